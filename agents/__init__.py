@@ -1,0 +1,1 @@
+"""The Mesa agents: homes, the aggregator and the DSO."""

@@ -1,0 +1,1 @@
+"""The distribution system operator, who translates between the grid and the market."""

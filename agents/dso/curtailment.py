@@ -1,0 +1,79 @@
+"""The last resort: cut devices in the step in which a limit would really be broken."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats
+from ...grid.security import Security, furthest
+from ...market.standing import StandingLimits
+from ..home.agent import Intent
+
+LEAST_EFFECT = 0.3
+"""Homes with less than this share of the greatest effect on a limit are cut only once the others are at zero."""
+MAX_LIMITS = 12
+"""How many broken limits are dealt with in one step, the worst first."""
+
+
+class Curtailment:
+    """The homes that load a broken limit lose the same share of their dimmable power, as little as will do."""
+
+    def __init__(self, security: Security, standing: StandingLimits, intents: Sequence[Intent]) -> None:
+        self._security, self._standing = security, standing
+        self._intended_kw = np.array([i.grid_kw for i in intents])
+        self._kvar = np.array([[i.grid_kvar] for i in intents])
+        self._lowest_kw = self._intended_kw - [i.dimmable_load_kw for i in intents]
+        self._highest_kw = self._intended_kw + np.array([i.dimmable_supply_kw for i in intents])
+
+    def cuts_kw(self) -> Floats:
+        """Positive where consumption is cut, negative where supply is."""
+        power_kw = self._keep_caps(self._intended_kw)
+        hopeless = np.zeros(0, dtype=np.intp)
+        for _ in range(MAX_LIMITS):
+            usage = self._usage(power_kw)
+            usage[hopeless] = 0
+            if usage[worst := int(usage.argmax())] <= 1:
+                break
+            relieved_kw = self._relieve(power_kw, worst, diverged=bool(np.isinf(usage[worst])))
+            if np.array_equal(relieved_kw, power_kw):
+                hopeless = np.append(hopeless, self._security.group_of(worst))
+            power_kw = relieved_kw
+        cuts_kw = self._intended_kw - power_kw
+        return np.where(np.abs(cuts_kw) > 1e-9, cuts_kw, 0)
+
+    def _usage(self, power_kw: Floats) -> Floats:
+        return self._security.usage(power_kw[:, None], self._kvar)[:, 0]
+
+    def _spare_kw(self, power_kw: Floats, effect: Floats) -> Floats:
+        """How far each home can move against its effect."""
+        return np.where(effect > 0, self._lowest_kw, self._highest_kw) - power_kw
+
+    def _keep_caps(self, power_kw: Floats) -> Floats:
+        excess_kw = power_kw.sum() - np.clip(power_kw.sum(), *self._standing.range_kw)
+        spare_kw = self._spare_kw(power_kw, np.full(len(power_kw), excess_kw))
+        if not excess_kw or not spare_kw.any():
+            return power_kw
+        return np.asarray(power_kw + spare_kw * min(-excess_kw / spare_kw.sum(), 1))
+
+    def _relieve(self, power_kw: Floats, row: int, diverged: bool) -> Floats:
+        if diverged:
+            effect = np.full(len(power_kw), np.sign(power_kw.sum()))
+        else:
+            effect = self._security.gradient(power_kw, self._kvar[:, 0], row)
+        spare_kw = self._spare_kw(power_kw, effect)
+        able = np.abs(effect) * (np.abs(spare_kw) > 1e-9)
+        if able.max() <= 0.02 * np.abs(effect).max():
+            return power_kw
+        change_kw = spare_kw * (able >= LEAST_EFFECT * able.max())
+
+        def too_little(share: Floats) -> Bools:
+            moved_kw = power_kw + share[0] * change_kw
+            usage = self._usage(moved_kw)[row]
+            if diverged:
+                return np.array([np.isinf(usage)])
+            # A large cut can overshoot into the same limit from the other side, which is not too little.
+            same_side = usage > 1 and self._security.gradient(moved_kw, self._kvar[:, 0], row) @ effect > 0
+            return np.array([same_side])
+
+        halvings = 12
+        return np.asarray(power_kw + min(furthest(too_little, 1, halvings)[0] + 0.5**halvings, 1) * change_kw)

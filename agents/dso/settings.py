@@ -1,0 +1,24 @@
+"""The DSO's keys."""
+
+from pydantic import Field
+
+from ...market.standing import StandingLimits
+
+DEFAULT_MARGIN_PERCENT = 5.0
+
+
+class DsoSettings(StandingLimits):
+    """The DSO's margin, and its standing limits at the connection point. None of them apply under `none`."""
+
+    margin_percent: float | None = Field(
+        None,
+        ge=0,
+        le=50,
+        description=f"The share of each limit that plans leave free; by default {DEFAULT_MARGIN_PERCENT:g}, "
+        "or 0 with perfect forecasts",
+    )
+
+    def target(self, perfect_forecast: bool) -> float:
+        """The share of each limit that plans may use."""
+        default = 0.0 if perfect_forecast else DEFAULT_MARGIN_PERCENT
+        return 1 - (default if self.margin_percent is None else self.margin_percent) / 100

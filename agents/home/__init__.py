@@ -1,0 +1,1 @@
+"""A home: its devices, its forecasts, its controllers and its Mesa agent."""

@@ -1,0 +1,96 @@
+"""The three-state house with floor heating (Gasser 2021, equations 1a to 1c), stepped exactly.
+
+A state is the temperatures of the water, the floor and the room. The constants per m2 are reduced from the
+German houses of the i4b project. Gains from people and the sun are added to the paper's model.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+from scipy.linalg import eigh
+from scipy.signal import lfilter
+
+from ....core.arrays import Floats
+from ....core.parameters import Parameters
+from ..horizon import Conditions
+
+WATER, FLOOR, ROOM = range(3)
+CAPACITY_KJ_PER_K_M2 = np.array([27.1, 100.0, 162.0])
+WATER_TO_FLOOR_W_PER_K_M2 = 7.43
+FLOOR_TO_ROOM_W_PER_K_M2 = 10.8
+AIRING_C = (12.0, 20.0)
+"""Between these outside temperatures, people go from keeping all gains to shading and airing them away."""
+
+
+class Building(Parameters):
+    """A house with floor heating."""
+
+    floor_m2: float = Field(150, gt=0, description="Heated floor area")
+    loss_w_per_k: float = Field(220, gt=0, description="From the room to the outside")
+    gains_w_per_m2: float = Field(3, ge=0, description="Heat from people and appliances")
+    solar_aperture: float = Field(0.02, ge=0, le=1, description="Window area that the sun heats, per m2 of floor")
+    comfort_min_c: float = Field(20, description="The coldest that the room should be")
+    comfort_max_c: float = Field(23, description="The warmest that the heating may make it")
+
+    @model_validator(mode="after")
+    def _band_in_order(self) -> Self:
+        if self.comfort_max_c < self.comfort_min_c + 1:
+            raise ValueError("comfort_max_c must be at least 1 K above comfort_min_c")
+        return self
+
+    @property
+    def capacity_kwh_per_k(self) -> Floats:
+        return CAPACITY_KJ_PER_K_M2 * self.floor_m2 / 3600
+
+    @property
+    def conductance_kw_per_k(self) -> tuple[float, float, float]:
+        """Water to floor, floor to room, and room to outside."""
+        area = self.floor_m2 / 1000
+        return WATER_TO_FLOOR_W_PER_K_M2 * area, FLOOR_TO_ROOM_W_PER_K_M2 * area, self.loss_w_per_k / 1000
+
+    def ambient_kw(self, conditions: Conditions, at: int | slice) -> Floats:
+        """What the weather and the gains would put into a room at 0 C."""
+        outside_c, sun = conditions.outside_c[at], conditions.sun_w_per_m2[at]
+        gains_w = self.floor_m2 * (self.gains_w_per_m2 + self.solar_aperture * sun)
+        return np.asarray(self.loss_w_per_k * outside_c + gains_w * np.interp(outside_c, AIRING_C, (1, 0))) / 1000
+
+    def demand_kw(self, room_c: float, ambient_kw: float) -> float:
+        """The heat that holds the room at `room_c`."""
+        return max(self.conductance_kw_per_k[2] * room_c - ambient_kw, 0.0)
+
+    def steady_state(self, room_c: float, ambient_kw: float) -> Floats:
+        water_floor, floor_room, _ = self.conductance_kw_per_k
+        heat_kw = self.demand_kw(room_c, ambient_kw)
+        return room_c + heat_kw * np.array([1 / water_floor + 1 / floor_room, 1 / floor_room, 0])
+
+
+@dataclass(frozen=True)
+class Dynamics:
+    """`next = decay @ state + heating * heat_kw + ambient * ambient_kw`, exact for inputs held over a step."""
+
+    decay: Floats
+    heating: Floats
+    ambient: Floats
+    modes: Floats
+    to_modes: Floats
+    mode_decay: Floats
+
+    def unheated(self, state: Floats, ambient_kw: Floats) -> Floats:
+        """The state (by row) after each step (by column), with the heating off."""
+        modes = zip(self.mode_decay, self.to_modes @ self.ambient, self.to_modes @ state, strict=True)
+        paths = [lfilter([gain], [1, -decay], ambient_kw, zi=[decay * start])[0] for decay, gain, start in modes]
+        return np.asarray(self.modes @ np.array(paths))
+
+
+@lru_cache(maxsize=4096)
+def dynamics(building: Building, hours: float) -> Dynamics:
+    wf, fr, ra = building.conductance_kw_per_k
+    conductance = np.array([[wf, -wf, 0], [-wf, wf + fr, -fr], [0, -fr, fr + ra]])
+    rates, modes = eigh(conductance, np.diag(building.capacity_kwh_per_k))
+    to_modes, mode_decay = np.linalg.inv(modes), np.exp(-rates * hours)
+    decay = modes * mode_decay @ to_modes
+    response = (np.eye(3) - decay) @ np.linalg.inv(conductance)
+    return Dynamics(decay, response[:, WATER], response[:, ROOM], modes, to_modes, mode_decay)

@@ -1,0 +1,97 @@
+"""The electrical store that home batteries and cars share (Correa-Florez 2018, equations 5 and 7 to 9)."""
+
+from typing import Self
+
+import pyomo.environ as pyo
+from pydantic import Field, model_validator
+
+from ....core.arrays import Floats
+from ....core.solver import Inputs, Part
+from .base import Block, Equipment
+
+
+def equations(b: Block, steps: int, recovering: bool) -> None:
+    """The paper's cyclic equation 6 is replaced by a soft floor at the end, since state carries on."""
+    for name in ("hours", "efficiency", "wear_per_kwh", "start_kwh", "target_kwh", "lowest_kwh", "highest_kwh"):
+        b.add_component(name, pyo.Param(mutable=True))
+    b.max_charge_kw = pyo.Param(range(steps), mutable=True)
+    b.max_discharge_kw = pyo.Param(range(steps), mutable=True)
+    b.charge_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_charge_kw[t]))
+    b.discharge_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_discharge_kw[t]))
+    b.energy_kwh = pyo.Var(range(steps), bounds=(b.lowest_kwh, b.highest_kwh))
+    b.missing_kwh = pyo.Var(bounds=(0, None))
+
+    def energy_balance(b: Block, t: int) -> object:
+        before = b.energy_kwh[t - 1] if t else b.start_kwh
+        stored_kw = b.efficiency * b.charge_kw[t] - b.discharge_kw[t] / b.efficiency
+        return b.energy_kwh[t] == before + b.hours * stored_kw
+
+    b.energy_balance = pyo.Constraint(range(steps), rule=energy_balance)
+    b.one_direction = pyo.SOSConstraint(range(steps), rule=lambda b, t: [b.charge_kw[t], b.discharge_kw[t]], sos=1)
+    b.end_target = pyo.Constraint(expr=b.energy_kwh[steps - 1] + b.missing_kwh >= b.target_kwh)
+    b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.charge_kw[t] - b.discharge_kw[t])
+    b.cost = pyo.Expression(expr=b.wear_per_kwh * b.hours * sum(b.discharge_kw.values()))
+    b.shortfall_kwh = pyo.Expression(expr=b.missing_kwh)
+    b.unmet = pyo.Expression(expr=b.missing_kwh + (_recovery(b, steps) if recovering else 0))
+
+
+def _recovery(b: Block, steps: int) -> object:
+    """Every step spent outside the limits counts as unmet, so the store returns as fast as it can."""
+    b.min_kwh, b.max_kwh = pyo.Param(mutable=True), pyo.Param(mutable=True)
+    b.outside_kwh = pyo.Var(range(steps), bounds=(0, None))
+    b.above_min = pyo.Constraint(range(steps), rule=lambda b, t: b.energy_kwh[t] + b.outside_kwh[t] >= b.min_kwh)
+    b.below_max = pyo.Constraint(range(steps), rule=lambda b, t: b.energy_kwh[t] - b.outside_kwh[t] <= b.max_kwh)
+    return sum(b.outside_kwh.values())
+
+
+class Storage(Equipment):
+    """The keys that batteries and cars have in common."""
+
+    capacity_kwh: float = Field(gt=0, description="Energy at a state of charge of 1")
+    power_kw: float = Field(ge=0, description="The most it charges or discharges, on the AC side")
+    efficiency: float = Field(0.95, gt=0, le=1, description="Each way")
+    soc_min: float = Field(0, ge=0, le=1, description="The lowest state of charge")
+    soc_max: float = Field(1, ge=0, le=1, description="The highest state of charge")
+    wear_per_kwh: float = Field(0, ge=0, description="EUR of wear per kWh discharged")
+
+    @model_validator(mode="after")
+    def _limits_in_order(self) -> Self:
+        if self.soc_min > self.soc_max:
+            raise ValueError(f"soc_min ({self.soc_min}) is above soc_max ({self.soc_max}); swap them")
+        return self
+
+    def limits_kwh(self, energy_kwh: float) -> tuple[float, float]:
+        """The limits, widened to a state outside them: it may not get worse."""
+        return min(self.soc_min * self.capacity_kwh, energy_kwh), max(self.soc_max * self.capacity_kwh, energy_kwh)
+
+    def is_outside_limits(self, energy_kwh: float) -> bool:
+        return not self.soc_min - 1e-9 <= energy_kwh / self.capacity_kwh <= self.soc_max + 1e-9
+
+    def block(
+        self, energy_kwh: float, target_kwh: float, max_kw: tuple[Floats, Floats], span: range, hours: float
+    ) -> tuple[Part, Inputs]:
+        """`max_kw` is the most that it may charge and discharge in each step of `span`."""
+        lowest, highest = self.limits_kwh(energy_kwh)
+        inputs: dict[str, Floats | float] = {
+            "hours": hours,
+            "efficiency": self.efficiency,
+            "wear_per_kwh": self.wear_per_kwh,
+            "start_kwh": energy_kwh,
+            "target_kwh": target_kwh,
+            "lowest_kwh": lowest,
+            "highest_kwh": highest,
+            "max_charge_kw": max_kw[0],
+            "max_discharge_kw": max_kw[1],
+        }
+        if recovering := self.is_outside_limits(energy_kwh):
+            inputs |= {"min_kwh": self.soc_min * self.capacity_kwh, "max_kwh": self.soc_max * self.capacity_kwh}
+        return Part(equations, (len(span), recovering), span.start), inputs
+
+    def exchange(self, energy_kwh: float, wanted_kw: float, hours: float) -> tuple[float, float]:
+        """The energy after a step and the power in it, as near `wanted_kw` as the limits allow."""
+        lowest, highest = self.limits_kwh(energy_kwh)
+        if wanted_kw >= 0:
+            power_kw = min(wanted_kw, self.power_kw, (highest - energy_kwh) / (self.efficiency * hours))
+            return energy_kwh + hours * power_kw * self.efficiency, power_kw
+        power_kw = max(wanted_kw, -self.power_kw, (lowest - energy_kwh) * self.efficiency / hours)
+        return energy_kwh + hours * power_kw / self.efficiency, power_kw

@@ -1,0 +1,1 @@
+"""What every other folder stands on: time, parameters, random streams, errors and the solver."""

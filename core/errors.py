@@ -1,0 +1,13 @@
+"""The errors that feederflex raises on purpose."""
+
+
+class InputError(ValueError):
+    """Something the user gave cannot be used. The message names the place and the cure."""
+
+
+class SolverError(RuntimeError):
+    """A solver ended without a usable answer."""
+
+
+class InfeasibleError(SolverError):
+    """The hard constraints of a model admit no solution."""

@@ -1,0 +1,59 @@
+"""The base of everything a user can set: each key is declared once, with default, range and meaning."""
+
+from collections.abc import Mapping
+from difflib import get_close_matches
+from typing import Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails
+
+from .errors import InputError
+
+
+class Parameters(BaseModel):
+    """A frozen, validated group of keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    shorthand: ClassVar[str | None] = None
+    """The key that a bare value stands for: `mechanism: none` is `mechanism: {preset: none}`."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: Any) -> Any:
+        if not isinstance(given, Mapping):
+            bare = cls.shorthand and given is not None and not isinstance(given, BaseModel)
+            return {cls.shorthand: given} if bare else given
+        for key, value in given.items():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'; {suggest(str(key), list(cls.model_fields))}")
+            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+                raise ValueError(f"'{key}' is not a switch: give it a value, not {str(value).lower()}")
+        return given
+
+    @classmethod
+    def parse(cls, given: Any, source: str) -> Self:
+        """Validate `given`, or raise an InputError that names `source` and every key at fault."""
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            raise InputError("\n".join(f"{source}: {_explain(e)}" for e in error.errors())) from None
+
+
+def suggest(word: str, choices: list[str]) -> str:
+    """The cure for a word that is not among the choices."""
+    close = get_close_matches(word.lower(), choices, n=1)
+    return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(choices)}"
+
+
+def _explain(error: ErrorDetails) -> str:
+    key = ".".join(map(str, error["loc"]))
+    if error["type"] == "value_error":
+        problem = error["msg"].removeprefix("Value error, ")
+    elif error["type"] == "missing":
+        problem = "this key is required"
+    elif error["type"] == "model_type":
+        problem = f"should be a mapping of keys to values, not {error['input']!r:.60}"
+    else:
+        problem = f"{error['msg'].removeprefix('Input ')}, not {error['input']!r:.60}"
+    return f"{key}: {problem}" if key else problem

@@ -1,0 +1,12 @@
+"""From Pyomo equations to quick HiGHS solves.
+
+A model is a list of `Part`s. Each is a Pyomo block whose data are mutable parameters, and the parts are
+tied together by one balance: their `power_kw` expressions add up to zero in every step. `CompiledProgram`
+solves it on matrices compiled once; `PyomoProgram` builds the same model afresh for any Pyomo solver.
+"""
+
+from .compiled import CompiledProgram
+from .program import Accuracy, Inputs, Part, Program, Solution
+from .reference import PyomoProgram
+
+__all__ = ["Accuracy", "CompiledProgram", "Inputs", "Part", "Program", "PyomoProgram", "Solution"]

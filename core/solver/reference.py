@@ -1,0 +1,99 @@
+"""The plain path: the whole MILP built in Pyomo for each solve, and handed to any Pyomo solver."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.opt import TerminationCondition
+
+from ..arrays import Floats
+from ..errors import InfeasibleError, InputError, SolverError
+from .program import BALANCE, Accuracy, Inputs, Part, Solution
+from .template import exclusive_sets
+
+
+class PyomoProgram:
+    """Slow, and shares only the equations with `CompiledProgram`, which the tests hold equal to it."""
+
+    def __init__(self, parts: Sequence[Part], steps: int, solver: str = "highs") -> None:
+        self._parts, self._steps, self._solver = parts, steps, solver
+        self._inputs: list[dict[str, Floats | float]] = [{} for _ in parts]
+
+    def update(self, part: int, inputs: Inputs) -> None:
+        self._inputs[part].update(inputs)
+
+    def build(self, weights: Mapping[str, float]) -> Any:
+        """The model, with the blocks in `part` and the expression to minimise in `total`."""
+        model = pyo.ConcreteModel()
+        model.part = pyo.Block(range(len(self._parts)))
+        flows: list[list[Any]] = [[] for _ in range(self._steps)]
+        for block, part, inputs in zip(model.part.values(), self._parts, self._inputs, strict=True):
+            part.equations(block, *part.shape)
+            _assign(block, inputs)
+            _exclude_by_binaries(block)
+            for t, flow in block.component(BALANCE).items():
+                flows[part.first_step + t].append(flow)
+        model.balance = pyo.Constraint(range(self._steps), rule=lambda _, t: sum(flows[t]) == 0)
+        model.total = pyo.Expression(expr=sum(w * _total(model, name) for name, w in weights.items()))
+        return model
+
+    def solve(self, weights: Mapping[str, float], accuracy: Accuracy) -> Solution:
+        model = self.build(weights)
+        model.objective = pyo.Objective(expr=model.total)
+        # Option names differ from solver to solver; the others run with their own default gaps.
+        options = {"mip_rel_gap": 0.0, "mip_abs_gap": accuracy.absolute_gap} if self._solver == "highs" else {}
+        results = find_solver(self._solver).solve(
+            model, load_solutions=False, options=options, timelimit=accuracy.time_limit_s
+        )
+        ending = results.solver.termination_condition
+        if ending in (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded):
+            raise InfeasibleError("the hard constraints cannot all be kept")
+        timed_out = ending == TerminationCondition.maxTimeLimit
+        if not (ending == TerminationCondition.optimal or (timed_out and len(results.solution))):
+            raise SolverError(f"{self._solver} ended with status '{ending}'")
+        results.solver.status = pyo.SolverStatus.ok  # A time limit is reported through the Solution.
+        model.solutions.load_from(results)
+        objective, bound = pyo.value(model.total), results.problem.lower_bound
+        return Solution(
+            objective=objective,
+            bound=min(objective, bound) if timed_out or (bound is not None and np.isfinite(bound)) else objective,
+            status="time_limit" if timed_out else "optimal",
+            value=lambda part, name: np.array([pyo.value(v) for v in model.part[part].component(name).values()]),
+            total=lambda name: float(pyo.value(_total(model, name))),
+        )
+
+
+def find_solver(name: str) -> Any:
+    if name in pyo.SolverFactory and (solver := pyo.SolverFactory(name)).available(exception_flag=False):
+        return solver
+    raise InputError(f"Pyomo finds no solver '{name}'; install it, or use 'highs'")
+
+
+def _total(model: Any, name: str) -> Any:
+    return sum(term for block in model.part.values() if (term := block.component(name)) is not None)
+
+
+def _assign(block: Any, inputs: Inputs) -> None:
+    for name, values in inputs.items():
+        parameter = block.component(name)
+        indices = parameter.index_set()
+        for index, value in zip(indices, np.broadcast_to(values, len(indices)).tolist(), strict=True):
+            parameter[index] = value
+    for variable in block.component_data_objects(pyo.Var):
+        variable.set_value(0, skip_validation=True)  # Solvers return nothing for a variable in no equation.
+
+
+def _exclude_by_binaries(block: Any) -> None:
+    """Write each SOS1 set with binaries, since few solvers take such sets from Pyomo."""
+    block.switch = pyo.VarList(domain=pyo.Binary)
+    block.exclusion = pyo.ConstraintList()
+    for sos in exclusive_sets(block):
+        members = list(sos.variables)
+        if not all(member.is_integer() for member in members):
+            switches = [block.switch.add() for _ in members]
+            block.exclusion.add(sum(switches) == 1)
+            for member, switch in zip(members, switches, strict=True):
+                block.exclusion.add(member <= member.ub * switch)
+    for component in block.component_objects(pyo.SOSConstraint):
+        component.deactivate()

@@ -1,0 +1,144 @@
+"""From the linear relaxation to a proven whole solution, by the cheapest means that closes the gap.
+
+First rounding, then a few branches on the warm LP, and only then the MILP solver, whose start alone costs as
+much as a hundred warm solves.
+"""
+
+import heapq
+import time
+from collections.abc import Callable
+from itertools import count
+from math import inf
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ..arrays import Floats, Ints
+from ..errors import InfeasibleError, SolverError
+from .discrete import Bounds, Discrete
+from .highs import Matrices, WarmLp, check, load, new_highs
+from .program import Status
+
+MAX_BRANCHES = 60
+MAX_BROKEN_GROUPS = 8
+"""With more broken groups than this, a few branches cannot close the gap."""
+
+
+class Search:
+    """One solve. After `run`, `x` is the best solution and `bound` the least objective there can be."""
+
+    def __init__(self, lp: WarmLp, discrete: Discrete, gap: Callable[[Floats], float]) -> None:
+        self._lp, self._discrete, self._gap = lp, discrete, gap
+        self.x: Floats = np.empty(0)
+        self.objective, self.bound = inf, -inf
+        self._allowed_gap, self._proven = 0.0, False
+
+    def run(self, time_limit_s: float) -> Status:
+        deadline = time.monotonic() + time_limit_s
+        root = (self._lp.model.lower, self._lp.model.upper)
+        relaxed = self._lp.solve(*root)
+        self.bound = self._value(relaxed)
+        self._round(relaxed, root)
+        broken = self._discrete.broken_groups(relaxed)
+        if not self._closed and len(broken) <= MAX_BROKEN_GROUPS:
+            self._branch(relaxed, root)
+        if not self._closed:
+            self._solve_milp(np.sort(broken), root, deadline)
+        if self.objective == inf:
+            raise SolverError(f"no solution was found within the time limit of {time_limit_s:g} s")
+        self.bound = min(self.bound, self.objective)
+        return "optimal" if self._closed else "time_limit"
+
+    @property
+    def _closed(self) -> bool:
+        return self._proven or self.objective - self.bound <= self._allowed_gap + 1e-9
+
+    def _value(self, x: Floats) -> float:
+        return float(self._lp.model.cost @ x)
+
+    def _keep(self, x: Floats) -> None:
+        if self._value(x) < self.objective:
+            self.x, self.objective, self._allowed_gap = x, self._value(x), self._gap(x)
+
+    def _relax(self, bounds: Bounds) -> Floats | None:
+        try:
+            return self._lp.solve(*bounds)
+        except InfeasibleError:
+            return None
+
+    def _round(self, x: Floats | None, bounds: Bounds) -> None:
+        """Each pass settles at least one group or column for good, so this ends."""
+        while x is not None and not self._discrete.holds(x):
+            bounds = self._discrete.rounded(x, bounds)
+            x = self._relax(bounds)
+        if x is not None:
+            self._keep(x)
+
+    def _branch(self, relaxed: Floats, root: Bounds) -> None:
+        """Best-first branch and bound."""
+        order = count()
+        nodes = [(self.bound, next(order), relaxed, root)]
+        for _ in range(MAX_BRANCHES):
+            _, _, parent, bounds = heapq.heappop(nodes)
+            for narrower in self._discrete.branches(parent, bounds):
+                if (x := self._relax(narrower)) is None:
+                    continue
+                if self._discrete.holds(x):
+                    self._keep(x)
+                else:
+                    heapq.heappush(nodes, (self._value(x), next(order), x, narrower))
+            if not nodes and self.objective == inf:
+                raise InfeasibleError("the hard constraints cannot all be kept with whole decisions")
+            self.bound = min(nodes[0][0] if nodes else inf, self.objective)
+            if self._closed:
+                return
+
+    def _solve_milp(self, groups: Ints, root: Bounds, deadline: float) -> None:
+        """Give binaries only to the groups seen broken, and add more until none is."""
+        while not self._closed and (seconds := deadline - time.monotonic()) > 0:
+            highs = self._milp(groups, seconds)
+            highs.run()
+            status = highs.getModelStatus()
+            if status == highspy.HighsModelStatus.kInfeasible and self.objective == inf:
+                raise InfeasibleError("the hard constraints cannot all be kept with whole decisions")
+            if status not in (highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kTimeLimit):
+                raise SolverError(f"HiGHS ended with status '{highs.modelStatusToString(status)}'")
+            self.bound = max(self.bound, highs.getInfo().mip_dual_bound)
+            if not highs.getSolution().value_valid:
+                return
+            x = np.array(highs.getSolution().col_value[: len(root[0])])
+            bounds = self._discrete.settled(x, root, groups, np.flatnonzero(self._discrete.integer))
+            self._round(self._relax(bounds), bounds)
+            newly_broken = np.setdiff1d(self._discrete.broken_groups(x), groups)
+            if not len(newly_broken):
+                self._proven = status == highspy.HighsModelStatus.kOptimal
+                return
+            groups = np.union1d(groups, newly_broken)
+
+    def _milp(self, groups: Ints, seconds: float) -> highspy.Highs:
+        """The model with a binary for each member of `groups` that is not whole already."""
+        model, integer = self._lp.model, self._discrete.integer
+        sets = [members for g in groups if not integer[members := self._discrete.group(g)].all()]
+        members = np.concatenate([np.empty(0, np.intp), *sets])
+        size, switches = len(model.cost), np.arange(len(members))
+        picked = sparse.coo_array((np.ones(len(members)), (switches, members)), shape=(len(members), size))
+        owner = np.repeat(np.arange(len(sets)), [len(s) for s in sets])
+        one_each = sparse.coo_array((np.ones(len(members)), (owner, switches)), shape=(len(sets), len(members)))
+        big_m = sparse.diags_array(-model.upper[members])
+        extended = Matrices(
+            cost=np.r_[model.cost, np.zeros(len(members))],
+            lower=np.r_[model.lower, np.zeros(len(members))],
+            upper=np.r_[model.upper, np.ones(len(members))],
+            row_lower=np.r_[model.row_lower, np.full(len(members), -inf), np.ones(len(sets))],
+            row_upper=np.r_[model.row_upper, np.zeros(len(members)), np.ones(len(sets))],
+            matrix=sparse.block_array([[model.matrix, None], [picked, big_m], [None, one_each]], format="csc"),
+        )
+        gap = self._allowed_gap or self._gap(np.zeros(size))
+        highs: highspy.Highs = new_highs(mip_rel_gap=0.0, mip_abs_gap=gap, time_limit=seconds)
+        load(highs, extended, np.r_[integer, np.ones(len(members), bool)])
+        if self.objective < inf:
+            on = [np.arange(len(s)) == np.argmax(self.x[s]) for s in sets]
+            start = np.concatenate([self.x, *on])
+            check(highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start))
+        return highs

@@ -1,0 +1,21 @@
+"""Seeded random streams, each named for its purpose, so that no draw depends on the order of agents."""
+
+import hashlib
+
+import numpy as np
+from scipy.signal import lfilter
+
+from .arrays import Floats
+
+
+def stream(seed: int, *labels: object) -> np.random.Generator:
+    """The generator for one purpose, such as `stream(seed, "home-007", "ev", date)`."""
+    digest = hashlib.sha256("\0".join(map(str, (seed, *labels))).encode()).digest()
+    return np.random.default_rng(int.from_bytes(digest[:16]))
+
+
+def correlated(white: Floats, persistence: float) -> Floats:
+    """Turn standard normal draws into a stationary AR(1) series of unit variance."""
+    shocks = white * np.sqrt(1 - persistence**2)
+    shocks[0] = white[0]
+    return np.asarray(lfilter([1.0], [1.0, -persistence], shocks))

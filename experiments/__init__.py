@@ -1,0 +1,34 @@
+"""The public interface: scenarios, runs, and the plan of a single home.
+
+Names load on first use, so that `feederflex --help` does not wait for the numerical libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ..core.errors import InputError
+
+if TYPE_CHECKING:
+    from .planning import HomePlan, plan_home
+    from .results import Run
+    from .runner import check, run
+    from .scenario import Scenario
+    from .schema import init
+
+__all__ = ["HomePlan", "InputError", "Run", "Scenario", "check", "init", "plan_home", "run"]
+
+_MODULES = {
+    "HomePlan": "planning",
+    "plan_home": "planning",
+    "Run": "results",
+    "check": "runner",
+    "run": "runner",
+    "Scenario": "scenario",
+    "init": "schema",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_MODULES[name]}", __name__), name)

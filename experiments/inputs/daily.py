@@ -1,0 +1,37 @@
+"""Random draws that belong to calendar days, so that a day is the same however long the run is."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+
+import numpy as np
+
+from ...core.arrays import Floats, Ints
+from ...core.streams import correlated, stream
+from ...core.timeline import Timeline
+
+SLOT_MINUTES = 5
+"""Draws are made on the shortest step, so that a home is the same home at every step length."""
+SLOTS_PER_DAY = 1440 // SLOT_MINUTES
+
+
+class Days:
+    """The local days that a timeline touches, after some of lead-in, each in 288 slots by the wall clock."""
+
+    def __init__(self, timeline: Timeline, seed: int, lead_in: int = 1) -> None:
+        self.timeline, self._seed = timeline, seed
+        first = timeline.clock(0).date() - timedelta(days=lead_in)
+        self.dates = [first + timedelta(days=n) for n in range((timeline.local[-1].date() - first).days + 1)]
+        minutes = (timeline.local.to_numpy() - np.datetime64(first)) // np.timedelta64(1, "m")
+        self._slots: Ints = (minutes // SLOT_MINUTES)[:, None] + np.arange(timeline.step_minutes // SLOT_MINUTES)
+
+    def streams(self, *labels: object) -> Iterator[tuple[date, np.random.Generator]]:
+        return ((day, stream(self._seed, *labels, day)) for day in self.dates)
+
+    def noise(self, per_day: int, persistence: float, *labels: object) -> Floats:
+        """An AR(1) series of unit variance with `per_day` values a day, given by slot."""
+        white = np.concatenate([rng.standard_normal(per_day) for _, rng in self.streams(*labels)])
+        return np.repeat(correlated(white, persistence), SLOTS_PER_DAY // per_day)
+
+    def on_steps(self, by_slot: Floats) -> Floats:
+        """The skipped spring hour is left out, and the repeated autumn hour comes twice."""
+        return np.asarray(by_slot.take(self._slots, mode="clip").mean(axis=1))

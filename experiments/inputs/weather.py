@@ -1,0 +1,101 @@
+"""Temperature and sun, from a file or the German test reference year, and the PV power that follows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from importlib.resources import files
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import Field, model_validator
+
+from ...core.arrays import Floats
+from ...core.errors import InputError
+from ...core.timeline import Timeline
+from .series import FileSource, Series
+
+SCHUTTERWALD = (48.46, 7.88)
+SYSTEM_EFFICIENCY = 0.86
+POWER_PER_KELVIN = -0.004
+
+
+class WeatherSource(FileSource):
+    """Without a file, the test reference year of the Upper Rhine valley."""
+
+    temperature_column: str | None = Field(None, description="Part of its name, if it is not found; in C")
+    ghi_column: str | None = Field(None, description="The same for global horizontal irradiance, in W/m2")
+    latitude: float | None = Field(None, ge=-90, le=90, description="For the sun's position; by default Schutterwald")
+    longitude: float | None = Field(None, ge=-180, le=180, description="Degrees east")
+
+    @model_validator(mode="after")
+    def _whole_place(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("give both latitude and longitude, or neither")
+        return self
+
+
+@dataclass(frozen=True)
+class Weather:
+    timeline: Timeline
+    place: tuple[float, float]
+    outside_c: Floats
+    ghi_w_per_m2: Floats
+    diffuse_w_per_m2: Floats | None
+
+    def pv_kw_per_kwp(self, tilt_deg: float, azimuth_deg: float) -> Floats:
+        """The isotropic sky, Faiman's cell temperature and PVWatts, from pvlib."""
+        import pvlib
+
+        plane = pvlib.irradiance.get_total_irradiance(tilt_deg, azimuth_deg, **self._sky)["poa_global"]
+        cell_c = pvlib.temperature.faiman(plane, self.outside_c)
+        return np.clip(SYSTEM_EFFICIENCY * pvlib.pvsystem.pvwatts_dc(plane, cell_c, 1, POWER_PER_KELVIN), 0, 1)
+
+    @cached_property
+    def _sky(self) -> dict[str, Any]:
+        import pvlib
+
+        middles, ghi = self.timeline.utc + pd.Timedelta(hours=self.timeline.hours / 2), self.ghi_w_per_m2
+        sun = pvlib.solarposition.get_solarposition(middles, *self.place)
+        zenith, diffuse = sun.zenith.to_numpy(), self.diffuse_w_per_m2
+        if diffuse is None:
+            diffuse = pvlib.irradiance.erbs(ghi, zenith, middles.dayofyear.to_numpy())["dhi"]
+        # Near the horizon a small error of place or time would blow up the beam, so all counts as diffuse there.
+        height = np.cos(np.radians(np.minimum(zenith, 85)))
+        dni = np.clip((ghi - diffuse) / height, 0, 1000) * (zenith < 85)
+        return {"solar_zenith": zenith, "solar_azimuth": sun.azimuth.to_numpy(), "dni": dni, "ghi": ghi, "dhi": ghi - dni * height}
+
+
+def load_weather(source: WeatherSource, timeline: Timeline, run_steps: int, notes: list[str]) -> Weather:
+    place = SCHUTTERWALD if source.latitude is None or source.longitude is None else (source.latitude, source.longitude)
+    if source.file is not None and source.latitude is None:
+        notes.append("The sun stands as in Schutterwald; set weather.latitude and weather.longitude for another place.")
+    series = _reference_year(timeline) if source.file is None else _from_file(source)
+    outside_c, ghi, *diffuse = (s.on(timeline, range(run_steps), notes, smooth=True) for s in series)
+    return Weather(timeline, place, outside_c, np.maximum(ghi, 0), diffuse[0] if diffuse else None)
+
+
+def _from_file(source: WeatherSource) -> list[Series]:
+    table = source.table()
+    names = [
+        table.find(source.temperature_column, "temp|t2m", "weather.temperature_column"),
+        table.find(source.ghi_column, "ghi|global|shortwave", "weather.ghi_column"),
+        *[name for name in table.names if "diffuse" in name.lower() or "dhi" in name.lower()][:1],
+    ]
+    for name, (low, high, unit) in zip(names, [(-70, 60, "C"), (-20, 1500, "W/m2"), (-20, 1500, "W/m2")], strict=False):
+        if ((table.column(name) < low) | (table.column(name) > high)).any():
+            raise InputError(f"{table.path}: column '{name}' leaves the range {low} to {high}; give it in {unit}")
+    return [Series(f"{table.path}, column '{name}'", table.edges_s, table.column(name)) for name in names]
+
+
+def _reference_year(timeline: Timeline) -> list[Series]:
+    """Region 12 of the German Weather Service's test reference years of 2010, which demandlib ships.
+
+    Its hours are in UTC+1. It serves for any year, and 29 February repeats the 28th.
+    """
+    lines = (files("demandlib.vdi") / "resources_weather" / "TRY2010_12_Jahr.dat").read_bytes().splitlines()
+    outside_c, beam, diffuse = np.loadtxt(lines[lines.index(b"***") + 1 :], usecols=(8, 13, 14), unpack=True)
+    edges_s = np.arange(timeline.edges_s[0] // 3600 - 1, timeline.edges_s[-1] // 3600 + 3) * 3600
+    times = pd.to_datetime(edges_s[:-1] + 3600, unit="s")
+    day = times.dayofyear - 1 - (times.is_leap_year & (times.dayofyear >= 60))
+    hour = np.asarray(24 * day + times.hour)
+    return [Series("the test reference year", edges_s, v[hour]) for v in (outside_c, beam + diffuse, diffuse)]

@@ -1,0 +1,119 @@
+"""The scenario: every key of a run, and how files and overrides become one."""
+
+import re
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any, Self, get_args
+
+from pydantic import Field, field_validator
+
+from ..agents.aggregator.bidding import Bidding
+from ..agents.dso.settings import DsoSettings
+from ..agents.home.controllers import SolverSettings
+from ..agents.home.forecast import Forecast
+from ..core.errors import InputError
+from ..core.parameters import Parameters
+from ..core.timeline import StepMinutes, ZoneName
+from ..grid.limits import Limits
+from ..market.mechanisms import Mechanism
+from ..market.tariffs import Tariff
+from .inputs.population import Population
+from .inputs.series import SeriesSource
+from .inputs.text import read_mapping
+from .inputs.weather import WeatherSource
+
+BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "scenarios").glob("*.yaml"))}
+
+
+def _network_from(folder: Path, network: str) -> str:
+    """A built-in network's name as it is, and a file's path made absolute."""
+    return network if re.fullmatch(r"schutterwald(:\d+)?", network) else str((folder / Path(network).expanduser()).resolve())
+
+
+class GridSettings(Limits):
+    """The network, and the DSO's limits on it."""
+
+    shorthand = "network"
+
+    network: str = Field(
+        "schutterwald:5", description="schutterwald:0 to :13, schutterwald (all 1,506 homes) or a pandapower JSON file"
+    )
+    slack_vm_pu: float | None = Field(None, ge=0.8, le=1.2, description="By default the file's own; 1 in Schutterwald")
+
+    @field_validator("network")
+    @classmethod
+    def _absolute(cls, network: str) -> str:
+        return _network_from(Path.cwd(), network)
+
+
+class Scenario(Parameters):
+    """Everything that decides the result of a run. Any key may be left out."""
+
+    format_version: int = Field(1, ge=1, le=1, description="The version of this file format")
+    start: date = Field(date(2035, 1, 16), ge=date(1971, 1, 1), le=date(2200, 1, 1), description="The first local day")
+    days: int = Field(2, ge=1, le=3660, description="Calendar days")
+    step_minutes: StepMinutes = Field(15, description="5, 10, 15, 20, 30 or 60")
+    timezone: ZoneName = Field("Europe/Berlin", description="The zone of the local clock")
+    seed: int = Field(1, ge=0, description="For the population, its habits, forecast errors and synthetic prices")
+    horizon_hours: int = Field(36, ge=26, le=72, description="Plans and grid checks reach this far from midnight")
+    replan_minutes: int = Field(60, ge=5, description="How often homes re-plan on new forecasts; at most every step")
+    mechanism: Mechanism = Field(default_factory=Mechanism)
+    forecast: Forecast = Field(default_factory=Forecast)
+    prices: SeriesSource = Field(default_factory=SeriesSource)
+    weather: WeatherSource = Field(default_factory=WeatherSource)
+    grid: GridSettings = Field(default_factory=GridSettings)
+    dso: DsoSettings = Field(default_factory=DsoSettings)
+    homes: Population = Field(default_factory=Population)
+    tariff: Tariff = Field(default_factory=Tariff)
+    aggregator: Bidding = Field(default_factory=Bidding)
+    solver: SolverSettings = Field(default_factory=SolverSettings)
+
+    @classmethod
+    def load(cls, source: str | Path | None = None, overrides: Mapping[str, Any] | None = None) -> Self:
+        """From a YAML file or a built-in scenario's name, with overrides such as `{"grid.min_vm_pu": 0.95}`.
+
+        Paths in a file are relative to that file, and paths in overrides to the working folder.
+        """
+        name = "default" if source is None else str(source)
+        path = BUILT_IN[name] if name in BUILT_IN and not Path(name).is_file() else Path(name)
+        if not path.exists():
+            raise InputError(f"there is no scenario file {path}; the built-in scenarios are {', '.join(BUILT_IN)}")
+        content = read_mapping(path)
+        _anchor_paths(content, path.parent)
+        for key, value in (overrides or {}).items():
+            _override(content, cls, key.split("."), value)
+        return cls.parse(content, f"{name} with overrides" if overrides else name)
+
+
+def group_of(schema: type[Parameters] | None, key: str) -> type[Parameters] | None:
+    """The group of keys under `key`, if there is one."""
+    annotation = schema.model_fields[key].annotation if schema and key in schema.model_fields else None
+    kinds = (annotation, *get_args(annotation))
+    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Parameters)), None)
+
+
+def _expanded(content: dict[str, Any], key: str, group: type[Parameters] | None) -> dict[str, Any]:
+    """The mapping under `key`, made from its shorthand if need be."""
+    value = content.get(key)
+    if isinstance(value, Mapping):
+        return dict(value)
+    return {group.shorthand: value} if value is not None and group and group.shorthand else {}
+
+
+def _override(content: dict[str, Any], schema: type[Parameters] | None, path: list[str], value: Any) -> None:
+    key, *deeper = path
+    if deeper:
+        group = group_of(schema, key)
+        content[key] = _expanded(content, key, group)
+        _override(content[key], group, deeper, value)
+    else:
+        content[key] = value
+
+
+def _anchor_paths(content: dict[str, Any], folder: Path) -> None:
+    for key, inner in (("prices", "file"), ("weather", "file"), ("grid", "network")):
+        group = _expanded(content, key, group_of(Scenario, key))
+        if isinstance(path := group.get(inner), str):
+            anchored = _network_from(folder, path) if key == "grid" else str(folder / Path(path).expanduser())
+            content[key] = group | {inner: anchored}

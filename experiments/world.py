@@ -1,0 +1,82 @@
+"""All inputs of a run, read and checked before any simulation starts."""
+
+from dataclasses import dataclass
+from math import acos, tan
+
+import numpy as np
+
+from ..agents.home.agent import Household
+from ..agents.home.controllers import CONTROLLERS
+from ..agents.home.forecast import Outlook
+from ..agents.home.horizon import Conditions
+from ..agents.home.house import House
+from ..core.arrays import Floats
+from ..core.solver.reference import find_solver
+from ..core.timeline import Timeline
+from ..grid.networks import Feeder, load_feeder
+from ..grid.power_flow import PowerFlow
+from ..market.calendar import Day, trading_days
+from ..market.spot import SpotPrices
+from .inputs.daily import Days
+from .inputs.demand import Demand
+from .inputs.population import Resident, draw_residents
+from .inputs.prices import spot_prices
+from .inputs.weather import Weather, load_weather
+from .scenario import Scenario
+
+
+@dataclass(frozen=True)
+class World:
+    scenario: Scenario
+    days: list[Day]
+    timeline: Timeline
+    """The run and its last look-ahead."""
+    prices: SpotPrices
+    weather: Weather
+    feeder: Feeder
+    power_flow: PowerFlow
+    residents: list[Resident]
+    notes: list[str]
+    """What the user should know about these inputs."""
+
+    @property
+    def steps(self) -> int:
+        return sum(day.steps for day in self.days)
+
+    def households(self) -> list[Household]:
+        days = Days(self.timeline, self.scenario.seed)
+        demand, kvar_per_kw = Demand(days), tan(acos(self.scenario.homes.power_factor))
+        households = []
+        for resident, bus in zip(self.residents, self.feeder.home_buses, strict=True):
+            house = House(resident.belongings, self.timeline)
+            controller = CONTROLLERS[resident.controller](house, self.scenario.solver)
+            outlook = self._outlook(resident, days, demand)
+            households.append(Household(resident.name, bus, house, controller, outlook, kvar_per_kw))
+        return households
+
+    def _outlook(self, resident: Resident, days: Days, demand: Demand) -> Outlook:
+        name, weather, forecast = resident.name, self.weather, self.scenario.forecast
+        load_kw, load = demand.load(name, resident.annual_kwh, resident.shift_slots)
+        hot_water_kw, hot_water = demand.hot_water(name, resident.hot_water_kwh_per_day, resident.shift_slots)
+        pv_kw = resident.pv_kwp * weather.pv_kw_per_kwp(*resident.roof_deg) if resident.pv_kwp else 0 * load_kw
+
+        def error(quantity: str) -> Floats:
+            shared, own = (days.noise(24, np.exp(-1 / forecast.correlation_hours), who, quantity) for who in ("all", name))
+            return days.on_steps(np.sqrt(forecast.weather_correlation) * shared + np.sqrt(1 - forecast.weather_correlation) * own)
+
+        real = Conditions(load_kw, pv_kw, hot_water_kw, weather.outside_c, weather.ghi_w_per_m2)
+        return Outlook(forecast, self.timeline.hours, real, load, hot_water, error("temperature"), error("sun"), resident.pv_kwp)
+
+
+def build_world(scenario: Scenario) -> World:
+    notes: list[str] = []
+    if scenario.solver.name != "compiled":
+        find_solver(scenario.solver.name)
+    days = trading_days(scenario.start, scenario.days, scenario.step_minutes, scenario.timezone, scenario.horizon_hours)
+    timeline, steps = days[0].horizon.window(0, days[-1].window.stop), days[-1].first + days[-1].steps
+    prices = spot_prices(scenario.prices, timeline, steps, scenario.seed, scenario.forecast.perfect, notes)
+    weather = load_weather(scenario.weather, timeline, steps, notes)
+    feeder = load_feeder(scenario.grid.network, scenario.grid.slack_vm_pu)
+    names = [f"home-{number:03}" for number in range(len(feeder.home_buses))]
+    residents = draw_residents(scenario.homes, names, Days(timeline, scenario.seed), scenario.seed)
+    return World(scenario, days, timeline, prices, weather, feeder, PowerFlow(feeder), residents, notes)

@@ -1,0 +1,1 @@
+"""Networks, power flow, limits and sensitivities. Nothing here knows a price or an agent."""

@@ -1,0 +1,91 @@
+"""Built-in networks and pandapower files, with their households taken out to become homes."""
+
+import copy
+import re
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pandapower as pp
+from pandapower.toolbox import select_subnet
+
+from ..core.errors import InputError
+from .topology import supply_areas, unsupplied_buses
+
+LOW_VOLTAGE_KV = 1.0
+
+
+@dataclass(frozen=True)
+class Feeder:
+    """A network without any home's load, and the bus of each home."""
+
+    net: Any
+    home_buses: tuple[int, ...]
+
+
+def load_feeder(network: str, slack_vm_pu: float | None = None) -> Feeder:
+    """`network` is `schutterwald`, `schutterwald:AREA`, or the path of a pandapower JSON file."""
+    if match := re.fullmatch(r"schutterwald(?::(\d+))?", network):
+        net = _schutterwald(None if match[1] is None else int(match[1]))
+    else:
+        net = _read(Path(network))
+    if slack_vm_pu is not None:
+        net.ext_grid["vm_pu"] = slack_vm_pu
+    return as_feeder(net, network)
+
+
+def as_feeder(net: Any, name: str) -> Feeder:
+    """Every low-voltage load that is in service becomes a home. All else stays as it is."""
+    homes = net.load[net.load.in_service & (net.bus.vn_kv[net.load.bus].to_numpy() < LOW_VOLTAGE_KV)]
+    unrated = net.line.index[net.line.in_service & ~(net.line.max_i_ka > 0)]
+    if not net.ext_grid.in_service.any():
+        raise InputError(f"{name}: the network has no external grid in service; add one as its slack")
+    if homes.empty:
+        raise InputError(f"{name}: the network has no low-voltage load; add a load for each home")
+    if net.trafo3w.in_service.any():
+        raise InputError(f"{name}: three-winding transformers are not supported; use two-winding ones")
+    if len(unrated):
+        raise InputError(f"{name}: lines {list(unrated[:10])} have no rating; give them a max_i_ka")
+    if cut_off := sorted(set(homes.bus) & unsupplied_buses(net)):
+        raise InputError(f"{name}: the loads at buses {cut_off[:10]} have no path to the external grid")
+    net.load = net.load.drop(homes.index)
+    pp.reset_results(net)
+    return Feeder(net, tuple(homes.bus.tolist()))
+
+
+def _read(path: Path) -> Any:
+    if not path.is_file():
+        raise InputError(
+            f"grid.network: there is no file {path}; "
+            "give a pandapower JSON file, schutterwald, or one of its areas such as schutterwald:5"
+        )
+    try:
+        net = pp.from_json_string(path.read_text(encoding="utf-8-sig"), convert=True)
+    except Exception as error:  # pandapower raises whatever its decoder meets.
+        raise InputError(f"{path}: not a network written by pandapower.to_json ({error})") from None
+    if not isinstance(net, pp.pandapowerNet):
+        raise InputError(f"{path}: not a network written by pandapower.to_json")
+    return net
+
+
+def _schutterwald(area: int | None) -> Any:
+    town = _town()
+    if area is None:
+        return copy.deepcopy(town)
+    areas = supply_areas(town)
+    if area >= len(areas):
+        raise InputError(f"grid.network: Schutterwald has the areas 0 to {len(areas) - 1}, not {area}")
+    net = select_subnet(town, areas[area], keep_everything_else=True)
+    net.name = f"LV Schutterwald {area}"
+    return net
+
+
+@cache
+def _town() -> Any:
+    """`lv_schutterwald` at 1 pu and neutral taps, without the 14 power flows that it runs to split the town."""
+    net = pp.from_json(str(Path(pp.pp_dir) / "networks" / "lv_schutterwald.json"))
+    net.load = net.load[net.load.type != "HP"]
+    net.ext_grid["vm_pu"] = 1.0
+    net.trafo["tap_pos"] = net.trafo.tap_neutral
+    return net

@@ -1,0 +1,1 @@
+"""Messages, prices, tariffs, the auction and settlement. Nothing here knows a device or a network."""

@@ -1,0 +1,27 @@
+"""One double-entry ledger for every payment."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import pandas as pd
+
+DSO, WHOLESALE, STATE = "dso", "wholesale", "state"
+
+
+@dataclass
+class Ledger:
+    entries: list[tuple[datetime, str, str, str, float]] = field(default_factory=list)
+
+    def pay(self, time: datetime, payer: str, payee: str, kind: str, amount: float) -> None:
+        """A negative amount is a payment the other way, so that every entry is positive."""
+        if amount < 0:
+            payer, payee = payee, payer
+        if amount != 0:
+            self.entries.append((time, payer, payee, kind, abs(float(amount))))
+
+    def paid_by(self, party: str, kinds: tuple[str, ...]) -> float:
+        """Net of what it received."""
+        return float(sum(a * ((by == party) - (to == party)) for _, by, to, kind, a in self.entries if kind in kinds))
+
+    def table(self) -> pd.DataFrame:
+        return pd.DataFrame(self.entries, columns=["time", "payer", "payee", "kind", "amount"])

@@ -1,0 +1,79 @@
+"""What homes, aggregators and the DSO tell each other. Arrays have one value a step of the horizon."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from math import inf
+
+from ..core.arrays import Floats
+
+TOLERANCE = 0.001
+"""The share of a limit by which the market aims below it, so that a linearised limit is good for the real one."""
+
+
+@dataclass(frozen=True)
+class Signal:
+    """The one question put to a home: given this, what is your plan? With no fields set, the free plan."""
+
+    adder_per_kwh: Floats | float = 0.0
+    """Added to the price of net consumption. It steers the plan, and nobody pays it."""
+    lower_kw: Floats | float = -inf
+    upper_kw: Floats | float = inf
+    """Limits on net power. Equal limits are a profile to follow."""
+    excess_per_kwh: Floats | float = 0.0
+    """The weight of energy outside the limits. A home's needs always come before it."""
+    rough: bool = False
+    """A quick whole plan will do, with a weaker bound."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A home's answer. As an offer it is whole: it carries its own pre-heating and rebound."""
+
+    grid_kw: Floats
+    grid_kvar: Floats
+    cost: float
+    """The home's own cost at its ordinary tariff: bill and wear, without anything the signal added."""
+    bound: float
+    """No plan of this home has a lower cost plus signal."""
+    ticket: int
+    """By this the home finds the device schedules behind the plan, which it keeps to itself."""
+
+
+Ask = Callable[[Mapping[int, Signal]], Mapping[int, Plan]]
+"""Puts a signal to each of some homes, by their number, and collects their plans."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """A limit of the DSO, located by each home's effect on it: `effect @ power <= limit_kw`.
+
+    `power` is the homes' net power in `step` or, for a ramp, its rise from the step before.
+    """
+
+    kind: str
+    element: str
+    step: int
+    effect: Floats
+    """Per kW of each home; the largest is 1 or -1. Negative where more consumption brings relief."""
+    limit_kw: float
+    tolerance_kw: float
+    ramp: bool = False
+
+    @property
+    def key(self) -> tuple[str, str, int]:
+        """Requests with one key are tangents to the same limit."""
+        return self.kind, self.element, self.step
+
+
+Check = Callable[[Floats], list[Request]]
+"""Takes the homes' net power (home by step), and returns a request for each limit that it would break."""
+
+
+@dataclass(frozen=True)
+class Award:
+    """The plan that a home is held to, and the room it has around it when forecasts change."""
+
+    plan: Plan
+    lower_kw: Floats
+    upper_kw: Floats
+    excess_per_kwh: float

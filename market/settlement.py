@@ -1,0 +1,74 @@
+"""What each party owes for a day. The entries bear the time at which the day began."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from pydantic import Field
+
+from ..core.arrays import Floats
+from ..core.parameters import Parameters
+from .ledger import DSO, STATE, WHOLESALE, Ledger
+from .requests import Rows
+from .tariffs import Tariff
+
+FLEXIBILITY_KINDS = ("flexibility", "flexibility_refund", "penalty")
+
+
+class Spreads(Parameters):
+    """What it costs, beyond the spot price, to buy or sell after the day-ahead market."""
+
+    intraday_spread_per_kwh: float = Field(0.005, ge=0, description="On what the plans differ from the position")
+    imbalance_spread_per_kwh: float = Field(0.03, ge=0, description="On what the meters differ from the plans")
+
+
+@dataclass(frozen=True)
+class Settlement:
+    """One aggregator's day."""
+
+    ledger: Ledger
+    time: datetime
+    hours: float
+    spot_per_kwh: Floats
+    aggregator: str
+
+    def retail(self, home: str, grid_kw: Floats, tariff: Tariff, peak_fee: float) -> None:
+        bought_kwh, sold_kwh = self.hours * np.maximum(grid_kw, 0), self.hours * np.maximum(-grid_kw, 0)
+        self._pay(home, self.aggregator, "energy", (self.spot_per_kwh + tariff.markup_per_kwh) @ bought_kwh)
+        self._pay(self.aggregator, home, "feed_in", tariff.rates(self.spot_per_kwh).sell_per_kwh @ sold_kwh)
+        self._pay(home, DSO, "network_fee", tariff.network_fee_per_kwh * bought_kwh.sum())
+        self._pay(home, STATE, "levies", tariff.levies_per_kwh * bought_kwh.sum())
+        self._pay(home, DSO, "peak_fee", peak_fee)
+
+    def wholesale(self, position_kw: Floats, planned_kw: Floats, metered_kw: Floats, spreads: Spreads) -> None:
+        for kind, power_kw, spread in (
+            ("day_ahead", position_kw, 0.0),
+            ("intraday", planned_kw - position_kw, spreads.intraday_spread_per_kwh),
+            ("imbalance", metered_kw - planned_kw, spreads.imbalance_spread_per_kwh),
+        ):
+            amount = self.hours * (self.spot_per_kwh @ power_kw + spread * np.abs(power_kw).sum())
+            self._pay(self.aggregator, WHOLESALE, kind, amount if np.abs(power_kw).max() > 1e-6 else 0.0)
+
+    def flexibility(self, homes: Sequence[str], pay: Floats, refunds: Floats, penalty: float) -> None:
+        """The aggregator passes on pay and refunds in full, and bears the penalty, which is on the portfolio."""
+        for kind, amounts in (("flexibility", pay), ("flexibility_refund", -refunds)):
+            self._pay(DSO, self.aggregator, kind, amounts.sum())
+            for home, amount in zip(homes, amounts, strict=True):
+                self._pay(self.aggregator, home, kind, amount)
+        self._pay(self.aggregator, DSO, "penalty", penalty)
+
+    def _pay(self, payer: str, payee: str, kind: str, amount: float | Floats) -> None:
+        self.ledger.pay(self.time, payer, payee, kind, float(amount))
+
+
+def undelivered_kw(rows: Rows, baseline_kw: Floats, awarded_kw: Floats, drawn_kw: Floats) -> Floats:
+    """In each step, the most by which the homes overstep a request on which relief was ordered.
+
+    This is the penalised quantity of the UFTP rule, `max(p - (B - q), 0)`. `drawn_kw` may end before the horizon.
+    """
+    steps = drawn_kw.shape[1]
+    allowed_kw = np.maximum(rows.limit_kw, rows.used_kw(awarded_kw))
+    excess_kw = rows.used_kw(np.hstack([drawn_kw, awarded_kw[:, steps:]])) - allowed_kw
+    ordered = rows.used_kw(baseline_kw) > allowed_kw
+    return rows.worst_by_step(np.where(ordered & (excess_kw > 1e-6), excess_kw, 0))[:steps]

@@ -1,0 +1,84 @@
+"""What a home pays and earns at its meter."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+from scipy import sparse
+
+from ..core.arrays import Floats
+from ..core.parameters import Parameters
+from ..core.timeline import Timeline
+
+Billing = tuple[int, int, int]
+"""Minutes of a step, minutes of a billing interval, and how far into an interval the first step begins."""
+
+
+class PeakFee(Parameters):
+    """A fee on the highest mean import of any billing interval. In a run it is billed by calendar month."""
+
+    price_per_kw: float = Field(ge=0, description="EUR per kW of peak")
+    interval_minutes: int = Field(60, ge=1, le=1440, description="The billing interval, on the local clock")
+    paid_kw: float = Field(0, ge=0, description="The peak that is already paid for")
+
+    def billing(self, timeline: Timeline) -> Billing:
+        clock = timeline.clock(0)
+        offset = (60 * clock.hour + clock.minute) % self.interval_minutes
+        return timeline.step_minutes, self.interval_minutes, offset
+
+    def peak_kw(self, grid_kw: Floats, timeline: Timeline) -> float:
+        means = interval_weights(len(grid_kw), self.billing(timeline)) @ np.maximum(grid_kw, 0)
+        return max(self.paid_kw, float(means.max()))
+
+    def fee(self, grid_kw: Floats, timeline: Timeline) -> float:
+        return self.price_per_kw * (self.peak_kw(grid_kw, timeline) - self.paid_kw)
+
+
+@lru_cache(maxsize=32)
+def interval_weights(steps: int, billing: Billing) -> sparse.csr_array:
+    """Each step's weight in each billing interval's mean. One cut by the horizon is the mean of its part."""
+    step_minutes, interval_minutes, offset = billing
+    minutes = np.arange(steps * step_minutes)
+    interval = (minutes + offset) // interval_minutes
+    return sparse.csr_array((1 / np.bincount(interval)[interval], (interval, minutes // step_minutes)))
+
+
+@dataclass(frozen=True)
+class Rates:
+    """A tariff, step by step."""
+
+    buy_per_kwh: Floats
+    sell_per_kwh: Floats
+    peak: PeakFee | None = None
+
+    def bill(self, grid_kw: Floats, timeline: Timeline) -> float:
+        price = np.where(grid_kw > 0, self.buy_per_kwh, self.sell_per_kwh)
+        return float(price @ grid_kw) * timeline.hours + (self.peak.fee(grid_kw, timeline) if self.peak else 0)
+
+
+def _number_or_spot(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
+    try:
+        return validate(given)
+    except ValidationError:
+        raise ValueError(f"should be a price per kWh or the word 'spot', not {given!r}") from None
+
+
+class Tariff(Parameters):
+    """Homes buy at the spot price plus fees."""
+
+    network_fee_per_kwh: float = Field(0.09, ge=0, description="EUR per imported kWh, to the DSO")
+    levies_per_kwh: float = Field(0.06, ge=0, description="EUR per imported kWh, to the state")
+    markup_per_kwh: float = Field(0.015, ge=0, description="EUR per imported kWh, to the aggregator")
+    feed_in_per_kwh: Annotated[float | Literal["spot"], WrapValidator(_number_or_spot)] = Field(
+        "spot", description="EUR per exported kWh, from the aggregator: a number, or spot"
+    )
+    peak: PeakFee | None = Field(None, description="An optional peak fee, to the DSO")
+
+    def rates(self, spot_per_kwh: Floats, peak: PeakFee | None = None) -> Rates:
+        """`peak` is the peak fee as it stands for one home, with what that home has paid for this month."""
+        fees = self.network_fee_per_kwh + self.levies_per_kwh + self.markup_per_kwh
+        fixed = self.feed_in_per_kwh
+        sell = spot_per_kwh if fixed == "spot" else np.full(len(spot_per_kwh), fixed)
+        return Rates(spot_per_kwh + fees, sell, peak)
