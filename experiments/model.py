@@ -46,7 +46,9 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         super().__init__(rng=scenario.seed)
         self.world, self.scenario, self._progress = world, scenario, progress
         replan_steps = max(scenario.replan_minutes // scenario.step_minutes, 1)
-        self.homes = [HomeAgent(self, household, scenario.tariff, replan_steps) for household in world.households()]
+        self.homes = [
+            HomeAgent(self, household, scenario.tariff, replan_steps) for household in world.households()
+        ]
         self.aggregator = AggregatorAgent(self, self.homes, scenario.aggregator, scenario.seed)
         security = Security(world.power_flow, scenario.grid)
         self.dso = DsoAgent(self, security, scenario.dso, scenario.mechanism, scenario.forecast.perfect)
@@ -65,7 +67,9 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
 
     def bid(self, day: Day) -> Bid:
         self._tell(day, "bidding", 0.0)
-        return self.aggregator.bid(day, self.world.prices, self.dso.standing_for_plans, self.scenario.mechanism)
+        return self.aggregator.bid(
+            day, self.world.prices, self.dso.standing_for_plans, self.scenario.mechanism
+        )
 
     def plan(self, day: Day) -> list[Plan]:
         self._tell(day, "planning", 0.1)
@@ -77,9 +81,13 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
 
     def trade(self, day: Day, baselines: list[Plan], requests: list[Request]) -> tuple[Trade, list[Award]]:
         self._tell(day, "trading", 0.2)
-        outcome = trade(baselines, requests, self.aggregator.ask, self.dso.check, self.scenario.mechanism, day)
+        outcome = trade(
+            baselines, requests, self.aggregator.ask, self.dso.check, self.scenario.mechanism, day
+        )
         connection_kw = np.array([home.house.connection_kw for home in self.homes])
-        awards = self.dso.award(outcome.plans, connection_kw, np.array([h.controller.steerable for h in self.homes]))
+        awards = self.dso.award(
+            outcome.plans, connection_kw, np.array([h.controller.steerable for h in self.homes])
+        )
         self.aggregator.pass_on(awards)
         return outcome, awards
 
@@ -93,7 +101,9 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
 
     def settle(self, day: Day, bid: Bid, outcome: Trade, awards: list[Award]) -> DayResult:
         rules, records = self.scenario.mechanism, [dict(home.record) for home in self.homes]
-        settlement = self.aggregator.settle_energy(self.ledger, day, self.world.prices.real(day), bid, self.scenario.tariff)
+        settlement = self.aggregator.settle_energy(
+            self.ledger, day, self.world.prices.real(day), bid, self.scenario.tariff
+        )
         lapsed = self.results[-1].trade.lapsing if self.results else np.zeros(len(self.homes))
         # What the DSO had to cut does not count as delivered.
         drawn_kw = np.array([record["grid_kw"] + record["curtailed_kw"] for record in records])

@@ -8,18 +8,18 @@ the homes that can give way cheaply are the ones that do.
 import numpy as np
 
 from ..core.arrays import Floats
-from .auction import Auction
+from .auction import LEAST_COST, Auction
 from .book import Clearing
 from .messages import Plan, Signal
 
-import os
-DISCOUNT = float(os.environ.get("DI", 0.9))
+DISCOUNT = 0.9
 """Within its headroom a home sees this share of the price, so that it fills what would go unused."""
-FIRST_SURCHARGE = float(os.environ.get("FS", 0.2))
+FIRST_SURCHARGE = 0.2
 """For overstepping, as a share of the mean price of the requests that have one."""
 SURCHARGE_STEP = 3.0
 MAX_PASSES = 14
 POLISH_DISCOUNTS = (0.7, 0.0)
+"""While the cost is over three gaps above the bound, all homes get further turns at these shares of the price."""
 
 
 class Turns:
@@ -39,7 +39,7 @@ class Turns:
         self._repair(surcharge)
         for discount in POLISH_DISCOUNTS:
             cost = sum(self._book.price(home, plan) for home, plan in self._plans.items())
-            if cost - bound > 3 * self._auction.rules.gap * max(cost, 1):
+            if cost - bound > 3 * self._auction.rules.gap * max(cost, LEAST_COST):
                 for home in homes:
                     self._turn(home, discount, self._max_price, least_effect=np.inf)
                 self._repair(surcharge)
@@ -68,7 +68,9 @@ class Turns:
     def _read_rows(self) -> None:
         """Aim where the book aims, less what it could not meet."""
         rows = self._book.rows
-        self._prices, self._unmet_kw = (np.pad(a, (0, len(rows) - len(a))) for a in (self._prices, self._unmet_kw))
+        self._prices, self._unmet_kw = (
+            np.pad(a, (0, len(rows) - len(a))) for a in (self._prices, self._unmet_kw)
+        )
         self._adders = rows.located(self._prices) / self._auction.hours
         self._slack_kw = rows.limit_kw - rows.tolerance_kw + self._unmet_kw - rows.used_kw(self._power_kw)
 
@@ -80,11 +82,13 @@ class Turns:
         crossed = lower_kw > upper_kw
         lower_kw[crossed] = upper_kw[crossed] = (lower_kw[crossed] + upper_kw[crossed]) / 2
         excess = (1 - discount) * np.abs(adder) + surcharge / self._auction.hours
-        plan = self._auction.ask({home: Signal(discount * adder, lower_kw, upper_kw, excess, rough=ROUGH)})[home]
+        plan = self._auction.ask({home: Signal(discount * adder, lower_kw, upper_kw, excess, "fair")})[home]
         slack_kw = self._slack_kw - rows.used_by([home], (plan.grid_kw - now_kw)[None])[:, 0]
         if home in self._plans:
             gain = self._plans[home].cost - plan.cost
-            gain += self._strain(self._slack_kw, discount, surcharge) - self._strain(slack_kw, discount, surcharge)
+            gain += self._strain(self._slack_kw, discount, surcharge) - self._strain(
+                slack_kw, discount, surcharge
+            )
             if gain <= 1e-7:
                 return False
         self._plans[home], self._power_kw[home], self._slack_kw = plan, plan.grid_kw, slack_kw
@@ -93,5 +97,6 @@ class Turns:
     def _strain(self, slack_kw: Floats, discount: float, surcharge: float) -> float:
         """What the load on the requests is worth, on the terms of a turn."""
         over_kw = np.maximum(-slack_kw, 0)
-        return float(self._prices @ (over_kw - discount * np.maximum(slack_kw, 0)) + surcharge * over_kw.sum())
-ROUGH = bool(int(os.environ.get("RO", 1)))
+        return float(
+            self._prices @ (over_kw - discount * np.maximum(slack_kw, 0)) + surcharge * over_kw.sum()
+        )

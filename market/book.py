@@ -41,7 +41,11 @@ class Book:
         self.rows = Rows([], self.homes, self.steps)
         self._highs = new_highs(presolve="off")
         nothing = np.empty(0, np.int32)
-        check(self._highs.addRows(self.homes, np.full(self.homes, -np.inf), np.ones(self.homes), 0, nothing, nothing, []))
+        check(
+            self._highs.addRows(
+                self.homes, np.full(self.homes, -np.inf), np.ones(self.homes), 0, nothing, nothing, []
+            )
+        )
         self.offers: list[Plan] = []
         self._sellers: list[int] = []
         self._offer_columns: list[int] = []

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import inf
+from typing import Literal
 
 from ..core.arrays import Floats
 
@@ -21,8 +22,8 @@ class Signal:
     """Limits on net power. Equal limits are a profile to follow."""
     excess_per_kwh: Floats | float = 0.0
     """The weight of energy outside the limits. A home's needs always come before it."""
-    rough: bool = False
-    """A quick whole plan will do, with a weaker bound."""
+    effort: Literal["rough", "fair", "exact"] = "exact"
+    """How hard to search. Every answer is a whole plan with a valid bound; a rough one may be cents off."""
 
 
 @dataclass(frozen=True)

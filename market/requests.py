@@ -20,7 +20,9 @@ class Rows:
         entries = [(i, r.step, 1) for i, r in enumerate(self.requests)]
         entries += [(i, r.step - 1, -1) for i, r in enumerate(self.requests) if r.ramp]
         self._row, self._step, self._sign = np.array(entries, dtype=np.intp).reshape(-1, 3).T
-        self._when = sparse.csr_array((self._sign, (self._row, self._step)), shape=(len(self.requests), steps))
+        self._when = sparse.csr_array(
+            (self._sign, (self._row, self._step)), shape=(len(self.requests), steps)
+        )
 
     def __len__(self) -> int:
         return len(self.requests)

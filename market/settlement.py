@@ -19,8 +19,12 @@ FLEXIBILITY_KINDS = ("flexibility", "flexibility_refund", "penalty")
 class Spreads(Parameters):
     """What it costs, beyond the spot price, to buy or sell after the day-ahead market."""
 
-    intraday_spread_per_kwh: float = Field(0.005, ge=0, description="On what the plans differ from the position")
-    imbalance_spread_per_kwh: float = Field(0.03, ge=0, description="On what the meters differ from the plans")
+    intraday_spread_per_kwh: float = Field(
+        0.005, ge=0, description="On what the plans differ from the position"
+    )
+    imbalance_spread_per_kwh: float = Field(
+        0.03, ge=0, description="On what the meters differ from the plans"
+    )
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,9 @@ class Settlement:
         self._pay(home, STATE, "levies", tariff.levies_per_kwh * bought_kwh.sum())
         self._pay(home, DSO, "peak_fee", peak_fee)
 
-    def wholesale(self, position_kw: Floats, planned_kw: Floats, metered_kw: Floats, spreads: Spreads) -> None:
+    def wholesale(
+        self, position_kw: Floats, planned_kw: Floats, metered_kw: Floats, spreads: Spreads
+    ) -> None:
         for kind, power_kw, spread in (
             ("day_ahead", position_kw, 0.0),
             ("intraday", planned_kw - position_kw, spreads.intraday_spread_per_kwh),

@@ -40,15 +40,25 @@ class StandingLimits(Parameters):
         return beyond_cap_kw, np.maximum(np.abs(_rise(total_kw, before_kw)) - self.step_kw(hours), 0)
 
     def requests(
-        self, homes: int, hours: float, planned_kw: Floats, before_kw: float | None, extra_kw: Floats | float = 0.0
+        self,
+        homes: int,
+        hours: float,
+        planned_kw: Floats,
+        before_kw: float | None,
+        extra_kw: Floats | float = 0.0,
     ) -> list[Request]:
         """For the limits that `planned_kw + extra_kw` breaks. Only the planned part can move."""
         total_kw, (lowest, highest), step_kw = planned_kw + extra_kw, self.range_kw, self.step_kw(hours)
         rise_kw, planned_rise_kw = _rise(total_kw, before_kw), _rise(planned_kw, 0.0)
         return [
             Request(
-                kind, ELEMENT, int(t), np.full(homes, sign), limit_kw - sign * (value_kw[t] - movable_kw[t]),
-                TOLERANCE * max(limit_kw, 10), ramp=bool(t) and kind.startswith("ramp"),
+                kind,
+                ELEMENT,
+                int(t),
+                np.full(homes, sign),
+                limit_kw - sign * (value_kw[t] - movable_kw[t]),
+                TOLERANCE * max(limit_kw, 10),
+                ramp=bool(t) and kind.startswith("ramp"),
             )
             for kind, sign, limit_kw, value_kw, movable_kw in (
                 ("import cap", 1.0, highest, total_kw, planned_kw),
@@ -71,7 +81,9 @@ class StandingLimits(Parameters):
         """Step by step, the nearest value within the limits."""
         clipped, step_kw = np.clip(total_kw, *self.range_kw), self.step_kw(hours)
         for t, kw in enumerate(clipped):
-            clipped[t] = before_kw = kw if before_kw is None else min(max(kw, before_kw - step_kw), before_kw + step_kw)
+            clipped[t] = before_kw = (
+                kw if before_kw is None else min(max(kw, before_kw - step_kw), before_kw + step_kw)
+            )
         return clipped
 
 

@@ -47,7 +47,9 @@ def trade(
     homes, steps = len(baselines), day.horizon.steps
     if not requests:
         free, rows = np.zeros(homes), Rows([], homes, steps)
-        return Trade(baselines, baselines, free, free, 0.0 if rules.acts else None, rows, np.zeros(0), np.zeros(steps))
+        return Trade(
+            baselines, baselines, free, free, 0.0 if rules.acts else None, rows, np.zeros(0), np.zeros(steps)
+        )
     auction = Auction(baselines, ask, check, rules, day.horizon.hours)
     clearing = auction.run(requests)
     bound = auction.prove()
@@ -73,7 +75,9 @@ def _lapsing(plans: Sequence[Plan], asks: Floats, ask: Ask, rules: Mechanism, da
     """What each home would save if it kept to its plan until midnight and was free from then on."""
     free_kw = np.where(np.arange(day.horizon.steps) < day.steps, 0, np.inf)
     signals = {
-        int(home): Signal(0.0, plans[home].grid_kw - free_kw, plans[home].grid_kw + free_kw, rules.max_price_per_kwh)
+        int(home): Signal(
+            0.0, plans[home].grid_kw - free_kw, plans[home].grid_kw + free_kw, rules.max_price_per_kwh, "fair"
+        )
         for home in np.flatnonzero(asks > 1e-6)
     }
     savings = np.zeros(len(plans))

@@ -1,8 +1,9 @@
 """How a home decides: by an EMS that optimises, or passively by its devices' rules."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
+from math import inf
 from typing import ClassVar, Protocol
 
 import numpy as np
@@ -17,12 +18,14 @@ from ...market.messages import Signal
 from ...market.tariffs import Rates
 from . import meter
 from .horizon import Horizon
-from .house import House, States, net_kw, states_after
+from .house import House, States, net_kw
 
 NEED_WEIGHT = 1000.0
 """A unit of unmet need weighs this many times the highest price in play, so needs come first at any price."""
 ROUGH_GAP = 0.2
 """In EUR. Rounding nearly always gets this close, and a skipped need never does."""
+HOPED_GAP = 1e-4
+"""A home's flexibility often costs it less than a cent a day, so its plans should be much closer than that."""
 METER = 0
 
 
@@ -31,13 +34,27 @@ class SolverSettings(Parameters):
 
     shorthand = "name"
 
-    name: str = Field("compiled", description="compiled (quick), or a Pyomo solver such as highs or gurobi (slow)")
+    name: str = Field(
+        "compiled", description="compiled (quick), or a Pyomo solver such as highs or gurobi (slow)"
+    )
     absolute_gap: float = Field(0.002, gt=0, description="EUR by which a plan may miss the best cost")
-    relative_gap: float = Field(1e-4, ge=0, lt=1, description="The same as a share of the cost, if that is more")
+    relative_gap: float = Field(
+        1e-4, ge=0, lt=1, description="The same as a share of the cost, if that is more"
+    )
     time_limit_s: float = Field(30, gt=0, description="For one solve; reaching it is reported")
 
+    def accuracy(self, signal: Signal, hoped_gap: float) -> Accuracy:
+        gap = self.absolute_gap if signal.effort == "exact" else max(self.absolute_gap, ROUGH_GAP)
+        return Accuracy(
+            gap, self.relative_gap, self.time_limit_s, inf if signal.effort == "rough" else hoped_gap
+        )
+
     def program(self, parts: list[Part], steps: int) -> Program:
-        return CompiledProgram(parts, steps) if self.name == "compiled" else PyomoProgram(parts, steps, self.name)
+        return (
+            CompiledProgram(parts, steps)
+            if self.name == "compiled"
+            else PyomoProgram(parts, steps, self.name)
+        )
 
 
 @dataclass(frozen=True)
@@ -63,6 +80,8 @@ class Schedule:
     shortfall_kwh: float
     setpoints: Callable[[], Mapping[int, Floats]]
     """For each device that does not follow its rule, over the horizon. Most schedules are never carried out."""
+    devices_kw: Callable[[], Mapping[str, Floats]] = dict
+    """The power of the same devices, by result column."""
     status: str = "optimal"
     overdraws: bool = False
     """No plan could keep within the connection."""
@@ -84,8 +103,8 @@ class Ems:
 
     steerable: ClassVar[bool] = True
 
-    def __init__(self, house: House, solver: SolverSettings) -> None:
-        self._house, self._solver = house, solver
+    def __init__(self, house: House, solver: SolverSettings, hoped_gap: float = HOPED_GAP) -> None:
+        self._house, self._solver, self._hoped_gap = house, solver, hoped_gap
         self._layout: tuple[int, list[Part]] | None = None
 
     def consider(self, situation: Situation, overdraw: bool = False) -> None:
@@ -141,25 +160,32 @@ class Ems:
             gap=solution.objective - solution.bound,
             shortfall_kwh=solution.total("shortfall_kwh"),
             setpoints=partial(self._setpoints, solution, self._situation),
+            devices_kw=partial(self._devices_kw, solution, self._situation),
             status=solution.status,
             overdraws=self._overdraws,
         )
 
     def _solve(self, signal: Signal) -> Solution:
-        settings = self._solver
-        accuracy = Accuracy(settings.absolute_gap, settings.relative_gap, settings.time_limit_s)
-        if signal.rough:
-            accuracy = replace(accuracy, absolute_gap=max(ROUGH_GAP, accuracy.absolute_gap))
         self.program.update(METER, meter.signal_inputs(signal, self._reach_kw))
-        return self.program.solve(self.weights(signal), accuracy)
+        return self.program.solve(self.weights(signal), self._solver.accuracy(signal, self._hoped_gap))
 
     def _setpoints(self, solution: Solution, situation: Situation) -> dict[int, Floats]:
         horizon, setpoints = situation.horizon, {}
         for part, number in enumerate(situation.states, start=METER + 1):
             device, setpoints[number] = self._house.devices[number], np.zeros(horizon.steps)
             span = device.span(horizon)
-            setpoints[number][span.start : span.stop] = device.setpoints(partial(solution.value, part), horizon)
+            setpoints[number][span.start : span.stop] = device.setpoints(
+                partial(solution.value, part), horizon
+            )
         return setpoints
+
+    def _devices_kw(self, solution: Solution, situation: Situation) -> dict[str, Floats]:
+        columns: dict[str, Floats] = {}
+        for part, number in enumerate(situation.states, start=METER + 1):
+            device, horizon = self._house.devices[number], situation.horizon
+            span, column = device.span(horizon), columns.setdefault(device.column, np.zeros(horizon.steps))
+            column[span.start : span.stop] += solution.value(part, "power_kw")
+        return columns
 
 
 class Passive:
@@ -171,12 +197,11 @@ class Passive:
         self._house = house
 
     def consider(self, situation: Situation) -> None:
-        horizon, states, shortfall_kwh = situation.horizon, situation.states, 0.0
-        grid_kw = np.concatenate([situation.past_kw, np.zeros(horizon.steps - horizon.now)])
-        for t in range(horizon.now, horizon.steps):
-            outcomes = self._house.act(states, {}, horizon, t)
-            grid_kw[t], states = net_kw(outcomes, horizon, t), states_after(outcomes)
-            shortfall_kwh += sum(outcome.shortfall_kwh for outcome in outcomes.values())
+        horizon = situation.horizon
+        steps = list(self._house.play(situation.states, {}, horizon))
+        ahead_kw = [net_kw(outcomes, horizon, t) for t, outcomes in enumerate(steps, start=horizon.now)]
+        grid_kw = np.concatenate([situation.past_kw, ahead_kw])
+        shortfall_kwh = sum(outcome.shortfall_kwh for outcomes in steps for outcome in outcomes.values())
         bill = situation.rates.bill(grid_kw, horizon.timeline)
         self._schedule = Schedule(grid_kw, bill, bill, 0.0, shortfall_kwh, dict)
 

@@ -1,10 +1,11 @@
 """What a home owns, and how its devices act together."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from pydantic import Field
 
+from ...core.arrays import Floats
 from ...core.parameters import Parameters
 from ...core.timeline import Timeline
 from .devices.appliance import Appliance
@@ -52,7 +53,9 @@ class House:
             if device.span(horizon)
         }
 
-    def act(self, states: States, setpoints: Mapping[int, float], horizon: Horizon, t: int) -> dict[int, Outcome]:
+    def act(
+        self, states: States, setpoints: Mapping[int, float], horizon: Horizon, t: int
+    ) -> dict[int, Outcome]:
         """One step. A device without a setpoint follows its rule."""
         net_kw, outcomes = horizon.conditions.load_kw[t], {}
         for number, state in states.items():
@@ -61,6 +64,17 @@ class House:
             outcomes[number] = device.act(state, setpoint, horizon, t)
             net_kw += outcomes[number].power_kw
         return outcomes
+
+    def play(
+        self, states: States, setpoints: Mapping[int, Floats], horizon: Horizon
+    ) -> Iterator[dict[int, Outcome]]:
+        """Step after step, from `horizon.now` on."""
+        for t in range(horizon.now, horizon.steps):
+            outcomes = self.act(
+                states, {number: series[t] for number, series in setpoints.items()}, horizon, t
+            )
+            states = states_after(outcomes)
+            yield outcomes
 
 
 def net_kw(outcomes: Mapping[int, Outcome], horizon: Horizon, t: int) -> float:

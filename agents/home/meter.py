@@ -13,7 +13,17 @@ from .horizon import Horizon
 
 def equations(b: Block, steps: int, billing: Billing | None) -> None:
     b.hours = pyo.Param(mutable=True)
-    for name in ("base_kw", "buy", "sell", "max_import_kw", "max_export_kw", "adder", "lower_kw", "upper_kw", "excess"):
+    for name in (
+        "base_kw",
+        "buy",
+        "sell",
+        "max_import_kw",
+        "max_export_kw",
+        "adder",
+        "lower_kw",
+        "upper_kw",
+        "excess",
+    ):
         b.add_component(name, pyo.Param(range(steps), mutable=True))
     b.import_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_import_kw[t]))
     b.export_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_export_kw[t]))
@@ -21,13 +31,18 @@ def equations(b: Block, steps: int, billing: Billing | None) -> None:
     b.below_kw = pyo.Var(range(steps), bounds=(0, None))
     b.grid_kw = pyo.Expression(range(steps), rule=lambda b, t: b.import_kw[t] - b.export_kw[t])
     b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.base_kw[t] - b.grid_kw[t])
-    b.one_direction = pyo.SOSConstraint(range(steps), rule=lambda b, t: [b.import_kw[t], b.export_kw[t]], sos=1)
+    b.one_direction = pyo.SOSConstraint(
+        range(steps), rule=lambda b, t: [b.import_kw[t], b.export_kw[t]], sos=1
+    )
     b.signal_limits = pyo.Constraint(
-        range(steps), rule=lambda b, t: (b.lower_kw[t], b.grid_kw[t] - b.above_kw[t] + b.below_kw[t], b.upper_kw[t])
+        range(steps),
+        rule=lambda b, t: (b.lower_kw[t], b.grid_kw[t] - b.above_kw[t] + b.below_kw[t], b.upper_kw[t]),
     )
     energy_cost = b.hours * sum(b.buy[t] * b.import_kw[t] - b.sell[t] * b.export_kw[t] for t in range(steps))
     b.cost = pyo.Expression(expr=energy_cost + (_peak_fee(b, steps, billing) if billing else 0))
-    steering = (b.adder[t] * b.grid_kw[t] + b.excess[t] * (b.above_kw[t] + b.below_kw[t]) for t in range(steps))
+    steering = (
+        b.adder[t] * b.grid_kw[t] + b.excess[t] * (b.above_kw[t] + b.below_kw[t]) for t in range(steps)
+    )
     b.signal = pyo.Expression(expr=b.hours * sum(steering))
 
 
@@ -44,7 +59,9 @@ def _peak_fee(b: Block, steps: int, billing: Billing) -> object:
     return b.peak_price * b.new_peak_kw
 
 
-def model(horizon: Horizon, rates: Rates, base_kw: Floats, reach_kw: tuple[Floats, Floats]) -> tuple[Part, Inputs]:
+def model(
+    horizon: Horizon, rates: Rates, base_kw: Floats, reach_kw: tuple[Floats, Floats]
+) -> tuple[Part, Inputs]:
     """`reach_kw` is the lowest and highest net power that the home can have in each step."""
     inputs: dict[str, Floats | float] = {
         "hours": horizon.hours,
@@ -56,7 +73,9 @@ def model(horizon: Horizon, rates: Rates, base_kw: Floats, reach_kw: tuple[Float
     }
     if rates.peak:
         inputs |= {"peak_price": rates.peak.price_per_kw, "paid_kw": rates.peak.paid_kw}
-    return Part(equations, (horizon.steps, rates.peak.billing(horizon.timeline) if rates.peak else None)), inputs
+    return Part(
+        equations, (horizon.steps, rates.peak.billing(horizon.timeline) if rates.peak else None)
+    ), inputs
 
 
 def signal_inputs(signal: Signal, reach_kw: tuple[Floats, Floats]) -> Inputs:

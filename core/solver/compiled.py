@@ -87,7 +87,7 @@ class CompiledProgram:
             return sum(float(value(x, i, name)[0]) for i in having)
 
         search = Search(self._lp, self._discrete, lambda x: accuracy.gap(total(x, "cost")))
-        status = search.run(accuracy.time_limit_s)
+        status = search.run(accuracy.time_limit_s, accuracy.hoped_gap)
         best = search.x
         return Solution(
             objective=search.objective + offset,
@@ -107,7 +107,9 @@ class CompiledProgram:
         row, column = np.concatenate(rows), np.concatenate(columns)
         self._order = np.argsort(column, kind="stable")
         self._row_of_entry = row[self._order].astype(np.int32)
-        self._column_starts = np.searchsorted(column[self._order], np.arange(self._shape[1] + 1)).astype(np.int32)
+        self._column_starts = np.searchsorted(column[self._order], np.arange(self._shape[1] + 1)).astype(
+            np.int32
+        )
 
     def _objective(self, weights: Mapping[str, float], numbers: list[Floats]) -> tuple[Floats, float]:
         cost, offset = np.zeros(self._shape[1]), 0.0
@@ -147,7 +149,10 @@ def power_range(blocks: Sequence[tuple[Part, Inputs]], steps: int) -> tuple[Floa
         numbers, template = placed.current(), placed.template
         balance = template.expressions[BALANCE]
         at = slice(part.first_step, part.first_step + balance.count)
-        ends = [numbers[balance.coefficients] * numbers[b][balance.column] for b in (template.lower, template.upper)]
+        ends = [
+            numbers[balance.coefficients] * numbers[b][balance.column]
+            for b in (template.lower, template.upper)
+        ]
         idle[at] += numbers[balance.constants]
         least[at] += np.bincount(balance.row, np.minimum(*ends), balance.count)
         most[at] += np.bincount(balance.row, np.maximum(*ends), balance.count)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
+from math import inf
 from typing import Literal, Protocol
 
 from ..arrays import Floats
@@ -34,6 +35,8 @@ class Accuracy:
     absolute_gap: float = 0.002
     relative_gap: float = 1e-4
     time_limit_s: float = 30.0
+    hoped_gap: float = inf
+    """A smaller gap to try for with a few quick branches. Missing it is no failure."""
 
     def gap(self, cost: float) -> float:
         return max(self.absolute_gap, self.relative_gap * abs(cost))

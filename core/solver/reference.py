@@ -42,7 +42,9 @@ class PyomoProgram:
         model = self.build(weights)
         model.objective = pyo.Objective(expr=model.total)
         # Option names differ from solver to solver; the others run with their own default gaps.
-        options = {"mip_rel_gap": 0.0, "mip_abs_gap": accuracy.absolute_gap} if self._solver == "highs" else {}
+        options = (
+            {"mip_rel_gap": 0.0, "mip_abs_gap": accuracy.absolute_gap} if self._solver == "highs" else {}
+        )
         results = find_solver(self._solver).solve(
             model, load_solutions=False, options=options, timelimit=accuracy.time_limit_s
         )
@@ -57,9 +59,13 @@ class PyomoProgram:
         objective, bound = pyo.value(model.total), results.problem.lower_bound
         return Solution(
             objective=objective,
-            bound=min(objective, bound) if timed_out or (bound is not None and np.isfinite(bound)) else objective,
+            bound=min(objective, bound)
+            if timed_out or (bound is not None and np.isfinite(bound))
+            else objective,
             status="time_limit" if timed_out else "optimal",
-            value=lambda part, name: np.array([pyo.value(v) for v in model.part[part].component(name).values()]),
+            value=lambda part, name: np.array(
+                [pyo.value(v) for v in model.part[part].component(name).values()]
+            ),
             total=lambda name: float(pyo.value(_total(model, name))),
         )
 

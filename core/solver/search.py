@@ -34,15 +34,15 @@ class Search:
         self.objective, self.bound = inf, -inf
         self._allowed_gap, self._proven = 0.0, False
 
-    def run(self, time_limit_s: float) -> Status:
+    def run(self, time_limit_s: float, hoped_gap: float) -> Status:
         deadline = time.monotonic() + time_limit_s
         root = (self._lp.model.lower, self._lp.model.upper)
         relaxed = self._lp.solve(*root)
         self.bound = self._value(relaxed)
         self._round(relaxed, root)
         broken = self._discrete.broken_groups(relaxed)
-        if not self._closed and len(broken) <= MAX_BROKEN_GROUPS:
-            self._branch(relaxed, root)
+        if len(broken) <= MAX_BROKEN_GROUPS:
+            self._branch(relaxed, root, hoped_gap)
         if not self._closed:
             self._solve_milp(np.sort(broken), root, deadline)
         if self.objective == inf:
@@ -75,11 +75,13 @@ class Search:
         if x is not None:
             self._keep(x)
 
-    def _branch(self, relaxed: Floats, root: Bounds) -> None:
+    def _branch(self, relaxed: Floats, root: Bounds, hoped_gap: float) -> None:
         """Best-first branch and bound."""
         order = count()
         nodes = [(self.bound, next(order), relaxed, root)]
         for _ in range(MAX_BRANCHES):
+            if self._closed and self.objective - self.bound <= hoped_gap:
+                return
             _, _, parent, bounds = heapq.heappop(nodes)
             for narrower in self._discrete.branches(parent, bounds):
                 if (x := self._relax(narrower)) is None:
@@ -91,8 +93,6 @@ class Search:
             if not nodes and self.objective == inf:
                 raise InfeasibleError("the hard constraints cannot all be kept with whole decisions")
             self.bound = min(nodes[0][0] if nodes else inf, self.objective)
-            if self._closed:
-                return
 
     def _solve_milp(self, groups: Ints, root: Bounds, deadline: float) -> None:
         """Give binaries only to the groups seen broken, and add more until none is."""
@@ -124,7 +124,9 @@ class Search:
         size, switches = len(model.cost), np.arange(len(members))
         picked = sparse.coo_array((np.ones(len(members)), (switches, members)), shape=(len(members), size))
         owner = np.repeat(np.arange(len(sets)), [len(s) for s in sets])
-        one_each = sparse.coo_array((np.ones(len(members)), (owner, switches)), shape=(len(sets), len(members)))
+        one_each = sparse.coo_array(
+            (np.ones(len(members)), (owner, switches)), shape=(len(sets), len(members))
+        )
         big_m = sparse.diags_array(-model.upper[members])
         extended = Matrices(
             cost=np.r_[model.cost, np.zeros(len(members))],
@@ -132,7 +134,9 @@ class Search:
             upper=np.r_[model.upper, np.ones(len(members))],
             row_lower=np.r_[model.row_lower, np.full(len(members), -inf), np.ones(len(sets))],
             row_upper=np.r_[model.row_upper, np.zeros(len(members)), np.ones(len(sets))],
-            matrix=sparse.block_array([[model.matrix, None], [picked, big_m], [None, one_each]], format="csc"),
+            matrix=sparse.block_array(
+                [[model.matrix, None], [picked, big_m], [None, one_each]], format="csc"
+            ),
         )
         gap = self._allowed_gap or self._gap(np.zeros(size))
         highs: highspy.Highs = new_highs(mip_rel_gap=0.0, mip_abs_gap=gap, time_limit=seconds)

@@ -32,11 +32,22 @@ def appliance_runs(home: str, days: Days, busyness: float) -> tuple[Appliance, .
     runs, start = [], days.timeline.clock(0)
     for chore in CHORES:
         for day, rng in days.streams(home, chore.name):
-            chance, loaded_h, slack_h = rng.random(), rng.uniform(*chore.loaded_h), rng.uniform(*chore.slack_h)
+            chance, loaded_h, slack_h = (
+                rng.random(),
+                rng.uniform(*chore.loaded_h),
+                rng.uniform(*chore.slack_h),
+            )
             earliest, finish_by = _at(day, loaded_h), _at(day, loaded_h + slack_h)
             # One that was loaded the day before the run is left in only if it can still be done.
             if chance < busyness * chore.runs_per_day and finish_by >= start + timedelta(hours=3):
-                runs.append(Appliance(profile_kw=chore.profile_kw, profile_minutes=15, earliest=earliest, finish_by=finish_by))
+                runs.append(
+                    Appliance(
+                        profile_kw=chore.profile_kw,
+                        profile_minutes=15,
+                        earliest=earliest,
+                        finish_by=finish_by,
+                    )
+                )
     return tuple(runs)
 
 
@@ -52,7 +63,7 @@ def with_stays(car: Ev, home: str, days: Days, habit: np.random.Generator) -> Ev
         hours = (depart - max(arrive, days.timeline.clock(0))) / timedelta(hours=1)
         # A driver who needs more than the night or the battery allows charges the rest on the road.
         most_kwh = min(0.7 * car.power_kw * hours, (soc_depart - car.soc_min) * car.capacity_kwh)
-        trip_kwh = min(usual_trip_kwh * rng.lognormal(-0.5**2 / 2, 0.5), most_kwh)
+        trip_kwh = min(usual_trip_kwh * rng.lognormal(-(0.5**2) / 2, 0.5), most_kwh)
         soc_arrive = soc_depart - trip_kwh / car.capacity_kwh
         stays.append(Stay(arrive=arrive, depart=depart, soc_arrive=soc_arrive, soc_depart=soc_depart))
     return car.model_copy(update={"stays": tuple(stays)})

@@ -24,7 +24,9 @@ class WeatherSource(FileSource):
 
     temperature_column: str | None = Field(None, description="Part of its name, if it is not found; in C")
     ghi_column: str | None = Field(None, description="The same for global horizontal irradiance, in W/m2")
-    latitude: float | None = Field(None, ge=-90, le=90, description="For the sun's position; by default Schutterwald")
+    latitude: float | None = Field(
+        None, ge=-90, le=90, description="For the sun's position; by default Schutterwald"
+    )
     longitude: float | None = Field(None, ge=-180, le=180, description="Degrees east")
 
     @model_validator(mode="after")
@@ -48,7 +50,9 @@ class Weather:
 
         plane = pvlib.irradiance.get_total_irradiance(tilt_deg, azimuth_deg, **self._sky)["poa_global"]
         cell_c = pvlib.temperature.faiman(plane, self.outside_c)
-        return np.clip(SYSTEM_EFFICIENCY * pvlib.pvsystem.pvwatts_dc(plane, cell_c, 1, POWER_PER_KELVIN), 0, 1)
+        return np.clip(
+            SYSTEM_EFFICIENCY * pvlib.pvsystem.pvwatts_dc(plane, cell_c, 1, POWER_PER_KELVIN), 0, 1
+        )
 
     @cached_property
     def _sky(self) -> dict[str, Any]:
@@ -62,13 +66,25 @@ class Weather:
         # Near the horizon a small error of place or time would blow up the beam, so all counts as diffuse there.
         height = np.cos(np.radians(np.minimum(zenith, 85)))
         dni = np.clip((ghi - diffuse) / height, 0, 1000) * (zenith < 85)
-        return {"solar_zenith": zenith, "solar_azimuth": sun.azimuth.to_numpy(), "dni": dni, "ghi": ghi, "dhi": ghi - dni * height}
+        return {
+            "solar_zenith": zenith,
+            "solar_azimuth": sun.azimuth.to_numpy(),
+            "dni": dni,
+            "ghi": ghi,
+            "dhi": ghi - dni * height,
+        }
 
 
 def load_weather(source: WeatherSource, timeline: Timeline, run_steps: int, notes: list[str]) -> Weather:
-    place = SCHUTTERWALD if source.latitude is None or source.longitude is None else (source.latitude, source.longitude)
+    place = (
+        SCHUTTERWALD
+        if source.latitude is None or source.longitude is None
+        else (source.latitude, source.longitude)
+    )
     if source.file is not None and source.latitude is None:
-        notes.append("The sun stands as in Schutterwald; set weather.latitude and weather.longitude for another place.")
+        notes.append(
+            "The sun stands as in Schutterwald; set weather.latitude and weather.longitude for another place."
+        )
     series = _reference_year(timeline) if source.file is None else _from_file(source)
     outside_c, ghi, *diffuse = (s.on(timeline, range(run_steps), notes, smooth=True) for s in series)
     return Weather(timeline, place, outside_c, np.maximum(ghi, 0), diffuse[0] if diffuse else None)
@@ -81,9 +97,13 @@ def _from_file(source: WeatherSource) -> list[Series]:
         table.find(source.ghi_column, "ghi|global|shortwave", "weather.ghi_column"),
         *[name for name in table.names if "diffuse" in name.lower() or "dhi" in name.lower()][:1],
     ]
-    for name, (low, high, unit) in zip(names, [(-70, 60, "C"), (-20, 1500, "W/m2"), (-20, 1500, "W/m2")], strict=False):
+    for name, (low, high, unit) in zip(
+        names, [(-70, 60, "C"), (-20, 1500, "W/m2"), (-20, 1500, "W/m2")], strict=False
+    ):
         if ((table.column(name) < low) | (table.column(name) > high)).any():
-            raise InputError(f"{table.path}: column '{name}' leaves the range {low} to {high}; give it in {unit}")
+            raise InputError(
+                f"{table.path}: column '{name}' leaves the range {low} to {high}; give it in {unit}"
+            )
     return [Series(f"{table.path}, column '{name}'", table.edges_s, table.column(name)) for name in names]
 
 

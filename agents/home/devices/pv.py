@@ -41,7 +41,11 @@ class Pv(Equipment, Device[None]):
     def model(self, state: None, horizon: Horizon) -> tuple[Part, Inputs]:
         available_kw = horizon.conditions.pv_kw.copy()
         available_kw[: horizon.now] = 0
-        inputs: Inputs = {"hours": horizon.hours, "max_curtailment": self.max_curtailment, "available_kw": available_kw}
+        inputs: Inputs = {
+            "hours": horizon.hours,
+            "max_curtailment": self.max_curtailment,
+            "available_kw": available_kw,
+        }
         return Part(equations, (horizon.steps,)), inputs
 
     def setpoints(self, value: Callable[[str], Floats], horizon: Horizon) -> Floats:

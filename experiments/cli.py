@@ -1,0 +1,163 @@
+"""The `feederflex` command. Each command imports what it needs, so that `--help` is quick."""
+
+import json
+import sys
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+
+from ..core.errors import InputError, SolverError
+
+if TYPE_CHECKING:
+    from .scenario import Scenario
+
+app = typer.Typer(
+    help="Simulate local flexibility markets on low-voltage feeders.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+Source = Annotated[
+    str | None,
+    typer.Argument(metavar="[SCENARIO]", help="A YAML file, or a built-in scenario: default or capped."),
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, such as mechanism=none."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+@app.command("run")
+def run_command(
+    source: Source = None,
+    out: Annotated[
+        Path | None, typer.Option(help="The run folder; by default a new one under runs/.")
+    ] = None,
+    overrides: Overrides = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace an earlier run in that folder.")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate a scenario, and write its tables and report to a run folder."""
+    scenario = _scenario(source, overrides)
+    from .runner import run
+    from .summary import in_words
+
+    folder, errors = out or _new_folder(source), Console(stderr=True)
+    columns = (TextColumn("{task.description:<21}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
+    with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar:
+        task = bar.add_task("reading the inputs", total=scenario.days)
+
+        def show(doing: str, days_done: float) -> None:
+            bar.update(task, description=doing, completed=days_done)
+            if not errors.is_terminal and days_done % 1 == 0:
+                typer.echo(f"day {days_done + 1:.0f} of {scenario.days}", err=True)
+
+        summary = run(scenario, folder, overwrite=overwrite, progress=show).summary
+    if as_json:
+        return _print_json(summary)
+    title = (
+        f"{summary['homes']} homes from {scenario.start}, {summary['steps']} steps, {summary['mechanism']}"
+    )
+    _print_table(title, in_words(summary), summary["warnings"])
+    return typer.echo(f"The report is {folder / 'report.html'}")
+
+
+@app.command("plan")
+def plan_command(
+    home: Annotated[Path, typer.Argument(metavar="HOME.yaml", help="The home and its tariff.")],
+    as_json: AsJson = False,
+) -> None:
+    """Find the cheapest plan of one home, with perfect foresight."""
+    from .planning import plan_home
+
+    plan = plan_home(home)
+    if as_json:
+        return _print_json(asdict(plan))
+    rows = [
+        ("Cost", f"{plan.cost:.4f} EUR"),
+        ("Highest and lowest net power", f"{max(plan.grid_kw):.2f} and {min(plan.grid_kw):.2f} kW"),
+        ("Needs left unmet", f"{plan.shortfall_kwh:.2f} kWh"),
+        ("Rooms outside the comfort band", f"{plan.discomfort_kh:.2f} K h"),
+        ("Status", f"{plan.status}, within {plan.gap:.4f} EUR"),
+    ]
+    _print_table(f"{home.name}, {len(plan.grid_kw)} steps", rows, plan.warnings)
+    return typer.echo("Add --json for the power in every step.")
+
+
+@app.command("init")
+def init_command(
+    path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.yaml"),
+    overrides: Overrides = None,
+) -> None:
+    """Write a scenario with every key, its default and its meaning."""
+    from .schema import init
+
+    init(path, _scenario(None, overrides))
+    typer.echo(f"Wrote {path}. Edit it, and then: feederflex run {path}")
+
+
+@app.command("check")
+def check_command(source: Source = None, overrides: Overrides = None, as_json: AsJson = False) -> None:
+    """Read a scenario and all its files without simulating."""
+    scenario = _scenario(source, overrides)
+    from .runner import check
+
+    found = check(scenario)
+    if as_json:
+        return _print_json(found)
+    rows = [(key.capitalize(), str(found[key])) for key in ("homes", "steps", "start", "end")]
+    return _print_table("The scenario can run", rows, found["warnings"])
+
+
+def main() -> None:
+    try:
+        app()
+    except (InputError, SolverError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)
+
+
+def _scenario(source: str | None, overrides: list[str] | None) -> "Scenario":
+    from .inputs.text import parse_yaml
+    from .scenario import Scenario
+
+    values: dict[str, Any] = {}
+    for override in overrides or []:
+        key, equals, value = (part.strip() for part in override.partition("="))
+        if not (key and equals and value):
+            raise InputError(f"--set {override}: write it as KEY=VALUE, such as --set days=7")
+        values.pop(key, None)  # The last one wins, and keeps its place in the order.
+        is_path = key.endswith((".file", ".network")) and value != "null"
+        values[key] = value if is_path else parse_yaml(value, f"--set {override}")
+    return Scenario.load(source, values)
+
+
+def _new_folder(source: str | None) -> Path:
+    name = Path(source or "default").stem
+    return next(folder for n in count(1) if not (folder := Path("runs") / f"{name}-{n}").exists())
+
+
+def _print_json(content: dict[str, Any]) -> None:
+    typer.echo(json.dumps(content, allow_nan=False))
+
+
+def _print_table(title: str, rows: list[tuple[str, str]], warnings: list[str]) -> None:
+    console, table = Console(markup=False, highlight=False), Table(show_header=False)
+    table.add_column()
+    table.add_column(justify="right")
+    for row in rows:
+        table.add_row(*row)
+    console.print(title, style="bold")
+    console.print(table)
+    for warning in warnings:
+        console.print(f"Note: {warning}", style="yellow", soft_wrap=True)

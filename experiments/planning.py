@@ -1,0 +1,197 @@
+"""The cheapest plan of one home, with perfect foresight."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from ..agents.home.controllers import Ems, Schedule, Situation, SolverSettings
+from ..agents.home.devices.heat_pump import HeatPump
+from ..agents.home.devices.pv import Pv
+from ..agents.home.horizon import Conditions, Horizon
+from ..agents.home.house import Belongings, House
+from ..core.arrays import Floats
+from ..core.errors import InputError
+from ..core.parameters import Parameters
+from ..core.timeline import StepMinutes, Timeline, ZoneName, to_utc
+from ..market.messages import Signal
+from ..market.tariffs import PeakFee, Rates
+from .inputs.series import Quantity, SeriesSource
+from .inputs.text import read_mapping
+
+
+def _series(given: Any) -> Floats | SeriesSource:
+    if isinstance(given, Mapping):
+        return SeriesSource.parse(given, "its file")
+    try:
+        values = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if isinstance(given, bool) or values.ndim > 1 or not np.isfinite(values).all():
+        raise ValueError(f"should be a number, a list of finite numbers or {{file: ...}}, not {given!r:.60}")
+    return values
+
+
+def _moment(given: Any) -> Any:
+    if isinstance(given, int | float):
+        raise ValueError(f"should be a local time like 2025-01-15 12:00, not {given}")
+    return datetime.combine(given, time()) if type(given) is date else given
+
+
+Values = Annotated[Any, PlainValidator(_series)]
+
+
+class PlanTariff(Parameters):
+    """A series is a number, a list with one value a step, or `{file: ..., column: ..., unit: ..., timezone: ...}`."""
+
+    buy: Values = Field(description="A series, in EUR per imported kWh")
+    sell: Values = Field(0, description="A series, in EUR per exported kWh")
+    peak: PeakFee | None = Field(None, description="A peak fee")
+
+
+class PlanPv(Pv):
+    """Rooftop PV."""
+
+    power_kw: Values = Field(description="A series: the available output, not the rating")
+
+
+class PlanHome(Belongings):
+    """The home."""
+
+    pv: PlanPv | None = Field(None, description="Rooftop PV")
+    load_kw: Values = Field(0, description="A series: the load that cannot move")
+    hot_water_kw: Values = Field(0, description="A series: heat drawn from the tank")
+    outside_c: Values = Field(None, description="A number or a list; needed with a heat pump")
+    sun_w_per_m2: Values = Field(0, description="A number or a list: global horizontal irradiance")
+
+
+class PlanInput(Parameters):
+    """One home and its tariff over a stretch of time."""
+
+    start: Annotated[datetime, BeforeValidator(_moment)] = Field(description="A local date and time")
+    timezone: ZoneName = Field("Europe/Berlin", description="The zone of the local clock")
+    step_minutes: StepMinutes = Field(15, description="5, 10, 15, 20, 30 or 60")
+    steps: int | None = Field(None, ge=1, description="The length of the plan")
+    days: int | None = Field(None, ge=1, description="The same in calendar days")
+    tariff: PlanTariff
+    home: PlanHome = Field(default_factory=PlanHome)
+    solver: SolverSettings = Field(default_factory=SolverSettings)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.steps is None) == (self.days is None):
+            raise ValueError("give either `steps` or `days`")
+        if self.home.heat_pump and self.home.outside_c is None:
+            raise ValueError("a heat pump needs home.outside_c")
+        if not self.home.tank and np.any(self.home.hot_water_kw):
+            raise ValueError("home.hot_water_kw needs a home.tank")
+        return self
+
+    def timeline(self) -> Timeline:
+        start = Timeline(to_utc(self.start, self.timezone), self.step_minutes, 0, self.timezone)
+        return start.window(
+            0, self.steps or round(start.position(start.clock(0) + timedelta(days=self.days or 0)))
+        )
+
+
+@dataclass(frozen=True)
+class HomePlan:
+    cost: float
+    """Money only: the bill and any wear."""
+    grid_kw: list[float]
+    shortfall_kwh: float
+    status: str
+    """optimal, or time_limit"""
+    gap: float
+    """In EUR: how far the plan may be from the best."""
+    discomfort_kh: float
+    devices_kw: dict[str, list[float]]
+    warnings: list[str] = field(default_factory=list)
+
+
+def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
+    """Plan one home, given as a mapping or a YAML file. Repeated calls reuse the compiled model."""
+    source = "home" if isinstance(home, Mapping) else str(home)
+    content = home if isinstance(home, Mapping) else _anchored(read_mapping(Path(home)), Path(home).parent)
+    given, notes = PlanInput.parse(content, source), list[str]()
+    try:
+        house, situation = set_up(given, notes)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    ems = Ems(house, given.solver, hoped_gap=np.inf)
+    ems.consider(situation)
+    schedule = ems.schedule(Signal())
+    if schedule.overdraws:
+        raise InputError(
+            f"{source}: no plan keeps within home.connection_kw ({house.connection_kw:g} kW), "
+            "since load or PV that cannot move is above it; raise it"
+        )
+    devices_kw, discomfort_kh = schedule.devices_kw(), _discomfort_kh(house, situation, schedule)
+    return HomePlan(
+        cost=schedule.money + 0.0,
+        grid_kw=_listed(schedule.grid_kw),
+        shortfall_kwh=max(round(schedule.shortfall_kwh, 9), 0.0),
+        status=schedule.status,
+        gap=max(schedule.gap, 0.0),
+        discomfort_kh=discomfort_kh,
+        devices_kw={column: _listed(kw) for column, kw in devices_kw.items()},
+        warnings=notes,
+    )
+
+
+def set_up(given: PlanInput, notes: list[str]) -> tuple[House, Situation]:
+    timeline, home, tariff = given.timeline(), given.home, given.tariff
+
+    def on_steps(key: str, values: Any, quantity: Quantity | None = None, least: float = -np.inf) -> Floats:
+        if isinstance(values, SeriesSource):
+            if quantity is None:
+                raise InputError(f"{key}: give a number or a list, not a file")
+            values = values.read(quantity).on(timeline, range(timeline.steps), notes)
+        if np.ndim(values) and len(values) != timeline.steps:
+            raise InputError(f"{key}: has {len(values)} values for {timeline.steps} steps; give one a step")
+        if np.min(values) < least:
+            raise InputError(f"{key}: should not be below {least:g}, but has {np.min(values):g}")
+        return np.full(timeline.steps, values, dtype=float)
+
+    conditions = Conditions(
+        load_kw=on_steps("home.load_kw", home.load_kw, "power"),
+        pv_kw=on_steps("home.pv.power_kw", home.pv.power_kw if home.pv else 0, "power", least=0),
+        hot_water_kw=on_steps("home.hot_water_kw", home.hot_water_kw, "power", least=0),
+        outside_c=on_steps("home.outside_c", 0 if home.outside_c is None else home.outside_c),
+        sun_w_per_m2=on_steps("home.sun_w_per_m2", home.sun_w_per_m2, least=0),
+    )
+    rates = Rates(
+        on_steps("tariff.buy", tariff.buy, "price"),
+        on_steps("tariff.sell", tariff.sell, "price"),
+        tariff.peak,
+    )
+    house, horizon = House(home, timeline), Horizon(timeline, 0, conditions)
+    return house, Situation(horizon, house.enter(horizon, {}), rates, np.zeros(0))
+
+
+def _discomfort_kh(house: House, situation: Situation, schedule: Schedule) -> float:
+    """The model sees the room once an hour, so this takes the physics of every step."""
+    if not any(isinstance(device, HeatPump) for device in house.devices):
+        return 0.0
+    steps = house.play(situation.states, schedule.setpoints(), situation.horizon)
+    return float(sum(outcome.discomfort_kh for outcomes in steps for outcome in outcomes.values()))
+
+
+def _listed(values: Floats) -> list[float]:
+    return list((values.round(9) + 0.0).tolist())
+
+
+def _anchored(content: Any, folder: Path) -> Any:
+    """With every `file` relative to `folder`."""
+    if not isinstance(content, dict):
+        return content
+    return {
+        key: folder / Path(value).expanduser()
+        if key == "file" and isinstance(value, str)
+        else _anchored(value, folder)
+        for key, value in content.items()
+    }
