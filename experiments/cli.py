@@ -25,12 +25,10 @@ app = typer.Typer(
 )
 
 Source = Annotated[
-    str | None,
-    typer.Argument(metavar="[SCENARIO]", help="A YAML file, or a built-in scenario: default or capped."),
+    str | None, typer.Argument(metavar="[SCENARIO]", help="A YAML file, or a built-in scenario: default or capped.")
 ]
 Overrides = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Override a key, such as mechanism=none."),
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, such as mechanism=none.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
@@ -38,13 +36,9 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and 
 @app.command("run")
 def run_command(
     source: Source = None,
-    out: Annotated[
-        Path | None, typer.Option(help="The run folder; by default a new one under runs/.")
-    ] = None,
+    out: Annotated[Path | None, typer.Option(help="The run folder; by default a new one under runs/.")] = None,
     overrides: Overrides = None,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace an earlier run in that folder.")
-    ] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an earlier run in that folder.")] = False,
     as_json: AsJson = False,
 ) -> None:
     """Simulate a scenario, and write its tables and report to a run folder."""
@@ -65,17 +59,14 @@ def run_command(
         summary = run(scenario, folder, overwrite=overwrite, progress=show).summary
     if as_json:
         return _print_json(summary)
-    title = (
-        f"{summary['homes']} homes from {scenario.start}, {summary['steps']} steps, {summary['mechanism']}"
-    )
+    title = f"{summary['homes']} homes from {scenario.start}, {summary['steps']} steps, {summary['mechanism']}"
     _print_table(title, in_words(summary), summary["warnings"])
     return typer.echo(f"The report is {folder / 'report.html'}")
 
 
 @app.command("plan")
 def plan_command(
-    home: Annotated[Path, typer.Argument(metavar="HOME.yaml", help="The home and its tariff.")],
-    as_json: AsJson = False,
+    home: Annotated[Path, typer.Argument(metavar="HOME.yaml", help="The home and its tariff.")], as_json: AsJson = False
 ) -> None:
     """Find the cheapest plan of one home, with perfect foresight."""
     from .planning import plan_home

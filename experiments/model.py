@@ -15,7 +15,7 @@ from ..grid.security import Security
 from ..market.calendar import Day
 from ..market.ledger import Ledger
 from ..market.messages import Award, Plan, Request
-from ..market.settlement import undelivered_kw
+from ..market.settlement import Delivery
 from ..market.trade import Trade, trade
 from .world import World
 
@@ -46,9 +46,7 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         super().__init__(rng=scenario.seed)
         self.world, self.scenario, self._progress = world, scenario, progress
         replan_steps = max(scenario.replan_minutes // scenario.step_minutes, 1)
-        self.homes = [
-            HomeAgent(self, household, scenario.tariff, replan_steps) for household in world.households()
-        ]
+        self.homes = [HomeAgent(self, household, scenario.tariff, replan_steps) for household in world.households()]
         self.aggregator = AggregatorAgent(self, self.homes, scenario.aggregator, scenario.seed)
         security = Security(world.power_flow, scenario.grid)
         self.dso = DsoAgent(self, security, scenario.dso, scenario.mechanism, scenario.forecast.perfect)
@@ -67,9 +65,7 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
 
     def bid(self, day: Day) -> Bid:
         self._tell(day, "bidding", 0.0)
-        return self.aggregator.bid(
-            day, self.world.prices, self.dso.standing_for_plans, self.scenario.mechanism
-        )
+        return self.aggregator.bid(day, self.world.prices, self.dso.standing_for_plans, self.scenario.mechanism)
 
     def plan(self, day: Day) -> list[Plan]:
         self._tell(day, "planning", 0.1)
@@ -81,13 +77,9 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
 
     def trade(self, day: Day, baselines: list[Plan], requests: list[Request]) -> tuple[Trade, list[Award]]:
         self._tell(day, "trading", 0.2)
-        outcome = trade(
-            baselines, requests, self.aggregator.ask, self.dso.check, self.scenario.mechanism, day
-        )
+        outcome = trade(baselines, requests, self.aggregator.ask, self.dso.check, self.scenario.mechanism, day)
         connection_kw = np.array([home.house.connection_kw for home in self.homes])
-        awards = self.dso.award(
-            outcome.plans, connection_kw, np.array([h.controller.steerable for h in self.homes])
-        )
+        awards = self.dso.award(outcome.plans, connection_kw, np.array([h.controller.steerable for h in self.homes]))
         self.aggregator.pass_on(awards)
         return outcome, awards
 
@@ -107,11 +99,11 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         lapsed = self.results[-1].trade.lapsing if self.results else np.zeros(len(self.homes))
         # What the DSO had to cut does not count as delivered.
         drawn_kw = np.array([record["grid_kw"] + record["curtailed_kw"] for record in records])
-        short_kw = undelivered_kw(outcome.rows, outcome.baseline_kw, outcome.awarded_kw, drawn_kw)
+        delivery = Delivery.measure(outcome.rows, outcome.baseline_kw, outcome.awarded_kw, drawn_kw)
         if rules.pays:
-            penalty = rules.penalty_per_kwh * day.horizon.hours * float(short_kw.sum())
+            penalty = delivery.penalty(float(outcome.asks.sum()), rules.penalty_factor)
             settlement.flexibility([home.name for home in self.homes], outcome.asks, lapsed, penalty)
-        return DayResult(day, bid, outcome, awards, float(lapsed.sum()), short_kw, records)
+        return DayResult(day, bid, outcome, awards, float(lapsed.sum()), delivery.excess_kw[: day.steps], records)
 
     def _tell(self, day: Day, doing: str, share_of_day: float) -> None:
         if self._progress:

@@ -93,9 +93,7 @@ class PlanInput(Parameters):
 
     def timeline(self) -> Timeline:
         start = Timeline(to_utc(self.start, self.timezone), self.step_minutes, 0, self.timezone)
-        return start.window(
-            0, self.steps or round(start.position(start.clock(0) + timedelta(days=self.days or 0)))
-        )
+        return start.window(0, self.steps or round(start.position(start.clock(0) + timedelta(days=self.days or 0))))
 
 
 @dataclass(frozen=True)
@@ -165,9 +163,7 @@ def set_up(given: PlanInput, notes: list[str]) -> tuple[House, Situation]:
         sun_w_per_m2=on_steps("home.sun_w_per_m2", home.sun_w_per_m2, least=0),
     )
     rates = Rates(
-        on_steps("tariff.buy", tariff.buy, "price"),
-        on_steps("tariff.sell", tariff.sell, "price"),
-        tariff.peak,
+        on_steps("tariff.buy", tariff.buy, "price"), on_steps("tariff.sell", tariff.sell, "price"), tariff.peak
     )
     house, horizon = House(home, timeline), Horizon(timeline, 0, conditions)
     return house, Situation(horizon, house.enter(horizon, {}), rates, np.zeros(0))
@@ -190,8 +186,6 @@ def _anchored(content: Any, folder: Path) -> Any:
     if not isinstance(content, dict):
         return content
     return {
-        key: folder / Path(value).expanduser()
-        if key == "file" and isinstance(value, str)
-        else _anchored(value, folder)
+        key: folder / Path(value).expanduser() if key == "file" and isinstance(value, str) else _anchored(value, folder)
         for key, value in content.items()
     }

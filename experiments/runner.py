@@ -37,13 +37,7 @@ def check(scenario: Scenario | str | Path | None = None) -> dict[str, Any]:
     """Read a scenario and all its files as `run` would, and say what would be simulated."""
     world = _world(scenario)
     start, end = (f"{world.timeline.clock(step):%Y-%m-%d %H:%M}" for step in (0, world.steps))
-    return {
-        "homes": len(world.residents),
-        "steps": world.steps,
-        "start": start,
-        "end": end,
-        "warnings": world.notes,
-    }
+    return {"homes": len(world.residents), "steps": world.steps, "start": start, "end": end, "warnings": world.notes}
 
 
 def simulate(model: FeederModel) -> Run:

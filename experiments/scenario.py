@@ -41,12 +41,9 @@ class GridSettings(Limits):
     shorthand = "network"
 
     network: str = Field(
-        "schutterwald:5",
-        description="schutterwald:0 to :13, schutterwald (all 1,506 homes) or a pandapower JSON file",
+        "schutterwald:5", description="schutterwald:0 to :13, schutterwald (all 1,506 homes) or a pandapower JSON file"
     )
-    slack_vm_pu: float | None = Field(
-        None, ge=0.8, le=1.2, description="By default the file's own; 1 in Schutterwald"
-    )
+    slack_vm_pu: float | None = Field(None, ge=0.8, le=1.2, description="By default the file's own; 1 in Schutterwald")
 
     @field_validator("network")
     @classmethod
@@ -58,21 +55,13 @@ class Scenario(Parameters):
     """Everything that decides the result of a run. Any key may be left out."""
 
     format_version: int = Field(1, ge=1, le=1, description="The version of this file format")
-    start: date = Field(
-        date(2035, 1, 16), ge=date(1971, 1, 1), le=date(2200, 1, 1), description="The first local day"
-    )
+    start: date = Field(date(2035, 1, 16), ge=date(1971, 1, 1), le=date(2200, 1, 1), description="The first local day")
     days: int = Field(2, ge=1, le=3660, description="Calendar days")
     step_minutes: StepMinutes = Field(15, description="5, 10, 15, 20, 30 or 60")
     timezone: ZoneName = Field("Europe/Berlin", description="The zone of the local clock")
-    seed: int = Field(
-        1, ge=0, description="For the population, its habits, forecast errors and synthetic prices"
-    )
-    horizon_hours: int = Field(
-        36, ge=26, le=72, description="Plans and grid checks reach this far from midnight"
-    )
-    replan_minutes: int = Field(
-        60, ge=5, description="How often homes re-plan on new forecasts; at most every step"
-    )
+    seed: int = Field(1, ge=0, description="For the population, its habits, forecast errors and synthetic prices")
+    horizon_hours: int = Field(36, ge=26, le=72, description="Plans and grid checks reach this far from midnight")
+    replan_minutes: int = Field(60, ge=5, description="How often homes re-plan on new forecasts; at most every step")
     mechanism: Mechanism = Field(default_factory=Mechanism)
     forecast: Forecast = Field(default_factory=Forecast)
     prices: SeriesSource = Field(default_factory=SeriesSource)
@@ -93,9 +82,7 @@ class Scenario(Parameters):
         name = "default" if source is None else str(source)
         path = BUILT_IN[name] if name in BUILT_IN and not Path(name).is_file() else Path(name)
         if not path.exists():
-            raise InputError(
-                f"there is no scenario file {path}; the built-in scenarios are {', '.join(BUILT_IN)}"
-            )
+            raise InputError(f"there is no scenario file {path}; the built-in scenarios are {', '.join(BUILT_IN)}")
         content = read_mapping(path)
         _anchor_paths(content, path.parent)
         for key, value in (overrides or {}).items():

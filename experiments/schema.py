@@ -74,7 +74,5 @@ def reference(schema: type[Parameters], title: str = "Top level", prefix: str = 
 
 
 def _range(declared: FieldInfo) -> str:
-    bounds = (
-        (sign, getattr(rule, name, None)) for name, sign in _BOUNDS.items() for rule in declared.metadata
-    )
+    bounds = ((sign, getattr(rule, name, None)) for name, sign in _BOUNDS.items() for rule in declared.metadata)
     return ", ".join(f"{sign} {bound}" for sign, bound in bounds if bound is not None)

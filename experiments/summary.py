@@ -50,11 +50,7 @@ def summarise(model: FeederModel, feeder: pd.DataFrame) -> dict[str, Any]:
         "synthetic_prices": model.scenario.prices.file is None,
     }
     summary = {key: _plain(value) for key, value in summary.items()}
-    warnings = [
-        *model.world.notes,
-        *_market_warnings(model, summary),
-        *_physical_warnings(model, feeder, summary),
-    ]
+    warnings = [*model.world.notes, *_market_warnings(model, summary), *_physical_warnings(model, feeder, summary)]
     return summary | {"warnings": warnings, "versions": {name: version(name) for name in PACKAGES}}
 
 
@@ -121,10 +117,7 @@ def in_words(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Peak in the homes' free plans", shown("baseline_peak_kw", "{:.0f} kW")),
         ("Peak as it happened", shown("peak_kw", "{:.0f} kW")),
         ("Highest loading of a line or transformer", shown("max_loading_percent", "{:.1f} %")),
-        (
-            "Lowest and highest voltage",
-            f"{shown('min_vm_pu', '{:.3f}')} and {shown('max_vm_pu', '{:.3f}')} pu",
-        ),
+        ("Lowest and highest voltage", f"{shown('min_vm_pu', '{:.3f}')} and {shown('max_vm_pu', '{:.3f}')} pu"),
         ("Steps past a limit", f"{summary['violated_steps']} of {summary['steps']}"),
         ("Energy above the limits", shown("overload_kwh", "{:.1f} kWh")),
         ("Cut by the DSO as a last resort", shown("curtailed_kwh", "{:.1f} kWh")),

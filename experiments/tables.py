@@ -134,9 +134,7 @@ def _rounds(world: World, result: DayResult) -> pd.DataFrame:
 
 def _awards(world: World, result: DayResult) -> pd.DataFrame:
     trade, names = result.trade, [resident.name for resident in world.residents]
-    return pd.DataFrame(
-        {"day": result.day.horizon.utc[0], "home": names, "ask": trade.asks, "lapsing": trade.lapsing}
-    )
+    return pd.DataFrame({"day": result.day.horizon.utc[0], "home": names, "ask": trade.asks, "lapsing": trade.lapsing})
 
 
 def _scenarios(world: World, result: DayResult) -> pd.DataFrame:

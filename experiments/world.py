@@ -58,30 +58,19 @@ class World:
         name, weather, forecast = resident.name, self.weather, self.scenario.forecast
         load_kw, load = demand.load(name, resident.annual_kwh, resident.shift_slots)
         hot_water_kw, hot_water = demand.hot_water(name, resident.hot_water_kwh_per_day, resident.shift_slots)
-        pv_kw = (
-            resident.pv_kwp * weather.pv_kw_per_kwp(*resident.roof_deg) if resident.pv_kwp else 0 * load_kw
-        )
+        pv_kw = resident.pv_kwp * weather.pv_kw_per_kwp(*resident.roof_deg) if resident.pv_kwp else 0 * load_kw
 
         def error(quantity: str) -> Floats:
             shared, own = (
-                days.noise(24, np.exp(-1 / forecast.correlation_hours), who, quantity)
-                for who in ("all", name)
+                days.noise(24, np.exp(-1 / forecast.correlation_hours), who, quantity) for who in ("all", name)
             )
             return days.on_steps(
-                np.sqrt(forecast.weather_correlation) * shared
-                + np.sqrt(1 - forecast.weather_correlation) * own
+                np.sqrt(forecast.weather_correlation) * shared + np.sqrt(1 - forecast.weather_correlation) * own
             )
 
         real = Conditions(load_kw, pv_kw, hot_water_kw, weather.outside_c, weather.ghi_w_per_m2)
         return Outlook(
-            forecast,
-            self.timeline.hours,
-            real,
-            load,
-            hot_water,
-            error("temperature"),
-            error("sun"),
-            resident.pv_kwp,
+            forecast, self.timeline.hours, real, load, hot_water, error("temperature"), error("sun"), resident.pv_kwp
         )
 
 
@@ -89,9 +78,7 @@ def build_world(scenario: Scenario) -> World:
     notes: list[str] = []
     if scenario.solver.name != "compiled":
         find_solver(scenario.solver.name)
-    days = trading_days(
-        scenario.start, scenario.days, scenario.step_minutes, scenario.timezone, scenario.horizon_hours
-    )
+    days = trading_days(scenario.start, scenario.days, scenario.step_minutes, scenario.timezone, scenario.horizon_hours)
     timeline, steps = days[0].horizon.window(0, days[-1].window.stop), days[-1].first + days[-1].steps
     prices = spot_prices(scenario.prices, timeline, steps, scenario.seed, scenario.forecast.perfect, notes)
     weather = load_weather(scenario.weather, timeline, steps, notes)

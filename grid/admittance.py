@@ -73,9 +73,7 @@ class Admittance:
         names = [f"line {i}" for i in line.index] + [f"transformer {i}" for i in trafo.index]
         self.branch_names = [name for name, on in zip(names, live, strict=True) if on]
         # Busbars have the highest strand numbers, so the lower one is that of the cable.
-        on_strand = [
-            min(strand.get(a, 0), strand.get(b, 0)) for a, b in zip(line.from_bus, line.to_bus, strict=True)
-        ]
+        on_strand = [min(strand.get(a, 0), strand.get(b, 0)) for a, b in zip(line.from_bus, line.to_bus, strict=True)]
         self.branch_strands = np.r_[on_strand, -1 - np.arange(len(trafo))][live].tolist()
 
     def runpp(self, p_kw: Floats, q_kvar: Floats) -> Complexes | None:

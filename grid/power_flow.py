@@ -28,10 +28,7 @@ class PowerFlow:
         self._loaded = np.union1d(grid.home_nodes, np.flatnonzero(grid.background))
         homes = np.arange(len(grid.home_nodes))
         self._homes_to_loaded = sparse.csr_array(
-            (
-                np.full(len(homes), -1 / grid.kva_per_unit),
-                (np.searchsorted(self._loaded, grid.home_nodes), homes),
-            ),
+            (np.full(len(homes), -1 / grid.kva_per_unit), (np.searchsorted(self._loaded, grid.home_nodes), homes)),
             shape=(len(self._loaded), len(homes)),
         )
         self._dense: Complexes | None = None
@@ -73,9 +70,7 @@ class PowerFlow:
         return np.asarray(-(response / np.conj(voltage)).real[self.grid.home_nodes] / self.grid.kva_per_unit)
 
     def _injection(self, p_kw: Floats, q_kvar: Floats) -> Complexes:
-        return np.asarray(
-            self.grid.background[self._loaded, None] + self._homes_to_loaded @ (p_kw + 1j * q_kvar)
-        )
+        return np.asarray(self.grid.background[self._loaded, None] + self._homes_to_loaded @ (p_kw + 1j * q_kvar))
 
     def _impedance_times(self, currents: Complexes, transpose: str = "N") -> Complexes:
         rise = np.zeros_like(currents)
@@ -97,9 +92,7 @@ class PowerFlow:
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):  # A diverging step stays NaN.
             for _ in range(MAX_ITERATIONS):
                 current = np.conj(power / voltage)
-                rise = (
-                    self._rise(current)[self._loaded] if self._dense is None else self._dense_loaded @ current
-                )
+                rise = self._rise(current)[self._loaded] if self._dense is None else self._dense_loaded @ current
                 previous, voltage = voltage, unloaded + rise
                 if (done := np.abs(voltage - previous).max(axis=0) < TOLERANCE_PU).any():
                     currents[:, steps[done]] = current[:, done]

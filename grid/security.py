@@ -43,9 +43,7 @@ class Security:
         grid = power_flow.grid
         buses = len(grid.bus_names)
         self._elements = grid.branch_names + 2 * grid.bus_names
-        self._kinds = (
-            [n.split()[0] for n in grid.branch_names] + buses * ["undervoltage"] + buses * ["overvoltage"]
-        )
+        self._kinds = [n.split()[0] for n in grid.branch_names] + buses * ["undervoltage"] + buses * ["overvoltage"]
         # Elements along one cable break their limits together, so the worst of each group speaks for it.
         groups: dict[tuple[str, int], list[int]] = {}
         for row, key in enumerate(zip(self._kinds, grid.branch_strands + 2 * grid.bus_strands, strict=True)):
@@ -66,9 +64,7 @@ class Security:
 
     def reach(self, p_kw: Floats, q_kvar: Floats, change_kw: Floats, target: float) -> Floats:
         """The largest share of `change_kw`, in each step, that can be added within every limit."""
-        return furthest(
-            lambda share: self.usage(p_kw + share * change_kw, q_kvar).max(axis=0) <= target, p_kw.shape[1]
-        )
+        return furthest(lambda share: self.usage(p_kw + share * change_kw, q_kvar).max(axis=0) <= target, p_kw.shape[1])
 
     def tangents(self, p_kw: Floats, q_kvar: Floats, target: float) -> list[Tangent]:
         """The worst broken limit of each group and step. A step that diverges is scaled down until it does not."""
@@ -90,14 +86,10 @@ class Security:
 
     def _first_reached(self, p_kw: Floats, q_kvar: Floats, rows: Ints, target: float) -> Floats:
         columns = np.arange(len(rows))
-        share = furthest(
-            lambda share: self.usage(share * p_kw, q_kvar)[rows, columns] <= target, len(rows), 7
-        )
+        share = furthest(lambda share: self.usage(share * p_kw, q_kvar)[rows, columns] <= target, len(rows), 7)
         return np.where(share > 0, share, 1.0)  # Broken even without the homes, so stay where it is.
 
-    def _linearise(
-        self, p_kw: Floats, q_kvar: Floats, rows: Ints, steps: Ints, target: float
-    ) -> list[Tangent]:
+    def _linearise(self, p_kw: Floats, q_kvar: Floats, rows: Ints, steps: Ints, target: float) -> list[Tangent]:
         flow = self.power_flow.run(p_kw, q_kvar)
         usage = self.limits.usage(flow)[rows, np.arange(len(rows))]
         gradients = self.power_flow.sensitivities(flow.voltage, self._weights(flow, rows))
@@ -113,9 +105,7 @@ class Security:
         branches, buses = len(grid.branch_names), len(grid.bus_names)
         weights = np.zeros_like(flow.voltage)
         at = np.flatnonzero(rows < branches)
-        ends = (grid.branch_ends @ flow.voltage[:, at]).reshape(2, branches, -1)[
-            :, rows[at], np.arange(len(at))
-        ]
+        ends = (grid.branch_ends @ flow.voltage[:, at]).reshape(2, branches, -1)[:, rows[at], np.arange(len(at))]
         worse = np.abs(ends).argmax(axis=0)
         current = ends[worse, np.arange(len(at))]
         per_volt = grid.branch_ends[rows[at] + branches * worse].toarray().T

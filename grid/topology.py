@@ -13,9 +13,7 @@ def supply_areas(net: Any) -> list[list[int]]:
 
 def unsupplied_buses(net: Any) -> set[int]:
     graph, slacks = create_nxgraph(net), net.ext_grid.bus[net.ext_grid.in_service]
-    return set(net.bus.index).difference(
-        *(nx.node_connected_component(graph, b) for b in slacks if b in graph)
-    )
+    return set(net.bus.index).difference(*(nx.node_connected_component(graph, b) for b in slacks if b in graph))
 
 
 def strands(net: Any) -> dict[int, int]:

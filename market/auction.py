@@ -38,9 +38,7 @@ class Round:
 class Auction:
     """Finds the cheapest mix of the homes' plans that passes `check`."""
 
-    def __init__(
-        self, baselines: Sequence[Plan], ask: Ask, check: Check, rules: Mechanism, hours: float
-    ) -> None:
+    def __init__(self, baselines: Sequence[Plan], ask: Ask, check: Check, rules: Mechanism, hours: float) -> None:
         self.book, self.ask, self.check, self.rules, self.hours = Book(baselines), ask, check, rules, hours
         self.rounds: list[Round] = []
         self.closed = False
@@ -64,9 +62,7 @@ class Auction:
                 return clearing
             if len(self.rounds) >= self.rules.max_rounds:
                 return self._clear_and_check(self.rules.max_price_per_kwh)
-            new_offers = self._collect_offers(
-                smoothing * self.best_prices + (1 - smoothing) * clearing.prices
-            )
+            new_offers = self._collect_offers(smoothing * self.best_prices + (1 - smoothing) * clearing.prices)
             smoothing = SMOOTHING if new_offers else 0.0
             if may_rise:
                 ceiling = min(ceiling * PRICE_STEP, self.rules.max_price_per_kwh)
@@ -85,9 +81,7 @@ class Auction:
 
     def _ask_at(self, prices: Floats, effort: Literal["fair", "exact"]) -> Mapping[int, Plan]:
         adders = self.book.rows.located(prices) / self.hours
-        return self.ask(
-            {home: Signal(adder, effort=effort) for home, adder in enumerate(adders) if adder.any()}
-        )
+        return self.ask({home: Signal(adder, effort=effort) for home, adder in enumerate(adders) if adder.any()})
 
     def _collect_offers(self, prices: Floats) -> int:
         plans, rows = self._ask_at(prices, "fair"), self.book.rows
@@ -95,7 +89,7 @@ class Auction:
         for home, plan in plans.items():
             power_kw[home] = plan.grid_kw
         cost = sum(self.book.price(home, plan) for home, plan in plans.items())
-        estimate = cost + float(prices @ (rows.used_kw(power_kw) - rows.limit_kw + rows.tolerance_kw))
+        estimate = cost + float(prices @ (rows.used_kw(power_kw) - rows.aim_kw))
         if estimate > self._estimate:
             self._best_prices, self._estimate = prices, estimate
         return self.book.add_offers(plans)
@@ -104,9 +98,7 @@ class Auction:
         """Plans under prices alone jump from one extreme to another. Flatter ones give the book something to mix."""
         peaks_kw = np.abs(self.book.baseline_kw).max(axis=1)
         for share in OPENING_CAPS:
-            signals = (
-                Signal(0.0, -share * kw, share * kw, OPENING_PRICE_PER_KWH, "rough") for kw in peaks_kw
-            )
+            signals = (Signal(0.0, -share * kw, share * kw, OPENING_PRICE_PER_KWH, "rough") for kw in peaks_kw)
             self.book.add_offers(self.ask(dict(enumerate(signals))))
 
     def _clear_and_check(self, ceiling_per_kwh: float) -> Clearing:

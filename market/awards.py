@@ -68,11 +68,9 @@ class Turns:
     def _read_rows(self) -> None:
         """Aim where the book aims, less what it could not meet."""
         rows = self._book.rows
-        self._prices, self._unmet_kw = (
-            np.pad(a, (0, len(rows) - len(a))) for a in (self._prices, self._unmet_kw)
-        )
+        self._prices, self._unmet_kw = (np.pad(a, (0, len(rows) - len(a))) for a in (self._prices, self._unmet_kw))
         self._adders = rows.located(self._prices) / self._auction.hours
-        self._slack_kw = rows.limit_kw - rows.tolerance_kw + self._unmet_kw - rows.used_kw(self._power_kw)
+        self._slack_kw = rows.aim_kw + self._unmet_kw - rows.used_kw(self._power_kw)
 
     def _turn(self, home: int, discount: float, surcharge: float, least_effect: float) -> bool:
         """Returns whether the home took another plan."""
@@ -86,9 +84,7 @@ class Turns:
         slack_kw = self._slack_kw - rows.used_by([home], (plan.grid_kw - now_kw)[None])[:, 0]
         if home in self._plans:
             gain = self._plans[home].cost - plan.cost
-            gain += self._strain(self._slack_kw, discount, surcharge) - self._strain(
-                slack_kw, discount, surcharge
-            )
+            gain += self._strain(self._slack_kw, discount, surcharge) - self._strain(slack_kw, discount, surcharge)
             if gain <= 1e-7:
                 return False
         self._plans[home], self._power_kw[home], self._slack_kw = plan, plan.grid_kw, slack_kw
@@ -97,6 +93,4 @@ class Turns:
     def _strain(self, slack_kw: Floats, discount: float, surcharge: float) -> float:
         """What the load on the requests is worth, on the terms of a turn."""
         over_kw = np.maximum(-slack_kw, 0)
-        return float(
-            self._prices @ (over_kw - discount * np.maximum(slack_kw, 0)) + surcharge * over_kw.sum()
-        )
+        return float(self._prices @ (over_kw - discount * np.maximum(slack_kw, 0)) + surcharge * over_kw.sum())

@@ -21,9 +21,7 @@ class Ledger:
 
     def paid_by(self, party: str, kinds: tuple[str, ...]) -> float:
         """Net of what it received."""
-        return float(
-            sum(a * ((by == party) - (to == party)) for _, by, to, kind, a in self.entries if kind in kinds)
-        )
+        return float(sum(a * ((by == party) - (to == party)) for _, by, to, kind, a in self.entries if kind in kinds))
 
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(self.entries, columns=["time", "payer", "payee", "kind", "amount"])

@@ -30,14 +30,10 @@ class Mechanism(Parameters):
     shorthand = "preset"
 
     preset: str = Field("pay-as-bid", description=", ".join(PRESETS))
-    gap: float = Field(
-        0.01, gt=0, lt=1, description="Rounds end within this share of the bound; central: 0.001"
-    )
+    gap: float = Field(0.01, gt=0, lt=1, description="Rounds end within this share of the bound; central: 0.001")
     max_rounds: int = Field(40, ge=1, description="Reaching it is reported; central: 100")
-    max_price_per_kwh: float = Field(
-        3, gt=0, description="The most that the DSO pays for relief of one limit"
-    )
-    penalty_per_kwh: float = Field(0.2, ge=0, description="For relief that was ordered and not delivered")
+    max_price_per_kwh: float = Field(3, gt=0, description="The most that the DSO pays for relief of one limit")
+    penalty_factor: float = Field(1.5, ge=0, description="Undelivered relief loses its pay and this multiple of it")
 
     @model_validator(mode="before")
     @classmethod

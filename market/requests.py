@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Ints
 from .messages import Request
 
 
@@ -17,15 +17,17 @@ class Rows:
         self.effect = np.array([r.effect for r in self.requests]).reshape(-1, homes)
         self.limit_kw = np.array([r.limit_kw for r in self.requests])
         self.tolerance_kw = np.array([r.tolerance_kw for r in self.requests])
+        self.aim_kw = self.limit_kw - self.tolerance_kw
         entries = [(i, r.step, 1) for i, r in enumerate(self.requests)]
         entries += [(i, r.step - 1, -1) for i, r in enumerate(self.requests) if r.ramp]
         self._row, self._step, self._sign = np.array(entries, dtype=np.intp).reshape(-1, 3).T
-        self._when = sparse.csr_array(
-            (self._sign, (self._row, self._step)), shape=(len(self.requests), steps)
-        )
+        self._when = sparse.csr_array((self._sign, (self._row, self._step)), shape=(len(self.requests), steps))
 
     def __len__(self) -> int:
         return len(self.requests)
+
+    def subset(self, numbers: Ints) -> "Rows":
+        return Rows((self.requests[number] for number in numbers), self.effect.shape[1], self._when.shape[1])
 
     def used_kw(self, power_kw: Floats) -> Floats:
         """By all homes together."""

@@ -19,12 +19,8 @@ FLEXIBILITY_KINDS = ("flexibility", "flexibility_refund", "penalty")
 class Spreads(Parameters):
     """What it costs, beyond the spot price, to buy or sell after the day-ahead market."""
 
-    intraday_spread_per_kwh: float = Field(
-        0.005, ge=0, description="On what the plans differ from the position"
-    )
-    imbalance_spread_per_kwh: float = Field(
-        0.03, ge=0, description="On what the meters differ from the plans"
-    )
+    intraday_spread_per_kwh: float = Field(0.005, ge=0, description="On what the plans differ from the position")
+    imbalance_spread_per_kwh: float = Field(0.03, ge=0, description="On what the meters differ from the plans")
 
 
 @dataclass(frozen=True)
@@ -45,9 +41,7 @@ class Settlement:
         self._pay(home, STATE, "levies", tariff.levies_per_kwh * bought_kwh.sum())
         self._pay(home, DSO, "peak_fee", peak_fee)
 
-    def wholesale(
-        self, position_kw: Floats, planned_kw: Floats, metered_kw: Floats, spreads: Spreads
-    ) -> None:
+    def wholesale(self, position_kw: Floats, planned_kw: Floats, metered_kw: Floats, spreads: Spreads) -> None:
         for kind, power_kw, spread in (
             ("day_ahead", position_kw, 0.0),
             ("intraday", planned_kw - position_kw, spreads.intraday_spread_per_kwh),
@@ -68,13 +62,28 @@ class Settlement:
         self.ledger.pay(self.time, payer, payee, kind, float(amount))
 
 
-def undelivered_kw(rows: Rows, baseline_kw: Floats, awarded_kw: Floats, drawn_kw: Floats) -> Floats:
-    """In each step, the most by which the homes overstep a request on which relief was ordered.
+@dataclass(frozen=True)
+class Delivery:
+    """In each step of the horizon, the relief that was ordered, and how far the homes overstepped the order."""
 
-    This is the penalised quantity of the UFTP rule, `max(p - (B - q), 0)`. `drawn_kw` may end before the horizon.
-    """
-    steps = drawn_kw.shape[1]
-    allowed_kw = np.maximum(rows.limit_kw, rows.used_kw(awarded_kw))
-    excess_kw = rows.used_kw(np.hstack([drawn_kw, awarded_kw[:, steps:]])) - allowed_kw
-    ordered = rows.used_kw(baseline_kw) > allowed_kw
-    return rows.worst_by_step(np.where(ordered & (excess_kw > 1e-6), excess_kw, 0))[:steps]
+    ordered_kw: Floats
+    excess_kw: Floats
+
+    @classmethod
+    def measure(cls, rows: Rows, baseline_kw: Floats, awarded_kw: Floats, drawn_kw: Floats) -> "Delivery":
+        """Each step counts its worst request. `drawn_kw` may end before the horizon does."""
+        allowed_kw = np.maximum(rows.limit_kw, rows.used_kw(awarded_kw))
+        ordered_kw = rows.used_kw(baseline_kw) - allowed_kw
+        excess_kw = rows.used_kw(np.hstack([drawn_kw, awarded_kw[:, drawn_kw.shape[1] :]])) - allowed_kw
+        counts = (ordered_kw > 0) & (excess_kw > 1e-6)
+        return cls(rows.worst_by_step(ordered_kw), rows.worst_by_step(excess_kw * counts))
+
+    def penalty(self, pay: float, factor: float) -> float:
+        """The UFTP rule: relief that is not delivered loses its pay, and all excess costs `factor` times the price.
+
+        An offer has one price for a whole plan, so the price per kW is the pay over all that was ordered.
+        """
+        if not self.ordered_kw.any():
+            return 0.0
+        lost_kw = np.minimum(self.excess_kw, self.ordered_kw) + factor * self.excess_kw
+        return pay * float(lost_kw.sum() / self.ordered_kw.sum())

@@ -40,12 +40,7 @@ class StandingLimits(Parameters):
         return beyond_cap_kw, np.maximum(np.abs(_rise(total_kw, before_kw)) - self.step_kw(hours), 0)
 
     def requests(
-        self,
-        homes: int,
-        hours: float,
-        planned_kw: Floats,
-        before_kw: float | None,
-        extra_kw: Floats | float = 0.0,
+        self, homes: int, hours: float, planned_kw: Floats, before_kw: float | None, extra_kw: Floats | float = 0.0
     ) -> list[Request]:
         """For the limits that `planned_kw + extra_kw` breaks. Only the planned part can move."""
         total_kw, (lowest, highest), step_kw = planned_kw + extra_kw, self.range_kw, self.step_kw(hours)
@@ -81,9 +76,7 @@ class StandingLimits(Parameters):
         """Step by step, the nearest value within the limits."""
         clipped, step_kw = np.clip(total_kw, *self.range_kw), self.step_kw(hours)
         for t, kw in enumerate(clipped):
-            clipped[t] = before_kw = (
-                kw if before_kw is None else min(max(kw, before_kw - step_kw), before_kw + step_kw)
-            )
+            clipped[t] = before_kw = kw if before_kw is None else min(max(kw, before_kw - step_kw), before_kw + step_kw)
         return clipped
 
 

@@ -53,11 +53,14 @@ class Rates:
     sell_per_kwh: Floats
     peak: PeakFee | None = None
 
+    @property
+    def inverted(self) -> bool:
+        """Whether export ever pays more than import costs, which makes a home's cost non-convex."""
+        return bool((self.sell_per_kwh > self.buy_per_kwh).any())
+
     def bill(self, grid_kw: Floats, timeline: Timeline) -> float:
         price = np.where(grid_kw > 0, self.buy_per_kwh, self.sell_per_kwh)
-        return float(price @ grid_kw) * timeline.hours + (
-            self.peak.fee(grid_kw, timeline) if self.peak else 0
-        )
+        return float(price @ grid_kw) * timeline.hours + (self.peak.fee(grid_kw, timeline) if self.peak else 0)
 
 
 def _number_or_spot(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:

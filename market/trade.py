@@ -47,9 +47,7 @@ def trade(
     homes, steps = len(baselines), day.horizon.steps
     if not requests:
         free, rows = np.zeros(homes), Rows([], homes, steps)
-        return Trade(
-            baselines, baselines, free, free, 0.0 if rules.acts else None, rows, np.zeros(0), np.zeros(steps)
-        )
+        return Trade(baselines, baselines, free, free, 0.0 if rules.acts else None, rows, np.zeros(0), np.zeros(steps))
     auction = Auction(baselines, ask, check, rules, day.horizon.hours)
     clearing = auction.run(requests)
     bound = auction.prove()

@@ -44,9 +44,7 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
         margin_kw, plans = robust_margin_kw(ranges, settings.gamma_load), self.nominate()
 
         def check(power_kw: Floats) -> list[Request]:
-            return standing.requests(
-                len(plans), hours, power_kw.sum(axis=0), self._last_position_kw, margin_kw
-            )
+            return standing.requests(len(plans), hours, power_kw.sum(axis=0), self._last_position_kw, margin_kw)
 
         power_kw, closed = np.array([plan.grid_kw for plan in plans]), True
         if requests := check(power_kw):
@@ -61,16 +59,10 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
         for home, award in zip(self.homes, awards, strict=True):
             home.accept(award)
 
-    def settle_energy(
-        self, ledger: Ledger, day: Day, spot_per_kwh: Floats, bid: Bid, tariff: Tariff
-    ) -> Settlement:
-        settlement = Settlement(
-            ledger, day.horizon.start, day.horizon.hours, spot_per_kwh[: day.steps], self.name
-        )
+    def settle_energy(self, ledger: Ledger, day: Day, spot_per_kwh: Floats, bid: Bid, tariff: Tariff) -> Settlement:
+        settlement = Settlement(ledger, day.horizon.start, day.horizon.hours, spot_per_kwh[: day.steps], self.name)
         for home in self.homes:
             settlement.retail(home.name, home.record["grid_kw"], tariff, home.close_day())
-        planned_kw, metered_kw = (
-            np.sum([h.record[c] for h in self.homes], axis=0) for c in ("planned_kw", "grid_kw")
-        )
+        planned_kw, metered_kw = (np.sum([h.record[c] for h in self.homes], axis=0) for c in ("planned_kw", "grid_kw"))
         settlement.wholesale(bid.position_kw, planned_kw, metered_kw, self._settings)
         return settlement

@@ -28,9 +28,7 @@ class Bidding(Spreads):
     scenarios: int = Field(10, ge=1, description="How many of them backward reduction keeps")
     gamma_load: float = Field(0.5, ge=0, le=1, description="The robust budget for net load")
     gamma_hot_water: float = Field(0.5, ge=0, le=1, description="The robust budget for hot water")
-    fallback_price_per_kwh: float = Field(
-        0.09, description="The flat price that it expects without any history"
-    )
+    fallback_price_per_kwh: float = Field(0.09, description="The flat price that it expects without any history")
 
 
 @dataclass(frozen=True)
@@ -54,22 +52,15 @@ def price_scenarios(
         return PriceScenarios.certain(prices.real(day)), None
     paths, fallback = prices.past_paths(day, range(7, HISTORY_DAYS + 1, 7)), None
     if len(paths) < FEWEST_WEEKDAYS:
-        paths, fallback = (
-            prices.past_paths(day, range(1, HISTORY_DAYS + 1)),
-            "all past days, whatever their weekday",
-        )
+        paths, fallback = (prices.past_paths(day, range(1, HISTORY_DAYS + 1)), "all past days, whatever their weekday")
     if not len(paths):
         flat = np.full(day.horizon.steps, settings.fallback_price_per_kwh)
         return PriceScenarios.certain(flat), f"a flat {settings.fallback_price_per_kwh:g} EUR/kWh"
     drawn = sample_kernel_density(paths, settings.samples, rng)
-    return reduce_backward(
-        PriceScenarios(drawn, np.full(len(drawn), 1 / len(drawn))), settings.scenarios
-    ), fallback
+    return reduce_backward(PriceScenarios(drawn, np.full(len(drawn), 1 / len(drawn))), settings.scenarios), fallback
 
 
 def robust_margin_kw(homes: Sequence[Uncertainty], gamma: float) -> Floats:
     """Equations 2 to 4 in closed form: Gamma times half the 10 to 90 % range of the portfolio's net load."""
-    variance = np.sum([h.shared_kw for h in homes], axis=0) ** 2 + np.sum(
-        [h.own_kw**2 for h in homes], axis=0
-    )
+    variance = np.sum([h.shared_kw for h in homes], axis=0) ** 2 + np.sum([h.own_kw**2 for h in homes], axis=0)
     return np.asarray(gamma * Z_90 * np.sqrt(variance))

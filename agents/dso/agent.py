@@ -20,12 +20,7 @@ NO_EFFECT_PER_KW = 1e-7
 
 class DsoAgent(mesa.Agent):  # type: ignore[misc]
     def __init__(
-        self,
-        model: mesa.Model,
-        security: Security,
-        settings: DsoSettings,
-        rules: Mechanism,
-        perfect_forecast: bool,
+        self, model: mesa.Model, security: Security, settings: DsoSettings, rules: Mechanism, perfect_forecast: bool
     ) -> None:
         super().__init__(model)
         self.security, self._rules, self._target = security, rules, settings.target(perfect_forecast)
@@ -46,14 +41,8 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
         )
         for tangent in self.security.tangents(power_kw, self._kvar, self._target):
             if (scale := np.abs(tangent.gradient).max()) > NO_EFFECT_PER_KW:
-                effect, limit_kw, tolerance_kw = (
-                    tangent.gradient / scale,
-                    tangent.bound / scale,
-                    TOLERANCE / scale,
-                )
-                requests.append(
-                    Request(tangent.kind, tangent.element, tangent.step, effect, limit_kw, tolerance_kw)
-                )
+                effect, limit_kw, tolerance_kw = (tangent.gradient / scale, tangent.bound / scale, TOLERANCE / scale)
+                requests.append(Request(tangent.kind, tangent.element, tangent.step, effect, limit_kw, tolerance_kw))
         return requests
 
     def award(self, plans: Sequence[Plan], connection_kw: Floats, steerable: Bools) -> list[Award]:
@@ -73,16 +62,12 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
             share = np.minimum(share, room_kw / np.maximum(way_kw.sum(axis=0), 1e-9))
             limits_kw.append(power_kw + sign * share * way_kw)
         excess_per_kwh = self._rules.max_price_per_kwh
-        return [
-            Award(plan, low, high, excess_per_kwh) for plan, low, high in zip(plans, *limits_kw, strict=True)
-        ]
+        return [Award(plan, low, high, excess_per_kwh) for plan, low, high in zip(plans, *limits_kw, strict=True)]
 
     def curtail(self, intents: Sequence[Intent]) -> Floats:
         """What to cut of each home in this step, which is nothing unless a limit would really be broken."""
         cuts_kw = (
-            Curtailment(self.security, self.standing, intents).cuts_kw()
-            if self._rules.acts
-            else np.zeros(len(intents))
+            Curtailment(self.security, self.standing, intents).cuts_kw() if self._rules.acts else np.zeros(len(intents))
         )
         self.last_total_kw = float(sum(intent.grid_kw for intent in intents) - cuts_kw.sum())
         return cuts_kw

@@ -81,11 +81,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         steering = horizon.hours * float(np.sum(signal.adder_per_kwh * schedule.grid_kw))
         kvar = self._kvar_per_kw * horizon.conditions.load_kw
         return Plan(
-            schedule.grid_kw,
-            kvar,
-            schedule.cost,
-            schedule.cost + steering - schedule.gap,
-            len(self._offered) - 1,
+            schedule.grid_kw, kvar, schedule.cost, schedule.cost + steering - schedule.gap, len(self._offered) - 1
         )
 
     def accept(self, award: Award) -> None:
@@ -113,9 +109,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         """Live through step `t`. The DSO cuts consumption by a positive `cut_kw`, and supply by a negative one."""
         outcomes, self._disturbed = self._outcomes, cut_kw != 0
         if cut_kw:
-            hit = [
-                n for n, o in outcomes.items() if self.house.devices[n].dimmable and o.power_kw * cut_kw > 0
-            ]
+            hit = [n for n, o in outcomes.items() if self.house.devices[n].dimmable and o.power_kw * cut_kw > 0]
             kept = 1 - cut_kw / sum(outcomes[n].power_kw for n in hit)
             setpoints = {n: o.setpoint * (kept if n in hit else 1) for n, o in outcomes.items()}
             outcomes = self.house.act(self.states, setpoints, self._real, t)
@@ -126,11 +120,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         """Returns the peak fee that the day has added."""
         if self._peak is None or self._tariff.peak is None:
             return 0.0
-        peak, grid_kw, timeline = (
-            self._peak_on(self._day, self._peak),
-            self.record["grid_kw"],
-            self._day.timeline,
-        )
+        peak, grid_kw, timeline = (self._peak_on(self._day, self._peak), self.record["grid_kw"], self._day.timeline)
         assert peak is not None
         self._peak = peak.model_copy(update={"paid_kw": peak.peak_kw(grid_kw, timeline)})
         return peak.fee(grid_kw, timeline)
@@ -146,13 +136,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         self._consider(self._day, t, conditions, self.states, spot_per_kwh, self._peak)
 
     def _consider(
-        self,
-        day: Day,
-        t: int,
-        conditions: Conditions,
-        states: States,
-        spot_per_kwh: Floats,
-        peak: PeakFee | None,
+        self, day: Day, t: int, conditions: Conditions, states: States, spot_per_kwh: Floats, peak: PeakFee | None
     ) -> None:
         rates = self._tariff.rates(spot_per_kwh, self._peak_on(day, peak))
         past_kw = self.record["grid_kw"][:t] if t else np.zeros(0)
@@ -170,9 +154,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
 
     def _act(self, states: States, horizon: Horizon, t: int) -> Mapping[int, Outcome]:
         at_zero = abs(self._planned_kw[t]) < 1e-6 and not self._outlook.settings.perfect
-        setpoints = {
-            n: s[t] for n, s in self._setpoints.items() if not (at_zero and self.house.devices[n].balances)
-        }
+        setpoints = {n: s[t] for n, s in self._setpoints.items() if not (at_zero and self.house.devices[n].balances)}
         return self.house.act(states, setpoints, horizon, t)
 
     def _expected_at_midnight(self, now: int) -> States:

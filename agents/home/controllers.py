@@ -12,8 +12,7 @@ from pydantic import Field
 from ...core.arrays import Floats
 from ...core.errors import InfeasibleError
 from ...core.parameters import Parameters
-from ...core.solver import Accuracy, CompiledProgram, Inputs, Part, Program, PyomoProgram, Solution
-from ...core.solver.compiled import power_range
+from ...core.solver import Accuracy, CompiledProgram, Inputs, Part, Program, PyomoProgram, Solution, power_range
 from ...market.messages import Signal
 from ...market.tariffs import Rates
 from . import meter
@@ -34,27 +33,19 @@ class SolverSettings(Parameters):
 
     shorthand = "name"
 
-    name: str = Field(
-        "compiled", description="compiled (quick), or a Pyomo solver such as highs or gurobi (slow)"
-    )
+    name: str = Field("compiled", description="compiled (quick), or a Pyomo solver such as highs or gurobi (slow)")
     absolute_gap: float = Field(0.002, gt=0, description="EUR by which a plan may miss the best cost")
-    relative_gap: float = Field(
-        1e-4, ge=0, lt=1, description="The same as a share of the cost, if that is more"
-    )
+    relative_gap: float = Field(1e-4, ge=0, lt=1, description="The same as a share of the cost, if that is more")
     time_limit_s: float = Field(30, gt=0, description="For one solve; reaching it is reported")
 
     def accuracy(self, signal: Signal, hoped_gap: float) -> Accuracy:
         gap = self.absolute_gap if signal.effort == "exact" else max(self.absolute_gap, ROUGH_GAP)
-        return Accuracy(
-            gap, self.relative_gap, self.time_limit_s, inf if signal.effort == "rough" else hoped_gap
-        )
+        return Accuracy(gap, self.relative_gap, self.time_limit_s, inf if signal.effort == "rough" else hoped_gap)
 
-    def program(self, parts: list[Part], steps: int) -> Program:
-        return (
-            CompiledProgram(parts, steps)
-            if self.name == "compiled"
-            else PyomoProgram(parts, steps, self.name)
-        )
+    def program(self, parts: list[Part], steps: int, balances: tuple[str, ...]) -> Program:
+        if self.name == "compiled":
+            return CompiledProgram(parts, steps, balances)
+        return PyomoProgram(parts, balances, self.name)
 
 
 @dataclass(frozen=True)
@@ -118,7 +109,8 @@ class Ems:
         parts = [part for part, _ in blocks]
         # Each horizon starts cold, so that how ties fall does not depend on the days before.
         if self._layout != (horizon.first, parts):
-            self.program, self._layout = self._solver.program(parts, horizon.steps), (horizon.first, parts)
+            self.program = self._solver.program(parts, horizon.steps, meter.balances(situation.rates))
+            self._layout = (horizon.first, parts)
         for number, (_, inputs) in enumerate(blocks):
             self.program.update(number, inputs)
 
@@ -130,7 +122,7 @@ class Ems:
         if self._overdraws:
             idle_kw = base_kw + power_range(blocks, horizon.steps)[1]
             lowest, highest = np.minimum(lowest, idle_kw), np.maximum(highest, idle_kw)
-        elif (rates.sell_per_kwh >= rates.buy_per_kwh).any():
+        elif rates.inverted:
             # The LP would import and export at once; the tighter these bounds, the less.
             least, _, most = power_range(blocks, horizon.steps)
             lowest, highest = np.maximum(lowest, base_kw + least), np.minimum(highest, base_kw + most)
@@ -174,9 +166,7 @@ class Ems:
         for part, number in enumerate(situation.states, start=METER + 1):
             device, setpoints[number] = self._house.devices[number], np.zeros(horizon.steps)
             span = device.span(horizon)
-            setpoints[number][span.start : span.stop] = device.setpoints(
-                partial(solution.value, part), horizon
-            )
+            setpoints[number][span.start : span.stop] = device.setpoints(partial(solution.value, part), horizon)
         return setpoints
 
     def _devices_kw(self, solution: Solution, situation: Situation) -> dict[str, Floats]:

@@ -22,16 +22,11 @@ class Forecast(Parameters):
     model: Literal["errors", "perfect"] = Field("errors", description="errors or perfect")
     temperature_sd_k: float = Field(1.5, ge=0, description="The error of the outside temperature, far ahead")
     sun_sd_share: float = Field(0.25, ge=0, description="The relative error of sun and PV, far ahead")
-    growth_hours: float = Field(
-        3, gt=0, description="The time constant with which those errors grow with lead time"
-    )
+    growth_hours: float = Field(3, gt=0, description="The time constant with which those errors grow with lead time")
     correlation_hours: float = Field(6, gt=0, description="How long a weather error persists")
     weather_correlation: float = Field(0.8, ge=0, le=1, description="Between the weather errors of two homes")
     habit_skill: float = Field(
-        0,
-        ge=0,
-        le=1,
-        description="How much a home foresees of its load's and hot water's departure from habit",
+        0, ge=0, le=1, description="How much a home foresees of its load's and hot water's departure from habit"
     )
 
     @property
@@ -88,12 +83,7 @@ class Outlook:
 
     def uncertainty(self, window: slice, issued: int) -> Uncertainty:
         settings, unsure = self.settings, not self.settings.perfect
-        pv_sd = (
-            unsure
-            * settings.sun_sd_share
-            * self._growth(window, issued)
-            * self.forecast(window, issued).pv_kw
-        )
+        pv_sd = unsure * settings.sun_sd_share * self._growth(window, issued) * self.forecast(window, issued).pv_kw
         load_sd = unsure * (1 - settings.habit_skill) * self.load.sd_kw[window]
         shared = settings.weather_correlation
         return Uncertainty(np.sqrt(shared) * pv_sd, np.sqrt(load_sd**2 + (1 - shared) * pv_sd**2))

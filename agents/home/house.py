@@ -53,9 +53,7 @@ class House:
             if device.span(horizon)
         }
 
-    def act(
-        self, states: States, setpoints: Mapping[int, float], horizon: Horizon, t: int
-    ) -> dict[int, Outcome]:
+    def act(self, states: States, setpoints: Mapping[int, float], horizon: Horizon, t: int) -> dict[int, Outcome]:
         """One step. A device without a setpoint follows its rule."""
         net_kw, outcomes = horizon.conditions.load_kw[t], {}
         for number, state in states.items():
@@ -65,14 +63,10 @@ class House:
             net_kw += outcomes[number].power_kw
         return outcomes
 
-    def play(
-        self, states: States, setpoints: Mapping[int, Floats], horizon: Horizon
-    ) -> Iterator[dict[int, Outcome]]:
+    def play(self, states: States, setpoints: Mapping[int, Floats], horizon: Horizon) -> Iterator[dict[int, Outcome]]:
         """Step after step, from `horizon.now` on."""
         for t in range(horizon.now, horizon.steps):
-            outcomes = self.act(
-                states, {number: series[t] for number, series in setpoints.items()}, horizon, t
-            )
+            outcomes = self.act(states, {number: series[t] for number, series in setpoints.items()}, horizon, t)
             states = states_after(outcomes)
             yield outcomes
 

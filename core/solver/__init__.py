@@ -5,8 +5,18 @@ tied together by one balance: their `power_kw` expressions add up to zero in eve
 solves it on matrices compiled once; `PyomoProgram` builds the same model afresh for any Pyomo solver.
 """
 
-from .compiled import CompiledProgram
-from .program import Accuracy, Inputs, Part, Program, Solution
+from .compiled import CompiledProgram, power_range
+from .program import BALANCE, Accuracy, Inputs, Part, Program, Solution
 from .reference import PyomoProgram
 
-__all__ = ["Accuracy", "CompiledProgram", "Inputs", "Part", "Program", "PyomoProgram", "Solution"]
+__all__ = [
+    "BALANCE",
+    "Accuracy",
+    "CompiledProgram",
+    "Inputs",
+    "Part",
+    "Program",
+    "PyomoProgram",
+    "Solution",
+    "power_range",
+]

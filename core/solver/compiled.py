@@ -47,16 +47,23 @@ class _Placed:
 
 
 class CompiledProgram:
-    """Rows 0 to `steps - 1` are the balance; each block's own rows and columns follow."""
+    """The balances have the first rows, one a step. Each block's own rows and columns follow."""
 
-    def __init__(self, parts: Sequence[Part], steps: int) -> None:
-        self._steps = steps
+    def __init__(self, parts: Sequence[Part], steps: int, balances: Sequence[str] = (BALANCE,)) -> None:
+        self._shared_rows = len(balances) * steps
         self._parts: list[_Placed] = []
-        column, row = 0, steps
+        column, row = 0, self._shared_rows
         for part in parts:
             self._parts.append(placed := _Placed.at(part, column, row))
             column, row = placed.columns.stop, row + placed.template.constraints.count
         self._shape = (row, column)
+        self._shares = [
+            (number, rank * steps + p.first_step, p.template.expressions[name])
+            for rank, name in enumerate(balances)
+            for number, p in enumerate(self._parts)
+            if name in p.template.expressions
+        ]
+        """Each part's terms in the balances: its number, the first row, and the terms."""
         self._discrete = Discrete(
             integer=np.concatenate([p.template.integer for p in self._parts]),
             members=np.concatenate([p.template.group_members + p.columns.start for p in self._parts]),
@@ -99,17 +106,12 @@ class CompiledProgram:
 
     def _lay_out_matrix(self) -> None:
         """Sort the blocks' entries into column order once; only their values change."""
-        rows, columns = [], []
-        for p in self._parts:
-            balance, own = p.template.expressions[BALANCE], p.template.constraints
-            rows += [balance.row + p.first_step, own.row + p.first_row]
-            columns += [balance.column + p.columns.start, own.column + p.columns.start]
-        row, column = np.concatenate(rows), np.concatenate(columns)
+        self._blocks = self._shares + [(n, p.first_row, p.template.constraints) for n, p in enumerate(self._parts)]
+        row = np.concatenate([first + rows.row for _, first, rows in self._blocks])
+        column = np.concatenate([self._parts[n].columns.start + rows.column for n, _, rows in self._blocks])
         self._order = np.argsort(column, kind="stable")
         self._row_of_entry = row[self._order].astype(np.int32)
-        self._column_starts = np.searchsorted(column[self._order], np.arange(self._shape[1] + 1)).astype(
-            np.int32
-        )
+        self._column_starts = np.searchsorted(column[self._order], np.arange(self._shape[1] + 1)).astype(np.int32)
 
     def _objective(self, weights: Mapping[str, float], numbers: list[Floats]) -> tuple[Floats, float]:
         cost, offset = np.zeros(self._shape[1]), 0.0
@@ -121,39 +123,42 @@ class CompiledProgram:
         return cost, float(offset)
 
     def _matrices(self, cost: Floats, numbers: list[Floats]) -> Matrices:
-        demand = np.zeros(self._steps)
-        lower, upper, entries, row_lower, row_upper = [], [], [], [demand], [demand]
-        for p, values in zip(self._parts, numbers, strict=True):
-            template, balance = p.template, p.template.expressions[BALANCE]
-            demand[p.first_step : p.first_step + balance.count] -= values[balance.constants]
-            lower.append(values[template.lower])
-            upper.append(values[template.upper])
-            row_lower.append(values[template.row_lower] - values[template.constraints.constants])
-            row_upper.append(values[template.row_upper] - values[template.constraints.constants])
-            entries += [values[balance.coefficients], values[template.constraints.coefficients]]
-        data = np.concatenate(entries)[self._order]
+        constants = np.zeros(self._shape[0])
+        for number, first, rows in self._blocks:
+            constants[first : first + rows.count] += numbers[number][rows.constants]
+
+        def joined(bound: str, shared_rows: int = 0) -> Floats:
+            own = (values[getattr(p.template, bound)] for p, values in zip(self._parts, numbers, strict=True))
+            return np.concatenate([np.zeros(shared_rows), *own])
+
+        data = np.concatenate([numbers[number][rows.coefficients] for number, _, rows in self._blocks])[self._order]
         if self._lp is not None and np.array_equal(data, self._lp.model.matrix.data):
             matrix = self._lp.model.matrix
         else:
             matrix = sparse.csc_array((data, self._row_of_entry, self._column_starts), shape=self._shape)
-        join = np.concatenate
-        return Matrices(cost, join(lower), join(upper), join(row_lower), join(row_upper), matrix)
+        row_lower, row_upper = (joined(bound, self._shared_rows) - constants for bound in ("row_lower", "row_upper"))
+        return Matrices(cost, joined("lower"), joined("upper"), row_lower, row_upper, matrix)
 
 
 def power_range(blocks: Sequence[tuple[Part, Inputs]], steps: int) -> tuple[Floats, Floats, Floats]:
-    """The blocks' summed power at its lowest, with all variables at zero, and at its highest, by bounds alone."""
+    """The blocks' summed power at its lowest, with all variables at zero, and at its highest.
+
+    It goes by the variables' bounds, and counts only one member of each exclusive set.
+    """
     least, idle, most = np.zeros((3, steps))
     for part, inputs in blocks:
         placed = _Placed.at(part, 0, 0)
         placed.update(inputs)
         numbers, template = placed.current(), placed.template
         balance = template.expressions[BALANCE]
-        at = slice(part.first_step, part.first_step + balance.count)
-        ends = [
-            numbers[balance.coefficients] * numbers[b][balance.column]
-            for b in (template.lower, template.upper)
-        ]
-        idle[at] += numbers[balance.constants]
-        least[at] += np.bincount(balance.row, np.minimum(*ends), balance.count)
-        most[at] += np.bincount(balance.row, np.maximum(*ends), balance.count)
+        idle[part.first_step : part.first_step + balance.count] += numbers[balance.constants]
+        leader = np.arange(template.column_count)
+        firsts = template.group_members[np.cumsum(template.group_sizes) - template.group_sizes]
+        leader[template.group_members] = np.repeat(firsts, template.group_sizes)
+        keys, term = np.unique(balance.row * len(leader) + leader[balance.column], return_inverse=True)
+        for total, extreme in ((least, np.minimum), (most, np.maximum)):
+            reach = np.zeros(len(keys))
+            for bound in (template.lower, template.upper):
+                extreme.at(reach, term, numbers[balance.coefficients] * numbers[bound][balance.column])
+            np.add.at(total, part.first_step + keys // len(leader), reach)
     return idle + least, idle, idle + most

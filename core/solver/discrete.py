@@ -44,9 +44,9 @@ class Discrete:
     def holds(self, x: Floats) -> bool:
         return not len(self.broken_groups(x)) and not len(self.fractional(x))
 
-    def rounded(self, x: Floats, bounds: Bounds) -> Bounds:
+    def rounded(self, x: Floats, bounds: Bounds, groups_at_once: int | None) -> Bounds:
         """Bounds that settle the broken groups or, once there are none, the fractional columns."""
-        broken = self.broken_groups(x)
+        broken = np.sort(self.broken_groups(x))[:groups_at_once]
         return self.settled(x, bounds, broken, broken[:0] if len(broken) else self.fractional(x))
 
     def settled(self, x: Floats, bounds: Bounds, groups: Ints, columns: Ints) -> Bounds:

@@ -46,11 +46,7 @@ def load(highs: Any, model: Matrices, integer: Bools | None = None) -> None:
     by_column, minimise = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
     bounds = (model.lower, model.upper, model.row_lower, model.row_upper)
     entries = (matrix.indptr, matrix.indices, matrix.data)
-    check(
-        highs.passModel(
-            columns, rows, matrix.nnz, by_column, minimise, 0.0, model.cost, *bounds, *entries, kinds
-        )
-    )
+    check(highs.passModel(columns, rows, matrix.nnz, by_column, minimise, 0.0, model.cost, *bounds, *entries, kinds))
 
 
 def run_lp(highs: Any) -> None:

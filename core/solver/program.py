@@ -8,7 +8,7 @@ from typing import Literal, Protocol
 from ..arrays import Floats
 
 BALANCE = "power_kw"
-"""The expression, indexed by step, that adds up to zero over all parts."""
+"""The expression, indexed by step, that adds up to zero over all parts. A model may name further ones."""
 
 Inputs = Mapping[str, Floats | float]
 """Values for a block's mutable parameters, by name. A number stands for every index."""

@@ -1,5 +1,6 @@
 """The plain path: the whole MILP built in Pyomo for each solve, and handed to any Pyomo solver."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -16,8 +17,8 @@ from .template import exclusive_sets
 class PyomoProgram:
     """Slow, and shares only the equations with `CompiledProgram`, which the tests hold equal to it."""
 
-    def __init__(self, parts: Sequence[Part], steps: int, solver: str = "highs") -> None:
-        self._parts, self._steps, self._solver = parts, steps, solver
+    def __init__(self, parts: Sequence[Part], balances: Sequence[str] = (BALANCE,), solver: str = "highs") -> None:
+        self._parts, self._balances, self._solver = parts, balances, solver
         self._inputs: list[dict[str, Floats | float]] = [{} for _ in parts]
 
     def update(self, part: int, inputs: Inputs) -> None:
@@ -27,14 +28,15 @@ class PyomoProgram:
         """The model, with the blocks in `part` and the expression to minimise in `total`."""
         model = pyo.ConcreteModel()
         model.part = pyo.Block(range(len(self._parts)))
-        flows: list[list[Any]] = [[] for _ in range(self._steps)]
+        flows: dict[tuple[str, int], list[Any]] = defaultdict(list)
         for block, part, inputs in zip(model.part.values(), self._parts, self._inputs, strict=True):
             part.equations(block, *part.shape)
             _assign(block, inputs)
             _exclude_by_binaries(block)
-            for t, flow in block.component(BALANCE).items():
-                flows[part.first_step + t].append(flow)
-        model.balance = pyo.Constraint(range(self._steps), rule=lambda _, t: sum(flows[t]) == 0)
+            for name in self._balances:
+                for t, flow in getattr(block, name, {}).items():
+                    flows[name, part.first_step + t].append(flow)
+        model.balance = pyo.Constraint(list(flows), rule=lambda _, name, t: sum(flows[name, t]) == 0)
         model.total = pyo.Expression(expr=sum(w * _total(model, name) for name, w in weights.items()))
         return model
 
@@ -42,9 +44,7 @@ class PyomoProgram:
         model = self.build(weights)
         model.objective = pyo.Objective(expr=model.total)
         # Option names differ from solver to solver; the others run with their own default gaps.
-        options = (
-            {"mip_rel_gap": 0.0, "mip_abs_gap": accuracy.absolute_gap} if self._solver == "highs" else {}
-        )
+        options = {"mip_rel_gap": 0.0, "mip_abs_gap": accuracy.absolute_gap} if self._solver == "highs" else {}
         results = find_solver(self._solver).solve(
             model, load_solutions=False, options=options, timelimit=accuracy.time_limit_s
         )
@@ -59,13 +59,9 @@ class PyomoProgram:
         objective, bound = pyo.value(model.total), results.problem.lower_bound
         return Solution(
             objective=objective,
-            bound=min(objective, bound)
-            if timed_out or (bound is not None and np.isfinite(bound))
-            else objective,
+            bound=min(objective, bound) if timed_out or (bound is not None and np.isfinite(bound)) else objective,
             status="time_limit" if timed_out else "optimal",
-            value=lambda part, name: np.array(
-                [pyo.value(v) for v in model.part[part].component(name).values()]
-            ),
+            value=lambda part, name: np.array([pyo.value(v) for v in model.part[part].component(name).values()]),
             total=lambda name: float(pyo.value(_total(model, name))),
         )
 

@@ -20,9 +20,16 @@ from .discrete import Bounds, Discrete
 from .highs import Matrices, WarmLp, check, load, new_highs
 from .program import Status
 
-MAX_BRANCHES = 60
+MAX_BRANCHES = 120
 MAX_BROKEN_GROUPS = 8
 """With more broken groups than this, a few branches cannot close the gap."""
+MILP_OPTIONS = {
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
+"""On models this small, and with a good start, these cost several times what they save."""
 
 
 class Search:
@@ -33,6 +40,7 @@ class Search:
         self.x: Floats = np.empty(0)
         self.objective, self.bound = inf, -inf
         self._allowed_gap, self._proven = 0.0, False
+        self._seen_broken: Ints = np.empty(0, np.intp)
 
     def run(self, time_limit_s: float, hoped_gap: float) -> Status:
         deadline = time.monotonic() + time_limit_s
@@ -43,8 +51,10 @@ class Search:
         broken = self._discrete.broken_groups(relaxed)
         if len(broken) <= MAX_BROKEN_GROUPS:
             self._branch(relaxed, root, hoped_gap)
+        elif not self._closed or self.objective - self.bound > hoped_gap:
+            self._round(relaxed, root, groups_at_once=1)
         if not self._closed:
-            self._solve_milp(np.sort(broken), root, deadline)
+            self._solve_milp(root, deadline)
         if self.objective == inf:
             raise SolverError(f"no solution was found within the time limit of {time_limit_s:g} s")
         self.bound = min(self.bound, self.objective)
@@ -67,10 +77,14 @@ class Search:
         except InfeasibleError:
             return None
 
-    def _round(self, x: Floats | None, bounds: Bounds) -> None:
-        """Each pass settles at least one group or column for good, so this ends."""
+    def _round(self, x: Floats | None, bounds: Bounds, groups_at_once: int | None = None) -> None:
+        """Each pass settles at least one group or column for good, so this ends.
+
+        One group at a time is slower, but lets the others make up for each rounding error.
+        """
         while x is not None and not self._discrete.holds(x):
-            bounds = self._discrete.rounded(x, bounds)
+            self._seen_broken = np.union1d(self._seen_broken, self._discrete.broken_groups(x))
+            bounds = self._discrete.rounded(x, bounds, groups_at_once)
             x = self._relax(bounds)
         if x is not None:
             self._keep(x)
@@ -94,9 +108,10 @@ class Search:
                 raise InfeasibleError("the hard constraints cannot all be kept with whole decisions")
             self.bound = min(nodes[0][0] if nodes else inf, self.objective)
 
-    def _solve_milp(self, groups: Ints, root: Bounds, deadline: float) -> None:
+    def _solve_milp(self, root: Bounds, deadline: float) -> None:
         """Give binaries only to the groups seen broken, and add more until none is."""
         while not self._closed and (seconds := deadline - time.monotonic()) > 0:
+            groups = self._seen_broken
             highs = self._milp(groups, seconds)
             highs.run()
             status = highs.getModelStatus()
@@ -114,7 +129,7 @@ class Search:
             if not len(newly_broken):
                 self._proven = status == highspy.HighsModelStatus.kOptimal
                 return
-            groups = np.union1d(groups, newly_broken)
+            self._seen_broken = np.union1d(self._seen_broken, newly_broken)
 
     def _milp(self, groups: Ints, seconds: float) -> highspy.Highs:
         """The model with a binary for each member of `groups` that is not whole already."""
@@ -124,9 +139,7 @@ class Search:
         size, switches = len(model.cost), np.arange(len(members))
         picked = sparse.coo_array((np.ones(len(members)), (switches, members)), shape=(len(members), size))
         owner = np.repeat(np.arange(len(sets)), [len(s) for s in sets])
-        one_each = sparse.coo_array(
-            (np.ones(len(members)), (owner, switches)), shape=(len(sets), len(members))
-        )
+        one_each = sparse.coo_array((np.ones(len(members)), (owner, switches)), shape=(len(sets), len(members)))
         big_m = sparse.diags_array(-model.upper[members])
         extended = Matrices(
             cost=np.r_[model.cost, np.zeros(len(members))],
@@ -134,12 +147,10 @@ class Search:
             upper=np.r_[model.upper, np.ones(len(members))],
             row_lower=np.r_[model.row_lower, np.full(len(members), -inf), np.ones(len(sets))],
             row_upper=np.r_[model.row_upper, np.zeros(len(members)), np.ones(len(sets))],
-            matrix=sparse.block_array(
-                [[model.matrix, None], [picked, big_m], [None, one_each]], format="csc"
-            ),
+            matrix=sparse.block_array([[model.matrix, None], [picked, big_m], [None, one_each]], format="csc"),
         )
         gap = self._allowed_gap or self._gap(np.zeros(size))
-        highs: highspy.Highs = new_highs(mip_rel_gap=0.0, mip_abs_gap=gap, time_limit=seconds)
+        highs: highspy.Highs = new_highs(mip_rel_gap=0.0, mip_abs_gap=gap, time_limit=seconds, **MILP_OPTIONS)
         load(highs, extended, np.r_[integer, np.ones(len(members), bool)])
         if self.objective < inf:
             on = [np.arange(len(s)) == np.argmax(self.x[s]) for s in sets]

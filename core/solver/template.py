@@ -46,9 +46,7 @@ class Template:
         self.row_lower = self._scalars((lower for lower, _, _ in constraints), -inf)
         self.row_upper = self._scalars((upper for _, _, upper in constraints), inf)
         self.constraints = self._rows(body for _, body, _ in constraints)
-        self.expressions = {
-            e.local_name: self._rows(e.values()) for e in block.component_objects(pyo.Expression)
-        }
+        self.expressions = {e.local_name: self._rows(e.values()) for e in block.component_objects(pyo.Expression)}
         groups = [[self._columns[id(v)] for v in sos.variables] for sos in exclusive_sets(block)]
         self.group_members = np.array([column for group in groups for column in group], dtype=np.intp)
         self.group_sizes = np.array([len(group) for group in groups], dtype=np.intp)

@@ -22,9 +22,7 @@ class Days:
         first = timeline.clock(0).date() - timedelta(days=lead_in)
         self.dates = [first + timedelta(days=n) for n in range((timeline.local[-1].date() - first).days + 1)]
         minutes = (timeline.local.to_numpy() - np.datetime64(first)) // np.timedelta64(1, "m")
-        self._slots: Ints = (minutes // SLOT_MINUTES)[:, None] + np.arange(
-            timeline.step_minutes // SLOT_MINUTES
-        )
+        self._slots: Ints = (minutes // SLOT_MINUTES)[:, None] + np.arange(timeline.step_minutes // SLOT_MINUTES)
 
     def streams(self, *labels: object) -> Iterator[tuple[date, np.random.Generator]]:
         return ((day, stream(self._seed, *labels, day)) for day in self.dates)

@@ -40,14 +40,10 @@ class Population(Parameters):
     ev_share: float = Field(0.5, ge=0, le=1, description="With an electric car")
     v2g_share: float = Field(0.2, ge=0, le=1, description="Of the cars, those that can discharge")
     heat_pump_share: float = Field(0.5, ge=0, le=1, description="With a heat pump")
-    tank_share: float = Field(
-        0.5, ge=0, le=1, description="With an electric hot-water tank; heat-pump homes first"
-    )
+    tank_share: float = Field(0.5, ge=0, le=1, description="With an electric hot-water tank; heat-pump homes first")
     pv_share: float = Field(0.5, ge=0, le=1, description="With PV")
     battery_share: float = Field(0.2, ge=0, le=1, description="With a battery; PV homes first")
-    appliance_share: float = Field(
-        1, ge=0, le=1, description="With a dishwasher, washer and dryer that can wait"
-    )
+    appliance_share: float = Field(1, ge=0, le=1, description="With a dishwasher, washer and dryer that can wait")
     passive_share: float = Field(0.1, ge=0, le=1, description="Without an EMS: their devices ignore prices")
     annual_kwh: Range = Field((1800, 4200), description="Base load in a year")
     pv_kwp: Range = Field((5, 13), description="PV rating")
@@ -80,9 +76,7 @@ class Resident:
 def draw_residents(mix: Population, names: Sequence[str], days: Days, seed: int) -> list[Resident]:
     def first(share: float, lottery: str, among: Sequence[str] = names) -> list[str]:
         """Each home keeps its lot, so a larger share adds owners and changes none."""
-        return sorted(among, key=lambda name: stream(seed, name, lottery, "lot").random())[
-            : round(share * len(among))
-        ]
+        return sorted(among, key=lambda name: stream(seed, name, lottery, "lot").random())[: round(share * len(among))]
 
     owners = {
         "ev": first(mix.ev_share, "ev"),
@@ -99,11 +93,7 @@ def draw_residents(mix: Population, names: Sequence[str], days: Days, seed: int)
 
 def _resident(name: str, has: set[str], mix: Population, days: Days, seed: int) -> Resident:
     rng = stream(seed, name, "size")
-    size, roof_deg, pv_kwp = (
-        rng.random(),
-        (rng.uniform(20, 45), rng.uniform(110, 250)),
-        rng.uniform(*mix.pv_kwp),
-    )
+    size, roof_deg, pv_kwp = (rng.random(), (rng.uniform(20, 45), rng.uniform(110, 250)), rng.uniform(*mix.pv_kwp))
     persons = 1.5 + 3 * size
     belongings = Belongings(
         connection_kw=mix.connection_kw,
@@ -128,9 +118,7 @@ def _resident(name: str, has: set[str], mix: Population, days: Days, seed: int) 
 
 def _battery(mix: Population, rng: np.random.Generator) -> Battery:
     capacity_kwh, wear = rng.uniform(*mix.battery_kwh), rng.uniform(*mix.wear_per_kwh)
-    return Battery(
-        capacity_kwh=capacity_kwh, power_kw=capacity_kwh / 2, soc_min=0.05, soc_start=0.3, wear_per_kwh=wear
-    )
+    return Battery(capacity_kwh=capacity_kwh, power_kw=capacity_kwh / 2, soc_min=0.05, soc_start=0.3, wear_per_kwh=wear)
 
 
 def _car(name: str, mix: Population, v2g: bool, days: Days, rng: np.random.Generator) -> Ev:

@@ -32,9 +32,7 @@ def spot_prices(
     history = round((HISTORY_DAYS + 1) * 24 / timeline.hours)
     whole = timeline.window(-history, history + timeline.steps)
     if source.file is None:
-        notes.append(
-            "Prices are synthetic: a seeded model fitted to German day-ahead prices of 2023 and 2024."
-        )
+        notes.append("Prices are synthetic: a seeded model fitted to German day-ahead prices of 2023 and 2024.")
         per_kwh = synthetic_prices(whole, seed)
     else:
         per_kwh = source.read("price").on(whole, range(history, history + run_steps), notes)

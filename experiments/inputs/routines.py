@@ -32,21 +32,12 @@ def appliance_runs(home: str, days: Days, busyness: float) -> tuple[Appliance, .
     runs, start = [], days.timeline.clock(0)
     for chore in CHORES:
         for day, rng in days.streams(home, chore.name):
-            chance, loaded_h, slack_h = (
-                rng.random(),
-                rng.uniform(*chore.loaded_h),
-                rng.uniform(*chore.slack_h),
-            )
+            chance, loaded_h, slack_h = (rng.random(), rng.uniform(*chore.loaded_h), rng.uniform(*chore.slack_h))
             earliest, finish_by = _at(day, loaded_h), _at(day, loaded_h + slack_h)
             # One that was loaded the day before the run is left in only if it can still be done.
             if chance < busyness * chore.runs_per_day and finish_by >= start + timedelta(hours=3):
                 runs.append(
-                    Appliance(
-                        profile_kw=chore.profile_kw,
-                        profile_minutes=15,
-                        earliest=earliest,
-                        finish_by=finish_by,
-                    )
+                    Appliance(profile_kw=chore.profile_kw, profile_minutes=15, earliest=earliest, finish_by=finish_by)
                 )
     return tuple(runs)
 

@@ -57,18 +57,14 @@ class SeriesSource(FileSource):
     """One column of a file. Without a file, prices are synthetic."""
 
     column: str | None = Field(None, description="Any unambiguous part of its name, if the file has several")
-    unit: str | None = Field(
-        None, description="EUR/MWh, EUR/kWh or ct/kWh (for power kW or W), if no header says"
-    )
+    unit: str | None = Field(None, description="EUR/MWh, EUR/kWh or ct/kWh (for power kW or W), if no header says")
 
     def read(self, quantity: Quantity) -> "Series":
         table = self.table()
         name = table.find(self.column, ".", "`column`")
         values = table.column(name) * self._worth(name, quantity)
         if quantity == "price" and (np.abs(values) > MAX_PRICE_PER_KWH).any():
-            raise InputError(
-                f"{table.path}: prices pass {MAX_PRICE_PER_KWH} EUR/kWh; set `unit` beside `file`"
-            )
+            raise InputError(f"{table.path}: prices pass {MAX_PRICE_PER_KWH} EUR/kWh; set `unit` beside `file`")
         return Series(f"{table.path}, column '{name}'", table.edges_s, values)
 
     def _worth(self, name: str, quantity: Quantity) -> float:
@@ -76,15 +72,11 @@ class SeriesSource(FileSource):
         if self.unit is not None:
             found = [worth for unit, (_, worth) in units.items() if unit.lower() == self.unit.lower()]
         elif quantity == "price" and re.search(_OTHER_CURRENCY, words):
-            raise InputError(
-                f"{self.file}: column '{name}' is not in euros; convert it, or choose another `column`"
-            )
+            raise InputError(f"{self.file}: column '{name}' is not in euros; convert it, or choose another `column`")
         else:
             found = [worth for pattern, worth in units.values() if re.search(pattern, words)]
         if not found:
-            raise InputError(
-                f"{self.file}: the unit of '{name}' is not clear; set `unit` to {' or '.join(units)}"
-            )
+            raise InputError(f"{self.file}: the unit of '{name}' is not clear; set `unit` to {' or '.join(units)}")
         return found[0]
 
 
@@ -108,8 +100,7 @@ class Series:
             period = f"from {_stamp(timeline, gap[0])} to {_stamp(timeline, gap[-1] + 1)}"
             if len(gap) > longest or np.isnan(values).all():
                 first, last = (
-                    _stamp(timeline, (s - timeline.edges_s[0]) / 3600 / timeline.hours)
-                    for s in self.edges_s[[0, -1]]
+                    _stamp(timeline, (s - timeline.edges_s[0]) / 3600 / timeline.hours) for s in self.edges_s[[0, -1]]
                 )
                 raise InputError(
                     f"{self.source} does not cover the run: it has no values {period} (its rows go from {first} "
@@ -122,9 +113,7 @@ class Series:
         for step in beyond:
             values[step] = values[max(step - round(24 / timeline.hours), needed.start)]
         if len(beyond):
-            notes.append(
-                f"{self.source} ends within the look-ahead past the run; the day before was repeated there."
-            )
+            notes.append(f"{self.source} ends within the look-ahead past the run; the day before was repeated there.")
         return values
 
     def _resampled(self, timeline: Timeline, smooth: bool) -> Floats:

@@ -82,27 +82,18 @@ def read_table(path: Path, timezone: str | None) -> Table:
     rows = [(n, cells) for n, cells in numbered if n > header_line + 1]
     for line, cells in rows:
         if any(cells[len(header) :]):
-            raise InputError(
-                f"{path}, line {line}: more cells than the header has names; quote decimal commas"
-            )
+            raise InputError(f"{path}, line {line}: more cells than the header has names; quote decimal commas")
         if len(cells) <= time_column or not _STAMP.fullmatch(cells[time_column]):
-            raise InputError(
-                f"{path}, line {line}: no time stamp like 2023-01-16 18:00; mend or remove the line"
-            )
+            raise InputError(f"{path}, line {line}: no time stamp like 2023-01-16 18:00; mend or remove the line")
     if timezone is None and re.search("utc|gmt", header[time_column], re.IGNORECASE):
-        timezone = (
-            "UTC" if not re.search(r"(utc|gmt)\s*[+-]\s*0?[1-9]", header[time_column].lower()) else None
-        )
+        timezone = "UTC" if not re.search(r"(utc|gmt)\s*[+-]\s*0?[1-9]", header[time_column].lower()) else None
     seconds = _seconds([cells[time_column] for _, cells in rows], timezone, path)
     edges_s, places = _intervals(seconds, [line for line, _ in rows], path)
     return Table(path, header, rows, time_column, edges_s, places)
 
 
 def _split(lines: list[str], separator: str) -> list[list[str]]:
-    return [
-        [cell.strip() for cell in row]
-        for row in csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    ]
+    return [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=separator, skipinitialspace=True)]
 
 
 def _layout(head: list[str], path: Path) -> tuple[str, int, int]:
@@ -114,9 +105,7 @@ def _layout(head: list[str], path: Path) -> tuple[str, int, int]:
             if stamps and any(_NUMBER.fullmatch(cell) or not cell for cell in cells) and len(cells) > 1:
                 above = [n for n in range(line) if sum(map(bool, rows[n])) > 1]
                 if not above:
-                    raise InputError(
-                        f"{path}: there is no header row; add one that names the columns and units"
-                    )
+                    raise InputError(f"{path}: there is no header row; add one that names the columns and units")
                 in_utc = [i for i in stamps if "utc" in "".join(rows[above[-1]][i : i + 1]).lower()]
                 return separator, above[-1], (in_utc or stamps)[0]
     raise InputError(
@@ -138,9 +127,7 @@ def _seconds(stamps: list[str], timezone: str | None, path: Path) -> Floats:
             backward = -1 if times[0] > times[-1] else 1
             times = times[::backward].tz_localize(ZoneInfo(timezone), ambiguous="infer")[::backward]
     except Exception as error:  # For skipped and repeated hours, pandas raises pytz's own errors.
-        raise InputError(
-            f"{path}: a time stamp does not fit the calendar or the zone {timezone}: {error}"
-        ) from None
+        raise InputError(f"{path}: a time stamp does not fit the calendar or the zone {timezone}: {error}") from None
     return np.asarray((times - pd.Timestamp(0, tz="UTC")).total_seconds())
 
 

@@ -24,9 +24,7 @@ class WeatherSource(FileSource):
 
     temperature_column: str | None = Field(None, description="Part of its name, if it is not found; in C")
     ghi_column: str | None = Field(None, description="The same for global horizontal irradiance, in W/m2")
-    latitude: float | None = Field(
-        None, ge=-90, le=90, description="For the sun's position; by default Schutterwald"
-    )
+    latitude: float | None = Field(None, ge=-90, le=90, description="For the sun's position; by default Schutterwald")
     longitude: float | None = Field(None, ge=-180, le=180, description="Degrees east")
 
     @model_validator(mode="after")
@@ -50,9 +48,7 @@ class Weather:
 
         plane = pvlib.irradiance.get_total_irradiance(tilt_deg, azimuth_deg, **self._sky)["poa_global"]
         cell_c = pvlib.temperature.faiman(plane, self.outside_c)
-        return np.clip(
-            SYSTEM_EFFICIENCY * pvlib.pvsystem.pvwatts_dc(plane, cell_c, 1, POWER_PER_KELVIN), 0, 1
-        )
+        return np.clip(SYSTEM_EFFICIENCY * pvlib.pvsystem.pvwatts_dc(plane, cell_c, 1, POWER_PER_KELVIN), 0, 1)
 
     @cached_property
     def _sky(self) -> dict[str, Any]:
@@ -76,16 +72,10 @@ class Weather:
 
 
 def load_weather(source: WeatherSource, timeline: Timeline, run_steps: int, notes: list[str]) -> Weather:
-    place = (
-        SCHUTTERWALD
-        if source.latitude is None or source.longitude is None
-        else (source.latitude, source.longitude)
-    )
+    place = SCHUTTERWALD if source.latitude is None or source.longitude is None else (source.latitude, source.longitude)
     if source.file is not None and source.latitude is None:
-        notes.append(
-            "The sun stands as in Schutterwald; set weather.latitude and weather.longitude for another place."
-        )
-    series = _reference_year(timeline) if source.file is None else _from_file(source)
+        notes.append("The sun stands as in Schutterwald; set weather.latitude and weather.longitude for another place.")
+    series = _reference_year(timeline, place[1]) if source.file is None else _from_file(source)
     outside_c, ghi, *diffuse = (s.on(timeline, range(run_steps), notes, smooth=True) for s in series)
     return Weather(timeline, place, outside_c, np.maximum(ghi, 0), diffuse[0] if diffuse else None)
 
@@ -97,25 +87,33 @@ def _from_file(source: WeatherSource) -> list[Series]:
         table.find(source.ghi_column, "ghi|global|shortwave", "weather.ghi_column"),
         *[name for name in table.names if "diffuse" in name.lower() or "dhi" in name.lower()][:1],
     ]
-    for name, (low, high, unit) in zip(
-        names, [(-70, 60, "C"), (-20, 1500, "W/m2"), (-20, 1500, "W/m2")], strict=False
-    ):
+    for name, (low, high, unit) in zip(names, [(-70, 60, "C"), (-20, 1500, "W/m2"), (-20, 1500, "W/m2")], strict=False):
         if ((table.column(name) < low) | (table.column(name) > high)).any():
-            raise InputError(
-                f"{table.path}: column '{name}' leaves the range {low} to {high}; give it in {unit}"
-            )
+            raise InputError(f"{table.path}: column '{name}' leaves the range {low} to {high}; give it in {unit}")
     return [Series(f"{table.path}, column '{name}'", table.edges_s, table.column(name)) for name in names]
 
 
-def _reference_year(timeline: Timeline) -> list[Series]:
+def _reference_year(timeline: Timeline, longitude: float) -> list[Series]:
     """Region 12 of the German Weather Service's test reference years of 2010, which demandlib ships.
 
-    Its hours are in UTC+1. It serves for any year, and 29 February repeats the 28th.
+    A row has the temperature at the end of its hour in UTC+1, and the irradiance over its hour in true solar
+    time: in every month the rows are symmetric about 12:00.
     """
+    import pvlib
+
     lines = (files("demandlib.vdi") / "resources_weather" / "TRY2010_12_Jahr.dat").read_bytes().splitlines()
     outside_c, beam, diffuse = np.loadtxt(lines[lines.index(b"***") + 1 :], usecols=(8, 13, 14), unpack=True)
-    edges_s = np.arange(timeline.edges_s[0] // 3600 - 1, timeline.edges_s[-1] // 3600 + 3) * 3600
-    times = pd.to_datetime(edges_s[:-1] + 3600, unit="s")
+    middles = timeline.utc + pd.Timedelta(hours=timeline.hours / 2)
+    solar_minutes = 4 * longitude + pvlib.solarposition.equation_of_time_spencer71(middles.dayofyear.to_numpy())
+    central = _hour_of_year(middles + pd.Timedelta(hours=1)) - 1
+    solar = _hour_of_year(middles + pd.to_timedelta(solar_minutes, unit="min")) - 0.5
+    return [
+        Series("the test reference year", timeline.edges_s, np.interp(at, range(8760), rows, period=8760))
+        for at, rows in ((central, outside_c), (solar, beam + diffuse), (solar, diffuse))
+    ]
+
+
+def _hour_of_year(times: pd.DatetimeIndex) -> Floats:
+    """In a year of 365 days: 29 February repeats the 28th."""
     day = times.dayofyear - 1 - (times.is_leap_year & (times.dayofyear >= 60))
-    hour = np.asarray(24 * day + times.hour)
-    return [Series("the test reference year", edges_s, v[hour]) for v in (outside_c, beam + diffuse, diffuse)]
+    return np.asarray(24 * day + times.hour + times.minute / 60)

@@ -39,15 +39,11 @@ class _Chart:
 
     def line(self, values: pd.Series, name: str, colour: str, dash: str = "solid", **more: Any) -> None:
         style = {"color": colour, "shape": "hv", "width": 2 if colour == REAL else 1.3, "dash": dash}
-        self.figure.add_scatter(
-            x=self.times, y=values.to_numpy("float32"), name=name, mode="lines", line=style, **more
-        )
+        self.figure.add_scatter(x=self.times, y=values.to_numpy("float32"), name=name, mode="lines", line=style, **more)
 
     def limit(self, value: float, name: str, **more: Any) -> None:
         ends, style = [self.times[0], self.times[-1]], {"color": LIMIT, "dash": "dash", "width": 1.5}
-        self.figure.add_scatter(
-            x=ends, y=[value, value], name=name, mode="lines", line=style, hoverinfo="skip", **more
-        )
+        self.figure.add_scatter(x=ends, y=[value, value], name=name, mode="lines", line=style, hoverinfo="skip", **more)
 
 
 def loading(run: Run) -> go.Figure:
@@ -75,12 +71,7 @@ def devices(run: Run) -> go.Figure:
     for column, (name, colour) in DEVICES.items():
         sides = {"draw": chart.table[column].clip(lower=0), "supply": chart.table[column].clip(upper=0)}
         for number, side in enumerate(side for side, values in sides.items() if values.any()):
-            stacked = {
-                "stackgroup": side,
-                "fillcolor": colour,
-                "legendgroup": name,
-                "showlegend": number == 0,
-            }
+            stacked = {"stackgroup": side, "fillcolor": colour, "legendgroup": name, "showlegend": number == 0}
             chart.line(sides[side], name, colour, **stacked)
     chart.figure.update_traces(line_width=0)
     return chart.figure
@@ -99,8 +90,6 @@ def voltages(run: Run) -> go.Figure:
 def prices(run: Run) -> go.Figure:
     chart = _Chart(run, "ct/kWh")
     chart.line(100 * chart.table.expected_spot_per_kwh, "Expected at the bid", BID, "dot")
-    chart.line(
-        100 * chart.table.spot_per_kwh, "Spot price" + " (synthetic)" * run.summary["synthetic_prices"], REAL
-    )
+    chart.line(100 * chart.table.spot_per_kwh, "Spot price" + " (synthetic)" * run.summary["synthetic_prices"], REAL)
     chart.line(100 * chart.table.congestion_per_kwh, "Price of congestion", PRICE)
     return chart.figure

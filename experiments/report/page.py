@@ -29,9 +29,7 @@ PARTIES = {"dso": "DSO", "wholesale": "Wholesale market"}
 
 
 def render(run: Run) -> str:
-    template = jinja2.Template(
-        (files(__package__) / "page.html.j2").read_text(encoding="utf-8"), autoescape=True
-    )
+    template = jinja2.Template((files(__package__) / "page.html.j2").read_text(encoding="utf-8"), autoescape=True)
     config = {"displaylogo": False, "responsive": True}
     sections = [
         (
@@ -55,8 +53,6 @@ def payments(run: Run) -> pd.DataFrame:
     """The ledger with all homes as one party."""
     ledger, homes = run.tables["ledger"].copy(), set(run.tables["population"].home)
     for side in ("payer", "payee"):
-        ledger[side] = [
-            "Homes" if party in homes else PARTIES.get(party, party.capitalize()) for party in ledger[side]
-        ]
+        ledger[side] = ["Homes" if party in homes else PARTIES.get(party, party.capitalize()) for party in ledger[side]]
     ledger["kind"] = [kind.replace("_", " ") for kind in ledger.kind]
     return ledger.groupby(["payer", "payee", "kind"], as_index=False).amount.sum()

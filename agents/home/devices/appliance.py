@@ -40,9 +40,7 @@ def equations(b: Block, steps: int, length: int) -> None:
 class Appliance(Equipment):
     """One run of a dishwasher, washer or dryer. One that does not fit its window is a shortfall."""
 
-    profile_kw: tuple[Annotated[float, Field(ge=0)], ...] = Field(
-        min_length=1, description="Its power levels"
-    )
+    profile_kw: tuple[Annotated[float, Field(ge=0)], ...] = Field(min_length=1, description="Its power levels")
     profile_minutes: float = Field(gt=0, le=1440, description="How long each level lasts")
     earliest: Moment = Field(description="When it may start")
     finish_by: Moment = Field(description="When it must be done")
@@ -104,9 +102,5 @@ class Programme(Device[int | None]):
         if state is None and setpoint > 0.5 and self.first_start <= step <= self.last_start:
             state = step
         if state is None:
-            return Outcome(
-                None, 0.0, 0.0, horizon.hours * self.profile_kw.sum() if step == self.deadline else 0.0
-            )
-        return Outcome(
-            state, self.profile_kw[step - state] if step - state < len(self.profile_kw) else 0.0, 1.0
-        )
+            return Outcome(None, 0.0, 0.0, horizon.hours * self.profile_kw.sum() if step == self.deadline else 0.0)
+        return Outcome(state, self.profile_kw[step - state] if step - state < len(self.profile_kw) else 0.0, 1.0)

@@ -19,6 +19,8 @@ Block = Any
 - `preference`: a trifle in EUR that breaks ties.
 - `unmet`: needs that go unmet, in kWh or K h. They outweigh any price.
 - `shortfall_kwh`: the part of `unmet` that is reported as a shortfall.
+
+A device that can supply power must also state it, as `generated_kw[t]` (PV) or `released_kw[t]` (all else).
 """
 
 

@@ -22,10 +22,7 @@ class Battery(Storage, Device[float]):
 
     soc_start: float = Field(0.5, ge=0, le=1, description="The state of charge at the start")
     soc_end: float | None = Field(
-        None,
-        ge=0,
-        le=1,
-        description="A floor at the end of the horizon; by default soc_start, within the limits",
+        None, ge=0, le=1, description="A floor at the end of the horizon; by default soc_start, within the limits"
     )
 
     @model_validator(mode="after")
@@ -41,13 +38,9 @@ class Battery(Storage, Device[float]):
         return self.soc_start * self.capacity_kwh
 
     def model(self, state: float, horizon: Horizon) -> tuple[Part, Inputs]:
-        soc_end = (
-            min(max(self.soc_start, self.soc_min), self.soc_max) if self.soc_end is None else self.soc_end
-        )
+        soc_end = min(max(self.soc_start, self.soc_min), self.soc_max) if self.soc_end is None else self.soc_end
         max_kw = self.power_kw * (np.arange(horizon.steps) >= horizon.now).astype(float)
-        return self.block(
-            state, soc_end * self.capacity_kwh, (max_kw, max_kw), self.span(horizon), horizon.hours
-        )
+        return self.block(state, soc_end * self.capacity_kwh, (max_kw, max_kw), self.span(horizon), horizon.hours)
 
     def rule(self, state: float, horizon: Horizon, t: int, net_kw: float) -> float:
         """Self-consumption: store any surplus, and cover any demand."""

@@ -31,9 +31,7 @@ class Building(Parameters):
     floor_m2: float = Field(150, gt=0, description="Heated floor area")
     loss_w_per_k: float = Field(220, gt=0, description="From the room to the outside")
     gains_w_per_m2: float = Field(3, ge=0, description="Heat from people and appliances")
-    solar_aperture: float = Field(
-        0.02, ge=0, le=1, description="Window area that the sun heats, per m2 of floor"
-    )
+    solar_aperture: float = Field(0.02, ge=0, le=1, description="Window area that the sun heats, per m2 of floor")
     comfort_min_c: float = Field(20, description="The coldest that the room should be")
     comfort_max_c: float = Field(23, description="The warmest that the heating may make it")
 
@@ -57,10 +55,7 @@ class Building(Parameters):
         """What the weather and the gains would put into a room at 0 C."""
         outside_c, sun = conditions.outside_c[at], conditions.sun_w_per_m2[at]
         gains_w = self.floor_m2 * (self.gains_w_per_m2 + self.solar_aperture * sun)
-        return (
-            np.asarray(self.loss_w_per_k * outside_c + gains_w * np.interp(outside_c, AIRING_C, (1, 0)))
-            / 1000
-        )
+        return np.asarray(self.loss_w_per_k * outside_c + gains_w * np.interp(outside_c, AIRING_C, (1, 0))) / 1000
 
     def demand_kw(self, room_c: float, ambient_kw: float) -> float:
         """The heat that holds the room at `room_c`."""
@@ -86,9 +81,7 @@ class Dynamics:
     def unheated(self, state: Floats, ambient_kw: Floats) -> Floats:
         """The state (by row) after each step (by column), with the heating off."""
         modes = zip(self.mode_decay, self.to_modes @ self.ambient, self.to_modes @ state, strict=True)
-        paths = [
-            lfilter([gain], [1, -decay], ambient_kw, zi=[decay * start])[0] for decay, gain, start in modes
-        ]
+        paths = [lfilter([gain], [1, -decay], ambient_kw, zi=[decay * start])[0] for decay, gain, start in modes]
         return np.asarray(self.modes @ np.array(paths))
 
 

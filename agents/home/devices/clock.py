@@ -41,9 +41,7 @@ def _position(moment: datetime | time, timeline: Timeline, after: float) -> floa
         return timeline.position(moment)
     day = timeline.clock(after).date()
     candidates = (
-        datetime.combine(day + timedelta(days=days), moment).replace(fold=fold)
-        for days in (0, 1)
-        for fold in (0, 1)
+        datetime.combine(day + timedelta(days=days), moment).replace(fold=fold) for days in (0, 1) for fold in (0, 1)
     )
     # In the skipped spring hour, fold 1 would be a time that the clock shows as an hour earlier.
     real = (c for c in candidates if not c.fold or timeline.clock(timeline.position(c)) == c)

@@ -119,6 +119,4 @@ class PluggedCar(Device[float]):
         wanted_kw = min(max(setpoint, -max_kw * self.car.v2g), max_kw)
         energy_kwh, power_kw = self.car.exchange(state, wanted_kw, horizon.hours)
         missing_kwh = max(self.target_kwh - energy_kwh, 0) if step + 1 == ceil(self.depart) else 0.0
-        return Outcome(
-            energy_kwh, power_kw, power_kw, missing_kwh, reading=energy_kwh / self.car.capacity_kwh
-        )
+        return Outcome(energy_kwh, power_kw, power_kw, missing_kwh, reading=energy_kwh / self.car.capacity_kwh)

@@ -44,22 +44,16 @@ def equations(b: Block, steps: int, per_hour: int) -> None:
     b.max_rise_k = pyo.Param(range(len(ends)), mutable=True)
     b.capacity_share, b.end_rise_k = pyo.Param(nodes, mutable=True), pyo.Param(mutable=True)
     b.heat_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_heat_kw[t]))
-    b.rise_k = pyo.Var(
-        range(len(ends)), nodes, bounds=lambda b, m, i: (None, b.max_rise_k[m] if i == ROOM else None)
-    )
+    b.rise_k = pyo.Var(range(len(ends)), nodes, bounds=lambda b, m, i: (None, b.max_rise_k[m] if i == ROOM else None))
     b.cold_k, b.end_cold_k = pyo.Var(range(len(ends)), bounds=(0, None)), pyo.Var(bounds=(0, None))
 
     def heat_balance(b: Block, m: int, i: int) -> object:
         begin, end = m * per_hour, ends[m]
         kept = sum(b.decay[end - begin, i, j] * b.rise_k[m - 1, j] for j in nodes) if m else 0
-        return b.rise_k[m, i] == kept + sum(
-            b.response[end - 1 - t, i] * b.heat_kw[t] for t in range(begin, end)
-        )
+        return b.rise_k[m, i] == kept + sum(b.response[end - 1 - t, i] * b.heat_kw[t] for t in range(begin, end))
 
     b.heat_balance = pyo.Constraint(range(len(ends)), nodes, rule=heat_balance)
-    b.comfort = pyo.Constraint(
-        range(len(ends)), rule=lambda b, m: b.rise_k[m, ROOM] + b.cold_k[m] >= b.min_rise_k[m]
-    )
+    b.comfort = pyo.Constraint(range(len(ends)), rule=lambda b, m: b.rise_k[m, ROOM] + b.cold_k[m] >= b.min_rise_k[m])
     mean_rise_k = sum(b.capacity_share[i] * b.rise_k[len(ends) - 1, i] for i in nodes)
     b.end_target = pyo.Constraint(expr=mean_rise_k + b.end_cold_k >= b.end_rise_k)
     b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.heat_kw[t] / b.cop[t])
@@ -74,16 +68,12 @@ class HeatPump(Equipment, Device[Floats]):
 
     heat_kw: float = Field(ge=0, description="The most heat that it delivers")
     building: Building = Field(default_factory=Building, description="The house that it heats")
-    room_start_c: float | None = Field(
-        None, description="The room at the start; by default just inside the band"
-    )
+    room_start_c: float | None = Field(None, description="The room at the start; by default just inside the band")
     cop_coefficients: tuple[float, float, float] = Field(
         (7.045, 0.154, -0.0876), description="COP = c0 + c1 x outside + c2 x supply temperature, at least 1"
     )
     supply_at_20_c: float = Field(25, description="The heating curve's supply temperature at 20 C outside")
-    curve_slope: float = Field(
-        0.4, ge=0, description="K of supply temperature per K that it is colder outside"
-    )
+    curve_slope: float = Field(0.4, ge=0, description="K of supply temperature per K that it is colder outside")
 
     def devices(self, timeline: Timeline) -> Sequence["HeatPump"]:
         return [self]
@@ -99,9 +89,7 @@ class HeatPump(Equipment, Device[Floats]):
 
     def initial_state(self, horizon: Horizon) -> Floats:
         room_c = self._setpoint_c if self.room_start_c is None else self.room_start_c
-        return self.building.steady_state(
-            room_c, self.building.ambient_kw(horizon.conditions, slice(None)).mean()
-        )
+        return self.building.steady_state(room_c, self.building.ambient_kw(horizon.conditions, slice(None)).mean())
 
     def model(self, state: Floats, horizon: Horizon) -> tuple[Part, Inputs]:
         house, now, per_hour = self.building, horizon.now, 60 // horizon.timeline.step_minutes
@@ -134,15 +122,9 @@ class HeatPump(Equipment, Device[Floats]):
         """There is no cooling, so a room above the band is discomfort only while the heating runs."""
         house, heat_kw = self.building, min(max(setpoint, 0.0), self.heat_kw)
         step = dynamics(house, horizon.hours)
-        state = (
-            step.decay @ state
-            + step.heating * heat_kw
-            + step.ambient * house.ambient_kw(horizon.conditions, t)
-        )
+        state = step.decay @ state + step.heating * heat_kw + step.ambient * house.ambient_kw(horizon.conditions, t)
         room_c = state[ROOM]
-        outside_band_k = max(
-            house.comfort_min_c - room_c, (room_c - house.comfort_max_c) * (heat_kw > 1e-6), 0.0
-        )
+        outside_band_k = max(house.comfort_min_c - room_c, (room_c - house.comfort_max_c) * (heat_kw > 1e-6), 0.0)
         power_kw = heat_kw / float(self.cop(horizon.conditions.outside_c[t]))
         return Outcome(state, power_kw, heat_kw, discomfort_kh=outside_band_k * horizon.hours, reading=room_c)
 

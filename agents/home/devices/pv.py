@@ -22,6 +22,7 @@ def equations(b: Block, steps: int) -> None:
     b.available_kw = pyo.Param(range(steps), mutable=True)
     b.curtailed_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_curtailment * b.available_kw[t]))
     b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.curtailed_kw[t] - b.available_kw[t])
+    b.generated_kw = pyo.Expression(range(steps), rule=lambda b, t: -b.power_kw[t])
     b.preference = pyo.Expression(expr=RELUCTANCE_PER_KWH * b.hours * sum(b.curtailed_kw.values()))
 
 
@@ -41,11 +42,7 @@ class Pv(Equipment, Device[None]):
     def model(self, state: None, horizon: Horizon) -> tuple[Part, Inputs]:
         available_kw = horizon.conditions.pv_kw.copy()
         available_kw[: horizon.now] = 0
-        inputs: Inputs = {
-            "hours": horizon.hours,
-            "max_curtailment": self.max_curtailment,
-            "available_kw": available_kw,
-        }
+        inputs: Inputs = {"hours": horizon.hours, "max_curtailment": self.max_curtailment, "available_kw": available_kw}
         return Part(equations, (horizon.steps,)), inputs
 
     def setpoints(self, value: Callable[[str], Floats], horizon: Horizon) -> Floats:

@@ -12,15 +12,7 @@ from .base import Block, Equipment
 
 def equations(b: Block, steps: int, recovering: bool) -> None:
     """The paper's cyclic equation 6 is replaced by a soft floor at the end, since state carries on."""
-    for name in (
-        "hours",
-        "efficiency",
-        "wear_per_kwh",
-        "start_kwh",
-        "target_kwh",
-        "lowest_kwh",
-        "highest_kwh",
-    ):
+    for name in ("hours", "efficiency", "wear_per_kwh", "start_kwh", "target_kwh", "lowest_kwh", "highest_kwh"):
         b.add_component(name, pyo.Param(mutable=True))
     b.max_charge_kw = pyo.Param(range(steps), mutable=True)
     b.max_discharge_kw = pyo.Param(range(steps), mutable=True)
@@ -35,11 +27,14 @@ def equations(b: Block, steps: int, recovering: bool) -> None:
         return b.energy_kwh[t] == before + b.hours * stored_kw
 
     b.energy_balance = pyo.Constraint(range(steps), rule=energy_balance)
-    b.one_direction = pyo.SOSConstraint(
-        range(steps), rule=lambda b, t: [b.charge_kw[t], b.discharge_kw[t]], sos=1
+    b.one_direction = pyo.SOSConstraint(range(steps), rule=lambda b, t: [b.charge_kw[t], b.discharge_kw[t]], sos=1)
+    # Implied by `one_direction`, but it keeps the LP from burning energy at full power both ways.
+    b.shared_converter = pyo.Constraint(
+        range(steps), rule=lambda b, t: b.charge_kw[t] + b.discharge_kw[t] <= b.max_charge_kw[t]
     )
     b.end_target = pyo.Constraint(expr=b.energy_kwh[steps - 1] + b.missing_kwh >= b.target_kwh)
     b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.charge_kw[t] - b.discharge_kw[t])
+    b.released_kw = pyo.Expression(range(steps), rule=lambda b, t: b.discharge_kw[t])
     b.cost = pyo.Expression(expr=b.wear_per_kwh * b.hours * sum(b.discharge_kw.values()))
     b.shortfall_kwh = pyo.Expression(expr=b.missing_kwh)
     b.unmet = pyo.Expression(expr=b.missing_kwh + (_recovery(b, steps) if recovering else 0))
@@ -49,12 +44,8 @@ def _recovery(b: Block, steps: int) -> object:
     """Every step spent outside the limits counts as unmet, so the store returns as fast as it can."""
     b.min_kwh, b.max_kwh = pyo.Param(mutable=True), pyo.Param(mutable=True)
     b.outside_kwh = pyo.Var(range(steps), bounds=(0, None))
-    b.above_min = pyo.Constraint(
-        range(steps), rule=lambda b, t: b.energy_kwh[t] + b.outside_kwh[t] >= b.min_kwh
-    )
-    b.below_max = pyo.Constraint(
-        range(steps), rule=lambda b, t: b.energy_kwh[t] - b.outside_kwh[t] <= b.max_kwh
-    )
+    b.above_min = pyo.Constraint(range(steps), rule=lambda b, t: b.energy_kwh[t] + b.outside_kwh[t] >= b.min_kwh)
+    b.below_max = pyo.Constraint(range(steps), rule=lambda b, t: b.energy_kwh[t] - b.outside_kwh[t] <= b.max_kwh)
     return sum(b.outside_kwh.values())
 
 
@@ -76,9 +67,7 @@ class Storage(Equipment):
 
     def limits_kwh(self, energy_kwh: float) -> tuple[float, float]:
         """The limits, widened to a state outside them: it may not get worse."""
-        return min(self.soc_min * self.capacity_kwh, energy_kwh), max(
-            self.soc_max * self.capacity_kwh, energy_kwh
-        )
+        return min(self.soc_min * self.capacity_kwh, energy_kwh), max(self.soc_max * self.capacity_kwh, energy_kwh)
 
     def is_outside_limits(self, energy_kwh: float) -> bool:
         return not self.soc_min - 1e-9 <= energy_kwh / self.capacity_kwh <= self.soc_max + 1e-9
@@ -100,10 +89,7 @@ class Storage(Equipment):
             "max_discharge_kw": max_kw[1],
         }
         if recovering := self.is_outside_limits(energy_kwh):
-            inputs |= {
-                "min_kwh": self.soc_min * self.capacity_kwh,
-                "max_kwh": self.soc_max * self.capacity_kwh,
-            }
+            inputs |= {"min_kwh": self.soc_min * self.capacity_kwh, "max_kwh": self.soc_max * self.capacity_kwh}
         return Part(equations, (len(span), recovering), span.start), inputs
 
     def exchange(self, energy_kwh: float, wanted_kw: float, hours: float) -> tuple[float, float]:

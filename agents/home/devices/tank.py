@@ -53,12 +53,8 @@ class Tank(Equipment, Device[float]):
     power_kw: float = Field(ge=0, description="The heater's electric power")
     cop: float = Field(1, gt=0, description="Heat per unit of electricity")
     time_constant_h: float = Field(197.8, gt=0, description="Of its standing loss")
-    soc_start: float = Field(
-        0.6, ge=0, le=1, description="How full it is at the start, and at a horizon's end"
-    )
-    soc_reserve: float = Field(
-        0.4, ge=0, le=1, description="What the EMS keeps for draws that it cannot foresee"
-    )
+    soc_start: float = Field(0.6, ge=0, le=1, description="How full it is at the start, and at a horizon's end")
+    soc_reserve: float = Field(0.4, ge=0, le=1, description="What the EMS keeps for draws that it cannot foresee")
 
     def devices(self, timeline: Timeline) -> Sequence["Tank"]:
         return [self]
@@ -96,11 +92,7 @@ class Tank(Equipment, Device[float]):
     def act(self, state: float, setpoint: float, horizon: Horizon, t: int) -> Outcome:
         hours = horizon.hours
         unheated_kwh = self._kept(horizon) * state - hours * horizon.conditions.hot_water_kw[t]
-        power_kw = max(
-            min(setpoint, self.power_kw, (self.capacity_kwh - unheated_kwh) / (self.cop * hours)), 0.0
-        )
+        power_kw = max(min(setpoint, self.power_kw, (self.capacity_kwh - unheated_kwh) / (self.cop * hours)), 0.0)
         balance_kwh = unheated_kwh + hours * self.cop * power_kw
         energy_kwh = min(max(balance_kwh, 0.0), self.capacity_kwh)
-        return Outcome(
-            energy_kwh, power_kw, power_kw, max(-balance_kwh, 0.0), reading=energy_kwh / self.capacity_kwh
-        )
+        return Outcome(energy_kwh, power_kw, power_kw, max(-balance_kwh, 0.0), reading=energy_kwh / self.capacity_kwh)

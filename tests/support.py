@@ -1,0 +1,90 @@
+"""Small feeders and homes that the tests share, and a replay through plain pandapower."""
+
+from datetime import UTC, datetime
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import pyomo.environ as pyo
+
+from feederflex.agents.home import meter
+from feederflex.agents.home.controllers import Ems, SolverSettings
+from feederflex.core.timeline import Timeline
+from feederflex.experiments import Scenario
+from feederflex.experiments.planning import PlanInput, set_up
+from feederflex.market.messages import Signal
+
+NOON = {"start": "2025-01-15 12:00", "timezone": "Europe/Berlin", "step_minutes": 60}
+
+
+def timeline(steps=24, step_minutes=60, start=datetime(2025, 1, 14, 23, tzinfo=UTC)):
+    return Timeline(start, step_minutes, steps, "Europe/Berlin")
+
+
+def street(homes=5, transformer_kva=30, line_km=0.04):
+    """A transformer and one cable, with a home at each joint."""
+    net = pp.create_empty_network()
+    upstream, bus = pp.create_bus(net, 20), pp.create_bus(net, 0.4)
+    pp.create_ext_grid(net, upstream)
+    pp.create_transformer_from_parameters(net, upstream, bus, transformer_kva / 1000, 20, 0.4, 1.2, 4, 0.1, 0.4)
+    for _ in range(homes):
+        previous, bus = bus, pp.create_bus(net, 0.4)
+        pp.create_line(net, previous, bus, line_km, "NAYY 4x50 SE")
+        pp.create_load(net, bus, p_mw=0.002)
+    return net
+
+
+def street_scenario(folder, overrides=None, **net):
+    """Five well-equipped homes on a transformer that is too small for them."""
+    path = folder / "street.json"
+    pp.to_json(street(**net), str(path))
+    homes = {"ev_share": 0.8, "v2g_share": 0.25, "heat_pump_share": 0.6, "tank_share": 0.6, "passive_share": 0}
+    base = {"grid.network": str(path), "days": 1, "step_minutes": 30, "forecast": "perfect", "homes": homes}
+    return Scenario.load(None, base | (overrides or {}))
+
+
+def ems_for(content, solver="compiled"):
+    """An EMS that has considered a `plan` input, with its house and situation."""
+    house, situation = set_up(PlanInput.parse(NOON | content, "test"), [])
+    ems = Ems(house, SolverSettings(name=solver))
+    ems.consider(situation)
+    return ems, house, situation
+
+
+def replay(net, homes):
+    """A `runpp` for every step of a homes table: loading, voltages and overload by step."""
+    first = homes[homes.time == homes.time.iloc[0]]
+    loads, rows = pp.create_loads(net, first.bus.to_numpy(), p_mw=0.0), []
+    line_kva = 1000 * np.sqrt(3) * 0.4 * net.line.max_i_ka
+    for _, step in homes.groupby("time"):
+        net.load.loc[loads, "p_mw"] = step.grid_kw.to_numpy() / 1000
+        net.load.loc[loads, "q_mvar"] = step.grid_kvar.to_numpy() / 1000
+        pp.runpp(net, numba=False)
+        lines, trafos = net.res_line.loading_percent, net.res_trafo.loading_percent
+        vm_pu = net.res_bus.vm_pu[net.bus.vn_kv < 1]
+        over_kw = ((lines - 100).clip(lower=0) * line_kva).sum() / 100
+        over_kw += ((trafos - 100).clip(lower=0) * 1000 * net.trafo.sn_mva).sum() / 100
+        rows.append((max(lines.max(), trafos.max()), vm_pu.min(), vm_pu.max(), over_kw))
+    return pd.DataFrame(rows, columns=["loading", "min_vm", "max_vm", "overload_kw"])
+
+
+def monolithic_cost(homes, couple):
+    """The least summed cost of woken homes, as one Pyomo MILP. `couple(grid_kw)` yields the shared limits."""
+    model = pyo.ConcreteModel()
+    objective, cost, grid_kw = 0, 0, []
+    for home in homes:
+        ems = Ems(home.house, SolverSettings(name="highs"))
+        ems.consider(home._situation)
+        ems.program.update(0, meter.signal_inputs(Signal(), ems._reach_kw))
+        model.add_component(home.name, block := ems.program.build(ems.weights(Signal())))
+        objective += block.total
+        cost += sum(getattr(part, name, 0) for part in block.part.values() for name in ("cost", "preference"))
+        grid_kw.append(list(block.part[0].grid_kw.values()))
+    model.shared = pyo.ConstraintList()
+    for constraint in couple(grid_kw):
+        model.shared.add(constraint)
+    model.objective = pyo.Objective(expr=objective)
+    pyo.assert_optimal_termination(
+        pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 0, "mip_abs_gap": 1e-4})
+    )
+    return pyo.value(cost)
