@@ -100,4 +100,4 @@ class Timeline:
 def interval_means(edges: Floats, values: Floats, new_edges: Floats) -> Floats:
     """Average a step function onto other intervals, keeping its integral. It is zero outside its edges."""
     integral = np.concatenate([[0.0], np.cumsum(values * np.diff(edges))])
-    return np.diff(np.interp(new_edges, edges, integral)) / np.diff(new_edges)
+    return np.asarray(np.diff(np.interp(new_edges, edges, integral)) / np.diff(new_edges))

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any
 
+import mesa
 from threadpoolctl import threadpool_limits
 
 from .model import FeederModel, Progress
@@ -44,6 +45,8 @@ def simulate(model: FeederModel) -> Run:
     with threadpool_limits(1):  # The matrices are small, and BLAS threads only get in each other's way.
         model.run_model()
         tables = tabulate(model)
+    # Mesa 3.3 keeps every model alive in this class attribute, which would fill the memory in a loop of runs.
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)
     return Run(model.scenario, summarise(model, tables["feeder"]), tables, model.world.feeder.net)
 
 

@@ -1,4 +1,4 @@
-"""Scenario files and reference tables, both made from the keys' own declarations."""
+"""Commented scenario files, made from the keys' own declarations."""
 
 import io
 import json
@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 from ruamel.yaml import YAML
 
@@ -15,7 +14,6 @@ from ..core.parameters import Parameters
 from .scenario import Scenario, group_of
 
 _COMMENT_COLUMN = 34
-_BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 
 def init(path: str | Path = "scenario.yaml", scenario: Scenario | None = None) -> None:
@@ -38,18 +36,18 @@ def _lines(parameters: Parameters, indent: str) -> Iterator[str]:
     for key, declared in type(parameters).model_fields.items():
         value, group = getattr(parameters, key), group_of(type(parameters), key)
         if isinstance(value, Parameters):
-            yield f"{'' if indent else chr(10)}{indent}# {_headline(type(value))}\n{indent}{key}:"
+            yield f"{'' if indent else chr(10)}{indent}# {headline(type(value))}\n{indent}{key}:"
             yield from _lines(value, indent + "  ")
         else:
             keys = f": {{{', '.join(group.model_fields)}}}" if group else ""
-            yield f"{f'{indent}{key}: {_yaml(value)}':<{_COMMENT_COLUMN}}  # {declared.description}{keys}"
+            yield f"{f'{indent}{key}: {as_yaml(value)}':<{_COMMENT_COLUMN}}  # {declared.description}{keys}"
 
 
-def _headline(group: type[Parameters]) -> str:
+def headline(group: type[Parameters]) -> str:
     return (group.__doc__ or "").strip().splitlines()[0]
 
 
-def _yaml(value: Any) -> str:
+def as_yaml(value: Any) -> str:
     """On one line, and quoted only where it must be."""
     plain = to_jsonable_python(value)
     if not isinstance(plain, str):
@@ -58,21 +56,3 @@ def _yaml(value: Any) -> str:
     yaml.default_flow_style, yaml.width = True, 10_000
     yaml.dump([plain if isinstance(value, str | Path) else value], text)
     return text.getvalue().strip()[1:-1]
-
-
-def reference(schema: type[Parameters], title: str = "Top level", prefix: str = "") -> str:
-    """Markdown: a table of the keys of `schema`, and one for each group within it."""
-    rows, groups = [], []
-    for key, declared in schema.model_fields.items():
-        if group := group_of(schema, key):
-            groups.append(reference(group, f"`{prefix}{key}`", f"{prefix}{key}."))
-        else:
-            default = "required" if declared.is_required() else f"`{_yaml(declared.default)}`"
-            rows.append(f"| `{key}` | {default} | {_range(declared)} | {declared.description} |")
-    table = ["| Key | Default | Range | Meaning |", "|---|---|---|---|", *rows] if rows else []
-    return "\n\n".join(filter(None, [f"### {title}", _headline(schema), "\n".join(table), *groups]))
-
-
-def _range(declared: FieldInfo) -> str:
-    bounds = ((sign, getattr(rule, name, None)) for name, sign in _BOUNDS.items() for rule in declared.metadata)
-    return ", ".join(f"{sign} {bound}" for sign, bound in bounds if bound is not None)

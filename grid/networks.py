@@ -88,4 +88,5 @@ def _town() -> Any:
     net.load = net.load[net.load.type != "HP"]
     net.ext_grid["vm_pu"] = 1.0
     net.trafo["tap_pos"] = net.trafo.tap_neutral
+    net.trafo["tap_dependency_table"] = False  # The file predates this column, and runpp warns without it.
     return net

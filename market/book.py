@@ -105,7 +105,7 @@ class Book:
         power_kw, taken = self.baseline_kw.copy(), np.flatnonzero(shares)
         np.add.at(power_kw, sellers[taken], shares[taken, None] * self._change_kw[taken])
         untouched = np.bincount(sellers, shares, self.homes) < 1e-7
-        whole = {int(home): self.baselines[home] for home in np.flatnonzero(untouched)}
+        whole = {home: self.baselines[home] for home in np.flatnonzero(untouched).tolist()}
         whole |= {self._sellers[i]: self.offers[i] for i in np.flatnonzero(shares > 1 - 1e-7)}
         objective = float(self._highs.getInfo().objective_function_value)
         cost = objective - unmet_price_per_kw * float(x[list(self._unmet_columns.values())].sum())

@@ -38,7 +38,7 @@ class SpotPrices:
         shifted = (self.timeline.days_earlier(steps, days) for days in days_back)
         paths = np.array([self.per_kwh[s] for s in shifted if s.min() >= 0 and s.max() < steps[0]])
         paths = paths.reshape(-1, len(steps))
-        return paths[np.isfinite(paths).all(axis=1)]
+        return np.asarray(paths[np.isfinite(paths).all(axis=1)])
 
     def _steps(self, day: Day) -> Ints:
         return self.history + day.first + np.arange(day.horizon.steps)

@@ -73,10 +73,8 @@ def _lapsing(plans: Sequence[Plan], asks: Floats, ask: Ask, rules: Mechanism, da
     """What each home would save if it kept to its plan until midnight and was free from then on."""
     free_kw = np.where(np.arange(day.horizon.steps) < day.steps, 0, np.inf)
     signals = {
-        int(home): Signal(
-            0.0, plans[home].grid_kw - free_kw, plans[home].grid_kw + free_kw, rules.max_price_per_kwh, "fair"
-        )
-        for home in np.flatnonzero(asks > 1e-6)
+        home: Signal(0.0, plans[home].grid_kw - free_kw, plans[home].grid_kw + free_kw, rules.max_price_per_kwh, "fair")
+        for home in np.flatnonzero(asks > 1e-6).tolist()
     }
     savings = np.zeros(len(plans))
     for home, released in ask(signals).items():

@@ -46,7 +46,7 @@ class Curtailment:
 
     def _spare_kw(self, power_kw: Floats, effect: Floats) -> Floats:
         """How far each home can move against its effect."""
-        return np.where(effect > 0, self._lowest_kw, self._highest_kw) - power_kw
+        return np.asarray(np.where(effect > 0, self._lowest_kw, self._highest_kw) - power_kw)
 
     def _keep_caps(self, power_kw: Floats) -> Floats:
         excess_kw = power_kw.sum() - np.clip(power_kw.sum(), *self._standing.range_kw)

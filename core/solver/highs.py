@@ -27,7 +27,7 @@ class Matrices:
 
 def new_highs(**options: bool | int | float | str) -> Any:
     """A silent HiGHS. `threads` is left alone: changing it within a process makes every later run fail."""
-    highs = highspy.Highs()
+    highs = highspy.Highs()  # type: ignore[no-untyped-call]
     for name, value in {"output_flag": False, **options}.items():
         check(highs.setOptionValue(name, value))
     return highs

@@ -110,7 +110,7 @@ class Series:
             values[gap] = np.interp(gap, known, values[known])
             notes.append(f"{self.source} has no values {period}; they were filled in from their neighbours.")
         beyond = needed.stop + np.flatnonzero(np.isnan(values[needed.stop :]))
-        for step in beyond:
+        for step in beyond.tolist():
             values[step] = values[max(step - round(24 / timeline.hours), needed.start)]
         if len(beyond):
             notes.append(f"{self.source} ends within the look-ahead past the run; the day before was repeated there.")

@@ -48,7 +48,9 @@ class Weather:
 
         plane = pvlib.irradiance.get_total_irradiance(tilt_deg, azimuth_deg, **self._sky)["poa_global"]
         cell_c = pvlib.temperature.faiman(plane, self.outside_c)
-        return np.clip(SYSTEM_EFFICIENCY * pvlib.pvsystem.pvwatts_dc(plane, cell_c, 1, POWER_PER_KELVIN), 0, 1)
+        return np.asarray(
+            np.clip(SYSTEM_EFFICIENCY * pvlib.pvsystem.pvwatts_dc(plane, cell_c, 1, POWER_PER_KELVIN), 0, 1)
+        )
 
     @cached_property
     def _sky(self) -> dict[str, Any]:

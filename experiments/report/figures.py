@@ -71,8 +71,9 @@ def devices(run: Run) -> go.Figure:
     for column, (name, colour) in DEVICES.items():
         sides = {"draw": chart.table[column].clip(lower=0), "supply": chart.table[column].clip(upper=0)}
         for number, side in enumerate(side for side, values in sides.items() if values.any()):
-            stacked = {"stackgroup": side, "fillcolor": colour, "legendgroup": name, "showlegend": number == 0}
-            chart.line(sides[side], name, colour, **stacked)
+            chart.line(
+                sides[side], name, colour, stackgroup=side, fillcolor=colour, legendgroup=name, showlegend=not number
+            )
     chart.figure.update_traces(line_width=0)
     return chart.figure
 

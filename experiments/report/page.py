@@ -29,7 +29,8 @@ PARTIES = {"dso": "DSO", "wholesale": "Wholesale market"}
 
 
 def render(run: Run) -> str:
-    template = jinja2.Template((files(__package__) / "page.html.j2").read_text(encoding="utf-8"), autoescape=True)
+    source = (files(__package__) / "page.html.j2").read_text(encoding="utf-8")
+    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
     config = {"displaylogo": False, "responsive": True}
     sections = [
         (

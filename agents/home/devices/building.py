@@ -43,7 +43,7 @@ class Building(Parameters):
 
     @property
     def capacity_kwh_per_k(self) -> Floats:
-        return CAPACITY_KJ_PER_K_M2 * self.floor_m2 / 3600
+        return np.asarray(CAPACITY_KJ_PER_K_M2 * self.floor_m2 / 3600)
 
     @property
     def conductance_kw_per_k(self) -> tuple[float, float, float]:
@@ -64,7 +64,7 @@ class Building(Parameters):
     def steady_state(self, room_c: float, ambient_kw: float) -> Floats:
         water_floor, floor_room, _ = self.conductance_kw_per_k
         heat_kw = self.demand_kw(room_c, ambient_kw)
-        return room_c + heat_kw * np.array([1 / water_floor + 1 / floor_room, 1 / floor_room, 0])
+        return np.asarray(room_c + heat_kw * np.array([1 / water_floor + 1 / floor_room, 1 / floor_room, 0]))
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """A modulating air-source heat pump in its building. Its setpoint is the heat that it delivers."""
 
 from collections.abc import Callable, Sequence
-from typing import ClassVar
 from functools import lru_cache
+from typing import ClassVar
 
 import numpy as np
 import pyomo.environ as pyo

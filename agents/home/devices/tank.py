@@ -1,8 +1,8 @@
 """A hot-water tank (Correa-Florez 2018, equations 10, 14 and 15). Its state is its usable heat in kWh."""
 
 from collections.abc import Sequence
-from typing import ClassVar
 from math import exp
+from typing import ClassVar
 
 import numpy as np
 import pyomo.environ as pyo

@@ -1,0 +1,123 @@
+import json
+import re
+import sys
+from pathlib import Path
+
+import pytest
+
+from feederflex.experiments import Scenario, cli, init
+from feederflex.experiments.reference import page
+from support import street_scenario
+
+ROOT = Path(__file__).parents[2]
+
+
+@pytest.fixture
+def feederflex(tmp_path, monkeypatch, capsys):
+    """Runs the command in an empty folder, and returns its exit code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+
+    def call(*arguments):
+        monkeypatch.setattr(sys, "argv", ["feederflex", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            cli.main()
+        return ending.value.code, *capsys.readouterr()
+
+    return call
+
+
+def test_a_run_writes_its_folder_and_never_overwrites_it_unasked(feederflex, tmp_path):
+    init("street.yaml", street_scenario(tmp_path, {"step_minutes": 60}))
+    code, out, _ = feederflex("run", "street.yaml", "--out", "result")
+    assert (code, "Steps past a limit" in out) == (0, True)
+    before = {file.name: file.read_bytes() for file in Path("result").iterdir()}
+    assert set(before) >= {
+        "scenario.yaml",
+        "network.json",
+        "homes.parquet",
+        "ledger.parquet",
+        "summary.json",
+        "report.html",
+    }
+
+    again = ("run", "street.yaml", "--out", "result", "--set", "mechanism=none", "--json")
+    code, _, errors = feederflex(*again)
+    assert (code, "--overwrite" in errors) == (2, True)
+    assert {file.name: file.read_bytes() for file in Path("result").iterdir()} == before
+
+    Path("result/notes.txt").write_text("mine")
+    code, out, _ = feederflex(*again, "--overwrite")
+    assert json.loads(out) == json.loads(Path("result/summary.json").read_text())
+    assert (json.loads(out)["mechanism"], Path("result/notes.txt").read_text()) == ("none", "mine")
+
+
+def test_without_out_each_run_gets_a_new_folder(feederflex, tmp_path):
+    init("street.yaml", street_scenario(tmp_path, {"step_minutes": 60, "mechanism": "none"}))
+    assert [feederflex("run", "street.yaml")[0] for _ in range(2)] == [0, 0]
+    assert sorted(folder.name for folder in Path("runs").iterdir()) == ["street-1", "street-2"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--set", "dayz=3"], "did you mean 'days'"),
+        (["--set", "grid.min_vm=0.9"], "grid: unknown key 'min_vm'; did you mean 'min_vm_pu'"),
+        (["--set", "days=0"], "days: should be greater than or equal to 1"),
+        (["--set", "days=true"], "'days' is not a switch"),
+        (["--set", "step_minutes=7"], "5, 10, 15, 20, 30 or 60"),
+        (["--set", "start=2023-02-30"], "start"),
+        (["--set", "homes.ev_share=50"], "homes.ev_share"),
+        (["--set", "homes.pv_kwp=[9, 3]"], "homes.pv_kwp"),
+        (["--set", "mechanism=pay_as_bid"], "did you mean 'pay-as-bid'"),
+        (["--set", "forecast=good"], "'errors' or 'perfect'"),
+        (["--set", "solver=nonesuch"], "no solver 'nonesuch'"),
+        (["--set", "days"], "KEY=VALUE"),
+        (["--set", "prices.file=missing.csv"], "missing.csv"),
+        (["--set", "weather.file=prices.csv"], "weather.temperature_column"),
+        (["--set", "prices.file=prices.csv"], "does not cover the run"),
+        (["--set", "grid.network=schutterwald:14"], "areas 0 to 13"),
+        (["--set", "grid.network=net.json"], "net.json"),
+        (["missing.yaml"], "no scenario file missing.yaml"),
+        (["twice.yaml"], "twice.yaml, line 2"),
+    ],
+)
+def test_bad_input_exits_with_2_before_any_work(feederflex, arguments, message):
+    Path("prices.csv").write_text("time_utc,eur_per_mwh\n2023-01-01 00:00,1\n2023-01-01 01:00,2\n")
+    Path("twice.yaml").write_text("days: 1\ndays: 2\n")
+    for command in (["run", "--out", "result"], ["check"]):
+        code, out, errors = feederflex(*command, *arguments)
+        assert (code, out) == (2, "")
+        assert message in errors
+    assert not Path("result").exists()
+
+
+def test_init_writes_the_defaults_and_replaces_nothing(feederflex):
+    assert feederflex("init")[0] == 0
+    assert Scenario.load("scenario.yaml") == Scenario()
+    code, out, _ = feederflex("check", "scenario.yaml", "--json")
+    assert (code, json.loads(out)["homes"], json.loads(out)["steps"]) == (0, 99, 192)
+    assert feederflex("init")[0] == 2
+
+
+def test_paths_follow_the_file_or_the_working_folder_and_shorthands_take_overrides(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "study").mkdir()
+    Path("study/s.yaml").write_text("prices: 'a #1, b.csv'\ngrid: net.json\nmechanism: central\n")
+    scenario = Scenario.load("study/s.yaml", {"weather.file": "w.csv", "mechanism.max_rounds": 7})
+    assert (scenario.prices.file, scenario.weather.file) == (tmp_path / "study/a #1, b.csv", tmp_path / "w.csv")
+    assert scenario.grid.network == str(tmp_path / "study/net.json")
+    assert (scenario.mechanism.preset, scenario.mechanism.max_rounds, scenario.mechanism.gap) == ("central", 7, 0.001)
+    init("elsewhere/copy.yaml", scenario)
+    assert Scenario.load("elsewhere/copy.yaml") == scenario
+
+
+def test_the_manuals_home_can_be_planned(feederflex):
+    Path("home.yaml").write_text(re.search(r"```yaml\n(.*?)```", (ROOT / "docs/plan.md").read_text(), re.DOTALL)[1])
+    code, out, _ = feederflex("plan", "home.yaml", "--json")
+    plan = json.loads(out)
+    assert (code, plan["status"], plan["shortfall_kwh"], len(plan["grid_kw"])) == (0, "optimal", 0, 24)
+    assert f"{plan['cost']:.4f} EUR" in feederflex("plan", "home.yaml")[1]
+
+
+def test_the_page_of_keys_is_current():
+    assert (ROOT / "docs/keys.md").read_text() == page() + "\n", "run `make docs`"

@@ -1,0 +1,54 @@
+"""The default feeder's 99 homes. Real series are used where FEEDERFLEX_PRICES and FEEDERFLEX_WEATHER name files of 2023."""
+
+import os
+
+import pytest
+
+from feederflex.experiments import Scenario, run
+from support import replay
+
+pytestmark = pytest.mark.slow
+FILES = {f"{kind}.file": os.environ.get(f"FEEDERFLEX_{kind.upper()}") for kind in ("prices", "weather")}
+
+
+def both(keys):
+    return (run(Scenario.load(None, FILES | keys | {"mechanism": name})) for name in ("pay-as-bid", "none"))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"start": "2023-01-16", "days": 2},
+        {"start": "2023-03-26", "days": 1, "seed": 2},
+        {"start": "2023-07-02", "days": 1, "seed": 3, "homes.pv_share": 1},
+        {"start": "2023-10-29", "days": 1, "seed": 4},
+    ],
+    ids=["winter", "spring clock change", "summer", "autumn clock change"],
+)
+def test_with_perfect_forecasts_a_replay_keeps_every_limit(keys):
+    market, none = both(keys | {"forecast": "perfect"})
+    summary, steps = market.summary, replay(market.network, market.tables["homes"])
+    extremes = [steps.loading.max(), steps.min_vm.min(), steps.max_vm.max()]
+    assert extremes == pytest.approx([summary[key] for key in ("max_loading_percent", "min_vm_pu", "max_vm_pu")])
+    assert extremes[0] <= 100.001
+    assert 0.935 - 1e-6 <= extremes[1] <= extremes[2] <= 1.05 + 1e-6
+    assert summary["curtailed_kwh"] == 0
+    assert summary["shortfall_kwh"] <= none.summary["shortfall_kwh"]
+    assert summary["discomfort_kh"] <= none.summary["discomfort_kh"]
+    assert summary["flex_cost_bound"] <= summary["flex_cost"] <= 1.1 * summary["flex_cost_bound"] + 0.25
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_with_forecast_errors_little_congestion_is_left(seed):
+    market, none = (result.summary for result in both({"start": "2023-01-16", "seed": seed}))
+    assert none["overload_kwh"] > 50
+    assert market["overload_kwh"] + market["curtailed_kwh"] <= 0.05 * none["overload_kwh"]
+
+
+def test_the_capped_scenario_keeps_its_cap_and_ramp():
+    result = run("capped")
+    total_kw = result.tables["homes"].groupby("time").grid_kw.sum()
+    for power_kw in (total_kw, result.tables["feeder"].position_kw):
+        assert 279 < power_kw.max() <= 280
+        assert 29 < power_kw.diff().abs().max() <= 120 / 4
+    assert (result.summary["violated_steps"], result.summary["curtailed_kwh"]) == (0, 0)

@@ -1,0 +1,126 @@
+"""Single homes whose best plan can be worked out by hand. They start at noon, in hourly steps."""
+
+import pytest
+
+from feederflex.experiments import InputError, plan_home
+from support import NOON
+
+
+def car(arrive, depart, soc_arrive, soc_depart, **keys):
+    stay = {"arrive": arrive, "depart": depart, "soc_arrive": soc_arrive, "soc_depart": soc_depart}
+    return {"capacity_kwh": 60, "power_kw": 7, "efficiency": 1, "stays": [stay]} | keys
+
+
+def battery(**keys):
+    return {"battery": {"capacity_kwh": 10, "power_kw": 5, "efficiency": 1} | keys}
+
+
+def chore(earliest, finish_by, profile_kw=(2, 2), minutes=60):
+    run = {"profile_kw": profile_kw, "profile_minutes": minutes, "earliest": earliest, "finish_by": finish_by}
+    return {"appliances": [run]}
+
+
+def case(name, tariff, home, time, **expected):
+    time = {"steps": time} if isinstance(time, int) else time
+    return pytest.param(NOON | time | {"tariff": tariff, "home": home}, expected, id=name)
+
+
+def stockholm(day):
+    return {"start": f"{day} 00:00", "timezone": "Europe/Stockholm", "step_minutes": 15, "days": 1}
+
+
+FLAT, COSTLY_EXPORT = {"buy": 0.3}, {"buy": 0.2, "sell": -0.05}
+CHEAP_AT_NOON_AND_MIDNIGHT = {"buy": [0.05, 0.05, *9 * [0.3], 0.1, 0.1, *11 * [0.3]]}
+GHAZVINI_TABLE_2 = [
+    car("07:42", "12:20", 0.19, 0.86, capacity_kwh=16, power_kw=3.0, efficiency=0.92),
+    car("10:33", "17:15", 0.27, 0.82, capacity_kwh=22, power_kw=3.2, efficiency=0.92),
+    car("22:16", "06:45", 0.31, 0.80, capacity_kwh=24, power_kw=6.6, efficiency=0.89),
+    car("18:58", "01:05", 0.18, 0.62, capacity_kwh=30, power_kw=4.0, efficiency=0.93),
+]
+# fmt: off
+CASES = [
+    case("costly export is curtailed", COSTLY_EXPORT, {"load_kw": 1, "pv": {"power_kw": 4}}, 1, cost=0),
+    case("or sold at a loss", COSTLY_EXPORT, {"load_kw": 1, "pv": {"power_kw": 4, "max_curtailment": 0}}, 1, cost=0.15),
+    case("unpaid export is not curtailed", FLAT, {"pv": {"power_kw": 4}}, 1, grid_kw=[-4]),
+    case("no burning of energy", {"buy": -0.1, "sell": -0.1}, battery(efficiency=0.9, soc_start=1), 1, grid_kw=[0]),
+    case("no import and export at once", {"buy": 0.1, "sell": 0.15}, {"load_kw": 1, "connection_kw": 10}, 1, cost=0.1),
+    case("recovery from below", FLAT, battery(power_kw=1, soc_min=0.2, soc_start=0.05), 3,
+         cost=0.45, grid_kw=[1, 0.5, 0]),
+    case("recovery from above", FLAT, battery(power_kw=1, soc_max=0.8, soc_start=0.95), 3, grid_kw=[-1, -0.5, 0]),
+    case("end state out of reach", FLAT, battery(power_kw=3, soc_start=0.2, soc_end=0.8), 1, cost=0.9, shortfall_kwh=3),
+    case("idle on a flat tariff", {"buy": 0.25, "sell": 0.05}, {"load_kw": 1} | battery(efficiency=0.95), 24, cost=6),
+    case("arbitrage pays losses and wear", {"buy": [0.1, 0.5], "sell": [0.1, 0.5]},
+         battery(efficiency=0.9, wear_per_kwh=0.1), 2, cost=0.5 - 4.05 * 0.4, grid_kw=[5, -4.05]),
+    case("the connection binds", {"buy": [0.1, 0.3]}, {"connection_kw": 3} | battery(soc_start=0, soc_end=0.5), 2,
+         grid_kw=[3, 2]),
+    case("target out of reach", FLAT, {"evs": [car("12:00", "14:00", 0.3, 0.8)]}, 4,
+         cost=4.2, shortfall_kwh=16, grid_kw=[7, 7, 0, 0]),
+    case("one way only", {"buy": 5, "sell": 5}, {"evs": [car("12:00", "14:00", 0.9, 0.5)]}, 2, cost=0, grid_kw=[0, 0]),
+    case("V2G", {"buy": 5, "sell": [1, 2]}, {"evs": [car("12:00", "14:00", 0.7, 0.5, v2g=True)]}, 2, grid_kw=[-5, -7]),
+    case("part steps count pro rata", FLAT, {"evs": [car("12:30", "13:15", 0, 1)]}, 2, grid_kw=[3.5, 1.75]),
+    case("a stay outlasts the horizon", FLAT, {"evs": [car("12:00", "15:00", 0.3, 0.5)]}, 2, cost=1.5, shortfall_kwh=0),
+    case("a stay began earlier", FLAT, {"evs": [car("2025-01-15 08:00", "13:00", 0.3, 0.5)]}, 2, shortfall_kwh=5),
+    case("YAML 1.1 times", FLAT, {"evs": [car(780, 840, 0, 1)]}, 3, grid_kw=[0, 7, 0]),
+    case("Ghazvini 2022", {"buy": 1}, {"evs": GHAZVINI_TABLE_2},
+         {"start": "2018-12-11 07:00", "step_minutes": 5, "steps": 288}, cost=52.2114, shortfall_kwh=0),
+    case("a window crosses midnight", CHEAP_AT_NOON_AND_MIDNIGHT, chore("22:00", "06:00"), 24, cost=0.4),
+    case("a window lies beyond", FLAT, chore("20:00", "23:00", [2]), 4, cost=0, shortfall_kwh=0),
+    case("a window is too short", FLAT, chore("12:30", "14:30"), 4, cost=0, shortfall_kwh=4),
+    case("a profile keeps its energy", {"buy": [1, 2]}, chore("12:00", "14:00", [2, 4], 45), 2, grid_kw=[2.5, 2]),
+    case("no interruption", {"buy": [0.1, 0.5, 0.2, 0.3]}, chore("12:00", "16:00"), 4, grid_kw=[0, 0, 2, 2]),
+    case("the peak is a mean", {"buy": 0, "peak": {"price_per_kw": 5, "interval_minutes": 60}},
+         {"load_kw": [8, 0, 0, 0]}, {"step_minutes": 15, "steps": 4}, cost=10),
+    case("a paid peak is free", {"buy": 0, "peak": {"price_per_kw": 5, "paid_kw": 3}},
+         {"load_kw": [8, 0]} | battery(), 2, cost=5),
+    case("23 hours", {"buy": 0.2}, {"load_kw": 1}, stockholm("2025-03-30"), cost=4.6),
+    case("25 hours", {"buy": 0.2}, {"load_kw": 1}, stockholm("2025-10-26"), cost=5.0),
+    case("a stay over the short night", {"buy": 1}, {"evs": [car("00:00", "04:00", 0, 1)]}, stockholm("2025-03-30"),
+         cost=21),
+]
+# fmt: on
+
+
+@pytest.mark.parametrize("solver", ["compiled", "highs"])
+@pytest.mark.parametrize(("content", "expected"), CASES)
+def test_the_plan_is_the_one_worked_by_hand(content, expected, solver):
+    plan = plan_home(content | {"solver": solver})
+    assert plan.status == "optimal"
+    for key, value in expected.items():
+        assert getattr(plan, key) == pytest.approx(value, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"home": {"batery": {}}}, "did you mean 'battery'"),
+        ({"home": battery(efficiency=1.2)}, "home.battery.efficiency"),
+        ({"home": battery(soc_min=0.9, soc_max=0.1)}, "soc_min"),
+        ({"home": {"load_kw": [1, 2]}}, "2 values for 3 steps"),
+        ({"home": {"load_kw": 40}}, "connection_kw"),
+        ({"home": {"pv": {"power_kw": -1}}}, "home.pv.power_kw"),
+        ({"home": {"heat_pump": {"heat_kw": 5}}}, "outside_c"),
+        ({"home": chore("25:00", "06:00")}, "a time like 18:00"),
+        ({"home": chore("2025-01-15 14:00", "2025-01-15 13:00")}, "must end after"),
+        (
+            {"home": {"evs": [car("13:00", "15:00", 0, 1) | {"stays": 2 * car("13:00", "15:00", 0, 1)["stays"]}]}},
+            "overlap",
+        ),
+        ({"tariff": {"buy": [0.1, float("nan"), 0.1]}}, "tariff.buy"),
+        ({"tariff": {"buy": {"file": "nowhere.csv"}}}, "nowhere.csv"),
+        ({"days": 1}, "either `steps` or `days`"),
+        ({"timezone": "Europe/Berlim"}, "Europe/Berlin"),
+    ],
+)
+def test_bad_input_names_its_cause(change, message):
+    with pytest.raises(InputError, match=message):
+        plan_home(NOON | {"steps": 3, "tariff": FLAT} | change)
+
+
+def test_a_file_may_have_unquoted_times_and_a_series_beside_it(tmp_path):
+    (tmp_path / "p.csv").write_text("time_utc,eur_per_mwh\n2025-01-15 11:00,300\n2025-01-15 12:00,100\n")
+    (tmp_path / "home.yaml").write_text(
+        "start: 2025-01-15 12:00\nstep_minutes: 30\nsteps: 4\ntariff: {buy: {file: p.csv}}\nhome:\n  appliances:\n"
+        "  - {profile_kw: [2], profile_minutes: 60, earliest: 12:00, finish_by: 2025-01-15 14:00:00}\n"
+    )
+    plan = plan_home(tmp_path / "home.yaml")
+    assert (plan.cost, plan.devices_kw["appliance_kw"]) == (pytest.approx(0.2), [0, 0, 2, 2])
