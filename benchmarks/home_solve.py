@@ -6,19 +6,25 @@ Usage: python benchmarks/home_solve.py [PRICES.csv YEAR]. Without a file the pri
 import sys
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from feederflex.agents.home.controllers import Ems, SolverSettings
 from feederflex.core.arrays import Floats
 from feederflex.core.timeline import Timeline, midnight
 from feederflex.experiments import plan_home
 from feederflex.experiments.inputs.prices import synthetic_prices
 from feederflex.experiments.inputs.series import SeriesSource
+from feederflex.experiments.planning import PlanInput, set_up
+from feederflex.market.messages import Signal
+from feederflex.market.tariffs import Rates
 
-STEPS, ZONE = 96, "Europe/Berlin"
+STEPS, ZONE, FEES = 96, "Europe/Berlin", 0.165
 HOUR = np.arange(STEPS) / 4
 BATTERY_HOME = {
     "load_kw": 0.5 + 0.4 * np.sin(HOUR * np.pi / 6) ** 2,
@@ -45,36 +51,54 @@ def spot_days(every: int) -> list[Floats]:
     return [series.on(day, range(STEPS), []) for day in days]
 
 
-def timed(home: dict[str, Any], tariff: dict[str, Any], solver: str) -> tuple[float, float]:
-    """Milliseconds and cost."""
-    begin = time.perf_counter()
-    plan = plan_home({"start": "2025-01-15 00:00", "steps": STEPS, "tariff": tariff, "home": home, "solver": solver})
-    return 1000 * (time.perf_counter() - begin), plan.cost
+def content(home: dict[str, Any], tariff: dict[str, Any], solver: str = "compiled") -> dict[str, Any]:
+    return {"start": "2025-01-15 00:00", "steps": STEPS, "tariff": tariff, "home": home, "solver": solver}
+
+
+def timed(solve: Callable[[Floats], float], days: list[Floats]) -> tuple[Floats, Floats]:
+    """Milliseconds and cost for each day. A first call is left out: it pays for imports and the one compilation."""
+    solve(days[-1])
+    ms, costs = [], []
+    for spot in days:
+        begin = time.perf_counter()
+        costs.append(solve(spot))
+        ms.append(1000 * (time.perf_counter() - begin))
+    return np.array(ms), np.array(costs)
 
 
 def side_by_side(name: str, home: dict[str, Any]) -> None:
-    tariffs = [{"buy": spot + 0.165, "sell": spot} for spot in spot_days(every=19)]
-    for solver in ("compiled", "highs"):
-        timed(home, tariffs[0], solver)  # Neither pays for its imports, nor the quick one for its one compilation.
-    quick, plain = (np.array([timed(home, t, solver) for t in tariffs]) for solver in ("compiled", "highs"))
-    print(
-        f"{name}: Pyomo {plain[:, 0].mean():.0f} ms, compiled {quick[:, 0].mean():.1f} ms, "
-        f"{plain[:, 0].sum() / quick[:, 0].sum():.0f} times quicker; "
-        f"costs differ by at most {np.abs(plain[:, 1] - quick[:, 1]).max():.4f} EUR"
-    )
+    """The EMS keeps its solver from one day's prices to the next, as in a run. `plan_home` starts cold each time."""
+    house, situation = set_up(PlanInput.parse(content(home, {"buy": 0}), name), [])
+    ems, days = Ems(house, SolverSettings(), hoped_gap=np.inf), spot_days(every=19)
+
+    def repeated(spot: Floats) -> float:
+        ems.consider(replace(situation, rates=Rates(spot + FEES, spot)))
+        return ems.schedule(Signal()).money
+
+    def afresh(solver: str, spot: Floats) -> float:
+        return plan_home(content(home, {"buy": spot + FEES, "sell": spot}, solver)).cost
+
+    plain_ms, plain_costs = timed(partial(afresh, "highs"), days)
+    print(f"  {name}: Pyomo built and solved each time, {plain_ms.mean():.0f} ms")
+    for way, solve in (("repeated solve", repeated), ("plan_home", partial(afresh, "compiled"))):
+        ms, costs = timed(solve, days)
+        print(
+            f"    {way}: {ms.mean():.1f} ms, {plain_ms.sum() / ms.sum():.0f} times quicker, "
+            f"costs within {np.abs(costs - plain_costs).max():.4f} EUR"
+        )
 
 
 def through_the_year(name: str, tariff: Callable[[Floats], dict[str, Any]]) -> None:
-    ms = np.array([timed(BATTERY_HOME, tariff(spot), "compiled")[0] for spot in spot_days(every=1)])
+    ms, _ = timed(lambda spot: plan_home(content(BATTERY_HOME, tariff(spot))).cost, spot_days(every=1))
     print(
         f"{name}: median {np.median(ms):.1f} ms, 95 % within {np.percentile(ms, 95):.0f} ms, slowest {ms.max():.0f} ms"
     )
 
 
 if __name__ == "__main__":
-    print("plan_home, 96 steps, on 20 days:")
-    side_by_side("  PV, battery and appliance", BATTERY_HOME)
-    side_by_side("  every device", FULL_HOME)
+    print("One home, 96 steps, the mean of 20 days:")
+    side_by_side("PV, battery and appliance", BATTERY_HOME)
+    side_by_side("every device", FULL_HOME)
     print("plan_home, PV, battery and appliance, on 365 days:")
-    through_the_year("  feed-in at spot", lambda spot: {"buy": spot + 0.165, "sell": spot})
-    through_the_year("  feed-in at 8 ct", lambda spot: {"buy": spot + 0.165, "sell": 0.08})
+    through_the_year("  feed-in at spot", lambda spot: {"buy": spot + FEES, "sell": spot})
+    through_the_year("  feed-in at 8 ct", lambda spot: {"buy": spot + FEES, "sell": 0.08})
