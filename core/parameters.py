@@ -52,6 +52,9 @@ def _explain(error: ErrorDetails) -> str:
         problem = error["msg"].removeprefix("Value error, ")
     elif error["type"] == "missing":
         problem = "this key is required"
+    elif error["type"].startswith("date") and error["type"].endswith(("parsing", "type", "inexact")):
+        example = "2023-01-16 18:00" if error["type"].startswith("datetime") else "2023-01-16"
+        problem = f"should be written like {example}, not {error['input']!s:.60}"
     elif error["type"] == "model_type":
         problem = f"should be a mapping of keys to values, not {error['input']!r:.60}"
     else:

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
-from pydantic import AfterValidator
+from pydantic import AfterValidator, BeforeValidator
 
 from .arrays import Floats, Ints
 from .parameters import suggest
@@ -27,7 +27,7 @@ def _known_zone(name: str) -> str:
 
 
 ZoneName = Annotated[str, AfterValidator(_known_zone)]
-StepMinutes = Literal[5, 10, 15, 20, 30, 60]
+StepMinutes = Annotated[Literal[5, 10, 15, 20, 30, 60], BeforeValidator(lambda n: int(n) if str(n).isdigit() else n)]
 
 
 def to_utc(moment: datetime, timezone: str) -> datetime:

@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -28,16 +29,20 @@ class Table:
     header: list[str]
     rows: list[tuple[int, list[str]]]
     """Line number and cells."""
-    time_column: int
     edges_s: Floats
     """The boundaries of its intervals in seconds since 1970, those without a row included."""
     places: Ints
     """The interval of each row."""
     _columns: dict[str, Floats] = field(default_factory=dict)
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
-        return [name for i, name in enumerate(self.header) if i != self.time_column and name]
+        """Of the columns that hold numbers."""
+        return [
+            name
+            for i, name in enumerate(self.header)
+            if name and any(_NUMBER.fullmatch("".join(cells[i : i + 1])) for _, cells in self.rows)
+        ]
 
     def find(self, part: str | None, guess: str, key: str) -> str:
         """The one column whose name holds `part`, or else matches the pattern `guess`."""
@@ -89,7 +94,7 @@ def read_table(path: Path, timezone: str | None) -> Table:
         timezone = "UTC" if not re.search(r"(utc|gmt)\s*[+-]\s*0?[1-9]", header[time_column].lower()) else None
     seconds = _seconds([cells[time_column] for _, cells in rows], timezone, path)
     edges_s, places = _intervals(seconds, [line for line, _ in rows], path)
-    return Table(path, header, rows, time_column, edges_s, places)
+    return Table(path, header, rows, edges_s, places)
 
 
 def _split(lines: list[str], separator: str) -> list[list[str]]:
@@ -103,7 +108,8 @@ def _layout(head: list[str], path: Path) -> tuple[str, int, int]:
         for line, cells in enumerate(rows):
             stamps = [i for i, cell in enumerate(cells) if _STAMP.fullmatch(cell)]
             if stamps and any(_NUMBER.fullmatch(cell) or not cell for cell in cells) and len(cells) > 1:
-                above = [n for n in range(line) if sum(map(bool, rows[n])) > 1]
+                named = (n for n in range(line) if sum(map(bool, rows[n])) > 1)
+                above = [n for n in named if not any(map(_STAMP.fullmatch, rows[n]))]
                 if not above:
                     raise InputError(f"{path}: there is no header row; add one that names the columns and units")
                 in_utc = [i for i in stamps if "utc" in "".join(rows[above[-1]][i : i + 1]).lower()]

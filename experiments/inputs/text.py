@@ -23,7 +23,7 @@ def read_text(path: Path) -> str:
     elif b"\0" in raw[:2]:
         encodings = ["utf-16-be" if raw[0] == 0 else "utf-16-le"]
     else:
-        encodings = ["utf-8-sig", "cp1252"]
+        encodings = ["utf-8-sig", "cp1252", "latin-1"]
     for encoding in encodings:
         try:
             text = raw.decode(encoding)
@@ -37,7 +37,7 @@ def read_text(path: Path) -> str:
 def parse_yaml(text: str, source: str) -> Any:
     """YAML 1.2, in which an unquoted 18:00 stays a time. A repeated key is refused."""
     try:
-        return YAML(typ="safe", pure=True).load(text)
+        return YAML(typ="safe", pure=True).load(text.replace(":\N{NO-BREAK SPACE}", ": "))
     except MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         cure = "; indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
@@ -47,7 +47,9 @@ def parse_yaml(text: str, source: str) -> Any:
 
 
 def read_mapping(path: Path) -> dict[str, Any]:
-    content = parse_yaml(read_text(path), str(path))
+    if not (text := read_text(path)).strip():
+        raise InputError(f"{path} is empty; give it lines of `key: value`")
+    content = parse_yaml(text, str(path))
     if content is not None and not isinstance(content, dict):
         raise InputError(f"{path}: should hold lines of `key: value`, not {content!r:.60}")
     return content or {}

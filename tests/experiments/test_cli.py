@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from feederflex.experiments import Scenario, cli, init
+from feederflex.experiments.inputs.text import read_mapping
 from feederflex.experiments.reference import page
 from support import street_scenario
 
@@ -66,6 +67,7 @@ def test_without_out_each_run_gets_a_new_folder(feederflex, tmp_path):
         (["--set", "days=true"], "'days' is not a switch"),
         (["--set", "step_minutes=7"], "5, 10, 15, 20, 30 or 60"),
         (["--set", "start=2023-02-30"], "start"),
+        (["--set", "start=16.01.2023"], "start: should be written like 2023-01-16"),
         (["--set", "homes.ev_share=50"], "homes.ev_share"),
         (["--set", "homes.pv_kwp=[9, 3]"], "homes.pv_kwp"),
         (["--set", "mechanism=pay_as_bid"], "did you mean 'pay-as-bid'"),
@@ -109,6 +111,13 @@ def test_paths_follow_the_file_or_the_working_folder_and_shorthands_take_overrid
     assert (scenario.mechanism.preset, scenario.mechanism.max_rounds, scenario.mechanism.gap) == ("central", 7, 0.001)
     init("elsewhere/copy.yaml", scenario)
     assert Scenario.load("elsewhere/copy.yaml") == scenario
+
+
+def test_a_stored_scenario_of_format_1_keeps_every_value():
+    stored = ROOT / "tests/experiments/stored/scenario-1.yaml"
+    now = Scenario.load(stored).model_dump(mode="json")
+    for key, value in (read_mapping(stored) | {"start": "2035-01-16"}).items():
+        assert ({inner: now[key][inner] for inner in value} if isinstance(value, dict) else now[key]) == value
 
 
 def test_the_manuals_home_can_be_planned(feederflex):

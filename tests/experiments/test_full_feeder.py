@@ -1,4 +1,4 @@
-"""The default feeder's 99 homes. Real series are used where FEEDERFLEX_PRICES and FEEDERFLEX_WEATHER name files of 2023."""
+"""The default feeder's 99 homes, on the files of 2023 in FEEDERFLEX_PRICES and FEEDERFLEX_WEATHER if set."""
 
 import os
 
