@@ -166,6 +166,8 @@ def set_up(given: PlanInput, notes: list[str]) -> tuple[House, Situation]:
         on_steps("tariff.buy", tariff.buy, "price"), on_steps("tariff.sell", tariff.sell, "price"), tariff.peak
     )
     house, horizon = House(home, timeline), Horizon(timeline, 0, conditions)
+    if any(device.outlasts(horizon) for device in house.devices):
+        notes.append("A stay or an appliance's window goes past the end. What can wait until then is not in the cost.")
     return house, Situation(horizon, house.enter(horizon, {}), rates, np.zeros(0))
 
 

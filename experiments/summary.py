@@ -80,6 +80,8 @@ def _market_warnings(model: FeederModel, summary: dict[str, Any]) -> Iterator[st
             f"The market left requests unmet on {_days([r.day.date for r in unmet])}, by up to "
             f"{max(r.trade.unmet_kw.max() for r in unmet):.1f} kW (look-ahead included), so no bound is proven."
         )
+    if reverse := [r.day.date for r in results if r.trade.bound_is_approximate]:
+        yield f"On {_days(reverse)} export was limited: the bound is for linearised limits, and may be a bit high."
     cost, bound = summary["flex_cost"], summary["flex_cost_bound"]
     if bound is not None and cost > (1 + WIDE_GAP_SHARE) * bound + WIDE_GAP:
         yield f"The flexibility cost of {cost:.2f} EUR is well above its proven bound of {bound:.2f} EUR."
@@ -91,17 +93,17 @@ def _physical_warnings(model: FeederModel, feeder: pd.DataFrame, summary: dict[s
         "diverged_steps": "The power flow did not converge in {} steps. They count as violated, and are missing "
         "from the loading, the voltages and the overload, which are therefore too mild.",
         "violated_steps": "The feeder was past a limit in {} steps.",
-        "cap_excess_kw": "The standing cap was exceeded by up to {:.3g} kW.",
-        "ramp_excess_kw": "The standing ramp was exceeded by up to {:.3g} kW in a step.",
-        "curtailed_kwh": "The DSO curtailed {:.3g} kWh as a last resort.",
-        "shortfall_kwh": "{:.3g} kWh of charging, hot water or appliance runs went unmet.",
-        "discomfort_kh": "Rooms were outside their comfort band for {:.3g} kelvin-hours.",
+        "cap_excess_kw": "The standing cap was exceeded by up to {:.2f} kW.",
+        "ramp_excess_kw": "The standing ramp was exceeded by up to {:.2f} kW in a step.",
+        "curtailed_kwh": "The DSO curtailed {:.2f} kWh as a last resort.",
+        "shortfall_kwh": "{:.2f} kWh of charging, hot water or appliance runs went unmet.",
+        "discomfort_kh": "Rooms were outside their comfort band for {:.2f} kelvin-hours.",
         "time_limit": "{} home solves reached the time limit, and kept the best plan found by then.",
         "connection": "Homes went beyond their connection's limit in {} steps.",
     }
     for key, template in templates.items():
         if (amount := summary.get(key, troubles[key])) > 1e-6:
-            yield template.format(amount)
+            yield template.format(amount).replace(" 0.00 ", " under 0.01 ")
     if (error_pu := feeder.runpp_error_pu.max()) > MAX_RUNPP_ERROR_PU:
         yield f"The batched power flow differs from pandapower's runpp by {error_pu:.1e} pu in a day's worst step."
 
@@ -124,6 +126,7 @@ def in_words(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Needs left unmet", shown("shortfall_kwh", "{:.1f} kWh")),
         ("Rooms outside the comfort band", shown("discomfort_kh", "{:.1f} K h")),
         ("What flexibility cost the homes", shown("flex_cost", "{:.2f} EUR")),
-        ("The least that it could have cost", bound),
+        ("Of that, for the morning after the run", shown("flex_cost_after_run", "{:.2f} EUR")),
+        ("The least it could have cost, day by day", bound),
         ("What the DSO paid, less penalties", shown("dso_cost", "{:.2f} EUR")),
     ]

@@ -36,9 +36,9 @@ def tabulate(model: FeederModel) -> dict[str, pd.DataFrame]:
     }
     tables = {name: _stack([make(world, result) for result in results]) for name, make in by_day.items()}
     feeder = _stack([_feeder(model, result) for result in results])
-    cap_kw, ramp_kw = model.dso.standing.excess_kw(feeder.grid_kw.to_numpy(), world.timeline.hours, None)
+    cap_kw, ramp_kw = model.scenario.dso.excess_kw(feeder.grid_kw.to_numpy(), world.timeline.hours, None)
     feeder["cap_excess_kw"], feeder["ramp_excess_kw"] = cap_kw, ramp_kw
-    feeder["violated"] |= np.maximum(cap_kw, ramp_kw) > VIOLATION_TOLERANCE
+    feeder["violated"] |= (np.maximum(cap_kw, ramp_kw) > VIOLATION_TOLERANCE) & model.scenario.mechanism.acts
     return tables | {"feeder": feeder, "ledger": model.ledger.table(), "population": _population(world)}
 
 

@@ -26,7 +26,8 @@ class Turns:
     def __init__(self, auction: Auction, clearing: Clearing) -> None:
         self._auction, self._book = auction, auction.book
         self._power_kw, self._plans = clearing.power_kw.copy(), dict(clearing.whole)
-        self._prices, self._unmet_kw = clearing.prices, clearing.unmet_kw
+        # An auction that was cut short has not shown that what it left unmet cannot be met.
+        self._prices, self._unmet_kw = clearing.prices, clearing.unmet_kw * auction.closed
         self._max_price = auction.rules.max_price_per_kwh * auction.hours
         self._read_rows()
 

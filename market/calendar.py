@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
+from functools import cached_property
 
 from ..core.errors import InputError
 from ..core.timeline import Timeline, midnight
@@ -20,7 +21,7 @@ class Day:
     steps: int
     horizon: Timeline
 
-    @property
+    @cached_property
     def timeline(self) -> Timeline:
         return self.horizon.window(0, self.steps)
 

@@ -59,6 +59,8 @@ class Request:
     limit_kw: float
     tolerance_kw: float
     ramp: bool = False
+    strict: bool = False
+    """It may leave out a few plans that the real limit allows, so a bound from it is only approximate."""
 
     @property
     def key(self) -> tuple[str, str, int]:

@@ -12,8 +12,8 @@ from ..core.arrays import Floats
 from ..core.parameters import Parameters
 from ..core.timeline import Timeline
 
-Billing = tuple[int, int, int]
-"""Minutes of a step, minutes of a billing interval, and how far into an interval the first step begins."""
+Billing = tuple[int, int, tuple[int, ...]]
+"""Minutes of a step and of a billing interval, and each step's start in minutes from that of the first interval."""
 
 
 class PeakFee(Parameters):
@@ -24,25 +24,28 @@ class PeakFee(Parameters):
     paid_kw: float = Field(0, ge=0, description="The peak that is already paid for")
 
     def billing(self, timeline: Timeline) -> Billing:
-        clock = timeline.clock(0)
+        """Intervals of up to an hour come twice in the repeated autumn hour. Longer ones stretch with the clock."""
+        clock, times = timeline.clock(0), timeline.local if 60 % self.interval_minutes else timeline.utc
         offset = (60 * clock.hour + clock.minute) % self.interval_minutes
-        return timeline.step_minutes, self.interval_minutes, offset
+        starts = offset + (times.values - times.values[0]) // np.timedelta64(1, "m")
+        return timeline.step_minutes, self.interval_minutes, tuple(starts.tolist())
 
-    def peak_kw(self, grid_kw: Floats, timeline: Timeline) -> float:
-        means = interval_weights(len(grid_kw), self.billing(timeline)) @ np.maximum(grid_kw, 0)
-        return max(self.paid_kw, float(means.max()))
+    def after(self, grid_kw: Floats, timeline: Timeline) -> "PeakFee":
+        """The fee as it stands once this power is paid for."""
+        means = interval_weights(self.billing(timeline)) @ np.maximum(grid_kw, 0)
+        return self.model_copy(update={"paid_kw": max(self.paid_kw, float(means.max()))})
 
     def fee(self, grid_kw: Floats, timeline: Timeline) -> float:
-        return self.price_per_kw * (self.peak_kw(grid_kw, timeline) - self.paid_kw)
+        return self.price_per_kw * (self.after(grid_kw, timeline).paid_kw - self.paid_kw)
 
 
 @lru_cache(maxsize=32)
-def interval_weights(steps: int, billing: Billing) -> sparse.csr_array:
+def interval_weights(billing: Billing) -> sparse.csr_array:
     """Each step's weight in each billing interval's mean. One cut by the horizon is the mean of its part."""
-    step_minutes, interval_minutes, offset = billing
-    minutes = np.arange(steps * step_minutes)
-    interval = (minutes + offset) // interval_minutes
-    return sparse.csr_array((1 / np.bincount(interval)[interval], (interval, minutes // step_minutes)))
+    step_minutes, interval_minutes, starts = billing
+    minutes = np.add.outer(starts, range(step_minutes)).ravel()
+    _, interval, lengths = np.unique(minutes // interval_minutes, return_inverse=True, return_counts=True)
+    return sparse.csr_array((1 / lengths[interval], (interval, np.arange(len(minutes)) // step_minutes)))
 
 
 @dataclass(frozen=True)

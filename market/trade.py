@@ -33,6 +33,11 @@ class Trade:
     closed: bool = True
 
     @property
+    def bound_is_approximate(self) -> bool:
+        priced = (request for request, price in zip(self.rows.requests, self.prices, strict=True) if price > 0)
+        return self.bound is not None and any(request.strict for request in priced)
+
+    @property
     def baseline_kw(self) -> Floats:
         return np.array([plan.grid_kw for plan in self.baselines])
 

@@ -42,7 +42,8 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
         for tangent in self.security.tangents(power_kw, self._kvar, self._target):
             if (scale := np.abs(tangent.gradient).max()) > NO_EFFECT_PER_KW:
                 effect, limit_kw, tolerance_kw = (tangent.gradient / scale, tangent.bound / scale, TOLERANCE / scale)
-                requests.append(Request(tangent.kind, tangent.element, tangent.step, effect, limit_kw, tolerance_kw))
+                where, reverse_flow = (tangent.kind, tangent.element, tangent.step), bool(effect.sum() < 0)
+                requests.append(Request(*where, effect, limit_kw, tolerance_kw, strict=reverse_flow))
         return requests
 
     def award(self, plans: Sequence[Plan], connection_kw: Floats, steerable: Bools) -> list[Award]:

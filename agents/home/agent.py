@@ -54,7 +54,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         self.states: States = {}
         self._peak = tariff.peak
         self._at_gate_closure: tuple[States, PeakFee | None] = ({}, tariff.peak)
-        """The states that it expects at midnight, and its peak fee, when the bid for the next day is due."""
+        """The states and the paid peak that it expects at midnight, when the bid for the next day is due."""
         self.troubles: Counter[str] = Counter()
         self.record: dict[str, Floats] = {}
         """The day's results, by column."""
@@ -63,12 +63,14 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         """Get ready to answer for the day-ahead bid, knowing only what it knew at gate closure."""
         issued, (states, peak) = day.first + day.step_at(GATE_CLOSURE, -1), self._at_gate_closure
         conditions = self._outlook.forecast(day.window, issued, hot_water_gamma)
-        self._consider(day, 0, conditions, self.house.enter(self._reality(day), states), spot_per_kwh, peak)
+        self._consider(
+            day, 0, conditions, self.house.enter(self._reality(day), states), spot_per_kwh, self._peak_on(day, peak)
+        )
         return self._outlook.uncertainty(day.window, issued)
 
     def wake(self, day: Day, spot_per_kwh: Floats) -> None:
         """Get ready to answer at the start of the day."""
-        self._day, self._real = day, self._reality(day)
+        self._day, self._real, self._peak = day, self._reality(day), self._peak_on(day, self._peak)
         self.states = self.house.enter(self._real, self.states)
         self.record = defaultdict(lambda: np.zeros(day.steps))
         self._limits, self._disturbed = Signal(), False
@@ -95,7 +97,8 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
             self._look_ahead(t, spot_per_kwh)
             self._follow(self._schedule(self._limits))
         if t == self._day.step_at(GATE_CLOSURE):
-            self._at_gate_closure = (self._expected_at_midnight(t), self._peak)
+            expected_kw = np.concatenate([self.record["grid_kw"][:t], self._planned_kw[t : self._day.steps]])
+            self._at_gate_closure = (self._expected_at_midnight(t), self._peak_after(expected_kw))
         self._outcomes = self._act(self.states, self._real, t)
         dimmable = [o.power_kw for n, o in self._outcomes.items() if self.house.devices[n].dimmable]
         return Intent(
@@ -118,18 +121,19 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
 
     def close_day(self) -> float:
         """Returns the peak fee that the day has added."""
-        if self._peak is None or self._tariff.peak is None:
-            return 0.0
-        peak, grid_kw, timeline = (self._peak_on(self._day, self._peak), self.record["grid_kw"], self._day.timeline)
-        assert peak is not None
-        self._peak = peak.model_copy(update={"paid_kw": peak.peak_kw(grid_kw, timeline)})
-        return peak.fee(grid_kw, timeline)
+        fee = self._peak.fee(self.record["grid_kw"], self._day.timeline) if self._peak else 0.0
+        self._peak = self._peak_after(self.record["grid_kw"])
+        return fee
 
     def _reality(self, day: Day) -> Horizon:
         return Horizon(day.horizon, day.first, self._outlook.real[day.window])
 
     def _peak_on(self, day: Day, peak: PeakFee | None) -> PeakFee | None:
+        """A new month starts with nothing paid for."""
         return self._tariff.peak if day.date.day == 1 else peak
+
+    def _peak_after(self, grid_kw: Floats) -> PeakFee | None:
+        return self._peak and self._peak.after(grid_kw, self._day.timeline)
 
     def _look_ahead(self, t: int, spot_per_kwh: Floats) -> None:
         conditions = self._outlook.forecast(self._day.window, self._day.first + t)
@@ -138,7 +142,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
     def _consider(
         self, day: Day, t: int, conditions: Conditions, states: States, spot_per_kwh: Floats, peak: PeakFee | None
     ) -> None:
-        rates = self._tariff.rates(spot_per_kwh, self._peak_on(day, peak))
+        rates = self._tariff.rates(spot_per_kwh, peak)
         past_kw = self.record["grid_kw"][:t] if t else np.zeros(0)
         self._situation = Situation(Horizon(day.horizon, day.first, conditions, t), states, rates, past_kw)
         self._offered: list[Schedule] = []

@@ -26,7 +26,7 @@ def equations(b: Block, steps: int, billing: Billing | None, inverted: bool) -> 
         range(steps), rule=lambda b, t: (b.lower_kw[t], b.grid_kw[t] - b.above_kw[t] + b.below_kw[t], b.upper_kw[t])
     )
     energy_cost = b.hours * sum(b.buy[t] * b.import_kw[t] - b.sell[t] * b.export_kw[t] for t in range(steps))
-    b.cost = pyo.Expression(expr=energy_cost + (_peak_fee(b, steps, billing) if billing else 0))
+    b.cost = pyo.Expression(expr=energy_cost + (_peak_fee(b, billing) if billing else 0))
     steering = (b.adder[t] * b.grid_kw[t] + b.excess[t] * (b.above_kw[t] + b.below_kw[t]) for t in range(steps))
     b.signal = pyo.Expression(expr=b.hours * sum(steering))
     if inverted:
@@ -56,8 +56,8 @@ def balances(rates: Rates) -> tuple[str, ...]:
     return (BALANCE, "generated_kw", "released_kw") if rates.inverted else (BALANCE,)
 
 
-def _peak_fee(b: Block, steps: int, billing: Billing) -> object:
-    weights = interval_weights(steps, billing).tolil()
+def _peak_fee(b: Block, billing: Billing) -> object:
+    weights = interval_weights(billing).tolil()
     b.peak_price, b.paid_kw = pyo.Param(mutable=True), pyo.Param(mutable=True)
     b.new_peak_kw = pyo.Var(bounds=(0, None))
 

@@ -52,9 +52,7 @@ def load(highs: Any, model: Matrices, integer: Bools | None = None) -> None:
 def run_lp(highs: Any) -> None:
     """Solve to optimality. A warm start sometimes ends without a verdict, so anything else is tried cold."""
     highs.run()
-    if highs.getModelStatus() == _STATUS.kOptimal:
-        return
-    if highs.getModelStatus() != _STATUS.kInfeasible:
+    if highs.getModelStatus() != _STATUS.kOptimal:
         highs.clearSolver()
         highs.run()
     status = highs.getModelStatus()

@@ -127,7 +127,9 @@ class Search:
             self._round(self._relax(bounds), bounds)
             newly_broken = np.setdiff1d(self._discrete.broken_groups(x), groups)
             if not len(newly_broken):
-                self._proven = status == highspy.HighsModelStatus.kOptimal
+                # Settling its answer exactly may cost what HiGHS's tolerances had saved.
+                kept = self.objective <= self._value(x) + self._allowed_gap / 10
+                self._proven = kept and status == highspy.HighsModelStatus.kOptimal
                 return
             self._seen_broken = np.union1d(self._seen_broken, newly_broken)
 

@@ -48,6 +48,17 @@ def test_a_negative_price_heats_up_to_the_band_and_no_further():
     assert plan.discomfort_kh == 0
 
 
+def test_a_hot_day_ahead_does_not_forbid_heating_tonight():
+    home = {"heat_pump": {"heat_kw": 10}, "outside_c": 12 * [2] + 36 * [30]}
+    plan = plan_home(NOON | {"steps": 48, "tariff": {"buy": 0.3}, "home": home})
+    assert plan.discomfort_kh < 1
+
+
+def test_the_reserve_is_never_kept_at_the_cost_of_a_draw():
+    home = {"tank": {"capacity_kwh": 10, "power_kw": 0, "soc_start": 0.5}, "hot_water_kw": [3] + 71 * [0]}
+    assert plan_home(NOON | {"steps": 72, "tariff": {"buy": 0.3}, "home": home}).shortfall_kwh == 0
+
+
 def test_an_idle_tank_decays_with_its_time_constant():
     _, house, situation = ems_for(
         {"steps": 10, "tariff": {"buy": 1}, "home": {"tank": {"capacity_kwh": 5, "power_kw": 2}}}

@@ -66,6 +66,10 @@ CASES = [
     case("a window crosses midnight", CHEAP_AT_NOON_AND_MIDNIGHT, chore("22:00", "06:00"), 24, cost=0.4),
     case("a window lies beyond", FLAT, chore("20:00", "23:00", [2]), 4, cost=0, shortfall_kwh=0),
     case("a window is too short", FLAT, chore("12:30", "14:30"), 4, cost=0, shortfall_kwh=4),
+    case("too short in the last step", FLAT, chore("13:20", "14:00"), 2, shortfall_kwh=4),
+    case("no free tail past the end", FLAT, chore("12:00", "17:00"), 4, cost=1.2),
+    case("a daily peak on the long day", {"buy": 0, "peak": {"price_per_kw": 10, "interval_minutes": 1440}},
+         {"load_kw": 96 * [1] + 4 * [10]}, stockholm("2025-10-26"), cost=13.6),
     case("a profile keeps its energy", {"buy": [1, 2]}, chore("12:00", "14:00", [2, 4], 45), 2, grid_kw=[2.5, 2]),
     case("no interruption", {"buy": [0.1, 0.5, 0.2, 0.3]}, chore("12:00", "16:00"), 4, grid_kw=[0, 0, 2, 2]),
     case("the peak is a mean", {"buy": 0, "peak": {"price_per_kw": 5, "interval_minutes": 60}},
@@ -114,6 +118,12 @@ def test_the_plan_is_the_one_worked_by_hand(content, expected, solver):
 def test_bad_input_names_its_cause(change, message):
     with pytest.raises(InputError, match=message):
         plan_home(NOON | {"steps": 3, "tariff": FLAT} | change)
+
+
+@pytest.mark.parametrize("home", [chore("13:00", "18:00"), {"evs": [car("12:00", "18:00", 0.3, 0.5)]}])
+def test_a_need_left_for_after_the_end_is_warned_of(home):
+    early, late = (plan_home(NOON | {"steps": steps, "tariff": FLAT, "home": home}) for steps in (2, 6))
+    assert (early.cost, len(early.warnings), late.warnings) == (0, 1, [])
 
 
 def test_a_file_may_have_unquoted_times_and_a_series_beside_it(tmp_path):

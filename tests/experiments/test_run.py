@@ -85,6 +85,7 @@ def test_the_summary_agrees_with_a_replay_of_the_run_folder(tmp_path):
 )
 def test_located_requests_keep_voltages_and_lines_within_limits(tmp_path, keys, kind):
     result = run(street_scenario(tmp_path, keys, transformer_kva=250, line_km=0.15))
+    assert any("linearised" in warning for warning in result.summary["warnings"]) == (kind == "overvoltage")
     assert kind in set(result.tables["requests"].query("requested_kw > 0").kind)
     assert (result.summary["violated_steps"], result.summary["curtailed_kwh"]) == (0, 0)
 
@@ -182,6 +183,12 @@ def test_the_stored_scenario_gives_the_same_result_in_any_order_of_agents(messy)
     assert second.summary == first.summary
     for name, table in first.tables.items():
         pd.testing.assert_frame_equal(second.tables[name], table, check_exact=True)
+
+
+def test_with_perfect_forecasts_the_bid_is_the_free_plan_also_over_a_months_end(tmp_path):
+    keys = {"start": "2035-01-30", "days": 4, "step_minutes": 60, "mechanism": "none", "tariff.peak.price_per_kw": 5}
+    feeder = run(street_scenario(tmp_path, keys)).tables["feeder"]
+    assert feeder.position_kw.to_numpy() == pytest.approx(feeder.grid_kw.to_numpy(), abs=1e-5)
 
 
 def test_a_bid_knows_nothing_that_happens_after_gate_closure(tmp_path):

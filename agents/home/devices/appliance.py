@@ -49,7 +49,8 @@ class Appliance(Equipment):
         begin, end = period(self.earliest, self.finish_by, timeline)
         edges = np.arange(len(self.profile_kw) + 1) * self.profile_minutes / timeline.step_minutes
         profile_kw = interval_means(edges, np.array(self.profile_kw), np.arange(ceil(edges[-1] - 1e-9) + 1.0))
-        return [Programme(profile_kw, max(ceil(begin - 1e-9), 0), floor(end - edges[-1] + 1e-9))]
+        first, last = max(ceil(begin - 1e-9), 0), floor(end - edges[-1] + 1e-9)
+        return [Programme(profile_kw, first, last, deadline=last if first <= last else max(floor(begin), 0))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +63,14 @@ class Programme(Device[int | None]):
     profile_kw: Floats
     first_start: int
     last_start: int
-
-    @property
-    def deadline(self) -> int:
-        """The step in which it has failed if it has not started."""
-        return max(self.first_start, self.last_start)
+    deadline: int
+    """The step in which it has failed if it has not started."""
 
     def span(self, horizon: Horizon) -> range:
-        return horizon.span(self.first_start, self.deadline + len(self.profile_kw))
+        return horizon.span(min(self.first_start, self.deadline), self.deadline + len(self.profile_kw))
+
+    def outlasts(self, horizon: Horizon) -> bool:
+        return max(self.deadline + 1, self.first_start + len(self.profile_kw)) > horizon.first + horizon.steps
 
     def initial_state(self, horizon: Horizon) -> None:
         return None
@@ -77,8 +78,11 @@ class Programme(Device[int | None]):
     def model(self, state: int | None, horizon: Horizon) -> tuple[Part, Inputs]:
         span, now = self.span(horizon), horizon.first + horizon.now
         step = horizon.first + np.arange(span.start, span.stop)
-        may_start = (step >= max(self.first_start, now)) & (step <= self.last_start) & (state is None)
+        first, last = max(self.first_start, now), self.last_start
         due = state is None and now <= self.deadline < horizon.first + horizon.steps
+        if due:  # It finishes within the horizon if it can, since power past the end would be free.
+            last = min(last, max(first, horizon.first + horizon.steps - len(self.profile_kw)))
+        may_start = (step >= first) & (step <= last) & (state is None)
         running_kw = np.zeros(len(span))
         if state is not None:
             running = (step >= now) & (step < state + len(self.profile_kw))

@@ -53,6 +53,10 @@ class Device(ABC, Generic[State]):
         """The steps of the horizon that its block covers; empty if it has no part in the horizon."""
         return range(horizon.steps)
 
+    def outlasts(self, horizon: Horizon) -> bool:
+        """Whether some of its need may be left for after the horizon."""
+        return False
+
     @abstractmethod
     def initial_state(self, horizon: Horizon) -> State:
         """Its state at the start of the first horizon in which it has a part."""

@@ -81,6 +81,9 @@ class PluggedCar(Device[float]):
     def span(self, horizon: Horizon) -> range:
         return horizon.span(self.arrive, self.depart)
 
+    def outlasts(self, horizon: Horizon) -> bool:
+        return self._target_in(horizon) < self.target_kwh
+
     def initial_state(self, horizon: Horizon) -> float:
         return self.stay.soc_arrive * self.car.capacity_kwh
 

@@ -44,8 +44,9 @@ def equations(b: Block, steps: int, per_hour: int) -> None:
     b.max_rise_k = pyo.Param(range(len(ends)), mutable=True)
     b.capacity_share, b.end_rise_k = pyo.Param(nodes, mutable=True), pyo.Param(mutable=True)
     b.heat_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_heat_kw[t]))
-    b.rise_k = pyo.Var(range(len(ends)), nodes, bounds=lambda b, m, i: (None, b.max_rise_k[m] if i == ROOM else None))
-    b.cold_k, b.end_cold_k = pyo.Var(range(len(ends)), bounds=(0, None)), pyo.Var(bounds=(0, None))
+    b.rise_k = pyo.Var(range(len(ends)), nodes)
+    b.cold_k, b.warm_k = (pyo.Var(range(len(ends)), bounds=(0, None)) for _ in range(2))
+    b.end_cold_k = pyo.Var(bounds=(0, None))
 
     def heat_balance(b: Block, m: int, i: int) -> object:
         begin, end = m * per_hour, ends[m]
@@ -53,11 +54,15 @@ def equations(b: Block, steps: int, per_hour: int) -> None:
         return b.rise_k[m, i] == kept + sum(b.response[end - 1 - t, i] * b.heat_kw[t] for t in range(begin, end))
 
     b.heat_balance = pyo.Constraint(range(len(ends)), nodes, rule=heat_balance)
-    b.comfort = pyo.Constraint(range(len(ends)), rule=lambda b, m: b.rise_k[m, ROOM] + b.cold_k[m] >= b.min_rise_k[m])
+    b.comfort = pyo.Constraint(
+        range(len(ends)),
+        rule=lambda b, m: (b.min_rise_k[m], b.rise_k[m, ROOM] + b.cold_k[m] - b.warm_k[m], b.max_rise_k[m]),
+    )
     mean_rise_k = sum(b.capacity_share[i] * b.rise_k[len(ends) - 1, i] for i in nodes)
     b.end_target = pyo.Constraint(expr=mean_rise_k + b.end_cold_k >= b.end_rise_k)
     b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.heat_kw[t] / b.cop[t])
-    b.unmet = pyo.Expression(expr=sum(b.cold_k.values()) + b.end_cold_k)
+    # A cold hour outweighs warmth in all the others, so a hot day ahead does not forbid heating tonight.
+    b.unmet = pyo.Expression(expr=sum(b.cold_k.values()) + b.end_cold_k + 0.9 / len(ends) * sum(b.warm_k.values()))
 
 
 class HeatPump(Equipment, Device[Floats]):

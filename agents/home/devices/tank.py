@@ -13,8 +13,8 @@ from ....core.timeline import Timeline
 from ..horizon import Horizon
 from .base import Block, Device, Equipment, Outcome
 
-RESERVE_WEIGHT_PER_H = 0.03
-"""A kWh missing from the reserve for an hour, against a kWh of hot water that is not served."""
+RESERVE_WEIGHT = 0.9
+"""A kWh missing from the reserve over the whole horizon weighs less than a kWh of hot water that is not served."""
 REFILL_HOURS = 3
 """The time allowed for refilling a reserve that an unforeseen draw has used."""
 
@@ -40,7 +40,7 @@ def equations(b: Block, steps: int) -> None:
     b.energy_balance = pyo.Constraint(range(steps), rule=energy_balance)
     b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.heater_kw[t])
     b.shortfall_kwh = pyo.Expression(expr=b.hours * sum(b.unserved_kw.values()))
-    b.unmet = pyo.Expression(expr=b.shortfall_kwh + RESERVE_WEIGHT_PER_H * b.hours * sum(b.low_kwh.values()))
+    b.unmet = pyo.Expression(expr=b.shortfall_kwh + RESERVE_WEIGHT / steps * sum(b.low_kwh.values()))
 
 
 class Tank(Equipment, Device[float]):
