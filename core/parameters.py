@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from difflib import get_close_matches
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, get_args
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -13,7 +13,7 @@ from .errors import InputError
 class Parameters(BaseModel):
     """A frozen, validated group of keys."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
     shorthand: ClassVar[str | None] = None
     """The key that a bare value stands for: `mechanism: none` is `mechanism: {preset: none}`."""
@@ -26,10 +26,24 @@ class Parameters(BaseModel):
             return {cls.shorthand: given} if bare else given
         for key, value in given.items():
             if key not in cls.model_fields:
-                raise ValueError(f"unknown key '{key}'; {suggest(str(key), list(cls.model_fields))}")
+                raise ValueError(f"unknown key '{key}'; {cls._cure(str(key))}")
             if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
                 raise ValueError(f"'{key}' is not a switch: give it a value, not {str(value).lower()}")
-        return given
+        # A group with nothing under it, as when all its lines are commented out, keeps its defaults.
+        return {key: value for key, value in given.items() if value is not None or not cls.group(key)}
+
+    @classmethod
+    def group(cls, key: str) -> "type[Parameters] | None":
+        """The group of keys under `key`, if there is one."""
+        annotation = cls.model_fields[key].annotation if key in cls.model_fields else None
+        kinds = (annotation, *get_args(annotation))
+        return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Parameters)), None)
+
+    @classmethod
+    def _cure(cls, key: str) -> str:
+        inner = key.rpartition(".")[2]
+        homes = [name for name in cls.model_fields if (group := cls.group(name)) and inner in group.model_fields]
+        return f"'{inner}' belongs under '{homes[0]}'" if len(homes) == 1 else suggest(key, list(cls.model_fields))
 
     @classmethod
     def parse(cls, given: Any, source: str) -> Self:
@@ -55,6 +69,8 @@ def _explain(error: ErrorDetails) -> str:
     elif error["type"].startswith("date") and error["type"].endswith(("parsing", "type", "inexact")):
         example = "2023-01-16 18:00" if error["type"].startswith("datetime") else "2023-01-16"
         problem = f"should be written like {example}, not {error['input']!s:.60}"
+    elif error["type"] == "tuple_type":
+        problem = f"should be a list in square brackets, not {error['input']!r:.60}"
     elif error["type"] == "model_type":
         problem = f"should be a mapping of keys to values, not {error['input']!r:.60}"
     else:

@@ -3,6 +3,7 @@
 import json
 import sys
 from dataclasses import asdict
+from importlib.metadata import version
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -25,12 +26,26 @@ app = typer.Typer(
 )
 
 Source = Annotated[
-    str | None, typer.Argument(metavar="[SCENARIO]", help="A YAML file, or a built-in scenario: default or capped.")
+    str | None,
+    typer.Argument(metavar="SCENARIO", help="A YAML file, a run folder, or a built-in scenario: default or capped."),
 ]
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, such as mechanism=none.")
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"feederflex {version('feederflex')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")] = False,
+) -> None:
+    """Options that come before the command."""
 
 
 @app.command("run")

@@ -22,6 +22,7 @@ from ..market.messages import Signal
 from ..market.tariffs import PeakFee, Rates
 from .inputs.series import Quantity, SeriesSource
 from .inputs.text import read_mapping
+from .inputs.weather import OUTSIDE_RANGE_C
 
 
 def _series(given: Any) -> Floats | SeriesSource:
@@ -65,7 +66,7 @@ class PlanHome(Belongings):
     pv: PlanPv | None = Field(None, description="Rooftop PV")
     load_kw: Values = Field(0, description="A series: the load that cannot move")
     hot_water_kw: Values = Field(0, description="A series: heat drawn from the tank")
-    outside_c: Values = Field(None, description="A number or a list; needed with a heat pump")
+    outside_c: Values = Field(None, validate_default=False, description="A number or a list; needed with a heat pump")
     sun_w_per_m2: Values = Field(0, description="A number or a list: global horizontal irradiance")
 
 
@@ -113,7 +114,7 @@ class HomePlan:
 
 def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
     """Plan one home, given as a mapping or a YAML file. Repeated calls reuse the compiled model."""
-    source = "home" if isinstance(home, Mapping) else str(home)
+    source = "plan" if isinstance(home, Mapping) else str(home)
     content = home if isinstance(home, Mapping) else _anchored(read_mapping(Path(home)), Path(home).parent)
     given, notes = PlanInput.parse(content, source), list[str]()
     try:
@@ -144,22 +145,24 @@ def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
 def set_up(given: PlanInput, notes: list[str]) -> tuple[House, Situation]:
     timeline, home, tariff = given.timeline(), given.home, given.tariff
 
-    def on_steps(key: str, values: Any, quantity: Quantity | None = None, least: float = -np.inf) -> Floats:
+    def on_steps(
+        key: str, values: Any, quantity: Quantity | None = None, least: float = -np.inf, most: float = np.inf
+    ) -> Floats:
         if isinstance(values, SeriesSource):
             if quantity is None:
                 raise InputError(f"{key}: give a number or a list, not a file")
             values = values.read(quantity).on(timeline, range(timeline.steps), notes)
         if np.ndim(values) and len(values) != timeline.steps:
             raise InputError(f"{key}: has {len(values)} values for {timeline.steps} steps; give one a step")
-        if np.min(values) < least:
-            raise InputError(f"{key}: should not be below {least:g}, but has {np.min(values):g}")
+        if np.min(values) < least or np.max(values) > most:
+            raise InputError(f"{key}: should lie from {least:g} to {most:g}; check its unit and its sign")
         return np.full(timeline.steps, values, dtype=float)
 
     conditions = Conditions(
         load_kw=on_steps("home.load_kw", home.load_kw, "power"),
         pv_kw=on_steps("home.pv.power_kw", home.pv.power_kw if home.pv else 0, "power", least=0),
         hot_water_kw=on_steps("home.hot_water_kw", home.hot_water_kw, "power", least=0),
-        outside_c=on_steps("home.outside_c", 0 if home.outside_c is None else home.outside_c),
+        outside_c=on_steps("home.outside_c", 0 if home.outside_c is None else home.outside_c, None, *OUTSIDE_RANGE_C),
         sun_w_per_m2=on_steps("home.sun_w_per_m2", home.sun_w_per_m2, least=0),
     )
     rates = Rates(

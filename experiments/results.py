@@ -46,7 +46,9 @@ def prepare_folder(out: str | Path, overwrite: bool) -> Path:
     folder = Path(out).expanduser()
     try:
         if folder.is_dir() and any(folder.iterdir()) and not overwrite:
-            raise InputError(f"{folder} is not empty; choose another folder, or replace its run with --overwrite")
+            raise InputError(
+                f"{folder} is not empty; choose another folder, or replace its run with --overwrite (overwrite=True)"
+            )
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:

@@ -8,20 +8,20 @@ from threadpoolctl import threadpool_limits
 
 from .model import FeederModel, Progress
 from .results import Run, prepare_folder
-from .scenario import Scenario
+from .scenario import Scenario, Source
 from .summary import summarise
 from .tables import tabulate
 from .world import World, build_world
 
 
 def run(
-    scenario: Scenario | str | Path | None = None,
+    scenario: Scenario | Source = None,
     out: str | Path | None = None,
     *,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Run:
-    """Simulate a scenario, a YAML file or a built-in scenario's name; with `out`, write the run folder too.
+    """Simulate a scenario, or whatever `Scenario.load` takes; with `out`, write the run folder too.
 
     Bad input raises InputError before any work starts. `progress(doing, days_done)` is called along the way.
     """
@@ -34,7 +34,7 @@ def run(
     return result
 
 
-def check(scenario: Scenario | str | Path | None = None) -> dict[str, Any]:
+def check(scenario: Scenario | Source = None) -> dict[str, Any]:
     """Read a scenario and all its files as `run` would, and say what would be simulated."""
     world = _world(scenario)
     start, end = (f"{world.timeline.clock(step):%Y-%m-%d %H:%M}" for step in (0, world.steps))
@@ -50,5 +50,5 @@ def simulate(model: FeederModel) -> Run:
     return Run(model.scenario, summarise(model, tables["feeder"]), tables, model.world.feeder.net)
 
 
-def _world(scenario: Scenario | str | Path | None) -> World:
+def _world(scenario: Scenario | Source) -> World:
     return build_world(scenario if isinstance(scenario, Scenario) else Scenario.load(scenario))

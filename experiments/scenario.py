@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
-from typing import Any, Self, get_args
+from typing import Any, Self
 
 from pydantic import Field, field_validator
 
@@ -22,6 +22,8 @@ from .inputs.population import Population
 from .inputs.series import SeriesSource
 from .inputs.text import read_mapping
 from .inputs.weather import WeatherSource
+
+Source = str | Path | Mapping[str, Any] | None
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "scenarios").glob("*.yaml"))}
 
@@ -45,10 +47,10 @@ class GridSettings(Limits):
     )
     slack_vm_pu: float | None = Field(None, ge=0.8, le=1.2, description="By default the file's own; 1 in Schutterwald")
 
-    @field_validator("network")
+    @field_validator("network", mode="before")
     @classmethod
-    def _absolute(cls, network: str) -> str:
-        return _network_from(Path.cwd(), network)
+    def _absolute(cls, network: Any) -> Any:
+        return _network_from(Path.cwd(), str(network)) if isinstance(network, str | Path) else network
 
 
 class Scenario(Parameters):
@@ -74,50 +76,55 @@ class Scenario(Parameters):
     solver: SolverSettings = Field(default_factory=SolverSettings)
 
     @classmethod
-    def load(cls, source: str | Path | None = None, overrides: Mapping[str, Any] | None = None) -> Self:
-        """From a YAML file or a built-in scenario's name, with overrides such as `{"grid.min_vm_pu": 0.95}`.
+    def load(cls, source: Source = None, overrides: Mapping[str, Any] | None = None) -> Self:
+        """From a YAML file, a run folder, a built-in scenario's name or a mapping.
 
-        Paths in a file are relative to that file, and paths in overrides to the working folder.
+        Overrides such as `{"grid.min_vm_pu": 0.95}` change only the keys that they name. Paths in a file are
+        relative to that file, and all others to the working folder.
         """
-        name = "default" if source is None else str(source)
-        path = BUILT_IN[name] if name in BUILT_IN and not Path(name).is_file() else Path(name)
-        if not path.exists():
-            raise InputError(f"there is no scenario file {path}; the built-in scenarios are {', '.join(BUILT_IN)}")
-        content = read_mapping(path)
-        _anchor_paths(content, path.parent)
+        if isinstance(source, Mapping):
+            name, content = "scenario", dict(source)
+        else:
+            name = "default" if source is None else str(source)
+            content = read_mapping(path := _scenario_file(name))
+            _anchor_paths(content, path.parent)
         for key, value in (overrides or {}).items():
             _override(content, cls, key.split("."), value)
         return cls.parse(content, f"{name} with overrides" if overrides else name)
 
 
-def group_of(schema: type[Parameters] | None, key: str) -> type[Parameters] | None:
-    """The group of keys under `key`, if there is one."""
-    annotation = schema.model_fields[key].annotation if schema and key in schema.model_fields else None
-    kinds = (annotation, *get_args(annotation))
-    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Parameters)), None)
+def _scenario_file(name: str) -> Path:
+    path = BUILT_IN[name] if name in BUILT_IN and not Path(name).is_file() else Path(name)
+    path = path / "scenario.yaml" if path.is_dir() else path
+    if not path.exists():
+        raise InputError(f"there is no scenario file {path}; the built-in scenarios are {', '.join(BUILT_IN)}")
+    return path
 
 
 def _expanded(content: dict[str, Any], key: str, group: type[Parameters] | None) -> dict[str, Any]:
     """The mapping under `key`, made from its shorthand if need be."""
     value = content.get(key)
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping | Parameters):
         return dict(value)
     return {group.shorthand: value} if value is not None and group and group.shorthand else {}
 
 
 def _override(content: dict[str, Any], schema: type[Parameters] | None, path: list[str], value: Any) -> None:
     key, *deeper = path
+    group = schema.group(key) if schema else None
     if deeper:
-        group = group_of(schema, key)
         content[key] = _expanded(content, key, group)
         _override(content[key], group, deeper, value)
+    elif group and (given := _expanded({key: value}, key, group)):
+        for inner, inner_value in given.items():
+            _override(content, schema, [key, inner], inner_value)
     else:
         content[key] = value
 
 
 def _anchor_paths(content: dict[str, Any], folder: Path) -> None:
     for key, inner in (("prices", "file"), ("weather", "file"), ("grid", "network")):
-        group = _expanded(content, key, group_of(Scenario, key))
+        group = _expanded(content, key, Scenario.group(key))
         if isinstance(path := group.get(inner), str):
             anchored = _network_from(folder, path) if key == "grid" else str(folder / Path(path).expanduser())
             content[key] = group | {inner: anchored}

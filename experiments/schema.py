@@ -11,7 +11,7 @@ from ruamel.yaml import YAML
 
 from ..core.errors import InputError
 from ..core.parameters import Parameters
-from .scenario import Scenario, group_of
+from .scenario import Scenario
 
 _COMMENT_COLUMN = 34
 
@@ -34,7 +34,7 @@ def commented_yaml(scenario: Scenario) -> str:
 
 def _lines(parameters: Parameters, indent: str) -> Iterator[str]:
     for key, declared in type(parameters).model_fields.items():
-        value, group = getattr(parameters, key), group_of(type(parameters), key)
+        value, group = getattr(parameters, key), parameters.group(key)
         if isinstance(value, Parameters):
             yield f"{'' if indent else chr(10)}{indent}# {headline(type(value))}\n{indent}{key}:"
             yield from _lines(value, indent + "  ")

@@ -74,7 +74,7 @@ def _market_warnings(model: FeederModel, summary: dict[str, Any]) -> Iterator[st
             f"the position was cut by up to {max(r.bid.unmet_kw for r in late):.1f} kW."
         )
     if open_days := [r.day.date for r in results if not (r.trade.closed and r.bid.closed)]:
-        yield f"An auction reached its limit of {rules.max_rounds} rounds on {_days(open_days)}."
+        yield f"An auction reached its round limit ({rules.round_limit}) on {_days(open_days)}."
     if unmet := [r for r in results if rules.acts and r.trade.bound is None]:
         yield (
             f"The market left requests unmet on {_days([r.day.date for r in unmet])}, by up to "
@@ -90,16 +90,16 @@ def _market_warnings(model: FeederModel, summary: dict[str, Any]) -> Iterator[st
 def _physical_warnings(model: FeederModel, feeder: pd.DataFrame, summary: dict[str, Any]) -> Iterator[str]:
     troubles = sum((home.troubles for home in model.homes), Counter[str]())
     templates = {
-        "diverged_steps": "The power flow did not converge in {} steps. They count as violated, and are missing "
+        "diverged_steps": "The power flow did not converge in {} of the steps. They count as violated, and are missing "
         "from the loading, the voltages and the overload, which are therefore too mild.",
-        "violated_steps": "The feeder was past a limit in {} steps.",
+        "violated_steps": "The feeder was past a limit in {} of the steps.",
         "cap_excess_kw": "The standing cap was exceeded by up to {:.2f} kW.",
         "ramp_excess_kw": "The standing ramp was exceeded by up to {:.2f} kW in a step.",
         "curtailed_kwh": "The DSO curtailed {:.2f} kWh as a last resort.",
         "shortfall_kwh": "{:.2f} kWh of charging, hot water or appliance runs went unmet.",
         "discomfort_kh": "Rooms were outside their comfort band for {:.2f} kelvin-hours.",
-        "time_limit": "{} home solves reached the time limit, and kept the best plan found by then.",
-        "connection": "Homes went beyond their connection's limit in {} steps.",
+        "time_limit": "{} of the home solves reached the time limit, and kept the best plan found by then.",
+        "connection": "Homes went beyond their connection's limit in {} of their steps.",
     }
     for key, template in templates.items():
         if (amount := summary.get(key, troubles[key])) > 1e-6:
@@ -121,7 +121,7 @@ def in_words(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Highest loading of a line or transformer", shown("max_loading_percent", "{:.1f} %")),
         ("Lowest and highest voltage", f"{shown('min_vm_pu', '{:.3f}')} and {shown('max_vm_pu', '{:.3f}')} pu"),
         ("Steps past a limit", f"{summary['violated_steps']} of {summary['steps']}"),
-        ("Energy above the limits", shown("overload_kwh", "{:.1f} kWh")),
+        ("Overload, summed over lines and transformers", shown("overload_kwh", "{:.1f} kWh")),
         ("Cut by the DSO as a last resort", shown("curtailed_kwh", "{:.1f} kWh")),
         ("Needs left unmet", shown("shortfall_kwh", "{:.1f} kWh")),
         ("Rooms outside the comfort band", shown("discomfort_kh", "{:.1f} K h")),

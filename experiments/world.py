@@ -85,4 +85,9 @@ def build_world(scenario: Scenario) -> World:
     feeder = load_feeder(scenario.grid.network, scenario.grid.slack_vm_pu)
     names = [f"home-{number:03}" for number in range(len(feeder.home_buses))]
     residents = draw_residents(scenario.homes, names, Days(timeline, scenario.seed), scenario.seed)
-    return World(scenario, days, timeline, prices, weather, feeder, PowerFlow(feeder), residents, notes)
+    power_flow, nothing = PowerFlow(feeder), np.zeros((len(names), 1))
+    if scenario.grid.worst_usage(power_flow.run(nothing, nothing))[0] > 1:
+        notes.append("The network is past a limit even without the homes; check its slack voltage and background.")
+    if scenario.tariff.rates(prices.per_kwh[prices.history :]).inverted:
+        notes.append("At times export pays more than import costs, which can make the homes' solves much slower.")
+    return World(scenario, days, timeline, prices, weather, feeder, power_flow, residents, notes)

@@ -28,7 +28,11 @@ class Admittance:
         self._taps = net.trafo.tap_pos.copy()
         self._loads = pp.create_loads(net, list(feeder.home_buses), p_mw=0.0)
         nothing = np.zeros(len(self._loads))
-        if (idle := self.runpp(nothing, nothing)) is None:
+        try:
+            idle = self.runpp(nothing, nothing)
+        except (ArithmeticError, LookupError, ValueError, UserWarning) as error:
+            raise InputError(f"grid.network: pandapower cannot solve it ({error!r}); try its diagnostic") from None
+        if idle is None:
             raise InputError("grid.network: the power flow does not converge even without the homes")
         internal, node_of = net._ppc["internal"], net._pd2ppc_lookups["bus"]
         self.idle_voltage: Complexes = idle

@@ -39,10 +39,15 @@ def as_feeder(net: Any, name: str) -> Feeder:
     """Every low-voltage load that is in service becomes a home. All else stays as it is."""
     homes = net.load[net.load.in_service & (net.bus.vn_kv[net.load.bus].to_numpy() < LOW_VOLTAGE_KV)]
     unrated = net.line.index[net.line.in_service & ~(net.line.max_i_ka > 0)]
+    shorted = net.line.index[net.line.in_service & ~(net.line.length_km > 0)]
     if not net.ext_grid.in_service.any():
         raise InputError(f"{name}: the network has no external grid in service; add one as its slack")
     if homes.empty:
-        raise InputError(f"{name}: the network has no low-voltage load; add a load for each home")
+        raise InputError(f"{name}: the network has no low-voltage load; add a row to net.load for each home")
+    if net.line.empty and net.trafo.empty:
+        raise InputError(f"{name}: the network has no line or transformer, so nothing can be congested; add one")
+    if len(shorted):
+        raise InputError(f"{name}: lines {list(shorted[:10])} have no length; use a switch to join their buses")
     if net.trafo3w.in_service.any():
         raise InputError(f"{name}: three-winding transformers are not supported; use two-winding ones")
     if len(unrated):

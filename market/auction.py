@@ -21,7 +21,7 @@ OPENING_CAPS = (0.25, 0.5)
 """Opening offers keep within these shares of each home's baseline peak."""
 MAX_CHECKS = 10
 """Power flows, and clearings with the requests that they bring, within one round."""
-LEAST_COST = 1.0
+LEAST_COST = 0.25
 """In EUR. The gap is a share of the cost or of this, whichever is more."""
 
 
@@ -57,10 +57,10 @@ class Auction:
             )
             gap = clearing.objective - self._estimate
             may_rise = unmet_kwh > 1e-6 and ceiling < self.rules.max_price_per_kwh
-            self.closed = not may_rise and gap <= self.rules.gap * max(clearing.objective, LEAST_COST)
+            self.closed = not may_rise and gap <= self.rules.target_gap * max(clearing.objective, LEAST_COST)
             if self.closed:
                 return clearing
-            if len(self.rounds) >= self.rules.max_rounds:
+            if len(self.rounds) >= self.rules.round_limit:
                 return self._clear_and_check(self.rules.max_price_per_kwh)
             new_offers = self._collect_offers(smoothing * self.best_prices + (1 - smoothing) * clearing.prices)
             smoothing = SMOOTHING if new_offers else 0.0

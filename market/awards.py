@@ -40,7 +40,7 @@ class Turns:
         self._repair(surcharge)
         for discount in POLISH_DISCOUNTS:
             cost = sum(self._book.price(home, plan) for home, plan in self._plans.items())
-            if cost - bound > 3 * self._auction.rules.gap * max(cost, LEAST_COST):
+            if cost - bound > 3 * self._auction.rules.target_gap * max(cost, LEAST_COST):
                 for home in homes:
                     self._turn(home, discount, self._max_price, least_effect=np.inf)
                 self._repair(surcharge)

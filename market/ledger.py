@@ -16,7 +16,7 @@ class Ledger:
         """A negative amount is a payment the other way, so that every entry is positive."""
         if amount < 0:
             payer, payee = payee, payer
-        if amount != 0:
+        if abs(amount) > 1e-12:
             self.entries.append((time, payer, payee, kind, abs(float(amount))))
 
     def paid_by(self, party: str, kinds: tuple[str, ...]) -> float:

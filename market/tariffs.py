@@ -12,12 +12,17 @@ from ..core.arrays import Floats
 from ..core.parameters import Parameters
 from ..core.timeline import Timeline
 
+MAX_RATE = 2
+"""In EUR per kWh. A higher one was most likely typed in cents."""
+
 Billing = tuple[int, int, tuple[int, ...]]
 """Minutes of a step and of a billing interval, and each step's start in minutes from that of the first interval."""
 
 
 class PeakFee(Parameters):
     """A fee on the highest mean import of any billing interval. In a run it is billed by calendar month."""
+
+    shorthand = "price_per_kw"
 
     price_per_kw: float = Field(ge=0, description="EUR per kW of peak")
     interval_minutes: int = Field(60, ge=1, le=1440, description="The billing interval, on the local clock")
@@ -70,18 +75,20 @@ def _number_or_spot(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
     try:
         return validate(given)
     except ValidationError:
-        raise ValueError(f"should be a price per kWh or the word 'spot', not {given!r}") from None
+        raise ValueError(
+            f"should be a price in EUR per kWh, at most {MAX_RATE}, or the word 'spot', not {given!r}"
+        ) from None
 
 
 class Tariff(Parameters):
     """Homes buy at the spot price plus fees."""
 
-    network_fee_per_kwh: float = Field(0.09, ge=0, description="EUR per imported kWh, to the DSO")
-    levies_per_kwh: float = Field(0.06, ge=0, description="EUR per imported kWh, to the state")
-    markup_per_kwh: float = Field(0.015, ge=0, description="EUR per imported kWh, to the aggregator")
-    feed_in_per_kwh: Annotated[float | Literal["spot"], WrapValidator(_number_or_spot)] = Field(
-        "spot", description="EUR per exported kWh, from the aggregator: a number, or spot"
-    )
+    network_fee_per_kwh: float = Field(0.09, ge=0, le=MAX_RATE, description="EUR per imported kWh, to the DSO")
+    levies_per_kwh: float = Field(0.06, ge=0, le=MAX_RATE, description="EUR per imported kWh, to the state")
+    markup_per_kwh: float = Field(0.015, ge=0, le=MAX_RATE, description="EUR per imported kWh, to the aggregator")
+    feed_in_per_kwh: Annotated[
+        Annotated[float, Field(ge=-MAX_RATE, le=MAX_RATE)] | Literal["spot"], WrapValidator(_number_or_spot)
+    ] = Field("spot", description="EUR per exported kWh, from the aggregator: a number, or spot")
     peak: PeakFee | None = Field(None, description="An optional peak fee, to the DSO")
 
     def rates(self, spot_per_kwh: Floats, peak: PeakFee | None = None) -> Rates:

@@ -35,7 +35,7 @@ Range = Annotated[tuple[float, float], AfterValidator(_in_order)]
 
 
 class Population(Parameters):
-    """The homes. Shares are of all homes, and sizes are drawn evenly from [lowest, highest]."""
+    """The homes. Shares are of all homes. Sizes are drawn evenly from [lowest, highest], both above 0."""
 
     ev_share: float = Field(0.5, ge=0, le=1, description="With an electric car")
     v2g_share: float = Field(0.2, ge=0, le=1, description="Of the cars, those that can discharge")

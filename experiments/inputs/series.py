@@ -64,7 +64,9 @@ class SeriesSource(FileSource):
         name = table.find(self.column, ".", "`column`")
         values = table.column(name) * self._worth(name, quantity)
         if quantity == "price" and (np.abs(values) > MAX_PRICE_PER_KWH).any():
-            raise InputError(f"{table.path}: prices pass {MAX_PRICE_PER_KWH} EUR/kWh; set `unit` beside `file`")
+            raise InputError(
+                f"{table.path}: prices pass {MAX_PRICE_PER_KWH} EUR/kWh in '{name}'; check `column` and `unit`"
+            )
         return Series(f"{table.path}, column '{name}'", table.edges_s, values)
 
     def _worth(self, name: str, quantity: Quantity) -> float:

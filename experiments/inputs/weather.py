@@ -1,5 +1,6 @@
 """Temperature and sun, from a file or the German test reference year, and the PV power that follows."""
 
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from importlib.resources import files
@@ -15,6 +16,8 @@ from ...core.timeline import Timeline
 from .series import FileSource, Series
 
 SCHUTTERWALD = (48.46, 7.88)
+OUTSIDE_RANGE_C = (-70, 60)
+OTHER_UNITS = r"\b(f|k|fahrenheit|kelvin|kw|kwh|j|kj|mj)\b"
 SYSTEM_EFFICIENCY = 0.86
 POWER_PER_KELVIN = -0.004
 
@@ -75,6 +78,11 @@ class Weather:
 
 def load_weather(source: WeatherSource, timeline: Timeline, run_steps: int, notes: list[str]) -> Weather:
     place = SCHUTTERWALD if source.latitude is None or source.longitude is None else (source.latitude, source.longitude)
+    zone_hours = (timeline.clock(0) - timeline.start.replace(tzinfo=None)).total_seconds() / 3600
+    if abs((zone_hours - place[1] / 15 + 12) % 24 - 12) > 3:
+        notes.append(
+            f"The sun of longitude {place[1]:g} does not fit the clock of {timeline.timezone}; give local weather."
+        )
     if source.file is not None and source.latitude is None:
         notes.append("The sun stands as in Schutterwald; set weather.latitude and weather.longitude for another place.")
     series = _reference_year(timeline, place[1]) if source.file is None else _from_file(source)
@@ -89,7 +97,11 @@ def _from_file(source: WeatherSource) -> list[Series]:
         table.find(source.ghi_column, "ghi|global|shortwave", "weather.ghi_column"),
         *[name for name in table.names if "diffuse" in name.lower() or "dhi" in name.lower()][:1],
     ]
-    for name, (low, high, unit) in zip(names, [(-70, 60, "C"), (-20, 1500, "W/m2"), (-20, 1500, "W/m2")], strict=False):
+    for name, (low, high, unit) in zip(
+        names, [(*OUTSIDE_RANGE_C, "C"), (-20, 1500, "W/m2"), (-20, 1500, "W/m2")], strict=False
+    ):
+        if re.search(OTHER_UNITS, name.lower().replace("_", " ")):
+            raise InputError(f"{table.path}: column '{name}' names another unit; convert it to {unit}")
         if ((table.column(name) < low) | (table.column(name) > high)).any():
             raise InputError(f"{table.path}: column '{name}' leaves the range {low} to {high}; give it in {unit}")
     return [Series(f"{table.path}, column '{name}'", table.edges_s, table.column(name)) for name in names]

@@ -73,6 +73,9 @@ def test_without_out_each_run_gets_a_new_folder(feederflex, tmp_path):
         (["--set", "mechanism=pay_as_bid"], "did you mean 'pay-as-bid'"),
         (["--set", "forecast=good"], "'errors' or 'perfect'"),
         (["--set", "solver=nonesuch"], "no solver 'nonesuch'"),
+        (["--set", "ev_share=1"], "'ev_share' belongs under 'homes'"),
+        (["--set", "tariff.feed_in_per_kwh=8.2"], "EUR per kWh, at most 2"),
+        (["--set", "weather.file=fahrenheit.csv"], "convert it to C"),
         (["--set", "days"], "KEY=VALUE"),
         (["--set", "prices.file=missing.csv"], "missing.csv"),
         (["--set", "weather.file=prices.csv"], "weather.temperature_column"),
@@ -85,6 +88,7 @@ def test_without_out_each_run_gets_a_new_folder(feederflex, tmp_path):
 )
 def test_bad_input_exits_with_2_before_any_work(feederflex, arguments, message):
     Path("prices.csv").write_text("time_utc,eur_per_mwh\n2023-01-01 00:00,1\n2023-01-01 01:00,2\n")
+    Path("fahrenheit.csv").write_text("time_utc,temp_f,ghi\n2023-01-01 00:00,40,0\n2023-01-01 01:00,41,0\n")
     Path("twice.yaml").write_text("days: 1\ndays: 2\n")
     for command in (["run", "--out", "result"], ["check"]):
         code, out, errors = feederflex(*command, *arguments)
@@ -108,9 +112,33 @@ def test_paths_follow_the_file_or_the_working_folder_and_shorthands_take_overrid
     scenario = Scenario.load("study/s.yaml", {"weather.file": "w.csv", "mechanism.max_rounds": 7})
     assert (scenario.prices.file, scenario.weather.file) == (tmp_path / "study/a #1, b.csv", tmp_path / "w.csv")
     assert scenario.grid.network == str(tmp_path / "study/net.json")
-    assert (scenario.mechanism.preset, scenario.mechanism.max_rounds, scenario.mechanism.gap) == ("central", 7, 0.001)
+    assert (scenario.mechanism.preset, scenario.mechanism.round_limit, scenario.mechanism.target_gap) == (
+        "central",
+        7,
+        0.001,
+    )
     init("elsewhere/copy.yaml", scenario)
     assert Scenario.load("elsewhere/copy.yaml") == scenario
+
+
+def test_an_override_changes_only_the_keys_that_it_names():
+    given = {"mechanism": {"max_price_per_kwh": 0.5}, "grid": Path("net.json"), "homes": None}
+    scenario = Scenario.load(given, {"mechanism": "central", "grid": {"min_vm_pu": 0.9}})
+    assert (scenario.mechanism.preset, scenario.mechanism.max_price_per_kwh) == ("central", 0.5)
+    assert (Path(scenario.grid.network).name, scenario.grid.min_vm_pu) == ("net.json", 0.9)
+
+
+@pytest.mark.parametrize(
+    ("override", "note"),
+    [
+        ("timezone=America/New_York", "does not fit the clock"),
+        ("grid.slack_vm_pu=1.06", "even without the homes"),
+        ("tariff.feed_in_per_kwh=0.5", "much slower"),
+    ],
+)
+def test_check_warns_of_what_is_legal_but_suspect(feederflex, override, note):
+    code, out, _ = feederflex("check", "--set", "grid=schutterwald:13", "--set", override)
+    assert (code, note in out) == (0, True)
 
 
 def test_a_stored_scenario_of_format_1_keeps_every_value():

@@ -27,6 +27,7 @@ def test_the_default_feeder_has_99_homes_and_no_load_left():
         ("ext_grid", "in_service", False, "no external grid"),
         ("load", "in_service", False, "no low-voltage load"),
         ("line", "max_i_ka", float("nan"), "no rating"),
+        ("line", "length_km", 0.0, "no length"),
         ("line", "in_service", False, "no path to the external grid"),
     ],
 )

@@ -8,18 +8,18 @@ horizon_hours: 36
 replan_minutes: 60
 mechanism:
   preset: pay-as-bid
-  gap: 0.01
-  max_rounds: 40
-  max_price_per_kwh: 3
+  gap: null
+  max_rounds: null
+  max_price_per_kwh: 3.0
   penalty_factor: 1.5
 forecast:
   model: errors
   temperature_sd_k: 1.5
   sun_sd_share: 0.25
-  growth_hours: 3
-  correlation_hours: 6
+  growth_hours: 3.0
+  correlation_hours: 6.0
   weather_correlation: 0.8
-  habit_skill: 0
+  habit_skill: 0.0
 prices:
   file: null
   timezone: null
@@ -35,7 +35,7 @@ weather:
 grid:
   min_vm_pu: 0.935
   max_vm_pu: 1.05
-  max_loading_percent: 100
+  max_loading_percent: 100.0
   network: schutterwald:5
   slack_vm_pu: null
 dso:
@@ -50,15 +50,15 @@ homes:
   tank_share: 0.5
   pv_share: 0.5
   battery_share: 0.2
-  appliance_share: 1
+  appliance_share: 1.0
   passive_share: 0.1
-  annual_kwh: [1800, 4200]
-  pv_kwp: [5, 13]
-  battery_kwh: [5, 13]
-  ev_kwh: [45, 85]
-  charger_kw: [11, 11, 11, 7.4, 3.7]
+  annual_kwh: [1800.0, 4200.0]
+  pv_kwp: [5.0, 13.0]
+  battery_kwh: [5.0, 13.0]
+  ev_kwh: [45.0, 85.0]
+  charger_kw: [11.0, 11.0, 11.0, 7.4, 3.7]
   wear_per_kwh: [0.02, 0.06]
-  connection_kw: 30
+  connection_kw: 30.0
   power_factor: 0.95
 tariff:
   network_fee_per_kwh: 0.09
@@ -78,4 +78,4 @@ solver:
   name: compiled
   absolute_gap: 0.002
   relative_gap: 0.0001
-  time_limit_s: 30
+  time_limit_s: 30.0
