@@ -44,7 +44,8 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
     def __init__(self, world: World, progress: Progress | None = None) -> None:
         scenario = world.scenario
         super().__init__(rng=scenario.seed)
-        self.world, self.scenario, self._progress = world, scenario, progress
+        # Newer Mesa versions keep the name `scenario` for their own.
+        self.world, self.settings, self._progress = world, scenario, progress
         replan_steps = max(scenario.replan_minutes // scenario.step_minutes, 1)
         self.homes = [HomeAgent(self, household, scenario.tariff, replan_steps) for household in world.households()]
         self.aggregator = AggregatorAgent(self, self.homes, scenario.aggregator, scenario.seed)
@@ -65,7 +66,7 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
 
     def bid(self, day: Day) -> Bid:
         self._tell(day, "bidding", 0.0)
-        return self.aggregator.bid(day, self.world.prices, self.dso.standing_for_plans, self.scenario.mechanism)
+        return self.aggregator.bid(day, self.world.prices, self.dso.standing_for_plans, self.settings.mechanism)
 
     def plan(self, day: Day) -> list[Plan]:
         self._tell(day, "planning", 0.1)
@@ -77,7 +78,7 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
 
     def trade(self, day: Day, baselines: list[Plan], requests: list[Request]) -> tuple[Trade, list[Award]]:
         self._tell(day, "trading", 0.2)
-        outcome = trade(baselines, requests, self.aggregator.ask, self.dso.check, self.scenario.mechanism, day)
+        outcome = trade(baselines, requests, self.aggregator.ask, self.dso.check, self.settings.mechanism, day)
         connection_kw = np.array([home.house.connection_kw for home in self.homes])
         awards = self.dso.award(outcome.plans, connection_kw, np.array([h.controller.steerable for h in self.homes]))
         self.aggregator.pass_on(awards)
@@ -92,9 +93,9 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
                 home.carry_out(t, float(cut_kw))
 
     def settle(self, day: Day, bid: Bid, outcome: Trade, awards: list[Award]) -> DayResult:
-        rules, records = self.scenario.mechanism, [dict(home.record) for home in self.homes]
+        rules, records = self.settings.mechanism, [dict(home.record) for home in self.homes]
         settlement = self.aggregator.settle_energy(
-            self.ledger, day, self.world.prices.real(day), bid, self.scenario.tariff
+            self.ledger, day, self.world.prices.real(day), bid, self.settings.tariff
         )
         lapsed = self.results[-1].trade.lapsing if self.results else np.zeros(len(self.homes))
         # What the DSO had to cut does not count as delivered.

@@ -24,7 +24,7 @@ def summarise(model: FeederModel, feeder: pd.DataFrame) -> dict[str, Any]:
     lapsed, bounds = sum(result.lapsed for result in model.results), [trade.bound for trade in trades]
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
-        "mechanism": model.scenario.mechanism.preset,
+        "mechanism": model.settings.mechanism.preset,
         "homes": len(model.homes),
         "steps": len(feeder),
         "peak_kw": feeder.grid_kw.max(),
@@ -47,7 +47,7 @@ def summarise(model: FeederModel, feeder: pd.DataFrame) -> dict[str, Any]:
         "flex_cost_bound": None if None in bounds else sum(bound or 0.0 for bound in bounds) - lapsed,
         "flex_cost_after_run": trades[-1].lapsing.sum(),
         "rounds": sum(len(trade.rounds) for trade in trades),
-        "synthetic_prices": model.scenario.prices.file is None,
+        "synthetic_prices": model.settings.prices.file is None,
     }
     summary = {key: _plain(value) for key, value in summary.items()}
     warnings = [*model.world.notes, *_market_warnings(model, summary), *_physical_warnings(model, feeder, summary)]
@@ -64,7 +64,7 @@ def _days(dates: list[Any]) -> str:
 
 
 def _market_warnings(model: FeederModel, summary: dict[str, Any]) -> Iterator[str]:
-    results, rules = model.results, model.scenario.mechanism
+    results, rules = model.results, model.settings.mechanism
     for fallback in dict.fromkeys(r.bid.fallback for r in results if r.bid.fallback):
         dates = _days([r.day.date for r in results if r.bid.fallback == fallback])
         yield f"The price history was too short for the bids for {dates}; they used {fallback}."

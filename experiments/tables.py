@@ -36,9 +36,9 @@ def tabulate(model: FeederModel) -> dict[str, pd.DataFrame]:
     }
     tables = {name: _stack([make(world, result) for result in results]) for name, make in by_day.items()}
     feeder = _stack([_feeder(model, result) for result in results])
-    cap_kw, ramp_kw = model.scenario.dso.excess_kw(feeder.grid_kw.to_numpy(), world.timeline.hours, None)
+    cap_kw, ramp_kw = model.settings.dso.excess_kw(feeder.grid_kw.to_numpy(), world.timeline.hours, None)
     feeder["cap_excess_kw"], feeder["ramp_excess_kw"] = cap_kw, ramp_kw
-    feeder["violated"] |= (np.maximum(cap_kw, ramp_kw) > VIOLATION_TOLERANCE) & model.scenario.mechanism.acts
+    feeder["violated"] |= (np.maximum(cap_kw, ramp_kw) > VIOLATION_TOLERANCE) & model.settings.mechanism.acts
     return tables | {"feeder": feeder, "ledger": model.ledger.table(), "population": _population(world)}
 
 
@@ -65,7 +65,7 @@ def _homes(world: World, result: DayResult) -> pd.DataFrame:
 
 
 def _feeder(model: FeederModel, result: DayResult) -> pd.DataFrame:
-    world, day, trade, limits = model.world, result.day, result.trade, model.scenario.grid
+    world, day, trade, limits = model.world, result.day, result.trade, model.settings.grid
     power_kw, kvar, today = result.column("grid_kw"), result.column("grid_kvar"), slice(day.steps)
     flow = world.power_flow.run(power_kw, kvar)
     nominated_kvar = np.array([plan.grid_kvar[today] for plan in trade.baselines])
