@@ -134,7 +134,7 @@ def main() -> None:
 
 
 def _scenario(source: str | None, overrides: list[str] | None) -> "Scenario":
-    from .inputs.text import parse_yaml
+    from .inputs.yaml_files import parse_yaml
     from .scenario import Scenario
 
     values: dict[str, Any] = {}

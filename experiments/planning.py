@@ -21,8 +21,8 @@ from ..core.timeline import StepMinutes, Timeline, ZoneName, to_utc
 from ..market.messages import Signal
 from ..market.tariffs import PeakFee, Rates
 from .inputs.series import Quantity, SeriesSource
-from .inputs.text import read_mapping
 from .inputs.weather import OUTSIDE_RANGE_C
+from .inputs.yaml_files import read_mapping
 
 
 def _series(given: Any) -> Floats | SeriesSource:

@@ -20,8 +20,8 @@ from ..market.mechanisms import Mechanism
 from ..market.tariffs import Tariff
 from .inputs.population import Population
 from .inputs.series import SeriesSource
-from .inputs.text import read_mapping
 from .inputs.weather import WeatherSource
+from .inputs.yaml_files import read_mapping
 
 Source = str | Path | Mapping[str, Any] | None
 

@@ -30,7 +30,7 @@ class Admittance:
         nothing = np.zeros(len(self._loads))
         try:
             idle = self.runpp(nothing, nothing)
-        except (ArithmeticError, LookupError, ValueError, UserWarning) as error:
+        except (ArithmeticError, LookupError, TypeError, ValueError, UserWarning) as error:
             raise InputError(f"grid.network: pandapower cannot solve it ({error!r}); try its diagnostic") from None
         if idle is None:
             raise InputError("grid.network: the power flow does not converge even without the homes")

@@ -11,6 +11,7 @@ import pandapower as pp
 from pandapower.toolbox import select_subnet
 
 from ..core.errors import InputError
+from ..core.text import read_text
 from .topology import supply_areas, unsupplied_buses
 
 LOW_VOLTAGE_KV = 1.0
@@ -65,8 +66,9 @@ def _read(path: Path) -> Any:
             f"grid.network: there is no file {path}; "
             "give a pandapower JSON file, schutterwald, or one of its areas such as schutterwald:5"
         )
+    text = read_text(path)
     try:
-        net = pp.from_json_string(path.read_text(encoding="utf-8-sig"), convert=True)
+        net = pp.from_json_string(text, convert=True)
     except Exception as error:  # pandapower raises whatever its decoder meets.
         raise InputError(f"{path}: not a network written by pandapower.to_json ({error})") from None
     if not isinstance(net, pp.pandapowerNet):

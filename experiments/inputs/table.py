@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
-from .text import read_text
+from ...core.text import read_text
 
 _STAMP = re.compile(
     r"(?:(?P<iso>\d{4}[-/]\d\d?[-/]\d\d?)|\d\d?\.\d\d?\.\d{4})(?:[T ]\s*\d\d?:\d\d(?::\d\d(?:\.\d+)?)?)?\s*"

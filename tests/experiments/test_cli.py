@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from feederflex.experiments import Scenario, cli, init
-from feederflex.experiments.inputs.text import read_mapping
+from feederflex.experiments.inputs.yaml_files import read_mapping
 from feederflex.experiments.reference import page
 from support import street_scenario
 

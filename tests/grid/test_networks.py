@@ -4,6 +4,7 @@ import pytest
 
 from feederflex.core.errors import InputError
 from feederflex.grid.networks import as_feeder, load_feeder
+from feederflex.grid.power_flow import PowerFlow
 from support import street
 
 
@@ -43,6 +44,18 @@ def test_a_file_that_is_no_network_is_refused(tmp_path, content):
     (path := tmp_path / "net.json").write_text(content)
     with pytest.raises(InputError, match=r"net\.json"):
         load_feeder(str(path))
+
+
+def test_a_file_saved_as_utf_16_is_read(tmp_path):
+    (path := tmp_path / "net.json").write_text(pp.to_json(street()), encoding="utf-16")
+    assert len(load_feeder(str(path)).home_buses) == 5
+
+
+def test_a_network_that_pandapower_cannot_solve_is_bad_input():
+    net = street()
+    net.sn_mva = "n/a"
+    with pytest.raises(InputError, match="cannot solve it"):
+        PowerFlow(as_feeder(net, "test"))
 
 
 def test_a_file_keeps_its_slack_voltage_unless_one_is_given(tmp_path):
