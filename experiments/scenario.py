@@ -1,6 +1,5 @@
 """The scenario: every key of a run, and how files and overrides become one."""
 
-import re
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
@@ -15,6 +14,7 @@ from ..agents.home.forecast import Forecast
 from ..core.errors import InputError
 from ..core.parameters import Parameters
 from ..core.timeline import StepMinutes, ZoneName
+from ..grid import BUILT_IN_NETWORK
 from ..grid.limits import Limits
 from ..market.mechanisms import Mechanism
 from ..market.tariffs import Tariff
@@ -30,11 +30,7 @@ BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "scenari
 
 def _network_from(folder: Path, network: str) -> str:
     """A built-in network's name as it is, and a file's path made absolute."""
-    return (
-        network
-        if re.fullmatch(r"schutterwald(:\d+)?", network)
-        else str((folder / Path(network).expanduser()).resolve())
-    )
+    return network if BUILT_IN_NETWORK.fullmatch(network) else str((folder / Path(network).expanduser()).resolve())
 
 
 class GridSettings(Limits):
@@ -101,9 +97,8 @@ def _scenario_file(name: str) -> Path:
     return path
 
 
-def _expanded(content: dict[str, Any], key: str, group: type[Parameters] | None) -> dict[str, Any]:
-    """The mapping under `key`, made from its shorthand if need be."""
-    value = content.get(key)
+def _expanded(value: Any, group: type[Parameters] | None) -> dict[str, Any]:
+    """A group's value as a mapping, made from its shorthand if need be."""
     if isinstance(value, Mapping | Parameters):
         return dict(value)
     return {group.shorthand: value} if value is not None and group and group.shorthand else {}
@@ -113,9 +108,9 @@ def _override(content: dict[str, Any], schema: type[Parameters] | None, path: li
     key, *deeper = path
     group = schema.group(key) if schema else None
     if deeper:
-        content[key] = _expanded(content, key, group)
+        content[key] = _expanded(content.get(key), group)
         _override(content[key], group, deeper, value)
-    elif group and (given := _expanded({key: value}, key, group)):
+    elif group and (given := _expanded(value, group)):
         for inner, inner_value in given.items():
             _override(content, schema, [key, inner], inner_value)
     else:
@@ -124,7 +119,7 @@ def _override(content: dict[str, Any], schema: type[Parameters] | None, path: li
 
 def _anchor_paths(content: dict[str, Any], folder: Path) -> None:
     for key, inner in (("prices", "file"), ("weather", "file"), ("grid", "network")):
-        group = _expanded(content, key, Scenario.group(key))
+        group = _expanded(content.get(key), Scenario.group(key))
         if isinstance(path := group.get(inner), str):
             anchored = _network_from(folder, path) if key == "grid" else str(folder / Path(path).expanduser())
             content[key] = group | {inner: anchored}

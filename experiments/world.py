@@ -46,31 +46,32 @@ class World:
     def households(self) -> list[Household]:
         days = Days(self.timeline, self.scenario.seed)
         demand, kvar_per_kw = Demand(days), tan(acos(self.scenario.homes.power_factor))
-        households = []
-        for resident, bus in zip(self.residents, self.feeder.home_buses, strict=True):
+        forecast, households = self.scenario.forecast, []
+
+        def noise(who: str) -> list[Floats]:
+            persistence = np.exp(-1 / forecast.correlation_hours)
+            return [days.noise(24, persistence, who, quantity) for quantity in ("temperature", "sun")]
+
+        shared, correlation = noise("all"), forecast.weather_correlation
+        for resident in self.residents:
             house = House(resident.belongings, self.timeline)
             controller = CONTROLLERS[resident.controller](house, self.scenario.solver)
-            outlook = self._outlook(resident, days, demand)
-            households.append(Household(resident.name, bus, house, controller, outlook, kvar_per_kw))
+            temperature_error, sun_error = (
+                days.on_steps(np.sqrt(correlation) * common + np.sqrt(1 - correlation) * own)
+                for common, own in zip(shared, noise(resident.name), strict=True)
+            )
+            outlook = self._outlook(resident, demand, temperature_error, sun_error)
+            households.append(Household(resident.name, house, controller, outlook, kvar_per_kw))
         return households
 
-    def _outlook(self, resident: Resident, days: Days, demand: Demand) -> Outlook:
+    def _outlook(self, resident: Resident, demand: Demand, temperature_error: Floats, sun_error: Floats) -> Outlook:
         name, weather, forecast = resident.name, self.weather, self.scenario.forecast
         load_kw, load = demand.load(name, resident.annual_kwh, resident.shift_slots)
         hot_water_kw, hot_water = demand.hot_water(name, resident.hot_water_kwh_per_day, resident.shift_slots)
         pv_kw = resident.pv_kwp * weather.pv_kw_per_kwp(*resident.roof_deg) if resident.pv_kwp else 0 * load_kw
-
-        def error(quantity: str) -> Floats:
-            shared, own = (
-                days.noise(24, np.exp(-1 / forecast.correlation_hours), who, quantity) for who in ("all", name)
-            )
-            return days.on_steps(
-                np.sqrt(forecast.weather_correlation) * shared + np.sqrt(1 - forecast.weather_correlation) * own
-            )
-
         real = Conditions(load_kw, pv_kw, hot_water_kw, weather.outside_c, weather.ghi_w_per_m2)
         return Outlook(
-            forecast, self.timeline.hours, real, load, hot_water, error("temperature"), error("sun"), resident.pv_kwp
+            forecast, self.timeline.hours, real, load, hot_water, temperature_error, sun_error, resident.pv_kwp
         )
 
 

@@ -1,7 +1,6 @@
 """Built-in networks and pandapower files, with their households taken out to become homes."""
 
 import copy
-import re
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -12,6 +11,7 @@ from pandapower.toolbox import select_subnet
 
 from ..core.errors import InputError
 from ..core.text import read_text
+from . import BUILT_IN_NETWORK
 from .topology import supply_areas, unsupplied_buses
 
 LOW_VOLTAGE_KV = 1.0
@@ -27,7 +27,7 @@ class Feeder:
 
 def load_feeder(network: str, slack_vm_pu: float | None = None) -> Feeder:
     """`network` is `schutterwald`, `schutterwald:AREA`, or the path of a pandapower JSON file."""
-    if match := re.fullmatch(r"schutterwald(?::(\d+))?", network):
+    if match := BUILT_IN_NETWORK.fullmatch(network):
         net = _schutterwald(None if match[1] is None else int(match[1]))
     else:
         net = _read(Path(network))

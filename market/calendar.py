@@ -25,6 +25,11 @@ class Day:
     def timeline(self) -> Timeline:
         return self.horizon.window(0, self.steps)
 
+    @cached_property
+    def gate_closure(self) -> int:
+        """The step of this day in which the bids for the next are due."""
+        return self.step_at(GATE_CLOSURE)
+
     @property
     def window(self) -> slice:
         """The horizon's place in the run."""

@@ -33,7 +33,6 @@ class Household:
     """All that makes one home."""
 
     name: str
-    bus: int
     house: House
     controller: Controller
     outlook: Outlook
@@ -44,12 +43,8 @@ class Household:
 class HomeAgent(mesa.Agent):  # type: ignore[misc]
     def __init__(self, model: mesa.Model, household: Household, tariff: Tariff, replan_steps: int) -> None:
         super().__init__(model)
-        self.name, self.bus, self.house = household.name, household.bus, household.house
-        self.controller, self._outlook, self._kvar_per_kw = (
-            household.controller,
-            household.outlook,
-            household.kvar_per_kw,
-        )
+        self.name, self.house, self.controller = household.name, household.house, household.controller
+        self._outlook, self._kvar_per_kw = household.outlook, household.kvar_per_kw
         self._tariff, self._replan_steps = tariff, replan_steps
         self.states: States = {}
         self._peak = tariff.peak
@@ -96,7 +91,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         if self.controller.steerable and (news or self._disturbed):
             self._look_ahead(t, spot_per_kwh)
             self._follow(self._schedule(self._limits))
-        if t == self._day.step_at(GATE_CLOSURE):
+        if t == self._day.gate_closure:
             expected_kw = np.concatenate([self.record["grid_kw"][:t], self._planned_kw[t : self._day.steps]])
             self._at_gate_closure = (self._expected_at_midnight(t), self._peak_after(expected_kw))
         self._outcomes = self._act(self.states, self._real, t)

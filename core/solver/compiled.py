@@ -57,13 +57,13 @@ class CompiledProgram:
             self._parts.append(placed := _Placed.at(part, column, row))
             column, row = placed.columns.stop, row + placed.template.constraints.count
         self._shape = (row, column)
-        self._shares = [
+        self._blocks = [
             (number, rank * steps + p.first_step, p.template.expressions[name])
             for rank, name in enumerate(balances)
             for number, p in enumerate(self._parts)
             if name in p.template.expressions
-        ]
-        """Each part's terms in the balances: its number, the first row, and the terms."""
+        ] + [(number, p.first_row, p.template.constraints) for number, p in enumerate(self._parts)]
+        """Each part's terms in the balances, then its own constraints: its number, the first row, and the terms."""
         self._discrete = Discrete(
             integer=np.concatenate([p.template.integer for p in self._parts]),
             members=np.concatenate([p.template.group_members + p.columns.start for p in self._parts]),
@@ -106,7 +106,6 @@ class CompiledProgram:
 
     def _lay_out_matrix(self) -> None:
         """Sort the blocks' entries into column order once; only their values change."""
-        self._blocks = self._shares + [(n, p.first_row, p.template.constraints) for n, p in enumerate(self._parts)]
         row = np.concatenate([first + rows.row for _, first, rows in self._blocks])
         column = np.concatenate([self._parts[n].columns.start + rows.column for n, _, rows in self._blocks])
         self._order = np.argsort(column, kind="stable")
