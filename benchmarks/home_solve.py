@@ -14,7 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from feederflex.agents.home.controllers import Ems, SolverSettings
+from feederflex.agents.home.control.ems import Ems
+from feederflex.agents.home.control.solving import SolverSettings
 from feederflex.core.arrays import Floats
 from feederflex.core.timeline import Timeline, midnight
 from feederflex.experiments import plan_home

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from difflib import get_close_matches
-from typing import Any, ClassVar, Self, get_args
+from typing import Any, ClassVar, Self, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import ErrorDetails
@@ -24,10 +24,13 @@ class Parameters(BaseModel):
         if not isinstance(given, Mapping):
             bare = cls.shorthand and given is not None and not isinstance(given, BaseModel)
             return {cls.shorthand: given} if bare else given
+        given = dict(given)
         for key, value in given.items():
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'; {cls._cure(str(key))}")
-            if isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+            if isinstance(value, bool) and cls.group(key) and cls.model_fields[key].default is None:
+                given[key] = {} if value else None
+            elif isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
                 raise ValueError(f"'{key}' is not a switch: give it a value, not {str(value).lower()}")
         # A group with nothing under it, as when all its lines are commented out, keeps its defaults.
         return {key: value for key, value in given.items() if value is not None or not cls.group(key)}
@@ -36,8 +39,13 @@ class Parameters(BaseModel):
     def group(cls, key: str) -> "type[Parameters] | None":
         """The group of keys under `key`, if there is one."""
         annotation = cls.model_fields[key].annotation if key in cls.model_fields else None
-        kinds = (annotation, *get_args(annotation))
+        kinds = (annotation, *get_args(annotation), *(kind for arg in get_args(annotation) for kind in get_args(arg)))
         return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Parameters)), None)
+
+    @classmethod
+    def is_named(cls, key: str) -> bool:
+        """Whether `key` holds several groups, each under a name."""
+        return get_origin(cls.model_fields[key].annotation) is dict and cls.group(key) is not None
 
     @classmethod
     def _cure(cls, key: str) -> str:

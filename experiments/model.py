@@ -15,8 +15,10 @@ from ..grid.security import Security
 from ..market.calendar import Day
 from ..market.ledger import Ledger
 from ..market.messages import Award, Plan, Request
+from ..market.services import Account, Envelope
 from ..market.settlement import Delivery
 from ..market.trade import Trade, trade
+from .households import households
 from .world import World
 
 Progress = Callable[[str, float], None]
@@ -34,6 +36,9 @@ class DayResult:
     undelivered_kw: Floats
     records: list[dict[str, Floats]]
     """Each home's, by column."""
+    accounts: list[Account]
+    envelopes: dict[int, dict[str, Envelope]]
+    """By step, and by who reported it."""
 
     def column(self, name: str, missing: float = 0.0) -> Floats:
         """By home and step."""
@@ -46,8 +51,7 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         super().__init__(rng=scenario.seed)
         # Newer Mesa versions keep the name `scenario` for their own.
         self.world, self.settings, self._progress = world, scenario, progress
-        replan_steps = max(scenario.replan_minutes // scenario.step_minutes, 1)
-        self.homes = [HomeAgent(self, household, scenario.tariff, replan_steps) for household in world.households()]
+        self.homes = [HomeAgent(self, household, scenario.replan_minutes) for household in households(world)]
         self.aggregator = AggregatorAgent(self, self.homes, scenario.aggregator, scenario.seed)
         security = Security(world.power_flow, scenario.grid)
         self.dso = DsoAgent(self, security, scenario.dso, scenario.mechanism, scenario.forecast.perfect)
@@ -60,8 +64,8 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         baselines = self.plan(day)
         requests = self.assess(day, baselines)
         outcome, awards = self.trade(day, baselines, requests)
-        self.operate(day)
-        self.results.append(self.settle(day, bid, outcome, awards))
+        envelopes = self.operate(day)
+        self.results.append(self.settle(day, bid, outcome, awards, envelopes))
         self.running = len(self.results) < len(self.world.days)
 
     def bid(self, day: Day) -> Bid:
@@ -74,29 +78,36 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         return self.aggregator.nominate()
 
     def assess(self, day: Day, baselines: list[Plan]) -> list[Request]:
-        return self.dso.assess(baselines, day.horizon.hours)
+        if requests := self.dso.assess(baselines, day.horizon.hours):
+            self.aggregator.call(self.dso.calls_kw(requests, baselines), baselines)
+        return requests
 
     def trade(self, day: Day, baselines: list[Plan], requests: list[Request]) -> tuple[Trade, list[Award]]:
         self._tell(day, "trading", 0.2)
         outcome = trade(baselines, requests, self.aggregator.ask, self.dso.check, self.settings.mechanism, day)
         connection_kw = np.array([home.house.connection_kw for home in self.homes])
-        awards = self.dso.award(outcome.plans, connection_kw, np.array([h.controller.steerable for h in self.homes]))
+        awards = self.dso.award(outcome.plans, connection_kw, np.array([h.household.has_ems for h in self.homes]))
         self.aggregator.pass_on(awards)
         return outcome, awards
 
-    def operate(self, day: Day) -> None:
+    def operate(self, day: Day) -> dict[int, dict[str, Envelope]]:
+        envelopes = {}
         for t in range(day.steps):
             self._tell(day, "operating", 0.6 + 0.4 * t / day.steps)
             spot_per_kwh = self.world.prices.known(day, t)
-            cuts_kw = self.dso.curtail([home.intend(t, spot_per_kwh) for home in self.homes])
-            for home, cut_kw in zip(self.homes, cuts_kw, strict=True):
+            intents = [home.intend(t, spot_per_kwh) for home in self.homes]
+            if reported := self.aggregator.envelopes(intents):
+                envelopes[t], self.dso.envelopes[self.aggregator.name] = reported, reported[self.aggregator.name]
+            for home, cut_kw in zip(self.homes, self.dso.curtail(intents), strict=True):
                 home.carry_out(t, float(cut_kw))
+        return envelopes
 
-    def settle(self, day: Day, bid: Bid, outcome: Trade, awards: list[Award]) -> DayResult:
-        rules, records = self.settings.mechanism, [dict(home.record) for home in self.homes]
-        settlement = self.aggregator.settle_energy(
-            self.ledger, day, self.world.prices.real(day), bid, self.settings.tariff
-        )
+    def settle(
+        self, day: Day, bid: Bid, outcome: Trade, awards: list[Award], envelopes: dict[int, dict[str, Envelope]]
+    ) -> DayResult:
+        rules, accounts = self.settings.mechanism, [home.close_day() for home in self.homes]
+        records = [dict(home.record.columns) for home in self.homes]
+        settlement = self.aggregator.settle_energy(self.ledger, day, self.world.prices.real(day), bid, accounts)
         lapsed = self.results[-1].trade.lapsing if self.results else np.zeros(len(self.homes))
         # What the DSO had to cut does not count as delivered.
         drawn_kw = np.array([record["grid_kw"] + record["curtailed_kw"] for record in records])
@@ -104,7 +115,8 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         if rules.pays:
             penalty = delivery.penalty(float(outcome.asks.sum()), rules.penalty_factor)
             settlement.flexibility([home.name for home in self.homes], outcome.asks, lapsed, penalty)
-        return DayResult(day, bid, outcome, awards, float(lapsed.sum()), delivery.excess_kw[: day.steps], records)
+        undelivered_kw = delivery.excess_kw[: day.steps]
+        return DayResult(day, bid, outcome, awards, float(lapsed.sum()), undelivered_kw, records, accounts, envelopes)
 
     def _tell(self, day: Day, doing: str, share_of_day: float) -> None:
         if self._progress:

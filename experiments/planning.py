@@ -9,9 +9,12 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
-from ..agents.home.controllers import Ems, Schedule, Situation, SolverSettings
-from ..agents.home.devices.heat_pump import HeatPump
-from ..agents.home.devices.pv import Pv
+from ..agents.home.control.base import Schedule, Situation
+from ..agents.home.control.ems import Ems
+from ..agents.home.control.objective import Objective
+from ..agents.home.control.solving import SolverSettings
+from ..agents.home.devices.electric.pv import Pv
+from ..agents.home.envelope import EnvelopeSettings, Surveyor
 from ..agents.home.horizon import Conditions, Horizon
 from ..agents.home.house import Belongings, House
 from ..core.arrays import Floats
@@ -19,10 +22,12 @@ from ..core.errors import InputError
 from ..core.parameters import Parameters
 from ..core.timeline import StepMinutes, Timeline, ZoneName, to_utc
 from ..market.messages import Signal
-from ..market.tariffs import PeakFee, Rates
-from .inputs.series import Quantity, SeriesSource
+from ..market.peaks import PeakFee
+from ..market.tariffs import Rates
+from .inputs.series import MAX_CARBON_KG_PER_KWH, Quantity, SeriesSource
 from .inputs.weather import OUTSIDE_RANGE_C
 from .inputs.yaml_files import read_mapping
+from .measures import self_sufficiency
 
 
 def _series(given: Any) -> Floats | SeriesSource:
@@ -52,6 +57,7 @@ class PlanTariff(Parameters):
     buy: Values = Field(description="A series, in EUR per imported kWh")
     sell: Values = Field(0, description="A series, in EUR per exported kWh")
     peak: PeakFee | None = Field(None, description="A peak fee")
+    carbon_kg_per_kwh: Values = Field(None, validate_default=False, description="A series: of imported electricity")
 
 
 class PlanPv(Pv):
@@ -65,7 +71,8 @@ class PlanHome(Belongings):
 
     pv: PlanPv | None = Field(None, description="Rooftop PV")
     load_kw: Values = Field(0, description="A series: the load that cannot move")
-    hot_water_kw: Values = Field(0, description="A series: heat drawn from the tank")
+    hot_water_kw: Values = Field(0, description="A series: heat drawn as hot water")
+    space_heat_kw: Values = Field(0, description="A series: heat for the rooms, with district heat")
     outside_c: Values = Field(None, validate_default=False, description="A number or a list; needed with a heat pump")
     sun_w_per_m2: Values = Field(0, description="A number or a list: global horizontal irradiance")
 
@@ -80,16 +87,23 @@ class PlanInput(Parameters):
     days: int | None = Field(None, ge=1, description="The same in calendar days")
     tariff: PlanTariff
     home: PlanHome = Field(default_factory=PlanHome)
+    objective: Objective = Field(default_factory=Objective)
+    envelope: EnvelopeSettings | None = Field(None, description="The flexibility envelope at the start")
     solver: SolverSettings = Field(default_factory=SolverSettings)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if (self.steps is None) == (self.days is None):
             raise ValueError("give either `steps` or `days`")
-        if self.home.heat_pump and self.home.outside_c is None:
+        home = self.home
+        if (home.heat_pump or (home.district_heat and home.district_heat.heat_pump)) and home.outside_c is None:
             raise ValueError("a heat pump needs home.outside_c")
-        if not self.home.tank and np.any(self.home.hot_water_kw):
-            raise ValueError("home.hot_water_kw needs a home.tank")
+        if not (home.tank or home.water_heat_pump or home.district_heat) and np.any(home.hot_water_kw):
+            raise ValueError("home.hot_water_kw needs a home.tank, home.water_heat_pump or home.district_heat")
+        if not home.district_heat and np.any(home.space_heat_kw):
+            raise ValueError("home.space_heat_kw needs home.district_heat; a home.heat_pump has its own building")
+        if self.objective.weights.carbon_price_per_kg and self.tariff.carbon_kg_per_kwh is None:
+            raise ValueError("an objective with carbon needs tariff.carbon_kg_per_kwh")
         return self
 
     def timeline(self) -> Timeline:
@@ -100,7 +114,7 @@ class PlanInput(Parameters):
 @dataclass(frozen=True)
 class HomePlan:
     cost: float
-    """Money only: the bill and any wear."""
+    """Money only: the bills for electricity and district heat, and any wear."""
     grid_kw: list[float]
     shortfall_kwh: float
     status: str
@@ -110,6 +124,9 @@ class HomePlan:
     discomfort_kh: float
     devices_kw: dict[str, list[float]]
     warnings: list[str] = field(default_factory=list)
+    self_sufficiency: float | None = None
+    emissions_kg: float | None = None
+    envelope: dict[str, Any] | None = None
 
 
 def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
@@ -121,7 +138,7 @@ def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
         house, situation = set_up(given, notes)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
-    ems = Ems(house, given.solver, hoped_gap=np.inf)
+    ems = Ems(house, given.solver, given.objective, hoped_gap=np.inf)
     ems.consider(situation)
     schedule = ems.schedule(Signal())
     if schedule.overdraws:
@@ -129,7 +146,10 @@ def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
             f"{source}: no plan keeps within home.connection_kw ({house.connection_kw:g} kW), "
             "since load or PV that cannot move is above it; raise it"
         )
+    if house.drifts:
+        notes.append("The plan is that of the EMS's model. On the finer plant model, only the discomfort is measured.")
     devices_kw, discomfort_kh = schedule.devices_kw(), _discomfort_kh(house, situation, schedule)
+    import_kw, carbon = np.maximum(schedule.grid_kw, 0), given.tariff.carbon_kg_per_kwh is not None
     return HomePlan(
         cost=schedule.money + 0.0,
         grid_kw=_listed(schedule.grid_kw),
@@ -139,6 +159,9 @@ def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
         discomfort_kh=discomfort_kh,
         devices_kw={column: _listed(kw) for column, kw in devices_kw.items()},
         warnings=notes,
+        self_sufficiency=self_sufficiency(schedule.grid_kw, devices_kw.get("pv_kw", np.zeros(1))),
+        emissions_kg=situation.horizon.hours * float(situation.carbon_kg_per_kwh @ import_kw) if carbon else None,
+        envelope=_envelope(Surveyor(house, given.envelope), situation, schedule) if given.envelope else None,
     )
 
 
@@ -164,22 +187,31 @@ def set_up(given: PlanInput, notes: list[str]) -> tuple[House, Situation]:
         hot_water_kw=on_steps("home.hot_water_kw", home.hot_water_kw, "power", least=0),
         outside_c=on_steps("home.outside_c", 0 if home.outside_c is None else home.outside_c, None, *OUTSIDE_RANGE_C),
         sun_w_per_m2=on_steps("home.sun_w_per_m2", home.sun_w_per_m2, least=0),
+        space_heat_kw=on_steps("home.space_heat_kw", home.space_heat_kw, "power", least=0),
     )
+    carbon = 0 if tariff.carbon_kg_per_kwh is None else tariff.carbon_kg_per_kwh
+    carbon = on_steps("tariff.carbon_kg_per_kwh", carbon, "carbon", 0, MAX_CARBON_KG_PER_KWH)
     rates = Rates(
         on_steps("tariff.buy", tariff.buy, "price"), on_steps("tariff.sell", tariff.sell, "price"), tariff.peak
     )
     house, horizon = House(home, timeline), Horizon(timeline, 0, conditions)
     if any(device.outlasts(horizon) for device in house.devices):
         notes.append("A stay or an appliance's window goes past the end. What can wait until then is not in the cost.")
-    return house, Situation(horizon, house.enter(horizon, {}), rates, np.zeros(0))
+    return house, Situation(horizon, house.enter(horizon, {}), rates, np.zeros(0), carbon)
 
 
 def _discomfort_kh(house: House, situation: Situation, schedule: Schedule) -> float:
     """The model sees the room once an hour, so this takes the physics of every step."""
-    if not any(isinstance(device, HeatPump) for device in house.devices):
+    if not any(device.indoors == "heats" for device in house.devices):
         return 0.0
     steps = house.play(situation.states, schedule.setpoints(), situation.horizon)
     return float(sum(outcome.discomfort_kh for outcomes in steps for outcome in outcomes.values()))
+
+
+def _envelope(surveyor: Surveyor, situation: Situation, schedule: Schedule) -> dict[str, Any]:
+    envelope = surveyor.survey(situation, schedule.setpoints(), schedule.grid_kw, Signal())
+    columns = {name: [None if np.isnan(x) else x for x in _listed(values)] for name, values in vars(envelope).items()}
+    return columns | {"flexible_time_h": envelope.flexible_time_h}
 
 
 def _listed(values: Floats) -> list[float]:

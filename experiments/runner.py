@@ -47,7 +47,7 @@ def simulate(model: FeederModel) -> Run:
         tables = tabulate(model)
     # Mesa 3.3 keeps every model alive in this class attribute, which would fill the memory in a loop of runs.
     getattr(mesa.Agent, "_ids", {}).pop(model, None)
-    return Run(model.settings, summarise(model, tables["feeder"]), tables, model.world.feeder.net)
+    return Run(model.settings, summarise(model, tables), tables, model.world.feeder.net)
 
 
 def _world(scenario: Scenario | Source) -> World:

@@ -5,11 +5,11 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..agents.aggregator.bidding import Bidding
 from ..agents.dso.settings import DsoSettings
-from ..agents.home.controllers import SolverSettings
+from ..agents.home.control.solving import SolverSettings
 from ..agents.home.forecast import Forecast
 from ..core.errors import InputError
 from ..core.parameters import Parameters
@@ -18,7 +18,8 @@ from ..grid import BUILT_IN_NETWORK
 from ..grid.limits import Limits
 from ..market.mechanisms import Mechanism
 from ..market.tariffs import Tariff
-from .inputs.population import Population
+from .inputs.carbon import CarbonSource
+from .inputs.mix import Population
 from .inputs.series import SeriesSource
 from .inputs.weather import WeatherSource
 from .inputs.yaml_files import read_mapping
@@ -64,12 +65,23 @@ class Scenario(Parameters):
     forecast: Forecast = Field(default_factory=Forecast)
     prices: SeriesSource = Field(default_factory=SeriesSource)
     weather: WeatherSource = Field(default_factory=WeatherSource)
+    carbon: CarbonSource = Field(default_factory=CarbonSource)
     grid: GridSettings = Field(default_factory=GridSettings)
     dso: DsoSettings = Field(default_factory=DsoSettings)
     homes: Population = Field(default_factory=Population)
     tariff: Tariff = Field(default_factory=Tariff)
     aggregator: Bidding = Field(default_factory=Bidding)
     solver: SolverSettings = Field(default_factory=SolverSettings)
+
+    @model_validator(mode="after")
+    def _peak_targets_have_a_fee(self) -> Self:
+        groups = [(f"homes.groups.{name}", group.ems, group.peak) for name, group in self.homes.groups.items()]
+        for key, ems, own_fee in [("homes", self.homes.ems, None), *groups]:
+            if ems.peak_target and getattr(own_fee or self.tariff.peak, "period", None) != "month":
+                raise ValueError(
+                    f"{key}.ems.peak_target needs a monthly peak fee; set tariff.peak, or a group's `peak`"
+                )
+        return self
 
     @classmethod
     def load(cls, source: Source = None, overrides: Mapping[str, Any] | None = None) -> Self:
@@ -101,13 +113,20 @@ def _expanded(value: Any, group: type[Parameters] | None) -> dict[str, Any]:
     """A group's value as a mapping, made from its shorthand if need be."""
     if isinstance(value, Mapping | Parameters):
         return dict(value)
-    return {group.shorthand: value} if value is not None and group and group.shorthand else {}
+    bare = value is not None and not isinstance(value, bool)
+    return {group.shorthand: value} if bare and group and group.shorthand else {}
 
 
 def _override(content: dict[str, Any], schema: type[Parameters] | None, path: list[str], value: Any) -> None:
     key, *deeper = path
     group = schema.group(key) if schema else None
-    if deeper:
+    if group and schema and schema.is_named(key) and (deeper or (isinstance(value, Mapping) and value)):
+        content[key] = _expanded(content.get(key), None)
+        for name, inner in (
+            [(deeper[0], {".".join(deeper[1:]): value} if deeper[1:] else value)] if deeper else value.items()
+        ):
+            _override_named(content[key], group, name, inner)
+    elif deeper:
         content[key] = _expanded(content.get(key), group)
         _override(content[key], group, deeper, value)
     elif group and (given := _expanded(value, group)):
@@ -117,8 +136,20 @@ def _override(content: dict[str, Any], schema: type[Parameters] | None, path: li
         content[key] = value
 
 
+def _override_named(content: dict[str, Any], group: type[Parameters], name: str, value: Any) -> None:
+    """One of several groups of a kind. Null removes it."""
+    if value is None:
+        content.pop(name, None)
+    elif isinstance(value, Mapping):
+        content[name] = _expanded(content.get(name), group)
+        for key, inner in value.items():
+            _override(content[name], group, str(key).split("."), inner)
+    else:
+        content[name] = value
+
+
 def _anchor_paths(content: dict[str, Any], folder: Path) -> None:
-    for key, inner in (("prices", "file"), ("weather", "file"), ("grid", "network")):
+    for key, inner in (("prices", "file"), ("weather", "file"), ("carbon", "file"), ("grid", "network")):
         group = _expanded(content.get(key), Scenario.group(key))
         if isinstance(path := group.get(inner), str):
             anchored = _network_from(folder, path) if key == "grid" else str(folder / Path(path).expanduser())

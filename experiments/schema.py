@@ -38,6 +38,11 @@ def _lines(parameters: Parameters, indent: str) -> Iterator[str]:
         if isinstance(value, Parameters):
             yield f"{'' if indent else chr(10)}{indent}# {headline(type(value))}\n{indent}{key}:"
             yield from _lines(value, indent + "  ")
+        elif value and parameters.is_named(key):
+            yield f"{indent}# {declared.description}\n{indent}{key}:"
+            for name, member in value.items():
+                yield f"{indent}  {as_yaml(name)}:"
+                yield from _lines(member, indent + "    ")
         else:
             keys = f": {{{', '.join(group.model_fields)}}}" if group else ""
             yield f"{f'{indent}{key}: {as_yaml(value)}':<{_COMMENT_COLUMN}}  # {declared.description}{keys}"

@@ -1,7 +1,6 @@
 """A run in a few numbers, and everything about it that a reader should be warned of."""
 
-from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 from typing import Any
 
@@ -10,6 +9,7 @@ import pandas as pd
 
 from ..market.ledger import DSO
 from ..market.settlement import FLEXIBILITY_KINDS
+from .measures import self_sufficiency
 from .model import FeederModel
 
 FORMAT_VERSION = 1
@@ -19,7 +19,8 @@ WIDE_GAP_SHARE, WIDE_GAP = 0.1, 0.25
 """A cost that is further than this share, plus this amount, from its bound is warned of."""
 
 
-def summarise(model: FeederModel, feeder: pd.DataFrame) -> dict[str, Any]:
+def summarise(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    feeder = tables["feeder"]
     hours, trades = model.world.timeline.hours, [result.trade for result in model.results]
     lapsed, bounds = sum(result.lapsed for result in model.results), [trade.bound for trade in trades]
     summary: dict[str, Any] = {
@@ -46,12 +47,34 @@ def summarise(model: FeederModel, feeder: pd.DataFrame) -> dict[str, Any]:
         "flex_cost": sum(trade.asks.sum() for trade in trades) - lapsed,
         "flex_cost_bound": None if None in bounds else sum(bound or 0.0 for bound in bounds) - lapsed,
         "flex_cost_after_run": trades[-1].lapsing.sum(),
+        **_of_the_homes(model, tables),
         "rounds": sum(len(trade.rounds) for trade in trades),
         "synthetic_prices": model.settings.prices.file is None,
+        "synthetic_carbon": model.settings.carbon.file is None,
     }
     summary = {key: _plain(value) for key, value in summary.items()}
     warnings = [*model.world.notes, *_market_warnings(model, summary), *_physical_warnings(model, feeder, summary)]
     return summary | {"warnings": warnings, "versions": {name: version(name) for name in PACKAGES}}
+
+
+def _of_the_homes(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    hours, homes, services, targets = model.world.timeline.hours, *(tables[n] for n in ("homes", "services", "targets"))
+    excess, gaps = (
+        targets.adjusted - targets.target,
+        [gap for home in model.homes for gap in home.planner.time_limit_gaps],
+    )
+    yearly = targets.kind == "net_kwh"
+    return {
+        "self_sufficiency": self_sufficiency(homes.grid_kw.to_numpy(), homes.pv_kw.to_numpy()),
+        "emissions_kg": homes.emissions_kg.sum(),
+        "service_offered_kwh": hours * float(services.offered_kw.sum()),
+        "service_undelivered_kwh": hours * float(np.maximum(services.offered_kw - services.delivered_kw, 0).sum()),
+        "peak_target_excess_kw": float(max(excess[~yearly], default=0)),
+        "net_target_excess_kwh": float(excess[yearly].groupby(targets.home[yearly]).last().sum()),
+        "time_limited_solves": len(gaps),
+        "time_limit_gap": max(gaps, default=0.0),
+        "steps_over_connection": sum(home.steps_over_connection for home in model.homes),
+    }
 
 
 def _plain(value: Any) -> Any:
@@ -88,7 +111,6 @@ def _market_warnings(model: FeederModel, summary: dict[str, Any]) -> Iterator[st
 
 
 def _physical_warnings(model: FeederModel, feeder: pd.DataFrame, summary: dict[str, Any]) -> Iterator[str]:
-    troubles = sum((home.troubles for home in model.homes), Counter[str]())
     templates = {
         "diverged_steps": "The power flow did not converge in {} of the steps. They count as violated, and are missing "
         "from the loading, the voltages and the overload, which are therefore too mild.",
@@ -98,11 +120,15 @@ def _physical_warnings(model: FeederModel, feeder: pd.DataFrame, summary: dict[s
         "curtailed_kwh": "The DSO curtailed {:.2f} kWh as a last resort.",
         "shortfall_kwh": "{:.2f} kWh of charging, hot water or appliance runs went unmet.",
         "discomfort_kh": "Rooms were outside their comfort band for {:.2f} kelvin-hours.",
-        "time_limit": "{} of the home solves reached the time limit, and kept the best plan found by then.",
-        "connection": "Homes went beyond their connection's limit in {} of their steps.",
+        "service_undelivered_kwh": "{:.2f} kWh of what homes promised beside the market was not delivered.",
+        "peak_target_excess_kw": "A home's peak was {:.2f} kW above its monthly target, which was raised to it.",
+        "net_target_excess_kwh": "Yearly net-energy targets are out of reach by {:.2f} kWh in all, and were adjusted.",
+        "time_limited_solves": "{} of the home solves reached the time limit, and kept the best plan found by then: "
+        f"at most {summary['time_limit_gap']:.4g} EUR from the best.",
+        "steps_over_connection": "Homes went beyond their connection's limit in {} of their steps.",
     }
     for key, template in templates.items():
-        if (amount := summary.get(key, troubles[key])) > 1e-6:
+        if (amount := summary[key]) > 1e-6:
             yield template.format(amount).replace(" 0.00 ", " under 0.01 ")
     if (error_pu := feeder.runpp_error_pu.max()) > MAX_RUNPP_ERROR_PU:
         yield f"The batched power flow differs from pandapower's runpp by {error_pu:.1e} pu in a day's worst step."
@@ -125,6 +151,11 @@ def in_words(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Cut by the DSO as a last resort", shown("curtailed_kwh", "{:.1f} kWh")),
         ("Needs left unmet", shown("shortfall_kwh", "{:.1f} kWh")),
         ("Rooms outside the comfort band", shown("discomfort_kh", "{:.1f} K h")),
+        ("Consumption that the homes met themselves", shown("self_sufficiency", "{:.1%}").replace("%", " %")),
+        (
+            "Emissions of imports" + ", estimated from prices" * summary["synthetic_carbon"],
+            shown("emissions_kg", "{:.0f} kg"),
+        ),
         ("What flexibility cost the homes", shown("flex_cost", "{:.2f} EUR")),
         ("Of that, for the morning after the run", shown("flex_cost_after_run", "{:.2f} EUR")),
         ("The least it could have cost, day by day", bound),

@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..grid.limits import Flow
+from . import home_tables
 from .model import DayResult, FeederModel
 from .world import World
 
@@ -20,8 +21,10 @@ SUMMED_COLUMNS = (
     "curtailed_kw",
     "shortfall_kwh",
     "discomfort_kh",
+    "district_heat_kw",
+    "emissions_kg",
 )
-READINGS = ("battery_soc", "ev_soc", "tank_soc", "room_c")
+READINGS = ("battery_soc", "ev_soc", "tank_soc", "tank_c", "buffer_c", "room_c")
 VIOLATION_TOLERANCE = 1e-6
 
 
@@ -33,13 +36,16 @@ def tabulate(model: FeederModel) -> dict[str, pd.DataFrame]:
         "rounds": _rounds,
         "awards": _awards,
         "price_scenarios": _scenarios,
+        "services": home_tables.services,
+        "targets": home_tables.targets,
+        "envelopes": home_tables.envelopes,
     }
     tables = {name: _stack([make(world, result) for result in results]) for name, make in by_day.items()}
     feeder = _stack([_feeder(model, result) for result in results])
     cap_kw, ramp_kw = model.settings.dso.excess_kw(feeder.grid_kw.to_numpy(), world.timeline.hours, None)
     feeder["cap_excess_kw"], feeder["ramp_excess_kw"] = cap_kw, ramp_kw
     feeder["violated"] |= (np.maximum(cap_kw, ramp_kw) > VIOLATION_TOLERANCE) & model.settings.mechanism.acts
-    return tables | {"feeder": feeder, "ledger": model.ledger.table(), "population": _population(world)}
+    return tables | {"feeder": feeder, "ledger": model.ledger.table(), "population": home_tables.population(world)}
 
 
 def _stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -91,6 +97,7 @@ def _feeder(model: FeederModel, result: DayResult) -> pd.DataFrame:
         "spot_per_kwh": world.prices.real(day)[today],
         "expected_spot_per_kwh": result.bid.scenarios.mean_per_kwh[today],
         "congestion_per_kwh": _strongest(trade.rows.located(trade.prices))[today] / day.horizon.hours,
+        "carbon_kg_per_kwh": world.carbon.real(day)[today],
         "outside_c": world.weather.outside_c[day.window][today],
     }
     return pd.DataFrame(columns)
@@ -148,25 +155,3 @@ def _scenarios(world: World, result: DayResult) -> pd.DataFrame:
             "spot_per_kwh": scenarios.per_kwh[:, : len(times)].T.ravel(),
         }
     )
-
-
-def _population(world: World) -> pd.DataFrame:
-    rows = []
-    for resident, bus in zip(world.residents, world.feeder.home_buses, strict=True):
-        owns = resident.belongings
-        rows.append(
-            {
-                "home": resident.name,
-                "bus": bus,
-                "controller": resident.controller,
-                "annual_kwh": resident.annual_kwh,
-                "pv_kwp": resident.pv_kwp,
-                "battery_kwh": owns.battery.capacity_kwh if owns.battery else 0.0,
-                "ev_kwh": float(sum(car.capacity_kwh for car in owns.evs)),
-                "charger_kw": float(sum(car.power_kw for car in owns.evs)),
-                "v2g": any(car.v2g for car in owns.evs),
-                "heat_pump_heat_kw": owns.heat_pump.heat_kw if owns.heat_pump else 0.0,
-                "tank_kwh": owns.tank.capacity_kwh if owns.tank else 0.0,
-            }
-        )
-    return pd.DataFrame(rows)

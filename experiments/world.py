@@ -1,24 +1,20 @@
 """All inputs of a run, read and checked before any simulation starts."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from math import acos, tan
 
 import numpy as np
 
-from ..agents.home.agent import Household
-from ..agents.home.controllers import CONTROLLERS
-from ..agents.home.forecast import Outlook
-from ..agents.home.horizon import Conditions
-from ..agents.home.house import House
-from ..core.arrays import Floats
+from ..agents.home.control.objective import Objective
 from ..core.solver.reference import find_solver
 from ..core.timeline import Timeline
 from ..grid.networks import Feeder, load_feeder
 from ..grid.power_flow import PowerFlow
 from ..market.calendar import Day, trading_days
 from ..market.spot import SpotPrices
+from .inputs.carbon import carbon_intensity
 from .inputs.daily import Days
-from .inputs.demand import Demand
+from .inputs.mix import Group
 from .inputs.population import Resident, draw_residents
 from .inputs.prices import spot_prices
 from .inputs.weather import Weather, load_weather
@@ -32,6 +28,7 @@ class World:
     timeline: Timeline
     """The run and its last look-ahead."""
     prices: SpotPrices
+    carbon: SpotPrices
     weather: Weather
     feeder: Feeder
     power_flow: PowerFlow
@@ -43,37 +40,6 @@ class World:
     def steps(self) -> int:
         return sum(day.steps for day in self.days)
 
-    def households(self) -> list[Household]:
-        days = Days(self.timeline, self.scenario.seed)
-        demand, kvar_per_kw = Demand(days), tan(acos(self.scenario.homes.power_factor))
-        forecast, households = self.scenario.forecast, []
-
-        def noise(who: str) -> list[Floats]:
-            persistence = np.exp(-1 / forecast.correlation_hours)
-            return [days.noise(24, persistence, who, quantity) for quantity in ("temperature", "sun")]
-
-        shared, correlation = noise("all"), forecast.weather_correlation
-        for resident in self.residents:
-            house = House(resident.belongings, self.timeline)
-            controller = CONTROLLERS[resident.controller](house, self.scenario.solver)
-            temperature_error, sun_error = (
-                days.on_steps(np.sqrt(correlation) * common + np.sqrt(1 - correlation) * own)
-                for common, own in zip(shared, noise(resident.name), strict=True)
-            )
-            outlook = self._outlook(resident, demand, temperature_error, sun_error)
-            households.append(Household(resident.name, house, controller, outlook, kvar_per_kw))
-        return households
-
-    def _outlook(self, resident: Resident, demand: Demand, temperature_error: Floats, sun_error: Floats) -> Outlook:
-        name, weather, forecast = resident.name, self.weather, self.scenario.forecast
-        load_kw, load = demand.load(name, resident.annual_kwh, resident.shift_slots)
-        hot_water_kw, hot_water = demand.hot_water(name, resident.hot_water_kwh_per_day, resident.shift_slots)
-        pv_kw = resident.pv_kwp * weather.pv_kw_per_kwp(*resident.roof_deg) if resident.pv_kwp else 0 * load_kw
-        real = Conditions(load_kw, pv_kw, hot_water_kw, weather.outside_c, weather.ghi_w_per_m2)
-        return Outlook(
-            forecast, self.timeline.hours, real, load, hot_water, temperature_error, sun_error, resident.pv_kwp
-        )
-
 
 def build_world(scenario: Scenario) -> World:
     notes: list[str] = []
@@ -82,13 +48,29 @@ def build_world(scenario: Scenario) -> World:
     days = trading_days(scenario.start, scenario.days, scenario.step_minutes, scenario.timezone, scenario.horizon_hours)
     timeline, steps = days[0].horizon.window(0, days[-1].window.stop), days[-1].first + days[-1].steps
     prices = spot_prices(scenario.prices, timeline, steps, scenario.seed, scenario.forecast.perfect, notes)
+    carbon = carbon_intensity(scenario.carbon, prices, steps, notes)
     weather = load_weather(scenario.weather, timeline, steps, notes)
     feeder = load_feeder(scenario.grid.network, scenario.grid.slack_vm_pu)
     names = [f"home-{number:03}" for number in range(len(feeder.home_buses))]
-    residents = draw_residents(scenario.homes, names, Days(timeline, scenario.seed), scenario.seed)
+    residents = draw_residents(scenario.homes, names, Days(timeline, scenario.seed), scenario.seed, notes)
     power_flow, nothing = PowerFlow(feeder), np.zeros((len(names), 1))
     if scenario.grid.worst_usage(power_flow.run(nothing, nothing))[0] > 1:
         notes.append("The network is past a limit even without the homes; check its slack voltage and background.")
     if scenario.tariff.rates(prices.per_kwh[prices.history :]).inverted:
         notes.append("At times export pays more than import costs, which can make the homes' solves much slower.")
-    return World(scenario, days, timeline, prices, weather, feeder, power_flow, residents, notes)
+    notes += _ems_notes(scenario, [resident.group for resident in residents])
+    return World(scenario, days, timeline, prices, carbon, weather, feeder, power_flow, residents, notes)
+
+
+def _ems_notes(scenario: Scenario, groups: list[Group]) -> Iterator[str]:
+    chosen = [group.ems for group in groups if group.controller == "ems"]
+    if scenario.carbon.file is None and any(ems.objective.weights.carbon_price_per_kg for ems in chosen):
+        yield "Homes plan on a carbon intensity that is estimated from the prices; set carbon.file for a real one."
+    if scenario.weather.file and any(
+        ems.net_energy or (ems.peak_target and ems.peak_target.kw is None) for ems in chosen
+    ):
+        yield "Monthly and yearly targets rest on the built-in test reference year, and not on the weather file."
+    if any(ems.net_energy or ems.objective != Objective() for ems in chosen):
+        yield "Some homes mind more than their bill. `flex_cost` and their asks count that as they value it."
+    if not scenario.mechanism.acts and any(method.serves_dso for ems in chosen for method in ems.methods()):
+        yield "The DSO asks for nothing under this mechanism, so no home makes offers or answers requests."

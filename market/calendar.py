@@ -35,6 +35,11 @@ class Day:
         """The horizon's place in the run."""
         return slice(self.first, self.first + self.horizon.steps)
 
+    def published_until(self, now: int) -> int:
+        """The first step whose price is not yet public. A negative `now` is on the day before."""
+        published = sum(now >= self.step_at(PUBLICATION, days_later) for days_later in (-1, 0))
+        return self.step_at(time(), days_later=published)
+
     def step_at(self, clock: time, days_later: int = 0) -> int:
         """Counted from the start of this day."""
         return round(self.horizon.position(datetime.combine(self.date + timedelta(days=days_later), clock)))

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from math import inf
 from typing import Literal
 
+import numpy as np
+
 from ..core.arrays import Floats
 
 TOLERANCE = 0.001
@@ -25,6 +27,13 @@ class Signal:
     effort: Literal["rough", "fair", "exact"] = "exact"
     """How hard to search. Every answer is a whole plan with a valid bound; a rough one may be cents off."""
 
+    def within(self, steps: slice) -> "Signal":
+        adder, lower, upper, excess = (
+            value[steps] if isinstance(value, np.ndarray) else value
+            for value in (self.adder_per_kwh, self.lower_kw, self.upper_kw, self.excess_per_kwh)
+        )
+        return Signal(adder, lower, upper, excess, self.effort)
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -33,7 +42,7 @@ class Plan:
     grid_kw: Floats
     grid_kvar: Floats
     cost: float
-    """The home's own cost at its ordinary tariff: bill and wear, without anything the signal added."""
+    """The home's own cost at its ordinary tariff: bill, wear and what else it minds, but nothing of the signal."""
     bound: float
     """No plan of this home has a lower cost plus signal."""
     ticket: int

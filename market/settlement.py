@@ -9,11 +9,12 @@ from pydantic import Field
 
 from ..core.arrays import Floats
 from ..core.parameters import Parameters
-from .ledger import DSO, STATE, WHOLESALE, Ledger
+from .ledger import DSO, HEAT_SUPPLIER, STATE, WHOLESALE, Ledger
 from .requests import Rows
+from .services import Account
 from .tariffs import Tariff
 
-FLEXIBILITY_KINDS = ("flexibility", "flexibility_refund", "penalty")
+FLEXIBILITY_KINDS = ("flexibility", "flexibility_refund", "penalty", "service", "service_penalty")
 
 
 class Spreads(Parameters):
@@ -33,13 +34,17 @@ class Settlement:
     spot_per_kwh: Floats
     aggregator: str
 
-    def retail(self, home: str, grid_kw: Floats, tariff: Tariff, peak_fee: float) -> None:
+    def retail(self, home: str, grid_kw: Floats, tariff: Tariff, account: Account) -> None:
         bought_kwh, sold_kwh = self.hours * np.maximum(grid_kw, 0), self.hours * np.maximum(-grid_kw, 0)
         self._pay(home, self.aggregator, "energy", (self.spot_per_kwh + tariff.markup_per_kwh) @ bought_kwh)
         self._pay(self.aggregator, home, "feed_in", tariff.rates(self.spot_per_kwh).sell_per_kwh @ sold_kwh)
         self._pay(home, DSO, "network_fee", tariff.network_fee_per_kwh * bought_kwh.sum())
         self._pay(home, STATE, "levies", tariff.levies_per_kwh * bought_kwh.sum())
-        self._pay(home, DSO, "peak_fee", peak_fee)
+        self._pay(home, DSO, "peak_fee", account.peak_fee)
+        self._pay(home, HEAT_SUPPLIER, "district_heat", account.heat_cost)
+        self._pay(home, HEAT_SUPPLIER, "district_heat_peak_fee", account.heat_peak_fee)
+        self._pay(DSO, home, "service", sum(service.pay for service in account.services))
+        self._pay(home, DSO, "service_penalty", sum(service.penalty for service in account.services))
 
     def wholesale(self, position_kw: Floats, planned_kw: Floats, metered_kw: Floats, spreads: Spreads) -> None:
         for kind, power_kw, spread in (

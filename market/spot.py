@@ -1,13 +1,12 @@
 """The day-ahead prices, and what can be known of them at a given moment."""
 
 from dataclasses import dataclass
-from datetime import time
 
 import numpy as np
 
 from ..core.arrays import Floats, Ints
 from ..core.timeline import Timeline
-from .calendar import PUBLICATION, Day
+from .calendar import Day
 
 
 @dataclass(frozen=True)
@@ -27,7 +26,7 @@ class SpotPrices:
         """Over the day's horizon. A price that is not yet published is taken to repeat that of the day before."""
         steps = self._steps(day)
         if not self.foreseen:
-            published = steps[0] + day.step_at(time(), days_later=2 if now >= day.step_at(PUBLICATION) else 1)
+            published = steps[0] + day.published_until(now)
             while (unknown := steps >= published).any():
                 steps[unknown] = self.timeline.days_earlier(steps[unknown], 1)
         return self.per_kwh[steps]

@@ -7,8 +7,10 @@ import pandapower as pp
 import pandas as pd
 import pyomo.environ as pyo
 
-from feederflex.agents.home import meter
-from feederflex.agents.home.controllers import Ems, SolverSettings
+from feederflex.agents.home.control import meter
+from feederflex.agents.home.control.ems import Ems
+from feederflex.agents.home.control.solving import SolverSettings
+from feederflex.core.solver.parts import totals
 from feederflex.core.timeline import Timeline
 from feederflex.experiments import Scenario
 from feederflex.experiments.planning import PlanInput, set_up
@@ -45,8 +47,8 @@ def street_scenario(folder, overrides=None, **net):
 
 def ems_for(content, solver="compiled"):
     """An EMS that has considered a `plan` input, with its house and situation."""
-    house, situation = set_up(PlanInput.parse(NOON | content, "test"), [])
-    ems = Ems(house, SolverSettings(name=solver))
+    house, situation = set_up(given := PlanInput.parse(NOON | content, "test"), [])
+    ems = Ems(house, SolverSettings(name=solver), given.objective)
     ems.consider(situation)
     return ems, house, situation
 
@@ -74,11 +76,11 @@ def monolithic_cost(homes, couple):
     objective, cost, grid_kw = 0, 0, []
     for home in homes:
         ems = Ems(home.house, SolverSettings(name="highs"))
-        ems.consider(home._situation)
-        ems.program.update(0, meter.signal_inputs(Signal(), ems._reach_kw))
+        ems.consider(situation := home.household.controller._situation)
+        ems.program.update(0, meter.signal_inputs(Signal(), situation.horizon, ems._reach_kw))
         model.add_component(home.name, block := ems.program.build(ems.weights(Signal())))
         objective += block.total
-        cost += sum(getattr(part, name, 0) for part in block.part.values() for name in ("cost", "preference"))
+        cost += sum(totals(block).get(name, 0) for name in ("cost", "preference"))
         grid_kw.append(list(block.part[0].grid_kw.values()))
     model.shared = pyo.ConstraintList()
     for constraint in couple(grid_kw):

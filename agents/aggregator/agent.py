@@ -12,11 +12,11 @@ from ...market.calendar import Day
 from ...market.ledger import Ledger
 from ...market.mechanisms import Mechanism
 from ...market.messages import Award, Plan, Request, Signal
+from ...market.services import Account, Envelope
 from ...market.settlement import Settlement
 from ...market.spot import SpotPrices
 from ...market.standing import StandingLimits
-from ...market.tariffs import Tariff
-from ..home.agent import HomeAgent
+from ..home.agent import HomeAgent, Intent
 from .bidding import Bid, Bidding, price_scenarios, robust_margin_kw
 
 
@@ -55,14 +55,25 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
         self._last_position_kw = float(position_kw[-1])
         return Bid(position_kw, scenarios, fallback, float(np.abs(wanted_kw - position_kw).max()), closed)
 
+    def call(self, calls_kw: Floats, baselines: Sequence[Plan]) -> None:
+        for home, call_kw, baseline in zip(self.homes, calls_kw, baselines, strict=True):
+            home.hear(call_kw, baseline)
+
+    def envelopes(self, intents: Sequence[Intent]) -> dict[str, Envelope]:
+        """Those that its homes report in this step, and their sum under its own name."""
+        own = {home.name: i.envelope for home, i in zip(self.homes, intents, strict=True) if i.envelope}
+        return own | {self.name: Envelope.total(list(own.values()))} if own else {}
+
     def pass_on(self, awards: Sequence[Award]) -> None:
         for home, award in zip(self.homes, awards, strict=True):
             home.accept(award)
 
-    def settle_energy(self, ledger: Ledger, day: Day, spot_per_kwh: Floats, bid: Bid, tariff: Tariff) -> Settlement:
+    def settle_energy(
+        self, ledger: Ledger, day: Day, spot_per_kwh: Floats, bid: Bid, accounts: Sequence[Account]
+    ) -> Settlement:
         settlement = Settlement(ledger, day.horizon.start, day.horizon.hours, spot_per_kwh[: day.steps], self.name)
-        for home in self.homes:
-            settlement.retail(home.name, home.record["grid_kw"], tariff, home.close_day())
+        for home, account in zip(self.homes, accounts, strict=True):
+            settlement.retail(home.name, home.record["grid_kw"], home.household.tariff, account)
         planned_kw, metered_kw = (np.sum([h.record[c] for h in self.homes], axis=0) for c in ("planned_kw", "grid_kw"))
         settlement.wholesale(bid.position_kw, planned_kw, metered_kw, self._settings)
         return settlement

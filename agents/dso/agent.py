@@ -9,9 +9,11 @@ from ...core.arrays import Bools, Floats
 from ...grid.security import Security
 from ...market.mechanisms import Mechanism
 from ...market.messages import TOLERANCE, Award, Plan, Request
+from ...market.requests import Rows
+from ...market.services import Envelope
 from ...market.standing import StandingLimits
 from ..home.agent import Intent
-from .curtailment import Curtailment
+from .curtailment import LEAST_EFFECT, Curtailment
 from .settings import DsoSettings
 
 NO_EFFECT_PER_KW = 1e-7
@@ -28,11 +30,24 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
         self.standing_for_plans = self.standing.scaled(self._target)
         self.last_total_kw: float | None = None
         """The homes' sum in the last step that has passed."""
+        self.envelopes: dict[str, Envelope] = {}
+        """The last that each aggregator has reported."""
 
     def assess(self, plans: Sequence[Plan], hours: float) -> list[Request]:
         """Take the day's nominations, and ask for relief where they break a limit."""
         self._kvar, self._hours = np.array([plan.grid_kvar for plan in plans]), hours
         return self.check(np.array([plan.grid_kw for plan in plans])) if self._rules.acts else []
+
+    def calls_kw(self, requests: Sequence[Request], plans: Sequence[Plan]) -> Floats:
+        """The relief by home and step, if the homes that load a limit all gave up the same share of their power."""
+        power_kw = np.array([plan.grid_kw for plan in plans])
+        rows, calls_kw = Rows(requests, *power_kw.shape), np.zeros_like(power_kw)
+        for request, excess_kw in zip(requests, rows.used_kw(power_kw) - rows.limit_kw, strict=True):
+            now_kw, called_kw = power_kw[:, request.step], calls_kw[:, request.step]
+            loading_kw = np.maximum(request.effect * now_kw, 0) * (np.abs(request.effect) >= LEAST_EFFECT)
+            wanted_kw = now_kw * (loading_kw > 0) * np.clip(excess_kw / max(loading_kw.sum(), 1e-9), 0, 1)
+            called_kw[:] = np.where(np.abs(wanted_kw) > np.abs(called_kw), wanted_kw, called_kw)
+        return calls_kw
 
     def check(self, power_kw: Floats) -> list[Request]:
         """By AC power flow over the whole horizon."""

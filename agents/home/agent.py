@@ -1,8 +1,8 @@
 """The home as a Mesa agent. It keeps its model private, and answers signals with plans."""
 
-from collections import Counter, defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
 
 import mesa
 import numpy as np
@@ -10,12 +10,18 @@ import numpy as np
 from ...core.arrays import Floats
 from ...market.calendar import GATE_CLOSURE, Day
 from ...market.messages import Award, Plan, Signal
-from ...market.tariffs import PeakFee, Tariff
-from .controllers import Controller, Schedule, Situation
+from ...market.services import Account, Envelope
+from .control.base import Schedule
 from .devices.base import Outcome
-from .forecast import Outlook, Uncertainty
-from .horizon import Conditions, Horizon
-from .house import House, States, net_kw, states_after
+from .envelope import Surveyor
+from .forecast import Uncertainty
+from .horizon import Horizon
+from .house import States, net_kw, states_after
+from .household import Household
+from .knowledge import Books, Knowledge
+from .methods.base import Desk
+from .planner import Planner
+from .record import Record
 
 
 @dataclass(frozen=True)
@@ -26,81 +32,75 @@ class Intent:
     grid_kvar: float
     dimmable_load_kw: float
     dimmable_supply_kw: float
-
-
-@dataclass(frozen=True)
-class Household:
-    """All that makes one home."""
-
-    name: str
-    house: House
-    controller: Controller
-    outlook: Outlook
-    kvar_per_kw: float
-    """Of the base load. The devices run at unity power factor."""
+    envelope: Envelope | None = None
 
 
 class HomeAgent(mesa.Agent):  # type: ignore[misc]
-    def __init__(self, model: mesa.Model, household: Household, tariff: Tariff, replan_steps: int) -> None:
+    def __init__(self, model: mesa.Model, household: Household, replan_minutes: int) -> None:
         super().__init__(model)
-        self.name, self.house, self.controller = household.name, household.house, household.controller
-        self._outlook, self._kvar_per_kw = household.outlook, household.kvar_per_kw
-        self._tariff, self._replan_steps = tariff, replan_steps
-        self.states: States = {}
-        self._peak = tariff.peak
-        self._at_gate_closure: tuple[States, PeakFee | None] = ({}, tariff.peak)
-        """The states and the paid peak that it expects at midnight, when the bid for the next day is due."""
-        self.troubles: Counter[str] = Counter()
-        self.record: dict[str, Floats] = {}
-        """The day's results, by column."""
+        self.name, self.house, self.household = household.name, household.house, household
+        self._methods, settings = household.start_methods(), household.settings
+        self.planner = Planner(household, self._methods)
+        self._surveyor = Surveyor(self.house, settings.envelope) if settings.envelope else None
+        self._replan_minutes = (settings.rolling and settings.rolling.replan_minutes) or replan_minutes
+        self._gets_news = not household.outlook.settings.perfect or self.house.drifts or settings.rolling is not None
+        self.books = self._at_gate_closure = Books()
+        """As they stand, and as it expects them at midnight when the bid for the next day is due."""
+        self.steps_over_connection = 0
 
     def preview(self, day: Day, spot_per_kwh: Floats, hot_water_gamma: float) -> Uncertainty:
         """Get ready to answer for the day-ahead bid, knowing only what it knew at gate closure."""
-        issued, (states, peak) = day.first + day.step_at(GATE_CLOSURE, -1), self._at_gate_closure
-        conditions = self._outlook.forecast(day.window, issued, hot_water_gamma)
-        self._consider(
-            day, 0, conditions, self.house.enter(self._reality(day), states), spot_per_kwh, self._peak_on(day, peak)
+        known = self._knowledge(
+            day, day.step_at(GATE_CLOSURE, -1), self._opened(day, self._at_gate_closure), spot_per_kwh
         )
-        return self._outlook.uncertainty(day.window, issued)
+        self._face_market(replace(known, hot_water_gamma=hot_water_gamma))
+        return self.household.outlook.uncertainty(day.window, known.issued)
 
     def wake(self, day: Day, spot_per_kwh: Floats) -> None:
         """Get ready to answer at the start of the day."""
-        self._day, self._real, self._peak = day, self._reality(day), self._peak_on(day, self._peak)
-        self.states = self.house.enter(self._real, self.states)
-        self.record = defaultdict(lambda: np.zeros(day.steps))
-        self._limits, self._disturbed = Signal(), False
-        self._look_ahead(0, spot_per_kwh)
+        self._day, self._real, self.books = day, self._reality(day), self._opened(day, self.books)
+        self.record, self._limits, self._disturbed = Record(self.house, day.steps), Signal(), False
+        self._face_market(self._knowledge(day, 0, self.books, spot_per_kwh))
 
     def answer(self, signal: Signal) -> Plan:
         """Given this signal, what is your plan?"""
-        schedule, horizon = self._schedule(signal), self._situation.horizon
-        self._offered.append(schedule)
+        self._offered.append(schedule := self.planner.schedule(signal))
+        horizon = schedule.horizon
         steering = horizon.hours * float(np.sum(signal.adder_per_kwh * schedule.grid_kw))
-        kvar = self._kvar_per_kw * horizon.conditions.load_kw
-        return Plan(
-            schedule.grid_kw, kvar, schedule.cost, schedule.cost + steering - schedule.gap, len(self._offered) - 1
-        )
+        kvar, bound = self.household.kvar_per_kw * horizon.conditions.load_kw, schedule.cost + steering - schedule.gap
+        return Plan(schedule.grid_kw, kvar, schedule.cost, bound, len(self._offered) - 1)
+
+    def hear(self, call_kw: Floats, baseline: Plan) -> None:
+        """The relief that the DSO would like of this home, by step: negative where it wants more consumption."""
+        changes = [method.hear(call_kw, self._offered[baseline.ticket]) for method in self._methods]
+        if any(changes):
+            self.planner.consider_for_market(self._known_to_market)
 
     def accept(self, award: Award) -> None:
-        self._follow(self._offered[award.plan.ticket])
+        self.planner.follow(self._offered[award.plan.ticket])
+        for method in self._methods:
+            method.accept(self.planner.current)
         self._limits = Signal(0.0, award.lower_kw, award.upper_kw, award.excess_per_kwh, "fair")
 
     def intend(self, t: int, spot_per_kwh: Floats) -> Intent:
         """Re-plan if it is time, and work out what the devices will do in step `t`."""
-        news = t > 0 and t % self._replan_steps == 0 and not self._outlook.settings.perfect
-        if self.controller.steerable and (news or self._disturbed):
-            self._look_ahead(t, spot_per_kwh)
-            self._follow(self._schedule(self._limits))
-        if t == self._day.gate_closure:
-            expected_kw = np.concatenate([self.record["grid_kw"][:t], self._planned_kw[t : self._day.steps]])
-            self._at_gate_closure = (self._expected_at_midnight(t), self._peak_after(expected_kw))
-        self._outcomes = self._act(self.states, self._real, t)
+        day, know = self._day, partial(self._knowledge, self._day, t, self.books, spot_per_kwh)
+        news = self._gets_news and t > 0 and t % max(self._replan_minutes // day.horizon.step_minutes, 1) == 0
+        if self.household.has_ems and (news or self._disturbed or t >= self.planner.good_until):
+            self.planner.replan(know(), self._limits)
+        for method in self._methods:
+            if method.is_due(t, day):
+                method.intervene(self._desk(know()))
+        if t == day.gate_closure:
+            self._at_gate_closure = self._expected_books(know())
+        self._outcomes = self._act(self.books.states, self._real, t)
         dimmable = [o.power_kw for n, o in self._outcomes.items() if self.house.devices[n].dimmable]
         return Intent(
             grid_kw=net_kw(self._outcomes, self._real, t),
-            grid_kvar=self._kvar_per_kw * self._real.conditions.load_kw[t],
+            grid_kvar=self.household.kvar_per_kw * self._real.conditions.load_kw[t],
             dimmable_load_kw=sum(kw for kw in dimmable if kw > 0),
             dimmable_supply_kw=-sum(kw for kw in dimmable if kw < 0),
+            envelope=self._envelope(t, know),
         )
 
     def carry_out(self, t: int, cut_kw: float = 0.0) -> None:
@@ -110,74 +110,58 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
             hit = [n for n, o in outcomes.items() if self.house.devices[n].dimmable and o.power_kw * cut_kw > 0]
             kept = 1 - cut_kw / sum(outcomes[n].power_kw for n in hit)
             setpoints = {n: o.setpoint * (kept if n in hit else 1) for n, o in outcomes.items()}
-            outcomes = self.house.act(self.states, setpoints, self._real, t)
-        self.states = states_after(outcomes)
-        self._note(t, outcomes, cut_kw)
+            outcomes = self.house.act(self.books.states, setpoints, self._real, t)
+        self.books = Books(states_after(outcomes), self.books.peak_kw, self.books.net_kwh)
+        grid_kw, load_kw = net_kw(outcomes, self._real, t), self._real.conditions.load_kw[t]
+        kvar, planned_kw = self.household.kvar_per_kw * load_kw, self.planner.planned_kw[t]
+        self.record.note(
+            t, outcomes, grid_kw=grid_kw, grid_kvar=kvar, load_kw=load_kw, planned_kw=planned_kw, curtailed_kw=cut_kw
+        )
+        self.steps_over_connection += bool(abs(grid_kw) > self.house.connection_kw + 1e-6)
 
-    def close_day(self) -> float:
-        """Returns the peak fee that the day has added."""
-        fee = self._peak.fee(self.record["grid_kw"], self._day.timeline) if self._peak else 0.0
-        self._peak = self._peak_after(self.record["grid_kw"])
-        return fee
+    def close_day(self) -> Account:
+        day, record, fee = self._day, self.record, self.household.tariff.peak
+        carbon_kg_per_kwh = self.household.carbon.real(day)[: day.steps]
+        record["emissions_kg"][:] = day.horizon.hours * carbon_kg_per_kwh * np.maximum(record["grid_kw"], 0)
+        peak_fee = fee.fee(record["grid_kw"], day.timeline, self.books.peak_kw) if fee else 0.0
+        self.books = self.books.after(day, record["grid_kw"], self.books.states, fee)
+        reports = [report for method in self._methods for report in method.close(day, self.books, record)]
+        return Account(peak_fee, record.total("district_heat_cost"), record.total("district_heat_peak_fee"), reports)
 
     def _reality(self, day: Day) -> Horizon:
-        return Horizon(day.horizon, day.first, self._outlook.real[day.window])
+        return Horizon(day.horizon, day.first, self.household.outlook.real[day.window])
 
-    def _peak_on(self, day: Day, peak: PeakFee | None) -> PeakFee | None:
-        """A new month starts with nothing paid for."""
-        return self._tariff.peak if day.date.day == 1 else peak
+    def _opened(self, day: Day, books: Books) -> Books:
+        return books.opened(day, self.house.enter(self._reality(day), books.states), self.household.tariff.peak)
 
-    def _peak_after(self, grid_kw: Floats) -> PeakFee | None:
-        return self._peak and self._peak.after(grid_kw, self._day.timeline)
+    def _knowledge(self, day: Day, t: int, books: Books, spot_per_kwh: Floats) -> Knowledge:
+        past_kw, home = self.record["grid_kw"][:t] if t > 0 else np.zeros(0), self.household
+        return Knowledge(day, books, past_kw, home.outlook, day.first + t, spot_per_kwh, home.carbon.known(day, t))
 
-    def _look_ahead(self, t: int, spot_per_kwh: Floats) -> None:
-        conditions = self._outlook.forecast(self._day.window, self._day.first + t)
-        self._consider(self._day, t, conditions, self.states, spot_per_kwh, self._peak)
-
-    def _consider(
-        self, day: Day, t: int, conditions: Conditions, states: States, spot_per_kwh: Floats, peak: PeakFee | None
-    ) -> None:
-        rates = self._tariff.rates(spot_per_kwh, peak)
-        past_kw = self.record["grid_kw"][:t] if t else np.zeros(0)
-        self._situation = Situation(Horizon(day.horizon, day.first, conditions, t), states, rates, past_kw)
+    def _face_market(self, known: Knowledge) -> None:
+        self._known_to_market = known
         self._offered: list[Schedule] = []
-        self.controller.consider(self._situation)
+        self.planner.consider_for_market(known)
 
-    def _schedule(self, signal: Signal) -> Schedule:
-        schedule = self.controller.schedule(signal)
-        self.troubles["time_limit"] += schedule.status == "time_limit"
-        return schedule
+    def _desk(self, known: Knowledge) -> Desk:
+        return Desk(known, self.planner.current, partial(self.planner.replan, known, self._limits, may_grow=False))
 
-    def _follow(self, schedule: Schedule) -> None:
-        self._planned_kw, self._setpoints = schedule.grid_kw, schedule.setpoints()
+    def _envelope(self, t: int, know: Callable[[], Knowledge]) -> Envelope | None:
+        if not (self._surveyor and self._surveyor.is_due(t, self._day.horizon)):
+            return None
+        planner = self.planner
+        return self._surveyor.survey(planner.on_the_day(know()), planner.setpoints, planner.planned_kw, self._limits)
 
     def _act(self, states: States, horizon: Horizon, t: int) -> Mapping[int, Outcome]:
-        at_zero = abs(self._planned_kw[t]) < 1e-6 and not self._outlook.settings.perfect
-        setpoints = {n: s[t] for n, s in self._setpoints.items() if not (at_zero and self.house.devices[n].balances)}
-        return self.house.act(states, setpoints, horizon, t)
+        at_zero = abs(self.planner.planned_kw[t]) < 1e-6 and not self.household.outlook.settings.perfect
+        planned, devices = self.planner.setpoints.items(), self.house.devices
+        return self.house.act(
+            states, {n: s[t] for n, s in planned if not (at_zero and devices[n].balances)}, horizon, t
+        )
 
-    def _expected_at_midnight(self, now: int) -> States:
-        day, states = self._day, self.states
-        expected = Horizon(day.horizon, day.first, self._outlook.forecast(day.window, day.first + now))
-        for t in range(now, day.steps):
+    def _expected_books(self, known: Knowledge) -> Books:
+        day, states = known.day, known.books.states
+        expected = Horizon(day.horizon, day.first, known.conditions)
+        for t in range(known.now, day.steps):
             states = states_after(self._act(states, expected, t))
-        return states
-
-    def _note(self, t: int, outcomes: Mapping[int, Outcome], cut_kw: float) -> None:
-        record, load_kw = self.record, self._real.conditions.load_kw[t]
-        record["grid_kw"][t] = net_kw(outcomes, self._real, t)
-        record["grid_kvar"][t], record["load_kw"][t] = self._kvar_per_kw * load_kw, load_kw
-        record["planned_kw"][t], record["curtailed_kw"][t] = self._planned_kw[t], cut_kw
-        self.troubles["connection"] += bool(abs(record["grid_kw"][t]) > self.house.connection_kw + 1e-6)
-        for number, outcome in outcomes.items():
-            device = self.house.devices[number]
-            record[device.column][t] += outcome.power_kw
-            # Below a millionth, these are the solver's tolerance.
-            if outcome.shortfall_kwh > 1e-6:
-                record["shortfall_kwh"][t] += outcome.shortfall_kwh
-            if outcome.discomfort_kh > 1e-6:
-                record["discomfort_kh"][t] += outcome.discomfort_kh
-            if device.reading and outcome.reading is not None:
-                if device.reading not in record:
-                    record[device.reading] = np.full(self._day.steps, np.nan)
-                record[device.reading][t] = outcome.reading
+        return known.books.after(day, self.planner.expected_kw(known), states, self.household.tariff.peak)

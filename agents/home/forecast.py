@@ -63,6 +63,8 @@ class Outlook:
     sun_error: Floats
     """Both of unit variance."""
     pv_rating_kw: float
+    heat_kw_per_k: float = 0.0
+    """How the given demand for space heat follows the outside temperature."""
 
     def forecast(self, window: slice, issued: int, hot_water_gamma: float = 0.0) -> Conditions:
         """As seen at the start of step `issued`. The budget Gamma adds to the hot water (Correa-Florez 2018, 10)."""
@@ -72,13 +74,15 @@ class Outlook:
         growth, unknown = self._growth(window, issued), 1 - settings.habit_skill
         sun = np.maximum(1 + settings.sun_sd_share * growth * self.sun_error[window], 0)
         robust_kw = self.hot_water.mean_kw[window] + hot_water_gamma * Z_90 * self.hot_water.sd_kw[window]
+        warmer_k = settings.temperature_sd_k * growth * self.temperature_error[window]
         return replace(
             real,
             load_kw=unknown * self.load.mean_kw[window] + settings.habit_skill * real.load_kw,
             hot_water_kw=unknown * robust_kw + settings.habit_skill * real.hot_water_kw,
             pv_kw=np.minimum(sun * real.pv_kw, self.pv_rating_kw),
             sun_w_per_m2=sun * real.sun_w_per_m2,
-            outside_c=real.outside_c + settings.temperature_sd_k * growth * self.temperature_error[window],
+            outside_c=real.outside_c + warmer_k,
+            space_heat_kw=np.maximum(real.space_heat_kw - self.heat_kw_per_k * warmer_k, 0) * (real.space_heat_kw > 0),
         )
 
     def uncertainty(self, window: slice, issued: int) -> Uncertainty:

@@ -1,24 +1,30 @@
 """What a home owns, and how its devices act together."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ...core.arrays import Floats
 from ...core.parameters import Parameters
 from ...core.timeline import Timeline
-from .devices.appliance import Appliance
-from .devices.base import Device, Equipment, Outcome
-from .devices.battery import Battery
-from .devices.ev import Ev
-from .devices.heat_pump import HeatPump
-from .devices.pv import Pv
-from .devices.tank import Tank
+from .devices.appliances.appliance import Appliance
+from .devices.appliances.boiler import Boiler
+from .devices.appliances.freezer import Freezer
+from .devices.base import Device, Equipment, Outcome, Setpoint, Step
+from .devices.electric.battery import Battery
+from .devices.electric.ev import Ev
+from .devices.electric.pv import Pv
+from .devices.heat.district import DistrictHeat
+from .devices.heat.heat_pump import HeatPump
+from .devices.heat.tank import Tank
+from .devices.heat.water_heat_pump import WaterHeatPump
 from .horizon import Horizon
 
 States = Mapping[int, Any]
 """The state of each device that has a part in a horizon, by its number in the house."""
+Setpoints = Mapping[int, Floats]
+"""For each device that does not follow its rule, one setpoint a step."""
 
 
 class Belongings(Parameters):
@@ -30,7 +36,21 @@ class Belongings(Parameters):
     evs: tuple[Ev, ...] = Field((), description="Electric cars")
     heat_pump: HeatPump | None = Field(None, description="A heat pump and its building")
     tank: Tank | None = Field(None, description="A hot-water tank")
+    water_heat_pump: WaterHeatPump | None = Field(None, description="A hot-water heat pump and its tank")
+    district_heat: DistrictHeat | None = Field(None, description="District heat")
     appliances: tuple[Appliance, ...] = Field((), description="Runs of appliances")
+    boilers: tuple[Boiler, ...] = Field((), description="Heatings of a boiler")
+    freezers: tuple[Freezer, ...] = Field((), description="Freezers")
+
+    @model_validator(mode="after")
+    def _each_need_served_once(self) -> Self:
+        for need, keys in (
+            ("the hot water", ("tank", "water_heat_pump", "district_heat")),
+            ("the rooms", ("heat_pump", "district_heat")),
+        ):
+            if len(given := [key for key in keys if getattr(self, key)]) > 1:
+                raise ValueError(f"`{given[0]}` and `{given[1]}` would both heat {need}; keep one")
+        return self
 
     def equipment(self) -> list[Equipment]:
         owned = (item for _, value in self for item in (value if isinstance(value, tuple) else [value]))
@@ -40,10 +60,14 @@ class Belongings(Parameters):
 class House:
     """The devices behind one meter, in the order in which they act."""
 
-    def __init__(self, belongings: Belongings, timeline: Timeline) -> None:
-        self.connection_kw = belongings.connection_kw
+    def __init__(self, belongings: Belongings, timeline: Timeline, relays: bool = False) -> None:
+        """With `relays`, devices that get no setpoint are under hysteresis control."""
+        self.connection_kw, self._relays = belongings.connection_kw, relays
         devices = (device for equipment in belongings.equipment() for device in equipment.devices(timeline))
-        self.devices: Sequence[Device[Any]] = sorted(devices, key=lambda device: device.balances)
+        self.devices: Sequence[Device[Any]] = sorted(devices, key=lambda d: (d.balances, d.indoors != "affects"))
+        self.shares_rooms = {"heats", "affects"} <= {device.indoors for device in self.devices}
+        self.switches = any(device.switches for device in self.devices)
+        self.drifts = any(device.drifts for device in self.devices)
 
     def enter(self, horizon: Horizon, earlier: States) -> States:
         """The states at the start of a horizon: carried over, or initial for a device that is new in it."""
@@ -53,17 +77,19 @@ class House:
             if device.span(horizon)
         }
 
-    def act(self, states: States, setpoints: Mapping[int, float], horizon: Horizon, t: int) -> dict[int, Outcome]:
+    def act(self, states: States, setpoints: Mapping[int, Setpoint], horizon: Horizon, t: int) -> dict[int, Outcome]:
         """One step. A device without a setpoint follows its rule."""
-        net_kw, outcomes = horizon.conditions.load_kw[t], {}
+        step, outcomes = Step(horizon, t, horizon.conditions.load_kw[t]), {}
         for number, state in states.items():
             device = self.devices[number]
-            setpoint = setpoints[number] if number in setpoints else device.rule(state, horizon, t, net_kw)
-            outcomes[number] = device.act(state, setpoint, horizon, t)
-            net_kw += outcomes[number].power_kw
+            if (setpoint := setpoints.get(number)) is None:
+                setpoint = device.relay(state, step) if self._relays else device.rule(state, step)
+            outcomes[number] = outcome = device.act(state, setpoint, step)
+            step.net_kw += outcome.power_kw
+            step.indoor_heat_kw += outcome.indoor_heat_kw
         return outcomes
 
-    def play(self, states: States, setpoints: Mapping[int, Floats], horizon: Horizon) -> Iterator[dict[int, Outcome]]:
+    def play(self, states: States, setpoints: Setpoints, horizon: Horizon) -> Iterator[dict[int, Outcome]]:
         """Step after step, from `horizon.now` on."""
         for t in range(horizon.now, horizon.steps):
             outcomes = self.act(states, {number: series[t] for number, series in setpoints.items()}, horizon, t)

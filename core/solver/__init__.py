@@ -6,17 +6,22 @@ solves it on matrices compiled once; `PyomoProgram` builds the same model afresh
 """
 
 from .compiled import CompiledProgram, power_range
-from .program import BALANCE, Accuracy, Inputs, Part, Program, Solution
+from .parts import BALANCE, Filled, Inputs, Part, declare, with_inner, with_riders
+from .program import Accuracy, Program, Solution
 from .reference import PyomoProgram
 
 __all__ = [
     "BALANCE",
     "Accuracy",
     "CompiledProgram",
+    "Filled",
     "Inputs",
     "Part",
     "Program",
     "PyomoProgram",
     "Solution",
+    "declare",
     "power_range",
+    "with_inner",
+    "with_riders",
 ]

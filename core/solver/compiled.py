@@ -1,17 +1,18 @@
 """The quick path: compiled blocks side by side in one warm HiGHS model."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from .discrete import Discrete
 from .highs import Matrices, WarmLp
-from .program import BALANCE, Accuracy, Inputs, Part, Solution
+from .parts import BALANCE, CEILING, Filled, Inputs, Part
+from .program import Accuracy, Solution
 from .search import Search
-from .template import Template, compile_block
+from .template import Rows, Template, compile_block
 
 
 @dataclass
@@ -19,7 +20,7 @@ class _Placed:
     """A block's place in the model, and its current inputs."""
 
     template: Template
-    first_step: int
+    part: Part
     columns: slice
     first_row: int
     inputs: Floats
@@ -28,9 +29,9 @@ class _Placed:
 
     @classmethod
     def at(cls, part: Part, column: int, row: int) -> "_Placed":
-        template = compile_block(part.equations, part.shape)
+        template = compile_block(replace(part, first_step=0))
         columns = slice(column, column + template.column_count)
-        return cls(template, part.first_step, columns, row, np.full(template.input_count, np.nan))
+        return cls(template, part, columns, row, np.full(template.input_count, np.nan))
 
     def update(self, inputs: Inputs) -> None:
         for name, values in inputs.items():
@@ -46,24 +47,31 @@ class _Placed:
         return self.numbers
 
 
-class CompiledProgram:
-    """The balances have the first rows, one a step. Each block's own rows and columns follow."""
+@dataclass(frozen=True)
+class _Terms:
+    """Some of a part's linear forms, and for each the row of the model that it is added to, with what weight."""
 
-    def __init__(self, parts: Sequence[Part], steps: int, balances: Sequence[str] = (BALANCE,)) -> None:
-        self._shared_rows = len(balances) * steps
+    part: int
+    forms: Rows
+    row: Ints
+    weight: Floats
+
+
+class CompiledProgram:
+    """The balances have the first rows, one a step. Each block's own rows and columns follow, and any ceilings."""
+
+    def __init__(self, parts: Sequence[Part], lengths: Sequence[int], balances: Sequence[str] = (BALANCE,)) -> None:
+        """`lengths` has one number for each of the model's steps: how many of the shortest steps it covers."""
         self._parts: list[_Placed] = []
-        column, row = 0, self._shared_rows
+        self._balance_rows = len(balances) * len(lengths)
+        column, row = 0, self._balance_rows
         for part in parts:
             self._parts.append(placed := _Placed.at(part, column, row))
             column, row = placed.columns.stop, row + placed.template.constraints.count
-        self._shape = (row, column)
-        self._blocks = [
-            (number, rank * steps + p.first_step, p.template.expressions[name])
-            for rank, name in enumerate(balances)
-            for number, p in enumerate(self._parts)
-            if name in p.template.expressions
-        ] + [(number, p.first_row, p.template.constraints) for number, p in enumerate(self._parts)]
-        """Each part's terms in the balances, then its own constraints: its number, the first row, and the terms."""
+        names = (name for p in self._parts for name in p.template.expressions)
+        self._capped = sorted({name.removesuffix(CEILING) for name in names if name.endswith(CEILING)})
+        self._shape = (row + len(self._capped), column)
+        self._terms = list(self._place_terms(lengths, balances))
         self._discrete = Discrete(
             integer=np.concatenate([p.template.integer for p in self._parts]),
             members=np.concatenate([p.template.group_members + p.columns.start for p in self._parts]),
@@ -94,7 +102,7 @@ class CompiledProgram:
             return sum(float(value(x, i, name)[0]) for i in having)
 
         search = Search(self._lp, self._discrete, lambda x: accuracy.gap(total(x, "cost")))
-        status = search.run(accuracy.time_limit_s, accuracy.hoped_gap)
+        status = search.relax() if accuracy.relaxed else search.run(accuracy.time_limit_s, accuracy.hoped_gap)
         best = search.x
         return Solution(
             objective=search.objective + offset,
@@ -104,13 +112,30 @@ class CompiledProgram:
             total=lambda name: total(best, name),
         )
 
+    def _place_terms(self, lengths: Sequence[int], balances: Sequence[str]) -> Iterator[_Terms]:
+        for number, p in enumerate(self._parts):
+            own, named = p.template.constraints, p.template.expressions
+            yield _Terms(number, own, p.first_row + np.arange(own.count), np.ones(own.count))
+            for rank, name in enumerate(balances):
+                if name in named:
+                    steps, weight = p.part.placement(named[name].count, lengths)
+                    yield _Terms(number, named[name], rank * len(lengths) + steps, weight)
+            for row, total in enumerate(self._capped, start=self._shape[0] - len(self._capped)):
+                for name, sign in ((total, 1.0), (total + CEILING, -1.0)):
+                    if name in named:
+                        yield _Terms(number, named[name], np.array([row]), np.array([sign]))
+
     def _lay_out_matrix(self) -> None:
-        """Sort the blocks' entries into column order once; only their values change."""
-        row = np.concatenate([first + rows.row for _, first, rows in self._blocks])
-        column = np.concatenate([self._parts[n].columns.start + rows.column for n, _, rows in self._blocks])
-        self._order = np.argsort(column, kind="stable")
-        self._row_of_entry = row[self._order].astype(np.int32)
-        self._column_starts = np.searchsorted(column[self._order], np.arange(self._shape[1] + 1)).astype(np.int32)
+        """Find each term's entry in the matrix once; only the values change."""
+        rows, columns = self._shape
+        row = np.concatenate([t.row[t.forms.row] for t in self._terms])
+        column = np.concatenate([self._parts[t.part].columns.start + t.forms.column for t in self._terms])
+        entries, self._entry = np.unique(column * rows + row, return_inverse=True)
+        self._entry_weight = np.concatenate([t.weight[t.forms.row] for t in self._terms])
+        self._constant_row = np.concatenate([t.row for t in self._terms])
+        self._constant_weight = np.concatenate([t.weight for t in self._terms])
+        self._row_of_entry = (entries % rows).astype(np.int32)
+        self._column_starts = np.searchsorted(entries // rows, np.arange(columns + 1)).astype(np.int32)
 
     def _objective(self, weights: Mapping[str, float], numbers: list[Floats]) -> tuple[Floats, float]:
         cost, offset = np.zeros(self._shape[1]), 0.0
@@ -122,35 +147,36 @@ class CompiledProgram:
         return cost, float(offset)
 
     def _matrices(self, cost: Floats, numbers: list[Floats]) -> Matrices:
-        constants = np.zeros(self._shape[0])
-        for number, first, rows in self._blocks:
-            constants[first : first + rows.count] += numbers[number][rows.constants]
+        def own(bound: str) -> list[Floats]:
+            return [values[getattr(p.template, bound)] for p, values in zip(self._parts, numbers, strict=True)]
 
-        def joined(bound: str, shared_rows: int = 0) -> Floats:
-            own = (values[getattr(p.template, bound)] for p, values in zip(self._parts, numbers, strict=True))
-            return np.concatenate([np.zeros(shared_rows), *own])
-
-        data = np.concatenate([numbers[number][rows.coefficients] for number, _, rows in self._blocks])[self._order]
+        constants = np.concatenate([numbers[t.part][t.forms.constants] for t in self._terms])
+        constants = np.bincount(self._constant_row, self._constant_weight * constants, self._shape[0])
+        coefficients = np.concatenate([numbers[t.part][t.forms.coefficients] for t in self._terms])
+        data = np.bincount(self._entry, self._entry_weight * coefficients)
         if self._lp is not None and np.array_equal(data, self._lp.model.matrix.data):
             matrix = self._lp.model.matrix
         else:
             matrix = sparse.csc_array((data, self._row_of_entry, self._column_starts), shape=self._shape)
-        row_lower, row_upper = (joined(bound, self._shared_rows) - constants for bound in ("row_lower", "row_upper"))
-        return Matrices(cost, joined("lower"), joined("upper"), row_lower, row_upper, matrix)
+        balanced, ceilings = np.zeros(self._balance_rows), np.zeros(len(self._capped))
+        row_lower = np.concatenate([balanced, *own("row_lower"), ceilings - np.inf]) - constants
+        row_upper = np.concatenate([balanced, *own("row_upper"), ceilings]) - constants
+        return Matrices(cost, np.concatenate(own("lower")), np.concatenate(own("upper")), row_lower, row_upper, matrix)
 
 
-def power_range(blocks: Sequence[tuple[Part, Inputs]], steps: int) -> tuple[Floats, Floats, Floats]:
+def power_range(blocks: Sequence[Filled], lengths: Sequence[int]) -> tuple[Floats, Floats, Floats]:
     """The blocks' summed power at its lowest, with all variables at zero, and at its highest.
 
     It goes by the variables' bounds, and counts only one member of each exclusive set.
     """
-    least, idle, most = np.zeros((3, steps))
+    least, idle, most = np.zeros((3, len(lengths)))
     for part, inputs in blocks:
         placed = _Placed.at(part, 0, 0)
         placed.update(inputs)
         numbers, template = placed.current(), placed.template
         balance = template.expressions[BALANCE]
-        idle[part.first_step : part.first_step + balance.count] += numbers[balance.constants]
+        step, weight = part.placement(balance.count, lengths)
+        np.add.at(idle, step, weight * numbers[balance.constants])
         leader = np.arange(template.column_count)
         firsts = template.group_members[np.cumsum(template.group_sizes) - template.group_sizes]
         leader[template.group_members] = np.repeat(firsts, template.group_sizes)
@@ -159,5 +185,5 @@ def power_range(blocks: Sequence[tuple[Part, Inputs]], steps: int) -> tuple[Floa
             reach = np.zeros(len(keys))
             for bound in (template.lower, template.upper):
                 extreme.at(reach, term, numbers[balance.coefficients] * numbers[bound][balance.column])
-            np.add.at(total, part.first_step + keys // len(leader), reach)
+            np.add.at(total, step[keys // len(leader)], weight[keys // len(leader)] * reach)
     return idle + least, idle, idle + most

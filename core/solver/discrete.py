@@ -67,6 +67,7 @@ class Discrete:
             cut = 1 + int(np.average(np.arange(len(members)), weights=np.maximum(x[members], 0)))
             left[members[cut:]] = right[members[:cut]] = 0
             return (lower, left), (lower, right)
-        column, raised = self.fractional(x)[0], lower.copy()
+        columns, raised = self.fractional(x), lower.copy()
+        column = columns[np.abs(x[columns] - np.rint(x[columns])).argmax()]
         left[column], raised[column] = np.floor(x[column]), np.ceil(x[column])
         return (lower, left), (raised, right)

@@ -49,10 +49,10 @@ def load(highs: Any, model: Matrices, integer: Bools | None = None) -> None:
     check(highs.passModel(columns, rows, matrix.nnz, by_column, minimise, 0.0, model.cost, *bounds, *entries, kinds))
 
 
-def run_lp(highs: Any) -> None:
-    """Solve to optimality. A warm start sometimes ends without a verdict, so anything else is tried cold."""
+def run_lp(highs: Any, may_fail: bool = False) -> None:
+    """Solve to optimality. A warm start sometimes ends without a verdict, so anything unexpected is tried cold."""
     highs.run()
-    if highs.getModelStatus() != _STATUS.kOptimal:
+    if highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kInfeasible)[: 1 + may_fail]:
         highs.clearSolver()
         highs.run()
     status = highs.getModelStatus()
@@ -71,6 +71,8 @@ class WarmLp:
         load(self._highs, model)
         self.model = model
         self._lower, self._upper = model.lower, model.upper
+        self.pivots = 0
+        """A measure of its work that, unlike time, is the same on every machine."""
 
     def change_to(self, model: Matrices) -> None:
         old, highs = self.model, self._highs
@@ -87,12 +89,13 @@ class WarmLp:
                 check(highs.changeRowsBounds(len(at), at, model.row_lower[at], model.row_upper[at]))
         self.model = model
 
-    def solve(self, lower: Floats, upper: Floats) -> Floats:
+    def solve(self, lower: Floats, upper: Floats, may_fail: bool = False) -> Floats:
         """The best `x` within these bounds, which stand in for the model's own."""
         if len(at := _differing(lower, self._lower, upper, self._upper)):
             check(self._highs.changeColsBounds(len(at), at, lower[at], upper[at]))
         self._lower, self._upper = lower, upper
-        run_lp(self._highs)
+        run_lp(self._highs, may_fail)
+        self.pivots += self._highs.getInfoValue("simplex_iteration_count")[1]
         return np.array(self._highs.getSolution().col_value)
 
 

@@ -8,21 +8,23 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.opt import TerminationCondition
 
-from ..arrays import Floats
 from ..errors import InfeasibleError, InputError, SolverError
-from .program import BALANCE, Accuracy, Inputs, Part, Solution
+from .parts import BALANCE, CEILING, Inputs, Part, totals
+from .program import Accuracy, Solution
 from .template import exclusive_sets
 
 
 class PyomoProgram:
     """Slow, and shares only the equations with `CompiledProgram`, which the tests hold equal to it."""
 
-    def __init__(self, parts: Sequence[Part], balances: Sequence[str] = (BALANCE,), solver: str = "highs") -> None:
-        self._parts, self._balances, self._solver = parts, balances, solver
-        self._inputs: list[dict[str, Floats | float]] = [{} for _ in parts]
+    def __init__(
+        self, parts: Sequence[Part], lengths: Sequence[int], balances: Sequence[str] = (BALANCE,), solver: str = "highs"
+    ) -> None:
+        self._parts, self._lengths, self._balances, self._solver = parts, lengths, balances, solver
+        self._inputs: list[Inputs] = [{} for _ in parts]
 
     def update(self, part: int, inputs: Inputs) -> None:
-        self._inputs[part].update(inputs)
+        self._inputs[part] = {**self._inputs[part], **inputs}
 
     def build(self, weights: Mapping[str, float]) -> Any:
         """The model, with the blocks in `part` and the expression to minimise in `total`."""
@@ -30,19 +32,26 @@ class PyomoProgram:
         model.part = pyo.Block(range(len(self._parts)))
         flows: dict[tuple[str, int], list[Any]] = defaultdict(list)
         for block, part, inputs in zip(model.part.values(), self._parts, self._inputs, strict=True):
-            part.equations(block, *part.shape)
+            part.build(block)
             _assign(block, inputs)
             _exclude_by_binaries(block)
             for name in self._balances:
-                for t, flow in getattr(block, name, {}).items():
-                    flows[name, part.first_step + t].append(flow)
+                own = list(getattr(block, name, {}).values())
+                for flow, step, weight in zip(own, *part.placement(len(own), self._lengths), strict=True):
+                    flows[name, int(step)].append(float(weight) * flow)
         model.balance = pyo.Constraint(list(flows), rule=lambda _, name, t: sum(flows[name, t]) == 0)
-        model.total = pyo.Expression(expr=sum(w * _total(model, name) for name, w in weights.items()))
+        model.ceilings, named = pyo.ConstraintList(), totals(model)
+        for name in named:
+            if name.endswith(CEILING):
+                model.ceilings.add(named[name.removesuffix(CEILING)] <= named[name])
+        model.total = pyo.Expression(expr=sum(w * named.get(name, 0) for name, w in weights.items()))
         return model
 
     def solve(self, weights: Mapping[str, float], accuracy: Accuracy) -> Solution:
         model = self.build(weights)
-        model.objective = pyo.Objective(expr=model.total)
+        model.objective, named = pyo.Objective(expr=model.total), totals(model)
+        if accuracy.relaxed:
+            pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
         # Option names differ from solver to solver; the others run with their own default gaps.
         options = {"mip_rel_gap": 0.0, "mip_abs_gap": accuracy.absolute_gap} if self._solver == "highs" else {}
         results = find_solver(self._solver).solve(
@@ -61,8 +70,8 @@ class PyomoProgram:
             objective=objective,
             bound=min(objective, bound) if timed_out or (bound is not None and np.isfinite(bound)) else objective,
             status="time_limit" if timed_out else "optimal",
-            value=lambda part, name: np.array([pyo.value(v) for v in model.part[part].component(name).values()]),
-            total=lambda name: float(pyo.value(_total(model, name))),
+            value=lambda part, name: np.array([pyo.value(v) for v in model.part[part].find_component(name).values()]),
+            total=lambda name: float(pyo.value(named.get(name, 0))),
         )
 
 
@@ -72,15 +81,11 @@ def find_solver(name: str) -> Any:
     raise InputError(f"Pyomo finds no solver '{name}'; install it, or use 'highs'")
 
 
-def _total(model: Any, name: str) -> Any:
-    return sum(term for block in model.part.values() if (term := block.component(name)) is not None)
-
-
 def _assign(block: Any, inputs: Inputs) -> None:
     for name, values in inputs.items():
-        parameter = block.component(name)
+        parameter = block.find_component(name)
         indices = parameter.index_set()
-        for index, value in zip(indices, np.broadcast_to(values, len(indices)).tolist(), strict=True):
+        for index, value in zip(indices, np.broadcast_to(values, len(indices)).astype(float).tolist(), strict=True):
             parameter[index] = value
     for variable in block.component_data_objects(pyo.Var):
         variable.set_value(0, skip_validation=True)  # Solvers return nothing for a variable in no equation.
@@ -88,12 +93,12 @@ def _assign(block: Any, inputs: Inputs) -> None:
 
 def _exclude_by_binaries(block: Any) -> None:
     """Write each SOS1 set with binaries, since few solvers take such sets from Pyomo."""
-    block.switch = pyo.VarList(domain=pyo.Binary)
+    block.exclusion_switch = pyo.VarList(domain=pyo.Binary)
     block.exclusion = pyo.ConstraintList()
     for sos in exclusive_sets(block):
         members = list(sos.variables)
         if not all(member.is_integer() for member in members):
-            switches = [block.switch.add() for _ in members]
+            switches = [block.exclusion_switch.add() for _ in members]
             block.exclusion.add(sum(switches) == 1)
             for member, switch in zip(members, switches, strict=True):
                 block.exclusion.add(member <= member.ub * switch)

@@ -21,6 +21,8 @@ from .highs import Matrices, WarmLp, check, load, new_highs
 from .program import Status
 
 MAX_BRANCHES = 120
+HOPEFUL_PIVOTS = 3000
+"""The most work that it spends on a gap that is already small enough."""
 MAX_BROKEN_GROUPS = 8
 """With more broken groups than this, a few branches cannot close the gap."""
 MILP_OPTIONS = {
@@ -60,6 +62,12 @@ class Search:
         self.bound = min(self.bound, self.objective)
         return "optimal" if self._closed else "time_limit"
 
+    def relax(self) -> Status:
+        """In place of `run`: the linear programme alone."""
+        self._keep(self._lp.solve(self._lp.model.lower, self._lp.model.upper))
+        self.bound = self.objective
+        return "optimal"
+
     @property
     def _closed(self) -> bool:
         return self._proven or self.objective - self.bound <= self._allowed_gap + 1e-9
@@ -73,7 +81,7 @@ class Search:
 
     def _relax(self, bounds: Bounds) -> Floats | None:
         try:
-            return self._lp.solve(*bounds)
+            return self._lp.solve(*bounds, may_fail=True)
         except InfeasibleError:
             return None
 
@@ -91,10 +99,10 @@ class Search:
 
     def _branch(self, relaxed: Floats, root: Bounds, hoped_gap: float) -> None:
         """Best-first branch and bound."""
-        order = count()
+        order, enough = count(), self._lp.pivots + HOPEFUL_PIVOTS
         nodes = [(self.bound, next(order), relaxed, root)]
         for _ in range(MAX_BRANCHES):
-            if self._closed and self.objective - self.bound <= hoped_gap:
+            if self._closed and (self.objective - self.bound <= hoped_gap or self._lp.pivots > enough):
                 return
             _, _, parent, bounds = heapq.heappop(nodes)
             for narrower in self._discrete.branches(parent, bounds):

@@ -1,6 +1,6 @@
 """A Pyomo block compiled once, so that its matrices follow from its inputs by a few array operations."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 from math import inf
@@ -10,6 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..arrays import Floats, Ints
+from .parts import Part, totals
 from .polynomial import CONSTANT, Polynomial, expand
 
 
@@ -46,7 +47,10 @@ class Template:
         self.row_lower = self._scalars((lower for lower, _, _ in constraints), -inf)
         self.row_upper = self._scalars((upper for _, _, upper in constraints), inf)
         self.constraints = self._rows(body for _, body, _ in constraints)
-        self.expressions = {e.local_name: self._rows(e.values()) for e in block.component_objects(pyo.Expression)}
+        self.expressions = {name: self._rows([total]) for name, total in totals(block).items()}
+        for indexed in block.component_objects(pyo.Expression, descend_into=False):
+            if indexed.is_indexed():
+                self.expressions[indexed.name] = self._rows(indexed.values())
         groups = [[self._columns[id(v)] for v in sos.variables] for sos in exclusive_sets(block)]
         self.group_members = np.array([column for group in groups for column in group], dtype=np.intp)
         self.group_sizes = np.array([len(group) for group in groups], dtype=np.intp)
@@ -97,10 +101,9 @@ class Template:
         del self._numbers, self._columns, self._parameters
 
 
-@lru_cache(maxsize=512)
-def compile_block(equations: Callable[..., None], shape: tuple[Hashable, ...]) -> Template:
-    block = pyo.ConcreteModel()
-    equations(block, *shape)
+@lru_cache(maxsize=2048)
+def compile_block(part: Part) -> Template:
+    part.build(block := pyo.ConcreteModel())
     return Template(block)
 
 
@@ -123,5 +126,5 @@ def _number(components: Iterable[Any]) -> tuple[dict[str, slice], list[Any]]:
     for component in components:
         first = len(members)
         members.extend(component[index] for index in component.index_set())
-        places[component.local_name] = slice(first, len(members))
+        places[component.name] = slice(first, len(members))
     return places, members

@@ -1,12 +1,15 @@
-"""When a household's car is at home and its appliances are loaded. The figures are assumptions."""
+"""When a household's car is at home, and its appliances and boiler are needed. The figures are assumptions."""
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 
 import numpy as np
 
-from ...agents.home.devices.appliance import Appliance
-from ...agents.home.devices.ev import Ev, Stay
+from ...agents.home.devices.appliances.appliance import Appliance, NextWork, Pauses
+from ...agents.home.devices.appliances.boiler import Boiler
+from ...agents.home.devices.electric.ev import Ev
+from ...agents.home.devices.electric.stays import Stay
+from ...agents.home.devices.electric.week import DAYS, Trip, Week
 from .daily import SLOT_MINUTES, Days
 
 
@@ -26,26 +29,48 @@ CHORES = (
     Chore("washer", (2.0, 1.0, 0.2, 0.2, 0.2, 0.5), 0.45, (7, 11), (5, 9)),
     Chore("dryer", (1.2, 1.2, 1.0, 1.0, 0.8, 0.4), 0.2, (15, 18), (3, 5)),
 )
+QUIET_HOURS = (time(22), time(7))
+PAUSING_DRYER = NextWork(
+    profile_kw=(0.8,),
+    profile_minutes=120,
+    interruptible=Pauses(warm_up_kw=0.32, warm_up_minutes=15, cool_down_kw=0.16, cool_down_minutes=15),
+)
+LAUNDRY = Chore("washer", CHORES[1].profile_kw, 0.45, (7, 11), (9, 11))
 
 
-def appliance_runs(home: str, days: Days, busyness: float) -> tuple[Appliance, ...]:
+def appliance_runs(home: str, days: Days, busyness: float, laundry: bool) -> tuple[Appliance, ...]:
+    """With `laundry`, a dryer that can pause follows each wash, in place of one that runs on its own."""
     runs, start = [], days.timeline.clock(0)
-    for chore in CHORES:
+    for chore in (CHORES[0], LAUNDRY) if laundry else CHORES:
+        more = {"then": PAUSING_DRYER, "quiet_hours": QUIET_HOURS} if chore is LAUNDRY else {}
         for day, rng in days.streams(home, chore.name):
             chance, loaded_h, slack_h = (rng.random(), rng.uniform(*chore.loaded_h), rng.uniform(*chore.slack_h))
             earliest, finish_by = _at(day, loaded_h), _at(day, loaded_h + slack_h)
             # One that was loaded the day before the run is left in only if it can still be done.
             if chance < busyness * chore.runs_per_day and finish_by >= start + timedelta(hours=3):
-                runs.append(
-                    Appliance(profile_kw=chore.profile_kw, profile_minutes=15, earliest=earliest, finish_by=finish_by)
-                )
+                run = Appliance(profile_kw=chore.profile_kw, profile_minutes=15, earliest=earliest, finish_by=finish_by)
+                runs.append(run.model_copy(update=more) if more else run)
     return tuple(runs)
 
 
-def with_stays(car: Ev, home: str, days: Days, habit: np.random.Generator) -> Ev:
+def boiler_runs(home: str, days: Days, persons: float) -> tuple[Boiler, ...]:
+    """It heats once a day, for the evening."""
+    uses = ((day, _at(day, rng.uniform(19, 22))) for day, rng in days.streams(home, "boiler"))
+    heats = {"power_kw": 2, "heat_minutes": 45 * persons, "reheat_kw": 1, "reheat_minutes": 30, "holds_minutes": 240}
+    return tuple(Boiler(**heats, earliest=_at(day, 0), use_at=use) for day, use in uses if use > days.timeline.clock(0))
+
+
+def with_routine(car: Ev, home: str, days: Days, habit: np.random.Generator, weekly: bool) -> Ev:
     """It is out once a day, and plugged in from its return until the next morning."""
     leaves_h, returns_h = habit.normal(7.25, 0.7), habit.normal(17.5, 1.2)
     usual_trip_kwh, soc_depart = habit.uniform(5, 15), habit.uniform(0.7, 0.9)
+    if weekly:
+        leaves, returns = (
+            _at(days.dates[0], hours).time() for hours in np.clip((leaves_h, returns_h), (5, 13), (12, 21))
+        )
+        km = 100 * min(usual_trip_kwh, 0.7 * car.power_kw * 8) / Week.model_fields["kwh_per_100km"].default
+        trips = tuple(Trip(day=day, depart=leaves, arrive=returns, km=km) for day in DAYS[:6])
+        return car.model_copy(update={"stays": None, "week": Week(trips=trips, soc_depart=soc_depart)})
     stays = []
     for day, rng in days.streams(home, "car"):
         tomorrow = day + timedelta(days=1)

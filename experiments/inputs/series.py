@@ -17,9 +17,10 @@ from .table import Table, read_table
 
 MAX_FILLED_HOURS = 3
 MAX_PRICE_PER_KWH = 20
+MAX_CARBON_KG_PER_KWH = 2
 
 AbsolutePath = Annotated[Path, AfterValidator(lambda path: path.expanduser().resolve())]
-Quantity = Literal["price", "power"]
+Quantity = Literal["price", "power", "carbon"]
 
 _UNITS: dict[Quantity, dict[str, tuple[str, float]]] = {
     "price": {
@@ -28,8 +29,12 @@ _UNITS: dict[Quantity, dict[str, tuple[str, float]]] = {
         "EUR/kWh": (r"\bkwh\b", 1.0),
     },
     "power": {"kW": (r"\bkw\b", 1.0), "W": (r"\bw\b", 0.001)},
+    "carbon": {
+        "kg/kWh": (r"\bkg(co2\S*)?\b.*\bkwh\b", 1.0),
+        "g/kWh": (r"\bg(co[2₂]\S*)?\b.*kwh\b|\bkg\b.*\bmwh\b", 0.001),
+    },
 }
-"""Unit: how a header names it, and its worth in EUR/kWh or kW."""
+"""Unit: how a header names it, and its worth in EUR/kWh, kW or kg/kWh."""
 _OTHER_CURRENCY = r"\b(dkk|sek|nok|gbp|chf|pln|czk|usd|p|pence|ore|øre|öre)\b"
 
 
@@ -66,6 +71,10 @@ class SeriesSource(FileSource):
         if quantity == "price" and (np.abs(values) > MAX_PRICE_PER_KWH).any():
             raise InputError(
                 f"{table.path}: prices pass {MAX_PRICE_PER_KWH} EUR/kWh in '{name}'; check `column` and `unit`"
+            )
+        if quantity == "carbon" and ((values < 0) | (values > MAX_CARBON_KG_PER_KWH)).any():
+            raise InputError(
+                f"{table.path}: '{name}' leaves 0 to {MAX_CARBON_KG_PER_KWH} kg/kWh; check `column` and `unit`"
             )
         return Series(f"{table.path}, column '{name}'", table.edges_s, values)
 

@@ -13,13 +13,12 @@ from pydantic import Field, model_validator
 from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.timeline import Timeline
+from .panels import PvModel, kw_per_kwp
 from .series import FileSource, Series
 
 SCHUTTERWALD = (48.46, 7.88)
 OUTSIDE_RANGE_C = (-70, 60)
 OTHER_UNITS = r"\b(f|k|fahrenheit|kelvin|kw|kwh|j|kj|mj)\b"
-SYSTEM_EFFICIENCY = 0.86
-POWER_PER_KELVIN = -0.004
 
 
 class WeatherSource(FileSource):
@@ -45,15 +44,12 @@ class Weather:
     ghi_w_per_m2: Floats
     diffuse_w_per_m2: Floats | None
 
-    def pv_kw_per_kwp(self, tilt_deg: float, azimuth_deg: float) -> Floats:
-        """The isotropic sky, Faiman's cell temperature and PVWatts, from pvlib."""
+    def pv_kw_per_kwp(self, tilt_deg: float, azimuth_deg: float, model: PvModel = "pvwatts") -> Floats:
+        """Under pvlib's isotropic sky."""
         import pvlib
 
         plane = pvlib.irradiance.get_total_irradiance(tilt_deg, azimuth_deg, **self._sky)["poa_global"]
-        cell_c = pvlib.temperature.faiman(plane, self.outside_c)
-        return np.asarray(
-            np.clip(SYSTEM_EFFICIENCY * pvlib.pvsystem.pvwatts_dc(plane, cell_c, 1, POWER_PER_KELVIN), 0, 1)
-        )
+        return kw_per_kwp(model, plane, self.outside_c)
 
     @cached_property
     def _sky(self) -> dict[str, Any]:
@@ -85,7 +81,18 @@ def load_weather(source: WeatherSource, timeline: Timeline, run_steps: int, note
         )
     if source.file is not None and source.latitude is None:
         notes.append("The sun stands as in Schutterwald; set weather.latitude and weather.longitude for another place.")
-    series = _reference_year(timeline, place[1]) if source.file is None else _from_file(source)
+    if source.file is None:
+        return reference_weather(timeline, place)
+    return _on_steps(_from_file(source), timeline, place, run_steps, notes)
+
+
+def reference_weather(timeline: Timeline, place: tuple[float, float]) -> Weather:
+    return _on_steps(_reference_year(timeline, place[1]), timeline, place, timeline.steps, [])
+
+
+def _on_steps(
+    series: list[Series], timeline: Timeline, place: tuple[float, float], run_steps: int, notes: list[str]
+) -> Weather:
     outside_c, ghi, *diffuse = (s.on(timeline, range(run_steps), notes, smooth=True) for s in series)
     return Weather(timeline, place, outside_c, np.maximum(ghi, 0), diffuse[0] if diffuse else None)
 

@@ -25,7 +25,7 @@ SECTIONS = (
         figures.prices,
     ),
 )
-PARTIES = {"dso": "DSO", "wholesale": "Wholesale market"}
+PARTIES = {"dso": "DSO", "wholesale": "Wholesale market", "heat_supplier": "Heat supplier"}
 
 
 def render(run: Run) -> str:

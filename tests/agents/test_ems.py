@@ -7,8 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from feederflex.agents.home import meter
-from feederflex.agents.home.controllers import Passive, SolverSettings
+from feederflex.agents.home.control.passive import Passive
 from feederflex.agents.home.house import net_kw, states_after
 from feederflex.core.errors import InfeasibleError
 from feederflex.market.messages import Signal
@@ -72,9 +71,9 @@ def test_the_quick_solver_equals_pyomo_also_after_changes(seed):
 def test_the_quick_solver_equals_pyomo_after_a_failed_solve(seed):
     (quick, _, situation), (plain, _, _) = (ems_for(random_home(seed), name) for name in ("compiled", "highs"))
     quick.schedule(Signal())
-    quick.program.update(0, {"base_kw": 1000.0} | dict(meter.signal_inputs(Signal(), quick._reach_kw)))
+    quick.program.update(0, {"base_kw": 1000.0})
     with pytest.raises(InfeasibleError):
-        quick._solve(Signal())
+        quick.solve(Signal())
     quick.consider(situation)
     assert_same(quick, plain, Signal(), situation.horizon.hours)
 
@@ -117,6 +116,6 @@ def test_a_passive_home_charges_at_once_and_stores_its_own_surplus():
         "evs": [{"capacity_kwh": 40, "power_kw": 7, "efficiency": 1, "stays": [stay]}],
     }
     _, house, situation = ems_for({"steps": 4, "tariff": {"buy": [1, 1, 1, 0]}, "home": home})
-    passive = Passive(house, SolverSettings())
+    passive = Passive(house)
     passive.consider(situation)
     assert passive.schedule(Signal(9.0)).grid_kw == pytest.approx([0, 4, 3, 0])

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from feederflex.agents.home.devices.building import Building, dynamics
-from feederflex.agents.home.devices.heat_pump import HeatPump
+from feederflex.agents.home.devices.heat.building import Building, dynamics
+from feederflex.agents.home.devices.heat.heat_pump import HeatPump
 from feederflex.experiments import plan_home
 from support import NOON, ems_for
 
@@ -64,7 +64,7 @@ def test_an_idle_tank_decays_with_its_time_constant():
         {"steps": 10, "tariff": {"buy": 1}, "home": {"tank": {"capacity_kwh": 5, "power_kw": 2}}}
     )
     *_, last = house.play(situation.states, {0: np.zeros(10)}, situation.horizon)
-    assert last[0].state == pytest.approx(3 * np.exp(-10 / 197.8))
+    assert last[0].state.energy_kwh == pytest.approx(3 * np.exp(-10 / 197.8))
 
 
 def test_a_draw_beyond_the_tank_and_its_heater_is_a_shortfall():

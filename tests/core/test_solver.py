@@ -23,7 +23,7 @@ def units(b, count):
 
 def programs(count):
     parts = [Part(units, (count,))]
-    return CompiledProgram(parts, 1), PyomoProgram(parts)
+    return CompiledProgram(parts, [1]), PyomoProgram(parts, [1])
 
 
 @pytest.mark.parametrize("branches", [search.MAX_BRANCHES, 0], ids=["own branching", "HiGHS"])
@@ -74,7 +74,7 @@ def test_what_cannot_be_compiled_is_refused(term):
         b.power_kw = pyo.Expression([0], rule=lambda b, t: term(b))
 
     with pytest.raises(TypeError, match="cannot compile"):
-        CompiledProgram([Part(equations, ())], 1)
+        CompiledProgram([Part(equations, ())], [1])
 
 
 def test_the_power_range_counts_one_member_of_an_exclusive_set():
@@ -83,11 +83,11 @@ def test_the_power_range_counts_one_member_of_an_exclusive_set():
         b.either = pyo.SOSConstraint(rule=lambda b: [b.x[0], b.x[1]], sos=1)
         b.power_kw = pyo.Expression([0], rule=lambda b, t: 1 + b.x[0] + 3 * b.x[1] - b.x[2])
 
-    assert np.array(power_range([(Part(equations, (), 1), {})], 2)).tolist() == [[0, -1], [0, 1], [0, 7]]
+    assert np.array(power_range([(Part(equations, (), 1), {})], [1, 1])).tolist() == [[0, -1], [0, 1], [0, 7]]
 
 
 def test_an_unknown_pyomo_solver_is_bad_input():
-    program = PyomoProgram([Part(units, (1,))], solver="nonesuch")
+    program = PyomoProgram([Part(units, (1,))], [1], solver="nonesuch")
     program.update(0, {"size": 1, "price": 1, "demand": 1, "spill_limit": 0})
     with pytest.raises(InputError, match="nonesuch"):
         program.solve(WEIGHTS, EXACT)

@@ -7,6 +7,7 @@ from demandlib.bdew import H25
 
 from feederflex.core.timeline import midnight
 from feederflex.experiments import InputError, Scenario
+from feederflex.experiments.households import households
 from feederflex.experiments.inputs.daily import Days
 from feederflex.experiments.inputs.demand import Demand
 from feederflex.experiments.inputs.prices import synthetic_prices
@@ -130,7 +131,7 @@ def test_single_homes_are_spiky_and_many_add_up_to_the_standard_profile():
 def test_a_home_is_the_same_at_any_step_length_and_run_length():
     def first_day_kwh(**keys):
         world = build_world(Scenario(grid="schutterwald:13", **keys))
-        return [h.outlook.real.load_kw[: world.days[0].steps].sum() * world.timeline.hours for h in world.households()]
+        return [h.outlook.real.load_kw[: world.days[0].steps].sum() * world.timeline.hours for h in households(world)]
 
     assert first_day_kwh(days=1, step_minutes=5) == pytest.approx(first_day_kwh(days=3, step_minutes=60))
 
@@ -139,10 +140,10 @@ def test_forecast_errors_grow_persist_and_are_shared_between_homes():
     world = build_world(Scenario(grid="schutterwald:13", days=200, step_minutes=60))
     window = slice(0, world.steps)
     one, other = (
-        h.outlook.forecast(window, 0).outside_c - world.weather.outside_c[window] for h in world.households()[:2]
+        h.outlook.forecast(window, 0).outside_c - world.weather.outside_c[window] for h in households(world)[:2]
     )
     assert one.std() == pytest.approx(1.5, rel=0.1)
     assert np.corrcoef(one, other)[0, 1] == pytest.approx(0.8, abs=0.05)
     assert np.corrcoef(one[6:], one[:-6])[0, 1] == pytest.approx(np.exp(-1), abs=0.08)
-    soon = world.households()[0].outlook.forecast(window, 100).outside_c[100] - world.weather.outside_c[100]
+    soon = households(world)[0].outlook.forecast(window, 100).outside_c[100] - world.weather.outside_c[100]
     assert soon == pytest.approx(one[100] * (1 - np.exp(-0.5 / 3)))

@@ -187,7 +187,8 @@ def test_the_stored_scenario_gives_the_same_result_in_any_order_of_agents(messy)
 
 def test_with_perfect_forecasts_the_bid_is_the_free_plan_also_over_a_months_end(tmp_path):
     keys = {"start": "2035-01-30", "days": 4, "step_minutes": 60, "mechanism": "none", "tariff.peak.price_per_kw": 5}
-    feeder = run(street_scenario(tmp_path, keys)).tables["feeder"]
+    exactly = {"solver": {"absolute_gap": 1e-7, "relative_gap": 0}}
+    feeder = run(street_scenario(tmp_path, keys | exactly)).tables["feeder"]
     assert feeder.position_kw.to_numpy() == pytest.approx(feeder.grid_kw.to_numpy(), abs=1e-5)
 
 
@@ -199,8 +200,8 @@ def test_a_bid_knows_nothing_that_happens_after_gate_closure(tmp_path):
         if changed:
             model.world.prices.per_kwh[model.world.prices.history + 48 :] *= -1
             for home in model.homes:
-                home._outlook.real.load_kw[24:] += 1
-                home._outlook.real.hot_water_kw[24:] += 0.5
+                home.household.outlook.real.load_kw[24:] += 1
+                home.household.outlook.real.hot_water_kw[24:] += 0.5
         return simulate(model).tables["feeder"]
 
     one, other = positions(False), positions(True)

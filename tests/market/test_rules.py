@@ -8,11 +8,12 @@ import pytest
 from feederflex.market.calendar import trading_days
 from feederflex.market.ledger import Ledger
 from feederflex.market.messages import Request
+from feederflex.market.peaks import PeakFee
 from feederflex.market.requests import Rows
 from feederflex.market.settlement import Delivery
 from feederflex.market.spot import SpotPrices
 from feederflex.market.standing import StandingLimits
-from feederflex.market.tariffs import PeakFee, Tariff
+from feederflex.market.tariffs import Tariff
 from support import timeline
 
 

@@ -1,14 +1,19 @@
 """What every device provides."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from math import inf
+from types import MappingProxyType
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
 
 from ....core.arrays import Floats
 from ....core.parameters import Parameters
-from ....core.solver import Inputs, Part
+from ....core.solver import Filled
 from ....core.timeline import Timeline
-from ..horizon import Horizon
+from ..horizon import Conditions, Horizon
 
 State = TypeVar("State")
 
@@ -16,12 +21,61 @@ Block = Any
 """A Pyomo block. It has `power_kw[t]`, consumption positive, and any of these expressions:
 
 - `cost`: money, such as wear.
-- `preference`: a trifle in EUR that breaks ties.
+- `preference`: what else the home minds, in EUR. Mostly a trifle that breaks ties.
 - `unmet`: needs that go unmet, in kWh or K h. They outweigh any price.
 - `shortfall_kwh`: the part of `unmet` that is reported as a shortfall.
 
 A device that can supply power must also state it, as `generated_kw[t]` (PV) or `released_kw[t]` (all else).
+One that warms or cools the rooms states that as `indoor_heat_kw[t]`.
 """
+
+Setpoint = Any
+"""A number, or an array for a device with several controls."""
+
+Values = Callable[[str], Floats]
+"""The solved values of a block's variables and expressions, by name."""
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What an EMS asks of its devices' blocks."""
+
+    whole_until: float = inf
+    """Before this step of the horizon, switches are on or off. From then on they may be on for a share of the time."""
+    room_weight: float = 0.0
+    """EUR per K2 and hour by which the room is off its middle path."""
+    car_weight: float = 0.0
+    """EUR per kWh2 and hour by which a car is off its even charging path."""
+    shares_rooms: bool = False
+    """Whether one device heats the rooms and another warms or cools them on the side."""
+
+    def whole(self, horizon: Horizon) -> Floats:
+        """For each period, 1 if its switches are on or off."""
+        edges = horizon.edges
+        return np.where((edges[:-1] < self.whole_until) & (np.diff(edges) == 1), horizon.ahead, 0)
+
+
+@dataclass(slots=True)
+class Step:
+    """One step as a device meets it, after those that act before it."""
+
+    horizon: Horizon
+    t: int
+    net_kw: float
+    indoor_heat_kw: float = 0.0
+
+    @property
+    def hours(self) -> float:
+        return self.horizon.hours
+
+    @property
+    def number(self) -> int:
+        """Counted from the start of the run."""
+        return self.horizon.first + self.t
+
+    @property
+    def conditions(self) -> Conditions:
+        return self.horizon.conditions
 
 
 class Outcome(NamedTuple):
@@ -29,12 +83,13 @@ class Outcome(NamedTuple):
 
     state: Any
     power_kw: float
-    setpoint: float
+    setpoint: Setpoint
     """As much of the setpoint as the physics allowed."""
     shortfall_kwh: float = 0.0
     discomfort_kh: float = 0.0
-    reading: float | None = None
-    """The value for the device's `reading` column at the end of the step."""
+    readings: Mapping[str, float] = MappingProxyType({})
+    """Values for further result columns. A state is that at the end of the step."""
+    indoor_heat_kw: float = 0.0
 
 
 class Device(ABC, Generic[State]):
@@ -42,12 +97,27 @@ class Device(ABC, Generic[State]):
 
     column: ClassVar[str]
     """The result column that its power is added to."""
-    reading: ClassVar[str | None] = None
-    """The result column that shows its state."""
     dimmable: ClassVar[bool] = True
-    """Whether the DSO can scale its setpoint down as a last resort."""
+    """Whether the DSO can scale its setpoint down as a last resort. Such devices make up the envelope."""
     balances: ClassVar[bool] = False
     """Whether its rule keeps the meter at zero. It acts last, and takes up forecast errors in such steps."""
+    indoors: ClassVar[str | None] = None
+    """`heats` if it models the rooms, and `affects` if it warms or cools them on the side."""
+
+    @property
+    def switches(self) -> bool:
+        """Whether its block heeds `Brief.whole_until`."""
+        return False
+
+    @property
+    def drifts(self) -> bool:
+        """Whether its physics are finer than its block, so that a plan wears off even with perfect forecasts."""
+        return False
+
+    @property
+    def announced(self) -> float:
+        """The step of the run in which it is plugged in or loaded."""
+        return -inf
 
     def span(self, horizon: Horizon) -> range:
         """The steps of the horizon that its block covers; empty if it has no part in the horizon."""
@@ -62,20 +132,24 @@ class Device(ABC, Generic[State]):
         """Its state at the start of the first horizon in which it has a part."""
 
     @abstractmethod
-    def model(self, state: State, horizon: Horizon) -> tuple[Part, Inputs]:
+    def model(self, state: State, horizon: Horizon, brief: Brief) -> Filled:
         """Its block and that block's inputs. `state` holds at `horizon.now`; earlier steps get no power."""
 
-    def setpoints(self, value: Callable[[str], Floats], horizon: Horizon) -> Floats:
-        """What to tell it in each step of its span, from the solved values of its block."""
+    def setpoints(self, value: Values, horizon: Horizon) -> Floats:
+        """What to tell it in each step of its block."""
         return value("power_kw")
 
     @abstractmethod
-    def rule(self, state: State, horizon: Horizon, t: int, net_kw: float) -> float:
-        """Its setpoint without an EMS, where the rest of the home draws `net_kw`."""
+    def rule(self, state: State, step: Step) -> Setpoint:
+        """Its setpoint without an EMS."""
+
+    def relay(self, state: State, step: Step) -> Setpoint:
+        """Its setpoint under hysteresis control: on when its store is empty, and off when it is full."""
+        return self.rule(state, step)
 
     @abstractmethod
-    def act(self, state: State, setpoint: float, horizon: Horizon, t: int) -> Outcome:
-        """Its physics for step `t`."""
+    def act(self, state: State, setpoint: Setpoint, step: Step) -> Outcome:
+        """Its physics for one step."""
 
 
 class Equipment(Parameters):

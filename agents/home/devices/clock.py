@@ -4,8 +4,10 @@ import re
 from datetime import datetime, time, timedelta
 from typing import Annotated, Any
 
-from pydantic import PlainValidator
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator
 
+from ....core.arrays import Bools
 from ....core.errors import InputError
 from ....core.timeline import Timeline
 
@@ -24,7 +26,21 @@ def _parse(given: Any) -> datetime | time:
         raise ValueError(f"should be a time like 18:00 or 2025-01-15 18:00, not {given!r}") from None
 
 
+def _parse_clock(given: Any) -> time:
+    if not isinstance(moment := _parse(given), time):
+        raise ValueError(f"should be a time of day like 18:00, without a date, not {given!s}")
+    return moment
+
+
 Moment = Annotated[datetime | time, PlainValidator(_parse)]
+ClockTime = Annotated[time, PlainValidator(_parse_clock), PlainSerializer(lambda t: t.isoformat(), str)]
+
+
+def within(daily: tuple[time, time], timeline: Timeline) -> Bools:
+    """Which steps overlap a stretch of every day, such as 22:00 to 07:00. Equal times mean the whole day."""
+    begin, end = (60 * t.hour + t.minute for t in daily)
+    since = (np.asarray(60 * timeline.local.hour + timeline.local.minute) - begin) % 1440
+    return np.asarray((since < ((end - begin) % 1440 or 1440)) | (since + timeline.step_minutes > 1440))
 
 
 def period(begin: datetime | time, end: datetime | time, timeline: Timeline) -> tuple[float, float]:

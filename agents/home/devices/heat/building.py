@@ -13,9 +13,9 @@ from pydantic import Field, model_validator
 from scipy.linalg import eigh
 from scipy.signal import lfilter
 
-from ....core.arrays import Floats
-from ....core.parameters import Parameters
-from ..horizon import Conditions
+from .....core.arrays import Floats
+from .....core.parameters import Parameters
+from ...horizon import Conditions
 
 WATER, FLOOR, ROOM = range(3)
 CAPACITY_KJ_PER_K_M2 = np.array([27.1, 100.0, 162.0])
@@ -61,6 +61,10 @@ class Building(Parameters):
         """The heat that holds the room at `room_c`."""
         return max(self.conductance_kw_per_k[2] * room_c - ambient_kw, 0.0)
 
+    def demands_kw(self, room_c: float, conditions: Conditions) -> Floats:
+        """The same in every step."""
+        return np.maximum(self.conductance_kw_per_k[2] * room_c - self.ambient_kw(conditions, slice(None)), 0)
+
     def steady_state(self, room_c: float, ambient_kw: float) -> Floats:
         water_floor, floor_room, _ = self.conductance_kw_per_k
         heat_kw = self.demand_kw(room_c, ambient_kw)
@@ -69,7 +73,7 @@ class Building(Parameters):
 
 @dataclass(frozen=True)
 class Dynamics:
-    """`next = decay @ state + heating * heat_kw + ambient * ambient_kw`, exact for inputs held over a step."""
+    """One step of the house, exact for inputs that are held over it."""
 
     decay: Floats
     heating: Floats
@@ -77,6 +81,9 @@ class Dynamics:
     modes: Floats
     to_modes: Floats
     mode_decay: Floats
+
+    def after(self, state: Floats, heat_kw: float, ambient_kw: float) -> Floats:
+        return np.asarray(self.decay @ state + self.heating * heat_kw + self.ambient * ambient_kw)
 
     def unheated(self, state: Floats, ambient_kw: Floats) -> Floats:
         """The state (by row) after each step (by column), with the heating off."""

@@ -3,18 +3,18 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from ...core.arrays import Floats
-from ...core.solver import BALANCE, Inputs, Part
-from ...market.messages import Signal
-from ...market.tariffs import Billing, Rates, interval_weights
-from .devices.base import Block
-from .horizon import Horizon
+from ....core.arrays import Floats
+from ....core.solver import BALANCE, Filled, Inputs, Part, declare, with_riders
+from ....market.messages import Signal
+from ....market.peaks import PeakFee
+from ....market.tariffs import Rates
+from .. import peak
+from ..devices.base import Block
+from ..horizon import Horizon
 
 
-def equations(b: Block, steps: int, billing: Billing | None, inverted: bool) -> None:
-    b.hours = pyo.Param(mutable=True)
-    for name in ("base_kw", "buy", "sell", "max_import_kw", "max_export_kw", "adder", "lower_kw", "upper_kw", "excess"):
-        b.add_component(name, pyo.Param(range(steps), mutable=True))
+def equations(b: Block, steps: int, inverted: bool) -> None:
+    declare(b, "hours base_kw buy sell max_import_kw max_export_kw adder lower_kw upper_kw excess", steps)
     b.import_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_import_kw[t]))
     b.export_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_export_kw[t]))
     b.above_kw = pyo.Var(range(steps), bounds=(0, None))
@@ -25,10 +25,10 @@ def equations(b: Block, steps: int, billing: Billing | None, inverted: bool) -> 
     b.signal_limits = pyo.Constraint(
         range(steps), rule=lambda b, t: (b.lower_kw[t], b.grid_kw[t] - b.above_kw[t] + b.below_kw[t], b.upper_kw[t])
     )
-    energy_cost = b.hours * sum(b.buy[t] * b.import_kw[t] - b.sell[t] * b.export_kw[t] for t in range(steps))
-    b.cost = pyo.Expression(expr=energy_cost + (_peak_fee(b, billing) if billing else 0))
-    steering = (b.adder[t] * b.grid_kw[t] + b.excess[t] * (b.above_kw[t] + b.below_kw[t]) for t in range(steps))
-    b.signal = pyo.Expression(expr=b.hours * sum(steering))
+    bill = (b.hours[t] * (b.buy[t] * b.import_kw[t] - b.sell[t] * b.export_kw[t]) for t in range(steps))
+    b.cost = pyo.Expression(expr=sum(bill))
+    steering = [b.adder[t] * b.grid_kw[t] + b.excess[t] * (b.above_kw[t] + b.below_kw[t]) for t in range(steps)]
+    b.signal = pyo.Expression(expr=sum(b.hours[t] * steering[t] for t in range(steps)))
     if inverted:
         _time_sharing(b, steps)
 
@@ -38,7 +38,7 @@ def _time_sharing(b: Block, steps: int) -> None:
 
     These constraints leave out no real plan. They let it do no more than take turns within a step.
     """
-    b.pv_kw = pyo.Param(range(steps), mutable=True)
+    declare(b, "pv_kw", steps)
     b.exporting = pyo.Var(range(steps), bounds=(0, 1))
     b.from_pv_kw, b.from_stores_kw = (pyo.Var(range(steps), bounds=(0, None)) for _ in range(2))
     b.generated_kw = pyo.Expression(range(steps), rule=lambda b, t: -b.from_pv_kw[t])
@@ -56,43 +56,36 @@ def balances(rates: Rates) -> tuple[str, ...]:
     return (BALANCE, "generated_kw", "released_kw") if rates.inverted else (BALANCE,)
 
 
-def _peak_fee(b: Block, billing: Billing) -> object:
-    weights = interval_weights(billing).tolil()
-    b.peak_price, b.paid_kw = pyo.Param(mutable=True), pyo.Param(mutable=True)
-    b.new_peak_kw = pyo.Var(bounds=(0, None))
-
-    def under_peak(b: Block, i: int) -> object:
-        mean_kw = sum(w * b.import_kw[t] for t, w in zip(weights.rows[i], weights.data[i], strict=True))
-        return mean_kw - b.new_peak_kw <= b.paid_kw
-
-    b.under_peak = pyo.Constraint(range(weights.shape[0]), rule=under_peak)
-    return b.peak_price * b.new_peak_kw
-
-
-def model(horizon: Horizon, rates: Rates, base_kw: Floats, reach_kw: tuple[Floats, Floats]) -> tuple[Part, Inputs]:
-    """`reach_kw` is the lowest and highest net power that the home can have in each step."""
+def model(horizon: Horizon, rates: Rates, base_kw: Floats, reach_kw: tuple[Floats, Floats]) -> Filled:
+    """`base_kw` is by period, and so is `reach_kw`: the lowest and highest net power that the home can have."""
     inputs: dict[str, Floats | float] = {
-        "hours": horizon.hours,
+        "hours": horizon.period_hours,
         "base_kw": base_kw,
-        "buy": rates.buy_per_kwh,
-        "sell": rates.sell_per_kwh,
+        "buy": horizon.mean(rates.buy_per_kwh),
+        "sell": horizon.mean(rates.sell_per_kwh),
         "max_export_kw": np.maximum(-reach_kw[0], 0),
         "max_import_kw": np.maximum(reach_kw[1], 0),
     }
-    if rates.peak:
-        inputs |= {"peak_price": rates.peak.price_per_kw, "paid_kw": rates.peak.paid_kw}
     if rates.inverted:
-        inputs["pv_kw"] = horizon.conditions.pv_kw
-    billing = rates.peak.billing(horizon.timeline) if rates.peak else None
-    return Part(equations, (horizon.steps, billing, rates.inverted)), inputs
+        inputs["pv_kw"] = horizon.mean(horizon.conditions.pv_kw)
+    fee = peak_rider(rates.peak, rates.reached_kw, horizon, "cost") if rates.peak else None
+    return with_riders((Part(equations, (horizon.periods, rates.inverted)), inputs), peak_fee=fee)
 
 
-def signal_inputs(signal: Signal, reach_kw: tuple[Floats, Floats]) -> Inputs:
+def peak_rider(fee: PeakFee, reached_kw: float, horizon: Horizon, term: str) -> Filled:
+    return peak.model(fee, reached_kw, horizon, ("import_kw", "export_kw")[: 1 + fee.counts_export], term)
+
+
+def signal_inputs(signal: Signal, horizon: Horizon, reach_kw: tuple[Floats, Floats]) -> Inputs:
     """A limit out of reach is brought just beyond it, which keeps the numbers finite and changes no plan."""
+
+    def by_period(values: Floats | float) -> Floats | float:
+        return horizon.mean(values) if isinstance(values, np.ndarray) else values
+
     lowest, highest = reach_kw[0] - 1, reach_kw[1] + 1
     return {
-        "adder": signal.adder_per_kwh,
-        "lower_kw": np.minimum(np.maximum(signal.lower_kw, lowest), highest),
-        "upper_kw": np.maximum(np.minimum(signal.upper_kw, highest), lowest),
-        "excess": signal.excess_per_kwh,
+        "adder": by_period(signal.adder_per_kwh),
+        "lower_kw": np.minimum(np.maximum(by_period(signal.lower_kw), lowest), highest),
+        "upper_kw": np.maximum(np.minimum(by_period(signal.upper_kw), highest), lowest),
+        "excess": by_period(signal.excess_per_kwh),
     }

@@ -5,26 +5,29 @@ from typing import Self
 import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
-from ....core.arrays import Floats
-from ....core.solver import Inputs, Part
-from .base import Block, Equipment
+from .....core.arrays import Floats
+from .....core.solver import Filled, Part, declare, with_riders
+from ...horizon import Horizon
+from ..base import Block, Equipment
 
 
-def equations(b: Block, steps: int, recovering: bool) -> None:
+def equations(b: Block, steps: int, drives: bool) -> None:
     """The paper's cyclic equation 6 is replaced by a soft floor at the end, since state carries on."""
-    for name in ("hours", "efficiency", "wear_per_kwh", "start_kwh", "target_kwh", "lowest_kwh", "highest_kwh"):
-        b.add_component(name, pyo.Param(mutable=True))
-    b.max_charge_kw = pyo.Param(range(steps), mutable=True)
-    b.max_discharge_kw = pyo.Param(range(steps), mutable=True)
+    declare(b, "efficiency wear_per_kwh start_kwh target_kwh")
+    declare(b, "hours max_charge_kw max_discharge_kw lowest_kwh highest_kwh", steps)
     b.charge_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_charge_kw[t]))
     b.discharge_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_discharge_kw[t]))
-    b.energy_kwh = pyo.Var(range(steps), bounds=(b.lowest_kwh, b.highest_kwh))
+    b.energy_kwh = pyo.Var(range(steps), bounds=lambda b, t: (b.lowest_kwh[t], b.highest_kwh[t]))
     b.missing_kwh = pyo.Var(bounds=(0, None))
+    if drives:  # What a car lacks when it leaves is made up on the road.
+        declare(b, "trip_kwh max_lacking_kwh", steps)
+        b.lacking_kwh = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_lacking_kwh[t]))
 
     def energy_balance(b: Block, t: int) -> object:
         before = b.energy_kwh[t - 1] if t else b.start_kwh
         stored_kw = b.efficiency * b.charge_kw[t] - b.discharge_kw[t] / b.efficiency
-        return b.energy_kwh[t] == before + b.hours * stored_kw
+        driven_kwh = b.trip_kwh[t] - b.lacking_kwh[t] if drives else 0
+        return b.energy_kwh[t] == before + b.hours[t] * stored_kw - driven_kwh
 
     b.energy_balance = pyo.Constraint(range(steps), rule=energy_balance)
     b.one_direction = pyo.SOSConstraint(range(steps), rule=lambda b, t: [b.charge_kw[t], b.discharge_kw[t]], sos=1)
@@ -35,18 +38,19 @@ def equations(b: Block, steps: int, recovering: bool) -> None:
     b.end_target = pyo.Constraint(expr=b.energy_kwh[steps - 1] + b.missing_kwh >= b.target_kwh)
     b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.charge_kw[t] - b.discharge_kw[t])
     b.released_kw = pyo.Expression(range(steps), rule=lambda b, t: b.discharge_kw[t])
-    b.cost = pyo.Expression(expr=b.wear_per_kwh * b.hours * sum(b.discharge_kw.values()))
-    b.shortfall_kwh = pyo.Expression(expr=b.missing_kwh)
-    b.unmet = pyo.Expression(expr=b.missing_kwh + (_recovery(b, steps) if recovering else 0))
+    b.cost = pyo.Expression(expr=b.wear_per_kwh * sum(b.hours[t] * b.discharge_kw[t] for t in range(steps)))
+    b.shortfall_kwh = pyo.Expression(expr=b.missing_kwh + (sum(b.lacking_kwh.values()) if drives else 0))
+    b.unmet = pyo.Expression(expr=b.shortfall_kwh)
 
 
-def _recovery(b: Block, steps: int) -> object:
+def recovery(b: Block, steps: int) -> None:
     """Every step spent outside the limits counts as unmet, so the store returns as fast as it can."""
-    b.min_kwh, b.max_kwh = pyo.Param(mutable=True), pyo.Param(mutable=True)
+    energy_kwh = b.parent_block().energy_kwh
+    declare(b, "min_kwh max_kwh")
     b.outside_kwh = pyo.Var(range(steps), bounds=(0, None))
-    b.above_min = pyo.Constraint(range(steps), rule=lambda b, t: b.energy_kwh[t] + b.outside_kwh[t] >= b.min_kwh)
-    b.below_max = pyo.Constraint(range(steps), rule=lambda b, t: b.energy_kwh[t] - b.outside_kwh[t] <= b.max_kwh)
-    return sum(b.outside_kwh.values())
+    b.above_min = pyo.Constraint(range(steps), rule=lambda b, t: energy_kwh[t] + b.outside_kwh[t] >= b.min_kwh)
+    b.below_max = pyo.Constraint(range(steps), rule=lambda b, t: energy_kwh[t] - b.outside_kwh[t] <= b.max_kwh)
+    b.unmet = pyo.Expression(expr=sum(b.outside_kwh.values()))
 
 
 class Storage(Equipment):
@@ -73,10 +77,16 @@ class Storage(Equipment):
         return not self.soc_min - 1e-9 <= energy_kwh / self.capacity_kwh <= self.soc_max + 1e-9
 
     def block(
-        self, energy_kwh: float, target_kwh: float, max_kw: tuple[Floats, Floats], span: range, hours: float
-    ) -> tuple[Part, Inputs]:
-        """`max_kw` is the most that it may charge and discharge in each step of `span`."""
-        lowest, highest = self.limits_kwh(energy_kwh)
+        self,
+        energy_kwh: float,
+        target_kwh: float,
+        max_kw: tuple[Floats, Floats],
+        horizon: Horizon,
+        periods: slice = slice(0, None),
+        drives: bool = False,
+    ) -> Filled:
+        """`max_kw` is the most that it may charge and discharge in each period of the horizon."""
+        (lowest, highest), hours = self.limits_kwh(energy_kwh), horizon.period_hours[periods]
         inputs: dict[str, Floats | float] = {
             "hours": hours,
             "efficiency": self.efficiency,
@@ -85,12 +95,14 @@ class Storage(Equipment):
             "target_kwh": target_kwh,
             "lowest_kwh": lowest,
             "highest_kwh": highest,
-            "max_charge_kw": max_kw[0],
-            "max_discharge_kw": max_kw[1],
+            "max_charge_kw": max_kw[0][periods],
+            "max_discharge_kw": max_kw[1][periods],
         }
-        if recovering := self.is_outside_limits(energy_kwh):
-            inputs |= {"min_kwh": self.soc_min * self.capacity_kwh, "max_kwh": self.soc_max * self.capacity_kwh}
-        return Part(equations, (len(span), recovering), span.start), inputs
+        store = Part(equations, (len(hours), drives), periods.start), inputs
+        if not self.is_outside_limits(energy_kwh):
+            return store
+        limits = {"min_kwh": self.soc_min * self.capacity_kwh, "max_kwh": self.soc_max * self.capacity_kwh}
+        return with_riders(store, recovery=(Part(recovery, (len(hours),)), limits))
 
     def exchange(self, energy_kwh: float, wanted_kw: float, hours: float) -> tuple[float, float]:
         """The energy after a step and the power in it, as near `wanted_kw` as the limits allow."""

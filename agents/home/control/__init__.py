@@ -1,0 +1,1 @@
+"""How a home decides: by an EMS that optimises, or by its devices' rules."""

@@ -1,0 +1,68 @@
+"""What every controller takes and gives."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from math import inf
+from typing import NamedTuple, Protocol
+
+from ....core.arrays import Floats
+from ....core.solver import Filled
+from ....market.messages import Signal
+from ....market.tariffs import Rates
+from ..horizon import Horizon
+from ..house import Setpoints, States
+
+
+class Clause(NamedTuple):
+    """A rider on the meter's block."""
+
+    block: Filled
+    price_per_kwh: float = 0.0
+    """The most that it makes a kWh worth. Needs must outweigh that."""
+
+
+@dataclass(frozen=True)
+class Situation:
+    """All that a controller knows when it plans. Arrays are by step."""
+
+    horizon: Horizon
+    states: States
+    rates: Rates
+    past_kw: Floats
+    """What the meter showed in the horizon's past steps."""
+    carbon_kg_per_kwh: Floats
+    whole_until: float = inf
+    """From this step on, a switch may be planned for a share of the time."""
+    clauses: Mapping[str, Clause] = field(default_factory=dict)
+
+    def bound_by(self, name: str, clause: Clause) -> "Situation":
+        return replace(self, clauses={**self.clauses, name: clause})
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A plan as the home itself knows it. Arrays are by step of its horizon."""
+
+    horizon: Horizon
+    grid_kw: Floats
+    money: float
+    cost: float
+    """Money and all else that the home minds, as its objective weighs them."""
+    gap: float
+    shortfall_kwh: float
+    setpoints: Callable[[], Setpoints] = dict
+    """Most schedules are never carried out."""
+    devices_kw: Callable[[], Mapping[str, Floats]] = dict
+    """The power of the devices with setpoints, by result column."""
+    clause_value: Callable[[str], Floats] = dict[str, Floats]().__getitem__
+    """The solved values of a clause's variable, such as `offer.flex_kw`."""
+    status: str = "optimal"
+    overdraws: bool = False
+    """No plan could keep within the connection."""
+
+
+class Controller(Protocol):
+    def consider(self, situation: Situation) -> None:
+        """Take in what is known now. Any number of signals may follow."""
+
+    def schedule(self, signal: Signal) -> Schedule: ...

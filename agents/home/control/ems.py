@@ -1,0 +1,115 @@
+"""The EMS: the blocks of a home's meter and devices as one MILP, solved again for each signal."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ....core.arrays import Floats
+from ....core.errors import InfeasibleError
+from ....core.solver import Filled, Inputs, Part, Solution, power_range, with_riders
+from ....market.messages import Signal
+from ..devices.base import Brief
+from ..house import House
+from . import meter
+from .base import Schedule, Situation
+from .objective import Objective
+from .placed import METER, Placed
+from .solving import SolverSettings
+
+NEED_WEIGHT = 1000.0
+"""A unit of unmet need weighs this many times the highest price in play, so needs come first at any price."""
+HOPED_GAP = 1e-4
+"""A home's flexibility often costs it less than a cent a day, so its plans should be much closer than that."""
+LEAST_COST = Objective()
+
+
+class Ems:
+    """Minimises the home's objective over the horizon, needs first."""
+
+    def __init__(
+        self, house: House, solver: SolverSettings, objective: Objective = LEAST_COST, hoped_gap: float = HOPED_GAP
+    ) -> None:
+        self._house, self._solver, self._objective, self._hoped_gap = house, solver, objective, hoped_gap
+        self._aims = objective.weights
+        self._layout: tuple[int, tuple[int, ...], list[Part]] | None = None
+
+    def consider(self, situation: Situation, overdraw: bool = False) -> None:
+        horizon, house = situation.horizon, self._house
+        brief = Brief(situation.whole_until, self._aims.room_weight, self._aims.car_weight, house.shares_rooms)
+        blocks = [house.devices[n].model(state, horizon, brief) for n, state in situation.states.items()]
+        # Past steps stay in the model as a fixed load, so that the basis stays warm and a peak fee sees them.
+        base_kw = horizon.mean(np.concatenate([situation.past_kw, horizon.conditions.load_kw[horizon.now :]]))
+        self._situation, self._overdraws = situation, overdraw
+        self._reach_kw = self._reach(blocks, base_kw)
+        clauses = {**self._objective.clauses(situation), **situation.clauses}
+        self._clause_level = sum(clause.price_per_kwh for clause in clauses.values())
+        connection = meter.model(horizon, situation.rates, base_kw, self._reach_kw)
+        blocks.insert(METER, with_riders(connection, **{name: clause.block for name, clause in clauses.items()}))
+        # Each horizon starts cold, so that how ties fall does not depend on the days before.
+        if self._layout != (layout := (horizon.first, horizon.growing, [part for part, _ in blocks])):
+            balances = meter.balances(situation.rates) + ("indoor_heat_kw",) * house.shares_rooms
+            self.program, self._layout = self._solver.program(layout[2], horizon.lengths, balances), layout
+        for number, (_, inputs) in enumerate(blocks):
+            self.program.update(number, inputs)
+
+    def revise(self, clause: str, inputs: Inputs) -> None:
+        """Change some inputs of a clause that it has considered."""
+        self.program.update(METER, {f"{clause}.{name}": values for name, values in inputs.items()})
+
+    def _reach(self, blocks: list[Filled], base_kw: Floats) -> tuple[Floats, Floats]:
+        """The lowest and highest net power in each period."""
+        horizon, rates = self._situation.horizon, self._situation.rates
+        highest = np.full(horizon.periods, float(self._house.connection_kw))
+        lowest = -highest
+        if self._overdraws:
+            # An appliance that is under way may be bound to go on, so any may pass the limit.
+            appliances_kw = power_range([block for block in blocks if block[0].fine], horizon.lengths)[2]
+            idle_kw = base_kw + power_range([block for block in blocks if not block[0].fine], horizon.lengths)[1]
+            lowest, highest = np.minimum(lowest, idle_kw), np.maximum(highest, idle_kw + appliances_kw)
+        elif rates.inverted:
+            # The LP would import and export at once; the tighter these bounds, the less.
+            least, _, most = power_range(blocks, horizon.lengths)
+            lowest, highest = np.maximum(lowest, base_kw + least), np.minimum(highest, base_kw + most)
+        lowest[: horizon.now] = highest[: horizon.now] = self._situation.past_kw
+        return lowest, highest
+
+    def weights(self, signal: Signal) -> dict[str, float]:
+        rates, money_weight = self._situation.rates, self._aims.money_weight
+        prices = (rates.buy_per_kwh, rates.sell_per_kwh, signal.adder_per_kwh, signal.excess_per_kwh)
+        level = sum(float(np.abs(price).max()) for price in prices) + self._clause_level
+        level += rates.peak.price_per_kw / self._situation.horizon.hours if rates.peak else 0
+        need_weight = NEED_WEIGHT * max(level, 1.0) * max(money_weight, 1.0)
+        return {"cost": money_weight, "preference": 1.0, "signal": 1.0, "unmet": need_weight}
+
+    def schedule(self, signal: Signal, relaxed: bool = False) -> Schedule:
+        try:
+            return self.read(self.solve(signal, relaxed))
+        except InfeasibleError:
+            if self._overdraws:
+                raise
+            self.consider(self._situation, overdraw=True)
+            return self.read(self.solve(signal, relaxed))
+
+    def solve(self, signal: Signal, relaxed: bool = False) -> Solution:
+        self.program.update(METER, meter.signal_inputs(signal, self._situation.horizon, self._reach_kw))
+        accuracy = self._solver.accuracy(signal, self._hoped_gap)
+        return self.program.solve(self.weights(signal), replace(accuracy, relaxed=True) if relaxed else accuracy)
+
+    def read(self, solution: Solution) -> Schedule:
+        money, horizon = solution.total("cost"), self._situation.horizon
+        assert self._layout is not None
+        placed = Placed(self._house, horizon, list(zip(self._situation.states, self._layout[2][1:], strict=True)))
+        return Schedule(
+            horizon=horizon,
+            grid_kw=horizon.spread(solution.value(METER, "grid_kw")),
+            money=money,
+            cost=self._aims.money_weight * money + solution.total("preference"),
+            gap=solution.objective - solution.bound,
+            shortfall_kwh=solution.total("shortfall_kwh"),
+            setpoints=partial(placed.setpoints, solution),
+            devices_kw=partial(placed.devices_kw, solution),
+            clause_value=partial(solution.value, METER),
+            status=solution.status,
+            overdraws=self._overdraws,
+        )

@@ -1,0 +1,26 @@
+"""A home without an EMS."""
+
+import numpy as np
+
+from ....market.messages import Signal
+from ..house import House, net_kw
+from .base import Schedule, Situation
+
+
+class Passive:
+    """Follows its devices' rules whatever the price. Its plan is a forecast of what they will do."""
+
+    def __init__(self, house: House) -> None:
+        self._house = house
+
+    def consider(self, situation: Situation) -> None:
+        horizon = situation.horizon
+        steps = list(self._house.play(situation.states, {}, horizon))
+        ahead_kw = [net_kw(outcomes, horizon, t) for t, outcomes in enumerate(steps, start=horizon.now)]
+        grid_kw = np.concatenate([situation.past_kw, ahead_kw])
+        shortfall_kwh = sum(outcome.shortfall_kwh for outcomes in steps for outcome in outcomes.values())
+        bill = situation.rates.bill(grid_kw, horizon.timeline)
+        self._schedule = Schedule(horizon, grid_kw, bill, bill, 0.0, shortfall_kwh)
+
+    def schedule(self, signal: Signal) -> Schedule:
+        return self._schedule

@@ -1,0 +1,34 @@
+"""A horizon that moves on with the clock, and whose steps may grow (Gasser 2021, figure 1)."""
+
+from itertools import pairwise
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from ....core.parameters import Parameters
+
+
+class Rolling(Parameters):
+    """With this group, even an empty one, the EMS re-plans on a horizon of its own, also with perfect forecasts."""
+
+    hours: int = Field(24, ge=2, le=72, description="From the last full hour, as far as `horizon_hours` reaches")
+    ends_at_last_price: bool = Field(False, description="Whether it stops where the published prices do")
+    growing_steps: tuple[tuple[Annotated[int, Field(ge=1)], Annotated[int, Field(ge=5, le=360)]], ...] = Field(
+        (), description="Pairs of hours ahead, and the minutes that steps last from then on: [[2, 30], [6, 60]]"
+    )
+    replan_minutes: int | None = Field(None, ge=5, description="By default the scenario's")
+    foresees_arrivals: bool = Field(True, description="Whether it knows of stays and appliance runs before they begin")
+
+    @model_validator(mode="after")
+    def _steps_grow(self) -> Self:
+        if any(one[0] >= later[0] or one[1] > later[1] for one, later in pairwise(self.growing_steps)):
+            raise ValueError("growing_steps: both the hours and the minutes must rise from pair to pair")
+        return self
+
+    def lengths(self, steps: int, step_minutes: int) -> tuple[int, ...]:
+        """The steps in each period of a horizon that begins on the hour."""
+        lengths: list[int] = []
+        while (done := sum(lengths)) < steps:
+            minutes = max((m for hours, m in self.growing_steps if done * step_minutes >= 60 * hours), default=0)
+            lengths.append(min(max(minutes // step_minutes, 1), steps - done))
+        return tuple(lengths)

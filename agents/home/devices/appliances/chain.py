@@ -1,0 +1,66 @@
+"""One appliance after another, such as a dryer after its washer (Avramidis 2021, section II-D-3)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pyomo.environ as pyo
+
+from .....core.arrays import Floats
+from .....core.solver import Filled, Part, with_inner
+from ...horizon import Horizon
+from ..base import Block, Brief, Device, Outcome, Step, Values
+from .cycle import Cycle
+from .programme import Programme
+
+Both = tuple[int | None, Any]
+
+
+def equations(b: Block, steps: int) -> None:
+    b.in_order = pyo.Constraint(range(steps), rule=lambda b, t: b.second.begins[t] <= b.first.finished.by[t])
+    b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.first.power_kw[t] + b.second.power_kw[t])
+    b.begins = pyo.Expression(range(steps), rule=lambda b, t: b.first.begins[t] + b.second.begins[t])
+
+
+@dataclass(frozen=True, eq=False)
+class Chain(Device[Both]):
+    """A setpoint goes to the first until that is done, and to the second from then on."""
+
+    column = Cycle.column
+    dimmable = False
+
+    first: Programme
+    second: Cycle[Any]
+
+    @property
+    def announced(self) -> float:
+        return self.first.announced
+
+    def span(self, horizon: Horizon) -> range:
+        begins, ends = zip(self.first.extent, self.second.extent, strict=True)
+        return horizon.span(min(begins), max(ends))
+
+    def outlasts(self, horizon: Horizon) -> bool:
+        return self.first.outlasts(horizon) or self.second.outlasts(horizon)
+
+    def initial_state(self, horizon: Horizon) -> Both:
+        return None, self.second.initial_state(horizon)
+
+    def model(self, state: Both, horizon: Horizon, brief: Brief) -> Filled:
+        span = self.span(horizon)
+        return with_inner(
+            (Part(equations, (len(span),), span.start, fine=True), {}),
+            first=self.first.leading_block(state[0], horizon, span),
+            second=self.second.block(state[1], horizon, span),
+        )
+
+    def setpoints(self, value: Values, horizon: Horizon) -> Floats:
+        return value("begins")
+
+    def rule(self, state: Both, step: Step) -> float:
+        return 1.0
+
+    def act(self, state: Both, setpoint: float, step: Step) -> Outcome:
+        first = self.first.act(state[0], setpoint, step)
+        second = self.second.act(state[1], setpoint * self.first.is_done(state[0], step), step)
+        power_kw, shortfall_kwh = first.power_kw + second.power_kw, first.shortfall_kwh + second.shortfall_kwh
+        return Outcome((first.state, second.state), power_kw, setpoint, shortfall_kwh)

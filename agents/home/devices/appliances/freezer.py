@@ -1,0 +1,92 @@
+"""A freezer that runs all the time but for short rests. Its setpoint is the share of the step that it rests."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import ceil
+from typing import Self
+
+import numpy as np
+import pyomo.environ as pyo
+from pydantic import Field, model_validator
+
+from .....core.arrays import Floats
+from .....core.solver import Filled, Part, declare
+from .....core.timeline import Timeline
+from ...horizon import Horizon
+from ..base import Block, Brief, Device, Equipment, Outcome, Step, Values
+
+
+def equations(b: Block, steps: int, window: int) -> None:
+    """What Avramidis 2021 says of its equation 21: at most so many rests in any `window` steps in a row."""
+    declare(b, "saved_kw")
+    declare(b, "running_kw whole part_time rests_left", steps)
+    b.off = pyo.Var(range(steps), domain=pyo.Integers, bounds=lambda b, t: (0, b.whole[t]))
+    b.partly_off = pyo.Var(range(steps), bounds=lambda b, t: (0, b.part_time[t]))
+    b.rest = pyo.Expression(range(steps), rule=lambda b, t: b.off[t] + b.partly_off[t])
+    b.stays_cold = pyo.Constraint(
+        range(steps), rule=lambda b, t: sum(b.rest[k] for k in range(max(t - window + 1, 0), t + 1)) <= b.rests_left[t]
+    )
+    b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.running_kw[t] - b.saved_kw * b.rest[t])
+
+
+class Freezer(Equipment):
+    """A freezer."""
+
+    power_kw: float = Field(ge=0, description="While it runs")
+    window_minutes: float = Field(gt=0, le=1440, description="In any stretch of this length")
+    off_minutes: float = Field(ge=0, description="it may be off for this long in all")
+
+    @model_validator(mode="after")
+    def _runs_at_times(self) -> Self:
+        if self.off_minutes >= self.window_minutes:
+            raise ValueError("off_minutes must be less than window_minutes")
+        return self
+
+    def devices(self, timeline: Timeline) -> Sequence["Cooling"]:
+        """Where the times are no whole steps, a rest fills only part of its step, so the mean power is kept."""
+        window, off_share = ceil(self.window_minutes / timeline.step_minutes), self.off_minutes / self.window_minutes
+        rests = ceil(off_share * window - 1e-9)
+        return [Cooling(self.power_kw, self.power_kw * off_share * window / max(rests, 1), window, rests)]
+
+
+@dataclass(frozen=True)
+class Cooling(Device[tuple[float, ...]]):
+    """Its state is its rests in the last `window - 1` steps."""
+
+    column = "appliance_kw"
+    dimmable = False
+
+    power_kw: float
+    saved_kw: float
+    window: int
+    rests: int
+
+    @property
+    def switches(self) -> bool:
+        return True
+
+    def initial_state(self, horizon: Horizon) -> tuple[float, ...]:
+        return (0.0,) * (self.window - 1)
+
+    def model(self, state: tuple[float, ...], horizon: Horizon, brief: Brief) -> Filled:
+        step, rested = np.arange(horizon.steps), np.zeros(horizon.steps + self.window)
+        rested[horizon.now : horizon.now + len(state)] = np.cumsum(state[::-1])[::-1]
+        ahead = 1.0 * (step >= horizon.now)
+        return Part(equations, (horizon.steps, self.window), fine=True), {
+            "saved_kw": self.saved_kw,
+            "running_kw": self.power_kw * ahead,
+            "whole": ahead * (step < brief.whole_until),
+            "part_time": ahead * (step >= brief.whole_until),
+            "rests_left": np.maximum(self.rests - rested[: horizon.steps], 0),
+        }
+
+    def setpoints(self, value: Values, horizon: Horizon) -> Floats:
+        return value("rest")
+
+    def rule(self, state: tuple[float, ...], step: Step) -> float:
+        """Rest whenever it may."""
+        return 1.0
+
+    def act(self, state: tuple[float, ...], setpoint: float, step: Step) -> Outcome:
+        rest = round(max(min(setpoint, 1.0, self.rests - sum(state)), 0.0), 6)
+        return Outcome((*state, rest)[1:], self.power_kw - self.saved_kw * rest, rest)

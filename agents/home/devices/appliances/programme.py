@@ -1,0 +1,118 @@
+"""A programme of one or several power levels that cannot be interrupted."""
+
+from dataclasses import dataclass, replace
+from math import ceil, floor
+
+import numpy as np
+import pyomo.environ as pyo
+
+from .....core.arrays import Floats
+from .....core.solver import Filled, Part, declare, with_riders
+from .....core.timeline import interval_means
+from ...horizon import Horizon
+from ..base import Block, Outcome, Step, Values
+from .cycle import Cycle, Window
+
+
+def equations(b: Block, steps: int, length: int) -> None:
+    """One binary a step says that it starts there, which is tighter than Avramidis 2021, equations 11, 19 and 20."""
+    declare(b, "needed_kwh")
+    declare(b, "profile_kw", length)
+    declare(b, "may_start running_kw", steps)
+    b.start = pyo.Var(range(steps), domain=pyo.Integers, bounds=lambda b, t: (0, b.may_start[t]))
+    b.skipped = pyo.Var(bounds=(0, 1))
+    b.one_start = pyo.Constraint(expr=sum(b.start.values()) + b.skipped == 1)
+    # This adds nothing to `one_start`, but lets the solver branch on "earlier or later".
+    b.start_time = pyo.SOSConstraint(rule=lambda b: list(b.start.values()), sos=1)
+
+    def power_kw(b: Block, t: int) -> object:
+        return b.running_kw[t] + sum(b.profile_kw[k] * b.start[t - k] for k in range(min(length, t + 1)))
+
+    b.power_kw = pyo.Expression(range(steps), rule=power_kw)
+    b.begins = pyo.Expression(range(steps), rule=lambda b, t: b.start[t])
+    b.shortfall_kwh = pyo.Expression(expr=b.needed_kwh * b.skipped)
+    b.unmet = pyo.Expression(expr=b.shortfall_kwh)
+
+
+def finishing(b: Block, steps: int, length: int) -> None:
+    """`by[t]` is 1 where the programme has finished before step t."""
+    start = b.parent_block().start
+    declare(b, "ends_at", steps)
+    b.by = pyo.Var(range(steps), bounds=(0, 1))
+
+    def running_sum(b: Block, t: int) -> object:
+        return b.by[t] == (b.by[t - 1] if t else 0) + b.ends_at[t] + (start[t - length] if t >= length else 0)
+
+    b.running_sum = pyo.Constraint(range(steps), rule=running_sum)
+
+
+@dataclass(frozen=True, eq=False)
+class Programme(Cycle[int | None]):
+    """Its state is the step of the run in which it started, and a setpoint of 1 starts it."""
+
+    profile_kw: Floats
+
+    @classmethod
+    def within(cls, window: Window, levels_kw: tuple[float, ...], level_minutes: float) -> "Programme":
+        """The levels are averaged onto steps, with their energy kept."""
+        edges = np.arange(len(levels_kw) + 1) * level_minutes / window.timeline.step_minutes
+        profile_kw = interval_means(edges, np.array(levels_kw), np.arange(ceil(edges[-1] - 1e-9) + 1.0))
+        return cls(max(floor(window.begin), 0), window.starts(edges[-1]), profile_kw)
+
+    @property
+    def length(self) -> int:
+        return len(self.profile_kw)
+
+    @property
+    def latest_start(self) -> int:
+        return self.deadline
+
+    def done_by(self, step: int) -> "Programme":
+        """With only the starts that finish by this step, if there are any."""
+        in_time = self.chances[self.chances + self.length <= step]
+        return replace(self, chances=in_time) if len(in_time) else self
+
+    def outlasts(self, horizon: Horizon) -> bool:
+        return self.deadline >= horizon.stop or bool(len(self.chances) and self.chances[0] + self.length > horizon.stop)
+
+    def initial_state(self, horizon: Horizon) -> None:
+        return None
+
+    def block(self, state: int | None, horizon: Horizon, span: range) -> Filled:
+        now, step = horizon.first + horizon.now, horizon.first + np.arange(span.start, span.stop)
+        starts = self.chances[(self.chances >= now) & (state is None)]
+        due = state is None and now <= self.deadline < horizon.stop
+        if due and len(starts):  # It finishes within the horizon if it can, since power past the end would be free.
+            starts = starts[starts <= max(starts[0], horizon.stop - self.length)]
+        may_start, running_kw = np.zeros((2, len(span)))
+        may_start[starts[starts <= step[-1]] - step[0]] = 1
+        if state is not None:
+            running = (step >= max(now, state)) & (step < state + self.length)
+            running_kw[running] = self.profile_kw[step[running] - state]
+        return Part(equations, (len(span), self.length), span.start, fine=True), {
+            "needed_kwh": due * horizon.hours * float(self.profile_kw.sum()),
+            "profile_kw": self.profile_kw,
+            "may_start": may_start,
+            "running_kw": running_kw,
+        }
+
+    def leading_block(self, state: int | None, horizon: Horizon, span: range) -> Filled:
+        """For a device that must wait for it: with `finished.by`."""
+        ends_at = np.zeros(len(span))
+        if state is not None and (at := max(state + self.length - horizon.first - span.start, 0)) < len(span):
+            ends_at[at] = 1
+        finished = Part(finishing, (len(span), self.length)), {"ends_at": ends_at}
+        return with_riders(self.block(state, horizon, span), finished=finished)
+
+    def is_done(self, state: int | None, step: Step) -> bool:
+        return state is not None and step.number >= state + self.length
+
+    def setpoints(self, value: Values, horizon: Horizon) -> Floats:
+        return value("start")
+
+    def act(self, state: int | None, setpoint: float, step: Step) -> Outcome:
+        if state is None and setpoint > 0.5 and self.has_chance(step.number):
+            state = step.number
+        if state is None:
+            return Outcome(None, 0.0, 0.0, step.hours * self.profile_kw.sum() if step.number == self.deadline else 0.0)
+        return Outcome(state, 0.0 if self.is_done(state, step) else self.profile_kw[step.number - state], setpoint)

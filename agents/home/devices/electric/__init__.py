@@ -1,0 +1,1 @@
+"""PV, batteries and cars."""

@@ -1,0 +1,46 @@
+"""What all electric cars share, however their days are given (Gasser 2021, equations 4 and 9)."""
+
+import numpy as np
+import pyomo.environ as pyo
+from pydantic import Field
+
+from .....core.arrays import Floats
+from .....core.solver import Filled, Part, with_inner, with_riders
+from .. import squares
+from ..base import Block, Brief
+from .storage import Storage
+
+PATH_SCALE_KWH = 4.0
+
+
+def even_charging(b: Block, steps: int) -> None:
+    energy_kwh = b.parent_block().energy_kwh
+    b.on_path = pyo.Constraint(range(steps), rule=lambda b, t: energy_kwh[t] == b.square.level[t])
+
+
+def near_path(store: Filled, path_kwh: Floats, plugged_hours: Floats, brief: Brief) -> Filled:
+    """The store, with a preference for a path of its energy."""
+    square = squares.around(path_kwh, brief.car_weight * plugged_hours, PATH_SCALE_KWH)
+    return with_riders(store, path=with_inner((Part(even_charging, (len(path_kwh),)), {}), square=square))
+
+
+def plugged_share(steps: Floats | float, arrive: float, depart: float) -> Floats:
+    """Of each of these steps of the run."""
+    return np.asarray(np.clip(np.minimum(steps + 1, depart) - np.maximum(steps, arrive), 0, 1))
+
+
+class Car(Storage):
+    v2g: bool = Field(False, description="Whether it may discharge into the home and the grid")
+
+    def charge(self, energy_kwh: float, wanted_kw: float, plugged: float, hours: float) -> tuple[float, float]:
+        """As `exchange`, where it is plugged in for a share of the step. Power is the mean over the whole step."""
+        max_kw = plugged * self.power_kw
+        return self.exchange(energy_kwh, min(max(wanted_kw, -max_kw * self.v2g), max_kw), hours)
+
+    def power_to_reach(self, target_kwh: float, energy_kwh: float, hours: float) -> float:
+        return max(target_kwh - energy_kwh, 0) / (self.efficiency * hours)
+
+    def floor_kwh(self, target_kwh: float, arrival_kwh: float, hours_left: float) -> float:
+        """A stay that outlasts the horizon may leave for later what full power can do, but not run down."""
+        later_kwh = self.power_kw * self.efficiency * max(hours_left, 0)
+        return max(target_kwh - later_kwh, min(arrival_kwh, target_kwh))

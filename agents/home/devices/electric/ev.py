@@ -1,0 +1,30 @@
+"""The keys of an electric car."""
+
+from collections.abc import Sequence
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from .....core.timeline import Timeline
+from ..base import Device
+from .car import Car
+from .stays import Stay, plugged_cars
+from .week import Commuter, Week
+
+
+class Ev(Car):
+    """An electric car and its charger. Give its `stays` or its `week`."""
+
+    stays: tuple[Stay, ...] | None = Field(None, description="When it is at home")
+    week: Week | None = Field(None, description="When it is away")
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if (self.stays is None) == (self.week is None):
+            raise ValueError("give either `stays` or `week`")
+        return self
+
+    def devices(self, timeline: Timeline) -> Sequence[Device[float]]:
+        if self.week:
+            return [Commuter.on(timeline, self, self.week)]
+        return plugged_cars(self, self.stays or (), timeline)

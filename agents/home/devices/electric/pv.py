@@ -1,0 +1,58 @@
+"""Rooftop PV that can be curtailed. Its setpoint is the share of the available power that it delivers."""
+
+from collections.abc import Sequence
+from typing import ClassVar
+
+import numpy as np
+import pyomo.environ as pyo
+from pydantic import Field
+
+from .....core.arrays import Floats
+from .....core.solver import Filled, Part, declare
+from .....core.timeline import Timeline
+from ...horizon import Horizon
+from ..base import Block, Brief, Device, Equipment, Outcome, Step, Values
+
+RELUCTANCE_PER_KWH = 1e-5
+"""Where export earns nothing, the home still exports rather than curtails."""
+
+
+def equations(b: Block, steps: int) -> None:
+    """Avramidis 2021, equation 1."""
+    declare(b, "max_curtailment")
+    declare(b, "hours available_kw", steps)
+    b.curtailed_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_curtailment * b.available_kw[t]))
+    b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.curtailed_kw[t] - b.available_kw[t])
+    b.generated_kw = pyo.Expression(range(steps), rule=lambda b, t: -b.power_kw[t])
+    b.preference = pyo.Expression(expr=RELUCTANCE_PER_KWH * sum(b.hours[t] * b.curtailed_kw[t] for t in range(steps)))
+
+
+class Pv(Equipment, Device[None]):
+    """Rooftop PV."""
+
+    column: ClassVar[str] = "pv_kw"
+
+    max_curtailment: float = Field(1, ge=0, le=1, description="The share of its output that the EMS may cut")
+
+    def devices(self, timeline: Timeline) -> Sequence["Pv"]:
+        return [self]
+
+    def initial_state(self, horizon: Horizon) -> None:
+        return None
+
+    def model(self, state: None, horizon: Horizon, brief: Brief) -> Filled:
+        return Part(equations, (horizon.periods,)), {
+            "hours": horizon.period_hours,
+            "max_curtailment": self.max_curtailment,
+            "available_kw": horizon.ahead * horizon.mean(horizon.conditions.pv_kw),
+        }
+
+    def setpoints(self, value: Values, horizon: Horizon) -> Floats:
+        return 1 - value("curtailed_kw") / np.maximum(horizon.mean(horizon.conditions.pv_kw), 1e-9)
+
+    def rule(self, state: None, step: Step) -> float:
+        return 1.0
+
+    def act(self, state: None, setpoint: float, step: Step) -> Outcome:
+        share = min(max(setpoint, 0.0), 1.0)
+        return Outcome(None, -share * step.conditions.pv_kw[step.t], share)

@@ -1,0 +1,121 @@
+"""A car that is known by its stays at home. Each stay is a device of its own."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from math import ceil
+
+import numpy as np
+import pyomo.environ as pyo
+from pydantic import Field
+
+from .....core.errors import InputError
+from .....core.parameters import Parameters
+from .....core.solver import Filled, Part, declare
+from .....core.timeline import Timeline
+from ...horizon import Horizon
+from ..base import Block, Brief, Device, Outcome, Step
+from ..clock import Moment, period
+from .car import Car, near_path, plugged_share
+
+
+def one_way_equations(b: Block, steps: int) -> None:
+    """A store that only fills can break its limits only at the end, so it needs no state in between."""
+    declare(b, "efficiency needed_kwh room_kwh")
+    declare(b, "hours max_charge_kw", steps)
+    b.charge_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_charge_kw[t]))
+    b.stored_kwh = pyo.Var(bounds=(0, b.room_kwh))
+    b.missing_kwh = pyo.Var(bounds=(0, None))
+    charged_kwh = sum(b.hours[t] * b.charge_kw[t] for t in range(steps))
+    b.energy_balance = pyo.Constraint(expr=b.stored_kwh == b.efficiency * charged_kwh)
+    b.end_target = pyo.Constraint(expr=b.stored_kwh + b.missing_kwh >= b.needed_kwh)
+    b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.charge_kw[t])
+    b.shortfall_kwh = pyo.Expression(expr=b.missing_kwh)
+    b.unmet = pyo.Expression(expr=b.missing_kwh)
+
+
+class Stay(Parameters):
+    """A time that the car is plugged in at home."""
+
+    arrive: Moment = Field(description="When it is plugged in")
+    depart: Moment = Field(description="When it leaves")
+    soc_arrive: float = Field(ge=0, le=1, description="Its state of charge on arrival")
+    soc_depart: float = Field(ge=0, le=1, description="The least it should leave with")
+
+
+@dataclass(frozen=True)
+class PluggedCar(Device[float]):
+    """Its state is its energy in kWh, and its setpoint is its mean power over the step."""
+
+    column = "ev_kw"
+
+    car: Car
+    stay: Stay
+    arrive: float
+    depart: float
+    """In steps of the run. A step partly inside the stay counts pro rata."""
+
+    @property
+    def target_kwh(self) -> float:
+        return self.stay.soc_depart * self.car.capacity_kwh
+
+    @property
+    def announced(self) -> float:
+        return self.arrive
+
+    def span(self, horizon: Horizon) -> range:
+        return horizon.span(self.arrive, self.depart)
+
+    def outlasts(self, horizon: Horizon) -> bool:
+        return self._target_in(horizon) < self.target_kwh
+
+    def initial_state(self, horizon: Horizon) -> float:
+        return self.stay.soc_arrive * self.car.capacity_kwh
+
+    def model(self, state: float, horizon: Horizon, brief: Brief) -> Filled:
+        car, periods, target_kwh = self.car, horizon.periods_for(self.span(horizon)), self._target_in(horizon)
+        steps = np.arange(horizon.first, horizon.stop, dtype=float)
+        plugged = horizon.ahead * horizon.mean(plugged_share(steps, self.arrive, self.depart))
+        max_kw, hours = car.power_kw * plugged, horizon.period_hours[periods]
+        if not (car.v2g or brief.car_weight or car.is_outside_limits(state)):
+            return Part(one_way_equations, (len(hours),), periods.start), {
+                "hours": hours,
+                "efficiency": car.efficiency,
+                "needed_kwh": target_kwh - state,
+                "room_kwh": car.limits_kwh(state)[1] - state,
+                "max_charge_kw": max_kw[periods],
+            }
+        store = car.block(state, target_kwh, (max_kw, max_kw * car.v2g), horizon, periods)
+        if not brief.car_weight:
+            return store
+        stay = (min(max(self.arrive, horizon.first + horizon.now), self.depart), self.depart)
+        path_kwh = np.interp(horizon.first + horizon.edges[1:], stay, (state, max(self.target_kwh, state)))
+        return near_path(store, path_kwh[periods], plugged[periods] * hours, brief)
+
+    def _target_in(self, horizon: Horizon) -> float:
+        hours_left = (self.depart - horizon.stop) * horizon.hours
+        return self.car.floor_kwh(self.target_kwh, self.initial_state(horizon), hours_left)
+
+    def rule(self, state: float, step: Step) -> float:
+        """Charge at once, up to the target."""
+        return self.car.power_to_reach(self.target_kwh, state, step.hours)
+
+    def act(self, state: float, setpoint: float, step: Step) -> Outcome:
+        plugged = min(step.number + 1, self.depart) - max(step.number, self.arrive)
+        if plugged <= 0:
+            return Outcome(state, 0.0, 0.0)
+        energy_kwh, power_kw = self.car.charge(state, setpoint, plugged, step.hours)
+        missing_kwh = max(self.target_kwh - energy_kwh, 0) if step.number + 1 == ceil(self.depart) else 0.0
+        readings = {"ev_soc": energy_kwh / self.car.capacity_kwh}
+        return Outcome(energy_kwh, power_kw, power_kw, missing_kwh, readings=readings)
+
+
+def plugged_cars(car: Car, stays: tuple[Stay, ...], timeline: Timeline) -> list[PluggedCar]:
+    plugged = [PluggedCar(car, stay, *period(stay.arrive, stay.depart, timeline)) for stay in stays]
+    plugged.sort(key=lambda one: one.arrive)
+    for one, other in pairwise(plugged):
+        if other.arrive < one.depart:
+            raise InputError(
+                f"a car's stays from {one.stay.arrive} and from {other.stay.arrive} overlap; "
+                "give full dates, or list a second car"
+            )
+    return plugged

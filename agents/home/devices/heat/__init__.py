@@ -1,0 +1,1 @@
+"""Heat for the rooms and for hot water."""

@@ -1,0 +1,132 @@
+"""District heat beside a heat pump, on a given demand for heat (Mazidi 2023 and Ghazvini 2022).
+
+Its setpoint is the share of the demand that the heat pump should serve.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pydantic import Field
+
+from .....core.arrays import Floats
+from .....core.solver import Filled, Part, declare, with_riders
+from .....core.timeline import Timeline
+from .....market.peaks import PeakFee
+from ... import peak
+from ...horizon import Conditions, Horizon
+from ..base import Block, Brief, Device, Equipment, Outcome, Step, Values
+from .cop import HeatingCurve
+
+
+def equations(b: Block, steps: int) -> None:
+    """Ghazvini 2022, equations 8, 9 and 12; Mazidi 2023, equations 3, 8, 10, 20 and 21."""
+    declare(b, "price_per_kwh efficiency max_pump_kw max_district_kw")
+    declare(b, "hours cop demand_kw", steps)
+    b.pump_kw = pyo.Var(range(steps), bounds=(0, b.max_pump_kw))
+    b.district_kw = pyo.Var(range(steps), bounds=(0, b.max_district_kw))
+    b.unserved_kw = pyo.Var(range(steps), bounds=(0, None))
+
+    def heat_balance(b: Block, t: int) -> object:
+        return b.cop[t] * b.pump_kw[t] + b.efficiency * b.district_kw[t] + b.unserved_kw[t] == b.demand_kw[t]
+
+    b.heat_balance = pyo.Constraint(range(steps), rule=heat_balance)
+    b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.pump_kw[t])
+    b.cost = pyo.Expression(expr=b.price_per_kwh * sum(b.hours[t] * b.district_kw[t] for t in range(steps)))
+    b.shortfall_kwh = pyo.Expression(expr=sum(b.hours[t] * b.unserved_kw[t] for t in range(steps)))
+    b.unmet = pyo.Expression(expr=b.shortfall_kwh)
+
+
+class SidePump(HeatingCurve):
+    """A modulating air-source heat pump beside the district heat."""
+
+    power_kw: float = Field(ge=0, description="The most electric power that it takes")
+    hot_water_supply_c: float = Field(55, description="Its supply temperature for hot water")
+
+
+class DistrictHeat(Equipment):
+    """District heat for the rooms and the hot water."""
+
+    price_per_kwh: float = Field(description="EUR per kWh bought")
+    max_kw: float = Field(30, ge=0, description="The most that it can buy")
+    efficiency: float = Field(1, gt=0, le=1, description="Useful heat per kWh bought")
+    peak_price_per_kw: float = Field(0, ge=0, description="EUR per kW of the highest hourly mean")
+    peak_period: Literal["month", "day"] = Field("month", description="That peak is billed by calendar month or day")
+    heat_pump: SidePump | None = Field(None, description="A heat pump that can serve the same demand")
+
+    def devices(self, timeline: Timeline) -> Sequence["HeatSupply"]:
+        fee = PeakFee(price_per_kw=self.peak_price_per_kw, period=self.peak_period)
+        return [HeatSupply(self, self.heat_pump or SidePump(power_kw=0), fee)]
+
+
+class HeatMeter(NamedTuple):
+    peak_kw: float = 0.0
+    this_hour_kwh: float = 0.0
+
+
+@dataclass(frozen=True)
+class HeatSupply(Device[HeatMeter]):
+    column: ClassVar[str] = "heat_pump_kw"
+
+    district: DistrictHeat
+    pump: SidePump
+    fee: PeakFee
+
+    def _demand_and_cop(self, conditions: Conditions, at: int | slice) -> tuple[Floats, Floats]:
+        """Ghazvini 2022, equation 11: the two COPs, weighted by the two demands."""
+        outside_c, water_kw = conditions.outside_c[at], conditions.hot_water_kw[at]
+        demand_kw = conditions.space_heat_kw[at] + water_kw
+        water_share = water_kw / np.maximum(demand_kw, 1e-9)
+        water_cop = self.pump.cop_between(outside_c, self.pump.hot_water_supply_c)
+        return demand_kw, (1 - water_share) * self.pump.cop(outside_c) + water_share * water_cop
+
+    def _by_period(self, horizon: Horizon) -> tuple[Floats, Floats]:
+        demand_kw, cop = self._demand_and_cop(horizon.conditions, slice(None))
+        return horizon.ahead * horizon.mean(demand_kw), horizon.mean(cop)
+
+    def initial_state(self, horizon: Horizon) -> HeatMeter:
+        return HeatMeter()
+
+    def model(self, state: HeatMeter, horizon: Horizon, brief: Brief) -> Filled:
+        (demand_kw, cop), district = self._by_period(horizon), self.district
+        inputs: dict[str, Floats | float] = {
+            "price_per_kwh": district.price_per_kwh,
+            "efficiency": district.efficiency,
+            "max_pump_kw": self.pump.power_kw,
+            "max_district_kw": district.max_kw,
+            "hours": horizon.period_hours,
+            "cop": cop,
+            "demand_kw": demand_kw,
+        }
+        fee = self.fee.price_per_kw and peak.model(
+            self.fee, state.peak_kw, horizon, ("district_kw",), open_kw=state.this_hour_kwh
+        )
+        return with_riders((Part(equations, (horizon.periods,)), inputs), peak=fee or None)
+
+    def setpoints(self, value: Values, horizon: Horizon) -> Floats:
+        demand_kw, cop = self._by_period(horizon)
+        return np.where(demand_kw > 1e-9, cop * value("pump_kw") / np.maximum(demand_kw, 1e-9), 1.0)
+
+    def rule(self, state: HeatMeter, step: Step) -> float:
+        """The heat pump first."""
+        return 1.0
+
+    def act(self, state: HeatMeter, setpoint: float, step: Step) -> Outcome:
+        """District heat serves the rest. Where that is not enough, the pump takes no more than it was told."""
+        district, (demand_kw, cop) = self.district, map(float, self._demand_and_cop(step.conditions, step.t))
+        power_kw = min(min(max(setpoint, 0.0), 1.0) * demand_kw / cop, self.pump.power_kw)
+        rest_kw = max(demand_kw - cop * power_kw, 0.0)
+        bought_kw = min(rest_kw / district.efficiency, district.max_kw)
+        hour_kwh = state.this_hour_kwh + bought_kw * step.hours
+        peak_kw, end = max(state.peak_kw, hour_kwh), step.horizon.timeline.clock(step.t + 1)
+        readings = {
+            "district_heat_kw": bought_kw,
+            "district_heat_cost": district.price_per_kwh * bought_kw * step.hours,
+            "district_heat_peak_fee": self.fee.price_per_kw * (peak_kw - state.peak_kw),
+        }
+        new_period = (end.hour, end.minute) == (0, 0) and self.fee.begins_anew(end.date())
+        after = HeatMeter(0.0 if new_period else peak_kw, hour_kwh if end.minute else 0.0)
+        shortfall_kwh = (rest_kw - district.efficiency * bought_kw) * step.hours
+        return Outcome(after, power_kw, cop * power_kw / max(demand_kw, 1e-9), shortfall_kwh, readings=readings)

@@ -1,0 +1,18 @@
+"""The keys of a heat pump that heats a modelled building."""
+
+from collections.abc import Sequence
+
+from pydantic import Field
+
+from .....core.timeline import Timeline
+from .buffered_heating import Buffer, BufferedHeating
+from .space_heating import SpaceHeating, SpacePump
+
+
+class HeatPump(SpacePump):
+    """An air-source heat pump and its building."""
+
+    buffer: Buffer | None = Field(None, description="A buffer between the pump and the floor")
+
+    def devices(self, timeline: Timeline) -> Sequence[SpaceHeating]:
+        return [BufferedHeating(self, self.buffer) if self.buffer else SpaceHeating(self)]

@@ -1,0 +1,78 @@
+"""A well-mixed store of heat (Correa-Florez 2018, equations 10, 14 and 15), as an EMS sees every tank."""
+
+from dataclasses import dataclass
+from math import exp, expm1
+
+import numpy as np
+import pyomo.environ as pyo
+
+from .....core.arrays import Floats
+from .....core.solver import Filled, Part, declare
+from ...horizon import Horizon
+from ..base import Block
+
+RESERVE_WEIGHT = 0.9
+"""A kWh missing from the reserve over the whole horizon weighs less than a kWh that is not served."""
+REFILL_HOURS = 3
+"""The time allowed for refilling a reserve that an unforeseen draw has used."""
+
+
+def equations(b: Block, steps: int, feeds: bool) -> None:
+    """The loss decays exactly, and the paper's cyclic equation 13 is replaced by a soft floor."""
+    declare(b, "capacity_kwh start_kwh")
+    declare(b, "hours kept held_hours time_share max_heat_kw draw_kw max_unserved_kw floor_kwh", steps)
+    b.heat_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_heat_kw[t]))
+    b.unserved_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_unserved_kw[t]))
+    b.spare_kwh = pyo.Var(range(steps), bounds=lambda b, t: (0, b.capacity_kwh - b.floor_kwh[t]))
+    b.low_kwh = pyo.Var(range(steps), bounds=lambda b, t: (0, b.floor_kwh[t]))
+
+    def energy_kwh(t: int) -> object:
+        return b.floor_kwh[t] + b.spare_kwh[t] - b.low_kwh[t] if t >= 0 else b.start_kwh
+
+    def energy_balance(b: Block, t: int) -> object:
+        fed_kw = b.parent_block().rooms.heat_kw[t] if feeds else 0
+        net_kw = b.heat_kw[t] - b.draw_kw[t] + b.unserved_kw[t] - fed_kw
+        return energy_kwh(t) == b.kept[t] * energy_kwh(t - 1) + b.held_hours[t] * net_kw
+
+    b.energy_balance = pyo.Constraint(range(steps), rule=energy_balance)
+    b.unserved_kwh = pyo.Expression(expr=sum(b.hours[t] * b.unserved_kw[t] for t in range(steps)))
+    low_kwh = sum(b.time_share[t] * b.low_kwh[t] for t in range(steps))
+    b.unmet = pyo.Expression(expr=b.unserved_kwh + RESERVE_WEIGHT * low_kwh)
+
+
+@dataclass(frozen=True)
+class Store:
+    capacity_kwh: float
+    reserve_kwh: float
+    end_kwh: float
+    """A floor at the end of a horizon."""
+    time_constant_h: float = 1e12
+
+    def model(self, energy_kwh: float, max_heat_kw: Floats, draw_kw: Floats, horizon: Horizon, feeds: bool) -> Filled:
+        """Arrays are by period. One that `feeds` gives its sibling block `rooms` their heat."""
+        hours, hours_ahead = horizon.period_hours, (horizon.edges[1:] - horizon.now) * horizon.hours
+        floor_kwh = np.interp(hours_ahead, [0, REFILL_HOURS], [min(energy_kwh, self.reserve_kwh), self.reserve_kwh])
+        floor_kwh[-1] = max(floor_kwh[-1], self.end_kwh)
+        # In past steps a negative draw makes up for the loss, so that the state arrives at `now` as it is.
+        draw_kw = np.where(horizon.ahead, draw_kw, -energy_kwh / self.time_constant_h)
+        return Part(equations, (horizon.periods, feeds)), {
+            "hours": hours,
+            "kept": np.exp(-hours / self.time_constant_h),
+            "held_hours": -self.time_constant_h * np.expm1(-hours / self.time_constant_h),
+            "time_share": hours / hours.sum(),
+            "capacity_kwh": self.capacity_kwh,
+            "start_kwh": energy_kwh,
+            "max_heat_kw": max_heat_kw * horizon.ahead,
+            "draw_kw": draw_kw,
+            "max_unserved_kw": np.maximum(draw_kw, 0),
+            "floor_kwh": floor_kwh,
+        }
+
+    def exchange(self, energy_kwh: float, heat_kw: float, draw_kw: float, hours: float) -> tuple[float, float, float]:
+        """The energy after a step, the heat that it had room for, and the part of the draw that it lacked, in kW."""
+        decay = -hours / self.time_constant_h
+        held_hours = -self.time_constant_h * expm1(decay)
+        unheated_kwh = exp(decay) * energy_kwh - held_hours * draw_kw
+        heat_kw = max(min(heat_kw, (self.capacity_kwh - unheated_kwh) / held_hours), 0.0)
+        balance_kwh = unheated_kwh + held_hours * heat_kw
+        return min(max(balance_kwh, 0.0), self.capacity_kwh), heat_kw, max(-balance_kwh, 0.0) / held_hours

@@ -1,0 +1,72 @@
+"""A hot-water tank with an electric heater. Its setpoint is its power."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pydantic import Field
+
+from .....core.solver import Filled, Part, declare, with_inner
+from .....core.timeline import Timeline
+from ...horizon import Horizon
+from ..base import Block, Brief, Device, Equipment, Outcome, Step
+from .compressor import hysteresis
+from .store import Store
+
+
+def equations(b: Block, steps: int) -> None:
+    declare(b, "cop")
+    b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.store.heat_kw[t] / b.cop)
+    b.shortfall_kwh = pyo.Expression(expr=b.store.unserved_kwh)
+
+
+class Filling(NamedTuple):
+    energy_kwh: float
+    on: bool = False
+
+
+class Tank(Equipment, Device[Filling]):
+    """A hot-water tank with an electric heater."""
+
+    column: ClassVar[str] = "hot_water_kw"
+
+    capacity_kwh: float = Field(gt=0, description="Usable heat when full")
+    power_kw: float = Field(ge=0, description="The heater's electric power")
+    cop: float = Field(1, gt=0, description="Heat per unit of electricity")
+    time_constant_h: float = Field(197.8, gt=0, description="Of its standing loss")
+    soc_start: float = Field(0.6, ge=0, le=1, description="How full it is at the start, and at a horizon's end")
+    soc_reserve: float = Field(0.4, ge=0, le=1, description="What it keeps for draws that it cannot foresee")
+
+    @cached_property
+    def _store(self) -> Store:
+        full_kwh = self.capacity_kwh
+        return Store(full_kwh, self.soc_reserve * full_kwh, self.soc_start * full_kwh, self.time_constant_h)
+
+    def devices(self, timeline: Timeline) -> Sequence["Tank"]:
+        return [self]
+
+    def initial_state(self, horizon: Horizon) -> Filling:
+        return Filling(self.soc_start * self.capacity_kwh)
+
+    def model(self, state: Filling, horizon: Horizon, brief: Brief) -> Filled:
+        max_heat_kw = np.full(horizon.periods, self.cop * self.power_kw)
+        draw_kw = horizon.mean(horizon.conditions.hot_water_kw)
+        store = self._store.model(state.energy_kwh, max_heat_kw, draw_kw, horizon, feeds=False)
+        return with_inner((Part(equations, (horizon.periods,)), {"cop": self.cop}), store=store)
+
+    def rule(self, state: Filling, step: Step) -> float:
+        """Keep it full."""
+        return self.power_kw
+
+    def relay(self, state: Filling, step: Step) -> float:
+        return self.power_kw * hysteresis(state.on, state.energy_kwh / self.capacity_kwh, self.soc_reserve, 1)
+
+    def act(self, state: Filling, setpoint: float, step: Step) -> Outcome:
+        wanted_kw, draw_kw = self.cop * min(setpoint, self.power_kw), step.conditions.hot_water_kw[step.t]
+        energy_kwh, heat_kw, unserved_kw = self._store.exchange(state.energy_kwh, wanted_kw, draw_kw, step.hours)
+        power_kw, readings = heat_kw / self.cop, {"tank_soc": energy_kwh / self.capacity_kwh}
+        return Outcome(
+            Filling(energy_kwh, heat_kw > 0), power_kw, power_kw, unserved_kw * step.hours, readings=readings
+        )

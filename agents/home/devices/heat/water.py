@@ -1,0 +1,100 @@
+"""A tank of water between two temperatures: well mixed for an EMS, and layered in the finer plant model."""
+
+from functools import cached_property
+from math import exp, pi
+from statistics import fmean
+from typing import Self
+
+from pydantic import Field, model_validator
+
+from .....core.parameters import Parameters
+from .store import Store
+
+KWH_PER_LITRE_K = 4.186 / 3600
+DIFFUSIVITY_M2_PER_H = 1.5e-7 * 3600
+HEIGHT_PER_DIAMETER = 2.5
+ROOM_C = 21.0
+"""Around a tank."""
+
+Layers = tuple[float, ...]
+"""Temperatures of equal volumes, from the bottom up. A well-mixed tank has one."""
+
+
+class WaterTank(Parameters):
+    """A tank of water."""
+
+    litres: float = Field(ge=10, description="Its volume")
+    min_c: float = Field(gt=ROOM_C, description="The mean temperature at which it counts as empty")
+    max_c: float = Field(le=100, description="The mean temperature at which it is full")
+    start_c: float | None = Field(None, description="At the start; by default half full")
+    end_c: float | None = Field(None, description="A floor at the end of the horizon; by default start_c")
+    loss_w_per_k: float | None = Field(None, ge=0, description="To the rooms; by default 0.1 x the root of `litres`")
+    layers: int = Field(10, ge=3, le=50, description="In the finer plant model")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.max_c < self.min_c + 1:
+            raise ValueError("max_c must be at least 1 K above min_c")
+        if not all(self.min_c <= c <= self.max_c for c in (self.start_c, self.end_c) if c is not None):
+            raise ValueError("start_c and end_c must lie from min_c to max_c")
+        return self
+
+    @property
+    def middle_c(self) -> float:
+        return (self.min_c + self.max_c) / 2
+
+    @property
+    def _loss_kw_per_k(self) -> float:
+        return (0.1 * float(self.litres**0.5) if self.loss_w_per_k is None else self.loss_w_per_k) / 1000
+
+    @property
+    def mean_loss_kw(self) -> float:
+        """When half full, which is how a well-mixed tank is taken to lose heat at all times."""
+        return self._loss_kw_per_k * (self.middle_c - ROOM_C)
+
+    def filled(self, layered: bool) -> Layers:
+        return (self.middle_c if self.start_c is None else self.start_c,) * (self.layers if layered else 1)
+
+    def usable_kwh(self, layers: Layers) -> float:
+        return KWH_PER_LITRE_K * self.litres * (min(max(fmean(layers), self.min_c), self.max_c) - self.min_c)
+
+    def mixed(self, usable_kwh: float) -> Layers:
+        return (self.min_c + usable_kwh / (KWH_PER_LITRE_K * self.litres),)
+
+    def store(self, reserve: float) -> Store:
+        full_kwh, end = self.usable_kwh((self.max_c,)), self.filled(False) if self.end_c is None else (self.end_c,)
+        return Store(full_kwh, reserve * full_kwh, self.usable_kwh(end))
+
+    @cached_property
+    def _layer_m(self) -> float:
+        return float((4 * self.litres / 1000 * HEIGHT_PER_DIAMETER**2 / pi) ** (1 / 3)) / self.layers
+
+    def flow(
+        self, layers: Layers, heat_kw: float, draw_kw: float, inlet_c: float, hours: float
+    ) -> tuple[Layers, float, float]:
+        """One short step of Gasser 2021, equation 3: the layers after it, the heat that it gave, and its loss, in kW.
+
+        Water leaves at the top, and comes back at the bottom. Heat goes into the layer above the bottom one.
+        """
+        kwh_per_k = KWH_PER_LITRE_K * self.litres / self.layers
+        per_layer_kw = kwh_per_k * max(layers[-1] - inlet_c, 0) / hours
+        moved = min(draw_kw / per_layer_kw, 1.0) if per_layer_kw else 0.0
+        risen = [c + moved * (below - c) for below, c in zip((inlet_c, *layers), layers, strict=False)]
+        risen[1] += heat_kw * hours / kwh_per_k
+        spread = DIFFUSIVITY_M2_PER_H * hours / self._layer_m**2
+        kept = exp(-self._loss_kw_per_k * hours / (kwh_per_k * self.layers))
+        neighbours = zip((risen[0], *risen), risen, (*risen[1:], risen[-1]), strict=False)
+        after = [ROOM_C + kept * (c + spread * (below - 2 * c + above) - ROOM_C) for below, c, above in neighbours]
+        return _stratified(after), moved * per_layer_kw, kwh_per_k * (sum(risen) - sum(after)) / hours
+
+
+def _stratified(temperatures: list[float]) -> Layers:
+    """Convection: water that is warmer than that above it mixes with it."""
+    pools: list[tuple[float, int]] = []
+    for total in temperatures:
+        count = 1
+        while pools and pools[-1][0] * count > total * pools[-1][1]:
+            below, more = pools.pop()
+            total, count = total + below, count + more
+        pools.append((total, count))
+    return tuple(total / count for total, count in pools for _ in range(count))

@@ -1,0 +1,134 @@
+"""A heat pump on a hot-water tank (Gasser 2021, sections 2.2 and 2.3). Its setpoint is its share of full power."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from statistics import fmean
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+from pydantic import Field
+
+from .....core.arrays import Floats
+from .....core.solver import Filled, Part, declare, with_inner
+from .....core.timeline import Timeline
+from ...horizon import Horizon
+from ..base import Block, Brief, Device, Outcome, Step, Values
+from . import tank
+from .compressor import Compressor, hysteresis
+from .cop import Coefficients, Cop
+from .store import Store
+from .water import ROOM_C, Layers, WaterTank
+
+COLD_WATER_C = 10.0
+
+
+def equations(b: Block, steps: int) -> None:
+    """Equation 1c: it takes its heat from the rooms, and its tank gives some back."""
+    tank.equations(b, steps)
+    declare(b, "loss_kw", steps)
+    b.indoor_heat_kw = pyo.Expression(range(steps), rule=lambda b, t: b.loss_kw[t] + b.power_kw[t] - b.store.heat_kw[t])
+
+
+class HotWaterTank(WaterTank):
+    """Its tank."""
+
+    min_c: float = Field(41, gt=ROOM_C, description="Empty at this mean temperature; water is used at it")
+    max_c: float = Field(59, le=100, description="The mean temperature at which it is full")
+
+
+class Water(NamedTuple):
+    layers: Layers
+    on: bool = False
+
+
+class WaterHeatPump(Compressor, Cop, Device[Water]):
+    """A hot-water heat pump that draws on the air in the rooms."""
+
+    column: ClassVar[str] = "hot_water_kw"
+    indoors: ClassVar[str] = "affects"
+    usual: ClassVar[Coefficients] = (5.0, 0.06, -0.06)
+
+    power_kw: float = Field(gt=0, description="Its electric power")
+    tank: HotWaterTank
+    soc_reserve: float = Field(0.4, ge=0, le=1, description="What it keeps for draws that it cannot foresee")
+
+    @property
+    def switches(self) -> bool:
+        return self.on_off
+
+    @property
+    def drifts(self) -> bool:
+        return self.fine_plant
+
+    @cached_property
+    def _store(self) -> Store:
+        return self.tank.store(self.soc_reserve)
+
+    @cached_property
+    def _mean_cop(self) -> float:
+        return float(self.cop_between(ROOM_C, self.tank.middle_c))
+
+    def devices(self, timeline: Timeline) -> Sequence["WaterHeatPump"]:
+        return [self]
+
+    def initial_state(self, horizon: Horizon) -> Water:
+        return Water(self.tank.filled(self.fine_plant))
+
+    def model(self, state: Water, horizon: Horizon, brief: Brief) -> Filled:
+        loss_kw, max_heat_kw = self.tank.mean_loss_kw, np.full(horizon.periods, self._mean_cop * self.power_kw)
+        draw_kw = horizon.mean(horizon.conditions.hot_water_kw) + loss_kw
+        store = self._store.model(self.tank.usable_kwh(state.layers), max_heat_kw, draw_kw, horizon, feeds=False)
+        pump: Filled = Part(equations, (horizon.periods,)), {"cop": self._mean_cop, "loss_kw": loss_kw * horizon.ahead}
+        return with_inner(pump, store=self.switched(store, state.on, horizon, brief))
+
+    def setpoints(self, value: Values, horizon: Horizon) -> Floats:
+        return value("power_kw") / self.power_kw
+
+    def rule(self, state: Water, step: Step) -> float:
+        """Keep it full, or as nearly so as an on/off pump can."""
+        return self.relay(state, step) if self.on_off else 1.0
+
+    def relay(self, state: Water, step: Step) -> float:
+        soc = self.tank.usable_kwh(state.layers) / self._store.capacity_kwh
+        return hysteresis(state.on, soc, self.soc_reserve, 1)
+
+    def act(self, state: Water, setpoint: float, step: Step) -> Outcome:
+        share, draw_kw = min(max(setpoint, 0.0), 1.0), step.conditions.hot_water_kw[step.t]
+        run = self._layered if self.fine_plant else self._mixed
+        layers, power_kw, indoor_heat_kw, unserved_kw = run(state.layers, share * self.power_kw, draw_kw, step.hours)
+        on, soc = (
+            power_kw > max(share * self.power_kw - 1e-6, 0),
+            self.tank.usable_kwh(layers) / self._store.capacity_kwh,
+        )
+        readings = {"tank_soc": soc, "tank_c": fmean(layers)}
+        shortfall_kwh = unserved_kw * step.hours
+        return Outcome(
+            Water(layers, on), power_kw, power_kw / self.power_kw, shortfall_kwh, 0.0, readings, indoor_heat_kw
+        )
+
+    def _mixed(
+        self, layers: Layers, power_kw: float, draw_kw: float, hours: float
+    ) -> tuple[Layers, float, float, float]:
+        """The layers, and in kW the power, the heat into the rooms and the unserved draw."""
+        cop, loss_kw = self._mean_cop, self.tank.mean_loss_kw
+        energy_kwh, heat_kw, unserved_kw = self._store.exchange(
+            self.tank.usable_kwh(layers), cop * power_kw, draw_kw + loss_kw, hours
+        )
+        return self.tank.mixed(energy_kwh), heat_kw / cop, loss_kw + heat_kw / cop - heat_kw, unserved_kw
+
+    def _layered(
+        self, layers: Layers, power_kw: float, draw_kw: float, hours: float
+    ) -> tuple[Layers, float, float, float]:
+        """The COP follows the layer that is heated. Water below `min_c` serves only its share of the draw."""
+        count, sums = self.plant_steps(hours), np.zeros(3)
+        for _ in range(count):
+            running_kw = power_kw * (fmean(layers) < self.tank.max_c)
+            heat_kw = running_kw and running_kw * float(self.cop_between(ROOM_C, layers[1]))
+            warm_enough = min((layers[-1] - COLD_WATER_C) / (self.tank.min_c - COLD_WATER_C), 1)
+            layers, given_kw, loss_kw = self.tank.flow(
+                layers, heat_kw, warm_enough * draw_kw, COLD_WATER_C, hours / count
+            )
+            sums += (running_kw, loss_kw + running_kw - heat_kw, draw_kw - given_kw)
+        power_kw, indoor_heat_kw, unserved_kw = (sums / count).tolist()
+        return layers, power_kw, indoor_heat_kw, max(unserved_kw, 0.0)

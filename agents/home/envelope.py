@@ -1,0 +1,134 @@
+"""The flexibility envelope (Gasser 2021, section 3.2): which steady power the flexible devices can hold how long."""
+
+from dataclasses import replace
+from math import ceil
+from typing import Annotated, Literal
+
+import numpy as np
+import pyomo.environ as pyo
+from pydantic import Field
+
+from ...core.arrays import Floats, Ints
+from ...core.errors import InfeasibleError
+from ...core.parameters import Parameters
+from ...core.solver import Inputs, Part, declare
+from ...core.timeline import Timeline
+from ...market.messages import Signal
+from ...market.services import Envelope
+from ...market.tariffs import Rates
+from .control.base import Clause, Situation
+from .control.ems import Ems
+from .control.objective import Objective
+from .control.solving import SolverSettings
+from .devices.base import Block
+from .devices.electric.pv import Pv
+from .house import House, Setpoints, net_kw
+
+PULL = 0.01
+"""The weight of a kW or a kWh in these solves: far below that of any need, and of the DSO's limits."""
+
+
+class EnvelopeSettings(Parameters):
+    """With this group, even an empty one, the home reports its flexibility envelope."""
+
+    shorthand = "method"
+
+    method: Literal["verified", "energy_bounds"] = Field(
+        "verified", description="verified on the home's model, or the paper's energy_bounds, which may promise too much"
+    )
+    every_minutes: int = Field(360, ge=5, description="From midnight on")
+    durations_h: tuple[Annotated[float, Field(gt=0)], ...] = Field(
+        (0.25, 1, 2, 4, 8, 12), min_length=1, description="Rounded up to steps; those past the horizon are left out"
+    )
+
+
+def holding(b: Block, steps: int) -> None:
+    """The flexible devices draw `held_kw` wherever `leeway_kw` is 0, and no need fares worse for it."""
+    grid_kw, base_kw = b.parent_block().grid_kw, b.parent_block().base_kw
+    declare(b, "pull most_unmet")
+    declare(b, "leeway_kw lower_kw upper_kw", steps)
+    b.held_kw = pyo.Var()
+    b.steady = pyo.Constraint(
+        range(steps), rule=lambda b, t: (-b.leeway_kw[t], grid_kw[t] - base_kw[t] - b.held_kw, b.leeway_kw[t])
+    )
+    b.within_limits = pyo.Constraint(range(steps), rule=lambda b, t: (b.lower_kw[t], grid_kw[t], b.upper_kw[t]))
+    b.unmet_ceiling = pyo.Expression(expr=b.most_unmet)
+    b.signal = pyo.Expression(expr=-b.pull * b.held_kw)
+
+
+class Surveyor:
+    """Flexible are batteries, cars, heat pumps and tanks, by their mean power in a step. All else keeps its plan."""
+
+    def __init__(self, house: House, settings: EnvelopeSettings) -> None:
+        self._house, self._settings = house, settings
+        self.ems = Ems(house, SolverSettings(), Objective(money_weight=0))
+
+    def is_due(self, t: int, timeline: Timeline) -> bool:
+        return t % max(self._settings.every_minutes // timeline.step_minutes, 1) == 0
+
+    def survey(self, situation: Situation, setpoints: Setpoints, planned_kw: Floats, limits: Signal) -> Envelope:
+        """`limits` are the DSO's. The home passes them only where its needs leave it no choice."""
+        situation, horizon = self.flexible_part(situation, setpoints), situation.horizon
+        base_kw, ahead = situation.horizon.conditions.load_kw, slice(horizon.now, None)
+        steps = np.unique([ceil(hours / horizon.hours - 1e-9) for hours in self._settings.durations_h])
+        steps = steps[steps <= horizon.steps - horizon.now]
+        find = self._verified if self._settings.method == "verified" else self._from_energy_bounds
+        lowest_kw, highest_kw = find(situation, replace(limits, excess_per_kwh=1.0, effort="rough"), steps)
+        empty = ~(lowest_kw <= highest_kw + 1e-6)
+        lowest_kw[empty] = highest_kw[empty] = np.nan
+        mean_planned_kw = np.cumsum((planned_kw - base_kw)[ahead])[steps - 1] / steps
+        return Envelope(steps * horizon.hours, lowest_kw, np.maximum(highest_kw, lowest_kw), mean_planned_kw)
+
+    def flexible_part(self, situation: Situation, setpoints: Setpoints) -> Situation:
+        """With all other devices as part of the base load, and without prices."""
+        house, horizon = self._house, situation.horizon
+        flexible = {n for n in situation.states if house.devices[n].dimmable and not isinstance(house.devices[n], Pv)}
+        fixed = {n: state for n, state in situation.states.items() if n not in flexible}
+        steps = enumerate(house.play(fixed, setpoints, horizon), start=horizon.now)
+        base_kw = np.concatenate([situation.past_kw, [net_kw(outcomes, horizon, t) for t, outcomes in steps]])
+        nothing = np.zeros(horizon.steps)
+        return replace(
+            situation,
+            horizon=replace(horizon, conditions=replace(horizon.conditions, load_kw=base_kw)),
+            states={n: state for n, state in situation.states.items() if n in flexible},
+            rates=Rates(nothing, nothing),
+            whole_until=0,
+        )
+
+    def _from_energy_bounds(self, situation: Situation, limits: Signal, steps: Ints) -> tuple[Floats, Floats]:
+        """A level lasts while its line stays between drawing as late and little, and as early and much, as can be."""
+        horizon, levels = situation.horizon, []
+        base_kw, ahead = horizon.conditions.load_kw, slice(horizon.now, None)
+        earliness = PULL * np.linspace(1, 0, horizon.steps, endpoint=False)
+        self.ems.consider(situation)
+        for sign, limit_kw in ((-1, limits.lower_kw), (1, limits.upper_kw)):
+            flexible_kw = (self.ems.schedule(replace(limits, adder_per_kwh=-sign * earliness)).grid_kw - base_kw)[ahead]
+            mean_kw = np.cumsum(flexible_kw) / np.arange(1, len(flexible_kw) + 1)
+            reach_kw = np.minimum(sign * mean_kw, sign * (limit_kw - base_kw)[ahead])
+            levels.append(sign * np.minimum.accumulate(reach_kw)[steps - 1])
+        return levels[0], levels[1]
+
+    def _verified(self, situation: Situation, limits: Signal, steps: Ints) -> tuple[Floats, Floats]:
+        """Each end of each range is the level of a whole plan."""
+        horizon, wide_kw = situation.horizon, 1e4
+        free = {"pull": 0.0, "most_unmet": 1e9, "leeway_kw": wide_kw, "lower_kw": -wide_kw, "upper_kw": wide_kw}
+        self.ems.consider(situation.bound_by("hold", Clause((Part(holding, (horizon.steps,)), free))))
+        grid_kw = self.ems.schedule(limits).grid_kw
+        kept: Inputs = {
+            "most_unmet": self.ems.solve(limits).total("unmet") + 1e-7,
+            "lower_kw": np.maximum(np.minimum(limits.lower_kw, grid_kw), -wide_kw),
+            "upper_kw": np.minimum(np.maximum(limits.upper_kw, grid_kw), wide_kw),
+        }
+        levels_kw = np.full((2, len(steps)), np.nan)
+        for side, sign in enumerate((-1, 1)):
+            for k, count in enumerate(steps):
+                held = (np.arange(horizon.steps) >= horizon.now) & (np.arange(horizon.steps) < horizon.now + count)
+                self.ems.revise("hold", {**kept, "pull": sign * PULL, "leeway_kw": np.where(held, 0, wide_kw)})
+                try:
+                    levels_kw[side, k] = self.ems.read(self.ems.solve(Signal(effort="rough"))).clause_value(
+                        "hold.held_kw"
+                    )[0]
+                except InfeasibleError:
+                    break
+        # A level that holds for longer holds for less long too.
+        return np.fmin.accumulate(levels_kw[0, ::-1])[::-1], np.fmax.accumulate(levels_kw[1, ::-1])[::-1]

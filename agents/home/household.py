@@ -1,0 +1,77 @@
+"""All that makes one home, and the keys of its EMS."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Literal
+
+from pydantic import Field
+
+from ...core.parameters import Parameters
+from ...market.spot import SpotPrices
+from ...market.tariffs import Tariff
+from .control.base import Controller
+from .control.ems import Ems
+from .control.objective import Objective
+from .control.passive import Passive
+from .control.rolling import Rolling
+from .control.solving import SolverSettings
+from .envelope import EnvelopeSettings
+from .forecast import Outlook
+from .house import House
+from .methods.base import Context, Method, MethodSettings
+from .methods.grid_friendly import GridFriendly
+from .methods.net_energy import NetEnergy
+from .methods.offers import Offers
+from .methods.peak_target import PeakTarget
+from .methods.prospect import Foresee
+
+ControllerName = Literal["ems", "passive", "hysteresis"]
+
+
+class EmsSettings(Parameters):
+    """How an EMS plans. A group that is off by default is switched on by any of its keys, or by `{}`."""
+
+    objective: Objective = Field(default_factory=Objective)
+    whole_hours: float | None = Field(
+        2,
+        gt=0,
+        description="On/off pumps, freezers and minimum powers are decided this far ahead, and planned as shares of "
+        "the time beyond that and in the market; null decides all of it, which is slow",
+    )
+    rolling: Rolling | None = Field(None, description="A rolling horizon")
+    peak_target: PeakTarget | None = Field(None, description="Two stages under a monthly peak fee")
+    net_energy: NetEnergy | None = Field(None, description="A yearly target for import less export")
+    grid_friendly: GridFriendly | None = Field(None, description="Energy-neutral flexibility within a cost tolerance")
+    offers: Offers | None = Field(None, description="Offers of flexibility at a set price")
+    envelope: EnvelopeSettings | None = Field(None, description="Reports of its flexibility envelope")
+
+    def methods(self) -> list[MethodSettings]:
+        return [value for _, value in self if isinstance(value, MethodSettings)]
+
+
+@dataclass(frozen=True)
+class Household:
+    name: str
+    house: House
+    outlook: Outlook
+    tariff: Tariff
+    carbon: SpotPrices
+    """In kg per kWh. It becomes known as the prices do."""
+    foresee: Foresee
+    has_ems: bool = True
+    settings: EmsSettings = field(default_factory=EmsSettings)
+    solver: SolverSettings = field(default_factory=SolverSettings)
+    kvar_per_kw: float = 0.0
+    """Of the base load. The devices run at unity power factor."""
+    seed: int = 1
+    dso_acts: bool = True
+
+    @cached_property
+    def controller(self) -> Controller:
+        return Ems(self.house, self.solver, self.settings.objective) if self.has_ems else Passive(self.house)
+
+    def start_methods(self) -> list[Method]:
+        money_weight = self.settings.objective.weights.money_weight
+        context = Context(self.name, self.seed, self.tariff, self.house.connection_kw, money_weight, self.foresee)
+        chosen = self.settings.methods() if self.has_ems else []
+        return [settings.start(context) for settings in chosen if self.dso_acts or not settings.serves_dso]

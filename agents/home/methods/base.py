@@ -1,0 +1,77 @@
+"""What a method may do in a home's day."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from ....core.arrays import Floats
+from ....core.parameters import Parameters
+from ....market.calendar import Day
+from ....market.services import Report
+from ....market.tariffs import Tariff
+from ..control.base import Schedule, Situation
+from ..knowledge import Books, Knowledge
+from ..record import Record
+from .prospect import Foresee
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a method knows of its home from the start."""
+
+    name: str
+    seed: int
+    tariff: Tariff
+    connection_kw: float
+    money_weight: float
+    foresee: Foresee
+
+
+@dataclass(frozen=True)
+class Desk:
+    """A method's turn in the course of the day."""
+
+    known: Knowledge
+    current: Schedule
+    replan: Callable[[], Schedule]
+    """Plans on steps that do not grow, within the DSO's limits and with every method's clauses. The home follows it."""
+
+    def baseline(self) -> Schedule:
+        """A plan made now, before the method changes anything."""
+        horizon = self.current.horizon
+        return (
+            self.current if horizon.first + horizon.now == self.known.issued and not horizon.growing else self.replan()
+        )
+
+
+class Method:
+    """In the order of a day. Whatever it takes on for one day, it lays down when that closes."""
+
+    def shape(self, situation: Situation, known: Knowledge) -> Situation:
+        """Have its say in a situation, before any plan is made on it."""
+        return situation
+
+    def hear(self, call_kw: Floats, baseline: Schedule) -> bool:
+        """Take the DSO's call, before the market's rounds. Returns whether that changes what the home can offer."""
+        return False
+
+    def accept(self, awarded: Schedule) -> None:
+        """The market has closed."""
+
+    def is_due(self, t: int, day: Day) -> bool:
+        return False
+
+    def intervene(self, desk: Desk) -> None:
+        """Act in a step in which it is due."""
+
+    def close(self, day: Day, books: Books, record: Record) -> Sequence[Report]:
+        return []
+
+
+class MethodSettings(Parameters):
+    serves_dso: ClassVar[bool] = False
+    """Such a method rests where the DSO does nothing at all."""
+
+    @abstractmethod
+    def start(self, context: Context) -> Method: ...

@@ -1,0 +1,170 @@
+"""Avramidis 2021's grid-friendly home: flexibility that takes no more energy, makes no new peak and costs little."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+import pyomo.environ as pyo
+from pydantic import Field
+
+from ....core.arrays import Floats
+from ....core.solver import Part, declare
+from ....core.streams import stream
+from ....market.calendar import Day
+from ....market.services import Service
+from ..control.base import Clause, Schedule, Situation
+from ..devices.base import Block
+from ..knowledge import Books, Knowledge
+from ..record import Record
+from .base import Context, Desk, Method, MethodSettings
+from .promise import promise
+
+MILD_SHARES, HARD_SHARES = (0.1, 0.2), (0.25, 0.5)
+"""The range of a random request as a share of the peak: in spring and autumn, and in summer and winter."""
+EAGERNESS_PER_KWH = 100.0
+"""Relief comes before cost, as far as the tolerance allows."""
+SLACK = 1e-6
+
+
+def equations(b: Block, steps: int) -> None:
+    """Equations 31 and 33 to 35."""
+    meter = b.parent_block()
+    declare(b, "requested_kwh called_kwh net_kwh tolerated_cost price_per_kwh eagerness")
+    declare(b, "direction limit_kw", steps)
+    b.relief_kwh = pyo.Var(bounds=(0, b.requested_kwh))
+    energy_kwh = [meter.hours[t] * meter.grid_kw[t] for t in range(steps)]
+    b.relieves = pyo.Constraint(
+        expr=sum(b.direction[t] * energy_kwh[t] for t in range(steps)) + b.relief_kwh <= b.called_kwh
+    )
+    b.energy_neutral = pyo.Constraint(expr=sum(energy_kwh) <= b.net_kwh)
+    b.no_new_peak = pyo.Constraint(range(steps), rule=lambda b, t: (-b.limit_kw[t], meter.grid_kw[t], b.limit_kw[t]))
+    b.cost_ceiling = pyo.Expression(expr=b.tolerated_cost + b.price_per_kwh * b.relief_kwh)
+    b.preference = pyo.Expression(expr=-b.eagerness * b.relief_kwh)
+
+
+def request_probability(peak_kw: float, limit_kw: float) -> float:
+    """Equation 32."""
+    return min(peak_kw / limit_kw, 1.0)
+
+
+def limits_kw(baseline_kw: Floats, call_kw: Floats) -> Floats:
+    """Equations 34 and 35, on import and export alike. A step of the request itself may stay where it was."""
+    size_kw, called = np.abs(baseline_kw), call_kw != 0
+    second_kw = max((size_kw - np.abs(call_kw)).max(), 0.0)
+    return np.where(called, np.maximum(size_kw, second_kw), second_kw)
+
+
+class GridFriendly(MethodSettings):
+    """With this group, even an empty one, the home's flexibility is energy-neutral and within its owner's tolerance."""
+
+    serves_dso: ClassVar[bool] = True
+    shorthand = "requests"
+
+    requests: Literal["dso", "random"] = Field(
+        "dso", description="Those of the dso, through the market, or the paper's random ones on its highest hour"
+    )
+    tolerance: float = Field(
+        0.15, ge=0, description="The share of its plan's cost that the owner gives up, beyond the pay"
+    )
+    price_per_kwh: float = Field(
+        0.15, ge=0, description="EUR: the pay that it counts on, and gets for a random request"
+    )
+    limit_kw: float = Field(10, gt=0, description="A random request is certain at this peak, and less likely below")
+
+    def start(self, context: Context) -> "Befriending":
+        return Befriending(self, context)
+
+
+@dataclass
+class _Request:
+    """By step of the horizon on which it was made, which begins at midnight."""
+
+    baseline: Schedule
+    call_kw: Floats
+    promised_kw: Floats | None = None
+    """The net power that the home has taken on. None while it is being planned or traded."""
+
+
+class Befriending(Method):
+    def __init__(self, keys: GridFriendly, context: Context) -> None:
+        self._keys, self._context = keys, context
+        self._request: _Request | None = None
+
+    def hear(self, call_kw: Floats, baseline: Schedule) -> bool:
+        if self._keys.requests == "dso":
+            self._request = _Request(baseline, call_kw)
+        return self._request is not None
+
+    def accept(self, awarded: Schedule) -> None:
+        if self._request:
+            self._request.promised_kw = awarded.grid_kw
+
+    def is_due(self, t: int, day: Day) -> bool:
+        return t == 0 and self._keys.requests == "random"
+
+    def intervene(self, desk: Desk) -> None:
+        baseline = desk.baseline()
+        if (call_kw := self._random_call_kw(baseline, desk.known.day)).any():
+            self._request = _Request(baseline, call_kw)
+            self._request.promised_kw = desk.replan().grid_kw
+
+    def _random_call_kw(self, baseline: Schedule, day: Day) -> Floats:
+        per_hour, rng = (
+            60 // day.horizon.step_minutes,
+            stream(self._context.seed, self._context.name, "request", day.date),
+        )
+        hours = min(day.steps, baseline.horizon.steps) // per_hour
+        hourly_kw = baseline.grid_kw[: hours * per_hour].reshape(hours, per_hour).mean(axis=1)
+        hour, call_kw = int(np.abs(hourly_kw).argmax()), np.zeros(baseline.horizon.steps)
+        if rng.random() < request_probability(abs(hourly_kw[hour]), self._keys.limit_kw):
+            shares = MILD_SHARES if day.date.month // 3 % 2 else HARD_SHARES
+            call_kw[hour * per_hour : (hour + 1) * per_hour] = rng.uniform(*shares) * hourly_kw[hour]
+        return call_kw
+
+    def shape(self, situation: Situation, known: Knowledge) -> Situation:
+        if (request := self._request) is None:
+            return situation
+        if request.promised_kw is None:
+            return situation.bound_by("request", self._terms(request))
+        if self._keys.requests == "dso":  # The award's limits bind it from here on.
+            return situation
+        beyond = (0, known.day.horizon.steps - len(request.call_kw))
+        limit_kw = np.pad(limits_kw(request.baseline.grid_kw, request.call_kw), beyond, constant_values=np.inf)
+        call_kw, promised_kw = (np.pad(kw, beyond) for kw in (request.call_kw, request.promised_kw))
+        lower_kw, upper_kw = np.where(call_kw < 0, promised_kw, -limit_kw), np.where(call_kw > 0, promised_kw, limit_kw)
+        window, price = known.within(situation.horizon), 1 + self._keys.price_per_kwh
+        return situation.bound_by("relief", promise(lower_kw[window], upper_kw[window], price, situation.horizon))
+
+    def _terms(self, request: _Request) -> Clause:
+        keys, baseline, hours = self._keys, request.baseline, request.baseline.horizon.hours
+        eagerness, direction = EAGERNESS_PER_KWH * (keys.requests == "random"), np.sign(request.call_kw)
+        inputs = {
+            "requested_kwh": hours * np.abs(request.call_kw).sum(),
+            "called_kwh": hours * direction @ baseline.grid_kw + SLACK,
+            "net_kwh": hours * baseline.grid_kw.sum() + SLACK,
+            "tolerated_cost": baseline.money + keys.tolerance * abs(baseline.money) + SLACK,
+            "price_per_kwh": keys.price_per_kwh,
+            "eagerness": eagerness,
+            "direction": direction,
+            "limit_kw": limits_kw(baseline.grid_kw, request.call_kw) + SLACK,
+        }
+        return Clause((Part(equations, (baseline.horizon.steps,)), inputs), eagerness)
+
+    def close(self, day: Day, books: Books, record: Record) -> Sequence[Service]:
+        """Relief counts over the day's called steps together. The market pays for the DSO's requests."""
+        request, self._request = self._request, None
+        if request is None or request.promised_kw is None:
+            return []
+        if not len(steps := np.flatnonzero(request.call_kw[: day.steps])):
+            return []
+        call_kw, baseline_kw = request.call_kw[steps], request.baseline.grid_kw[steps]
+        offered, delivered = (
+            float(np.clip(np.sign(call_kw) @ (baseline_kw - kw[steps]) / np.abs(call_kw).sum(), 0, 1))
+            for kw in (request.promised_kw, record["grid_kw"] + record["curtailed_kw"])
+        )
+        price = self._keys.price_per_kwh * day.horizon.hours * (self._keys.requests == "random")
+        return [
+            Service(f"{self._keys.requests}_request", t, kw, offered * kw, delivered * kw, price * delivered * kw, 0.0)
+            for t, kw in zip(steps.tolist(), np.abs(call_kw).tolist(), strict=True)
+        ]

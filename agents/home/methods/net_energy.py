@@ -1,0 +1,94 @@
+"""Avramidis 2021's sustainable home: a yearly target for net energy, kept by adaptive relax-and-reduce."""
+
+from collections.abc import Sequence
+from datetime import date, datetime, timedelta
+
+import numpy as np
+import pyomo.environ as pyo
+from pydantic import Field
+
+from ....core.solver import Part, declare
+from ....core.timeline import midnight
+from ....market.calendar import Day
+from ....market.services import Target
+from ..control.base import Clause, Situation
+from ..devices.base import Block
+from ..knowledge import Books, Knowledge
+from ..record import Record
+from .base import Context, Method, MethodSettings
+from .rest_of_year import RestOfYear
+
+
+def equations(b: Block, steps: int, points: int) -> None:
+    """Equations 29 and 30. The rest of the year is a mix of the points of its curve."""
+    meter = b.parent_block()
+    declare(b, "room_kwh excess_price")
+    declare(b, "counted_hours", steps)
+    declare(b, "rest_cost rest_kwh", points)
+    b.mix, b.excess_kwh = pyo.Var(range(points), bounds=(0, 1)), pyo.Var(bounds=(0, None))
+    b.one_mix = pyo.Constraint(expr=sum(b.mix.values()) == 1)
+    horizon_kwh = sum(b.counted_hours[t] * meter.grid_kw[t] for t in range(steps))
+    rest_kwh, rest_cost = (sum(values[k] * b.mix[k] for k in b.mix) for values in (b.rest_kwh, b.rest_cost))
+    b.target = pyo.Constraint(expr=horizon_kwh + rest_kwh - b.excess_kwh <= b.room_kwh)
+    b.preference = pyo.Expression(expr=rest_cost + b.excess_price * b.excess_kwh)
+
+
+class NetEnergy(MethodSettings):
+    """With this group, even an empty one, the home keeps its import less export over a year within a target."""
+
+    shorthand = "target_kwh"
+
+    target_kwh: float = Field(0, description="Where it cannot be reached, the home gets as near as it can, and says so")
+    days: int = Field(365, ge=1, le=366, description="The length of that year, which begins with the run")
+    weeks: int = Field(12, ge=1, description="How many of the year's weeks are solved to stand for all")
+    max_price_per_kwh: float = Field(10, gt=0, description="The most that it pays in EUR for a kWh less")
+
+    def start(self, context: Context) -> "NetKeeping":
+        return NetKeeping(self, context)
+
+
+class NetKeeping(Method):
+    def __init__(self, keys: NetEnergy, context: Context) -> None:
+        self._keys, self._context = keys, context
+        self._year: tuple[date, RestOfYear] | None = None
+
+    def _year_of(self, day: Day, days_done: int) -> tuple[int, datetime, RestOfYear]:
+        """The day's number in its year, when that year began, and its remainders."""
+        keys, number = self._keys, days_done % self._keys.days
+        first = day.date - timedelta(number)
+        if self._year is None or self._year[0] != first:
+            prospect = self._context.foresee(first, keys.days)
+            self._year = first, RestOfYear(prospect, self._context.tariff, keys.weeks, keys.max_price_per_kwh)
+        return number, midnight(first, day.horizon.timezone), self._year[1]
+
+    def shape(self, situation: Situation, known: Knowledge) -> Situation:
+        keys, horizon, net_kwh, timeline = (
+            self._keys,
+            situation.horizon,
+            known.books.net_kwh,
+            situation.horizon.timeline,
+        )
+        number, began, rest = self._year_of(known.day, len(net_kwh))
+        cost, rest_kwh = rest.curve(round((timeline.time(timeline.steps) - began) / timedelta(hours=1)), number)
+        used_kwh = (
+            sum(net_kwh[len(net_kwh) - number :]) + horizon.hours * known.past_kw[: known.within(horizon).start].sum()
+        )
+        ends = timeline.position(midnight(known.day.date + timedelta(keys.days - number), timeline.timezone))
+        # Far out of reach, only differences in the excess matter. Cutting it short keeps the numbers small.
+        hopeless_kwh = rest_kwh.min() - self._context.connection_kw * horizon.steps * horizon.hours
+        inputs = {
+            "room_kwh": max(keys.target_kwh - used_kwh, hopeless_kwh) - rest_kwh[0],
+            "excess_price": keys.max_price_per_kwh,
+            "counted_hours": horizon.period_hours * horizon.mean(np.where(np.arange(horizon.steps) < ends, 1.0, 0.0)),
+            "rest_cost": self._context.money_weight * cost,
+            "rest_kwh": rest_kwh - rest_kwh[0],
+        }
+        block = Part(equations, (horizon.periods, len(cost))), inputs
+        return situation.bound_by("year", Clause(block, keys.max_price_per_kwh))
+
+    def close(self, day: Day, books: Books, record: Record) -> Sequence[Target]:
+        """The adjusted target is the least that the year can still come to, if that is above the target."""
+        number, began, rest = self._year_of(day, len(books.net_kwh) - 1)
+        hour = round((day.horizon.time(day.steps) - began) / timedelta(hours=1))
+        used_kwh, target_kwh = sum(books.net_kwh[-number - 1 :]), self._keys.target_kwh
+        return [Target("net_kwh", target_kwh, max(target_kwh, used_kwh + rest.curve(hour, number)[1].min()), used_kwh)]

@@ -1,0 +1,77 @@
+"""Ghazvini 2022's two stages: find the month's peak ahead of it, and then keep to that peak."""
+
+from calendar import monthrange
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from ....market.calendar import Day
+from ....market.peaks import PeakFee
+from ....market.services import Target
+from ..control.base import Situation
+from ..house import net_kw
+from ..knowledge import Books, Knowledge
+from ..record import Record
+from .base import Context, Method, MethodSettings
+from .month_ahead import Bands, best_profile_kw, blocks
+
+Hours = tuple[Annotated[int, Field(ge=0, le=23)], ...]
+
+
+class PeakTarget(MethodSettings):
+    """With this group, even an empty one, the home plans to a peak set for the month. It needs a monthly peak fee."""
+
+    shorthand = "kw"
+
+    kw: float | None = Field(None, ge=0, description="The peak; by default stage one finds it")
+    down_share: float = Field(
+        0.7, ge=0, le=1, description="Of what its devices would draw without an EMS, the share that can leave a step"
+    )
+    up_kw: float = Field(5, ge=0, description="How much load can move into a step")
+    weekday_blocks: Hours = Field((7, 16), description="Load moves only within blocks, which begin at these hours")
+    weekend_blocks: Hours = Field((10,), description="The same on Saturdays and Sundays")
+
+    def start(self, context: Context) -> "PeakKeeping":
+        assert context.tariff.peak is not None
+        return PeakKeeping(self, context, context.tariff.peak)
+
+
+class PeakKeeping(Method):
+    """Stage two. Equation 6 is soft: a kW above the target and the peak so far costs the fee, and one below nothing."""
+
+    def __init__(self, keys: PeakTarget, context: Context, fee: PeakFee) -> None:
+        self._keys, self._context, self._fee = keys, context, fee
+        self._targets_kw: dict[tuple[int, int], float] = {}
+
+    def _target_kw(self, day: date) -> float:
+        if (month := (day.year, day.month)) not in self._targets_kw:
+            self._targets_kw[month] = self._stage_one_kw(day) if self._keys.kw is None else self._keys.kw
+        return self._targets_kw[month]
+
+    def _stage_one_kw(self, first: date) -> float:
+        """Its forecast is what the devices would draw under their rules, for the rest of the month."""
+        keys, prospect = (
+            self._keys,
+            self._context.foresee(first, monthrange(first.year, first.month)[1] - first.day + 1),
+        )
+        house, horizon = prospect.house, prospect.horizon(0, prospect.timeline.steps)
+        steps = house.play(house.enter(horizon, {}), {}, horizon)
+        forecast_kw = np.array([net_kw(outcomes, horizon, t) for t, outcomes in enumerate(steps)])
+        lower_kw = forecast_kw - keys.down_share * np.maximum(forecast_kw - prospect.net_load_kw(), 0)
+        block = blocks(prospect.timeline, keys.weekday_blocks, keys.weekend_blocks)
+        price_per_kwh = self._context.tariff.rates(prospect.spot_per_kwh).buy_per_kwh
+        bands = Bands(forecast_kw, lower_kw, forecast_kw + keys.up_kw, block)
+        profile_kw = best_profile_kw(bands, price_per_kwh, self._fee, prospect.timeline)
+        return float(self._fee.peaks_kw(profile_kw, prospect.timeline)[0])
+
+    def shape(self, situation: Situation, known: Knowledge) -> Situation:
+        reached_kw = max(situation.rates.reached_kw, self._target_kw(known.day.date))
+        return replace(situation, rates=replace(situation.rates, reached_kw=reached_kw))
+
+    def close(self, day: Day, books: Books, record: Record) -> Sequence[Target]:
+        target_kw = self._target_kw(day.date)
+        return [Target("peak_kw", target_kw, max(target_kw, books.peak_kw), books.peak_kw)]

@@ -1,0 +1,111 @@
+"""From what a home knows to the situation that its controller plans on, and the plan that it then follows."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from math import ceil, floor, inf
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...market.messages import Signal
+from .control.base import Schedule, Situation
+from .horizon import Horizon
+from .household import Household
+from .knowledge import Knowledge
+from .methods.base import Method
+
+
+class Planner:
+    """The market's questions are answered on the day's horizon. Re-plans may have a rolling one."""
+
+    def __init__(self, household: Household, methods: Sequence[Method]) -> None:
+        self._home, self._settings, self._methods = household, household.settings, methods
+        self.time_limit_gaps: list[float] = []
+        """Of the solves that reached their time limit."""
+
+    def on_the_day(self, known: Knowledge) -> Situation:
+        """On the whole of the day's horizon, before any method has had its say."""
+        return self._situation(known, slice(0, known.day.horizon.steps), (), 0 if self._relaxes else inf)
+
+    def consider_for_market(self, known: Knowledge) -> None:
+        self._consider(self.on_the_day(known), known)
+
+    def schedule(self, signal: Signal) -> Schedule:
+        schedule = self._home.controller.schedule(signal)
+        if schedule.status == "time_limit":
+            self.time_limit_gaps.append(schedule.gap)
+        return schedule
+
+    def follow(self, schedule: Schedule) -> None:
+        """One of the market's."""
+        self.current, self.planned_kw, self.setpoints = schedule, schedule.grid_kw.copy(), dict(schedule.setpoints())
+        must_replan = self._relaxes or self._settings.rolling is not None
+        self.good_until = 0.0 if must_replan else inf
+        """The step of the day from which the plan cannot be carried out as it stands."""
+
+    def replan(self, known: Knowledge, limits: Signal, may_grow: bool = True) -> Schedule:
+        """Plan within the limits, and follow that plan as far as it reaches."""
+        window, growing = self._window(known, may_grow)
+        whole_steps = ceil((self._settings.whole_hours or 0) / known.day.horizon.hours) if self._relaxes else inf
+        situation = self._situation(known, window, growing, known.now - window.start + whole_steps)
+        unknown = self._unannounced(known)
+        self._consider(
+            replace(situation, states={n: s for n, s in situation.states.items() if n not in unknown}), known
+        )
+        self.current = self.schedule(limits.within(window))
+        self.planned_kw[window] = self.current.grid_kw
+        for number, values in self.current.setpoints().items():
+            self.setpoints[number][window] = values
+        single_steps = next((k for k, length in enumerate(growing) if length > 1), window.stop - window.start)
+        self.good_until = min(window.start + single_steps, known.now + whole_steps, *unknown.values())
+        return self.current
+
+    @property
+    def _relaxes(self) -> bool:
+        return self._home.house.switches and self._settings.whole_hours is not None
+
+    def _consider(self, situation: Situation, known: Knowledge) -> None:
+        for method in self._methods:
+            situation = method.shape(situation, known)
+        self._home.controller.consider(situation)
+
+    def _window(self, known: Knowledge, may_grow: bool) -> tuple[slice, tuple[int, ...]]:
+        """A rolling horizon begins on the hour, so that its steps keep to the prices' and its shape repeats."""
+        day, rolling, fee = known.day, self._settings.rolling, self._home.tariff.peak
+        if rolling is None:
+            return slice(0, day.horizon.steps), ()
+        per_hour = 60 // day.horizon.step_minutes
+        hour = known.now - known.now % per_hour
+        stop = min(hour + rolling.hours * per_hour, day.horizon.steps)
+        stop = min(stop, day.published_until(known.now)) if rolling.ends_at_last_price else stop
+        first = 0 if fee and 60 % fee.interval_minutes else hour
+        lengths = (1,) * (hour - first) + rolling.lengths(stop - hour, day.horizon.step_minutes)
+        return slice(first, stop), lengths if may_grow and max(lengths) > 1 else ()
+
+    def _situation(self, known: Knowledge, window: slice, growing: tuple[int, ...], whole_until: float) -> Situation:
+        day, house, fee = known.day, self._home.house, self._home.tariff.peak
+        states, timeline, reached_kw = known.books.states, day.horizon, known.books.peak_kw
+        if window != slice(0, day.horizon.steps):
+            timeline = day.horizon.window(window.start, window.stop - window.start)
+        horizon = Horizon(
+            timeline, day.first + window.start, known.conditions[window], known.now - window.start, growing
+        )
+        if timeline is not day.horizon:
+            states = {number: state for number, state in states.items() if house.devices[number].span(horizon)}
+        if fee and window.start:
+            reached_kw = max(
+                reached_kw, *fee.peaks_kw(known.past_kw[: window.start], day.horizon.window(0, window.start))
+            )
+        rates = self._home.tariff.rates(known.spot_per_kwh[window], reached_kw)
+        return Situation(horizon, states, rates, known.past_kw[window], known.carbon_kg_per_kwh[window], whole_until)
+
+    def _unannounced(self, known: Knowledge) -> dict[int, int]:
+        """The devices that the EMS has not heard of yet, and the step of the day in which it will."""
+        if self._settings.rolling is None or self._settings.rolling.foresees_arrivals:
+            return {}
+        steps = {n: self._home.house.devices[n].announced - known.day.first for n in known.books.states}
+        return {number: floor(step) for number, step in steps.items() if step >= known.now + 1}
+
+    def expected_kw(self, known: Knowledge) -> Floats:
+        """Over the day."""
+        return np.concatenate([known.past_kw, self.planned_kw[known.now : known.day.steps]])

@@ -1,0 +1,62 @@
+"""The tables of who the homes are, and of what they report beside their power."""
+
+from dataclasses import asdict, fields
+
+import pandas as pd
+
+from ..market.services import Envelope, Service, Target
+from .model import DayResult
+from .world import World
+
+
+def services(world: World, result: DayResult) -> pd.DataFrame:
+    rows = [
+        {"time": result.day.horizon.utc[service.step], "home": resident.name} | asdict(service)
+        for resident, account in zip(world.residents, result.accounts, strict=True)
+        for service in account.services
+    ]
+    return pd.DataFrame(rows, columns=["time", "home", *(f.name for f in fields(Service) if f.name != "step")])
+
+
+def targets(world: World, result: DayResult) -> pd.DataFrame:
+    rows = [
+        {"day": result.day.horizon.utc[0], "home": resident.name} | asdict(target)
+        for resident, account in zip(world.residents, result.accounts, strict=True)
+        for target in account.targets
+    ]
+    return pd.DataFrame(rows, columns=["day", "home", *(f.name for f in fields(Target))])
+
+
+def envelopes(world: World, result: DayResult) -> pd.DataFrame:
+    rows = [
+        (result.day.horizon.utc[t], party, *row, envelope.flexible_time_h)
+        for t, reported in result.envelopes.items()
+        for party, envelope in reported.items()
+        for row in zip(*vars(envelope).values(), strict=True)
+    ]
+    return pd.DataFrame(rows, columns=["time", "party", *(f.name for f in fields(Envelope)), "flexible_time_h"])
+
+
+def population(world: World) -> pd.DataFrame:
+    rows = []
+    for resident, bus in zip(world.residents, world.feeder.home_buses, strict=True):
+        owns, water = resident.belongings, resident.belongings.water_heat_pump
+        tank_kwh = water.tank.store(0).capacity_kwh if water else owns.tank.capacity_kwh if owns.tank else 0.0
+        rows.append(
+            {
+                "home": resident.name,
+                "bus": bus,
+                "group": resident.group_name,
+                "controller": resident.group.controller,
+                "owns": " ".join(sorted(resident.buyer.has)),
+                "annual_kwh": resident.annual_kwh,
+                "pv_kwp": resident.pv_kwp,
+                "battery_kwh": owns.battery.capacity_kwh if owns.battery else 0.0,
+                "ev_kwh": float(sum(car.capacity_kwh for car in owns.evs)),
+                "charger_kw": float(sum(car.power_kw for car in owns.evs)),
+                "v2g": any(car.v2g for car in owns.evs),
+                "heat_pump_heat_kw": owns.heat_pump.heat_kw if owns.heat_pump else 0.0,
+                "tank_kwh": tank_kwh,
+            }
+        )
+    return pd.DataFrame(rows)

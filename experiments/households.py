@@ -1,0 +1,107 @@
+"""From the drawn residents to the homes that the agents run: their real conditions, forecasts and prospects."""
+
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from functools import cache, partial
+from math import acos, tan
+
+import numpy as np
+
+from ..agents.home.forecast import Habit, Outlook
+from ..agents.home.horizon import Conditions
+from ..agents.home.house import House
+from ..agents.home.household import Household
+from ..agents.home.methods.prospect import Prospect
+from ..core.arrays import Floats
+from ..core.streams import stream
+from ..core.timeline import Timeline, midnight
+from .inputs.daily import Days
+from .inputs.demand import Demand
+from .inputs.population import Resident
+from .inputs.weather import Weather, reference_weather
+from .world import World
+
+ROOM_ABOVE_MIN_K = 0.5
+"""Where a home without a model of its building keeps its rooms."""
+
+
+def households(world: World) -> list[Household]:
+    scenario, days = world.scenario, Days(world.timeline, world.scenario.seed)
+    demand, almanac = Demand(days), cache(partial(_almanac, world))
+
+    def noise(who: str) -> list[Floats]:
+        persistence = np.exp(-1 / scenario.forecast.correlation_hours)
+        return [days.noise(24, persistence, who, quantity) for quantity in ("temperature", "sun")]
+
+    shared, correlation = noise("all"), scenario.forecast.weather_correlation
+
+    def household(resident: Resident) -> Household:
+        temperature_error, sun_error = (
+            days.on_steps(np.sqrt(correlation) * common + np.sqrt(1 - correlation) * own)
+            for common, own in zip(shared, noise(resident.name), strict=True)
+        )
+        real, load, hot_water = _conditions(resident, demand, world.weather)
+        errors = (temperature_error, sun_error, resident.pv_kwp, resident.buyer.heating[0].loss_w_per_k / 1000)
+        group, tariff = resident.group, scenario.tariff
+        return Household(
+            name=resident.name,
+            house=House(resident.belongings, world.timeline, relays=group.controller == "hysteresis"),
+            outlook=Outlook(scenario.forecast, world.timeline.hours, real, load, hot_water, *errors),
+            tariff=tariff.model_copy(update={"peak": group.peak or tariff.peak}),
+            carbon=world.carbon,
+            foresee=lambda first, count: almanac(first, count).prospect(resident),
+            has_ems=group.controller == "ems",
+            settings=group.ems,
+            solver=scenario.solver,
+            kvar_per_kw=tan(acos(resident.buyer.mix.power_factor)),
+            seed=scenario.seed,
+            dso_acts=scenario.mechanism.acts,
+        )
+
+    return [household(resident) for resident in world.residents]
+
+
+def _conditions(resident: Resident, demand: Demand, weather: Weather) -> tuple[Conditions, Habit, Habit]:
+    """And its habits of load and hot water."""
+    load_kw, load = demand.load(resident.name, resident.annual_kwh, resident.shift_slots)
+    hot_water_kw, hot_water = demand.hot_water(resident.name, resident.hot_water_kwh_per_day, resident.shift_slots)
+    nothing = np.zeros_like(load_kw)
+    pv_kw = (
+        resident.pv_kwp * weather.pv_kw_per_kwp(*resident.roof_deg, resident.pv_model) if resident.pv_kwp else nothing
+    )
+    real = Conditions(load_kw, pv_kw, hot_water_kw, weather.outside_c, weather.ghi_w_per_m2, nothing)
+    if "district_heat" in resident.buyer.has:
+        building = resident.buyer.heating[0]
+        real = replace(real, space_heat_kw=building.demands_kw(building.comfort_min_c + ROOM_ABOVE_MIN_K, real))
+    return real, load, hot_water
+
+
+@dataclass(frozen=True)
+class _Almanac:
+    """What all homes expect of the months ahead. Nothing in it is the run's own future."""
+
+    days: Days
+    demand: Demand
+    weather: Weather
+    spot_per_kwh: Floats
+
+    def prospect(self, resident: Resident) -> Prospect:
+        drawn, load, hot_water = _conditions(resident, self.demand, self.weather)
+        expected = replace(drawn, load_kw=load.mean_kw, hot_water_kw=hot_water.mean_kw)
+        as_planned = replace(resident.buyer, has=resident.buyer.has - {"fine_plant"})
+        timeline = self.days.timeline
+        return Prospect(House(as_planned.belongings(self.days), timeline), timeline, expected, self.spot_per_kwh)
+
+
+def _almanac(world: World, first: date, count: int) -> _Almanac:
+    """The test reference year, routines drawn from another seed, and each hour's mean price so far."""
+    scenario, prices = world.scenario, world.prices
+    start, end = (midnight(day, scenario.timezone) for day in (first, first + timedelta(count)))
+    timeline = Timeline(start, 60, round((end - start) / timedelta(hours=1)), scenario.timezone)
+    days = Days(timeline, int(stream(scenario.seed, "prospect").integers(2**31)))
+    past = prices.per_kwh[: round(prices.timeline.position(start))][-prices.history :]
+    hour = np.asarray(prices.timeline.local.hour)[: round(prices.timeline.position(start))][-prices.history :]
+    known = np.isfinite(past)
+    counts, sums = (np.bincount(hour[known], weights, 24) for weights in (None, past[known]))
+    by_hour = np.where(counts > 0, sums / np.maximum(counts, 1), scenario.aggregator.fallback_price_per_kwh)
+    return _Almanac(days, Demand(days), reference_weather(timeline, world.weather.place), by_hour[timeline.local.hour])

@@ -1,0 +1,111 @@
+"""The sizes of what a drawn home owns. The figures are assumptions, but for the houses."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ...agents.home.devices.appliances.freezer import Freezer
+from ...agents.home.devices.electric.battery import Battery
+from ...agents.home.devices.electric.ev import Ev
+from ...agents.home.devices.electric.pv import Pv
+from ...agents.home.devices.heat.buffered_heating import Buffer
+from ...agents.home.devices.heat.building import Building
+from ...agents.home.devices.heat.district import DistrictHeat, SidePump
+from ...agents.home.devices.heat.heat_pump import HeatPump
+from ...agents.home.devices.heat.tank import Tank
+from ...agents.home.devices.heat.water_heat_pump import HotWaterTank, WaterHeatPump
+from ...agents.home.house import Belongings
+from ...core.streams import stream
+from .daily import Days
+from .mix import Mix
+from .routines import appliance_runs, boiler_runs, with_routine
+
+HOUSES = ((173, 286, 187), (150, 261, 159), (122, 218, 139), (147, 190, 151), (187, 215, 160))
+"""The i4b project's German houses by age: m2, and W/K after a retrofit and after a deep one."""
+DESIGN_OUTSIDE_C = -12
+BUFFER_LITRES_PER_KW = 100
+FREEZER = Freezer(power_kw=0.1, window_minutes=360, off_minutes=60)
+"""Avramidis 2021, table I: 0.1 kW, and 2 kWh a day."""
+
+
+@dataclass(frozen=True)
+class Buyer:
+    name: str
+    has: frozenset[str]
+    mix: Mix
+    persons: float
+    seed: int
+
+    def belongings(self, days: Days) -> Belongings:
+        """The sizes are always the same. Stays and runs are those of these days."""
+        has, plain_tank = self.has, "tank" in self.has and "water_heat_pump" not in self.has
+        return Belongings(
+            connection_kw=self.mix.connection_kw,
+            pv=Pv() if "pv" in has else None,
+            battery=self._battery() if "battery" in has else None,
+            evs=(self._car(days),) if "ev" in has else (),
+            heat_pump=self._heat_pump() if "heat_pump" in has else None,
+            tank=Tank(capacity_kwh=5 + 2 * self.persons, power_kw=2 if self.persons < 3 else 3) if plain_tank else None,
+            water_heat_pump=self._water_heat_pump() if "water_heat_pump" in has else None,
+            district_heat=self._district_heat() if "district_heat" in has else None,
+            appliances=appliance_runs(self.name, days, self.persons / 3, "laundry" in has)
+            if "appliance" in has
+            else (),
+            boilers=boiler_runs(self.name, days, self.persons) if "boiler" in has else (),
+            freezers=(FREEZER,) * ("freezer" in has),
+        )
+
+    @cached_property
+    def heating(self) -> tuple[Building, float]:
+        """Its building, and the heat in kW for which that building's heating is sized."""
+        rng = stream(self.seed, self.name, "heat pump")
+        floor_m2, retrofitted, deeply = HOUSES[rng.integers(len(HOUSES))]
+        scale, comfort_min_c = rng.uniform(0.85, 1.15), rng.uniform(19.5, 21)
+        building = Building(
+            floor_m2=scale * floor_m2,
+            loss_w_per_k=scale * rng.uniform(deeply, retrofitted),
+            comfort_min_c=comfort_min_c,
+            comfort_max_c=comfort_min_c + rng.uniform(2, 3),
+        )
+        return building, rng.uniform(1.1, 1.3) * building.loss_w_per_k / 1000 * (comfort_min_c - DESIGN_OUTSIDE_C)
+
+    def _battery(self) -> Battery:
+        rng = stream(self.seed, self.name, "battery")
+        capacity_kwh, wear = rng.uniform(*self.mix.battery_kwh), rng.uniform(*self.mix.wear_per_kwh)
+        power_kw = capacity_kwh / 2
+        least_kw = power_kw / 5 * ("min_power" in self.has)
+        return Battery(
+            capacity_kwh=capacity_kwh,
+            power_kw=power_kw,
+            soc_min=0.05,
+            soc_start=0.3,
+            wear_per_kwh=wear,
+            min_power_kw=least_kw,
+        )
+
+    def _car(self, days: Days) -> Ev:
+        mix, rng = self.mix, stream(self.seed, self.name, "car")
+        car = Ev(
+            capacity_kwh=rng.uniform(*mix.ev_kwh),
+            power_kw=mix.charger_kw[int(rng.random() * len(mix.charger_kw))],
+            efficiency=0.92,
+            soc_min=0.2,
+            wear_per_kwh=rng.uniform(*mix.wear_per_kwh),
+            v2g="v2g" in self.has,
+            stays=(),
+        )
+        return with_routine(car, self.name, days, rng, weekly="weekly" in self.has)
+
+    def _heat_pump(self) -> HeatPump:
+        building, heat_kw = self.heating
+        buffer = Buffer(litres=BUFFER_LITRES_PER_KW * heat_kw) if "buffer" in self.has else None
+        on_off, fine_plant = "on_off" in self.has, "fine_plant" in self.has
+        return HeatPump(heat_kw=heat_kw, building=building, buffer=buffer, on_off=on_off, fine_plant=fine_plant)
+
+    def _water_heat_pump(self) -> WaterHeatPump:
+        tank = HotWaterTank(litres=200 + 50 * self.persons)
+        return WaterHeatPump(power_kw=0.7, tank=tank, on_off="on_off" in self.has, fine_plant="fine_plant" in self.has)
+
+    def _district_heat(self) -> DistrictHeat:
+        price, peak_price = self.mix.district_heat_price_per_kwh, self.mix.district_heat_peak_price_per_kw
+        pump = SidePump(power_kw=self.heating[1] / 6)
+        return DistrictHeat(price_per_kwh=price, peak_price_per_kw=peak_price, max_kw=60, heat_pump=pump)

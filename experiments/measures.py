@@ -1,0 +1,14 @@
+"""Measures that runs, single plans and the papers' studies share."""
+
+import numpy as np
+
+from ..core.arrays import Floats
+
+
+def self_sufficiency(grid_kw: Floats, pv_kw: Floats) -> float | None:
+    """Gasser 2021, equation 11: the share of all consumption that is not imported. PV is negative.
+
+    Consumption counts what stores gain and lose. None if there is none.
+    """
+    consumed = float(grid_kw.sum() - pv_kw.sum())
+    return 1 - float(np.maximum(grid_kw, 0).sum()) / consumed if consumed > 1e-9 else None
