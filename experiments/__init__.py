@@ -1,4 +1,4 @@
-"""The public interface: scenarios, runs, and the plan of a single home.
+"""The public interface: scenarios, runs, the plan of a single home, and the papers' studies.
 
 Names load on first use, so that `feederflex --help` does not wait for the numerical libraries.
 """
@@ -14,8 +14,20 @@ if TYPE_CHECKING:
     from .runner import check, run
     from .scenario import Scenario
     from .schema import init
+    from .studies.reproduction import Reproduction, reproduce
 
-__all__ = ["HomePlan", "InputError", "Run", "Scenario", "check", "init", "plan_home", "run"]
+__all__ = [
+    "HomePlan",
+    "InputError",
+    "Reproduction",
+    "Run",
+    "Scenario",
+    "check",
+    "init",
+    "plan_home",
+    "reproduce",
+    "run",
+]
 
 _MODULES = {
     "HomePlan": "planning",
@@ -25,6 +37,8 @@ _MODULES = {
     "run": "runner",
     "Scenario": "scenario",
     "init": "schema",
+    "Reproduction": "studies.reproduction",
+    "reproduce": "studies.reproduction",
 }
 
 

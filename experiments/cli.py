@@ -2,7 +2,9 @@
 
 import json
 import sys
+from collections.abc import Sequence
 from dataclasses import asdict
+from functools import partial
 from importlib.metadata import version
 from itertools import count
 from pathlib import Path
@@ -27,7 +29,9 @@ app = typer.Typer(
 
 Source = Annotated[
     str | None,
-    typer.Argument(metavar="SCENARIO", help="A YAML file, a run folder, or a built-in scenario: default or capped."),
+    typer.Argument(
+        metavar="SCENARIO", help="A YAML file, a run folder, or a built-in scenario: default, capped or mixed."
+    ),
 ]
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, such as mechanism=none.")
@@ -100,6 +104,35 @@ def plan_command(
     return typer.echo("Add --json for the power in every step.")
 
 
+@app.command("reproduce")
+def reproduce_command(
+    paper: Annotated[str, typer.Argument(help="mazidi, ghazvini, gasser or avramidis.")],
+    out: Annotated[Path | None, typer.Option(help="The folder; by default a new one under runs/.")] = None,
+    prices: Annotated[Path | None, typer.Option(help="A file of day-ahead prices, in place of the stand-in.")] = None,
+    weather: Annotated[Path | None, typer.Option(help="The same for the weather.")] = None,
+    carbon: Annotated[Path | None, typer.Option(help="The same for the carbon intensity.")] = None,
+    load: Annotated[Path | None, typer.Option(help="The same for the building's base load.")] = None,
+    overrides: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Such as start=2023-04-03 or seed=2.")
+    ] = None,
+    full: Annotated[bool, typer.Option("--full", help="The whole study, where that takes long.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in that folder.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Repeat a paper's study, and set its numbers beside ours."""
+    from .studies.reproduction import in_words, reproduce
+
+    files = {"prices.file": prices, "weather.file": weather, "carbon.file": carbon, "load.file": load}
+    keys, folder = {key: path for key, path in files.items() if path} | _values(overrides), out or _new_folder(paper)
+    result = reproduce(paper, folder, keys, full=full, overwrite=overwrite, progress=partial(typer.echo, err=True))
+    if as_json:
+        return _print_json(
+            {"comparison": json.loads(result.comparison.to_json(orient="records")), "warnings": result.warnings}
+        )
+    _print_table(result.title, [row[:3] for row in in_words(result)], result.warnings, ("", "Paper", "Ours"))
+    return typer.echo(f"The report is {folder / 'report.html'}")
+
+
 @app.command("init")
 def init_command(
     path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.yaml"),
@@ -134,8 +167,13 @@ def main() -> None:
 
 
 def _scenario(source: str | None, overrides: list[str] | None) -> "Scenario":
-    from .inputs.yaml_files import parse_yaml
     from .scenario import Scenario
+
+    return Scenario.load(source, _values(overrides))
+
+
+def _values(overrides: list[str] | None) -> dict[str, Any]:
+    from .inputs.yaml_files import parse_yaml
 
     values: dict[str, Any] = {}
     for override in overrides or []:
@@ -145,7 +183,7 @@ def _scenario(source: str | None, overrides: list[str] | None) -> "Scenario":
         values.pop(key, None)  # The last one wins, and keeps its place in the order.
         is_path = key.endswith((".file", ".network")) and value != "null"
         values[key] = value if is_path else parse_yaml(value, f"--set {override}")
-    return Scenario.load(source, values)
+    return values
 
 
 def _new_folder(source: str | None) -> Path:
@@ -157,10 +195,12 @@ def _print_json(content: dict[str, Any]) -> None:
     typer.echo(json.dumps(content, allow_nan=False))
 
 
-def _print_table(title: str, rows: list[tuple[str, str]], warnings: list[str]) -> None:
-    console, table = Console(markup=False, highlight=False), Table(show_header=False)
-    table.add_column()
-    table.add_column(justify="right")
+def _print_table(
+    title: str, rows: Sequence[tuple[str, ...]], warnings: list[str], header: tuple[str, ...] = ("", "")
+) -> None:
+    console, table = Console(markup=False, highlight=False), Table(show_header=any(header))
+    for number, name in enumerate(header):
+        table.add_column(name, justify="right" if number else "left")
     for row in rows:
         table.add_row(*row)
     console.print(title, style="bold")

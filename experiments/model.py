@@ -121,3 +121,8 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
     def _tell(self, day: Day, doing: str, share_of_day: float) -> None:
         if self._progress:
             self._progress(f"{day.date} {doing}", len(self.results) + share_of_day)
+
+
+def release(model: mesa.Model) -> None:
+    """Mesa 3.3 keeps every model alive in a class attribute, which would fill the memory in a loop of runs."""
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any
 
-import mesa
 from threadpoolctl import threadpool_limits
 
-from .model import FeederModel, Progress
-from .results import Run, prepare_folder
+from .folders import prepare_folder
+from .model import FeederModel, Progress, release
+from .results import Run
 from .scenario import Scenario, Source
 from .summary import summarise
 from .tables import tabulate
@@ -45,8 +45,7 @@ def simulate(model: FeederModel) -> Run:
     with threadpool_limits(1):  # The matrices are small, and BLAS threads only get in each other's way.
         model.run_model()
         tables = tabulate(model)
-    # Mesa 3.3 keeps every model alive in this class attribute, which would fill the memory in a loop of runs.
-    getattr(mesa.Agent, "_ids", {}).pop(model, None)
+    release(model)
     return Run(model.settings, summarise(model, tables), tables, model.world.feeder.net)
 
 

@@ -23,6 +23,7 @@ from .inputs.mix import Population
 from .inputs.series import SeriesSource
 from .inputs.weather import WeatherSource
 from .inputs.yaml_files import read_mapping
+from .overrides import expanded, override
 
 Source = str | Path | Mapping[str, Any] | None
 
@@ -96,9 +97,7 @@ class Scenario(Parameters):
             name = "default" if source is None else str(source)
             content = read_mapping(path := _scenario_file(name))
             _anchor_paths(content, path.parent)
-        for key, value in (overrides or {}).items():
-            _override(content, cls, key.split("."), value)
-        return cls.parse(content, f"{name} with overrides" if overrides else name)
+        return cls.parse(override(content, cls, overrides), f"{name} with overrides" if overrides else name)
 
 
 def _scenario_file(name: str) -> Path:
@@ -109,48 +108,9 @@ def _scenario_file(name: str) -> Path:
     return path
 
 
-def _expanded(value: Any, group: type[Parameters] | None) -> dict[str, Any]:
-    """A group's value as a mapping, made from its shorthand if need be."""
-    if isinstance(value, Mapping | Parameters):
-        return dict(value)
-    bare = value is not None and not isinstance(value, bool)
-    return {group.shorthand: value} if bare and group and group.shorthand else {}
-
-
-def _override(content: dict[str, Any], schema: type[Parameters] | None, path: list[str], value: Any) -> None:
-    key, *deeper = path
-    group = schema.group(key) if schema else None
-    if group and schema and schema.is_named(key) and (deeper or (isinstance(value, Mapping) and value)):
-        content[key] = _expanded(content.get(key), None)
-        for name, inner in (
-            [(deeper[0], {".".join(deeper[1:]): value} if deeper[1:] else value)] if deeper else value.items()
-        ):
-            _override_named(content[key], group, name, inner)
-    elif deeper:
-        content[key] = _expanded(content.get(key), group)
-        _override(content[key], group, deeper, value)
-    elif group and (given := _expanded(value, group)):
-        for inner, inner_value in given.items():
-            _override(content, schema, [key, inner], inner_value)
-    else:
-        content[key] = value
-
-
-def _override_named(content: dict[str, Any], group: type[Parameters], name: str, value: Any) -> None:
-    """One of several groups of a kind. Null removes it."""
-    if value is None:
-        content.pop(name, None)
-    elif isinstance(value, Mapping):
-        content[name] = _expanded(content.get(name), group)
-        for key, inner in value.items():
-            _override(content[name], group, str(key).split("."), inner)
-    else:
-        content[name] = value
-
-
 def _anchor_paths(content: dict[str, Any], folder: Path) -> None:
     for key, inner in (("prices", "file"), ("weather", "file"), ("carbon", "file"), ("grid", "network")):
-        group = _expanded(content.get(key), Scenario.group(key))
+        group = expanded(content.get(key), Scenario.group(key))
         if isinstance(path := group.get(inner), str):
             anchored = _network_from(folder, path) if key == "grid" else str(folder / Path(path).expanduser())
             content[key] = group | {inner: anchored}

@@ -54,7 +54,11 @@ def summarise(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[st
     }
     summary = {key: _plain(value) for key, value in summary.items()}
     warnings = [*model.world.notes, *_market_warnings(model, summary), *_physical_warnings(model, feeder, summary)]
-    return summary | {"warnings": warnings, "versions": {name: version(name) for name in PACKAGES}}
+    return summary | {"warnings": warnings, "versions": versions()}
+
+
+def versions() -> dict[str, str]:
+    return {name: version(name) for name in PACKAGES}
 
 
 def _of_the_homes(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:

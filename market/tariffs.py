@@ -1,6 +1,6 @@
 """What a home pays and earns at its meter."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -25,18 +25,17 @@ class Rates:
     reached_kw: float = 0.0
     """The home's peak so far in the period with which the steps begin."""
 
-    def __getitem__(self, steps: slice) -> "Rates":
-        return replace(self, buy_per_kwh=self.buy_per_kwh[steps], sell_per_kwh=self.sell_per_kwh[steps])
-
     @property
     def inverted(self) -> bool:
         """Whether export ever pays more than import costs, which makes a home's cost non-convex."""
         return bool((self.sell_per_kwh > self.buy_per_kwh).any())
 
+    def energy_costs(self, grid_kw: Floats, hours: float) -> Floats:
+        return hours * grid_kw * np.where(grid_kw > 0, self.buy_per_kwh, self.sell_per_kwh)
+
     def bill(self, grid_kw: Floats, timeline: Timeline) -> float:
-        price = np.where(grid_kw > 0, self.buy_per_kwh, self.sell_per_kwh)
         peak_fee = self.peak.fee(grid_kw, timeline, self.reached_kw) if self.peak else 0
-        return float(price @ grid_kw) * timeline.hours + peak_fee
+        return float(self.energy_costs(grid_kw, timeline.hours).sum()) + peak_fee
 
 
 def _number_or_spot(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:

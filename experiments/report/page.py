@@ -1,14 +1,11 @@
-"""Puts the report together."""
+"""Puts a run's report together."""
 
-from importlib.resources import files
-
-import jinja2
 import pandas as pd
-from plotly.offline import get_plotlyjs
 
 from ..results import Run
 from ..summary import in_words
 from . import figures
+from .html import Section, fill
 
 SECTIONS = (
     ("Feeder load against its limit", "The most loaded line or transformer in each step.", figures.loading),
@@ -25,28 +22,24 @@ SECTIONS = (
         figures.prices,
     ),
 )
+ENVELOPE = (
+    "The flexibility envelope",
+    "The steady power that the reporting homes could have held together from each moment, within the DSO's limits.",
+    figures.envelope,
+)
 PARTIES = {"dso": "DSO", "wholesale": "Wholesale market", "heat_supplier": "Heat supplier"}
 
 
 def render(run: Run) -> str:
-    source = (files(__package__) / "page.html.j2").read_text(encoding="utf-8")
-    template = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined).from_string(source)
-    config = {"displaylogo": False, "responsive": True}
-    sections = [
-        (
-            title,
-            caption,
-            draw(run).to_html(full_html=False, include_plotlyjs=False, div_id=draw.__name__, config=config),
-        )
-        for title, caption, draw in SECTIONS
-    ]
-    return template.render(
+    drawn = [*SECTIONS, ENVELOPE] if len(run.tables["envelopes"]) else SECTIONS
+    return fill(
+        "page.html.j2",
+        [Section(title, caption, draw(run), draw.__name__) for title, caption, draw in drawn],
+        run.summary["warnings"],
         scenario=run.scenario,
         summary=run.summary,
         rows=in_words(run.summary),
-        sections=sections,
         payments=payments(run).itertuples(index=False),
-        plotly=get_plotlyjs(),
     )
 
 

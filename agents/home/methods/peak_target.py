@@ -9,15 +9,18 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from ....core.arrays import Floats
 from ....market.calendar import Day
 from ....market.peaks import PeakFee
 from ....market.services import Target
+from ....market.tariffs import Tariff
 from ..control.base import Situation
 from ..house import net_kw
 from ..knowledge import Books, Knowledge
 from ..record import Record
 from .base import Context, Method, MethodSettings
 from .month_ahead import Bands, best_profile_kw, blocks
+from .prospect import Prospect
 
 Hours = tuple[Annotated[int, Field(ge=0, le=23)], ...]
 
@@ -34,6 +37,17 @@ class PeakTarget(MethodSettings):
     up_kw: float = Field(5, ge=0, description="How much load can move into a step")
     weekday_blocks: Hours = Field((7, 16), description="Load moves only within blocks, which begin at these hours")
     weekend_blocks: Hours = Field((10,), description="The same on Saturdays and Sundays")
+
+    def stage_one(self, prospect: Prospect, tariff: Tariff, fee: PeakFee) -> tuple[Floats, Floats]:
+        """The net power that it forecasts under the devices' rules, and the best that the bands make of it."""
+        house, timeline = prospect.house, prospect.timeline
+        horizon = prospect.horizon(0, timeline.steps)
+        steps = house.play(house.enter(horizon, {}), {}, horizon)
+        forecast_kw = np.array([net_kw(outcomes, horizon, t) for t, outcomes in enumerate(steps)])
+        lower_kw = forecast_kw - self.down_share * np.maximum(forecast_kw - prospect.net_load_kw(), 0)
+        block = blocks(timeline, self.weekday_blocks, self.weekend_blocks)
+        bands = Bands(forecast_kw, lower_kw, forecast_kw + self.up_kw, block)
+        return forecast_kw, best_profile_kw(bands, tariff.rates(prospect.spot_per_kwh).buy_per_kwh, fee, timeline)
 
     def start(self, context: Context) -> "PeakKeeping":
         assert context.tariff.peak is not None
@@ -53,19 +67,8 @@ class PeakKeeping(Method):
         return self._targets_kw[month]
 
     def _stage_one_kw(self, first: date) -> float:
-        """Its forecast is what the devices would draw under their rules, for the rest of the month."""
-        keys, prospect = (
-            self._keys,
-            self._context.foresee(first, monthrange(first.year, first.month)[1] - first.day + 1),
-        )
-        house, horizon = prospect.house, prospect.horizon(0, prospect.timeline.steps)
-        steps = house.play(house.enter(horizon, {}), {}, horizon)
-        forecast_kw = np.array([net_kw(outcomes, horizon, t) for t, outcomes in enumerate(steps)])
-        lower_kw = forecast_kw - keys.down_share * np.maximum(forecast_kw - prospect.net_load_kw(), 0)
-        block = blocks(prospect.timeline, keys.weekday_blocks, keys.weekend_blocks)
-        price_per_kwh = self._context.tariff.rates(prospect.spot_per_kwh).buy_per_kwh
-        bands = Bands(forecast_kw, lower_kw, forecast_kw + keys.up_kw, block)
-        profile_kw = best_profile_kw(bands, price_per_kwh, self._fee, prospect.timeline)
+        prospect = self._context.foresee(first, monthrange(first.year, first.month)[1] - first.day + 1)
+        _, profile_kw = self._keys.stage_one(prospect, self._context.tariff, self._fee)
         return float(self._fee.peaks_kw(profile_kw, prospect.timeline)[0])
 
     def shape(self, situation: Situation, known: Knowledge) -> Situation:

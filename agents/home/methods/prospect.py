@@ -12,7 +12,7 @@ from ..house import House
 
 @dataclass(frozen=True)
 class Prospect:
-    """By the hour, from a midnight on."""
+    """From a midnight on. A yearly target needs it by the hour."""
 
     house: House
     timeline: Timeline

@@ -1,7 +1,6 @@
 """A hot-water tank with an electric heater. Its setpoint is its power."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -39,7 +38,7 @@ class Tank(Equipment, Device[Filling]):
     soc_start: float = Field(0.6, ge=0, le=1, description="How full it is at the start, and at a horizon's end")
     soc_reserve: float = Field(0.4, ge=0, le=1, description="What it keeps for draws that it cannot foresee")
 
-    @cached_property
+    @property
     def _store(self) -> Store:
         full_kwh = self.capacity_kwh
         return Store(full_kwh, self.soc_reserve * full_kwh, self.soc_start * full_kwh, self.time_constant_h)

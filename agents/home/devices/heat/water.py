@@ -1,6 +1,5 @@
 """A tank of water between two temperatures: well mixed for an EMS, and layered in the finer plant model."""
 
-from functools import cached_property
 from math import exp, pi
 from statistics import fmean
 from typing import Self
@@ -55,8 +54,12 @@ class WaterTank(Parameters):
     def filled(self, layered: bool) -> Layers:
         return (self.middle_c if self.start_c is None else self.start_c,) * (self.layers if layered else 1)
 
+    def heat_kwh(self, layers: Layers) -> float:
+        """Above what it holds when it counts as empty."""
+        return KWH_PER_LITRE_K * self.litres * (fmean(layers) - self.min_c)
+
     def usable_kwh(self, layers: Layers) -> float:
-        return KWH_PER_LITRE_K * self.litres * (min(max(fmean(layers), self.min_c), self.max_c) - self.min_c)
+        return min(max(self.heat_kwh(layers), 0.0), self.heat_kwh((self.max_c,)))
 
     def mixed(self, usable_kwh: float) -> Layers:
         return (self.min_c + usable_kwh / (KWH_PER_LITRE_K * self.litres),)
@@ -65,7 +68,7 @@ class WaterTank(Parameters):
         full_kwh, end = self.usable_kwh((self.max_c,)), self.filled(False) if self.end_c is None else (self.end_c,)
         return Store(full_kwh, reserve * full_kwh, self.usable_kwh(end))
 
-    @cached_property
+    @property
     def _layer_m(self) -> float:
         return float((4 * self.litres / 1000 * HEIGHT_PER_DIAMETER**2 / pi) ** (1 / 3)) / self.layers
 

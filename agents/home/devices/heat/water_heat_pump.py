@@ -1,7 +1,6 @@
 """A heat pump on a hot-water tank (Gasser 2021, sections 2.2 and 2.3). Its setpoint is its share of full power."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from statistics import fmean
 from typing import ClassVar, NamedTuple
 
@@ -61,12 +60,12 @@ class WaterHeatPump(Compressor, Cop, Device[Water]):
     def drifts(self) -> bool:
         return self.fine_plant
 
-    @cached_property
+    @property
     def _store(self) -> Store:
         return self.tank.store(self.soc_reserve)
 
-    @cached_property
-    def _mean_cop(self) -> float:
+    @property
+    def mean_cop(self) -> float:
         return float(self.cop_between(ROOM_C, self.tank.middle_c))
 
     def devices(self, timeline: Timeline) -> Sequence["WaterHeatPump"]:
@@ -76,10 +75,10 @@ class WaterHeatPump(Compressor, Cop, Device[Water]):
         return Water(self.tank.filled(self.fine_plant))
 
     def model(self, state: Water, horizon: Horizon, brief: Brief) -> Filled:
-        loss_kw, max_heat_kw = self.tank.mean_loss_kw, np.full(horizon.periods, self._mean_cop * self.power_kw)
+        loss_kw, max_heat_kw = self.tank.mean_loss_kw, np.full(horizon.periods, self.mean_cop * self.power_kw)
         draw_kw = horizon.mean(horizon.conditions.hot_water_kw) + loss_kw
         store = self._store.model(self.tank.usable_kwh(state.layers), max_heat_kw, draw_kw, horizon, feeds=False)
-        pump: Filled = Part(equations, (horizon.periods,)), {"cop": self._mean_cop, "loss_kw": loss_kw * horizon.ahead}
+        pump: Filled = Part(equations, (horizon.periods,)), {"cop": self.mean_cop, "loss_kw": loss_kw * horizon.ahead}
         return with_inner(pump, store=self.switched(store, state.on, horizon, brief))
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
@@ -111,7 +110,7 @@ class WaterHeatPump(Compressor, Cop, Device[Water]):
         self, layers: Layers, power_kw: float, draw_kw: float, hours: float
     ) -> tuple[Layers, float, float, float]:
         """The layers, and in kW the power, the heat into the rooms and the unserved draw."""
-        cop, loss_kw = self._mean_cop, self.tank.mean_loss_kw
+        cop, loss_kw = self.mean_cop, self.tank.mean_loss_kw
         energy_kwh, heat_kw, unserved_kw = self._store.exchange(
             self.tank.usable_kwh(layers), cop * power_kw, draw_kw + loss_kw, hours
         )

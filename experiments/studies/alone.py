@@ -1,0 +1,123 @@
+"""One home that lives through its days with no feeder and no market around it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any
+
+import mesa
+import numpy as np
+import pandas as pd
+
+from ...agents.home.agent import HomeAgent
+from ...agents.home.forecast import Forecast, Habit, Outlook
+from ...agents.home.horizon import Conditions
+from ...agents.home.house import States
+from ...agents.home.household import Household
+from ...agents.home.knowledge import Books
+from ...agents.home.methods.prospect import Prospect
+from ...core.arrays import Floats
+from ...market.calendar import Day
+from ...market.messages import Award, Signal
+from ...market.services import Account, Envelope, Service, Target
+from ...market.spot import SpotPrices
+from ..model import release
+from .study import Study
+
+
+@dataclass
+class Life:
+    """What happened to a home."""
+
+    books: Books
+    days: list[pd.DataFrame] = field(default_factory=list)
+    accounts: list[Account] = field(default_factory=list)
+    states: list[States] = field(default_factory=list)
+    """After each step."""
+    envelopes: dict[Any, Envelope] = field(default_factory=dict)
+    """By the time of the report."""
+    time_limit_gaps: list[float] = field(default_factory=list)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """The columns of a run's `homes` table that it has, and `bill`: for the energy of the step."""
+        table = pd.concat(self.days, ignore_index=True)
+        return table.fillna({name: 0.0 for name in table if name.endswith(("_kw", "_kwh", "_kh"))})
+
+    @property
+    def services(self) -> list[Service]:
+        return [service for account in self.accounts for service in account.services]
+
+    @property
+    def targets(self) -> list[Target]:
+        return [target for account in self.accounts for target in account.targets]
+
+    @property
+    def cost(self) -> float:
+        """Energy, peak fees and district heat."""
+        return self.total("bill") + sum(a.peak_fee + a.heat_cost + a.heat_peak_fee for a in self.accounts)
+
+    @property
+    def income(self) -> float:
+        """From flexibility, less penalties."""
+        return sum(service.pay - service.penalty for service in self.services)
+
+    def total(self, column: str) -> float:
+        return float(sum(day[column].sum() for day in self.days if column in day))
+
+    def report_troubles(self, study: Study, case: str) -> None:
+        if (kwh := self.total("shortfall_kwh")) > 1e-3:
+            study.warnings.append(f"{case}: {kwh:.3g} kWh of needs went unmet.")
+        if gaps := self.time_limit_gaps:
+            study.warnings.append(
+                f"{case}: {len(gaps)} solves reached the time limit, with gaps up to {max(gaps):.3g}."
+            )
+
+
+def live(household: Household, days: Sequence[Day], prices: SpotPrices, life: Life | None = None) -> Life:
+    """With a `life`, it goes on from there."""
+    life, model = life or Life(Books()), mesa.Model(rng=household.seed)
+    home = HomeAgent(model, household, replan_minutes=60)
+    home.books = life.books
+    for day in days:
+        _live_a_day(home, day, prices, life)
+    life.books = home.books
+    life.time_limit_gaps += home.planner.time_limit_gaps
+    release(model)
+    return life
+
+
+def _live_a_day(home: HomeAgent, day: Day, prices: SpotPrices, life: Life) -> None:
+    spot_per_kwh, free_kw = prices.real(day), np.full(day.horizon.steps, np.inf)
+    home.wake(day, spot_per_kwh)
+    # A home with a rolling horizon never follows this first plan.
+    plan = home.answer(Signal(effort="rough" if home.household.settings.rolling else "exact"))
+    home.accept(Award(plan, -free_kw, free_kw, 0.0))
+    for t in range(day.steps):
+        if envelope := home.intend(t, spot_per_kwh).envelope:
+            life.envelopes[day.horizon.utc[t]] = envelope
+        home.carry_out(t)
+        life.states.append(home.books.states)
+    life.accounts.append(home.close_day())
+    bill = home.household.tariff.rates(spot_per_kwh[: day.steps]).energy_costs(
+        home.record["grid_kw"], day.horizon.hours
+    )
+    life.days.append(pd.DataFrame({"time": day.timeline.utc, **home.record.columns, "bill": bill}))
+
+
+def foreseen(expected: Conditions, hours: float, pv_kwp: float = 0.0, error_kw: Floats | None = None) -> Outlook:
+    """The home expects these conditions. They come true, but for any error on the net load."""
+    nothing, settings = np.zeros(len(expected.load_kw)), Forecast(model="perfect")
+    real = expected if error_kw is None else replace(expected, load_kw=expected.load_kw + error_kw)
+    if error_kw is not None:
+        settings = Forecast(temperature_sd_k=0, sun_sd_share=0)
+    habits = (Habit(expected.load_kw, nothing), Habit(expected.hot_water_kw, nothing))
+    return Outlook(settings, hours, real, *habits, nothing, nothing, pv_kwp)
+
+
+def no_carbon(prices: SpotPrices) -> SpotPrices:
+    return replace(prices, per_kwh=np.zeros_like(prices.per_kwh))
+
+
+def no_prospect(first: date, days: int) -> Prospect:
+    raise LookupError("this home has no forecast of the months ahead")
