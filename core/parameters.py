@@ -4,7 +4,14 @@ from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any, ClassVar, Self, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    ValidationError,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 from pydantic_core import ErrorDetails
 
 from .errors import InputError
@@ -66,6 +73,18 @@ def suggest(word: str, choices: list[str]) -> str:
     """The cure for a word that is not among the choices."""
     close = get_close_matches(word.lower(), choices, n=1)
     return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(choices)}"
+
+
+def either(expected: str) -> WrapValidator:
+    """For a key that takes values of several kinds: one complaint, and not one for each kind."""
+
+    def validate(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
+        try:
+            return handler(given)
+        except ValidationError:
+            raise ValueError(f"should be {expected}, not {given!r}") from None
+
+    return WrapValidator(validate)
 
 
 def _explain(error: ErrorDetails) -> str:

@@ -28,6 +28,17 @@ class Envelope:
         """The durations of all levels, summed at one level per kW (Gasser 2021, section 4.3.5)."""
         return float(np.nansum((self.highest_kw - self.lowest_kw) * np.diff(self.hours, prepend=0)))
 
+    def shared_with(self, other: "Envelope") -> "Envelope":
+        """The levels that both allow, where both are for the same durations."""
+        lowest_kw, highest_kw = (
+            np.maximum(self.lowest_kw, other.lowest_kw),
+            np.minimum(self.highest_kw, other.highest_kw),
+        )
+        some = lowest_kw <= highest_kw
+        return Envelope(
+            self.hours, np.where(some, lowest_kw, np.nan), np.where(some, highest_kw, np.nan), self.planned_kw
+        )
+
     @classmethod
     def total(cls, envelopes: Sequence["Envelope"]) -> "Envelope":
         """Over the durations that they all have. Where a home can hold no steady level, it keeps to its plan."""

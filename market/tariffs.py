@@ -1,13 +1,13 @@
 """What a home pays and earns at its meter."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, ValidationError, ValidatorFunctionWrapHandler, WrapValidator
+from pydantic import Field
 
 from ..core.arrays import Floats
-from ..core.parameters import Parameters
+from ..core.parameters import Parameters, either
 from ..core.timeline import Timeline
 from .peaks import PeakFee
 
@@ -38,15 +38,6 @@ class Rates:
         return float(self.energy_costs(grid_kw, timeline.hours).sum()) + peak_fee
 
 
-def _number_or_spot(given: Any, validate: ValidatorFunctionWrapHandler) -> Any:
-    try:
-        return validate(given)
-    except ValidationError:
-        raise ValueError(
-            f"should be a price in EUR per kWh, at most {MAX_RATE}, or the word 'spot', not {given!r}"
-        ) from None
-
-
 class Tariff(Parameters):
     """Homes buy at the spot price plus fees."""
 
@@ -54,7 +45,8 @@ class Tariff(Parameters):
     levies_per_kwh: float = Field(0.06, ge=0, le=MAX_RATE, description="EUR per imported kWh, to the state")
     markup_per_kwh: float = Field(0.015, ge=0, le=MAX_RATE, description="EUR per imported kWh, to the aggregator")
     feed_in_per_kwh: Annotated[
-        Annotated[float, Field(ge=-MAX_RATE, le=MAX_RATE)] | Literal["spot"], WrapValidator(_number_or_spot)
+        Annotated[float, Field(ge=-MAX_RATE, le=MAX_RATE)] | Literal["spot"],
+        either(f"a price in EUR per kWh, at most {MAX_RATE}, or the word 'spot'"),
     ] = Field("spot", description="EUR per exported kWh, from the aggregator: a number, or spot")
     feed_in_bonus_per_kwh: float = Field(0, ge=0, le=MAX_RATE, description="EUR per exported kWh, on top of that")
     peak: PeakFee | None = Field(None, description="An optional peak fee, to the DSO")

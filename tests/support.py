@@ -1,6 +1,6 @@
 """Small feeders and homes that the tests share, and a replay through plain pandapower."""
 
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 
 import numpy as np
 import pandapower as pp
@@ -10,11 +10,17 @@ import pyomo.environ as pyo
 from feederflex.agents.home.control import meter
 from feederflex.agents.home.control.ems import Ems
 from feederflex.agents.home.control.solving import SolverSettings
+from feederflex.agents.home.household import EmsSettings, Household
+from feederflex.agents.home.methods.prospect import Prospect
 from feederflex.core.solver.parts import totals
 from feederflex.core.timeline import Timeline
 from feederflex.experiments import Scenario
 from feederflex.experiments.planning import PlanInput, set_up
+from feederflex.experiments.studies.alone import foreseen, live, no_carbon
+from feederflex.market.calendar import trading_days
 from feederflex.market.messages import Signal
+from feederflex.market.spot import SpotPrices
+from feederflex.market.tariffs import Tariff
 
 NOON = {"start": "2025-01-15 12:00", "timezone": "Europe/Berlin", "step_minutes": 60}
 
@@ -51,6 +57,27 @@ def ems_for(content, solver="compiled"):
     ems = Ems(house, SolverSettings(name=solver), given.objective)
     ems.consider(situation)
     return ems, house, situation
+
+
+def lived(home, spot, ems=None, *, days=1, horizon_hours=24, minutes=60, error_kw=None, revise=None, **keys):
+    """A home on its own from midnight of 13 January 2025. `home` is as in `plan`, and it buys at `spot`.
+
+    Other keys are the tariff's, or the household's. Its forecast of the months ahead is true.
+    """
+    calendar = trading_days(date(2025, 1, 13), days, minutes, "Europe/Berlin", horizon_hours)
+    content = {"start": "2025-01-13 00:00", "step_minutes": minutes, "steps": calendar[-1].window.stop}
+    house, situation = set_up(PlanInput.parse(content | {"tariff": {"buy": spot}, "home": home}, "test"), [])
+    horizon, spot = situation.horizon, situation.rates.buy_per_kwh
+    prices, prospect = (
+        SpotPrices(horizon.timeline, spot, 0, True),
+        Prospect(house, horizon.timeline, horizon.conditions, spot, revise),
+    )
+    free = {"network_fee_per_kwh": 0, "levies_per_kwh": 0, "markup_per_kwh": 0, "feed_in_per_kwh": 0}
+    tariff = Tariff(**free | {key: keys.pop(key) for key in Tariff.model_fields if key in keys})
+    given = ("home", house, foreseen(horizon.conditions, horizon.hours, 0, error_kw), tariff, no_carbon(prices))
+    return live(
+        Household(*given, lambda first, days: prospect, settings=EmsSettings(**ems or {}), **keys), calendar, prices
+    )
 
 
 def replay(net, homes):

@@ -24,12 +24,12 @@ from .devices.base import Block
 from .devices.electric.pv import Pv
 from .house import House, Setpoints, net_kw
 
-PULL = 0.01
-"""The weight of a kW or a kWh in these solves: far below that of any need, and of the DSO's limits."""
+PULL = 0.1
+"""The weight of a kW or a kWh in these solves: below that of any need, and of the DSO's limits."""
 
 
 class EnvelopeSettings(Parameters):
-    """With this group, even an empty one, the home reports its flexibility envelope."""
+    """The home reports its flexibility envelope."""
 
     shorthand = "method"
 
@@ -99,9 +99,10 @@ class Surveyor:
         """A level lasts while its line stays between drawing as late and little, and as early and much, as can be."""
         horizon, levels = situation.horizon, []
         base_kw, ahead = horizon.conditions.load_kw, slice(horizon.now, None)
-        earliness = PULL * np.linspace(1, 0, horizon.steps, endpoint=False)
-        self.ems.consider(situation)
+        # This falls steeply, so that no better COP later on outweighs being early.
+        earliness = PULL / np.maximum(np.arange(horizon.steps) - horizon.now + 1, 1)
         for sign, limit_kw in ((-1, limits.lower_kw), (1, limits.upper_kw)):
+            self.ems.consider(replace(situation, may_discharge=sign < 0))  # Losses from cycling are no flexibility.
             flexible_kw = (self.ems.schedule(replace(limits, adder_per_kwh=-sign * earliness)).grid_kw - base_kw)[ahead]
             mean_kw = np.cumsum(flexible_kw) / np.arange(1, len(flexible_kw) + 1)
             reach_kw = np.minimum(sign * mean_kw, sign * (limit_kw - base_kw)[ahead])
@@ -123,7 +124,7 @@ class Surveyor:
         for side, sign in enumerate((-1, 1)):
             for k, count in enumerate(steps):
                 held = (np.arange(horizon.steps) >= horizon.now) & (np.arange(horizon.steps) < horizon.now + count)
-                self.ems.revise("hold", {**kept, "pull": sign * PULL, "leeway_kw": np.where(held, 0, wide_kw)})
+                self.ems.revise("hold", {**kept, "pull": sign * PULL / 10, "leeway_kw": np.where(held, 0, wide_kw)})
                 try:
                     levels_kw[side, k] = self.ems.read(self.ems.solve(Signal(effort="rough"))).clause_value(
                         "hold.held_kw"

@@ -29,7 +29,7 @@ ControllerName = Literal["ems", "passive", "hysteresis"]
 
 
 class EmsSettings(Parameters):
-    """How an EMS plans. A group that is off by default is switched on by any of its keys, or by `{}`."""
+    """How an EMS plans. Each optional group is switched on by `true`, or by any of its keys."""
 
     objective: Objective = Field(default_factory=Objective)
     whole_hours: float | None = Field(

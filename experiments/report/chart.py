@@ -57,7 +57,7 @@ class Chart:
             power_kw = self.table.get(column, pd.Series(0.0))
             sides = {"draw": power_kw.clip(lower=0), "supply": power_kw.clip(upper=0)}
             for number, side in enumerate(side for side, values in sides.items() if values.any()):
-                shown = {"legendgroup": name, "showlegend": not number}
+                shown: dict[str, Any] = {"legendgroup": name, "showlegend": not number}
                 self.line(sides[side], name, colour, stackgroup=side, fillcolor=colour, **shown)
         self.figure.update_traces(line_width=0)
         return self

@@ -16,7 +16,8 @@ from .study import Study, change_percent
 TITLE = "Avramidis et al. 2021: smart, sustainable and grid-friendly homes"
 CITATION = (
     'I. I. Avramidis, F. Capitanescu and G. Deconinck, "From Smart to Sustainable to Grid-Friendly: A Generic Planning '
-    'Framework for Enabling the Transition Between Smart Home Archetypes", IEEE Transactions on Sustainable Energy, 2021.'
+    'Framework for Enabling the Transition Between Smart Home Archetypes", '
+    "IEEE Transactions on Sustainable Energy, 2021."
 )
 UNUSED = ("carbon",)
 

@@ -113,7 +113,7 @@ def _compare(study: Study, cases: pd.DataFrame) -> None:
             where = f"from {study.keys.start}" if study.keys.start else f"in {season}"
             note = (
                 f"Peak {case['peak_kw']:.1f} kW against {rules['peak_kw']:.1f}. It ends with "
-                f"{case['extra_stored_kwh']:+.1f} kWh more in store, of {rules['import_kwh']:.0f} imported under the rules"
+                f"{case['extra_stored_kwh']:+.1f} kWh more in store; the rules import {rules['import_kwh']:.0f}"
             )
             quantity = f"{measure} {where}{' with a buffer' * buffer}, {aim} control, % change"
             study.compare(quantity, paper, change_percent(case[measure], rules[measure]), note * (number == 0))
@@ -128,7 +128,11 @@ def _compare_envelopes(study: Study, season: Season, lives: dict[tuple[bool, str
             f"Total flexible time, {case}, standard deviation in h", None, hours.std() if len(hours) else None
         )
     study.tell("the verified envelope")
-    verified, bounded = season.under_rules(False, _envelope("verified", 720)).envelopes, lives[False, "rules"].envelopes
-    share = sum(e.flexible_time_h for e in verified.values()) / sum(bounded[t].flexible_time_h for t in verified)
-    note = "Under the rules, twice a day. The rest is promised by the energy bounds, but cannot be held"
-    study.compare("Total flexible time that is verified, %", None, 100 * share, note)
+    verified, bounded = (
+        season.under_rules(False, _envelope("verified", 1440)).envelopes,
+        lives[False, "rules"].envelopes,
+    )
+    promised = sum(bounded[t].flexible_time_h for t in verified)
+    held = sum(bounded[t].shared_with(envelope).flexible_time_h for t, envelope in verified.items())
+    note = "Under the rules, once a day. The rest cannot be held on the home's model"
+    study.compare("Share of the energy-bound envelope that is verified, %", None, 100 * held / promised, note)

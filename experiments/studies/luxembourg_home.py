@@ -97,7 +97,7 @@ class Year:
         real = replace(self._conditions, pv_kw=case.pv_share * self._conditions.pv_kw)
         price, tolerance = case.flexibility or (0, 0)
         friendly = GridFriendly(requests="random", price_per_kwh=price, tolerance=tolerance, limit_kw=LIMIT_KW)
-        yearly = NetEnergy(target_kwh=case.target_kwh or 0, days=len(self.days), weeks=53 if self._study.full else 26)
+        yearly = NetEnergy(target_kwh=case.target_kwh or 0, days=len(self.days), weeks=53)
         settings = EmsSettings(
             whole_hours=None,
             net_energy=None if case.target_kwh is None else yearly,

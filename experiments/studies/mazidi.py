@@ -61,6 +61,7 @@ PAPER_COST = 387.1
 TABLE_IV = {"mean_spot": (397.54, 12.66), "spot": (397.54, 17.81), "highest_spot": (414.0, 50.63)}
 """Cost and income at each price of flexibility."""
 CONFIDENCES = (0.8, 0.9, 0.95, 0.99)
+DRAWS = 200
 
 
 class Lab:
@@ -90,7 +91,7 @@ def run(study: Study) -> None:
     lives = {"energy only": building.day(None)} | {price: building.day({"price_per_kwh": price}) for price in TABLE_IV}
     _compare_payments(study, building, lives)
     careful = {alpha: building.day({"price_per_kwh": "highest_spot", "confidence": alpha}) for alpha in CONFIDENCES}
-    for alpha, life in {None: lives["highest_spot"], **careful}.items():
+    for alpha, life in [(None, lives["highest_spot"]), *careful.items()]:
         note = "At the highest spot price. The paper's figure 12 shows it falling as the confidence rises"
         study.compare(f"Offered {_at(alpha)}, kWh", None, _offered_kw(life).sum(), note * (alpha is None))
     for alpha in (None, 0.95):
@@ -107,7 +108,8 @@ def _at(confidence: float | None) -> str:
 
 
 def _offered_kw(life: Life) -> Floats:
-    return np.bincount([s.step for s in life.services], [s.offered_kw for s in life.services], len(life.states)) + 0.0
+    offered_kw = {service.step: service.offered_kw for service in life.services}
+    return np.array([offered_kw.get(t, 0.0) for t in range(len(life.states))])
 
 
 def _check_formulas(study: Study) -> None:
@@ -138,7 +140,7 @@ def _compare_payments(study: Study, building: Lab, lives: dict[str, Life]) -> No
 
 
 def _compare_delivery(study: Study, building: Lab, confidence: float | None) -> None:
-    draws, expected = 1000 if study.full else 100, building.expected
+    draws, expected = DRAWS * (10 if study.full else 1), building.expected
     sd_kw, rng = (
         error_sd_kw(LOAD_SD_PERCENT, expected.load_kw, expected.pv_kw, PV_KWP),
         stream(study.keys.seed, "errors"),
@@ -150,6 +152,7 @@ def _compare_delivery(study: Study, building: Lab, confidence: float | None) -> 
     kept = [service.penalty == 0 for life in lives for service in life.services]
     share = 100 * float(np.mean(kept)) if kept else None
     note = f"{len(kept)} offered hours on {draws} days with the errors of equations 27 to 29"
+    note += f"; the standard error is {100 * np.std(kept) / len(kept) ** 0.5:.1f}" if kept else ""
     study.compare(f"Hours delivered in full {_at(confidence)}, %", confidence and 100 * confidence, share, note)
 
 

@@ -33,6 +33,7 @@ class Situation:
     carbon_kg_per_kwh: Floats
     whole_until: float = inf
     """From this step on, a switch may be planned for a share of the time."""
+    may_discharge: bool = True
     clauses: Mapping[str, Clause] = field(default_factory=dict)
 
     def bound_by(self, name: str, clause: Clause) -> "Situation":

@@ -35,8 +35,10 @@ class Ems:
         self._layout: tuple[int, tuple[int, ...], list[Part]] | None = None
 
     def consider(self, situation: Situation, overdraw: bool = False) -> None:
-        horizon, house = situation.horizon, self._house
-        brief = Brief(situation.whole_until, self._aims.room_weight, self._aims.car_weight, house.shares_rooms)
+        horizon, house, aims = situation.horizon, self._house, self._aims
+        brief = Brief(
+            situation.whole_until, aims.room_weight, aims.car_weight, house.shares_rooms, situation.may_discharge
+        )
         blocks = [house.devices[n].model(state, horizon, brief) for n, state in situation.states.items()]
         # Past steps stay in the model as a fixed load, so that the basis stays warm and a peak fee sees them.
         base_kw = horizon.mean(np.concatenate([situation.past_kw, horizon.conditions.load_kw[horizon.now :]]))

@@ -9,7 +9,7 @@ from ....core.parameters import Parameters
 
 
 class Rolling(Parameters):
-    """With this group, even an empty one, the EMS re-plans on a horizon of its own, also with perfect forecasts."""
+    """The EMS re-plans on a horizon of its own, also with perfect forecasts."""
 
     hours: int = Field(24, ge=2, le=72, description="From the last full hour, as far as `horizon_hours` reaches")
     ends_at_last_price: bool = Field(False, description="Whether it stops where the published prices do")

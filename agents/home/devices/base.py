@@ -48,6 +48,7 @@ class Brief:
     """EUR per kWh2 and hour by which a car is off its even charging path."""
     shares_rooms: bool = False
     """Whether one device heats the rooms and another warms or cools them on the side."""
+    may_discharge: bool = True
 
     def whole(self, horizon: Horizon) -> Floats:
         """For each period, 1 if its switches are on or off."""

@@ -56,7 +56,7 @@ def limits_kw(baseline_kw: Floats, call_kw: Floats) -> Floats:
 
 
 class GridFriendly(MethodSettings):
-    """With this group, even an empty one, the home's flexibility is energy-neutral and within its owner's tolerance."""
+    """The home's flexibility is energy-neutral and within its owner's tolerance."""
 
     serves_dso: ClassVar[bool] = True
     shorthand = "requests"

@@ -34,7 +34,7 @@ def equations(b: Block, steps: int, points: int) -> None:
 
 
 class NetEnergy(MethodSettings):
-    """With this group, even an empty one, the home keeps its import less export over a year within a target."""
+    """The home keeps its import less export over a year within a target."""
 
     shorthand = "target_kwh"
 

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import sqrt
 from statistics import NormalDist
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 import pyomo.environ as pyo
 from pydantic import Field
 
 from ....core.arrays import Bools, Floats
+from ....core.parameters import either
 from ....core.solver import Part, declare
 from ....market.calendar import Day
 from ....market.services import Service
@@ -23,6 +24,10 @@ from .base import Context, Desk, Method, MethodSettings
 from .promise import UNLIMITED_KW, promise
 
 LEAST_OFFER_KW = 1e-4
+
+Price = Annotated[
+    Literal["mean_spot", "spot", "highest_spot"] | float, either("a price per kWh, mean_spot, spot or highest_spot")
+]
 
 
 def bidding(b: Block, steps: int) -> None:
@@ -41,7 +46,7 @@ def bidding(b: Block, steps: int) -> None:
 
 
 class Offers(MethodSettings):
-    """With this group, even an empty one, the home bids once a day to import less. The DSO accepts all of it."""
+    """The home bids once a day to import less. The DSO accepts all of it."""
 
     serves_dso: ClassVar[bool] = True
 
@@ -55,7 +60,7 @@ class Offers(MethodSettings):
         None, description="From and to when each day; by default the steps in which the DSO asks this home for less"
     )
     notice_hours: float = Field(4, ge=0, description="It bids this long before, but not before midnight")
-    price_per_kwh: Literal["mean_spot", "spot", "highest_spot"] | float = Field(
+    price_per_kwh: Price = Field(
         "mean_spot", description="EUR, or the day's mean_spot, each step's spot or the horizon's highest_spot"
     )
     earns_fees: bool = Field(False, description="Whether network fee and levies are paid on top, as in equation 6")

@@ -26,7 +26,7 @@ Hours = tuple[Annotated[int, Field(ge=0, le=23)], ...]
 
 
 class PeakTarget(MethodSettings):
-    """With this group, even an empty one, the home plans to a peak set for the month. It needs a monthly peak fee."""
+    """The home plans to a peak set for the month. It needs a monthly peak fee."""
 
     shorthand = "kw"
 

@@ -16,7 +16,7 @@ from .programme import Programme
 
 
 class Pauses(Parameters):
-    """With this group, even an empty one, it may pause. Each stretch of work then has these phases around it."""
+    """It may pause. Each stretch of work then has these phases around it."""
 
     warm_up_kw: float = Field(0, ge=0, description="Its power before each stretch")
     warm_up_minutes: float = Field(0, ge=0, le=240, description="For how long")

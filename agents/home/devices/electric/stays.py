@@ -84,7 +84,7 @@ class PluggedCar(Device[float]):
                 "room_kwh": car.limits_kwh(state)[1] - state,
                 "max_charge_kw": max_kw[periods],
             }
-        store = car.block(state, target_kwh, (max_kw, max_kw * car.v2g), horizon, periods)
+        store = car.block(state, target_kwh, (max_kw, max_kw * (car.v2g and brief.may_discharge)), horizon, periods)
         if not brief.car_weight:
             return store
         stay = (min(max(self.arrive, horizon.first + horizon.now), self.depart), self.depart)

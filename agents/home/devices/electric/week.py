@@ -136,7 +136,9 @@ class Commuter(Device[float]):
             lowest[t], highest[t] = drive.needed_kwh - drive.used_kwh, car.limits_kwh(state)[1] - drive.used_kwh
         plugged = horizon.ahead * horizon.mean(by_step)
         max_kw = car.power_kw * plugged
-        part, inputs = car.block(state, self._floor_kwh(horizon), (max_kw, max_kw * car.v2g), horizon, drives=True)
+        part, inputs = car.block(
+            state, self._floor_kwh(horizon), (max_kw, max_kw * (car.v2g and brief.may_discharge)), horizon, drives=True
+        )
         trips = {"trip_kwh": trip_kwh, "max_lacking_kwh": leaves * car.capacity_kwh}
         store = part, {**inputs, **trips, "lowest_kwh": lowest, "highest_kwh": highest}
         if not brief.car_weight:
