@@ -1,6 +1,6 @@
 """The page of all keys, made from their declarations: `python -m feederflex.experiments.reference`."""
 
-from typing import get_origin
+from typing import get_args, get_origin
 
 from pydantic.fields import FieldInfo
 
@@ -8,22 +8,33 @@ from ..core.parameters import Parameters
 from .planning import PlanInput
 from .scenario import Scenario
 from .schema import as_yaml, headline
+from .studies.study import StudyKeys
 
 _BOUNDS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}
+_TITLES = {Scenario: "A scenario", PlanInput: "A single home's plan", StudyKeys: "A paper's study"}
+
+Seen = dict[type[Parameters], str]
+"""Where each kind of group has been listed."""
 
 
 def page() -> str:
-    head = "# Keys\n\n`make docs` writes this page from the source. Money is in EUR, and consumption is positive."
-    return "\n\n".join([head, "## A scenario", reference(Scenario), "## A single home's plan", reference(PlanInput)])
+    head = "# Keys\n\n`make docs` writes this page from the source. Money is in EUR, and consumption is positive. "
+    head += "An optional group is switched on by `true`, or by any of its keys."
+    seen: Seen = {}
+    return "\n\n".join([head, *(f"## {title}\n\n{reference(schema, seen)}" for schema, title in _TITLES.items())])
 
 
-def reference(schema: type[Parameters], title: str = "Top level", prefix: str = "") -> str:
-    """Markdown: a table of the keys of `schema`, and one for each group within it."""
-    rows, groups = [], []
+def reference(schema: type[Parameters], seen: Seen, title: str = "Top level", prefix: str = "") -> str:
+    """Markdown: a table of the keys of `schema`, and one for each group within it that is new."""
+    rows, groups, seen[schema] = [], [], prefix.rstrip(".")
     for key, declared in schema.model_fields.items():
-        if group := schema.group(key):
-            kind = ", a list" if get_origin(declared.annotation) is tuple else ", optional" * (declared.default is None)
-            groups.append(reference(group, f"`{prefix}{key}`{kind}", f"{prefix}{key}."))
+        if (group := schema.group(key)) in seen and group:
+            rows.append(f"| `{key}` | | | A group with the keys of `{seen[group]}` above |")
+        elif group:
+            path = f"{prefix}{key}" + ".NAME" * schema.is_named(key)
+            listed = tuple in map(get_origin, (declared.annotation, *get_args(declared.annotation)))
+            kind = ", a list" if listed else ", optional" * (declared.default is None)
+            groups.append(reference(group, seen, f"`{path}`{kind}", f"{path}."))
         else:
             default = "required" if declared.is_required() else f"`{as_yaml(declared.default)}`"
             rows.append(f"| `{key}` | {default} | {_range(declared)} | {declared.description} |")

@@ -35,14 +35,18 @@ def blank(x_title: str, y_title: str, height: int = 330) -> go.Figure:
 class Chart:
     """Series over the `time` column of a table, on the local clock."""
 
-    def __init__(self, table: pd.DataFrame, timezone: str, unit: str, height: int = 330) -> None:
+    def __init__(self, table: pd.DataFrame, timezone: str, unit: str, holds: bool = True) -> None:
+        """A value `holds` over its step, or else is that of a moment."""
         self.table = table
-        self.times = table.time.dt.tz_convert(ZoneInfo(timezone)).dt.strftime("%Y-%m-%d %H:%M").tolist()
-        self.figure = blank(f"Local time, {timezone}", unit, height).update_layout(hovermode="x unified")
+        times = pd.DatetimeIndex(table.time).tz_convert(ZoneInfo(timezone))
+        if holds and len(times) > 1:
+            times = times.append(times[-1:] + (times[-1] - times[-2]))
+        self.times, self._shape = times.strftime("%Y-%m-%d %H:%M").tolist(), "hv" if holds else "linear"
+        self.figure = blank(f"Local time, {timezone}", unit).update_layout(hovermode="x unified")
 
     def line(self, values: Any, name: str, colour: str, dash: str = "solid", **more: Any) -> "Chart":
-        style = {"color": colour, "shape": "hv", "width": 2 if colour == REAL else 1.3, "dash": dash}
-        y = np.asarray(values, "float32")
+        style = {"color": colour, "shape": self._shape, "width": 2 if colour == REAL else 1.3, "dash": dash}
+        y = np.pad(np.asarray(values, "float32"), (0, len(self.times) - len(values)), "edge")
         self.figure.add_scatter(x=self.times, y=y, name=name, mode="lines", line=style, **more)
         return self
 

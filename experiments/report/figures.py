@@ -56,11 +56,13 @@ def envelope(run: Run) -> go.Figure:
     """The sum of the homes' envelopes, for a short and two longer durations."""
     total = run.tables["envelopes"].query("party == 'aggregator'")
     durations = sorted(set(total.hours))
-    chart = Chart(total.drop_duplicates("time"), run.scenario.timezone, "Power of their flexible devices, kW")
+    chart = Chart(
+        total.drop_duplicates("time"), run.scenario.timezone, "Power of their flexible devices, kW", holds=False
+    )
     for hours, colour in zip(
         sorted({durations[0], durations[len(durations) // 2], durations[-1]}), CASES, strict=False
     ):
         rows, name = total[total.hours == hours].set_index("time").reindex(chart.table.time), f"For {hours:g} h"
         chart.line(rows.lowest_kw, name, colour, legendgroup=name, showlegend=False)
         chart.line(rows.highest_kw, name, colour, legendgroup=name, fill="tonexty")
-    return chart.figure.update_traces(line_shape="linear", mode="lines+markers")
+    return chart.figure.update_traces(mode="lines+markers")

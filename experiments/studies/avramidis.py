@@ -109,14 +109,16 @@ def _draw(study: Study, lives: dict[str, Life], smart: Life, frugal: Life, halfw
         )
         study.show(f"{title} of each home", "As the paper's figures 8, 11 and 14.", bars)
     daily = smart.table.iloc[23::24]
-    net = Chart(daily, TIMEZONE, "Net energy above the sustainable home's, kWh")
+    net = Chart(daily, TIMEZONE, "Net energy beyond it, kWh", holds=False)
     for life, name, colour in ((smart, "Smart", FREE), (halfway, "With a target within reach", BID)):
         net.line(np.cumsum(life.books.net_kwh) - np.cumsum(frugal.books.net_kwh), name, colour)
-    course = Chart(daily, TIMEZONE, "Net energy so far, kWh").line(np.cumsum(smart.books.net_kwh), "Smart", FREE)
+    course = Chart(daily, TIMEZONE, "Net energy so far, kWh", holds=False).line(
+        np.cumsum(smart.books.net_kwh), "Smart", FREE
+    )
     course.line(np.cumsum(frugal.books.net_kwh), "Sustainable", REAL)
     course.line([target.adjusted for target in frugal.targets], "Its adjusted target", LIMIT, "dot")
     study.show("With 60 % less PV", "As figure 12.", course.figure)
-    study.show("What the target saves", "The same, as differences.", net.figure)
+    study.show("What the target saves", "The other two homes against the sustainable one.", net.figure)
     for case, number in (("smart", 9), ("smart, advanced appliances", 10)):
         day = lives[case].table.iloc[:24]
         study.show(f"The first day: {case}", f"As figure {number}.", Chart(day, TIMEZONE, "Power, kW").devices().figure)

@@ -153,7 +153,7 @@ def _compare_delivery(study: Study, building: Lab, confidence: float | None) -> 
     share = 100 * float(np.mean(kept)) if kept else None
     note = f"{len(kept)} offered hours on {draws} days with the errors of equations 27 to 29"
     note += f"; the standard error is {100 * np.std(kept) / len(kept) ** 0.5:.1f}" if kept else ""
-    study.compare(f"Hours delivered in full {_at(confidence)}, %", confidence and 100 * confidence, share, note)
+    study.compare(f"Hours delivered in full {_at(confidence)}, %", None, share, note)
 
 
 def _draw(study: Study, building: Lab, lives: dict[str, Life], careful: dict[float, Life]) -> None:

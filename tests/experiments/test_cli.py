@@ -148,8 +148,19 @@ def test_a_stored_scenario_of_format_1_keeps_every_value():
         assert ({inner: now[key][inner] for inner in value} if isinstance(value, dict) else now[key]) == value
 
 
-def test_the_manuals_home_can_be_planned(feederflex):
-    Path("home.yaml").write_text(re.search(r"```yaml\n(.*?)```", (ROOT / "docs/plan.md").read_text(), re.DOTALL)[1])
+def examples(page):
+    return re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("text", examples("ems.md"), ids=len)
+def test_the_manuals_scenarios_can_run(feederflex, text):
+    Path("study.yaml").write_text(text)
+    assert feederflex("check", "study.yaml")[0] == 0
+
+
+@pytest.mark.parametrize("text", examples("plan.md"), ids=["plain", "more devices"])
+def test_the_manuals_home_can_be_planned(feederflex, text):
+    Path("home.yaml").write_text(text)
     code, out, _ = feederflex("plan", "home.yaml", "--json")
     plan = json.loads(out)
     assert (code, plan["status"], plan["shortfall_kwh"], len(plan["grid_kw"])) == (0, "optimal", 0, 24)

@@ -82,7 +82,7 @@ def test_a_study_that_cannot_run_says_why(paper, keys, words):
 
 
 def test_a_few_days_of_avramidis_meet_a_target_within_reach():
-    result = reproduce("avramidis", keys={"days": 12, "start": "2019-04-01"})
+    result = reproduce("avramidis", keys={"days": 12})
     assert ours(result, "Net energy saved") > 1
     assert ours(result, "Net energy above a target") < 0.01
     assert ours(result, "Provided at price 0.15") >= ours(result, "Provided at price 0.0")
