@@ -66,7 +66,9 @@ class Parameters(BaseModel):
         try:
             return cls.model_validate(given)
         except ValidationError as error:
-            raise InputError("\n".join(f"{source}: {_explain(e)}" for e in error.errors())) from None
+            # A list whose every item is wrong is also called too short, which misleads.
+            errors = [e for e in error.errors() if e["type"] != "too_short" or not e["input"]] or error.errors()
+            raise InputError("\n".join(f"{source}: {_explain(e)}" for e in errors)) from None
 
 
 def suggest(word: str, choices: list[str]) -> str:
@@ -95,7 +97,8 @@ def _explain(error: ErrorDetails) -> str:
         problem = "this key is required"
     elif error["type"].startswith("date") and error["type"].endswith(("parsing", "type", "inexact")):
         example = "2023-01-16 18:00" if error["type"].startswith("datetime") else "2023-01-16"
-        problem = f"should be written like {example}, not {error['input']!s:.60}"
+        form = "a day that exists" if "outside expected range" in error["msg"] else f"written like {example}"
+        problem = f"should be {form}, not {error['input']!s:.60}"
     elif error["type"] == "tuple_type":
         problem = f"should be a list in square brackets, not {error['input']!r:.60}"
     elif error["type"] == "model_type":

@@ -18,7 +18,7 @@ from ..core.timeline import Timeline, midnight
 from .inputs.daily import Days
 from .inputs.demand import Demand
 from .inputs.population import Resident
-from .inputs.weather import Weather, reference_weather
+from .inputs.weather import Weather, usual_weather
 from .world import World
 
 ROOM_ABOVE_MIN_K = 0.5
@@ -94,7 +94,7 @@ class _Almanac:
 
 
 def _almanac(world: World, first: date, count: int) -> _Almanac:
-    """The test reference year, routines drawn from another seed, and each hour's mean price so far."""
+    """The usual weather, routines drawn from another seed, and each hour's mean price so far."""
     scenario, prices = world.scenario, world.prices
     start, end = (midnight(day, scenario.timezone) for day in (first, first + timedelta(count)))
     timeline = Timeline(start, 60, round((end - start) / timedelta(hours=1)), scenario.timezone)
@@ -104,4 +104,4 @@ def _almanac(world: World, first: date, count: int) -> _Almanac:
     known = np.isfinite(past)
     counts, sums = (np.bincount(hour[known], weights, 24) for weights in (None, past[known]))
     by_hour = np.where(counts > 0, sums / np.maximum(counts, 1), scenario.aggregator.fallback_price_per_kwh)
-    return _Almanac(days, Demand(days), reference_weather(timeline, world.weather.place), by_hour[timeline.local.hour])
+    return _Almanac(days, Demand(days), usual_weather(timeline, world.weather.place), by_hour[timeline.local.hour])

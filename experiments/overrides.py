@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ..core.errors import InputError
 from ..core.parameters import Parameters
 
 
@@ -43,7 +44,8 @@ def _override(content: dict[str, Any], schema: type[Parameters] | None, path: li
 def _override_named(content: dict[str, Any], group: type[Parameters], name: str, value: Any) -> None:
     """One of several groups of a kind. Null removes it."""
     if value is None:
-        content.pop(name, None)
+        if content.pop(name, None) is None:
+            raise InputError(f"there is no group '{name}' to remove; the groups are {', '.join(content) or 'none'}")
     elif isinstance(value, Mapping):
         content[name] = expanded(content.get(name), group)
         for key, inner in value.items():

@@ -1,6 +1,6 @@
 """The cheapest plan of one home, with perfect foresight."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
@@ -146,8 +146,7 @@ def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
             f"{source}: no plan keeps within home.connection_kw ({house.connection_kw:g} kW), "
             "since load or PV that cannot move is above it; raise it"
         )
-    if house.drifts:
-        notes.append("The plan is that of the EMS's model. On the finer plant model, only the discomfort is measured.")
+    notes += _remarks(given, house, schedule)
     devices_kw, discomfort_kh = schedule.devices_kw(), _discomfort_kh(house, situation, schedule)
     import_kw, carbon = np.maximum(schedule.grid_kw, 0), given.tariff.carbon_kg_per_kwh is not None
     return HomePlan(
@@ -200,6 +199,23 @@ def set_up(given: PlanInput, notes: list[str]) -> tuple[House, Situation]:
     return house, Situation(horizon, house.enter(horizon, {}), rates, np.zeros(0), carbon)
 
 
+def _remarks(given: PlanInput, house: House, schedule: Schedule) -> Iterator[str]:
+    home = given.home
+    if house.drifts:
+        yield "The plan is that of the EMS's model. On the finer plant model, only the discomfort is measured."
+    if (kw := max((item.least_power_kw() for item in home.equipment()), default=0)) > home.connection_kw:
+        yield f"A device needs {kw:g} kW at once, which is more than home.connection_kw; check its unit."
+    if schedule.shortfall_kwh > 1e-6 and (home.appliances or home.boilers) and given.step_minutes > 5:
+        yield "Appliances take whole steps. One that fell short may fit with a smaller step_minutes."
+    for car in home.evs:
+        if car.week and (kwh := car.week.road_kwh(car)):
+            yield f"{kwh:.1f} kWh a week lie beyond a car's range. They are charged on the road, and not in the cost."
+    if given.envelope and min(given.envelope.durations_h) > schedule.horizon.steps * schedule.horizon.hours:
+        yield "The envelope is empty, since all its durations are longer than the plan."
+    if schedule.status == "time_limit":
+        yield "The solve reached solver.time_limit_s. Raise that, or solver.absolute_gap to end sooner."
+
+
 def _discomfort_kh(house: House, situation: Situation, schedule: Schedule) -> float:
     """The model sees the room once an hour, so this takes the physics of every step."""
     if not any(device.indoors == "heats" for device in house.devices):
@@ -209,7 +225,7 @@ def _discomfort_kh(house: House, situation: Situation, schedule: Schedule) -> fl
 
 
 def _envelope(surveyor: Surveyor, situation: Situation, schedule: Schedule) -> dict[str, Any]:
-    envelope = surveyor.survey(situation, schedule.setpoints(), schedule.grid_kw, Signal())
+    envelope = surveyor.survey(situation, schedule.setpoints(), schedule.flexible_kw(), Signal())
     columns = {name: [None if np.isnan(x) else x for x in _listed(values)] for name, values in vars(envelope).items()}
     return columns | {"flexible_time_h": envelope.flexible_time_h}
 

@@ -19,7 +19,7 @@ from ..grid.limits import Limits
 from ..market.mechanisms import Mechanism
 from ..market.tariffs import Tariff
 from .inputs.carbon import CarbonSource
-from .inputs.mix import Population
+from .inputs.mix import Group, Population
 from .inputs.series import SeriesSource
 from .inputs.weather import WeatherSource
 from .inputs.yaml_files import read_mapping
@@ -75,13 +75,14 @@ class Scenario(Parameters):
     solver: SolverSettings = Field(default_factory=SolverSettings)
 
     @model_validator(mode="after")
-    def _peak_targets_have_a_fee(self) -> Self:
-        groups = [(f"homes.groups.{name}", group.ems, group.peak) for name, group in self.homes.groups.items()]
-        for key, ems, own_fee in [("homes", self.homes.ems, None), *groups]:
-            if ems.peak_target and getattr(own_fee or self.tariff.peak, "period", None) != "month":
-                raise ValueError(
-                    f"{key}.ems.peak_target needs a monthly peak fee; set tariff.peak, or a group's `peak`"
-                )
+    def _methods_fit_their_homes(self) -> Self:
+        groups = {f"homes.groups.{name}": group for name, group in self.homes.groups.items()}
+        for key, group in {"homes": Group(share=0, ems=self.homes.ems), **groups}.items():
+            ems, connection_kw = group.ems, self.homes.mix(group.owns).connection_kw
+            if ems.peak_target and getattr(group.peak or self.tariff.peak, "period", None) != "month":
+                raise ValueError(f"{key}.ems.peak_target needs a monthly peak fee; set tariff.peak, or a group's peak")
+            if ems.offers and (ems.offers.capacity_kw or 0) > connection_kw:
+                raise ValueError(f"{key}.ems.offers.capacity_kw is above connection_kw ({connection_kw:g}); lower it")
         return self
 
     @classmethod

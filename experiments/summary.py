@@ -74,7 +74,7 @@ def _of_the_homes(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dic
         "service_offered_kwh": hours * float(services.offered_kw.sum()),
         "service_undelivered_kwh": hours * float(np.maximum(services.offered_kw - services.delivered_kw, 0).sum()),
         "peak_target_excess_kw": float(max(excess[~yearly], default=0)),
-        "net_target_excess_kwh": float(excess[yearly].groupby(targets.home[yearly]).last().sum()),
+        "net_target_excess_kwh": float(excess[yearly & (targets.closes | (targets.day == targets.day.max()))].sum()),
         "time_limited_solves": len(gaps),
         "time_limit_gap": max(gaps, default=0.0),
         "steps_over_connection": sum(home.steps_over_connection for home in model.homes),
@@ -109,6 +109,9 @@ def _market_warnings(model: FeederModel, summary: dict[str, Any]) -> Iterator[st
         )
     if reverse := [r.day.date for r in results if r.trade.bound_is_approximate]:
         yield f"On {_days(reverse)} export was limited: the bound is for linearised limits, and may be a bit high."
+    offering = [n for n, home in enumerate(model.homes) if home.household.has_ems and home.household.settings.offers]
+    if rules.acts and offering and not any(r.accounts[n].services for r in results for n in offering):
+        yield "No home made an offer: none was called, or its price was too low, or its margin above its flexibility."
     cost, bound = summary["flex_cost"], summary["flex_cost_bound"]
     if bound is not None and cost > (1 + WIDE_GAP_SHARE) * bound + WIDE_GAP:
         yield f"The flexibility cost of {cost:.2f} EUR is well above its proven bound of {bound:.2f} EUR."

@@ -69,8 +69,10 @@ def _ems_notes(scenario: Scenario, groups: list[Group]) -> Iterator[str]:
     if scenario.weather.file and any(
         ems.net_energy or (ems.peak_target and ems.peak_target.kw is None) for ems in chosen
     ):
-        yield "Monthly and yearly targets rest on the built-in test reference year, and not on the weather file."
+        yield "Monthly and yearly targets rest on the built-in region's usual weather, and not on the weather file."
     if any(ems.net_energy or ems.objective != Objective() for ems in chosen):
         yield "Some homes mind more than their bill. `flex_cost` and their asks count that as they value it."
+    if any(ems.offers and ems.offers.product == "capacity_limit" for ems in chosen):
+        yield "A capacity limit is paid for all the capacity left unused, also where a home draws no less than before."
     if not scenario.mechanism.acts and any(method.serves_dso for ems in chosen for method in ems.methods()):
         yield "The DSO asks for nothing under this mechanism, so no home makes offers or answers requests."

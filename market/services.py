@@ -73,6 +73,8 @@ class Target:
     adjusted: float
     """Above the target where that is out of reach."""
     so_far: float
+    closes: bool
+    """Whether its month or year ends with this day."""
 
 
 Report = Service | Target

@@ -113,6 +113,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
             outcomes = self.house.act(self.books.states, setpoints, self._real, t)
         self.books = Books(states_after(outcomes), self.books.peak_kw, self.books.net_kwh)
         grid_kw, load_kw = net_kw(outcomes, self._real, t), self._real.conditions.load_kw[t]
+        cut_kw = cut_kw and net_kw(self._outcomes, self._real, t) - grid_kw  # A device may give way more than asked.
         kvar, planned_kw = self.household.kvar_per_kw * load_kw, self.planner.planned_kw[t]
         self.record.note(
             t, outcomes, grid_kw=grid_kw, grid_kvar=kvar, load_kw=load_kw, planned_kw=planned_kw, curtailed_kw=cut_kw
@@ -144,13 +145,15 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         self.planner.consider_for_market(known)
 
     def _desk(self, known: Knowledge) -> Desk:
-        return Desk(known, self.planner.current, partial(self.planner.replan, known, self._limits, may_grow=False))
+        return Desk(
+            known, self._limits, self.planner.current, partial(self.planner.replan, known, self._limits, may_grow=False)
+        )
 
     def _envelope(self, t: int, know: Callable[[], Knowledge]) -> Envelope | None:
         if not (self._surveyor and self._surveyor.is_due(t, self._day.horizon)):
             return None
         planner = self.planner
-        return self._surveyor.survey(planner.on_the_day(know()), planner.setpoints, planner.planned_kw, self._limits)
+        return self._surveyor.survey(planner.on_the_day(know()), planner.setpoints, planner.flexible_kw, self._limits)
 
     def _act(self, states: States, horizon: Horizon, t: int) -> Mapping[int, Outcome]:
         at_zero = abs(self.planner.planned_kw[t]) < 1e-6 and not self.household.outlook.settings.perfect

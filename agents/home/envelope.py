@@ -21,7 +21,6 @@ from .control.ems import Ems
 from .control.objective import Objective
 from .control.solving import SolverSettings
 from .devices.base import Block
-from .devices.electric.pv import Pv
 from .house import House, Setpoints, net_kw
 
 PULL = 0.1
@@ -36,8 +35,8 @@ class EnvelopeSettings(Parameters):
     method: Literal["verified", "energy_bounds"] = Field(
         "verified", description="verified on the home's model, or the paper's energy_bounds, which may promise too much"
     )
-    every_minutes: int = Field(360, ge=5, description="From midnight on")
-    durations_h: tuple[Annotated[float, Field(gt=0)], ...] = Field(
+    every_minutes: int = Field(360, ge=5, description="From midnight on, in the first step that is due")
+    durations_h: tuple[Annotated[float, Field(gt=0, le=72)], ...] = Field(
         (0.25, 1, 2, 4, 8, 12), min_length=1, description="Rounded up to steps; those past the horizon are left out"
     )
 
@@ -64,25 +63,24 @@ class Surveyor:
         self.ems = Ems(house, SolverSettings(), Objective(money_weight=0))
 
     def is_due(self, t: int, timeline: Timeline) -> bool:
-        return t % max(self._settings.every_minutes // timeline.step_minutes, 1) == 0
+        return t * timeline.step_minutes % self._settings.every_minutes < timeline.step_minutes
 
     def survey(self, situation: Situation, setpoints: Setpoints, planned_kw: Floats, limits: Signal) -> Envelope:
-        """`limits` are the DSO's. The home passes them only where its needs leave it no choice."""
+        """`planned_kw` is of the flexible devices. The home passes the DSO's `limits` only where its needs force it."""
         situation, horizon = self.flexible_part(situation, setpoints), situation.horizon
-        base_kw, ahead = situation.horizon.conditions.load_kw, slice(horizon.now, None)
         steps = np.unique([ceil(hours / horizon.hours - 1e-9) for hours in self._settings.durations_h])
         steps = steps[steps <= horizon.steps - horizon.now]
         find = self._verified if self._settings.method == "verified" else self._from_energy_bounds
         lowest_kw, highest_kw = find(situation, replace(limits, excess_per_kwh=1.0, effort="rough"), steps)
         empty = ~(lowest_kw <= highest_kw + 1e-6)
         lowest_kw[empty] = highest_kw[empty] = np.nan
-        mean_planned_kw = np.cumsum((planned_kw - base_kw)[ahead])[steps - 1] / steps
+        mean_planned_kw = np.cumsum(planned_kw[horizon.now :])[steps - 1] / steps
         return Envelope(steps * horizon.hours, lowest_kw, np.maximum(highest_kw, lowest_kw), mean_planned_kw)
 
     def flexible_part(self, situation: Situation, setpoints: Setpoints) -> Situation:
         """With all other devices as part of the base load, and without prices."""
         house, horizon = self._house, situation.horizon
-        flexible = {n for n in situation.states if house.devices[n].dimmable and not isinstance(house.devices[n], Pv)}
+        flexible = {n for n in situation.states if house.devices[n].flexible}
         fixed = {n: state for n, state in situation.states.items() if n not in flexible}
         steps = enumerate(house.play(fixed, setpoints, horizon), start=horizon.now)
         base_kw = np.concatenate([situation.past_kw, [net_kw(outcomes, horizon, t) for t, outcomes in steps]])

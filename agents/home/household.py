@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ...core.parameters import Parameters
 from ...market.spot import SpotPrices
@@ -44,6 +44,15 @@ class EmsSettings(Parameters):
     grid_friendly: GridFriendly | None = Field(None, description="Energy-neutral flexibility within a cost tolerance")
     offers: Offers | None = Field(None, description="Offers of flexibility at a set price")
     envelope: EnvelopeSettings | None = Field(None, description="Reports of its flexibility envelope")
+
+    @model_validator(mode="after")
+    def _confidence_can_hold(self) -> Self:
+        if self.offers and self.offers.confidence and self.rolling and not self.rolling.foresees_arrivals:
+            raise ValueError(
+                "no margin covers a car that the EMS cannot foresee; set offers.confidence to null, or "
+                "rolling.foresees_arrivals to true"
+            )
+        return self
 
     def methods(self) -> list[MethodSettings]:
         return [value for _, value in self if isinstance(value, MethodSettings)]

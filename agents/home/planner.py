@@ -39,14 +39,17 @@ class Planner:
     def follow(self, schedule: Schedule) -> None:
         """One of the market's."""
         self.current, self.planned_kw, self.setpoints = schedule, schedule.grid_kw.copy(), dict(schedule.setpoints())
+        self.flexible_kw = schedule.flexible_kw() if self._settings.envelope else np.zeros(0)
         must_replan = self._relaxes or self._settings.rolling is not None
         self.good_until = 0.0 if must_replan else inf
         """The step of the day from which the plan cannot be carried out as it stands."""
 
     def replan(self, known: Knowledge, limits: Signal, may_grow: bool = True) -> Schedule:
         """Plan within the limits, and follow that plan as far as it reaches."""
-        window, growing = self._window(known, may_grow)
+        firm_until = max((method.firm_until for method in self._methods), default=0)
+        window, growing = self._window(known, firm_until, may_grow and firm_until <= known.now)
         whole_steps = ceil((self._settings.whole_hours or 0) / known.day.horizon.hours) if self._relaxes else inf
+        whole_steps = max(whole_steps, firm_until - known.now)
         situation = self._situation(known, window, growing, known.now - window.start + whole_steps)
         unknown = self._unannounced(known)
         self._consider(
@@ -54,6 +57,8 @@ class Planner:
         )
         self.current = self.schedule(limits.within(window))
         self.planned_kw[window] = self.current.grid_kw
+        if self._settings.envelope:
+            self.flexible_kw[window] = self.current.flexible_kw()
         for number, values in self.current.setpoints().items():
             self.setpoints[number][window] = values
         single_steps = next((k for k, length in enumerate(growing) if length > 1), window.stop - window.start)
@@ -69,14 +74,14 @@ class Planner:
             situation = method.shape(situation, known)
         self._home.controller.consider(situation)
 
-    def _window(self, known: Knowledge, may_grow: bool) -> tuple[slice, tuple[int, ...]]:
+    def _window(self, known: Knowledge, least_stop: int, may_grow: bool) -> tuple[slice, tuple[int, ...]]:
         """A rolling horizon begins on the hour, so that its steps keep to the prices' and its shape repeats."""
         day, rolling, fee = known.day, self._settings.rolling, self._home.tariff.peak
         if rolling is None:
             return slice(0, day.horizon.steps), ()
         per_hour = 60 // day.horizon.step_minutes
         hour = known.now - known.now % per_hour
-        stop = min(hour + rolling.hours * per_hour, day.horizon.steps)
+        stop = min(max(hour + rolling.hours * per_hour, least_stop), day.horizon.steps)
         stop = min(stop, day.published_until(known.now)) if rolling.ends_at_last_price else stop
         first = 0 if fee and 60 % fee.interval_minutes else hour
         lengths = (1,) * (hour - first) + rolling.lengths(stop - hour, day.horizon.step_minutes)

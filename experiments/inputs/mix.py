@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 from ...agents.home.household import ControllerName, EmsSettings
 from ...core.parameters import Parameters
 from ...market.peaks import PeakFee
+from ...market.tariffs import MAX_RATE
 
 
 def _in_order(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -50,7 +51,7 @@ class Mix(Parameters):
         (11, 11, 11, 7.4, 3.7), min_length=1, description="Each car gets one of these chargers"
     )
     wear_per_kwh: Range = Field((0.02, 0.06), description="EUR per kWh that a battery or a car discharges")
-    district_heat_price_per_kwh: float = Field(0.1, ge=0, le=2, description="EUR per kWh of district heat")
+    district_heat_price_per_kwh: float = Field(0.1, ge=0, le=MAX_RATE, description="EUR per kWh of district heat")
     district_heat_peak_price_per_kw: float = Field(0.5, ge=0, description="EUR per kW of its highest hour in a month")
     connection_kw: float = Field(30, gt=0, description="The most that a home can import or export")
     power_factor: float = Field(0.95, ge=0.5, le=1, description="Of the base load; devices run at 1")
@@ -64,6 +65,10 @@ class Group(Parameters):
     ems: EmsSettings = Field(default_factory=EmsSettings, description="As homes.ems, of which it inherits nothing")
     peak: PeakFee | None = Field(None, description="As tariff.peak, and in its place")
     owns: dict[str, Any] = Field({}, description="Shares and sizes that differ from those under homes")
+
+    @classmethod
+    def _cure(cls, key: str) -> str:
+        return f"'{key}' belongs under 'owns'" if key in Mix.model_fields else super()._cure(key)
 
     @model_validator(mode="after")
     def _only_an_ems_plans(self) -> Self:

@@ -35,6 +35,7 @@ _UNITS: dict[Quantity, dict[str, tuple[str, float]]] = {
     },
 }
 """Unit: how a header names it, and its worth in EUR/kWh, kW or kg/kWh."""
+_HINTS = {"price": r"\b(price|eur)\b", "carbon": r"co2|carbon"}
 _OTHER_CURRENCY = r"\b(dkk|sek|nok|gbp|chf|pln|czk|usd|p|pence|ore|øre|öre)\b"
 
 
@@ -86,6 +87,9 @@ class SeriesSource(FileSource):
             raise InputError(f"{self.file}: column '{name}' is not in euros; convert it, or choose another `column`")
         else:
             found = [worth for pattern, worth in units.values() if re.search(pattern, words)]
+        hinted = [other for other, pattern in _HINTS.items() if re.search(pattern, words)]
+        if not found and hinted and quantity not in hinted:
+            raise InputError(f"{self.file}: '{name}' looks like {hinted[0]}, not {quantity}; check the file")
         if not found:
             raise InputError(f"{self.file}: the unit of '{name}' is not clear; set `unit` to {' or '.join(units)}")
         return found[0]

@@ -81,20 +81,18 @@ def load_weather(source: WeatherSource, timeline: Timeline, run_steps: int, note
         )
     if source.file is not None and source.latitude is None:
         notes.append("The sun stands as in Schutterwald; set weather.latitude and weather.longitude for another place.")
-    if source.file is None:
-        return reference_weather(timeline, place)
-    return _on_steps(_from_file(source), timeline, place, run_steps, notes)
-
-
-def reference_weather(timeline: Timeline, place: tuple[float, float]) -> Weather:
-    return _on_steps(_reference_year(timeline, place[1]), timeline, place, timeline.steps, [])
-
-
-def _on_steps(
-    series: list[Series], timeline: Timeline, place: tuple[float, float], run_steps: int, notes: list[str]
-) -> Weather:
+    series = _reference_year(timeline, place[1]) if source.file is None else _from_file(source)
     outside_c, ghi, *diffuse = (s.on(timeline, range(run_steps), notes, smooth=True) for s in series)
     return Weather(timeline, place, outside_c, np.maximum(ghi, 0), diffuse[0] if diffuse else None)
+
+
+def usual_weather(timeline: Timeline, place: tuple[float, float]) -> Weather:
+    """For each step, the mean of the reference year at that time of day over the month around it."""
+    day = round(24 / timeline.hours)
+    wider = timeline.window(-15 * day, timeline.steps + 30 * day)
+    around = np.arange(timeline.steps) + day * np.arange(31)[:, None]
+    outside_c, ghi, diffuse = (series.values[around].mean(axis=0) for series in _reference_year(wider, place[1]))
+    return Weather(timeline, place, outside_c, ghi, diffuse)
 
 
 def _from_file(source: WeatherSource) -> list[Series]:

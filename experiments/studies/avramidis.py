@@ -70,6 +70,9 @@ def run(study: Study) -> None:
             _compare_flexibility(study, terms, lived(f"grid-friendly, {terms}", case), paper)
     if not study.full:
         study.warnings.append("Only two of the eight rows of table III are run; --full runs all.")
+    if days != DAYS:
+        study.warnings.append(f"The year is {days} days here, so the paper's yearly totals are left out.")
+        study.rows[:] = [row._replace(paper=None) if row.quantity.endswith("kWh") else row for row in study.rows]
     _tabulate(study, lives)
     _draw(study, lives, little, frugal, halfway)
 

@@ -27,17 +27,21 @@ SEASONS = {"spring": date(2019, 4, 1), "winter": date(2019, 1, 14), "summer": da
 FULL_DAYS, SHORT_DAYS = 10, {"spring": 4, "winter": 2, "summer": 2}
 AIMS = ("cost", "carbon", "flexibility")
 PAPER = {
-    ("spring", False, "cost", "Cost"): -22,
+    ("spring", False, "cost", "Energy cost"): -22,
     ("spring", False, "cost", "Self-sufficiency"): 58,
-    ("spring", True, "cost", "Cost"): -25,
+    ("spring", True, "cost", "Energy cost"): -25,
     ("spring", True, "carbon", "Emissions"): -21,
-    ("winter", False, "cost", "Cost"): -16,
+    ("winter", False, "cost", "Energy cost"): -16,
     ("winter", False, "carbon", "Emissions"): -10,
-    ("summer", False, "cost", "Cost"): -26,
+    ("summer", False, "cost", "Energy cost"): -26,
     ("summer", False, "carbon", "Emissions"): -29,
 }
 """Changes in % against the rules, by season, buffer and aim."""
-OWN_MEASURE = {"cost": ("Cost", "Self-sufficiency"), "carbon": ("Emissions", "Cost"), "flexibility": ("Cost",)}
+OWN_MEASURE = {
+    "cost": ("Energy cost", "Self-sufficiency"),
+    "carbon": ("Emissions", "Energy cost"),
+    "flexibility": ("Energy cost",),
+}
 
 
 def run(study: Study) -> None:
@@ -74,7 +78,7 @@ def _envelope(method: Literal["verified", "energy_bounds"], every_minutes: int) 
 
 def _lives(study: Study, name: str, season: Season, buffer: bool) -> list[tuple[tuple[bool, str], Life]]:
     """The paper draws the envelope for all controllers without a buffer, and for the flexible one with it."""
-    envelope, lives = _envelope("energy_bounds", 60 if study.full else 120) if name == "spring" else None, {}
+    envelope, lives = _envelope("energy_bounds", 60 if study.full else 180) if name == "spring" else None, {}
     for aim in ("rules", *(AIMS if name == "spring" else AIMS[:2])):
         study.tell(case := f"{name}, {'with' if buffer else 'without'} a buffer: {aim}")
         shown = envelope if aim == "flexibility" or not buffer else None
@@ -93,7 +97,7 @@ def _measures(name: str, season: Season, key: tuple[bool, str], life: Life, rule
         "season": name,
         "buffer": buffer,
         "controller": controller,
-        "Cost": life.cost,
+        "Energy cost": life.cost,
         "Emissions": life.total("emissions_kg"),
         "Self-sufficiency": self_sufficiency(table.grid_kw.to_numpy(), table.pv_kw.to_numpy()),
         "peak_kw": table.grid_kw.abs().max(),
@@ -112,7 +116,7 @@ def _compare(study: Study, cases: pd.DataFrame) -> None:
             paper = None if study.keys.start else PAPER.get((season, buffer, aim, measure))
             where = f"from {study.keys.start}" if study.keys.start else f"in {season}"
             note = (
-                f"Peak {case['peak_kw']:.1f} kW against {rules['peak_kw']:.1f}. It ends with "
+                f"Without peak fee. Peak {case['peak_kw']:.1f} kW against {rules['peak_kw']:.1f}. It ends with "
                 f"{case['extra_stored_kwh']:+.1f} kWh more in store; the rules import {rules['import_kwh']:.0f}"
             )
             quantity = f"{measure} {where}{' with a buffer' * buffer}, {aim} control, % change"
@@ -129,10 +133,10 @@ def _compare_envelopes(study: Study, season: Season, lives: dict[tuple[bool, str
         )
     study.tell("the verified envelope")
     verified, bounded = (
-        season.under_rules(False, _envelope("verified", 1440)).envelopes,
+        season.under_rules(False, _envelope("verified", 720)).envelopes,
         lives[False, "rules"].envelopes,
     )
     promised = sum(bounded[t].flexible_time_h for t in verified)
     held = sum(bounded[t].shared_with(envelope).flexible_time_h for t, envelope in verified.items())
-    note = "Under the rules, once a day. The rest cannot be held on the home's model"
+    note = "Under the rules, twice a day. The rest cannot be held on the home's model"
     study.compare("Share of the energy-bound envelope that is verified, %", None, 100 * held / promised, note)

@@ -51,7 +51,7 @@ def draw(study: Study, lives: Lives) -> None:
 def _bars(study: Study) -> go.Figure:
     spring = study.tables["cases"].query("season == 'spring'")
     measures = {
-        "Cost": ("Energy cost, CHF", 1),
+        "Energy cost": ("Energy cost, CHF", 1),
         "Emissions": ("Emissions, kg", 1),
         "Self-sufficiency": ("Self-sufficiency, %", 100),
     }

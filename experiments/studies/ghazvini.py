@@ -14,7 +14,7 @@ from ...agents.home.devices.electric.pv import Pv
 from ...agents.home.devices.electric.stays import Stay
 from ...agents.home.house import Belongings, House
 from ...agents.home.household import EmsSettings, Household
-from ...agents.home.methods.peak_target import PeakTarget
+from ...agents.home.methods.peak_target import PeakTarget, on_model
 from ...agents.home.methods.prospect import Prospect
 from ...core.timeline import Timeline, to_utc
 from ...market.calendar import Day, trading_days
@@ -93,18 +93,46 @@ def belongings(days: list[date], battery: Battery | None) -> Belongings:
 
 def run(study: Study) -> None:
     first = first_day(study, MONTH, 31).replace(day=1)
+    days = trading_days(first, monthrange(first.year, first.month)[1], 15, lab.TIMEZONE, 48)
+    timeline, steps = days[0].horizon.window(0, days[-1].window.stop), days[-1].first + days[-1].steps
+    series, dates = StandIns(study, timeline, steps), [day.date for day in days]
+    house = House(belongings(dates, BATTERY.model_copy(update={"min_power_kw": 0})), timeline)
+    month = Prospect(
+        house, timeline.window(0, steps), lab.conditions(series, PV_KWP)[:steps], series.spot_per_kwh[:steps]
+    )
     study.tell("stage one: the month")
-    target_kw = _stage_one(study, first)
+    target_kw = _stage_one(study, replace(month, house=House(belongings(dates, None), timeline)))
     _stage_two(study, datetime.combine(study.keys.start or first.replace(day=CONTROL_DAY), CONTROL_FROM), target_kw)
+    _whole_month(
+        study, _home(study, series, house), days, series, {"bands": target_kw, "model": on_model(month, TARIFF).max()}
+    )
 
 
-def _stage_one(study: Study, first: date) -> float:
+def _home(study: Study, series: StandIns, house: House) -> Household:
+    outlook = foreseen(lab.conditions(series, PV_KWP), series.timeline.hours)
+    return Household("lab", house, outlook, TARIFF, no_carbon(series.prices), no_prospect, solver=study.keys.solver)
+
+
+def _whole_month(
+    study: Study, home: Household, days: list[Day], series: StandIns, targets_kw: dict[str, float]
+) -> None:
+    """Beyond the paper: whether the two stages pay. It is in quarter hours, and cars and appliances are foreseen."""
+    cases = {f"with a target from the {source}": PeakTarget(kw=kw) for source, kw in targets_kw.items()}
+    for case, target in [("with the peak in its objective", None), *cases.items()]:
+        study.tell(f"the whole month {case}")
+        settings = EmsSettings(rolling=Rolling(hours=36, replan_minutes=1440), peak_target=target)
+        life = live(replace(home, settings=settings), days, series.prices)
+        life.report_troubles(study, f"The month {case}")
+        note = "The paper does not run the whole month" * (target is None)
+        study.compare(f"The month's peak {case}, kW", None, life.books.peak_kw, note)
+        study.compare(
+            f"The month's cost {case}, EUR", None, life.cost, "Energy, heat and the peak fee" * (target is None)
+        )
+
+
+def _stage_one(study: Study, prospect: Prospect) -> float:
     """The paper shows its bands and blocks only as figures, so they are the method's defaults."""
-    days = trading_days(first, monthrange(first.year, first.month)[1], 15, lab.TIMEZONE, 24)
-    month = days[0].horizon.window(0, days[-1].first + days[-1].steps)
-    series, house = StandIns(study, month, month.steps), House(belongings([day.date for day in days], None), month)
-    prospect = Prospect(house, month, lab.conditions(series, PV_KWP), series.spot_per_kwh)
-    actual_kw, scheduled_kw = PeakTarget().stage_one(prospect, TARIFF, FEE)
+    month, (actual_kw, scheduled_kw) = prospect.timeline, PeakTarget().within_bands(prospect, TARIFF, FEE)
     for case, kw, (peak, ratio, variance) in (
         ("without an EMS", actual_kw, (19.5, 2.16, 8.21)),
         ("as scheduled", scheduled_kw, (16.7, 1.85, 5.77)),
@@ -127,9 +155,8 @@ def _stage_one(study: Study, first: date) -> float:
 
 def _stage_two(study: Study, start: datetime, target_kw: float) -> None:
     timeline = Timeline(to_utc(start, lab.TIMEZONE), 5, 2 * 288, lab.TIMEZONE)
-    series, house = StandIns(study, timeline, 288), House(belongings([start.date()], BATTERY), timeline)
-    outlook = foreseen(lab.conditions(series, PV_KWP), timeline.hours)
-    home = Household("lab", house, outlook, TARIFF, no_carbon(series.prices), no_prospect, solver=study.keys.solver)
+    series = StandIns(study, timeline, 288)
+    home = _home(study, series, House(belongings([start.date()], BATTERY), timeline))
     rolling, lives = Rolling(replan_minutes=5, foresees_arrivals=False), {}
     for case, settings in (
         ("without an EMS", None),
@@ -147,19 +174,23 @@ def _stage_two(study: Study, start: datetime, target_kw: float) -> None:
         )
         lives[case].report_troubles(study, f"Stage two {case}")
     passive, least, kept = lives.values()
+    mean_price = TARIFF.rates(series.spot_per_kwh[:288]).buy_per_kwh.mean()
+    note = "Electricity and heat, less what is left in the battery at the day's mean price"
     study.compare("Energy that the four cars draw, kWh", 52.211, kept.total("ev_kw") * timeline.hours, "From table 2")
     for case, life in lives.items():
         study.compare(f"The day's peak {case}, kW", 16.7 if life is kept else None, life.books.peak_kw)
-        energy_cost = life.total("bill") + life.total("district_heat_cost")
-        study.compare(
-            f"The day's energy cost {case}, EUR", None, energy_cost, "Electricity and heat" * (life is passive)
-        )
-    note = "Needless if another day of the month sets the fee. It grows where the bands understate the flexibility"
+        energy_cost = life.total("bill") + life.total("district_heat_cost") - mean_price * _spare_kwh(life)
+        study.compare(f"The day's energy cost {case}, EUR", None, energy_cost, note * (life is passive))
+    note = "The paper calls it needless, as a later day sets the fee. The rows for the whole month show whether it is"
     study.compare(
         "Peak given up with the peak in the objective, kW", 1.85, kept.books.peak_kw - least.books.peak_kw, note
     )
     study.tables["steps"] = pd.concat([life.table.assign(case=case) for case, life in lives.items()], ignore_index=True)
     _draw_day(study, lives, target_kw)
+
+
+def _spare_kwh(life: Life) -> float:
+    return float(life.table.battery_soc.iloc[-1] - BATTERY.soc_min) * BATTERY.capacity_kwh / BATTERY.efficiency
 
 
 def _draw_day(study: Study, lives: dict[str, Life], target_kw: float) -> None:

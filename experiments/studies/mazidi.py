@@ -61,7 +61,7 @@ PAPER_COST = 387.1
 TABLE_IV = {"mean_spot": (397.54, 12.66), "spot": (397.54, 17.81), "highest_spot": (414.0, 50.63)}
 """Cost and income at each price of flexibility."""
 CONFIDENCES = (0.8, 0.9, 0.95, 0.99)
-DRAWS = 200
+DRAWS = 400
 
 
 class Lab:

@@ -20,9 +20,12 @@ class StudyKeys(Parameters):
     """The keys of `reproduce`. Without a file, a series is the study's stand-in."""
 
     start: date | None = Field(
-        None, ge=date(1971, 1, 1), description="The first day; by default the study's, in a year that the files cover"
+        None,
+        ge=date(1971, 1, 1),
+        le=date(2200, 1, 1),
+        description="The first day; by default the study's, in a year that the files cover",
     )
-    days: int | None = Field(None, ge=1, le=366, description="For Gasser and Avramidis, in place of the study's")
+    days: int | None = Field(None, ge=2, le=366, description="For Gasser and Avramidis, in place of the study's")
     seed: int = Field(1, ge=0, description="For the stand-ins and all random draws")
     prices: SeriesSource = Field(default_factory=SeriesSource, description="As in a scenario")
     weather: WeatherSource = Field(default_factory=WeatherSource, description="As in a scenario")

@@ -18,7 +18,7 @@ BATTERY = {"battery": {"capacity_kwh": 10, "power_kw": 4, "efficiency": 1, "soc_
 def surveyed(home, method="verified", limits=None, steps=24):
     ems, house, situation = ems_for({"steps": steps, "tariff": {"buy": 0.3}, "home": home})
     schedule, surveyor = ems.schedule(Signal()), Surveyor(house, EnvelopeSettings(method=method, durations_h=HOURS))
-    envelope = surveyor.survey(situation, schedule.setpoints(), schedule.grid_kw, limits or Signal())
+    envelope = surveyor.survey(situation, schedule.setpoints(), schedule.flexible_kw(), limits or Signal())
     return envelope, surveyor, house, surveyor.flexible_part(situation, schedule.setpoints())
 
 

@@ -33,7 +33,7 @@ def test_the_cop_is_weighted_between_rooms_and_hot_water():
         "hot_water_supply_c": 60,
     }
     home = {
-        "district_heat": {"price_per_kwh": 9, "heat_pump": pump},
+        "district_heat": {"price_per_kwh": 2, "heat_pump": pump},
         "outside_c": 0,
         "space_heat_kw": 6,
         "hot_water_kw": 2,
@@ -209,6 +209,7 @@ def test_relays_switch_on_when_empty_and_off_when_full():
     [
         ({"heat_pump": {}, "outside_c": 0}, "either `heat_kw` or `power_kw`"),
         ({"heat_pump": {"heat_kw": 5, "cop_form": "lift"}, "outside_c": 0}, "needs cop_coefficients"),
+        ({"heat_pump": {"heat_kw": 5, "cop_coefficients": [50, 0, 0]}, "outside_c": 0}, "a COP of 50"),
         ({"space_heat_kw": 3}, "needs home.district_heat"),
         (
             {"tank": {"capacity_kwh": 5, "power_kw": 2}, "district_heat": {"price_per_kwh": 0.1}},
@@ -220,3 +221,16 @@ def test_relays_switch_on_when_empty_and_off_when_full():
 def test_a_heating_that_makes_no_sense_is_refused(home, words):
     with pytest.raises(InputError, match=words):
         plan_home(NOON | {"steps": 2, "tariff": {"buy": 1}, "home": home})
+
+
+@pytest.mark.parametrize("minutes", [15, 60])
+def test_an_on_off_pump_on_a_small_tank_serves_the_draw_at_any_step(minutes):
+    home = {"water_heat_pump": {"power_kw": 2, "on_off": True, "tank": {"litres": 150}}, "hot_water_kw": 0.3}
+    assert (
+        plan_home(NOON | {"step_minutes": minutes, "days": 1, "tariff": {"buy": 0.3}, "home": home}).shortfall_kwh == 0
+    )
+
+
+def test_a_pump_rated_in_watts_is_pointed_out():
+    home = {"heat_pump": {"power_kw": 3000, "on_off": True}, "outside_c": 0}
+    assert "check its unit" in plan_home(NOON | {"steps": 2, "tariff": {"buy": 1}, "home": home}).warnings[0]

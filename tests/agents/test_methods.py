@@ -196,3 +196,36 @@ def test_requests_come_in_proportion_to_the_peak():
         if a.services
     }
     assert [month for month, share in by_month.items() if 0.1 <= share <= 0.2] == [3, 4, 5]
+
+
+def test_a_later_plan_does_not_keep_a_promise_by_throwing_away_pv():
+    home = {
+        "pv": {"power_kw": np.where(np.arange(24) == 12, 12, 0)},
+        "battery": BATTERY | {"soc_start": 0, "wear_per_kwh": 0.1},
+    }
+    ems = {"grid_friendly": {"requests": "random", "tolerance": 1}, "rolling": {"replan_minutes": 60}}
+    life = lived(home, 0.05, ems, feed_in_per_kwh=0.04)
+    assert life.services[0].delivered_kw > 1
+    assert life.total("grid_kw") == pytest.approx(-12, abs=1e-4)
+
+
+def test_an_on_off_pump_offers_only_what_it_can_keep_also_past_a_short_horizon():
+    keys = {"product": "capacity_limit", "capacity_kw": 3.5, "activation": ["10:00", "22:00"], "price_per_kwh": 0.3}
+    home = {"heat_pump": {"power_kw": 3, "on_off": True}, "outside_c": -2, "load_kw": 0.4}
+    life = lived(home, 0.3, {"offers": OFFERS | keys, "rolling": {"hours": 6}})
+    assert [service.step for service in life.services] == list(range(10, 22))
+    assert sum(service.penalty for service in life.services) == life.total("discomfort_kh") == 0
+
+
+def test_stage_one_on_the_model_knows_that_district_heat_can_take_over():
+    pump = {"power_kw": 5, "cop_coefficients": [4, 0, 0]}
+    home = {
+        "district_heat": {"price_per_kwh": 0.08, "heat_pump": pump},
+        "outside_c": 0,
+        "space_heat_kw": 12,
+        "load_kw": 1,
+    }
+    targets_kw = [
+        lived(home, 0.3, {"peak_target": {"stage_one": way}}, peak=16).targets[0].target for way in ("bands", "model")
+    ]
+    assert targets_kw == pytest.approx([4, 1])

@@ -1,9 +1,12 @@
 """Homes of every kind in one market."""
 
+from datetime import date
+
 import numpy as np
 import pytest
 
 from feederflex.experiments import InputError, Scenario, check, run
+from feederflex.experiments.households import households
 from feederflex.experiments.model import FeederModel
 from feederflex.experiments.runner import simulate
 from feederflex.experiments.world import build_world
@@ -130,6 +133,32 @@ def test_offers_keep_their_confidence_under_a_runs_own_spiky_errors(tmp_path, co
     assert (services.penalty == 0).mean() >= confidence
 
 
+def test_a_capacity_limit_is_not_paid_for_what_the_market_has_bought(tmp_path):
+    offers = {"product": "capacity_limit", "capacity_kw": 20, "price_per_kwh": 0.001}
+    tables = run(street_scenario(tmp_path, {"homes.ems.offers": offers, "step_minutes": 60})).tables
+    steps = tables["services"].merge(tables["homes"])
+    sold_kw = (steps.baseline_kw - steps.awarded_kw.clip(lower=0)).clip(lower=0)
+    assert sold_kw.max() > 1
+    assert steps.offered_kw.to_numpy() == pytest.approx(
+        (20 - sold_kw - steps.grid_kw.clip(lower=0)).to_numpy(), abs=1e-4
+    )
+
+
+def test_the_months_ahead_are_not_the_runs_own_weather(tmp_path):
+    home = households(build_world(street_scenario(tmp_path, {"days": 10, "step_minutes": 60})))[0]
+    expected_c, real_c = home.foresee(date(2035, 1, 16), 10).conditions.outside_c, home.outlook.real.outside_c[:240]
+    assert abs(expected_c.mean() - real_c.mean()) < 3 < np.abs(expected_c - real_c).max()
+
+
+def test_a_home_without_flexible_devices_plans_no_flexible_power(tmp_path):
+    nothing = dict.fromkeys(("ev_share", "heat_pump_share", "tank_share", "battery_share"), 0)
+    homes = nothing | {"passive_share": 1, "pv_share": 1, "ems": {"envelope": True}}
+    table = run(street_scenario(tmp_path, {"homes": homes, "forecast": "errors", "start": "2035-06-01"})).tables[
+        "envelopes"
+    ]
+    assert table[["lowest_kw", "highest_kw", "planned_kw"]].abs().max().max() < 1e-6
+
+
 def test_overrides_reach_into_groups():
     changes = {
         "homes.groups.ghazvini.ems.rolling.hours": 12,
@@ -153,6 +182,9 @@ def test_a_group_too_small_for_a_home_is_warned_of():
         ({"groups": {"a": {"share": 0.6}, "b": {"share": 0.6}}}, "add up to 1.2"),
         ({"groups": {"a": {"share": 0.6, "owns": {"ev_shar": 1}}}}, "groups.a.owns.*did you mean 'ev_share'"),
         ({"groups": {"a": {"share": 0.6, "controller": "passive", "ems": {"offers": True}}}}, "has no EMS"),
+        ({"groups": {"a": {"share": 0.6, "pv_share": 1}}}, "belongs under 'owns'"),
+        ({"ems": {"offers": {"product": "capacity_limit", "capacity_kw": 5000}}}, "above connection_kw"),
+        ({"ems": {"offers": True, "rolling": {"foresees_arrivals": False}}}, "no margin covers"),
         ({"ems": {"peak_target": True}}, "needs a monthly peak fee"),
         ({"ems": {"rolling": {"growing_steps": [[4, 60], [2, 120]]}}}, "must rise"),
         ({"ems": {"offers": {"price_per_kwh": "dear"}}}, "homes.ems.offers.price_per_kwh: should be a price"),

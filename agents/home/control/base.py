@@ -51,6 +51,8 @@ class Schedule:
     """Money and all else that the home minds, as its objective weighs them."""
     gap: float
     shortfall_kwh: float
+    flexible_kw: Callable[[], Floats]
+    """Of the devices that make up the envelope."""
     setpoints: Callable[[], Setpoints] = dict
     """Most schedules are never carried out."""
     devices_kw: Callable[[], Mapping[str, Floats]] = dict

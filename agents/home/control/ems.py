@@ -109,6 +109,7 @@ class Ems:
             cost=self._aims.money_weight * money + solution.total("preference"),
             gap=solution.objective - solution.bound,
             shortfall_kwh=solution.total("shortfall_kwh"),
+            flexible_kw=partial(placed.flexible_kw, solution),
             setpoints=partial(placed.setpoints, solution),
             devices_kw=partial(placed.devices_kw, solution),
             clause_value=partial(solution.value, METER),

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ....core.arrays import Floats
 from ....market.messages import Signal
 from ..house import House, net_kw
 from .base import Schedule, Situation
@@ -20,7 +21,15 @@ class Passive:
         grid_kw = np.concatenate([situation.past_kw, ahead_kw])
         shortfall_kwh = sum(outcome.shortfall_kwh for outcomes in steps for outcome in outcomes.values())
         bill = situation.rates.bill(grid_kw, horizon.timeline)
-        self._schedule = Schedule(horizon, grid_kw, bill, bill, 0.0, shortfall_kwh)
+
+        def flexible_kw() -> Floats:
+            devices = self._house.devices
+            own_kw = [
+                sum(o.power_kw for number, o in outcomes.items() if devices[number].flexible) for outcomes in steps
+            ]
+            return np.concatenate([np.zeros(horizon.now), own_kw])
+
+        self._schedule = Schedule(horizon, grid_kw, bill, bill, 0.0, shortfall_kwh, flexible_kw)
 
     def schedule(self, signal: Signal) -> Schedule:
         return self._schedule

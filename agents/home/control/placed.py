@@ -34,6 +34,13 @@ class Placed:
             columns[column] = columns.get(column, 0.0) + self._by_step(part, solution.value(at, "power_kw"))
         return columns
 
+    def flexible_kw(self, solution: Solution) -> Floats:
+        total_kw = np.zeros(self._horizon.steps)
+        for at, (number, part) in enumerate(self._parts, start=METER + 1):
+            if self._house.devices[number].flexible:
+                total_kw += self._by_step(part, solution.value(at, "power_kw"))
+        return total_kw
+
     def _by_step(self, part: Part, own: Floats) -> Floats:
         values = np.zeros((self._horizon.steps if part.fine else self._horizon.periods, *own.shape[1:]))
         values[part.first_step : part.first_step + len(own)] = own

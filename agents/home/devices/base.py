@@ -99,11 +99,16 @@ class Device(ABC, Generic[State]):
     column: ClassVar[str]
     """The result column that its power is added to."""
     dimmable: ClassVar[bool] = True
-    """Whether the DSO can scale its setpoint down as a last resort. Such devices make up the envelope."""
+    """Whether the DSO can scale its setpoint down as a last resort."""
     balances: ClassVar[bool] = False
     """Whether its rule keeps the meter at zero. It acts last, and takes up forecast errors in such steps."""
     indoors: ClassVar[str | None] = None
     """`heats` if it models the rooms, and `affects` if it warms or cools them on the side."""
+
+    @property
+    def flexible(self) -> bool:
+        """Whether it counts toward the envelope."""
+        return self.dimmable
 
     @property
     def switches(self) -> bool:
@@ -159,3 +164,7 @@ class Equipment(Parameters):
     @abstractmethod
     def devices(self, timeline: Timeline) -> Sequence[Device[Any]]:
         """Its devices in a run on this timeline. A car is one device for each stay at home."""
+
+    def least_power_kw(self) -> float:
+        """The most that it must draw at once to do its work."""
+        return 0.0

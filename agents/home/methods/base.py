@@ -8,12 +8,16 @@ from typing import ClassVar
 from ....core.arrays import Floats
 from ....core.parameters import Parameters
 from ....market.calendar import Day
+from ....market.messages import Signal
 from ....market.services import Report
 from ....market.tariffs import Tariff
 from ..control.base import Schedule, Situation
 from ..knowledge import Books, Knowledge
 from ..record import Record
 from .prospect import Foresee
+
+MAX_PRICE_PER_KWH = 10
+"""For flexibility. A higher one was most likely typed per MWh."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,7 @@ class Desk:
     """A method's turn in the course of the day."""
 
     known: Knowledge
+    limits: Signal
     current: Schedule
     replan: Callable[[], Schedule]
     """Plans on steps that do not grow, within the DSO's limits and with every method's clauses. The home follows it."""
@@ -58,6 +63,11 @@ class Method:
 
     def accept(self, awarded: Schedule) -> None:
         """The market has closed."""
+
+    @property
+    def firm_until(self) -> int:
+        """The step of the day that re-plans must reach, with whole switches and steps that do not grow."""
+        return 0
 
     def is_due(self, t: int, day: Day) -> bool:
         return False

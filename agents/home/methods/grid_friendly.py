@@ -1,7 +1,7 @@
 """Avramidis 2021's grid-friendly home: flexibility that takes no more energy, makes no new peak and costs little."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -9,15 +9,17 @@ import pyomo.environ as pyo
 from pydantic import Field
 
 from ....core.arrays import Floats
-from ....core.solver import Part, declare
+from ....core.solver import Inputs, Part, declare
 from ....core.streams import stream
 from ....market.calendar import Day
+from ....market.messages import Signal
 from ....market.services import Service
 from ..control.base import Clause, Schedule, Situation
 from ..devices.base import Block
+from ..horizon import Horizon
 from ..knowledge import Books, Knowledge
 from ..record import Record
-from .base import Context, Desk, Method, MethodSettings
+from .base import MAX_PRICE_PER_KWH, Context, Desk, Method, MethodSettings
 from .promise import promise
 
 MILD_SHARES, HARD_SHARES = (0.1, 0.2), (0.25, 0.5)
@@ -31,16 +33,27 @@ def equations(b: Block, steps: int) -> None:
     """Equations 31 and 33 to 35."""
     meter = b.parent_block()
     declare(b, "requested_kwh called_kwh net_kwh tolerated_cost price_per_kwh eagerness")
-    declare(b, "direction limit_kw", steps)
+    declare(b, "direction lower_kw upper_kw", steps)
     b.relief_kwh = pyo.Var(bounds=(0, b.requested_kwh))
     energy_kwh = [meter.hours[t] * meter.grid_kw[t] for t in range(steps)]
     b.relieves = pyo.Constraint(
         expr=sum(b.direction[t] * energy_kwh[t] for t in range(steps)) + b.relief_kwh <= b.called_kwh
     )
     b.energy_neutral = pyo.Constraint(expr=sum(energy_kwh) <= b.net_kwh)
-    b.no_new_peak = pyo.Constraint(range(steps), rule=lambda b, t: (-b.limit_kw[t], meter.grid_kw[t], b.limit_kw[t]))
+    b.no_new_peak = pyo.Constraint(range(steps), rule=lambda b, t: (b.lower_kw[t], meter.grid_kw[t], b.upper_kw[t]))
     b.cost_ceiling = pyo.Expression(expr=b.tolerated_cost + b.price_per_kwh * b.relief_kwh)
     b.preference = pyo.Expression(expr=-b.eagerness * b.relief_kwh)
+
+
+def staying_neutral(b: Block, steps: int) -> None:
+    """Equation 33 for later plans. It is soft, since forecasts may have been wrong."""
+    meter = b.parent_block()
+    declare(b, "net_kwh price_per_kwh")
+    declare(b, "counted_hours", steps)
+    b.extra_kwh = pyo.Var(bounds=(0, None))
+    net_kwh = sum(b.counted_hours[t] * meter.grid_kw[t] for t in range(steps))
+    b.energy_neutral = pyo.Constraint(expr=net_kwh - b.extra_kwh <= b.net_kwh)
+    b.preference = pyo.Expression(expr=b.price_per_kwh * b.extra_kwh)
 
 
 def request_probability(peak_kw: float, limit_kw: float) -> float:
@@ -65,10 +78,10 @@ class GridFriendly(MethodSettings):
         "dso", description="Those of the dso, through the market, or the paper's random ones on its highest hour"
     )
     tolerance: float = Field(
-        0.15, ge=0, description="The share of its plan's cost that the owner gives up, beyond the pay"
+        0.15, ge=0, le=1, description="The share of its plan's cost that the owner gives up, beyond the pay"
     )
     price_per_kwh: float = Field(
-        0.15, ge=0, description="EUR: the pay that it counts on, and gets for a random request"
+        0.15, ge=0, le=MAX_PRICE_PER_KWH, description="EUR: the pay that it counts on, and gets for a random request"
     )
     limit_kw: float = Field(10, gt=0, description="A random request is certain at this peak, and less likely below")
 
@@ -82,6 +95,8 @@ class _Request:
 
     baseline: Schedule
     call_kw: Floats
+    limits: Signal = field(default_factory=Signal)
+    """The DSO's, which it does not pass for the sake of a request."""
     promised_kw: Floats | None = None
     """The net power that the home has taken on. None while it is being planned or traded."""
 
@@ -106,7 +121,7 @@ class Befriending(Method):
     def intervene(self, desk: Desk) -> None:
         baseline = desk.baseline()
         if (call_kw := self._random_call_kw(baseline, desk.known.day)).any():
-            self._request = _Request(baseline, call_kw)
+            self._request = _Request(baseline, call_kw, desk.limits.within(desk.known.within(baseline.horizon)))
             self._request.promised_kw = desk.replan().grid_kw
 
     def _random_call_kw(self, baseline: Schedule, day: Day) -> Floats:
@@ -134,11 +149,13 @@ class Befriending(Method):
         call_kw, promised_kw = (np.pad(kw, beyond) for kw in (request.call_kw, request.promised_kw))
         lower_kw, upper_kw = np.where(call_kw < 0, promised_kw, -limit_kw), np.where(call_kw > 0, promised_kw, limit_kw)
         window, price = known.within(situation.horizon), 1 + self._keys.price_per_kwh
-        return situation.bound_by("relief", promise(lower_kw[window], upper_kw[window], price, situation.horizon))
+        situation = situation.bound_by("relief", promise(lower_kw[window], upper_kw[window], price, situation.horizon))
+        return situation.bound_by("neutral", _neutral(request, promised_kw, known, situation.horizon, price))
 
     def _terms(self, request: _Request) -> Clause:
         keys, baseline, hours = self._keys, request.baseline, request.baseline.horizon.hours
         eagerness, direction = EAGERNESS_PER_KWH * (keys.requests == "random"), np.sign(request.call_kw)
+        limit_kw = limits_kw(baseline.grid_kw, request.call_kw)
         inputs = {
             "requested_kwh": hours * np.abs(request.call_kw).sum(),
             "called_kwh": hours * direction @ baseline.grid_kw + SLACK,
@@ -147,7 +164,8 @@ class Befriending(Method):
             "price_per_kwh": keys.price_per_kwh,
             "eagerness": eagerness,
             "direction": direction,
-            "limit_kw": limits_kw(baseline.grid_kw, request.call_kw) + SLACK,
+            "lower_kw": np.minimum(np.maximum(-limit_kw, request.limits.lower_kw), baseline.grid_kw) - SLACK,
+            "upper_kw": np.maximum(np.minimum(limit_kw, request.limits.upper_kw), baseline.grid_kw) + SLACK,
         }
         return Clause((Part(equations, (baseline.horizon.steps,)), inputs), eagerness)
 
@@ -168,3 +186,16 @@ class Befriending(Method):
             Service(f"{self._keys.requests}_request", t, kw, offered * kw, delivered * kw, price * delivered * kw, 0.0)
             for t, kw in zip(steps.tolist(), np.abs(call_kw).tolist(), strict=True)
         ]
+
+
+def _neutral(request: _Request, promised_kw: Floats, known: Knowledge, horizon: Horizon, price: float) -> Clause:
+    """What lies past this horizon is taken as promised."""
+    window = known.within(horizon)
+    elsewhere_kw = known.past_kw[: window.start].sum() + promised_kw[window.stop :].sum()
+    counted = np.where(np.arange(window.start, window.stop) < len(request.call_kw), 1.0, 0.0)
+    inputs: Inputs = {
+        "net_kwh": horizon.hours * (request.baseline.grid_kw.sum() - elsewhere_kw),
+        "price_per_kwh": price,
+        "counted_hours": horizon.period_hours * horizon.mean(counted),
+    }
+    return Clause((Part(staying_neutral, (horizon.periods,)), inputs), price)

@@ -91,8 +91,5 @@ class NetKeeping(Method):
         number, began, rest = self._year_of(day, len(books.net_kwh) - 1)
         hour = round((day.horizon.time(day.steps) - began) / timedelta(hours=1))
         used_kwh, target_kwh = sum(books.net_kwh[-number - 1 :]), self._keys.target_kwh
-        return [
-            Target(
-                "net_kwh", target_kwh, max(target_kwh, used_kwh + float(rest.curve(hour, number)[1].min())), used_kwh
-            )
-        ]
+        adjusted_kwh = max(target_kwh, used_kwh + float(rest.curve(hour, number)[1].min()))
+        return [Target("net_kwh", target_kwh, adjusted_kwh, used_kwh, closes=number == self._keys.days - 1)]

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from math import sqrt
 from statistics import NormalDist
-from typing import Annotated, ClassVar, Literal
+from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
 import pyomo.environ as pyo
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ....core.arrays import Bools, Floats
 from ....core.parameters import either
@@ -20,13 +20,14 @@ from ..devices.base import Block
 from ..devices.clock import ClockTime, within
 from ..knowledge import Books, Knowledge
 from ..record import Record
-from .base import Context, Desk, Method, MethodSettings
+from .base import MAX_PRICE_PER_KWH, Context, Desk, Method, MethodSettings
 from .promise import UNLIMITED_KW, promise
 
 LEAST_OFFER_KW = 1e-4
 
 Price = Annotated[
-    Literal["mean_spot", "spot", "highest_spot"] | float, either("a price per kWh, mean_spot, spot or highest_spot")
+    Literal["mean_spot", "spot", "highest_spot"] | Annotated[float, Field(ge=0, le=MAX_PRICE_PER_KWH)],
+    either(f"a price per kWh of at most {MAX_PRICE_PER_KWH}, mean_spot, spot or highest_spot"),
 ]
 
 
@@ -64,7 +65,7 @@ class Offers(MethodSettings):
         "mean_spot", description="EUR, or the day's mean_spot, each step's spot or the horizon's highest_spot"
     )
     earns_fees: bool = Field(False, description="Whether network fee and levies are paid on top, as in equation 6")
-    penalty_per_kwh: float = Field(0.25, ge=0, description="EUR on import above what it promised")
+    penalty_per_kwh: float = Field(0.25, ge=0, le=MAX_PRICE_PER_KWH, description="EUR on import above what it promised")
     confidence: float | None = Field(
         0.95, ge=0.5, lt=1, description="The least chance that an offer is delivered; null ignores forecast errors"
     )
@@ -75,6 +76,14 @@ class Offers(MethodSettings):
     load_sd_percent: float | None = Field(
         None, ge=0, description="With it, errors follow equations 27 to 29; without, the home's own forecasts"
     )
+
+    @model_validator(mode="after")
+    def _fits_the_product(self) -> Self:
+        if self.capacity_kw and self.product == "baseline":
+            raise ValueError("capacity_kw is for the product capacity_limit; set `product`, or leave it out")
+        if self.activation and self.activation[0] == self.activation[1]:
+            raise ValueError("`activation` must end at another time than it begins")
+        return self
 
     def z(self, steps: int) -> float:
         """Equation 25, or Cantelli's inequality in its place."""
@@ -114,8 +123,20 @@ class Offering(Method):
         self._keys, self._context = keys, context
         self._active: Bools | None = None
         self._bid: _Bid | None = None
+        self._sold_kw: Floats | float = 0.0
+        """What the market has bought of it."""
+        self._free: Schedule | None = None
+        self._firm_until = 0
+
+    @property
+    def firm_until(self) -> int:
+        return self._firm_until
+
+    def accept(self, awarded: Schedule) -> None:
+        self._sold_kw = np.maximum(self._free.grid_kw - np.maximum(awarded.grid_kw, 0), 0) if self._free else 0.0
 
     def hear(self, call_kw: Floats, baseline: Schedule) -> bool:
+        self._free = baseline
         if self._keys.activation is None:
             self._active = call_kw > 0
         return False
@@ -131,10 +152,12 @@ class Offering(Method):
         return t == max(int(self._active.argmax()) - round(self._keys.notice_hours / day.horizon.hours), 0)
 
     def intervene(self, desk: Desk) -> None:
-        keys, known, baseline = self._keys, desk.known, desk.baseline()
+        assert self._active is not None
+        self._firm_until = int(np.flatnonzero(self._active)[-1]) + 1
+        keys, known, baseline = self._keys, desk.known, desk.replan()
         window, (baseline_kw, flex_kw) = known.within(baseline.horizon), np.zeros((2, known.day.horizon.steps))
         baseline_kw[window] = np.maximum(baseline.grid_kw, 0)
-        capacity_kw = np.full_like(baseline_kw, keys.capacity_kw or self._context.connection_kw)
+        capacity_kw = np.full_like(baseline_kw, keys.capacity_kw or self._context.connection_kw) - self._sold_kw
         reference_kw = baseline_kw if keys.product == "baseline" else capacity_kw
         self._bid = _Bid(baseline_kw, reference_kw, self._prices(known, window))
         flex_kw[window] = desk.replan().clause_value("offer.flex_kw")
@@ -162,7 +185,7 @@ class Offering(Method):
 
     def close(self, day: Day, books: Books, record: Record) -> Sequence[Service]:
         """What the DSO had to cut does not count as delivered."""
-        bid, self._bid, self._active = self._bid, None, None
+        bid, self._bid, self._active, self._free, self._firm_until = self._bid, None, None, None, 0
         if bid is None or bid.flex_kw is None:
             return []
         drawn_kw, services = np.maximum(record["grid_kw"] + record["curtailed_kw"], 0), []

@@ -3,18 +3,22 @@
 from calendar import monthrange
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date
-from typing import Annotated
+from datetime import date, timedelta
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from ....core.arrays import Floats
 from ....market.calendar import Day
+from ....market.messages import Signal
 from ....market.peaks import PeakFee
 from ....market.services import Target
 from ....market.tariffs import Tariff
 from ..control.base import Situation
+from ..control.ems import Ems
+from ..control.solving import SolverSettings
+from ..horizon import Horizon
 from ..house import net_kw
 from ..knowledge import Books, Knowledge
 from ..record import Record
@@ -31,6 +35,9 @@ class PeakTarget(MethodSettings):
     shorthand = "kw"
 
     kw: float | None = Field(None, ge=0, description="The peak; by default stage one finds it")
+    stage_one: Literal["bands", "model"] = Field(
+        "bands", description="From the paper's bands and blocks, or from the home's own model with its switches relaxed"
+    )
     down_share: float = Field(
         0.7, ge=0, le=1, description="Of what its devices would draw without an EMS, the share that can leave a step"
     )
@@ -38,10 +45,10 @@ class PeakTarget(MethodSettings):
     weekday_blocks: Hours = Field((7, 16), description="Load moves only within blocks, which begin at these hours")
     weekend_blocks: Hours = Field((10,), description="The same on Saturdays and Sundays")
 
-    def stage_one(self, prospect: Prospect, tariff: Tariff, fee: PeakFee) -> tuple[Floats, Floats]:
+    def within_bands(self, prospect: Prospect, tariff: Tariff, fee: PeakFee) -> tuple[Floats, Floats]:
         """The net power that it forecasts under the devices' rules, and the best that the bands make of it."""
         house, timeline = prospect.house, prospect.timeline
-        horizon = prospect.horizon(0, timeline.steps)
+        horizon = Horizon(timeline, 0, prospect.conditions)
         steps = house.play(house.enter(horizon, {}), {}, horizon)
         forecast_kw = np.array([net_kw(outcomes, horizon, t) for t, outcomes in enumerate(steps)])
         lower_kw = forecast_kw - self.down_share * np.maximum(forecast_kw - prospect.net_load_kw(), 0)
@@ -52,6 +59,13 @@ class PeakTarget(MethodSettings):
     def start(self, context: Context) -> "PeakKeeping":
         assert context.tariff.peak is not None
         return PeakKeeping(self, context, context.tariff.peak)
+
+
+def on_model(prospect: Prospect, tariff: Tariff) -> Floats:
+    """The best net power over the whole prospect, as one linear programme."""
+    ems = Ems(prospect.house, SolverSettings())
+    ems.consider(prospect.situation(0, prospect.timeline.steps, {}, tariff))
+    return ems.schedule(Signal(), relaxed=True).grid_kw
 
 
 class PeakKeeping(Method):
@@ -68,7 +82,8 @@ class PeakKeeping(Method):
 
     def _stage_one_kw(self, first: date) -> float:
         prospect = self._context.foresee(first, monthrange(first.year, first.month)[1] - first.day + 1)
-        _, profile_kw = self._keys.stage_one(prospect, self._context.tariff, self._fee)
+        tariff, on_bands = self._context.tariff, self._keys.stage_one == "bands"
+        profile_kw = self._keys.within_bands(prospect, tariff, self._fee)[1] if on_bands else on_model(prospect, tariff)
         return float(self._fee.peaks_kw(profile_kw, prospect.timeline)[0])
 
     def shape(self, situation: Situation, known: Knowledge) -> Situation:
@@ -76,5 +91,5 @@ class PeakKeeping(Method):
         return replace(situation, rates=replace(situation.rates, reached_kw=reached_kw))
 
     def close(self, day: Day, books: Books, record: Record) -> Sequence[Target]:
-        target_kw = self._target_kw(day.date)
-        return [Target("peak_kw", target_kw, max(target_kw, books.peak_kw), books.peak_kw)]
+        target_kw, closes = self._target_kw(day.date), self._fee.begins_anew(day.date + timedelta(1))
+        return [Target("peak_kw", target_kw, max(target_kw, books.peak_kw), books.peak_kw, closes)]

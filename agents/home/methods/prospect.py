@@ -4,10 +4,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date
 
+import numpy as np
+
 from ....core.arrays import Floats
 from ....core.timeline import Timeline
+from ....market.tariffs import Tariff
+from ..control.base import Situation
 from ..horizon import Conditions, Horizon
-from ..house import House
+from ..house import House, States
 
 
 @dataclass(frozen=True)
@@ -21,8 +25,11 @@ class Prospect:
     revise: Callable[[int], Floats] | None = None
     """Load less PV as forecast so many days after the start, if that forecast changes."""
 
-    def horizon(self, first: int, steps: int) -> Horizon:
-        return Horizon(self.timeline.window(first, steps), first, self.conditions[first : first + steps])
+    def situation(self, first: int, steps: int, earlier: States, tariff: Tariff) -> Situation:
+        """With all switches planned as shares of the time."""
+        horizon = Horizon(self.timeline.window(first, steps), first, self.conditions[first : first + steps])
+        rates, states = tariff.rates(self.spot_per_kwh[first : first + steps]), self.house.enter(horizon, earlier)
+        return Situation(horizon, states, rates, np.zeros(0), np.zeros(steps), whole_until=0)
 
     def net_load_kw(self, days_on: int = 0) -> Floats:
         return self.revise(days_on) if self.revise else self.conditions.load_kw - self.conditions.pv_kw

@@ -13,10 +13,9 @@ import numpy as np
 from ....core.arrays import Floats
 from ....market.messages import Signal
 from ....market.tariffs import Tariff
-from ..control.base import Situation
 from ..control.ems import Ems
 from ..control.solving import SolverSettings
-from ..house import States, states_after
+from ..house import states_after
 from .prospect import Prospect
 
 PRICE_SHARES = np.r_[0, np.geomspace(1e-3, 1, 15)]
@@ -40,14 +39,13 @@ class RestOfYear:
         """For each, per hour and by price: the cost, and the net energy beyond load less PV."""
         prospect, house, states = self._prospect, self._prospect.house, dict[int, object]()
         for day in days:
-            horizon = prospect.horizon(24 * day, min(24, prospect.timeline.steps - 24 * day))
-            rates = replace(self._tariff.rates(prospect.spot_per_kwh[horizon.first : horizon.stop]), peak=None)
-            entered: States = house.enter(horizon, states)
-            self._ems.consider(Situation(horizon, entered, rates, np.zeros(0), np.zeros(horizon.steps), whole_until=0))
+            situation = prospect.situation(24 * day, min(24, prospect.timeline.steps - 24 * day), states, self._tariff)
+            horizon = situation.horizon
+            self._ems.consider(replace(situation, rates=replace(situation.rates, peak=None)))
             plans = [self._ems.schedule(Signal(price), relaxed=True) for price in self._prices.tolist()]
             base_kw = (horizon.conditions.load_kw - horizon.conditions.pv_kw).mean()
             yield day, np.array([(plan.cost / horizon.steps, plan.grid_kw.mean() - base_kw) for plan in plans]).T
-            stores = {number: state for number, state in entered.items() if house.devices[number].dimmable}
+            stores = {number: state for number, state in situation.states.items() if house.devices[number].dimmable}
             *_, last = house.play(stores, plans[-1].setpoints(), horizon)
             states = dict(states_after(last))
 

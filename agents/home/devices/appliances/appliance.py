@@ -70,6 +70,9 @@ class Appliance(Work, Equipment):
             raise ValueError("an appliance with `then` cannot be interruptible itself")
         return self
 
+    def least_power_kw(self) -> float:
+        return max(self.profile_kw + (self.then.profile_kw if self.then else ()))
+
     def devices(self, timeline: Timeline) -> Sequence[Device[Any]]:
         window = Window(timeline, *period(self.earliest, self.finish_by, timeline), self.quiet_hours)
         if self.then is None:

@@ -59,6 +59,9 @@ class Boiler(Equipment):
             raise ValueError("holds_minutes must be at least reheat_minutes")
         return self
 
+    def least_power_kw(self) -> float:
+        return self.power_kw
+
     def devices(self, timeline: Timeline) -> Sequence["Heating"]:
         window, minutes = Window(timeline, *period(self.earliest, self.use_at, timeline)), timeline.step_minutes
         heating = Programme.within(window, (self.power_kw,), self.heat_minutes)

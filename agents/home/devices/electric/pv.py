@@ -34,6 +34,10 @@ class Pv(Equipment, Device[None]):
 
     max_curtailment: float = Field(1, ge=0, le=1, description="The share of its output that the EMS may cut")
 
+    @property
+    def flexible(self) -> bool:
+        return False
+
     def devices(self, timeline: Timeline) -> Sequence["Pv"]:
         return [self]
 

@@ -56,6 +56,14 @@ class Week(Parameters):
                 raise ValueError(f"the trip of {again:%A %H:%M} leaves before that of {depart:%A %H:%M} is back")
         return self
 
+    def home_kwh(self, trip: Trip, car: Car) -> float:
+        """What the trip takes of the charge that the car left with."""
+        return min(trip.km * self.kwh_per_100km / 100, (car.soc_max - car.soc_min) * car.capacity_kwh)
+
+    def road_kwh(self, car: Car) -> float:
+        """What a week's trips take beyond that."""
+        return sum(trip.km * self.kwh_per_100km / 100 - self.home_kwh(trip, car) for trip in self.trips)
+
 
 class Drive(NamedTuple):
     depart: float
@@ -63,7 +71,6 @@ class Drive(NamedTuple):
     """In steps of the run."""
     needed_kwh: float
     used_kwh: float
-    """Of what it left with. The rest of a trip beyond its range is charged on the road."""
 
     @property
     def last_step(self) -> int:
@@ -93,7 +100,7 @@ class Commuter(Device[float]):
             for trip in week.trips:
                 depart, arrive = (timeline.position(t) for t in trip.times(monday + timedelta(weeks=number)))
                 lowest, highest = car.soc_min * car.capacity_kwh, car.soc_max * car.capacity_kwh
-                used_kwh = min(trip.km * week.kwh_per_100km / 100, highest - lowest)
+                used_kwh = week.home_kwh(trip, car)
                 needed_kwh = min(max(week.soc_depart * car.capacity_kwh, lowest + used_kwh), highest)
                 drives.append(Drive(depart, arrive, needed_kwh, used_kwh))
                 # A return within the step in which it left would charge it before it leaves.

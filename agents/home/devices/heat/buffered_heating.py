@@ -51,7 +51,7 @@ class BufferedHeating(SpaceHeating):
         return with_inner(
             (Part(equations, (horizon.periods, "store")), {"cop": cop}),
             rooms=rooms.model(pump.building, state.house, max_heat_kw, pump.end_c, horizon, brief, loss_kw),
-            store=pump.switched(store, state.on, horizon, brief),
+            store=pump.switched(store, state.on, horizon, brief, self._store.capacity_kwh),
         )
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:

@@ -1,5 +1,8 @@
 """A compressor that modulates, or is only on or off (Gasser 2021, section 2.2)."""
 
+from math import inf
+
+import numpy as np
 import pyomo.environ as pyo
 from pydantic import Field
 
@@ -34,9 +37,14 @@ class Compressor(Equipment):
         False, description="Whether it really runs on a finer model than the EMS has, and tanks are layered"
     )
 
-    def switched(self, heater: Filled, was_on: bool, horizon: Horizon, brief: Brief) -> Filled:
-        """The block that makes the heat, held to on or off if need be."""
-        if not (self.on_off and (whole := brief.whole(horizon)).any()):
+    def switched(self, heater: Filled, was_on: bool, horizon: Horizon, brief: Brief, room_kwh: float = inf) -> Filled:
+        """The block that makes the heat, held to on or off if need be.
+
+        A pump that fills over half its tank's `room_kwh` in one step cuts out within steps, so it keeps to shares.
+        """
+        if not self.on_off or 2 * np.max(heater[1]["max_heat_kw"]) * horizon.hours > room_kwh:
+            return heater
+        if not (whole := brief.whole(horizon)).any():
             return heater
         at_now = (horizon.edges[:-1] == horizon.now).astype(float)
         when = {"whole": whole, "part_time": horizon.ahead - whole, "was_on": was_on * at_now}

@@ -13,12 +13,14 @@ Coefficients = tuple[float, float, float]
 MODULATING_AIR: Coefficients = (7.045, 0.154, -0.0876)
 ON_OFF_AIR: Coefficients = (5.696, 0.0953, -0.0603)
 """hplib's generic fits for air-source heat pumps, in the affine form."""
+MAX_COP = 12
 
 
 class Cop(Parameters):
     """The COP in one of three forms, never below 1."""
 
     usual: ClassVar[Coefficients] = MODULATING_AIR
+    rating_point_c: ClassVar[tuple[float, float]] = (7, 35)
 
     cop_form: Literal["affine", "lift", "source"] = Field(
         "affine",
@@ -30,9 +32,15 @@ class Cop(Parameters):
     )
 
     @model_validator(mode="after")
-    def _quadratic_has_coefficients(self) -> Self:
+    def _plausible(self) -> Self:
         if self.cop_form != "affine" and self.cop_coefficients is None:
             raise ValueError(f"cop_form '{self.cop_form}' needs cop_coefficients")
+        if not 1 < (cop := float(self.cop_between(*self.rating_point_c))) <= MAX_COP:
+            source_c, supply_c = self.rating_point_c
+            raise ValueError(
+                f"cop_coefficients give a COP of {'at most ' * (cop == 1)}{cop:.3g} from {source_c} to {supply_c} C; "
+                "check their order and cop_form"
+            )
         return self
 
     @property

@@ -1,6 +1,6 @@
 """District heat beside a heat pump, on a given demand for heat (Mazidi 2023 and Ghazvini 2022).
 
-Its setpoint is the share of the demand that the heat pump should serve.
+Its setpoint is the most power that the heat pump may take.
 """
 
 from collections.abc import Sequence
@@ -15,6 +15,7 @@ from .....core.arrays import Floats
 from .....core.solver import Filled, Part, declare, with_riders
 from .....core.timeline import Timeline
 from .....market.peaks import PeakFee
+from .....market.tariffs import MAX_RATE
 from ... import peak
 from ...horizon import Conditions, Horizon
 from ..base import Block, Brief, Device, Equipment, Outcome, Step, Values
@@ -49,7 +50,7 @@ class SidePump(HeatingCurve):
 class DistrictHeat(Equipment):
     """District heat for the rooms and the hot water."""
 
-    price_per_kwh: float = Field(description="EUR per kWh bought")
+    price_per_kwh: float = Field(ge=0, le=MAX_RATE, description="EUR per kWh bought")
     max_kw: float = Field(30, ge=0, description="The most that it can buy")
     efficiency: float = Field(1, gt=0, le=1, description="Useful heat per kWh bought")
     peak_price_per_kw: float = Field(0, ge=0, description="EUR per kW of the highest hourly mean")
@@ -106,17 +107,17 @@ class HeatSupply(Device[HeatMeter]):
         return with_riders((Part(equations, (horizon.periods,)), inputs), peak=fee or None)
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
-        demand_kw, cop = self._by_period(horizon)
-        return np.where(demand_kw > 1e-9, cop * value("pump_kw") / np.maximum(demand_kw, 1e-9), 1.0)
+        """A pump that is planned to serve all follows the real demand. One that is held back stays so."""
+        return np.where(value("district_kw") > 1e-9, value("pump_kw"), self.pump.power_kw)
 
     def rule(self, state: HeatMeter, step: Step) -> float:
         """The heat pump first."""
-        return 1.0
+        return self.pump.power_kw
 
     def act(self, state: HeatMeter, setpoint: float, step: Step) -> Outcome:
         """District heat serves the rest. Where that is not enough, the pump takes no more than it was told."""
         district, (demand_kw, cop) = self.district, map(float, self._demand_and_cop(step.conditions, step.t))
-        power_kw = min(min(max(setpoint, 0.0), 1.0) * demand_kw / cop, self.pump.power_kw)
+        power_kw = min(max(setpoint, 0.0), demand_kw / cop, self.pump.power_kw)
         rest_kw = max(demand_kw - cop * power_kw, 0.0)
         bought_kw = min(rest_kw / district.efficiency, district.max_kw)
         hour_kwh = state.this_hour_kwh + bought_kw * step.hours
@@ -129,4 +130,4 @@ class HeatSupply(Device[HeatMeter]):
         new_period = (end.hour, end.minute) == (0, 0) and self.fee.begins_anew(end.date())
         after = HeatMeter(0.0 if new_period else peak_kw, hour_kwh if end.minute else 0.0)
         shortfall_kwh = (rest_kw - district.efficiency * bought_kw) * step.hours
-        return Outcome(after, power_kw, cop * power_kw / max(demand_kw, 1e-9), shortfall_kwh, readings=readings)
+        return Outcome(after, power_kw, power_kw, shortfall_kwh, readings=readings)

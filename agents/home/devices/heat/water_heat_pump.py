@@ -47,6 +47,7 @@ class WaterHeatPump(Compressor, Cop, Device[Water]):
     column: ClassVar[str] = "hot_water_kw"
     indoors: ClassVar[str] = "affects"
     usual: ClassVar[Coefficients] = (5.0, 0.06, -0.06)
+    rating_point_c: ClassVar[tuple[float, float]] = (20, 50)
 
     power_kw: float = Field(gt=0, description="Its electric power")
     tank: HotWaterTank
@@ -68,6 +69,9 @@ class WaterHeatPump(Compressor, Cop, Device[Water]):
     def mean_cop(self) -> float:
         return float(self.cop_between(ROOM_C, self.tank.middle_c))
 
+    def least_power_kw(self) -> float:
+        return self.power_kw * self.on_off
+
     def devices(self, timeline: Timeline) -> Sequence["WaterHeatPump"]:
         return [self]
 
@@ -79,7 +83,10 @@ class WaterHeatPump(Compressor, Cop, Device[Water]):
         draw_kw = horizon.mean(horizon.conditions.hot_water_kw) + loss_kw
         store = self._store.model(self.tank.usable_kwh(state.layers), max_heat_kw, draw_kw, horizon, feeds=False)
         pump: Filled = Part(equations, (horizon.periods,)), {"cop": self.mean_cop, "loss_kw": loss_kw * horizon.ahead}
-        return with_inner(pump, store=self.switched(store, state.on, horizon, brief))
+        return with_inner(
+            pump,
+            store=self.switched(store, state.on, horizon, brief, self._store.capacity_kwh - self._store.reserve_kwh),
+        )
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
         return value("power_kw") / self.power_kw
