@@ -11,7 +11,11 @@ from .schema import as_yaml, headline
 from .studies.study import StudyKeys
 
 _BOUNDS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}
-_TITLES = {Scenario: "A scenario", PlanInput: "A single home's plan", StudyKeys: "A paper's study"}
+_TITLES: dict[type[Parameters], str] = {
+    Scenario: "A scenario",
+    PlanInput: "A single home's plan",
+    StudyKeys: "A paper's study",
+}
 
 Seen = dict[type[Parameters], str]
 """Where each kind of group has been listed."""

@@ -140,7 +140,7 @@ def _compare_payments(study: Study, building: Lab, lives: dict[str, Life]) -> No
 
 
 def _compare_delivery(study: Study, building: Lab, confidence: float | None) -> None:
-    draws, expected = DRAWS * (10 if study.full else 1), building.expected
+    draws, expected = DRAWS * (5 if study.full else 1), building.expected
     sd_kw, rng = (
         error_sd_kw(LOAD_SD_PERCENT, expected.load_kw, expected.pv_kw, PV_KWP),
         stream(study.keys.seed, "errors"),
