@@ -106,7 +106,7 @@ def plan_command(
 
 @app.command("reproduce")
 def reproduce_command(
-    paper: Annotated[str, typer.Argument(help="mazidi, ghazvini, gasser or avramidis.")],
+    paper: Annotated[str, typer.Argument(help="mazidi, ghazvini, gasser, correa-florez or avramidis.")],
     out: Annotated[Path | None, typer.Option(help="The folder; by default a new one under runs/.")] = None,
     prices: Annotated[Path | None, typer.Option(help="A file of day-ahead prices, in place of the stand-in.")] = None,
     weather: Annotated[Path | None, typer.Option(help="The same for the weather.")] = None,

@@ -38,14 +38,15 @@ def envelopes(world: World, result: DayResult) -> pd.DataFrame:
 
 
 def population(world: World) -> pd.DataFrame:
-    rows = []
-    for resident, bus in zip(world.residents, world.feeder.home_buses, strict=True):
+    rows, supplier = [], {number: name for name, numbers in world.portfolios.items() for number in numbers}
+    for number, (resident, bus) in enumerate(zip(world.residents, world.feeder.home_buses, strict=True)):
         owns, water = resident.belongings, resident.belongings.water_heat_pump
         tank_kwh = water.tank.store(0).capacity_kwh if water else owns.tank.capacity_kwh if owns.tank else 0.0
         rows.append(
             {
                 "home": resident.name,
                 "bus": bus,
+                "aggregator": supplier[number],
                 "group": resident.group_name,
                 "controller": resident.group.controller,
                 "owns": " ".join(sorted(resident.buyer.has)),

@@ -1,5 +1,6 @@
 """From the drawn residents to the homes that the agents run: their real conditions, forecasts and prospects."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cache, partial
@@ -7,7 +8,7 @@ from math import acos, tan
 
 import numpy as np
 
-from ..agents.home.forecast import Habit, Outlook
+from ..agents.home.forecast import Forecast, Habit, Outlook
 from ..agents.home.horizon import Conditions
 from ..agents.home.house import House
 from ..agents.home.household import Household
@@ -26,27 +27,14 @@ ROOM_ABOVE_MIN_K = 0.5
 
 
 def households(world: World) -> list[Household]:
-    scenario, days = world.scenario, Days(world.timeline, world.scenario.seed)
-    demand, almanac = Demand(days), cache(partial(_almanac, world))
+    scenario, almanac = world.scenario, cache(partial(_almanac, world))
 
-    def noise(who: str) -> list[Floats]:
-        persistence = np.exp(-1 / scenario.forecast.correlation_hours)
-        return [days.noise(24, persistence, who, quantity) for quantity in ("temperature", "sun")]
-
-    shared, correlation = noise("all"), scenario.forecast.weather_correlation
-
-    def household(resident: Resident) -> Household:
-        temperature_error, sun_error = (
-            days.on_steps(np.sqrt(correlation) * common + np.sqrt(1 - correlation) * own)
-            for common, own in zip(shared, noise(resident.name), strict=True)
-        )
-        real, load, hot_water = _conditions(resident, demand, world.weather)
-        errors = (temperature_error, sun_error, resident.pv_kwp, resident.buyer.heating[0].loss_w_per_k / 1000)
+    def household(resident: Resident, outlook: Outlook) -> Household:
         group, tariff = resident.group, scenario.tariff
         return Household(
             name=resident.name,
             house=House(resident.belongings, world.timeline, relays=group.controller == "hysteresis"),
-            outlook=Outlook(scenario.forecast, world.timeline.hours, real, load, hot_water, *errors),
+            outlook=outlook,
             tariff=tariff.model_copy(update={"peak": group.peak or tariff.peak}),
             carbon=world.carbon,
             foresee=lambda first, count: almanac(first, count).prospect(resident),
@@ -58,7 +46,28 @@ def households(world: World) -> list[Household]:
             dso_acts=scenario.mechanism.acts,
         )
 
-    return [household(resident) for resident in world.residents]
+    return list(
+        map(household, world.residents, outlooks(world.residents, world.weather, scenario.forecast, scenario.seed))
+    )
+
+
+def outlooks(residents: Sequence[Resident], weather: Weather, forecast: Forecast, seed: int) -> Iterator[Outlook]:
+    """Over the weather's timeline."""
+    days = Days(weather.timeline, seed)
+    demand, persistence = Demand(days), np.exp(-1 / forecast.correlation_hours)
+
+    def noise(who: str) -> list[Floats]:
+        return [days.noise(24, persistence, who, quantity) for quantity in ("temperature", "sun")]
+
+    shared, correlation = noise("all"), forecast.weather_correlation
+    for resident in residents:
+        temperature_error, sun_error = (
+            days.on_steps(np.sqrt(correlation) * common + np.sqrt(1 - correlation) * own)
+            for common, own in zip(shared, noise(resident.name), strict=True)
+        )
+        sizes = (resident.pv_kwp, resident.buyer.heating[0].loss_w_per_k / 1000)
+        real, load, hot_water = _conditions(resident, demand, weather)
+        yield Outlook(forecast, weather.timeline.hours, real, load, hot_water, temperature_error, sun_error, *sizes)
 
 
 def _conditions(resident: Resident, demand: Demand, weather: Weather) -> tuple[Conditions, Habit, Habit]:

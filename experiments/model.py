@@ -1,34 +1,37 @@
 """The Mesa model. One of its steps is one day."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import mesa
 import numpy as np
 
-from ..agents.aggregator.agent import AggregatorAgent
-from ..agents.aggregator.bidding import Bid
+from ..agents.aggregator.agent import AggregatorAgent, Dealings
 from ..agents.dso.agent import DsoAgent
 from ..agents.home.agent import HomeAgent
 from ..core.arrays import Floats
 from ..grid.security import Security
 from ..market.calendar import Day
 from ..market.ledger import Ledger
-from ..market.messages import Award, Plan, Request
+from ..market.messages import Award, Plan, Request, Signal
 from ..market.services import Account, Envelope
-from ..market.settlement import Delivery
+from ..market.settlement import Delivery, FlexibilityPay
 from ..market.trade import Trade, trade
+from .businesses import businesses
 from .households import households
 from .world import World
 
 Progress = Callable[[str, float], None]
 """Is told what the model is doing, and how many days are done."""
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
 class DayResult:
     day: Day
-    bid: Bid
+    dealings: dict[str, Dealings]
+    """By aggregator."""
     trade: Trade
     awards: list[Award]
     lapsed: float
@@ -52,7 +55,12 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         # Newer Mesa versions keep the name `scenario` for their own.
         self.world, self.settings, self._progress = world, scenario, progress
         self.homes = [HomeAgent(self, household, scenario.replan_minutes) for household in households(world)]
-        self.aggregator = AggregatorAgent(self, self.homes, scenario.aggregator, scenario.seed)
+        self.aggregators = [
+            AggregatorAgent(self, business, self.homes, world.market, scenario.seed)
+            for business in businesses(world, [home.household for home in self.homes])
+        ]
+        self._routes = {number: (a, own) for a in self.aggregators for own, number in enumerate(a.numbers)}
+        self._connection_kw = np.array([home.house.connection_kw for home in self.homes])
         security = Security(world.power_flow, scenario.grid)
         self.dso = DsoAgent(self, security, scenario.dso, scenario.mechanism, scenario.forecast.perfect)
         self.ledger = Ledger()
@@ -60,67 +68,92 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
 
     def step(self) -> None:
         day = self.world.days[len(self.results)]
-        bid = self.bid(day)
+        self.bid(day)
         baselines = self.plan(day)
         requests = self.assess(day, baselines)
         outcome, awards = self.trade(day, baselines, requests)
         envelopes = self.operate(day)
-        self.results.append(self.settle(day, bid, outcome, awards, envelopes))
+        self.results.append(self.settle(day, outcome, awards, envelopes))
         self.running = len(self.results) < len(self.world.days)
 
-    def bid(self, day: Day) -> Bid:
+    def bid(self, day: Day) -> None:
+        """Each aggregator's part of the standing limits is its part of the homes' connections."""
         self._tell(day, "bidding", 0.0)
-        return self.aggregator.bid(day, self.world.prices, self.dso.standing_for_plans, self.settings.mechanism)
+        for aggregator in self.aggregators:
+            part = self._connection_kw[aggregator.numbers].sum() / self._connection_kw.sum()
+            corridor = self.dso.corridor(day.horizon, aggregator.last_position_kw, part)
+            aggregator.bid(day, corridor, self.settings.mechanism.max_price_per_kwh)
+            aggregator.learn_position(self.world.prices.real(day)[: day.steps])
 
     def plan(self, day: Day) -> list[Plan]:
         self._tell(day, "planning", 0.1)
-        self.agents_by_type[HomeAgent].do("wake", day, self.world.prices.known(day, 0))
-        return self.aggregator.nominate()
+        self.agents_by_type[HomeAgent].do("wake", day, spot_per_kwh := self.world.prices.known(day, 0))
+        plans = {n: plan for a in self.aggregators for n, plan in zip(a.numbers, a.nominate(spot_per_kwh), strict=True)}
+        return [plans[number] for number in range(len(self.homes))]
 
     def assess(self, day: Day, baselines: list[Plan]) -> list[Request]:
-        if requests := self.dso.assess(baselines, day.horizon.hours):
-            self.aggregator.call(self.dso.calls_kw(requests, baselines), baselines)
+        if requests := self.dso.assess(baselines, day.horizon):
+            calls_kw = self.dso.calls_kw(requests, baselines)
+            for aggregator in self.aggregators:
+                aggregator.call(calls_kw[aggregator.numbers], _own(aggregator, baselines))
         return requests
 
     def trade(self, day: Day, baselines: list[Plan], requests: list[Request]) -> tuple[Trade, list[Award]]:
         self._tell(day, "trading", 0.2)
-        outcome = trade(baselines, requests, self.aggregator.ask, self.dso.check, self.settings.mechanism, day)
-        connection_kw = np.array([home.house.connection_kw for home in self.homes])
-        awards = self.dso.award(outcome.plans, connection_kw, np.array([h.household.has_ems for h in self.homes]))
-        self.aggregator.pass_on(awards)
+        outcome = trade(baselines, requests, self._ask, self.dso.check, self.settings.mechanism, day)
+        awards = self.dso.award(outcome.plans, self._connection_kw, np.array([h.household.has_ems for h in self.homes]))
+        for aggregator in self.aggregators:
+            aggregator.pass_on(_own(aggregator, awards))
         return outcome, awards
 
     def operate(self, day: Day) -> dict[int, dict[str, Envelope]]:
-        envelopes = {}
+        envelopes: dict[int, dict[str, Envelope]] = {}
         for t in range(day.steps):
             self._tell(day, "operating", 0.6 + 0.4 * t / day.steps)
             spot_per_kwh = self.world.prices.known(day, t)
             intents = [home.intend(t, spot_per_kwh) for home in self.homes]
-            if reported := self.aggregator.envelopes(intents):
-                envelopes[t], self.dso.envelopes[self.aggregator.name] = reported, reported[self.aggregator.name]
+            for aggregator in self.aggregators:
+                if reported := aggregator.envelopes(_own(aggregator, intents)):
+                    envelopes.setdefault(t, {}).update(reported)
+                    self.dso.envelopes[aggregator.name] = reported[aggregator.name]
             for home, cut_kw in zip(self.homes, self.dso.curtail(intents), strict=True):
                 home.carry_out(t, float(cut_kw))
         return envelopes
 
     def settle(
-        self, day: Day, bid: Bid, outcome: Trade, awards: list[Award], envelopes: dict[int, dict[str, Envelope]]
+        self, day: Day, outcome: Trade, awards: list[Award], envelopes: dict[int, dict[str, Envelope]]
     ) -> DayResult:
         rules, accounts = self.settings.mechanism, [home.close_day() for home in self.homes]
         records = [dict(home.record.columns) for home in self.homes]
-        settlement = self.aggregator.settle_energy(self.ledger, day, self.world.prices.real(day), bid, accounts)
         lapsed = self.results[-1].trade.lapsing if self.results else np.zeros(len(self.homes))
         # What the DSO had to cut does not count as delivered.
         drawn_kw = np.array([record["grid_kw"] + record["curtailed_kw"] for record in records])
         delivery = Delivery.measure(outcome.rows, outcome.baseline_kw, outcome.awarded_kw, drawn_kw)
-        if rules.pays:
-            penalty = delivery.penalty(float(outcome.asks.sum()), rules.penalty_factor)
-            settlement.flexibility([home.name for home in self.homes], outcome.asks, lapsed, penalty)
+        penalty, dealings = delivery.penalty(float(outcome.asks.sum()), rules.penalty_factor), {}
+        for aggregator, blame in zip(
+            self.aggregators, delivery.blame([a.numbers for a in self.aggregators]), strict=True
+        ):
+            pay = FlexibilityPay(
+                outcome.asks[aggregator.numbers], lapsed[aggregator.numbers], blame * penalty, rules.pays
+            )
+            dealings[aggregator.name] = aggregator.settle(self.ledger, day, _own(aggregator, accounts), pay)
         undelivered_kw = delivery.excess_kw[: day.steps]
-        return DayResult(day, bid, outcome, awards, float(lapsed.sum()), undelivered_kw, records, accounts, envelopes)
+        return DayResult(
+            day, dealings, outcome, awards, float(lapsed.sum()), undelivered_kw, records, accounts, envelopes
+        )
+
+    def _ask(self, signals: Mapping[int, Signal]) -> dict[int, Plan]:
+        """Each home through its aggregator."""
+        routes = ((number, *self._routes[number]) for number in signals)
+        return {number: aggregator.ask({own: signals[number]})[own] for number, aggregator, own in routes}
 
     def _tell(self, day: Day, doing: str, share_of_day: float) -> None:
         if self._progress:
             self._progress(f"{day.date} {doing}", len(self.results) + share_of_day)
+
+
+def _own(aggregator: AggregatorAgent, by_home: Sequence[Item]) -> list[Item]:
+    return [by_home[number] for number in aggregator.numbers]
 
 
 def release(model: mesa.Model) -> None:

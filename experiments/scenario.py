@@ -5,9 +5,9 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from ..agents.aggregator.bidding import Bidding
+from ..agents.aggregator.settings import Bidding, Competitor
 from ..agents.dso.settings import DsoSettings
 from ..agents.home.control.solving import SolverSettings
 from ..agents.home.forecast import Forecast
@@ -16,9 +16,12 @@ from ..core.parameters import Parameters
 from ..core.timeline import StepMinutes, ZoneName
 from ..grid import BUILT_IN_NETWORK
 from ..grid.limits import Limits
+from ..market.ledger import PARTIES
 from ..market.mechanisms import Mechanism
 from ..market.tariffs import Tariff
+from ..market.wholesale import Intraday
 from .inputs.carbon import CarbonSource
+from .inputs.imbalance import Imbalance
 from .inputs.mix import Group, Population
 from .inputs.series import SeriesSource
 from .inputs.weather import WeatherSource
@@ -72,7 +75,26 @@ class Scenario(Parameters):
     homes: Population = Field(default_factory=Population)
     tariff: Tariff = Field(default_factory=Tariff)
     aggregator: Bidding = Field(default_factory=Bidding)
+    aggregators: dict[str, Competitor] = Field({}, description="Further aggregators, each under a name of your choice")
+    intraday: Intraday = Field(default_factory=Intraday)
+    imbalance: Imbalance = Field(default_factory=Imbalance)
     solver: SolverSettings = Field(default_factory=SolverSettings)
+
+    @field_validator("aggregators", mode="before")
+    @classmethod
+    def _as_the_first(cls, given: Any, info: ValidationInfo) -> Any:
+        if not (isinstance(given, Mapping) and "aggregator" in info.data):
+            return given
+        return {name: dict(info.data["aggregator"]) | expanded(keys, Competitor) for name, keys in given.items()}
+
+    @field_validator("aggregators")
+    @classmethod
+    def _share_the_homes(cls, aggregators: dict[str, Competitor]) -> dict[str, Competitor]:
+        if (total := sum(one.share for one in aggregators.values())) > 1 + 1e-9:
+            raise ValueError(f"their shares add up to {total:g}; lower them to 1 at most")
+        if taken := [name for name in aggregators if name in (*PARTIES, "aggregator") or name.startswith("home-")]:
+            raise ValueError(f"another party is called '{taken[0]}'; choose another name")
+        return aggregators
 
     @model_validator(mode="after")
     def _methods_fit_their_homes(self) -> Self:
@@ -110,7 +132,13 @@ def _scenario_file(name: str) -> Path:
 
 
 def _anchor_paths(content: dict[str, Any], folder: Path) -> None:
-    for key, inner in (("prices", "file"), ("weather", "file"), ("carbon", "file"), ("grid", "network")):
+    for key, inner in (
+        ("prices", "file"),
+        ("weather", "file"),
+        ("carbon", "file"),
+        ("imbalance", "file"),
+        ("grid", "network"),
+    ):
         group = expanded(content.get(key), Scenario.group(key))
         if isinstance(path := group.get(inner), str):
             anchored = _network_from(folder, path) if key == "grid" else str(folder / Path(path).expanduser())

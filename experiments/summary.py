@@ -1,6 +1,6 @@
-"""A run in a few numbers, and everything about it that a reader should be warned of."""
+"""A run in a few numbers."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from importlib.metadata import version
 from typing import Any
 
@@ -9,14 +9,12 @@ import pandas as pd
 
 from ..market.ledger import DSO
 from ..market.settlement import FLEXIBILITY_KINDS
+from .caveats import warnings
 from .measures import self_sufficiency
 from .model import FeederModel
 
 FORMAT_VERSION = 1
 PACKAGES = ("feederflex", "highspy", "mesa", "numpy", "pandapower", "pyomo")
-MAX_RUNPP_ERROR_PU = 1e-6
-WIDE_GAP_SHARE, WIDE_GAP = 0.1, 0.25
-"""A cost that is further than this share, plus this amount, from its bound is warned of."""
 
 
 def summarise(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
@@ -47,14 +45,16 @@ def summarise(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[st
         "flex_cost": sum(trade.asks.sum() for trade in trades) - lapsed,
         "flex_cost_bound": None if None in bounds else sum(bound or 0.0 for bound in bounds) - lapsed,
         "flex_cost_after_run": trades[-1].lapsing.sum(),
+        "wholesale_cost": tables["bids"].wholesale_cost.sum(),
+        "off_position_kwh": hours * (tables["positions"].grid_kw - tables["positions"].position_kw).abs().sum(),
+        "bid_unmet_kw": tables["positions"][["cap_unmet_kw", "ramp_unmet_kw"]].max().max(),
         **_of_the_homes(model, tables),
         "rounds": sum(len(trade.rounds) for trade in trades),
         "synthetic_prices": model.settings.prices.file is None,
         "synthetic_carbon": model.settings.carbon.file is None,
     }
     summary = {key: _plain(value) for key, value in summary.items()}
-    warnings = [*model.world.notes, *_market_warnings(model, summary), *_physical_warnings(model, feeder, summary)]
-    return summary | {"warnings": warnings, "versions": versions()}
+    return summary | {"warnings": warnings(model, tables, summary), "versions": versions()}
 
 
 def versions() -> dict[str, str]:
@@ -86,61 +86,6 @@ def _plain(value: Any) -> Any:
     return (float(value) if np.isfinite(value) else None) if isinstance(value, float) else value
 
 
-def _days(dates: list[Any]) -> str:
-    return ", ".join(map(str, dates[:5])) + (f" and {len(dates) - 5} more days" if len(dates) > 5 else "")
-
-
-def _market_warnings(model: FeederModel, summary: dict[str, Any]) -> Iterator[str]:
-    results, rules = model.results, model.settings.mechanism
-    for fallback in dict.fromkeys(r.bid.fallback for r in results if r.bid.fallback):
-        dates = _days([r.day.date for r in results if r.bid.fallback == fallback])
-        yield f"The price history was too short for the bids for {dates}; they used {fallback}."
-    if late := [r for r in results if r.bid.unmet_kw > 0.01]:
-        yield (
-            f"No plans within the standing limits were found for the bids for {_days([r.day.date for r in late])}; "
-            f"the position was cut by up to {max(r.bid.unmet_kw for r in late):.1f} kW."
-        )
-    if open_days := [r.day.date for r in results if not (r.trade.closed and r.bid.closed)]:
-        yield f"An auction reached its round limit ({rules.round_limit}) on {_days(open_days)}."
-    if unmet := [r for r in results if rules.acts and r.trade.bound is None]:
-        yield (
-            f"The market left requests unmet on {_days([r.day.date for r in unmet])}, by up to "
-            f"{max(r.trade.unmet_kw.max() for r in unmet):.1f} kW (look-ahead included), so no bound is proven."
-        )
-    if reverse := [r.day.date for r in results if r.trade.bound_is_approximate]:
-        yield f"On {_days(reverse)} export was limited: the bound is for linearised limits, and may be a bit high."
-    offering = [n for n, home in enumerate(model.homes) if home.household.has_ems and home.household.settings.offers]
-    if rules.acts and offering and not any(r.accounts[n].services for r in results for n in offering):
-        yield "No home made an offer: none was called, or its price was too low, or its margin above its flexibility."
-    cost, bound = summary["flex_cost"], summary["flex_cost_bound"]
-    if bound is not None and cost > (1 + WIDE_GAP_SHARE) * bound + WIDE_GAP:
-        yield f"The flexibility cost of {cost:.2f} EUR is well above its proven bound of {bound:.2f} EUR."
-
-
-def _physical_warnings(model: FeederModel, feeder: pd.DataFrame, summary: dict[str, Any]) -> Iterator[str]:
-    templates = {
-        "diverged_steps": "The power flow did not converge in {} of the steps. They count as violated, and are missing "
-        "from the loading, the voltages and the overload, which are therefore too mild.",
-        "violated_steps": "The feeder was past a limit in {} of the steps.",
-        "cap_excess_kw": "The standing cap was exceeded by up to {:.2f} kW.",
-        "ramp_excess_kw": "The standing ramp was exceeded by up to {:.2f} kW in a step.",
-        "curtailed_kwh": "The DSO curtailed {:.2f} kWh as a last resort.",
-        "shortfall_kwh": "{:.2f} kWh of charging, hot water or appliance runs went unmet.",
-        "discomfort_kh": "Rooms were outside their comfort band for {:.2f} kelvin-hours.",
-        "service_undelivered_kwh": "{:.2f} kWh of what homes promised beside the market was not delivered.",
-        "peak_target_excess_kw": "A home's peak was {:.2f} kW above its monthly target, which was raised to it.",
-        "net_target_excess_kwh": "Yearly net-energy targets are out of reach by {:.2f} kWh in all, and were adjusted.",
-        "time_limited_solves": "{} of the home solves reached the time limit, and kept the best plan found by then: "
-        f"at most {summary['time_limit_gap']:.4g} EUR from the best.",
-        "steps_over_connection": "Homes went beyond their connection's limit in {} of their steps.",
-    }
-    for key, template in templates.items():
-        if (amount := summary[key]) > 1e-6:
-            yield template.format(amount).replace(" 0.00 ", " under 0.01 ")
-    if (error_pu := feeder.runpp_error_pu.max()) > MAX_RUNPP_ERROR_PU:
-        yield f"The batched power flow differs from pandapower's runpp by {error_pu:.1e} pu in a day's worst step."
-
-
 def in_words(summary: dict[str, Any]) -> list[tuple[str, str]]:
     """The closing table of the command line and the report."""
 
@@ -163,6 +108,7 @@ def in_words(summary: dict[str, Any]) -> list[tuple[str, str]]:
             "Emissions of imports" + ", estimated from prices" * summary["synthetic_carbon"],
             shown("emissions_kg", "{:.0f} kg"),
         ),
+        ("What the aggregators paid for energy", shown("wholesale_cost", "{:.2f} EUR")),
         ("What flexibility cost the homes", shown("flex_cost", "{:.2f} EUR")),
         ("Of that, for the morning after the run", shown("flex_cost_after_run", "{:.2f} EUR")),
         ("The least it could have cost, day by day", bound),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..core.arrays import Floats
 from ..grid.limits import Flow
-from . import home_tables
+from . import aggregator_tables, home_tables
 from .model import DayResult, FeederModel
 from .world import World
 
@@ -35,14 +35,18 @@ def tabulate(model: FeederModel) -> dict[str, pd.DataFrame]:
         "requests": _requests,
         "rounds": _rounds,
         "awards": _awards,
-        "price_scenarios": _scenarios,
+        "bids": aggregator_tables.bids,
+        "positions": aggregator_tables.positions,
+        "price_scenarios": aggregator_tables.price_scenarios,
+        "demand_curves": aggregator_tables.demand_curves,
+        "flexibility_curves": aggregator_tables.flexibility_curves,
         "services": home_tables.services,
         "targets": home_tables.targets,
         "envelopes": home_tables.envelopes,
     }
     tables = {name: _stack([make(world, result) for result in results]) for name, make in by_day.items()}
     feeder = _stack([_feeder(model, result) for result in results])
-    cap_kw, ramp_kw = model.settings.dso.excess_kw(feeder.grid_kw.to_numpy(), world.timeline.hours, None)
+    cap_kw, ramp_kw = model.settings.dso.corridor(world.timeline, None).excess_kw(feeder.grid_kw.to_numpy())
     feeder["cap_excess_kw"], feeder["ramp_excess_kw"] = cap_kw, ramp_kw
     feeder["violated"] |= (np.maximum(cap_kw, ramp_kw) > VIOLATION_TOLERANCE) & model.settings.mechanism.acts
     return tables | {"feeder": feeder, "ledger": model.ledger.table(), "population": home_tables.population(world)}
@@ -79,11 +83,12 @@ def _feeder(model: FeederModel, result: DayResult) -> pd.DataFrame:
     usage, error_pu = limits.worst_usage(flow), np.full(day.steps, np.nan)
     worst = int(np.where(flow.converged, usage, -1).argmax())
     error_pu[worst] = world.power_flow.error_pu(power_kw[:, worst], kvar[:, worst])
+    short, long = world.market.imbalance(world.prices.real(day), world.market.premium.real(day))
     columns = {
         "time": day.timeline.utc,
         **{name: result.column(name).sum(axis=0) for name in SUMMED_COLUMNS},
         "curtailed_kw": np.abs(result.column("curtailed_kw")).sum(axis=0),
-        "position_kw": result.bid.position_kw,
+        "position_kw": sum(dealings.position_kw for dealings in result.dealings.values()),
         "baseline_kw": trade.baseline_kw.sum(axis=0)[today],
         "awarded_kw": trade.awarded_kw.sum(axis=0)[today],
         "unmet_kw": trade.unmet_kw[today],
@@ -95,7 +100,11 @@ def _feeder(model: FeederModel, result: DayResult) -> pd.DataFrame:
         "violated": usage > 1 + VIOLATION_TOLERANCE,
         "runpp_error_pu": error_pu,
         "spot_per_kwh": world.prices.real(day)[today],
-        "expected_spot_per_kwh": result.bid.scenarios.mean_per_kwh[today],
+        "expected_spot_per_kwh": np.mean(
+            [d.bid.terms.reference_per_kwh[today] for d in result.dealings.values()], axis=0
+        ),
+        "short_per_kwh": short[today],
+        "long_per_kwh": long[today],
         "congestion_per_kwh": _strongest(trade.rows.located(trade.prices))[today] / day.horizon.hours,
         "carbon_kg_per_kwh": world.carbon.real(day)[today],
         "outside_c": world.weather.outside_c[day.window][today],
@@ -142,16 +151,3 @@ def _rounds(world: World, result: DayResult) -> pd.DataFrame:
 def _awards(world: World, result: DayResult) -> pd.DataFrame:
     trade, names = result.trade, [resident.name for resident in world.residents]
     return pd.DataFrame({"day": result.day.horizon.utc[0], "home": names, "ask": trade.asks, "lapsing": trade.lapsing})
-
-
-def _scenarios(world: World, result: DayResult) -> pd.DataFrame:
-    scenarios, times = result.bid.scenarios, result.day.timeline.utc
-    count = len(scenarios.probability)
-    return pd.DataFrame(
-        {
-            "time": times.repeat(count),
-            "scenario": np.tile(np.arange(count), len(times)),
-            "probability": np.tile(scenarios.probability, len(times)),
-            "spot_per_kwh": scenarios.per_kwh[:, : len(times)].T.ravel(),
-        }
-    )

@@ -12,10 +12,12 @@ from ..grid.networks import Feeder, load_feeder
 from ..grid.power_flow import PowerFlow
 from ..market.calendar import Day, trading_days
 from ..market.spot import SpotPrices
+from ..market.wholesale import Wholesale
 from .inputs.carbon import carbon_intensity
 from .inputs.daily import Days
+from .inputs.imbalance import wholesale_market
 from .inputs.mix import Group
-from .inputs.population import Resident, draw_residents
+from .inputs.population import Resident, draw_residents, share_out
 from .inputs.prices import spot_prices
 from .inputs.weather import Weather, load_weather
 from .scenario import Scenario
@@ -27,14 +29,20 @@ class World:
     days: list[Day]
     timeline: Timeline
     """The run and its last look-ahead."""
-    prices: SpotPrices
+    market: Wholesale
     carbon: SpotPrices
     weather: Weather
     feeder: Feeder
     power_flow: PowerFlow
     residents: list[Resident]
+    portfolios: dict[str, list[int]]
+    """The numbers of each aggregator's homes."""
     notes: list[str]
     """What the user should know about these inputs."""
+
+    @property
+    def prices(self) -> SpotPrices:
+        return self.market.spot
 
     @property
     def steps(self) -> int:
@@ -49,6 +57,7 @@ def build_world(scenario: Scenario) -> World:
     timeline, steps = days[0].horizon.window(0, days[-1].window.stop), days[-1].first + days[-1].steps
     prices = spot_prices(scenario.prices, timeline, steps, scenario.seed, scenario.forecast.perfect, notes)
     carbon = carbon_intensity(scenario.carbon, prices, steps, notes)
+    market = wholesale_market(scenario.imbalance, scenario.intraday, prices, steps, scenario.seed, notes)
     weather = load_weather(scenario.weather, timeline, steps, notes)
     feeder = load_feeder(scenario.grid.network, scenario.grid.slack_vm_pu)
     names = [f"home-{number:03}" for number in range(len(feeder.home_buses))]
@@ -59,7 +68,17 @@ def build_world(scenario: Scenario) -> World:
     if scenario.tariff.rates(prices.per_kwh[prices.history :]).inverted:
         notes.append("At times export pays more than import costs, which can make the homes' solves much slower.")
     notes += _ems_notes(scenario, [resident.group for resident in residents])
-    return World(scenario, days, timeline, prices, carbon, weather, feeder, power_flow, residents, notes)
+    portfolios = _portfolios(scenario, names, notes)
+    return World(scenario, days, timeline, market, carbon, weather, feeder, power_flow, residents, portfolios, notes)
+
+
+def _portfolios(scenario: Scenario, names: list[str], notes: list[str]) -> dict[str, list[int]]:
+    shares = {name: one.share for name, one in scenario.aggregators.items()}
+    drawn, rest = share_out(names, shares, "aggregator", scenario.seed, notes)
+    number = {name: at for at, name in enumerate(names)}
+    return {
+        title: sorted(number[name] for name in homes) for title, homes in {"aggregator": rest, **drawn}.items() if homes
+    }
 
 
 def _ems_notes(scenario: Scenario, groups: list[Group]) -> Iterator[str]:

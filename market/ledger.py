@@ -5,7 +5,7 @@ from datetime import datetime
 
 import pandas as pd
 
-DSO, WHOLESALE, STATE, HEAT_SUPPLIER = "dso", "wholesale", "state", "heat_supplier"
+PARTIES = DSO, WHOLESALE, STATE, HEAT_SUPPLIER = "dso", "wholesale", "state", "heat_supplier"
 
 
 @dataclass

@@ -82,6 +82,19 @@ Check = Callable[[Floats], list[Request]]
 
 
 @dataclass(frozen=True)
+class Steering:
+    """An aggregator's wish for a whole day, and what it counts for each kWh above and below that. Nobody pays it."""
+
+    target_kw: Floats
+    above_per_kwh: Floats
+    below_per_kwh: Floats
+
+    def cost(self, grid_kw: Floats, hours: float) -> float:
+        off_kw = grid_kw - self.target_kw
+        return hours * float(self.above_per_kwh @ np.maximum(off_kw, 0) + self.below_per_kwh @ np.maximum(-off_kw, 0))
+
+
+@dataclass(frozen=True)
 class Award:
     """The plan that a home is held to, and the room it has around it when forecasts change."""
 

@@ -31,13 +31,11 @@ class SpotPrices:
                 steps[unknown] = self.timeline.days_earlier(steps[unknown], 1)
         return self.per_kwh[steps]
 
-    def past_paths(self, day: Day, days_back: range) -> Floats:
+    def past_steps(self, day: Day, days_back: range) -> Ints:
         """A row for each earlier stretch like the day's horizon, by the clock, that was public before its bid."""
         steps = self._steps(day)
         shifted = (self.timeline.days_earlier(steps, days) for days in days_back)
-        paths = np.array([self.per_kwh[s] for s in shifted if s.min() >= 0 and s.max() < steps[0]])
-        paths = paths.reshape(-1, len(steps))
-        return np.asarray(paths[np.isfinite(paths).all(axis=1)])
+        return np.array([s for s in shifted if s.min() >= 0 and s.max() < steps[0]], np.intp).reshape(-1, len(steps))
 
     def _steps(self, day: Day) -> Ints:
         return self.history + day.first + np.arange(day.horizon.steps)

@@ -6,12 +6,13 @@ import mesa
 import numpy as np
 
 from ...core.arrays import Bools, Floats
+from ...core.timeline import Timeline
 from ...grid.security import Security
 from ...market.mechanisms import Mechanism
 from ...market.messages import TOLERANCE, Award, Plan, Request
 from ...market.requests import Rows
 from ...market.services import Envelope
-from ...market.standing import StandingLimits
+from ...market.standing import Corridor, StandingLimits
 from ..home.agent import Intent
 from .curtailment import LEAST_EFFECT, Curtailment
 from .settings import DsoSettings
@@ -26,16 +27,20 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
     ) -> None:
         super().__init__(model)
         self.security, self._rules, self._target = security, rules, settings.target(perfect_forecast)
-        self.standing = settings.scaled(1.0) if rules.acts else StandingLimits()
-        self.standing_for_plans = self.standing.scaled(self._target)
+        self._standing = settings if rules.acts else StandingLimits()
         self.last_total_kw: float | None = None
         """The homes' sum in the last step that has passed."""
         self.envelopes: dict[str, Envelope] = {}
         """The last that each aggregator has reported."""
 
-    def assess(self, plans: Sequence[Plan], hours: float) -> list[Request]:
+    def corridor(self, horizon: Timeline, before_kw: float | None, part: float = 1.0) -> Corridor:
+        """The standing limits as plans must keep them, or an aggregator's part of them."""
+        return self._standing.corridor(horizon, before_kw, self._target, part)
+
+    def assess(self, plans: Sequence[Plan], horizon: Timeline) -> list[Request]:
         """Take the day's nominations, and ask for relief where they break a limit."""
-        self._kvar, self._hours = np.array([plan.grid_kvar for plan in plans]), hours
+        self._kvar = np.array([plan.grid_kvar for plan in plans])
+        self._corridor = self.corridor(horizon, self.last_total_kw)
         return self.check(np.array([plan.grid_kw for plan in plans])) if self._rules.acts else []
 
     def calls_kw(self, requests: Sequence[Request], plans: Sequence[Plan]) -> Floats:
@@ -51,9 +56,7 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
 
     def check(self, power_kw: Floats) -> list[Request]:
         """By AC power flow over the whole horizon."""
-        requests = self.standing_for_plans.requests(
-            len(power_kw), self._hours, power_kw.sum(axis=0), self.last_total_kw
-        )
+        requests = self._corridor.requests(len(power_kw), power_kw.sum(axis=0))
         for tangent in self.security.tangents(power_kw, self._kvar, self._target):
             if (scale := np.abs(tangent.gradient).max()) > NO_EFFECT_PER_KW:
                 effect, limit_kw, tolerance_kw = (tangent.gradient / scale, tangent.bound / scale, TOLERANCE / scale)
@@ -70,7 +73,7 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
         if not self._rules.acts:
             free_kw = np.full(power_kw.shape[1], np.inf)
             return [Award(plan, -free_kw, free_kw, 0.0) for plan in plans]
-        rooms_kw = self.standing_for_plans.room_kw(power_kw.sum(axis=0), self._hours, self.last_total_kw)
+        rooms_kw = self._corridor.room_kw(power_kw.sum(axis=0))
         limits_kw = []
         for sign, room_kw in zip((-1, 1), rooms_kw, strict=True):
             way_kw = np.maximum(connection_kw[:, None] - sign * power_kw, 0) * steerable[:, None]
@@ -83,7 +86,9 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
     def curtail(self, intents: Sequence[Intent]) -> Floats:
         """What to cut of each home in this step, which is nothing unless a limit would really be broken."""
         cuts_kw = (
-            Curtailment(self.security, self.standing, intents).cuts_kw() if self._rules.acts else np.zeros(len(intents))
+            Curtailment(self.security, self._standing.caps_kw, intents).cuts_kw()
+            if self._rules.acts
+            else np.zeros(len(intents))
         )
         self.last_total_kw = float(sum(intent.grid_kw for intent in intents) - cuts_kw.sum())
         return cuts_kw

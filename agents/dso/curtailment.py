@@ -6,7 +6,6 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats
 from ...grid.security import Security, furthest
-from ...market.standing import StandingLimits
 from ..home.agent import Intent
 
 LEAST_EFFECT = 0.3
@@ -18,8 +17,8 @@ MAX_LIMITS = 12
 class Curtailment:
     """The homes that load a broken limit lose the same share of their dimmable power, as little as will do."""
 
-    def __init__(self, security: Security, standing: StandingLimits, intents: Sequence[Intent]) -> None:
-        self._security, self._standing = security, standing
+    def __init__(self, security: Security, caps_kw: tuple[float, float], intents: Sequence[Intent]) -> None:
+        self._security, self._caps_kw = security, caps_kw
         self._intended_kw = np.array([i.grid_kw for i in intents])
         self._kvar = np.array([[i.grid_kvar] for i in intents])
         self._lowest_kw = self._intended_kw - [i.dimmable_load_kw for i in intents]
@@ -49,7 +48,7 @@ class Curtailment:
         return np.asarray(np.where(effect > 0, self._lowest_kw, self._highest_kw) - power_kw)
 
     def _keep_caps(self, power_kw: Floats) -> Floats:
-        excess_kw = power_kw.sum() - np.clip(power_kw.sum(), *self._standing.range_kw)
+        excess_kw = power_kw.sum() - np.clip(power_kw.sum(), *self._caps_kw)
         spare_kw = self._spare_kw(power_kw, np.full(len(power_kw), excess_kw))
         if not excess_kw or not spare_kw.any():
             return power_kw

@@ -9,12 +9,11 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...market.calendar import GATE_CLOSURE, Day
-from ...market.messages import Award, Plan, Signal
+from ...market.messages import Award, Plan, Signal, Steering
 from ...market.services import Account, Envelope
 from .control.base import Schedule
 from .devices.base import Outcome
 from .envelope import Surveyor
-from .forecast import Uncertainty
 from .horizon import Horizon
 from .house import States, net_kw, states_after
 from .household import Household
@@ -48,13 +47,16 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         """As they stand, and as it expects them at midnight when the bid for the next day is due."""
         self.steps_over_connection = 0
 
-    def preview(self, day: Day, spot_per_kwh: Floats, hot_water_gamma: float) -> Uncertainty:
-        """Get ready to answer for the day-ahead bid, knowing only what it knew at gate closure."""
+    def preview(self, day: Day, spot_per_kwh: Floats, hot_water_gamma: float) -> Floats:
+        """Get ready to answer for the day-ahead bid, knowing only what it knew at gate closure.
+
+        Returns its forecasts of load and PV.
+        """
         known = self._knowledge(
             day, day.step_at(GATE_CLOSURE, -1), self._opened(day, self._at_gate_closure), spot_per_kwh
         )
-        self._face_market(replace(known, hot_water_gamma=hot_water_gamma))
-        return self.household.outlook.uncertainty(day.window, known.issued)
+        self._face_market(known := replace(known, hot_water_gamma=hot_water_gamma))
+        return np.array([known.conditions.load_kw, known.conditions.pv_kw])
 
     def wake(self, day: Day, spot_per_kwh: Floats) -> None:
         """Get ready to answer at the start of the day."""
@@ -65,10 +67,14 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
     def answer(self, signal: Signal) -> Plan:
         """Given this signal, what is your plan?"""
         self._offered.append(schedule := self.planner.schedule(signal))
-        horizon = schedule.horizon
-        steering = horizon.hours * float(np.sum(signal.adder_per_kwh * schedule.grid_kw))
-        kvar, bound = self.household.kvar_per_kw * horizon.conditions.load_kw, schedule.cost + steering - schedule.gap
-        return Plan(schedule.grid_kw, kvar, schedule.cost, bound, len(self._offered) - 1)
+        return schedule.offered(signal, self.household.kvar_per_kw, ticket=len(self._offered) - 1)
+
+    def steer(self, steering: Steering | None) -> Steering | None:
+        """All its plans of the day heed this from now on. Returns it, unless the home has no EMS to heed it."""
+        if self.household.has_ems:
+            self.planner.steering = steering
+            self.planner.consider_for_market(self._known_to_market)
+        return self.planner.steering
 
     def hear(self, call_kw: Floats, baseline: Plan) -> None:
         """The relief that the DSO would like of this home, by step: negative where it wants more consumption."""
@@ -140,7 +146,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         return Knowledge(day, books, past_kw, home.outlook, day.first + t, spot_per_kwh, home.carbon.known(day, t))
 
     def _face_market(self, known: Knowledge) -> None:
-        self._known_to_market = known
+        self._known_to_market, self.planner.steering = known, None
         self._offered: list[Schedule] = []
         self.planner.consider_for_market(known)
 

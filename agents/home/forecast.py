@@ -43,14 +43,6 @@ class Habit:
 
 
 @dataclass(frozen=True)
-class Uncertainty:
-    """Standard deviations of a home's net load: the part that all homes share, and its own."""
-
-    shared_kw: Floats
-    own_kw: Floats
-
-
-@dataclass(frozen=True)
 class Outlook:
     """One home's real conditions over the whole run, and the makings of its forecasts."""
 
@@ -85,12 +77,11 @@ class Outlook:
             space_heat_kw=np.maximum(real.space_heat_kw - self.heat_kw_per_k * warmer_k, 0) * (real.space_heat_kw > 0),
         )
 
-    def uncertainty(self, window: slice, issued: int) -> Uncertainty:
+    def net_load_sd_kw(self, window: slice, issued: int) -> Floats:
         settings, unsure = self.settings, not self.settings.perfect
         pv_sd = unsure * settings.sun_sd_share * self._growth(window, issued) * self.forecast(window, issued).pv_kw
         load_sd = unsure * (1 - settings.habit_skill) * self.load.sd_kw[window]
-        shared = settings.weather_correlation
-        return Uncertainty(np.sqrt(shared) * pv_sd, np.sqrt(load_sd**2 + (1 - shared) * pv_sd**2))
+        return np.asarray(np.hypot(load_sd, pv_sd))
 
     def _growth(self, window: slice, issued: int) -> Floats:
         lead_hours = np.maximum(np.arange(window.start, window.stop) + 0.5 - issued, 0) * self.hours

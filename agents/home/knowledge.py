@@ -3,8 +3,6 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
-import numpy as np
-
 from ...core.arrays import Floats
 from ...market.calendar import Day
 from ...market.peaks import PeakFee
@@ -55,8 +53,7 @@ class Knowledge:
 
     @cached_property
     def net_load_sd_kw(self) -> Floats:
-        spread = self.outlook.uncertainty(self.day.window, self.issued)
-        return np.asarray(np.hypot(spread.shared_kw, spread.own_kw))
+        return self.outlook.net_load_sd_kw(self.day.window, self.issued)
 
     def within(self, horizon: Horizon) -> slice:
         """Where a horizon lies in the day's."""

@@ -7,12 +7,13 @@ from math import ceil, floor, inf
 import numpy as np
 
 from ...core.arrays import Floats
-from ...market.messages import Signal
+from ...market.messages import Signal, Steering
 from .control.base import Schedule, Situation
 from .horizon import Horizon
 from .household import Household
 from .knowledge import Knowledge
 from .methods.base import Method
+from .methods.promise import following
 
 
 class Planner:
@@ -20,6 +21,7 @@ class Planner:
 
     def __init__(self, household: Household, methods: Sequence[Method]) -> None:
         self._home, self._settings, self._methods = household, household.settings, methods
+        self.steering: Steering | None = None
         self.time_limit_gaps: list[float] = []
         """Of the solves that reached their time limit."""
 
@@ -72,6 +74,9 @@ class Planner:
     def _consider(self, situation: Situation, known: Knowledge) -> None:
         for method in self._methods:
             situation = method.shape(situation, known)
+        if self.steering:
+            wish = following(self.steering, known.within(situation.horizon), situation.horizon)
+            situation = situation.bound_by("steering", wish)
         self._home.controller.consider(situation)
 
     def _window(self, known: Knowledge, least_stop: int, may_grow: bool) -> tuple[slice, tuple[int, ...]]:

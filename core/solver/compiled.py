@@ -1,7 +1,8 @@
 """The quick path: compiled blocks side by side in one warm HiGHS model."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,7 @@ from ..arrays import Floats, Ints
 from .discrete import Discrete
 from .highs import Matrices, WarmLp
 from .parts import BALANCE, CEILING, Filled, Inputs, Part
-from .program import Accuracy, Solution
+from .program import Accuracy, Solution, Weights
 from .search import Search
 from .template import Rows, Template, compile_block
 
@@ -29,7 +30,7 @@ class _Placed:
 
     @classmethod
     def at(cls, part: Part, column: int, row: int) -> "_Placed":
-        template = compile_block(replace(part, first_step=0))
+        template = compile_block(replace(part, first_step=0, node=0))
         columns = slice(column, column + template.column_count)
         return cls(template, part, columns, row, np.full(template.input_count, np.nan))
 
@@ -60,10 +61,17 @@ class _Terms:
 class CompiledProgram:
     """The balances have the first rows, one a step. Each block's own rows and columns follow, and any ceilings."""
 
-    def __init__(self, parts: Sequence[Part], lengths: Sequence[int], balances: Sequence[str] = (BALANCE,)) -> None:
-        """`lengths` has one number for each of the model's steps: how many of the shortest steps it covers."""
+    def __init__(
+        self,
+        parts: Sequence[Part],
+        lengths: Sequence[int],
+        balances: Sequence[str] = (BALANCE,),
+        shared: Sequence[str] = (),
+    ) -> None:
+        """`lengths` says how many of the shortest steps each step covers. `shared` balances hold over all nodes."""
         self._parts: list[_Placed] = []
-        self._balance_rows = len(balances) * len(lengths)
+        self._nodes = 1 + max(part.node for part in parts)
+        self._balance_rows = (self._nodes * len(balances) + len(shared)) * len(lengths)
         column, row = 0, self._balance_rows
         for part in parts:
             self._parts.append(placed := _Placed.at(part, column, row))
@@ -71,7 +79,7 @@ class CompiledProgram:
         names = (name for p in self._parts for name in p.template.expressions)
         self._capped = sorted({name.removesuffix(CEILING) for name in names if name.endswith(CEILING)})
         self._shape = (row + len(self._capped), column)
-        self._terms = list(self._place_terms(lengths, balances))
+        self._terms = list(self._place_terms(lengths, balances, shared))
         self._discrete = Discrete(
             integer=np.concatenate([p.template.integer for p in self._parts]),
             members=np.concatenate([p.template.group_members + p.columns.start for p in self._parts]),
@@ -83,40 +91,54 @@ class CompiledProgram:
     def update(self, part: int, inputs: Inputs) -> None:
         self._parts[part].update(inputs)
 
-    def solve(self, weights: Mapping[str, float], accuracy: Accuracy) -> Solution:
-        numbers = [p.current() for p in self._parts]
-        cost, offset = self._objective(weights, numbers)
-        model = self._matrices(cost, numbers)
+    def solve(self, weights: Weights, accuracy: Accuracy) -> Solution:
+        model, offset = self.linear(weights)
         if self._lp is None:
             self._lp = WarmLp(model)
         self._lp.change_to(model)
+        numbers = [p.current() for p in self._parts]  # A solution must outlast later updates.
 
-        def value(x: Floats, part: int, name: str) -> Floats:
-            placed = self._parts[part]
-            if name in placed.template.variables:
-                return x[placed.columns][placed.template.variables[name]]
-            return placed.template.expressions[name].times(numbers[part], x[placed.columns])
+        def weighted(x: Floats, wanted: Weights) -> float:
+            return sum(
+                _at(weight, p.part.node) * float(self.value(x, i, name, numbers[i])[0])
+                for name, weight in wanted.items()
+                for i, p in enumerate(self._parts)
+                if name in p.template.expressions
+            )
 
-        def total(x: Floats, name: str) -> float:
-            having = (i for i, p in enumerate(self._parts) if name in p.template.expressions)
-            return sum(float(value(x, i, name)[0]) for i in having)
-
-        search = Search(self._lp, self._discrete, lambda x: accuracy.gap(total(x, "cost")))
+        search = Search(self._lp, self._discrete, lambda x: accuracy.gap(weighted(x, {"cost": 1.0})))
         status = search.relax() if accuracy.relaxed else search.run(accuracy.time_limit_s, accuracy.hoped_gap)
         best = search.x
         return Solution(
             objective=search.objective + offset,
             bound=search.bound + offset,
             status=status,
-            value=lambda part, name: value(best, part, name),
-            total=lambda name: total(best, name),
+            value=lambda part, name: self.value(best, part, name, numbers[part]),
+            total=lambda name: weighted(best, {name: 1.0}),
+            weighted=partial(weighted, best),
         )
 
-    def _place_terms(self, lengths: Sequence[int], balances: Sequence[str]) -> Iterator[_Terms]:
+    def linear(self, weights: Weights) -> tuple[Matrices, float]:
+        """The linear programme, and the constant of its objective."""
+        numbers = [p.current() for p in self._parts]
+        cost, offset = self._objective(weights, numbers)
+        return self._matrices(cost, numbers), offset
+
+    def value(self, x: Floats, part: int, name: str, numbers: Floats | None = None) -> Floats:
+        """Of a variable or an expression, where the columns have the values `x`."""
+        placed = self._parts[part]
+        if name in placed.template.variables:
+            return x[placed.columns][placed.template.variables[name]]
+        return placed.template.expressions[name].times(
+            placed.current() if numbers is None else numbers, x[placed.columns]
+        )
+
+    def _place_terms(self, lengths: Sequence[int], balances: Sequence[str], shared: Sequence[str]) -> Iterator[_Terms]:
         for number, p in enumerate(self._parts):
             own, named = p.template.constraints, p.template.expressions
             yield _Terms(number, own, p.first_row + np.arange(own.count), np.ones(own.count))
-            for rank, name in enumerate(balances):
+            ranks = (*enumerate(balances, p.part.node * len(balances)), *enumerate(shared, self._nodes * len(balances)))
+            for rank, name in ranks:
                 if name in named:
                     steps, weight = p.part.placement(named[name].count, lengths)
                     yield _Terms(number, named[name], rank * len(lengths) + steps, weight)
@@ -137,13 +159,13 @@ class CompiledProgram:
         self._row_of_entry = (entries % rows).astype(np.int32)
         self._column_starts = np.searchsorted(entries // rows, np.arange(columns + 1)).astype(np.int32)
 
-    def _objective(self, weights: Mapping[str, float], numbers: list[Floats]) -> tuple[Floats, float]:
+    def _objective(self, weights: Weights, numbers: list[Floats]) -> tuple[Floats, float]:
         cost, offset = np.zeros(self._shape[1]), 0.0
         for p, values in zip(self._parts, numbers, strict=True):
             for name, weight in weights.items():
                 if (term := p.template.expressions.get(name)) is not None:
-                    cost[p.columns][term.column] += weight * values[term.coefficients]
-                    offset += weight * values[term.constants.start]
+                    cost[p.columns][term.column] += _at(weight, p.part.node) * values[term.coefficients]
+                    offset += _at(weight, p.part.node) * values[term.constants.start]
         return cost, float(offset)
 
     def _matrices(self, cost: Floats, numbers: list[Floats]) -> Matrices:
@@ -162,6 +184,10 @@ class CompiledProgram:
         row_lower = np.concatenate([balanced, *own("row_lower"), ceilings - np.inf]) - constants
         row_upper = np.concatenate([balanced, *own("row_upper"), ceilings]) - constants
         return Matrices(cost, np.concatenate(own("lower")), np.concatenate(own("upper")), row_lower, row_upper, matrix)
+
+
+def _at(weight: float | Floats, node: int) -> float:
+    return float(weight[node] if isinstance(weight, np.ndarray) else weight)
 
 
 def power_range(blocks: Sequence[Filled], lengths: Sequence[int]) -> tuple[Floats, Floats, Floats]:

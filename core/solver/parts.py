@@ -33,6 +33,8 @@ class Part:
     """The step of the model that is step 0 of the block."""
     fine: bool = False
     """Where the model's steps grow, it keeps to the shortest, and its power is averaged onto theirs."""
+    node: int = 0
+    """Parts at different nodes, such as homes, have balances of their own."""
     inner: tuple[tuple[str, "Part"], ...] = ()
     """Sub-blocks that its equations build on."""
     riders: tuple[tuple[str, "Part"], ...] = ()

@@ -9,6 +9,8 @@ from ..arrays import Floats
 from .parts import Inputs
 
 Status = Literal["optimal", "time_limit"]
+Weights = Mapping[str, float | Floats]
+"""By the name of an expression: one weight, or one for each node."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,8 @@ class Solution:
     """The values of a variable or an expression, by the number of its part and its name, such as `rooms.heat_kw`."""
     total: Callable[[str], float]
     """The sum, over all parts that have it, of an expression without an index."""
+    weighted: Callable[[Weights], float]
+    """Several such sums, weighted."""
 
 
 class Program(Protocol):
@@ -47,5 +51,5 @@ class Program(Protocol):
     def update(self, part: int, inputs: Inputs) -> None:
         """Set some parameters of a part; the others keep their values."""
 
-    def solve(self, weights: Mapping[str, float], accuracy: Accuracy) -> Solution:
+    def solve(self, weights: Weights, accuracy: Accuracy) -> Solution:
         """Minimise the weighted sum of the named expressions, over all parts."""

@@ -1,7 +1,7 @@
 """The plain path: the whole MILP built in Pyomo for each solve, and handed to any Pyomo solver."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,12 @@ from pyomo.opt import TerminationCondition
 
 from ..errors import InfeasibleError, InputError, SolverError
 from .parts import BALANCE, CEILING, Inputs, Part, totals
-from .program import Accuracy, Solution
+from .program import Accuracy, Solution, Weights
 from .template import exclusive_sets
 
 
 class PyomoProgram:
-    """Slow, and shares only the equations with `CompiledProgram`, which the tests hold equal to it."""
+    """Slow. It shares only the equations with `CompiledProgram`, and has only one node."""
 
     def __init__(
         self, parts: Sequence[Part], lengths: Sequence[int], balances: Sequence[str] = (BALANCE,), solver: str = "highs"
@@ -26,7 +26,7 @@ class PyomoProgram:
     def update(self, part: int, inputs: Inputs) -> None:
         self._inputs[part] = {**self._inputs[part], **inputs}
 
-    def build(self, weights: Mapping[str, float]) -> Any:
+    def build(self, weights: Weights) -> Any:
         """The model, with the blocks in `part` and the expression to minimise in `total`."""
         model = pyo.ConcreteModel()
         model.part = pyo.Block(range(len(self._parts)))
@@ -47,7 +47,7 @@ class PyomoProgram:
         model.total = pyo.Expression(expr=sum(w * named.get(name, 0) for name, w in weights.items()))
         return model
 
-    def solve(self, weights: Mapping[str, float], accuracy: Accuracy) -> Solution:
+    def solve(self, weights: Weights, accuracy: Accuracy) -> Solution:
         model = self.build(weights)
         model.objective, named = pyo.Objective(expr=model.total), totals(model)
         if accuracy.relaxed:
@@ -72,6 +72,7 @@ class PyomoProgram:
             status="time_limit" if timed_out else "optimal",
             value=lambda part, name: np.array([pyo.value(v) for v in model.part[part].find_component(name).values()]),
             total=lambda name: float(pyo.value(named.get(name, 0))),
+            weighted=lambda wanted: float(sum(w * pyo.value(named.get(name, 0)) for name, w in wanted.items())),
         )
 
 

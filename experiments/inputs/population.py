@@ -1,6 +1,6 @@
 """Who owns what: a seeded mix of homes that all differ in size and habit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -49,20 +49,29 @@ class Resident:
 
 
 def draw_residents(homes: Population, names: Sequence[str], days: Days, seed: int, notes: list[str]) -> list[Resident]:
-    lots, residents = _by_lot(names, "group", seed), {}
-    edges = [round(share * len(names)) for share in np.cumsum([0, *(group.share for group in homes.groups.values())])]
-    for (title, group), first, stop in zip(homes.groups.items(), edges, edges[1:], strict=False):
-        if group.share and first == stop:
-            notes.append(f"The group '{title}' is too small a share to get one of the {len(names)} homes.")
+    drawn, rest = share_out(names, {title: group.share for title, group in homes.groups.items()}, "group", seed, notes)
+    residents, with_ems = {}, Group(share=0, ems=homes.ems)
+    for title, group in homes.groups.items():
         mix = homes.mix(group.owns)
-        for name, has in _owned(mix, lots[first:stop], seed).items():
+        for name, has in _owned(mix, drawn[title], seed).items():
             residents[name] = _resident(name, has, title, group, mix, days, seed)
-    rest, with_ems = lots[edges[-1] :], Group(share=0, ems=homes.ems)
     passive = _by_lot(rest, "passive", seed)[: round(homes.passive_share * len(rest))]
     for name, has in _owned(homes, rest, seed).items():
         group = with_ems.model_copy(update={"controller": "passive"}) if name in passive else with_ems
         residents[name] = _resident(name, has, "", group, homes, days, seed)
     return [residents[name] for name in names]
+
+
+def share_out(
+    names: Sequence[str], shares: Mapping[str, float], among: str, seed: int, notes: list[str]
+) -> tuple[dict[str, list[str]], list[str]]:
+    """The homes of each share, by lot, and those that are left."""
+    lots = _by_lot(names, among, seed)
+    edges = [round(share * len(names)) for share in np.cumsum([0, *shares.values()])]
+    drawn = {title: lots[first:stop] for title, first, stop in zip(shares, edges, edges[1:], strict=False)}
+    for title in (title for title, share in shares.items() if share and not drawn[title]):
+        notes.append(f"The {among} '{title}' is too small a share to get one of the {len(names)} homes.")
+    return drawn, lots[edges[-1] :]
 
 
 def _by_lot(names: Sequence[str], lottery: str, seed: int) -> list[str]:

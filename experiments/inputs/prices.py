@@ -6,7 +6,7 @@ SMARD.de). A day's price is a level, plus a seasonal shape of random height, plu
 
 import numpy as np
 
-from ...agents.aggregator.bidding import HISTORY_DAYS
+from ...agents.aggregator.expectations import HISTORY_DAYS
 from ...core.arrays import Floats
 from ...core.timeline import Timeline
 from ...market.spot import SpotPrices

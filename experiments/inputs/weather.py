@@ -86,6 +86,13 @@ def load_weather(source: WeatherSource, timeline: Timeline, run_steps: int, note
     return Weather(timeline, place, outside_c, np.maximum(ghi, 0), diffuse[0] if diffuse else None)
 
 
+def past_weather(source: WeatherSource, timeline: Timeline, place: tuple[float, float]) -> Weather:
+    """Before the run. It is NaN where a file does not reach back."""
+    series = _reference_year(timeline, place[1]) if source.file is None else _from_file(source)
+    outside_c, ghi, *diffuse = (s.on(timeline, range(timeline.steps, timeline.steps), [], smooth=True) for s in series)
+    return Weather(timeline, place, outside_c, np.maximum(ghi, 0), diffuse[0] if diffuse else None)
+
+
 def usual_weather(timeline: Timeline, place: tuple[float, float]) -> Weather:
     """For each step, the mean of the reference year at that time of day over the month around it."""
     day = round(24 / timeline.hours)

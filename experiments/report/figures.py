@@ -54,7 +54,9 @@ def prices(run: Run) -> go.Figure:
 
 def envelope(run: Run) -> go.Figure:
     """The sum of the homes' envelopes, for a short and two longer durations."""
-    total = run.tables["envelopes"].query("party == 'aggregator'")
+    reported = run.tables["envelopes"]
+    sums = reported[reported.party.isin(run.tables["population"].aggregator)]
+    total = sums.groupby(["time", "hours"], as_index=False)[["lowest_kw", "highest_kw"]].sum()
     durations = sorted(set(total.hours))
     chart = Chart(
         total.drop_duplicates("time"), run.scenario.timezone, "Power of their flexible devices, kW", holds=False

@@ -47,6 +47,8 @@ def payments(run: Run) -> pd.DataFrame:
     """The ledger with all homes as one party."""
     ledger, homes = run.tables["ledger"].copy(), set(run.tables["population"].home)
     for side in ("payer", "payee"):
-        ledger[side] = ["Homes" if party in homes else PARTIES.get(party, party.capitalize()) for party in ledger[side]]
+        ledger[side] = [
+            "Homes" if party in homes else PARTIES.get(party, party[0].upper() + party[1:]) for party in ledger[side]
+        ]
     ledger["kind"] = [kind.replace("_", " ") for kind in ledger.kind]
     return ledger.groupby(["payer", "payee", "kind"], as_index=False).amount.sum()

@@ -18,7 +18,7 @@ from ..report.html import fill
 from ..summary import FORMAT_VERSION, versions
 from .study import Row, Study, StudyKeys
 
-PAPERS = ("mazidi", "ghazvini", "gasser", "avramidis")
+PAPERS = ("mazidi", "ghazvini", "gasser", "correa-florez", "avramidis")
 """Each is a module with a TITLE, a CITATION, the keys that it does not take in UNUSED, and `run(study)`."""
 
 
@@ -79,7 +79,10 @@ def reproduce(
     """Repeat a paper's study, with keys such as `{"prices.file": "prices.csv"}`; with `out`, write its folder too."""
     if (name := paper.lower()) not in PAPERS:
         raise InputError(f"there is no study of '{paper}'; {suggest(paper, list(PAPERS))}")
-    module, given = import_module(f"{__package__}.{name}"), StudyKeys.parse(override({}, StudyKeys, keys), name)
+    module, given = (
+        import_module(f"{__package__}.{name.replace('-', '_')}"),
+        StudyKeys.parse(override({}, StudyKeys, keys), name),
+    )
     for key in module.UNUSED:
         if getattr(given, key) != getattr(StudyKeys(), key):
             raise InputError(f"{name}: this study has no use for `{key}`; leave it out")

@@ -14,7 +14,7 @@ from support import street
 def curtail(intents, standing=None, net=None):
     """The cuts, and the usage of the worst limit after them."""
     security = Security(PowerFlow(as_feeder(net or street(), "test")), Limits())
-    cuts_kw = Curtailment(security, standing or StandingLimits(), intents).cuts_kw()
+    cuts_kw = Curtailment(security, (standing or StandingLimits()).caps_kw, intents).cuts_kw()
     after_kw = np.array([[intent.grid_kw] for intent in intents]) - cuts_kw[:, None]
     return cuts_kw, security.usage(after_kw, 0 * after_kw).max()
 

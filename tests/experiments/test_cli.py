@@ -152,7 +152,7 @@ def examples(page):
     return re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("text", examples("ems.md"), ids=len)
+@pytest.mark.parametrize("text", examples("ems.md") + examples("aggregator.md"), ids=len)
 def test_the_manuals_scenarios_can_run(feederflex, text):
     Path("study.yaml").write_text(text)
     assert feederflex("check", "study.yaml")[0] == 0

@@ -177,8 +177,8 @@ def test_the_stored_scenario_gives_the_same_result_in_any_order_of_agents(messy)
     first, folder = messy
     model = FeederModel(build_world(Scenario.load(folder / "scenario.yaml")))
     model.agents_by_type[HomeAgent].sort("name", ascending=False, inplace=True)
-    ask = model.aggregator.ask
-    model.aggregator.ask = lambda signals: dict(sorted(ask(dict(reversed(signals.items()))).items()))
+    ask = model._ask
+    model._ask = lambda signals: dict(sorted(ask(dict(reversed(signals.items()))).items()))
     second = simulate(model)
     assert second.summary == first.summary
     for name, table in first.tables.items():

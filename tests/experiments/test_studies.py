@@ -89,7 +89,7 @@ def test_a_few_days_of_avramidis_meet_a_target_within_reach():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("paper", ["mazidi", "ghazvini", "gasser", "avramidis"])
+@pytest.mark.parametrize("paper", ["mazidi", "ghazvini", "gasser", "correa-florez", "avramidis"])
 def test_the_manual_has_the_figures_that_a_study_gives(paper):
     """To 3 %, or half a unit: ties between plans may fall otherwise on another machine."""
     section = re.search(rf"^## {paper}.*?(?=^## |\Z)", DOCS, re.IGNORECASE | re.MULTILINE | re.DOTALL)[0]

@@ -28,7 +28,7 @@ def run_market(menus, limits, day_steps=None, **rules):
         return Plan(kw, 0 * kw, cost, steered(kw, cost), ticket)
 
     def check(power_kw):
-        return limits.requests(len(menus), 1.0, power_kw.sum(axis=0), None)
+        return limits.corridor(timeline(power_kw.shape[1]), None).requests(len(menus), power_kw.sum(axis=0))
 
     baselines = [Plan(np.array(m[0][0], dtype=float), np.zeros(steps), m[0][1], m[0][1], 0) for m in menus]
     return trade(

@@ -29,7 +29,7 @@ def test_tomorrows_prices_are_unknown_until_13_00():
     prices = SpotPrices(day.horizon.window(-72, 108), np.arange(-72.0, 36), 72, foreseen=False)
     assert prices.known(day, 12).tolist() == [*range(24), *range(12)]
     assert prices.known(day, 13).tolist() == list(range(36))
-    assert prices.past_paths(day, range(1, 9))[:, 0].tolist() == [-48, -72]
+    assert prices.per_kwh[prices.past_steps(day, range(1, 9))][:, 0].tolist() == [-48, -72]
 
 
 def test_the_peak_is_the_mean_import_of_an_interval_on_the_clock():
@@ -47,7 +47,7 @@ def test_the_tariff_adds_fees_to_imports_only():
 
 def test_standing_limits_ask_for_what_is_beyond_them():
     limits, total_kw = StandingLimits(import_cap_kw=10, export_cap_kw=1, ramp_kw_per_h=12), np.array([9.0, 11, -2])
-    rows = Rows(limits.requests(1, 0.5, total_kw, before_kw=0.0), 1, 3)
+    rows = Rows(limits.corridor(timeline(3, 30), before_kw=0.0).requests(1, total_kw), 1, 3)
     excess_kw = rows.used_kw(total_kw[None]) - rows.limit_kw
     assert {(r.kind, r.step): kw for r, kw in zip(rows.requests, excess_kw, strict=True)} == {
         ("import cap", 1): 1,
@@ -55,15 +55,14 @@ def test_standing_limits_ask_for_what_is_beyond_them():
         ("ramp up", 0): 3,
         ("ramp down", 2): 7,
     }
-    assert limits.clip(total_kw, 0.5, 0.0).tolist() == [6, 10, 4]
 
 
 def test_any_use_of_the_room_keeps_the_standing_limits():
     limits, total_kw = StandingLimits(import_cap_kw=10, ramp_kw_per_h=4), np.array([2.0, 5, 9, 8, 4])
-    down_kw, up_kw = limits.room_kw(total_kw, 1.0, 1.0)
+    down_kw, up_kw = (corridor := limits.corridor(timeline(5), 1.0)).room_kw(total_kw)
     assert (down_kw + up_kw).sum() > 0
     for up in np.random.default_rng(0).random((50, 5)) < 0.5:
-        assert not np.any(limits.excess_kw(total_kw + np.where(up, up_kw, -down_kw), 1.0, 1.0))
+        assert not np.any(corridor.excess_kw(total_kw + np.where(up, up_kw, -down_kw)))
 
 
 @pytest.mark.parametrize(("drawn_kw", "net"), [(7, 14), (8, 14), (9, -4), (10, -22), (11, -33)])
@@ -72,6 +71,12 @@ def test_the_penalty_follows_the_uftp_example(drawn_kw, net):
     rows = Rows([Request("transformer", "t", 0, np.ones(1), 8.0, 0.0)], 1, 1)
     delivery = Delivery.measure(rows, *np.array([10.0, 8, drawn_kw]).reshape(3, 1, 1))
     assert 14 - delivery.penalty(pay=14, factor=11 / 7) == pytest.approx(net)
+
+
+def test_a_penalty_falls_on_the_portfolios_that_overstepped():
+    rows = Rows([Request("transformer", "t", 0, np.ones(4), 8.0, 0.0)], 4, 1)
+    delivery = Delivery.measure(rows, np.full((4, 1), 3.0), np.full((4, 1), 2.0), np.array([[6.0], [1], [3], [1]]))
+    assert delivery.blame([[0, 1], [2], [3]]) == pytest.approx([0.75, 0.25, 0])
 
 
 def test_a_negative_amount_is_a_payment_the_other_way():

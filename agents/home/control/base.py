@@ -1,13 +1,15 @@
 """What every controller takes and gives."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from ....core.arrays import Floats
 from ....core.solver import Filled
-from ....market.messages import Signal
+from ....market.messages import Plan, Signal
 from ....market.tariffs import Rates
 from ..horizon import Horizon
 from ..house import Setpoints, States
@@ -34,6 +36,7 @@ class Situation:
     whole_until: float = inf
     """From this step on, a switch may be planned for a share of the time."""
     may_discharge: bool = True
+    cyclic: bool = False
     clauses: Mapping[str, Clause] = field(default_factory=dict)
 
     def bound_by(self, name: str, clause: Clause) -> "Situation":
@@ -63,9 +66,27 @@ class Schedule:
     overdraws: bool = False
     """No plan could keep within the connection."""
 
+    def offered(self, signal: Signal, kvar_per_kw: float = 0.0, ticket: int = 0) -> Plan:
+        """As the answer to this signal."""
+        steering = self.horizon.hours * float(np.sum(signal.adder_per_kwh * self.grid_kw))
+        kvar = kvar_per_kw * self.horizon.conditions.load_kw
+        return Plan(self.grid_kw, kvar, self.cost, self.cost + steering - self.gap, ticket)
+
+
+@dataclass(frozen=True)
+class Disclosure:
+    """A home's model, as it shows it to an aggregator with direct control. The first block is the meter's."""
+
+    blocks: Sequence[Filled]
+    balances: Sequence[str]
+    weights: Mapping[str, float]
+
 
 class Controller(Protocol):
     def consider(self, situation: Situation) -> None:
         """Take in what is known now. Any number of signals may follow."""
 
     def schedule(self, signal: Signal) -> Schedule: ...
+
+    def disclose(self) -> Disclosure | None:
+        """None if it has no model."""

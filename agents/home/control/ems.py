@@ -12,7 +12,7 @@ from ....market.messages import Signal
 from ..devices.base import Brief
 from ..house import House
 from . import meter
-from .base import Schedule, Situation
+from .base import Disclosure, Schedule, Situation
 from .objective import Objective
 from .placed import METER, Placed
 from .solving import SolverSettings
@@ -36,9 +36,8 @@ class Ems:
 
     def consider(self, situation: Situation, overdraw: bool = False) -> None:
         horizon, house, aims = situation.horizon, self._house, self._aims
-        brief = Brief(
-            situation.whole_until, aims.room_weight, aims.car_weight, house.shares_rooms, situation.may_discharge
-        )
+        asked = (house.shares_rooms, situation.may_discharge, situation.cyclic)
+        brief = Brief(situation.whole_until, aims.room_weight, aims.car_weight, *asked)
         blocks = [house.devices[n].model(state, horizon, brief) for n, state in situation.states.items()]
         # Past steps stay in the model as a fixed load, so that the basis stays warm and a peak fee sees them.
         base_kw = horizon.mean(np.concatenate([situation.past_kw, horizon.conditions.load_kw[horizon.now :]]))
@@ -48,12 +47,20 @@ class Ems:
         self._clause_level = sum(clause.price_per_kwh for clause in clauses.values())
         connection = meter.model(horizon, situation.rates, base_kw, self._reach_kw)
         blocks.insert(METER, with_riders(connection, **{name: clause.block for name, clause in clauses.items()}))
+        self._blocks, self._balances = (
+            blocks,
+            meter.balances(situation.rates) + ("indoor_heat_kw",) * house.shares_rooms,
+        )
         # Each horizon starts cold, so that how ties fall does not depend on the days before.
         if self._layout != (layout := (horizon.first, horizon.growing, [part for part, _ in blocks])):
-            balances = meter.balances(situation.rates) + ("indoor_heat_kw",) * house.shares_rooms
-            self.program, self._layout = self._solver.program(layout[2], horizon.lengths, balances), layout
+            self.program, self._layout = self._solver.program(layout[2], horizon.lengths, self._balances), layout
         for number, (_, inputs) in enumerate(blocks):
             self.program.update(number, inputs)
+
+    def disclose(self) -> Disclosure:
+        (part, inputs), *devices = self._blocks
+        free = meter.signal_inputs(Signal(), self._situation.horizon, self._reach_kw)
+        return Disclosure([(part, {**inputs, **free}), *devices], self._balances, self.weights(Signal()))
 
     def revise(self, clause: str, inputs: Inputs) -> None:
         """Change some inputs of a clause that it has considered."""

@@ -33,3 +33,6 @@ class Passive:
 
     def schedule(self, signal: Signal) -> Schedule:
         return self._schedule
+
+    def disclose(self) -> None:
+        return None

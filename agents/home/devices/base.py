@@ -49,6 +49,8 @@ class Brief:
     shares_rooms: bool = False
     """Whether one device heats the rooms and another warms or cools them on the side."""
     may_discharge: bool = True
+    cyclic: bool = False
+    """Whether batteries and tanks begin as they end, at a level that is free, whatever their state."""
 
     def whole(self, horizon: Horizon) -> Floats:
         """For each period, 1 if its switches are on or off."""

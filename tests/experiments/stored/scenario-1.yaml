@@ -67,8 +67,6 @@ tariff:
   feed_in_per_kwh: spot
   peak: null
 aggregator:
-  intraday_spread_per_kwh: 0.005
-  imbalance_spread_per_kwh: 0.03
   samples: 200
   scenarios: 10
   gamma_load: 0.5
@@ -79,3 +77,9 @@ solver:
   absolute_gap: 0.002
   relative_gap: 0.0001
   time_limit_s: 30.0
+intraday:
+  trades: true
+  spread_per_kwh: 0.005
+imbalance:
+  pricing: two_price
+  spread_per_kwh: 0.03

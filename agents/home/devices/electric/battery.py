@@ -61,8 +61,8 @@ class Battery(Storage, Device[float]):
 
     def model(self, state: float, horizon: Horizon, brief: Brief) -> Filled:
         soc_end = min(max(self.soc_start, self.soc_min), self.soc_max) if self.soc_end is None else self.soc_end
-        max_kw = self.power_kw * horizon.ahead
-        store = self.block(state, soc_end * self.capacity_kwh, (max_kw, max_kw * brief.may_discharge), horizon)
+        max_kw, floor_kwh = self.power_kw * horizon.ahead, soc_end * self.capacity_kwh * (not brief.cyclic)
+        store = self.block(state, floor_kwh, (max_kw, max_kw * brief.may_discharge), horizon, cyclic=brief.cyclic)
         if not (self.switches and (whole := brief.whole(horizon)).any()):
             return store
         steps = int(whole.nonzero()[0][-1]) + 1

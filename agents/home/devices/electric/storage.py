@@ -11,8 +11,8 @@ from ...horizon import Horizon
 from ..base import Block, Equipment
 
 
-def equations(b: Block, steps: int, drives: bool) -> None:
-    """The paper's cyclic equation 6 is replaced by a soft floor at the end, since state carries on."""
+def equations(b: Block, steps: int, drives: bool, cyclic: bool) -> None:
+    """Where state carries on, a soft floor at the end takes the place of the paper's cyclic equation 6."""
     declare(b, "efficiency wear_per_kwh start_kwh target_kwh")
     declare(b, "hours max_charge_kw max_discharge_kw lowest_kwh highest_kwh", steps)
     b.charge_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_charge_kw[t]))
@@ -24,7 +24,7 @@ def equations(b: Block, steps: int, drives: bool) -> None:
         b.lacking_kwh = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_lacking_kwh[t]))
 
     def energy_balance(b: Block, t: int) -> object:
-        before = b.energy_kwh[t - 1] if t else b.start_kwh
+        before = b.energy_kwh[(t - 1) % steps] if t or cyclic else b.start_kwh
         stored_kw = b.efficiency * b.charge_kw[t] - b.discharge_kw[t] / b.efficiency
         driven_kwh = b.trip_kwh[t] - b.lacking_kwh[t] if drives else 0
         return b.energy_kwh[t] == before + b.hours[t] * stored_kw - driven_kwh
@@ -84,6 +84,7 @@ class Storage(Equipment):
         horizon: Horizon,
         periods: slice = slice(0, None),
         drives: bool = False,
+        cyclic: bool = False,
     ) -> Filled:
         """`max_kw` is the most that it may charge and discharge in each period of the horizon."""
         (lowest, highest), hours = self.limits_kwh(energy_kwh), horizon.period_hours[periods]
@@ -98,7 +99,7 @@ class Storage(Equipment):
             "max_charge_kw": max_kw[0][periods],
             "max_discharge_kw": max_kw[1][periods],
         }
-        store = Part(equations, (len(hours), drives), periods.start), inputs
+        store = Part(equations, (len(hours), drives, cyclic), periods.start), inputs
         if not self.is_outside_limits(energy_kwh):
             return store
         limits = {"min_kwh": self.soc_min * self.capacity_kwh, "max_kwh": self.soc_max * self.capacity_kwh}

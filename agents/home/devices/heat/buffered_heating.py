@@ -47,7 +47,9 @@ class BufferedHeating(SpaceHeating):
     def model(self, state: Heating, horizon: Horizon, brief: Brief) -> Filled:
         pump, cop, loss_kw = self.pump, self._cop_by_period(horizon), self.buffer.mean_loss_kw
         max_heat_kw, energy_kwh = pump.max_heat_kw(cop), self.buffer.usable_kwh(state.buffer)
-        store = self._store.model(energy_kwh, max_heat_kw, np.full(horizon.periods, loss_kw), horizon, feeds=True)
+        store = self._store.model(
+            energy_kwh, max_heat_kw, np.full(horizon.periods, loss_kw), horizon, brief, feeds=True
+        )
         return with_inner(
             (Part(equations, (horizon.periods, "store")), {"cop": cop}),
             rooms=rooms.model(pump.building, state.house, max_heat_kw, pump.end_c, horizon, brief, loss_kw),

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from .....core.arrays import Floats
 from .....core.solver import Filled, Part, declare
 from ...horizon import Horizon
-from ..base import Block
+from ..base import Block, Brief
 
 RESERVE_WEIGHT = 0.9
 """A kWh missing from the reserve over the whole horizon weighs less than a kWh that is not served."""
@@ -17,8 +17,8 @@ REFILL_HOURS = 3
 """The time allowed for refilling a reserve that an unforeseen draw has used."""
 
 
-def equations(b: Block, steps: int, feeds: bool) -> None:
-    """The loss decays exactly, and the paper's cyclic equation 13 is replaced by a soft floor."""
+def equations(b: Block, steps: int, feeds: bool, cyclic: bool) -> None:
+    """The loss decays exactly. Where state carries on, a soft floor takes the place of the cyclic equation 13."""
     declare(b, "capacity_kwh start_kwh")
     declare(b, "hours kept held_hours time_share max_heat_kw draw_kw max_unserved_kw floor_kwh", steps)
     b.heat_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_heat_kw[t]))
@@ -27,7 +27,8 @@ def equations(b: Block, steps: int, feeds: bool) -> None:
     b.low_kwh = pyo.Var(range(steps), bounds=lambda b, t: (0, b.floor_kwh[t]))
 
     def energy_kwh(t: int) -> object:
-        return b.floor_kwh[t] + b.spare_kwh[t] - b.low_kwh[t] if t >= 0 else b.start_kwh
+        at = t % steps
+        return b.floor_kwh[at] + b.spare_kwh[at] - b.low_kwh[at] if t >= 0 or cyclic else b.start_kwh
 
     def energy_balance(b: Block, t: int) -> object:
         fed_kw = b.parent_block().rooms.heat_kw[t] if feeds else 0
@@ -48,14 +49,22 @@ class Store:
     """A floor at the end of a horizon."""
     time_constant_h: float = 1e12
 
-    def model(self, energy_kwh: float, max_heat_kw: Floats, draw_kw: Floats, horizon: Horizon, feeds: bool) -> Filled:
+    def model(
+        self,
+        energy_kwh: float,
+        max_heat_kw: Floats,
+        draw_kw: Floats,
+        horizon: Horizon,
+        brief: Brief,
+        feeds: bool = False,
+    ) -> Filled:
         """Arrays are by period. One that `feeds` gives its sibling block `rooms` their heat."""
         hours, hours_ahead = horizon.period_hours, (horizon.edges[1:] - horizon.now) * horizon.hours
         floor_kwh = np.interp(hours_ahead, [0, REFILL_HOURS], [min(energy_kwh, self.reserve_kwh), self.reserve_kwh])
-        floor_kwh[-1] = max(floor_kwh[-1], self.end_kwh)
+        floor_kwh[-1] = max(floor_kwh[-1], self.end_kwh * (not brief.cyclic))
         # In past steps a negative draw makes up for the loss, so that the state arrives at `now` as it is.
         draw_kw = np.where(horizon.ahead, draw_kw, -energy_kwh / self.time_constant_h)
-        return Part(equations, (horizon.periods, feeds)), {
+        return Part(equations, (horizon.periods, feeds, brief.cyclic)), {
             "hours": hours,
             "kept": np.exp(-hours / self.time_constant_h),
             "held_hours": -self.time_constant_h * np.expm1(-hours / self.time_constant_h),

@@ -52,7 +52,7 @@ class Tank(Equipment, Device[Filling]):
     def model(self, state: Filling, horizon: Horizon, brief: Brief) -> Filled:
         max_heat_kw = np.full(horizon.periods, self.cop * self.power_kw)
         draw_kw = horizon.mean(horizon.conditions.hot_water_kw)
-        store = self._store.model(state.energy_kwh, max_heat_kw, draw_kw, horizon, feeds=False)
+        store = self._store.model(state.energy_kwh, max_heat_kw, draw_kw, horizon, brief)
         return with_inner((Part(equations, (horizon.periods,)), {"cop": self.cop}), store=store)
 
     def rule(self, state: Filling, step: Step) -> float:

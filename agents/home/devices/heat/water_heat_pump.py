@@ -81,7 +81,7 @@ class WaterHeatPump(Compressor, Cop, Device[Water]):
     def model(self, state: Water, horizon: Horizon, brief: Brief) -> Filled:
         loss_kw, max_heat_kw = self.tank.mean_loss_kw, np.full(horizon.periods, self.mean_cop * self.power_kw)
         draw_kw = horizon.mean(horizon.conditions.hot_water_kw) + loss_kw
-        store = self._store.model(self.tank.usable_kwh(state.layers), max_heat_kw, draw_kw, horizon, feeds=False)
+        store = self._store.model(self.tank.usable_kwh(state.layers), max_heat_kw, draw_kw, horizon, brief)
         pump: Filled = Part(equations, (horizon.periods,)), {"cop": self.mean_cop, "loss_kw": loss_kw * horizon.ahead}
         return with_inner(
             pump,

@@ -1,0 +1,11 @@
+"""How an aggregator splits what it earns with its homes' flexibility."""
+
+import numpy as np
+
+from ...core.arrays import Floats
+
+
+def dividends(income: float, losses: Floats, moved_kwh: Floats, homes_share: float) -> Floats:
+    """Each home is first made whole, whatever the income. Of any rest, the homes share theirs by the energy moved."""
+    surplus = max(income - float(losses.sum()), 0.0)
+    return homes_share * surplus * moved_kwh / moved_kwh.sum() if moved_kwh.any() else np.zeros_like(losses)

@@ -1,0 +1,75 @@
+"""An aggregator's keys, and the strategies to choose from."""
+
+from typing import Annotated, Literal, NamedTuple
+
+from pydantic import Field
+
+from ...core.parameters import Parameters
+
+
+class Strategy(NamedTuple):
+    scenarios: bool = False
+    robust: bool = False
+    risk_averse: bool = False
+    knows_prices: bool = False
+
+
+STRATEGIES = {
+    "deterministic": Strategy(),
+    "stochastic": Strategy(scenarios=True),
+    "robust": Strategy(robust=True),
+    "hybrid": Strategy(scenarios=True, robust=True),
+    "cvar": Strategy(scenarios=True, robust=True, risk_averse=True),
+    "foresight": Strategy(knows_prices=True),
+}
+
+
+class Bidding(Parameters):
+    """How an aggregator bids for the day ahead, and what it does with its homes and its income."""
+
+    shorthand = "strategy"
+
+    strategy: Literal["deterministic", "stochastic", "robust", "hybrid", "cvar", "foresight"] = Field(
+        "hybrid", description=f"{', '.join(STRATEGIES)}; the last knows all prices, as a floor for the others"
+    )
+    bid: Literal["quantity", "own_price_curves", "scenario_curves"] = Field(
+        "quantity", description="One quantity a step, own_price_curves (the paper's, and slow) or scenario_curves"
+    )
+    control: Literal["decomposed", "direct"] = Field(
+        "decomposed", description="decomposed over the homes' plans, or direct as one model of all their devices"
+    )
+    samples: int = Field(200, ge=1, le=2000, description="Price paths drawn from the kernel density")
+    scenarios: int = Field(10, ge=1, le=200, description="How many of them backward reduction keeps")
+    gamma_load: float = Field(0.5, ge=0, le=1, description="The robust budget for net load")
+    gamma_hot_water: float = Field(0.5, ge=0, le=1, description="The robust budget for hot water")
+    risk_weight: float = Field(0.5, ge=0, le=1, description="Under cvar, the weight of the tail against the mean")
+    risk_level: float = Field(0.9, ge=0, lt=1, description="The tail is the dearest scenarios beyond this share")
+    max_open_kw_per_home: float = Field(
+        0.2, ge=0, le=30, description="How far its position may be from the load that it bids for"
+    )
+    steers: bool = Field(False, description="Whether it moves its homes toward its position where that pays")
+    homes_share: float = Field(0.5, ge=0, le=1, description="Of what is left once no home loses, the homes' part")
+    curve_hours: tuple[Annotated[int, Field(ge=0, le=23)], ...] = Field(
+        (), description="Local hours for which it reports its demand and flexibility curves"
+    )
+    curve_points: int = Field(5, ge=2, le=50, description="On a demand curve, and each way on a flexibility curve")
+    gap: float = Field(1e-4, gt=0, lt=1, description="Its planning ends within this share of its cost, or half a cent")
+    max_rounds: int = Field(100, ge=1, description="Of asking its homes; reaching it is reported")
+    fallback_price_per_kwh: float = Field(0.09, description="The flat price that it expects without any history")
+
+    @property
+    def plays(self) -> Strategy:
+        return STRATEGIES[self.strategy]
+
+    @property
+    def gammas(self) -> tuple[float, float]:
+        """For net load and for hot water."""
+        return (self.gamma_load, self.gamma_hot_water) if self.plays.robust else (0.0, 0.0)
+
+
+class Competitor(Bidding):
+    """A further aggregator. What it does not set is as under `aggregator`."""
+
+    shorthand = "share"
+
+    share: float = Field(ge=0, le=1, description="Of all homes")

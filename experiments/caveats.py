@@ -1,0 +1,102 @@
+"""Everything about a run that a reader should be warned of."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from .model import FeederModel
+
+MAX_RUNPP_ERROR_PU = 1e-6
+WIDE_GAP_SHARE, WIDE_GAP = 0.1, 0.25
+"""A cost that is further than this share, plus this amount, from its bound is warned of."""
+UNMET_KW = 0.01
+
+
+def warnings(model: FeederModel, tables: Mapping[str, pd.DataFrame], summary: dict[str, Any]) -> list[str]:
+    bidding = (warning for one in model.aggregators for warning in _bid_warnings(model, one.name, tables["positions"]))
+    physical = _physical_warnings(model, tables["feeder"], summary)
+    return list(dict.fromkeys([*model.world.notes, *bidding, *_market_warnings(model, summary), *physical]))
+
+
+def _bid_warnings(model: FeederModel, name: str, positions: pd.DataFrame) -> Iterator[str]:
+    bids, rows = {r.day.date: r.dealings[name].bid for r in model.results}, positions[positions.aggregator == name]
+    whose = "the bids" if len(model.aggregators) == 1 else f"the bids of {name}"
+    for fallback in dict.fromkeys(bid.expectations.fallback for bid in bids.values() if bid.expectations.fallback):
+        dates = _days([day for day, bid in bids.items() if bid.expectations.fallback == fallback])
+        yield f"The price history was too short for the bids for {dates}; they used {fallback}."
+    if blind := [day for day, bid in bids.items() if bid.lacks_ranges]:
+        yield f"The weather's past was too short to learn ranges from, so the bids for {_days(blind)} have no margin."
+    if cut_short := [day for day, bid in bids.items() if not bid.closed]:
+        yield f"The planning of {whose} for {_days(cut_short)} reached its limit on rounds or time."
+    for column, limit in (("cap_unmet_kw", "cap or trajectory"), ("ramp_unmet_kw", "ramp")):
+        if (rows[column] > UNMET_KW).any():
+            yield (
+                f"No plan behind {whose} keeps the standing {limit}. The closest is `bid_plan_kw` in the table "
+                f"`positions`, and misses it by {_stretches(model, rows, column)}."
+            )
+    if (rows.position_ramp_excess_kw > UNMET_KW).any():
+        yield f"As cleared, {whose} break the standing ramp by {_stretches(model, rows, 'position_ramp_excess_kw')}."
+
+
+def _stretches(model: FeederModel, rows: pd.DataFrame, column: str) -> str:
+    """Each run of steps in which the column is above zero, with its highest value."""
+    steps, found = np.flatnonzero(rows[column] > UNMET_KW), []
+    for stretch in np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1):
+        begin, end = (
+            rows.time.iloc[stretch[0]],
+            rows.time.iloc[stretch[-1]] + pd.Timedelta(hours=model.world.timeline.hours),
+        )
+        begin, end = (time.tz_convert(ZoneInfo(model.settings.timezone)) for time in (begin, end))
+        until = f"{end:%H:%M}" if end.date() == begin.date() else f"{end:%Y-%m-%d %H:%M}"
+        found.append(f"up to {rows[column].iloc[stretch].max():.1f} kW from {begin:%Y-%m-%d %H:%M} to {until}")
+    return ", ".join(found[:4]) + (f", and in {len(found) - 4} more stretches" if len(found) > 4 else "")
+
+
+def _days(dates: list[Any]) -> str:
+    return ", ".join(map(str, dates[:5])) + (f" and {len(dates) - 5} more days" if len(dates) > 5 else "")
+
+
+def _market_warnings(model: FeederModel, summary: dict[str, Any]) -> Iterator[str]:
+    results, rules = model.results, model.settings.mechanism
+    if open_days := [r.day.date for r in results if not r.trade.closed]:
+        yield f"An auction reached its round limit ({rules.round_limit}) on {_days(open_days)}."
+    if unmet := [r for r in results if rules.acts and r.trade.bound is None]:
+        yield (
+            f"The market left requests unmet on {_days([r.day.date for r in unmet])}, by up to "
+            f"{max(r.trade.unmet_kw.max() for r in unmet):.1f} kW (look-ahead included), so no bound is proven."
+        )
+    if reverse := [r.day.date for r in results if r.trade.bound_is_approximate]:
+        yield f"On {_days(reverse)} export was limited: the bound is for linearised limits, and may be a bit high."
+    offering = [n for n, home in enumerate(model.homes) if home.household.has_ems and home.household.settings.offers]
+    if rules.acts and offering and not any(r.accounts[n].services for r in results for n in offering):
+        yield "No home made an offer: none was called, or its price was too low, or its margin above its flexibility."
+    cost, bound = summary["flex_cost"], summary["flex_cost_bound"]
+    if bound is not None and cost > (1 + WIDE_GAP_SHARE) * bound + WIDE_GAP:
+        yield f"The flexibility cost of {cost:.2f} EUR is well above its proven bound of {bound:.2f} EUR."
+
+
+def _physical_warnings(model: FeederModel, feeder: pd.DataFrame, summary: dict[str, Any]) -> Iterator[str]:
+    templates = {
+        "diverged_steps": "The power flow did not converge in {} of the steps. They count as violated, and are missing "
+        "from the loading, the voltages and the overload, which are therefore too mild.",
+        "violated_steps": "The feeder was past a limit in {} of the steps.",
+        "cap_excess_kw": "The standing cap was exceeded by up to {:.2f} kW.",
+        "ramp_excess_kw": "The standing ramp was exceeded by up to {:.2f} kW in a step.",
+        "curtailed_kwh": "The DSO curtailed {:.2f} kWh as a last resort.",
+        "shortfall_kwh": "{:.2f} kWh of charging, hot water or appliance runs went unmet.",
+        "discomfort_kh": "Rooms were outside their comfort band for {:.2f} kelvin-hours.",
+        "service_undelivered_kwh": "{:.2f} kWh of what homes promised beside the market was not delivered.",
+        "peak_target_excess_kw": "A home's peak was {:.2f} kW above its monthly target, which was raised to it.",
+        "net_target_excess_kwh": "Yearly net-energy targets are out of reach by {:.2f} kWh in all, and were adjusted.",
+        "time_limited_solves": "{} of the home solves reached the time limit, and kept the best plan found by then: "
+        f"at most {summary['time_limit_gap']:.4g} EUR from the best.",
+        "steps_over_connection": "Homes went beyond their connection's limit in {} of their steps.",
+    }
+    for key, template in templates.items():
+        if (amount := summary[key]) > 1e-6:
+            yield template.format(amount).replace(" 0.00 ", " under 0.01 ")
+    if (error_pu := feeder.runpp_error_pu.max()) > MAX_RUNPP_ERROR_PU:
+        yield f"The batched power flow differs from pandapower's runpp by {error_pu:.1e} pu in a day's worst step."

@@ -1,0 +1,34 @@
+"""Imbalance prices: from a file, or by a rule from the spot price."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...market.spot import SpotPrices
+from ...market.wholesale import ImbalanceRule, Intraday, Wholesale
+from .daily import Days
+from .series import SeriesSource
+
+SYSTEM_PERSISTENCE = 0.6
+"""Of the system's own imbalance, from hour to hour. It is an assumption."""
+
+
+class Imbalance(ImbalanceRule, SeriesSource):
+    """The price of what the meters differ from what was bought. A file has the system's one price for both ways."""
+
+
+def wholesale_market(
+    imbalance: Imbalance, intraday: Intraday, spot: SpotPrices, run_steps: int, seed: int, notes: list[str]
+) -> Wholesale:
+    premium, fixed_spread = np.zeros_like(spot.per_kwh), 0.0
+    if imbalance.file:
+        needed = range(spot.history, spot.history + run_steps)
+        premium = imbalance.read("price").on(spot.timeline, needed, notes) - spot.per_kwh
+    elif imbalance.pricing == "one_price":
+        notes.append("Imbalance prices are synthetic: the spot price and a spread, up or down at random.")
+        days = Days(spot.timeline, seed)
+        premium = imbalance.spread_per_kwh * days.on_steps(np.sign(days.noise(24, SYSTEM_PERSISTENCE, "system")))
+    else:
+        fixed_spread = imbalance.spread_per_kwh
+    later = intraday if intraday.trades else None
+    return Wholesale(spot, replace(spot, per_kwh=premium), imbalance.pricing, fixed_spread, later)

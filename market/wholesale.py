@@ -1,0 +1,59 @@
+"""What it costs an aggregator to take more or less than it bought the day before."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from ..core.arrays import Floats
+from ..core.parameters import Parameters
+from .calendar import GATE_CLOSURE, Day
+from .spot import SpotPrices
+from .tariffs import MAX_RATE
+
+
+class Intraday(Parameters):
+    """Trade after the day-ahead market."""
+
+    trades: bool = Field(True, description="Whether what the plans differ from the position is traded, or is imbalance")
+    spread_per_kwh: float = Field(0.005, ge=0, le=MAX_RATE, description="EUR beyond the spot price, either way")
+
+
+class ImbalanceRule(Parameters):
+    pricing: Literal["two_price", "one_price"] = Field(
+        "two_price", description="two_price never beats the spot price; one_price is the same both ways"
+    )
+    spread_per_kwh: float = Field(0.03, ge=0, le=MAX_RATE, description="Without a file, EUR from the spot price")
+
+
+@dataclass(frozen=True)
+class Wholesale:
+    spot: SpotPrices
+    premium: SpotPrices
+    """The system's imbalance price less the spot price."""
+    pricing: str
+    fixed_spread_per_kwh: float
+    """Charged on imbalance either way, where two prices come from a rule."""
+    intraday: Intraday | None
+
+    def imbalance(self, spot: Floats, premium: Floats) -> tuple[Floats, Floats]:
+        """What a kWh short costs, and what a kWh long earns."""
+        if self.pricing == "one_price":
+            return spot + premium, spot + premium
+        spread = self.fixed_spread_per_kwh
+        return spot + np.maximum(premium, 0) + spread, spot + np.minimum(premium, 0) - spread
+
+    def recourse(self, spot: Floats, premium: Floats) -> tuple[Floats, Floats]:
+        """The same for a difference that is planned."""
+        if self.intraday:
+            return spot + self.intraday.spread_per_kwh, spot - self.intraday.spread_per_kwh
+        return self.imbalance(spot, premium)
+
+    def past_paths(self, day: Day, days_back: range) -> Floats:
+        """By earlier day: its spot prices, and its premiums as far as they matter and were known at gate closure."""
+        steps = self.spot.past_steps(day, days_back)
+        steps = steps[np.isfinite(self.spot.per_kwh[steps]).all(axis=1)]
+        known = steps < self.spot.history + day.first + day.step_at(GATE_CLOSURE, -1)
+        premiums = np.nan_to_num(self.premium.per_kwh[steps]) * known * (self.intraday is None)
+        return np.stack([self.spot.per_kwh[steps], premiums], axis=1)
