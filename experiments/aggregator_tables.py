@@ -38,7 +38,7 @@ def positions(world: World, result: DayResult) -> pd.DataFrame:
 
 def _by_step(dealings: Dealings) -> dict[str, Floats]:
     bid, corridor = dealings.bid, dealings.bid.terms.corridor
-    (cap_kw, ramp_kw), unknown = corridor.excess_kw(bid.planned.net_kw), np.full(len(dealings.position_kw), np.nan)
+    (cap_kw, ramp_kw), unknown = bid.terms.net_corridor.excess_kw(bid.planned.net_kw), np.nan * dealings.position_kw
     quantiles = {
         f"{name}_q{level}_kw": getattr(bid.ranges, f"{name}_kw")[level // 10 - 1] if bid.ranges else unknown
         for name in ("load", "pv")

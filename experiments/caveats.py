@@ -31,10 +31,14 @@ def _bid_warnings(model: FeederModel, name: str, positions: pd.DataFrame) -> Ite
         yield f"The weather's past was too short to learn ranges from, so the bids for {_days(blind)} have no margin."
     if cut_short := [day for day, bid in bids.items() if not bid.closed]:
         yield f"The planning of {whose} for {_days(cut_short)} reached its limit on rounds or time."
+    if cut_short := [r.day.date for r in model.results if not r.dealings[name].steering_closed]:
+        yield f"The steering behind {whose} for {_days(cut_short)} reached its limit on rounds."
+    margin = 100 * (1 - model.settings.dso.target(model.settings.forecast.perfect))
+    less = f", less the DSO's margin of {margin:g} %" * bool(margin)
     for column, limit in (("cap_unmet_kw", "cap or trajectory"), ("ramp_unmet_kw", "ramp")):
         if (rows[column] > UNMET_KW).any():
             yield (
-                f"No plan behind {whose} keeps the standing {limit}. The closest is `bid_plan_kw` in the table "
+                f"No plan behind {whose} keeps the standing {limit}{less}. The closest is `bid_plan_kw` in the table "
                 f"`positions`, and misses it by {_stretches(model, rows, column)}."
             )
     if (rows.position_ramp_excess_kw > UNMET_KW).any():

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import methodcaller
 from typing import TypeVar
 
 import mesa
@@ -87,9 +88,7 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
 
     def plan(self, day: Day) -> list[Plan]:
         self._tell(day, "planning", 0.1)
-        self.agents_by_type[HomeAgent].do("wake", day, spot_per_kwh := self.world.prices.known(day, 0))
-        plans = {n: plan for a in self.aggregators for n, plan in zip(a.numbers, a.nominate(spot_per_kwh), strict=True)}
-        return [plans[number] for number in range(len(self.homes))]
+        return self._gather(lambda aggregator: aggregator.nominate(day))
 
     def assess(self, day: Day, baselines: list[Plan]) -> list[Request]:
         if requests := self.dso.assess(baselines, day.horizon):
@@ -110,8 +109,7 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         envelopes: dict[int, dict[str, Envelope]] = {}
         for t in range(day.steps):
             self._tell(day, "operating", 0.6 + 0.4 * t / day.steps)
-            spot_per_kwh = self.world.prices.known(day, t)
-            intents = [home.intend(t, spot_per_kwh) for home in self.homes]
+            intents = self._gather(methodcaller("intend", day, t))
             for aggregator in self.aggregators:
                 if reported := aggregator.envelopes(_own(aggregator, intents)):
                     envelopes.setdefault(t, {}).update(reported)
@@ -146,6 +144,11 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         """Each home through its aggregator."""
         routes = ((number, *self._routes[number]) for number in signals)
         return {number: aggregator.ask({own: signals[number]})[own] for number, aggregator, own in routes}
+
+    def _gather(self, of_its_homes: Callable[[AggregatorAgent], Sequence[Item]]) -> list[Item]:
+        """From every aggregator, by home."""
+        items = {n: item for a in self.aggregators for n, item in zip(a.numbers, of_its_homes(a), strict=True)}
+        return [items[number] for number in range(len(self.homes))]
 
     def _tell(self, day: Day, doing: str, share_of_day: float) -> None:
         if self._progress:

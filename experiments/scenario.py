@@ -94,6 +94,8 @@ class Scenario(Parameters):
             raise ValueError(f"their shares add up to {total:g}; lower them to 1 at most")
         if taken := [name for name in aggregators if name in (*PARTIES, "aggregator") or name.startswith("home-")]:
             raise ValueError(f"another party is called '{taken[0]}'; choose another name")
+        if not all(name.strip() for name in aggregators):
+            raise ValueError("one has no name; give it one")
         return aggregators
 
     @model_validator(mode="after")

@@ -68,6 +68,8 @@ def build_world(scenario: Scenario) -> World:
     if scenario.tariff.rates(prices.per_kwh[prices.history :]).inverted:
         notes.append("At times export pays more than import costs, which can make the homes' solves much slower.")
     notes += _ems_notes(scenario, [resident.group for resident in residents])
+    if scenario.mechanism.acts and any(one.steers for one in (scenario.aggregator, *scenario.aggregators.values())):
+        notes.append("Where an aggregator steers, `flex_cost` counts from the steered plans, and includes its trading.")
     portfolios = _portfolios(scenario, names, notes)
     return World(scenario, days, timeline, market, carbon, weather, feeder, power_flow, residents, portfolios, notes)
 

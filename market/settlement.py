@@ -75,12 +75,15 @@ class Settlement:
             total += amount
         return total
 
-    def flexibility(self, homes: Sequence[str], pay: FlexibilityPay) -> None:
-        """The aggregator passes on pay and refunds in full, and bears the penalty, which is on the portfolio."""
+    def flexibility(self, homes: Sequence[str], pay: FlexibilityPay, own_asks: Floats) -> None:
+        """The aggregator passes on the homes' own part of pay and refunds, and bears the penalty."""
         if pay.is_paid:
-            for kind, amounts in (("flexibility", pay.asks), ("flexibility_refund", -pay.refunds)):
+            for kind, amounts, own in (
+                ("flexibility", pay.asks, own_asks),
+                ("flexibility_refund", -pay.refunds, -pay.refunds),
+            ):
                 self._pay(DSO, self.aggregator, kind, amounts.sum())
-                self.to_homes(kind, homes, amounts)
+                self.to_homes(kind, homes, own)
             self._pay(self.aggregator, DSO, "penalty", pay.penalty)
 
     def to_homes(self, kind: str, homes: Sequence[str], amounts: Floats) -> None:

@@ -1,6 +1,6 @@
 """What it costs an aggregator to take more or less than it bought the day before."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -36,6 +36,15 @@ class Wholesale:
     fixed_spread_per_kwh: float
     """Charged on imbalance either way, where two prices come from a rule."""
     intraday: Intraday | None
+    rule_spread_per_kwh: float | None = None
+    """Where the premiums come from a file, the spread that stands in for their unknown past."""
+
+    def by_rule(self) -> "Wholesale | None":
+        """The same without its file. None if it has none, or if that does not matter to a bid."""
+        if self.rule_spread_per_kwh is None or self.intraday:
+            return None
+        premium = replace(self.premium, per_kwh=np.zeros_like(self.premium.per_kwh))
+        return Wholesale(self.spot, premium, self.pricing, self.rule_spread_per_kwh, None)
 
     def imbalance(self, spot: Floats, premium: Floats) -> tuple[Floats, Floats]:
         """What a kWh short costs, and what a kWh long earns."""
@@ -51,9 +60,9 @@ class Wholesale:
         return self.imbalance(spot, premium)
 
     def past_paths(self, day: Day, days_back: range) -> Floats:
-        """By earlier day: its spot prices, and its premiums as far as they matter and were known at gate closure."""
+        """By earlier day that was known at gate closure: its spot prices, and its premiums if they matter."""
         steps = self.spot.past_steps(day, days_back)
-        steps = steps[np.isfinite(self.spot.per_kwh[steps]).all(axis=1)]
         known = steps < self.spot.history + day.first + day.step_at(GATE_CLOSURE, -1)
-        premiums = np.nan_to_num(self.premium.per_kwh[steps]) * known * (self.intraday is None)
-        return np.stack([self.spot.per_kwh[steps], premiums], axis=1)
+        premiums = np.zeros(steps.shape) if self.intraday else np.where(known, self.premium.per_kwh[steps], np.nan)
+        paths = np.stack([self.spot.per_kwh[steps], premiums], axis=1)
+        return paths[np.isfinite(paths).all(axis=(1, 2))]

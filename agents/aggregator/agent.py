@@ -51,6 +51,8 @@ class Dealings:
     steering_saving: float
     steering_loss: float
     """Of its homes, for which it pays them. Both as planned."""
+    steering_closed: bool
+    """False if that planning reached its limit on rounds."""
 
 
 class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
@@ -69,6 +71,11 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
         """Its offers are its homes' plans, at what they cost them."""
         return {number: self.homes[number].answer(signal) for number, signal in signals.items()}
 
+    def spot_per_kwh(self, day: Day, now: int) -> Floats:
+        """The prices that it passes on to its homes."""
+        spot = self._market.spot
+        return spot.real(day) if self.settings.plays.knows_prices else spot.known(day, now)
+
     def bid(self, day: Day, corridor: Corridor, penalty_per_kwh: float) -> None:
         """Before the prices are known."""
         settings, now = self.settings, day.first + day.step_at(GATE_CLOSURE, -1)
@@ -85,17 +92,19 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
         self._position_kw = self._bid.cleared_kw(spot_per_kwh)
         self.last_position_kw = float(self._position_kw[-1])
 
-    def nominate(self, spot_per_kwh: Floats) -> list[Plan]:
+    def nominate(self, day: Day) -> list[Plan]:
         """What its homes will do unless the DSO asks for something."""
-        free, self._steered = self._free_plans(), None
+        spot_per_kwh = self.spot_per_kwh(day, 0)
+        for home in self.homes:
+            home.wake(day, spot_per_kwh)
+        free, self._steered, self._steering_closed = self._free_plans(), None, True
         if not self.settings.steers:
             return free
         terms = steering_terms(self._bid.terms, spot_per_kwh, self._position_kw, keeps_margin=not self._market.intraday)
         best = Decomposed(free, self.ask, self.settings.gap, self.settings.max_rounds).best(terms)
-        wanted = zip(self.homes, steerings(terms, best), strict=True)
-        steered = Steered(terms, free, [home.steer(steering) for home, steering in wanted])
-        plans = self._free_plans()
-        if steered.saving(plans) > steered.losses(plans).sum():
+        heeded = [home.steer(steering) for home, steering in zip(self.homes, steerings(terms, best), strict=True)]
+        steered, self._steering_closed = Steered(terms, free, heeded, plans := self._free_plans()), best.closed
+        if steered.saving > steered.losses(plans).sum():
             self._steered = steered
             return plans
         for home in self.homes:
@@ -111,6 +120,10 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
         for home, award in zip(self.homes, awards, strict=True):
             home.accept(award)
 
+    def intend(self, day: Day, t: int) -> list[Intent]:
+        spot_per_kwh = self.spot_per_kwh(day, t)
+        return [home.intend(t, spot_per_kwh) for home in self.homes]
+
     def envelopes(self, intents: Sequence[Intent]) -> dict[str, Envelope]:
         """Those that its homes report in this step, and their sum under its own name."""
         own = {home.name: i.envelope for home, i in zip(self.homes, intents, strict=True) if i.envelope}
@@ -122,15 +135,16 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
             settlement.retail(home.name, home.record["grid_kw"], home.household.tariff, account)
         planned_kw, metered_kw = (np.sum([h.record[c] for h in self.homes], axis=0) for c in ("planned_kw", "grid_kw"))
         cost, saving, for_steering = settlement.wholesale(self._position_kw, planned_kw, metered_kw), 0.0, 0 * pay.asks
-        settlement.flexibility(names, pay)
+        own_asks = pay.asks
         if steered := self._steered:
-            saving, for_steering = steered.saving(self._awarded), steered.losses(self._awarded) - pay.asks
-            moved_kw = np.array(
-                [np.abs(a.grid_kw - f.grid_kw).sum() for a, f in zip(self._awarded, steered.free, strict=True)]
-            )
+            saving, for_steering = steered.saving, steered.losses(steered.nominated)
+            own_asks = steered.losses(self._awarded) - for_steering  # The rest of an ask is for its own trading.
             settlement.to_homes("steering", names, for_steering)
-            settlement.to_homes("dividend", names, dividends(saving, for_steering, moved_kw, self.settings.homes_share))
-        return Dealings(self._bid, self._position_kw, planned_kw, metered_kw, cost, saving, float(for_steering.sum()))
+            shares = dividends(saving, for_steering, steered.moved_kw, self.settings.homes_share)
+            settlement.to_homes("dividend", names, shares)
+        settlement.flexibility(names, pay, own_asks)
+        steering = (saving, float(for_steering.sum()), self._steering_closed)
+        return Dealings(self._bid, self._position_kw, planned_kw, metered_kw, cost, *steering)
 
     def _free_plans(self) -> list[Plan]:
         return [home.answer(Signal()) for home in self.homes]

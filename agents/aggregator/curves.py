@@ -78,7 +78,7 @@ def supply_curve(portfolio: Portfolio, terms: Terms, planned: Outcome, hour: sli
     found, missed_kw = [SupplyPoint(hour.start, 0.0, 0.0)], _missed_kw(terms, planned)
     for sign in (-1, 1):
         for kw in np.linspace(0, _reach_kw(portfolio, terms, planned, hour, sign), points + 1)[1:].tolist():
-            held = terms.holding(hour, planned.net_kw[hour] + kw)
+            held = replace(terms, held=(hour, planned.net_kw[hour] + kw))
             if abs(kw) > SLACK_KW and _missed_kw(held, outcome := portfolio.best(held)) <= missed_kw + SLACK_KW:
                 found.append(SupplyPoint(hour.start, kw, max(outcome.objective - planned.objective, 0.0)))
     return sorted(found, key=lambda point: point.kw)
@@ -93,4 +93,4 @@ def _reach_kw(portfolio: Portfolio, terms: Terms, planned: Outcome, hour: slice,
 
 
 def _missed_kw(terms: Terms, outcome: Outcome) -> float:
-    return float(np.sum(terms.corridor.excess_kw(outcome.net_kw)))
+    return float(np.sum(terms.net_corridor.excess_kw(outcome.net_kw)))

@@ -11,7 +11,9 @@ from .price_scenarios import PriceScenarios, reduce_backward, sample_kernel_dens
 from .settings import Bidding
 
 HISTORY_DAYS = 91
-FEWEST_WEEKDAYS = 4
+FEWEST_PATHS = 4
+HEDGE_PER_KWH = 1e-4
+"""What one who knows the prices counts for a kWh on the free side of imbalance. It cushions errors of load."""
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,15 @@ class Prices:
     def premiums(self) -> tuple[Floats, Floats]:
         """What a kWh short and a kWh long are expected to cost, against the spot price."""
         return self.probability @ (self.short - self.spot), self.probability @ (self.spot - self.long)
+
+    @property
+    def best_bet_per_kwh(self) -> float:
+        """The most that a kWh of imbalance gains in any scenario."""
+        return float(max((self.spot - self.short).max(), (self.long - self.spot).max(), 0))
+
+    def without_bets(self) -> "Prices":
+        """As if no imbalance gained anything."""
+        return replace(self, short=np.maximum(self.short, self.spot), long=np.minimum(self.long, self.spot))
 
     def with_spot(self, spot: Floats) -> "Prices":
         """The later prices move with it."""
@@ -58,10 +69,14 @@ class Expectations:
 def expect(market: Wholesale, day: Day, settings: Bidding, rng: np.random.Generator) -> Expectations:
     """From the same weekday in the last three months; else from any past day; else a flat price."""
     if market.spot.foreseen or settings.plays.knows_prices:
-        return _certain(market, market.spot.real(day), market.premium.real(day))
+        certain = _certain(market, market.spot.real(day), market.premium.real(day))
+        return certain if market.spot.foreseen else replace(certain, prices=_hedged(certain.prices))
     every_day = range(1, HISTORY_DAYS + 1)
+    if (by_rule := market.by_rule()) and len(market.past_paths(day, every_day)) < FEWEST_PATHS:
+        found = expect(by_rule, day, settings, rng)
+        return replace(found, fallback=" and ".join(filter(None, [found.fallback, "the imbalance rule's spread"])))
     paths, fallback = market.past_paths(day, every_day[6::7]), None
-    if len(paths) < FEWEST_WEEKDAYS:
+    if len(paths) < FEWEST_PATHS:
         paths, fallback = market.past_paths(day, every_day), "all past days, whatever their weekday"
     if not len(paths):
         flat = np.full(day.horizon.steps, settings.fallback_price_per_kwh)
@@ -75,6 +90,14 @@ def expect(market: Wholesale, day: Day, settings: Bidding, rng: np.random.Genera
     spot, premium = np.split(reduced.per_kwh + mean - reduced.mean_per_kwh, 2, axis=1)
     spot_range = np.quantile(drawn[:, : day.horizon.steps], (0.1, 0.9), axis=0)
     return Expectations(Prices(spot, *market.recourse(spot, premium), reduced.probability), spot_range, fallback)
+
+
+def _hedged(prices: Prices) -> Prices:
+    short, long = prices.premiums
+    free_short, free_long = (short == 0) & (long > 0), (long == 0) & (short > 0)
+    return replace(
+        prices, short=prices.short - HEDGE_PER_KWH * free_short, long=prices.long + HEDGE_PER_KWH * free_long
+    )
 
 
 def _certain(market: Wholesale, spot: Floats, premium: Floats) -> Expectations:

@@ -103,6 +103,8 @@ class Terms:
     """Whether the first step's ramp is from the last."""
     bought_kw: Floats | None = None
     """A position that is already fixed, for the first so many steps."""
+    held: tuple[slice, Floats] | None = None
+    """Steps in which the net power is set, and that power."""
 
     @classmethod
     def of(
@@ -125,8 +127,9 @@ class Terms:
     def block(self, fixed_kw: Floats | float = 0.0) -> Filled:
         """`fixed_kw` is the power of homes that are not in the model."""
         corridor, prices, (scenarios, steps) = self.corridor, self.prices, self.prices.spot.shape
-        lower_kw, upper_kw = (np.clip(kw, -UNLIMITED_KW, UNLIMITED_KW) for kw in (corridor.lower_kw, corridor.upper_kw))
-        least_kw, most_kw, open_kw = lower_kw.copy(), upper_kw.copy(), np.full(steps, float(self.open_kw))
+        limits_kw = [kw for one in (self.net_corridor, corridor) for kw in (one.lower_kw, one.upper_kw)]
+        lower_kw, upper_kw, least_kw, most_kw = np.clip(limits_kw, -UNLIMITED_KW, UNLIMITED_KW)
+        open_kw = np.full(steps, float(self.open_kw))
         if self.bought_kw is not None:
             bought = slice(len(self.bought_kw))
             least_kw[bought], most_kw[bought], open_kw[bought] = self.bought_kw, self.bought_kw, 2 * UNLIMITED_KW
@@ -134,7 +137,7 @@ class Terms:
         ramp_kw[0] = ramp_kw[0] if self.cyclic or corridor.before_kw is not None else 2 * UNLIMITED_KW
         return Part(equations, (steps, scenarios, self.cyclic)), {
             "hours": self.hours,
-            "penalty": self.penalty_per_kwh,
+            "penalty": self.penalty_per_kwh + prices.best_bet_per_kwh,  # Or a price spike would buy out the bounds.
             "before_kw": corridor.before_kw or 0.0,
             "risk_weight": self.risk_weight,
             "tail_share": 1 - self.risk_level,
@@ -150,11 +153,14 @@ class Terms:
             **{name: getattr(prices, name).ravel() for name in ("spot", "short", "long")},
         }
 
-    def holding(self, steps: slice, net_kw: Floats) -> "Terms":
-        """With the net power in these steps set."""
-        lower_kw, upper_kw = self.corridor.lower_kw.copy(), self.corridor.upper_kw.copy()
-        lower_kw[steps] = upper_kw[steps] = net_kw
-        return replace(self, corridor=replace(self.corridor, lower_kw=lower_kw, upper_kw=upper_kw))
+    @property
+    def net_corridor(self) -> Corridor:
+        """For the plans with their margin. The margin is load that may not come, so it makes no room for export."""
+        upper_kw = self.corridor.upper_kw.copy()
+        lower_kw = np.minimum(self.corridor.lower_kw + self.margin_kw, upper_kw)
+        if self.held:
+            lower_kw[self.held[0]] = upper_kw[self.held[0]] = self.held[1]
+        return replace(self.corridor, lower_kw=lower_kw, upper_kw=upper_kw)
 
 
 @dataclass(frozen=True)

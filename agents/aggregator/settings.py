@@ -1,10 +1,11 @@
 """An aggregator's keys, and the strategies to choose from."""
 
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from ...core.parameters import Parameters
+from ...market.tariffs import MAX_RATE
 
 
 class Strategy(NamedTuple):
@@ -55,7 +56,18 @@ class Bidding(Parameters):
     curve_points: int = Field(5, ge=2, le=50, description="On a demand curve, and each way on a flexibility curve")
     gap: float = Field(1e-4, gt=0, lt=1, description="Its planning ends within this share of its cost, or half a cent")
     max_rounds: int = Field(100, ge=1, description="Of asking its homes; reaching it is reported")
-    fallback_price_per_kwh: float = Field(0.09, description="The flat price that it expects without any history")
+    fallback_price_per_kwh: float = Field(
+        0.09, ge=-MAX_RATE, le=MAX_RATE, description="The flat price that it expects without any history"
+    )
+
+    @model_validator(mode="after")
+    def _curves_keep_the_strategy(self) -> Self:
+        if self.bid == "scenario_curves" and (self.plays.risk_averse or not self.plays.scenarios):
+            raise ValueError(
+                f"scenario_curves bid on each of several scenarios as if it were certain, so {self.strategy} would "
+                "have no effect; use the strategy stochastic or hybrid, or another bid"
+            )
+        return self
 
     @property
     def plays(self) -> Strategy:

@@ -14,8 +14,11 @@ ON_POSITION_KW = 1e-4
 
 
 def steering_terms(bid: Terms, spot_per_kwh: Floats, position_kw: Floats, keeps_margin: bool) -> Terms:
-    """The day-ahead prices are known by now. What it is short or long costs what it expected when it bid."""
-    prices, steps = bid.prices.on_average().with_spot(spot_per_kwh[None]), len(spot_per_kwh)
+    """The day-ahead prices are known by now. What it is short or long costs what it expected when it bid.
+
+    It counts no gain from imbalance, or it would bet with all its homes, far beyond the bound on its position.
+    """
+    prices, steps = bid.prices.on_average().without_bets().with_spot(spot_per_kwh[None]), len(spot_per_kwh)
     free, margin_kw = Corridor.open(steps), bid.margin_kw * keeps_margin
     return Terms(bid.hours, prices, spot_per_kwh, margin_kw, free, 0.0, bid.penalty_per_kwh, bought_kw=position_kw)
 
@@ -46,6 +49,7 @@ class Steered:
     terms: Terms
     free: Sequence[Plan]
     steerings: Sequence[Steering | None]
+    nominated: Sequence[Plan]
 
     def losses(self, plans: Sequence[Plan]) -> Floats:
         """What each home's plan costs it above its free one."""
@@ -55,5 +59,10 @@ class Steered:
         )
         return np.array([plan.cost - free.cost for plan, free in zip(own, self.free, strict=True)])
 
-    def saving(self, plans: Sequence[Plan]) -> float:
-        return trading_cost(self.terms, self.free) - trading_cost(self.terms, plans)
+    @property
+    def saving(self) -> float:
+        return trading_cost(self.terms, self.free) - trading_cost(self.terms, self.nominated)
+
+    @property
+    def moved_kw(self) -> Floats:
+        return np.array([np.abs(a.grid_kw - b.grid_kw).sum() for a, b in zip(self.nominated, self.free, strict=True)])

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from pydantic import field_validator
 
 from ...market.spot import SpotPrices
 from ...market.wholesale import ImbalanceRule, Intraday, Wholesale
@@ -15,6 +16,13 @@ SYSTEM_PERSISTENCE = 0.6
 
 class Imbalance(ImbalanceRule, SeriesSource):
     """The price of what the meters differ from what was bought. A file has the system's one price for both ways."""
+
+    @field_validator("file", mode="before")
+    @classmethod
+    def _is_no_rule(cls, file: object) -> object:
+        if file in ("one_price", "two_price"):
+            raise ValueError(f"'{file}' is no file; write imbalance: {{pricing: {file}}}")
+        return file
 
 
 def wholesale_market(
@@ -30,5 +38,5 @@ def wholesale_market(
         premium = imbalance.spread_per_kwh * days.on_steps(np.sign(days.noise(24, SYSTEM_PERSISTENCE, "system")))
     else:
         fixed_spread = imbalance.spread_per_kwh
-    later = intraday if intraday.trades else None
-    return Wholesale(spot, replace(spot, per_kwh=premium), imbalance.pricing, fixed_spread, later)
+    later, stand_in = intraday if intraday.trades else None, imbalance.spread_per_kwh if imbalance.file else None
+    return Wholesale(spot, replace(spot, per_kwh=premium), imbalance.pricing, fixed_spread, later, stand_in)

@@ -147,11 +147,62 @@ def test_steering_pays_and_no_home_loses_by_it(tmp_path, transformer_kva):
         gains.append(received(result.tables["ledger"], home.name, ["dividend"]))
     off_kw = [
         np.sum([p.grid_kw[: day.steps] for p in plans], axis=0) - result.tables["feeder"].position_kw
-        for plans in (free, trade.plans)
+        for plans in (free, trade.baselines)
     ]
     assert bids.steering_saving == pytest.approx(0.03 * (off_kw[0].abs().sum() - off_kw[1].abs().sum()))
     assert bids.steering_saving > bids.steering_loss + 0.5
     assert (min(gains) >= 0, sum(gains)) == (True, pytest.approx((bids.steering_saving - bids.steering_loss) / 2))
+
+
+def test_under_central_a_steered_home_is_paid_for_the_steering_and_pays_nothing(tmp_path):
+    keys = {"intraday.trades": False, "aggregator": {"steers": True, "strategy": "deterministic"}}
+    paid, central = (hourly(tmp_path, keys | {"mechanism": name}, 22).tables for name in ("pay-as-bid", "central"))
+    assert central["bids"].steering_loss[0] == pytest.approx(paid["bids"].steering_loss[0])
+    assert central["ledger"].query("kind == 'steering' and payee == 'aggregator'").amount.sum() < 1e-3
+
+
+def test_steering_that_reaches_its_round_limit_is_reported(tmp_path):
+    result = hourly(tmp_path, {"intraday.trades": False, "aggregator": {"steers": True, "max_rounds": 2}})
+    assert any(warning.startswith("The steering behind") for warning in result.summary["warnings"])
+
+
+def imbalance_file(folder, per_mwh, first="2035-01-10", pricing="one_price"):
+    times = pd.date_range(first, "2035-01-19", freq="h", tz="UTC")
+    pd.Series(np.resize(per_mwh, len(times)), times, name="eur_per_mwh").to_csv(
+        folder / "i.csv", index_label="time_utc"
+    )
+    return {"imbalance": {"file": folder / "i.csv", "pricing": pricing}, "intraday.trades": False}
+
+
+@pytest.mark.parametrize("control", ["decomposed", "direct"])
+def test_price_spikes_buy_out_neither_the_bound_on_the_position_nor_the_homes(tmp_path, control):
+    aggregator = {"strategy": "foresight", "control": control, "steers": True}
+    keys = imbalance_file(tmp_path, [9000, 100, -9000]) | {"aggregator": aggregator, "forecast": "perfect"}
+    positions = hourly(tmp_path, keys).tables["positions"]
+    assert (positions.position_kw - positions.bid_plan_kw).abs().max() == pytest.approx(5 * 0.2)
+    assert (positions.position_kw - positions.grid_kw).abs().mean() < 5 * 0.2 + 0.1
+
+
+def test_foresight_leans_to_the_free_side_of_imbalance(tmp_path):
+    keys = imbalance_file(tmp_path, [900, -900], pricing="two_price") | {"aggregator": "foresight"}
+    tables = hourly(tmp_path, keys).tables
+    dear_if_short = tables["feeder"].short_per_kwh > tables["feeder"].spot_per_kwh
+    leaning_kw = tables["positions"].position_kw - tables["positions"].bid_plan_kw
+    assert leaning_kw.tolist() == pytest.approx(np.where(dear_if_short, 1, -1).tolist())
+
+
+def test_an_imbalance_file_without_a_past_is_not_taken_for_free_imbalance(tmp_path):
+    result = hourly(tmp_path, imbalance_file(tmp_path, [900, -900], "2035-01-15", "two_price"))
+    scenarios = result.tables["price_scenarios"]
+    assert (scenarios.short_per_kwh - scenarios.spot_per_kwh).to_numpy() == pytest.approx(0.03)
+    assert any("the imbalance rule's spread" in warning for warning in result.summary["warnings"])
+
+
+def test_the_robust_margin_makes_no_room_for_export(tmp_path):
+    keys = {"start": "2035-06-12", "homes.pv_share": 1, "dso.export_cap_kw": 5, "aggregator.gamma_load": 1}
+    positions = hourly(tmp_path, keys | {"dso.margin_percent": 0}).tables["positions"]
+    assert positions.margin_kw.max() > 2
+    assert (positions.bid_plan_kw - positions.margin_kw).min() == pytest.approx(-5)
 
 
 def test_it_does_not_steer_where_trading_the_difference_is_free(tmp_path):
@@ -234,6 +285,9 @@ def test_a_trajectory_binds_the_bid_and_the_homes(tmp_path):
         ({"aggregators": {"a": 0.7, "b": 0.7}}, "add up to 1.4"),
         ({"aggregators": {"dso": 0.2}}, "another party is called 'dso'"),
         ({"aggregators": {"a": {"strategy": "cvar"}}}, "aggregators.a.share: this key is required"),
+        ({"aggregators": {" ": 0.2}}, "has no name"),
+        ({"aggregator": {"strategy": "cvar", "bid": "scenario_curves"}}, "cvar would have no effect"),
+        ({"imbalance": "one_price"}, "pricing: one_price"),
         ({"aggregator": "bold"}, "aggregator.strategy: should be"),
         ({"dso": {"import_cap_kw": 5, "trajectory": {"kw": 24 * [9], "band_kw": 1}}}, "beyond a cap"),
         ({"dso": {"trajectory": {"kw": [1, 2], "band_kw": 1}}}, "at least 24 items"),
