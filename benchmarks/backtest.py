@@ -39,7 +39,7 @@ def daily_costs(keys: dict[str, Any]) -> tuple[Floats, float]:
         "weather": weather,
         "intraday": {"trades": False},
         "imbalance": {"file": imbalance, "pricing": pricing},
-        "aggregator": {"steers": True} | keys,
+        "aggregator": {"steers": True, "count": 1} | keys,
     }
     result = run(Scenario.load(scenario))
     ledger = result.tables["ledger"]

@@ -35,15 +35,15 @@ class Parameters(BaseModel):
         for key, value in given.items():
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'; {cls._cure(str(key))}")
-            if isinstance(value, bool) and cls.group(key) and cls.model_fields[key].default is None:
+            if isinstance(value, bool) and cls.group_under(key) and cls.model_fields[key].default is None:
                 given[key] = {} if value else None
             elif isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
                 raise ValueError(f"'{key}' is not a switch: give it a value, not {str(value).lower()}")
         # A group with nothing under it, as when all its lines are commented out, keeps its defaults.
-        return {key: value for key, value in given.items() if value is not None or not cls.group(key)}
+        return {key: value for key, value in given.items() if value is not None or not cls.group_under(key)}
 
     @classmethod
-    def group(cls, key: str) -> "type[Parameters] | None":
+    def group_under(cls, key: str) -> "type[Parameters] | None":
         """The group of keys under `key`, if there is one."""
         annotation = cls.model_fields[key].annotation if key in cls.model_fields else None
         kinds = (annotation, *get_args(annotation), *(kind for arg in get_args(annotation) for kind in get_args(arg)))
@@ -52,12 +52,12 @@ class Parameters(BaseModel):
     @classmethod
     def is_named(cls, key: str) -> bool:
         """Whether `key` holds several groups, each under a name."""
-        return get_origin(cls.model_fields[key].annotation) is dict and cls.group(key) is not None
+        return get_origin(cls.model_fields[key].annotation) is dict and cls.group_under(key) is not None
 
     @classmethod
     def _cure(cls, key: str) -> str:
         inner = key.rpartition(".")[2]
-        homes = [name for name in cls.model_fields if (group := cls.group(name)) and inner in group.model_fields]
+        homes = [name for name in cls.model_fields if (group := cls.group_under(name)) and inner in group.model_fields]
         return f"'{inner}' belongs under '{homes[0]}'" if len(homes) == 1 else suggest(key, list(cls.model_fields))
 
     @classmethod

@@ -1,4 +1,4 @@
-"""The public interface: scenarios, runs, the plan of a single home, and the papers' studies.
+"""The public interface: scenarios, runs, comparisons, books, the plan of a single home, and the papers' studies.
 
 Names load on first use, so that `feederflex --help` does not wait for the numerical libraries.
 """
@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 from ..core.errors import InputError
 
 if TYPE_CHECKING:
+    from .clearing import ClearedBook, clear
+    from .comparing import Comparison, compare
     from .planning import HomePlan, plan_home
     from .results import Run
     from .runner import check, run
@@ -17,12 +19,16 @@ if TYPE_CHECKING:
     from .studies.reproduction import Reproduction, reproduce
 
 __all__ = [
+    "ClearedBook",
+    "Comparison",
     "HomePlan",
     "InputError",
     "Reproduction",
     "Run",
     "Scenario",
     "check",
+    "clear",
+    "compare",
     "init",
     "plan_home",
     "reproduce",
@@ -30,6 +36,10 @@ __all__ = [
 ]
 
 _MODULES = {
+    "ClearedBook": "clearing",
+    "clear": "clearing",
+    "Comparison": "comparing",
+    "compare": "comparing",
     "HomePlan": "planning",
     "plan_home": "planning",
     "Run": "results",

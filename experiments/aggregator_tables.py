@@ -5,7 +5,7 @@ import pandas as pd
 
 from ..agents.aggregator.agent import Dealings
 from ..core.arrays import Floats
-from .model import DayResult
+from .days import DayResult
 from .world import World
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 from ..agents.aggregator.agent import Business
 from ..agents.aggregator.ranges import HISTORY_DAYS, Experience
-from ..agents.aggregator.settings import Bidding
 from ..agents.home.household import Household
 from .households import outlooks
 from .inputs.weather import past_weather
@@ -14,7 +13,7 @@ from .world import World
 def businesses(world: World, homes: Sequence[Household]) -> list[Business]:
     scenario, found = world.scenario, []
     for name, numbers in world.portfolios.items():
-        settings: Bidding = scenario.aggregators.get(name) or scenario.aggregator
+        settings = scenario.bidding_of(name)
         needs_ranges = settings.gammas[0] and not scenario.forecast.perfect
         found.append(Business(name, settings, numbers, _experience(world, homes, numbers) if needs_ranges else None))
     return found

@@ -66,12 +66,21 @@ def _days(dates: list[Any]) -> str:
 def _market_warnings(model: FeederModel, summary: dict[str, Any]) -> Iterator[str]:
     results, rules = model.results, model.settings.mechanism
     if open_days := [r.day.date for r in results if not r.trade.closed]:
-        yield f"An auction reached its round limit ({rules.round_limit}) on {_days(open_days)}."
-    if unmet := [r for r in results if rules.acts and r.trade.bound is None]:
-        yield (
-            f"The market left requests unmet on {_days([r.day.date for r in unmet])}, by up to "
-            f"{max(r.trade.unmet_kw.max() for r in unmet):.1f} kW (look-ahead included), so no bound is proven."
+        limit = (
+            "time limit" if rules.rounds == "sealed" else f"round limit ({rules.auction(results[0].day).max_rounds})"
         )
+        yield f"The mechanism reached its {limit} on {_days(open_days)}."
+    if gap := sum(r.trade.gap for r in results):
+        yield f"The choice among the sealed offers is proven to within {gap:.3f} EUR of the best, over all days."
+    if unmet := [r for r in results if r.trade.unmet_kw.any()]:
+        yield (
+            f"The mechanism left requests unmet on {_days([r.day.date for r in unmet])}, by up to "
+            f"{max(r.trade.unmet_kw.max() for r in unmet):.1f} kW (look-ahead included), so it proves no bound."
+        )
+    if summary["pivotal_sellers"] and rules.pricing_name == "vcg":
+        yield "A seller was pivotal, so its pay under vcg rests on mechanism.max_price_per_kwh, and not on its rivals."
+    if model.settings.measures.reinforcement and summary["reinforcement_cost"] is None:
+        yield "No cables or transformers in parallel were found that would carry the free plans."
     if reverse := [r.day.date for r in results if r.trade.bound_is_approximate]:
         yield f"On {_days(reverse)} export was limited: the bound is for linearised limits, and may be a bit high."
     offering = [n for n, home in enumerate(model.homes) if home.household.has_ems and home.household.settings.offers]

@@ -1,8 +1,8 @@
 """The `feederflex` command. Each command imports what it needs, so that `--help` is quick."""
 
 import json
+import re
 import sys
-from collections.abc import Sequence
 from dataclasses import asdict
 from functools import partial
 from importlib.metadata import version
@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich.console import Console
-from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
-from rich.table import Table
 
 from ..core.errors import InputError, SolverError
+from .terminal import print_json, print_table, progress
 
 if TYPE_CHECKING:
     from .scenario import Scenario
+
+MAX_NOTES = 12
 
 app = typer.Typer(
     help="Simulate local flexibility markets on low-voltage feeders.",
@@ -30,7 +30,7 @@ app = typer.Typer(
 Source = Annotated[
     str | None,
     typer.Argument(
-        metavar="SCENARIO", help="A YAML file, a run folder, or a built-in scenario: default, capped or mixed."
+        metavar="SCENARIO", help="A YAML file, a run folder, or a built-in scenario: default, capped, mixed or lab."
     ),
 ]
 Overrides = Annotated[
@@ -65,22 +65,72 @@ def run_command(
     from .runner import run
     from .summary import in_words
 
-    folder, errors = out or _new_folder(source), Console(stderr=True)
-    columns = (TextColumn("{task.description:<21}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar:
-        task = bar.add_task("reading the inputs", total=scenario.days)
-
-        def show(doing: str, days_done: float) -> None:
-            bar.update(task, description=doing, completed=days_done)
-            if not errors.is_terminal and days_done % 1 == 0:
-                typer.echo(f"day {days_done + 1:.0f} of {scenario.days}", err=True)
-
+    folder = out or _new_folder(source)
+    with progress(scenario.days) as show:
         summary = run(scenario, folder, overwrite=overwrite, progress=show).summary
     if as_json:
-        return _print_json(summary)
+        return print_json(summary)
     title = f"{summary['homes']} homes from {scenario.start}, {summary['steps']} steps, {summary['mechanism']}"
-    _print_table(title, in_words(summary), summary["warnings"])
+    print_table(title, in_words(summary), summary["warnings"])
     return typer.echo(f"The report is {folder / 'report.html'}")
+
+
+@app.command("compare")
+def compare_command(
+    source: Source = None,
+    mechanisms: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B,C", help="Presets, or names under the scenario's `mechanisms`; by default all those."
+        ),
+    ] = None,
+    seeds: Annotated[str, typer.Option(metavar="N|A,B,C", help="How many, from the scenario's on; or a list.")] = "1",
+    out: Annotated[Path | None, typer.Option(help="The folder; by default a new one under runs/.")] = None,
+    overrides: Overrides = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in that folder.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run several mechanisms on the same homes, weather and forecast errors, and rank them."""
+    scenario = _scenario(source, overrides)
+    from .comparing import cases, compare
+    from .ranking import HEADLINE, in_words
+
+    if not re.fullmatch(r"\s*\d+\s*(,\s*\d+\s*)*,?", seeds):
+        raise InputError(f"--seeds {seeds}: give a count such as 5, or a list such as 1,2,7")
+    numbers = [int(seed) for seed in seeds.split(",") if seed] if "," in seeds else int(seeds)
+    folder = out or _new_folder(source, "-compared")
+    with progress(scenario.days * len(cases(scenario, mechanisms, numbers)), width=55) as show:
+        found = compare(scenario, mechanisms, folder, seeds=numbers, overwrite=overwrite, progress=show)
+    if as_json:
+        rows = json.loads(found.table.to_json(orient="records", double_precision=15))
+        return print_json({"comparison": rows, "warnings": found.warnings})
+    header, *lines = in_words(found.table, HEADLINE)
+    shown = [*found.warnings[:MAX_NOTES], f"The report has {len(found.warnings) - MAX_NOTES} more notes."]
+    title = f"{found.table.homes[0]} homes from {scenario.start}, {found.table.steps[0]} steps"
+    print_table(title, lines, shown if len(found.warnings) > MAX_NOTES else found.warnings, header, left=2)
+    return typer.echo(f"The report is {folder / 'report.html'}")
+
+
+@app.command("clear")
+def clear_command(
+    book: Annotated[Path, typer.Argument(metavar="BOOK.json", help="Requests and offers.")],
+    pricing: Annotated[str, typer.Option(help="pay-as-bid, uniform, vcg or fixed.")] = "pay-as-bid",
+    as_json: AsJson = False,
+) -> None:
+    """Clear one book of sealed bids, and price it."""
+    from .clearing import clear
+
+    cleared = clear(book, pricing)
+    if as_json:
+        return print_json(asdict(cleared))
+    rows = [
+        ("Offers accepted", f"{sum(map(bool, cleared.accepted.values()))} of {len(cleared.accepted)}"),
+        ("What they ask", f"{cleared.cost:,.4f} EUR"),
+        ("What the sellers are paid", f"{sum(cleared.payments.values()):,.4f} EUR"),
+        ("Left unmet", f"{cleared.unmet_kwh:,.3f} kWh"),
+    ]
+    print_table(f"{book.name}, {pricing}", rows, cleared.warnings)
+    return typer.echo("Add --json for every offer, seller and request.")
 
 
 @app.command("plan")
@@ -92,7 +142,7 @@ def plan_command(
 
     plan = plan_home(home)
     if as_json:
-        return _print_json(asdict(plan))
+        return print_json(asdict(plan))
     rows = [
         ("Cost", f"{plan.cost:.4f} EUR"),
         ("Highest and lowest net power", f"{max(plan.grid_kw):.2f} and {min(plan.grid_kw):.2f} kW"),
@@ -100,7 +150,7 @@ def plan_command(
         ("Rooms outside the comfort band", f"{plan.discomfort_kh:.2f} K h"),
         ("Status", f"{plan.status}, within {plan.gap:.4f} EUR"),
     ]
-    _print_table(f"{home.name}, {len(plan.grid_kw)} steps", rows, plan.warnings)
+    print_table(f"{home.name}, {len(plan.grid_kw)} steps", rows, plan.warnings)
     return typer.echo("Add --json for the power in every step.")
 
 
@@ -126,10 +176,10 @@ def reproduce_command(
     keys, folder = {key: path for key, path in files.items() if path} | _values(overrides), out or _new_folder(paper)
     result = reproduce(paper, folder, keys, full=full, overwrite=overwrite, progress=partial(typer.echo, err=True))
     if as_json:
-        return _print_json(
+        return print_json(
             {"comparison": json.loads(result.comparison.to_json(orient="records")), "warnings": result.warnings}
         )
-    _print_table(result.title, [row[:3] for row in in_words(result)], result.warnings, ("", "Paper", "Ours"))
+    print_table(result.title, [row[:3] for row in in_words(result)], result.warnings, ("", "Paper", "Ours"))
     return typer.echo(f"The report is {folder / 'report.html'}")
 
 
@@ -153,9 +203,9 @@ def check_command(source: Source = None, overrides: Overrides = None, as_json: A
 
     found = check(scenario)
     if as_json:
-        return _print_json(found)
+        return print_json(found)
     rows = [(key.capitalize(), str(found[key])) for key in ("homes", "steps", "start", "end")]
-    return _print_table("The scenario can run", rows, found["warnings"])
+    return print_table("The scenario can run", rows, found["warnings"])
 
 
 def main() -> None:
@@ -186,24 +236,6 @@ def _values(overrides: list[str] | None) -> dict[str, Any]:
     return values
 
 
-def _new_folder(source: str | None) -> Path:
-    name = Path(source or "default").stem
+def _new_folder(source: str | None, ending: str = "") -> Path:
+    name = Path(source or "default").stem + ending
     return next(folder for n in count(1) if not (folder := Path("runs") / f"{name}-{n}").exists())
-
-
-def _print_json(content: dict[str, Any]) -> None:
-    typer.echo(json.dumps(content, allow_nan=False))
-
-
-def _print_table(
-    title: str, rows: Sequence[tuple[str, ...]], warnings: list[str], header: tuple[str, ...] = ("", "")
-) -> None:
-    console, table = Console(markup=False, highlight=False), Table(show_header=any(header))
-    for number, name in enumerate(header):
-        table.add_column(name, justify="right" if number else "left")
-    for row in rows:
-        table.add_row(*row)
-    console.print(title, style="bold")
-    console.print(table)
-    for warning in warnings:
-        console.print(f"Note: {warning}", style="yellow", soft_wrap=True)

@@ -4,8 +4,9 @@ from dataclasses import asdict, fields
 
 import pandas as pd
 
+from ..grid.topology import distances_km
 from ..market.services import Envelope, Service, Target
-from .model import DayResult
+from .days import DayResult
 from .world import World
 
 
@@ -39,6 +40,7 @@ def envelopes(world: World, result: DayResult) -> pd.DataFrame:
 
 def population(world: World) -> pd.DataFrame:
     rows, supplier = [], {number: name for name, numbers in world.portfolios.items() for number in numbers}
+    distance_km = distances_km(world.feeder.net)
     for number, (resident, bus) in enumerate(zip(world.residents, world.feeder.home_buses, strict=True)):
         owns, water = resident.belongings, resident.belongings.water_heat_pump
         tank_kwh = water.tank.store(0).capacity_kwh if water else owns.tank.capacity_kwh if owns.tank else 0.0
@@ -46,9 +48,11 @@ def population(world: World) -> pd.DataFrame:
             {
                 "home": resident.name,
                 "bus": bus,
+                "distance_km": distance_km[bus],
                 "aggregator": supplier[number],
                 "group": resident.group_name,
                 "controller": resident.group.controller,
+                "held_out": number in world.held_out,
                 "owns": " ".join(sorted(resident.buyer.has)),
                 "annual_kwh": resident.annual_kwh,
                 "pv_kwp": resident.pv_kwp,

@@ -1,6 +1,7 @@
 """Measures that runs, single plans and the papers' studies share."""
 
 import numpy as np
+import pandas as pd
 
 from ..core.arrays import Floats
 
@@ -13,3 +14,18 @@ def self_sufficiency(grid_kw: Floats, pv_kw: Floats) -> float | None:
     """
     consumed = float(grid_kw.sum() - pv_kw.sum())
     return max(1 - float(np.maximum(grid_kw, 0).sum()) / consumed, 0.0) if consumed > 1e-9 else None
+
+
+def jain_index(shares: Floats) -> float | None:
+    """1 if all are equal, and 1 over their number if one has all. None if there is nothing to share."""
+    return float(shares.sum() ** 2 / (len(shares) * shares @ shares)) if shares.any() else None
+
+
+def concentration(amounts: Floats) -> float | None:
+    """Herfindahl and Hirschman's index, from 0 to 1."""
+    return float(amounts @ amounts / amounts.sum() ** 2) if amounts.any() else None
+
+
+def rank_correlation(one: pd.Series, other: pd.Series) -> float | None:
+    """Spearman's. None if either is the same throughout."""
+    return float(one.rank().corr(other.rank())) if min(one.nunique(), other.nunique()) > 1 else None

@@ -24,7 +24,7 @@ def expanded(value: Any, group: type[Parameters] | None) -> dict[str, Any]:
 
 def _override(content: dict[str, Any], schema: type[Parameters] | None, path: list[str], value: Any) -> None:
     key, *deeper = path
-    group = schema.group(key) if schema else None
+    group = schema.group_under(key) if schema else None
     if group and schema and schema.is_named(key) and (deeper or (isinstance(value, Mapping) and value)):
         content[key] = expanded(content.get(key), None)
         for name, inner in (

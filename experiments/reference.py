@@ -5,6 +5,7 @@ from typing import get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from ..core.parameters import Parameters
+from .clearing import BookInput
 from .planning import PlanInput
 from .scenario import Scenario
 from .schema import as_yaml, headline
@@ -14,6 +15,7 @@ _BOUNDS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}
 _TITLES: dict[type[Parameters], str] = {
     Scenario: "A scenario",
     PlanInput: "A single home's plan",
+    BookInput: "An order book",
     StudyKeys: "A paper's study",
 }
 
@@ -32,7 +34,7 @@ def reference(schema: type[Parameters], seen: Seen, title: str = "Top level", pr
     """Markdown: a table of the keys of `schema`, and one for each group within it that is new."""
     rows, groups, seen[schema] = [], [], prefix.rstrip(".")
     for key, declared in schema.model_fields.items():
-        if (group := schema.group(key)) in seen and group:
+        if (group := schema.group_under(key)) in seen and group:
             rows.append(f"| `{key}` | | | A group with the keys of `{seen[group]}` above |")
         elif group:
             path = f"{prefix}{key}" + ".NAME" * schema.is_named(key)

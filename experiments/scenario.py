@@ -1,5 +1,6 @@
 """The scenario: every key of a run, and how files and overrides become one."""
 
+import re
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from ..agents.aggregator.settings import Bidding, Competitor
+from ..agents.aggregator.settings import Bidding, Competitor, Incumbent
 from ..agents.dso.settings import DsoSettings
 from ..agents.home.control.solving import SolverSettings
 from ..agents.home.forecast import Forecast
@@ -16,8 +17,11 @@ from ..core.parameters import Parameters
 from ..core.timeline import StepMinutes, ZoneName
 from ..grid import BUILT_IN_NETWORK
 from ..grid.limits import Limits
+from ..grid.reinforcement_prices import ReinforcementPrices
+from ..market.flexibility.baselines import BASELINES, Baseline
+from ..market.flexibility.sellers import Bidder
 from ..market.ledger import PARTIES
-from ..market.mechanisms import Mechanism
+from ..market.mechanisms import BY_PRESET, Mechanism
 from ..market.tariffs import Tariff
 from ..market.wholesale import Intraday
 from .inputs.carbon import CarbonSource
@@ -47,11 +51,24 @@ class GridSettings(Limits):
         "schutterwald:5", description="schutterwald:0 to :13, schutterwald (all 1,506 homes) or a pandapower JSON file"
     )
     slack_vm_pu: float | None = Field(None, ge=0.8, le=1.2, description="By default the file's own; 1 in Schutterwald")
+    reinforcement: ReinforcementPrices = Field(default_factory=ReinforcementPrices)
 
     @field_validator("network", mode="before")
     @classmethod
     def _absolute(cls, network: Any) -> Any:
         return _network_from(Path.cwd(), str(network)) if isinstance(network, str | Path) else network
+
+
+class Measures(Parameters):
+    """Yardsticks that take time of their own."""
+
+    counterfactual: bool = Field(
+        True, description="Whether homes live each day again without the DSO; else their free plans stand in"
+    )
+    central: bool = Field(
+        True, description="Whether the central optimum is found beside a mechanism that proves no bound"
+    )
+    reinforcement: bool = Field(True, description="Whether the reinforcement that the free plans would need is found")
 
 
 class Scenario(Parameters):
@@ -66,6 +83,10 @@ class Scenario(Parameters):
     horizon_hours: int = Field(36, ge=26, le=72, description="Plans and grid checks reach this far from midnight")
     replan_minutes: int = Field(60, ge=5, description="How often homes re-plan on new forecasts; at most every step")
     mechanism: Mechanism = Field(default_factory=Mechanism)
+    mechanisms: dict[str, Mechanism] = Field(
+        {}, description="Those that `compare` runs, each under a name of your choice"
+    )
+    measures: Measures = Field(default_factory=Measures)
     forecast: Forecast = Field(default_factory=Forecast)
     prices: SeriesSource = Field(default_factory=SeriesSource)
     weather: WeatherSource = Field(default_factory=WeatherSource)
@@ -74,25 +95,40 @@ class Scenario(Parameters):
     dso: DsoSettings = Field(default_factory=DsoSettings)
     homes: Population = Field(default_factory=Population)
     tariff: Tariff = Field(default_factory=Tariff)
-    aggregator: Bidding = Field(default_factory=Bidding)
+    aggregator: Incumbent = Field(default_factory=Incumbent)
     aggregators: dict[str, Competitor] = Field({}, description="Further aggregators, each under a name of your choice")
     intraday: Intraday = Field(default_factory=Intraday)
     imbalance: Imbalance = Field(default_factory=Imbalance)
     solver: SolverSettings = Field(default_factory=SolverSettings)
+
+    @field_validator("mechanisms", mode="before")
+    @classmethod
+    def _vary_the_mechanism(cls, given: Any, info: ValidationInfo) -> Any:
+        if not (isinstance(given, Mapping) and "mechanism" in info.data):
+            return given
+        for name in given:
+            if not re.fullmatch(r"(?!seed-\d+$)\w([\w +-]*\w)?", str(name)):
+                raise ValueError(f"'{name}' cannot name a run's folder; use letters, digits and hyphens")
+        if len({str(name).lower() for name in given}) < len(given):
+            raise ValueError("two names differ only in case, and would share a folder on some systems; change one")
+        return {str(name): _varied(info.data["mechanism"], name, keys) for name, keys in given.items()}
 
     @field_validator("aggregators", mode="before")
     @classmethod
     def _as_the_first(cls, given: Any, info: ValidationInfo) -> Any:
         if not (isinstance(given, Mapping) and "aggregator" in info.data):
             return given
-        return {name: dict(info.data["aggregator"]) | expanded(keys, Competitor) for name, keys in given.items()}
+        shared = {key: value for key, value in info.data["aggregator"] if key != "count"}
+        return {name: shared | expanded(keys, Competitor) for name, keys in given.items()}
 
     @field_validator("aggregators")
     @classmethod
     def _share_the_homes(cls, aggregators: dict[str, Competitor]) -> dict[str, Competitor]:
         if (total := sum(one.share for one in aggregators.values())) > 1 + 1e-9:
             raise ValueError(f"their shares add up to {total:g}; lower them to 1 at most")
-        if taken := [name for name in aggregators if name in (*PARTIES, "aggregator") or name.startswith("home-")]:
+        if taken := [
+            name for name in aggregators if name in PARTIES or re.fullmatch(r"home-.*|aggregator(-\d+)?", name)
+        ]:
             raise ValueError(f"another party is called '{taken[0]}'; choose another name")
         if not all(name.strip() for name in aggregators):
             raise ValueError("one has no name; give it one")
@@ -109,6 +145,26 @@ class Scenario(Parameters):
                 raise ValueError(f"{key}.ems.offers.capacity_kw is above connection_kw ({connection_kw:g}); lower it")
         return self
 
+    def bidding_of(self, aggregator: str) -> Bidding:
+        return self.aggregators.get(aggregator) or self.aggregator
+
+    def bidder_of(self, aggregator: str) -> Bidder:
+        return self.bidding_of(aggregator).bidder or self.mechanism.bidder
+
+    @property
+    def baseline(self) -> Baseline:
+        """Without a market it is the nomination, which needs nothing."""
+        keys = self.mechanism.baseline
+        return BASELINES[keys.name if self.mechanism.instrument == "market" else "nomination"](keys)
+
+    @property
+    def proves_bound(self) -> bool:
+        """Whether its mechanism's own rounds are on the true costs of all homes, at the ordinary tariff."""
+        rules, bidders = self.mechanism, [self.bidder_of(name) for name in ("aggregator", *self.aggregators)]
+        honest = all(bidder.name == "truthful" for bidder in bidders) and not self.baseline.held_out_share
+        plain = rules.rounds == "iterated" and rules.tariff_name == "flat" and not rules.posts_price
+        return rules.instrument == "central" or (rules.instrument == "market" and honest and plain)
+
     @classmethod
     def load(cls, source: Source = None, overrides: Mapping[str, Any] | None = None) -> Self:
         """From a YAML file, a run folder, a built-in scenario's name or a mapping.
@@ -123,6 +179,13 @@ class Scenario(Parameters):
             content = read_mapping(path := _scenario_file(name))
             _anchor_paths(content, path.parent)
         return cls.parse(override(content, cls, overrides), f"{name} with overrides" if overrides else name)
+
+
+def _varied(mechanism: Mechanism, name: str, keys: Any) -> dict[str, Any]:
+    """What it does not set is as under `mechanism`, but a preset brings its own product, pricing and tariff."""
+    own = expanded(name if keys is None else keys, Mechanism)
+    reset = {f"{group}.name": None for group in BY_PRESET if "preset" in own}
+    return override(mechanism.model_dump(), Mechanism, reset | {str(key): value for key, value in own.items()})
 
 
 def _scenario_file(name: str) -> Path:
@@ -141,7 +204,7 @@ def _anchor_paths(content: dict[str, Any], folder: Path) -> None:
         ("imbalance", "file"),
         ("grid", "network"),
     ):
-        group = expanded(content.get(key), Scenario.group(key))
+        group = expanded(content.get(key), Scenario.group_under(key))
         if isinstance(path := group.get(inner), str):
             anchored = _network_from(folder, path) if key == "grid" else str(folder / Path(path).expanduser())
             content[key] = group | {inner: anchored}

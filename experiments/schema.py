@@ -34,7 +34,7 @@ def commented_yaml(scenario: Scenario) -> str:
 
 def _lines(parameters: Parameters, indent: str) -> Iterator[str]:
     for key, declared in type(parameters).model_fields.items():
-        value, group = getattr(parameters, key), parameters.group(key)
+        value, group = getattr(parameters, key), parameters.group_under(key)
         if isinstance(value, Parameters):
             yield f"{'' if indent else chr(10)}{indent}# {headline(type(value))}\n{indent}{key}:"
             yield from _lines(value, indent + "  ")

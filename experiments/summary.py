@@ -12,6 +12,7 @@ from ..market.settlement import FLEXIBILITY_KINDS
 from .caveats import warnings
 from .measures import self_sufficiency
 from .model import FeederModel
+from .verdict import verdict
 
 FORMAT_VERSION = 1
 PACKAGES = ("feederflex", "highspy", "mesa", "numpy", "pandapower", "pyomo")
@@ -20,14 +21,14 @@ PACKAGES = ("feederflex", "highspy", "mesa", "numpy", "pandapower", "pyomo")
 def summarise(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     feeder = tables["feeder"]
     hours, trades = model.world.timeline.hours, [result.trade for result in model.results]
-    lapsed, bounds = sum(result.lapsed for result in model.results), [trade.bound for trade in trades]
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
-        "mechanism": model.settings.mechanism.preset,
+        "mechanism": model.settings.mechanism.title,
         "homes": len(model.homes),
         "steps": len(feeder),
         "peak_kw": feeder.grid_kw.max(),
-        "baseline_peak_kw": feeder.baseline_kw.max(),
+        "free_peak_kw": feeder.free_kw.max(),
+        "planned_peak_kw": feeder.awarded_kw.max(),
         "max_loading_percent": feeder.max_loading_percent.max(),
         "min_vm_pu": feeder.min_vm_pu.min(),
         "max_vm_pu": feeder.max_vm_pu.max(),
@@ -35,16 +36,15 @@ def summarise(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[st
         "diverged_steps": int((~feeder.converged).sum()),
         "overload_kwh": hours * feeder.overload_kw.sum(),
         "curtailed_kwh": hours * feeder.curtailed_kw.sum(),
+        "dimmed_kwh": hours * feeder.dimmed_kw.sum(),
         "shortfall_kwh": feeder.shortfall_kwh.sum(),
         "discomfort_kh": feeder.discomfort_kh.sum(),
         "cap_excess_kw": feeder.cap_excess_kw.max(),
         "ramp_excess_kw": feeder.ramp_excess_kw.max(),
         "unmet_request_kwh": hours * feeder.unmet_kw.sum(),
-        "undelivered_kwh": hours * feeder.undelivered_kw.sum(),
         "dso_cost": model.ledger.paid_by(DSO, FLEXIBILITY_KINDS),
-        "flex_cost": sum(trade.asks.sum() for trade in trades) - lapsed,
-        "flex_cost_bound": None if None in bounds else sum(bound or 0.0 for bound in bounds) - lapsed,
-        "flex_cost_after_run": trades[-1].lapsing.sum(),
+        **verdict(model, tables),
+        **_reinforcement(model, tables["reinforcement"]),
         "wholesale_cost": tables["bids"].wholesale_cost.sum(),
         "off_position_kwh": hours * (tables["positions"].grid_kw - tables["positions"].position_kw).abs().sum(),
         "bid_unmet_kw": tables["positions"][["cap_unmet_kw", "ramp_unmet_kw"]].max().max(),
@@ -59,6 +59,11 @@ def summarise(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[st
 
 def versions() -> dict[str, str]:
     return {name: version(name) for name in PACKAGES}
+
+
+def _reinforcement(model: FeederModel, measures: pd.DataFrame) -> dict[str, float]:
+    cost = float(measures.cost.sum(skipna=False)) if model.settings.measures.reinforcement else np.nan
+    return {"reinforcement_cost": cost, "reinforcement_per_year": model.settings.grid.reinforcement.per_year(cost)}
 
 
 def _of_the_homes(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
@@ -92,9 +97,15 @@ def in_words(summary: dict[str, Any]) -> list[tuple[str, str]]:
     def shown(key: str, form: str) -> str:
         return "unknown" if summary[key] is None else form.format(summary[key])
 
-    bound = "none proven" if summary["flex_cost_bound"] is None else shown("flex_cost_bound", "{:.2f} EUR")
+    bound = "none proven" if summary["central_cost"] is None else shown("central_cost", "{:.2f} EUR")
+    sold = [
+        (
+            "Relief ordered, paid for and truly delivered",
+            "{ordered_kwh:.0f}, {paid_kwh:.0f} and {delivered_kwh:.0f} kWh".format(**summary),
+        )
+    ]
     return [
-        ("Peak in the homes' free plans", shown("baseline_peak_kw", "{:.0f} kW")),
+        ("Peak in the homes' free plans", shown("free_peak_kw", "{:.0f} kW")),
         ("Peak as it happened", shown("peak_kw", "{:.0f} kW")),
         ("Highest loading of a line or transformer", shown("max_loading_percent", "{:.1f} %")),
         ("Lowest and highest voltage", f"{shown('min_vm_pu', '{:.3f}')} and {shown('max_vm_pu', '{:.3f}')} pu"),
@@ -113,4 +124,6 @@ def in_words(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Of that, for the morning after the run", shown("flex_cost_after_run", "{:.2f} EUR")),
         ("The least it could have cost, day by day", bound),
         ("What the DSO paid, less penalties", shown("dso_cost", "{:.2f} EUR")),
+        *sold * bool(summary["ordered_kwh"]),
+        ("Reinforcing for the free plans instead", shown("reinforcement_per_year", "{:,.0f} EUR a year")),
     ]

@@ -1,15 +1,20 @@
 """The tables of a run folder, made from the model's days. docs/results.md explains their columns."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, fields
 
 import numpy as np
 import pandas as pd
 
+from ..agents.dso.watch import Watch
 from ..core.arrays import Floats
 from ..grid.limits import Flow
-from . import aggregator_tables, home_tables
-from .model import DayResult, FeederModel
+from ..grid.reinforcement import Measure, reinforce
+from ..market.requests import Rows
+from . import aggregator_tables, home_tables, market_tables
+from .days import DayResult
+from .gains import gains
+from .model import FeederModel
 from .world import World
 
 DEVICE_COLUMNS = ("load_kw", "pv_kw", "battery_kw", "ev_kw", "heat_pump_kw", "hot_water_kw", "appliance_kw")
@@ -19,6 +24,7 @@ SUMMED_COLUMNS = (
     *DEVICE_COLUMNS,
     "planned_kw",
     "curtailed_kw",
+    "dimmed_kw",
     "shortfall_kwh",
     "discomfort_kh",
     "district_heat_kw",
@@ -32,9 +38,10 @@ def tabulate(model: FeederModel) -> dict[str, pd.DataFrame]:
     world, results = model.world, model.results
     by_day = {
         "homes": _homes,
-        "requests": _requests,
-        "rounds": _rounds,
-        "awards": _awards,
+        "requests": market_tables.requests,
+        "rounds": market_tables.rounds,
+        "awards": market_tables.awards,
+        "sellers": market_tables.sellers,
         "bids": aggregator_tables.bids,
         "positions": aggregator_tables.positions,
         "price_scenarios": aggregator_tables.price_scenarios,
@@ -49,7 +56,23 @@ def tabulate(model: FeederModel) -> dict[str, pd.DataFrame]:
     cap_kw, ramp_kw = model.settings.dso.corridor(world.timeline, None).excess_kw(feeder.grid_kw.to_numpy())
     feeder["cap_excess_kw"], feeder["ramp_excess_kw"] = cap_kw, ramp_kw
     feeder["violated"] |= (np.maximum(cap_kw, ramp_kw) > VIOLATION_TOLERANCE) & model.settings.mechanism.acts
-    return tables | {"feeder": feeder, "ledger": model.ledger.table(), "population": home_tables.population(world)}
+    tables |= {"feeder": feeder, "ledger": model.ledger.table(), "population": home_tables.population(world)}
+    return tables | {"gains": gains(model), "reinforcement": _reinforcement(model, feeder)}
+
+
+def _reinforcement(model: FeederModel, feeder: pd.DataFrame) -> pd.DataFrame:
+    """For the free plans. Where there is none that would do, its one row has no cost."""
+    grid, measures, steps = model.settings.grid, list[Measure](), feeder.free_violated.to_numpy()
+    if model.settings.measures.reinforcement and steps.any():
+        power = [(r.free_kw[:, : r.day.steps], _free_kvar(r)) for r in model.results]
+        p_kw, q_kvar = (np.hstack(days)[:, steps] for days in zip(*power, strict=True))
+        found = reinforce(model.world.feeder, grid, grid.reinforcement, p_kw, q_kvar)
+        measures = [Measure("none found", 0, np.nan)] if found is None else found
+    return pd.DataFrame(map(asdict, measures), columns=[field.name for field in fields(Measure)])
+
+
+def _free_kvar(result: DayResult) -> Floats:
+    return np.array([plan.grid_kvar[: result.day.steps] for plan in result.costs.before])
 
 
 def _stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
@@ -61,10 +84,13 @@ def _homes(world: World, result: DayResult) -> pd.DataFrame:
     columns = {name: result.column(name) for name in SUMMED_COLUMNS}
     columns |= {name: result.column(name, np.nan) for name in READINGS}
     columns |= {
-        "baseline_kw": result.trade.baseline_kw,
+        "free_kw": result.free_kw,
+        "nominated_kw": result.trade.baseline_kw,
         "awarded_kw": result.trade.awarded_kw,
-        "lower_limit_kw": np.array([award.lower_kw for award in result.awards]),
-        "upper_limit_kw": np.array([award.upper_kw for award in result.awards]),
+        "lower_limit_kw": np.array([award.terms.lower_kw + 0 * award.plan.grid_kw for award in result.outcome.awards]),
+        "upper_limit_kw": np.array([award.terms.upper_kw + 0 * award.plan.grid_kw for award in result.outcome.awards]),
+        "baseline_kw": result.reckoning.baseline_kw,
+        "counterfactual_kw": result.counterfactual_kw,
     }
     keys = {
         "time": result.day.timeline.utc.repeat(len(names)),
@@ -78,8 +104,7 @@ def _feeder(model: FeederModel, result: DayResult) -> pd.DataFrame:
     world, day, trade, limits = model.world, result.day, result.trade, model.settings.grid
     power_kw, kvar, today = result.column("grid_kw"), result.column("grid_kvar"), slice(day.steps)
     flow = world.power_flow.run(power_kw, kvar)
-    nominated_kvar = np.array([plan.grid_kvar[today] for plan in trade.baselines])
-    baseline = world.power_flow.run(trade.baseline_kw[:, today], nominated_kvar)
+    free = world.power_flow.run(result.free_kw[:, today], _free_kvar(result))
     usage, error_pu = limits.worst_usage(flow), np.full(day.steps, np.nan)
     worst = int(np.where(flow.converged, usage, -1).argmax())
     error_pu[worst] = world.power_flow.error_pu(power_kw[:, worst], kvar[:, worst])
@@ -89,12 +114,14 @@ def _feeder(model: FeederModel, result: DayResult) -> pd.DataFrame:
         **{name: result.column(name).sum(axis=0) for name in SUMMED_COLUMNS},
         "curtailed_kw": np.abs(result.column("curtailed_kw")).sum(axis=0),
         "position_kw": sum(dealings.position_kw for dealings in result.dealings.values()),
-        "baseline_kw": trade.baseline_kw.sum(axis=0)[today],
+        "free_kw": result.free_kw.sum(axis=0)[today],
+        "nominated_kw": trade.baseline_kw.sum(axis=0)[today],
         "awarded_kw": trade.awarded_kw.sum(axis=0)[today],
         "unmet_kw": trade.unmet_kw[today],
-        "undelivered_kw": result.undelivered_kw,
+        **_flexibility(model, result),
         **_extremes(flow),
-        **{f"baseline_{name}": values for name, values in _extremes(baseline).items()},
+        **{f"free_{name}": values for name, values in _extremes(free).items()},
+        "free_violated": limits.worst_usage(free) > 1 + VIOLATION_TOLERANCE,
         "overload_kw": limits.overload_kw(flow, world.power_flow.grid.rating_kva),
         "converged": flow.converged,
         "violated": usage > 1 + VIOLATION_TOLERANCE,
@@ -112,6 +139,23 @@ def _feeder(model: FeederModel, result: DayResult) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
+def _flexibility(model: FeederModel, result: DayResult) -> dict[str, Floats]:
+    """Relief is in the steps in which the counterfactual breaks a limit, and rebound in all others."""
+    steps, statements, true_kw = result.day.steps, result.reckoning.statements, result.counterfactual_kw
+    corridor, grid_kw = model.settings.dso.corridor(result.day.timeline, None), result.column("grid_kw")
+    check = Watch(model.dso.security, corridor, result.column("grid_kvar"), 1 + VIOLATION_TOLERANCE).check
+    direction = np.sign(Rows([r for r in check(true_kw) if not r.ramp], *true_kw.shape).strongest().sum(axis=0))
+    broken = Rows(check(grid_kw), *grid_kw.shape)
+    less_kw = (true_kw - grid_kw).sum(axis=0)
+    names = ("ordered_kw", "paid_kw", "delivered_kw")
+    return {name: sum((getattr(one, name) for one in statements), np.zeros(steps)) for name in names} | {
+        "counterfactual_kw": true_kw.sum(axis=0),
+        "excess_kw": broken.worst_by_step(broken.excess_kw(grid_kw)),
+        "relief_kw": direction * less_kw,
+        "rebound_kw": np.maximum(-np.sign(direction.sum()) * less_kw, 0) * (direction == 0),
+    }
+
+
 def _extremes(flow: Flow) -> dict[str, Floats]:
     return {
         "max_loading_percent": flow.loading_percent.max(axis=0, initial=0),
@@ -122,32 +166,3 @@ def _extremes(flow: Flow) -> dict[str, Floats]:
 
 def _strongest(by_home: Floats) -> Floats:
     return np.asarray(by_home[np.abs(by_home).argmax(axis=0), np.arange(by_home.shape[1])])
-
-
-def _requests(world: World, result: DayResult) -> pd.DataFrame:
-    """A row for each limit and step, from the tangents that the auction drew to it."""
-    trade, rows, horizon = result.trade, result.trade.rows, result.day.horizon
-    tangents = pd.DataFrame(
-        {
-            "day": horizon.utc[[0] * len(rows)],
-            "time": horizon.utc[[request.step for request in rows.requests]],
-            "kind": pd.Series([request.kind for request in rows.requests], dtype=str),
-            "element": pd.Series([request.element for request in rows.requests], dtype=str),
-            "requested_kw": rows.used_kw(trade.baseline_kw) - rows.limit_kw,
-            "unmet_kw": np.maximum(rows.used_kw(trade.awarded_kw) - rows.limit_kw, 0),
-            "price_per_kwh": trade.prices / horizon.hours,
-        }
-    )
-    limits = tangents.groupby(["day", "time", "kind", "element"], as_index=False)
-    return limits.agg({"requested_kw": "max", "unmet_kw": "max", "price_per_kwh": "sum"})
-
-
-def _rounds(world: World, result: DayResult) -> pd.DataFrame:
-    day = result.day.horizon.utc[0]
-    rows = [{"day": day, "round": n} | asdict(r) for n, r in enumerate(result.trade.rounds, start=1)]
-    return pd.DataFrame(rows, columns=["day", "round", "requests", "offers", "cost", "estimate", "unmet_kwh"])
-
-
-def _awards(world: World, result: DayResult) -> pd.DataFrame:
-    trade, names = result.trade, [resident.name for resident in world.residents]
-    return pd.DataFrame({"day": result.day.horizon.utc[0], "home": names, "ask": trade.asks, "lapsing": trade.lapsing})

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 
 from ..agents.home.control.objective import Objective
+from ..core.errors import InputError
 from ..core.solver.reference import find_solver
 from ..core.timeline import Timeline
 from ..grid.networks import Feeder, load_feeder
@@ -37,6 +39,10 @@ class World:
     residents: list[Resident]
     portfolios: dict[str, list[int]]
     """The numbers of each aggregator's homes."""
+    held_out: list[int]
+    """Those of a baseline's control group."""
+    before: "World | None"
+    """The days before the run, where a baseline needs their meters."""
     notes: list[str]
     """What the user should know about these inputs."""
 
@@ -70,17 +76,49 @@ def build_world(scenario: Scenario) -> World:
     notes += _ems_notes(scenario, [resident.group for resident in residents])
     if scenario.mechanism.acts and any(one.steers for one in (scenario.aggregator, *scenario.aggregators.values())):
         notes.append("Where an aggregator steers, `flex_cost` counts from the steered plans, and includes its trading.")
-    portfolios = _portfolios(scenario, names, notes)
-    return World(scenario, days, timeline, market, carbon, weather, feeder, power_flow, residents, portfolios, notes)
+    if idle := [f"mechanism.{key}" for key in scenario.mechanism.idle_keys()]:
+        notes.append(f"Under {scenario.mechanism.preset}, these keys have no effect: {', '.join(idle)}.")
+    parties = (residents, _portfolios(scenario, names, notes), _held_out(scenario, residents))
+    before = _before(scenario, days, notes)
+    return World(scenario, days, timeline, market, carbon, weather, feeder, power_flow, *parties, before, notes)
+
+
+def _held_out(scenario: Scenario, residents: list[Resident]) -> list[int]:
+    share, names = scenario.baseline.held_out_share, [r.name for r in residents if r.group.controller == "ems"]
+    if not share:
+        return []
+    drawn, rest = share_out(names, {"control": share}, "control group", scenario.seed, [])
+    if not (drawn["control"] and rest):
+        raise InputError(
+            f"mechanism.baseline.control_share: {share:g} of the {len(names)} homes with an EMS leaves none for "
+            f"the {'market' if drawn['control'] else 'control group'}; change it"
+        )
+    return [number for number, resident in enumerate(residents) if resident.name in drawn["control"]]
+
+
+def _before(scenario: Scenario, days: list[Day], notes: list[str]) -> World | None:
+    """The same homes live through them with perfect forecasts, and no DSO."""
+    if not (count := scenario.baseline.days_before([day.date for day in days])):
+        return None
+    plain = Scenario(start=scenario.start - timedelta(count), days=count, mechanism="none", forecast="perfect")
+    keys = ("start", "days", "mechanism", "forecast", "aggregator", "aggregators", "imbalance")
+    try:
+        before = build_world(scenario.model_copy(update={key: getattr(plain, key) for key in keys}))
+    except InputError as error:
+        raise InputError(
+            f"the baseline {scenario.mechanism.baseline.name} needs {count} days before the run: {error}"
+        ) from None
+    notes += [note for note in before.notes if note not in notes and "DSO" not in note]
+    return before
 
 
 def _portfolios(scenario: Scenario, names: list[str], notes: list[str]) -> dict[str, list[int]]:
     shares = {name: one.share for name, one in scenario.aggregators.items()}
     drawn, rest = share_out(names, shares, "aggregator", scenario.seed, notes)
     number = {name: at for at, name in enumerate(names)}
-    return {
-        title: sorted(number[name] for name in homes) for title, homes in {"aggregator": rest, **drawn}.items() if homes
-    }
+    count = scenario.aggregator.count or (1 if shares else 3)
+    alike = {f"aggregator-{n + 1}" if count > 1 else "aggregator": rest[n::count] for n in range(min(count, len(rest)))}
+    return {title: sorted(number[name] for name in homes) for title, homes in (alike | drawn).items() if homes}
 
 
 def _ems_notes(scenario: Scenario, groups: list[Group]) -> Iterator[str]:

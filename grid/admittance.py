@@ -50,7 +50,7 @@ class Admittance:
 
         strand = strands(net)
         buses = net.bus.index[(net.bus.vn_kv < LOW_VOLTAGE_KV) & net.res_bus.vm_pu.notna()]
-        self.bus_nodes = node_of[buses]
+        self.buses, self.bus_nodes = buses.tolist(), node_of[buses]
         self.bus_names = [f"bus {bus}" for bus in buses]
         self.bus_strands = [strand[bus] for bus in buses]
         self._read_branches(internal, strand)

@@ -16,6 +16,13 @@ def unsupplied_buses(net: Any) -> set[int]:
     return set(net.bus.index).difference(*(nx.node_connected_component(graph, b) for b in slacks if b in graph))
 
 
+def distances_km(net: Any) -> dict[int, float]:
+    """Of each bus, along the lines, from the nearest transformer or external grid."""
+    sources = set(net.trafo.lv_bus[net.trafo.in_service]) | set(net.ext_grid.bus[net.ext_grid.in_service])
+    graph = create_nxgraph(net)
+    return dict(nx.multi_source_dijkstra_path_length(graph, sources & set(graph)))
+
+
 def strands(net: Any) -> dict[int, int]:
     """A number for each bus, shared by those on the same cable out of a substation."""
     graph = create_nxgraph(net, include_trafos=False)

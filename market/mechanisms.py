@@ -1,25 +1,55 @@
 """The ways in which a DSO can deal with congestion."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
 
 from pydantic import Field, field_validator
 
-from ..core.parameters import Parameters, suggest
+from ..core.choices import Choices
+from ..core.parameters import Parameters
+from .calendar import Day
+from .clearing.auction import AuctionRules
+from .flexibility.baselines import BaselineKeys
+from .flexibility.penalties import SettlementKeys
+from .flexibility.pricing import PricingKeys
+from .flexibility.products import ProductKeys
+from .flexibility.sellers import Bidder
+from .grid_rules import Dimming, DynamicTariff, Envelopes
+from .network_tariffs.billing import NetworkTariff
 
 
-@dataclass(frozen=True)
-class Preset:
-    acts: bool
-    """Whether the DSO does anything at all."""
-    pays: bool
+class Preset(NamedTuple):
+    instrument: str = "market"
+    product: str = "deviation"
+    pricing: str = "pay-as-bid"
+    tariff: str = "flat"
     gap: float = 0.01
     max_rounds: int = 40
 
 
-PRESETS = {
-    "pay-as-bid": Preset(acts=True, pays=True),
-    "central": Preset(acts=True, pays=False, gap=0.001, max_rounds=100),
-    "none": Preset(acts=False, pays=False),
+PRESETS = Choices(
+    "mechanism",
+    {
+        "none": Preset("none"),
+        "central": Preset("central", gap=0.001, max_rounds=100),
+        "pay-as-bid": Preset(),
+        "uniform": Preset(pricing="uniform"),
+        "vcg": Preset(pricing="vcg"),
+        "fixed-price": Preset(pricing="fixed"),
+        "capacity-limit": Preset(product="capacity-limit"),
+        "availability": Preset(product="availability"),
+        "time-of-use": Preset("tariff", tariff="time-of-use"),
+        "peak-tariff": Preset("tariff", tariff="monthly"),
+        "dynamic-tariff": Preset("dynamic_tariff"),
+        "envelopes": Preset("envelopes"),
+        "dimming": Preset("dimming"),
+    },
+)
+BY_PRESET = ("product", "pricing", "tariff")
+"""The groups whose name, unless it is given, is the preset's."""
+_READ_BY = {
+    "market": ("product", "pricing", "baseline", "settlement", "rounds", "sellers", "bidder"),
+    **{name: (name,) for name in ("dynamic_tariff", "envelopes", "dimming")},
 }
 
 
@@ -29,32 +59,83 @@ class Mechanism(Parameters):
     shorthand = "preset"
 
     preset: str = Field("pay-as-bid", description=", ".join(PRESETS))
+    rounds: Literal["iterated", "sealed"] = Field("iterated", description="A market is iterated, or one sealed round")
+    sellers: Literal["aggregators", "homes"] = Field("aggregators", description="The aggregators, or single homes")
+    last_resort: bool = Field(True, description="Whether the DSO curtails where a limit would really be broken")
     gap: float | None = Field(
         None, gt=0, lt=1, description="Rounds end within this share of the bound; by default 0.01, for central 0.001"
     )
     max_rounds: int | None = Field(None, ge=1, description="Reaching it is reported; by default 40, for central 100")
-    max_price_per_kwh: float = Field(3, gt=0, description="The most that the DSO pays for relief of one limit")
-    penalty_factor: float = Field(1.5, ge=0, description="Undelivered relief loses its pay and this multiple of it")
+    max_price_per_kwh: float = Field(
+        3, gt=0, description="The most that the DSO pays for relief of one limit, and so the backstop under vcg"
+    )
+    product: ProductKeys = Field(default_factory=ProductKeys)
+    pricing: PricingKeys = Field(default_factory=PricingKeys)
+    baseline: BaselineKeys = Field(default_factory=BaselineKeys)
+    settlement: SettlementKeys = Field(default_factory=SettlementKeys)
+    bidder: Bidder = Field(default_factory=Bidder)
+    tariff: NetworkTariff = Field(default_factory=NetworkTariff)
+    dynamic_tariff: DynamicTariff = Field(default_factory=DynamicTariff)
+    envelopes: Envelopes = Field(default_factory=Envelopes)
+    dimming: Dimming = Field(default_factory=Dimming)
 
     @field_validator("preset")
     @classmethod
     def _known(cls, name: str) -> str:
-        if name not in PRESETS:
-            raise ValueError(f"unknown mechanism '{name}'; {suggest(name, list(PRESETS))}")
-        return name
+        return PRESETS.known(name)
 
     @property
-    def target_gap(self) -> float:
-        return self.gap or PRESETS[self.preset].gap
-
-    @property
-    def round_limit(self) -> int:
-        return self.max_rounds or PRESETS[self.preset].max_rounds
+    def instrument(self) -> str:
+        return PRESETS[self.preset].instrument
 
     @property
     def acts(self) -> bool:
-        return PRESETS[self.preset].acts
+        """Whether the DSO does anything at all."""
+        return self.instrument != "none"
 
     @property
-    def pays(self) -> bool:
-        return PRESETS[self.preset].pays
+    def product_name(self) -> str:
+        return self.product.name or PRESETS[self.preset].product
+
+    @property
+    def pricing_name(self) -> str:
+        return self.pricing.name or PRESETS[self.preset].pricing
+
+    @property
+    def tariff_name(self) -> str:
+        return "flat" if self.instrument in ("none", "central") else self.tariff.name or PRESETS[self.preset].tariff
+
+    @property
+    def posts_price(self) -> bool:
+        return self.instrument == "market" and self.pricing_name == "fixed"
+
+    def auction(self, day: Day) -> AuctionRules:
+        """At a fixed price, the DSO buys nothing that is dearer."""
+        preset, highest = (
+            PRESETS[self.preset],
+            self.pricing.fixed_per_kwh if self.posts_price else self.max_price_per_kwh,
+        )
+        return AuctionRules(day.horizon.hours, highest, self.gap or preset.gap, self.max_rounds or preset.max_rounds)
+
+    @property
+    def title(self) -> str:
+        """The preset, and each choice in which it differs from that."""
+        plain = Mechanism(preset=self.preset)._choices()
+        own = [f"{key} {name}" for key, name in self._choices().items() if name != plain[key]]
+        return self.preset + f" ({', '.join(own)})" * bool(own)
+
+    def _choices(self) -> dict[str, str]:
+        names = {"product": self.product_name, "pricing": self.pricing_name, "tariff": self.tariff_name}
+        chosen = {key: names.get(key) or _name(getattr(self, key)) for key in _READ_BY.get(self.instrument, ())}
+        return chosen | {"tariff": self.tariff_name}
+
+    def idle_keys(self) -> Iterator[str]:
+        """Those that are set, but that this preset does not read."""
+        plain = Mechanism()
+        others = [key for name, keys in _READ_BY.items() if name != self.instrument for key in keys]
+        others += ["tariff"] * (self.instrument in ("none", "central"))
+        return (key for key in others if getattr(self, key) != getattr(plain, key))
+
+
+def _name(choice: str | Parameters) -> str:
+    return choice if isinstance(choice, str) else str(getattr(choice, choice.shorthand or "announced"))

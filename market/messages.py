@@ -1,7 +1,7 @@
 """What homes, aggregators and the DSO tell each other. Arrays have one value a step of the horizon."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from math import inf
 from typing import Literal
 
@@ -18,7 +18,7 @@ class Signal:
     """The one question put to a home: given this, what is your plan? With no fields set, the free plan."""
 
     adder_per_kwh: Floats | float = 0.0
-    """Added to the price of net consumption. It steers the plan, and nobody pays it."""
+    """Added to the price of net consumption. It steers the plan, and only a dynamic tariff makes anyone pay it."""
     lower_kw: Floats | float = -inf
     upper_kw: Floats | float = inf
     """Limits on net power. Equal limits are a profile to follow."""
@@ -26,13 +26,16 @@ class Signal:
     """The weight of energy outside the limits. A home's needs always come before it."""
     effort: Literal["rough", "fair", "exact"] = "exact"
     """How hard to search. Every answer is a whole plan with a valid bound; a rough one may be cents off."""
+    charged: bool = True
+    """Whether the mechanism's own network tariff holds, if it has one."""
 
     def within(self, steps: slice) -> "Signal":
-        adder, lower, upper, excess = (
-            value[steps] if isinstance(value, np.ndarray) else value
-            for value in (self.adder_per_kwh, self.lower_kw, self.upper_kw, self.excess_per_kwh)
-        )
-        return Signal(adder, lower, upper, excess, self.effort)
+        return replace(self, **{key: value[steps] for key, value in vars(self).items() if np.ndim(value)})
+
+    def weigh(self, grid_kw: Floats, hours: float) -> float:
+        """What it adds to the cost of a plan."""
+        outside_kw = np.maximum(grid_kw - self.upper_kw, 0) + np.maximum(self.lower_kw - grid_kw, 0)
+        return hours * float(np.sum(self.adder_per_kwh * grid_kw + self.excess_per_kwh * outside_kw))
 
 
 @dataclass(frozen=True)
@@ -42,11 +45,20 @@ class Plan:
     grid_kw: Floats
     grid_kvar: Floats
     cost: float
-    """The home's own cost at its ordinary tariff: bill, wear and what else it minds, but nothing of the signal."""
+    """The home's own cost: bill, wear and what else it minds, but nothing of the signal."""
     bound: float
     """No plan of this home has a lower cost plus signal."""
     ticket: int
     """By this the home finds the device schedules behind the plan, which it keeps to itself."""
+    charge: float = 0.0
+    """The part of its cost that the mechanism's own network tariff makes."""
+    fixed_kw: Floats | float = 0.0
+    """Its base load less all its PV."""
+
+
+def power_of(plans: Sequence[Plan]) -> Floats:
+    """By home and step."""
+    return np.array([plan.grid_kw for plan in plans])
 
 
 Ask = Callable[[Mapping[int, Signal]], Mapping[int, Plan]]
@@ -96,9 +108,7 @@ class Steering:
 
 @dataclass(frozen=True)
 class Award:
-    """The plan that a home is held to, and the room it has around it when forecasts change."""
+    """The plan that a home starts the day on, and the terms on which it re-plans when forecasts change."""
 
     plan: Plan
-    lower_kw: Floats
-    upper_kw: Floats
-    excess_per_kwh: float
+    terms: Signal = Signal()

@@ -14,10 +14,11 @@ class Rows:
 
     def __init__(self, requests: Iterable[Request], homes: int, steps: int) -> None:
         self.requests = list(requests)
-        self.effect = np.array([r.effect for r in self.requests]).reshape(-1, homes)
+        self.effect = np.array([r.effect for r in self.requests]).reshape(len(self.requests), homes)
         self.limit_kw = np.array([r.limit_kw for r in self.requests])
         self.tolerance_kw = np.array([r.tolerance_kw for r in self.requests])
         self.aim_kw = self.limit_kw - self.tolerance_kw
+        self.steps = np.array([r.step for r in self.requests], dtype=np.intp)
         entries = [(i, r.step, 1) for i, r in enumerate(self.requests)]
         entries += [(i, r.step - 1, -1) for i, r in enumerate(self.requests) if r.ramp]
         self._row, self._step, self._sign = np.array(entries, dtype=np.intp).reshape(-1, 3).T
@@ -33,9 +34,29 @@ class Rows:
         """By all homes together."""
         return np.asarray((self.effect * (self._when @ power_kw.T)).sum(axis=1))
 
-    def used_by(self, homes: list[int], profiles_kw: Floats) -> Floats:
+    def excess_kw(self, power_kw: Floats) -> Floats:
+        """Beyond each limit. A negative one is headroom."""
+        return np.asarray(self.used_kw(power_kw) - self.limit_kw)
+
+    def weights(self, excess_kw: Floats) -> Floats:
+        """In proportion to the excesses, and so that as prices they come to 1 at the worst place and step."""
+        weights = np.maximum(excess_kw, 0)
+        return np.asarray(weights / max(np.abs(self.located(weights)).max(), 1e-12))
+
+    def used_by(self, homes: Ints | list[int], profiles_kw: Floats) -> Floats:
         """A column for each profile, which belongs to the home in the same place of `homes`."""
         return np.asarray(self.effect[:, homes] * (self._when @ profiles_kw.T))
+
+    def used_at(self, high_kw: Floats, low_kw: Floats) -> Floats:
+        """By row and home, with each home at whichever of two profiles loads that row: the high one, or the low."""
+        return np.asarray(self.effect * np.where(self.effect > 0, self._when @ high_kw.T, self._when @ low_kw.T))
+
+    def strongest(self) -> Floats:
+        """By home and step, its effect on the request there on which it has the greatest."""
+        highest, lowest = np.zeros((2, self._when.shape[1], self.effect.shape[1]))
+        np.maximum.at(highest, self.steps, self.effect)
+        np.minimum.at(lowest, self.steps, self.effect)
+        return np.asarray(np.where(highest >= -lowest, highest, lowest).T)
 
     def located(self, per_row: Floats) -> Floats:
         """Prices of rows as prices by home and step."""
@@ -44,7 +65,7 @@ class Rows:
     def worst_by_step(self, per_row: Floats) -> Floats:
         """The largest value among each step's rows, at least 0. Nested limits are relieved by the same kW."""
         worst = np.zeros(self._when.shape[1])
-        np.maximum.at(worst, self._step[: len(self)], per_row)
+        np.maximum.at(worst, self.steps, per_row)
         return worst
 
     def room_for(self, home: int, slack_kw: Floats, least_effect: float) -> tuple[Floats, Floats]:

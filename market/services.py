@@ -88,6 +88,8 @@ class Account:
     heat_cost: float
     heat_peak_fee: float
     reports: Sequence[Report]
+    opening_peak_kw: float
+    """What the peak fee's period had reached when the day began."""
 
     @property
     def services(self) -> list[Service]:

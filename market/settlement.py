@@ -7,23 +7,14 @@ import numpy as np
 
 from ..core.arrays import Floats
 from .calendar import Day
+from .flexibility.orders import Statement
 from .ledger import DSO, HEAT_SUPPLIER, STATE, WHOLESALE, Ledger
-from .requests import Rows
 from .services import Account
 from .tariffs import Rates, Tariff
 from .wholesale import Wholesale
 
-FLEXIBILITY_KINDS = ("flexibility", "flexibility_refund", "penalty", "service", "service_penalty")
-
-
-@dataclass(frozen=True)
-class FlexibilityPay:
-    """For one aggregator's homes."""
-
-    asks: Floats
-    refunds: Floats
-    penalty: float
-    is_paid: bool
+FLEXIBILITY_KINDS = ("flexibility", "flexibility_refund", "availability", "penalty", "service", "service_penalty")
+MECHANISM_KINDS = (*FLEXIBILITY_KINDS, "flexibility_dividend", "network_tariff", "tariff_rebate")
 
 
 @dataclass(frozen=True)
@@ -44,11 +35,11 @@ class Settlement:
         return self.market.spot.real(self.day)[: self.day.steps]
 
     def retail(self, home: str, grid_kw: Floats, tariff: Tariff, account: Account) -> None:
-        bought_kwh, sold_kwh = self.hours * np.maximum(grid_kw, 0), self.hours * np.maximum(-grid_kw, 0)
-        self._pay(home, self.aggregator, "energy", (self.spot_per_kwh + tariff.markup_per_kwh) @ bought_kwh)
-        self._pay(self.aggregator, home, "feed_in", tariff.rates(self.spot_per_kwh).sell_per_kwh @ sold_kwh)
-        self._pay(home, DSO, "network_fee", tariff.network_fee_per_kwh * bought_kwh.sum())
-        self._pay(home, STATE, "levies", tariff.levies_per_kwh * bought_kwh.sum())
+        bill = tariff.bill(grid_kw, self.spot_per_kwh, self.hours)
+        self._pay(home, self.aggregator, "energy", bill.energy)
+        self._pay(self.aggregator, home, "feed_in", bill.feed_in)
+        self._pay(home, DSO, "network_fee", bill.network_fee)
+        self._pay(home, STATE, "levies", bill.levies)
         self._pay(home, DSO, "peak_fee", account.peak_fee)
         self._pay(home, HEAT_SUPPLIER, "district_heat", account.heat_cost)
         self._pay(home, HEAT_SUPPLIER, "district_heat_peak_fee", account.heat_peak_fee)
@@ -75,16 +66,22 @@ class Settlement:
             total += amount
         return total
 
-    def flexibility(self, homes: Sequence[str], pay: FlexibilityPay, own_asks: Floats) -> None:
-        """The aggregator passes on the homes' own part of pay and refunds, and bears the penalty."""
-        if pay.is_paid:
-            for kind, amounts, own in (
-                ("flexibility", pay.asks, own_asks),
-                ("flexibility_refund", -pay.refunds, -pay.refunds),
-            ):
-                self._pay(DSO, self.aggregator, kind, amounts.sum())
-                self.to_homes(kind, homes, own)
-            self._pay(self.aggregator, DSO, "penalty", pay.penalty)
+    def spread(self, short_kw: Floats) -> float:
+        """What a planned difference from its position costs, beyond the spot price."""
+        spot, premium = self.spot_per_kwh, self.market.premium.real(self.day)[: self.day.steps]
+        buy, sell = self.market.recourse(spot, premium)
+        return float(Rates(buy - spot, sell - spot).energy_costs(short_kw, self.hours).sum())
+
+    def network_tariff(self, home: str, bill: float, rebate: float) -> None:
+        self._pay(home, DSO, "network_tariff", bill)
+        self._pay(DSO, home, "tariff_rebate", rebate)
+
+    def flexibility(self, statement: Statement) -> None:
+        seller = statement.contract.seller
+        self._pay(DSO, seller, "flexibility", statement.contract.pay)
+        self._pay(DSO, seller, "availability", statement.contract.fee)
+        self._pay(seller, DSO, "flexibility_refund", statement.refund)
+        self._pay(seller, DSO, "penalty", statement.penalty)
 
     def to_homes(self, kind: str, homes: Sequence[str], amounts: Floats) -> None:
         for home, amount in zip(homes, amounts, strict=True):
@@ -92,39 +89,3 @@ class Settlement:
 
     def _pay(self, payer: str, payee: str, kind: str, amount: float | Floats) -> None:
         self.ledger.pay(self.day.horizon.start, payer, payee, kind, float(amount))
-
-
-@dataclass(frozen=True)
-class Delivery:
-    """In each step of the horizon, the relief that was ordered, and how far the homes overstepped the order."""
-
-    ordered_kw: Floats
-    excess_kw: Floats
-    overstepped_kw: Floats
-    """For each home: what it added to the broken requests beyond its award, summed over them."""
-
-    @classmethod
-    def measure(cls, rows: Rows, baseline_kw: Floats, awarded_kw: Floats, drawn_kw: Floats) -> "Delivery":
-        """Each step counts its worst request. `drawn_kw` may end before the horizon does."""
-        allowed_kw = np.maximum(rows.limit_kw, rows.used_kw(awarded_kw))
-        ordered_kw = rows.used_kw(baseline_kw) - allowed_kw
-        drawn_kw = np.hstack([drawn_kw, awarded_kw[:, drawn_kw.shape[1] :]])
-        excess_kw = rows.used_kw(drawn_kw) - allowed_kw
-        counts = (ordered_kw > 0) & (excess_kw > 1e-6)
-        by_home = rows.used_by(list(range(len(drawn_kw))), drawn_kw - awarded_kw)[counts].sum(axis=0)
-        return cls(rows.worst_by_step(ordered_kw), rows.worst_by_step(excess_kw * counts), by_home)
-
-    def blame(self, portfolios: Sequence[Sequence[int]]) -> Floats:
-        """Each portfolio's share of the penalty: by what its homes overstepped together."""
-        over_kw = np.maximum([self.overstepped_kw[list(homes)].sum() for homes in portfolios], 0)
-        return np.asarray(over_kw / max(over_kw.sum(), 1e-12))
-
-    def penalty(self, pay: float, factor: float) -> float:
-        """The UFTP rule: relief that is not delivered loses its pay, and all excess costs `factor` times the price.
-
-        An offer has one price for a whole plan, so the price per kW is the pay over all that was ordered.
-        """
-        if not self.ordered_kw.any():
-            return 0.0
-        lost_kw = np.minimum(self.excess_kw, self.ordered_kw) + factor * self.excess_kw
-        return pay * float(lost_kw.sum() / self.ordered_kw.sum())

@@ -1,7 +1,7 @@
 """What a home pays and earns at its meter."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -38,6 +38,13 @@ class Rates:
         return float(self.energy_costs(grid_kw, timeline.hours).sum()) + peak_fee
 
 
+class Bill(NamedTuple):
+    energy: float
+    feed_in: float
+    network_fee: float
+    levies: float
+
+
 class Tariff(Parameters):
     """Homes buy at the spot price plus fees."""
 
@@ -50,6 +57,16 @@ class Tariff(Parameters):
     ] = Field("spot", description="EUR per exported kWh, from the aggregator: a number, or spot")
     feed_in_bonus_per_kwh: float = Field(0, ge=0, le=MAX_RATE, description="EUR per exported kWh, on top of that")
     peak: PeakFee | None = Field(None, description="An optional peak fee, to the DSO")
+
+    def bill(self, grid_kw: Floats, spot_per_kwh: Floats, hours: float) -> Bill:
+        """Without any peak fee."""
+        bought_kwh, sold_kwh = hours * np.maximum(grid_kw, 0), hours * np.maximum(-grid_kw, 0)
+        return Bill(
+            energy=float((spot_per_kwh + self.markup_per_kwh) @ bought_kwh),
+            feed_in=float(self.rates(spot_per_kwh).sell_per_kwh @ sold_kwh),
+            network_fee=self.network_fee_per_kwh * bought_kwh.sum(),
+            levies=self.levies_per_kwh * bought_kwh.sum(),
+        )
 
     def rates(self, spot_per_kwh: Floats, reached_kw: float = 0.0) -> Rates:
         fees = self.network_fee_per_kwh + self.levies_per_kwh + self.markup_per_kwh

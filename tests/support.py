@@ -17,8 +17,8 @@ from feederflex.core.timeline import Timeline
 from feederflex.experiments import Scenario
 from feederflex.experiments.planning import PlanInput, set_up
 from feederflex.experiments.studies.alone import foreseen, live, no_carbon
-from feederflex.market.calendar import trading_days
-from feederflex.market.messages import Signal
+from feederflex.market.calendar import Day, trading_days
+from feederflex.market.messages import Plan, Signal
 from feederflex.market.spot import SpotPrices
 from feederflex.market.tariffs import Tariff
 
@@ -48,7 +48,31 @@ def street_scenario(folder, overrides=None, **net):
     pp.to_json(street(**net), str(path))
     homes = {"ev_share": 0.8, "v2g_share": 0.25, "heat_pump_share": 0.6, "tank_share": 0.6, "passive_share": 0}
     base = {"grid.network": str(path), "days": 1, "step_minutes": 30, "forecast": "perfect", "homes": homes}
+    base["aggregator.count"] = 1
     return Scenario.load(None, base | (overrides or {}))
+
+
+def menu_homes(menus, limits, day_steps=None):
+    """The day, free plans, `ask` and `check` of homes that choose from menus of (kW by hour, cost), cheapest first."""
+    steps = len(menus[0][0][0])
+
+    def answer(menu, signal):
+        def steered(kw, cost):
+            outside = np.maximum(kw - signal.upper_kw, 0) + np.maximum(signal.lower_kw - kw, 0)
+            return cost + np.sum(signal.adder_per_kwh * kw + signal.excess_per_kwh * outside)
+
+        ticket = min(range(len(menu)), key=lambda i: steered(np.array(menu[i][0]), menu[i][1]))
+        kw, cost = np.array(menu[ticket][0], dtype=float), menu[ticket][1]
+        return Plan(kw, 0 * kw, cost, steered(kw, cost), ticket)
+
+    def ask(signals):
+        return {home: answer(menus[home], signal) for home, signal in signals.items()}
+
+    def check(power_kw):
+        return limits.corridor(timeline(steps), None).requests(len(menus), power_kw.sum(axis=0))
+
+    day = Day(date(2025, 1, 15), 0, day_steps or steps, timeline(steps))
+    return day, [answer(menu, Signal()) for menu in menus], ask, check
 
 
 def ems_for(content, solver="compiled"):

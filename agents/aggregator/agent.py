@@ -9,10 +9,11 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.streams import stream
 from ...market.calendar import GATE_CLOSURE, Day
+from ...market.flexibility.orders import Statement
 from ...market.ledger import Ledger
-from ...market.messages import Award, Plan, Signal
+from ...market.messages import Award, Plan, Signal, power_of
 from ...market.services import Account, Envelope
-from ...market.settlement import FlexibilityPay, Settlement
+from ...market.settlement import Settlement
 from ...market.standing import Corridor
 from ...market.wholesale import Wholesale
 from ..home.agent import HomeAgent, Intent
@@ -40,6 +41,20 @@ class Business:
 
 
 @dataclass(frozen=True)
+class Takings:
+    """What the DSO's mechanism has come to on a day. Arrays are by the aggregator's homes."""
+
+    statements: Sequence[Statement]
+    """Of all sellers."""
+    asks: Floats
+    """What the awarded plans cost above the nominated ones."""
+    lapsed: Floats
+    """What yesterday's held for today's first hours."""
+    bills: Floats
+    rebates: Floats
+
+
+@dataclass(frozen=True)
 class Dealings:
     """An aggregator's day."""
 
@@ -48,6 +63,10 @@ class Dealings:
     planned_kw: Floats
     metered_kw: Floats
     wholesale_cost: float
+    trading_loss: float
+    """What it costs that the DSO has moved its homes against its position."""
+    trading_in_asks: Floats
+    """Where it steers, the part of that in each home's ask."""
     steering_saving: float
     steering_loss: float
     """Of its homes, for which it pays them. Both as planned."""
@@ -64,7 +83,7 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
         super().__init__(model)
         self.name, self.numbers, self.settings = business.name, business.homes, business.settings
         self.homes, self._experience = [homes[number] for number in business.homes], business.experience
-        self._market, self._seed = market, seed
+        self._market, self._seed, self._names = market, seed, [home.name for home in self.homes]
         self.last_position_kw: float | None = None
 
     def ask(self, signals: Mapping[int, Signal]) -> dict[int, Plan]:
@@ -97,9 +116,13 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
         spot_per_kwh = self.spot_per_kwh(day, 0)
         for home in self.homes:
             home.wake(day, spot_per_kwh)
-        free, self._steered, self._steering_closed = self._free_plans(), None, True
-        if not self.settings.steers:
-            return free
+        self._steered: Steered | None = None
+        self._steering_closed = True
+        self._nominated = self._steered_plans(spot_per_kwh) if self.settings.steers else self._free_plans()
+        return self._nominated
+
+    def _steered_plans(self, spot_per_kwh: Floats) -> list[Plan]:
+        free = self._free_plans()
         terms = steering_terms(self._bid.terms, spot_per_kwh, self._position_kw, keeps_margin=not self._market.intraday)
         best = Decomposed(free, self.ask, self.settings.gap, self.settings.max_rounds).best(terms)
         heeded = [home.steer(steering) for home, steering in zip(self.homes, steerings(terms, best), strict=True)]
@@ -129,22 +152,44 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
         own = {home.name: i.envelope for home, i in zip(self.homes, intents, strict=True) if i.envelope}
         return own | {self.name: Envelope.total(list(own.values()))} if own else {}
 
-    def settle(self, ledger: Ledger, day: Day, accounts: Sequence[Account], pay: FlexibilityPay) -> Dealings:
-        settlement, names = Settlement(ledger, day, self._market, self.name), [home.name for home in self.homes]
-        for home, account in zip(self.homes, accounts, strict=True):
+    def counterfactual_kw(self, day: Day) -> list[Floats]:
+        spot_per_kwh = [self.spot_per_kwh(day, t) for t in range(day.steps)]
+        return [home.counterfactual_kw(spot_per_kwh) for home in self.homes]
+
+    def settle(self, ledger: Ledger, day: Day, accounts: Sequence[Account], takings: Takings) -> Dealings:
+        settlement, steered = Settlement(ledger, day, self._market, self.name), self._steered
+        for home, account, *tariff in zip(self.homes, accounts, takings.bills, takings.rebates, strict=True):
             settlement.retail(home.name, home.record["grid_kw"], home.household.tariff, account)
+            settlement.network_tariff(home.name, *tariff)
         planned_kw, metered_kw = (np.sum([h.record[c] for h in self.homes], axis=0) for c in ("planned_kw", "grid_kw"))
-        cost, saving, for_steering = settlement.wholesale(self._position_kw, planned_kw, metered_kw), 0.0, 0 * pay.asks
-        own_asks = pay.asks
-        if steered := self._steered:
-            saving, for_steering = steered.saving, steered.losses(steered.nominated)
-            own_asks = steered.losses(self._awarded) - for_steering  # The rest of an ask is for its own trading.
-            settlement.to_homes("steering", names, for_steering)
-            shares = dividends(saving, for_steering, steered.moved_kw, self.settings.homes_share)
-            settlement.to_homes("dividend", names, shares)
-        settlement.flexibility(names, pay, own_asks)
-        steering = (saving, float(for_steering.sum()), self._steering_closed)
-        return Dealings(self._bid, self._position_kw, planned_kw, metered_kw, cost, *steering)
+        cost = settlement.wholesale(self._position_kw, planned_kw, metered_kw)
+        before, after = (power_of(plans).sum(axis=0)[: day.steps] for plans in (self._nominated, self._awarded))
+        trading_loss = settlement.spread(after - self._position_kw) - settlement.spread(before - self._position_kw)
+        saving, losses, in_asks = 0.0, 0 * takings.asks, 0 * takings.asks
+        if steered:
+            saving, losses = steered.saving, steered.losses(steered.nominated)
+            in_asks = takings.asks - (steered.losses(self._awarded) - losses)
+            trading_loss, moved_kw = float(in_asks.sum()), _moved_kw(steered.free, steered.nominated)
+            settlement.to_homes("steering", self._names, losses)
+            settlement.to_homes("dividend", self._names, dividends(saving, losses, moved_kw, self.settings.homes_share))
+        self._share_flexibility_pay(settlement, takings, in_asks)
+        steering = (saving, float(losses.sum()), self._steering_closed)
+        return Dealings(self._bid, self._position_kw, planned_kw, metered_kw, cost, trading_loss, in_asks, *steering)
+
+    def _share_flexibility_pay(self, settlement: Settlement, takings: Takings, own_part: Floats) -> None:
+        """As a seller it makes its homes whole, shares what is left, and bears the penalty."""
+        for statement in takings.statements:
+            if statement.contract.seller in (self.name, *self._names):
+                settlement.flexibility(statement)
+            if statement.contract.seller == self.name:
+                settlement.to_homes("flexibility", self._names, takings.asks - own_part)
+                settlement.to_homes("flexibility_refund", self._names, -takings.lapsed)
+                moved_kw = _moved_kw(self._nominated, self._awarded)
+                weights = (
+                    moved_kw if moved_kw.any() else np.isin(self.numbers, statement.contract.order.homes).astype(float)
+                )
+                shares = dividends(statement.income, takings.asks - takings.lapsed, weights, self.settings.homes_share)
+                settlement.to_homes("flexibility_dividend", self._names, shares * (shares > 1e-9))
 
     def _free_plans(self) -> list[Plan]:
         return [home.answer(Signal()) for home in self.homes]
@@ -153,3 +198,7 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
         if self.settings.control == "direct":
             return Direct(baselines, [home.household.controller.disclose() for home in self.homes], self.settings.gap)
         return Decomposed(baselines, self.ask, self.settings.gap, self.settings.max_rounds)
+
+
+def _moved_kw(before: Sequence[Plan], after: Sequence[Plan]) -> Floats:
+    return np.asarray(np.abs(power_of(after) - power_of(before)).sum(axis=1))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...core.solver import Accuracy, CompiledProgram
 from ...market.messages import Plan
+from ..home.control import charge
 from ..home.control.base import Disclosure
 from .position import LEAST_GAP, NET_POWER, Outcome, Terms
 
@@ -37,7 +38,8 @@ class Direct:
         self._program[1].update(0, inputs)
         # A home's needs must outweigh the penalty on the limits too.
         weights = {
-            name: np.array([m.weights[name] for m in self._models.values()] or [0.0]) for name in ("cost", "unmet")
+            name: np.array([m.weights[name] for m in self._models.values()] or [0.0])
+            for name in ("cost", charge.TERM, "unmet")
         }
         weights["unmet"] *= 1 + 10 * terms.penalty_per_kwh
         solution = self._program[1].solve({**weights, "preference": 1.0, "position": 1.0}, self._accuracy)
@@ -45,6 +47,6 @@ class Direct:
         cost = sum(plan.cost for plan in self._fixed) - terms.hours * float(terms.reference_per_kwh @ fixed_kw)
         for home, model in self._models.items():
             plans_kw[home], meter = solution.value(meter, NET_POWER), meter + len(model.blocks)
-        cost += solution.weighted({"cost": weights["cost"], "preference": 1.0})
+        cost += solution.weighted({"cost": weights["cost"], charge.TERM: weights[charge.TERM], "preference": 1.0})
         search = (solution.objective - solution.bound, solution.status == "optimal", 1)
         return Outcome.read(terms, partial(solution.value, 0), plans_kw, cost, search)

@@ -93,11 +93,12 @@ def expect(market: Wholesale, day: Day, settings: Bidding, rng: np.random.Genera
 
 
 def _hedged(prices: Prices) -> Prices:
+    """The gain on one side stays below the cost on the other, or being short and long at once would pay."""
     short, long = prices.premiums
-    free_short, free_long = (short == 0) & (long > 0), (long == 0) & (short > 0)
-    return replace(
-        prices, short=prices.short - HEDGE_PER_KWH * free_short, long=prices.long + HEDGE_PER_KWH * free_long
+    if_short, if_long = (
+        np.clip(other / 2, 0, HEDGE_PER_KWH) * (own == 0) for own, other in ((short, long), (long, short))
     )
+    return replace(prices, short=prices.short - if_short, long=prices.long + if_long)
 
 
 def _certain(market: Wholesale, spot: Floats, premium: Floats) -> Expectations:

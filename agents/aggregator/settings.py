@@ -5,6 +5,7 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from ...core.parameters import Parameters
+from ...market.flexibility.sellers import Bidder
 from ...market.tariffs import MAX_RATE
 
 
@@ -26,8 +27,6 @@ STRATEGIES = {
 
 
 class Bidding(Parameters):
-    """How an aggregator bids for the day ahead, and what it does with its homes and its income."""
-
     shorthand = "strategy"
 
     strategy: Literal["deterministic", "stochastic", "robust", "hybrid", "cvar", "foresight"] = Field(
@@ -50,6 +49,7 @@ class Bidding(Parameters):
     )
     steers: bool = Field(False, description="Whether it moves its homes toward its position where that pays")
     homes_share: float = Field(0.5, ge=0, le=1, description="Of what is left once no home loses, the homes' part")
+    bidder: Bidder | None = Field(None, description="How it bids in the DSO's market; by default mechanism.bidder")
     curve_hours: tuple[Annotated[int, Field(ge=0, le=23)], ...] = Field(
         (), description="Local hours for which it reports its demand and flexibility curves"
     )
@@ -77,6 +77,14 @@ class Bidding(Parameters):
     def gammas(self) -> tuple[float, float]:
         """For net load and for hot water."""
         return (self.gamma_load, self.gamma_hot_water) if self.plays.robust else (0.0, 0.0)
+
+
+class Incumbent(Bidding):
+    """How an aggregator bids for the day ahead, and what it does with its homes and its income."""
+
+    count: int | None = Field(
+        None, ge=1, description="How many of these share the homes; by default 3, or 1 if `aggregators` names others"
+    )
 
 
 class Competitor(Bidding):

@@ -62,7 +62,3 @@ class Steered:
     @property
     def saving(self) -> float:
         return trading_cost(self.terms, self.free) - trading_cost(self.terms, self.nominated)
-
-    @property
-    def moved_kw(self) -> Floats:
-        return np.array([np.abs(a.grid_kw - b.grid_kw).sum() for a, b in zip(self.nominated, self.free, strict=True)])

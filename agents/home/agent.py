@@ -1,8 +1,10 @@
 """The home as a Mesa agent. It keeps its model private, and answers signals with plans."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import mesa
 import numpy as np
@@ -34,11 +36,23 @@ class Intent:
     envelope: Envelope | None = None
 
 
+class Cut(NamedTuple):
+    """What the DSO takes off a home in a step. It is negative where that is supply."""
+
+    dimmed_kw: float = 0.0
+    curtailed_kw: float = 0.0
+
+
+NO_CUT = Cut()
+
+
 class HomeAgent(mesa.Agent):  # type: ignore[misc]
     def __init__(self, model: mesa.Model, household: Household, replan_minutes: int) -> None:
         super().__init__(model)
         self.name, self.house, self.household = household.name, household.house, household
-        self._methods, settings = household.start_methods(), household.settings
+        started, settings = household.start_methods(), household.settings
+        self._methods = [method for _, method in started]
+        self._own_methods = [method for keys, method in started if not keys.serves_dso]
         self.planner = Planner(household, self._methods)
         self._surveyor = Surveyor(self.house, settings.envelope) if settings.envelope else None
         self._replan_minutes = (settings.rolling and settings.rolling.replan_minutes) or replan_minutes
@@ -69,6 +83,10 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         self._offered.append(schedule := self.planner.schedule(signal))
         return schedule.offered(signal, self.household.kvar_per_kw, ticket=len(self._offered) - 1)
 
+    def remember(self, plan: Plan, charged: bool) -> None:
+        """What it would do if the DSO left it alone today, with or without the mechanism's standing tariff."""
+        self._alone = self._offered[plan.ticket], self.planner.charge if charged else None
+
     def steer(self, steering: Steering | None) -> Steering | None:
         """All its plans of the day heed this from now on. Returns it, unless the home has no EMS to heed it."""
         if self.household.has_ems:
@@ -86,7 +104,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         self.planner.follow(self._offered[award.plan.ticket])
         for method in self._methods:
             method.accept(self.planner.current)
-        self._limits = Signal(0.0, award.lower_kw, award.upper_kw, award.excess_per_kwh, "fair")
+        self._limits = replace(award.terms, effort="fair")
 
     def intend(self, t: int, spot_per_kwh: Floats) -> Intent:
         """Re-plan if it is time, and work out what the devices will do in step `t`."""
@@ -109,9 +127,9 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
             envelope=self._envelope(t, know),
         )
 
-    def carry_out(self, t: int, cut_kw: float = 0.0) -> None:
-        """Live through step `t`. The DSO cuts consumption by a positive `cut_kw`, and supply by a negative one."""
-        outcomes, self._disturbed = self._outcomes, cut_kw != 0
+    def carry_out(self, t: int, cut: Cut = NO_CUT) -> None:
+        """Live through step `t`."""
+        outcomes, self._disturbed = self._outcomes, (cut_kw := sum(cut)) != 0
         if cut_kw:
             hit = [n for n, o in outcomes.items() if self.house.devices[n].dimmable and o.power_kw * cut_kw > 0]
             kept = 1 - cut_kw / sum(outcomes[n].power_kw for n in hit)
@@ -120,10 +138,10 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         self.books = Books(states_after(outcomes), self.books.peak_kw, self.books.net_kwh)
         grid_kw, load_kw = net_kw(outcomes, self._real, t), self._real.conditions.load_kw[t]
         cut_kw = cut_kw and net_kw(self._outcomes, self._real, t) - grid_kw  # A device may give way more than asked.
+        dimmed_kw = cut.dimmed_kw if cut.curtailed_kw else cut_kw
         kvar, planned_kw = self.household.kvar_per_kw * load_kw, self.planner.planned_kw[t]
-        self.record.note(
-            t, outcomes, grid_kw=grid_kw, grid_kvar=kvar, load_kw=load_kw, planned_kw=planned_kw, curtailed_kw=cut_kw
-        )
+        cuts = {"dimmed_kw": dimmed_kw, "curtailed_kw": cut_kw - dimmed_kw}
+        self.record.note(t, outcomes, grid_kw=grid_kw, grid_kvar=kvar, load_kw=load_kw, planned_kw=planned_kw, **cuts)
         self.steps_over_connection += bool(abs(grid_kw) > self.house.connection_kw + 1e-6)
 
     def close_day(self) -> Account:
@@ -133,7 +151,24 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         peak_fee = fee.fee(record["grid_kw"], day.timeline, self.books.peak_kw) if fee else 0.0
         self.books = self.books.after(day, record["grid_kw"], self.books.states, fee)
         reports = [report for method in self._methods for report in method.close(day, self.books, record)]
-        return Account(peak_fee, record.total("district_heat_cost"), record.total("district_heat_peak_fee"), reports)
+        heat = (record.total("district_heat_cost"), record.total("district_heat_peak_fee"))
+        return Account(peak_fee, *heat, reports, self._known_to_market.books.peak_kw)
+
+    def counterfactual_kw(self, spot_per_kwh: Sequence[Floats]) -> Floats:
+        """It lives the day again, from the remembered plan, with no DSO. The prices are those known in each step."""
+        twin, steps = copy(self), self._day.steps
+        twin.books, twin.record, twin._surveyor = self._known_to_market.books, Record(self.house, steps), None
+        twin._methods, twin._limits, twin._disturbed = self._own_methods, Signal(effort="fair"), False
+        twin.planner = Planner(self.household, self._own_methods)
+        twin.planner.steering, twin.planner.time_limit_gaps = self.planner.steering, self.planner.time_limit_gaps
+        schedule, twin.planner.charge = self._alone
+        twin.planner.follow(schedule)
+        if not self._gets_news and twin.planner.good_until > steps:
+            return schedule.grid_kw[:steps]
+        for t in range(steps):
+            twin.intend(t, spot_per_kwh[t])
+            twin.carry_out(t)
+        return twin.record["grid_kw"]
 
     def _reality(self, day: Day) -> Horizon:
         return Horizon(day.horizon, day.first, self.household.outlook.real[day.window])

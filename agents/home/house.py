@@ -1,7 +1,7 @@
 """What a home owns, and how its devices act together."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
@@ -25,6 +25,15 @@ States = Mapping[int, Any]
 """The state of each device that has a part in a horizon, by its number in the house."""
 Setpoints = Mapping[int, Floats]
 """For each device that does not follow its rule, one setpoint a step."""
+
+
+class Ratings(NamedTuple):
+    """The electric power of what the DSO could control in a home."""
+
+    stores_kw: tuple[float, ...]
+    """Of each charger and battery."""
+    heating_kw: tuple[float, ...]
+    supply_kw: float
 
 
 class Belongings(Parameters):
@@ -51,6 +60,13 @@ class Belongings(Parameters):
             if len(given := [key for key in keys if getattr(self, key)]) > 1:
                 raise ValueError(f"`{given[0]}` and `{given[1]}` would both heat {need}; keep one")
         return self
+
+    def ratings(self, pv_kwp: float) -> Ratings:
+        batteries = [self.battery] if self.battery else []
+        heaters = (self.tank, self.water_heat_pump, self.district_heat and self.district_heat.heat_pump)
+        heating_kw = [one.power_kw for one in heaters if one] + ([self.heat_pump.rated_kw] if self.heat_pump else [])
+        supply_kw = pv_kwp + sum(store.power_kw for store in (*batteries, *(car for car in self.evs if car.v2g)))
+        return Ratings(tuple(store.power_kw for store in (*batteries, *self.evs)), tuple(heating_kw), supply_kw)
 
     def equipment(self) -> list[Equipment]:
         owned = (item for _, value in self for item in (value if isinstance(value, tuple) else [value]))

@@ -79,8 +79,8 @@ class Household:
     def controller(self) -> Controller:
         return Ems(self.house, self.solver, self.settings.objective) if self.has_ems else Passive(self.house)
 
-    def start_methods(self) -> list[Method]:
+    def start_methods(self) -> list[tuple[MethodSettings, Method]]:
         money_weight = self.settings.objective.weights.money_weight
         context = Context(self.name, self.seed, self.tariff, self.house.connection_kw, money_weight, self.foresee)
         chosen = self.settings.methods() if self.has_ems else []
-        return [settings.start(context) for settings in chosen if self.dso_acts or not settings.serves_dso]
+        return [(settings, settings.start(context)) for settings in chosen if self.dso_acts or not settings.serves_dso]

@@ -34,7 +34,7 @@ def model(
     fee: PeakFee, reached_kw: float, horizon: Horizon, flows: tuple[str, ...], term: str = "cost", open_kw: float = 0.0
 ) -> Filled:
     """`open_kw` is what steps that the flow does not show have added to the mean of the interval around `now`."""
-    means = _means(fee.billing(horizon.timeline), horizon.lengths)
+    means = interval_means(fee.billing(horizon.timeline), horizon.lengths)
     covered_kw = fee.covered_kw(means[-1][0] + 1, reached_kw)[[peak for peak, _ in means]]
     if open_kw:
         covered_kw[next(i for i, (_, weights) in enumerate(means) if weights[-1][0] >= horizon.now)] -= open_kw
@@ -42,7 +42,7 @@ def model(
 
 
 @lru_cache(maxsize=64)
-def _means(billing: Billing, lengths: tuple[int, ...]) -> tuple[Interval, ...]:
+def interval_means(billing: Billing, lengths: tuple[int, ...]) -> tuple[Interval, ...]:
     by_step, peaks = intervals(billing)
     period = np.repeat(np.arange(len(lengths)), lengths)
     by_period = (by_step @ sparse.csr_array((np.ones(len(period)), (np.arange(len(period)), period)))).tolil()

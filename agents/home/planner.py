@@ -8,7 +8,9 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...market.messages import Signal, Steering
+from ...market.network_tariffs.charges import Charge
 from .control.base import Schedule, Situation
+from .control.charge import charged
 from .horizon import Horizon
 from .household import Household
 from .knowledge import Knowledge
@@ -22,6 +24,7 @@ class Planner:
     def __init__(self, household: Household, methods: Sequence[Method]) -> None:
         self._home, self._settings, self._methods = household, household.settings, methods
         self.steering: Steering | None = None
+        self.charge: Charge | None = None
         self.time_limit_gaps: list[float] = []
         """Of the solves that reached their time limit."""
 
@@ -77,6 +80,10 @@ class Planner:
         if self.steering:
             wish = following(self.steering, known.within(situation.horizon), situation.horizon)
             situation = situation.bound_by("steering", wish)
+        if self.charge:
+            horizon = situation.horizon
+            tariff = charged(self.charge, known.within(horizon), horizon, self._home.house.connection_kw)
+            situation = situation.bound_by("network_tariff", tariff)
         self._home.controller.consider(situation)
 
     def _window(self, known: Knowledge, least_stop: int, may_grow: bool) -> tuple[slice, tuple[int, ...]]:

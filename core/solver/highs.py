@@ -49,9 +49,11 @@ def load(highs: Any, model: Matrices, integer: Bools | None = None) -> None:
     check(highs.passModel(columns, rows, matrix.nnz, by_column, minimise, 0.0, model.cost, *bounds, *entries, kinds))
 
 
-def run_lp(highs: Any, may_fail: bool = False) -> None:
+def run_lp(highs: Any, may_fail: bool = False, may_be_empty: bool = False) -> None:
     """Solve to optimality. A warm start sometimes ends without a verdict, so anything unexpected is tried cold."""
     highs.run()
+    if may_be_empty and highs.getModelStatus() == _STATUS.kModelEmpty:
+        return
     if highs.getModelStatus() not in (_STATUS.kOptimal, _STATUS.kInfeasible)[: 1 + may_fail]:
         highs.clearSolver()
         highs.run()

@@ -12,7 +12,7 @@ def _chart(run: Run, unit: str) -> Chart:
 
 def loading(run: Run) -> go.Figure:
     chart = _chart(run, "Highest loading, %")
-    chart.line(chart.table.baseline_max_loading_percent, "Free plans", FREE)
+    chart.line(chart.table.free_max_loading_percent, "Free plans", FREE)
     chart.line(chart.table.max_loading_percent, "As it happened", REAL)
     chart.limit(run.scenario.grid.max_loading_percent, "Limit")
     return chart.figure
@@ -20,7 +20,7 @@ def loading(run: Run) -> go.Figure:
 
 def power(run: Run) -> go.Figure:
     chart, scenario = _chart(run, "Net power of all homes, kW"), run.scenario
-    chart.line(chart.table.baseline_kw, "Free plans", FREE)
+    chart.line(chart.table.free_kw, "Free plans", FREE)
     chart.line(chart.table.position_kw, "Bought the day before", BID, "dot")
     chart.line(chart.table.grid_kw, "As it happened", REAL)
     if scenario.mechanism.acts and scenario.dso.import_cap_kw is not None:
@@ -38,7 +38,7 @@ def voltages(run: Run) -> go.Figure:
     chart, limits = _chart(run, "Lowest and highest voltage, pu"), run.scenario.grid
     for column, value in (("min_vm_pu", limits.min_vm_pu), ("max_vm_pu", limits.max_vm_pu)):
         once = column == "min_vm_pu"
-        chart.line(chart.table[f"baseline_{column}"], "Free plans", FREE, legendgroup="free", showlegend=once)
+        chart.line(chart.table[f"free_{column}"], "Free plans", FREE, legendgroup="free", showlegend=once)
         chart.line(chart.table[column], "As it happened", REAL, legendgroup="real", showlegend=once)
         chart.limit(value, "Limits", legendgroup="limits", showlegend=once)
     return chart.figure

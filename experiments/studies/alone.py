@@ -88,11 +88,11 @@ def live(household: Household, days: Sequence[Day], prices: SpotPrices, life: Li
 
 
 def _live_a_day(home: HomeAgent, day: Day, prices: SpotPrices, life: Life) -> None:
-    spot_per_kwh, free_kw = prices.real(day), np.full(day.horizon.steps, np.inf)
+    spot_per_kwh = prices.real(day)
     home.wake(day, spot_per_kwh)
     # A home with a rolling horizon never follows this first plan.
     plan = home.answer(Signal(effort="rough" if home.household.settings.rolling else "exact"))
-    home.accept(Award(plan, -free_kw, free_kw, 0.0))
+    home.accept(Award(plan))
     for t in range(day.steps):
         if envelope := home.intend(t, spot_per_kwh).envelope:
             life.envelopes[day.horizon.utc[t]] = envelope

@@ -136,8 +136,8 @@ def test_steering_pays_and_no_home_loses_by_it(tmp_path, transformer_kva):
         simulate(model),
         FeederModel(build_world(street_scenario(tmp_path, HOURLY | keys | {"aggregator.steers": False}))),
     )
-    free, trade, bids = plain.plan(day := plain.world.days[0]), model.results[0].trade, result.tables["bids"].iloc[0]
-    assert trade.asks.any() == (transformer_kva == 22)
+    free, trade, bids = plain.plan(day := plain.world.days[0])[1], model.results[0].trade, result.tables["bids"].iloc[0]
+    assert model.results[0].costs.total.any() == (transformer_kva == 22)
     gains = []
     for home, unsteered, awarded in zip(model.homes, free, trade.plans, strict=True):
         paid = received(result.tables["ledger"], home.name, ["flexibility", "steering"])
@@ -189,6 +189,13 @@ def test_foresight_leans_to_the_free_side_of_imbalance(tmp_path):
     dear_if_short = tables["feeder"].short_per_kwh > tables["feeder"].spot_per_kwh
     leaning_kw = tables["positions"].position_kw - tables["positions"].bid_plan_kw
     assert leaning_kw.tolist() == pytest.approx(np.where(dear_if_short, 1, -1).tolist())
+
+
+def test_foresight_bids_where_imbalance_is_almost_free_both_ways(tmp_path):
+    spot = imbalance_file(tmp_path, [100.0])["imbalance"]["file"].rename(tmp_path / "spot.csv")
+    keys = imbalance_file(tmp_path, [100.05], pricing="two_price") | {"aggregator": "foresight", "prices": spot}
+    positions = hourly(tmp_path, keys).tables["positions"]
+    assert (positions.position_kw - positions.bid_plan_kw).tolist() == pytest.approx(24 * [1])
 
 
 def test_an_imbalance_file_without_a_past_is_not_taken_for_free_imbalance(tmp_path):
@@ -248,7 +255,7 @@ def test_money_flows_between_each_home_and_its_own_aggregator(competing):
     tables = competing[0].tables
     ledger, supplier = tables["ledger"], tables["population"].set_index("home").aggregator
     assert (supplier[ledger.query("kind == 'energy'").payer].to_numpy() == ledger.query("kind == 'energy'").payee).all()
-    asks = tables["awards"].ask.groupby(tables["awards"].home.map(supplier)).sum()
+    asks = tables["awards"].cost.groupby(tables["awards"].home.map(supplier)).sum()
     assert ledger.query("kind == 'flexibility' and payer == 'dso'").groupby(
         "payee"
     ).amount.sum().to_dict() == pytest.approx(asks.to_dict())

@@ -8,6 +8,7 @@ import pytest
 from feederflex.experiments import Scenario, cli, init
 from feederflex.experiments.inputs.yaml_files import read_mapping
 from feederflex.experiments.reference import page
+from feederflex.market.calendar import trading_days
 from support import street_scenario
 
 ROOT = Path(__file__).parents[2]
@@ -25,6 +26,39 @@ def feederflex(tmp_path, monkeypatch, capsys):
         return ending.value.code, *capsys.readouterr()
 
     return call
+
+
+def test_clear_prints_one_object_and_refuses_an_unknown_rule(feederflex):
+    offers = [{"id": name, "seller": name, "price": price, "kw": [6]} for name, price in (("a", 0.6), ("b", 1.2))]
+    book = {"requests": [{"id": "r", "step": 0, "kw": 10, "max_price": 1}], "offers": offers}
+    Path("book.json").write_text(json.dumps(book), encoding="utf-16")
+    code, out, _ = feederflex("clear", "book.json", "--pricing", "uniform", "--json")
+    assert (code, json.loads(out)["payments"]) == (0, pytest.approx({"a": 1.2, "b": 0.8}))
+    assert "1.4000 EUR" in feederflex("clear", "book.json")[1]
+    assert feederflex("clear", "book.json", "--pricing", "vgc")[::2] == (
+        2,
+        "Error: unknown pricing rule 'vgc'; did you mean 'vcg'?\n",
+    )
+
+
+def test_compare_prints_its_ranking_or_one_object(feederflex, tmp_path):
+    init("street.yaml", street_scenario(tmp_path, {"step_minutes": 60}, transformer_kva=22))
+    command = ("compare", "street.yaml", "--mechanisms", "none,central", "--out", "both")
+    code, out, _ = feederflex(*command)
+    assert (code, out.index("central") < out.index("none"), "no intervals" in out) == (0, True, True)
+    assert {file.name for file in Path("both").iterdir()} == {
+        "none",
+        "central",
+        "comparison.csv",
+        "runs.csv",
+        "report.html",
+    }
+    rows = json.loads(feederflex(*command, "--overwrite", "--json", "--seeds", "4,")[1])["comparison"]
+    assert [(row["mechanism"], row["rank"], row["flex_cost_bound"] is None) for row in rows] == [
+        ("central", 1, False),
+        ("none", 2, True),
+    ]
+    assert feederflex(*command, "--seeds", "many")[0] == 2
 
 
 def test_a_run_writes_its_folder_and_never_overwrites_it_unasked(feederflex, tmp_path):
@@ -70,7 +104,7 @@ def test_without_out_each_run_gets_a_new_folder(feederflex, tmp_path):
         (["--set", "start=16.01.2023"], "start: should be written like 2023-01-16"),
         (["--set", "homes.ev_share=50"], "homes.ev_share"),
         (["--set", "homes.pv_kwp=[9, 3]"], "homes.pv_kwp"),
-        (["--set", "mechanism=pay_as_bid"], "did you mean 'pay-as-bid'"),
+        (["--set", "mechanism=payasbid"], "did you mean 'pay-as-bid'"),
         (["--set", "forecast=good"], "'errors' or 'perfect'"),
         (["--set", "solver=nonesuch"], "no solver 'nonesuch'"),
         (["--set", "ev_share=1"], "'ev_share' belongs under 'homes'"),
@@ -112,11 +146,8 @@ def test_paths_follow_the_file_or_the_working_folder_and_shorthands_take_overrid
     scenario = Scenario.load("study/s.yaml", {"weather.file": "w.csv", "mechanism.max_rounds": 7})
     assert (scenario.prices.file, scenario.weather.file) == (tmp_path / "study/a #1, b.csv", tmp_path / "w.csv")
     assert scenario.grid.network == str(tmp_path / "study/net.json")
-    assert (scenario.mechanism.preset, scenario.mechanism.round_limit, scenario.mechanism.target_gap) == (
-        "central",
-        7,
-        0.001,
-    )
+    rules = scenario.mechanism.auction(trading_days(scenario.start, 1, 60, "UTC", 36)[0])
+    assert (scenario.mechanism.preset, rules.max_rounds, rules.gap) == ("central", 7, 0.001)
     init("elsewhere/copy.yaml", scenario)
     assert Scenario.load("elsewhere/copy.yaml") == scenario
 
@@ -152,7 +183,9 @@ def examples(page):
     return re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("text", examples("ems.md") + examples("aggregator.md"), ids=len)
+@pytest.mark.parametrize(
+    "text", examples("ems.md") + examples("aggregator.md") + examples("mechanisms.md") + examples("compare.md"), ids=len
+)
 def test_the_manuals_scenarios_can_run(feederflex, text):
     Path("study.yaml").write_text(text)
     assert feederflex("check", "study.yaml")[0] == 0

@@ -29,7 +29,7 @@ def mixed(tmp_path_factory):
 def test_the_market_clears_with_one_home_of_every_kind(mixed):
     summary, tables = mixed[0].summary, mixed[0].tables
     assert sorted(tables["population"].group) == sorted(GROUPS)
-    assert tables["feeder"].baseline_max_loading_percent.max() > 120
+    assert tables["feeder"].free_max_loading_percent.max() > 120
     assert (summary["violated_steps"], summary["unmet_request_kwh"], summary["time_limited_solves"]) == (0, 0, 0)
     assert summary["flex_cost_bound"] <= summary["flex_cost"] < summary["flex_cost_bound"] + 0.25
 
@@ -137,7 +137,7 @@ def test_a_capacity_limit_is_not_paid_for_what_the_market_has_bought(tmp_path):
     offers = {"product": "capacity_limit", "capacity_kw": 20, "price_per_kwh": 0.001}
     tables = run(street_scenario(tmp_path, {"homes.ems.offers": offers, "step_minutes": 60})).tables
     steps = tables["services"].merge(tables["homes"])
-    sold_kw = (steps.baseline_kw - steps.awarded_kw.clip(lower=0)).clip(lower=0)
+    sold_kw = (steps.free_kw - steps.awarded_kw.clip(lower=0)).clip(lower=0)
     assert sold_kw.max() > 1
     assert steps.offered_kw.to_numpy() == pytest.approx(
         (20 - sold_kw - steps.grid_kw.clip(lower=0)).to_numpy(), abs=1e-4

@@ -96,8 +96,9 @@ def test_central_matches_one_milp_of_all_homes(tmp_path, seed, limit):
     keys = {"mechanism": "central", "seed": seed, "dso.import_cap_kw": 14 if limit == "cap" else None}
     model = FeederModel(build_world(street_scenario(tmp_path, keys, transformer_kva=100 if limit == "cap" else 18)))
     day = model.world.days[0]
-    baselines = model.plan(day)
-    trade, _ = model.trade(day, baselines, model.assess(day, baselines))
+    morning, baselines = model.plan(day)
+    outcome, costs = model.trade(morning, baselines, model.assess(morning))
+    trade = outcome.trade
 
     def shared_limits(grid_kw):
         if limit == "cap":
@@ -106,8 +107,8 @@ def test_central_matches_one_milp_of_all_homes(tmp_path, seed, limit):
 
     best = monolithic_cost(model.homes, shared_limits) - sum(plan.cost for plan in baselines)
     assert best > 0.1
-    assert trade.bound - 1e-4 <= best <= trade.asks.sum() + 1e-4
-    assert trade.asks.sum() == pytest.approx(best, rel=0.01)
+    assert trade.bound - 1e-4 <= best <= costs.total.sum() + 1e-4
+    assert costs.total.sum() == pytest.approx(best, rel=0.01)
 
 
 def test_a_standing_cap_and_ramp_bind_the_bid_and_the_plans_but_not_under_none(tmp_path):
@@ -143,7 +144,7 @@ def test_each_partys_ledger_total_is_its_bill(messy):
     spot, bought_kwh = feeder.spot_per_kwh, grid_kwh.clip(lower=0)
     hourly_kw = bought_kwh.resample("h").sum().tz_convert("Europe/Berlin")
     peak_fees = 0.01 * hourly_kw.groupby(hourly_kw.index.month).max().sum()
-    pay = awards.groupby("home").ask.sum() - awards[awards.day == awards.day.min()].set_index("home").lapsing
+    pay = awards.groupby("home").cost.sum() - awards[awards.day == awards.day.min()].set_index("home").lapsing
     energy = spot @ grid_kwh + 0.015 * bought_kwh.sum()
     wholesale = 0.5 * spot @ feeder.grid_kw
     wholesale += (
@@ -160,7 +161,7 @@ def test_each_partys_ledger_total_is_its_bill(messy):
         "wholesale": -wholesale,
     }
     assert paid.to_dict() == pytest.approx(bills)
-    assert min(penalty, summary["undelivered_kwh"]) > 0
+    assert min(penalty, summary["ordered_kwh"] - summary["paid_kwh"]) > 0
     assert (summary["dso_cost"], summary["flex_cost"]) == pytest.approx((pay.sum() - penalty, pay.sum()))
 
 
@@ -215,7 +216,7 @@ def test_a_flow_that_diverges_is_a_reported_violation(tmp_path, mechanism):
     keys = {"mechanism": mechanism, "step_minutes": 60, "grid.max_loading_percent": 500, "grid.min_vm_pu": 0.85}
     result = run(street_scenario(tmp_path, keys, transformer_kva=100, line_km=0.8), tmp_path / "run")
     feeder, summary = result.tables["feeder"], result.summary
-    assert feeder.baseline_min_vm_pu.isna().any()
+    assert feeder.free_min_vm_pu.isna().any()
     if mechanism == "none":
         assert 0 < summary["diverged_steps"] <= summary["violated_steps"]
         assert feeder[~feeder.converged][["min_vm_pu", "max_loading_percent"]].isna().all().all()

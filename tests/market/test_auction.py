@@ -1,44 +1,24 @@
 """The auction on homes that choose from a short menu, where enumeration knows the answer."""
 
-from datetime import date
 from itertools import product
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-from feederflex.market.calendar import Day
+from feederflex.market.clearing.trade import iterated, sealed
+from feederflex.market.costs import Costs
 from feederflex.market.mechanisms import Mechanism
-from feederflex.market.messages import Plan
+from feederflex.market.messages import power_of
 from feederflex.market.standing import StandingLimits
-from feederflex.market.trade import trade
-from support import timeline
+from support import menu_homes
 
 
-def run_market(menus, limits, day_steps=None, **rules):
-    """A menu is a list of (kW by hour, cost), and its first entry is the cheapest."""
-    steps = len(menus[0][0][0])
-
-    def answer(menu, signal):
-        def steered(kw, cost):
-            outside = np.maximum(kw - signal.upper_kw, 0) + np.maximum(signal.lower_kw - kw, 0)
-            return cost + np.sum(signal.adder_per_kwh * kw + signal.excess_per_kwh * outside)
-
-        ticket = min(range(len(menu)), key=lambda i: steered(np.array(menu[i][0]), menu[i][1]))
-        kw, cost = np.array(menu[ticket][0], dtype=float), menu[ticket][1]
-        return Plan(kw, 0 * kw, cost, steered(kw, cost), ticket)
-
-    def check(power_kw):
-        return limits.corridor(timeline(power_kw.shape[1]), None).requests(len(menus), power_kw.sum(axis=0))
-
-    baselines = [Plan(np.array(m[0][0], dtype=float), np.zeros(steps), m[0][1], m[0][1], 0) for m in menus]
-    return trade(
-        baselines,
-        check(np.array([plan.grid_kw for plan in baselines])),
-        lambda signals: {home: answer(menus[home], signal) for home, signal in signals.items()},
-        check,
-        Mechanism(**rules),
-        Day(date(2025, 1, 15), 0, day_steps or steps, timeline(steps)),
-    )
+def run_market(menus, limits, day_steps=None, clear=iterated, **rules):
+    day, free, ask, check = menu_homes(menus, limits, day_steps)
+    trade = clear(free, check(power_of(free)), ask, check, Mechanism(**rules).auction(day))
+    costs = Costs.of(free, trade.plans, ask, day)
+    return SimpleNamespace(**vars(trade), awarded_kw=trade.awarded_kw, asks=costs.total, lapsing=costs.lapsing)
 
 
 def test_the_cheapest_home_moves_and_is_paid_its_own_cost():
@@ -54,6 +34,12 @@ def test_award_covers_rebound():
     outcome = run_market(menus, StandingLimits(import_cap_kw=6))
     assert outcome.awarded_kw.sum(axis=0).tolist() == [5, 5, 5]
     assert outcome.asks.sum() == pytest.approx(0.4)
+
+
+def test_one_sealed_round_takes_the_cheapest_relief_and_suffers_its_rebound():
+    menus = [[([5, 0, 0], 0.0), ([0, 5, 0], 0.1), ([0, 0, 5], 0.4)], [([5, 5, 0], 0.0)]]
+    outcome = run_market(menus, StandingLimits(import_cap_kw=6), clear=sealed)
+    assert (outcome.awarded_kw.sum(axis=0).tolist(), outcome.unmet_kw.tolist()) == ([5, 10, 0], [0, 4, 0])
 
 
 def test_a_request_that_cannot_be_met_is_reported_and_proves_no_bound():

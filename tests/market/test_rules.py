@@ -7,10 +7,8 @@ import pytest
 
 from feederflex.market.calendar import trading_days
 from feederflex.market.ledger import Ledger
-from feederflex.market.messages import Request
 from feederflex.market.peaks import PeakFee
 from feederflex.market.requests import Rows
-from feederflex.market.settlement import Delivery
 from feederflex.market.spot import SpotPrices
 from feederflex.market.standing import StandingLimits
 from feederflex.market.tariffs import Tariff
@@ -63,20 +61,6 @@ def test_any_use_of_the_room_keeps_the_standing_limits():
     assert (down_kw + up_kw).sum() > 0
     for up in np.random.default_rng(0).random((50, 5)) < 0.5:
         assert not np.any(corridor.excess_kw(total_kw + np.where(up, up_kw, -down_kw)))
-
-
-@pytest.mark.parametrize(("drawn_kw", "net"), [(7, 14), (8, 14), (9, -4), (10, -22), (11, -33)])
-def test_the_penalty_follows_the_uftp_example(drawn_kw, net):
-    """A baseline of 10, an order of 2 at a price of 7, and a penalty of 11."""
-    rows = Rows([Request("transformer", "t", 0, np.ones(1), 8.0, 0.0)], 1, 1)
-    delivery = Delivery.measure(rows, *np.array([10.0, 8, drawn_kw]).reshape(3, 1, 1))
-    assert 14 - delivery.penalty(pay=14, factor=11 / 7) == pytest.approx(net)
-
-
-def test_a_penalty_falls_on_the_portfolios_that_overstepped():
-    rows = Rows([Request("transformer", "t", 0, np.ones(4), 8.0, 0.0)], 4, 1)
-    delivery = Delivery.measure(rows, np.full((4, 1), 3.0), np.full((4, 1), 2.0), np.array([[6.0], [1], [3], [1]]))
-    assert delivery.blame([[0, 1], [2], [3]]) == pytest.approx([0.75, 0.25, 0])
 
 
 def test_a_negative_amount_is_a_payment_the_other_way():

@@ -65,12 +65,15 @@ class Schedule:
     status: str = "optimal"
     overdraws: bool = False
     """No plan could keep within the connection."""
+    charge: float = 0.0
+    """The part of its cost that the mechanism's own network tariff makes."""
 
     def offered(self, signal: Signal, kvar_per_kw: float = 0.0, ticket: int = 0) -> Plan:
         """As the answer to this signal."""
         steering = self.horizon.hours * float(np.sum(signal.adder_per_kwh * self.grid_kw))
-        kvar = kvar_per_kw * self.horizon.conditions.load_kw
-        return Plan(self.grid_kw, kvar, self.cost, self.cost + steering - self.gap, ticket)
+        bound, load_kw = self.cost + steering - self.gap, self.horizon.conditions.load_kw
+        fixed_kw = load_kw - self.horizon.conditions.pv_kw
+        return Plan(self.grid_kw, kvar_per_kw * load_kw, self.cost, bound, ticket, self.charge, fixed_kw)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from ....core.solver import Filled, Inputs, Part, Solution, power_range, with_ri
 from ....market.messages import Signal
 from ..devices.base import Brief
 from ..house import House
-from . import meter
+from . import charge, meter
 from .base import Disclosure, Schedule, Situation
 from .objective import Objective
 from .placed import METER, Placed
@@ -89,31 +89,33 @@ class Ems:
         level = sum(float(np.abs(price).max()) for price in prices) + self._clause_level
         level += rates.peak.price_per_kw / self._situation.horizon.hours if rates.peak else 0
         need_weight = NEED_WEIGHT * max(level, 1.0) * max(money_weight, 1.0)
-        return {"cost": money_weight, "preference": 1.0, "signal": 1.0, "unmet": need_weight}
+        billed = {"cost": money_weight, charge.TERM: money_weight * signal.charged}
+        return billed | {"preference": 1.0, "signal": 1.0, "unmet": need_weight}
 
     def schedule(self, signal: Signal, relaxed: bool = False) -> Schedule:
         try:
-            return self.read(self.solve(signal, relaxed))
+            return self.read(self.solve(signal, relaxed), signal.charged)
         except InfeasibleError:
             if self._overdraws:
                 raise
             self.consider(self._situation, overdraw=True)
-            return self.read(self.solve(signal, relaxed))
+            return self.read(self.solve(signal, relaxed), signal.charged)
 
     def solve(self, signal: Signal, relaxed: bool = False) -> Solution:
         self.program.update(METER, meter.signal_inputs(signal, self._situation.horizon, self._reach_kw))
         accuracy = self._solver.accuracy(signal, self._hoped_gap)
         return self.program.solve(self.weights(signal), replace(accuracy, relaxed=True) if relaxed else accuracy)
 
-    def read(self, solution: Solution) -> Schedule:
+    def read(self, solution: Solution, charged: bool = True) -> Schedule:
         money, horizon = solution.total("cost"), self._situation.horizon
+        levied = self._aims.money_weight * solution.total(charge.TERM) if charged else 0.0
         assert self._layout is not None
         placed = Placed(self._house, horizon, list(zip(self._situation.states, self._layout[2][1:], strict=True)))
         return Schedule(
             horizon=horizon,
             grid_kw=horizon.spread(solution.value(METER, "grid_kw")),
             money=money,
-            cost=self._aims.money_weight * money + solution.total("preference"),
+            cost=self._aims.money_weight * money + levied + solution.total("preference"),
             gap=solution.objective - solution.bound,
             shortfall_kwh=solution.total("shortfall_kwh"),
             flexible_kw=partial(placed.flexible_kw, solution),
@@ -122,4 +124,5 @@ class Ems:
             clause_value=partial(solution.value, METER),
             status=solution.status,
             overdraws=self._overdraws,
+            charge=levied,
         )

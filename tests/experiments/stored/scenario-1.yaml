@@ -11,7 +11,6 @@ mechanism:
   gap: null
   max_rounds: null
   max_price_per_kwh: 3.0
-  penalty_factor: 1.5
 forecast:
   model: errors
   temperature_sd_k: 1.5

@@ -14,8 +14,13 @@ class HeatPump(SpacePump):
 
     buffer: Buffer | None = Field(None, description="A buffer between the pump and the floor")
 
+    @property
+    def rated_kw(self) -> float:
+        """Electric."""
+        return self.power_kw or (self.heat_kw or 0) / float(self.cop_between(*self.rating_point_c))
+
     def least_power_kw(self) -> float:
-        return (self.power_kw or (self.heat_kw or 0) / float(self.cop_between(*self.rating_point_c))) * self.on_off
+        return self.rated_kw * self.on_off
 
     def devices(self, timeline: Timeline) -> Sequence[SpaceHeating]:
         return [BufferedHeating(self, self.buffer) if self.buffer else SpaceHeating(self)]

@@ -7,10 +7,10 @@ the homes that can give way cheaply are the ones that do.
 
 import numpy as np
 
-from ..core.arrays import Floats
-from .auction import LEAST_COST, Auction
+from ...core.arrays import Floats
+from ..messages import Plan, Signal
+from .auction import Auction
 from .book import Clearing
-from .messages import Plan, Signal
 
 DISCOUNT = 0.9
 """Within its headroom a home sees this share of the price, so that it fills what would go unused."""
@@ -25,22 +25,22 @@ POLISH_DISCOUNTS = (0.7, 0.0)
 class Turns:
     def __init__(self, auction: Auction, clearing: Clearing) -> None:
         self._auction, self._book = auction, auction.book
-        self._power_kw, self._plans = clearing.power_kw.copy(), dict(clearing.whole)
+        self._power_kw, self._plans = clearing.power_kw.copy(), auction.menu.whole(clearing)
         # An auction that was cut short has not shown that what it left unmet cannot be met.
         self._prices, self._unmet_kw = clearing.prices, clearing.unmet_kw * auction.closed
-        self._max_price = auction.rules.max_price_per_kwh * auction.hours
+        self._max_price = auction.rules.max_per_kw
         self._read_rows()
 
     def whole_plans(self, bound: float) -> list[Plan]:
         priced = self._prices[self._prices > 1e-9]
         surcharge = FIRST_SURCHARGE * (float(priced.mean()) if len(priced) else 0.01 * self._auction.hours)
-        homes = range(self._book.homes)
+        homes = range(self._book.places)
         for home in [home for home in homes if home not in self._plans]:
             self._turn(home, DISCOUNT, surcharge, least_effect=0.5)
         self._repair(surcharge)
         for discount in POLISH_DISCOUNTS:
-            cost = sum(self._book.price(home, plan) for home, plan in self._plans.items())
-            if cost - bound > 3 * self._auction.rules.target_gap * max(cost, LEAST_COST):
+            cost = sum(self._auction.menu.price(home, plan) for home, plan in self._plans.items())
+            if cost - bound > 3 * self._auction.rules.tolerance(cost):
                 for home in homes:
                     self._turn(home, discount, self._max_price, least_effect=np.inf)
                 self._repair(surcharge)
@@ -55,7 +55,7 @@ class Turns:
             if not self._broken:
                 return
             changed = False
-            for home in range(self._book.homes):
+            for home in range(self._book.places):
                 if self._broken:
                     changed |= self._turn(home, DISCOUNT, surcharge, least_effect=0.5 / (1 + number))
             if surcharge >= self._max_price and not changed:

@@ -1,16 +1,16 @@
 """The iterative auction: column generation, in which the book's prices are the homes' next signal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from ..core.arrays import Floats
-from .book import Book, Clearing
-from .mechanisms import Mechanism
-from .messages import Ask, Check, Plan, Request, Signal
-from .requests import Rows
+from ...core.arrays import Floats
+from ..messages import Ask, Check, Plan, Request, Signal
+from ..requests import Rows
+from .book import Clearing
+from .menu import Menu
 
 SMOOTHING = 0.5
 """The weight of the best prices so far in the next signal. The book's own prices jump from round to round."""
@@ -26,6 +26,24 @@ LEAST_COST = 0.25
 
 
 @dataclass(frozen=True)
+class AuctionRules:
+    hours: float
+    """Of a step."""
+    max_per_kwh: float
+    """The most that the DSO pays for relief of one limit."""
+    gap: float
+    max_rounds: int
+
+    @property
+    def max_per_kw(self) -> float:
+        return self.max_per_kwh * self.hours
+
+    def tolerance(self, cost: float) -> float:
+        """How far above its bound a cost may be."""
+        return self.gap * max(cost, LEAST_COST)
+
+
+@dataclass(frozen=True)
 class Round:
     requests: int
     offers: int
@@ -38,17 +56,26 @@ class Round:
 class Auction:
     """Finds the cheapest mix of the homes' plans that passes `check`."""
 
-    def __init__(self, baselines: Sequence[Plan], ask: Ask, check: Check, rules: Mechanism, hours: float) -> None:
-        self.book, self.ask, self.check, self.rules, self.hours = Book(baselines), ask, check, rules, hours
+    def __init__(self, menu: Menu, ask: Ask, check: Check, rules: AuctionRules) -> None:
+        self.menu, self.book, self.ask, self.check = menu, menu.book, ask, check
+        self.rules, self.hours = rules, rules.hours
         self.rounds: list[Round] = []
         self.closed = False
         """Whether the gap was closed within the round limit."""
         self._best_prices, self._estimate = np.zeros(0), 0.0
 
-    def run(self, requests: Sequence[Request]) -> Clearing:
+    def open(self, requests: list[Request]) -> None:
+        """Plans under prices alone jump from one extreme to another. Flatter ones give the book something to mix."""
         self.book.add_requests(requests)
-        self._collect_opening_offers()
-        ceiling, smoothing = min(OPENING_PRICE_PER_KWH, self.rules.max_price_per_kwh), SMOOTHING
+        peaks_kw = np.abs(self.book.baseline_kw).max(axis=1)
+        for share in OPENING_CAPS:
+            signals = (Signal(0.0, -share * kw, share * kw, OPENING_PRICE_PER_KWH, "rough") for kw in peaks_kw)
+            self.menu.add(self.ask(dict(enumerate(signals))))
+
+    def run(self, until_met: bool = False) -> Clearing:
+        """With `until_met`, it starts at the highest price, and any mix that meets the requests will do."""
+        highest, smoothing = self.rules.max_per_kwh, SMOOTHING
+        ceiling = highest if until_met else min(OPENING_PRICE_PER_KWH, highest)
         while True:
             clearing = self._clear_and_check(ceiling)
             unmet_kwh = self.hours * float(self.book.rows.worst_by_step(clearing.unmet_kw).sum())
@@ -56,16 +83,17 @@ class Auction:
                 Round(len(self.book.rows), len(self.book.offers), clearing.cost, self._estimate, unmet_kwh)
             )
             gap = clearing.objective - self._estimate
-            may_rise = unmet_kwh > 1e-6 and ceiling < self.rules.max_price_per_kwh
-            self.closed = not may_rise and gap <= self.rules.target_gap * max(clearing.objective, LEAST_COST)
+            may_rise = unmet_kwh > 1e-6 and ceiling < highest
+            self.closed = not may_rise and gap <= self.rules.tolerance(clearing.objective)
+            self.closed |= until_met and unmet_kwh <= 1e-6
             if self.closed:
                 return clearing
-            if len(self.rounds) >= self.rules.round_limit:
-                return self._clear_and_check(self.rules.max_price_per_kwh)
+            if len(self.rounds) >= self.rules.max_rounds:
+                return self._clear_and_check(highest)
             new_offers = self._collect_offers(smoothing * self.best_prices + (1 - smoothing) * clearing.prices)
             smoothing = SMOOTHING if new_offers else 0.0
             if may_rise:
-                ceiling = min(ceiling * PRICE_STEP, self.rules.max_price_per_kwh)
+                ceiling = min(ceiling * PRICE_STEP, highest)
 
     @property
     def best_prices(self) -> Floats:
@@ -76,7 +104,7 @@ class Auction:
         """The least cost, above the baselines, of any plans that keep the requests: the Lagrangian bound."""
         prices = self.best_prices
         plans = self._ask_at(prices, "exact")
-        least = sum(plan.bound - self.book.baselines[home].cost for home, plan in plans.items())
+        least = sum(plan.bound - self.menu.baselines[home].cost for home, plan in plans.items())
         return max(least - float(prices @ self.book.rows.limit_kw), 0.0)
 
     def _ask_at(self, prices: Floats, effort: Literal["fair", "exact"]) -> Mapping[int, Plan]:
@@ -88,18 +116,11 @@ class Auction:
         power_kw = self.book.baseline_kw.copy()
         for home, plan in plans.items():
             power_kw[home] = plan.grid_kw
-        cost = sum(self.book.price(home, plan) for home, plan in plans.items())
+        cost = sum(self.menu.price(home, plan) for home, plan in plans.items())
         estimate = cost + float(prices @ (rows.used_kw(power_kw) - rows.aim_kw))
         if estimate > self._estimate:
             self._best_prices, self._estimate = prices, estimate
-        return self.book.add_offers(plans)
-
-    def _collect_opening_offers(self) -> None:
-        """Plans under prices alone jump from one extreme to another. Flatter ones give the book something to mix."""
-        peaks_kw = np.abs(self.book.baseline_kw).max(axis=1)
-        for share in OPENING_CAPS:
-            signals = (Signal(0.0, -share * kw, share * kw, OPENING_PRICE_PER_KWH, "rough") for kw in peaks_kw)
-            self.book.add_offers(self.ask(dict(enumerate(signals))))
+        return self.menu.add(plans)
 
     def _clear_and_check(self, ceiling_per_kwh: float) -> Clearing:
         clearing = self.book.clear(ceiling_per_kwh * self.hours)
@@ -112,11 +133,11 @@ class Auction:
 
     def unknown_requests(self, power_kw: Floats) -> list[Request]:
         """The broken limits whose size the book does not yet know, to within their tolerance."""
-        found, rows = Rows(self.check(power_kw), self.book.homes, self.book.steps), self.book.rows
+        found, rows = Rows(self.check(power_kw), self.book.places, self.book.steps), self.book.rows
         known_kw: dict[tuple[str, str, int], float] = {}
-        for request, excess_kw in zip(rows.requests, rows.used_kw(power_kw) - rows.limit_kw, strict=True):
+        for request, excess_kw in zip(rows.requests, rows.excess_kw(power_kw), strict=True):
             known_kw[request.key] = max(known_kw.get(request.key, -np.inf), excess_kw)
-        excesses = zip(found.requests, found.used_kw(power_kw) - found.limit_kw, strict=True)
+        excesses = zip(found.requests, found.excess_kw(power_kw), strict=True)
         return [r for r, kw in excesses if kw > _surprise_kw(known_kw.get(r.key, 0.0), r)]
 
 

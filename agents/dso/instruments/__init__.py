@@ -1,0 +1,1 @@
+"""What a DSO can do about the congestion that it sees coming."""

@@ -1,0 +1,48 @@
+"""Tables of named choices, which users can extend from their own code."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import TypeVar
+
+from .errors import InputError
+from .parameters import suggest
+
+Choice = TypeVar("Choice")
+
+
+class Choices(Mapping[str, Choice]):
+    """Hyphens and underscores in a name are the same."""
+
+    def __init__(self, what: str, built_in: Mapping[str, Choice]) -> None:
+        self._what, self._choices, self.built_in = what, dict(built_in), tuple(built_in)
+
+    def register(self, name: str) -> Callable[[Choice], Choice]:
+        """A decorator. It may replace an earlier choice of the user's, but no built-in one."""
+        if not isinstance(name, str):
+            raise InputError(f'give the {self._what} a name: @register("my-name")')
+        if spelled(name) in self.built_in:
+            raise InputError(f"the {self._what} '{name}' is built in; choose another name")
+
+        def add(choice: Choice) -> Choice:
+            self._choices[spelled(name)] = choice
+            return choice
+
+        return add
+
+    def known(self, name: str) -> str:
+        """The name as the table spells it, or an InputError."""
+        if spelled(name) not in self._choices:
+            raise InputError(f"unknown {self._what} '{name}'; {suggest(name, list(self._choices))}")
+        return spelled(name)
+
+    def __getitem__(self, name: str) -> Choice:
+        return self._choices[spelled(name)]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._choices)
+
+    def __len__(self) -> int:
+        return len(self._choices)
+
+
+def spelled(name: str) -> str:
+    return name.replace("_", "-") if isinstance(name, str) else name

@@ -1,0 +1,72 @@
+"""Runs over several seeds as one ranked table, with intervals."""
+
+import json
+
+import numpy as np
+import pandas as pd
+from scipy.stats import t
+
+CONFIDENCE = 0.95
+WITH_INTERVALS = (
+    *("score", "behind_first", "congestion_kwh", "peak_kw", "flex_cost", "resource_cost", "gap_to_central", "dso_cost"),
+    *("gain_dso", "gain_aggregators", "gain_active_homes", "gain_passive_homes", "paid_kwh", "delivered_kwh"),
+)
+HARMS = ["excess_kwh", "curtailed_kwh", "shortfall_kwh"]
+TEXTS = ("mechanism", "design", "seed", "warnings", "versions", "synthetic_prices", "synthetic_carbon")
+
+
+def ranked(runs: pd.DataFrame, harm_per_kwh: float) -> pd.DataFrame:
+    """By the mean score to the cent, and then by what the DSO pays. A mean is empty if a run lacks the value."""
+    numbers = runs.drop(columns=list(TEXTS)).astype(float).set_index([runs.mechanism, runs.seed])
+    numbers.insert(0, "score", numbers.resource_cost + harm_per_kwh * numbers[HARMS].sum(axis=1))
+    order = numbers[["score", "dso_cost"]].groupby("mechanism", sort=False).mean().round(2).apply(tuple, axis=1)
+    order = order.sort_values(kind="stable")
+    # Each seed's runs share their homes and weather, so their differences vary far less than they do.
+    numbers.insert(1, "behind_first", numbers.score.sub(numbers.score[order.index[0]], level="seed"))
+    by_mechanism, seeds = numbers.groupby("mechanism"), runs.seed.nunique()
+    means = by_mechanism.mean().where(by_mechanism.count() == seeds)
+    half = by_mechanism.sem() * (t.ppf((1 + CONFIDENCE) / 2, seeds - 1) if seeds > 1 else np.nan)
+    sides = (("low", -1), ("high", 1))
+    intervals = pd.DataFrame(
+        {f"{key}_{side}": means[key] + sign * half[key] for key in WITH_INTERVALS for side, sign in sides}
+    )
+    head = pd.DataFrame({"rank": [order.tolist().index(place) + 1 for place in order], "seeds": seeds}, order.index)
+    table = pd.concat([head, _whole(means, runs), intervals, _texts(runs)], axis=1)
+    return table.rename_axis("mechanism").reset_index()
+
+
+def _whole(means: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
+    """Counts stay whole numbers where their means are."""
+    return means.astype({key: int for key in runs.select_dtypes(int) if key in means and not (means[key] % 1).any()})
+
+
+def _texts(runs: pd.DataFrame) -> pd.DataFrame:
+    by_mechanism = runs.groupby("mechanism")
+    warnings = by_mechanism.warnings.agg(lambda lists: list(dict.fromkeys(one for own in lists for one in own)))
+    return as_text(by_mechanism[list(TEXTS[1:])].first().drop(columns="seed").assign(warnings=warnings))
+
+
+def as_text(table: pd.DataFrame) -> pd.DataFrame:
+    """For a CSV file."""
+    return table.assign(warnings=table.warnings.str.join(" "), versions=table.versions.map(json.dumps))
+
+
+def in_words(table: pd.DataFrame, columns: dict[str, tuple[str, int]]) -> list[tuple[str, ...]]:
+    """A header, and a row a mechanism. `columns` has a title and the decimals for each key."""
+
+    def shown(row: pd.Series, key: str, decimals: int) -> str:
+        value, half = row[key], row.get(f"{key}_high", np.nan) - row[key]
+        text = "" if pd.isna(value) else f"{round(value, decimals) + 0.0:,.{decimals}f}"
+        return text + f" ± {half:,.{decimals}f}" * bool(round(np.nan_to_num(half), decimals))
+
+    header = ("Rank", "Mechanism", *(title for title, _ in columns.values()))
+    rows = (row for _, row in table.iterrows())
+    return [header, *((str(r["rank"]), r.mechanism, *(shown(r, k, n) for k, (_, n) in columns.items())) for r in rows)]
+
+
+HEADLINE = {
+    "score": ("Score, EUR", 2),
+    "congestion_kwh": ("Congestion left, kWh", 0),
+    "resource_cost": ("Resource cost, EUR", 2),
+    "dso_cost": ("DSO pays, EUR", 2),
+}

@@ -1,0 +1,26 @@
+# The study of docs/lab.md: feederflex compare lab --seeds 5
+# Forecasts are perfect and the DSO does not curtail, so whatever is left over is the mechanism's own doing.
+days: 1
+forecast: perfect
+mechanism: {last_resort: false}
+mechanisms:
+  none: none
+  central: central
+  time-of-use: time-of-use
+  dynamic-tariff: dynamic-tariff
+  peak-tariff: peak-tariff
+  envelopes: envelopes
+  dimming: dimming
+  sealed: {rounds: sealed}
+  deviation: pay-as-bid
+  deviation-gamed: {bidder: inc-dec}
+  deviation-gamed-x-of-y: {bidder: inc-dec, baseline: x-of-y}
+  deviation-gamed-meter-before: {bidder: inc-dec, baseline: meter-before}
+  deviation-gamed-counterfactual: {bidder: inc-dec, baseline: counterfactual}
+  availability: availability
+  availability-gamed: {preset: availability, bidder: inc-dec}
+  capacity-limit: capacity-limit
+  capacity-limit-gamed: {preset: capacity-limit, bidder: inc-dec}
+  uniform: uniform
+  uniform-gamed: {preset: uniform, bidder: inc-dec}
+  vcg: vcg

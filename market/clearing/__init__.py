@@ -1,0 +1,1 @@
+"""Books of offers, and the ways to clear them."""

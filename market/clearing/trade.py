@@ -1,0 +1,97 @@
+"""From the DSO's requests to one plan a home, in one sealed round or in many."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ..messages import Ask, Check, Plan, Request, Signal, power_of
+from ..requests import Rows
+from .auction import Auction, AuctionRules, Round
+from .menu import Menu
+from .turns import Turns
+from .whole import choose
+
+LADDER_PER_KWH = np.geomspace(0.0005, 0.5, 11)
+"""For a sealed round, each home offers its plan at each of these prices for the worst request."""
+
+
+@dataclass(frozen=True)
+class Trade:
+    """Where a mechanism has moved the homes' plans, and what that leaves of the DSO's requests."""
+
+    baselines: Sequence[Plan]
+    plans: Sequence[Plan]
+    rows: Rows
+    unmet_kw: Floats
+    """By step."""
+    prices: Floats
+    """EUR per kW, for each request."""
+    bound: float | None = None
+    """No plans within the limits cost less above the baselines. None unless that is proven, and these keep them."""
+    rounds: Sequence[Round] = ()
+    closed: bool = True
+    gap: float = 0.0
+    """In EUR, of a sealed round's choice."""
+    menu: Menu | None = field(default=None, repr=False)
+
+    @classmethod
+    def of(cls, baselines: Sequence[Plan], plans: Sequence[Plan], requests: Sequence[Request], check: Check) -> "Trade":
+        """With no prices."""
+        power_kw = power_of(plans)
+        rows, broken = Rows(requests, *power_kw.shape), Rows(check(power_kw), *power_kw.shape)
+        unmet_kw = broken.worst_by_step(broken.excess_kw(power_kw))
+        return cls(baselines, plans, rows, unmet_kw, np.zeros(len(rows)))
+
+    @classmethod
+    def idle(cls, plans: Sequence[Plan]) -> "Trade":
+        return cls.of(plans, plans, [], lambda power_kw: [])
+
+    @property
+    def bound_is_approximate(self) -> bool:
+        priced = (request for request, price in zip(self.rows.requests, self.prices, strict=True) if price > 0)
+        return self.bound is not None and any(request.strict for request in priced)
+
+    @property
+    def baseline_kw(self) -> Floats:
+        return power_of(self.baselines)
+
+    @property
+    def awarded_kw(self) -> Floats:
+        return power_of(self.plans)
+
+
+def iterated(baselines: Sequence[Plan], requests: list[Request], ask: Ask, check: Check, rules: AuctionRules) -> Trade:
+    if not requests:
+        return replace(Trade.idle(baselines), bound=0.0)
+    auction = Auction(menu := Menu(baselines), ask, check, rules)
+    auction.open(requests)
+    clearing = auction.run()
+    bound = auction.prove()
+    plans = Turns(auction, clearing).whole_plans(bound)
+    menu.add(dict(enumerate(plans)))
+    trade = _priced(menu, plans, check, rules)
+    return replace(trade, bound=None if trade.unmet_kw.any() else bound, rounds=auction.rounds, closed=auction.closed)
+
+
+def sealed(baselines: Sequence[Plan], requests: list[Request], ask: Ask, check: Check, rules: AuctionRules) -> Trade:
+    """The DSO buys relief of the limits that the baselines break, and does not look where the load goes instead."""
+    if not requests:
+        return Trade.idle(baselines)
+    book = (menu := Menu(baselines)).book
+    book.add_requests(requests)
+    shape = book.rows.located(book.rows.weights(book.need_kw))
+    for price in LADDER_PER_KWH:
+        menu.add(ask({home: Signal(price * own, effort="fair") for home, own in enumerate(shape) if own.any()}))
+    choice = choose(book, np.zeros(len(book.offers), bool), rules.max_per_kw)
+    clearing, whole = choice.clearing, menu.whole(choice.clearing)
+    unmet_kwh = rules.hours * float(book.rows.worst_by_step(clearing.unmet_kw).sum())
+    only = Round(len(book.rows), len(book.offers), clearing.cost, clearing.objective - choice.gap, unmet_kwh)
+    trade = _priced(menu, [whole[home] for home in range(len(baselines))], check, rules)
+    return replace(trade, rounds=[only], closed=not choice.timed_out, gap=choice.gap)
+
+
+def _priced(menu: Menu, plans: Sequence[Plan], check: Check, rules: AuctionRules) -> Trade:
+    trade = Trade.of(menu.baselines, plans, menu.book.rows.requests, check)
+    return replace(trade, prices=menu.book.marginal_prices(rules.max_per_kw), menu=menu)

@@ -1,0 +1,1 @@
+"""A flexibility market: its four choices of design, its sellers, and their orders."""

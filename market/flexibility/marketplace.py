@@ -1,0 +1,171 @@
+"""A day in the flexibility market: the sellers nominate and offer, the DSO clears and orders, and both settle."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...core.arrays import Bools, Floats
+from ...core.errors import InputError
+from ..calendar import Day
+from ..clearing.trade import Trade, iterated, sealed
+from ..costs import Costs
+from ..mechanisms import Mechanism
+from ..messages import Ask, Award, Check, Plan, Request, Signal, power_of
+from ..meters import MeteredDay, same_clock
+from .anticipation import expected_per_kwh
+from .baselines import BASELINES, Meters
+from .final_book import FinalBook
+from .orders import Contract, Order, Statement, sold_kw
+from .pricing import PRICINGS, pay
+from .products import PRODUCTS, Reserve
+from .quotes import Quotes, Stance
+from .sellers import Seller
+
+LEAST_PREMIUM = 1e-4
+
+
+class Marketplace:
+    """Its methods are in the order of a day."""
+
+    def __init__(self, rules: Mechanism, sellers: Sequence[Seller], connection_kw: Floats, held_out: Bools) -> None:
+        self._rules, self.sellers, self._connection_kw, self.held_out = rules, sellers, connection_kw, held_out
+        self._product = PRODUCTS[rules.product_name](rules.product)
+        self._baseline, self._pricing = BASELINES[rules.baseline.name](rules.baseline), PRICINGS[rules.pricing_name]
+        self._needed_kw: list[tuple[Day, Floats]] = []
+        self._lapsed = dict.fromkeys((seller.name for seller in sellers), 0.0)
+
+    def nominate(self, day: Day, honest: Sequence[Plan], ask: Ask, check: Check) -> list[Plan]:
+        self._day, self._honest, self._ask = day, honest, ask
+        stances = {h: Stance(honest[h], honest[h], seller.markup) for seller in self.sellers for h in seller.homes}
+        expected: dict[tuple[int, ...], Floats] = {}
+        self._lure_per_kwh = 0 * power_of(honest)
+        for seller in (seller for seller in self.sellers if seller.bidder.name == "inc-dec"):
+            if (known := tuple(seller.portfolio)) not in expected:
+                expected[known] = expected_per_kwh(seller.portfolio, honest, ask, check, self._rules.auction(day))
+            lure_per_kwh = seller.bidder.price_share * expected[known] * self._is_today
+            self._lure_per_kwh[seller.homes] = lure_per_kwh[seller.homes]
+        self._quotes = Quotes(honest, stances | self._inflated(), ask, day.horizon.hours)
+        return self._quotes.true(self._quotes.baselines)
+
+    def _inflated(self) -> dict[int, Stance]:
+        """A gamer's home plans as if it were paid for loading the limits, and nominates that if it then sells more."""
+        lure, honest = self._lure_per_kwh, self._honest
+        plans = self._ask({home: Signal(-own) for home, own in enumerate(lure) if own.any()})
+        inflated = [plans.get(home, plan) for home, plan in enumerate(honest)]
+        before, after = (np.where(lure > 0, *self._reference_kw(power_of(these))) for these in (honest, inflated))
+        premiums = self._day.horizon.hours * (lure * (after - before)).sum(axis=1)
+        return {h: Stance(honest[h], plans[h], premium=premiums[h]) for h in plans if premiums[h] > LEAST_PREMIUM}
+
+    def trade(self, requests: list[Request], check: Check) -> Trade:
+        """Its plans are at their true costs. Its rounds and its bound are at the quoted ones."""
+        clear, rules = iterated if self._rules.rounds == "iterated" else sealed, self._rules.auction(self._day)
+        self._quoted = quoted = clear(self._quotes.baselines, requests, self._quotes.ask, check, rules)
+        reopen = (self._quotes, check) if clear is iterated else None
+        reference_kw = self._reference_kw(quoted.baseline_kw)
+        self._final = quoted.menu and FinalBook(quoted.menu, self.sellers, reference_kw, rules, reopen)
+        baselines, plans = map(self._quotes.true, (quoted.baselines, quoted.plans))
+        return replace(quoted, baselines=baselines, plans=plans, menu=None)
+
+    def place_orders(self, awards: Sequence[Award]) -> list[Award]:
+        """Returns the awards as the homes will follow them."""
+        trade = self._quoted
+        need_kw = trade.rows.excess_kw(trade.baseline_kw)
+        rows = trade.rows.subset(np.flatnonzero((need_kw > 0) | (trade.prices > 0)))
+        relief_kw = sold_kw(rows, self._reference_kw(trade.baseline_kw), awards)
+        self._orders = {seller.name: Order.of(seller.homes, rows, relief_kw) for seller in self.sellers}
+        less_kw, more_kw = (
+            trade.rows.worst_by_step(need_kw * (sign * trade.rows.effect.sum(axis=1) > 0)) for sign in (1, -1)
+        )
+        self._needed_kw.append((self._day, np.where(less_kw >= more_kw, less_kw, -more_kw)))
+        raised = {home: award for seller in self.sellers for home, award in self._raising(seller, awards).items()}
+        return [raised.get(home, award) for home, award in enumerate(awards)]
+
+    def _raising(self, seller: Seller, awards: Sequence[Award]) -> dict[int, Award]:
+        """A gamer's homes draw more where that raises their baseline, as far as their awards have room."""
+        order, hours, lure = self._orders[seller.name], self._day.horizon.hours, self._lure_per_kwh[seller.homes]
+        if not any(self._quotes.is_inflated(home) for home in seller.homes):
+            return {}
+        direction, pull = np.sign(order.rows.strongest().sum(axis=0)) * self._is_today, np.zeros(lure.shape[1])
+        for ordered in filter(np.any, (direction > 0, direction < 0)):
+            pull -= lure[:, ordered].mean() * self._baseline.lever(ordered, hours)
+        terms = {home: replace(awards[home].terms, adder_per_kwh=pull) for home in seller.homes if pull.any()}
+        return {home: Award(plan, terms[home]) for home, plan in self._ask(terms).items()}
+
+    def contracts(self, costs: Costs) -> tuple[list[Contract], bool]:
+        """And whether every search behind them was closed. Learners then set tomorrow's mark-ups."""
+        trade, final, fees = self._quoted, self._final, self._fees()
+        if not final:
+            idle = (Contract(s.name, self._orders[s.name], s.markup, fee=fees[s.homes].sum()) for s in self.sellers)
+            return list(idle), True
+        asks = np.maximum([plan.cost - base.cost for plan, base in zip(trade.plans, trade.baselines, strict=True)], 0)
+        sale = final.sale(trade.rows, trade.prices, trade.awarded_kw, asks, final.saving)
+        worth = np.abs(sale.marginal_per_kwh[:, None] * sale.relief_kwh)
+        contracts = []
+        for seller in self.sellers:
+            ask, amount, own = (
+                asks[seller.homes].sum(),
+                pay(sale, self._pricing, seller.name),
+                sale.sellers == seller.name,
+            )
+            late_share = worth[sale.steps >= self._day.steps][:, own].sum() / max(worth[:, own].sum(), 1e-12)
+            lapsing = min((1 + seller.markup) * costs.lapsing[seller.homes].sum(), ask) + late_share * (amount - ask)
+            terms = (seller.markup, ask, amount, lapsing, fees[seller.homes].sum(), final.is_pivotal(seller))
+            contracts.append(Contract(seller.name, self._orders[seller.name], *terms))
+        learners = [seller for seller in self.sellers if seller.bidder.name == "learning"]
+        for seller in learners:
+            seller.learn(partial(final.profit_at, seller, self._pricing))
+        return contracts, final.closed
+
+    def _fees(self) -> Floats:
+        needed_kw = np.array([kw[same_clock(day, self._day)] for day, kw in self._needed_kw[-366:]])
+        reserve = Reserve(self._day.horizon.hours, needed_kw, self._able_kw)
+        return np.broadcast_to(self._product.fees(reserve), len(self._honest))
+
+    def _able_kw(self, direction: Floats) -> Floats:
+        adder = self._rules.max_price_per_kwh * np.pad(direction, (0, self._day.horizon.steps - len(direction)))
+        plans = self._quotes.ask(dict.fromkeys(range(len(self._honest)), Signal(adder, effort="rough")))
+        change_kw = self._quoted.baseline_kw - power_of(list(plans.values()))
+        return np.asarray(np.maximum(direction * change_kw[:, : len(direction)], 0))
+
+    def ordered(self) -> Bools:
+        """By home and step of the day."""
+        ordered = np.zeros((len(self._honest), self._day.steps), dtype=bool)
+        for order in self._orders.values():
+            ordered[order.homes] = order.by_step(order.kw)[: self._day.steps] > 0
+        return ordered
+
+    def settle(
+        self, contracts: Sequence[Contract], drawn_kw: Floats, counterfactual_kw: Floats, past: Sequence[MeteredDay]
+    ) -> tuple[list[Statement], Floats]:
+        """And the baseline, NaN where nothing was ordered."""
+        day, trade, ordered = self._day, self._quoted, self.ordered()
+        meters = Meters(
+            day, drawn_kw, trade.baseline_kw[:, : day.steps], counterfactual_kw, ordered, self.held_out, past
+        )
+        baseline_kw = self._estimate_kw(meters) if ordered.any() else meters.nominated_kw
+        # The look-ahead is not settled, but the rows need every step.
+        measured, true, drawn = (
+            np.hstack([kw, trade.awarded_kw[:, day.steps :]]) for kw in (baseline_kw, counterfactual_kw, drawn_kw)
+        )
+        statements = []
+        for contract in contracts:
+            measured_kw = contract.order.relief_kw(self._reference_kw(measured), drawn)
+            true_kw = contract.order.relief_kw((true, true), drawn)
+            refund, self._lapsed[contract.seller] = self._lapsed[contract.seller], contract.lapsing
+            statements.append(Statement.of(contract, refund, measured_kw, true_kw, day.steps, self._rules.settlement))
+        return statements, np.where(ordered, baseline_kw, np.nan)
+
+    def _estimate_kw(self, meters: Meters) -> Floats:
+        estimate_kw = np.asarray(self._baseline.estimate_kw(meters), dtype=float)
+        if estimate_kw.shape != meters.grid_kw.shape or not np.isfinite(estimate_kw).all():
+            raise InputError(f"the baseline '{self._rules.baseline.name}' should give a finite kW by home and step")
+        return estimate_kw
+
+    def _reference_kw(self, baseline_kw: Floats) -> tuple[Floats, Floats]:
+        return self._product.reference_kw(baseline_kw, self._connection_kw)
+
+    @property
+    def _is_today(self) -> Bools:
+        return np.arange(self._day.horizon.steps) < self._day.steps

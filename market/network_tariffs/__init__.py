@@ -1,0 +1,1 @@
+"""Network tariffs that a DSO may levy against congestion, on top of the ordinary one."""
