@@ -18,6 +18,7 @@ def main(forecast: str, prices: str | None = None, weather: str | None = None, y
     for seed, day in enumerate(range(0, 364, EVERY_DAYS)):
         start = date(int(year), 1, 1) + timedelta(day)
         keys = {"start": start, "seed": seed, "forecast": forecast, "prices.file": prices, "weather.file": weather}
+        keys |= {"measures": {"counterfactual": False, "reinforcement": False}}
         market, none = (run(Scenario.load(None, keys | {"mechanism": m})).summary for m in ("pay-as-bid", "none"))
         rows[start] = {
             "overload_none_kwh": none["overload_kwh"],

@@ -12,7 +12,9 @@ Choice = TypeVar("Choice")
 class Choices(Mapping[str, Choice]):
     """Hyphens and underscores in a name are the same."""
 
-    def __init__(self, what: str, built_in: Mapping[str, Choice]) -> None:
+    def __init__(self, what: str, built_in: Mapping[str, Choice], base: type | None = None) -> None:
+        """Its choices are subclasses of `base`, or without one, functions."""
+        self._base = base
         self._what, self._choices, self.built_in = what, dict(built_in), tuple(built_in)
 
     def register(self, name: str) -> Callable[[Choice], Choice]:
@@ -23,10 +25,22 @@ class Choices(Mapping[str, Choice]):
             raise InputError(f"the {self._what} '{name}' is built in; choose another name")
 
         def add(choice: Choice) -> Choice:
+            self._check(name, choice)
             self._choices[spelled(name)] = choice
             return choice
 
         return add
+
+    def _check(self, name: str, choice: object) -> None:
+        if self._base is None:
+            if not callable(choice):
+                raise InputError(f"the {self._what} '{name}' should be a function")
+            return
+        hooks = [hook for hook in vars(self._base) if not hook.startswith("_")]
+        if not (isinstance(choice, type) and issubclass(choice, self._base)):
+            raise InputError(f"the {self._what} '{name}' should be a subclass of {self._base.__name__}")
+        if all(getattr(choice, hook) is getattr(self._base, hook) for hook in hooks):
+            raise InputError(f"the {self._what} '{name}' changes nothing; give it one of {', '.join(hooks)}")
 
     def known(self, name: str) -> str:
         """The name as the table spells it, or an InputError."""

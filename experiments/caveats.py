@@ -7,6 +7,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from ..market.messages import power_of
+from .days import DayResult
 from .model import FeederModel
 
 MAX_RUNPP_ERROR_PU = 1e-6
@@ -77,6 +79,14 @@ def _market_warnings(model: FeederModel, summary: dict[str, Any]) -> Iterator[st
             f"The mechanism left requests unmet on {_days([r.day.date for r in unmet])}, by up to "
             f"{max(r.trade.unmet_kw.max() for r in unmet):.1f} kW (look-ahead included), so it proves no bound."
         )
+    if summary["dso_cost"] < summary["dso_cost_after_run"] - 1e-6:
+        yield (
+            f"The sellers' penalties exceed their pay: the baseline credits {summary['paid_kwh']:.0f} kWh, where they "
+            f"truly delivered {summary['delivered_kwh']:.0f}. Real sellers would ask more, or stay away."
+        )
+    gamers = any(model.settings.bidder_of(one.name).name == "inc-dec" for one in model.aggregators)
+    if gamers and rules.instrument == "market" and not any(_is_gamed(result) for result in results):
+        yield "No inc-dec bidder saw anything to gain from inflating, so all bid as truthful ones do."
     if summary["pivotal_sellers"] and rules.pricing_name == "vcg":
         yield "A seller was pivotal, so its pay under vcg rests on mechanism.max_price_per_kwh, and not on its rivals."
     if model.settings.measures.reinforcement and summary["reinforcement_cost"] is None:
@@ -91,6 +101,11 @@ def _market_warnings(model: FeederModel, summary: dict[str, Any]) -> Iterator[st
         yield f"The flexibility cost of {cost:.2f} EUR is well above its proven bound of {bound:.2f} EUR."
 
 
+def _is_gamed(result: DayResult) -> bool:
+    inflated = not np.array_equal(result.trade.baseline_kw, power_of(result.outcome.costs.before))
+    return inflated or any(np.any(award.terms.adder_per_kwh) for award in result.outcome.awards)
+
+
 def _physical_warnings(model: FeederModel, feeder: pd.DataFrame, summary: dict[str, Any]) -> Iterator[str]:
     templates = {
         "diverged_steps": "The power flow did not converge in {} of the steps. They count as violated, and are missing "
@@ -99,6 +114,7 @@ def _physical_warnings(model: FeederModel, feeder: pd.DataFrame, summary: dict[s
         "cap_excess_kw": "The standing cap was exceeded by up to {:.2f} kW.",
         "ramp_excess_kw": "The standing ramp was exceeded by up to {:.2f} kW in a step.",
         "curtailed_kwh": "The DSO curtailed {:.2f} kWh as a last resort.",
+        "dimmed_kwh": "The DSO dimmed {:.2f} kWh that the homes had planned to draw.",
         "shortfall_kwh": "{:.2f} kWh of charging, hot water or appliance runs went unmet.",
         "discomfort_kh": "Rooms were outside their comfort band for {:.2f} kelvin-hours.",
         "service_undelivered_kwh": "{:.2f} kWh of what homes promised beside the market was not delivered.",

@@ -18,7 +18,7 @@ from ..market.clearing.sealed import Bids, SealedClearing
 from ..market.flexibility.pricing import PRICINGS
 from ..market.messages import Request
 
-LARGEST = 1e9
+LARGEST = 1e7
 """The solver's tolerances mean nothing beyond this."""
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST, strict=True)]
 Name = Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)]
@@ -30,7 +30,7 @@ class BookRequest(Parameters):
     id: Name = Field(description="Its name")
     step: int = Field(ge=0, le=200_000, description="Counted from 0")
     kw: Number = Field(description="A negative one is headroom that rebound may use")
-    max_price: float = Field(ge=0, le=LARGEST, description="EUR for each kWh that stays unmet")
+    max_price: float = Field(ge=0, le=LARGEST / 100, strict=True, description="EUR for each kWh that stays unmet")
 
 
 class BookOffer(Parameters):
@@ -99,6 +99,8 @@ class ClearedBook:
 
 def clear(book: Mapping[str, Any] | str | Path, pricing: str = "pay-as-bid") -> ClearedBook:
     """One sealed-bid clearing of a JSON file, or of the same content as a mapping."""
+    if not isinstance(book, Mapping | str | Path):
+        raise InputError(f"book: give a path, or a mapping with requests and offers, not {book!r:.60}")
     rule = PRICINGS[PRICINGS.known(pricing)]
     given = (
         BookInput.parse(book, "book") if isinstance(book, Mapping) else BookInput.parse(_json(Path(book)), str(book))
@@ -129,7 +131,10 @@ def _json(path: Path) -> Any:
     try:
         return json.loads(read_text(path), object_pairs_hook=without_duplicates)
     except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: not valid JSON: {error.msg}; mend it there") from None
+        raise InputError(
+            f"{path}, line {error.lineno}: not valid JSON: {error.msg}; "
+            "look for a missing quote, or a stray or decimal comma"
+        ) from None
 
 
 def _bids(requests: list[BookRequest], offers: list[BookOffer], steps: int, hours: float) -> Bids:

@@ -93,7 +93,7 @@ def compare_command(
     """Run several mechanisms on the same homes, weather and forecast errors, and rank them."""
     scenario = _scenario(source, overrides)
     from .comparing import cases, compare
-    from .ranking import HEADLINE, in_words
+    from .ranking import HEADLINE, in_words, score_in_words
 
     if not re.fullmatch(r"\s*\d+\s*(,\s*\d+\s*)*,?", seeds):
         raise InputError(f"--seeds {seeds}: give a count such as 5, or a list such as 1,2,7")
@@ -106,7 +106,8 @@ def compare_command(
         return print_json({"comparison": rows, "warnings": found.warnings})
     header, *lines = in_words(found.table, HEADLINE)
     shown = [*found.warnings[:MAX_NOTES], f"The report has {len(found.warnings) - MAX_NOTES} more notes."]
-    title = f"{found.table.homes[0]} homes from {scenario.start}, {found.table.steps[0]} steps"
+    title = f"{found.table.homes[0]} homes from {scenario.start}, {found.table.steps[0]} steps. "
+    title += score_in_words(scenario.mechanism.max_price_per_kwh)
     print_table(title, lines, shown if len(found.warnings) > MAX_NOTES else found.warnings, header, left=2)
     return typer.echo(f"The report is {folder / 'report.html'}")
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..core.errors import InputError
 from ..core.parameters import suggest
-from ..market.mechanisms import PRESETS, Mechanism
+from ..market.mechanisms import BY_PRESET, PRESETS, Mechanism
 from .folders import drafted, prepare_folder
 from .model import Progress
 from .ranking import as_text, ranked
@@ -52,18 +53,24 @@ def compare(
     for case in (case for (_, seed), case in planned.items() if seed == first):
         check(case)
     folder = None if out is None else prepare_folder(out, overwrite)
-    rows, curves = [], []
+    rows, curves, written = [], [], []
     for done, ((name, seed), case) in enumerate(planned.items()):
         own = folder and (folder if seed == first else folder / f"seed-{seed}") / name
         result = run(
             case, own, overwrite=overwrite, progress=progress and _within(progress, name, seed, done * base.days)
         )
+        written += [own] if own else []
         rows.append(
             {"mechanism": name, "seed": seed, "design": result.summary["mechanism"]} | _without_name(result.summary)
         )
         curves += [result.tables["feeder"][list(CURVES)].assign(mechanism=name)] * (seed == first)
-    runs = pd.DataFrame(rows)
-    found = Comparison(base, ranked(runs, base.mechanism.max_price_per_kwh), runs, pd.concat(curves), _warnings(runs))
+    runs, notes = (
+        pd.DataFrame(rows),
+        _discarded(base, list(planned.values())) + (_left_over(folder, written) if folder else []),
+    )
+    found = Comparison(
+        base, ranked(runs, base.mechanism.max_price_per_kwh), runs, pd.concat(curves), notes + _warnings(runs)
+    )
     if folder:
         _save(found, folder)
     return found
@@ -84,9 +91,13 @@ def cases(
 
 def _chosen(base: Scenario, mechanisms: Sequence[str] | Mapping[str, Any] | None) -> dict[str, Mechanism]:
     if isinstance(mechanisms, Mapping):
-        return Scenario.parse({"mechanism": base.mechanism, "mechanisms": dict(mechanisms)}, "compare").mechanisms
+        return Scenario.parse(dict(base) | {"mechanisms": dict(mechanisms)}, "compare").mechanisms
     names = mechanisms.split(",") if isinstance(mechanisms, str) else mechanisms
-    names = list(base.mechanisms or PRESETS) if names is None else [name.strip() for name in names if name.strip()]
+    names = (
+        list(base.mechanisms or PRESETS)
+        if names is None
+        else [str(name).strip() for name in names if str(name).strip()]
+    )
     if len(set(names)) < len(names):
         raise InputError("mechanisms: name each only once, such as none,pay-as-bid,vcg")
     for name in (name for name in names if name not in base.mechanisms and name not in PRESETS):
@@ -96,7 +107,9 @@ def _chosen(base: Scenario, mechanisms: Sequence[str] | Mapping[str, Any] | None
 
 
 def _seeds(base: Scenario, seeds: int | Sequence[int]) -> list[int]:
-    numbers = list(range(base.seed, base.seed + seeds)) if isinstance(seeds, int) else [int(seed) for seed in seeds]
+    numbers = (
+        list(range(base.seed, base.seed + seeds)) if isinstance(seeds, int | np.integer) else [int(s) for s in seeds]
+    )
     if not numbers or min(numbers) < 0 or len(set(numbers)) < len(numbers):
         raise InputError("seeds: give a count of at least 1, or a list of different seeds from 0 on")
     return numbers
@@ -111,16 +124,37 @@ def _without_name(summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def _warnings(runs: pd.DataFrame) -> list[str]:
-    """Those of every run stand once. The others are named."""
-    common = [warning for warning in runs.warnings[0] if all(warning in others for others in runs.warnings)]
-    several = runs.seed.nunique() > 1
-    own = (
-        f"{row.mechanism}{f', seed {row.seed}' * several}: {warning}"
-        for row in runs.itertuples()
-        for warning in row.warnings
-        if warning not in common
-    )
+    """Each stands once, behind the names of its runs unless all have it."""
+    several, whose = runs.seed.nunique() > 1, dict[str, list[tuple[str, int]]]()
+    for row in runs.itertuples():
+        for warning in row.warnings:
+            whose.setdefault(warning, []).append((row.mechanism, row.seed))
+
+    def named(found: list[tuple[str, int]]) -> str:
+        seeds = {name: [str(seed) for other, seed in found if other == name] for name, _ in found}
+        return ", ".join(
+            name + f" (seed {', '.join(own)})" * (len(own) < runs.seed.nunique()) for name, own in seeds.items()
+        )
+
+    common = [warning for warning, found in whose.items() if len(found) == len(runs)]
+    own = (f"{named(found)}: {warning}" for warning, found in whose.items() if warning not in common)
     return [*common, *["With one seed there are no intervals; ask for more with --seeds."] * (not several), *own]
+
+
+def _discarded(base: Scenario, runs: Sequence[Scenario]) -> list[str]:
+    names = {group: getattr(base.mechanism, group).name for group in BY_PRESET}
+    lost = [
+        f"mechanism.{g}"
+        for g, name in names.items()
+        if name and any(getattr(r.mechanism, g).name is None for r in runs)
+    ]
+    return [f"Presets bring their own choices, so they did not take {' and '.join(lost)}."] * bool(lost)
+
+
+def _left_over(folder: Path, written: Sequence[Path]) -> list[str]:
+    found = (file.parent for pattern in ("*", "seed-*/*") for file in folder.glob(f"{pattern}/summary.json"))
+    others = sorted(str(run.relative_to(folder)) for run in found if run not in written)
+    return [f"These runs in the folder are not of this comparison: {', '.join(others)}."] * bool(others)
 
 
 def _save(found: Comparison, folder: Path) -> None:

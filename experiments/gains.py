@@ -59,6 +59,6 @@ def _taken(model: FeederModel, result: DayResult, number: int, plan: Plan, spot_
     """By the DSO, the state and the aggregator."""
     tariff, horizon = model.homes[number].household.tariff, result.day.horizon
     bill = tariff.bill(plan.grid_kw, spot_per_kwh, horizon.hours)
-    peak_fee = tariff.peak.fee(plan.grid_kw, horizon, result.accounts[number].opening_peak_kw) if tariff.peak else 0
+    peak_fee = tariff.peak.fee(plan.grid_kw, horizon, result.accounts[number].covered_peak_kw) if tariff.peak else 0
     margin = bill.energy - bill.feed_in - horizon.hours * spot_per_kwh @ plan.grid_kw
     return np.array([bill.network_fee + peak_fee, bill.levies, margin])

@@ -18,6 +18,7 @@ from ..grid.security import Security
 from ..market.calendar import Day
 from ..market.clearing.trade import iterated
 from ..market.costs import Costs
+from ..market.flexibility.baselines import Counterfactual
 from ..market.ledger import Ledger
 from ..market.mechanisms import Mechanism
 from ..market.messages import Plan, Request, Signal, power_of
@@ -98,7 +99,7 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         self._tell(day, "finding the best", 0.15)
         auction = Mechanism(max_price_per_kwh=rules.max_price_per_kwh).auction(day)
         trade = iterated(free, self.dso.assess(morning, free), self._ask_free, morning.watch.check, auction)
-        return Best(trade.bound, float(Costs.of(free, trade.plans, self._ask, day, ordinary=True).lapsing.sum()))
+        return Best(trade.bound, float(morning.costs(trade.plans, free).lapsing.sum()))
 
     def assess(self, morning: Morning) -> list[Request]:
         nominations = self.dso.instrument.nominations(morning)
@@ -113,7 +114,7 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         outcome = self.dso.instrument.act(morning, requests)
         if not self.settings.proves_bound:
             outcome = replace(outcome, trade=replace(outcome.trade, bound=None))
-        costs = Costs.of(free, outcome.trade.plans, self._ask, morning.day, True) if self._charges else outcome.costs
+        costs = morning.costs(outcome.trade.plans, free) if self._charges else outcome.costs
         for aggregator in self.aggregators:
             aggregator.pass_on(_own(aggregator, outcome.awards))
         return outcome, costs
@@ -141,8 +142,9 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         lapsed = self.results[-1].outcome.costs.lapsing if self.results else np.zeros(len(self.homes))
         dealings = {}
         for aggregator in self.aggregators:
-            by_home = (outcome.costs.total, lapsed, reckoning.tariff_bills, reckoning.rebates)
-            takings = Takings(reckoning.statements, *(values[aggregator.numbers] for values in by_home))
+            by_home = (outcome.costs.total, lapsed, outcome.costs.lapsing, reckoning.tariff_bills, reckoning.rebates)
+            own = (values[aggregator.numbers] for values in by_home)
+            takings = Takings(reckoning.statements, day is self.world.days[-1], *own)
             dealings[aggregator.name] = aggregator.settle(self.ledger, day, _own(aggregator, accounts), takings)
         return DayResult(
             day, outcome, costs, best, reckoning, dealings, records, counterfactual_kw, accounts, envelopes
@@ -154,7 +156,7 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         free_kw = power_of(self._alone)
         if not (np.any(cuts_kw) or len(outcome.trade.rows) or np.abs(outcome.trade.awarded_kw - free_kw).max() > 1e-6):
             return grid_kw
-        if not self.settings.measures.counterfactual:
+        if not (self.settings.measures.counterfactual or isinstance(self.settings.baseline, Counterfactual)):
             return free_kw[:, : day.steps]
         return np.array(self._gather(methodcaller("counterfactual_kw", day)))
 

@@ -11,16 +11,15 @@ WITH_INTERVALS = (
     *("score", "behind_first", "congestion_kwh", "peak_kw", "flex_cost", "resource_cost", "gap_to_central", "dso_cost"),
     *("gain_dso", "gain_aggregators", "gain_active_homes", "gain_passive_homes", "paid_kwh", "delivered_kwh"),
 )
-HARMS = ["excess_kwh", "curtailed_kwh", "shortfall_kwh"]
+HARMS = ["congestion_kwh", "shortfall_kwh"]
 TEXTS = ("mechanism", "design", "seed", "warnings", "versions", "synthetic_prices", "synthetic_carbon")
 
 
 def ranked(runs: pd.DataFrame, harm_per_kwh: float) -> pd.DataFrame:
-    """By the mean score to the cent, and then by what the DSO pays. A mean is empty if a run lacks the value."""
+    """By the mean score to the cent; equals stay in their order. A mean is empty if a run lacks the value."""
     numbers = runs.drop(columns=list(TEXTS)).astype(float).set_index([runs.mechanism, runs.seed])
     numbers.insert(0, "score", numbers.resource_cost + harm_per_kwh * numbers[HARMS].sum(axis=1))
-    order = numbers[["score", "dso_cost"]].groupby("mechanism", sort=False).mean().round(2).apply(tuple, axis=1)
-    order = order.sort_values(kind="stable")
+    order = numbers.score.groupby("mechanism", sort=False).mean().round(2).sort_values(kind="stable")
     # Each seed's runs share their homes and weather, so their differences vary far less than they do.
     numbers.insert(1, "behind_first", numbers.score.sub(numbers.score[order.index[0]], level="seed"))
     by_mechanism, seeds = numbers.groupby("mechanism"), runs.seed.nunique()
@@ -57,7 +56,9 @@ def in_words(table: pd.DataFrame, columns: dict[str, tuple[str, int]]) -> list[t
     def shown(row: pd.Series, key: str, decimals: int) -> str:
         value, half = row[key], row.get(f"{key}_high", np.nan) - row[key]
         text = "" if pd.isna(value) else f"{round(value, decimals) + 0.0:,.{decimals}f}"
-        return text + f" ± {half:,.{decimals}f}" * bool(round(np.nan_to_num(half), decimals))
+        return text + f"\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{half:,.{decimals}f}" * bool(
+            round(np.nan_to_num(half), decimals)
+        )
 
     header = ("Rank", "Mechanism", *(title for title, _ in columns.values()))
     rows = (row for _, row in table.iterrows())
@@ -66,7 +67,13 @@ def in_words(table: pd.DataFrame, columns: dict[str, tuple[str, int]]) -> list[t
 
 HEADLINE = {
     "score": ("Score, EUR", 2),
+    "behind_first": ("Above the first", 2),
     "congestion_kwh": ("Congestion left, kWh", 0),
-    "resource_cost": ("Resource cost, EUR", 2),
     "dso_cost": ("DSO pays, EUR", 2),
 }
+
+
+def score_in_words(harm_per_kwh: float) -> str:
+    return (
+        f"The score is the resource cost, plus {harm_per_kwh:g} EUR for each kWh of congestion left or of needs unmet."
+    )

@@ -104,6 +104,7 @@ class Scenario(Parameters):
     @field_validator("mechanisms", mode="before")
     @classmethod
     def _vary_the_mechanism(cls, given: Any, info: ValidationInfo) -> Any:
+        given = dict.fromkeys(given) if isinstance(given, list) and all(isinstance(n, str) for n in given) else given
         if not (isinstance(given, Mapping) and "mechanism" in info.data):
             return given
         for name in given:
@@ -144,6 +145,23 @@ class Scenario(Parameters):
             if ems.offers and (ems.offers.capacity_kw or 0) > connection_kw:
                 raise ValueError(f"{key}.ems.offers.capacity_kw is above connection_kw ({connection_kw:g}); lower it")
         return self
+
+    @model_validator(mode="after")
+    def _free_plans_are_free(self) -> Self:
+        for key, rules in {
+            "mechanism": self.mechanism,
+            **{f"mechanisms.{n}": m for n, m in self.mechanisms.items()},
+        }.items():
+            if self.steers and rules.tariff_name != "flat":
+                raise ValueError(
+                    f"{key}: under the tariff {rules.tariff_name}, an aggregator that steers would carry the tariff "
+                    "into the free plans, and hide its effect; set steers to false"
+                )
+        return self
+
+    @property
+    def steers(self) -> bool:
+        return any(one.steers for one in (self.aggregator, *self.aggregators.values()))
 
     def bidding_of(self, aggregator: str) -> Bidding:
         return self.aggregators.get(aggregator) or self.aggregator

@@ -145,12 +145,14 @@ def _flexibility(model: FeederModel, result: DayResult) -> dict[str, Floats]:
     corridor, grid_kw = model.settings.dso.corridor(result.day.timeline, None), result.column("grid_kw")
     check = Watch(model.dso.security, corridor, result.column("grid_kvar"), 1 + VIOLATION_TOLERANCE).check
     direction = np.sign(Rows([r for r in check(true_kw) if not r.ramp], *true_kw.shape).strongest().sum(axis=0))
-    broken = Rows(check(grid_kw), *grid_kw.shape)
+    # A ramp is relieved neither by less nor by more, so it has no direction.
+    broken, free = (Rows(check(kw), *kw.shape) for kw in (grid_kw, result.free_kw[:, :steps]))
     less_kw = (true_kw - grid_kw).sum(axis=0)
     names = ("ordered_kw", "paid_kw", "delivered_kw")
     return {name: sum((getattr(one, name) for one in statements), np.zeros(steps)) for name in names} | {
         "counterfactual_kw": true_kw.sum(axis=0),
         "excess_kw": broken.worst_by_step(broken.excess_kw(grid_kw)),
+        "free_excess_kw": free.worst_by_step(free.excess_kw(result.free_kw[:, :steps])),
         "relief_kw": direction * less_kw,
         "rebound_kw": np.maximum(-np.sign(direction.sum()) * less_kw, 0) * (direction == 0),
     }

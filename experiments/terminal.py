@@ -38,7 +38,8 @@ def print_table(
     """The first `left` columns are words, and the others numbers."""
     console, table = Console(markup=False, highlight=False), Table(show_header=any(header))
     for number, name in enumerate(header):
-        table.add_column(name, justify="left" if number < left else "right", overflow="fold")
+        widest = max((len(row[number]) for row in rows), default=0) if number >= left else None
+        table.add_column(name, justify="left" if number < left else "right", overflow="fold", min_width=widest)
     for row in rows:
         table.add_row(*row)
     console.print(title, style="bold")

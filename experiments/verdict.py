@@ -13,11 +13,11 @@ from .model import FeederModel
 
 def verdict(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     feeder, hours = tables["feeder"], model.world.timeline.hours
-    congestion_kw = feeder.overload_kw + feeder.curtailed_kw
+    congestion_kw = feeder.excess_kw + feeder.curtailed_kw + feeder.dimmed_kw
     by_role = tables["gains"].groupby("role").gain.sum()
     return {
         "congestion_kwh": hours * congestion_kw.sum(),
-        "moved_congestion_kwh": hours * congestion_kw[~feeder.free_violated].sum(),
+        "moved_congestion_kwh": hours * congestion_kw[feeder.free_excess_kw == 0].sum(),
         "excess_kwh": hours * feeder.excess_kw.sum(),
         **_costs(model),
         "resource_cost": 0.0 - by_role.sum(),
@@ -46,6 +46,7 @@ def _costs(model: FeederModel) -> dict[str, float | None]:
         "flex_cost": cost,
         "flex_cost_bound": bound,
         "flex_cost_after_run": results[-1].costs.lapsing.sum(),
+        "dso_cost_after_run": sum((contract.lapsing for contract in results[-1].outcome.contracts), 0.0),
         "central_cost": central,
         "gap_to_central": None if central is None else cost - central,
     }

@@ -13,6 +13,7 @@ from ..core.timeline import Timeline
 from ..grid.networks import Feeder, load_feeder
 from ..grid.power_flow import PowerFlow
 from ..market.calendar import Day, trading_days
+from ..market.mechanisms import Mechanism
 from ..market.spot import SpotPrices
 from ..market.wholesale import Wholesale
 from .inputs.carbon import carbon_intensity
@@ -74,10 +75,7 @@ def build_world(scenario: Scenario) -> World:
     if scenario.tariff.rates(prices.per_kwh[prices.history :]).inverted:
         notes.append("At times export pays more than import costs, which can make the homes' solves much slower.")
     notes += _ems_notes(scenario, [resident.group for resident in residents])
-    if scenario.mechanism.acts and any(one.steers for one in (scenario.aggregator, *scenario.aggregators.values())):
-        notes.append("Where an aggregator steers, `flex_cost` counts from the steered plans, and includes its trading.")
-    if idle := [f"mechanism.{key}" for key in scenario.mechanism.idle_keys()]:
-        notes.append(f"Under {scenario.mechanism.preset}, these keys have no effect: {', '.join(idle)}.")
+    notes += _mechanism_notes(scenario, timeline)
     parties = (residents, _portfolios(scenario, names, notes), _held_out(scenario, residents))
     before = _before(scenario, days, notes)
     return World(scenario, days, timeline, market, carbon, weather, feeder, power_flow, *parties, before, notes)
@@ -97,11 +95,21 @@ def _held_out(scenario: Scenario, residents: list[Resident]) -> list[int]:
 
 
 def _before(scenario: Scenario, days: list[Day], notes: list[str]) -> World | None:
-    """The same homes live through them with perfect forecasts, and no DSO."""
-    if not (count := scenario.baseline.days_before([day.date for day in days])):
+    """The same homes live through them on the same tariff, with perfect forecasts and no other action of the DSO's."""
+    if not (count := int(scenario.baseline.days_before([day.date for day in days]))):
         return None
-    plain = Scenario(start=scenario.start - timedelta(count), days=count, mechanism="none", forecast="perfect")
-    keys = ("start", "days", "mechanism", "forecast", "aggregator", "aggregators", "imbalance")
+    rules = scenario.mechanism
+    tariff = rules.tariff.model_copy(update={"name": rules.tariff_name})
+    plain = Scenario(
+        start=scenario.start - timedelta(count),
+        days=count,
+        mechanism="none"
+        if tariff.name == "flat"
+        else Mechanism(preset="time-of-use", tariff=tariff, last_resort=False),
+        measures={"counterfactual": False, "central": False},
+        forecast="perfect",
+    )
+    keys = ("start", "days", "mechanism", "measures", "forecast", "dso", "aggregator", "aggregators", "imbalance")
     try:
         before = build_world(scenario.model_copy(update={key: getattr(plain, key) for key in keys}))
     except InputError as error:
@@ -119,6 +127,21 @@ def _portfolios(scenario: Scenario, names: list[str], notes: list[str]) -> dict[
     count = scenario.aggregator.count or (1 if shares else 3)
     alike = {f"aggregator-{n + 1}" if count > 1 else "aggregator": rest[n::count] for n in range(min(count, len(rest)))}
     return {title: sorted(number[name] for name in homes) for title, homes in (alike | drawn).items() if homes}
+
+
+def _mechanism_notes(scenario: Scenario, timeline: Timeline) -> Iterator[str]:
+    rules = scenario.mechanism
+    if idle := [f"mechanism.{key}" for key in rules.idle_keys()]:
+        yield f"Under {rules.preset}, these keys have no effect: {', '.join(idle)}."
+    if rules.acts and scenario.steers:
+        yield "Where an aggregator steers, the free plans are its steered ones, and `flex_cost` includes its trading."
+    if rules.acts and scenario.steers and scenario.dso.corridor(timeline, None).binds:
+        yield (
+            "Steering follows a bid that keeps the standing limits, so the free plans and the counterfactual already "
+            "heed those. The mechanism's cost, relief and gains are understated."
+        )
+    if rules.instrument == "market" and rules.product_name == "capacity-limit" and scenario.dso.ramp_kw_per_h:
+        yield "A capacity limit cannot sell a ramp. The homes keep the standing one, but get only their asks for it."
 
 
 def _ems_notes(scenario: Scenario, groups: list[Group]) -> Iterator[str]:

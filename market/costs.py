@@ -9,8 +9,8 @@ from ..core.arrays import Floats
 from .calendar import Day
 from .messages import Ask, Plan, Signal
 
-KEEP_PER_KWH = 3.0
-"""The weight that holds a home to its plan until midnight."""
+LEAST_WEIGHT_PER_KWH = 3.0
+"""What holds a home to its plan until midnight, unless the DSO pays more than that."""
 
 
 @dataclass(frozen=True)
@@ -25,14 +25,23 @@ class Costs:
     """The plans that keep to the new ones until midnight, and are free from then on."""
 
     @classmethod
-    def of(cls, before: Sequence[Plan], plans: Sequence[Plan], ask: Ask, day: Day, ordinary: bool = False) -> "Costs":
+    def of(
+        cls,
+        before: Sequence[Plan],
+        plans: Sequence[Plan],
+        ask: Ask,
+        day: Day,
+        max_per_kwh: float,
+        ordinary: bool = False,
+    ) -> "Costs":
         """With `ordinary`, they are at the ordinary tariff, without the mechanism's."""
         costs = np.array([plan.cost - ordinary * plan.charge for plan in plans])
         total = np.maximum(costs - [plan.cost for plan in before], 0)
         free_kw = np.where(np.arange(day.horizon.steps) < day.steps, 0, np.inf)
         held = {home: plans[home].grid_kw for home in np.flatnonzero(total > 1e-6).tolist()}
+        weight = max(max_per_kwh, LEAST_WEIGHT_PER_KWH)
         answers = ask(
-            {h: Signal(0.0, kw - free_kw, kw + free_kw, KEEP_PER_KWH, "fair", not ordinary) for h, kw in held.items()}
+            {h: Signal(0.0, kw - free_kw, kw + free_kw, weight, "fair", not ordinary) for h, kw in held.items()}
         )
         savings = np.zeros(len(plans))
         savings[list(answers)] = [costs[home] - plan.cost for home, plan in answers.items()]

@@ -88,8 +88,8 @@ class Account:
     heat_cost: float
     heat_peak_fee: float
     reports: Sequence[Report]
-    opening_peak_kw: float
-    """What the peak fee's period had reached when the day began."""
+    covered_peak_kw: float
+    """Up to which the day's plans counted no peak fee: the peak so far, or its target."""
 
     @property
     def services(self) -> list[Service]:

@@ -30,6 +30,10 @@ class Corridor:
     def open(cls, steps: int) -> "Corridor":
         return cls(np.full(steps, -inf), np.full(steps, inf))
 
+    @property
+    def binds(self) -> bool:
+        return bool(np.isfinite([*self.lower_kw, *self.upper_kw, self.step_kw]).any())
+
     def excess_kw(self, total_kw: Floats) -> tuple[Floats, Floats]:
         """By how much each of the first steps is beyond a cap or the trajectory, and beyond the ramp."""
         within_kw = np.clip(total_kw, self.lower_kw[: len(total_kw)], self.upper_kw[: len(total_kw)])

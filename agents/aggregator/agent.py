@@ -1,7 +1,7 @@
 """The aggregator as a Mesa agent: its homes' supplier, and their voice in the flexibility market."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import mesa
 import numpy as np
@@ -46,10 +46,14 @@ class Takings:
 
     statements: Sequence[Statement]
     """Of all sellers."""
+    is_last: bool
+    """On a run's last day, nothing lapses."""
     asks: Floats
     """What the awarded plans cost above the nominated ones."""
     lapsed: Floats
     """What yesterday's held for today's first hours."""
+    lapsing: Floats
+    """What today's hold for tomorrow's."""
     bills: Floats
     rebates: Floats
 
@@ -104,11 +108,18 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
         ranges = self._experience.ranges(forecast_kw, now) if self._experience else None
         terms = Terms.of(settings, prices, ranges, corridor, penalty_per_kwh, len(self.homes), hours)
         learned = (ranges, self._experience is not None and ranges is None)
-        self._bid = make_bid(self._portfolio(self._free_plans()), terms, expectations, learned, settings, day)
+        portfolio = self._portfolio(self._free_plans())
+        self._bid = self._unbound_bid = make_bid(portfolio, terms, expectations, learned, settings, day)
+        if corridor.binds:  # What the DSO costs it is measured from the bid that it would have made.
+            unbound, plain = (
+                replace(terms, corridor=Corridor.open(day.horizon.steps)),
+                settings.model_copy(update={"curve_hours": ()}),
+            )
+            self._unbound_bid = make_bid(portfolio, unbound, expectations, learned, plain, day)
 
     def learn_position(self, spot_per_kwh: Floats) -> None:
         """The day-ahead market has cleared."""
-        self._position_kw = self._bid.cleared_kw(spot_per_kwh)
+        self._position_kw, self._unbound_kw = (bid.cleared_kw(spot_per_kwh) for bid in (self._bid, self._unbound_bid))
         self.last_position_kw = float(self._position_kw[-1])
 
     def nominate(self, day: Day) -> list[Plan]:
@@ -164,7 +175,7 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
         planned_kw, metered_kw = (np.sum([h.record[c] for h in self.homes], axis=0) for c in ("planned_kw", "grid_kw"))
         cost = settlement.wholesale(self._position_kw, planned_kw, metered_kw)
         before, after = (power_of(plans).sum(axis=0)[: day.steps] for plans in (self._nominated, self._awarded))
-        trading_loss = settlement.spread(after - self._position_kw) - settlement.spread(before - self._position_kw)
+        trading_loss = settlement.spread(after - self._position_kw) - settlement.spread(before - self._unbound_kw)
         saving, losses, in_asks = 0.0, 0 * takings.asks, 0 * takings.asks
         if steered:
             saving, losses = steered.saving, steered.losses(steered.nominated)
@@ -188,7 +199,12 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
                 weights = (
                     moved_kw if moved_kw.any() else np.isin(self.numbers, statement.contract.order.homes).astype(float)
                 )
-                shares = dividends(statement.income, takings.asks - takings.lapsed, weights, self.settings.homes_share)
+                contract, lapses = statement.contract, not takings.is_last
+                income, losses = (
+                    contract.pay + contract.fee - lapses * contract.lapsing,
+                    takings.asks - lapses * takings.lapsing,
+                )
+                shares = dividends(income, losses, weights, self.settings.homes_share)
                 settlement.to_homes("flexibility_dividend", self._names, shares * (shares > 1e-9))
 
     def _free_plans(self) -> list[Plan]:

@@ -70,7 +70,7 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
     def open_day(self, day: Day, plans: Sequence[Plan], ask: Ask) -> Morning:
         kvar = np.array([plan.grid_kvar for plan in plans])
         watch = Watch(self.security, self.corridor(day.horizon, self.last_total_kw), kvar, self._target)
-        return Morning(day, plans, ask, watch)
+        return Morning(day, plans, ask, watch, self._rules.max_price_per_kwh)
 
     def assess(self, morning: Morning, plans: Sequence[Plan]) -> list[Request]:
         """Ask for relief where the plans break a limit."""

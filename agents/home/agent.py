@@ -152,7 +152,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         self.books = self.books.after(day, record["grid_kw"], self.books.states, fee)
         reports = [report for method in self._methods for report in method.close(day, self.books, record)]
         heat = (record.total("district_heat_cost"), record.total("district_heat_peak_fee"))
-        return Account(peak_fee, *heat, reports, self._known_to_market.books.peak_kw)
+        return Account(peak_fee, *heat, reports, self.planner.covered_peak_kw)
 
     def counterfactual_kw(self, spot_per_kwh: Sequence[Floats]) -> Floats:
         """It lives the day again, from the remembered plan, with no DSO. The prices are those known in each step."""

@@ -33,7 +33,8 @@ class Planner:
         return self._situation(known, slice(0, known.day.horizon.steps), (), 0 if self._relaxes else inf)
 
     def consider_for_market(self, known: Knowledge) -> None:
-        self._consider(self.on_the_day(known), known)
+        self.covered_peak_kw = self._consider(self.on_the_day(known), known).rates.reached_kw
+        """Up to which its plans for the market count no peak fee."""
 
     def schedule(self, signal: Signal) -> Schedule:
         schedule = self._home.controller.schedule(signal)
@@ -74,7 +75,7 @@ class Planner:
     def _relaxes(self) -> bool:
         return self._home.house.switches and self._settings.whole_hours is not None
 
-    def _consider(self, situation: Situation, known: Knowledge) -> None:
+    def _consider(self, situation: Situation, known: Knowledge) -> Situation:
         for method in self._methods:
             situation = method.shape(situation, known)
         if self.steering:
@@ -85,6 +86,7 @@ class Planner:
             tariff = charged(self.charge, known.within(horizon), horizon, self._home.house.connection_kw)
             situation = situation.bound_by("network_tariff", tariff)
         self._home.controller.consider(situation)
+        return situation
 
     def _window(self, known: Knowledge, least_stop: int, may_grow: bool) -> tuple[slice, tuple[int, ...]]:
         """A rolling horizon begins on the hour, so that its steps keep to the prices' and its shape repeats."""

@@ -4,12 +4,13 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ..comparing import Comparison
-from ..ranking import HEADLINE, in_words
+from ..ranking import HEADLINE, in_words, score_in_words
 from .chart import BID, CASES, FREE, LIMIT, PRICE, REAL, Chart, blank
 from .html import Section, fill
 
 DETAILS = {
-    "behind_first": ("Score above the first, EUR", 2),
+    "resource_cost": ("Resource cost, EUR", 2),
+    "shortfall_kwh": ("Needs unmet, kWh", 1),
     "peak_kw": ("Peak, kW", 0),
     "moved_congestion_kwh": ("Congestion in new steps, kWh", 0),
     "gap_to_central": ("Above central, EUR", 2),
@@ -32,7 +33,7 @@ def render(found: Comparison) -> str:
     sections = [
         Section(
             "Congestion left",
-            "Overload, and what the DSO cut as a last resort.",
+            "The relief that the feeder still needed, and what the DSO cut or dimmed.",
             bars(table, {"congestion_kwh": ("Congestion left", LIMIT)}, "kWh"),
         ),
         Section(
@@ -57,6 +58,7 @@ def render(found: Comparison) -> str:
         scenario=found.scenario,
         tables=tables,
         seeds=int(table.seeds[0]),
+        score=score_in_words(found.scenario.mechanism.max_price_per_kwh),
         notes=found.warnings,
         yearly=yearly.iloc[0] if len(yearly) else None,
     )

@@ -14,9 +14,6 @@ mechanisms:
   sealed: {rounds: sealed}
   deviation: pay-as-bid
   deviation-gamed: {bidder: inc-dec}
-  deviation-gamed-x-of-y: {bidder: inc-dec, baseline: x-of-y}
-  deviation-gamed-meter-before: {bidder: inc-dec, baseline: meter-before}
-  deviation-gamed-counterfactual: {bidder: inc-dec, baseline: counterfactual}
   availability: availability
   availability-gamed: {preset: availability, bidder: inc-dec}
   capacity-limit: capacity-limit
@@ -24,3 +21,6 @@ mechanisms:
   uniform: uniform
   uniform-gamed: {preset: uniform, bidder: inc-dec}
   vcg: vcg
+  x-of-y: {baseline: x-of-y}
+  meter-before: {baseline: meter-before}
+  control-group: {baseline: control-group}

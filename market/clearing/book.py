@@ -121,14 +121,16 @@ class Book:
 
     def marginal_prices(self, unmet_per_kw: Floats | float) -> Floats:
         """EUR per kW. Where a request is met by offers exactly, its last kW sets the price, and not the next."""
-        self.clear(unmet_per_kw)
+        clearing = self.clear(unmet_per_kw)
         rows, room_kw = self._groups + np.arange(len(self._with_row)), self._room_kw(self._with_row)
-        unbounded = np.full(len(rows), -np.inf)
-        check(self._highs.changeRowsBounds(len(rows), rows, unbounded, room_kw + EASING * np.fmax(abs(room_kw), 1)))
+        unbounded, eased_kw = np.full(len(rows), -np.inf), EASING * np.maximum(np.abs(room_kw), 1)
+        check(self._highs.changeRowsBounds(len(rows), rows, unbounded, room_kw + eased_kw))
         run_lp(self._highs, may_be_empty=True)
         prices = self._prices(self._highs.getSolution())
+        saved = clearing.objective - self._highs.getInfo().objective_function_value
         check(self._highs.changeRowsBounds(len(rows), rows, unbounded, room_kw))
-        return prices
+        # If it saves more than at these prices, the easing has passed an offer of which only a sliver was taken.
+        return prices if saved <= 1.01 * prices[self._with_row] @ eased_kw + 1e-10 else clearing.prices
 
     def as_model(self) -> Any:
         """The programme as it was last cleared, with every request, for another HiGHS to take."""

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats
 from ..flexibility.pricing import PricingRule, Sale, payments
-from .book import NO_GROUP, Book
-from .whole import Choice, choose
+from .book import Book
+from .margin import Margin
+from .whole import Choice, choose, own_groups
 
 LEAST_SHARE = 1e-9
 MAX_EXACT_SIZE = 20_000
@@ -83,13 +84,11 @@ class SealedClearing:
         return choose(self._book, self._bids.divisible, self._unmet_per_kw, self._sellers == seller)
 
     def _relaxed_savings(self, sellers: list[str]) -> dict[str, float]:
-        groups, least, savings = self._book.offers.groups, self._book.clear(self._unmet_per_kw).objective, {}
-        self.savings_are_relaxed = not self._bids.divisible.all() or bool((np.bincount(groups + 1)[1:] > 1).any())
-        for seller in sellers:
-            self._book.restrict(self._sellers == seller)
-            savings[seller] = self._book.clear(self._unmet_per_kw).objective - least
-        self._book.restrict()
-        return savings
+        book, groups, mix = self._book, own_groups(self._book.offers.groups), self._book.clear(self._unmet_per_kw)
+        self.savings_are_relaxed = not self._bids.divisible.all() or bool(np.bincount(groups).max() > 1)
+        groups = np.unique(groups, return_inverse=True)[1]
+        margin = Margin(self._relief_kw, book.need_kw, self._unmet_per_kw, book.offers.asks, groups, mix.shares)
+        return {seller: margin.least_cost(self._sellers == seller) - mix.objective for seller in sellers}
 
     def _needed(self, shares: Floats) -> Floats:
         """Of the offers that ask nothing, no more is taken than helps."""
@@ -104,14 +103,14 @@ class SealedClearing:
 
     def _pro_rata(self, shares: Floats) -> Floats:
         """Divisible offers that differ only in size get equal shares, unless a rival in their group is taken."""
-        groups = self._book.offers.groups
-        rivals = np.bincount(groups + 1, shares > LEAST_SHARE)[groups + 1] - (shares > LEAST_SHARE)
-        size_kw = np.abs(self._relief_kw).max(axis=0, initial=0)
-        free = np.flatnonzero(self._bids.divisible & ((groups == NO_GROUP) | (rivals == 0)) & (size_kw > 0))
-        # Of a group with nothing taken, only one offer may join in.
-        _, first = np.unique(np.where(groups[free] == NO_GROUP, -1 - free, groups[free]), return_index=True)
-        free = free[np.sort(first)]
+        groups, taken = own_groups(self._book.offers.groups), shares > LEAST_SHARE
+        size_kw, rivals = np.abs(self._relief_kw).max(axis=0, initial=0), np.bincount(groups, taken)[groups] - taken
+        free = np.flatnonzero(self._bids.divisible & (rivals == 0) & (size_kw > 0))
         per_kw = np.vstack([self._relief_kw[:, free], self._book.offers.asks[free]]) / size_kw[free]
         _, kind = np.unique(per_kw.round(10) + 0.0, axis=1, return_inverse=True)
+        # Of a group with nothing taken, one offer joins in if it is like one that is.
+        alike = np.flatnonzero(np.isin(kind, kind[taken[free]]))
+        alike = alike[np.unique(groups[free[alike]], return_index=True)[1]]
+        free, kind = free[alike], np.unique(kind[alike], return_inverse=True)[1]
         shares[free] = (np.bincount(kind, (size_kw * shares)[free]) / np.bincount(kind, size_kw[free]))[kind]
         return shares

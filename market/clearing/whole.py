@@ -13,10 +13,13 @@ from .book import NO_GROUP, Book, Clearing
 
 MAX_OPEN = 200
 """In a large book, this many choices are searched: those that the linear programme finds closest to its own."""
+LARGE_GAP = 0.003
+"""The search of a large book may end within this share of its bound."""
 MAX_NODES = 20_000
 """Of the search, divided by the number of requests. Unlike time, it ends the same way on every machine."""
 TIME_LIMIT_S = 60.0
 TINY = 1e-9
+OPTIONS = {"mip_feasibility_tolerance": 1e-8, "mip_pscost_minreliable": 0, "mip_allow_restart": False}
 
 
 @dataclass(frozen=True)
@@ -30,25 +33,26 @@ class Choice:
 def choose(book: Book, divisible: Bools, unmet_per_kw: Floats | float, barred: Bools | bool = False) -> Choice:
     """The cheapest choice among the offers that are not barred."""
     book.restrict(barred)
-    mix, groups = book.clear(unmet_per_kw), _own_groups(book.offers.groups)
+    mix, groups = book.clear(unmet_per_kw), own_groups(book.offers.groups)
     if _is_allowed(mix.shares, divisible, groups):
         book.restrict()
         return Choice(mix, 0.0)
     is_open, is_fixed, least_regret = _core(book, mix, groups, divisible, np.broadcast_to(barred, len(groups)))
     book.restrict(~is_open, is_fixed)
-    search = _search(book, is_open, divisible, groups)
+    search = _search(book, is_open, divisible, groups, LARGE_GAP * np.isfinite(least_regret))
     taken = np.array(search.getSolution().col_value)[book.columns] > np.where(divisible, 1e-7, 0.5)
     rivalled = np.bincount(groups, is_open)[groups] > 1
     book.restrict(~is_open | (~taken & (rivalled | ~divisible)), taken & ~divisible)
     clearing = book.clear(unmet_per_kw)
     book.restrict()
     bound = max(min(search.getInfo().mip_dual_bound, mix.objective + least_regret), mix.objective)
-    gap = clearing.objective - bound
-    timed_out = search.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
-    return Choice(clearing, gap * (gap > 1e-7 * max(abs(bound), 1)), timed_out)
+    gap, status = clearing.objective - bound, search.getModelStatus()
+    # A finished search leaves only its own tolerances between the two.
+    noise = (1e-5 if status == highspy.HighsModelStatus.kOptimal else TINY) * max(abs(bound), 1)
+    return Choice(clearing, gap * (gap > noise), status == highspy.HighsModelStatus.kTimeLimit)
 
 
-def _own_groups(groups: Ints) -> Ints:
+def own_groups(groups: Ints) -> Ints:
     """An offer without a group is in one of its own."""
     return np.where(groups == NO_GROUP, groups.max(initial=0) + 1 + np.arange(len(groups)), groups)
 
@@ -77,10 +81,12 @@ def _core(book: Book, mix: Clearing, groups: Ints, divisible: Bools, barred: Boo
     return is_open, is_open & alone & ~divisible & (regret_of_none >= threshold), threshold
 
 
-def _search(book: Book, is_open: Bools, divisible: Bools, groups: Ints) -> Any:
+def _search(book: Book, is_open: Bools, divisible: Bools, groups: Ints, relative_gap: float) -> Any:
     """HiGHS after its branch and bound. A divisible offer with rivals gets a switch."""
     nodes = max(MAX_NODES // max(len(book.rows), 1), 1)
-    highs = new_highs(mip_rel_gap=0.0, mip_abs_gap=TINY, mip_max_nodes=nodes, time_limit=TIME_LIMIT_S)
+    highs = new_highs(
+        mip_rel_gap=float(relative_gap), mip_abs_gap=TINY, mip_max_nodes=nodes, time_limit=TIME_LIMIT_S, **OPTIONS
+    )
     check(highs.passModel(book.as_model()))
     switches = book.columns.copy()
     rivalled = is_open & (np.bincount(groups, is_open)[groups] > 1)

@@ -23,6 +23,8 @@ class Meters:
     """All that a baseline may rest on, once the day is over. Arrays are by home and step of the day."""
 
     day: Day
+    past: Sequence[MeteredDay]
+    """The latest is last."""
     grid_kw: Floats
     nominated_kw: Floats
     counterfactual_kw: Floats
@@ -31,8 +33,6 @@ class Meters:
     """Where relief was ordered of a home's seller."""
     held_out: Bools
     """By home: those that could have sold, but are kept out of the market."""
-    past: Sequence[MeteredDay]
-    """The latest is last."""
 
 
 class Baseline:
@@ -44,6 +44,11 @@ class Baseline:
     def estimate_kw(self, meters: Meters) -> Floats:
         """By home and step. Only the ordered steps count."""
         return meters.nominated_kw
+
+    @property
+    def trusts_nomination(self) -> bool:
+        """Whether a higher nomination raises it."""
+        return type(self).estimate_kw is Baseline.estimate_kw
 
     def days_before(self, dates: Sequence[date]) -> int:
         """How many days before a run of these dates must be simulated, to give it a past."""
@@ -142,6 +147,7 @@ BASELINES: Choices[type[Baseline]] = Choices(
         "control-group": ControlGroup,
         "counterfactual": Counterfactual,
     },
+    Baseline,
 )
 
 

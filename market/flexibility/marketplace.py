@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from ...core.arrays import Bools, Floats
-from ...core.errors import InputError
 from ..calendar import Day
 from ..clearing.trade import Trade, iterated, sealed
 from ..costs import Costs
@@ -16,6 +15,7 @@ from ..messages import Ask, Award, Check, Plan, Request, Signal, power_of
 from ..meters import MeteredDay, same_clock
 from .anticipation import expected_per_kwh
 from .baselines import BASELINES, Meters
+from .checked import finite, read_only
 from .final_book import FinalBook
 from .orders import Contract, Order, Statement, sold_kw
 from .pricing import PRICINGS, pay
@@ -51,8 +51,8 @@ class Marketplace:
 
     def _inflated(self) -> dict[int, Stance]:
         """A gamer's home plans as if it were paid for loading the limits, and nominates that if it then sells more."""
-        lure, honest = self._lure_per_kwh, self._honest
-        plans = self._ask({home: Signal(-own) for home, own in enumerate(lure) if own.any()})
+        lure, honest, trusted = self._lure_per_kwh, self._honest, self._baseline.trusts_nomination
+        plans = self._ask({home: Signal(-own) for home, own in enumerate(lure) if own.any() and trusted})
         inflated = [plans.get(home, plan) for home, plan in enumerate(honest)]
         before, after = (np.where(lure > 0, *self._reference_kw(power_of(these))) for these in (honest, inflated))
         premiums = self._day.horizon.hours * (lure * (after - before)).sum(axis=1)
@@ -85,7 +85,7 @@ class Marketplace:
     def _raising(self, seller: Seller, awards: Sequence[Award]) -> dict[int, Award]:
         """A gamer's homes draw more where that raises their baseline, as far as their awards have room."""
         order, hours, lure = self._orders[seller.name], self._day.horizon.hours, self._lure_per_kwh[seller.homes]
-        if not any(self._quotes.is_inflated(home) for home in seller.homes):
+        if not lure.any() or not self._rests_on_baseline:
             return {}
         direction, pull = np.sign(order.rows.strongest().sum(axis=0)) * self._is_today, np.zeros(lure.shape[1])
         for ordered in filter(np.any, (direction > 0, direction < 0)):
@@ -96,23 +96,20 @@ class Marketplace:
     def contracts(self, costs: Costs) -> tuple[list[Contract], bool]:
         """And whether every search behind them was closed. Learners then set tomorrow's mark-ups."""
         trade, final, fees = self._quoted, self._final, self._fees()
-        if not final:
+        if not (final and self.sellers):
             idle = (Contract(s.name, self._orders[s.name], s.markup, fee=fees[s.homes].sum()) for s in self.sellers)
             return list(idle), True
         asks = np.maximum([plan.cost - base.cost for plan, base in zip(trade.plans, trade.baselines, strict=True)], 0)
         sale = final.sale(trade.rows, trade.prices, trade.awarded_kw, asks, final.saving)
-        worth = np.abs(sale.marginal_per_kwh[:, None] * sale.relief_kwh)
+        lapsing = np.concatenate([(1 + seller.markup) * costs.lapsing[seller.homes] for seller in self.sellers])
+        today = sale.before(self._day.steps, np.maximum(sale.asks - lapsing, 0))
         contracts = []
         for seller in self.sellers:
-            ask, amount, own = (
-                asks[seller.homes].sum(),
-                pay(sale, self._pricing, seller.name),
-                sale.sellers == seller.name,
+            amount, for_today = (pay(one, self._pricing, seller.name) for one in (sale, today))
+            money = (asks[seller.homes].sum(), amount, max(amount - for_today, 0), fees[seller.homes].sum())
+            contracts.append(
+                Contract(seller.name, self._orders[seller.name], seller.markup, *money, final.is_pivotal(seller))
             )
-            late_share = worth[sale.steps >= self._day.steps][:, own].sum() / max(worth[:, own].sum(), 1e-12)
-            lapsing = min((1 + seller.markup) * costs.lapsing[seller.homes].sum(), ask) + late_share * (amount - ask)
-            terms = (seller.markup, ask, amount, lapsing, fees[seller.homes].sum(), final.is_pivotal(seller))
-            contracts.append(Contract(seller.name, self._orders[seller.name], *terms))
         learners = [seller for seller in self.sellers if seller.bidder.name == "learning"]
         for seller in learners:
             seller.learn(partial(final.profit_at, seller, self._pricing))
@@ -121,7 +118,9 @@ class Marketplace:
     def _fees(self) -> Floats:
         needed_kw = np.array([kw[same_clock(day, self._day)] for day, kw in self._needed_kw[-366:]])
         reserve = Reserve(self._day.horizon.hours, needed_kw, self._able_kw)
-        return np.broadcast_to(self._product.fees(reserve), len(self._honest))
+        fees, homes = self._product.fees(reserve), len(self._honest)
+        complaint = f"the product '{self._rules.product_name}' should give its fees by home"
+        return finite(np.full(homes, fees) if np.isscalar(fees) else fees, (homes,), complaint)
 
     def _able_kw(self, direction: Floats) -> Floats:
         adder = self._rules.max_price_per_kwh * np.pad(direction, (0, self._day.horizon.steps - len(direction)))
@@ -141,9 +140,9 @@ class Marketplace:
     ) -> tuple[list[Statement], Floats]:
         """And the baseline, NaN where nothing was ordered."""
         day, trade, ordered = self._day, self._quoted, self.ordered()
-        meters = Meters(
-            day, drawn_kw, trade.baseline_kw[:, : day.steps], counterfactual_kw, ordered, self.held_out, past
-        )
+        arrays = (drawn_kw, trade.baseline_kw[:, : day.steps], counterfactual_kw, ordered, self.held_out)
+        past = [replace(one, grid_kw=read_only(one.grid_kw)) for one in past]
+        meters = Meters(day, past, *map(read_only, arrays))
         baseline_kw = self._estimate_kw(meters) if ordered.any() else meters.nominated_kw
         # The look-ahead is not settled, but the rows need every step.
         measured, true, drawn = (
@@ -154,17 +153,23 @@ class Marketplace:
             measured_kw = contract.order.relief_kw(self._reference_kw(measured), drawn)
             true_kw = contract.order.relief_kw((true, true), drawn)
             refund, self._lapsed[contract.seller] = self._lapsed[contract.seller], contract.lapsing
-            statements.append(Statement.of(contract, refund, measured_kw, true_kw, day.steps, self._rules.settlement))
+            statements.append(Statement.of(contract, refund, measured_kw, true_kw, day, self._rules))
         return statements, np.where(ordered, baseline_kw, np.nan)
 
     def _estimate_kw(self, meters: Meters) -> Floats:
-        estimate_kw = np.asarray(self._baseline.estimate_kw(meters), dtype=float)
-        if estimate_kw.shape != meters.grid_kw.shape or not np.isfinite(estimate_kw).all():
-            raise InputError(f"the baseline '{self._rules.baseline.name}' should give a finite kW by home and step")
-        return estimate_kw
+        complaint = f"the baseline '{self._rules.baseline.name}' should give kW by home and step"
+        return finite(self._baseline.estimate_kw(meters), meters.grid_kw.shape, complaint)
 
     def _reference_kw(self, baseline_kw: Floats) -> tuple[Floats, Floats]:
-        return self._product.reference_kw(baseline_kw, self._connection_kw)
+        given = self._product.reference_kw(read_only(baseline_kw), read_only(self._connection_kw))
+        complaint = f"the product '{self._rules.product_name}' should give a pair of references by home and step"
+        down_kw, up_kw = finite(given, (2, *baseline_kw.shape), complaint)
+        return down_kw, up_kw
+
+    @property
+    def _rests_on_baseline(self) -> bool:
+        power_kw = power_of(self._honest)
+        return not np.array_equal(self._reference_kw(power_kw), self._reference_kw(power_kw + 1))
 
     @property
     def _is_today(self) -> Bools:

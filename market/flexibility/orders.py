@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats
-from ...core.errors import InputError
+from ..calendar import Day
+from ..mechanisms import Mechanism
 from ..messages import Award, power_of
 from ..requests import Rows
-from .penalties import SETTLEMENTS, Delivery, SettlementKeys
+from .checked import finite
+from .penalties import SETTLEMENTS, Delivery
 
 LEAST_ORDER_KW = 1e-3
 
@@ -85,20 +87,17 @@ class Statement:
 
     @classmethod
     def of(
-        cls, contract: Contract, refund: float, measured_kw: Floats, true_kw: Floats, steps: int, keys: SettlementKeys
+        cls, contract: Contract, refund: float, measured_kw: Floats, true_kw: Floats, day: Day, rules: Mechanism
     ) -> "Statement":
-        """The two reliefs are by row of the order. Plans have one price, so a kW's is the pay over all of the order."""
-        order, today = contract.order, contract.order.rows.steps < steps
-        paid_kw, fined_kw = np.zeros((2, len(today)))
-        paid_kw[today], fined_kw[today] = SETTLEMENTS[keys.name](Delivery(order.kw[today], measured_kw[today], keys))
-        if not np.isfinite([paid_kw, fined_kw]).all():
-            raise InputError(f"the settlement rule '{keys.name}' gave a number that is not finite")
-        lost_kw = float((order.kw - paid_kw + fined_kw)[today].sum())
-        penalty = contract.pay * lost_kw / order.kw.sum() if abs(lost_kw) > 1e-6 else 0.0
-        by_step = (order.by_step(kw)[:steps] for kw in (order.kw, paid_kw, np.clip(true_kw, 0, order.kw)))
-        return cls(contract, refund, penalty, *by_step)
-
-    @property
-    def income(self) -> float:
-        """Before any penalty."""
-        return self.contract.pay + self.contract.fee - self.refund
+        """The two reliefs are by row of the order. Plans have one price, so a fine goes at the order's mean."""
+        order, keys, today = contract.order, rules.settlement, contract.order.rows.steps < day.steps
+        paid_kw, penalty = np.zeros(len(today)), 0.0
+        if today.any():
+            given = SETTLEMENTS[keys.name](Delivery(order.kw[today], measured_kw[today], keys))
+            complaint = f"the settlement rule '{keys.name}' should give the paid and the fined kW by ordered step"
+            paid_kw[today], fined_kw = finite(given, (2, int(today.sum())), complaint)
+            per_kw = min(contract.pay / order.kw.sum(), rules.max_price_per_kwh * day.horizon.hours)
+            unpaid_share = 1 - paid_kw.sum() / order.kw[today].sum()
+            penalty = (contract.pay - contract.lapsing) * unpaid_share + per_kw * fined_kw.sum()
+        by_step = (order.by_step(kw)[: day.steps] for kw in (order.kw, paid_kw, np.clip(true_kw, 0, order.kw)))
+        return cls(contract, refund, float(penalty) * bool(abs(penalty) > 1e-7), *by_step)

@@ -27,7 +27,7 @@ class Delivery:
 
 
 SettlementRule = Callable[[Delivery], tuple[Floats, Floats]]
-"""Gives the kW that are paid for, and the kW that are fined. Both go at the order's mean price."""
+"""Gives the kW that are paid for, and the kW that are fined. The fine goes at the order's mean price."""
 
 
 def uftp(delivery: Delivery) -> tuple[Floats, Floats]:

@@ -1,7 +1,7 @@
 """What the DSO pays each seller for the offers that it has accepted."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import isfinite
 
 import numpy as np
@@ -13,6 +13,7 @@ from ...core.choices import Choices
 from ...core.errors import InputError
 from ...core.parameters import Parameters
 from ..tariffs import MAX_RATE
+from .checked import read_only
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,17 @@ class Sale:
     """The most that the DSO pays for it."""
     saving: Callable[[str], float]
     """How much more the book would cost without this seller, with what stays unmet at the highest price."""
+
+    def before(self, step: int, asks: Floats) -> "Sale":
+        """With only the earlier requests, and these asks. A saving is shared out by the worth of the relief."""
+        early, worth = self.steps < step, np.abs(self.marginal_per_kwh[:, None] * self.relief_kwh)
+
+        def saving(seller: str) -> float:
+            own = worth[:, self.sellers == seller]
+            return self.saving(seller) * float(own[early].sum() / own.sum() if own.any() else 1)
+
+        by_request = ("relief_kwh", "steps", "need_kwh", "marginal_per_kwh", "max_per_kwh")
+        return replace(self, asks=asks, saving=saving, **{key: getattr(self, key)[early] for key in by_request})
 
 
 PricingRule = Callable[[Sale, str], float]
@@ -73,7 +85,8 @@ PRICINGS: Choices[PricingRule] = Choices(
 
 def pay(sale: Sale, rule: PricingRule, seller: str) -> float:
     """Whatever the rule, no seller is paid less than it asked."""
-    amount = rule(sale, seller)
+    arrays = {key: read_only(value) for key, value in vars(sale).items() if isinstance(value, np.ndarray)}
+    amount = rule(replace(sale, **arrays), seller)
     if not (isinstance(amount, float | int | np.number) and isfinite(amount)):
         raise InputError(f"the pricing rule gave {amount!r:.60} for {seller}; it should give a finite number of EUR")
     return max(float(amount), pay_as_bid(sale, seller))

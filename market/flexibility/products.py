@@ -63,7 +63,7 @@ class Availability(Product):
 
 
 PRODUCTS: Choices[type[Product]] = Choices(
-    "product", {"deviation": Product, "capacity-limit": CapacityLimit, "availability": Availability}
+    "product", {"deviation": Product, "capacity-limit": CapacityLimit, "availability": Availability}, Product
 )
 
 

@@ -62,9 +62,6 @@ class Quotes:
             for home, signal in signals.items()
         }
 
-    def is_inflated(self, home: int) -> bool:
-        return self._stances[home].premium > 0
-
     def true(self, quoted: Sequence[Plan]) -> list[Plan]:
         """The same plans at what they really cost."""
         return [self._true[home, plan.ticket] for home, plan in enumerate(quoted)]

@@ -39,7 +39,7 @@ def test_each_mechanism_has_a_run_folder_and_a_row_with_every_summary_key(compar
 
 def test_the_ranking_counts_congestion_and_pairs_the_seeds(compared):
     table, runs = compared[0].table, compared[0].runs.set_index(["mechanism", "seed"])
-    assert (table.mechanism.iloc[-1], table["rank"].tolist()) == ("none", [1, 2, 3])
+    assert (table.mechanism.iloc[-1], table["rank"].iloc[-1], table["rank"][0]) == ("none", 3, 1)
     score = runs.resource_cost + 3 * (runs.excess_kwh + runs.curtailed_kwh + runs.shortfall_kwh)
     behind = score["none"] - score[table.mechanism[0]]
     assert table.behind_first_high.iloc[-1] == pytest.approx(behind.mean() + 4.303 * behind.sem(), rel=1e-3)
@@ -56,6 +56,14 @@ def test_all_meet_the_same_homes_weather_and_errors_and_each_can_be_run_again(co
 def test_a_comparison_replaces_nothing_unasked(compared):
     with pytest.raises(InputError, match="not empty"):
         compare(compared[0].scenario, ["none"], compared[1])
+
+
+def test_runs_of_an_earlier_comparison_and_choices_that_presets_drop_are_named(tmp_path):
+    scenario = street_scenario(tmp_path, {"step_minutes": 60, "mechanism.pricing": "vcg"})
+    compare(scenario, ["none"], tmp_path / "out", seeds=[1, 2])
+    notes = " ".join(compare(scenario, ["central"], tmp_path / "out", overwrite=True).warnings)
+    assert "not of this comparison: none, seed-2/none." in notes
+    assert "did not take mechanism.pricing" in notes
 
 
 def test_a_preset_brings_its_own_choices_and_keeps_the_scenarios_other_keys():
@@ -102,4 +110,7 @@ def test_the_manuals_own_rules_run(tmp_path, monkeypatch):
     paid = names["found"].table.set_index("mechanism").dso_cost
     assert paid["pay-as-bid"] < paid["split"] < paid["uniform"]
     assert paid["split"] == pytest.approx((paid["pay-as-bid"] + paid["uniform"]) / 2)
-    assert names["result"].summary["mechanism"] == "pay-as-bid (baseline yesterday, settlement all-or-nothing)"
+    assert (
+        names["result"].summary["mechanism"]
+        == "pay-as-bid (product from-zero, baseline yesterday, settlement all-or-nothing)"
+    )

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from feederflex.experiments import Scenario, run
+from feederflex.experiments import Scenario, compare, run
 from support import replay
 
 pytestmark = pytest.mark.slow
@@ -52,3 +52,17 @@ def test_the_capped_scenario_keeps_its_cap_and_ramp():
         assert 279 < power_kw.max() <= 280
         assert 29 < power_kw.diff().abs().max() <= 120 / 4
     assert (result.summary["violated_steps"], result.summary["curtailed_kwh"]) == (0, 0)
+
+
+def test_each_market_leaves_almost_no_congestion_on_a_winter_day():
+    markets = ["uniform", "vcg", "capacity-limit"]
+    scenario = Scenario.load(None, FILES | {"start": "2023-01-24", "days": 1, "forecast": "perfect"})
+    runs = compare(scenario, ["none", *markets]).runs.set_index("mechanism")
+    assert runs.overload_kwh["none"] > 50
+    assert (runs.overload_kwh + runs.curtailed_kwh)[markets].max() < 0.05 * runs.overload_kwh["none"]
+
+
+def test_the_mixed_scenario_clears_its_market():
+    summary = run("mixed").summary
+    assert summary["free_peak_kw"] > summary["peak_kw"] + 50
+    assert (summary["violated_steps"], summary["unmet_request_kwh"]) == (0, 0)

@@ -44,7 +44,7 @@ def received(result, kinds):
 @pytest.mark.parametrize("preset", MARKETS)
 def test_every_truthful_market_removes_the_congestion_at_about_the_least_cost(street, preset):
     summary, none = street(preset).summary, street("none").summary
-    assert none["congestion_kwh"] == none["overload_kwh"] > 20
+    assert none["congestion_kwh"] == none["excess_kwh"] > 20
     assert (summary["congestion_kwh"], summary["excess_kwh"], summary["violated_steps"]) == (0, 0, 0)
     assert 0 <= summary["gap_to_central"] < 0.05 * summary["flex_cost"] + 0.01
     assert summary["dso_cost"] >= summary["flex_cost"] - 1e-6
@@ -82,6 +82,7 @@ def test_vcg_pays_what_one_milp_without_each_seller_says(tmp_path):
 def test_the_resource_cost_is_energy_at_the_spot_price_and_wear(tmp_path, preset):
     """Without wear, that leaves the spot price. The plans are taken over their whole horizon."""
     keys = STREET | {"mechanism": preset, "homes.wear_per_kwh": (1e-6, 1e-6), "tariff.feed_in_per_kwh": 0.01}
+    keys |= {"tariff.peak": 0.01, "homes.ems.peak_target": 9}
     result = simulate(model := FeederModel(build_world(street_scenario(tmp_path, keys, **NET))))
     day, summary, gains = model.results[0], result.summary, result.tables["gains"].set_index("party")
     more_kwh = day.trade.awarded_kw - day.free_kw
@@ -98,6 +99,36 @@ def test_an_aggregator_makes_its_homes_whole_and_shares_the_rest(street):
     sellers, gains = result.tables["sellers"], result.tables["gains"].query("role == 'active_home'")
     assert gains.gain.min() >= -1e-9
     assert gains.gain.sum() == pytest.approx(0.5 * (sellers.pay - sellers.cost).sum())
+
+
+def test_over_several_days_homes_share_only_the_surplus_that_stays(street):
+    result = street("vcg", days=3)
+    surplus = result.summary["dso_cost"] - result.summary["flex_cost"]
+    assert result.tables["sellers"].refund.sum() > 0.05
+    assert result.summary["gain_active_homes"] == pytest.approx(0.5 * surplus, abs=1e-6)
+
+
+def test_under_a_standing_cap_the_aggregators_gain_is_their_change_in_cash(street):
+    """With perfect forecasts, the spread is all that they pay beyond the spot price."""
+    result = street("pay-as-bid", dso__import_cap_kw=30)
+    off_kwh, gains = result.summary["off_position_kwh"], result.tables["gains"].query("role == 'aggregator'")
+    assert gains.cost.sum() == pytest.approx(0.005 * off_kwh, abs=1e-3)
+    assert off_kwh > 10
+
+
+def test_congestion_counts_voltages_caps_and_dimming(street):
+    summer = {"start": "2035-06-05", "homes__pv_share": 1, "grid__max_vm_pu": 1.01, "grid__max_loading_percent": 500}
+    none, dimmed = street("none", **summer).summary, street("dimming", dso__import_cap_kw=30).summary
+    assert (none["overload_kwh"], none["congestion_kwh"] > 10, none["moved_congestion_kwh"]) == (0, True, 0)
+    assert dimmed["congestion_kwh"] == pytest.approx(
+        dimmed["excess_kwh"] + dimmed["curtailed_kwh"] + dimmed["dimmed_kwh"]
+    )
+    assert dimmed["moved_congestion_kwh"] < dimmed["congestion_kwh"] - 1
+
+
+def test_a_steering_aggregator_is_refused_under_a_standing_tariff():
+    with pytest.raises(InputError, match="set steers to false"):
+        Scenario.load({"mechanism": "peak-tariff", "aggregator": {"steers": True}})
 
 
 def test_single_homes_sell_straight_to_the_dso(street):

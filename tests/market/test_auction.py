@@ -17,7 +17,7 @@ from support import menu_homes
 def run_market(menus, limits, day_steps=None, clear=iterated, **rules):
     day, free, ask, check = menu_homes(menus, limits, day_steps)
     trade = clear(free, check(power_of(free)), ask, check, Mechanism(**rules).auction(day))
-    costs = Costs.of(free, trade.plans, ask, day)
+    costs = Costs.of(free, trade.plans, ask, day, 3)
     return SimpleNamespace(**vars(trade), awarded_kw=trade.awarded_kw, asks=costs.total, lapsing=costs.lapsing)
 
 

@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 from feederflex.experiments import InputError, clear
+from feederflex.market.clearing.margin import Margin
 
 PRICINGS = ("pay-as-bid", "uniform", "vcg", "fixed")
 
@@ -54,6 +55,13 @@ LADDER = (("a", 0.6, [6]), ("b", 1.2, [6]), ("c", 3.0, [6]))
         (book([7], ("a", 0.6, [6]), ("b", 0.9, [3], WHOLE)), 1.3, 0, {"uniform": {"A": 1.2, "B": 0.9}}),
         (book([6], ("a", 0.4, [4], RIVAL), ("a2", 2.0, [10], RIVAL)), 1.2, 0, {"pay-as-bid": {"A": 1.2}}),
         (book([4], ("a", 0.4, [-4], {"relief": {"r0": -1}}), ("b", 0.1, [4], {"relief": {"r0": 0}})), 0.4, 0, {}),
+        (
+            book([6], *((f"{s}{n}", price, [6], {"group": s}) for s in "ab" for n, price in enumerate((5, 0.6)))),
+            0.6,
+            0,
+            {"pay-as-bid": {"A": 0.3, "B": 0.3}},
+        ),
+        (book([1000.005], ("a", 100, [1000]), ("b", 0.5, [1])), 100.0025, 0, {"uniform": {"A": 500, "B": 0.0025}}),
         (book([3], ("a", 0, [4]), ("b", 0, [2])), 0, 0, {"fixed": {"A": 2, "B": 1}}),
     ],
     ids=[
@@ -71,6 +79,8 @@ LADDER = (("a", 0.6, [6]), ("b", 1.2, [6]), ("c", 3.0, [6]))
         "a whole offer sets a price",
         "a group gives one offer, and no mix",
         "a request for more consumption",
+        "equal offers in different groups share too",
+        "a sliver of an offer sets the price",
         "free offers are taken only as needed",
     ],
 )
@@ -159,6 +169,45 @@ def test_under_vcg_a_seller_gains_what_it_saves_and_no_misreport_gains_more(seed
     for _ in range(6):
         lies = [offer | {"price": rng.uniform(0, 6)} for offer in own if rng.random() < 0.8]
         assert profit(lies) <= honest + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_vcg_is_exact_on_small_books_of_whole_offers_with_uneven_numbers(seed):
+    rng = np.random.default_rng(seed)
+    prices, kw, need_kw = (
+        rng.uniform(1, 3, 8).round(2),
+        rng.uniform(-1, 5, (8, 3)).round(2),
+        rng.uniform(2, 9, 3).round(2),
+    )
+    offers = [(name, price, own, WHOLE) for name, price, own in zip("abcdefgh", prices, kw.tolist(), strict=True)]
+    cleared, taken = clear(book(need_kw.tolist(), *offers), "vcg"), np.array(list(product([0, 1], repeat=8)))
+    costs = taken @ prices + np.maximum(need_kw - taken @ kw, 0).sum(axis=1)
+    owed = {
+        "ABCDEFGH"[n]: prices[n] + costs[taken[:, n] == 0].min() - costs.min()
+        for n in np.flatnonzero(taken[costs.argmin()])
+    }
+    assert (cleared.payments, cleared.gap) == (pytest.approx(owed), 0)
+
+
+@pytest.mark.parametrize("grouped", [False, True])
+def test_the_savings_in_a_large_book_are_those_of_clearing_it_anew(grouped):
+    rng, sellers = np.random.default_rng(1), np.arange(600) // 3
+    kw, prices, groups = (
+        rng.normal(0.5, 2, (600, 6)),
+        rng.uniform(0.5, 5, 600),
+        sellers // 2 if grouped else np.arange(600),
+    )
+    one_each, need_kw = np.equal.outer(np.unique(groups), groups), np.full(6, 60.0)
+
+    def anew(barred):
+        matrix = np.block([[-kw.T, -np.eye(6)], [one_each, np.zeros((len(one_each), 6))]])
+        bounds = [(0, 0 if out else None) for out in barred] + 6 * [(0, None)]
+        return linprog([*prices, *6 * [1]], matrix, [*-need_kw, *len(one_each) * [1]], bounds=bounds)
+
+    shares = anew(sellers < 0).x[:600]
+    margin = Margin(kw.T, need_kw, np.ones(6), prices, groups, shares)
+    for seller in np.unique(sellers[shares > 0])[:12]:
+        assert margin.least_cost(sellers == seller) == pytest.approx(anew(sellers == seller).fun)
 
 
 def test_a_book_too_large_to_prove_says_so():

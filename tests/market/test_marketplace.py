@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from feederflex.core.errors import InputError
-from feederflex.market import BASELINES, PRICINGS, Meters
+from feederflex.market import BASELINES, PRICINGS, PRODUCTS, Baseline, Meters, Product
 from feederflex.market.calendar import trading_days
 from feederflex.market.costs import Costs
 from feederflex.market.flexibility.baselines import BaselineKeys
@@ -36,7 +36,7 @@ def market_days(menus, cap_kw, days=1, portfolios=None, drawn_kw=None, day_steps
     for _ in range(days):
         trade = place.trade(check(power_of(place.nominate(day, free, ask, check))), check)
         plans = [award.plan for award in place.place_orders([Award(plan) for plan in trade.plans])]
-        contracts, _ = place.contracts(Costs.of(free, plans, ask, day))
+        contracts, _ = place.contracts(Costs.of(free, plans, ask, day, rules.max_price_per_kwh))
         drawn = power_of(plans) if drawn_kw is None else np.array(drawn_kw, dtype=float)
         statements, _ = place.settle(contracts, drawn[:, : day.steps], power_of(free)[:, : day.steps], [])
         own = {key: [getattr(one, key) for one in contracts] for key in ("pay", "ask", "fee", "pivotal", "markup")}
@@ -110,6 +110,12 @@ def test_pay_for_after_midnight_is_refunded_the_next_day():
     assert first.pay == second.refund == pytest.approx([0.3, 0], abs=0.002)
 
 
+def test_at_a_fixed_price_a_seller_keeps_that_price_for_the_days_own_relief():
+    menus = [[([4, 0, 4, 0], 0.0), ([0, 4, 4, 0], 0.01), ([0, 4, 0, 4], 0.15)], [([4, 0, 4, 0], 0.0)]]
+    first, second = market_days(menus, 4.02, days=2, day_steps=2, preset="fixed-price")
+    assert (first.pay[0], second.refund[0]) == pytest.approx((8 * 0.05, 4 * 0.05))
+
+
 def test_availability_pays_for_the_need_pro_rata_to_what_each_could_shed():
     menus = [*shifters(0.1, 0.2, 0.3), [([4, 0], 0.0)]]
     (day,) = market_days(menus, 10, preset="availability", product={"fee_per_kw_h": 0.01})
@@ -125,8 +131,6 @@ GAMED = [[([0, 0, 4], 0.0), ([4, 0, 0], 0.02)], *([([4, 0, 0], 0.0), ([0, 4, 0],
     [
         ({}, 0.8 * 0.2, 4),
         ({"pricing": "uniform"}, 0.2, 4),
-        ({"baseline": "counterfactual"}, -1.5 * 0.16, 0),
-        ({"baseline": "counterfactual", "settlement": "nodes"}, 0, 0),
     ],
     ids=str,
 )
@@ -145,8 +149,9 @@ def test_a_gamer_that_asks_too_much_is_left_with_its_inflated_plan():
     assert (day.trade.awarded_kw[0].tolist(), day.pay[0]) == ([4, 0, 0], 0)
 
 
-def test_inflating_gains_nothing_under_a_capacity_limit():
-    (day,) = market_days(GAMED, 4.02, bidders=["inc-dec", "truthful", "truthful"], preset="capacity-limit")
+@pytest.mark.parametrize("keys", [{"preset": "capacity-limit"}, {"baseline": "counterfactual"}], ids=str)
+def test_a_gamer_does_not_inflate_a_nomination_that_counts_for_nothing(keys):
+    (day,) = market_days(GAMED, 4.02, bidders=["inc-dec", "truthful", "truthful"], **keys)
     assert (day.trade.baseline_kw[0].tolist(), day.pay[0]) == ([0, 0, 4], 0)
 
 
@@ -167,6 +172,30 @@ def test_a_rule_of_ones_own_is_topped_up_to_the_ask_and_must_give_a_number():
         PRICINGS.register("vcg")
 
 
+@pytest.mark.parametrize(
+    ("hooks", "words"),
+    [
+        ({"reference_kw": lambda self, kw, connection_kw: (kw * np.nan, kw)}, "a pair of references"),
+        ({"reference_kw": lambda self, kw, connection_kw: (connection_kw, -connection_kw)}, "a pair of references"),
+        ({"fees": lambda self, reserve: None}, "fees by home"),
+        ({"reference": lambda self, kw, connection_kw: (kw, kw)}, "changes nothing; give it one of reference_kw, fees"),
+    ],
+)
+def test_a_faulty_product_of_ones_own_is_named(hooks, words):
+    with pytest.raises(InputError, match=f"the product 'test-faulty' .*{words}"):
+        PRODUCTS.register("test-faulty")(type("Faulty", (Product,), hooks))
+        market_days(shifters(0.1, 0.2), 4.02, product="test-faulty")
+
+
+def test_a_baseline_of_ones_own_must_be_one_and_cannot_change_the_meters():
+    with pytest.raises(InputError, match="should be a subclass of Baseline"):
+        BASELINES.register("test-function")(lambda meters: meters.grid_kw)
+    hooks = {"estimate_kw": lambda self, meters: np.multiply(meters.grid_kw, 2, out=meters.grid_kw)}
+    BASELINES.register("test-meddling")(type("Meddling", (Baseline,), hooks))
+    with pytest.raises(ValueError, match="read-only"):
+        market_days(shifters(0.1, 0.2), 4.02, baseline="test-meddling")
+
+
 def estimate(name, today_kw, ordered, past=(), start=date(2025, 1, 6), held_out=(), **keys):
     """Hourly days from a Monday. Each past day is its kW by home, and whether relief was ordered on it."""
     *before, day = trading_days(start, len(past) + 1, 60, "Europe/Berlin", 36)
@@ -176,7 +205,7 @@ def estimate(name, today_kw, ordered, past=(), start=date(2025, 1, 6), held_out=
         for one, (kw, event) in zip(before, past, strict=True)
     ]
     mask = np.isin(np.arange(day.steps), ordered) & np.ones((len(today_kw), 1), bool)
-    meters = Meters(day, today_kw, today_kw, today_kw, mask, np.isin(np.arange(len(today_kw)), held_out), metered)
+    meters = Meters(day, metered, today_kw, today_kw, today_kw, mask, np.isin(np.arange(len(today_kw)), held_out))
     return BASELINES[name](BaselineKeys(**keys)).estimate_kw(meters)[:, ordered].tolist()
 
 

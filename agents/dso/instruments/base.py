@@ -26,6 +26,11 @@ class Morning:
     """What the homes would do if it did nothing."""
     ask: Ask
     watch: Watch
+    max_per_kwh: float
+
+    def costs(self, plans: Sequence[Plan], free: Sequence[Plan] | None = None) -> Costs:
+        """Above its own plans; or above the free ones, and then at the ordinary tariff."""
+        return Costs.of(free or self.plans, plans, self.ask, self.day, self.max_per_kwh, ordinary=free is not None)
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,7 @@ class Outcome:
 
     @classmethod
     def of(cls, morning: Morning, trade: Trade, awards: Sequence[Award]) -> "Outcome":
-        return cls(trade, awards, Costs.of(morning.plans, [award.plan for award in awards], morning.ask, morning.day))
+        return cls(trade, awards, morning.costs([award.plan for award in awards]))
 
     @classmethod
     def on_terms(cls, morning: Morning, requests: Sequence[Request], terms: dict[int, Signal]) -> "Outcome":
