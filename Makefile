@@ -8,7 +8,7 @@ run: $(INSTALLED)
 	$(BIN)/feederflex run
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n auto --maxprocesses 4 -m "not slow"
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m "not slow"
 
 test-slow: $(INSTALLED)
 	$(BIN)/pytest -n 2 -m slow

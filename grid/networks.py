@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -68,12 +68,17 @@ def _read(path: Path) -> Any:
         )
     text = read_text(path)
     try:
-        net = pp.from_json_string(text, convert=True)
+        net = copy.deepcopy(_decoded(text))
     except Exception as error:  # pandapower raises whatever its decoder meets.
         raise InputError(f"{path}: not a network written by pandapower.to_json ({error})") from None
     if not isinstance(net, pp.pandapowerNet):
         raise InputError(f"{path}: not a network written by pandapower.to_json")
     return net
+
+
+@lru_cache(maxsize=4)
+def _decoded(text: str) -> Any:
+    return pp.from_json_string(text, convert=True)
 
 
 def _schutterwald(area: int | None) -> Any:

@@ -1,6 +1,7 @@
 """Small feeders and homes that the tests share, and a replay through plain pandapower."""
 
 from datetime import UTC, date, datetime
+from functools import cache
 
 import numpy as np
 import pandapower as pp
@@ -42,13 +43,18 @@ def street(homes=5, transformer_kva=30, line_km=0.04):
     return net
 
 
+@cache
+def _street_json(**net):
+    return pp.to_json(street(**net))
+
+
 def street_scenario(folder, overrides=None, **net):
     """Five well-equipped homes on a transformer that is too small for them."""
     path = folder / "street.json"
-    pp.to_json(street(**net), str(path))
+    path.write_text(_street_json(**net))
     homes = {"ev_share": 0.8, "v2g_share": 0.25, "heat_pump_share": 0.6, "tank_share": 0.6, "passive_share": 0}
     base = {"grid.network": str(path), "days": 1, "step_minutes": 30, "forecast": "perfect", "homes": homes}
-    base["aggregator.count"] = 1
+    base |= {"aggregator.count": 1, "measures.reinforcement": False}
     return Scenario.load(None, base | (overrides or {}))
 
 

@@ -274,7 +274,8 @@ def test_dimming_never_goes_below_the_floor(street, announced):
 
 def test_reinforcement_is_for_the_free_plans_whatever_the_mechanism(street):
     for preset in ("none", "vcg"):
-        measures, summary = street(preset).tables["reinforcement"], street(preset).summary
+        result = street(preset, measures__reinforcement=True)
+        measures, summary = result.tables["reinforcement"], result.summary
         assert (
             measures.set_index("element").added["transformer 0"]
             == np.ceil(street("none").summary["max_loading_percent"] / 100) - 1
