@@ -94,7 +94,7 @@ def test_the_manual_has_the_figures_that_a_study_gives(paper):
     """To 3 %, or half a unit: ties between plans may fall otherwise on another machine."""
     section = re.search(rf"^## {paper}.*?(?=^## |\Z)", DOCS, re.IGNORECASE | re.MULTILINE | re.DOTALL)[0]
     stated = {
-        q: float(value) for q, value in re.findall(r"^\| (.+?) \| [-\d.]* ?\| (-?[\d.]+) \|", section, re.MULTILINE)
+        q: float(value) for q, value in re.findall(r"^\| ([^|]+) \| [-\d.]* ?\| (-?[\d.]+) \|", section, re.MULTILINE)
     }
     found = reproduce(paper).comparison.set_index("quantity").ours
     assert len(stated) >= 10
