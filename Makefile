@@ -27,6 +27,7 @@ benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/power_flow.py
 	$(BIN)/python benchmarks/bidding.py
 	$(BIN)/python benchmarks/clearing.py
+	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/default_day.py
 
 docs: $(INSTALLED)

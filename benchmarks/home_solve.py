@@ -20,7 +20,7 @@ from feederflex.core.arrays import Floats
 from feederflex.core.timeline import Timeline, midnight
 from feederflex.experiments import plan_home
 from feederflex.experiments.inputs.prices import synthetic_prices
-from feederflex.experiments.inputs.series import SeriesSource
+from feederflex.experiments.inputs.sources import Findings, SeriesSource
 from feederflex.experiments.planning import PlanInput, set_up
 from feederflex.market.messages import Signal
 from feederflex.market.tariffs import Rates
@@ -69,7 +69,7 @@ def timed(solve: Callable[[Floats], float], days: list[Floats]) -> tuple[Floats,
 
 def side_by_side(name: str, home: dict[str, Any]) -> None:
     """The EMS keeps its solver from one day's prices to the next, as in a run. `plan_home` starts cold each time."""
-    house, situation = set_up(PlanInput.parse(content(home, {"buy": 0}), name), [])
+    house, situation = set_up(PlanInput.parse(content(home, {"buy": 0}), name), Findings())
     ems, days = Ems(house, SolverSettings(), hoped_gap=np.inf), spot_days(every=19)
 
     def repeated(spot: Floats) -> float:

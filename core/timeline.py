@@ -14,7 +14,7 @@ from .arrays import Floats, Ints
 from .parameters import suggest
 
 
-def _known_zone(name: str) -> str:
+def known_zone(name: str) -> str:
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
@@ -26,7 +26,7 @@ def _known_zone(name: str) -> str:
     return name
 
 
-ZoneName = Annotated[str, AfterValidator(_known_zone)]
+ZoneName = Annotated[str, AfterValidator(known_zone)]
 StepMinutes = Annotated[Literal[5, 10, 15, 20, 30, 60], BeforeValidator(lambda n: int(n) if str(n).isdigit() else n)]
 
 
@@ -99,5 +99,9 @@ class Timeline:
 
 def interval_means(edges: Floats, values: Floats, new_edges: Floats) -> Floats:
     """Average a step function onto other intervals, keeping its integral. It is zero outside its edges."""
+    return means_between(edges, values, new_edges[:-1], new_edges[1:])
+
+
+def means_between(edges: Floats, values: Floats, starts: Floats, ends: Floats) -> Floats:
     integral = np.concatenate([[0.0], np.cumsum(values * np.diff(edges))])
-    return np.asarray(np.diff(np.interp(new_edges, edges, integral)) / np.diff(new_edges))
+    return np.asarray((np.interp(ends, edges, integral) - np.interp(starts, edges, integral)) / (ends - starts))

@@ -11,11 +11,12 @@ from ..core.errors import InputError
 if TYPE_CHECKING:
     from .clearing import ClearedBook, clear
     from .comparing import Comparison, compare
+    from .inspection import inspect
     from .planning import HomePlan, plan_home
     from .results import Run
     from .runner import check, run
     from .scenario import Scenario
-    from .schema import init
+    from .starting import init
     from .studies.reproduction import Reproduction, reproduce
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "clear",
     "compare",
     "init",
+    "inspect",
     "plan_home",
     "reproduce",
     "run",
@@ -46,7 +48,8 @@ _MODULES = {
     "check": "runner",
     "run": "runner",
     "Scenario": "scenario",
-    "init": "schema",
+    "init": "starting",
+    "inspect": "inspection",
     "Reproduction": "studies.reproduction",
     "reproduce": "studies.reproduction",
 }

@@ -22,6 +22,8 @@ def businesses(world: World, homes: Sequence[Household]) -> list[Business]:
 def _experience(world: World, homes: Sequence[Household], numbers: Sequence[int]) -> Experience:
     """The same homes have lived through the weeks before the run."""
     scenario, history = world.scenario, round((HISTORY_DAYS + 1) * 24 / world.timeline.hours)
-    weather = past_weather(scenario.weather, world.timeline.window(-history, history), world.weather.place)
-    before = outlooks([world.residents[n] for n in numbers], weather, scenario.forecast, scenario.seed)
+    weather = past_weather(scenario.weather, world.timeline.window(-history, history))
+    before = outlooks(
+        [world.residents[n] for n in numbers], weather, scenario.forecast, scenario.seed, scenario.horizon_hours
+    )
     return Experience.of(before, (homes[n].outlook for n in numbers), world.timeline.hours)

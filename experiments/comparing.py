@@ -11,6 +11,7 @@ import pandas as pd
 from ..core.errors import InputError
 from ..core.parameters import suggest
 from ..market.mechanisms import BY_PRESET, PRESETS, Mechanism
+from .files.writing import write_table
 from .folders import drafted, prepare_folder
 from .model import Progress
 from .ranking import as_text, ranked
@@ -161,6 +162,6 @@ def _save(found: Comparison, folder: Path) -> None:
     from .report.comparison import render
 
     with drafted(folder, overwrite=True) as draft:
-        found.table.to_csv(draft / "comparison.csv", index=False)
-        as_text(found.runs).to_csv(draft / "runs.csv", index=False)
+        write_table(found.table, draft / "comparison.csv")
+        write_table(as_text(found.runs), draft / "runs.csv")
         (draft / "report.html").write_text(render(found), encoding="utf-8")

@@ -54,6 +54,7 @@ def population(world: World) -> pd.DataFrame:
                 "controller": resident.group.controller,
                 "held_out": number in world.held_out,
                 "owns": " ".join(sorted(resident.buyer.has)),
+                "load_column": resident.meter.name if resident.meter else "",
                 "annual_kwh": resident.annual_kwh,
                 "pv_kwp": resident.pv_kwp,
                 "battery_kwh": owns.battery.capacity_kwh if owns.battery else 0.0,

@@ -18,6 +18,7 @@ from ..core.streams import stream
 from ..core.timeline import Timeline, midnight
 from .inputs.daily import Days
 from .inputs.demand import Demand
+from .inputs.meters import learned_habit
 from .inputs.population import Resident
 from .inputs.weather import Weather, usual_weather
 from .world import World
@@ -46,13 +47,21 @@ def households(world: World) -> list[Household]:
             dso_acts=scenario.mechanism.acts,
         )
 
-    return list(
-        map(household, world.residents, outlooks(world.residents, world.weather, scenario.forecast, scenario.seed))
+    seen = outlooks(
+        world.residents, world.weather, scenario.forecast, scenario.seed, scenario.horizon_hours, world.steps
     )
+    return list(map(household, world.residents, seen))
 
 
-def outlooks(residents: Sequence[Resident], weather: Weather, forecast: Forecast, seed: int) -> Iterator[Outlook]:
-    """Over the weather's timeline."""
+def outlooks(
+    residents: Sequence[Resident],
+    weather: Weather,
+    forecast: Forecast,
+    seed: int,
+    horizon_hours: int = 24,
+    run_steps: int = 0,
+) -> Iterator[Outlook]:
+    """Over the weather's timeline. Without `run_steps` that is the past, of which a meter may lack any part."""
     days = Days(weather.timeline, seed)
     demand, persistence = Demand(days), np.exp(-1 / forecast.correlation_hours)
 
@@ -67,7 +76,16 @@ def outlooks(residents: Sequence[Resident], weather: Weather, forecast: Forecast
         )
         sizes = (resident.pv_kwp, resident.buyer.heating[0].loss_w_per_k / 1000)
         real, load, hot_water = _conditions(resident, demand, weather)
+        if resident.meter:
+            needed = range(run_steps) if run_steps else range(days.timeline.steps, days.timeline.steps)
+            real = replace(real, load_kw=resident.meter.on(days.timeline, needed, []))
+            load = _learned_or(load, learned_habit(resident.meter, days.timeline, horizon_hours))
         yield Outlook(forecast, weather.timeline.hours, real, load, hot_water, temperature_error, sun_error, *sizes)
+
+
+def _learned_or(standard: Habit, learned: Habit) -> Habit:
+    known = np.isfinite(learned.mean_kw)
+    return Habit(np.where(known, learned.mean_kw, standard.mean_kw), np.where(known, learned.sd_kw, standard.sd_kw))
 
 
 def _conditions(resident: Resident, demand: Demand, weather: Weather) -> tuple[Conditions, Habit, Habit]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
+import pandas as pd
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from ..agents.home.control.base import Schedule, Situation
@@ -24,15 +25,22 @@ from ..core.timeline import StepMinutes, Timeline, ZoneName, to_utc
 from ..market.messages import Signal
 from ..market.peaks import PeakFee
 from ..market.tariffs import Rates
-from .inputs.series import MAX_CARBON_KG_PER_KWH, Quantity, SeriesSource
-from .inputs.weather import OUTSIDE_RANGE_C
-from .inputs.yaml_files import read_mapping
+from .files.source import relative_to
+from .files.units import Quantity, unit_in
+from .files.yaml_files import read_mapping
+from .inputs.meters import LoadSource
+from .inputs.sources import MAX_CARBON_KG_PER_KWH, OUTSIDE_RANGE_C, Findings, PriceSource, SeriesSource
 from .measures import self_sufficiency
 
+MAX_STEPS, MAX_DAYS = 110_000, 366
 
-def _series(given: Any) -> Floats | SeriesSource:
-    if isinstance(given, Mapping):
-        return SeriesSource.parse(given, "its file")
+
+def _series(given: Any, kind: type[SeriesSource], unit: str) -> Floats | SeriesSource:
+    """A pandas Series over time is in its key's unit, unless its name gives another."""
+    if isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex | pd.PeriodIndex):
+        given = {"file": given} | ({} if unit_in(str(given.name)) else {"unit": unit})
+    if isinstance(given, Mapping | pd.DataFrame):
+        return kind.parse(given, "its file")
     try:
         values = np.asarray(given, dtype=float)
     except (TypeError, ValueError):
@@ -48,33 +56,42 @@ def _moment(given: Any) -> Any:
     return datetime.combine(given, time()) if type(given) is date else given
 
 
-Values = Annotated[Any, PlainValidator(_series)]
+def _in(unit: str, kind: type[SeriesSource] = SeriesSource) -> PlainValidator:
+    return PlainValidator(lambda given: _series(given, kind, unit))
+
+
+Prices = Annotated[Any, _in("EUR/kWh", PriceSource)]
+Powers = Annotated[Any, _in("kW", LoadSource)]
 
 
 class PlanTariff(Parameters):
-    """A series is a number, a list with one value a step, or `{file: ..., column: ..., unit: ..., timezone: ...}`."""
+    """A series is a number, a list with one value a step, a pandas Series, or `{file: ...}` as in a scenario."""
 
-    buy: Values = Field(description="A series, in EUR per imported kWh")
-    sell: Values = Field(0, description="A series, in EUR per exported kWh")
+    buy: Prices = Field(description="A series, in EUR per imported kWh")
+    sell: Prices = Field(0, description="A series, in EUR per exported kWh")
     peak: PeakFee | None = Field(None, description="A peak fee")
-    carbon_kg_per_kwh: Values = Field(None, validate_default=False, description="A series: of imported electricity")
+    carbon_kg_per_kwh: Annotated[Any, _in("kg/kWh")] = Field(
+        None, validate_default=False, description="A series: of imported electricity"
+    )
 
 
 class PlanPv(Pv):
     """Rooftop PV."""
 
-    power_kw: Values = Field(description="A series: the available output, not the rating")
+    power_kw: Powers = Field(description="A series: the available output, not the rating")
 
 
 class PlanHome(Belongings):
     """The home."""
 
     pv: PlanPv | None = Field(None, description="Rooftop PV")
-    load_kw: Values = Field(0, description="A series: the load that cannot move")
-    hot_water_kw: Values = Field(0, description="A series: heat drawn as hot water")
-    space_heat_kw: Values = Field(0, description="A series: heat for the rooms, with district heat")
-    outside_c: Values = Field(None, validate_default=False, description="A number or a list; needed with a heat pump")
-    sun_w_per_m2: Values = Field(0, description="A number or a list: global horizontal irradiance")
+    load_kw: Powers = Field(0, description="A series: the load that cannot move")
+    hot_water_kw: Powers = Field(0, description="A series: heat drawn as hot water")
+    space_heat_kw: Powers = Field(0, description="A series: heat for the rooms, with district heat")
+    outside_c: Annotated[Any, _in("C")] = Field(
+        None, validate_default=False, description="A series; needed with a heat pump"
+    )
+    sun_w_per_m2: Annotated[Any, _in("W/m2")] = Field(0, description="A series: global horizontal irradiance")
 
 
 class PlanInput(Parameters):
@@ -83,8 +100,8 @@ class PlanInput(Parameters):
     start: Annotated[datetime, BeforeValidator(_moment)] = Field(description="A local date and time")
     timezone: ZoneName = Field("Europe/Berlin", description="The zone of the local clock")
     step_minutes: StepMinutes = Field(15, description="5, 10, 15, 20, 30 or 60")
-    steps: int | None = Field(None, ge=1, description="The length of the plan")
-    days: int | None = Field(None, ge=1, description="The same in calendar days")
+    steps: int | None = Field(None, ge=1, le=MAX_STEPS, description="The length of the plan")
+    days: int | None = Field(None, ge=1, le=MAX_DAYS, description="The same in calendar days")
     tariff: PlanTariff
     home: PlanHome = Field(default_factory=PlanHome)
     objective: Objective = Field(default_factory=Objective)
@@ -127,15 +144,17 @@ class HomePlan:
     self_sufficiency: float | None = None
     emissions_kg: float | None = None
     envelope: dict[str, Any] | None = None
+    inputs: list[dict[str, Any]] = field(default_factory=list)
+    """How each file was understood."""
 
 
 def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
     """Plan one home, given as a mapping or a YAML file. Repeated calls reuse the compiled model."""
     source = "plan" if isinstance(home, Mapping) else str(home)
     content = home if isinstance(home, Mapping) else _anchored(read_mapping(Path(home)), Path(home).parent)
-    given, notes = PlanInput.parse(content, source), list[str]()
+    given, found = PlanInput.parse(content, source), Findings()
     try:
-        house, situation = set_up(given, notes)
+        house, situation = set_up(given, found)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     ems = Ems(house, given.solver, given.objective, hoped_gap=np.inf)
@@ -146,7 +165,6 @@ def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
             f"{source}: no plan keeps within home.connection_kw ({house.connection_kw:g} kW), "
             "since load or PV that cannot move is above it; raise it"
         )
-    notes += _remarks(given, house, schedule)
     devices_kw, discomfort_kh = schedule.devices_kw(), _discomfort_kh(house, situation, schedule)
     import_kw, carbon = np.maximum(schedule.grid_kw, 0), given.tariff.carbon_kg_per_kwh is not None
     return HomePlan(
@@ -157,23 +175,20 @@ def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
         gap=max(schedule.gap, 0.0),
         discomfort_kh=discomfort_kh,
         devices_kw={column: _listed(kw) for column, kw in devices_kw.items()},
-        warnings=notes,
+        warnings=[*found.notes, *_remarks(given, house, schedule)],
+        inputs=found.records,
         self_sufficiency=self_sufficiency(schedule.grid_kw, devices_kw.get("pv_kw", np.zeros(1))),
         emissions_kg=situation.horizon.hours * float(situation.carbon_kg_per_kwh @ import_kw) if carbon else None,
         envelope=_envelope(Surveyor(house, given.envelope), situation, schedule) if given.envelope else None,
     )
 
 
-def set_up(given: PlanInput, notes: list[str]) -> tuple[House, Situation]:
+def set_up(given: PlanInput, found: Findings) -> tuple[House, Situation]:
     timeline, home, tariff = given.timeline(), given.home, given.tariff
 
-    def on_steps(
-        key: str, values: Any, quantity: Quantity | None = None, least: float = -np.inf, most: float = np.inf
-    ) -> Floats:
+    def on_steps(key: str, values: Any, quantity: Quantity, least: float = -np.inf, most: float = np.inf) -> Floats:
         if isinstance(values, SeriesSource):
-            if quantity is None:
-                raise InputError(f"{key}: give a number or a list, not a file")
-            values = values.read(quantity).on(timeline, range(timeline.steps), notes)
+            values = values.read(quantity, key, found).on(timeline, range(timeline.steps), found.notes)
         if np.ndim(values) and len(values) != timeline.steps:
             raise InputError(f"{key}: has {len(values)} values for {timeline.steps} steps; give one a step")
         if np.min(values) < least or np.max(values) > most:
@@ -184,8 +199,10 @@ def set_up(given: PlanInput, notes: list[str]) -> tuple[House, Situation]:
         load_kw=on_steps("home.load_kw", home.load_kw, "power"),
         pv_kw=on_steps("home.pv.power_kw", home.pv.power_kw if home.pv else 0, "power", least=0),
         hot_water_kw=on_steps("home.hot_water_kw", home.hot_water_kw, "power", least=0),
-        outside_c=on_steps("home.outside_c", 0 if home.outside_c is None else home.outside_c, None, *OUTSIDE_RANGE_C),
-        sun_w_per_m2=on_steps("home.sun_w_per_m2", home.sun_w_per_m2, least=0),
+        outside_c=on_steps(
+            "home.outside_c", 0 if home.outside_c is None else home.outside_c, "temperature", *OUTSIDE_RANGE_C
+        ),
+        sun_w_per_m2=on_steps("home.sun_w_per_m2", home.sun_w_per_m2, "irradiance", least=0),
         space_heat_kw=on_steps("home.space_heat_kw", home.space_heat_kw, "power", least=0),
     )
     carbon = 0 if tariff.carbon_kg_per_kwh is None else tariff.carbon_kg_per_kwh
@@ -195,7 +212,9 @@ def set_up(given: PlanInput, notes: list[str]) -> tuple[House, Situation]:
     )
     house, horizon = House(home, timeline), Horizon(timeline, 0, conditions)
     if any(device.outlasts(horizon) for device in house.devices):
-        notes.append("A stay or an appliance's window goes past the end. What can wait until then is not in the cost.")
+        found.notes.append(
+            "A stay or an appliance's window goes past the end. What can wait until then is not in the cost."
+        )
     return house, Situation(horizon, house.enter(horizon, {}), rates, np.zeros(0), carbon)
 
 
@@ -239,6 +258,6 @@ def _anchored(content: Any, folder: Path) -> Any:
     if not isinstance(content, dict):
         return content
     return {
-        key: folder / Path(value).expanduser() if key == "file" and isinstance(value, str) else _anchored(value, folder)
+        key: relative_to(folder, value) if key == "file" and isinstance(value, str) else _anchored(value, folder)
         for key, value in content.items()
     }

@@ -12,7 +12,7 @@ WITH_INTERVALS = (
     *("gain_dso", "gain_aggregators", "gain_active_homes", "gain_passive_homes", "paid_kwh", "delivered_kwh"),
 )
 HARMS = ["congestion_kwh", "shortfall_kwh"]
-TEXTS = ("mechanism", "design", "seed", "warnings", "versions", "synthetic_prices", "synthetic_carbon")
+TEXTS = ("mechanism", "design", "seed", "warnings", "versions", "inputs", "synthetic_prices", "synthetic_carbon")
 
 
 def ranked(runs: pd.DataFrame, harm_per_kwh: float) -> pd.DataFrame:
@@ -47,7 +47,8 @@ def _texts(runs: pd.DataFrame) -> pd.DataFrame:
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:
     """For a CSV file."""
-    return table.assign(warnings=table.warnings.str.join(" "), versions=table.versions.map(json.dumps))
+    nested = {key: table[key].map(json.dumps) for key in ("versions", "inputs")}
+    return table.assign(warnings=table.warnings.str.join(" "), **nested)
 
 
 def in_words(table: pd.DataFrame, columns: dict[str, tuple[str, int]]) -> list[tuple[str, ...]]:

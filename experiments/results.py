@@ -9,6 +9,7 @@ from typing import Any
 import pandapower as pp
 import pandas as pd
 
+from .files.source import save_in_memory
 from .folders import drafted
 from .scenario import Scenario
 from .schema import commented_yaml
@@ -29,6 +30,7 @@ class Run:
 
         with drafted(out, overwrite) as draft:
             (draft / "scenario.yaml").write_text(commented_yaml(self.scenario), encoding="utf-8")
+            save_in_memory(self.scenario, draft)
             pp.to_json(self.network, str(draft / "network.json"))
             for name, table in self.tables.items():
                 table.to_parquet(draft / f"{name}.parquet", index=False)

@@ -38,7 +38,8 @@ def check(scenario: Scenario | Source = None) -> dict[str, Any]:
     """Read a scenario and all its files as `run` would, and say what would be simulated."""
     world = _world(scenario)
     start, end = (f"{world.timeline.clock(step):%Y-%m-%d %H:%M}" for step in (0, world.steps))
-    return {"homes": len(world.residents), "steps": world.steps, "start": start, "end": end, "warnings": world.notes}
+    found = {"homes": len(world.residents), "steps": world.steps, "start": start, "end": end}
+    return found | {"inputs": world.inputs, "warnings": world.notes}
 
 
 def simulate(model: FeederModel) -> Run:

@@ -24,12 +24,13 @@ from ..market.ledger import PARTIES
 from ..market.mechanisms import BY_PRESET, Mechanism
 from ..market.tariffs import Tariff
 from ..market.wholesale import Intraday
+from .files.source import relative_to
+from .files.yaml_files import read_mapping
 from .inputs.carbon import CarbonSource
 from .inputs.imbalance import Imbalance
 from .inputs.mix import Group, Population
-from .inputs.series import SeriesSource
-from .inputs.weather import WeatherSource
-from .inputs.yaml_files import read_mapping
+from .inputs.sources import PriceSource
+from .inputs.weather_files import WeatherSource
 from .overrides import expanded, override
 
 Source = str | Path | Mapping[str, Any] | None
@@ -39,7 +40,7 @@ BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "scenari
 
 def _network_from(folder: Path, network: str) -> str:
     """A built-in network's name as it is, and a file's path made absolute."""
-    return network if BUILT_IN_NETWORK.fullmatch(network) else str((folder / Path(network).expanduser()).resolve())
+    return network if BUILT_IN_NETWORK.fullmatch(network) else str(relative_to(folder, network).resolve())
 
 
 class GridSettings(Limits):
@@ -88,7 +89,7 @@ class Scenario(Parameters):
     )
     measures: Measures = Field(default_factory=Measures)
     forecast: Forecast = Field(default_factory=Forecast)
-    prices: SeriesSource = Field(default_factory=SeriesSource)
+    prices: PriceSource = Field(default_factory=PriceSource)
     weather: WeatherSource = Field(default_factory=WeatherSource)
     carbon: CarbonSource = Field(default_factory=CarbonSource)
     grid: GridSettings = Field(default_factory=GridSettings)
@@ -138,7 +139,7 @@ class Scenario(Parameters):
     @model_validator(mode="after")
     def _methods_fit_their_homes(self) -> Self:
         groups = {f"homes.groups.{name}": group for name, group in self.homes.groups.items()}
-        for key, group in {"homes": Group(share=0, ems=self.homes.ems), **groups}.items():
+        for key, group in {"homes": Group(ems=self.homes.ems), **groups}.items():
             ems, connection_kw = group.ems, self.homes.mix(group.owns).connection_kw
             if ems.peak_target and getattr(group.peak or self.tariff.peak, "period", None) != "month":
                 raise ValueError(f"{key}.ems.peak_target needs a monthly peak fee; set tariff.peak, or a group's peak")
@@ -194,8 +195,7 @@ class Scenario(Parameters):
             name, content = "scenario", dict(source)
         else:
             name = "default" if source is None else str(source)
-            content = read_mapping(path := _scenario_file(name))
-            _anchor_paths(content, path.parent)
+            content = _anchored(read_mapping(path := _scenario_file(name)), cls, path.parent)
         return cls.parse(override(content, cls, overrides), f"{name} with overrides" if overrides else name)
 
 
@@ -214,15 +214,14 @@ def _scenario_file(name: str) -> Path:
     return path
 
 
-def _anchor_paths(content: dict[str, Any], folder: Path) -> None:
-    for key, inner in (
-        ("prices", "file"),
-        ("weather", "file"),
-        ("carbon", "file"),
-        ("imbalance", "file"),
-        ("grid", "network"),
-    ):
-        group = expanded(content.get(key), Scenario.group_under(key))
-        if isinstance(path := group.get(inner), str):
-            anchored = _network_from(folder, path) if key == "grid" else str(folder / Path(path).expanduser())
-            content[key] = group | {inner: anchored}
+def _anchored(content: dict[str, Any], schema: type[Parameters], folder: Path) -> dict[str, Any]:
+    """With every path relative to `folder`."""
+    found = dict(content)
+    for key, value in content.items():
+        if key == "file" and isinstance(value, str) and value not in ("one_price", "two_price"):
+            found[key] = relative_to(folder, value)
+        elif key == "network" and isinstance(value, str):
+            found[key] = _network_from(folder, value)
+        elif (group := schema.group_under(key)) and not schema.is_named(key) and (inner := expanded(value, group)):
+            found[key] = _anchored(inner, group, folder)
+    return found

@@ -9,21 +9,11 @@ from typing import Any
 from pydantic_core import to_jsonable_python
 from ruamel.yaml import YAML
 
-from ..core.errors import InputError
 from ..core.parameters import Parameters
+from .files.frames import InMemory
 from .scenario import Scenario
 
 _COMMENT_COLUMN = 34
-
-
-def init(path: str | Path = "scenario.yaml", scenario: Scenario | None = None) -> None:
-    """Write a commented scenario to edit. An existing file is never replaced."""
-    try:
-        Path(path).parent.mkdir(parents=True, exist_ok=True)
-        with Path(path).open("x", encoding="utf-8") as file:
-            file.write(commented_yaml(scenario or Scenario()))
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}; choose another name") from None
 
 
 def commented_yaml(scenario: Scenario) -> str:
@@ -54,6 +44,7 @@ def headline(group: type[Parameters]) -> str:
 
 def as_yaml(value: Any) -> str:
     """On one line, and quoted only where it must be."""
+    value = value.name if isinstance(value, InMemory) else value
     plain = to_jsonable_python(value)
     if not isinstance(plain, str):
         return json.dumps(plain)

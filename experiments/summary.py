@@ -54,7 +54,11 @@ def summarise(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[st
         "synthetic_carbon": model.settings.carbon.file is None,
     }
     summary = {key: _plain(value) for key, value in summary.items()}
-    return summary | {"warnings": warnings(model, tables, summary), "versions": versions()}
+    return summary | {
+        "warnings": warnings(model, tables, summary),
+        "inputs": model.world.inputs,
+        "versions": versions(),
+    }
 
 
 def versions() -> dict[str, str]:

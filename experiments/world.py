@@ -1,8 +1,10 @@
 """All inputs of a run, read and checked before any simulation starts."""
 
+import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 
@@ -10,18 +12,21 @@ from ..agents.home.control.objective import Objective
 from ..core.errors import InputError
 from ..core.solver.reference import find_solver
 from ..core.timeline import Timeline
+from ..grid import BUILT_IN_NETWORK
 from ..grid.networks import Feeder, load_feeder
 from ..grid.power_flow import PowerFlow
 from ..market.calendar import Day, trading_days
 from ..market.mechanisms import Mechanism
 from ..market.spot import SpotPrices
 from ..market.wholesale import Wholesale
+from .community import community
+from .files.records import Record
 from .inputs.carbon import carbon_intensity
-from .inputs.daily import Days
 from .inputs.imbalance import wholesale_market
 from .inputs.mix import Group
-from .inputs.population import Resident, draw_residents, share_out
+from .inputs.population import Resident, share_out
 from .inputs.prices import spot_prices
+from .inputs.sources import Findings
 from .inputs.weather import Weather, load_weather
 from .scenario import Scenario
 
@@ -46,6 +51,8 @@ class World:
     """The days before the run, where a baseline needs their meters."""
     notes: list[str]
     """What the user should know about these inputs."""
+    inputs: list[Record]
+    """How each file was understood."""
 
     @property
     def prices(self) -> SpotPrices:
@@ -57,28 +64,36 @@ class World:
 
 
 def build_world(scenario: Scenario) -> World:
-    notes: list[str] = []
+    notes = (found := Findings()).notes
     if scenario.solver.name != "compiled":
         find_solver(scenario.solver.name)
     days = trading_days(scenario.start, scenario.days, scenario.step_minutes, scenario.timezone, scenario.horizon_hours)
     timeline, steps = days[0].horizon.window(0, days[-1].window.stop), days[-1].first + days[-1].steps
-    prices = spot_prices(scenario.prices, timeline, steps, scenario.seed, scenario.forecast.perfect, notes)
-    carbon = carbon_intensity(scenario.carbon, prices, steps, notes)
-    market = wholesale_market(scenario.imbalance, scenario.intraday, prices, steps, scenario.seed, notes)
-    weather = load_weather(scenario.weather, timeline, steps, notes)
-    feeder = load_feeder(scenario.grid.network, scenario.grid.slack_vm_pu)
-    names = [f"home-{number:03}" for number in range(len(feeder.home_buses))]
-    residents = draw_residents(scenario.homes, names, Days(timeline, scenario.seed), scenario.seed, notes)
-    power_flow, nothing = PowerFlow(feeder), np.zeros((len(names), 1))
+    prices = spot_prices(scenario.prices, timeline, steps, scenario.seed, scenario.forecast.perfect, found)
+    carbon = carbon_intensity(scenario.carbon, prices, steps, found)
+    market = wholesale_market(scenario.imbalance, scenario.intraday, prices, steps, scenario.seed, found)
+    weather = load_weather(scenario.weather, timeline, steps, found)
+    feeder, residents, portfolios = community(scenario, _network(scenario, found), timeline, steps, found)
+    power_flow, nothing = PowerFlow(feeder), np.zeros((len(residents), 1))
     if scenario.grid.worst_usage(power_flow.run(nothing, nothing))[0] > 1:
         notes.append("The network is past a limit even without the homes; check its slack voltage and background.")
     if scenario.tariff.rates(prices.per_kwh[prices.history :]).inverted:
         notes.append("At times export pays more than import costs, which can make the homes' solves much slower.")
     notes += _ems_notes(scenario, [resident.group for resident in residents])
     notes += _mechanism_notes(scenario, timeline)
-    parties = (residents, _portfolios(scenario, names, notes), _held_out(scenario, residents))
+    parties = (residents, portfolios, _held_out(scenario, residents))
     before = _before(scenario, days, notes)
-    return World(scenario, days, timeline, market, carbon, weather, feeder, power_flow, *parties, before, notes)
+    return World(
+        scenario, days, timeline, market, carbon, weather, feeder, power_flow, *parties, before, notes, found.records
+    )
+
+
+def _network(scenario: Scenario, found: Findings) -> Feeder:
+    feeder = load_feeder(network := scenario.grid.network, scenario.grid.slack_vm_pu)
+    if not BUILT_IN_NETWORK.fullmatch(network):
+        sha256 = hashlib.sha256(Path(network).read_bytes()).hexdigest()
+        found.records.append({"key": "grid.network", "file": network, "sha256": sha256, "format": "JSON"})
+    return feeder
 
 
 def _held_out(scenario: Scenario, residents: list[Resident]) -> list[int]:
@@ -118,15 +133,6 @@ def _before(scenario: Scenario, days: list[Day], notes: list[str]) -> World | No
         ) from None
     notes += [note for note in before.notes if note not in notes and "DSO" not in note]
     return before
-
-
-def _portfolios(scenario: Scenario, names: list[str], notes: list[str]) -> dict[str, list[int]]:
-    shares = {name: one.share for name, one in scenario.aggregators.items()}
-    drawn, rest = share_out(names, shares, "aggregator", scenario.seed, notes)
-    number = {name: at for at, name in enumerate(names)}
-    count = scenario.aggregator.count or (1 if shares else 3)
-    alike = {f"aggregator-{n + 1}" if count > 1 else "aggregator": rest[n::count] for n in range(min(count, len(rest)))}
-    return {title: sorted(number[name] for name in homes) for title, homes in (alike | drawn).items() if homes}
 
 
 def _mechanism_notes(scenario: Scenario, timeline: Timeline) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Built-in networks and pandapower files, with their households taken out to become homes."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from pathlib import Path
@@ -58,6 +59,23 @@ def as_feeder(net: Any, name: str) -> Feeder:
     net.load = net.load.drop(homes.index)
     pp.reset_results(net)
     return Feeder(net, tuple(homes.bus.tolist()))
+
+
+def home_bus_finder(net: Any) -> Callable[[str, str], int]:
+    """From a bus's index or name, and where that is written, to a bus at which a home can be."""
+    cut_off, named = unsupplied_buses(net), net.bus.groupby(net.bus.name.astype(str).str.casefold()).groups
+
+    def find(bus: str, place: str) -> int:
+        index = bus.removesuffix(".0")
+        found = [int(index)] if index.isdecimal() and int(index) in net.bus.index else named.get(bus.casefold(), [])
+        if len(found) != 1 or not bus:
+            problem = f"the network has {len(found) or 'no'} buses called '{bus}'" if bus else "the bus is missing"
+            raise InputError(f"{place}: {problem}; give an index of net.bus, as `init --homes` writes them")
+        if found[0] in cut_off or net.bus.vn_kv[found[0]] >= LOW_VOLTAGE_KV:
+            raise InputError(f"{place}: bus {bus} is no low-voltage bus with a path to the external grid")
+        return int(found[0])
+
+    return find
 
 
 def _read(path: Path) -> Any:

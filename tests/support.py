@@ -1,12 +1,15 @@
 """Small feeders and homes that the tests share, and a replay through plain pandapower."""
 
+import os
 from datetime import UTC, date, datetime
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandapower as pp
 import pandas as pd
 import pyomo.environ as pyo
+import pytest
 
 from feederflex.agents.home.control import meter
 from feederflex.agents.home.control.ems import Ems
@@ -16,6 +19,7 @@ from feederflex.agents.home.methods.prospect import Prospect
 from feederflex.core.solver.parts import totals
 from feederflex.core.timeline import Timeline
 from feederflex.experiments import Scenario
+from feederflex.experiments.inputs.sources import Findings
 from feederflex.experiments.planning import PlanInput, set_up
 from feederflex.experiments.studies.alone import foreseen, live, no_carbon
 from feederflex.market.calendar import Day, trading_days
@@ -23,6 +27,8 @@ from feederflex.market.messages import Plan, Signal
 from feederflex.market.spot import SpotPrices
 from feederflex.market.tariffs import Tariff
 
+EXPORTS = Path(os.environ.get("FEEDERFLEX_DATA", Path(__file__).parents[2] / "shared/data")) / "exports"
+needs_exports = pytest.mark.skipif(not EXPORTS.is_dir(), reason="the publishers' real files are not at hand")
 NOON = {"start": "2025-01-15 12:00", "timezone": "Europe/Berlin", "step_minutes": 60}
 
 
@@ -83,7 +89,7 @@ def menu_homes(menus, limits, day_steps=None):
 
 def ems_for(content, solver="compiled"):
     """An EMS that has considered a `plan` input, with its house and situation."""
-    house, situation = set_up(given := PlanInput.parse(NOON | content, "test"), [])
+    house, situation = set_up(given := PlanInput.parse(NOON | content, "test"), Findings())
     ems = Ems(house, SolverSettings(name=solver), given.objective)
     ems.consider(situation)
     return ems, house, situation
@@ -96,7 +102,7 @@ def lived(home, spot, ems=None, *, days=1, horizon_hours=24, minutes=60, error_k
     """
     calendar = trading_days(date(2025, 1, 13), days, minutes, "Europe/Berlin", horizon_hours)
     content = {"start": "2025-01-13 00:00", "step_minutes": minutes, "steps": calendar[-1].window.stop}
-    house, situation = set_up(PlanInput.parse(content | {"tariff": {"buy": spot}, "home": home}, "test"), [])
+    house, situation = set_up(PlanInput.parse(content | {"tariff": {"buy": spot}, "home": home}, "test"), Findings())
     horizon, spot = situation.horizon, situation.rates.buy_per_kwh
     prices, prospect = (
         SpotPrices(horizon.timeline, spot, 0, True),

@@ -92,4 +92,4 @@ class Competitor(Bidding):
 
     shorthand = "share"
 
-    share: float = Field(ge=0, le=1, description="Of all homes")
+    share: float = Field(0, ge=0, le=1, description="Of all homes but those that name their own in a homes table")

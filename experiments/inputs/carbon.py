@@ -7,11 +7,10 @@ SMARD.de. It gives a correlation of about 0.8 with the hourly values.
 from dataclasses import replace
 
 import numpy as np
-from pydantic import Field
 
 from ...core.arrays import Floats
 from ...market.spot import SpotPrices
-from .series import SeriesSource
+from .sources import Findings, SeriesSource
 
 EUR_PER_MWH = (-30, 0, 41, 81, 100, 145, 191, 340)
 G_PER_KWH = (114, 145, 189, 327, 398, 485, 542, 573)
@@ -20,19 +19,17 @@ G_PER_KWH = (114, 145, 189, 327, 398, 485, 542, 573)
 class CarbonSource(SeriesSource):
     """The carbon intensity of imports. Without a file, it is estimated from the prices as in Germany."""
 
-    unit: str | None = Field(None, description="g/kWh or kg/kWh, if no header says")
-
 
 def from_prices(spot_per_kwh: Floats) -> Floats:
     """In kg per kWh."""
     return np.asarray(np.interp(1000 * spot_per_kwh, EUR_PER_MWH, G_PER_KWH) / 1000)
 
 
-def carbon_intensity(source: CarbonSource, prices: SpotPrices, run_steps: int, notes: list[str]) -> SpotPrices:
+def carbon_intensity(source: CarbonSource, prices: SpotPrices, run_steps: int, found: Findings) -> SpotPrices:
     """It becomes known as the prices do. Where it has no history, the first bid expects a flat intensity."""
     if source.file is None:
         kg_per_kwh = from_prices(prices.per_kwh)
     else:
         needed = range(prices.history, prices.history + run_steps)
-        kg_per_kwh = source.read("carbon").on(prices.timeline, needed, notes)
+        kg_per_kwh = source.read("carbon", "carbon", found).on(prices.timeline, needed, found.notes)
     return replace(prices, per_kwh=np.nan_to_num(kg_per_kwh, nan=np.median(G_PER_KWH) / 1000))

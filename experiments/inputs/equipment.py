@@ -1,6 +1,7 @@
 """The sizes of what a drawn home owns. The figures are assumptions, but for the houses."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from ...agents.home.devices.appliances.freezer import Freezer
@@ -34,17 +35,23 @@ class Buyer:
     mix: Mix
     persons: float
     seed: int
+    sizes: Mapping[str, float] = field(default_factory=dict)
+    """Those that a homes table gives, by its columns. The others are drawn."""
+
+    @property
+    def connection_kw(self) -> float:
+        return self.sizes.get("connection_kw", self.mix.connection_kw)
 
     def belongings(self, days: Days) -> Belongings:
         """The sizes are always the same. Stays and runs are those of these days."""
         has, plain_tank = self.has, "tank" in self.has and "water_heat_pump" not in self.has
         return Belongings(
-            connection_kw=self.mix.connection_kw,
+            connection_kw=self.connection_kw,
             pv=Pv() if "pv" in has else None,
             battery=self._battery() if "battery" in has else None,
             evs=(self._car(days),) if "ev" in has else (),
             heat_pump=self._heat_pump() if "heat_pump" in has else None,
-            tank=Tank(capacity_kwh=5 + 2 * self.persons, power_kw=2 if self.persons < 3 else 3) if plain_tank else None,
+            tank=self._tank() if plain_tank else None,
             water_heat_pump=self._water_heat_pump() if "water_heat_pump" in has else None,
             district_heat=self._district_heat() if "district_heat" in has else None,
             appliances=appliance_runs(self.name, days, self.persons / 3, "laundry" in has)
@@ -60,18 +67,27 @@ class Buyer:
         rng = stream(self.seed, self.name, "heat pump")
         floor_m2, retrofitted, deeply = HOUSES[rng.integers(len(HOUSES))]
         scale, comfort_min_c = rng.uniform(0.85, 1.15), rng.uniform(19.5, 21)
+        drawn_w_per_k, band_k = scale * rng.uniform(deeply, retrofitted), rng.uniform(2, 3)
+        kw_per_loss = rng.uniform(1.1, 1.3) / 1000 * (comfort_min_c - DESIGN_OUTSIDE_C)
+        given_kw = self.sizes.get("heat_pump_heat_kw")
+        loss_w_per_k = self.sizes.get("heat_loss_w_per_k", given_kw / kw_per_loss if given_kw else drawn_w_per_k)
         building = Building(
-            floor_m2=scale * floor_m2,
-            loss_w_per_k=scale * rng.uniform(deeply, retrofitted),
+            floor_m2=scale * floor_m2 * (loss_w_per_k / drawn_w_per_k),
+            loss_w_per_k=loss_w_per_k,
             comfort_min_c=comfort_min_c,
-            comfort_max_c=comfort_min_c + rng.uniform(2, 3),
+            comfort_max_c=comfort_min_c + band_k,
         )
-        return building, rng.uniform(1.1, 1.3) * building.loss_w_per_k / 1000 * (comfort_min_c - DESIGN_OUTSIDE_C)
+        return building, given_kw or kw_per_loss * loss_w_per_k
+
+    def _tank(self) -> Tank:
+        capacity_kwh = self.sizes.get("tank_kwh", 5 + 2 * self.persons)
+        return Tank(capacity_kwh=capacity_kwh, power_kw=2 if self.persons < 3 else 3)
 
     def _battery(self) -> Battery:
         rng = stream(self.seed, self.name, "battery")
         capacity_kwh, wear = rng.uniform(*self.mix.battery_kwh), rng.uniform(*self.mix.wear_per_kwh)
-        power_kw = capacity_kwh / 2
+        capacity_kwh = self.sizes.get("battery_kwh", capacity_kwh)
+        power_kw = self.sizes.get("battery_kw", capacity_kwh / 2)
         least_kw = power_kw / 5 * ("min_power" in self.has)
         return Battery(
             capacity_kwh=capacity_kwh,
@@ -85,8 +101,8 @@ class Buyer:
     def _car(self, days: Days) -> Ev:
         mix, rng = self.mix, stream(self.seed, self.name, "car")
         car = Ev(
-            capacity_kwh=rng.uniform(*mix.ev_kwh),
-            power_kw=mix.charger_kw[int(rng.random() * len(mix.charger_kw))],
+            capacity_kwh=self.sizes.get("ev_kwh", rng.uniform(*mix.ev_kwh)),
+            power_kw=self.sizes.get("charger_kw", mix.charger_kw[int(rng.random() * len(mix.charger_kw))]),
             efficiency=0.92,
             soc_min=0.2,
             wear_per_kwh=rng.uniform(*mix.wear_per_kwh),
@@ -103,6 +119,8 @@ class Buyer:
 
     def _water_heat_pump(self) -> WaterHeatPump:
         tank = HotWaterTank(litres=200 + 50 * self.persons)
+        if "tank_kwh" in self.sizes:
+            tank = HotWaterTank(litres=tank.litres * self.sizes["tank_kwh"] / tank.store(0).capacity_kwh)
         return WaterHeatPump(power_kw=0.7, tank=tank, on_off="on_off" in self.has, fine_plant="fine_plant" in self.has)
 
     def _district_heat(self) -> DistrictHeat:

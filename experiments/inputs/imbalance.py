@@ -8,32 +8,32 @@ from pydantic import field_validator
 from ...market.spot import SpotPrices
 from ...market.wholesale import ImbalanceRule, Intraday, Wholesale
 from .daily import Days
-from .series import SeriesSource
+from .sources import Findings, PriceSource
 
 SYSTEM_PERSISTENCE = 0.6
 """Of the system's own imbalance, from hour to hour. It is an assumption."""
 
 
-class Imbalance(ImbalanceRule, SeriesSource):
+class Imbalance(ImbalanceRule, PriceSource):
     """The price of what the meters differ from what was bought. A file has the system's one price for both ways."""
 
     @field_validator("file", mode="before")
     @classmethod
     def _is_no_rule(cls, file: object) -> object:
-        if file in ("one_price", "two_price"):
+        if isinstance(file, str) and file in ("one_price", "two_price"):
             raise ValueError(f"'{file}' is no file; write imbalance: {{pricing: {file}}}")
         return file
 
 
 def wholesale_market(
-    imbalance: Imbalance, intraday: Intraday, spot: SpotPrices, run_steps: int, seed: int, notes: list[str]
+    imbalance: Imbalance, intraday: Intraday, spot: SpotPrices, run_steps: int, seed: int, found: Findings
 ) -> Wholesale:
     premium, fixed_spread = np.zeros_like(spot.per_kwh), 0.0
     if imbalance.file:
         needed = range(spot.history, spot.history + run_steps)
-        premium = imbalance.read("price").on(spot.timeline, needed, notes) - spot.per_kwh
+        premium = imbalance.read("price", "imbalance", found).on(spot.timeline, needed, found.notes) - spot.per_kwh
     elif imbalance.pricing == "one_price":
-        notes.append("Imbalance prices are synthetic: the spot price and a spread, up or down at random.")
+        found.notes.append("Imbalance prices are synthetic: the spot price and a spread, up or down at random.")
         days = Days(spot.timeline, seed)
         premium = imbalance.spread_per_kwh * days.on_steps(np.sign(days.noise(24, SYSTEM_PERSISTENCE, "system")))
     else:

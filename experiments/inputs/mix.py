@@ -8,6 +8,8 @@ from ...agents.home.household import ControllerName, EmsSettings
 from ...core.parameters import Parameters
 from ...market.peaks import PeakFee
 from ...market.tariffs import MAX_RATE
+from ..files.source import File, SheetSource
+from .meters import LoadSource
 
 
 def _in_order(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -60,7 +62,7 @@ class Mix(Parameters):
 class Group(Parameters):
     """Homes that plan in their own way, and may own other things than the rest."""
 
-    share: Share = Field(description="Of all homes")
+    share: Share = Field(0, description="Of all homes; a homes table names its groups' members instead")
     controller: ControllerName = Field("ems", description="ems, passive (the devices' rules) or hysteresis (relays)")
     ems: EmsSettings = Field(default_factory=EmsSettings, description="As homes.ems, of which it inherits nothing")
     peak: PeakFee | None = Field(None, description="As tariff.peak, and in its place")
@@ -77,9 +79,11 @@ class Group(Parameters):
         return self
 
 
-class Population(Mix):
+class Population(Mix, SheetSource):
     """The homes. Shares hold within each group and within the rest. Sizes are drawn evenly from [lowest, highest]."""
 
+    file: File = Field(None, description="A table with a row a home, in place of the shares; `init --homes` writes one")
+    load: LoadSource = Field(default_factory=LoadSource)
     passive_share: Share = Field(0.1, description="Of the homes in no group, those without an EMS")
     ems: EmsSettings = Field(default_factory=EmsSettings)
     groups: dict[str, Group] = Field({}, description="Each under a name of your choice")
@@ -89,6 +93,8 @@ class Population(Mix):
         if (total := sum(group.share for group in self.groups.values())) > 1 + 1e-9:
             raise ValueError(f"the shares of the groups add up to {total:g}; lower them to 1 at most")
         for name, group in self.groups.items():
+            if "share" not in group.model_fields_set and self.file is None:
+                raise ValueError(f"groups.{name}.share: this key is required without a homes table")
             self.mix(group.owns, f"groups.{name}.owns")
         return self
 

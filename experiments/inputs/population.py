@@ -1,7 +1,7 @@
 """Who owns what: a seeded mix of homes that all differ in size and habit."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -10,15 +10,17 @@ from ...agents.home.house import Belongings
 from ...core.streams import stream
 from .daily import Days
 from .equipment import Buyer
+from .homes_table import HomeRow
 from .mix import Group, Mix, Population
 from .panels import PvModel
+from .series import Series
 
 HOT_WATER_KWH_PER_PERSON = 500 / 365
 
 
 @dataclass(frozen=True)
 class Resident:
-    """One drawn home."""
+    """One home."""
 
     group_name: str
     group: Group
@@ -30,6 +32,8 @@ class Resident:
     pv_kwp: float
     roof_deg: tuple[float, float]
     """Tilt and azimuth."""
+    meter: Series | None = None
+    """Its base load in kW, if that is not drawn."""
 
     @property
     def name(self) -> str:
@@ -50,7 +54,7 @@ class Resident:
 
 def draw_residents(homes: Population, names: Sequence[str], days: Days, seed: int, notes: list[str]) -> list[Resident]:
     drawn, rest = share_out(names, {title: group.share for title, group in homes.groups.items()}, "group", seed, notes)
-    residents, with_ems = {}, Group(share=0, ems=homes.ems)
+    residents, with_ems = {}, Group(ems=homes.ems)
     for title, group in homes.groups.items():
         mix = homes.mix(group.owns)
         for name, has in _owned(mix, drawn[title], seed).items():
@@ -60,6 +64,20 @@ def draw_residents(homes: Population, names: Sequence[str], days: Days, seed: in
         group = with_ems.model_copy(update={"controller": "passive"}) if name in passive else with_ems
         residents[name] = _resident(name, has, "", group, homes, days, seed)
     return [residents[name] for name in names]
+
+
+def listed_resident(name: str, row: HomeRow, title: str, homes: Population, days: Days, seed: int) -> Resident:
+    """What its row leaves open is drawn, as for a drawn home of that name."""
+    group, sizes = homes.groups[title] if title else Group(ems=homes.ems), row.sizes
+    group = group.model_copy(update={"controller": row.controller or group.controller})
+    drawn = _resident(name, row.has, title, group, homes.mix(group.owns) if title else homes, days, seed)
+    return replace(
+        drawn,
+        buyer=replace(drawn.buyer, sizes=sizes),
+        annual_kwh=sizes.get("annual_kwh", drawn.annual_kwh),
+        pv_kwp=sizes.get("pv_kwp", drawn.pv_kwp),
+        roof_deg=(sizes.get("pv_tilt_deg", drawn.roof_deg[0]), sizes.get("pv_azimuth_deg", drawn.roof_deg[1])),
+    )
 
 
 def share_out(

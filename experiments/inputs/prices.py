@@ -11,7 +11,7 @@ from ...core.arrays import Floats
 from ...core.timeline import Timeline
 from ...market.spot import SpotPrices
 from .daily import SLOTS_PER_DAY, Days
-from .series import SeriesSource
+from .sources import Findings, PriceSource
 
 LEVEL_BY_WEEKDAY = np.array([93, 96, 98, 97, 91, 73, 61])
 LEVEL_SD, LEVEL_PERSISTENCE = 35, 0.69
@@ -26,16 +26,16 @@ SHAPE_BY_MONTH = np.array(2 * [WINTER] + 2 * [BETWEEN] + 4 * [SUMMER] + 2 * [BET
 
 
 def spot_prices(
-    source: SeriesSource, timeline: Timeline, run_steps: int, seed: int, foreseen: bool, notes: list[str]
+    source: PriceSource, timeline: Timeline, run_steps: int, seed: int, foreseen: bool, found: Findings
 ) -> SpotPrices:
     """Over `timeline`, of which the first `run_steps` are simulated, and the history that the bids need."""
     history = round((HISTORY_DAYS + 1) * 24 / timeline.hours)
     whole = timeline.window(-history, history + timeline.steps)
     if source.file is None:
-        notes.append("Prices are synthetic: a seeded model fitted to German day-ahead prices of 2023 and 2024.")
+        found.notes.append("Prices are synthetic: a seeded model fitted to German day-ahead prices of 2023 and 2024.")
         per_kwh = synthetic_prices(whole, seed)
     else:
-        per_kwh = source.read("price").on(whole, range(history, history + run_steps), notes)
+        per_kwh = source.read("price", "prices", found).on(whole, range(history, history + run_steps), found.notes)
     return SpotPrices(whole, per_kwh, history, foreseen)
 
 

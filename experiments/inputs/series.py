@@ -1,98 +1,28 @@
-"""A column of a file on the steps of a run, in the right unit, with every filled gap reported."""
+"""A series on the steps of a run, with every filled gap reported."""
 
-import re
-from dataclasses import dataclass
-from functools import lru_cache
-from pathlib import Path
-from typing import Annotated, Literal
+from dataclasses import dataclass, replace
+from typing import NamedTuple, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field
+import pandas as pd
 
 from ...core.arrays import Floats
 from ...core.errors import InputError
-from ...core.parameters import Parameters
-from ...core.timeline import Timeline, ZoneName, interval_means
-from .table import Table, read_table
+from ...core.timeline import Timeline, means_between
+from ..files.dates import DAY_S
+from ..files.zones import instants, iso, seconds_of
 
 MAX_FILLED_HOURS = 3
-MAX_PRICE_PER_KWH = 20
-MAX_CARBON_KG_PER_KWH = 2
-
-AbsolutePath = Annotated[Path, AfterValidator(lambda path: path.expanduser().resolve())]
-Quantity = Literal["price", "power", "carbon"]
-
-_UNITS: dict[Quantity, dict[str, tuple[str, float]]] = {
-    "price": {
-        "ct/kWh": (r"\b(ct|c|cents?)\b.*\bkwh\b", 0.01),
-        "EUR/MWh": (r"\bmwh\b", 0.001),
-        "EUR/kWh": (r"\bkwh\b", 1.0),
-    },
-    "power": {"kW": (r"\bkw\b", 1.0), "W": (r"\bw\b", 0.001)},
-    "carbon": {
-        "kg/kWh": (r"\bkg(co2\S*)?\b.*\bkwh\b", 1.0),
-        "g/kWh": (r"\bg(co[2₂]\S*)?\b.*kwh\b|\bkg\b.*\bmwh\b", 0.001),
-    },
-}
-"""Unit: how a header names it, and its worth in EUR/kWh, kW or kg/kWh."""
-_HINTS = {"price": r"\b(price|eur)\b", "carbon": r"co2|carbon"}
-_OTHER_CURRENCY = r"\b(dkk|sek|nok|gbp|chf|pln|czk|usd|p|pence|ore|øre|öre)\b"
+MOST_NAMED_GAPS = 3
+YEAR_DAYS = 365.25
 
 
-class FileSource(Parameters):
-    """Where a series comes from."""
+class Shift(NamedTuple):
+    """A file's days, moved later, with each time of day kept."""
 
-    shorthand = "file"
-
-    file: AbsolutePath | None = Field(None, description="A CSV file in place of the built-in series")
-    timezone: ZoneName | None = Field(None, description="Of stamps that name none")
-
-    def table(self) -> Table:
-        if self.file is None:
-            raise InputError("`file` is missing")
-        version = (self.file.stat().st_mtime_ns, self.file.stat().st_size) if self.file.is_file() else None
-        return _cached_table(self.file, self.timezone, version)
-
-
-@lru_cache(maxsize=4)
-def _cached_table(path: Path, timezone: str | None, version: object) -> Table:
-    return read_table(path, timezone)
-
-
-class SeriesSource(FileSource):
-    """One column of a file. Without a file, prices are synthetic."""
-
-    column: str | None = Field(None, description="Any unambiguous part of its name, if the file has several")
-    unit: str | None = Field(None, description="EUR/MWh, EUR/kWh or ct/kWh (for power kW or W), if no header says")
-
-    def read(self, quantity: Quantity) -> "Series":
-        table = self.table()
-        name = table.find(self.column, ".", "`column`")
-        values = table.column(name) * self._worth(name, quantity)
-        if quantity == "price" and (np.abs(values) > MAX_PRICE_PER_KWH).any():
-            raise InputError(
-                f"{table.path}: prices pass {MAX_PRICE_PER_KWH} EUR/kWh in '{name}'; check `column` and `unit`"
-            )
-        if quantity == "carbon" and ((values < 0) | (values > MAX_CARBON_KG_PER_KWH)).any():
-            raise InputError(
-                f"{table.path}: '{name}' leaves 0 to {MAX_CARBON_KG_PER_KWH} kg/kWh; check `column` and `unit`"
-            )
-        return Series(f"{table.path}, column '{name}'", table.edges_s, values)
-
-    def _worth(self, name: str, quantity: Quantity) -> float:
-        units, words = _UNITS[quantity], name.lower().replace("_", " ")
-        if self.unit is not None:
-            found = [worth for unit, (_, worth) in units.items() if unit.lower() == self.unit.lower()]
-        elif quantity == "price" and re.search(_OTHER_CURRENCY, words):
-            raise InputError(f"{self.file}: column '{name}' is not in euros; convert it, or choose another `column`")
-        else:
-            found = [worth for pattern, worth in units.values() if re.search(pattern, words)]
-        hinted = [other for other, pattern in _HINTS.items() if re.search(pattern, words)]
-        if not found and hinted and quantity not in hinted:
-            raise InputError(f"{self.file}: '{name}' looks like {hinted[0]}, not {quantity}; check the file")
-        if not found:
-            raise InputError(f"{self.file}: the unit of '{name}' is not clear; set `unit` to {' or '.join(units)}")
-        return found[0]
+    days: int
+    zone: str | None
+    """Of the file's homes; by default the run's."""
 
 
 @dataclass(frozen=True)
@@ -102,28 +32,44 @@ class Series:
     source: str
     edges_s: Floats
     values: Floats
+    name: str = ""
+    """Among the series of its file."""
+    shift: Shift | None = None
+    year: int | None = None
+    """Of a typical year: the one in which it is kept."""
+    cure: str = "shift_days"
+    """The key that makes it serve for other dates."""
+
+    def typical(self) -> Self:
+        """Its one year serves for any other, and its end joins its beginning."""
+        step_s, middle = self.edges_s[1] - self.edges_s[0], pd.Timestamp(self.edges_s.mean(), unit="s")
+        count = round((365 + middle.is_leap_year) * DAY_S / step_s)
+        if len(self.values) > count + DAY_S / step_s:
+            raise InputError(f"{self.source} has more than one year, and so is no typical one; give a single year")
+        year = np.concatenate([self.values, np.full(count, np.nan)])[:count]
+        edges_s = self.edges_s[0] + step_s * np.arange(-count, 2 * count + 1)
+        return replace(self, edges_s=edges_s, values=np.tile(year, 3), year=middle.year)
 
     def on(self, timeline: Timeline, needed: range, notes: list[str], smooth: bool = False) -> Floats:
         """Steps before `needed` are NaN where the series has none, and those after it repeat the day before.
 
         With `smooth`, values between the middles of longer intervals are interpolated rather than held.
         """
-        values, longest = self._resampled(timeline, smooth), MAX_FILLED_HOURS / timeline.hours
-        missing = np.flatnonzero(np.isnan(values[needed.start : needed.stop])) + needed.start
-        gaps = np.split(missing, np.flatnonzero(np.diff(missing) > 1) + 1) if len(missing) else []
-        for gap in gaps:
-            period = f"from {_stamp(timeline, gap[0])} to {_stamp(timeline, gap[-1] + 1)}"
-            if len(gap) > longest or np.isnan(values).all():
-                first, last = (
-                    _stamp(timeline, (s - timeline.edges_s[0]) / 3600 / timeline.hours) for s in self.edges_s[[0, -1]]
-                )
-                raise InputError(
-                    f"{self.source} does not cover the run: it has no values {period} (its rows go from {first} "
-                    f"to {last}, all {timeline.timezone}); change `start` or the run's length, or give another file"
-                )
+        starts_s, step_s = self._starts_s(timeline), 3600 * timeline.hours
+        filled, gaps = self._bridged(starts_s[needed.start :], step_s)
+        values = self._resampled(filled, starts_s, step_s, smooth)
+        periods = [(needed.start + first, needed.start + stop) for first, stop in gaps]
+        for gap in _runs(np.isnan(values[needed.start : needed.stop])) + needed.start:
+            if (gap[1] - gap[0]) * timeline.hours > MAX_FILLED_HOURS or np.isnan(values).all():
+                raise InputError(self._uncovered(timeline, needed, _period(timeline, *gap)))
             known = np.flatnonzero(~np.isnan(values))
-            values[gap] = np.interp(gap, known, values[known])
-            notes.append(f"{self.source} has no values {period}; they were filled in from their neighbours.")
+            values[slice(*gap)] = np.interp(np.arange(*gap), known, values[known])
+            periods.append(tuple(gap))
+        if periods:
+            named = ", ".join(_period(timeline, *period) for period in sorted(periods)[:MOST_NAMED_GAPS])
+            hours, more = timeline.hours * sum(b - a for a, b in periods), len(periods) - MOST_NAMED_GAPS
+            named += f" and in {more} more gaps, {hours:.1f} hours in all" * (more > 0)
+            notes.append(f"{self.source} has no values {named}; they were filled in from their neighbours.")
         beyond = needed.stop + np.flatnonzero(np.isnan(values[needed.stop :]))
         for step in beyond.tolist():
             values[step] = values[max(step - round(24 / timeline.hours), needed.start)]
@@ -131,20 +77,66 @@ class Series:
             notes.append(f"{self.source} ends within the look-ahead past the run; the day before was repeated there.")
         return values
 
-    def _resampled(self, timeline: Timeline, smooth: bool) -> Floats:
-        edges_s, known = timeline.edges_s, ~np.isnan(self.values)
-        covered = interval_means(self.edges_s, known.astype(float), edges_s) > 1 - 1e-6
-        if smooth and known.any() and self.edges_s[1] - self.edges_s[0] > edges_s[1] - edges_s[0]:
-            values = np.interp(_middles(edges_s), _middles(self.edges_s)[known], self.values[known])
+    def _starts_s(self, timeline: Timeline) -> Floats:
+        """Where in the series each step begins. 29 February repeats the 28th in a year that has none."""
+        starts_s = timeline.edges_s[:-1]
+        if self.year is not None:
+            utc, leap = timeline.utc, pd.Timestamp(self.year, 1, 1).is_leap_year
+            day = utc.dayofyear - 1 + (utc.month > 2) * (leap - utc.is_leap_year.astype(int))
+            day -= (utc.month == 2) * (utc.day == 29) * (not leap)
+            return np.asarray(pd.Timestamp(self.year, 1, 1, tz="UTC").timestamp() + day * DAY_S + starts_s % DAY_S)
+        if self.shift is None:
+            return starts_s
+        wall_s, zone = seconds_of(timeline.local) - self.shift.days * DAY_S, self.shift.zone or timeline.timezone
+        found = instants(wall_s, zone)[0]
+        return np.where(np.isnan(found), instants(wall_s + 3600, zone)[0], found)
+
+    def _bridged(self, starts_s: Floats, step_s: float) -> tuple[Floats, list[tuple[float, float]]]:
+        """With a straight line across each short gap that these steps touch; and those gaps, in steps."""
+        missing = np.isnan(self.values)
+        gaps = _runs(missing)
+        begin_s, end_s = self.edges_s[gaps.T]
+        order = np.argsort(starts_s, kind="stable")
+        touching = np.searchsorted(starts_s[order], begin_s - step_s, side="right")
+        touched = np.append(starts_s[order], np.inf)[touching] < end_s
+        chosen = touched & (end_s - begin_s <= 3600 * MAX_FILLED_HOURS) & (gaps[:, 0] > 0) & (gaps[:, 1] < len(missing))
+        if not chosen.any():
+            return self.values, []
+        filled, known = self.values.copy(), np.flatnonzero(~missing)
+        within = np.concatenate([np.arange(*gap) for gap in gaps[chosen]])
+        filled[within] = np.interp(within, known, self.values[known])
+        steps = order[touching[chosen]]
+        firsts, stops = (steps + (at_s[chosen] - starts_s[steps]) / step_s for at_s in (begin_s, end_s))
+        return filled, list(zip(firsts, stops, strict=True))
+
+    def _resampled(self, values: Floats, starts_s: Floats, step_s: float, smooth: bool) -> Floats:
+        edges_s, known = self.edges_s, ~np.isnan(values)
+        covered = means_between(edges_s, known.astype(float), starts_s, starts_s + step_s) > 1 - 1e-6
+        if smooth and known.any() and edges_s[1] - edges_s[0] > step_s:
+            means = np.interp(starts_s + step_s / 2, (edges_s[:-1] + edges_s[1:])[known] / 2, values[known])
         else:
             # Rounding takes out the noise of the running sum, so that equal prices stay exactly equal.
-            values = interval_means(self.edges_s, np.nan_to_num(self.values), edges_s).round(9)
-        return np.where(covered, values, np.nan)
+            means = means_between(edges_s, np.nan_to_num(values), starts_s, starts_s + step_s).round(9)
+        return np.where(covered, means, np.nan)
+
+    def _uncovered(self, timeline: Timeline, needed: range, period: str) -> str:
+        problem = f"{self.source} does not cover the run: it has no values {period} ({timeline.timezone})"
+        cure = "Change `start` or the run's length, or give another file"
+        (first_s, last_s), (begin_s, end_s) = self.edges_s[[0, -1]], timeline.edges_s[[needed.start, needed.stop]]
+        if self.year is not None or (first_s <= begin_s and end_s <= last_s):
+            return f"{problem}, and only gaps of up to {MAX_FILLED_HOURS} hours are filled. {cure}"
+        if self.shift is None and (end_s <= first_s or begin_s >= last_s):
+            days = 7 * round(round((begin_s - (first_s + last_s) / 2) / DAY_S / YEAR_DAYS) * YEAR_DAYS / 7)
+            in_season = first_s <= begin_s - days * DAY_S <= last_s - (end_s - begin_s)
+            value = days if in_season else int((begin_s - first_s) / DAY_S + 0.5)
+            cure += f"; or set `{self.cure}: {value if self.cure == 'shift_days' else 'true'}` beside `file`"
+        return f"{problem}. Its rows go from {iso(first_s)} to {iso(last_s)}. {cure}"
 
 
-def _middles(edges: Floats) -> Floats:
-    return (edges[:-1] + edges[1:]) / 2
+def _runs(flags: np.ndarray) -> np.ndarray:
+    """The first place of each run of true flags, and the place after it."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
-def _stamp(timeline: Timeline, step: float) -> str:
-    return f"{timeline.clock(float(step)):%Y-%m-%d %H:%M}"
+def _period(timeline: Timeline, first: float, stop: float) -> str:
+    return f"from {timeline.clock(float(first)):%Y-%m-%d %H:%M} to {timeline.clock(float(stop)):%Y-%m-%d %H:%M}"

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ..files.records import in_a_line
 from ..results import Run
 from ..summary import in_words
 from . import figures
@@ -39,6 +40,7 @@ def render(run: Run) -> str:
         scenario=run.scenario,
         summary=run.summary,
         rows=in_words(run.summary),
+        inputs=[(one["key"], in_a_line(one), one["sha256"][:16]) for one in run.summary["inputs"]],
         payments=payments(run).itertuples(index=False),
     )
 

@@ -73,7 +73,7 @@ def _compare_limits(study: Study, evora: Evora, free: Outcome, limited: Limited)
         rows.append((cap_kw, ramp, outcome.cost, decomposed.best(terms).cost, missed_kw))
         note = f"No plan keeps these limits: the closest misses them by up to {missed_kw:.1f} kW" * (missed_kw > 0.01)
         study.compare(f"Cost within {words}, EUR", TABLE_I.get((cap_kw, ramp)), outcome.cost, note)
-        study.warnings += [f"Within {words}: {note}."] * bool(note)
+        study.found.notes += [f"Within {words}: {note}."] * bool(note)
     study.compare("Cost within 30 kW and 10 kW/h, % change", 2.3, change_percent(limited[30, 10].cost, free.cost))
     study.tables["limits"] = table = pd.DataFrame(
         rows, columns=["cap_kw", "ramp_kw_per_h", "cost", "decomposed_cost", "missed_kw"]

@@ -32,6 +32,7 @@ from ..inputs.daily import Days
 from ..inputs.imbalance import Imbalance, wholesale_market
 from ..inputs.mix import Population
 from ..inputs.population import draw_residents
+from ..inputs.sources import Findings
 from ..inputs.weather import past_weather
 from .stand_ins import StandIns
 from .study import Study
@@ -62,9 +63,9 @@ class Evora:
         timeline, history = self.day.horizon, 24 * (HISTORY_DAYS + 1)
         series, names = StandIns(study, timeline, timeline.steps), [f"home-{number:03}" for number in range(homes)]
         spot = replace(series.prices, foreseen=False)
-        self.market = wholesale_market(Imbalance(), Intraday(trades=False), spot, timeline.steps, keys.seed, [])
+        self.market = wholesale_market(Imbalance(), Intraday(trades=False), spot, timeline.steps, keys.seed, Findings())
         residents = draw_residents(POPULATION, names, Days(timeline, keys.seed), keys.seed, [])
-        earlier = past_weather(keys.weather, timeline.window(-history, history), series.weather.place)
+        earlier = past_weather(keys.weather, timeline.window(-history, history))
         self._outlooks = list(outlooks(residents, series.weather, Forecast(), keys.seed))
         experience = Experience.of(outlooks(residents, earlier, Forecast(), keys.seed), self._outlooks, 1.0)
         self._issued = self.day.step_at(GATE_CLOSURE, -1)

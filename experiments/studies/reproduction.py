@@ -12,6 +12,8 @@ from threadpoolctl import threadpool_limits
 
 from ...core.errors import InputError
 from ...core.parameters import suggest
+from ..files.source import save_in_memory
+from ..files.writing import write_table
 from ..folders import drafted, prepare_folder
 from ..overrides import override
 from ..report.html import fill
@@ -51,9 +53,11 @@ class Reproduction:
         study = self._study
         made = {"format_version": FORMAT_VERSION, "title": self.title, "full": study.full}
         made |= {"keys": study.keys.model_dump(mode="json"), "warnings": self.warnings, "versions": versions()}
+        made["inputs"] = [one for n, one in enumerate(study.found.records) if one not in study.found.records[:n]]
         words = {"title": self.title, "citation": self._citation, "rows": in_words(self)}
         with drafted(out, overwrite) as draft:
-            self.comparison.to_csv(draft / "comparison.csv", index=False)
+            write_table(self.comparison, draft / "comparison.csv")
+            save_in_memory(study.keys, draft)
             for name, table in self.tables.items():
                 table.to_parquet(draft / f"{name}.parquet", index=False)
             (draft / "study.json").write_text(json.dumps(made, indent=2) + "\n")

@@ -11,8 +11,9 @@ from pydantic import Field
 from ...agents.home.control.solving import SolverSettings
 from ...core.parameters import Parameters
 from ..inputs.carbon import CarbonSource
-from ..inputs.series import SeriesSource
-from ..inputs.weather import WeatherSource
+from ..inputs.meters import LoadSource
+from ..inputs.sources import Findings, PriceSource
+from ..inputs.weather_files import WeatherSource
 from ..report.html import Section
 
 
@@ -27,10 +28,10 @@ class StudyKeys(Parameters):
     )
     days: int | None = Field(None, ge=2, le=366, description="For Gasser and Avramidis, in place of the study's")
     seed: int = Field(1, ge=0, description="For the stand-ins and all random draws")
-    prices: SeriesSource = Field(default_factory=SeriesSource, description="As in a scenario")
+    prices: PriceSource = Field(default_factory=PriceSource, description="As in a scenario")
     weather: WeatherSource = Field(default_factory=WeatherSource, description="As in a scenario")
     carbon: CarbonSource = Field(default_factory=CarbonSource, description="As in a scenario; for Gasser")
-    load: SeriesSource = Field(default_factory=SeriesSource, description="The building's base load, in kW or W")
+    load: LoadSource = Field(default_factory=LoadSource, description="The building's base load")
     solver: SolverSettings = Field(default_factory=SolverSettings, description="As in a scenario")
 
 
@@ -51,7 +52,11 @@ class Study:
     rows: list[Row] = field(default_factory=list)
     sections: list[Section] = field(default_factory=list)
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
+    found: Findings = field(default_factory=Findings)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.found.notes
 
     def compare(self, quantity: str, paper: float | None, ours: float | None, note: str = "") -> None:
         self.rows.append(Row(quantity, paper, None if ours is None else float(f"{ours:.8g}") + 0.0, note))

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from feederflex.experiments import Scenario, cli, init
-from feederflex.experiments.inputs.yaml_files import read_mapping
+from feederflex.experiments.files.yaml_files import read_mapping
 from feederflex.experiments.reference import page
 from feederflex.market.calendar import trading_days
 from support import street_scenario

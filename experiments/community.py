@@ -1,0 +1,127 @@
+"""Who lives where on the feeder, and with which aggregator: drawn, or from a table."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..core.errors import InputError
+from ..core.parameters import suggest
+from ..core.timeline import Timeline
+from ..grid.networks import Feeder, home_bus_finder
+from ..market.ledger import PARTIES
+from .inputs.daily import Days
+from .inputs.homes_table import HomeRow, HomesTable, read_homes
+from .inputs.meters import check_meter, learned_habit, meters_of
+from .inputs.mix import Population
+from .inputs.population import Resident, draw_residents, listed_resident, share_out
+from .inputs.sources import Findings, fewer
+from .scenario import Scenario
+
+
+class Community(NamedTuple):
+    feeder: Feeder
+    residents: list[Resident]
+    portfolios: dict[str, list[int]]
+    """The numbers of each aggregator's homes."""
+
+
+def community(scenario: Scenario, feeder: Feeder, timeline: Timeline, run_steps: int, found: Findings) -> Community:
+    days, rows = Days(timeline, scenario.seed), list[HomeRow]()
+    if scenario.homes.file is None:
+        names = [_numbered(number) for number in range(len(feeder.home_buses))]
+        residents = draw_residents(scenario.homes, names, days, scenario.seed, found.notes)
+    else:
+        table = read_homes(scenario.homes, found.notes)
+        feeder, residents, rows = _housed(feeder, table, found.notes), _listed(scenario, table, days), table.rows
+        found.records.append(table.record)
+        found.notes += _idle_shares(scenario.homes)
+    meters = meters_of(scenario.homes.load, [row.load_column or "" for row in rows], len(residents), found)
+    residents = [replace(resident, meter=meter) for resident, meter in zip(residents, meters, strict=True)]
+    _check_meters(scenario, residents, timeline, run_steps, found.notes)
+    chosen = {resident.name: row.aggregator for resident, row in zip(residents, rows, strict=False) if row.aggregator}
+    return Community(feeder, residents, _portfolios(scenario, [r.name for r in residents], chosen, found.notes))
+
+
+def _numbered(number: int) -> str:
+    return f"home-{number:03}"
+
+
+def _housed(feeder: Feeder, table: HomesTable, notes: list[str]) -> Feeder:
+    loads, homes, bus_of = len(feeder.home_buses), len(table.rows), home_bus_finder(feeder.net)
+    if not any(row.bus for row in table.rows):
+        if homes > loads:
+            raise InputError(f"{table.places[loads]}: the network has only {loads} loads; give the table a bus column")
+        buses = list(feeder.home_buses[:homes])
+    else:
+        buses = [bus_of(row.bus or "", place) for row, place in zip(table.rows, table.places, strict=True)]
+    if homes != loads:
+        notes.append(f"The table's {homes} homes take the place of all {loads} loads of the network.")
+    return Feeder(feeder.net, tuple(buses))
+
+
+def _listed(scenario: Scenario, table: HomesTable, days: Days) -> list[Resident]:
+    groups, residents = {name.casefold(): name for name in scenario.homes.groups}, dict[str, Resident]()
+    for number, (row, place) in enumerate(zip(table.rows, table.places, strict=True)):
+        if (name := row.home or _numbered(number)).casefold() in residents:
+            raise InputError(f"{place}: an earlier home is called '{name}' too; rename one")
+        if row.group and row.group.casefold() not in groups:
+            cure = suggest(row.group, list(groups.values())) if groups else "add it there"
+            raise InputError(f"{place}: there is no group '{row.group}' under homes.groups; {cure}")
+        title = groups.get((row.group or "").casefold(), "")
+        residents[name.casefold()] = listed_resident(name, row, title, scenario.homes, days, scenario.seed)
+    return list(residents.values())
+
+
+def _idle_shares(homes: Population) -> list[str]:
+    changed = [f"homes.{key}" for key, value in homes if key.endswith("_share") and value != getattr(Population(), key)]
+    for name, group in homes.groups.items():
+        changed += [f"homes.groups.{name}.share"] * bool(group.share)
+        changed += [f"homes.groups.{name}.owns.{key}" for key in group.owns if key.endswith("_share")]
+    return [f"The homes table says who owns what, so these keys have no effect: {', '.join(changed)}."] * bool(changed)
+
+
+def _check_meters(
+    scenario: Scenario, residents: list[Resident], timeline: Timeline, run_steps: int, notes: list[str]
+) -> None:
+    gaps, unknown = list[str](), 0
+    for resident in residents:
+        if resident.meter:
+            check_meter(resident.meter, timeline, run_steps, resident.buyer.connection_kw, gaps)
+            first_day = timeline.window(0, round(24 / timeline.hours))
+            unknown += bool(np.isnan(learned_habit(resident.meter, first_day, scenario.horizon_hours).mean_kw).any())
+    notes += fewer(list(dict.fromkeys(gaps)))
+    if unknown and not scenario.forecast.perfect:
+        notes.append(
+            f"{unknown} homes have too few metered days before the run to learn their habits from. "
+            "Until they do, they expect the standard profile at their annual_kwh."
+        )
+    owned = Counter(thing for resident in residents if resident.meter for thing in resident.buyer.has)
+    if doubled := [thing.replace("_", " ") for thing in ("appliance", "tank", "heat_pump", "ev") if owned[thing]]:
+        notes.append(
+            f"Simulated devices ({', '.join(doubled)}) come on top of the metered load. "
+            "Any that the meters already include count twice."
+        )
+
+
+def _portfolios(scenario: Scenario, names: list[str], chosen: dict[str, str], notes: list[str]) -> dict[str, list[int]]:
+    """Homes that have not chosen one are shared out by lot. Names that differ only in case are one aggregator."""
+    shares, free = (
+        {name: one.share for name, one in scenario.aggregators.items()},
+        [n for n in names if n not in chosen],
+    )
+    drawn, rest = share_out(free, shares, "aggregator", scenario.seed, notes if free else [])
+    count = scenario.aggregator.count or (1 if shares else 3)
+    alike = {f"aggregator-{n + 1}" if count > 1 else "aggregator": rest[n::count] for n in range(count)}
+    homes = alike | drawn
+    titles = {title.casefold(): title for title in homes}
+    for name, title in chosen.items():
+        homes.setdefault(titles.setdefault(title.casefold(), title), []).append(name)
+    number = {name: at for at, name in enumerate(names)}
+    portfolios = {title: sorted(number[name] for name in own) for title, own in homes.items() if own}
+    if taken := [name for name, times in Counter([*PARTIES, *names, *portfolios]).items() if times > 1]:
+        raise InputError(f"two parties are called '{taken[0]}'; rename the home or the aggregator")
+    if idle := [title for title in shares if title not in portfolios and (chosen or not shares[title])]:
+        notes.append(f"These aggregators have no home: {', '.join(idle)}.")
+    return portfolios

@@ -1,0 +1,141 @@
+"""The series that a sheet holds: one for each column of numbers, and in a long table for each home or area."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ...core.arrays import Bools, Ints
+from ...core.errors import InputError
+from .numbers import is_empty, is_number
+from .publishers import Aside
+from .sheet import Sheet, encoded
+from .timing import Timing
+from .words import fold, listed, matching, tidy, words
+
+_WHOSE = r"(lcl ?)?id|.* id|customer|home|house|household|building|haus(halt)?|kunde|(price ?)?area|bidding zone"
+_NO_VALUE = rf"{_WHOSE}|ean.*|prm|postcode|index|nr|no|unnamed.*|sequence|year|month|day|weekday|"
+
+
+@dataclass(frozen=True)
+class Part:
+    """The rows of one home, area or register."""
+
+    rows: Ints
+    where: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Chooser:
+    sheet: Sheet
+    timing: Timing
+    _encoded: dict[int, tuple[Ints, list[str]]] = field(default_factory=dict)
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        """The columns that hold values. A wide table's empty columns are not among them."""
+        found = [at for at in self._others if self._holds_numbers(at)]
+        return [at for at in found if not re.fullmatch(_NO_VALUE, words(self.sheet.names[at]))] or found
+
+    @cached_property
+    def _others(self) -> list[int]:
+        return [at for at in range(len(self.sheet.names)) if at not in self.timing.columns.used]
+
+    @cached_property
+    def _labels(self) -> list[int]:
+        return sorted(set(self._others) - set(self.numeric))
+
+    def named(self, part: str) -> list[int]:
+        exact = [at for at in self.numeric if fold(self.sheet.names[at]) == fold(part)]
+        labels = [self.sheet.label(at) for at in self.numeric]
+        return exact if len(exact) == 1 else [self.numeric[n] for n in matching(part, labels)]
+
+    def as_where(self, part: str) -> dict[str, str]:
+        """For a name that is no column's, but stands in the rows."""
+        found = [at for at in self._labels if matching(part, self.cells(at)[1], whole_words=True)]
+        return {self.sheet.names[found[0]]: part} if len(found) == 1 else {}
+
+    def cells(self, at: int) -> tuple[Ints, list[str]]:
+        if at not in self._encoded:
+            codes, cells = encoded(self.sheet.columns[at])
+            merged, distinct = pd.factorize(np.array([tidy(cell) for cell in cells], dtype=object))
+            self._encoded[at] = (codes if len(distinct) == len(cells) else merged[codes], list(distinct))
+        return self._encoded[at]
+
+    def rows(self, where: Mapping[str, str], asides: list[Aside], notes: list[str]) -> Ints:
+        kept, names = np.ones(len(self.sheet.lines), dtype=bool), [self.sheet.names[at] for at in self._others]
+        for name, value in where.items():
+            if len(found := matching(name, names)) != 1:
+                raise InputError(f"{self.sheet.origin}: `where` should name one of {listed(names)}, not '{name}'")
+            codes, cells = self.cells(self._others[found[0]])
+            if not (narrowed := kept & np.isin(codes, matching(value, cells, whole_words=True))).any():
+                there = listed(filter(None, (cells[code] for code in np.unique(codes[kept]))))
+                raise InputError(f"{self.sheet.origin}: no row has '{value}' as its {names[found[0]]}; it has {there}")
+            kept = narrowed
+        for aside in asides:
+            kept = self._without(aside, kept, notes)
+        return np.flatnonzero(kept)
+
+    def _without(self, aside: Aside, kept: Bools, notes: list[str]) -> Bools:
+        for at in (at for at in self._others if re.search(aside.column, fold(self.sheet.names[at]))):
+            codes, cells = self.cells(at)
+            gone = kept & np.isin(
+                codes, [code for code, cell in enumerate(cells) if re.search(aside.value, fold(cell))]
+            )
+            if gone.any() and (kept & ~gone).any():
+                notes.append(f"{aside.note}; `where` chooses another {self.sheet.names[at]}.")
+                return np.asarray(kept & ~gone)
+        return kept
+
+    def parts(self, rows: Ints, values: list[int]) -> list[Part]:
+        """In the order in which they first appear."""
+        if not (keys := self._keys(rows, values)):
+            return [Part(rows, {})]
+        group = self._of(keys[0], rows)
+        for at in keys[1:]:
+            group = pd.factorize(group.astype(np.int64) * len(self.cells(at)[1]) + self._of(at, rows))[0]
+        order = np.argsort(group.astype(np.min_scalar_type(group.max())), kind="stable")
+        pieces = (piece for piece in np.split(rows[order], np.cumsum(np.bincount(group))) if len(piece))
+        return [
+            Part(piece, {self.sheet.names[at]: self.cells(at)[1][self.cells(at)[0][piece[0]]] for at in keys})
+            for piece in sorted(pieces, key=lambda piece: piece[0])
+        ]
+
+    def _of(self, at: int, rows: Ints) -> Ints:
+        codes = self.cells(at)[0]
+        return codes if len(rows) == len(codes) else codes[rows]
+
+    def _keys(self, rows: Ints, values: list[int]) -> list[int]:
+        """Columns that say whose a row is, and those that tell apart the rows of the most crowded instant."""
+        whose = (at for at in self._labels if re.fullmatch(_WHOSE, words(self.sheet.names[at])))
+        keys = [at for at in whose if 1 < np.count_nonzero(np.bincount(self._of(at, rows))) <= len(rows) / 2]
+        timing = self.timing
+        codes = timing.columns.codes if len(rows) == len(self.sheet.lines) else timing.columns.codes[rows]
+        once = timing.first_s == timing.last_s
+        instant = np.unique(np.where(once, timing.first_s, -np.inf), return_inverse=True)[1]
+        counts = np.bincount(instant, np.bincount(codes, minlength=len(once)) * once)
+        if counts.max() < 2:
+            return keys
+        crowd = rows[((instant == counts.argmax()) & once)[codes]]
+        told = {at: encoded(self.sheet.columns[at].take(crowd))[0] for at in self._others if at not in values}
+        labels = [at for at in told if at in self._labels or all(map(str.isdigit, self.sheet.sample(at)))]
+
+        def distinct(columns: list[int]) -> int:
+            return len(set(zip(*(told[at] for at in columns if at in told), strict=True))) or 1
+
+        labels = [at for at in labels if self.sheet.names[at] and len(set(self.sheet.sample(at))) < len(rows)]
+        while labels and distinct([*keys, best := max(labels, key=lambda at: distinct([*keys, at]))]) > distinct(keys):
+            keys.append(best)
+        return keys
+
+    def _holds_numbers(self, at: int) -> bool:
+        column = self.sheet.columns[at]
+        if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+            return bool(column.null_count < len(column))
+        cells = [cell for cell in self.sheet.sample(at) if not is_empty(cell)]
+        cells = cells or [cell for cell in self.cells(at)[1] if not is_empty(cell)]
+        return bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells)

@@ -1,0 +1,135 @@
+"""What a publisher's files take for granted. All else is read from the file itself."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from .dates import DateOrder
+from .sheet import Sheet
+from .words import fold
+
+CENTRAL_EUROPE = "Europe/Berlin"
+INSTANT, HOUR_BEFORE = -0.5, -1.0
+"""In steps, from a stamp to the start of the interval that its value stands for."""
+_MOST_NAMES = 60
+
+
+class Aside(NamedTuple):
+    """Rows that are left out unless they are asked for."""
+
+    column: str
+    value: str
+    note: str
+
+
+@dataclass(frozen=True)
+class Publisher:
+    """Patterns are searched in folded text: lower-case words, with a bar between titles, names and cells."""
+
+    name: str
+    marks: tuple[str, ...]
+    """All of them are in its titles, its header and its first row."""
+    zone: str | None = None
+    """Of stamps that name none."""
+    lives: str | None = None
+    """The zone of its homes, where that is not the zone of its stamps."""
+    ends: bool = False
+    date_order: DateOrder | None = None
+    column: str | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
+    """By column: what its name does not say."""
+    shifts: Mapping[str, float] = field(default_factory=dict)
+    """By column, in steps. The first that fits holds."""
+    aside: Aside | None = None
+    aside_from_load: Aside | None = None
+    typical_year: bool = False
+    sums_repeated_hour: bool = False
+    note: str = ""
+
+
+_SECOND_AUCTION = Aside("sequence", r"\b[2-9]$", "Of its auctions, the first is taken, which is the coupled one")
+_PVGIS_UNITS = {r"^p$": "W", r"^t2m$": "°C", r"^(g[bdr]?|ir) [hin]$": "W/m2"}
+_AGILE = "Its rates are retail prices, so the tariff's fees and VAT come on top of those within them."
+
+PUBLISHERS = (
+    Publisher("ENTSO-E", (r"\|entso e market document\|",), aside=_SECOND_AUCTION),
+    Publisher(
+        "ENTSO-E",
+        (r"\|(mtu|isp|imbalance settlement period|balancing time unit)\b",),
+        date_order="dmy",
+        column="day ahead",
+        aside=_SECOND_AUCTION,
+    ),
+    Publisher("SMARD", (r"originalauflosung|berechnete auflosung|(original|calculated) resolutions",), CENTRAL_EUROPE),
+    Publisher("SMARD", (r"\|(datum von|anfang)\|", r"\|(datum bis|ende)\|", r"eur mwh"), CENTRAL_EUROPE),
+    Publisher("Nord Pool", (r"elspot prices",), CENTRAL_EUROPE, date_order="dmy"),
+    Publisher("Nord Pool", (r"\|delivery ?start",), date_order="dmy", units={"price|entryperarea": "price per MWh"}),
+    Publisher(
+        "Energi Data Service",
+        (r"\|(hour|time|minutes5)(utc|dk)\|", r"\|pricearea\|"),
+        "Europe/Copenhagen",
+        column=r"price ?eur$",
+        units={"price": "per MWh", "co2": "g/kWh"},
+    ),
+    Publisher("Energy-Charts", (r"\|unix seconds\||\|(datum me[sz]+|date gmt \d)\|",)),
+    Publisher("aWATTar", (r"\|marketprice\|",)),
+    Publisher("Octopus", (r"\|value inc vat\|",), column="inc vat", units={"vat": "p/kWh"}, note=_AGILE),
+    Publisher("Octopus", (r"^\|column 1\|", r"\|\d\d \d\d\|[a-p]\|[a-z ]+\|"), units={"": "p/kWh"}, note=_AGILE),
+    Publisher(
+        "Octopus", (r"\|consumption kwh\|", r"\|start\|", r"\|end\|"), lives="Europe/London", column="consumption"
+    ),
+    Publisher("Octopus", (r"\|consumption\|interval start\|",), lives="Europe/London", units={"consumption": "kWh"}),
+    Publisher("Electricity Maps", (r"\|zone id\|", r"carbon intensity")),
+    # Its EPW files name the local zone, but row for row they are its typical year in UTC.
+    Publisher(
+        "PVGIS", (r"\|epw\|", r"irradiance time offset|ecmwf era\b"), "UTC", shifts={"": INSTANT}, typical_year=True
+    ),
+    Publisher("EnergyPlus", (r"\|epw\|",), shifts={"temp": 1 + INSTANT}, typical_year=True),
+    Publisher("PVGIS", (r"\|time utc\|", r"\|g h\|"), units=_PVGIS_UNITS, shifts={"": INSTANT}, typical_year=True),
+    Publisher("PVGIS", (r"\|h sun\|", r"\|t2m\|"), "UTC", units=_PVGIS_UNITS, shifts={"": INSTANT}),
+    Publisher(
+        "Open-Meteo",
+        (r"\|utc offset seconds", r"timezone abbreviation"),
+        shifts={"instant": INSTANT, "radiation|irradiance": HOUR_BEFORE, "temperature": INSTANT},
+    ),
+    Publisher(
+        "Renewables.ninja",
+        (r"renewables ninja|\|metadata params dataset (merra|sarah|era)",),
+        "UTC",
+        units={"electricity": "kW", "irradiance": "kW/m2", "temperature|t2m": "°C", "sw[gt]dn|radiation": "W/m2"},
+    ),
+    Publisher("Enedis", (r"\|horodate\|", r"identifiant prm"), "Europe/Paris", ends=True, date_order="dmy"),
+    Publisher(
+        "Fluvius",
+        (r"\|(code )?ean( code)?\|", r"\|regist(er|re)\|", r"\|volume\|"),
+        "Europe/Brussels",
+        date_order="dmy",
+        aside_from_load=Aside("regist", r"injecti|capaci|inducti", "Only what the home drew is taken"),
+    ),
+    Publisher(
+        "Ausgrid",
+        (r"\|consumption category\|", r"\|generator capacity\|"),
+        "Australia/Sydney",
+        date_order="dmy",
+        column=r"^value$",
+        units={"value": "kWh"},
+        aside_from_load=Aside("category", r"^(cl|gg)$", "Only the general load, GC, is taken"),
+        sums_repeated_hour=True,
+    ),
+    Publisher("Low Carbon London", (r"\|lclid\|",), "UTC", lives="Europe/London", date_order="dmy"),
+)
+ANYONE = Publisher("", ())
+
+
+def publisher_of(sheet: Sheet) -> Publisher:
+    texts = (*sheet.titles, *sheet.names[:_MOST_NAMES], *sheet.cells(0)[:_MOST_NAMES])
+    text = f"|{'|'.join(map(fold, texts))}|"
+    return next((one for one in PUBLISHERS if all(re.search(mark, text) for mark in one.marks)), ANYONE)
+
+
+def stated_number(sheet: Sheet, name: str) -> float | None:
+    """The number after a name in the titles, as in `Slope: 27 deg.`"""
+    pattern = rf"(?i)(?<![a-z])(?:{name})(?![a-z])[^:=]*[:=]\W*?(-?\d+(?:[.,]\d+)?)"
+    found = next(filter(None, (re.search(pattern, title) for title in sheet.titles)), None)
+    return float(found[1].replace(",", ".")) if found else None

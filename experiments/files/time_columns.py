@@ -1,0 +1,92 @@
+"""Which columns tell the time, and their cells put together as one stamp a row."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...core.arrays import Ints
+from ...core.errors import InputError
+from .dates import HOURS_BY_ZONE, TIME_OF_DAY, has_clock, has_zone, is_epoch, is_stamp
+from .sheet import SAMPLE_ROWS, Sheet, encoded, sample
+from .words import words
+from .zones import stated_zone
+
+_END = r"\b(end|ends|ending|endtime|to|until|till|stop|bis|ende|endzeit|tot|einde|fin|jusqu|slut|slutt)\b"
+_OF_THE_FILE = r"creat|updat|publish|issue|export|download|intraday"
+_TIME = r"^$|time|stamp|unix|epoch|date|datum|start|end|^ts?$|^column \d+$"
+_HOUR = r"^(hours?|hr|stunde|heure|uur|hora|ora)\b"
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    name: str
+    used: frozenset[int]
+    """All that hold times, and so no values."""
+    codes: Ints
+    stamps: list[str]
+    """Each row's is `stamps[code]`."""
+    ends: bool
+
+
+def time_columns(sheet: Sheet) -> TimeColumns:
+    first, said = sheet.cells(0), [words(name) for name in sheet.names]
+    dated = [at for at, cell in enumerate(first) if is_stamp(cell) or (is_epoch(cell) and re.search(_TIME, said[at]))]
+    if not dated:
+        raise InputError(f"{sheet.place(0)}: no time stamp like 2023-01-16 18:00; give a column of them, named time")
+    clocks = [at for at, cell in enumerate(first) if TIME_OF_DAY.fullmatch(cell)]
+    clocks += [at for at, cell in enumerate(first) if cell.isdigit() and re.search(_HOUR, said[at])]
+    ending = {at for at in (*dated, *clocks) if re.search(_END, said[at])}
+    start = max(dated, key=lambda at: _merit(sheet, at, at in ending))
+    parts = [start] if _is_timed(sheet, start) else [start, *sorted(clocks, key=ending.__contains__)[:1]]
+    zones = [at for at, cell in enumerate(first) if cell.lower() in HOURS_BY_ZONE and "zone" in said[at]]
+    end = [at for at in dated if at in ending and not re.search(_OF_THE_FILE, said[at]) and not is_epoch(first[at])][:1]
+    end += [at for at in clocks if at in ending][:1] if end and not _is_timed(sheet, end[0]) else []
+    codes, stamps = _joined(sheet, [*parts, *zones[:1] * (not has_zone(first[start]))], clocks)
+    ends = bool(ending.intersection(parts))
+    if end and not ends and not is_epoch(first[start]):
+        codes, stamps = _pair((codes, stamps), _joined(sheet, end, clocks), lambda a, b: f"{a} - {b}" if a and b else a)
+    name = " and ".join(sheet.label(at) or "the index" for at in parts)
+    return TimeColumns(name, frozenset((*dated, *clocks, *zones)), codes, stamps, ends)
+
+
+def _is_timed(sheet: Sheet, at: int) -> bool:
+    """A workbook gives a bare date with the time 00:00."""
+    cells = sheet.sample(at) + sample(sheet.columns[at][:SAMPLE_ROWS])
+    return any(has_clock(cell) and not re.search(r" 00:00:00(\.0*)?$", cell) for cell in cells)
+
+
+def _merit(sheet: Sheet, at: int, ending: bool) -> tuple[bool, ...]:
+    cells = sheet.sample(at)
+    zoned = has_zone(cells[0]) or bool(stated_zone(sheet.label(at)))
+    of_the_file = bool(re.search(_OF_THE_FILE, words(sheet.names[at])))
+    return not of_the_file, _is_timed(sheet, at), not ending, len(set(cells)) > 1, zoned
+
+
+def _joined(sheet: Sheet, parts: list[int], clocks: list[int]) -> tuple[Ints, list[str]]:
+    found = encoded(sheet.columns[parts[0]])
+    for at in parts[1:]:
+        codes, cells = encoded(sheet.columns[at])
+        if at in clocks:
+            found, cells = (found[0], [re.sub(r" 00:00:00(\.0*)?$", "", day) for day in found[1]]), _clocks(cells)
+        found = _pair(found, (codes, cells), lambda one, other: f"{one} {other or '?'}" if one else "")
+    return found
+
+
+def _clocks(cells: list[str]) -> list[str]:
+    """Hours that are numbered 1 to 24 begin an hour before their number."""
+    numbers = {int(cell) for cell in cells if cell.isascii() and cell.isdigit()}
+    first = int(0 not in numbers and 24 in numbers)
+    if numbers:
+        return [f"{int(c) - first}:00" if c.isascii() and c.isdigit() and int(c) < 24 + first else "?" for c in cells]
+    starts = (found[1] if (found := TIME_OF_DAY.fullmatch(cell)) else cell for cell in cells)
+    return [f"{start}:00" if start.isdigit() else start for start in starts]
+
+
+def _pair(
+    one: tuple[Ints, list[str]], other: tuple[Ints, list[str]], join: Callable[[str, str], str]
+) -> tuple[Ints, list[str]]:
+    codes, pairs = pd.factorize(one[0].astype(np.int64) * len(other[1]) + other[0])
+    return codes, [join(one[1][a], other[1][b]) for a, b in zip(*np.divmod(pairs, len(other[1])), strict=True)]

@@ -1,0 +1,141 @@
+"""From a column of a file to a series in the units of a run."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from ...core.errors import InputError
+from ..files.records import Record, record
+from ..files.source import FileSource, Name
+from ..files.table import Choice, Reading
+from ..files.units import EXAMPLES, Quantity, Unit, hinted, unit_in
+from ..files.zones import iso
+from .series import Series, Shift
+
+MAX_PRICE_PER_KWH = 20
+MAX_CARBON_KG_PER_KWH = 2
+OUTSIDE_RANGE_C = (-70, 60)
+RANGES: dict[Quantity, tuple[float, float, str]] = {
+    "price": (-MAX_PRICE_PER_KWH, MAX_PRICE_PER_KWH, "EUR/kWh"),
+    "carbon": (0, MAX_CARBON_KG_PER_KWH, "kg/kWh"),
+    "temperature": (*OUTSIDE_RANGE_C, "C"),
+    "irradiance": (-20, 1500, "W/m2"),
+}
+_SUSPECT_BELOW = {"price": 0.001, "carbon": 0.002}
+
+
+@dataclass
+class Findings:
+    """What reading the inputs leaves for the results."""
+
+    notes: list[str] = field(default_factory=list)
+    records: list[Record] = field(default_factory=list)
+
+    def add(self, key: str, source: FileSource, choices: Sequence[Choice], readings: Sequence[Reading]) -> None:
+        self.records.append({"key": key} | record(source, choices, readings))
+        remarks = [f"{source.file}: {remark}" for remark in source.table().remarks(choices[0])]
+        own = [f"{reading.source}: {note}" for reading in readings for note in reading.notes]
+        self.notes += [note for note in (*remarks, *fewer(own)) if note not in self.notes]
+
+
+def fewer(notes: list[str], most: int = 4) -> list[str]:
+    """A file of a thousand homes must not bury the other warnings."""
+    return notes if len(notes) <= most + 1 else [*notes[:most], f"There are {len(notes) - most} more such notes."]
+
+
+def _known_unit(name: str) -> str:
+    if unit_in(name) is None:
+        raise ValueError(f"'{name}' is no unit that is known; write it like EUR/MWh, kW, kWh or g/kWh")
+    return name
+
+
+class ColumnSource(FileSource):
+    column: Name = Field(None, description="Any unambiguous part of its name, if the file has several")
+    unit: Annotated[str, AfterValidator(_known_unit)] | None = Field(
+        None, description="Like EUR/MWh, ct/kWh, kW, kWh or g/kWh, if the file does not say"
+    )
+
+    def choices(self, quantity: Quantity | None) -> list[Choice]:
+        return self.table().choices(self.column, self.where, quantity, prefer_units=self.unit is None)
+
+    def reading(self, choice: Choice) -> Reading:
+        return self.table().read(choice, unit_in(self.unit) if self.unit else None)
+
+
+class SeriesSource(ColumnSource):
+    """One series of a file."""
+
+    shift_days: int = Field(0, ge=-80_000, le=80_000, description="Moves its dates later by so many days")
+
+    def read(self, quantity: Quantity, key: str = "", found: Findings | None = None) -> Series:
+        return self.read_all([self.table().one(self.choices(quantity))], quantity, key, found or Findings())[0]
+
+    def read_all(self, choices: Sequence[Choice], quantity: Quantity, key: str, found: Findings) -> list[Series]:
+        readings, table = [self.reading(choice) for choice in choices], self.table()
+        notes = list[str]()
+        series = [
+            replace(self.converted(reading, quantity, notes), name=choice.name)
+            for choice, reading in zip(choices, readings, strict=True)
+        ]
+        found.notes += fewer(notes)
+        found.add(key, self, choices, readings)
+        if table.timing.typical_year:
+            return [one.typical() for one in series]
+        if not self.shift_days:
+            return series
+        weekdays = ", and so to other days of the week" * bool(self.shift_days % 7)
+        found.notes.append(f"{self.file}: Its dates are moved by {self.shift_days} days{weekdays}.")
+        zone = table.publisher.lives or (None if table.timing.zone == "UTC" else table.timing.zone)
+        return [replace(one, shift=Shift(self.shift_days, zone)) for one in series]
+
+    def converted(self, reading: Reading, quantity: Quantity, notes: list[str]) -> Series:
+        return in_run_units(reading, quantity, notes)
+
+
+class PriceSource(SeriesSource):
+    """Day-ahead prices. Without a file, they are synthetic."""
+
+    exchange_rate: float | None = Field(
+        None, gt=0, description="EUR for one pound, krone or other currency; with 1, all money is in that currency"
+    )
+
+    def converted(self, reading: Reading, quantity: Quantity, notes: list[str]) -> Series:
+        unit, rate = reading.unit, self.exchange_rate
+        if unit and unit.currency != "EUR" and rate:
+            notes.append(f"{reading.source}: Its {unit.name} are converted at {rate:g} EUR for one {unit.currency}.")
+            reading = replace(reading, unit=replace(unit, worth=unit.worth * rate, currency="EUR"))
+        elif unit and rate not in (None, 1):
+            raise InputError(f"{reading.source} is in {unit.name}; leave `exchange_rate` out, or set `unit`")
+        return super().converted(reading, quantity, notes)
+
+
+def in_run_units(reading: Reading, quantity: Quantity, notes: list[str]) -> Series:
+    unit, hours = _fitting_unit(reading, quantity), (reading.edges_s[1] - reading.edges_s[0]) / 3600
+    values = (reading.values - unit.zero) * (unit.worth / (hours if unit.summed else 1))
+    low, high, own = RANGES.get(quantity, (-np.inf, np.inf, ""))
+    if (outside := (values < low) | (values > high)).any():
+        raise InputError(
+            f"{reading.source}: {reading.values[outside][0]:g} {unit.name} at {iso(reading.edges_s[outside.argmax()])} "
+            f"is outside {low} to {high} {own}; check the column and its unit"
+        )
+    if quantity in _SUSPECT_BELOW and 0 < np.nanmax(np.abs(values), initial=0) < _SUSPECT_BELOW[quantity]:
+        notes.append(f"{reading.source}: All its values are very small for {unit.name}; check `unit`.")
+    return Series(reading.source, reading.edges_s + reading.shift_s, values)
+
+
+def _fitting_unit(reading: Reading, quantity: Quantity) -> Unit:
+    unit = reading.unit
+    if (other := unit.quantity if unit else hinted(reading.column)) not in (None, quantity):
+        raise InputError(
+            f"{reading.source} looks like {other}, not {quantity}; check the file, or set `column` or `unit`"
+        )
+    if unit is None:
+        raise InputError(f"{reading.source}: its unit is not clear; set `unit` to {EXAMPLES[quantity]}")
+    if unit.currency != "EUR":
+        raise InputError(
+            f"{reading.source} is in {unit.name}, not in euros; set `exchange_rate` to the EUR for one {unit.currency}"
+        )
+    return unit
