@@ -44,7 +44,7 @@ class Placer:
     notes: list[str]
 
     def intervals(self, numbers: Ints, values: Floats) -> tuple[Floats, Floats]:
-        """Their edges, and their values."""
+        """Their edges and their values, which are the given array if no row had to move."""
         rows = self._in_time(numbers, values)
         gaps, sign = np.diff(rows.seconds), -1 if self.timing.ends else 1
         if len(gaps) and 0 < gaps[0] <= LONGEST_STEP_S and (gaps == gaps[0]).all() and not _shorter(rows, gaps[0]):

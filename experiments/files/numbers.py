@@ -2,6 +2,7 @@
 
 import re
 from contextlib import suppress
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -68,6 +69,7 @@ def decimal_mark(sheet: Sheet, at: int) -> str:
     )
 
 
+@lru_cache(maxsize=2**14)
 def _marks(cell: str) -> list[str]:
     """The decimal marks with which it is a number."""
     return [mark for mark, pattern in _NUMBERS.items() if pattern.match(cell.replace("\N{MINUS SIGN}", "-"))]

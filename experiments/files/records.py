@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...core.arrays import Floats
 from .source import FileSource
 from .table import Choice, Reading
 from .zones import iso
@@ -16,8 +17,8 @@ Record = dict[str, Any]
 def record(source: FileSource, choices: Sequence[Choice], readings: Sequence[Reading]) -> Record:
     """Of one series, or of several together."""
     table, timing = source.table(), source.table().timing
-    known = [reading.values[~np.isnan(reading.values)] for reading in readings]
-    count, intervals = sum(map(len, known)), sum(len(reading.values) for reading in readings)
+    counts, sums, lowest, highest = np.array([_figures(reading.values) for reading in readings]).T
+    count, intervals = int(counts.sum()), sum(len(reading.values) for reading in readings)
     span = (min(reading.edges_s[0] for reading in readings), max(reading.edges_s[-2] for reading in readings))
     first, last = timing.typical_year or span
     units = dict.fromkeys(reading.unit.name for reading in readings if reading.unit)
@@ -40,11 +41,16 @@ def record(source: FileSource, choices: Sequence[Choice], readings: Sequence[Rea
         "first": iso(first),
         "last": iso(last),
         "shift_minutes": _whole(readings[0].shift_s / 60),
-        "mean": float(sum(values.sum() for values in known) / count) if count else None,
-        "min": float(min(values.min(initial=np.inf) for values in known)) + 0.0 if count else None,
-        "max": float(max(values.max(initial=-np.inf) for values in known)) + 0.0 if count else None,
+        "mean": float(sums.sum() / count) if count else None,
+        "min": float(lowest.min()) + 0.0 if count else None,
+        "max": float(highest.max()) + 0.0 if count else None,
         "missing": intervals - count,
     }
+
+
+def _figures(values: Floats) -> tuple[float, ...]:
+    known = values[~missing] if (missing := np.isnan(values)).any() else values
+    return len(known), known.sum(), known.min(initial=np.inf), known.max(initial=-np.inf)
 
 
 def _whole(number: float) -> float:

@@ -31,6 +31,7 @@ class Sheet:
     units: dict[int, str] = field(default_factory=dict)
     """By column, from a row of units."""
     separator: str = ""
+    _samples: dict[int, list[str]] = field(default_factory=dict, init=False)
 
     def place(self, row: int) -> str:
         return f"{self.origin}, {'line' if self.separator else 'row'} {self.lines[row]}"
@@ -42,7 +43,9 @@ class Sheet:
         return [text_of(column[row].as_py()) for column in self.columns]
 
     def sample(self, column: int) -> list[str]:
-        return sample(self.columns[column])
+        if column not in self._samples:
+            self._samples[column] = sample(self.columns[column])
+        return self._samples[column]
 
 
 @dataclass(frozen=True)
@@ -80,8 +83,10 @@ def text_of(value: object) -> str:
 def sample(column: Column) -> list[str]:
     """Cells that are not empty, from its whole length."""
     filled = column.drop_null() if column.null_count else column
-    rows = np.unique(np.linspace(0, len(filled) - 1, min(SAMPLE_ROWS, len(filled))).astype(int))
-    return [text for text in map(text_of, as_text(filled.take(rows)).to_pylist()) if text]
+    rows = np.linspace(0, len(filled) - 1, min(SAMPLE_ROWS, len(filled))).astype(int).tolist()
+    if filled.type != pa.string():
+        filled, rows = as_text(filled.take(pa.array(rows, pa.int64()))), list(range(len(rows)))
+    return [text for row in rows if (text := text_of(filled[row].as_py()))]
 
 
 def as_text(column: Column) -> Column:

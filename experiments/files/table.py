@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from .choosing import Chooser, Part
 from .day_rows import stacked
@@ -56,6 +56,7 @@ class Table:
             by_day or sheet, self.publisher, hints._replace(stamps="start") if by_day else hints
         )
         self._chooser, self._numbers = Chooser(self.sheet, self.timing), dict[int, Floats]()
+        self._in_order: tuple[Ints, Floats] | None = None
         if not self._chooser.numeric:
             raise InputError(f"{sheet.origin}: no column holds plain numbers, of {listed(filter(None, sheet.names))}")
 
@@ -107,15 +108,29 @@ class Table:
             unit.currency,
         ):
             notes.append(f"It is read in {unit.name}, as `unit` says, though the file says {named}.")
-        if at not in self._numbers:
-            self._numbers[at] = numbers_in(sheet, at, self._decimal)
-        unit, publisher = unit or own, self.publisher
-        summed = bool(unit and unit.summed)
-        placer = Placer(self.timing, sheet.place, summed, self._whole_days, publisher.sums_repeated_hour, notes)
-        edges_s, values = placer.intervals(rows, self._numbers[at][rows])
+        unit = unit or own
+        edges_s, values = self._intervals(rows, self._values(at, rows), bool(unit and unit.summed), notes)
         source = f"{sheet.origin}, {'series' if choice.part.where else 'column'} '{choice.name}'"
         shift_s = self._shift_s(at, edges_s[1] - edges_s[0], unit)
         return Reading(source, sheet.label(at), edges_s, values, unit, shift_s, notes)
+
+    def _values(self, at: int, rows: Ints) -> Floats:
+        """A long table's column is kept for its other homes."""
+        if len(rows) == len(self.sheet.lines):
+            return numbers_in(self.sheet, at, self._decimal)
+        if at not in self._numbers:
+            self._numbers[at] = numbers_in(self.sheet, at, self._decimal)
+        return self._numbers[at][rows]
+
+    def _intervals(self, rows: Ints, values: Floats, summed: bool, notes: list[str]) -> tuple[Floats, Floats]:
+        """Rows that were even and in order for the last series are so for the next."""
+        stamps = self.timing.columns.codes[rows]
+        if self._in_order and np.array_equal(stamps, self._in_order[0]):
+            return self._in_order[1], values
+        rules = (summed, self._whole_days, self.publisher.sums_repeated_hour)
+        edges_s, placed = Placer(self.timing, self.sheet.place, *rules, notes).intervals(rows, values)
+        self._in_order = (stamps, edges_s) if placed is values else None
+        return edges_s, placed
 
     def remarks(self, choice: Choice) -> list[str]:
         """What holds for all series of one choosing."""

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from .words import words
@@ -48,6 +49,7 @@ class Unit:
     currency: str = "EUR"
 
 
+@lru_cache(maxsize=2**15)
 def unit_in(text: str) -> Unit | None:
     # P or C alone, as in P (kWh), is far more often a name than pence or cents.
     text = re.sub(r"(?i)(?<![a-z])([pc])[ _]?(/|per)[ _]?(?=kwh)", lambda m: f"{_LETTERS[m[1].lower()]} ", text)

@@ -11,7 +11,7 @@ from pydantic import AfterValidator
 
 from ...core.arrays import Floats
 from ...core.timeline import known_zone
-from .dates import OFFSET, offset_s
+from .dates import DAY_S, OFFSET, offset_s
 from .words import words
 
 _FIXED = re.compile(rf"(?:utc|gmt)?\s*({OFFSET})|utc|gmt", re.IGNORECASE)
@@ -61,6 +61,15 @@ def likely_zone(text: str) -> str | None:
 
 def instants(wall_s: Floats, zone: str) -> tuple[Floats, Floats]:
     """The first and the last instant at which the clock shows each time. NaN for a time that it skips."""
+    days, day = np.unique(wall_s // DAY_S * DAY_S, return_inverse=True)
+    before_s, after_s = (edge_s - _localized(edge_s, zone)[0] for edge_s in (days - DAY_S / 2, days + 1.5 * DAY_S))
+    first_s, changing = wall_s - before_s[day], (before_s != after_s)[day]  # Only these are worth the slow way.
+    last_s = first_s.copy()
+    first_s[changing], last_s[changing] = _localized(wall_s[changing], zone)
+    return first_s, last_s
+
+
+def _localized(wall_s: Floats, zone: str) -> tuple[Floats, Floats]:
     times = pd.DatetimeIndex(pd.to_datetime(wall_s, unit="s"))
     one, other = (
         seconds_of(times.tz_localize(zone_of(zone), ambiguous=np.full(len(times), summer), nonexistent="NaT"))

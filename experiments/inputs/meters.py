@@ -49,6 +49,8 @@ class LoadSource(SeriesSource):
 
 
 def _only_rises(values: Floats) -> bool:
+    if (np.diff(values[:FEWEST_REGISTER_READINGS]) < 0).any():
+        return False
     known = values[~np.isnan(values)]
     return len(known) >= FEWEST_REGISTER_READINGS and known[-1] > known[0] and bool((np.diff(known) >= 0).all())
 

@@ -62,7 +62,7 @@ class ColumnSource(FileSource):
         return self.table().choices(self.column, self.where, quantity, prefer_units=self.unit is None)
 
     def reading(self, choice: Choice) -> Reading:
-        return self.table().read(choice, unit_in(self.unit) if self.unit else None)
+        return self.table().read(choice, unit_in(self.unit or ""))
 
 
 class SeriesSource(ColumnSource):
@@ -74,7 +74,8 @@ class SeriesSource(ColumnSource):
         return self.read_all([self.table().one(self.choices(quantity))], quantity, key, found or Findings())[0]
 
     def read_all(self, choices: Sequence[Choice], quantity: Quantity, key: str, found: Findings) -> list[Series]:
-        readings, table = [self.reading(choice) for choice in choices], self.table()
+        table, unit = self.table(), unit_in(self.unit or "")
+        readings = [table.read(choice, unit) for choice in choices]
         notes = list[str]()
         series = [
             replace(self.converted(reading, quantity, notes), name=choice.name)
@@ -114,7 +115,8 @@ class PriceSource(SeriesSource):
 
 def in_run_units(reading: Reading, quantity: Quantity, notes: list[str]) -> Series:
     unit, hours = _fitting_unit(reading, quantity), (reading.edges_s[1] - reading.edges_s[0]) / 3600
-    values = (reading.values - unit.zero) * (unit.worth / (hours if unit.summed else 1))
+    values = reading.values - unit.zero
+    values *= unit.worth / (hours if unit.summed else 1)
     low, high, own = RANGES.get(quantity, (-np.inf, np.inf, ""))
     if (outside := (values < low) | (values > high)).any():
         raise InputError(
@@ -123,7 +125,7 @@ def in_run_units(reading: Reading, quantity: Quantity, notes: list[str]) -> Seri
         )
     if quantity in _SUSPECT_BELOW and 0 < np.nanmax(np.abs(values), initial=0) < _SUSPECT_BELOW[quantity]:
         notes.append(f"{reading.source}: All its values are very small for {unit.name}; check `unit`.")
-    return Series(reading.source, reading.edges_s + reading.shift_s, values)
+    return Series(reading.source, reading.edges_s + reading.shift_s if reading.shift_s else reading.edges_s, values)
 
 
 def _fitting_unit(reading: Reading, quantity: Quantity) -> Unit:
