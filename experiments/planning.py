@@ -25,6 +25,7 @@ from ..core.timeline import StepMinutes, Timeline, ZoneName, to_utc
 from ..market.messages import Signal
 from ..market.peaks import PeakFee
 from ..market.tariffs import Rates
+from .files.dates import as_typed
 from .files.source import relative_to
 from .files.units import Quantity, unit_in
 from .files.yaml_files import read_mapping
@@ -53,7 +54,7 @@ def _series(given: Any, kind: type[SeriesSource], unit: str) -> Floats | SeriesS
 def _moment(given: Any) -> Any:
     if isinstance(given, int | float):
         raise ValueError(f"should be a local time like 2025-01-15 12:00, not {given}")
-    return datetime.combine(given, time()) if type(given) is date else given
+    return datetime.combine(given, time()) if type(given) is date else as_typed(given)
 
 
 def _in(unit: str, kind: type[SeriesSource] = SeriesSource) -> PlainValidator:

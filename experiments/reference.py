@@ -6,6 +6,7 @@ from pydantic.fields import FieldInfo
 
 from ..core.parameters import Parameters
 from .clearing import BookInput
+from .inputs.homes_table import HomeRow
 from .planning import PlanInput
 from .scenario import Scenario
 from .schema import as_yaml, headline
@@ -14,6 +15,7 @@ from .studies.study import StudyKeys
 _BOUNDS = {"ge": ">=", "gt": ">", "le": "<=", "lt": "<"}
 _TITLES: dict[type[Parameters], str] = {
     Scenario: "A scenario",
+    HomeRow: "The columns of a homes table",
     PlanInput: "A single home's plan",
     BookInput: "An order book",
     StudyKeys: "A paper's study",

@@ -4,9 +4,9 @@ import re
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from ..agents.aggregator.settings import Bidding, Competitor, Incumbent
 from ..agents.dso.settings import DsoSettings
@@ -24,6 +24,7 @@ from ..market.ledger import PARTIES
 from ..market.mechanisms import BY_PRESET, Mechanism
 from ..market.tariffs import Tariff
 from ..market.wholesale import Intraday
+from .files.dates import as_typed
 from .files.source import relative_to
 from .files.yaml_files import read_mapping
 from .inputs.carbon import CarbonSource
@@ -76,7 +77,9 @@ class Scenario(Parameters):
     """Everything that decides the result of a run. Any key may be left out."""
 
     format_version: int = Field(1, ge=1, le=1, description="The version of this file format")
-    start: date = Field(date(2035, 1, 16), ge=date(1971, 1, 1), le=date(2200, 1, 1), description="The first local day")
+    start: Annotated[date, BeforeValidator(as_typed)] = Field(
+        date(2035, 1, 16), ge=date(1971, 1, 1), le=date(2200, 1, 1), description="The first local day"
+    )
     days: int = Field(2, ge=1, le=3660, description="Calendar days")
     step_minutes: StepMinutes = Field(15, description="5, 10, 15, 20, 30 or 60")
     timezone: ZoneName = Field("Europe/Berlin", description="The zone of the local clock")
@@ -135,6 +138,13 @@ class Scenario(Parameters):
         if not all(name.strip() for name in aggregators):
             raise ValueError("one has no name; give it one")
         return aggregators
+
+    @model_validator(mode="after")
+    def _aggregators_have_homes(self) -> Self:
+        for name, one in self.aggregators.items():
+            if "share" not in one.model_fields_set and self.homes.file is None:
+                raise ValueError(f"aggregators.{name}.share: this key is required without a homes table")
+        return self
 
     @model_validator(mode="after")
     def _methods_fit_their_homes(self) -> Self:

@@ -92,7 +92,7 @@ def _network(scenario: Scenario, found: Findings) -> Feeder:
     feeder = load_feeder(network := scenario.grid.network, scenario.grid.slack_vm_pu)
     if not BUILT_IN_NETWORK.fullmatch(network):
         sha256 = hashlib.sha256(Path(network).read_bytes()).hexdigest()
-        found.records.append({"key": "grid.network", "file": network, "sha256": sha256, "format": "JSON"})
+        found.records.append({"key": "grid.network", "file": network, "sha256": sha256})
     return feeder
 
 

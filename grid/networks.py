@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,8 @@ import pandapower as pp
 from pandapower.toolbox import select_subnet
 
 from ..core.errors import InputError
-from ..core.text import read_text
 from . import BUILT_IN_NETWORK
+from .network_files import read_network
 from .topology import supply_areas, unsupplied_buses
 
 LOW_VOLTAGE_KV = 1.0
@@ -66,8 +66,7 @@ def home_bus_finder(net: Any) -> Callable[[str, str], int]:
     cut_off, named = unsupplied_buses(net), net.bus.groupby(net.bus.name.astype(str).str.casefold()).groups
 
     def find(bus: str, place: str) -> int:
-        index = bus.removesuffix(".0")
-        found = [int(index)] if index.isdecimal() and int(index) in net.bus.index else named.get(bus.casefold(), [])
+        found = [int(bus)] if bus.isdecimal() and int(bus) in net.bus.index else named.get(bus.casefold(), [])
         if len(found) != 1 or not bus:
             problem = f"the network has {len(found) or 'no'} buses called '{bus}'" if bus else "the bus is missing"
             raise InputError(f"{place}: {problem}; give an index of net.bus, as `init --homes` writes them")
@@ -84,19 +83,7 @@ def _read(path: Path) -> Any:
             f"grid.network: there is no file {path}; "
             "give a pandapower JSON file, schutterwald, or one of its areas such as schutterwald:5"
         )
-    text = read_text(path)
-    try:
-        net = copy.deepcopy(_decoded(text))
-    except Exception as error:  # pandapower raises whatever its decoder meets.
-        raise InputError(f"{path}: not a network written by pandapower.to_json ({error})") from None
-    if not isinstance(net, pp.pandapowerNet):
-        raise InputError(f"{path}: not a network written by pandapower.to_json")
-    return net
-
-
-@lru_cache(maxsize=4)
-def _decoded(text: str) -> Any:
-    return pp.from_json_string(text, convert=True)
+    return read_network(path)
 
 
 def _schutterwald(area: int | None) -> Any:

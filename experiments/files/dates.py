@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, timedelta
 from functools import cache
 from typing import Literal
 
@@ -101,6 +101,17 @@ def parse_stamps(cells: Sequence[str], order: DateOrder | None, place: Callable[
     clocks = {stamp[2] for stamp in found if stamp and stamp[2]}
     wall_s, offsets_s, length_s = np.array([seconds(stamp) for stamp in found]).T
     return Stamps(wall_s, offsets_s, length_s, bool(clocks), any(clock_s(clock) == DAY_S for clock in clocks))
+
+
+def as_typed(given: object) -> object:
+    """For a key: a date like 16.01.2023 or 16 Jan 2023, perhaps with a time. Anything else stays as it is."""
+    if not (isinstance(given, str) and (found := _STAMP.fullmatch(given.strip()))) or found[3] or found[4]:
+        return given
+    try:
+        (seconds,) = parse_stamps([found[0]], None, str).wall_s
+    except InputError:
+        raise ValueError(f"in {given}, the day or the month may be first; write it like 2023-01-16") from None
+    return given if np.isnan(seconds) else datetime(1970, 1, 1) + timedelta(seconds=seconds)
 
 
 def offset_s(zone: str | None) -> float:

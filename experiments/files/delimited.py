@@ -14,7 +14,7 @@ from pyarrow import csv as arrow_csv
 
 from ...core.arrays import Ints
 from ...core.errors import InputError
-from ...core.text import decode
+from ...core.text import decoded
 from .bounds import MAX_COLUMNS, MAX_DOCUMENT_CELLS, check_count, check_shape
 from .sheet import HEAD_ROWS, Column, Grid, columns_of
 
@@ -25,9 +25,10 @@ _BLOCK_BYTES = 16 << 20
 
 def delimited_grids(raw: bytes, origin: str) -> list[Grid]:
     """One for each separator that the text may have."""
-    utf8, grids = raw.removeprefix(codecs.BOM_UTF8), []
+    utf8, encoding, grids = raw.removeprefix(codecs.BOM_UTF8), "UTF-8", []
     if not utf8.isascii() or b"\0" in utf8[:4096] or utf8.endswith(b"\x1a") or b"\n" not in utf8[:_BLOCK_BYTES]:
-        utf8 = decode(raw, origin).encode()
+        text, encoding = decoded(raw, origin)
+        utf8 = text.encode()
     if not utf8[:_BLOCK_BYTES].strip():
         raise InputError(f"{origin} is empty; save or download it again")
     top = b"".join(islice(io.BytesIO(utf8[:_BLOCK_BYTES]), HEAD_ROWS))
@@ -37,7 +38,7 @@ def delimited_grids(raw: bytes, origin: str) -> list[Grid]:
             with suppress(csv.Error):
                 lines, head = zip(*islice(_rows(top, separator), HEAD_ROWS), strict=True)
                 body = partial(_body, utf8, separator, list(zip(lines, map(len, head), strict=True)), origin)
-                grids.append(Grid("CSV", list(head), body, separator=separator))
+                grids.append(Grid("CSV", list(head), body, separator=separator, encoding=encoding))
     return grids
 
 

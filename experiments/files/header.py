@@ -104,7 +104,7 @@ def _sheet(grid: Grid, layout: Layout, origin: str) -> Sheet:
     columns += [pa.nulls(len(lines), pa.string())] * (len(names) - len(columns))
     titles = [*grid.titles, *_titles(grid.head[: min([*layout.header, layout.first])])]
     where = f"{origin}, sheet '{grid.name}'" if grid.format == "Excel" else origin
-    sheet = Sheet(where, grid.format, names, columns, lines, titles, units, grid.separator)
+    sheet = Sheet(where, grid.format, names, columns, lines, titles, units, grid.separator, grid.encoding)
     if grid.separator and any(cell.isdigit() for column in columns[width:] for cell in sample(column)):
         row = next(c.is_valid().index(True).as_py() for c in columns[width:] if c.null_count < len(c))
         raise InputError(f"{sheet.place(row)}: more cells than the header has names; quote decimal commas")

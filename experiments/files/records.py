@@ -27,6 +27,7 @@ def record(source: FileSource, choices: Sequence[Choice], readings: Sequence[Rea
         "file": str(source.file),
         "sha256": source.checksum(),
         "format": table.sheet.format,
+        "encoding": table.sheet.encoding,
         "publisher": table.publisher.name or None,
         "time_column": timing.columns.name,
         "timezone": timing.zone,
@@ -64,6 +65,7 @@ def in_words(found: Record) -> list[tuple[str, str]]:
     figures = ", ".join("none" if found[key] is None else f"{found[key]:.6g}" for key in ("min", "mean", "max"))
     rows = [
         ("Kind", " from ".join(filter(None, (found["format"], found["publisher"])))),
+        ("Encoding", found["encoding"]),
         ("Time", f"'{found['time_column']}': {found['stamps']}s of intervals, in {zone}"),
         ("Column", found["column"] or "several"),
         ("Rows where", where),

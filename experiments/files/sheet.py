@@ -31,6 +31,7 @@ class Sheet:
     units: dict[int, str] = field(default_factory=dict)
     """By column, from a row of units."""
     separator: str = ""
+    encoding: str | None = None
     _samples: dict[int, list[str]] = field(default_factory=dict, init=False)
 
     def place(self, row: int) -> str:
@@ -58,6 +59,7 @@ class Grid:
     """The columns from a row of the head on, and the line of each row."""
     name: str = ""
     separator: str = ""
+    encoding: str | None = None
     titles: Sequence[str] = ()
     headed: bool = False
     """Whether the first row is known to be the header."""

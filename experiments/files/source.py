@@ -109,7 +109,7 @@ class FileSource(SheetSource):
 
 @lru_cache(maxsize=8)
 def _table(source: SheetSource, hints: Hints, version: object) -> tuple[Table, str]:
-    missing = "found no rows with a time stamp like 2023-01-16 18:00 and a number"
+    missing = "found no rows with a time and a number; write times like 2023-01-16 18:00, and not as a count of days"
     if isinstance(source.file, InMemory):
         missing = "has no times; give it a DatetimeIndex, or a column of them"
     opened = source.opened(series_layout, MAX_FILE_MB, missing)

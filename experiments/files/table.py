@@ -58,7 +58,10 @@ class Table:
         self._chooser, self._numbers = Chooser(self.sheet, self.timing), dict[int, Floats]()
         self._in_order: tuple[Ints, Floats] | None = None
         if not self._chooser.numeric:
-            raise InputError(f"{sheet.origin}: no column holds plain numbers, of {listed(filter(None, sheet.names))}")
+            first = listed(self.sheet.cells(0))
+            raise InputError(
+                f"{self.sheet.place(0)}: no column holds plain numbers, in {first}; units go in the header"
+            )
 
     @property
     def names(self) -> list[str]:

@@ -1,6 +1,7 @@
 """A table with a row a home, in place of the drawn population."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
@@ -10,9 +11,10 @@ from pydantic import Field, model_validator
 from ...agents.home.household import ControllerName
 from ...core.errors import InputError
 from ...core.parameters import Parameters, either, suggest
+from ...core.text import LEGACY
 from ..files.bounds import MAX_DOCUMENT_MB, MAX_HOMES, check_count
 from ..files.header import Layout
-from ..files.numbers import decimal_mark, is_empty, number
+from ..files.numbers import decimal_mark, number
 from ..files.records import Record
 from ..files.sheet import Grid, Sheet, as_text, text_of
 from ..files.source import SheetSource
@@ -46,7 +48,8 @@ OPTIONS = {
 _DETAILS = {"pv_tilt_deg": "pv", "pv_azimuth_deg": "pv", "battery_kw": "battery", "charger_kw": "ev", "v2g": "ev"}
 _CLASHES = (("district_heat", "heat_pump"), ("district_heat", "tank"), ("boiler", "tank"), ("boiler", "district_heat"))
 _ALIASES = {"name": "home", "id": "home", "home_id": "home", "load": "load_column", "appliance": "appliances"} | DEVICES
-_WORDS = ("home", "bus", "controller", "group", "aggregator", "load_column", "options")
+_WORDS = ("home", "controller", "group", "aggregator", "options")
+_NOTHING = ("", "-", "n/a", "nan", "none")
 _YES, _NO = r"yes|y|x|true|ja|wahr|oui|vrai", r"no|n|false|nein|nee|falsch|non|faux"
 
 
@@ -125,12 +128,19 @@ def read_homes(source: SheetSource, notes: list[str]) -> HomesTable:
     rows = [HomeRow.parse(cells, place) for cells, place in zip(filter(None, given), places, strict=True)]
     if totals := [place for place, row in zip(places, rows, strict=True) if _is_total(row)]:
         raise InputError(f"{totals[0]}: this is a row of totals, and no home; remove it")
-    if idle := {
-        column: place for place, row in zip(places[::-1], rows[::-1], strict=True) for column in row.idle_details()
-    }:
-        notes += [f"{place}: {column} has no effect where a home lacks the device." for column, place in idle.items()]
+    notes += _doubts(sheet, dict(zip(places, rows, strict=True)))
     found = {"key": "homes", "file": str(source.file), "sha256": opened.sha256, "format": sheet.format}
     return HomesTable(rows, places, found | {"columns": list(columns), "homes": len(rows)})
+
+
+def _doubts(sheet: Sheet, rows: dict[str, HomeRow]) -> Iterator[str]:
+    idle = {column: place for place, row in reversed(rows.items()) for column in row.idle_details()}
+    yield from (f"{place}: {column} has no effect where a home lacks the device." for column, place in idle.items())
+    if bare := [place for place, row in rows.items() if row.model_fields_set == {"home"} and len(sheet.names) > 1]:
+        yield f"{bare[-1]}: '{rows[bare[-1]].home}' has only a name, and counts as a home without devices."
+    names = (name for row in rows.values() for name in (row.home, row.aggregator) if name and not name.isascii())
+    if sheet.encoding == LEGACY and (name := next(names, None)):
+        yield f"{sheet.origin} is read as {LEGACY}. If '{name}' is misspelled, save the file as UTF-8."
 
 
 def _key(name: str) -> str:
@@ -167,6 +177,8 @@ def _columns(sheet: Sheet, notes: list[str]) -> dict[str, int]:
 
 def _values(sheet: Sheet, at: int, key: str, mark: str | None) -> list[Any]:
     cells = [tidy(text_of(cell)) for cell in as_text(sheet.columns[at]).to_pylist()]
+    if key in ("bus", "load_column"):
+        return [re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in cells]
     if key in _WORDS:
         return [cell.lower() if key in ("controller", "options") else cell for cell in cells]
     mark, switch = mark or decimal_mark(sheet, at), HomeRow.model_fields[key].annotation is bool
@@ -175,7 +187,7 @@ def _values(sheet: Sheet, at: int, key: str, mark: str | None) -> list[Any]:
         if re.fullmatch(f"{_YES}|{_NO}", cell.lower()) and (switch or key in DEVICES.values()):
             owned = bool(re.fullmatch(_YES, cell.lower()))
             return owned if switch else DRAWN if owned else 0.0
-        found = "" if is_empty(cell) else number(cell, mark)
+        found = "" if cell.lower() in _NOTHING else number(cell, mark)
         return cell if found is None else "" if found == 0 and key in ("battery_kw", "charger_kw") else found
 
     return list(map(value, cells))

@@ -41,6 +41,18 @@ def test_clear_prints_one_object_and_refuses_an_unknown_rule(feederflex):
     )
 
 
+def test_inspect_shows_a_file_or_names_the_option_that_it_needs(feederflex):
+    Path("p.csv").write_text("Zeit;Zone;a €/MWh;b €/MWh\n16.01.2023 00:00;X;1,5;2\n16.01.2023 00:15;X;;4\n", "cp1252")
+    code, out, errors = feederflex("inspect", "p.csv", "--json")
+    assert (code, out, "set --timezone" in errors) == (2, "", True)
+    options = ("--timezone", "Europe/Berlin", "--column", "a", "--where", "zone=x")
+    found = json.loads(feederflex("inspect", "p.csv", *options, "--json")[1])
+    keys = ("intervals", "step_minutes", "first", "last", "column", "unit", "mean", "missing")
+    expected = [2, 15, "2023-01-15T23:00:00Z", "2023-01-15T23:15:00Z", "a €/MWh", "EUR/MWh", 1.5, 1]
+    assert [found[key] for key in keys] == expected
+    assert "2 of 15 minutes" in feederflex("inspect", "p.csv", *options)[1]
+
+
 def test_compare_prints_its_ranking_or_one_object(feederflex, tmp_path):
     init("street.yaml", street_scenario(tmp_path, {"step_minutes": 60}, transformer_kva=22))
     command = ("compare", "street.yaml", "--mechanisms", "none,central", "--out", "both")
@@ -101,7 +113,7 @@ def test_without_out_each_run_gets_a_new_folder(feederflex, tmp_path):
         (["--set", "days=true"], "'days' is not a switch"),
         (["--set", "step_minutes=7"], "5, 10, 15, 20, 30 or 60"),
         (["--set", "start=2023-02-30"], "start"),
-        (["--set", "start=16.01.2023"], "start: should be written like 2023-01-16"),
+        (["--set", "start=Monday"], "start: should be written like 2023-01-16"),
         (["--set", "homes.ev_share=50"], "homes.ev_share"),
         (["--set", "homes.pv_kwp=[9, 3]"], "homes.pv_kwp"),
         (["--set", "mechanism=payasbid"], "did you mean 'pay-as-bid'"),
@@ -109,7 +121,7 @@ def test_without_out_each_run_gets_a_new_folder(feederflex, tmp_path):
         (["--set", "solver=nonesuch"], "no solver 'nonesuch'"),
         (["--set", "ev_share=1"], "'ev_share' belongs under 'homes'"),
         (["--set", "tariff.feed_in_per_kwh=8.2"], "EUR per kWh, at most 2"),
-        (["--set", "weather.file=fahrenheit.csv"], "convert it to C"),
+        (["--set", "weather.file=kelvin.csv"], "is outside -70 to 60 C"),
         (["--set", "days"], "KEY=VALUE"),
         (["--set", "prices.file=missing.csv"], "missing.csv"),
         (["--set", "weather.file=prices.csv"], "weather.temperature_column"),
@@ -122,7 +134,7 @@ def test_without_out_each_run_gets_a_new_folder(feederflex, tmp_path):
 )
 def test_bad_input_exits_with_2_before_any_work(feederflex, arguments, message):
     Path("prices.csv").write_text("time_utc,eur_per_mwh\n2023-01-01 00:00,1\n2023-01-01 01:00,2\n")
-    Path("fahrenheit.csv").write_text("time_utc,temp_f,ghi\n2023-01-01 00:00,40,0\n2023-01-01 01:00,41,0\n")
+    Path("kelvin.csv").write_text("time_utc,temp,ghi\n2023-01-01 00:00,280,0\n2023-01-01 01:00,281,0\n")
     Path("twice.yaml").write_text("days: 1\ndays: 2\n")
     for command in (["run", "--out", "result"], ["check"]):
         code, out, errors = feederflex(*command, *arguments)
