@@ -28,7 +28,7 @@ class Parameters(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
-        if not isinstance(given, Mapping):
+        if not holds_keys(given):
             bare = cls.shorthand and given is not None and not isinstance(given, BaseModel)
             return {cls.shorthand: given} if bare else given
         given = dict(given)
@@ -69,6 +69,11 @@ class Parameters(BaseModel):
             # A list whose every item is wrong is also called too short, which misleads.
             errors = [e for e in error.errors() if e["type"] != "too_short" or not e["input"]] or error.errors()
             raise InputError("\n".join(f"{source}: {_explain(e)}" for e in errors)) from None
+
+
+def holds_keys(given: Any) -> bool:
+    """A pandapower network is a mapping too, but a value of its own."""
+    return isinstance(given, Mapping) and type(given).__name__ != "pandapowerNet"
 
 
 def suggest(word: str, choices: list[str]) -> str:

@@ -11,6 +11,7 @@ from ..core.errors import InputError
 if TYPE_CHECKING:
     from .clearing import ClearedBook, clear
     from .comparing import Comparison, compare
+    from .hosting_study import Hosting, hosting
     from .inspection import inspect
     from .planning import HomePlan, plan_home
     from .results import Run
@@ -23,6 +24,7 @@ __all__ = [
     "ClearedBook",
     "Comparison",
     "HomePlan",
+    "Hosting",
     "InputError",
     "Reproduction",
     "Run",
@@ -30,6 +32,7 @@ __all__ = [
     "check",
     "clear",
     "compare",
+    "hosting",
     "init",
     "inspect",
     "plan_home",
@@ -44,6 +47,8 @@ _MODULES = {
     "compare": "comparing",
     "HomePlan": "planning",
     "plan_home": "planning",
+    "Hosting": "hosting_study",
+    "hosting": "hosting_study",
     "Run": "results",
     "check": "runner",
     "run": "runner",

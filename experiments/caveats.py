@@ -11,7 +11,9 @@ from ..market.messages import power_of
 from .days import DayResult
 from .model import FeederModel
 
-MAX_RUNPP_ERROR_PU = 1e-6
+MAX_RUNPP_ERROR_PU = {1: 1e-6, 3: 1e-5}
+"""By the number of phases. `runpp_3ph` itself stops sooner."""
+MAX_HOT_SPOT_C = 140
 WIDE_GAP_SHARE, WIDE_GAP = 0.1, 0.25
 """A cost that is further than this share, plus this amount, from its bound is warned of."""
 UNMET_KW = 0.01
@@ -92,7 +94,9 @@ def _market_warnings(model: FeederModel, summary: dict[str, Any]) -> Iterator[st
     if model.settings.measures.reinforcement and summary["reinforcement_cost"] is None:
         yield "No cables or transformers in parallel were found that would carry the free plans."
     if reverse := [r.day.date for r in results if r.trade.bound_is_approximate]:
-        yield f"On {_days(reverse)} export was limited: the bound is for linearised limits, and may be a bit high."
+        plain = all(home.household.wiring.is_plain for home in model.homes)
+        cause = "export was limited" if plain else "it mattered which device drew a home's power"
+        yield f"On {_days(reverse)} {cause}: the bound is for linearised limits, and may be a bit high."
     offering = [n for n, home in enumerate(model.homes) if home.household.has_ems and home.household.settings.offers]
     if rules.acts and offering and not any(r.accounts[n].services for r in results for n in offering):
         yield "No home made an offer: none was called, or its price was too low, or its margin above its flexibility."
@@ -108,8 +112,9 @@ def _is_gamed(result: DayResult) -> bool:
 
 def _physical_warnings(model: FeederModel, feeder: pd.DataFrame, summary: dict[str, Any]) -> Iterator[str]:
     templates = {
-        "diverged_steps": "The power flow did not converge in {} of the steps. They count as violated, and are missing "
-        "from the loading, the voltages and the overload, which are therefore too mild.",
+        "diverged_steps": "The power flow did not converge in {} of the steps "
+        f"({', '.join(sorted(set(feeder.status[~feeder.converged])))}). They count as violated, and are missing "
+        "from the loading, the voltages, the losses, the overload and the ageing, which are therefore too mild.",
         "violated_steps": "The feeder was past a limit in {} of the steps.",
         "cap_excess_kw": "The standing cap was exceeded by up to {:.2f} kW.",
         "ramp_excess_kw": "The standing ramp was exceeded by up to {:.2f} kW in a step.",
@@ -127,5 +132,9 @@ def _physical_warnings(model: FeederModel, feeder: pd.DataFrame, summary: dict[s
     for key, template in templates.items():
         if (amount := summary[key]) > 1e-6:
             yield template.format(amount).replace(" 0.00 ", " under 0.01 ")
-    if (error_pu := feeder.runpp_error_pu.max()) > MAX_RUNPP_ERROR_PU:
-        yield f"The batched power flow differs from pandapower's runpp by {error_pu:.1e} pu in a day's worst step."
+    if not summary["en50160_met"]:
+        yield "The voltages do not meet EN 50160, as far as the run's steps show."
+    if (hot_spot_c := summary["transformer_hot_spot_c"] or 0) > MAX_HOT_SPOT_C:
+        yield f"A transformer's hot spot reached {hot_spot_c:.0f} C. Past {MAX_HOT_SPOT_C} C its oil may form gas."
+    if (error_pu := feeder.runpp_error_pu.max()) > MAX_RUNPP_ERROR_PU[model.settings.grid.phases]:
+        yield f"The batched power flow differs from pandapower's by {error_pu:.1e} pu in a day's worst step."

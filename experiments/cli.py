@@ -30,7 +30,8 @@ app = typer.Typer(
 Source = Annotated[
     str | None,
     typer.Argument(
-        metavar="SCENARIO", help="A YAML file, a run folder, or a built-in scenario: default, capped, mixed or lab."
+        metavar="SCENARIO",
+        help="A YAML file, a run folder, or one built in: default, capped, mixed, summer, unbalanced, lab, hosting.",
     ),
 ]
 Overrides = Annotated[
@@ -95,10 +96,7 @@ def compare_command(
     from .comparing import cases, compare
     from .ranking import HEADLINE, in_words, score_in_words
 
-    if not re.fullmatch(r"\s*\d+\s*(,\s*\d+\s*)*,?", seeds):
-        raise InputError(f"--seeds {seeds}: give a count such as 5, or a list such as 1,2,7")
-    numbers = [int(seed) for seed in seeds.split(",") if seed] if "," in seeds else int(seeds)
-    folder = out or _new_folder(source, "-compared")
+    numbers, folder = _seeds(seeds), out or _new_folder(source, "-compared")
     with progress(scenario.days * len(cases(scenario, mechanisms, numbers)), width=55) as show:
         found = compare(scenario, mechanisms, folder, seeds=numbers, overwrite=overwrite, progress=show)
     if as_json:
@@ -109,6 +107,47 @@ def compare_command(
     title = f"{found.table.homes[0]} homes from {scenario.start}, {found.table.steps[0]} steps. "
     title += score_in_words(scenario.mechanism.max_price_per_kwh)
     print_table(title, lines, shown if len(found.warnings) > MAX_NOTES else found.warnings, header, left=2)
+    return typer.echo(f"The report is {folder / 'report.html'}")
+
+
+@app.command("hosting")
+def hosting_command(
+    source: Source = None,
+    device: Annotated[str, typer.Option(metavar="ev|heat-pump|pv", help="Whose share rises.")] = "ev",
+    mechanisms: Annotated[
+        str | None, typer.Option(metavar="A,B,C", help="As in compare; by default the scenario's, or none,pay-as-bid.")
+    ] = None,
+    seeds: Annotated[str, typer.Option(metavar="N|A,B,C", help="How many placements; or a list of seeds.")] = "5",
+    step: Annotated[float, typer.Option(help="The share is found to within this.")] = 0.05,
+    allowed_kwh: Annotated[float, typer.Option(help="Congestion over the run that is no failure yet.")] = 0.0,
+    out: Annotated[Path | None, typer.Option(help="The folder; by default a new one under runs/.")] = None,
+    overrides: Overrides = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in that folder.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Find the share of cars, heat pumps or PV at which the grid first fails, under each mechanism."""
+    scenario = _scenario(source, overrides)
+    from .hosting_study import DEVICES, hosting, in_words, searches
+
+    numbers, folder = _seeds(seeds), out or _new_folder(source, "-hosting")
+    with progress(len(searches(scenario, mechanisms, numbers)), width=40, unit="search") as show:
+        found = hosting(
+            scenario,
+            mechanisms,
+            folder,
+            device=device,
+            seeds=numbers,
+            step=step,
+            allowed_kwh=allowed_kwh,
+            overwrite=overwrite,
+            progress=show,
+        )
+    if as_json:
+        return print_json({"hosting": json.loads(found.table.to_json(orient="records")), "warnings": found.warnings})
+    header, *lines = in_words(found)
+    print_table(
+        f"How many {DEVICES[found.device]} {scenario.grid.network} holds", lines, found.warnings, header, left=2
+    )
     return typer.echo(f"The report is {folder / 'report.html'}")
 
 
@@ -260,6 +299,12 @@ def _scenario(source: str | None, overrides: list[str] | None) -> "Scenario":
     from .scenario import Scenario
 
     return Scenario.load(source, _values(overrides))
+
+
+def _seeds(text: str) -> int | list[int]:
+    if not re.fullmatch(r"\s*\d+\s*(,\s*\d+\s*)*,?", text):
+        raise InputError(f"--seeds {text}: give a count such as 5, or a list such as 1,2,7")
+    return [int(seed) for seed in text.split(",") if seed] if "," in text else int(text)
 
 
 def _values(overrides: list[str] | None) -> dict[str, Any]:

@@ -9,13 +9,15 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.parameters import suggest
 from ..core.timeline import Timeline
-from ..grid.networks import Feeder, home_bus_finder
+from ..grid.feeder import Feeder
+from ..grid.networks import home_bus_finder
 from ..market.ledger import PARTIES
 from .inputs.daily import Days
 from .inputs.homes_table import HomeRow, HomesTable, read_homes
 from .inputs.meters import check_meter, learned_habit, meters_of
 from .inputs.mix import Population
 from .inputs.population import Resident, draw_residents, listed_resident, share_out
+from .inputs.profiles import OnRunDays
 from .inputs.sources import Findings, fewer
 from .scenario import Scenario
 
@@ -30,7 +32,11 @@ class Community(NamedTuple):
 def community(scenario: Scenario, feeder: Feeder, timeline: Timeline, run_steps: int, found: Findings) -> Community:
     days, rows = Days(timeline, scenario.seed), list[HomeRow]()
     if scenario.homes.file is None:
-        names = [_numbered(number) for number in range(len(feeder.home_buses))]
+        if not (names := [_numbered(number) for number in range(len(feeder.home_buses))]):
+            raise InputError(
+                f"{scenario.grid.network}: the network has no low-voltage load of a household; "
+                "add a row to net.load for each home, or give homes.file with their buses"
+            )
         residents = draw_residents(scenario.homes, names, days, scenario.seed, found.notes)
     else:
         table = read_homes(scenario.homes, found.notes)
@@ -38,7 +44,12 @@ def community(scenario: Scenario, feeder: Feeder, timeline: Timeline, run_steps:
         found.records.append(table.record)
         found.notes += _idle_shares(scenario.homes)
     meters = meters_of(scenario.homes.load, [row.load_column or "" for row in rows], len(residents), found)
+    if scenario.homes.load.file is None and len(feeder.profiles.homes):
+        meters = OnRunDays(feeder.profiles, scenario.start).meters(len(residents), timeline)
     residents = [replace(resident, meter=meter) for resident, meter in zip(residents, meters, strict=True)]
+    for number, phase in enumerate(feeder.home_phases):
+        if phase is not None and not (rows and rows[number].phase):
+            residents[number] = residents[number].on_one_phase(phase)
     _check_meters(scenario, residents, timeline, run_steps, found.notes)
     chosen = {resident.name: row.aggregator for resident, row in zip(residents, rows, strict=False) if row.aggregator}
     return Community(feeder, residents, _portfolios(scenario, [r.name for r in residents], chosen, found.notes))
@@ -57,8 +68,8 @@ def _housed(feeder: Feeder, table: HomesTable, notes: list[str]) -> Feeder:
     else:
         buses = [bus_of(row.bus or "", place) for row, place in zip(table.rows, table.places, strict=True)]
     if homes != loads:
-        notes.append(f"The table's {homes} homes take the place of all {loads} loads of the network.")
-    return Feeder(feeder.net, tuple(buses))
+        notes.append(f"The table's {homes} homes take the place of all {loads} households of the network.")
+    return feeder.with_homes_at(buses)
 
 
 def _listed(scenario: Scenario, table: HomesTable, days: Days) -> list[Resident]:
@@ -98,7 +109,10 @@ def _check_meters(
             "Until they do, they expect the standard profile at their annual_kwh."
         )
     owned = Counter(thing for resident in residents if resident.meter for thing in resident.buyer.has)
-    if doubled := [thing.replace("_", " ") for thing in ("appliance", "tank", "heat_pump", "ev") if owned[thing]]:
+    from_a_file = scenario.homes.load.file is not None
+    if from_a_file and (
+        doubled := [thing.replace("_", " ") for thing in ("appliance", "tank", "heat_pump", "ev") if owned[thing]]
+    ):
         notes.append(
             f"Simulated devices ({', '.join(doubled)}) come on top of the metered load. "
             "Any that the meters already include count twice."

@@ -58,7 +58,7 @@ def compare(
     for done, ((name, seed), case) in enumerate(planned.items()):
         own = folder and (folder if seed == first else folder / f"seed-{seed}") / name
         result = run(
-            case, own, overwrite=overwrite, progress=progress and _within(progress, name, seed, done * base.days)
+            case, own, overwrite=overwrite, progress=progress and within(progress, name, seed, done * base.days)
         )
         written += [own] if own else []
         rows.append(
@@ -116,8 +116,8 @@ def _seeds(base: Scenario, seeds: int | Sequence[int]) -> list[int]:
     return numbers
 
 
-def _within(progress: Progress, name: str, seed: int, days_before: int) -> Progress:
-    return lambda doing, days_done: progress(f"{name}, seed {seed}: {doing}", days_before + days_done)
+def within(progress: Progress, name: str, seed: int, done_before: int) -> Progress:
+    return lambda doing, done: progress(f"{name}, seed {seed}: {doing}", done_before + done)
 
 
 def _without_name(summary: dict[str, Any]) -> dict[str, Any]:

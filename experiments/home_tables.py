@@ -4,6 +4,7 @@ from dataclasses import asdict, fields
 
 import pandas as pd
 
+from ..grid import PHASES
 from ..grid.topology import distances_km
 from ..market.services import Envelope, Service, Target
 from .days import DayResult
@@ -48,6 +49,7 @@ def population(world: World) -> pd.DataFrame:
             {
                 "home": resident.name,
                 "bus": bus,
+                "phase": PHASES[resident.phase],
                 "distance_km": distance_km[bus],
                 "aggregator": supplier[number],
                 "group": resident.group_name,

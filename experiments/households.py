@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cache, partial
-from math import acos, tan
 
 import numpy as np
 
@@ -42,7 +41,7 @@ def households(world: World) -> list[Household]:
             has_ems=group.controller == "ems",
             settings=group.ems,
             solver=scenario.solver,
-            kvar_per_kw=tan(acos(resident.buyer.mix.power_factor)),
+            wiring=resident.wiring(scenario.grid.phases, tells_pv=scenario.grid.volt_var is not None),
             seed=scenario.seed,
             dso_acts=scenario.mechanism.acts,
         )

@@ -50,7 +50,12 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         self._routes = {number: (a, own) for a in self.aggregators for own, number in enumerate(a.numbers)}
         means = (operators.instrument(world), operators.billing(world))
         self.dso = DsoAgent(
-            self, Security(world.power_flow, scenario.grid), scenario.dso, *means, scenario.forecast.perfect
+            self,
+            Security(world.power_flow, scenario.grid),
+            scenario.dso,
+            *means,
+            scenario.forecast.perfect,
+            world.others_kva,
         )
         self.dso.before_run = _metered(world.before, progress) if world.before else ()
         self.ledger = Ledger()

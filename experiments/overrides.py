@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.errors import InputError
-from ..core.parameters import Parameters
+from ..core.parameters import Parameters, holds_keys
 
 
 def override(content: dict[str, Any], schema: type[Parameters], overrides: Mapping[str, Any] | None) -> dict[str, Any]:
@@ -16,7 +16,7 @@ def override(content: dict[str, Any], schema: type[Parameters], overrides: Mappi
 
 def expanded(value: Any, group: type[Parameters] | None) -> dict[str, Any]:
     """A group's value as a mapping, made from its shorthand if need be."""
-    if isinstance(value, Mapping | Parameters):
+    if holds_keys(value) or isinstance(value, Parameters):
         return dict(value)
     bare = value is not None and not isinstance(value, bool)
     return {group.shorthand: value} if bare and group and group.shorthand else {}

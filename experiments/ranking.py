@@ -1,6 +1,7 @@
 """Runs over several seeds as one ranked table, with intervals."""
 
 import json
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,18 @@ WITH_INTERVALS = (
     *("gain_dso", "gain_aggregators", "gain_active_homes", "gain_passive_homes", "paid_kwh", "delivered_kwh"),
 )
 HARMS = ["congestion_kwh", "shortfall_kwh"]
-TEXTS = ("mechanism", "design", "seed", "warnings", "versions", "inputs", "synthetic_prices", "synthetic_carbon")
+TEXTS = (
+    "mechanism",
+    "design",
+    "seed",
+    "worst_element",
+    "worst_kind",
+    "warnings",
+    "versions",
+    "inputs",
+    "synthetic_prices",
+    "synthetic_carbon",
+)
 
 
 def ranked(runs: pd.DataFrame, harm_per_kwh: float) -> pd.DataFrame:
@@ -24,7 +36,7 @@ def ranked(runs: pd.DataFrame, harm_per_kwh: float) -> pd.DataFrame:
     numbers.insert(1, "behind_first", numbers.score.sub(numbers.score[order.index[0]], level="seed"))
     by_mechanism, seeds = numbers.groupby("mechanism"), runs.seed.nunique()
     means = by_mechanism.mean().where(by_mechanism.count() == seeds)
-    half = by_mechanism.sem() * (t.ppf((1 + CONFIDENCE) / 2, seeds - 1) if seeds > 1 else np.nan)
+    half = half_interval(by_mechanism.sem(), seeds)
     sides = (("low", -1), ("high", 1))
     intervals = pd.DataFrame(
         {f"{key}_{side}": means[key] + sign * half[key] for key in WITH_INTERVALS for side, sign in sides}
@@ -32,6 +44,11 @@ def ranked(runs: pd.DataFrame, harm_per_kwh: float) -> pd.DataFrame:
     head = pd.DataFrame({"rank": [order.tolist().index(place) + 1 for place in order], "seeds": seeds}, order.index)
     table = pd.concat([head, _whole(means, runs), intervals, _texts(runs)], axis=1)
     return table.rename_axis("mechanism").reset_index()
+
+
+def half_interval(standard_error: Any, seeds: int) -> Any:
+    """Student's."""
+    return standard_error * (t.ppf((1 + CONFIDENCE) / 2, seeds - 1) if seeds > 1 else np.nan)
 
 
 def _whole(means: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:

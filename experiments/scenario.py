@@ -6,7 +6,15 @@ from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from ..agents.aggregator.settings import Bidding, Competitor, Incumbent
 from ..agents.dso.settings import DsoSettings
@@ -17,7 +25,7 @@ from ..core.parameters import Parameters
 from ..core.timeline import StepMinutes, ZoneName
 from ..grid import BUILT_IN_NETWORK
 from ..grid.limits import Limits
-from ..grid.reinforcement_prices import ReinforcementPrices
+from ..grid.settings import NetworkSettings, ReinforcementPrices, Thermal
 from ..market.flexibility.baselines import BASELINES, Baseline
 from ..market.flexibility.sellers import Bidder
 from ..market.ledger import PARTIES
@@ -25,7 +33,8 @@ from ..market.mechanisms import BY_PRESET, Mechanism
 from ..market.tariffs import Tariff
 from ..market.wholesale import Intraday
 from .files.dates import as_typed
-from .files.source import relative_to
+from .files.frames import InMemory
+from .files.source import relative_to, written
 from .files.yaml_files import read_mapping
 from .inputs.carbon import CarbonSource
 from .inputs.imbalance import Imbalance
@@ -44,21 +53,27 @@ def _network_from(folder: Path, network: str) -> str:
     return network if BUILT_IN_NETWORK.fullmatch(network) else str(relative_to(folder, network).resolve())
 
 
-class GridSettings(Limits):
+def _network(given: Any) -> str | InMemory:
+    if type(given).__name__ == "pandapowerNet":
+        from pandapower import to_json
+
+        return InMemory.holding(to_json(given).encode(), "json")
+    if not isinstance(given, str | Path | InMemory) or "\0" in str(given):
+        raise ValueError(f"should be a name, a path or a pandapower network, not {given!r:.60}")
+    return given if isinstance(given, InMemory) else _network_from(Path.cwd(), str(given))
+
+
+class GridSettings(NetworkSettings, Limits):
     """The network, and the DSO's limits on it."""
 
     shorthand = "network"
 
-    network: str = Field(
-        "schutterwald:5", description="schutterwald:0 to :13, schutterwald (all 1,506 homes) or a pandapower JSON file"
+    network: Annotated[str | InMemory, PlainValidator(_network), PlainSerializer(written, when_used="json")] = Field(
+        "schutterwald:5",
+        description="A built-in one, such as schutterwald:0 to :13, or a pandapower JSON or Excel file",
     )
-    slack_vm_pu: float | None = Field(None, ge=0.8, le=1.2, description="By default the file's own; 1 in Schutterwald")
+    thermal: Thermal = Field(default_factory=Thermal)
     reinforcement: ReinforcementPrices = Field(default_factory=ReinforcementPrices)
-
-    @field_validator("network", mode="before")
-    @classmethod
-    def _absolute(cls, network: Any) -> Any:
-        return _network_from(Path.cwd(), str(network)) if isinstance(network, str | Path) else network
 
 
 class Measures(Parameters):

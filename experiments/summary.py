@@ -10,6 +10,7 @@ import pandas as pd
 from ..market.ledger import DSO
 from ..market.settlement import FLEXIBILITY_KINDS
 from .caveats import warnings
+from .impact import impact_summary
 from .measures import self_sufficiency
 from .model import FeederModel
 from .verdict import verdict
@@ -35,6 +36,7 @@ def summarise(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[st
         "violated_steps": int(feeder.violated.sum()),
         "diverged_steps": int((~feeder.converged).sum()),
         "overload_kwh": hours * feeder.overload_kw.sum(),
+        **impact_summary(tables, model.settings.step_minutes, model.settings.grid.phases),
         "curtailed_kwh": hours * feeder.curtailed_kw.sum(),
         "dimmed_kwh": hours * feeder.dimmed_kw.sum(),
         "shortfall_kwh": feeder.shortfall_kwh.sum(),
@@ -102,6 +104,7 @@ def in_words(summary: dict[str, Any]) -> list[tuple[str, str]]:
         return "unknown" if summary[key] is None else form.format(summary[key])
 
     bound = "none proven" if summary["central_cost"] is None else shown("central_cost", "{:.2f} EUR")
+    heat = f"{shown('transformer_hot_spot_c', '{:.0f} C')}, {shown('transformer_ageing_h', '{:.3g} h')}"
     sold = [
         (
             "Relief ordered, paid for and truly delivered",
@@ -113,8 +116,14 @@ def in_words(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Peak as it happened", shown("peak_kw", "{:.0f} kW")),
         ("Highest loading of a line or transformer", shown("max_loading_percent", "{:.1f} %")),
         ("Lowest and highest voltage", f"{shown('min_vm_pu', '{:.3f}')} and {shown('max_vm_pu', '{:.3f}')} pu"),
+        *[("Highest voltage unbalance", shown("max_unbalance_percent", "{:.2f} %"))]
+        * (summary["max_unbalance_percent"] is not None),
+        ("Nearest to its limit, or furthest past it", shown("worst_element", "{}")),
         ("Steps past a limit", f"{summary['violated_steps']} of {summary['steps']}"),
         ("Overload, summed over lines and transformers", shown("overload_kwh", "{:.1f} kWh")),
+        ("Losses, and export through the transformers", "{losses_kwh:.0f} and {reverse_kwh:.0f} kWh".format(**summary)),
+        *[("Transformer's hot spot, and its ageing", heat)] * (summary["transformer_ageing_h"] is not None),
+        ("Voltages by EN 50160, on the run's steps", "met" if summary["en50160_met"] else "not met"),
         ("Cut by the DSO as a last resort", shown("curtailed_kwh", "{:.1f} kWh")),
         ("Needs left unmet", shown("shortfall_kwh", "{:.1f} kWh")),
         ("Rooms outside the comfort band", shown("discomfort_kh", "{:.1f} K h")),

@@ -7,21 +7,26 @@ import numpy as np
 import pandas as pd
 
 from ..agents.dso.watch import Watch
+from ..agents.home.wiring import KINDS
 from ..core.arrays import Floats
+from ..grid import PHASES
+from ..grid.backdrop import Backdrop
 from ..grid.limits import Flow
+from ..grid.quality import reverse_kw
 from ..grid.reinforcement import Measure, reinforce
 from ..market.requests import Rows
-from . import aggregator_tables, home_tables, market_tables
+from . import aggregator_tables, flows, home_tables, market_tables
 from .days import DayResult
+from .flows import Case
 from .gains import gains
+from .impact import VIOLATION_TOLERANCE, Impact
 from .model import FeederModel
 from .world import World
 
-DEVICE_COLUMNS = ("load_kw", "pv_kw", "battery_kw", "ev_kw", "heat_pump_kw", "hot_water_kw", "appliance_kw")
 SUMMED_COLUMNS = (
     "grid_kw",
     "grid_kvar",
-    *DEVICE_COLUMNS,
+    *KINDS,
     "planned_kw",
     "curtailed_kw",
     "dimmed_kw",
@@ -31,13 +36,11 @@ SUMMED_COLUMNS = (
     "emissions_kg",
 )
 READINGS = ("battery_soc", "ev_soc", "tank_soc", "tank_c", "buffer_c", "room_c")
-VIOLATION_TOLERANCE = 1e-6
 
 
 def tabulate(model: FeederModel) -> dict[str, pd.DataFrame]:
     world, results = model.world, model.results
     by_day = {
-        "homes": _homes,
         "requests": market_tables.requests,
         "rounds": market_tables.rounds,
         "awards": market_tables.awards,
@@ -52,34 +55,32 @@ def tabulate(model: FeederModel) -> dict[str, pd.DataFrame]:
         "envelopes": home_tables.envelopes,
     }
     tables = {name: _stack([make(world, result) for result in results]) for name, make in by_day.items()}
-    feeder = _stack([_feeder(model, result) for result in results])
+    real, free = ([case(model, result) for result in results] for case in (flows.realised, flows.free))
+    tables = {"homes": _stack([_homes(world, *day) for day in zip(results, real, strict=True)])} | tables
+    impact = Impact(model, real)
+    feeder = _stack([_feeder(model, *day) for day in zip(results, real, free, strict=True)]).assign(**impact.by_step())
     cap_kw, ramp_kw = model.settings.dso.corridor(world.timeline, None).excess_kw(feeder.grid_kw.to_numpy())
     feeder["cap_excess_kw"], feeder["ramp_excess_kw"] = cap_kw, ramp_kw
     feeder["violated"] |= (np.maximum(cap_kw, ramp_kw) > VIOLATION_TOLERANCE) & model.settings.mechanism.acts
     tables |= {"feeder": feeder, "ledger": model.ledger.table(), "population": home_tables.population(world)}
-    return tables | {"gains": gains(model), "reinforcement": _reinforcement(model, feeder)}
+    return tables | {"gains": gains(model), "reinforcement": _reinforcement(model, feeder, free)} | impact.tables()
 
 
-def _reinforcement(model: FeederModel, feeder: pd.DataFrame) -> pd.DataFrame:
+def _reinforcement(model: FeederModel, feeder: pd.DataFrame, free: Sequence[Case]) -> pd.DataFrame:
     """For the free plans. Where there is none that would do, its one row has no cost."""
     grid, measures, steps = model.settings.grid, list[Measure](), feeder.free_violated.to_numpy()
     if model.settings.measures.reinforcement and steps.any():
-        power = [(r.free_kw[:, : r.day.steps], _free_kvar(r)) for r in model.results]
-        p_kw, q_kvar = (np.hstack(days)[:, steps] for days in zip(*power, strict=True))
-        found = reinforce(model.world.feeder, grid, grid.reinforcement, p_kw, q_kvar)
+        p_kw, backdrop = np.hstack([day.power_kw for day in free]), Backdrop.joined([day.backdrop for day in free])
+        found = reinforce(model.world.feeder, grid, grid.reinforcement, p_kw[:, steps], backdrop[steps])
         measures = [Measure("none found", 0, np.nan)] if found is None else found
     return pd.DataFrame(map(asdict, measures), columns=[field.name for field in fields(Measure)])
-
-
-def _free_kvar(result: DayResult) -> Floats:
-    return np.array([plan.grid_kvar[: result.day.steps] for plan in result.costs.before])
 
 
 def _stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
 
 
-def _homes(world: World, result: DayResult) -> pd.DataFrame:
+def _homes(world: World, result: DayResult, real: Case) -> pd.DataFrame:
     steps, names = result.day.steps, [resident.name for resident in world.residents]
     columns = {name: result.column(name) for name in SUMMED_COLUMNS}
     columns |= {name: result.column(name, np.nan) for name in READINGS}
@@ -92,6 +93,10 @@ def _homes(world: World, result: DayResult) -> pd.DataFrame:
         "baseline_kw": result.reckoning.baseline_kw,
         "counterfactual_kw": result.counterfactual_kw,
     }
+    kva = real.backdrop.power_kva(real.power_kw) + 1j * world.power_flow.inverter_kvar(real.flow, real.backdrop)
+    columns["grid_kvar"] = kva.imag.sum(axis=0)
+    for phase, own in zip(PHASES, kva, strict=True) if len(kva) > 1 else ():
+        columns |= {f"grid_{phase}_kw": own.real, f"grid_{phase}_kvar": own.imag}
     keys = {
         "time": result.day.timeline.utc.repeat(len(names)),
         "home": np.tile(names, steps),
@@ -100,30 +105,33 @@ def _homes(world: World, result: DayResult) -> pd.DataFrame:
     return pd.DataFrame(keys | {name: values[:, :steps].T.ravel() for name, values in columns.items()})
 
 
-def _feeder(model: FeederModel, result: DayResult) -> pd.DataFrame:
+def _feeder(model: FeederModel, result: DayResult, real: Case, alone: Case) -> pd.DataFrame:
     world, day, trade, limits = model.world, result.day, result.trade, model.settings.grid
-    power_kw, kvar, today = result.column("grid_kw"), result.column("grid_kvar"), slice(day.steps)
-    flow = world.power_flow.run(power_kw, kvar)
-    free = world.power_flow.run(result.free_kw[:, today], _free_kvar(result))
+    flow, free, today = real.flow, alone.flow, slice(day.steps)
     usage, error_pu = limits.worst_usage(flow), np.full(day.steps, np.nan)
     worst = int(np.where(flow.converged, usage, -1).argmax())
-    error_pu[worst] = world.power_flow.error_pu(power_kw[:, worst], kvar[:, worst])
+    error_pu[worst] = world.power_flow.error_pu(real.power_kw[:, [worst]], real.backdrop[[worst]])
+    inverter_kvar = world.power_flow.inverter_kvar(flow, real.backdrop).sum(axis=(0, 1))
     short, long = world.market.imbalance(world.prices.real(day), world.market.premium.real(day))
     columns = {
         "time": day.timeline.utc,
         **{name: result.column(name).sum(axis=0) for name in SUMMED_COLUMNS},
+        "grid_kvar": result.column("grid_kvar").sum(axis=0) + inverter_kvar,
+        "inverter_kvar": inverter_kvar,
         "curtailed_kw": np.abs(result.column("curtailed_kw")).sum(axis=0),
         "position_kw": sum(dealings.position_kw for dealings in result.dealings.values()),
         "free_kw": result.free_kw.sum(axis=0)[today],
         "nominated_kw": trade.baseline_kw.sum(axis=0)[today],
         "awarded_kw": trade.awarded_kw.sum(axis=0)[today],
         "unmet_kw": trade.unmet_kw[today],
-        **_flexibility(model, result),
+        **_flexibility(model, result, real, alone),
         **_extremes(flow),
         **{f"free_{name}": values for name, values in _extremes(free).items()},
         "free_violated": limits.worst_usage(free) > 1 + VIOLATION_TOLERANCE,
         "overload_kw": limits.overload_kw(flow, world.power_flow.grid.rating_kva),
+        "reverse_kw": reverse_kw(world.power_flow.grid, flow),
         "converged": flow.converged,
+        "status": flow.status,
         "violated": usage > 1 + VIOLATION_TOLERANCE,
         "runpp_error_pu": error_pu,
         "spot_per_kwh": world.prices.real(day)[today],
@@ -139,20 +147,22 @@ def _feeder(model: FeederModel, result: DayResult) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _flexibility(model: FeederModel, result: DayResult) -> dict[str, Floats]:
+def _flexibility(model: FeederModel, result: DayResult, real: Case, alone: Case) -> dict[str, Floats]:
     """Relief is in the steps in which the counterfactual breaks a limit, and rebound in all others."""
     steps, statements, true_kw = result.day.steps, result.reckoning.statements, result.counterfactual_kw
     corridor, grid_kw = model.settings.dso.corridor(result.day.timeline, None), result.column("grid_kw")
-    check = Watch(model.dso.security, corridor, result.column("grid_kvar"), 1 + VIOLATION_TOLERANCE).check
-    direction = np.sign(Rows([r for r in check(true_kw) if not r.ramp], *true_kw.shape).strongest().sum(axis=0))
+    check, check_free = (
+        Watch(model.dso.security, corridor, c.backdrop, 1 + VIOLATION_TOLERANCE).check for c in (real, alone)
+    )
+    direction = np.sign(Rows([r for r in check_free(true_kw) if not r.ramp], *true_kw.shape).strongest().sum(axis=0))
     # A ramp is relieved neither by less nor by more, so it has no direction.
-    broken, free = (Rows(check(kw), *kw.shape) for kw in (grid_kw, result.free_kw[:, :steps]))
+    broken, free = Rows(check(grid_kw), *grid_kw.shape), Rows(check_free(alone.power_kw), *grid_kw.shape)
     less_kw = (true_kw - grid_kw).sum(axis=0)
     names = ("ordered_kw", "paid_kw", "delivered_kw")
     return {name: sum((getattr(one, name) for one in statements), np.zeros(steps)) for name in names} | {
         "counterfactual_kw": true_kw.sum(axis=0),
         "excess_kw": broken.worst_by_step(broken.excess_kw(grid_kw)),
-        "free_excess_kw": free.worst_by_step(free.excess_kw(result.free_kw[:, :steps])),
+        "free_excess_kw": free.worst_by_step(free.excess_kw(alone.power_kw)),
         "relief_kw": direction * less_kw,
         "rebound_kw": np.maximum(-np.sign(direction.sum()) * less_kw, 0) * (direction == 0),
     }

@@ -12,7 +12,7 @@ from rich.table import Table
 
 
 @contextmanager
-def progress(days: int | None, width: int = 27) -> Iterator[Callable[[str, float], None]]:
+def progress(days: int | None, width: int = 27, unit: str = "day") -> Iterator[Callable[[str, float], None]]:
     """A bar on standard error, or a line a day where that is no terminal."""
     errors, told = Console(stderr=True), set[float]()
     columns = (TextColumn(f"{{task.description:<{width}}}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
@@ -23,7 +23,7 @@ def progress(days: int | None, width: int = 27) -> Iterator[Callable[[str, float
             bar.update(task, description=doing, completed=days_done)
             if not errors.is_terminal and days_done % 1 == 0 and days_done not in told:
                 told.add(days_done)
-                typer.echo(f"day {days_done + 1:.0f} of {days}", err=True)
+                typer.echo(f"{unit} {days_done + 1:.0f} of {days}", err=True)
 
         yield show
 

@@ -9,23 +9,28 @@ from pathlib import Path
 import numpy as np
 
 from ..agents.home.control.objective import Objective
+from ..core.arrays import Complexes
 from ..core.errors import InputError
 from ..core.solver.reference import find_solver
 from ..core.timeline import Timeline
 from ..grid import BUILT_IN_NETWORK
-from ..grid.networks import Feeder, load_feeder
+from ..grid.backdrop import Backdrop
+from ..grid.feeder import Feeder
+from ..grid.networks import load_feeder
 from ..grid.power_flow import PowerFlow
 from ..market.calendar import Day, trading_days
 from ..market.mechanisms import Mechanism
 from ..market.spot import SpotPrices
 from ..market.wholesale import Wholesale
 from .community import community
+from .files.frames import InMemory
 from .files.records import Record
 from .inputs.carbon import carbon_intensity
 from .inputs.imbalance import wholesale_market
 from .inputs.mix import Group
 from .inputs.population import Resident, share_out
 from .inputs.prices import spot_prices
+from .inputs.profiles import OnRunDays
 from .inputs.sources import Findings
 from .inputs.weather import Weather, load_weather
 from .scenario import Scenario
@@ -42,6 +47,8 @@ class World:
     weather: Weather
     feeder: Feeder
     power_flow: PowerFlow
+    others_kva: Complexes
+    """By step, of each element that follows a profile and is no home."""
     residents: list[Resident]
     portfolios: dict[str, list[int]]
     """The numbers of each aggregator's homes."""
@@ -74,9 +81,9 @@ def build_world(scenario: Scenario) -> World:
     market = wholesale_market(scenario.imbalance, scenario.intraday, prices, steps, scenario.seed, found)
     weather = load_weather(scenario.weather, timeline, steps, found)
     feeder, residents, portfolios = community(scenario, _network(scenario, found), timeline, steps, found)
-    power_flow, nothing = PowerFlow(feeder), np.zeros((len(residents), 1))
-    if scenario.grid.worst_usage(power_flow.run(nothing, nothing))[0] > 1:
-        notes.append("The network is past a limit even without the homes; check its slack voltage and background.")
+    power_flow = PowerFlow(feeder)
+    others_kva = OnRunDays(feeder.profiles, scenario.start).others_kva(timeline, notes)
+    notes += _network_notes(scenario, power_flow, len(residents), others_kva[:, :steps])
     if scenario.tariff.rates(prices.per_kwh[prices.history :]).inverted:
         notes.append("At times export pays more than import costs, which can make the homes' solves much slower.")
     notes += _ems_notes(scenario, [resident.group for resident in residents])
@@ -84,16 +91,45 @@ def build_world(scenario: Scenario) -> World:
     parties = (residents, portfolios, _held_out(scenario, residents))
     before = _before(scenario, days, notes)
     return World(
-        scenario, days, timeline, market, carbon, weather, feeder, power_flow, *parties, before, notes, found.records
+        scenario,
+        days,
+        timeline,
+        market,
+        carbon,
+        weather,
+        feeder,
+        power_flow,
+        others_kva,
+        *parties,
+        before,
+        notes,
+        found.records,
     )
 
 
 def _network(scenario: Scenario, found: Findings) -> Feeder:
-    feeder = load_feeder(network := scenario.grid.network, scenario.grid.slack_vm_pu)
-    if not BUILT_IN_NETWORK.fullmatch(network):
-        sha256 = hashlib.sha256(Path(network).read_bytes()).hexdigest()
-        found.records.append({"key": "grid.network", "file": network, "sha256": sha256})
+    network = scenario.grid.network
+    feeder = load_feeder(
+        given := network.content if isinstance(network, InMemory) else network, scenario.grid, str(network)
+    )
+    if isinstance(given, bytes) or not BUILT_IN_NETWORK.fullmatch(given):
+        sha256 = hashlib.sha256(given if isinstance(given, bytes) else Path(given).read_bytes()).hexdigest()
+        found.records.append({"key": "grid.network", "file": str(network), "sha256": sha256})
+    found.notes += feeder.notes
     return feeder
+
+
+def _network_notes(scenario: Scenario, power_flow: PowerFlow, homes: int, others_kva: Complexes) -> Iterator[str]:
+    grid, total_kw = power_flow.grid, others_kva.real.sum(axis=0)
+    extremes = others_kva[:, [total_kw.argmin(), total_kw.argmax()][: 1 + bool(len(others_kva))]]
+    nothing = np.zeros((homes, extremes.shape[1]))
+    if scenario.grid.worst_usage(power_flow.run(nothing, Backdrop.balanced(nothing, grid.phases, extremes))).max() > 1:
+        yield "The network is past a limit even without the homes; check its slack voltage and background."
+    if not grid.constant_power:
+        yield (
+            "The network has generators, controllers or loads that follow the voltage. So pandapower solves each step, "
+            "hundreds of times slower, and the market's sensitivities leave their answer out."
+        )
 
 
 def _held_out(scenario: Scenario, residents: list[Resident]) -> list[int]:

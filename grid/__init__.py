@@ -2,5 +2,7 @@
 
 import re
 
-BUILT_IN_NETWORK = re.compile(r"schutterwald(?::(\d+))?")
-"""The name of a built-in network, with its area. It stands here so that a scenario need not import pandapower."""
+BUILT_IN_NETWORK = re.compile(r"(schutterwald|kerber|cigre-lv|ieee-lv|simbench)(?::([\w:.-]+))?")
+"""A built-in network's family, and which of it. It stands here so that a scenario need not import pandapower."""
+LOW_VOLTAGE_KV = 1.0
+PHASES = "abc"

@@ -8,10 +8,12 @@ from pydantic import Field
 from ..core.arrays import Bools, Complexes, Floats
 from ..core.parameters import Parameters
 
+SOLVED, COLLAPSED, ISLANDED, NON_FINITE = "solved", "collapsed", "islanded", "non-finite"
+
 
 @dataclass(frozen=True)
 class Flow:
-    """An AC power flow with a column a step. A step that did not converge is NaN throughout."""
+    """An AC power flow with a column a step. A step that is not solved is NaN throughout."""
 
     voltage: Complexes
     """Per unit, at every node of the admittance matrix."""
@@ -19,6 +21,7 @@ class Flow:
     """At the low-voltage buses."""
     loading_percent: Floats
     """Of the lines and transformers."""
+    status: list[str]
 
     @property
     def converged(self) -> Bools:

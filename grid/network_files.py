@@ -35,6 +35,10 @@ def read_network(path: Path) -> Any:
     raw = read_bytes(path, MAX_TEXT_MB)
     if raw.startswith(b"\x80") or path.suffix.lower() in (".p", ".pkl", ".pickle"):
         raise InputError(f"{path} is a pickle, which can run code; load it yourself, and save it by pandapower.to_json")
+    return network_from(raw, str(path))
+
+
+def network_from(raw: bytes, path: str) -> Any:
     try:
         net = copy.deepcopy(_decoded(raw))
     except InputError as error:

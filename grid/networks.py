@@ -1,64 +1,120 @@
-"""Built-in networks and pandapower files, with their households taken out to become homes."""
+"""From a pandapower network to a feeder: checked, and with its households taken out to become homes."""
 
-import copy
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandapower as pp
-from pandapower.toolbox import select_subnet
+import pandas as pd
 
 from ..core.errors import InputError
-from . import BUILT_IN_NETWORK
-from .network_files import read_network
-from .topology import supply_areas, unsupplied_buses
+from . import BUILT_IN_NETWORK, LOW_VOLTAGE_KV, PHASES
+from .built_in import built_in
+from .checks import diagnose, gaps, some
+from .feeder import Feeder
+from .network_files import network_from, read_network
+from .profiles import take_profiles
+from .settings import NetworkSettings
+from .topology import unsupplied_buses
+from .zero_sequence import for_three_phases
 
-LOW_VOLTAGE_KV = 1.0
+LARGE_KW = 30
+"""A load above this is unlikely to be a single household."""
+_NO_HOUSEHOLD = r"(?i)commerc|industr|gewerbe|business|agricult|street ?light|^hp$|heat ?pump|^ev$|charg"
 
 
-@dataclass(frozen=True)
-class Feeder:
-    """A network without any home's load, and the bus of each home."""
-
-    net: Any
-    home_buses: tuple[int, ...]
-
-
-def load_feeder(network: str, slack_vm_pu: float | None = None) -> Feeder:
-    """`network` is `schutterwald`, `schutterwald:AREA`, or the path of a pandapower JSON file."""
-    if match := BUILT_IN_NETWORK.fullmatch(network):
-        net = _schutterwald(None if match[1] is None else int(match[1]))
+def load_feeder(network: str | bytes, settings: NetworkSettings | None = None, name: str = "") -> Feeder:
+    """`network` is a built-in one's name, the path of a pandapower file, or such a file's content."""
+    name, settings = name or str(network), settings or NetworkSettings()
+    if isinstance(network, bytes):
+        net, trusted = network_from(network, name), False
+    elif match := BUILT_IN_NETWORK.fullmatch(network):
+        net, trusted = built_in(*match.groups()), True
+    elif Path(network).is_file():
+        net, trusted = read_network(Path(network)), False
     else:
-        net = _read(Path(network))
-    if slack_vm_pu is not None:
-        net.ext_grid["vm_pu"] = slack_vm_pu
-    return as_feeder(net, network)
+        raise InputError(
+            f"grid.network: there is no file {network}; give a pandapower JSON or Excel file, or one of schutterwald, "
+            "schutterwald:AREA, kerber:NAME, cigre-lv, ieee-lv and simbench:CODE"
+        )
+    if settings.slack_vm_pu is not None:
+        net.ext_grid["vm_pu"] = settings.slack_vm_pu
+    return as_feeder(net, name, settings, trusted)
 
 
-def as_feeder(net: Any, name: str) -> Feeder:
-    """Every low-voltage load that is in service becomes a home. All else stays as it is."""
-    homes = net.load[net.load.in_service & (net.bus.vn_kv[net.load.bus].to_numpy() < LOW_VOLTAGE_KV)]
-    unrated = net.line.index[net.line.in_service & ~(net.line.max_i_ka > 0)]
-    shorted = net.line.index[net.line.in_service & ~(net.line.length_km > 0)]
-    if not net.ext_grid.in_service.any():
-        raise InputError(f"{name}: the network has no external grid in service; add one as its slack")
-    if homes.empty:
-        raise InputError(f"{name}: the network has no low-voltage load; add a row to net.load for each home")
-    if net.line.empty and net.trafo.empty:
-        raise InputError(f"{name}: the network has no line or transformer, so nothing can be congested; add one")
-    if len(shorted):
-        raise InputError(f"{name}: lines {list(shorted[:10])} have no length; use a switch to join their buses")
-    if net.trafo3w.in_service.any():
-        raise InputError(f"{name}: three-winding transformers are not supported; use two-winding ones")
-    if len(unrated):
-        raise InputError(f"{name}: lines {list(unrated[:10])} have no rating; give them a max_i_ka")
-    if cut_off := sorted(set(homes.bus) & unsupplied_buses(net)):
-        raise InputError(f"{name}: the loads at buses {cut_off[:10]} have no path to the external grid")
-    net.load = net.load.drop(homes.index)
-    pp.reset_results(net)
-    return Feeder(net, tuple(homes.bus.tolist()))
+def as_feeder(net: Any, name: str, settings: NetworkSettings | None = None, trusted: bool = False) -> Feeder:
+    """It changes the network. One that is `trusted` is spared pandapower's diagnostics, which are slow."""
+    settings = settings or NetworkSettings()
+    faults, notes = ([], []) if trusted else diagnose(net)
+    if any("not in net.bus" in fault for fault in faults):
+        raise _refusal(name, faults)
+    homes = _households(net, settings.household_max_kw)
+    more_faults, doubts = gaps(net, homes.bus)
+    if faults := [*more_faults, *faults]:
+        raise _refusal(name, faults)
+    for table in ("load", "asymmetric_load"):
+        net[table] = net[table].drop(homes.index[homes.table == table])
+        if "household" in net[table]:  # pandapower cannot add a row to a table with a further column of booleans.
+            net[table]["household"] = net[table].household.astype(object)
+    _leave_out_islands(net)
+    profiles = take_profiles(net, homes)
+    for table in ("trafo", "trafo3w"):
+        if "tap_dependency_table" not in net[table]:
+            net[table]["tap_dependency_table"] = False  # Older files lack this column, and runpp warns without it.
+    notes += [*doubts, *_remarks(net, homes)]
+    notes += for_three_phases(net, settings.zero_sequence) if settings.phases == 3 else []
+    for mode in ("pf", "pf_3ph"):
+        pp.reset_results(net, mode)
+    phases = tuple(None if phase < 0 else phase for phase in homes.phase.tolist())
+    feeder = Feeder(net, tuple(homes.bus.tolist()), phases, settings.phases, settings.volt_var, profiles)
+    return replace(feeder, notes=tuple(f"In the network, {note}." for note in notes))
+
+
+def _refusal(name: str, faults: list[str]) -> InputError:
+    return InputError("\n".join(f"{name}: {fault}" for fault in faults[:20]))
+
+
+def _households(net: Any, most_kw: float | None) -> pd.DataFrame:
+    """A load at low voltage is one unless the network says otherwise. `phase` is -1 where it has no single one."""
+    even, uneven = net.load, net.asymmetric_load
+    by_phase = uneven[[f"p_{phase}_mw" for phase in PHASES]].to_numpy(dtype=float)
+    phase = np.where(np.count_nonzero(by_phase, axis=1) == 1, np.abs(by_phase).argmax(axis=1), -1)
+    parts = (
+        even.assign(table="load", phase=-1),
+        uneven.assign(table="asymmetric_load", phase=phase, p_mw=by_phase.sum(axis=1)),
+    )
+    loads = pd.concat([part for part in parts if len(part)] or parts[:1])
+    marks = loads.reindex(columns=["household", "profile", "type"])
+    likely = ~marks.type.astype(str).str.contains(_NO_HOUSEHOLD)
+    likely &= marks.profile.isna() | ("profiles" not in net) | marks.profile.astype(str).str.startswith("H0")
+    likely &= ~(1000 * loads.p_mw * loads.scaling > (most_kw or np.inf))
+    household = np.where(marks.household.isna(), likely, marks.household.astype(bool))
+    low = net.bus.vn_kv[loads.bus].to_numpy() < LOW_VOLTAGE_KV
+    return loads[loads.in_service.to_numpy(dtype=bool) & low & household]
+
+
+def _leave_out_islands(net: Any) -> None:
+    cut_off = unsupplied_buses(net)
+    for table in ("load", "sgen", "storage"):
+        net[table].loc[net[table].bus.isin(cut_off), "in_service"] = False
+
+
+def _remarks(net: Any, homes: pd.DataFrame) -> list[str]:
+    notes = []
+    if len(large := homes.index[1000 * homes.p_mw * homes.scaling > LARGE_KW]):
+        notes.append(
+            f"the loads {some(large)} are above {LARGE_KW} kW, and each became a single home; "
+            "grid.household_max_kw keeps such loads as they are"
+        )
+    for table, sign, things in (("load", "draw", "loads"), ("sgen", "supply", "generators")):
+        steady = net[table][net[table].in_service.astype(bool)]
+        if kw := 1000 * (steady.p_mw * steady.scaling).sum():
+            notes.append(f"{len(steady)} {things} are no homes, and {sign} {kw:,.0f} kW day and night")
+    if len(net.line) and (net.line.max_i_ka >= 1).all() and (net.bus.vn_kv[net.line.from_bus] < LOW_VOLTAGE_KV).any():
+        notes.append("every line is rated at 1 kA or more, which looks like a placeholder")
+    return notes
 
 
 def home_bus_finder(net: Any) -> Callable[[str, str], int]:
@@ -75,35 +131,3 @@ def home_bus_finder(net: Any) -> Callable[[str, str], int]:
         return int(found[0])
 
     return find
-
-
-def _read(path: Path) -> Any:
-    if not path.is_file():
-        raise InputError(
-            f"grid.network: there is no file {path}; "
-            "give a pandapower JSON file, schutterwald, or one of its areas such as schutterwald:5"
-        )
-    return read_network(path)
-
-
-def _schutterwald(area: int | None) -> Any:
-    town = _town()
-    if area is None:
-        return copy.deepcopy(town)
-    areas = supply_areas(town)
-    if area >= len(areas):
-        raise InputError(f"grid.network: Schutterwald has the areas 0 to {len(areas) - 1}, not {area}")
-    net = select_subnet(town, areas[area], keep_everything_else=True)
-    net.name = f"LV Schutterwald {area}"
-    return net
-
-
-@cache
-def _town() -> Any:
-    """`lv_schutterwald` at 1 pu and neutral taps, without the 14 power flows that it runs to split the town."""
-    net = pp.from_json(str(Path(pp.pp_dir) / "networks" / "lv_schutterwald.json"))
-    net.load = net.load[net.load.type != "HP"]
-    net.ext_grid["vm_pu"] = 1.0
-    net.trafo["tap_pos"] = net.trafo.tap_neutral
-    net.trafo["tap_dependency_table"] = False  # The file predates this column, and runpp warns without it.
-    return net

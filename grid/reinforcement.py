@@ -1,7 +1,7 @@
 """The cables and transformers that would carry a load within the limits, and what they would cost."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
@@ -10,11 +10,12 @@ import numpy as np
 from pandapower.topology import create_nxgraph
 
 from ..core.arrays import Floats
+from .backdrop import Backdrop
+from .feeder import Feeder
 from .limits import Limits
-from .networks import Feeder
 from .power_flow import PowerFlow
-from .reinforcement_prices import Branch, ReinforcementPrices
 from .security import furthest
+from .settings import Branch, ReinforcementPrices
 
 MAX_ROUNDS = 30
 MAX_PARALLEL = 8
@@ -29,15 +30,15 @@ class Measure:
 
 
 def reinforce(
-    feeder: Feeder, limits: Limits, prices: ReinforcementPrices, p_kw: Floats, q_kvar: Floats
+    feeder: Feeder, limits: Limits, prices: ReinforcementPrices, p_kw: Floats, backdrop: Backdrop
 ) -> list[Measure] | None:
     """Power is by home and step. None if more of the same does not help.
 
     It adds to what is overloaded, and then to whatever lifts the worst voltages most for its price.
     """
-    built = Feeder(net := copy.deepcopy(feeder.net), feeder.home_buses)
+    built = replace(feeder, net=(net := copy.deepcopy(feeder.net)))
     for _ in range(MAX_ROUNDS):
-        if not (branches := _Planner(built, limits, prices).next_branches(p_kw, q_kvar)):
+        if not (branches := _Planner(built, limits, prices).next_branches(p_kw, backdrop)):
             return None if branches is None else _measures(feeder.net, net, prices)
         for table, index in branches:
             net[table].loc[index, "parallel"] += 1
@@ -62,25 +63,26 @@ class _Planner:
     def __init__(self, feeder: Feeder, limits: Limits, prices: ReinforcementPrices) -> None:
         self._net, self._flow, self._limits, self._prices = feeder.net, PowerFlow(feeder), limits, prices
 
-    def next_branches(self, p_kw: Floats, q_kvar: Floats) -> set[Branch] | None:
+    def next_branches(self, p_kw: Floats, backdrop: Backdrop) -> set[Branch] | None:
         """Empty once the limits are kept. A step that diverges is scaled down until it does not."""
         run, limits, grid = self._flow.run, self._limits, self._flow.grid
-        share = furthest(lambda share: run(share * p_kw, share * q_kvar, retry=False).converged, p_kw.shape[1], 6)
-        flow = run(share * p_kw, share * q_kvar)
+        share = furthest(lambda share: run(share * p_kw, backdrop, retry=False).converged, p_kw.shape[1], 6)
+        flow = run(share * p_kw, backdrop)
         if share.min() == 1 and limits.worst_usage(flow).max() <= 1:
             return set()
         overloaded = np.flatnonzero(flow.loading_percent.max(axis=1) > limits.max_loading_percent)
         if len(overloaded):
-            return {_branch(grid.branch_names[number]) for number in overloaded}
+            found = grid.branches.iloc[overloaded % len(grid.branches)]
+            return None if "trafo3w" in set(found.table) else set(zip(found.table, found.number, strict=True))
         beyond_pu = np.maximum(limits.min_vm_pu - flow.vm_pu, flow.vm_pu - limits.max_vm_pu)
-        off_pu = np.abs(flow.vm_pu - run(0 * p_kw[:, :1], 0 * p_kw[:, :1]).vm_pu)
+        off_pu = np.abs(flow.vm_pu - np.abs(self._flow.unloaded[grid.bus_nodes, None]))
         branches, strands = set[Branch](), np.array(grid.bus_strands)
         for strand in np.unique(strands[beyond_pu.max(axis=1) > 0]):
             own_pu = np.where((strands == strand)[:, None], beyond_pu, 0)
-            bus, step = np.unravel_index(own_pu.argmax(), own_pu.shape)
-            branches |= self._lifting(
-                grid.buses[bus], dict(zip(grid.buses, off_pu[:, step], strict=True)), own_pu.max()
-            )
+            row, step = np.unravel_index(own_pu.argmax(), own_pu.shape)
+            phase, bus = divmod(int(row), len(grid.buses))
+            on_phase = dict(zip(grid.buses, off_pu[:, step].reshape(grid.phases, -1)[phase], strict=True))
+            branches |= self._lifting(grid.buses[bus], on_phase, own_pu.max())
         return branches or None
 
     def _lifting(self, bus: int, off_pu: dict[int, float], needed_pu: float) -> set[Branch]:
@@ -93,8 +95,3 @@ class _Planner:
                 gains[table, int(index)] = change_pu / (net[table].parallel[index] + 1)
         ranked = sorted(gains, key=lambda branch: -gains[branch] / self._prices.of(net, branch))
         return set(ranked[: 1 + int(np.searchsorted(np.cumsum([gains[branch] for branch in ranked]), needed_pu))])
-
-
-def _branch(name: str) -> Branch:
-    kind, index = name.split()
-    return "trafo" if kind == "transformer" else "line", int(index)

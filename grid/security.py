@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Bools, Complexes, Floats, Ints
+from .backdrop import Backdrop
 from .limits import Flow, Limits
 from .power_flow import PowerFlow
 
@@ -42,60 +43,65 @@ class Security:
         self.power_flow, self.limits = power_flow, limits
         grid = power_flow.grid
         buses = len(grid.bus_names)
-        self._elements = grid.branch_names + 2 * grid.bus_names
-        self._kinds = [n.split()[0] for n in grid.branch_names] + buses * ["undervoltage"] + buses * ["overvoltage"]
+        self.elements = grid.branch_names + 2 * grid.bus_names
+        self.kinds = [n.split()[0] for n in grid.branch_names] + buses * ["undervoltage"] + buses * ["overvoltage"]
         # Elements along one cable break their limits together, so the worst of each group speaks for it.
         groups: dict[tuple[str, int], list[int]] = {}
-        for row, key in enumerate(zip(self._kinds, grid.branch_strands + 2 * grid.bus_strands, strict=True)):
+        for row, key in enumerate(zip(self.kinds, grid.branch_strands + 2 * grid.bus_strands, strict=True)):
             groups.setdefault(key, []).append(row)
-        self._groups = [np.array(rows) for rows in groups.values()]
+        self.groups = [np.array(rows) for rows in groups.values()]
 
-    def usage(self, p_kw: Floats, q_kvar: Floats) -> Floats:
-        return self.limits.usage(self.power_flow.run(p_kw, q_kvar, retry=False))
+    def usage(self, p_kw: Floats, backdrop: Backdrop) -> Floats:
+        return self.limits.usage(self.power_flow.run(p_kw, backdrop, retry=False))
 
     def group_of(self, row: int) -> Ints:
         """The rows of `usage` for the same kind of limit on the same cable."""
-        return next(rows for rows in self._groups if row in rows)
+        return next(rows for rows in self.groups if row in rows)
 
-    def gradient(self, p_kw: Floats, q_kvar: Floats, row: int) -> Floats:
+    def gradient(self, p_kw: Floats, backdrop: Backdrop, row: int) -> Floats:
         """In a single step, the change of one row of `usage` per kW of each home."""
-        flow = self.power_flow.run(p_kw[:, None], q_kvar[:, None])
-        return self.power_flow.sensitivities(flow.voltage, self._weights(flow, np.array([row])))[:, 0]
+        return self.gradients(p_kw[:, None], backdrop, np.array([row]))[0][:, 0]
 
-    def reach(self, p_kw: Floats, q_kvar: Floats, change_kw: Floats, target: float) -> Floats:
+    def gradients(self, p_kw: Floats, backdrop: Backdrop, rows: Ints) -> tuple[Floats, Floats]:
+        """The same for a row in each step, and the usage of that row."""
+        flow = self.power_flow.run(p_kw, backdrop)
+        gradients = self.power_flow.sensitivities(flow.voltage, self._weights(flow, rows), p_kw, backdrop)
+        return gradients, self.limits.usage(flow)[rows, np.arange(len(rows))]
+
+    def reach(self, p_kw: Floats, backdrop: Backdrop, change_kw: Floats, target: float) -> Floats:
         """The largest share of `change_kw`, in each step, that can be added within every limit."""
-        return furthest(lambda share: self.usage(p_kw + share * change_kw, q_kvar).max(axis=0) <= target, p_kw.shape[1])
+        return furthest(
+            lambda share: self.usage(p_kw + share * change_kw, backdrop).max(axis=0) <= target, p_kw.shape[1]
+        )
 
-    def tangents(self, p_kw: Floats, q_kvar: Floats, target: float) -> list[Tangent]:
+    def tangents(self, p_kw: Floats, backdrop: Backdrop, target: float) -> list[Tangent]:
         """The worst broken limit of each group and step. A step that diverges is scaled down until it does not."""
-        usage = self.usage(p_kw, q_kvar)
+        usage = self.usage(p_kw, backdrop)
         if len(lost := np.flatnonzero(np.isinf(usage[0]))):
             p_kw = p_kw.copy()
-            p, q = p_kw[:, lost], q_kvar[:, lost]
+            p, q = p_kw[:, lost], backdrop[lost]
             p_kw[:, lost] *= furthest(lambda share: np.isfinite(self.usage(share * p, q)[0]), len(lost), 6)
             usage[:, lost] = self.usage(p_kw[:, lost], q)
-        worst = np.array([rows[usage[rows].argmax(axis=0)] for rows in self._groups])
+        worst = np.array([rows[usage[rows].argmax(axis=0)] for rows in self.groups])
         worst_usage = np.take_along_axis(usage, worst, axis=0)
         groups, steps = np.nonzero((worst_usage > target) & np.isfinite(worst_usage))
         if not len(steps):
             return []
-        rows, p_kw, q_kvar = worst[groups, steps], p_kw[:, steps], q_kvar[:, steps]
+        rows, p_kw, backdrop = worst[groups, steps], p_kw[:, steps], backdrop[steps]
         if len(far := np.flatnonzero(worst_usage[groups, steps] > FAR_BEYOND * target)):
-            p_kw[:, far] *= self._first_reached(p_kw[:, far], q_kvar[:, far], rows[far], target)
-        return self._linearise(p_kw, q_kvar, rows, steps, target)
+            p_kw[:, far] *= self._first_reached(p_kw[:, far], backdrop[far], rows[far], target)
+        return self._linearise(p_kw, backdrop, rows, steps, target)
 
-    def _first_reached(self, p_kw: Floats, q_kvar: Floats, rows: Ints, target: float) -> Floats:
+    def _first_reached(self, p_kw: Floats, backdrop: Backdrop, rows: Ints, target: float) -> Floats:
         columns = np.arange(len(rows))
-        share = furthest(lambda share: self.usage(share * p_kw, q_kvar)[rows, columns] <= target, len(rows), 7)
+        share = furthest(lambda share: self.usage(share * p_kw, backdrop)[rows, columns] <= target, len(rows), 7)
         return np.where(share > 0, share, 1.0)  # Broken even without the homes, so stay where it is.
 
-    def _linearise(self, p_kw: Floats, q_kvar: Floats, rows: Ints, steps: Ints, target: float) -> list[Tangent]:
-        flow = self.power_flow.run(p_kw, q_kvar)
-        usage = self.limits.usage(flow)[rows, np.arange(len(rows))]
-        gradients = self.power_flow.sensitivities(flow.voltage, self._weights(flow, rows))
+    def _linearise(self, p_kw: Floats, backdrop: Backdrop, rows: Ints, steps: Ints, target: float) -> list[Tangent]:
+        gradients, usage = self.gradients(p_kw, backdrop, rows)
         bounds = target - usage + (gradients * p_kw).sum(axis=0)
         return [
-            Tangent(self._kinds[row], self._elements[row], int(step), gradient.copy(), float(bound))
+            Tangent(self.kinds[row], self.elements[row], int(step), gradient.copy(), float(bound))
             for row, step, gradient, bound in zip(rows, steps, gradients.T, bounds, strict=True)
         ]
 

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
-from typing import Literal
+from typing import Literal, Protocol
 
 import numpy as np
 
-from ..core.arrays import Floats
+from ..core.arrays import Complexes, Floats
 
 TOLERANCE = 0.001
 """The share of a limit by which the market aims below it, so that a linearised limit is good for the real one."""
@@ -39,6 +39,18 @@ class Signal:
 
 
 @dataclass(frozen=True)
+class Terminals:
+    """How a home's net power reaches the grid, by phase and step. A balanced model has one phase for all three."""
+
+    kva: Complexes
+    down: Complexes
+    up: Complexes
+    """The kVA that go with each kW less, and each kW more."""
+    pv_kw: Floats
+    """The output of its inverter."""
+
+
+@dataclass(frozen=True)
 class Plan:
     """A home's answer. As an offer it is whole: it carries its own pre-heating and rebound."""
 
@@ -54,6 +66,8 @@ class Plan:
     """The part of its cost that the mechanism's own network tariff makes."""
     fixed_kw: Floats | float = 0.0
     """Its base load less all its PV."""
+    terminals: Terminals | None = None
+    """None where `grid_kw` and `grid_kvar` say all."""
 
 
 def power_of(plans: Sequence[Plan]) -> Floats:
@@ -89,8 +103,9 @@ class Request:
         return self.kind, self.element, self.step
 
 
-Check = Callable[[Floats], list[Request]]
-"""Takes the homes' net power (home by step), and returns a request for each limit that it would break."""
+class Check(Protocol):
+    def __call__(self, power_kw: Floats, near: Sequence[Plan] | None = None, /) -> list[Request]:
+        """A request for each limit that the homes' net power would break. Plans `near` it show its devices."""
 
 
 @dataclass(frozen=True)

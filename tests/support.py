@@ -80,7 +80,7 @@ def menu_homes(menus, limits, day_steps=None):
     def ask(signals):
         return {home: answer(menus[home], signal) for home, signal in signals.items()}
 
-    def check(power_kw):
+    def check(power_kw, near=None):
         return limits.corridor(timeline(steps), None).requests(len(menus), power_kw.sum(axis=0))
 
     day = Day(date(2025, 1, 15), 0, day_steps or steps, timeline(steps))

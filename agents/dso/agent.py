@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import mesa
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Complexes, Floats
 from ...core.timeline import Timeline
 from ...grid.security import Security
 from ...market.calendar import Day
@@ -18,6 +18,7 @@ from ...market.network_tariffs.charges import Charge
 from ...market.services import Envelope
 from ...market.standing import Corridor, StandingLimits
 from ..home.agent import Cut, Intent
+from .backdrops import backdrop_of
 from .curtailment import Curtailment
 from .instruments.base import Instrument, Morning, Outcome
 from .instruments.markets import Market
@@ -46,8 +47,11 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
         instrument: Instrument,
         billing: Billing | None,
         perfect_forecast: bool,
+        others_kva: Complexes,
     ) -> None:
+        """`others_kva` is by step of the run, for all that follows a profile and is no home. The DSO foresees it."""
         super().__init__(model)
+        self._others_kva, self._phases = others_kva, security.power_flow.grid.phases
         self.security, self.instrument, self._billing = security, instrument, billing
         self._rules, self._target = instrument.rules, settings.target(perfect_forecast)
         self._standing = settings if self._rules.acts else StandingLimits()
@@ -68,18 +72,19 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
         return self._billing.charges(day, self._metered, unseen_days=at_gate_closure) if self._billing else nothing
 
     def open_day(self, day: Day, plans: Sequence[Plan], ask: Ask) -> Morning:
-        kvar = np.array([plan.grid_kvar for plan in plans])
-        watch = Watch(self.security, self.corridor(day.horizon, self.last_total_kw), kvar, self._target)
+        self._today_kva = self._others_kva[:, day.window]
+        backdrop = backdrop_of(plans, self._phases, self._today_kva)
+        watch = Watch(self.security, self.corridor(day.horizon, self.last_total_kw), backdrop, self._target)
         return Morning(day, plans, ask, watch, self._rules.max_price_per_kwh)
 
     def assess(self, morning: Morning, plans: Sequence[Plan]) -> list[Request]:
         """Ask for relief where the plans break a limit."""
-        return morning.watch.check(power_of(plans)) if self._rules.acts else []
+        return morning.watch.check(power_of(plans), plans) if self._rules.acts else []
 
     def intervene(self, t: int, intents: Sequence[Intent]) -> list[Cut]:
         """What to cut of each home in this step. The last resort is nothing unless a limit would really be broken."""
-        caps_kw, kvar = self._standing.caps_kw, np.array([[intent.grid_kvar] for intent in intents])
-        now = Watch(self.security, Corridor(*np.array(caps_kw)[:, None]), kvar, 1.0)
+        caps_kw, backdrop = self._standing.caps_kw, backdrop_of(intents, self._phases, self._today_kva[:, t : t + 1])
+        now = Watch(self.security, Corridor(*np.array(caps_kw)[:, None]), backdrop, 1.0)
         dimmed_kw = self.instrument.dim_kw(t, intents, now)
         intents = [
             replace(intent, grid_kw=intent.grid_kw - kw, dimmable_load_kw=intent.dimmable_load_kw - kw)
@@ -88,7 +93,9 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
             for intent, kw in zip(intents, dimmed_kw, strict=True)
         ]
         curtails = self._rules.acts and self._rules.last_resort
-        cuts_kw = Curtailment(self.security, caps_kw, intents).cuts_kw() if curtails else np.zeros(len(intents))
+        cuts_kw = (
+            Curtailment(self.security, caps_kw, intents, backdrop).cuts_kw() if curtails else np.zeros(len(intents))
+        )
         self.last_total_kw = float(sum(intent.grid_kw for intent in intents) - cuts_kw.sum())
         return list(map(Cut, dimmed_kw.tolist(), cuts_kw.tolist()))
 

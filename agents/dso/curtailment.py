@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import Bools, Floats
+from ...grid.backdrop import Backdrop
 from ...grid.security import Security, furthest
 from ..home.agent import Intent
 
@@ -17,10 +18,12 @@ MAX_LIMITS = 12
 class Curtailment:
     """The homes that load a broken limit lose the same share of their dimmable power, as little as will do."""
 
-    def __init__(self, security: Security, caps_kw: tuple[float, float], intents: Sequence[Intent]) -> None:
+    def __init__(
+        self, security: Security, caps_kw: tuple[float, float], intents: Sequence[Intent], backdrop: Backdrop
+    ) -> None:
         self._security, self._caps_kw = security, caps_kw
         self._intended_kw = np.array([i.grid_kw for i in intents])
-        self._kvar = np.array([[i.grid_kvar] for i in intents])
+        self._backdrop = backdrop
         self._lowest_kw = self._intended_kw - [i.dimmable_load_kw for i in intents]
         self._highest_kw = self._intended_kw + np.array([i.dimmable_supply_kw for i in intents])
 
@@ -41,7 +44,7 @@ class Curtailment:
         return np.where(np.abs(cuts_kw) > 1e-9, cuts_kw, 0)
 
     def _usage(self, power_kw: Floats) -> Floats:
-        return self._security.usage(power_kw[:, None], self._kvar)[:, 0]
+        return self._security.usage(power_kw[:, None], self._backdrop)[:, 0]
 
     def _spare_kw(self, power_kw: Floats, effect: Floats) -> Floats:
         """How far each home can move against its effect."""
@@ -58,7 +61,7 @@ class Curtailment:
         if diverged:
             effect = np.full(len(power_kw), np.sign(power_kw.sum()))
         else:
-            effect = self._security.gradient(power_kw, self._kvar[:, 0], row)
+            effect = self._security.gradient(power_kw, self._backdrop, row)
         spare_kw = self._spare_kw(power_kw, effect)
         able = np.abs(effect) * (np.abs(spare_kw) > 1e-9)
         if able.max() <= 0.02 * np.abs(effect).max():
@@ -71,7 +74,7 @@ class Curtailment:
             if diverged:
                 return np.array([np.isinf(usage)])
             # A large cut can overshoot into the same limit from the other side, which is not too little.
-            same_side = usage > 1 and self._security.gradient(moved_kw, self._kvar[:, 0], row) @ effect > 0
+            same_side = usage > 1 and self._security.gradient(moved_kw, self._backdrop, row) @ effect > 0
             return np.array([same_side])
 
         halvings = 12

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Bools, Floats
+from ...grid.backdrop import Backdrop
 from ...grid.security import Security
 from ...market.messages import TOLERANCE, Award, Plan, Request, Signal, power_of
 from ...market.requests import Rows
 from ...market.standing import Corridor
+from .backdrops import backdrop_of
 from .curtailment import LEAST_EFFECT
 from .register import Register
 
@@ -23,23 +25,30 @@ class Watch:
 
     security: Security
     corridor: Corridor
-    kvar: Floats
+    backdrop: Backdrop
     target: float
     """The share of each limit that plans may use."""
 
-    def check(self, power_kw: Floats) -> list[Request]:
+    def near(self, plans: Sequence[Plan] | None) -> Backdrop:
+        """Its own backdrop, unless the plans' devices make another."""
+        if plans is None or not any(plan.terminals for plan in plans):
+            return self.backdrop
+        return backdrop_of(plans, len(self.backdrop.kva), self.backdrop.others_kva)
+
+    def check(self, power_kw: Floats, near: Sequence[Plan] | None = None) -> list[Request]:
         """By AC power flow."""
+        backdrop = self.near(near)
         requests = self.corridor.requests(len(power_kw), power_kw.sum(axis=0))
-        for tangent in self.security.tangents(power_kw, self.kvar, self.target):
+        for tangent in self.security.tangents(power_kw, backdrop, self.target):
             if (scale := np.abs(tangent.gradient).max()) > NO_EFFECT_PER_KW:
                 effect, limit_kw, tolerance_kw = (tangent.gradient / scale, tangent.bound / scale, TOLERANCE / scale)
                 where, reverse_flow = (tangent.kind, tangent.element, tangent.step), bool(effect.sum() < 0)
-                requests.append(Request(*where, effect, limit_kw, tolerance_kw, strict=reverse_flow))
+                requests.append(Request(*where, effect, limit_kw, tolerance_kw, strict=reverse_flow or backdrop.bends))
         return requests
 
-    def loading(self, power_kw: Floats) -> Bools:
+    def loading(self, power_kw: Floats, near: Sequence[Plan] | None = None) -> Bools:
         """The homes whose consumption adds much to a broken limit other than a ramp."""
-        requests = [request for request in self.check(power_kw) if not request.ramp and request.effect.max() > 0]
+        requests = [request for request in self.check(power_kw, near) if not request.ramp and request.effect.max() > 0]
         return np.asarray(Rows(requests, *power_kw.shape).strongest() >= LEAST_EFFECT)
 
     def awards(self, plans: Sequence[Plan], register: Register, excess_per_kwh: float) -> list[Award]:
@@ -47,10 +56,10 @@ class Watch:
 
         Each steerable home may move the same share of the way to its connection's limit.
         """
-        power_kw, limits_kw = power_of(plans), []
+        power_kw, backdrop, limits_kw = power_of(plans), self.near(plans), []
         for sign, room_kw in zip((-1, 1), self.corridor.room_kw(power_kw.sum(axis=0)), strict=True):
             way_kw = np.maximum(register.connection_kw[:, None] - sign * power_kw, 0) * register.steerable[:, None]
-            share = self.security.reach(power_kw, self.kvar, sign * way_kw, self.target)
+            share = self.security.reach(power_kw, backdrop, sign * way_kw, self.target)
             share = np.minimum(share, room_kw / np.maximum(way_kw.sum(axis=0), 1e-9))
             limits_kw.append(power_kw + sign * share * way_kw)
         limited = zip(plans, *limits_kw, strict=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...market.calendar import GATE_CLOSURE, Day
-from ...market.messages import Award, Plan, Signal, Steering
+from ...market.messages import Award, Plan, Signal, Steering, Terminals
 from ...market.services import Account, Envelope
 from .control.base import Schedule
 from .devices.base import Outcome
@@ -23,6 +23,7 @@ from .knowledge import Books, Knowledge
 from .methods.base import Desk
 from .planner import Planner
 from .record import Record
+from .wiring import LOAD
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,7 @@ class Intent:
     dimmable_load_kw: float
     dimmable_supply_kw: float
     envelope: Envelope | None = None
+    terminals: Terminals | None = None
 
 
 class Cut(NamedTuple):
@@ -81,7 +83,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
     def answer(self, signal: Signal) -> Plan:
         """Given this signal, what is your plan?"""
         self._offered.append(schedule := self.planner.schedule(signal))
-        return schedule.offered(signal, self.household.kvar_per_kw, ticket=len(self._offered) - 1)
+        return schedule.offered(signal, self.household.wiring, ticket=len(self._offered) - 1)
 
     def remember(self, plan: Plan, charged: bool) -> None:
         """What it would do if the DSO left it alone today, with or without the mechanism's standing tariff."""
@@ -119,12 +121,14 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
             self._at_gate_closure = self._expected_books(know())
         self._outcomes = self._act(self.books.states, self._real, t)
         dimmable = [o.power_kw for n, o in self._outcomes.items() if self.house.devices[n].dimmable]
+        kvar, terminals = self._at_the_meter(self._outcomes, t)
         return Intent(
             grid_kw=net_kw(self._outcomes, self._real, t),
-            grid_kvar=self.household.kvar_per_kw * self._real.conditions.load_kw[t],
+            grid_kvar=kvar,
             dimmable_load_kw=sum(kw for kw in dimmable if kw > 0),
             dimmable_supply_kw=-sum(kw for kw in dimmable if kw < 0),
             envelope=self._envelope(t, know),
+            terminals=terminals,
         )
 
     def carry_out(self, t: int, cut: Cut = NO_CUT) -> None:
@@ -139,7 +143,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         grid_kw, load_kw = net_kw(outcomes, self._real, t), self._real.conditions.load_kw[t]
         cut_kw = cut_kw and net_kw(self._outcomes, self._real, t) - grid_kw  # A device may give way more than asked.
         dimmed_kw = cut.dimmed_kw if cut.curtailed_kw else cut_kw
-        kvar, planned_kw = self.household.kvar_per_kw * load_kw, self.planner.planned_kw[t]
+        kvar, planned_kw = self._at_the_meter(outcomes, t)[0], self.planner.planned_kw[t]
         cuts = {"dimmed_kw": dimmed_kw, "curtailed_kw": cut_kw - dimmed_kw}
         self.record.note(t, outcomes, grid_kw=grid_kw, grid_kvar=kvar, load_kw=load_kw, planned_kw=planned_kw, **cuts)
         self.steps_over_connection += bool(abs(grid_kw) > self.house.connection_kw + 1e-6)
@@ -169,6 +173,18 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
             twin.intend(t, spot_per_kwh[t])
             twin.carry_out(t)
         return twin.record["grid_kw"]
+
+    def _at_the_meter(self, outcomes: Mapping[int, Outcome], t: int) -> tuple[float, Terminals | None]:
+        """Its reactive power in a step, and how a cut of its dimmable devices would show."""
+        wiring, load_kw = self.household.wiring, self._real.conditions.load_kw[t : t + 1]
+        if wiring.is_plain:
+            return wiring.load_kvar_per_kw * load_kw[0], None
+        power_kw, dimmable_kw = {LOAD: load_kw}, dict[str, Floats]()
+        for device, outcome in ((self.house.devices[number], outcome) for number, outcome in outcomes.items()):
+            for columns in (power_kw, dimmable_kw)[: 1 + device.dimmable]:
+                columns[device.column] = columns.get(device.column, np.zeros(1)) + outcome.power_kw
+        terminals = wiring.terminals(power_kw, dimmable_kw)
+        return float(terminals.kva.imag.sum()), terminals
 
     def _reality(self, day: Day) -> Horizon:
         return Horizon(day.horizon, day.first, self.household.outlook.real[day.window])

@@ -24,6 +24,7 @@ from .methods.net_energy import NetEnergy
 from .methods.offers import Offers
 from .methods.peak_target import PeakTarget
 from .methods.prospect import Foresee
+from .wiring import Wiring
 
 ControllerName = Literal["ems", "passive", "hysteresis"]
 
@@ -70,8 +71,7 @@ class Household:
     has_ems: bool = True
     settings: EmsSettings = field(default_factory=EmsSettings)
     solver: SolverSettings = field(default_factory=SolverSettings)
-    kvar_per_kw: float = 0.0
-    """Of the base load. The devices run at unity power factor."""
+    wiring: Wiring = field(default_factory=Wiring)
     seed: int = 1
     dso_acts: bool = True
 

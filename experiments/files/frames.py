@@ -20,9 +20,9 @@ _HEAD_ROWS = 5
 
 @dataclass(frozen=True)
 class InMemory:
-    """A copy of a Series or DataFrame. It is saved beside any scenario that names it."""
+    """A copy of a Series, a DataFrame or a network, as a file. It is saved beside any scenario that names it."""
 
-    parquet: bytes = field(repr=False)
+    content: bytes = field(repr=False)
     name: str
 
     @classmethod
@@ -40,10 +40,14 @@ class InMemory:
             frame.to_parquet(buffer := io.BytesIO(), index=keeps_index)
         except pa.ArrowException as error:
             raise ValueError(f"should hold only numbers, text and times ({error.args[0]})") from None
-        return cls(buffer.getvalue(), f"given-{hashlib.sha256(buffer.getvalue()).hexdigest()[:12]}.parquet")
+        return cls.holding(buffer.getvalue(), "parquet")
+
+    @classmethod
+    def holding(cls, content: bytes, ending: str) -> "InMemory":
+        return cls(content, f"given-{hashlib.sha256(content).hexdigest()[:12]}.{ending}")
 
     def __str__(self) -> str:
-        return f"the pandas table {self.name}"
+        return f"the {'network' if self.name.endswith('json') else 'pandas table'} {self.name}"
 
 
 def parquet_grids(raw: bytes, origin: str) -> list[Grid]:

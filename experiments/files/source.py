@@ -34,7 +34,7 @@ def _file(given: Any) -> Path | InMemory | None:
     raise ValueError(f"should be the path of a file, or a pandas Series or DataFrame, not {given!r:.60}")
 
 
-def _written(file: Path | InMemory | None) -> str | None:
+def written(file: Path | str | InMemory | None) -> str | None:
     return file.name if isinstance(file, InMemory) else str(file) if file else None
 
 
@@ -51,7 +51,7 @@ def _conditions(given: Any) -> Any:
     return {column.strip(): value.strip() for column, _, value in pairs}
 
 
-File = Annotated[Path | InMemory | None, PlainValidator(_file), PlainSerializer(_written, when_used="json")]
+File = Annotated[Path | InMemory | None, PlainValidator(_file), PlainSerializer(written, when_used="json")]
 Name = Annotated[str | None, BeforeValidator(_name)]
 _MARKS = {"point": ".", "comma": ",", None: None}
 
@@ -77,7 +77,7 @@ class SheetSource(Parameters):
         """`missing` says what the file lacks if `find` finds no table."""
         if self.file is None:
             raise InputError("`file` is missing")
-        raw = self.file.parquet if isinstance(self.file, InMemory) else read_bytes(self.file, most_mb)
+        raw = self.file.content if isinstance(self.file, InMemory) else read_bytes(self.file, most_mb)
         sheet = find_sheet(grids_of(raw, str(self.file)), find, self.sheet, str(self.file))
         if sheet is None:
             raise InputError(f"{self.file}: {missing}")
@@ -117,12 +117,12 @@ def _table(source: SheetSource, hints: Hints, version: object) -> tuple[Table, s
 
 
 def save_in_memory(keys: Parameters, folder: Path) -> None:
-    """The pandas objects among some keys, under the names by which a file of those keys knows them."""
+    """The objects in memory among some keys, under the names by which a file of those keys knows them."""
     for _, value in keys:
         if isinstance(value, Parameters):
             save_in_memory(value, folder)
         elif isinstance(value, InMemory):
-            (folder / value.name).write_bytes(value.parquet)
+            (folder / value.name).write_bytes(value.content)
 
 
 def relative_to(folder: Path, name: str) -> Path:

@@ -100,9 +100,11 @@ class Buyer:
 
     def _car(self, days: Days) -> Ev:
         mix, rng = self.mix, stream(self.seed, self.name, "car")
+        capacity_kwh, power_kw = rng.uniform(*mix.ev_kwh), mix.charger_kw[int(rng.random() * len(mix.charger_kw))]
+        power_kw = min(power_kw, mix.single_phase_charger_kw) if "single_phase" in self.has else power_kw
         car = Ev(
-            capacity_kwh=self.sizes.get("ev_kwh", rng.uniform(*mix.ev_kwh)),
-            power_kw=self.sizes.get("charger_kw", mix.charger_kw[int(rng.random() * len(mix.charger_kw))]),
+            capacity_kwh=self.sizes.get("ev_kwh", capacity_kwh),
+            power_kw=self.sizes.get("charger_kw", power_kw),
             efficiency=0.92,
             soc_min=0.2,
             wear_per_kwh=rng.uniform(*mix.wear_per_kwh),

@@ -43,12 +43,13 @@ OPTIONS = {
     "district_heat": (),
     "boiler": (),
     "freezer": (),
+    "single_phase": (),
 }
 """Each needs one of these."""
 _DETAILS = {"pv_tilt_deg": "pv", "pv_azimuth_deg": "pv", "battery_kw": "battery", "charger_kw": "ev", "v2g": "ev"}
 _CLASHES = (("district_heat", "heat_pump"), ("district_heat", "tank"), ("boiler", "tank"), ("boiler", "district_heat"))
 _ALIASES = {"name": "home", "id": "home", "home_id": "home", "load": "load_column", "appliance": "appliances"} | DEVICES
-_WORDS = ("home", "controller", "group", "aggregator", "options")
+_WORDS = ("home", "phase", "controller", "group", "aggregator", "options")
 _NOTHING = ("", "-", "n/a", "nan", "none")
 _YES, _NO = r"yes|y|x|true|ja|wahr|oui|vrai", r"no|n|false|nein|nee|falsch|non|faux"
 
@@ -58,6 +59,7 @@ class HomeRow(Parameters):
 
     home: str | None = Field(None, max_length=100, description="Its name; by default home-000 and so on")
     bus: str | None = Field(None, description="The index or name of a bus; without the column, the network's loads")
+    phase: Literal["a", "b", "c"] | None = Field(None, description="Of whatever it has on one; by default drawn")
     controller: ControllerName | None = Field(None, description="ems, passive or hysteresis; by default its group's")
     group: str | None = Field(None, description="One under homes.groups, whose EMS and peak fee it takes")
     aggregator: str | None = Field(None, max_length=100, description="Any name; by default one by lot")
@@ -180,7 +182,7 @@ def _values(sheet: Sheet, at: int, key: str, mark: str | None) -> list[Any]:
     if key in ("bus", "load_column"):
         return [re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in cells]
     if key in _WORDS:
-        return [cell.lower() if key in ("controller", "options") else cell for cell in cells]
+        return [cell.lower() if key in ("controller", "options", "phase") else cell for cell in cells]
     mark, switch = mark or decimal_mark(sheet, at), HomeRow.model_fields[key].annotation is bool
 
     def value(cell: str) -> Any:

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from ...agents.home.household import ControllerName, EmsSettings
+from ...agents.home.wiring import Factor, PowerFactors
 from ...core.parameters import Parameters
 from ...market.peaks import PeakFee
 from ...market.tariffs import MAX_RATE
@@ -18,6 +19,13 @@ def _in_order(bounds: tuple[float, float]) -> tuple[float, float]:
     return bounds
 
 
+def _not_all_zero(weights: tuple[float, ...]) -> tuple[float, ...]:
+    if not any(weights):
+        raise ValueError("should have a weight above 0")
+    return weights
+
+
+Weight = Annotated[float, Field(ge=0)]
 Range = Annotated[tuple[float, float], AfterValidator(_in_order)]
 Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -45,6 +53,7 @@ class Mix(Parameters):
         0, description="Of those, the ones whose dryer follows the washer and can pause, both outside quiet hours"
     )
     freezer_share: Share = Field(0, description="With a freezer that can rest, on top of the base load")
+    single_phase_share: Share = Field(0, description="With all that they own on one phase")
     annual_kwh: Range = Field((1800, 4200), description="Base load in a year")
     pv_kwp: Range = Field((5, 13), description="PV rating")
     battery_kwh: Range = Field((5, 13), description="Battery capacity; its power is half of that per hour")
@@ -56,7 +65,13 @@ class Mix(Parameters):
     district_heat_price_per_kwh: float = Field(0.1, ge=0, le=MAX_RATE, description="EUR per kWh of district heat")
     district_heat_peak_price_per_kw: float = Field(0.5, ge=0, description="EUR per kW of its highest hour in a month")
     connection_kw: float = Field(30, gt=0, description="The most that a home can import or export")
-    power_factor: float = Field(0.95, ge=0.5, le=1, description="Of the base load; devices run at 1")
+    power_factor: Factor = Field(0.95, description="Of the base load")
+    power_factors: PowerFactors = Field(default_factory=PowerFactors)
+    single_phase_charger_kw: float = Field(7.4, gt=0, description="Chargers up to this are on one phase")
+    single_phase_inverter_kw: float = Field(4.6, ge=0, description="The same for PV and batteries")
+    phase_weights: Annotated[tuple[Weight, Weight, Weight], AfterValidator(_not_all_zero)] = Field(
+        (1, 1, 1), description="How often a home's one phase is a, b and c"
+    )
 
 
 class Group(Parameters):

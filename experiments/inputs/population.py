@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ...agents.home.house import Belongings
+from ...agents.home.wiring import KINDS, LOAD, PV, Wiring
 from ...core.streams import stream
+from ...grid import PHASES
 from .daily import Days
 from .equipment import Buyer
 from .homes_table import HomeRow
@@ -32,6 +34,8 @@ class Resident:
     pv_kwp: float
     roof_deg: tuple[float, float]
     """Tilt and azimuth."""
+    phase: int
+    """Of whatever it has on a single one."""
     meter: Series | None = None
     """Its base load in kW, if that is not drawn."""
 
@@ -51,6 +55,36 @@ class Resident:
     def belongings(self) -> Belongings:
         return self.buyer.belongings(self.days)
 
+    def on_one_phase(self, phase: int) -> "Resident":
+        return replace(self, phase=phase, buyer=replace(self.buyer, has=self.buyer.has | {"single_phase"}))
+
+    def wiring(self, phases: int, tells_pv: bool) -> Wiring:
+        mix, owns = self.buyer.mix, self.belongings
+        rated_kw = {
+            "ev_kw": sum(car.power_kw for car in owns.evs),
+            "battery_kw": owns.battery.power_kw if owns.battery else 0,
+        }
+        small = {kind for kind, kw in (rated_kw | {PV: self.pv_kwp}).items() if 0 < kw <= _single_phase_kw(mix, kind)}
+        rated_kw["heat_pump_kw"] = sum(owns.ratings(self.pv_kwp).heating_kw)
+        owned = {
+            kind
+            for kind in KINDS
+            if kind.removesuffix("_kw") in {*self.buyer.has, "heat_pump", "hot_water", "appliance"}
+        }
+        factors = {f"{kind}_kw": factor for kind, factor in mix.power_factors if f"{kind}_kw" in owned}
+        return Wiring(
+            factors | {LOAD: mix.power_factor},
+            phases,
+            self.phase,
+            frozenset(KINDS if "single_phase" in self.buyer.has else small),
+            {kind: kw for kind, kw in rated_kw.items() if kw},
+            tells_pv and self.pv_kwp > 0,
+        )
+
+
+def _single_phase_kw(mix: Mix, kind: str) -> float:
+    return mix.single_phase_charger_kw if kind == "ev_kw" else mix.single_phase_inverter_kw
+
 
 def draw_residents(homes: Population, names: Sequence[str], days: Days, seed: int, notes: list[str]) -> list[Resident]:
     drawn, rest = share_out(names, {title: group.share for title, group in homes.groups.items()}, "group", seed, notes)
@@ -59,7 +93,7 @@ def draw_residents(homes: Population, names: Sequence[str], days: Days, seed: in
         mix = homes.mix(group.owns)
         for name, has in _owned(mix, drawn[title], seed).items():
             residents[name] = _resident(name, has, title, group, mix, days, seed)
-    passive = _by_lot(rest, "passive", seed)[: round(homes.passive_share * len(rest))]
+    passive = by_lot(rest, "passive", seed)[: round(homes.passive_share * len(rest))]
     for name, has in _owned(homes, rest, seed).items():
         group = with_ems.model_copy(update={"controller": "passive"}) if name in passive else with_ems
         residents[name] = _resident(name, has, "", group, homes, days, seed)
@@ -74,6 +108,7 @@ def listed_resident(name: str, row: HomeRow, title: str, homes: Population, days
     return replace(
         drawn,
         buyer=replace(drawn.buyer, sizes=sizes),
+        phase=PHASES.index(row.phase) if row.phase else drawn.phase,
         annual_kwh=sizes.get("annual_kwh", drawn.annual_kwh),
         pv_kwp=sizes.get("pv_kwp", drawn.pv_kwp),
         roof_deg=(sizes.get("pv_tilt_deg", drawn.roof_deg[0]), sizes.get("pv_azimuth_deg", drawn.roof_deg[1])),
@@ -84,7 +119,7 @@ def share_out(
     names: Sequence[str], shares: Mapping[str, float], among: str, seed: int, notes: list[str]
 ) -> tuple[dict[str, list[str]], list[str]]:
     """The homes of each share, by lot, and those that are left."""
-    lots = _by_lot(names, among, seed)
+    lots = by_lot(names, among, seed)
     edges = [round(share * len(names)) for share in np.cumsum([0, *shares.values()])]
     drawn = {title: lots[first:stop] for title, first, stop in zip(shares, edges, edges[1:], strict=False)}
     for title in (title for title, share in shares.items() if share and not drawn[title]):
@@ -92,7 +127,7 @@ def share_out(
     return drawn, lots[edges[-1] :]
 
 
-def _by_lot(names: Sequence[str], lottery: str, seed: int) -> list[str]:
+def by_lot(names: Sequence[str], lottery: str, seed: int) -> list[str]:
     """Each home keeps its lot, so a larger share adds owners and changes none."""
     return sorted(names, key=lambda name: stream(seed, name, lottery, "lot").random())
 
@@ -103,13 +138,13 @@ def _owned(mix: Mix, names: Sequence[str], seed: int) -> dict[str, frozenset[str
 
     def draw(thing: str, among: Sequence[str] = names, lottery: str = "") -> list[str]:
         count = round(getattr(mix, f"{thing}_share") * len(among))
-        owners[thing] = (_by_lot(among, lottery or thing, seed) if count else [])[:count]
+        owners[thing] = (by_lot(among, lottery or thing, seed) if count else [])[:count]
         return owners[thing]
 
     def without(*things: str, among: Sequence[str] = names) -> list[str]:
         return [name for name in among if not any(name in owners[thing] for thing in things)]
 
-    owners["district_heat"] = _by_lot(names, "heat", seed)[::-1][: round(mix.district_heat_share * len(names))]
+    owners["district_heat"] = by_lot(names, "heat", seed)[::-1][: round(mix.district_heat_share * len(names))]
     for thing in ("heat_pump", "tank"):
         owners[thing] = without("district_heat", among=draw(thing, lottery="heat"))
     pumps = sorted({*owners["heat_pump"], *draw("water_heat_pump", owners["tank"])})
@@ -121,7 +156,7 @@ def _owned(mix: Mix, names: Sequence[str], seed: int) -> dict[str, frozenset[str
         (("gasser_pv",), draw("pv", lottery="roof")),
         (("min_power",), draw("battery", lottery="roof")),
         (("laundry",), draw("appliance", lottery="appliances")),
-        (("freezer",), names),
+        (("freezer", "single_phase"), names),
     ):
         for thing in things:
             draw(thing, among)
@@ -141,4 +176,5 @@ def _resident(name: str, has: frozenset[str], title: str, group: Group, mix: Mix
         shift_slots=int(rng.integers(-8, 9)),
         pv_kwp=pv_kwp * ("pv" in has),
         roof_deg=roof_deg,
+        phase=int(stream(seed, name, "phase").choice(3, p=np.divide(mix.phase_weights, sum(mix.phase_weights)))),
     )

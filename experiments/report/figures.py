@@ -2,8 +2,10 @@
 
 import plotly.graph_objects as go
 
+from ...grid.quality import MAX_UNBALANCE_PERCENT
+from ...grid.thermal import NORMAL_HOT_SPOT_C
 from ..results import Run
-from .chart import BID, CASES, FREE, PRICE, REAL, Chart
+from .chart import BID, CASES, FREE, LIMIT, PRICE, REAL, Chart, blank
 
 
 def _chart(run: Run, unit: str) -> Chart:
@@ -68,3 +70,28 @@ def envelope(run: Run) -> go.Figure:
         chart.line(rows.lowest_kw, name, colour, legendgroup=name, showlegend=False)
         chart.line(rows.highest_kw, name, colour, legendgroup=name, fill="tonexty")
     return chart.figure.update_traces(mode="lines+markers")
+
+
+def durations(run: Run) -> go.Figure:
+    """Of the most loaded lines and transformers, each the worst on its cable."""
+    elements, curves = run.tables["elements"], run.tables["durations"]
+    loaded = elements[elements.kind.isin(["line", "transformer"])].sort_values("named", ascending=False, kind="stable")
+    figure = blank("Share of the time, %", "Loading at or above, %")
+    for name, colour in zip(loaded.element, CASES[1:], strict=False):
+        curve = curves[curves.element == name]
+        figure.add_scatter(
+            x=list(curve.percent_of_time), y=list(curve.value), name=name, mode="lines", line_color=colour
+        )
+    limit, style = run.scenario.grid.max_loading_percent, {"color": LIMIT, "dash": "dash", "width": 1.5}
+    return figure.add_scatter(x=[0, 100], y=[limit, limit], name="Limit", mode="lines", line=style)
+
+
+def hot_spot(run: Run) -> go.Figure:
+    chart = _chart(run, "Hot spot, C")
+    return chart.line(chart.table.hot_spot_c, "As it happened", REAL).limit(NORMAL_HOT_SPOT_C, "Normal ageing").figure
+
+
+def unbalance(run: Run) -> go.Figure:
+    chart = _chart(run, "Highest voltage unbalance, %")
+    chart.line(chart.table.max_unbalance_percent, "As it happened", REAL)
+    return chart.limit(MAX_UNBALANCE_PERCENT, "EN 50160").figure

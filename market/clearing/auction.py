@@ -1,6 +1,6 @@
 """The iterative auction: column generation, in which the book's prices are the homes' next signal."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -125,15 +125,15 @@ class Auction:
     def _clear_and_check(self, ceiling_per_kwh: float) -> Clearing:
         clearing = self.book.clear(ceiling_per_kwh * self.hours)
         for _ in range(MAX_CHECKS):
-            if not (requests := self.unknown_requests(clearing.power_kw)):
+            if not (requests := self.unknown_requests(clearing.power_kw, self.menu.heaviest(clearing))):
                 break
             self.book.add_requests(requests)
             clearing = self.book.clear(ceiling_per_kwh * self.hours)
         return clearing
 
-    def unknown_requests(self, power_kw: Floats) -> list[Request]:
+    def unknown_requests(self, power_kw: Floats, near: Sequence[Plan]) -> list[Request]:
         """The broken limits whose size the book does not yet know, to within their tolerance."""
-        found, rows = Rows(self.check(power_kw), self.book.places, self.book.steps), self.book.rows
+        found, rows = Rows(self.check(power_kw, near), self.book.places, self.book.steps), self.book.rows
         known_kw: dict[tuple[str, str, int], float] = {}
         for request, excess_kw in zip(rows.requests, rows.excess_kw(power_kw), strict=True):
             known_kw[request.key] = max(known_kw.get(request.key, -np.inf), excess_kw)

@@ -41,6 +41,14 @@ class Menu:
             int(self.book.offers.places[i]): self._plans[i] for i in np.flatnonzero(clearing.shares > 1 - 1e-7)
         }
 
+    def heaviest(self, clearing: Clearing) -> list[Plan]:
+        """For each home, the plan with the greatest share in its mix."""
+        plans, shares = list(self.baselines), 1 - self.by_home(clearing.shares)
+        for offer in np.flatnonzero(clearing.shares > 0):
+            if clearing.shares[offer] > shares[home := self.book.offers.places[offer]]:
+                plans[home], shares[home] = self._plans[offer], clearing.shares[offer]
+        return plans
+
     def by_home(self, by_offer: Floats) -> Floats:
         """Summed. The values may be those of the first offers only."""
         return np.bincount(self.book.offers.places[: len(by_offer)], by_offer, len(self.baselines)).astype(float)

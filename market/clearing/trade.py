@@ -40,13 +40,13 @@ class Trade:
     def of(cls, baselines: Sequence[Plan], plans: Sequence[Plan], requests: Sequence[Request], check: Check) -> "Trade":
         """With no prices."""
         power_kw = power_of(plans)
-        rows, broken = Rows(requests, *power_kw.shape), Rows(check(power_kw), *power_kw.shape)
+        rows, broken = Rows(requests, *power_kw.shape), Rows(check(power_kw, plans), *power_kw.shape)
         unmet_kw = broken.worst_by_step(broken.excess_kw(power_kw))
         return cls(baselines, plans, rows, unmet_kw, np.zeros(len(rows)))
 
     @classmethod
     def idle(cls, plans: Sequence[Plan]) -> "Trade":
-        return cls.of(plans, plans, [], lambda power_kw: [])
+        return cls.of(plans, plans, [], lambda power_kw, near=None: [])
 
     @property
     def bound_is_approximate(self) -> bool:

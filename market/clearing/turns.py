@@ -49,7 +49,9 @@ class Turns:
     def _repair(self, surcharge: float) -> None:
         """Pass after pass, until the power flow agrees or a pass at the highest price has changed nothing."""
         for number in range(MAX_PASSES):
-            if requests := self._auction.unknown_requests(self._power_kw):
+            if requests := self._auction.unknown_requests(
+                self._power_kw, [self._plans[home] for home in range(self._book.places)]
+            ):
                 self._book.add_requests(requests)
                 self._read_rows()
             if not self._broken:

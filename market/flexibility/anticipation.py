@@ -15,7 +15,7 @@ def expected_per_kwh(known: list[int], plans: Sequence[Plan], ask: Ask, check: C
     """By home and step. It clears the market on its own, as if every other home were the mean of the known ones."""
     others, per_kwh = np.setdiff1d(np.arange(len(plans)), known), 0 * power_of(plans)
 
-    def check_own(known_kw: Floats) -> list[Request]:
+    def check_own(known_kw: Floats, near: Sequence[Plan] | None = None) -> list[Request]:
         power_kw = np.tile(known_kw.mean(axis=0), (len(plans), 1))
         power_kw[known] = known_kw
         return [_scaled(r, r.effect[known] + r.effect[others].sum() / len(known)) for r in check(power_kw)]

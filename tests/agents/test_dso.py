@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from feederflex.agents.dso.backdrops import backdrop_of
 from feederflex.agents.dso.curtailment import Curtailment
 from feederflex.agents.home.agent import Intent
 from feederflex.grid.limits import Limits
@@ -14,9 +15,10 @@ from support import street
 def curtail(intents, standing=None, net=None):
     """The cuts, and the usage of the worst limit after them."""
     security = Security(PowerFlow(as_feeder(net or street(), "test")), Limits())
-    cuts_kw = Curtailment(security, (standing or StandingLimits()).caps_kw, intents).cuts_kw()
+    backdrop = backdrop_of(intents, 1)
+    cuts_kw = Curtailment(security, (standing or StandingLimits()).caps_kw, intents, backdrop).cuts_kw()
     after_kw = np.array([[intent.grid_kw] for intent in intents]) - cuts_kw[:, None]
-    return cuts_kw, security.usage(after_kw, 0 * after_kw).max()
+    return cuts_kw, security.usage(after_kw, backdrop).max()
 
 
 def test_nothing_is_cut_within_the_limits():

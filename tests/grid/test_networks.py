@@ -1,10 +1,17 @@
+import copy
+import random
+from collections import Counter
+
+import numpy as np
 import pandapower as pp
 import pandapower.networks
 import pytest
 
 from feederflex.core.errors import InputError
+from feederflex.grid.built_in import FAMILIES
 from feederflex.grid.networks import as_feeder, load_feeder
 from feederflex.grid.power_flow import PowerFlow
+from feederflex.grid.settings import NetworkSettings
 from support import street
 
 
@@ -26,7 +33,6 @@ def test_the_default_feeder_has_99_homes_and_no_load_left():
     ("table", "column", "value", "message"),
     [
         ("ext_grid", "in_service", False, "no external grid"),
-        ("load", "in_service", False, "no low-voltage load"),
         ("line", "max_i_ka", float("nan"), "no rating"),
         ("line", "length_km", 0.0, "no length"),
         ("line", "in_service", False, "no path to the external grid"),
@@ -62,4 +68,57 @@ def test_a_file_keeps_its_slack_voltage_unless_one_is_given(tmp_path):
     net = street()
     net.ext_grid["vm_pu"] = 1.02
     pp.to_json(net, path := str(tmp_path / "net.json"))
-    assert [load_feeder(path, vm).net.ext_grid.vm_pu.item() for vm in (None, 0.99)] == [1.02, 0.99]
+    assert [load_feeder(path, NetworkSettings(slack_vm_pu=vm)).net.ext_grid.vm_pu.item() for vm in (None, 0.99)] == [
+        1.02,
+        0.99,
+    ]
+
+
+def test_every_fault_is_named_at_once():
+    net = street()
+    net.line.loc[3, "in_service"], net.line.loc[1, "max_i_ka"], net.bus.loc[2, "vn_kv"] = False, np.nan, 10
+    with pytest.raises(InputError, match=r"(?s)lines 1 have no rating.*buses 5, 6 are an island.*different voltages"):
+        as_feeder(net, "test")
+
+
+def test_an_island_without_homes_is_left_out_and_reported():
+    net = street()
+    pp.create_sgen(net, pp.create_bus(net, 0.4), 0.01)
+    feeder = as_feeder(net, "test")
+    assert feeder.notes == (
+        "In the network, the buses 7 are an island with no path to the external grid, and are left out.",
+    )
+    assert 7 not in PowerFlow(feeder).grid.buses
+
+
+def test_only_households_become_homes():
+    net = street()
+    net.load["household"] = [None, None, None, False, True]
+    net.load.loc[[1, 4], "type"], net.load.loc[2, "p_mw"] = "commercial", 0.05
+    assert as_feeder(copy.deepcopy(net), "test", NetworkSettings(household_max_kw=20)).home_buses == (2, 6)
+    assert "the loads 2 are above 30 kW" in as_feeder(net, "test").notes[0]
+
+
+def test_a_kerber_network_depends_on_its_seed_alone():
+    state = random.getstate()
+    first, again, other = (FAMILIES["kerber"](f"vorstadtnetz_kabel_1:{seed}").line.std_type for seed in (1, 1, 2))
+    assert list(first) == list(again) != list(other)
+    assert random.getstate() == state
+
+
+def test_the_ieee_feeder_has_its_homes_on_their_own_phases():
+    assert Counter(load_feeder("ieee-lv").home_phases) == {0: 21, 1: 19, 2: 15}
+
+
+def test_zero_sequence_data_are_assumed_only_where_they_are_missing():
+    net = street()
+    net.line.loc[0, "r0_ohm_per_km"] = 1.0
+    feeder = as_feeder(net, "test", NetworkSettings(phases=3))
+    assert list(feeder.net.line.r0_ohm_per_km) == pytest.approx([1] + 4 * [4 * 0.642])
+    assert "zero-sequence data are missing for its lines" in feeder.notes[0]
+
+
+@pytest.mark.parametrize("name", ["schutterwald:14", "kerber:dorf", "cigre-lv:x", "ieee-lv:1", "nowhere"])
+def test_an_unknown_name_is_refused(name):
+    with pytest.raises(InputError, match=r"grid\.network"):
+        load_feeder(name)

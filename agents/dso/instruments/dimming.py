@@ -27,7 +27,7 @@ class Dimming(Instrument):
         self._announced = announced = np.zeros(power_of(morning.plans).shape, dtype=bool)
         closed = not self.rules.dimming.announced
         for _ in range(0 if closed else self.rules.auction(morning.day).max_rounds):
-            further = morning.watch.loading(power_of(list(plans.values()))) & ~announced
+            further = morning.watch.loading(power_of(now := list(plans.values())), now) & ~announced
             if closed := not further.any():
                 break
             announced |= further

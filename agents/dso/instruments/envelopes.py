@@ -85,5 +85,5 @@ class _Side:
     def _holds(self, limits_kw: Floats) -> Bools:
         watch, power_kw = self._watch, self._others_kw + self.sign * limits_kw
         cap_kw = watch.corridor.upper_kw if self.sign > 0 else watch.corridor.lower_kw
-        safe = watch.security.usage(power_kw, watch.kvar).max(axis=0) <= watch.target
+        safe = watch.security.usage(power_kw, watch.backdrop).max(axis=0) <= watch.target
         return np.asarray(safe & (self.sign * power_kw.sum(axis=0) <= self.sign * cap_kw))

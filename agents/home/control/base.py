@@ -13,6 +13,7 @@ from ....market.messages import Plan, Signal
 from ....market.tariffs import Rates
 from ..horizon import Horizon
 from ..house import Setpoints, States
+from ..wiring import LOAD, Wiring
 
 
 class Clause(NamedTuple):
@@ -59,7 +60,7 @@ class Schedule:
     setpoints: Callable[[], Setpoints] = dict
     """Most schedules are never carried out."""
     devices_kw: Callable[[], Mapping[str, Floats]] = dict
-    """The power of the devices with setpoints, by result column."""
+    """The power of the devices, by result column."""
     clause_value: Callable[[str], Floats] = dict[str, Floats]().__getitem__
     """The solved values of a clause's variable, such as `offer.flex_kw`."""
     status: str = "optimal"
@@ -68,12 +69,16 @@ class Schedule:
     charge: float = 0.0
     """The part of its cost that the mechanism's own network tariff makes."""
 
-    def offered(self, signal: Signal, kvar_per_kw: float = 0.0, ticket: int = 0) -> Plan:
+    def offered(self, signal: Signal, wiring: Wiring | None = None, ticket: int = 0) -> Plan:
         """As the answer to this signal."""
         steering = self.horizon.hours * float(np.sum(signal.adder_per_kwh * self.grid_kw))
         bound, load_kw = self.cost + steering - self.gap, self.horizon.conditions.load_kw
         fixed_kw = load_kw - self.horizon.conditions.pv_kw
-        return Plan(self.grid_kw, kvar_per_kw * load_kw, self.cost, bound, ticket, self.charge, fixed_kw)
+        terminals = (
+            None if wiring is None or wiring.is_plain else wiring.terminals({LOAD: load_kw, **self.devices_kw()})
+        )
+        kvar = terminals.kva.imag.sum(axis=0) if terminals else (wiring.load_kvar_per_kw if wiring else 0) * load_kw
+        return Plan(self.grid_kw, kvar, self.cost, bound, ticket, self.charge, fixed_kw, terminals)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,7 @@
 """A home without an EMS."""
 
+from collections import defaultdict
+
 import numpy as np
 
 from ....core.arrays import Floats
@@ -29,7 +31,14 @@ class Passive:
             ]
             return np.concatenate([np.zeros(horizon.now), own_kw])
 
-        self._schedule = Schedule(horizon, grid_kw, bill, bill, 0.0, shortfall_kwh, flexible_kw)
+        def devices_kw() -> dict[str, Floats]:
+            columns: dict[str, Floats] = defaultdict(lambda: np.zeros(horizon.steps))
+            for t, outcomes in enumerate(steps, start=horizon.now):
+                for number, outcome in outcomes.items():
+                    columns[self._house.devices[number].column][t] += outcome.power_kw
+            return dict(columns)
+
+        self._schedule = Schedule(horizon, grid_kw, bill, bill, 0.0, shortfall_kwh, flexible_kw, dict, devices_kw)
 
     def schedule(self, signal: Signal) -> Schedule:
         return self._schedule

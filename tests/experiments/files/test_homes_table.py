@@ -38,7 +38,7 @@ def test_a_row_is_a_home(tmp_path):
     pump = world.residents[2].belongings.heat_pump
     assert pump.heat_kw == 8.25
     assert 1.1 <= 8250 / pump.building.loss_w_per_k / (pump.building.comfort_min_c + 12) <= 1.3
-    assert "3 homes take the place of all 5 loads" in " ".join(world.notes)
+    assert "3 homes take the place of all 5 households" in " ".join(world.notes)
 
 
 @pytest.mark.parametrize(

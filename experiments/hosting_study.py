@@ -1,0 +1,175 @@
+"""How many cars, heat pumps or PV roofs a grid takes under each mechanism, over seeded placements."""
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..core.errors import InputError
+from ..core.parameters import suggest
+from .comparing import cases, within
+from .files.source import save_in_memory
+from .files.writing import write_table
+from .folders import drafted, prepare_folder
+from .hosting_search import Search
+from .model import Progress
+from .ranking import as_text, half_interval
+from .runner import check
+from .scenario import Scenario, Source
+from .schema import commented_yaml
+from .summary import FORMAT_VERSION, versions
+
+DEVICES = {"ev": "cars", "heat_pump": "heat pumps", "pv": "PV roofs"}
+USUAL_MECHANISMS = ("none", "pay-as-bid")
+WORST_MONTHS = {"heat_pump": (12, 1, 2), "pv": (4, 5, 6, 7, 8)}
+MEANS = ("flex_cost", "dso_cost", "reinforcement_cost", "reinforcement_per_year")
+
+
+@dataclass(frozen=True)
+class Hosting:
+    """What `hosting` returns."""
+
+    scenario: Scenario = field(repr=False)
+    device: str
+    table: pd.DataFrame
+    """A row a mechanism."""
+    placements: pd.DataFrame = field(repr=False)
+    """A row a mechanism and seed."""
+    runs: pd.DataFrame = field(repr=False)
+    """A row for each share that was tried, with its summary."""
+    warnings: list[str] = field(repr=False)
+
+
+def hosting(
+    scenario: Scenario | Source = None,
+    mechanisms: Sequence[str] | Mapping[str, Any] | None = None,
+    out: str | Path | None = None,
+    *,
+    device: str = "ev",
+    seeds: int | Sequence[int] = 5,
+    step: float = 0.05,
+    allowed_kwh: float = 0.0,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Hosting:
+    """Find the share of homes with a device that the grid holds, to within `step`. Each seed is a placement.
+
+    `mechanisms` and `seeds` are as in `compare`. `progress(doing, searches_done)` is called along the way.
+    """
+    base = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
+    device, planned = _checked(device, step, allowed_kwh), searches(base, mechanisms, seeds)
+    for case in {name: case for (name, _), case in planned.items()}.values():
+        check(case)
+    folder = None if out is None else prepare_folder(out, overwrite)
+    alone, rows, tried, steps = dict[tuple[int, float, bool], dict[str, Any]](), [], [], round(1 / step)
+    for done, ((name, seed), case) in enumerate(planned.items()):
+        tell = within(progress, name, seed, done) if progress else lambda doing, part: None
+        search = Search(case, device, steps, allowed_kwh, alone, tell)
+        rows.append({"mechanism": name, "seed": seed} | search.result())
+        tried += [trial | {"mechanism": name, "seed": seed} for trial in search.tried]
+    placements, runs = pd.DataFrame(rows), pd.DataFrame(tried)
+    runs = runs[[*(first := ["mechanism", "seed", "share", "failure"]), *runs.columns.drop(first)]]
+    found = Hosting(
+        base, device, _by_mechanism(placements), placements, runs, _warnings(base, device, placements, runs)
+    )
+    if folder:
+        _save(found, folder, {"device": device, "step": 1 / steps, "allowed_kwh": allowed_kwh})
+    return found
+
+
+def searches(base: Scenario, mechanisms: Any, seeds: int | Sequence[int]) -> dict[tuple[str, int], Scenario]:
+    return cases(base, (list(base.mechanisms) or USUAL_MECHANISMS) if mechanisms is None else mechanisms, seeds)
+
+
+def _checked(device: str, step: float, allowed_kwh: float) -> str:
+    if (known := device.lower().replace("-", "_").removesuffix("s")) not in DEVICES:
+        raise InputError(f"device: unknown device '{device}'; {suggest(device, ['ev', 'heat-pump', 'pv'])}")
+    if not 0.001 <= step <= 0.5:
+        raise InputError(f"step: should be a share from 0.001 to 0.5, such as 0.05, not {step:g}")
+    if not 0 <= allowed_kwh < np.inf:
+        raise InputError(f"allowed_kwh: should be 0 or more, not {allowed_kwh:g}")
+    return known
+
+
+def _by_mechanism(placements: pd.DataFrame) -> pd.DataFrame:
+    def row(own: pd.DataFrame) -> dict[str, Any]:
+        share, failed = own.holds_share, own.dropna(subset="failure")
+        half = half_interval(share.sem(), len(own))
+        places = (
+            (failed.failure + (": " + failed.element).fillna("")) if failed.element.notna().any() else failed.failure
+        )
+        return {
+            "mechanism": own.mechanism.iloc[0],
+            "seeds": len(own),
+            "share": share.mean(),
+            "share_low": np.clip(share.mean() - half, 0, 1),
+            "share_high": np.clip(share.mean() + half, 0, 1),
+            "share_lowest": share.min(),
+            "devices": (share * own.homes).mean(),
+            "never_failed": len(own) - len(failed),
+            "always_failed": int((own.fails_share == 0).sum()),
+            "fails_first": places.mode().iloc[0] if len(failed) else None,
+        } | {key: own[key].astype(float).mean(skipna=False) for key in MEANS}
+
+    return pd.DataFrame([row(own) for _, own in placements.groupby("mechanism", sort=False)])
+
+
+def _warnings(base: Scenario, device: str, placements: pd.DataFrame, runs: pd.DataFrame) -> list[str]:
+    notes = [
+        f"The capacity holds for the {base.days} simulated day{'s' * (base.days > 1)} from {base.start}, and no others."
+    ]
+    if base.days < 180 and base.start.month not in WORST_MONTHS.get(device, range(13)):
+        notes.append(f"These are not the days on which {DEVICES[device]} load a grid most; set `start`.")
+    for rows, words in (
+        (placements.fails_share.isna(), "held with one in every home, so the true capacity is higher"),
+        (placements.fails_share == 0, "failed even with none added"),
+        (placements.reinforcement_cost.isna(), "holds more than any reinforcement that was found"),
+    ):
+        for name, seeds in placements[rows].groupby("mechanism", sort=False).seed:
+            notes.append(f"Under {name}, the grid {words} (seed {', '.join(map(str, seeds))}).")
+    notes += ["With one seed there are no intervals; ask for more with --seeds."] * (placements.seed.nunique() == 1)
+    held = runs[runs.failure.isna()]
+    common = [note for note in runs.warnings.iloc[0] if all(note in own for own in runs.warnings)]
+    limited = (
+        f"{run.mechanism}: {note}"
+        for run in runs.itertuples()
+        for note in run.warnings
+        if " reached " in note and "limit" in note
+    )
+    needs = ["Some needs go unmet or rooms stay cold under `none` too; that does not count."] * bool(
+        (held[["shortfall_kwh", "discomfort_kh"]] > 0.01).any(axis=None)
+    )
+    return list(dict.fromkeys([*notes, *common, *limited, *needs]))
+
+
+def in_words(found: Hosting) -> list[tuple[str, ...]]:
+    """A header, and a row a mechanism."""
+
+    def line(row: Any) -> tuple[str, ...]:
+        interval = f" ({100 * row.share_low:.0f} to {100 * row.share_high:.0f})" * bool(row.seeds > 1)
+        share = f"{'at least ' * bool(row.never_failed)}{100 * row.share:.0f}{interval}"
+        money = (
+            "" if pd.isna(value) else f"{value:,.{n}f}"
+            for value, n in ((row.flex_cost, 2), (row.reinforcement_cost, 0))
+        )
+        return row.mechanism, row.fails_first or "nowhere", share, *money
+
+    header = ("Mechanism", "Fails first", "Holds, % of homes", "Flexibility, EUR", "Building instead, EUR")
+    return [header, *map(line, found.table.itertuples())]
+
+
+def _save(found: Hosting, folder: Path, keys: dict[str, Any]) -> None:
+    from .report.hosting import render
+
+    made = {"format_version": FORMAT_VERSION} | keys | {"warnings": found.warnings, "versions": versions()}
+    with drafted(folder, overwrite=True) as draft:
+        for name, table in (("hosting", found.table), ("placements", found.placements), ("runs", as_text(found.runs))):
+            write_table(table, draft / f"{name}.csv")
+        (draft / "scenario.yaml").write_text(commented_yaml(found.scenario), encoding="utf-8")
+        save_in_memory(found.scenario, draft)
+        (draft / "hosting.json").write_text(json.dumps(made, indent=2) + "\n")
+        (draft / "report.html").write_text(render(found), encoding="utf-8")

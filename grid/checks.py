@@ -1,0 +1,74 @@
+"""What is wrong with a network, found before a run and named all at once."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from pandapower.diagnostic import diagnostic_functions as diagnostics
+
+from .topology import islands
+
+MOST_NAMED = 10
+VOLTAGE_TOLERANCE = 0.3
+"""The share by which a winding may differ from its bus. pandapower's default, which its diagnostic fails to find."""
+_RATINGS = (("line", "max_i_ka"), ("trafo", "sn_mva"), *(("trafo3w", f"sn_{side}_mva") for side in ("hv", "mv", "lv")))
+_NAMES = {"line": "lines", "trafo": "transformers", "trafo3w": "three-winding transformers"}
+_NEEDED = ("bus", "line", "trafo", "trafo3w", "ext_grid")
+
+
+def some(numbers: Iterable[Any]) -> str:
+    every = list(numbers)
+    return ", ".join(map(str, every[:MOST_NAMED])) + f" and {len(every) - MOST_NAMED} more" * (len(every) > MOST_NAMED)
+
+
+def diagnose(net: Any) -> tuple[list[str], list[str]]:
+    """By pandapower's diagnostics: what makes a power flow meaningless, and what is only suspect."""
+    if missing := diagnostics.MissingBusIndices().diagnostic(net):
+        return [
+            f"{table} {at} has the {key} {bus}, which is not in net.bus"
+            for table, rows in missing.items()
+            for at, key, bus in rows
+        ], []
+    faults, doubts = list[str](), list[str]()
+    for table, joined in (diagnostics.DifferentVoltageLevelsConnected().diagnostic(net) or {}).items():
+        faults.append(f"{table} {some(joined)} join buses of different voltages; use a transformer")
+    unfit = diagnostics.NominalVoltagesMismatch().diagnostic(net, nom_voltage_tolerance=VOLTAGE_TOLERANCE)
+    for table, sides in (unfit or {}).items():
+        faults += [
+            f"the voltages of {_NAMES[table]} {some(own)} do not fit their buses ({side})"
+            for side, own in sides.items()
+        ]
+    odd: dict[tuple[str, str, str], list[int]] = {}
+    for table, rows in (diagnostics.InvalidValues().diagnostic(net) or {}).items():
+        for at, key, value, rule in rows:
+            if (table, key) not in (*_RATINGS, ("line", "length_km")) and net[table].get("in_service", {}).get(
+                at, True
+            ):
+                odd.setdefault((table, key, "missing" if value == "nan" else f"not {rule}"), []).append(at)
+    for (table, key, problem), rows in odd.items():
+        found = faults if problem == "missing" and table in _NEEDED else doubts
+        found.append(f"in net.{table}, {key} is {problem} in the rows {some(dict.fromkeys(rows))}")
+    return faults, doubts
+
+
+def gaps(net: Any, home_buses: Iterable[int]) -> tuple[list[str], list[str]]:
+    """A missing slack or rating, and islands. One without homes is only suspect."""
+    faults, doubts, homes = list(_unrated(net)), list[str](), set(home_buses)
+    if not net.ext_grid.in_service.any():
+        return ["it has no external grid in service; add one as its slack", *faults], []
+    for island in islands(net):
+        housed = homes.intersection(island)
+        (faults if housed else doubts).append(
+            f"the buses {some(island)} are an island with no path to the external grid"
+            + (f", and homes are at {some(sorted(housed))}" if housed else ", and are left out")
+        )
+    return faults, doubts
+
+
+def _unrated(net: Any) -> Iterator[str]:
+    if not any(net[table].in_service.any() for table in _NAMES) and not len(net.line):
+        yield "it has no line or transformer, so nothing can be congested; add one"
+    for table, key in _RATINGS:
+        if len(unrated := net[table].index[net[table].in_service.astype(bool) & ~(net[table][key] > 0)]):
+            yield f"{_NAMES[table]} {some(unrated)} have no rating; give them a {key}"
+    if len(shorted := net.line.index[net.line.in_service.astype(bool) & ~(net.line.length_km > 0)]):
+        yield f"lines {some(shorted)} have no length; use a switch to join their buses"

@@ -1,0 +1,89 @@
+"""The keys of the grid beside its limits. They stand here so that a scenario need not import pandapower."""
+
+from math import acos, tan
+from typing import Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ..core.arrays import Floats
+from ..core.parameters import Parameters
+
+Branch = tuple[str, int]
+"""Its table in the network, and its index there."""
+
+
+class ReinforcementPrices(Parameters):
+    """What it would cost to build instead. The default prices are eDisGo's, of 2012."""
+
+    cable_per_km: float = Field(80_000, gt=0, description="EUR, laid; from 60,000 in the country to 100,000 in town")
+    transformer: float = Field(10_000, gt=0, description="EUR for one more like the one that is there")
+    years: int = Field(40, ge=1, description="Over which it is paid off")
+    interest: float = Field(0.05, ge=0, le=1, description="A year")
+
+    def per_year(self, investment: float) -> float:
+        """As an annuity."""
+        return investment / float(np.sum((1 + self.interest) ** -np.arange(1.0, self.years + 1)))
+
+    def of(self, net: Any, branch: Branch) -> float:
+        return self.transformer if branch[0] == "trafo" else self.cable_per_km * float(net.line.length_km[branch[1]])
+
+
+class ZeroSequence(Parameters):
+    """Assumed for three-phase flow where a network has no zero-sequence data."""
+
+    line_r0_per_r: float = Field(4, gt=0, description="That of a four-core cable whose neutral carries all the return")
+    line_x0_per_x: float = Field(4, gt=0, description="The same for the reactance")
+    transformer_z0_per_z: float = Field(1, gt=0, description="A transformer without a vector group is taken as Dyn")
+    short_circuit_mva: float = Field(100, gt=0, description="Of the external grid")
+
+
+class VoltVar(Parameters):
+    """Q(U): PV inverters absorb reactive power at a high voltage, and supply it at a low one."""
+
+    deadband_pu: float = Field(0.03, ge=0, description="Within this of 1 pu they give none")
+    full_pu: float = Field(0.07, le=0.2, description="From this far on they give all that they may")
+    power_factor: float = Field(0.9, ge=0.7, lt=1, description="Their lowest, so that they give none at night")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.full_pu < self.deadband_pu + 0.01 - 1e-9:
+            raise ValueError("full_pu must be at least 0.01 above deadband_pu")
+        return self
+
+    @property
+    def steepness(self) -> float:
+        """In kvar per kW of output and per unit of voltage."""
+        return tan(acos(self.power_factor)) / (self.full_pu - self.deadband_pu)
+
+    def kvar_per_kw(self, vm_pu: Floats) -> Floats:
+        """Absorbed."""
+        beyond_pu = np.clip(np.abs(vm_pu - 1), self.deadband_pu, self.full_pu) - self.deadband_pu
+        return np.asarray(self.steepness * beyond_pu * np.sign(vm_pu - 1))
+
+    def slope(self, vm_pu: Floats) -> Floats:
+        return np.asarray(self.steepness * (self.deadband_pu < np.abs(vm_pu - 1)) * (np.abs(vm_pu - 1) < self.full_pu))
+
+
+class Thermal(Parameters):
+    """A transformer's heating, after IEC 60076-7. The defaults are those of an oil-filled distribution transformer."""
+
+    top_oil_rise_k: float = Field(55, gt=0, description="Above the air, at rated load")
+    hot_spot_rise_k: float = Field(23, gt=0, description="Above the top oil, at rated load")
+    loss_ratio: float = Field(5, gt=0, description="Load losses at rated load over those at no load")
+    oil_exponent: float = Field(0.8, gt=0, le=2, description="The standard's x")
+    winding_exponent: float = Field(1.6, gt=0, le=3, description="Its y")
+    oil_minutes: float = Field(180, gt=0, description="The oil's time constant, times k11")
+    winding_minutes: float = Field(8, gt=0, description="The winding's time constant, times k22")
+
+
+class NetworkSettings(Parameters):
+    """How a network is made ready."""
+
+    slack_vm_pu: float | None = Field(
+        None, ge=0.8, le=1.2, description="By default the network's own; 1 in Schutterwald and the IEEE feeder"
+    )
+    household_max_kw: float | None = Field(None, gt=0, description="Larger loads stay as they are, and are no homes")
+    phases: Literal[1, 3] = Field(1, description="1 for a balanced power flow, or 3 for each phase apart")
+    zero_sequence: ZeroSequence = Field(default_factory=ZeroSequence)
+    volt_var: VoltVar | None = Field(None, description="Q(U) control of the PV inverters")
