@@ -1,12 +1,25 @@
 """Tables of named choices, which users can extend from their own code."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 from .errors import InputError
 from .parameters import suggest
 
 Choice = TypeVar("Choice")
+_ANY_NAME = ContextVar("any_name", default=False)
+
+
+@contextmanager
+def any_name() -> Iterator[None]:
+    """For reading what was stored with choices that are not registered now."""
+    token = _ANY_NAME.set(True)
+    try:
+        yield
+    finally:
+        _ANY_NAME.reset(token)
 
 
 class Choices(Mapping[str, Choice]):
@@ -42,9 +55,13 @@ class Choices(Mapping[str, Choice]):
         if all(getattr(choice, hook) is getattr(self._base, hook) for hook in hooks):
             raise InputError(f"the {self._what} '{name}' changes nothing; give it one of {', '.join(hooks)}")
 
+    def own(self) -> dict[str, Choice]:
+        """The user's."""
+        return {name: choice for name, choice in self._choices.items() if name not in self.built_in}
+
     def known(self, name: str) -> str:
         """The name as the table spells it, or an InputError."""
-        if spelled(name) not in self._choices:
+        if spelled(name) not in self._choices and not _ANY_NAME.get():
             raise InputError(f"unknown {self._what} '{name}'; {suggest(name, list(self._choices))}")
         return spelled(name)
 

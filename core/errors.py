@@ -11,3 +11,7 @@ class SolverError(RuntimeError):
 
 class InfeasibleError(SolverError):
     """The hard constraints of a model admit no solution."""
+
+
+class RunError(RuntimeError):
+    """The machine failed a run, as when a worker dies or the disk is full. The days before are kept."""

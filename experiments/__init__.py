@@ -6,7 +6,7 @@ Names load on first use, so that `feederflex --help` does not wait for the numer
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ..core.errors import InputError
+from ..core.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from .clearing import ClearedBook, clear
@@ -14,11 +14,12 @@ if TYPE_CHECKING:
     from .hosting_study import Hosting, hosting
     from .inspection import inspect
     from .planning import HomePlan, plan_home
-    from .results import Run
+    from .results import Run, load_run
     from .runner import check, run
     from .scenario import Scenario
     from .starting import init
     from .studies.reproduction import Reproduction, reproduce
+    from .sweeping import Sweep, sweep
 
 __all__ = [
     "ClearedBook",
@@ -28,16 +29,20 @@ __all__ = [
     "InputError",
     "Reproduction",
     "Run",
+    "RunError",
     "Scenario",
+    "Sweep",
     "check",
     "clear",
     "compare",
     "hosting",
     "init",
     "inspect",
+    "load_run",
     "plan_home",
     "reproduce",
     "run",
+    "sweep",
 ]
 
 _MODULES = {
@@ -50,6 +55,9 @@ _MODULES = {
     "Hosting": "hosting_study",
     "hosting": "hosting_study",
     "Run": "results",
+    "load_run": "results",
+    "Sweep": "sweeping",
+    "sweep": "sweeping",
     "check": "runner",
     "run": "runner",
     "Scenario": "scenario",

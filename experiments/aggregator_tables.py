@@ -21,6 +21,10 @@ def bids(world: World, result: DayResult) -> pd.DataFrame:
             "wholesale_cost": dealings.wholesale_cost,
             "steering_saving": dealings.steering_saving,
             "steering_loss": dealings.steering_loss,
+            "closed": bool(dealings.bid.closed),
+            "steering_closed": bool(dealings.steering_closed),
+            "lacks_ranges": dealings.bid.lacks_ranges,
+            "fallback": dealings.bid.expectations.fallback or "",
         }
         for name, dealings in result.dealings.items()
     ]

@@ -7,9 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from ..market.messages import power_of
-from .days import DayResult
-from .model import FeederModel
+from .world import World
 
 MAX_RUNPP_ERROR_PU = {1: 1e-6, 3: 1e-5}
 """By the number of phases. `runpp_3ph` itself stops sooner."""
@@ -19,98 +17,93 @@ WIDE_GAP_SHARE, WIDE_GAP = 0.1, 0.25
 UNMET_KW = 0.01
 
 
-def warnings(model: FeederModel, tables: Mapping[str, pd.DataFrame], summary: dict[str, Any]) -> list[str]:
-    bidding = (warning for one in model.aggregators for warning in _bid_warnings(model, one.name, tables["positions"]))
-    physical = _physical_warnings(model, tables["feeder"], summary)
-    return list(dict.fromkeys([*model.world.notes, *bidding, *_market_warnings(model, summary), *physical]))
+def warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: dict[str, Any]) -> list[str]:
+    bidding = (warning for name in world.portfolios for warning in _bid_warnings(world, name, tables))
+    physical = _physical_warnings(world, tables["feeder"], summary)
+    return list(dict.fromkeys([*world.notes, *bidding, *_market_warnings(world, tables, summary), *physical]))
 
 
-def _bid_warnings(model: FeederModel, name: str, positions: pd.DataFrame) -> Iterator[str]:
-    bids, rows = {r.day.date: r.dealings[name].bid for r in model.results}, positions[positions.aggregator == name]
-    whose = "the bids" if len(model.aggregators) == 1 else f"the bids of {name}"
-    for fallback in dict.fromkeys(bid.expectations.fallback for bid in bids.values() if bid.expectations.fallback):
-        dates = _days([day for day, bid in bids.items() if bid.expectations.fallback == fallback])
+def _bid_warnings(world: World, name: str, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    bids, rows = (tables[table][tables[table].aggregator == name] for table in ("bids", "positions"))
+    whose = "the bids" if len(world.portfolios) == 1 else f"the bids of {name}"
+    for fallback in filter(None, bids.fallback.unique()):
+        dates = _days(world, bids.fallback == fallback)
         yield f"The price history was too short for the bids for {dates}; they used {fallback}."
-    if blind := [day for day, bid in bids.items() if bid.lacks_ranges]:
-        yield f"The weather's past was too short to learn ranges from, so the bids for {_days(blind)} have no margin."
-    if cut_short := [day for day, bid in bids.items() if not bid.closed]:
-        yield f"The planning of {whose} for {_days(cut_short)} reached its limit on rounds or time."
-    if cut_short := [r.day.date for r in model.results if not r.dealings[name].steering_closed]:
-        yield f"The steering behind {whose} for {_days(cut_short)} reached its limit on rounds."
-    margin = 100 * (1 - model.settings.dso.target(model.settings.forecast.perfect))
+    if dates := _days(world, bids.lacks_ranges):
+        yield f"The weather's past was too short to learn ranges from, so the bids for {dates} have no margin."
+    if dates := _days(world, ~bids.closed):
+        yield f"The planning of {whose} for {dates} reached its limit on rounds or time."
+    if dates := _days(world, ~bids.steering_closed):
+        yield f"The steering behind {whose} for {dates} reached its limit on rounds."
+    margin = 100 * (1 - world.scenario.dso.target(world.scenario.forecast.perfect))
     less = f", less the DSO's margin of {margin:g} %" * bool(margin)
     for column, limit in (("cap_unmet_kw", "cap or trajectory"), ("ramp_unmet_kw", "ramp")):
         if (rows[column] > UNMET_KW).any():
             yield (
                 f"No plan behind {whose} keeps the standing {limit}{less}. The closest is `bid_plan_kw` in the table "
-                f"`positions`, and misses it by {_stretches(model, rows, column)}."
+                f"`positions`, and misses it by {_stretches(world, rows, column)}."
             )
     if (rows.position_ramp_excess_kw > UNMET_KW).any():
-        yield f"As cleared, {whose} break the standing ramp by {_stretches(model, rows, 'position_ramp_excess_kw')}."
+        yield f"As cleared, {whose} break the standing ramp by {_stretches(world, rows, 'position_ramp_excess_kw')}."
 
 
-def _stretches(model: FeederModel, rows: pd.DataFrame, column: str) -> str:
+def _stretches(world: World, rows: pd.DataFrame, column: str) -> str:
     """Each run of steps in which the column is above zero, with its highest value."""
     steps, found = np.flatnonzero(rows[column] > UNMET_KW), []
     for stretch in np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1):
         begin, end = (
             rows.time.iloc[stretch[0]],
-            rows.time.iloc[stretch[-1]] + pd.Timedelta(hours=model.world.timeline.hours),
+            rows.time.iloc[stretch[-1]] + pd.Timedelta(hours=world.timeline.hours),
         )
-        begin, end = (time.tz_convert(ZoneInfo(model.settings.timezone)) for time in (begin, end))
+        begin, end = (time.tz_convert(ZoneInfo(world.scenario.timezone)) for time in (begin, end))
         until = f"{end:%H:%M}" if end.date() == begin.date() else f"{end:%Y-%m-%d %H:%M}"
         found.append(f"up to {rows[column].iloc[stretch].max():.1f} kW from {begin:%Y-%m-%d %H:%M} to {until}")
     return ", ".join(found[:4]) + (f", and in {len(found) - 4} more stretches" if len(found) > 4 else "")
 
 
-def _days(dates: list[Any]) -> str:
+def _days(world: World, chosen: pd.Series) -> str:
+    dates = [world.days[number].date for number in np.flatnonzero(chosen)]
     return ", ".join(map(str, dates[:5])) + (f" and {len(dates) - 5} more days" if len(dates) > 5 else "")
 
 
-def _market_warnings(model: FeederModel, summary: dict[str, Any]) -> Iterator[str]:
-    results, rules = model.results, model.settings.mechanism
-    if open_days := [r.day.date for r in results if not r.trade.closed]:
-        limit = (
-            "time limit" if rules.rounds == "sealed" else f"round limit ({rules.auction(results[0].day).max_rounds})"
-        )
-        yield f"The mechanism reached its {limit} on {_days(open_days)}."
-    if gap := sum(r.trade.gap for r in results):
+def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: dict[str, Any]) -> Iterator[str]:
+    days, rules = tables["days"], world.scenario.mechanism
+    if dates := _days(world, ~days.closed):
+        limit = "time limit" if rules.rounds == "sealed" else f"round limit ({rules.auction(world.days[0]).max_rounds})"
+        yield f"The mechanism reached its {limit} on {dates}."
+    if gap := days.sealed_gap.sum():
         yield f"The choice among the sealed offers is proven to within {gap:.3f} EUR of the best, over all days."
-    if unmet := [r for r in results if r.trade.unmet_kw.any()]:
+    if dates := _days(world, days.unmet_kw):
         yield (
-            f"The mechanism left requests unmet on {_days([r.day.date for r in unmet])}, by up to "
-            f"{max(r.trade.unmet_kw.max() for r in unmet):.1f} kW (look-ahead included), so it proves no bound."
+            f"The mechanism left requests unmet on {dates}, by up to {days.unmet_kw.max():.1f} kW "
+            "(look-ahead included), so it proves no bound."
         )
     if summary["dso_cost"] < summary["dso_cost_after_run"] - 1e-6:
         yield (
             f"The sellers' penalties exceed their pay: the baseline credits {summary['paid_kwh']:.0f} kWh, where they "
             f"truly delivered {summary['delivered_kwh']:.0f}. Real sellers would ask more, or stay away."
         )
-    gamers = any(model.settings.bidder_of(one.name).name == "inc-dec" for one in model.aggregators)
-    if gamers and rules.instrument == "market" and not any(_is_gamed(result) for result in results):
+    gamers = any(world.scenario.bidder_of(name).name == "inc-dec" for name in world.portfolios)
+    if gamers and rules.instrument == "market" and not days.gamed.any():
         yield "No inc-dec bidder saw anything to gain from inflating, so all bid as truthful ones do."
     if summary["pivotal_sellers"] and rules.pricing_name == "vcg":
         yield "A seller was pivotal, so its pay under vcg rests on mechanism.max_price_per_kwh, and not on its rivals."
-    if model.settings.measures.reinforcement and summary["reinforcement_cost"] is None:
+    if world.scenario.measures.reinforcement and summary["reinforcement_cost"] is None:
         yield "No cables or transformers in parallel were found that would carry the free plans."
-    if reverse := [r.day.date for r in results if r.trade.bound_is_approximate]:
-        plain = all(home.household.wiring.is_plain for home in model.homes)
+    if dates := _days(world, days.bound_is_approximate):
+        grid = world.scenario.grid
+        plain = all(one.wiring(grid.phases, grid.volt_var is not None).is_plain for one in world.residents)
         cause = "export was limited" if plain else "it mattered which device drew a home's power"
-        yield f"On {_days(reverse)} {cause}: the bound is for linearised limits, and may be a bit high."
-    offering = [n for n, home in enumerate(model.homes) if home.household.has_ems and home.household.settings.offers]
-    if rules.acts and offering and not any(r.accounts[n].services for r in results for n in offering):
+        yield f"On {dates} {cause}: the bound is for linearised limits, and may be a bit high."
+    offering = [one.name for one in world.residents if one.group.controller == "ems" and one.group.ems.offers]
+    if rules.acts and offering and not tables["services"].home.isin(offering).any():
         yield "No home made an offer: none was called, or its price was too low, or its margin above its flexibility."
     cost, bound = summary["flex_cost"], summary["flex_cost_bound"]
     if bound is not None and cost > (1 + WIDE_GAP_SHARE) * bound + WIDE_GAP:
         yield f"The flexibility cost of {cost:.2f} EUR is well above its proven bound of {bound:.2f} EUR."
 
 
-def _is_gamed(result: DayResult) -> bool:
-    inflated = not np.array_equal(result.trade.baseline_kw, power_of(result.outcome.costs.before))
-    return inflated or any(np.any(award.terms.adder_per_kwh) for award in result.outcome.awards)
-
-
-def _physical_warnings(model: FeederModel, feeder: pd.DataFrame, summary: dict[str, Any]) -> Iterator[str]:
+def _physical_warnings(world: World, feeder: pd.DataFrame, summary: dict[str, Any]) -> Iterator[str]:
     templates = {
         "diverged_steps": "The power flow did not converge in {} of the steps "
         f"({', '.join(sorted(set(feeder.status[~feeder.converged])))}). They count as violated, and are missing "
@@ -136,5 +129,5 @@ def _physical_warnings(model: FeederModel, feeder: pd.DataFrame, summary: dict[s
         yield "The voltages do not meet EN 50160, as far as the run's steps show."
     if (hot_spot_c := summary["transformer_hot_spot_c"] or 0) > MAX_HOT_SPOT_C:
         yield f"A transformer's hot spot reached {hot_spot_c:.0f} C. Past {MAX_HOT_SPOT_C} C its oil may form gas."
-    if (error_pu := feeder.runpp_error_pu.max()) > MAX_RUNPP_ERROR_PU[model.settings.grid.phases]:
+    if (error_pu := feeder.runpp_error_pu.max()) > MAX_RUNPP_ERROR_PU[world.scenario.grid.phases]:
         yield f"The batched power flow differs from pandapower's by {error_pu:.1e} pu in a day's worst step."

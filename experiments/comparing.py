@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,13 @@ from ..core.parameters import suggest
 from ..market.mechanisms import BY_PRESET, PRESETS, Mechanism
 from .files.writing import write_table
 from .folders import drafted, prepare_folder
+from .jobs import Job, Spread
 from .model import Progress
 from .ranking import as_text, ranked
-from .runner import check, run
+from .runner import check, check_resume, is_finished, loaded, run
 from .scenario import Scenario, Source
 
+MAX_SEEDS = 100_000
 CURVES = ("time", "grid_kw", "max_loading_percent")
 
 
@@ -41,30 +44,39 @@ def compare(
     out: str | Path | None = None,
     *,
     seeds: int | Sequence[int] = 1,
+    workers: int | None = None,
+    scheduler: str | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     progress: Progress | None = None,
 ) -> Comparison:
     """Run and rank mechanisms: names of presets or of the scenario's `mechanisms`, or a mapping like that key's.
 
-    `seeds` is a list, or a count from the scenario's seed on. With `out`, each run is saved as soon as it ends.
+    `seeds` is a list, or a count from the scenario's seed on. With `out`, each run is saved as it goes, and `resume`
+    makes only those that are missing. The runs share `workers` processes, or go to a Dask `scheduler`.
     """
-    base = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
+    base, spread = loaded(scenario), Spread(workers, scheduler)
     planned = cases(base, mechanisms, seeds)
     first = next(iter(planned))[1]
-    for case in (case for (_, seed), case in planned.items() if seed == first):
-        check(case)
-    folder = None if out is None else prepare_folder(out, overwrite)
-    rows, curves, written = [], [], []
-    for done, ((name, seed), case) in enumerate(planned.items()):
-        own = folder and (folder if seed == first else folder / f"seed-{seed}") / name
-        result = run(
-            case, own, overwrite=overwrite, progress=progress and within(progress, name, seed, done * base.days)
+    homes = max(check(case)["homes"] for (_, seed), case in planned.items() if seed == first)
+    check_resume(resume, overwrite, out)
+    folder, work = None if out is None else prepare_folder(out, overwrite or resume), partial(_run, overwrite=overwrite)
+    jobs = [
+        Job(
+            work, case, folder and (folder if seed == first else folder / f"seed-{seed}") / name, f"{name}, seed {seed}"
         )
-        written += [own] if own else []
-        rows.append(
-            {"mechanism": name, "seed": seed, "design": result.summary["mechanism"]} | _without_name(result.summary)
-        )
-        curves += [result.tables["feeder"][list(CURVES)].assign(mechanism=name)] * (seed == first)
+        for (name, seed), case in planned.items()
+    ]
+    done = [job for job in jobs if resume and job.folder and is_finished(job.scenario, job.folder)]
+    ended = {job.title: work(job.scenario, job.folder) for job in done}
+    missing = [job for job in jobs if job.title not in ended]
+    ended |= zip(
+        (job.title for job in missing), spread.all(missing, homes * base.days * len(missing), progress), strict=True
+    )
+    rows, curves, written = [], [], [job.folder for job in jobs if job.folder]
+    for (name, seed), (summary, steps) in zip(planned, (ended[job.title] for job in jobs), strict=True):
+        rows.append({"mechanism": name, "seed": seed, "design": summary["mechanism"]} | _without_name(summary))
+        curves += [steps.assign(mechanism=name)] * (seed == first)
     runs, notes = (
         pd.DataFrame(rows),
         _discarded(base, list(planned.values())) + (_left_over(folder, written) if folder else []),
@@ -77,6 +89,13 @@ def compare(
     return found
 
 
+def _run(
+    scenario: Scenario, folder: Path | None, overwrite: bool, **options: Any
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    result = run(scenario, folder, overwrite=overwrite, resume=bool(folder) and not overwrite, **options)
+    return result.summary, result.tables["feeder"][list(CURVES)]
+
+
 def cases(
     base: Scenario, mechanisms: Sequence[str] | Mapping[str, Any] | None, seeds: int | Sequence[int]
 ) -> dict[tuple[str, int], Scenario]:
@@ -85,7 +104,7 @@ def cases(
         raise InputError("mechanisms: name at least one")
     return {
         (name, seed): base.model_copy(update={"mechanism": rules, "mechanisms": {}, "seed": seed})
-        for seed in _seeds(base, seeds)
+        for seed in seeds_of(base, seeds)
         for name, rules in chosen.items()
     }
 
@@ -107,17 +126,17 @@ def _chosen(base: Scenario, mechanisms: Sequence[str] | Mapping[str, Any] | None
     return {name: base.mechanisms.get(name) or presets[name] for name in names}
 
 
-def _seeds(base: Scenario, seeds: int | Sequence[int]) -> list[int]:
-    numbers = (
-        list(range(base.seed, base.seed + seeds)) if isinstance(seeds, int | np.integer) else [int(s) for s in seeds]
+def seeds_of(base: Scenario, seeds: int | Sequence[int]) -> list[int]:
+    numbers = list(
+        range(base.seed, base.seed + min(seeds, MAX_SEEDS + 1)) if isinstance(seeds, int | np.integer) else seeds
     )
-    if not numbers or min(numbers) < 0 or len(set(numbers)) < len(numbers):
-        raise InputError("seeds: give a count of at least 1, or a list of different seeds from 0 on")
-    return numbers
-
-
-def within(progress: Progress, name: str, seed: int, done_before: int) -> Progress:
-    return lambda doing, done: progress(f"{name}, seed {seed}: {doing}", done_before + done)
+    if (
+        not 0 < len(numbers) <= MAX_SEEDS
+        or not all(isinstance(n, int | np.integer) and n >= 0 for n in numbers)
+        or len(set(numbers)) < len(numbers)
+    ):
+        raise InputError(f"seeds: give a count from 1 to {MAX_SEEDS:,}, or a list of different seeds from 0 on")
+    return list(map(int, numbers))
 
 
 def _without_name(summary: dict[str, Any]) -> dict[str, Any]:

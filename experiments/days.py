@@ -12,6 +12,7 @@ from ..core.arrays import Floats
 from ..market.calendar import Day
 from ..market.clearing.trade import Trade
 from ..market.costs import Costs
+from ..market.ledger import Ledger
 from ..market.messages import power_of
 from ..market.services import Account, Envelope
 
@@ -35,12 +36,14 @@ class DayResult:
     reckoning: Reckoning
     dealings: dict[str, Dealings]
     """By aggregator."""
+    ledger: Ledger
     records: list[dict[str, Floats]]
     """Each home's, by column."""
     counterfactual_kw: Floats
     accounts: Sequence[Account]
     envelopes: dict[int, dict[str, Envelope]]
     """By step, and by who reported it."""
+    time_limit_gaps: Sequence[float]
 
     @property
     def trade(self) -> Trade:

@@ -21,7 +21,7 @@ class Case:
 
 def realised(model: FeederModel, result: DayResult) -> Case:
     world, day = model.world, result.day
-    meters = [_meter(home.household.wiring, record) for home, record in zip(model.homes, result.records, strict=True)]
+    meters = [_meter(home.wiring, record) for home, record in zip(model.households, result.records, strict=True)]
     backdrop = backdrop_of(meters, world.feeder.phases, world.others_kva[:, day.first : day.first + day.steps])
     return Case(power_kw := result.column("grid_kw"), backdrop, world.power_flow.run(power_kw, backdrop))
 

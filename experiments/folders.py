@@ -1,11 +1,21 @@
 """Folders for results, written so that nothing is lost."""
 
+import errno
+import json
+import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..core.errors import InputError
+from ..core.errors import InputError, RunError
+from .files.records import Record
+from .inputs.given import checksums, differences, save_in_memory
+from .journal import write_whole
+from .scenario import Scenario
+from .schema import commented_yaml
+
+SUMMARY, UNFINISHED, INPUTS, DRAFT = "summary.json", "unfinished", "inputs.json", ".writing-"
 
 
 def prepare_folder(out: str | Path, overwrite: bool) -> Path:
@@ -13,9 +23,8 @@ def prepare_folder(out: str | Path, overwrite: bool) -> Path:
     folder = Path(out).expanduser()
     try:
         if folder.is_dir() and any(folder.iterdir()) and not overwrite:
-            raise InputError(
-                f"{folder} is not empty; choose another folder, or replace its run with --overwrite (overwrite=True)"
-            )
+            cure = "go on with --resume" if (folder / UNFINISHED).is_dir() else "choose another folder"
+            raise InputError(f"{folder} is not empty; {cure}, or replace its run with --overwrite (overwrite=True)")
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
@@ -25,9 +34,50 @@ def prepare_folder(out: str | Path, overwrite: bool) -> Path:
 
 @contextmanager
 def drafted(out: str | Path, overwrite: bool) -> Iterator[Path]:
-    """A folder to write to. Its files replace those in `out` only once all are complete."""
+    """A folder to write to. Its files replace those in `out` only once all are complete, and the summary last."""
     folder = prepare_folder(out, overwrite)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".writing-") as draft:
+    for abandoned in folder.glob(f"{DRAFT}*"):
+        shutil.rmtree(abandoned)
+    with writing_to(folder), tempfile.TemporaryDirectory(dir=folder, prefix=DRAFT) as draft:
         yield Path(draft)
-        for file in sorted(Path(draft).iterdir()):
+        if (Path(draft) / SUMMARY).exists():
+            (folder / SUMMARY).unlink(missing_ok=True)
+        for file in sorted(Path(draft).iterdir(), key=lambda file: file.name == SUMMARY):
             file.replace(folder / file.name)
+
+
+@contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO):
+            raise
+        raise RunError(f"cannot write to {folder}: {error.strerror}") from None
+
+
+def save_scenario(scenario: Scenario, folder: Path, name: str = "scenario.yaml") -> None:
+    save_in_memory(scenario, folder)
+    write_whole(folder / name, commented_yaml(scenario).encode())
+
+
+def begin(scenario: Scenario, folder: Path, inputs: Sequence[Record]) -> None:
+    """Make room for a run's days. `inputs` are the records of its files."""
+    shutil.rmtree(days := folder / UNFINISHED, ignore_errors=True)
+    days.mkdir()
+    save_scenario(scenario, days)
+    write_whole(days / INPUTS, json.dumps(list(inputs)).encode())
+
+
+def is_begun(folder: Path) -> bool:
+    return (folder / UNFINISHED / INPUTS).is_file()
+
+
+def check_same(scenario: Scenario, stored: Path, inputs: Sequence[Record]) -> None:
+    """Refuse to go on with a run whose scenario or files were others."""
+    cure = "put that back, choose another folder, or start afresh with --overwrite"
+    if changed := list(differences(Scenario.stored(stored), scenario)):
+        raise InputError(f"the scenario differs from that in {stored}, in {', '.join(changed[:8])}; {cure}")
+    present = checksums(scenario)
+    if changed := [f"{one['file']} ({one['key']})" for one in inputs if one["sha256"] not in present]:
+        raise InputError(f"{', '.join(changed)} has changed since the run in {stored} began; {cure}")

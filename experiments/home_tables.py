@@ -68,3 +68,15 @@ def population(world: World) -> pd.DataFrame:
             }
         )
     return pd.DataFrame(rows)
+
+
+def totals(homes: pd.DataFrame) -> pd.DataFrame:
+    """A row a home, with what the summary needs of its day. Powers are summed over the steps."""
+    columns = {
+        "import_kw": homes.grid_kw.clip(lower=0),
+        "consumed_kw": homes.grid_kw - homes.pv_kw,
+        "moved_kw": (homes.awarded_kw - homes.free_kw).abs() + homes.curtailed_kw.abs() + homes.dimmed_kw,
+        "free_kw": homes.free_kw.abs(),
+    }
+    by_home = pd.DataFrame(columns).groupby(homes.home, sort=False)
+    return by_home.sum().assign(peak_kw=by_home.import_kw.max()).reset_index()

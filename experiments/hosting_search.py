@@ -1,9 +1,7 @@
 """For one mechanism and one placement: the share of homes with a device at which the grid first fails."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import log2
 from typing import Any
 
 import pandas as pd
@@ -15,6 +13,8 @@ from .inputs.population import by_lot
 from .runner import run
 from .scenario import Measures, Scenario
 
+Trial = dict[str, Any]
+"""A run's summary, with its share and count of devices."""
 NOTHING = 0.01
 """In kWh or kelvin-hours: less is the solvers' tolerance."""
 NEEDS = {"shortfall_kwh": "needs unmet", "discomfort_kh": "cold rooms"}
@@ -29,38 +29,43 @@ class Search:
     steps: int
     """From a share of 0 to one of 1."""
     allowed_kwh: float
-    alone: dict[tuple[int, float, bool], dict[str, Any]]
-    """The summaries under `none`, which the searches of all mechanisms share."""
-    tell: Callable[[str, float], None]
-    """Is told the share that is tried, and about how much of the search is done."""
-    tried: list[dict[str, Any]] = field(default_factory=list)
+    alone: dict[tuple[float, bool], Trial]
+    """The runs under `none`, which the searches of all mechanisms share."""
+    workers: int | None
+    tried: list[Trial] = field(default_factory=list)
 
     def result(self) -> dict[str, Any]:
-        """By bisection. Beyond both ends, it takes the grid to hold and to fail."""
-        holds, fails, found = -1, self.steps + 1, dict[int, dict[str, Any]]()
+        """With none added, and then by bisection. Its shares are of the devices that were really placed."""
+        found = {0: self._trial(0.0)}
+        holds, fails = (-1, 0) if found[0]["failure"] else (0, self.steps + 1)
         while fails - holds > 1:
             middle = (holds + fails) // 2
             found[middle] = self._trial(middle / self.steps)
             holds, fails = (holds, middle) if found[middle]["failure"] else (middle, fails)
         last, first = found.get(holds, {}), found.get(fails, {})
         acts = last and self.scenario.mechanism.acts
-        free = self._summary_alone(last["share"], reinforced=True) if acts else {}
+        free = self._summary_alone(holds / self.steps, reinforced=True) if acts else {}
         return {
-            "holds_share": max(holds, 0) / self.steps,
-            "fails_share": first.get("share"),
-            "homes": (last or first)["homes"],
+            "holds_share": last.get("share", 0.0),
+            "fails_share": 0.0 if fails == 0 else first.get("share"),
+            "devices": last.get("devices", 0),
+            "homes": found[0]["homes"],
             "failure": first.get("failure"),
             "element": first.get("worst_element") if first.get("failure") not in NEEDS.values() else None,
             **{key: last.get(key) for key in ("flex_cost", "dso_cost")},
             **{key: free.get(key, 0.0) for key in ("reinforcement_cost", "reinforcement_per_year")},
         }
 
-    def _trial(self, share: float) -> dict[str, Any]:
-        self.tell(f"{share:.0%}", len(self.tried) / log2(4 * self.steps + 8))
+    def _trial(self, share: float) -> Trial:
         acts = self.scenario.mechanism.acts
-        summary = run(self._at(share, False)).summary if acts else self._summary_alone(share, reinforced=False)
-        self.tried.append(trial := {"share": share, "failure": self._failure(share, summary)} | summary)
+        summary = self._run(self._at(share, False)) if acts else self._summary_alone(share, reinforced=False)
+        self.tried.append(trial := {"failure": self._failure(share, summary)} | summary)
         return trial
+
+    def _run(self, scenario: Scenario) -> Trial:
+        result = run(scenario, workers=self.workers)
+        devices = sum(self.device in owns.split() for owns in result.tables["population"].owns)
+        return {"share": devices / result.summary["homes"], "devices": devices} | result.summary
 
     def _failure(self, share: float, summary: dict[str, Any]) -> str | None:
         left_kwh = summary["excess_kwh"] + summary["curtailed_kwh"]
@@ -77,11 +82,11 @@ class Search:
                 return failure
         return None
 
-    def _summary_alone(self, share: float, reinforced: bool) -> dict[str, Any]:
-        if (key := (self.scenario.seed, share, reinforced)) not in self.alone:
-            self.alone[key] = run(
+    def _summary_alone(self, share: float, reinforced: bool) -> Trial:
+        if (key := (share, reinforced)) not in self.alone:
+            self.alone[key] = self._run(
                 self._at(share, reinforced).model_copy(update={"mechanism": Mechanism(preset="none")})
-            ).summary
+            )
         return self.alone[key]
 
     def _at(self, share: float, reinforced: bool) -> Scenario:

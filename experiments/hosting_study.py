@@ -3,6 +3,8 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
+from math import log2
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +13,18 @@ import pandas as pd
 
 from ..core.errors import InputError
 from ..core.parameters import suggest
-from .comparing import cases, within
-from .files.source import save_in_memory
+from ..market.mechanisms import Mechanism
+from .comparing import cases
 from .files.writing import write_table
-from .folders import drafted, prepare_folder
-from .hosting_search import Search
+from .folders import drafted, prepare_folder, save_scenario
+from .hosting_search import Search, Trial
+from .jobs import Job, Spread
 from .model import Progress
 from .ranking import as_text, half_interval
-from .runner import check
+from .results import FORMAT_VERSION
+from .runner import check, loaded
 from .scenario import Scenario, Source
-from .schema import commented_yaml
-from .summary import FORMAT_VERSION, versions
+from .summary import versions
 
 DEVICES = {"ev": "cars", "heat_pump": "heat pumps", "pv": "PV roofs"}
 USUAL_MECHANISMS = ("none", "pay-as-bid")
@@ -53,32 +56,54 @@ def hosting(
     seeds: int | Sequence[int] = 5,
     step: float = 0.05,
     allowed_kwh: float = 0.0,
+    workers: int | None = None,
+    scheduler: str | None = None,
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> Hosting:
     """Find the share of homes with a device that the grid holds, to within `step`. Each seed is a placement.
 
-    `mechanisms` and `seeds` are as in `compare`. `progress(doing, searches_done)` is called along the way.
+    `mechanisms`, `seeds`, `workers` and `scheduler` are as in `compare`.
+    `progress(doing, placements_done)` is called along the way.
     """
-    base = scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
+    base, spread = loaded(scenario), Spread(workers, scheduler)
     device, planned = _checked(device, step, allowed_kwh), searches(base, mechanisms, seeds)
-    for case in {name: case for (name, _), case in planned.items()}.values():
-        check(case)
+    by_name = {name: case for (name, _), case in planned.items()}
+    homes, steps = max(check(case)["homes"] for case in by_name.values()), round(1 / step)
     folder = None if out is None else prepare_folder(out, overwrite)
-    alone, rows, tried, steps = dict[tuple[int, float, bool], dict[str, Any]](), [], [], round(1 / step)
-    for done, ((name, seed), case) in enumerate(planned.items()):
-        tell = within(progress, name, seed, done) if progress else lambda doing, part: None
-        search = Search(case, device, steps, allowed_kwh, alone, tell)
-        rows.append({"mechanism": name, "seed": seed} | search.result())
-        tried += [trial | {"mechanism": name, "seed": seed} for trial in search.tried]
-    placements, runs = pd.DataFrame(rows), pd.DataFrame(tried)
-    runs = runs[[*(first := ["mechanism", "seed", "share", "failure"]), *runs.columns.drop(first)]]
+    work = partial(_placement, {name: case.mechanism for name, case in by_name.items()}, device, steps, allowed_kwh)
+    jobs = [Job(work, case, None, f"seed {seed}") for seed, case in {s: c for (_, s), c in planned.items()}.items()]
+    ended = spread.all(jobs, round(homes * base.days * len(planned) * log2(steps + 2)), progress)
+    placements, runs = (pd.DataFrame([row for one in ended for row in one[part]]) for part in (0, 1))
+    runs = runs[[*(first := ["mechanism", "seed", "share", "devices", "failure"]), *runs.columns.drop(first)]]
     found = Hosting(
         base, device, _by_mechanism(placements), placements, runs, _warnings(base, device, placements, runs)
     )
     if folder:
         _save(found, folder, {"device": device, "step": 1 / steps, "allowed_kwh": allowed_kwh})
     return found
+
+
+def _placement(
+    mechanisms: Mapping[str, Mechanism],
+    device: str,
+    steps: int,
+    allowed_kwh: float,
+    scenario: Scenario,
+    _: None,
+    *,
+    workers: int | None,
+    progress: Progress | None,
+) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+    """The result for each mechanism on one seed, and all its trials."""
+    alone, rows, tried = dict[tuple[float, bool], Trial](), [], []
+    for done, (name, rules) in enumerate(mechanisms.items()):
+        if progress:
+            progress(name, scenario.days * done / len(mechanisms))
+        search = Search(scenario.model_copy(update={"mechanism": rules}), device, steps, allowed_kwh, alone, workers)
+        rows.append((keys := {"mechanism": name, "seed": scenario.seed}) | search.result())
+        tried += [trial | keys for trial in search.tried]
+    return rows, tried
 
 
 def searches(base: Scenario, mechanisms: Any, seeds: int | Sequence[int]) -> dict[tuple[str, int], Scenario]:
@@ -109,7 +134,7 @@ def _by_mechanism(placements: pd.DataFrame) -> pd.DataFrame:
             "share_low": np.clip(share.mean() - half, 0, 1),
             "share_high": np.clip(share.mean() + half, 0, 1),
             "share_lowest": share.min(),
-            "devices": (share * own.homes).mean(),
+            "devices": own.devices.mean(),
             "never_failed": len(own) - len(failed),
             "always_failed": int((own.fails_share == 0).sum()),
             "fails_first": places.mode().iloc[0] if len(failed) else None,
@@ -125,8 +150,11 @@ def _warnings(base: Scenario, device: str, placements: pd.DataFrame, runs: pd.Da
     if base.days < 180 and base.start.month not in WORST_MONTHS.get(device, range(13)):
         notes.append(f"These are not the days on which {DEVICES[device]} load a grid most; set `start`.")
     for rows, words in (
-        (placements.fails_share.isna(), "held with one in every home, so the true capacity is higher"),
-        (placements.fails_share == 0, "failed even with none added"),
+        (
+            placements.fails_share.isna(),
+            "held with one in every home that can have one, so the true capacity is higher",
+        ),
+        (placements.fails_share == 0, "failed even with none added, so its capacity counts as 0"),
         (placements.reinforcement_cost.isna(), "holds more than any reinforcement that was found"),
     ):
         for name, seeds in placements[rows].groupby("mechanism", sort=False).seed:
@@ -169,7 +197,6 @@ def _save(found: Hosting, folder: Path, keys: dict[str, Any]) -> None:
     with drafted(folder, overwrite=True) as draft:
         for name, table in (("hosting", found.table), ("placements", found.placements), ("runs", as_text(found.runs))):
             write_table(table, draft / f"{name}.csv")
-        (draft / "scenario.yaml").write_text(commented_yaml(found.scenario), encoding="utf-8")
-        save_in_memory(found.scenario, draft)
+        save_scenario(found.scenario, draft)
         (draft / "hosting.json").write_text(json.dumps(made, indent=2) + "\n")
         (draft / "report.html").write_text(render(found), encoding="utf-8")

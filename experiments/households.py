@@ -1,33 +1,29 @@
 """From the drawn residents to the homes that the agents run: their real conditions, forecasts and prospects."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from datetime import date, timedelta
-from functools import cache, partial
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..agents.home.forecast import Forecast, Habit, Outlook
-from ..agents.home.horizon import Conditions
 from ..agents.home.house import House
 from ..agents.home.household import Household
-from ..agents.home.methods.prospect import Prospect
+from ..agents.home.methods.prospect import no_prospect
 from ..core.arrays import Floats
-from ..core.streams import stream
-from ..core.timeline import Timeline, midnight
+from .almanac import Almanac
+from .inputs.conditions import conditions
 from .inputs.daily import Days
 from .inputs.demand import Demand
 from .inputs.meters import learned_habit
 from .inputs.population import Resident
-from .inputs.weather import Weather, usual_weather
+from .inputs.weather import Weather
 from .world import World
-
-ROOM_ABOVE_MIN_K = 0.5
-"""Where a home without a model of its building keeps its rooms."""
 
 
 def households(world: World) -> list[Household]:
-    scenario, almanac = world.scenario, cache(partial(_almanac, world))
+    scenario = world.scenario
+    almanac = Almanac(world.prices, world.weather.place, scenario.seed, scenario.aggregator.fallback_price_per_kwh)
 
     def household(resident: Resident, outlook: Outlook) -> Household:
         group, tariff = resident.group, scenario.tariff
@@ -37,7 +33,7 @@ def households(world: World) -> list[Household]:
             outlook=outlook,
             tariff=tariff.model_copy(update={"peak": group.peak or tariff.peak}),
             carbon=world.carbon,
-            foresee=lambda first, count: almanac(first, count).prospect(resident),
+            foresee=partial(almanac.prospect, resident) if group.ems.foresees else no_prospect,
             has_ems=group.controller == "ems",
             settings=group.ems,
             solver=scenario.solver,
@@ -74,7 +70,7 @@ def outlooks(
             for common, own in zip(shared, noise(resident.name), strict=True)
         )
         sizes = (resident.pv_kwp, resident.buyer.heating[0].loss_w_per_k / 1000)
-        real, load, hot_water = _conditions(resident, demand, weather)
+        real, load, hot_water = conditions(resident, demand, weather)
         if resident.meter:
             needed = range(run_steps) if run_steps else range(days.timeline.steps, days.timeline.steps)
             real = replace(real, load_kw=resident.meter.on(days.timeline, needed, []))
@@ -85,49 +81,3 @@ def outlooks(
 def _learned_or(standard: Habit, learned: Habit) -> Habit:
     known = np.isfinite(learned.mean_kw)
     return Habit(np.where(known, learned.mean_kw, standard.mean_kw), np.where(known, learned.sd_kw, standard.sd_kw))
-
-
-def _conditions(resident: Resident, demand: Demand, weather: Weather) -> tuple[Conditions, Habit, Habit]:
-    """And its habits of load and hot water."""
-    load_kw, load = demand.load(resident.name, resident.annual_kwh, resident.shift_slots)
-    hot_water_kw, hot_water = demand.hot_water(resident.name, resident.hot_water_kwh_per_day, resident.shift_slots)
-    nothing = np.zeros_like(load_kw)
-    pv_kw = (
-        resident.pv_kwp * weather.pv_kw_per_kwp(*resident.roof_deg, resident.pv_model) if resident.pv_kwp else nothing
-    )
-    real = Conditions(load_kw, pv_kw, hot_water_kw, weather.outside_c, weather.ghi_w_per_m2, nothing)
-    if "district_heat" in resident.buyer.has:
-        building = resident.buyer.heating[0]
-        real = replace(real, space_heat_kw=building.demands_kw(building.comfort_min_c + ROOM_ABOVE_MIN_K, real))
-    return real, load, hot_water
-
-
-@dataclass(frozen=True)
-class _Almanac:
-    """What all homes expect of the months ahead. Nothing in it is the run's own future."""
-
-    days: Days
-    demand: Demand
-    weather: Weather
-    spot_per_kwh: Floats
-
-    def prospect(self, resident: Resident) -> Prospect:
-        drawn, load, hot_water = _conditions(resident, self.demand, self.weather)
-        expected = replace(drawn, load_kw=load.mean_kw, hot_water_kw=hot_water.mean_kw)
-        as_planned = replace(resident.buyer, has=resident.buyer.has - {"fine_plant"})
-        timeline = self.days.timeline
-        return Prospect(House(as_planned.belongings(self.days), timeline), timeline, expected, self.spot_per_kwh)
-
-
-def _almanac(world: World, first: date, count: int) -> _Almanac:
-    """The usual weather, routines drawn from another seed, and each hour's mean price so far."""
-    scenario, prices = world.scenario, world.prices
-    start, end = (midnight(day, scenario.timezone) for day in (first, first + timedelta(count)))
-    timeline = Timeline(start, 60, round((end - start) / timedelta(hours=1)), scenario.timezone)
-    days = Days(timeline, int(stream(scenario.seed, "prospect").integers(2**31)))
-    past = prices.per_kwh[: round(prices.timeline.position(start))][-prices.history :]
-    hour = np.asarray(prices.timeline.local.hour)[: round(prices.timeline.position(start))][-prices.history :]
-    known = np.isfinite(past)
-    counts, sums = (np.bincount(hour[known], weights, 24) for weights in (None, past[known]))
-    by_hour = np.where(counts > 0, sums / np.maximum(counts, 1), scenario.aggregator.fallback_price_per_kwh)
-    return _Almanac(days, Demand(days), usual_weather(timeline, world.weather.place), by_hour[timeline.local.hour])

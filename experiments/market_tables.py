@@ -5,6 +5,7 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
+from ..market.messages import power_of
 from .days import DayResult
 from .world import World
 
@@ -61,3 +62,28 @@ def sellers(world: World, result: DayResult) -> pd.DataFrame:
             (day.utc[0], one.seller, one.markup, *money, *(day.hours * kw.sum() for kw in power_kw), one.pivotal)
         )
     return pd.DataFrame(rows, columns=SELLER_COLUMNS)
+
+
+def days(world: World, result: DayResult) -> pd.DataFrame:
+    trade, best, gaps = result.trade, result.best, result.time_limit_gaps
+    connection_kw = np.array([[resident.belongings.connection_kw] for resident in world.residents])
+    inflated = not np.array_equal(trade.baseline_kw, power_of(result.outcome.costs.before))
+    row = {
+        "day": result.day.horizon.utc[0],
+        "rounds": len(trade.rounds),
+        "closed": bool(trade.closed),
+        "unmet_kw": float(trade.unmet_kw.max()),
+        "flex_cost": float(result.costs.total.sum()),
+        "lapsing": float(result.costs.lapsing.sum()),
+        "dso_lapsing": float(sum(contract.lapsing for contract in result.outcome.contracts)),
+        "bound": np.nan if trade.bound is None else float(trade.bound),
+        "bound_is_approximate": trade.bound_is_approximate,
+        "sealed_gap": float(trade.gap),
+        "central_bound": np.nan if best is None or best.bound is None else float(best.bound),
+        "central_lapsing": best.lapsing if best else np.nan,
+        "gamed": inflated or any(np.any(award.terms.adder_per_kwh) for award in result.outcome.awards),
+        "time_limited_solves": len(gaps),
+        "time_limit_gap": max(gaps, default=0.0),
+        "steps_over_connection": int((np.abs(result.column("grid_kw")) > connection_kw + 1e-6).sum()),
+    }
+    return pd.DataFrame([row])

@@ -12,8 +12,11 @@ def self_sufficiency(grid_kw: Floats, pv_kw: Floats) -> float | None:
     Consumption counts what stores gain and lose. None if there is none, and 0 if a store that trades with the grid
     imports more than that.
     """
-    consumed = float(grid_kw.sum() - pv_kw.sum())
-    return max(1 - float(np.maximum(grid_kw, 0).sum()) / consumed, 0.0) if consumed > 1e-9 else None
+    return self_supplied(float(np.maximum(grid_kw, 0).sum()), float(grid_kw.sum() - pv_kw.sum()))
+
+
+def self_supplied(imported: float, consumed: float) -> float | None:
+    return max(1 - imported / consumed, 0.0) if consumed > 1e-9 else None
 
 
 def jain_index(shares: Floats) -> float | None:

@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from operator import methodcaller
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import mesa
 import numpy as np
@@ -13,7 +14,9 @@ from ..agents.dso.agent import DsoAgent
 from ..agents.dso.instruments.base import Morning, Outcome
 from ..agents.dso.watch import calls_kw
 from ..agents.home.agent import HomeAgent
+from ..agents.home.housing import dealt, move_in
 from ..core.arrays import Floats
+from ..core.crew import Crew
 from ..grid.security import Security
 from ..market.calendar import Day
 from ..market.clearing.trade import iterated
@@ -22,7 +25,6 @@ from ..market.flexibility.baselines import Counterfactual
 from ..market.ledger import Ledger
 from ..market.mechanisms import Mechanism
 from ..market.messages import Plan, Request, Signal, power_of
-from ..market.meters import MeteredDay
 from ..market.services import Envelope
 from . import operators
 from .businesses import businesses
@@ -37,45 +39,40 @@ Envelopes = dict[int, dict[str, Envelope]]
 
 
 class FeederModel(mesa.Model):  # type: ignore[misc]
-    def __init__(self, world: World, progress: Progress | None = None) -> None:
+    def __init__(self, world: World, progress: Progress | None = None, workers: int = 1) -> None:
         scenario = world.scenario
         super().__init__(rng=scenario.seed)
         # Newer Mesa versions keep the name `scenario` for their own.
-        self.world, self.settings, self._progress = world, scenario, progress
-        self.homes = [HomeAgent(self, household, scenario.replan_minutes) for household in households(world)]
+        self.world, self.settings, self.progress, self.workers = world, scenario, progress, workers
+        self.households = households(world)
+        housing = partial(move_in, scenario.replan_minutes, self if workers == 1 else None)
+        self.homes = Crew(housing, self.households, dealt(self.households, workers))
         self.aggregators = [
-            AggregatorAgent(self, business, self.homes, world.market, scenario.seed)
-            for business in businesses(world, [home.household for home in self.homes])
+            AggregatorAgent(self, business, self.homes, self.households, world.market, scenario.seed)
+            for business in businesses(world, self.households)
         ]
-        self._routes = {number: (a, own) for a in self.aggregators for own, number in enumerate(a.numbers)}
-        means = (operators.instrument(world), operators.billing(world))
-        self.dso = DsoAgent(
-            self,
+        security, means = (
             Security(world.power_flow, scenario.grid),
-            scenario.dso,
-            *means,
-            scenario.forecast.perfect,
-            world.others_kva,
+            (operators.instrument(world), operators.billing(world)),
         )
-        self.dso.before_run = _metered(world.before, progress) if world.before else ()
-        self.ledger = Ledger()
-        self.results: list[DayResult] = []
+        self.dso = DsoAgent(self, security, scenario.dso, *means, scenario.forecast.perfect, world.others_kva)
+        self.days_done, self._lapsed = 0, np.zeros(len(self.homes))
 
     def step(self) -> None:
-        day = self.world.days[len(self.results)]
+        day = self.world.days[self.days_done]
         self.bid(day)
         morning, free = self.plan(day)
         best = self.find_best(morning, free)
         requests = self.assess(morning)
         outcome, costs = self.trade(morning, free, requests)
         envelopes = self.operate(day)
-        self.results.append(self.settle(day, outcome, costs, best, envelopes))
-        self.running = len(self.results) < len(self.world.days)
+        self.result = self.settle(day, outcome, costs, best, envelopes)
+        self.days_done += 1
 
     def bid(self, day: Day) -> None:
         """Each aggregator's part of the standing limits is its part of the homes' connections."""
         self._tell(day, "bidding", 0.0)
-        self._levy(day, at_gate_closure=True)
+        self.homes.tell(HomeAgent.levy, self.dso.charges(day, at_gate_closure=True))
         connection_kw = self.dso.instrument.register.connection_kw
         for aggregator in self.aggregators:
             part = connection_kw[aggregator.numbers].sum() / connection_kw.sum()
@@ -86,14 +83,13 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
     def plan(self, day: Day) -> tuple[Morning, Sequence[Plan]]:
         """And the free plans, which differ from the morning's under a standing tariff of the mechanism's."""
         self._tell(day, "planning", 0.1)
-        self._levy(day, at_gate_closure=False)
+        self.homes.tell(HomeAgent.levy, self.dso.charges(day))
         plans = self._gather(methodcaller("nominate", day))
-        free = list(self._ask_free(dict.fromkeys(range(len(plans)), Signal())).values()) if self._charges else plans
+        free = self.homes.each(HomeAgent.answer, Signal(charged=False)) if self._charges else plans
         # A market is judged by what it changes, so its counterfactual keeps any tariff.
         charged = self.settings.mechanism.instrument == "market"
         self._alone = plans if charged else free
-        for home, plan in zip(self.homes, self._alone, strict=True):
-            home.remember(plan, charged)
+        self.homes.tell(partial(HomeAgent.remember, charged=charged), self._alone)
         return self.dso.open_day(day, plans, self._ask), free
 
     def find_best(self, morning: Morning, free: Sequence[Plan]) -> Best | None:
@@ -128,32 +124,50 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         envelopes: Envelopes = {}
         for t in range(day.steps):
             self._tell(day, "operating", 0.5 + 0.3 * t / day.steps)
-            intents = self._gather(methodcaller("intend", day, t))
+            intents = self.homes.zipped(HomeAgent.intend, steps := [t] * len(self.homes))
             for aggregator in self.aggregators:
                 if reported := aggregator.envelopes(_own(aggregator, intents)):
                     envelopes.setdefault(t, {}).update(reported)
                     self.dso.envelopes[aggregator.name] = reported[aggregator.name]
-            for home, cut in zip(self.homes, self.dso.intervene(t, intents), strict=True):
-                home.carry_out(t, cut)
+            self.homes.tell(HomeAgent.carry_out, steps, self.dso.intervene(t, intents))
         return envelopes
 
     def settle(self, day: Day, outcome: Outcome, costs: Costs, best: Best | None, envelopes: Envelopes) -> DayResult:
         self._tell(day, "settling", 0.8)
-        accounts = [home.close_day() for home in self.homes]
-        records = [dict(home.record.columns) for home in self.homes]
+        accounts, records = self.homes.each(HomeAgent.close_day), self.homes.each(HomeAgent.readings)
         grid_kw, cut_kw = (column(records, name, day.steps) for name in ("grid_kw", "curtailed_kw"))
         counterfactual_kw = self._counterfactual_kw(day, outcome, records)
         reckoning = self.dso.reckon(day, outcome, grid_kw, cut_kw, counterfactual_kw)
-        lapsed = self.results[-1].outcome.costs.lapsing if self.results else np.zeros(len(self.homes))
-        dealings = {}
-        for aggregator in self.aggregators:
-            by_home = (outcome.costs.total, lapsed, outcome.costs.lapsing, reckoning.tariff_bills, reckoning.rebates)
-            own = (values[aggregator.numbers] for values in by_home)
-            takings = Takings(reckoning.statements, day is self.world.days[-1], *own)
-            dealings[aggregator.name] = aggregator.settle(self.ledger, day, _own(aggregator, accounts), takings)
-        return DayResult(
-            day, outcome, costs, best, reckoning, dealings, records, counterfactual_kw, accounts, envelopes
-        )
+        by_home = (outcome.costs.total, self._lapsed, outcome.costs.lapsing, reckoning.tariff_bills, reckoning.rebates)
+        self._lapsed, dealings, ledger = outcome.costs.lapsing, {}, Ledger()
+        for one in self.aggregators:
+            takings = Takings(reckoning.statements, day is self.world.days[-1], *(own[one.numbers] for own in by_home))
+            dealings[one.name] = one.settle(ledger, day, _own(one, records), _own(one, accounts), takings)
+        gaps = [gap for own in self.homes.each(HomeAgent.time_limit_gaps) for gap in own]
+        of_homes = (records, counterfactual_kw, accounts, envelopes, gaps)
+        return DayResult(day, outcome, costs, best, reckoning, dealings, ledger, *of_homes)
+
+    def memory(self) -> dict[str, Any]:
+        """All that the next day depends on, but for the meters. Solvers start each day cold."""
+        return {
+            "days_done": self.days_done,
+            "lapsed": self._lapsed,
+            "homes": self.homes.each(HomeAgent.memory),
+            "positions_kw": [aggregator.last_position_kw for aggregator in self.aggregators],
+            "dso": self.dso.memory(),
+        }
+
+    def recall(self, memory: Mapping[str, Any]) -> None:
+        self.days_done, self._lapsed = memory["days_done"], memory["lapsed"]
+        self.homes.zipped(HomeAgent.recall, memory["homes"])
+        for aggregator, position_kw in zip(self.aggregators, memory["positions_kw"], strict=True):
+            aggregator.last_position_kw = position_kw
+        self.dso.recall(memory["dso"], self.world.days[: self.days_done])
+
+    def close(self) -> None:
+        self.homes.stop()
+        for model in {self, *(home.model for home in self.homes.here.values())}:
+            release(model)
 
     def _counterfactual_kw(self, day: Day, outcome: Outcome, records: list[dict[str, Floats]]) -> Floats:
         """On a day on which the mechanism changed no plan and cut nothing, it is what happened."""
@@ -163,20 +177,15 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
             return grid_kw
         if not (self.settings.measures.counterfactual or isinstance(self.settings.baseline, Counterfactual)):
             return free_kw[:, : day.steps]
-        return np.array(self._gather(methodcaller("counterfactual_kw", day)))
+        return np.array(self.homes.each(HomeAgent.counterfactual_kw))
 
     @property
     def _charges(self) -> bool:
         return bool(self.settings.mechanism.tariff_name != "flat")
 
-    def _levy(self, day: Day, at_gate_closure: bool) -> None:
-        for home, charge in zip(self.homes, self.dso.charges(day, at_gate_closure), strict=True):
-            home.planner.charge = charge
-
     def _ask(self, signals: Mapping[int, Signal]) -> dict[int, Plan]:
-        """Each home through its aggregator."""
-        routes = ((number, *self._routes[number]) for number in signals)
-        return {number: aggregator.ask({own: signals[number]})[own] for number, aggregator, own in routes}
+        """The homes of all aggregators at once."""
+        return self.homes.call(HomeAgent.answer, {number: (signal,) for number, signal in signals.items()})
 
     def _ask_free(self, signals: Mapping[int, Signal]) -> dict[int, Plan]:
         return self._ask({number: replace(signal, charged=False) for number, signal in signals.items()})
@@ -187,19 +196,12 @@ class FeederModel(mesa.Model):  # type: ignore[misc]
         return [items[number] for number in range(len(self.homes))]
 
     def _tell(self, day: Day, doing: str, share_of_day: float) -> None:
-        if self._progress:
-            self._progress(f"{day.date} {doing}", len(self.results) + share_of_day)
+        if self.progress:
+            self.progress(f"{day.date} {doing}", self.days_done + share_of_day)
 
 
 def _own(aggregator: AggregatorAgent, by_home: Sequence[Item]) -> list[Item]:
     return [by_home[number] for number in aggregator.numbers]
-
-
-def _metered(world: World, progress: Progress | None) -> list[MeteredDay]:
-    model = FeederModel(world, progress and (lambda doing, days_done: progress("the days before", 0.0)))
-    model.run_model()
-    release(model)
-    return [MeteredDay(r.day, r.column("grid_kw"), np.zeros(len(model.homes), bool)) for r in model.results]
 
 
 def release(model: mesa.Model) -> None:

@@ -68,15 +68,20 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(warnings=table.warnings.str.join(" "), **nested)
 
 
+def shown(row: pd.Series, key: str, decimals: int) -> str:
+    """A mean, with half its interval where it has one."""
+    value = row.get(key, np.nan)
+    text, half = (
+        "" if pd.isna(value) else f"{round(value, decimals) + 0.0:,.{decimals}f}",
+        row.get(f"{key}_high", np.nan) - value,
+    )
+    return text + f"\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{half:,.{decimals}f}" * bool(
+        round(np.nan_to_num(half), decimals)
+    )
+
+
 def in_words(table: pd.DataFrame, columns: dict[str, tuple[str, int]]) -> list[tuple[str, ...]]:
     """A header, and a row a mechanism. `columns` has a title and the decimals for each key."""
-
-    def shown(row: pd.Series, key: str, decimals: int) -> str:
-        value, half = row[key], row.get(f"{key}_high", np.nan) - row[key]
-        text = "" if pd.isna(value) else f"{round(value, decimals) + 0.0:,.{decimals}f}"
-        return text + f"\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{half:,.{decimals}f}" * bool(
-            round(np.nan_to_num(half), decimals)
-        )
 
     header = ("Rank", "Mechanism", *(title for title, _ in columns.values()))
     rows = (row for _, row in table.iterrows())

@@ -1,7 +1,7 @@
 """The result of a run, and its folder."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -9,15 +9,55 @@ from typing import Any
 import pandapower as pp
 import pandas as pd
 
-from .files.source import save_in_memory
-from .folders import drafted
+from ..core.errors import InputError
+from ..grid.network_files import read_network
+from .folders import SUMMARY, UNFINISHED, drafted, save_scenario
 from .scenario import Scenario
-from .schema import commented_yaml
+
+FORMAT_VERSION = 1
+SMALL_BYTES = 4_000_000
+
+
+class StoredTables(Mapping[str, pd.DataFrame]):
+    """A large one stays on disk until it is asked for."""
+
+    def __init__(self, folder: Path, names: list[str]) -> None:
+        self._paths = {name: folder.absolute() / f"{name}.parquet" for name in names}
+        self._states = {name: _state(path) for name, path in self._paths.items()}
+        self._read: dict[str, pd.DataFrame] = {}
+        self._read = {name: self[name] for name, state in self._states.items() if state and state[0] < SMALL_BYTES}
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._read:
+            self._read[name] = self.read(name)
+        return self._read[name]
+
+    def read(self, name: str, **choice: Any) -> pd.DataFrame:
+        """With `columns` and `filters` as in `pandas.read_parquet`."""
+        if (state := _state(path := self._paths[name])) is None or state != self._states[name]:
+            raise InputError(f"{path} is missing, or was replaced since the run was loaded")
+        try:
+            return pd.read_parquet(path, **choice)
+        except (OSError, ValueError) as error:
+            raise InputError(f"{path} is damaged ({error!s:.80}); run its scenario again") from None
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._paths
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._paths)
+
+    def __len__(self) -> int:
+        return len(self._paths)
+
+
+def _state(path: Path) -> tuple[int, int] | None:
+    return (path.stat().st_size, path.stat().st_mtime_ns) if path.is_file() else None
 
 
 @dataclass(frozen=True)
 class Run:
-    """What `run` returns. `tables` has a DataFrame for each Parquet file of the run folder, by its name."""
+    """What `run` and `load_run` return. `tables` has a DataFrame for each Parquet file of the folder, by its name."""
 
     scenario: Scenario = field(repr=False)
     summary: dict[str, Any]
@@ -26,13 +66,39 @@ class Run:
 
     def save(self, out: str | Path, overwrite: bool = False) -> None:
         """Write the run folder. Nothing in it is replaced until every new file is complete."""
-        from .report.page import render
-
         with drafted(out, overwrite) as draft:
-            (draft / "scenario.yaml").write_text(commented_yaml(self.scenario), encoding="utf-8")
-            save_in_memory(self.scenario, draft)
-            pp.to_json(self.network, str(draft / "network.json"))
             for name, table in self.tables.items():
                 table.to_parquet(draft / f"{name}.parquet", index=False)
-            (draft / "report.html").write_text(render(self), encoding="utf-8")
-            (draft / "summary.json").write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n")
+            save_beside_tables(self, draft)
+
+
+def save_beside_tables(run: Run, folder: Path, report: bool = True) -> None:
+    save_scenario(run.scenario, folder)
+    pp.to_json(run.network, str(folder / "network.json"))
+    if report:
+        from .report.page import render
+
+        (folder / "report.html").write_text(render(run), encoding="utf-8")
+    (folder / SUMMARY).write_text(json.dumps(run.summary, indent=2, allow_nan=False) + "\n")
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    if not (path := folder / SUMMARY).is_file():
+        if (folder / UNFINISHED).is_dir():
+            raise InputError(f"the run in {folder} is unfinished; go on with: feederflex run --out {folder} --resume")
+        raise InputError(f"{folder} is no run folder, for it has no {SUMMARY}; give the --out of `feederflex run`")
+    try:
+        summary: dict[str, Any] = json.loads(path.read_bytes())
+        newer = summary["format_version"] > FORMAT_VERSION
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{path} is damaged ({error!r:.80}); run its scenario again") from None
+    if newer:
+        raise InputError(f"{folder} has format {summary['format_version']}, which needs a newer feederflex")
+    return summary
+
+
+def load_run(folder: str | Path) -> Run:
+    """A run folder, as `run` returned it. It needs none of the run's input files."""
+    summary = read_summary(folder := Path(folder).expanduser())
+    tables = StoredTables(folder, [path.stem for path in sorted(folder.glob("*.parquet")) if "-" not in path.stem])
+    return Run(Scenario.stored(folder), summary, tables, read_network(folder / "network.json"))

@@ -20,6 +20,7 @@ from ..agents.aggregator.settings import Bidding, Competitor, Incumbent
 from ..agents.dso.settings import DsoSettings
 from ..agents.home.control.solving import SolverSettings
 from ..agents.home.forecast import Forecast
+from ..core.choices import any_name
 from ..core.errors import InputError
 from ..core.parameters import Parameters
 from ..core.timeline import StepMinutes, ZoneName
@@ -222,6 +223,24 @@ class Scenario(Parameters):
             name = "default" if source is None else str(source)
             content = _anchored(read_mapping(path := _scenario_file(name)), cls, path.parent)
         return cls.parse(override(content, cls, overrides), f"{name} with overrides" if overrides else name)
+
+    def varied(self, overrides: Mapping[str, Any]) -> Self:
+        """With some keys changed. Its own mechanisms go by their names, and its aggregators follow `aggregator`."""
+        content, changes = dict[str, Any](self, mechanisms={}), dict(overrides)
+        if isinstance(name := changes.get("mechanism"), str) and name in self.mechanisms:
+            content["mechanism"] = self.mechanisms[changes.pop("mechanism")]
+        first = dict(self.aggregator)
+        content["aggregators"] = {
+            name: {key: value for key, value in one if key not in first or value != first[key]}
+            for name, one in self.aggregators.items()
+        }
+        return self.parse(override(content, type(self), changes), "the scenario")
+
+    @classmethod
+    def stored(cls, folder: Path) -> Self:
+        """That of a run folder."""
+        with any_name():
+            return cls.load(folder / "scenario.yaml")
 
 
 def _varied(mechanism: Mechanism, name: str, keys: Any) -> dict[str, Any]:

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from ..core.errors import InputError
-from .files.source import save_in_memory
 from .files.writing import write_table
+from .inputs.given import save_in_memory
 from .inputs.homes_table import OPTIONS, HomeRow
 from .inputs.mix import Population
 from .scenario import Scenario

@@ -10,22 +10,29 @@ import pandas as pd
 from ..market.ledger import DSO
 from ..market.settlement import FLEXIBILITY_KINDS
 from .caveats import warnings
-from .impact import impact_summary
-from .measures import self_sufficiency
-from .model import FeederModel
+from .journal import Journal
+from .lasting_impact import impact_summary
+from .measures import self_supplied
+from .results import FORMAT_VERSION
+from .scenario import Scenario
 from .verdict import verdict
+from .world import World
 
-FORMAT_VERSION = 1
-PACKAGES = ("feederflex", "highspy", "mesa", "numpy", "pandapower", "pyomo")
+PACKAGES = ("feederflex", "demandlib", "highspy", "mesa", "numpy", "pandapower", "pandas", "pvlib", "pyomo", "scipy")
 
 
-def summarise(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
-    feeder = tables["feeder"]
-    hours, trades = model.world.timeline.hours, [result.trade for result in model.results]
+def summarise(world: World, tables: Mapping[str, pd.DataFrame], journal: Journal) -> dict[str, Any]:
+    feeder, hours, scenario, by_home = (
+        tables["feeder"],
+        world.timeline.hours,
+        world.scenario,
+        journal.table("totals").groupby("home"),
+    )
+    totals, flexibility = by_home.sum(), tables["ledger"][tables["ledger"].kind.isin(FLEXIBILITY_KINDS)]
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
-        "mechanism": model.settings.mechanism.title,
-        "homes": len(model.homes),
+        "mechanism": scenario.mechanism.title,
+        "homes": len(world.residents),
         "steps": len(feeder),
         "peak_kw": feeder.grid_kw.max(),
         "free_peak_kw": feeder.free_kw.max(),
@@ -36,7 +43,7 @@ def summarise(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[st
         "violated_steps": int(feeder.violated.sum()),
         "diverged_steps": int((~feeder.converged).sum()),
         "overload_kwh": hours * feeder.overload_kw.sum(),
-        **impact_summary(tables, model.settings.step_minutes, model.settings.grid.phases),
+        **impact_summary(world, tables, journal, by_home.peak_kw.max().sum()),
         "curtailed_kwh": hours * feeder.curtailed_kw.sum(),
         "dimmed_kwh": hours * feeder.dimmed_kw.sum(),
         "shortfall_kwh": feeder.shortfall_kwh.sum(),
@@ -44,21 +51,24 @@ def summarise(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[st
         "cap_excess_kw": feeder.cap_excess_kw.max(),
         "ramp_excess_kw": feeder.ramp_excess_kw.max(),
         "unmet_request_kwh": hours * feeder.unmet_kw.sum(),
-        "dso_cost": model.ledger.paid_by(DSO, FLEXIBILITY_KINDS),
-        **verdict(model, tables),
-        **_reinforcement(model, tables["reinforcement"]),
+        "dso_cost": float(
+            flexibility.amount[flexibility.payer == DSO].sum() - flexibility.amount[flexibility.payee == DSO].sum()
+        ),
+        **verdict(tables, totals, hours),
+        **_reinforcement(scenario, tables["reinforcement"]),
         "wholesale_cost": tables["bids"].wholesale_cost.sum(),
         "off_position_kwh": hours * (tables["positions"].grid_kw - tables["positions"].position_kw).abs().sum(),
         "bid_unmet_kw": tables["positions"][["cap_unmet_kw", "ramp_unmet_kw"]].max().max(),
-        **_of_the_homes(model, tables),
-        "rounds": sum(len(trade.rounds) for trade in trades),
-        "synthetic_prices": model.settings.prices.file is None,
-        "synthetic_carbon": model.settings.carbon.file is None,
+        **_of_the_homes(tables, totals, hours),
+        "rounds": int(tables["days"].rounds.sum()),
+        "seed": scenario.seed,
+        "synthetic_prices": scenario.prices.file is None,
+        "synthetic_carbon": scenario.carbon.file is None,
     }
     summary = {key: _plain(value) for key, value in summary.items()}
     return summary | {
-        "warnings": warnings(model, tables, summary),
-        "inputs": model.world.inputs,
+        "warnings": warnings(world, tables, summary),
+        "inputs": world.inputs,
         "versions": versions(),
     }
 
@@ -67,28 +77,25 @@ def versions() -> dict[str, str]:
     return {name: version(name) for name in PACKAGES}
 
 
-def _reinforcement(model: FeederModel, measures: pd.DataFrame) -> dict[str, float]:
-    cost = float(measures.cost.sum(skipna=False)) if model.settings.measures.reinforcement else np.nan
-    return {"reinforcement_cost": cost, "reinforcement_per_year": model.settings.grid.reinforcement.per_year(cost)}
+def _reinforcement(scenario: Scenario, measures: pd.DataFrame) -> dict[str, float]:
+    cost = float(measures.cost.sum(skipna=False)) if scenario.measures.reinforcement else np.nan
+    return {"reinforcement_cost": cost, "reinforcement_per_year": scenario.grid.reinforcement.per_year(cost)}
 
 
-def _of_the_homes(model: FeederModel, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
-    hours, homes, services, targets = model.world.timeline.hours, *(tables[n] for n in ("homes", "services", "targets"))
-    excess, gaps = (
-        targets.adjusted - targets.target,
-        [gap for home in model.homes for gap in home.planner.time_limit_gaps],
-    )
+def _of_the_homes(tables: Mapping[str, pd.DataFrame], totals: pd.DataFrame, hours: float) -> dict[str, Any]:
+    days, services, targets = (tables[name] for name in ("days", "services", "targets"))
+    excess = targets.adjusted - targets.target
     yearly = targets.kind == "net_kwh"
     return {
-        "self_sufficiency": self_sufficiency(homes.grid_kw.to_numpy(), homes.pv_kw.to_numpy()),
-        "emissions_kg": homes.emissions_kg.sum(),
+        "self_sufficiency": self_supplied(totals.import_kw.sum(), totals.consumed_kw.sum()),
+        "emissions_kg": tables["feeder"].emissions_kg.sum(),
         "service_offered_kwh": hours * float(services.offered_kw.sum()),
         "service_undelivered_kwh": hours * float(np.maximum(services.offered_kw - services.delivered_kw, 0).sum()),
         "peak_target_excess_kw": float(max(excess[~yearly], default=0)),
         "net_target_excess_kwh": float(excess[yearly & (targets.closes | (targets.day == targets.day.max()))].sum()),
-        "time_limited_solves": len(gaps),
-        "time_limit_gap": max(gaps, default=0.0),
-        "steps_over_connection": sum(home.steps_over_connection for home in model.homes),
+        "time_limited_solves": int(days.time_limited_solves.sum()),
+        "time_limit_gap": days.time_limit_gap.max(),
+        "steps_over_connection": int(days.steps_over_connection.sum()),
     }
 
 

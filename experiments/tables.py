@@ -1,7 +1,6 @@
-"""The tables of a run folder, made from the model's days. docs/results.md explains their columns."""
+"""The tables of one day. docs/results.md explains their columns."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, fields
+from dataclasses import fields
 
 import numpy as np
 import pandas as pd
@@ -13,13 +12,13 @@ from ..grid import PHASES
 from ..grid.backdrop import Backdrop
 from ..grid.limits import Flow
 from ..grid.quality import reverse_kw
-from ..grid.reinforcement import Measure, reinforce
 from ..market.requests import Rows
 from . import aggregator_tables, flows, home_tables, market_tables
 from .days import DayResult
 from .flows import Case
 from .gains import gains
 from .impact import VIOLATION_TOLERANCE, Impact
+from .journal import Page
 from .model import FeederModel
 from .world import World
 
@@ -38,46 +37,43 @@ SUMMED_COLUMNS = (
 READINGS = ("battery_soc", "ev_soc", "tank_soc", "tank_c", "buffer_c", "room_c")
 
 
-def tabulate(model: FeederModel) -> dict[str, pd.DataFrame]:
-    world, results = model.world, model.results
-    by_day = {
-        "requests": market_tables.requests,
-        "rounds": market_tables.rounds,
-        "awards": market_tables.awards,
-        "sellers": market_tables.sellers,
-        "bids": aggregator_tables.bids,
-        "positions": aggregator_tables.positions,
-        "price_scenarios": aggregator_tables.price_scenarios,
-        "demand_curves": aggregator_tables.demand_curves,
-        "flexibility_curves": aggregator_tables.flexibility_curves,
-        "services": home_tables.services,
-        "targets": home_tables.targets,
-        "envelopes": home_tables.envelopes,
+BY_DAY = {
+    "requests": market_tables.requests,
+    "rounds": market_tables.rounds,
+    "awards": market_tables.awards,
+    "sellers": market_tables.sellers,
+    "bids": aggregator_tables.bids,
+    "positions": aggregator_tables.positions,
+    "price_scenarios": aggregator_tables.price_scenarios,
+    "demand_curves": aggregator_tables.demand_curves,
+    "flexibility_curves": aggregator_tables.flexibility_curves,
+    "services": home_tables.services,
+    "targets": home_tables.targets,
+    "envelopes": home_tables.envelopes,
+}
+STRAINED = ("strained_kw", *(f"strained_{field.name}" for field in fields(Backdrop)))
+"""The free plans and their backdrop in the steps that reinforcement would have to mend."""
+
+
+def page_of(model: FeederModel) -> Page:
+    """Of the day that it has just done."""
+    world, result = model.world, model.result
+    real, free = flows.realised(model, result), flows.free(model, result)
+    impact = Impact(model.dso.security, real, result.day.timeline, [home.name for home in model.households])
+    feeder, homes = _feeder(model, result, real, free).assign(**impact.by_step()), _homes(world, result, real)
+    strained = feeder.free_violated.to_numpy() & model.settings.measures.reinforcement
+    arrays = (free.power_kw, *vars(free.backdrop).values())
+    return {
+        **{name: make(world, result) for name, make in BY_DAY.items()},
+        **{name: values[..., strained] for name, values in zip(STRAINED, arrays, strict=True)},
+        **impact.tables(),
+        "homes": homes,
+        "feeder": feeder,
+        "totals": home_tables.totals(homes),
+        "days": market_tables.days(world, result),
+        "ledger": result.ledger.table(),
+        "gains": gains(model, result),
     }
-    tables = {name: _stack([make(world, result) for result in results]) for name, make in by_day.items()}
-    real, free = ([case(model, result) for result in results] for case in (flows.realised, flows.free))
-    tables = {"homes": _stack([_homes(world, *day) for day in zip(results, real, strict=True)])} | tables
-    impact = Impact(model, real)
-    feeder = _stack([_feeder(model, *day) for day in zip(results, real, free, strict=True)]).assign(**impact.by_step())
-    cap_kw, ramp_kw = model.settings.dso.corridor(world.timeline, None).excess_kw(feeder.grid_kw.to_numpy())
-    feeder["cap_excess_kw"], feeder["ramp_excess_kw"] = cap_kw, ramp_kw
-    feeder["violated"] |= (np.maximum(cap_kw, ramp_kw) > VIOLATION_TOLERANCE) & model.settings.mechanism.acts
-    tables |= {"feeder": feeder, "ledger": model.ledger.table(), "population": home_tables.population(world)}
-    return tables | {"gains": gains(model), "reinforcement": _reinforcement(model, feeder, free)} | impact.tables()
-
-
-def _reinforcement(model: FeederModel, feeder: pd.DataFrame, free: Sequence[Case]) -> pd.DataFrame:
-    """For the free plans. Where there is none that would do, its one row has no cost."""
-    grid, measures, steps = model.settings.grid, list[Measure](), feeder.free_violated.to_numpy()
-    if model.settings.measures.reinforcement and steps.any():
-        p_kw, backdrop = np.hstack([day.power_kw for day in free]), Backdrop.joined([day.backdrop for day in free])
-        found = reinforce(model.world.feeder, grid, grid.reinforcement, p_kw[:, steps], backdrop[steps])
-        measures = [Measure("none found", 0, np.nan)] if found is None else found
-    return pd.DataFrame(map(asdict, measures), columns=[field.name for field in fields(Measure)])
-
-
-def _stack(frames: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
 
 
 def _homes(world: World, result: DayResult, real: Case) -> pd.DataFrame:

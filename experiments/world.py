@@ -190,9 +190,7 @@ def _ems_notes(scenario: Scenario, groups: list[Group]) -> Iterator[str]:
     chosen = [group.ems for group in groups if group.controller == "ems"]
     if scenario.carbon.file is None and any(ems.objective.weights.carbon_price_per_kg for ems in chosen):
         yield "Homes plan on a carbon intensity that is estimated from the prices; set carbon.file for a real one."
-    if scenario.weather.file and any(
-        ems.net_energy or (ems.peak_target and ems.peak_target.kw is None) for ems in chosen
-    ):
+    if scenario.weather.file and any(ems.foresees for ems in chosen):
         yield "Monthly and yearly targets rest on the built-in region's usual weather, and not on the weather file."
     if any(ems.net_energy or ems.objective != Objective() for ems in chosen):
         yield "Some homes mind more than their bill. `flex_cost` and their asks count that as they value it."

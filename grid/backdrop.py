@@ -1,6 +1,6 @@
 """All that a power flow needs beside the homes' net power."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -35,11 +35,6 @@ class Backdrop:
         others_kva = np.zeros((0, shape[2]), dtype=complex) if others_kva is None else others_kva
         nothing = np.broadcast_to(0.0, shape)
         return cls(nothing[0], 1j * q_kvar * each, each, each, nothing, others_kva)
-
-    @classmethod
-    def joined(cls, parts: "list[Backdrop]") -> Self:
-        """One after the other."""
-        return cls(*(np.concatenate([getattr(part, key.name) for part in parts], axis=-1) for key in fields(cls)))
 
     def __getitem__(self, steps: Any) -> Self:
         """A slice of its steps, or those of an array."""

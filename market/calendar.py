@@ -35,6 +35,11 @@ class Day:
         """The horizon's place in the run."""
         return slice(self.first, self.first + self.horizon.steps)
 
+    @cached_property
+    def publication(self) -> int:
+        """The step of this day in which the prices for the next come out."""
+        return self.step_at(PUBLICATION)
+
     def published_until(self, now: int) -> int:
         """The first step whose price is not yet public. A negative `now` is on the day before."""
         published = sum(now >= self.step_at(PUBLICATION, days_later) for days_later in (-1, 0))

@@ -19,9 +19,5 @@ class Ledger:
         if abs(amount) > 1e-12:
             self.entries.append((time, payer, payee, kind, abs(float(amount))))
 
-    def paid_by(self, party: str, kinds: tuple[str, ...]) -> float:
-        """Net of what it received."""
-        return float(sum(a * ((by == party) - (to == party)) for _, by, to, kind, a in self.entries if kind in kinds))
-
     def table(self) -> pd.DataFrame:
         return pd.DataFrame(self.entries, columns=["time", "payer", "payee", "kind", "amount"])

@@ -7,6 +7,7 @@ import mesa
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.crew import Crew
 from ...core.streams import stream
 from ...market.calendar import GATE_CLOSURE, Day
 from ...market.flexibility.orders import Statement
@@ -17,6 +18,7 @@ from ...market.settlement import Settlement
 from ...market.standing import Corridor
 from ...market.wholesale import Wholesale
 from ..home.agent import HomeAgent, Intent
+from ..home.household import Household
 from .bid import Bid, make_bid
 from .decomposed import Decomposed
 from .direct import Direct
@@ -82,17 +84,24 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
     """It numbers its homes from 0. Lists that it takes and gives are in that order."""
 
     def __init__(
-        self, model: mesa.Model, business: Business, homes: Sequence[HomeAgent], market: Wholesale, seed: int
+        self,
+        model: mesa.Model,
+        business: Business,
+        homes: Crew[HomeAgent],
+        households: Sequence[Household],
+        market: Wholesale,
+        seed: int,
     ) -> None:
         super().__init__(model)
         self.name, self.numbers, self.settings = business.name, business.homes, business.settings
-        self.homes, self._experience = [homes[number] for number in business.homes], business.experience
-        self._market, self._seed, self._names = market, seed, [home.name for home in self.homes]
+        self.homes, self._experience = homes.part(business.homes), business.experience
+        self._households = [households[number] for number in business.homes]
+        self._market, self._seed, self._names = market, seed, [home.name for home in self._households]
         self.last_position_kw: float | None = None
 
     def ask(self, signals: Mapping[int, Signal]) -> dict[int, Plan]:
         """Its offers are its homes' plans, at what they cost them."""
-        return {number: self.homes[number].answer(signal) for number, signal in signals.items()}
+        return self.homes.call(HomeAgent.answer, {number: (signal,) for number, signal in signals.items()})
 
     def spot_per_kwh(self, day: Day, now: int) -> Floats:
         """The prices that it passes on to its homes."""
@@ -104,7 +113,7 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
         settings, now = self.settings, day.first + day.step_at(GATE_CLOSURE, -1)
         expectations = expect(self._market, day, settings, stream(self._seed, "prices", day.date))
         prices, hours = expectations.prices, day.horizon.hours
-        forecast_kw = np.sum([home.preview(day, prices.mean_spot, settings.gammas[1]) for home in self.homes], axis=0)
+        forecast_kw = np.sum(self.homes.each(HomeAgent.preview, day, prices.mean_spot, settings.gammas[1]), axis=0)
         ranges = self._experience.ranges(forecast_kw, now) if self._experience else None
         terms = Terms.of(settings, prices, ranges, corridor, penalty_per_kwh, len(self.homes), hours)
         learned = (ranges, self._experience is not None and ranges is None)
@@ -124,55 +133,52 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
 
     def nominate(self, day: Day) -> list[Plan]:
         """What its homes will do unless the DSO asks for something."""
-        spot_per_kwh = self.spot_per_kwh(day, 0)
-        for home in self.homes:
-            home.wake(day, spot_per_kwh)
+        spot_per_kwh = {now: self.spot_per_kwh(day, now) for now in (0, day.publication)}
+        self.homes.each(HomeAgent.wake, day, spot_per_kwh)
         self._steered: Steered | None = None
         self._steering_closed = True
-        self._nominated = self._steered_plans(spot_per_kwh) if self.settings.steers else self._free_plans()
+        self._nominated = self._steered_plans(spot_per_kwh[0]) if self.settings.steers else self._free_plans()
         return self._nominated
 
     def _steered_plans(self, spot_per_kwh: Floats) -> list[Plan]:
         free = self._free_plans()
         terms = steering_terms(self._bid.terms, spot_per_kwh, self._position_kw, keeps_margin=not self._market.intraday)
         best = Decomposed(free, self.ask, self.settings.gap, self.settings.max_rounds).best(terms)
-        heeded = [home.steer(steering) for home, steering in zip(self.homes, steerings(terms, best), strict=True)]
+        heeded = self.homes.zipped(HomeAgent.steer, steerings(terms, best))
         steered, self._steering_closed = Steered(terms, free, heeded, plans := self._free_plans()), best.closed
         if steered.saving > steered.losses(plans).sum():
             self._steered = steered
             return plans
-        for home in self.homes:
-            home.steer(None)
+        self.homes.each(HomeAgent.steer, None)
         return self._free_plans()
 
     def call(self, calls_kw: Floats, baselines: Sequence[Plan]) -> None:
-        for home, call_kw, baseline in zip(self.homes, calls_kw, baselines, strict=True):
-            home.hear(call_kw, baseline)
+        self.homes.tell(HomeAgent.hear, calls_kw, baselines)
 
     def pass_on(self, awards: Sequence[Award]) -> None:
         self._awarded = [award.plan for award in awards]
-        for home, award in zip(self.homes, awards, strict=True):
-            home.accept(award)
-
-    def intend(self, day: Day, t: int) -> list[Intent]:
-        spot_per_kwh = self.spot_per_kwh(day, t)
-        return [home.intend(t, spot_per_kwh) for home in self.homes]
+        self.homes.tell(HomeAgent.accept, awards)
 
     def envelopes(self, intents: Sequence[Intent]) -> dict[str, Envelope]:
         """Those that its homes report in this step, and their sum under its own name."""
-        own = {home.name: i.envelope for home, i in zip(self.homes, intents, strict=True) if i.envelope}
+        own = {name: i.envelope for name, i in zip(self._names, intents, strict=True) if i.envelope}
         return own | {self.name: Envelope.total(list(own.values()))} if own else {}
 
-    def counterfactual_kw(self, day: Day) -> list[Floats]:
-        spot_per_kwh = [self.spot_per_kwh(day, t) for t in range(day.steps)]
-        return [home.counterfactual_kw(spot_per_kwh) for home in self.homes]
-
-    def settle(self, ledger: Ledger, day: Day, accounts: Sequence[Account], takings: Takings) -> Dealings:
+    def settle(
+        self,
+        ledger: Ledger,
+        day: Day,
+        readings: Sequence[Mapping[str, Floats]],
+        accounts: Sequence[Account],
+        takings: Takings,
+    ) -> Dealings:
         settlement, steered = Settlement(ledger, day, self._market, self.name), self._steered
-        for home, account, *tariff in zip(self.homes, accounts, takings.bills, takings.rebates, strict=True):
-            settlement.retail(home.name, home.record["grid_kw"], home.household.tariff, account)
+        for home, read, account, *tariff in zip(
+            self._households, readings, accounts, takings.bills, takings.rebates, strict=True
+        ):
+            settlement.retail(home.name, read["grid_kw"], home.tariff, account)
             settlement.network_tariff(home.name, *tariff)
-        planned_kw, metered_kw = (np.sum([h.record[c] for h in self.homes], axis=0) for c in ("planned_kw", "grid_kw"))
+        planned_kw, metered_kw = (np.sum([read[c] for read in readings], axis=0) for c in ("planned_kw", "grid_kw"))
         cost = settlement.wholesale(self._position_kw, planned_kw, metered_kw)
         before, after = (power_of(plans).sum(axis=0)[: day.steps] for plans in (self._nominated, self._awarded))
         trading_loss = settlement.spread(after - self._position_kw) - settlement.spread(before - self._unbound_kw)
@@ -208,11 +214,11 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
                 settlement.to_homes("flexibility_dividend", self._names, shares * (shares > 1e-9))
 
     def _free_plans(self) -> list[Plan]:
-        return [home.answer(Signal()) for home in self.homes]
+        return self.homes.each(HomeAgent.answer, Signal())
 
     def _portfolio(self, baselines: Sequence[Plan]) -> Portfolio:
         if self.settings.control == "direct":
-            return Direct(baselines, [home.household.controller.disclose() for home in self.homes], self.settings.gap)
+            return Direct(baselines, self.homes.each(HomeAgent.disclose), self.settings.gap)
         return Decomposed(baselines, self.ask, self.settings.gap, self.settings.max_rounds)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import mesa
 import numpy as np
@@ -107,8 +108,20 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
         if isinstance(self.instrument, Market):
             past, settle = [*self.before_run, *self._metered], self.instrument.marketplace.settle
             statements, baseline_kw = settle(outcome.contracts, grid_kw + cut_kw, counterfactual_kw, past)
-        self._metered.append(MeteredDay(day, grid_kw, np.isfinite(baseline_kw).any(axis=1)))
+        self.note_meters(day, grid_kw, baseline_kw)
         bills = self._billing.bill(self._metered) if self._billing else np.zeros(len(grid_kw))
         if outcome.billed_per_kwh is not None:
             bills = bills + day.horizon.hours * (outcome.billed_per_kwh[:, : day.steps] * grid_kw).sum(axis=1)
         return Reckoning(statements, baseline_kw, bills, rebates(bills, grid_kw) * self._rules.tariff.revenue_neutral)
+
+    def note_meters(self, day: Day, grid_kw: Floats, baseline_kw: Floats) -> None:
+        self._metered.append(MeteredDay(day, grid_kw, np.asarray(np.isfinite(baseline_kw).any(axis=1))))
+
+    def memory(self) -> Any:
+        """All that it carries into the next day, but for the meters."""
+        return self.last_total_kw, self.instrument.marketplace.memory() if isinstance(self.instrument, Market) else None
+
+    def recall(self, memory: Any, past: Sequence[Day]) -> None:
+        self.last_total_kw = memory[0]
+        if isinstance(self.instrument, Market):
+            self.instrument.marketplace.recall(memory[1], past)

@@ -1,10 +1,10 @@
 """The home as a Mesa agent. It keeps its model private, and answers signals with plans."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mesa
 import numpy as np
@@ -12,8 +12,9 @@ import numpy as np
 from ...core.arrays import Floats
 from ...market.calendar import GATE_CLOSURE, Day
 from ...market.messages import Award, Plan, Signal, Steering, Terminals
+from ...market.network_tariffs.charges import Charge
 from ...market.services import Account, Envelope
-from .control.base import Schedule
+from .control.base import Disclosure, Schedule
 from .devices.base import Outcome
 from .envelope import Surveyor
 from .horizon import Horizon
@@ -61,7 +62,10 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         self._gets_news = not household.outlook.settings.perfect or self.house.drifts or settings.rolling is not None
         self.books = self._at_gate_closure = Books()
         """As they stand, and as it expects them at midnight when the bid for the next day is due."""
-        self.steps_over_connection = 0
+
+    def levy(self, charge: Charge | None) -> None:
+        """The mechanism's standing tariff."""
+        self.planner.charge = charge
 
     def preview(self, day: Day, spot_per_kwh: Floats, hot_water_gamma: float) -> Floats:
         """Get ready to answer for the day-ahead bid, knowing only what it knew at gate closure.
@@ -74,16 +78,21 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         self._face_market(known := replace(known, hot_water_gamma=hot_water_gamma))
         return np.array([known.conditions.load_kw, known.conditions.pv_kw])
 
-    def wake(self, day: Day, spot_per_kwh: Floats) -> None:
-        """Get ready to answer at the start of the day."""
+    def wake(self, day: Day, spot_per_kwh: Mapping[int, Floats]) -> None:
+        """Get ready to answer at the start of the day. It learns each set of prices in the step that is its key."""
+        self._spot_per_kwh = spot_per_kwh
         self._day, self._real, self.books = day, self._reality(day), self._opened(day, self.books)
         self.record, self._limits, self._disturbed = Record(self.house, day.steps), Signal(), False
-        self._face_market(self._knowledge(day, 0, self.books, spot_per_kwh))
+        self._face_market(self._knowledge(day, 0, self.books, spot_per_kwh[0]))
 
     def answer(self, signal: Signal) -> Plan:
         """Given this signal, what is your plan?"""
         self._offered.append(schedule := self.planner.schedule(signal))
         return schedule.offered(signal, self.household.wiring, ticket=len(self._offered) - 1)
+
+    def disclose(self) -> Disclosure | None:
+        """Its model, for an aggregator with direct control."""
+        return self.household.controller.disclose()
 
     def remember(self, plan: Plan, charged: bool) -> None:
         """What it would do if the DSO left it alone today, with or without the mechanism's standing tariff."""
@@ -108,9 +117,9 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
             method.accept(self.planner.current)
         self._limits = replace(award.terms, effort="fair")
 
-    def intend(self, t: int, spot_per_kwh: Floats) -> Intent:
+    def intend(self, t: int) -> Intent:
         """Re-plan if it is time, and work out what the devices will do in step `t`."""
-        day, know = self._day, partial(self._knowledge, self._day, t, self.books, spot_per_kwh)
+        day, know = self._day, partial(self._known_in, t)
         news = self._gets_news and t > 0 and t % max(self._replan_minutes // day.horizon.step_minutes, 1) == 0
         if self.household.has_ems and (news or self._disturbed or t >= self.planner.good_until):
             self.planner.replan(know(), self._limits)
@@ -146,7 +155,6 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         kvar, planned_kw = self._at_the_meter(outcomes, t)[0], self.planner.planned_kw[t]
         cuts = {"dimmed_kw": dimmed_kw, "curtailed_kw": cut_kw - dimmed_kw}
         self.record.note(t, outcomes, grid_kw=grid_kw, grid_kvar=kvar, load_kw=load_kw, planned_kw=planned_kw, **cuts)
-        self.steps_over_connection += bool(abs(grid_kw) > self.house.connection_kw + 1e-6)
 
     def close_day(self) -> Account:
         day, record, fee = self._day, self.record, self.household.tariff.peak
@@ -158,8 +166,27 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         heat = (record.total("district_heat_cost"), record.total("district_heat_peak_fee"))
         return Account(peak_fee, *heat, reports, self.planner.covered_peak_kw)
 
-    def counterfactual_kw(self, spot_per_kwh: Sequence[Floats]) -> Floats:
-        """It lives the day again, from the remembered plan, with no DSO. The prices are those known in each step."""
+    def readings(self) -> dict[str, Floats]:
+        """Of the day, by column."""
+        return dict(self.record.columns)
+
+    def time_limit_gaps(self) -> list[float]:
+        """Of the solves that have reached their time limit since it was last asked."""
+        gaps, self.planner.time_limit_gaps = self.planner.time_limit_gaps, []
+        return gaps
+
+    def memory(self) -> Any:
+        """All that it carries into the next day."""
+        books = [(dict(one.states), one.peak_kw, one.net_kwh) for one in (self.books, self._at_gate_closure)]
+        return books, [method.memory for method in self._methods]
+
+    def recall(self, memory: Any) -> None:
+        self.books, self._at_gate_closure = (Books(*one) for one in memory[0])
+        for method, own in zip(self._methods, memory[1], strict=True):
+            method.memory = own
+
+    def counterfactual_kw(self) -> Floats:
+        """It lives the day again, from the remembered plan, with no DSO."""
         twin, steps = copy(self), self._day.steps
         twin.books, twin.record, twin._surveyor = self._known_to_market.books, Record(self.house, steps), None
         twin._methods, twin._limits, twin._disturbed = self._own_methods, Signal(effort="fair"), False
@@ -170,7 +197,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         if not self._gets_news and twin.planner.good_until > steps:
             return schedule.grid_kw[:steps]
         for t in range(steps):
-            twin.intend(t, spot_per_kwh[t])
+            twin.intend(t)
             twin.carry_out(t)
         return twin.record["grid_kw"]
 
@@ -195,6 +222,10 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
     def _knowledge(self, day: Day, t: int, books: Books, spot_per_kwh: Floats) -> Knowledge:
         past_kw, home = self.record["grid_kw"][:t] if t > 0 else np.zeros(0), self.household
         return Knowledge(day, books, past_kw, home.outlook, day.first + t, spot_per_kwh, home.carbon.known(day, t))
+
+    def _known_in(self, t: int) -> Knowledge:
+        published = max(step for step in self._spot_per_kwh if step <= t)
+        return self._knowledge(self._day, t, self.books, self._spot_per_kwh[published])
 
     def _face_market(self, known: Knowledge) -> None:
         self._known_to_market, self.planner.steering = known, None

@@ -55,6 +55,11 @@ class EmsSettings(Parameters):
             )
         return self
 
+    @property
+    def foresees(self) -> bool:
+        """Whether it looks months ahead."""
+        return bool(self.net_energy or (self.peak_target and self.peak_target.kw is None))
+
     def methods(self) -> list[MethodSettings]:
         return [value for _, value in self if isinstance(value, MethodSettings)]
 

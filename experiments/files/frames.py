@@ -50,6 +50,13 @@ class InMemory:
         return f"the {'network' if self.name.endswith('json') else 'pandas table'} {self.name}"
 
 
+class Carried(InMemory):
+    """A file's content on a machine that lacks the file. Its name is the file's path."""
+
+    def __str__(self) -> str:
+        return self.name
+
+
 def parquet_grids(raw: bytes, origin: str) -> list[Grid]:
     try:
         file = parquet.ParquetFile(pa.BufferReader(raw))

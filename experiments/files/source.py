@@ -116,15 +116,6 @@ def _table(source: SheetSource, hints: Hints, version: object) -> tuple[Table, s
     return Table(opened.sheet, hints, source.mark), opened.sha256
 
 
-def save_in_memory(keys: Parameters, folder: Path) -> None:
-    """The objects in memory among some keys, under the names by which a file of those keys knows them."""
-    for _, value in keys:
-        if isinstance(value, Parameters):
-            save_in_memory(value, folder)
-        elif isinstance(value, InMemory):
-            (folder / value.name).write_bytes(value.content)
-
-
 def relative_to(folder: Path, name: str) -> Path:
     """A path that a file in `folder` names, perhaps as Windows writes it."""
     path = folder / Path(name).expanduser()

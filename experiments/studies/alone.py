@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import date
 from typing import Any
 
 import mesa
@@ -15,7 +14,6 @@ from ...agents.home.horizon import Conditions
 from ...agents.home.house import States
 from ...agents.home.household import Household
 from ...agents.home.knowledge import Books
-from ...agents.home.methods.prospect import Prospect
 from ...core.arrays import Floats
 from ...market.calendar import Day
 from ...market.messages import Award, Signal
@@ -82,19 +80,19 @@ def live(household: Household, days: Sequence[Day], prices: SpotPrices, life: Li
     for day in days:
         _live_a_day(home, day, prices, life)
     life.books = home.books
-    life.time_limit_gaps += home.planner.time_limit_gaps
+    life.time_limit_gaps += home.time_limit_gaps()
     release(model)
     return life
 
 
 def _live_a_day(home: HomeAgent, day: Day, prices: SpotPrices, life: Life) -> None:
     spot_per_kwh = prices.real(day)
-    home.wake(day, spot_per_kwh)
+    home.wake(day, {0: spot_per_kwh})
     # A home with a rolling horizon never follows this first plan.
     plan = home.answer(Signal(effort="rough" if home.household.settings.rolling else "exact"))
     home.accept(Award(plan))
     for t in range(day.steps):
-        if envelope := home.intend(t, spot_per_kwh).envelope:
+        if envelope := home.intend(t).envelope:
             life.envelopes[day.horizon.utc[t]] = envelope
         home.carry_out(t)
         life.states.append(home.books.states)
@@ -117,7 +115,3 @@ def foreseen(expected: Conditions, hours: float, pv_kwp: float = 0.0, error_kw: 
 
 def no_carbon(prices: SpotPrices) -> SpotPrices:
     return replace(prices, per_kwh=np.zeros_like(prices.per_kwh))
-
-
-def no_prospect(first: date, days: int) -> Prospect:
-    raise LookupError("this home has no forecast of the months ahead")

@@ -15,7 +15,7 @@ from ...agents.home.devices.electric.stays import Stay
 from ...agents.home.house import Belongings, House
 from ...agents.home.household import EmsSettings, Household
 from ...agents.home.methods.peak_target import PeakTarget, on_model
-from ...agents.home.methods.prospect import Prospect
+from ...agents.home.methods.prospect import Prospect, no_prospect
 from ...core.timeline import Timeline, to_utc
 from ...market.calendar import Day, trading_days
 from ...market.peaks import PeakFee
@@ -23,7 +23,7 @@ from ...market.tariffs import Tariff
 from ..inputs.routines import CHORES
 from ..report.chart import BID, FREE, REAL, Chart
 from . import living_lab as lab
-from .alone import Life, foreseen, live, no_carbon, no_prospect
+from .alone import Life, foreseen, live, no_carbon
 from .stand_ins import StandIns, first_day
 from .study import Study, change_percent
 

@@ -13,6 +13,7 @@ from ...agents.home.devices.electric.pv import Pv
 from ...agents.home.house import Belongings, House
 from ...agents.home.household import EmsSettings, Household
 from ...agents.home.methods.offers import Offers, error_sd_kw
+from ...agents.home.methods.prospect import no_prospect
 from ...core.arrays import Floats
 from ...core.streams import stream
 from ...market.calendar import trading_days
@@ -20,7 +21,7 @@ from ...market.peaks import PeakFee
 from ...market.tariffs import Tariff
 from ..report.chart import CASES, FREE, PRICE, REAL, Chart
 from . import living_lab as lab
-from .alone import Life, foreseen, live, no_carbon, no_prospect
+from .alone import Life, foreseen, live, no_carbon
 from .stand_ins import StandIns, first_day
 from .study import Study, change_percent
 

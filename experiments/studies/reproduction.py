@@ -12,12 +12,13 @@ from threadpoolctl import threadpool_limits
 
 from ...core.errors import InputError
 from ...core.parameters import suggest
-from ..files.source import save_in_memory
 from ..files.writing import write_table
 from ..folders import drafted, prepare_folder
+from ..inputs.given import save_in_memory
 from ..overrides import override
 from ..report.html import fill
-from ..summary import FORMAT_VERSION, versions
+from ..results import FORMAT_VERSION
+from ..summary import versions
 from .study import Row, Study, StudyKeys
 
 PAPERS = ("mazidi", "ghazvini", "gasser", "correa-florez", "avramidis")

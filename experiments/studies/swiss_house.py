@@ -21,9 +21,10 @@ from ...agents.home.envelope import EnvelopeSettings
 from ...agents.home.horizon import Conditions
 from ...agents.home.house import Belongings, House, States
 from ...agents.home.household import EmsSettings, Household
+from ...agents.home.methods.prospect import no_prospect
 from ...market.calendar import trading_days
 from ...market.tariffs import Tariff
-from .alone import Life, foreseen, live, no_prospect
+from .alone import Life, foreseen, live
 from .stand_ins import StandIns
 from .study import Study
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from .quotes import Quotes, Stance
 from .sellers import Seller
 
 LEAST_PREMIUM = 1e-4
+REMEMBERED_DAYS = 366
 
 
 class Marketplace:
@@ -79,6 +81,7 @@ class Marketplace:
             trade.rows.worst_by_step(need_kw * (sign * trade.rows.effect.sum(axis=1) > 0)) for sign in (1, -1)
         )
         self._needed_kw.append((self._day, np.where(less_kw >= more_kw, less_kw, -more_kw)))
+        del self._needed_kw[:-REMEMBERED_DAYS]
         raised = {home: award for seller in self.sellers for home, award in self._raising(seller, awards).items()}
         return [raised.get(home, award) for home, award in enumerate(awards)]
 
@@ -116,7 +119,7 @@ class Marketplace:
         return contracts, final.closed
 
     def _fees(self) -> Floats:
-        needed_kw = np.array([kw[same_clock(day, self._day)] for day, kw in self._needed_kw[-366:]])
+        needed_kw = np.array([kw[same_clock(day, self._day)] for day, kw in self._needed_kw])
         reserve = Reserve(self._day.horizon.hours, needed_kw, self._able_kw)
         fees, homes = self._product.fees(reserve), len(self._honest)
         complaint = f"the product '{self._rules.product_name}' should give its fees by home"
@@ -155,6 +158,16 @@ class Marketplace:
             refund, self._lapsed[contract.seller] = self._lapsed[contract.seller], contract.lapsing
             statements.append(Statement.of(contract, refund, measured_kw, true_kw, day, self._rules))
         return statements, np.where(ordered, baseline_kw, np.nan)
+
+    def memory(self) -> Any:
+        """All that it carries into the next day."""
+        return [seller.markup for seller in self.sellers], self._lapsed, [kw for _, kw in self._needed_kw]
+
+    def recall(self, memory: Any, past: Sequence[Day]) -> None:
+        markups, self._lapsed, needed_kw = memory
+        self._needed_kw = list(zip(past[-REMEMBERED_DAYS:], needed_kw, strict=True))
+        for seller, markup in zip(self.sellers, markups, strict=True):
+            seller.markup = markup
 
     def _estimate_kw(self, meters: Meters) -> Floats:
         complaint = f"the baseline '{self._rules.baseline.name}' should give kW by home and step"

@@ -136,13 +136,14 @@ def test_steering_pays_and_no_home_loses_by_it(tmp_path, transformer_kva):
         simulate(model),
         FeederModel(build_world(street_scenario(tmp_path, HOURLY | keys | {"aggregator.steers": False}))),
     )
-    free, trade, bids = plain.plan(day := plain.world.days[0])[1], model.results[0].trade, result.tables["bids"].iloc[0]
-    assert model.results[0].costs.total.any() == (transformer_kva == 22)
+    free, trade, bids = plain.plan(day := plain.world.days[0])[1], model.result.trade, result.tables["bids"].iloc[0]
+    assert model.result.costs.total.any() == (transformer_kva == 22)
     gains = []
-    for home, unsteered, awarded in zip(model.homes, free, trade.plans, strict=True):
+    for home, unsteered, awarded in zip(model.homes.here.values(), free, trade.plans, strict=True):
         paid = received(result.tables["ledger"], home.name, ["flexibility", "steering"])
         assert paid == pytest.approx(
-            home._offered[awarded.ticket].money - plain.homes[len(gains)]._offered[unsteered.ticket].money, abs=1e-3
+            home._offered[awarded.ticket].money - plain.homes.here[len(gains)]._offered[unsteered.ticket].money,
+            abs=1e-3,
         )
         gains.append(received(result.tables["ledger"], home.name, ["dividend"]))
     off_kw = [

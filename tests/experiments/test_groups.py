@@ -93,7 +93,7 @@ def test_grid_friendly_homes_trade_within_their_terms(tmp_path):
         "homes.heat_pump_share": 0,
     }
     simulate(model := FeederModel(build_world(street_scenario(tmp_path, keys, transformer_kva=22))))
-    trade = model.results[0].trade
+    trade = model.result.trade
     assert np.abs(trade.awarded_kw - trade.baseline_kw).max() > 2
     for plan, free in zip(trade.plans, trade.baselines, strict=True):
         assert plan.grid_kw.sum() <= free.grid_kw.sum() + 1e-5

@@ -65,13 +65,13 @@ def test_vcg_pays_what_one_milp_without_each_seller_says(tmp_path):
     contracts = model.trade(morning, free, model.assess(morning))[0].contracts
 
     def least(absent):
-        present = [n for n, home in enumerate(model.homes) if home.household.has_ems and n not in absent]
+        present = [n for n, home in enumerate(model.households) if home.has_ems and n not in absent]
         room_kw = 36 * 0.999 - sum(plan.grid_kw for n, plan in enumerate(free) if n not in present)
 
         def within(grid_kw):
             return (sum(step) <= room for *step, room in zip(*grid_kw, room_kw, strict=True))
 
-        return monolithic_cost([model.homes[n] for n in present], within) - sum(free[n].cost for n in present)
+        return monolithic_cost([model.homes.here[n] for n in present], within) - sum(free[n].cost for n in present)
 
     savings, with_all = [least(contract.order.homes) for contract in contracts], least([])
     assert max(savings) - with_all > 0.02
@@ -84,7 +84,7 @@ def test_the_resource_cost_is_energy_at_the_spot_price_and_wear(tmp_path, preset
     keys = STREET | {"mechanism": preset, "homes.wear_per_kwh": (1e-6, 1e-6), "tariff.feed_in_per_kwh": 0.01}
     keys |= {"tariff.peak": 0.01, "homes.ems.peak_target": 9}
     result = simulate(model := FeederModel(build_world(street_scenario(tmp_path, keys, **NET))))
-    day, summary, gains = model.results[0], result.summary, result.tables["gains"].set_index("party")
+    day, summary, gains = model.result, result.summary, result.tables["gains"].set_index("party")
     more_kwh = day.trade.awarded_kw - day.free_kw
     assert summary["resource_cost"] == pytest.approx((more_kwh @ model.world.prices.real(day.day)).sum(), abs=0.01)
     assert abs(summary["resource_cost"] - summary["flex_cost"]) > 0.02

@@ -105,7 +105,7 @@ def test_central_matches_one_milp_of_all_homes(tmp_path, seed, limit):
             return (sum(step) <= 14 for step in zip(*grid_kw, strict=True))
         return (sum(r.effect * [home[r.step] for home in grid_kw]) <= r.limit_kw for r in trade.rows.requests)
 
-    best = monolithic_cost(model.homes, shared_limits) - sum(plan.cost for plan in baselines)
+    best = monolithic_cost(model.homes.here.values(), shared_limits) - sum(plan.cost for plan in baselines)
     assert best > 0.1
     assert trade.bound - 1e-4 <= best <= costs.total.sum() + 1e-4
     assert costs.total.sum() == pytest.approx(best, rel=0.01)
@@ -200,9 +200,9 @@ def test_a_bid_knows_nothing_that_happens_after_gate_closure(tmp_path):
         model = FeederModel(build_world(street_scenario(tmp_path, {"forecast": "errors", "days": 2})))
         if changed:
             model.world.prices.per_kwh[model.world.prices.history + 48 :] *= -1
-            for home in model.homes:
-                home.household.outlook.real.load_kw[24:] += 1
-                home.household.outlook.real.hot_water_kw[24:] += 0.5
+            for home in model.households:
+                home.outlook.real.load_kw[24:] += 1
+                home.outlook.real.hot_water_kw[24:] += 0.5
         return simulate(model).tables["feeder"]
 
     one, other = positions(False), positions(True)

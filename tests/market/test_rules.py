@@ -68,4 +68,3 @@ def test_a_negative_amount_is_a_payment_the_other_way():
     for amount in (-2, 0, 5):
         ledger.pay(timeline().start, "a", "b", "energy", amount)
     assert ledger.table()[["payer", "amount"]].to_numpy().tolist() == [["b", 2], ["a", 5]]
-    assert ledger.paid_by("a", ("energy",)) == 3

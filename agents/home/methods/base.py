@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from ....core.arrays import Floats
 from ....core.parameters import Parameters
@@ -52,6 +52,9 @@ class Desk:
 
 class Method:
     """In the order of a day. Whatever it takes on for one day, it lays down when that closes."""
+
+    memory: Any = None
+    """What it must keep beyond that, in plain containers. A checkpoint holds it."""
 
     def shape(self, situation: Situation, known: Knowledge) -> Situation:
         """Have its say in a situation, before any plan is made on it."""

@@ -73,12 +73,13 @@ class PeakKeeping(Method):
 
     def __init__(self, keys: PeakTarget, context: Context, fee: PeakFee) -> None:
         self._keys, self._context, self._fee = keys, context, fee
-        self._targets_kw: dict[tuple[int, int], float] = {}
+        self.memory: dict[tuple[int, int], float] = {}
+        """The target in kW, by year and month."""
 
     def _target_kw(self, day: date) -> float:
-        if (month := (day.year, day.month)) not in self._targets_kw:
-            self._targets_kw[month] = self._stage_one_kw(day) if self._keys.kw is None else self._keys.kw
-        return self._targets_kw[month]
+        if (month := (day.year, day.month)) not in self.memory:
+            self.memory[month] = self._stage_one_kw(day) if self._keys.kw is None else self._keys.kw
+        return self.memory[month]
 
     def _stage_one_kw(self, first: date) -> float:
         prospect = self._context.foresee(first, monthrange(first.year, first.month)[1] - first.day + 1)

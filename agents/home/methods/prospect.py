@@ -37,3 +37,7 @@ class Prospect:
 
 Foresee = Callable[[date, int], Prospect]
 """From the start of this day, for so many days."""
+
+
+def no_prospect(first: date, days: int) -> Prospect:
+    raise LookupError("this home has no forecast of the months ahead")

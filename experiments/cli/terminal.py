@@ -10,6 +10,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from ...core.errors import RunError
+
 
 @contextmanager
 def progress(days: int | None, width: int = 27, unit: str = "day") -> Iterator[Callable[[str, float], None]]:
@@ -26,6 +28,18 @@ def progress(days: int | None, width: int = 27, unit: str = "day") -> Iterator[C
                 typer.echo(f"{unit} {days_done + 1:.0f} of {days}", err=True)
 
         yield show
+
+
+@contextmanager
+def resumable(how: str) -> Iterator[None]:
+    """Say how to go on, if the work is stopped."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        typer.echo(f"Stopped. The finished days are kept; go on with {how}", err=True)
+        raise typer.Exit(130) from None
+    except RunError as error:
+        raise RunError(f"{error}. The finished days are kept; go on with {how}") from None
 
 
 def print_json(content: dict[str, Any]) -> None:

@@ -1,0 +1,55 @@
+"""The `feederflex` command. Each command imports what it needs, so that `--help` is quick."""
+
+import sys
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from ...core.errors import InputError, RunError, SolverError
+from . import files, simulations, solves
+
+COMMANDS = {
+    "Simulate": (
+        simulations.run_command,
+        simulations.compare_command,
+        simulations.sweep_command,
+        simulations.hosting_command,
+        simulations.reproduce_command,
+    ),
+    "Solve once": (solves.plan_command, solves.clear_command),
+    "Files": (files.init_command, files.check_command, files.inspect_command),
+}
+
+app = typer.Typer(
+    help="Simulate local flexibility markets on low-voltage feeders.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"feederflex {version('feederflex')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")] = False,
+) -> None:
+    """Options that come before the command."""
+
+
+for panel, commands in COMMANDS.items():
+    for command in commands:
+        app.command(command.__name__.removesuffix("_command"), rich_help_panel=panel)(command)
+
+
+def main() -> None:
+    try:
+        app()
+    except (InputError, RunError, SolverError) as error:
+        typer.echo(f"Error: {error}", err=True)
+        sys.exit(2 if isinstance(error, InputError) else 1)

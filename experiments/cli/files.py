@@ -1,0 +1,77 @@
+"""The commands that read or write files, and simulate nothing."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...core.errors import InputError
+from .options import (
+    AsJson,
+    Overrides,
+    Source,
+    scenario_from,
+)
+from .terminal import print_json, print_table
+
+
+def init_command(
+    path: Annotated[Path, typer.Argument(help="The file to write.")] = Path("scenario.yaml"),
+    homes: Annotated[
+        Path | None, typer.Option(help="Also write its homes, a row each, to this .csv or .xlsx file.")
+    ] = None,
+    overrides: Overrides = None,
+) -> None:
+    """Write a scenario with every key, its default and its meaning."""
+    from ..starting import init
+
+    init(path, scenario_from(None, overrides), homes=homes)
+    written = f"{path} and {homes}. Edit them" if homes else f"{path}. Edit it"
+    typer.echo(f"Wrote {written}, and then: feederflex run {path}")
+
+
+def inspect_command(
+    file: Annotated[Path, typer.Argument(help="A file of prices, weather, carbon intensity or load.")],
+    column: Annotated[str | None, typer.Option(metavar="NAME", help="Any unambiguous part of its name.")] = None,
+    where: Annotated[
+        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="The rows to take, if it holds several series.")
+    ] = None,
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="Of stamps that name none: like Europe/Berlin, or UTC+1.")
+    ] = None,
+    unit: Annotated[str | None, typer.Option(help="Like EUR/MWh or kWh, if the file does not say.")] = None,
+    stamps: Annotated[str | None, typer.Option(metavar="start|end", help="Which a stamp is of its interval.")] = None,
+    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="For dates like 01/02/2024.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar="point|comma", help="For numbers like 1.234.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook with several tables.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show how a series file is understood. Each option is also a key beside `file` in a scenario."""
+    from ..files.records import in_words
+    from ..inspection import inspect
+
+    keys = {"column": column, "where": where, "timezone": timezone, "unit": unit, "stamps": stamps}
+    keys |= {"date_order": date_order, "decimal": decimal, "sheet": sheet}
+    try:
+        found = inspect(file, **keys)
+    except InputError as error:
+        as_options = re.sub(f"`({'|'.join(keys)})`", lambda key: f"--{key[1].replace('_', '-')}", str(error))
+        raise InputError(as_options) from None
+    if as_json:
+        return print_json(found)
+    return print_table(file.name, in_words(found), found["warnings"], left=2)
+
+
+def check_command(source: Source = None, overrides: Overrides = None, as_json: AsJson = False) -> None:
+    """Read a scenario and all its files without simulating."""
+    scenario = scenario_from(source, overrides)
+    from ..files.records import in_a_line
+    from ..runner import check
+
+    found = check(scenario)
+    if as_json:
+        return print_json(found)
+    rows = [(key.capitalize(), str(found[key])) for key in ("homes", "steps", "start", "end")]
+    rows += [(one["key"], in_a_line(one)) for one in found["inputs"]]
+    return print_table("The scenario can run", rows, found["warnings"], left=2)

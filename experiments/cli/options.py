@@ -1,0 +1,92 @@
+"""The options that several commands share, and how they are read."""
+
+import re
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ...core.errors import InputError
+
+if TYPE_CHECKING:
+    from ..scenario import Scenario
+
+
+AS_TYPED = (".file", ".network", ".column", "_column", ".sheet", ".timezone")
+"""The values of such keys are not YAML."""
+Source = Annotated[
+    str | None,
+    typer.Argument(
+        metavar="SCENARIO",
+        help="A YAML file, a run folder, or one built in: default, capped, mixed, summer, unbalanced, lab, hosting.",
+    ),
+]
+Overrides = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, such as mechanism=none.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
+
+
+Out = Annotated[Path | None, typer.Option(help="The folder; by default a new one under runs/.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results in that folder.")]
+Resume = Annotated[bool, typer.Option("--resume", help="Go on from the last day that the folder has.")]
+Seeds = Annotated[str, typer.Option(metavar="N|A,B,C", help="How many, from the scenario's on; or a list.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Processes; by default as many as help.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
+
+
+def scenario_from(source: str | None, overrides: list[str] | None) -> "Scenario":
+    from ..scenario import Scenario
+
+    return Scenario.load(source, values_from(overrides))
+
+
+def seeds_from(text: str) -> int | list[int]:
+    if not re.fullmatch(r"\s*\d+\s*(,\s*\d+\s*)*,?", text):
+        raise InputError(f"--seeds {text}: give a count such as 5, or a list such as 1,2,7")
+    return [int(seed) for seed in text.split(",") if seed] if "," in text else int(text)
+
+
+def values_from(overrides: list[str] | None) -> dict[str, Any]:
+    values: dict[str, Any] = {}
+    for override in overrides or []:
+        key, value = _pair("--set", override, "KEY=VALUE, such as --set days=7")
+        values.pop(key, None)  # The last one wins, and keeps its place in the order.
+        values[key] = _value(key, value, f"--set {override}")
+    return values
+
+
+def choices_from(varied: list[str] | None) -> dict[str, Any]:
+    choices: dict[str, Any] = {}
+    for text in varied or []:
+        key, values = _pair("--vary", text, "KEY=A,B,C, such as --vary homes.ev_share=0.2,0.5")
+        if key in choices:
+            raise InputError(f"--vary {text}: the key is varied twice; list all its values once")
+        if re.fullmatch(r"[-+.\de ]*\d\.\.[-+.\de ]+", values):
+            choices[key] = values
+        elif key.endswith(AS_TYPED):
+            choices[key] = [
+                _value(key, value.strip(), f"--vary {text}") for value in values.split(",") if value.strip()
+            ]
+        else:
+            choices[key] = _value(key, f"[{values}]", f"--vary {text}")
+    return choices
+
+
+def _pair(option: str, text: str, form: str) -> tuple[str, str]:
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not (key and equals and value):
+        raise InputError(f"{option} {text}: write it as {form}")
+    return key, value
+
+
+def _value(key: str, text: str, place: str) -> Any:
+    from ..files.yaml_files import parse_yaml
+
+    return text if key.endswith(AS_TYPED) and text != "null" and text[0] not in "'\"" else parse_yaml(text, place)
+
+
+def new_folder(source: str | None, ending: str = "") -> Path:
+    name = Path(source or "default").stem + ending
+    return next(folder for n in count(1) if not (folder := Path("runs") / f"{name}-{n}").exists())

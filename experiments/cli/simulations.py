@@ -1,0 +1,232 @@
+"""The commands that simulate."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ...core.errors import InputError
+from .options import (
+    AsJson,
+    Out,
+    Overrides,
+    Overwrite,
+    Resume,
+    Scheduler,
+    Seeds,
+    Source,
+    Workers,
+    choices_from,
+    new_folder,
+    scenario_from,
+    seeds_from,
+    values_from,
+)
+from .terminal import print_json, print_table, progress, resumable
+
+MAX_NOTES = 12
+
+
+def run_command(
+    source: Source = None,
+    out: Out = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Simulate a scenario, and write its tables and report to a run folder."""
+    scenario = scenario_from(source or _begun(out) if resume else source, overrides)
+    from ..runner import check_resume, run
+    from ..summary import in_words
+
+    check_resume(resume, overwrite, out)
+    folder = out or new_folder(source)
+    with resumable(f"feederflex run --out {folder} --resume"), progress(scenario.days) as show:
+        summary = run(scenario, folder, overwrite=overwrite, resume=resume, workers=workers, progress=show).summary
+    if as_json:
+        return print_json(summary)
+    title = f"{summary['homes']} homes from {scenario.start}, {summary['steps']} steps, {summary['mechanism']}"
+    print_table(title, in_words(summary), summary["warnings"])
+    return typer.echo(f"The report is {folder / 'report.html'}")
+
+
+def _begun(out: Path | None) -> str | None:
+    """The scenario of the run that is there."""
+    from ..folders import UNFINISHED
+
+    found = [folder for folder in (out / UNFINISHED, out) if (folder / "scenario.yaml").is_file()] if out else []
+    return str(found[0]) if found else None
+
+
+def compare_command(
+    source: Source = None,
+    mechanisms: Annotated[
+        str | None,
+        typer.Option(
+            metavar="A,B,C", help="Presets, or names under the scenario's `mechanisms`; by default all those."
+        ),
+    ] = None,
+    seeds: Seeds = "1",
+    out: Out = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run several mechanisms on the same homes, weather and forecast errors, and rank them."""
+    scenario = scenario_from(source, overrides)
+    from ..comparing import cases, compare
+    from ..ranking import HEADLINE, in_words, score_in_words
+
+    numbers, folder = seeds_from(seeds), out or new_folder(source, "-compared")
+    runs = len(cases(scenario, mechanisms, numbers))
+    with resumable(f"the same command, --out {folder} and --resume"), progress(runs, width=55, unit="run") as show:
+        found = compare(
+            scenario,
+            mechanisms,
+            folder,
+            seeds=numbers,
+            workers=workers,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            resume=resume,
+            progress=show,
+        )
+    if as_json:
+        rows = json.loads(found.table.to_json(orient="records", double_precision=15))
+        return print_json({"comparison": rows, "warnings": found.warnings})
+    header, *lines = in_words(found.table, HEADLINE)
+    title = f"{found.table.homes[0]} homes from {scenario.start}, {found.table.steps[0]} steps. "
+    title += score_in_words(scenario.mechanism.max_price_per_kwh)
+    print_table(title, lines, _first(found.warnings), header, left=2)
+    return typer.echo(f"The report is {folder / 'report.html'}")
+
+
+def _first(notes: list[str]) -> list[str]:
+    return notes[:MAX_NOTES] + [f"The report has {len(notes) - MAX_NOTES} more notes."] * (len(notes) > MAX_NOTES)
+
+
+def sweep_command(
+    source: Source = None,
+    vary: Annotated[
+        list[str] | None, typer.Option(metavar="KEY=A,B,C", help="A key's values; with --samples also KEY=LOW..HIGH.")
+    ] = None,
+    samples: Annotated[
+        int | None, typer.Option(metavar="N", help="So many by Latin hypercube, and not a grid.")
+    ] = None,
+    seeds: Seeds = "1",
+    out: Out = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    reports: Annotated[bool, typer.Option(help="Whether each run gets its report, of 5 MB.")] = True,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Run a scenario for each combination of some keys' values. Running it again does only what is missing."""
+    scenario, choices, numbers = scenario_from(source, overrides), choices_from(vary), seeds_from(seeds)
+    from ..sweeping import in_words, plan, sweep
+
+    folder, runs = out or new_folder(source, "-swept"), len(plan(scenario, choices, samples, numbers))
+    with resumable(f"the same command and --out {folder}"), progress(runs, width=55, unit="run") as show:
+        found = sweep(
+            scenario,
+            choices,
+            folder,
+            samples=samples,
+            seeds=numbers,
+            workers=workers,
+            scheduler=scheduler,
+            reports=reports,
+            overwrite=overwrite,
+            progress=show,
+        )
+    done = int(found.means.runs.sum())
+    if as_json:
+        rows = json.loads(found.means.to_json(orient="records", double_precision=15))
+        print_json({"done": done, "failed": runs - done, "means": rows, "warnings": found.warnings})
+    else:
+        header, *lines = in_words(found)
+        print_table(f"{done} of {runs} runs are done", lines, _first(found.warnings), header, left=len(found.keys))
+        typer.echo(f"The tables are results.parquet and means.parquet in {folder}, and the report is report.html")
+    if not done:
+        raise InputError(f"every run failed, the first because {found.results.reason[0]}")
+
+
+def hosting_command(
+    source: Source = None,
+    device: Annotated[str, typer.Option(metavar="ev|heat-pump|pv", help="Whose share rises.")] = "ev",
+    mechanisms: Annotated[
+        str | None, typer.Option(metavar="A,B,C", help="As in compare; by default the scenario's, or none,pay-as-bid.")
+    ] = None,
+    seeds: Annotated[str, typer.Option(metavar="N|A,B,C", help="How many placements; or a list of seeds.")] = "5",
+    step: Annotated[float, typer.Option(help="The share is found to within this.")] = 0.05,
+    allowed_kwh: Annotated[float, typer.Option(help="Congestion over the run that is no failure yet.")] = 0.0,
+    out: Out = None,
+    overrides: Overrides = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Find the share of cars, heat pumps or PV at which the grid first fails, under each mechanism."""
+    scenario = scenario_from(source, overrides)
+    from ..comparing import seeds_of
+    from ..hosting_study import DEVICES, hosting, in_words
+
+    numbers, folder = seeds_from(seeds), out or new_folder(source, "-hosting")
+    with progress(len(seeds_of(scenario, numbers)), width=40, unit="placement") as show:
+        found = hosting(
+            scenario,
+            mechanisms,
+            folder,
+            device=device,
+            seeds=numbers,
+            step=step,
+            allowed_kwh=allowed_kwh,
+            workers=workers,
+            scheduler=scheduler,
+            overwrite=overwrite,
+            progress=show,
+        )
+    if as_json:
+        return print_json({"hosting": json.loads(found.table.to_json(orient="records")), "warnings": found.warnings})
+    header, *lines = in_words(found)
+    print_table(
+        f"How many {DEVICES[found.device]} {scenario.grid.network} holds", lines, found.warnings, header, left=2
+    )
+    return typer.echo(f"The report is {folder / 'report.html'}")
+
+
+def reproduce_command(
+    paper: Annotated[str, typer.Argument(help="mazidi, ghazvini, gasser, correa-florez or avramidis.")],
+    out: Out = None,
+    prices: Annotated[Path | None, typer.Option(help="A file of day-ahead prices, in place of the stand-in.")] = None,
+    weather: Annotated[Path | None, typer.Option(help="The same for the weather.")] = None,
+    carbon: Annotated[Path | None, typer.Option(help="The same for the carbon intensity.")] = None,
+    load: Annotated[Path | None, typer.Option(help="The same for the building's base load.")] = None,
+    overrides: Annotated[
+        list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Such as start=2023-04-03 or seed=2.")
+    ] = None,
+    full: Annotated[bool, typer.Option("--full", help="The whole study, where that takes long.")] = False,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Repeat a paper's study, and set its numbers beside ours."""
+    from ..studies.reproduction import in_words, reproduce
+
+    files = {"prices.file": prices, "weather.file": weather, "carbon.file": carbon, "load.file": load}
+    keys, folder = {key: path for key, path in files.items() if path} | values_from(overrides), out or new_folder(paper)
+    result = reproduce(paper, folder, keys, full=full, overwrite=overwrite, progress=partial(typer.echo, err=True))
+    if as_json:
+        return print_json(
+            {"comparison": json.loads(result.comparison.to_json(orient="records")), "warnings": result.warnings}
+        )
+    print_table(result.title, [row[:3] for row in in_words(result)], result.warnings, ("", "Paper", "Ours"))
+    return typer.echo(f"The report is {folder / 'report.html'}")

@@ -1,0 +1,192 @@
+"""`feederflex sweep`: a scenario with some keys varied, over several seeds."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..core.errors import InputError, RunError
+from .comparing import seeds_of
+from .files.writing import write_table
+from .folders import SUMMARY, UNFINISHED, drafted, prepare_folder, save_scenario
+from .jobs import Job, Spread
+from .model import Progress
+from .ranking import TEXTS, half_interval, shown
+from .ranking import as_text as with_texts
+from .results import read_summary
+from .runner import is_finished, loaded, run
+from .scenario import Scenario, Source
+from .variants import MAX_RUNS, Variant, as_text, folder_name, variants
+
+MARK = "sweep.yaml"
+"""The scenario before it is varied. It marks the folder as a sweep's."""
+HOMES_IF_UNKNOWN = 100
+HEADLINE = {
+    "peak_kw": ("Peak, kW", 0),
+    "congestion_kwh": ("Congestion left, kWh", 0),
+    "flex_cost": ("Flexibility, EUR", 2),
+}
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """What `sweep` returns."""
+
+    scenario: Scenario = field(repr=False)
+    keys: list[str]
+    """Those that were varied, but for the seed."""
+    results: pd.DataFrame = field(repr=False)
+    """A row a run: the varied keys, `seed`, `status`, `reason`, `folder`, and its summary."""
+    means: pd.DataFrame = field(repr=False)
+    """A row a variant: each summary key's mean over the seeds, and the ends of its 95 % interval."""
+    warnings: list[str] = field(repr=False)
+
+
+def sweep(
+    scenario: Scenario | Source,
+    vary: Mapping[str, Any],
+    out: str | Path | None = None,
+    *,
+    samples: int | None = None,
+    seeds: int | Sequence[int] = 1,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    reports: bool = True,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> Sweep:
+    """Run every combination of the values in `vary`; or so many `samples` by Latin hypercube, with ranges as "0..1".
+
+    Every variant meets the same `seeds`, as in `compare`. A run that fails is recorded, and the rest go on. Only the
+    runs that `out` lacks are made. `progress(doing, runs_done)` is called along the way.
+    """
+    base, spread = loaded(scenario), Spread(workers, scheduler)
+    planned = plan(base, vary, samples, seeds)
+    cases = {folder_name(variant): _varied(base, variant) for variant in planned}
+    if all(isinstance(case, InputError) for case in cases.values()):
+        raise next(case for case in cases.values() if isinstance(case, InputError))
+    folder = None if out is None else prepare_folder(out, overwrite or (Path(out).expanduser() / MARK).exists())
+    ended: dict[str, Any] = {name: case for name, case in cases.items() if isinstance(case, InputError)}
+    jobs = []
+    for name, case in cases.items():
+        if isinstance(case, Scenario) and folder and not overwrite and is_finished(case, folder / name):
+            ended[name] = read_summary(folder / name)
+        elif isinstance(case, Scenario):
+            jobs.append(
+                Job(partial(summary_of, overwrite=overwrite, report=reports), case, folder and folder / name, name)
+            )
+    if folder:
+        save_scenario(base, folder, MARK)
+    before = len(ended)
+    tell = progress and (lambda doing, done: progress(doing, before + done))
+    for number, result in spread.results(jobs, HOMES_IF_UNKNOWN * sum(job.scenario.days for job in jobs), tell):
+        ended[jobs[number].title] = result
+    found = _gathered(base, planned, ended, folder)
+    if folder:
+        _save(found, folder)
+    return found
+
+
+def plan(base: Scenario, vary: Mapping[str, Any], samples: int | None, seeds: int | Sequence[int]) -> list[Variant]:
+    """The keys and the seed of each run."""
+    if not vary and seeds == 1:
+        raise InputError("a sweep needs something to vary, such as --vary homes.ev_share=0.2,0.5 or --seeds 5")
+    if "seed" in vary and seeds != 1:
+        raise InputError("the seed is varied twice; use --seeds alone")
+    numbers = seeds_of(
+        base, [one["seed"] for one in variants({"seed": vary["seed"]}, None, 0)] if "seed" in vary else seeds
+    )
+    chosen = variants({key: values for key, values in vary.items() if key != "seed"}, samples, base.seed)
+    if len(numbers) * len(chosen) > MAX_RUNS:
+        raise InputError(f"a sweep has at most {MAX_RUNS:,} runs, not {len(numbers) * len(chosen):,}")
+    return [variant | {"seed": seed} for variant in chosen for seed in numbers]
+
+
+def summary_of(scenario: Scenario, folder: Path | None, overwrite: bool, **options: Any) -> dict[str, Any]:
+    return run(scenario, folder, overwrite=overwrite, resume=bool(folder) and not overwrite, **options).summary
+
+
+def _varied(base: Scenario, variant: Variant) -> Scenario | InputError:
+    try:
+        return base.varied(variant)
+    except InputError as error:
+        return error
+
+
+def _gathered(base: Scenario, planned: list[Variant], ended: Mapping[str, Any], folder: Path | None) -> Sweep:
+    keys, names = [key for key in planned[0] if key != "seed"], list(map(folder_name, planned))
+    failures = {name: _reason(ended[name]) for name in names if isinstance(ended[name], Exception)}
+    head = pd.DataFrame({key: _column([variant[key] for variant in planned]) for key in planned[0]})
+    head["status"] = ["failed" if name in failures else "done" for name in names]
+    head = head.assign(reason=[failures.get(name, "") for name in names], folder=names)
+    summaries = pd.DataFrame([ended[name] for name in names if name not in failures], head.index[head.status == "done"])
+    summaries = summaries.drop(columns="seed", errors="ignore").rename(
+        columns={"mechanism": "design"} if "mechanism" in keys else {}
+    )
+    summaries = summaries.drop(columns=keys, errors="ignore")
+    results = head.join(with_texts(summaries)) if len(summaries) else head
+    notes = [f"{name} failed: {reason}" for name, reason in failures.items()]
+    notes += _common(summaries) + _left_over(folder, names)
+    notes += ["With one seed there are no intervals; ask for more with --seeds."] * (head.seed.nunique() == 1)
+    return Sweep(base, keys, results, _means(head, keys, summaries), notes)
+
+
+def _reason(error: Exception) -> str:
+    return str(error) if isinstance(error, InputError | RunError) else f"{type(error).__name__}: {error}"
+
+
+def _column(values: list[Any]) -> list[Any]:
+    """Numbers and switches as they are, and anything else as text."""
+    kinds = {type(value) for value in values} - {type(None)}
+    return values if kinds <= {int, float} or kinds == {bool} else list(map(as_text, values))
+
+
+def _means(head: pd.DataFrame, keys: list[str], summaries: pd.DataFrame) -> pd.DataFrame:
+    """Over the runs that are done. A mean is empty if one of those lacks the value."""
+    variant = head.index // head.seed.nunique()
+    numbers = summaries.drop(columns=[*TEXTS, "format_version"], errors="ignore").astype(float).reindex(head.index)
+    by_variant, done = numbers.groupby(variant), (head.status == "done").groupby(variant).sum()
+    means = by_variant.mean().where(by_variant.count().eq(done, axis=0))
+    half = by_variant.sem().mul([half_interval(1.0, count) for count in done], axis=0)
+    counts = (
+        head[keys]
+        .iloc[:: head.seed.nunique()]
+        .reset_index(drop=True)
+        .assign(runs=done, failed=head.seed.nunique() - done)
+    )
+    return pd.concat([counts, means, (means - half).add_suffix("_low"), (means + half).add_suffix("_high")], axis=1)
+
+
+def _common(summaries: pd.DataFrame) -> list[str]:
+    if not len(summaries):
+        return []
+    common = [note for note in summaries.warnings.iloc[0] if all(note in own for own in summaries.warnings)]
+    others = int((summaries.warnings.map(len) > len(common)).sum())
+    return common + [f"{others} of the runs have warnings of their own; see the column `warnings`."] * bool(others)
+
+
+def _left_over(folder: Path | None, names: list[str]) -> list[str]:
+    found = {file.parent.name for end in (SUMMARY, UNFINISHED) for file in folder.glob(f"*/{end}")} if folder else set()
+    others = len(found - set(names))
+    return [f"{others} runs in the folder are not of this sweep, and not in its tables."] * bool(others)
+
+
+def in_words(found: Sweep) -> list[tuple[str, ...]]:
+    """A header, and a row a variant."""
+
+    def line(row: pd.Series) -> tuple[str, ...]:
+        values = (f"{row[key]:.4g}" if isinstance(row[key], float) else str(row[key]) for key in found.keys)
+        return *values, str(row["runs"]), *(shown(row, key, decimals) for key, (_, decimals) in HEADLINE.items())
+
+    rows = (row for _, row in found.means.astype(object).iterrows())
+    return [(*found.keys, "Runs", *(title for title, _ in HEADLINE.values())), *map(line, rows)]
+
+
+def _save(found: Sweep, folder: Path) -> None:
+    with drafted(folder, overwrite=True) as draft:
+        for name, table in (("results", found.results), ("means", found.means)):
+            table.to_parquet(draft / f"{name}.parquet", index=False)
+            write_table(table, draft / f"{name}.csv")

@@ -1,0 +1,41 @@
+"""From the pages of a run's days to its tables."""
+
+from dataclasses import asdict, fields
+
+import numpy as np
+import pandas as pd
+
+from ..grid.backdrop import Backdrop
+from ..grid.reinforcement import Measure, reinforce
+from . import home_tables
+from .gains import summed
+from .impact import VIOLATION_TOLERANCE
+from .journal import Journal
+from .lasting_impact import LastingImpact
+from .tables import BY_DAY, STRAINED
+from .world import World
+
+LARGE = ("homes", "branches", "buses")
+"""These are the days' own, end to end, and are never held whole on their way to disk."""
+
+
+def whole_tables(world: World, journal: Journal) -> dict[str, pd.DataFrame]:
+    """All but the large ones."""
+    tables = {name: journal.table(name) for name in (*BY_DAY, "ledger", "days")}
+    impact, scenario = LastingImpact(world, journal), world.scenario
+    feeder = journal.table("feeder").assign(hot_spot_c=impact.hot_spot_c())
+    cap_kw, ramp_kw = scenario.dso.corridor(world.timeline, None).excess_kw(feeder.grid_kw.to_numpy())
+    feeder["cap_excess_kw"], feeder["ramp_excess_kw"] = cap_kw, ramp_kw
+    feeder["violated"] |= (np.maximum(cap_kw, ramp_kw) > VIOLATION_TOLERANCE) & scenario.mechanism.acts
+    tables |= {"feeder": feeder, "population": home_tables.population(world), "gains": summed(journal.table("gains"))}
+    return tables | {"reinforcement": _reinforcement(world, journal)} | impact.tables()
+
+
+def _reinforcement(world: World, journal: Journal) -> pd.DataFrame:
+    """For the free plans. Where there is none that would do, its one row has no cost."""
+    grid, measures = world.scenario.grid, list[Measure]()
+    p_kw, *backdrop = (np.concatenate(list(journal.each(name)), axis=-1) for name in STRAINED)
+    if p_kw.shape[1]:
+        found = reinforce(world.feeder, grid, grid.reinforcement, p_kw, Backdrop(*backdrop))
+        measures = [Measure("none found", 0, np.nan)] if found is None else found
+    return pd.DataFrame(map(asdict, measures), columns=[field.name for field in fields(Measure)])
