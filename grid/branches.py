@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from . import LOW_VOLTAGE_KV
 from .topology import strands
 
 TABLES = ("line", "trafo", "trafo3w")
@@ -27,6 +28,13 @@ def rated_branches(net: Any) -> pd.DataFrame:
         ends = (_ka(mva, net.trafo3w[f"vn_{side}_kv"]), np.inf)[:: 1 if side == "hv" else -1]
         parts.append(_rows("trafo3w", f"transformer {{}} of three windings, {side}", mva, *ends))
     branches = pd.concat([part for part in parts if len(part)], ignore_index=True)
+    lowest = [
+        net[table].vn_lv_kv[number] if table != "line" else np.inf
+        for table, number in zip(branches.table, branches.number, strict=True)
+    ]
+    branches["feeds_low_voltage"] = (np.array(lowest) < LOW_VOLTAGE_KV) & ~branches.element.str.endswith(
+        (", mv", ", lv")
+    )
     return branches.assign(strand=np.r_[on_strand, -1 - np.arange(len(branches) - len(line))].astype(int))
 
 

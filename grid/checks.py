@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import pandas as pd
 from pandapower.diagnostic import diagnostic_functions as diagnostics
 
 from .topology import islands
@@ -12,12 +13,43 @@ VOLTAGE_TOLERANCE = 0.3
 """The share by which a winding may differ from its bus. pandapower's default, which its diagnostic fails to find."""
 _RATINGS = (("line", "max_i_ka"), ("trafo", "sn_mva"), *(("trafo3w", f"sn_{side}_mva") for side in ("hv", "mv", "lv")))
 _NAMES = {"line": "lines", "trafo": "transformers", "trafo3w": "three-winding transformers"}
+_NUMBERS = {
+    "bus": "vn_kv",
+    "line": "from_bus to_bus length_km r_ohm_per_km x_ohm_per_km c_nf_per_km max_i_ka df parallel",
+    "trafo": "hv_bus lv_bus sn_mva vn_hv_kv vn_lv_kv vk_percent vkr_percent df parallel",
+    "load": "bus p_mw q_mvar scaling",
+    "sgen": "bus p_mw q_mvar scaling",
+    "storage": "bus p_mw q_mvar scaling",
+    "asymmetric_load": "bus p_a_mw p_b_mw p_c_mw scaling",
+    "asymmetric_sgen": "bus",
+}
 _NEEDED = ("bus", "line", "trafo", "trafo3w", "ext_grid")
 
 
 def some(numbers: Iterable[Any]) -> str:
     every = list(numbers)
     return ", ".join(map(str, every[:MOST_NAMED])) + f" and {len(every) - MOST_NAMED} more" * (len(every) > MOST_NAMED)
+
+
+def malformed(net: Any) -> list[str]:
+    """Columns that are missing or hold text, on which any further check would trip."""
+    faults = []
+    for table, keys in _NUMBERS.items():
+        for key in keys.split() if len(net[table]) else ():
+            if key not in net[table]:
+                faults.append(f"net.{table} has no column {key}; add it")
+                continue
+            given, numbers = net[table][key], pd.to_numeric(net[table][key], errors="coerce")
+            wrong, rule = given.notna() & numbers.isna(), "a number"
+            if key.endswith("bus"):
+                wrong, rule = ~numbers.isin(net.bus.index), "in net.bus"
+            elif key in ("df", "parallel"):
+                wrong, rule = ~(numbers > 0), "above 0"
+            if wrong.any():
+                faults.append(f"in net.{table}, {key} is not {rule} in the rows {some(given.index[wrong])}")
+            else:
+                net[table][key] = numbers
+    return faults
 
 
 def diagnose(net: Any) -> tuple[list[str], list[str]]:

@@ -12,7 +12,7 @@ import pandas as pd
 from ..core.errors import InputError
 from . import BUILT_IN_NETWORK, LOW_VOLTAGE_KV, PHASES
 from .built_in import built_in
-from .checks import diagnose, gaps, some
+from .checks import diagnose, gaps, malformed, some
 from .feeder import Feeder
 from .network_files import network_from, read_network
 from .profiles import take_profiles
@@ -22,6 +22,7 @@ from .zero_sequence import for_three_phases
 
 LARGE_KW = 30
 """A load above this is unlikely to be a single household."""
+_YES, _NO = ("true", "yes", "1", "1.0"), ("false", "no", "0", "0.0")
 _NO_HOUSEHOLD = r"(?i)commerc|industr|gewerbe|business|agricult|street ?light|^hp$|heat ?pump|^ev$|charg"
 
 
@@ -47,6 +48,8 @@ def load_feeder(network: str | bytes, settings: NetworkSettings | None = None, n
 def as_feeder(net: Any, name: str, settings: NetworkSettings | None = None, trusted: bool = False) -> Feeder:
     """It changes the network. One that is `trusted` is spared pandapower's diagnostics, which are slow."""
     settings = settings or NetworkSettings()
+    if faults := [] if trusted else malformed(net):
+        raise _refusal(name, faults)
     faults, notes = ([], []) if trusted else diagnose(net)
     if any("not in net.bus" in fault for fault in faults):
         raise _refusal(name, faults)
@@ -89,8 +92,13 @@ def _households(net: Any, most_kw: float | None) -> pd.DataFrame:
     marks = loads.reindex(columns=["household", "profile", "type"])
     likely = ~marks.type.astype(str).str.contains(_NO_HOUSEHOLD)
     likely &= marks.profile.isna() | ("profiles" not in net) | marks.profile.astype(str).str.startswith("H0")
-    likely &= ~(1000 * loads.p_mw * loads.scaling > (most_kw or np.inf))
-    household = np.where(marks.household.isna(), likely, marks.household.astype(bool))
+    likely &= ~(1000 * loads.p_mw * loads.scaling > (most_kw or np.inf)) & ~(loads.p_mw < 0)
+    said = marks.household.astype(str).str.strip().str.lower().where(marks.household.notna(), "")
+    if len(odd := said[~said.isin(["", *_YES, *_NO])]):
+        raise InputError(
+            f"grid.network: the household column of load {odd.index[0]} has '{odd.iloc[0]}'; write yes or no"
+        )
+    household = np.where(said == "", likely, said.isin(_YES))
     low = net.bus.vn_kv[loads.bus].to_numpy() < LOW_VOLTAGE_KV
     return loads[loads.in_service.to_numpy(dtype=bool) & low & household]
 
@@ -99,6 +107,8 @@ def _leave_out_islands(net: Any) -> None:
     cut_off = unsupplied_buses(net)
     for table in ("load", "sgen", "storage"):
         net[table].loc[net[table].bus.isin(cut_off), "in_service"] = False
+    dead = net.bus.index[~net.bus.in_service.astype(bool)]
+    net.line.loc[net.line.from_bus.isin(dead) | net.line.to_bus.isin(dead), "in_service"] = False
 
 
 def _remarks(net: Any, homes: pd.DataFrame) -> list[str]:
@@ -112,6 +122,13 @@ def _remarks(net: Any, homes: pd.DataFrame) -> list[str]:
         steady = net[table][net[table].in_service.astype(bool)]
         if kw := 1000 * (steady.p_mw * steady.scaling).sum():
             notes.append(f"{len(steady)} {things} are no homes, and {sign} {kw:,.0f} kW day and night")
+    taps = net.trafo.reindex(columns=["tap_pos", "tap_neutral", "tap_changer_type"])
+    if len(
+        stuck := taps.index[taps.tap_pos.notna() & (taps.tap_pos != taps.tap_neutral) & taps.tap_changer_type.isna()]
+    ):
+        notes.append(f"the transformers {some(stuck)} have no tap_changer_type, so pandapower ignores their tap_pos")
+    if any(getattr(one, "data_source", None) is not None for one in net.controller.object):
+        notes.append("the time series of its controllers are not followed, so their elements keep a constant power")
     if len(net.line) and (net.line.max_i_ka >= 1).all() and (net.bus.vn_kv[net.line.from_bus] < LOW_VOLTAGE_KV).any():
         notes.append("every line is rated at 1 kA or more, which looks like a placeholder")
     return notes

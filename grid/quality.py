@@ -19,9 +19,8 @@ def power_into_ends_kw(grid: Admittance, flow: Flow) -> Floats:
 
 
 def reverse_kw(grid: Admittance, flow: Flow) -> Floats:
-    """By step: what goes back up through the transformers, or into the external grid where there are none."""
-    upper = (grid.branches.table == "trafo") | grid.branches.element.str.endswith(", hv")
-    if upper.any():
+    """By step: what goes up through the transformers that feed low voltage; without any, into the external grid."""
+    if (upper := grid.branches.feeds_low_voltage).any():
         down_kw = power_into_ends_kw(grid, flow)[0].reshape(grid.phases, len(upper), -1).sum(axis=0)[upper]
     else:
         own = grid.from_phases(flow.voltage)

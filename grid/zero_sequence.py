@@ -30,6 +30,10 @@ def for_three_phases(net: Any, assumed: ZeroSequence) -> list[str]:
     # So large a magnetising impedance leaves the zero-sequence one of a Dyn transformer as it is given.
     windings |= {"mag0_percent": 1e5, "mag0_rx": 0.0, "si0_hv_partial": 0.9}
     sources = {"s_sc_max_mva": assumed.short_circuit_mva, "rx_max": 0.1, "x0x_max": 1.0, "r0x0_max": 0.1}
+    # pandapower's zigzag winding rests on the magnetising data. Without them, a delta winding is the nearest.
+    if "vector_group" in trafo:
+        zigzag = trafo.vector_group.astype(str).str.lower().str.startswith("yzn")
+        trafo.loc[zigzag & trafo.reindex(columns=["mag0_percent"]).mag0_percent.isna(), "vector_group"] = "Dyn"
     filled = [*_fill(net, "line", lines), *_fill(net, "trafo", windings), *_fill(net, "ext_grid", sources)]
     groups = {group.lower(): group for group in VECTOR_GROUPS}
     known = trafo.vector_group.astype(str).str.rstrip("0123456789").str.lower().map(groups)

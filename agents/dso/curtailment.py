@@ -1,6 +1,7 @@
 """The last resort: cut devices in the step in which a limit would really be broken."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -44,7 +45,10 @@ class Curtailment:
         return np.where(np.abs(cuts_kw) > 1e-9, cuts_kw, 0)
 
     def _usage(self, power_kw: Floats) -> Floats:
-        return self._security.usage(power_kw[:, None], self._backdrop)[:, 0]
+        """An inverter that is cut gives less reactive power too."""
+        kept = 1 - np.maximum(power_kw - self._intended_kw, 0) / np.maximum(self._highest_kw - self._intended_kw, 1e-9)
+        backdrop = replace(self._backdrop, pv_kw=self._backdrop.pv_kw * kept[:, None])
+        return self._security.usage(power_kw[:, None], backdrop)[:, 0]
 
     def _spare_kw(self, power_kw: Floats, effect: Floats) -> Floats:
         """How far each home can move against its effect."""

@@ -17,8 +17,9 @@ from .sheet import Sheet, encoded
 from .timing import Timing
 from .words import fold, listed, matching, tidy, words
 
-_WHOSE = r"(lcl ?)?id|.* id|customer|home|house|household|building|haus(halt)?|kunde|(price ?)?area|bidding zone"
-_NO_VALUE = rf"{_WHOSE}|ean.*|prm|postcode|index|nr|no|unnamed.*|sequence|year|month|day|weekday|"
+_WHOSE = r"(lcl ?)?id|.* id|(identifiant )?prm|meter|mpan|zahler|customer"
+_WHOSE += r"|home|house|household|building|haus(halt)?|kunde|(price ?)?area|bidding zone"
+_NO_VALUE = rf"{_WHOSE}|ean.*|postcode|index|nr|no|unnamed.*|sequence|year|month|day|weekday|"
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Tables with a row a day and a column for each time of day."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -15,7 +16,10 @@ DAY_MINUTES = 1440
 
 def stacked(sheet: Sheet, ends: bool | None) -> Sheet | None:
     """With a row for each day and time, which is the interval's start. None for any other table."""
-    named = {at: found for at, name in enumerate(sheet.names) if (found := TIME_OF_DAY.fullmatch(name))}
+    names = (
+        re.sub(r"^hh_(\d+)$", lambda half: f"{int(half[1]) // 2}:{int(half[1]) % 2 * 30:02}", n) for n in sheet.names
+    )
+    named = {at: found for at, name in enumerate(names) if (found := TIME_OF_DAY.fullmatch(name))}
     if len(named) < FEWEST_TIMES:
         return None
     minutes = np.array([_minutes(found[1]) for found in named.values()])

@@ -41,6 +41,8 @@ class Placer:
     whole_days: bool
     """Whether every day has 24 hours of cells."""
     sums_repeated_hour: bool
+    running: bool
+    """Whether a value is the total up to its stamp."""
     notes: list[str]
 
     def intervals(self, numbers: Ints, values: Floats) -> tuple[Floats, Floats]:
@@ -139,6 +141,9 @@ class Placer:
         places = np.repeat((since / step).astype(np.intp) - (np.cumsum(parts) - parts), parts) + np.arange(parts.sum())
         values = np.full(count, np.nan)
         values[places] = np.repeat(rows.values / parts if self.summed else rows.values, parts)
+        if self.running:  # Within a longer row, the total rises evenly to the next.
+            between = np.setdiff1d(places, stamped := (since / step).astype(np.intp))
+            values[between] = np.interp(between, stamped, rows.values, right=np.nan)
         return rows.seconds[0] + step * np.arange(count + 1), values
 
 

@@ -101,8 +101,8 @@ class Table:
             )
         return choices[0]
 
-    def read(self, choice: Choice, unit: Unit | None = None) -> Reading:
-        """`unit` is the user's word, and holds in place of the file's."""
+    def read(self, choice: Choice, unit: Unit | None = None, running: bool = False) -> Reading:
+        """`unit` is the user's word, and holds in place of the file's. `running` values are a meter's totals."""
         sheet, at, rows, notes = self.sheet, choice.column, choice.part.rows, list[str]()
         own = self.unit(at, choice.part)
         if unit and (named := own.name if own else currency_in(sheet.label(at))) not in (
@@ -112,7 +112,7 @@ class Table:
         ):
             notes.append(f"It is read in {unit.name}, as `unit` says, though the file says {named}.")
         unit = unit or own
-        edges_s, values = self._intervals(rows, self._values(at, rows), bool(unit and unit.summed), notes)
+        edges_s, values = self._intervals(rows, self._values(at, rows), bool(unit and unit.summed), running, notes)
         source = f"{sheet.origin}, {'series' if choice.part.where else 'column'} '{choice.name}'"
         shift_s = self._shift_s(at, edges_s[1] - edges_s[0], unit)
         return Reading(source, sheet.label(at), edges_s, values, unit, shift_s, notes)
@@ -125,12 +125,14 @@ class Table:
             self._numbers[at] = numbers_in(self.sheet, at, self._decimal)
         return self._numbers[at][rows]
 
-    def _intervals(self, rows: Ints, values: Floats, summed: bool, notes: list[str]) -> tuple[Floats, Floats]:
+    def _intervals(
+        self, rows: Ints, values: Floats, summed: bool, running: bool, notes: list[str]
+    ) -> tuple[Floats, Floats]:
         """Rows that were even and in order for the last series are so for the next."""
         stamps = self.timing.columns.codes[rows]
         if self._in_order and np.array_equal(stamps, self._in_order[0]):
             return self._in_order[1], values
-        rules = (summed, self._whole_days, self.publisher.sums_repeated_hour)
+        rules = (summed and not running, self._whole_days, self.publisher.sums_repeated_hour, running)
         edges_s, placed = Placer(self.timing, self.sheet.place, *rules, notes).intervals(rows, values)
         self._in_order = (stamps, edges_s) if placed is values else None
         return edges_s, placed

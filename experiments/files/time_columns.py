@@ -7,17 +7,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Ints
+from ...core.arrays import Floats, Ints
 from ...core.errors import InputError
 from .dates import HOURS_BY_ZONE, TIME_OF_DAY, has_clock, has_zone, is_epoch, is_stamp
 from .sheet import SAMPLE_ROWS, Sheet, encoded, sample
 from .words import words
 from .zones import stated_zone
 
-_END = r"\b(end|ends|ending|endtime|to|until|till|stop|bis|ende|endzeit|tot|einde|fin|jusqu|slut|slutt)\b"
+_END = r"\b(end|ends|ending|endtime|to(?! (utc|gmt|local|ces?t))|until|till|stop"
+_END += r"|bis|ende|endzeit|tot|einde|fin|jusqu|slut|slutt)\b"
 _OF_THE_FILE = r"creat|updat|publish|issue|export|download|intraday"
 _TIME = r"^$|time|stamp|unix|epoch|date|datum|start|end|^ts?$|^column \d+$"
 _HOUR = r"^(hours?|hr|stunde|heure|uur|hora|ora)\b"
+_MIDNIGHT = r" 00:00:00(\.0*)?$"
+_MINUTE = r"minutes?|min"
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class TimeColumns:
     stamps: list[str]
     """Each row's is `stamps[code]`."""
     ends: bool
+    later_s: Floats | None = None
+    """By code, where the stamps are bare days whose hours are counted from 1."""
 
 
 def time_columns(sheet: Sheet) -> TimeColumns:
@@ -41,6 +46,10 @@ def time_columns(sheet: Sheet) -> TimeColumns:
     ending = {at for at in (*dated, *clocks) if re.search(_END, said[at])}
     start = max(dated, key=lambda at: _merit(sheet, at, at in ending))
     parts = [start] if _is_timed(sheet, start) else [start, *sorted(clocks, key=ending.__contains__)[:1]]
+    if len(parts) > 1 and first[parts[1]].isdigit():
+        parts += [at for at, cell in enumerate(first) if cell.isdigit() and re.fullmatch(_MINUTE, said[at])][:1]
+        if len(parts) == 2 and (counted := _counted_hours(sheet, start, parts[1], frozenset((*dated, *clocks)))):
+            return counted
     zones = [at for at, cell in enumerate(first) if cell.lower() in HOURS_BY_ZONE and "zone" in said[at]]
     end = [at for at in dated if at in ending and not re.search(_OF_THE_FILE, said[at]) and not is_epoch(first[at])][:1]
     end += [at for at in clocks if at in ending][:1] if end and not _is_timed(sheet, end[0]) else []
@@ -49,13 +58,13 @@ def time_columns(sheet: Sheet) -> TimeColumns:
     if end and not ends and not is_epoch(first[start]):
         codes, stamps = _pair((codes, stamps), _joined(sheet, end, clocks), lambda a, b: f"{a} - {b}" if a and b else a)
     name = " and ".join(sheet.label(at) or "the index" for at in parts)
-    return TimeColumns(name, frozenset((*dated, *clocks, *zones)), codes, stamps, ends)
+    return TimeColumns(name, frozenset((*dated, *clocks, *zones, *parts)), codes, stamps, ends)
 
 
 def _is_timed(sheet: Sheet, at: int) -> bool:
     """A workbook gives a bare date with the time 00:00."""
     cells = sheet.sample(at) + sample(sheet.columns[at][:SAMPLE_ROWS])
-    return any(has_clock(cell) and not re.search(r" 00:00:00(\.0*)?$", cell) for cell in cells)
+    return any(has_clock(cell) and not re.search(_MIDNIGHT, cell) for cell in cells)
 
 
 def _merit(sheet: Sheet, at: int, ending: bool) -> tuple[bool, ...]:
@@ -70,17 +79,33 @@ def _joined(sheet: Sheet, parts: list[int], clocks: list[int]) -> tuple[Ints, li
     for at in parts[1:]:
         codes, cells = encoded(sheet.columns[at])
         if at in clocks:
-            found, cells = (found[0], [re.sub(r" 00:00:00(\.0*)?$", "", day) for day in found[1]]), _clocks(cells)
+            found, cells = (found[0], [re.sub(_MIDNIGHT, "", day) for day in found[1]]), _clocks(cells)
+        elif re.fullmatch(_MINUTE, words(sheet.names[at])):
+            found = _pair(found, (codes, cells), lambda one, minute: re.sub(r"(?<=:)00$", minute.zfill(2), one))
+            continue
         found = _pair(found, (codes, cells), lambda one, other: f"{one} {other or '?'}" if one else "")
     return found
 
 
-def _clocks(cells: list[str]) -> list[str]:
-    """Hours that are numbered 1 to 24 begin an hour before their number."""
+def _counted_hours(sheet: Sheet, day: int, hour: int, used: frozenset[int]) -> TimeColumns | None:
+    """Hour 1 begins at midnight, whatever the column is called, and a day may have 23 or 25."""
+    codes, cells = encoded(sheet.columns[hour])
     numbers = {int(cell) for cell in cells if cell.isascii() and cell.isdigit()}
-    first = int(0 not in numbers and 24 in numbers)
-    if numbers:
-        return [f"{int(c) - first}:00" if c.isascii() and c.isdigit() and int(c) < 24 + first else "?" for c in cells]
+    if 0 in numbers or not numbers & {23, 24} or (max(numbers) == 23 and 1 not in numbers):
+        return None
+    codes, pairs = _pair(_joined(sheet, [day], []), (codes, cells), lambda one, other: f"{one}|{other}")
+    days, hours = zip(*(pair.rsplit("|", 1) for pair in pairs), strict=True)
+    later_h = np.array([int(cell) - 1 if cell.isascii() and cell.isdigit() else np.inf for cell in hours])
+    stamps = [
+        day and f"{re.sub(_MIDNIGHT, '', day)} {'0:00' if hours < 25 else '?'}"
+        for day, hours in zip(days, later_h, strict=True)
+    ]
+    return TimeColumns(f"{sheet.label(day)} and {sheet.label(hour)}", used, codes, stamps, False, 3600.0 * later_h)
+
+
+def _clocks(cells: list[str]) -> list[str]:
+    if any(cell.isascii() and cell.isdigit() for cell in cells):
+        return [f"{int(cell)}:00" if cell.isascii() and cell.isdigit() and int(cell) < 24 else "?" for cell in cells]
     starts = (found[1] if (found := TIME_OF_DAY.fullmatch(cell)) else cell for cell in cells)
     return [f"{start}:00" if start.isdigit() else start for start in starts]
 

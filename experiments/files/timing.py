@@ -56,6 +56,8 @@ def timed(sheet: Sheet, publisher: Publisher, hints: Hints) -> tuple[Sheet, Timi
         sheet, columns = _kept(sheet, stamped), replace(columns, codes=columns.codes[stamped])
     _check_spelling(sheet, stamps)
     zone = _zone(sheet, columns.name, stamps, publisher, hints, notes)
+    if columns.later_s is not None and zone:
+        return sheet, _by_counted_hours(columns, columns.later_s, stamps, zone, notes)
     ends = hints.stamps == "end" if hints.stamps else columns.ends or publisher.ends or _ends_days(stamps)
     typical = None
     if publisher.typical_year or _mixes_years(stamps.wall_s):
@@ -65,6 +67,15 @@ def timed(sheet: Sheet, publisher: Publisher, hints: Hints) -> tuple[Sheet, Timi
     if not (ends or hints.stamps or publisher.name or np.nanmin(first_s) % DAY_S == 0) and _seems_ends(stamps):
         notes.append("Its stamps are read as starts, though they run up to midnight; for ends, set `stamps` to end.")
     return sheet, Timing(columns, stamps.wall_s, first_s, last_s, stamps.length_s, zone, ends, typical, notes)
+
+
+def _by_counted_hours(columns: TimeColumns, later_s: Floats, days: Stamps, zone: str, notes: list[str]) -> Timing:
+    """On a day with as many hours as it is long, they count from midnight. On any other they are the clock's."""
+    wall_s = days.wall_s + later_s
+    begins_s, ends_s = (instants(days.wall_s + later, zone)[0] for later in (0, DAY_S))
+    whole = pd.Series(later_s).groupby(days.wall_s).transform("max").to_numpy() + 3600 == ends_s - begins_s
+    first_s, last_s = (np.where(whole, begins_s + later_s, own) for own in instants(wall_s, zone))
+    return Timing(columns, wall_s, first_s, last_s, days.length_s, zone, False, None, notes)
 
 
 def _check_unstamped(sheet: Sheet, columns: TimeColumns, stamped: Bools, notes: list[str]) -> None:
@@ -135,7 +146,7 @@ def _ends_days(stamps: Stamps) -> bool:
 
 
 def _seems_ends(stamps: Stamps) -> bool:
-    walls = np.unique(stamps.wall_s[np.isnan(stamps.offset_s) & np.isfinite(stamps.wall_s)])
+    walls = np.unique(stamps.wall_s[np.isfinite(stamps.wall_s)])
     spanned = np.isfinite(stamps.length_s).any()
     return len(walls) > 1 and not spanned and walls[-1] % DAY_S == 0 and walls[0] % DAY_S == walls[1] - walls[0]
 

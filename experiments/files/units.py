@@ -1,7 +1,7 @@
 """Units as headers name them, and their worth in the units of a run."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Literal
 
@@ -21,7 +21,7 @@ EXAMPLES: dict[Quantity, str] = {
 
 _KILO = {"k": ("k", 1.0), "m": ("M", 1e3), "g": ("G", 1e6), "": ("", 1e-3)}
 _SMALL_CHANGE = {
-    r"ct|cents?|eurocents?|snt": ("ct", "EUR"),
+    r"cts?|cents?|centimes?|centimos?|centesimi|euro? ?(?:cents?|cts?)|c ?eur|snt": ("ct", "EUR"),
     r"pence|gbx": ("p", "GBP"),
     r"ore|øre": ("øre", "kroner"),
     r"rp|rappen": ("Rp", "CHF"),
@@ -53,8 +53,19 @@ class Unit:
 def unit_in(text: str) -> Unit | None:
     # P or C alone, as in P (kWh), is far more often a name than pence or cents.
     text = re.sub(r"(?i)(?<![a-z])([pc])[ _]?(/|per)[ _]?(?=kwh)", lambda m: f"{_LETTERS[m[1].lower()]} ", text)
-    said = re.sub(r"\b(per|pro|par)\b ", "", words(text)).replace(" m 2", " m2")
-    return _radiation(said) or _electric(said) or _temperature(said)
+    said = re.sub(r"\b(per|pro|par)\b ", "", words(text)).replace(" m 2", " m2").replace("us cent", "usd cent")
+    unit = _radiation(said) or _electric(said) or _temperature(said)
+    if (
+        unit
+        and unit.quantity == "price"
+        and unit.name.startswith("EUR")
+        and not currency_in(said)
+        and "eur" not in said
+    ):
+        other = re.search(r"(?i)(?<![^\W_])([^\W\d_]{1,4}|[^\w\s(\[]) ?/ ?[km]wh", text)
+        if other and not re.search(_PRICE, other[1].lower()):
+            return replace(unit, name=unit.name.replace("EUR", other[1]), currency=other[1])
+    return unit
 
 
 def hinted(text: str) -> Quantity | None:
@@ -100,7 +111,7 @@ def _electric(said: str) -> Unit | None:
 def _price(said: str, energy: str, kwh: float) -> Unit | None:
     currency = currency_in(re.sub(r"(?<=eur)(?=[km]wh)", " ", said))
     for mark, (name, own) in _SMALL_CHANGE.items():
-        if re.search(rf"\b({mark})( [a-z]{{3}})? ?kwh\b", said):
+        if re.search(rf"\b({mark})( [a-z]{{3}}| (in|ex)[a-z]* [a-z]{{3,4}})? ?kwh\b", said):
             return Unit(f"{name}/{energy}", "price", 0.01 / kwh, currency=currency or own)
     if currency or re.search(_PRICE, said):
         return Unit(f"{currency or 'EUR'}/{energy}", "price", 1 / kwh, currency=currency or "EUR")

@@ -140,6 +140,13 @@ def _doubts(sheet: Sheet, rows: dict[str, HomeRow]) -> Iterator[str]:
     yield from (f"{place}: {column} has no effect where a home lacks the device." for column, place in idle.items())
     if bare := [place for place, row in rows.items() if row.model_fields_set == {"home"} and len(sheet.names) > 1]:
         yield f"{bare[-1]}: '{rows[bare[-1]].home}' has only a name, and counts as a home without devices."
+    if (
+        (last := list(rows.values())[-1:])
+        and not last[0].home
+        and len(rows) > 1
+        and all(row.home for row in list(rows.values())[:-1])
+    ):
+        yield f"{list(rows)[-1]}: This row alone has no name. It counts as a home; if it holds totals, remove it."
     names = (name for row in rows.values() for name in (row.home, row.aggregator) if name and not name.isascii())
     if sheet.encoding == LEGACY and (name := next(names, None)):
         yield f"{sheet.origin} is read as {LEGACY}. If '{name}' is misspelled, save the file as UTF-8."
@@ -182,6 +189,7 @@ def _values(sheet: Sheet, at: int, key: str, mark: str | None) -> list[Any]:
     if key in ("bus", "load_column"):
         return [re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in cells]
     if key in _WORDS:
+        cells = ["" if key != "home" and cell.lower() in _NOTHING else cell for cell in cells]
         return [cell.lower() if key in ("controller", "options", "phase") else cell for cell in cells]
     mark, switch = mark or decimal_mark(sheet, at), HomeRow.model_fields[key].annotation is bool
 
@@ -192,8 +200,14 @@ def _values(sheet: Sheet, at: int, key: str, mark: str | None) -> list[Any]:
         found = "" if cell.lower() in _NOTHING else number(cell, mark)
         return cell if found is None else "" if found == 0 and key in ("battery_kw", "charger_kw") else found
 
-    return list(map(value, cells))
+    values = list(map(value, cells))
+    if fold(sheet.names[at]).replace(" ", "_") in DEVICES and set(values) <= {"", 0, 1}:  # Flags, and no sizes.
+        return [DRAWN if one else one for one in values]
+    return values
 
 
 def _is_total(row: HomeRow) -> bool:
-    return any(re.fullmatch(r"(grand )?totals?|sum(me)?|gesamt", fold(cell or "")) for cell in (row.home, row.bus))
+    return any(
+        re.fullmatch(r"(grand )?totals?|sum(me)?|gesamt|average|mean|mittel(wert)?", fold(cell or ""))
+        for cell in (row.home, row.bus)
+    )

@@ -1,5 +1,6 @@
 """Metered load as the homes' base load, and the habits that they learn from it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from math import ceil
@@ -12,15 +13,18 @@ from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.timeline import Timeline
 from ...market.calendar import GATE_CLOSURE
-from ..files.table import Reading
-from ..files.units import Quantity
-from ..files.words import listed, matching
+from ..files.table import Choice, Reading
+from ..files.units import Quantity, unit_in
+from ..files.words import listed, matching, words
 from ..files.zones import iso
-from .series import Series
+from .series import MAX_FILLED_HOURS, Series
 from .sources import Findings, SeriesSource
 
 HABIT_DAYS, FEWEST_HABIT_DAYS = 14, 3
 FEWEST_REGISTER_READINGS = 48
+NO_HOME = (
+    r"\b(total|sum|summe|mean|average|export|generat\w*|produ\w*|inject\w*|feed|einspeisung|pv|solar|voltage|current)\b"
+)
 
 
 class LoadSource(SeriesSource):
@@ -28,20 +32,31 @@ class LoadSource(SeriesSource):
 
     cumulative: bool = Field(False, description="Whether its values are a meter's running total")
 
+    def reading(self, choice: Choice) -> Reading:
+        return self.table().read(choice, unit_in(self.unit or ""), running=self.cumulative)
+
     def converted(self, reading: Reading, quantity: Quantity, notes: list[str]) -> Series:
         totals = reading.unit is not None and reading.unit.summed
         if self.cumulative and reading.unit and not totals:
             raise InputError(f"{reading.source} is in {reading.unit.name}, and no running total; unset `cumulative`")
         if self.cumulative:
-            reading = self._differences(reading)
+            reading = self._differences(reading, notes)
         elif totals and _only_rises(reading.values):
             notes.append(f"{reading.source}: It never falls. If it is a meter's running total, set `cumulative`.")
         return super().converted(reading, quantity, notes)
 
-    def _differences(self, reading: Reading) -> Reading:
+    def _differences(self, reading: Reading, notes: list[str]) -> Reading:
         """A total stands at its stamp."""
         edges_s = reading.edges_s[1:] if self.table().timing.ends else reading.edges_s[:-1]
-        used = np.diff(reading.values)
+        totals, known = reading.values.copy(), np.flatnonzero(~np.isnan(reading.values))
+        for before, after in zip(known[:-1][(gaps := np.diff(known)) > 1], known[1:][gaps > 1], strict=True):
+            if (after - before - 1) * (reading.edges_s[1] - reading.edges_s[0]) <= 3600 * MAX_FILLED_HOURS:
+                totals[before : after + 1] = np.linspace(totals[before], totals[after], after - before + 1)
+        if bridged := int(np.isfinite(totals).sum()) - len(known):
+            notes.append(
+                f"{reading.source}: {bridged} readings are missing; the energy across each gap is spread evenly."
+            )
+        used = np.diff(totals)
         if (used < 0).any() or not len(used):
             when = iso(edges_s[(used < 0).argmax()] if len(used) else edges_s[0])
             raise InputError(f"{reading.source} does not rise after {when}, as a running total would; mend it there")
@@ -66,6 +81,7 @@ def meters_of(source: LoadSource, wanted: Sequence[str] | None, homes: int, foun
         names = [choice.name for choice in choices]
         numbers = [_number(name, names, source) if name else None for name in wanted]
     else:
+        _check_each_is_a_home(source, choices)
         numbers = [home % len(choices) for home in range(homes)]
     used = sorted({number for number in numbers if number is not None})
     chosen = [choices[number] for number in used]
@@ -77,6 +93,17 @@ def meters_of(source: LoadSource, wanted: Sequence[str] | None, homes: int, foun
     if len(used) < len(choices):
         found.notes.append(f"Of the {len(choices)} series of {source.file}, the homes use {len(used)}.")
     return [None if number is None else series[number] for number in numbers]
+
+
+def _check_each_is_a_home(source: LoadSource, choices: Sequence[Choice]) -> None:
+    """Columns are homes only in a wide table, and only if none names another quantity."""
+    table, columns = source.table(), dict.fromkeys(choice.column for choice in choices)
+    odd = [name for at in columns if re.search(NO_HOME, words(name := table.sheet.label(at)))]
+    if len(columns) > 1 and (odd or len(columns) < len(choices)):
+        raise InputError(
+            f"{source.file}: not each of {listed(map(table.sheet.label, columns))} seems to be one home's load; "
+            "set `column`, remove the others, or name each home's in the load_column of a homes table"
+        )
 
 
 def _number(name: str, names: list[str], source: LoadSource) -> int:

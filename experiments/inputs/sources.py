@@ -24,7 +24,7 @@ RANGES: dict[Quantity, tuple[float, float, str]] = {
     "temperature": (*OUTSIDE_RANGE_C, "C"),
     "irradiance": (-20, 1500, "W/m2"),
 }
-_SUSPECT_BELOW = {"price": 0.001, "carbon": 0.002}
+_SUSPECT_BELOW = {"price": 0.001, "carbon": 0.002, "irradiance": 2}
 
 
 @dataclass
@@ -74,8 +74,8 @@ class SeriesSource(ColumnSource):
         return self.read_all([self.table().one(self.choices(quantity))], quantity, key, found or Findings())[0]
 
     def read_all(self, choices: Sequence[Choice], quantity: Quantity, key: str, found: Findings) -> list[Series]:
-        table, unit = self.table(), unit_in(self.unit or "")
-        readings = [table.read(choice, unit) for choice in choices]
+        table = self.table()
+        readings = list(map(self.reading, choices))
         notes = list[str]()
         series = [
             replace(self.converted(reading, quantity, notes), name=choice.name)

@@ -167,3 +167,27 @@ def test_the_owners_in_a_table_keep_their_device_and_others_are_added(tmp_path):
 def test_a_bad_study_is_refused(keys):
     with pytest.raises(InputError, match=next(iter(keys))):
         hosting(**keys)
+
+
+def test_a_grid_that_fails_with_none_added_holds_none_though_more_would_help(tmp_path):
+    keys = QUICK | {"start": "2035-06-20", "homes.pv_share": 1, "homes.district_heat_share": 0.4}
+    found = hosting(street_scenario(tmp_path, keys, transformer_kva=15), ["none"], device="heat-pump", seeds=1)
+    assert (found.table.share[0], found.table.always_failed[0], len(found.runs)) == (0, 1, 1)
+
+
+def test_only_devices_that_were_placed_count(tmp_path):
+    scenario = street_scenario(tmp_path, QUICK | {"homes.district_heat_share": 0.4}, transformer_kva=400, line_km=0.01)
+    table = hosting(scenario, ["none"], device="heat-pump", seeds=1, step=0.5).table
+    assert (table.share[0], table.devices[0]) == (0.6, 3)
+
+
+def test_the_last_resort_reckons_with_the_reactive_power_that_it_cuts(tmp_path):
+    keys = QUICK | {
+        "start": "2035-06-20",
+        "forecast": "errors",
+        "grid.volt_var": True,
+        "mechanism.max_price_per_kwh": 1e-3,
+    }
+    summary = run(street_scenario(tmp_path, keys | {"homes.pv_share": 1}, transformer_kva=400, line_km=0.25)).summary
+    assert summary["curtailed_kwh"] > 1
+    assert summary["max_vm_pu"] <= 1.05 + 1e-6

@@ -8,6 +8,7 @@ import pandapower.networks
 import pytest
 
 from feederflex.core.errors import InputError
+from feederflex.grid.backdrop import Backdrop
 from feederflex.grid.built_in import FAMILIES
 from feederflex.grid.networks import as_feeder, load_feeder
 from feederflex.grid.power_flow import PowerFlow
@@ -122,3 +123,34 @@ def test_zero_sequence_data_are_assumed_only_where_they_are_missing():
 def test_an_unknown_name_is_refused(name):
     with pytest.raises(InputError, match=r"grid\.network"):
         load_feeder(name)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda net: net.line.pop("df"), "no column df"),
+        (lambda net: net.line.update({"df": [0.0]}), "df is not above 0 in the rows 0"),
+        (lambda net: net.update(line=net.line.assign(max_i_ka="0,142")), "max_i_ka is not a number"),
+        (lambda net: net.update(load=net.load.assign(bus=99)), r"bus is not in net\.bus"),
+        (lambda net: net.update(load=net.load.assign(household="perhaps")), "write yes or no"),
+    ],
+)
+def test_a_malformed_table_is_named(change, message):
+    change(net := street())
+    with pytest.raises(InputError, match=message):
+        as_feeder(net, "test")
+
+
+def test_a_negative_load_and_one_marked_no_stay_in_the_network():
+    net = street(3)
+    net.load["household"], net.load["p_mw"] = ["Yes", "no", None], [0.002, 0.002, -0.06]
+    assert as_feeder(net, "test").home_buses == (2,)
+
+
+def test_a_zigzag_transformer_without_data_holds_its_busbar():
+    net = street(transformer_kva=250)
+    net.trafo["vector_group"] = "Yzn5"
+    p_kw, on_a = np.full((5, 1), 4.0), np.eye(3)[:, :1, None] + np.zeros((3, 5, 1), complex)
+    backdrop = Backdrop(0 * p_kw, 0 * on_a, on_a, on_a, 0 * on_a.real, np.zeros((0, 1)))
+    flow = PowerFlow(as_feeder(net, "test", NetworkSettings(phases=3))).run(p_kw, backdrop)
+    assert flow.vm_pu[::6, 0] == pytest.approx([1, 1, 1], abs=0.01)

@@ -165,7 +165,11 @@ def test_under_volt_var_the_inverters_are_on_their_curve_at_pandapowers_voltages
 
 
 def test_reverse_flow_is_what_reaches_the_external_grid():
-    feeder, p_kw = feeder_of(street), np.tile([-4.0, 4.0], (5, 1))
+    """A second transformer, upstream and almost without loss, must not count it twice."""
+    net, p_kw = street(), np.tile([-4.0, 4.0], (5, 1))
+    net.ext_grid["bus"] = high = pp.create_bus(net, 110)
+    pp.create_transformer_from_parameters(net, high, 0, 40, 110, 20, 0, 10, 0, 0)
+    feeder = as_feeder(net, "test")
     flow = (model := PowerFlow(feeder)).run(p_kw, Backdrop.balanced(0 * p_kw))
     net = by_pandapower(feeder, p_kw.T[:1] + 0j, np.zeros(0))
     assert reverse_kw(model.grid, flow) == pytest.approx([-1000 * net.res_ext_grid.p_mw.item(), 0], abs=1e-4)

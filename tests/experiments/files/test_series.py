@@ -8,7 +8,7 @@ import pytest
 
 from feederflex.core.timeline import midnight
 from feederflex.experiments import InputError, plan_home
-from feederflex.experiments.inputs.meters import LoadSource, learned_habit
+from feederflex.experiments.inputs.meters import LoadSource, learned_habit, meters_of
 from feederflex.experiments.inputs.sources import Findings, PriceSource
 from support import timeline
 
@@ -133,3 +133,62 @@ def test_a_plan_takes_pandas_series_by_their_times():
     )
     assert plan.cost == pytest.approx(2 * 0.6)
     assert {(one["key"], one["unit"]) for one in plan.inputs} == {("tariff.buy", "EUR/kWh"), ("home.load_kw", "W")}
+
+
+def written(folder, text):
+    (file := folder / "given.csv").write_text(text, encoding="utf-8")
+    return file
+
+
+@pytest.mark.parametrize("name", ["Precio (c€/kWh)", "Price (Eurct/kWh)", "centimes/kWh", "cents (incl. VAT) per kWh"])
+def test_cents_are_cents_in_any_spelling(name):
+    assert on_steps(over_time([12.5] * 4, name))[0] == pytest.approx([125] * 4)
+
+
+@pytest.mark.parametrize("name", ["Price (TL/MWh)", "Price lei/MWh", "price ₺/MWh", "US cents/kWh"])
+def test_an_unknown_currency_is_not_taken_for_euros(name):
+    with pytest.raises(InputError, match="exchange_rate"):
+        on_steps(over_time(PRICES, name))
+
+
+@pytest.mark.parametrize("header", ["Hour", "Hour Ending"])
+@pytest.mark.parametrize(("day", "hours"), [(date(2023, 1, 15), 24), (date(2023, 3, 26), 23), (date(2023, 10, 29), 25)])
+def test_hours_that_are_counted_from_1_begin_at_midnight(tmp_path, header, day, hours):
+    file = written(tmp_path, f"Date,{header},EUR/MWh\n" + "".join(f"{day},{n + 1},{n}\n" for n in range(hours)))
+    values, notes = on_steps(file, hours, start=midnight(day, "Europe/Berlin"), timezone="Europe/Berlin")
+    assert (list(values), notes) == (pytest.approx(range(hours)), [])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,hour,minute,kW\n" + "".join(f"2023-10-29,{n // 2},{n % 2 * 30},{n}\n" for n in range(48)),
+        "Time (converted to UTC),kW\n" + "".join(f"2023-10-29 {n // 2}:{n % 2 * 30:02},{n}\n" for n in range(48)),
+        f"day,{','.join(f'hh_{n}' for n in range(48))}\n2023-10-29,{','.join(map(str, range(48)))}\n",
+    ],
+    ids=["a column of minutes", "to UTC", "half hours by number"],
+)
+def test_half_hours_begin_where_they_should(tmp_path, text):
+    keys = {
+        "kind": LoadSource,
+        "timezone": "UTC",
+        "unit": "kW",
+        "minutes": 30,
+        "start": midnight(date(2023, 10, 29), "UTC"),
+    }
+    assert on_steps(written(tmp_path, text), **keys)[0] == pytest.approx([0, 1, 2, 3])
+
+
+def test_a_running_total_keeps_its_energy_across_a_gap_and_a_change_of_step():
+    hours = np.r_[np.arange(14), np.arange(14, 20, 0.25)]
+    totals = pd.Series(1000 + 2 * hours, START + pd.to_timedelta(hours, "h"), name="kWh").mask(hours == 5)
+    values, notes = on_steps(totals, 19, kind=LoadSource, cumulative=True)
+    assert values == pytest.approx([2] * 19)
+    assert "spread evenly" in " ".join(notes)
+
+
+@pytest.mark.parametrize("names", [("import_kwh", "export_kwh"), ("h1 kW", "total kW")])
+def test_columns_that_are_no_homes_are_not_dealt_out(names):
+    table = pd.concat([over_time(PRICES, name).abs() for name in names], axis=1)
+    with pytest.raises(InputError, match="set `column`"):
+        meters_of(LoadSource(file=table), None, 2, Findings())
