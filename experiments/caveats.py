@@ -27,13 +27,13 @@ def _bid_warnings(world: World, name: str, tables: Mapping[str, pd.DataFrame]) -
     bids, rows = (tables[table][tables[table].aggregator == name] for table in ("bids", "positions"))
     whose = "the bids" if len(world.portfolios) == 1 else f"the bids of {name}"
     for fallback in filter(None, bids.fallback.unique()):
-        dates = _days(world, bids.fallback == fallback)
+        dates = _days(world, bids.day[bids.fallback == fallback])
         yield f"The price history was too short for the bids for {dates}; they used {fallback}."
-    if dates := _days(world, bids.lacks_ranges):
+    if dates := _days(world, bids.day[bids.lacks_ranges]):
         yield f"The weather's past was too short to learn ranges from, so the bids for {dates} have no margin."
-    if dates := _days(world, ~bids.closed):
+    if dates := _days(world, bids.day[~bids.closed]):
         yield f"The planning of {whose} for {dates} reached its limit on rounds or time."
-    if dates := _days(world, ~bids.steering_closed):
+    if dates := _days(world, bids.day[~bids.steering_closed]):
         yield f"The steering behind {whose} for {dates} reached its limit on rounds."
     margin = 100 * (1 - world.scenario.dso.target(world.scenario.forecast.perfect))
     less = f", less the DSO's margin of {margin:g} %" * bool(margin)
@@ -61,19 +61,19 @@ def _stretches(world: World, rows: pd.DataFrame, column: str) -> str:
     return ", ".join(found[:4]) + (f", and in {len(found) - 4} more stretches" if len(found) > 4 else "")
 
 
-def _days(world: World, chosen: pd.Series) -> str:
-    dates = [world.days[number].date for number in np.flatnonzero(chosen)]
+def _days(world: World, starts: pd.Series) -> str:
+    dates = sorted({start.tz_convert(ZoneInfo(world.scenario.timezone)).date() for start in starts})
     return ", ".join(map(str, dates[:5])) + (f" and {len(dates) - 5} more days" if len(dates) > 5 else "")
 
 
 def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: dict[str, Any]) -> Iterator[str]:
     days, rules = tables["days"], world.scenario.mechanism
-    if dates := _days(world, ~days.closed):
+    if dates := _days(world, days.day[~days.closed]):
         limit = "time limit" if rules.rounds == "sealed" else f"round limit ({rules.auction(world.days[0]).max_rounds})"
         yield f"The mechanism reached its {limit} on {dates}."
     if gap := days.sealed_gap.sum():
         yield f"The choice among the sealed offers is proven to within {gap:.3f} EUR of the best, over all days."
-    if dates := _days(world, days.unmet_kw):
+    if dates := _days(world, days.day[days.unmet_kw > 0]):
         yield (
             f"The mechanism left requests unmet on {dates}, by up to {days.unmet_kw.max():.1f} kW "
             "(look-ahead included), so it proves no bound."
@@ -90,7 +90,7 @@ def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: 
         yield "A seller was pivotal, so its pay under vcg rests on mechanism.max_price_per_kwh, and not on its rivals."
     if world.scenario.measures.reinforcement and summary["reinforcement_cost"] is None:
         yield "No cables or transformers in parallel were found that would carry the free plans."
-    if dates := _days(world, days.bound_is_approximate):
+    if dates := _days(world, days.day[days.bound_is_approximate]):
         grid = world.scenario.grid
         plain = all(one.wiring(grid.phases, grid.volt_var is not None).is_plain for one in world.residents)
         cause = "export was limited" if plain else "it mattered which device drew a home's power"

@@ -70,8 +70,8 @@ def population(world: World) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def totals(homes: pd.DataFrame) -> pd.DataFrame:
-    """A row a home, with what the summary needs of its day. Powers are summed over the steps."""
+def totals(homes: pd.DataFrame, hours: float) -> pd.DataFrame:
+    """A row a home, with what the summary needs of its day."""
     columns = {
         "import_kw": homes.grid_kw.clip(lower=0),
         "consumed_kw": homes.grid_kw - homes.pv_kw,
@@ -79,4 +79,4 @@ def totals(homes: pd.DataFrame) -> pd.DataFrame:
         "free_kw": homes.free_kw.abs(),
     }
     by_home = pd.DataFrame(columns).groupby(homes.home, sort=False)
-    return by_home.sum().assign(peak_kw=by_home.import_kw.max()).reset_index()
+    return (hours * by_home.sum()).add_suffix("h").assign(peak_kw=by_home.import_kw.max()).reset_index()

@@ -20,7 +20,6 @@ from ..market import BASELINES, PRICINGS, PRODUCTS, SETTLEMENTS
 from .folders import drafted
 from .inputs.given import carrying, files
 from .model import Progress
-from .runner import check_workers
 from .scenario import Scenario
 
 TABLES: tuple[Choices[Any], ...] = (BASELINES, PRICINGS, PRODUCTS, SETTLEMENTS)
@@ -200,3 +199,8 @@ def _as_they_end(client: Any, waiting: dict[int, Any], address: str) -> Iterator
         if any(future.cancelled() for future in waiting.values()):
             raise RunError(f"the scheduler at {address} has dropped the runs")
         time.sleep(0.2)
+
+
+def check_workers(workers: int | None) -> None:
+    if workers is not None and not 1 <= workers <= 1024:
+        raise InputError(f"workers: should be from 1 to 1024, not {workers}")

@@ -28,12 +28,19 @@ class LastingImpact:
     def tables(self) -> dict[str, pd.DataFrame]:
         elements, grid = self._elements(), self._grid
         named, loaders = elements[elements.named][["element", "kind", "row", "time"]], self._journal.table("loaders")
-        vm_pu = self._journal.by_step("buses", "vm_pu", len(grid.bus_names))
+        vm_pu, unbalance = (
+            self._journal.by_step("buses", key, len(grid.bus_names)) for key in ("vm_pu", "unbalance_percent")
+        )
+        met = [
+            meets_en50160(vm_pu[at :: len(grid.buses)], unbalance[[at]], self._world.timeline.step_minutes)
+            for at in range(len(grid.buses))
+        ]
         durations = [_durations(self._loading, grid.branch_names), _durations(vm_pu, grid.bus_names)]
         return {
             "elements": elements.drop(columns="row"),
             "loaders": named.merge(loaders.astype(named[["row", "time"]].dtypes)).drop(columns=["row", "time"]),
             "durations": pd.concat(durations, ignore_index=True),
+            "quality": pd.DataFrame({"bus": grid.buses, "en50160_met": met}),
             "background": self._background(),
         }
 
@@ -79,22 +86,18 @@ def _durations(values: Floats, names: list[str]) -> pd.DataFrame:
     return pd.DataFrame(keys | {"value": np.ravel(levels)})
 
 
-def impact_summary(
-    world: World, tables: Mapping[str, pd.DataFrame], journal: Journal, peaks_kw: float
-) -> dict[str, Any]:
-    """`peaks_kw` is the sum of the homes' own peaks."""
-    feeder, elements, grid, hours = tables["feeder"], tables["elements"], world.power_flow.grid, world.timeline.hours
-    vm_pu, unbalance = (journal.by_step("buses", key, len(grid.bus_names)) for key in ("vm_pu", "unbalance_percent"))
-    worst = elements.iloc[0]
+def impact_summary(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    feeder, elements, hours = tables["feeder"], tables["elements"], world.timeline.hours
+    worst, peaks_kw = elements.iloc[0], tables["totals"].peak_kw.sum()
     return {
-        "max_unbalance_percent": feeder.max_unbalance_percent.max() if grid.phases == 3 else None,
+        "max_unbalance_percent": feeder.max_unbalance_percent.max() if world.feeder.phases == 3 else None,
         "worst_element": None if pd.isna(worst.usage) else worst.element,
         "worst_kind": None if pd.isna(worst.usage) else worst.kind,
         "losses_kwh": hours * feeder.loss_kw.sum(),
         "reverse_kwh": hours * feeder.reverse_kw.sum(),
         "reverse_peak_kw": feeder.reverse_kw.max(),
         "simultaneity_factor": max(feeder.grid_kw.max(), 0.0) / peaks_kw if peaks_kw else None,
-        "en50160_met": meets_en50160(vm_pu, unbalance, world.timeline.step_minutes),
+        "en50160_met": bool(tables["quality"].en50160_met.all()),
         "transformer_hot_spot_c": feeder.hot_spot_c.max(),
         "transformer_ageing_h": elements.ageing_h.max(),
     }

@@ -3,31 +3,24 @@
 import json
 import shutil
 from collections.abc import Iterator
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
-from threadpoolctl import threadpool_limits
 
 from ..core.errors import InputError
-from ..core.worker import cores
-from ..market.meters import MeteredDay
 from .folders import INPUTS, SUMMARY, UNFINISHED, begin, check_same, drafted, is_begun, prepare_folder, writing_to
-from .journal import DiskJournal, Journal
+from .jobs import check_workers
+from .journal import Journal
 from .model import FeederModel, Progress
 from .results import Run, StoredTables, load_run, read_summary, save_beside_tables
 from .scenario import Scenario, Source
+from .simulation import Lived, live, to_the_end
 from .summary import summarise
-from .tables import page_of
-from .whole_run import LARGE, whole_tables
+from .whole_run import LARGE
 from .world import World, build_world
-
-HOMES_PER_WORKER, HOME_DAYS_PER_WORKER = 10, 40
-"""With fewer, a further process costs more than it saves."""
 
 
 def run(
@@ -52,17 +45,13 @@ def run(
     if resume and folder and is_finished(scenario, folder):
         return load_run(folder)
     world = build_world(scenario)
-    useful = min(
-        cores(), len(world.residents) // HOMES_PER_WORKER, len(world.residents) * scenario.days // HOME_DAYS_PER_WORKER
-    )
-    workers = min(workers or max(useful, 1), len(world.residents))
     if folder is None:
-        return simulate(FeederModel(world, progress, workers))
+        return _in_memory(world, live(world, None, workers, progress))
     prepare_folder(folder, overwrite or (resume and (folder / UNFINISHED).is_dir()))
     with writing_to(folder):
         if not (resume and is_begun(folder)):
             begin(scenario, folder, world.inputs)
-        return _into(folder, FeederModel(world, progress, workers), report)
+    return _saved(world, live(world, folder / UNFINISHED, workers, progress), folder, report)
 
 
 def check(scenario: Scenario | Source = None) -> dict[str, Any]:
@@ -75,11 +64,6 @@ def check(scenario: Scenario | Source = None) -> dict[str, Any]:
 
 def loaded(scenario: Scenario | Source) -> Scenario:
     return scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
-
-
-def check_workers(workers: int | None) -> None:
-    if workers is not None and not 1 <= workers <= 1024:
-        raise InputError(f"workers: should be from 1 to 1024, not {workers}")
 
 
 def check_resume(resume: bool, overwrite: bool, out: str | Path | None) -> None:
@@ -98,58 +82,29 @@ def is_finished(scenario: Scenario, folder: Path) -> bool:
 
 
 def simulate(model: FeederModel) -> Run:
-    """In memory."""
-    tables, summary = _completed(model, journal := Journal())
-    return Run(model.settings, summary, {name: journal.table(name) for name in LARGE} | tables, model.world.feeder.net)
+    return _in_memory(model.world, to_the_end(model, Journal()))
 
 
-def _into(folder: Path, model: FeederModel, report: bool) -> Run:
-    tables, summary = _completed(model, journal := DiskJournal(folder / UNFINISHED))
-    names, net = [*LARGE, *tables], model.world.feeder.net
+def _in_memory(world: World, lived: Lived) -> Run:
+    tables, journal = lived
+    large = {name: journal.table(name) for name in LARGE}
+    return Run(world.scenario, summarise(world, tables), large | tables, world.feeder.net)
+
+
+def _saved(world: World, lived: Lived, folder: Path, report: bool) -> Run:
+    (tables, journal), net = lived, world.feeder.net
+    names, summary = [*LARGE, *tables], summarise(world, tables)
     with drafted(folder, overwrite=True) as draft:
         for name in LARGE:
             _join(journal.each(name), draft / f"{name}.parquet")
         for name, table in tables.items():
             table.to_parquet(draft / f"{name}.parquet", index=False)
-        save_beside_tables(Run(model.settings, summary, StoredTables(draft, names), net), draft, report)
+        save_beside_tables(Run(world.scenario, summary, StoredTables(draft, names), net), draft, report)
         if not report:
             (folder / "report.html").unlink(missing_ok=True)
     (folder / UNFINISHED / INPUTS).unlink()
     shutil.rmtree(folder / UNFINISHED)
-    return Run(model.settings, summary, StoredTables(folder, names), net)
-
-
-def _completed(model: FeederModel, journal: Journal) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-    """The summary, and all tables but the large ones."""
-    with closing(model), threadpool_limits(1):  # The matrices are small, and BLAS threads get in each other's way.
-        _catch_up(model, journal)
-        while model.days_done < len(model.world.days):
-            model.step()
-            journal.add(page_of(model), model.memory())
-        model.homes.stop()
-        tables = whole_tables(model.world, journal)
-        return tables, summarise(model.world, tables, journal)
-
-
-def _catch_up(model: FeederModel, journal: Journal) -> None:
-    world, homes = model.world, len(model.homes)
-    if memory := journal.memory():
-        model.recall(memory)
-        for day, table in zip(world.days, journal.each("homes", ["grid_kw", "baseline_kw"]), strict=False):
-            model.dso.note_meters(
-                day, *(np.ascontiguousarray(table[key].to_numpy().reshape(-1, homes).T) for key in table)
-            )
-    if world.before and model.days_done < len(world.days):
-        model.dso.before_run = list(_metered(world.before, model))
-
-
-def _metered(world: World, later: FeederModel) -> Iterator[MeteredDay]:
-    tell = later.progress
-    progress = tell and (lambda doing, days_done: tell("the days before", later.days_done))
-    with closing(FeederModel(world, progress, later.workers)) as model:
-        for day in world.days:
-            model.step()
-            yield MeteredDay(day, model.result.column("grid_kw"), np.zeros(len(model.homes), bool))
+    return Run(world.scenario, summary, StoredTables(folder, names), net)
 
 
 def _join(days: Iterator[pd.DataFrame], path: Path) -> None:

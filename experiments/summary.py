@@ -10,7 +10,6 @@ import pandas as pd
 from ..market.ledger import DSO
 from ..market.settlement import FLEXIBILITY_KINDS
 from .caveats import warnings
-from .journal import Journal
 from .lasting_impact import impact_summary
 from .measures import self_supplied
 from .results import FORMAT_VERSION
@@ -21,14 +20,9 @@ from .world import World
 PACKAGES = ("feederflex", "demandlib", "highspy", "mesa", "numpy", "pandapower", "pandas", "pvlib", "pyomo", "scipy")
 
 
-def summarise(world: World, tables: Mapping[str, pd.DataFrame], journal: Journal) -> dict[str, Any]:
-    feeder, hours, scenario, by_home = (
-        tables["feeder"],
-        world.timeline.hours,
-        world.scenario,
-        journal.table("totals").groupby("home"),
-    )
-    totals, flexibility = by_home.sum(), tables["ledger"][tables["ledger"].kind.isin(FLEXIBILITY_KINDS)]
+def summarise(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    feeder, hours, scenario = tables["feeder"], world.timeline.hours, world.scenario
+    flexibility = tables["ledger"][tables["ledger"].kind.isin(FLEXIBILITY_KINDS)]
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "mechanism": scenario.mechanism.title,
@@ -43,7 +37,7 @@ def summarise(world: World, tables: Mapping[str, pd.DataFrame], journal: Journal
         "violated_steps": int(feeder.violated.sum()),
         "diverged_steps": int((~feeder.converged).sum()),
         "overload_kwh": hours * feeder.overload_kw.sum(),
-        **impact_summary(world, tables, journal, by_home.peak_kw.max().sum()),
+        **impact_summary(world, tables),
         "curtailed_kwh": hours * feeder.curtailed_kw.sum(),
         "dimmed_kwh": hours * feeder.dimmed_kw.sum(),
         "shortfall_kwh": feeder.shortfall_kwh.sum(),
@@ -54,12 +48,12 @@ def summarise(world: World, tables: Mapping[str, pd.DataFrame], journal: Journal
         "dso_cost": float(
             flexibility.amount[flexibility.payer == DSO].sum() - flexibility.amount[flexibility.payee == DSO].sum()
         ),
-        **verdict(tables, totals, hours),
+        **verdict(tables, hours),
         **_reinforcement(scenario, tables["reinforcement"]),
         "wholesale_cost": tables["bids"].wholesale_cost.sum(),
         "off_position_kwh": hours * (tables["positions"].grid_kw - tables["positions"].position_kw).abs().sum(),
         "bid_unmet_kw": tables["positions"][["cap_unmet_kw", "ramp_unmet_kw"]].max().max(),
-        **_of_the_homes(tables, totals, hours),
+        **_of_the_homes(tables, hours),
         "rounds": int(tables["days"].rounds.sum()),
         "seed": scenario.seed,
         "synthetic_prices": scenario.prices.file is None,
@@ -82,12 +76,12 @@ def _reinforcement(scenario: Scenario, measures: pd.DataFrame) -> dict[str, floa
     return {"reinforcement_cost": cost, "reinforcement_per_year": scenario.grid.reinforcement.per_year(cost)}
 
 
-def _of_the_homes(tables: Mapping[str, pd.DataFrame], totals: pd.DataFrame, hours: float) -> dict[str, Any]:
+def _of_the_homes(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
     days, services, targets = (tables[name] for name in ("days", "services", "targets"))
     excess = targets.adjusted - targets.target
     yearly = targets.kind == "net_kwh"
     return {
-        "self_sufficiency": self_supplied(totals.import_kw.sum(), totals.consumed_kw.sum()),
+        "self_sufficiency": self_supplied(tables["totals"].import_kwh.sum(), tables["totals"].consumed_kwh.sum()),
         "emissions_kg": tables["feeder"].emissions_kg.sum(),
         "service_offered_kwh": hours * float(services.offered_kw.sum()),
         "service_undelivered_kwh": hours * float(np.maximum(services.offered_kw - services.delivered_kw, 0).sum()),

@@ -69,7 +69,7 @@ def page_of(model: FeederModel) -> Page:
         **impact.tables(),
         "homes": homes,
         "feeder": feeder,
-        "totals": home_tables.totals(homes),
+        "totals": home_tables.totals(homes, world.timeline.hours),
         "days": market_tables.days(world, result),
         "ledger": result.ledger.table(),
         "gains": gains(model, result),

@@ -10,7 +10,7 @@ from .gains import ROLES
 from .measures import concentration, jain_index, rank_correlation
 
 
-def verdict(tables: Mapping[str, pd.DataFrame], totals: pd.DataFrame, hours: float) -> dict[str, Any]:
+def verdict(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
     feeder = tables["feeder"]
     congestion_kw = feeder.excess_kw + feeder.curtailed_kw + feeder.dimmed_kw
     by_role = tables["gains"].groupby("role").gain.sum()
@@ -25,7 +25,7 @@ def verdict(tables: Mapping[str, pd.DataFrame], totals: pd.DataFrame, hours: flo
             f"{name}_kwh": hours * feeder[f"{name}_kw"].sum()
             for name in ("ordered", "paid", "delivered", "relief", "rebound")
         },
-        **_fairness(tables, totals),
+        **_fairness(tables),
         **_market_power(tables["sellers"]),
     }
 
@@ -47,11 +47,14 @@ def _costs(days: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def _fairness(tables: Mapping[str, pd.DataFrame], totals: pd.DataFrame) -> dict[str, float | None]:
+def _fairness(tables: Mapping[str, pd.DataFrame]) -> dict[str, float | None]:
     """Among the homes with an EMS. Shares and energies are never negative, as Jain's index needs."""
-    homes = tables["population"].set_index("home").query("controller == 'ems'")
+    homes, totals = (
+        tables["population"].set_index("home").query("controller == 'ems'"),
+        tables["totals"].set_index("home"),
+    )
     gain = tables["gains"].set_index("party").gain[homes.index]
-    burden = (totals.moved_kw / totals.free_kw.clip(lower=1e-9))[homes.index]
+    burden = (totals.moved_kwh / totals.free_kwh.clip(lower=1e-9))[homes.index]
     return {
         "burden_jain": jain_index(burden.to_numpy().round(6)),
         "burden_by_distance": rank_correlation(homes.distance_km, burden.round(6)),

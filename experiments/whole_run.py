@@ -28,6 +28,8 @@ def whole_tables(world: World, journal: Journal) -> dict[str, pd.DataFrame]:
     feeder["cap_excess_kw"], feeder["ramp_excess_kw"] = cap_kw, ramp_kw
     feeder["violated"] |= (np.maximum(cap_kw, ramp_kw) > VIOLATION_TOLERANCE) & scenario.mechanism.acts
     tables |= {"feeder": feeder, "population": home_tables.population(world), "gains": summed(journal.table("gains"))}
+    by_home = journal.table("totals").groupby("home", sort=False)
+    tables["totals"] = by_home.sum().assign(peak_kw=by_home.peak_kw.max()).reset_index()
     return tables | {"reinforcement": _reinforcement(world, journal)} | impact.tables()
 
 

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +47,6 @@ class World:
     carbon: SpotPrices
     weather: Weather
     feeder: Feeder
-    power_flow: PowerFlow
     others_kva: Complexes
     """By step, of each element that follows a profile and is no home."""
     residents: list[Resident]
@@ -60,6 +60,10 @@ class World:
     """What the user should know about these inputs."""
     inputs: list[Record]
     """How each file was understood."""
+
+    @cached_property
+    def power_flow(self) -> PowerFlow:
+        return PowerFlow(self.feeder)
 
     @property
     def prices(self) -> SpotPrices:
@@ -81,30 +85,17 @@ def build_world(scenario: Scenario) -> World:
     market = wholesale_market(scenario.imbalance, scenario.intraday, prices, steps, scenario.seed, found)
     weather = load_weather(scenario.weather, timeline, steps, found)
     feeder, residents, portfolios = community(scenario, _network(scenario, found), timeline, steps, found)
-    power_flow = PowerFlow(feeder)
     others_kva = OnRunDays(feeder.profiles, scenario.start).others_kva(timeline, notes)
-    notes += _network_notes(scenario, power_flow, len(residents), others_kva[:, :steps])
     if scenario.tariff.rates(prices.per_kwh[prices.history :]).inverted:
         notes.append("At times export pays more than import costs, which can make the homes' solves much slower.")
     notes += _ems_notes(scenario, [resident.group for resident in residents])
     notes += _mechanism_notes(scenario, timeline)
     parties = (residents, portfolios, _held_out(scenario, residents))
     before = _before(scenario, days, notes)
-    return World(
-        scenario,
-        days,
-        timeline,
-        market,
-        carbon,
-        weather,
-        feeder,
-        power_flow,
-        others_kva,
-        *parties,
-        before,
-        notes,
-        found.records,
-    )
+    series = (timeline, market, carbon, weather)
+    world = World(scenario, days, *series, feeder, others_kva, *parties, before, notes, found.records)
+    notes += _network_notes(world)
+    return world
 
 
 def _network(scenario: Scenario, found: Findings) -> Feeder:
@@ -119,11 +110,17 @@ def _network(scenario: Scenario, found: Findings) -> Feeder:
     return feeder
 
 
-def _network_notes(scenario: Scenario, power_flow: PowerFlow, homes: int, others_kva: Complexes) -> Iterator[str]:
+def _network_notes(world: World) -> Iterator[str]:
+    power_flow, others_kva = world.power_flow, world.others_kva[:, : world.steps]
     grid, total_kw = power_flow.grid, others_kva.real.sum(axis=0)
     extremes = others_kva[:, [total_kw.argmin(), total_kw.argmax()][: 1 + bool(len(others_kva))]]
-    nothing = np.zeros((homes, extremes.shape[1]))
-    if scenario.grid.worst_usage(power_flow.run(nothing, Backdrop.balanced(nothing, grid.phases, extremes))).max() > 1:
+    nothing = np.zeros((len(world.residents), extremes.shape[1]))
+    if (
+        world.scenario.grid.worst_usage(
+            power_flow.run(nothing, Backdrop.balanced(nothing, grid.phases, extremes))
+        ).max()
+        > 1
+    ):
         yield "The network is past a limit even without the homes; check its slack voltage and background."
     if not grid.constant_power:
         yield (

@@ -84,6 +84,7 @@ class NetworkSettings(Parameters):
         None, ge=0.8, le=1.2, description="By default the network's own; 1 in Schutterwald and the IEEE feeder"
     )
     household_max_kw: float | None = Field(None, gt=0, description="Larger loads stay as they are, and are no homes")
+    feeders_apart: bool = Field(True, description="Whether separate feeders each have their own market and bids")
     phases: Literal[1, 3] = Field(1, description="1 for a balanced power flow, or 3 for each phase apart")
     zero_sequence: ZeroSequence = Field(default_factory=ZeroSequence)
     volt_var: VoltVar | None = Field(None, description="Q(U) control of the PV inverters")

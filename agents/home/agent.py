@@ -121,8 +121,10 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         """Re-plan if it is time, and work out what the devices will do in step `t`."""
         day, know = self._day, partial(self._known_in, t)
         news = self._gets_news and t > 0 and t % max(self._replan_minutes // day.horizon.step_minutes, 1) == 0
-        if self.household.has_ems and (news or self._disturbed or t >= self.planner.good_until):
+        if self.household.has_ems and (self._disturbed or t >= self.planner.good_until):
             self.planner.replan(know(), self._limits)
+        elif self.household.has_ems and news:
+            self.planner.heed(know(), self._limits)
         for method in self._methods:
             if method.is_due(t, day):
                 method.intervene(self._desk(know()))

@@ -83,6 +83,8 @@ class House:
         self.devices: Sequence[Device[Any]] = sorted(devices, key=lambda d: (d.balances, d.indoors != "affects"))
         self.shares_rooms = {"heats", "affects"} <= {device.indoors for device in self.devices}
         self.switches = any(device.switches for device in self.devices)
+        self.strays = any(device.strays for device in self.devices)
+        self.has_pv = belongings.pv is not None
         self.drifts = any(device.drifts for device in self.devices)
 
     def enter(self, horizon: Horizon, earlier: States) -> States:

@@ -11,11 +11,17 @@ from ...market.messages import Signal, Steering
 from ...market.network_tariffs.charges import Charge
 from .control.base import Schedule, Situation
 from .control.charge import charged
+from .control.ems import LEAST_COST
 from .horizon import Horizon
 from .household import Household
 from .knowledge import Knowledge
 from .methods.base import Method
 from .methods.promise import following
+
+PV_NEWS_KW = 0.1
+"""A forecast that has moved less in every step is no news."""
+SEARCH_HOURS = 6
+"""For so long, new forecasts alone do not move the start of an appliance."""
 
 
 class Planner:
@@ -36,8 +42,9 @@ class Planner:
         self.covered_peak_kw = self._consider(self.on_the_day(known), known).rates.reached_kw
         """Up to which its plans for the market count no peak fee."""
 
-    def schedule(self, signal: Signal) -> Schedule:
-        schedule = self._home.controller.schedule(signal)
+    def schedule(self, signal: Signal, slightly: bool = False) -> Schedule:
+        controller = self._home.controller
+        schedule = controller.adjust(signal) if slightly else controller.schedule(signal)
         if schedule.status == "time_limit":
             self.time_limit_gaps.append(schedule.gap)
         return schedule
@@ -46,11 +53,31 @@ class Planner:
         """One of the market's."""
         self.current, self.planned_kw, self.setpoints = schedule, schedule.grid_kw.copy(), dict(schedule.setpoints())
         self.flexible_kw = schedule.flexible_kw() if self._settings.envelope else np.zeros(0)
+        self._searched: Knowledge | None = None
+        """What it knew when it last re-planned in full."""
         must_replan = self._relaxes or self._settings.rolling is not None
         self.good_until = 0.0 if must_replan else inf
         """The step of the day from which the plan cannot be carried out as it stands."""
 
-    def replan(self, known: Knowledge, limits: Signal, may_grow: bool = True) -> Schedule:
+    def heed(self, known: Knowledge, limits: Signal) -> None:
+        """Take in new forecasts, with no more work than they call for."""
+        last, house = self._searched, self._home.house
+        if last is None or not self._is_plain or not np.array_equal(known.spot_per_kwh, last.spot_per_kwh):
+            self.replan(known, limits)
+        elif house.strays or (house.has_pv and self._pv_change_kw(known) > PV_NEWS_KW):
+            self.replan(known, limits, slightly=(known.now - last.now) * known.day.horizon.hours < SEARCH_HOURS)
+
+    def _pv_change_kw(self, known: Knowledge) -> float:
+        return float(np.abs(known.conditions.pv_kw - self.current.horizon.conditions.pv_kw)[known.now :].max())
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether it minds only its energy bill, to which the past adds nothing, and switches only appliances."""
+        home, settings = self._home, self._settings
+        bound = self._methods or self.steering or self.charge or home.tariff.peak or settings.rolling
+        return not (bound or home.house.switches) and settings.objective == LEAST_COST
+
+    def replan(self, known: Knowledge, limits: Signal, may_grow: bool = True, slightly: bool = False) -> Schedule:
         """Plan within the limits, and follow that plan as far as it reaches."""
         firm_until = max((method.firm_until for method in self._methods), default=0)
         window, growing = self._window(known, firm_until, may_grow and firm_until <= known.now)
@@ -61,7 +88,8 @@ class Planner:
         self._consider(
             replace(situation, states={n: s for n, s in situation.states.items() if n not in unknown}), known
         )
-        self.current = self.schedule(limits.within(window))
+        self.current = self.schedule(limits.within(window), slightly)
+        self._searched = self._searched if slightly else known
         self.planned_kw[window] = self.current.grid_kw
         if self._settings.envelope:
             self.flexible_kw[window] = self.current.flexible_kw()

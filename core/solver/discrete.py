@@ -25,21 +25,30 @@ class Discrete:
     def _starts(self) -> Ints:
         return np.cumsum(self.sizes) - self.sizes
 
+    @cached_property
+    def integers(self) -> Ints:
+        return np.flatnonzero(self.integer)
+
+    @cached_property
+    def _owners(self) -> Ints:
+        return np.repeat(np.arange(len(self.sizes)), self.sizes)
+
     def group(self, number: int) -> Ints:
         return self.members[self._starts[number] : self._starts[number] + self.sizes[number]]
 
     def broken_groups(self, x: Floats) -> Ints:
         """The groups with more than one member in use, the worst first."""
-        if not len(self.sizes):
-            return self.sizes
         values = x[self.members]
+        used = self._owners[values > TOLERANCE / 1000]
+        if not (used[1:] == used[:-1]).any():
+            return used[:0]
         excess = np.add.reduceat(values, self._starts) - np.maximum.reduceat(values, self._starts)
         broken = np.flatnonzero(excess > TOLERANCE)
         return broken[np.argsort(-excess[broken], kind="stable")]
 
     def fractional(self, x: Floats) -> Ints:
-        columns = np.flatnonzero(self.integer)
-        return columns[np.abs(x[columns] - np.rint(x[columns])) > TOLERANCE]
+        values = x[self.integers]
+        return self.integers[np.abs(values - np.rint(values)) > TOLERANCE]
 
     def holds(self, x: Floats) -> bool:
         return not len(self.broken_groups(x)) and not len(self.fractional(x))

@@ -85,7 +85,7 @@ class WarmLp:
                 check(highs.setBasis(basis))
             self._lower, self._upper = model.lower, model.upper
         else:
-            if len(at := np.flatnonzero(model.cost != old.cost)):
+            if len(at := (model.cost != old.cost).nonzero()[0]):
                 check(highs.changeColsCost(len(at), at, model.cost[at]))
             if len(at := _differing(model.row_lower, old.row_lower, model.row_upper, old.row_upper)):
                 check(highs.changeRowsBounds(len(at), at, model.row_lower[at], model.row_upper[at]))
@@ -98,8 +98,8 @@ class WarmLp:
         self._lower, self._upper = lower, upper
         run_lp(self._highs, may_fail)
         self.pivots += self._highs.getInfoValue("simplex_iteration_count")[1]
-        return np.array(self._highs.getSolution().col_value)
+        return np.fromiter(self._highs.getSolution().col_value, float, len(lower))
 
 
 def _differing(lower: Floats, old_lower: Floats, upper: Floats, old_upper: Floats) -> Ints:
-    return np.flatnonzero((lower != old_lower) | (upper != old_upper))
+    return np.nonzero((lower != old_lower) | (upper != old_upper))[0]

@@ -24,6 +24,8 @@ class Accuracy:
     """A smaller gap to try for with a few quick branches. Missing it is no failure."""
     relaxed: bool = False
     """Whether to stop at the linear programme, without whole numbers and exclusive sets."""
+    kept: bool = False
+    """Whether the last solution's whole numbers may stand, if they can. The solve then proves no bound."""
 
     def gap(self, cost: float) -> float:
         return max(self.absolute_gap, self.relative_gap * abs(cost))

@@ -49,6 +49,9 @@ class Search:
         root = (self._lp.model.lower, self._lp.model.upper)
         relaxed = self._lp.solve(*root)
         self.bound = self._value(relaxed)
+        if self._discrete.holds(relaxed):
+            self.x, self.objective = relaxed, self.bound
+            return "optimal"
         self._round(relaxed, root)
         broken = self._discrete.broken_groups(relaxed)
         if len(broken) <= MAX_BROKEN_GROUPS:
@@ -61,6 +64,19 @@ class Search:
             raise SolverError(f"no solution was found within the time limit of {time_limit_s:g} s")
         self.bound = min(self.bound, self.objective)
         return "optimal" if self._closed else "time_limit"
+
+    def keep(self, earlier: Floats) -> bool:
+        """In place of `run`, if it succeeds: the best with the whole numbers of an earlier solution."""
+        model, nothing = self._lp.model, np.empty(0, np.intp)
+        bounds = self._discrete.settled(
+            np.minimum(np.maximum(earlier, model.lower), model.upper),
+            (model.lower, model.upper),
+            nothing,
+            self._discrete.integers,
+        )
+        if (x := self._relax(bounds)) is not None and self._discrete.holds(x):
+            self.x, self.objective = x, self._value(x)
+        return self.objective < inf
 
     def relax(self) -> Status:
         """In place of `run`: the linear programme alone."""
@@ -131,7 +147,7 @@ class Search:
             if not highs.getSolution().value_valid:
                 return
             x = np.array(highs.getSolution().col_value[: len(root[0])])
-            bounds = self._discrete.settled(x, root, groups, np.flatnonzero(self._discrete.integer))
+            bounds = self._discrete.settled(x, root, groups, self._discrete.integers)
             self._round(self._relax(bounds), bounds)
             newly_broken = np.setdiff1d(self._discrete.broken_groups(x), groups)
             if not len(newly_broken):

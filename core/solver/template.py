@@ -48,6 +48,7 @@ class Template:
         self.row_upper = self._scalars((upper for _, _, upper in constraints), inf)
         self.constraints = self._rows(body for _, body, _ in constraints)
         self.expressions = {name: self._rows([total]) for name, total in totals(block).items()}
+        self.totals = tuple(self.expressions)
         for indexed in block.component_objects(pyo.Expression, descend_into=False):
             if indexed.is_indexed():
                 self.expressions[indexed.name] = self._rows(indexed.values())
@@ -58,13 +59,11 @@ class Template:
 
     def evaluate(self, inputs: Floats) -> Floats:
         """All the block's numbers, for these values of its parameters."""
-        factors = np.ones(2 * self.input_count + 1)
-        factors[:-1:2] = inputs
-        factors[self._reciprocals] = 1 / factors[self._reciprocals - 1]
+        factors = np.concatenate([inputs, 1 / inputs[self._reciprocals]]) if len(self._reciprocals) else inputs
         terms = self._coefficient.copy()
         for factor in self._factors:
-            terms *= factors[factor]
-        return np.bincount(self._slot, terms, self._size).astype(np.float64, copy=False)
+            terms[: len(factor)] *= factors[factor]
+        return np.asarray(self._constants + np.bincount(self._slot, terms, self.size))
 
     def _expand(self, expression: Any) -> Polynomial:
         return expand(expression, self._columns, self._parameters)
@@ -89,15 +88,25 @@ class Template:
         return Rows(len(constants), rows, columns, self._store(entries.values()), self._store(constants))
 
     def _tabulate(self) -> None:
+        """The terms with the most factors come first, so that each further factor is for a leading part of them."""
         terms = [(i, f, c) for i, number in enumerate(self._numbers) for (_, f), c in number.items()]
-        degree = max((len(factors) for _, factors, _ in terms), default=0)
-        one = (2 * self.input_count,)
-        padded = [factors + one * (degree - len(factors)) for _, factors, _ in terms]
-        self._factors = np.array(padded, dtype=np.intp).reshape(len(terms), degree).T.copy()
-        self._reciprocals = np.unique(self._factors[self._factors % 2 == 1])
-        self._slot = np.array([slot for slot, _, _ in terms], dtype=np.intp)
-        self._coefficient = np.array([coefficient for _, _, coefficient in terms])
-        self._size = len(self._numbers)
+        self.size, varying = (
+            len(self._numbers),
+            sorted((term for term in terms if term[1]), key=lambda term: -len(term[1])),
+        )
+        self._constants = np.zeros(self.size)
+        for slot, factors, coefficient in terms:
+            self._constants[slot] += 0 if factors else coefficient
+        # A factor is 2 p for the parameter p, and 2 p + 1 for its reciprocal.
+        odd = sorted({factor for _, factors, _ in varying for factor in factors if factor % 2})
+        place = {factor: self.input_count + at for at, factor in enumerate(odd)}
+        self._reciprocals = np.array(odd, dtype=np.intp) // 2
+        self._factors = [
+            np.array([place.get(f[k], f[k] // 2) for _, f, _ in varying if len(f) > k], dtype=np.intp)
+            for k in range(len(varying[0][1]) if varying else 0)
+        ]
+        self._slot = np.array([slot for slot, _, _ in varying], dtype=np.intp)
+        self._coefficient = np.array([coefficient for _, _, coefficient in varying], dtype=float)
         del self._numbers, self._columns, self._parameters
 
 

@@ -96,5 +96,8 @@ class Controller(Protocol):
 
     def schedule(self, signal: Signal) -> Schedule: ...
 
+    def adjust(self, signal: Signal) -> Schedule:
+        """As `schedule`, for a small change to what it last planned on."""
+
     def disclose(self) -> Disclosure | None:
         """None if it has no model."""

@@ -1,5 +1,6 @@
 """The EMS: the blocks of a home's meter and devices as one MILP, solved again for each signal."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
@@ -31,7 +32,7 @@ class Ems:
         self, house: House, solver: SolverSettings, objective: Objective = LEAST_COST, hoped_gap: float = HOPED_GAP
     ) -> None:
         self._house, self._solver, self._objective, self._hoped_gap = house, solver, objective, hoped_gap
-        self._aims = objective.weights
+        self._aims, self._unmet = objective.weights, 0.0
         self._layout: tuple[int, tuple[int, ...], list[Part]] | None = None
 
     def consider(self, situation: Situation, overdraw: bool = False) -> None:
@@ -101,10 +102,21 @@ class Ems:
             self.consider(self._situation, overdraw=True)
             return self.read(self.solve(signal, relaxed), signal.charged)
 
-    def solve(self, signal: Signal, relaxed: bool = False) -> Solution:
+    def adjust(self, signal: Signal) -> Schedule:
+        """Its appliances keep their starts, unless it then passes the signal's limits or meets fewer needs."""
+        unmet = self._unmet
+        with suppress(InfeasibleError):
+            solution = self.solve(signal, kept=True)
+            if solution.bound > -np.inf or (solution.total("signal") < 1e-6 and self._unmet < unmet + 1e-6):
+                return self.read(solution, signal.charged)
+        return self.schedule(signal)
+
+    def solve(self, signal: Signal, relaxed: bool = False, kept: bool = False) -> Solution:
         self.program.update(METER, meter.signal_inputs(signal, self._situation.horizon, self._reach_kw))
         accuracy = self._solver.accuracy(signal, self._hoped_gap)
-        return self.program.solve(self.weights(signal), replace(accuracy, relaxed=True) if relaxed else accuracy)
+        solution = self.program.solve(self.weights(signal), replace(accuracy, relaxed=relaxed, kept=kept))
+        self._unmet = solution.total("unmet")
+        return solution
 
     def read(self, solution: Solution, charged: bool = True) -> Schedule:
         money, horizon = solution.total("cost"), self._situation.horizon

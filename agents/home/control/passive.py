@@ -43,5 +43,7 @@ class Passive:
     def schedule(self, signal: Signal) -> Schedule:
         return self._schedule
 
+    adjust = schedule
+
     def disclose(self) -> None:
         return None

@@ -104,6 +104,8 @@ class Device(ABC, Generic[State]):
     """Whether the DSO can scale its setpoint down as a last resort."""
     balances: ClassVar[bool] = False
     """Whether its rule keeps the meter at zero. It acts last, and takes up forecast errors in such steps."""
+    strays: ClassVar[bool] = True
+    """Whether weather, demand or forecast errors can take its state off its plan."""
     indoors: ClassVar[str | None] = None
     """`heats` if it models the rooms, and `affects` if it warms or cools them on the side."""
 

@@ -41,6 +41,7 @@ class Cycle(Device[State]):
 
     column = "appliance_kw"
     dimmable = False
+    strays = False
 
     loaded: int
     chances: Ints

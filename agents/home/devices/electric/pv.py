@@ -31,6 +31,7 @@ class Pv(Equipment, Device[None]):
     """Rooftop PV."""
 
     column: ClassVar[str] = "pv_kw"
+    strays: ClassVar[bool] = False
 
     max_curtailment: float = Field(1, ge=0, le=1, description="The share of its output that the EMS may cut")
 

@@ -47,6 +47,7 @@ class PluggedCar(Device[float]):
     """Its state is its energy in kWh, and its setpoint is its mean power over the step."""
 
     column = "ev_kw"
+    strays = False
 
     car: Car
     stay: Stay
