@@ -28,7 +28,8 @@ benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/bidding.py
 	$(BIN)/python benchmarks/clearing.py
 	$(BIN)/python benchmarks/reading.py
-	$(BIN)/python benchmarks/default_day.py
+	$(BIN)/python benchmarks/plain_day.py
+	$(BIN)/python benchmarks/scale.py
 
 docs: $(INSTALLED)
 	$(BIN)/python -m feederflex.experiments.reference > docs/keys.md

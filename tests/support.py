@@ -153,3 +153,11 @@ def monolithic_cost(homes, couple):
         pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 0, "mip_abs_gap": 1e-4})
     )
     return pyo.value(cost)
+
+
+def assert_same(one, other, but=None):
+    """Two runs, to the last bit."""
+    assert one.summary | {but: None} == other.summary | {but: None}
+    assert sorted(one.tables) == sorted(other.tables)
+    for name, table in one.tables.items():
+        pd.testing.assert_frame_equal(table, other.tables[name], check_exact=True, obj=name)

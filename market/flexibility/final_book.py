@@ -59,9 +59,10 @@ class FinalBook:
         """Whether the others cannot cover what is covered with it."""
 
         def short() -> bool:
-            return self._unmet_kw(self._without(seller)) > self._unmet_kw(self._clear()) + LEAST_UNMET_KW
+            return self._unmet_kw(self._without(seller)) > self._unmet_kw(as_traded) + LEAST_UNMET_KW
 
-        if self._sold(seller, self._clear()) and short():
+        as_traded = self._as_traded
+        if self._own(seller)[: len(as_traded.shares)] @ as_traded.shares > 0 and short():
             self._trade_without(seller, until_met=True)
             return short()
         return False
@@ -79,6 +80,10 @@ class FinalBook:
         by_home = self._menu.by_home(asks * clearing.shares)
         sale = self.sale(book.rows, prices, clearing.power_kw, by_home, saving)
         return pay(sale, rule, seller.name) - float(by_home[seller.homes].sum()) / (1 + markup)
+
+    @cached_property
+    def _as_traded(self) -> Clearing:
+        return self._clear()
 
     @cached_property
     def _objectives(self) -> tuple[dict[str, float], float]:
@@ -115,9 +120,6 @@ class FinalBook:
 
     def _own(self, seller: Seller) -> Bools:
         return np.isin(self._book.offers.places, seller.homes)
-
-    def _sold(self, seller: Seller, clearing: Clearing) -> bool:
-        return bool(clearing.shares[self._own(seller)].any())
 
     def _unmet_kw(self, clearing: Clearing) -> float:
         return float(self._book.rows.worst_by_step(clearing.unmet_kw).sum())

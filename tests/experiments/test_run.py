@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 from feederflex.agents.home.agent import HomeAgent
-from feederflex.experiments import Scenario, run
+from feederflex.experiments import Scenario, load_run, run
 from feederflex.experiments.model import FeederModel
 from feederflex.experiments.runner import simulate
 from feederflex.experiments.world import build_world
-from support import monolithic_cost, replay, street_scenario
+from support import assert_same, monolithic_cost, replay, street_scenario
 
 DEVICES = ["load_kw", "pv_kw", "battery_kw", "ev_kw", "heat_pump_kw", "hot_water_kw", "appliance_kw"]
 MESSY = {"forecast": "errors", "days": 2, "homes.passive_share": 0.2, "start": "2035-01-31", "dso.margin_percent": 0}
@@ -180,10 +180,8 @@ def test_the_stored_scenario_gives_the_same_result_in_any_order_of_agents(messy)
     model.agents_by_type[HomeAgent].sort("name", ascending=False, inplace=True)
     ask = model._ask
     model._ask = lambda signals: dict(sorted(ask(dict(reversed(signals.items()))).items()))
-    second = simulate(model)
-    assert second.summary == first.summary
-    for name, table in first.tables.items():
-        pd.testing.assert_frame_equal(second.tables[name], table, check_exact=True)
+    simulate(model).save(folder.parent / "again")
+    assert_same(load_run(folder.parent / "again"), first)
 
 
 def test_with_perfect_forecasts_the_bid_is_the_free_plan_also_over_a_months_end(tmp_path):

@@ -1,0 +1,64 @@
+"""EMHASS's side of `beside_emhass.py`. It runs in EMHASS's own environment, with JSON in and out."""
+
+import asyncio
+import json
+import logging
+import sys
+import time
+from pathlib import Path
+from typing import Any
+
+import emhass
+import numpy as np
+import pandas as pd
+from emhass import utils
+from emhass.optimization import Optimization
+
+HOURS = 0.25
+
+
+def optimiser(home: dict[str, Any]) -> Any:
+    data, logger = Path(emhass.__file__).parent / "data", logging.getLogger("emhass")
+    paths = {"data_path": data, "root_path": data.parent, "associations_path": data / "associations.csv"}
+    battery, (appliance,) = home["battery"], home["appliances"]
+    watts, efficiency = 1000 * battery["power_kw"], battery["efficiency"]
+    config = asyncio.run(utils.build_config(paths, logger, data / "config_defaults.json")) | {
+        "optimization_time_step": 15,
+        "lp_solver_mip_rel_gap": 1e-4,
+        "maximum_power_from_grid": 30_000,
+        "maximum_power_to_grid": 30_000,
+        "compute_curtailment": True,
+        "set_use_battery": True,
+        "set_nodischarge_to_grid": False,
+        "battery_nominal_energy_capacity": 1000 * battery["capacity_kwh"],
+        "battery_charge_power_max": watts * efficiency,  # Its limits are on the side of the cells.
+        "battery_discharge_power_max": watts / efficiency,
+        "battery_charge_efficiency": efficiency,
+        "battery_discharge_efficiency": efficiency,
+        "battery_minimum_state_of_charge": 0.0,
+        "battery_maximum_state_of_charge": 1.0,
+        "battery_target_state_of_charge": 0.5,
+        "number_of_deferrable_loads": 1,
+        "nominal_power_of_deferrable_loads": [1000 * appliance["profile_kw"][0]],
+        "operating_hours_of_each_deferrable_load": [appliance["profile_minutes"] / 60],
+        "set_deferrable_load_single_constant": [True],
+    }
+    params = asyncio.run(utils.build_params(paths, {"time_zone": "UTC"}, config, logger))
+    return Optimization(*utils.get_yaml_parse(params, logger), "buy", "sell", "profit", paths, logger)
+
+
+def main() -> None:
+    given = json.load(sys.stdin)
+    home, times = given["home"], pd.date_range("2025-01-15", periods=96, freq="15min", tz="UTC")
+    pv_w, load_w = (pd.Series(1000 * np.array(kw), times) for kw in (home["pv"]["power_kw"], home["load_kw"]))
+    kept, ms, costs = optimiser(home), [], []
+    for tariff in [given["tariffs"][-1], *given["tariffs"]]:  # The first call compiles, and is left out.
+        prices, begin = pd.DataFrame(tariff, times), time.perf_counter()
+        grid_kw = kept.perform_dayahead_forecast_optim(prices, pv_w, load_w).P_grid / 1000
+        ms.append(1000 * (time.perf_counter() - begin))
+        costs.append(HOURS * float((grid_kw * prices.buy.where(grid_kw > 0, prices.sell)).sum()))
+    print(json.dumps({"ms": ms[1:], "costs": costs[1:]}))
+
+
+if __name__ == "__main__":
+    main()
