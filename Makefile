@@ -33,6 +33,7 @@ benchmark: $(INSTALLED)
 
 docs: $(INSTALLED)
 	$(BIN)/python -m feederflex.experiments.reference > docs/keys.md
+	$(BIN)/feederflex schema > docs/scenario.schema.json
 
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "feederflex needs Python 3.11 or later: make PYTHON=python3.12")'

@@ -11,9 +11,11 @@ from ..core.errors import InputError, RunError
 if TYPE_CHECKING:
     from .clearing import ClearedBook, clear
     from .comparing import Comparison, compare
+    from .exporting import Export, export
     from .hosting_study import Hosting, hosting
     from .inspection import inspect
     from .planning import HomePlan, plan_home
+    from .report.rebuilding import write_report
     from .results import Run, load_run
     from .runner import check, run
     from .scenario import Scenario
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "ClearedBook",
     "Comparison",
+    "Export",
     "HomePlan",
     "Hosting",
     "InputError",
@@ -35,6 +38,7 @@ __all__ = [
     "check",
     "clear",
     "compare",
+    "export",
     "hosting",
     "init",
     "inspect",
@@ -43,6 +47,7 @@ __all__ = [
     "reproduce",
     "run",
     "sweep",
+    "write_report",
 ]
 
 _MODULES = {
@@ -55,6 +60,9 @@ _MODULES = {
     "Hosting": "hosting_study",
     "hosting": "hosting_study",
     "Run": "results",
+    "Export": "exporting",
+    "export": "exporting",
+    "write_report": "report.rebuilding",
     "load_run": "results",
     "Sweep": "sweeping",
     "sweep": "sweeping",

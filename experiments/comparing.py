@@ -13,10 +13,11 @@ from ..core.errors import InputError
 from ..core.parameters import suggest
 from ..market.mechanisms import BY_PRESET, PRESETS, Mechanism
 from .files.writing import write_table
-from .folders import drafted, prepare_folder
+from .folders import drafted, prepare_folder, save_scenario
 from .jobs import Job, Spread
 from .model import Progress
 from .ranking import as_text, ranked
+from .results import write_versioned
 from .runner import check, check_resume, is_finished, loaded, run
 from .scenario import Scenario, Source
 
@@ -183,4 +184,7 @@ def _save(found: Comparison, folder: Path) -> None:
     with drafted(folder, overwrite=True) as draft:
         write_table(found.table, draft / "comparison.csv")
         write_table(as_text(found.runs), draft / "runs.csv")
+        found.steps.to_parquet(draft / "steps.parquet", index=False)
+        save_scenario(found.scenario, draft)
+        write_versioned(draft / "comparison.json", warnings=found.warnings)
         (draft / "report.html").write_text(render(found), encoding="utf-8")

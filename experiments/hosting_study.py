@@ -1,6 +1,5 @@
 """How many cars, heat pumps or PV roofs a grid takes under each mechanism, over seeded placements."""
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -21,7 +20,7 @@ from .hosting_search import Search, Trial
 from .jobs import Job, Spread
 from .model import Progress
 from .ranking import as_text, half_interval
-from .results import FORMAT_VERSION
+from .results import write_versioned
 from .runner import check, loaded
 from .scenario import Scenario, Source
 from .summary import versions
@@ -184,7 +183,7 @@ def in_words(found: Hosting) -> list[tuple[str, ...]]:
             "" if pd.isna(value) else f"{value:,.{n}f}"
             for value, n in ((row.flex_cost, 2), (row.reinforcement_cost, 0))
         )
-        return row.mechanism, row.fails_first or "nowhere", share, *money
+        return row.mechanism, "nowhere" if pd.isna(row.fails_first) else row.fails_first, share, *money
 
     header = ("Mechanism", "Fails first", "Holds, % of homes", "Flexibility, EUR", "Building instead, EUR")
     return [header, *map(line, found.table.itertuples())]
@@ -193,10 +192,9 @@ def in_words(found: Hosting) -> list[tuple[str, ...]]:
 def _save(found: Hosting, folder: Path, keys: dict[str, Any]) -> None:
     from .report.hosting import render
 
-    made = {"format_version": FORMAT_VERSION} | keys | {"warnings": found.warnings, "versions": versions()}
     with drafted(folder, overwrite=True) as draft:
         for name, table in (("hosting", found.table), ("placements", found.placements), ("runs", as_text(found.runs))):
             write_table(table, draft / f"{name}.csv")
         save_scenario(found.scenario, draft)
-        (draft / "hosting.json").write_text(json.dumps(made, indent=2) + "\n")
+        write_versioned(draft / "hosting.json", **keys, warnings=found.warnings, versions=versions())
         (draft / "report.html").write_text(render(found), encoding="utf-8")

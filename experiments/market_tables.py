@@ -9,8 +9,12 @@ from ..market.messages import power_of
 from .days import DayResult
 from .world import World
 
+ORDER_COLUMNS = (
+    *("day", "time", "seller", "kind", "element", "direction"),
+    *("ordered_kw", "baseline_kw", "actual_kw", "paid_kw", "delivered_kw"),
+)
 SELLER_COLUMNS = (
-    *("day", "seller", "markup", "cost", "ask", "pay", "fee", "refund", "penalty"),
+    *("day", "seller", "markup", "cost", "ask", "pay", "lapsing", "fee", "refund", "penalty"),
     *("ordered_kwh", "paid_kwh", "delivered_kwh", "pivotal"),
 )
 
@@ -24,12 +28,13 @@ def requests(world: World, result: DayResult) -> pd.DataFrame:
             "time": horizon.utc[rows.steps],
             "kind": pd.Series([request.kind for request in rows.requests], dtype=str),
             "element": pd.Series([request.element for request in rows.requests], dtype=str),
+            "direction": pd.Series(rows.directions(), dtype=str),
             "requested_kw": rows.excess_kw(trade.baseline_kw),
             "unmet_kw": np.maximum(rows.excess_kw(trade.awarded_kw), 0),
             "price_per_kwh": trade.prices / horizon.hours,
         }
     )
-    limits = tangents.groupby(["day", "time", "kind", "element"], as_index=False)
+    limits = tangents.groupby(["day", "time", "kind", "element", "direction"], as_index=False)
     return limits.agg({"requested_kw": "max", "unmet_kw": "max", "price_per_kwh": "sum"})
 
 
@@ -54,6 +59,7 @@ def sellers(world: World, result: DayResult) -> pd.DataFrame:
             result.outcome.costs.total[one.order.homes].sum(),
             one.ask,
             one.pay,
+            one.lapsing,
             one.fee,
             statement.refund,
             statement.penalty,
@@ -62,6 +68,30 @@ def sellers(world: World, result: DayResult) -> pd.DataFrame:
             (day.utc[0], one.seller, one.markup, *money, *(day.hours * kw.sum() for kw in power_kw), one.pivotal)
         )
     return pd.DataFrame(rows, columns=SELLER_COLUMNS)
+
+
+def orders(world: World, result: DayResult) -> pd.DataFrame:
+    """Within the day. The baseline and the actual power are the seller's homes', each weighed by its effect."""
+    rows, times = [], result.day.horizon.utc
+    for one in result.reckoning.statements:
+        ordered = one.contract.order.rows
+        for request, direction in zip(ordered.requests, ordered.directions(), strict=True):
+            if (t := request.step) < result.day.steps:
+                sign, where = 1 if direction == "less" else -1, (request.kind, request.element, direction)
+                metered = (sign * (one.actual_kw[t] + one.measured_kw[t]), sign * one.actual_kw[t])
+                rows.append(
+                    (
+                        times[0],
+                        times[t],
+                        one.contract.seller,
+                        *where,
+                        one.ordered_kw[t],
+                        *metered,
+                        one.paid_kw[t],
+                        one.delivered_kw[t],
+                    )
+                )
+    return pd.DataFrame(rows, columns=ORDER_COLUMNS)
 
 
 def days(world: World, result: DayResult) -> pd.DataFrame:

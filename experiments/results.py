@@ -2,7 +2,8 @@
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import date, timedelta
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +11,15 @@ import pandapower as pp
 import pandas as pd
 
 from ..core.errors import InputError
+from ..core.timeline import midnight
 from ..grid.network_files import read_network
 from .folders import SUMMARY, UNFINISHED, drafted, save_scenario
 from .scenario import Scenario
 
 FORMAT_VERSION = 1
 SMALL_BYTES = 4_000_000
+LARGE = ("homes", "branches", "buses")
+"""These are the days' own, end to end, and are never held whole on their way to disk."""
 
 
 class StoredTables(Mapping[str, pd.DataFrame]):
@@ -64,6 +68,24 @@ class Run:
     tables: Mapping[str, pd.DataFrame] = field(repr=False)
     network: Any = field(repr=False)
 
+    def during(self, start: date | str, days: int = 1) -> "Run":
+        """With only the rows of some local days, for figures. Its summary and its tables without times stay whole."""
+        first, last = self.scenario.start, self.scenario.start + timedelta(self.scenario.days - 1)
+        start = Scenario.parse({"start": start}, "the day").start
+        if not first <= start <= last or days < 1:
+            raise InputError(f"the run goes from {first} to {last}, and has no {days} day(s) from {start}")
+        days = min(days, (last - start).days + 1)
+        begin, end = (pd.Timestamp(midnight(start + timedelta(n), self.scenario.timezone)) for n in (0, days))
+        tables = {name: self._rows(name, begin, end) for name in self.tables}
+        return replace(self, scenario=self.scenario.model_copy(update={"start": start, "days": days}), tables=tables)
+
+    def _rows(self, name: str, begin: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
+        if name in LARGE and isinstance(self.tables, StoredTables):
+            return self.tables.read(name, filters=[("time", ">=", begin), ("time", "<", end)])
+        table = self.tables[name]
+        keys = [key for key in ("day", "time") if key in table and len(table) and name != "elements"]
+        return table[table[keys[0]].between(begin, end, "left")].reset_index(drop=True) if keys else table
+
     def save(self, out: str | Path, overwrite: bool = False) -> None:
         """Write the run folder. Nothing in it is replaced until every new file is complete."""
         with drafted(out, overwrite) as draft:
@@ -87,14 +109,22 @@ def read_summary(folder: Path) -> dict[str, Any]:
         if (folder / UNFINISHED).is_dir():
             raise InputError(f"the run in {folder} is unfinished; go on with: feederflex run --out {folder} --resume")
         raise InputError(f"{folder} is no run folder, for it has no {SUMMARY}; give the --out of `feederflex run`")
+    return read_versioned(path)
+
+
+def read_versioned(path: Path) -> dict[str, Any]:
     try:
-        summary: dict[str, Any] = json.loads(path.read_bytes())
-        newer = summary["format_version"] > FORMAT_VERSION
+        content: dict[str, Any] = json.loads(path.read_bytes())
+        newer = content["format_version"] > FORMAT_VERSION
     except (OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path} is damaged ({error!r:.80}); run its scenario again") from None
     if newer:
-        raise InputError(f"{folder} has format {summary['format_version']}, which needs a newer feederflex")
-    return summary
+        raise InputError(f"{path} has format {content['format_version']}, which needs a newer feederflex")
+    return content
+
+
+def write_versioned(path: Path, **content: Any) -> None:
+    path.write_text(json.dumps({"format_version": FORMAT_VERSION} | content, indent=2) + "\n")
 
 
 def load_run(folder: str | Path) -> Run:

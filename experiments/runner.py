@@ -15,11 +15,10 @@ from .folders import INPUTS, SUMMARY, UNFINISHED, begin, check_same, drafted, is
 from .jobs import check_workers
 from .journal import Journal
 from .model import FeederModel, Progress
-from .results import Run, StoredTables, load_run, read_summary, save_beside_tables
+from .results import LARGE, Run, StoredTables, load_run, read_summary, save_beside_tables
 from .scenario import Scenario, Source
 from .simulation import Lived, live, to_the_end
 from .summary import summarise
-from .whole_run import LARGE
 from .world import World, build_world
 
 

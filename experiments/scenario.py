@@ -237,10 +237,10 @@ class Scenario(Parameters):
         return self.parse(override(content, type(self), changes), "the scenario")
 
     @classmethod
-    def stored(cls, folder: Path) -> Self:
+    def stored(cls, folder: Path, name: str = "scenario.yaml") -> Self:
         """That of a run folder."""
         with any_name():
-            return cls.load(folder / "scenario.yaml")
+            return cls.load(folder / name)
 
 
 def _varied(mechanism: Mechanism, name: str, keys: Any) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from .jobs import Job, Spread
 from .model import Progress
 from .ranking import TEXTS, half_interval, shown
 from .ranking import as_text as with_texts
-from .results import read_summary
+from .results import read_summary, write_versioned
 from .runner import is_finished, loaded, run
 from .scenario import Scenario, Source
 from .variants import MAX_RUNS, Variant, as_text, folder_name, variants
@@ -186,7 +186,11 @@ def in_words(found: Sweep) -> list[tuple[str, ...]]:
 
 
 def _save(found: Sweep, folder: Path) -> None:
+    from .report.sweep import render
+
     with drafted(folder, overwrite=True) as draft:
+        write_versioned(draft / "sweep.json", keys=found.keys, warnings=found.warnings)
+        (draft / "report.html").write_text(render(found), encoding="utf-8")
         for name, table in (("results", found.results), ("means", found.means)):
             table.to_parquet(draft / f"{name}.parquet", index=False)
             write_table(table, draft / f"{name}.csv")

@@ -41,6 +41,7 @@ BY_DAY = {
     "requests": market_tables.requests,
     "rounds": market_tables.rounds,
     "awards": market_tables.awards,
+    "orders": market_tables.orders,
     "sellers": market_tables.sellers,
     "bids": aggregator_tables.bids,
     "positions": aggregator_tables.positions,
@@ -88,6 +89,7 @@ def _homes(world: World, result: DayResult, real: Case) -> pd.DataFrame:
         "upper_limit_kw": np.array([award.terms.upper_kw + 0 * award.plan.grid_kw for award in result.outcome.awards]),
         "baseline_kw": result.reckoning.baseline_kw,
         "counterfactual_kw": result.counterfactual_kw,
+        "congestion_per_kwh": _congestion_per_kwh(result),
     }
     kva = real.backdrop.power_kva(real.power_kw) + 1j * world.power_flow.inverter_kvar(real.flow, real.backdrop)
     columns["grid_kvar"] = kva.imag.sum(axis=0)
@@ -119,6 +121,8 @@ def _feeder(model: FeederModel, result: DayResult, real: Case, alone: Case) -> p
         "free_kw": result.free_kw.sum(axis=0)[today],
         "nominated_kw": trade.baseline_kw.sum(axis=0)[today],
         "awarded_kw": trade.awarded_kw.sum(axis=0)[today],
+        "requested_kw": trade.rows.worst_by_step(trade.rows.excess_kw(trade.baseline_kw))[today],
+        "offered_kw": (trade.offered_kw + 0 * trade.unmet_kw)[today],
         "unmet_kw": trade.unmet_kw[today],
         **_flexibility(model, result, real, alone),
         **_extremes(flow),
@@ -136,7 +140,7 @@ def _feeder(model: FeederModel, result: DayResult, real: Case, alone: Case) -> p
         ),
         "short_per_kwh": short[today],
         "long_per_kwh": long[today],
-        "congestion_per_kwh": _strongest(trade.rows.located(trade.prices))[today] / day.horizon.hours,
+        "congestion_per_kwh": _strongest(_congestion_per_kwh(result))[today],
         "carbon_kg_per_kwh": world.carbon.real(day)[today],
         "outside_c": world.weather.outside_c[day.window][today],
     }
@@ -170,6 +174,10 @@ def _extremes(flow: Flow) -> dict[str, Floats]:
         "min_vm_pu": flow.vm_pu.min(axis=0),
         "max_vm_pu": flow.vm_pu.max(axis=0),
     }
+
+
+def _congestion_per_kwh(result: DayResult) -> Floats:
+    return result.trade.rows.located(result.trade.prices) / result.day.horizon.hours
 
 
 def _strongest(by_home: Floats) -> Floats:

@@ -15,9 +15,6 @@ from .lasting_impact import LastingImpact
 from .tables import BY_DAY, STRAINED
 from .world import World
 
-LARGE = ("homes", "branches", "buses")
-"""These are the days' own, end to end, and are never held whole on their way to disk."""
-
 
 def whole_tables(world: World, journal: Journal) -> dict[str, pd.DataFrame]:
     """All but the large ones."""

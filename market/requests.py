@@ -68,6 +68,14 @@ class Rows:
         np.maximum.at(worst, self.steps, per_row)
         return worst
 
+    def by_step(self, per_row: Floats) -> Floats:
+        """Summed."""
+        return np.bincount(self.steps, per_row, self._when.shape[1]).astype(float)
+
+    def directions(self) -> list[str]:
+        """For each, whether less consumption or more relieves it."""
+        return ["less" if total >= 0 else "more" for total in self.effect.sum(axis=1)]
+
     def room_for(self, home: int, slack_kw: Floats, least_effect: float) -> tuple[Floats, Floats]:
         """How far down and up one home may move in each step, if it alone takes up each row's slack.
 

@@ -18,7 +18,8 @@ COMMANDS = {
         simulations.reproduce_command,
     ),
     "Solve once": (solves.plan_command, solves.clear_command),
-    "Files": (files.init_command, files.check_command, files.inspect_command),
+    "Inputs": (files.init_command, files.check_command, files.inspect_command, files.schema_command),
+    "Results": (files.report_command, files.export_command),
 }
 
 app = typer.Typer(

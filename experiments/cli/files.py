@@ -10,6 +10,7 @@ from ...core.errors import InputError
 from .options import (
     AsJson,
     Overrides,
+    Overwrite,
     Source,
     scenario_from,
 )
@@ -75,3 +76,37 @@ def check_command(source: Source = None, overrides: Overrides = None, as_json: A
     rows = [(key.capitalize(), str(found[key])) for key in ("homes", "steps", "start", "end")]
     rows += [(one["key"], in_a_line(one)) for one in found["inputs"]]
     return print_table("The scenario can run", rows, found["warnings"], left=2)
+
+
+def report_command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Of a run, comparison, sweep or hosting study.")],
+) -> None:
+    """Make a folder's report again from its tables."""
+    from ..report.rebuilding import write_report
+
+    typer.echo(f"The report is {write_report(folder)}")
+
+
+def export_command(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run folder.")],
+    out: Annotated[Path, typer.Option(help="The folder to write to.")],
+    format: Annotated[str, typer.Option(metavar="csv|uftp", help="Its tables, or its market's messages.")] = "csv",
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Write a run's tables as CSV, or its trade as Shapeshifter UFTP 3.1.0 messages."""
+    from ..exporting import export
+
+    done = export(folder, out, format, overwrite=overwrite)
+    if as_json:
+        return print_json({"files": list(map(str, done.files)), "warnings": done.warnings})
+    return typer.echo(
+        "\n".join([f"Wrote {len(done.files)} files to {out}", *(f"Note: {note}" for note in done.warnings)])
+    )
+
+
+def schema_command() -> None:
+    """Print the JSON Schema of a scenario file, for editors."""
+    from ..json_schema import json_schema
+
+    typer.echo(json_schema())

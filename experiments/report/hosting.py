@@ -3,7 +3,7 @@
 import plotly.graph_objects as go
 
 from ..hosting_study import DEVICES, Hosting, in_words
-from .chart import CASES, REAL, blank
+from .chart import INK, REAL, blank, case_style
 from .html import Section, fill
 
 
@@ -15,7 +15,7 @@ def render(found: Hosting) -> str:
         Section(
             "Congestion by share",
             "The relief that the feeder still needed, and what the DSO cut, in every run that the search made.",
-            congestion(found),
+            congestion_by_share(found),
         ),
     ]
     words = {"scenario": found.scenario, "devices": DEVICES[found.device], "rows": in_words(found)}
@@ -42,7 +42,7 @@ def capacity(found: Hosting) -> go.Figure:
         y=list(placements.mechanism),
         x=list(100 * placements.holds_share),
         mode="markers",
-        marker_color="#222",
+        marker_color=INK,
         name="Placements",
     )
     return figure.update_yaxes(autorange="reversed", type="category", showgrid=False).update_xaxes(
@@ -50,10 +50,10 @@ def capacity(found: Hosting) -> go.Figure:
     )
 
 
-def congestion(found: Hosting) -> go.Figure:
+def congestion_by_share(found: Hosting) -> go.Figure:
     figure = blank(_axis(found), "Congestion, kWh", height=400)
     for number, (name, runs) in enumerate(found.runs.groupby("mechanism", sort=False)):
-        marker = {"color": CASES[number % len(CASES)], "symbol": number, "size": 9, "opacity": 0.8}
+        marker = case_style(name, number) | {"opacity": 0.8}
         kwh = runs.excess_kwh + runs.curtailed_kwh
         figure.add_scatter(
             x=list(100 * runs.share),

@@ -49,6 +49,15 @@ class Menu:
                 plans[home], shares[home] = self._plans[offer], clearing.shares[offer]
         return plans
 
+    def offered_kw(self) -> Floats:
+        """By step, for its greatest request: each home's best offer, summed."""
+        book, need_kw = self.book, self.book.need_kw
+        ranked = np.argsort(-need_kw, kind="stable")[: int((need_kw > 0).sum())]
+        rows = book.rows.subset(ranked[np.unique(book.rows.steps[ranked], return_index=True)[1]])
+        best_kw = np.zeros((book.places, len(rows)))
+        np.maximum.at(best_kw, book.offers.places, -rows.used_by(book.offers.places, book.offers.change_kw).T)
+        return rows.by_step(best_kw.sum(axis=0))
+
     def by_home(self, by_offer: Floats) -> Floats:
         """Summed. The values may be those of the first offers only."""
         return np.bincount(self.book.offers.places[: len(by_offer)], by_offer, len(self.baselines)).astype(float)

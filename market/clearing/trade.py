@@ -34,6 +34,8 @@ class Trade:
     closed: bool = True
     gap: float = 0.0
     """In EUR, of a sealed round's choice."""
+    offered_kw: Floats | float = 0.0
+    """By step, the most relief that the book held for the greatest request."""
     menu: Menu | None = field(default=None, repr=False)
 
     @classmethod
@@ -94,4 +96,4 @@ def sealed(baselines: Sequence[Plan], requests: list[Request], ask: Ask, check: 
 
 def _priced(menu: Menu, plans: Sequence[Plan], check: Check, rules: AuctionRules) -> Trade:
     trade = Trade.of(menu.baselines, plans, menu.book.rows.requests, check)
-    return replace(trade, prices=menu.book.marginal_prices(rules.max_per_kw), menu=menu)
+    return replace(trade, prices=menu.book.marginal_prices(rules.max_per_kw), offered_kw=menu.offered_kw(), menu=menu)

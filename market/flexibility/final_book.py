@@ -59,10 +59,10 @@ class FinalBook:
         """Whether the others cannot cover what is covered with it."""
 
         def short() -> bool:
-            return self._unmet_kw(self._without(seller)) > self._unmet_kw(as_traded) + LEAST_UNMET_KW
+            return self._unmet_kw(self._without(seller)) > unmet_kw + LEAST_UNMET_KW
 
-        as_traded = self._as_traded
-        if self._own(seller)[: len(as_traded.shares)] @ as_traded.shares > 0 and short():
+        shares, unmet_kw = self._as_traded
+        if self._own(seller)[: len(shares)] @ shares > 0 and short():
             self._trade_without(seller, until_met=True)
             return short()
         return False
@@ -82,8 +82,9 @@ class FinalBook:
         return pay(sale, rule, seller.name) - float(by_home[seller.homes].sum()) / (1 + markup)
 
     @cached_property
-    def _as_traded(self) -> Clearing:
-        return self._clear()
+    def _as_traded(self) -> tuple[Floats, float]:
+        """The shares of the offers, and what stays unmet, before any seller's absence brings more offers."""
+        return (clearing := self._clear()).shares, self._unmet_kw(clearing)
 
     @cached_property
     def _objectives(self) -> tuple[dict[str, float], float]:

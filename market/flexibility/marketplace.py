@@ -156,7 +156,7 @@ class Marketplace:
             measured_kw = contract.order.relief_kw(self._reference_kw(measured), drawn)
             true_kw = contract.order.relief_kw((true, true), drawn)
             refund, self._lapsed[contract.seller] = self._lapsed[contract.seller], contract.lapsing
-            statements.append(Statement.of(contract, refund, measured_kw, true_kw, day, self._rules))
+            statements.append(Statement.of(contract, refund, measured_kw, true_kw, drawn, day, self._rules))
         return statements, np.where(ordered, baseline_kw, np.nan)
 
     def memory(self) -> Any:

@@ -34,7 +34,7 @@ class Order:
         return cls(homes, rows.subset(leading), sold_kw[leading])
 
     def by_step(self, per_row: Floats) -> Floats:
-        return self.rows.worst_by_step(per_row)
+        return self.rows.by_step(per_row)
 
     def relief_kw(self, reference_kw: tuple[Floats, Floats], drawn_kw: Floats) -> Floats:
         """By row, as the meters show it."""
@@ -82,12 +82,23 @@ class Statement:
     """The pay that it loses, and its fine."""
     ordered_kw: Floats
     paid_kw: Floats
+    measured_kw: Floats
+    """The relief by the baseline."""
+    actual_kw: Floats
+    """What its homes' meters put on the ordered limit."""
     delivered_kw: Floats
     """Truly: from what its homes would have drawn without the mechanism."""
 
     @classmethod
     def of(
-        cls, contract: Contract, refund: float, measured_kw: Floats, true_kw: Floats, day: Day, rules: Mechanism
+        cls,
+        contract: Contract,
+        refund: float,
+        measured_kw: Floats,
+        true_kw: Floats,
+        drawn_kw: Floats,
+        day: Day,
+        rules: Mechanism,
     ) -> "Statement":
         """The two reliefs are by row of the order. Plans have one price, so a fine goes at the order's mean."""
         order, keys, today = contract.order, rules.settlement, contract.order.rows.steps < day.steps
@@ -99,5 +110,11 @@ class Statement:
             per_kw = min(contract.pay / order.kw.sum(), rules.max_price_per_kwh * day.horizon.hours)
             unpaid_share = 1 - paid_kw.sum() / order.kw[today].sum()
             penalty = (contract.pay - contract.lapsing) * unpaid_share + per_kw * fined_kw.sum()
-        by_step = (order.by_step(kw)[: day.steps] for kw in (order.kw, paid_kw, np.clip(true_kw, 0, order.kw)))
-        return cls(contract, refund, float(penalty) * bool(abs(penalty) > 1e-7), *by_step)
+        actual_kw = order.rows.used_at(drawn_kw, drawn_kw)[:, order.homes].sum(axis=1)
+        by_row = (order.kw, np.maximum(paid_kw, 0), measured_kw, actual_kw, np.clip(true_kw, 0, order.kw))
+        return cls(
+            contract,
+            refund,
+            float(penalty) * bool(abs(penalty) > 1e-7),
+            *(order.by_step(kw)[: day.steps] for kw in by_row),
+        )

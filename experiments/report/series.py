@@ -1,11 +1,14 @@
-"""The figures of a run's report."""
+"""A run's figures over time."""
 
 import plotly.graph_objects as go
 
+from ...core.errors import InputError
 from ...grid.quality import MAX_UNBALANCE_PERCENT
 from ...grid.thermal import NORMAL_HOT_SPOT_C
 from ..results import Run
 from .chart import BID, CASES, FREE, LIMIT, PRICE, REAL, Chart, blank
+from .days import local_dates
+from .market import spot_name
 
 
 def _chart(run: Run, unit: str) -> Chart:
@@ -18,6 +21,20 @@ def loading(run: Run) -> go.Figure:
     chart.line(chart.table.max_loading_percent, "As it happened", REAL)
     chart.limit(run.scenario.grid.max_loading_percent, "Limit")
     return chart.figure
+
+
+def by_day(run: Run) -> go.Figure:
+    """Each day's highest loading and its cost of flexibility, for a long run."""
+    feeder, days = run.tables["feeder"], run.tables["days"]
+    highest = feeder.groupby(local_dates(run, feeder.time))[["free_max_loading_percent", "max_loading_percent"]].max()
+    chart = Chart(
+        days.rename(columns={"day": "time"}), run.scenario.timezone, {"Highest loading, %": 2, "Cost, EUR": 1}
+    )
+    chart.line(highest.free_max_loading_percent, "Free plans", FREE).line(
+        highest.max_loading_percent, "As it happened", REAL
+    )
+    chart.limit(run.scenario.grid.max_loading_percent, "Limit")
+    return chart.line(days.flex_cost, "Flexibility", PRICE, row=2, col=1).figure
 
 
 def power(run: Run) -> go.Figure:
@@ -49,14 +66,15 @@ def voltages(run: Run) -> go.Figure:
 def prices(run: Run) -> go.Figure:
     chart = _chart(run, "ct/kWh")
     chart.line(100 * chart.table.expected_spot_per_kwh, "Expected at the bid", BID, "dot")
-    chart.line(100 * chart.table.spot_per_kwh, "Spot price" + " (synthetic)" * run.summary["synthetic_prices"], REAL)
+    chart.line(100 * chart.table.spot_per_kwh, spot_name(run), REAL)
     chart.line(100 * chart.table.congestion_per_kwh, "Price of congestion", PRICE)
     return chart.figure
 
 
 def envelope(run: Run) -> go.Figure:
     """The sum of the homes' envelopes, for a short and two longer durations."""
-    reported = run.tables["envelopes"]
+    if (reported := run.tables["envelopes"]).empty:
+        raise InputError("no home reported an envelope in these days; set homes.ems.envelope")
     sums = reported[reported.party.isin(run.tables["population"].aggregator)]
     total = sums.groupby(["time", "hours"], as_index=False)[["lowest_kw", "highest_kw"]].sum()
     durations = sorted(set(total.hours))

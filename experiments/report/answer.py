@@ -1,0 +1,81 @@
+"""A run in plain words: whether the feeder was congested, what the mechanism changed, its cost, and who paid."""
+
+from ..results import Run
+from .chart import PARTIES
+
+CENT = 0.005
+
+
+def answer(run: Run) -> list[tuple[str, str]]:
+    if not run.scenario.mechanism.acts:
+        return [
+            ("Was the feeder congested?", _as_it_happened(run)),
+            ("What did the mechanism change?", "There was none." + _building(run)),
+        ]
+    return [
+        ("Was the feeder congested?", _left_alone(run)),
+        ("What did the mechanism change?", _change(run)),
+        ("What did it cost?", _cost(run) + _building(run)),
+        ("Who paid?", _gains(run)),
+    ]
+
+
+def _state(run: Run, prefix: str) -> str:
+    feeder = run.tables["feeder"]
+    loading, low, high = (feeder[prefix + key] for key in ("max_loading_percent", "min_vm_pu", "max_vm_pu"))
+    lost = f" In {loading.isna().sum()} steps the power flow has no solution." * bool(loading.isna().any())
+    known = f" Loading reached {loading.max():.0f} %, and voltages went from {low.min():.3f} to {high.max():.3f} pu."
+    return known * bool(loading.notna().any()) + lost
+
+
+def _for(run: Run, steps: int) -> str:
+    hours = run.scenario.step_minutes / 60
+    return f"for {steps * hours:,.4g} of {run.summary['steps'] * hours:,.0f} hours"
+
+
+def _as_it_happened(run: Run) -> str:
+    steps = run.summary["violated_steps"]
+    return (f"Yes. It was past a limit {_for(run, steps)}." if steps else "No. It kept every limit.") + _state(run, "")
+
+
+def _left_alone(run: Run) -> str:
+    feeder = run.tables["feeder"]
+    steps = int((feeder.free_violated | (feeder.free_excess_kw > 0)).sum())
+    verdict = f"Yes. The homes' free plans were past a limit {_for(run, steps)}."
+    return (verdict if steps else "Not in the homes' free plans.") + _state(run, "free_")
+
+
+def _change(run: Run) -> str:
+    summary = run.summary
+    steps, cut_kwh = summary["violated_steps"], summary["curtailed_kwh"] + summary["dimmed_kwh"]
+    state = f"was past a limit {_for(run, steps)}" if steps else "kept every limit"
+    peak = f"The peak was {summary['peak_kw']:,.0f} kW, against {summary['free_peak_kw']:,.0f} kW in the free plans."
+    cut = f" The DSO had to cut {cut_kwh:,.1f} kWh." * (cut_kwh > 0)
+    unmet = f" {summary['shortfall_kwh']:,.1f} kWh of needs went unmet." * (summary["shortfall_kwh"] >= 0.05)
+    return f"Under {summary['mechanism']}, the feeder {state}. {peak}{cut}{unmet}"
+
+
+def _cost(run: Run) -> str:
+    summary = run.summary
+    least = summary["central_cost"]
+    bound = "" if least is None else f" No plans within the limits cost less than {least:,.2f} EUR."
+    return f"The changed plans cost the homes {summary['flex_cost']:,.2f} EUR before any pay.{bound}"
+
+
+def _building(run: Run) -> str:
+    yearly = run.summary["reinforcement_per_year"]
+    return f" Reinforcing the feeder instead would cost {yearly:,.0f} EUR a year." if yearly else ""
+
+
+def _gains(run: Run) -> str:
+    summary, paid = run.summary, run.summary["dso_cost"]
+    gains = (
+        (name[0].lower() + name[1:] if name != "DSO" else "the DSO", summary[f"gain_{role}"])
+        for role, (name, _) in PARTIES.items()
+    )
+    moved = [
+        f"{name} {'gained' if gain > 0 else 'lost'} {abs(gain):,.2f} EUR" for name, gain in gains if abs(gain) >= CENT
+    ]
+    dso = f"The DSO paid {paid:,.2f} EUR for flexibility." if paid >= CENT else "The DSO paid nothing for flexibility."
+    dso = f"The DSO took {-paid:,.2f} EUR more in penalties than it paid." if paid <= -CENT else dso
+    return f"{dso} After all costs, fees and payments, {', '.join(moved) or 'nobody gained or lost'}."

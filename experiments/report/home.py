@@ -1,0 +1,92 @@
+"""One home's day, and the data by which the page shows any other."""
+
+import base64
+import json
+import zlib
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from ..results import Run
+from .chart import DEVICES, FREE, INK, LIMIT, OFFER, Chart
+from .days import Day, chosen, one_day
+
+PANELS = {"Power, kW": 5, "Room, C": 2, "Charge, %": 2, "Range, kW": 3}
+LINES = {
+    "grid_kw": ("At the meter", INK, "solid", 1),
+    "free_kw": ("Free plan", FREE, "dot", 1),
+    "room_c": ("Room", DEVICES["heat_pump_kw"][1], "solid", 2),
+    "battery_soc": ("Battery's charge", DEVICES["battery_kw"][1], "solid", 3),
+    "ev_soc": ("Car's charge", DEVICES["ev_kw"][1], "solid", 3),
+    "tank_soc": ("Tank's charge", DEVICES["hot_water_kw"][1], "solid", 3),
+    "lowest_kw": ("Flexibility envelope", OFFER, "solid", 4),
+    "highest_kw": ("Flexibility envelope", OFFER, "solid", 4),
+    "lower_limit_kw": ("The DSO's limits", LIMIT, "dash", 4),
+    "upper_limit_kw": ("The DSO's limits", LIMIT, "dash", 4),
+}
+SIDES = {"draw": {"lower": 0}, "supply": {"upper": 0}}
+
+
+def home_day(run: Run, home: str | None = None, day: Day = None) -> go.Figure:
+    """Its devices, room, stores and range. The envelope is for the shortest duration that it reports."""
+    run = one_day(run, day)
+    series, name = _series(run), chosen(home, run.tables["population"].home, "home")
+    own, chart, named = series.loc[name], Chart(run.tables["feeder"], run.scenario.timezone, PANELS), set[str]()
+    for key, values in own.items():
+        column, _, side = key.partition(" ")
+        title, colour, dash, row = (*DEVICES[column], "solid", 1) if side else LINES[column]
+        style = {"stackgroup": side, "fillcolor": colour, "line_width": 0} if side else {}
+        has = bool(values.fillna(0).any())
+        chart.line(
+            values,
+            title,
+            colour,
+            dash,
+            row=row,
+            col=1,
+            meta=key,
+            visible=has,
+            legendgroup=title,
+            showlegend=has and title not in named,
+            **style,
+        )
+        named |= {title} if has else set()
+    return chart.figure.update_layout(height=700)
+
+
+def busiest(run: Run) -> str:
+    """The home with the most to show."""
+    return str(_series(run).fillna(0).ne(0).groupby("home", sort=False).any().sum(axis=1).idxmax())
+
+
+def packed(run: Run) -> str:
+    """All homes of a day, in their order: in hundredths, as compressed JSON."""
+    series = (100 * _series(run)).round()
+    wide = {key: series[key].unstack().reindex(run.tables["population"].home).to_numpy() for key in series}
+    homes = [
+        {
+            key: [int(v) if v == v else None for v in values[at].tolist()]
+            for key, values in wide.items()
+            if (abs(values[at]) > 0).any()
+        }
+        for at in range(run.summary["homes"])
+    ]
+    return base64.b64encode(zlib.compress(json.dumps(homes, separators=(",", ":")).encode())).decode()
+
+
+def _series(run: Run) -> pd.DataFrame:
+    """By home and time, a column for each trace."""
+    homes, reported = run.tables["homes"].set_index(["home", "time"]), run.tables["envelopes"]
+    shortest = (
+        reported.sort_values("hours", kind="stable").groupby(["party", "time"])[["lowest_kw", "highest_kw"]].first()
+    )
+    homes = (
+        homes.join(shortest.rename_axis(["home", "time"]).astype(float))
+        if len(shortest)
+        else homes.assign(lowest_kw=None, highest_kw=None)
+    )
+    lines = homes[list(LINES)].astype(float).replace([float("inf"), -float("inf")], float("nan"))
+    lines[["lowest_kw", "highest_kw"]] = lines[["lowest_kw", "highest_kw"]].groupby("home").ffill()
+    lines[lines.filter(like="_soc").columns] *= 100
+    sides = {f"{column} {side}": homes[column].clip(**bound) for side, bound in SIDES.items() for column in DEVICES}
+    return pd.concat([pd.DataFrame(sides), lines], axis=1).round(4)

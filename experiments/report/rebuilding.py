@@ -1,0 +1,57 @@
+"""`feederflex report`: a folder's report, made again from its tables."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...core.errors import InputError
+from ..comparing import Comparison
+from ..folders import drafted
+from ..hosting_study import Hosting
+from ..results import load_run, read_versioned
+from ..scenario import Scenario
+from ..sweeping import MARK, Sweep
+from . import comparison, hosting, page, sweep
+
+
+def write_report(folder: str | Path) -> Path:
+    """Of a run, a comparison, a sweep or a hosting study. Returns the path of the page."""
+    folder = Path(folder).expanduser()
+    kinds = {"comparison.json": _comparison, "sweep.json": _sweep, "hosting.json": _hosting}
+    found = [name for name in kinds if (folder / name).is_file()]
+    if not found and (folder / "comparison.csv").is_file():
+        raise InputError(f"{folder} holds a paper's study, whose report is made only by `feederflex reproduce`")
+    try:
+        html = kinds[found[0]](folder, read_versioned(folder / found[0])) if found else page.render(load_run(folder))
+    except (OSError, KeyError, json.JSONDecodeError, pd.errors.ParserError) as error:
+        raise InputError(f"{folder} lacks a part of its results ({error!s:.100}); run it again") from None
+    with drafted(folder, overwrite=True) as draft:
+        (draft / "report.html").write_text(html, encoding="utf-8")
+    return folder / "report.html"
+
+
+def _csv(folder: Path, name: str) -> pd.DataFrame:
+    return pd.read_csv(
+        folder / f"{name}.csv",
+        keep_default_na=False,
+        na_values=[""],
+        dtype={"mechanism": str},
+        float_precision="round_trip",
+    )
+
+
+def _comparison(folder: Path, made: dict[str, Any]) -> str:
+    tables = (_csv(folder, "comparison"), _csv(folder, "runs"), pd.read_parquet(folder / "steps.parquet"))
+    return comparison.render(Comparison(Scenario.stored(folder), *tables, made["warnings"]))
+
+
+def _sweep(folder: Path, made: dict[str, Any]) -> str:
+    results, means = (pd.read_parquet(folder / f"{name}.parquet") for name in ("results", "means"))
+    return sweep.render(Sweep(Scenario.stored(folder, MARK), made["keys"], results, means, made["warnings"]))
+
+
+def _hosting(folder: Path, made: dict[str, Any]) -> str:
+    table, placements, runs = (_csv(folder, name) for name in ("hosting", "placements", "runs"))
+    return hosting.render(Hosting(Scenario.stored(folder), made["device"], table, placements, runs, made["warnings"]))
