@@ -64,7 +64,7 @@ def by_days() -> None:
 def by_prices() -> None:
     times = pd.date_range("2035-01-01", "2035-08-01", freq="h", tz="Europe/Berlin")
     flat = pd.Series(80.0, times, name="EUR/MWh")
-    sunny = flat - 280 * np.maximum(np.cos((times.hour - 13) * np.pi / 12), 0)
+    sunny = flat - 280 * np.maximum(np.cos((times.hour.to_numpy() - 13) * np.pi / 12), 0)
     case("A winter day", {"days": 1})
     case("The same at a flat price", {"days": 1, "prices.file": flat})
     summer = {"days": 1, "start": "2035-07-01"}

@@ -13,7 +13,7 @@ def json_schema() -> str:
     for name, keys in schema["$defs"].items():
         if group := groups.get(name.rpartition("__")[2]):
             keys.pop("required", None)
-            bare = [keys["properties"][group.shorthand]] if group.shorthand else []
+            bare = [keys["properties"][group.shorthand] | {"not": {"type": "object"}}] if group.shorthand else []
             schema["$defs"][name] = {
                 "description": keys.get("description", ""),
                 "anyOf": [keys, *bare, {"type": ["boolean", "null"]}],

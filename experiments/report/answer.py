@@ -59,7 +59,9 @@ def _cost(run: Run) -> str:
     summary = run.summary
     least = summary["central_cost"]
     bound = "" if least is None else f" No plans within the limits cost less than {least:,.2f} EUR."
-    return f"The changed plans cost the homes {summary['flex_cost']:,.2f} EUR before any pay.{bound}"
+    later = summary["flex_cost_after_run"]
+    ahead = f", of which {later:,.2f} EUR is for the morning after the run" * (later >= CENT)
+    return f"The changed plans cost the homes {summary['flex_cost']:,.2f} EUR before any pay{ahead}.{bound}"
 
 
 def _building(run: Run) -> str:

@@ -155,7 +155,12 @@ def _stepped(
     clocks = [time[-5:] for time in Chart(values.reset_index(), run.scenario.timezone, "").times]
     shown, colours = range(worst % every, len(values), every), values.to_numpy("float32")
     x, y = points.T.astype("float32")
-    marker = marker | {"color": colours[worst], "colorbar": _bar(title), "line": {"color": INK, "width": 0.3}}
+    marker = marker | {
+        "color": colours[worst],
+        "colorbar": _bar(title),
+        "opacity": 1,
+        "line": {"color": INK, "width": 0.3},
+    }
     hover = f"%{{text}}: %{{marker.color:{form}}} {title.split()[-1]}<extra></extra>"
     figure.add_scatter(x=x, y=y, mode="markers", marker=marker, text=list(values.columns), hovertemplate=hover)
     steps = [

@@ -246,7 +246,7 @@ def test_a_finished_model_is_freed(tmp_path):
 def test_the_report_has_its_figures_and_warnings_and_needs_no_network(messy):
     page = (messy[1] / "report.html").read_text(encoding="utf-8")
     body = page[page.index("<body>") :]
-    assert body.count("Plotly.newPlot") == 7
+    assert body.count("Plotly.newPlot") == body.count("<section>") > 12
     assert "Prices are synthetic" in body
     assert "network fee" in body
     assert "src=" not in body
