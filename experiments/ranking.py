@@ -59,7 +59,7 @@ def _whole(means: pd.DataFrame, runs: pd.DataFrame) -> pd.DataFrame:
 def _texts(runs: pd.DataFrame) -> pd.DataFrame:
     by_mechanism = runs.groupby("mechanism")
     warnings = by_mechanism.warnings.agg(lambda lists: list(dict.fromkeys(one for own in lists for one in own)))
-    return as_text(by_mechanism[list(TEXTS[1:])].first().drop(columns="seed").assign(warnings=warnings))
+    return as_text(by_mechanism[list(TEXTS[1:])].first().assign(warnings=warnings))
 
 
 def as_text(table: pd.DataFrame) -> pd.DataFrame:

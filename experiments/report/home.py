@@ -11,26 +11,26 @@ from ..results import Run
 from .chart import DEVICES, FREE, INK, LIMIT, OFFER, Chart
 from .days import Day, chosen, one_day
 
-PANELS = {"Power, kW": 5, "Room, C": 2, "Charge, %": 2, "Range, kW": 3}
+PANELS = {"Power, kW": 5, "Room, C": 2.5, "Charge, %": 2.5, "Range, kW": 3}
 LINES = {
-    "grid_kw": ("At the meter", INK, "solid", 1),
+    "grid_kw": ("Meter", INK, "solid", 1),
     "free_kw": ("Free plan", FREE, "dot", 1),
     "room_c": ("Room", DEVICES["heat_pump_kw"][1], "solid", 2),
-    "battery_soc": ("Battery's charge", DEVICES["battery_kw"][1], "solid", 3),
-    "ev_soc": ("Car's charge", DEVICES["ev_kw"][1], "solid", 3),
-    "tank_soc": ("Tank's charge", DEVICES["hot_water_kw"][1], "solid", 3),
-    "lowest_kw": ("Flexibility envelope", OFFER, "solid", 4),
-    "highest_kw": ("Flexibility envelope", OFFER, "solid", 4),
-    "lower_limit_kw": ("The DSO's limits", LIMIT, "dash", 4),
-    "upper_limit_kw": ("The DSO's limits", LIMIT, "dash", 4),
+    "battery_soc": ("In battery", DEVICES["battery_kw"][1], "solid", 3),
+    "ev_soc": ("In car", DEVICES["ev_kw"][1], "solid", 3),
+    "tank_soc": ("In tank", DEVICES["hot_water_kw"][1], "solid", 3),
+    "lowest_kw": ("Envelope", OFFER, "solid", 4),
+    "highest_kw": ("Envelope", OFFER, "solid", 4),
+    "lower_limit_kw": ("DSO limits", LIMIT, "dash", 4),
+    "upper_limit_kw": ("DSO limits", LIMIT, "dash", 4),
 }
 SIDES = {"draw": {"lower": 0}, "supply": {"upper": 0}}
 
 
 def home_day(run: Run, home: str | None = None, day: Day = None) -> go.Figure:
-    """Its devices, room, stores and range. The envelope is for the shortest duration that it reports."""
+    """By default the one with the most to show. Its envelope is for the shortest duration that it reports."""
     run = one_day(run, day)
-    series, name = _series(run), chosen(home, run.tables["population"].home, "home")
+    series, name = _series(run), chosen(busiest(run) if home is None else home, run.tables["population"].home, "home")
     own, chart, named = series.loc[name], Chart(run.tables["feeder"], run.scenario.timezone, PANELS), set[str]()
     for key, values in own.items():
         column, _, side = key.partition(" ")
@@ -51,11 +51,10 @@ def home_day(run: Run, home: str | None = None, day: Day = None) -> go.Figure:
             **style,
         )
         named |= {title} if has else set()
-    return chart.figure.update_layout(height=700)
+    return chart.figure.update_layout(height=780)
 
 
 def busiest(run: Run) -> str:
-    """The home with the most to show."""
     return str(_series(run).fillna(0).ne(0).groupby("home", sort=False).any().sum(axis=1).idxmax())
 
 

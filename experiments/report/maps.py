@@ -126,14 +126,20 @@ def _dot(values: pd.DataFrame) -> int:
 
 
 def _bar(title: str) -> dict[str, Any]:
-    return {"title": {"text": title, "side": "right"}, "thickness": 12}
+    return {
+        "title": {"text": title, "side": "top"},
+        "thickness": 10,
+        "orientation": "h",
+        "y": 1.01,
+        "yanchor": "bottom",
+    }
 
 
 def _base(net: Any, places: pd.DataFrame, in_metres: bool) -> go.Figure:
     lines = net.line[net.line.in_service.astype(bool)]
     ends = [places.loc[lines[side]].to_numpy() for side in ("from_bus", "to_bus")]
     x, y = np.stack([*ends, np.nan * ends[0]], axis=1).reshape(-1, 2).T.astype("float32")
-    figure = blank("East, m", "North, m", height=560).update_layout(showlegend=False)
+    figure = blank("East, m", "North, m", height=600).update_layout(showlegend=False)
     figure.add_scatter(x=x, y=y, mode="lines", line={"color": FREE, "width": 1}, hoverinfo="skip")
     return figure.update_xaxes(visible=in_metres).update_yaxes(
         visible=in_metres, showgrid=False, scaleanchor="x" if in_metres else None
@@ -171,7 +177,7 @@ def _stepped(
         "steps": steps,
         "active": shown.index(worst),
         "currentvalue": {"prefix": "Local time: "},
-        "pad": {"t": 45},
+        "pad": {"t": 60},
         "minorticklen": 0,
     }
     return figure.update_layout(sliders=[slider])

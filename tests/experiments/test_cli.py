@@ -63,6 +63,9 @@ def test_compare_prints_its_ranking_or_one_object(feederflex, tmp_path):
         "central",
         "comparison.csv",
         "runs.csv",
+        "steps.parquet",
+        "scenario.yaml",
+        "comparison.json",
         "report.html",
     }
     rows = json.loads(feederflex(*command, "--overwrite", "--json", "--seeds", "4,")[1])["comparison"]
