@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,14 +12,16 @@ from ..core.errors import InputError
 from ..core.parameters import suggest
 from ..market.mechanisms import BY_PRESET, PRESETS, Mechanism
 from .files.writing import write_table
-from .folders import drafted, prepare_folder, save_scenario
+from .folders import drafted, forget, prepare_study, save_scenario
 from .jobs import Job, Spread
 from .model import Progress
 from .ranking import as_text, ranked
-from .results import write_versioned
-from .runner import check, check_resume, is_finished, loaded, run
+from .results import Run, load_run
+from .runner import check, check_resume, is_finished, loaded, run_of_a_study
 from .scenario import Scenario, Source
+from .versions import write_versioned
 
+MARK = "comparison.json"
 MAX_SEEDS = 100_000
 CURVES = ("time", "grid_kw", "max_loading_percent")
 
@@ -61,15 +62,18 @@ def compare(
     first = next(iter(planned))[1]
     homes = max(check(case)["homes"] for (_, seed), case in planned.items() if seed == first)
     check_resume(resume, overwrite, out)
-    folder, work = None if out is None else prepare_folder(out, overwrite or resume), partial(_run, overwrite=overwrite)
+    folder = None if out is None else prepare_study(out, MARK, overwrite, resume)
     jobs = [
         Job(
-            work, case, folder and (folder if seed == first else folder / f"seed-{seed}") / name, f"{name}, seed {seed}"
+            _run, case, folder and (folder if seed == first else folder / f"seed-{seed}") / name, f"{name}, seed {seed}"
         )
         for (name, seed), case in planned.items()
     ]
-    done = [job for job in jobs if resume and job.folder and is_finished(job.scenario, job.folder)]
-    ended = {job.title: work(job.scenario, job.folder) for job in done}
+    for job in jobs if overwrite else ():
+        if job.folder:
+            forget(job.folder)
+    done = ((job.title, job.folder) for job in jobs if job.folder and is_finished(job.scenario, job.folder))
+    ended = {title: _kept(load_run(own)) for title, own in done}
     missing = [job for job in jobs if job.title not in ended]
     ended |= zip(
         (job.title for job in missing), spread.all(missing, homes * base.days * len(missing), progress), strict=True
@@ -83,18 +87,28 @@ def compare(
         _discarded(base, list(planned.values())) + (_left_over(folder, written) if folder else []),
     )
     found = Comparison(
-        base, ranked(runs, base.mechanism.max_price_per_kwh), runs, pd.concat(curves), notes + _warnings(runs)
+        base,
+        ranked(runs, base.mechanism.max_price_per_kwh),
+        runs,
+        pd.concat(curves),
+        notes + mixed_versions(runs) + _warnings(runs),
     )
     if folder:
         _save(found, folder)
     return found
 
 
-def _run(
-    scenario: Scenario, folder: Path | None, overwrite: bool, **options: Any
-) -> tuple[dict[str, Any], pd.DataFrame]:
-    result = run(scenario, folder, overwrite=overwrite, resume=bool(folder) and not overwrite, **options)
+def _run(scenario: Scenario, folder: Path | None, **options: Any) -> tuple[dict[str, Any], pd.DataFrame]:
+    return _kept(run_of_a_study(scenario, folder, **options))
+
+
+def _kept(result: Run) -> tuple[dict[str, Any], pd.DataFrame]:
     return result.summary, result.tables["feeder"][list(CURVES)]
+
+
+def mixed_versions(runs: pd.DataFrame) -> list[str]:
+    mixed = runs.versions.map(str).nunique() > 1
+    return ["The runs were made with different versions of the packages; see the column `versions`."] * mixed
 
 
 def cases(
@@ -186,5 +200,5 @@ def _save(found: Comparison, folder: Path) -> None:
         write_table(as_text(found.runs), draft / "runs.csv")
         found.steps.to_parquet(draft / "steps.parquet", index=False)
         save_scenario(found.scenario, draft)
-        write_versioned(draft / "comparison.json", warnings=found.warnings)
+        write_versioned(draft / MARK, warnings=found.warnings)
         (draft / "report.html").write_text(render(found), encoding="utf-8")

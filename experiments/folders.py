@@ -1,7 +1,7 @@
 """Folders for results, written so that nothing is lost."""
 
 import errno
-import json
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
@@ -14,8 +14,10 @@ from .inputs.given import checksums, differences, save_in_memory
 from .journal import write_whole
 from .scenario import Scenario
 from .schema import commented_yaml
+from .versions import versions, write_versioned
 
-SUMMARY, UNFINISHED, INPUTS, DRAFT = "summary.json", "unfinished", "inputs.json", ".writing-"
+SUMMARY, UNFINISHED, BEGUN, DRAFT = "summary.json", "unfinished", "begun.json", ".writing-"
+_OF_DAYS = r"\..*|scenario\.yaml|(begun|checkpoint)\.json|day-\d+\.zip|feeder-\d+|given-.*"
 
 
 def prepare_folder(out: str | Path, overwrite: bool) -> Path:
@@ -23,7 +25,7 @@ def prepare_folder(out: str | Path, overwrite: bool) -> Path:
     folder = Path(out).expanduser()
     try:
         if folder.is_dir() and any(folder.iterdir()) and not overwrite:
-            cure = "go on with --resume" if (folder / UNFINISHED).is_dir() else "choose another folder"
+            cure = "go on with --resume" if is_begun(folder) else "choose another folder"
             raise InputError(f"{folder} is not empty; {cure}, or replace its run with --overwrite (overwrite=True)")
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -61,16 +63,39 @@ def save_scenario(scenario: Scenario, folder: Path, name: str = "scenario.yaml")
     write_whole(folder / name, commented_yaml(scenario).encode())
 
 
+def prepare_study(out: str | Path, mark: str, overwrite: bool, resume: bool) -> Path:
+    """For several runs. Only a folder that has the study's `mark` can be gone on with."""
+    folder = prepare_folder(out, overwrite or (resume and (Path(out).expanduser() / mark).is_file()))
+    if not (folder / mark).is_file():
+        with writing_to(folder):
+            write_versioned(folder / mark)
+    return folder
+
+
+def forget(folder: Path) -> None:
+    """Its run no longer counts, whether it was finished or not."""
+    (folder / SUMMARY).unlink(missing_ok=True)
+    discard_days(folder)
+
+
+def discard_days(folder: Path) -> None:
+    if (days := folder / UNFINISHED).exists():
+        if not days.is_dir() or any(not re.fullmatch(_OF_DAYS, file.name) for file in days.iterdir()):
+            raise InputError(f"{days} holds files that no run wrote; move them, or choose another folder")
+        (days / BEGUN).unlink(missing_ok=True)
+        shutil.rmtree(days)
+
+
 def begin(scenario: Scenario, folder: Path, inputs: Sequence[Record]) -> None:
     """Make room for a run's days. `inputs` are the records of its files."""
-    shutil.rmtree(days := folder / UNFINISHED, ignore_errors=True)
-    days.mkdir()
+    discard_days(folder)
+    (days := folder / UNFINISHED).mkdir()
     save_scenario(scenario, days)
-    write_whole(days / INPUTS, json.dumps(list(inputs)).encode())
+    write_versioned(days / BEGUN, inputs=list(inputs), versions=versions())
 
 
 def is_begun(folder: Path) -> bool:
-    return (folder / UNFINISHED / INPUTS).is_file()
+    return (folder / UNFINISHED / BEGUN).is_file()
 
 
 def check_same(scenario: Scenario, stored: Path, inputs: Sequence[Record]) -> None:

@@ -20,10 +20,9 @@ from .hosting_search import Search, Trial
 from .jobs import Job, Spread
 from .model import Progress
 from .ranking import as_text, half_interval
-from .results import write_versioned
 from .runner import check, loaded
 from .scenario import Scenario, Source
-from .summary import versions
+from .versions import versions, write_versioned
 
 DEVICES = {"ev": "cars", "heat_pump": "heat pumps", "pv": "PV roofs"}
 USUAL_MECHANISMS = ("none", "pay-as-bid")

@@ -17,7 +17,7 @@ from ..core.choices import Choices
 from ..core.errors import InputError, RunError
 from ..core.worker import Worker, WorkerDied, cores
 from ..market import BASELINES, PRICINGS, PRODUCTS, SETTLEMENTS
-from .folders import drafted
+from .folders import discard_days, drafted
 from .inputs.given import carrying, files
 from .model import Progress
 from .scenario import Scenario
@@ -170,6 +170,9 @@ def _on_dask(jobs: Sequence[Job], address: str) -> Iterator[tuple[int, Any]]:
                 with drafted(folder, overwrite=True) as draft:
                     for name, content in written.items():
                         (draft / Path(name).name).write_bytes(content)
+                discard_days(folder)
+                if "report.html" not in written:
+                    (folder / "report.html").unlink(missing_ok=True)
             yield number, result
 
 

@@ -15,8 +15,8 @@ from ..core.timeline import midnight
 from ..grid.network_files import read_network
 from .folders import SUMMARY, UNFINISHED, drafted, save_scenario
 from .scenario import Scenario
+from .versions import read_versioned
 
-FORMAT_VERSION = 1
 SMALL_BYTES = 4_000_000
 LARGE = ("homes", "branches", "buses")
 """These are the days' own, end to end, and are never held whole on their way to disk."""
@@ -110,21 +110,6 @@ def read_summary(folder: Path) -> dict[str, Any]:
             raise InputError(f"the run in {folder} is unfinished; go on with: feederflex run --out {folder} --resume")
         raise InputError(f"{folder} is no run folder, for it has no {SUMMARY}; give the --out of `feederflex run`")
     return read_versioned(path)
-
-
-def read_versioned(path: Path) -> dict[str, Any]:
-    try:
-        content: dict[str, Any] = json.loads(path.read_bytes())
-        newer = content["format_version"] > FORMAT_VERSION
-    except (OSError, ValueError, LookupError, TypeError) as error:
-        raise InputError(f"{path} is damaged ({error!r:.80}); run its scenario again") from None
-    if newer:
-        raise InputError(f"{path} has format {content['format_version']}, which needs a newer feederflex")
-    return content
-
-
-def write_versioned(path: Path, **content: Any) -> None:
-    path.write_text(json.dumps({"format_version": FORMAT_VERSION} | content, indent=2) + "\n")
 
 
 def load_run(folder: str | Path) -> Run:

@@ -1,7 +1,5 @@
 """Running and checking a scenario."""
 
-import json
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,7 +9,18 @@ import pyarrow as pa
 from pyarrow import parquet
 
 from ..core.errors import InputError
-from .folders import INPUTS, SUMMARY, UNFINISHED, begin, check_same, drafted, is_begun, prepare_folder, writing_to
+from .folders import (
+    BEGUN,
+    SUMMARY,
+    UNFINISHED,
+    begin,
+    check_same,
+    discard_days,
+    drafted,
+    is_begun,
+    prepare_folder,
+    writing_to,
+)
 from .jobs import check_workers
 from .journal import Journal
 from .model import FeederModel, Progress
@@ -19,6 +28,7 @@ from .results import LARGE, Run, StoredTables, load_run, read_summary, save_besi
 from .scenario import Scenario, Source
 from .simulation import Lived, live, to_the_end
 from .summary import summarise
+from .versions import read_versioned, versions
 from .world import World, build_world
 
 
@@ -50,7 +60,16 @@ def run(
     with writing_to(folder):
         if not (resume and is_begun(folder)):
             begin(scenario, folder, world.inputs)
+    if (then := read_versioned(folder / UNFINISHED / BEGUN)["versions"]) != (now := versions()):
+        changed = ", ".join(f"{name} {number}" for name, number in then.items() if now.get(name) != number)
+        world.notes.append(f"The run was begun with other versions ({changed}), and resumed with these.")
     return _saved(world, live(world, folder / UNFINISHED, workers, progress), folder, report)
+
+
+def run_of_a_study(scenario: Scenario, folder: Path | None, **options: Any) -> Run:
+    """In a folder that the study has checked, from wherever it has got to."""
+    begun = folder is not None and is_begun(folder)
+    return run(scenario, folder, overwrite=not begun, resume=begun, **options)
 
 
 def check(scenario: Scenario | Source = None) -> dict[str, Any]:
@@ -73,7 +92,7 @@ def check_resume(resume: bool, overwrite: bool, out: str | Path | None) -> None:
 def is_finished(scenario: Scenario, folder: Path) -> bool:
     """It refuses a folder whose run, finished or not, is of another scenario."""
     if is_begun(folder):
-        check_same(scenario, folder / UNFINISHED, json.loads((folder / UNFINISHED / INPUTS).read_bytes()))
+        check_same(scenario, folder / UNFINISHED, read_versioned(folder / UNFINISHED / BEGUN)["inputs"])
         return False
     if finished := (folder / SUMMARY).exists():
         check_same(scenario, folder, read_summary(folder)["inputs"])
@@ -101,8 +120,7 @@ def _saved(world: World, lived: Lived, folder: Path, report: bool) -> Run:
         save_beside_tables(Run(world.scenario, summary, StoredTables(draft, names), net), draft, report)
         if not report:
             (folder / "report.html").unlink(missing_ok=True)
-    (folder / UNFINISHED / INPUTS).unlink()
-    shutil.rmtree(folder / UNFINISHED)
+    discard_days(folder)
     return Run(world.scenario, summary, StoredTables(folder, names), net)
 
 

@@ -262,7 +262,9 @@ def _anchored(content: dict[str, Any], schema: type[Parameters], folder: Path) -
     """With every path relative to `folder`."""
     found = dict(content)
     for key, value in content.items():
-        if key == "file" and isinstance(value, str) and value not in ("one_price", "two_price"):
+        if key in ("file", "network") and re.fullmatch(r"given-\w{12}\.\w+", str(value)) and (folder / value).is_file():
+            found[key] = InMemory.holding((folder / value).read_bytes(), value.partition(".")[2])
+        elif key == "file" and isinstance(value, str) and value not in ("one_price", "two_price"):
             found[key] = relative_to(folder, value)
         elif key == "network" and isinstance(value, str):
             found[key] = _network_from(folder, value)

@@ -1,7 +1,6 @@
 """A run in a few numbers."""
 
 from collections.abc import Mapping
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -12,12 +11,10 @@ from ..market.settlement import FLEXIBILITY_KINDS
 from .caveats import warnings
 from .lasting_impact import impact_summary
 from .measures import self_supplied
-from .results import FORMAT_VERSION
 from .scenario import Scenario
 from .verdict import verdict
+from .versions import FORMAT_VERSION, versions
 from .world import World
-
-PACKAGES = ("feederflex", "demandlib", "highspy", "mesa", "numpy", "pandapower", "pandas", "pvlib", "pyomo", "scipy")
 
 
 def summarise(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
@@ -65,10 +62,6 @@ def summarise(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any
         "inputs": world.inputs,
         "versions": versions(),
     }
-
-
-def versions() -> dict[str, str]:
-    return {name: version(name) for name in PACKAGES}
 
 
 def _reinforcement(scenario: Scenario, measures: pd.DataFrame) -> dict[str, float]:

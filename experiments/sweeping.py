@@ -9,20 +9,20 @@ from typing import Any
 import pandas as pd
 
 from ..core.errors import InputError, RunError
-from .comparing import seeds_of
+from .comparing import mixed_versions, seeds_of
 from .files.writing import write_table
-from .folders import SUMMARY, UNFINISHED, drafted, prepare_folder, save_scenario
+from .folders import SUMMARY, UNFINISHED, drafted, forget, prepare_study, save_scenario
 from .jobs import Job, Spread
 from .model import Progress
 from .ranking import TEXTS, half_interval, shown
 from .ranking import as_text as with_texts
-from .results import read_summary, write_versioned
-from .runner import is_finished, loaded, run
+from .results import read_summary
+from .runner import is_finished, loaded, run_of_a_study
 from .scenario import Scenario, Source
 from .variants import MAX_RUNS, Variant, as_text, folder_name, variants
+from .versions import write_versioned
 
-MARK = "sweep.yaml"
-"""The scenario before it is varied. It marks the folder as a sweep's."""
+MARK, BASE = "sweep.json", "sweep.yaml"
 HOMES_IF_UNKNOWN = 100
 HEADLINE = {
     "peak_kw": ("Peak, kW", 0),
@@ -68,18 +68,16 @@ def sweep(
     cases = {folder_name(variant): _varied(base, variant) for variant in planned}
     if all(isinstance(case, InputError) for case in cases.values()):
         raise next(case for case in cases.values() if isinstance(case, InputError))
-    folder = None if out is None else prepare_folder(out, overwrite or (Path(out).expanduser() / MARK).exists())
+    folder = None if out is None else prepare_study(out, MARK, overwrite, resume=True)
     ended: dict[str, Any] = {name: case for name, case in cases.items() if isinstance(case, InputError)}
     jobs = []
-    for name, case in cases.items():
-        if isinstance(case, Scenario) and folder and not overwrite and is_finished(case, folder / name):
+    for name, case in ((name, case) for name, case in cases.items() if isinstance(case, Scenario)):
+        if folder and overwrite:
+            forget(folder / name)
+        if folder and is_finished(case, folder / name):
             ended[name] = read_summary(folder / name)
-        elif isinstance(case, Scenario):
-            jobs.append(
-                Job(partial(summary_of, overwrite=overwrite, report=reports), case, folder and folder / name, name)
-            )
-    if folder:
-        save_scenario(base, folder, MARK)
+        else:
+            jobs.append(Job(partial(_summary, report=reports), case, folder and folder / name, name))
     before = len(ended)
     tell = progress and (lambda doing, done: progress(doing, before + done))
     for number, result in spread.results(jobs, HOMES_IF_UNKNOWN * sum(job.scenario.days for job in jobs), tell):
@@ -105,8 +103,8 @@ def plan(base: Scenario, vary: Mapping[str, Any], samples: int | None, seeds: in
     return [variant | {"seed": seed} for variant in chosen for seed in numbers]
 
 
-def summary_of(scenario: Scenario, folder: Path | None, overwrite: bool, **options: Any) -> dict[str, Any]:
-    return run(scenario, folder, overwrite=overwrite, resume=bool(folder) and not overwrite, **options).summary
+def _summary(scenario: Scenario, folder: Path | None, **options: Any) -> dict[str, Any]:
+    return run_of_a_study(scenario, folder, **options).summary
 
 
 def _varied(base: Scenario, variant: Variant) -> Scenario | InputError:
@@ -165,6 +163,7 @@ def _common(summaries: pd.DataFrame) -> list[str]:
         return []
     common = [note for note in summaries.warnings.iloc[0] if all(note in own for own in summaries.warnings)]
     others = int((summaries.warnings.map(len) > len(common)).sum())
+    common += mixed_versions(summaries)
     return common + [f"{others} of the runs have warnings of their own; see the column `warnings`."] * bool(others)
 
 
@@ -189,7 +188,8 @@ def _save(found: Sweep, folder: Path) -> None:
     from .report.sweep import render
 
     with drafted(folder, overwrite=True) as draft:
-        write_versioned(draft / "sweep.json", keys=found.keys, warnings=found.warnings)
+        save_scenario(found.scenario, draft, BASE)
+        write_versioned(draft / MARK, keys=found.keys, warnings=found.warnings)
         (draft / "report.html").write_text(render(found), encoding="utf-8")
         for name, table in (("results", found.results), ("means", found.means)):
             table.to_parquet(draft / f"{name}.parquet", index=False)

@@ -18,14 +18,14 @@ from .world import World
 
 Tables = Mapping[str, pd.DataFrame]
 _SAME = ("spot_per_kwh", "expected_spot_per_kwh", "short_per_kwh", "long_per_kwh", "carbon_kg_per_kwh", "outside_c")
-_HIGHEST = (
-    *("max_loading_percent", "max_vm_pu", "free_max_loading_percent", "free_max_vm_pu", "max_unbalance_percent"),
-    *("hot_spot_c", "runpp_error_pu", "violated", "free_violated"),
-)
+_HIGHEST = ("max_loading_percent", "max_vm_pu", "free_max_loading_percent", "free_max_vm_pu", "max_unbalance_percent")
 _OF_STEPS: dict[str, Any] = {
     **dict.fromkeys(_SAME, "first"),
-    **dict.fromkeys(_HIGHEST, "max"),
-    **dict.fromkeys(("min_vm_pu", "free_min_vm_pu", "converged"), "min"),
+    **dict.fromkeys(("hot_spot_c", "runpp_error_pu", "violated", "free_violated"), "max"),
+    # A step that one feeder cannot solve has no extremes.
+    **dict.fromkeys(_HIGHEST, lambda own: own.max(skipna=False)),
+    **dict.fromkeys(("min_vm_pu", "free_min_vm_pu"), lambda own: own.min(skipna=False)),
+    "converged": "min",
     "status": lambda own: max(own, key=SOLVED.__ne__),
     "congestion_per_kwh": lambda own: max(own, key=abs),
 }

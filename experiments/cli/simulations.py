@@ -86,7 +86,10 @@ def compare_command(
 
     numbers, folder = seeds_from(seeds), out or new_folder(source, "-compared")
     runs = len(cases(scenario, mechanisms, numbers))
-    with resumable(f"the same command, --out {folder} and --resume"), progress(runs, width=55, unit="run") as show:
+    with (
+        resumable(f"the same command with --out {folder} --resume, and no --overwrite"),
+        progress(runs, width=55, unit="run") as show,
+    ):
         found = compare(
             scenario,
             mechanisms,
@@ -134,7 +137,10 @@ def sweep_command(
     from ..sweeping import in_words, plan, sweep
 
     folder, runs = out or new_folder(source, "-swept"), len(plan(scenario, choices, samples, numbers))
-    with resumable(f"the same command and --out {folder}"), progress(runs, width=55, unit="run") as show:
+    with (
+        resumable(f"the same command with --out {folder}, and no --overwrite"),
+        progress(runs, width=55, unit="run") as show,
+    ):
         found = sweep(
             scenario,
             choices,

@@ -10,9 +10,10 @@ from ...core.errors import InputError
 from ..comparing import Comparison
 from ..folders import drafted
 from ..hosting_study import Hosting
-from ..results import load_run, read_versioned
+from ..results import load_run
 from ..scenario import Scenario
-from ..sweeping import MARK, Sweep
+from ..sweeping import BASE, Sweep
+from ..versions import read_versioned
 from . import comparison, hosting, page, sweep
 
 
@@ -49,7 +50,7 @@ def _comparison(folder: Path, made: dict[str, Any]) -> str:
 
 def _sweep(folder: Path, made: dict[str, Any]) -> str:
     results, means = (pd.read_parquet(folder / f"{name}.parquet") for name in ("results", "means"))
-    return sweep.render(Sweep(Scenario.stored(folder, MARK), made["keys"], results, means, made["warnings"]))
+    return sweep.render(Sweep(Scenario.stored(folder, BASE), made["keys"], results, means, made["warnings"]))
 
 
 def _hosting(folder: Path, made: dict[str, Any]) -> str:

@@ -17,8 +17,7 @@ from ..folders import drafted, prepare_folder
 from ..inputs.given import save_in_memory
 from ..overrides import override
 from ..report.html import fill
-from ..results import FORMAT_VERSION
-from ..summary import versions
+from ..versions import FORMAT_VERSION, versions
 from .study import Row, Study, StudyKeys
 
 PAPERS = ("mazidi", "ghazvini", "gasser", "correa-florez", "avramidis")

@@ -17,7 +17,7 @@ from pandapower.toolbox import merge_nets
 
 from feederflex.core.crew import Crew
 from feederflex.core.plain import from_plain, to_plain
-from feederflex.experiments import InputError, RunError, Scenario, journal, load_run, run
+from feederflex.experiments import InputError, RunError, Scenario, compare, journal, load_run, run, sweep
 from feederflex.experiments.schema import commented_yaml
 from support import assert_same, replay, street, street_scenario
 
@@ -110,7 +110,9 @@ def test_a_killed_run_or_worker_loses_no_day(whole, tmp_path, victim, how, code)
 
 
 def test_a_full_disk_is_an_error_and_keeps_the_days_before(plain, tmp_path, monkeypatch):
-    def fsync(file, left=[1, 1, 1, 1]):  # noqa: B006
+    left = [1, 1, 1, 1]  # The scenario, its inputs, the first day and its checkpoint.
+
+    def fsync(file):
         if not left:
             raise OSError(errno.ENOSPC, "No space left on device")
         left.pop()
@@ -182,3 +184,37 @@ def test_separate_feeders_add_up_to_the_whole_network(tmp_path):
     market = run(town.varied({"mechanism": "pay-as-bid"}))
     assert replay(market.network, market.tables["homes"]).loading.max() <= 100 < apart.summary["max_loading_percent"]
     assert market.summary["dso_cost"] == pytest.approx(market.summary["flex_cost"])
+
+
+def test_a_resumed_run_keeps_the_objects_that_it_was_given(plain, tmp_path):
+    stopped(plain.varied({"grid.network": street()}), folder := tmp_path / "run", after_days=1)
+    resumed = run(folder / "unfinished", folder, resume=True)
+    assert run(folder).summary == resumed.summary
+
+
+def test_no_file_of_the_users_is_replaced_or_deleted(plain, tmp_path):
+    (tmp_path / "mine/unfinished").mkdir(parents=True)
+    mine = [tmp_path / "mine" / name for name in ("unfinished/thesis.txt", "sweep.yaml", "scenario.yaml")]
+    for file in mine:
+        file.write_text("days: 1")
+    for attempt in (
+        lambda: run(plain, tmp_path / "mine", resume=True),
+        lambda: compare(plain, ["none"], tmp_path / "mine", resume=True),
+        lambda: sweep(plain, {"days": [1]}, tmp_path / "mine"),
+    ):
+        with pytest.raises(InputError, match=r"not empty|no run wrote"):
+            attempt()
+    assert [file.read_text() for file in mine] == 3 * ["days: 1"]
+
+
+def test_a_comparison_that_is_stopped_while_it_overwrites_goes_on_with_the_new_scenario(plain, tmp_path):
+    def stop(doing, done):
+        if done > 0.6:
+            raise Stop
+
+    compare(plain, ["none"], tmp_path / "out", seeds=2)
+    other = plain.varied({"homes.ev_share": 0})
+    with pytest.raises(Stop):
+        compare(other, ["none"], tmp_path / "out", seeds=2, overwrite=True, progress=stop)
+    resumed = compare(other, ["none"], tmp_path / "out", seeds=2, resume=True)
+    assert list(resumed.runs.peak_kw) == list(compare(other, ["none"], seeds=2).runs.peak_kw)
