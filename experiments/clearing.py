@@ -130,6 +130,8 @@ def _json(path: Path) -> Any:
 
     try:
         return json.loads(read_text(path), object_pairs_hook=without_duplicates)
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply; give an object with requests and offers") from None
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}: not valid JSON: {error.msg}; "

@@ -15,7 +15,7 @@ from .files.writing import write_table
 from .folders import drafted, forget, prepare_study, save_scenario
 from .jobs import Job, Spread
 from .model import Progress
-from .ranking import as_text, ranked
+from .ranking import ONE_SEED, as_text, common_warnings, ranked
 from .results import Run, load_run
 from .runner import check, check_resume, is_finished, loaded, run_of_a_study
 from .scenario import Scenario, Source
@@ -171,9 +171,9 @@ def _warnings(runs: pd.DataFrame) -> list[str]:
             name + f" (seed {', '.join(own)})" * (len(own) < runs.seed.nunique()) for name, own in seeds.items()
         )
 
-    common = [warning for warning, found in whose.items() if len(found) == len(runs)]
+    common = common_warnings(runs)
     own = (f"{named(found)}: {warning}" for warning, found in whose.items() if warning not in common)
-    return [*common, *["With one seed there are no intervals; ask for more with --seeds."] * (not several), *own]
+    return [*common, *[ONE_SEED] * (not several), *own]
 
 
 def _discarded(base: Scenario, runs: Sequence[Scenario]) -> list[str]:

@@ -69,6 +69,7 @@ class Search:
 
     def _failure(self, share: float, summary: dict[str, Any]) -> str | None:
         left_kwh = summary["excess_kwh"] + summary["curtailed_kwh"]
+        left_kwh *= self.scenario.mechanism.acts or bool(summary["violated_steps"])  # Under none, no cap holds.
         if summary["diverged_steps"]:
             return "collapse"
         if left_kwh > max(self.allowed_kwh, NOTHING) or (summary["violated_steps"] and not self.allowed_kwh):

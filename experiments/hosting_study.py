@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from math import log2
+from math import ceil, log2
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,15 @@ from ..market.mechanisms import Mechanism
 from .comparing import cases
 from .files.writing import write_table
 from .folders import drafted, prepare_folder, save_scenario
-from .hosting_search import Search, Trial
+from .hosting_search import NOTHING, Search, Trial
 from .jobs import Job, Spread
 from .model import Progress
-from .ranking import as_text, half_interval
+from .ranking import ONE_SEED, as_text, common_warnings, half_interval
 from .runner import check, loaded
 from .scenario import Scenario, Source
 from .versions import versions, write_versioned
 
+MARK = "hosting.json"
 DEVICES = {"ev": "cars", "heat_pump": "heat pumps", "pv": "PV roofs"}
 USUAL_MECHANISMS = ("none", "pay-as-bid")
 WORST_MONTHS = {"heat_pump": (12, 1, 2), "pv": (4, 5, 6, 7, 8)}
@@ -67,7 +68,7 @@ def hosting(
     base, spread = loaded(scenario), Spread(workers, scheduler)
     device, planned = _checked(device, step, allowed_kwh), searches(base, mechanisms, seeds)
     by_name = {name: case for (name, _), case in planned.items()}
-    homes, steps = max(check(case)["homes"] for case in by_name.values()), round(1 / step)
+    homes, steps = max(check(case)["homes"] for case in by_name.values()), ceil(1 / step - 1e-9)
     folder = None if out is None else prepare_folder(out, overwrite)
     work = partial(_placement, {name: case.mechanism for name, case in by_name.items()}, device, steps, allowed_kwh)
     jobs = [Job(work, case, None, f"seed {seed}") for seed, case in {s: c for (_, s), c in planned.items()}.items()]
@@ -122,9 +123,7 @@ def _by_mechanism(placements: pd.DataFrame) -> pd.DataFrame:
     def row(own: pd.DataFrame) -> dict[str, Any]:
         share, failed = own.holds_share, own.dropna(subset="failure")
         half = half_interval(share.sem(), len(own))
-        places = (
-            (failed.failure + (": " + failed.element).fillna("")) if failed.element.notna().any() else failed.failure
-        )
+        places = pd.Series(list(map(_place, failed.failure, failed.element)), dtype=object)
         return {
             "mechanism": own.mechanism.iloc[0],
             "seeds": len(own),
@@ -139,6 +138,10 @@ def _by_mechanism(placements: pd.DataFrame) -> pd.DataFrame:
         } | {key: own[key].astype(float).mean(skipna=False) for key in MEANS}
 
     return pd.DataFrame([row(own) for _, own in placements.groupby("mechanism", sort=False)])
+
+
+def _place(failure: str, element: Any) -> str:
+    return failure if pd.isna(element) else element if element.startswith(failure) else f"{failure} at {element}"
 
 
 def _warnings(base: Scenario, device: str, placements: pd.DataFrame, runs: pd.DataFrame) -> list[str]:
@@ -157,9 +160,8 @@ def _warnings(base: Scenario, device: str, placements: pd.DataFrame, runs: pd.Da
     ):
         for name, seeds in placements[rows].groupby("mechanism", sort=False).seed:
             notes.append(f"Under {name}, the grid {words} (seed {', '.join(map(str, seeds))}).")
-    notes += ["With one seed there are no intervals; ask for more with --seeds."] * (placements.seed.nunique() == 1)
+    notes += [ONE_SEED] * (placements.seed.nunique() == 1)
     held = runs[runs.failure.isna()]
-    common = [note for note in runs.warnings.iloc[0] if all(note in own for own in runs.warnings)]
     limited = (
         f"{run.mechanism}: {note}"
         for run in runs.itertuples()
@@ -167,16 +169,18 @@ def _warnings(base: Scenario, device: str, placements: pd.DataFrame, runs: pd.Da
         if " reached " in note and "limit" in note
     )
     needs = ["Some needs go unmet or rooms stay cold under `none` too; that does not count."] * bool(
-        (held[["shortfall_kwh", "discomfort_kh"]] > 0.01).any(axis=None)
+        (held[["shortfall_kwh", "discomfort_kh"]] > NOTHING).any(axis=None)
     )
-    return list(dict.fromkeys([*notes, *common, *limited, *needs]))
+    return list(dict.fromkeys([*notes, *common_warnings(runs), *limited, *needs]))
 
 
 def in_words(found: Hosting) -> list[tuple[str, ...]]:
     """A header, and a row a mechanism."""
 
     def line(row: Any) -> tuple[str, ...]:
-        interval = f" ({100 * row.share_low:.0f} to {100 * row.share_high:.0f})" * bool(row.seeds > 1)
+        interval = f" ({100 * row.share_low:.0f} to {100 * row.share_high:.0f})" * bool(
+            row.seeds > max(row.never_failed, 1)
+        )
         share = f"{'at least ' * bool(row.never_failed)}{100 * row.share:.0f}{interval}"
         money = (
             "" if pd.isna(value) else f"{value:,.{n}f}"
@@ -195,5 +199,5 @@ def _save(found: Hosting, folder: Path, keys: dict[str, Any]) -> None:
         for name, table in (("hosting", found.table), ("placements", found.placements), ("runs", as_text(found.runs))):
             write_table(table, draft / f"{name}.csv")
         save_scenario(found.scenario, draft)
-        write_versioned(draft / "hosting.json", **keys, warnings=found.warnings, versions=versions())
+        write_versioned(draft / MARK, **keys, warnings=found.warnings, versions=versions())
         (draft / "report.html").write_text(render(found), encoding="utf-8")

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.stats import t
 
 CONFIDENCE = 0.95
+ONE_SEED = "With one seed there are no intervals; ask for more with --seeds."
 WITH_INTERVALS = (
     *("score", "behind_first", "congestion_kwh", "peak_kw", "flex_cost", "resource_cost", "gap_to_central", "dso_cost"),
     *("gain_dso", "gain_aggregators", "gain_active_homes", "gain_passive_homes", "paid_kwh", "delivered_kwh"),
@@ -44,6 +45,10 @@ def ranked(runs: pd.DataFrame, harm_per_kwh: float) -> pd.DataFrame:
     head = pd.DataFrame({"rank": [order.tolist().index(place) + 1 for place in order], "seeds": seeds}, order.index)
     table = pd.concat([head, _whole(means, runs), intervals, _texts(runs)], axis=1)
     return table.rename_axis("mechanism").reset_index()
+
+
+def common_warnings(runs: pd.DataFrame) -> list[str]:
+    return [note for note in runs.warnings.iloc[0] if all(note in own for own in runs.warnings)]
 
 
 def half_interval(standard_error: Any, seeds: int) -> Any:

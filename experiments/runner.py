@@ -22,11 +22,10 @@ from .folders import (
     writing_to,
 )
 from .jobs import check_workers
-from .journal import Journal
-from .model import FeederModel, Progress
+from .model import Progress
 from .results import LARGE, Run, StoredTables, load_run, read_summary, save_beside_tables
 from .scenario import Scenario, Source
-from .simulation import Lived, live, to_the_end
+from .simulation import Lived, live
 from .summary import summarise
 from .versions import read_versioned, versions
 from .world import World, build_world
@@ -97,10 +96,6 @@ def is_finished(scenario: Scenario, folder: Path) -> bool:
     if finished := (folder / SUMMARY).exists():
         check_same(scenario, folder, read_summary(folder)["inputs"])
     return finished
-
-
-def simulate(model: FeederModel) -> Run:
-    return _in_memory(model.world, to_the_end(model, Journal()))
 
 
 def _in_memory(world: World, lived: Lived) -> Run:

@@ -66,6 +66,7 @@ def _rows(world: "World") -> pd.DataFrame:
     roofs = [resident.roof_deg if resident.pv_kwp else (None, None) for resident in residents]
     owned = [resident.buyer.has for resident in residents]
     table = table.assign(
+        load_column=table.load_column if world.scenario.homes.load.file else "",
         connection_kw=[resident.buyer.connection_kw for resident in residents],
         pv_tilt_deg=[tilt for tilt, _ in roofs],
         pv_azimuth_deg=[azimuth for _, azimuth in roofs],

@@ -14,7 +14,7 @@ from .files.writing import write_table
 from .folders import SUMMARY, UNFINISHED, drafted, forget, prepare_study, save_scenario
 from .jobs import Job, Spread
 from .model import Progress
-from .ranking import TEXTS, half_interval, shown
+from .ranking import ONE_SEED, TEXTS, common_warnings, half_interval, shown
 from .ranking import as_text as with_texts
 from .results import read_summary
 from .runner import is_finished, loaded, run_of_a_study
@@ -128,7 +128,7 @@ def _gathered(base: Scenario, planned: list[Variant], ended: Mapping[str, Any], 
     results = head.join(with_texts(summaries)) if len(summaries) else head
     notes = [f"{name} failed: {reason}" for name, reason in failures.items()]
     notes += _common(summaries) + _left_over(folder, names)
-    notes += ["With one seed there are no intervals; ask for more with --seeds."] * (head.seed.nunique() == 1)
+    notes += [ONE_SEED] * (head.seed.nunique() == 1)
     return Sweep(base, keys, results, _means(head, keys, summaries), notes)
 
 
@@ -161,7 +161,7 @@ def _means(head: pd.DataFrame, keys: list[str], summaries: pd.DataFrame) -> pd.D
 def _common(summaries: pd.DataFrame) -> list[str]:
     if not len(summaries):
         return []
-    common = [note for note in summaries.warnings.iloc[0] if all(note in own for own in summaries.warnings)]
+    common = common_warnings(summaries)
     others = int((summaries.warnings.map(len) > len(common)).sum())
     common += mixed_versions(summaries)
     return common + [f"{others} of the runs have warnings of their own; see the column `warnings`."] * bool(others)

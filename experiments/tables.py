@@ -154,8 +154,8 @@ def _flexibility(model: FeederModel, result: DayResult, real: Case, alone: Case)
     check, check_free = (
         Watch(model.dso.security, corridor, c.backdrop, 1 + VIOLATION_TOLERANCE).check for c in (real, alone)
     )
-    direction = np.sign(Rows([r for r in check_free(true_kw) if not r.ramp], *true_kw.shape).strongest().sum(axis=0))
     # A ramp is relieved neither by less nor by more, so it has no direction.
+    direction = np.sign(Rows([r for r in check_free(true_kw) if not r.ramp], *true_kw.shape).strongest().sum(axis=0))
     broken, free = Rows(check(grid_kw), *grid_kw.shape), Rows(check_free(alone.power_kw), *grid_kw.shape)
     less_kw = (true_kw - grid_kw).sum(axis=0)
     names = ("ordered_kw", "paid_kw", "delivered_kw")

@@ -1,4 +1,4 @@
-"""Networks, power flow, limits and sensitivities. Nothing here knows a price or an agent."""
+"""Networks, power flow, limits and sensitivities. Nothing here knows a market or an agent."""
 
 import re
 

@@ -27,6 +27,7 @@ from ..core.arrays import Complexes, Ints
 from ..core.errors import InputError
 from . import LOW_VOLTAGE_KV, PHASES
 from .branches import TABLES, rated_branches
+from .checks import follows_voltage
 from .feeder import Feeder
 from .limits import COLLAPSED, ISLANDED, NON_FINITE
 from .topology import strands
@@ -68,8 +69,7 @@ class Admittance:
         self.idle_voltage: Complexes = idle
         self._nodes, node_of = len(idle) // self.phases, net._pd2ppc_lookups["bus"].copy()
         self.constant_power = not (
-            any(net[table].in_service.any() for table in REGULATING if table in net)
-            or net.load.filter(like="const_").fillna(0).to_numpy().any()
+            any(net[table].in_service.any() for table in REGULATING if table in net) or follows_voltage(net)
         )
         """Whether every injection is a fixed power, as the batched flow assumes."""
         internal, currents = self._read_matrices()

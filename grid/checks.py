@@ -31,6 +31,11 @@ def some(numbers: Iterable[Any]) -> str:
     return ", ".join(map(str, every[:MOST_NAMED])) + f" and {len(every) - MOST_NAMED} more" * (len(every) > MOST_NAMED)
 
 
+def follows_voltage(net: Any) -> bool:
+    """Whether some load does."""
+    return bool(net.load.filter(like="const_").fillna(0).to_numpy().any())
+
+
 def malformed(net: Any) -> list[str]:
     """Columns that are missing or hold text, on which any further check would trip."""
     faults = []

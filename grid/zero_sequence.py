@@ -8,6 +8,7 @@ import pandapower as pp
 import pandas as pd
 
 from ..core.errors import InputError
+from .checks import follows_voltage
 from .settings import ZeroSequence
 
 UNMODELLED = ("gen", "ward", "xward", "dcline", "svc", "ssc", "tcsc", "vsc", "motor", "trafo3w", "controller")
@@ -20,7 +21,7 @@ def for_three_phases(net: Any, assumed: ZeroSequence) -> list[str]:
         raise InputError(
             f"grid.phases: pandapower's three-phase flow has no model of net.{there[0]}; use 1, or remove it"
         )
-    if net.load.filter(like="const_").fillna(0).to_numpy().any():
+    if follows_voltage(net):
         raise InputError("grid.phases: pandapower's three-phase flow has no voltage-dependent loads; use 1")
     _count_every_load(net)
     line, trafo, z0 = net.line, net.trafo, assumed.transformer_z0_per_z

@@ -68,6 +68,11 @@ class Rows:
         np.maximum.at(worst, self.steps, per_row)
         return worst
 
+    def leading(self, per_row: Floats, least: float) -> Ints:
+        """In each step, the row with the greatest value, if that is above `least`."""
+        ranked = np.argsort(-per_row, kind="stable")[: int((per_row > least).sum())]
+        return ranked[np.unique(self.steps[ranked], return_index=True)[1]]
+
     def by_step(self, per_row: Floats) -> Floats:
         """Summed."""
         return np.bincount(self.steps, per_row, self._when.shape[1]).astype(float)

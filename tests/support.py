@@ -20,7 +20,10 @@ from feederflex.core.solver.parts import totals
 from feederflex.core.timeline import Timeline
 from feederflex.experiments import Scenario
 from feederflex.experiments.inputs.sources import Findings
+from feederflex.experiments.journal import Journal
 from feederflex.experiments.planning import PlanInput, set_up
+from feederflex.experiments.runner import _in_memory
+from feederflex.experiments.simulation import to_the_end
 from feederflex.experiments.studies.alone import foreseen, live, no_carbon
 from feederflex.market.calendar import Day, trading_days
 from feederflex.market.messages import Plan, Signal
@@ -161,3 +164,8 @@ def assert_same(one, other, but=None):
     assert sorted(one.tables) == sorted(other.tables)
     for name, table in one.tables.items():
         pd.testing.assert_frame_equal(table, other.tables[name], check_exact=True, obj=name)
+
+
+def simulate(model):
+    """For tests that look into the model, or change it first."""
+    return _in_memory(model.world, to_the_end(model, Journal()))

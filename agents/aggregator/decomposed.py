@@ -12,8 +12,8 @@ from scipy import sparse
 
 from ...core.arrays import Floats
 from ...core.solver import CompiledProgram
-from ...core.solver.highs import check, load, new_highs, run_lp
-from ...market.messages import Ask, Plan, Signal
+from ...core.solver.highs import by_rows, check, load, new_highs, run_lp
+from ...market.messages import Ask, Plan, Signal, power_of
 from .position import LEAST_GAP, NET_POWER, Outcome, Terms
 
 FIRST_BOX_PER_KWH, BOX_GROWTH, BOX_SHRINKAGE = 0.005, 1.5, 0.6
@@ -26,7 +26,7 @@ class _Master:
 
     def __init__(self, terms: Terms, baselines: Sequence[Plan]) -> None:
         self._terms, self._baselines = terms, baselines
-        self._baseline_kw = np.array([plan.grid_kw for plan in baselines])
+        self._baseline_kw = power_of(baselines)
         (homes, self._steps), (part, inputs) = self._baseline_kw.shape, terms.block(self._baseline_kw.sum(axis=0))
         self._block = CompiledProgram([part], (1,) * self._steps, (NET_POWER,))
         self._block.update(0, inputs)
@@ -52,7 +52,7 @@ class _Master:
         values, columns, rows = map(np.concatenate, zip(*entries, strict=True))
         matrix = sparse.csr_array((values, (columns, rows)), shape=(count, self._highs.getNumRow()))
         bounds = (np.zeros(count), np.full(count, np.inf))
-        check(self._highs.addCols(count, costs, *bounds, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data))
+        check(self._highs.addCols(count, costs, *bounds, *by_rows(matrix)))
 
     def solve(self, centre: Floats | None, width: float = 0.0) -> None:
         """Without a centre there is no box."""

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...core.solver import Accuracy, CompiledProgram
-from ...market.messages import Plan
+from ...market.messages import Plan, power_of
 from ..home.control import charge
 from ..home.control.base import Disclosure
 from .position import LEAST_GAP, NET_POWER, Outcome, Terms
@@ -43,7 +43,7 @@ class Direct:
         }
         weights["unmet"] *= 1 + 10 * terms.penalty_per_kwh
         solution = self._program[1].solve({**weights, "preference": 1.0, "position": 1.0}, self._accuracy)
-        plans_kw, meter = np.array([plan.grid_kw for plan in self._baselines]), 1
+        plans_kw, meter = power_of(self._baselines), 1
         cost = sum(plan.cost for plan in self._fixed) - terms.hours * float(terms.reference_per_kwh @ fixed_kw)
         for home, model in self._models.items():
             plans_kw[home], meter = solution.value(meter, NET_POWER), meter + len(model.blocks)

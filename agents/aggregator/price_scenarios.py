@@ -14,10 +14,6 @@ class PriceScenarios:
     """By scenario and step."""
     probability: Floats
 
-    @classmethod
-    def certain(cls, per_kwh: Floats) -> "PriceScenarios":
-        return cls(per_kwh[None], np.ones(1))
-
     @property
     def mean_per_kwh(self) -> Floats:
         return self.probability @ self.per_kwh

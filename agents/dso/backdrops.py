@@ -21,7 +21,7 @@ class Report(Protocol):
     def terminals(self) -> Terminals | None: ...
 
 
-def backdrop_of(reports: Sequence[Report], phases: int, others_kva: Complexes | None = None) -> Backdrop:
+def backdrop_of(reports: Sequence[Report], phases: int, others_kva: Complexes) -> Backdrop:
     plain = Backdrop.balanced(
         np.array([one.grid_kvar for one in reports]).reshape(len(reports), -1), phases, others_kva
     )

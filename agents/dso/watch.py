@@ -48,7 +48,7 @@ class Watch:
 
     def loading(self, power_kw: Floats, near: Sequence[Plan] | None = None) -> Bools:
         """The homes whose consumption adds much to a broken limit other than a ramp."""
-        requests = [request for request in self.check(power_kw, near) if not request.ramp and request.effect.max() > 0]
+        requests = [r for r in self.check(power_kw, near) if not r.kind.startswith("ramp") and r.effect.max() > 0]
         return np.asarray(Rows(requests, *power_kw.shape).strongest() >= LEAST_EFFECT)
 
     def awards(self, plans: Sequence[Plan], register: Register, excess_per_kwh: float) -> list[Award]:

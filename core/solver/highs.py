@@ -49,6 +49,11 @@ def load(highs: Any, model: Matrices, integer: Bools | None = None) -> None:
     check(highs.passModel(columns, rows, matrix.nnz, by_column, minimise, 0.0, model.cost, *bounds, *entries, kinds))
 
 
+def by_rows(matrix: sparse.csr_array) -> tuple[object, ...]:
+    """A row of `matrix` for each new row or column, as HiGHS takes them."""
+    return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+
+
 def run_lp(highs: Any, may_fail: bool = False, may_be_empty: bool = False) -> None:
     """Solve to optimality. A warm start sometimes ends without a verdict, so anything unexpected is tried cold."""
     highs.run()

@@ -19,7 +19,7 @@ class Accuracy:
 
     absolute_gap: float = 0.002
     relative_gap: float = 1e-4
-    time_limit_s: float = 30.0
+    time_limit_s: float = 30
     hoped_gap: float = inf
     """A smaller gap to try for with a few quick branches. Missing it is no failure."""
     relaxed: bool = False

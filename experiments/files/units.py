@@ -17,7 +17,7 @@ EXAMPLES: dict[Quantity, str] = {
     "temperature": "C",
     "irradiance": "W/m2",
 }
-"""The first is a run's own, but for prices."""
+"""For temperature and irradiance, the one is also the default."""
 
 _KILO = {"k": ("k", 1.0), "m": ("M", 1e3), "g": ("G", 1e6), "": ("", 1e-3)}
 _SMALL_CHANGE = {

@@ -15,11 +15,11 @@ SLOTS_PER_DAY = 1440 // SLOT_MINUTES
 
 
 class Days:
-    """The local days that a timeline touches, after some of lead-in, each in 288 slots by the wall clock."""
+    """The local days that a timeline touches, after one of lead-in, each in 288 slots by the wall clock."""
 
-    def __init__(self, timeline: Timeline, seed: int, lead_in: int = 1) -> None:
+    def __init__(self, timeline: Timeline, seed: int) -> None:
         self.timeline, self._seed = timeline, seed
-        first = timeline.clock(0).date() - timedelta(days=lead_in)
+        first = timeline.clock(0).date() - timedelta(days=1)
         self.dates = [first + timedelta(days=n) for n in range((timeline.local[-1].date() - first).days + 1)]
         minutes = (timeline.local.to_numpy() - np.datetime64(first)) // np.timedelta64(1, "m")
         self._slots: Ints = (minutes // SLOT_MINUTES)[:, None] + np.arange(timeline.step_minutes // SLOT_MINUTES)

@@ -70,14 +70,14 @@ def _only_rises(values: Floats) -> bool:
     return len(known) >= FEWEST_REGISTER_READINGS and known[-1] > known[0] and bool((np.diff(known) >= 0).all())
 
 
-def meters_of(source: LoadSource, wanted: Sequence[str] | None, homes: int, found: Findings) -> list[Series | None]:
+def meters_of(source: LoadSource, wanted: Sequence[str], homes: int, found: Findings) -> list[Series | None]:
     """The series that each home names, or none. If no home names one, they are dealt out in order."""
     if source.file is None:
-        if any(wanted or ()):
+        if any(wanted):
             raise InputError("the homes table has a load_column, but there is no homes.load.file; set it")
         return [None] * homes
     choices = source.choices("power")
-    if wanted is not None and any(wanted):
+    if any(wanted):
         names = [choice.name for choice in choices]
         numbers = [_number(name, names, source) if name else None for name in wanted]
     else:

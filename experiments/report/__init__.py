@@ -1,1 +1,1 @@
-"""The run report: one HTML file that works offline."""
+"""The reports and their figures: each one HTML file that works offline."""

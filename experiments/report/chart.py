@@ -11,7 +11,7 @@ from plotly.subplots import make_subplots
 
 REAL, FREE, LIMIT, BID, PRICE = "#0072B2", "#999999", "#D55E00", "#009E73", "#CC79A7"
 INK, OFFER = "#222222", "#E69F00"
-CASES = (FREE, REAL, BID, "#E69F00", PRICE, "#56B4E9")
+CASES = (FREE, REAL, BID, OFFER, PRICE, "#56B4E9")
 """For cases side by side; the first is the one to beat."""
 PARTIES = {
     "dso": ("DSO", LIMIT),

@@ -7,7 +7,7 @@ import plotly.graph_objects as go
 
 from ..comparing import Comparison
 from ..ranking import HEADLINE, in_words, score_in_words
-from .chart import FREE, LIMIT, PARTIES, REAL, Chart, blank, case_style, error_bars
+from .chart import LIMIT, OFFER, PARTIES, PRICE, REAL, Chart, blank, case_style, error_bars
 from .html import Section, fill
 
 DETAILS = {
@@ -21,7 +21,11 @@ DETAILS = {
     "pivotal_sellers": ("Pivotal sellers", 1),
 }
 GAINS = {f"gain_{role}": style for role, style in PARTIES.items()}
-RELIEF = {"ordered_kwh": ("Ordered", FREE), "paid_kwh": ("Paid for", LIMIT), "delivered_kwh": ("Truly delivered", REAL)}
+RELIEF = {
+    "ordered_kwh": ("Awarded", PRICE),
+    "paid_kwh": ("Paid for", OFFER),
+    "delivered_kwh": ("Truly delivered", REAL),
+}
 MOST_NAMED = 24
 DASHES = ("solid", "dash", "dot")
 

@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ..results import Run
-from .chart import BID, FREE, LIMIT, OFFER, PARTIES, PRICE, REAL, Chart, blank, stacked
+from .chart import BID, INK, LIMIT, OFFER, PARTIES, PRICE, REAL, Chart, blank, stacked
 from .days import Day, chosen, one_day
 
 
@@ -27,7 +27,7 @@ def auction(run: Run, day: Day = None) -> go.Figure:
     figure = stacked("Round", {"Cost, EUR": 2, "Unmet, kWh": 1}, height=400)
     for column, name, colour, row in (
         ("cost", "The book's best mix", REAL, 1),
-        ("estimate", "The least there can be", FREE, 1),
+        ("estimate", "The least there can be", INK, 1),
         ("unmet_kwh", "Requests unmet", LIMIT, 2),
     ):
         figure.add_scatter(

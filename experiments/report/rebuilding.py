@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...core.errors import InputError
+from .. import comparing, hosting_study, sweeping
 from ..comparing import Comparison
 from ..folders import drafted
 from ..hosting_study import Hosting
@@ -20,7 +21,7 @@ from . import comparison, hosting, page, sweep
 def write_report(folder: str | Path) -> Path:
     """Of a run, a comparison, a sweep or a hosting study. Returns the path of the page."""
     folder = Path(folder).expanduser()
-    kinds = {"comparison.json": _comparison, "sweep.json": _sweep, "hosting.json": _hosting}
+    kinds = {comparing.MARK: _comparison, sweeping.MARK: _sweep, hosting_study.MARK: _hosting}
     found = [name for name in kinds if (folder / name).is_file()]
     if not found and (folder / "comparison.csv").is_file():
         raise InputError(f"{folder} holds a paper's study, whose report is made only by `feederflex reproduce`")

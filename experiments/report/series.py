@@ -82,7 +82,7 @@ def envelope(run: Run) -> go.Figure:
         total.drop_duplicates("time"), run.scenario.timezone, "Power of their flexible devices, kW", holds=False
     )
     for hours, colour in zip(
-        sorted({durations[0], durations[len(durations) // 2], durations[-1]}), CASES, strict=False
+        sorted({durations[0], durations[len(durations) // 2], durations[-1]}), CASES[1:], strict=False
     ):
         rows, name = total[total.hours == hours].set_index("time").reindex(chart.table.time), f"For {hours:g} h"
         chart.line(rows.lowest_kw, name, colour, legendgroup=name, showlegend=False)

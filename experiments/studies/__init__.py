@@ -1,1 +1,1 @@
-"""The papers' own studies, each of one home that the same agent runs as on a feeder."""
+"""The papers' own studies, on the same homes, EMS and bidding as a feeder."""

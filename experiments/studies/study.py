@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import pandas as pd
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from ...agents.home.control.solving import SolverSettings
 from ...core.parameters import Parameters
+from ..files.dates import as_typed
 from ..inputs.carbon import CarbonSource
 from ..inputs.meters import LoadSource
 from ..inputs.sources import Findings, PriceSource
@@ -20,7 +21,7 @@ from ..report.html import Section
 class StudyKeys(Parameters):
     """The keys of `reproduce`. Without a file, a series is the study's stand-in."""
 
-    start: date | None = Field(
+    start: Annotated[date | None, BeforeValidator(as_typed)] = Field(
         None,
         ge=date(1971, 1, 1),
         le=date(2200, 1, 1),

@@ -95,6 +95,12 @@ class Auction:
             if may_rise:
                 ceiling = min(ceiling * PRICE_STEP, highest)
 
+    def marginal_prices(self, requests: list[Request]) -> Floats:
+        """All its rounds, for their prices alone."""
+        self.open(requests)
+        self.run()
+        return self.book.marginal_prices(self.rules.max_per_kw)
+
     @property
     def best_prices(self) -> Floats:
         """For each request, in EUR per kW: those that gave the highest estimate."""

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Bools, Floats, Ints
-from ...core.solver.highs import check, new_highs, run_lp
+from ...core.solver.highs import by_rows, check, new_highs, run_lp
 from ..messages import Request
 from ..requests import Rows
 
@@ -94,7 +94,7 @@ class Book:
         used_kw = self.rows.subset(self._with_row).used_by(offers.places, offers.change_kw)
         matrix = sparse.hstack([members, _sparse(used_kw.T)], format="csr")
         self.columns = np.concatenate([self.columns, self._highs.getNumCol() + np.arange(len(offers))])
-        check(self._highs.addCols(len(offers), offers.asks, np.zeros(len(offers)), _most(offers), *_entries(matrix)))
+        check(self._highs.addCols(len(offers), offers.asks, np.zeros(len(offers)), _most(offers), *by_rows(matrix)))
         self.offers += offers
 
     def restrict(self, barred: Bools | bool = False, taken: Bools | bool = False) -> None:
@@ -164,7 +164,7 @@ class Book:
         self._with_row = np.concatenate([self._with_row, numbers])
 
     def _add_rows(self, matrix: sparse.csr_array, upper: Floats) -> None:
-        check(self._highs.addRows(len(upper), np.full(len(upper), -np.inf), upper, *_entries(matrix)))
+        check(self._highs.addRows(len(upper), np.full(len(upper), -np.inf), upper, *by_rows(matrix)))
 
     def _drop_idle_rows(self) -> None:
         """Those that have not bound since offers were last added. Their slacks are basic, so the basis survives."""
@@ -185,8 +185,3 @@ def _most(offers: Offers) -> Floats:
 def _sparse(dense: Floats) -> sparse.csr_array:
     """Without rounding noise."""
     return sparse.csr_array(np.where(np.abs(dense) > 1e-8, dense, 0))
-
-
-def _entries(matrix: sparse.csr_array) -> tuple[object, ...]:
-    """A row of `matrix` for each new row or column, as HiGHS takes them."""
-    return matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Bools, Floats, Ints
-from ...core.solver.highs import Matrices, check, load, new_highs, run_lp
+from ...core.solver.highs import Matrices, by_rows, check, load, new_highs, run_lp
 
 BATCH = 100
 """The most offers that it takes in at once."""
@@ -65,6 +65,5 @@ class Margin:
         count, shape = len(offers), (len(offers), self._groups.max() + 1)
         members = sparse.csr_array((np.ones(count), (np.arange(count), self._groups[offers])), shape=shape)
         matrix = sparse.hstack([sparse.csr_array(self._relief_kw[:, offers].T), members], format="csr")
-        entries = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
-        check(self._highs.addCols(count, self._asks[offers], np.zeros(count), np.full(count, np.inf), *entries))
+        check(self._highs.addCols(count, self._asks[offers], np.zeros(count), np.full(count, np.inf), *by_rows(matrix)))
         self._fixed[offers], self._open = 0, np.concatenate([self._open, offers])

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from ...core.arrays import Floats
-from ..messages import Plan
+from ..messages import Plan, power_of
 from .book import Book, Clearing, Offers
 
 
@@ -14,7 +14,7 @@ class Menu:
 
     def __init__(self, baselines: Sequence[Plan]) -> None:
         self.baselines = baselines
-        self.book = Book(np.array([plan.grid_kw for plan in baselines]), groups=len(baselines))
+        self.book = Book(power_of(baselines), groups=len(baselines))
         self._plans: list[Plan] = []
         self._seen = {_fingerprint(home, plan) for home, plan in enumerate(baselines)}
 
@@ -51,9 +51,8 @@ class Menu:
 
     def offered_kw(self) -> Floats:
         """By step, for its greatest request: each home's best offer, summed."""
-        book, need_kw = self.book, self.book.need_kw
-        ranked = np.argsort(-need_kw, kind="stable")[: int((need_kw > 0).sum())]
-        rows = book.rows.subset(ranked[np.unique(book.rows.steps[ranked], return_index=True)[1]])
+        book = self.book
+        rows = book.rows.subset(book.rows.leading(book.need_kw, 0))
         best_kw = np.zeros((book.places, len(rows)))
         np.maximum.at(best_kw, book.offers.places, -rows.used_by(book.offers.places, book.offers.change_kw).T)
         return rows.by_step(best_kw.sum(axis=0))

@@ -27,9 +27,8 @@ def expected_per_kwh(known: list[int], plans: Sequence[Plan], ask: Ask, check: C
     own_plans = [plans[home] for home in known]
     if requests := check_own(power_of(own_plans)):
         auction = Auction(Menu(own_plans), ask_own, check_own, rules)
-        auction.open(requests)
-        auction.run()
-        per_kwh[known] = auction.book.rows.located(auction.book.marginal_prices(rules.max_per_kw)) / rules.hours
+        prices = auction.marginal_prices(requests)
+        per_kwh[known] = auction.book.rows.located(prices) / rules.hours
     return per_kwh
 
 

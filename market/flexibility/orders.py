@@ -29,8 +29,7 @@ class Order:
     def of(cls, homes: list[int], rows: Rows, relief_kw: Floats) -> "Order":
         """`relief_kw` is by row and home of the feeder."""
         sold_kw = relief_kw[:, homes].sum(axis=1)
-        ranked = np.argsort(-sold_kw, kind="stable")[: int((sold_kw > LEAST_ORDER_KW).sum())]
-        leading = ranked[np.unique(rows.steps[ranked], return_index=True)[1]]
+        leading = rows.leading(sold_kw, LEAST_ORDER_KW)
         return cls(homes, rows.subset(leading), sold_kw[leading])
 
     def by_step(self, per_row: Floats) -> Floats:

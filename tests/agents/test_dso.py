@@ -15,7 +15,7 @@ from support import street
 def curtail(intents, standing=None, net=None):
     """The cuts, and the usage of the worst limit after them."""
     security = Security(PowerFlow(as_feeder(net or street(), "test")), Limits())
-    backdrop = backdrop_of(intents, 1)
+    backdrop = backdrop_of(intents, 1, np.zeros((0, 1)))
     cuts_kw = Curtailment(security, (standing or StandingLimits()).caps_kw, intents, backdrop).cuts_kw()
     after_kw = np.array([[intent.grid_kw] for intent in intents]) - cuts_kw[:, None]
     return cuts_kw, security.usage(after_kw, backdrop).max()

@@ -6,9 +6,8 @@ import pytest
 
 from feederflex.experiments import InputError, Scenario, run
 from feederflex.experiments.model import FeederModel
-from feederflex.experiments.runner import simulate
 from feederflex.experiments.world import build_world
-from support import street_scenario
+from support import simulate, street_scenario
 
 HOURLY = {"forecast": "errors", "step_minutes": 60}
 

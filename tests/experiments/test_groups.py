@@ -8,9 +8,8 @@ import pytest
 from feederflex.experiments import InputError, Scenario, check, run
 from feederflex.experiments.households import households
 from feederflex.experiments.model import FeederModel
-from feederflex.experiments.runner import simulate
 from feederflex.experiments.world import build_world
-from support import street_scenario
+from support import simulate, street_scenario
 
 GROUPS = Scenario.load("mixed").homes.model_dump()["groups"]
 

@@ -9,10 +9,9 @@ import pytest
 
 from feederflex.experiments import InputError, Scenario, check, run
 from feederflex.experiments.model import FeederModel
-from feederflex.experiments.runner import simulate
 from feederflex.experiments.world import build_world
 from feederflex.market.mechanisms import PRESETS
-from support import monolithic_cost, replay, street_scenario
+from support import monolithic_cost, replay, simulate, street_scenario
 
 STREET = {"step_minutes": 60, "aggregator.count": None, "homes.passive_share": 0.12}
 NET = {"homes": 9, "transformer_kva": 40, "line_km": 0.02}

@@ -12,9 +12,8 @@ import pytest
 from feederflex.agents.home.agent import HomeAgent
 from feederflex.experiments import Scenario, load_run, run
 from feederflex.experiments.model import FeederModel
-from feederflex.experiments.runner import simulate
 from feederflex.experiments.world import build_world
-from support import assert_same, monolithic_cost, replay, street_scenario
+from support import assert_same, monolithic_cost, replay, simulate, street_scenario
 
 DEVICES = ["load_kw", "pv_kw", "battery_kw", "ev_kw", "heat_pump_kw", "hot_water_kw", "appliance_kw"]
 MESSY = {"forecast": "errors", "days": 2, "homes.passive_share": 0.2, "start": "2035-01-31", "dso.margin_percent": 0}

@@ -30,6 +30,5 @@ class DynamicTariff(Instrument):
 
     def _marginal(self, morning: Morning, requests: list[Request]) -> tuple[Rows, Floats, bool]:
         auction = Auction(Menu(morning.plans), morning.ask, morning.watch.check, self.rules.auction(morning.day))
-        auction.open(requests)
-        auction.run()
-        return auction.book.rows, auction.book.marginal_prices(auction.rules.max_per_kw), auction.closed
+        prices = auction.marginal_prices(requests)
+        return auction.book.rows, prices, auction.closed

@@ -22,7 +22,7 @@ class Rolling(Parameters):
     @model_validator(mode="after")
     def _steps_grow(self) -> Self:
         if any(one[0] >= later[0] or one[1] > later[1] for one, later in pairwise(self.growing_steps)):
-            raise ValueError("growing_steps: both the hours and the minutes must rise from pair to pair")
+            raise ValueError("growing_steps: the hours must rise from pair to pair, and the minutes must not fall")
         return self
 
     def lengths(self, steps: int, step_minutes: int) -> tuple[int, ...]:

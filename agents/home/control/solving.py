@@ -19,9 +19,11 @@ class SolverSettings(Parameters):
     shorthand = "name"
 
     name: str = Field("compiled", description="compiled (quick), or a Pyomo solver such as highs or gurobi (slow)")
-    absolute_gap: float = Field(0.002, gt=0, description="EUR by which a plan may miss the best cost")
-    relative_gap: float = Field(1e-4, ge=0, lt=1, description="The same as a share of the cost, if that is more")
-    time_limit_s: float = Field(30, gt=0, description="For one solve; reaching it is reported")
+    absolute_gap: float = Field(Accuracy.absolute_gap, gt=0, description="EUR by which a plan may miss the best cost")
+    relative_gap: float = Field(
+        Accuracy.relative_gap, ge=0, lt=1, description="The same as a share of the cost, if that is more"
+    )
+    time_limit_s: float = Field(Accuracy.time_limit_s, gt=0, description="For one solve; reaching it is reported")
 
     def accuracy(self, signal: Signal, hoped_gap: float) -> Accuracy:
         gap = self.absolute_gap if signal.effort == "exact" else max(self.absolute_gap, ROUGH_GAP)

@@ -191,4 +191,4 @@ def test_a_running_total_keeps_its_energy_across_a_gap_and_a_change_of_step():
 def test_columns_that_are_no_homes_are_not_dealt_out(names):
     table = pd.concat([over_time(PRICES, name).abs() for name in names], axis=1)
     with pytest.raises(InputError, match="set `column`"):
-        meters_of(LoadSource(file=table), None, 2, Findings())
+        meters_of(LoadSource(file=table), [], 2, Findings())
