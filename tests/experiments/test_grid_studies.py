@@ -48,6 +48,7 @@ def test_each_device_draws_reactive_power_at_its_own_factor(strained):
     assert list(homes.grid_kvar) == pytest.approx(list(0.328684 * homes.load_kw + 0.75 * homes.ev_kw.abs()), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_network_is_the_same_from_json_excel_and_memory(tmp_path, strained):
     net = street(transformer_kva=20, line_km=0.1)
     pp.to_excel(net, str(tmp_path / "net.xlsx"))
@@ -132,6 +133,7 @@ def hosted(tmp_path_factory):
     return hosting(scenario, ["none", "pay-as-bid"], folder / "out", seeds=2, step=0.2), folder / "out"
 
 
+@pytest.mark.slow
 def test_the_grid_holds_the_share_that_is_found_and_fails_at_the_next(hosted):
     found, _ = hosted
     for row in found.placements.query("mechanism == 'none'").itertuples():
@@ -144,6 +146,7 @@ def test_the_grid_holds_the_share_that_is_found_and_fails_at_the_next(hosted):
         assert (row.failure, row.element) == ("transformer", "transformer 0")
 
 
+@pytest.mark.slow
 def test_a_market_holds_more_and_is_set_against_building(hosted):
     found, folder = hosted
     table = pd.read_csv(folder / "hosting.csv").set_index("mechanism")

@@ -144,7 +144,9 @@ def test_a_capacity_limit_is_not_paid_for_what_the_market_has_bought(tmp_path):
 
 
 def test_the_months_ahead_are_not_the_runs_own_weather(tmp_path):
-    home = households(build_world(street_scenario(tmp_path, {"days": 10, "step_minutes": 60})))[0]
+    home = households(
+        build_world(street_scenario(tmp_path, {"days": 10, "step_minutes": 60, "homes.ems.net_energy": 0}))
+    )[0]
     expected_c, real_c = home.foresee(date(2035, 1, 16), 10).conditions.outside_c, home.outlook.real.outside_c[:240]
     assert abs(expected_c.mean() - real_c.mean()) < 3 < np.abs(expected_c - real_c).max()
 

@@ -168,6 +168,7 @@ def test_an_error_in_a_worker_is_raised_here():
         crew.stop()
 
 
+@pytest.mark.slow
 def test_separate_feeders_add_up_to_the_whole_network(tmp_path):
     net = merge_nets(street(3, 12), street(4, 16, 0.1), validate=False, net2_reindex_log_level=None)
     net.load["bus"] = net.load.bus.to_numpy()[[0, 3, 1, 4, 2, 5, 6]]
@@ -207,6 +208,7 @@ def test_no_file_of_the_users_is_replaced_or_deleted(plain, tmp_path):
     assert [file.read_text() for file in mine] == 3 * ["days: 1"]
 
 
+@pytest.mark.slow
 def test_a_comparison_that_is_stopped_while_it_overwrites_goes_on_with_the_new_scenario(plain, tmp_path):
     def stop(doing, done):
         if done > 0.6:

@@ -100,6 +100,7 @@ def test_only_households_become_homes():
     assert "the loads 2 are above 30 kW" in as_feeder(net, "test").notes[0]
 
 
+@pytest.mark.slow
 def test_a_kerber_network_depends_on_its_seed_alone():
     state = random.getstate()
     first, again, other = (FAMILIES["kerber"](f"vorstadtnetz_kabel_1:{seed}").line.std_type for seed in (1, 1, 2))

@@ -210,6 +210,7 @@ def test_the_savings_in_a_large_book_are_those_of_clearing_it_anew(grouped):
         assert margin.least_cost(sellers == seller) == pytest.approx(anew(sellers == seller).fun)
 
 
+@pytest.mark.slow
 def test_a_book_too_large_to_prove_says_so():
     rng, whole = np.random.default_rng(0), {"divisible": False}
     offers = [(f"{'abcdefgh'[n % 8]}{n}", rng.uniform(1, 2), rng.uniform(0, 2, 24).tolist(), whole) for n in range(300)]
