@@ -70,7 +70,9 @@ def cost_against_congestion(found: Comparison) -> go.Figure:
 
 
 def congestion_left(found: Comparison) -> go.Figure:
-    return bars(found.table, {"congestion_kwh": ("Congestion left", LIMIT)}, "kWh")
+    return bars(found.table, {"congestion_kwh": ("Congestion left", LIMIT)}, "kWh").update_xaxes(
+        rangemode="nonnegative"
+    )
 
 
 def costs(found: Comparison) -> go.Figure:
@@ -101,7 +103,8 @@ def scatter(table: pd.DataFrame, names: pd.Series) -> go.Figure:
             marker=marker,
             **errors,
         )
-    return figure
+    reach_kwh = table.get("congestion_kwh_high", table.congestion_kwh).fillna(table.congestion_kwh).max() or 1
+    return figure.update_xaxes(range=[-0.03 * reach_kwh, 1.05 * reach_kwh])
 
 
 def bars(table: pd.DataFrame, columns: dict[str, tuple[str, str]], unit: str) -> go.Figure:

@@ -15,7 +15,7 @@ MEASURES = {
     "congestion_kwh": "Congestion left, kWh",
     "peak_kw": "Peak, kW",
     "resource_cost": "Resource cost, EUR",
-    "gain_active_homes": "Gain of the homes with an EMS, EUR",
+    "gain_active_homes": "Gain of active homes, EUR",
     "gain_dso": "Gain of the DSO, EUR",
 }
 MOST_KEYS, MOST_LINES, MOST_ROWS = 4, 12, 200
