@@ -24,6 +24,8 @@ from .versions import write_versioned
 MARK = "comparison.json"
 MAX_SEEDS = 100_000
 CURVES = ("time", "grid_kw", "max_loading_percent")
+Kept = tuple[dict[str, Any], pd.DataFrame]
+"""Of a run: its summary, and its curves."""
 
 
 @dataclass(frozen=True)
@@ -69,17 +71,9 @@ def compare(
         )
         for (name, seed), case in planned.items()
     ]
-    for job in jobs if overwrite else ():
-        if job.folder:
-            forget(job.folder)
-    done = ((job.title, job.folder) for job in jobs if job.folder and is_finished(job.scenario, job.folder))
-    ended = {title: _kept(load_run(own)) for title, own in done}
-    missing = [job for job in jobs if job.title not in ended]
-    ended |= zip(
-        (job.title for job in missing), spread.all(missing, homes * base.days * len(missing), progress), strict=True
-    )
+    ended = _ended(jobs, spread, homes * base.days, overwrite, progress)
     rows, curves, written = [], [], [job.folder for job in jobs if job.folder]
-    for (name, seed), (summary, steps) in zip(planned, (ended[job.title] for job in jobs), strict=True):
+    for (name, seed), (summary, steps) in zip(planned, ended, strict=True):
         rows.append({"mechanism": name, "seed": seed, "design": summary["mechanism"]} | _without_name(summary))
         curves += [steps.assign(mechanism=name)] * (seed == first)
     runs, notes = (
@@ -98,11 +92,28 @@ def compare(
     return found
 
 
-def _run(scenario: Scenario, folder: Path | None, **options: Any) -> tuple[dict[str, Any], pd.DataFrame]:
+def _ended(
+    jobs: Sequence[Job], spread: Spread, home_days: int, overwrite: bool, progress: Progress | None
+) -> list[Kept]:
+    """In the jobs' order: from its folder where that has the run, and else made now. `home_days` is of one run."""
+    ended, missing = dict[str, Kept](), list[Job]()
+    for job in jobs:
+        if job.folder and overwrite:
+            forget(job.folder)
+        if job.folder and is_finished(job.scenario, job.folder):
+            ended[job.title] = _kept(load_run(job.folder))
+        else:
+            missing.append(job)
+    for job, kept in zip(missing, spread.all(missing, home_days * len(missing), progress), strict=True):
+        ended[job.title] = kept
+    return [ended[job.title] for job in jobs]
+
+
+def _run(scenario: Scenario, folder: Path | None, **options: Any) -> Kept:
     return _kept(run_of_a_study(scenario, folder, **options))
 
 
-def _kept(result: Run) -> tuple[dict[str, Any], pd.DataFrame]:
+def _kept(result: Run) -> Kept:
     return result.summary, result.tables["feeder"][list(CURVES)]
 
 

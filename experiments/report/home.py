@@ -30,7 +30,8 @@ SIDES = {"draw": {"lower": 0}, "supply": {"upper": 0}}
 def home_day(run: Run, home: str | None = None, day: Day = None) -> go.Figure:
     """By default the one with the most to show. Its envelope is for the shortest duration that it reports."""
     run = one_day(run, day)
-    series, name = _series(run), chosen(busiest(run) if home is None else home, run.tables["population"].home, "home")
+    series = _series(run)
+    name = _busiest(series) if home is None else chosen(home, run.tables["population"].home, "home")
     own, chart, named = series.loc[name], Chart(run.tables["feeder"], run.scenario.timezone, PANELS), set[str]()
     for key, values in own.items():
         column, _, side = key.partition(" ")
@@ -55,7 +56,11 @@ def home_day(run: Run, home: str | None = None, day: Day = None) -> go.Figure:
 
 
 def busiest(run: Run) -> str:
-    return str(_series(run).fillna(0).ne(0).groupby("home", sort=False).any().sum(axis=1).idxmax())
+    return _busiest(_series(run))
+
+
+def _busiest(series: pd.DataFrame) -> str:
+    return str(series.fillna(0).ne(0).groupby("home", sort=False).any().sum(axis=1).idxmax())
 
 
 def packed(run: Run) -> str:
