@@ -1,37 +1,24 @@
-"""Networks from pandapower's JSON and Excel files, with nothing in them run.
-
-pandapower's decoder imports whichever module a file names, and importing runs code. So every object in a file is
-checked against a short list first, also those within the JSON texts that it nests as strings.
-"""
+"""Networks from pandapower's JSON and Excel files, of any version, with nothing in them run."""
 
 import copy
-import io
 import json
-import re
-from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
-from zipfile import ZipFile
 
+import numpy as np
 import pandapower as pp
 import pandas as pd
+from pandapower.network_structure import get_structure_dict
 
 from ..core.errors import InputError
-from ..core.text import MAX_TEXT_MB, check_size, decode, read_bytes
-
-_KNOWN = re.compile(
-    r"pandapower\.auxiliary:pandapowerNet"
-    r"|pandapower\.(control|timeseries\.data_sources)(\.[a-zA-Z]\w*)*:[A-Z]\w*"
-    r"|pandas(\.core(\.[a-z]\w*)*)?:(DataFrame|Series|\w*Index)"
-    r"|numpy:(array|bool_?|(u?int|float|complex)\d*)"
-    r"|builtins:(complex|tuple|set|frozenset)"
-    r"|shapely:\w+|geopandas\.geodataframe:GeoDataFrame"
-)
-_TABLE_KEYS = re.compile(r"_module|_class|_object|orient|dtype|typ|is_multi(index|column)|(index|column)_names?")
+from ..core.text import MAX_TEXT_MB, decode, read_bytes
+from .network_excel import parse_excel
+from .network_json import parse_json
 
 
 def read_network(path: Path) -> Any:
+    """Read the network in a file."""
     raw = read_bytes(path, MAX_TEXT_MB)
     if raw.startswith(b"\x80") or path.suffix.lower() in (".p", ".pkl", ".pickle"):
         raise InputError(f"{path} is a pickle, which can run code; load it yourself, and save it by pandapower.to_json")
@@ -39,61 +26,66 @@ def read_network(path: Path) -> Any:
 
 
 def network_from(raw: bytes, path: str) -> Any:
+    """Decode a file's content into a network of the caller's own. `path` is for messages."""
     try:
-        net = copy.deepcopy(_decoded(raw))
+        return copy.deepcopy(_decoded(raw))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except Exception as error:  # pandapower raises whatever its decoder meets.
-        raise InputError(f"{path}: not a network written by pandapower.to_json or to_excel ({error!s:.200})") from None
-    if not isinstance(net, pp.pandapowerNet):
-        raise InputError(f"{path}: not a network written by pandapower.to_json or to_excel")
-    return net
+    except Exception as error:  # pandas and pandapower raise whatever they meet in a damaged table.
+        raise InputError(f"{path}: not a network written by pandapower.to_json or to_excel ({error!r:.200})") from None
 
 
 @lru_cache(maxsize=4)
 def _decoded(raw: bytes) -> Any:
-    if raw.startswith(b"PK"):
-        return _from_excel(raw)
-    _check(json.loads(text := decode(raw, "it")))
-    return pp.from_json_string(text, convert=True)
-
-
-def _from_excel(raw: bytes) -> Any:
-    check_size(sum(part.file_size for part in ZipFile(io.BytesIO(raw)).infolist()), MAX_TEXT_MB, "it")
-    sheets = pd.read_excel(io.BytesIO(raw), sheet_name=None, index_col=0, engine="openpyxl")
-    if "bus" not in sheets:
-        raise ValueError("it has no sheet of buses")
-    _check([sheet.select_dtypes(object).to_numpy().tolist() for sheet in sheets.values()])
-    net = pp.io_utils.from_dict_of_dfs(sheets)
+    net = parse_excel(raw) if raw.startswith(b"PK") else parse_json(decode(raw, "it"))
+    if type(net) is dict and "bus" in net:  # The oldest files are a bare mapping of tables.
+        net = pp.from_json_dict(net)
+    if not isinstance(net, pp.pandapowerNet):
+        raise ValueError("it has no table of buses")
+    for name, columns in get_structure_dict().items():
+        if name in net and isinstance(columns, dict) and name[0] != "_" and not isinstance(net[name], pd.DataFrame):
+            raise ValueError(f"net.{name} is no table")
+    places = {table: _places(net, table) for table in ("bus", "line", "bus_dc", "line_dc") if table in net}
     pp.convert_format(net)
+    for table, geo in places.items():
+        net[table]["geo"] = geo
     return net
 
 
-def _check(content: Any) -> None:
-    for one in _objects(content):
-        if not _KNOWN.fullmatch(kind := f"{one['_module']}:{one.get('_class')}"):
-            raise InputError(f"it holds a {kind.replace(':', '.'):.100}, which could run code; save it without that")
-        if one["_class"] in ("DataFrame", "Series") and not (
-            all(map(_TABLE_KEYS.fullmatch, one)) and isinstance(_nested(one.get("_object")), dict | list)
-        ):
-            raise InputError("one of its tables is not plain JSON, and may name another file; save it again")
+def _places(net: Any, table: str) -> pd.Series:
+    """Take a table's geometry out of the network, and return it as GeoJSON texts.
+
+    Version 2 kept it in a table of its own. It only places the report's map, so what cannot be read is None.
+    """
+    kind, older = "Point" if table.startswith("bus") else "LineString", net.pop(f"{table}_geodata", None)
+    if isinstance(older, pd.DataFrame) and len(older):
+        points = {index: _older_points(row, kind) for index, row in older.to_dict("index").items()}
+    else:
+        points = {index: _points(cell) for index, cell in net[table].get("geo", {}).items()}
+    net[table]["geo"] = None
+    return pd.Series([_geojson(kind, points.get(index)) for index in net[table].index], net[table].index, object)
 
 
-def _objects(content: Any) -> Iterator[dict[str, Any]]:
-    if isinstance(content := _nested(content), dict):
-        yield from [content] * ("_module" in content)
-        content = list(content.values())
-    if isinstance(content, list):
-        for inner in content:
-            if isinstance(inner, dict | list | str):
-                yield from _objects(inner)
+def _older_points(row: dict[str, Any], kind: str) -> Any:
+    if kind == "Point":
+        return [row.get("x"), row.get("y")]
+    in_columns = [(row[f"x{n}"], row.get(f"y{n}")) for n in range(len(row)) if pd.notna(row.get(f"x{n}"))]
+    return in_columns or row.get("coords")
 
 
-def _nested(content: Any) -> Any:
-    """What a string holds, if it is JSON."""
-    while isinstance(content, str) and content.lstrip()[:1] in ("{", "[", '"'):
-        try:
-            content = json.loads(content)
-        except ValueError:
-            break
-    return content
+def _points(cell: Any) -> Any:
+    try:
+        return (parse_json(cell) if isinstance(cell, str) else cell)["coordinates"]
+    except (json.JSONDecodeError, LookupError, TypeError):
+        return None
+
+
+def _geojson(kind: str, points: Any) -> str | None:
+    try:
+        coordinates = np.array(points, dtype=float)
+    except (TypeError, ValueError):
+        return None
+    if not (coordinates.ndim and coordinates.size and np.isfinite(coordinates).all()):
+        return None
+    kind = "LineString" if coordinates.ndim > 1 else kind  # A busbar may be drawn as a line.
+    return json.dumps({"coordinates": coordinates.tolist(), "type": kind})

@@ -60,7 +60,9 @@ class Carried(InMemory):
 def parquet_grids(raw: bytes, origin: str) -> list[Grid]:
     try:
         file = parquet.ParquetFile(pa.BufferReader(raw))
-        check_shape(file.metadata.num_rows, file.metadata.num_columns, origin)
+        # The reader goes by the row groups, whatever total the file states.
+        rows = sum(file.metadata.row_group(number).num_rows for number in range(file.num_row_groups))
+        check_shape(rows, file.metadata.num_columns, origin)
         table = file.read()
         plain = [n for n, kind in enumerate(table.schema.types) if not pa.types.is_nested(kind)]
         columns = [table.column(n) for n in plain]
