@@ -19,6 +19,7 @@ from ..agents.home.envelope import EnvelopeSettings, Surveyor
 from ..agents.home.horizon import Conditions, Horizon
 from ..agents.home.house import Belongings, House
 from ..core.arrays import Floats
+from ..core.currency import EURO
 from ..core.errors import InputError
 from ..core.parameters import Parameters
 from ..core.timeline import StepMinutes, Timeline, ZoneName, to_utc
@@ -30,7 +31,8 @@ from .files.source import relative_to
 from .files.units import Quantity, unit_in
 from .files.yaml_files import read_mapping
 from .inputs.meters import LoadSource
-from .inputs.sources import MAX_CARBON_KG_PER_KWH, OUTSIDE_RANGE_C, Findings, PriceSource, SeriesSource
+from .inputs.price_files import PriceSource
+from .inputs.sources import MAX_CARBON_KG_PER_KWH, OUTSIDE_RANGE_C, Findings, SeriesSource
 from .measures import self_sufficiency
 
 MAX_STEPS, MAX_DAYS = 110_000, 366
@@ -188,7 +190,9 @@ def set_up(given: PlanInput, found: Findings) -> tuple[House, Situation]:
     timeline, home, tariff = given.timeline(), given.home, given.tariff
 
     def on_steps(key: str, values: Any, quantity: Quantity, least: float = -np.inf, most: float = np.inf) -> Floats:
-        if isinstance(values, SeriesSource):
+        if isinstance(values, PriceSource):
+            values = values.read_prices(EURO, key, found).on(timeline, range(timeline.steps), found.notes)
+        elif isinstance(values, SeriesSource):
             values = values.read(quantity, key, found).on(timeline, range(timeline.steps), found.notes)
         if np.ndim(values) and len(values) != timeline.steps:
             raise InputError(f"{key}: has {len(values)} values for {timeline.steps} steps; give one a step")

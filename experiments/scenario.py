@@ -40,7 +40,7 @@ from .files.yaml_files import read_mapping
 from .inputs.carbon import CarbonSource
 from .inputs.imbalance import Imbalance
 from .inputs.mix import Group, Population
-from .inputs.sources import PriceSource
+from .inputs.price_files import PriceSource
 from .inputs.weather_files import WeatherSource
 from .overrides import expanded, override
 

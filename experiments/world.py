@@ -11,6 +11,7 @@ import numpy as np
 
 from ..agents.home.control.objective import Objective
 from ..core.arrays import Complexes
+from ..core.currency import EURO
 from ..core.errors import InputError
 from ..core.solver.reference import find_solver
 from ..core.timeline import Timeline
@@ -82,7 +83,7 @@ def build_world(scenario: Scenario) -> World:
     timeline, steps = days[0].horizon.window(0, days[-1].window.stop), days[-1].first + days[-1].steps
     prices = spot_prices(scenario.prices, timeline, steps, scenario.seed, scenario.forecast.perfect, found)
     carbon = carbon_intensity(scenario.carbon, prices, steps, found)
-    market = wholesale_market(scenario.imbalance, scenario.intraday, prices, steps, scenario.seed, found)
+    market = wholesale_market(scenario.imbalance, scenario.intraday, prices, steps, scenario.seed, EURO, found)
     weather = load_weather(scenario.weather, timeline, steps, found)
     feeder, residents, portfolios = community(scenario, _network(scenario, found), timeline, steps, found)
     others_kva = OnRunDays(feeder.profiles, scenario.start).others_kva(timeline, notes)

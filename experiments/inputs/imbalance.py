@@ -5,10 +5,12 @@ from dataclasses import replace
 import numpy as np
 from pydantic import field_validator
 
+from ...core.currency import Currency
 from ...market.spot import SpotPrices
 from ...market.wholesale import ImbalanceRule, Intraday, Wholesale
 from .daily import Days
-from .sources import Findings, PriceSource
+from .price_files import PriceSource
+from .sources import Findings
 
 SYSTEM_PERSISTENCE = 0.6
 """Of the system's own imbalance, from hour to hour. It is an assumption."""
@@ -26,12 +28,19 @@ class Imbalance(ImbalanceRule, PriceSource):
 
 
 def wholesale_market(
-    imbalance: Imbalance, intraday: Intraday, spot: SpotPrices, run_steps: int, seed: int, found: Findings
+    imbalance: Imbalance,
+    intraday: Intraday,
+    spot: SpotPrices,
+    run_steps: int,
+    seed: int,
+    currency: Currency,
+    found: Findings,
 ) -> Wholesale:
     premium, fixed_spread = np.zeros_like(spot.per_kwh), 0.0
     if imbalance.file:
         needed = range(spot.history, spot.history + run_steps)
-        premium = imbalance.read("price", "imbalance", found).on(spot.timeline, needed, found.notes) - spot.per_kwh
+        prices = imbalance.read_prices(currency, "imbalance", found)
+        premium = prices.on(spot.timeline, needed, found.notes) - spot.per_kwh
     elif imbalance.pricing == "one_price":
         found.notes.append("Imbalance prices are synthetic: the spot price and a spread, up or down at random.")
         days = Days(spot.timeline, seed)

@@ -8,10 +8,12 @@ import numpy as np
 
 from ...agents.aggregator.expectations import HISTORY_DAYS
 from ...core.arrays import Floats
+from ...core.currency import EURO, Currency
 from ...core.timeline import Timeline
 from ...market.spot import SpotPrices
 from .daily import SLOTS_PER_DAY, Days
-from .sources import Findings, PriceSource
+from .price_files import PriceSource
+from .sources import Findings
 
 LEVEL_BY_WEEKDAY = np.array([93, 96, 98, 97, 91, 73, 61])
 LEVEL_SD, LEVEL_PERSISTENCE = 35, 0.69
@@ -26,16 +28,23 @@ SHAPE_BY_MONTH = np.array(2 * [WINTER] + 2 * [BETWEEN] + 4 * [SUMMER] + 2 * [BET
 
 
 def spot_prices(
-    source: PriceSource, timeline: Timeline, run_steps: int, seed: int, foreseen: bool, found: Findings
+    source: PriceSource,
+    timeline: Timeline,
+    run_steps: int,
+    seed: int,
+    foreseen: bool,
+    found: Findings,
+    currency: Currency = EURO,
 ) -> SpotPrices:
     """Over `timeline`, of which the first `run_steps` are simulated, and the history that the bids need."""
     history = round((HISTORY_DAYS + 1) * 24 / timeline.hours)
     whole = timeline.window(-history, history + timeline.steps)
     if source.file is None:
         found.notes.append("Prices are synthetic: a seeded model fitted to German day-ahead prices of 2023 and 2024.")
-        per_kwh = synthetic_prices(whole, seed)
+        per_kwh = source.with_fees(currency.per_eur * synthetic_prices(whole, seed))
     else:
-        per_kwh = source.read("price", "prices", found).on(whole, range(history, history + run_steps), found.notes)
+        prices = source.read_prices(currency, "prices", found)
+        per_kwh = prices.on(whole, range(history, history + run_steps), found.notes)
     return SpotPrices(whole, per_kwh, history, foreseen)
 
 

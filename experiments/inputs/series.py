@@ -39,6 +39,8 @@ class Series:
     """Of a typical year: the one in which it is kept."""
     cure: str = "shift_days"
     """The key that makes it serve for other dates."""
+    currency: str = "EUR"
+    """That of its file, if it holds prices."""
 
     def typical(self) -> Self:
         """Its one year serves for any other, and its end joins its beginning."""

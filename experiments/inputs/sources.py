@@ -15,11 +15,9 @@ from ..files.units import EXAMPLES, Quantity, Unit, hinted, unit_in
 from ..files.zones import iso
 from .series import Series, Shift
 
-MAX_PRICE_PER_KWH = 20
 MAX_CARBON_KG_PER_KWH = 2
 OUTSIDE_RANGE_C = (-70, 60)
 RANGES: dict[Quantity, tuple[float, float, str]] = {
-    "price": (-MAX_PRICE_PER_KWH, MAX_PRICE_PER_KWH, "EUR/kWh"),
     "carbon": (0, MAX_CARBON_KG_PER_KWH, "kg/kWh"),
     "temperature": (*OUTSIDE_RANGE_C, "C"),
     "irradiance": (-20, 1500, "W/m2"),
@@ -96,23 +94,6 @@ class SeriesSource(ColumnSource):
         return in_run_units(reading, quantity, notes)
 
 
-class PriceSource(SeriesSource):
-    """Day-ahead prices. Without a file, they are synthetic."""
-
-    exchange_rate: float | None = Field(
-        None, gt=0, description="EUR for one pound, krone or other currency; with 1, all money is in that currency"
-    )
-
-    def converted(self, reading: Reading, quantity: Quantity, notes: list[str]) -> Series:
-        unit, rate = reading.unit, self.exchange_rate
-        if unit and unit.currency != "EUR" and rate:
-            notes.append(f"{reading.source}: Its {unit.name} are converted at {rate:g} EUR for one {unit.currency}.")
-            reading = replace(reading, unit=replace(unit, worth=unit.worth * rate, currency="EUR"))
-        elif unit and rate not in (None, 1):
-            raise InputError(f"{reading.source} is in {unit.name}; leave `exchange_rate` out, or set `unit`")
-        return super().converted(reading, quantity, notes)
-
-
 def in_run_units(reading: Reading, quantity: Quantity, notes: list[str]) -> Series:
     unit, hours = _fitting_unit(reading, quantity), (reading.edges_s[1] - reading.edges_s[0]) / 3600
     values = reading.values - unit.zero
@@ -125,7 +106,8 @@ def in_run_units(reading: Reading, quantity: Quantity, notes: list[str]) -> Seri
         )
     if quantity in _SUSPECT_BELOW and 0 < np.nanmax(np.abs(values), initial=0) < _SUSPECT_BELOW[quantity]:
         notes.append(f"{reading.source}: All its values are very small for {unit.name}; check `unit`.")
-    return Series(reading.source, reading.edges_s + reading.shift_s if reading.shift_s else reading.edges_s, values)
+    edges_s = reading.edges_s + reading.shift_s if reading.shift_s else reading.edges_s
+    return Series(reading.source, edges_s, values, currency=unit.currency)
 
 
 def _fitting_unit(reading: Reading, quantity: Quantity) -> Unit:
@@ -136,8 +118,4 @@ def _fitting_unit(reading: Reading, quantity: Quantity) -> Unit:
         )
     if unit is None:
         raise InputError(f"{reading.source}: its unit is not clear; set `unit` to {EXAMPLES[quantity]}")
-    if unit.currency != "EUR":
-        raise InputError(
-            f"{reading.source} is in {unit.name}, not in euros; set `exchange_rate` to the EUR for one {unit.currency}"
-        )
     return unit

@@ -13,7 +13,8 @@ from ...core.parameters import Parameters
 from ..files.dates import as_typed
 from ..inputs.carbon import CarbonSource
 from ..inputs.meters import LoadSource
-from ..inputs.sources import Findings, PriceSource
+from ..inputs.price_files import PriceSource
+from ..inputs.sources import Findings
 from ..inputs.weather_files import WeatherSource
 from ..report.html import Section
 

@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from feederflex.core.currency import EURO
 from feederflex.core.timeline import midnight
 from feederflex.experiments import InputError, plan_home
 from feederflex.experiments.inputs.meters import LoadSource, learned_habit, meters_of
-from feederflex.experiments.inputs.sources import Findings, PriceSource
+from feederflex.experiments.inputs.price_files import PriceSource
+from feederflex.experiments.inputs.sources import Findings
 from support import timeline
 
 START = datetime(2023, 10, 28, 23, tzinfo=UTC)
@@ -21,8 +23,8 @@ def over_time(values, name="EUR/MWh", minutes=60, start=START):
 
 
 def on_steps(given, steps=4, needed=None, minutes=60, start=START, kind=PriceSource, **keys):
-    found, quantity = Findings(), "price" if kind is PriceSource else "power"
-    series = kind(file=given, **keys).read(quantity, "key", found)
+    found, source = Findings(), kind(file=given, **keys)
+    series = source.read_prices(EURO, "key", found) if kind is PriceSource else source.read("power", "key", found)
     values = series.on(timeline(steps, minutes, start), needed or range(steps), found.notes)
     return (1000 if kind is PriceSource else 1) * values, found.notes
 
@@ -79,7 +81,7 @@ def test_a_missing_look_ahead_repeats_the_day_before_and_says_so():
     ("name", "keys", "message"),
     [
         ("price", {}, "unit is not clear; set `unit`"),
-        ("DKK/MWh", {}, "not in euros; set `exchange_rate` to the EUR for one DKK"),
+        ("DKK/MWh", {}, "not in EUR; .* set `exchange_rate` to the EUR for one DKK"),
         ("EUR/MWh", {"exchange_rate": 2}, "leave `exchange_rate` out"),
         ("EUR/kWh", {}, "30 EUR/kWh at 2023-10-29T01:00:00Z is outside -20 to 20"),
         ("load_kw", {}, "looks like power, not price"),
