@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from ..grid.limits import UNSETTLED
 from .world import World
 
 MAX_RUNPP_ERROR_PU = {1: 1e-6, 3: 1e-5}
@@ -125,6 +126,8 @@ def _physical_warnings(world: World, feeder: pd.DataFrame, summary: dict[str, An
     for key, template in templates.items():
         if (amount := summary[key]) > 1e-6:
             yield template.format(amount).replace(" 0.00 ", " under 0.01 ")
+    if unsettled := int((feeder.status == UNSETTLED).sum()):
+        yield f"The network's controllers hunted in {unsettled} of the steps, which show where they stopped."
     if not summary["en50160_met"]:
         yield "The voltages do not meet EN 50160, as far as the run's steps show."
     if (hot_spot_c := summary["transformer_hot_spot_c"] or 0) > MAX_HOT_SPOT_C:

@@ -10,13 +10,14 @@ from ..core.errors import InputError
 from ..core.parameters import suggest
 from ..core.timeline import Timeline
 from ..grid.feeder import Feeder
+from ..grid.loads import DEVICE_WORDS
 from ..grid.networks import home_bus_finder
 from ..market.ledger import PARTIES
 from .inputs.daily import Days
 from .inputs.homes_table import HomeRow, HomesTable, read_homes
 from .inputs.meters import check_meter, learned_habit, meters_of
 from .inputs.mix import Population
-from .inputs.population import Resident, draw_residents, listed_resident, share_out
+from .inputs.population import Resident, Site, draw_residents, listed_resident, share_out
 from .inputs.profiles import OnRunDays
 from .inputs.sources import Findings, fewer
 from .scenario import Scenario
@@ -32,17 +33,20 @@ class Community(NamedTuple):
 def community(scenario: Scenario, feeder: Feeder, timeline: Timeline, run_steps: int, found: Findings) -> Community:
     days, rows = Days(timeline, scenario.seed), list[HomeRow]()
     if scenario.homes.file is None:
-        if not (names := [_numbered(number) for number in range(len(feeder.home_buses))]):
+        if not feeder.home_buses:
             raise InputError(
                 f"{scenario.grid.network}: the network has no low-voltage load of a household; "
                 "add a row to net.load for each home, or give homes.file with their buses"
             )
-        residents = draw_residents(scenario.homes, names, days, scenario.seed, found.notes)
+        sites = _sites(feeder, counts_devices=scenario.grid.loads.own_devices == "count")
+        residents = draw_residents(scenario.homes, sites, days, scenario.seed, found.notes)
     else:
         table = read_homes(scenario.homes, found.notes)
         feeder, residents, rows = _housed(feeder, table, found.notes), _listed(scenario, table, days), table.rows
         found.records.append(table.record)
         found.notes += _idle_shares(scenario.homes)
+    found.notes += _own_device_notes(scenario, feeder, residents)
+    feeder = replace(feeder, inverters_kw=tuple(resident.pv_kwp for resident in residents))
     meters = meters_of(scenario.homes.load, [row.load_column or "" for row in rows], len(residents), found)
     if scenario.homes.load.file is None and len(feeder.profiles.homes):
         meters = OnRunDays(feeder.profiles, scenario.start).meters(len(residents), timeline)
@@ -57,6 +61,35 @@ def community(scenario: Scenario, feeder: Feeder, timeline: Timeline, run_steps:
 
 def _numbered(number: int) -> str:
     return f"home-{number:03}"
+
+
+def _sites(feeder: Feeder, counts_devices: bool) -> dict[str, Site]:
+    """Each of the network's own devices belongs to one of the homes at its bus, in their order."""
+    blocks = {flat: tuple(map(_numbered, block)) for block in feeder.blocks for flat in block}
+    left = {kind: Counter(buses) for kind, buses in feeder.own_devices.items() if counts_devices}
+    sites = {}
+    for number, bus in enumerate(feeder.home_buses):
+        equipped = frozenset(kind for kind, at_bus in left.items() if at_bus[bus] > 0)
+        for kind in equipped:
+            left[kind][bus] -= 1
+        sites[_numbered(number)] = Site(blocks.get(number, ()), equipped)
+    return sites
+
+
+def _own_device_notes(scenario: Scenario, feeder: Feeder, residents: list[Resident]) -> list[str]:
+    simulated = Counter(kind for resident in residents for kind in resident.buyer.has)
+    if not (both := [kind for kind in feeder.own_devices if simulated[kind]]):
+        return []
+    own = ", ".join(f"{DEVICE_WORDS[kind]} ({len(feeder.own_devices[kind])})" for kind in both)
+    added = ", ".join(f"{DEVICE_WORDS[kind]} ({simulated[kind]})" for kind in both)
+    if scenario.homes.file is not None:
+        cure = "The homes table's may count twice"
+    elif scenario.grid.loads.own_devices == "add":
+        cure = "With grid.loads.own_devices: count, they would count toward the shares"
+    else:
+        shares = ", ".join(f"homes.{kind}_share" for kind in both)
+        cure = f"Those at homes count toward the shares; for the network's own alone, set {shares} to 0"
+    return [f"The network already has its own {own}, which sell no flexibility. The homes add {added}. {cure}."]
 
 
 def _housed(feeder: Feeder, table: HomesTable, notes: list[str]) -> Feeder:

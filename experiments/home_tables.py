@@ -51,6 +51,7 @@ def population(world: World) -> pd.DataFrame:
                 "bus": bus,
                 "phase": PHASES[resident.phase],
                 "distance_km": distance_km[bus],
+                "block": resident.block,
                 "aggregator": supplier[number],
                 "group": resident.group_name,
                 "controller": resident.group.controller,

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..core.arrays import Floats
-from ..grid.quality import meets_en50160
+from ..grid.quality import meets_en50160, per_nominal
 from ..grid.security import Security
 from ..grid.thermal import Heating, heating
 from .impact import ranked
@@ -31,9 +31,10 @@ class LastingImpact:
         vm_pu, unbalance = (
             self._journal.by_step("buses", key, len(grid.bus_names)) for key in ("vm_pu", "unbalance_percent")
         )
+        step_minutes = self._world.timeline.step_minutes
         met = [
-            meets_en50160(vm_pu[at :: len(grid.buses)], unbalance[[at]], self._world.timeline.step_minutes)
-            for at in range(len(grid.buses))
+            meets_en50160(per_nominal(vm_pu[at :: len(grid.buses)], kv), unbalance[[at]], step_minutes)
+            for at, kv in enumerate(grid.bus_kv)
         ]
         durations = [_durations(self._loading, grid.branch_names), _durations(vm_pu, grid.bus_names)]
         return {
@@ -51,12 +52,12 @@ class LastingImpact:
         )
 
     def _transformers(self) -> dict[int, Heating]:
-        """By branch. The hottest phase counts, and an unsolved step has the loading of the one before."""
+        """Heat each transformer, by its branch. An unsolved step has the loading of the one before."""
         world, branches, found = self._world, self._grid.branches, {}
         for at in np.flatnonzero(branches.table != "line").tolist():
-            worst = pd.Series(self._loading[at :: len(branches)].max(axis=0), dtype=float).ffill().fillna(0).to_numpy()
+            percent = pd.DataFrame(self._loading[at :: len(branches)], dtype=float).ffill(axis=1).fillna(0).to_numpy()
             outside_c = world.weather.outside_c[: world.steps]
-            found[at] = heating(worst / 100, outside_c, world.timeline.step_minutes, world.scenario.grid.thermal)
+            found[at] = heating(percent / 100, outside_c, world.timeline.step_minutes, world.scenario.grid.thermal)
         return found
 
     def _elements(self) -> pd.DataFrame:

@@ -42,6 +42,7 @@ from .inputs.imbalance import Imbalance
 from .inputs.mix import Group, Population
 from .inputs.price_files import PriceSource
 from .inputs.weather_files import WeatherSource
+from .migrations import FORMAT, migrated
 from .overrides import expanded, override
 
 Source = str | Path | Mapping[str, Any] | None
@@ -71,7 +72,7 @@ class GridSettings(NetworkSettings, Limits):
 
     network: Annotated[str | InMemory, PlainValidator(_network), PlainSerializer(written, when_used="json")] = Field(
         "schutterwald:5",
-        description="A built-in one, such as schutterwald:0 to :13, or a pandapower JSON or Excel file",
+        description="A built-in one, such as schutterwald:0 to :13 or street:20, or a pandapower JSON or Excel file",
     )
     thermal: Thermal = Field(default_factory=Thermal)
     reinforcement: ReinforcementPrices = Field(default_factory=ReinforcementPrices)
@@ -92,7 +93,7 @@ class Measures(Parameters):
 class Scenario(Parameters):
     """Everything that decides the result of a run. Any key may be left out."""
 
-    format_version: int = Field(1, ge=1, le=1, description="The version of this file format")
+    format_version: int = Field(FORMAT, ge=1, le=FORMAT, description="Of this file; an older one keeps its homes")
     start: Annotated[date, BeforeValidator(as_typed)] = Field(
         date(2035, 1, 16), ge=date(1971, 1, 1), le=date(2200, 1, 1), description="The first local day"
     )
@@ -120,6 +121,11 @@ class Scenario(Parameters):
     intraday: Intraday = Field(default_factory=Intraday)
     imbalance: Imbalance = Field(default_factory=Imbalance)
     solver: SolverSettings = Field(default_factory=SolverSettings)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _migrate(cls, given: Any) -> Any:
+        return migrated(given, cls) if isinstance(given, Mapping) else given
 
     @field_validator("mechanisms", mode="before")
     @classmethod

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from pandapower.toolbox import select_subnet
 
-from ..grid.limits import SOLVED
+from ..grid.limits import SOLVED, UNSETTLED
 from ..grid.topology import supply_areas
 from .gains import summed
 from .impact import NAMED_ELEMENTS
@@ -26,7 +26,7 @@ _OF_STEPS: dict[str, Any] = {
     **dict.fromkeys(_HIGHEST, lambda own: own.max(skipna=False)),
     **dict.fromkeys(("min_vm_pu", "free_min_vm_pu"), lambda own: own.min(skipna=False)),
     "converged": "min",
-    "status": lambda own: max(own, key=SOLVED.__ne__),
+    "status": lambda own: max(own, key=lambda status: (status not in (SOLVED, UNSETTLED), status != SOLVED)),
     "congestion_per_kwh": lambda own: max(own, key=abs),
 }
 _OF_DAYS: dict[str, Any] = {

@@ -17,6 +17,7 @@ from ..core.solver.reference import find_solver
 from ..core.timeline import Timeline
 from ..grid import BUILT_IN_NETWORK
 from ..grid.backdrop import Backdrop
+from ..grid.checks import limits_set_aside
 from ..grid.feeder import Feeder
 from ..grid.networks import load_feeder
 from ..grid.power_flow import PowerFlow
@@ -122,7 +123,8 @@ def _network_notes(world: World) -> Iterator[str]:
         ).max()
         > 1
     ):
-        yield "The network is past a limit even without the homes; check its slack voltage and background."
+        yield "The network is past a limit even without the homes; check its slack voltage, taps and background."
+    yield from limits_set_aside(world.feeder.net, world.scenario.grid)
     if not grid.constant_power:
         yield (
             "The network has generators, controllers or loads that follow the voltage. So pandapower solves each step, "

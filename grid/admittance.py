@@ -34,7 +34,7 @@ from .topology import strands
 
 REGULATING = ("gen", "xward", "dcline", "svc", "ssc", "tcsc", "vsc", "controller")
 MAX_MISMATCH_KVA = 0.01
-_DIVERGED = (LoadflowNotConverged, ControllerNotConverged, NetCalculationNotConverged)
+_DIVERGED = (LoadflowNotConverged, NetCalculationNotConverged)
 _NEVER_SOLVED = "grid.network: the power flow does not converge even without the homes"
 _SWITCHED = (("trafo", "tap_pos"), ("trafo3w", "tap_pos"), ("switch", "closed"), ("line", "in_service"))
 
@@ -52,6 +52,8 @@ class Admittance:
     """The rows of `matrix` whose voltage is given."""
     background: Complexes
     """The power that is injected at each node without the ports."""
+    controllers_settled = True
+    """Whether the network's controllers came to rest in the last step that pandapower solved."""
 
     def __init__(self, feeder: Feeder) -> None:
         self._net = net = copy.deepcopy(feeder.net)
@@ -69,7 +71,9 @@ class Admittance:
         self.idle_voltage: Complexes = idle
         self._nodes, node_of = len(idle) // self.phases, net._pd2ppc_lookups["bus"].copy()
         self.constant_power = not (
-            any(net[table].in_service.any() for table in REGULATING if table in net) or follows_voltage(net)
+            any(net[table].in_service.any() for table in REGULATING if table in net)
+            or follows_voltage(net)
+            or net.user_pf_options.get("distributed_slack")
         )
         """Whether every injection is a fixed power, as the batched flow assumes."""
         internal, currents = self._read_matrices()
@@ -80,6 +84,7 @@ class Admittance:
             strands(net),
         )
         self.buses, self.bus_nodes = buses.tolist(), self._on_each_phase(node_of[buses])
+        self.bus_kv = net.bus.vn_kv[buses].to_numpy(dtype=float)
         self.bus_names = self._named([f"bus {bus}" for bus in buses])
         self.bus_strands = self._apart([strand[bus] for bus in buses])
         self._read_branches(internal, currents)
@@ -122,7 +127,11 @@ class Admittance:
     def _solved(self, mva: Complexes) -> Complexes:
         net = self._net
         net.load.loc[self._loads, "p_mw"], net.load.loc[self._loads, "q_mvar"] = mva[0].real, mva[0].imag
-        pp.runpp(net, numba=False, run_control=bool(net.controller.in_service.any()))
+        try:
+            pp.runpp(net, numba=False, run_control=bool(net.controller.in_service.any()))
+            self.controllers_settled = True
+        except ControllerNotConverged:  # The last of its power flows holds, for where the controllers then stood.
+            self.controllers_settled = False
         return np.array(net._ppc["internal"]["V"])
 
     def _read_matrices(self) -> tuple[Any, list[sparse.csr_array]]:

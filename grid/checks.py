@@ -1,16 +1,24 @@
 """What is wrong with a network, found before a run and named all at once."""
 
+import copy
 from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
+import pandapower as pp
 import pandas as pd
 from pandapower.diagnostic import diagnostic_functions as diagnostics
 
+from . import LOW_VOLTAGE_KV
+from .limits import Limits
 from .topology import islands
 
 MOST_NAMED = 10
 VOLTAGE_TOLERANCE = 0.3
 """The share by which a winding may differ from its bus. pandapower's default, which its diagnostic fails to find."""
+SAME_LEVEL_TOLERANCE = 0.1
+"""Buses rated 0.38, 0.4 and 0.416 kV are of one level."""
+_TABLES = {"lines": "line", "switches": "switch"}
 _RATINGS = (("line", "max_i_ka"), ("trafo", "sn_mva"), *(("trafo3w", f"sn_{side}_mva") for side in ("hv", "mv", "lv")))
 _NAMES = {"line": "lines", "trafo": "transformers", "trafo3w": "three-winding transformers"}
 _NUMBERS = {
@@ -22,6 +30,8 @@ _NUMBERS = {
     "storage": "bus p_mw q_mvar scaling",
     "asymmetric_load": "bus p_a_mw p_b_mw p_c_mw scaling",
     "asymmetric_sgen": "bus",
+    "gen": "bus",
+    "ext_grid": "bus",
 }
 _NEEDED = ("bus", "line", "trafo", "trafo3w", "ext_grid")
 
@@ -67,7 +77,12 @@ def diagnose(net: Any) -> tuple[list[str], list[str]]:
         ], []
     faults, doubts = list[str](), list[str]()
     for table, joined in (diagnostics.DifferentVoltageLevelsConnected().diagnostic(net) or {}).items():
-        faults.append(f"{table} {some(joined)} join buses of different voltages; use a transformer")
+        ends = ("from_bus", "to_bus") if table == "lines" else ("bus", "element")
+        one_kv, other_kv = (net.bus.vn_kv[net[_TABLES[table]].loc[joined, end]].to_numpy() for end in ends)
+        if np.allclose(one_kv, other_kv, rtol=SAME_LEVEL_TOLERANCE):
+            doubts.append(f"{table} {some(joined)} join buses whose rated voltages differ slightly")
+        else:
+            faults.append(f"{table} {some(joined)} join buses of different voltages; use a transformer")
     unfit = diagnostics.NominalVoltagesMismatch().diagnostic(net, nom_voltage_tolerance=VOLTAGE_TOLERANCE)
     for table, sides in (unfit or {}).items():
         faults += [
@@ -81,10 +96,22 @@ def diagnose(net: Any) -> tuple[list[str], list[str]]:
                 at, True
             ):
                 odd.setdefault((table, key, "missing" if value == "nan" else f"not {rule}"), []).append(at)
+    lacking = [fault for fault in odd if fault[2] == "missing" and fault[0] in _NEEDED]
+    fatal = lacking if lacking and not _is_solvable(net) else []
     for (table, key, problem), rows in odd.items():
-        found = faults if problem == "missing" and table in _NEEDED else doubts
+        found = faults if (table, key, problem) in fatal else doubts
         found.append(f"in net.{table}, {key} is {problem} in the rows {some(dict.fromkeys(rows))}")
     return faults, doubts
+
+
+def _is_solvable(net: Any) -> bool:
+    """Whether pandapower's power flow solves the network as it is."""
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            pp.runpp(copy.deepcopy(net), numba=False)
+    except Exception:  # pandapower raises whatever a missing value leads to.
+        return False
+    return True
 
 
 def gaps(net: Any, home_buses: Iterable[int]) -> tuple[list[str], list[str]]:
@@ -96,7 +123,11 @@ def gaps(net: Any, home_buses: Iterable[int]) -> tuple[list[str], list[str]]:
         housed = homes.intersection(island)
         (faults if housed else doubts).append(
             f"the buses {some(island)} are an island with no path to the external grid"
-            + (f", and homes are at {some(sorted(housed))}" if housed else ", and are left out")
+            + (
+                f", and homes are at {some(sorted(housed))}; connect them, or take those buses out of service"
+                if housed
+                else ", and are left out"
+            )
         )
     return faults, doubts
 
@@ -108,4 +139,20 @@ def _unrated(net: Any) -> Iterator[str]:
         if len(unrated := net[table].index[net[table].in_service.astype(bool) & ~(net[table][key] > 0)]):
             yield f"{_NAMES[table]} {some(unrated)} have no rating; give them a {key}"
     if len(shorted := net.line.index[net.line.in_service.astype(bool) & ~(net.line.length_km > 0)]):
-        yield f"lines {some(shorted)} have no length; use a switch to join their buses"
+        yield f"lines {some(shorted)} have a length_km that is missing or below 0; mend it"
+
+
+def limits_set_aside(net: Any, limits: Limits) -> Iterator[str]:
+    """Name the limits in a network's own columns that differ from those that the DSO keeps."""
+    low_voltage = net.bus[net.bus.vn_kv < LOW_VOLTAGE_KV]
+    tables = {
+        "max_loading_percent": [net[table] for table in _NAMES],
+        "min_vm_pu": [low_voltage],
+        "max_vm_pu": [low_voltage],
+    }
+    for key, unset in (("max_loading_percent", 0), ("min_vm_pu", 0), ("max_vm_pu", 2)):
+        columns = (pd.to_numeric(table[key], errors="coerce").dropna() for table in tables[key] if key in table)
+        own = sorted({float(value) for column in columns for value in column} - {unset})
+        if own and own != [getattr(limits, key)]:
+            span = f"{own[0]:g}" if len(own) == 1 else f"{own[0]:g} to {own[-1]:g}"
+            yield f"The network's own {key} ({span}) is set aside; the limit is grid.{key}, {getattr(limits, key):g}."

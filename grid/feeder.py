@@ -1,6 +1,6 @@
 """A network as a run sees it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -37,6 +37,12 @@ class Feeder:
     profiles: Profiles = field(default_factory=Profiles)
     notes: tuple[str, ...] = ()
     """What the user should know about it."""
+    blocks: tuple[tuple[int, ...], ...] = ()
+    """The numbers of the homes in each block of flats."""
+    own_devices: Mapping[str, Sequence[int]] = field(default_factory=dict)
+    """By kind, the bus of each PV system, battery, charger and heat pump that the network itself has."""
+    inverters_kw: tuple[float, ...] = ()
+    """The rating of each home's PV, for Q(U). Without these, every inverter counts as at full output."""
 
     def with_homes_at(self, buses: Sequence[int]) -> "Feeder":
         """Each keeps the phase and the profile of a household that was at its bus, as long as there is one left."""
@@ -47,5 +53,10 @@ class Feeder:
         phases = tuple(self.home_phases[number] if number >= 0 else None for number in before)
         following = self.profiles.homes.reindex(before).reset_index(drop=True).dropna()
         return replace(
-            self, home_buses=tuple(buses), home_phases=phases, profiles=replace(self.profiles, homes=following)
+            self,
+            home_buses=tuple(buses),
+            home_phases=phases,
+            profiles=replace(self.profiles, homes=following),
+            blocks=(),
+            inverters_kw=tuple(self.inverters_kw[number] for number in before) if self.inverters_kw else (),
         )

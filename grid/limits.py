@@ -9,6 +9,8 @@ from ..core.arrays import Bools, Complexes, Floats
 from ..core.parameters import Parameters
 
 SOLVED, COLLAPSED, ISLANDED, NON_FINITE = "solved", "collapsed", "islanded", "non-finite"
+UNSETTLED = "unsettled"
+"""The step is solved, but a controller was still moving when pandapower stopped it."""
 
 
 @dataclass(frozen=True)

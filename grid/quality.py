@@ -1,11 +1,15 @@
 """What a solved flow shows beside its limits: power and losses by branch, unbalance, and the verdict of EN 50160."""
 
+from math import sqrt
+
 import numpy as np
 
 from ..core.arrays import Floats
 from .admittance import Admittance
 from .limits import Flow
 
+NOMINAL_V = 230
+THREE_WIRE_BELOW_KV, CUSTOMERS_UP_TO_KV = 0.3, 0.5
 USUAL_SHARE = 0.95
 USUAL_PU, ALWAYS_PU = (0.9, 1.1), (0.85, 1.1)
 MAX_UNBALANCE_PERCENT = 2
@@ -36,8 +40,23 @@ def unbalance_percent(grid: Admittance, flow: Flow) -> Floats:
     return np.asarray(100 * negative / positive)
 
 
+def per_nominal(vm_pu: Floats, rated_kv: float) -> Floats:
+    """Turn a bus's voltages from per unit of its rating into per unit of EN 50160's 230 V.
+
+    That is between phase and neutral, or in a three-wire system between phases. A bus at 690 V or so supplies no
+    household, and keeps its own rating.
+    """
+    if rated_kv > CUSTOMERS_UP_TO_KV:
+        return vm_pu
+    supply_v = 1000 * rated_kv / (1 if rated_kv < THREE_WIRE_BELOW_KV else sqrt(3))
+    return vm_pu * supply_v / NOMINAL_V
+
+
 def meets_en50160(vm_pu: Floats, unbalance: Floats, step_minutes: int) -> bool:
-    """At every bus and in every week, of which the last may overlap the one before. An unsolved step fails it."""
+    """Judge voltages in per unit of 230 V, at every bus and in every week.
+
+    The last week may overlap the one before. An unsolved step fails the standard.
+    """
     if (count := MEAN_MINUTES // step_minutes) > 1:
         vm_pu, unbalance = (x.reshape(len(x), -1, count).mean(axis=2) for x in (vm_pu, unbalance))
     steps, week = vm_pu.shape[1], WEEK_MINUTES // max(step_minutes, MEAN_MINUTES)

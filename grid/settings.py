@@ -42,7 +42,7 @@ class VoltVar(Parameters):
     """Q(U): PV inverters absorb reactive power at a high voltage, and supply it at a low one."""
 
     deadband_pu: float = Field(0.03, ge=0, description="Within this of 1 pu they give none")
-    full_pu: float = Field(0.07, le=0.2, description="From this far on they give all that they may")
+    full_pu: float = Field(0.07, le=0.2, description="From this far on, one at full output gives all that it may")
     power_factor: float = Field(0.9, ge=0.7, lt=1, description="Their lowest, so that they give none at night")
 
     @model_validator(mode="after")
@@ -52,17 +52,25 @@ class VoltVar(Parameters):
         return self
 
     @property
+    def most_kvar_per_kw(self) -> float:
+        """The reactive power that an inverter may give for each kW of its present output."""
+        return tan(acos(self.power_factor))
+
+    @property
     def steepness(self) -> float:
-        """In kvar per kW of output and per unit of voltage."""
-        return tan(acos(self.power_factor)) / (self.full_pu - self.deadband_pu)
+        """The slope of the curve, in kvar per kW of rating and per unit of voltage."""
+        return self.most_kvar_per_kw / (self.full_pu - self.deadband_pu)
 
-    def kvar_per_kw(self, vm_pu: Floats) -> Floats:
-        """Absorbed."""
-        beyond_pu = np.clip(np.abs(vm_pu - 1), self.deadband_pu, self.full_pu) - self.deadband_pu
-        return np.asarray(self.steepness * beyond_pu * np.sign(vm_pu - 1))
+    def kvar(self, vm_pu: Floats, output_kw: Floats, rating_kw: Floats) -> Floats:
+        """What inverters absorb. As in VDE-AR-N 4105, the curve scales with the rating, and the output caps it."""
+        beyond_pu = np.maximum(np.abs(vm_pu - 1) - self.deadband_pu, 0)
+        wanted_kvar = self.steepness * beyond_pu * rating_kw
+        return np.asarray(np.sign(vm_pu - 1) * np.minimum(wanted_kvar, self.most_kvar_per_kw * output_kw))
 
-    def slope(self, vm_pu: Floats) -> Floats:
-        return np.asarray(self.steepness * (self.deadband_pu < np.abs(vm_pu - 1)) * (np.abs(vm_pu - 1) < self.full_pu))
+    def kvar_per_pu(self, vm_pu: Floats, output_kw: Floats, rating_kw: Floats) -> Floats:
+        """The derivative of `kvar` by the voltage."""
+        kvar = np.abs(self.kvar(vm_pu, output_kw, rating_kw))
+        return np.asarray(self.steepness * rating_kw * ((kvar > 0) & (kvar < self.most_kvar_per_kw * output_kw)))
 
 
 class Thermal(Parameters):
@@ -77,6 +85,20 @@ class Thermal(Parameters):
     winding_minutes: float = Field(8, gt=0, description="The winding's time constant, times k22")
 
 
+class LoadRules(Parameters):
+    """How a network's loads become homes. Its columns `household` and `homes` overrule these rules."""
+
+    read_names: bool = Field(True, description="Whether a load's name, or a scaling of 0, can show that it is no home")
+    lumped_above_kw: float | None = Field(15, gt=0, description="A larger load is many homes; with null it is one")
+    kw_per_home: float = Field(5, gt=0, description="A lumped load has one home for each of these")
+    flats_from: int | None = Field(3, ge=2, description="So many homes' loads at one bus are a block of flats; or null")
+    own_devices: Literal["count", "add"] = Field(
+        "count",
+        description="The network's own PV, batteries, chargers and heat pumps count toward the homes' shares; "
+        "or with add, the drawn ones come on top",
+    )
+
+
 class NetworkSettings(Parameters):
     """How a network is made ready."""
 
@@ -84,6 +106,7 @@ class NetworkSettings(Parameters):
         None, ge=0.8, le=1.2, description="By default the network's own; 1 in Schutterwald and the IEEE feeder"
     )
     household_max_kw: float | None = Field(None, gt=0, description="Larger loads stay as they are, and are no homes")
+    loads: LoadRules = Field(default_factory=LoadRules)
     feeders_apart: bool = Field(True, description="Whether separate feeders each have their own market and bids")
     phases: Literal[1, 3] = Field(1, description="1 for a balanced power flow, or 3 for each phase apart")
     zero_sequence: ZeroSequence = Field(default_factory=ZeroSequence)

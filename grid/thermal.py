@@ -20,11 +20,15 @@ class Heating(NamedTuple):
 
 
 def heating(load_factor: Floats, outside_c: Floats, step_minutes: int, keys: Thermal) -> Heating:
-    """It starts as if its first day had been repeated for long."""
-    losses = (1 + keys.loss_ratio * load_factor**2) / (1 + keys.loss_ratio)
+    """Heat a transformer whose load factor is by step, or by phase and step, as if its first day had long repeated.
+
+    The oil takes the losses of all phases, and the hot spot is that of the hottest winding.
+    """
+    by_phase = np.atleast_2d(load_factor)
+    losses = (1 + keys.loss_ratio * (by_phase**2).mean(axis=0)) / (1 + keys.loss_ratio)
     oil_c = _lagging(outside_c + keys.top_oil_rise_k * losses**keys.oil_exponent, keys.oil_minutes, step_minutes)
-    winding_k = _lagging(keys.hot_spot_rise_k * load_factor**keys.winding_exponent, keys.winding_minutes, step_minutes)
-    hot_spot_c = oil_c + winding_k
+    steady_k = keys.hot_spot_rise_k * by_phase**keys.winding_exponent
+    hot_spot_c = oil_c + np.max([_lagging(own, keys.winding_minutes, step_minutes) for own in steady_k], axis=0)
     rate = 2 ** ((hot_spot_c - NORMAL_HOT_SPOT_C) / DOUBLING_K)
     return Heating(hot_spot_c.max(axis=1), np.asarray(np.trapezoid(rate, dx=1 / 60, axis=1)))
 

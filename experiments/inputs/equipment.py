@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import ceil, sqrt
 
 from ...agents.home.devices.appliances.freezer import Freezer
 from ...agents.home.devices.electric.battery import Battery
@@ -22,6 +23,9 @@ from .routines import appliance_runs, boiler_runs, with_routine
 
 HOUSES = ((173, 286, 187), (150, 261, 159), (122, 218, 139), (147, 190, 151), (187, 215, 160))
 """The i4b project's German houses by age: m2, and W/K after a retrofit and after a deep one."""
+FLAT_M2, HOUSE_FOOTPRINT_M2, MAX_STOREYS = 70, 100, 8
+BLOCK_LOSS_SHARE = 0.7
+"""A block of flats is more compact than a house, and loses this share of the heat for each m2."""
 DESIGN_OUTSIDE_C = -12
 BUFFER_LITRES_PER_KW = 100
 FREEZER = Freezer(power_kw=0.1, window_minutes=360, off_minutes=60)
@@ -37,10 +41,22 @@ class Buyer:
     seed: int
     sizes: Mapping[str, float] = field(default_factory=dict)
     """Those that a homes table gives, by its columns. The others are drawn."""
+    flats: int = 1
+    """The homes in its building, if it has the roof and the heating of a block of flats behind its meter."""
+
+    @property
+    def roof_scale(self) -> float:
+        """How many times a house's roof its building has. A block has more storeys, the more flats it has."""
+        storeys = min(ceil(sqrt(self.flats)), MAX_STOREYS)
+        return max(self.flats * FLAT_M2 / storeys / HOUSE_FOOTPRINT_M2, 1)
 
     @property
     def connection_kw(self) -> float:
-        return self.sizes.get("connection_kw", self.mix.connection_kw)
+        drawn_kw = self.mix.connection_kw
+        if self.flats > 1:
+            heating_kw = self.heating[1] if self.has & {"heat_pump", "district_heat"} else 0
+            drawn_kw = drawn_kw * (self.roof_scale if self.has & {"pv", "battery"} else 1) + heating_kw
+        return self.sizes.get("connection_kw", drawn_kw)
 
     def belongings(self, days: Days) -> Belongings:
         """The sizes are always the same. Stays and runs are those of these days."""
@@ -68,11 +84,15 @@ class Buyer:
         floor_m2, retrofitted, deeply = HOUSES[rng.integers(len(HOUSES))]
         scale, comfort_min_c = rng.uniform(0.85, 1.15), rng.uniform(19.5, 21)
         drawn_w_per_k, band_k = scale * rng.uniform(deeply, retrofitted), rng.uniform(2, 3)
+        drawn_m2 = scale * floor_m2
+        if self.flats > 1:
+            drawn_w_per_k *= BLOCK_LOSS_SHARE * self.flats * FLAT_M2 / drawn_m2
+            drawn_m2 = self.flats * FLAT_M2
         kw_per_loss = rng.uniform(1.1, 1.3) / 1000 * (comfort_min_c - DESIGN_OUTSIDE_C)
         given_kw = self.sizes.get("heat_pump_heat_kw")
         loss_w_per_k = self.sizes.get("heat_loss_w_per_k", given_kw / kw_per_loss if given_kw else drawn_w_per_k)
         building = Building(
-            floor_m2=scale * floor_m2 * (loss_w_per_k / drawn_w_per_k),
+            floor_m2=drawn_m2 * (loss_w_per_k / drawn_w_per_k),
             loss_w_per_k=loss_w_per_k,
             comfort_min_c=comfort_min_c,
             comfort_max_c=comfort_min_c + band_k,
@@ -86,7 +106,7 @@ class Buyer:
     def _battery(self) -> Battery:
         rng = stream(self.seed, self.name, "battery")
         capacity_kwh, wear = rng.uniform(*self.mix.battery_kwh), rng.uniform(*self.mix.wear_per_kwh)
-        capacity_kwh = self.sizes.get("battery_kwh", capacity_kwh)
+        capacity_kwh = self.sizes.get("battery_kwh", self.roof_scale * capacity_kwh)
         power_kw = self.sizes.get("battery_kw", capacity_kwh / 2)
         least_kw = power_kw / 5 * ("min_power" in self.has)
         return Battery(
@@ -128,4 +148,5 @@ class Buyer:
     def _district_heat(self) -> DistrictHeat:
         price, peak_price = self.mix.district_heat_price_per_kwh, self.mix.district_heat_peak_price_per_kw
         pump = SidePump(power_kw=self.heating[1] / 6)
-        return DistrictHeat(price_per_kwh=price, peak_price_per_kw=peak_price, max_kw=60, heat_pump=pump)
+        max_kw = max(60, 2 * self.heating[1])
+        return DistrictHeat(price_per_kwh=price, peak_price_per_kw=peak_price, max_kw=max_kw, heat_pump=pump)

@@ -21,6 +21,16 @@ HOT_WATER_KWH_PER_PERSON = 500 / 365
 
 
 @dataclass(frozen=True)
+class Site:
+    """What the network says of a home before anything is drawn for it."""
+
+    block: tuple[str, ...] = ()
+    """The flats in its building, of which the first has the roof and the heating."""
+    equipped: frozenset[str] = frozenset()
+    """The kinds of device that the network itself has there."""
+
+
+@dataclass(frozen=True)
 class Resident:
     """One home."""
 
@@ -38,6 +48,8 @@ class Resident:
     """Of whatever it has on a single one."""
     meter: Series | None = None
     """Its base load in kW, if that is not drawn."""
+    block: str = ""
+    """In a block of flats, the home that has the building's roof and heating behind its meter."""
 
     @property
     def name(self) -> str:
@@ -86,18 +98,22 @@ def _single_phase_kw(mix: Mix, kind: str) -> float:
     return mix.single_phase_charger_kw if kind == "ev_kw" else mix.single_phase_inverter_kw
 
 
-def draw_residents(homes: Population, names: Sequence[str], days: Days, seed: int, notes: list[str]) -> list[Resident]:
-    drawn, rest = share_out(names, {title: group.share for title, group in homes.groups.items()}, "group", seed, notes)
+def draw_residents(
+    homes: Population, sites: Mapping[str, Site], days: Days, seed: int, notes: list[str]
+) -> list[Resident]:
+    """Draw a resident for each site, by its name."""
+    shares = {title: group.share for title, group in homes.groups.items()}
+    drawn, rest = share_out(list(sites), shares, "group", seed, notes)
     residents, with_ems = {}, Group(ems=homes.ems)
     for title, group in homes.groups.items():
         mix = homes.mix(group.owns)
-        for name, has in _owned(mix, drawn[title], seed).items():
-            residents[name] = _resident(name, has, title, group, mix, days, seed)
+        for name, has in _owned(mix, drawn[title], sites, seed).items():
+            residents[name] = _resident(name, has, title, group, mix, days, seed, sites[name].block)
     passive = by_lot(rest, "passive", seed)[: round(homes.passive_share * len(rest))]
-    for name, has in _owned(homes, rest, seed).items():
+    for name, has in _owned(homes, rest, sites, seed).items():
         group = with_ems.model_copy(update={"controller": "passive"}) if name in passive else with_ems
-        residents[name] = _resident(name, has, "", group, homes, days, seed)
-    return [residents[name] for name in names]
+        residents[name] = _resident(name, has, "", group, homes, days, seed, sites[name].block)
+    return [residents[name] for name in sites]
 
 
 def listed_resident(name: str, row: HomeRow, title: str, homes: Population, days: Days, seed: int) -> Resident:
@@ -132,29 +148,32 @@ def by_lot(names: Sequence[str], lottery: str, seed: int) -> list[str]:
     return sorted(names, key=lambda name: stream(seed, name, lottery, "lot").random())
 
 
-def _owned(mix: Mix, names: Sequence[str], seed: int) -> dict[str, frozenset[str]]:
-    """For each home, the shares that it is in, without their ending."""
+def _owned(mix: Mix, names: Sequence[str], sites: Mapping[str, Site], seed: int) -> dict[str, frozenset[str]]:
+    """For each home, the shares that it is in, without their ending. Those of roofs and heating are of buildings."""
     owners: dict[str, list[str]] = {}
+    buildings = [name for name in names if name not in sites[name].block[1:]]
 
     def draw(thing: str, among: Sequence[str] = names, lottery: str = "") -> list[str]:
-        count = round(getattr(mix, f"{thing}_share") * len(among))
-        owners[thing] = (by_lot(among, lottery or thing, seed) if count else [])[:count]
+        lacking = [name for name in among if thing not in sites[name].equipped]
+        count = round(getattr(mix, f"{thing}_share") * len(among)) - (len(among) - len(lacking))
+        owners[thing] = by_lot(lacking, lottery or thing, seed)[:count] if count > 0 else []
         return owners[thing]
 
     def without(*things: str, among: Sequence[str] = names) -> list[str]:
         return [name for name in among if not any(name in owners[thing] for thing in things)]
 
-    owners["district_heat"] = by_lot(names, "heat", seed)[::-1][: round(mix.district_heat_share * len(names))]
-    for thing in ("heat_pump", "tank"):
-        owners[thing] = without("district_heat", among=draw(thing, lottery="heat"))
+    unheated = [name for name in buildings if "heat_pump" not in sites[name].equipped]
+    owners["district_heat"] = by_lot(unheated, "heat", seed)[::-1][: round(mix.district_heat_share * len(buildings))]
+    for thing, able in (("heat_pump", buildings), ("tank", names)):
+        owners[thing] = without("district_heat", among=draw(thing, able, "heat"))
     pumps = sorted({*owners["heat_pump"], *draw("water_heat_pump", owners["tank"])})
     for things, among in (
         (("v2g", "weekly"), draw("ev")),
         (("on_off", "fine_plant"), pumps),
         (("buffer",), owners["heat_pump"]),
         (("boiler",), without("tank", "district_heat")),
-        (("gasser_pv",), draw("pv", lottery="roof")),
-        (("min_power",), draw("battery", lottery="roof")),
+        (("gasser_pv",), draw("pv", buildings, "roof")),
+        (("min_power",), draw("battery", buildings, "roof")),
         (("laundry",), draw("appliance", lottery="appliances")),
         (("freezer", "single_phase"), names),
     ):
@@ -164,17 +183,21 @@ def _owned(mix: Mix, names: Sequence[str], seed: int) -> dict[str, frozenset[str
     return {name: frozenset(thing for thing, owned in sets.items() if name in owned) for name in names}
 
 
-def _resident(name: str, has: frozenset[str], title: str, group: Group, mix: Mix, days: Days, seed: int) -> Resident:
+def _resident(
+    name: str, has: frozenset[str], title: str, group: Group, mix: Mix, days: Days, seed: int, block: Sequence[str] = ()
+) -> Resident:
     rng = stream(seed, name, "size")
     size, roof_deg, pv_kwp = (rng.random(), (rng.uniform(20, 45), rng.uniform(110, 250)), rng.uniform(*mix.pv_kwp))
+    buyer = Buyer(name, has, mix, persons=1.5 + 3 * size, seed=seed, flats=len(block) if name in block[:1] else 1)
     return Resident(
+        block=block[0] if block else "",
         group_name=title,
         group=group,
-        buyer=Buyer(name, has, mix, persons=1.5 + 3 * size, seed=seed),
+        buyer=buyer,
         days=days,
         annual_kwh=float(np.interp(size, (0, 1), mix.annual_kwh)),
         shift_slots=int(rng.integers(-8, 9)),
-        pv_kwp=pv_kwp * ("pv" in has),
+        pv_kwp=buyer.roof_scale * pv_kwp if "pv" in has else 0.0,
         roof_deg=roof_deg,
         phase=int(stream(seed, name, "phase").choice(3, p=np.divide(mix.phase_weights, sum(mix.phase_weights)))),
     )

@@ -20,6 +20,7 @@ from ...agents.home.devices.heat.tank import Tank
 from ...agents.home.forecast import Forecast
 from ...agents.home.horizon import Horizon
 from ...agents.home.house import Belongings, House
+from ...core.currency import EURO
 from ...core.streams import stream
 from ...market.calendar import GATE_CLOSURE, trading_days
 from ...market.mechanisms import Mechanism
@@ -31,7 +32,7 @@ from ..households import outlooks
 from ..inputs.daily import Days
 from ..inputs.imbalance import Imbalance, wholesale_market
 from ..inputs.mix import Population
-from ..inputs.population import draw_residents
+from ..inputs.population import Site, draw_residents
 from ..inputs.sources import Findings
 from ..inputs.weather import past_weather
 from .stand_ins import StandIns
@@ -63,8 +64,10 @@ class Evora:
         timeline, history = self.day.horizon, 24 * (HISTORY_DAYS + 1)
         series, names = StandIns(study, timeline, timeline.steps), [f"home-{number:03}" for number in range(homes)]
         spot = replace(series.prices, foreseen=False)
-        self.market = wholesale_market(Imbalance(), Intraday(trades=False), spot, timeline.steps, keys.seed, Findings())
-        residents = draw_residents(POPULATION, names, Days(timeline, keys.seed), keys.seed, [])
+        self.market = wholesale_market(
+            Imbalance(), Intraday(trades=False), spot, timeline.steps, keys.seed, EURO, Findings()
+        )
+        residents = draw_residents(POPULATION, dict.fromkeys(names, Site()), Days(timeline, keys.seed), keys.seed, [])
         earlier = past_weather(keys.weather, timeline.window(-history, history))
         self._outlooks = list(outlooks(residents, series.weather, Forecast(), keys.seed))
         experience = Experience.of(outlooks(residents, earlier, Forecast(), keys.seed), self._outlooks, 1.0)

@@ -35,7 +35,7 @@ def test_the_default_feeder_has_99_homes_and_no_load_left():
     [
         ("ext_grid", "in_service", False, "no external grid"),
         ("line", "max_i_ka", float("nan"), "no rating"),
-        ("line", "length_km", 0.0, "no length"),
+        ("line", "length_km", -1.0, "missing or below 0"),
         ("line", "in_service", False, "no path to the external grid"),
     ],
 )
@@ -97,7 +97,7 @@ def test_only_households_become_homes():
     net.load["household"] = [None, None, None, False, True]
     net.load.loc[[1, 4], "type"], net.load.loc[2, "p_mw"] = "commercial", 0.05
     assert as_feeder(copy.deepcopy(net), "test", NetworkSettings(household_max_kw=20)).home_buses == (2, 6)
-    assert "the loads 2 are above 30 kW" in as_feeder(net, "test").notes[0]
+    assert "the loads 2 are lumped, and became 10 homes" in as_feeder(net, "test").notes[0]
 
 
 @pytest.mark.slow

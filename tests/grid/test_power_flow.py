@@ -1,9 +1,11 @@
 import copy
+from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
 import pytest
 from pandapower.control.basic_controller import Controller
+from pandapower.control.controller.DERController import DERController, PQArea4105, QModelQVCurve
 
 from feederflex.grid import power_flow
 from feederflex.grid.backdrop import Backdrop
@@ -162,6 +164,23 @@ def test_under_volt_var_the_inverters_are_on_their_curve_at_pandapowers_voltages
     curve = np.interp(vm_pu, [0.93, 0.97, 1.03, 1.07], [-0.4843, 0, 0, 0.4843])  # tan(acos(0.9))
     assert kvar.max() > 0.05
     assert kvar == pytest.approx(backdrop.pv_kw[..., 0] * curve, abs=1e-3)
+
+
+@pytest.mark.parametrize("output_kw", [1.0, 5.0, 10.0])
+def test_at_part_load_volt_var_gives_what_pandapowers_vde_ar_n_4105_model_gives(output_kw):
+    net = street(2, 100, 0.3)
+    net.ext_grid["vm_pu"] = 1.035
+    feeder = replace(as_feeder(net, "test", NetworkSettings(volt_var=VoltVar())), inverters_kw=(10.0, 10.0))
+    p_kw = np.full((2, 1), -output_kw)
+    backdrop = replace(Backdrop.balanced(0 * p_kw), pv_kw=-p_kw[None])
+    kvar = (model := PowerFlow(feeder)).inverter_kvar(model.run(p_kw, backdrop), backdrop)
+    net = copy.deepcopy(feeder.net)
+    plants = pp.create_sgens(net, list(feeder.home_buses), output_kw / 1000, sn_mva=0.01)
+    curve = {"vm_points_pu": (0.93, 0.97, 1.03, 1.07), "q_points_pu": (0.484322, 0, 0, -0.484322)}
+    DERController(net, plants, q_model=QModelQVCurve(curve), pqv_area=PQArea4105(2), max_q_error=1e-7)
+    pp.runpp(net, numba=False, run_control=True)
+    assert kvar.ravel() == pytest.approx(-1000 * net.res_sgen.q_mvar.to_numpy(), abs=2e-3)
+    assert kvar.min() > 0.4
 
 
 def test_reverse_flow_is_what_reaches_the_external_grid():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from feederflex.grid.quality import meets_en50160
+from feederflex.grid.quality import meets_en50160, per_nominal
 from feederflex.grid.settings import Thermal
 from feederflex.grid.thermal import heating
 
@@ -55,3 +55,25 @@ def test_en50160_allows_5_percent_of_each_week_at_each_bus(steps, vm_pu, unbalan
 
 def test_en50160_is_on_means_of_ten_minutes():
     assert meets_en50160(np.tile([0.84, 1.0], (1, 144)), np.zeros((1, 288)), 5)
+
+
+@pytest.mark.parametrize(
+    ("rated_kv", "vm_pu", "met"),
+    [
+        (0.416, 1.08, False),
+        (0.416, 1.05, True),
+        (0.4, 1.09, True),
+        (0.38, 0.92, False),
+        (0.23, 1.09, True),
+        (0.69, 1, True),
+    ],
+)
+def test_en50160_is_about_230_volts_whatever_a_bus_is_rated(rated_kv, vm_pu, met):
+    """The first four are 259, 252, 252 and 202 V, against 207 to 253 V."""
+    assert meets_en50160(per_nominal(np.full((1, 144), vm_pu), rated_kv), np.zeros((1, 144)), 10) == met
+
+
+def test_the_oil_takes_the_losses_of_all_phases_and_the_hot_spot_is_the_worst_windings():
+    by_phase = np.tile([[1.5], [0.3], [0.3]], 24)
+    oil_k = 55 * ((1 + 5 * (2.25 + 0.09 + 0.09) / 3) / 6) ** 0.8
+    assert heating(by_phase, np.full(24, 20.0), 60, Thermal()).hot_spot_c == pytest.approx(20 + oil_k + 23 * 1.5**1.6)
