@@ -1,8 +1,12 @@
 """The currency of a scenario, and how it relates to the euros of the built-in amounts."""
 
 import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import Annotated
+from math import inf
+from typing import Annotated, Any
 
 from pydantic import AfterValidator
 
@@ -41,3 +45,48 @@ class Currency:
 
 
 EURO = Currency()
+_READING = ContextVar("currency", default=EURO)
+
+
+@dataclass(frozen=True)
+class Money:
+    """Marks a key as an amount of money, whose default is in EUR. A larger one than `most_eur` was typed in cents."""
+
+    most_eur: float = inf
+
+
+Amount = Annotated[float, Money()]
+
+
+def amounts_in(value: Any) -> list[float]:
+    """List the money in a key's value: a number, a range, values by the clock, or pairs that end in an amount."""
+    if isinstance(value, Mapping):
+        return list(value.values())
+    if isinstance(value, tuple):
+        return [item[-1] if isinstance(item, tuple) else item for item in value]
+    return [value] if isinstance(value, int | float) else []
+
+
+def default_now(default_eur: Any) -> Any:
+    """Convert a key's default into the currency of the scenario that is being read."""
+    if isinstance(default_eur, tuple):
+        return tuple(
+            (*item[:-1], default_now(item[-1])) if isinstance(item, tuple) else default_now(item)
+            for item in default_eur
+        )
+    return float(f"{default_eur * currency_now().per_eur:.6g}") if amounts_in(default_eur) else default_eur
+
+
+@contextmanager
+def reading_in(currency: Currency) -> Iterator[None]:
+    """While this lasts, keys of money that are left out get their defaults in this currency."""
+    token = _READING.set(currency)
+    try:
+        yield
+    finally:
+        _READING.reset(token)
+
+
+def currency_now() -> Currency:
+    """The currency of the scenario or plan that is being read."""
+    return _READING.get()

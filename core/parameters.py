@@ -14,6 +14,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
+from .currency import EURO, Money, currency_now, default_now
 from .errors import InputError
 
 
@@ -29,9 +30,10 @@ class Parameters(BaseModel):
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
         if not holds_keys(given):
-            bare = cls.shorthand and given is not None and not isinstance(given, BaseModel)
-            return {cls.shorthand: given} if bare else given
-        given = dict(given)
+            if not cls.shorthand or given is None or isinstance(given, BaseModel):
+                return given
+            return cls._converted_defaults() | {cls.shorthand: given}
+        given = cls._converted_defaults() | dict(given)
         for key, value in given.items():
             if key not in cls.model_fields:
                 raise ValueError(f"unknown key '{key}'; {cls._cure(str(key))}")
@@ -41,6 +43,20 @@ class Parameters(BaseModel):
                 raise ValueError(f"'{key}' is not a switch: give it a value, not {str(value).lower()}")
         # A group with nothing under it, as when all its lines are commented out, keeps its defaults.
         return {key: value for key, value in given.items() if value is not None or not cls.group_under(key)}
+
+    @classmethod
+    def _converted_defaults(cls) -> dict[str, Any]:
+        if currency_now() == EURO:
+            return {}
+        fields = cls.model_fields
+        return {key: default_now(fields[key].default) for key in cls.money_keys() if not fields[key].is_required()}
+
+    @classmethod
+    def money_keys(cls) -> dict[str, Money]:
+        """The keys that hold amounts of money, each with its mark."""
+        return {
+            key: mark for key, field in cls.model_fields.items() for mark in field.metadata if isinstance(mark, Money)
+        }
 
     @classmethod
     def group_under(cls, key: str) -> "type[Parameters] | None":

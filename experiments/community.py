@@ -46,7 +46,9 @@ def community(scenario: Scenario, feeder: Feeder, timeline: Timeline, run_steps:
         found.records.append(table.record)
         found.notes += _idle_shares(scenario.homes)
     found.notes += _own_device_notes(scenario, feeder, residents)
-    feeder = replace(feeder, inverters_kw=tuple(resident.pv_kwp for resident in residents))
+    if scenario.grid.volt_var:
+        ratings_kw = (min(one.pv_kwp, one.belongings.inverter_kw or np.inf) for one in residents)
+        feeder = replace(feeder, inverters_kw=tuple(ratings_kw))
     meters = meters_of(scenario.homes.load, [row.load_column or "" for row in rows], len(residents), found)
     if scenario.homes.load.file is None and len(feeder.profiles.homes):
         meters = OnRunDays(feeder.profiles, scenario.start).meters(len(residents), timeline)

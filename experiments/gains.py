@@ -60,7 +60,7 @@ def _ordinary_takings(model: FeederModel, result: DayResult) -> Counter[str]:
 def _taken(model: FeederModel, result: DayResult, number: int, plan: Plan, spot_per_kwh: Floats) -> Floats:
     """By the DSO, the state and the aggregator."""
     tariff, horizon = model.households[number].tariff, result.day.horizon
-    bill = tariff.bill(plan.grid_kw, spot_per_kwh, horizon.hours)
+    bill = tariff.bill(plan.grid_kw, spot_per_kwh, horizon)
     peak_fee = tariff.peak.fee(plan.grid_kw, horizon, result.accounts[number].covered_peak_kw) if tariff.peak else 0
     margin = bill.energy - bill.feed_in - horizon.hours * spot_per_kwh @ plan.grid_kw
     return np.array([bill.network_fee + peak_fee, bill.levies, margin])

@@ -26,12 +26,12 @@ def households(world: World) -> list[Household]:
     almanac = Almanac(world.prices, world.weather.place, scenario.seed, scenario.aggregator.fallback_price_per_kwh)
 
     def household(resident: Resident, outlook: Outlook) -> Household:
-        group, tariff = resident.group, scenario.tariff
+        group = resident.group
         return Household(
             name=resident.name,
             house=House(resident.belongings, world.timeline, relays=group.controller == "hysteresis"),
             outlook=outlook,
-            tariff=tariff.model_copy(update={"peak": group.peak or tariff.peak}),
+            tariff=scenario.tariff_of(group),
             carbon=world.carbon,
             foresee=partial(almanac.prospect, resident) if group.ems.foresees else no_prospect,
             has_ems=group.controller == "ems",

@@ -15,13 +15,17 @@ from ..agents.home.control.ems import Ems
 from ..agents.home.control.objective import Objective
 from ..agents.home.control.solving import SolverSettings
 from ..agents.home.devices.electric.pv import Pv
+from ..agents.home.devices.periods import passes_over_an_open_one
 from ..agents.home.envelope import EnvelopeSettings, Surveyor
 from ..agents.home.horizon import Conditions, Horizon
 from ..agents.home.house import Belongings, House
 from ..core.arrays import Floats
-from ..core.currency import EURO
+from ..core.clock import ByClock
+from ..core.clock import on_steps as by_the_clock
+from ..core.currency import currency_now
 from ..core.errors import InputError
 from ..core.parameters import Parameters
+from ..core.priced import Priced
 from ..core.timeline import StepMinutes, Timeline, ZoneName, to_utc
 from ..market.messages import Signal
 from ..market.peaks import PeakFee
@@ -38,10 +42,16 @@ from .measures import self_sufficiency
 MAX_STEPS, MAX_DAYS = 110_000, 366
 
 
-def _series(given: Any, kind: type[SeriesSource], unit: str) -> Floats | SeriesSource:
+class _ByClock(Parameters):
+    values: ByClock
+
+
+def _series(given: Any, kind: type[SeriesSource], unit: str) -> Floats | SeriesSource | dict[str, float]:
     """A pandas Series over time is in its key's unit, unless its name gives another."""
     if isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex | pd.PeriodIndex):
-        given = {"file": given} | ({} if unit_in(str(given.name)) else {"unit": unit})
+        given = {"file": given} | ({} if unit_in(str(given.name)) else {"unit": unit.format(money=currency_now().code)})
+    if isinstance(given, Mapping) and given and all(str(key)[:1].isdigit() for key in given):
+        return _ByClock.parse({"values": given}, "by the clock").values
     if isinstance(given, Mapping | pd.DataFrame):
         return kind.parse(given, "its file")
     try:
@@ -49,7 +59,9 @@ def _series(given: Any, kind: type[SeriesSource], unit: str) -> Floats | SeriesS
     except (TypeError, ValueError):
         values = np.array(np.nan)
     if isinstance(given, bool) or values.ndim > 1 or not np.isfinite(values).all():
-        raise ValueError(f"should be a number, a list of finite numbers or {{file: ...}}, not {given!r:.60}")
+        raise ValueError(
+            f"should be a number, a list of finite numbers, numbers by the clock or {{file: ...}}, not {given!r:.60}"
+        )
     return values
 
 
@@ -63,15 +75,15 @@ def _in(unit: str, kind: type[SeriesSource] = SeriesSource) -> PlainValidator:
     return PlainValidator(lambda given: _series(given, kind, unit))
 
 
-Prices = Annotated[Any, _in("EUR/kWh", PriceSource)]
+Prices = Annotated[Any, _in("{money}/kWh", PriceSource)]
 Powers = Annotated[Any, _in("kW", LoadSource)]
 
 
 class PlanTariff(Parameters):
-    """A series is a number, a list with one value a step, a pandas Series, or `{file: ...}` as in a scenario."""
+    """A series is a number, a list by step, values like `{06:00: 0.3, 22:00: 0.2}`, a pandas Series, or `{file: ...}`."""
 
-    buy: Prices = Field(description="A series, in EUR per imported kWh")
-    sell: Prices = Field(0, description="A series, in EUR per exported kWh")
+    buy: Prices = Field(description="A series: money per imported kWh")
+    sell: Prices = Field(0, description="A series: money per exported kWh")
     peak: PeakFee | None = Field(None, description="A peak fee")
     carbon_kg_per_kwh: Annotated[Any, _in("kg/kWh")] = Field(
         None, validate_default=False, description="A series: of imported electricity"
@@ -97,7 +109,7 @@ class PlanHome(Belongings):
     sun_w_per_m2: Annotated[Any, _in("W/m2")] = Field(0, description="A series: global horizontal irradiance")
 
 
-class PlanInput(Parameters):
+class PlanInput(Priced):
     """One home and its tariff over a stretch of time."""
 
     start: Annotated[datetime, BeforeValidator(_moment)] = Field(description="A local date and time")
@@ -140,7 +152,7 @@ class HomePlan:
     status: str
     """optimal, or time_limit"""
     gap: float
-    """In EUR: how far the plan may be from the best."""
+    """How much money the plan may be from the best."""
     discomfort_kh: float
     devices_kw: dict[str, list[float]]
     warnings: list[str] = field(default_factory=list)
@@ -149,6 +161,7 @@ class HomePlan:
     envelope: dict[str, Any] | None = None
     inputs: list[dict[str, Any]] = field(default_factory=list)
     """How each file was understood."""
+    currency: str = "EUR"
 
 
 def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
@@ -164,8 +177,9 @@ def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
     ems.consider(situation)
     schedule = ems.schedule(Signal())
     if schedule.overdraws:
+        exports = f" and home.export_limit_kw ({house.export_limit_kw:g} kW)" if house.export_limit_kw < np.inf else ""
         raise InputError(
-            f"{source}: no plan keeps within home.connection_kw ({house.connection_kw:g} kW), "
+            f"{source}: no plan keeps within home.connection_kw ({house.connection_kw:g} kW){exports}, "
             "since load or PV that cannot move is above it; raise it"
         )
     devices_kw, discomfort_kh = schedule.devices_kw(), _discomfort_kh(house, situation, schedule)
@@ -180,6 +194,7 @@ def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
         devices_kw={column: _listed(kw) for column, kw in devices_kw.items()},
         warnings=[*found.notes, *_remarks(given, house, schedule)],
         inputs=found.records,
+        currency=given.currency,
         self_sufficiency=self_sufficiency(schedule.grid_kw, devices_kw.get("pv_kw", np.zeros(1))),
         emissions_kg=situation.horizon.hours * float(situation.carbon_kg_per_kwh @ import_kw) if carbon else None,
         envelope=_envelope(Surveyor(house, given.envelope), situation, schedule) if given.envelope else None,
@@ -191,7 +206,10 @@ def set_up(given: PlanInput, found: Findings) -> tuple[House, Situation]:
 
     def on_steps(key: str, values: Any, quantity: Quantity, least: float = -np.inf, most: float = np.inf) -> Floats:
         if isinstance(values, PriceSource):
-            values = values.read_prices(EURO, key, found).on(timeline, range(timeline.steps), found.notes)
+            prices = values.read_prices(given.money, key, found)
+            values = values.with_fees(prices.on(timeline, range(timeline.steps), found.notes), timeline)
+        elif isinstance(values, dict):
+            values = by_the_clock(values, timeline)
         elif isinstance(values, SeriesSource):
             values = values.read(quantity, key, found).on(timeline, range(timeline.steps), found.notes)
         if np.ndim(values) and len(values) != timeline.steps:
@@ -224,7 +242,16 @@ def set_up(given: PlanInput, found: Findings) -> tuple[House, Situation]:
 
 
 def _remarks(given: PlanInput, house: House, schedule: Schedule) -> Iterator[str]:
-    home = given.home
+    home, timeline = given.home, schedule.horizon.timeline
+    periods = [("stay", stay.arrive, stay.depart) for car in home.evs for stay in car.stays or ()]
+    periods += [("appliance's window", run.earliest, run.finish_by) for run in home.appliances]
+    periods += [("boiler's window", run.earliest, run.use_at) for run in home.boilers]
+    for name, begin, end in periods:
+        if passes_over_an_open_one(begin, end, timeline):
+            yield (
+                f"The {name} from {begin:%H:%M} to {end:%H:%M} is open at the start, but is taken as the next one, which "
+                "begins within the plan. For the open one, give its dates."
+            )
     if house.drifts:
         yield "The plan is that of the EMS's model. On the finer plant model, only the discomfort is measured."
     if (kw := max((item.least_power_kw() for item in home.equipment()), default=0)) > home.connection_kw:

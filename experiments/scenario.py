@@ -23,6 +23,7 @@ from ..agents.home.forecast import Forecast
 from ..core.choices import any_name
 from ..core.errors import InputError
 from ..core.parameters import Parameters
+from ..core.priced import Priced
 from ..core.timeline import StepMinutes, ZoneName
 from ..grid import BUILT_IN_NETWORK
 from ..grid.limits import Limits
@@ -90,7 +91,7 @@ class Measures(Parameters):
     reinforcement: bool = Field(True, description="Whether the reinforcement that the free plans would need is found")
 
 
-class Scenario(Parameters):
+class Scenario(Priced):
     """Everything that decides the result of a run. Any key may be left out."""
 
     format_version: int = Field(FORMAT, ge=1, le=FORMAT, description="Of this file; an older one keeps its homes")
@@ -172,8 +173,12 @@ class Scenario(Parameters):
     def _methods_fit_their_homes(self) -> Self:
         groups = {f"homes.groups.{name}": group for name, group in self.homes.groups.items()}
         for key, group in {"homes": Group(ems=self.homes.ems), **groups}.items():
-            ems, connection_kw = group.ems, self.homes.mix(group.owns).connection_kw
-            if ems.peak_target and getattr(group.peak or self.tariff.peak, "period", None) != "month":
+            mix, tariff = self.homes.mix(group.owns), self.tariff_of(group, f"{key}.tariff")
+            if key != "homes":
+                self.check_amounts(mix, f"{key}.owns.")
+                self.check_amounts(tariff, f"{key}.tariff.")
+            ems, connection_kw = group.ems, mix.connection_kw
+            if ems.peak_target and getattr(tariff.peak, "period", None) != "month":
                 raise ValueError(f"{key}.ems.peak_target needs a monthly peak fee; set tariff.peak, or a group's peak")
             if ems.offers and (ems.offers.capacity_kw or 0) > connection_kw:
                 raise ValueError(f"{key}.ems.offers.capacity_kw is above connection_kw ({connection_kw:g}); lower it")
@@ -195,6 +200,12 @@ class Scenario(Parameters):
     @property
     def steers(self) -> bool:
         return any(one.steers for one in (self.aggregator, *self.aggregators.values()))
+
+    def tariff_of(self, group: Group, source: str = "tariff") -> Tariff:
+        """The tariff of a group's homes: the scenario's, with the group's own keys and peak fee in their place."""
+        if not (group.tariff or group.peak):
+            return self.tariff
+        return Tariff.parse(dict(self.tariff, peak=group.peak or self.tariff.peak) | group.tariff, source)
 
     def bidding_of(self, aggregator: str) -> Bidding:
         return self.aggregators.get(aggregator) or self.aggregator

@@ -65,12 +65,18 @@ def _rows(world: "World") -> pd.DataFrame:
     table, residents = population(world), world.residents
     roofs = [resident.roof_deg if resident.pv_kwp else (None, None) for resident in residents]
     owned = [resident.buyer.has for resident in residents]
+    batteries = [resident.belongings.battery for resident in residents]
     table = table.assign(
         load_column=table.load_column if world.scenario.homes.load.file else "",
         connection_kw=[resident.buyer.connection_kw for resident in residents],
+        export_limit_kw=[resident.belongings.export_limit_kw for resident in residents],
+        inverter_kw=[resident.belongings.inverter_kw for resident in residents],
+        battery_discharge_kw=[battery and battery.discharge_kw for battery in batteries],
+        grid_charging=["no" if battery and not battery.grid_charging else "" for battery in batteries],
+        charger_min_kw=[sum(car.min_power_kw for car in resident.belongings.evs) for resident in residents],
         pv_tilt_deg=[tilt for tilt, _ in roofs],
         pv_azimuth_deg=[azimuth for _, azimuth in roofs],
-        battery_kw=[r.belongings.battery.power_kw if r.belongings.battery else 0 for r in residents],
+        battery_kw=[battery.power_kw if battery else 0 for battery in batteries],
         heat_loss_w_per_k=[
             r.buyer.heating[0].loss_w_per_k if r.buyer.has & {"heat_pump", "district_heat"} else None for r in residents
         ],
@@ -78,7 +84,6 @@ def _rows(world: "World") -> pd.DataFrame:
         appliances=["yes" if "appliance" in has else "" for has in owned],
         options=[" ".join(option for option in OPTIONS if option in has) for has in owned],
     )[list(HomeRow.model_fields)]
-    sizes = [name for name in table.select_dtypes("number") if name != "bus"]
-    return table.assign(
-        **{name: table[name].round(2).where(table[name] != 0) for name in sizes if "_deg" not in name}
-    ).round(2)
+    zero_counts = ("bus", "pv_tilt_deg", "pv_azimuth_deg", "export_limit_kw", "battery_discharge_kw")
+    sizes = [name for name in table.select_dtypes("number") if name not in zero_counts]
+    return table.assign(**{name: table[name].where(table[name] != 0) for name in sizes}).round(2)

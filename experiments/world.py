@@ -11,7 +11,7 @@ import numpy as np
 
 from ..agents.home.control.objective import Objective
 from ..core.arrays import Complexes
-from ..core.currency import EURO
+from ..core.currency import EURO, reading_in
 from ..core.errors import InputError
 from ..core.solver.reference import find_solver
 from ..core.timeline import Timeline
@@ -77,21 +77,24 @@ class World:
 
 
 def build_world(scenario: Scenario) -> World:
-    notes = (found := Findings()).notes
+    found, currency = Findings(list(scenario.currency_notes())), scenario.money
+    notes = found.notes
     if scenario.solver.name != "compiled":
         find_solver(scenario.solver.name)
     days = trading_days(scenario.start, scenario.days, scenario.step_minutes, scenario.timezone, scenario.horizon_hours)
     timeline, steps = days[0].horizon.window(0, days[-1].window.stop), days[-1].first + days[-1].steps
-    prices = spot_prices(scenario.prices, timeline, steps, scenario.seed, scenario.forecast.perfect, found)
-    carbon = carbon_intensity(scenario.carbon, prices, steps, found)
-    market = wholesale_market(scenario.imbalance, scenario.intraday, prices, steps, scenario.seed, EURO, found)
+    prices = spot_prices(scenario.prices, timeline, steps, scenario.seed, scenario.forecast.perfect, found, currency)
+    carbon = carbon_intensity(scenario.carbon, prices, steps, found, currency)
+    market = wholesale_market(scenario.imbalance, scenario.intraday, prices, steps, scenario.seed, currency, found)
     weather = load_weather(scenario.weather, timeline, steps, found)
     feeder, residents, portfolios = community(scenario, _network(scenario, found), timeline, steps, found)
     others_kva = OnRunDays(feeder.profiles, scenario.start).others_kva(timeline, notes)
-    if scenario.tariff.rates(prices.per_kwh[prices.history :]).inverted:
+    tariffs = [scenario.tariff, *map(scenario.tariff_of, scenario.homes.groups.values())]
+    if any(tariff.rates(prices.per_kwh[prices.history :], timeline).inverted for tariff in tariffs):
         notes.append("At times export pays more than import costs, which can make the homes' solves much slower.")
     notes += _ems_notes(scenario, [resident.group for resident in residents])
-    notes += _mechanism_notes(scenario, timeline)
+    with reading_in(currency):  # A key is idle only if it differs from its default in this currency.
+        notes += _mechanism_notes(scenario, timeline)
     parties = (residents, portfolios, _held_out(scenario, residents))
     before = _before(scenario, days, notes)
     series = (timeline, market, carbon, weather)
@@ -154,6 +157,8 @@ def _before(scenario: Scenario, days: list[Day], notes: list[str]) -> World | No
     plain = Scenario(
         start=scenario.start - timedelta(count),
         days=count,
+        currency=scenario.currency,
+        currency_per_eur=scenario.currency_per_eur,
         mechanism="none"
         if tariff.name == "flat"
         else Mechanism(preset="time-of-use", tariff=tariff, last_resort=False),
@@ -175,6 +180,10 @@ def _mechanism_notes(scenario: Scenario, timeline: Timeline) -> Iterator[str]:
     rules = scenario.mechanism
     if idle := [f"mechanism.{key}" for key in rules.idle_keys()]:
         yield f"Under {rules.preset}, these keys have no effect: {', '.join(idle)}."
+    if rules.tariff_name == "time-of-use" and any(
+        "network_fee_per_kwh" in g.tariff for g in scenario.homes.groups.values()
+    ):
+        yield "The time-of-use rates take the place of tariff.network_fee_per_kwh; a group's own fee keeps its difference."
     if rules.acts and scenario.steers:
         yield "Where an aggregator steers, the free plans are its steered ones, and `flex_cost` includes its trading."
     if rules.acts and scenario.steers and scenario.dso.corridor(timeline, None).binds:
@@ -194,6 +203,8 @@ def _ems_notes(scenario: Scenario, groups: list[Group]) -> Iterator[str]:
         yield "Monthly and yearly targets rest on the built-in region's usual weather, and not on the weather file."
     if any(ems.net_energy or ems.objective != Objective() for ems in chosen):
         yield "Some homes mind more than their bill. `flex_cost` and their asks count that as they value it."
+    if scenario.money != EURO and any(ems.objective.aim != "cost" for ems in chosen):
+        yield f"The default weights of an EMS's aim are in EUR, and are read as {scenario.currency}; set your own."
     if any(ems.offers and ems.offers.product == "capacity_limit" for ems in chosen):
         yield "A capacity limit is paid for all the capacity left unused, also where a home draws no less than before."
     if not scenario.mechanism.acts and any(method.serves_dso for ems in chosen for method in ems.methods()):

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ..core.arrays import Floats
+from ..core.currency import Amount
 from ..core.parameters import Parameters
 
 Branch = tuple[str, int]
@@ -16,8 +17,8 @@ Branch = tuple[str, int]
 class ReinforcementPrices(Parameters):
     """What it would cost to build instead. The default prices are eDisGo's, of 2012."""
 
-    cable_per_km: float = Field(80_000, gt=0, description="EUR, laid; from 60,000 in the country to 100,000 in town")
-    transformer: float = Field(10_000, gt=0, description="EUR for one more like the one that is there")
+    cable_per_km: Amount = Field(80_000, gt=0, description="Laid; from 60,000 EUR in the country to 100,000 in town")
+    transformer: Amount = Field(10_000, gt=0, description="For one more like the one that is there")
     years: int = Field(40, ge=1, description="Over which it is paid off")
     interest: float = Field(0.05, ge=0, le=1, description="A year")
 

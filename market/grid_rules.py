@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field
 
 from ..core.choices import spelled
 from ..core.parameters import Parameters
-from .tariffs import MAX_RATE
+from .tariffs import Rate
 
 LARGE_PUMP_KW, LARGE_PUMP_SHARE = 11.0, 0.4
 
@@ -21,7 +21,7 @@ class DynamicTariff(Parameters):
         "surcharge",
         description="A surcharge where the plans break a limit, or the marginal prices of a DSO that knows all costs",
     )
-    surcharge_per_kwh: float = Field(0.05, gt=0, le=MAX_RATE, description="EUR, at the worst place in the worst step")
+    surcharge_per_kwh: Rate = Field(0.05, gt=0, description="At the worst place in the worst step")
 
 
 class Envelopes(Parameters):

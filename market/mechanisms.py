@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple
 from pydantic import Field, field_validator
 
 from ..core.choices import Choices
+from ..core.currency import Amount
 from ..core.parameters import Parameters
 from .calendar import Day
 from .clearing.auction import AuctionRules
@@ -66,7 +67,7 @@ class Mechanism(Parameters):
         None, gt=0, lt=1, description="Rounds end within this share of the bound; by default 0.01, for central 0.001"
     )
     max_rounds: int | None = Field(None, ge=1, description="Reaching it is reported; by default 40, for central 100")
-    max_price_per_kwh: float = Field(
+    max_price_per_kwh: Amount = Field(
         3, gt=0, description="The most that the DSO pays for relief of one limit, and so the backstop under vcg"
     )
     product: ProductKeys = Field(default_factory=ProductKeys)

@@ -35,7 +35,7 @@ class Settlement:
         return self.market.spot.real(self.day)[: self.day.steps]
 
     def retail(self, home: str, grid_kw: Floats, tariff: Tariff, account: Account) -> None:
-        bill = tariff.bill(grid_kw, self.spot_per_kwh, self.hours)
+        bill = tariff.bill(grid_kw, self.spot_per_kwh, self.day.timeline)
         self._pay(home, self.aggregator, "energy", bill.energy)
         self._pay(self.aggregator, home, "feed_in", bill.feed_in)
         self._pay(home, DSO, "network_fee", bill.network_fee)

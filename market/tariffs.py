@@ -7,12 +7,21 @@ import numpy as np
 from pydantic import Field
 
 from ..core.arrays import Floats
+from ..core.clock import BY_CLOCK_EXAMPLE, ByClock, on_steps
+from ..core.currency import Money
 from ..core.parameters import Parameters, either
 from ..core.timeline import Timeline
 from .peaks import PeakFee
 
 MAX_RATE = 2
 """In EUR per kWh. A higher one was most likely typed in cents."""
+Rate = Annotated[float, Money(MAX_RATE)]
+"""An amount of money for one kWh."""
+SpotOrRate = Annotated[
+    float | ByClock | Literal["spot"],
+    either(f"a price per kWh, prices from clock times on like {BY_CLOCK_EXAMPLE}, or the word 'spot'"),
+    Money(MAX_RATE),
+]
 
 
 @dataclass(frozen=True)
@@ -46,30 +55,36 @@ class Bill(NamedTuple):
 
 
 class Tariff(Parameters):
-    """Homes buy at the spot price plus fees."""
+    """What homes pay for imports and earn for exports. By default they buy at the spot price plus fees."""
 
-    network_fee_per_kwh: float = Field(0.09, ge=0, le=MAX_RATE, description="EUR per imported kWh, to the DSO")
-    levies_per_kwh: float = Field(0.06, ge=0, le=MAX_RATE, description="EUR per imported kWh, to the state")
-    markup_per_kwh: float = Field(0.015, ge=0, le=MAX_RATE, description="EUR per imported kWh, to the aggregator")
-    feed_in_per_kwh: Annotated[
-        Annotated[float, Field(ge=-MAX_RATE, le=MAX_RATE)] | Literal["spot"],
-        either(f"a price in EUR per kWh, at most {MAX_RATE}, or the word 'spot'"),
-    ] = Field("spot", description="EUR per exported kWh, from the aggregator: a number, or spot")
-    feed_in_bonus_per_kwh: float = Field(0, ge=0, le=MAX_RATE, description="EUR per exported kWh, on top of that")
+    energy_per_kwh: SpotOrRate = Field(
+        "spot", description=f"To the aggregator: spot with the markup, a fixed price, or prices like {BY_CLOCK_EXAMPLE}"
+    )
+    network_fee_per_kwh: Rate = Field(0.09, ge=0, description="Per imported kWh, to the DSO")
+    levies_per_kwh: Rate = Field(0.06, ge=0, description="Per imported kWh, to the state")
+    markup_per_kwh: Rate = Field(0.015, ge=0, description="Per imported kWh, on top of the spot price")
+    vat: float = Field(0, ge=0, le=1, description="A share such as 0.19 on top of those four, to the state")
+    feed_in_per_kwh: SpotOrRate = Field(
+        "spot", description="Per exported kWh, from the aggregator: spot, a fixed price, or prices by the clock"
+    )
+    feed_in_bonus_per_kwh: Rate = Field(0, ge=0, description="Per exported kWh, on top of that")
     peak: PeakFee | None = Field(None, description="An optional peak fee, to the DSO")
 
-    def bill(self, grid_kw: Floats, spot_per_kwh: Floats, hours: float) -> Bill:
-        """Without any peak fee."""
-        bought_kwh, sold_kwh = hours * np.maximum(grid_kw, 0), hours * np.maximum(-grid_kw, 0)
-        return Bill(
-            energy=float((spot_per_kwh + self.markup_per_kwh) @ bought_kwh),
-            feed_in=float(self.rates(spot_per_kwh).sell_per_kwh @ sold_kwh),
-            network_fee=self.network_fee_per_kwh * bought_kwh.sum(),
-            levies=self.levies_per_kwh * bought_kwh.sum(),
-        )
+    def bill(self, grid_kw: Floats, spot_per_kwh: Floats, timeline: Timeline) -> Bill:
+        """Split what a home pays and earns by who gets it. VAT is among the levies, and any peak fee is left out."""
+        bought_kwh, sold_kwh = timeline.hours * np.maximum(grid_kw, 0), timeline.hours * np.maximum(-grid_kw, 0)
+        energy = float(self._energy_per_kwh(spot_per_kwh, timeline) @ bought_kwh)
+        network_fee, levies = self.network_fee_per_kwh * bought_kwh.sum(), self.levies_per_kwh * bought_kwh.sum()
+        feed_in = float(self.rates(spot_per_kwh, timeline).sell_per_kwh @ sold_kwh)
+        return Bill(energy, feed_in, network_fee, levies + self.vat * (energy + network_fee + levies))
 
-    def rates(self, spot_per_kwh: Floats, reached_kw: float = 0.0) -> Rates:
-        fees = self.network_fee_per_kwh + self.levies_per_kwh + self.markup_per_kwh
-        fixed = self.feed_in_per_kwh
-        sell = spot_per_kwh if fixed == "spot" else np.full(len(spot_per_kwh), fixed)
-        return Rates(spot_per_kwh + fees, sell + self.feed_in_bonus_per_kwh, self.peak, reached_kw)
+    def rates(self, spot_per_kwh: Floats, timeline: Timeline, reached_kw: float = 0.0) -> Rates:
+        """Work out the prices at the meter in each step of a timeline, from its spot prices."""
+        buy = self._energy_per_kwh(spot_per_kwh, timeline) + self.network_fee_per_kwh + self.levies_per_kwh
+        sell = spot_per_kwh if isinstance(self.feed_in_per_kwh, str) else on_steps(self.feed_in_per_kwh, timeline)
+        return Rates((1 + self.vat) * buy, sell + self.feed_in_bonus_per_kwh, self.peak, reached_kw)
+
+    def _energy_per_kwh(self, spot_per_kwh: Floats, timeline: Timeline) -> Floats:
+        if isinstance(self.energy_per_kwh, str):
+            return spot_per_kwh + self.markup_per_kwh
+        return on_steps(self.energy_per_kwh, timeline)

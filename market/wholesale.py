@@ -10,21 +10,21 @@ from ..core.arrays import Floats
 from ..core.parameters import Parameters
 from .calendar import GATE_CLOSURE, Day
 from .spot import SpotPrices
-from .tariffs import MAX_RATE
+from .tariffs import Rate
 
 
 class Intraday(Parameters):
     """Trade after the day-ahead market."""
 
     trades: bool = Field(True, description="Whether what the plans differ from the position is traded, or is imbalance")
-    spread_per_kwh: float = Field(0.005, ge=0, le=MAX_RATE, description="EUR beyond the spot price, either way")
+    spread_per_kwh: Rate = Field(0.005, ge=0, description="Beyond the spot price, either way")
 
 
 class ImbalanceRule(Parameters):
     pricing: Literal["two_price", "one_price"] = Field(
         "two_price", description="two_price never beats the spot price; one_price is the same both ways"
     )
-    spread_per_kwh: float = Field(0.03, ge=0, le=MAX_RATE, description="Without a file, EUR from the spot price")
+    spread_per_kwh: Rate = Field(0.03, ge=0, description="Without a file, the distance from the spot price")
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from ...core.parameters import Parameters
 from ...market.flexibility.sellers import Bidder
-from ...market.tariffs import MAX_RATE
+from ...market.tariffs import Rate
 
 
 class Strategy(NamedTuple):
@@ -56,9 +56,7 @@ class Bidding(Parameters):
     curve_points: int = Field(5, ge=2, le=50, description="On a demand curve, and each way on a flexibility curve")
     gap: float = Field(1e-4, gt=0, lt=1, description="Its planning ends within this share of its cost, or half a cent")
     max_rounds: int = Field(100, ge=1, description="Of asking its homes; reaching it is reported")
-    fallback_price_per_kwh: float = Field(
-        0.09, ge=-MAX_RATE, le=MAX_RATE, description="The flat price that it expects without any history"
-    )
+    fallback_price_per_kwh: Rate = Field(0.09, description="The flat price that it expects without any history")
 
     @model_validator(mode="after")
     def _curves_keep_the_strategy(self) -> Self:

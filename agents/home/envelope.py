@@ -22,6 +22,7 @@ from .control.objective import Objective
 from .control.solving import SolverSettings
 from .devices.base import Block
 from .house import House, Setpoints, net_kw
+from .wiring import PV
 
 PULL = 0.1
 """The weight of a kW or a kWh in these solves: below that of any need, and of the DSO's limits."""
@@ -82,15 +83,18 @@ class Surveyor:
         house, horizon = self._house, situation.horizon
         flexible = {n for n in situation.states if house.devices[n].flexible}
         fixed = {n: state for n, state in situation.states.items() if n not in flexible}
-        steps = enumerate(house.play(fixed, setpoints, horizon), start=horizon.now)
-        base_kw = np.concatenate([situation.past_kw, [net_kw(outcomes, horizon, t) for t, outcomes in steps]])
-        nothing = np.zeros(horizon.steps)
+        nothing, base_kw, pv_kw = np.zeros((3, horizon.steps))
+        base_kw[: horizon.now] = situation.past_kw
+        for t, outcomes in enumerate(house.play(fixed, setpoints, horizon), start=horizon.now):
+            base_kw[t] = net_kw(outcomes, horizon, t)
+            pv_kw[t] = -sum(one.power_kw for number, one in outcomes.items() if house.devices[number].column == PV)
         return replace(
             situation,
             horizon=replace(horizon, conditions=replace(horizon.conditions, load_kw=base_kw)),
             states={n: state for n, state in situation.states.items() if n in flexible},
             rates=Rates(nothing, nothing),
             whole_until=0,
+            fixed_pv_kw=pv_kw,
         )
 
     def _from_energy_bounds(self, situation: Situation, limits: Signal, steps: Ints) -> tuple[Floats, Floats]:

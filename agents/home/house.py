@@ -1,6 +1,7 @@
 """What a home owns, and how its devices act together."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from math import inf
 from typing import Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
@@ -15,11 +16,14 @@ from .devices.base import Device, Equipment, Outcome, Setpoint, Step
 from .devices.electric.battery import Battery
 from .devices.electric.ev import Ev
 from .devices.electric.pv import Pv
+from .devices.electric.stays import PluggedCar
 from .devices.heat.district import DistrictHeat
 from .devices.heat.heat_pump import HeatPump
 from .devices.heat.tank import Tank
 from .devices.heat.water_heat_pump import WaterHeatPump
 from .horizon import Horizon
+
+TOLERANCE_KW = 1e-7
 
 States = Mapping[int, Any]
 """The state of each device that has a part in a horizon, by its number in the house."""
@@ -40,6 +44,14 @@ class Belongings(Parameters):
     """A home's connection and equipment. A new kind of device is one more line here."""
 
     connection_kw: float = Field(30, gt=0, description="The most that it can import or export")
+    export_limit_kw: float | None = Field(
+        None, ge=0, description="The most that it feeds in; by default the connection"
+    )
+    inverter_kw: float | None = Field(
+        None,
+        gt=0,
+        description="PV and battery share one inverter of this AC rating, and the battery can take what it would clip",
+    )
     pv: Pv | None = Field(None, description="Rooftop PV")
     battery: Battery | None = Field(None, description="A home battery")
     evs: tuple[Ev, ...] = Field((), description="Electric cars")
@@ -65,7 +77,8 @@ class Belongings(Parameters):
         batteries = [self.battery] if self.battery else []
         heaters = (self.tank, self.water_heat_pump, self.district_heat and self.district_heat.heat_pump)
         heating_kw = [one.power_kw for one in heaters if one] + ([self.heat_pump.rated_kw] if self.heat_pump else [])
-        supply_kw = pv_kwp + sum(store.power_kw for store in (*batteries, *(car for car in self.evs if car.v2g)))
+        supply_kw = min(pv_kwp + sum(battery.max_discharge_kw for battery in batteries), self.inverter_kw or inf)
+        supply_kw += sum(car.max_discharge_kw for car in self.evs)
         return Ratings(tuple(store.power_kw for store in (*batteries, *self.evs)), tuple(heating_kw), supply_kw)
 
     def equipment(self) -> list[Equipment]:
@@ -79,6 +92,9 @@ class House:
     def __init__(self, belongings: Belongings, timeline: Timeline, relays: bool = False) -> None:
         """With `relays`, devices that get no setpoint are under hysteresis control."""
         self.connection_kw, self._relays = belongings.connection_kw, relays
+        self.export_limit_kw = inf if belongings.export_limit_kw is None else belongings.export_limit_kw
+        self.inverter_kw = belongings.inverter_kw or inf
+        self.charges_from_pv_only = belongings.battery is not None and not belongings.battery.grid_charging
         devices = (device for equipment in belongings.equipment() for device in equipment.devices(timeline))
         self.devices: Sequence[Device[Any]] = sorted(devices, key=lambda d: (d.balances, d.indoors != "affects"))
         self.shares_rooms = {"heats", "affects"} <= {device.indoors for device in self.devices}
@@ -96,7 +112,39 @@ class House:
         }
 
     def act(self, states: States, setpoints: Mapping[int, Setpoint], horizon: Horizon, t: int) -> dict[int, Outcome]:
-        """One step. A device without a setpoint follows its rule."""
+        """Live through one step, within the inverter's rating and the export limit.
+
+        A device without a setpoint follows its rule.
+        """
+        outcomes = self._in_turn(states, setpoints, horizon, t)
+        if self.inverter_kw == self.export_limit_kw == inf:
+            return outcomes
+        # The battery takes up an excess first, then V2G gives way, and PV is clipped last.
+        for kind in (Battery.column, PluggedCar.column, Pv.column):
+            for number in (number for number in states if self.devices[number].column == kind):
+                if (setpoint := self._relieving(number, outcomes, horizon, t)) is not None:
+                    kept = {other: outcome.setpoint for other, outcome in outcomes.items()}
+                    outcomes = self._in_turn(states, kept | {number: setpoint}, horizon, t)
+        return outcomes
+
+    def _relieving(self, number: int, outcomes: Mapping[int, Outcome], horizon: Horizon, t: int) -> float | None:
+        """The setpoint with which a battery, a car or the PV would keep the two limits; None if it need not change."""
+        device, own = self.devices[number], outcomes[number]
+        ac_kw = sum(one.power_kw for other, one in outcomes.items() if isinstance(self.devices[other], Battery | Pv))
+        export_kw = -net_kw(outcomes, horizon, t) - self.export_limit_kw
+        if not isinstance(device, Battery | Pv):
+            return min(own.power_kw + export_kw, 0.0) if own.power_kw < 0 < export_kw - TOLERANCE_KW else None
+        if (excess_kw := max(export_kw, -ac_kw - self.inverter_kw)) > TOLERANCE_KW:
+            if isinstance(device, Battery):
+                return own.power_kw + excess_kw
+            return (-own.power_kw - excess_kw) / horizon.conditions.pv_kw[t] if own.power_kw else None
+        if isinstance(device, Battery) and ac_kw > self.inverter_kw + TOLERANCE_KW:
+            return own.power_kw - (ac_kw - self.inverter_kw)
+        return None
+
+    def _in_turn(
+        self, states: States, setpoints: Mapping[int, Setpoint], horizon: Horizon, t: int
+    ) -> dict[int, Outcome]:
         step, outcomes = Step(horizon, t, horizon.conditions.load_kw[t]), {}
         for number, state in states.items():
             device = self.devices[number]
@@ -105,6 +153,8 @@ class House:
             outcomes[number] = outcome = device.act(state, setpoint, step)
             step.net_kw += outcome.power_kw
             step.indoor_heat_kw += outcome.indoor_heat_kw
+            if device.column == Pv.column:
+                step.pv_kw = -outcome.power_kw
         return outcomes
 
     def play(self, states: States, setpoints: Setpoints, horizon: Horizon) -> Iterator[dict[int, Outcome]]:

@@ -32,9 +32,13 @@ def equations(b: Block, means: tuple[Interval, ...], flows: tuple[str, ...], ter
 
 def model(
     fee: PeakFee, reached_kw: float, horizon: Horizon, flows: tuple[str, ...], term: str = "cost", open_kw: float = 0.0
-) -> Filled:
-    """`open_kw` is what steps that the flow does not show have added to the mean of the interval around `now`."""
-    means = interval_means(fee.billing(horizon.timeline), horizon.lengths)
+) -> Filled | None:
+    """Build the fee's block, unless the horizon has none of the hours in which the peak counts.
+
+    `open_kw` is what steps that the flow does not show have added to the mean of the interval around `now`.
+    """
+    if not (means := interval_means(fee.billing(horizon.timeline), horizon.lengths)):
+        return None
     covered_kw = fee.covered_kw(means[-1][0] + 1, reached_kw)[[peak for peak, _ in means]]
     if open_kw:
         covered_kw[next(i for i, (_, weights) in enumerate(means) if weights[-1][0] >= horizon.now)] -= open_kw

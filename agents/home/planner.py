@@ -143,7 +143,7 @@ class Planner:
             reached_kw = max(
                 reached_kw, *fee.peaks_kw(known.past_kw[: window.start], day.horizon.window(0, window.start))
             )
-        rates = self._home.tariff.rates(known.spot_per_kwh[window], reached_kw)
+        rates = self._home.tariff.rates(known.spot_per_kwh[window], timeline, reached_kw)
         return Situation(horizon, states, rates, known.past_kw[window], known.carbon_kg_per_kwh[window], whole_until)
 
     def _unannounced(self, known: Knowledge) -> dict[int, int]:

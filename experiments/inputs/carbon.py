@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.currency import EURO, Currency
 from ...market.spot import SpotPrices
 from .sources import Findings, SeriesSource
 
@@ -21,14 +22,16 @@ class CarbonSource(SeriesSource):
 
 
 def from_prices(spot_per_kwh: Floats) -> Floats:
-    """In kg per kWh."""
+    """Estimate the intensity in kg per kWh from prices in EUR per kWh."""
     return np.asarray(np.interp(1000 * spot_per_kwh, EUR_PER_MWH, G_PER_KWH) / 1000)
 
 
-def carbon_intensity(source: CarbonSource, prices: SpotPrices, run_steps: int, found: Findings) -> SpotPrices:
+def carbon_intensity(
+    source: CarbonSource, prices: SpotPrices, run_steps: int, found: Findings, currency: Currency = EURO
+) -> SpotPrices:
     """It becomes known as the prices do. Where it has no history, the first bid expects a flat intensity."""
     if source.file is None:
-        kg_per_kwh = from_prices(prices.per_kwh)
+        kg_per_kwh = from_prices(prices.per_kwh / currency.per_eur)
     else:
         needed = range(prices.history, prices.history + run_steps)
         kg_per_kwh = source.read("carbon", "carbon", found).on(prices.timeline, needed, found.notes)

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import ceil, sqrt
+from math import ceil, inf, sqrt
 
 from ...agents.home.devices.appliances.freezer import Freezer
 from ...agents.home.devices.electric.battery import Battery
@@ -43,6 +43,7 @@ class Buyer:
     """Those that a homes table gives, by its columns. The others are drawn."""
     flats: int = 1
     """The homes in its building, if it has the roof and the heating of a block of flats behind its meter."""
+    pv_kwp: float = 0.0
 
     @property
     def roof_scale(self) -> float:
@@ -63,6 +64,8 @@ class Buyer:
         has, plain_tank = self.has, "tank" in self.has and "water_heat_pump" not in self.has
         return Belongings(
             connection_kw=self.connection_kw,
+            export_limit_kw=self._export_limit_kw(),
+            inverter_kw=self._for_its_roof("inverter_kw") if has & {"pv", "battery"} else None,
             pv=Pv() if "pv" in has else None,
             battery=self._battery() if "battery" in has else None,
             evs=(self._car(days),) if "ev" in has else (),
@@ -99,6 +102,17 @@ class Buyer:
         )
         return building, given_kw or kw_per_loss * loss_w_per_k
 
+    def _for_its_roof(self, key: str) -> float | None:
+        """A power that its row gives, or else the population's, which is for a house and grows with a block's roof."""
+        usual_kw = getattr(self.mix, key)
+        return self.sizes.get(key, None if usual_kw is None else usual_kw * self.roof_scale)
+
+    def _export_limit_kw(self) -> float | None:
+        limit_kw, per_kwp = self._for_its_roof("export_limit_kw"), self.mix.export_limit_kw_per_kwp
+        if "export_limit_kw" in self.sizes or per_kwp is None or not self.pv_kwp:
+            return limit_kw
+        return min(per_kwp * self.pv_kwp, inf if limit_kw is None else limit_kw)
+
     def _tank(self) -> Tank:
         capacity_kwh = self.sizes.get("tank_kwh", 5 + 2 * self.persons)
         return Tank(capacity_kwh=capacity_kwh, power_kw=2 if self.persons < 3 else 3)
@@ -116,15 +130,19 @@ class Buyer:
             soc_start=0.3,
             wear_per_kwh=wear,
             min_power_kw=least_kw,
+            discharge_kw=self._for_its_roof("battery_discharge_kw"),
+            grid_charging=bool(self.sizes.get("grid_charging", self.mix.grid_charging)),
         )
 
     def _car(self, days: Days) -> Ev:
         mix, rng = self.mix, stream(self.seed, self.name, "car")
         capacity_kwh, power_kw = rng.uniform(*mix.ev_kwh), mix.charger_kw[int(rng.random() * len(mix.charger_kw))]
         power_kw = min(power_kw, mix.single_phase_charger_kw) if "single_phase" in self.has else power_kw
+        power_kw = self.sizes.get("charger_kw", power_kw)
         car = Ev(
             capacity_kwh=self.sizes.get("ev_kwh", capacity_kwh),
-            power_kw=self.sizes.get("charger_kw", power_kw),
+            power_kw=power_kw,
+            min_power_kw=min(self.sizes.get("charger_min_kw", mix.charger_min_kw), power_kw),
             efficiency=0.92,
             soc_min=0.2,
             wear_per_kwh=rng.uniform(*mix.wear_per_kwh),

@@ -47,8 +47,10 @@ OPTIONS = {
 }
 """Each needs one of these."""
 _DETAILS = {"pv_tilt_deg": "pv", "pv_azimuth_deg": "pv", "battery_kw": "battery", "charger_kw": "ev", "v2g": "ev"}
+_DETAILS |= {"battery_discharge_kw": "battery", "charger_min_kw": "ev"}
 _CLASHES = (("district_heat", "heat_pump"), ("district_heat", "tank"), ("boiler", "tank"), ("boiler", "district_heat"))
 _ALIASES = {"name": "home", "id": "home", "home_id": "home", "load": "load_column", "appliance": "appliances"} | DEVICES
+_ALIASES |= {"min_power_kw": "charger_min_kw", "battery_grid_charging": "grid_charging"}
 _WORDS = ("home", "phase", "controller", "group", "aggregator", "options")
 _NOTHING = ("", "-", "n/a", "nan", "none")
 _YES, _NO = r"yes|y|x|true|ja|wahr|oui|vrai", r"no|n|false|nein|nee|falsch|non|faux"
@@ -61,18 +63,27 @@ class HomeRow(Parameters):
     bus: str | None = Field(None, description="The index or name of a bus; without the column, the network's loads")
     phase: Literal["a", "b", "c"] | None = Field(None, description="Of whatever it has on one; by default drawn")
     controller: ControllerName | None = Field(None, description="ems, passive or hysteresis; by default its group's")
-    group: str | None = Field(None, description="One under homes.groups, whose EMS and peak fee it takes")
+    group: str | None = Field(None, description="One under homes.groups, whose EMS and tariff it takes")
     aggregator: str | None = Field(None, max_length=100, description="Any name; by default one by lot")
     load_column: str | None = Field(None, description="Its series in homes.load.file; by default a drawn load")
     annual_kwh: float | None = Field(None, ge=100, le=1e6, description="Base load in a year; by default drawn")
     connection_kw: float | None = Field(None, gt=0, le=1000, description="By default homes.connection_kw")
+    export_limit_kw: float | None = Field(None, ge=0, le=1000, description="By default homes.export_limit_kw")
+    inverter_kw: float | None = Field(
+        None, gt=0, le=1000, description="Shared by PV and battery; by default homes.inverter_kw"
+    )
     pv_kwp: Size = Field(0, description="A size: the PV's rating")
     pv_tilt_deg: float | None = Field(None, ge=0, le=90, description="By default drawn")
     pv_azimuth_deg: float | None = Field(None, ge=0, le=360, description="From the north, so 180 is south")
     battery_kwh: Size = Field(0, description="A size")
     battery_kw: float | None = Field(None, gt=0, le=1000, description="By default half its capacity per hour")
+    battery_discharge_kw: float | None = Field(None, ge=0, le=1000, description="By default homes.battery_discharge_kw")
+    grid_charging: bool | None = Field(
+        None, description="With no, the battery charges from PV only; by default homes.grid_charging"
+    )
     ev_kwh: Size = Field(0, description="A size: the car's battery")
     charger_kw: float | None = Field(None, gt=0, le=1000, description="By default drawn")
+    charger_min_kw: float | None = Field(None, ge=0, le=1000, description="By default homes.charger_min_kw")
     v2g: bool = Field(False, description="Whether the car can discharge")
     heat_pump_heat_kw: Size = Field(0, description="A size: the heat that it gives, not its electric power")
     heat_loss_w_per_k: float | None = Field(
@@ -89,9 +100,11 @@ class HomeRow(Parameters):
 
     @property
     def sizes(self) -> dict[str, float]:
-        return {
+        """The numbers that the row gives, with 1 or 0 for `grid_charging`."""
+        given = {
             key: value for key, value in self if isinstance(value, float) and (value or key not in DEVICES.values())
         }
+        return given if self.grid_charging is None else given | {"grid_charging": float(self.grid_charging)}
 
     @model_validator(mode="after")
     def _devices_fit(self) -> Self:
@@ -103,6 +116,8 @@ class HomeRow(Parameters):
                 raise ValueError(f"options: {option} needs a {OPTIONS[option][0]}; give it one, or remove the word")
         if isinstance(self.tank_kwh, float) and 0 < self.tank_kwh < 1:
             raise ValueError(f"tank_kwh: {self.tank_kwh:g} is too small for a tank; give at least 1")
+        if self.charger_kw and (self.charger_min_kw or 0) > self.charger_kw:
+            raise ValueError(f"charger_min_kw is above charger_kw ({self.charger_kw:g}); lower it")
         if clash := next((pair for pair in _CLASHES if has.issuperset(pair)), None):
             raise ValueError(f"{clash[0]} and {clash[1]} would serve the same need; keep one")
         return self
@@ -191,14 +206,20 @@ def _values(sheet: Sheet, at: int, key: str, mark: str | None) -> list[Any]:
     if key in _WORDS:
         cells = ["" if key != "home" and cell.lower() in _NOTHING else cell for cell in cells]
         return [cell.lower() if key in ("controller", "options", "phase") else cell for cell in cells]
-    mark, switch = mark or decimal_mark(sheet, at), HomeRow.model_fields[key].annotation is bool
+    mark, switch = mark or decimal_mark(sheet, at), HomeRow.model_fields[key].annotation in (bool, bool | None)
 
     def value(cell: str) -> Any:
         if re.fullmatch(f"{_YES}|{_NO}", cell.lower()) and (switch or key in DEVICES.values()):
             owned = bool(re.fullmatch(_YES, cell.lower()))
             return owned if switch else DRAWN if owned else 0.0
         found = "" if cell.lower() in _NOTHING else number(cell, mark)
-        return cell if found is None else "" if found == 0 and key in ("battery_kw", "charger_kw") else found
+        return (
+            cell
+            if found is None
+            else ""
+            if found == 0 and key in ("battery_kw", "charger_kw", "inverter_kw")
+            else found
+        )
 
     values = list(map(value, cells))
     if fold(sheet.names[at]).replace(" ", "_") in DEVICES and set(values) <= {"", 0, 1}:  # Flags, and no sizes.

@@ -40,7 +40,7 @@ def wholesale_market(
     if imbalance.file:
         needed = range(spot.history, spot.history + run_steps)
         prices = imbalance.read_prices(currency, "imbalance", found)
-        premium = prices.on(spot.timeline, needed, found.notes) - spot.per_kwh
+        premium = imbalance.with_fees(prices.on(spot.timeline, needed, found.notes), spot.timeline) - spot.per_kwh
     elif imbalance.pricing == "one_price":
         found.notes.append("Imbalance prices are synthetic: the spot price and a spread, up or down at random.")
         days = Days(spot.timeline, seed)

@@ -6,9 +6,10 @@ from pydantic import AfterValidator, Field, model_validator
 
 from ...agents.home.household import ControllerName, EmsSettings
 from ...agents.home.wiring import Factor, PowerFactors
+from ...core.currency import Amount, Money
 from ...core.parameters import Parameters
 from ...market.peaks import PeakFee
-from ...market.tariffs import MAX_RATE
+from ...market.tariffs import Rate
 from ..files.source import File, SheetSource
 from .meters import LoadSource
 
@@ -61,10 +62,24 @@ class Mix(Parameters):
     charger_kw: tuple[Annotated[float, Field(gt=0)], ...] = Field(
         (11, 11, 11, 7.4, 3.7), min_length=1, description="Each car gets one of these chargers"
     )
-    wear_per_kwh: Range = Field((0.02, 0.06), description="EUR per kWh that a battery or a car discharges")
-    district_heat_price_per_kwh: float = Field(0.1, ge=0, le=MAX_RATE, description="EUR per kWh of district heat")
-    district_heat_peak_price_per_kw: float = Field(0.5, ge=0, description="EUR per kW of its highest hour in a month")
+    wear_per_kwh: Annotated[Range, Money()] = Field(
+        (0.02, 0.06), description="For each kWh that a battery or a car discharges"
+    )
+    district_heat_price_per_kwh: Rate = Field(0.1, ge=0, description="For each kWh of district heat")
+    district_heat_peak_price_per_kw: Amount = Field(0.5, ge=0, description="For each kW of its highest hour in a month")
     connection_kw: float = Field(30, gt=0, description="The most that a home can import or export")
+    export_limit_kw: float | None = Field(
+        None, ge=0, description="The most that it feeds in; by default the connection"
+    )
+    export_limit_kw_per_kwp: float | None = Field(
+        None, ge=0, description="The same by its PV, such as 0.6; the lower holds"
+    )
+    inverter_kw: float | None = Field(
+        None, gt=0, description="The AC rating of one inverter that its PV and battery share"
+    )
+    battery_discharge_kw: float | None = Field(None, ge=0, description="By default a battery's power for charging")
+    grid_charging: bool = Field(True, description="If false, batteries charge from PV only")
+    charger_min_kw: float = Field(0, ge=0, description="A charger is off or at this power or more; at most its rating")
     power_factor: Factor = Field(0.95, description="Of the base load")
     power_factors: PowerFactors = Field(default_factory=PowerFactors)
     single_phase_charger_kw: float = Field(7.4, gt=0, description="Chargers up to this are on one phase")
@@ -81,6 +96,7 @@ class Group(Parameters):
     controller: ControllerName = Field("ems", description="ems, passive (the devices' rules) or hysteresis (relays)")
     ems: EmsSettings = Field(default_factory=EmsSettings, description="As homes.ems, of which it inherits nothing")
     peak: PeakFee | None = Field(None, description="As tariff.peak, and in its place")
+    tariff: dict[str, Any] = Field({}, description="Keys that differ from those under tariff")
     owns: dict[str, Any] = Field({}, description="Shares and sizes that differ from those under homes")
 
     @classmethod

@@ -41,7 +41,6 @@ class Resident:
     annual_kwh: float
     shift_slots: int
     """How much later than the standard profiles it lives."""
-    pv_kwp: float
     roof_deg: tuple[float, float]
     """Tilt and azimuth."""
     phase: int
@@ -54,6 +53,10 @@ class Resident:
     @property
     def name(self) -> str:
         return self.buyer.name
+
+    @property
+    def pv_kwp(self) -> float:
+        return self.buyer.pv_kwp
 
     @property
     def hot_water_kwh_per_day(self) -> float:
@@ -123,10 +126,9 @@ def listed_resident(name: str, row: HomeRow, title: str, homes: Population, days
     drawn = _resident(name, row.has, title, group, homes.mix(group.owns) if title else homes, days, seed)
     return replace(
         drawn,
-        buyer=replace(drawn.buyer, sizes=sizes),
+        buyer=replace(drawn.buyer, sizes=sizes, pv_kwp=sizes.get("pv_kwp", drawn.pv_kwp)),
         phase=PHASES.index(row.phase) if row.phase else drawn.phase,
         annual_kwh=sizes.get("annual_kwh", drawn.annual_kwh),
-        pv_kwp=sizes.get("pv_kwp", drawn.pv_kwp),
         roof_deg=(sizes.get("pv_tilt_deg", drawn.roof_deg[0]), sizes.get("pv_azimuth_deg", drawn.roof_deg[1])),
     )
 
@@ -193,11 +195,10 @@ def _resident(
         block=block[0] if block else "",
         group_name=title,
         group=group,
-        buyer=buyer,
+        buyer=replace(buyer, pv_kwp=buyer.roof_scale * pv_kwp) if "pv" in has else buyer,
         days=days,
         annual_kwh=float(np.interp(size, (0, 1), mix.annual_kwh)),
         shift_slots=int(rng.integers(-8, 9)),
-        pv_kwp=buyer.roof_scale * pv_kwp if "pv" in has else 0.0,
         roof_deg=roof_deg,
         phase=int(stream(seed, name, "phase").choice(3, p=np.divide(mix.phase_weights, sum(mix.phase_weights)))),
     )

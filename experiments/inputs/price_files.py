@@ -1,13 +1,18 @@
 """From a file of prices to a series in the currency of a run."""
 
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from ...core.arrays import Floats
-from ...core.currency import Currency
+from ...core.clock import BY_CLOCK_EXAMPLE, ByClock, on_steps
+from ...core.currency import Currency, Money
 from ...core.errors import InputError
+from ...core.parameters import either
+from ...core.timeline import Timeline
+from ...market.tariffs import MAX_RATE
 from ..files.zones import iso
 from .series import Series
 from .sources import Findings, SeriesSource
@@ -23,11 +28,13 @@ class PriceSource(SeriesSource):
     exchange_rate: float | None = Field(
         None, gt=0, description="For a file in another currency than the run's: the run's money for one of its units"
     )
-    add: float = Field(0, description="Per kWh, on top of each price: fees before VAT")
+    add: Annotated[
+        float | ByClock, either(f"a number, or numbers by the clock like {BY_CLOCK_EXAMPLE}"), Money(MAX_RATE)
+    ] = Field(0, description="Fees per kWh on top of each price, before VAT: a number, or numbers by the clock")
     factor: float = Field(1, gt=0, description="On that sum, such as 1.19 for VAT: (price + add) x factor")
 
     def read_prices(self, currency: Currency, key: str, found: Findings) -> Series:
-        """Read the file's prices per kWh in this currency, with `add` and `factor` applied."""
+        """Read the file's prices per kWh in this currency, before `add` and `factor`."""
         series = self.read("price", key, found)
         values, most = series.values * self._rate(series, currency, found.notes), MAX_EUR_PER_KWH * currency.per_eur
         if (outside := np.abs(values) > most).any():
@@ -36,11 +43,11 @@ class PriceSource(SeriesSource):
                 f"{iso(series.edges_s[outside.argmax()])} is outside {-most:g} to {most:g} {currency.code}/kWh; "
                 "check the column and its unit"
             )
-        return replace(series, values=self.with_fees(values))
+        return replace(series, values=values)
 
-    def with_fees(self, per_kwh: Floats) -> Floats:
-        """Apply `add` and `factor` to some prices."""
-        return (per_kwh + self.add) * self.factor
+    def with_fees(self, per_kwh: Floats, timeline: Timeline) -> Floats:
+        """Apply `add` and `factor` to the prices of a timeline's steps."""
+        return (per_kwh + on_steps(self.add, timeline)) * self.factor
 
     def _rate(self, series: Series, currency: Currency, notes: list[str]) -> float:
         own, rate = series.currency, self.exchange_rate

@@ -41,11 +41,16 @@ def spot_prices(
     whole = timeline.window(-history, history + timeline.steps)
     if source.file is None:
         found.notes.append("Prices are synthetic: a seeded model fitted to German day-ahead prices of 2023 and 2024.")
-        per_kwh = source.with_fees(currency.per_eur * synthetic_prices(whole, seed))
+        per_kwh = currency.per_eur * synthetic_prices(whole, seed)
     else:
         prices = source.read_prices(currency, "prices", found)
         per_kwh = prices.on(whole, range(history, history + run_steps), found.notes)
-    return SpotPrices(whole, per_kwh, history, foreseen)
+    if source.add or source.factor != 1:
+        found.notes.append(
+            "prices.add and prices.factor change the spot price itself, for aggregators and exports too, and the "
+            "tariff's fees come on top. For the homes' fees and VAT alone, use the keys under `tariff`."
+        )
+    return SpotPrices(whole, source.with_fees(per_kwh, whole), history, foreseen)
 
 
 def synthetic_prices(timeline: Timeline, seed: int) -> Floats:

@@ -97,7 +97,7 @@ def _live_a_day(home: HomeAgent, day: Day, prices: SpotPrices, life: Life) -> No
         home.carry_out(t)
         life.states.append(home.books.states)
     life.accounts.append(home.close_day())
-    bill = home.household.tariff.rates(spot_per_kwh[: day.steps]).energy_costs(
+    bill = home.household.tariff.rates(spot_per_kwh[: day.steps], day.timeline).energy_costs(
         home.record["grid_kw"], day.horizon.hours
     )
     life.days.append(pd.DataFrame({"time": day.timeline.utc, **home.record.columns, "bill": bill}))

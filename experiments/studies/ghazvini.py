@@ -174,7 +174,7 @@ def _stage_two(study: Study, start: datetime, target_kw: float) -> None:
         )
         lives[case].report_troubles(study, f"Stage two {case}")
     passive, least, kept = lives.values()
-    mean_price = TARIFF.rates(series.spot_per_kwh[:288]).buy_per_kwh.mean()
+    mean_price = TARIFF.rates(series.spot_per_kwh[:288], series.timeline.window(0, 288)).buy_per_kwh.mean()
     note = "Electricity and heat, less what is left in the battery at the day's mean price"
     study.compare("Energy that the four cars draw, kWh", 52.211, kept.total("ev_kw") * timeline.hours, "From table 2")
     for case, life in lives.items():

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from math import isfinite
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,7 @@ from pydantic import Field, field_validator
 
 from ...core.arrays import Floats, Ints
 from ...core.choices import Choices
+from ...core.currency import Money
 from ...core.errors import InputError
 from ...core.parameters import Parameters
 from ..tariffs import MAX_RATE
@@ -102,7 +104,9 @@ class PricingKeys(Parameters):
     shorthand = "name"
 
     name: str | None = Field(None, description=f"{', '.join(PRICINGS)}, or one of your own; by default the preset's")
-    fixed_per_kwh: float = Field(0.05, gt=0, le=MAX_RATE * 5, description="Under fixed, what the DSO pays for relief")
+    fixed_per_kwh: Annotated[float, Money(5 * MAX_RATE)] = Field(
+        0.05, gt=0, description="Under fixed, what the DSO pays for relief"
+    )
 
     @field_validator("name")
     @classmethod

@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 from ...core.arrays import Floats
 from ...core.choices import Choices
 from ...core.parameters import Parameters
-from ..tariffs import MAX_RATE
+from ..tariffs import Rate
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class ProductKeys(Parameters):
     shorthand = "name"
 
     name: str | None = Field(None, description=f"{', '.join(PRODUCTS)}, or one of your own; by default the preset's")
-    fee_per_kw_h: float = Field(0.005, ge=0, le=MAX_RATE, description="Under availability, EUR per kW held for an hour")
+    fee_per_kw_h: Rate = Field(0.005, ge=0, description="Under availability, for each kW held for an hour")
     memory_days: int = Field(7, ge=1, description="It holds the most that it needed in this many days, today included")
 
     @field_validator("name")

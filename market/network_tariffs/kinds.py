@@ -12,12 +12,13 @@ import numpy as np
 from pydantic import AfterValidator, Field
 
 from ...core.arrays import Floats
+from ...core.currency import Amount, Money
 from ...core.parameters import Parameters
 from ...core.timeline import Timeline
 from ..calendar import Day
 from ..meters import MeteredDay
 from ..peaks import PeakFee, intervals
-from ..tariffs import MAX_RATE
+from ..tariffs import MAX_RATE, Rate
 from .charges import Charge, PeakCharge
 
 Hour = Annotated[int, Field(ge=0, le=23)]
@@ -77,10 +78,10 @@ class TimeOfUse(Kind):
     """Network rates by time of day, in place of the flat fee. The default is one German DSO's module 3 of 2025."""
 
     rates: Annotated[
-        tuple[tuple[Hour, Annotated[float, Field(ge=0, le=MAX_RATE)]], ...], AfterValidator(_rising_from_zero)
+        tuple[tuple[Hour, Annotated[float, Field(ge=0)]], ...], AfterValidator(_rising_from_zero), Money(MAX_RATE)
     ] = Field(
         ((0, 0.0862), (1, 0.0345), (4, 0.0862), (17, 0.1084), (19, 0.0862)),
-        description="Pairs of a local hour, and the EUR per imported kWh from then on",
+        description="Pairs of a local hour, and the rate per imported kWh from then on",
     )
 
     def owed(self, month: Month) -> Floats:
@@ -136,7 +137,7 @@ class MonthlyPeak(_OnTopDays):
     top: ClassVar[int] = 1
 
     interval_minutes: int = Field(15, ge=1, le=1440, description="The billing interval, on the local clock")
-    price_per_kw: float = Field(3.37, ge=0, description="EUR a month")
+    price_per_kw: Amount = Field(3.37, ge=0, description="For each kW and month")
     min_kw: float = Field(2.5, ge=0, description="The least that is billed")
 
     def owed(self, month: Month) -> Floats:
@@ -151,7 +152,7 @@ class MonthlyPeak(_OnTopDays):
 class TopThree(_OnTopDays):
     """A fee on the mean of the three highest peaks on different days. The default is Ellevio's, at 11 SEK a euro."""
 
-    price_per_kw: float = Field(7.39, ge=0, description="EUR a month")
+    price_per_kw: Amount = Field(7.39, ge=0, description="For each kW and month")
     night: tuple[Hour, Hour] = Field((22, 6), description="From which local hour to which")
     night_weight: float = Field(0.5, ge=0, le=1, description="The share of the night's import that counts")
 
@@ -170,9 +171,11 @@ class TopThree(_OnTopDays):
 class Steps(_OnTopDays):
     """The mean of the three highest peaks selects a fee. The default is Elvia's of 2025, at 11.5 NOK a euro."""
 
-    fees: Annotated[tuple[tuple[float, Annotated[float, Field(ge=0)]], ...], AfterValidator(_rising_from_zero)] = Field(
+    fees: Annotated[
+        tuple[tuple[float, Annotated[float, Field(ge=0)]], ...], AfterValidator(_rising_from_zero), Money()
+    ] = Field(
         ((0, 8.70), (2, 13.22), (5, 20.87), (10, 28.52), (15, 36.17), (20, 43.83), (25, 81.74)),
-        description="Pairs of kW, and the EUR a month above that",
+        description="Pairs of kW, and the fee a month above that",
     )
 
     def owed(self, month: Month) -> Floats:
@@ -189,8 +192,8 @@ class Steps(_OnTopDays):
 class Subscription(_OnPeaks):
     """A fee for each subscribed kW, and a high rate on energy above that. The default prices are assumed."""
 
-    price_per_kw: float = Field(5, ge=0, description="EUR a month")
-    excess_per_kwh: float = Field(0.1, ge=0, le=MAX_RATE, description="EUR")
+    price_per_kw: Amount = Field(5, ge=0, description="For each kW and month")
+    excess_per_kwh: Rate = Field(0.1, ge=0, description="On energy above that")
     kw: float | None = Field(None, ge=0, description="For all homes; by default each is billed for its best one")
 
     def owed(self, month: Month) -> Floats:

@@ -46,7 +46,7 @@ CASES = [
     case("no import and export at once", {"buy": 0.1, "sell": 0.15}, {"load_kw": 1, "connection_kw": 10}, 1, cost=0.1),
     case("recovery from below", FLAT, battery(power_kw=1, soc_min=0.2, soc_start=0.05), 3,
          cost=0.45, grid_kw=[1, 0.5, 0]),
-    case("recovery from above", FLAT, battery(power_kw=1, soc_max=0.8, soc_start=0.95), 3, grid_kw=[-1, -0.5, 0]),
+    case("a surplus is kept", COSTLY_EXPORT, battery(power_kw=1, soc_max=0.8, soc_start=0.95), 3, grid_kw=[0, 0, 0]),
     case("end state out of reach", FLAT, battery(power_kw=3, soc_start=0.2, soc_end=0.8), 1, cost=0.9, shortfall_kwh=3),
     case("idle on a flat tariff", {"buy": 0.25, "sell": 0.05}, {"load_kw": 1} | battery(efficiency=0.95), 24, cost=6),
     case("arbitrage pays losses and wear", {"buy": [0.1, 0.5], "sell": [0.1, 0.5]},

@@ -39,8 +39,10 @@ def test_the_peak_is_the_mean_import_of_an_interval_on_the_clock():
 def test_the_tariff_adds_fees_to_imports_only():
     spot, grid_kw = np.array([0.1, -0.2]), np.array([2.0, -1])
     fees = {"network_fee_per_kwh": 0.1, "levies_per_kwh": 0.05, "markup_per_kwh": 0.01}
-    assert Tariff(**fees).rates(spot).bill(grid_kw, timeline(2)) == pytest.approx(0.52 + 0.2)
-    assert Tariff(**fees, feed_in_per_kwh=0.08).rates(spot).bill(grid_kw, timeline(2)) == pytest.approx(0.52 - 0.08)
+    assert Tariff(**fees).rates(spot, timeline(2)).bill(grid_kw, timeline(2)) == pytest.approx(0.52 + 0.2)
+    assert Tariff(**fees, feed_in_per_kwh=0.08).rates(spot, timeline(2)).bill(grid_kw, timeline(2)) == pytest.approx(
+        0.52 - 0.08
+    )
 
 
 def test_standing_limits_ask_for_what_is_beyond_them():

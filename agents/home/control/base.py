@@ -39,6 +39,8 @@ class Situation:
     may_discharge: bool = True
     cyclic: bool = False
     clauses: Mapping[str, Clause] = field(default_factory=dict)
+    fixed_pv_kw: Floats | float = 0.0
+    """The output of PV that is not among the `states`, but a part of the base load."""
 
     def bound_by(self, name: str, clause: Clause) -> "Situation":
         return replace(self, clauses={**self.clauses, name: clause})

@@ -37,8 +37,16 @@ class Ems:
 
     def consider(self, situation: Situation, overdraw: bool = False) -> None:
         horizon, house, aims = situation.horizon, self._house, self._aims
-        asked = (house.shares_rooms, situation.may_discharge, situation.cyclic)
-        brief = Brief(situation.whole_until, aims.room_weight, aims.car_weight, *asked)
+        brief = Brief(
+            whole_until=situation.whole_until,
+            room_weight=aims.room_weight,
+            car_weight=aims.car_weight,
+            shares_rooms=house.shares_rooms,
+            may_discharge=situation.may_discharge,
+            cyclic=situation.cyclic,
+            inverter_kw=house.inverter_kw,
+            export_limit_kw=house.export_limit_kw,
+        )
         blocks = [house.devices[n].model(state, horizon, brief) for n, state in situation.states.items()]
         # Past steps stay in the model as a fixed load, so that the basis stays warm and a peak fee sees them.
         base_kw = horizon.mean(np.concatenate([situation.past_kw, horizon.conditions.load_kw[horizon.now :]]))
@@ -46,12 +54,9 @@ class Ems:
         self._reach_kw = self._reach(blocks, base_kw)
         clauses = {**self._objective.clauses(situation), **situation.clauses}
         self._clause_level = sum(clause.price_per_kwh for clause in clauses.values())
-        connection = meter.model(horizon, situation.rates, base_kw, self._reach_kw)
+        connection = meter.model(house, situation, base_kw, self._reach_kw)
         blocks.insert(METER, with_riders(connection, **{name: clause.block for name, clause in clauses.items()}))
-        self._blocks, self._balances = (
-            blocks,
-            meter.balances(situation.rates) + ("indoor_heat_kw",) * house.shares_rooms,
-        )
+        self._blocks, self._balances = blocks, meter.balances(house, situation.rates)
         # Each horizon starts cold, so that how ties fall does not depend on the days before.
         if self._layout != (layout := (horizon.first, horizon.growing, [part for part, _ in blocks])):
             self.program, self._layout = self._solver.program(layout[2], horizon.lengths, self._balances), layout
@@ -71,7 +76,7 @@ class Ems:
         """The lowest and highest net power in each period."""
         horizon, rates = self._situation.horizon, self._situation.rates
         highest = np.full(horizon.periods, float(self._house.connection_kw))
-        lowest = -highest
+        lowest = -np.minimum(highest, self._house.export_limit_kw)
         if self._overdraws:
             # An appliance that is under way may be bound to go on, so any may pass the limit.
             appliances_kw = power_range([block for block in blocks if block[0].fine], horizon.lengths)[2]

@@ -11,9 +11,12 @@ from ....market.tariffs import Rates
 from .. import peak
 from ..devices.base import Block
 from ..horizon import Horizon
+from ..house import House
+from . import inverter
+from .base import Situation
 
 
-def equations(b: Block, steps: int, inverted: bool) -> None:
+def equations(b: Block, steps: int, inverted: bool, couplings: tuple[str, ...]) -> None:
     declare(b, "hours base_kw buy sell max_import_kw max_export_kw adder lower_kw upper_kw excess", steps)
     b.import_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_import_kw[t]))
     b.export_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_export_kw[t]))
@@ -31,6 +34,8 @@ def equations(b: Block, steps: int, inverted: bool) -> None:
     b.signal = pyo.Expression(expr=sum(b.hours[t] * steering[t] for t in range(steps)))
     if inverted:
         _time_sharing(b, steps)
+    if couplings:
+        inverter.equations(b, steps, couplings)
 
 
 def _time_sharing(b: Block, steps: int) -> None:
@@ -51,13 +56,24 @@ def _time_sharing(b: Block, steps: int) -> None:
         b.turns.add(b.export_kw[t] <= b.from_stores_kw[t] + (b.pv_kw[t] - b.base_kw[t]) * share)
 
 
-def balances(rates: Rates) -> tuple[str, ...]:
-    """The expressions that tie the devices' blocks to the meter's."""
-    return (BALANCE, "generated_kw", "released_kw") if rates.inverted else (BALANCE,)
+def balances(house: House, rates: Rates) -> tuple[str, ...]:
+    """Name the expressions that tie the devices' blocks to each other and to the meter's."""
+    names = [BALANCE, *_couplings(house)]
+    if rates.inverted:
+        names += ["generated_kw", "released_kw"]
+    if house.shares_rooms:
+        names.append("indoor_heat_kw")
+    return tuple(names)
 
 
-def model(horizon: Horizon, rates: Rates, base_kw: Floats, reach_kw: tuple[Floats, Floats]) -> Filled:
+def _couplings(house: House) -> tuple[str, ...]:
+    wanted = {inverter.HYBRID: np.isfinite(house.inverter_kw), inverter.SOLAR_ONLY: house.charges_from_pv_only}
+    return tuple(name for name, is_wanted in wanted.items() if is_wanted)
+
+
+def model(house: House, situation: Situation, base_kw: Floats, reach_kw: tuple[Floats, Floats]) -> Filled:
     """`base_kw` is by period, and so is `reach_kw`: the lowest and highest net power that the home can have."""
+    horizon, rates, couplings = situation.horizon, situation.rates, _couplings(house)
     inputs: dict[str, Floats | float] = {
         "hours": horizon.period_hours,
         "base_kw": base_kw,
@@ -68,11 +84,15 @@ def model(horizon: Horizon, rates: Rates, base_kw: Floats, reach_kw: tuple[Float
     }
     if rates.inverted:
         inputs["pv_kw"] = horizon.mean(horizon.conditions.pv_kw)
+    if couplings:
+        inputs["fixed_pv_kw"] = situation.fixed_pv_kw
+    if inverter.HYBRID in couplings:
+        inputs["inverter_kw"] = house.inverter_kw
     fee = peak_rider(rates.peak, rates.reached_kw, horizon, "cost") if rates.peak else None
-    return with_riders((Part(equations, (horizon.periods, rates.inverted)), inputs), peak_fee=fee)
+    return with_riders((Part(equations, (horizon.periods, rates.inverted, couplings)), inputs), peak_fee=fee)
 
 
-def peak_rider(fee: PeakFee, reached_kw: float, horizon: Horizon, term: str) -> Filled:
+def peak_rider(fee: PeakFee, reached_kw: float, horizon: Horizon, term: str) -> Filled | None:
     return peak.model(fee, reached_kw, horizon, ("import_kw", "export_kw")[: 1 + fee.counts_export], term)
 
 

@@ -47,14 +47,16 @@ class Objective(Parameters):
 
     aim: Literal["cost", "carbon", "flexibility"] = Field("cost", description=", ".join(AIMS))
     money_weight: float | None = Field(None, ge=0, description=f"Of the bill and wear; {_default('money_weight')}")
-    carbon_price_per_kg: float | None = Field(None, ge=0, description=f"EUR; {_default('carbon_price_per_kg')}")
+    carbon_price_per_kg: float | None = Field(None, ge=0, description=f"Money; {_default('carbon_price_per_kg')}")
     room_weight: float | None = Field(
-        None, ge=0, description=f"EUR per K2 h off the room's middle path; {_default('room_weight')}"
+        None, ge=0, description=f"Money per K2 h off the room's middle path; {_default('room_weight')}"
     )
     car_weight: float | None = Field(
-        None, ge=0, description=f"EUR per kWh2 h off even charging; {_default('car_weight')}"
+        None, ge=0, description=f"Money per kWh2 h off even charging; {_default('car_weight')}"
     )
-    peak_price_per_kw: float = Field(0, ge=0, description="EUR on the highest import or export ahead, in any step")
+    peak_price_per_kw: float = Field(
+        0, ge=0, description="The price of the highest import or export ahead, in any step"
+    )
 
     @property
     def weights(self) -> Weights:
@@ -69,7 +71,9 @@ class Objective(Parameters):
             clauses["carbon"] = Clause(block, float(np.abs(per_kwh).max()))
         if price := self.peak_price_per_kw:  # Equation 6.
             fee = PeakFee(price_per_kw=price, interval_minutes=horizon.timeline.step_minutes, counts_export=True)
-            part, inputs = meter.peak_rider(fee, 0.0, horizon, "preference")
+            rider = meter.peak_rider(fee, 0.0, horizon, "preference")
+            assert rider is not None
+            part, inputs = rider
             past_kw = np.abs(np.pad(situation.past_kw, (0, horizon.periods - horizon.now)))
             clauses["peak_ahead"] = Clause((part, {**inputs, "covered_kw": past_kw}), price / horizon.hours)
         return clauses

@@ -5,6 +5,7 @@ from math import inf
 
 from pydantic import Field
 
+from ....core.currency import Amount
 from ....core.parameters import Parameters
 from ....core.solver import Accuracy, CompiledProgram, Part, Program, PyomoProgram
 from ....market.messages import Signal
@@ -19,7 +20,9 @@ class SolverSettings(Parameters):
     shorthand = "name"
 
     name: str = Field("compiled", description="compiled (quick), or a Pyomo solver such as highs or gurobi (slow)")
-    absolute_gap: float = Field(Accuracy.absolute_gap, gt=0, description="EUR by which a plan may miss the best cost")
+    absolute_gap: Amount = Field(
+        Accuracy.absolute_gap, gt=0, description="The money by which a plan may miss the best cost"
+    )
     relative_gap: float = Field(
         Accuracy.relative_gap, ge=0, lt=1, description="The same as a share of the cost, if that is more"
     )

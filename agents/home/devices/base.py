@@ -27,6 +27,7 @@ Block = Any
 
 A device that can supply power must also state it, as `generated_kw[t]` (PV) or `released_kw[t]` (all else).
 One that warms or cools the rooms states that as `indoor_heat_kw[t]`.
+PV and batteries also have the balances of `control/inverter.py`.
 """
 
 Setpoint = Any
@@ -51,6 +52,9 @@ class Brief:
     may_discharge: bool = True
     cyclic: bool = False
     """Whether batteries and tanks begin as they end, at a level that is free, whatever their state."""
+    inverter_kw: float = inf
+    export_limit_kw: float = inf
+    """PV is clipped to keep these two limits, however little of it the EMS may curtail."""
 
     def whole(self, horizon: Horizon) -> Floats:
         """For each period, 1 if its switches are on or off."""
@@ -66,6 +70,8 @@ class Step:
     t: int
     net_kw: float
     indoor_heat_kw: float = 0.0
+    pv_kw: float = 0.0
+    """What the PV delivers."""
 
     @property
     def hours(self) -> float:

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 import pyomo.environ as pyo
 from pydantic import Field
 
 from ....core.arrays import Floats
+from ....core.currency import Money
 from ....core.solver import Inputs, Part, declare
 from ....core.streams import stream
 from ....market.calendar import Day
@@ -80,8 +81,8 @@ class GridFriendly(MethodSettings):
     tolerance: float = Field(
         0.15, ge=0, le=1, description="The share of its plan's cost that the owner gives up, beyond the pay"
     )
-    price_per_kwh: float = Field(
-        0.15, ge=0, le=MAX_PRICE_PER_KWH, description="EUR: the pay that it counts on, and gets for a random request"
+    price_per_kwh: Annotated[float, Money(MAX_PRICE_PER_KWH)] = Field(
+        0.15, ge=0, description="The pay that it counts on, and gets for a random request"
     )
     limit_kw: float = Field(10, gt=0, description="A random request is certain at this peak, and less likely below")
 

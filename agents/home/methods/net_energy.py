@@ -7,6 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pydantic import Field
 
+from ....core.currency import Amount
 from ....core.solver import Part, declare
 from ....core.timeline import midnight
 from ....market.calendar import Day
@@ -41,7 +42,7 @@ class NetEnergy(MethodSettings):
     target_kwh: float = Field(0, description="Where it cannot be reached, the home gets as near as it can, and says so")
     days: int = Field(365, ge=1, le=366, description="The length of that year, which begins with the run")
     weeks: int = Field(12, ge=1, description="How many of the year's weeks are solved to stand for all")
-    max_price_per_kwh: float = Field(10, gt=0, description="The most that it pays in EUR for a kWh less")
+    max_price_per_kwh: Amount = Field(10, gt=0, description="The most that it pays for a kWh less")
 
     def start(self, context: Context) -> "NetKeeping":
         return NetKeeping(self, context)

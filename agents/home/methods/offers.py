@@ -11,13 +11,14 @@ import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
 from ....core.arrays import Bools, Floats
+from ....core.clock import ClockTime, within
+from ....core.currency import Money
 from ....core.parameters import either
 from ....core.solver import Part, declare
 from ....market.calendar import Day
 from ....market.services import Service
 from ..control.base import Clause, Schedule, Situation
 from ..devices.base import Block
-from ..devices.clock import ClockTime, within
 from ..knowledge import Books, Knowledge
 from ..record import Record
 from .base import MAX_PRICE_PER_KWH, Context, Desk, Method, MethodSettings
@@ -26,8 +27,9 @@ from .promise import UNLIMITED_KW, promise
 LEAST_OFFER_KW = 1e-4
 
 Price = Annotated[
-    Literal["mean_spot", "spot", "highest_spot"] | Annotated[float, Field(ge=0, le=MAX_PRICE_PER_KWH)],
-    either(f"a price per kWh of at most {MAX_PRICE_PER_KWH}, mean_spot, spot or highest_spot"),
+    Literal["mean_spot", "spot", "highest_spot"] | Annotated[float, Field(ge=0)],
+    either("a price per kWh, mean_spot, spot or highest_spot"),
+    Money(MAX_PRICE_PER_KWH),
 ]
 
 
@@ -62,10 +64,12 @@ class Offers(MethodSettings):
     )
     notice_hours: float = Field(4, ge=0, description="It bids this long before, but not before midnight")
     price_per_kwh: Price = Field(
-        "mean_spot", description="EUR, or the day's mean_spot, each step's spot or the horizon's highest_spot"
+        "mean_spot", description="A price, or the day's mean_spot, each step's spot or the horizon's highest_spot"
     )
     earns_fees: bool = Field(False, description="Whether network fee and levies are paid on top, as in equation 6")
-    penalty_per_kwh: float = Field(0.25, ge=0, le=MAX_PRICE_PER_KWH, description="EUR on import above what it promised")
+    penalty_per_kwh: Annotated[float, Money(MAX_PRICE_PER_KWH)] = Field(
+        0.25, ge=0, description="On import above what it promised"
+    )
     confidence: float | None = Field(
         0.95, ge=0.5, lt=1, description="The least chance that an offer is delivered; null ignores forecast errors"
     )

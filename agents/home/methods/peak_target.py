@@ -54,7 +54,9 @@ class PeakTarget(MethodSettings):
         lower_kw = forecast_kw - self.down_share * np.maximum(forecast_kw - prospect.net_load_kw(), 0)
         block = blocks(timeline, self.weekday_blocks, self.weekend_blocks)
         bands = Bands(forecast_kw, lower_kw, forecast_kw + self.up_kw, block)
-        return forecast_kw, best_profile_kw(bands, tariff.rates(prospect.spot_per_kwh).buy_per_kwh, fee, timeline)
+        return forecast_kw, best_profile_kw(
+            bands, tariff.rates(prospect.spot_per_kwh, timeline).buy_per_kwh, fee, timeline
+        )
 
     def start(self, context: Context) -> "PeakKeeping":
         assert context.tariff.peak is not None

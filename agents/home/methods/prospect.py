@@ -28,7 +28,8 @@ class Prospect:
     def situation(self, first: int, steps: int, earlier: States, tariff: Tariff) -> Situation:
         """With all switches planned as shares of the time."""
         horizon = Horizon(self.timeline.window(first, steps), first, self.conditions[first : first + steps])
-        rates, states = tariff.rates(self.spot_per_kwh[first : first + steps]), self.house.enter(horizon, earlier)
+        states = self.house.enter(horizon, earlier)
+        rates = tariff.rates(self.spot_per_kwh[first : first + steps], horizon.timeline)
         return Situation(horizon, states, rates, np.zeros(0), np.zeros(steps), whole_until=0)
 
     def net_load_kw(self, days_on: int = 0) -> Floats:

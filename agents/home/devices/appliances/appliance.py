@@ -5,10 +5,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
+from .....core.clock import ClockTime, Moment
 from .....core.parameters import Parameters
 from .....core.timeline import Timeline
 from ..base import Device, Equipment
-from ..clock import ClockTime, Moment, period
+from ..periods import period
 from .chain import Chain
 from .cycle import Cycle, Window
 from .interruptible import Interruptible, Phase

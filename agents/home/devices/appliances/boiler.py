@@ -10,11 +10,12 @@ import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
 from .....core.arrays import Floats
+from .....core.clock import Moment
 from .....core.solver import Filled, Inputs, Part, declare, with_inner
 from .....core.timeline import Timeline
 from ...horizon import Horizon
 from ..base import Block, Brief, Device, Equipment, Outcome, Step, Values
-from ..clock import Moment, period
+from ..periods import period
 from .cycle import Window
 from .interruptible import Phase
 from .programme import Programme

@@ -9,11 +9,11 @@ from math import ceil, floor
 import numpy as np
 
 from .....core.arrays import Ints
+from .....core.clock import within
 from .....core.solver import Filled
 from .....core.timeline import Timeline
 from ...horizon import Horizon
 from ..base import Brief, Device, State, Step
-from ..clock import within
 
 
 @dataclass(frozen=True)

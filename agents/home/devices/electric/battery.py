@@ -1,32 +1,25 @@
 """A home battery. Its state is its energy in kWh, and its setpoint is its power."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import ClassVar, Self
 
 import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
-from .....core.solver import Filled, Part, declare, with_riders
+from .....core.solver import Filled
 from .....core.timeline import Timeline
 from ...horizon import Horizon
 from ..base import Block, Brief, Device, Outcome, Step
+from . import storage
 from .storage import Storage
 
 
-def least_power(b: Block, steps: int) -> None:
-    """Ghazvini 2022, equations 17 to 19."""
-    store = b.parent_block()
-    declare(b, "min_kw")
-    declare(b, "whole", steps)
-    b.charging, b.discharging = (
-        pyo.Var(range(steps), domain=pyo.Integers, bounds=lambda b, t: (0, b.whole[t])) for _ in range(2)
-    )
-    b.one_mode = pyo.Constraint(range(steps), rule=lambda b, t: b.charging[t] + b.discharging[t] <= 1)
-    b.off_or_in_range = pyo.ConstraintList()
-    for t in range(steps):
-        for power_kw, on in ((store.charge_kw[t], b.charging[t]), (store.discharge_kw[t], b.discharging[t])):
-            b.off_or_in_range.add(power_kw - b.min_kw * on >= 0)
-            b.off_or_in_range.add(power_kw - store.max_charge_kw[t] * (on + 1 - b.whole[t]) <= 0)
+def equations(b: Block, steps: int, drives: bool, cyclic: bool) -> None:
+    """A store that can share an inverter with the PV, and be kept to charging from it."""
+    storage.equations(b, steps, drives, cyclic)
+    b.hybrid_kw = pyo.Expression(range(steps), rule=lambda b, t: b.power_kw[t])
+    b.solar_kw = pyo.Expression(range(steps), rule=lambda b, t: -b.charge_kw[t])
 
 
 class Battery(Storage, Device[float]):
@@ -39,14 +32,12 @@ class Battery(Storage, Device[float]):
     soc_end: float | None = Field(
         None, ge=0, le=1, description="A floor at the end of the horizon; by default soc_start, within the limits"
     )
-    min_power_kw: float = Field(0, ge=0, description="It rests rather than charge or discharge at less")
+    grid_charging: bool = Field(True, description="If false, it charges at no more than the PV delivers")
 
     @model_validator(mode="after")
     def _within_reach(self) -> Self:
         if self.soc_end is not None and self.soc_end > self.soc_max:
             raise ValueError(f"soc_end ({self.soc_end}) is above soc_max ({self.soc_max}); lower it")
-        if self.min_power_kw > self.power_kw:
-            raise ValueError(f"min_power_kw ({self.min_power_kw}) is above power_kw ({self.power_kw}); lower it")
         return self
 
     @property
@@ -61,21 +52,15 @@ class Battery(Storage, Device[float]):
 
     def model(self, state: float, horizon: Horizon, brief: Brief) -> Filled:
         soc_end = min(max(self.soc_start, self.soc_min), self.soc_max) if self.soc_end is None else self.soc_end
-        max_kw, floor_kwh = self.power_kw * horizon.ahead, soc_end * self.capacity_kwh * (not brief.cyclic)
-        store = self.block(state, floor_kwh, (max_kw, max_kw * brief.may_discharge), horizon, cyclic=brief.cyclic)
-        if not (self.switches and (whole := brief.whole(horizon)).any()):
-            return store
-        steps = int(whole.nonzero()[0][-1]) + 1
-        return with_riders(
-            store, least=(Part(least_power, (steps,)), {"min_kw": self.min_power_kw, "whole": whole[:steps]})
-        )
+        floor_kwh = 0.0 if brief.cyclic else soc_end * self.capacity_kwh
+        part, inputs = self.block(state, floor_kwh, horizon.ahead, horizon, brief, cyclic=brief.cyclic)
+        return replace(part, equations=equations), inputs
 
     def rule(self, state: float, step: Step) -> float:
         """Self-consumption: store any surplus, and cover any demand."""
         return -step.net_kw
 
     def act(self, state: float, setpoint: float, step: Step) -> Outcome:
-        energy_kwh, power_kw = self.exchange(state, setpoint, step.hours)
-        if abs(power_kw) < self.min_power_kw - 1e-6:
-            energy_kwh, power_kw = state, 0.0
+        wanted_kw = setpoint if self.grid_charging else min(setpoint, step.pv_kw)
+        energy_kwh, power_kw = self.exchange(state, wanted_kw, step.hours)
         return Outcome(energy_kwh, power_kw, power_kw, readings={"battery_soc": energy_kwh / self.capacity_kwh})

@@ -32,13 +32,14 @@ def plugged_share(steps: Floats | float, arrive: float, depart: float) -> Floats
 class Car(Storage):
     v2g: bool = Field(False, description="Whether it may discharge into the home and the grid")
 
-    def charge(self, energy_kwh: float, wanted_kw: float, plugged: float, hours: float) -> tuple[float, float]:
-        """As `exchange`, where it is plugged in for a share of the step. Power is the mean over the whole step."""
-        max_kw = plugged * self.power_kw
-        return self.exchange(energy_kwh, min(max(wanted_kw, -max_kw * self.v2g), max_kw), hours)
+    @property
+    def max_discharge_kw(self) -> float:
+        return super().max_discharge_kw if self.v2g else 0.0
 
     def power_to_reach(self, target_kwh: float, energy_kwh: float, hours: float) -> float:
-        return max(target_kwh - energy_kwh, 0) / (self.efficiency * hours)
+        """The power that brings it to a target within one step. A charger's minimum may take it a little beyond."""
+        needed_kw = (target_kwh - energy_kwh) / (self.efficiency * hours)
+        return max(needed_kw, self.min_power_kw) if needed_kw > 1e-9 else 0.0
 
     def floor_kwh(self, target_kwh: float, arrival_kwh: float, hours_left: float) -> float:
         """A stay that outlasts the horizon may leave for later what full power can do, but not run down."""

@@ -19,11 +19,12 @@ RELUCTANCE_PER_KWH = 1e-5
 
 def equations(b: Block, steps: int) -> None:
     """Avramidis 2021, equation 1."""
-    declare(b, "max_curtailment")
-    declare(b, "hours available_kw", steps)
-    b.curtailed_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_curtailment * b.available_kw[t]))
+    declare(b, "hours available_kw max_curtailed_kw", steps)
+    b.curtailed_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_curtailed_kw[t]))
     b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.curtailed_kw[t] - b.available_kw[t])
     b.generated_kw = pyo.Expression(range(steps), rule=lambda b, t: -b.power_kw[t])
+    b.hybrid_kw = pyo.Expression(range(steps), rule=lambda b, t: b.power_kw[t])
+    b.solar_kw = pyo.Expression(range(steps), rule=lambda b, t: b.generated_kw[t])
     b.preference = pyo.Expression(expr=RELUCTANCE_PER_KWH * sum(b.hours[t] * b.curtailed_kw[t] for t in range(steps)))
 
 
@@ -46,10 +47,12 @@ class Pv(Equipment, Device[None]):
         return None
 
     def model(self, state: None, horizon: Horizon, brief: Brief) -> Filled:
+        available_kw = horizon.ahead * horizon.mean(horizon.conditions.pv_kw)
+        usable_kw = np.minimum(brief.inverter_kw, brief.export_limit_kw + horizon.mean(horizon.conditions.load_kw))
         return Part(equations, (horizon.periods,)), {
             "hours": horizon.period_hours,
-            "max_curtailment": self.max_curtailment,
-            "available_kw": horizon.ahead * horizon.mean(horizon.conditions.pv_kw),
+            "available_kw": available_kw,
+            "max_curtailed_kw": np.clip(available_kw - usable_kw, self.max_curtailment * available_kw, available_kw),
         }
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:

@@ -8,13 +8,14 @@ import numpy as np
 import pyomo.environ as pyo
 from pydantic import Field
 
+from .....core.clock import Moment
 from .....core.errors import InputError
 from .....core.parameters import Parameters
 from .....core.solver import Filled, Part, declare
 from .....core.timeline import Timeline
 from ...horizon import Horizon
 from ..base import Block, Brief, Device, Outcome, Step
-from ..clock import Moment, period
+from ..periods import period
 from .car import Car, near_path, plugged_share
 
 
@@ -60,6 +61,10 @@ class PluggedCar(Device[float]):
         return self.stay.soc_depart * self.car.capacity_kwh
 
     @property
+    def switches(self) -> bool:
+        return self.car.min_power_kw > 0
+
+    @property
     def announced(self) -> float:
         return self.arrive
 
@@ -76,16 +81,16 @@ class PluggedCar(Device[float]):
         car, periods, target_kwh = self.car, horizon.periods_for(self.span(horizon)), self._target_in(horizon)
         steps = np.arange(horizon.first, horizon.stop, dtype=float)
         plugged = horizon.ahead * horizon.mean(plugged_share(steps, self.arrive, self.depart))
-        max_kw, hours = car.power_kw * plugged, horizon.period_hours[periods]
-        if not (car.v2g or brief.car_weight or car.is_outside_limits(state)):
+        hours, is_switched = horizon.period_hours[periods], self.switches and (plugged * brief.whole(horizon)).any()
+        if not (car.v2g or brief.car_weight or is_switched or car.is_below_minimum(state)):
             return Part(one_way_equations, (len(hours),), periods.start), {
                 "hours": hours,
                 "efficiency": car.efficiency,
                 "needed_kwh": target_kwh - state,
                 "room_kwh": car.limits_kwh(state)[1] - state,
-                "max_charge_kw": max_kw[periods],
+                "max_charge_kw": car.power_kw * plugged[periods],
             }
-        store = car.block(state, target_kwh, (max_kw, max_kw * (car.v2g and brief.may_discharge)), horizon, periods)
+        store = car.block(state, target_kwh, plugged, horizon, brief, periods)
         if not brief.car_weight:
             return store
         stay = (min(max(self.arrive, horizon.first + horizon.now), self.depart), self.depart)
@@ -104,7 +109,7 @@ class PluggedCar(Device[float]):
         plugged = min(step.number + 1, self.depart) - max(step.number, self.arrive)
         if plugged <= 0:
             return Outcome(state, 0.0, 0.0)
-        energy_kwh, power_kw = self.car.charge(state, setpoint, plugged, step.hours)
+        energy_kwh, power_kw = self.car.exchange(state, setpoint, step.hours, plugged)
         missing_kwh = max(self.target_kwh - energy_kwh, 0) if step.number + 1 == ceil(self.depart) else 0.0
         readings = {"ev_soc": energy_kwh / self.car.capacity_kwh}
         return Outcome(energy_kwh, power_kw, power_kw, missing_kwh, readings=readings)

@@ -2,18 +2,23 @@
 
 from typing import Self
 
+import numpy as np
 import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
 from .....core.arrays import Floats
+from .....core.currency import Amount
 from .....core.solver import Filled, Part, declare, with_riders
 from ...horizon import Horizon
-from ..base import Block, Equipment
+from ..base import Block, Brief, Equipment
+
+POWER_TOLERANCE_KW = 1e-5
+"""A solved plan may be this far below the minimum power."""
 
 
 def equations(b: Block, steps: int, drives: bool, cyclic: bool) -> None:
     """Where state carries on, a soft floor at the end takes the place of the paper's cyclic equation 6."""
-    declare(b, "efficiency wear_per_kwh start_kwh target_kwh")
+    declare(b, "efficiency wear_per_kwh start_kwh target_kwh charge_per_discharge")
     declare(b, "hours max_charge_kw max_discharge_kw lowest_kwh highest_kwh", steps)
     b.charge_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_charge_kw[t]))
     b.discharge_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_discharge_kw[t]))
@@ -33,7 +38,8 @@ def equations(b: Block, steps: int, drives: bool, cyclic: bool) -> None:
     b.one_direction = pyo.SOSConstraint(range(steps), rule=lambda b, t: [b.charge_kw[t], b.discharge_kw[t]], sos=1)
     # Implied by `one_direction`, but it keeps the LP from burning energy at full power both ways.
     b.shared_converter = pyo.Constraint(
-        range(steps), rule=lambda b, t: b.charge_kw[t] + b.discharge_kw[t] <= b.max_charge_kw[t]
+        range(steps),
+        rule=lambda b, t: b.charge_kw[t] + b.charge_per_discharge * b.discharge_kw[t] <= b.max_charge_kw[t],
     )
     b.end_target = pyo.Constraint(expr=b.energy_kwh[steps - 1] + b.missing_kwh >= b.target_kwh)
     b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.charge_kw[t] - b.discharge_kw[t])
@@ -44,50 +50,94 @@ def equations(b: Block, steps: int, drives: bool, cyclic: bool) -> None:
 
 
 def recovery(b: Block, steps: int) -> None:
-    """Every step spent outside the limits counts as unmet, so the store returns as fast as it can."""
+    """Every step spent below the minimum counts as unmet, so the store returns as fast as it can."""
     energy_kwh = b.parent_block().energy_kwh
-    declare(b, "min_kwh max_kwh")
-    b.outside_kwh = pyo.Var(range(steps), bounds=(0, None))
-    b.above_min = pyo.Constraint(range(steps), rule=lambda b, t: energy_kwh[t] + b.outside_kwh[t] >= b.min_kwh)
-    b.below_max = pyo.Constraint(range(steps), rule=lambda b, t: energy_kwh[t] - b.outside_kwh[t] <= b.max_kwh)
-    b.unmet = pyo.Expression(expr=sum(b.outside_kwh.values()))
+    declare(b, "min_kwh")
+    b.below_kwh = pyo.Var(range(steps), bounds=(0, None))
+    b.above_min = pyo.Constraint(range(steps), rule=lambda b, t: energy_kwh[t] + b.below_kwh[t] >= b.min_kwh)
+    b.unmet = pyo.Expression(expr=sum(b.below_kwh.values()))
+
+
+def surplus(b: Block, steps: int) -> None:
+    """A store that starts above its maximum may keep that surplus, but charges only in steps that end without it."""
+    store = b.parent_block()
+    declare(b, "max_kwh surplus_kwh")
+    b.kept = pyo.Var(range(steps), domain=pyo.Binary)
+    b.never_regained = pyo.Constraint(range(1, steps), rule=lambda b, t: b.kept[t] <= b.kept[t - 1])
+    b.below_max = pyo.Constraint(
+        range(steps), rule=lambda b, t: store.energy_kwh[t] - b.surplus_kwh * b.kept[t] <= b.max_kwh
+    )
+    b.no_charge = pyo.Constraint(
+        range(steps), rule=lambda b, t: store.charge_kw[t] <= store.max_charge_kw[t] * (1 - b.kept[t])
+    )
+
+
+def least_power(b: Block, steps: int) -> None:
+    """Ghazvini 2022, equations 17 to 19."""
+    store = b.parent_block()
+    declare(b, "min_kw whole", steps)
+    b.charging, b.discharging = (
+        pyo.Var(range(steps), domain=pyo.Integers, bounds=lambda b, t: (0, b.whole[t])) for _ in range(2)
+    )
+    b.one_mode = pyo.Constraint(range(steps), rule=lambda b, t: b.charging[t] + b.discharging[t] <= 1)
+    b.off_or_in_range = pyo.ConstraintList()
+    for t in range(steps):
+        for power_kw, max_kw, on in (
+            (store.charge_kw[t], store.max_charge_kw[t], b.charging[t]),
+            (store.discharge_kw[t], store.max_discharge_kw[t], b.discharging[t]),
+        ):
+            b.off_or_in_range.add(power_kw - b.min_kw[t] * on >= 0)
+            b.off_or_in_range.add(power_kw - max_kw * (on + 1 - b.whole[t]) <= 0)
 
 
 class Storage(Equipment):
     """The keys that batteries and cars have in common."""
 
     capacity_kwh: float = Field(gt=0, description="Energy at a state of charge of 1")
-    power_kw: float = Field(ge=0, description="The most it charges or discharges, on the AC side")
+    power_kw: float = Field(ge=0, description="The most that it charges at, on the AC side")
+    discharge_kw: float | None = Field(None, ge=0, description="The most that it discharges at; by default power_kw")
+    min_power_kw: float = Field(0, ge=0, description="In each step it rests, or runs at this power or more")
     efficiency: float = Field(0.95, gt=0, le=1, description="Each way")
     soc_min: float = Field(0, ge=0, le=1, description="The lowest state of charge")
     soc_max: float = Field(1, ge=0, le=1, description="The highest state of charge")
-    wear_per_kwh: float = Field(0, ge=0, description="EUR of wear per kWh discharged")
+    wear_per_kwh: Amount = Field(0, ge=0, description="The cost of wear per kWh discharged")
 
     @model_validator(mode="after")
     def _limits_in_order(self) -> Self:
         if self.soc_min > self.soc_max:
             raise ValueError(f"soc_min ({self.soc_min}) is above soc_max ({self.soc_max}); swap them")
+        if self.min_power_kw > self.power_kw:
+            raise ValueError(f"min_power_kw ({self.min_power_kw}) is above power_kw ({self.power_kw}); lower it")
         return self
+
+    @property
+    def max_discharge_kw(self) -> float:
+        return self.power_kw if self.discharge_kw is None else self.discharge_kw
+
+    def least_power_kw(self) -> float:
+        return self.min_power_kw
 
     def limits_kwh(self, energy_kwh: float) -> tuple[float, float]:
         """The limits, widened to a state outside them: it may not get worse."""
         return min(self.soc_min * self.capacity_kwh, energy_kwh), max(self.soc_max * self.capacity_kwh, energy_kwh)
 
-    def is_outside_limits(self, energy_kwh: float) -> bool:
-        return not self.soc_min - 1e-9 <= energy_kwh / self.capacity_kwh <= self.soc_max + 1e-9
+    def is_below_minimum(self, energy_kwh: float) -> bool:
+        return energy_kwh / self.capacity_kwh < self.soc_min - 1e-9
 
     def block(
         self,
         energy_kwh: float,
         target_kwh: float,
-        max_kw: tuple[Floats, Floats],
+        connected: Floats,
         horizon: Horizon,
+        brief: Brief,
         periods: slice = slice(0, None),
         drives: bool = False,
         cyclic: bool = False,
     ) -> Filled:
-        """`max_kw` is the most that it may charge and discharge in each period of the horizon."""
+        """Build its block over some periods. `connected` is the share of each period in which it can take power."""
         (lowest, highest), hours = self.limits_kwh(energy_kwh), horizon.period_hours[periods]
+        connected, whole, max_kwh = connected[periods], brief.whole(horizon)[periods], self.soc_max * self.capacity_kwh
         inputs: dict[str, Floats | float] = {
             "hours": hours,
             "efficiency": self.efficiency,
@@ -96,20 +146,37 @@ class Storage(Equipment):
             "target_kwh": target_kwh,
             "lowest_kwh": lowest,
             "highest_kwh": highest,
-            "max_charge_kw": max_kw[0][periods],
-            "max_discharge_kw": max_kw[1][periods],
+            "max_charge_kw": self.power_kw * connected,
+            "max_discharge_kw": self.max_discharge_kw * connected * brief.may_discharge,
+            "charge_per_discharge": self.power_kw / self.max_discharge_kw if self.max_discharge_kw else 1.0,
         }
-        store = Part(equations, (len(hours), drives, cyclic), periods.start), inputs
-        if not self.is_outside_limits(energy_kwh):
-            return store
-        limits = {"min_kwh": self.soc_min * self.capacity_kwh, "max_kwh": self.soc_max * self.capacity_kwh}
-        return with_riders(store, recovery=(Part(recovery, (len(hours),)), limits))
+        riders: dict[str, Filled] = {}
+        if self.is_below_minimum(energy_kwh):
+            riders["recovery"] = Part(recovery, (len(hours),)), {"min_kwh": self.soc_min * self.capacity_kwh}
+        if highest > max_kwh + 1e-6:
+            riders["surplus"] = Part(surplus, (len(hours),)), {"max_kwh": max_kwh, "surplus_kwh": highest - max_kwh}
+        if self.min_power_kw and whole.any():
+            steps = int(np.flatnonzero(whole)[-1]) + 1
+            switches = {"min_kw": self.min_power_kw * connected[:steps], "whole": whole[:steps]}
+            riders["least"] = Part(least_power, (steps,)), switches
+        return with_riders((Part(equations, (len(hours), drives, cyclic), periods.start), inputs), **riders)
 
-    def exchange(self, energy_kwh: float, wanted_kw: float, hours: float) -> tuple[float, float]:
-        """The energy after a step and the power in it, as near `wanted_kw` as the limits allow."""
+    def exchange(
+        self, energy_kwh: float, wanted_kw: float, hours: float, connected: float = 1.0
+    ) -> tuple[float, float]:
+        """Find the energy after a step and the mean power in it, as near `wanted_kw` as the limits allow.
+
+        It is connected for the given share of the step.
+        """
         lowest, highest = self.limits_kwh(energy_kwh)
         if wanted_kw >= 0:
-            power_kw = min(wanted_kw, self.power_kw, (highest - energy_kwh) / (self.efficiency * hours))
-            return energy_kwh + hours * power_kw * self.efficiency, power_kw
-        power_kw = max(wanted_kw, -self.power_kw, (lowest - energy_kwh) * self.efficiency / hours)
-        return energy_kwh + hours * power_kw / self.efficiency, power_kw
+            power_kw = min(wanted_kw, connected * self.power_kw, (highest - energy_kwh) / (self.efficiency * hours))
+            stored_kwh = hours * power_kw * self.efficiency
+        else:
+            power_kw = max(
+                wanted_kw, -connected * self.max_discharge_kw, (lowest - energy_kwh) * self.efficiency / hours
+            )
+            stored_kwh = hours * power_kw / self.efficiency
+        if abs(power_kw) < connected * self.min_power_kw - POWER_TOLERANCE_KW:
+            return energy_kwh, 0.0
+        return energy_kwh + stored_kwh, power_kw

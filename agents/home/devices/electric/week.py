@@ -10,12 +10,12 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from .....core.arrays import Floats
+from .....core.clock import ClockTime
 from .....core.parameters import Parameters
 from .....core.solver import Filled
 from .....core.timeline import Timeline
 from ...horizon import Horizon
 from ..base import Brief, Device, Outcome, Step
-from ..clock import ClockTime
 from .car import Car, near_path
 
 DayName = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
@@ -108,6 +108,10 @@ class Commuter(Device[float]):
                 plugged -= np.clip(away, 0, 1)
         return cls(car, week, sorted(drives), np.maximum(plugged, 0))
 
+    @property
+    def switches(self) -> bool:
+        return self.car.min_power_kw > 0
+
     def _next(self, step: int) -> int:
         """The first drive that has not been booked before this step."""
         return bisect_left(self.drives, step, key=lambda drive: drive.last_step)
@@ -142,10 +146,7 @@ class Commuter(Device[float]):
             trip_kwh[t], leaves[t] = trip_kwh[t] + drive.used_kwh, leaves[t] + 1
             lowest[t], highest[t] = drive.needed_kwh - drive.used_kwh, car.limits_kwh(state)[1] - drive.used_kwh
         plugged = horizon.ahead * horizon.mean(by_step)
-        max_kw = car.power_kw * plugged
-        part, inputs = car.block(
-            state, self._floor_kwh(horizon), (max_kw, max_kw * (car.v2g and brief.may_discharge)), horizon, drives=True
-        )
+        part, inputs = car.block(state, self._floor_kwh(horizon), plugged, horizon, brief, drives=True)
         trips = {"trip_kwh": trip_kwh, "max_lacking_kwh": leaves * car.capacity_kwh}
         store = part, {**inputs, **trips, "lowest_kwh": lowest, "highest_kwh": highest}
         if not brief.car_weight:
@@ -174,7 +175,7 @@ class Commuter(Device[float]):
 
     def act(self, state: float, setpoint: float, step: Step) -> Outcome:
         plugged, lacking_kwh = self.plugged[step.number], 0.0
-        energy_kwh, power_kw = self.car.charge(state, setpoint, plugged, step.hours)
+        energy_kwh, power_kw = self.car.exchange(state, setpoint, step.hours, plugged)
         readings = {"ev_soc": energy_kwh / self.car.capacity_kwh} if plugged else {}
         for drive in self.drives[self._next(step.number) : self._next(step.number + 1)]:
             lacking_kwh += max(drive.needed_kwh - energy_kwh, 0)

@@ -6,6 +6,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pydantic import Field
 
+from .....core.currency import Amount
 from .....core.solver import Filled, Part, declare, with_riders
 from ...horizon import Horizon
 from ..base import Block, Brief, Equipment
@@ -32,7 +33,7 @@ def equations(b: Block, steps: int) -> None:
 
 class Compressor(Equipment):
     on_off: bool = Field(False, description="Whether it runs only at full power")
-    cycling_cost: float = Field(0.02, ge=0, description="EUR that the EMS counts for each start of an on/off pump")
+    cycling_cost: Amount = Field(0.02, ge=0, description="What the EMS counts for each start of an on/off pump")
     fine_plant: bool = Field(
         False, description="Whether it really runs on a finer model than the EMS has, and tanks are layered"
     )

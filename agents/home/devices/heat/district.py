@@ -12,10 +12,11 @@ import pyomo.environ as pyo
 from pydantic import Field
 
 from .....core.arrays import Floats
+from .....core.currency import Amount
 from .....core.solver import Filled, Part, declare, with_riders
 from .....core.timeline import Timeline
 from .....market.peaks import PeakFee
-from .....market.tariffs import MAX_RATE
+from .....market.tariffs import Rate
 from ... import peak
 from ...horizon import Conditions, Horizon
 from ..base import Block, Brief, Device, Equipment, Outcome, Step, Values
@@ -50,10 +51,10 @@ class SidePump(HeatingCurve):
 class DistrictHeat(Equipment):
     """District heat for the rooms and the hot water."""
 
-    price_per_kwh: float = Field(ge=0, le=MAX_RATE, description="EUR per kWh bought")
+    price_per_kwh: Rate = Field(ge=0, description="For each kWh bought")
     max_kw: float = Field(30, ge=0, description="The most that it can buy")
     efficiency: float = Field(1, gt=0, le=1, description="Useful heat per kWh bought")
-    peak_price_per_kw: float = Field(0, ge=0, description="EUR per kW of the highest hourly mean")
+    peak_price_per_kw: Amount = Field(0, ge=0, description="For each kW of the highest hourly mean")
     peak_period: Literal["month", "day"] = Field("month", description="That peak is billed by calendar month or day")
     heat_pump: SidePump | None = Field(None, description="A heat pump that can serve the same demand")
 

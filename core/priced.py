@@ -1,0 +1,86 @@
+"""The keys of a whole input that has money in it: its currency, and the checks of its amounts in that currency."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from typing import Any, NamedTuple, Self
+
+from pydantic import Field, ModelWrapValidatorHandler, model_validator
+
+from .currency import EURO, Currency, CurrencyCode, amounts_in, reading_in
+from .parameters import Parameters
+
+
+class MoneyKey(NamedTuple):
+    """One key of money, by its dotted name."""
+
+    key: str
+    values: list[float]
+    default_eur: list[float]
+    most_eur: float
+
+
+def money_keys_in(keys: Parameters, prefix: str = "") -> Iterator[MoneyKey]:
+    """Find every key of money in a group and in the groups within it."""
+    marks = keys.money_keys()
+    for key, value in keys:
+        if key in marks:
+            default = type(keys).model_fields[key].default
+            yield MoneyKey(prefix + key, amounts_in(value), amounts_in(default), marks[key].most_eur)
+        elif isinstance(value, Parameters):
+            yield from money_keys_in(value, f"{prefix}{key}.")
+        elif isinstance(value, dict):
+            for name, member in value.items():
+                if isinstance(member, Parameters):
+                    yield from money_keys_in(member, f"{prefix}{key}.{name}.")
+
+
+class Priced(Parameters):
+    """An input whose amounts are all in one currency. Defaults that are amounts in EUR are converted to it."""
+
+    currency: CurrencyCode = Field("EUR", description="The label of all money. Defaults in EUR are converted to it")
+    currency_per_eur: float | None = Field(
+        None, gt=0, description="The rate for those defaults and for synthetic prices; by default a round one of 2024"
+    )
+
+    @property
+    def money(self) -> Currency:
+        """Its currency with its rate."""
+        return Currency.named(self.currency, self.currency_per_eur)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read_in_its_currency(cls, given: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        currency = EURO
+        if isinstance(given, Mapping):
+            with suppress(TypeError, ValueError):  # The keys' own validation says what is wrong with them.
+                rate = given.get("currency_per_eur")
+                currency = Currency.named(str(given.get("currency", "EUR")).upper(), rate and abs(float(rate)))
+        with reading_in(currency):
+            found = handler(given)
+        found.check_amounts(found)
+        return found
+
+    def check_amounts(self, keys: Parameters, prefix: str = "") -> None:
+        """Refuse an amount so large, for this currency, that it was most likely typed in cents."""
+        per_eur = self.money.per_eur
+        for amount in money_keys_in(keys, prefix):
+            if (largest := max(amount.values, key=abs, default=0)) and abs(largest) > amount.most_eur * per_eur:
+                raise ValueError(
+                    f"{amount.key}: should be less than or equal to {amount.most_eur * per_eur:g} {self.currency} in "
+                    f"size, not {largest:g}; write it in {self.currency} and not in cents, or set `currency`"
+                )
+
+    def currency_notes(self) -> Iterator[str]:
+        """Say how the built-in amounts came into this currency, and name those that did not."""
+        if (money := self.money) == EURO:
+            return
+        yield (
+            f"Money is in {money.code}. The defaults of keys that were left out, and any synthetic prices, are "
+            f"converted from EUR at {money.per_eur:g} {money.code} each (currency_per_eur)."
+        )
+        left = [one.key for one in money_keys_in(self) if any(one.values) and one.values == one.default_eur]
+        if left and money.per_eur != 1:
+            yield (
+                f"These keys have the numbers of their defaults in EUR, and are read as {money.code} without "
+                f"conversion; set or remove them: {', '.join(left)}."
+            )
