@@ -34,6 +34,8 @@ class Almanac:
     place: Any
     seed: int
     fallback_price_per_kwh: float
+    region: str | None = None
+    """Whose public holidays count."""
     _stretches: dict[tuple[date, int], _Stretch] = field(default_factory=dict)
 
     def prospect(self, resident: Resident, first: date, count: int) -> Prospect:
@@ -49,7 +51,7 @@ class Almanac:
         prices, timezone = self.prices, self.prices.timeline.timezone
         start, end = (midnight(day, timezone) for day in (first, first + timedelta(count)))
         timeline = Timeline(start, 60, round((end - start) / timedelta(hours=1)), timezone)
-        days = Days(timeline, int(stream(self.seed, "prospect").integers(2**31)))
+        days = Days(timeline, int(stream(self.seed, "prospect").integers(2**31)), self.region)
         past = prices.per_kwh[: round(prices.timeline.position(start))][-prices.history :]
         hour = np.asarray(prices.timeline.local.hour)[: round(prices.timeline.position(start))][-prices.history :]
         known = np.isfinite(past)

@@ -14,7 +14,7 @@ MAX_RUNPP_ERROR_PU = {1: 1e-6, 3: 1e-5}
 """By the number of phases. `runpp_3ph` itself stops sooner."""
 MAX_HOT_SPOT_C = 140
 WIDE_GAP_SHARE, WIDE_GAP = 0.1, 0.25
-"""A cost that is further than this share, plus this amount, from its bound is warned of."""
+"""A cost that is further than this share, plus this many EUR, from its bound is warned of."""
 UNMET_KW = 0.01
 
 
@@ -68,12 +68,12 @@ def _days(world: World, starts: pd.Series) -> str:
 
 
 def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: dict[str, Any]) -> Iterator[str]:
-    days, rules = tables["days"], world.scenario.mechanism
+    days, rules, currency = tables["days"], world.scenario.mechanism, world.scenario.currency
     if dates := _days(world, days.day[~days.closed]):
         limit = "time limit" if rules.rounds == "sealed" else f"round limit ({rules.auction(world.days[0]).max_rounds})"
         yield f"The mechanism reached its {limit} on {dates}."
     if gap := days.sealed_gap.sum():
-        yield f"The choice among the sealed offers is proven to within {gap:.3f} EUR of the best, over all days."
+        yield f"The choice among the sealed offers is proven to within {gap:.3f} {currency} of the best, over all days."
     if dates := _days(world, days.day[days.unmet_kw > 0]):
         yield (
             f"The mechanism left requests unmet on {dates}, by up to {days.unmet_kw.max():.1f} kW "
@@ -100,8 +100,8 @@ def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: 
     if rules.acts and offering and not tables["services"].home.isin(offering).any():
         yield "No home made an offer: none was called, or its price was too low, or its margin above its flexibility."
     cost, bound = summary["flex_cost"], summary["flex_cost_bound"]
-    if bound is not None and cost > (1 + WIDE_GAP_SHARE) * bound + WIDE_GAP:
-        yield f"The flexibility cost of {cost:.2f} EUR is well above its proven bound of {bound:.2f} EUR."
+    if bound is not None and cost > (1 + WIDE_GAP_SHARE) * bound + WIDE_GAP * world.scenario.money.per_eur:
+        yield f"The flexibility cost of {cost:.2f} {currency} is well above its proven bound of {bound:.2f}."
 
 
 def _physical_warnings(world: World, feeder: pd.DataFrame, summary: dict[str, Any]) -> Iterator[str]:
@@ -109,7 +109,7 @@ def _physical_warnings(world: World, feeder: pd.DataFrame, summary: dict[str, An
         "diverged_steps": "The power flow did not converge in {} of the steps "
         f"({', '.join(sorted(set(feeder.status[~feeder.converged])))}). They count as violated, and are missing "
         "from the loading, the voltages, the losses, the overload and the ageing, which are therefore too mild.",
-        "violated_steps": "The feeder was past a limit in {} of the steps.",
+        "violated_steps": f"The feeder was congested in {{}} of the steps: it was past {summary['violated_limits']}.",
         "cap_excess_kw": "The standing cap was exceeded by up to {:.2f} kW.",
         "ramp_excess_kw": "The standing ramp was exceeded by up to {:.2f} kW in a step.",
         "curtailed_kwh": "The DSO curtailed {:.2f} kWh as a last resort.",
@@ -120,7 +120,7 @@ def _physical_warnings(world: World, feeder: pd.DataFrame, summary: dict[str, An
         "peak_target_excess_kw": "A home's peak was {:.2f} kW above its monthly target, which was raised to it.",
         "net_target_excess_kwh": "Yearly net-energy targets are out of reach by {:.2f} kWh in all, and were adjusted.",
         "time_limited_solves": "{} of the home solves reached the time limit, and kept the best plan found by then: "
-        f"at most {summary['time_limit_gap']:.4g} EUR from the best.",
+        f"at most {summary['time_limit_gap']:.4g} {world.scenario.currency} from the best.",
         "steps_over_connection": "Homes went beyond their connection's limit in {} of their steps.",
     }
     for key, template in templates.items():

@@ -14,6 +14,7 @@ from ..grid.loads import DEVICE_WORDS
 from ..grid.networks import home_bus_finder
 from ..market.ledger import PARTIES
 from .inputs.daily import Days
+from .inputs.holidays import region_of
 from .inputs.homes_table import HomeRow, HomesTable, read_homes
 from .inputs.meters import check_meter, learned_habit, meters_of
 from .inputs.mix import Population
@@ -31,7 +32,7 @@ class Community(NamedTuple):
 
 
 def community(scenario: Scenario, feeder: Feeder, timeline: Timeline, run_steps: int, found: Findings) -> Community:
-    days, rows = Days(timeline, scenario.seed), list[HomeRow]()
+    days, rows = Days(timeline, scenario.seed, region_of(scenario.holidays, scenario.timezone)), list[HomeRow]()
     if scenario.homes.file is None:
         if not feeder.home_buses:
             raise InputError(

@@ -14,7 +14,7 @@ from .inputs.given import checksums, differences, save_in_memory
 from .journal import write_whole
 from .scenario import Scenario
 from .schema import commented_yaml
-from .versions import versions, write_versioned
+from .versions import MODEL_VERSION, versions, write_versioned
 
 SUMMARY, UNFINISHED, BEGUN, DRAFT = "summary.json", "unfinished", "begun.json", ".writing-"
 _OF_DAYS = r"\..*|scenario\.yaml|(begun|checkpoint)\.json|day-\d+\.zip|feeder-\d+|given-.*"
@@ -91,7 +91,7 @@ def begin(scenario: Scenario, folder: Path, inputs: Sequence[Record]) -> None:
     discard_days(folder)
     (days := folder / UNFINISHED).mkdir()
     save_scenario(scenario, days)
-    write_versioned(days / BEGUN, inputs=list(inputs), versions=versions())
+    write_versioned(days / BEGUN, inputs=list(inputs), versions=versions(), model_version=MODEL_VERSION)
 
 
 def is_begun(folder: Path) -> bool:

@@ -69,12 +69,11 @@ class Search:
 
     def _failure(self, share: float, summary: dict[str, Any]) -> str | None:
         left_kwh = summary["excess_kwh"] + summary["curtailed_kwh"]
-        left_kwh *= self.scenario.mechanism.acts or bool(summary["violated_steps"])  # Under none, no cap holds.
         if summary["diverged_steps"]:
             return "collapse"
         if left_kwh > max(self.allowed_kwh, NOTHING) or (summary["violated_steps"] and not self.allowed_kwh):
             standing = max(summary["cap_excess_kw"], summary["ramp_excess_kw"]) > NOTHING
-            return "standing limit" if standing and self.scenario.mechanism.acts else str(summary["worst_kind"])
+            return "standing limit" if standing else str(summary["worst_kind"])
         for key, failure in NEEDS.items():
             if (
                 summary[key] > NOTHING

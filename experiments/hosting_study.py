@@ -182,13 +182,14 @@ def in_words(found: Hosting) -> list[tuple[str, ...]]:
             row.seeds > max(row.never_failed, 1)
         )
         share = f"{'at least ' * bool(row.never_failed)}{100 * row.share:.0f}{interval}"
-        money = (
+        costs = (
             "" if pd.isna(value) else f"{value:,.{n}f}"
             for value, n in ((row.flex_cost, 2), (row.reinforcement_cost, 0))
         )
-        return row.mechanism, "nowhere" if pd.isna(row.fails_first) else row.fails_first, share, *money
+        return row.mechanism, "nowhere" if pd.isna(row.fails_first) else row.fails_first, share, *costs
 
-    header = ("Mechanism", "Fails first", "Holds, % of homes", "Flexibility, EUR", "Building instead, EUR")
+    money = found.scenario.currency
+    header = ("Mechanism", "Fails first", "Holds, % of homes", f"Flexibility, {money}", f"Building instead, {money}")
     return [header, *map(line, found.table.itertuples())]
 
 

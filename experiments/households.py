@@ -23,7 +23,8 @@ from .world import World
 
 def households(world: World) -> list[Household]:
     scenario = world.scenario
-    almanac = Almanac(world.prices, world.weather.place, scenario.seed, scenario.aggregator.fallback_price_per_kwh)
+    region, fallback = world.residents[0].days.region, scenario.aggregator.fallback_price_per_kwh
+    almanac = Almanac(world.prices, world.weather.place, scenario.seed, fallback, region)
 
     def household(resident: Resident, outlook: Outlook) -> Household:
         group = resident.group
@@ -40,6 +41,7 @@ def households(world: World) -> list[Household]:
             wiring=resident.wiring(scenario.grid.phases, tells_pv=scenario.grid.volt_var is not None),
             seed=scenario.seed,
             dso_acts=scenario.mechanism.acts,
+            lead_in_prices=world.prices,
         )
 
     seen = outlooks(
@@ -57,7 +59,7 @@ def outlooks(
     run_steps: int = 0,
 ) -> Iterator[Outlook]:
     """Over the weather's timeline. Without `run_steps` that is the past, of which a meter may lack any part."""
-    days = Days(weather.timeline, seed)
+    days = Days(weather.timeline, seed, residents[0].days.region)
     demand, persistence = Demand(days), np.exp(-1 / forecast.correlation_hours)
 
     def noise(who: str) -> list[Floats]:

@@ -80,7 +80,7 @@ Powers = Annotated[Any, _in("kW", LoadSource)]
 
 
 class PlanTariff(Parameters):
-    """A series is a number, a list by step, values like `{06:00: 0.3, 22:00: 0.2}`, a pandas Series, or `{file: ...}`."""
+    """A series is a number, a list by step, `{06:00: 0.3, 22:00: 0.2}`, a pandas Series, or `{file: ...}`."""
 
     buy: Prices = Field(description="A series: money per imported kWh")
     sell: Prices = Field(0, description="A series: money per exported kWh")
@@ -249,8 +249,8 @@ def _remarks(given: PlanInput, house: House, schedule: Schedule) -> Iterator[str
     for name, begin, end in periods:
         if passes_over_an_open_one(begin, end, timeline):
             yield (
-                f"The {name} from {begin:%H:%M} to {end:%H:%M} is open at the start, but is taken as the next one, which "
-                "begins within the plan. For the open one, give its dates."
+                f"The {name} from {begin:%H:%M} to {end:%H:%M} is open at the start, but is taken as the next one, "
+                "which begins within the plan. For the open one, give its dates."
             )
     if house.drifts:
         yield "The plan is that of the EMS's model. On the finer plant model, only the discomfort is measured."

@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.stats import t
 
+from .scenario import Scenario
+
 CONFIDENCE = 0.95
 ONE_SEED = "With one seed there are no intervals; ask for more with --seeds."
 WITH_INTERVALS = (
@@ -20,6 +22,8 @@ TEXTS = (
     "seed",
     "worst_element",
     "worst_kind",
+    "violated_limits",
+    "currency",
     "warnings",
     "versions",
     "inputs",
@@ -30,6 +34,7 @@ TEXTS = (
 
 def ranked(runs: pd.DataFrame, harm_per_kwh: float) -> pd.DataFrame:
     """By the mean score to the cent; equals stay in their order. A mean is empty if a run lacks the value."""
+    runs = runs.reindex(columns=runs.columns.union(TEXTS, sort=False))  # Runs of an earlier release lack some.
     numbers = runs.drop(columns=list(TEXTS)).astype(float).set_index([runs.mechanism, runs.seed])
     numbers.insert(0, "score", numbers.resource_cost + harm_per_kwh * numbers[HARMS].sum(axis=1))
     order = numbers.score.groupby("mechanism", sort=False).mean().round(2).sort_values(kind="stable")
@@ -85,23 +90,22 @@ def shown(row: pd.Series, key: str, decimals: int) -> str:
     )
 
 
-def in_words(table: pd.DataFrame, columns: dict[str, tuple[str, int]]) -> list[tuple[str, ...]]:
+def in_words(table: pd.DataFrame, columns: dict[str, tuple[str, int]], currency: str) -> list[tuple[str, ...]]:
     """A header, and a row a mechanism. `columns` has a title and the decimals for each key."""
 
-    header = ("Rank", "Mechanism", *(title for title, _ in columns.values()))
+    header = ("Rank", "Mechanism", *(title.format(currency=currency) for title, _ in columns.values()))
     rows = (row for _, row in table.iterrows())
     return [header, *((str(r["rank"]), r.mechanism, *(shown(r, k, n) for k, (_, n) in columns.items())) for r in rows)]
 
 
 HEADLINE = {
-    "score": ("Score, EUR", 2),
+    "score": ("Score, {currency}", 2),
     "behind_first": ("Above the first", 2),
     "congestion_kwh": ("Congestion left, kWh", 0),
-    "dso_cost": ("DSO pays, EUR", 2),
+    "dso_cost": ("DSO pays, {currency}", 2),
 }
 
 
-def score_in_words(harm_per_kwh: float) -> str:
-    return (
-        f"The score is the resource cost, plus {harm_per_kwh:g} EUR for each kWh of congestion left or of needs unmet."
-    )
+def score_in_words(scenario: Scenario) -> str:
+    harm = f"{scenario.mechanism.max_price_per_kwh:g} {scenario.currency}"
+    return f"The score is the resource cost, plus {harm} for each kWh of congestion left or of needs unmet."

@@ -26,7 +26,8 @@ Seen = dict[type[Parameters], str]
 
 
 def page() -> str:
-    head = "# Keys\n\n`make docs` writes this page from the source. Money is in the `currency`, with its defaults shown in EUR, and consumption is positive. "
+    head = "# Keys\n\n`make docs` writes this page from the source. Consumption is positive. "
+    head += "Money is in the `currency`, and its defaults are shown in EUR. "
     head += "An optional group is switched on by `true`, or by any of its keys."
     seen: Seen = {}
     return "\n\n".join([head, *(f"## {title}\n\n{reference(schema, seen)}" for schema, title in _TITLES.items())])

@@ -27,7 +27,7 @@ from .results import LARGE, Run, StoredTables, load_run, read_summary, save_besi
 from .scenario import Scenario, Source
 from .simulation import Lived, live
 from .summary import summarise
-from .versions import read_versioned, versions
+from .versions import MODEL_VERSION, read_versioned, versions
 from .world import World, build_world
 
 
@@ -59,8 +59,14 @@ def run(
     with writing_to(folder):
         if not (resume and is_begun(folder)):
             begin(scenario, folder, world.inputs)
-    if (then := read_versioned(folder / UNFINISHED / BEGUN)["versions"]) != (now := versions()):
-        changed = ", ".join(f"{name} {number}" for name, number in then.items() if now.get(name) != number)
+    begun, now = read_versioned(folder / UNFINISHED / BEGUN), versions()
+    if begun.get("model_version") != MODEL_VERSION:
+        world.notes.append(
+            "The model has changed since the run was begun, so its days are of two models; run it afresh."
+        )
+    if changed := ", ".join(
+        f"{name} {number}" for name, number in begun["versions"].items() if now.get(name) != number
+    ):
         world.notes.append(f"The run was begun with other versions ({changed}), and resumed with these.")
     return _saved(world, live(world, folder / UNFINISHED, workers, progress), folder, report)
 

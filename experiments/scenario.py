@@ -39,6 +39,7 @@ from .files.frames import InMemory
 from .files.source import relative_to, written
 from .files.yaml_files import read_mapping
 from .inputs.carbon import CarbonSource
+from .inputs.holidays import Region
 from .inputs.imbalance import Imbalance
 from .inputs.mix import Group, Population
 from .inputs.price_files import PriceSource
@@ -101,6 +102,9 @@ class Scenario(Priced):
     days: int = Field(2, ge=1, le=3660, description="Calendar days")
     step_minutes: StepMinutes = Field(15, description="5, 10, 15, 20, 30 or 60")
     timezone: ZoneName = Field("Europe/Berlin", description="The zone of the local clock")
+    holidays: Region = Field(
+        "auto", description="Whose public holidays count: auto by the time zone, DE, DE-BW or none"
+    )
     seed: int = Field(1, ge=0, description="For the population, its habits, forecast errors and synthetic prices")
     horizon_hours: int = Field(36, ge=26, le=72, description="Plans and grid checks reach this far from midnight")
     replan_minutes: int = Field(60, ge=5, description="How often homes re-plan on new forecasts; at most every step")

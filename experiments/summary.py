@@ -9,6 +9,7 @@ import pandas as pd
 from ..market.ledger import DSO
 from ..market.settlement import FLEXIBILITY_KINDS
 from .caveats import warnings
+from .congestion import congestion
 from .lasting_impact import impact_summary
 from .measures import self_supplied
 from .scenario import Scenario
@@ -23,6 +24,7 @@ def summarise(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "mechanism": scenario.mechanism.title,
+        "currency": scenario.currency,
         "homes": len(world.residents),
         "steps": len(feeder),
         "peak_kw": feeder.grid_kw.max(),
@@ -31,7 +33,7 @@ def summarise(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any
         "max_loading_percent": feeder.max_loading_percent.max(),
         "min_vm_pu": feeder.min_vm_pu.min(),
         "max_vm_pu": feeder.max_vm_pu.max(),
-        "violated_steps": int(feeder.violated.sum()),
+        **congestion(scenario, tables),
         "diverged_steps": int((~feeder.converged).sum()),
         "overload_kwh": hours * feeder.overload_kw.sum(),
         **impact_summary(world, tables),
@@ -91,13 +93,14 @@ def _plain(value: Any) -> Any:
     return (float(value) if np.isfinite(value) else None) if isinstance(value, float) else value
 
 
-def in_words(summary: dict[str, Any]) -> list[tuple[str, str]]:
+def in_words(summary: dict[str, Any], currency: str) -> list[tuple[str, str]]:
     """The closing table of the command line and the report."""
 
     def shown(key: str, form: str) -> str:
         return "unknown" if summary[key] is None else form.format(summary[key])
 
-    bound = "none proven" if summary["central_cost"] is None else shown("central_cost", "{:.2f} EUR")
+    money = "{:.2f} " + currency
+    bound = "none proven" if summary["central_cost"] is None else shown("central_cost", money)
     heat = f"{shown('transformer_hot_spot_c', '{:.0f} C')}, {shown('transformer_ageing_h', '{:.3g} h')}"
     sold = [
         (
@@ -112,8 +115,9 @@ def in_words(summary: dict[str, Any]) -> list[tuple[str, str]]:
         ("Lowest and highest voltage", f"{shown('min_vm_pu', '{:.3f}')} and {shown('max_vm_pu', '{:.3f}')} pu"),
         *[("Highest voltage unbalance", shown("max_unbalance_percent", "{:.2f} %"))]
         * (summary["max_unbalance_percent"] is not None),
-        ("Nearest to its limit, or furthest past it", shown("worst_element", "{}")),
+        ("The element that uses most of its limit", shown("worst_element", "{}")),
         ("Steps past a limit", f"{summary['violated_steps']} of {summary['steps']}"),
+        ("Congestion left, with what the DSO cut", shown("congestion_kwh", "{:.1f} kWh")),
         ("Overload, summed over lines and transformers", shown("overload_kwh", "{:.1f} kWh")),
         ("Losses, and export through the transformers", "{losses_kwh:.0f} and {reverse_kwh:.0f} kWh".format(**summary)),
         *[("Transformer's hot spot, and its ageing", heat)] * (summary["transformer_ageing_h"] is not None),
@@ -126,11 +130,11 @@ def in_words(summary: dict[str, Any]) -> list[tuple[str, str]]:
             "Emissions of imports" + ", estimated from prices" * summary["synthetic_carbon"],
             shown("emissions_kg", "{:.0f} kg"),
         ),
-        ("What the aggregators paid for energy", shown("wholesale_cost", "{:.2f} EUR")),
-        ("What flexibility cost the homes", shown("flex_cost", "{:.2f} EUR")),
-        ("Of that, for the morning after the run", shown("flex_cost_after_run", "{:.2f} EUR")),
+        ("What the aggregators paid for energy", shown("wholesale_cost", money)),
+        ("What flexibility cost the homes", shown("flex_cost", money)),
+        ("Of that, for the morning after the run", shown("flex_cost_after_run", money)),
         ("The least it could have cost, day by day", bound),
-        ("What the DSO paid, less penalties", shown("dso_cost", "{:.2f} EUR")),
+        ("What the DSO paid, less penalties", shown("dso_cost", money)),
         *sold * bool(summary["ordered_kwh"]),
-        ("Reinforcing for the free plans instead", shown("reinforcement_per_year", "{:,.0f} EUR a year")),
+        ("Reinforcing for the free plans instead", shown("reinforcement_per_year", f"{{:,.0f}} {currency} a year")),
     ]

@@ -27,7 +27,7 @@ HOMES_IF_UNKNOWN = 100
 HEADLINE = {
     "peak_kw": ("Peak, kW", 0),
     "congestion_kwh": ("Congestion left, kWh", 0),
-    "flex_cost": ("Flexibility, EUR", 2),
+    "flex_cost": ("Flexibility, {currency}", 2),
 }
 
 
@@ -60,14 +60,14 @@ def sweep(
 ) -> Sweep:
     """Run every combination of the values in `vary`; or so many `samples` by Latin hypercube, with ranges as "0..1".
 
-    Every variant meets the same `seeds`, as in `compare`. A run that fails is recorded, and the rest go on. Only the
-    runs that `out` lacks are made. `progress(doing, runs_done)` is called along the way.
+    Every variant meets the same `seeds`, as in `compare`. An impossible value is refused before any run starts. A run
+    that fails is recorded, and the rest go on. Only the runs that `out` lacks are made.
+    `progress(doing, runs_done)` is called along the way.
     """
     base, spread = loaded(scenario), Spread(workers, scheduler)
     planned = plan(base, vary, samples, seeds)
     cases = {folder_name(variant): _varied(base, variant) for variant in planned}
-    if all(isinstance(case, InputError) for case in cases.values()):
-        raise next(case for case in cases.values() if isinstance(case, InputError))
+    _refuse_impossible_values(planned, cases)
     folder = None if out is None else prepare_study(out, MARK, overwrite, resume=True)
     ended: dict[str, Any] = {name: case for name, case in cases.items() if isinstance(case, InputError)}
     jobs = []
@@ -92,6 +92,8 @@ def plan(base: Scenario, vary: Mapping[str, Any], samples: int | None, seeds: in
     """The keys and the seed of each run."""
     if not vary and seeds == 1:
         raise InputError("a sweep needs something to vary, such as --vary homes.ev_share=0.2,0.5 or --seeds 5")
+    if any(key.startswith("currency") for key in vary):
+        raise InputError("a sweep has one currency, since its runs' money stands in one table; use --set currency=...")
     if "seed" in vary and seeds != 1:
         raise InputError("the seed is varied twice; use --seeds alone")
     numbers = seeds_of(
@@ -112,6 +114,21 @@ def _varied(base: Scenario, variant: Variant) -> Scenario | InputError:
         return base.varied(variant)
     except InputError as error:
         return error
+
+
+def _refuse_impossible_values(planned: list[Variant], cases: Mapping[str, Scenario | InputError]) -> None:
+    """A value is impossible if no variant with it is a valid scenario. Other bad combinations only fail their runs."""
+    valid = [variant for variant in planned if isinstance(cases[folder_name(variant)], Scenario)]
+    possible = {(key, as_text(value)) for variant in valid for key, value in variant.items()}
+    for variant in planned:
+        if wrong := [
+            f"{key}={as_text(value)}"
+            for key, value in variant.items()
+            if (key, as_text(value)) not in possible and key != "seed"
+        ]:
+            raise InputError(
+                f"--vary {', '.join(wrong)} cannot run, so nothing was started: {cases[folder_name(variant)]}"
+            )
 
 
 def _gathered(base: Scenario, planned: list[Variant], ended: Mapping[str, Any], folder: Path | None) -> Sweep:
@@ -181,7 +198,10 @@ def in_words(found: Sweep) -> list[tuple[str, ...]]:
         return *values, str(row["runs"]), *(shown(row, key, decimals) for key, (_, decimals) in HEADLINE.items())
 
     rows = (row for _, row in found.means.astype(object).iterrows())
-    return [(*found.keys, "Runs", *(title for title, _ in HEADLINE.values())), *map(line, rows)]
+    return [
+        (*found.keys, "Runs", *(title.format(currency=found.scenario.currency) for title, _ in HEADLINE.values())),
+        *map(line, rows),
+    ]
 
 
 def _save(found: Sweep, folder: Path) -> None:

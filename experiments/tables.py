@@ -62,7 +62,9 @@ def page_of(model: FeederModel) -> Page:
     real, free = flows.realised(model, result), flows.free(model, result)
     impact = Impact(model.dso.security, real, result.day.timeline, [home.name for home in model.households])
     feeder, homes = _feeder(model, result, real, free).assign(**impact.by_step()), _homes(world, result, real)
-    strained = feeder.free_violated.to_numpy() & model.settings.measures.reinforcement
+    strained = (
+        model.settings.grid.worst_usage(free.flow) > 1 + VIOLATION_TOLERANCE
+    ) & model.settings.measures.reinforcement
     arrays = (free.power_kw, *vars(free.backdrop).values())
     return {
         **{name: make(world, result) for name, make in BY_DAY.items()},
@@ -127,12 +129,10 @@ def _feeder(model: FeederModel, result: DayResult, real: Case, alone: Case) -> p
         **_flexibility(model, result, real, alone),
         **_extremes(flow),
         **{f"free_{name}": values for name, values in _extremes(free).items()},
-        "free_violated": limits.worst_usage(free) > 1 + VIOLATION_TOLERANCE,
         "overload_kw": limits.overload_kw(flow, world.power_flow.grid.rating_kva),
         "reverse_kw": reverse_kw(world.power_flow.grid, flow),
         "converged": flow.converged,
         "status": flow.status,
-        "violated": usage > 1 + VIOLATION_TOLERANCE,
         "runpp_error_pu": error_pu,
         "spot_per_kwh": world.prices.real(day)[today],
         "expected_spot_per_kwh": np.mean(

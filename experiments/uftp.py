@@ -13,6 +13,7 @@ from zoneinfo import ZoneInfo, available_timezones
 import pandas as pd
 
 from ..core.errors import InputError
+from ..core.timeline import midnight
 from .results import Run
 
 DOMAIN, POINTS = "feederflex.example", "ea1.2026-01.example.feederflex"
@@ -31,6 +32,7 @@ class Messages:
         self._run, self._step = run, timedelta(minutes=run.scenario.step_minutes)
         self._zone, self._ids = ZoneInfo(run.scenario.timezone), json.dumps(run.summary, sort_keys=True)
         self._ids = str(uuid.uuid5(uuid.NAMESPACE_OID, self._ids))
+        self._currency = run.scenario.currency
         self._allowed_zone = _allowed_zone(run.scenario.timezone, run.tables["feeder"].time)
         self._requests, orders, self._sellers = (
             self._of_its_day(run.tables[name]) for name in ("requests", "orders", "sellers")
@@ -64,7 +66,7 @@ class Messages:
             yield f"UFTP does not allow {self._zone}. The messages name {self._allowed_zone}, with the same clock."
         rest = self._run.summary["dso_cost"] - (self._orders.pay - self._orders.penalty).sum()
         if abs(rest) >= 0.005:
-            yield f"{rest:.2f} EUR of the DSO's cost is in no order, as it is for fees or for the hours ahead."
+            yield f"{rest:.2f} {self._currency} of the DSO's cost is in no order: it is for fees or the hours ahead."
 
     def _of_its_day(self, table: pd.DataFrame) -> pd.DataFrame:
         """Without the look-ahead, which the next day trades again. `start` counts a day's steps from 1."""
@@ -78,18 +80,15 @@ class Messages:
         name, message = self._flex(
             "FlexRequest", point, seller, Revision=1, ExpirationDateTime=self._local(point[0]).isoformat()
         )
-        for row in (
-            asked.sort_values("requested_kw").drop_duplicates("start", keep="last").sort_values("start").itertuples()
-        ):
-            low, high = sorted(SIGNS[row.direction] * watts for watts in (_watts(row.requested_kw), UNLIMITED_W))
-            _add(
-                message,
-                "ISP",
-                Disposition="Requested" if row.requested_kw > 0 else "Available",
-                MinPower=low,
-                MaxPower=high,
-                Start=row.start,
-            )
+        watched = {row.start: row for row in asked.sort_values("requested_kw").itertuples()}
+        day = self._local(point[0]).date()
+        begin, end = (midnight(one, self._run.scenario.timezone) for one in (day, day + timedelta(1)))
+        for start in range(1, (end - begin) // self._step + 1):
+            low, high, disposition = -UNLIMITED_W, UNLIMITED_W, "Available"
+            if (row := watched.get(start)) is not None:
+                low, high = sorted(SIGNS[row.direction] * watts for watts in (_watts(row.requested_kw), UNLIMITED_W))
+                disposition = "Requested" if row.requested_kw > 0 else "Available"
+            _add(message, "ISP", Disposition=disposition, MinPower=low, MaxPower=high, Start=start)
         return name, message
 
     def _offer(self, point: tuple[Any, ...], seller: str, ordered: pd.DataFrame) -> Named:
@@ -97,7 +96,7 @@ class Messages:
             "FlexRequestMessageID": self._id("FlexRequest", point, seller),
             "ExpirationDateTime": self._local(point[0]).isoformat(),
         }
-        name, message = self._flex("FlexOffer", point, seller, Currency="EUR", **links)
+        name, message = self._flex("FlexOffer", point, seller, Currency=self._currency, **links)
         _add_power(_add(message, "OfferOption", OptionReference="awarded", Price=_money(ordered.ask.sum())), ordered)
         return name, message
 
@@ -107,13 +106,20 @@ class Messages:
             "OrderReference": self._id("FlexOrder", point, seller),
             "OptionReference": "awarded",
         }
-        name, message = self._flex("FlexOrder", point, seller, Price=_money(ordered.pay.sum()), Currency="EUR", **links)
+        name, message = self._flex(
+            "FlexOrder", point, seller, Price=_money(ordered.pay.sum()), Currency=self._currency, **links
+        )
         _add_power(message, ordered)
         return name, message
 
     def _settlement(self, month: str, seller: str, settled: pd.DataFrame) -> Named:
         first, last = (self._local(day) for day in (settled.day.min(), settled.day.max()))
-        terms = {"Result": "Accepted", "PeriodStart": first.date(), "PeriodEnd": last.date(), "Currency": "EUR"}
+        terms = {
+            "Result": "Accepted",
+            "PeriodStart": first.date(),
+            "PeriodEnd": last.date(),
+            "Currency": self._currency,
+        }
         message = self._message("FlexSettlement", (month,), seller, last + timedelta(1), **terms)
         for point, rows in settled.groupby(POINT):
             price, penalty = (round(float(rows[key].sum()), 4) for key in ("pay", "penalty"))

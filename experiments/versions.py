@@ -9,7 +9,21 @@ from ..core.errors import InputError
 from .journal import write_whole
 
 FORMAT_VERSION = 1
-PACKAGES = ("feederflex", "demandlib", "highspy", "mesa", "numpy", "pandapower", "pandas", "pvlib", "pyomo", "scipy")
+MODEL_VERSION = 2
+"""Raised whenever the same scenario may give other results, so that a run resumed across the change can say so."""
+PACKAGES = (
+    "feederflex",
+    "demandlib",
+    "highspy",
+    "holidays",
+    "mesa",
+    "numpy",
+    "pandapower",
+    "pandas",
+    "pvlib",
+    "pyomo",
+    "scipy",
+)
 
 
 def versions() -> dict[str, str]:

@@ -8,8 +8,8 @@ import pandas as pd
 from ..grid.backdrop import Backdrop
 from ..grid.reinforcement import Measure, reinforce
 from . import home_tables
+from .congestion import broken_limits
 from .gains import summed
-from .impact import VIOLATION_TOLERANCE
 from .journal import Journal
 from .lasting_impact import LastingImpact
 from .tables import BY_DAY, STRAINED
@@ -23,7 +23,9 @@ def whole_tables(world: World, journal: Journal) -> dict[str, pd.DataFrame]:
     feeder = journal.table("feeder").assign(hot_spot_c=impact.hot_spot_c())
     cap_kw, ramp_kw = scenario.dso.corridor(world.timeline, None).excess_kw(feeder.grid_kw.to_numpy())
     feeder["cap_excess_kw"], feeder["ramp_excess_kw"] = cap_kw, ramp_kw
-    feeder["violated"] |= (np.maximum(cap_kw, ramp_kw) > VIOLATION_TOLERANCE) & scenario.mechanism.acts
+    feeder["excess_kw"] = np.maximum(feeder.excess_kw, ramp_kw)  # A day by itself does not see the step at midnight.
+    for column, free in (("violated", False), ("free_violated", True)):
+        feeder[column] = broken_limits(scenario, feeder, free).any(axis=1)
     tables |= {"feeder": feeder, "population": home_tables.population(world), "gains": summed(journal.table("gains"))}
     by_home = journal.table("totals").groupby("home", sort=False)
     tables["totals"] = by_home.sum().assign(peak_kw=by_home.peak_kw.max()).reset_index()

@@ -183,7 +183,7 @@ def _mechanism_notes(scenario: Scenario, timeline: Timeline) -> Iterator[str]:
     if rules.tariff_name == "time-of-use" and any(
         "network_fee_per_kwh" in g.tariff for g in scenario.homes.groups.values()
     ):
-        yield "The time-of-use rates take the place of tariff.network_fee_per_kwh; a group's own fee keeps its difference."
+        yield "The time-of-use rates replace tariff.network_fee_per_kwh; a group's own fee keeps its difference."
     if rules.acts and scenario.steers:
         yield "Where an aggregator steers, the free plans are its steered ones, and `flex_cost` includes its trading."
     if rules.acts and scenario.steers and scenario.dso.corridor(timeline, None).binds:

@@ -11,7 +11,7 @@ from .calendar import Day
 
 @dataclass(frozen=True)
 class SpotPrices:
-    """EUR per kWh on a timeline that begins `history` steps before the run. NaN where the history is missing."""
+    """Money per kWh on a timeline that begins `history` steps before the run. NaN where the history is missing."""
 
     timeline: Timeline
     per_kwh: Floats

@@ -80,7 +80,7 @@ def expect(market: Wholesale, day: Day, settings: Bidding, rng: np.random.Genera
         paths, fallback = market.past_paths(day, every_day), "all past days, whatever their weekday"
     if not len(paths):
         flat = np.full(day.horizon.steps, settings.fallback_price_per_kwh)
-        return replace(_certain(market, flat, 0 * flat), fallback=f"a flat {settings.fallback_price_per_kwh:g} EUR/kWh")
+        return replace(_certain(market, flat, 0 * flat), fallback=f"a flat {settings.fallback_price_per_kwh:g} per kWh")
     drawn = sample_kernel_density(paths.reshape(len(paths), -1), settings.samples, rng)
     keep = settings.scenarios if settings.plays.scenarios else 1
     reduced = reduce_backward(PriceScenarios(drawn, np.full(len(drawn), 1 / len(drawn))), keep)

@@ -8,7 +8,7 @@ DEFAULT_MARGIN_PERCENT = 5.0
 
 
 class DsoSettings(StandingLimits):
-    """The DSO's margin, and its standing limits at the connection point. None of them apply under `none`."""
+    """The DSO's margin, and its standing limits at the connection point. Under `none`, nothing keeps them."""
 
     margin_percent: float | None = Field(
         None,

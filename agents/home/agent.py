@@ -21,6 +21,7 @@ from .horizon import Horizon
 from .house import States, net_kw, states_after
 from .household import Household
 from .knowledge import Books, Knowledge
+from .lead_in import settled_states
 from .methods.base import Desk
 from .planner import Planner
 from .record import Record
@@ -73,7 +74,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         Returns its forecasts of load and PV.
         """
         known = self._knowledge(
-            day, day.step_at(GATE_CLOSURE, -1), self._opened(day, self._at_gate_closure), spot_per_kwh
+            day, day.step_at(GATE_CLOSURE, -1), self._opened(day, self._at_gate_closure, for_the_bid=True), spot_per_kwh
         )
         self._face_market(known := replace(known, hot_water_gamma=hot_water_gamma))
         return np.array([known.conditions.load_kw, known.conditions.pv_kw])
@@ -218,8 +219,11 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
     def _reality(self, day: Day) -> Horizon:
         return Horizon(day.horizon, day.first, self.household.outlook.real[day.window])
 
-    def _opened(self, day: Day, books: Books) -> Books:
-        return books.opened(day, self.house.enter(self._reality(day), books.states), self.household.tariff.peak)
+    def _opened(self, day: Day, books: Books, for_the_bid: bool = False) -> Books:
+        states, prices = books.states, self.household.lead_in_prices
+        if day.first == 0 and prices is not None:
+            states = settled_states(self.household, day, prices, published=not for_the_bid)
+        return books.opened(day, self.house.enter(self._reality(day), states), self.household.tariff.peak)
 
     def _knowledge(self, day: Day, t: int, books: Books, spot_per_kwh: Floats) -> Knowledge:
         past_kw, home = self.record["grid_kw"][:t] if t > 0 else np.zeros(0), self.household

@@ -27,7 +27,7 @@ class Conditions:
     space_heat_kw: Floats
     """What the rooms need, in a home that has no model of its building."""
 
-    def __getitem__(self, steps: slice) -> "Conditions":
+    def __getitem__(self, steps: slice | Ints) -> "Conditions":
         return Conditions(*(getattr(self, field.name)[steps] for field in fields(self)))
 
 

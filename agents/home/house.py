@@ -91,7 +91,7 @@ class House:
 
     def __init__(self, belongings: Belongings, timeline: Timeline, relays: bool = False) -> None:
         """With `relays`, devices that get no setpoint are under hysteresis control."""
-        self.connection_kw, self._relays = belongings.connection_kw, relays
+        self._belongings, self._relays, self.connection_kw = belongings, relays, belongings.connection_kw
         self.export_limit_kw = inf if belongings.export_limit_kw is None else belongings.export_limit_kw
         self.inverter_kw = belongings.inverter_kw or inf
         self.charges_from_pv_only = belongings.battery is not None and not belongings.battery.grid_charging
@@ -102,6 +102,10 @@ class House:
         self.strays = any(device.strays for device in self.devices)
         self.has_pv = belongings.pv is not None
         self.drifts = any(device.drifts for device in self.devices)
+
+    def on(self, timeline: Timeline) -> "House":
+        """The same house on another timeline. Its devices keep their numbers."""
+        return House(self._belongings, timeline, self._relays)
 
     def enter(self, horizon: Horizon, earlier: States) -> States:
         """The states at the start of a horizon: carried over, or initial for a device that is new in it."""

@@ -79,6 +79,8 @@ class Household:
     wiring: Wiring = field(default_factory=Wiring)
     seed: int = 1
     dso_acts: bool = True
+    lead_in_prices: SpotPrices | None = None
+    """With these, it lives the day before the run to settle its devices. Without, they start as their keys say."""
 
     @cached_property
     def controller(self) -> Controller:

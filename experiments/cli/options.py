@@ -19,7 +19,8 @@ Source = Annotated[
     str | None,
     typer.Argument(
         metavar="SCENARIO",
-        help="A YAML file, a run folder, or one built in: default, capped, mixed, summer, unbalanced, lab, hosting.",
+        help="A YAML file, a run folder, or one built in: "
+        "default, small, capped, mixed, summer, unbalanced, lab, hosting.",
     ),
 ]
 Overrides = Annotated[

@@ -50,7 +50,7 @@ def run_command(
     if as_json:
         return print_json(summary)
     title = f"{summary['homes']} homes from {scenario.start}, {summary['steps']} steps, {summary['mechanism']}"
-    print_table(title, in_words(summary), summary["warnings"])
+    print_table(title, in_words(summary, scenario.currency), summary["warnings"])
     return typer.echo(f"The report is {folder / 'report.html'}")
 
 
@@ -104,9 +104,9 @@ def compare_command(
     if as_json:
         rows = json.loads(found.table.to_json(orient="records", double_precision=15))
         return print_json({"comparison": rows, "warnings": found.warnings})
-    header, *lines = in_words(found.table, HEADLINE)
+    header, *lines = in_words(found.table, HEADLINE, scenario.currency)
     title = f"{found.table.homes[0]} homes from {scenario.start}, {found.table.steps[0]} steps. "
-    title += score_in_words(scenario.mechanism.max_price_per_kwh)
+    title += score_in_words(scenario)
     print_table(title, lines, _first(found.warnings), header, left=2)
     return typer.echo(f"The report is {folder / 'report.html'}")
 

@@ -43,11 +43,11 @@ def plan_command(
     if as_json:
         return print_json(asdict(plan))
     rows = [
-        ("Cost", f"{plan.cost:.4f} EUR"),
+        ("Cost", f"{plan.cost:.4f} {plan.currency}"),
         ("Highest and lowest net power", f"{max(plan.grid_kw):.2f} and {min(plan.grid_kw):.2f} kW"),
         ("Needs left unmet", f"{plan.shortfall_kwh:.2f} kWh"),
         ("Rooms outside the comfort band", f"{plan.discomfort_kh:.2f} K h"),
-        ("Status", f"{plan.status}, within {plan.gap:.4f} EUR"),
+        ("Status", f"{plan.status}, within {plan.gap:.4f} {plan.currency}"),
     ]
     print_table(f"{home.name}, {len(plan.grid_kw)} steps", rows, plan.warnings)
     return typer.echo("Add --json for the power in every step.")

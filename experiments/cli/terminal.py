@@ -12,6 +12,8 @@ from rich.table import Table
 
 from ...core.errors import RunError
 
+LONGEST_UNBROKEN_WORD = 24
+
 
 @contextmanager
 def progress(days: int | None, width: int = 27, unit: str = "day") -> Iterator[Callable[[str, float], None]]:
@@ -49,14 +51,39 @@ def print_json(content: dict[str, Any]) -> None:
 def print_table(
     title: str, rows: Sequence[tuple[str, ...]], warnings: list[str], header: tuple[str, ...] = ("", ""), left: int = 1
 ) -> None:
-    """The first `left` columns are words, and the others numbers."""
+    """Print a table whose first `left` columns are words, and the others numbers. No number is ever cut.
+
+    If it is too wide, intervals go below their means. If that is not enough, it is wider than the terminal.
+    """
     console, table = Console(markup=False, highlight=False), Table(show_header=any(header))
+    if _frame_width(len(header)) + sum(_least_widths(header, rows, left)) > console.width:
+        rows = [tuple(cell.replace("\N{NO-BREAK SPACE}±", "\n±") for cell in row) for row in rows]
+    widths = _least_widths(header, rows, left)
+    spare = console.width - _frame_width(len(header)) - sum(widths)
     for number, name in enumerate(header):
-        widest = max((len(row[number]) for row in rows), default=0) if number >= left else None
-        table.add_column(name, justify="left" if number < left else "right", overflow="fold", min_width=widest)
+        wanted = max(len(line) for row in (header, *rows) for line in row[number].split("\n"))
+        more = min(wanted - widths[number], max(spare, 0))
+        table.add_column(
+            name, justify="left" if number < left else "right", overflow="fold", width=widths[number] + more
+        )
+        spare -= more
     for row in rows:
         table.add_row(*row)
     console.print(title, style="bold")
-    console.print(table)
+    Console(markup=False, highlight=False, width=console.width - min(spare, 0)).print(table)
     for warning in warnings:
         console.print(f"Note: {warning}", style="yellow", soft_wrap=True)
+
+
+def _frame_width(columns: int) -> int:
+    return 3 * columns + 1
+
+
+def _least_widths(header: tuple[str, ...], rows: Sequence[tuple[str, ...]], left: int) -> list[int]:
+    """For each column, its longest word, or in a column of numbers its longest line."""
+    widths = []
+    for number, name in enumerate(header):
+        pieces = [piece for row in rows for piece in row[number].split(" " if number < left else "\n")]
+        widest = max(map(len, [*name.split(" "), *pieces]))
+        widths.append(min(widest, LONGEST_UNBROKEN_WORD) if number < left else widest)
+    return widths

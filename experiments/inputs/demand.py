@@ -58,7 +58,8 @@ class Demand:
         from demandlib.bdew import H25
 
         quarters = pd.date_range(self._days.dates[0], periods=96 * len(self._days.dates), freq="15min")
-        return np.asarray(np.repeat(np.asarray(H25(quarters), dtype=float), 15 // SLOT_MINUTES) / 1e6)
+        profile = H25(quarters, holidays=sorted(self._days.holidays) or None)
+        return np.asarray(np.repeat(np.asarray(profile, dtype=float), 15 // SLOT_MINUTES) / 1e6)
 
     @cached_property
     def _hot_water_per_kwh(self) -> Floats:

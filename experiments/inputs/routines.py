@@ -74,8 +74,8 @@ def with_routine(car: Ev, home: str, days: Days, habit: np.random.Generator, wee
     stays = []
     for day, rng in days.streams(home, "car"):
         tomorrow = day + timedelta(days=1)
-        arrive = _at(day, np.clip(returns_h + rng.normal(0, 1.8 if day.weekday() >= 5 else 0.7), 13, 23))
-        depart = _at(tomorrow, np.clip(leaves_h + 3 * (tomorrow.weekday() >= 5) + rng.normal(0, 0.4), 5, 12))
+        arrive = _at(day, np.clip(returns_h + rng.normal(0, 1.8 if days.is_day_off(day) else 0.7), 13, 23))
+        depart = _at(tomorrow, np.clip(leaves_h + 3 * days.is_day_off(tomorrow) + rng.normal(0, 0.4), 5, 12))
         hours = (depart - max(arrive, days.timeline.clock(0))) / timedelta(hours=1)
         # A driver who needs more than the night or the battery allows charges the rest on the road.
         most_kwh = min(0.7 * car.power_kw * hours, (soc_depart - car.soc_min) * car.capacity_kwh)

@@ -1,5 +1,6 @@
 """A run in plain words: whether the feeder was congested, what the mechanism changed, its cost, and who paid."""
 
+from ..congestion import congestion
 from ..results import Run
 from .chart import PARTIES
 
@@ -33,22 +34,27 @@ def _for(run: Run, steps: int) -> str:
     return f"for {steps * hours:,.4g} of {run.summary['steps'] * hours:,.0f} hours"
 
 
+def _past(run: Run, free: bool = False) -> str:
+    """Say which limits were broken and for how long, or nothing if all were kept."""
+    found = congestion(run.scenario, run.tables, free)
+    return f"past {found['violated_limits']} {_for(run, found['violated_steps'])}" if found["violated_steps"] else ""
+
+
 def _as_it_happened(run: Run) -> str:
-    steps = run.summary["violated_steps"]
-    return (f"Yes. It was past a limit {_for(run, steps)}." if steps else "No. It kept every limit.") + _state(run, "")
+    past = _past(run)
+    return (f"Yes. It was {past}." if past else "No. It kept every limit.") + _state(run, "")
 
 
 def _left_alone(run: Run) -> str:
-    feeder = run.tables["feeder"]
-    steps = int((feeder.free_violated | (feeder.free_excess_kw > 0)).sum())
-    verdict = f"Yes. The homes' free plans were past a limit {_for(run, steps)}."
-    return (verdict if steps else "Not in the homes' free plans.") + _state(run, "free_")
+    past = _past(run, free=True)
+    verdict = f"Yes. The homes' free plans were {past}." if past else "Not in the homes' free plans."
+    return verdict + _state(run, "free_")
 
 
 def _change(run: Run) -> str:
-    summary = run.summary
-    steps, cut_kwh = summary["violated_steps"], summary["curtailed_kwh"] + summary["dimmed_kwh"]
-    state = f"was past a limit {_for(run, steps)}" if steps else "kept every limit"
+    summary, past = run.summary, _past(run)
+    cut_kwh = summary["curtailed_kwh"] + summary["dimmed_kwh"]
+    state = f"was {past}" if past else "kept every limit"
     peak = f"The peak was {summary['peak_kw']:,.0f} kW, against {summary['free_peak_kw']:,.0f} kW in the free plans."
     cut = f" The DSO had to cut {cut_kwh:,.1f} kWh." * (cut_kwh > 0)
     unmet = f" {summary['shortfall_kwh']:,.1f} kWh of needs went unmet." * (summary["shortfall_kwh"] >= 0.05)
@@ -56,17 +62,16 @@ def _change(run: Run) -> str:
 
 
 def _cost(run: Run) -> str:
-    summary = run.summary
-    least = summary["central_cost"]
-    bound = "" if least is None else f" No plans within the limits cost less than {least:,.2f} EUR."
-    later = summary["flex_cost_after_run"]
-    ahead = f", of which {later:,.2f} EUR is for the morning after the run" * (later >= CENT)
-    return f"The changed plans cost the homes {summary['flex_cost']:,.2f} EUR before any pay{ahead}.{bound}"
+    summary, currency = run.summary, run.scenario.currency
+    least, later = summary["central_cost"], summary["flex_cost_after_run"]
+    bound = "" if least is None else f" No plans within the limits cost less than {least:,.2f} {currency}."
+    ahead = f", of which {later:,.2f} {currency} is for the morning after the run" if later >= CENT else ""
+    return f"The changed plans cost the homes {summary['flex_cost']:,.2f} {currency} before any pay{ahead}.{bound}"
 
 
 def _building(run: Run) -> str:
     yearly = run.summary["reinforcement_per_year"]
-    return f" Reinforcing the feeder instead would cost {yearly:,.0f} EUR a year." if yearly else ""
+    return f" Reinforcing the feeder instead would cost {yearly:,.0f} {run.scenario.currency} a year." if yearly else ""
 
 
 def _gains(run: Run) -> str:
@@ -76,8 +81,14 @@ def _gains(run: Run) -> str:
         for role, (name, _) in PARTIES.items()
     )
     moved = [
-        f"{name} {'gained' if gain > 0 else 'lost'} {abs(gain):,.2f} EUR" for name, gain in gains if abs(gain) >= CENT
+        f"{name} {'gained' if gain > 0 else 'lost'} {abs(gain):,.2f} {run.scenario.currency}"
+        for name, gain in gains
+        if abs(gain) >= CENT
     ]
-    dso = f"The DSO paid {paid:,.2f} EUR for flexibility." if paid >= CENT else "The DSO paid nothing for flexibility."
-    dso = f"The DSO took {-paid:,.2f} EUR more in penalties than it paid." if paid <= -CENT else dso
+    dso = (
+        f"The DSO paid {paid:,.2f} {run.scenario.currency} for flexibility."
+        if paid >= CENT
+        else "The DSO paid nothing for flexibility."
+    )
+    dso = f"The DSO took {-paid:,.2f} {run.scenario.currency} more in penalties than it paid." if paid <= -CENT else dso
     return f"{dso} After all costs, fees and payments, {', '.join(moved) or 'nobody gained or lost'}."

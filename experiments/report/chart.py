@@ -115,3 +115,9 @@ class Chart:
                 self.line(sides[side], name, colour, stackgroup=side, fillcolor=colour, **shown)
         self.figure.update_traces(line_width=0)
         return self
+
+
+def small_change(currency: str) -> tuple[int, str]:
+    """The factor and the unit with which prices per kWh are shown: cents, pence, or else the currency itself."""
+    coin = {"EUR": "ct", "GBP": "p"}.get(currency)
+    return (100, f"{coin}/kWh") if coin else (1, f"{currency}/kWh")

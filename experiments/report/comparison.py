@@ -11,11 +11,11 @@ from .chart import LIMIT, OFFER, PARTIES, PRICE, REAL, Chart, blank, case_style,
 from .html import Section, fill
 
 DETAILS = {
-    "resource_cost": ("Resource cost, EUR", 2),
+    "resource_cost": ("Resource cost, {currency}", 2),
     "shortfall_kwh": ("Needs unmet, kWh", 1),
     "peak_kw": ("Peak, kW", 0),
     "moved_congestion_kwh": ("Congestion in new steps, kWh", 0),
-    "gap_to_central": ("Above central, EUR", 2),
+    "gap_to_central": ("Above central, {currency}", 2),
     "burden_jain": ("Evenness of the burden", 2),
     "seller_hhi": ("Concentration", 2),
     "pivotal_sellers": ("Pivotal sellers", 1),
@@ -51,7 +51,7 @@ def render(found: Comparison) -> str:
             ),
         )
     ]
-    tables = [in_words(table, columns) for columns in (HEADLINE, DETAILS)]
+    tables = [in_words(table, columns, found.scenario.currency) for columns in (HEADLINE, DETAILS)]
     yearly = table.reinforcement_per_year.dropna()
     return fill(
         "comparison.html.j2",
@@ -60,13 +60,13 @@ def render(found: Comparison) -> str:
         scenario=found.scenario,
         tables=tables,
         seeds=int(table.seeds[0]),
-        score=score_in_words(found.scenario.mechanism.max_price_per_kwh),
+        score=score_in_words(found.scenario),
         yearly=yearly.iloc[0] if len(yearly) else None,
     )
 
 
 def cost_against_congestion(found: Comparison) -> go.Figure:
-    return scatter(found.table, found.table.mechanism)
+    return scatter(found.table, found.table.mechanism, found.scenario.currency)
 
 
 def congestion_left(found: Comparison) -> go.Figure:
@@ -76,20 +76,24 @@ def congestion_left(found: Comparison) -> go.Figure:
 
 
 def costs(found: Comparison) -> go.Figure:
-    return bars(found.table, {"resource_cost": ("Resources", REAL), "dso_cost": ("Paid by the DSO", LIMIT)}, "EUR")
+    return bars(
+        found.table,
+        {"resource_cost": ("Resources", REAL), "dso_cost": ("Paid by the DSO", LIMIT)},
+        found.scenario.currency,
+    )
 
 
 def winners(found: Comparison) -> go.Figure:
-    return bars(found.table, GAINS, "EUR")
+    return bars(found.table, GAINS, found.scenario.currency)
 
 
 def paid_and_delivered(found: Comparison) -> go.Figure:
     return bars(found.table[found.table.ordered_kwh > 0], RELIEF, "kWh")
 
 
-def scatter(table: pd.DataFrame, names: pd.Series) -> go.Figure:
+def scatter(table: pd.DataFrame, names: pd.Series, currency: str) -> go.Figure:
     """Many cases have no legend, and are named on hover."""
-    figure, few = blank("Congestion left, kWh", "Resource cost, EUR", height=440), len(table) <= MOST_NAMED
+    figure, few = blank("Congestion left, kWh", f"Resource cost, {currency}", height=440), len(table) <= MOST_NAMED
     for number, (_, own) in enumerate(table.groupby(names if few else 0 * table.index, sort=False)):
         text = [escape(name) for name in names[own.index]]
         errors = {"error_x": error_bars(own, "congestion_kwh"), "error_y": error_bars(own, "resource_cost")}

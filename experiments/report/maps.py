@@ -12,7 +12,7 @@ from pandapower.topology import create_nxgraph
 
 from ...core.arrays import Floats
 from ..results import Run
-from .chart import FREE, INK, LIMIT, REAL, Chart, blank
+from .chart import FREE, INK, LIMIT, REAL, Chart, blank, small_change
 from .days import Day, one_day
 
 MOST_VALUES = 150_000
@@ -58,21 +58,24 @@ def price_map(run: Run, day: Day = None) -> go.Figure:
     run = one_day(run, day)
     homes = run.tables["population"].sort_values("distance_km", kind="stable")
     homes = homes.iloc[:: -(-len(homes) // MOST_ROWS)]
-    cents = 100 * _by_time(run.tables["homes"], "home", "congestion_per_kwh", "max")[homes.home].to_numpy("float32").T
+    scale, unit = small_change(run.scenario.currency)
+    prices = (
+        scale * _by_time(run.tables["homes"], "home", "congestion_per_kwh", "max")[homes.home].to_numpy("float32").T
+    )
     chart, reach = (
         Chart(run.tables["feeder"], run.scenario.timezone, "Distance from the transformer, m"),
-        float(np.abs(cents).max()) or 1,
+        float(np.abs(prices).max()) or 1,
     )
     rows = [f"{escape(home.home)}, {1000 * home.distance_km:.0f} m" for home in homes.itertuples()]
     chart.figure.add_heatmap(
         x=chart.times,
         y=rows,
-        z=cents,
+        z=prices,
         zmin=-reach,
         zmax=reach,
         colorscale=[(0, REAL), (0.5, "white"), (1, LIMIT)],
-        colorbar=_bar("ct/kWh"),
-        hovertemplate="%{y}<br>%{z:.2f} ct/kWh<extra></extra>",
+        colorbar=_bar(unit),
+        hovertemplate=f"%{{y}}<br>%{{z:.2f}} {unit}<extra></extra>",
     )
     every = -(-len(rows) // 8)
     ticks = {"tickvals": rows[::every], "ticktext": [f"{1000 * km:.0f}" for km in homes.distance_km[::every]]}

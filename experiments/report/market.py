@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ..results import Run
-from .chart import BID, INK, LIMIT, OFFER, PARTIES, PRICE, REAL, Chart, blank, stacked
+from .chart import BID, INK, LIMIT, OFFER, PARTIES, PRICE, REAL, Chart, blank, small_change, stacked
 from .days import Day, chosen, one_day
 
 
@@ -24,7 +24,7 @@ def auction(run: Run, day: Day = None) -> go.Figure:
     rounds = one_day(run, day).tables["rounds"]
     if "feeder" in rounds and len(rounds):
         rounds = rounds[rounds.feeder == rounds.feeder[rounds.cost.idxmax()]]
-    figure = stacked("Round", {"Cost, EUR": 2, "Unmet, kWh": 1}, height=400)
+    figure = stacked("Round", {f"Cost, {run.scenario.currency}": 2, "Unmet, kWh": 1}, height=400)
     for column, name, colour, row in (
         ("cost", "The book's best mix", REAL, 1),
         ("estimate", "The least there can be", INK, 1),
@@ -49,14 +49,15 @@ def bid(run: Run, day: Day = None, aggregator: str | None = None) -> go.Figure:
     own, scenarios = (
         run.tables[table][run.tables[table].aggregator == name] for table in ("positions", "price_scenarios")
     )
+    scale, unit = small_change(run.scenario.currency)
     own, chart = (
         own.groupby("time").sum(numeric_only=True),
-        Chart(feeder, run.scenario.timezone, {"Spot price, ct/kWh": 1, "Power, kW": 1}),
+        Chart(feeder, run.scenario.timezone, {f"Spot price, {unit}": 1, "Power, kW": 1}),
     )
     for number, one in scenarios.groupby("scenario"):
         shown = {"legendgroup": "scenarios", "showlegend": number == 0, "hoverinfo": "skip", "opacity": 0.4}
-        chart.line(100 * one.spot_per_kwh, "Price scenarios", BID, **shown)
-    chart.line(100 * feeder.spot_per_kwh, spot_name(run), REAL)
+        chart.line(scale * one.spot_per_kwh, "Price scenarios", BID, **shown)
+    chart.line(scale * feeder.spot_per_kwh, spot_name(run), REAL)
     chart.line(own.position_kw, f"Bought by {escape(name)}", BID, "dot", row=2, col=1)
     return chart.line(own.grid_kw, "Its homes' meters", REAL, row=2, col=1).figure
 
@@ -71,7 +72,10 @@ def bills(run: Run) -> go.Figure:
     paid, received = (
         ledger.groupby(side).amount.sum().reindex(homes.index, fill_value=0) for side in ("payer", "payee")
     )
-    per_day, figure = (paid - received) / run.scenario.days, blank("Bill, EUR a day", "Homes, count")
+    per_day, figure = (
+        (paid - received) / run.scenario.days,
+        blank(f"Bill, {run.scenario.currency} a day", "Homes, count"),
+    )
     for role, own in per_day.groupby(
         pd.Series("active_homes", homes.index).where(homes.controller == "ems", "passive_homes")
     ):

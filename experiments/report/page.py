@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
+from ..congestion import congestion
 from ..files.records import in_a_line
 from ..results import Run
 from ..summary import in_words
@@ -27,7 +28,7 @@ def render(run: Run) -> str:
         scenario=run.scenario,
         summary=run.summary,
         answers=answer(run),
-        rows=in_words(run.summary),
+        rows=in_words(run.summary | congestion(run.scenario, run.tables), run.scenario.currency),
         homes=list(run.tables["population"].home),
         home=home.busiest(day),
         packed=home.packed(day),

@@ -6,7 +6,7 @@ from ...core.errors import InputError
 from ...grid.quality import MAX_UNBALANCE_PERCENT
 from ...grid.thermal import NORMAL_HOT_SPOT_C
 from ..results import Run
-from .chart import BID, CASES, FREE, LIMIT, PRICE, REAL, Chart, blank
+from .chart import BID, CASES, FREE, LIMIT, PRICE, REAL, Chart, blank, small_change
 from .days import local_dates
 from .market import spot_name
 
@@ -28,7 +28,9 @@ def by_day(run: Run) -> go.Figure:
     feeder, days = run.tables["feeder"], run.tables["days"]
     highest = feeder.groupby(local_dates(run, feeder.time))[["free_max_loading_percent", "max_loading_percent"]].max()
     chart = Chart(
-        days.rename(columns={"day": "time"}), run.scenario.timezone, {"Highest loading, %": 2, "Cost, EUR": 1}
+        days.rename(columns={"day": "time"}),
+        run.scenario.timezone,
+        {"Highest loading, %": 2, f"Cost, {run.scenario.currency}": 1},
     )
     chart.line(highest.free_max_loading_percent, "Free plans", FREE).line(
         highest.max_loading_percent, "As it happened", REAL
@@ -64,10 +66,11 @@ def voltages(run: Run) -> go.Figure:
 
 
 def prices(run: Run) -> go.Figure:
-    chart = _chart(run, "ct/kWh")
-    chart.line(100 * chart.table.expected_spot_per_kwh, "Expected at the bid", BID, "dot")
-    chart.line(100 * chart.table.spot_per_kwh, spot_name(run), REAL)
-    chart.line(100 * chart.table.congestion_per_kwh, "Price of congestion", PRICE)
+    scale, unit = small_change(run.scenario.currency)
+    chart = _chart(run, unit)
+    chart.line(scale * chart.table.expected_spot_per_kwh, "Expected at the bid", BID, "dot")
+    chart.line(scale * chart.table.spot_per_kwh, spot_name(run), REAL)
+    chart.line(scale * chart.table.congestion_per_kwh, "Price of congestion", PRICE)
     return chart.figure
 
 

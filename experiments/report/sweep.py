@@ -14,9 +14,9 @@ from .html import Section, fill
 MEASURES = {
     "congestion_kwh": "Congestion left, kWh",
     "peak_kw": "Peak, kW",
-    "resource_cost": "Resource cost, EUR",
-    "gain_active_homes": "Gain of active homes, EUR",
-    "gain_dso": "Gain of the DSO, EUR",
+    "resource_cost": "Resource cost, {currency}",
+    "gain_active_homes": "Gain of active homes, {currency}",
+    "gain_dso": "Gain of the DSO, {currency}",
 }
 MOST_KEYS, MOST_LINES, MOST_ROWS = 4, 12, 200
 
@@ -26,7 +26,7 @@ def render(found: Sweep) -> str:
     if len(done) and found.keys:
         names = done[found.keys].map(_label).agg(", ".join, axis=1)
         caption = "Each dot is a variant, with its 95 % intervals. The best are low and to the left."
-        sections.append(Section("Cost against congestion left", caption, scatter(done, names)))
+        sections.append(Section("Cost against congestion left", caption, scatter(done, names, found.scenario.currency)))
         for key in found.keys[:MOST_KEYS] if _is_sampled(found) else [_along(found)]:
             sections += [
                 Section(f"{title.partition(',')[0]} by {key}", "", response(found, m, key))
@@ -43,7 +43,10 @@ def response(found: Sweep, measure: str = "congestion_kwh", key: str | None = No
     if key not in found.keys or measure not in done:
         raise InputError(f"the sweep has no {measure} by {key}; it varied {', '.join(found.keys)}")
     others, is_number = [name for name in found.keys if name != key], pd.api.types.is_numeric_dtype(done[key])
-    figure, joined = blank(key, MEASURES.get(measure, measure)), not _is_sampled(found)
+    figure, joined = (
+        blank(key, MEASURES.get(measure, measure).format(currency=found.scenario.currency)),
+        not _is_sampled(found),
+    )
     names = done[others].map(_label).agg(", ".join, axis=1) if others and joined else pd.Series("", done.index)
     for number, (name, own) in enumerate((done.sort_values(key) if is_number else done).groupby(names, sort=False)):
         style = case_style(name, number) if name else {"color": REAL}

@@ -147,6 +147,10 @@ class Device(ABC, Generic[State]):
     def initial_state(self, horizon: Horizon) -> State:
         """Its state at the start of the first horizon in which it has a part."""
 
+    def carried_in(self, state: State, steps: int) -> State:
+        """Turn its state at the end of a lead-in of so many steps into that at the start of the run."""
+        return state
+
     @abstractmethod
     def model(self, state: State, horizon: Horizon, brief: Brief) -> Filled:
         """Its block and that block's inputs. `state` holds at `horizon.now`; earlier steps get no power."""

@@ -102,6 +102,9 @@ class Heating(Device[Heated]):
     def initial_state(self, horizon: Horizon) -> Heated:
         return Heated()
 
+    def carried_in(self, state: Heated, steps: int) -> Heated:
+        return Heated(*(self.heating.carried_in(step, steps) for step in state))
+
     def _heat_ends(self, state: Heated) -> int:
         if state.reheated is not None:
             return state.reheated + self.reheat.steps

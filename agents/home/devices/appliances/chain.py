@@ -45,6 +45,9 @@ class Chain(Device[Both]):
     def initial_state(self, horizon: Horizon) -> Both:
         return None, self.second.initial_state(horizon)
 
+    def carried_in(self, state: Both, steps: int) -> Both:
+        return self.first.carried_in(state[0], steps), self.second.carried_in(state[1], steps)
+
     def model(self, state: Both, horizon: Horizon, brief: Brief) -> Filled:
         span = self.span(horizon)
         return with_inner(

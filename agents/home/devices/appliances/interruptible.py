@@ -98,6 +98,9 @@ class Interruptible(Cycle[tuple[int, ...]]):
     def initial_state(self, horizon: Horizon) -> tuple[int, ...]:
         return ()
 
+    def carried_in(self, state: tuple[int, ...], steps: int) -> tuple[int, ...]:
+        return tuple(step - steps for step in state)
+
     def block(self, state: tuple[int, ...], horizon: Horizon, span: range) -> Filled:
         now, step = horizon.first + horizon.now, horizon.first + np.arange(span.start - self.cool.steps - 1, span.stop)
         bound = np.isin(step, state)

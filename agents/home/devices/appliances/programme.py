@@ -78,6 +78,9 @@ class Programme(Cycle[int | None]):
     def initial_state(self, horizon: Horizon) -> None:
         return None
 
+    def carried_in(self, state: int | None, steps: int) -> int | None:
+        return None if state is None else state - steps
+
     def block(self, state: int | None, horizon: Horizon, span: range) -> Filled:
         now, step = horizon.first + horizon.now, horizon.first + np.arange(span.start, span.stop)
         starts = self.chances[(self.chances >= now) & (state is None)]

@@ -91,6 +91,10 @@ class HeatSupply(Device[HeatMeter]):
     def initial_state(self, horizon: Horizon) -> HeatMeter:
         return HeatMeter()
 
+    def carried_in(self, state: HeatMeter, steps: int) -> HeatMeter:
+        """The run's bill starts afresh."""
+        return HeatMeter()
+
     def model(self, state: HeatMeter, horizon: Horizon, brief: Brief) -> Filled:
         (demand_kw, cop), district = self._by_period(horizon), self.district
         inputs: dict[str, Floats | float] = {
