@@ -39,7 +39,7 @@ class Parameters(BaseModel):
                 raise ValueError(f"unknown key '{key}'; {cls._cure(str(key))}")
             if isinstance(value, bool) and cls.group_under(key) and cls.model_fields[key].default is None:
                 given[key] = {} if value else None
-            elif isinstance(value, bool) and cls.model_fields[key].annotation is not bool:
+            elif isinstance(value, bool) and cls.model_fields[key].annotation not in (bool, bool | None):
                 raise ValueError(f"'{key}' is not a switch: give it a value, not {str(value).lower()}")
         # A group with nothing under it, as when all its lines are commented out, keeps its defaults.
         return {key: value for key, value in given.items() if value is not None or not cls.group_under(key)}

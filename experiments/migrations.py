@@ -20,14 +20,14 @@ EARLIER_DEFAULTS: dict[int, dict[str, Any]] = {
 
 
 def migrated(given: Mapping[str, Any], schema: type[Parameters]) -> dict[str, Any]:
-    """Return a scenario's keys in today's format. Any key that it states keeps its value."""
+    """Add to a scenario the earlier defaults of its format. Any key that it states keeps its value."""
     content, version = dict(given), given.get("format_version")
     if str(version) not in map(str, EARLIER_DEFAULTS):
         return content
     for earlier in range(int(str(version)), FORMAT):
         for key, value in EARLIER_DEFAULTS[earlier].items():
             _set_default(content, schema, key.split("."), value)
-    return content | {"format_version": FORMAT}
+    return content
 
 
 def _set_default(content: dict[str, Any], schema: type[Parameters], path: list[str], value: Any) -> None:

@@ -95,7 +95,12 @@ class Measures(Parameters):
 class Scenario(Priced):
     """Everything that decides the result of a run. Any key may be left out."""
 
-    format_version: int = Field(FORMAT, ge=1, le=FORMAT, description="Of this file; an older one keeps its homes")
+    format_version: int = Field(
+        FORMAT,
+        ge=1,
+        le=FORMAT,
+        description="Keys that are left out have the defaults of this format, so an older file keeps its homes",
+    )
     start: Annotated[date, BeforeValidator(as_typed)] = Field(
         date(2035, 1, 16), ge=date(1971, 1, 1), le=date(2200, 1, 1), description="The first local day"
     )

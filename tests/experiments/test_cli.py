@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from feederflex.experiments import Scenario, cli, init
+from feederflex.experiments.cli.terminal import print_table
 from feederflex.experiments.files.yaml_files import read_mapping
 from feederflex.experiments.reference import page
 from feederflex.market.calendar import trading_days
@@ -217,3 +218,14 @@ def test_the_manuals_home_can_be_planned(feederflex, text):
 
 def test_the_page_of_keys_is_current():
     assert (ROOT / "docs/keys.md").read_text() == page() + "\n", "run `make docs`"
+
+
+@pytest.mark.parametrize("columns", [80, 40])
+def test_a_table_that_is_too_wide_keeps_every_number_whole(monkeypatch, capsys, columns):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    numbers = [f"{n},234.56\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{n}78.91" for n in (11, 22, 33, 44)]
+    print_table("", [("1", "capacity-limit-gamed", *numbers)], [], ("Rank", "Mechanism", *4 * ["Congestion"]), left=2)
+    shown = capsys.readouterr().out
+    assert all(part in shown for number in numbers for part in number.split()[::2])
+    assert "capacity-limit-gamed" in shown
+    assert columns == 40 or max(map(len, shown.splitlines())) <= 80

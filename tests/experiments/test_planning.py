@@ -37,8 +37,51 @@ GHAZVINI_TABLE_2 = [
     car("22:16", "06:45", 0.31, 0.80, capacity_kwh=24, power_kw=6.6, efficiency=0.89),
     car("18:58", "01:05", 0.18, 0.62, capacity_kwh=30, power_kw=4.0, efficiency=0.93),
 ]
+MONTHS_END, FEE = {"start": "2025-01-31 22:00", "steps": 4}, {"price_per_kw": 5}
+SUNNY = {"pv": {"power_kw": [8, 0]}}
 # fmt: off
 CASES = [
+    case("a peak in each month", {"buy": 0, "peak": FEE}, {"load_kw": [4, 1, 3, 1]}, MONTHS_END, cost=35),
+    case("a car uses the month's paid peak", {"buy": [0.21, 0.21, 0.2, 0.2], "peak": FEE},
+         {"load_kw": [9, 0, 0, 0], "evs": [car("23:00", "02:00", 0.4, 0.55, power_kw=11)]}, MONTHS_END,
+         cost=48.78, grid_kw=[9, 9, 0, 0]),
+    case("district heat's peak in each month", {"buy": 0},
+         {"space_heat_kw": [4, 1, 3, 1], "district_heat": {"price_per_kwh": 0, "peak_price_per_kw": 5}}, MONTHS_END,
+         cost=35),
+    case("peak hours", {"buy": 0.2, "peak": FEE | {"hours": ["14:00", "20:00"]}},
+         {"load_kw": 1, "evs": [car("12:00", "16:00", 0.4, 0.8, capacity_kwh=50, power_kw=11)]}, 4, cost=9.8),
+    case("peak hours cross midnight", {"buy": 0, "peak": FEE | {"hours": ["23:00", "01:00"]}},
+         {"load_kw": [9, 2, 3, 9]}, MONTHS_END, cost=25),
+    case("no peak hour at all", {"buy": 0, "peak": FEE | {"hours": ["18:00", "20:00"]}}, {"load_kw": 9}, 2, cost=0),
+    case("V2G keeps a need above soc_max", {"buy": 0.3, "sell": 0.05},
+         {"evs": [car("12:00", "16:00", 0.9, 0.9, v2g=True, soc_max=0.8)]}, 4, cost=0, shortfall_kwh=0),
+    case("a surplus serves the load", {"buy": 0.3, "sell": -0.2},
+         {"load_kw": 0.5} | battery(soc_max=0.8, soc_start=0.95), 3, cost=0, grid_kw=[0, 0, 0]),
+    case("a surplus is not regained", {"buy": [0.5, 0.1, 0.5], "sell": [0.5, 0.1, 0.5]},
+         battery(soc_max=0.6, soc_start=0.9, soc_end=0), 3, cost=-4.9),
+    case("nor bought back", {"buy": [0.5, 0.1, 0.5, 0.5], "sell": [0.5, 0.1, 0.5, 0.5]},
+         battery(soc_max=0.6, soc_start=0.9, soc_end=0), 4, cost=-5.3),
+    case("a stay that is open", FLAT, {"evs": [car("18:00", "07:00", 0.4, 0.8, capacity_kwh=50)]},
+         {"start": "2025-01-15 22:00", "steps": 20}, cost=6),
+    case("a window that is open", FLAT, chore("09:00", "17:00", [1], 240), 12, cost=1.2),
+    case("an export limit", {"buy": 0.3, "sell": 0.1}, SUNNY | {"export_limit_kw": 4, "load_kw": [0, 9]}, 2, cost=2.3),
+    case("any PV is clipped", FLAT, {"export_limit_kw": 0, "load_kw": 1, "pv": {"power_kw": 8, "max_curtailment": 0}},
+         1, grid_kw=[0]),
+    case("one inverter", {"buy": 0.3, "sell": [0.1, 0.5]},
+         {"inverter_kw": 5, "pv": {"power_kw": [0, 4]}} | battery(soc_end=0), 2, cost=-2.9),
+    case("the battery takes what it would clip", {"buy": 1, "sell": 0.1},
+         SUNNY | {"inverter_kw": 5} | battery(soc_start=0), 2, cost=-0.8),
+    case("a charger's minimum", FLAT,
+         {"pv": {"power_kw": 2}, "evs": [car("12:00", "15:00", 0.5, 0.6, min_power_kw=4.14)]}, 3, cost=1.2),
+    case("a minimum overshoots", FLAT, {"evs": [car("12:00", "13:00", 0.5, 0.52, min_power_kw=4)]}, 1, grid_kw=[4]),
+    case("a slower discharge", {"buy": [0.1, 0.5], "sell": [0, 0.5]}, battery(soc_start=0, discharge_kw=2), 2,
+         grid_kw=[2, -2]),
+    case("a quick discharge", {"buy": 1, "sell": 0.5}, battery(power_kw=2, discharge_kw=5, soc_end=0), 1, grid_kw=[-5]),
+    case("PV only", {"buy": [0.1, 0.4]}, {"load_kw": 2} | battery(soc_start=0, grid_charging=False), 2, cost=1),
+    case("nor while PV is curtailed", {"buy": [-0.1, 0.05], "sell": [-0.2, 0]},
+         {"load_kw": 2, "pv": {"power_kw": [1, 0]}} | battery(soc_start=0, grid_charging=False), 2, cost=-0.15),
+    case("prices by the clock", {"buy": {"12:30": 0.4, 6: 0.2, "14:00": 0.1}}, {"load_kw": 1}, 20,
+         cost=0.3 + 0.4 + 16 * 0.1 + 2 * 0.2),
     case("costly export is curtailed", COSTLY_EXPORT, {"load_kw": 1, "pv": {"power_kw": 4}}, 1, cost=0),
     case("or sold at a loss", COSTLY_EXPORT, {"load_kw": 1, "pv": {"power_kw": 4, "max_curtailment": 0}}, 1, cost=0.15),
     case("unpaid export is not curtailed", FLAT, {"pv": {"power_kw": 4}}, 1, grid_kw=[-4]),
@@ -134,3 +177,23 @@ def test_a_file_may_have_unquoted_times_and_a_series_beside_it(tmp_path):
     )
     plan = plan_home(tmp_path / "home.yaml")
     assert (plan.cost, plan.devices_kw["appliance_kw"]) == (pytest.approx(0.2), [0, 0, 2, 2])
+
+
+def test_an_open_stay_that_is_passed_over_is_named():
+    plan = plan_home(NOON | {"steps": 24, "tariff": FLAT, "home": {"evs": [car("08:00", "13:00", 0.3, 0.5)]}})
+    assert plan.grid_kw[:20] == 20 * [0]
+    assert "The stay from 08:00 to 13:00 is open at the start" in plan.warnings[-1]
+
+
+@pytest.mark.parametrize(("add", "cost"), [(0.1, 1.19 * (0.4 + 0.2)), ({"12:00": 0.1, "13:00": 0}, 1.19 * 0.5)])
+def test_fees_and_vat_go_on_a_spot_file(tmp_path, add, cost):
+    (file := tmp_path / "p.csv").write_text("time_utc,gbp_per_mwh\n2025-01-15 11:00,300\n2025-01-15 12:00,100\n")
+    tariff = {"buy": {"file": file, "add": add, "factor": 1.19}}
+    plan = plan_home(NOON | {"steps": 2, "currency": "gbp", "tariff": tariff, "home": {"load_kw": 1}})
+    assert (plan.cost, plan.currency) == (pytest.approx(cost), "GBP")
+
+
+def test_the_envelope_knows_the_pv_behind_a_shared_inverter():
+    home = {"inverter_kw": 5, "pv": {"power_kw": 3}} | battery(grid_charging=False)
+    envelope = plan_home(NOON | {"steps": 4, "tariff": FLAT, "home": home, "envelope": {"durations_h": [1]}}).envelope
+    assert (envelope["lowest_kw"], envelope["highest_kw"]) == (pytest.approx([-2]), pytest.approx([3]))

@@ -26,7 +26,8 @@ def test_the_answer_has_the_runs_own_numbers(traded):
     result, _ = traded
     congested, changed, cost, paid = (words for _, words in answer(result))
     assert congested.startswith(
-        f"Yes. The homes' free plans were past a limit for {result.tables['feeder'].free_violated.sum()} of 48 hours."
+        "Yes. The homes' free plans were past the loading limit of 100 % "
+        f"for {result.tables['feeder'].free_violated.sum()} of 48 hours."
     )
     assert f"kept every limit. The peak was {result.summary['peak_kw']:.0f} kW" in changed
     assert f"{result.summary['flex_cost']:.2f} EUR before any pay" in cost

@@ -12,6 +12,7 @@ import pytest
 from feederflex.agents.home.agent import HomeAgent
 from feederflex.experiments import Scenario, load_run, run
 from feederflex.experiments.model import FeederModel
+from feederflex.experiments.report.answer import answer
 from feederflex.experiments.world import build_world
 from support import assert_same, monolithic_cost, replay, simulate, street_scenario
 
@@ -110,7 +111,7 @@ def test_central_matches_one_milp_of_all_homes(tmp_path, seed, limit):
     assert costs.total.sum() == pytest.approx(best, rel=0.01)
 
 
-def test_a_standing_cap_and_ramp_bind_the_bid_and_the_plans_but_not_under_none(tmp_path):
+def test_a_standing_cap_and_ramp_bind_the_bid_and_the_plans_and_are_congestion_under_none(tmp_path):
     keys = {"days": 2, "dso": {"import_cap_kw": 16, "ramp_kw_per_h": 12}}
     feeder = run(street_scenario(tmp_path, keys, transformer_kva=100)).tables["feeder"]
     for column in ("position_kw", "grid_kw"):
@@ -118,7 +119,14 @@ def test_a_standing_cap_and_ramp_bind_the_bid_and_the_plans_but_not_under_none(t
         assert 5.9 < feeder[column].diff().abs().max() <= 6
     free = run(street_scenario(tmp_path, keys | {"mechanism": "none"}, transformer_kva=100))
     assert min(free.summary["peak_kw"], free.tables["feeder"].position_kw.max()) > 20
-    assert free.summary["violated_steps"] == 0
+    total_kw = free.tables["feeder"].grid_kw
+    assert free.summary["violated_steps"] == ((total_kw > 16) | (total_kw.diff().abs() > 6)).sum()
+    assert set(free.summary["violated_limits"].split(" and ")) == {
+        "the import cap of 16 kW",
+        "the ramp limit of 12 kW/h",
+    }
+    assert answer(free)[0][1].startswith(f"Yes. It was past {free.summary['violated_limits']} for")
+    assert any(free.summary["violated_limits"] in warning for warning in free.summary["warnings"])
 
 
 def test_energy_balances_in_every_home_and_step_and_across_midnight(messy):

@@ -17,7 +17,7 @@ from feederflex.market import PRICINGS
 from support import assert_same, street_scenario
 
 QUICK = {"step_minutes": 60, "measures.counterfactual": False}
-VARY = {"homes.ev_share": [0.2, 1, 7], "mechanism": ["none", "pay-as-bid"]}
+VARY = {"homes.ev_share": [0.2, 1], "mechanism": ["none", "pay-as-bid"]}
 
 
 @pytest.fixture(scope="module")
@@ -27,11 +27,22 @@ def swept(tmp_path_factory):
     return sweep(scenario, VARY, folder / "out", seeds=2, workers=1, reports=False), folder / "out"
 
 
-def test_each_combination_has_a_row_and_a_folder_and_a_bad_one_its_reason(swept):
+def test_an_impossible_value_is_refused_before_anything_starts(tmp_path):
+    with pytest.raises(InputError, match=r"homes.ev_share=7 cannot run.*less than or equal to 1"):
+        sweep("small", VARY | {"homes.ev_share": [0.2, 7]}, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_a_run_that_fails_has_its_reason_and_the_rest_go_on(tmp_path):
+    found = sweep(Scenario.load("small", QUICK), {"grid.network": ["street:2", str(tmp_path / "lost.json")]}, workers=1)
+    assert (list(found.results.status), list(found.means.failed)) == (["done", "failed"], [0, 1])
+    assert "there is no file" in found.results.reason[1]
+
+
+def test_each_combination_has_a_row_and_a_folder(swept):
     found, folder = swept
     results = pd.read_parquet(folder / "results.parquet").set_index([*VARY, "seed"])
-    assert results.status.value_counts().to_dict() == {"done": 8, "failed": 4}
-    assert "ev_share: should be less than or equal to 1" in results.reason[7, "none", 2]
+    assert results.status.value_counts().to_dict() == {"done": 8}
     alone = run(Scenario.load(dict(found.scenario), {"homes.ev_share": 1, "mechanism": "none", "seed": 2}))
     assert results.peak_kw[1, "none", 2] == alone.summary["peak_kw"]
     assert load_run(folder / results.folder[1, "none", 2]).summary == alone.summary
@@ -52,7 +63,7 @@ def test_the_means_have_students_intervals(swept):
     assert (row.peak_kw, row.peak_kw_high - row.peak_kw) == pytest.approx(
         ((one + other) / 2, 12.7062 * abs(one - other) / 2), rel=1e-5
     )
-    assert list(found.means.failed) == [0, 0, 0, 0, 2, 2]
+    assert list(found.means.failed) == [0, 0, 0, 0]
 
 
 def test_again_it_does_only_what_is_missing_and_takes_no_run_of_another_scenario(swept):

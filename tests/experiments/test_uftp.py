@@ -48,6 +48,7 @@ def test_periods_count_from_1_through_the_local_day_and_a_reduction_is_negative(
         (result.tables["feeder"].time - midnight(day, "Europe/Berlin")).dt.total_seconds() // 900 + 1
     )
     assert list(feeder.index) == list(range(1, periods + 1))
+    assert [isp.start for isp in found["FlexRequest"][0].isps] == list(feeder.index)
     requested = {
         isp.start: isp.max_power for isp in found["FlexRequest"][0].isps if isp.disposition.value == "Requested"
     }
