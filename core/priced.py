@@ -65,9 +65,10 @@ class Priced(Parameters):
         per_eur = self.money.per_eur
         for amount in money_keys_in(keys, prefix):
             if (largest := max(amount.values, key=abs, default=0)) and abs(largest) > amount.most_eur * per_eur:
+                unit = " per kWh" if amount.key.endswith("per_kwh") else ""
                 raise ValueError(
-                    f"{amount.key}: should be less than or equal to {amount.most_eur * per_eur:g} {self.currency} in "
-                    f"size, not {largest:g}; write it in {self.currency} and not in cents, or set `currency`"
+                    f"{amount.key}: should be in {self.currency}{unit}, at most {amount.most_eur * per_eur:g} in size, "
+                    f"not {largest:g}; write no cents, or set `currency`"
                 )
 
     def currency_notes(self) -> Iterator[str]:

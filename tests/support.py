@@ -132,8 +132,8 @@ def replay(net, homes):
         vm_pu = net.res_bus.vm_pu[net.bus.vn_kv < 1]
         over_kw = ((lines - 100).clip(lower=0) * line_kva).sum() / 100
         over_kw += ((trafos - 100).clip(lower=0) * 1000 * net.trafo.sn_mva).sum() / 100
-        rows.append((max(lines.max(), trafos.max()), vm_pu.min(), vm_pu.max(), over_kw))
-    return pd.DataFrame(rows, columns=["loading", "min_vm", "max_vm", "overload_kw"])
+        rows.append((max(lines.max(), trafos.max()), vm_pu.min(), vm_pu.max(), over_kw, trafos.max()))
+    return pd.DataFrame(rows, columns=["loading", "min_vm", "max_vm", "overload_kw", "transformer"])
 
 
 def monolithic_cost(homes, couple):

@@ -35,7 +35,7 @@ def test_a_users_own_amounts_stay_and_their_bounds_follow_the_currency():
         {"currency": "SEK", "tariff.network_fee_per_kwh": 35},
         {"homes.groups.a": {"share": 1, "tariff": {"network_fee_per_kwh": 3.5}}},
     ):
-        with pytest.raises(InputError, match=r"network_fee_per_kwh: should be less than or equal to .* not in cents"):
+        with pytest.raises(InputError, match=r"network_fee_per_kwh: should be in ... per kWh, at most 2.* no cents"):
             Scenario.load(None, keys)
 
 

@@ -31,7 +31,7 @@ def test_the_elements_are_ranked_and_add_up_to_the_summary(strained):
     supplied_kwh = branches.p_kw[branches.element == "transformer 0"].sum()
     assert summary["losses_kwh"] == pytest.approx(supplied_kwh - strained.tables["homes"].grid_kw.sum(), abs=1e-3)
     curve = strained.tables["durations"].query("element == 'transformer 0'").set_index("percent_of_time").value
-    assert list(curve[[0, 50, 100]]) == pytest.approx(list(steps.loading.agg(["max", "median", "min"])), abs=1e-3)
+    assert list(curve[[0, 50, 100]]) == pytest.approx(list(steps.transformer.agg(["max", "median", "min"])), abs=1e-3)
 
 
 def test_the_homes_behind_the_transformers_peak_are_named_by_their_power(strained):

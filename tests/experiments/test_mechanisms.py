@@ -14,7 +14,7 @@ from feederflex.market.mechanisms import PRESETS
 from support import monolithic_cost, replay, simulate, street_scenario
 
 STREET = {"step_minutes": 60, "aggregator.count": None, "homes.passive_share": 0.12}
-NET = {"homes": 9, "transformer_kva": 40, "line_km": 0.02}
+NET = {"homes": 9, "transformer_kva": 39, "line_km": 0.02}
 MARKETS = [name for name, preset in PRESETS.items() if preset.instrument == "market"]
 
 
@@ -305,7 +305,7 @@ def test_keys_that_a_preset_does_not_read_are_named(tmp_path):
         ({"settlement": {"nothing_below": 0.9}}, "must be under all_from"),
         ({"bidder": "liar"}, "mechanism.bidder.name: should be"),
         ({"tariff": {"time_of_use": {"rates": [[6, 0.1]]}}}, "must begin at 0"),
-        ({"tariff": {"time_of_use": {"rates": [[0, 8.62]]}}}, "less than or equal to 2"),
+        ({"tariff": {"time_of_use": {"rates": [[0, 8.62]]}}}, "at most 2"),
     ],
 )
 def test_a_design_that_makes_no_sense_is_refused(mechanism, words):

@@ -24,7 +24,7 @@ MESSY = {"forecast": "errors", "days": 2, "homes.passive_share": 0.2, "start": "
 def messy(tmp_path_factory):
     """With forecast errors, no margin, a passive home, a peak fee and the end of a month."""
     folder = tmp_path_factory.mktemp("messy")
-    scenario = street_scenario(folder, MESSY | {"tariff.peak.price_per_kw": 0.01}, transformer_kva=14)
+    scenario = street_scenario(folder, MESSY | {"tariff.peak.price_per_kw": 0.01}, transformer_kva=8)
     return run(scenario, folder / "run"), folder / "run"
 
 
@@ -219,7 +219,7 @@ def test_a_bid_knows_nothing_that_happens_after_gate_closure(tmp_path):
 @pytest.mark.parametrize("mechanism", ["none", "pay-as-bid"])
 def test_a_flow_that_diverges_is_a_reported_violation(tmp_path, mechanism):
     keys = {"mechanism": mechanism, "step_minutes": 60, "grid.max_loading_percent": 500, "grid.min_vm_pu": 0.85}
-    result = run(street_scenario(tmp_path, keys, transformer_kva=100, line_km=0.8), tmp_path / "run")
+    result = run(street_scenario(tmp_path, keys, transformer_kva=100, line_km=1.0), tmp_path / "run")
     feeder, summary = result.tables["feeder"], result.summary
     assert feeder.free_min_vm_pu.isna().any()
     if mechanism == "none":

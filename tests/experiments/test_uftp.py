@@ -86,7 +86,9 @@ def test_messages_refer_to_each_other_and_settle_what_the_dso_paid(tmp_path):
     )
     assert sum(one.penalty for one in settled) > 0
     net = float(sum(one.net_settlement for one in settled))
-    assert net == pytest.approx(result.summary["dso_cost"] - result.summary["dso_cost_after_run"], abs=1e-3)
+    without_order = result.tables["sellers"].query("ordered_kwh == 0")
+    in_no_order = result.summary["dso_cost_after_run"] + (without_order.pay - without_order.lapsing).sum()
+    assert net == pytest.approx(result.summary["dso_cost"] - in_no_order, abs=1e-3)
     assert "does not allow UTC" in warnings[0]
 
 
