@@ -35,6 +35,9 @@ def init_command(
 def inspect_command(
     file: Annotated[Path, typer.Argument(help="A file of prices, weather, carbon intensity or load.")],
     column: Annotated[str | None, typer.Option(metavar="NAME", help="Any unambiguous part of its name.")] = None,
+    sum_: Annotated[
+        list[str] | None, typer.Option("--sum", metavar="NAME", help="A column to add to others; repeat it for each.")
+    ] = None,
     where: Annotated[
         list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="The rows to take, if it holds several series.")
     ] = None,
@@ -45,23 +48,41 @@ def inspect_command(
     stamps: Annotated[str | None, typer.Option(metavar="start|end", help="Which a stamp is of its interval.")] = None,
     date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="For dates like 01/02/2024.")] = None,
     decimal: Annotated[str | None, typer.Option(metavar="point|comma", help="For numbers like 1.234.")] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of a workbook with several tables.")] = None,
+    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of a file with several tables.")] = None,
+    cumulative: Annotated[
+        bool, typer.Option("--cumulative", help="The values are running totals; describe their differences.")
+    ] = False,
+    step_minutes: Annotated[
+        int | None, typer.Option(metavar="N", help="For uneven stamps: hold each value, and average over this step.")
+    ] = None,
+    missing_value: Annotated[float | None, typer.Option(metavar="NUMBER", help="A number that marks a gap.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Show how a series file is understood. Each option is also a key beside `file` in a scenario."""
     from ..files.records import in_words
     from ..inspection import inspect
 
-    keys = {"column": column, "where": where, "timezone": timezone, "unit": unit, "stamps": stamps}
+    keys: dict[str, object] = {
+        "column": column,
+        "sum": sum_,
+        "where": where,
+        "timezone": timezone,
+        "unit": unit,
+        "stamps": stamps,
+    }
     keys |= {"date_order": date_order, "decimal": decimal, "sheet": sheet}
+    keys |= {"cumulative": cumulative, "step_minutes": step_minutes, "missing_value": missing_value}
+
+    def with_options(text: str) -> str:
+        return re.sub(f"`({'|'.join(keys)})`", lambda key: f"--{key[1].replace('_', '-')}", text)
+
     try:
         found = inspect(file, **keys)
     except InputError as error:
-        as_options = re.sub(f"`({'|'.join(keys)})`", lambda key: f"--{key[1].replace('_', '-')}", str(error))
-        raise InputError(as_options) from None
+        raise InputError(with_options(str(error))) from None
     if as_json:
         return print_json(found)
-    return print_table(file.name, in_words(found), found["warnings"], left=2)
+    return print_table(file.name, in_words(found), list(map(with_options, found["warnings"])), left=2)
 
 
 def check_command(source: Source = None, overrides: Overrides = None, as_json: AsJson = False) -> None:

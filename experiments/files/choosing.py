@@ -15,11 +15,15 @@ from .numbers import is_empty, is_number
 from .publishers import Aside
 from .sheet import Sheet, encoded
 from .timing import Timing
+from .units import unit_in
 from .words import fold, listed, matching, tidy, words
 
 _WHOSE = r"(lcl ?)?id|.* id|(identifiant )?prm|meter|mpan|zahler|customer"
 _WHOSE += r"|home|house|household|building|haus(halt)?|kunde|(price ?)?area|bidding zone"
+_WHOSE += r"|nmi|usage point|channel|stn"
 _NO_VALUE = rf"{_WHOSE}|ean.*|postcode|index|nr|no|unnamed.*|sequence|year|month|day|weekday|"
+_NO_VALUE += r"|.*(nummer|number| nr)|account|konto|zahlpunkt|zaehlpunkt|station( code)?|qn( \d+)?"
+_ID_DIGITS = 6
 
 
 @dataclass(frozen=True)
@@ -39,8 +43,26 @@ class Chooser:
     @cached_property
     def numeric(self) -> list[int]:
         """The columns that hold values. A wide table's empty columns are not among them."""
-        found = [at for at in self._others if self._holds_numbers(at)]
-        return [at for at in found if not re.fullmatch(_NO_VALUE, words(self.sheet.names[at]))] or found
+        found = [at for at in self._with_numbers if not self._is_id(at)]
+        named = [at for at in found if not re.fullmatch(_NO_VALUE, words(self.sheet.names[at]))]
+        return [at for at in named if not self._is_constant_id(at)] or named or found
+
+    @cached_property
+    def _with_numbers(self) -> list[int]:
+        """The columns that are mostly numbers; or else those with any, as when switches stand among sensors."""
+        mostly = [at for at in self._others if self._holds_numbers(at)]
+        return mostly or [at for at in self._others if any(map(is_number, self.cells(at)[1]))]
+
+    def _is_id(self, at: int) -> bool:
+        """Tell whether both its name and its cells are an id's, so that it never counts as values."""
+        name = words(self.sheet.names[at])
+        return bool(name and re.fullmatch(_NO_VALUE, name)) and self._is_constant_id(at)
+
+    def _is_constant_id(self, at: int) -> bool:
+        """Tell whether a column has one long whole number throughout, under a name that has no unit."""
+        cells = {cell for cell in self.sheet.sample(at) if cell != self.sheet.names[at]}
+        constant = len(cells) == 1 and all(cell.isdigit() and len(cell) >= _ID_DIGITS for cell in cells)
+        return constant and unit_in(self.sheet.label(at)) is None
 
     @cached_property
     def _others(self) -> list[int]:
@@ -53,7 +75,8 @@ class Chooser:
     def named(self, part: str) -> list[int]:
         exact = [at for at in self.numeric if fold(self.sheet.names[at]) == fold(part)]
         labels = [self.sheet.label(at) for at in self.numeric]
-        return exact if len(exact) == 1 else [self.numeric[n] for n in matching(part, labels)]
+        found = exact if len(exact) == 1 else [self.numeric[n] for n in matching(part, labels)]
+        return found or [at for at in self._with_numbers if fold(self.sheet.names[at]) == fold(part)]
 
     def as_where(self, part: str) -> dict[str, str]:
         """For a name that is no column's, but stands in the rows."""
@@ -78,10 +101,11 @@ class Chooser:
                 raise InputError(f"{self.sheet.origin}: no row has '{value}' as its {names[found[0]]}; it has {there}")
             kept = narrowed
         for aside in asides:
-            kept = self._without(aside, kept, notes)
+            asked_for = any(re.search(aside.column, fold(names[matching(name, names)[0]])) for name in where)
+            kept = self._without(aside, kept, aside.never_alone and not asked_for, notes)
         return np.flatnonzero(kept)
 
-    def _without(self, aside: Aside, kept: Bools, notes: list[str]) -> Bools:
+    def _without(self, aside: Aside, kept: Bools, never_alone: bool, notes: list[str]) -> Bools:
         for at in (at for at in self._others if re.search(aside.column, fold(self.sheet.names[at]))):
             codes, cells = self.cells(at)
             gone = kept & np.isin(
@@ -90,6 +114,12 @@ class Chooser:
             if gone.any() and (kept & ~gone).any():
                 notes.append(f"{aside.note}; `where` chooses another {self.sheet.names[at]}.")
                 return np.asarray(kept & ~gone)
+            if gone.any() and never_alone:
+                name, there = self.sheet.names[at], listed(cells[code] for code in np.unique(codes[kept]))
+                raise InputError(
+                    f"{self.sheet.origin}: its {name} is {there}, and so no home's electric load by interval; to take "
+                    f"it all the same, set `where` to '{name}=VALUE'"
+                )
         return kept
 
     def parts(self, rows: Ints, values: list[int]) -> list[Part]:

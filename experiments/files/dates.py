@@ -31,7 +31,7 @@ _DATE = (
 _HALF = r"\s?[ap]\.?m\.?"
 _CLOCK = rf"\d\d?[ab]?[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?:{_HALF})?|\d\d?{_HALF}|[0-2]\d(?:[0-5]\d){{0,2}}"
 OFFSET = r"[+-]\d\d?(?::?\d\d)?"
-_ZONE = rf"(?:utc|gmt)?{OFFSET}|{'|'.join(HOURS_BY_ZONE)}"
+_ZONE = rf"(?:utc|[a-z]{{2,4}}[tz])?{OFFSET}|{'|'.join(HOURS_BY_ZONE)}"
 _STAMP = re.compile(
     rf"(?:[a-z]{{2,10}}\.?,?\s)??({_DATE})(?:(?:[t:_]|,?\s*)({_CLOCK})(?:\suhr)?\s*\(?({_ZONE})?\)?)?(?:\[[\w/]+\])?"
     r"(?:\s+[-\N{EN DASH}]\s+(.+))?",
@@ -100,7 +100,8 @@ def parse_stamps(cells: Sequence[str], order: DateOrder | None, place: Callable[
 
     clocks = {stamp[2] for stamp in found if stamp and stamp[2]}
     wall_s, offsets_s, length_s = np.array([seconds(stamp) for stamp in found]).T
-    return Stamps(wall_s, offsets_s, length_s, bool(clocks), any(clock_s(clock) == DAY_S for clock in clocks))
+    ends_days = any(clock.startswith("24") and clock_s(clock) == DAY_S for clock in clocks)
+    return Stamps(wall_s, offsets_s, length_s, bool(clocks), ends_days)
 
 
 def as_typed(given: object) -> object:

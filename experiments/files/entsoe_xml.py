@@ -3,10 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import datetime, timedelta
-from xml.etree.ElementTree import Element, ParseError
-
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import fromstring
+from xml.etree.ElementTree import Element
 
 from ...core.errors import InputError
 from .bounds import check_count
@@ -17,13 +14,8 @@ HEADER = ["start", "end", "area", "resolution", "sequence", "category", "price",
 _CATEGORIES = {"A04": "surplus", "A05": "shortage"}
 
 
-def entsoe_grids(text: str, origin: str) -> list[Grid]:
-    try:
-        root = fromstring(re.sub(r"^\s*<\?xml.*?\?>", "", text), forbid_dtd=True)
-    except DefusedXmlException:
-        raise InputError(f"{origin} declares a document type or entities, which are refused; remove them") from None
-    except ParseError as error:
-        raise InputError(f"{origin}: not valid XML ({error}); download it again") from None
+def entsoe_grids(root: Element, origin: str) -> list[Grid]:
+    """Make a table with a row for each price. The list is empty if the document has none."""
     if reason := _text(root, "Reason/{*}text"):
         raise InputError(f"{origin} has no prices, but the answer: {reason:.200}")
     rows = [HEADER]
@@ -35,9 +27,7 @@ def entsoe_grids(text: str, origin: str) -> list[Grid]:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{origin}: a Period cannot be read ({error}); download it again") from None
-    if len(rows) == 1:
-        raise InputError(f"{origin} has no prices; of XML, only ENTSO-E's documents A44 and A85 are read")
-    return [Grid.of_rows("XML", rows, titles=["ENTSO-E market document"], headed=True)]
+    return [Grid.of_rows("XML", rows, titles=["ENTSO-E market document"], headed=True)] if len(rows) > 1 else []
 
 
 def _rows(series: Element, period: Element, so_far: int, origin: str) -> Iterator[list[str]]:

@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ...core.errors import InputError
 from .dates import is_epoch, is_stamp
+from .excerpts import LayoutError
 from .numbers import is_empty, is_number
 from .sheet import Grid, Sheet, sample
 from .units import unit_in
@@ -34,9 +35,9 @@ def find_sheet(grids: list[Grid], find: Finder, wanted: str | None, origin: str)
     """Of a text's separators, the one that shows the most. Of a file's sheets, the only one with such a table."""
     if wanted is not None:
         if not (names := [grid.name for grid in grids if grid.name]):
-            raise InputError(f"{origin} has no sheets; leave `sheet` out")
+            raise LayoutError(f"{origin} has no sheets, and no tables below each other; leave `sheet` out")
         if len(chosen := matching(wanted, names)) != 1:
-            raise InputError(f"{origin}: `sheet` should be one of {listed(names)}, not '{wanted}'")
+            raise LayoutError(f"{origin}: `sheet` should be one of {listed(names)}, not '{wanted}'")
         grids = [grids[chosen[0]]]
     found = [(grid, layout) for grid in grids if (layout := find(grid))]
     if len(found) > 1 and found[0][0].name:
@@ -46,7 +47,7 @@ def find_sheet(grids: list[Grid], find: Finder, wanted: str | None, origin: str)
 
 def series_layout(grid: Grid) -> Layout | None:
     """The table begins at the first row with a stamp in the column of stamps, and a number beside it."""
-    rows = {at: row for at, row in enumerate(grid.head) if any(row) and not (grid.headed and at == 0)}
+    rows = {at: row for at, row in enumerate(grid.head) if _has_content(row) and not (grid.headed and at == 0)}
     counts = Counter(
         (column, test)
         for test in (is_stamp, is_epoch)
@@ -66,6 +67,11 @@ def series_layout(grid: Grid) -> Layout | None:
     while above and (above[-1] in stamped or _is_data(rows[above[-1]], column)):
         first = above.pop()
     return Layout(_header([(at, rows[at]) for at in above[-2:]], column), first, evidence)
+
+
+def _has_content(row: list[str]) -> bool:
+    """A comment sign alone, as KNMI puts below its header, is an empty line."""
+    return any(cell and cell != "#" for cell in row)
 
 
 def _is_data(row: list[str], time: int) -> bool:
@@ -104,10 +110,12 @@ def _sheet(grid: Grid, layout: Layout, origin: str) -> Sheet:
     columns += [pa.nulls(len(lines), pa.string())] * (len(names) - len(columns))
     titles = [*grid.titles, *_titles(grid.head[: min([*layout.header, layout.first])])]
     where = f"{origin}, sheet '{grid.name}'" if grid.format == "Excel" else origin
-    sheet = Sheet(where, grid.format, names, columns, lines, titles, units, grid.separator, grid.encoding)
+    sheet = Sheet(where, grid.format, names, columns, lines, titles, units, grid.separator, grid.encoding, grid.notes)
     if grid.separator and any(cell.isdigit() for column in columns[width:] for cell in sample(column)):
         row = next(c.is_valid().index(True).as_py() for c in columns[width:] if c.null_count < len(c))
-        raise InputError(f"{sheet.place(row)}: more cells than the header has names; quote decimal commas")
+        raise LayoutError(
+            f"{sheet.place(row)}: more cells than the header has names; name each column, and quote any decimal commas"
+        )
     return sheet
 
 

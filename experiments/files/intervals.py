@@ -57,6 +57,22 @@ class Placer:
         edges_s, values = self._even(rows, self._lengths(rows))
         return sign * edges_s[::sign], values[::sign]
 
+    def in_order(self, numbers: Ints, values: Floats) -> Rows:
+        """Sort rows by their time. Those of one instant keep the order in which they were recorded."""
+        rows = self._in_time(numbers, values)
+        if len(rows.seconds) and rows.seconds[0] > rows.seconds[-1]:
+            rows = rows[np.arange(len(rows.seconds))[::-1]]
+        return rows[np.argsort(rows.seconds, kind="stable")]
+
+    def last_of_each_instant(self, rows: Rows) -> Rows:
+        """Of states that change within a second, keep the last. Many such rows are several series, and are refused."""
+        passing = np.append(np.diff(rows.seconds) == 0, False)
+        if passing.mean() > 0.25:
+            return self._each_once(rows)
+        if passing.any():
+            self.notes.append(f"{passing.sum():,} rows are followed by another in the same second, which holds.")
+        return rows[~passing]
+
     def _in_time(self, numbers: Ints, values: Floats) -> Rows:
         timing, codes = self.timing, self.timing.columns.codes[numbers]
         rows, last_s = Rows(numbers, timing.first_s[codes], timing.length_s[codes], values), timing.last_s[codes]
@@ -99,7 +115,7 @@ class Placer:
             one, other = (self.place(rows.numbers[differing[0] - back]) for back in (1, 0))
             raise InputError(
                 f"{one} and {other.rpartition(', ')[2]}: the same time twice, with different values; remove one, "
-                "or check `timezone` and `where`"
+                "or check `timezone`, `where` and, for tables below each other, `sheet`"
             )
         if len(again):
             self.notes.append(f"{len(again)} rows repeat an earlier one, and are left out.")
@@ -114,14 +130,23 @@ class Placer:
         if known.sum() < len(gaps) / 2:
             known, told = _stretches(gaps), gaps
         if not known.any():
-            cure = "give at least two" if len(gaps) < 2 else f"give steps of {LONGEST_STEP_S // 3600} hours at most"
+            cure = "give at least two"
+            if len(gaps) > 1:
+                cure = (
+                    f"they are {gaps.min() / 3600:.3g} hours or more apart, and a step may have "
+                    f"{LONGEST_STEP_S // 3600} at most. If each value holds until the next, set `step_minutes`"
+                )
             raise InputError(f"{self.place(rows.numbers[0])}: the rows do not show how long an interval is; {cure}")
         nearest = np.maximum.accumulate(np.where(known, np.arange(len(gaps)), known.argmax()))
         lengths = np.minimum(told[nearest], gaps)
-        if not known[:-1].all() and (odd := np.append(gaps[:-1], 0) % told[known].min() > 0).any():
+        odd = np.append(gaps[:-1], 0) % told[known].min() > 0
+        if len(gaps) > STRETCH_ROWS and known.mean() < 0.25:
+            odd |= ~known & np.isfinite(gaps)
+        if not known[:-1].all() and odd.any():
             raise InputError(
-                f"{self.place(rows.numbers[odd.argmax() + 1])}: the rows are not evenly spaced in time here; "
-                "mend or remove the row"
+                f"{self.place(rows.numbers[odd.argmax() + 1])}: the rows are not evenly spaced in time here, "
+                f"{gaps[odd.argmax()] / 60:.4g} minutes from the one beside it; mend or remove the row, or set "
+                "`step_minutes` to hold each value until the next"
             )
         return np.asarray(lengths)
 

@@ -7,6 +7,7 @@ from typing import Any
 from ...core.errors import InputError
 from .bounds import MAX_DOCUMENT_CELLS, MAX_NESTING, check_count, check_shape
 from .dates import is_time
+from .excerpts import LayoutError
 from .sheet import Grid, text_of
 
 Records = list[dict[str, Any]]
@@ -18,7 +19,7 @@ def json_grids(text: str, origin: str) -> list[Grid]:
     except RecursionError:
         raise InputError(f"{origin} is past the limit of {MAX_NESTING} levels of nesting") from None
     except ValueError as error:
-        raise InputError(f"{origin}: not valid JSON ({error}); download it again") from None
+        raise LayoutError(f"{origin} begins like JSON, but is not valid as that ({error})") from None
     tables: dict[str, Records] = {}
     facts = dict(_split(content, (), tables, origin))
     units = {path[-1]: unit for path, unit in facts.items() if len(path) > 1 and path[-2].endswith("units")}
@@ -36,9 +37,7 @@ def _split(
     check_count(len(path), MAX_NESTING, "levels of nesting", origin)
     name = ".".join(path) or "top level"
     if isinstance(content, list) and content and all(isinstance(row, dict | list) for row in content):
-        tables[name] = [
-            row if isinstance(row, dict) else {f"column {n + 1}": cell for n, cell in enumerate(row)} for row in content
-        ]
+        tables[name] = [record for row in content for record in _records(row)]
     elif isinstance(content, dict) and len(content) > 1 and all(map(is_time, content)):
         tables[name] = [{"time": t} | (row if isinstance(row, dict) else {name: row}) for t, row in content.items()]
     elif isinstance(content, dict):
@@ -49,6 +48,21 @@ def _split(
             yield from _split(inner, (*path, key), tables, origin)
     elif not isinstance(content, list):
         yield path, text_of(content)
+
+
+def _records(row: dict[str, Any] | list[Any]) -> Records:
+    """Turn an item of a list into rows. One that holds a whole series, as that of one meter, gives several."""
+    if isinstance(row, list):
+        return row if _is_table(row) else [{f"column {n + 1}": cell for n, cell in enumerate(row)}]
+    inner = [cells for cells in row.values() if _is_table(cells)]
+    if len(inner) != 1 or any(is_time(str(cell)) for cell in row.values() if isinstance(cell, str | int)):
+        return [row]
+    shared = {key: cell for key, cell in row.items() if not isinstance(cell, list)}
+    return [shared | record for record in inner[0]]
+
+
+def _is_table(cells: Any) -> bool:
+    return isinstance(cells, list) and bool(cells) and all(isinstance(cell, dict) for cell in cells)
 
 
 def _is_column(cells: Any) -> bool:

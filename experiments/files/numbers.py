@@ -12,7 +12,10 @@ from ...core.arrays import Floats
 from ...core.errors import InputError
 from .sheet import Column, Sheet, as_text, text_of
 
-EMPTY = ("", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "?", "n/a", "n/e", "n.a.", "na", "nan", "null", "none", "#n/a")
+EMPTY = (
+    *("", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "?"),
+    *("n/a", "n/e", "n.a.", "na", "nan", "null", "none", "#n/a", "unavailable", "unknown"),
+)
 _SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}'\N{RIGHT SINGLE QUOTATION MARK}"
 _PATTERNS = {
     mark: rf"^[-+]?(([1-9]\d{{0,2}}([{other}{_SPACES}]\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?$"

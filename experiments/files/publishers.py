@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
 
 from .dates import DateOrder
 from .sheet import Sheet
@@ -14,6 +14,8 @@ INSTANT, HOUR_BEFORE = -0.5, -1.0
 """In steps, from a stamp to the start of the interval that its value stands for."""
 _MOST_NAMES = 60
 
+Weather = Literal["temperature", "global", "diffuse"]
+
 
 class Aside(NamedTuple):
     """Rows that are left out unless they are asked for."""
@@ -21,6 +23,8 @@ class Aside(NamedTuple):
     column: str
     value: str
     note: str
+    never_alone: bool = False
+    """Whether such rows are refused, unless asked for, even where the file has no others."""
 
 
 @dataclass(frozen=True)
@@ -45,11 +49,39 @@ class Publisher:
     aside_from_load: Aside | None = None
     typical_year: bool = False
     sums_repeated_hour: bool = False
+    weather: Mapping[Weather, str] = field(default_factory=dict)
+    """The columns for a run's weather, where their names do not tell."""
+    tenths: str | None = None
+    """The columns whose whole numbers are tenths of their unit."""
+    traces: str | None = None
+    """The columns in which -1 is an amount too small to measure."""
+    step_minutes: int | None = None
+    """The step onto which its uneven stamps are put."""
+    has_states: bool = False
+    """Whether a row is written only when the value changes."""
     note: str = ""
 
 
 _SECOND_AUCTION = Aside("sequence", r"\b[2-9]$", "Of its auctions, the first is taken, which is the coupled one")
 _PVGIS_UNITS = {r"^p$": "W", r"^t2m$": "°C", r"^(g[bdr]?|ir) [hin]$": "W/m2"}
+_SAM = (r"\|time zone \d", r"\|year month day\|hour\|minute\|")
+_SAM_UNITS = {r"^(clearsky )?(ghi|dni|dhi)$": "W/m2", r"^(temperature|dew point|tdry|tdew)$": "°C"}
+_DWD = r"\|stations id\|mess datum\|"
+_DWD_TEMPERATURE = r"^(tt( tu| 10| std)?|lufttemperatur)$"
+_DWD_GLOBAL, _DWD_DIFFUSE = r"^(gs 10|fg lberg)$", r"^(ds 10|fd lberg)$"
+_DWD_TEMPERATURES = Publisher(
+    "DWD",
+    (_DWD,),
+    "UTC",
+    units={rf"{_DWD_TEMPERATURE}|^(td( 10| std)?|tm5 10)$": "°C", f"{_DWD_GLOBAL}|{_DWD_DIFFUSE}": "J/cm2"},
+    shifts={rf"{_DWD_TEMPERATURE}|^td": INSTANT},
+    weather={"temperature": _DWD_TEMPERATURE, "global": _DWD_GLOBAL, "diffuse": _DWD_DIFFUSE},
+)
+_DWD_SUN = replace(
+    _DWD_TEMPERATURES, marks=(_DWD, r"\|(gs 10|fg lberg)\|"), ends=True, shifts={_DWD_TEMPERATURE: 1 + INSTANT}
+)
+_DWD_BEFORE_2000 = (r"\|\w+ 10\|", r"\|19\d{10}\|")
+"""Its 10-minute files keep Central European standard time until then."""
 _AGILE = "Its rates are retail prices, so the tariff's fees and VAT come on top of those within them."
 
 PUBLISHERS = (
@@ -105,7 +137,7 @@ PUBLISHERS = (
         (r"\|(code )?ean( code)?\|", r"\|regist(er|re)\|", r"\|volume\|"),
         "Europe/Brussels",
         date_order="dmy",
-        aside_from_load=Aside("regist", r"injecti|capaci|inducti", "Only what the home drew is taken"),
+        aside_from_load=Aside("regist", r"injecti|capaci|inducti", "Only what the home drew is taken", True),
     ),
     Publisher(
         "Ausgrid",
@@ -118,6 +150,51 @@ PUBLISHERS = (
         sums_repeated_hour=True,
     ),
     Publisher("Low Carbon London", (r"\|lclid\|",), "UTC", lives="Europe/London", date_order="dmy"),
+    Publisher("OMIE", (r"\|om(ie|el)\b", r"\|(period|periodo|hora)\|"), "Europe/Madrid", date_order="dmy"),
+    Publisher(
+        "NEM12",
+        (r"\|nem12 meter data\|",),
+        "UTC+10:00",
+        aside_from_load=Aside("channel", r"^(?!e\w$)", "Only the channels of consumption, E, are taken", True),
+    ),
+    Publisher(
+        "Green Button",
+        (r"\|green button feed\|",),
+        aside_from_load=Aside(
+            "channel", r"^(?!electricity delivered w)|daily$", "Only the electricity that was delivered is taken", True
+        ),
+    ),
+    Publisher(
+        "Home Assistant", (r"\|entity id\|", r"\|state\|", r"\|last changed\|"), column="^state$", has_states=True
+    ),
+    Publisher(
+        "KNMI",
+        (r"\|(stn|station code)\|(yyyymmdd|date)\|(hh?|hour)\|",),
+        "UTC",
+        ends=True,
+        units={r"^t(d|10n?)?$": "°C", r"^q$": "J/cm2"},
+        shifts={r"^td?$": 1 + INSTANT},
+        weather={"temperature": r"^t$", "global": r"^q$"},
+        tenths=r"^(t|td|t10n?|fh|ff|fx|sq|dr|rh|p)$",
+        traces=r"^(sq|rh)$",
+    ),
+    # Its hours of true solar time end at minutes that drift through the year.
+    replace(_DWD_SUN, marks=(_DWD, r"\|fg lberg\|", r"\|mess datum woz\|"), step_minutes=60),
+    replace(_DWD_SUN, marks=(*_DWD_SUN.marks, *_DWD_BEFORE_2000), zone="UTC+01:00"),
+    _DWD_SUN,
+    replace(_DWD_TEMPERATURES, marks=(_DWD, *_DWD_BEFORE_2000), zone="UTC+01:00"),
+    _DWD_TEMPERATURES,
+    Publisher(
+        "TMY3",
+        (r"\|date mm dd yyyy\|time hh mm\|", r"\|ghi w m ?2\|"),
+        ends=True,
+        date_order="mdy",
+        units={r"^(dry bulb|dew point) c$": "°C"},
+        shifts={r"^(dry bulb|dew point)": 1 + INSTANT},
+        weather={"temperature": r"^dry bulb c$", "global": r"^ghi w m", "diffuse": r"^dhi w m"},
+    ),
+    Publisher("NSRDB", (r"\|source nsrdb\|", *_SAM), units=_SAM_UNITS, shifts={"": INSTANT}),
+    Publisher("SAM", (r"\|latitude \d", *_SAM), units=_SAM_UNITS, shifts={"": INSTANT}),
 )
 ANYONE = Publisher("", ())
 

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
+from .reading import Reading
 from .source import FileSource
-from .table import Choice, Reading
+from .table import Choice
 from .zones import iso
 
 Record = dict[str, Any]
@@ -20,9 +21,12 @@ def record(source: FileSource, choices: Sequence[Choice], readings: Sequence[Rea
     counts, sums, lowest, highest = np.array([_figures(reading.values) for reading in readings]).T
     count, intervals = int(counts.sum()), sum(len(reading.values) for reading in readings)
     span = (min(reading.edges_s[0] for reading in readings), max(reading.edges_s[-2] for reading in readings))
-    first, last = timing.typical_year or span
+    step_s = min(reading.edges_s[1] - reading.edges_s[0] for reading in readings)
+    first, last = span
+    if timing.typical_year:
+        first, last = (stamp - step_s if timing.ends else stamp for stamp in timing.typical_year)
     units = dict.fromkeys(reading.unit.name for reading in readings if reading.unit)
-    columns = dict.fromkeys(table.sheet.label(choice.column) for choice in choices)
+    columns = dict.fromkeys(reading.column for reading in readings)
     return {
         "file": str(source.file),
         "sha256": source.checksum(),
@@ -38,7 +42,7 @@ def record(source: FileSource, choices: Sequence[Choice], readings: Sequence[Rea
         "series": len(readings),
         "unit": " and ".join(units) or None,
         "intervals": intervals,
-        "step_minutes": _whole(min(reading.edges_s[1] - reading.edges_s[0] for reading in readings) / 60),
+        "step_minutes": _whole(step_s / 60),
         "first": iso(first),
         "last": iso(last),
         "shift_minutes": _whole(readings[0].shift_s / 60),

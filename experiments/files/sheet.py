@@ -1,7 +1,7 @@
 """What every kind of file becomes: first a grid of cells, and then a sheet, whose header is known."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from typing import Any, Self
 
@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...core.arrays import Ints
+from .bounds import MAX_DOCUMENT_CELLS, check_shape
 
 HEAD_ROWS = 100
 """The table must begin within these."""
@@ -32,10 +33,19 @@ class Sheet:
     """By column, from a row of units."""
     separator: str = ""
     encoding: str | None = None
+    notes: Sequence[str] = ()
+    """What the user should know of how the table was found."""
     _samples: dict[int, list[str]] = field(default_factory=dict, init=False)
 
     def place(self, row: int) -> str:
-        return f"{self.origin}, {'line' if self.separator else 'row'} {self.lines[row]}"
+        return f"{self.origin}, {self.line(row)}"
+
+    def line(self, row: int) -> str:
+        return f"{'line' if self.separator else 'row'} {self.lines[row]}"
+
+    def part(self, rows: Ints) -> Self:
+        """Make a sheet of some of the rows."""
+        return replace(self, columns=[column.take(rows) for column in self.columns], lines=self.lines[rows])
 
     def label(self, column: int) -> str:
         return f"{self.names[column]} {self.units.get(column, '')}".strip()
@@ -63,13 +73,31 @@ class Grid:
     titles: Sequence[str] = ()
     headed: bool = False
     """Whether the first row is known to be the header."""
+    notes: Sequence[str] = ()
 
     @classmethod
-    def of_rows(cls, format: str, rows: list[list[str]], **more: Any) -> Self:
+    def of_rows(cls, format: str, rows: list[list[str]], lines: Sequence[int] = (), **more: Any) -> Self:
+        """Make a grid of rows that stand on these lines of the file, by default from the first on."""
+
         def body(first: int) -> tuple[list[Column], Ints]:
-            return columns_of(rows[first:]), np.arange(first, len(rows)) + 1
+            return columns_of(rows[first:]), np.array(lines[first:]) if lines else np.arange(first, len(rows)) + 1
 
         return cls(format, rows[:HEAD_ROWS], body, **more)
+
+    def rebuilt(self, rows: list[list[str]], lines: Sequence[int], **more: Any) -> Self:
+        """Make a grid of the same file from other rows, of which the first is the header."""
+        same = {"name": self.name, "separator": self.separator, "encoding": self.encoding, "headed": True}
+        return self.of_rows(self.format, rows, lines, **(same | more))
+
+    def rows(self, origin: str) -> Iterator[tuple[int, list[str]]]:
+        """Go through the lines and cells of all rows, without the empty cells at their ends."""
+        columns, lines = self.body(0)
+        check_shape(len(lines), len(columns), origin, 2 * MAX_DOCUMENT_CELLS)
+        for line, *cells in zip(lines.tolist(), *(column.to_pylist() for column in columns), strict=True):
+            row = list(map(text_of, cells))
+            while row and not row[-1]:
+                row.pop()
+            yield line, row
 
 
 def columns_of(rows: Sequence[Sequence[str]]) -> list[Column]:

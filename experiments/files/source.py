@@ -3,7 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -13,11 +13,13 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 from ...core.errors import InputError
 from ...core.parameters import Parameters
 from ...core.text import read_bytes
-from .bounds import MAX_FILE_MB
+from .bounds import MAX_DOCUMENT_MB, MAX_FILE_MB
 from .dates import DateOrder
-from .formats import grids_of
-from .frames import InMemory
-from .header import Finder, find_sheet, series_layout
+from .excerpts import LayoutError, with_first_lines
+from .finding import find_table, has_times
+from .formats import grids_of, lines_of
+from .frames import Carried, InMemory
+from .header import Finder, find_sheet
 from .sheet import Sheet, text_of
 from .table import Table
 from .timing import Hints
@@ -66,7 +68,7 @@ class SheetSource(Parameters):
     shorthand = "file"
 
     file: File = Field(None, description="A file in place of the built-in series")
-    sheet: Name = Field(None, description="Of a workbook or a JSON file with several tables")
+    sheet: Name = Field(None, description="Of a file with several tables: its name, or a part of it")
     decimal: Literal["point", "comma"] | None = Field(None, description="point or comma, if 1.234 could be either")
 
     @property
@@ -75,13 +77,18 @@ class SheetSource(Parameters):
 
     def opened(self, find: Finder, most_mb: int, missing: str) -> Opened:
         """`missing` says what the file lacks if `find` finds no table."""
+        raw = self.content(most_mb)
+        grids = grids_of(raw, str(self.file))
+        sheet = find_sheet(grids, find, self.sheet, str(self.file))
+        if sheet is None:
+            raise with_first_lines(f"{self.file}: {missing}", lines_of(raw, grids))
+        return Opened(sheet, hashlib.sha256(raw).hexdigest())
+
+    def content(self, most_mb: int) -> bytes:
+        """Read the file's bytes, unless they are more than so many MB."""
         if self.file is None:
             raise InputError("`file` is missing")
-        raw = self.file.content if isinstance(self.file, InMemory) else read_bytes(self.file, most_mb)
-        sheet = find_sheet(grids_of(raw, str(self.file)), find, self.sheet, str(self.file))
-        if sheet is None:
-            raise InputError(f"{self.file}: {missing}")
-        return Opened(sheet, hashlib.sha256(raw).hexdigest())
+        return self.file.content if isinstance(self.file, InMemory) else read_bytes(self.file, most_mb)
 
 
 class FileSource(SheetSource):
@@ -93,6 +100,10 @@ class FileSource(SheetSource):
     timezone: FileZone | None = Field(None, description="Of stamps that name none: like Europe/Berlin, or UTC+1")
     stamps: Literal["start", "end"] | None = Field(None, description="start or end: which a stamp is of its interval")
     date_order: DateOrder | None = Field(None, description="dmy, mdy or ymd, if 01/02/2024 could be either")
+    step_minutes: int | None = Field(
+        None, ge=1, le=180, description="For uneven stamps: the step to average over, each value held until the next"
+    )
+    missing_value: float | None = Field(None, description="A number that marks a gap, if it could also be a value")
 
     def table(self) -> Table:
         return self._opened()[0]
@@ -109,11 +120,16 @@ class FileSource(SheetSource):
 
 @lru_cache(maxsize=8)
 def _table(source: SheetSource, hints: Hints, version: object) -> tuple[Table, str]:
-    missing = "found no rows with a time and a number; write times like 2023-01-16 18:00, and not as a count of days"
-    if isinstance(source.file, InMemory):
-        missing = "has no times; give it a DatetimeIndex, or a column of them"
-    opened = source.opened(series_layout, MAX_FILE_MB, missing)
-    return Table(opened.sheet, hints, source.mark), opened.sha256
+    raw, origin = source.content(MAX_FILE_MB), str(source.file)
+    grids = grids_of(raw, origin)
+    if isinstance(source.file, InMemory) and not isinstance(source.file, Carried) and not has_times(grids[0]):
+        raise InputError(f"{origin}: has no times; give it a DatetimeIndex, or a column of them")
+    understand = partial(Table, hints=hints, decimal=source.mark)
+    try:
+        table = find_table(grids, source.sheet, origin, understand, may_split=len(raw) <= MAX_DOCUMENT_MB * 10**6)
+    except LayoutError as error:
+        raise with_first_lines(str(error), lines_of(raw, grids)) from None
+    return table, hashlib.sha256(raw).hexdigest()
 
 
 def relative_to(folder: Path, name: str) -> Path:

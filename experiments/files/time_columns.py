@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats, Ints
-from ...core.errors import InputError
 from .dates import HOURS_BY_ZONE, TIME_OF_DAY, has_clock, has_zone, is_epoch, is_stamp
+from .excerpts import LayoutError
+from .periods import most_periods, period_number
 from .sheet import SAMPLE_ROWS, Sheet, encoded, sample
-from .words import words
+from .words import listed, words
 from .zones import stated_zone
 
 _END = r"\b(end|ends|ending|endtime|to(?! (utc|gmt|local|ces?t))|until|till|stop"
@@ -19,8 +20,11 @@ _END += r"|bis|ende|endzeit|tot|einde|fin|jusqu|slut|slutt)\b"
 _OF_THE_FILE = r"creat|updat|publish|issue|export|download|intraday"
 _TIME = r"^$|time|stamp|unix|epoch|date|datum|start|end|^ts?$|^column \d+$"
 _HOUR = r"^(hours?|hr|stunde|heure|uur|hora|ora)\b"
+_SHORT_HOUR = r"hh?|he|hourending|std|time|godzina"
+_PERIOD = r"((settlement|trading|delivery) ?)?(period[eo]?|interval)( (number|no|nr|id))?"
+_PERIOD += r"|sp|ptu|isp|quarter( hour)?|half hour"
 _MIDNIGHT = r" 00:00:00(\.0*)?$"
-_MINUTE = r"minutes?|min"
+_MINUTE = r"minutes?|min|minuut|minuto"
 
 
 @dataclass(frozen=True)
@@ -32,23 +36,29 @@ class TimeColumns:
     stamps: list[str]
     """Each row's is `stamps[code]`."""
     ends: bool
-    later_s: Floats | None = None
-    """By code, where the stamps are bare days whose hours are counted from 1."""
+    periods: Floats | None = None
+    """By code, where the stamps are bare days whose hours, or shorter periods, are counted from 1."""
 
 
 def time_columns(sheet: Sheet) -> TimeColumns:
     first, said = sheet.cells(0), [words(name) for name in sheet.names]
     dated = [at for at, cell in enumerate(first) if is_stamp(cell) or (is_epoch(cell) and re.search(_TIME, said[at]))]
     if not dated:
-        raise InputError(f"{sheet.place(0)}: no time stamp like 2023-01-16 18:00; give a column of them, named time")
+        raise LayoutError(
+            f"{sheet.place(0)}: no time stamp like 2023-01-16 18:00 among {listed(first)}; Unix time needs a column "
+            "named time"
+        )
     clocks = [at for at, cell in enumerate(first) if TIME_OF_DAY.fullmatch(cell)]
     clocks += [at for at, cell in enumerate(first) if cell.isdigit() and re.search(_HOUR, said[at])]
     ending = {at for at in (*dated, *clocks) if re.search(_END, said[at])}
     start = max(dated, key=lambda at: _merit(sheet, at, at in ending))
-    parts = [start] if _is_timed(sheet, start) else [start, *sorted(clocks, key=ending.__contains__)[:1]]
-    if len(parts) > 1 and first[parts[1]].isdigit():
+    timed = _is_timed(sheet, start)
+    if not timed and not clocks:
+        clocks = [at for at, cell in enumerate(first) if period_number(cell) is not None and counts_periods(said[at])]
+    parts = [start] if timed else [start, *sorted(clocks, key=ending.__contains__)[:1]]
+    if len(parts) > 1 and period_number(first[parts[1]]) is not None:
         parts += [at for at, cell in enumerate(first) if cell.isdigit() and re.fullmatch(_MINUTE, said[at])][:1]
-        if len(parts) == 2 and (counted := _counted_hours(sheet, start, parts[1], frozenset((*dated, *clocks)))):
+        if len(parts) == 2 and (counted := _counted(sheet, start, parts[1], frozenset((*dated, *clocks)))):
             return counted
     zones = [at for at, cell in enumerate(first) if cell.lower() in HOURS_BY_ZONE and "zone" in said[at]]
     end = [at for at in dated if at in ending and not re.search(_OF_THE_FILE, said[at]) and not is_epoch(first[at])][:1]
@@ -59,6 +69,25 @@ def time_columns(sheet: Sheet) -> TimeColumns:
         codes, stamps = _pair((codes, stamps), _joined(sheet, end, clocks), lambda a, b: f"{a} - {b}" if a and b else a)
     name = " and ".join(sheet.label(at) or "the index" for at in parts)
     return TimeColumns(name, frozenset((*dated, *clocks, *zones, *parts)), codes, stamps, ends)
+
+
+def counts_periods(name: str) -> bool:
+    """Tell whether a column's name, in words, is one for the hours or shorter periods of a day."""
+    return bool(re.search(_HOUR, name) or re.fullmatch(f"{_SHORT_HOUR}|{_PERIOD}", name))
+
+
+def has_time_of_day(sheet: Sheet, at: int) -> bool:
+    """Tell whether a column holds stamps with a time, clock times, or the periods of a day."""
+    cells = sheet.sample(at)[:1]
+    if any(map(is_stamp, cells)):
+        return _is_timed(sheet, at)
+    named = words(sheet.names[at])
+    return any(
+        TIME_OF_DAY.fullmatch(cell)
+        or (is_epoch(cell) and re.search(_TIME, named))
+        or (period_number(cell) is not None and counts_periods(named))
+        for cell in cells
+    )
 
 
 def _is_timed(sheet: Sheet, at: int) -> bool:
@@ -87,20 +116,25 @@ def _joined(sheet: Sheet, parts: list[int], clocks: list[int]) -> tuple[Ints, li
     return found
 
 
-def _counted_hours(sheet: Sheet, day: int, hour: int, used: frozenset[int]) -> TimeColumns | None:
-    """Hour 1 begins at midnight, whatever the column is called, and a day may have 23 or 25."""
-    codes, cells = encoded(sheet.columns[hour])
-    numbers = {int(cell) for cell in cells if cell.isascii() and cell.isdigit()}
-    if 0 in numbers or not numbers & {23, 24} or (max(numbers) == 23 and 1 not in numbers):
-        return None
+def _counted(sheet: Sheet, day: int, period: int, used: frozenset[int]) -> TimeColumns | None:
+    """Read a column that counts a day's periods, of which number 1 begins at midnight. None if it has clock hours."""
+    codes, cells = encoded(sheet.columns[period])
+    numbers = {number for number in map(period_number, cells) if number is not None}
+    if (most := most_periods(numbers)) is None:
+        if max(numbers) <= 24 and not re.fullmatch(_PERIOD, words(sheet.names[period])):
+            return None
+        raise LayoutError(
+            f"{sheet.origin}: '{sheet.names[period]}' goes from {min(numbers)} to {max(numbers)}, which does not show "
+            "how long a period is; give whole days that are counted from 1, or write times like 18:00"
+        )
     codes, pairs = _pair(_joined(sheet, [day], []), (codes, cells), lambda one, other: f"{one}|{other}")
-    days, hours = zip(*(pair.rsplit("|", 1) for pair in pairs), strict=True)
-    later_h = np.array([int(cell) - 1 if cell.isascii() and cell.isdigit() else np.inf for cell in hours])
+    days, written = zip(*(pair.rsplit("|", 1) for pair in pairs), strict=True)
+    periods = np.array([period_number(cell) or np.inf for cell in written], dtype=float)
     stamps = [
-        day and f"{re.sub(_MIDNIGHT, '', day)} {'0:00' if hours < 25 else '?'}"
-        for day, hours in zip(days, later_h, strict=True)
+        date and f"{re.sub(_MIDNIGHT, '', date)} {'0:00' if number <= most else '?'}"
+        for date, number in zip(days, periods, strict=True)
     ]
-    return TimeColumns(f"{sheet.label(day)} and {sheet.label(hour)}", used, codes, stamps, False, 3600.0 * later_h)
+    return TimeColumns(f"{sheet.label(day)} and {sheet.label(period)}", used, codes, stamps, False, periods)
 
 
 def _clocks(cells: list[str]) -> list[str]:

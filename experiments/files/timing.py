@@ -10,13 +10,17 @@ import pandas as pd
 from ...core.arrays import Bools, Floats, Ints
 from ...core.errors import InputError
 from .dates import DAY_S, DateOrder, Stamps, parse_stamps
+from .excerpts import LayoutError
 from .numbers import is_number
+from .periods import periods_per_hour
 from .publishers import Publisher, stated_number
 from .sheet import Sheet
 from .time_columns import TimeColumns, time_columns
+from .words import listed
 from .zones import fixed_zone, instants, likely_zone, seconds_of, stated_zone
 
 MOST_OFFSETS = 4
+_HOURS_FROM_UTC = re.compile(r"time ?zone: ([-+]?\d\d?(?:[.,]\d+)?)", re.IGNORECASE)
 
 
 class Hints(NamedTuple):
@@ -54,28 +58,40 @@ def timed(sheet: Sheet, publisher: Publisher, hints: Hints) -> tuple[Sheet, Timi
     if not (stamped := np.isfinite(stamps.wall_s)[columns.codes]).all():
         _check_unstamped(sheet, columns, stamped, notes)
         sheet, columns = _kept(sheet, stamped), replace(columns, codes=columns.codes[stamped])
-    _check_spelling(sheet, stamps)
+    _check_spelling(sheet, columns, stamps)
     zone = _zone(sheet, columns.name, stamps, publisher, hints, notes)
-    if columns.later_s is not None and zone:
-        return sheet, _by_counted_hours(columns, columns.later_s, stamps, zone, notes)
+    if columns.periods is not None and zone:
+        return sheet, _by_counted_periods(columns, columns.periods, stamps, zone, notes)
     ends = hints.stamps == "end" if hints.stamps else columns.ends or publisher.ends or _ends_days(stamps)
+    # The end of a month's last interval belongs to that month, and so to its year.
+    back_s = 1 if ends and (stamps.ends_days or _mixes_years(stamps.wall_s - 1)) else 0
     typical = None
-    if publisher.typical_year or _mixes_years(stamps.wall_s):
+    if publisher.typical_year or _mixes_years(stamps.wall_s - back_s):
         written = _instants(stamps, zone, 0)[0][columns.codes[[0, -1]]]
-        stamps, typical = replace(stamps, wall_s=_in_one_year(stamps.wall_s)), (written[0], written[1])
+        stamps, typical = (
+            replace(stamps, wall_s=_in_one_year(stamps.wall_s - back_s) + back_s),
+            (written[0], written[1]),
+        )
     first_s, last_s = _end_instants(stamps, zone, columns.codes) if ends else _instants(stamps, zone, 0)
     if not (ends or hints.stamps or publisher.name or np.nanmin(first_s) % DAY_S == 0) and _seems_ends(stamps):
         notes.append("Its stamps are read as starts, though they run up to midnight; for ends, set `stamps` to end.")
     return sheet, Timing(columns, stamps.wall_s, first_s, last_s, stamps.length_s, zone, ends, typical, notes)
 
 
-def _by_counted_hours(columns: TimeColumns, later_s: Floats, days: Stamps, zone: str, notes: list[str]) -> Timing:
-    """On a day with as many hours as it is long, they count from midnight. On any other they are the clock's."""
-    wall_s = days.wall_s + later_s
-    begins_s, ends_s = (instants(days.wall_s + later, zone)[0] for later in (0, DAY_S))
-    whole = pd.Series(later_s).groupby(days.wall_s).transform("max").to_numpy() + 3600 == ends_s - begins_s
-    first_s, last_s = (np.where(whole, begins_s + later_s, own) for own in instants(wall_s, zone))
-    return Timing(columns, wall_s, first_s, last_s, days.length_s, zone, False, None, notes)
+def _by_counted_periods(columns: TimeColumns, periods: Floats, days: Stamps, zone: str, notes: list[str]) -> Timing:
+    """On a day with as many periods as it is long, they count from midnight. On any other they are the clock's."""
+    last = pd.Series(periods).groupby(days.wall_s).max()
+    # A market may go over to shorter periods, but a day with fewer of them than the one before is only incomplete.
+    per_hour = last.cummax().map(periods_per_hour).astype(float).bfill().ffill()
+    step_s = 3600 / per_hour.reindex(days.wall_s).to_numpy()
+    later_s, day_s, typical = (periods - 1) * step_s, days.wall_s, None
+    if _mixes_years(day_s):
+        written = instants(day_s + later_s, zone)[0][columns.codes[[0, -1]]]
+        day_s, typical = _in_one_year(day_s), (written[0], written[1])
+    begins_s, ends_s = (instants(day_s + later, zone)[0] for later in (0, DAY_S))
+    whole = last.reindex(days.wall_s).to_numpy() * step_s == ends_s - begins_s
+    first_s, last_s = (np.where(whole, begins_s + later_s, own) for own in instants(day_s + later_s, zone))
+    return Timing(columns, day_s + later_s, first_s, last_s, days.length_s, zone, False, typical, notes)
 
 
 def _check_unstamped(sheet: Sheet, columns: TimeColumns, stamped: Bools, notes: list[str]) -> None:
@@ -88,8 +104,16 @@ def _check_unstamped(sheet: Sheet, columns: TimeColumns, stamped: Bools, notes: 
         if not any(cells) or all(cell == name for cell, name in zip(cells, sheet.names, strict=True) if cell):
             continue
         if row < last or stamp[:1].isdigit():
-            found = f"'{stamp:.60}' is no date and time that exists" if stamp else "no time stamp"
-            raise InputError(f"{sheet.place(row)}: {found}; write it like 2023-01-16 18:00, or check `date_order`")
+            if not stamp[:1].isdigit():
+                found = f"'{stamp.removesuffix(' ?'):.60}' is no date" if stamp else "no time stamp"
+                raise LayoutError(
+                    f"{sheet.place(row)}: {found}, in a row of {listed(filter(None, cells[:6]))} amid the table; give "
+                    "it a time like 2023-01-16 18:00, or remove it"
+                )
+            raise LayoutError(
+                f"{sheet.place(row)}: '{stamp:.60}' is no date and time that exists, or none in a form that is known; "
+                "write it like 2023-01-16 18:00, or check `date_order`"
+            )
         if any(map(is_number, cells)) and not notes:
             notes.append(f"The rows from {sheet.lines[row]} on have no time stamp, and are left out.")
 
@@ -98,9 +122,12 @@ def _kept(sheet: Sheet, rows: Bools) -> Sheet:
     return replace(sheet, columns=[column.filter(rows) for column in sheet.columns], lines=sheet.lines[rows])
 
 
-def _check_spelling(sheet: Sheet, stamps: Stamps) -> None:
+def _check_spelling(sheet: Sheet, columns: TimeColumns, stamps: Stamps) -> None:
     if not stamps.timed:
-        raise InputError(f"{sheet.origin}: its rows have dates but no time of day; give hourly or finer values")
+        raise LayoutError(
+            f"{sheet.origin}: found dates but no time of day. The dates are in '{columns.name}', and no column has "
+            "times like 18:00 or is named hour or period; values must be hourly or finer"
+        )
     offsets = np.unique(stamps.offset_s[np.isfinite(stamps.offset_s)])
     if len(offsets) > MOST_OFFSETS or (np.abs(offsets) > 14 * 3600).any():
         raise InputError(f"{sheet.origin}: its stamps' offsets from UTC are no zone's; write a span as START - END")
@@ -111,6 +138,9 @@ def _zone(sheet: Sheet, name: str, stamps: Stamps, publisher: Publisher, hints: 
     if np.isfinite(stamps.offset_s[np.isfinite(stamps.wall_s)]).all():
         return None
     offset = None if publisher.zone else stated_number(sheet, "utc[ _]offset[ _]seconds")
+    hours = next(filter(None, map(_HOURS_FROM_UTC.fullmatch, sheet.titles)), None)
+    if offset is None and hours and abs(float(hours[1].replace(",", "."))) <= 14:
+        offset = 3600 * float(hours[1].replace(",", "."))
     titled = (found[1] for title in sheet.titles if (found := re.search(r"(?i)(?:time ?zone|zeitzone)\b(.*)", title)))
     said = [name, *titled]
     stated = next(filter(None, map(stated_zone, said)), None) if offset is None else fixed_zone(offset)

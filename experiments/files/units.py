@@ -32,6 +32,8 @@ _CURRENCY = (
     r"|price(dkk|eur)\b"
 )
 _PRICE = r"\b(prices?|preise?|prix|prijs|pris|precio|prezzo|tariff?)\b"
+_REGISTER = r"\b(low|normal|high|day|night|peak|consumption|usage)\b.*\btariff?\b"
+_REGISTER += r"|\btariff? (t?\d|[ab]|ht|nt|low|normal|high|day|night)\b"
 _GRAMS = {"g": 1e-3, "kg": 1.0, "t": 1e3, "lbs": 0.45359237, "lb": 0.45359237}
 _RADIATION = {"w m2": ("W/m2", 1), "kw m2": ("kW/m2", 1e3), "wh m2": ("Wh/m2", 1), "kwh m2": ("kWh/m2", 1e3)}
 _RADIATION |= {"j m2": ("J/m2", 1 / 3600), "kj m2": ("kJ/m2", 1 / 3.6), "mj m2": ("MJ/m2", 1e3 / 3.6)}
@@ -53,7 +55,7 @@ class Unit:
 def unit_in(text: str) -> Unit | None:
     # P or C alone, as in P (kWh), is far more often a name than pence or cents.
     text = re.sub(r"(?i)(?<![a-z])([pc])[ _]?(/|per)[ _]?(?=kwh)", lambda m: f"{_LETTERS[m[1].lower()]} ", text)
-    said = re.sub(r"\b(per|pro|par)\b ", "", words(text)).replace(" m 2", " m2").replace("us cent", "usd cent")
+    said = re.sub(r"\b(per|pro|par)\b ", "", _said(text)).replace(" m 2", " m2").replace("us cent", "usd cent")
     unit = _radiation(said) or _electric(said) or _temperature(said)
     if (
         unit
@@ -70,10 +72,18 @@ def unit_in(text: str) -> Unit | None:
 
 def hinted(text: str) -> Quantity | None:
     """What a name without a whole unit speaks of."""
-    said = words(text)
+    said = _said(text)
     if re.search(f"{_PRICE}|{_CURRENCY}", said):
         return "price"
     return "carbon" if re.search("co2|carbon", said) else None
+
+
+def _said(text: str) -> str:
+    """Split a name into its words. A tariff is a meter's register in 'low tariff (kWh)', and a price per kWh."""
+    said = words(text)
+    if re.search(_REGISTER, said) and not re.search(r"(?i)(/|per|pro|par)[ _]?[km]wh", text):
+        return re.sub(r"\btariff?\b", "register", said)
+    return said
 
 
 def currency_in(text: str) -> str | None:

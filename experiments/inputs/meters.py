@@ -1,73 +1,40 @@
 """Metered load as the homes' base load, and the habits that they learn from it."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 from math import ceil
 
 import numpy as np
-from pydantic import Field
 
 from ...agents.home.forecast import Habit
-from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.timeline import Timeline
 from ...market.calendar import GATE_CLOSURE
-from ..files.table import Choice, Reading
-from ..files.units import Quantity, unit_in
+from ..files.table import GAS, Choice
 from ..files.words import listed, matching, words
-from ..files.zones import iso
-from .series import MAX_FILLED_HOURS, Series
+from .series import Series
 from .sources import Findings, SeriesSource
 
 HABIT_DAYS, FEWEST_HABIT_DAYS = 14, 3
-FEWEST_REGISTER_READINGS = 48
 NO_HOME = (
-    r"\b(total|sum|summe|mean|average|export|generat\w*|produ\w*|inject\w*|feed|einspeisung|pv|solar|voltage|current)\b"
+    r"\b(total|sum|summe|mean|average|export|generat\w*|produ\w*|inject\w*|feed|einspeisung|pv|solar|voltage|current"
+    r"|erzeug\w*|teruglever\w*|returned|reactive|blind\w*|kvarh?|z(a|ae)hlerstand|meterstand|water|temperatu\w*)\b"
+    f"|{GAS}"
 )
+"""Words in the name of a series that is no home's load."""
+_REGISTER = (
+    r"\b(t ?\d+|l\d+|ht|nt|(tari[ef]+|register|rate|phase)( \d)?|low|normaa?l|high|(off )?peak|day|night|dal|piek"
+)
+_REGISTER += r"|laag|hoog|tag|nacht|hochtarif|niedertarif|hc|hp|[12] [89] \d)\b"
+"""Words that tell apart the registers or phases of one meter."""
+_MOST_REGISTERS = 4
+_KIND_OF_SERIES = r"regist|channel|kanal|suffix|direction|richtung|\btype?\b|tarif|obis|phase|categor|\bentity|\bunit\b"
+"""The names of a long table's columns that tell apart the series of one home."""
 
 
 class LoadSource(SeriesSource):
     """Metered base load, of one home or many. Without a file, it is drawn around the standard profile."""
-
-    cumulative: bool = Field(False, description="Whether its values are a meter's running total")
-
-    def reading(self, choice: Choice) -> Reading:
-        return self.table().read(choice, unit_in(self.unit or ""), running=self.cumulative)
-
-    def converted(self, reading: Reading, quantity: Quantity, notes: list[str]) -> Series:
-        totals = reading.unit is not None and reading.unit.summed
-        if self.cumulative and reading.unit and not totals:
-            raise InputError(f"{reading.source} is in {reading.unit.name}, and no running total; unset `cumulative`")
-        if self.cumulative:
-            reading = self._differences(reading, notes)
-        elif totals and _only_rises(reading.values):
-            notes.append(f"{reading.source}: It never falls. If it is a meter's running total, set `cumulative`.")
-        return super().converted(reading, quantity, notes)
-
-    def _differences(self, reading: Reading, notes: list[str]) -> Reading:
-        """A total stands at its stamp."""
-        edges_s = reading.edges_s[1:] if self.table().timing.ends else reading.edges_s[:-1]
-        totals, known = reading.values.copy(), np.flatnonzero(~np.isnan(reading.values))
-        for before, after in zip(known[:-1][(gaps := np.diff(known)) > 1], known[1:][gaps > 1], strict=True):
-            if (after - before - 1) * (reading.edges_s[1] - reading.edges_s[0]) <= 3600 * MAX_FILLED_HOURS:
-                totals[before : after + 1] = np.linspace(totals[before], totals[after], after - before + 1)
-        if bridged := int(np.isfinite(totals).sum()) - len(known):
-            notes.append(
-                f"{reading.source}: {bridged} readings are missing; the energy across each gap is spread evenly."
-            )
-        used = np.diff(totals)
-        if (used < 0).any() or not len(used):
-            when = iso(edges_s[(used < 0).argmax()] if len(used) else edges_s[0])
-            raise InputError(f"{reading.source} does not rise after {when}, as a running total would; mend it there")
-        return replace(reading, edges_s=edges_s, values=used)
-
-
-def _only_rises(values: Floats) -> bool:
-    if (np.diff(values[:FEWEST_REGISTER_READINGS]) < 0).any():
-        return False
-    known = values[~np.isnan(values)]
-    return len(known) >= FEWEST_REGISTER_READINGS and known[-1] > known[0] and bool((np.diff(known) >= 0).all())
 
 
 def meters_of(source: LoadSource, wanted: Sequence[str], homes: int, found: Findings) -> list[Series | None]:
@@ -76,7 +43,7 @@ def meters_of(source: LoadSource, wanted: Sequence[str], homes: int, found: Find
         if any(wanted):
             raise InputError("the homes table has a load_column, but there is no homes.load.file; set it")
         return [None] * homes
-    choices = source.choices("power")
+    choices = source.choices("power", as_load=True)
     if any(wanted):
         names = [choice.name for choice in choices]
         numbers = [_number(name, names, source) if name else None for name in wanted]
@@ -96,14 +63,31 @@ def meters_of(source: LoadSource, wanted: Sequence[str], homes: int, found: Find
 
 
 def _check_each_is_a_home(source: LoadSource, choices: Sequence[Choice]) -> None:
-    """Columns are homes only in a wide table, and only if none names another quantity."""
-    table, columns = source.table(), dict.fromkeys(choice.column for choice in choices)
-    odd = [name for at in columns if re.search(NO_HOME, words(name := table.sheet.label(at)))]
-    if len(columns) > 1 and (odd or len(columns) < len(choices)):
+    """Refuse to deal out series to homes if they seem to be the registers or channels of one meter."""
+    labels = [source.table().sheet.label(at) for at in dict.fromkeys(choice.column for choice in choices)]
+    cure = "or name each home's in the load_column of a homes table"
+    if len(labels) > 1 and (len(labels) < len(choices) or not _are_homes(labels)):
         raise InputError(
-            f"{source.file}: not each of {listed(map(table.sheet.label, columns))} seems to be one home's load; "
-            "set `column`, remove the others, or name each home's in the load_column of a homes table"
+            f"{source.file}: not each of {listed(labels)} seems to be one home's load; set `column`, name those to "
+            f"add in `sum`, remove the others, {cure}"
         )
+    for key in choices[0].part.where:
+        values = list(dict.fromkeys(choice.part.where[key] for choice in choices))
+        only_numbered = len({re.sub(r"\d+", "", value) for value in values}) == 1
+        if len(values) > 1 and (re.search(_KIND_OF_SERIES, words(key)) or not (only_numbered or _are_homes(values))):
+            raise InputError(
+                f"{source.file}: its {key} is {listed(values)}, and not each seems to be one home's load; set `where` "
+                f"to '{key}=VALUE', name those to add in `sum`, {cure}"
+            )
+
+
+def _are_homes(names: list[str]) -> bool:
+    """Tell whether no name speaks of another quantity, and no few of them differ only by a register."""
+    said = list(map(words, names))
+    if any(re.search(NO_HOME, name) for name in said):
+        return False
+    meters = Counter(re.sub(rf"{_REGISTER}|\d+| ", "", name) for name in said if re.search(_REGISTER, name))
+    return not any(2 <= count <= _MOST_REGISTERS for count in meters.values())
 
 
 def _number(name: str, names: list[str], source: LoadSource) -> int:

@@ -2,15 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Annotated
+from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ...core.errors import InputError
+from ..files.reading import Reading, Treatment
 from ..files.records import Record, record
+from ..files.sheet import text_of
 from ..files.source import FileSource, Name
-from ..files.table import Choice, Reading
+from ..files.table import Choice
 from ..files.units import EXAMPLES, Quantity, Unit, hinted, unit_in
 from ..files.zones import iso
 from .series import Series, Shift
@@ -23,6 +25,8 @@ RANGES: dict[Quantity, tuple[float, float, str]] = {
     "irradiance": (-20, 1500, "W/m2"),
 }
 _SUSPECT_BELOW = {"price": 0.001, "carbon": 0.002, "irradiance": 2}
+_NO_LOAD_KEYS = frozenset(["pv", "hot_water_kw", "space_heat_kw"])
+"""Powers that are no electric load, so that a meter's export or gas may well be meant."""
 
 
 @dataclass
@@ -50,17 +54,44 @@ def _known_unit(name: str) -> str:
     return name
 
 
+def _names(given: Any) -> Any:
+    if given is None:
+        return ()
+    names = given if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(name, str | int | float) and text_of(name) for name in names):
+        raise ValueError(f"should be a list of the columns to add, not {given!r:.60}")
+    return tuple(map(text_of, names))
+
+
 class ColumnSource(FileSource):
+    """A file of series, with the keys that choose among them and say what their values are."""
+
     column: Name = Field(None, description="Any unambiguous part of its name, if the file has several")
     unit: Annotated[str, AfterValidator(_known_unit)] | None = Field(
         None, description="Like EUR/MWh, ct/kWh, kW, kWh or g/kWh, if the file does not say"
     )
 
-    def choices(self, quantity: Quantity | None) -> list[Choice]:
-        return self.table().choices(self.column, self.where, quantity, prefer_units=self.unit is None)
+    sum: Annotated[tuple[str, ...], BeforeValidator(_names)] = Field(
+        (), description="In place of `column`: the columns to add, such as a meter's two registers"
+    )
+    cumulative: bool = Field(False, description="Whether its values are a meter's running total")
+
+    @model_validator(mode="after")
+    def _column_or_sum(self) -> Self:
+        if self.column and self.sum:
+            raise ValueError("give `column` or `sum`, not both")
+        return self
+
+    def choices(self, quantity: Quantity | None, as_load: bool = False) -> list[Choice]:
+        """List the series that the keys leave to choose from."""
+        if self.sum:
+            return self.table().sums(self.sum, self.where, quantity)
+        return self.table().choices(self.column, self.where, quantity, prefer_units=self.unit is None, as_load=as_load)
 
     def reading(self, choice: Choice) -> Reading:
-        return self.table().read(choice, unit_in(self.unit or ""))
+        """Read one of the choices, in the file's own unit."""
+        treatment = Treatment(unit_in(self.unit or ""), self.cumulative, self.step_minutes, self.missing_value)
+        return self.table().read(choice, treatment)
 
 
 class SeriesSource(ColumnSource):
@@ -69,14 +100,15 @@ class SeriesSource(ColumnSource):
     shift_days: int = Field(0, ge=-80_000, le=80_000, description="Moves its dates later by so many days")
 
     def read(self, quantity: Quantity, key: str = "", found: Findings | None = None) -> Series:
-        return self.read_all([self.table().one(self.choices(quantity))], quantity, key, found or Findings())[0]
+        as_load = quantity == "power" and _NO_LOAD_KEYS.isdisjoint(key.split("."))
+        return self.read_all([self.table().one(self.choices(quantity, as_load))], quantity, key, found or Findings())[0]
 
     def read_all(self, choices: Sequence[Choice], quantity: Quantity, key: str, found: Findings) -> list[Series]:
         table = self.table()
         readings = list(map(self.reading, choices))
         notes = list[str]()
         series = [
-            replace(self.converted(reading, quantity, notes), name=choice.name)
+            replace(in_run_units(reading, quantity, notes), name=choice.name)
             for choice, reading in zip(choices, readings, strict=True)
         ]
         found.notes += fewer(notes)
@@ -89,9 +121,6 @@ class SeriesSource(ColumnSource):
         found.notes.append(f"{self.file}: Its dates are moved by {self.shift_days} days{weekdays}.")
         zone = table.publisher.lives or (None if table.timing.zone == "UTC" else table.timing.zone)
         return [replace(one, shift=Shift(self.shift_days, zone)) for one in series]
-
-    def converted(self, reading: Reading, quantity: Quantity, notes: list[str]) -> Series:
-        return in_run_units(reading, quantity, notes)
 
 
 def in_run_units(reading: Reading, quantity: Quantity, notes: list[str]) -> Series:

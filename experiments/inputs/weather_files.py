@@ -1,6 +1,7 @@
 """Temperature, sun and PV output from files."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,9 +9,10 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.errors import InputError
-from ..files.publishers import stated_number
+from ..files.publishers import Weather, stated_number
+from ..files.reading import Treatment
 from ..files.source import FileSource, Name
-from ..files.table import Choice, Reading, Table
+from ..files.table import Choice, Table
 from ..files.units import EXAMPLES, Quantity, unit_in
 from ..files.words import listed, words
 from .series import Series
@@ -19,9 +21,11 @@ from .sources import ColumnSource, Findings, in_run_units
 BUILT_IN = "built-in"
 MAX_KW_PER_KWP = 1.3
 
-_TEMPERATURE = r"^(?!.*(dew|apparent|soil|wet|module|cell|surface|sky|\bm(in|ax)\b)).*(temp|t2m|dry bulb|\btamb)"
+_TEMPERATURE = r"^(?!.*(dew|apparent|soil|wet|module|cell|surface|sky|\bm(in|ax)\b)).*(temp|t2m|dry bulb|\btamb|\btdry)"
 _GLOBAL = r"^(?!.*(tilt|clear|poa)).*(\bghi\b|global|shortwave|^g h\b|swgdn|radiation surface)"
 _DIFFUSE = r"^(?!.*(tilt|clear|poa|sky|^irradiance diffuse)).*(diffus|\bdhi\b|^gd h\b)"
+_USUAL_NAMES: dict[Weather, str] = {"temperature": _TEMPERATURE, "global": _GLOBAL, "diffuse": _DIFFUSE}
+_KNMI_STATION = r"#? ?(\d{3}):? (-?\d+\.\d+) (\d+\.\d+) "
 _ON_A_PLANE = r"^g[bdr]? i\b|^irradiance (direct|diffuse)"
 
 
@@ -73,19 +77,22 @@ def observed(source: WeatherSource, found: Findings) -> Observed:
     table, plane_deg = source.table(), None
 
     def read(choice: Choice, quantity: Quantity) -> Series:
-        reading = table.read(choice)
+        unit = table.unit(choice.column, choice.part) or unit_in(EXAMPLES[quantity])
+        reading = table.read(
+            choice, Treatment(unit, step_minutes=source.step_minutes, missing_value=source.missing_value)
+        )
         found.add("weather", source, [choice], [reading])
-        reading = replace(reading, unit=reading.unit or unit_in(EXAMPLES[quantity]))
         return _for_any_year(in_run_units(reading, quantity, found.notes), source, table)
 
-    outside_c = [read(choice, "temperature") for choice in _column(source, "temperature_column", _TEMPERATURE)]
-    if not (source.ghi_column or _like(source, _GLOBAL)) and (parts := _like(source, _ON_A_PLANE)):
+    names = _USUAL_NAMES | dict(table.publisher.weather)
+    outside_c = [read(choice, "temperature") for choice in _column(source, "temperature_column", names["temperature"])]
+    if not (source.ghi_column or _like(source, names["global"])) and (parts := _like(source, _ON_A_PLANE)):
         plane_deg, series = _plane(table), [read(table.one([part]), "irradiance") for part in parts]
         sun = [replace(series[0], values=np.sum([one.values for one in series], axis=0))]
     else:
-        columns = _column(source, "ghi_column", _GLOBAL)
-        sun = [read(choice, "irradiance") for choice in (*columns, *_like(source, _DIFFUSE)[: len(columns)])]
-    return Observed(next(iter(outside_c), None), tuple(sun), plane_deg, pv, given or _place(table))
+        columns = _column(source, "ghi_column", names["global"])
+        sun = [read(choice, "irradiance") for choice in (*columns, *_like(source, names["diffuse"])[: len(columns)])]
+    return Observed(next(iter(outside_c), None), tuple(sun), plane_deg, pv, given or _place(table, source.where))
 
 
 def _like(source: WeatherSource, pattern: str) -> list[Choice]:
@@ -107,11 +114,21 @@ def _column(source: WeatherSource, key: str, pattern: str) -> list[Choice]:
     return [table.one(choices, f"weather.{key}")]
 
 
-def _place(table: Table) -> tuple[float, float] | None:
+def _place(table: Table, where: Mapping[str, str]) -> tuple[float, float] | None:
     latitude, longitude = (stated_number(table.sheet, name) for name in ("latitude|lat", "longitude|lon"))
+    if table.publisher.name == "KNMI":
+        return _knmi_place(table, where)
     if latitude is None or longitude is None or abs(latitude) > 90 or abs(longitude) > 180:
         return None
     return latitude, longitude
+
+
+def _knmi_place(table: Table, where: Mapping[str, str]) -> tuple[float, float] | None:
+    """Look up the chosen station among those that the titles list, each with its longitude and latitude."""
+    listed_stations = filter(None, (re.match(_KNMI_STATION, title) for title in table.sheet.titles))
+    places = {found[1]: (float(found[3]), float(found[2])) for found in listed_stations}
+    first_row = table.choices(None, where, None)[0].part.rows[0]
+    return places.get(table.sheet.cells(first_row)[0])
 
 
 def _plane(table: Table) -> tuple[float, float] | None:
@@ -120,7 +137,7 @@ def _plane(table: Table) -> tuple[float, float] | None:
     tracks = stated_number(table.sheet, "tracking") or re.search(
         r"(?i)(two|vertical|inclined)_axis", str(table.sheet.titles)
     )
-    if tilt is None or azimuth is None or tracks or (place := _place(table)) is None:
+    if tilt is None or azimuth is None or tracks or (place := _place(table, {})) is None:
         raise InputError(
             f"{table.sheet.origin}: its irradiance is on a plane that moves or is not stated; download it for a fixed "
             "slope, best of 0, and keep the lines above its table"
@@ -131,7 +148,8 @@ def _plane(table: Table) -> tuple[float, float] | None:
 
 def _pv(source: WeatherSource, found: Findings) -> Series:
     keys, table = source.pv, source.pv.table()
-    reading: Reading = keys.reading(choice := table.one(keys.choices("power")))
+    choice = table.one(keys.choices("power"))
+    reading = keys.reading(choice)
     series = in_run_units(reading, "power", found.notes)
     if not (kwp := keys.kwp or stated_number(table.sheet, r"nominal power|peak_power|capacity")):
         raise InputError(f"{keys.file} does not say how large its system is; set weather.pv.kwp")
