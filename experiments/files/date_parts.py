@@ -11,6 +11,7 @@ from .dates import is_epoch, is_stamp
 from .sheet import Column, Grid, as_text
 from .words import fold
 
+NAME = "year, month, day"
 _PARTS = (
     r"year|yr|yyyy|jahr|jaar|annee|an|ano|anno|ar|rok",
     r"month|mon?|mm|monat|maand|mois|mes|mese|manad|maned|miesiac",
@@ -31,6 +32,8 @@ def with_joined_date(grid: Grid) -> Grid | None:
     def body(first: int) -> tuple[list[Column], Ints]:
         columns, lines = grid.body(first)
         dates = _dates([columns[at] for at in parts])
+        again = _dates([pa.array([names[at]]) for at in parts])[0]  # The header, where two downloads are joined.
+        dates = pc.if_else(pc.equal(dates, again), NAME, dates)
         return [dates if at == parts[0] else one for at, one in enumerate(columns) if at not in parts[1:]], lines
 
     def joined(row: list[str]) -> list[str]:
@@ -39,7 +42,8 @@ def with_joined_date(grid: Grid) -> Grid | None:
         date = _dates([pa.array([row[at] or None], pa.string()) for at in parts])[0].as_py() or ""
         return [date if at == parts[0] else cell for at, cell in enumerate(row) if at not in parts[1:]]
 
-    return replace(grid, head=[*grid.head[:header], *map(joined, grid.head[header:])], body=body)
+    renamed = [NAME if at == parts[0] else name for at, name in enumerate(names) if at not in parts[1:]]
+    return replace(grid, head=[*grid.head[:header], renamed, *map(joined, grid.head[header + 1 :])], body=body)
 
 
 def _part_columns(names: list[str]) -> list[int]:
@@ -67,7 +71,7 @@ def _needs_them(rows: list[list[str]], names: list[str], parts: list[int]) -> bo
 
 
 def _dates(parts: list[Column]) -> Column:
-    """Join the parts like 2023-1-15. The words of a header, or of a line below the table, are joined alike."""
+    """Join the parts like 2023-1-15. The words of a line below the table are joined alike."""
     cells = [pc.replace_substring_regex(pc.utf8_trim_whitespace(as_text(part)), _ZERO_DECIMALS, "") for part in parts]
     joined = pc.binary_join_element_wise(*cells, "-", null_handling="replace")
     return pc.if_else(pc.equal(joined, "--"), None, pc.utf8_rtrim(joined, "-"))

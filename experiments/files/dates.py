@@ -37,7 +37,7 @@ _STAMP = re.compile(
     r"(?:\s+[-\N{EN DASH}]\s+(.+))?",
     re.IGNORECASE,
 )
-_EPOCH = re.compile(r"\d{10}(\d{3}){0,3}(\.0*)?|\d{9}(\d{3})?")
+_EPOCH = re.compile(r"\d{10}(\d{3}){0,3}(\.0*)?|\d{9}(\d{3})?", re.ASCII)
 TIME_OF_DAY = re.compile(
     r"(\d\d?[ab]?(?::\d\d){1,2}(?:\.\d+)?(?:\s?[ap]m)?|\d\d?(?=\s*[-\N{EN DASH}]))(?:\s*[-\N{EN DASH}]\s*[\d:]+)?",
     re.IGNORECASE,
@@ -60,8 +60,13 @@ class Stamps:
     """Whether midnight is written 24:00."""
 
 
+def whole(cell: str) -> str:
+    """Take the decimals off a whole number such as 20230116.0, which is how pandas saves one among empty cells."""
+    return cell[:-2] if cell.endswith((".0", ",0")) and cell[:-2].isdigit() else cell
+
+
 def is_stamp(cell: str) -> bool:
-    return bool(_STAMP.fullmatch(cell))
+    return bool(_STAMP.fullmatch(whole(cell)))
 
 
 def is_epoch(cell: str) -> bool:
@@ -83,9 +88,10 @@ def has_zone(cell: str) -> bool:
 def parse_stamps(cells: Sequence[str], order: DateOrder | None, place: Callable[[int], str]) -> Stamps:
     """Cells that are no stamps become NaN. `place` tells where a cell stands, for messages."""
     found = [_STAMP.fullmatch(cell) for cell in cells]
-    if any(is_epoch(cell) for cell, stamp in zip(cells, found, strict=True) if not stamp) and not any(
-        stamp and not cell.isdigit() for cell, stamp in zip(cells, found, strict=True)
-    ):
+    epochs = sum(is_epoch(cell) for cell, stamp in zip(cells, found, strict=True) if not stamp)
+    dates = [cell for cell, stamp in zip(cells, found, strict=True) if stamp]
+    # Ten digits may be 2022010400 or Unix time. One misspelled stamp must not turn all others into the second.
+    if epochs and epochs >= len(dates) and all(map(str.isdigit, dates)):
         utc_s = np.array([_epoch_s(cell) if is_epoch(cell) else np.nan for cell in cells])
         return Stamps(utc_s, np.zeros(len(cells)), np.full(len(cells), np.nan), True, False)
     first = {stamp[1]: at for at, stamp in reversed(list(enumerate(found))) if stamp}

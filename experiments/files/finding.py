@@ -11,6 +11,7 @@ from .numbers import is_number
 from .series_rows import with_omie_header, with_series_as_columns
 from .sheet import HEAD_ROWS, Grid, Sheet
 from .table import Table
+from .weather_formats import with_tmy3_site
 
 
 def find_table(
@@ -42,7 +43,7 @@ def _with_a_row_a_time(grid: Grid, origin: str) -> Grid:
         grid = (
             nem12_table(grid, origin) or with_omie_header(grid, origin) or with_series_as_columns(grid, origin) or grid
         )
-    return with_joined_date(grid) or grid
+    return with_joined_date(grid) or with_tmy3_site(grid)
 
 
 def _sheet(grids: list[Grid], wanted: str | None, origin: str) -> Sheet:

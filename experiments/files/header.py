@@ -66,6 +66,8 @@ def series_layout(grid: Grid) -> Layout | None:
     above = [at for at in rows if at < first]
     while above and (above[-1] in stamped or _is_data(rows[above[-1]], column)):
         first = above.pop()
+    if len(above) > 1 and _lacks_only_its_stamp(rows[above[-1]], rows[above[-2]], column):
+        first = above.pop()
     return Layout(_header([(at, rows[at]) for at in above[-2:]], column), first, evidence)
 
 
@@ -77,6 +79,15 @@ def _has_content(row: list[str]) -> bool:
 def _is_data(row: list[str], time: int) -> bool:
     """Though its stamp is misspelled."""
     return bool(re.match(r"\d+[-./]\d", "".join(row[time : time + 1]))) and any(map(is_number, row))
+
+
+def _lacks_only_its_stamp(row: list[str], above: list[str], time: int) -> bool:
+    """Tell whether a row of numbers stands below a whole header, so that it is neither names nor units."""
+    cells = [cell for cell in row if cell]
+    is_header = (
+        len(above) >= len(row) > time and all(above[: max(time + 1, len(cells))]) and not any(map(is_number, above))
+    )
+    return is_header and not row[time] and 2 * sum(map(is_number, cells)) > len(cells)
 
 
 def _header(above: list[tuple[int, list[str]]], time: int) -> list[int]:

@@ -12,7 +12,7 @@ from itertools import pairwise
 
 from ...core.errors import InputError
 from .bounds import MAX_DOCUMENT_CELLS, check_shape
-from .dates import DAY_S, is_stamp, parse_stamps
+from .dates import DAY_S, is_stamp, parse_stamps, whole
 from .excerpts import LayoutError
 from .sheet import Grid
 
@@ -38,12 +38,11 @@ class _Day:
 
 def nem12_table(grid: Grid, origin: str) -> Grid | None:
     """Turn the records into a table with a row for each channel and interval. None for any other file."""
-    kinds = [row[0] for row in grid.head if len(row) > 2]
-    if any(row[:1] == ["100"] and "".join(row[1:2]).upper() == "NEM13" for row in grid.head):
+    if any(_is_record(row, "100") and "".join(row[1:2]).upper() == "NEM13" for row in grid.head):
         raise LayoutError(f"{origin} is a NEM13 file, which has meter readings and no intervals; ask for NEM12 data")
-    if "200" not in kinds or not any(row[:1] == ["300"] and is_stamp("".join(row[1:2])) for row in grid.head):
-        return None
-    if not set(kinds[kinds.index("200") :]) <= {"100", "200", "300", "400", "500", "900"} and kinds[0] != "100":
+    channels = (row for row in grid.head if _is_record(row, "200") and len(row) > _UNIT and row[_UNIT].isalpha())
+    dates = (row[1] for row in grid.head if _is_record(row, "300") and len(row) > 24)
+    if not any(not is_stamp(row[_NMI]) for row in channels) or not any(map(is_stamp, dates)):
         return None
     days = _days(grid, origin)
     check_shape(sum(len(day.values) for day in days), len(HEADER), origin, MAX_DOCUMENT_CELLS)
@@ -57,11 +56,16 @@ def nem12_table(grid: Grid, origin: str) -> Grid | None:
     return grid.rebuilt(rows, lines, titles=[TITLE], notes=notes)
 
 
+def _is_record(row: list[str], kind: str) -> bool:
+    return bool(row) and whole(row[0]) == kind
+
+
 def _days(grid: Grid, origin: str) -> list[_Day]:
     days: list[_Day] = []
     channel: list[str] = []
     intervals = cache(_intervals)
-    for line, row in grid.rows(origin):
+    for line, cells in grid.rows(origin):
+        row = list(map(whole, cells))
         place, kind = f"{origin}, line {line}", "".join(row[:1])
         if kind == "200":
             if len(row) <= _MINUTES or row[_MINUTES] not in ("1", "5", "10", "15", "30", "60"):
@@ -84,7 +88,7 @@ def _days(grid: Grid, origin: str) -> list[_Day]:
 
 def _intervals(date: str, minutes: int) -> list[str]:
     """Write out the intervals of a day as spans. The list is empty if the date does not exist."""
-    (midnight_s,) = parse_stamps([date], "dmy", str).wall_s
+    (midnight_s,) = parse_stamps([whole(date)], "dmy", str).wall_s
     if not midnight_s >= 0:
         return []
     midnight = datetime(1970, 1, 1) + timedelta(seconds=midnight_s)

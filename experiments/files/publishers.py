@@ -64,9 +64,9 @@ class Publisher:
 
 _SECOND_AUCTION = Aside("sequence", r"\b[2-9]$", "Of its auctions, the first is taken, which is the coupled one")
 _PVGIS_UNITS = {r"^p$": "W", r"^t2m$": "°C", r"^(g[bdr]?|ir) [hin]$": "W/m2"}
-_SAM = (r"\|time zone \d", r"\|year month day\|hour\|minute\|")
+_SAM = (r"\|time zone \d", r"\|year month day\|", r"\|hour\|", r"\|minute\|")
 _SAM_UNITS = {r"^(clearsky )?(ghi|dni|dhi)$": "W/m2", r"^(temperature|dew point|tdry|tdew)$": "°C"}
-_DWD = r"\|stations id\|mess datum\|"
+_DWD = r"^(?=.*\|stations id\|).*\|mess datum\|"
 _DWD_TEMPERATURE = r"^(tt( tu| 10| std)?|lufttemperatur)$"
 _DWD_GLOBAL, _DWD_DIFFUSE = r"^(gs 10|fg lberg)$", r"^(ds 10|fd lberg)$"
 _DWD_TEMPERATURES = Publisher(
@@ -169,7 +169,7 @@ PUBLISHERS = (
     ),
     Publisher(
         "KNMI",
-        (r"\|(stn|station code)\|(yyyymmdd|date)\|(hh?|hour)\|",),
+        (r"\|stn\|", r"\|yyyymmdd\|", r"\|hh?\|"),
         "UTC",
         ends=True,
         units={r"^t(d|10n?)?$": "°C", r"^q$": "J/cm2"},
@@ -186,7 +186,7 @@ PUBLISHERS = (
     _DWD_TEMPERATURES,
     Publisher(
         "TMY3",
-        (r"\|date mm dd yyyy\|time hh mm\|", r"\|ghi w m ?2\|"),
+        (r"\|date mm dd yyyy\|", r"\|time hh mm\|", r"\|ghi w m ?2\|"),
         ends=True,
         date_order="mdy",
         units={r"^(dry bulb|dew point) c$": "°C"},

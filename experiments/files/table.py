@@ -25,7 +25,7 @@ from .timing import Hints, timed
 from .totals import check_rising, differences, rise_up_to_stamp, seem_totals
 from .uneven import Resampler
 from .units import Quantity, Unit, currency_in, hinted
-from .words import fold, listed, words
+from .words import fold, listed, matching, words
 
 GAS = r"\b(erd)?gas\b|\bgas(verbr|meter|z)\w+|\bgaz\b"
 _CONSUMPTION = r"electri|\bload\b|consum|\bimport|demand|usage|verbr[au]+[ic]|bezug|\bstro+m|\blevering|afname"
@@ -122,7 +122,7 @@ class Table:
         columns = chooser.named(column) if column else []
         if column and not columns:
             if not (in_rows := chooser.as_where(column)):
-                raise InputError(f"{self.sheet.origin}: no column fits '{column}'; choose from {listed(self.names)}")
+                raise InputError(f"{self.sheet.origin}: {self._why_not(column)}; choose from {listed(self.names)}")
             where = {**where, **in_rows}
         asides = [aside for aside in (publisher.aside, as_load and publisher.aside_from_load) if aside]
         rows = chooser.rows(where, asides, notes)
@@ -140,6 +140,14 @@ class Table:
             return " ".join([*part.where.values(), *[self.sheet.names[at]] * (len(columns) > 1 or not part.where)])
 
         return [Choice(name(at, part), at, part, notes) for part in parts for at in columns]
+
+    def _why_not(self, column: str) -> str:
+        """Say why a name leads to no values: there is no such column, or it holds something else."""
+        if len(found := matching(column, self.sheet.names, whole_words=True)) != 1:
+            return f"no column fits '{column}'"
+        cells = self.sheet.sample(found[0])
+        holds = f"has cells like '{cells[0]:.40}'" if cells else "is empty"
+        return f"the column '{self.sheet.names[found[0]]}' {holds}, and so holds no series of plain numbers"
 
     def sums(self, names: Sequence[str], where: Mapping[str, str], quantity: Quantity | None) -> list[Choice]:
         """List, for each home or area, the sum of the series with these names: columns, or words in a long table."""
@@ -218,13 +226,13 @@ class Table:
     def _decoded(self, choice: Choice, unit: Unit | None, missing_value: float | None, notes: list[str]) -> Floats:
         """Read the numbers of a series, and undo the ways in which a file codes them."""
         at, rows, publisher = choice.column, choice.part.rows, self.publisher
-        values, label = self._values(at, rows), self.sheet.label(at)
+        values, label, name = self._values(at, rows), self.sheet.label(at), fold(self.sheet.names[at])
         if missing_value is not None:
             values = np.where(values == missing_value, np.nan, values)
-        if publisher.traces and re.search(publisher.traces, fold(label)) and (values == -1).any():
+        if publisher.traces and re.search(publisher.traces, name) and (values == -1).any():
             notes.append("Its -1 stands for an amount too small to measure, and is read as 0.")
             values = np.where(values == -1, 0, values)
-        tenths = re.search(_IN_TENTHS, label) or (publisher.tenths and re.search(publisher.tenths, fold(label)))
+        tenths = re.search(_IN_TENTHS, label) or (publisher.tenths and re.search(publisher.tenths, name))
         tenths_unit = replace(unit, worth=unit.worth / 10) if unit and tenths else unit
         is_price = (unit.quantity if unit else hinted(label)) == "price"
         values = without_sentinels(values, tenths_unit, is_price, lambda n: self.sheet.line(rows[n]), notes)

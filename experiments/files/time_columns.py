@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...core.arrays import Floats, Ints
-from .dates import HOURS_BY_ZONE, TIME_OF_DAY, has_clock, has_zone, is_epoch, is_stamp
+from .dates import HOURS_BY_ZONE, TIME_OF_DAY, has_clock, has_zone, is_epoch, is_stamp, whole
 from .excerpts import LayoutError
 from .periods import most_periods, period_number
 from .sheet import SAMPLE_ROWS, Sheet, encoded, sample
@@ -23,7 +23,7 @@ _HOUR = r"^(hours?|hr|stunde|heure|uur|hora|ora)\b"
 _SHORT_HOUR = r"hh?|he|hourending|std|time|godzina"
 _PERIOD = r"((settlement|trading|delivery) ?)?(period[eo]?|interval)( (number|no|nr|id))?"
 _PERIOD += r"|sp|ptu|isp|quarter( hour)?|half hour"
-_MIDNIGHT = r" 00:00:00(\.0*)?$"
+_MIDNIGHT = r"[ T]00:00:00(\.0*)?Z?$"
 _MINUTE = r"minutes?|min|minuut|minuto"
 
 
@@ -41,13 +41,11 @@ class TimeColumns:
 
 
 def time_columns(sheet: Sheet) -> TimeColumns:
-    first, said = sheet.cells(0), [words(name) for name in sheet.names]
+    first, said = list(map(whole, sheet.cells(0))), [words(name) for name in sheet.names]
     dated = [at for at, cell in enumerate(first) if is_stamp(cell) or (is_epoch(cell) and re.search(_TIME, said[at]))]
     if not dated:
-        raise LayoutError(
-            f"{sheet.place(0)}: no time stamp like 2023-01-16 18:00 among {listed(first)}; Unix time needs a column "
-            "named time"
-        )
+        cure = "name a column of Unix time 'time'" if any(map(is_epoch, first)) else "write it like 2023-01-16 18:00"
+        raise LayoutError(f"{sheet.place(0)}: found no time stamp among {listed(first)}; {cure}")
     clocks = [at for at, cell in enumerate(first) if TIME_OF_DAY.fullmatch(cell)]
     clocks += [at for at, cell in enumerate(first) if cell.isdigit() and re.search(_HOUR, said[at])]
     ending = {at for at in (*dated, *clocks) if re.search(_END, said[at])}
@@ -93,7 +91,7 @@ def has_time_of_day(sheet: Sheet, at: int) -> bool:
 def _is_timed(sheet: Sheet, at: int) -> bool:
     """A workbook gives a bare date with the time 00:00."""
     cells = sheet.sample(at) + sample(sheet.columns[at][:SAMPLE_ROWS])
-    return any(has_clock(cell) and not re.search(_MIDNIGHT, cell) for cell in cells)
+    return any(has_clock(whole(cell)) and not re.search(_MIDNIGHT, cell) for cell in cells)
 
 
 def _merit(sheet: Sheet, at: int, ending: bool) -> tuple[bool, ...]:
@@ -103,10 +101,15 @@ def _merit(sheet: Sheet, at: int, ending: bool) -> tuple[bool, ...]:
     return not of_the_file, _is_timed(sheet, at), not ending, len(set(cells)) > 1, zoned
 
 
+def _encoded(sheet: Sheet, at: int) -> tuple[Ints, list[str]]:
+    codes, cells = encoded(sheet.columns[at])
+    return codes, list(map(whole, cells))
+
+
 def _joined(sheet: Sheet, parts: list[int], clocks: list[int]) -> tuple[Ints, list[str]]:
-    found = encoded(sheet.columns[parts[0]])
+    found = _encoded(sheet, parts[0])
     for at in parts[1:]:
-        codes, cells = encoded(sheet.columns[at])
+        codes, cells = _encoded(sheet, at)
         if at in clocks:
             found, cells = (found[0], [re.sub(_MIDNIGHT, "", day) for day in found[1]]), _clocks(cells)
         elif re.fullmatch(_MINUTE, words(sheet.names[at])):

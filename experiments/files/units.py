@@ -55,6 +55,7 @@ class Unit:
 def unit_in(text: str) -> Unit | None:
     # P or C alone, as in P (kWh), is far more often a name than pence or cents.
     text = re.sub(r"(?i)(?<![a-z])([pc])[ _]?(/|per)[ _]?(?=kwh)", lambda m: f"{_LETTERS[m[1].lower()]} ", text)
+    text = re.sub(r"(?i)\bk wh\b", "kWh", text)
     said = re.sub(r"\b(per|pro|par)\b ", "", _said(text)).replace(" m 2", " m2").replace("us cent", "usd cent")
     unit = _radiation(said) or _electric(said) or _temperature(said)
     if (

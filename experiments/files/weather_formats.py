@@ -5,13 +5,16 @@ import io
 import re
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from ...core.errors import InputError
 from .bounds import MAX_DOCUMENT_CELLS, check_shape
+from .numbers import is_number
 from .sheet import Grid, text_of
+from .words import fold
 
 COLUMNS = {
     "temp_air": ("temp_air, dry bulb temperature (°C)", 99.9),
@@ -48,8 +51,20 @@ def tmy3_grids(text: str, origin: str) -> list[Grid]:
         return []
     data, site = found
     data = data[[name for name in data if not re.search(_TMY3_FLAGS, name)]]
-    titles = [f"latitude: {site['latitude']}", f"longitude: {site['longitude']}", f"time zone: {site['TZ']}"]
-    return [_grid(data, titles, header_line=2)]
+    return [_grid(data, _site_titles(site["TZ"], site["latitude"], site["longitude"]), header_line=2)]
+
+
+def with_tmy3_site(grid: Grid) -> Grid:
+    """Name the numbers of a TMY3 file's first line, for a file that was saved again in a form that pvlib refuses."""
+    if any(fold(cell) == "date mm dd yyyy" for row in grid.head[:10] for cell in row[:100]):
+        for row in grid.head[:10]:
+            if len(list(filter(None, row))) == 7 and all(map(is_number, [row[0], *row[3:7]])):
+                return replace(grid, titles=_site_titles(*row[3:6]))
+    return grid
+
+
+def _site_titles(zone: object, latitude: object, longitude: object) -> list[str]:
+    return [f"time zone: {zone}", f"latitude: {latitude}", f"longitude: {longitude}"]
 
 
 def nsrdb_grids(text: str, origin: str) -> list[Grid]:

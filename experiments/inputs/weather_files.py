@@ -128,7 +128,8 @@ def _knmi_place(table: Table, where: Mapping[str, str]) -> tuple[float, float] |
     listed_stations = filter(None, (re.match(_KNMI_STATION, title) for title in table.sheet.titles))
     places = {found[1]: (float(found[3]), float(found[2])) for found in listed_stations}
     first_row = table.choices(None, where, None)[0].part.rows[0]
-    return places.get(table.sheet.cells(first_row)[0])
+    cells = dict(zip(map(words, table.sheet.names), table.sheet.cells(first_row), strict=True))
+    return places.get(cells.get("stn", ""))
 
 
 def _plane(table: Table) -> tuple[float, float] | None:

@@ -1,5 +1,6 @@
 """Layouts that follow general rules: date parts, numbered periods and codes for gaps. And files that follow none."""
 
+import re
 from datetime import UTC, datetime
 from importlib.resources import files
 from pathlib import Path
@@ -73,6 +74,34 @@ def test_each_sample_gives_its_right_answer(sample):
     assert (found["mean"], found["missing"]) == (pytest.approx(mean, abs=5e-5), int(name == "dwd_missing.txt"))
 
 
+@pytest.mark.parametrize("sample", [SAMPLES[5], SAMPLES[6], SAMPLES[12]], ids=lambda sample: sample[0])
+@pytest.mark.parametrize("form", ["columns reversed", "whole numbers with a point"])
+def test_a_weather_service_is_known_in_another_form(saved, sample, form):
+    name, keys = sample[:2]
+    lines = (KINDS / name).read_text().splitlines()
+    separator, titles = (";", 0) if name.startswith("dwd") else (",", 2)
+    for at in range(titles, len(lines)):
+        cells = lines[at].split(separator)
+        changed = (
+            cells[::-1] if form == "columns reversed" else [re.sub(r"^ *\d+$", r"\g<0>.0", cell) for cell in cells]
+        )
+        lines[at] = separator.join(changed)
+    found, expected = inspect(saved(*lines), **keys), inspect(KINDS / name, **keys)
+    assert all(found[key] == expected[key] for key in ("first", "intervals", "mean", "unit", "shift_minutes"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("2022010400", "", "line 2: found no time stamp"),
+        ("2022010410", "2022013210", "line 12: '2022013210' is no date"),
+    ],
+)
+def test_one_bad_stamp_does_not_change_how_the_others_are_read(saved, old, new, message):
+    with pytest.raises(InputError, match=message):
+        inspect(saved((KINDS / "dwd_missing.txt").read_text().replace(old, new)), column="TT_TU")
+
+
 class TestDateParts:
     @pytest.mark.parametrize("header", ["Year;Month;Day;Hour", "JAHR;MONAT;TAG;STUNDE", "YEAR;MO;DY;HR"])
     @pytest.mark.parametrize("first_hour", [0, 1])
@@ -83,6 +112,11 @@ class TestDateParts:
     def test_a_pandas_table_may_have_them_in_any_order(self):
         table = pd.DataFrame({"kW": [5, 6], "day": 2.0, "minute": [0, 30], "month": 1, "hour": 3, "year": 2025})
         assert understood(table, timezone="UTC") == ("2025-01-02T03:00", 30, [5, 6])
+
+    def test_two_downloads_may_be_joined(self, saved):
+        header = "Jahr,Monat,Tag,Stunde,kW"
+        file = saved(header, "2025,1,2,0,5", header, "2025,1,2,1,6")
+        assert understood(file, timezone="UTC") == ("2025-01-02T00:00", 60, [5, 6])
 
     def test_a_stamp_beside_them_holds(self, saved):
         file = saved("year,month,day,time,kW", *(f"2025,1,2,2025-01-01T2{n}:00Z,{n}" for n in range(2)))
@@ -269,6 +303,11 @@ class TestWeatherServices:
         )
         found = weather(file, 2035, 3, 1, 6, steps=2)
         assert (*found.outside_c, *found.ghi_w_per_m2) == pytest.approx((2, 3, 23, 0))
+
+    def test_tmy3_that_was_saved_with_semicolons_keeps_its_zone_and_place(self, saved):
+        lines = (PVLIB / "703165TY.csv").read_text().replace(",", ";").replace(".", ",").splitlines()[:30]
+        found = weather(saved(*lines), 1997, 1, 1, 10)
+        assert (found.place, *found.outside_c) == ((55.317, -160.517), 4)
 
     @pytest.mark.parametrize(("name", "hours_west"), [("703165TY.csv", 9), ("723170TYA.CSV", 5)])
     def test_tmy3_runs_as_pvlib_reads_it(self, name, hours_west):
