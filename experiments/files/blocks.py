@@ -20,7 +20,7 @@ Rows = list[tuple[int, list[str]]]
 def blocks_of(grid: Grid, origin: str) -> list[Grid]:
     """Cut a grid into its tables. Each is named by its last title and its columns of values."""
     rows = [(line, row) for line, row in grid.rows(origin) if row]
-    headers = {at: column for at in range(len(rows) - 1) if (column := _time_column(rows, at)) is not None}
+    headers = _headers(rows)
     if not headers:
         return []
     places = list(headers)
@@ -53,16 +53,29 @@ def chosen_block(blocks: list[Grid], wanted: str | None, origin: str) -> Grid:
     return replace(blocks[found[0]], notes=notes)
 
 
+def begins_with_unlike_tables(grid: Grid) -> bool:
+    """Tell whether a grid's first rows have tables with their stamps in different columns, so one would be missed."""
+    rows = [(line, row) for line, row in enumerate(grid.head) if any(row)]
+    return not grid.headed and len(set(_headers(rows).values())) > 1
+
+
+def _headers(rows: Rows) -> dict[int, int]:
+    """Map each row that is a header to its column of stamps."""
+    return {at: column for at in range(len(rows) - 1) if (column := _time_column(rows, at)) is not None}
+
+
 def _time_column(rows: Rows, at: int) -> int | None:
-    """Find the column of stamps if this row is a header: it has only words, and names a time above a stamp."""
+    """Find the column of stamps if this row is a header: it has only words, and names a time above two stamps."""
     names = rows[at][1]
     if len(names) < 2 or any(is_number(name) or is_time(name) for name in names):
         return None
-    below = rows[at + 1][1]
-    if at + 2 < len(rows) and not any(is_number(cell) or is_time(cell) for cell in below):
-        below = [] if any(re.search(_TIME, fold(cell)) for cell in below) else rows[at + 2][1]  # A row of units.
-    pairs = enumerate(zip(names, below, strict=False))
-    return next((n for n, (name, cell) in pairs if is_time(cell) and re.search(_TIME, fold(name))), None)
+    below = [row for _, row in rows[at + 1 : at + 4]]
+    if not any(is_number(cell) or is_time(cell) or re.search(_TIME, fold(cell)) for cell in below[0]):
+        del below[0]  # A row of units.
+    if len(below) < 2:
+        return None
+    columns = enumerate(zip(names, *below[:2], strict=False))
+    return next((n for n, (name, *cells) in columns if all(map(is_time, cells)) and re.search(_TIME, fold(name))), None)
 
 
 def _first_title(rows: Rows, header: int, header_above: int, time_above: int) -> int:

@@ -35,6 +35,17 @@ class Part:
 
 
 @dataclass(frozen=True)
+class Choice:
+    """One series of a table: a column, the rows of one home or area, and any series that are added to it."""
+
+    name: str
+    column: int
+    part: Part
+    notes: list[str]
+    added: tuple["Choice", ...] = ()
+
+
+@dataclass(frozen=True)
 class Chooser:
     sheet: Sheet
     timing: Timing

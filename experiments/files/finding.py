@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from .blocks import blocks_of, chosen_block
+from .blocks import begins_with_unlike_tables, blocks_of, chosen_block
 from .date_parts import with_joined_date
 from .excerpts import LayoutError
 from .header import find_sheet, series_layout
@@ -24,6 +24,8 @@ def find_table(
     """
     grids = [_with_a_row_a_time(grid, origin) for grid in grids]
     try:
+        if len({grid.name for grid in grids}) == 1 and any(map(begins_with_unlike_tables, grids)):
+            raise LayoutError(f"{origin} has several tables below each other; give one of them")
         return understand(_sheet(grids, wanted, origin))
     except LayoutError:
         blocks = _blocks(grids, origin) if may_split else []

@@ -193,7 +193,9 @@ PUBLISHERS = (
         shifts={r"^(dry bulb|dew point)": 1 + INSTANT},
         weather={"temperature": r"^dry bulb c$", "global": r"^ghi w m", "diffuse": r"^dhi w m"},
     ),
-    Publisher("NSRDB", (r"\|source nsrdb\|", *_SAM), units=_SAM_UNITS, shifts={"": INSTANT}),
+    Publisher(
+        "NSRDB", (r"\|source nsrdb\|", *_SAM), units=_SAM_UNITS, shifts={"": INSTANT}, weather={"global": "^ghi$"}
+    ),
     Publisher("SAM", (r"\|latitude \d", *_SAM), units=_SAM_UNITS, shifts={"": INSTANT}),
 )
 ANYONE = Publisher("", ())

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
+from .choosing import Choice
 from .reading import Reading
 from .source import FileSource
-from .table import Choice
 from .zones import iso
 
 Record = dict[str, Any]

@@ -10,7 +10,7 @@ import pandas as pd
 from ...core.arrays import Floats, Ints
 from .dates import HOURS_BY_ZONE, TIME_OF_DAY, has_clock, has_zone, is_epoch, is_stamp, whole
 from .excerpts import LayoutError
-from .periods import most_periods, period_number
+from .periods import PERIODS_PER_HOUR, most_periods, period_number
 from .sheet import SAMPLE_ROWS, Sheet, encoded, sample
 from .words import listed, words
 from .zones import stated_zone
@@ -20,7 +20,7 @@ _END += r"|bis|ende|endzeit|tot|einde|fin|jusqu|slut|slutt)\b"
 _OF_THE_FILE = r"creat|updat|publish|issue|export|download|intraday"
 _TIME = r"^$|time|stamp|unix|epoch|date|datum|start|end|^ts?$|^column \d+$"
 _HOUR = r"^(hours?|hr|stunde|heure|uur|hora|ora)\b"
-_SHORT_HOUR = r"hh?|he|hourending|std|time|godzina"
+_SHORT_HOUR = r"hh?|he|hourending|time|(settlement|trading|delivery|local) hour"
 _PERIOD = r"((settlement|trading|delivery) ?)?(period[eo]?|interval)( (number|no|nr|id))?"
 _PERIOD += r"|sp|ptu|isp|quarter( hour)?|half hour"
 _MIDNIGHT = r"[ T]00:00:00(\.0*)?Z?$"
@@ -53,6 +53,7 @@ def time_columns(sheet: Sheet) -> TimeColumns:
     timed = _is_timed(sheet, start)
     if not timed and not clocks:
         clocks = [at for at, cell in enumerate(first) if period_number(cell) is not None and counts_periods(said[at])]
+        clocks.sort(key=lambda at: bool(re.fullmatch(_PERIOD, said[at])))
     parts = [start] if timed else [start, *sorted(clocks, key=ending.__contains__)[:1]]
     if len(parts) > 1 and period_number(first[parts[1]]) is not None:
         parts += [at for at, cell in enumerate(first) if cell.isdigit() and re.fullmatch(_MINUTE, said[at])][:1]
@@ -122,6 +123,18 @@ def _joined(sheet: Sheet, parts: list[int], clocks: list[int]) -> tuple[Ints, li
 def _counted(sheet: Sheet, day: int, period: int, used: frozenset[int]) -> TimeColumns | None:
     """Read a column that counts a day's periods, of which number 1 begins at midnight. None if it has clock hours."""
     codes, cells = encoded(sheet.columns[period])
+    if within := _part_of_the_hour(sheet, period):
+        at, per_hour = within
+        first_hour = 0 if 0 in map(period_number, cells) else 1
+
+        def of_the_day(hour: str, part: str) -> str:
+            numbers = period_number(hour), period_number(part)
+            return (
+                "" if numbers[0] is None or not numbers[1] else str((numbers[0] - first_hour) * per_hour + numbers[1])
+            )
+
+        codes, cells = _pair((codes, cells), encoded(sheet.columns[at]), of_the_day)
+        used |= {at}
     numbers = {number for number in map(period_number, cells) if number is not None}
     if (most := most_periods(numbers)) is None:
         if max(numbers) <= 24 and not re.fullmatch(_PERIOD, words(sheet.names[period])):
@@ -138,6 +151,16 @@ def _counted(sheet: Sheet, day: int, period: int, used: frozenset[int]) -> TimeC
         for date, number in zip(days, periods, strict=True)
     ]
     return TimeColumns(f"{sheet.label(day)} and {sheet.label(period)}", used, codes, stamps, False, periods)
+
+
+def _part_of_the_hour(sheet: Sheet, hour: int) -> tuple[int, int] | None:
+    """Find a column that numbers the quarters or other parts within each hour, and how many of them there are."""
+    for at, name in enumerate(sheet.names):
+        if at != hour and re.fullmatch(_PERIOD, words(name)):
+            numbers = set(map(period_number, encoded(sheet.columns[at])[1])) - {None}
+            if len(numbers) in PERIODS_PER_HOUR[1:] and numbers == set(range(1, len(numbers) + 1)):
+                return at, len(numbers)
+    return None
 
 
 def _clocks(cells: list[str]) -> list[str]:

@@ -141,6 +141,8 @@ def _zone(sheet: Sheet, name: str, stamps: Stamps, publisher: Publisher, hints: 
     hours = next(filter(None, map(_HOURS_FROM_UTC.fullmatch, sheet.titles)), None)
     if offset is None and hours and abs(float(hours[1].replace(",", "."))) <= 14:
         offset = 3600 * float(hours[1].replace(",", "."))
+    if offset is not None and (offset % 60 or abs(offset) > 14 * 3600):
+        raise InputError(f"{sheet.origin}: its titles state {offset:g} seconds from UTC, which no zone has; mend that")
     titled = (found[1] for title in sheet.titles if (found := re.search(r"(?i)(?:time ?zone|zeitzone)\b(.*)", title)))
     said = [name, *titled]
     stated = next(filter(None, map(stated_zone, said)), None) if offset is None else fixed_zone(offset)

@@ -1,14 +1,12 @@
-"""A meter's running totals: how they are known, their differences, and what they show of a table's stamps."""
+"""A meter's running totals: how they are known, and the energy between them."""
 
 from collections.abc import Callable
-from itertools import permutations
 
 import numpy as np
 
 from ...core.arrays import Floats
 from ...core.errors import InputError
 from .intervals import LONGEST_STEP_S, Rows
-from .periods import PERIODS_PER_HOUR
 
 FEWEST_READINGS = 48
 """So many values that hardly ever fall are no energy of single intervals."""
@@ -51,32 +49,3 @@ def differences(stamps_s: Floats, totals: Floats, notes: list[str]) -> Floats:
     if bridged := int(np.isfinite(totals).sum()) - len(known):
         notes.append(f"{bridged} readings are missing; the energy across each gap is spread evenly.")
     return np.diff(totals).round(9)
-
-
-def rise_up_to_stamp(columns: dict[int, Floats]) -> tuple[int, int] | None:
-    """Find a column of totals, and another whose values are its rise since the row before, so that stamps are ends.
-
-    The columns are in order of time. Where the rise to the next row fits as well, as under a steady load, an opening
-    row with a total and no value decides.
-    """
-    for total, amount in permutations(columns, 2):
-        rises, values = np.diff(columns[total]), columns[amount]
-        if (rises < 0).any() or (rises > 0).sum() < 2:
-            continue
-        since_last, until_next = _misfit(rises, values[1:]), _misfit(rises, values[:-1])
-        opens = np.isnan(values[0]) and not np.isnan(values[-1])
-        if since_last < 0.1 and (since_last + 1e-6 < until_next / 2 or (opens and since_last < until_next + 1e-6)):
-            return total, amount
-    return None
-
-
-def _misfit(rises: Floats, values: Floats) -> float:
-    """Measure the share by which values differ from the rises, in whatever unit they are."""
-    known = ~np.isnan(rises) & ~np.isnan(values)
-    rises, values = rises[known], values[known]
-    if len(rises) < 2 or rises.sum() <= 0 or values.sum() <= 0:
-        return np.inf
-    ratio = values.sum() / rises.sum()
-    if not any(abs(ratio / (scale * per_hour) - 1) < 0.05 for scale in (1e-3, 1, 1e3) for per_hour in PERIODS_PER_HOUR):
-        return np.inf
-    return float(np.abs(values / ratio - rises).sum() / rises.sum())

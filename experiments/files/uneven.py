@@ -41,7 +41,9 @@ class Resampler:
         share = means_between(pieces_s, np.isfinite(pieces).astype(float), edges_s[:-1], edges_s[1:]).round(9)
         means = means_between(pieces_s, np.nan_to_num(pieces), edges_s[:-1], edges_s[1:])
         if partly := int(((share >= 0.5) & (share < 1)).sum()):
-            self.notes.append(f"{partly:,} steps lack a value for a part of their time, and get the mean of the rest.")
+            self.notes.append(
+                f"Values are lacking in a part of {partly:,} of its steps, which get the mean of the rest."
+            )
         self._note_longest(starts_s, np.where(np.nan_to_num(values) != 0, lengths_s, 0))
         return edges_s, (means / np.where(share >= 0.5, share, np.nan)).round(9)
 

@@ -11,7 +11,8 @@ from ...agents.home.forecast import Habit
 from ...core.errors import InputError
 from ...core.timeline import Timeline
 from ...market.calendar import GATE_CLOSURE
-from ..files.table import GAS, Choice
+from ..files.choosing import Choice
+from ..files.table import CONSUMPTION, GAS
 from ..files.words import listed, matching, words
 from .series import Series
 from .sources import Findings, SeriesSource
@@ -19,7 +20,8 @@ from .sources import Findings, SeriesSource
 HABIT_DAYS, FEWEST_HABIT_DAYS = 14, 3
 NO_HOME = (
     r"\b(total|sum|summe|mean|average|export|generat\w*|produ\w*|inject\w*|feed|einspeisung|pv|solar|voltage|current"
-    r"|erzeug\w*|teruglever\w*|returned|reactive|blind\w*|kvarh?|z(a|ae)hlerstand|meterstand|water|temperatu\w*)\b"
+    r"|erzeug\w*|teruglever\w*|returned|reactive|blind\w*|kvarh?|z(a|ae)hlerstand|meterstand|water|temperatu\w*"
+    r"|status|quality|flag|costs?|kosten)\b"
     f"|{GAS}"
 )
 """Words in the name of a series that is no home's load."""
@@ -29,7 +31,8 @@ _REGISTER = (
 _REGISTER += r"|laag|hoog|tag|nacht|hochtarif|niedertarif|hc|hp|[12] [89] \d)\b"
 """Words that tell apart the registers or phases of one meter."""
 _MOST_REGISTERS = 4
-_KIND_OF_SERIES = r"regist|channel|kanal|suffix|direction|richtung|\btype?\b|tarif|obis|phase|categor|\bentity|\bunit\b"
+_KIND_OF_SERIES = r"regist|channel|kanal|suffix|direction|richtung|\btype?\b|tarif|obis|phase|categor|\bentity"
+_KIND_OF_SERIES += r"|^unit of|quarter|interval|period|minute|^mm$"
 """The names of a long table's columns that tell apart the series of one home."""
 
 
@@ -64,9 +67,11 @@ def meters_of(source: LoadSource, wanted: Sequence[str], homes: int, found: Find
 
 def _check_each_is_a_home(source: LoadSource, choices: Sequence[Choice]) -> None:
     """Refuse to deal out series to homes if they seem to be the registers or channels of one meter."""
-    labels = [source.table().sheet.label(at) for at in dict.fromkeys(choice.column for choice in choices)]
+    sheet, columns = source.table().sheet, dict.fromkeys(choice.column for choice in choices)
+    labels = list(map(sheet.label, columns))
+    has_id = any(_may_be_id(sheet.sample(at)) for at in columns)
     cure = "or name each home's in the load_column of a homes table"
-    if len(labels) > 1 and (len(labels) < len(choices) or not _are_homes(labels)):
+    if len(labels) > 1 and (len(labels) < len(choices) or has_id or not _are_homes(labels)):
         raise InputError(
             f"{source.file}: not each of {listed(labels)} seems to be one home's load; set `column`, name those to "
             f"add in `sum`, remove the others, {cure}"
@@ -81,10 +86,17 @@ def _check_each_is_a_home(source: LoadSource, choices: Sequence[Choice]) -> None
             )
 
 
+def _may_be_id(cells: list[str]) -> bool:
+    """Tell whether a column has one whole number throughout, which is too long and too odd for a made-up load."""
+    return len(set(cells)) == 1 and bool(re.fullmatch(r"\d{3,}[1-9]", cells[0]))
+
+
 def _are_homes(names: list[str]) -> bool:
-    """Tell whether no name speaks of another quantity, and no few of them differ only by a register."""
+    """Tell whether all names speak of the same quantity, and no few of them differ only by a register."""
     said = list(map(words, names))
     if any(re.search(NO_HOME, name) for name in said):
+        return False
+    if len({tuple(found[0] for found in re.finditer(CONSUMPTION, name)) for name in said}) > 1:
         return False
     meters = Counter(re.sub(rf"{_REGISTER}|\d+| ", "", name) for name in said if re.search(_REGISTER, name))
     return not any(2 <= count <= _MOST_REGISTERS for count in meters.values())

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ...core.errors import InputError
+from ..files.choosing import Choice
 from ..files.reading import Reading, Treatment
 from ..files.records import Record, record
 from ..files.sheet import text_of
 from ..files.source import FileSource, Name
-from ..files.table import Choice
 from ..files.units import EXAMPLES, Quantity, Unit, hinted, unit_in
 from ..files.zones import iso
 from .series import Series, Shift

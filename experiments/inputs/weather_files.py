@@ -9,10 +9,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from ...core.errors import InputError
+from ..files.choosing import Choice
 from ..files.publishers import Weather, stated_number
 from ..files.reading import Treatment
 from ..files.source import FileSource, Name
-from ..files.table import Choice, Table
+from ..files.table import Table
 from ..files.units import EXAMPLES, Quantity, unit_in
 from ..files.words import listed, words
 from .series import Series

@@ -163,6 +163,12 @@ class TestNumberedPeriods:
         rows = (f"2025-01-{15 + n // 48},{n % 48 + 1},{n}" for n in range(72))
         assert understood(saved("Date,Settlement Period,kW", *rows), timezone="UTC")[1:] == (30, list(range(72)))
 
+    @pytest.mark.parametrize("first_hour", [0, 1])
+    def test_quarters_may_be_numbered_within_their_hour(self, saved, first_hour):
+        rows = (f"2025-01-15,{n % 4 + 1},{n // 4 + first_hour},{n}" for n in range(96))
+        file = saved("Delivery Date,Delivery Interval,Delivery Hour,kW", *rows)
+        assert understood(file, timezone="UTC") == ("2025-01-15T00:00", 15, list(range(96)))
+
     def test_too_few_do_not_show_their_length(self, saved):
         with pytest.raises(InputError, match="'period' goes from 1 to 2, which does not show how long"):
             inspect(saved("date,period,kW", "2025-01-15,1,1", "2025-01-15,2,1"), **BERLIN)
@@ -281,6 +287,11 @@ class TestWeatherServices:
         file = saved("STATIONS_ID;MESS_DATUM;  QN;DS_10;GS_10;SD_10;LS_10;eor", *rows)
         found = weather(file, year, 6, 1, hour, steps=2, minutes=10, temperature_column="built-in")
         assert (*found.ghi_w_per_m2, *found.diffuse_w_per_m2) == pytest.approx((100, 200, 50, 50))
+
+    def test_a_longer_step_does_not_move_its_instants_further(self, saved):
+        rows = (f"44;2022060111{n}0;3;{n}.0;eor" for n in range(6))
+        found = inspect(saved("STATIONS_ID;MESS_DATUM;QN;TT_10;eor", *rows), step_minutes=60)
+        assert (found["mean"], found["shift_minutes"]) == (2.5, -5)
 
     def test_its_hours_of_solar_time_are_put_onto_those_of_the_clock(self, saved):
         rows = (f"44;20220601{9 + n:02}:20;1;-999;10;{108 * n};60;30;20220601{10 + n}:00;eor" for n in range(3))

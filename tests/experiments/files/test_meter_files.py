@@ -6,10 +6,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from typer import Typer
+from typer.testing import CliRunner
 
 from feederflex.experiments import InputError, inspect, plan_home
+from feederflex.experiments.cli.files import inspect_command
 from feederflex.experiments.inputs.meters import LoadSource, meters_of
 from feederflex.experiments.inputs.sources import Findings
+from feederflex.experiments.inputs.weather_files import WeatherSource, observed
 
 KINDS = Path(__file__).parent / "kinds"
 BERLIN = {"timezone": "Europe/Berlin"}
@@ -69,6 +73,9 @@ class TestChoosingColumns:
             "Tarif HT (kWh),Tarif NT (kWh)",
             "1.8.1 (kWh),1.8.2 (kWh)",
             "L1 (W),L2 (W)",
+            "Bezug (kWh),Lieferung (kWh)",
+            "Electricity (kWh),Heat (kWh)",
+            "Verbrauch (kWh),Leistung (kW)",
             "Levering dal (kWh),Levering normaal (kWh)",
             "Zählerstand (kWh),Verbrauch (kWh)",
         ],
@@ -91,6 +98,10 @@ class TestChoosingColumns:
     def test_a_constant_id_is_no_load(self, saved, name):
         text = (KINDS / "account_number_column.csv").read_text().replace("Anlagennummer", name)
         assert homes_kw(saved(text), **BERLIN) == pytest.approx([0.8, 0.8])
+
+    def test_a_short_one_is_asked_about(self, saved):
+        with pytest.raises(InputError, match="not each of 'Anlage', 'Wert'"):
+            homes_kw(saved(*hourly("time,Anlage,Wert", "4711,1", "4711,2")), unit="kWh")
 
     def test_an_id_is_not_taken_for_want_of_values(self, saved):
         with pytest.raises(InputError, match="no column of values"):
@@ -129,6 +140,16 @@ class TestRunningTotals:
         with pytest.raises(InputError, match="name those to add in `sum`"):
             homes_kw(KINDS / "p1_totals.csv", **keys)
         assert homes_kw(KINDS / "p1_totals.csv", sum=["T1", "T2"], **keys) == pytest.approx([1.2, 1.2])
+
+    def test_the_command_has_an_option_for_each_key(self):
+        (app := Typer()).command()(inspect_command)
+        options = "--timezone Europe/Berlin --sum T1 --sum T2 --cumulative --step-minutes 60 --missing-value 0 --json"
+        found = json.loads(CliRunner().invoke(app, [str(KINDS / "p1_totals.csv"), *options.split()]).stdout)
+        assert (found["intervals"], found["mean"]) == (48, pytest.approx(1.2))
+
+    def test_a_pv_meter_gives_every_roof_its_output(self, saved):
+        pv = {"file": saved(*hourly("time,kWh", 100, 101, 104)), "cumulative": True, "kwp": 5}
+        assert observed(WeatherSource(pv=pv), Findings()).pv_kw_per_kwp.values == pytest.approx([0.2, 0.6])
 
     def test_one_that_falls_is_refused_with_its_line(self, saved):
         with pytest.raises(InputError, match=r"line 5: the value falls from 12 to 0.5"):
@@ -331,6 +352,11 @@ class TestTablesBelowEachOther:
         assert values_of(file, sheet="feed-in", column="b") == [6, 8]
         with pytest.raises(InputError, match="set `sheet`"):
             inspect(file)
+
+    def test_a_short_one_is_not_taken_for_the_titles_of_a_longer_one(self, saved):
+        below = ["kWh,time", *(f"5,2025-01-15T0{hour}:00Z" for hour in range(5))]
+        with pytest.raises(InputError, match="set `sheet`"):
+            inspect(saved(*hourly("time,kWh", 1, 2), *below))
 
     def test_a_workbook_may_have_them_too(self, tmp_path):
         cells = pd.DataFrame(line.split(";") for line in self.BOTH.splitlines())
