@@ -7,6 +7,8 @@ PERIODS_PER_HOUR: Sequence[int] = (1, 2, 4, 6, 12)
 DAY_HOURS: Sequence[int] = (23, 24, 25)
 """A day is an hour shorter or longer when the clock changes."""
 
+_MOST_LABELS = 20
+"""The first period stands within so many columns, which spares a look at every cell of a wide table."""
 _NUMBERED = re.compile(
     r"(?:h|he|hr|hour|hora|heure|stunde|uur|ora|p|q|sp|period|periodo|interval)?[ _]?(\d{1,3})(?:[.,]0+)?h?",
     re.IGNORECASE | re.ASCII,
@@ -41,7 +43,7 @@ def most_periods(numbers: Collection[int]) -> int | None:
 
 def numbered_columns(names: Sequence[str]) -> dict[int, int]:
     """Map the columns of a header to their periods, if they count one whole day from 1, or 24 hours from 0."""
-    if len(names) < DAY_HOURS[0]:
+    if len(names) < DAY_HOURS[0] or 1 not in map(period_number, names[:_MOST_LABELS]):
         return {}
     numbers = {at: number for at, name in enumerate(names) if (number := period_number(name)) is not None}
     in_order = list(numbers.values())

@@ -40,16 +40,6 @@ SAMPLES = [
 # fmt: on
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(*lines):
-        file = tmp_path / f"file-{len(list(tmp_path.iterdir()))}"
-        file.write_text("\n".join(lines) + "\n", encoding="utf-8")
-        return file
-
-    return save
-
-
 def understood(file, **keys):
     """The first start, the step in minutes and the values."""
     source, found = ColumnSource(file=file, **keys), inspect(file, **keys)

@@ -20,16 +20,6 @@ BERLIN = {"timezone": "Europe/Berlin"}
 NAN = np.nan
 
 
-@pytest.fixture
-def saved(tmp_path):
-    def save(*lines):
-        file = tmp_path / f"file-{len(list(tmp_path.iterdir()))}"
-        file.write_text("\n".join(lines) + "\n", encoding="utf-8")
-        return file
-
-    return save
-
-
 def values_of(file, **keys):
     source = LoadSource(file=file, **keys)
     return pytest.approx(list(source.reading(source.table().one(source.choices(None))).values), nan_ok=True)
