@@ -10,6 +10,7 @@ import pyarrow as pa
 
 from ...core.errors import InputError
 from .dates import is_epoch, is_stamp
+from .excerpts import LayoutError
 from .numbers import is_empty, is_number
 from .sheet import Grid, Sheet, sample
 from .units import unit_in
@@ -34,9 +35,9 @@ def find_sheet(grids: list[Grid], find: Finder, wanted: str | None, origin: str)
     """Of a text's separators, the one that shows the most. Of a file's sheets, the only one with such a table."""
     if wanted is not None:
         if not (names := [grid.name for grid in grids if grid.name]):
-            raise InputError(f"{origin} has no sheets; leave `sheet` out")
+            raise LayoutError(f"{origin} has no sheets, and no tables below each other; leave `sheet` out")
         if len(chosen := matching(wanted, names)) != 1:
-            raise InputError(f"{origin}: `sheet` should be one of {listed(names)}, not '{wanted}'")
+            raise LayoutError(f"{origin}: `sheet` should be one of {listed(names)}, not '{wanted}'")
         grids = [grids[chosen[0]]]
     found = [(grid, layout) for grid in grids if (layout := find(grid))]
     if len(found) > 1 and found[0][0].name:
@@ -46,7 +47,7 @@ def find_sheet(grids: list[Grid], find: Finder, wanted: str | None, origin: str)
 
 def series_layout(grid: Grid) -> Layout | None:
     """The table begins at the first row with a stamp in the column of stamps, and a number beside it."""
-    rows = {at: row for at, row in enumerate(grid.head) if any(row) and not (grid.headed and at == 0)}
+    rows = {at: row for at, row in enumerate(grid.head) if _has_content(row) and not (grid.headed and at == 0)}
     counts = Counter(
         (column, test)
         for test in (is_stamp, is_epoch)
@@ -65,12 +66,28 @@ def series_layout(grid: Grid) -> Layout | None:
     above = [at for at in rows if at < first]
     while above and (above[-1] in stamped or _is_data(rows[above[-1]], column)):
         first = above.pop()
+    if len(above) > 1 and _lacks_only_its_stamp(rows[above[-1]], rows[above[-2]], column):
+        first = above.pop()
     return Layout(_header([(at, rows[at]) for at in above[-2:]], column), first, evidence)
+
+
+def _has_content(row: list[str]) -> bool:
+    """A comment sign alone, as KNMI puts below its header, is an empty line."""
+    return any(cell and cell != "#" for cell in row)
 
 
 def _is_data(row: list[str], time: int) -> bool:
     """Though its stamp is misspelled."""
     return bool(re.match(r"\d+[-./]\d", "".join(row[time : time + 1]))) and any(map(is_number, row))
+
+
+def _lacks_only_its_stamp(row: list[str], above: list[str], time: int) -> bool:
+    """Tell whether a row of numbers stands below a whole header, so that it is neither names nor units."""
+    cells = [cell for cell in row if cell]
+    is_header = (
+        len(above) >= len(row) > time and all(above[: max(time + 1, len(cells))]) and not any(map(is_number, above))
+    )
+    return is_header and not row[time] and 2 * sum(map(is_number, cells)) > len(cells)
 
 
 def _header(above: list[tuple[int, list[str]]], time: int) -> list[int]:
@@ -104,10 +121,12 @@ def _sheet(grid: Grid, layout: Layout, origin: str) -> Sheet:
     columns += [pa.nulls(len(lines), pa.string())] * (len(names) - len(columns))
     titles = [*grid.titles, *_titles(grid.head[: min([*layout.header, layout.first])])]
     where = f"{origin}, sheet '{grid.name}'" if grid.format == "Excel" else origin
-    sheet = Sheet(where, grid.format, names, columns, lines, titles, units, grid.separator, grid.encoding)
+    sheet = Sheet(where, grid.format, names, columns, lines, titles, units, grid.separator, grid.encoding, grid.notes)
     if grid.separator and any(cell.isdigit() for column in columns[width:] for cell in sample(column)):
         row = next(c.is_valid().index(True).as_py() for c in columns[width:] if c.null_count < len(c))
-        raise InputError(f"{sheet.place(row)}: more cells than the header has names; quote decimal commas")
+        raise LayoutError(
+            f"{sheet.place(row)}: more cells than the header has names; name each column, and quote any decimal commas"
+        )
     return sheet
 
 
