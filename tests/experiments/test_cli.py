@@ -8,6 +8,7 @@ import pytest
 from feederflex.experiments import Scenario, cli, init
 from feederflex.experiments.cli.terminal import print_table
 from feederflex.experiments.files.yaml_files import read_mapping
+from feederflex.experiments.ranking import HEADLINE
 from feederflex.experiments.reference import page
 from feederflex.market.calendar import trading_days
 from support import street_scenario
@@ -207,7 +208,7 @@ def test_the_manuals_scenarios_can_run(feederflex, text):
     assert feederflex("check", "study.yaml")[0] == 0
 
 
-@pytest.mark.parametrize("text", examples("plan.md"), ids=["plain", "more devices"])
+@pytest.mark.parametrize("text", examples("plan.md"), ids=["plain", "ordinary", "more devices"])
 def test_the_manuals_home_can_be_planned(feederflex, text):
     Path("home.yaml").write_text(text)
     code, out, _ = feederflex("plan", "home.yaml", "--json")
@@ -224,7 +225,8 @@ def test_the_page_of_keys_is_current():
 def test_a_table_that_is_too_wide_keeps_every_number_whole(monkeypatch, capsys, columns):
     monkeypatch.setenv("COLUMNS", str(columns))
     numbers = [f"{n},234.56\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}{n}78.91" for n in (11, 22, 33, 44)]
-    print_table("", [("1", "capacity-limit-gamed", *numbers)], [], ("Rank", "Mechanism", *4 * ["Congestion"]), left=2)
+    header = ("Rank", "Mechanism", *(title.format(currency="EUR") for title, _ in HEADLINE.values()))
+    print_table("", [("1", "capacity-limit-gamed", *numbers)], [], header, left=2)
     shown = capsys.readouterr().out
     assert all(part in shown for number in numbers for part in number.split()[::2])
     assert "capacity-limit-gamed" in shown
