@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from math import isclose
 from typing import Any, NamedTuple, Self
 
 from pydantic import Field, ModelWrapValidatorHandler, model_validator
 
 from .currency import EURO, Currency, CurrencyCode, amounts_in, reading_in
 from .parameters import Parameters
+
+TELLING_KEYS = 10
+"""So many amounts at one multiple of their defaults were written out for another currency, and not chosen."""
 
 
 class MoneyKey(NamedTuple):
@@ -73,15 +77,28 @@ class Priced(Parameters):
 
     def currency_notes(self) -> Iterator[str]:
         """Say how the built-in amounts came into this currency, and name those that did not."""
-        if (money := self.money) == EURO:
-            return
-        yield (
-            f"Money is in {money.code}. The defaults of keys that were left out, and any synthetic prices, are "
-            f"converted from EUR at {money.per_eur:g} {money.code} each (currency_per_eur)."
-        )
-        left = [one.key for one in money_keys_in(self) if any(one.values) and one.values == one.default_eur]
-        if left and money.per_eur != 1:
+        money = self.money
+        if money != EURO:
             yield (
-                f"These keys have the numbers of their defaults in EUR, and are read as {money.code} without "
-                f"conversion; set or remove them: {', '.join(left)}."
+                f"Money is in {money.code}. The defaults of keys that were left out, and any synthetic prices, are "
+                f"converted from EUR at {money.per_eur:g} {money.code} each (currency_per_eur)."
             )
+        for rate, keys in _by_rate(self).items():
+            if not isclose(rate, money.per_eur, rel_tol=1e-3) and (len(keys) >= TELLING_KEYS or rate == 1):
+                origin = "in EUR" if rate == 1 else f"in a currency of {rate:g} to the euro"
+                yield (
+                    f"These keys have the numbers of their defaults {origin}, and are read as {money.code} without "
+                    f"conversion; set or remove them: {', '.join(keys)}."
+                )
+
+
+def _by_rate(keys: Parameters) -> dict[float, list[str]]:
+    """Group the keys of money by the rate at which they would be their default in EUR."""
+    found = dict[float, list[str]]()
+    for one in money_keys_in(keys):
+        if len(one.values) == len(one.default_eur):
+            pairs = zip(one.values, one.default_eur, strict=True)
+            rates = {float(f"{value / default:.4g}") for value, default in pairs if default}
+            if len(rates) == 1 and (rate := rates.pop()) > 0:
+                found.setdefault(rate, []).append(one.key)
+    return found

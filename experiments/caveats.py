@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
+from ..agents.home.house import House
 from ..grid.limits import UNSETTLED
 from .world import World
 
@@ -99,6 +100,12 @@ def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: 
     offering = [one.name for one in world.residents if one.group.controller == "ems" and one.group.ems.offers]
     if rules.acts and offering and not tables["services"].home.isin(offering).any():
         yield "No home made an offer: none was called, or its price was too low, or its margin above its flexibility."
+    relaxing = [one for one in world.residents if one.group.controller == "ems" and one.group.ems.whole_hours]
+    if summary["curtailed_kwh"] > 1e-6 and any(House(one.belongings, world.timeline).switches for one in relaxing):
+        yield (
+            "On/off devices and minimum powers are traded as shares of a step, so a home can miss its award. That may "
+            "explain some curtailment; homes.ems.whole_hours: null trades them as they run, but is slow."
+        )
     cost, bound = summary["flex_cost"], summary["flex_cost_bound"]
     if bound is not None and cost > (1 + WIDE_GAP_SHARE) * bound + WIDE_GAP * world.scenario.money.per_eur:
         yield f"The flexibility cost of {cost:.2f} {currency} is well above its proven bound of {bound:.2f}."

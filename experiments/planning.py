@@ -258,6 +258,13 @@ def _remarks(given: PlanInput, house: House, schedule: Schedule) -> Iterator[str
         yield f"A device needs {kw:g} kW at once, which is more than home.connection_kw; check its unit."
     if schedule.shortfall_kwh > 1e-6 and (home.appliances or home.boilers) and given.step_minutes > 5:
         yield "Appliances take whole steps. One that fell short may fit with a smaller step_minutes."
+    stores = [*home.evs, *filter(None, [home.battery])]
+    if schedule.shortfall_kwh > 1e-6 and any(store.min_power_kw for store in stores) and given.step_minutes > 5:
+        yield "A minimum power holds for a whole step, so a nearly full store may need a smaller step_minutes."
+    if any(0 < store.max_discharge_kw < store.min_power_kw for store in stores):
+        yield "A store's discharge_kw is below its min_power_kw, so it never discharges."
+    if any(car.week and car.week.soc_depart > car.soc_max for car in home.evs):
+        yield "A week's soc_depart is above soc_max. The EV charges to soc_max, and the rest is no shortfall."
     for car in home.evs:
         if car.week and (kwh := car.week.road_kwh(car)):
             yield f"{kwh:.1f} kWh a week lie beyond a car's range. They are charged on the road, and not in the cost."

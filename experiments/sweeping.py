@@ -17,7 +17,7 @@ from .model import Progress
 from .ranking import ONE_SEED, TEXTS, common_warnings, half_interval, shown
 from .ranking import as_text as with_texts
 from .results import read_summary
-from .runner import is_finished, loaded, run_of_a_study
+from .runner import check, is_finished, loaded, run_of_a_study
 from .scenario import Scenario, Source
 from .variants import MAX_RUNS, Variant, as_text, folder_name, variants
 from .versions import write_versioned
@@ -67,6 +67,7 @@ def sweep(
     base, spread = loaded(scenario), Spread(workers, scheduler)
     planned = plan(base, vary, samples, seeds)
     cases = {folder_name(variant): _varied(base, variant) for variant in planned}
+    cases |= _unreadable(planned, cases)
     _refuse_impossible_values(planned, cases)
     folder = None if out is None else prepare_study(out, MARK, overwrite, resume=True)
     ended: dict[str, Any] = {name: case for name, case in cases.items() if isinstance(case, InputError)}
@@ -116,8 +117,33 @@ def _varied(base: Scenario, variant: Variant) -> Scenario | InputError:
         return error
 
 
+def _unreadable(planned: list[Variant], cases: Mapping[str, Scenario | InputError]) -> dict[str, InputError]:
+    """Read the inputs of variants until each telling value has worked once, and return the errors by folder."""
+    untried, errors = _telling_values(planned), {}
+    for variant in planned:
+        values, case = {(key, as_text(value)) for key, value in variant.items()}, cases[folder_name(variant)]
+        if isinstance(case, Scenario) and values & untried:
+            try:
+                check(case)
+                untried -= values
+            except InputError as error:
+                errors[folder_name(variant)] = error
+    return errors
+
+
+def _telling_values(planned: list[Variant]) -> set[tuple[str, str]]:
+    """Choose the values that are worth trying first: all texts, such as files, and each key's extreme numbers."""
+    found = set[tuple[str, str]]()
+    for key in planned[0].keys() - {"seed"}:
+        values = [variant[key] for variant in planned]
+        if all(isinstance(value, int | float) for value in values):
+            values = [min(values), max(values)]
+        found |= {(key, as_text(value)) for value in values}
+    return found
+
+
 def _refuse_impossible_values(planned: list[Variant], cases: Mapping[str, Scenario | InputError]) -> None:
-    """A value is impossible if no variant with it is a valid scenario. Other bad combinations only fail their runs."""
+    """A value is impossible if no variant with it can start. Other bad combinations only fail their runs."""
     valid = [variant for variant in planned if isinstance(cases[folder_name(variant)], Scenario)]
     possible = {(key, as_text(value)) for variant in valid for key, value in variant.items()}
     for variant in planned:

@@ -47,8 +47,12 @@ def follows_voltage(net: Any) -> bool:
 
 
 def malformed(net: Any) -> list[str]:
-    """Columns that are missing or hold text, on which any further check would trip."""
+    """Find values that are missing or are text, on which any further check would trip."""
     faults = []
+    for key in ("f_hz", "sn_mva"):
+        net[key] = float(pd.to_numeric(pd.Series([net[key]]), errors="coerce").iloc[0])
+        if not 0 < net[key] < np.inf:
+            faults.append(f"net.{key} is no number above 0; set it")
     for table, keys in _NUMBERS.items():
         for key in keys.split() if len(net[table]) else ():
             if key not in net[table]:

@@ -64,10 +64,20 @@ def with_type(column: pd.Series, type_name: object) -> pd.Series:
         raise InputError(f"its column {column.name!a} holds a lone surrogate, which is no text; save it again")
     if type_name in ("object", "str", "string", "category"):
         return column.astype(object).where(column.notna(), None)
+    if type_name in ("bool", "boolean"):
+        column = column.map(lambda cell: _truth(cell, column.name) if isinstance(cell, str) else cell)
     if _COLUMN_TYPES.fullmatch(str(type_name)):
         with suppress(TypeError, ValueError):
             return column.astype(str(type_name))
     return column.infer_objects()
+
+
+def _truth(text: str, column: object) -> bool:
+    """Read a truth value that was typed as text. A plain conversion would take "false" as true."""
+    said = text.strip().casefold()
+    if said not in ("true", "yes", "1", "false", "no", "0"):
+        raise InputError(f"its column {column!a} holds {text!a:.40}; write true or false")
+    return said in ("true", "yes", "1")
 
 
 def _decoded_object(pairs: list[tuple[str, Any]]) -> Any:

@@ -12,12 +12,17 @@ from ..home.agent import Intent
 
 LEAST_EFFECT = 0.3
 """Homes with less than this share of the greatest effect on a limit are cut only once the others are at zero."""
+NEGLIGIBLE_EFFECT = 0.02
+"""Those with less than this share are never cut."""
 MAX_LIMITS = 12
 """How many broken limits are dealt with in one step, the worst first."""
 
 
 class Curtailment:
-    """The homes that load a broken limit lose the same share of their dimmable power, as little as will do."""
+    """The homes that load a broken limit lose the same share of their dimmable power, as little as will do.
+
+    Chargers at their minimum power are switched off last, one home at a time.
+    """
 
     def __init__(
         self, security: Security, caps_kw: tuple[float, float], intents: Sequence[Intent], backdrop: Backdrop
@@ -26,13 +31,14 @@ class Curtailment:
         self._intended_kw = np.array([i.grid_kw for i in intents])
         self._backdrop = backdrop
         self._lowest_kw = self._intended_kw - [i.dimmable_load_kw for i in intents]
+        self._at_minimum_kw = np.array([min(i.at_minimum_kw, i.dimmable_load_kw) for i in intents])
         self._highest_kw = self._intended_kw + np.array([i.dimmable_supply_kw for i in intents])
 
     def cuts_kw(self) -> Floats:
         """Positive where consumption is cut, negative where supply is."""
         power_kw = self._keep_caps(self._intended_kw)
         hopeless = np.zeros(0, dtype=np.intp)
-        for _ in range(MAX_LIMITS):
+        for _ in range(MAX_LIMITS + np.count_nonzero(self._at_minimum_kw)):
             usage = self._usage(power_kw)
             usage[hopeless] = 0
             if usage[worst := int(usage.argmax())] <= 1:
@@ -51,15 +57,26 @@ class Curtailment:
         return self._security.usage(power_kw[:, None], backdrop)[:, 0]
 
     def _spare_kw(self, power_kw: Floats, effect: Floats) -> Floats:
-        """How far each home can move against its effect."""
-        return np.asarray(np.where(effect > 0, self._lowest_kw, self._highest_kw) - power_kw)
+        """How far each home can move against its effect, without switching a charger off."""
+        floor_kw = np.minimum(self._lowest_kw + self._at_minimum_kw, power_kw)
+        return np.asarray(np.where(effect > 0, floor_kw, self._highest_kw) - power_kw)
+
+    def _switch_off(self, power_kw: Floats, effect: Floats) -> Floats:
+        """Take all dimmable load from the one home with the greatest effect, if any has some left."""
+        able = effect * (power_kw - self._lowest_kw > 1e-9)
+        if able.max() <= NEGLIGIBLE_EFFECT * np.abs(effect).max():
+            return power_kw
+        return np.where(np.arange(len(able)) == able.argmax(), self._lowest_kw, power_kw)
 
     def _keep_caps(self, power_kw: Floats) -> Floats:
         excess_kw = power_kw.sum() - np.clip(power_kw.sum(), *self._caps_kw)
         spare_kw = self._spare_kw(power_kw, np.full(len(power_kw), excess_kw))
-        if not excess_kw or not spare_kw.any():
-            return power_kw
-        return np.asarray(power_kw + spare_kw * min(-excess_kw / spare_kw.sum(), 1))
+        if excess_kw and spare_kw.any():
+            power_kw = power_kw + spare_kw * min(-excess_kw / spare_kw.sum(), 1)
+        for _ in range(np.count_nonzero(self._at_minimum_kw)):
+            if power_kw.sum() > self._caps_kw[1] + 1e-9:
+                power_kw = self._switch_off(power_kw, np.ones(len(power_kw)))
+        return power_kw
 
     def _relieve(self, power_kw: Floats, row: int, diverged: bool) -> Floats:
         if diverged:
@@ -68,8 +85,8 @@ class Curtailment:
             effect = self._security.gradient(power_kw, self._backdrop, row)
         spare_kw = self._spare_kw(power_kw, effect)
         able = np.abs(effect) * (np.abs(spare_kw) > 1e-9)
-        if able.max() <= 0.02 * np.abs(effect).max():
-            return power_kw
+        if able.max() <= NEGLIGIBLE_EFFECT * np.abs(effect).max():
+            return self._switch_off(power_kw, effect)
         change_kw = spare_kw * (able >= LEAST_EFFECT * able.max())
 
         def too_little(share: Floats) -> Bools:

@@ -14,6 +14,7 @@ from ...market.calendar import GATE_CLOSURE, Day
 from ...market.messages import Award, Plan, Signal, Steering, Terminals
 from ...market.network_tariffs.charges import Charge
 from ...market.services import Account, Envelope
+from . import cuts
 from .control.base import Disclosure, Schedule
 from .devices.base import Outcome
 from .envelope import Surveyor
@@ -38,6 +39,8 @@ class Intent:
     dimmable_supply_kw: float
     envelope: Envelope | None = None
     terminals: Terminals | None = None
+    at_minimum_kw: float = 0.0
+    """The part of the dimmable load that only switching off can cut."""
 
 
 class Cut(NamedTuple):
@@ -132,32 +135,32 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         if t == day.gate_closure:
             self._at_gate_closure = self._expected_books(know())
         self._outcomes = self._act(self.books.states, self._real, t)
-        dimmable = [o.power_kw for n, o in self._outcomes.items() if self.house.devices[n].dimmable]
+        grid_kw = net_kw(self._outcomes, self._real, t)
+        self._dimmable_kw = cuts.dimmable_kw(self.house, self._outcomes, grid_kw)
         kvar, terminals = self._at_the_meter(self._outcomes, t)
         return Intent(
-            grid_kw=net_kw(self._outcomes, self._real, t),
+            grid_kw=grid_kw,
             grid_kvar=kvar,
-            dimmable_load_kw=sum(kw for kw in dimmable if kw > 0),
-            dimmable_supply_kw=-sum(kw for kw in dimmable if kw < 0),
+            dimmable_load_kw=sum(kw for kw in self._dimmable_kw.values() if kw > 0),
+            dimmable_supply_kw=-sum(kw for kw in self._dimmable_kw.values() if kw < 0),
             envelope=self._envelope(t, know),
             terminals=terminals,
+            at_minimum_kw=sum(cuts.at_minimum_kw(self.house, self._outcomes, self._dimmable_kw).values()),
         )
 
     def carry_out(self, t: int, cut: Cut = NO_CUT) -> None:
         """Live through step `t`."""
         outcomes, self._disturbed = self._outcomes, (cut_kw := sum(cut)) != 0
         if cut_kw:
-            hit = [n for n, o in outcomes.items() if self.house.devices[n].dimmable and o.power_kw * cut_kw > 0]
-            kept = 1 - cut_kw / sum(outcomes[n].power_kw for n in hit)
-            setpoints = {n: o.setpoint * (kept if n in hit else 1) for n, o in outcomes.items()}
+            setpoints = cuts.setpoints_after(self.house, outcomes, self._dimmable_kw, cut_kw)
             outcomes = self.house.act(self.books.states, setpoints, self._real, t)
         self.books = Books(states_after(outcomes), self.books.peak_kw, self.books.net_kwh)
         grid_kw, load_kw = net_kw(outcomes, self._real, t), self._real.conditions.load_kw[t]
         cut_kw = cut_kw and net_kw(self._outcomes, self._real, t) - grid_kw  # A device may give way more than asked.
         dimmed_kw = cut.dimmed_kw if cut.curtailed_kw else cut_kw
         kvar, planned_kw = self._at_the_meter(outcomes, t)[0], self.planner.planned_kw[t]
-        cuts = {"dimmed_kw": dimmed_kw, "curtailed_kw": cut_kw - dimmed_kw}
-        self.record.note(t, outcomes, grid_kw=grid_kw, grid_kvar=kvar, load_kw=load_kw, planned_kw=planned_kw, **cuts)
+        taken = {"dimmed_kw": dimmed_kw, "curtailed_kw": cut_kw - dimmed_kw}
+        self.record.note(t, outcomes, grid_kw=grid_kw, grid_kvar=kvar, load_kw=load_kw, planned_kw=planned_kw, **taken)
 
     def close_day(self) -> Account:
         day, record, fee = self._day, self.record, self.household.tariff.peak
@@ -210,9 +213,11 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         if wiring.is_plain:
             return wiring.load_kvar_per_kw * load_kw[0], None
         power_kw, dimmable_kw = {LOAD: load_kw}, dict[str, Floats]()
-        for device, outcome in ((self.house.devices[number], outcome) for number, outcome in outcomes.items()):
-            for columns in (power_kw, dimmable_kw)[: 1 + device.dimmable]:
-                columns[device.column] = columns.get(device.column, np.zeros(1)) + outcome.power_kw
+        for number, outcome in outcomes.items():
+            column = self.house.devices[number].column
+            power_kw[column] = power_kw.get(column, np.zeros(1)) + outcome.power_kw
+            if number in self._dimmable_kw:
+                dimmable_kw[column] = dimmable_kw.get(column, np.zeros(1)) + self._dimmable_kw[number]
         terminals = wiring.terminals(power_kw, dimmable_kw)
         return float(terminals.kva.imag.sum()), terminals
 

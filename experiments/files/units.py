@@ -11,7 +11,7 @@ Quantity = Literal["price", "power", "carbon", "temperature", "irradiance"]
 """In a run they are in EUR/kWh, kW, kg/kWh, C and W/m2."""
 
 EXAMPLES: dict[Quantity, str] = {
-    "price": "EUR/MWh, EUR/kWh or ct/kWh",
+    "price": "EUR/MWh, EUR/kWh or ct/kWh, or the like in its own currency",
     "power": "kW or W, or kWh or Wh for the energy of each interval",
     "carbon": "g/kWh or kg/kWh",
     "temperature": "C",

@@ -72,14 +72,16 @@ class Mix(Parameters):
         None, ge=0, description="The most that it feeds in; by default the connection"
     )
     export_limit_kw_per_kwp: float | None = Field(
-        None, ge=0, description="The same by its PV, such as 0.6; the lower holds"
+        None, ge=0, le=2, description="The same by its PV, such as 0.6; the lower holds"
     )
     inverter_kw: float | None = Field(
         None, gt=0, description="The AC rating of one inverter that its PV and battery share"
     )
     battery_discharge_kw: float | None = Field(None, ge=0, description="By default a battery's power for charging")
     grid_charging: bool = Field(True, description="If false, batteries charge from PV only")
-    charger_min_kw: float = Field(0, ge=0, description="A charger is off or at this power or more; at most its rating")
+    charger_min_kw: float = Field(
+        0, ge=0, le=50, description="A charger is off or at this power or more; at most its rating"
+    )
     power_factor: Factor = Field(0.95, description="Of the base load")
     power_factors: PowerFactors = Field(default_factory=PowerFactors)
     single_phase_charger_kw: float = Field(7.4, gt=0, description="Chargers up to this are on one phase")

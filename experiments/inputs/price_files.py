@@ -18,6 +18,8 @@ from .series import Series
 from .sources import Findings, SeriesSource
 
 MAX_EUR_PER_KWH = 20
+MOST_LIKELY_FACTOR = 4
+"""A larger one may be a VAT rate in per cent."""
 CROWNS = ("DKK", "ISK", "NOK", "SEK")
 """A file that only says kroner or øre may be in any of these."""
 
@@ -43,6 +45,8 @@ class PriceSource(SeriesSource):
                 f"{iso(series.edges_s[outside.argmax()])} is outside {-most:g} to {most:g} {currency.code}/kWh; "
                 "check the column and its unit"
             )
+        if self.factor > MOST_LIKELY_FACTOR:
+            found.notes.append(f"{key}: Its prices are multiplied by {self.factor:g}. For 19 % VAT, `factor` is 1.19.")
         return replace(series, values=values)
 
     def with_fees(self, per_kwh: Floats, timeline: Timeline) -> Floats:

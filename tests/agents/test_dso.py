@@ -55,3 +55,17 @@ def test_a_standing_cap_is_enforced():
         [Intent(6, 0, 6, 0), Intent(4, 0, 2, 0), *3 * [Intent(1, 0, 0, 0)]], StandingLimits(import_cap_kw=9)
     )
     assert cuts_kw == pytest.approx([3, 1, 0, 0, 0])
+
+
+@pytest.mark.parametrize(
+    ("cap_kw", "cuts_kw"), [(24, [0, 0, 0, 0, 1]), (18, [4, 0, 0, 0, 5]), (14, [4, 4, 0, 0, 5])], ids=str
+)
+def test_chargers_at_their_minimum_are_switched_off_last_and_one_at_a_time(cap_kw, cuts_kw):
+    intents = [*4 * [Intent(5, 0, 4, 0, at_minimum_kw=4)], Intent(5, 0, 5, 0)]
+    assert curtail(intents, StandingLimits(import_cap_kw=cap_kw))[0] == pytest.approx(cuts_kw)
+
+
+def test_one_charger_is_switched_off_for_a_slightly_overloaded_transformer():
+    cuts_kw, usage = curtail(5 * [Intent(6.1, 0, 5, 0, at_minimum_kw=5)])
+    assert sorted(cuts_kw) == pytest.approx([0, 0, 0, 0, 5])
+    assert usage < 1

@@ -46,6 +46,13 @@ def test_euro_amounts_that_were_written_out_are_named(tmp_path):
     assert "tariff.network_fee_per_kwh" in warnings[1]
 
 
+@pytest.mark.parametrize(("currency", "notes"), [("EUR", 1), ("GBP", 1), ("SEK", 0)])
+def test_kronor_that_were_written_out_are_named_in_another_currency(tmp_path, currency, notes):
+    init(tmp_path / "study.yaml", Scenario.load("small", {"currency": "SEK"}))
+    warnings = check(Scenario.load(tmp_path / "study.yaml", {"currency": currency}))["warnings"]
+    assert sum(f"11.4 to the euro, and are read as {currency}" in warning for warning in warnings) == notes
+
+
 def test_a_file_in_the_scenarios_currency_needs_no_rate():
     pence = pd.Series(20.0, pd.date_range("2035-01-15", periods=96, freq="h", tz="UTC"), name="p/kWh")
     result = run(Scenario.load("small", QUICK | {"currency": "GBP", "prices.file": pence, "mechanism": "none"}))

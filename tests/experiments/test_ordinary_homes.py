@@ -43,6 +43,15 @@ def test_homes_with_and_without_an_ems_keep_their_limits_under_forecast_errors()
     assert result.summary["shortfall_kwh"] == 0
 
 
+@pytest.mark.parametrize("limits", [{"grid_charging": False}, {"inverter_kw": 2}])
+def test_the_last_resort_keeps_a_cap_where_batteries_depend_on_the_pv(limits):
+    owned = {"pv_share": 1, "battery_share": 0.75, "ev_share": 0, "heat_pump_share": 0, "tank_share": 0}
+    keys = {"start": "2035-06-12", "mechanism": "dimming", "dso.export_cap_kw": 2, "homes": owned | limits}
+    result = run(small(**keys))
+    assert result.summary["curtailed_kwh"] > 10
+    assert result.tables["homes"].groupby("time").grid_kw.sum().min() == pytest.approx(-2)
+
+
 def test_a_homes_table_gives_and_keeps_those_limits(tmp_path):
     (table := tmp_path / "homes.csv").write_text(
         "pv_kwp,battery_kwh,ev_kwh,export_limit_kw,inverter_kw,battery_discharge_kw,grid_charging,min_power_kw\n"

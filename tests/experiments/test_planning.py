@@ -197,3 +197,23 @@ def test_the_envelope_knows_the_pv_behind_a_shared_inverter():
     home = {"inverter_kw": 5, "pv": {"power_kw": 3}} | battery(grid_charging=False)
     envelope = plan_home(NOON | {"steps": 4, "tariff": FLAT, "home": home, "envelope": {"durations_h": [1]}}).envelope
     assert (envelope["lowest_kw"], envelope["highest_kw"]) == (pytest.approx([-2]), pytest.approx([3]))
+
+
+@pytest.mark.parametrize(("soc_start", "soc_depart", "cost"), [(0.9, 0.9, 0), (0.9, 0.85, -0.25), (0.5, 0.9, 4.5)])
+def test_a_weekly_ev_keeps_what_it_needs_above_its_maximum(soc_start, soc_depart, cost):
+    trip = {"day": "wednesday", "depart": "16:00", "arrive": "22:00", "km": 50}
+    week = {"soc_start": soc_start, "soc_depart": soc_depart, "trips": [trip]}
+    ev = {"capacity_kwh": 50, "power_kw": 11, "efficiency": 1, "v2g": True, "soc_max": 0.8, "week": week}
+    plan = plan_home(NOON | {"steps": 6, "tariff": {"buy": 0.3, "sell": 0.1}, "home": {"evs": [ev]}})
+    assert plan.cost == pytest.approx(cost, abs=1e-6)
+    assert "soc_depart is above soc_max" in plan.warnings[-1]
+
+
+def test_a_minimum_power_that_leaves_a_shortfall_is_named():
+    home = {"evs": [car("12:00", "16:00", 0.95, 1, min_power_kw=4.14)]}
+    hourly, quarterly = (
+        plan_home(NOON | {"steps": 240 // minutes, "step_minutes": minutes, "tariff": FLAT, "home": home})
+        for minutes in (60, 15)
+    )
+    assert (hourly.shortfall_kwh, quarterly.shortfall_kwh) == pytest.approx((3, 0))
+    assert "smaller step_minutes" in hourly.warnings[-1]

@@ -27,16 +27,26 @@ def swept(tmp_path_factory):
     return sweep(scenario, VARY, folder / "out", seeds=2, workers=1, reports=False), folder / "out"
 
 
-def test_an_impossible_value_is_refused_before_anything_starts(tmp_path):
-    with pytest.raises(InputError, match=r"homes.ev_share=7 cannot run.*less than or equal to 1"):
-        sweep("small", VARY | {"homes.ev_share": [0.2, 7]}, tmp_path / "out")
+@pytest.mark.parametrize(
+    ("vary", "message"),
+    [
+        ({"homes.ev_share": [0.2, 7]}, r"homes.ev_share=7 cannot run.*less than or equal to 1"),
+        ({"grid.network": ["street:2", "street:0"]}, "grid.network=street:0 cannot run"),
+        ({"grid.network": ["street:2", "lost.json"]}, "lost.json cannot run.*there is no file"),
+    ],
+)
+def test_an_impossible_value_is_refused_before_anything_starts(tmp_path, vary, message):
+    with pytest.raises(InputError, match=message):
+        sweep("small", VARY | vary, tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 
 def test_a_run_that_fails_has_its_reason_and_the_rest_go_on(tmp_path):
-    found = sweep(Scenario.load("small", QUICK), {"grid.network": ["street:2", str(tmp_path / "lost.json")]}, workers=1)
-    assert (list(found.results.status), list(found.means.failed)) == (["done", "failed"], [0, 1])
-    assert "there is no file" in found.results.reason[1]
+    (homes := tmp_path / "homes.csv").write_text("home,bus\nlast,4\n")
+    vary = {"grid.network": ["street:2", "street:4"], "homes.file": [None, str(homes)]}
+    found = sweep(Scenario.load("small", QUICK), vary, workers=1)
+    assert (list(found.results.status), list(found.means.failed)) == (["done", "failed", "done", "done"], [0, 1, 0, 0])
+    assert "no buses called '4'" in found.results.reason[1]
 
 
 def test_each_combination_has_a_row_and_a_folder(swept):

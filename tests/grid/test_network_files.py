@@ -6,6 +6,7 @@ import types
 from functools import cache
 from pathlib import Path
 
+import openpyxl
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -16,6 +17,7 @@ from pandapower.timeseries import DFData
 
 from feederflex.core.errors import InputError
 from feederflex.grid.network_files import network_from, read_network
+from feederflex.grid.networks import load_feeder
 from support import street
 
 STRANGER = {"_module": "stranger", "_class": "Thing", "_object": "{}"}
@@ -237,3 +239,42 @@ def test_a_workbook_of_version_2_is_read_with_its_geodata_sheets(tmp_path):
     found = read_network(file)
     assert json.loads(found.bus.geo[2])["coordinates"] == [2, 5]
     assert [json.loads(geo)["coordinates"] for geo in found.line.geo] == [[[1, 5], [1.5, 6], [2, 5]], [[2, 5], [3, 5]]]
+
+
+def edited_workbook(tmp_path, edit):
+    pp.to_excel(street(3), str(file := tmp_path / "net.xlsx"))
+    book = openpyxl.load_workbook(file)
+    edit(book["load"], {cell.value: cell for cell in book["load"][1]})
+    book.save(file)
+    return file
+
+
+def test_a_workbook_that_was_edited_by_hand_keeps_its_meaning(tmp_path):
+    def edit(sheet, headers):
+        sheet.cell(2, headers["in_service"].column, "false")
+        headers["p_mw"].value = " P_MW "
+        sheet.insert_rows(3)
+        sheet.insert_cols(1)
+
+    loads = read_network(edited_workbook(tmp_path, edit)).load
+    assert (loads.in_service.to_dict(), loads.p_mw.tolist()) == ({0: False, 1: True, 2: True}, 3 * [0.002])
+
+
+@pytest.mark.parametrize(
+    ("edit", "message"),
+    [
+        (lambda sheet, headers: sheet.cell(2, headers["in_service"].column, "off"), "'in_service' holds 'off'"),
+        (lambda sheet, headers: sheet.cell(3, 1, 0), "sheet load do not each have an index"),
+        (lambda sheet, headers: sheet.cell(1, headers["name"].column, "Bus"), "two columns bus"),
+    ],
+)
+def test_an_unclear_edit_of_a_workbook_is_named(tmp_path, edit, message):
+    with pytest.raises(InputError, match=message):
+        read_network(edited_workbook(tmp_path, edit))
+
+
+def test_a_network_without_a_frequency_is_refused():
+    net = street(2)
+    net.f_hz = None
+    with pytest.raises(InputError, match="f_hz is no number"):
+        load_feeder(pp.to_json(net).encode(), name="net.json")

@@ -126,6 +126,11 @@ class Device(ABC, Generic[State]):
         return False
 
     @property
+    def minimum_kw(self) -> float:
+        """The power below which a cut switches it off."""
+        return 0.0
+
+    @property
     def drifts(self) -> bool:
         """Whether its physics are finer than its block, so that a plan wears off even with perfect forecasts."""
         return False

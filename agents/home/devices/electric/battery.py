@@ -42,7 +42,11 @@ class Battery(Storage, Device[float]):
 
     @property
     def switches(self) -> bool:
-        return self.min_power_kw > 0
+        return self.minimum_kw > 0
+
+    @property
+    def minimum_kw(self) -> float:
+        return self.min_power_kw
 
     def devices(self, timeline: Timeline) -> Sequence["Battery"]:
         return [self]

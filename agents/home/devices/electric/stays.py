@@ -62,7 +62,11 @@ class PluggedCar(Device[float]):
 
     @property
     def switches(self) -> bool:
-        return self.car.min_power_kw > 0
+        return self.minimum_kw > 0
+
+    @property
+    def minimum_kw(self) -> float:
+        return self.car.min_power_kw
 
     @property
     def announced(self) -> float:

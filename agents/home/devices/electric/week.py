@@ -95,22 +95,30 @@ class Commuter(Device[float]):
     def on(cls, timeline: Timeline, car: Car, week: Week) -> Self:
         start = timeline.clock(0)
         monday = datetime.combine(start.date() - timedelta(start.weekday() + 14), datetime.min.time())
+        mondays = (monday + timedelta(weeks=number) for number in range(int(timeline.steps * timeline.hours / 168) + 6))
+        trips = sorted(((trip.times(day), trip) for day in mondays for trip in week.trips), key=lambda one: one[0])
         drives, plugged, steps = [], np.ones(timeline.steps), np.arange(timeline.steps)
-        for number in range(int(timeline.steps * timeline.hours / 168) + 6):
-            for trip in week.trips:
-                depart, arrive = (timeline.position(t) for t in trip.times(monday + timedelta(weeks=number)))
-                lowest, highest = car.soc_min * car.capacity_kwh, car.soc_max * car.capacity_kwh
-                used_kwh = week.home_kwh(trip, car)
-                needed_kwh = min(max(week.soc_depart * car.capacity_kwh, lowest + used_kwh), highest)
-                drives.append(Drive(depart, arrive, needed_kwh, used_kwh))
-                # A return within the step in which it left would charge it before it leaves.
-                away = np.minimum(steps + 1, max(arrive, np.ceil(depart))) - np.maximum(steps, depart)
-                plugged -= np.clip(away, 0, 1)
-        return cls(car, week, sorted(drives), np.maximum(plugged, 0))
+        lowest_kwh, max_kwh = car.soc_min * car.capacity_kwh, car.soc_max * car.capacity_kwh
+        start_left_kwh = (week.soc_start or 0) * car.capacity_kwh
+        for times, trip in trips:
+            depart, arrive = map(timeline.position, times)
+            used_kwh, highest_kwh = week.home_kwh(trip, car), max_kwh
+            if depart > 0:  # It is charged to soc_max at most, but may still hold more from the start.
+                highest_kwh, start_left_kwh = max(max_kwh, start_left_kwh), start_left_kwh - used_kwh
+            needed_kwh = min(max(week.soc_depart * car.capacity_kwh, lowest_kwh + used_kwh), highest_kwh)
+            drives.append(Drive(depart, arrive, needed_kwh, used_kwh))
+            # A return within the step in which it left would charge it before it leaves.
+            away = np.minimum(steps + 1, max(arrive, np.ceil(depart))) - np.maximum(steps, depart)
+            plugged -= np.clip(away, 0, 1)
+        return cls(car, week, drives, np.maximum(plugged, 0))
 
     @property
     def switches(self) -> bool:
-        return self.car.min_power_kw > 0
+        return self.minimum_kw > 0
+
+    @property
+    def minimum_kw(self) -> float:
+        return self.car.min_power_kw
 
     def _next(self, step: int) -> int:
         """The first drive that has not been booked before this step."""

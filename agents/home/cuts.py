@@ -1,0 +1,54 @@
+"""How much of a home's power the DSO can cut in a step, and how the home shares a cut among its devices."""
+
+from collections.abc import Mapping
+
+from .devices.base import Outcome, Setpoint
+from .devices.electric.battery import Battery
+from .devices.electric.pv import Pv
+from .house import TOLERANCE_KW, House
+
+
+def dimmable_kw(house: House, outcomes: Mapping[int, Outcome], grid_kw: float) -> dict[int, float]:
+    """Find the part of each dimmable device's power whose cut would show at the meter. It is negative for supply.
+
+    PV that the battery could not replace from the grid is left out. So is load that takes up PV which the inverter or
+    the export limit would otherwise clip.
+    """
+    devices = house.devices
+    found = {number: outcome.power_kw for number, outcome in outcomes.items() if devices[number].dimmable}
+    pv = next((number for number in found if isinstance(devices[number], Pv)), None)
+    battery = next((number for number in found if isinstance(devices[number], Battery)), None)
+    if pv is not None and battery is not None and found[battery] > 0:
+        output_kw, charge_kw = -found[pv], found[battery]
+        from_grid_kw = 0.0 if house.charges_from_pv_only else house.inverter_kw
+        found[pv] = -max(output_kw - max(charge_kw - from_grid_kw, 0), 0)
+        found[battery] = max(charge_kw - max(output_kw - house.inverter_kw, 0), 0)
+    load_kw, room_kw = sum(kw for kw in found.values() if kw > 0), max(grid_kw + house.export_limit_kw, 0)
+    if load_kw > room_kw:
+        return {number: kw * room_kw / load_kw if kw > 0 else kw for number, kw in found.items()}
+    return found
+
+
+def at_minimum_kw(house: House, outcomes: Mapping[int, Outcome], dimmable: Mapping[int, float]) -> dict[int, float]:
+    """Find the part of each dimmable load that a minimum power holds, so that only switching off cuts it."""
+    return {
+        number: max(kw - max(outcomes[number].power_kw - house.devices[number].minimum_kw, 0), 0)
+        for number, kw in dimmable.items()
+        if kw > 0
+    }
+
+
+def setpoints_after(
+    house: House, outcomes: Mapping[int, Outcome], dimmable: Mapping[int, float], cut_kw: float
+) -> dict[int, Setpoint]:
+    """Share a cut equally among the devices. Chargers keep their minimum power as long as the rest can bear it."""
+    parts_kw = {number: kw for number, kw in dimmable.items() if kw * cut_kw > 0}
+    if cut_kw > 0:
+        held_kw = at_minimum_kw(house, outcomes, dimmable)
+        if cut_kw <= sum(parts_kw.values()) - sum(held_kw.values()) + TOLERANCE_KW:
+            parts_kw = {number: kw - held_kw[number] for number, kw in parts_kw.items() if kw > held_kw[number]}
+    setpoints = {number: outcome.setpoint for number, outcome in outcomes.items()}
+    for number, kw in parts_kw.items():
+        share = cut_kw / sum(parts_kw.values()) * (kw / outcomes[number].power_kw)
+        setpoints[number] = setpoints[number] * (1 - share)
+    return setpoints
