@@ -56,7 +56,7 @@ def test_the_capped_scenario_keeps_its_cap_and_ramp():
 
 def test_each_market_leaves_almost_no_congestion_on_a_winter_day():
     markets = ["uniform", "vcg", "capacity-limit"]
-    scenario = Scenario.load(None, FILES | {"start": "2023-01-24", "days": 1, "forecast": "perfect"})
+    scenario = Scenario.load(None, FILES | {"start": "2023-01-25", "days": 1, "forecast": "perfect"})
     runs = compare(scenario, ["none", *markets]).runs.set_index("mechanism")
     assert runs.overload_kwh["none"] > 50
     assert (runs.overload_kwh + runs.curtailed_kwh)[markets].max() < 0.05 * runs.overload_kwh["none"]
