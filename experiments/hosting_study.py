@@ -150,6 +150,8 @@ def _warnings(base: Scenario, device: str, placements: pd.DataFrame, runs: pd.Da
     ]
     if base.days < 180 and base.start.month not in WORST_MONTHS.get(device, range(13)):
         notes.append(f"These are not the days on which {DEVICES[device]} load a grid most; set `start`.")
+    if base.days == 1 and device == "ev":
+        notes.append("One day holds no whole night, so EVs may charge before and after it; simulate two days or more.")
     for rows, words in (
         (
             placements.fails_share.isna(),

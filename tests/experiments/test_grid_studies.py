@@ -155,6 +155,7 @@ def test_a_market_holds_more_and_is_set_against_building(hosted):
     assert table.reinforcement_cost["pay-as-bid"] >= 10_000
     assert (table.share_low <= table.share).all()
     assert json.loads((folder / "hosting.json").read_text())["warnings"] == found.warnings
+    assert any("One day holds no whole night" in warning for warning in found.warnings)
     assert "the true capacity is higher" in (folder / "report.html").read_text(encoding="utf-8")
 
 

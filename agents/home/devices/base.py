@@ -123,7 +123,7 @@ class Device(ABC, Generic[State]):
     @property
     def switches(self) -> bool:
         """Whether its block heeds `Brief.whole_until`."""
-        return False
+        return self.minimum_kw > 0
 
     @property
     def minimum_kw(self) -> float:

@@ -41,10 +41,6 @@ class Battery(Storage, Device[float]):
         return self
 
     @property
-    def switches(self) -> bool:
-        return self.minimum_kw > 0
-
-    @property
     def minimum_kw(self) -> float:
         return self.min_power_kw
 

@@ -61,10 +61,6 @@ class PluggedCar(Device[float]):
         return self.stay.soc_depart * self.car.capacity_kwh
 
     @property
-    def switches(self) -> bool:
-        return self.minimum_kw > 0
-
-    @property
     def minimum_kw(self) -> float:
         return self.car.min_power_kw
 

@@ -113,10 +113,6 @@ class Commuter(Device[float]):
         return cls(car, week, drives, np.maximum(plugged, 0))
 
     @property
-    def switches(self) -> bool:
-        return self.minimum_kw > 0
-
-    @property
     def minimum_kw(self) -> float:
         return self.car.min_power_kw
 
