@@ -59,10 +59,10 @@ def test_a_file_saved_as_utf_16_is_read(tmp_path):
 
 
 def test_a_network_that_pandapower_cannot_solve_is_bad_input():
-    net = street()
-    net.sn_mva = "n/a"
+    feeder = as_feeder(street(), "test")
+    feeder.net.sn_mva = "n/a"
     with pytest.raises(InputError, match="cannot solve it"):
-        PowerFlow(as_feeder(net, "test"))
+        PowerFlow(feeder)
 
 
 def test_a_file_keeps_its_slack_voltage_unless_one_is_given(tmp_path):
