@@ -293,7 +293,7 @@ def _listed(values: Floats) -> list[float]:
 
 
 def _anchored(content: Any, folder: Path) -> Any:
-    """With every `file` relative to `folder`."""
+    """Copy nested keys, with every `file` taken as relative to `folder`."""
     if not isinstance(content, dict):
         return content
     return {

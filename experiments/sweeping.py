@@ -186,7 +186,7 @@ def _column(values: list[Any]) -> list[Any]:
 
 
 def _means(head: pd.DataFrame, keys: list[str], summaries: pd.DataFrame) -> pd.DataFrame:
-    """Over the runs that are done. A mean is empty if one of those lacks the value."""
+    """Average each variant's summary over its finished runs. A mean is empty if one of those lacks the value."""
     variant = head.index // head.seed.nunique()
     numbers = summaries.drop(columns=[*TEXTS, "format_version"], errors="ignore").astype(float).reindex(head.index)
     by_variant, done = numbers.groupby(variant), (head.status == "done").groupby(variant).sum()

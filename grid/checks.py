@@ -72,7 +72,7 @@ def malformed(net: Any) -> list[str]:
 
 
 def diagnose(net: Any) -> tuple[list[str], list[str]]:
-    """By pandapower's diagnostics: what makes a power flow meaningless, and what is only suspect."""
+    """Run pandapower's diagnostics, and list what makes a power flow meaningless and what is only suspect."""
     if missing := diagnostics.MissingBusIndices().diagnostic(net):
         return [
             f"{table} {at} has the {key} {bus}, which is not in net.bus"

@@ -137,6 +137,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         self._outcomes = self._act(self.books.states, self._real, t)
         grid_kw = net_kw(self._outcomes, self._real, t)
         self._dimmable_kw = cuts.dimmable_kw(self.house, self._outcomes, grid_kw)
+        held_kw = cuts.at_minimum_kw(self.house, self._outcomes, self._dimmable_kw) if self.house.switches else {}
         kvar, terminals = self._at_the_meter(self._outcomes, t)
         return Intent(
             grid_kw=grid_kw,
@@ -145,7 +146,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
             dimmable_supply_kw=-sum(kw for kw in self._dimmable_kw.values() if kw < 0),
             envelope=self._envelope(t, know),
             terminals=terminals,
-            at_minimum_kw=sum(cuts.at_minimum_kw(self.house, self._outcomes, self._dimmable_kw).values()),
+            at_minimum_kw=sum(held_kw.values()),
         )
 
     def carry_out(self, t: int, cut: Cut = NO_CUT) -> None:
@@ -173,11 +174,11 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         return Account(peak_fee, *heat, reports, self.planner.covered_peak_kw)
 
     def readings(self) -> dict[str, Floats]:
-        """Of the day, by column."""
+        """Return what the home has recorded in each step of the day, by column."""
         return dict(self.record.columns)
 
     def time_limit_gaps(self) -> list[float]:
-        """Of the solves that have reached their time limit since it was last asked."""
+        """Return the optimality gaps of the solves that have reached their time limit since the last call."""
         gaps, self.planner.time_limit_gaps = self.planner.time_limit_gaps, []
         return gaps
 
@@ -192,7 +193,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
             method.memory = own
 
     def counterfactual_kw(self) -> Floats:
-        """It lives the day again, from the remembered plan, with no DSO."""
+        """Simulate the day again from the remembered plan, with no DSO, and return the power at the meter."""
         twin, steps = copy(self), self._day.steps
         twin.books, twin.record, twin._surveyor = self._known_to_market.books, Record(self.house, steps), None
         twin._methods, twin._limits, twin._disturbed = self._own_methods, Signal(effort="fair"), False

@@ -48,7 +48,8 @@ def setpoints_after(
         if cut_kw <= sum(parts_kw.values()) - sum(held_kw.values()) + TOLERANCE_KW:
             parts_kw = {number: kw - held_kw[number] for number, kw in parts_kw.items() if kw > held_kw[number]}
     setpoints = {number: outcome.setpoint for number, outcome in outcomes.items()}
+    total_kw = sum(parts_kw.values())
     for number, kw in parts_kw.items():
-        share = cut_kw / sum(parts_kw.values()) * (kw / outcomes[number].power_kw)
+        share = cut_kw / total_kw * (kw / outcomes[number].power_kw)
         setpoints[number] = setpoints[number] * (1 - share)
     return setpoints

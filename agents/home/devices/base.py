@@ -57,7 +57,7 @@ class Brief:
     """PV is clipped to keep these two limits, however little of it the EMS may curtail."""
 
     def whole(self, horizon: Horizon) -> Floats:
-        """For each period, 1 if its switches are on or off."""
+        """Mark with 1 the periods in which switches are binary, and with 0 those in which they are relaxed."""
         edges = horizon.edges
         return np.where((edges[:-1] < self.whole_until) & (np.diff(edges) == 1), horizon.ahead, 0)
 
