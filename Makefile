@@ -32,7 +32,7 @@ benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/scale.py
 
 docs: $(INSTALLED)
-	$(BIN)/python -m feederflex.experiments.reference > docs/keys.md
+	$(BIN)/python -m feederflex.experiments.cli.reference > docs/keys.md
 	$(BIN)/feederflex schema > docs/scenario.schema.json
 
 $(INSTALLED): pyproject.toml constraints.txt

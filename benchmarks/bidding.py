@@ -2,15 +2,15 @@
 
 import time
 
-from feederflex.agents.aggregator.settings import Bidding
-from feederflex.experiments.studies.correa_florez import DAY
-from feederflex.experiments.studies.evora import HOMES, Evora
-from feederflex.experiments.studies.study import Study, StudyKeys
+from feederflex.agents.aggregator.settings import BiddingKeys
+from feederflex.experiments.papers.correa_florez import DAY
+from feederflex.experiments.papers.evora import HOMES, Evora
+from feederflex.experiments.papers.study import Study, StudyKeys
 
 
 def timed(homes: int, control: str) -> tuple[float, float, int]:
     """Seconds, planned cost and rounds. The time includes building every home's model and its free plan."""
-    evora, settings = Evora(Study(StudyKeys(), False, print), DAY, homes), Bidding.parse({"control": control}, "")
+    evora, settings = Evora(Study(StudyKeys(), False, print), DAY, homes), BiddingKeys.parse({"control": control}, "")
     terms, begin = evora.terms(settings, 30 * homes / HOMES, 10 * homes / HOMES), time.perf_counter()
     outcome = evora.portfolio(settings).best(terms)
     return time.perf_counter() - begin, outcome.cost, outcome.rounds

@@ -17,13 +17,13 @@ import numpy as np
 from feederflex.agents.home.control.ems import Ems
 from feederflex.agents.home.control.solving import SolverSettings
 from feederflex.core.arrays import Floats
-from feederflex.core.timeline import Timeline, midnight
+from feederflex.core.time.timeline import Timeline, midnight
 from feederflex.experiments import plan_home
-from feederflex.experiments.inputs.prices import synthetic_prices
-from feederflex.experiments.inputs.sources import Findings, SeriesSource
-from feederflex.experiments.planning import PlanInput, set_up
+from feederflex.experiments.inputs.series.prices import synthetic_prices
+from feederflex.experiments.inputs.series.sources import InputLog, SeriesSource
+from feederflex.experiments.studies.home_plan import PlanInput, set_up
 from feederflex.market.messages import Signal
-from feederflex.market.tariffs import Rates
+from feederflex.market.tariffs.retail import Rates
 
 STEPS, ZONE, FEES = 96, "Europe/Berlin", 0.165
 HOUR = np.arange(STEPS) / 4
@@ -69,11 +69,11 @@ def timed(solve: Callable[[Floats], float], days: list[Floats]) -> tuple[Floats,
 
 def side_by_side(name: str, home: dict[str, Any]) -> None:
     """The EMS keeps its solver from one day's prices to the next, as in a run. `plan_home` starts cold each time."""
-    house, situation = set_up(PlanInput.parse(content(home, {"buy": 0}), name), Findings())
+    house, problem = set_up(PlanInput.parse(content(home, {"buy": 0}), name), InputLog())
     ems, days = Ems(house, SolverSettings(), hoped_gap=np.inf), spot_days(every=19)
 
     def repeated(spot: Floats) -> float:
-        ems.consider(replace(situation, rates=Rates(spot + FEES, spot)))
+        ems.set_problem(replace(problem, rates=Rates(spot + FEES, spot)))
         return ems.schedule(Signal()).money
 
     def afresh(solver: str, spot: Floats) -> float:

@@ -12,7 +12,7 @@ from feederflex.agents.home.control.ems import Ems
 from feederflex.agents.home.control.solving import SolverSettings
 from feederflex.core.worker import cores
 from feederflex.experiments import Scenario, run
-from feederflex.grid.power_flow import PowerFlow
+from feederflex.grid.flow.power_flow import PowerFlow
 
 EVERY_SOLVE, EVERY_FLOW = 53, 5
 DAY = Scenario(days=1)
@@ -32,15 +32,15 @@ def plain_seconds() -> dict[str, tuple[int, int, float]]:
         counts.update(["solves"])
         if counts["solves"] % EVERY_SOLVE == 0:
             plain = Ems(ems._house, SolverSettings(name="highs"))
-            plain.consider(ems._situation)
+            plain.set_problem(ems._problem)
             sample("solves", lambda: solve(plain, signal))
         return solve(ems, signal, *args, **keys)
 
-    def also_by_runpp(model: PowerFlow, p_kw: Any, backdrop: Any, retry: bool = True) -> Any:
+    def also_by_runpp(model: PowerFlow, p_kw: Any, background: Any, retry: bool = True) -> Any:
         counts.update({"flows": 1, "steps": p_kw.shape[1]})
         if counts["flows"] % EVERY_FLOW == 0:
-            sample("steps", lambda: model.grid.runpp(backdrop.power_kva(p_kw)[..., 0]))
-        return flow(model, p_kw, backdrop, retry)
+            sample("steps", lambda: model.grid.runpp(background.power_kva(p_kw)[..., 0]))
+        return flow(model, p_kw, background, retry)
 
     with patch.object(Ems, "solve", also_by_pyomo), patch.object(PowerFlow, "run", also_by_runpp):
         run(DAY, workers=1)

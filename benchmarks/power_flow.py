@@ -6,9 +6,9 @@ import numpy as np
 import pandapower as pp
 from threadpoolctl import threadpool_limits
 
-from feederflex.grid.backdrop import Backdrop
-from feederflex.grid.networks import load_feeder
-from feederflex.grid.power_flow import PowerFlow
+from feederflex.grid.flow.background import Background
+from feederflex.grid.flow.power_flow import PowerFlow
+from feederflex.grid.networks.loading import load_feeder
 from feederflex.grid.settings import NetworkSettings
 
 STEPS, REPEATS = 144, 10
@@ -19,9 +19,9 @@ def side_by_side(network: str, settings: NetworkSettings) -> None:
     p_kw = rng.uniform(0, 2, (len(feeder.home_buses), STEPS)) * np.linspace(-3, 5, STEPS)  # From export to overload.
     shares = np.eye(3)[:, [phase or 0 for phase in feeder.home_phases], None] if settings.phases == 3 else np.ones(1)
     kva, power_flow = (shares * (p_kw + 0.3j)).reshape(settings.phases, *p_kw.shape), PowerFlow(feeder)
-    backdrop = Backdrop(p_kw, kva, 0 * kva, 0 * kva, 0 * kva.real, np.zeros((0, STEPS), dtype=complex))
+    background = Background(p_kw, kva, 0 * kva, 0 * kva, 0 * kva.real, np.zeros((0, STEPS), dtype=complex))
     begin = time.perf_counter()
-    flows = [power_flow.run(p_kw, backdrop) for _ in range(REPEATS)]
+    flows = [power_flow.run(p_kw, background) for _ in range(REPEATS)]
     batched_s = (time.perf_counter() - begin) / REPEATS
 
     net, plain_s, error_pu = feeder.net, 0.0, 0.0

@@ -16,8 +16,8 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv
 
-from feederflex.experiments.inputs.meters import LoadSource, meters_of
-from feederflex.experiments.inputs.sources import Findings
+from feederflex.experiments.inputs.series.meters import LoadSource, meters_of
+from feederflex.experiments.inputs.series.sources import InputLog
 
 ZONE = "Europe/Berlin"
 TIMES = pd.date_range("2023-01-01", "2024-01-01", freq="15min", tz=ZONE, inclusive="left")
@@ -48,7 +48,7 @@ def side_by_side(write: Callable[[Path, np.ndarray], dict[str, Any]], homes: int
     start = perf_counter()
     pd.read_csv(file, **options)
     theirs_s, start = perf_counter() - start, perf_counter()
-    meters = meters_of(LoadSource(file=file, timezone=ZONE), [], homes, Findings())
+    meters = meters_of(LoadSource(file=file, timezone=ZONE), [], homes, InputLog())
     ours_s = perf_counter() - start
     error_kw = max(np.abs(meter.values - 4 * own).max() for meter, own in zip(meters, kwh, strict=True) if meter)
     figures = (file.stat().st_size / 1e6, theirs_s, ours_s, ours_s / theirs_s, 1000 * ours_s / homes, error_kw)

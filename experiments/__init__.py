@@ -9,19 +9,22 @@ from typing import TYPE_CHECKING, Any
 from ..core.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from .clearing import ClearedBook, clear
-    from .comparing import Comparison, compare
-    from .exporting import Export, export
-    from .hosting_study import Hosting, hosting
-    from .inspection import inspect
-    from .planning import HomePlan, plan_home
-    from .report.rebuilding import write_report
-    from .results import Run, load_run
-    from .runner import check, run
-    from .scenario import Scenario
-    from .starting import init
-    from .studies.reproduction import Reproduction, reproduce
-    from .sweeping import Sweep, sweep
+    from .papers.reproduction import Reproduction, reproduce
+    from .report.from_folder import write_report
+    from .results.comparison import Comparison
+    from .results.export import Export, export
+    from .results.hosting import Hosting
+    from .results.sweep import Sweep
+    from .scenario.scenario import Scenario
+    from .studies.comparison import compare
+    from .studies.home_plan import HomePlan, plan_home
+    from .studies.hosting import hosting
+    from .studies.inspection import inspect
+    from .studies.order_book import ClearedBook, clear
+    from .studies.runner import check, run
+    from .studies.stored_run import Run, load_run
+    from .studies.sweep import sweep
+    from .studies.templates import init
 
 __all__ = [
     "ClearedBook",
@@ -51,28 +54,28 @@ __all__ = [
 ]
 
 _MODULES = {
-    "ClearedBook": "clearing",
-    "clear": "clearing",
-    "Comparison": "comparing",
-    "compare": "comparing",
-    "HomePlan": "planning",
-    "plan_home": "planning",
-    "Hosting": "hosting_study",
-    "hosting": "hosting_study",
-    "Run": "results",
-    "Export": "exporting",
-    "export": "exporting",
-    "write_report": "report.rebuilding",
-    "load_run": "results",
-    "Sweep": "sweeping",
-    "sweep": "sweeping",
-    "check": "runner",
-    "run": "runner",
-    "Scenario": "scenario",
-    "init": "starting",
-    "inspect": "inspection",
-    "Reproduction": "studies.reproduction",
-    "reproduce": "studies.reproduction",
+    "ClearedBook": "studies.order_book",
+    "clear": "studies.order_book",
+    "Comparison": "results.comparison",
+    "compare": "studies.comparison",
+    "HomePlan": "studies.home_plan",
+    "plan_home": "studies.home_plan",
+    "Hosting": "results.hosting",
+    "hosting": "studies.hosting",
+    "Run": "studies.stored_run",
+    "Export": "results.export",
+    "export": "results.export",
+    "write_report": "report.from_folder",
+    "load_run": "studies.stored_run",
+    "Sweep": "results.sweep",
+    "sweep": "studies.sweep",
+    "check": "studies.runner",
+    "run": "studies.runner",
+    "Scenario": "scenario.scenario",
+    "init": "studies.templates",
+    "inspect": "studies.inspection",
+    "Reproduction": "papers.reproduction",
+    "reproduce": "papers.reproduction",
 }
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from pandapower.topology import create_nxgraph
 
 from ..core.arrays import Floats
-from .backdrop import Backdrop
 from .feeder import Feeder
+from .flow.background import Background
+from .flow.power_flow import PowerFlow
+from .flow.security import furthest
 from .limits import Limits
-from .power_flow import PowerFlow
-from .security import furthest
 from .settings import Branch, ReinforcementPrices
 
 MAX_ROUNDS = 30
@@ -22,7 +22,7 @@ MAX_PARALLEL = 8
 
 
 @dataclass(frozen=True)
-class Measure:
+class Upgrade:
     element: str
     added: int
     """In parallel."""
@@ -30,15 +30,15 @@ class Measure:
 
 
 def reinforce(
-    feeder: Feeder, limits: Limits, prices: ReinforcementPrices, p_kw: Floats, backdrop: Backdrop
-) -> list[Measure] | None:
+    feeder: Feeder, limits: Limits, prices: ReinforcementPrices, p_kw: Floats, background: Background
+) -> list[Upgrade] | None:
     """Power is by home and step. None if more of the same does not help.
 
     It adds to what is overloaded, and then to whatever lifts the worst voltages most for its price.
     """
     built = replace(feeder, net=(net := copy.deepcopy(feeder.net)))
     for _ in range(MAX_ROUNDS):
-        if not (branches := _Planner(built, limits, prices).next_branches(p_kw, backdrop)):
+        if not (branches := _Planner(built, limits, prices).next_branches(p_kw, background)):
             return None if branches is None else _measures(feeder.net, net, prices)
         for table, index in branches:
             net[table].loc[index, "parallel"] += 1
@@ -50,9 +50,9 @@ def reinforce(
     return None
 
 
-def _measures(before: Any, after: Any, prices: ReinforcementPrices) -> list[Measure]:
+def _measures(before: Any, after: Any, prices: ReinforcementPrices) -> list[Upgrade]:
     return [
-        Measure(f"{name} {index}", int(added), added * prices.of(before, (table, index)))
+        Upgrade(f"{name} {index}", int(added), added * prices.of(before, (table, index)))
         for name, table in (("transformer", "trafo"), ("line", "line"))
         for index, added in (after[table].parallel - before[table].parallel).items()
         if added
@@ -63,11 +63,11 @@ class _Planner:
     def __init__(self, feeder: Feeder, limits: Limits, prices: ReinforcementPrices) -> None:
         self._net, self._flow, self._limits, self._prices = feeder.net, PowerFlow(feeder), limits, prices
 
-    def next_branches(self, p_kw: Floats, backdrop: Backdrop) -> set[Branch] | None:
+    def next_branches(self, p_kw: Floats, background: Background) -> set[Branch] | None:
         """Empty once the limits are kept. A step that diverges is scaled down until it does not."""
         run, limits, grid = self._flow.run, self._limits, self._flow.grid
-        share = furthest(lambda share: run(share * p_kw, backdrop, retry=False).converged, p_kw.shape[1], 6)
-        flow = run(share * p_kw, backdrop)
+        share = furthest(lambda share: run(share * p_kw, background, retry=False).converged, p_kw.shape[1], 6)
+        flow = run(share * p_kw, background)
         if share.min() == 1 and limits.worst_usage(flow).max() <= 1:
             return set()
         overloaded = np.flatnonzero(flow.loading_percent.max(axis=1) > limits.max_loading_percent)

@@ -1,9 +1,9 @@
 """Messages, clearing, tariffs and settlement. It exports the four tables of market design, for users to extend."""
 
-from .flexibility.baselines import BASELINES, Baseline, Meters
-from .flexibility.penalties import SETTLEMENTS, Delivery
-from .flexibility.pricing import PRICINGS, Sale
-from .flexibility.products import PRODUCTS, Product, Reserve
+from .design.baselines import BASELINES, Baseline, Meters
+from .design.pricing import PRICINGS, Sale
+from .design.products import PRODUCTS, Product, Reserve
+from .design.settlement_rules import SETTLEMENTS, Delivery
 
 __all__ = [
     "BASELINES",

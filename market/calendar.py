@@ -5,7 +5,7 @@ from datetime import date, datetime, time, timedelta
 from functools import cached_property
 
 from ..core.errors import InputError
-from ..core.timeline import Timeline, midnight
+from ..core.time.timeline import Timeline, midnight
 
 GATE_CLOSURE = time(12)
 PUBLICATION = time(13)

@@ -5,18 +5,18 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field, field_validator
 
-from ..core.choices import Choices
 from ..core.currency import Amount
 from ..core.parameters import Parameters
+from ..core.registry import Registry
 from .calendar import Day
 from .clearing.auction import AuctionRules
-from .flexibility.baselines import BaselineKeys
-from .flexibility.penalties import SettlementKeys
-from .flexibility.pricing import PricingKeys
-from .flexibility.products import ProductKeys
-from .flexibility.sellers import Bidder
-from .grid_rules import Dimming, DynamicTariff, Envelopes
-from .network_tariffs.billing import NetworkTariff
+from .design.baselines import BaselineKeys
+from .design.bidders import BidderKeys
+from .design.grid_rules import DimmingKeys, DynamicTariffKeys, OperatingEnvelopeKeys
+from .design.pricing import PricingKeys
+from .design.products import ProductKeys
+from .design.settlement_rules import SettlementKeys
+from .tariffs.network_billing import NetworkTariff
 
 
 class Preset(NamedTuple):
@@ -28,7 +28,7 @@ class Preset(NamedTuple):
     max_rounds: int = 40
 
 
-PRESETS = Choices(
+PRESETS = Registry(
     "mechanism",
     {
         "none": Preset("none"),
@@ -74,11 +74,11 @@ class Mechanism(Parameters):
     pricing: PricingKeys = Field(default_factory=PricingKeys)
     baseline: BaselineKeys = Field(default_factory=BaselineKeys)
     settlement: SettlementKeys = Field(default_factory=SettlementKeys)
-    bidder: Bidder = Field(default_factory=Bidder)
+    bidder: BidderKeys = Field(default_factory=BidderKeys)
     tariff: NetworkTariff = Field(default_factory=NetworkTariff)
-    dynamic_tariff: DynamicTariff = Field(default_factory=DynamicTariff)
-    envelopes: Envelopes = Field(default_factory=Envelopes)
-    dimming: Dimming = Field(default_factory=Dimming)
+    dynamic_tariff: DynamicTariffKeys = Field(default_factory=DynamicTariffKeys)
+    envelopes: OperatingEnvelopeKeys = Field(default_factory=OperatingEnvelopeKeys)
+    dimming: DimmingKeys = Field(default_factory=DimmingKeys)
 
     @field_validator("preset")
     @classmethod
@@ -112,10 +112,8 @@ class Mechanism(Parameters):
 
     def auction(self, day: Day) -> AuctionRules:
         """At a fixed price, the DSO buys nothing that is dearer."""
-        preset, highest = (
-            PRESETS[self.preset],
-            self.pricing.fixed_per_kwh if self.posts_price else self.max_price_per_kwh,
-        )
+        preset = PRESETS[self.preset]
+        highest = self.pricing.fixed_per_kwh if self.posts_price else self.max_price_per_kwh
         return AuctionRules(day.horizon.hours, highest, self.gap or preset.gap, self.max_rounds or preset.max_rounds)
 
     @property

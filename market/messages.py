@@ -39,7 +39,7 @@ class Signal:
 
 
 @dataclass(frozen=True)
-class Terminals:
+class PhasePowers:
     """How a home's net power reaches the grid, by phase and step. A balanced model has one phase for all three."""
 
     kva: Complexes
@@ -60,13 +60,13 @@ class Plan:
     """The home's own cost: bill, wear and what else it minds, but nothing of the signal."""
     bound: float
     """No plan of this home has a lower cost plus signal."""
-    ticket: int
+    plan_id: int
     """By this the home finds the device schedules behind the plan, which it keeps to itself."""
     charge: float = 0.0
     """The part of its cost that the mechanism's own network tariff makes."""
     fixed_kw: Floats | float = 0.0
     """Its base load less all its PV."""
-    terminals: Terminals | None = None
+    phase_powers: PhasePowers | None = None
     """None where `grid_kw` and `grid_kvar` say all."""
 
 
@@ -75,13 +75,13 @@ def power_of(plans: Sequence[Plan]) -> Floats:
     return np.array([plan.grid_kw for plan in plans])
 
 
-Ask = Callable[[Mapping[int, Signal]], Mapping[int, Plan]]
+PlanQuery = Callable[[Mapping[int, Signal]], Mapping[int, Plan]]
 """Puts a signal to each of some homes, by their number, and collects their plans."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """A limit of the DSO, located by each home's effect on it: `effect @ power <= limit_kw`.
+    """A limit of the DSO, located by each home's effect on it: `sensitivity @ power <= limit_kw`.
 
     `power` is the homes' net power in `step` or, for a ramp, its rise from the step before.
     """
@@ -89,7 +89,7 @@ class Request:
     kind: str
     element: str
     step: int
-    effect: Floats
+    sensitivity: Floats
     """Per kW of each home; the largest is 1 or -1. Negative where more consumption brings relief."""
     limit_kw: float
     tolerance_kw: float
@@ -103,7 +103,7 @@ class Request:
         return self.kind, self.element, self.step
 
 
-class Check(Protocol):
+class GridCheck(Protocol):
     def __call__(self, power_kw: Floats, near: Sequence[Plan] | None = None, /) -> list[Request]:
         """A request for each limit that the homes' net power would break. Plans `near` it show its devices."""
 

@@ -9,12 +9,12 @@ from ..core.arrays import Floats, Ints
 from .messages import Request
 
 
-class Rows:
+class RequestMatrix:
     """`used_kw(power) <= limit_kw`, a row a request."""
 
     def __init__(self, requests: Iterable[Request], homes: int, steps: int) -> None:
         self.requests = list(requests)
-        self.effect = np.array([r.effect for r in self.requests]).reshape(len(self.requests), homes)
+        self.sensitivity = np.array([r.sensitivity for r in self.requests]).reshape(len(self.requests), homes)
         self.limit_kw = np.array([r.limit_kw for r in self.requests])
         self.tolerance_kw = np.array([r.tolerance_kw for r in self.requests])
         self.aim_kw = self.limit_kw - self.tolerance_kw
@@ -27,12 +27,14 @@ class Rows:
     def __len__(self) -> int:
         return len(self.requests)
 
-    def subset(self, numbers: Ints) -> "Rows":
-        return Rows((self.requests[number] for number in numbers), self.effect.shape[1], self._when.shape[1])
+    def subset(self, numbers: Ints) -> "RequestMatrix":
+        return RequestMatrix(
+            (self.requests[number] for number in numbers), self.sensitivity.shape[1], self._when.shape[1]
+        )
 
     def used_kw(self, power_kw: Floats) -> Floats:
         """By all homes together."""
-        return np.asarray((self.effect * (self._when @ power_kw.T)).sum(axis=1))
+        return np.asarray((self.sensitivity * (self._when @ power_kw.T)).sum(axis=1))
 
     def excess_kw(self, power_kw: Floats) -> Floats:
         """Beyond each limit. A negative one is headroom."""
@@ -45,22 +47,24 @@ class Rows:
 
     def used_by(self, homes: Ints | list[int], profiles_kw: Floats) -> Floats:
         """A column for each profile, which belongs to the home in the same place of `homes`."""
-        return np.asarray(self.effect[:, homes] * (self._when @ profiles_kw.T))
+        return np.asarray(self.sensitivity[:, homes] * (self._when @ profiles_kw.T))
 
     def used_at(self, high_kw: Floats, low_kw: Floats) -> Floats:
         """By row and home, with each home at whichever of two profiles loads that row: the high one, or the low."""
-        return np.asarray(self.effect * np.where(self.effect > 0, self._when @ high_kw.T, self._when @ low_kw.T))
+        return np.asarray(
+            self.sensitivity * np.where(self.sensitivity > 0, self._when @ high_kw.T, self._when @ low_kw.T)
+        )
 
     def strongest(self) -> Floats:
         """By home and step, its effect on the request there on which it has the greatest."""
-        highest, lowest = np.zeros((2, self._when.shape[1], self.effect.shape[1]))
-        np.maximum.at(highest, self.steps, self.effect)
-        np.minimum.at(lowest, self.steps, self.effect)
+        highest, lowest = np.zeros((2, self._when.shape[1], self.sensitivity.shape[1]))
+        np.maximum.at(highest, self.steps, self.sensitivity)
+        np.minimum.at(lowest, self.steps, self.sensitivity)
         return np.asarray(np.where(highest >= -lowest, highest, lowest).T)
 
     def located(self, per_row: Floats) -> Floats:
         """Prices of rows as prices by home and step."""
-        return np.asarray((self._when.T @ (per_row[:, None] * self.effect)).T)
+        return np.asarray((self._when.T @ (per_row[:, None] * self.sensitivity)).T)
 
     def worst_by_step(self, per_row: Floats) -> Floats:
         """The largest value among each step's rows, at least 0. Nested limits are relieved by the same kW."""
@@ -79,17 +83,17 @@ class Rows:
 
     def directions(self) -> list[str]:
         """For each, whether less consumption or more relieves it."""
-        return ["less" if total >= 0 else "more" for total in self.effect.sum(axis=1)]
+        return ["less" if total >= 0 else "more" for total in self.sensitivity.sum(axis=1)]
 
-    def room_for(self, home: int, slack_kw: Floats, least_effect: float) -> tuple[Floats, Floats]:
+    def room_for(self, home: int, slack_kw: Floats, least_sensitivity: float) -> tuple[Floats, Floats]:
         """How far down and up one home may move in each step, if it alone takes up each row's slack.
 
-        A negative slack asks it to give way, but only on rows where its effect is at least `least_effect`.
+        A negative slack asks it to give way, but only on rows where its effect is at least `least_sensitivity`.
         """
-        effect = self._sign * self.effect[self._row, home]
+        sensitivity = self._sign * self.sensitivity[self._row, home]
         slack_kw = (slack_kw / np.bincount(self._row))[self._row]
-        slack_kw = np.where(np.abs(effect) >= least_effect, slack_kw, np.maximum(slack_kw, 0))
+        slack_kw = np.where(np.abs(sensitivity) >= least_sensitivity, slack_kw, np.maximum(slack_kw, 0))
         down, up = np.full((2, self._when.shape[1]), np.inf)
-        for room, pushes in ((up, effect > 1e-3), (down, effect < -1e-3)):
-            np.minimum.at(room, self._step[pushes], slack_kw[pushes] / np.abs(effect[pushes]))
+        for room, pushes in ((up, sensitivity > 1e-3), (down, sensitivity < -1e-3)):
+            np.minimum.at(room, self._step[pushes], slack_kw[pushes] / np.abs(sensitivity[pushes]))
         return down, up

@@ -9,7 +9,7 @@ from ..core.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Envelope:
+class FlexibilityEnvelope:
     """For each duration from now, the range of steady power that the flexible devices can hold. NaN if none."""
 
     hours: Floats
@@ -28,19 +28,17 @@ class Envelope:
         """The durations of all levels, summed at one level per kW (Gasser 2021, section 4.3.5)."""
         return float(np.nansum((self.highest_kw - self.lowest_kw) * np.diff(self.hours, prepend=0)))
 
-    def shared_with(self, other: "Envelope") -> "Envelope":
+    def shared_with(self, other: "FlexibilityEnvelope") -> "FlexibilityEnvelope":
         """The levels that both allow, where both are for the same durations."""
-        lowest_kw, highest_kw = (
-            np.maximum(self.lowest_kw, other.lowest_kw),
-            np.minimum(self.highest_kw, other.highest_kw),
-        )
+        lowest_kw = np.maximum(self.lowest_kw, other.lowest_kw)
+        highest_kw = np.minimum(self.highest_kw, other.highest_kw)
         some = lowest_kw <= highest_kw
-        return Envelope(
+        return FlexibilityEnvelope(
             self.hours, np.where(some, lowest_kw, np.nan), np.where(some, highest_kw, np.nan), self.planned_kw
         )
 
     @classmethod
-    def total(cls, envelopes: Sequence["Envelope"]) -> "Envelope":
+    def total(cls, envelopes: Sequence["FlexibilityEnvelope"]) -> "FlexibilityEnvelope":
         """Over the durations that they all have. Where a home can hold no steady level, it keeps to its plan."""
         hours = np.array(sorted(set.intersection(*(set(e.hours.tolist()) for e in envelopes))))
         sums = np.zeros((3, len(hours)))
@@ -81,7 +79,7 @@ Report = Service | Target
 
 
 @dataclass(frozen=True)
-class Account:
+class HomeAccount:
     """A home's day, beyond the energy at its meter."""
 
     peak_fee: float

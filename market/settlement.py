@@ -7,10 +7,10 @@ import numpy as np
 
 from ..core.arrays import Floats
 from .calendar import Day
-from .flexibility.orders import Statement
+from .flexibility.orders import DeliveryStatement
 from .ledger import DSO, HEAT_SUPPLIER, STATE, WHOLESALE, Ledger
-from .services import Account
-from .tariffs import Rates, Tariff
+from .services import HomeAccount
+from .tariffs.retail import Rates, Tariff
 from .wholesale import Wholesale
 
 FLEXIBILITY_KINDS = ("flexibility", "flexibility_refund", "availability", "penalty", "service", "service_penalty")
@@ -34,7 +34,7 @@ class Settlement:
     def spot_per_kwh(self) -> Floats:
         return self.market.spot.real(self.day)[: self.day.steps]
 
-    def retail(self, home: str, grid_kw: Floats, tariff: Tariff, account: Account) -> None:
+    def retail(self, home: str, grid_kw: Floats, tariff: Tariff, account: HomeAccount) -> None:
         bill = tariff.bill(grid_kw, self.spot_per_kwh, self.day.timeline)
         self._pay(home, self.aggregator, "energy", bill.energy)
         self._pay(self.aggregator, home, "feed_in", bill.feed_in)
@@ -49,10 +49,8 @@ class Settlement:
     def wholesale(self, position_kw: Floats, planned_kw: Floats, metered_kw: Floats) -> float:
         """Returns what it pays in all."""
         market, spot = self.market, self.spot_per_kwh
-        premium, traded_kw = (
-            market.premium.real(self.day)[: self.day.steps],
-            planned_kw if market.intraday else position_kw,
-        )
+        premium = market.premium.real(self.day)[: self.day.steps]
+        traded_kw = planned_kw if market.intraday else position_kw
         total = 0.0
         for kind, power_kw, (buy, sell) in (
             ("day_ahead", position_kw, (spot, spot)),
@@ -76,7 +74,7 @@ class Settlement:
         self._pay(home, DSO, "network_tariff", bill)
         self._pay(DSO, home, "tariff_rebate", rebate)
 
-    def flexibility(self, statement: Statement) -> None:
+    def flexibility(self, statement: DeliveryStatement) -> None:
         seller = statement.contract.seller
         self._pay(DSO, seller, "flexibility", statement.contract.pay)
         self._pay(DSO, seller, "availability", statement.contract.fee)

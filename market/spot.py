@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..core.arrays import Floats, Ints
-from ..core.timeline import Timeline
+from ..core.time.timeline import Timeline
 from .calendar import Day
 
 

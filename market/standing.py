@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from ..core.arrays import Floats
 from ..core.parameters import Parameters
-from ..core.timeline import Timeline
+from ..core.time.timeline import Timeline
 from .messages import TOLERANCE, Request
 
 ELEMENT = "connection point"

@@ -10,7 +10,7 @@ from ..core.arrays import Floats
 from ..core.parameters import Parameters
 from .calendar import GATE_CLOSURE, Day
 from .spot import SpotPrices
-from .tariffs import Rate
+from .tariffs.retail import Rate
 
 
 class Intraday(Parameters):

@@ -15,22 +15,23 @@ from feederflex.agents.home.control import meter
 from feederflex.agents.home.control.ems import Ems
 from feederflex.agents.home.control.solving import SolverSettings
 from feederflex.agents.home.household import EmsSettings, Household
-from feederflex.agents.home.methods.prospect import Prospect
+from feederflex.agents.home.methods.long_range import LongRangeForecast
 from feederflex.core.solver.parts import totals
-from feederflex.core.timeline import Timeline
+from feederflex.core.time.timeline import Timeline
 from feederflex.experiments import Scenario
-from feederflex.experiments.inputs.sources import Findings
-from feederflex.experiments.journal import Journal
-from feederflex.experiments.planning import PlanInput, set_up
-from feederflex.experiments.runner import _in_memory
-from feederflex.experiments.simulation import to_the_end
-from feederflex.experiments.studies.alone import foreseen, live, no_carbon
+from feederflex.experiments.inputs.series.sources import InputLog
+from feederflex.experiments.papers.single_home import foreseen, no_carbon, simulate_home
+from feederflex.experiments.results.storage.journal import Journal
+from feederflex.experiments.studies.execution.day_loop import to_the_end
+from feederflex.experiments.studies.home_plan import PlanInput, set_up
+from feederflex.experiments.studies.runner import _in_memory
 from feederflex.market.calendar import Day, trading_days
 from feederflex.market.messages import Plan, Signal
 from feederflex.market.spot import SpotPrices
-from feederflex.market.tariffs import Tariff
+from feederflex.market.tariffs.retail import Tariff
 
-EXPORTS = Path(os.environ.get("FEEDERFLEX_DATA", Path(__file__).parents[2] / "shared/data")) / "exports"
+ROOT = Path(__file__).parents[1]
+EXPORTS = Path(os.environ.get("FEEDERFLEX_DATA", ROOT.parent / "shared/data")) / "exports"
 needs_exports = pytest.mark.skipif(not EXPORTS.is_dir(), reason="the publishers' real files are not at hand")
 NOON = {"start": "2025-01-15 12:00", "timezone": "Europe/Berlin", "step_minutes": 60}
 
@@ -68,34 +69,34 @@ def street_scenario(folder, overrides=None, **net):
 
 
 def menu_homes(menus, limits, day_steps=None):
-    """The day, free plans, `ask` and `check` of homes that choose from menus of (kW by hour, cost), cheapest first."""
+    """The day, plans, `query` and `check` of homes that choose from menus of (kW by hour, cost), cheapest first."""
     steps = len(menus[0][0][0])
 
-    def answer(menu, signal):
+    def answer(offer_set, signal):
         def steered(kw, cost):
             outside = np.maximum(kw - signal.upper_kw, 0) + np.maximum(signal.lower_kw - kw, 0)
             return cost + np.sum(signal.adder_per_kwh * kw + signal.excess_per_kwh * outside)
 
-        ticket = min(range(len(menu)), key=lambda i: steered(np.array(menu[i][0]), menu[i][1]))
-        kw, cost = np.array(menu[ticket][0], dtype=float), menu[ticket][1]
-        return Plan(kw, 0 * kw, cost, steered(kw, cost), ticket)
+        plan_id = min(range(len(offer_set)), key=lambda i: steered(np.array(offer_set[i][0]), offer_set[i][1]))
+        kw, cost = np.array(offer_set[plan_id][0], dtype=float), offer_set[plan_id][1]
+        return Plan(kw, 0 * kw, cost, steered(kw, cost), plan_id)
 
-    def ask(signals):
+    def query(signals):
         return {home: answer(menus[home], signal) for home, signal in signals.items()}
 
     def check(power_kw, near=None):
         return limits.corridor(timeline(steps), None).requests(len(menus), power_kw.sum(axis=0))
 
     day = Day(date(2025, 1, 15), 0, day_steps or steps, timeline(steps))
-    return day, [answer(menu, Signal()) for menu in menus], ask, check
+    return day, [answer(offer_set, Signal()) for offer_set in menus], query, check
 
 
 def ems_for(content, solver="compiled"):
     """An EMS that has considered a `plan` input, with its house and situation."""
-    house, situation = set_up(given := PlanInput.parse(NOON | content, "test"), Findings())
+    house, problem = set_up(given := PlanInput.parse(NOON | content, "test"), InputLog())
     ems = Ems(house, SolverSettings(name=solver), given.objective)
-    ems.consider(situation)
-    return ems, house, situation
+    ems.set_problem(problem)
+    return ems, house, problem
 
 
 def lived(home, spot, ems=None, *, days=1, horizon_hours=24, minutes=60, error_kw=None, revise=None, **keys):
@@ -105,17 +106,17 @@ def lived(home, spot, ems=None, *, days=1, horizon_hours=24, minutes=60, error_k
     """
     calendar = trading_days(date(2025, 1, 13), days, minutes, "Europe/Berlin", horizon_hours)
     content = {"start": "2025-01-13 00:00", "step_minutes": minutes, "steps": calendar[-1].window.stop}
-    house, situation = set_up(PlanInput.parse(content | {"tariff": {"buy": spot}, "home": home}, "test"), Findings())
-    horizon, spot = situation.horizon, situation.rates.buy_per_kwh
-    prices, prospect = (
+    house, problem = set_up(PlanInput.parse(content | {"tariff": {"buy": spot}, "home": home}, "test"), InputLog())
+    horizon, spot = problem.horizon, problem.rates.buy_per_kwh
+    prices, long_range = (
         SpotPrices(horizon.timeline, spot, 0, True),
-        Prospect(house, horizon.timeline, horizon.conditions, spot, revise),
+        LongRangeForecast(house, horizon.timeline, horizon.conditions, spot, revise),
     )
     free = {"network_fee_per_kwh": 0, "levies_per_kwh": 0, "markup_per_kwh": 0, "feed_in_per_kwh": 0}
     tariff = Tariff(**free | {key: keys.pop(key) for key in Tariff.model_fields if key in keys})
     given = ("home", house, foreseen(horizon.conditions, horizon.hours, 0, error_kw), tariff, no_carbon(prices))
-    return live(
-        Household(*given, lambda first, days: prospect, settings=EmsSettings(**ems or {}), **keys), calendar, prices
+    return simulate_home(
+        Household(*given, lambda first, days: long_range, settings=EmsSettings(**ems or {}), **keys), calendar, prices
     )
 
 
@@ -142,8 +143,8 @@ def monolithic_cost(homes, couple):
     objective, cost, grid_kw = 0, 0, []
     for home in homes:
         ems = Ems(home.house, SolverSettings(name="highs"))
-        ems.consider(situation := home.household.controller._situation)
-        ems.program.update(0, meter.signal_inputs(Signal(), situation.horizon, ems._reach_kw))
+        ems.set_problem(problem := home.household.controller._problem)
+        ems.program.update(0, meter.signal_inputs(Signal(), problem.horizon, ems._reach_kw))
         model.add_component(home.name, block := ems.program.build(ems.weights(Signal())))
         objective += block.total
         cost += sum(totals(block).get(name, 0) for name in ("cost", "preference"))

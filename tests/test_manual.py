@@ -15,9 +15,9 @@ import typer.main
 from ruamel.yaml import YAML
 
 from feederflex.experiments import Scenario, cli
-from feederflex.experiments.json_schema import json_schema
-from feederflex.experiments.scenario import BUILT_IN
-from feederflex.experiments.schema import commented_yaml
+from feederflex.experiments.scenario.commented_yaml import commented_yaml
+from feederflex.experiments.scenario.json_schema import json_schema
+from feederflex.experiments.scenario.scenario import BUILT_IN
 from support import street
 
 ROOT = Path(__file__).parents[1]

@@ -7,19 +7,19 @@ from ...core.arrays import Floats
 from ...market.calendar import Day
 from .curves import DemandCurve, SupplyPoint, hours_of, own_price_curves, scenario_curves, supply_curve
 from .expectations import Expectations
-from .position import Outcome, Portfolio, Terms
-from .ranges import Ranges
-from .settings import Bidding
+from .position import BestPosition, BidTerms, Portfolio
+from .quantiles import Quantiles
+from .settings import BiddingKeys
 
 
 @dataclass(frozen=True)
-class Bid:
+class DayAheadBid:
     expectations: Expectations
-    ranges: Ranges | None
+    ranges: Quantiles | None
     lacks_ranges: bool
     """It wanted them, but had too little of a past to learn from."""
-    terms: Terms
-    planned: Outcome
+    terms: BidTerms
+    planned: BestPosition
     """The closest plan, if none keeps the limits."""
     demand_curves: Sequence[DemandCurve]
     supply_points: Sequence[SupplyPoint]
@@ -39,7 +39,7 @@ class _Watched:
     def __init__(self, portfolio: Portfolio) -> None:
         self._portfolio, self.closed = portfolio, True
 
-    def best(self, terms: Terms) -> Outcome:
+    def best(self, terms: BidTerms) -> BestPosition:
         outcome = self._portfolio.best(terms)
         self.closed &= outcome.closed
         return outcome
@@ -47,12 +47,12 @@ class _Watched:
 
 def make_bid(
     portfolio: Portfolio,
-    terms: Terms,
+    terms: BidTerms,
     expectations: Expectations,
-    learned: tuple[Ranges | None, bool],
-    settings: Bidding,
+    learned: tuple[Quantiles | None, bool],
+    settings: BiddingKeys,
     day: Day,
-) -> Bid:
+) -> DayAheadBid:
     watched, points = _Watched(portfolio), settings.curve_points
     planned, demand, supply = watched.best(terms), list[DemandCurve](), list[SupplyPoint]()
     if settings.bid == "scenario_curves":
@@ -62,4 +62,6 @@ def make_bid(
             demand += own_price_curves(watched, terms, steps, expectations.spot_range, points)
         if hour in settings.curve_hours:
             supply += supply_curve(watched, terms, planned, steps, points)
-    return Bid(expectations, *learned, terms, planned, demand, supply, settings.bid != "quantity", watched.closed)
+    return DayAheadBid(
+        expectations, *learned, terms, planned, demand, supply, settings.bid != "quantity", watched.closed
+    )

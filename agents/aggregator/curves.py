@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from ...core.arrays import Floats
-from ...core.timeline import Timeline
+from ...core.time.timeline import Timeline
 from .expectations import Prices
-from .position import Outcome, Portfolio, Terms
+from .position import BestPosition, BidTerms, Portfolio
 
 SLACK_KW = 1e-3
 
@@ -53,7 +53,7 @@ def hours_of(timeline: Timeline) -> Iterator[tuple[int, slice]]:
 
 
 def own_price_curves(
-    portfolio: Portfolio, terms: Terms, hour: slice, spot_range: Floats, points: int
+    portfolio: Portfolio, terms: BidTerms, hour: slice, spot_range: Floats, points: int
 ) -> list[DemandCurve]:
     """One hour's price goes from its 10 % to its 90 % quantile, and is then certain. The others stay as expected."""
     prices, positions_kw = np.linspace(spot_range[0, hour], spot_range[1, hour], points), []
@@ -65,7 +65,7 @@ def own_price_curves(
     return [DemandCurve.through(t, per_kwh, kw, np.ones(points)) for t, per_kwh, kw in columns]
 
 
-def scenario_curves(portfolio: Portfolio, terms: Terms, steps: int) -> list[DemandCurve]:
+def scenario_curves(portfolio: Portfolio, terms: BidTerms, steps: int) -> list[DemandCurve]:
     """Through its positions were each scenario's day-ahead prices certain, so hours rise and fall together."""
     prices, expected = terms.prices, terms.prices.on_average()
     certain: list[Prices] = [expected.with_spot(spot[None]) for spot in prices.spot]
@@ -73,7 +73,9 @@ def scenario_curves(portfolio: Portfolio, terms: Terms, steps: int) -> list[Dema
     return [DemandCurve.through(t, prices.spot[:, t], positions_kw[:, t], prices.probability) for t in range(steps)]
 
 
-def supply_curve(portfolio: Portfolio, terms: Terms, planned: Outcome, hour: slice, points: int) -> list[SupplyPoint]:
+def supply_curve(
+    portfolio: Portfolio, terms: BidTerms, planned: BestPosition, hour: slice, points: int
+) -> list[SupplyPoint]:
     """Each way in even strides, to the most that it can hold through the hour. It bids anew for all other hours."""
     found, missed_kw = [SupplyPoint(hour.start, 0.0, 0.0)], _missed_kw(terms, planned)
     for sign in (-1, 1):
@@ -84,7 +86,7 @@ def supply_curve(portfolio: Portfolio, terms: Terms, planned: Outcome, hour: sli
     return sorted(found, key=lambda point: point.kw)
 
 
-def _reach_kw(portfolio: Portfolio, terms: Terms, planned: Outcome, hour: slice, sign: int) -> float:
+def _reach_kw(portfolio: Portfolio, terms: BidTerms, planned: BestPosition, hour: slice, sign: int) -> float:
     """How far it moves for a third of what breaking a limit would cost, so that it breaks none."""
     spot = terms.prices.spot.copy()
     spot[:, hour] -= sign * terms.penalty_per_kwh / 3
@@ -92,5 +94,5 @@ def _reach_kw(portfolio: Portfolio, terms: Terms, planned: Outcome, hour: slice,
     return sign * max(float((sign * moved_kw[hour]).min()), 0.0)
 
 
-def _missed_kw(terms: Terms, outcome: Outcome) -> float:
+def _missed_kw(terms: BidTerms, outcome: BestPosition) -> float:
     return float(np.sum(terms.net_corridor.excess_kw(outcome.net_kw)))

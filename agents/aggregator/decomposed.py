@@ -13,8 +13,8 @@ from scipy import sparse
 from ...core.arrays import Floats
 from ...core.solver import CompiledProgram
 from ...core.solver.highs import by_rows, check, load, new_highs, run_lp
-from ...market.messages import Ask, Plan, Signal, power_of
-from .position import LEAST_GAP, NET_POWER, Outcome, Terms
+from ...market.messages import Plan, PlanQuery, Signal, power_of
+from .position import LEAST_GAP, NET_POWER, BestPosition, BidTerms
 
 FIRST_BOX_PER_KWH, BOX_GROWTH, BOX_SHRINKAGE = 0.005, 1.5, 0.6
 PENALTY_GAP = 0.005
@@ -24,7 +24,7 @@ PENALTY_GAP = 0.005
 class _Master:
     """A column for each offer, as its change from the home's baseline, and a row for each home after the block's."""
 
-    def __init__(self, terms: Terms, baselines: Sequence[Plan]) -> None:
+    def __init__(self, terms: BidTerms, baselines: Sequence[Plan]) -> None:
         self._terms, self._baselines = terms, baselines
         self._baseline_kw = power_of(baselines)
         (homes, self._steps), (part, inputs) = self._baseline_kw.shape, terms.block(self._baseline_kw.sum(axis=0))
@@ -76,24 +76,24 @@ class _Master:
         asks = np.array([plan.cost - free.cost for plan, free in zip(plans.values(), self._baselines, strict=True)])
         return np.asarray(np.maximum(self._home_duals - asks - self._terms.hours * change_kw @ self.adder_per_kwh, 0))
 
-    def outcome(self, search: tuple[float, bool, int]) -> Outcome:
+    def outcome(self, search: tuple[float, bool, int]) -> BestPosition:
         plans_kw, cost = self._baseline_kw.copy(), sum(plan.cost for plan in self._baselines)
         for (home, plan), share in zip(self.offers, self._x[self._first_box + 2 * self._steps :], strict=True):
             plans_kw[home] += share * (plan.grid_kw - self._baseline_kw[home])
             cost += share * (plan.cost - self._baselines[home].cost)
         # The block has priced the baselines as if they were margin.
         cost -= self._terms.hours * float(self._terms.reference_per_kwh @ self._baseline_kw.sum(axis=0))
-        return Outcome.read(self._terms, partial(self._block.value, self._x, 0), plans_kw, cost, search)
+        return BestPosition.read(self._terms, partial(self._block.value, self._x, 0), plans_kw, cost, search)
 
 
-class Decomposed:
+class DecomposedPortfolio:
     """Later calls start from the offers and prices of the first."""
 
-    def __init__(self, baselines: Sequence[Plan], ask: Ask, gap: float, max_rounds: int) -> None:
-        self._baselines, self._ask, self._gap, self._max_rounds = baselines, ask, gap, max_rounds
+    def __init__(self, baselines: Sequence[Plan], query: PlanQuery, gap: float, max_rounds: int) -> None:
+        self._baselines, self._query, self._gap, self._max_rounds = baselines, query, gap, max_rounds
         self._kept: tuple[list[tuple[int, Plan]], Floats] | None = None
 
-    def best(self, terms: Terms) -> Outcome:
+    def best(self, terms: BidTerms) -> BestPosition:
         master, shift = _Master(terms, self._baselines), terms.prices.mean_spot - terms.reference_per_kwh
         offers, scarcity = self._kept or ([], 0 * shift)
         master.add(offers)
@@ -119,4 +119,4 @@ class Decomposed:
         homes = range(len(self._baselines))
         if np.abs(adder_per_kwh).max() < 1e-9:
             return dict(enumerate(self._baselines))
-        return self._ask(dict.fromkeys(homes, Signal(adder_per_kwh, effort="fair")))
+        return self._query(dict.fromkeys(homes, Signal(adder_per_kwh, effort="fair")))

@@ -9,21 +9,21 @@ import numpy as np
 from ...core.solver import Accuracy, CompiledProgram
 from ...market.messages import Plan, power_of
 from ..home.control import charge
-from ..home.control.base import Disclosure
-from .position import LEAST_GAP, NET_POWER, Outcome, Terms
+from ..home.control.base import DisclosedModel
+from .position import LEAST_GAP, NET_POWER, BestPosition, BidTerms
 
 TIME_LIMIT_S = 300.0
 
 
-class Direct:
-    def __init__(self, baselines: Sequence[Plan], models: Sequence[Disclosure | None], gap: float) -> None:
+class DirectControl:
+    def __init__(self, baselines: Sequence[Plan], models: Sequence[DisclosedModel | None], gap: float) -> None:
         """A home without a model keeps to its baseline."""
         self._baselines, self._accuracy = baselines, Accuracy(LEAST_GAP, gap, TIME_LIMIT_S)
         self._models = {home: model for home, model in enumerate(models) if model}
         self._fixed = [plan for home, plan in enumerate(baselines) if home not in self._models]
         self._program: tuple[object, CompiledProgram] | None = None
 
-    def best(self, terms: Terms) -> Outcome:
+    def best(self, terms: BidTerms) -> BestPosition:
         fixed_kw = sum((plan.grid_kw for plan in self._fixed), np.zeros(len(terms.margin_kw)))
         part, inputs = terms.block(fixed_kw)
         blocks = [
@@ -49,4 +49,4 @@ class Direct:
             plans_kw[home], meter = solution.value(meter, NET_POWER), meter + len(model.blocks)
         cost += solution.weighted({"cost": weights["cost"], charge.TERM: weights[charge.TERM], "preference": 1.0})
         search = (solution.objective - solution.bound, solution.status == "optimal", 1)
-        return Outcome.read(terms, partial(solution.value, 0), plans_kw, cost, search)
+        return BestPosition.read(terms, partial(solution.value, 0), plans_kw, cost, search)

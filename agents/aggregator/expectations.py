@@ -8,7 +8,7 @@ from ...core.arrays import Floats
 from ...market.calendar import Day
 from ...market.wholesale import Wholesale
 from .price_scenarios import PriceScenarios, reduce_backward, sample_kernel_density
-from .settings import Bidding
+from .settings import BiddingKeys
 
 HISTORY_DAYS = 91
 FEWEST_PATHS = 4
@@ -66,7 +66,7 @@ class Expectations:
     """What stood in for too short a price history."""
 
 
-def expect(market: Wholesale, day: Day, settings: Bidding, rng: np.random.Generator) -> Expectations:
+def expect(market: Wholesale, day: Day, settings: BiddingKeys, rng: np.random.Generator) -> Expectations:
     """From the same weekday in the last three months; else from any past day; else a flat price."""
     if market.spot.foreseen or settings.plays.knows_prices:
         certain = _certain(market, market.spot.real(day), market.premium.real(day))

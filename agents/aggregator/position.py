@@ -12,12 +12,12 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ...core.arrays import Floats
-from ...core.solver import Filled, Part, declare
+from ...core.solver import BlockSpec, FilledBlock, declare
 from ...market.standing import Corridor
 from ..home.devices.base import Block
 from .expectations import Prices
-from .ranges import Ranges
-from .settings import Bidding
+from .quantiles import Quantiles
+from .settings import BiddingKeys
 
 NET_POWER = "grid_kw"
 """The balance that ties it to the homes' meters."""
@@ -86,7 +86,7 @@ def tail_mean(costs: Floats, probability: Floats, level: float) -> float:
 
 
 @dataclass(frozen=True)
-class Terms:
+class BidTerms:
     """All that the aggregator's planning depends on, but for its homes. Arrays are by step."""
 
     hours: float
@@ -109,14 +109,14 @@ class Terms:
     @classmethod
     def of(
         cls,
-        settings: Bidding,
+        settings: BiddingKeys,
         prices: Prices,
-        ranges: Ranges | None,
+        ranges: Quantiles | None,
         corridor: Corridor,
         penalty: float,
         homes: int,
         hours: float,
-    ) -> "Terms":
+    ) -> "BidTerms":
         """For a bid, on whose mean price the homes plan."""
         margin_kw = ranges.margin_kw(settings.gammas[0]) if ranges else np.zeros(len(prices.mean_spot))
         risk = (settings.risk_weight * settings.plays.risk_averse, settings.risk_level)
@@ -124,7 +124,7 @@ class Terms:
             hours, prices, prices.mean_spot, margin_kw, corridor, settings.max_open_kw_per_home * homes, penalty, *risk
         )
 
-    def block(self, fixed_kw: Floats | float = 0.0) -> Filled:
+    def block(self, fixed_kw: Floats | float = 0.0) -> FilledBlock:
         """`fixed_kw` is the power of homes that are not in the model."""
         corridor, prices, (scenarios, steps) = self.corridor, self.prices, self.prices.spot.shape
         limits_kw = [kw for one in (self.net_corridor, corridor) for kw in (one.lower_kw, one.upper_kw)]
@@ -135,7 +135,7 @@ class Terms:
             least_kw[bought], most_kw[bought], open_kw[bought] = self.bought_kw, self.bought_kw, 2 * UNLIMITED_KW
         ramp_kw = np.full(steps, min(corridor.step_kw - 1e-9, 2 * UNLIMITED_KW))  # Rounding must not pass it.
         ramp_kw[0] = ramp_kw[0] if self.cyclic or corridor.before_kw is not None else 2 * UNLIMITED_KW
-        return Part(equations, (steps, scenarios, self.cyclic)), {
+        return BlockSpec(equations, (steps, scenarios, self.cyclic)), {
             "hours": self.hours,
             "penalty": self.penalty_per_kwh + prices.best_bet_per_kwh,  # Or a price spike would buy out the bounds.
             "before_kw": corridor.before_kw or 0.0,
@@ -164,7 +164,7 @@ class Terms:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class BestPosition:
     """The best position and plans on some terms."""
 
     position_kw: Floats
@@ -184,12 +184,12 @@ class Outcome:
     @classmethod
     def read(
         cls,
-        terms: Terms,
+        terms: BidTerms,
         value: Callable[[str], Floats],
         plans_kw: Floats,
         homes_cost: float,
         search: tuple[float, bool, int],
-    ) -> "Outcome":
+    ) -> "BestPosition":
         costs, probability = homes_cost + value("scenario_cost"), terms.prices.probability
         cost, tail_cost = float(probability @ costs), tail_mean(costs, probability, terms.risk_level)
         objective = (1 - terms.risk_weight) * cost + terms.risk_weight * tail_cost
@@ -197,4 +197,4 @@ class Outcome:
 
 
 class Portfolio(Protocol):
-    def best(self, terms: Terms) -> Outcome: ...
+    def best(self, terms: BidTerms) -> BestPosition: ...

@@ -5,8 +5,8 @@ from typing import Annotated, Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from ...core.parameters import Parameters
-from ...market.flexibility.sellers import Bidder
-from ...market.tariffs import Rate
+from ...market.design.bidders import BidderKeys
+from ...market.tariffs.retail import Rate
 
 
 class Strategy(NamedTuple):
@@ -26,7 +26,7 @@ STRATEGIES = {
 }
 
 
-class Bidding(Parameters):
+class BiddingKeys(Parameters):
     shorthand = "strategy"
 
     strategy: Literal["deterministic", "stochastic", "robust", "hybrid", "cvar", "foresight"] = Field(
@@ -49,7 +49,7 @@ class Bidding(Parameters):
     )
     steers: bool = Field(False, description="Whether it moves its homes toward its position where that pays")
     homes_share: float = Field(0.5, ge=0, le=1, description="Of what is left once no home loses, the homes' part")
-    bidder: Bidder | None = Field(None, description="How it bids in the DSO's market; by default mechanism.bidder")
+    bidder: BidderKeys | None = Field(None, description="How it bids in the DSO's market; by default mechanism.bidder")
     curve_hours: tuple[Annotated[int, Field(ge=0, le=23)], ...] = Field(
         (), description="Local hours for which it reports its demand and flexibility curves"
     )
@@ -77,7 +77,7 @@ class Bidding(Parameters):
         return (self.gamma_load, self.gamma_hot_water) if self.plays.robust else (0.0, 0.0)
 
 
-class Incumbent(Bidding):
+class AggregatorKeys(BiddingKeys):
     """How an aggregator bids for the day ahead, and what it does with its homes and its income."""
 
     count: int | None = Field(
@@ -85,7 +85,7 @@ class Incumbent(Bidding):
     )
 
 
-class Competitor(Bidding):
+class CompetitorKeys(BiddingKeys):
     """A further aggregator. What it does not set is as under `aggregator`."""
 
     shorthand = "share"

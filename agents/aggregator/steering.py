@@ -8,22 +8,22 @@ import numpy as np
 from ...core.arrays import Floats
 from ...market.messages import Plan, Steering
 from ...market.standing import Corridor
-from .position import Outcome, Terms
+from .position import BestPosition, BidTerms
 
 ON_POSITION_KW = 1e-4
 
 
-def steering_terms(bid: Terms, spot_per_kwh: Floats, position_kw: Floats, keeps_margin: bool) -> Terms:
+def steering_terms(bid: BidTerms, spot_per_kwh: Floats, position_kw: Floats, keeps_margin: bool) -> BidTerms:
     """The day-ahead prices are known by now. What it is short or long costs what it expected when it bid.
 
     It counts no gain from imbalance, or it would bet with all its homes, far beyond the bound on its position.
     """
     prices, steps = bid.prices.on_average().without_bets().with_spot(spot_per_kwh[None]), len(spot_per_kwh)
     free, margin_kw = Corridor.open(steps), bid.margin_kw * keeps_margin
-    return Terms(bid.hours, prices, spot_per_kwh, margin_kw, free, 0.0, bid.penalty_per_kwh, bought_kw=position_kw)
+    return BidTerms(bid.hours, prices, spot_per_kwh, margin_kw, free, 0.0, bid.penalty_per_kwh, bought_kw=position_kw)
 
 
-def trading_cost(terms: Terms, plans: Sequence[Plan]) -> float:
+def trading_cost(terms: BidTerms, plans: Sequence[Plan]) -> float:
     """Beyond the spot price, for what these plans differ from the position."""
     assert terms.bought_kw is not None
     today = slice(len(terms.bought_kw))
@@ -32,7 +32,7 @@ def trading_cost(terms: Terms, plans: Sequence[Plan]) -> float:
     return terms.hours * float(short @ np.maximum(short_kw, 0) + long @ np.maximum(-short_kw, 0))
 
 
-def steerings(terms: Terms, outcome: Outcome) -> list[Steering]:
+def steerings(terms: BidTerms, outcome: BestPosition) -> list[Steering]:
     """Each home gets its part of the best plan, and pays for leaving it what the portfolio would at the margin."""
     assert terms.bought_kw is not None
     (short, long), short_kw = terms.prices.premiums, outcome.net_kw - outcome.position_kw
@@ -46,7 +46,7 @@ def steerings(terms: Terms, outcome: Outcome) -> list[Steering]:
 class Steered:
     """A day on which it steers."""
 
-    terms: Terms
+    terms: BidTerms
     free: Sequence[Plan]
     steerings: Sequence[Steering | None]
     nominated: Sequence[Plan]

@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.arrays import Bools, Floats
-from ...grid.backdrop import Backdrop
-from ...grid.security import Security, furthest
+from ...grid.flow.background import Background
+from ...grid.flow.security import SecurityAnalysis, furthest
 from ..home.agent import Intent
 
-LEAST_EFFECT = 0.3
+LEAST_SENSITIVITY = 0.3
 """Homes with less than this share of the greatest effect on a limit are cut only once the others are at zero."""
-NEGLIGIBLE_EFFECT = 0.02
+NEGLIGIBLE_SENSITIVITY = 0.02
 """Those with less than this share are never cut."""
 MAX_LIMITS = 12
 """How many broken limits are dealt with in one step, the worst first."""
@@ -25,11 +25,15 @@ class Curtailment:
     """
 
     def __init__(
-        self, security: Security, caps_kw: tuple[float, float], intents: Sequence[Intent], backdrop: Backdrop
+        self,
+        security: SecurityAnalysis,
+        caps_kw: tuple[float, float],
+        intents: Sequence[Intent],
+        background: Background,
     ) -> None:
         self._security, self._caps_kw = security, caps_kw
         self._intended_kw = np.array([i.grid_kw for i in intents])
-        self._backdrop = backdrop
+        self._background = background
         self._lowest_kw = self._intended_kw - [i.dimmable_load_kw for i in intents]
         self._at_minimum_kw = np.array([min(i.at_minimum_kw, i.dimmable_load_kw) for i in intents])
         self._highest_kw = self._intended_kw + np.array([i.dimmable_supply_kw for i in intents])
@@ -53,18 +57,18 @@ class Curtailment:
     def _usage(self, power_kw: Floats) -> Floats:
         """An inverter that is cut gives less reactive power too."""
         kept = 1 - np.maximum(power_kw - self._intended_kw, 0) / np.maximum(self._highest_kw - self._intended_kw, 1e-9)
-        backdrop = replace(self._backdrop, pv_kw=self._backdrop.pv_kw * kept[:, None])
-        return self._security.usage(power_kw[:, None], backdrop)[:, 0]
+        background = replace(self._background, pv_kw=self._background.pv_kw * kept[:, None])
+        return self._security.usage(power_kw[:, None], background)[:, 0]
 
-    def _spare_kw(self, power_kw: Floats, effect: Floats) -> Floats:
+    def _spare_kw(self, power_kw: Floats, sensitivity: Floats) -> Floats:
         """How far each home can move against its effect, without switching a charger off."""
         floor_kw = np.minimum(self._lowest_kw + self._at_minimum_kw, power_kw)
-        return np.asarray(np.where(effect > 0, floor_kw, self._highest_kw) - power_kw)
+        return np.asarray(np.where(sensitivity > 0, floor_kw, self._highest_kw) - power_kw)
 
-    def _switch_off(self, power_kw: Floats, effect: Floats) -> Floats:
+    def _switch_off(self, power_kw: Floats, sensitivity: Floats) -> Floats:
         """Take all dimmable load from the one home with the greatest effect, if any has some left."""
-        able = effect * (power_kw - self._lowest_kw > 1e-9)
-        if able.max() <= NEGLIGIBLE_EFFECT * np.abs(effect).max():
+        able = sensitivity * (power_kw - self._lowest_kw > 1e-9)
+        if able.max() <= NEGLIGIBLE_SENSITIVITY * np.abs(sensitivity).max():
             return power_kw
         return np.where(np.arange(len(able)) == able.argmax(), self._lowest_kw, power_kw)
 
@@ -80,14 +84,14 @@ class Curtailment:
 
     def _relieve(self, power_kw: Floats, row: int, diverged: bool) -> Floats:
         if diverged:
-            effect = np.full(len(power_kw), np.sign(power_kw.sum()))
+            sensitivity = np.full(len(power_kw), np.sign(power_kw.sum()))
         else:
-            effect = self._security.gradient(power_kw, self._backdrop, row)
-        spare_kw = self._spare_kw(power_kw, effect)
-        able = np.abs(effect) * (np.abs(spare_kw) > 1e-9)
-        if able.max() <= NEGLIGIBLE_EFFECT * np.abs(effect).max():
-            return self._switch_off(power_kw, effect)
-        change_kw = spare_kw * (able >= LEAST_EFFECT * able.max())
+            sensitivity = self._security.gradient(power_kw, self._background, row)
+        spare_kw = self._spare_kw(power_kw, sensitivity)
+        able = np.abs(sensitivity) * (np.abs(spare_kw) > 1e-9)
+        if able.max() <= NEGLIGIBLE_SENSITIVITY * np.abs(sensitivity).max():
+            return self._switch_off(power_kw, sensitivity)
+        change_kw = spare_kw * (able >= LEAST_SENSITIVITY * able.max())
 
         def too_little(share: Floats) -> Bools:
             moved_kw = power_kw + share[0] * change_kw
@@ -95,7 +99,7 @@ class Curtailment:
             if diverged:
                 return np.array([np.isinf(usage)])
             # A large cut can overshoot into the same limit from the other side, which is not too little.
-            same_side = usage > 1 and self._security.gradient(moved_kw, self._backdrop, row) @ effect > 0
+            same_side = usage > 1 and self._security.gradient(moved_kw, self._background, row) @ sensitivity > 0
             return np.array([same_side])
 
         halvings = 12

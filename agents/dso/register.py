@@ -10,7 +10,7 @@ from ..home.house import Ratings
 
 
 @dataclass(frozen=True)
-class Register:
+class ConnectionRegister:
     """By home."""
 
     connection_kw: Floats

@@ -11,12 +11,12 @@ from pydantic import Field
 from ...core.arrays import Floats, Ints
 from ...core.errors import InfeasibleError
 from ...core.parameters import Parameters
-from ...core.solver import Inputs, Part, declare
-from ...core.timeline import Timeline
+from ...core.solver import BlockSpec, Inputs, declare
+from ...core.time.timeline import Timeline
 from ...market.messages import Signal
-from ...market.services import Envelope
-from ...market.tariffs import Rates
-from .control.base import Clause, Situation
+from ...market.services import FlexibilityEnvelope
+from ...market.tariffs.retail import Rates
+from .control.base import MeterExtension, PlanningProblem
 from .control.ems import Ems
 from .control.objective import Objective
 from .control.solving import SolverSettings
@@ -56,7 +56,7 @@ def holding(b: Block, steps: int) -> None:
     b.signal = pyo.Expression(expr=-b.pull * b.held_kw)
 
 
-class Surveyor:
+class EnvelopeCalculator:
     """Flexible are batteries, cars, heat pumps and tanks, by their mean power in a step. All else keeps its plan."""
 
     def __init__(self, house: House, settings: EnvelopeSettings) -> None:
@@ -66,56 +66,58 @@ class Surveyor:
     def is_due(self, t: int, timeline: Timeline) -> bool:
         return t * timeline.step_minutes % self._settings.every_minutes < timeline.step_minutes
 
-    def survey(self, situation: Situation, setpoints: Setpoints, planned_kw: Floats, limits: Signal) -> Envelope:
+    def calculate(
+        self, problem: PlanningProblem, setpoints: Setpoints, planned_kw: Floats, limits: Signal
+    ) -> FlexibilityEnvelope:
         """`planned_kw` is of the flexible devices. The home passes the DSO's `limits` only where its needs force it."""
-        situation, horizon = self.flexible_part(situation, setpoints), situation.horizon
+        problem, horizon = self.flexible_part(problem, setpoints), problem.horizon
         steps = np.unique([ceil(hours / horizon.hours - 1e-9) for hours in self._settings.durations_h])
         steps = steps[steps <= horizon.steps - horizon.now]
         find = self._verified if self._settings.method == "verified" else self._from_energy_bounds
-        lowest_kw, highest_kw = find(situation, replace(limits, excess_per_kwh=1.0, effort="rough"), steps)
+        lowest_kw, highest_kw = find(problem, replace(limits, excess_per_kwh=1.0, effort="rough"), steps)
         empty = ~(lowest_kw <= highest_kw + 1e-6)
         lowest_kw[empty] = highest_kw[empty] = np.nan
         mean_planned_kw = np.cumsum(planned_kw[horizon.now :])[steps - 1] / steps
-        return Envelope(steps * horizon.hours, lowest_kw, np.maximum(highest_kw, lowest_kw), mean_planned_kw)
+        return FlexibilityEnvelope(steps * horizon.hours, lowest_kw, np.maximum(highest_kw, lowest_kw), mean_planned_kw)
 
-    def flexible_part(self, situation: Situation, setpoints: Setpoints) -> Situation:
+    def flexible_part(self, problem: PlanningProblem, setpoints: Setpoints) -> PlanningProblem:
         """With all other devices as part of the base load, and without prices."""
-        house, horizon = self._house, situation.horizon
-        flexible = {n for n in situation.states if house.devices[n].flexible}
-        fixed = {n: state for n, state in situation.states.items() if n not in flexible}
+        house, horizon = self._house, problem.horizon
+        flexible = {n for n in problem.states if house.devices[n].flexible}
+        fixed = {n: state for n, state in problem.states.items() if n not in flexible}
         nothing, base_kw, pv_kw = np.zeros((3, horizon.steps))
-        base_kw[: horizon.now] = situation.past_kw
+        base_kw[: horizon.now] = problem.past_kw
         for t, outcomes in enumerate(house.play(fixed, setpoints, horizon), start=horizon.now):
             base_kw[t] = net_kw(outcomes, horizon, t)
             pv_kw[t] = -sum(one.power_kw for number, one in outcomes.items() if house.devices[number].column == PV)
         return replace(
-            situation,
+            problem,
             horizon=replace(horizon, conditions=replace(horizon.conditions, load_kw=base_kw)),
-            states={n: state for n, state in situation.states.items() if n in flexible},
+            states={n: state for n, state in problem.states.items() if n in flexible},
             rates=Rates(nothing, nothing),
             whole_until=0,
             fixed_pv_kw=pv_kw,
         )
 
-    def _from_energy_bounds(self, situation: Situation, limits: Signal, steps: Ints) -> tuple[Floats, Floats]:
+    def _from_energy_bounds(self, problem: PlanningProblem, limits: Signal, steps: Ints) -> tuple[Floats, Floats]:
         """A level lasts while its line stays between drawing as late and little, and as early and much, as can be."""
-        horizon, levels = situation.horizon, []
+        horizon, levels = problem.horizon, []
         base_kw, ahead = horizon.conditions.load_kw, slice(horizon.now, None)
         # This falls steeply, so that no better COP later on outweighs being early.
         earliness = PULL / np.maximum(np.arange(horizon.steps) - horizon.now + 1, 1)
         for sign, limit_kw in ((-1, limits.lower_kw), (1, limits.upper_kw)):
-            self.ems.consider(replace(situation, may_discharge=sign < 0))  # Losses from cycling are no flexibility.
+            self.ems.set_problem(replace(problem, may_discharge=sign < 0))  # Losses from cycling are no flexibility.
             flexible_kw = (self.ems.schedule(replace(limits, adder_per_kwh=-sign * earliness)).grid_kw - base_kw)[ahead]
             mean_kw = np.cumsum(flexible_kw) / np.arange(1, len(flexible_kw) + 1)
             reach_kw = np.minimum(sign * mean_kw, sign * (limit_kw - base_kw)[ahead])
             levels.append(sign * np.minimum.accumulate(reach_kw)[steps - 1])
         return levels[0], levels[1]
 
-    def _verified(self, situation: Situation, limits: Signal, steps: Ints) -> tuple[Floats, Floats]:
+    def _verified(self, problem: PlanningProblem, limits: Signal, steps: Ints) -> tuple[Floats, Floats]:
         """Each end of each range is the level of a whole plan."""
-        horizon, wide_kw = situation.horizon, 1e4
+        horizon, wide_kw = problem.horizon, 1e4
         free = {"pull": 0.0, "most_unmet": 1e9, "leeway_kw": wide_kw, "lower_kw": -wide_kw, "upper_kw": wide_kw}
-        self.ems.consider(situation.bound_by("hold", Clause((Part(holding, (horizon.steps,)), free))))
+        self.ems.set_problem(problem.extended("hold", MeterExtension((BlockSpec(holding, (horizon.steps,)), free))))
         grid_kw = self.ems.schedule(limits).grid_kw
         kept: Inputs = {
             "most_unmet": self.ems.solve(limits).total("unmet") + 1e-7,
@@ -128,7 +130,7 @@ class Surveyor:
                 held = (np.arange(horizon.steps) >= horizon.now) & (np.arange(horizon.steps) < horizon.now + count)
                 self.ems.revise("hold", {**kept, "pull": sign * PULL / 10, "leeway_kw": np.where(held, 0, wide_kw)})
                 try:
-                    levels_kw[side, k] = self.ems.read(self.ems.solve(Signal(effort="rough"))).clause_value(
+                    levels_kw[side, k] = self.ems.read(self.ems.solve(Signal(effort="rough"))).extension_value(
                         "hold.held_kw"
                     )[0]
                 except InfeasibleError:

@@ -14,7 +14,7 @@ Z_90 = 1.2816
 """Half the range from the 10 % to the 90 % quantile of a normal distribution, in standard deviations."""
 
 
-class Forecast(Parameters):
+class ForecastKeys(Parameters):
     """`perfect`, or a mapping with these keys."""
 
     shorthand = "model"
@@ -43,10 +43,10 @@ class Habit:
 
 
 @dataclass(frozen=True)
-class Outlook:
+class ForecastModel:
     """One home's real conditions over the whole run, and the makings of its forecasts."""
 
-    settings: Forecast
+    settings: ForecastKeys
     hours: float
     real: Conditions
     load: Habit

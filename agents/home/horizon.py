@@ -7,7 +7,7 @@ from math import ceil, floor
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from ...core.timeline import Timeline
+from ...core.time.timeline import Timeline
 
 SPAN_HOURS = 4
 """A device that is there only for a while gets a block of a multiple of this, so that few shapes compile."""

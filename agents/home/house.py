@@ -8,15 +8,15 @@ from pydantic import Field, model_validator
 
 from ...core.arrays import Floats
 from ...core.parameters import Parameters
-from ...core.timeline import Timeline
+from ...core.time.timeline import Timeline
 from .devices.appliances.appliance import Appliance
 from .devices.appliances.boiler import Boiler
 from .devices.appliances.freezer import Freezer
-from .devices.base import Device, Equipment, Outcome, Setpoint, Step
+from .devices.base import DeviceModel, Equipment, Outcome, Setpoint, Step
 from .devices.electric.battery import Battery
 from .devices.electric.ev import Ev
 from .devices.electric.pv import Pv
-from .devices.electric.stays import PluggedCar
+from .devices.electric.stays import PluggedEv
 from .devices.heat.district import DistrictHeat
 from .devices.heat.heat_pump import HeatPump
 from .devices.heat.tank import Tank
@@ -40,7 +40,7 @@ class Ratings(NamedTuple):
     supply_kw: float
 
 
-class Belongings(Parameters):
+class HomeEquipment(Parameters):
     """A home's connection and equipment. A new kind of device is one more line here."""
 
     connection_kw: float = Field(30, gt=0, description="The most that it can import or export")
@@ -78,10 +78,10 @@ class Belongings(Parameters):
         heaters = (self.tank, self.water_heat_pump, self.district_heat and self.district_heat.heat_pump)
         heating_kw = [one.power_kw for one in heaters if one] + ([self.heat_pump.rated_kw] if self.heat_pump else [])
         supply_kw = min(pv_kwp + sum(battery.max_discharge_kw for battery in batteries), self.inverter_kw or inf)
-        supply_kw += sum(car.max_discharge_kw for car in self.evs)
+        supply_kw += sum(ev.max_discharge_kw for ev in self.evs)
         return Ratings(tuple(store.power_kw for store in (*batteries, *self.evs)), tuple(heating_kw), supply_kw)
 
-    def equipment(self) -> list[Equipment]:
+    def items(self) -> list[Equipment]:
         owned = (item for _, value in self for item in (value if isinstance(value, tuple) else [value]))
         return [item for item in owned if isinstance(item, Equipment)]
 
@@ -89,23 +89,23 @@ class Belongings(Parameters):
 class House:
     """The devices behind one meter, in the order in which they act."""
 
-    def __init__(self, belongings: Belongings, timeline: Timeline, relays: bool = False) -> None:
+    def __init__(self, equipment: HomeEquipment, timeline: Timeline, relays: bool = False) -> None:
         """With `relays`, devices that get no setpoint are under hysteresis control."""
-        self._belongings, self._relays, self.connection_kw = belongings, relays, belongings.connection_kw
-        self.export_limit_kw = inf if belongings.export_limit_kw is None else belongings.export_limit_kw
-        self.inverter_kw = belongings.inverter_kw or inf
-        self.charges_from_pv_only = belongings.battery is not None and not belongings.battery.grid_charging
-        devices = (device for equipment in belongings.equipment() for device in equipment.devices(timeline))
-        self.devices: Sequence[Device[Any]] = sorted(devices, key=lambda d: (d.balances, d.indoors != "affects"))
+        self._equipment, self._relays, self.connection_kw = equipment, relays, equipment.connection_kw
+        self.export_limit_kw = inf if equipment.export_limit_kw is None else equipment.export_limit_kw
+        self.inverter_kw = equipment.inverter_kw or inf
+        self.charges_from_pv_only = equipment.battery is not None and not equipment.battery.grid_charging
+        devices = (device for item in equipment.items() for device in item.devices(timeline))
+        self.devices: Sequence[DeviceModel[Any]] = sorted(devices, key=lambda d: (d.balances, d.indoors != "affects"))
         self.shares_rooms = {"heats", "affects"} <= {device.indoors for device in self.devices}
         self.switches = any(device.switches for device in self.devices)
         self.strays = any(device.strays for device in self.devices)
-        self.has_pv = belongings.pv is not None
+        self.has_pv = equipment.pv is not None
         self.drifts = any(device.drifts for device in self.devices)
 
     def on(self, timeline: Timeline) -> "House":
         """The same house on another timeline. Its devices keep their numbers."""
-        return House(self._belongings, timeline, self._relays)
+        return House(self._equipment, timeline, self._relays)
 
     def enter(self, horizon: Horizon, earlier: States) -> States:
         """The states at the start of a horizon: carried over, or initial for a device that is new in it."""
@@ -124,7 +124,7 @@ class House:
         if self.inverter_kw == self.export_limit_kw == inf:
             return outcomes
         # The battery takes up an excess first, then V2G gives way, and PV is clipped last.
-        for kind in (Battery.column, PluggedCar.column, Pv.column):
+        for kind in (Battery.column, PluggedEv.column, Pv.column):
             for number in (number for number in states if self.devices[number].column == kind):
                 if (setpoint := self._relieving(number, outcomes, horizon, t)) is not None:
                     kept = {other: outcome.setpoint for other, outcome in outcomes.items()}

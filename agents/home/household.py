@@ -8,22 +8,22 @@ from pydantic import Field, model_validator
 
 from ...core.parameters import Parameters
 from ...market.spot import SpotPrices
-from ...market.tariffs import Tariff
-from .control.base import Controller
+from ...market.tariffs.retail import Tariff
+from .control.base import Scheduler
 from .control.ems import Ems
 from .control.objective import Objective
 from .control.passive import Passive
 from .control.rolling import Rolling
 from .control.solving import SolverSettings
 from .envelope import EnvelopeSettings
-from .forecast import Outlook
+from .forecast import ForecastModel
 from .house import House
 from .methods.base import Context, Method, MethodSettings
 from .methods.grid_friendly import GridFriendly
+from .methods.long_range import LongRangeForecaster
 from .methods.net_energy import NetEnergy
 from .methods.offers import Offers
 from .methods.peak_target import PeakTarget
-from .methods.prospect import Foresee
 from .wiring import Wiring
 
 ControllerName = Literal["ems", "passive", "hysteresis"]
@@ -68,11 +68,11 @@ class EmsSettings(Parameters):
 class Household:
     name: str
     house: House
-    outlook: Outlook
+    forecasts: ForecastModel
     tariff: Tariff
     carbon: SpotPrices
     """In kg per kWh. It becomes known as the prices do."""
-    foresee: Foresee
+    forecast_long_range: LongRangeForecaster
     has_ems: bool = True
     settings: EmsSettings = field(default_factory=EmsSettings)
     solver: SolverSettings = field(default_factory=SolverSettings)
@@ -83,11 +83,13 @@ class Household:
     """With these, it lives the day before the run to settle its devices. Without, they start as their keys say."""
 
     @cached_property
-    def controller(self) -> Controller:
+    def controller(self) -> Scheduler:
         return Ems(self.house, self.solver, self.settings.objective) if self.has_ems else Passive(self.house)
 
     def start_methods(self) -> list[tuple[MethodSettings, Method]]:
         money_weight = self.settings.objective.weights.money_weight
-        context = Context(self.name, self.seed, self.tariff, self.house.connection_kw, money_weight, self.foresee)
+        context = Context(
+            self.name, self.seed, self.tariff, self.house.connection_kw, money_weight, self.forecast_long_range
+        )
         chosen = self.settings.methods() if self.has_ems else []
         return [(settings, settings.start(context)) for settings in chosen if self.dso_acts or not settings.serves_dso]

@@ -8,7 +8,7 @@ from ...core.arrays import Floats, Ints
 from ...market.calendar import Day
 from ...market.messages import Signal
 from ...market.spot import SpotPrices
-from .control.base import Situation
+from .control.base import PlanningProblem
 from .control.ems import Ems
 from .horizon import Horizon
 from .house import Setpoints, States, states_after
@@ -24,8 +24,8 @@ def settled_states(home: Household, first_day: Day, spot: SpotPrices, published:
     """
     steps = round(24 / first_day.horizon.hours)
     timeline = first_day.horizon.window(-steps, first_day.horizon.steps)
-    house, outlook, twice = home.house.on(timeline), home.outlook, np.arange(timeline.steps) % steps
-    usual = replace(outlook.real, load_kw=outlook.load.mean_kw, hot_water_kw=outlook.hot_water.mean_kw)
+    house, forecasts, twice = home.house.on(timeline), home.forecasts, np.arange(timeline.steps) % steps
+    usual = replace(forecasts.real, load_kw=forecasts.load.mean_kw, hot_water_kw=forecasts.hot_water.mean_kw)
     horizon = Horizon(timeline, 0, usual[twice])
     states = house.enter(horizon, {})
     setpoints: Setpoints = {}
@@ -33,7 +33,7 @@ def settled_states(home: Household, first_day: Day, spot: SpotPrices, published:
         rates = home.tariff.rates(_from_the_day_before(spot, twice, published), timeline)
         carbon_kg_per_kwh = _from_the_day_before(home.carbon, twice, published)
         ems = Ems(house, home.solver, home.settings.objective)
-        ems.consider(Situation(horizon, states, rates, np.zeros(0), carbon_kg_per_kwh, whole_until=0))
+        ems.set_problem(PlanningProblem(horizon, states, rates, np.zeros(0), carbon_kg_per_kwh, whole_until=0))
         setpoints = ems.schedule(Signal(effort="fair")).setpoints()
     for t in range(steps):
         states = states_after(house.act(states, {number: own[t] for number, own in setpoints.items()}, horizon, t))

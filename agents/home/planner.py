@@ -8,13 +8,13 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...market.messages import Signal, Steering
-from ...market.network_tariffs.charges import Charge
-from .control.base import Schedule, Situation
+from ...market.tariffs.network_charge import NetworkCharge
+from .control.base import PlanningProblem, Schedule
 from .control.charge import charged
 from .control.ems import LEAST_COST
 from .horizon import Horizon
 from .household import Household
-from .knowledge import Knowledge
+from .information import InformationSet
 from .methods.base import Method
 from .methods.promise import following
 
@@ -30,16 +30,16 @@ class Planner:
     def __init__(self, household: Household, methods: Sequence[Method]) -> None:
         self._home, self._settings, self._methods = household, household.settings, methods
         self.steering: Steering | None = None
-        self.charge: Charge | None = None
+        self.charge: NetworkCharge | None = None
         self.time_limit_gaps: list[float] = []
         """Of the solves that reached their time limit."""
 
-    def on_the_day(self, known: Knowledge) -> Situation:
+    def on_the_day(self, known: InformationSet) -> PlanningProblem:
         """On the whole of the day's horizon, before any method has had its say."""
-        return self._situation(known, slice(0, known.day.horizon.steps), (), 0 if self._relaxes else inf)
+        return self._problem(known, slice(0, known.day.horizon.steps), (), 0 if self._relaxes else inf)
 
-    def consider_for_market(self, known: Knowledge) -> None:
-        self.covered_peak_kw = self._consider(self.on_the_day(known), known).rates.reached_kw
+    def set_market_problem(self, known: InformationSet) -> None:
+        self.covered_peak_kw = self._set_problem(self.on_the_day(known), known).rates.reached_kw
         """Up to which its plans for the market count no peak fee."""
 
     def schedule(self, signal: Signal, slightly: bool = False) -> Schedule:
@@ -53,13 +53,13 @@ class Planner:
         """One of the market's."""
         self.current, self.planned_kw, self.setpoints = schedule, schedule.grid_kw.copy(), dict(schedule.setpoints())
         self.flexible_kw = schedule.flexible_kw() if self._settings.envelope else np.zeros(0)
-        self._searched: Knowledge | None = None
+        self._searched: InformationSet | None = None
         """What it knew when it last re-planned in full."""
         must_replan = self._relaxes or self._settings.rolling is not None
         self.good_until = 0.0 if must_replan else inf
         """The step of the day from which the plan cannot be carried out as it stands."""
 
-    def heed(self, known: Knowledge, limits: Signal) -> None:
+    def update_forecasts(self, known: InformationSet, limits: Signal) -> None:
         """Take in new forecasts, with no more work than they call for."""
         last, house = self._searched, self._home.house
         if last is None or not self._is_plain or not np.array_equal(known.spot_per_kwh, last.spot_per_kwh):
@@ -67,7 +67,7 @@ class Planner:
         elif house.strays or (house.has_pv and self._pv_change_kw(known) > PV_NEWS_KW):
             self.replan(known, limits, slightly=(known.now - last.now) * known.day.horizon.hours < SEARCH_HOURS)
 
-    def _pv_change_kw(self, known: Knowledge) -> float:
+    def _pv_change_kw(self, known: InformationSet) -> float:
         return float(np.abs(known.conditions.pv_kw - self.current.horizon.conditions.pv_kw)[known.now :].max())
 
     @property
@@ -77,17 +77,15 @@ class Planner:
         bound = self._methods or self.steering or self.charge or home.tariff.peak or settings.rolling
         return not (bound or home.house.switches) and settings.objective == LEAST_COST
 
-    def replan(self, known: Knowledge, limits: Signal, may_grow: bool = True, slightly: bool = False) -> Schedule:
+    def replan(self, known: InformationSet, limits: Signal, may_grow: bool = True, slightly: bool = False) -> Schedule:
         """Plan within the limits, and follow that plan as far as it reaches."""
         firm_until = max((method.firm_until for method in self._methods), default=0)
         window, growing = self._window(known, firm_until, may_grow and firm_until <= known.now)
         whole_steps = ceil((self._settings.whole_hours or 0) / known.day.horizon.hours) if self._relaxes else inf
         whole_steps = max(whole_steps, firm_until - known.now)
-        situation = self._situation(known, window, growing, known.now - window.start + whole_steps)
+        problem = self._problem(known, window, growing, known.now - window.start + whole_steps)
         unknown = self._unannounced(known)
-        self._consider(
-            replace(situation, states={n: s for n, s in situation.states.items() if n not in unknown}), known
-        )
+        self._set_problem(replace(problem, states={n: s for n, s in problem.states.items() if n not in unknown}), known)
         self.current = self.schedule(limits.within(window), slightly)
         self._searched = self._searched if slightly else known
         self.planned_kw[window] = self.current.grid_kw
@@ -103,20 +101,20 @@ class Planner:
     def _relaxes(self) -> bool:
         return self._home.house.switches and self._settings.whole_hours is not None
 
-    def _consider(self, situation: Situation, known: Knowledge) -> Situation:
+    def _set_problem(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:
         for method in self._methods:
-            situation = method.shape(situation, known)
+            problem = method.shape(problem, known)
         if self.steering:
-            wish = following(self.steering, known.within(situation.horizon), situation.horizon)
-            situation = situation.bound_by("steering", wish)
+            wish = following(self.steering, known.within(problem.horizon), problem.horizon)
+            problem = problem.extended("steering", wish)
         if self.charge:
-            horizon = situation.horizon
+            horizon = problem.horizon
             tariff = charged(self.charge, known.within(horizon), horizon, self._home.house.connection_kw)
-            situation = situation.bound_by("network_tariff", tariff)
-        self._home.controller.consider(situation)
-        return situation
+            problem = problem.extended("network_tariff", tariff)
+        self._home.controller.set_problem(problem)
+        return problem
 
-    def _window(self, known: Knowledge, least_stop: int, may_grow: bool) -> tuple[slice, tuple[int, ...]]:
+    def _window(self, known: InformationSet, least_stop: int, may_grow: bool) -> tuple[slice, tuple[int, ...]]:
         """A rolling horizon begins on the hour, so that its steps keep to the prices' and its shape repeats."""
         day, rolling, fee = known.day, self._settings.rolling, self._home.tariff.peak
         if rolling is None:
@@ -129,9 +127,11 @@ class Planner:
         lengths = (1,) * (hour - first) + rolling.lengths(stop - hour, day.horizon.step_minutes)
         return slice(first, stop), lengths if may_grow and max(lengths) > 1 else ()
 
-    def _situation(self, known: Knowledge, window: slice, growing: tuple[int, ...], whole_until: float) -> Situation:
+    def _problem(
+        self, known: InformationSet, window: slice, growing: tuple[int, ...], whole_until: float
+    ) -> PlanningProblem:
         day, house, fee = known.day, self._home.house, self._home.tariff.peak
-        states, timeline, reached_kw = known.books.states, day.horizon, known.books.peak_kw
+        states, timeline, reached_kw = known.home_state.states, day.horizon, known.home_state.peak_kw
         if window != slice(0, day.horizon.steps):
             timeline = day.horizon.window(window.start, window.stop - window.start)
         horizon = Horizon(
@@ -144,15 +144,17 @@ class Planner:
                 reached_kw, *fee.peaks_kw(known.past_kw[: window.start], day.horizon.window(0, window.start))
             )
         rates = self._home.tariff.rates(known.spot_per_kwh[window], timeline, reached_kw)
-        return Situation(horizon, states, rates, known.past_kw[window], known.carbon_kg_per_kwh[window], whole_until)
+        return PlanningProblem(
+            horizon, states, rates, known.past_kw[window], known.carbon_kg_per_kwh[window], whole_until
+        )
 
-    def _unannounced(self, known: Knowledge) -> dict[int, int]:
+    def _unannounced(self, known: InformationSet) -> dict[int, int]:
         """The devices that the EMS has not heard of yet, and the step of the day in which it will."""
         if self._settings.rolling is None or self._settings.rolling.foresees_arrivals:
             return {}
-        steps = {n: self._home.house.devices[n].announced - known.day.first for n in known.books.states}
+        steps = {n: self._home.house.devices[n].announced - known.day.first for n in known.home_state.states}
         return {number: floor(step) for number, step in steps.items() if step >= known.now + 1}
 
-    def expected_kw(self, known: Knowledge) -> Floats:
+    def expected_kw(self, known: InformationSet) -> Floats:
         """Over the day."""
         return np.concatenate([known.past_kw, self.planned_kw[known.now : known.day.steps]])

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from ...core.arrays import Complexes, Floats
 from ...core.parameters import Parameters
-from ...market.messages import Terminals
+from ...market.messages import PhasePowers
 
 LOAD, PV = "load_kw", "pv_kw"
 KINDS = (LOAD, PV, "battery_kw", "ev_kw", "heat_pump_kw", "hot_water_kw", "appliance_kw")
@@ -54,7 +54,9 @@ class Wiring:
     def load_kvar_per_kw(self) -> float:
         return tan(acos(self.power_factors.get(LOAD, 1)))
 
-    def terminals(self, power_kw: Mapping[str, Floats], movable_kw: Mapping[str, Floats] | None = None) -> Terminals:
+    def phase_powers(
+        self, power_kw: Mapping[str, Floats], movable_kw: Mapping[str, Floats] | None = None
+    ) -> PhasePowers:
         """A kW less comes from the devices that draw, and a kW more from those that supply; else from idle ones."""
         nothing = np.zeros((self.phases, len(power_kw[LOAD])))
         movable_kw = {k: kw for k, kw in power_kw.items() if k != LOAD} if movable_kw is None else movable_kw
@@ -62,7 +64,7 @@ class Wiring:
         idle = self._slope(rated, nothing.astype(complex))
         down, up = (self._slope({k: kw * (s * kw > 1e-6) for k, kw in movable_kw.items()}, idle) for s in (1, -1))
         pv_kw = -self._shares(PV) * power_kw[PV] if PV in power_kw else nothing
-        return Terminals(self._kva(power_kw), down, up, pv_kw)
+        return PhasePowers(self._kva(power_kw), down, up, pv_kw)
 
     def _kva(self, power_kw: Mapping[str, Floats]) -> Complexes:
         own = (

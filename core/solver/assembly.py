@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ..arrays import Floats, Ints
 from .highs import Matrices
-from .parts import CEILING, Part
+from .parts import CEILING, BlockSpec
 from .program import Weights
 from .template import Rows, Template
 
@@ -18,7 +18,7 @@ class Place:
     """A block's first column and row, and its first place among the numbers of all blocks."""
 
     template: Template
-    part: Part
+    part: BlockSpec
     column: int
     row: int
     number: int
@@ -40,7 +40,7 @@ class Assembly:
 
     def __init__(
         self,
-        blocks: Sequence[tuple[Template, Part]],
+        blocks: Sequence[tuple[Template, BlockSpec]],
         lengths: Sequence[int],
         balances: Sequence[str],
         shared: Sequence[str],
@@ -50,11 +50,9 @@ class Assembly:
         column, row, number = 0, balance_rows, 0
         for template, part in blocks:
             self.places.append(Place(template, part, column, row, number))
-            column, row, number = (
-                column + template.column_count,
-                row + template.constraints.count,
-                number + template.size,
-            )
+            column = column + template.column_count
+            row = row + template.constraints.count
+            number = number + template.size
         self._names = {name: at for at, name in enumerate(sorted({n for p in self.places for n in p.template.totals}))}
         capped = [name.removesuffix(CEILING) for name in self._names if name.endswith(CEILING)]
         self._shape = (row + len(capped), column)

@@ -9,7 +9,7 @@ from ..arrays import Floats
 from .assembly import Assembly, Place
 from .discrete import Discrete
 from .highs import Matrices, WarmLp
-from .parts import BALANCE, Filled, Inputs, Part
+from .parts import BALANCE, BlockSpec, FilledBlock, Inputs
 from .program import Accuracy, Solution, Status, Weights
 from .search import Search
 from .template import compile_block
@@ -18,7 +18,7 @@ from .template import compile_block
 class _Block:
     """A template and its current inputs."""
 
-    def __init__(self, part: Part) -> None:
+    def __init__(self, part: BlockSpec) -> None:
         self.template = compile_block(replace(part, first_step=0, node=0))
         self._inputs = np.full(self.template.input_count, np.nan)
         self._numbers: Floats | None = None
@@ -44,7 +44,7 @@ class _Block:
 class CompiledProgram:
     def __init__(
         self,
-        parts: Sequence[Part],
+        parts: Sequence[BlockSpec],
         lengths: Sequence[int],
         balances: Sequence[str] = (BALANCE,),
         shared: Sequence[str] = (),
@@ -78,12 +78,10 @@ class CompiledProgram:
         if not (accuracy.kept and self._last is not None and search.keep(self._last)):
             status = search.relax() if accuracy.relaxed else search.run(accuracy.time_limit_s, accuracy.hoped_gap)
         self._last = search.x
-        best, totals, places, weighing = (
-            search.x,
-            assembly.totals(numbers, search.x),
-            assembly.places,
-            assembly.weighing,
-        )
+        best = search.x
+        totals = assembly.totals(numbers, search.x)
+        places = assembly.places
+        weighing = assembly.weighing
         return Solution(
             objective=search.objective + offset,
             bound=search.bound + offset,
@@ -108,7 +106,7 @@ def _value(place: Place, numbers: Floats, x: Floats, name: str) -> Floats:
     return place.template.expressions[name].times(numbers, x[place.columns])
 
 
-def power_range(blocks: Sequence[Filled], lengths: Sequence[int]) -> tuple[Floats, Floats, Floats]:
+def power_range(blocks: Sequence[FilledBlock], lengths: Sequence[int]) -> tuple[Floats, Floats, Floats]:
     """The blocks' summed power at its lowest, with all variables at zero, and at its highest.
 
     It goes by the variables' bounds, and counts only one member of each exclusive set.

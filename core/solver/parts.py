@@ -19,7 +19,7 @@ Inputs = Mapping[str, Floats | Bools | float]
 
 
 @dataclass(frozen=True)
-class Part:
+class BlockSpec:
     """One Pyomo block of a model.
 
     An expression without an index counts toward the model's total of that name, however deeply it is nested.
@@ -35,15 +35,15 @@ class Part:
     """Where the model's steps grow, it keeps to the shortest, and its power is averaged onto theirs."""
     node: int = 0
     """Parts at different nodes, such as homes, have balances of their own."""
-    inner: tuple[tuple[str, "Part"], ...] = ()
+    inner: tuple[tuple[str, "BlockSpec"], ...] = ()
     """Sub-blocks that its equations build on."""
-    riders: tuple[tuple[str, "Part"], ...] = ()
+    extensions: tuple[tuple[str, "BlockSpec"], ...] = ()
     """Sub-blocks that build on its equations, which they reach through `parent_block()`."""
 
     def build(self, block: Any) -> None:
         _nest(block, self.inner)
         self.equations(block, *self.shape)
-        _nest(block, self.riders)
+        _nest(block, self.extensions)
 
     def placement(self, count: int, lengths: Sequence[int]) -> tuple[Ints, Floats]:
         """For each of its `count` steps, the model's step and its weight in that step's mean."""
@@ -54,18 +54,18 @@ class Part:
         return steps, 1 / np.asarray(lengths)[steps]
 
 
-Filled = tuple[Part, Inputs]
+FilledBlock = tuple[BlockSpec, Inputs]
 """A block and the values of its parameters."""
 
 
-def with_inner(outer: Filled, **inner: Filled | None) -> Filled:
+def with_inner(outer: FilledBlock, **inner: FilledBlock | None) -> FilledBlock:
     parts, inputs = _named(inner)
     return replace(outer[0], inner=outer[0].inner + parts), {**outer[1], **inputs}
 
 
-def with_riders(outer: Filled, **riders: Filled | None) -> Filled:
-    parts, inputs = _named(riders)
-    return replace(outer[0], riders=outer[0].riders + parts), {**outer[1], **inputs}
+def with_extensions(outer: FilledBlock, **extensions: FilledBlock | None) -> FilledBlock:
+    parts, inputs = _named(extensions)
+    return replace(outer[0], extensions=outer[0].extensions + parts), {**outer[1], **inputs}
 
 
 def declare(block: Any, names: str, count: int | None = None) -> None:
@@ -83,13 +83,13 @@ def totals(block: Any) -> dict[str, Any]:
     return found
 
 
-def _named(blocks: Mapping[str, Filled | None]) -> tuple[tuple[tuple[str, Part], ...], Inputs]:
+def _named(blocks: Mapping[str, FilledBlock | None]) -> tuple[tuple[tuple[str, BlockSpec], ...], Inputs]:
     given = {name: filled for name, filled in blocks.items() if filled}
     parts = tuple((name, replace(part, first_step=0)) for name, (part, _) in given.items())
     return parts, {f"{name}.{key}": value for name, (_, inputs) in given.items() for key, value in inputs.items()}
 
 
-def _nest(block: Any, parts: tuple[tuple[str, Part], ...]) -> None:
+def _nest(block: Any, parts: tuple[tuple[str, BlockSpec], ...]) -> None:
     for name, part in parts:
         block.add_component(name, sub_block := pyo.Block(concrete=True))
         part.build(sub_block)

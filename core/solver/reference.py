@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from pyomo.opt import TerminationCondition
 
 from ..errors import InfeasibleError, InputError, SolverError
-from .parts import BALANCE, CEILING, Inputs, Part, totals
+from .parts import BALANCE, CEILING, BlockSpec, Inputs, totals
 from .program import Accuracy, Solution, Weights
 from .template import exclusive_sets
 
@@ -18,7 +18,11 @@ class PyomoProgram:
     """Slow. It shares only the equations with `CompiledProgram`, and has only one node."""
 
     def __init__(
-        self, parts: Sequence[Part], lengths: Sequence[int], balances: Sequence[str] = (BALANCE,), solver: str = "highs"
+        self,
+        parts: Sequence[BlockSpec],
+        lengths: Sequence[int],
+        balances: Sequence[str] = (BALANCE,),
+        solver: str = "highs",
     ) -> None:
         self._parts, self._lengths, self._balances, self._solver = parts, lengths, balances, solver
         self._inputs: list[Inputs] = [{} for _ in parts]

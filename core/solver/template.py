@@ -10,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..arrays import Floats, Ints
-from .parts import Part, totals
+from .parts import BlockSpec, totals
 from .polynomial import CONSTANT, Polynomial, expand
 
 
@@ -90,10 +90,8 @@ class Template:
     def _tabulate(self) -> None:
         """The terms with the most factors come first, so that each further factor is for a leading part of them."""
         terms = [(i, f, c) for i, number in enumerate(self._numbers) for (_, f), c in number.items()]
-        self.size, varying = (
-            len(self._numbers),
-            sorted((term for term in terms if term[1]), key=lambda term: -len(term[1])),
-        )
+        self.size = len(self._numbers)
+        varying = sorted((term for term in terms if term[1]), key=lambda term: -len(term[1]))
         self._constants = np.zeros(self.size)
         for slot, factors, coefficient in terms:
             self._constants[slot] += 0 if factors else coefficient
@@ -111,7 +109,7 @@ class Template:
 
 
 @lru_cache(maxsize=2048)
-def compile_block(part: Part) -> Template:
+def compile_block(part: BlockSpec) -> Template:
     part.build(block := pyo.ConcreteModel())
     return Template(block)
 

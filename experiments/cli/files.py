@@ -7,13 +7,7 @@ from typing import Annotated
 import typer
 
 from ...core.errors import InputError
-from .options import (
-    AsJson,
-    Overrides,
-    Overwrite,
-    Source,
-    scenario_from,
-)
+from .options import AsJson, Overrides, Overwrite, Source, scenario_from
 from .terminal import print_json, print_table
 
 
@@ -25,7 +19,7 @@ def init_command(
     overrides: Overrides = None,
 ) -> None:
     """Write a scenario with every key, its default and its meaning."""
-    from ..starting import init
+    from ..studies.templates import init
 
     init(path, scenario_from(None, overrides), homes=homes)
     written = f"{path} and {homes}. Edit them" if homes else f"{path}. Edit it"
@@ -60,7 +54,7 @@ def inspect_command(
 ) -> None:
     """Show how a series file is understood. Each option is also a key beside `file` in a scenario."""
     from ..files.records import in_words
-    from ..inspection import inspect
+    from ..studies.inspection import inspect
 
     keys: dict[str, object] = {
         "column": column,
@@ -89,7 +83,7 @@ def check_command(source: Source = None, overrides: Overrides = None, as_json: A
     """Read a scenario and all its files without simulating."""
     scenario = scenario_from(source, overrides)
     from ..files.records import in_a_line
-    from ..runner import check
+    from ..studies.runner import check
 
     found = check(scenario)
     if as_json:
@@ -103,7 +97,7 @@ def report_command(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="Of a run, comparison, sweep or hosting study.")],
 ) -> None:
     """Make a folder's report again from its tables."""
-    from ..report.rebuilding import write_report
+    from ..report.from_folder import write_report
 
     typer.echo(f"The report is {write_report(folder)}")
 
@@ -116,7 +110,7 @@ def export_command(
     as_json: AsJson = False,
 ) -> None:
     """Write a run's tables as CSV, or its trade as Shapeshifter UFTP 3.1.0 messages."""
-    from ..exporting import export
+    from ..results.export import export
 
     done = export(folder, out, format, overwrite=overwrite)
     if as_json:
@@ -128,6 +122,6 @@ def export_command(
 
 def schema_command() -> None:
     """Print the JSON Schema of a scenario file, for editors."""
-    from ..json_schema import json_schema
+    from ..scenario.json_schema import json_schema
 
     typer.echo(json_schema())

@@ -10,7 +10,7 @@ import typer
 from ...core.errors import InputError
 
 if TYPE_CHECKING:
-    from ..scenario import Scenario
+    from ..scenario.scenario import Scenario
 
 
 AS_TYPED = (".file", ".network", ".column", "_column", ".sheet", ".timezone")
@@ -38,7 +38,7 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 
 
 def scenario_from(source: str | None, overrides: list[str] | None) -> "Scenario":
-    from ..scenario import Scenario
+    from ..scenario.scenario import Scenario
 
     return Scenario.load(source, values_from(overrides))
 

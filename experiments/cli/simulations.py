@@ -40,8 +40,8 @@ def run_command(
 ) -> None:
     """Simulate a scenario, and write its tables and report to a run folder."""
     scenario = scenario_from(source or _begun(out) if resume else source, overrides)
-    from ..runner import check_resume, run
-    from ..summary import in_words
+    from ..results.summary import in_words
+    from ..studies.runner import check_resume, run
 
     check_resume(resume, overwrite, out)
     folder = out or new_folder(source)
@@ -56,7 +56,7 @@ def run_command(
 
 def _begun(out: Path | None) -> str | None:
     """The scenario of the run that is there."""
-    from ..folders import UNFINISHED
+    from ..results.storage.folders import UNFINISHED
 
     found = [folder for folder in (out / UNFINISHED, out) if (folder / "scenario.yaml").is_file()] if out else []
     return str(found[0]) if found else None
@@ -81,8 +81,8 @@ def compare_command(
 ) -> None:
     """Run several mechanisms on the same homes, weather and forecast errors, and rank them."""
     scenario = scenario_from(source, overrides)
-    from ..comparing import cases, compare
-    from ..ranking import HEADLINE, in_words, score_in_words
+    from ..results.ranking import HEADLINE, in_words, score_in_words
+    from ..studies.comparison import cases, compare
 
     numbers, folder = seeds_from(seeds), out or new_folder(source, "-compared")
     runs = len(cases(scenario, mechanisms, numbers))
@@ -134,7 +134,8 @@ def sweep_command(
 ) -> None:
     """Run a scenario for each combination of some keys' values. Running it again does only what is missing."""
     scenario, choices, numbers = scenario_from(source, overrides), choices_from(vary), seeds_from(seeds)
-    from ..sweeping import in_words, plan, sweep
+    from ..results.sweep import in_words
+    from ..studies.sweep import plan, sweep
 
     folder, runs = out or new_folder(source, "-swept"), len(plan(scenario, choices, samples, numbers))
     with (
@@ -183,8 +184,9 @@ def hosting_command(
 ) -> None:
     """Find the share of cars, heat pumps or PV at which the grid first fails, under each mechanism."""
     scenario = scenario_from(source, overrides)
-    from ..comparing import seeds_of
-    from ..hosting_study import DEVICES, hosting, in_words
+    from ..results.hosting import DEVICES, in_words
+    from ..studies.comparison import seeds_of
+    from ..studies.hosting import hosting
 
     numbers, folder = seeds_from(seeds), out or new_folder(source, "-hosting")
     with progress(len(seeds_of(scenario, numbers)), width=40, unit="placement") as show:
@@ -225,7 +227,7 @@ def reproduce_command(
     as_json: AsJson = False,
 ) -> None:
     """Repeat a paper's study, and set its numbers beside ours."""
-    from ..studies.reproduction import in_words, reproduce
+    from ..papers.reproduction import in_words, reproduce
 
     files = {"prices.file": prices, "weather.file": weather, "carbon.file": carbon, "load.file": load}
     keys, folder = {key: path for key, path in files.items() if path} | values_from(overrides), out or new_folder(paper)

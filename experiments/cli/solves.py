@@ -6,9 +6,7 @@ from typing import Annotated
 
 import typer
 
-from .options import (
-    AsJson,
-)
+from .options import AsJson
 from .terminal import print_json, print_table
 
 
@@ -18,7 +16,7 @@ def clear_command(
     as_json: AsJson = False,
 ) -> None:
     """Clear one book of sealed bids, and price it."""
-    from ..clearing import clear
+    from ..studies.order_book import clear
 
     cleared = clear(book, pricing)
     if as_json:
@@ -37,7 +35,7 @@ def plan_command(
     home: Annotated[Path, typer.Argument(metavar="HOME.yaml", help="The home and its tariff.")], as_json: AsJson = False
 ) -> None:
     """Find the cheapest plan of one home, with perfect foresight."""
-    from ..planning import plan_home
+    from ..studies.home_plan import plan_home
 
     plan = plan_home(home)
     if as_json:

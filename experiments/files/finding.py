@@ -2,16 +2,16 @@
 
 from collections.abc import Callable
 
-from .blocks import begins_with_unlike_tables, blocks_of, chosen_block
-from .date_parts import with_joined_date
-from .excerpts import LayoutError
-from .header import find_sheet, series_layout
-from .nem12 import nem12_table
-from .numbers import is_number
-from .series_rows import with_omie_header, with_series_as_columns
-from .sheet import HEAD_ROWS, Grid, Sheet
-from .table import Table
-from .weather_formats import with_tmy3_site
+from .cells.excerpts import LayoutError
+from .cells.numbers import is_number
+from .cells.sheet import HEAD_ROWS, Grid, Sheet
+from .formats.nem12 import nem12_table
+from .formats.weather_formats import with_tmy3_site
+from .layouts.blocks import begins_with_unlike_tables, blocks_of, chosen_block
+from .layouts.date_parts import with_joined_date
+from .layouts.header import find_sheet, series_layout
+from .layouts.series_rows import with_omie_header, with_series_as_columns
+from .series.table import Table
 
 
 def find_table(

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Floats
-from .choosing import Choice
-from .reading import Reading
+from .cells.zones import iso
+from .layouts.series_choice import Choice
+from .series.reading import Reading
 from .source import FileSource
-from .zones import iso
 
 Record = dict[str, Any]
 

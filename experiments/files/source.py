@@ -13,17 +13,17 @@ from pydantic import BeforeValidator, Field, PlainSerializer, PlainValidator
 from ...core.errors import InputError
 from ...core.parameters import Parameters
 from ...core.text import read_bytes
-from .bounds import MAX_DOCUMENT_MB, MAX_FILE_MB
-from .dates import DateOrder
-from .excerpts import LayoutError, with_first_lines
+from .cells.dates import DateOrder
+from .cells.excerpts import LayoutError, with_first_lines
+from .cells.sheet import Sheet, text_of
+from .cells.size_limits import MAX_DOCUMENT_MB, MAX_FILE_MB
+from .cells.zones import FileZone
 from .finding import find_table, has_times
-from .formats import grids_of, lines_of
-from .frames import Carried, InMemory
-from .header import Finder, find_sheet
-from .sheet import Sheet, text_of
-from .table import Table
-from .timing import Hints
-from .zones import FileZone
+from .formats.detection import grids_of, lines_of
+from .formats.frames import Carried, InMemory
+from .layouts.header import Finder, find_sheet
+from .layouts.timing import Hints
+from .series.table import Table
 
 
 def _file(given: Any) -> Path | InMemory | None:

@@ -8,7 +8,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from ...core.errors import InputError
 from ...core.text import read_text
-from .bounds import MAX_NESTING, MAX_YAML_MB, MAX_YAML_VALUES, check_count
+from .cells.size_limits import MAX_NESTING, MAX_YAML_MB, MAX_YAML_VALUES, check_count
 
 
 def parse_yaml(text: str, source: str) -> Any:

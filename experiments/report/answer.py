@@ -1,13 +1,13 @@
 """A run in plain words: whether the feeder was congested, what the mechanism changed, its cost, and who paid."""
 
-from ..congestion import congestion
-from ..results import Run
+from ..results.run import RunResults
+from ..results.tables.congestion import congestion
 from .chart import PARTIES
 
 CENT = 0.005
 
 
-def answer(run: Run) -> list[tuple[str, str]]:
+def answer(run: RunResults) -> list[tuple[str, str]]:
     if not run.scenario.mechanism.acts:
         return [
             ("Was the feeder congested?", _as_it_happened(run)),
@@ -21,7 +21,7 @@ def answer(run: Run) -> list[tuple[str, str]]:
     ]
 
 
-def _state(run: Run, prefix: str) -> str:
+def _state(run: RunResults, prefix: str) -> str:
     feeder = run.tables["feeder"]
     loading, low, high = (feeder[prefix + key] for key in ("max_loading_percent", "min_vm_pu", "max_vm_pu"))
     lost = f" In {loading.isna().sum()} steps the power flow has no solution." * bool(loading.isna().any())
@@ -29,29 +29,29 @@ def _state(run: Run, prefix: str) -> str:
     return known * bool(loading.notna().any()) + lost
 
 
-def _for(run: Run, steps: int) -> str:
+def _for(run: RunResults, steps: int) -> str:
     hours = run.scenario.step_minutes / 60
     return f"for {steps * hours:,.4g} of {run.summary['steps'] * hours:,.0f} hours"
 
 
-def _past(run: Run, free: bool = False) -> str:
+def _past(run: RunResults, free: bool = False) -> str:
     """Say which limits were broken and for how long, or nothing if all were kept."""
     found = congestion(run.scenario, run.tables, free)
     return f"past {found['violated_limits']} {_for(run, found['violated_steps'])}" if found["violated_steps"] else ""
 
 
-def _as_it_happened(run: Run) -> str:
+def _as_it_happened(run: RunResults) -> str:
     past = _past(run)
     return (f"Yes. It was {past}." if past else "No. It kept every limit.") + _state(run, "")
 
 
-def _left_alone(run: Run) -> str:
+def _left_alone(run: RunResults) -> str:
     past = _past(run, free=True)
     verdict = f"Yes. The homes' free plans were {past}." if past else "Not in the homes' free plans."
     return verdict + _state(run, "free_")
 
 
-def _change(run: Run) -> str:
+def _change(run: RunResults) -> str:
     summary, past = run.summary, _past(run)
     cut_kwh = summary["curtailed_kwh"] + summary["dimmed_kwh"]
     state = f"was {past}" if past else "kept every limit"
@@ -61,7 +61,7 @@ def _change(run: Run) -> str:
     return f"Under {summary['mechanism']}, the feeder {state}. {peak}{cut}{unmet}"
 
 
-def _cost(run: Run) -> str:
+def _cost(run: RunResults) -> str:
     summary, currency = run.summary, run.scenario.currency
     least, later = summary["central_cost"], summary["flex_cost_after_run"]
     bound = "" if least is None else f" No plans within the limits cost less than {least:,.2f} {currency}."
@@ -69,12 +69,12 @@ def _cost(run: Run) -> str:
     return f"The changed plans cost the homes {summary['flex_cost']:,.2f} {currency} before any pay{ahead}.{bound}"
 
 
-def _building(run: Run) -> str:
+def _building(run: RunResults) -> str:
     yearly = run.summary["reinforcement_per_year"]
     return f" Reinforcing the feeder instead would cost {yearly:,.0f} {run.scenario.currency} a year." if yearly else ""
 
 
-def _gains(run: Run) -> str:
+def _gains(run: RunResults) -> str:
     summary, paid = run.summary, run.summary["dso_cost"]
     gains = (
         (name[0].lower() + name[1:] if name != "DSO" else "the DSO", summary[f"gain_{role}"])

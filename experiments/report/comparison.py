@@ -5,8 +5,8 @@ from html import escape
 import pandas as pd
 import plotly.graph_objects as go
 
-from ..comparing import Comparison
-from ..ranking import HEADLINE, in_words, score_in_words
+from ..results.comparison import Comparison
+from ..results.ranking import HEADLINE, in_words, score_in_words
 from .chart import LIMIT, OFFER, PARTIES, PRICE, REAL, Chart, blank, case_style, error_bars
 from .html import Section, fill
 

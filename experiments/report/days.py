@@ -6,17 +6,17 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from ...core.errors import InputError
-from ..results import Run
+from ..results.run import RunResults
 
 Day = date | str | None
 """A local date. By default it is the day on which the free plans strain the feeder most."""
 
 
-def local_dates(run: Run, times: pd.Series) -> pd.Series:
+def local_dates(run: RunResults, times: pd.Series) -> pd.Series:
     return times.dt.tz_convert(ZoneInfo(run.scenario.timezone)).dt.date
 
 
-def hardest(run: Run) -> date:
+def hardest(run: RunResults) -> date:
     feeder = run.tables["feeder"]
     by_day = feeder.groupby(local_dates(run, feeder.time)).agg(
         {"free_excess_kw": "sum", "free_max_loading_percent": "max"}
@@ -25,11 +25,11 @@ def hardest(run: Run) -> date:
     return found
 
 
-def one_day(run: Run, day: Day) -> Run:
+def one_day(run: RunResults, day: Day) -> RunResults:
     return run.during(day or hardest(run))
 
 
-def hardest_week(run: Run) -> Run:
+def hardest_week(run: RunResults) -> RunResults:
     latest = run.scenario.start + timedelta(max(run.scenario.days - 7, 0))
     return run.during(min(max(hardest(run) - timedelta(3), run.scenario.start), latest), days=7)
 

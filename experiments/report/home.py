@@ -7,7 +7,7 @@ import zlib
 import pandas as pd
 import plotly.graph_objects as go
 
-from ..results import Run
+from ..results.run import RunResults
 from .chart import DEVICES, FREE, INK, LIMIT, OFFER, Chart
 from .days import Day, chosen, one_day
 
@@ -27,7 +27,7 @@ LINES = {
 SIDES = {"draw": {"lower": 0}, "supply": {"upper": 0}}
 
 
-def home_day(run: Run, home: str | None = None, day: Day = None) -> go.Figure:
+def home_day(run: RunResults, home: str | None = None, day: Day = None) -> go.Figure:
     """By default the one with the most to show. Its envelope is for the shortest duration that it reports."""
     run = one_day(run, day)
     series = _series(run)
@@ -55,7 +55,7 @@ def home_day(run: Run, home: str | None = None, day: Day = None) -> go.Figure:
     return chart.figure.update_layout(height=780)
 
 
-def busiest(run: Run) -> str:
+def busiest(run: RunResults) -> str:
     return _busiest(_series(run))
 
 
@@ -63,7 +63,7 @@ def _busiest(series: pd.DataFrame) -> str:
     return str(series.fillna(0).ne(0).groupby("home", sort=False).any().sum(axis=1).idxmax())
 
 
-def packed(run: Run) -> str:
+def packed(run: RunResults) -> str:
     """All homes of a day, in their order: in hundredths, as compressed JSON."""
     series = (100 * _series(run)).round()
     wide = {key: series[key].unstack().reindex(run.tables["population"].home).to_numpy() for key in series}
@@ -78,7 +78,7 @@ def packed(run: Run) -> str:
     return base64.b64encode(zlib.compress(json.dumps(homes, separators=(",", ":")).encode())).decode()
 
 
-def _series(run: Run) -> pd.DataFrame:
+def _series(run: RunResults) -> pd.DataFrame:
     """By home and time, a column for each trace."""
     homes, reported = run.tables["homes"].set_index(["home", "time"]), run.tables["envelopes"]
     shortest = (

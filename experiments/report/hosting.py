@@ -2,7 +2,7 @@
 
 import plotly.graph_objects as go
 
-from ..hosting_study import DEVICES, Hosting, in_words
+from ..results.hosting import DEVICES, Hosting, in_words
 from .chart import INK, REAL, blank, case_style
 from .html import Section, fill
 

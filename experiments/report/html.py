@@ -31,9 +31,7 @@ def fill(template: str, sections: Sequence[Section], warnings: Sequence[str], **
 
 
 def _html(figure: go.Figure, name: str) -> str:
-    buttons, image = (
-        [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
-        {"format": "svg", "filename": name, "width": None, "height": None},
-    )
+    buttons = [["toImage", "zoom2d", "pan2d", "resetScale2d"]]
+    image = {"format": "svg", "filename": name, "width": None, "height": None}
     config = {"displaylogo": False, "responsive": True, "modeBarButtons": buttons, "toImageButtonOptions": image}
     return str(figure.to_html(div_id=name, full_html=False, include_plotlyjs=False, config=config))

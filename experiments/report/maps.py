@@ -11,7 +11,7 @@ import plotly.graph_objects as go
 from pandapower.topology import create_nxgraph
 
 from ...core.arrays import Floats
-from ..results import Run
+from ..results.run import RunResults
 from .chart import FREE, INK, LIMIT, REAL, Chart, blank, small_change
 from .days import Day, one_day
 
@@ -23,7 +23,7 @@ LOADING_SCALE = [(0, "#D9E6EF"), (0.4, "#56B4E9"), (0.6666, REAL), (0.6667, "#E6
 TWO_SIDED_SCALE = [(0, REAL), (0.5, "#E4E4E4"), (1, LIMIT)]
 
 
-def loading_map(run: Run, day: Day = None) -> go.Figure:
+def loading_map(run: RunResults, day: Day = None) -> go.Figure:
     """Each line and transformer at its middle, by its most loaded phase."""
     run, net = one_day(run, day), run.network
     values, (places, in_metres) = _by_time(run.tables["branches"], "element", "loading_percent", "max"), positions(net)
@@ -42,7 +42,7 @@ def loading_map(run: Run, day: Day = None) -> go.Figure:
     return _stepped(run, figure, middles, values, values.max(axis=1), marker, "Loading, %", ".1f")
 
 
-def voltage_map(run: Run, day: Day = None) -> go.Figure:
+def voltage_map(run: RunResults, day: Day = None) -> go.Figure:
     """Each bus, by its phase that is furthest from 1 pu."""
     run, limits, (places, in_metres) = one_day(run, day), run.scenario.grid, positions(run.network)
     low, high = (_by_time(run.tables["buses"], "bus", "vm_pu", how) for how in ("min", "max"))
@@ -53,7 +53,7 @@ def voltage_map(run: Run, day: Day = None) -> go.Figure:
     return _stepped(run, figure, points, values.add_prefix("bus "), usage, marker, "Voltage, pu", ".3f")
 
 
-def price_map(run: Run, day: Day = None) -> go.Figure:
+def price_map(run: RunResults, day: Day = None) -> go.Figure:
     """What one more kWh would have cost at each home. Of many homes, it shows an even sample."""
     run = one_day(run, day)
     homes = run.tables["population"].sort_values("distance_km", kind="stable")
@@ -62,10 +62,8 @@ def price_map(run: Run, day: Day = None) -> go.Figure:
     prices = (
         scale * _by_time(run.tables["homes"], "home", "congestion_per_kwh", "max")[homes.home].to_numpy("float32").T
     )
-    chart, reach = (
-        Chart(run.tables["feeder"], run.scenario.timezone, "Distance from the transformer, m"),
-        float(np.abs(prices).max()) or 1,
-    )
+    chart = Chart(run.tables["feeder"], run.scenario.timezone, "Distance from the transformer, m")
+    reach = float(np.abs(prices).max()) or 1
     rows = [f"{escape(home.home)}, {1000 * home.distance_km:.0f} m" for home in homes.itertuples()]
     chart.figure.add_heatmap(
         x=chart.times,
@@ -150,7 +148,7 @@ def _base(net: Any, places: pd.DataFrame, in_metres: bool) -> go.Figure:
 
 
 def _stepped(
-    run: Run,
+    run: RunResults,
     figure: go.Figure,
     points: Floats,
     values: pd.DataFrame,

@@ -5,12 +5,12 @@ from html import escape
 import pandas as pd
 import plotly.graph_objects as go
 
-from ..results import Run
+from ..results.run import RunResults
 from .chart import BID, INK, LIMIT, OFFER, PARTIES, PRICE, REAL, Chart, blank, small_change, stacked
 from .days import Day, chosen, one_day
 
 
-def relief(run: Run) -> go.Figure:
+def relief(run: RunResults) -> go.Figure:
     """In each step, of the limit that needs most."""
     chart = Chart(run.tables["feeder"], run.scenario.timezone, "Relief, kW")
     chart.line(chart.table.offered_kw, "Offered", OFFER, "dot")
@@ -19,7 +19,7 @@ def relief(run: Run) -> go.Figure:
     return chart.line(chart.table.delivered_kw, "Truly delivered", REAL).figure
 
 
-def auction(run: Run, day: Day = None) -> go.Figure:
+def auction(run: RunResults, day: Day = None) -> go.Figure:
     """Of several feeders, it shows the one with the dearest trade."""
     rounds = one_day(run, day).tables["rounds"]
     if "feeder" in rounds and len(rounds):
@@ -42,7 +42,7 @@ def auction(run: Run, day: Day = None) -> go.Figure:
     return figure.update_xaxes(dtick=max(len(rounds) // 12, 1)).update_yaxes(rangemode="tozero")
 
 
-def bid(run: Run, day: Day = None, aggregator: str | None = None) -> go.Figure:
+def bid(run: RunResults, day: Day = None, aggregator: str | None = None) -> go.Figure:
     """An aggregator's price scenarios, and what it bought."""
     run = one_day(run, day)
     feeder, name = run.tables["feeder"], chosen(aggregator, run.tables["positions"].aggregator, "aggregator")
@@ -50,10 +50,8 @@ def bid(run: Run, day: Day = None, aggregator: str | None = None) -> go.Figure:
         run.tables[table][run.tables[table].aggregator == name] for table in ("positions", "price_scenarios")
     )
     scale, unit = small_change(run.scenario.currency)
-    own, chart = (
-        own.groupby("time").sum(numeric_only=True),
-        Chart(feeder, run.scenario.timezone, {f"Spot price, {unit}": 1, "Power, kW": 1}),
-    )
+    own = own.groupby("time").sum(numeric_only=True)
+    chart = Chart(feeder, run.scenario.timezone, {f"Spot price, {unit}": 1, "Power, kW": 1})
     for number, one in scenarios.groupby("scenario"):
         shown = {"legendgroup": "scenarios", "showlegend": number == 0, "hoverinfo": "skip", "opacity": 0.4}
         chart.line(scale * one.spot_per_kwh, "Price scenarios", BID, **shown)
@@ -62,20 +60,18 @@ def bid(run: Run, day: Day = None, aggregator: str | None = None) -> go.Figure:
     return chart.line(own.grid_kw, "Its homes' meters", REAL, row=2, col=1).figure
 
 
-def spot_name(run: Run) -> str:
+def spot_name(run: RunResults) -> str:
     return "Spot price" + " (synthetic)" * bool(run.summary["synthetic_prices"])
 
 
-def bills(run: Run) -> go.Figure:
+def bills(run: RunResults) -> go.Figure:
     """What each home paid, less what it received."""
     ledger, homes = run.tables["ledger"], run.tables["population"].set_index("home")
     paid, received = (
         ledger.groupby(side).amount.sum().reindex(homes.index, fill_value=0) for side in ("payer", "payee")
     )
-    per_day, figure = (
-        (paid - received) / run.scenario.days,
-        blank(f"Bill, {run.scenario.currency} a day", "Homes, count"),
-    )
+    per_day = (paid - received) / run.scenario.days
+    figure = blank(f"Bill, {run.scenario.currency} a day", "Homes, count")
     for role, own in per_day.groupby(
         pd.Series("active_homes", homes.index).where(homes.controller == "ems", "passive_homes")
     ):

@@ -5,10 +5,10 @@ from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from ..congestion import congestion
 from ..files.records import in_a_line
-from ..results import Run
-from ..summary import in_words
+from ..results.run import RunResults
+from ..results.summary import in_words
+from ..results.tables.congestion import congestion
 from . import home
 from .answer import answer
 from .days import hardest
@@ -19,7 +19,7 @@ NAMED_HOMES = 3
 PARTIES = {"dso": "DSO", "wholesale": "Wholesale market", "heat_supplier": "Heat supplier"}
 
 
-def render(run: Run) -> str:
+def render(run: RunResults) -> str:
     day = run.during(hardest(run))
     return fill(
         "page.html.j2",
@@ -38,7 +38,7 @@ def render(run: Run) -> str:
     )
 
 
-def worst_elements(run: Run) -> Iterator[tuple[str, ...]]:
+def worst_elements(run: RunResults) -> Iterator[tuple[str, ...]]:
     elements, loaders = run.tables["elements"], run.tables["loaders"]
     for one in elements[elements.named].itertuples():
         own = loaders[(loaders.element == one.element) & (loaders.kind == one.kind)]
@@ -49,7 +49,7 @@ def worst_elements(run: Run) -> Iterator[tuple[str, ...]]:
         yield one.element, worst, f"{one.hours_beyond:g}", when, homes.replace("%", " %") + more
 
 
-def payments(run: Run) -> pd.DataFrame:
+def payments(run: RunResults) -> pd.DataFrame:
     """The ledger with all homes as one party."""
     ledger, homes = run.tables["ledger"].copy(), set(run.tables["population"].home)
     for side in ("payer", "payee"):

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import plotly.graph_objects as go
 
-from ..results import Run
+from ..results.run import RunResults
 from . import home, maps, market, series
 from .days import hardest_week
 from .html import Section
@@ -15,7 +15,7 @@ STEPWISE_DAYS = 14
 
 
 class Entry(NamedTuple):
-    draw: Callable[[Run], go.Figure]
+    draw: Callable[[RunResults], go.Figure]
     over: Literal["run", "steps", "day"]
     title: str
     caption: str
@@ -41,7 +41,7 @@ ENTRIES = (
     Entry(series.hot_spot, "steps", "The transformer's heat", "After IEC 60076-7; of the hottest one."),
     Entry(series.unbalance, "steps", "Unbalance", "The negative-sequence voltage over the positive."),
 )
-NEEDS: dict[object, Callable[[Run], object]] = {
+NEEDS: dict[object, Callable[[RunResults], object]] = {
     series.by_day: lambda run: run.scenario.days > STEPWISE_DAYS,
     maps.price_map: lambda run: run.tables["feeder"].congestion_per_kwh.any(),
     market.relief: lambda run: len(run.tables["sellers"]) and run.tables["feeder"].requested_kw.any(),
@@ -54,7 +54,7 @@ NEEDS: dict[object, Callable[[Run], object]] = {
 """These are drawn only where there is something to see."""
 
 
-def sections(run: Run, day: Run) -> Iterator[Section]:
+def sections(run: RunResults, day: RunResults) -> Iterator[Section]:
     week = hardest_week(run) if run.scenario.days > STEPWISE_DAYS else None
     parts = {
         "run": (run, ""),

@@ -3,19 +3,19 @@
 import plotly.graph_objects as go
 
 from ...core.errors import InputError
-from ...grid.quality import MAX_UNBALANCE_PERCENT
-from ...grid.thermal import NORMAL_HOT_SPOT_C
-from ..results import Run
+from ...grid.flow.quality import MAX_UNBALANCE_PERCENT
+from ...grid.flow.thermal import NORMAL_HOT_SPOT_C
+from ..results.run import RunResults
 from .chart import BID, CASES, FREE, LIMIT, PRICE, REAL, Chart, blank, small_change
 from .days import local_dates
 from .market import spot_name
 
 
-def _chart(run: Run, unit: str) -> Chart:
+def _chart(run: RunResults, unit: str) -> Chart:
     return Chart(run.tables["feeder"], run.scenario.timezone, unit)
 
 
-def loading(run: Run) -> go.Figure:
+def loading(run: RunResults) -> go.Figure:
     chart = _chart(run, "Highest loading, %")
     chart.line(chart.table.free_max_loading_percent, "Free plans", FREE)
     chart.line(chart.table.max_loading_percent, "As it happened", REAL)
@@ -23,7 +23,7 @@ def loading(run: Run) -> go.Figure:
     return chart.figure
 
 
-def by_day(run: Run) -> go.Figure:
+def by_day(run: RunResults) -> go.Figure:
     """Each day's highest loading and its cost of flexibility, for a long run."""
     feeder, days = run.tables["feeder"], run.tables["days"]
     highest = feeder.groupby(local_dates(run, feeder.time))[["free_max_loading_percent", "max_loading_percent"]].max()
@@ -39,7 +39,7 @@ def by_day(run: Run) -> go.Figure:
     return chart.line(days.flex_cost, "Flexibility", PRICE, row=2, col=1).figure
 
 
-def power(run: Run) -> go.Figure:
+def power(run: RunResults) -> go.Figure:
     chart, scenario = _chart(run, "Net power of all homes, kW"), run.scenario
     chart.line(chart.table.free_kw, "Free plans", FREE)
     chart.line(chart.table.position_kw, "Bought the day before", BID, "dot")
@@ -51,11 +51,11 @@ def power(run: Run) -> go.Figure:
     return chart.figure
 
 
-def devices(run: Run) -> go.Figure:
+def devices(run: RunResults) -> go.Figure:
     return _chart(run, "Power, kW").devices().figure
 
 
-def voltages(run: Run) -> go.Figure:
+def voltages(run: RunResults) -> go.Figure:
     chart, limits = _chart(run, "Lowest and highest voltage, pu"), run.scenario.grid
     for column, value in (("min_vm_pu", limits.min_vm_pu), ("max_vm_pu", limits.max_vm_pu)):
         once = column == "min_vm_pu"
@@ -65,7 +65,7 @@ def voltages(run: Run) -> go.Figure:
     return chart.figure
 
 
-def prices(run: Run) -> go.Figure:
+def prices(run: RunResults) -> go.Figure:
     scale, unit = small_change(run.scenario.currency)
     chart = _chart(run, unit)
     chart.line(scale * chart.table.expected_spot_per_kwh, "Expected at the bid", BID, "dot")
@@ -74,7 +74,7 @@ def prices(run: Run) -> go.Figure:
     return chart.figure
 
 
-def envelope(run: Run) -> go.Figure:
+def envelope(run: RunResults) -> go.Figure:
     """The sum of the homes' envelopes, for a short and two longer durations."""
     if (reported := run.tables["envelopes"]).empty:
         raise InputError("no home reported an envelope in these days; set homes.ems.envelope")
@@ -93,7 +93,7 @@ def envelope(run: Run) -> go.Figure:
     return chart.figure.update_traces(mode="lines+markers")
 
 
-def durations(run: Run) -> go.Figure:
+def durations(run: RunResults) -> go.Figure:
     """Of the most loaded lines and transformers, each the worst on its cable."""
     elements, curves = run.tables["elements"], run.tables["durations"]
     loaded = elements[elements.kind.isin(["line", "transformer"])].sort_values("named", ascending=False, kind="stable")
@@ -107,12 +107,12 @@ def durations(run: Run) -> go.Figure:
     return figure.add_scatter(x=[0, 100], y=[limit, limit], name="Limit", mode="lines", line=style)
 
 
-def hot_spot(run: Run) -> go.Figure:
+def hot_spot(run: RunResults) -> go.Figure:
     chart = _chart(run, "Hot spot, C")
     return chart.line(chart.table.hot_spot_c, "As it happened", REAL).limit(NORMAL_HOT_SPOT_C, "Normal ageing").figure
 
 
-def unbalance(run: Run) -> go.Figure:
+def unbalance(run: RunResults) -> go.Figure:
     chart = _chart(run, "Highest voltage unbalance, %")
     chart.line(chart.table.max_unbalance_percent, "As it happened", REAL)
     return chart.limit(MAX_UNBALANCE_PERCENT, "EN 50160").figure

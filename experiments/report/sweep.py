@@ -6,7 +6,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ...core.errors import InputError
-from ..sweeping import Sweep, in_words
+from ..results.sweep import Sweep, in_words
 from .chart import REAL, blank, case_style, error_bars
 from .comparison import scatter
 from .html import Section, fill
@@ -43,17 +43,13 @@ def response(found: Sweep, measure: str = "congestion_kwh", key: str | None = No
     if key not in found.keys or measure not in done:
         raise InputError(f"the sweep has no {measure} by {key}; it varied {', '.join(found.keys)}")
     others, is_number = [name for name in found.keys if name != key], pd.api.types.is_numeric_dtype(done[key])
-    figure, joined = (
-        blank(key, MEASURES.get(measure, measure).format(currency=found.scenario.currency)),
-        not _is_sampled(found),
-    )
+    figure = blank(key, MEASURES.get(measure, measure).format(currency=found.scenario.currency))
+    joined = not _is_sampled(found)
     names = done[others].map(_label).agg(", ".join, axis=1) if others and joined else pd.Series("", done.index)
     for number, (name, own) in enumerate((done.sort_values(key) if is_number else done).groupby(names, sort=False)):
         style = case_style(name, number) if name else {"color": REAL}
-        x, mode = (
-            own[key] if is_number else own[key].map(_label).map(escape),
-            "markers" + "+lines" * (joined and is_number),
-        )
+        x = own[key] if is_number else own[key].map(_label).map(escape)
+        mode = "markers" + "+lines" * (joined and is_number)
         figure.add_scatter(
             x=list(x),
             y=list(own[measure]),

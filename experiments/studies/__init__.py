@@ -1,1 +1,1 @@
-"""The papers' own studies, on the same homes, EMS and bidding as a feeder."""
+"""What users call: one run, many runs, or the plan of a single home or book."""

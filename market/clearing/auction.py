@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from ...core.arrays import Floats
-from ..messages import Ask, Check, Plan, Request, Signal
-from ..requests import Rows
+from ..messages import GridCheck, Plan, PlanQuery, Request, Signal
+from ..requests import RequestMatrix
 from .book import Clearing
-from .menu import Menu
+from .offer_set import OfferSet
 
 SMOOTHING = 0.5
 """The weight of the best prices so far in the next signal. The book's own prices jump from round to round."""
@@ -56,8 +56,8 @@ class Round:
 class Auction:
     """Finds the cheapest mix of the homes' plans that passes `check`."""
 
-    def __init__(self, menu: Menu, ask: Ask, check: Check, rules: AuctionRules) -> None:
-        self.menu, self.book, self.ask, self.check = menu, menu.book, ask, check
+    def __init__(self, offer_set: OfferSet, query: PlanQuery, check: GridCheck, rules: AuctionRules) -> None:
+        self.offer_set, self.book, self.query, self.check = offer_set, offer_set.book, query, check
         self.rules, self.hours = rules, rules.hours
         self.rounds: list[Round] = []
         self.closed = False
@@ -70,7 +70,7 @@ class Auction:
         peaks_kw = np.abs(self.book.baseline_kw).max(axis=1)
         for share in OPENING_CAPS:
             signals = (Signal(0.0, -share * kw, share * kw, OPENING_PRICE_PER_KWH, "rough") for kw in peaks_kw)
-            self.menu.add(self.ask(dict(enumerate(signals))))
+            self.offer_set.add(self.query(dict(enumerate(signals))))
 
     def run(self, until_met: bool = False) -> Clearing:
         """With `until_met`, it starts at the highest price, and any mix that meets the requests will do."""
@@ -109,29 +109,29 @@ class Auction:
     def prove(self) -> float:
         """The least cost, above the baselines, of any plans that keep the requests: the Lagrangian bound."""
         prices = self.best_prices
-        plans = self._ask_at(prices, "exact")
-        least = sum(plan.bound - self.menu.baselines[home].cost for home, plan in plans.items())
+        plans = self._query_at(prices, "exact")
+        least = sum(plan.bound - self.offer_set.baselines[home].cost for home, plan in plans.items())
         return max(least - float(prices @ self.book.rows.limit_kw), 0.0)
 
-    def _ask_at(self, prices: Floats, effort: Literal["fair", "exact"]) -> Mapping[int, Plan]:
+    def _query_at(self, prices: Floats, effort: Literal["fair", "exact"]) -> Mapping[int, Plan]:
         adders = self.book.rows.located(prices) / self.hours
-        return self.ask({home: Signal(adder, effort=effort) for home, adder in enumerate(adders) if adder.any()})
+        return self.query({home: Signal(adder, effort=effort) for home, adder in enumerate(adders) if adder.any()})
 
     def _collect_offers(self, prices: Floats) -> int:
-        plans, rows = self._ask_at(prices, "fair"), self.book.rows
+        plans, rows = self._query_at(prices, "fair"), self.book.rows
         power_kw = self.book.baseline_kw.copy()
         for home, plan in plans.items():
             power_kw[home] = plan.grid_kw
-        cost = sum(self.menu.price(home, plan) for home, plan in plans.items())
+        cost = sum(self.offer_set.price(home, plan) for home, plan in plans.items())
         estimate = cost + float(prices @ (rows.used_kw(power_kw) - rows.aim_kw))
         if estimate > self._estimate:
             self._best_prices, self._estimate = prices, estimate
-        return self.menu.add(plans)
+        return self.offer_set.add(plans)
 
     def _clear_and_check(self, ceiling_per_kwh: float) -> Clearing:
         clearing = self.book.clear(ceiling_per_kwh * self.hours)
         for _ in range(MAX_CHECKS):
-            if not (requests := self.unknown_requests(clearing.power_kw, self.menu.heaviest(clearing))):
+            if not (requests := self.unknown_requests(clearing.power_kw, self.offer_set.heaviest(clearing))):
                 break
             self.book.add_requests(requests)
             clearing = self.book.clear(ceiling_per_kwh * self.hours)
@@ -139,7 +139,7 @@ class Auction:
 
     def unknown_requests(self, power_kw: Floats, near: Sequence[Plan]) -> list[Request]:
         """The broken limits whose size the book does not yet know, to within their tolerance."""
-        found, rows = Rows(self.check(power_kw, near), self.book.places, self.book.steps), self.book.rows
+        found, rows = RequestMatrix(self.check(power_kw, near), self.book.places, self.book.steps), self.book.rows
         known_kw: dict[tuple[str, str, int], float] = {}
         for request, excess_kw in zip(rows.requests, rows.excess_kw(power_kw), strict=True):
             known_kw[request.key] = max(known_kw.get(request.key, -np.inf), excess_kw)

@@ -10,7 +10,7 @@ from scipy import sparse
 from ...core.arrays import Bools, Floats, Ints
 from ...core.solver.highs import by_rows, check, new_highs, run_lp
 from ..messages import Request
-from ..requests import Rows
+from ..requests import RequestMatrix
 
 NO_GROUP = -1
 EASING = 1e-5
@@ -58,7 +58,7 @@ class Book:
     def __init__(self, baseline_kw: Floats, groups: int) -> None:
         self.baseline_kw, self._groups = baseline_kw, groups
         self.places, self.steps = baseline_kw.shape
-        self.rows = Rows([], self.places, self.steps)
+        self.rows = RequestMatrix([], self.places, self.steps)
         self.offers = Offers(np.empty(0, np.intp), np.empty(0, np.intp), np.empty(0), np.empty((0, self.steps)))
         self.columns: Ints = np.empty(0, np.intp)
         """Of the offers."""
@@ -81,7 +81,7 @@ class Book:
                 self._unmet_columns[request.key] = self._highs.getNumCol()
                 check(self._highs.addVar(0, np.inf))
         known = len(self.rows)
-        self.rows = Rows([*self.rows.requests, *requests], self.places, self.steps)
+        self.rows = RequestMatrix([*self.rows.requests, *requests], self.places, self.steps)
         self._unmet_of_row = np.array([self._unmet_columns[request.key] for request in self.rows.requests], np.intp)
         self._give_rows(np.arange(known, len(self.rows)))
 

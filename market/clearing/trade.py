@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...core.arrays import Floats
-from ..messages import Ask, Check, Plan, Request, Signal, power_of
-from ..requests import Rows
+from ..messages import GridCheck, Plan, PlanQuery, Request, Signal, power_of
+from ..requests import RequestMatrix
 from .auction import Auction, AuctionRules, Round
-from .menu import Menu
-from .turns import Turns
-from .whole import choose
+from .indivisible import cheapest_selection
+from .offer_set import OfferSet
+from .rounding import SequentialRounding
 
 LADDER_PER_KWH = np.geomspace(0.0005, 0.5, 11)
 """For a sealed round, each home offers its plan at each of these prices for the worst request."""
@@ -23,7 +23,7 @@ class Trade:
 
     baselines: Sequence[Plan]
     plans: Sequence[Plan]
-    rows: Rows
+    rows: RequestMatrix
     unmet_kw: Floats
     """By step."""
     prices: Floats
@@ -36,13 +36,15 @@ class Trade:
     """In EUR, of a sealed round's choice."""
     offered_kw: Floats | float = 0.0
     """By step, the most relief that the book held for the greatest request."""
-    menu: Menu | None = field(default=None, repr=False)
+    offer_set: OfferSet | None = field(default=None, repr=False)
 
     @classmethod
-    def of(cls, baselines: Sequence[Plan], plans: Sequence[Plan], requests: Sequence[Request], check: Check) -> "Trade":
+    def of(
+        cls, baselines: Sequence[Plan], plans: Sequence[Plan], requests: Sequence[Request], check: GridCheck
+    ) -> "Trade":
         """With no prices."""
         power_kw = power_of(plans)
-        rows, broken = Rows(requests, *power_kw.shape), Rows(check(power_kw, plans), *power_kw.shape)
+        rows, broken = RequestMatrix(requests, *power_kw.shape), RequestMatrix(check(power_kw, plans), *power_kw.shape)
         unmet_kw = broken.worst_by_step(broken.excess_kw(power_kw))
         return cls(baselines, plans, rows, unmet_kw, np.zeros(len(rows)))
 
@@ -64,36 +66,45 @@ class Trade:
         return power_of(self.plans)
 
 
-def iterated(baselines: Sequence[Plan], requests: list[Request], ask: Ask, check: Check, rules: AuctionRules) -> Trade:
+def iterated(
+    baselines: Sequence[Plan], requests: list[Request], query: PlanQuery, check: GridCheck, rules: AuctionRules
+) -> Trade:
     if not requests:
         return replace(Trade.idle(baselines), bound=0.0)
-    auction = Auction(menu := Menu(baselines), ask, check, rules)
+    auction = Auction(offer_set := OfferSet(baselines), query, check, rules)
     auction.open(requests)
     clearing = auction.run()
     bound = auction.prove()
-    plans = Turns(auction, clearing).whole_plans(bound)
-    menu.add(dict(enumerate(plans)))
-    trade = _priced(menu, plans, check, rules)
+    plans = SequentialRounding(auction, clearing).whole_plans(bound)
+    offer_set.add(dict(enumerate(plans)))
+    trade = _priced(offer_set, plans, check, rules)
     return replace(trade, bound=None if trade.unmet_kw.any() else bound, rounds=auction.rounds, closed=auction.closed)
 
 
-def sealed(baselines: Sequence[Plan], requests: list[Request], ask: Ask, check: Check, rules: AuctionRules) -> Trade:
+def sealed(
+    baselines: Sequence[Plan], requests: list[Request], query: PlanQuery, check: GridCheck, rules: AuctionRules
+) -> Trade:
     """The DSO buys relief of the limits that the baselines break, and does not look where the load goes instead."""
     if not requests:
         return Trade.idle(baselines)
-    book = (menu := Menu(baselines)).book
+    book = (offer_set := OfferSet(baselines)).book
     book.add_requests(requests)
     shape = book.rows.located(book.rows.weights(book.need_kw))
     for price in LADDER_PER_KWH:
-        menu.add(ask({home: Signal(price * own, effort="fair") for home, own in enumerate(shape) if own.any()}))
-    choice = choose(book, np.zeros(len(book.offers), bool), rules.max_per_kw)
-    clearing, whole = choice.clearing, menu.whole(choice.clearing)
+        offer_set.add(query({home: Signal(price * own, effort="fair") for home, own in enumerate(shape) if own.any()}))
+    choice = cheapest_selection(book, np.zeros(len(book.offers), bool), rules.max_per_kw)
+    clearing, whole = choice.clearing, offer_set.whole(choice.clearing)
     unmet_kwh = rules.hours * float(book.rows.worst_by_step(clearing.unmet_kw).sum())
     only = Round(len(book.rows), len(book.offers), clearing.cost, clearing.objective - choice.gap, unmet_kwh)
-    trade = _priced(menu, [whole[home] for home in range(len(baselines))], check, rules)
+    trade = _priced(offer_set, [whole[home] for home in range(len(baselines))], check, rules)
     return replace(trade, rounds=[only], closed=not choice.timed_out, gap=choice.gap)
 
 
-def _priced(menu: Menu, plans: Sequence[Plan], check: Check, rules: AuctionRules) -> Trade:
-    trade = Trade.of(menu.baselines, plans, menu.book.rows.requests, check)
-    return replace(trade, prices=menu.book.marginal_prices(rules.max_per_kw), offered_kw=menu.offered_kw(), menu=menu)
+def _priced(offer_set: OfferSet, plans: Sequence[Plan], check: GridCheck, rules: AuctionRules) -> Trade:
+    trade = Trade.of(offer_set.baselines, plans, offer_set.book.rows.requests, check)
+    return replace(
+        trade,
+        prices=offer_set.book.marginal_prices(rules.max_per_kw),
+        offered_kw=offer_set.offered_kw(),
+        offer_set=offer_set,
+    )

@@ -1,1 +1,1 @@
-"""A flexibility market: its four choices of design, its sellers, and their orders."""
+"""The DSO's flexibility market: nominations, offers, orders and their settlement."""

@@ -11,12 +11,12 @@ import numpy as np
 from ...core.arrays import Bools, Floats
 from ..clearing.auction import Auction, AuctionRules
 from ..clearing.book import Clearing
-from ..clearing.menu import Menu
-from ..messages import Check
-from ..requests import Rows
-from .pricing import PricingRule, Sale, pay
+from ..clearing.offer_set import OfferSet
+from ..design.bidders import Seller
+from ..design.pricing import PricingRule, Sale, pay
+from ..messages import GridCheck
+from ..requests import RequestMatrix
 from .quotes import Quotes
-from .sellers import Seller
 
 LEAST_UNMET_KW = 0.01
 
@@ -24,19 +24,21 @@ LEAST_UNMET_KW = 0.01
 class FinalBook:
     def __init__(
         self,
-        menu: Menu,
+        offer_set: OfferSet,
         sellers: Sequence[Seller],
         reference_kw: tuple[Floats, Floats],
         rules: AuctionRules,
-        reopen: tuple[Quotes, Check] | None,
+        reopen: tuple[Quotes, GridCheck] | None,
     ) -> None:
         """With `reopen`, the others may offer more when a seller is taken out, as they would in an iterated trade."""
-        self._menu, self._book, self._rules, self._reopen = menu, menu.book, rules, reopen
+        self._offer_set, self._book, self._rules, self._reopen = offer_set, offer_set.book, rules, reopen
         self._sellers, self._reference_kw = {seller.name: seller for seller in sellers}, reference_kw
         self.closed = True
         """False if the rounds without some seller reached their limit."""
 
-    def sale(self, rows: Rows, prices: Floats, power_kw: Floats, asks: Floats, saving: Callable[[str], float]) -> Sale:
+    def sale(
+        self, rows: RequestMatrix, prices: Floats, power_kw: Floats, asks: Floats, saving: Callable[[str], float]
+    ) -> Sale:
         """Each home that is for sale is one offer."""
         homes = [home for seller in self._sellers.values() for home in seller.homes]
         relief_kw, hours = rows.used_at(*self._reference_kw) - rows.used_at(power_kw, power_kw), self._rules.hours
@@ -77,7 +79,7 @@ class FinalBook:
         book.reprice(asks := book.offers.asks * np.where(self._own(seller), scale, 1))
         prices, clearing = book.marginal_prices(self._rules.max_per_kw), self._clear()
         book.reprice(book.offers.asks)
-        by_home = self._menu.by_home(asks * clearing.shares)
+        by_home = self._offer_set.by_home(asks * clearing.shares)
         sale = self.sale(book.rows, prices, clearing.power_kw, by_home, saving)
         return pay(sale, rule, seller.name) - float(by_home[seller.homes].sum()) / (1 + markup)
 
@@ -98,14 +100,16 @@ class FinalBook:
         """A seller saves at least what it would gain at the marginal prices. A book that lacks offers shows more."""
         clearing, rows, homes = self._clear(), self._book.rows, seller.homes
         relief_kw = rows.used_by(homes, (self._book.baseline_kw - clearing.power_kw)[homes]).sum(axis=1)
-        gain = clearing.prices @ relief_kw - self._menu.by_home(self._book.offers.asks * clearing.shares)[homes].sum()
+        gain = (
+            clearing.prices @ relief_kw - self._offer_set.by_home(self._book.offers.asks * clearing.shares)[homes].sum()
+        )
         return bool(self._without(seller).objective - clearing.objective - gain > self._rules.tolerance(clearing.cost))
 
     def _trade_without(self, seller: Seller, until_met: bool = False) -> None:
         if self._reopen:
             quotes, check = self._reopen
             self._book.restrict(self._own(seller))
-            auction = Auction(self._menu, partial(quotes.ask, absent=seller.homes), check, self._rules)
+            auction = Auction(self._offer_set, partial(quotes.query, absent=seller.homes), check, self._rules)
             auction.run(until_met)
             self.closed &= auction.closed
             self._book.restrict()

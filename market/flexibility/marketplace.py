@@ -10,19 +10,19 @@ import numpy as np
 from ...core.arrays import Bools, Floats
 from ..calendar import Day
 from ..clearing.trade import Trade, iterated, sealed
-from ..costs import Costs
+from ..costs import FlexibilityCosts
+from ..design.baselines import BASELINES, Meters
+from ..design.bidders import Seller
+from ..design.checked import finite, read_only
+from ..design.pricing import PRICINGS, pay
+from ..design.products import PRODUCTS, Reserve
 from ..mechanisms import Mechanism
-from ..messages import Ask, Award, Check, Plan, Request, Signal, power_of
+from ..messages import Award, GridCheck, Plan, PlanQuery, Request, Signal, power_of
 from ..meters import MeteredDay, same_clock
 from .anticipation import expected_per_kwh
-from .baselines import BASELINES, Meters
-from .checked import finite, read_only
 from .final_book import FinalBook
-from .orders import Contract, Order, Statement, sold_kw
-from .pricing import PRICINGS, pay
-from .products import PRODUCTS, Reserve
-from .quotes import Quotes, Stance
-from .sellers import Seller
+from .orders import Contract, DeliveryStatement, Order, sold_kw
+from .quotes import BiddingStrategy, Quotes
 
 LEAST_PREMIUM = 1e-4
 REMEMBERED_DAYS = 366
@@ -36,39 +36,43 @@ class Marketplace:
         self._product = PRODUCTS[rules.product_name](rules.product)
         self._baseline, self._pricing = BASELINES[rules.baseline.name](rules.baseline), PRICINGS[rules.pricing_name]
         self._needed_kw: list[tuple[Day, Floats]] = []
-        self._lapsed = dict.fromkeys((seller.name for seller in sellers), 0.0)
+        self._look_ahead_before = dict.fromkeys((seller.name for seller in sellers), 0.0)
 
-    def nominate(self, day: Day, honest: Sequence[Plan], ask: Ask, check: Check) -> list[Plan]:
-        self._day, self._honest, self._ask = day, honest, ask
-        stances = {h: Stance(honest[h], honest[h], seller.markup) for seller in self.sellers for h in seller.homes}
+    def nominate(self, day: Day, honest: Sequence[Plan], query: PlanQuery, check: GridCheck) -> list[Plan]:
+        self._day, self._honest, self._query = day, honest, query
+        strategies = {
+            h: BiddingStrategy(honest[h], honest[h], seller.markup) for seller in self.sellers for h in seller.homes
+        }
         expected: dict[tuple[int, ...], Floats] = {}
-        self._lure_per_kwh = 0 * power_of(honest)
+        self._inflation_per_kwh = 0 * power_of(honest)
         for seller in (seller for seller in self.sellers if seller.bidder.name == "inc-dec"):
             if (known := tuple(seller.portfolio)) not in expected:
-                expected[known] = expected_per_kwh(seller.portfolio, honest, ask, check, self._rules.auction(day))
-            lure_per_kwh = seller.bidder.price_share * expected[known] * self._is_today
-            self._lure_per_kwh[seller.homes] = lure_per_kwh[seller.homes]
-        self._quotes = Quotes(honest, stances | self._inflated(), ask, day.horizon.hours)
+                expected[known] = expected_per_kwh(seller.portfolio, honest, query, check, self._rules.auction(day))
+            inflation_per_kwh = seller.bidder.price_share * expected[known] * self._is_today
+            self._inflation_per_kwh[seller.homes] = inflation_per_kwh[seller.homes]
+        self._quotes = Quotes(honest, strategies | self._inflated(), query, day.horizon.hours)
         return self._quotes.true(self._quotes.baselines)
 
-    def _inflated(self) -> dict[int, Stance]:
+    def _inflated(self) -> dict[int, BiddingStrategy]:
         """A gamer's home plans as if it were paid for loading the limits, and nominates that if it then sells more."""
-        lure, honest, trusted = self._lure_per_kwh, self._honest, self._baseline.trusts_nomination
-        plans = self._ask({home: Signal(-own) for home, own in enumerate(lure) if own.any() and trusted})
+        inflation, honest, trusted = self._inflation_per_kwh, self._honest, self._baseline.trusts_nomination
+        plans = self._query({home: Signal(-own) for home, own in enumerate(inflation) if own.any() and trusted})
         inflated = [plans.get(home, plan) for home, plan in enumerate(honest)]
-        before, after = (np.where(lure > 0, *self._reference_kw(power_of(these))) for these in (honest, inflated))
-        premiums = self._day.horizon.hours * (lure * (after - before)).sum(axis=1)
-        return {h: Stance(honest[h], plans[h], premium=premiums[h]) for h in plans if premiums[h] > LEAST_PREMIUM}
+        before, after = (np.where(inflation > 0, *self._reference_kw(power_of(these))) for these in (honest, inflated))
+        premiums = self._day.horizon.hours * (inflation * (after - before)).sum(axis=1)
+        return {
+            h: BiddingStrategy(honest[h], plans[h], premium=premiums[h]) for h in plans if premiums[h] > LEAST_PREMIUM
+        }
 
-    def trade(self, requests: list[Request], check: Check) -> Trade:
+    def trade(self, requests: list[Request], check: GridCheck) -> Trade:
         """Its plans are at their true costs. Its rounds and its bound are at the quoted ones."""
         clear, rules = iterated if self._rules.rounds == "iterated" else sealed, self._rules.auction(self._day)
-        self._quoted = quoted = clear(self._quotes.baselines, requests, self._quotes.ask, check, rules)
+        self._quoted = quoted = clear(self._quotes.baselines, requests, self._quotes.query, check, rules)
         reopen = (self._quotes, check) if clear is iterated else None
         reference_kw = self._reference_kw(quoted.baseline_kw)
-        self._final = quoted.menu and FinalBook(quoted.menu, self.sellers, reference_kw, rules, reopen)
+        self._final = quoted.offer_set and FinalBook(quoted.offer_set, self.sellers, reference_kw, rules, reopen)
         baselines, plans = map(self._quotes.true, (quoted.baselines, quoted.plans))
-        return replace(quoted, baselines=baselines, plans=plans, menu=None)
+        return replace(quoted, baselines=baselines, plans=plans, offer_set=None)
 
     def place_orders(self, awards: Sequence[Award]) -> list[Award]:
         """Returns the awards as the homes will follow them."""
@@ -78,7 +82,7 @@ class Marketplace:
         relief_kw = sold_kw(rows, self._reference_kw(trade.baseline_kw), awards)
         self._orders = {seller.name: Order.of(seller.homes, rows, relief_kw) for seller in self.sellers}
         less_kw, more_kw = (
-            trade.rows.worst_by_step(need_kw * (sign * trade.rows.effect.sum(axis=1) > 0)) for sign in (1, -1)
+            trade.rows.worst_by_step(need_kw * (sign * trade.rows.sensitivity.sum(axis=1) > 0)) for sign in (1, -1)
         )
         self._needed_kw.append((self._day, np.where(less_kw >= more_kw, less_kw, -more_kw)))
         del self._needed_kw[:-REMEMBERED_DAYS]
@@ -87,16 +91,18 @@ class Marketplace:
 
     def _raising(self, seller: Seller, awards: Sequence[Award]) -> dict[int, Award]:
         """A gamer's homes draw more where that raises their baseline, as far as their awards have room."""
-        order, hours, lure = self._orders[seller.name], self._day.horizon.hours, self._lure_per_kwh[seller.homes]
-        if not lure.any() or not self._rests_on_baseline:
+        order = self._orders[seller.name]
+        hours = self._day.horizon.hours
+        inflation = self._inflation_per_kwh[seller.homes]
+        if not inflation.any() or not self._rests_on_baseline:
             return {}
-        direction, pull = np.sign(order.rows.strongest().sum(axis=0)) * self._is_today, np.zeros(lure.shape[1])
+        direction, pull = np.sign(order.rows.strongest().sum(axis=0)) * self._is_today, np.zeros(inflation.shape[1])
         for ordered in filter(np.any, (direction > 0, direction < 0)):
-            pull -= lure[:, ordered].mean() * self._baseline.lever(ordered, hours)
+            pull -= inflation[:, ordered].mean() * self._baseline.lever(ordered, hours)
         terms = {home: replace(awards[home].terms, adder_per_kwh=pull) for home in seller.homes if pull.any()}
-        return {home: Award(plan, terms[home]) for home, plan in self._ask(terms).items()}
+        return {home: Award(plan, terms[home]) for home, plan in self._query(terms).items()}
 
-    def contracts(self, costs: Costs) -> tuple[list[Contract], bool]:
+    def contracts(self, costs: FlexibilityCosts) -> tuple[list[Contract], bool]:
         """And whether every search behind them was closed. Learners then set tomorrow's mark-ups."""
         trade, final, fees = self._quoted, self._final, self._fees()
         if not (final and self.sellers):
@@ -104,8 +110,8 @@ class Marketplace:
             return list(idle), True
         asks = np.maximum([plan.cost - base.cost for plan, base in zip(trade.plans, trade.baselines, strict=True)], 0)
         sale = final.sale(trade.rows, trade.prices, trade.awarded_kw, asks, final.saving)
-        lapsing = np.concatenate([(1 + seller.markup) * costs.lapsing[seller.homes] for seller in self.sellers])
-        today = sale.before(self._day.steps, np.maximum(sale.asks - lapsing, 0))
+        look_ahead = np.concatenate([(1 + seller.markup) * costs.look_ahead[seller.homes] for seller in self.sellers])
+        today = sale.before(self._day.steps, np.maximum(sale.asks - look_ahead, 0))
         contracts = []
         for seller in self.sellers:
             amount, for_today = (pay(one, self._pricing, seller.name) for one in (sale, today))
@@ -127,7 +133,7 @@ class Marketplace:
 
     def _able_kw(self, direction: Floats) -> Floats:
         adder = self._rules.max_price_per_kwh * np.pad(direction, (0, self._day.horizon.steps - len(direction)))
-        plans = self._quotes.ask(dict.fromkeys(range(len(self._honest)), Signal(adder, effort="rough")))
+        plans = self._quotes.query(dict.fromkeys(range(len(self._honest)), Signal(adder, effort="rough")))
         change_kw = self._quoted.baseline_kw - power_of(list(plans.values()))
         return np.asarray(np.maximum(direction * change_kw[:, : len(direction)], 0))
 
@@ -140,7 +146,7 @@ class Marketplace:
 
     def settle(
         self, contracts: Sequence[Contract], drawn_kw: Floats, counterfactual_kw: Floats, past: Sequence[MeteredDay]
-    ) -> tuple[list[Statement], Floats]:
+    ) -> tuple[list[DeliveryStatement], Floats]:
         """And the baseline, NaN where nothing was ordered."""
         day, trade, ordered = self._day, self._quoted, self.ordered()
         arrays = (drawn_kw, trade.baseline_kw[:, : day.steps], counterfactual_kw, ordered, self.held_out)
@@ -155,16 +161,17 @@ class Marketplace:
         for contract in contracts:
             measured_kw = contract.order.relief_kw(self._reference_kw(measured), drawn)
             true_kw = contract.order.relief_kw((true, true), drawn)
-            refund, self._lapsed[contract.seller] = self._lapsed[contract.seller], contract.lapsing
-            statements.append(Statement.of(contract, refund, measured_kw, true_kw, drawn, day, self._rules))
+            refund = self._look_ahead_before[contract.seller]
+            self._look_ahead_before[contract.seller] = contract.look_ahead
+            statements.append(DeliveryStatement.of(contract, refund, measured_kw, true_kw, drawn, day, self._rules))
         return statements, np.where(ordered, baseline_kw, np.nan)
 
     def memory(self) -> Any:
         """All that it carries into the next day."""
-        return [seller.markup for seller in self.sellers], self._lapsed, [kw for _, kw in self._needed_kw]
+        return [seller.markup for seller in self.sellers], self._look_ahead_before, [kw for _, kw in self._needed_kw]
 
-    def recall(self, memory: Any, past: Sequence[Day]) -> None:
-        markups, self._lapsed, needed_kw = memory
+    def restore(self, memory: Any, past: Sequence[Day]) -> None:
+        markups, self._look_ahead_before, needed_kw = memory
         self._needed_kw = list(zip(past[-REMEMBERED_DAYS:], needed_kw, strict=True))
         for seller, markup in zip(self.sellers, markups, strict=True):
             seller.markup = markup

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ..calendar import Day
+from ..design.checked import finite
+from ..design.settlement_rules import SETTLEMENTS, Delivery
 from ..mechanisms import Mechanism
 from ..messages import Award, power_of
-from ..requests import Rows
-from .checked import finite
-from .penalties import SETTLEMENTS, Delivery
+from ..requests import RequestMatrix
 
 LEAST_ORDER_KW = 1e-3
 
@@ -21,12 +21,12 @@ class Order:
     """In each step, one seller's relief of the one request on which it sold most."""
 
     homes: list[int]
-    rows: Rows
+    rows: RequestMatrix
     kw: Floats
     """By row."""
 
     @classmethod
-    def of(cls, homes: list[int], rows: Rows, relief_kw: Floats) -> "Order":
+    def of(cls, homes: list[int], rows: RequestMatrix, relief_kw: Floats) -> "Order":
         """`relief_kw` is by row and home of the feeder."""
         sold_kw = relief_kw[:, homes].sum(axis=1)
         leading = rows.leading(sold_kw, LEAST_ORDER_KW)
@@ -41,7 +41,7 @@ class Order:
         return np.asarray(relief_kw[:, self.homes].sum(axis=1))
 
 
-def sold_kw(rows: Rows, reference_kw: tuple[Floats, Floats], awards: Sequence[Award]) -> Floats:
+def sold_kw(rows: RequestMatrix, reference_kw: tuple[Floats, Floats], awards: Sequence[Award]) -> Floats:
     """By row and home: from the reference to the edge of the award's room, or for a ramp to its plan."""
     awarded_kw = power_of([award.plan for award in awards])
     upper_kw, lower_kw = (
@@ -64,14 +64,14 @@ class Contract:
     markup: float = 0.0
     ask: float = 0.0
     pay: float = 0.0
-    lapsing: float = 0.0
+    look_ahead: float = 0.0
     """The part of the pay that is for after midnight. It is refunded when those hours are traded again."""
     fee: float = 0.0
     pivotal: bool = False
 
 
 @dataclass(frozen=True)
-class Statement:
+class DeliveryStatement:
     """The same once the day is over. Power is by step of the day."""
 
     contract: Contract
@@ -98,7 +98,7 @@ class Statement:
         drawn_kw: Floats,
         day: Day,
         rules: Mechanism,
-    ) -> "Statement":
+    ) -> "DeliveryStatement":
         """The two reliefs are by row of the order. Plans have one price, so a fine goes at the order's mean."""
         order, keys, today = contract.order, rules.settlement, contract.order.rows.steps < day.steps
         paid_kw, penalty = np.zeros(len(today)), 0.0
@@ -108,7 +108,7 @@ class Statement:
             paid_kw[today], fined_kw = finite(given, (2, int(today.sum())), complaint)
             per_kw = min(contract.pay / order.kw.sum(), rules.max_price_per_kwh * day.horizon.hours)
             unpaid_share = 1 - paid_kw.sum() / order.kw[today].sum()
-            penalty = (contract.pay - contract.lapsing) * unpaid_share + per_kw * fined_kw.sum()
+            penalty = (contract.pay - contract.look_ahead) * unpaid_share + per_kw * fined_kw.sum()
         actual_kw = order.rows.used_at(drawn_kw, drawn_kw)[:, order.homes].sum(axis=1)
         by_row = (order.kw, np.maximum(paid_kw, 0), measured_kw, actual_kw, np.clip(true_kw, 0, order.kw))
         return cls(

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from ..messages import Ask, Plan, Signal
+from ..messages import Plan, PlanQuery, Signal
 
 
 @dataclass(frozen=True)
-class Stance:
+class BiddingStrategy:
     """What a seller makes of one home's costs. To the DSO it is like any other home, with other costs."""
 
     honest: Plan
@@ -45,23 +45,27 @@ def standing(plan: Plan, signal: Signal, hours: float) -> Plan:
 class Quotes:
     """A home without a stance is not for sale."""
 
-    def __init__(self, honest: Sequence[Plan], stances: Mapping[int, Stance], ask: Ask, hours: float) -> None:
-        self._stances, self._ask, self._hours = stances, ask, hours
-        self.baselines = [stances[home].baseline if home in stances else plan for home, plan in enumerate(honest)]
-        nominated = (stances[home].nominated if home in stances else plan for home, plan in enumerate(honest))
-        self._true = {(home, plan.ticket): plan for home, plan in enumerate(nominated)}
+    def __init__(
+        self, honest: Sequence[Plan], strategies: Mapping[int, BiddingStrategy], query: PlanQuery, hours: float
+    ) -> None:
+        self._strategies, self._query, self._hours = strategies, query, hours
+        self.baselines = [strategies[home].baseline if home in strategies else plan for home, plan in enumerate(honest)]
+        nominated = (strategies[home].nominated if home in strategies else plan for home, plan in enumerate(honest))
+        self._true = {(home, plan.plan_id): plan for home, plan in enumerate(nominated)}
 
-    def ask(self, signals: Mapping[int, Signal], absent: Sequence[int] = ()) -> dict[int, Plan]:
-        stances = {home: self._stances[home] for home in sorted(signals.keys() & self._stances.keys() - set(absent))}
-        answers = self._ask({home: stance.passed_on(signals[home]) for home, stance in stances.items()})
-        self._true |= {(home, plan.ticket): plan for home, plan in answers.items()}
+    def query(self, signals: Mapping[int, Signal], absent: Sequence[int] = ()) -> dict[int, Plan]:
+        strategies = {
+            home: self._strategies[home] for home in sorted(signals.keys() & self._strategies.keys() - set(absent))
+        }
+        answers = self._query({home: strategy.passed_on(signals[home]) for home, strategy in strategies.items()})
+        self._true |= {(home, plan.plan_id): plan for home, plan in answers.items()}
         return {
-            home: stances[home].quoted(answers[home], signal, self._hours)
-            if home in stances
+            home: strategies[home].quoted(answers[home], signal, self._hours)
+            if home in strategies
             else standing(self.baselines[home], signal, self._hours)
             for home, signal in signals.items()
         }
 
     def true(self, quoted: Sequence[Plan]) -> list[Plan]:
         """The same plans at what they really cost."""
-        return [self._true[home, plan.ticket] for home, plan in enumerate(quoted)]
+        return [self._true[home, plan.plan_id] for home, plan in enumerate(quoted)]

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from feederflex.grid.backdrop import Backdrop
+from feederflex.grid.flow.background import Background
 from feederflex.grid.limits import Limits
-from feederflex.grid.networks import as_feeder
+from feederflex.grid.networks.loading import as_feeder
 from feederflex.grid.reinforcement import reinforce
 from feederflex.grid.settings import ReinforcementPrices
 from feederflex.grid.topology import distances_km
@@ -17,7 +17,7 @@ PRICES = ReinforcementPrices()
 
 def reinforced(kw, limits=None, **net):
     feeder, p_kw = as_feeder(street(**net), "street"), np.full((5, 1), float(kw))
-    return feeder, reinforce(feeder, limits or Limits(), PRICES, p_kw, Backdrop.balanced(0 * p_kw))
+    return feeder, reinforce(feeder, limits or Limits(), PRICES, p_kw, Background.balanced(0 * p_kw))
 
 
 def test_what_is_overloaded_gets_as_many_in_parallel_as_it_needs():

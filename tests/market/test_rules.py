@@ -7,11 +7,11 @@ import pytest
 
 from feederflex.market.calendar import trading_days
 from feederflex.market.ledger import Ledger
-from feederflex.market.peaks import PeakFee
-from feederflex.market.requests import Rows
+from feederflex.market.requests import RequestMatrix
 from feederflex.market.spot import SpotPrices
 from feederflex.market.standing import StandingLimits
-from feederflex.market.tariffs import Tariff
+from feederflex.market.tariffs.peaks import PeakFee
+from feederflex.market.tariffs.retail import Tariff
 from support import timeline
 
 
@@ -47,7 +47,7 @@ def test_the_tariff_adds_fees_to_imports_only():
 
 def test_standing_limits_ask_for_what_is_beyond_them():
     limits, total_kw = StandingLimits(import_cap_kw=10, export_cap_kw=1, ramp_kw_per_h=12), np.array([9.0, 11, -2])
-    rows = Rows(limits.corridor(timeline(3, 30), before_kw=0.0).requests(1, total_kw), 1, 3)
+    rows = RequestMatrix(limits.corridor(timeline(3, 30), before_kw=0.0).requests(1, total_kw), 1, 3)
     excess_kw = rows.used_kw(total_kw[None]) - rows.limit_kw
     assert {(r.kind, r.step): kw for r, kw in zip(rows.requests, excess_kw, strict=True)} == {
         ("import cap", 1): 1,

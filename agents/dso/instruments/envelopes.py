@@ -5,27 +5,27 @@ from scipy import sparse
 
 from ....core.arrays import Bools, Floats
 from ....core.solver.highs import Matrices, load, new_highs, run_lp
-from ....grid.security import furthest
+from ....grid.flow.security import furthest
 from ....market.messages import Request, Signal, power_of
-from ..watch import Watch
-from .base import Instrument, Morning, Outcome
+from ..monitor import GridMonitor
+from .base import CongestionManagement, DayAhead, MechanismOutcome
 
 HALVINGS = 14
 MAX_CHECKS = 10
 
 
-class Envelopes(Instrument):
+class OperatingEnvelopes(CongestionManagement):
     """Homes without an EMS cannot follow one, and are taken at their plans."""
 
-    def act(self, morning: Morning, requests: list[Request]) -> Outcome:
+    def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
         steerable = self.register.steerable
-        others_kw = power_of(morning.plans) * ~steerable[:, None]
-        export_kw, import_kw = (self._limits_kw(_Side(morning.watch, others_kw, sign)) for sign in (-1, 1))
+        others_kw = power_of(day_ahead.plans) * ~steerable[:, None]
+        export_kw, import_kw = (self._limits_kw(_Side(day_ahead.monitor, others_kw, sign)) for sign in (-1, 1))
         terms = {
             home: Signal(0.0, -export_kw[home], import_kw[home], self.rules.max_price_per_kwh)
             for home in np.flatnonzero(steerable).tolist()
         }
-        return Outcome.on_terms(morning, requests, terms)
+        return MechanismOutcome.on_terms(day_ahead, requests, terms)
 
     def _limits_kw(self, side: "_Side") -> Floats:
         keys, most_kw = self.rules.envelopes, self.register.connection_kw * self.register.steerable
@@ -42,8 +42,8 @@ class Envelopes(Instrument):
 class _Side:
     """Import, with the sign 1, or export. Limits are positive, by home and step."""
 
-    def __init__(self, watch: Watch, others_kw: Floats, sign: int) -> None:
-        self._watch, self._others_kw, self.sign = watch, others_kw, sign
+    def __init__(self, monitor: GridMonitor, others_kw: Floats, sign: int) -> None:
+        self._monitor, self._others_kw, self.sign = monitor, others_kw, sign
 
     def shared_kw(self, weights: Floats, most_kw: Floats) -> Floats:
         """In proportion to the weights, as far as each connection goes."""
@@ -68,22 +68,22 @@ class _Side:
 
     def _best_kw(self, requests: list[Request], least_kw: Floats, most_kw: Floats) -> Floats:
         homes, steps = least_kw.shape
-        effect, at = np.array([r.effect for r in requests]), np.array([r.step for r in requests])
-        room_kw = [r.limit_kw - r.tolerance_kw - r.effect @ self._others_kw[:, r.step] for r in requests]
-        room_kw = np.maximum(room_kw, (self.sign * effect * least_kw[:, at].T).sum(axis=1))
+        sensitivity, at = np.array([r.sensitivity for r in requests]), np.array([r.step for r in requests])
+        room_kw = [r.limit_kw - r.tolerance_kw - r.sensitivity @ self._others_kw[:, r.step] for r in requests]
+        room_kw = np.maximum(room_kw, (self.sign * sensitivity * least_kw[:, at].T).sum(axis=1))
         places = (np.arange(len(requests)).repeat(homes), (np.arange(homes) * steps + at[:, None]).ravel())
-        matrix = sparse.csc_array((self.sign * effect.ravel(), places), shape=(len(requests), homes * steps))
+        matrix = sparse.csc_array((self.sign * sensitivity.ravel(), places), shape=(len(requests), homes * steps))
         bounds = (least_kw.ravel(), most_kw.ravel(), np.full(len(requests), -np.inf), room_kw)
         load(highs := new_highs(), Matrices(-np.ones(homes * steps), *bounds, matrix))
         run_lp(highs)
         return np.reshape(highs.getSolution().col_value, (homes, steps))
 
     def _broken(self, limits_kw: Floats) -> list[Request]:
-        requests = self._watch.check(self._others_kw + self.sign * limits_kw)
-        return [r for r in requests if not r.kind.startswith("ramp") and self.sign * r.effect.sum() > 0]
+        requests = self._monitor.check(self._others_kw + self.sign * limits_kw)
+        return [r for r in requests if not r.kind.startswith("ramp") and self.sign * r.sensitivity.sum() > 0]
 
     def _holds(self, limits_kw: Floats) -> Bools:
-        watch, power_kw = self._watch, self._others_kw + self.sign * limits_kw
-        cap_kw = watch.corridor.upper_kw if self.sign > 0 else watch.corridor.lower_kw
-        safe = watch.security.usage(power_kw, watch.backdrop).max(axis=0) <= watch.target
+        monitor, power_kw = self._monitor, self._others_kw + self.sign * limits_kw
+        cap_kw = monitor.corridor.upper_kw if self.sign > 0 else monitor.corridor.lower_kw
+        safe = monitor.security.usage(power_kw, monitor.background).max(axis=0) <= monitor.target
         return np.asarray(safe & (self.sign * power_kw.sum(axis=0) <= self.sign * cap_kw))

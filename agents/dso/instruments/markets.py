@@ -7,34 +7,36 @@ from ....market.clearing.trade import iterated
 from ....market.flexibility.marketplace import Marketplace
 from ....market.mechanisms import Mechanism
 from ....market.messages import Plan, Request
-from ..register import Register
-from .base import Instrument, Morning, Outcome
+from ..register import ConnectionRegister
+from .base import CongestionManagement, DayAhead, MechanismOutcome
 
 
-class Central(Instrument):
+class Central(CongestionManagement):
     """The DSO learns all true costs, and pays nothing."""
 
-    def act(self, morning: Morning, requests: list[Request]) -> Outcome:
-        trade = iterated(morning.plans, requests, morning.ask, morning.watch.check, self.rules.auction(morning.day))
-        awards = morning.watch.awards(trade.plans, self.register, self.rules.max_price_per_kwh)
-        return Outcome.of(morning, replace(trade, menu=None), awards)
+    def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
+        trade = iterated(
+            day_ahead.plans, requests, day_ahead.query, day_ahead.monitor.check, self.rules.auction(day_ahead.day)
+        )
+        awards = day_ahead.monitor.awards(trade.plans, self.register, self.rules.max_price_per_kwh)
+        return MechanismOutcome.of(day_ahead, replace(trade, offer_set=None), awards)
 
 
-class Market(Instrument):
-    def __init__(self, rules: Mechanism, register: Register, marketplace: Marketplace) -> None:
+class Market(CongestionManagement):
+    def __init__(self, rules: Mechanism, register: ConnectionRegister, marketplace: Marketplace) -> None:
         """Only the homes that are for sale get limits."""
         super().__init__(rules, replace(register, steerable=register.steerable & ~marketplace.held_out))
         self.marketplace = marketplace
 
-    def nominations(self, morning: Morning) -> Sequence[Plan]:
-        return self.marketplace.nominate(morning.day, morning.plans, morning.ask, morning.watch.check)
+    def nominations(self, day_ahead: DayAhead) -> Sequence[Plan]:
+        return self.marketplace.nominate(day_ahead.day, day_ahead.plans, day_ahead.query, day_ahead.monitor.check)
 
-    def act(self, morning: Morning, requests: list[Request]) -> Outcome:
-        trade = self.marketplace.trade(requests, morning.watch.check)
+    def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
+        trade = self.marketplace.trade(requests, day_ahead.monitor.check)
         awards = self.marketplace.place_orders(
-            morning.watch.awards(trade.plans, self.register, self.rules.max_price_per_kwh)
+            day_ahead.monitor.awards(trade.plans, self.register, self.rules.max_price_per_kwh)
         )
-        outcome = Outcome.of(morning, trade, awards)
+        outcome = MechanismOutcome.of(day_ahead, trade, awards)
         contracts, closed = self.marketplace.contracts(outcome.costs)
         plans = [award.plan for award in awards]
         return replace(outcome, contracts=contracts, trade=replace(trade, plans=plans, closed=trade.closed and closed))

@@ -8,24 +8,24 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ....core.arrays import Floats
-from ....core.solver import Filled
+from ....core.solver import FilledBlock
 from ....market.messages import Plan, Signal
-from ....market.tariffs import Rates
+from ....market.tariffs.retail import Rates
 from ..horizon import Horizon
 from ..house import Setpoints, States
 from ..wiring import LOAD, Wiring
 
 
-class Clause(NamedTuple):
+class MeterExtension(NamedTuple):
     """A rider on the meter's block."""
 
-    block: Filled
+    block: FilledBlock
     price_per_kwh: float = 0.0
     """The most that it makes a kWh worth. Needs must outweigh that."""
 
 
 @dataclass(frozen=True)
-class Situation:
+class PlanningProblem:
     """All that a controller knows when it plans. Arrays are by step."""
 
     horizon: Horizon
@@ -38,12 +38,12 @@ class Situation:
     """From this step on, a switch may be planned for a share of the time."""
     may_discharge: bool = True
     cyclic: bool = False
-    clauses: Mapping[str, Clause] = field(default_factory=dict)
+    extensions: Mapping[str, MeterExtension] = field(default_factory=dict)
     fixed_pv_kw: Floats | float = 0.0
     """The output of PV that is not among the `states`, but a part of the base load."""
 
-    def bound_by(self, name: str, clause: Clause) -> "Situation":
-        return replace(self, clauses={**self.clauses, name: clause})
+    def extended(self, name: str, extension: MeterExtension) -> "PlanningProblem":
+        return replace(self, extensions={**self.extensions, name: extension})
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Schedule:
     """Most schedules are never carried out."""
     devices_kw: Callable[[], Mapping[str, Floats]] = dict
     """The power of the devices, by result column."""
-    clause_value: Callable[[str], Floats] = dict[str, Floats]().__getitem__
+    extension_value: Callable[[str], Floats] = dict[str, Floats]().__getitem__
     """The solved values of a clause's variable, such as `offer.flex_kw`."""
     status: str = "optimal"
     overdraws: bool = False
@@ -71,29 +71,31 @@ class Schedule:
     charge: float = 0.0
     """The part of its cost that the mechanism's own network tariff makes."""
 
-    def offered(self, signal: Signal, wiring: Wiring | None = None, ticket: int = 0) -> Plan:
+    def offered(self, signal: Signal, wiring: Wiring | None = None, plan_id: int = 0) -> Plan:
         """As the answer to this signal."""
         steering = self.horizon.hours * float(np.sum(signal.adder_per_kwh * self.grid_kw))
         bound, load_kw = self.cost + steering - self.gap, self.horizon.conditions.load_kw
         fixed_kw = load_kw - self.horizon.conditions.pv_kw
-        terminals = (
-            None if wiring is None or wiring.is_plain else wiring.terminals({LOAD: load_kw, **self.devices_kw()})
+        phase_powers = (
+            None if wiring is None or wiring.is_plain else wiring.phase_powers({LOAD: load_kw, **self.devices_kw()})
         )
-        kvar = terminals.kva.imag.sum(axis=0) if terminals else (wiring.load_kvar_per_kw if wiring else 0) * load_kw
-        return Plan(self.grid_kw, kvar, self.cost, bound, ticket, self.charge, fixed_kw, terminals)
+        kvar = (
+            phase_powers.kva.imag.sum(axis=0) if phase_powers else (wiring.load_kvar_per_kw if wiring else 0) * load_kw
+        )
+        return Plan(self.grid_kw, kvar, self.cost, bound, plan_id, self.charge, fixed_kw, phase_powers)
 
 
 @dataclass(frozen=True)
-class Disclosure:
+class DisclosedModel:
     """A home's model, as it shows it to an aggregator with direct control. The first block is the meter's."""
 
-    blocks: Sequence[Filled]
+    blocks: Sequence[FilledBlock]
     balances: Sequence[str]
     weights: Mapping[str, float]
 
 
-class Controller(Protocol):
-    def consider(self, situation: Situation) -> None:
+class Scheduler(Protocol):
+    def set_problem(self, problem: PlanningProblem) -> None:
         """Take in what is known now. Any number of signals may follow."""
 
     def schedule(self, signal: Signal) -> Schedule: ...
@@ -101,5 +103,5 @@ class Controller(Protocol):
     def adjust(self, signal: Signal) -> Schedule:
         """As `schedule`, for a small change to what it last planned on."""
 
-    def disclose(self) -> Disclosure | None:
+    def disclose_model(self) -> DisclosedModel | None:
         """None if it has no model."""

@@ -4,13 +4,13 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ....core.arrays import Floats
-from ....core.solver import Filled, Part, declare, with_riders
-from ....market.network_tariffs.charges import Charge, PeakCharge
-from ....market.peaks import PeakFee
+from ....core.solver import BlockSpec, FilledBlock, declare, with_extensions
+from ....market.tariffs.network_charge import NetworkCharge, PeakCharge
+from ....market.tariffs.peaks import PeakFee
 from ..devices.base import Block
+from ..devices.peak_fee import Interval, interval_means
 from ..horizon import Horizon
-from ..peak import Interval, interval_means
-from .base import Clause
+from .base import MeterExtension
 
 TERM = "charge"
 
@@ -44,17 +44,17 @@ def _stepped(b: Block, fees: int) -> object:
     return sum(b.fee[s] * b.in_step[s] for s in range(fees))
 
 
-def charged(charge: Charge, steps: slice, horizon: Horizon, connection_kw: float) -> Clause:
+def charged(charge: NetworkCharge, steps: slice, horizon: Horizon, connection_kw: float) -> MeterExtension:
     """`steps` are the horizon's place in the charge."""
     per_kwh, peak = horizon.mean(charge.import_per_kwh[steps]), charge.peak
-    block: Filled = Part(on_energy, (horizon.periods,)), {"per_kwh": per_kwh}
+    block: FilledBlock = BlockSpec(on_energy, (horizon.periods,)), {"per_kwh": per_kwh}
     if peak is None:
-        return Clause(block, float(np.abs(per_kwh).max()))
+        return MeterExtension(block, float(np.abs(per_kwh).max()))
     dearest = (peak.price_per_kw + sum(fee for _, fee in peak.steps)) / horizon.hours + (peak.excess_per_kwh or 0)
-    return Clause(with_riders(block, peak=_peak_block(peak, steps, horizon, connection_kw)), dearest)
+    return MeterExtension(with_extensions(block, peak=_peak_block(peak, steps, horizon, connection_kw)), dearest)
 
 
-def _peak_block(peak: PeakCharge, steps: slice, horizon: Horizon, connection_kw: float) -> Filled:
+def _peak_block(peak: PeakCharge, steps: slice, horizon: Horizon, connection_kw: float) -> FilledBlock:
     billing = PeakFee(price_per_kw=0, interval_minutes=peak.interval_minutes).billing(horizon.timeline)
     means, beyond_kw = interval_means(billing, horizon.lengths), 2 * connection_kw
     inputs: dict[str, Floats | float] = {
@@ -68,4 +68,4 @@ def _peak_block(peak: PeakCharge, steps: slice, horizon: Horizon, connection_kw:
     }
     if peak.steps:
         inputs["up_to_kw"] = np.minimum(inputs["up_to_kw"], beyond_kw)
-    return Part(on_peak, (horizon.periods, means, len(peak.lines), len(peak.steps))), inputs
+    return BlockSpec(on_peak, (horizon.periods, means, len(peak.lines), len(peak.steps))), inputs

@@ -8,14 +8,14 @@ import numpy as np
 
 from ....core.arrays import Floats
 from ....core.errors import InfeasibleError
-from ....core.solver import Filled, Inputs, Part, Solution, power_range, with_riders
+from ....core.solver import BlockSpec, FilledBlock, Inputs, Solution, power_range, with_extensions
 from ....market.messages import Signal
-from ..devices.base import Brief
+from ..devices.base import BlockOptions
 from ..house import House
 from . import charge, meter
-from .base import Disclosure, Schedule, Situation
+from .base import DisclosedModel, PlanningProblem, Schedule
 from .objective import Objective
-from .placed import METER, Placed
+from .solution_reader import METER, SolutionReader
 from .solving import SolverSettings
 
 NEED_WEIGHT = 1000.0
@@ -33,48 +33,50 @@ class Ems:
     ) -> None:
         self._house, self._solver, self._objective, self._hoped_gap = house, solver, objective, hoped_gap
         self._aims, self._unmet = objective.weights, 0.0
-        self._layout: tuple[int, tuple[int, ...], list[Part]] | None = None
+        self._layout: tuple[int, tuple[int, ...], list[BlockSpec]] | None = None
 
-    def consider(self, situation: Situation, overdraw: bool = False) -> None:
-        horizon, house, aims = situation.horizon, self._house, self._aims
-        brief = Brief(
-            whole_until=situation.whole_until,
+    def set_problem(self, problem: PlanningProblem, overdraw: bool = False) -> None:
+        horizon, house, aims = problem.horizon, self._house, self._aims
+        options = BlockOptions(
+            whole_until=problem.whole_until,
             room_weight=aims.room_weight,
             car_weight=aims.car_weight,
             shares_rooms=house.shares_rooms,
-            may_discharge=situation.may_discharge,
-            cyclic=situation.cyclic,
+            may_discharge=problem.may_discharge,
+            cyclic=problem.cyclic,
             inverter_kw=house.inverter_kw,
             export_limit_kw=house.export_limit_kw,
         )
-        blocks = [house.devices[n].model(state, horizon, brief) for n, state in situation.states.items()]
+        blocks = [house.devices[n].model(state, horizon, options) for n, state in problem.states.items()]
         # Past steps stay in the model as a fixed load, so that the basis stays warm and a peak fee sees them.
-        base_kw = horizon.mean(np.concatenate([situation.past_kw, horizon.conditions.load_kw[horizon.now :]]))
-        self._situation, self._overdraws = situation, overdraw
+        base_kw = horizon.mean(np.concatenate([problem.past_kw, horizon.conditions.load_kw[horizon.now :]]))
+        self._problem, self._overdraws = problem, overdraw
         self._reach_kw = self._reach(blocks, base_kw)
-        clauses = {**self._objective.clauses(situation), **situation.clauses}
-        self._clause_level = sum(clause.price_per_kwh for clause in clauses.values())
-        connection = meter.model(house, situation, base_kw, self._reach_kw)
-        blocks.insert(METER, with_riders(connection, **{name: clause.block for name, clause in clauses.items()}))
-        self._blocks, self._balances = blocks, meter.balances(house, situation.rates)
+        extensions = {**self._objective.extensions(problem), **problem.extensions}
+        self._extension_level = sum(extension.price_per_kwh for extension in extensions.values())
+        connection = meter.model(house, problem, base_kw, self._reach_kw)
+        blocks.insert(
+            METER, with_extensions(connection, **{name: extension.block for name, extension in extensions.items()})
+        )
+        self._blocks, self._balances = blocks, meter.balances(house, problem.rates)
         # Each horizon starts cold, so that how ties fall does not depend on the days before.
         if self._layout != (layout := (horizon.first, horizon.growing, [part for part, _ in blocks])):
             self.program, self._layout = self._solver.program(layout[2], horizon.lengths, self._balances), layout
         for number, (_, inputs) in enumerate(blocks):
             self.program.update(number, inputs)
 
-    def disclose(self) -> Disclosure:
+    def disclose_model(self) -> DisclosedModel:
         (part, inputs), *devices = self._blocks
-        free = meter.signal_inputs(Signal(), self._situation.horizon, self._reach_kw)
-        return Disclosure([(part, {**inputs, **free}), *devices], self._balances, self.weights(Signal()))
+        free = meter.signal_inputs(Signal(), self._problem.horizon, self._reach_kw)
+        return DisclosedModel([(part, {**inputs, **free}), *devices], self._balances, self.weights(Signal()))
 
-    def revise(self, clause: str, inputs: Inputs) -> None:
+    def revise(self, extension: str, inputs: Inputs) -> None:
         """Change some inputs of a clause that it has considered."""
-        self.program.update(METER, {f"{clause}.{name}": values for name, values in inputs.items()})
+        self.program.update(METER, {f"{extension}.{name}": values for name, values in inputs.items()})
 
-    def _reach(self, blocks: list[Filled], base_kw: Floats) -> tuple[Floats, Floats]:
+    def _reach(self, blocks: list[FilledBlock], base_kw: Floats) -> tuple[Floats, Floats]:
         """The lowest and highest net power in each period."""
-        horizon, rates = self._situation.horizon, self._situation.rates
+        horizon, rates = self._problem.horizon, self._problem.rates
         highest = np.full(horizon.periods, float(self._house.connection_kw))
         lowest = -np.minimum(highest, self._house.export_limit_kw)
         if self._overdraws:
@@ -86,14 +88,14 @@ class Ems:
             # The LP would import and export at once; the tighter these bounds, the less.
             least, _, most = power_range(blocks, horizon.lengths)
             lowest, highest = np.maximum(lowest, base_kw + least), np.minimum(highest, base_kw + most)
-        lowest[: horizon.now] = highest[: horizon.now] = self._situation.past_kw
+        lowest[: horizon.now] = highest[: horizon.now] = self._problem.past_kw
         return lowest, highest
 
     def weights(self, signal: Signal) -> dict[str, float]:
-        rates, money_weight = self._situation.rates, self._aims.money_weight
+        rates, money_weight = self._problem.rates, self._aims.money_weight
         prices = (rates.buy_per_kwh, rates.sell_per_kwh, signal.adder_per_kwh, signal.excess_per_kwh)
-        level = sum(float(np.abs(price).max()) for price in prices) + self._clause_level
-        level += rates.peak.price_per_kw / self._situation.horizon.hours if rates.peak else 0
+        level = sum(float(np.abs(price).max()) for price in prices) + self._extension_level
+        level += rates.peak.price_per_kw / self._problem.horizon.hours if rates.peak else 0
         need_weight = NEED_WEIGHT * max(level, 1.0) * max(money_weight, 1.0)
         billed = {"cost": money_weight, charge.TERM: money_weight * signal.charged}
         return billed | {"preference": 1.0, "signal": 1.0, "unmet": need_weight}
@@ -104,7 +106,7 @@ class Ems:
         except InfeasibleError:
             if self._overdraws:
                 raise
-            self.consider(self._situation, overdraw=True)
+            self.set_problem(self._problem, overdraw=True)
             return self.read(self.solve(signal, relaxed), signal.charged)
 
     def adjust(self, signal: Signal) -> Schedule:
@@ -117,17 +119,17 @@ class Ems:
         return self.schedule(signal)
 
     def solve(self, signal: Signal, relaxed: bool = False, kept: bool = False) -> Solution:
-        self.program.update(METER, meter.signal_inputs(signal, self._situation.horizon, self._reach_kw))
+        self.program.update(METER, meter.signal_inputs(signal, self._problem.horizon, self._reach_kw))
         accuracy = self._solver.accuracy(signal, self._hoped_gap)
         solution = self.program.solve(self.weights(signal), replace(accuracy, relaxed=relaxed, kept=kept))
         self._unmet = solution.total("unmet")
         return solution
 
     def read(self, solution: Solution, charged: bool = True) -> Schedule:
-        money, horizon = solution.total("cost"), self._situation.horizon
+        money, horizon = solution.total("cost"), self._problem.horizon
         levied = self._aims.money_weight * solution.total(charge.TERM) if charged else 0.0
         assert self._layout is not None
-        placed = Placed(self._house, horizon, list(zip(self._situation.states, self._layout[2][1:], strict=True)))
+        placed = SolutionReader(self._house, horizon, list(zip(self._problem.states, self._layout[2][1:], strict=True)))
         return Schedule(
             horizon=horizon,
             grid_kw=horizon.spread(solution.value(METER, "grid_kw")),
@@ -138,7 +140,7 @@ class Ems:
             flexible_kw=partial(placed.flexible_kw, solution),
             setpoints=partial(placed.setpoints, solution),
             devices_kw=partial(placed.devices_kw, solution),
-            clause_value=partial(solution.value, METER),
+            extension_value=partial(solution.value, METER),
             status=solution.status,
             overdraws=self._overdraws,
             charge=levied,

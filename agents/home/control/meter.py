@@ -4,16 +4,16 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ....core.arrays import Floats
-from ....core.solver import BALANCE, Filled, Inputs, Part, declare, with_riders
+from ....core.solver import BALANCE, BlockSpec, FilledBlock, Inputs, declare, with_extensions
 from ....market.messages import Signal
-from ....market.peaks import PeakFee
-from ....market.tariffs import Rates
-from .. import peak
+from ....market.tariffs.peaks import PeakFee
+from ....market.tariffs.retail import Rates
+from ..devices import peak_fee
 from ..devices.base import Block
 from ..horizon import Horizon
 from ..house import House
 from . import inverter
-from .base import Situation
+from .base import PlanningProblem
 
 
 def equations(b: Block, steps: int, inverted: bool, couplings: tuple[str, ...]) -> None:
@@ -71,9 +71,9 @@ def _couplings(house: House) -> tuple[str, ...]:
     return tuple(name for name, is_wanted in wanted.items() if is_wanted)
 
 
-def model(house: House, situation: Situation, base_kw: Floats, reach_kw: tuple[Floats, Floats]) -> Filled:
+def model(house: House, problem: PlanningProblem, base_kw: Floats, reach_kw: tuple[Floats, Floats]) -> FilledBlock:
     """`base_kw` is by period, and so is `reach_kw`: the lowest and highest net power that the home can have."""
-    horizon, rates, couplings = situation.horizon, situation.rates, _couplings(house)
+    horizon, rates, couplings = problem.horizon, problem.rates, _couplings(house)
     inputs: dict[str, Floats | float] = {
         "hours": horizon.period_hours,
         "base_kw": base_kw,
@@ -85,15 +85,15 @@ def model(house: House, situation: Situation, base_kw: Floats, reach_kw: tuple[F
     if rates.inverted:
         inputs["pv_kw"] = horizon.mean(horizon.conditions.pv_kw)
     if couplings:
-        inputs["fixed_pv_kw"] = situation.fixed_pv_kw
+        inputs["fixed_pv_kw"] = problem.fixed_pv_kw
     if inverter.HYBRID in couplings:
         inputs["inverter_kw"] = house.inverter_kw
-    fee = peak_rider(rates.peak, rates.reached_kw, horizon, "cost") if rates.peak else None
-    return with_riders((Part(equations, (horizon.periods, rates.inverted, couplings)), inputs), peak_fee=fee)
+    fee = peak_extension(rates.peak, rates.reached_kw, horizon, "cost") if rates.peak else None
+    return with_extensions((BlockSpec(equations, (horizon.periods, rates.inverted, couplings)), inputs), peak_fee=fee)
 
 
-def peak_rider(fee: PeakFee, reached_kw: float, horizon: Horizon, term: str) -> Filled | None:
-    return peak.model(fee, reached_kw, horizon, ("import_kw", "export_kw")[: 1 + fee.counts_export], term)
+def peak_extension(fee: PeakFee, reached_kw: float, horizon: Horizon, term: str) -> FilledBlock | None:
+    return peak_fee.model(fee, reached_kw, horizon, ("import_kw", "export_kw")[: 1 + fee.counts_export], term)
 
 
 def signal_inputs(signal: Signal, horizon: Horizon, reach_kw: tuple[Floats, Floats]) -> Inputs:

@@ -7,11 +7,11 @@ import pyomo.environ as pyo
 from pydantic import Field
 
 from ....core.parameters import Parameters
-from ....core.solver import Part, declare
-from ....market.peaks import PeakFee
+from ....core.solver import BlockSpec, declare
+from ....market.tariffs.peaks import PeakFee
 from ..devices.base import Block
 from . import meter
-from .base import Clause, Situation
+from .base import MeterExtension, PlanningProblem
 
 
 class Weights(NamedTuple):
@@ -63,17 +63,17 @@ class Objective(Parameters):
         given = {name: value for name in Weights._fields if (value := getattr(self, name)) is not None}
         return AIMS[self.aim]._replace(**given)
 
-    def clauses(self, situation: Situation) -> dict[str, Clause]:
-        horizon, clauses = situation.horizon, {}
+    def extensions(self, problem: PlanningProblem) -> dict[str, MeterExtension]:
+        horizon, extensions = problem.horizon, {}
         if price := self.weights.carbon_price_per_kg:
-            per_kwh = price * horizon.mean(situation.carbon_kg_per_kwh)
-            block = Part(emissions, (horizon.periods,)), {"price_per_kwh": per_kwh}
-            clauses["carbon"] = Clause(block, float(np.abs(per_kwh).max()))
+            per_kwh = price * horizon.mean(problem.carbon_kg_per_kwh)
+            block = BlockSpec(emissions, (horizon.periods,)), {"price_per_kwh": per_kwh}
+            extensions["carbon"] = MeterExtension(block, float(np.abs(per_kwh).max()))
         if price := self.peak_price_per_kw:  # Equation 6.
             fee = PeakFee(price_per_kw=price, interval_minutes=horizon.timeline.step_minutes, counts_export=True)
-            rider = meter.peak_rider(fee, 0.0, horizon, "preference")
-            assert rider is not None
-            part, inputs = rider
-            past_kw = np.abs(np.pad(situation.past_kw, (0, horizon.periods - horizon.now)))
-            clauses["peak_ahead"] = Clause((part, {**inputs, "covered_kw": past_kw}), price / horizon.hours)
-        return clauses
+            extension = meter.peak_extension(fee, 0.0, horizon, "preference")
+            assert extension is not None
+            part, inputs = extension
+            past_kw = np.abs(np.pad(problem.past_kw, (0, horizon.periods - horizon.now)))
+            extensions["peak_ahead"] = MeterExtension((part, {**inputs, "covered_kw": past_kw}), price / horizon.hours)
+        return extensions

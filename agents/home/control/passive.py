@@ -7,7 +7,7 @@ import numpy as np
 from ....core.arrays import Floats
 from ....market.messages import Signal
 from ..house import House, net_kw
-from .base import Schedule, Situation
+from .base import PlanningProblem, Schedule
 
 
 class Passive:
@@ -16,13 +16,13 @@ class Passive:
     def __init__(self, house: House) -> None:
         self._house = house
 
-    def consider(self, situation: Situation) -> None:
-        horizon = situation.horizon
-        steps = list(self._house.play(situation.states, {}, horizon))
+    def set_problem(self, problem: PlanningProblem) -> None:
+        horizon = problem.horizon
+        steps = list(self._house.play(problem.states, {}, horizon))
         ahead_kw = [net_kw(outcomes, horizon, t) for t, outcomes in enumerate(steps, start=horizon.now)]
-        grid_kw = np.concatenate([situation.past_kw, ahead_kw])
+        grid_kw = np.concatenate([problem.past_kw, ahead_kw])
         shortfall_kwh = sum(outcome.shortfall_kwh for outcomes in steps for outcome in outcomes.values())
-        bill = situation.rates.bill(grid_kw, horizon.timeline)
+        bill = problem.rates.bill(grid_kw, horizon.timeline)
 
         def flexible_kw() -> Floats:
             devices = self._house.devices
@@ -45,5 +45,5 @@ class Passive:
 
     adjust = schedule
 
-    def disclose(self) -> None:
+    def disclose_model(self) -> None:
         return None

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from ....core.currency import Amount
 from ....core.parameters import Parameters
-from ....core.solver import Accuracy, CompiledProgram, Part, Program, PyomoProgram
+from ....core.solver import Accuracy, BlockSpec, CompiledProgram, Program, PyomoProgram
 from ....market.messages import Signal
 
 ROUGH_GAP = 0.2
@@ -32,7 +32,7 @@ class SolverSettings(Parameters):
         gap = self.absolute_gap if signal.effort == "exact" else max(self.absolute_gap, ROUGH_GAP)
         return Accuracy(gap, self.relative_gap, self.time_limit_s, inf if signal.effort == "rough" else hoped_gap)
 
-    def program(self, parts: list[Part], lengths: Sequence[int], balances: tuple[str, ...]) -> Program:
+    def program(self, parts: list[BlockSpec], lengths: Sequence[int], balances: tuple[str, ...]) -> Program:
         if self.name == "compiled":
             return CompiledProgram(parts, lengths, balances)
         return PyomoProgram(parts, lengths, balances, self.name)

@@ -11,8 +11,8 @@ import numpy as np
 
 from ....core.arrays import Floats
 from ....core.parameters import Parameters
-from ....core.solver import Filled
-from ....core.timeline import Timeline
+from ....core.solver import FilledBlock
+from ....core.time.timeline import Timeline
 from ..horizon import Conditions, Horizon
 
 State = TypeVar("State")
@@ -38,7 +38,7 @@ Values = Callable[[str], Floats]
 
 
 @dataclass(frozen=True)
-class Brief:
+class BlockOptions:
     """What an EMS asks of its devices' blocks."""
 
     whole_until: float = inf
@@ -101,7 +101,7 @@ class Outcome(NamedTuple):
     indoor_heat_kw: float = 0.0
 
 
-class Device(ABC, Generic[State]):
+class DeviceModel(ABC, Generic[State]):
     """A device holds no state of its own: the home keeps it, so that it can be predicted and saved."""
 
     column: ClassVar[str]
@@ -122,7 +122,7 @@ class Device(ABC, Generic[State]):
 
     @property
     def switches(self) -> bool:
-        """Whether its block heeds `Brief.whole_until`."""
+        """Whether its block heeds `BlockOptions.whole_until`."""
         return self.minimum_kw > 0
 
     @property
@@ -157,7 +157,7 @@ class Device(ABC, Generic[State]):
         return state
 
     @abstractmethod
-    def model(self, state: State, horizon: Horizon, brief: Brief) -> Filled:
+    def model(self, state: State, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         """Its block and that block's inputs. `state` holds at `horizon.now`; earlier steps get no power."""
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
@@ -181,7 +181,7 @@ class Equipment(Parameters):
     """The keys of something that a home owns."""
 
     @abstractmethod
-    def devices(self, timeline: Timeline) -> Sequence[Device[Any]]:
+    def devices(self, timeline: Timeline) -> Sequence[DeviceModel[Any]]:
         """Its devices in a run on this timeline. A car is one device for each stay at home."""
 
     def least_power_kw(self) -> float:

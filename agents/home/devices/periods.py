@@ -3,7 +3,7 @@
 from datetime import datetime, time, timedelta
 
 from ....core.errors import InputError
-from ....core.timeline import Timeline
+from ....core.time.timeline import Timeline
 
 _AT_THE_START = -1e-9
 

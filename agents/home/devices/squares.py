@@ -5,7 +5,7 @@ from itertools import pairwise
 import pyomo.environ as pyo
 
 from ....core.arrays import Floats
-from ....core.solver import Filled, Part, declare
+from ....core.solver import BlockSpec, FilledBlock, declare
 from .base import Block
 
 CORNERS = (0, 0.25, 0.5, 1, 2, 4)
@@ -27,6 +27,6 @@ def equations(b: Block, points: int) -> None:
     b.preference = pyo.Expression(expr=sum(squares))
 
 
-def around(path: Floats, weight: Floats, scale: float) -> Filled:
+def around(path: Floats, weight: Floats, scale: float) -> FilledBlock:
     """`scale` is a distance that matters."""
-    return Part(equations, (len(path),)), {"path": path, "weight": weight, "scale": scale}
+    return BlockSpec(equations, (len(path),)), {"path": path, "weight": weight, "scale": scale}

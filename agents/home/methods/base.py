@@ -10,11 +10,11 @@ from ....core.parameters import Parameters
 from ....market.calendar import Day
 from ....market.messages import Signal
 from ....market.services import Report
-from ....market.tariffs import Tariff
-from ..control.base import Schedule, Situation
-from ..knowledge import Books, Knowledge
+from ....market.tariffs.retail import Tariff
+from ..control.base import PlanningProblem, Schedule
+from ..information import HomeState, InformationSet
 from ..record import Record
-from .prospect import Foresee
+from .long_range import LongRangeForecaster
 
 MAX_PRICE_PER_KWH = 10
 """For flexibility. A higher one was most likely typed per MWh."""
@@ -29,14 +29,14 @@ class Context:
     tariff: Tariff
     connection_kw: float
     money_weight: float
-    foresee: Foresee
+    forecast_long_range: LongRangeForecaster
 
 
 @dataclass(frozen=True)
-class Desk:
+class ReplanContext:
     """A method's turn in the course of the day."""
 
-    known: Knowledge
+    known: InformationSet
     limits: Signal
     current: Schedule
     replan: Callable[[], Schedule]
@@ -56,11 +56,11 @@ class Method:
     memory: Any = None
     """What it must keep beyond that, in plain containers. A checkpoint holds it."""
 
-    def shape(self, situation: Situation, known: Knowledge) -> Situation:
+    def shape(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:
         """Have its say in a situation, before any plan is made on it."""
-        return situation
+        return problem
 
-    def hear(self, call_kw: Floats, baseline: Schedule) -> bool:
+    def receive_call(self, call_kw: Floats, baseline: Schedule) -> bool:
         """Take the DSO's call, before the market's rounds. Returns whether that changes what the home can offer."""
         return False
 
@@ -75,10 +75,10 @@ class Method:
     def is_due(self, t: int, day: Day) -> bool:
         return False
 
-    def intervene(self, desk: Desk) -> None:
+    def intervene(self, context: ReplanContext) -> None:
         """Act in a step in which it is due."""
 
-    def close(self, day: Day, books: Books, record: Record) -> Sequence[Report]:
+    def close(self, day: Day, home_state: HomeState, record: Record) -> Sequence[Report]:
         return []
 
 

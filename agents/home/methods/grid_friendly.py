@@ -10,17 +10,17 @@ from pydantic import Field
 
 from ....core.arrays import Floats
 from ....core.currency import Money
-from ....core.solver import Inputs, Part, declare
-from ....core.streams import stream
+from ....core.random_streams import stream
+from ....core.solver import BlockSpec, Inputs, declare
 from ....market.calendar import Day
 from ....market.messages import Signal
 from ....market.services import Service
-from ..control.base import Clause, Schedule, Situation
+from ..control.base import MeterExtension, PlanningProblem, Schedule
 from ..devices.base import Block
 from ..horizon import Horizon
-from ..knowledge import Books, Knowledge
+from ..information import HomeState, InformationSet
 from ..record import Record
-from .base import MAX_PRICE_PER_KWH, Context, Desk, Method, MethodSettings
+from .base import MAX_PRICE_PER_KWH, Context, Method, MethodSettings, ReplanContext
 from .promise import promise
 
 MILD_SHARES, HARD_SHARES = (0.1, 0.2), (0.25, 0.5)
@@ -86,8 +86,8 @@ class GridFriendly(MethodSettings):
     )
     limit_kw: float = Field(10, gt=0, description="A random request is certain at this peak, and less likely below")
 
-    def start(self, context: Context) -> "Befriending":
-        return Befriending(self, context)
+    def start(self, context: Context) -> "GridFriendlyMethod":
+        return GridFriendlyMethod(self, context)
 
 
 @dataclass
@@ -102,12 +102,12 @@ class _Request:
     """The net power that the home has taken on. None while it is being planned or traded."""
 
 
-class Befriending(Method):
+class GridFriendlyMethod(Method):
     def __init__(self, keys: GridFriendly, context: Context) -> None:
         self._keys, self._context = keys, context
         self._request: _Request | None = None
 
-    def hear(self, call_kw: Floats, baseline: Schedule) -> bool:
+    def receive_call(self, call_kw: Floats, baseline: Schedule) -> bool:
         if self._keys.requests == "dso":
             self._request = _Request(baseline, call_kw)
         return self._request is not None
@@ -119,17 +119,15 @@ class Befriending(Method):
     def is_due(self, t: int, day: Day) -> bool:
         return t == 0 and self._keys.requests == "random"
 
-    def intervene(self, desk: Desk) -> None:
-        baseline = desk.baseline()
-        if (call_kw := self._random_call_kw(baseline, desk.known.day)).any():
-            self._request = _Request(baseline, call_kw, desk.limits.within(desk.known.within(baseline.horizon)))
-            self._request.promised_kw = desk.replan().grid_kw
+    def intervene(self, context: ReplanContext) -> None:
+        baseline = context.baseline()
+        if (call_kw := self._random_call_kw(baseline, context.known.day)).any():
+            self._request = _Request(baseline, call_kw, context.limits.within(context.known.within(baseline.horizon)))
+            self._request.promised_kw = context.replan().grid_kw
 
     def _random_call_kw(self, baseline: Schedule, day: Day) -> Floats:
-        per_hour, rng = (
-            60 // day.horizon.step_minutes,
-            stream(self._context.seed, self._context.name, "request", day.date),
-        )
+        per_hour = 60 // day.horizon.step_minutes
+        rng = stream(self._context.seed, self._context.name, "request", day.date)
         hours = min(day.steps, baseline.horizon.steps) // per_hour
         hourly_kw = baseline.grid_kw[: hours * per_hour].reshape(hours, per_hour).mean(axis=1)
         hour, call_kw = int(np.abs(hourly_kw).argmax()), np.zeros(baseline.horizon.steps)
@@ -138,22 +136,22 @@ class Befriending(Method):
             call_kw[hour * per_hour : (hour + 1) * per_hour] = rng.uniform(*shares) * hourly_kw[hour]
         return call_kw
 
-    def shape(self, situation: Situation, known: Knowledge) -> Situation:
+    def shape(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:
         if (request := self._request) is None:
-            return situation
+            return problem
         if request.promised_kw is None:
-            return situation.bound_by("request", self._terms(request))
+            return problem.extended("request", self._terms(request))
         if self._keys.requests == "dso":  # The award's limits bind it from here on.
-            return situation
+            return problem
         beyond = (0, known.day.horizon.steps - len(request.call_kw))
         limit_kw = np.pad(limits_kw(request.baseline.grid_kw, request.call_kw), beyond, constant_values=np.inf)
         call_kw, promised_kw = (np.pad(kw, beyond) for kw in (request.call_kw, request.promised_kw))
         lower_kw, upper_kw = np.where(call_kw < 0, promised_kw, -limit_kw), np.where(call_kw > 0, promised_kw, limit_kw)
-        window, price = known.within(situation.horizon), 1 + self._keys.price_per_kwh
-        situation = situation.bound_by("relief", promise(lower_kw[window], upper_kw[window], price, situation.horizon))
-        return situation.bound_by("neutral", _neutral(request, promised_kw, known, situation.horizon, price))
+        window, price = known.within(problem.horizon), 1 + self._keys.price_per_kwh
+        problem = problem.extended("relief", promise(lower_kw[window], upper_kw[window], price, problem.horizon))
+        return problem.extended("neutral", _neutral(request, promised_kw, known, problem.horizon, price))
 
-    def _terms(self, request: _Request) -> Clause:
+    def _terms(self, request: _Request) -> MeterExtension:
         keys, baseline, hours = self._keys, request.baseline, request.baseline.horizon.hours
         eagerness, direction = EAGERNESS_PER_KWH * (keys.requests == "random"), np.sign(request.call_kw)
         limit_kw = limits_kw(baseline.grid_kw, request.call_kw)
@@ -168,9 +166,9 @@ class Befriending(Method):
             "lower_kw": np.minimum(np.maximum(-limit_kw, request.limits.lower_kw), baseline.grid_kw) - SLACK,
             "upper_kw": np.maximum(np.minimum(limit_kw, request.limits.upper_kw), baseline.grid_kw) + SLACK,
         }
-        return Clause((Part(equations, (baseline.horizon.steps,)), inputs), eagerness)
+        return MeterExtension((BlockSpec(equations, (baseline.horizon.steps,)), inputs), eagerness)
 
-    def close(self, day: Day, books: Books, record: Record) -> Sequence[Service]:
+    def close(self, day: Day, home_state: HomeState, record: Record) -> Sequence[Service]:
         """Relief counts over the day's called steps together. The market pays for the DSO's requests."""
         request, self._request = self._request, None
         if request is None or request.promised_kw is None:
@@ -189,7 +187,9 @@ class Befriending(Method):
         ]
 
 
-def _neutral(request: _Request, promised_kw: Floats, known: Knowledge, horizon: Horizon, price: float) -> Clause:
+def _neutral(
+    request: _Request, promised_kw: Floats, known: InformationSet, horizon: Horizon, price: float
+) -> MeterExtension:
     """What lies past this horizon is taken as promised."""
     window = known.within(horizon)
     elsewhere_kw = known.past_kw[: window.start].sum() + promised_kw[window.stop :].sum()
@@ -199,4 +199,4 @@ def _neutral(request: _Request, promised_kw: Floats, known: Knowledge, horizon: 
         "price_per_kwh": price,
         "counted_hours": horizon.period_hours * horizon.mean(counted),
     }
-    return Clause((Part(staying_neutral, (horizon.periods,)), inputs), price)
+    return MeterExtension((BlockSpec(staying_neutral, (horizon.periods,)), inputs), price)

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from ....core.arrays import Floats, Ints
 from ....core.solver.highs import Matrices, load, new_highs, run_lp
-from ....core.timeline import Timeline
-from ....market.peaks import PeakFee, intervals
+from ....core.time.timeline import Timeline
+from ....market.tariffs.peaks import PeakFee, intervals
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ import pyomo.environ as pyo
 from pydantic import Field
 
 from ....core.currency import Amount
-from ....core.solver import Part, declare
-from ....core.timeline import midnight
+from ....core.solver import BlockSpec, declare
+from ....core.time.timeline import midnight
 from ....market.calendar import Day
 from ....market.services import Target
-from ..control.base import Clause, Situation
+from ..control.base import MeterExtension, PlanningProblem
 from ..devices.base import Block
-from ..knowledge import Books, Knowledge
+from ..information import HomeState, InformationSet
 from ..record import Record
 from .base import Context, Method, MethodSettings
 from .rest_of_year import RestOfYear
@@ -44,11 +44,11 @@ class NetEnergy(MethodSettings):
     weeks: int = Field(12, ge=1, description="How many of the year's weeks are solved to stand for all")
     max_price_per_kwh: Amount = Field(10, gt=0, description="The most that it pays for a kWh less")
 
-    def start(self, context: Context) -> "NetKeeping":
-        return NetKeeping(self, context)
+    def start(self, context: Context) -> "NetEnergyMethod":
+        return NetEnergyMethod(self, context)
 
 
-class NetKeeping(Method):
+class NetEnergyMethod(Method):
     def __init__(self, keys: NetEnergy, context: Context) -> None:
         self._keys, self._context = keys, context
         self._year: tuple[date, RestOfYear] | None = None
@@ -58,17 +58,15 @@ class NetKeeping(Method):
         keys, number = self._keys, days_done % self._keys.days
         first = day.date - timedelta(number)
         if self._year is None or self._year[0] != first:
-            prospect = self._context.foresee(first, keys.days)
-            self._year = first, RestOfYear(prospect, self._context.tariff, keys.weeks, keys.max_price_per_kwh)
+            long_range = self._context.forecast_long_range(first, keys.days)
+            self._year = first, RestOfYear(long_range, self._context.tariff, keys.weeks, keys.max_price_per_kwh)
         return number, midnight(first, day.horizon.timezone), self._year[1]
 
-    def shape(self, situation: Situation, known: Knowledge) -> Situation:
-        keys, horizon, net_kwh, timeline = (
-            self._keys,
-            situation.horizon,
-            known.books.net_kwh,
-            situation.horizon.timeline,
-        )
+    def shape(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:
+        keys = self._keys
+        horizon = problem.horizon
+        net_kwh = known.home_state.net_kwh
+        timeline = problem.horizon.timeline
         number, began, rest = self._year_of(known.day, len(net_kwh))
         cost, rest_kwh = rest.curve(round((timeline.time(timeline.steps) - began) / timedelta(hours=1)), number)
         used_kwh = (
@@ -84,13 +82,13 @@ class NetKeeping(Method):
             "rest_cost": self._context.money_weight * cost,
             "rest_kwh": rest_kwh - rest_kwh[0],
         }
-        block = Part(equations, (horizon.periods, len(cost))), inputs
-        return situation.bound_by("year", Clause(block, keys.max_price_per_kwh))
+        block = BlockSpec(equations, (horizon.periods, len(cost))), inputs
+        return problem.extended("year", MeterExtension(block, keys.max_price_per_kwh))
 
-    def close(self, day: Day, books: Books, record: Record) -> Sequence[Target]:
+    def close(self, day: Day, home_state: HomeState, record: Record) -> Sequence[Target]:
         """The adjusted target is the least that the year can still come to, if that is above the target."""
-        number, began, rest = self._year_of(day, len(books.net_kwh) - 1)
+        number, began, rest = self._year_of(day, len(home_state.net_kwh) - 1)
         hour = round((day.horizon.time(day.steps) - began) / timedelta(hours=1))
-        used_kwh, target_kwh = sum(books.net_kwh[-number - 1 :]), self._keys.target_kwh
+        used_kwh, target_kwh = sum(home_state.net_kwh[-number - 1 :]), self._keys.target_kwh
         adjusted_kwh = max(target_kwh, used_kwh + float(rest.curve(hour, number)[1].min()))
         return [Target("net_kwh", target_kwh, adjusted_kwh, used_kwh, closes=number == self._keys.days - 1)]

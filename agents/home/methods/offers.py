@@ -11,17 +11,17 @@ import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
 from ....core.arrays import Bools, Floats
-from ....core.clock import ClockTime, within
 from ....core.currency import Money
 from ....core.parameters import either
-from ....core.solver import Part, declare
+from ....core.solver import BlockSpec, declare
+from ....core.time.clock import ClockTime, within
 from ....market.calendar import Day
 from ....market.services import Service
-from ..control.base import Clause, Schedule, Situation
+from ..control.base import MeterExtension, PlanningProblem, Schedule
 from ..devices.base import Block
-from ..knowledge import Books, Knowledge
+from ..information import HomeState, InformationSet
 from ..record import Record
-from .base import MAX_PRICE_PER_KWH, Context, Desk, Method, MethodSettings
+from .base import MAX_PRICE_PER_KWH, Context, Method, MethodSettings, ReplanContext
 from .promise import UNLIMITED_KW, promise
 
 LEAST_OFFER_KW = 1e-4
@@ -96,14 +96,14 @@ class Offers(MethodSettings):
         risk = (1 - self.confidence) / (steps if self.jointly else 1)
         return NormalDist().inv_cdf(1 - risk) if self.errors == "normal" else sqrt((1 - risk) / risk)
 
-    def sd_kw(self, known: Knowledge) -> Floats:
+    def sd_kw(self, known: InformationSet) -> Floats:
         if self.load_sd_percent is None:
             return known.net_load_sd_kw
         forecast = known.conditions
-        return error_sd_kw(self.load_sd_percent, forecast.load_kw, forecast.pv_kw, known.outlook.pv_rating_kw)
+        return error_sd_kw(self.load_sd_percent, forecast.load_kw, forecast.pv_kw, known.forecasts.pv_rating_kw)
 
-    def start(self, context: Context) -> "Offering":
-        return Offering(self, context)
+    def start(self, context: Context) -> "OffersMethod":
+        return OffersMethod(self, context)
 
 
 def error_sd_kw(load_sd_percent: float, load_kw: Floats, pv_kw: Floats, pv_rating_kw: float) -> Floats:
@@ -122,7 +122,7 @@ class _Bid:
     """None while it is being made."""
 
 
-class Offering(Method):
+class OffersMethod(Method):
     def __init__(self, keys: Offers, context: Context) -> None:
         self._keys, self._context = keys, context
         self._active: Bools | None = None
@@ -139,7 +139,7 @@ class Offering(Method):
     def accept(self, awarded: Schedule) -> None:
         self._sold_kw = np.maximum(self._free.grid_kw - np.maximum(awarded.grid_kw, 0), 0) if self._free else 0.0
 
-    def hear(self, call_kw: Floats, baseline: Schedule) -> bool:
+    def receive_call(self, call_kw: Floats, baseline: Schedule) -> bool:
         self._free = baseline
         if self._keys.activation is None:
             self._active = call_kw > 0
@@ -155,39 +155,39 @@ class Offering(Method):
             return False
         return t == max(int(self._active.argmax()) - round(self._keys.notice_hours / day.horizon.hours), 0)
 
-    def intervene(self, desk: Desk) -> None:
+    def intervene(self, context: ReplanContext) -> None:
         assert self._active is not None
         self._firm_until = int(np.flatnonzero(self._active)[-1]) + 1
-        keys, known, baseline = self._keys, desk.known, desk.replan()
+        keys, known, baseline = self._keys, context.known, context.replan()
         window, (baseline_kw, flex_kw) = known.within(baseline.horizon), np.zeros((2, known.day.horizon.steps))
         baseline_kw[window] = np.maximum(baseline.grid_kw, 0)
         capacity_kw = np.full_like(baseline_kw, keys.capacity_kw or self._context.connection_kw) - self._sold_kw
         reference_kw = baseline_kw if keys.product == "baseline" else capacity_kw
         self._bid = _Bid(baseline_kw, reference_kw, self._prices(known, window))
-        flex_kw[window] = desk.replan().clause_value("offer.flex_kw")
+        flex_kw[window] = context.replan().extension_value("offer.flex_kw")
         self._bid.flex_kw = np.where(flex_kw > LEAST_OFFER_KW, flex_kw, 0)
 
-    def _prices(self, known: Knowledge, window: slice) -> Floats:
+    def _prices(self, known: InformationSet, window: slice) -> Floats:
         spot, price, tariff = known.spot_per_kwh, self._keys.price_per_kwh, self._context.tariff
         named = {"spot": spot, "mean_spot": spot[: known.day.steps].mean(), "highest_spot": spot[window].max()}
         fees = self._keys.earns_fees * (tariff.network_fee_per_kwh + tariff.levies_per_kwh)
         return np.asarray(np.zeros_like(spot) + (named[price] if isinstance(price, str) else price) + fees)
 
-    def shape(self, situation: Situation, known: Knowledge) -> Situation:
+    def shape(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:
         if (bid := self._bid) is None or self._active is None:
-            return situation
-        horizon, window = situation.horizon, known.within(situation.horizon)
+            return problem
+        horizon, window = problem.horizon, known.within(problem.horizon)
         margin_kw = self._keys.z(int(self._active.sum())) * self._keys.sd_kw(known)
         if bid.flex_kw is None:
-            return situation.bound_by("offer", _bid_clause(bid, self._active, margin_kw, window))
+            return problem.extended("offer", _bid_clause(bid, self._active, margin_kw, window))
         if not bid.flex_kw[known.now :].any():
-            return situation
+            return problem
         upper_kw = np.where(bid.flex_kw > 0, bid.reference_kw - bid.flex_kw - margin_kw, np.inf)[window]
         # With the pay at stake too, it never bids what it would rather be fined for than deliver.
         price = self._keys.penalty_per_kwh + 2 * float(bid.price_per_kwh.max())
-        return situation.bound_by("delivery", promise(np.full_like(upper_kw, -np.inf), upper_kw, price, horizon))
+        return problem.extended("delivery", promise(np.full_like(upper_kw, -np.inf), upper_kw, price, horizon))
 
-    def close(self, day: Day, books: Books, record: Record) -> Sequence[Service]:
+    def close(self, day: Day, home_state: HomeState, record: Record) -> Sequence[Service]:
         """What the DSO had to cut does not count as delivered."""
         bid, self._bid, self._active, self._free, self._firm_until = self._bid, None, None, None, 0
         if bid is None or bid.flex_kw is None:
@@ -203,7 +203,7 @@ class Offering(Method):
         return services
 
 
-def _bid_clause(bid: _Bid, active: Bools, margin_kw: Floats, window: slice) -> Clause:
+def _bid_clause(bid: _Bid, active: Bools, margin_kw: Floats, window: slice) -> MeterExtension:
     """In an active step without an offer, it imports no more than the reference or its baseline."""
     most_kw = np.maximum(bid.reference_kw - margin_kw, 0) * (active & (bid.price_per_kwh > 0))
     without_offer_kw = np.maximum(bid.reference_kw, bid.baseline_kw + 1e-7)
@@ -213,5 +213,5 @@ def _bid_clause(bid: _Bid, active: Bools, margin_kw: Floats, window: slice) -> C
         "without_offer_kw": np.where(active, without_offer_kw, UNLIMITED_KW),
         "cost_of_offering_kw": np.where(most_kw > 0, without_offer_kw - bid.reference_kw + margin_kw, 0),
     }
-    block = Part(bidding, (window.stop - window.start,)), {name: values[window] for name, values in inputs.items()}
-    return Clause(block, float(np.abs(bid.price_per_kwh).max()))
+    block = BlockSpec(bidding, (window.stop - window.start,)), {name: values[window] for name, values in inputs.items()}
+    return MeterExtension(block, float(np.abs(bid.price_per_kwh).max()))

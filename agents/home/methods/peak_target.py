@@ -12,19 +12,19 @@ from pydantic import Field
 from ....core.arrays import Floats
 from ....market.calendar import Day
 from ....market.messages import Signal
-from ....market.peaks import PeakFee
 from ....market.services import Target
-from ....market.tariffs import Tariff
-from ..control.base import Situation
+from ....market.tariffs.peaks import PeakFee
+from ....market.tariffs.retail import Tariff
+from ..control.base import PlanningProblem
 from ..control.ems import Ems
 from ..control.solving import SolverSettings
 from ..horizon import Horizon
 from ..house import net_kw
-from ..knowledge import Books, Knowledge
+from ..information import HomeState, InformationSet
 from ..record import Record
 from .base import Context, Method, MethodSettings
+from .long_range import LongRangeForecast
 from .month_ahead import Bands, best_profile_kw, blocks
-from .prospect import Prospect
 
 Hours = tuple[Annotated[int, Field(ge=0, le=23)], ...]
 
@@ -45,32 +45,32 @@ class PeakTarget(MethodSettings):
     weekday_blocks: Hours = Field((7, 16), description="Load moves only within blocks, which begin at these hours")
     weekend_blocks: Hours = Field((10,), description="The same on Saturdays and Sundays")
 
-    def within_bands(self, prospect: Prospect, tariff: Tariff, fee: PeakFee) -> tuple[Floats, Floats]:
+    def within_bands(self, long_range: LongRangeForecast, tariff: Tariff, fee: PeakFee) -> tuple[Floats, Floats]:
         """The net power that it forecasts under the devices' rules, and the best that the bands make of it."""
-        house, timeline = prospect.house, prospect.timeline
-        horizon = Horizon(timeline, 0, prospect.conditions)
+        house, timeline = long_range.house, long_range.timeline
+        horizon = Horizon(timeline, 0, long_range.conditions)
         steps = house.play(house.enter(horizon, {}), {}, horizon)
         forecast_kw = np.array([net_kw(outcomes, horizon, t) for t, outcomes in enumerate(steps)])
-        lower_kw = forecast_kw - self.down_share * np.maximum(forecast_kw - prospect.net_load_kw(), 0)
+        lower_kw = forecast_kw - self.down_share * np.maximum(forecast_kw - long_range.net_load_kw(), 0)
         block = blocks(timeline, self.weekday_blocks, self.weekend_blocks)
         bands = Bands(forecast_kw, lower_kw, forecast_kw + self.up_kw, block)
         return forecast_kw, best_profile_kw(
-            bands, tariff.rates(prospect.spot_per_kwh, timeline).buy_per_kwh, fee, timeline
+            bands, tariff.rates(long_range.spot_per_kwh, timeline).buy_per_kwh, fee, timeline
         )
 
-    def start(self, context: Context) -> "PeakKeeping":
+    def start(self, context: Context) -> "PeakTargetMethod":
         assert context.tariff.peak is not None
-        return PeakKeeping(self, context, context.tariff.peak)
+        return PeakTargetMethod(self, context, context.tariff.peak)
 
 
-def on_model(prospect: Prospect, tariff: Tariff) -> Floats:
+def on_model(long_range: LongRangeForecast, tariff: Tariff) -> Floats:
     """The best net power over the whole prospect, as one linear programme."""
-    ems = Ems(prospect.house, SolverSettings())
-    ems.consider(prospect.situation(0, prospect.timeline.steps, {}, tariff))
+    ems = Ems(long_range.house, SolverSettings())
+    ems.set_problem(long_range.problem(0, long_range.timeline.steps, {}, tariff))
     return ems.schedule(Signal(), relaxed=True).grid_kw
 
 
-class PeakKeeping(Method):
+class PeakTargetMethod(Method):
     """Stage two. Equation 6 is soft: a kW above the target and the peak so far costs the fee, and one below nothing."""
 
     def __init__(self, keys: PeakTarget, context: Context, fee: PeakFee) -> None:
@@ -84,15 +84,17 @@ class PeakKeeping(Method):
         return self.memory[month]
 
     def _stage_one_kw(self, first: date) -> float:
-        prospect = self._context.foresee(first, monthrange(first.year, first.month)[1] - first.day + 1)
+        long_range = self._context.forecast_long_range(first, monthrange(first.year, first.month)[1] - first.day + 1)
         tariff, on_bands = self._context.tariff, self._keys.stage_one == "bands"
-        profile_kw = self._keys.within_bands(prospect, tariff, self._fee)[1] if on_bands else on_model(prospect, tariff)
-        return float(self._fee.peaks_kw(profile_kw, prospect.timeline)[0])
+        profile_kw = (
+            self._keys.within_bands(long_range, tariff, self._fee)[1] if on_bands else on_model(long_range, tariff)
+        )
+        return float(self._fee.peaks_kw(profile_kw, long_range.timeline)[0])
 
-    def shape(self, situation: Situation, known: Knowledge) -> Situation:
-        reached_kw = max(situation.rates.reached_kw, self._target_kw(known.day.date))
-        return replace(situation, rates=replace(situation.rates, reached_kw=reached_kw))
+    def shape(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:
+        reached_kw = max(problem.rates.reached_kw, self._target_kw(known.day.date))
+        return replace(problem, rates=replace(problem.rates, reached_kw=reached_kw))
 
-    def close(self, day: Day, books: Books, record: Record) -> Sequence[Target]:
+    def close(self, day: Day, home_state: HomeState, record: Record) -> Sequence[Target]:
         target_kw, closes = self._target_kw(day.date), self._fee.begins_anew(day.date + timedelta(1))
-        return [Target("peak_kw", target_kw, max(target_kw, books.peak_kw), books.peak_kw, closes)]
+        return [Target("peak_kw", target_kw, max(target_kw, home_state.peak_kw), home_state.peak_kw, closes)]

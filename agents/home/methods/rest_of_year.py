@@ -12,21 +12,21 @@ import numpy as np
 
 from ....core.arrays import Floats
 from ....market.messages import Signal
-from ....market.tariffs import Tariff
+from ....market.tariffs.retail import Tariff
 from ..control.ems import Ems
 from ..control.solving import SolverSettings
 from ..house import states_after
-from .prospect import Prospect
+from .long_range import LongRangeForecast
 
 PRICE_SHARES = np.r_[0, np.geomspace(1e-3, 1, 15)]
 """The prices on net energy, as shares of the highest."""
 
 
 class RestOfYear:
-    def __init__(self, prospect: Prospect, tariff: Tariff, weeks: int, highest_price_per_kwh: float) -> None:
+    def __init__(self, long_range: LongRangeForecast, tariff: Tariff, weeks: int, highest_price_per_kwh: float) -> None:
         """Only so many weeks are solved. Any other day is like its weekday in the nearest, but for load and PV."""
-        self._prospect, self._tariff, hours = prospect, tariff, prospect.timeline.steps
-        self._prices, self._ems = highest_price_per_kwh * PRICE_SHARES, Ems(prospect.house, SolverSettings())
+        self._prospect, self._tariff, hours = long_range, tariff, long_range.timeline.steps
+        self._prices, self._ems = highest_price_per_kwh * PRICE_SHARES, Ems(long_range.house, SolverSettings())
         days = round(hours / 24)
         count = -(-days // 7)
         solved = np.unique(((np.arange(min(weeks, count)) + 0.5) * count / min(weeks, count)).astype(int))
@@ -37,15 +37,15 @@ class RestOfYear:
 
     def _days(self, days: range) -> Iterator[tuple[int, Floats]]:
         """For each, per hour and by price: the cost, and the net energy beyond load less PV."""
-        prospect, house, states = self._prospect, self._prospect.house, dict[int, object]()
+        long_range, house, states = self._prospect, self._prospect.house, dict[int, object]()
         for day in days:
-            situation = prospect.situation(24 * day, min(24, prospect.timeline.steps - 24 * day), states, self._tariff)
-            horizon = situation.horizon
-            self._ems.consider(replace(situation, rates=replace(situation.rates, peak=None)))
+            problem = long_range.problem(24 * day, min(24, long_range.timeline.steps - 24 * day), states, self._tariff)
+            horizon = problem.horizon
+            self._ems.set_problem(replace(problem, rates=replace(problem.rates, peak=None)))
             plans = [self._ems.schedule(Signal(price), relaxed=True) for price in self._prices.tolist()]
             base_kw = (horizon.conditions.load_kw - horizon.conditions.pv_kw).mean()
             yield day, np.array([(plan.cost / horizon.steps, plan.grid_kw.mean() - base_kw) for plan in plans]).T
-            stores = {number: state for number, state in situation.states.items() if house.devices[number].dimmable}
+            stores = {number: state for number, state in problem.states.items() if house.devices[number].dimmable}
             *_, last = house.play(stores, plans[-1].setpoints(), horizon)
             states = dict(states_after(last))
 

@@ -11,7 +11,7 @@ import pytest
 
 from feederflex.experiments import InputError, Scenario, inspect, plan_home
 from feederflex.experiments.files import source
-from feederflex.experiments.inputs import homes_table
+from feederflex.experiments.inputs.population import homes_table
 
 LAUGHS = "a0: &a0 [1, 2, 3, 4]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12))
 LADDER = "a0: &a0 [1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}]\n" for n in range(100))

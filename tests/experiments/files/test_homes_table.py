@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from feederflex.experiments import InputError, Scenario, check, compare, init, run
-from feederflex.experiments.home_tables import population
-from feederflex.experiments.world import build_world
+from feederflex.experiments.results.tables.home_tables import population
+from feederflex.experiments.simulation.world import build_world
 from support import street_scenario
 
 TABLE = """home,bus,controller,aggregator,pv_kwp,battery_kwh,ev_kwh,charger_kw,v2g,heat_pump_heat_kw,options
@@ -35,7 +35,7 @@ def test_a_row_is_a_home(tmp_path):
     }
     assert list(table.owns) == ["battery pv", "buffer ev heat_pump", "ev freezer heat_pump on_off v2g"]
     assert (table.ev_kwh["Mill"], table.charger_kw["Mill"], 45 < table.ev_kwh["Shop"] < 85) == (60, 3.7, True)
-    pump = world.residents[2].belongings.heat_pump
+    pump = world.home_specs[2].equipment.heat_pump
     assert pump.heat_kw == 8.25
     assert 1.1 <= 8250 / pump.building.loss_w_per_k / (pump.building.comfort_min_c + 12) <= 1.3
     assert "3 homes take the place of all 5 households" in " ".join(world.notes)
@@ -91,11 +91,11 @@ def test_the_table_that_init_writes_gives_the_drawn_homes(tmp_path, name):
     init(tmp_path / "study.yaml", drawn, homes=tmp_path / name)
     before, after = build_world(drawn), build_world(Scenario.load(tmp_path / "study.yaml"))
     pd.testing.assert_frame_equal(population(after), population(before), atol=0.0051, rtol=0)
-    assert [r.group for r in after.residents] == [
+    assert [r.group for r in after.home_specs] == [
         r.group.model_copy(update={"share": 0, "owns": a.group.owns})
-        for r, a in zip(before.residents, after.residents, strict=True)
+        for r, a in zip(before.home_specs, after.home_specs, strict=True)
     ]
-    assert (set(after.notes) - set(before.notes), after.inputs[0]["homes"]) == (set(), len(before.residents))
+    assert (set(after.notes) - set(before.notes), after.inputs[0]["homes"]) == (set(), len(before.home_specs))
     with pytest.raises(InputError, match="exists"):
         init(tmp_path / "other.yaml", drawn, homes=tmp_path / name)
 
@@ -151,6 +151,6 @@ def test_names_stay_text_in_reports_and_spreadsheets(own_data, monkeypatch):
     assert ("<b>EUR/MWh" in report, "<script>x" in report, "&lt;b&gt;EUR/MWh" in report) == (False, False, True)
     init(folder / "again.yaml", first.scenario, homes=folder / "again.csv")
     assert pd.read_csv(folder / "again.csv").home[0] == "'=1+1"
-    assert build_world(Scenario.load(folder / "again.yaml")).residents[0].name == "=1+1"
+    assert build_world(Scenario.load(folder / "again.yaml")).home_specs[0].name == "=1+1"
     compare(first.scenario, {"x": "none"}, folder / "compared")
     assert json.loads(pd.read_csv(folder / "compared/comparison.csv").inputs[0])[0]["key"] == "prices"

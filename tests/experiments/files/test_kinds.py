@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from feederflex.core.timeline import Timeline
+from feederflex.core.time.timeline import Timeline
 from feederflex.experiments import InputError, inspect
-from feederflex.experiments.inputs.sources import ColumnSource, Findings
-from feederflex.experiments.inputs.weather import load_weather
-from feederflex.experiments.inputs.weather_files import WeatherSource
+from feederflex.experiments.inputs.series.sources import ColumnSource, InputLog
+from feederflex.experiments.inputs.series.weather import load_weather
+from feederflex.experiments.inputs.series.weather_files import WeatherSource
 
 KINDS = Path(__file__).parent / "kinds"
 PVLIB = Path(str(files("pvlib"))) / "data"
@@ -49,7 +49,7 @@ def understood(file, **keys):
 
 def weather(file, *start, steps=1, minutes=60, **keys):
     timeline = Timeline(datetime(*start, tzinfo=UTC), minutes, steps, "UTC")
-    return load_weather(WeatherSource(file=file, **keys), timeline, steps, Findings())
+    return load_weather(WeatherSource(file=file, **keys), timeline, steps, InputLog())
 
 
 def joined(cells, separator=";"):

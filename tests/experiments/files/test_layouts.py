@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from feederflex.experiments import InputError, inspect
-from feederflex.experiments.inputs.sources import ColumnSource
+from feederflex.experiments.inputs.series.sources import ColumnSource
 from support import EXPORTS, needs_exports
 
 LAYOUTS = Path(__file__).parent / "layouts"

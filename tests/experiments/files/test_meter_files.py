@@ -11,9 +11,9 @@ from typer.testing import CliRunner
 
 from feederflex.experiments import InputError, inspect, plan_home
 from feederflex.experiments.cli.files import inspect_command
-from feederflex.experiments.inputs.meters import LoadSource, meters_of
-from feederflex.experiments.inputs.sources import Findings
-from feederflex.experiments.inputs.weather_files import WeatherSource, observed
+from feederflex.experiments.inputs.series.meters import LoadSource, meters_of
+from feederflex.experiments.inputs.series.sources import InputLog
+from feederflex.experiments.inputs.series.weather_files import WeatherSource, observed
 
 KINDS = Path(__file__).parent / "kinds"
 BERLIN = {"timezone": "Europe/Berlin"}
@@ -27,7 +27,7 @@ def values_of(file, **keys):
 
 def homes_kw(file, homes=2, **keys):
     """The mean load of each home of a run."""
-    return [np.nanmean(meter.values) for meter in meters_of(LoadSource(file=file, **keys), [], homes, Findings())]
+    return [np.nanmean(meter.values) for meter in meters_of(LoadSource(file=file, **keys), [], homes, InputLog())]
 
 
 def planned_kw(file, **keys):
@@ -139,7 +139,7 @@ class TestRunningTotals:
 
     def test_a_pv_meter_gives_every_roof_its_output(self, saved):
         pv = {"file": saved(*hourly("time,kWh", 100, 101, 104)), "cumulative": True, "kwp": 5}
-        assert observed(WeatherSource(pv=pv), Findings()).pv_kw_per_kwp.values == pytest.approx([0.2, 0.6])
+        assert observed(WeatherSource(pv=pv), InputLog()).pv_kw_per_kwp.values == pytest.approx([0.2, 0.6])
 
     def test_one_that_falls_is_refused_with_its_line(self, saved):
         with pytest.raises(InputError, match=r"line 5: the value falls from 12 to 0.5"):

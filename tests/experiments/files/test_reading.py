@@ -11,9 +11,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from feederflex.experiments import InputError, inspect
-from feederflex.experiments.files import delimited
-from feederflex.experiments.files.units import unit_in
-from feederflex.experiments.inputs.sources import ColumnSource
+from feederflex.experiments.files.cells.units import unit_in
+from feederflex.experiments.files.formats import delimited
+from feederflex.experiments.inputs.series.sources import ColumnSource
 
 BERLIN = {"timezone": "Europe/Berlin"}
 PLAIN = """time_utc,price_eur_per_mwh

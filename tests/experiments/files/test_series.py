@@ -7,11 +7,11 @@ import pandas as pd
 import pytest
 
 from feederflex.core.currency import EURO
-from feederflex.core.timeline import midnight
+from feederflex.core.time.timeline import midnight
 from feederflex.experiments import InputError, plan_home
-from feederflex.experiments.inputs.meters import LoadSource, learned_habit, meters_of
-from feederflex.experiments.inputs.price_files import PriceSource
-from feederflex.experiments.inputs.sources import Findings
+from feederflex.experiments.inputs.series.meters import LoadSource, learned_habit, meters_of
+from feederflex.experiments.inputs.series.price_files import PriceSource
+from feederflex.experiments.inputs.series.sources import InputLog
 from support import timeline
 
 START = datetime(2023, 10, 28, 23, tzinfo=UTC)
@@ -23,7 +23,7 @@ def over_time(values, name="EUR/MWh", minutes=60, start=START):
 
 
 def on_steps(given, steps=4, needed=None, minutes=60, start=START, kind=PriceSource, **keys):
-    found, source = Findings(), kind(file=given, **keys)
+    found, source = InputLog(), kind(file=given, **keys)
     series = source.read_prices(EURO, "key", found) if kind is PriceSource else source.read("power", "key", found)
     values = series.on(timeline(steps, minutes, start), needed or range(steps), found.notes)
     return (1000 if kind is PriceSource else 1) * values, found.notes
@@ -193,4 +193,4 @@ def test_a_running_total_keeps_its_energy_across_a_gap_and_a_change_of_step():
 def test_columns_that_are_no_homes_are_not_dealt_out(names):
     table = pd.concat([over_time(PRICES, name).abs() for name in names], axis=1)
     with pytest.raises(InputError, match="set `column`"):
-        meters_of(LoadSource(file=table), [], 2, Findings())
+        meters_of(LoadSource(file=table), [], 2, InputLog())

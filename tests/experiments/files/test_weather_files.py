@@ -5,11 +5,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from feederflex.core.timeline import Timeline, midnight
+from feederflex.core.time.timeline import Timeline, midnight
 from feederflex.experiments import InputError
-from feederflex.experiments.inputs.sources import Findings
-from feederflex.experiments.inputs.weather import load_weather
-from feederflex.experiments.inputs.weather_files import WeatherSource
+from feederflex.experiments.inputs.series.sources import InputLog
+from feederflex.experiments.inputs.series.weather import load_weather
+from feederflex.experiments.inputs.series.weather_files import WeatherSource
 from support import EXPORTS, needs_exports, timeline
 
 LAYOUTS = Path(__file__).parent / "layouts"
@@ -17,7 +17,7 @@ YEAR = pd.date_range("2021-01-01", periods=8760, freq="h", tz="UTC")
 
 
 def weather(steps, **keys):
-    found = Findings()
+    found = InputLog()
     return load_weather(WeatherSource.parse(keys, "weather"), steps, steps.steps, found), " ".join(found.notes)
 
 

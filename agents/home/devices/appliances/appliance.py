@@ -5,10 +5,10 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from .....core.clock import ClockTime, Moment
 from .....core.parameters import Parameters
-from .....core.timeline import Timeline
-from ..base import Device, Equipment
+from .....core.time.clock import ClockTime, Moment
+from .....core.time.timeline import Timeline
+from ..base import DeviceModel, Equipment
 from ..periods import period
 from .chain import Chain
 from .cycle import Cycle, Window
@@ -74,7 +74,7 @@ class Appliance(Work, Equipment):
     def least_power_kw(self) -> float:
         return max(self.profile_kw + (self.then.profile_kw if self.then else ()))
 
-    def devices(self, timeline: Timeline) -> Sequence[Device[Any]]:
+    def devices(self, timeline: Timeline) -> Sequence[DeviceModel[Any]]:
         window = Window(timeline, *period(self.earliest, self.finish_by, timeline), self.quiet_hours)
         if self.then is None:
             return [self.cycle(window)]

@@ -10,11 +10,11 @@ import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
 from .....core.arrays import Floats
-from .....core.clock import Moment
-from .....core.solver import Filled, Inputs, Part, declare, with_inner
-from .....core.timeline import Timeline
+from .....core.solver import BlockSpec, FilledBlock, Inputs, declare, with_inner
+from .....core.time.clock import Moment
+from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Block, Brief, Device, Equipment, Outcome, Step, Values
+from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Step, Values
 from ..periods import period
 from .cycle import Window
 from .interruptible import Phase
@@ -63,14 +63,14 @@ class Boiler(Equipment):
     def least_power_kw(self) -> float:
         return self.power_kw
 
-    def devices(self, timeline: Timeline) -> Sequence["Heating"]:
+    def devices(self, timeline: Timeline) -> Sequence["BoilerRun"]:
         window, minutes = Window(timeline, *period(self.earliest, self.use_at, timeline)), timeline.step_minutes
         heating = Programme.within(window, (self.power_kw,), self.heat_minutes)
         reheat = Phase.of(self.reheat_kw, self.reheat_minutes, minutes)
-        return [Heating(heating, reheat, floor(self.holds_minutes / minutes + 1e-9), floor(window.end + 1e-9))]
+        return [BoilerRun(heating, reheat, floor(self.holds_minutes / minutes + 1e-9), floor(window.end + 1e-9))]
 
 
-class Heated(NamedTuple):
+class BoilerState(NamedTuple):
     """Steps of the run."""
 
     started: int | None = None
@@ -78,7 +78,7 @@ class Heated(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Heating(Device[Heated]):
+class BoilerRun(DeviceModel[BoilerState]):
     """A setpoint of 1 starts the heating or a reheating. Its thermostat reheats unasked when it must."""
 
     column = "hot_water_kw"
@@ -99,18 +99,18 @@ class Heating(Device[Heated]):
     def outlasts(self, horizon: Horizon) -> bool:
         return self.use > horizon.stop
 
-    def initial_state(self, horizon: Horizon) -> Heated:
-        return Heated()
+    def initial_state(self, horizon: Horizon) -> BoilerState:
+        return BoilerState()
 
-    def carried_in(self, state: Heated, steps: int) -> Heated:
-        return Heated(*(self.heating.carried_in(step, steps) for step in state))
+    def carried_in(self, state: BoilerState, steps: int) -> BoilerState:
+        return BoilerState(*(self.heating.carried_in(step, steps) for step in state))
 
-    def _heat_ends(self, state: Heated) -> int:
+    def _heat_ends(self, state: BoilerState) -> int:
         if state.reheated is not None:
             return state.reheated + self.reheat.steps
         return 0 if state.started is None else state.started + self.heating.length
 
-    def model(self, state: Heated, horizon: Horizon, brief: Brief) -> Filled:
+    def model(self, state: BoilerState, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         span, now, ends = self.span(horizon), horizon.first + horizon.now, self._heat_ends(state)
         step = horizon.first + np.arange(span.start, span.stop)
         cools_in_time = state.started is not None and ends + self.holds < min(self.use, horizon.stop)
@@ -122,21 +122,23 @@ class Heating(Device[Heated]):
             "under_way": (step >= now) & (step < ends) & (state.reheated is not None),
             "excused": (step < ends) | (step + self.holds >= min(self.use, horizon.stop)),
         }
-        part = Part(equations, (len(span), self.reheat.steps, self.holds), span.start, fine=True)
+        part = BlockSpec(equations, (len(span), self.reheat.steps, self.holds), span.start, fine=True)
         return with_inner((part, inputs), heating=self.heating.leading_block(state.started, horizon, span))
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
         return value("begins")
 
-    def rule(self, state: Heated, step: Step) -> float:
+    def rule(self, state: BoilerState, step: Step) -> float:
         """Heat at once, and leave the rest to the thermostat."""
         return float(state.started is None)
 
-    def act(self, state: Heated, setpoint: float, step: Step) -> Outcome:
+    def act(self, state: BoilerState, setpoint: float, step: Step) -> Outcome:
         heating, now, ends = self.heating.act(state.started, setpoint, step), step.number, self._heat_ends(state)
         reheated, last_chance = state.reheated, self.use - self.reheat.steps
         must = ends + self.holds < self.use and now >= min(ends + self.holds, last_chance)
         if state.started is not None and ends <= now <= last_chance and (must or setpoint > 0.5):
             reheated = now
         reheat_kw = self.reheat.kw * (reheated is not None and now < reheated + self.reheat.steps)
-        return Outcome(Heated(heating.state, reheated), heating.power_kw + reheat_kw, setpoint, heating.shortfall_kwh)
+        return Outcome(
+            BoilerState(heating.state, reheated), heating.power_kw + reheat_kw, setpoint, heating.shortfall_kwh
+        )

@@ -6,9 +6,9 @@ from typing import Any
 import pyomo.environ as pyo
 
 from .....core.arrays import Floats
-from .....core.solver import Filled, Part, with_inner
+from .....core.solver import BlockSpec, FilledBlock, with_inner
 from ...horizon import Horizon
-from ..base import Block, Brief, Device, Outcome, Step, Values
+from ..base import Block, BlockOptions, DeviceModel, Outcome, Step, Values
 from .cycle import Cycle
 from .programme import Programme
 
@@ -22,7 +22,7 @@ def equations(b: Block, steps: int) -> None:
 
 
 @dataclass(frozen=True, eq=False)
-class Chain(Device[Both]):
+class Chain(DeviceModel[Both]):
     """A setpoint goes to the first until that is done, and to the second from then on."""
 
     column = Cycle.column
@@ -48,10 +48,10 @@ class Chain(Device[Both]):
     def carried_in(self, state: Both, steps: int) -> Both:
         return self.first.carried_in(state[0], steps), self.second.carried_in(state[1], steps)
 
-    def model(self, state: Both, horizon: Horizon, brief: Brief) -> Filled:
+    def model(self, state: Both, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         span = self.span(horizon)
         return with_inner(
-            (Part(equations, (len(span),), span.start, fine=True), {}),
+            (BlockSpec(equations, (len(span),), span.start, fine=True), {}),
             first=self.first.leading_block(state[0], horizon, span),
             second=self.second.block(state[1], horizon, span),
         )

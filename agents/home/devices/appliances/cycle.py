@@ -9,11 +9,11 @@ from math import ceil, floor
 import numpy as np
 
 from .....core.arrays import Ints
-from .....core.clock import within
-from .....core.solver import Filled
-from .....core.timeline import Timeline
+from .....core.solver import FilledBlock
+from .....core.time.clock import within
+from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Brief, Device, State, Step
+from ..base import BlockOptions, DeviceModel, State, Step
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Window:
 
 
 @dataclass(frozen=True, eq=False)
-class Cycle(Device[State]):
+class Cycle(DeviceModel[State]):
     """Without an EMS it runs as soon as it can."""
 
     column = "appliance_kw"
@@ -58,7 +58,7 @@ class Cycle(Device[State]):
         """The last step from which it can still do all its work."""
 
     @abstractmethod
-    def block(self, state: State, horizon: Horizon, span: range) -> Filled:
+    def block(self, state: State, horizon: Horizon, span: range) -> FilledBlock:
         """Its block over a span that covers its own."""
 
     @property
@@ -80,7 +80,7 @@ class Cycle(Device[State]):
     def span(self, horizon: Horizon) -> range:
         return horizon.span(*self.extent)
 
-    def model(self, state: State, horizon: Horizon, brief: Brief) -> Filled:
+    def model(self, state: State, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         return self.block(state, horizon, self.span(horizon))
 
     def rule(self, state: State, step: Step) -> float:

@@ -10,10 +10,10 @@ import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
 from .....core.arrays import Floats
-from .....core.solver import Filled, Part, declare
-from .....core.timeline import Timeline
+from .....core.solver import BlockSpec, FilledBlock, declare
+from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Block, Brief, Device, Equipment, Outcome, Step, Values
+from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Step, Values
 
 
 def equations(b: Block, steps: int, window: int) -> None:
@@ -42,15 +42,15 @@ class Freezer(Equipment):
             raise ValueError("off_minutes must be less than window_minutes")
         return self
 
-    def devices(self, timeline: Timeline) -> Sequence["Cooling"]:
+    def devices(self, timeline: Timeline) -> Sequence["FreezerModel"]:
         """Where the times are no whole steps, a rest fills only part of its step, so the mean power is kept."""
         window, off_share = ceil(self.window_minutes / timeline.step_minutes), self.off_minutes / self.window_minutes
         rests = ceil(off_share * window - 1e-9)
-        return [Cooling(self.power_kw, self.power_kw * off_share * window / max(rests, 1), window, rests)]
+        return [FreezerModel(self.power_kw, self.power_kw * off_share * window / max(rests, 1), window, rests)]
 
 
 @dataclass(frozen=True)
-class Cooling(Device[tuple[float, ...]]):
+class FreezerModel(DeviceModel[tuple[float, ...]]):
     """Its state is its rests in the last `window - 1` steps."""
 
     column = "appliance_kw"
@@ -68,15 +68,15 @@ class Cooling(Device[tuple[float, ...]]):
     def initial_state(self, horizon: Horizon) -> tuple[float, ...]:
         return (0.0,) * (self.window - 1)
 
-    def model(self, state: tuple[float, ...], horizon: Horizon, brief: Brief) -> Filled:
+    def model(self, state: tuple[float, ...], horizon: Horizon, options: BlockOptions) -> FilledBlock:
         step, rested = np.arange(horizon.steps), np.zeros(horizon.steps + self.window)
         rested[horizon.now : horizon.now + len(state)] = np.cumsum(state[::-1])[::-1]
         ahead = 1.0 * (step >= horizon.now)
-        return Part(equations, (horizon.steps, self.window), fine=True), {
+        return BlockSpec(equations, (horizon.steps, self.window), fine=True), {
             "saved_kw": self.saved_kw,
             "running_kw": self.power_kw * ahead,
-            "whole": ahead * (step < brief.whole_until),
-            "part_time": ahead * (step >= brief.whole_until),
+            "whole": ahead * (step < options.whole_until),
+            "part_time": ahead * (step >= options.whole_until),
             "rests_left": np.maximum(self.rests - rested[: horizon.steps], 0),
         }
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from .....core.arrays import Floats
-from .....core.solver import Filled, Part, declare
+from .....core.solver import BlockSpec, FilledBlock, declare
 from ...horizon import Horizon
 from ..base import Block, Outcome, Step, Values
 from .cycle import Cycle, Window
@@ -101,12 +101,12 @@ class Interruptible(Cycle[tuple[int, ...]]):
     def carried_in(self, state: tuple[int, ...], steps: int) -> tuple[int, ...]:
         return tuple(step - steps for step in state)
 
-    def block(self, state: tuple[int, ...], horizon: Horizon, span: range) -> Filled:
+    def block(self, state: tuple[int, ...], horizon: Horizon, span: range) -> FilledBlock:
         now, step = horizon.first + horizon.now, horizon.first + np.arange(span.start - self.cool.steps - 1, span.stop)
         bound = np.isin(step, state)
         left = (self.work.steps - len(state)) * (now <= self.deadline)
         shape = (len(span), self.work.steps, self.warm.steps, self.cool.steps)
-        return Part(equations, shape, span.start, fine=True), {
+        return BlockSpec(equations, shape, span.start, fine=True), {
             "work_kw": self.work.kw,
             "warm_kw": self.warm.kw,
             "cool_kw": self.cool.kw,

@@ -7,8 +7,8 @@ import numpy as np
 import pyomo.environ as pyo
 
 from .....core.arrays import Floats
-from .....core.solver import Filled, Part, declare, with_riders
-from .....core.timeline import interval_means
+from .....core.solver import BlockSpec, FilledBlock, declare, with_extensions
+from .....core.time.timeline import interval_means
 from ...horizon import Horizon
 from ..base import Block, Outcome, Step, Values
 from .cycle import Cycle, Window
@@ -81,7 +81,7 @@ class Programme(Cycle[int | None]):
     def carried_in(self, state: int | None, steps: int) -> int | None:
         return None if state is None else state - steps
 
-    def block(self, state: int | None, horizon: Horizon, span: range) -> Filled:
+    def block(self, state: int | None, horizon: Horizon, span: range) -> FilledBlock:
         now, step = horizon.first + horizon.now, horizon.first + np.arange(span.start, span.stop)
         starts = self.chances[(self.chances >= now) & (state is None)]
         due = state is None and now <= self.deadline < horizon.stop
@@ -92,20 +92,20 @@ class Programme(Cycle[int | None]):
         if state is not None:
             running = (step >= max(now, state)) & (step < state + self.length)
             running_kw[running] = self.profile_kw[step[running] - state]
-        return Part(equations, (len(span), self.length), span.start, fine=True), {
+        return BlockSpec(equations, (len(span), self.length), span.start, fine=True), {
             "needed_kwh": due * horizon.hours * float(self.profile_kw.sum()),
             "profile_kw": self.profile_kw,
             "may_start": may_start,
             "running_kw": running_kw,
         }
 
-    def leading_block(self, state: int | None, horizon: Horizon, span: range) -> Filled:
+    def leading_block(self, state: int | None, horizon: Horizon, span: range) -> FilledBlock:
         """For a device that must wait for it: with `finished.by`."""
         ends_at = np.zeros(len(span))
         if state is not None and (at := max(state + self.length - horizon.first - span.start, 0)) < len(span):
             ends_at[at] = 1
-        finished = Part(finishing, (len(span), self.length)), {"ends_at": ends_at}
-        return with_riders(self.block(state, horizon, span), finished=finished)
+        finished = BlockSpec(finishing, (len(span), self.length)), {"ends_at": ends_at}
+        return with_extensions(self.block(state, horizon, span), finished=finished)
 
     def is_done(self, state: int | None, step: Step) -> bool:
         return state is not None and step.number >= state + self.length

@@ -7,10 +7,10 @@ from typing import ClassVar, Self
 import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
-from .....core.solver import Filled
-from .....core.timeline import Timeline
+from .....core.solver import FilledBlock
+from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Block, Brief, Device, Outcome, Step
+from ..base import Block, BlockOptions, DeviceModel, Outcome, Step
 from . import storage
 from .storage import Storage
 
@@ -22,7 +22,7 @@ def equations(b: Block, steps: int, drives: bool, cyclic: bool) -> None:
     b.solar_kw = pyo.Expression(range(steps), rule=lambda b, t: -b.charge_kw[t])
 
 
-class Battery(Storage, Device[float]):
+class Battery(Storage, DeviceModel[float]):
     """A home battery."""
 
     column: ClassVar[str] = "battery_kw"
@@ -50,10 +50,10 @@ class Battery(Storage, Device[float]):
     def initial_state(self, horizon: Horizon) -> float:
         return self.soc_start * self.capacity_kwh
 
-    def model(self, state: float, horizon: Horizon, brief: Brief) -> Filled:
+    def model(self, state: float, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         soc_end = min(max(self.soc_start, self.soc_min), self.soc_max) if self.soc_end is None else self.soc_end
-        floor_kwh = 0.0 if brief.cyclic else soc_end * self.capacity_kwh
-        part, inputs = self.block(state, floor_kwh, horizon.ahead, horizon, brief, cyclic=brief.cyclic)
+        floor_kwh = 0.0 if options.cyclic else soc_end * self.capacity_kwh
+        part, inputs = self.block(state, floor_kwh, horizon.ahead, horizon, options, cyclic=options.cyclic)
         return replace(part, equations=equations), inputs
 
     def rule(self, state: float, step: Step) -> float:

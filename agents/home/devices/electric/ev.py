@@ -5,14 +5,14 @@ from typing import Self
 
 from pydantic import Field, model_validator
 
-from .....core.timeline import Timeline
-from ..base import Device
-from .car import Car
-from .stays import Stay, plugged_cars
-from .week import Commuter, Week
+from .....core.time.timeline import Timeline
+from ..base import DeviceModel
+from .ev_storage import EvStorage
+from .stays import Stay, plugged_evs
+from .week import Week, WeeklyEv
 
 
-class Ev(Car):
+class Ev(EvStorage):
     """An electric car and its charger. Give its `stays` or its `week`."""
 
     stays: tuple[Stay, ...] | None = Field(None, description="When it is at home")
@@ -24,7 +24,7 @@ class Ev(Car):
             raise ValueError("give either `stays` or `week`")
         return self
 
-    def devices(self, timeline: Timeline) -> Sequence[Device[float]]:
+    def devices(self, timeline: Timeline) -> Sequence[DeviceModel[float]]:
         if self.week:
-            return [Commuter.on(timeline, self, self.week)]
-        return plugged_cars(self, self.stays or (), timeline)
+            return [WeeklyEv.on(timeline, self, self.week)]
+        return plugged_evs(self, self.stays or (), timeline)

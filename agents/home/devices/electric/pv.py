@@ -8,10 +8,10 @@ import pyomo.environ as pyo
 from pydantic import Field
 
 from .....core.arrays import Floats
-from .....core.solver import Filled, Part, declare
-from .....core.timeline import Timeline
+from .....core.solver import BlockSpec, FilledBlock, declare
+from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Block, Brief, Device, Equipment, Outcome, Step, Values
+from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Step, Values
 
 RELUCTANCE_PER_KWH = 1e-5
 """Where export earns nothing, the home still exports rather than curtails."""
@@ -28,7 +28,7 @@ def equations(b: Block, steps: int) -> None:
     b.preference = pyo.Expression(expr=RELUCTANCE_PER_KWH * sum(b.hours[t] * b.curtailed_kw[t] for t in range(steps)))
 
 
-class Pv(Equipment, Device[None]):
+class Pv(Equipment, DeviceModel[None]):
     """Rooftop PV."""
 
     column: ClassVar[str] = "pv_kw"
@@ -46,10 +46,10 @@ class Pv(Equipment, Device[None]):
     def initial_state(self, horizon: Horizon) -> None:
         return None
 
-    def model(self, state: None, horizon: Horizon, brief: Brief) -> Filled:
+    def model(self, state: None, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         available_kw = horizon.ahead * horizon.mean(horizon.conditions.pv_kw)
-        usable_kw = np.minimum(brief.inverter_kw, brief.export_limit_kw + horizon.mean(horizon.conditions.load_kw))
-        return Part(equations, (horizon.periods,)), {
+        usable_kw = np.minimum(options.inverter_kw, options.export_limit_kw + horizon.mean(horizon.conditions.load_kw))
+        return BlockSpec(equations, (horizon.periods,)), {
             "hours": horizon.period_hours,
             "available_kw": available_kw,
             "max_curtailed_kw": np.clip(available_kw - usable_kw, self.max_curtailment * available_kw, available_kw),

@@ -8,15 +8,15 @@ import numpy as np
 import pyomo.environ as pyo
 from pydantic import Field
 
-from .....core.clock import Moment
 from .....core.errors import InputError
 from .....core.parameters import Parameters
-from .....core.solver import Filled, Part, declare
-from .....core.timeline import Timeline
+from .....core.solver import BlockSpec, FilledBlock, declare
+from .....core.time.clock import Moment
+from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Block, Brief, Device, Outcome, Step
+from ..base import Block, BlockOptions, DeviceModel, Outcome, Step
 from ..periods import period
-from .car import Car, near_path, plugged_share
+from .ev_storage import EvStorage, near_path, plugged_share
 
 
 def one_way_equations(b: Block, steps: int) -> None:
@@ -44,13 +44,13 @@ class Stay(Parameters):
 
 
 @dataclass(frozen=True)
-class PluggedCar(Device[float]):
+class PluggedEv(DeviceModel[float]):
     """Its state is its energy in kWh, and its setpoint is its mean power over the step."""
 
     column = "ev_kw"
     strays = False
 
-    car: Car
+    ev: EvStorage
     stay: Stay
     arrive: float
     depart: float
@@ -58,11 +58,11 @@ class PluggedCar(Device[float]):
 
     @property
     def target_kwh(self) -> float:
-        return self.stay.soc_depart * self.car.capacity_kwh
+        return self.stay.soc_depart * self.ev.capacity_kwh
 
     @property
     def minimum_kw(self) -> float:
-        return self.car.min_power_kw
+        return self.ev.min_power_kw
 
     @property
     def announced(self) -> float:
@@ -75,48 +75,48 @@ class PluggedCar(Device[float]):
         return self._target_in(horizon) < self.target_kwh
 
     def initial_state(self, horizon: Horizon) -> float:
-        return self.stay.soc_arrive * self.car.capacity_kwh
+        return self.stay.soc_arrive * self.ev.capacity_kwh
 
-    def model(self, state: float, horizon: Horizon, brief: Brief) -> Filled:
-        car, periods, target_kwh = self.car, horizon.periods_for(self.span(horizon)), self._target_in(horizon)
+    def model(self, state: float, horizon: Horizon, options: BlockOptions) -> FilledBlock:
+        ev, periods, target_kwh = self.ev, horizon.periods_for(self.span(horizon)), self._target_in(horizon)
         steps = np.arange(horizon.first, horizon.stop, dtype=float)
         plugged = horizon.ahead * horizon.mean(plugged_share(steps, self.arrive, self.depart))
-        hours, is_switched = horizon.period_hours[periods], self.switches and (plugged * brief.whole(horizon)).any()
-        if not (car.v2g or brief.car_weight or is_switched or car.is_below_minimum(state)):
-            return Part(one_way_equations, (len(hours),), periods.start), {
+        hours, is_switched = horizon.period_hours[periods], self.switches and (plugged * options.whole(horizon)).any()
+        if not (ev.v2g or options.car_weight or is_switched or ev.is_below_minimum(state)):
+            return BlockSpec(one_way_equations, (len(hours),), periods.start), {
                 "hours": hours,
-                "efficiency": car.efficiency,
+                "efficiency": ev.efficiency,
                 "needed_kwh": target_kwh - state,
-                "room_kwh": car.limits_kwh(state)[1] - state,
-                "max_charge_kw": car.power_kw * plugged[periods],
+                "room_kwh": ev.limits_kwh(state)[1] - state,
+                "max_charge_kw": ev.power_kw * plugged[periods],
             }
-        store = car.block(state, target_kwh, plugged, horizon, brief, periods)
-        if not brief.car_weight:
+        store = ev.block(state, target_kwh, plugged, horizon, options, periods)
+        if not options.car_weight:
             return store
         stay = (min(max(self.arrive, horizon.first + horizon.now), self.depart), self.depart)
         path_kwh = np.interp(horizon.first + horizon.edges[1:], stay, (state, max(self.target_kwh, state)))
-        return near_path(store, path_kwh[periods], plugged[periods] * hours, brief)
+        return near_path(store, path_kwh[periods], plugged[periods] * hours, options)
 
     def _target_in(self, horizon: Horizon) -> float:
         hours_left = (self.depart - horizon.stop) * horizon.hours
-        return self.car.floor_kwh(self.target_kwh, self.initial_state(horizon), hours_left)
+        return self.ev.floor_kwh(self.target_kwh, self.initial_state(horizon), hours_left)
 
     def rule(self, state: float, step: Step) -> float:
         """Charge at once, up to the target."""
-        return self.car.power_to_reach(self.target_kwh, state, step.hours)
+        return self.ev.power_to_reach(self.target_kwh, state, step.hours)
 
     def act(self, state: float, setpoint: float, step: Step) -> Outcome:
         plugged = min(step.number + 1, self.depart) - max(step.number, self.arrive)
         if plugged <= 0:
             return Outcome(state, 0.0, 0.0)
-        energy_kwh, power_kw = self.car.exchange(state, setpoint, step.hours, plugged)
+        energy_kwh, power_kw = self.ev.exchange(state, setpoint, step.hours, plugged)
         missing_kwh = max(self.target_kwh - energy_kwh, 0) if step.number + 1 == ceil(self.depart) else 0.0
-        readings = {"ev_soc": energy_kwh / self.car.capacity_kwh}
+        readings = {"ev_soc": energy_kwh / self.ev.capacity_kwh}
         return Outcome(energy_kwh, power_kw, power_kw, missing_kwh, readings=readings)
 
 
-def plugged_cars(car: Car, stays: tuple[Stay, ...], timeline: Timeline) -> list[PluggedCar]:
-    plugged = [PluggedCar(car, stay, *period(stay.arrive, stay.depart, timeline)) for stay in stays]
+def plugged_evs(ev: EvStorage, stays: tuple[Stay, ...], timeline: Timeline) -> list[PluggedEv]:
+    plugged = [PluggedEv(ev, stay, *period(stay.arrive, stay.depart, timeline)) for stay in stays]
     plugged.sort(key=lambda one: one.arrive)
     for one, other in pairwise(plugged):
         if other.arrive < one.depart:

@@ -8,9 +8,9 @@ from pydantic import Field, model_validator
 
 from .....core.arrays import Floats
 from .....core.currency import Amount
-from .....core.solver import Filled, Part, declare, with_riders
+from .....core.solver import BlockSpec, FilledBlock, declare, with_extensions
 from ...horizon import Horizon
-from ..base import Block, Brief, Equipment
+from ..base import Block, BlockOptions, Equipment
 
 POWER_TOLERANCE_KW = 1e-5
 """A solved plan may be this far below the minimum power."""
@@ -130,14 +130,16 @@ class Storage(Equipment):
         target_kwh: float,
         connected: Floats,
         horizon: Horizon,
-        brief: Brief,
+        options: BlockOptions,
         periods: slice = slice(0, None),
         drives: bool = False,
         cyclic: bool = False,
-    ) -> Filled:
+    ) -> FilledBlock:
         """Build its block over some periods. `connected` is the share of each period in which it can take power."""
         (lowest, highest), hours = self.limits_kwh(energy_kwh), horizon.period_hours[periods]
-        connected, whole, max_kwh = connected[periods], brief.whole(horizon)[periods], self.soc_max * self.capacity_kwh
+        connected = connected[periods]
+        whole = options.whole(horizon)[periods]
+        max_kwh = self.soc_max * self.capacity_kwh
         inputs: dict[str, Floats | float] = {
             "hours": hours,
             "efficiency": self.efficiency,
@@ -147,19 +149,24 @@ class Storage(Equipment):
             "lowest_kwh": lowest,
             "highest_kwh": highest,
             "max_charge_kw": self.power_kw * connected,
-            "max_discharge_kw": self.max_discharge_kw * connected * brief.may_discharge,
+            "max_discharge_kw": self.max_discharge_kw * connected * options.may_discharge,
             "charge_per_discharge": self.power_kw / self.max_discharge_kw if self.max_discharge_kw else 1.0,
         }
-        riders: dict[str, Filled] = {}
+        extensions: dict[str, FilledBlock] = {}
         if self.is_below_minimum(energy_kwh):
-            riders["recovery"] = Part(recovery, (len(hours),)), {"min_kwh": self.soc_min * self.capacity_kwh}
+            extensions["recovery"] = BlockSpec(recovery, (len(hours),)), {"min_kwh": self.soc_min * self.capacity_kwh}
         if highest > max_kwh + 1e-6:
-            riders["surplus"] = Part(surplus, (len(hours),)), {"max_kwh": max_kwh, "surplus_kwh": highest - max_kwh}
+            extensions["surplus"] = (
+                BlockSpec(surplus, (len(hours),)),
+                {"max_kwh": max_kwh, "surplus_kwh": highest - max_kwh},
+            )
         if self.min_power_kw and whole.any():
             steps = int(np.flatnonzero(whole)[-1]) + 1
             switches = {"min_kw": self.min_power_kw * connected[:steps], "whole": whole[:steps]}
-            riders["least"] = Part(least_power, (steps,)), switches
-        return with_riders((Part(equations, (len(hours), drives, cyclic), periods.start), inputs), **riders)
+            extensions["least"] = BlockSpec(least_power, (steps,)), switches
+        return with_extensions(
+            (BlockSpec(equations, (len(hours), drives, cyclic), periods.start), inputs), **extensions
+        )
 
     def exchange(
         self, energy_kwh: float, wanted_kw: float, hours: float, connected: float = 1.0

@@ -10,13 +10,13 @@ import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from .....core.arrays import Floats
-from .....core.clock import ClockTime
 from .....core.parameters import Parameters
-from .....core.solver import Filled
-from .....core.timeline import Timeline
+from .....core.solver import FilledBlock
+from .....core.time.clock import ClockTime
+from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Brief, Device, Outcome, Step
-from .car import Car, near_path
+from ..base import BlockOptions, DeviceModel, Outcome, Step
+from .ev_storage import EvStorage, near_path
 
 DayName = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 DAYS: tuple[DayName, ...] = get_args(DayName)
@@ -56,13 +56,13 @@ class Week(Parameters):
                 raise ValueError(f"the trip of {again:%A %H:%M} leaves before that of {depart:%A %H:%M} is back")
         return self
 
-    def home_kwh(self, trip: Trip, car: Car) -> float:
+    def home_kwh(self, trip: Trip, ev: EvStorage) -> float:
         """What the trip takes of the charge that the car left with."""
-        return min(trip.km * self.kwh_per_100km / 100, (car.soc_max - car.soc_min) * car.capacity_kwh)
+        return min(trip.km * self.kwh_per_100km / 100, (ev.soc_max - ev.soc_min) * ev.capacity_kwh)
 
-    def road_kwh(self, car: Car) -> float:
+    def road_kwh(self, ev: EvStorage) -> float:
         """What a week's trips take beyond that."""
-        return sum(trip.km * self.kwh_per_100km / 100 - self.home_kwh(trip, car) for trip in self.trips)
+        return sum(trip.km * self.kwh_per_100km / 100 - self.home_kwh(trip, ev) for trip in self.trips)
 
 
 class Drive(NamedTuple):
@@ -79,12 +79,12 @@ class Drive(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Commuter(Device[float]):
+class WeeklyEv(DeviceModel[float]):
     """Its state is its energy in kWh, less any trip that it is on. Its setpoint is its mean power over the step."""
 
     column = "ev_kw"
 
-    car: Car
+    ev: EvStorage
     week: Week
     drives: list[Drive]
     """In order, from over a week before the run to over a week after it."""
@@ -92,29 +92,29 @@ class Commuter(Device[float]):
     """The share of each step of the run in which it can charge."""
 
     @classmethod
-    def on(cls, timeline: Timeline, car: Car, week: Week) -> Self:
+    def on(cls, timeline: Timeline, ev: EvStorage, week: Week) -> Self:
         start = timeline.clock(0)
         monday = datetime.combine(start.date() - timedelta(start.weekday() + 14), datetime.min.time())
         mondays = (monday + timedelta(weeks=number) for number in range(int(timeline.steps * timeline.hours / 168) + 6))
         trips = sorted(((trip.times(day), trip) for day in mondays for trip in week.trips), key=lambda one: one[0])
         drives, plugged, steps = [], np.ones(timeline.steps), np.arange(timeline.steps)
-        lowest_kwh, max_kwh = car.soc_min * car.capacity_kwh, car.soc_max * car.capacity_kwh
-        start_left_kwh = (week.soc_start or 0) * car.capacity_kwh
+        lowest_kwh, max_kwh = ev.soc_min * ev.capacity_kwh, ev.soc_max * ev.capacity_kwh
+        start_left_kwh = (week.soc_start or 0) * ev.capacity_kwh
         for times, trip in trips:
             depart, arrive = map(timeline.position, times)
-            used_kwh, highest_kwh = week.home_kwh(trip, car), max_kwh
+            used_kwh, highest_kwh = week.home_kwh(trip, ev), max_kwh
             if depart > 0:  # It is charged to soc_max at most, but may still hold more from the start.
                 highest_kwh, start_left_kwh = max(max_kwh, start_left_kwh), start_left_kwh - used_kwh
-            needed_kwh = min(max(week.soc_depart * car.capacity_kwh, lowest_kwh + used_kwh), highest_kwh)
+            needed_kwh = min(max(week.soc_depart * ev.capacity_kwh, lowest_kwh + used_kwh), highest_kwh)
             drives.append(Drive(depart, arrive, needed_kwh, used_kwh))
             # A return within the step in which it left would charge it before it leaves.
             away = np.minimum(steps + 1, max(arrive, np.ceil(depart))) - np.maximum(steps, depart)
             plugged -= np.clip(away, 0, 1)
-        return cls(car, week, drives, np.maximum(plugged, 0))
+        return cls(ev, week, drives, np.maximum(plugged, 0))
 
     @property
     def minimum_kw(self) -> float:
-        return self.car.min_power_kw
+        return self.ev.min_power_kw
 
     def _next(self, step: int) -> int:
         """The first drive that has not been booked before this step."""
@@ -129,34 +129,34 @@ class Commuter(Device[float]):
 
     def initial_state(self, horizon: Horizon) -> float:
         soc = self.week.soc_start
-        return self._left_kwh(horizon.first) if soc is None else soc * self.car.capacity_kwh
+        return self._left_kwh(horizon.first) if soc is None else soc * self.ev.capacity_kwh
 
     def _floor_kwh(self, horizon: Horizon) -> float:
         if self.week.soc_end is not None:
-            return self.week.soc_end * self.car.capacity_kwh
+            return self.week.soc_end * self.ev.capacity_kwh
         last, coming = (self.drives[self._next(horizon.stop) + k] for k in (-1, 0))
         hours_left = (coming.depart - max(horizon.stop, last.arrive)) * horizon.hours
         left_kwh = self._left_kwh(horizon.stop)
-        floor_kwh = self.car.floor_kwh(coming.needed_kwh, left_kwh, hours_left)
+        floor_kwh = self.ev.floor_kwh(coming.needed_kwh, left_kwh, hours_left)
         return min(floor_kwh, left_kwh) if last.arrive >= horizon.stop else floor_kwh
 
-    def model(self, state: float, horizon: Horizon, brief: Brief) -> Filled:
-        car, now = self.car, horizon.first + horizon.now
-        lowest, highest = (np.full(horizon.periods, kwh) for kwh in car.limits_kwh(state))
+    def model(self, state: float, horizon: Horizon, options: BlockOptions) -> FilledBlock:
+        ev, now = self.ev, horizon.first + horizon.now
+        lowest, highest = (np.full(horizon.periods, kwh) for kwh in ev.limits_kwh(state))
         (trip_kwh, leaves), by_step = np.zeros((2, horizon.periods)), self.plugged[horizon.first : horizon.stop].copy()
         for drive in self.drives[self._next(now) : self._next(horizon.stop)]:
             t = int(np.searchsorted(horizon.edges, drive.last_step - horizon.first, side="right")) - 1
             by_step[drive.last_step - horizon.first + 1 : horizon.edges[t + 1]] = 0
             trip_kwh[t], leaves[t] = trip_kwh[t] + drive.used_kwh, leaves[t] + 1
-            lowest[t], highest[t] = drive.needed_kwh - drive.used_kwh, car.limits_kwh(state)[1] - drive.used_kwh
+            lowest[t], highest[t] = drive.needed_kwh - drive.used_kwh, ev.limits_kwh(state)[1] - drive.used_kwh
         plugged = horizon.ahead * horizon.mean(by_step)
-        part, inputs = car.block(state, self._floor_kwh(horizon), plugged, horizon, brief, drives=True)
-        trips = {"trip_kwh": trip_kwh, "max_lacking_kwh": leaves * car.capacity_kwh}
+        part, inputs = ev.block(state, self._floor_kwh(horizon), plugged, horizon, options, drives=True)
+        trips = {"trip_kwh": trip_kwh, "max_lacking_kwh": leaves * ev.capacity_kwh}
         store = part, {**inputs, **trips, "lowest_kwh": lowest, "highest_kwh": highest}
-        if not brief.car_weight:
+        if not options.car_weight:
             return store
         return near_path(
-            store, self._even_path_kwh(state, horizon), plugged * horizon.period_hours * (leaves == 0), brief
+            store, self._even_path_kwh(state, horizon), plugged * horizon.period_hours * (leaves == 0), options
         )
 
     def _even_path_kwh(self, energy_kwh: float, horizon: Horizon) -> Floats:
@@ -171,16 +171,16 @@ class Commuter(Device[float]):
 
     def rule(self, state: float, step: Step) -> float:
         """Charge at once, up to what the next trip needs."""
-        return self.car.power_to_reach(self.drives[self._next(step.number)].needed_kwh, state, step.hours)
+        return self.ev.power_to_reach(self.drives[self._next(step.number)].needed_kwh, state, step.hours)
 
     def relay(self, state: float, step: Step) -> float:
         """Charge at once, until it is full."""
-        return self.car.power_kw
+        return self.ev.power_kw
 
     def act(self, state: float, setpoint: float, step: Step) -> Outcome:
         plugged, lacking_kwh = self.plugged[step.number], 0.0
-        energy_kwh, power_kw = self.car.exchange(state, setpoint, step.hours, plugged)
-        readings = {"ev_soc": energy_kwh / self.car.capacity_kwh} if plugged else {}
+        energy_kwh, power_kw = self.ev.exchange(state, setpoint, step.hours, plugged)
+        readings = {"ev_soc": energy_kwh / self.ev.capacity_kwh} if plugged else {}
         for drive in self.drives[self._next(step.number) : self._next(step.number + 1)]:
             lacking_kwh += max(drive.needed_kwh - energy_kwh, 0)
             energy_kwh = max(energy_kwh, drive.needed_kwh) - drive.used_kwh

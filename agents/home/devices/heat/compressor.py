@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 from pydantic import Field
 
 from .....core.currency import Amount
-from .....core.solver import Filled, Part, declare, with_riders
+from .....core.solver import BlockSpec, FilledBlock, declare, with_extensions
 from ...horizon import Horizon
-from ..base import Block, Brief, Equipment
+from ..base import Block, BlockOptions, Equipment
 
 PLANT_STEP_S = 30
 """The step of the finer plant model."""
@@ -38,19 +38,21 @@ class Compressor(Equipment):
         False, description="Whether it really runs on a finer model than the EMS has, and tanks are layered"
     )
 
-    def switched(self, heater: Filled, was_on: bool, horizon: Horizon, brief: Brief, room_kwh: float = inf) -> Filled:
+    def switched(
+        self, heater: FilledBlock, was_on: bool, horizon: Horizon, options: BlockOptions, room_kwh: float = inf
+    ) -> FilledBlock:
         """The block that makes the heat, held to on or off if need be.
 
         A pump that fills over half its tank's `room_kwh` in one step cuts out within steps, so it keeps to shares.
         """
         if not self.on_off or 2 * np.max(heater[1]["max_heat_kw"]) * horizon.hours > room_kwh:
             return heater
-        if not (whole := brief.whole(horizon)).any():
+        if not (whole := options.whole(horizon)).any():
             return heater
         at_now = (horizon.edges[:-1] == horizon.now).astype(float)
         when = {"whole": whole, "part_time": horizon.ahead - whole, "was_on": was_on * at_now}
-        switch: Filled = Part(equations, (horizon.periods,)), {"cycling_cost": self.cycling_cost, **when}
-        return with_riders(heater, switch=switch)
+        switch: FilledBlock = BlockSpec(equations, (horizon.periods,)), {"cycling_cost": self.cycling_cost, **when}
+        return with_extensions(heater, switch=switch)
 
     def plant_steps(self, hours: float) -> int:
         return round(hours * 3600 / PLANT_STEP_S) if self.fine_plant else 1

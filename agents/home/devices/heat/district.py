@@ -13,13 +13,13 @@ from pydantic import Field
 
 from .....core.arrays import Floats
 from .....core.currency import Amount
-from .....core.solver import Filled, Part, declare, with_riders
-from .....core.timeline import Timeline
-from .....market.peaks import PeakFee
-from .....market.tariffs import Rate
-from ... import peak
+from .....core.solver import BlockSpec, FilledBlock, declare, with_extensions
+from .....core.time.timeline import Timeline
+from .....market.tariffs.peaks import PeakFee
+from .....market.tariffs.retail import Rate
 from ...horizon import Conditions, Horizon
-from ..base import Block, Brief, Device, Equipment, Outcome, Step, Values
+from .. import peak_fee
+from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Step, Values
 from .cop import HeatingCurve
 
 
@@ -63,13 +63,13 @@ class DistrictHeat(Equipment):
         return [HeatSupply(self, self.heat_pump or SidePump(power_kw=0), fee)]
 
 
-class HeatMeter(NamedTuple):
+class DistrictHeatState(NamedTuple):
     peak_kw: float = 0.0
     this_hour_kwh: float = 0.0
 
 
 @dataclass(frozen=True)
-class HeatSupply(Device[HeatMeter]):
+class HeatSupply(DeviceModel[DistrictHeatState]):
     column: ClassVar[str] = "heat_pump_kw"
 
     district: DistrictHeat
@@ -88,14 +88,14 @@ class HeatSupply(Device[HeatMeter]):
         demand_kw, cop = self._demand_and_cop(horizon.conditions, slice(None))
         return horizon.ahead * horizon.mean(demand_kw), horizon.mean(cop)
 
-    def initial_state(self, horizon: Horizon) -> HeatMeter:
-        return HeatMeter()
+    def initial_state(self, horizon: Horizon) -> DistrictHeatState:
+        return DistrictHeatState()
 
-    def carried_in(self, state: HeatMeter, steps: int) -> HeatMeter:
+    def carried_in(self, state: DistrictHeatState, steps: int) -> DistrictHeatState:
         """The run's bill starts afresh."""
-        return HeatMeter()
+        return DistrictHeatState()
 
-    def model(self, state: HeatMeter, horizon: Horizon, brief: Brief) -> Filled:
+    def model(self, state: DistrictHeatState, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         (demand_kw, cop), district = self._by_period(horizon), self.district
         inputs: dict[str, Floats | float] = {
             "price_per_kwh": district.price_per_kwh,
@@ -106,20 +106,20 @@ class HeatSupply(Device[HeatMeter]):
             "cop": cop,
             "demand_kw": demand_kw,
         }
-        fee = self.fee.price_per_kw and peak.model(
+        fee = self.fee.price_per_kw and peak_fee.model(
             self.fee, state.peak_kw, horizon, ("district_kw",), open_kw=state.this_hour_kwh
         )
-        return with_riders((Part(equations, (horizon.periods,)), inputs), peak=fee or None)
+        return with_extensions((BlockSpec(equations, (horizon.periods,)), inputs), peak=fee or None)
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
         """A pump that is planned to serve all follows the real demand. One that is held back stays so."""
         return np.where(value("district_kw") > 1e-9, value("pump_kw"), self.pump.power_kw)
 
-    def rule(self, state: HeatMeter, step: Step) -> float:
+    def rule(self, state: DistrictHeatState, step: Step) -> float:
         """The heat pump first."""
         return self.pump.power_kw
 
-    def act(self, state: HeatMeter, setpoint: float, step: Step) -> Outcome:
+    def act(self, state: DistrictHeatState, setpoint: float, step: Step) -> Outcome:
         """District heat serves the rest. Where that is not enough, the pump takes no more than it was told."""
         district, (demand_kw, cop) = self.district, map(float, self._demand_and_cop(step.conditions, step.t))
         power_kw = min(max(setpoint, 0.0), demand_kw / cop, self.pump.power_kw)
@@ -133,6 +133,6 @@ class HeatSupply(Device[HeatMeter]):
             "district_heat_peak_fee": self.fee.price_per_kw * (peak_kw - state.peak_kw),
         }
         new_period = (end.hour, end.minute) == (0, 0) and self.fee.begins_anew(end.date())
-        after = HeatMeter(0.0 if new_period else peak_kw, hour_kwh if end.minute else 0.0)
+        after = DistrictHeatState(0.0 if new_period else peak_kw, hour_kwh if end.minute else 0.0)
         shortfall_kwh = (rest_kw - district.efficiency * bought_kw) * step.hours
         return Outcome(after, power_kw, power_kw, shortfall_kwh, readings=readings)

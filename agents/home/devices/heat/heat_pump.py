@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from pydantic import Field
 
-from .....core.timeline import Timeline
+from .....core.time.timeline import Timeline
 from .buffered_heating import Buffer, BufferedHeating
 from .space_heating import SpaceHeating, SpacePump
 

@@ -6,10 +6,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from .....core.arrays import Floats
-from .....core.solver import Filled, Part, declare, with_inner
+from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
 from ...horizon import Horizon
 from .. import squares
-from ..base import Block, Brief
+from ..base import Block, BlockOptions
 from .building import ROOM, Building, dynamics
 
 MARGIN_HOURS, MARGIN_K = (0, 6), (0.05, 0.25)
@@ -62,11 +62,11 @@ def model(
     max_heat_kw: Floats,
     end_c: float | None,
     horizon: Horizon,
-    brief: Brief,
+    options: BlockOptions,
     gain_kw: float = 0,
-) -> Filled:
+) -> FilledBlock:
     """`max_heat_kw` is by period, and `gain_kw` is a steady gain beyond the building's own."""
-    ends, constants = _marks(house, horizon.hours, horizon.lengths, brief.shares_rooms)
+    ends, constants = _marks(house, horizon.hours, horizon.lengths, options.shares_rooms)
     ambient_kw = house.ambient_kw(horizon.conditions, slice(horizon.now, None)) + gain_kw
     unheated = dynamics(house, horizon.hours).unheated(state, ambient_kw)
     ahead = horizon.edges[list(ends)] - horizon.now
@@ -81,15 +81,15 @@ def model(
         "min_rise_k": (house.comfort_min_c + margin_k - room_c) * (ahead > 0),
         "max_rise_k": np.maximum(house.comfort_max_c - margin_k - room_c, 0) * (ahead > 0),
     }
-    rooms: Filled = (
-        Part(equations, (ends, brief.shares_rooms)),
+    rooms: FilledBlock = (
+        BlockSpec(equations, (ends, options.shares_rooms)),
         {**inputs, "end_rise_k": end_c - share @ unheated[:, -1]},
     )
-    if not brief.room_weight:
+    if not options.room_weight:
         return rooms
     path_k = (middle_path_c(house, float(max_heat_kw.mean()), float(ambient_kw.mean())) - room_c) * (ahead > 0)
     hours = horizon.hours * np.diff(np.maximum(ahead, 0), prepend=0)
-    return with_inner(rooms, square=squares.around(path_k, brief.room_weight * hours, PATH_SCALE_K))
+    return with_inner(rooms, square=squares.around(path_k, options.room_weight * hours, PATH_SCALE_K))
 
 
 def middle_path_c(house: Building, max_heat_kw: float, ambient_kw: float) -> float:

@@ -8,9 +8,9 @@ import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
 from .....core.arrays import Floats
-from .....core.solver import Filled, Part, declare, with_inner
+from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
 from ...horizon import Horizon
-from ..base import Block, Brief, Device, Outcome, Setpoint, Step, Values
+from ..base import Block, BlockOptions, DeviceModel, Outcome, Setpoint, Step, Values
 from . import rooms
 from .building import ROOM, WATER, Building, dynamics
 from .compressor import Compressor, hysteresis
@@ -56,7 +56,7 @@ class SpacePump(Compressor, HeatingCurve):
         return cop * self.power_kw if self.power_kw is not None else np.full_like(cop, self.heat_kw)
 
 
-class Heating(NamedTuple):
+class HeatingState(NamedTuple):
     house: Floats
     """The temperatures of the water, the floor and the room."""
     on: bool = False
@@ -65,7 +65,7 @@ class Heating(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SpaceHeating(Device[Heating]):
+class SpaceHeating(DeviceModel[HeatingState]):
     column: ClassVar[str] = "heat_pump_kw"
     indoors: ClassVar[str] = "heats"
 
@@ -86,16 +86,16 @@ class SpaceHeating(Device[Heating]):
     def planned_cop(self, outside_c: Floats) -> Floats:
         return self.pump.cop(outside_c)
 
-    def initial_state(self, horizon: Horizon) -> Heating:
+    def initial_state(self, horizon: Horizon) -> HeatingState:
         house, room_c = self.pump.building, self.pump.room_start_c
         ambient_kw = house.ambient_kw(horizon.conditions, slice(None)).mean()
-        return Heating(house.steady_state(self._setpoint_c if room_c is None else room_c, ambient_kw))
+        return HeatingState(house.steady_state(self._setpoint_c if room_c is None else room_c, ambient_kw))
 
-    def model(self, state: Heating, horizon: Horizon, brief: Brief) -> Filled:
+    def model(self, state: HeatingState, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         pump, cop = self.pump, self._cop_by_period(horizon)
-        floor = rooms.model(pump.building, state.house, pump.max_heat_kw(cop), pump.end_c, horizon, brief)
-        whole: Filled = Part(equations, (horizon.periods, "rooms")), {"cop": cop}
-        return with_inner(whole, rooms=pump.switched(floor, state.on, horizon, brief))
+        floor = rooms.model(pump.building, state.house, pump.max_heat_kw(cop), pump.end_c, horizon, options)
+        whole: FilledBlock = BlockSpec(equations, (horizon.periods, "rooms")), {"cop": cop}
+        return with_inner(whole, rooms=pump.switched(floor, state.on, horizon, options))
 
     def _cop_by_period(self, horizon: Horizon) -> Floats:
         return self.planned_cop(horizon.mean(horizon.conditions.outside_c))
@@ -106,26 +106,26 @@ class SpaceHeating(Device[Heating]):
     def _share(self, heat_kw: Floats | float, cop: Floats) -> Floats:
         return np.asarray(heat_kw / np.maximum(self.pump.max_heat_kw(cop), 1e-9))
 
-    def rule(self, state: Heating, step: Step) -> Setpoint:
+    def rule(self, state: HeatingState, step: Step) -> Setpoint:
         return self.relay(state, step) if self.pump.on_off else self._thermostat(state, step)
 
-    def _thermostat(self, state: Heating, step: Step) -> float:
+    def _thermostat(self, state: HeatingState, step: Step) -> float:
         """Led by the weather, and corrected by the room."""
         house = self.pump.building
         aim_c = self._setpoint_c + THERMOSTAT_GAIN * (self._setpoint_c - state.house[ROOM])
         heat_kw = house.demand_kw(aim_c, self._ambient_kw(step))
         return float(self._share(heat_kw, self.planned_cop(step.conditions.outside_c[step.t])))
 
-    def relay(self, state: Heating, step: Step) -> Setpoint:
+    def relay(self, state: HeatingState, step: Step) -> Setpoint:
         return self._room_relay(state.on, state)
 
-    def _room_relay(self, was_on: bool, state: Heating) -> float:
+    def _room_relay(self, was_on: bool, state: HeatingState) -> float:
         return hysteresis(was_on, state.house[ROOM], self.pump.building.comfort_min_c, self.pump.building.comfort_max_c)
 
     def _ambient_kw(self, step: Step) -> float:
         return float(self.pump.building.ambient_kw(step.conditions, step.t)) + step.indoor_heat_kw
 
-    def act(self, state: Heating, setpoint: Setpoint, step: Step) -> Outcome:
+    def act(self, state: HeatingState, setpoint: Setpoint, step: Step) -> Outcome:
         """In the finer plant model, the COP follows the water in the floor, and not the heating curve."""
         pump, share, house = self.pump, min(max(float(setpoint), 0.0), 1.0), state.house
         outside_c, ambient_kw = step.conditions.outside_c[step.t], self._ambient_kw(step)
@@ -136,9 +136,9 @@ class SpaceHeating(Device[Heating]):
             cop = pump.cop_between(outside_c, supply_c) if pump.fine_plant else self.planned_cop(outside_c)
             heat_kw = share * float(pump.max_heat_kw(cop))
             house, power_kw = physics.after(house, heat_kw, ambient_kw), power_kw + heat_kw / float(cop) / count
-        return self._outcome(Heating(house, share > 1e-6), power_kw, share, share > 1e-6, step)
+        return self._outcome(HeatingState(house, share > 1e-6), power_kw, share, share > 1e-6, step)
 
-    def _outcome(self, state: Heating, power_kw: float, setpoint: Setpoint, heating: bool, step: Step) -> Outcome:
+    def _outcome(self, state: HeatingState, power_kw: float, setpoint: Setpoint, heating: bool, step: Step) -> Outcome:
         """There is no cooling, so a room above the band is discomfort only while the heating runs."""
         house, room_c = self.pump.building, state.house[ROOM]
         outside_band_k = max(house.comfort_min_c - room_c, (room_c - house.comfort_max_c) * heating, 0.0)

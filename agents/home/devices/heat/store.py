@@ -7,9 +7,9 @@ import numpy as np
 import pyomo.environ as pyo
 
 from .....core.arrays import Floats
-from .....core.solver import Filled, Part, declare
+from .....core.solver import BlockSpec, FilledBlock, declare
 from ...horizon import Horizon
-from ..base import Block, Brief
+from ..base import Block, BlockOptions
 
 RESERVE_WEIGHT = 0.9
 """A kWh missing from the reserve over the whole horizon weighs less than a kWh that is not served."""
@@ -55,16 +55,16 @@ class Store:
         max_heat_kw: Floats,
         draw_kw: Floats,
         horizon: Horizon,
-        brief: Brief,
+        options: BlockOptions,
         feeds: bool = False,
-    ) -> Filled:
+    ) -> FilledBlock:
         """Arrays are by period. One that `feeds` gives its sibling block `rooms` their heat."""
         hours, hours_ahead = horizon.period_hours, (horizon.edges[1:] - horizon.now) * horizon.hours
         floor_kwh = np.interp(hours_ahead, [0, REFILL_HOURS], [min(energy_kwh, self.reserve_kwh), self.reserve_kwh])
-        floor_kwh[-1] = max(floor_kwh[-1], self.end_kwh * (not brief.cyclic))
+        floor_kwh[-1] = max(floor_kwh[-1], self.end_kwh * (not options.cyclic))
         # In past steps a negative draw makes up for the loss, so that the state arrives at `now` as it is.
         draw_kw = np.where(horizon.ahead, draw_kw, -energy_kwh / self.time_constant_h)
-        return Part(equations, (horizon.periods, feeds, brief.cyclic)), {
+        return BlockSpec(equations, (horizon.periods, feeds, options.cyclic)), {
             "hours": hours,
             "kept": np.exp(-hours / self.time_constant_h),
             "held_hours": -self.time_constant_h * np.expm1(-hours / self.time_constant_h),

@@ -7,10 +7,10 @@ import numpy as np
 import pyomo.environ as pyo
 from pydantic import Field
 
-from .....core.solver import Filled, Part, declare, with_inner
-from .....core.timeline import Timeline
+from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
+from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Block, Brief, Device, Equipment, Outcome, Step
+from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Step
 from .compressor import hysteresis
 from .store import Store
 
@@ -21,12 +21,12 @@ def equations(b: Block, steps: int) -> None:
     b.shortfall_kwh = pyo.Expression(expr=b.store.unserved_kwh)
 
 
-class Filling(NamedTuple):
+class TankState(NamedTuple):
     energy_kwh: float
     on: bool = False
 
 
-class Tank(Equipment, Device[Filling]):
+class Tank(Equipment, DeviceModel[TankState]):
     """A hot-water tank with an electric heater."""
 
     column: ClassVar[str] = "hot_water_kw"
@@ -46,26 +46,26 @@ class Tank(Equipment, Device[Filling]):
     def devices(self, timeline: Timeline) -> Sequence["Tank"]:
         return [self]
 
-    def initial_state(self, horizon: Horizon) -> Filling:
-        return Filling(self.soc_start * self.capacity_kwh)
+    def initial_state(self, horizon: Horizon) -> TankState:
+        return TankState(self.soc_start * self.capacity_kwh)
 
-    def model(self, state: Filling, horizon: Horizon, brief: Brief) -> Filled:
+    def model(self, state: TankState, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         max_heat_kw = np.full(horizon.periods, self.cop * self.power_kw)
         draw_kw = horizon.mean(horizon.conditions.hot_water_kw)
-        store = self._store.model(state.energy_kwh, max_heat_kw, draw_kw, horizon, brief)
-        return with_inner((Part(equations, (horizon.periods,)), {"cop": self.cop}), store=store)
+        store = self._store.model(state.energy_kwh, max_heat_kw, draw_kw, horizon, options)
+        return with_inner((BlockSpec(equations, (horizon.periods,)), {"cop": self.cop}), store=store)
 
-    def rule(self, state: Filling, step: Step) -> float:
+    def rule(self, state: TankState, step: Step) -> float:
         """Keep it full."""
         return self.power_kw
 
-    def relay(self, state: Filling, step: Step) -> float:
+    def relay(self, state: TankState, step: Step) -> float:
         return self.power_kw * hysteresis(state.on, state.energy_kwh / self.capacity_kwh, self.soc_reserve, 1)
 
-    def act(self, state: Filling, setpoint: float, step: Step) -> Outcome:
+    def act(self, state: TankState, setpoint: float, step: Step) -> Outcome:
         wanted_kw, draw_kw = self.cop * min(setpoint, self.power_kw), step.conditions.hot_water_kw[step.t]
         energy_kwh, heat_kw, unserved_kw = self._store.exchange(state.energy_kwh, wanted_kw, draw_kw, step.hours)
         power_kw, readings = heat_kw / self.cop, {"tank_soc": energy_kwh / self.capacity_kwh}
         return Outcome(
-            Filling(energy_kwh, heat_kw > 0), power_kw, power_kw, unserved_kw * step.hours, readings=readings
+            TankState(energy_kwh, heat_kw > 0), power_kw, power_kw, unserved_kw * step.hours, readings=readings
         )

@@ -9,10 +9,10 @@ import pyomo.environ as pyo
 from pydantic import Field
 
 from .....core.arrays import Floats
-from .....core.solver import Filled, Part, declare, with_inner
-from .....core.timeline import Timeline
+from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
+from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Block, Brief, Device, Outcome, Step, Values
+from ..base import Block, BlockOptions, DeviceModel, Outcome, Step, Values
 from . import tank
 from .compressor import Compressor, hysteresis
 from .cop import Coefficients, Cop
@@ -36,12 +36,12 @@ class HotWaterTank(WaterTank):
     max_c: float = Field(59, le=100, description="The mean temperature at which it is full")
 
 
-class Water(NamedTuple):
+class WaterHeatPumpState(NamedTuple):
     layers: Layers
     on: bool = False
 
 
-class WaterHeatPump(Compressor, Cop, Device[Water]):
+class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
     """A hot-water heat pump that draws on the air in the rooms."""
 
     column: ClassVar[str] = "hot_water_kw"
@@ -75,42 +75,49 @@ class WaterHeatPump(Compressor, Cop, Device[Water]):
     def devices(self, timeline: Timeline) -> Sequence["WaterHeatPump"]:
         return [self]
 
-    def initial_state(self, horizon: Horizon) -> Water:
-        return Water(self.tank.filled(self.fine_plant))
+    def initial_state(self, horizon: Horizon) -> WaterHeatPumpState:
+        return WaterHeatPumpState(self.tank.filled(self.fine_plant))
 
-    def model(self, state: Water, horizon: Horizon, brief: Brief) -> Filled:
+    def model(self, state: WaterHeatPumpState, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         loss_kw, max_heat_kw = self.tank.mean_loss_kw, np.full(horizon.periods, self.mean_cop * self.power_kw)
         draw_kw = horizon.mean(horizon.conditions.hot_water_kw) + loss_kw
-        store = self._store.model(self.tank.usable_kwh(state.layers), max_heat_kw, draw_kw, horizon, brief)
-        pump: Filled = Part(equations, (horizon.periods,)), {"cop": self.mean_cop, "loss_kw": loss_kw * horizon.ahead}
+        store = self._store.model(self.tank.usable_kwh(state.layers), max_heat_kw, draw_kw, horizon, options)
+        pump: FilledBlock = (
+            BlockSpec(equations, (horizon.periods,)),
+            {"cop": self.mean_cop, "loss_kw": loss_kw * horizon.ahead},
+        )
         return with_inner(
             pump,
-            store=self.switched(store, state.on, horizon, brief, self._store.capacity_kwh - self._store.reserve_kwh),
+            store=self.switched(store, state.on, horizon, options, self._store.capacity_kwh - self._store.reserve_kwh),
         )
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
         return value("power_kw") / self.power_kw
 
-    def rule(self, state: Water, step: Step) -> float:
+    def rule(self, state: WaterHeatPumpState, step: Step) -> float:
         """Keep it full, or as nearly so as an on/off pump can."""
         return self.relay(state, step) if self.on_off else 1.0
 
-    def relay(self, state: Water, step: Step) -> float:
+    def relay(self, state: WaterHeatPumpState, step: Step) -> float:
         soc = self.tank.usable_kwh(state.layers) / self._store.capacity_kwh
         return hysteresis(state.on, soc, self.soc_reserve, 1)
 
-    def act(self, state: Water, setpoint: float, step: Step) -> Outcome:
+    def act(self, state: WaterHeatPumpState, setpoint: float, step: Step) -> Outcome:
         share, draw_kw = min(max(setpoint, 0.0), 1.0), step.conditions.hot_water_kw[step.t]
         run = self._layered if self.fine_plant else self._mixed
         layers, power_kw, indoor_heat_kw, unserved_kw = run(state.layers, share * self.power_kw, draw_kw, step.hours)
-        on, soc = (
-            power_kw > max(share * self.power_kw - 1e-6, 0),
-            self.tank.usable_kwh(layers) / self._store.capacity_kwh,
-        )
+        on = power_kw > max(share * self.power_kw - 1e-6, 0)
+        soc = self.tank.usable_kwh(layers) / self._store.capacity_kwh
         readings = {"tank_soc": soc, "tank_c": fmean(layers)}
         shortfall_kwh = unserved_kw * step.hours
         return Outcome(
-            Water(layers, on), power_kw, power_kw / self.power_kw, shortfall_kwh, 0.0, readings, indoor_heat_kw
+            WaterHeatPumpState(layers, on),
+            power_kw,
+            power_kw / self.power_kw,
+            shortfall_kwh,
+            0.0,
+            readings,
+            indoor_heat_kw,
         )
 
     def _mixed(

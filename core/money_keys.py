@@ -1,0 +1,104 @@
+"""The keys of a whole input that has money in it: its currency, and the checks of its amounts in that currency."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from math import isclose
+from typing import Any, NamedTuple, Self
+
+from pydantic import Field, ModelWrapValidatorHandler, model_validator
+
+from .currency import EURO, Currency, CurrencyCode, amounts_in, reading_in
+from .parameters import Parameters
+
+TELLING_KEYS = 10
+"""So many amounts at one multiple of their defaults were written out for another currency, and not chosen."""
+
+
+class MoneyKey(NamedTuple):
+    """One key of money, by its dotted name."""
+
+    key: str
+    values: list[float]
+    default_eur: list[float]
+    most_eur: float
+
+
+def money_keys_in(keys: Parameters, prefix: str = "") -> Iterator[MoneyKey]:
+    """Find every key of money in a group and in the groups within it."""
+    marks = keys.money_keys()
+    for key, value in keys:
+        if key in marks:
+            default = type(keys).model_fields[key].default
+            yield MoneyKey(prefix + key, amounts_in(value), amounts_in(default), marks[key].most_eur)
+        elif isinstance(value, Parameters):
+            yield from money_keys_in(value, f"{prefix}{key}.")
+        elif isinstance(value, dict):
+            for name, member in value.items():
+                if isinstance(member, Parameters):
+                    yield from money_keys_in(member, f"{prefix}{key}.{name}.")
+
+
+class InputWithMoney(Parameters):
+    """An input whose amounts are all in one currency. Defaults that are amounts in EUR are converted to it."""
+
+    currency: CurrencyCode = Field("EUR", description="The label of all money. Defaults in EUR are converted to it")
+    currency_per_eur: float | None = Field(
+        None, gt=0, description="The rate for those defaults and for synthetic prices; by default a round one of 2024"
+    )
+
+    @property
+    def money(self) -> Currency:
+        """Its currency with its rate."""
+        return Currency.named(self.currency, self.currency_per_eur)
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _read_in_its_currency(cls, given: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        currency = EURO
+        if isinstance(given, Mapping):
+            with suppress(TypeError, ValueError):  # The keys' own validation says what is wrong with them.
+                rate = given.get("currency_per_eur")
+                currency = Currency.named(str(given.get("currency", "EUR")).upper(), rate and abs(float(rate)))
+        with reading_in(currency):
+            found = handler(given)
+        found.check_amounts(found)
+        return found
+
+    def check_amounts(self, keys: Parameters, prefix: str = "") -> None:
+        """Refuse an amount so large, for this currency, that it was most likely typed in cents."""
+        per_eur = self.money.per_eur
+        for amount in money_keys_in(keys, prefix):
+            if (largest := max(amount.values, key=abs, default=0)) and abs(largest) > amount.most_eur * per_eur:
+                unit = " per kWh" if amount.key.endswith("per_kwh") else ""
+                raise ValueError(
+                    f"{amount.key}: should be in {self.currency}{unit}, at most {amount.most_eur * per_eur:g} in size, "
+                    f"not {largest:g}; write no cents, or set `currency`"
+                )
+
+    def currency_notes(self) -> Iterator[str]:
+        """Say how the built-in amounts came into this currency, and name those that did not."""
+        money = self.money
+        if money != EURO:
+            yield (
+                f"Money is in {money.code}. The defaults of keys that were left out, and any synthetic prices, are "
+                f"converted from EUR at {money.per_eur:g} {money.code} each (currency_per_eur)."
+            )
+        for rate, keys in _by_rate(self).items():
+            if not isclose(rate, money.per_eur, rel_tol=1e-3) and (len(keys) >= TELLING_KEYS or rate == 1):
+                origin = "in EUR" if rate == 1 else f"in a currency of {rate:g} to the euro"
+                yield (
+                    f"These keys have the numbers of their defaults {origin}, and are read as {money.code} without "
+                    f"conversion; set or remove them: {', '.join(keys)}."
+                )
+
+
+def _by_rate(keys: Parameters) -> dict[float, list[str]]:
+    """Group the keys of money by the rate at which they would be their default in EUR."""
+    found = dict[float, list[str]]()
+    for one in money_keys_in(keys):
+        if len(one.values) == len(one.default_eur):
+            pairs = zip(one.values, one.default_eur, strict=True)
+            rates = {float(f"{value / default:.4g}") for value, default in pairs if default}
+            if len(rates) == 1 and (rate := rates.pop()) > 0:
+                found.setdefault(rate, []).append(one.key)
+    return found

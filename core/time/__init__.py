@@ -1,0 +1,1 @@
+"""Steps in UTC, the local clock, calendar days and public holidays."""

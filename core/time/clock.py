@@ -1,0 +1,77 @@
+"""Times of day as people write them, and what repeats with them every day."""
+
+import re
+from collections.abc import Mapping
+from datetime import datetime, time
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BeforeValidator, PlainSerializer, PlainValidator
+
+from ..arrays import Bools, Floats, Ints
+from .timeline import Timeline
+
+DAY_MINUTES = 1440
+
+
+def _parse(given: Any) -> datetime | time:
+    if isinstance(given, datetime | time):
+        return given
+    if isinstance(given, int) and 60 <= given <= DAY_MINUTES:  # YAML 1.1 reads an unquoted 18:00 as 1080.
+        given = f"{given // 60}:{given % 60:02}"
+    try:
+        if match := re.fullmatch(r"(\d{1,2}):(\d\d)(?::(\d\d))?", given.strip()):
+            hour, minute, second = (int(part or 0) for part in match.groups())
+            return time() if (hour, minute, second) == (24, 0, 0) else time(hour, minute, second)
+        return datetime.fromisoformat(given.strip())
+    except (AttributeError, ValueError):
+        raise ValueError(f"should be a time like 18:00 or 2025-01-15 18:00, not {given!r}") from None
+
+
+def _parse_clock(given: Any) -> time:
+    if not isinstance(moment := _parse(given), time):
+        raise ValueError(f"should be a time of day like 18:00, without a date, not {given!s}")
+    return moment
+
+
+def _in_order_of_the_day(given: Any) -> Any:
+    """Spell a mapping's clock times alike, and sort them. A whole number below 24 is an hour."""
+    if not isinstance(given, Mapping):
+        return given
+    times = [time(int(key)) if str(key).isdecimal() and int(key) < 24 else _parse_clock(key) for key in given]
+    values = {f"{moment:%H:%M}": value for moment, value in zip(times, given.values(), strict=True)}
+    if not values or len(values) < len(times):
+        raise ValueError("should name at least one time of day, and each only once")
+    return dict(sorted(values.items()))
+
+
+Moment = Annotated[datetime | time, PlainValidator(_parse)]
+ClockTime = Annotated[time, PlainValidator(_parse_clock), PlainSerializer(lambda t: t.isoformat(), str)]
+ByClock = Annotated[dict[str, float], BeforeValidator(_in_order_of_the_day)]
+"""Values that each hold from a local time of day until the next. The last holds on past midnight."""
+BY_CLOCK_EXAMPLE = "{06:00: 0.3, 22:00: 0.2}"
+
+
+def on_steps(value: float | Mapping[str, float], timeline: Timeline) -> Floats:
+    """Spread a number, or values by the clock, over the steps. A step in which the value changes gets its mean."""
+    if not isinstance(value, Mapping):
+        return np.full(timeline.steps, value, dtype=float)
+    begins = [_minute_of(time.fromisoformat(key)) for key in value]
+    minutes = np.add.outer(_first_minutes(timeline), range(timeline.step_minutes)) % DAY_MINUTES
+    by_minute = np.array(list(value.values()), dtype=float)[np.searchsorted(begins, minutes, "right") - 1]
+    return np.asarray(by_minute.mean(axis=1).round(12))
+
+
+def within(daily: tuple[time, time], timeline: Timeline) -> Bools:
+    """Find the steps that overlap a stretch of every day, such as 22:00 to 07:00. Equal times mean the whole day."""
+    begin, end = map(_minute_of, daily)
+    since, length = (_first_minutes(timeline) - begin) % DAY_MINUTES, (end - begin) % DAY_MINUTES or DAY_MINUTES
+    return np.asarray((since < length) | (since + timeline.step_minutes > DAY_MINUTES))
+
+
+def _minute_of(moment: time) -> int:
+    return 60 * moment.hour + moment.minute
+
+
+def _first_minutes(timeline: Timeline) -> Ints:
+    return np.asarray(60 * timeline.local.hour + timeline.local.minute)

@@ -1,0 +1,93 @@
+"""Text with a separator between its cells."""
+
+import codecs
+import csv
+import io
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
+from itertools import islice
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
+
+from ....core.arrays import Ints
+from ....core.errors import InputError
+from ....core.text import decoded
+from ..cells.sheet import HEAD_ROWS, Column, Grid, columns_of
+from ..cells.size_limits import MAX_COLUMNS, MAX_DOCUMENT_CELLS, check_count, check_shape
+
+SEPARATORS = "\t;,|"
+QUICK_FROM_BYTES = 1_000_000
+_BLOCK_BYTES = 16 << 20
+
+
+def delimited_grids(raw: bytes, origin: str) -> list[Grid]:
+    """One for each separator that the text may have."""
+    utf8, encoding, grids = raw.removeprefix(codecs.BOM_UTF8), "UTF-8", []
+    if not utf8.isascii() or b"\0" in utf8[:4096] or utf8.endswith(b"\x1a") or b"\n" not in utf8[:_BLOCK_BYTES]:
+        text, encoding = decoded(raw, origin)
+        utf8 = text.encode()
+    if not utf8[:_BLOCK_BYTES].strip():
+        raise InputError(f"{origin} is empty; save or download it again")
+    top = b"".join(islice(io.BytesIO(utf8[:_BLOCK_BYTES]), HEAD_ROWS))
+    for separator in SEPARATORS:
+        check_count(max(line.count(separator.encode()) for line in top.split(b"\n")), MAX_COLUMNS, "columns", origin)
+        if separator.encode() in top or separator == ",":
+            with suppress(csv.Error):
+                lines, head = zip(*islice(_rows(top, separator), HEAD_ROWS), strict=True)
+                body = partial(_body, utf8, separator, list(zip(lines, map(len, head), strict=True)), origin)
+                grids.append(Grid("CSV", list(head), body, separator=separator, encoding=encoding))
+    return grids
+
+
+def _rows(utf8: bytes, separator: str) -> Iterator[tuple[int, list[str]]]:
+    """Each with the line on which it begins."""
+    text = io.TextIOWrapper(io.BytesIO(utf8), "utf-8", errors="replace")
+    reader, line = csv.reader(text, delimiter=separator, skipinitialspace=True), 1
+    for row in reader:
+        yield line, [cell.strip() for cell in row]
+        line = reader.line_num + 1
+
+
+def _body(
+    utf8: bytes, separator: str, shapes: list[tuple[int, int]], origin: str, first: int
+) -> tuple[list[Column], Ints]:
+    """Arrow reads a large and regular text. Python's reader, which takes rows of any length, reads the rest."""
+    line, width = shapes[first]
+    check_shape(count := utf8.count(b"\n"), width, origin)
+    if len(utf8) >= QUICK_FROM_BYTES and f'{separator} "'.encode() not in utf8[:_BLOCK_BYTES]:
+        with suppress(pa.ArrowInvalid):
+            columns = _regular(utf8, separator, line - 1, width)
+            if len(columns[0]) > count - line:
+                return columns, line + np.arange(len(columns[0]))
+    return _ragged(utf8, separator, first, origin)
+
+
+def _regular(utf8: bytes, separator: str, skipped: int, width: int) -> list[Column]:
+    names = [str(number) for number in range(width)]
+    table = arrow_csv.read_csv(
+        pa.BufferReader(utf8),
+        arrow_csv.ReadOptions(column_names=names, skip_rows=skipped, block_size=_BLOCK_BYTES),
+        arrow_csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+        arrow_csv.ConvertOptions(
+            column_types=dict.fromkeys(names, pa.string()), null_values=[""], strings_can_be_null=True, check_utf8=False
+        ),
+    )
+    return list(table.columns)
+
+
+def _ragged(utf8: bytes, separator: str, first: int, origin: str) -> tuple[list[Column], Ints]:
+    lines, rows, width = [0], list[list[str]](), 0
+    try:
+        for line, row in islice(_rows(utf8, separator), first, None):
+            if row and "\n" in row[-1] and row[-1].count(separator) >= max(width - 1, 1):
+                raise InputError(f"{origin}, line {line}: a quotation mark is never closed; close or remove it")
+            lines.append(line)
+            rows.append(row)
+            if len(rows) * (width := max(width, len(row))) > 2 * MAX_DOCUMENT_CELLS:
+                raise InputError(f"{origin} is too large for rows of unequal length; give every row as many cells")
+    except csv.Error as error:
+        raise InputError(f"{origin}, after line {lines[-1]}: {error}; look for an open quotation mark") from None
+    return columns_of(rows), np.array(lines[1:], dtype=np.intp)

@@ -1,0 +1,122 @@
+"""Green Button meter data: an Atom feed of NAESB's Energy Services Provider Interface (ESPI).
+
+Its entries are tied by links. A UsagePoint has MeterReadings, and each of those has one ReadingType, which says
+what is measured, and IntervalBlocks, which hold the values.
+"""
+
+from dataclasses import dataclass
+from decimal import Decimal
+from xml.etree.ElementTree import Element
+
+from ....core.errors import InputError
+from ..cells.sheet import Grid
+from ..cells.size_limits import MAX_DOCUMENT_CELLS, check_shape
+from ..cells.zones import iso
+
+TITLE = "Green Button feed"
+HEADER = ["usage point", "channel", "unit", "interval", "value"]
+_UNITS = {"38": "W", "72": "Wh", "61": "VA", "63": "var", "71": "VAh", "73": "varh", "29": "V", "5": "A"}
+_UNITS |= {"42": "m3", "119": "ft3", "128": "gal", "132": "BTU", "167": "m3", "169": "therm"}
+_COMMODITIES = {"1": "electricity", "2": "electricity", "7": "gas", "8": "propane", "9": "water"}
+_SERVICES = {"0": "electricity", "1": "gas", "2": "water"}
+_DIRECTIONS = {"": "delivered", "0": "delivered", "1": "delivered", "4": "net", "19": "received", "20": "total"}
+_RUNNING_TOTALS = ("1", "2", "3", "9")
+"""The codes of accumulationBehaviour for a register's readings."""
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """One resource of the feed, with its own address, its parent's, and those of the resources that it names."""
+
+    resource: Element
+    title: str
+    address: str
+    parent: str
+    related: list[str]
+
+    def owns(self, other: "_Entry") -> bool:
+        below = bool(self.address) and (other.address or other.parent).startswith(f"{self.address}/")
+        return below or other.address in self.related or other.parent in self.related
+
+
+def green_button_grids(root: Element, origin: str) -> list[Grid]:
+    """Make a table with a row for each IntervalReading. The list is empty if the document has none."""
+    points, meters, types, blocks = (
+        _entries(root, kind) for kind in ("UsagePoint", "MeterReading", "ReadingType", "IntervalBlock")
+    )
+    rows = [HEADER]
+    for block in blocks:
+        readings = block.resource.findall("{*}IntervalReading")
+        if not readings:
+            continue
+        check_shape(len(rows) + len(readings), len(HEADER), origin, MAX_DOCUMENT_CELLS)
+        meter = _only([one for one in meters if one.owns(block)] or meters)
+        kind = _only([one for one in types if meter and meter.owns(one)] or types)
+        point = _only([one for one in points if one.owns(meter or block)] or points)
+        if kind is None or (point is None and points):
+            raise InputError(
+                f"{origin}: it has {len(types)} ReadingTypes and {len(points)} UsagePoints, and no link tells which "
+                "belong to an IntervalBlock; download one meter at a time"
+            )
+        try:
+            rows += _rows(readings, kind.resource, _point_name(point, points), _commodity(kind, point))
+        except (ValueError, ArithmeticError):
+            raise InputError(
+                f"{origin}: an IntervalReading lacks a number as its start, duration, value or multiplier; mend it"
+            ) from None
+    return [Grid.of_rows("XML", rows, titles=[TITLE], headed=True)] if len(rows) > 1 else []
+
+
+def _entries(root: Element, kind: str) -> list[_Entry]:
+    found = []
+    for entry in root.findall(".//{*}entry") or [root]:
+        links = [(link.get("rel"), link.get("href", "").rstrip("/")) for link in entry.iterfind("{*}link")]
+        address, parent = (dict(links).get(relation, "") for relation in ("self", "up"))
+        related = [target for relation, target in links if relation == "related" and target]
+        for resource in entry.iterfind(f".//{{*}}{kind}"):
+            found.append(_Entry(resource, _text(entry, "title"), address, parent, related))
+    return found
+
+
+def _only(entries: list[_Entry]) -> _Entry | None:
+    """Pick the one entry, which a feed may repeat. None if there is none, or if they differ."""
+    distinct = {(entry.address, "|".join(entry.resource.itertext())) for entry in entries}
+    return entries[0] if len(distinct) == 1 else None
+
+
+def _point_name(point: _Entry | None, points: list[_Entry]) -> str:
+    """Name a usage point by its title, and by the end of its address too where the title is not its own."""
+    if point is None:
+        return ""
+    if point.title and all(other.title != point.title or other.address == point.address for other in points):
+        return point.title
+    return f"{point.title} {point.address.rpartition('/')[2]}".strip()
+
+
+def _commodity(kind: _Entry, point: _Entry | None) -> str:
+    service = _text(point.resource, "ServiceCategory/{*}kind") if point else ""
+    if service not in ("", "0"):
+        return _SERVICES.get(service, f"service {service}")
+    commodity = _text(kind.resource, "commodity")
+    if commodity not in ("", "0"):
+        return _COMMODITIES.get(commodity, f"commodity {commodity}")
+    return "gas" if _text(kind.resource, "uom") in ("119", "169") else "electricity"
+
+
+def _rows(readings: list[Element], kind: Element, point: str, commodity: str) -> list[list[str]]:
+    unit = _UNITS.get(_text(kind, "uom"), f"uom {_text(kind, 'uom')}")
+    direction = _DIRECTIONS.get(_text(kind, "flowDirection"), f"direction {_text(kind, 'flowDirection')}")
+    measure = "register" if _text(kind, "accumulationBehaviour") in _RUNNING_TOTALS else "intervals"
+    power_of_ten, rows = int(_text(kind, "powerOfTenMultiplier") or 0), []
+    for reading in readings:
+        start = int(_text(reading, "timePeriod/{*}start"))
+        length = int(_text(reading, "timePeriod/{*}duration") or _text(kind, "intervalLength"))
+        value = _text(reading, "value")
+        scaled = repr(float(Decimal(value).scaleb(power_of_ten))) if value else ""
+        channel = f"{commodity} {direction} {unit} {'daily' if length >= 23 * 3600 else measure}"
+        rows.append([point, channel, unit, f"{iso(start)} - {iso(start + length)}", scaled])
+    return rows
+
+
+def _text(element: Element, path: str) -> str:
+    return (element.findtext(f"{{*}}{path}") or "").strip()

@@ -1,0 +1,92 @@
+"""Excel workbooks, and the HTML tables that some publishers serve under that name. No formula or macro is run."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from html.parser import HTMLParser
+from typing import Any
+from zipfile import ZipFile
+
+from ....core.errors import InputError
+from ....core.text import check_size
+from ..cells.sheet import Grid, text_of
+from ..cells.size_limits import MAX_DOCUMENT_CELLS, MAX_DOCUMENT_MB, check_shape
+
+EXCEL_ROWS = 1_048_576
+
+
+def workbook_grids(raw: bytes, archive: ZipFile, origin: str) -> list[Grid]:
+    check_size(sum(part.file_size for part in archive.infolist()), MAX_DOCUMENT_MB, f"{origin}, unpacked,")
+    try:
+        values = dict(_sheets(raw, origin, formulas=False))
+        parts = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        if any(re.search(rb"</f>\s*(<v\s*/>|<v></v>|</c>)", part) for part in parts):
+            values = {name: _with_formulas(values[name], rows) for name, rows in _sheets(raw, origin, formulas=True)}
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl raises whatever its parsers meet.
+        raise InputError(f"{origin} cannot be read as a workbook ({error}); save it again, or as CSV") from None
+    return [Grid.of_rows("Excel", rows, name=name) for name, rows in values.items() if rows]
+
+
+def _sheets(raw: bytes, origin: str, formulas: bool) -> Iterator[tuple[str, list[list[str]]]]:
+    from openpyxl import load_workbook
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Workbook contains no default style|.* is not supported and will be removed")
+        book = load_workbook(io.BytesIO(raw), read_only=True, data_only=not formulas, keep_links=False)
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # The size that a sheet states is often wrong.
+            yield sheet.title, _bounded(sheet.iter_rows(values_only=True), origin)
+
+
+def _bounded(given: Iterable[Sequence[Any]], origin: str) -> list[list[str]]:
+    rows, width = list[list[str]](), 1
+    for row in given:
+        cells = list(map(text_of, row))
+        while cells and not cells[-1]:
+            cells.pop()
+        rows.append(cells)
+        check_shape(len(rows), width := max(width, len(cells)), origin, MAX_DOCUMENT_CELLS)
+        if len(rows) > EXCEL_ROWS:
+            raise InputError(f"{origin} has more rows than a workbook can; save it again, or as CSV")
+    return rows if any(rows) else []
+
+
+def _with_formulas(values: list[list[str]], formulas: list[list[str]]) -> list[list[str]]:
+    """A formula that was never computed stays as its text, so that it is not taken for an empty cell."""
+    computed = [*values, *[[]] * (len(formulas) - len(values))]
+    return [
+        [(row[at] if at < len(row) else "") or cell for at, cell in enumerate(written)]
+        for row, written in zip(computed, formulas, strict=True)
+    ]
+
+
+def html_grids(text: str, origin: str) -> list[Grid]:
+    (parser := _Rows()).feed(text)
+    if not any(parser.rows):
+        raise InputError(f"{origin} is a web page without a table; download the data file itself")
+    return [Grid.of_rows("HTML", _bounded(parser.rows, origin))]
+
+
+class _Rows(HTMLParser):
+    def __init__(self) -> None:
+        super().__init__()
+        self.rows: list[list[str]] = []
+        self._in_cell = False
+
+    def handle_starttag(self, tag: str, attrs: object) -> None:
+        if tag == "tr":
+            self.rows.append([])
+            self._in_cell = False
+        elif tag in ("td", "th") and self.rows:
+            self.rows[-1].append("")
+            self._in_cell = True
+
+    def handle_endtag(self, tag: str) -> None:
+        self._in_cell &= tag not in ("td", "th")
+
+    def handle_data(self, data: str) -> None:
+        if self._in_cell:
+            self.rows[-1][-1] += data

@@ -1,0 +1,29 @@
+"""XML files, which are parsed once and without document types or entities, and then read by their kind."""
+
+import re
+from xml.etree.ElementTree import ParseError
+
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
+
+from ....core.errors import InputError
+from ..cells.excerpts import LayoutError
+from ..cells.sheet import Grid
+from .entsoe_xml import entsoe_grids
+from .green_button import green_button_grids
+
+
+def xml_grids(text: str, origin: str) -> list[Grid]:
+    """Read an ENTSO-E market document or a Green Button feed."""
+    try:
+        root = fromstring(re.sub(r"^\s*<\?xml\s.*?\?>", "", text), forbid_dtd=True)
+    except DefusedXmlException:
+        raise InputError(f"{origin} declares a document type or entities, which are refused; remove them") from None
+    except ParseError as error:
+        raise LayoutError(f"{origin} begins like XML, but is not valid as that ({error})") from None
+    if grids := green_button_grids(root, origin) or entsoe_grids(root, origin):
+        return grids
+    raise LayoutError(
+        f"{origin}: found XML with the root <{root.tag.rpartition('}')[2]:.60}>, and in it neither the prices of "
+        "ENTSO-E's documents A44 and A85 nor Green Button's IntervalReadings, which are all that is read of XML"
+    )

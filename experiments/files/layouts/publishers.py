@@ -1,0 +1,214 @@
+"""What a publisher's files take for granted. All else is read from the file itself."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Literal, NamedTuple
+
+from ..cells.dates import DateOrder
+from ..cells.sheet import Sheet
+from ..cells.words import fold
+
+CENTRAL_EUROPE = "Europe/Berlin"
+INSTANT, HOUR_BEFORE = -0.5, -1.0
+"""In steps, from a stamp to the start of the interval that its value stands for."""
+_MOST_NAMES = 60
+
+Weather = Literal["temperature", "global", "diffuse"]
+
+
+class Aside(NamedTuple):
+    """Rows that are left out unless they are asked for."""
+
+    column: str
+    value: str
+    note: str
+    never_alone: bool = False
+    """Whether such rows are refused, unless asked for, even where the file has no others."""
+
+
+@dataclass(frozen=True)
+class Publisher:
+    """Patterns are searched in folded text: lower-case words, with a bar between titles, names and cells."""
+
+    name: str
+    marks: tuple[str, ...]
+    """All of them are in its titles, its header and its first row."""
+    zone: str | None = None
+    """Of stamps that name none."""
+    lives: str | None = None
+    """The zone of its homes, where that is not the zone of its stamps."""
+    ends: bool = False
+    date_order: DateOrder | None = None
+    column: str | None = None
+    units: Mapping[str, str] = field(default_factory=dict)
+    """By column: what its name does not say."""
+    shifts: Mapping[str, float] = field(default_factory=dict)
+    """By column, in steps. The first that fits holds."""
+    aside: Aside | None = None
+    aside_from_load: Aside | None = None
+    typical_year: bool = False
+    sums_repeated_hour: bool = False
+    weather: Mapping[Weather, str] = field(default_factory=dict)
+    """The columns for a run's weather, where their names do not tell."""
+    tenths: str | None = None
+    """The columns whose whole numbers are tenths of their unit."""
+    traces: str | None = None
+    """The columns in which -1 is an amount too small to measure."""
+    step_minutes: int | None = None
+    """The step onto which its uneven stamps are put."""
+    has_states: bool = False
+    """Whether a row is written only when the value changes."""
+    note: str = ""
+
+
+_SECOND_AUCTION = Aside("sequence", r"\b[2-9]$", "Of its auctions, the first is taken, which is the coupled one")
+_PVGIS_UNITS = {r"^p$": "W", r"^t2m$": "°C", r"^(g[bdr]?|ir) [hin]$": "W/m2"}
+_SAM = (r"\|time zone \d", r"\|year month day\|", r"\|hour\|", r"\|minute\|")
+_SAM_UNITS = {r"^(clearsky )?(ghi|dni|dhi)$": "W/m2", r"^(temperature|dew point|tdry|tdew)$": "°C"}
+_DWD = r"^(?=.*\|stations id\|).*\|mess datum\|"
+_DWD_TEMPERATURE = r"^(tt( tu| 10| std)?|lufttemperatur)$"
+_DWD_GLOBAL, _DWD_DIFFUSE = r"^(gs 10|fg lberg)$", r"^(ds 10|fd lberg)$"
+_DWD_TEMPERATURES = Publisher(
+    "DWD",
+    (_DWD,),
+    "UTC",
+    units={rf"{_DWD_TEMPERATURE}|^(td( 10| std)?|tm5 10)$": "°C", f"{_DWD_GLOBAL}|{_DWD_DIFFUSE}": "J/cm2"},
+    shifts={rf"{_DWD_TEMPERATURE}|^td": INSTANT},
+    weather={"temperature": _DWD_TEMPERATURE, "global": _DWD_GLOBAL, "diffuse": _DWD_DIFFUSE},
+)
+_DWD_SUN = replace(
+    _DWD_TEMPERATURES, marks=(_DWD, r"\|(gs 10|fg lberg)\|"), ends=True, shifts={_DWD_TEMPERATURE: 1 + INSTANT}
+)
+_DWD_BEFORE_2000 = (r"\|\w+ 10\|", r"\|19\d{10}\|")
+"""Its 10-minute files keep Central European standard time until then."""
+_AGILE = "Its rates are retail prices, so the tariff's fees and VAT come on top of those within them."
+
+PUBLISHERS = (
+    Publisher("ENTSO-E", (r"\|entso e market document\|",), aside=_SECOND_AUCTION),
+    Publisher(
+        "ENTSO-E",
+        (r"\|(mtu|isp|imbalance settlement period|balancing time unit)\b",),
+        date_order="dmy",
+        column="day ahead",
+        aside=_SECOND_AUCTION,
+    ),
+    Publisher("SMARD", (r"originalauflosung|berechnete auflosung|(original|calculated) resolutions",), CENTRAL_EUROPE),
+    Publisher("SMARD", (r"\|(datum von|anfang)\|", r"\|(datum bis|ende)\|", r"eur mwh"), CENTRAL_EUROPE),
+    Publisher("Nord Pool", (r"elspot prices",), CENTRAL_EUROPE, date_order="dmy"),
+    Publisher("Nord Pool", (r"\|delivery ?start",), date_order="dmy", units={"price|entryperarea": "price per MWh"}),
+    Publisher(
+        "Energi Data Service",
+        (r"\|(hour|time|minutes5)(utc|dk)\|", r"\|pricearea\|"),
+        "Europe/Copenhagen",
+        column=r"price ?eur$",
+        units={"price": "per MWh", "co2": "g/kWh"},
+    ),
+    Publisher("Energy-Charts", (r"\|unix seconds\||\|(datum me[sz]+|date gmt \d)\|",)),
+    Publisher("aWATTar", (r"\|marketprice\|",)),
+    Publisher("Octopus", (r"\|value inc vat\|",), column="inc vat", units={"vat": "p/kWh"}, note=_AGILE),
+    Publisher("Octopus", (r"^\|column 1\|", r"\|\d\d \d\d\|[a-p]\|[a-z ]+\|"), units={"": "p/kWh"}, note=_AGILE),
+    Publisher(
+        "Octopus", (r"\|consumption kwh\|", r"\|start\|", r"\|end\|"), lives="Europe/London", column="consumption"
+    ),
+    Publisher("Octopus", (r"\|consumption\|interval start\|",), lives="Europe/London", units={"consumption": "kWh"}),
+    Publisher("Electricity Maps", (r"\|zone id\|", r"carbon intensity")),
+    # Its EPW files name the local zone, but row for row they are its typical year in UTC.
+    Publisher(
+        "PVGIS", (r"\|epw\|", r"irradiance time offset|ecmwf era\b"), "UTC", shifts={"": INSTANT}, typical_year=True
+    ),
+    Publisher("EnergyPlus", (r"\|epw\|",), shifts={"temp": 1 + INSTANT}, typical_year=True),
+    Publisher("PVGIS", (r"\|time utc\|", r"\|g h\|"), units=_PVGIS_UNITS, shifts={"": INSTANT}, typical_year=True),
+    Publisher("PVGIS", (r"\|h sun\|", r"\|t2m\|"), "UTC", units=_PVGIS_UNITS, shifts={"": INSTANT}),
+    Publisher(
+        "Open-Meteo",
+        (r"\|utc offset seconds", r"timezone abbreviation"),
+        shifts={"instant": INSTANT, "radiation|irradiance": HOUR_BEFORE, "temperature": INSTANT},
+    ),
+    Publisher(
+        "Renewables.ninja",
+        (r"renewables ninja|\|metadata params dataset (merra|sarah|era)",),
+        "UTC",
+        units={"electricity": "kW", "irradiance": "kW/m2", "temperature|t2m": "°C", "sw[gt]dn|radiation": "W/m2"},
+    ),
+    Publisher("Enedis", (r"\|horodate\|", r"identifiant prm"), "Europe/Paris", ends=True, date_order="dmy"),
+    Publisher(
+        "Fluvius",
+        (r"\|(code )?ean( code)?\|", r"\|regist(er|re)\|", r"\|volume\|"),
+        "Europe/Brussels",
+        date_order="dmy",
+        aside_from_load=Aside("regist", r"injecti|capaci|inducti", "Only what the home drew is taken", True),
+    ),
+    Publisher(
+        "Ausgrid",
+        (r"\|consumption category\|", r"\|generator capacity\|"),
+        "Australia/Sydney",
+        date_order="dmy",
+        column=r"^value$",
+        units={"value": "kWh"},
+        aside_from_load=Aside("category", r"^(cl|gg)$", "Only the general load, GC, is taken"),
+        sums_repeated_hour=True,
+    ),
+    Publisher("Low Carbon London", (r"\|lclid\|",), "UTC", lives="Europe/London", date_order="dmy"),
+    Publisher("OMIE", (r"\|om(ie|el)\b", r"\|(period|periodo|hora)\|"), "Europe/Madrid", date_order="dmy"),
+    Publisher(
+        "NEM12",
+        (r"\|nem12 meter data\|",),
+        "UTC+10:00",
+        aside_from_load=Aside("channel", r"^(?!e\w$)", "Only the channels of consumption, E, are taken", True),
+    ),
+    Publisher(
+        "Green Button",
+        (r"\|green button feed\|",),
+        aside_from_load=Aside(
+            "channel", r"^(?!electricity delivered w)|daily$", "Only the electricity that was delivered is taken", True
+        ),
+    ),
+    Publisher(
+        "Home Assistant", (r"\|entity id\|", r"\|state\|", r"\|last changed\|"), column="^state$", has_states=True
+    ),
+    Publisher(
+        "KNMI",
+        (r"\|stn\|", r"\|yyyymmdd\|", r"\|hh?\|"),
+        "UTC",
+        ends=True,
+        units={r"^t(d|10n?)?$": "°C", r"^q$": "J/cm2"},
+        shifts={r"^td?$": 1 + INSTANT},
+        weather={"temperature": r"^t$", "global": r"^q$"},
+        tenths=r"^(t|td|t10n?|fh|ff|fx|sq|dr|rh|p)$",
+        traces=r"^(sq|rh)$",
+    ),
+    # Its hours of true solar time end at minutes that drift through the year.
+    replace(_DWD_SUN, marks=(_DWD, r"\|fg lberg\|", r"\|mess datum woz\|"), step_minutes=60),
+    replace(_DWD_SUN, marks=(*_DWD_SUN.marks, *_DWD_BEFORE_2000), zone="UTC+01:00"),
+    _DWD_SUN,
+    replace(_DWD_TEMPERATURES, marks=(_DWD, *_DWD_BEFORE_2000), zone="UTC+01:00"),
+    _DWD_TEMPERATURES,
+    Publisher(
+        "TMY3",
+        (r"\|date mm dd yyyy\|", r"\|time hh mm\|", r"\|ghi w m ?2\|"),
+        ends=True,
+        date_order="mdy",
+        units={r"^(dry bulb|dew point) c$": "°C"},
+        shifts={r"^(dry bulb|dew point)": 1 + INSTANT},
+        weather={"temperature": r"^dry bulb c$", "global": r"^ghi w m", "diffuse": r"^dhi w m"},
+    ),
+    Publisher(
+        "NSRDB", (r"\|source nsrdb\|", *_SAM), units=_SAM_UNITS, shifts={"": INSTANT}, weather={"global": "^ghi$"}
+    ),
+    Publisher("SAM", (r"\|latitude \d", *_SAM), units=_SAM_UNITS, shifts={"": INSTANT}),
+)
+ANYONE = Publisher("", ())
+
+
+def publisher_of(sheet: Sheet) -> Publisher:
+    texts = (*sheet.titles, *sheet.names[:_MOST_NAMES], *sheet.cells(0)[:_MOST_NAMES])
+    text = f"|{'|'.join(map(fold, texts))}|"
+    return next((one for one in PUBLISHERS if all(re.search(mark, text) for mark in one.marks)), ANYONE)
+
+
+def stated_number(sheet: Sheet, name: str) -> float | None:
+    """The number after a name in the titles, as in `Slope: 27 deg.`"""
+    pattern = rf"(?i)(?<![a-z])(?:{name})(?![a-z])[^:=]*[:=]\W*?(-?\d+(?:[.,]\d+)?)"
+    found = next(filter(None, (re.search(pattern, title) for title in sheet.titles)), None)
+    return float(found[1].replace(",", ".")) if found else None

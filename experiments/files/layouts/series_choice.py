@@ -1,0 +1,183 @@
+"""The series that a sheet holds: one for each column of numbers, and in a long table for each home or area."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ....core.arrays import Bools, Ints
+from ....core.errors import InputError
+from ..cells.numbers import is_empty, is_number
+from ..cells.sheet import Sheet, encoded
+from ..cells.units import unit_in
+from ..cells.words import fold, listed, matching, tidy, words
+from .publishers import Aside
+from .timing import Timing
+
+_WHOSE = r"(lcl ?)?id|.* id|(identifiant )?prm|meter|mpan|zahler|customer"
+_WHOSE += r"|home|house|household|building|haus(halt)?|kunde|(price ?)?area|bidding zone"
+_WHOSE += r"|nmi|usage point|channel|stn"
+_NO_VALUE = rf"{_WHOSE}|ean.*|postcode|index|nr|no|unnamed.*|sequence|year|month|day|weekday|"
+_NO_VALUE += r"|.*(nummer|number| nr)|account|konto|zahlpunkt|zaehlpunkt|station( code)?|qn( \d+)?"
+_ID_DIGITS = 6
+
+
+@dataclass(frozen=True)
+class Part:
+    """The rows of one home, area or register."""
+
+    rows: Ints
+    where: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One series of a table: a column, the rows of one home or area, and any series that are added to it."""
+
+    name: str
+    column: int
+    part: Part
+    notes: list[str]
+    added: tuple["Choice", ...] = ()
+
+
+@dataclass(frozen=True)
+class Chooser:
+    sheet: Sheet
+    timing: Timing
+    _encoded: dict[int, tuple[Ints, list[str]]] = field(default_factory=dict)
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        """The columns that hold values. A wide table's empty columns are not among them."""
+        found = [at for at in self._with_numbers if not self._is_id(at)]
+        named = [at for at in found if not re.fullmatch(_NO_VALUE, words(self.sheet.names[at]))]
+        return [at for at in named if not self._is_constant_id(at)] or named or found
+
+    @cached_property
+    def _with_numbers(self) -> list[int]:
+        """The columns that are mostly numbers; or else those with any, as when switches stand among sensors."""
+        mostly = [at for at in self._others if self._holds_numbers(at)]
+        return mostly or [at for at in self._others if any(map(is_number, self.cells(at)[1]))]
+
+    def _is_id(self, at: int) -> bool:
+        """Tell whether both its name and its cells are an id's, so that it never counts as values."""
+        name = words(self.sheet.names[at])
+        return bool(name and re.fullmatch(_NO_VALUE, name)) and self._is_constant_id(at)
+
+    def _is_constant_id(self, at: int) -> bool:
+        """Tell whether a column has one long whole number throughout, under a name that has no unit."""
+        cells = {cell for cell in self.sheet.sample(at) if cell != self.sheet.names[at]}
+        constant = len(cells) == 1 and all(cell.isdigit() and len(cell) >= _ID_DIGITS for cell in cells)
+        return constant and unit_in(self.sheet.label(at)) is None
+
+    @cached_property
+    def _others(self) -> list[int]:
+        return [at for at in range(len(self.sheet.names)) if at not in self.timing.columns.used]
+
+    @cached_property
+    def _labels(self) -> list[int]:
+        return sorted(set(self._others) - set(self.numeric))
+
+    def named(self, part: str) -> list[int]:
+        exact = [at for at in self.numeric if fold(self.sheet.names[at]) == fold(part)]
+        labels = [self.sheet.label(at) for at in self.numeric]
+        found = exact if len(exact) == 1 else [self.numeric[n] for n in matching(part, labels)]
+        return found or [at for at in self._with_numbers if fold(self.sheet.names[at]) == fold(part)]
+
+    def as_where(self, part: str) -> dict[str, str]:
+        """For a name that is no column's, but stands in the rows."""
+        found = [at for at in self._labels if matching(part, self.cells(at)[1], whole_words=True)]
+        return {self.sheet.names[found[0]]: part} if len(found) == 1 else {}
+
+    def cells(self, at: int) -> tuple[Ints, list[str]]:
+        if at not in self._encoded:
+            codes, cells = encoded(self.sheet.columns[at])
+            merged, distinct = pd.factorize(np.array([tidy(cell) for cell in cells], dtype=object))
+            self._encoded[at] = (codes if len(distinct) == len(cells) else merged[codes], list(distinct))
+        return self._encoded[at]
+
+    def rows(self, where: Mapping[str, str], asides: list[Aside], notes: list[str]) -> Ints:
+        kept, names = np.ones(len(self.sheet.lines), dtype=bool), [self.sheet.names[at] for at in self._others]
+        for name, value in where.items():
+            if len(found := matching(name, names)) != 1:
+                raise InputError(f"{self.sheet.origin}: `where` should name one of {listed(names)}, not '{name}'")
+            codes, cells = self.cells(self._others[found[0]])
+            if not (narrowed := kept & np.isin(codes, matching(value, cells, whole_words=True))).any():
+                there = listed(filter(None, (cells[code] for code in np.unique(codes[kept]))))
+                raise InputError(f"{self.sheet.origin}: no row has '{value}' as its {names[found[0]]}; it has {there}")
+            kept = narrowed
+        for aside in asides:
+            asked_for = any(re.search(aside.column, fold(names[matching(name, names)[0]])) for name in where)
+            kept = self._without(aside, kept, aside.never_alone and not asked_for, notes)
+        return np.flatnonzero(kept)
+
+    def _without(self, aside: Aside, kept: Bools, never_alone: bool, notes: list[str]) -> Bools:
+        for at in (at for at in self._others if re.search(aside.column, fold(self.sheet.names[at]))):
+            codes, cells = self.cells(at)
+            gone = kept & np.isin(
+                codes, [code for code, cell in enumerate(cells) if re.search(aside.value, fold(cell))]
+            )
+            if gone.any() and (kept & ~gone).any():
+                notes.append(f"{aside.note}; `where` chooses another {self.sheet.names[at]}.")
+                return np.asarray(kept & ~gone)
+            if gone.any() and never_alone:
+                name, there = self.sheet.names[at], listed(cells[code] for code in np.unique(codes[kept]))
+                raise InputError(
+                    f"{self.sheet.origin}: its {name} is {there}, and so no home's electric load by interval; to take "
+                    f"it all the same, set `where` to '{name}=VALUE'"
+                )
+        return kept
+
+    def parts(self, rows: Ints, values: list[int]) -> list[Part]:
+        """In the order in which they first appear."""
+        if not (keys := self._keys(rows, values)):
+            return [Part(rows, {})]
+        group = self._of(keys[0], rows)
+        for at in keys[1:]:
+            group = pd.factorize(group.astype(np.int64) * len(self.cells(at)[1]) + self._of(at, rows))[0]
+        order = np.argsort(group.astype(np.min_scalar_type(group.max())), kind="stable")
+        pieces = (piece for piece in np.split(rows[order], np.cumsum(np.bincount(group))) if len(piece))
+        return [
+            Part(piece, {self.sheet.names[at]: self.cells(at)[1][self.cells(at)[0][piece[0]]] for at in keys})
+            for piece in sorted(pieces, key=lambda piece: piece[0])
+        ]
+
+    def _of(self, at: int, rows: Ints) -> Ints:
+        codes = self.cells(at)[0]
+        return codes if len(rows) == len(codes) else codes[rows]
+
+    def _keys(self, rows: Ints, values: list[int]) -> list[int]:
+        """Columns that say whose a row is, and those that tell apart the rows of the most crowded instant."""
+        whose = (at for at in self._labels if re.fullmatch(_WHOSE, words(self.sheet.names[at])))
+        keys = [at for at in whose if 1 < np.count_nonzero(np.bincount(self._of(at, rows))) <= len(rows) / 2]
+        timing = self.timing
+        codes = timing.columns.codes if len(rows) == len(self.sheet.lines) else timing.columns.codes[rows]
+        once = timing.first_s == timing.last_s
+        instant = np.unique(np.where(once, timing.first_s, -np.inf), return_inverse=True)[1]
+        counts = np.bincount(instant, np.bincount(codes, minlength=len(once)) * once)
+        if counts.max() < 2:
+            return keys
+        crowd = rows[((instant == counts.argmax()) & once)[codes]]
+        told = {at: encoded(self.sheet.columns[at].take(crowd))[0] for at in self._others if at not in values}
+        labels = [at for at in told if at in self._labels or all(map(str.isdigit, self.sheet.sample(at)))]
+
+        def distinct(columns: list[int]) -> int:
+            return len(set(zip(*(told[at] for at in columns if at in told), strict=True))) or 1
+
+        labels = [at for at in labels if self.sheet.names[at] and len(set(self.sheet.sample(at))) < len(rows)]
+        while labels and distinct([*keys, best := max(labels, key=lambda at: distinct([*keys, at]))]) > distinct(keys):
+            keys.append(best)
+        return keys
+
+    def _holds_numbers(self, at: int) -> bool:
+        column = self.sheet.columns[at]
+        if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
+            return bool(column.null_count < len(column))
+        cells = [cell for cell in self.sheet.sample(at) if not is_empty(cell)]
+        cells = cells or [cell for cell in self.cells(at)[1] if not is_empty(cell)]
+        return bool(cells) and 2 * sum(map(is_number, cells)) >= len(cells)

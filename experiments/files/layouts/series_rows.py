@@ -1,0 +1,95 @@
+"""Tables with a row for each series, the periods of one day across, and that day in a title, as OMIE publishes."""
+
+import re
+from dataclasses import dataclass, field
+
+from ....core.errors import InputError
+from ..cells.dates import has_clock, is_stamp
+from ..cells.excerpts import LayoutError
+from ..cells.numbers import is_empty, is_number
+from ..cells.periods import numbered_columns
+from ..cells.sheet import Grid
+from ..cells.words import listed
+
+_OMIE_HEADER = ["year", "month", "day", "period", "PT, Portugal (EUR/MWh)", "ES, Spain (EUR/MWh)"]
+
+
+@dataclass(frozen=True)
+class _Day:
+    """One day's table: its date, the line, periods and width of its header, and the cells of each series."""
+
+    date: str
+    line: int
+    periods: dict[int, int]
+    width: int
+    series: dict[str, list[str]] = field(default_factory=dict)
+
+
+def with_series_as_columns(grid: Grid, origin: str) -> Grid | None:
+    """Turn the table so that it has a row for each period. Several days may follow each other, each with its title."""
+    header = next((at for at, row in enumerate(grid.head) if numbered_columns(row)), None)
+    if header is None or not any(_dates(row) for row in grid.head[:header]):
+        return None
+    below = next((row for row in grid.head[header + 1 :] if any(row)), [])
+    if not any(map(is_number, below)) or any(map(is_stamp, below)) or is_number(below[0]):
+        return None
+    days = _days(grid, origin)
+    names = list(dict.fromkeys(name for day in days for name in day.series))
+    rows, lines = [["date", "period" if 0 not in days[0].periods.values() else "hour", *names]], [days[0].line]
+    for day in days:
+        for n, period in enumerate(day.periods.values()):
+            rows.append([day.date, str(period), *(day.series[name][n] if name in day.series else "" for name in names)])
+            lines.append(day.line)
+    return grid.rebuilt(rows, lines, titles=[" ".join(filter(None, row)) for row in grid.head[:header]])
+
+
+def _days(grid: Grid, origin: str) -> list[_Day]:
+    days: list[_Day] = []
+    dates: list[str] = []
+    for line, row in grid.rows(origin):
+        periods = numbered_columns(row)
+        if periods and (dates or not days):  # Without a new date, these are values that happen to count upward.
+            if len(set(dates)) != 1:
+                found = f"the dates {listed(dict.fromkeys(dates))}" if dates else "no date"
+                raise LayoutError(f"{origin}, line {line}: found {found} above these periods; give their day alone")
+            days.append(_Day(dates[0], line, periods, len(row)))
+            dates = []
+        elif _dates(row) or dates or not days:
+            dates += _dates(row)
+        elif any(row[min(days[-1].periods) :]):
+            _add_series(days[-1], row, f"{origin}, line {line}")
+    return days
+
+
+def _add_series(day: _Day, row: list[str], place: str) -> None:
+    name = " ".join(filter(None, row[: min(day.periods)])) or "value"
+    cells = [row[at] if at < len(row) else "" for at in day.periods]
+    if unreadable := [cell for cell in cells if not is_number(cell) and not is_empty(cell)]:
+        raise InputError(f"{place}: cannot read {unreadable[0]!r:.60}; write a plain number, or leave the cell empty")
+    if len(row) > day.width:
+        raise LayoutError(f"{place}: more cells than line {day.line} has names")
+    if day.series.setdefault(name, cells) != cells:
+        raise InputError(f"{place}: '{name}' stands here a second time, with other values; remove or rename one")
+
+
+def _dates(row: list[str]) -> list[str]:
+    """Pick the cells that are a bare date, which a workbook gives with the time 00:00:00."""
+    cells = (cell.removesuffix(" 00:00:00") for cell in row)
+    return [cell for cell in cells if is_stamp(cell) and not has_clock(cell)]
+
+
+def with_omie_header(grid: Grid, origin: str) -> Grid | None:
+    """Name the columns of OMIE's marginalpdbc files, which have no header. Several may be joined in one file."""
+    if not any(row and _is_omie_title(row[0]) for row in grid.head[:5]) or max(map(len, grid.head)) < len(_OMIE_HEADER):
+        return None
+    rows, lines = [_OMIE_HEADER], [1]
+    for line, row in grid.rows(origin):
+        above_the_table = len(rows) == 1 and not any(map(is_number, row[:1]))
+        if len(row) > 1 and not above_the_table:
+            rows.append(row)
+            lines.append(line)
+    return grid.rebuilt(rows, lines, titles=["OMIE"]) if len(rows) > 1 else None
+
+
+def _is_omie_title(cell: str) -> bool:
+    return bool(re.fullmatch(r"marginalpdbc(pt)?", cell, re.IGNORECASE))

@@ -1,0 +1,1 @@
+"""From the cells of a table's column to values on even intervals."""

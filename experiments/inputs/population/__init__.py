@@ -1,0 +1,1 @@
+"""The homes of a run: who owns which devices, and what they consume."""

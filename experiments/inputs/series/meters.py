@@ -1,0 +1,138 @@
+"""Metered load as the homes' base load, and the habits that they learn from it."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from math import ceil
+
+import numpy as np
+
+from ....agents.home.forecast import Habit
+from ....core.errors import InputError
+from ....core.time.timeline import Timeline
+from ....market.calendar import GATE_CLOSURE
+from ...files.cells.words import listed, matching, words
+from ...files.layouts.series_choice import Choice
+from ...files.series.table import CONSUMPTION, GAS
+from .series import Series
+from .sources import InputLog, SeriesSource
+
+HABIT_DAYS, FEWEST_HABIT_DAYS = 14, 3
+NO_HOME = (
+    r"\b(total|sum|summe|mean|average|export|generat\w*|produ\w*|inject\w*|feed|einspeisung|pv|solar|voltage|current"
+    r"|erzeug\w*|teruglever\w*|returned|reactive|blind\w*|kvarh?|z(a|ae)hlerstand|meterstand|water|temperatu\w*"
+    r"|status|quality|flag|costs?|kosten)\b"
+    f"|{GAS}"
+)
+"""Words in the name of a series that is no home's load."""
+_REGISTER = (
+    r"\b(t ?\d+|l\d+|ht|nt|(tari[ef]+|register|rate|phase)( \d)?|low|normaa?l|high|(off )?peak|day|night|dal|piek"
+)
+_REGISTER += r"|laag|hoog|tag|nacht|hochtarif|niedertarif|hc|hp|[12] [89] \d)\b"
+"""Words that tell apart the registers or phases of one meter."""
+_MOST_REGISTERS = 4
+_KIND_OF_SERIES = r"regist|channel|kanal|suffix|direction|richtung|\btype?\b|tarif|obis|phase|categor|\bentity"
+_KIND_OF_SERIES += r"|^unit of|quarter|interval|period|minute|^mm$"
+"""The names of a long table's columns that tell apart the series of one home."""
+
+
+class LoadSource(SeriesSource):
+    """Metered base load, of one home or many. Without a file, it is drawn around the standard profile."""
+
+
+def meters_of(source: LoadSource, wanted: Sequence[str], homes: int, found: InputLog) -> list[Series | None]:
+    """The series that each home names, or none. If no home names one, they are dealt out in order."""
+    if source.file is None:
+        if any(wanted):
+            raise InputError("the homes table has a load_column, but there is no homes.load.file; set it")
+        return [None] * homes
+    choices = source.choices("power", as_load=True)
+    if any(wanted):
+        names = [choice.name for choice in choices]
+        numbers = [_number(name, names, source) if name else None for name in wanted]
+    else:
+        _check_each_is_a_home(source, choices)
+        numbers = [home % len(choices) for home in range(homes)]
+    used = sorted({number for number in numbers if number is not None})
+    chosen = [choices[number] for number in used]
+    series = dict(zip(used, source.read_all(chosen, "power", "homes.load", found), strict=True))
+    if len(used) < (metered := homes - numbers.count(None)):
+        found.notes.append(
+            f"{metered} homes share {len(used)} series of {source.file}, so their peaks coincide more than real ones."
+        )
+    if len(used) < len(choices):
+        found.notes.append(f"Of the {len(choices)} series of {source.file}, the homes use {len(used)}.")
+    return [None if number is None else series[number] for number in numbers]
+
+
+def _check_each_is_a_home(source: LoadSource, choices: Sequence[Choice]) -> None:
+    """Refuse to deal out series to homes if they seem to be the registers or channels of one meter."""
+    sheet, columns = source.table().sheet, dict.fromkeys(choice.column for choice in choices)
+    labels = list(map(sheet.label, columns))
+    has_id = any(_may_be_id(sheet.sample(at)) for at in columns)
+    cure = "or name each home's in the load_column of a homes table"
+    if len(labels) > 1 and (len(labels) < len(choices) or has_id or not _are_homes(labels)):
+        raise InputError(
+            f"{source.file}: not each of {listed(labels)} seems to be one home's load; set `column`, name those to "
+            f"add in `sum`, remove the others, {cure}"
+        )
+    for key in choices[0].part.where:
+        values = list(dict.fromkeys(choice.part.where[key] for choice in choices))
+        only_numbered = len({re.sub(r"\d+", "", value) for value in values}) == 1
+        if len(values) > 1 and (re.search(_KIND_OF_SERIES, words(key)) or not (only_numbered or _are_homes(values))):
+            raise InputError(
+                f"{source.file}: its {key} is {listed(values)}, and not each seems to be one home's load; set `where` "
+                f"to '{key}=VALUE', name those to add in `sum`, {cure}"
+            )
+
+
+def _may_be_id(cells: list[str]) -> bool:
+    """Tell whether a column has one whole number throughout, which is too long and too odd for a made-up load."""
+    return len(set(cells)) == 1 and bool(re.fullmatch(r"\d{3,}[1-9]", cells[0]))
+
+
+def _are_homes(names: list[str]) -> bool:
+    """Tell whether all names speak of the same quantity, and no few of them differ only by a register."""
+    said = list(map(words, names))
+    if any(re.search(NO_HOME, name) for name in said):
+        return False
+    if len({tuple(found[0] for found in re.finditer(CONSUMPTION, name)) for name in said}) > 1:
+        return False
+    meters = Counter(re.sub(rf"{_REGISTER}|\d+| ", "", name) for name in said if re.search(_REGISTER, name))
+    return not any(2 <= count <= _MOST_REGISTERS for count in meters.values())
+
+
+def _number(name: str, names: list[str], source: LoadSource) -> int:
+    if len(found := matching(name, names, whole_words=True)) != 1:
+        raise InputError(
+            f"{source.file}: {'several series fit' if found else 'no series fits'} the homes table's load_column "
+            f"'{name}'; choose from {listed(names[at] for at in found or range(len(names)))}"
+        )
+    return found[0]
+
+
+def check_meter(meter: Series, timeline: Timeline, run_steps: int, connection_kw: float, notes: list[str]) -> None:
+    load_kw = meter.on(timeline, range(run_steps), notes)
+    for wrong, problem in (
+        (load_kw < 0, "is below zero; give the consumption alone, and the PV by its rating"),
+        (load_kw > connection_kw, f"is above connection_kw ({connection_kw:g}); check `unit` and `cumulative`"),
+    ):
+        if wrong.any():
+            when = f"{timeline.clock(int(wrong.argmax())):%Y-%m-%d %H:%M}"
+            raise InputError(f"{meter.source}: {load_kw[wrong][0]:.4g} kW at {when} {problem}")
+
+
+def learned_habit(meter: Series, timeline: Timeline, horizon_hours: int) -> Habit:
+    """The mean and spread at each time of day, over the last days that are known when that time is first planned.
+
+    NaN where too few of them are in the file.
+    """
+    day, lag = round(24 / timeline.hours), ceil((24 - GATE_CLOSURE.hour + horizon_hours) / 24)
+    before = (lag + HABIT_DAYS) * day
+    wider = timeline.window(-before, before + timeline.steps)
+    past_kw, steps = meter.on(wider, range(wider.steps, wider.steps), []), before + np.arange(timeline.steps)
+    days_kw = np.array([past_kw[wider.days_earlier(steps, back)] for back in range(lag, lag + HABIT_DAYS)])
+    count = np.isfinite(days_kw).sum(axis=0).astype(float)
+    count[count < FEWEST_HABIT_DAYS] = np.nan
+    mean_kw = np.nansum(days_kw, axis=0) / count
+    return Habit(mean_kw, np.sqrt(np.nansum((days_kw - mean_kw) ** 2, axis=0) / (count - 1)))

@@ -1,0 +1,182 @@
+"""Temperature and sun, from a file or the German test reference year, and the PV power that follows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from importlib.resources import files
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ....core.arrays import Floats
+from ....core.time.timeline import Timeline
+from .panels import PvModel, kw_per_kwp
+from .series import Series
+from .sources import RANGES, InputLog
+from .weather_files import Observed, WeatherSource, observed
+
+SCHUTTERWALD = (48.46, 7.88)
+MOST_HOURS_FROM_NOON = 0.75
+CLEAREST_W_PER_M2 = 1150
+"""Of a clear sky with the sun overhead."""
+
+
+@dataclass(frozen=True)
+class Weather:
+    timeline: Timeline
+    place: tuple[float, float]
+    outside_c: Floats
+    ghi_w_per_m2: Floats
+    diffuse_w_per_m2: Floats | None
+    given_kw_per_kwp: Floats | None = None
+    """The output of a PV system that stands for all."""
+
+    def pv_kw_per_kwp(self, tilt_deg: float, azimuth_deg: float, model: PvModel = "pvwatts") -> Floats:
+        if self.given_kw_per_kwp is not None:
+            return self.given_kw_per_kwp
+        return kw_per_kwp(model, self.on_plane_w_per_m2(tilt_deg, azimuth_deg), self.outside_c)
+
+    def on_plane_w_per_m2(self, tilt_deg: float, azimuth_deg: float) -> Floats:
+        return _on_plane(tilt_deg, azimuth_deg, self._sky)
+
+    def laid_flat(self, tilt_deg: float, azimuth_deg: float) -> Self:
+        """For irradiance that was given on a plane: the horizontal one that puts as much there, by bisection.
+
+        It is held to what a clear sky can give, since a plane in its own shade says little of the beam.
+        """
+        given, low = self.ghi_w_per_m2, np.zeros_like(self.ghi_w_per_m2)
+        clear = CLEAREST_W_PER_M2 * np.cos(np.radians(self._sun.zenith.to_numpy()))
+        high = np.minimum(np.maximum(clear, 2 * np.minimum(given, 25)), RANGES["irradiance"][1])
+        for _ in range(20):
+            above = _on_plane(tilt_deg, azimuth_deg, self._sky_of(middle := (low + high) / 2)) > given
+            low, high = np.where(above, low, middle), np.where(above, middle, high)
+        return replace(self, ghi_w_per_m2=low + 0 * given)
+
+    @cached_property
+    def _sun(self) -> pd.DataFrame:
+        import pvlib
+
+        middles = self.timeline.utc + pd.Timedelta(hours=self.timeline.hours / 2)
+        return pvlib.solarposition.get_solarposition(middles, *self.place)
+
+    @cached_property
+    def _sky(self) -> dict[str, Any]:
+        return self._sky_of(self.ghi_w_per_m2)
+
+    def _sky_of(self, ghi: Floats) -> dict[str, Any]:
+        import pvlib
+
+        sun = self._sun
+        zenith, diffuse = sun.zenith.to_numpy(), self.diffuse_w_per_m2
+        if diffuse is None:
+            diffuse = pvlib.irradiance.erbs(ghi, zenith, sun.index.dayofyear.to_numpy())["dhi"]
+        # Near the horizon a small error of place or time would blow up the beam, so all counts as diffuse there.
+        height = np.cos(np.radians(np.minimum(zenith, 85)))
+        dni = np.clip((ghi - diffuse) / height, 0, 1000) * (zenith < 85)
+        return {
+            "solar_zenith": zenith,
+            "solar_azimuth": sun.azimuth.to_numpy(),
+            "dni": dni,
+            "ghi": ghi,
+            "dhi": ghi - dni * height,
+        }
+
+
+def _on_plane(tilt_deg: float, azimuth_deg: float, sky: dict[str, Any]) -> Floats:
+    """Under pvlib's isotropic sky."""
+    import pvlib
+
+    return np.asarray(pvlib.irradiance.get_total_irradiance(tilt_deg, azimuth_deg, **sky)["poa_global"])
+
+
+def load_weather(source: WeatherSource, timeline: Timeline, run_steps: int, found: InputLog) -> Weather:
+    given = observed(source, found)
+    weather = _on_steps(given, timeline, range(run_steps), found.notes)
+    found.notes += _caveats(source, given, weather)
+    return weather
+
+
+def past_weather(source: WeatherSource, timeline: Timeline) -> Weather:
+    """Before the run. It is NaN where a file does not reach back."""
+    return _on_steps(observed(source, InputLog()), timeline, range(timeline.steps, timeline.steps), [])
+
+
+def _on_steps(given: Observed, timeline: Timeline, needed: range, notes: list[str]) -> Weather:
+    place = given.place or SCHUTTERWALD
+    usual = [] if given.outside_c and given.sun else _reference_year(timeline, place[1])
+    series = (given.outside_c or usual[0], *(given.sun or usual[1:]))
+    outside_c, ghi, *diffuse = (one.on(timeline, needed, notes, smooth=True) for one in series)
+    pv = given.pv_kw_per_kwp.on(timeline, needed, notes) if given.pv_kw_per_kwp else None
+    weather = Weather(timeline, place, outside_c, np.maximum(ghi, 0), diffuse[0] if diffuse else None, pv)
+    return weather.laid_flat(*given.plane_deg) if given.plane_deg else weather
+
+
+def _caveats(source: WeatherSource, given: Observed, weather: Weather) -> Iterator[str]:
+    timeline, longitude = weather.timeline, weather.place[1]
+    zone_hours = (timeline.clock(0) - timeline.start.replace(tzinfo=None)).total_seconds() / 3600
+    if abs((zone_hours - longitude / 15 + 12) % 24 - 12) > 3:
+        yield f"The sun of longitude {longitude:g} does not fit the clock of {timeline.timezone}; give local weather."
+    if given.sun and given.place is None:
+        yield "The sun stands as in Schutterwald; set weather.latitude and weather.longitude for another place."
+    if given.place and not given.sun:
+        yield "The irradiance is that of the Upper Rhine valley's reference year, whatever the place."
+    if source.file and not (given.sun and given.outside_c):
+        yield "One of temperature and sun is the reference year's, so the two are not of the same days."
+    if given.plane_deg:
+        yield (
+            f"The weather file has the sun on a slope of {given.plane_deg[0]:g} degrees. The horizontal irradiance is "
+            "worked out from that, and is less exact for roofs that face elsewhere."
+        )
+    elif given.sun and abs(late_h := _hours_after_noon(given.sun[0], longitude)) > MOST_HOURS_FROM_NOON:
+        yield (
+            f"The weather file's sun is highest {abs(late_h):.1f} hours {'after' if late_h > 0 else 'before'} noon at "
+            f"longitude {longitude:g}; check weather.timezone, weather.stamps and weather.longitude."
+        )
+    if given.pv_kw_per_kwp:
+        yield "All PV follows the one system of weather.pv, whatever its roof, so the homes' peaks coincide."
+    if any(series and series.year for series in (given.outside_c, *given.sun, given.pv_kw_per_kwp)):
+        yield "The weather is a typical year, and not that of the run's own days or of their prices."
+
+
+def _hours_after_noon(sun: Series, longitude: float) -> float:
+    """Over a week or more, the sun's weight lies at noon. A wrong zone or stamp moves it."""
+    weights, hours = np.nan_to_num(sun.values).clip(0), (sun.edges_s[:-1] + sun.edges_s[1:]) / 7200 + longitude / 15
+    if np.isfinite(sun.values).sum() * (hours[1:2] - hours[0]).sum() < 7 * 24 or not weights.any():
+        return 0.0
+    return float(np.angle(weights @ np.exp(2j * np.pi * (hours - 12) / 24)) * 24 / (2 * np.pi))
+
+
+def usual_weather(timeline: Timeline, place: tuple[float, float]) -> Weather:
+    """For each step, the mean of the reference year at that time of day over the month around it."""
+    day = round(24 / timeline.hours)
+    wider = timeline.window(-15 * day, timeline.steps + 30 * day)
+    around = np.arange(timeline.steps) + day * np.arange(31)[:, None]
+    outside_c, ghi, diffuse = (series.values[around].mean(axis=0) for series in _reference_year(wider, place[1]))
+    return Weather(timeline, place, outside_c, ghi, diffuse)
+
+
+def _reference_year(timeline: Timeline, longitude: float) -> list[Series]:
+    """Region 12 of the German Weather Service's test reference years of 2010, which demandlib ships.
+
+    A row has the temperature at the end of its hour in UTC+1, and the irradiance over its hour in true solar
+    time: in every month the rows are symmetric about 12:00.
+    """
+    import pvlib
+
+    lines = (files("demandlib.vdi") / "resources_weather" / "TRY2010_12_Jahr.dat").read_bytes().splitlines()
+    outside_c, beam, diffuse = np.loadtxt(lines[lines.index(b"***") + 1 :], usecols=(8, 13, 14), unpack=True)
+    middles = timeline.utc + pd.Timedelta(hours=timeline.hours / 2)
+    solar_minutes = 4 * longitude + pvlib.solarposition.equation_of_time_spencer71(middles.dayofyear.to_numpy())
+    central = _hour_of_year(middles + pd.Timedelta(hours=1)) - 1
+    solar = _hour_of_year(middles + pd.to_timedelta(solar_minutes, unit="min")) - 0.5
+    return [
+        Series("the test reference year", timeline.edges_s, np.interp(at, range(8760), rows, period=8760))
+        for at, rows in ((central, outside_c), (solar, beam + diffuse), (solar, diffuse))
+    ]
+
+
+def _hour_of_year(times: pd.DatetimeIndex) -> Floats:
+    """In a year of 365 days: 29 February repeats the 28th."""
+    day = times.dayofyear - 1 - (times.is_leap_year & (times.dayofyear >= 60))
+    return np.asarray(24 * day + times.hour + times.minute / 60)

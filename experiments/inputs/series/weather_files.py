@@ -1,0 +1,169 @@
+"""Temperature, sun and PV output from files."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ....core.errors import InputError
+from ...files.cells.units import EXAMPLES, Quantity, unit_in
+from ...files.cells.words import listed, words
+from ...files.layouts.publishers import Weather, stated_number
+from ...files.layouts.series_choice import Choice
+from ...files.series.reading import Treatment
+from ...files.series.table import Table
+from ...files.source import FileSource, Name
+from .series import Series
+from .sources import ColumnSource, InputLog, in_run_units
+
+BUILT_IN = "built-in"
+MAX_KW_PER_KWP = 1.3
+
+_TEMPERATURE = r"^(?!.*(dew|apparent|soil|wet|module|cell|surface|sky|\bm(in|ax)\b)).*(temp|t2m|dry bulb|\btamb|\btdry)"
+_GLOBAL = r"^(?!.*(tilt|clear|poa)).*(\bghi\b|global|shortwave|^g h\b|swgdn|radiation surface)"
+_DIFFUSE = r"^(?!.*(tilt|clear|poa|sky|^irradiance diffuse)).*(diffus|\bdhi\b|^gd h\b)"
+_USUAL_NAMES: dict[Weather, str] = {"temperature": _TEMPERATURE, "global": _GLOBAL, "diffuse": _DIFFUSE}
+_KNMI_STATION = r"#? ?(\d{3}):? (-?\d+\.\d+) (\d+\.\d+) "
+_ON_A_PLANE = r"^g[bdr]? i\b|^irradiance (direct|diffuse)"
+
+
+class PvSource(ColumnSource):
+    """The output of one PV system. Scaled to each home's rating, it stands in for the model of its roof."""
+
+    kwp: float | None = Field(None, gt=0, description="That system's rating, if the file does not say")
+
+
+class WeatherSource(FileSource):
+    """Without a file, the test reference year of the Upper Rhine valley."""
+
+    temperature_column: Name = Field(None, description=f"Part of its name, if it is not found; or {BUILT_IN}")
+    ghi_column: Name = Field(None, description="The same for the global horizontal irradiance")
+    latitude: float | None = Field(
+        None, ge=-90, le=90, description="For the sun's position; by default the file's, or Schutterwald's"
+    )
+    longitude: float | None = Field(None, ge=-180, le=180, description="Degrees east")
+    typical_year: bool = Field(False, description="Whether the one year of these files serves for any other")
+    pv: PvSource = Field(default_factory=PvSource)
+
+    @model_validator(mode="after")
+    def _whole_place(self) -> Self:
+        if (self.latitude is None) != (self.longitude is None):
+            raise ValueError("give both latitude and longitude, or neither")
+        if self.file and self.temperature_column == self.ghi_column == BUILT_IN:
+            raise ValueError("with both columns built in, nothing is read from `file`; leave it out")
+        return self
+
+
+@dataclass(frozen=True)
+class Observed:
+    """What the files have. The reference year stands in for the rest."""
+
+    outside_c: Series | None = None
+    sun: tuple[Series, ...] = ()
+    """Global irradiance, and its diffuse part if that is given."""
+    plane_deg: tuple[float, float] | None = None
+    """The tilt and azimuth on which the sun was given, if not on the horizontal."""
+    pv_kw_per_kwp: Series | None = None
+    place: tuple[float, float] | None = None
+
+
+def observed(source: WeatherSource, found: InputLog) -> Observed:
+    pv = _pv(source, found) if source.pv.file else None
+    given = None if source.latitude is None or source.longitude is None else (source.latitude, source.longitude)
+    if source.file is None:
+        return Observed(pv_kw_per_kwp=pv, place=given)
+    table, plane_deg = source.table(), None
+
+    def read(choice: Choice, quantity: Quantity) -> Series:
+        unit = table.unit(choice.column, choice.part) or unit_in(EXAMPLES[quantity])
+        reading = table.read(
+            choice, Treatment(unit, step_minutes=source.step_minutes, missing_value=source.missing_value)
+        )
+        found.add("weather", source, [choice], [reading])
+        return _for_any_year(in_run_units(reading, quantity, found.notes), source, table)
+
+    names = _USUAL_NAMES | dict(table.publisher.weather)
+    outside_c = [read(choice, "temperature") for choice in _column(source, "temperature_column", names["temperature"])]
+    if not (source.ghi_column or _like(source, names["global"])) and (parts := _like(source, _ON_A_PLANE)):
+        plane_deg, series = _plane(table), [read(table.one([part]), "irradiance") for part in parts]
+        sun = [replace(series[0], values=np.sum([one.values for one in series], axis=0))]
+    else:
+        columns = _column(source, "ghi_column", names["global"])
+        sun = [read(choice, "irradiance") for choice in (*columns, *_like(source, names["diffuse"])[: len(columns)])]
+    return Observed(next(iter(outside_c), None), tuple(sun), plane_deg, pv, given or _place(table, source.where))
+
+
+def _like(source: WeatherSource, pattern: str) -> list[Choice]:
+    table = source.table()
+    names = (name for name in table.names if re.search(pattern, words(name)))
+    return [table.one(table.choices(name, source.where, None)) for name in names]
+
+
+def _column(source: WeatherSource, key: str, pattern: str) -> list[Choice]:
+    """One, or none if the built-in series is asked for."""
+    table, part = source.table(), getattr(source, key)
+    if part == BUILT_IN:
+        return []
+    if not (choices := table.choices(part, source.where, None) if part else _like(source, pattern)):
+        raise InputError(
+            f"{source.file}: no column fits; set weather.{key} to one of {listed(table.names)}, "
+            f"or to {BUILT_IN} for that of the reference year"
+        )
+    return [table.one(choices, f"weather.{key}")]
+
+
+def _place(table: Table, where: Mapping[str, str]) -> tuple[float, float] | None:
+    latitude, longitude = (stated_number(table.sheet, name) for name in ("latitude|lat", "longitude|lon"))
+    if table.publisher.name == "KNMI":
+        return _knmi_place(table, where)
+    if latitude is None or longitude is None or abs(latitude) > 90 or abs(longitude) > 180:
+        return None
+    return latitude, longitude
+
+
+def _knmi_place(table: Table, where: Mapping[str, str]) -> tuple[float, float] | None:
+    """Look up the chosen station among those that the titles list, each with its longitude and latitude."""
+    listed_stations = filter(None, (re.match(_KNMI_STATION, title) for title in table.sheet.titles))
+    places = {found[1]: (float(found[3]), float(found[2])) for found in listed_stations}
+    first_row = table.choices(None, where, None)[0].part.rows[0]
+    cells = dict(zip(map(words, table.sheet.names), table.sheet.cells(first_row), strict=True))
+    return places.get(cells.get("stn", ""))
+
+
+def _plane(table: Table) -> tuple[float, float] | None:
+    """PVGIS counts the azimuth from the south, and Renewables.ninja from the pole."""
+    tilt, azimuth = (stated_number(table.sheet, name) for name in (r"slope|tilt", r"azim|azimuth"))
+    tracks = stated_number(table.sheet, "tracking") or re.search(
+        r"(?i)(two|vertical|inclined)_axis", str(table.sheet.titles)
+    )
+    if tilt is None or azimuth is None or tracks or (place := _place(table, {})) is None:
+        raise InputError(
+            f"{table.sheet.origin}: its irradiance is on a plane that moves or is not stated; download it for a fixed "
+            "slope, best of 0, and keep the lines above its table"
+        )
+    turned = table.publisher.name == "PVGIS" or place[0] < 0
+    return (tilt, (azimuth + 180 * turned) % 360) if tilt else None
+
+
+def _pv(source: WeatherSource, found: InputLog) -> Series:
+    keys, table = source.pv, source.pv.table()
+    choice = table.one(keys.choices("power"))
+    reading = keys.reading(choice)
+    series = in_run_units(reading, "power", found.notes)
+    if not (kwp := keys.kwp or stated_number(table.sheet, r"nominal power|peak_power|capacity")):
+        raise InputError(f"{keys.file} does not say how large its system is; set weather.pv.kwp")
+    if (peak := np.nanmax(np.abs(series.values), initial=0)) > MAX_KW_PER_KWP * kwp or np.nansum(series.values) < 0:
+        raise InputError(
+            f"{series.source} is no output of {kwp:g} kWp, as it reaches {peak:.4g} kW or is negative; check weather.pv"
+        )
+    found.add("weather.pv", keys, [choice], [reading])
+    return _for_any_year(replace(series, values=np.clip(series.values / kwp, 0, 1)), source, table)
+
+
+def _for_any_year(series: Series, source: WeatherSource, table: Table) -> Series:
+    return (
+        series.typical() if source.typical_year or table.timing.typical_year else replace(series, cure="typical_year")
+    )

@@ -1,0 +1,67 @@
+"""The measures by which mechanisms are compared. docs/compare.md defines them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .indicators import concentration, jain_index, rank_correlation
+from .tables.gains import ROLES
+
+
+def metrics(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
+    feeder = tables["feeder"]
+    congestion_kw = feeder.excess_kw + feeder.curtailed_kw + feeder.dimmed_kw
+    by_role = tables["gains"].groupby("role").gain.sum()
+    return {
+        "congestion_kwh": hours * congestion_kw.sum(),
+        "moved_congestion_kwh": hours * congestion_kw[feeder.free_excess_kw == 0].sum(),
+        "excess_kwh": hours * feeder.excess_kw.sum(),
+        **_costs(tables["days"]),
+        "resource_cost": 0.0 - by_role.sum(),
+        **{f"gain_{role}{'s' * (role != 'dso')}": by_role.get(role, 0.0) for role in ROLES},
+        **{
+            f"{name}_kwh": hours * feeder[f"{name}_kw"].sum()
+            for name in ("ordered", "paid", "delivered", "relief", "rebound")
+        },
+        **_fairness(tables),
+        **_market_power(tables["sellers"]),
+    }
+
+
+def _costs(days: pd.DataFrame) -> dict[str, float]:
+    """Each look-ahead but the last lapses, since the next day deals with those hours again. NaN is unproven."""
+    cost, bound, central = (
+        float(days[total].to_numpy().sum() - days[lapsing].to_numpy()[:-1].sum())
+        for total, lapsing in (("flex_cost", "lapsing"), ("bound", "lapsing"), ("central_bound", "central_lapsing"))
+    )
+    central = central if days.central_lapsing.notna().any() else bound
+    return {
+        "flex_cost": cost,
+        "flex_cost_bound": bound,
+        "flex_cost_after_run": days.lapsing.iloc[-1],
+        "dso_cost_after_run": days.dso_lapsing.iloc[-1],
+        "central_cost": central,
+        "gap_to_central": cost - central,
+    }
+
+
+def _fairness(tables: Mapping[str, pd.DataFrame]) -> dict[str, float | None]:
+    """Among the homes with an EMS. Shares and energies are never negative, as Jain's index needs."""
+    homes = tables["population"].set_index("home").query("controller == 'ems'")
+    totals = tables["totals"].set_index("home")
+    gain = tables["gains"].set_index("party").gain[homes.index]
+    burden = (totals.moved_kwh / totals.free_kwh.clip(lower=1e-9))[homes.index]
+    return {
+        "burden_jain": jain_index(burden.to_numpy().round(6)),
+        "burden_by_distance": rank_correlation(homes.distance_km, burden.round(6)),
+        "gain_by_distance": rank_correlation(homes.distance_km, gain.round(6)),
+    }
+
+
+def _market_power(sellers: pd.DataFrame) -> dict[str, float | None]:
+    return {
+        "seller_hhi": concentration(sellers.groupby("seller").ordered_kwh.sum().to_numpy(dtype=float)),
+        "pivotal_sellers": int(np.size(sellers.seller[sellers.pivotal.astype(bool)].unique())),
+    }

@@ -1,0 +1,140 @@
+"""A run in a few numbers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...market.ledger import DSO
+from ...market.settlement import FLEXIBILITY_KINDS
+from ..scenario.scenario import Scenario
+from ..simulation.world import World
+from .indicators import self_supplied
+from .metrics import metrics
+from .storage.versions import FORMAT_VERSION, versions
+from .tables.congestion import congestion
+from .tables.run_impact import impact_summary
+from .warnings import warnings
+
+
+def summarise(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    feeder, hours, scenario = tables["feeder"], world.timeline.hours, world.scenario
+    flexibility = tables["ledger"][tables["ledger"].kind.isin(FLEXIBILITY_KINDS)]
+    summary: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "mechanism": scenario.mechanism.title,
+        "currency": scenario.currency,
+        "homes": len(world.home_specs),
+        "steps": len(feeder),
+        "peak_kw": feeder.grid_kw.max(),
+        "free_peak_kw": feeder.free_kw.max(),
+        "planned_peak_kw": feeder.awarded_kw.max(),
+        "max_loading_percent": feeder.max_loading_percent.max(),
+        "min_vm_pu": feeder.min_vm_pu.min(),
+        "max_vm_pu": feeder.max_vm_pu.max(),
+        **congestion(scenario, tables),
+        "diverged_steps": int((~feeder.converged).sum()),
+        "overload_kwh": hours * feeder.overload_kw.sum(),
+        **impact_summary(world, tables),
+        "curtailed_kwh": hours * feeder.curtailed_kw.sum(),
+        "dimmed_kwh": hours * feeder.dimmed_kw.sum(),
+        "shortfall_kwh": feeder.shortfall_kwh.sum(),
+        "discomfort_kh": feeder.discomfort_kh.sum(),
+        "cap_excess_kw": feeder.cap_excess_kw.max(),
+        "ramp_excess_kw": feeder.ramp_excess_kw.max(),
+        "unmet_request_kwh": hours * feeder.unmet_kw.sum(),
+        "dso_cost": float(
+            flexibility.amount[flexibility.payer == DSO].sum() - flexibility.amount[flexibility.payee == DSO].sum()
+        ),
+        **metrics(tables, hours),
+        **_reinforcement(scenario, tables["reinforcement"]),
+        "wholesale_cost": tables["bids"].wholesale_cost.sum(),
+        "off_position_kwh": hours * (tables["positions"].grid_kw - tables["positions"].position_kw).abs().sum(),
+        "bid_unmet_kw": tables["positions"][["cap_unmet_kw", "ramp_unmet_kw"]].max().max(),
+        **_of_the_homes(tables, hours),
+        "rounds": int(tables["days"].rounds.sum()),
+        "seed": scenario.seed,
+        "synthetic_prices": scenario.prices.file is None,
+        "synthetic_carbon": scenario.carbon.file is None,
+    }
+    summary = {key: _plain(value) for key, value in summary.items()}
+    return summary | {
+        "warnings": warnings(world, tables, summary),
+        "inputs": world.inputs,
+        "versions": versions(),
+    }
+
+
+def _reinforcement(scenario: Scenario, measures: pd.DataFrame) -> dict[str, float]:
+    cost = float(measures.cost.sum(skipna=False)) if scenario.measures.reinforcement else np.nan
+    return {"reinforcement_cost": cost, "reinforcement_per_year": scenario.grid.reinforcement.per_year(cost)}
+
+
+def _of_the_homes(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
+    days, services, targets = (tables[name] for name in ("days", "services", "targets"))
+    excess = targets.adjusted - targets.target
+    yearly = targets.kind == "net_kwh"
+    return {
+        "self_sufficiency": self_supplied(tables["totals"].import_kwh.sum(), tables["totals"].consumed_kwh.sum()),
+        "emissions_kg": tables["feeder"].emissions_kg.sum(),
+        "service_offered_kwh": hours * float(services.offered_kw.sum()),
+        "service_undelivered_kwh": hours * float(np.maximum(services.offered_kw - services.delivered_kw, 0).sum()),
+        "peak_target_excess_kw": float(max(excess[~yearly], default=0)),
+        "net_target_excess_kwh": float(excess[yearly & (targets.closes | (targets.day == targets.day.max()))].sum()),
+        "time_limited_solves": int(days.time_limited_solves.sum()),
+        "time_limit_gap": days.time_limit_gap.max(),
+        "steps_over_connection": int(days.steps_over_connection.sum()),
+    }
+
+
+def _plain(value: Any) -> Any:
+    """JSON has no NaN, which is what remains if no step converged."""
+    return (float(value) if np.isfinite(value) else None) if isinstance(value, float) else value
+
+
+def in_words(summary: dict[str, Any], currency: str) -> list[tuple[str, str]]:
+    """The closing table of the command line and the report."""
+
+    def shown(key: str, form: str) -> str:
+        return "unknown" if summary[key] is None else form.format(summary[key])
+
+    money = "{:.2f} " + currency
+    bound = "none proven" if summary["central_cost"] is None else shown("central_cost", money)
+    heat = f"{shown('transformer_hot_spot_c', '{:.0f} C')}, {shown('transformer_ageing_h', '{:.3g} h')}"
+    sold = [
+        (
+            "Relief ordered, paid for and truly delivered",
+            "{ordered_kwh:.0f}, {paid_kwh:.0f} and {delivered_kwh:.0f} kWh".format(**summary),
+        )
+    ]
+    return [
+        ("Peak in the homes' free plans", shown("free_peak_kw", "{:.0f} kW")),
+        ("Peak as it happened", shown("peak_kw", "{:.0f} kW")),
+        ("Highest loading of a line or transformer", shown("max_loading_percent", "{:.1f} %")),
+        ("Lowest and highest voltage", f"{shown('min_vm_pu', '{:.3f}')} and {shown('max_vm_pu', '{:.3f}')} pu"),
+        *[("Highest voltage unbalance", shown("max_unbalance_percent", "{:.2f} %"))]
+        * (summary["max_unbalance_percent"] is not None),
+        ("The element that uses most of its limit", shown("worst_element", "{}")),
+        ("Steps past a limit", f"{summary['violated_steps']} of {summary['steps']}"),
+        ("Congestion left, with what the DSO cut", shown("congestion_kwh", "{:.1f} kWh")),
+        ("Overload, summed over lines and transformers", shown("overload_kwh", "{:.1f} kWh")),
+        ("Losses, and export through the transformers", "{losses_kwh:.0f} and {reverse_kwh:.0f} kWh".format(**summary)),
+        *[("Transformer's hot spot, and its ageing", heat)] * (summary["transformer_ageing_h"] is not None),
+        ("Voltages by EN 50160, on the run's steps", "met" if summary["en50160_met"] else "not met"),
+        ("Cut by the DSO as a last resort", shown("curtailed_kwh", "{:.1f} kWh")),
+        ("Needs left unmet", shown("shortfall_kwh", "{:.1f} kWh")),
+        ("Rooms outside the comfort band", shown("discomfort_kh", "{:.1f} K h")),
+        ("Consumption that the homes met themselves", shown("self_sufficiency", "{:.1%}").replace("%", " %")),
+        (
+            "Emissions of imports" + ", estimated from prices" * summary["synthetic_carbon"],
+            shown("emissions_kg", "{:.0f} kg"),
+        ),
+        ("What the aggregators paid for energy", shown("wholesale_cost", money)),
+        ("What flexibility cost the homes", shown("flex_cost", money)),
+        ("Of that, for the morning after the run", shown("flex_cost_after_run", money)),
+        ("The least it could have cost, day by day", bound),
+        ("What the DSO paid, less penalties", shown("dso_cost", money)),
+        *sold * bool(summary["ordered_kwh"]),
+        ("Reinforcing for the free plans instead", shown("reinforcement_per_year", f"{{:,.0f}} {currency} a year")),
+    ]

@@ -1,0 +1,1 @@
+"""The tables of a run, made for each day and then joined."""

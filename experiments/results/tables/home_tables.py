@@ -1,0 +1,85 @@
+"""The tables of who the homes are, and of what they report beside their power."""
+
+from dataclasses import asdict, fields
+
+import pandas as pd
+
+from ....grid import PHASES
+from ....grid.topology import distances_km
+from ....market.services import FlexibilityEnvelope, Service, Target
+from ...simulation.day_result import DayResult
+from ...simulation.world import World
+
+
+def services(world: World, result: DayResult) -> pd.DataFrame:
+    rows = [
+        {"time": result.day.horizon.utc[service.step], "home": spec.name} | asdict(service)
+        for spec, account in zip(world.home_specs, result.accounts, strict=True)
+        for service in account.services
+    ]
+    return pd.DataFrame(rows, columns=["time", "home", *(f.name for f in fields(Service) if f.name != "step")])
+
+
+def targets(world: World, result: DayResult) -> pd.DataFrame:
+    rows = [
+        {"day": result.day.horizon.utc[0], "home": spec.name} | asdict(target)
+        for spec, account in zip(world.home_specs, result.accounts, strict=True)
+        for target in account.targets
+    ]
+    return pd.DataFrame(rows, columns=["day", "home", *(f.name for f in fields(Target))])
+
+
+def envelopes(world: World, result: DayResult) -> pd.DataFrame:
+    rows = [
+        (result.day.horizon.utc[t], party, *row, envelope.flexible_time_h)
+        for t, reported in result.envelopes.items()
+        for party, envelope in reported.items()
+        for row in zip(*vars(envelope).values(), strict=True)
+    ]
+    return pd.DataFrame(
+        rows, columns=["time", "party", *(f.name for f in fields(FlexibilityEnvelope)), "flexible_time_h"]
+    )
+
+
+def population(world: World) -> pd.DataFrame:
+    rows, supplier = [], {number: name for name, numbers in world.portfolios.items() for number in numbers}
+    distance_km = distances_km(world.feeder.net)
+    for number, (spec, bus) in enumerate(zip(world.home_specs, world.feeder.home_buses, strict=True)):
+        owns, water = spec.equipment, spec.equipment.water_heat_pump
+        tank_kwh = water.tank.store(0).capacity_kwh if water else owns.tank.capacity_kwh if owns.tank else 0.0
+        rows.append(
+            {
+                "home": spec.name,
+                "bus": bus,
+                "phase": PHASES[spec.phase],
+                "distance_km": distance_km[bus],
+                "block": spec.block,
+                "aggregator": supplier[number],
+                "group": spec.group_name,
+                "controller": spec.group.controller,
+                "held_out": number in world.held_out,
+                "owns": " ".join(sorted(spec.owner.has)),
+                "load_column": spec.meter.name if spec.meter else "",
+                "annual_kwh": spec.annual_kwh,
+                "pv_kwp": spec.pv_kwp,
+                "battery_kwh": owns.battery.capacity_kwh if owns.battery else 0.0,
+                "ev_kwh": float(sum(ev.capacity_kwh for ev in owns.evs)),
+                "charger_kw": float(sum(ev.power_kw for ev in owns.evs)),
+                "v2g": any(ev.v2g for ev in owns.evs),
+                "heat_pump_heat_kw": owns.heat_pump.heat_kw if owns.heat_pump else 0.0,
+                "tank_kwh": tank_kwh,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def totals(homes: pd.DataFrame, hours: float) -> pd.DataFrame:
+    """A row a home, with what the summary needs of its day."""
+    columns = {
+        "import_kw": homes.grid_kw.clip(lower=0),
+        "consumed_kw": homes.grid_kw - homes.pv_kw,
+        "moved_kw": (homes.awarded_kw - homes.free_kw).abs() + homes.curtailed_kw.abs() + homes.dimmed_kw,
+        "free_kw": homes.free_kw.abs(),
+    }
+    by_home = pd.DataFrame(columns).groupby(homes.home, sort=False)
+    return (hours * by_home.sum()).add_suffix("h").assign(peak_kw=by_home.import_kw.max()).reset_index()

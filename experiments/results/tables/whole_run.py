@@ -1,0 +1,42 @@
+"""From the pages of a run's days to its tables."""
+
+from dataclasses import asdict, fields
+
+import numpy as np
+import pandas as pd
+
+from ....grid.flow.background import Background
+from ....grid.reinforcement import Upgrade, reinforce
+from ...simulation.world import World
+from ..storage.journal import Journal
+from . import home_tables
+from .congestion import broken_limits
+from .day import BY_DAY, STRAINED
+from .gains import summed
+from .run_impact import RunImpact
+
+
+def whole_tables(world: World, journal: Journal) -> dict[str, pd.DataFrame]:
+    """All but the large ones."""
+    tables = {name: journal.table(name) for name in (*BY_DAY, "ledger", "days")}
+    impact, scenario = RunImpact(world, journal), world.scenario
+    feeder = journal.table("feeder").assign(hot_spot_c=impact.hot_spot_c())
+    cap_kw, ramp_kw = scenario.dso.corridor(world.timeline, None).excess_kw(feeder.grid_kw.to_numpy())
+    feeder["cap_excess_kw"], feeder["ramp_excess_kw"] = cap_kw, ramp_kw
+    feeder["excess_kw"] = np.maximum(feeder.excess_kw, ramp_kw)  # A day by itself does not see the step at midnight.
+    for column, free in (("violated", False), ("free_violated", True)):
+        feeder[column] = broken_limits(scenario, feeder, free).any(axis=1)
+    tables |= {"feeder": feeder, "population": home_tables.population(world), "gains": summed(journal.table("gains"))}
+    by_home = journal.table("totals").groupby("home", sort=False)
+    tables["totals"] = by_home.sum().assign(peak_kw=by_home.peak_kw.max()).reset_index()
+    return tables | {"reinforcement": _reinforcement(world, journal)} | impact.tables()
+
+
+def _reinforcement(world: World, journal: Journal) -> pd.DataFrame:
+    """For the free plans. Where there is none that would do, its one row has no cost."""
+    grid, measures = world.scenario.grid, list[Upgrade]()
+    p_kw, *background = (np.concatenate(list(journal.each(name)), axis=-1) for name in STRAINED)
+    if p_kw.shape[1]:
+        found = reinforce(world.feeder, grid, grid.reinforcement, p_kw, Background(*background))
+        measures = [Upgrade("none found", 0, np.nan)] if found is None else found
+    return pd.DataFrame(map(asdict, measures), columns=[field.name for field in fields(Upgrade)])

@@ -1,0 +1,141 @@
+"""Everything about a run that a reader should be warned of."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+
+from ...agents.home.house import House
+from ...grid.limits import UNSETTLED
+from ..simulation.world import World
+
+MAX_RUNPP_ERROR_PU = {1: 1e-6, 3: 1e-5}
+"""By the number of phases. `runpp_3ph` itself stops sooner."""
+MAX_HOT_SPOT_C = 140
+WIDE_GAP_SHARE, WIDE_GAP = 0.1, 0.25
+"""A cost that is further than this share, plus this many EUR, from its bound is warned of."""
+UNMET_KW = 0.01
+
+
+def warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: dict[str, Any]) -> list[str]:
+    bidding = (warning for name in world.portfolios for warning in _bid_warnings(world, name, tables))
+    physical = _physical_warnings(world, tables["feeder"], summary)
+    return list(dict.fromkeys([*world.notes, *bidding, *_market_warnings(world, tables, summary), *physical]))
+
+
+def _bid_warnings(world: World, name: str, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
+    bids, rows = (tables[table][tables[table].aggregator == name] for table in ("bids", "positions"))
+    whose = "the bids" if len(world.portfolios) == 1 else f"the bids of {name}"
+    for fallback in filter(None, bids.fallback.unique()):
+        dates = _days(world, bids.day[bids.fallback == fallback])
+        yield f"The price history was too short for the bids for {dates}; they used {fallback}."
+    if dates := _days(world, bids.day[bids.lacks_ranges]):
+        yield f"The weather's past was too short to learn ranges from, so the bids for {dates} have no margin."
+    if dates := _days(world, bids.day[~bids.closed]):
+        yield f"The planning of {whose} for {dates} reached its limit on rounds or time."
+    if dates := _days(world, bids.day[~bids.steering_closed]):
+        yield f"The steering behind {whose} for {dates} reached its limit on rounds."
+    margin = 100 * (1 - world.scenario.dso.target(world.scenario.forecast.perfect))
+    less = f", less the DSO's margin of {margin:g} %" * bool(margin)
+    for column, limit in (("cap_unmet_kw", "cap or trajectory"), ("ramp_unmet_kw", "ramp")):
+        if (rows[column] > UNMET_KW).any():
+            yield (
+                f"No plan behind {whose} keeps the standing {limit}{less}. The closest is `bid_plan_kw` in the table "
+                f"`positions`, and misses it by {_stretches(world, rows, column)}."
+            )
+    if (rows.position_ramp_excess_kw > UNMET_KW).any():
+        yield f"As cleared, {whose} break the standing ramp by {_stretches(world, rows, 'position_ramp_excess_kw')}."
+
+
+def _stretches(world: World, rows: pd.DataFrame, column: str) -> str:
+    """Each run of steps in which the column is above zero, with its highest value."""
+    steps, found = np.flatnonzero(rows[column] > UNMET_KW), []
+    for stretch in np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1):
+        begin = rows.time.iloc[stretch[0]]
+        end = rows.time.iloc[stretch[-1]] + pd.Timedelta(hours=world.timeline.hours)
+        begin, end = (time.tz_convert(ZoneInfo(world.scenario.timezone)) for time in (begin, end))
+        until = f"{end:%H:%M}" if end.date() == begin.date() else f"{end:%Y-%m-%d %H:%M}"
+        found.append(f"up to {rows[column].iloc[stretch].max():.1f} kW from {begin:%Y-%m-%d %H:%M} to {until}")
+    return ", ".join(found[:4]) + (f", and in {len(found) - 4} more stretches" if len(found) > 4 else "")
+
+
+def _days(world: World, starts: pd.Series) -> str:
+    dates = sorted({start.tz_convert(ZoneInfo(world.scenario.timezone)).date() for start in starts})
+    return ", ".join(map(str, dates[:5])) + (f" and {len(dates) - 5} more days" if len(dates) > 5 else "")
+
+
+def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: dict[str, Any]) -> Iterator[str]:
+    days, rules, currency = tables["days"], world.scenario.mechanism, world.scenario.currency
+    if dates := _days(world, days.day[~days.closed]):
+        limit = "time limit" if rules.rounds == "sealed" else f"round limit ({rules.auction(world.days[0]).max_rounds})"
+        yield f"The mechanism reached its {limit} on {dates}."
+    if gap := days.sealed_gap.sum():
+        yield f"The choice among the sealed offers is proven to within {gap:.3f} {currency} of the best, over all days."
+    if dates := _days(world, days.day[days.unmet_kw > 0]):
+        yield (
+            f"The mechanism left requests unmet on {dates}, by up to {days.unmet_kw.max():.1f} kW "
+            "(look-ahead included), so it proves no bound."
+        )
+    if summary["dso_cost"] < summary["dso_cost_after_run"] - 1e-6:
+        yield (
+            f"The sellers' penalties exceed their pay: the baseline credits {summary['paid_kwh']:.0f} kWh, where they "
+            f"truly delivered {summary['delivered_kwh']:.0f}. Real sellers would ask more, or stay away."
+        )
+    gamers = any(world.scenario.bidder_of(name).name == "inc-dec" for name in world.portfolios)
+    if gamers and rules.instrument == "market" and not days.gamed.any():
+        yield "No inc-dec bidder saw anything to gain from inflating, so all bid as truthful ones do."
+    if summary["pivotal_sellers"] and rules.pricing_name == "vcg":
+        yield "A seller was pivotal, so its pay under vcg rests on mechanism.max_price_per_kwh, and not on its rivals."
+    if world.scenario.measures.reinforcement and summary["reinforcement_cost"] is None:
+        yield "No cables or transformers in parallel were found that would carry the free plans."
+    if dates := _days(world, days.day[days.bound_is_approximate]):
+        grid = world.scenario.grid
+        plain = all(one.wiring(grid.phases, grid.volt_var is not None).is_plain for one in world.home_specs)
+        cause = "export was limited" if plain else "it mattered which device drew a home's power"
+        yield f"On {dates} {cause}: the bound is for linearised limits, and may be a bit high."
+    offering = [one.name for one in world.home_specs if one.group.controller == "ems" and one.group.ems.offers]
+    if rules.acts and offering and not tables["services"].home.isin(offering).any():
+        yield "No home made an offer: none was called, or its price was too low, or its margin above its flexibility."
+    relaxing = [one for one in world.home_specs if one.group.controller == "ems" and one.group.ems.whole_hours]
+    if summary["curtailed_kwh"] > 1e-6 and any(House(one.equipment, world.timeline).switches for one in relaxing):
+        yield (
+            "On/off devices and minimum powers are traded as shares of a step, so a home can miss its award. That may "
+            "explain some curtailment; homes.ems.whole_hours: null trades them as they run, but is slow."
+        )
+    cost, bound = summary["flex_cost"], summary["flex_cost_bound"]
+    if bound is not None and cost > (1 + WIDE_GAP_SHARE) * bound + WIDE_GAP * world.scenario.money.per_eur:
+        yield f"The flexibility cost of {cost:.2f} {currency} is well above its proven bound of {bound:.2f}."
+
+
+def _physical_warnings(world: World, feeder: pd.DataFrame, summary: dict[str, Any]) -> Iterator[str]:
+    templates = {
+        "diverged_steps": "The power flow did not converge in {} of the steps "
+        f"({', '.join(sorted(set(feeder.status[~feeder.converged])))}). They count as violated, and are missing "
+        "from the loading, the voltages, the losses, the overload and the ageing, which are therefore too mild.",
+        "violated_steps": f"The feeder was congested in {{}} of the steps: it was past {summary['violated_limits']}.",
+        "cap_excess_kw": "The standing cap was exceeded by up to {:.2f} kW.",
+        "ramp_excess_kw": "The standing ramp was exceeded by up to {:.2f} kW in a step.",
+        "curtailed_kwh": "The DSO curtailed {:.2f} kWh as a last resort.",
+        "dimmed_kwh": "The DSO dimmed {:.2f} kWh that the homes had planned to draw.",
+        "shortfall_kwh": "{:.2f} kWh of charging, hot water or appliance runs went unmet.",
+        "discomfort_kh": "Rooms were outside their comfort band for {:.2f} kelvin-hours.",
+        "service_undelivered_kwh": "{:.2f} kWh of what homes promised beside the market was not delivered.",
+        "peak_target_excess_kw": "A home's peak was {:.2f} kW above its monthly target, which was raised to it.",
+        "net_target_excess_kwh": "Yearly net-energy targets are out of reach by {:.2f} kWh in all, and were adjusted.",
+        "time_limited_solves": "{} of the home solves reached the time limit, and kept the best plan found by then: "
+        f"at most {summary['time_limit_gap']:.4g} {world.scenario.currency} from the best.",
+        "steps_over_connection": "Homes went beyond their connection's limit in {} of their steps.",
+    }
+    for key, template in templates.items():
+        if (amount := summary[key]) > 1e-6:
+            yield template.format(amount).replace(" 0.00 ", " under 0.01 ")
+    if unsettled := int((feeder.status == UNSETTLED).sum()):
+        yield f"The network's controllers hunted in {unsettled} of the steps, which show where they stopped."
+    if not summary["en50160_met"]:
+        yield "The voltages do not meet EN 50160, as far as the run's steps show."
+    if (hot_spot_c := summary["transformer_hot_spot_c"] or 0) > MAX_HOT_SPOT_C:
+        yield f"A transformer's hot spot reached {hot_spot_c:.0f} C. Past {MAX_HOT_SPOT_C} C its oil may form gas."
+    if (error_pu := feeder.runpp_error_pu.max()) > MAX_RUNPP_ERROR_PU[world.scenario.grid.phases]:
+        yield f"The batched power flow differs from pandapower's by {error_pu:.1e} pu in a day's worst step."

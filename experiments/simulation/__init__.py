@@ -1,0 +1,1 @@
+"""The Mesa model, and the building of its agents from a scenario's inputs."""

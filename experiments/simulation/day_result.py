@@ -1,0 +1,62 @@
+"""All that one simulated day leaves behind."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...agents.aggregator.agent import AggregatorAccount
+from ...agents.dso.agent import DsoSettlement
+from ...agents.dso.instruments.base import MechanismOutcome
+from ...core.arrays import Floats
+from ...market.calendar import Day
+from ...market.clearing.trade import Trade
+from ...market.costs import FlexibilityCosts
+from ...market.ledger import Ledger
+from ...market.messages import power_of
+from ...market.services import FlexibilityEnvelope, HomeAccount
+
+
+@dataclass(frozen=True)
+class CentralOptimum:
+    """What the central optimum would cost on a day, from the same states."""
+
+    bound: float | None
+    """None if it cannot keep the limits."""
+    look_ahead: float
+
+
+@dataclass(frozen=True)
+class DayResult:
+    day: Day
+    outcome: MechanismOutcome
+    costs: FlexibilityCosts
+    """Of the awarded plans above the free ones, at the ordinary tariff."""
+    best: CentralOptimum | None
+    dso_settlement: DsoSettlement
+    aggregator_account: dict[str, AggregatorAccount]
+    """By aggregator."""
+    ledger: Ledger
+    records: list[dict[str, Floats]]
+    """Each home's, by column."""
+    counterfactual_kw: Floats
+    accounts: Sequence[HomeAccount]
+    envelopes: dict[int, dict[str, FlexibilityEnvelope]]
+    """By step, and by who reported it."""
+    time_limit_gaps: Sequence[float]
+
+    @property
+    def trade(self) -> Trade:
+        return self.outcome.trade
+
+    @property
+    def free_kw(self) -> Floats:
+        return power_of(self.costs.before)
+
+    def column(self, name: str, missing: float = 0.0) -> Floats:
+        """By home and step."""
+        return column(self.records, name, self.day.steps, missing)
+
+
+def column(records: Sequence[dict[str, Floats]], name: str, steps: int, missing: float = 0.0) -> Floats:
+    return np.array([record.get(name, np.full(steps, missing)) for record in records])

@@ -1,0 +1,1 @@
+"""How runs are carried out: day by day, feeder by feeder, and in several processes or on Dask."""

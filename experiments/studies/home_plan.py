@@ -1,0 +1,302 @@
+"""The cheapest plan of one home, with perfect foresight."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+import pandas as pd
+from pydantic import BeforeValidator, Field, PlainValidator, model_validator
+
+from ...agents.home.control.base import PlanningProblem, Schedule
+from ...agents.home.control.ems import Ems
+from ...agents.home.control.objective import Objective
+from ...agents.home.control.solving import SolverSettings
+from ...agents.home.devices.electric.pv import Pv
+from ...agents.home.devices.periods import passes_over_an_open_one
+from ...agents.home.envelope import EnvelopeCalculator, EnvelopeSettings
+from ...agents.home.horizon import Conditions, Horizon
+from ...agents.home.house import HomeEquipment, House
+from ...core.arrays import Floats
+from ...core.currency import currency_now
+from ...core.errors import InputError
+from ...core.money_keys import InputWithMoney
+from ...core.parameters import Parameters
+from ...core.time.clock import ByClock
+from ...core.time.clock import on_steps as by_the_clock
+from ...core.time.timeline import StepMinutes, Timeline, ZoneName, to_utc
+from ...market.messages import Signal
+from ...market.tariffs.peaks import PeakFee
+from ...market.tariffs.retail import Rates
+from ..files.cells.dates import as_typed
+from ..files.cells.units import Quantity, unit_in
+from ..files.source import relative_to
+from ..files.yaml_files import read_mapping
+from ..inputs.series.meters import LoadSource
+from ..inputs.series.price_files import PriceSource
+from ..inputs.series.sources import MAX_CARBON_KG_PER_KWH, OUTSIDE_RANGE_C, InputLog, SeriesSource
+from ..results.indicators import self_sufficiency
+
+MAX_STEPS, MAX_DAYS = 110_000, 366
+
+
+class _ByClock(Parameters):
+    values: ByClock
+
+
+def _series(given: Any, kind: type[SeriesSource], unit: str) -> Floats | SeriesSource | dict[str, float]:
+    """A pandas Series over time is in its key's unit, unless its name gives another."""
+    if isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex | pd.PeriodIndex):
+        given = {"file": given} | ({} if unit_in(str(given.name)) else {"unit": unit.format(money=currency_now().code)})
+    if isinstance(given, Mapping) and given and all(str(key)[:1].isdigit() for key in given):
+        return _ByClock.parse({"values": given}, "by the clock").values
+    if isinstance(given, Mapping | pd.DataFrame):
+        return kind.parse(given, "its file")
+    try:
+        values = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        values = np.array(np.nan)
+    if isinstance(given, bool) or values.ndim > 1 or not np.isfinite(values).all():
+        raise ValueError(
+            f"should be a number, a list of finite numbers, numbers by the clock or {{file: ...}}, not {given!r:.60}"
+        )
+    return values
+
+
+def _moment(given: Any) -> Any:
+    if isinstance(given, int | float):
+        raise ValueError(f"should be a local time like 2025-01-15 12:00, not {given}")
+    return datetime.combine(given, time()) if type(given) is date else as_typed(given)
+
+
+def _in(unit: str, kind: type[SeriesSource] = SeriesSource) -> PlainValidator:
+    return PlainValidator(lambda given: _series(given, kind, unit))
+
+
+Prices = Annotated[Any, _in("{money}/kWh", PriceSource)]
+Powers = Annotated[Any, _in("kW", LoadSource)]
+
+
+class PlanTariff(Parameters):
+    """A series is a number, a list by step, `{06:00: 0.3, 22:00: 0.2}`, a pandas Series, or `{file: ...}`."""
+
+    buy: Prices = Field(description="A series: money per imported kWh")
+    sell: Prices = Field(0, description="A series: money per exported kWh")
+    peak: PeakFee | None = Field(None, description="A peak fee")
+    carbon_kg_per_kwh: Annotated[Any, _in("kg/kWh")] = Field(
+        None, validate_default=False, description="A series: of imported electricity"
+    )
+
+
+class PlanPv(Pv):
+    """Rooftop PV."""
+
+    power_kw: Powers = Field(description="A series: the available output, not the rating")
+
+
+class PlanHome(HomeEquipment):
+    """The home."""
+
+    pv: PlanPv | None = Field(None, description="Rooftop PV")
+    load_kw: Powers = Field(0, description="A series: the load that cannot move")
+    hot_water_kw: Powers = Field(0, description="A series: heat drawn as hot water")
+    space_heat_kw: Powers = Field(0, description="A series: heat for the rooms, with district heat")
+    outside_c: Annotated[Any, _in("C")] = Field(
+        None, validate_default=False, description="A series; needed with a heat pump"
+    )
+    sun_w_per_m2: Annotated[Any, _in("W/m2")] = Field(0, description="A series: global horizontal irradiance")
+
+
+class PlanInput(InputWithMoney):
+    """One home and its tariff over a stretch of time."""
+
+    start: Annotated[datetime, BeforeValidator(_moment)] = Field(description="A local date and time")
+    timezone: ZoneName = Field("Europe/Berlin", description="The zone of the local clock")
+    step_minutes: StepMinutes = Field(15, description="5, 10, 15, 20, 30 or 60")
+    steps: int | None = Field(None, ge=1, le=MAX_STEPS, description="The length of the plan")
+    days: int | None = Field(None, ge=1, le=MAX_DAYS, description="The same in calendar days")
+    tariff: PlanTariff
+    home: PlanHome = Field(default_factory=PlanHome)
+    objective: Objective = Field(default_factory=Objective)
+    envelope: EnvelopeSettings | None = Field(None, description="The flexibility envelope at the start")
+    solver: SolverSettings = Field(default_factory=SolverSettings)
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.steps is None) == (self.days is None):
+            raise ValueError("give either `steps` or `days`")
+        home = self.home
+        if (home.heat_pump or (home.district_heat and home.district_heat.heat_pump)) and home.outside_c is None:
+            raise ValueError("a heat pump needs home.outside_c")
+        if not (home.tank or home.water_heat_pump or home.district_heat) and np.any(home.hot_water_kw):
+            raise ValueError("home.hot_water_kw needs a home.tank, home.water_heat_pump or home.district_heat")
+        if not home.district_heat and np.any(home.space_heat_kw):
+            raise ValueError("home.space_heat_kw needs home.district_heat; a home.heat_pump has its own building")
+        if self.objective.weights.carbon_price_per_kg and self.tariff.carbon_kg_per_kwh is None:
+            raise ValueError("an objective with carbon needs tariff.carbon_kg_per_kwh")
+        return self
+
+    def timeline(self) -> Timeline:
+        start = Timeline(to_utc(self.start, self.timezone), self.step_minutes, 0, self.timezone)
+        return start.window(0, self.steps or round(start.position(start.clock(0) + timedelta(days=self.days or 0))))
+
+
+@dataclass(frozen=True)
+class HomePlan:
+    cost: float
+    """Money only: the bills for electricity and district heat, and any wear."""
+    grid_kw: list[float]
+    shortfall_kwh: float
+    status: str
+    """optimal, or time_limit"""
+    gap: float
+    """How much money the plan may be from the best."""
+    discomfort_kh: float
+    devices_kw: dict[str, list[float]]
+    warnings: list[str] = field(default_factory=list)
+    self_sufficiency: float | None = None
+    emissions_kg: float | None = None
+    envelope: dict[str, Any] | None = None
+    inputs: list[dict[str, Any]] = field(default_factory=list)
+    """How each file was understood."""
+    currency: str = "EUR"
+
+
+def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
+    """Plan one home, given as a mapping or a YAML file. Repeated calls reuse the compiled model."""
+    source = "plan" if isinstance(home, Mapping) else str(home)
+    content = home if isinstance(home, Mapping) else _anchored(read_mapping(Path(home)), Path(home).parent)
+    given, found = PlanInput.parse(content, source), InputLog()
+    try:
+        house, problem = set_up(given, found)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+    ems = Ems(house, given.solver, given.objective, hoped_gap=np.inf)
+    ems.set_problem(problem)
+    schedule = ems.schedule(Signal())
+    if schedule.overdraws:
+        exports = f" and home.export_limit_kw ({house.export_limit_kw:g} kW)" if house.export_limit_kw < np.inf else ""
+        raise InputError(
+            f"{source}: no plan keeps within home.connection_kw ({house.connection_kw:g} kW){exports}, "
+            "since load or PV that cannot move is above it; raise it"
+        )
+    devices_kw, discomfort_kh = schedule.devices_kw(), _discomfort_kh(house, problem, schedule)
+    import_kw, carbon = np.maximum(schedule.grid_kw, 0), given.tariff.carbon_kg_per_kwh is not None
+    return HomePlan(
+        cost=schedule.money + 0.0,
+        grid_kw=_listed(schedule.grid_kw),
+        shortfall_kwh=max(round(schedule.shortfall_kwh, 9), 0.0),
+        status=schedule.status,
+        gap=max(schedule.gap, 0.0),
+        discomfort_kh=discomfort_kh,
+        devices_kw={column: _listed(kw) for column, kw in devices_kw.items()},
+        warnings=[*found.notes, *_remarks(given, house, schedule)],
+        inputs=found.records,
+        currency=given.currency,
+        self_sufficiency=self_sufficiency(schedule.grid_kw, devices_kw.get("pv_kw", np.zeros(1))),
+        emissions_kg=problem.horizon.hours * float(problem.carbon_kg_per_kwh @ import_kw) if carbon else None,
+        envelope=_envelope(EnvelopeCalculator(house, given.envelope), problem, schedule) if given.envelope else None,
+    )
+
+
+def set_up(given: PlanInput, found: InputLog) -> tuple[House, PlanningProblem]:
+    timeline, home, tariff = given.timeline(), given.home, given.tariff
+
+    def on_steps(key: str, values: Any, quantity: Quantity, least: float = -np.inf, most: float = np.inf) -> Floats:
+        if isinstance(values, PriceSource):
+            prices = values.read_prices(given.money, key, found)
+            values = values.with_fees(prices.on(timeline, range(timeline.steps), found.notes), timeline)
+        elif isinstance(values, dict):
+            values = by_the_clock(values, timeline)
+        elif isinstance(values, SeriesSource):
+            values = values.read(quantity, key, found).on(timeline, range(timeline.steps), found.notes)
+        if np.ndim(values) and len(values) != timeline.steps:
+            raise InputError(f"{key}: has {len(values)} values for {timeline.steps} steps; give one a step")
+        if np.min(values) < least or np.max(values) > most:
+            raise InputError(f"{key}: should lie from {least:g} to {most:g}; check its unit and its sign")
+        return np.full(timeline.steps, values, dtype=float)
+
+    conditions = Conditions(
+        load_kw=on_steps("home.load_kw", home.load_kw, "power"),
+        pv_kw=on_steps("home.pv.power_kw", home.pv.power_kw if home.pv else 0, "power", least=0),
+        hot_water_kw=on_steps("home.hot_water_kw", home.hot_water_kw, "power", least=0),
+        outside_c=on_steps(
+            "home.outside_c", 0 if home.outside_c is None else home.outside_c, "temperature", *OUTSIDE_RANGE_C
+        ),
+        sun_w_per_m2=on_steps("home.sun_w_per_m2", home.sun_w_per_m2, "irradiance", least=0),
+        space_heat_kw=on_steps("home.space_heat_kw", home.space_heat_kw, "power", least=0),
+    )
+    carbon = 0 if tariff.carbon_kg_per_kwh is None else tariff.carbon_kg_per_kwh
+    carbon = on_steps("tariff.carbon_kg_per_kwh", carbon, "carbon", 0, MAX_CARBON_KG_PER_KWH)
+    rates = Rates(
+        on_steps("tariff.buy", tariff.buy, "price"), on_steps("tariff.sell", tariff.sell, "price"), tariff.peak
+    )
+    house, horizon = House(home, timeline), Horizon(timeline, 0, conditions)
+    if any(device.outlasts(horizon) for device in house.devices):
+        found.notes.append(
+            "A stay or an appliance's window goes past the end. What can wait until then is not in the cost."
+        )
+    return house, PlanningProblem(horizon, house.enter(horizon, {}), rates, np.zeros(0), carbon)
+
+
+def _remarks(given: PlanInput, house: House, schedule: Schedule) -> Iterator[str]:
+    home, timeline = given.home, schedule.horizon.timeline
+    periods = [("stay", stay.arrive, stay.depart) for ev in home.evs for stay in ev.stays or ()]
+    periods += [("appliance's window", run.earliest, run.finish_by) for run in home.appliances]
+    periods += [("boiler's window", run.earliest, run.use_at) for run in home.boilers]
+    for name, begin, end in periods:
+        if passes_over_an_open_one(begin, end, timeline):
+            yield (
+                f"The {name} from {begin:%H:%M} to {end:%H:%M} is open at the start, but is taken as the next one, "
+                "which begins within the plan. For the open one, give its dates."
+            )
+    if house.drifts:
+        yield "The plan is that of the EMS's model. On the finer plant model, only the discomfort is measured."
+    if (kw := max((item.least_power_kw() for item in home.items()), default=0)) > home.connection_kw:
+        yield f"A device needs {kw:g} kW at once, which is more than home.connection_kw; check its unit."
+    if schedule.shortfall_kwh > 1e-6 and (home.appliances or home.boilers) and given.step_minutes > 5:
+        yield "Appliances take whole steps. One that fell short may fit with a smaller step_minutes."
+    stores = [*home.evs, *filter(None, [home.battery])]
+    if schedule.shortfall_kwh > 1e-6 and any(store.min_power_kw for store in stores) and given.step_minutes > 5:
+        yield "A minimum power holds for a whole step, so a nearly full store may need a smaller step_minutes."
+    if any(0 < store.max_discharge_kw < store.min_power_kw for store in stores):
+        yield "A store's discharge_kw is below its min_power_kw, so it never discharges."
+    if any(ev.week and ev.week.soc_depart > ev.soc_max for ev in home.evs):
+        yield "A week's soc_depart is above soc_max. The EV charges to soc_max, and the rest is no shortfall."
+    for ev in home.evs:
+        if ev.week and (kwh := ev.week.road_kwh(ev)):
+            yield f"{kwh:.1f} kWh a week lie beyond a car's range. They are charged on the road, and not in the cost."
+    if given.envelope and min(given.envelope.durations_h) > schedule.horizon.steps * schedule.horizon.hours:
+        yield "The envelope is empty, since all its durations are longer than the plan."
+    if schedule.status == "time_limit":
+        yield "The solve reached solver.time_limit_s. Raise that, or solver.absolute_gap to end sooner."
+
+
+def _discomfort_kh(house: House, problem: PlanningProblem, schedule: Schedule) -> float:
+    """The model sees the room once an hour, so this takes the physics of every step."""
+    if not any(device.indoors == "heats" for device in house.devices):
+        return 0.0
+    steps = house.play(problem.states, schedule.setpoints(), problem.horizon)
+    return float(sum(outcome.discomfort_kh for outcomes in steps for outcome in outcomes.values()))
+
+
+def _envelope(calculator: EnvelopeCalculator, problem: PlanningProblem, schedule: Schedule) -> dict[str, Any]:
+    envelope = calculator.calculate(problem, schedule.setpoints(), schedule.flexible_kw(), Signal())
+    columns = {name: [None if np.isnan(x) else x for x in _listed(values)] for name, values in vars(envelope).items()}
+    return columns | {"flexible_time_h": envelope.flexible_time_h}
+
+
+def _listed(values: Floats) -> list[float]:
+    return list((values.round(9) + 0.0).tolist())
+
+
+def _anchored(content: Any, folder: Path) -> Any:
+    """Copy nested keys, with every `file` taken as relative to `folder`."""
+    if not isinstance(content, dict):
+        return content
+    return {
+        key: relative_to(folder, value) if key == "file" and isinstance(value, str) else _anchored(value, folder)
+        for key, value in content.items()
+    }

@@ -1,0 +1,178 @@
+"""`feederflex clear`: a book of requests and offers from a file, cleared once."""
+
+import json
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from ...core.errors import InputError
+from ...core.parameters import Parameters
+from ...core.text import read_text
+from ...market.clearing.book import NO_GROUP, Book, Offers
+from ...market.design.pricing import PRICINGS
+from ...market.flexibility.sealed_bids import SealedBids, SealedClearing
+from ...market.messages import Request
+
+LARGEST = 1e7
+"""The solver's tolerances mean nothing beyond this."""
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST, strict=True)]
+Name = Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)]
+
+
+class BookRequest(Parameters):
+    """Relief that the DSO wants in one step."""
+
+    id: Name = Field(description="Its name")
+    step: int = Field(ge=0, le=200_000, description="Counted from 0")
+    kw: Number = Field(description="A negative one is headroom that rebound may use")
+    max_price: float = Field(ge=0, le=LARGEST / 100, strict=True, description="EUR for each kWh that stays unmet")
+
+
+class BookOffer(Parameters):
+    """A change of one seller's power."""
+
+    id: Name = Field(description="Its name")
+    seller: Name = Field(description="Who is paid for it")
+    price: Number = Field(description="EUR for all of it")
+    kw: tuple[Number, ...] = Field(description="The reduction in each step, negative for rebound")
+    divisible: bool = Field(True, description="Whether a part of it may be accepted")
+    group: Name | None = Field(None, description="Of the offers in one group, one at most is accepted")
+    relief: dict[Name, Number] | None = Field(None, description="By request, its effect per kW; 1 where not given")
+
+
+class BookInput(Parameters):
+    """An order book."""
+
+    step_minutes: float = Field(60, gt=0, le=1440, description="The length of a step")
+    requests: tuple[BookRequest, ...] = Field(description="What the DSO wants")
+    offers: tuple[BookOffer, ...] = Field(description="What the sellers offer")
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        for kind, ids in (("requests", [r.id for r in self.requests]), ("offers", [o.id for o in self.offers])):
+            if twice := [name for name, count in Counter(ids).items() if count > 1]:
+                raise ValueError(f"{kind}: the id '{twice[0]}' is a duplicate; give each its own")
+        known, steps = {request.id for request in self.requests}, self.steps
+        for offer in self.offers:
+            if len(offer.kw) != steps:
+                raise ValueError(
+                    f"offers: `kw` has {len(offer.kw)} steps in '{offer.id}', and {steps} in '{self.offers[0].id}'; "
+                    "give all the same length, with 0 where nothing changes"
+                )
+            if unknown := sorted((offer.relief or {}).keys() - known):
+                raise ValueError(f"offers: the `relief` of '{offer.id}' names '{unknown[0]}', which is no request's id")
+        if late := [request for request in self.requests if request.step >= steps]:
+            raise ValueError(
+                f"requests: '{late[0].id}' is for step {late[0].step}, but the offers' `kw` has {steps} steps, "
+                "counted from 0; lengthen it, or lower the step"
+            )
+        return self
+
+    @property
+    def steps(self) -> int:
+        return len(self.offers[0].kw) if self.offers else 1 + max((r.step for r in self.requests), default=0)
+
+
+@dataclass(frozen=True)
+class ClearedBook:
+    """What `clear` returns. Money is in EUR."""
+
+    accepted: dict[str, float]
+    """The accepted share of every offer."""
+    payments: dict[str, float]
+    """To each seller of whom something is accepted."""
+    unmet_kwh: float
+    cost: float
+    """What the accepted offers ask."""
+    gap: float
+    """No choice is better by more than this."""
+    prices_per_kwh: dict[str, float]
+    """The marginal price of each request."""
+    unmet_by_request_kwh: dict[str, float]
+    warnings: list[str]
+
+
+def clear(book: Mapping[str, Any] | str | Path, pricing: str = "pay-as-bid") -> ClearedBook:
+    """One sealed-bid clearing of a JSON file, or of the same content as a mapping."""
+    if not isinstance(book, Mapping | str | Path):
+        raise InputError(f"book: give a path, or a mapping with requests and offers, not {book!r:.60}")
+    rule = PRICINGS[PRICINGS.known(pricing)]
+    given = (
+        BookInput.parse(book, "book") if isinstance(book, Mapping) else BookInput.parse(_json(Path(book)), str(book))
+    )
+    # In the order of their ids, so that ties do not depend on the order in the file.
+    requests, offers = sorted(given.requests, key=lambda r: r.id), sorted(given.offers, key=lambda o: o.id)
+    cleared = SealedClearing(_bids(requests, offers, given.steps, given.step_minutes / 60))
+    payments, names = cleared.payments(rule), [request.id for request in requests]
+    return ClearedBook(
+        accepted=_plain([offer.id for offer in offers], cleared.shares),
+        payments=_plain(payments, payments.values()),
+        unmet_kwh=_rounded(cleared.unmet_kwh.sum()),
+        cost=_rounded(cleared.cost),
+        gap=_rounded(cleared.choice.gap),
+        prices_per_kwh=_plain(names, cleared.marginal_per_kwh),
+        unmet_by_request_kwh=_plain(names, cleared.unmet_kwh),
+        warnings=_warnings(cleared),
+    )
+
+
+def _json(path: Path) -> Any:
+    def without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(found := dict(pairs)) < len(pairs):
+            key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+            raise InputError(f"{path}: the key '{key}' is a duplicate within one object; keep one")
+        return found
+
+    try:
+        return json.loads(read_text(path), object_pairs_hook=without_duplicates)
+    except RecursionError:
+        raise InputError(f"{path} is nested too deeply; give an object with requests and offers") from None
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"{path}, line {error.lineno}: not valid JSON: {error.msg}; "
+            "look for a missing quote, or a stray or decimal comma"
+        ) from None
+
+
+def _bids(requests: list[BookRequest], offers: list[BookOffer], steps: int, hours: float) -> SealedBids:
+    """Each offer is at a place of its own."""
+    groups = {name: number for number, name in enumerate(sorted({o.group for o in offers if o.group is not None}))}
+    row, sensitivity = {r.id: number for number, r in enumerate(requests)}, np.ones((len(requests), len(offers)))
+    for place, offer in enumerate(offers):
+        for name, per_kw in (offer.relief or {}).items():
+            sensitivity[row[name], place] = per_kw
+    book = Book(np.zeros((len(offers), steps)), len(groups))
+    if offers:
+        members = np.array([groups.get(offer.group or "", NO_GROUP) for offer in offers])
+        asks, change_kw = np.array([offer.price for offer in offers]), -np.array([offer.kw for offer in offers])
+        book.add_offers(Offers(np.arange(len(offers)), members, asks, change_kw))
+    book.add_requests(
+        [Request("request", r.id, r.step, own, -r.kw, 0.0) for r, own in zip(requests, sensitivity, strict=True)]
+    )
+    divisible, highest = np.array([o.divisible for o in offers], bool), np.array([r.max_price for r in requests])
+    return SealedBids(book, [offer.seller for offer in offers], divisible, highest, hours)
+
+
+def _warnings(cleared: SealedClearing) -> list[str]:
+    notes = {
+        f"{cleared.unmet_kwh.sum():.4g} kWh of the requests stay unmet.": cleared.unmet_kwh.any(),
+        f"The search was cut short: a better choice could save up to {cleared.choice.gap:.4g} EUR.": cleared.choice.gap,
+        "The search reached its time limit, so another machine may choose otherwise.": cleared.choice.timed_out,
+        "What each seller saves was found with offers split and mixed, so a misreport may gain a little.": (
+            cleared.savings_are_relaxed
+        ),
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.12g}") + 0.0
+
+
+def _plain(names: Any, values: Any) -> dict[str, float]:
+    return dict(zip(names, map(_rounded, values), strict=True))

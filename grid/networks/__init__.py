@@ -1,0 +1,1 @@
+"""Built-in networks and users' network files, checked and turned into feeders."""

@@ -1,0 +1,91 @@
+"""Networks from pandapower's JSON and Excel files, of any version, with nothing in them run."""
+
+import copy
+import json
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+from pandapower.network_structure import get_structure_dict
+
+from ...core.errors import InputError
+from ...core.text import MAX_TEXT_MB, decode, read_bytes
+from .from_excel import parse_excel
+from .from_json import parse_json
+
+
+def read_network(path: Path) -> Any:
+    """Read the network in a file."""
+    raw = read_bytes(path, MAX_TEXT_MB)
+    if raw.startswith(b"\x80") or path.suffix.lower() in (".p", ".pkl", ".pickle"):
+        raise InputError(f"{path} is a pickle, which can run code; load it yourself, and save it by pandapower.to_json")
+    return network_from(raw, str(path))
+
+
+def network_from(raw: bytes, path: str) -> Any:
+    """Decode a file's content into a network of the caller's own. `path` is for messages."""
+    try:
+        return copy.deepcopy(_decoded(raw))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except Exception as error:  # pandas and pandapower raise whatever they meet in a damaged table.
+        raise InputError(f"{path}: not a network written by pandapower.to_json or to_excel ({error!r:.200})") from None
+
+
+@lru_cache(maxsize=4)
+def _decoded(raw: bytes) -> Any:
+    net = parse_excel(raw) if raw.startswith(b"PK") else parse_json(decode(raw, "it"))
+    if type(net) is dict and "bus" in net:  # The oldest files are a bare mapping of tables.
+        net = pp.from_json_dict(net)
+    if not isinstance(net, pp.pandapowerNet):
+        raise ValueError("it has no table of buses")
+    for name, columns in get_structure_dict().items():
+        if name in net and isinstance(columns, dict) and name[0] != "_" and not isinstance(net[name], pd.DataFrame):
+            raise ValueError(f"net.{name} is no table")
+    places = {table: _places(net, table) for table in ("bus", "line", "bus_dc", "line_dc") if table in net}
+    pp.convert_format(net)
+    for table, geo in places.items():
+        net[table]["geo"] = geo
+    return net
+
+
+def _places(net: Any, table: str) -> pd.Series:
+    """Take a table's geometry out of the network, and return it as GeoJSON texts.
+
+    Version 2 kept it in a table of its own. It only places the report's map, so what cannot be read is None.
+    """
+    kind, older = "Point" if table.startswith("bus") else "LineString", net.pop(f"{table}_geodata", None)
+    if isinstance(older, pd.DataFrame) and len(older):
+        points = {index: _older_points(row, kind) for index, row in older.to_dict("index").items()}
+    else:
+        points = {index: _points(cell) for index, cell in net[table].get("geo", {}).items()}
+    net[table]["geo"] = None
+    return pd.Series([_geojson(kind, points.get(index)) for index in net[table].index], net[table].index, object)
+
+
+def _older_points(row: dict[str, Any], kind: str) -> Any:
+    if kind == "Point":
+        return [row.get("x"), row.get("y")]
+    in_columns = [(row[f"x{n}"], row.get(f"y{n}")) for n in range(len(row)) if pd.notna(row.get(f"x{n}"))]
+    return in_columns or row.get("coords")
+
+
+def _points(cell: Any) -> Any:
+    try:
+        return (parse_json(cell) if isinstance(cell, str) else cell)["coordinates"]
+    except (json.JSONDecodeError, LookupError, TypeError):
+        return None
+
+
+def _geojson(kind: str, points: Any) -> str | None:
+    try:
+        coordinates = np.array(points, dtype=float)
+    except (TypeError, ValueError):
+        return None
+    if not (coordinates.ndim and coordinates.size and np.isfinite(coordinates).all()):
+        return None
+    kind = "LineString" if coordinates.ndim > 1 else kind  # A busbar may be drawn as a line.
+    return json.dumps({"coordinates": coordinates.tolist(), "type": kind})

@@ -1,0 +1,1 @@
+"""The choices that make up a mechanism, most of them as tables that users can extend."""

@@ -1,1 +1,0 @@
-"""Network tariffs that a DSO may levy against congestion, on top of the ordinary one."""

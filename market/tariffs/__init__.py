@@ -1,0 +1,1 @@
+"""What homes pay at the meter: retail tariffs, peak fees, and the network tariffs that a DSO can set."""

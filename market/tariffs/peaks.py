@@ -1,0 +1,90 @@
+"""A fee on the peak, and the billing intervals over which the peak is measured."""
+
+from datetime import date, time
+from functools import lru_cache
+from typing import Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+from scipy import sparse
+
+from ...core.arrays import Floats, Ints
+from ...core.parameters import Parameters
+from ...core.time.clock import ClockTime, within
+from ...core.time.timeline import Timeline
+
+UNCOUNTED = -1
+
+
+class BillingIntervals(NamedTuple):
+    step_minutes: int
+    interval_minutes: int
+    starts: tuple[int, ...]
+    """Of each step, in minutes from the start of the first interval."""
+    periods: tuple[int, ...]
+    """For each step, which peak it counts toward, or `UNCOUNTED`."""
+
+
+class PeakFee(Parameters):
+    """A fee on the highest mean power of any billing interval."""
+
+    shorthand = "price_per_kw"
+
+    price_per_kw: float = Field(ge=0, description="For each kW of peak")
+    interval_minutes: int = Field(60, ge=1, le=1440, description="The billing interval, on the local clock")
+    paid_kw: float = Field(0, ge=0, description="The peak that is already paid for, in each month or day")
+    period: Literal["month", "day"] = Field("month", description="Billed by calendar month or day")
+    counts_export: bool = Field(False, description="Whether export counts toward the peak as import does")
+    hours: tuple[ClockTime, ClockTime] | None = Field(
+        None, description="From and to when the peak counts, like [14:00, 20:00]; by default all day"
+    )
+
+    def begins_anew(self, day: date) -> bool:
+        return self.period == "day" or day.day == 1
+
+    def billing(self, timeline: Timeline) -> BillingIntervals:
+        """Intervals of up to an hour come twice in the repeated autumn hour. Longer ones stretch with the clock."""
+        return _billing(timeline, self.interval_minutes, self.period, self.hours)
+
+    def peaks_kw(self, grid_kw: Floats, timeline: Timeline) -> Floats:
+        """One for each period."""
+        weights, period = intervals(self.billing(timeline))
+        peaks_kw = np.zeros(period.max(initial=0) + 1)
+        np.maximum.at(peaks_kw, period, weights @ (np.abs(grid_kw) if self.counts_export else np.maximum(grid_kw, 0)))
+        return peaks_kw
+
+    def covered_kw(self, periods: int, reached_kw: float) -> Floats:
+        """What costs nothing more in each period, where the first has already seen a peak of `reached_kw`."""
+        return np.array([max(self.paid_kw, reached_kw)] + [self.paid_kw] * (periods - 1), dtype=float)
+
+    def fee(self, grid_kw: Floats, timeline: Timeline, reached_kw: float = 0.0) -> float:
+        peaks_kw = self.peaks_kw(grid_kw, timeline)
+        return self.price_per_kw * float(np.maximum(peaks_kw - self.covered_kw(len(peaks_kw), reached_kw), 0).sum())
+
+
+@lru_cache(maxsize=64)
+def _billing(
+    timeline: Timeline, interval_minutes: int, period: str, hours: tuple[time, time] | None
+) -> BillingIntervals:
+    clock, times = timeline.clock(0), timeline.local if 60 % interval_minutes else timeline.utc
+    offset = (60 * clock.hour + clock.minute) % interval_minutes
+    starts = offset + (times.values - times.values[0]) // np.timedelta64(1, "m")
+    dates = timeline.local.values.astype("datetime64[D]" if period == "day" else "datetime64[M]").astype(int)
+    periods = np.maximum.accumulate(dates - dates[0])
+    if hours:
+        periods[~within(hours, timeline)] = UNCOUNTED
+    return BillingIntervals(timeline.step_minutes, interval_minutes, tuple(starts.tolist()), tuple(periods.tolist()))
+
+
+@lru_cache(maxsize=64)
+def intervals(billing: BillingIntervals) -> tuple[sparse.csr_array, Ints]:
+    """Each step's weight in each interval's mean, and each interval's period. A cut one is the mean of its part."""
+    periods = np.array(billing.periods)
+    counted = np.flatnonzero(periods != UNCOUNTED)
+    minutes = np.add.outer(np.array(billing.starts)[counted], range(billing.step_minutes)).ravel()
+    _, first, interval, lengths = np.unique(
+        minutes // billing.interval_minutes, return_index=True, return_inverse=True, return_counts=True
+    )
+    step = np.repeat(counted, billing.step_minutes)
+    weights = sparse.csr_array((1 / lengths[interval], (interval, step)), shape=(len(first), len(periods)))
+    return weights, periods[step[first]]

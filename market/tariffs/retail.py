@@ -1,0 +1,90 @@
+"""What a home pays and earns at its meter."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from ...core.arrays import Floats
+from ...core.currency import Money
+from ...core.parameters import Parameters, either
+from ...core.time.clock import BY_CLOCK_EXAMPLE, ByClock, on_steps
+from ...core.time.timeline import Timeline
+from .peaks import PeakFee
+
+MAX_RATE = 2
+"""In EUR per kWh. A higher one was most likely typed in cents."""
+Rate = Annotated[float, Money(MAX_RATE)]
+"""An amount of money for one kWh."""
+SpotOrRate = Annotated[
+    float | ByClock | Literal["spot"],
+    either(f"a price per kWh, prices from clock times on like {BY_CLOCK_EXAMPLE}, or the word 'spot'"),
+    Money(MAX_RATE),
+]
+
+
+@dataclass(frozen=True)
+class Rates:
+    """A tariff, step by step."""
+
+    buy_per_kwh: Floats
+    sell_per_kwh: Floats
+    peak: PeakFee | None = None
+    reached_kw: float = 0.0
+    """The home's peak so far in the period with which the steps begin."""
+
+    @property
+    def inverted(self) -> bool:
+        """Whether export ever pays more than import costs, which makes a home's cost non-convex."""
+        return bool((self.sell_per_kwh > self.buy_per_kwh).any())
+
+    def energy_costs(self, grid_kw: Floats, hours: float) -> Floats:
+        return hours * grid_kw * np.where(grid_kw > 0, self.buy_per_kwh, self.sell_per_kwh)
+
+    def bill(self, grid_kw: Floats, timeline: Timeline) -> float:
+        peak_fee = self.peak.fee(grid_kw, timeline, self.reached_kw) if self.peak else 0
+        return float(self.energy_costs(grid_kw, timeline.hours).sum()) + peak_fee
+
+
+class Bill(NamedTuple):
+    energy: float
+    feed_in: float
+    network_fee: float
+    levies: float
+
+
+class Tariff(Parameters):
+    """What homes pay for imports and earn for exports. By default they buy at the spot price plus fees."""
+
+    energy_per_kwh: SpotOrRate = Field(
+        "spot", description=f"To the aggregator: spot with the markup, a fixed price, or prices like {BY_CLOCK_EXAMPLE}"
+    )
+    network_fee_per_kwh: Rate = Field(0.09, ge=0, description="Per imported kWh, to the DSO")
+    levies_per_kwh: Rate = Field(0.06, ge=0, description="Per imported kWh, to the state")
+    markup_per_kwh: Rate = Field(0.015, ge=0, description="Per imported kWh, on top of the spot price")
+    vat: float = Field(0, ge=0, le=1, description="A share such as 0.19 on top of those four, to the state")
+    feed_in_per_kwh: SpotOrRate = Field(
+        "spot", description="Per exported kWh, from the aggregator: spot, a fixed price, or prices by the clock"
+    )
+    feed_in_bonus_per_kwh: Rate = Field(0, ge=0, description="Per exported kWh, on top of that")
+    peak: PeakFee | None = Field(None, description="An optional peak fee, to the DSO")
+
+    def bill(self, grid_kw: Floats, spot_per_kwh: Floats, timeline: Timeline) -> Bill:
+        """Split what a home pays and earns by who gets it. VAT is among the levies, and any peak fee is left out."""
+        bought_kwh, sold_kwh = timeline.hours * np.maximum(grid_kw, 0), timeline.hours * np.maximum(-grid_kw, 0)
+        energy = float(self._energy_per_kwh(spot_per_kwh, timeline) @ bought_kwh)
+        network_fee, levies = self.network_fee_per_kwh * bought_kwh.sum(), self.levies_per_kwh * bought_kwh.sum()
+        feed_in = float(self.rates(spot_per_kwh, timeline).sell_per_kwh @ sold_kwh)
+        return Bill(energy, feed_in, network_fee, levies + self.vat * (energy + network_fee + levies))
+
+    def rates(self, spot_per_kwh: Floats, timeline: Timeline, reached_kw: float = 0.0) -> Rates:
+        """Work out the prices at the meter in each step of a timeline, from its spot prices."""
+        buy = self._energy_per_kwh(spot_per_kwh, timeline) + self.network_fee_per_kwh + self.levies_per_kwh
+        sell = spot_per_kwh if isinstance(self.feed_in_per_kwh, str) else on_steps(self.feed_in_per_kwh, timeline)
+        return Rates((1 + self.vat) * buy, sell + self.feed_in_bonus_per_kwh, self.peak, reached_kw)
+
+    def _energy_per_kwh(self, spot_per_kwh: Floats, timeline: Timeline) -> Floats:
+        if isinstance(self.energy_per_kwh, str):
+            return spot_per_kwh + self.markup_per_kwh
+        return on_steps(self.energy_per_kwh, timeline)

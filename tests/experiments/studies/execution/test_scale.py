@@ -1,0 +1,223 @@
+"""Workers, checkpoints and separate feeders: none of them may change a result."""
+
+import errno
+import json
+import signal
+import subprocess
+import sys
+import time
+import zipfile
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+import psutil
+import pytest
+from pandapower.toolbox import merge_nets
+
+from feederflex.core.json_state import decode_state, encode_state
+from feederflex.core.worker_pool import WorkerPool
+from feederflex.experiments import InputError, RunError, Scenario, compare, load_run, run, sweep
+from feederflex.experiments.results.storage import journal
+from feederflex.experiments.scenario.commented_yaml import commented_yaml
+from support import assert_same, replay, street, street_scenario
+
+WITH_MEMORY = {
+    "days": 3,
+    "step_minutes": 60,
+    "forecast": "errors",
+    "start": "2035-01-30",
+    "mechanism": {"preset": "availability", "bidder": "learning", "baseline": "x-of-y", "tariff": "monthly"},
+    "mechanism.baseline": {"x": 1, "y": 2},
+    "dso.ramp_kw_per_h": 30,
+    "tariff.peak": {"price_per_kw": 0.05},
+    "homes.ems.peak_target": {},
+    "homes.passive_share": 0.2,
+}
+
+
+class Stop(Exception):
+    pass
+
+
+def stopped(scenario, folder, after_days, **options):
+    def progress(doing, done):
+        if done > after_days:
+            raise Stop
+
+    with pytest.raises(Stop):
+        run(scenario, folder, progress=progress, **options)
+
+
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("whole")
+    return run(street_scenario(folder, WITH_MEMORY, transformer_kva=10), folder / "run", workers=1)
+
+
+@pytest.fixture
+def plain(tmp_path):
+    prices = pd.Series(np.arange(24.0 * 6) % 7, pd.date_range("2035-01-15", periods=24 * 6, freq="h", tz="UTC"))
+    prices.rename("ct/kWh").to_csv(tmp_path / "prices.csv")
+    keys = {"days": 2, "step_minutes": 60, "mechanism": "none", "prices.file": tmp_path / "prices.csv"}
+    return street_scenario(tmp_path, keys)
+
+
+def test_a_run_that_is_stopped_and_resumed_on_two_workers_is_the_same(whole, tmp_path):
+    stopped(whole.scenario, tmp_path, after_days=1.5, workers=1)
+    for day in (tmp_path / "unfinished").glob("*.zip"):
+        assert {name.rpartition(".")[2] for name in zipfile.ZipFile(day).namelist()} == {"parquet", "npy"}
+    seen = []
+    resumed = run(whole.scenario, tmp_path, resume=True, workers=2, progress=lambda doing, done: seen.append(done))
+    assert (min(seen), whole.summary["ordered_kwh"] > 0) == (1, True)
+    assert_same(resumed, whole)
+    assert_same(load_run(tmp_path), whole)
+    assert not (tmp_path / "unfinished").exists()
+
+
+@pytest.mark.slow
+def test_homes_of_every_kind_are_the_same_after_a_checkpoint_and_on_three_workers(tmp_path):
+    scenario = Scenario.load(
+        "mixed", {"grid": "kerber:landnetz_kabel_2", "days": 3, "grid.max_loading_percent": 40, "step_minutes": 30}
+    )
+    stopped(scenario, tmp_path / "parts", after_days=2.2, workers=3)
+    assert_same(run(scenario, tmp_path / "parts", resume=True, workers=2), run(scenario, tmp_path / "one", workers=1))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("victim", "how", "code"), [("run", "SIGKILL", -9), ("run", "SIGINT", 130), ("worker", "SIGKILL", 1)]
+)
+def test_a_killed_run_or_worker_loses_no_day(whole, tmp_path, victim, how, code):
+    (file := tmp_path / "scenario.yaml").write_text(commented_yaml(whole.scenario))
+    command = [
+        sys.executable,
+        "-c",
+        "from feederflex.experiments.cli import main; main()",
+        "run",
+        "--out",
+        tmp_path / "run",
+    ]
+    with psutil.Popen([*command, file, "--workers", "2"], stderr=subprocess.PIPE, text=True) as process:
+        while not (tmp_path / "run/unfinished/checkpoint.json").exists():
+            assert process.poll() is None
+            time.sleep(0.01)
+        (worker,) = [child for child in process.children() if "serve" in child.cmdline()[-1]]
+        (process if victim == "run" else worker).send_signal(getattr(signal, how))
+        errors = process.communicate(timeout=60)[1]
+    assert (process.returncode, "Traceback" in errors, "--resume" in errors) == (code, False, code > 0)
+    subprocess.run([*command, "--resume"], check=True, capture_output=True)
+    assert_same(load_run(tmp_path / "run"), whole)
+
+
+def test_a_full_disk_is_an_error_and_keeps_the_days_before(plain, tmp_path, monkeypatch):
+    left = [1, 1, 1, 1]  # The scenario, its inputs, the first day and its checkpoint.
+
+    def fsync(file):
+        if not left:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        left.pop()
+
+    with monkeypatch.context() as patched:
+        patched.setattr(journal.os, "fsync", fsync)
+        with pytest.raises(RunError, match="No space left"):
+            run(plain, tmp_path / "run")
+    assert [file.name for file in (tmp_path / "run/unfinished").glob("day-*")] == ["day-0001.zip"]
+    assert_same(run(plain, tmp_path / "run", resume=True), run(plain, tmp_path / "other"))
+
+
+@pytest.mark.parametrize("finished", [False, True])
+def test_resume_refuses_another_scenario_or_a_changed_file(plain, tmp_path, finished):
+    run(plain, tmp_path / "run") if finished else stopped(plain, tmp_path / "run", after_days=1)
+    with pytest.raises(InputError, match=r"differs .* in homes\.ev_share;"):
+        run(plain.varied({"homes.ev_share": 0.1}), tmp_path / "run", resume=True)
+    with pytest.raises(InputError, match="not empty"):
+        run(plain, tmp_path / "run")
+    (tmp_path / "prices.csv").write_text((tmp_path / "prices.csv").read_text().replace(",3.0", ",4.0"))
+    with pytest.raises(InputError, match=r"prices\.csv .* has changed"):
+        run(plain, tmp_path / "run", resume=True)
+
+
+def test_a_damaged_day_and_an_unfinished_or_newer_folder_are_named(plain, tmp_path):
+    stopped(plain, folder := tmp_path / "run", after_days=1)
+    with pytest.raises(InputError, match="is unfinished"):
+        load_run(folder)
+    (folder / "unfinished/day-0001.zip").write_bytes(b"PK")
+    with pytest.raises(InputError, match=r"day-0001\.zip is damaged"):
+        run(plain, folder, resume=True)
+    (folder / "summary.json").write_text('{"format_version": 2}')
+    with pytest.raises(InputError, match="newer feederflex"):
+        load_run(folder)
+
+
+def test_a_state_comes_back_from_json_and_names_no_code():
+    state = {(1, 2): [np.array([0.1, np.inf]), None, (True, 1 / 3)]}
+    assert repr(decode_state(json.loads(json.dumps(encode_state(state))))) == repr(state)
+    for name in (["os", "system"], ["feederflex.core.json_state", "encode_state"]):
+        with pytest.raises(ValueError, match="no state"):
+            decode_state({"tuple": ["x"], "named": name})
+
+
+def test_an_error_in_a_worker_is_raised_here():
+    pool = WorkerPool(list, [1.0, 0.0], hosts=[0, 1])
+    try:
+        assert pool.call_each(float.__add__, [2.0, 5.0]) == [3, 5]
+        pool.send_each(float.__rtruediv__, [1.0, 1.0])
+        with pytest.raises(ZeroDivisionError):
+            pool.call_all(float.__abs__)
+    finally:
+        pool.stop()
+
+
+@pytest.mark.slow
+def test_separate_feeders_add_up_to_the_whole_network(tmp_path):
+    net = merge_nets(street(3, 12), street(4, 16, 0.1), validate=False, net2_reindex_log_level=None)
+    net.load["bus"] = net.load.bus.to_numpy()[[0, 3, 1, 4, 2, 5, 6]]
+    pp.to_json(net, str(tmp_path / "town.json"))
+    keys = {"grid.network": tmp_path / "town.json", "step_minutes": 60, "days": 2, "measures.reinforcement": True}
+    town = street_scenario(tmp_path, keys | {"mechanism": "none"})
+    apart, joined = run(town, tmp_path / "apart", workers=2), run(town.varied({"grid.feeders_apart": False}))
+    numbers = {key: value for key, value in joined.summary.items() if isinstance(value, int | float)}
+    numbers.pop("excess_kwh"), numbers.pop("congestion_kwh")  # Joined, they are of each step's worst feeder alone.
+    assert {key: apart.summary[key] for key in numbers} == pytest.approx(numbers, rel=1e-5, abs=1e-5)
+    pd.testing.assert_frame_equal(apart.tables["homes"], joined.tables["homes"], atol=1e-6)
+    assert list(apart.tables["elements"].element[:3]) == list(joined.tables["elements"].element[:3])
+    assert_same(apart, run(town, tmp_path / "here", workers=1))
+    market = run(town.varied({"mechanism": "pay-as-bid"}))
+    assert replay(market.network, market.tables["homes"]).loading.max() <= 100 < apart.summary["max_loading_percent"]
+    assert market.summary["dso_cost"] == pytest.approx(market.summary["flex_cost"])
+
+
+def test_a_resumed_run_keeps_the_objects_that_it_was_given(plain, tmp_path):
+    stopped(plain.varied({"grid.network": street()}), folder := tmp_path / "run", after_days=1)
+    resumed = run(folder / "unfinished", folder, resume=True)
+    assert run(folder).summary == resumed.summary
+
+
+def test_no_file_of_the_users_is_replaced_or_deleted(plain, tmp_path):
+    (tmp_path / "mine/unfinished").mkdir(parents=True)
+    mine = [tmp_path / "mine" / name for name in ("unfinished/thesis.txt", "sweep.yaml", "scenario.yaml")]
+    for file in mine:
+        file.write_text("days: 1")
+    for attempt in (
+        lambda: run(plain, tmp_path / "mine", resume=True),
+        lambda: compare(plain, ["none"], tmp_path / "mine", resume=True),
+        lambda: sweep(plain, {"days": [1]}, tmp_path / "mine"),
+    ):
+        with pytest.raises(InputError, match=r"not empty|no run wrote"):
+            attempt()
+    assert [file.read_text() for file in mine] == 3 * ["days: 1"]
+
+
+@pytest.mark.slow
+def test_a_comparison_that_is_stopped_while_it_overwrites_goes_on_with_the_new_scenario(plain, tmp_path):
+    def stop(doing, done):
+        if done > 0.6:
+            raise Stop
+
+    compare(plain, ["none"], tmp_path / "out", seeds=2)
+    other = plain.varied({"homes.ev_share": 0})
+    with pytest.raises(Stop):
+        compare(other, ["none"], tmp_path / "out", seeds=2, overwrite=True, progress=stop)
+    resumed = compare(other, ["none"], tmp_path / "out", seeds=2, resume=True)
+    assert list(resumed.runs.peak_kw) == list(compare(other, ["none"], seeds=2).runs.peak_kw)
