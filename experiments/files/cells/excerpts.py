@@ -1,4 +1,4 @@
-"""The first lines of a file, which a message shows when the file's layout is not understood."""
+"""Errors for a file whose layout is not understood, which quote its first lines so that the user sees why."""
 
 from collections.abc import Iterable
 
@@ -8,7 +8,10 @@ SHOWN_LINES, SHOWN_WIDTH = 5, 110
 
 
 class LayoutError(InputError):
-    """The rows and columns of a file are not those of one table of series."""
+    """An error raised when the rows and columns of a file are not those of one table of series.
+
+    `finding.py` catches it to try another layout, and `source.py` to add the file's first lines to the message.
+    """
 
 
 def with_first_lines(problem: str, lines: Iterable[str]) -> InputError:

@@ -1,4 +1,7 @@
-"""Names as people write them, whatever their case, accents and punctuation."""
+"""Comparison of names as people write them, whatever their case, accents and punctuation.
+
+The file readers use it to recognise headers, and to match what a user gives for `column`, `sheet` or `where`.
+"""
 
 import re
 import unicodedata
@@ -9,32 +12,43 @@ _SIGNS = str.maketrans({"€": " eur ", "£": " gbp ", "$": " usd ", "¢": " ct 
 
 
 def fold(text: str) -> str:
-    """Lower-case words with single spaces between them."""
+    """Reduce text to lower-case words without accents, with single spaces between them. Signs like € become words."""
     plain = unicodedata.normalize("NFKD", text.translate(_SIGNS)).casefold()
     return " ".join(re.findall(r"[^\W_]+", "".join(sign for sign in plain if not unicodedata.combining(sign))))
 
 
 def words(text: str) -> str:
-    """As `fold`, and SpotPriceEUR is three words. kWh, MWh and gCO2 stay whole."""
+    """Reduce text to words as `fold` does, but split camel case too.
+
+    SpotPriceEUR is three words, while kWh, MWh and gCO2 stay whole.
+    """
     return fold(re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text))
 
 
 def tidy(text: str) -> str:
-    """A cell as a name: on one line, and without what keeps it text in a spreadsheet."""
+    """Turn a cell into a name on one line, without the ="..." or apostrophe that keeps it text in a spreadsheet."""
     shown = " ".join("".join(sign if sign.isprintable() else " " for sign in text).split())
     return re.sub(r"""^="(.*)"$|^'(?=[-=+@])""", lambda found: found[1] or "", shown)
 
 
 def matching(part: str, names: Sequence[str], whole_words: bool = False) -> list[int]:
-    """The names that are `part`; else those that hold it as words; else those that hold it at all."""
+    """Return the indices of the names that best match `part`, which a user gave.
+
+    The first of these rules that finds any name decides: a name equals `part`; it does so once both are folded; it
+    holds `part` as whole words; or, unless `whole_words` is set, it holds `part` anywhere. If `part` has spaces or
+    punctuation, as A+ does, the matches that hold it literally are preferred.
+    """
     if part in names:
         return [at for at, name in enumerate(names) if name == part]
-    folded, wanted = [fold(name) for name in names], fold(part)
+    folded = [fold(name) for name in names]
+    wanted = fold(part)
     found = [at for at, name in enumerate(folded) if name == wanted]
-    found = found or [at for at, name in enumerate(folded) if f" {wanted} " in f" {name} "]
-    if whole_words and not found:
-        return []
-    found = found or [at for at, name in enumerate(folded) if wanted and wanted in name]
+    if not found:
+        found = [at for at, name in enumerate(folded) if f" {wanted} " in f" {name} "]
+    if not found:
+        if whole_words:
+            return []
+        found = [at for at, name in enumerate(folded) if wanted and wanted in name]
     literal = [
         at for at, name in enumerate(names) if part.casefold() in name.casefold() and (at in found or not wanted)
     ]
@@ -42,5 +56,9 @@ def matching(part: str, names: Sequence[str], whole_words: bool = False) -> list
 
 
 def listed(names: Iterable[str]) -> str:
-    every = [f"'{name}'" for name in names]
-    return ", ".join(every[:MOST_LISTED]) + f" and {len(every) - MOST_LISTED} more" * (len(every) > MOST_LISTED)
+    """Join names for a message, each in quotes. Those past the first MOST_LISTED are only counted."""
+    quoted = [f"'{name}'" for name in names]
+    shown = ", ".join(quoted[:MOST_LISTED])
+    if len(quoted) > MOST_LISTED:
+        return f"{shown} and {len(quoted) - MOST_LISTED} more"
+    return shown
