@@ -1,4 +1,8 @@
-"""ENTSO-E's market documents of day-ahead prices (A44) and imbalance prices (A85)."""
+"""The reader of ENTSO-E's XML market documents of day-ahead prices (A44) and imbalance prices (A85).
+
+A document holds TimeSeries, each of those holds Periods, and a Period holds Points with a price and a position, which
+counts its intervals from 1. `xml_documents.py` passes the parsed document, and gets one flat table.
+"""
 
 import re
 from collections.abc import Iterator
@@ -12,17 +16,21 @@ from ..cells.size_limits import check_count
 MAX_POINTS = 2_000_000
 HEADER = ["start", "end", "area", "resolution", "sequence", "category", "price", "unit"]
 _CATEGORIES = {"A04": "surplus", "A05": "shortage"}
+"""The names for the codes of an imbalance price's category."""
 
 
 def entsoe_grids(root: Element, origin: str) -> list[Grid]:
-    """Make a table with a row for each price. The list is empty if the document has none."""
+    """Make one grid with a row for each interval and price. The list is empty if the document has no prices.
+
+    `origin` names the file in messages.
+    """
     if reason := _text(root, "Reason/{*}text"):
         raise InputError(f"{origin} has no prices, but the answer: {reason:.200}")
     rows = [HEADER]
     try:
         for series in root.iterfind("{*}TimeSeries"):
             for period in series.iterfind("{*}Period"):
-                rows += _rows(series, period, len(rows), origin)
+                rows += _period_rows(series, period, len(rows), origin)
     except (ValueError, OverflowError) as error:
         if isinstance(error, InputError):
             raise
@@ -30,35 +38,49 @@ def entsoe_grids(root: Element, origin: str) -> list[Grid]:
     return [Grid.of_rows("XML", rows, titles=["ENTSO-E market document"], headed=True)] if len(rows) > 1 else []
 
 
-def _rows(series: Element, period: Element, so_far: int, origin: str) -> Iterator[list[str]]:
-    """Under the curve type A03, a position that is left out repeats the price before it."""
-    start, end = (datetime.fromisoformat(_text(period, f"timeInterval/{{*}}{edge}")) for edge in ("start", "end"))
-    if not (length := re.fullmatch(r"PT([1-9]\d*)([MH])", resolution := _text(period, "resolution"))):
+def _period_rows(series: Element, period: Element, rows_so_far: int, origin: str) -> Iterator[list[str]]:
+    """Yield a row with the columns of HEADER for each category and interval of one Period.
+
+    Under the curve type A03, a position that is left out repeats the price before it; otherwise its price is empty.
+    `rows_so_far` counts the document's earlier rows, for the size limit.
+    """
+    start = datetime.fromisoformat(_text(period, "timeInterval/{*}start"))
+    end = datetime.fromisoformat(_text(period, "timeInterval/{*}end"))
+    resolution = _text(period, "resolution")
+    length = re.fullmatch(r"PT([1-9]\d*)([MH])", resolution)
+    if not length:
         raise ValueError(f"its resolution is '{resolution}', and not in minutes or hours")
     step = timedelta(minutes=int(length[1]) * (60 if length[2] == "H" else 1))
-    count, repeats = (end - start) // step, _text(series, "curveType") == "A03"
+    count = (end - start) // step
+    repeats = _text(series, "curveType") == "A03"
     area = _text(series, "in_Domain.mRID")
     sequence = _text(series, "classificationSequence_AttributeInstanceComponent.position")
     unit = f"{_text(series, 'currency_Unit.name')}/{_text(series, 'price_Measure_Unit.name')}"
-    for category, prices in (curves := _curves(period)).items():
-        check_count(so_far + count * len(curves), MAX_POINTS, "prices", origin)
+    curves = _curves(period)
+    for category, prices in curves.items():
+        check_count(rows_so_far + count * len(curves), MAX_POINTS, "prices", origin)
         if min(prices) < 1 or max(prices) > count:
             raise ValueError(f"that from {start:%Y-%m-%d} has positions outside 1 to {count}")
         price = ""
         for n in range(count):
-            price, edges = prices.get(n + 1, price * repeats), (start + n * step, start + (n + 1) * step)
-            yield [*(edge.isoformat() for edge in edges), area, resolution, sequence, category, price, unit]
+            price = prices.get(n + 1, price if repeats else "")
+            row_start, row_end = start + n * step, start + (n + 1) * step
+            yield [row_start.isoformat(), row_end.isoformat(), area, resolution, sequence, category, price, unit]
 
 
 def _curves(period: Element) -> dict[str, dict[int, str]]:
+    """Collect a Period's prices by category and position. Day-ahead prices have the empty category."""
     curves: dict[str, dict[int, str]] = {}
     for point in period.iterfind("{*}Point"):
         if price := _text(point, "price.amount") or _text(point, "imbalance_Price.amount"):
-            category, position = _text(point, "imbalance_Price.category"), int(_text(point, "position"))
-            if curves.setdefault(_CATEGORIES.get(category, category), {}).setdefault(position, price) != price:
+            category = _text(point, "imbalance_Price.category")
+            position = int(_text(point, "position"))
+            curve = curves.setdefault(_CATEGORIES.get(category, category), {})
+            if curve.setdefault(position, price) != price:
                 raise ValueError(f"position {position} has two prices")
     return curves
 
 
 def _text(element: Element, path: str) -> str:
+    """Return the stripped text at a path below an element, in any namespace, or "" if there is none."""
     return (element.findtext(f"{{*}}{path}") or "").strip()

@@ -1,4 +1,8 @@
-"""Parquet files, and pandas objects, which are kept as such a file."""
+"""The reader of Parquet files, and the in-memory files that stand for pandas objects in a scenario.
+
+A user may give a Series or a DataFrame in place of a path. It is then copied into the bytes of a Parquet file, so
+that it is read, checksummed and saved like any other file.
+"""
 
 import hashlib
 import io
@@ -20,15 +24,25 @@ _HEAD_ROWS = 5
 
 @dataclass(frozen=True)
 class InMemory:
-    """A copy of a Series, a DataFrame or a network, as a file. It is saved beside any scenario that names it."""
+    """A file held in memory, with a copy of a Series, a DataFrame or a pandapower network.
+
+    It is saved under its `name` beside any scenario that names it.
+    """
 
     content: bytes = field(repr=False)
     name: str
 
     @classmethod
     def of(cls, given: pd.Series | pd.DataFrame) -> "InMemory":
-        frame = given.to_frame("value" if given.name is None else given.name) if given.ndim == 1 else given
-        frame = frame.set_axis([" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in frame], axis=1)
+        """Copy a pandas object into a Parquet file in memory.
+
+        Column names, and columns of mixed types, become text. An index of integers without a name is dropped.
+        """
+        frame = given
+        if given.ndim == 1:
+            frame = given.to_frame("value" if given.name is None else given.name)
+        names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame]
+        frame = frame.set_axis(names, axis=1)
         if isinstance(frame.index, pd.PeriodIndex):
             frame = frame.to_timestamp()
         if frame.columns.has_duplicates:
@@ -36,14 +50,16 @@ class InMemory:
         mixed = [n for n in frame if frame[n].dtype == object and pd.api.types.infer_dtype(frame[n]) != "string"]
         frame = frame.assign(**{name: frame[name].map(text_of, na_action="ignore") for name in mixed})
         keeps_index = frame.index.name is not None or not pd.api.types.is_integer_dtype(frame.index)
+        buffer = io.BytesIO()
         try:
-            frame.to_parquet(buffer := io.BytesIO(), index=keeps_index)
+            frame.to_parquet(buffer, index=keeps_index)
         except pa.ArrowException as error:
             raise ValueError(f"should hold only numbers, text and times ({error.args[0]})") from None
         return cls.holding(buffer.getvalue(), "parquet")
 
     @classmethod
     def holding(cls, content: bytes, ending: str) -> "InMemory":
+        """Wrap bytes as a file whose name is made of their checksum and the extension `ending`."""
         return cls(content, f"given-{hashlib.sha256(content).hexdigest()[:12]}.{ending}")
 
     def __str__(self) -> str:
@@ -58,6 +74,7 @@ class Carried(InMemory):
 
 
 def parquet_grids(raw: bytes, origin: str) -> list[Grid]:
+    """Read a Parquet file into one grid, without its nested columns. `origin` names the file in messages."""
     try:
         file = parquet.ParquetFile(pa.BufferReader(raw))
         # The reader goes by the row groups, whatever total the file states.
@@ -66,12 +83,14 @@ def parquet_grids(raw: bytes, origin: str) -> list[Grid]:
         table = file.read()
         plain = [n for n, kind in enumerate(table.schema.types) if not pa.types.is_nested(kind)]
         columns = [table.column(n) for n in plain]
-        cells = zip(*(as_text(column[:_HEAD_ROWS]).to_pylist() for column in columns), strict=True)
+        first_rows = zip(*(as_text(column[:_HEAD_ROWS]).to_pylist() for column in columns), strict=True)
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"{origin} cannot be read as Parquet ({error!s:.120}); save it again") from None
 
     def body(first: int) -> tuple[list[Column], Ints]:
+        # Row 0 of the head is the names, so its row `first` is the table's row `first - 1`.
         return [column[first - 1 :] for column in columns], np.arange(first, len(table) + 1)
 
     names = [re.sub(r"^__index_level_\d+__$", "", table.column_names[n]) for n in plain]
-    return [Grid("Parquet", [names, *([text_of(cell) for cell in row] for row in cells)], body, headed=True)]
+    head = [names, *([text_of(cell) for cell in row] for row in first_rows)]
+    return [Grid("Parquet", head, body, headed=True)]

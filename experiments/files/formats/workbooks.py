@@ -1,4 +1,8 @@
-"""Excel workbooks, and the HTML tables that some publishers serve under that name. No formula or macro is run."""
+"""The readers of Excel workbooks, and of the HTML tables that some publishers serve as Excel files.
+
+`detection.py` calls them, with the file's name for messages as `origin`. No formula or macro is run: a cell gives the
+result that was stored with it.
+"""
 
 import io
 import re
@@ -14,13 +18,16 @@ from ..cells.sheet import Grid, text_of
 from ..cells.size_limits import MAX_DOCUMENT_CELLS, MAX_DOCUMENT_MB, check_shape
 
 EXCEL_ROWS = 1_048_576
+"""The most rows that an Excel sheet can have."""
 
 
 def workbook_grids(raw: bytes, archive: ZipFile, origin: str) -> list[Grid]:
+    """Make a grid for each sheet of an .xlsx workbook that is not empty. `archive` is `raw` opened as a zip file."""
     check_size(sum(part.file_size for part in archive.infolist()), MAX_DOCUMENT_MB, f"{origin}, unpacked,")
     try:
         values = dict(_sheets(raw, origin, formulas=False))
         parts = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
+        # A formula without a stored result would read as empty, so such a workbook is read again for its formulas.
         if any(re.search(rb"</f>\s*(<v\s*/>|<v></v>|</c>)", part) for part in parts):
             values = {name: _with_formulas(values[name], rows) for name, rows in _sheets(raw, origin, formulas=True)}
     except InputError:
@@ -31,6 +38,7 @@ def workbook_grids(raw: bytes, archive: ZipFile, origin: str) -> list[Grid]:
 
 
 def _sheets(raw: bytes, origin: str, formulas: bool) -> Iterator[tuple[str, list[list[str]]]]:
+    """Yield the name and rows of each sheet, with the text of its formulas if `formulas`, and else their results."""
     from openpyxl import load_workbook
 
     with warnings.catch_warnings():
@@ -38,39 +46,49 @@ def _sheets(raw: bytes, origin: str, formulas: bool) -> Iterator[tuple[str, list
         book = load_workbook(io.BytesIO(raw), read_only=True, data_only=not formulas, keep_links=False)
         for sheet in book.worksheets:
             sheet.reset_dimensions()  # The size that a sheet states is often wrong.
-            yield sheet.title, _bounded(sheet.iter_rows(values_only=True), origin)
+            yield sheet.title, _text_rows(sheet.iter_rows(values_only=True), origin)
 
 
-def _bounded(given: Iterable[Sequence[Any]], origin: str) -> list[list[str]]:
-    rows, width = list[list[str]](), 1
+def _text_rows(given: Iterable[Sequence[Any]], origin: str) -> list[list[str]]:
+    """Convert rows to text without their trailing empty cells, and check the size limits along the way.
+
+    The list is empty if all cells are.
+    """
+    rows: list[list[str]] = []
+    width = 1
     for row in given:
         cells = list(map(text_of, row))
         while cells and not cells[-1]:
             cells.pop()
         rows.append(cells)
-        check_shape(len(rows), width := max(width, len(cells)), origin, MAX_DOCUMENT_CELLS)
+        width = max(width, len(cells))
+        check_shape(len(rows), width, origin, MAX_DOCUMENT_CELLS)
         if len(rows) > EXCEL_ROWS:
             raise InputError(f"{origin} has more rows than a workbook can; save it again, or as CSV")
     return rows if any(rows) else []
 
 
 def _with_formulas(values: list[list[str]], formulas: list[list[str]]) -> list[list[str]]:
-    """A formula that was never computed stays as its text, so that it is not taken for an empty cell."""
-    computed = [*values, *[[]] * (len(formulas) - len(values))]
+    """Fill in the text of each formula that was never computed, so that it is not taken for an empty cell."""
+    padding: list[list[str]] = [[]] * (len(formulas) - len(values))
     return [
-        [(row[at] if at < len(row) else "") or cell for at, cell in enumerate(written)]
-        for row, written in zip(computed, formulas, strict=True)
+        [row[at] if at < len(row) and row[at] else formula for at, formula in enumerate(formula_row)]
+        for row, formula_row in zip(values + padding, formulas, strict=True)
     ]
 
 
 def html_grids(text: str, origin: str) -> list[Grid]:
-    (parser := _Rows()).feed(text)
+    """Make one grid of the rows of all tables in an HTML page."""
+    parser = _TableParser()
+    parser.feed(text)
     if not any(parser.rows):
         raise InputError(f"{origin} is a web page without a table; download the data file itself")
-    return [Grid.of_rows("HTML", _bounded(parser.rows, origin))]
+    return [Grid.of_rows("HTML", _text_rows(parser.rows, origin))]
 
 
-class _Rows(HTMLParser):
+class _TableParser(HTMLParser):
+    """An HTML parser that collects the text of every table cell in `rows`."""
+
     def __init__(self) -> None:
         super().__init__()
         self.rows: list[list[str]] = []
@@ -85,7 +103,8 @@ class _Rows(HTMLParser):
             self._in_cell = True
 
     def handle_endtag(self, tag: str) -> None:
-        self._in_cell &= tag not in ("td", "th")
+        if tag in ("td", "th"):
+            self._in_cell = False
 
     def handle_data(self, data: str) -> None:
         if self._in_cell:

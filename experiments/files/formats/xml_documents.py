@@ -1,4 +1,8 @@
-"""XML files, which are parsed once and without document types or entities, and then read by their kind."""
+"""The reader of XML files, which parses one once and hands it to the readers for Green Button and ENTSO-E.
+
+`detection.py` passes the decoded text. Document types and entities are refused, since they can make a parser expand
+text without bound or open other files.
+"""
 
 import re
 from xml.etree.ElementTree import ParseError
@@ -14,7 +18,7 @@ from .green_button import green_button_grids
 
 
 def xml_grids(text: str, origin: str) -> list[Grid]:
-    """Read an ENTSO-E market document or a Green Button feed."""
+    """Read an ENTSO-E market document or a Green Button feed into a grid. `origin` names the file in messages."""
     try:
         root = fromstring(re.sub(r"^\s*<\?xml\s.*?\?>", "", text), forbid_dtd=True)
     except DefusedXmlException:
