@@ -1,4 +1,9 @@
-"""From the grids of a file to its table of series, whatever the layout."""
+"""The search for a file's table of series among its grids of cells, whatever the layout.
+
+`source.py` calls `find_table` with the grids that `formats` read. Special layouts are first rewritten as a plain
+table with a time stamp in each row. Then its header is found. If that fails, the file may hold several tables below
+each other, called blocks, of which one is chosen.
+"""
 
 from collections.abc import Callable
 
@@ -17,30 +22,35 @@ from .series.table import Table
 def find_table(
     grids: list[Grid], wanted: str | None, origin: str, understand: Callable[[Sheet], Table], may_split: bool
 ) -> Table:
-    """Find the file's one table, or the one that `wanted` names.
+    """Find the file's one table, or the one that `wanted`, the user's key `sheet`, names.
 
-    Looking for tables below each other takes a pass over every cell, so it is only done for a file that cannot be
-    read as one table, and only if `may_split`.
+    `origin` names the file in messages. `understand` turns a sheet into a `Table` by reading its times, and raises a
+    LayoutError if it cannot. Looking for tables below each other takes a pass over every cell, so it is only done for
+    a file that cannot be read as one table, and only if `may_split`.
     """
-    grids = [_with_a_row_a_time(grid, origin) for grid in grids]
+    grids = [_as_plain_table(grid, origin) for grid in grids]
     try:
         if len({grid.name for grid in grids}) == 1 and any(map(begins_with_unlike_tables, grids)):
             raise LayoutError(f"{origin} has several tables below each other; give one of them")
-        return understand(_sheet(grids, wanted, origin))
+        return understand(_series_sheet(grids, wanted, origin))
     except LayoutError:
-        blocks = _blocks(grids, origin) if may_split else []
+        blocks = _stacked_tables(grids, origin) if may_split else []
         if not blocks:
             raise
-    return understand(_sheet([chosen_block(blocks, wanted, origin)], None, origin))
+    return understand(_series_sheet([chosen_block(blocks, wanted, origin)], None, origin))
 
 
 def has_times(grid: Grid) -> bool:
-    """Tell whether a plain table has stamps, or the parts of a date."""
+    """Tell whether a plain table has time stamps, or columns for the parts of a date."""
     return series_layout(with_joined_date(grid) or grid) is not None
 
 
-def _with_a_row_a_time(grid: Grid, origin: str) -> Grid:
-    """Bring the layouts in which rows have no stamp of their own into that of a plain table."""
+def _as_plain_table(grid: Grid, origin: str) -> Grid:
+    """Rewrite a grid whose rows have no time stamp of their own as a plain table. Others keep their cells.
+
+    The layouts are NEM12 meter data, the prices of the Iberian market operator OMIE, a row for each series, and dates
+    spread over several columns. A TMY3 weather file gets its site as titles.
+    """
     if not grid.headed:
         grid = (
             nem12_table(grid, origin) or with_omie_header(grid, origin) or with_series_as_columns(grid, origin) or grid
@@ -48,7 +58,8 @@ def _with_a_row_a_time(grid: Grid, origin: str) -> Grid:
     return with_joined_date(grid) or with_tmy3_site(grid)
 
 
-def _sheet(grids: list[Grid], wanted: str | None, origin: str) -> Sheet:
+def _series_sheet(grids: list[Grid], wanted: str | None, origin: str) -> Sheet:
+    """Find the sheet whose rows have a time and a number, or raise a LayoutError that says what the file lacks."""
     if sheet := find_sheet(grids, series_layout, wanted, origin):
         return sheet
     rows = max((grid.head for grid in grids), key=lambda head: sum(map(len, head)), default=[])
@@ -65,10 +76,18 @@ def _sheet(grids: list[Grid], wanted: str | None, origin: str) -> Sheet:
     raise LayoutError(f"{origin}: found no rows with a time and a number within its first {HEAD_ROWS}. {found}")
 
 
-def _blocks(grids: list[Grid], origin: str) -> list[Grid]:
-    """List the tables of all sheets, or of a text's best separator. The list is empty unless a grid has several."""
-    evidence = [(layout.evidence, grid) for grid in grids if not grid.headed and (layout := series_layout(grid))]
-    if evidence and evidence[0][1].separator:
-        evidence = [max(evidence, key=lambda pair: pair[0])]
-    by_grid = [blocks_of(grid, origin) for _, grid in evidence]
-    return [block for blocks in by_grid for block in blocks] if any(len(blocks) > 1 for blocks in by_grid) else []
+def _stacked_tables(grids: list[Grid], origin: str) -> list[Grid]:
+    """Split the grids into the tables that stand below each other. The list is empty unless a grid has several.
+
+    All sheets of a workbook are split, but of delimited text only the grid whose separator shows the most stamps.
+    """
+    candidates = []
+    for grid in grids:
+        if not grid.headed and (layout := series_layout(grid)):
+            candidates.append((layout.evidence, grid))
+    if candidates and candidates[0][1].separator:
+        candidates = [max(candidates, key=lambda pair: pair[0])]
+    blocks_by_grid = [blocks_of(grid, origin) for _, grid in candidates]
+    if not any(len(blocks) > 1 for blocks in blocks_by_grid):
+        return []
+    return [block for blocks in blocks_by_grid for block in blocks]

@@ -1,4 +1,9 @@
-"""The keys that name a file and settle what it leaves open."""
+"""The keys by which a scenario names an input file and settles what the file leaves open, such as its time zone.
+
+The groups of keys for prices, weather and other series derive from `FileSource`, whose `table` runs the whole
+reading: bytes, grids of cells, a sheet with a header, and a table with known times. `SheetSource` serves a file
+without times, such as the homes table.
+"""
 
 import hashlib
 from collections.abc import Mapping
@@ -26,7 +31,8 @@ from .layouts.timing import Hints
 from .series.table import Table
 
 
-def _file(given: Any) -> Path | InMemory | None:
+def _validate_file(given: Any) -> Path | InMemory | None:
+    """Turn what a user gave for `file` into an absolute path, or into a copy in memory of a pandas object."""
     if isinstance(given, pd.Series | pd.DataFrame):
         return InMemory.of(given)
     if isinstance(given, str | Path) and "\0" not in str(given):
@@ -37,34 +43,46 @@ def _file(given: Any) -> Path | InMemory | None:
 
 
 def written(file: Path | str | InMemory | None) -> str | None:
-    return file.name if isinstance(file, InMemory) else str(file) if file else None
+    """Return the text that stands for a file in a saved scenario: its path, or the name of a file in memory."""
+    if isinstance(file, InMemory):
+        return file.name
+    return str(file) if file else None
 
 
-def _name(given: Any) -> Any:
+def _number_as_text(given: Any) -> Any:
+    """Turn a number into text, since YAML reads the name of a sheet or column such as 2023 as a number."""
     return text_of(given) if isinstance(given, int | float) else given
 
 
-def _conditions(given: Any) -> Any:
+def _parse_where(given: Any) -> Any:
+    """Turn the key `where` into a dict of text. It may be a mapping, one COLUMN=VALUE, or a list of those."""
     if given is None or isinstance(given, Mapping):
         return {str(column): text_of(value) for column, value in (given or {}).items()}
-    pairs = [str(one).partition("=") for one in (given if isinstance(given, list | tuple) else [given])]
+    conditions = given if isinstance(given, list | tuple) else [given]
+    pairs = [str(condition).partition("=") for condition in conditions]
     if not all(column.strip() and value.strip() for column, _, value in pairs):
         raise ValueError(f"should be COLUMN=VALUE, or a mapping of columns to values, not {given!r:.60}")
     return {column.strip(): value.strip() for column, _, value in pairs}
 
 
-File = Annotated[Path | InMemory | None, PlainValidator(_file), PlainSerializer(written, when_used="json")]
-Name = Annotated[str | None, BeforeValidator(_name)]
+File = Annotated[Path | InMemory | None, PlainValidator(_validate_file), PlainSerializer(written, when_used="json")]
+"""The type of a key that takes a path, or a pandas Series or DataFrame."""
+Name = Annotated[str | None, BeforeValidator(_number_as_text)]
+"""The type of a key that names a sheet or a column."""
 _MARKS = {"point": ".", "comma": ",", None: None}
 
 
 @dataclass(frozen=True)
 class Opened:
+    """The sheet that was found in a file, and the checksum of the file's bytes."""
+
     sheet: Sheet
     sha256: str
 
 
 class SheetSource(Parameters):
+    """A file that holds a table, and how to find and read that table."""
+
     shorthand = "file"
 
     file: File = Field(None, description="A file in place of the built-in series")
@@ -73,10 +91,14 @@ class SheetSource(Parameters):
 
     @property
     def mark(self) -> str | None:
+        """The decimal mark that the user set, as "." or ",", or None if it is to be inferred."""
         return _MARKS[self.decimal]
 
     def opened(self, find: Finder, most_mb: int, missing: str) -> Opened:
-        """`missing` says what the file lacks if `find` finds no table."""
+        """Read the file, of at most `most_mb` MB, and return the sheet in which `find` locates a header.
+
+        If there is none, the error says `missing`, which describes what the file lacks, and quotes the first lines.
+        """
         raw = self.content(most_mb)
         grids = grids_of(raw, str(self.file))
         sheet = find_sheet(grids, find, self.sheet, str(self.file))
@@ -92,9 +114,9 @@ class SheetSource(Parameters):
 
 
 class FileSource(SheetSource):
-    """A file of series."""
+    """A file of time series, and how to read its rows and time stamps."""
 
-    where: Annotated[dict[str, str], BeforeValidator(_conditions)] = Field(
+    where: Annotated[dict[str, str], BeforeValidator(_parse_where)] = Field(
         {}, description="COLUMN=VALUE, or a mapping: the rows to take from a table of several series"
     )
     timezone: FileZone | None = Field(None, description="Of stamps that name none: like Europe/Berlin, or UTC+1")
@@ -106,21 +128,31 @@ class FileSource(SheetSource):
     missing_value: float | None = Field(None, description="A number that marks a gap, if it could also be a value")
 
     def table(self) -> Table:
-        return self._opened()[0]
+        """Return the file's table, from which series are chosen and read. It is cached until the file changes."""
+        return self._table_and_checksum()[0]
 
     def checksum(self) -> str:
-        return self._opened()[1]
+        """Return the SHA-256 of the bytes from which the table was read."""
+        return self._table_and_checksum()[1]
 
-    def _opened(self) -> tuple[Table, str]:
-        state = self.file.stat() if isinstance(self.file, Path) and self.file.is_file() else None
+    def _table_and_checksum(self) -> tuple[Table, str]:
+        version = None
+        if isinstance(self.file, Path) and self.file.is_file():
+            status = self.file.stat()
+            version = (status.st_mtime_ns, status.st_ctime_ns, status.st_size)
+        # Only the keys that shape the table go into the cache's key, so that series of one file share an entry.
         plain = SheetSource(file=self.file, sheet=self.sheet, decimal=self.decimal)
-        version = state and (state.st_mtime_ns, state.st_ctime_ns, state.st_size)
-        return _table(plain, Hints(self.timezone, self.stamps, self.date_order), version)
+        return _read_table(plain, Hints(self.timezone, self.stamps, self.date_order), version)
 
 
 @lru_cache(maxsize=8)
-def _table(source: SheetSource, hints: Hints, version: object) -> tuple[Table, str]:
-    raw, origin = source.content(MAX_FILE_MB), str(source.file)
+def _read_table(source: SheetSource, hints: Hints, version: object) -> tuple[Table, str]:
+    """Read a file into its table of series, and return that with the file's SHA-256.
+
+    `hints` are what the user says of the time stamps. `version` only serves the cache: it changes when the file does.
+    """
+    raw = source.content(MAX_FILE_MB)
+    origin = str(source.file)
     grids = grids_of(raw, origin)
     if isinstance(source.file, InMemory) and not isinstance(source.file, Carried) and not has_times(grids[0]):
         raise InputError(f"{origin}: has no times; give it a DatetimeIndex, or a column of them")
@@ -133,6 +165,6 @@ def _table(source: SheetSource, hints: Hints, version: object) -> tuple[Table, s
 
 
 def relative_to(folder: Path, name: str) -> Path:
-    """A path that a file in `folder` names, perhaps as Windows writes it."""
+    """Resolve a path that a file in `folder` names. Backslashes are read as on Windows, unless the path exists."""
     path = folder / Path(name).expanduser()
     return folder / name.replace("\\", "/") if "\\" in name and not path.exists() else path
