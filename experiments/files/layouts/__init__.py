@@ -1,1 +1,1 @@
-"""How a table is laid out in its grid: its header, its time columns and its series."""
+"""How a table is laid out among a file's cells: where its header, its time columns and its series are."""

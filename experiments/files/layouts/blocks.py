@@ -1,4 +1,8 @@
-"""Files with several tables below each other, each under its own titles and header."""
+"""Splits a file that has several tables below each other, each under its own titles and header.
+
+`finding.py` tries this when a file cannot be read as one table. The grid of cells is cut into one grid for each table,
+called a block, and the user's `sheet` key picks one of them. `origin` is always the file's name, for messages.
+"""
 
 import re
 from dataclasses import replace
@@ -14,19 +18,19 @@ _TIME = r"time|date|datum|zeit|tijd|fecha|data|start|begin|from|von|van|stamp|ho
 _NAME_WIDTH = 70
 
 Rows = list[tuple[int, list[str]]]
-"""The cells of each row that is not empty, with its line."""
+"""The rows that are not empty, each as its line number in the file and its cells."""
 
 
 def blocks_of(grid: Grid, origin: str) -> list[Grid]:
-    """Cut a grid into its tables. Each is named by its last title and its columns of values."""
+    """Cut a grid into its tables, and name each by its last title and its columns of values."""
     rows = [(line, row) for line, row in grid.rows(origin) if row]
     headers = _headers(rows)
     if not headers:
         return []
-    places = list(headers)
-    starts = [0] + [_first_title(rows, header, above, headers[above]) for above, header in pairwise(places)]
+    header_rows = list(headers)
+    starts = [0] + [_first_title(rows, header, above, headers[above]) for above, header in pairwise(header_rows)]
     blocks = []
-    for header, start, stop in zip(places, starts, [*starts[1:], len(rows)], strict=True):
+    for header, start, stop in zip(header_rows, starts, [*starts[1:], len(rows)], strict=True):
         lines, cells = zip(*rows[start:stop], strict=True)
         title = rows[header - 1][1] if header > start else []
         columns = [name for name in rows[header][1] if not re.search(_TIME, fold(name))]
@@ -54,18 +58,24 @@ def chosen_block(blocks: list[Grid], wanted: str | None, origin: str) -> Grid:
 
 
 def begins_with_unlike_tables(grid: Grid) -> bool:
-    """Tell whether a grid's first rows have tables with their stamps in different columns, so one would be missed."""
+    """Tell whether a grid's first rows hold tables whose time stamps are in different columns.
+
+    If such a grid were read as one table, one of them would be missed.
+    """
     rows = [(line, row) for line, row in enumerate(grid.head) if any(row)]
     return not grid.headed and len(set(_headers(rows).values())) > 1
 
 
 def _headers(rows: Rows) -> dict[int, int]:
-    """Map each row that is a header to its column of stamps."""
+    """Map the index of each row that is a header to the index of its column of time stamps."""
     return {at: column for at in range(len(rows) - 1) if (column := _time_column(rows, at)) is not None}
 
 
 def _time_column(rows: Rows, at: int) -> int | None:
-    """Find the column of stamps if this row is a header: it has only words, and names a time above two stamps."""
+    """Return the column of time stamps if the row `at` is a header, and None if it is not.
+
+    A header has only words, and one of them is a name for a time that stands above two time stamps.
+    """
     names = rows[at][1]
     if len(names) < 2 or any(is_number(name) or is_time(name) for name in names):
         return None
@@ -74,12 +84,18 @@ def _time_column(rows: Rows, at: int) -> int | None:
         del below[0]  # A row of units.
     if len(below) < 2:
         return None
-    columns = enumerate(zip(names, *below[:2], strict=False))
-    return next((n for n, (name, *cells) in columns if all(map(is_time, cells)) and re.search(_TIME, fold(name))), None)
+    for column, (name, first, second) in enumerate(zip(names, below[0], below[1], strict=False)):
+        if is_time(first) and is_time(second) and re.search(_TIME, fold(name)):
+            return column
+    return None
 
 
 def _first_title(rows: Rows, header: int, header_above: int, time_above: int) -> int:
-    """Find where a table's titles begin: after the last row of the table above, though its stamp be misspelled."""
+    """Return the row at which the titles above the row `header` begin.
+
+    That is just after the last row of the table above, even if that row's stamp is misspelled. `header_above` and
+    `time_above` are the header row and the time column of the table above.
+    """
     at = header
     while at - 1 > header_above:
         stamp = "".join(rows[at - 1][1][time_above : time_above + 1])
@@ -90,6 +106,6 @@ def _first_title(rows: Rows, header: int, header_above: int, time_above: int) ->
 
 
 def _has_values(block: Grid, origin: str) -> bool:
-    """Tell whether a row has a number beside its stamp. One of eight digits or more is an id."""
+    """Tell whether any row has a number beside its time stamp. One of eight digits or more is an id, not a value."""
     rows = (row for _, row in block.rows(origin) if any(map(is_time, row)))
     return any(is_number(cell) and not re.fullmatch(r"\d{8,}", cell) for row in rows for cell in row)

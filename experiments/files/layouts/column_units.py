@@ -1,4 +1,7 @@
-"""Where a file says the unit of a column: in its header, a column of units, a legend or a title."""
+"""Finds the unit of a column of values, which a file may give in its header, a column of units, a legend or a title.
+
+`Table` makes one `ColumnUnits` for its sheet. Titles are the lines above the header.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -20,34 +23,44 @@ _UNIT_IN_A_TITLE = r"(?i)(?:\b(?:units?|unit[eé]|einheit|eenheid|in)\b|[(\[])(?
 
 @dataclass(frozen=True)
 class ColumnUnits:
-    """The units of a sheet's columns of values."""
+    """A `ColumnUnits` looks up the unit of each column of values in one sheet."""
 
     sheet: Sheet
     publisher: Publisher
     chooser: Chooser
 
     def of(self, at: int, part: Part) -> Unit | None:
-        """Take the unit from the header and any column of units; else from the publisher; else from the titles."""
+        """Return the unit of the column with index `at` in the rows of `part`, or None if the file gives none.
+
+        The header and any column of units come first, then the publisher's usual unit, and then the titles. A price
+        that names no currency takes that of the titles, or else is in euros.
+        """
         sheet, name = self.sheet, self.sheet.names[at]
         is_letter = len(name) == 1 and len(self.chooser.numeric) > 1  # Among homes A to Z, W is no unit.
-        said = " ".join(["" if is_letter else name, sheet.units.get(at, ""), *self._in_rows(part)])
+        stated = " ".join(["" if is_letter else name, sheet.units.get(at, ""), *self._units_in_rows(part)])
         usual = next((unit for mark, unit in self.publisher.units.items() if re.search(mark, fold(name))), "")
-        titled = _only_unit(self._legends.get(name, [])) if len(self._legends) > 1 else self._titled
-        unit = unit_in(said) or (unit_in(f"{said} {usual}") if usual else None)
-        unit = unit or (unit_in(f"{said} {titled}") if titled else None)
-        elsewhere = currency_in(" ".join(sheet.titles)) if unit and unit.quantity == "price" else None
-        if unit and elsewhere and unit.currency == "EUR" and not currency_in(said):
-            return replace(unit, name=unit.name.replace("EUR", elsewhere), currency=elsewhere)
+        in_titles = _only_unit(self._legends.get(name, [])) if len(self._legends) > 1 else self._unit_in_titles
+        unit = unit_in(stated)
+        if unit is None and usual:
+            unit = unit_in(f"{stated} {usual}")
+        if unit is None and in_titles:
+            unit = unit_in(f"{stated} {in_titles}")
+        if unit and unit.quantity == "price":
+            currency = currency_in(" ".join(sheet.titles))
+            if currency and unit.currency == "EUR" and not currency_in(stated):
+                return replace(unit, name=unit.name.replace("EUR", currency), currency=currency)
         return unit
 
     @cached_property
-    def _titled(self) -> str:
+    def _unit_in_titles(self) -> str:
+        """The name of the one unit that the sheet's titles state, or "" if they state none or several."""
         return _only_unit(self.sheet.titles)
 
     @cached_property
     def _legends(self) -> dict[str, list[str]]:
-        """The titles that explain one column each, as in 'Q = Global radiation (in J/cm2)', by its name."""
-        names, found = {self.sheet.names[at] for at in self.chooser.numeric}, dict[str, list[str]]()
+        """The titles that explain one column each, as in 'Q = Global radiation (in J/cm2)', by the column's name."""
+        names = {self.sheet.names[at] for at in self.chooser.numeric}
+        found: dict[str, list[str]] = {}
         for title in self.sheet.titles:
             explained = re.match(r"#? ?(.+?)(?: Units?)? ?[=:]", title)
             if explained and explained[1] in names and re.search(_UNIT_IN_A_TITLE, title):
@@ -56,9 +69,11 @@ class ColumnUnits:
 
     @cached_property
     def _unit_columns(self) -> list[int]:
+        """The indices of the columns that give each row's unit or currency."""
         return [at for at, name in enumerate(self.sheet.names) if re.fullmatch(_UNIT_COLUMN, fold(name))]
 
-    def _in_rows(self, part: Part) -> list[str]:
+    def _units_in_rows(self, part: Part) -> list[str]:
+        """Return what each column of units says in the rows of `part`, and refuse rows that mix units."""
         found = []
         for at in self._unit_columns:
             codes, cells = self.chooser.cells(at)
@@ -71,7 +86,7 @@ class ColumnUnits:
 
 
 def _only_unit(titles: list[str]) -> str:
-    """Name the unit that these titles state, unless they state none or several."""
+    """Return the name of the unit that these titles state, or "" if they state none or several."""
     found = (re.sub(r"\s.*\d.*", "", text.strip()) for title in titles for text in re.findall(_UNIT_IN_A_TITLE, title))
     units = {unit.name for text in found if (unit := unit_in(text))}
     return units.pop() if len(units) == 1 else ""

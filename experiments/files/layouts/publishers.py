@@ -1,4 +1,9 @@
-"""What a publisher's files take for granted. All else is read from the file itself."""
+"""The conventions of known data publishers, such as ENTSO-E or PVGIS, that their files do not state.
+
+A file may take its time zone, its units or the meaning of its time stamps for granted. `Table` calls `publisher_of`,
+which recognises the publisher by the file's titles, header and first row. All else is read from the file itself. To
+support another publisher, add an entry to `PUBLISHERS`.
+"""
 
 import re
 from collections.abc import Mapping
@@ -11,55 +16,74 @@ from ..cells.words import fold
 
 CENTRAL_EUROPE = "Europe/Berlin"
 INSTANT, HOUR_BEFORE = -0.5, -1.0
-"""In steps, from a stamp to the start of the interval that its value stands for."""
+"""Shifts, in steps, from a time stamp to the start of the interval that its value stands for.
+
+A value measured at an instant stands for the interval centred on it. Where stamps are read as ends, the interval
+already begins a step earlier, so the shift is `1 + INSTANT`.
+"""
 _MOST_NAMES = 60
 
 Weather = Literal["temperature", "global", "diffuse"]
+"""The weather series that a run reads: air temperature, and global and diffuse irradiance."""
 
 
 class Aside(NamedTuple):
-    """Rows that are left out unless they are asked for."""
+    """An `Aside` is a rule for rows that are left out unless the user's `where` key asks for them."""
 
     column: str
+    """A pattern for the name of the column that marks such rows."""
     value: str
+    """A pattern for their cells in that column."""
     note: str
+    """What the user is told when rows are left out."""
     never_alone: bool = False
     """Whether such rows are refused, unless asked for, even where the file has no others."""
 
 
 @dataclass(frozen=True)
 class Publisher:
-    """Patterns are searched in folded text: lower-case words, with a bar between titles, names and cells."""
+    """A `Publisher` is the fingerprint of one kind of file, with the conventions by which to read it.
+
+    Patterns are regular expressions that are searched in folded text: lower-case words without punctuation. For
+    `marks`, the titles, column names and cells are joined with a bar between them.
+    """
 
     name: str
     marks: tuple[str, ...]
-    """All of them are in its titles, its header and its first row."""
+    """Patterns that must all be found in a file's titles, header and first row for it to be this publisher's."""
     zone: str | None = None
-    """Of stamps that name none."""
+    """The time zone of stamps that name none."""
     lives: str | None = None
-    """The zone of its homes, where that is not the zone of its stamps."""
+    """The time zone in which the metered homes lie, where that is not the zone of the stamps."""
     ends: bool = False
+    """Whether a stamp marks the end of its interval, and not the start."""
     date_order: DateOrder | None = None
     column: str | None = None
+    """A pattern for the column of values to take if the user names none."""
     units: Mapping[str, str] = field(default_factory=dict)
-    """By column: what its name does not say."""
+    """The unit, or the part of it that a column's name leaves out, by a pattern for that name."""
     shifts: Mapping[str, float] = field(default_factory=dict)
-    """By column, in steps. The first that fits holds."""
+    """The steps by which a column's values are moved later, by a pattern for its name. The first match holds."""
     aside: Aside | None = None
+    """The rows that are left out by default."""
     aside_from_load: Aside | None = None
+    """The rows that are left out when the file is read as a home's electric load, such as its export."""
     typical_year: bool = False
+    """Whether the file is a typical year, which serves for any year."""
     sums_repeated_hour: bool = False
+    """Whether one value holds the sum of both passes through the hour that the clock repeats in autumn."""
     weather: Mapping[Weather, str] = field(default_factory=dict)
-    """The columns for a run's weather, where their names do not tell."""
+    """A pattern for the column of each weather series, where the usual names do not find it."""
     tenths: str | None = None
-    """The columns whose whole numbers are tenths of their unit."""
+    """A pattern for the columns whose whole numbers are tenths of their unit."""
     traces: str | None = None
-    """The columns in which -1 is an amount too small to measure."""
+    """A pattern for the columns in which -1 is an amount too small to measure."""
     step_minutes: int | None = None
-    """The step onto which its uneven stamps are put."""
+    """The step onto which the rows are resampled, if their stamps are uneven."""
     has_states: bool = False
     """Whether a row is written only when the value changes."""
     note: str = ""
+    """A warning for every user of such a file."""
 
 
 _SECOND_AUCTION = Aside("sequence", r"\b[2-9]$", "Of its auctions, the first is taken, which is the coupled one")
@@ -81,7 +105,7 @@ _DWD_SUN = replace(
     _DWD_TEMPERATURES, marks=(_DWD, r"\|(gs 10|fg lberg)\|"), ends=True, shifts={_DWD_TEMPERATURE: 1 + INSTANT}
 )
 _DWD_BEFORE_2000 = (r"\|\w+ 10\|", r"\|19\d{10}\|")
-"""Its 10-minute files keep Central European standard time until then."""
+"""The marks of the German Weather Service's 10-minute files before 2000, which are in UTC+1 and not in UTC."""
 _AGILE = "Its rates are retail prices, so the tariff's fees and VAT come on top of those within them."
 
 PUBLISHERS = (
@@ -113,7 +137,7 @@ PUBLISHERS = (
     ),
     Publisher("Octopus", (r"\|consumption\|interval start\|",), lives="Europe/London", units={"consumption": "kWh"}),
     Publisher("Electricity Maps", (r"\|zone id\|", r"carbon intensity")),
-    # Its EPW files name the local zone, but row for row they are its typical year in UTC.
+    # PVGIS's EPW files name the local zone, but row for row they are its typical year in UTC.
     Publisher(
         "PVGIS", (r"\|epw\|", r"irradiance time offset|ecmwf era\b"), "UTC", shifts={"": INSTANT}, typical_year=True
     ),
@@ -137,7 +161,9 @@ PUBLISHERS = (
         (r"\|(code )?ean( code)?\|", r"\|regist(er|re)\|", r"\|volume\|"),
         "Europe/Brussels",
         date_order="dmy",
-        aside_from_load=Aside("regist", r"injecti|capaci|inducti", "Only what the home drew is taken", True),
+        aside_from_load=Aside(
+            "regist", r"injecti|capaci|inducti", "Only what the home drew is taken", never_alone=True
+        ),
     ),
     Publisher(
         "Ausgrid",
@@ -155,13 +181,18 @@ PUBLISHERS = (
         "NEM12",
         (r"\|nem12 meter data\|",),
         "UTC+10:00",
-        aside_from_load=Aside("channel", r"^(?!e\w$)", "Only the channels of consumption, E, are taken", True),
+        aside_from_load=Aside(
+            "channel", r"^(?!e\w$)", "Only the channels of consumption, E, are taken", never_alone=True
+        ),
     ),
     Publisher(
         "Green Button",
         (r"\|green button feed\|",),
         aside_from_load=Aside(
-            "channel", r"^(?!electricity delivered w)|daily$", "Only the electricity that was delivered is taken", True
+            "channel",
+            r"^(?!electricity delivered w)|daily$",
+            "Only the electricity that was delivered is taken",
+            never_alone=True,
         ),
     ),
     Publisher(
@@ -178,7 +209,7 @@ PUBLISHERS = (
         tenths=r"^(t|td|t10n?|fh|ff|fx|sq|dr|rh|p)$",
         traces=r"^(sq|rh)$",
     ),
-    # Its hours of true solar time end at minutes that drift through the year.
+    # DWD's hourly radiation is in true solar time, so its hours end at minutes that drift through the year.
     replace(_DWD_SUN, marks=(_DWD, r"\|fg lberg\|", r"\|mess datum woz\|"), step_minutes=60),
     replace(_DWD_SUN, marks=(*_DWD_SUN.marks, *_DWD_BEFORE_2000), zone="UTC+01:00"),
     _DWD_SUN,
@@ -199,16 +230,18 @@ PUBLISHERS = (
     Publisher("SAM", (r"\|latitude \d", *_SAM), units=_SAM_UNITS, shifts={"": INSTANT}),
 )
 ANYONE = Publisher("", ())
+"""The publisher of a file that is not recognised. It has no name and no conventions."""
 
 
 def publisher_of(sheet: Sheet) -> Publisher:
+    """Return the first of `PUBLISHERS` whose marks are all found in the sheet, or else `ANYONE`."""
     texts = (*sheet.titles, *sheet.names[:_MOST_NAMES], *sheet.cells(0)[:_MOST_NAMES])
     text = f"|{'|'.join(map(fold, texts))}|"
     return next((one for one in PUBLISHERS if all(re.search(mark, text) for mark in one.marks)), ANYONE)
 
 
 def stated_number(sheet: Sheet, name: str) -> float | None:
-    """The number after a name in the titles, as in `Slope: 27 deg.`"""
+    """Return the number that a title states after the pattern `name`, as in 'Slope: 27 deg.', or else None."""
     pattern = rf"(?i)(?<![a-z])(?:{name})(?![a-z])[^:=]*[:=]\W*?(-?\d+(?:[.,]\d+)?)"
     found = next(filter(None, (re.search(pattern, title) for title in sheet.titles)), None)
     return float(found[1].replace(",", ".")) if found else None

@@ -1,4 +1,9 @@
-"""What a meter's register, in a column beside the energy of each interval, shows of a table's stamps."""
+"""Uses a meter's register, which is its running total, to tell whether time stamps are starts or ends.
+
+Some meter files have the register in one column and each interval's energy in another. If the energy is the register's
+rise since the row before, it was used before its stamp, which suggests that the stamps end their intervals. `Table`
+asks this of files whose publisher is not known.
+"""
 
 import re
 from contextlib import suppress
@@ -20,27 +25,37 @@ _MOST_COLUMNS, _COMPARED_ROWS = 12, 500
 
 @dataclass(frozen=True)
 class Register:
-    """A column of totals whose rise since the row before is in another column."""
+    """A `Register` is what was learnt from a column of running totals whose rise is in another column."""
 
     opens: bool
-    """Whether the first row has a total and no value."""
+    """Whether the first row is an opening reading, with a total and no energy."""
     proves_ends: bool
-    """Whether stamps must be ends. Without an opening row, the totals may as well be a sum over intervals' starts."""
+    """Whether the stamps must be the ends of their intervals.
+
+    Without an opening row they need not be: the totals may as well be a running sum of values stamped at their starts.
+    """
     notes: list[str]
+    """What the user is told of how the stamps are read."""
 
 
 def register_beside_values(chooser: Chooser, decimal: str | None) -> Register | None:
-    """Look for such a column in the earliest rows of a table that is narrow enough to be one meter's."""
+    """Look for a column of running totals beside a column of its rises, and return None if there is none.
+
+    Only the earliest rows are compared, and only in a table that is narrow enough to be one meter's. `decimal` is the
+    decimal mark, if the user gave one.
+    """
     sheet, timing = chooser.sheet, chooser.timing
     if not 2 <= len(chooser.numeric) <= _MOST_COLUMNS:
         return None
     earliest = _earliest_values(chooser, decimal)
-    if not (pair := _total_and_its_rise(earliest)):
+    pair = _total_and_its_rise(earliest)
+    if pair is None:
         return None
-    opens = bool(np.isnan(earliest[pair[1]][0]))
+    total, amount = pair
+    opens = bool(np.isnan(earliest[amount][0]))
     if timing.columns.periods is not None or np.isfinite(timing.length_s).any():
         return Register(opens, proves_ends=False, notes=[])
-    found = f"'{sheet.label(pair[1])}' is the rise of '{sheet.label(pair[0])}' since the row before"
+    found = f"'{sheet.label(amount)}' is the rise of '{sheet.label(total)}' since the row before"
     says_start = re.search(_START, words(timing.columns.name))
     if opens and not says_start:
         note = f"Its stamps are read as ends, since it opens with a bare reading, and {found}."
@@ -50,13 +65,14 @@ def register_beside_values(chooser: Chooser, decimal: str | None) -> Register | 
 
 
 def _earliest_values(chooser: Chooser, decimal: str | None) -> dict[int, Floats]:
-    """Read the first rows in time of one meter, by column."""
+    """Read the earliest rows of one meter in order of time, and return their numbers by column index."""
     seconds, codes = chooser.timing.first_s, chooser.timing.columns.codes
     rows = np.arange(min(len(codes), _COMPARED_ROWS))
     if seconds[codes[0]] > seconds[codes[-1]]:
         rows += len(codes) - len(rows)
     rows = chooser.parts(rows, chooser.numeric)[0].rows
-    early, found = chooser.sheet.part(rows[np.argsort(seconds[codes[rows]], kind="stable")]), {}
+    early = chooser.sheet.part(rows[np.argsort(seconds[codes[rows]], kind="stable")])
+    found = {}
     for at in chooser.numeric:
         with suppress(InputError):  # It is reported if that column is chosen.
             found[at] = numbers_in(early, at, decimal)
@@ -64,10 +80,10 @@ def _earliest_values(chooser: Chooser, decimal: str | None) -> dict[int, Floats]
 
 
 def _total_and_its_rise(columns: dict[int, Floats]) -> tuple[int, int] | None:
-    """Find a column of totals, and another whose values are its rise since the row before.
+    """Return the index of a column of totals, and of one whose values are its rise since the row before.
 
-    The columns are in order of time. Where the rise to the next row fits as well, as under a steady load, an opening
-    row with a total and no value decides.
+    The values are in order of time. Where the rise to the next row fits as well, as under a steady load, an opening row
+    with a total and no value decides. The result is None if no two columns fit.
     """
     for total, amount in permutations(columns, 2):
         rises, values = np.diff(columns[total]), columns[amount]
@@ -81,7 +97,10 @@ def _total_and_its_rise(columns: dict[int, Floats]) -> tuple[int, int] | None:
 
 
 def _misfit(rises: Floats, values: Floats) -> float:
-    """Measure the share by which values differ from the rises, in whatever unit they are."""
+    """Return the share by which values differ from a register's rises, once both are scaled to the same sum.
+
+    The result is infinite unless a change of unit explains that scale: a factor of 1000, or power in place of energy.
+    """
     known = ~np.isnan(rises) & ~np.isnan(values)
     rises, values = rises[known], values[known]
     if len(rises) < 2 or rises.sum() <= 0 or values.sum() <= 0:

@@ -1,4 +1,9 @@
-"""The series that a sheet holds: one for each column of numbers, and in a long table for each home or area."""
+"""Finds the series that a sheet holds, and picks among them by the user's `column` and `where` keys.
+
+A wide table has a series in each column of numbers. A long table has the rows of several homes, areas or registers in
+the same columns, and tells them apart by a column of labels such as a meter's id. `Table` uses a `Chooser` to list the
+series as `Choice`s. Columns and rows go by their indices, and `at` is always a column's.
+"""
 
 import re
 from collections.abc import Mapping
@@ -18,42 +23,52 @@ from ..cells.words import fold, listed, matching, tidy, words
 from .publishers import Aside
 from .timing import Timing
 
-_WHOSE = r"(lcl ?)?id|.* id|(identifiant )?prm|meter|mpan|zahler|customer"
-_WHOSE += r"|home|house|household|building|haus(halt)?|kunde|(price ?)?area|bidding zone"
-_WHOSE += r"|nmi|usage point|channel|stn"
-_NO_VALUE = rf"{_WHOSE}|ean.*|postcode|index|nr|no|unnamed.*|sequence|year|month|day|weekday|"
+_OWNER = r"(lcl ?)?id|.* id|(identifiant )?prm|meter|mpan|zahler|customer"
+_OWNER += r"|home|house|household|building|haus(halt)?|kunde|(price ?)?area|bidding zone"
+_OWNER += r"|nmi|usage point|channel|stn"
+_NO_VALUE = rf"{_OWNER}|ean.*|postcode|index|nr|no|unnamed.*|sequence|year|month|day|weekday|"
 _NO_VALUE += r"|.*(nummer|number| nr)|account|konto|zahlpunkt|zaehlpunkt|station( code)?|qn( \d+)?"
 _ID_DIGITS = 6
+"""The fewest digits with which a constant whole number counts as an id."""
 
 
 @dataclass(frozen=True)
 class Part:
-    """The rows of one home, area or register."""
+    """A `Part` is the rows of a table that belong to one home, area or register."""
 
     rows: Ints
     where: dict[str, str]
+    """The label that these rows share, by the name of its column. It is empty if the rows were not split."""
 
 
 @dataclass(frozen=True)
 class Choice:
-    """One series of a table: a column, the rows of one home or area, and any series that are added to it."""
+    """A `Choice` is one series of a table: a column, the rows of one home or area, and any series added to it."""
 
     name: str
     column: int
     part: Part
     notes: list[str]
+    """What the user should know of rows or columns that were left out in choosing it."""
     added: tuple["Choice", ...] = ()
+    """The other terms, if the series is a sum."""
 
 
 @dataclass(frozen=True)
 class Chooser:
+    """A `Chooser` sorts a sheet's columns into values and labels, and selects and groups its rows."""
+
     sheet: Sheet
     timing: Timing
     _encoded: dict[int, tuple[Ints, list[str]]] = field(default_factory=dict)
 
     @cached_property
     def numeric(self) -> list[int]:
-        """The columns that hold values. A wide table's empty columns are not among them."""
+        """The columns that hold values. A wide table's empty columns are not among them.
+
+        Columns that are named like an id or a part of a date, or that hold one long number throughout, count only if
+        there are no others.
+        """
         found = [at for at in self._with_numbers if not self._is_id(at)]
         named = [at for at in found if not re.fullmatch(_NO_VALUE, words(self.sheet.names[at]))]
         return [at for at in named if not self._is_constant_id(at)] or named or found
@@ -61,11 +76,11 @@ class Chooser:
     @cached_property
     def _with_numbers(self) -> list[int]:
         """The columns that are mostly numbers; or else those with any, as when switches stand among sensors."""
-        mostly = [at for at in self._others if self._holds_numbers(at)]
-        return mostly or [at for at in self._others if any(map(is_number, self.cells(at)[1]))]
+        mostly = [at for at in self._non_time_columns if self._holds_numbers(at)]
+        return mostly or [at for at in self._non_time_columns if any(map(is_number, self.cells(at)[1]))]
 
     def _is_id(self, at: int) -> bool:
-        """Tell whether both its name and its cells are an id's, so that it never counts as values."""
+        """Tell whether both the name and the cells of a column are an id's, so that it never counts as values."""
         name = words(self.sheet.names[at])
         return bool(name and re.fullmatch(_NO_VALUE, name)) and self._is_constant_id(at)
 
@@ -76,25 +91,34 @@ class Chooser:
         return constant and unit_in(self.sheet.label(at)) is None
 
     @cached_property
-    def _others(self) -> list[int]:
+    def _non_time_columns(self) -> list[int]:
         return [at for at in range(len(self.sheet.names)) if at not in self.timing.columns.used]
 
     @cached_property
-    def _labels(self) -> list[int]:
-        return sorted(set(self._others) - set(self.numeric))
+    def _label_columns(self) -> list[int]:
+        """The columns that hold neither times nor values."""
+        return sorted(set(self._non_time_columns) - set(self.numeric))
 
     def named(self, part: str) -> list[int]:
+        """Return the columns of values whose names match `part`, which is a name or a part of one.
+
+        A column of numbers that does not count as values is found only by its whole name.
+        """
         exact = [at for at in self.numeric if fold(self.sheet.names[at]) == fold(part)]
         labels = [self.sheet.label(at) for at in self.numeric]
         found = exact if len(exact) == 1 else [self.numeric[n] for n in matching(part, labels)]
         return found or [at for at in self._with_numbers if fold(self.sheet.names[at]) == fold(part)]
 
     def as_where(self, part: str) -> dict[str, str]:
-        """For a name that is no column's, but stands in the rows."""
-        found = [at for at in self._labels if matching(part, self.cells(at)[1], whole_words=True)]
+        """Turn a name that stands in the rows, and is no column's, into a `where` condition {column: name}.
+
+        The result is empty unless exactly one column of labels has that name among its cells.
+        """
+        found = [at for at in self._label_columns if matching(part, self.cells(at)[1], whole_words=True)]
         return {self.sheet.names[found[0]]: part} if len(found) == 1 else {}
 
     def cells(self, at: int) -> tuple[Ints, list[str]]:
+        """Return a code for each row of a column, and the column's distinct cells, which the codes index."""
         if at not in self._encoded:
             codes, cells = encoded(self.sheet.columns[at])
             merged, distinct = pd.factorize(np.array([tidy(cell) for cell in cells], dtype=object))
@@ -102,12 +126,18 @@ class Chooser:
         return self._encoded[at]
 
     def rows(self, where: Mapping[str, str], asides: list[Aside], notes: list[str]) -> Ints:
-        kept, names = np.ones(len(self.sheet.lines), dtype=bool), [self.sheet.names[at] for at in self._others]
+        """Return the rows that meet all `where` conditions, less those that the publisher's `asides` leave out.
+
+        A note on any rows that are left out is appended to `notes`.
+        """
+        kept = np.ones(len(self.sheet.lines), dtype=bool)
+        names = [self.sheet.names[at] for at in self._non_time_columns]
         for name, value in where.items():
             if len(found := matching(name, names)) != 1:
                 raise InputError(f"{self.sheet.origin}: `where` should name one of {listed(names)}, not '{name}'")
-            codes, cells = self.cells(self._others[found[0]])
-            if not (narrowed := kept & np.isin(codes, matching(value, cells, whole_words=True))).any():
+            codes, cells = self.cells(self._non_time_columns[found[0]])
+            narrowed = kept & np.isin(codes, matching(value, cells, whole_words=True))
+            if not narrowed.any():
                 there = listed(filter(None, (cells[code] for code in np.unique(codes[kept]))))
                 raise InputError(f"{self.sheet.origin}: no row has '{value}' as its {names[found[0]]}; it has {there}")
             kept = narrowed
@@ -117,16 +147,20 @@ class Chooser:
         return np.flatnonzero(kept)
 
     def _without(self, aside: Aside, kept: Bools, never_alone: bool, notes: list[str]) -> Bools:
-        for at in (at for at in self._others if re.search(aside.column, fold(self.sheet.names[at]))):
+        """Return the mask `kept` without the rows that `aside` marks, if any other rows remain.
+
+        If none would remain, the marked rows are kept, or with `never_alone` are refused.
+        """
+        for at in (at for at in self._non_time_columns if re.search(aside.column, fold(self.sheet.names[at]))):
             codes, cells = self.cells(at)
-            gone = kept & np.isin(
-                codes, [code for code, cell in enumerate(cells) if re.search(aside.value, fold(cell))]
-            )
+            unwanted = [code for code, cell in enumerate(cells) if re.search(aside.value, fold(cell))]
+            gone = kept & np.isin(codes, unwanted)
             if gone.any() and (kept & ~gone).any():
                 notes.append(f"{aside.note}; `where` chooses another {self.sheet.names[at]}.")
                 return np.asarray(kept & ~gone)
             if gone.any() and never_alone:
-                name, there = self.sheet.names[at], listed(cells[code] for code in np.unique(codes[kept]))
+                name = self.sheet.names[at]
+                there = listed(cells[code] for code in np.unique(codes[kept]))
                 raise InputError(
                     f"{self.sheet.origin}: its {name} is {there}, and so no home's electric load by interval; to take "
                     f"it all the same, set `where` to '{name}=VALUE'"
@@ -134,12 +168,16 @@ class Chooser:
         return kept
 
     def parts(self, rows: Ints, values: list[int]) -> list[Part]:
-        """In the order in which they first appear."""
-        if not (keys := self._keys(rows, values)):
+        """Group rows into one part for each home, area or register, in the order in which these first appear.
+
+        `values` are the columns that are to be read, which cannot serve as labels.
+        """
+        keys = self._key_columns(rows, values)
+        if not keys:
             return [Part(rows, {})]
-        group = self._of(keys[0], rows)
+        group = self._codes(keys[0], rows)
         for at in keys[1:]:
-            group = pd.factorize(group.astype(np.int64) * len(self.cells(at)[1]) + self._of(at, rows))[0]
+            group = pd.factorize(group.astype(np.int64) * len(self.cells(at)[1]) + self._codes(at, rows))[0]
         order = np.argsort(group.astype(np.min_scalar_type(group.max())), kind="stable")
         pieces = (piece for piece in np.split(rows[order], np.cumsum(np.bincount(group))) if len(piece))
         return [
@@ -147,34 +185,47 @@ class Chooser:
             for piece in sorted(pieces, key=lambda piece: piece[0])
         ]
 
-    def _of(self, at: int, rows: Ints) -> Ints:
+    def _codes(self, at: int, rows: Ints) -> Ints:
+        """Return the codes of a column's cells in these rows."""
         codes = self.cells(at)[0]
         return codes if len(rows) == len(codes) else codes[rows]
 
-    def _keys(self, rows: Ints, values: list[int]) -> list[int]:
-        """Columns that say whose a row is, and those that tell apart the rows of the most crowded instant."""
-        whose = (at for at in self._labels if re.fullmatch(_WHOSE, words(self.sheet.names[at])))
-        keys = [at for at in whose if 1 < np.count_nonzero(np.bincount(self._of(at, rows))) <= len(rows) / 2]
+    def _key_columns(self, rows: Ints, values: list[int]) -> list[int]:
+        """Return the columns whose cells together say which series a row belongs to.
+
+        First come those that are named like an owner, such as a meter or an area, and that have several labels with two
+        rows each on average, or more. One series has one row an instant, so further columns are then added, the best
+        first, while they tell apart more rows of the most crowded instant.
+        """
+        whose = (at for at in self._label_columns if re.fullmatch(_OWNER, words(self.sheet.names[at])))
+        keys = [at for at in whose if 1 < np.count_nonzero(np.bincount(self._codes(at, rows))) <= len(rows) / 2]
         timing = self.timing
         codes = timing.columns.codes if len(rows) == len(self.sheet.lines) else timing.columns.codes[rows]
-        once = timing.first_s == timing.last_s
+        once = timing.first_s == timing.last_s  # Two rows in the hour that autumn repeats may be of one series.
         instant = np.unique(np.where(once, timing.first_s, -np.inf), return_inverse=True)[1]
         counts = np.bincount(instant, np.bincount(codes, minlength=len(once)) * once)
         if counts.max() < 2:
             return keys
         crowd = rows[((instant == counts.argmax()) & once)[codes]]
-        told = {at: encoded(self.sheet.columns[at].take(crowd))[0] for at in self._others if at not in values}
-        labels = [at for at in told if at in self._labels or all(map(str.isdigit, self.sheet.sample(at)))]
+        crowd_codes = {
+            at: encoded(self.sheet.columns[at].take(crowd))[0] for at in self._non_time_columns if at not in values
+        }
+        labels = [at for at in crowd_codes if at in self._label_columns or all(map(str.isdigit, self.sheet.sample(at)))]
 
         def distinct(columns: list[int]) -> int:
-            return len(set(zip(*(told[at] for at in columns if at in told), strict=True))) or 1
+            """Count the groups into which these columns split the rows of the most crowded instant."""
+            return len(set(zip(*(crowd_codes[at] for at in columns if at in crowd_codes), strict=True))) or 1
 
         labels = [at for at in labels if self.sheet.names[at] and len(set(self.sheet.sample(at))) < len(rows)]
-        while labels and distinct([*keys, best := max(labels, key=lambda at: distinct([*keys, at]))]) > distinct(keys):
+        while labels:
+            best = max(labels, key=lambda at: distinct([*keys, at]))
+            if distinct([*keys, best]) <= distinct(keys):
+                break
             keys.append(best)
         return keys
 
     def _holds_numbers(self, at: int) -> bool:
+        """Tell whether at least half of a column's filled cells are numbers, judging by a sample."""
         column = self.sheet.columns[at]
         if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
             return bool(column.null_count < len(column))

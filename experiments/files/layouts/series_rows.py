@@ -1,4 +1,9 @@
-"""Tables with a row for each series, the periods of one day across, and that day in a title, as OMIE publishes."""
+"""Reshapes tables that have a row for each series, one day's periods across, and that day in a title.
+
+OMIE, the Iberian market operator, publishes its prices so, and also in files without any header. `finding.py` applies
+the two public functions to a grid, to make a plain table with a header and a row for each period. `origin` is the
+file's name, for messages.
+"""
 
 import re
 from dataclasses import dataclass, field
@@ -16,17 +21,24 @@ _OMIE_HEADER = ["year", "month", "day", "period", "PT, Portugal (EUR/MWh)", "ES,
 
 @dataclass(frozen=True)
 class _Day:
-    """One day's table: its date, the line, periods and width of its header, and the cells of each series."""
+    """A `_Day` is the table of one day, as the file has it."""
 
     date: str
     line: int
+    """The line of its header in the file."""
     periods: dict[int, int]
+    """The number of each period, by the index of its column."""
     width: int
+    """The number of cells in its header."""
     series: dict[str, list[str]] = field(default_factory=dict)
+    """The cells of each series, one for each period, by the series' name."""
 
 
 def with_series_as_columns(grid: Grid, origin: str) -> Grid | None:
-    """Turn the table so that it has a row for each period. Several days may follow each other, each with its title."""
+    """Return the grid transposed, with a row for each period, or None if it does not have this layout.
+
+    Several days may follow each other, each with its title.
+    """
     header = next((at for at, row in enumerate(grid.head) if numbered_columns(row)), None)
     if header is None or not any(_dates(row) for row in grid.head[:header]):
         return None
@@ -35,7 +47,9 @@ def with_series_as_columns(grid: Grid, origin: str) -> Grid | None:
         return None
     days = _days(grid, origin)
     names = list(dict.fromkeys(name for day in days for name in day.series))
-    rows, lines = [["date", "period" if 0 not in days[0].periods.values() else "hour", *names]], [days[0].line]
+    period_name = "hour" if 0 in days[0].periods.values() else "period"
+    rows = [["date", period_name, *names]]
+    lines = [days[0].line]
     for day in days:
         for n, period in enumerate(day.periods.values()):
             rows.append([day.date, str(period), *(day.series[name][n] if name in day.series else "" for name in names)])
@@ -44,6 +58,7 @@ def with_series_as_columns(grid: Grid, origin: str) -> Grid | None:
 
 
 def _days(grid: Grid, origin: str) -> list[_Day]:
+    """Split a grid into its days, each a title with one date, a header of periods, and the rows of its series."""
     days: list[_Day] = []
     dates: list[str] = []
     for line, row in grid.rows(origin):
@@ -62,6 +77,7 @@ def _days(grid: Grid, origin: str) -> list[_Day]:
 
 
 def _add_series(day: _Day, row: list[str], place: str) -> None:
+    """Add a row to a day as a series, named by its cells left of the periods. `place` is for messages."""
     name = " ".join(filter(None, row[: min(day.periods)])) or "value"
     cells = [row[at] if at < len(row) else "" for at in day.periods]
     if unreadable := [cell for cell in cells if not is_number(cell) and not is_empty(cell)]:
@@ -73,13 +89,16 @@ def _add_series(day: _Day, row: list[str], place: str) -> None:
 
 
 def _dates(row: list[str]) -> list[str]:
-    """Pick the cells that are a bare date, which a workbook gives with the time 00:00:00."""
+    """Return the cells of a row that are a bare date, which a workbook gives with the time 00:00:00."""
     cells = (cell.removesuffix(" 00:00:00") for cell in row)
     return [cell for cell in cells if is_stamp(cell) and not has_clock(cell)]
 
 
 def with_omie_header(grid: Grid, origin: str) -> Grid | None:
-    """Name the columns of OMIE's marginalpdbc files, which have no header. Several may be joined in one file."""
+    """Return the grid of an OMIE marginalpdbc file with the header that it lacks, or None for any other file.
+
+    Several such files may be joined in one.
+    """
     if not any(row and _is_omie_title(row[0]) for row in grid.head[:5]) or max(map(len, grid.head)) < len(_OMIE_HEADER):
         return None
     rows, lines = [_OMIE_HEADER], [1]

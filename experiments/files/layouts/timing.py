@@ -1,4 +1,9 @@
-"""The instant of each row of a sheet."""
+"""Works out the instant of each row of a sheet from its time stamps.
+
+`Table` calls `timed`, which parses the stamps, settles their time zone and whether they start or end their intervals,
+and recognises a typical year. Times are seconds since 1970. Those named `wall_s` are by the file's own clock, and
+instants are in UTC.
+"""
 
 import re
 from dataclasses import dataclass, replace
@@ -20,11 +25,12 @@ from .publishers import Publisher, stated_number
 from .time_columns import TimeColumns, time_columns
 
 MOST_OFFSETS = 4
+"""The most different offsets from UTC that one file's stamps may have. More suggest misread spans."""
 _HOURS_FROM_UTC = re.compile(r"time ?zone: ([-+]?\d\d?(?:[.,]\d+)?)", re.IGNORECASE)
 
 
 class Hints(NamedTuple):
-    """What the user says of a file."""
+    """`Hints` are the user's keys on how to read a file's time stamps. Each is None unless it is set."""
 
     timezone: str | None = None
     stamps: Literal["start", "end"] | None = None
@@ -33,36 +39,52 @@ class Hints(NamedTuple):
 
 @dataclass(frozen=True)
 class Timing:
+    """A `Timing` holds the instants of a sheet's time stamps, and how the stamps were understood.
+
+    The arrays have an entry for each distinct stamp, and `columns.codes` gives each row's index into them.
+    """
+
     columns: TimeColumns
     wall_s: Floats
+    """Each stamp's time by the file's own clock."""
     first_s: Floats
+    """The first instant at which the clock shows that time, or NaN if it skips the time in spring."""
     last_s: Floats
+    """The last such instant, which differs from the first only in the hour that autumn repeats."""
     length_s: Floats
-    """All by the code of a stamp. The first and the last instant differ in the hour that autumn repeats."""
+    """The length of a stamp that is a span, and NaN for any other."""
     zone: str | None
-    """None if every stamp has its own."""
+    """The time zone of the stamps, or None if every stamp has its own offset from UTC."""
     ends: bool
+    """Whether a stamp marks the end of its interval, and not the start."""
     typical_year: tuple[float, float] | None
-    """Its first and last instants as they are written."""
+    """The instants of the first and last rows as they are written, if the file is a typical year.
+
+    Its months may come from different years, so in the arrays they are all moved into one.
+    """
     notes: list[str]
 
 
 def timed(sheet: Sheet, publisher: Publisher, hints: Hints) -> tuple[Sheet, Timing]:
-    """The sheet loses the rows that are no part of the table."""
-    columns, notes = time_columns(sheet), list[str]()
+    """Return the sheet without the rows that are no part of its table, and the timing of those that remain."""
+    columns = time_columns(sheet)
+    notes: list[str] = []
 
     def place(code: int) -> str:
         return sheet.place(int(np.argmax(columns.codes == code)))
 
     stamps = parse_stamps(columns.stamps, hints.date_order or publisher.date_order, place)
-    if not (stamped := np.isfinite(stamps.wall_s)[columns.codes]).all():
+    stamped = np.isfinite(stamps.wall_s)[columns.codes]
+    if not stamped.all():
         _check_unstamped(sheet, columns, stamped, notes)
-        sheet, columns = _kept(sheet, stamped), replace(columns, codes=columns.codes[stamped])
-    _check_spelling(sheet, columns, stamps)
+        sheet = _kept(sheet, stamped)
+        columns = replace(columns, codes=columns.codes[stamped])
+    _check_clocks_and_offsets(sheet, columns, stamps)
     zone = _zone(sheet, columns.name, stamps, publisher, hints, notes)
     if columns.periods is not None and zone:
         return sheet, _by_counted_periods(columns, columns.periods, stamps, zone, notes)
-    ends = hints.stamps == "end" if hints.stamps else columns.ends or publisher.ends or _ends_days(stamps)
+    marked_as_ends = columns.ends or publisher.ends or _ends_days(stamps)
+    ends = hints.stamps == "end" if hints.stamps else marked_as_ends
     # The end of a month's last interval belongs to that month, and so to its year.
     back_s = 1 if ends and (stamps.ends_days or _mixes_years(stamps.wall_s - 1)) else 0
     typical = None
@@ -71,34 +93,51 @@ def timed(sheet: Sheet, publisher: Publisher, hints: Hints) -> tuple[Sheet, Timi
         stamps = replace(stamps, wall_s=_in_one_year(stamps.wall_s - back_s) + back_s)
         typical = (written[0], written[1])
     first_s, last_s = _end_instants(stamps, zone, columns.codes) if ends else _instants(stamps, zone, 0)
-    if not (ends or hints.stamps or publisher.name or np.nanmin(first_s) % DAY_S == 0) and _seems_ends(stamps):
+    if not (ends or hints.stamps or publisher.name or np.nanmin(first_s) % DAY_S == 0) and _runs_up_to_midnight(stamps):
         notes.append("Its stamps are read as starts, though they run up to midnight; for ends, set `stamps` to end.")
-    return sheet, Timing(columns, stamps.wall_s, first_s, last_s, stamps.length_s, zone, ends, typical, notes)
+    return sheet, Timing(
+        columns, stamps.wall_s, first_s, last_s, stamps.length_s, zone, ends=ends, typical_year=typical, notes=notes
+    )
 
 
 def _by_counted_periods(columns: TimeColumns, periods: Floats, days: Stamps, zone: str, notes: list[str]) -> Timing:
-    """On a day with as many periods as it is long, they count from midnight. On any other they are the clock's."""
+    """Build the timing of rows that give a day and the number of a period within it.
+
+    If a day's periods fill its true length, such as 23 hours when summer time begins, they count the time elapsed since
+    midnight. On any other day they stand for the clock's times.
+    """
     last = pd.Series(periods).groupby(days.wall_s).max()
     # A market may go over to shorter periods, but a day with fewer of them than the one before is only incomplete.
     per_hour = last.cummax().map(periods_per_hour).astype(float).bfill().ffill()
     step_s = 3600 / per_hour.reindex(days.wall_s).to_numpy()
-    later_s, day_s, typical = (periods - 1) * step_s, days.wall_s, None
+    later_s = (periods - 1) * step_s
+    day_s = days.wall_s
+    typical = None
     if _mixes_years(day_s):
         written = instants(day_s + later_s, zone)[0][columns.codes[[0, -1]]]
-        day_s, typical = _in_one_year(day_s), (written[0], written[1])
-    begins_s, ends_s = (instants(day_s + later, zone)[0] for later in (0, DAY_S))
+        typical = (written[0], written[1])
+        day_s = _in_one_year(day_s)
+    begins_s = instants(day_s, zone)[0]
+    ends_s = instants(day_s + DAY_S, zone)[0]
     whole = last.reindex(days.wall_s).to_numpy() * step_s == ends_s - begins_s
-    first_s, last_s = (np.where(whole, begins_s + later_s, own) for own in instants(day_s + later_s, zone))
-    return Timing(columns, day_s + later_s, first_s, last_s, days.length_s, zone, False, typical, notes)
+    wall_s = day_s + later_s
+    first_by_clock_s, last_by_clock_s = instants(wall_s, zone)
+    first_s = np.where(whole, begins_s + later_s, first_by_clock_s)
+    last_s = np.where(whole, begins_s + later_s, last_by_clock_s)
+    return Timing(columns, wall_s, first_s, last_s, days.length_s, zone, ends=False, typical_year=typical, notes=notes)
 
 
 def _check_unstamped(sheet: Sheet, columns: TimeColumns, stamped: Bools, notes: list[str]) -> None:
-    """Empty rows, the header again, and words below the table may go. A misspelled stamp may not."""
+    """Refuse any row without a readable time stamp, unless it can safely be left out.
+
+    Empty rows, a repeated header, and words below the table may go. A row with a misspelled stamp may not.
+    """
     rows = np.flatnonzero(~stamped)
     filled = np.any([column.take(rows).is_valid().to_numpy(False) for column in sheet.columns], axis=0)
     last = int(np.flatnonzero(stamped)[-1]) if stamped.any() else len(stamped)
     for row in rows[filled].tolist():
-        cells, stamp = sheet.cells(row), columns.stamps[columns.codes[row]]
+        cells = sheet.cells(row)
+        stamp = columns.stamps[columns.codes[row]]
         if not any(cells) or all(cell == name for cell, name in zip(cells, sheet.names, strict=True) if cell):
             continue
         if row < last or stamp[:1].isdigit():
@@ -117,10 +156,12 @@ def _check_unstamped(sheet: Sheet, columns: TimeColumns, stamped: Bools, notes: 
 
 
 def _kept(sheet: Sheet, rows: Bools) -> Sheet:
+    """Return the sheet with only the rows that a mask selects."""
     return replace(sheet, columns=[column.filter(rows) for column in sheet.columns], lines=sheet.lines[rows])
 
 
-def _check_spelling(sheet: Sheet, columns: TimeColumns, stamps: Stamps) -> None:
+def _check_clocks_and_offsets(sheet: Sheet, columns: TimeColumns, stamps: Stamps) -> None:
+    """Refuse stamps that have no time of day, or whose offsets from UTC cannot be those of one time zone."""
     if not stamps.timed:
         raise LayoutError(
             f"{sheet.origin}: found dates but no time of day. The dates are in '{columns.name}', and no column has "
@@ -132,7 +173,11 @@ def _check_spelling(sheet: Sheet, columns: TimeColumns, stamps: Stamps) -> None:
 
 
 def _zone(sheet: Sheet, name: str, stamps: Stamps, publisher: Publisher, hints: Hints, notes: list[str]) -> str | None:
-    """What the file states comes first, then what the user does, and then what is usual."""
+    """Return the time zone of the stamps, or None if each has its own offset from UTC.
+
+    A zone that the file states, in its titles or in `name`, the time column's header, comes first. Then comes the
+    user's `timezone`, then a zone that an abbreviation like CET suggests, and last the publisher's.
+    """
     if np.isfinite(stamps.offset_s[np.isfinite(stamps.wall_s)]).all():
         return None
     offset = None if publisher.zone else stated_number(sheet, "utc[ _]offset[ _]seconds")
@@ -154,40 +199,53 @@ def _zone(sheet: Sheet, name: str, stamps: Stamps, publisher: Publisher, hints: 
 
 
 def _instants(stamps: Stamps, zone: str | None, back_s: float) -> tuple[Floats, Floats]:
+    """Return the first and the last instant that each stamp can mean. A stamp's own offset overrides `zone`.
+
+    The zone's offset is the one that held `back_s` seconds before the stamp.
+    """
     own = stamps.wall_s - stamps.offset_s
     if zone is None:
         return own, own
-    first, last = (np.where(np.isnan(own), at + back_s, own) for at in instants(stamps.wall_s - back_s, zone))
-    return first, last
+    first_s, last_s = instants(stamps.wall_s - back_s, zone)
+    no_offset = np.isnan(own)
+    return np.where(no_offset, first_s + back_s, own), np.where(no_offset, last_s + back_s, own)
 
 
 def _end_instants(stamps: Stamps, zone: str | None, codes: Ints) -> tuple[Floats, Floats]:
-    """An end at a change of the clock is written by the new clock, or by the old one. The rows show which."""
+    """Return the first and the last instant of each stamp, for stamps that end their intervals.
+
+    An end that falls on a change of the clock may be written by the new clock or by the old one. Both are tried, and
+    the better fit has more rows in the repeated hour and fewer in the skipped one.
+    """
     counts = np.bincount(codes, minlength=len(stamps.wall_s))
 
     def fit(found: tuple[Floats, Floats]) -> int:
-        return int(counts[found[0] < found[1]].sum() - counts[np.isnan(found[0])].sum())
+        first_s, last_s = found
+        return int(counts[first_s < last_s].sum() - counts[np.isnan(first_s)].sum())
 
     return max((_instants(stamps, zone, back_s) for back_s in (0, 1)), key=fit)
 
 
 def _ends_days(stamps: Stamps) -> bool:
+    """Tell whether the stamps are ends because midnight is written 24:00 and the earliest is not at midnight."""
     return stamps.ends_days and bool(np.nanmin(stamps.wall_s) % DAY_S)
 
 
-def _seems_ends(stamps: Stamps) -> bool:
+def _runs_up_to_midnight(stamps: Stamps) -> bool:
+    """Tell whether the stamps run from one step after midnight to a midnight, as ends of intervals would."""
     walls = np.unique(stamps.wall_s[np.isfinite(stamps.wall_s)])
     spanned = np.isfinite(stamps.length_s).any()
     return len(walls) > 1 and not spanned and walls[-1] % DAY_S == 0 and walls[0] % DAY_S == walls[1] - walls[0]
 
 
 def _mixes_years(wall_s: Floats) -> bool:
-    """Each month once, and not twelve in a row."""
+    """Tell whether times look like a typical year: they have each month once, but not twelve months in a row."""
     months = np.unique(wall_s[np.isfinite(wall_s)].astype("datetime64[s]").astype("datetime64[M]").astype(int))
     return len(months) == len(set(months % 12)) == 12 and months[-1] - months[0] > 11
 
 
 def _in_one_year(wall_s: Floats) -> Floats:
+    """Move times to the same dates of one year: 2000 if they include 29 February, and else 2001."""
     times = pd.DatetimeIndex(pd.to_datetime(wall_s, unit="s"))
     year = 2000 if ((times.month == 2) & (times.day == 29)).any() else 2001
     days = pd.to_datetime({"year": year, "month": times.month, "day": times.day}, errors="coerce")
