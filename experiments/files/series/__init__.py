@@ -1,1 +1,1 @@
-"""From the cells of a table's column to values on even intervals."""
+"""The reading of a table's series, from the cells of a column to values on even intervals."""

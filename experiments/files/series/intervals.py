@@ -1,4 +1,9 @@
-"""One series' rows as even intervals: in order, each once, and on the shortest of their steps."""
+"""Puts the rows of one series onto even intervals: in order of time, each once, and on a step that fits all.
+
+`SeriesReader` uses a `Placer` for files whose rows should be evenly spaced. It copes with the changes of the clock,
+with repeated and missing rows, and with a step that changes within the file, as from hours to quarter-hours. A missing
+row becomes NaN, and nothing is filled in. Instants are seconds since 1970 in UTC.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -14,17 +19,21 @@ from ..cells.zones import iso
 from ..layouts.timing import Timing
 
 LONGEST_STEP_S = 3 * 3600
+"""The longest interval that a row may stand for, in seconds."""
 STRETCH_ROWS = 12
-"""So many equal distances in a row are another step length, and not missing rows."""
+"""The number of equal distances in a row that show another step length, and not missing rows."""
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Those of one series."""
+    """`Rows` are the rows of one series, as arrays with an entry a row. Indexing selects or reorders them."""
 
     numbers: Ints
+    """The index of each row in its sheet."""
     seconds: Floats
+    """The instant of each row's time stamp."""
     length_s: Floats
+    """The length of each row's interval where its stamp is a span, and else NaN."""
     values: Floats
 
     def __getitem__(self, which: Ints | Bools) -> Self:
@@ -33,86 +42,121 @@ class Rows:
 
 @dataclass(frozen=True)
 class Placer:
+    """A `Placer` gives the rows of one series their instants, and puts their values onto even intervals."""
+
     timing: Timing
     place: Callable[[int], str]
-    """Of a row, for messages."""
+    """A function that names the file and line of a row, for messages."""
     summed: bool
-    """Whether a value is its interval's total."""
+    """Whether a value is its interval's total, as energy is, and not its mean."""
     whole_days: bool
-    """Whether every day has 24 hours of cells."""
+    """Whether the file has a row a day, with 24 hours of cells even when the clock changes."""
     sums_repeated_hour: bool
+    """Whether one value holds the sum of both passes through the hour that autumn repeats."""
     running: bool
-    """Whether a value is the total up to its stamp."""
+    """Whether a value is a meter's running total up to its stamp."""
     notes: list[str]
+    """The list to which warnings for the user are appended."""
 
     def intervals(self, numbers: Ints, values: Floats) -> tuple[Floats, Floats]:
-        """Their edges and their values, which are the given array if no row had to move."""
-        rows = self._in_time(numbers, values)
-        gaps, sign = np.diff(rows.seconds), -1 if self.timing.ends else 1
-        if len(gaps) and 0 < gaps[0] <= LONGEST_STEP_S and (gaps == gaps[0]).all() and not _shorter(rows, gaps[0]):
-            return rows.seconds[0] + gaps[0] * (np.arange(len(gaps) + 2) - self.timing.ends), rows.values
-        rows = self._each_once(_on_the_minute(rows))
-        # With time running backward, an end is a start.
+        """Return the edges of even intervals and their values, for the sheet's rows with the indices `numbers`.
+
+        There is one edge more than there are values. If no row had to move, the values are the very array that was
+        given.
+        """
+        rows = self._at_instants(numbers, values)
+        gaps = np.diff(rows.seconds)
+        is_even = len(gaps) > 0 and 0 < gaps[0] <= LONGEST_STEP_S and (gaps == gaps[0]).all()
+        if is_even and not _has_short_spans(rows, gaps[0]):
+            first_edge = -1 if self.timing.ends else 0
+            return rows.seconds[0] + gaps[0] * (np.arange(len(gaps) + 2) + first_edge), rows.values
+        rows = self._without_repeats(_on_the_minute(rows))
+        # Stamps that are ends are mirrored in time, which makes them starts, and the result is mirrored back.
+        sign = -1 if self.timing.ends else 1
         rows = replace(rows, seconds=sign * rows.seconds)[np.arange(len(rows.values))[::sign]]
-        edges_s, values = self._even(rows, self._lengths(rows))
+        edges_s, values = self._on_common_step(rows, self._lengths(rows))
         return sign * edges_s[::sign], values[::sign]
 
     def in_order(self, numbers: Ints, values: Floats) -> Rows:
-        """Sort rows by their time. Those of one instant keep the order in which they were recorded."""
-        rows = self._in_time(numbers, values)
+        """Return the rows sorted by time. Those of one instant keep the order in which they were recorded."""
+        rows = self._at_instants(numbers, values)
         if len(rows.seconds) and rows.seconds[0] > rows.seconds[-1]:
             rows = rows[np.arange(len(rows.seconds))[::-1]]
         return rows[np.argsort(rows.seconds, kind="stable")]
 
     def last_of_each_instant(self, rows: Rows) -> Rows:
-        """Of states that change within a second, keep the last. Many such rows are several series, and are refused."""
+        """Keep the last of any sorted rows that share a second, as a sensor's quick changes of state do.
+
+        If more than a quarter of the rows would go, they may be several series, and are refused where their values
+        differ.
+        """
         passing = np.append(np.diff(rows.seconds) == 0, False)
         if passing.mean() > 0.25:
-            return self._each_once(rows)
+            return self._without_repeats(rows)
         if passing.any():
             self.notes.append(f"{passing.sum():,} rows are followed by another in the same second, which holds.")
         return rows[~passing]
 
-    def _in_time(self, numbers: Ints, values: Floats) -> Rows:
-        timing, codes = self.timing, self.timing.columns.codes[numbers]
-        rows, last_s = Rows(numbers, timing.first_s[codes], timing.length_s[codes], values), timing.last_s[codes]
-        if len(twice := np.flatnonzero(rows.seconds < last_s)):
+    def _at_instants(self, numbers: Ints, values: Floats) -> Rows:
+        """Give each row its instant, in the file's order, and settle the hours at which the clock changes.
+
+        A row in the hour that spring skips is dropped if it is empty, and refused if it has a value.
+        """
+        timing = self.timing
+        codes = timing.columns.codes[numbers]
+        rows = Rows(numbers, timing.first_s[codes], timing.length_s[codes], values)
+        last_s = timing.last_s[codes]
+        twice = np.flatnonzero(rows.seconds < last_s)
+        if len(twice):
             if self.sums_repeated_hour:
-                rows = _shared(rows, twice, last_s)
+                rows = _split_repeated_hour(rows, twice, last_s)
             else:
-                later = twice[self._later(rows, twice, timing.wall_s[codes[twice]])]
+                later = twice[self._in_second_pass(rows, twice, timing.wall_s[codes[twice]])]
                 rows.seconds[later] = last_s[later]
-        if not (skipped := np.isnan(rows.seconds)).any():
+        skipped = np.isnan(rows.seconds)
+        if not skipped.any():
             return rows
-        if (valued := skipped & ~np.isnan(rows.values) & ((rows.values != 0) | (not self.whole_days))).any():
+        valued = skipped & ~np.isnan(rows.values)
+        if self.whole_days:  # A table with a row a day may fill the skipped hour with zeros.
+            valued &= rows.values != 0
+        if valued.any():
             raise InputError(
                 f"{self.place(rows.numbers[valued][0])}: the clock of {timing.zone} skips this time. If the file "
                 "keeps one clock all year, set `timezone` to its offset, such as UTC+1; else check `stamps`"
             )
         return rows[~skipped]
 
-    def _later(self, rows: Rows, twice: Ints, wall_s: Floats) -> Bools:
-        """A row is in the second of the two hours if the clock has been as far that night."""
+    def _in_second_pass(self, rows: Rows, twice: Ints, wall_s: Floats) -> Bools:
+        """Tell, for each row in the hour that autumn repeats, whether it is of the second pass through it.
+
+        It is if an earlier row of that night has shown the same clock time or a later one, so the rows must be in
+        order, forward or backward. `twice` indexes these rows, and `wall_s` holds their clock times.
+        """
         gaps = np.diff(np.delete(rows.seconds, twice))
         forward, backward = (gaps > 0).sum(), (gaps < 0).sum()
-        near = np.abs(np.diff(rows.seconds, append=rows.seconds[-1])[twice]) > DAY_S
-        if min(forward, backward) > 0.1 * len(gaps) + 1 or near.sum() > len(twice) / 2:
+        far_from_next = np.abs(np.diff(rows.seconds, append=rows.seconds[-1])[twice]) > DAY_S
+        if min(forward, backward) > 0.1 * len(gaps) + 1 or far_from_next.sum() > len(twice) / 2:
             raise InputError(
                 f"{self.place(rows.numbers[twice[0]])}: the clock shows this time twice, and the rows are in no order "
                 "that tells which is meant; write the stamps with their offsets from UTC"
             )
-        later, furthest = np.zeros(len(twice), dtype=bool), dict[float, float]()
-        for at in range(len(twice))[:: 1 if forward >= backward else -1]:
+        later = np.zeros(len(twice), dtype=bool)
+        furthest: dict[float, float] = {}
+        oldest_first = range(len(twice)) if forward >= backward else range(len(twice) - 1, -1, -1)
+        for at in oldest_first:
             night = wall_s[at] // DAY_S
             later[at] = wall_s[at] <= furthest.get(night, -np.inf)
             furthest[night] = max(wall_s[at], furthest.get(night, -np.inf))
         return later
 
-    def _each_once(self, rows: Rows) -> Rows:
+    def _without_repeats(self, rows: Rows) -> Rows:
+        """Sort the rows by time and keep one for each instant. Two different values at one instant are refused."""
         rows = rows[np.lexsort((np.isnan(rows.values), rows.seconds))]
         again = np.flatnonzero(np.diff(rows.seconds) == 0) + 1
-        if len(differing := again[(rows.values[again] != rows.values[again - 1]) & ~np.isnan(rows.values[again])]):
-            one, other = (self.place(rows.numbers[differing[0] - back]) for back in (1, 0))
+        differing = again[(rows.values[again] != rows.values[again - 1]) & ~np.isnan(rows.values[again])]
+        if len(differing):
+            one = self.place(rows.numbers[differing[0] - 1])
+            other = self.place(rows.numbers[differing[0]])
             raise InputError(
                 f"{one} and {other.rpartition(', ')[2]}: the same time twice, with different values; remove one, "
                 "or check `timezone`, `where` and, for tables below each other, `sheet`"
@@ -122,13 +166,18 @@ class Placer:
         return rows[np.delete(np.arange(len(rows.values)), again)]
 
     def _lengths(self, rows: Rows) -> Floats:
-        """Each row's own where the file shows it. A row before missing ones has that of its neighbours."""
-        gaps, told = np.append(np.diff(rows.seconds), np.inf), rows.length_s
-        if _shorter(rows, gaps.min()):
-            return told
-        known = np.isin(told, told[told == gaps]) & (told <= gaps)
+        """Return the length of each row's interval in seconds, and refuse rows that are unevenly spaced.
+
+        A length comes from the row's span if most spans fit the distances between rows, and else from those distances.
+        A row before missing ones gets the length of its neighbours.
+        """
+        gaps = np.append(np.diff(rows.seconds), np.inf)
+        stated = rows.length_s
+        if _has_short_spans(rows, gaps.min()):
+            return stated
+        known = np.isin(stated, stated[stated == gaps]) & (stated <= gaps)
         if known.sum() < len(gaps) / 2:
-            known, told = _stretches(gaps), gaps
+            known, stated = _is_step_length(gaps), gaps
         if not known.any():
             cure = "give at least two"
             if len(gaps) > 1:
@@ -138,8 +187,8 @@ class Placer:
                 )
             raise InputError(f"{self.place(rows.numbers[0])}: the rows do not show how long an interval is; {cure}")
         nearest = np.maximum.accumulate(np.where(known, np.arange(len(gaps)), known.argmax()))
-        lengths = np.minimum(told[nearest], gaps)
-        odd = np.append(gaps[:-1], 0) % told[known].min() > 0
+        lengths = np.minimum(stated[nearest], gaps)
+        odd = np.append(gaps[:-1], 0) % stated[known].min() > 0
         if len(gaps) > STRETCH_ROWS and known.mean() < 0.25:
             odd |= ~known & np.isfinite(gaps)
         if not known[:-1].all() and odd.any():
@@ -150,35 +199,47 @@ class Placer:
             )
         return np.asarray(lengths)
 
-    def _even(self, rows: Rows, lengths: Floats) -> tuple[Floats, Floats]:
+    def _on_common_step(self, rows: Rows, lengths: Floats) -> tuple[Floats, Floats]:
+        """Return the edges and values of intervals on the longest step that divides all starts and lengths.
+
+        A longer row is repeated over its steps, or divided among them if it is a total. A step without a row is NaN.
+        """
         since = rows.seconds - rows.seconds[0]
         step = float(np.gcd.reduce(np.concatenate([since, lengths]).astype(np.int64)))
-        check_count(count := round((since[-1] + lengths[-1]) / step), MAX_INTERVALS, "intervals", self.place(0))
-        if len(changes := np.flatnonzero(np.diff(lengths)) + 1):
-            before, after = (
-                f"{length / 60:g}" for length in lengths[changes[0] - 1 :][:2][:: 1 - 2 * self.timing.ends]
-            )
+        count = round((since[-1] + lengths[-1]) / step)
+        check_count(count, MAX_INTERVALS, "intervals", self.place(0))
+        changes = np.flatnonzero(np.diff(lengths)) + 1
+        if len(changes):
+            before, after = lengths[changes[0] - 1], lengths[changes[0]]
+            if self.timing.ends:  # The rows are mirrored in time.
+                before, after = after, before
+            more = f", and {len(changes) - 1} more times" if len(changes) > 1 else ""
             self.notes.append(
-                f"Its step changes from {before} to {after} minutes at {iso(abs(rows.seconds[changes[0]]))}"
-                f"{f', and {len(changes) - 1} more times' * (len(changes) > 1)}. It is read in steps of {step / 60:g}."
+                f"Its step changes from {before / 60:g} to {after / 60:g} minutes at "
+                f"{iso(abs(rows.seconds[changes[0]]))}{more}. It is read in steps of {step / 60:g}."
             )
         parts = (lengths / step).astype(np.intp)
         places = np.repeat((since / step).astype(np.intp) - (np.cumsum(parts) - parts), parts) + np.arange(parts.sum())
         values = np.full(count, np.nan)
         values[places] = np.repeat(rows.values / parts if self.summed else rows.values, parts)
         if self.running:  # Within a longer row, the total rises evenly to the next.
-            between = np.setdiff1d(places, stamped := (since / step).astype(np.intp))
+            stamped = (since / step).astype(np.intp)
+            between = np.setdiff1d(places, stamped)
             values[between] = np.interp(between, stamped, rows.values, right=np.nan)
         return rows.seconds[0] + step * np.arange(count + 1), values
 
 
-def _shorter(rows: Rows, gap_s: float) -> bool:
-    """Whether all rows are spans of one length that divides the distance between them."""
+def _has_short_spans(rows: Rows, gap_s: float) -> bool:
+    """Tell whether all rows are spans of one length, which is at most half of `gap_s`, the distance of rows."""
     length = rows.length_s[0]
     return bool(0 < length <= gap_s / 2 and (rows.length_s == length).all())
 
 
-def _shared(rows: Rows, twice: Ints, last_s: Floats) -> Rows:
+def _split_repeated_hour(rows: Rows, twice: Ints, last_s: Floats) -> Rows:
+    """Split each row in the hour that autumn repeats into one for each pass, with half of its value.
+
+    `twice` indexes those rows, and `last_s` is every row's last possible instant.
+    """
     both = rows[np.concatenate([np.arange(len(last_s)), twice])]
     both.seconds[len(last_s) :] = last_s[twice]
     both.values[twice] /= 2
@@ -187,8 +248,13 @@ def _shared(rows: Rows, twice: Ints, last_s: Floats) -> Rows:
 
 
 def _on_the_minute(rows: Rows) -> Rows:
-    """A logger's stamps are seconds off, and some meters add empty rows at odd times."""
-    gaps, empty = np.diff(np.unique(rows.seconds)), np.isnan(rows.values)
+    """Round the stamps to whole minutes, and drop the empty rows that lie off the steps of the others.
+
+    A logger's stamps are seconds off, and some meters add empty rows at odd times. A series whose rows are mostly less
+    than four minutes apart is left as it is.
+    """
+    gaps = np.diff(np.unique(rows.seconds))
+    empty = np.isnan(rows.values)
     if not len(gaps) or np.median(gaps) < 240 or empty.all():
         return rows
     rows = replace(rows, seconds=60 * np.round(rows.seconds / 60))
@@ -196,13 +262,21 @@ def _on_the_minute(rows: Rows) -> Rows:
     return rows[since % np.gcd.reduce(since[~empty], initial=900) == 0]
 
 
-def _stretches(gaps: Floats) -> Bools:
-    """The rows whose distance to the next is a step length. The last distance is endless."""
+def _is_step_length(gaps: Floats) -> Bools:
+    """Tell, for each row, whether its distance to the next is a step length, and does not span missing rows.
+
+    A distance counts if it comes `STRETCH_ROWS` times in a row, or is an hour at most and repeats at either end of the
+    series. The shortest counts too if it repeats or divides the most common one; failing that, the most common one
+    does. The last of `gaps` is infinite.
+    """
     if len(gaps) < 2:
         return np.zeros(len(gaps), dtype=bool)
     distances, times = np.unique(gaps[:-1], return_counts=True)
-    usual, firsts = distances[times.argmax()], np.flatnonzero(np.diff(gaps, prepend=0))
-    counts, steps = np.diff(firsts, append=len(gaps)), gaps[firsts]
+    usual = distances[times.argmax()]
+    # Each run of equal distances has its first row, its count of rows and its distance.
+    firsts = np.flatnonzero(np.diff(gaps, prepend=0))
+    counts = np.diff(firsts, append=len(gaps))
+    steps = gaps[firsts]
     at_an_edge = ((firsts == 0) | (firsts + counts == len(gaps) - 1)) & (counts > 1) & (steps <= 3600)
     shortest = (steps == distances[0]) & ((counts > 1) | (usual % distances[0] == 0))
     held = (counts >= STRETCH_ROWS) | at_an_edge | (shortest if shortest.any() else steps == usual)

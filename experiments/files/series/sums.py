@@ -1,4 +1,7 @@
-"""Several series of a file added up, such as the registers of one meter."""
+"""Adds up several series of a file, such as the day and night registers of one meter.
+
+`SeriesReader` calls `added` with the series that the user's `sum` key names.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,9 +13,15 @@ from .reading import Reading
 
 
 def added(terms: Sequence[Reading], source: str, column: str) -> Reading:
-    """Add series in the unit of the first. An interval that one of them lacks is a gap, unless they take turns."""
-    first, step_s = terms[0], terms[0].edges_s[1] - terms[0].edges_s[0]
-    begin_s, end_s = min(term.edges_s[0] for term in terms), max(term.edges_s[-1] for term in terms)
+    """Add up series that have the same step, in the unit of the first, and label the sum `source` and `column`.
+
+    An interval that one of them lacks is a gap in the sum. The exception is series that take turns, with no two values
+    at the same time, where a missing value counts as 0.
+    """
+    first = terms[0]
+    step_s = first.edges_s[1] - first.edges_s[0]
+    begin_s = min(term.edges_s[0] for term in terms)
+    end_s = max(term.edges_s[-1] for term in terms)
     edges_s = begin_s + step_s * np.arange(round((end_s - begin_s) / step_s) + 1)
     stacked = np.full((len(terms), len(edges_s) - 1), np.nan)
     for row, term in zip(stacked, terms, strict=True):
@@ -33,13 +42,14 @@ def added(terms: Sequence[Reading], source: str, column: str) -> Reading:
 
 
 def _factor(term: Reading, first: Reading, source: str) -> float:
-    """Find what turns a series into the unit of the first, as from Wh to kWh."""
+    """Return the factor that converts `term` to the unit of `first`, as from Wh to kWh, or refuse their sum."""
     own, wanted = term.unit, first.unit
     if own == wanted:
         return 1.0
     if own and wanted and replace(own, name=wanted.name, worth=wanted.worth) == wanted:
         return own.worth / wanted.worth
-    one, other = (unit.name if unit else "no known unit" for unit in (wanted, own))
+    one = wanted.name if wanted else "no known unit"
+    other = own.name if own else "no known unit"
     raise InputError(
         f"{source}: '{first.column}' has {one} and '{term.column}' has {other}, so they cannot be added; "
         "check `sum`, or set `unit` for all"

@@ -1,4 +1,8 @@
-"""A file of series, understood."""
+"""`Table`, a file of time series whose layout is understood, from which series are chosen and read.
+
+`FileSource.table` builds one from a file's sheet, with the modules in `layouts/`. A caller lists the series with
+`choices` or `sums`, narrows them down with `one`, and passes a choice to `read`.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -19,19 +23,25 @@ from .reading import Reading, Treatment
 from .series_reader import SeriesReader
 
 GAS = r"\b(erd)?gas\b|\bgas(verbr|meter|z)\w+|\bgaz\b"
+"""A pattern for the names of gas columns, in several languages."""
 CONSUMPTION = r"electri|\bload\b|consum|\bimport|demand|usage|verbr[au]+[ic]|bezug|\bstro+m|\blevering|afname"
+"""A pattern for the names of columns of electric consumption, in several languages."""
 
 
 class Table:
-    """A sheet whose times are known. It offers its series as choices, and reads them."""
+    """A `Table` is a sheet whose publisher, times and units are known. It offers its series as choices, and reads them.
+
+    `hints` are the user's keys on its time stamps, and `decimal` is the decimal mark, if the user gave one.
+    """
 
     def __init__(self, sheet: Sheet, hints: Hints, decimal: str | None) -> None:
         self.publisher = publisher_of(sheet)
-        by_day = stacked(sheet, hints.stamps and hints.stamps == "end")
+        by_day = stacked(sheet, ends=None if hints.stamps is None else hints.stamps == "end")
         self._whole_days = by_day is not None
-        self.sheet, self.timing = timed(
-            by_day or sheet, self.publisher, hints._replace(stamps="start") if by_day else hints
-        )
+        if by_day:
+            self.sheet, self.timing = timed(by_day, self.publisher, hints._replace(stamps="start"))
+        else:
+            self.sheet, self.timing = timed(sheet, self.publisher, hints)
         self._chooser = Chooser(self.sheet, self.timing)
         if not self._chooser.numeric:
             raise LayoutError(
@@ -59,7 +69,7 @@ class Table:
 
     @property
     def names(self) -> list[str]:
-        """Of the columns that hold values."""
+        """The headers of the columns that hold values, with their units."""
         return [self.sheet.label(at) for at in self._chooser.numeric]
 
     def choices(
@@ -70,21 +80,26 @@ class Table:
         prefer_units: bool = True,
         as_load: bool = False,
     ) -> list[Choice]:
-        """List all series that fit. Without a column, those that may be the quantity; best those with its unit.
+        """List the series that fit the user's `column` and `where` keys, one for each column and home or area.
 
-        With `as_load`, what a meter measures besides a home's electric load is left out unless it is asked for.
+        `column` is a part of a header, or a label in the rows of a long table. Without it, the columns are those that
+        may hold `quantity`, and with `prefer_units` those that name no unit are left out if others do. With `as_load`,
+        what a meter measures besides a home's electric load is left out unless it is asked for.
         """
-        chooser, publisher, notes = self._chooser, self.publisher, list[str]()
+        chooser, publisher = self._chooser, self.publisher
+        notes: list[str] = []
         columns = chooser.named(column) if column else []
         if column and not columns:
             if not (in_rows := chooser.as_where(column)):
                 raise InputError(f"{self.sheet.origin}: {self._why_not(column)}; choose from {listed(self.names)}")
             where = {**where, **in_rows}
-        asides = [aside for aside in (publisher.aside, as_load and publisher.aside_from_load) if aside]
+        asides = [publisher.aside] if publisher.aside else []
+        if as_load and publisher.aside_from_load:
+            asides.append(publisher.aside_from_load)
         rows = chooser.rows(where, asides, notes)
         first_row = Part(rows[:1], {})
         if not columns:
-            columns = self._fitting(quantity, first_row, prefer_units, notes)
+            columns = self._fitting_columns(quantity, first_row, prefer_units, notes)
             if as_load:
                 self._check_no_gas(columns)
         elif quantity and len(columns) > 1:
@@ -93,7 +108,10 @@ class Table:
         parts = chooser.parts(rows, columns)
 
         def name(at: int, part: Part) -> str:
-            return " ".join([*part.where.values(), *[self.sheet.names[at]] * (len(columns) > 1 or not part.where)])
+            pieces = list(part.where.values())
+            if len(columns) > 1 or not part.where:
+                pieces.append(self.sheet.names[at])
+            return " ".join(pieces)
 
         return [Choice(name(at, part), at, part, notes) for part in parts for at in columns]
 
@@ -127,6 +145,10 @@ class Table:
         ]
 
     def one(self, choices: list[Choice], key: str = "`column`") -> Choice:
+        """Return the only one of some choices, or raise an error that says how to narrow them down.
+
+        `key` is the key that the error tells the user to set if several columns fit.
+        """
         if len(columns := dict.fromkeys(choice.column for choice in choices)) > 1:
             names = listed(map(self.sheet.label, columns))
             adding = "; or name those to add in `sum`" if key == "`column`" else ""
@@ -145,15 +167,23 @@ class Table:
         return self._reader.read(choice, treatment)
 
     def remarks(self, choice: Choice) -> list[str]:
-        """What holds for all series of one choosing."""
+        """Return the notes for the user on the file as a whole, and on how this choice was made."""
         return [*self._notes, *choice.notes, *filter(None, [self.publisher.note])]
 
     def unit(self, at: int, part: Part) -> Unit | None:
-        """Find the unit that the file gives a series, if any."""
+        """Return the unit that the file gives the column with index `at` in the rows of `part`, if any."""
         return self._units.of(at, part)
 
-    def _fitting(self, quantity: Quantity | None, part: Part, prefer_units: bool, notes: list[str]) -> list[int]:
-        numeric, usual = self._chooser.numeric, f"^{VALUE}$" if self._whole_days else self.publisher.column
+    def _fitting_columns(
+        self, quantity: Quantity | None, part: Part, prefer_units: bool, notes: list[str]
+    ) -> list[int]:
+        """Return the columns that may hold `quantity`, for a user who named none.
+
+        The publisher's usual column wins. Otherwise a column is sure if its unit fits, likely if only its name does,
+        and unsure if neither says anything. With `prefer_units`, unsure ones are taken only if there are no others.
+        """
+        numeric = self._chooser.numeric
+        usual = f"^{VALUE}$" if self._whole_days else self.publisher.column
         if usual and (found := [at for at in numeric if re.search(usual, fold(self.sheet.names[at]))]):
             return found
         units = {at: self.unit(at, part) for at in numeric}
@@ -167,12 +197,14 @@ class Table:
             unsure = [at for at in unsure if at not in likely]
         if prefer_units and unsure and (sure or likely):
             notes.append(f"These columns name no unit, and are left out: {listed(map(self.sheet.label, unsure))}.")
-        return sorted(sure + likely + unsure * (not prefer_units)) or unsure or numeric
+        fitting = sure + likely if prefer_units else sure + likely + unsure
+        return sorted(fitting) or unsure or numeric
 
     def _is_named(self, at: int, pattern: str) -> bool:
         return bool(re.search(pattern, words(self.sheet.label(at))))
 
     def _check_no_gas(self, columns: list[int]) -> None:
+        """Refuse to read columns as electric load if all of them are named like gas."""
         if all(self._is_named(at, GAS) for at in columns):
             raise InputError(
                 f"{self.sheet.origin}: '{self.sheet.label(columns[0])}' seems to be gas, and no electric load; "

@@ -1,4 +1,8 @@
-"""Rows at uneven times, such as a sensor's changes of state, put onto even steps."""
+"""Resamples rows at uneven times, such as a sensor's changes of state, onto even steps.
+
+`SeriesReader` uses a `Resampler` when the user or the publisher sets `step_minutes`. Instants are seconds since 1970 in
+UTC, and the edges of the steps are whole multiples of the step.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -15,18 +19,22 @@ from .intervals import LONGEST_STEP_S, Rows
 
 @dataclass(frozen=True)
 class Resampler:
-    """It makes the whole steps that lie between the first and the last row of a series, which are in order of time."""
+    """A `Resampler` puts a series onto the whole steps between its first and last rows, which are in order of time."""
 
     step_s: float
     ends: bool
-    """Whether a value is that of the time before its stamp."""
+    """Whether a value holds for the time before its stamp, and not after it."""
     place: Callable[[int], str]
+    """A function that names the file and line of a row, for messages."""
     notes: list[str]
+    """The list to which warnings for the user are appended."""
 
     def means(self, rows: Rows, summed: bool) -> tuple[Floats, Floats]:
-        """Return the edges of the steps and their values. A state holds until the next row, and an amount is spread.
+        """Return the edges of the steps and the time-weighted mean of the rows in each.
 
-        A step that has a value for less than half of its length is a gap.
+        A state, such as a power, holds until the next row. With `summed`, a value is an amount, such as energy: it is
+        spread over its row's time, and the result is the amount in each step. A step that has a value for less than
+        half of its length is NaN.
         """
         lengths_s = self._lengths_s(rows, summed)
         starts_s = rows.seconds - lengths_s if self.ends else rows.seconds
@@ -40,7 +48,8 @@ class Resampler:
         pieces[np.searchsorted(pieces_s, starts_s)] = values
         share = means_between(pieces_s, np.isfinite(pieces).astype(float), edges_s[:-1], edges_s[1:]).round(9)
         means = means_between(pieces_s, np.nan_to_num(pieces), edges_s[:-1], edges_s[1:])
-        if partly := int(((share >= 0.5) & (share < 1)).sum()):
+        partly = int(((share >= 0.5) & (share < 1)).sum())
+        if partly:
             self.notes.append(
                 f"Values are lacking in a part of {partly:,} of its steps, which get the mean of the rest."
             )
@@ -48,19 +57,27 @@ class Resampler:
         return edges_s, (means / np.where(share >= 0.5, share, np.nan)).round(9)
 
     def totals(self, rows: Rows) -> tuple[Floats, Floats]:
-        """Return the edges of the steps and a running total at each, which rises evenly from reading to reading."""
+        """Return the edges of the steps and a running total at each, which rises evenly from reading to reading.
+
+        The total is NaN within an outage, where empty rows lie between readings more than `LONGEST_STEP_S` apart.
+        """
         known = np.flatnonzero(~np.isnan(rows.values))
         seconds, totals = rows.seconds[known], rows.values[known]
         edges_s = self._edges_s(seconds, rows)
-        found, lengths_s = np.interp(edges_s, seconds, totals), np.diff(seconds)
+        at_edges = np.interp(edges_s, seconds, totals)
+        lengths_s = np.diff(seconds)
         outages = (np.diff(known) > 1) & (lengths_s > LONGEST_STEP_S)
         for at in np.flatnonzero(outages):
-            found[(edges_s > seconds[at]) & (edges_s < seconds[at + 1])] = np.nan
+            at_edges[(edges_s > seconds[at]) & (edges_s < seconds[at + 1])] = np.nan
         self._note_longest(seconds, np.where((np.diff(totals) > 0) & ~outages, lengths_s, 0))
-        return edges_s, found
+        return edges_s, at_edges
 
     def _lengths_s(self, rows: Rows, summed: bool) -> Floats:
-        """Find how long each row lasts. That of the outermost is known only from a span, or if the rows are even."""
+        """Return how long each row lasts: to its neighbour, or for its own span if that is shorter.
+
+        The last row, or the first if stamps are ends, has no such neighbour. It lasts no time unless it has a span or
+        the rows are evenly spaced.
+        """
         gaps_s = np.diff(rows.seconds)
         usual_s = float(np.median(gaps_s)) if len(gaps_s) else 0.0
         regular = len(gaps_s) > 0 and np.mean(np.abs(gaps_s - usual_s) <= usual_s / 10) >= 0.9
@@ -72,6 +89,7 @@ class Resampler:
         return np.where(spans_s > 0, spans_s, np.insert(gaps_s, at, outermost_s))
 
     def _edges_s(self, seconds: Floats, rows: Rows) -> Floats:
+        """Return the edges of the whole steps between the first and the last of `seconds`. `rows` is for messages."""
         first, last = (np.ceil(seconds[0] / self.step_s), seconds[-1] // self.step_s) if len(seconds) else (0, 0)
         if last <= first:
             raise InputError(
@@ -82,6 +100,7 @@ class Resampler:
         return self.step_s * np.arange(first, last + 1)
 
     def _note_longest(self, starts_s: Floats, lengths_s: Floats) -> None:
+        """Warn if one row stands for so long a time that the recording may have stopped."""
         if lengths_s.max() > LONGEST_STEP_S:
             self.notes.append(
                 f"One row stands for the {lengths_s.max() / 3600:.3g} hours from {iso(starts_s[lengths_s.argmax()])}; "
