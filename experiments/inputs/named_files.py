@@ -1,4 +1,8 @@
-"""The files that a scenario names: their checksums, and copies for a machine that lacks them."""
+"""Finds the input files that a scenario names, to checksum them, save them, or carry them to another machine.
+
+A file is a path, or an `InMemory` copy of an object that was given in place of one, such as a DataFrame. Result folders
+use this module to check that a resumed run has the same inputs, and jobs to run where the files are missing.
+"""
 
 import hashlib
 from collections.abc import Iterator, Mapping
@@ -13,6 +17,7 @@ Keys = TypeVar("Keys", bound=Parameters)
 
 
 def files(keys: Parameters) -> Iterator[Path | InMemory]:
+    """Yield every file that these keys name, those of nested groups of keys included."""
     for key, value in keys:
         if isinstance(value, Parameters):
             yield from files(value)
@@ -21,7 +26,7 @@ def files(keys: Parameters) -> Iterator[Path | InMemory]:
 
 
 def checksums(keys: Parameters) -> set[str]:
-    """Of those that are there."""
+    """Return the SHA-256 checksums of the files that these keys name. A path that is no file is skipped."""
     found = set()
     for file in files(keys):
         if isinstance(file, InMemory):
@@ -33,14 +38,14 @@ def checksums(keys: Parameters) -> set[str]:
 
 
 def save_in_memory(keys: Parameters, folder: Path) -> None:
-    """The objects in memory among some keys, under the names by which a file of those keys knows them."""
+    """Write the in-memory inputs among these keys into a folder, under the names that the saved keys give them."""
     for file in files(keys):
         if isinstance(file, InMemory) and not isinstance(file, Carried):
             (folder / file.name).write_bytes(file.content)
 
 
 def carrying(keys: Keys, contents: Mapping[str, bytes]) -> Keys:
-    """With these contents, by path, in place of its files."""
+    """Return a copy of the keys in which each file whose path is in `contents` is replaced by those bytes."""
     changes: dict[str, Any] = {}
     for key, value in keys:
         if isinstance(value, Parameters) and any(files(value)):
@@ -51,7 +56,10 @@ def carrying(keys: Keys, contents: Mapping[str, bytes]) -> Keys:
 
 
 def differences(one: Any, other: Any, name: str = "") -> Iterator[str]:
-    """The keys in which two scenarios differ. Any file is like any other."""
+    """Yield the dotted names of the keys in which two scenarios differ. Any two files count as equal.
+
+    `name` is the dotted name of `one` and `other` themselves, as the function descends into groups of keys.
+    """
     if isinstance(one, Parameters | dict) and isinstance(other, Parameters | dict):
         ours, theirs = dict(one), dict(other)
         for key in ours | theirs:
@@ -62,6 +70,7 @@ def differences(one: Any, other: Any, name: str = "") -> Iterator[str]:
 
 
 def _file(key: str, value: Any) -> Path | InMemory | None:
+    """Return the file that a key's value names, or None. A `network` is a file unless it is a built-in one."""
     if key == "network" and isinstance(value, str) and not BUILT_IN_NETWORK.fullmatch(value):
         return Path(value)
     return value if isinstance(value, Path | InMemory) else None

@@ -1,6 +1,7 @@
-"""The carbon intensity of imported electricity: from a file, or from the day-ahead price.
+"""The carbon intensity of imported electricity, read from a file or estimated from the day-ahead price.
 
-The curve is the mean intensity of German generation by price in 2023 and 2024, derived from Bundesnetzagentur,
+`simulation/world.py` calls `carbon_intensity` once for a run. The estimate interpolates the curve of `G_PER_KWH` over
+`EUR_PER_MWH`: the mean intensity of German generation by price in 2023 and 2024, derived from Bundesnetzagentur,
 SMARD.de. It gives a correlation of about 0.8 with the hourly values.
 """
 
@@ -29,7 +30,12 @@ def from_prices(spot_per_kwh: Floats) -> Floats:
 def carbon_intensity(
     source: CarbonSource, prices: SpotPrices, run_steps: int, found: InputLog, currency: Currency = EURO
 ) -> SpotPrices:
-    """It becomes known as the prices do. Where it has no history, the first bid expects a flat intensity."""
+    """Return the carbon intensity in kg per kWh, on the timeline of the spot prices.
+
+    The result is a `SpotPrices`, so that it becomes known to the agents when the prices do. A file must cover the
+    `run_steps` simulated steps. Where the history before them is missing, a constant stands in, so the first bid
+    expects a flat intensity. Notes and the file's record are added to `found`.
+    """
     if source.file is None:
         kg_per_kwh = from_prices(prices.per_kwh / currency.per_eur)
     else:

@@ -1,4 +1,8 @@
-"""Metered load as the homes' base load, and the habits that they learn from it."""
+"""Metered load from a file as the homes' base load, and the habit that each home learns from its own meter.
+
+`simulation/placement.py` gives the file's series to the homes with `meters_of`, and checks each with `check_meter`.
+`learned_habit` is the load that a home expects, on which its forecasts are built.
+"""
 
 import re
 from collections import Counter
@@ -18,20 +22,23 @@ from .series import Series
 from .sources import InputLog, SeriesSource
 
 HABIT_DAYS, FEWEST_HABIT_DAYS = 14, 3
+"""The number of past days over which a habit is averaged, and the fewest of them that must have a value."""
 NO_HOME = (
     r"\b(total|sum|summe|mean|average|export|generat\w*|produ\w*|inject\w*|feed|einspeisung|pv|solar|voltage|current"
     r"|erzeug\w*|teruglever\w*|returned|reactive|blind\w*|kvarh?|z(a|ae)hlerstand|meterstand|water|temperatu\w*"
     r"|status|quality|flag|costs?|kosten)\b"
     f"|{GAS}"
 )
-"""Words in the name of a series that is no home's load."""
+"""A pattern for the words in a series' name that show it to be no home's load."""
 _REGISTER = (
     r"\b(t ?\d+|l\d+|ht|nt|(tari[ef]+|register|rate|phase)( \d)?|low|normaa?l|high|(off )?peak|day|night|dal|piek"
 )
+"""A pattern for the words that tell apart the registers or phases of one meter."""
 _REGISTER += r"|laag|hoog|tag|nacht|hochtarif|niedertarif|hc|hp|[12] [89] \d)\b"
 """Words that tell apart the registers or phases of one meter."""
 _MOST_REGISTERS = 4
 _KIND_OF_SERIES = r"regist|channel|kanal|suffix|direction|richtung|\btype?\b|tarif|obis|phase|categor|\bentity"
+"""A pattern for the names of a long table's columns that tell apart the series of one home."""
 _KIND_OF_SERIES += r"|^unit of|quarter|interval|period|minute|^mm$"
 """The names of a long table's columns that tell apart the series of one home."""
 
@@ -41,7 +48,11 @@ class LoadSource(SeriesSource):
 
 
 def meters_of(source: LoadSource, wanted: Sequence[str], homes: int, found: InputLog) -> list[Series | None]:
-    """The series that each home names, or none. If no home names one, they are dealt out in order."""
+    """Return each home's metered load in kW, or None for a home whose load is not from the file.
+
+    `wanted` holds the series that each home names in the homes table's `load_column`, or "". If no home names one, the
+    file's series are dealt out in order, and start over if there are too few. Notes are added to `found`.
+    """
     if source.file is None:
         if any(wanted):
             raise InputError("the homes table has a load_column, but there is no homes.load.file; set it")
@@ -49,14 +60,15 @@ def meters_of(source: LoadSource, wanted: Sequence[str], homes: int, found: Inpu
     choices = source.choices("power", as_load=True)
     if any(wanted):
         names = [choice.name for choice in choices]
-        numbers = [_number(name, names, source) if name else None for name in wanted]
+        numbers = [_series_index(name, names, source) if name else None for name in wanted]
     else:
         _check_each_is_a_home(source, choices)
         numbers = [home % len(choices) for home in range(homes)]
     used = sorted({number for number in numbers if number is not None})
     chosen = [choices[number] for number in used]
     series = dict(zip(used, source.read_all(chosen, "power", "homes.load", found), strict=True))
-    if len(used) < (metered := homes - numbers.count(None)):
+    metered = homes - numbers.count(None)
+    if len(used) < metered:
         found.notes.append(
             f"{metered} homes share {len(used)} series of {source.file}, so their peaks coincide more than real ones."
         )
@@ -67,7 +79,8 @@ def meters_of(source: LoadSource, wanted: Sequence[str], homes: int, found: Inpu
 
 def _check_each_is_a_home(source: LoadSource, choices: Sequence[Choice]) -> None:
     """Refuse to deal out series to homes if they seem to be the registers or channels of one meter."""
-    sheet, columns = source.table().sheet, dict.fromkeys(choice.column for choice in choices)
+    sheet = source.table().sheet
+    columns = dict.fromkeys(choice.column for choice in choices)
     labels = list(map(sheet.label, columns))
     has_id = any(_may_be_id(sheet.sample(at)) for at in columns)
     cure = "or name each home's in the load_column of a homes table"
@@ -92,7 +105,11 @@ def _may_be_id(cells: list[str]) -> bool:
 
 
 def _are_homes(names: list[str]) -> bool:
-    """Tell whether all names speak of the same quantity, and no few of them differ only by a register."""
+    """Tell whether these names of series can each be a different home's load.
+
+    They cannot if one names something else, such as PV or a total, if they use different words for consumption, or if
+    two to four of them differ only by a register or phase.
+    """
     said = list(map(words, names))
     if any(re.search(NO_HOME, name) for name in said):
         return False
@@ -102,7 +119,8 @@ def _are_homes(names: list[str]) -> bool:
     return not any(2 <= count <= _MOST_REGISTERS for count in meters.values())
 
 
-def _number(name: str, names: list[str], source: LoadSource) -> int:
+def _series_index(name: str, names: list[str], source: LoadSource) -> int:
+    """Return the index of the one series among `names` that a home's `load_column` names, or raise an error."""
     if len(found := matching(name, names, whole_words=True)) != 1:
         raise InputError(
             f"{source.file}: {'several series fit' if found else 'no series fits'} the homes table's load_column "
@@ -112,6 +130,7 @@ def _number(name: str, names: list[str], source: LoadSource) -> int:
 
 
 def check_meter(meter: Series, timeline: Timeline, run_steps: int, connection_kw: float, notes: list[str]) -> None:
+    """Refuse a metered load that does not cover the run, is negative, or exceeds the home's connection."""
     load_kw = meter.on(timeline, range(run_steps), notes)
     for wrong, problem in (
         (load_kw < 0, "is below zero; give the consumption alone, and the PV by its rating"),
@@ -123,14 +142,18 @@ def check_meter(meter: Series, timeline: Timeline, run_steps: int, connection_kw
 
 
 def learned_habit(meter: Series, timeline: Timeline, horizon_hours: int) -> Habit:
-    """The mean and spread at each time of day, over the last days that are known when that time is first planned.
+    """Return a home's expected load by step: the mean and standard deviation of its meter at that time of day.
 
-    NaN where too few of them are in the file.
+    They are taken over the last `HABIT_DAYS` days that are known when the step is first planned, and are NaN where too
+    few of those days are in the file.
     """
-    day, lag = round(24 / timeline.hours), ceil((24 - GATE_CLOSURE.hour + horizon_hours) / 24)
-    before = (lag + HABIT_DAYS) * day
+    steps_per_day = round(24 / timeline.hours)
+    # A step is first planned at a gate closure up to this many days before it, so later days are not known yet.
+    lag = ceil((24 - GATE_CLOSURE.hour + horizon_hours) / 24)
+    before = (lag + HABIT_DAYS) * steps_per_day
     wider = timeline.window(-before, before + timeline.steps)
-    past_kw, steps = meter.on(wider, range(wider.steps, wider.steps), []), before + np.arange(timeline.steps)
+    past_kw = meter.on(wider, needed=range(wider.steps, wider.steps), notes=[])  # No step is needed, so gaps stay NaN.
+    steps = before + np.arange(timeline.steps)
     days_kw = np.array([past_kw[wider.days_earlier(steps, back)] for back in range(lag, lag + HABIT_DAYS)])
     count = np.isfinite(days_kw).sum(axis=0).astype(float)
     count[count < FEWEST_HABIT_DAYS] = np.nan

@@ -1,4 +1,7 @@
-"""From the sun on a roof to the power of its PV."""
+"""Models of a PV system's power, given the irradiance on its panels and the air temperature.
+
+`Weather.pv_kw_per_kwp` calls `kw_per_kwp` for a roof's tilt and azimuth.
+"""
 
 from typing import Literal
 
@@ -9,12 +12,19 @@ from ....core.arrays import Floats
 PvModel = Literal["pvwatts", "gasser"]
 
 SYSTEM_EFFICIENCY = 0.86
+"""The share of the panels' DC power that is delivered as AC."""
 POWER_PER_KELVIN = -0.004
+"""The relative change of power for each kelvin of cell temperature, in PVWatts."""
 STANDARD_W_PER_M2, STANDARD_C, NOCT_C = 1000.0, 25.0, 47.0
+"""The irradiance and cell temperature at which a panel is rated, and its nominal operating cell temperature."""
 
 
 def kw_per_kwp(model: PvModel, plane_w_per_m2: Floats, outside_c: Floats) -> Floats:
-    """Faiman's cell temperature and PVWatts from pvlib, or Gasser's panel. Both lose the same on the way to AC."""
+    """Return a PV system's AC power per kWp, from 0 to 1, for the irradiance on its plane and the air temperature.
+
+    `pvwatts` is pvlib's PVWatts with Faiman's cell temperature, and `gasser` is the panel of Gasser 2021. Both lose the
+    same share on the way to AC.
+    """
     import pvlib
 
     if model == "pvwatts":
@@ -27,10 +37,14 @@ def kw_per_kwp(model: PvModel, plane_w_per_m2: Floats, outside_c: Floats) -> Flo
 
 
 def gasser_panel_w(sun_w_per_m2: Floats | float, cell_c: Floats | float) -> Floats:
-    """Gasser 2021, equations 12 to 15 and table 7."""
-    sun, warmer_k = np.maximum(sun_w_per_m2, 0) / STANDARD_W_PER_M2, cell_c - STANDARD_C
+    """Return the DC power in W of one panel at this irradiance and cell temperature.
+
+    The model is that of Gasser 2021, equations 12 to 15 and table 7.
+    """
+    sun = np.maximum(sun_w_per_m2, 0) / STANDARD_W_PER_M2
+    warmer_k = cell_c - STANDARD_C
     current_a = 4.65 * sun * (1 + 2.42e-3 * warmer_k)
     thermal_v = 1.38e-23 * (cell_c + 273.15) / 1.6e-19
-    dimmed_v = thermal_v * np.log(np.maximum(sun, 1e-9))
-    voltage_v = 34.478 * (1 - 4.58e-3 * warmer_k) - 10.01 * dimmed_v - 1850.8 * dimmed_v**2
+    low_light_v = thermal_v * np.log(np.maximum(sun, 1e-9))
+    voltage_v = 34.478 * (1 - 4.58e-3 * warmer_k) - 10.01 * low_light_v - 1850.8 * low_light_v**2
     return np.asarray(current_a * np.maximum(voltage_v, 0))

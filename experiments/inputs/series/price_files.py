@@ -1,4 +1,7 @@
-"""From a file of prices to a series in the currency of a run."""
+"""The keys of a file of prices, and its conversion to a series in the currency of a run.
+
+`PriceSource` is a scenario's `prices` group, which `prices.py` reads, and a base of its `imbalance` group.
+"""
 
 from dataclasses import replace
 from typing import Annotated
@@ -18,10 +21,11 @@ from .series import Series
 from .sources import InputLog, SeriesSource
 
 MAX_EUR_PER_KWH = 20
+"""The largest plausible price, of either sign. One beyond it points to a wrong column or unit."""
 MOST_LIKELY_FACTOR = 4
-"""A larger one may be a VAT rate in per cent."""
+"""The largest `factor` that draws no warning. A larger one may be a VAT rate in per cent."""
 CROWNS = ("DKK", "ISK", "NOK", "SEK")
-"""A file that only says kroner or øre may be in any of these."""
+"""The currencies that a file may be in if it only says kroner or øre."""
 
 
 class PriceSource(SeriesSource):
@@ -36,10 +40,15 @@ class PriceSource(SeriesSource):
     factor: float = Field(1, gt=0, description="On that sum, such as 1.19 for VAT: (price + add) x factor")
 
     def read_prices(self, currency: Currency, key: str, found: InputLog) -> Series:
-        """Read the file's prices per kWh in this currency, before `add` and `factor`."""
+        """Read the file's prices per kWh in this currency, before `add` and `factor`.
+
+        `key` is the scenario's name for this group of keys, under which the file is recorded in `found`.
+        """
         series = self.read("price", key, found)
-        values, most = series.values * self._rate(series, currency, found.notes), MAX_EUR_PER_KWH * currency.per_eur
-        if (outside := np.abs(values) > most).any():
+        values = series.values * self._conversion_rate(series, currency, found.notes)
+        most = MAX_EUR_PER_KWH * currency.per_eur
+        outside = np.abs(values) > most
+        if outside.any():
             raise InputError(
                 f"{series.source}: {values[outside][0]:g} {currency.code}/kWh at "
                 f"{iso(series.edges_s[outside.argmax()])} is outside {-most:g} to {most:g} {currency.code}/kWh; "
@@ -53,7 +62,8 @@ class PriceSource(SeriesSource):
         """Apply `add` and `factor` to the prices of a timeline's steps."""
         return (per_kwh + on_steps(self.add, timeline)) * self.factor
 
-    def _rate(self, series: Series, currency: Currency, notes: list[str]) -> float:
+    def _conversion_rate(self, series: Series, currency: Currency, notes: list[str]) -> float:
+        """Return the run's money for one unit of the file's, and refuse a missing or needless `exchange_rate`."""
         own, rate = series.currency, self.exchange_rate
         if own == currency.code or (own.lower() in ("kr", "kroner") and currency.code in CROWNS):
             if rate not in (None, 1):

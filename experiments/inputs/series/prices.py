@@ -1,7 +1,9 @@
 """Day-ahead prices: from a file, or from a seeded model.
 
 The model's statistics, in EUR/MWh, were fitted to the German prices of 2023 and 2024 (Bundesnetzagentur,
-SMARD.de). A day's price is a level, plus a seasonal shape of random height, plus hourly noise.
+SMARD.de). A day's price is a level, plus a seasonal shape of random height, plus hourly noise. Each `_PERSISTENCE` is
+an autocorrelation, from day to day for the level and from hour to hour for the noise. `simulation/world.py` calls
+`spot_prices` once for a run.
 """
 
 import numpy as np
@@ -16,6 +18,7 @@ from .price_files import PriceSource
 from .sources import InputLog
 
 LEVEL_BY_WEEKDAY = np.array([93, 96, 98, 97, 91, 73, 61])
+"""The mean price of a day, from Monday to Sunday."""
 LEVEL_SD, LEVEL_PERSISTENCE = 35, 0.69
 HEIGHT_LOG_SD = 0.56
 NOISE_SD, NOISE_PERSISTENCE = 19, 0.73
@@ -25,6 +28,7 @@ BETWEEN = (-7, -12, -15, -16, -15, -9, 8, 26, 24, 6, -10, -20, -29, -34, -33, -2
 SUMMER = (10, 3, -1, -3, -3, 3, 19, 25, 15, -4, -20, -31, -40, -49, -51, -44, -29, -8, 15, 44, 61, 45, 29, 15)
 # fmt: on
 SHAPE_BY_MONTH = np.array(2 * [WINTER] + 2 * [BETWEEN] + 4 * [SUMMER] + 2 * [BETWEEN] + 2 * [WINTER])
+"""The usual departure of each hour's price from the day's level, with the shape (months, hours)."""
 
 
 def spot_prices(
@@ -36,7 +40,11 @@ def spot_prices(
     found: InputLog,
     currency: Currency = EURO,
 ) -> SpotPrices:
-    """Over `timeline`, of which the first `run_steps` are simulated, and the history that the bids need."""
+    """Return the day-ahead prices over `timeline` and over the days before it that the aggregators' bids need.
+
+    A file must cover the first `run_steps` of the timeline, which are simulated. With `foreseen`, the agents know every
+    price from the start. Notes and the file's record are added to `found`.
+    """
     history = round((HISTORY_DAYS + 1) * 24 / timeline.hours)
     whole = timeline.window(-history, history + timeline.steps)
     if source.file is None:
@@ -54,7 +62,7 @@ def spot_prices(
 
 
 def synthetic_prices(timeline: Timeline, seed: int) -> Floats:
-    """In EUR/kWh, one price an hour."""
+    """Draw the model's prices, one an hour, and return them in EUR/kWh for each step of the timeline."""
     days = LocalDays(timeline, seed)
     level = np.repeat(LEVEL_BY_WEEKDAY[[day.weekday() for day in days.dates]], SLOTS_PER_DAY)
     level = level + LEVEL_SD * days.noise(1, LEVEL_PERSISTENCE, "price level")

@@ -1,4 +1,8 @@
-"""A network's own profiles on the days of a run."""
+"""Maps the yearly profiles that come with a network, as SimBench's do, onto the days of a run.
+
+A profile is a series of factors on an element's power. They give the base load of the homes that the network defines,
+and the power of its other loads, generators and stores.
+"""
 
 from datetime import date
 
@@ -13,18 +17,22 @@ from ...files.cells.dates import DAY_S
 from .series import YEAR_DAYS, Series, Shift
 
 ZONE = "Europe/Berlin"
-"""SimBench's clock."""
+"""The time zone of the profiles, which is SimBench's."""
 WEEKS = 52
-"""These are repeated, so that a run may cross the turn of the year."""
+"""The number of weeks of a profile that are repeated, so that a run may cross the turn of the year."""
 
 
 class OnRunDays:
-    """A day of the run gets the nearest day of the profiles' year that has its season and its weekday."""
+    """An `OnRunDays` gives a network's profiles on the days of a run that begins on `start`.
+
+    The profiles are moved by whole weeks, so each day gets the nearest day of their year with its season and weekday.
+    """
 
     def __init__(self, profiles: Profiles, start: date) -> None:
         self._profiles, self._start = profiles, start
 
     def others_kva(self, timeline: Timeline, notes: list[str]) -> Complexes:
+        """Return the complex power, kW + j kvar, of the elements that are no homes, by element and step."""
         others = self._profiles.others
         if len(others):
             notes.append(
@@ -39,12 +47,15 @@ class OnRunDays:
         return np.array(kva, dtype=complex).reshape(len(others), timeline.steps)
 
     def meters(self, homes: int, timeline: Timeline) -> list[Series | None]:
+        """Return each home's load in kW by its profile, or None for a home that has no profile."""
         own = {one.Index: self._series(one.p_profile, one.p_kw, timeline) for one in self._profiles.homes.itertuples()}
         return [own.get(home) for home in range(homes)]
 
     def _series(self, name: str, scale: float, timeline: Timeline) -> Series:
+        """Return the profile `name` times `scale`, repeated to cover the timeline and shifted to the run's year."""
         times: pd.DatetimeIndex = self._profiles.factors.index
-        step_s, first = (times[1] - times[0]).total_seconds(), times[0].date()
+        step_s = (times[1] - times[0]).total_seconds()
+        first = times[0].date()
         if step_s <= 0 or len(times) < (count := round(WEEKS * 7 * DAY_S / step_s)):
             raise InputError("grid.network: its profiles are shorter than a year; give a whole one, or remove them")
         days = 7 * round((self._start - first).days // YEAR_DAYS * YEAR_DAYS / 7)

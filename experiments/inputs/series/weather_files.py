@@ -1,4 +1,8 @@
-"""Temperature, sun and PV output from files."""
+"""The scenario's `weather` keys, and the reading of temperature, irradiance and PV output from their files.
+
+`observed` finds the columns by their usual names, unless the keys name them. `weather.py` puts its result onto the
+steps of a run, and takes whatever the files lack from the test reference year.
+"""
 
 import re
 from collections.abc import Mapping
@@ -20,7 +24,9 @@ from .series import Series
 from .sources import ColumnSource, InputLog, in_run_units
 
 BUILT_IN = "built-in"
+"""The value of a column's key that asks for the reference year's series in place of the file's."""
 MAX_KW_PER_KWP = 1.3
+"""The highest plausible output of a PV system. A file above it has a wrong unit or rating."""
 
 _TEMPERATURE = r"^(?!.*(dew|apparent|soil|wet|module|cell|surface|sky|\bm(in|ax)\b)).*(temp|t2m|dry bulb|\btamb|\btdry)"
 _GLOBAL = r"^(?!.*(tilt|clear|poa)).*(\bghi\b|global|shortwave|^g h\b|swgdn|radiation surface)"
@@ -37,7 +43,7 @@ class PvSource(ColumnSource):
 
 
 class WeatherSource(FileSource):
-    """Without a file, the test reference year of the Upper Rhine valley."""
+    """Temperature and irradiance. Without a file, they are the test reference year of the Upper Rhine valley."""
 
     temperature_column: Name = Field(None, description=f"Part of its name, if it is not found; or {BUILT_IN}")
     ghi_column: Name = Field(None, description="The same for the global horizontal irradiance")
@@ -59,23 +65,28 @@ class WeatherSource(FileSource):
 
 @dataclass(frozen=True)
 class Observed:
-    """What the files have. The reference year stands in for the rest."""
+    """An `Observed` holds the weather series that the user's files have. The reference year stands in for the rest."""
 
     outside_c: Series | None = None
     sun: tuple[Series, ...] = ()
-    """Global irradiance, and its diffuse part if that is given."""
+    """The global irradiance in W/m2, and then its diffuse part if that is given. It is empty without either."""
     plane_deg: tuple[float, float] | None = None
-    """The tilt and azimuth on which the sun was given, if not on the horizontal."""
+    """The tilt and azimuth of the plane on which the irradiance was given, if that is not horizontal."""
     pv_kw_per_kwp: Series | None = None
     place: tuple[float, float] | None = None
+    """The latitude and longitude, from the keys or else from the file."""
 
 
 def observed(source: WeatherSource, found: InputLog) -> Observed:
+    """Read the weather files that the keys name, and record them in `found`.
+
+    If a file has no horizontal irradiance, its parts on a tilted plane, such as beam and diffuse, are added up instead.
+    """
     pv = _pv(source, found) if source.pv.file else None
-    given = None if source.latitude is None or source.longitude is None else (source.latitude, source.longitude)
+    place = None if source.latitude is None or source.longitude is None else (source.latitude, source.longitude)
     if source.file is None:
-        return Observed(pv_kw_per_kwp=pv, place=given)
-    table, plane_deg = source.table(), None
+        return Observed(pv_kw_per_kwp=pv, place=place)
+    table = source.table()
 
     def read(choice: Choice, quantity: Quantity) -> Series:
         unit = table.unit(choice.column, choice.part) or unit_in(EXAMPLES[quantity])
@@ -83,31 +94,48 @@ def observed(source: WeatherSource, found: InputLog) -> Observed:
             choice, Treatment(unit, step_minutes=source.step_minutes, missing_value=source.missing_value)
         )
         found.add("weather", source, [choice], [reading])
-        return _for_any_year(in_run_units(reading, quantity, found.notes), source, table)
+        return _as_typical_if_marked(in_run_units(reading, quantity, found.notes), source, table)
 
     names = _USUAL_NAMES | dict(table.publisher.weather)
     outside_c = [read(choice, "temperature") for choice in _column(source, "temperature_column", names["temperature"])]
-    if not (source.ghi_column or _like(source, names["global"])) and (parts := _like(source, _ON_A_PLANE)):
-        plane_deg, series = _plane(table), [read(table.one([part]), "irradiance") for part in parts]
+    has_horizontal = source.ghi_column or _columns_like(source, names["global"])
+    parts_on_plane = [] if has_horizontal else _columns_like(source, _ON_A_PLANE)
+    if parts_on_plane:
+        plane_deg = _plane(table)
+        series = [read(table.one([part]), "irradiance") for part in parts_on_plane]
         sun = [replace(series[0], values=np.sum([one.values for one in series], axis=0))]
     else:
-        columns = _column(source, "ghi_column", names["global"])
-        sun = [read(choice, "irradiance") for choice in (*columns, *_like(source, names["diffuse"])[: len(columns)])]
-    return Observed(next(iter(outside_c), None), tuple(sun), plane_deg, pv, given or _place(table, source.where))
+        plane_deg = None
+        ghi = _column(source, "ghi_column", names["global"])
+        diffuse = _columns_like(source, names["diffuse"])[:1]
+        sun = [read(choice, "irradiance") for choice in ghi + diffuse] if ghi else []
+    return Observed(
+        outside_c=outside_c[0] if outside_c else None,
+        sun=tuple(sun),
+        plane_deg=plane_deg,
+        pv_kw_per_kwp=pv,
+        place=place or _place(table, source.where),
+    )
 
 
-def _like(source: WeatherSource, pattern: str) -> list[Choice]:
+def _columns_like(source: WeatherSource, pattern: str) -> list[Choice]:
+    """Return one series for each column of the file whose name matches the pattern."""
     table = source.table()
     names = (name for name in table.names if re.search(pattern, words(name)))
     return [table.one(table.choices(name, source.where, None)) for name in names]
 
 
 def _column(source: WeatherSource, key: str, pattern: str) -> list[Choice]:
-    """One, or none if the built-in series is asked for."""
-    table, part = source.table(), getattr(source, key)
+    """Return the one series that the key named `key` picks, or that `pattern` finds if that key is not set.
+
+    The result is a list, which is empty if the key asks for the built-in series.
+    """
+    table = source.table()
+    part = getattr(source, key)
     if part == BUILT_IN:
         return []
-    if not (choices := table.choices(part, source.where, None) if part else _like(source, pattern)):
+    choices = table.choices(part, source.where, None) if part else _columns_like(source, pattern)
+    if not choices:
         raise InputError(
             f"{source.file}: no column fits; set weather.{key} to one of {listed(table.names)}, "
             f"or to {BUILT_IN} for that of the reference year"
@@ -116,7 +144,9 @@ def _column(source: WeatherSource, key: str, pattern: str) -> list[Choice]:
 
 
 def _place(table: Table, where: Mapping[str, str]) -> tuple[float, float] | None:
-    latitude, longitude = (stated_number(table.sheet, name) for name in ("latitude|lat", "longitude|lon"))
+    """Return the latitude and longitude that the file's titles state, or None if they state no valid ones."""
+    latitude = stated_number(table.sheet, "latitude|lat")
+    longitude = stated_number(table.sheet, "longitude|lon")
     if table.publisher.name == "KNMI":
         return _knmi_place(table, where)
     if latitude is None or longitude is None or abs(latitude) > 90 or abs(longitude) > 180:
@@ -125,7 +155,7 @@ def _place(table: Table, where: Mapping[str, str]) -> tuple[float, float] | None
 
 
 def _knmi_place(table: Table, where: Mapping[str, str]) -> tuple[float, float] | None:
-    """Look up the chosen station among those that the titles list, each with its longitude and latitude."""
+    """Return the latitude and longitude of the chosen station, from the list in the titles of a KNMI file."""
     listed_stations = filter(None, (re.match(_KNMI_STATION, title) for title in table.sheet.titles))
     places = {found[1]: (float(found[3]), float(found[2])) for found in listed_stations}
     first_row = table.choices(None, where, None)[0].part.rows[0]
@@ -134,36 +164,48 @@ def _knmi_place(table: Table, where: Mapping[str, str]) -> tuple[float, float] |
 
 
 def _plane(table: Table) -> tuple[float, float] | None:
-    """PVGIS counts the azimuth from the south, and Renewables.ninja from the pole."""
-    tilt, azimuth = (stated_number(table.sheet, name) for name in (r"slope|tilt", r"azim|azimuth"))
+    """Return the tilt and the azimuth from north of the plane that the titles state, or None if it is flat.
+
+    PVGIS counts the azimuth from the south, and Renewables.ninja from the nearer pole.
+    """
+    tilt = stated_number(table.sheet, r"slope|tilt")
+    azimuth = stated_number(table.sheet, r"azim|azimuth")
     tracks = stated_number(table.sheet, "tracking") or re.search(
         r"(?i)(two|vertical|inclined)_axis", str(table.sheet.titles)
     )
-    if tilt is None or azimuth is None or tracks or (place := _place(table, {})) is None:
+    if tilt is None or azimuth is None or tracks or (place := _place(table, where={})) is None:
         raise InputError(
             f"{table.sheet.origin}: its irradiance is on a plane that moves or is not stated; download it for a fixed "
             "slope, best of 0, and keep the lines above its table"
         )
-    turned = table.publisher.name == "PVGIS" or place[0] < 0
-    return (tilt, (azimuth + 180 * turned) % 360) if tilt else None
+    if table.publisher.name == "PVGIS" or place[0] < 0:
+        azimuth += 180
+    return (tilt, azimuth % 360) if tilt else None
 
 
 def _pv(source: WeatherSource, found: InputLog) -> Series:
+    """Read the output of the PV system in `weather.pv` as kW per kWp, clipped to the range from 0 to 1."""
     keys, table = source.pv, source.pv.table()
     choice = table.one(keys.choices("power"))
     reading = keys.reading(choice)
     series = in_run_units(reading, "power", found.notes)
-    if not (kwp := keys.kwp or stated_number(table.sheet, r"nominal power|peak_power|capacity")):
+    kwp = keys.kwp or stated_number(table.sheet, r"nominal power|peak_power|capacity")
+    if not kwp:
         raise InputError(f"{keys.file} does not say how large its system is; set weather.pv.kwp")
-    if (peak := np.nanmax(np.abs(series.values), initial=0)) > MAX_KW_PER_KWP * kwp or np.nansum(series.values) < 0:
+    peak = np.nanmax(np.abs(series.values), initial=0)
+    if peak > MAX_KW_PER_KWP * kwp or np.nansum(series.values) < 0:
         raise InputError(
             f"{series.source} is no output of {kwp:g} kWp, as it reaches {peak:.4g} kW or is negative; check weather.pv"
         )
     found.add("weather.pv", keys, [choice], [reading])
-    return _for_any_year(replace(series, values=np.clip(series.values / kwp, 0, 1)), source, table)
+    return _as_typical_if_marked(replace(series, values=np.clip(series.values / kwp, 0, 1)), source, table)
 
 
-def _for_any_year(series: Series, source: WeatherSource, table: Table) -> Series:
-    return (
-        series.typical() if source.typical_year or table.timing.typical_year else replace(series, cure="typical_year")
-    )
+def _as_typical_if_marked(series: Series, source: WeatherSource, table: Table) -> Series:
+    """Return the series as a typical year if the keys or the file say that it is one.
+
+    Any other series is set to suggest the `typical_year` key if it does not cover the run.
+    """
+    if source.typical_year or table.timing.typical_year:
+        return series.typical()
+    return replace(series, cure="typical_year")
