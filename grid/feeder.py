@@ -1,4 +1,7 @@
-"""A network as a run sees it."""
+"""The `Feeder`: a network as a run uses it, with the places of its homes.
+
+`networks.loading` builds it from a pandapower network, and `flow.power_flow` solves it.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -9,54 +12,65 @@ import pandas as pd
 from .settings import VoltVar
 
 FOLLOWING = ["element", "bus", "p_kw", "q_kvar", "p_profile", "q_profile"]
+"""The columns of a table of elements that follow profiles: name, bus, nominal powers, and the profiles' names."""
 
 
 @dataclass(frozen=True)
 class Profiles:
-    """Time series that come with a network, as SimBench's do. An element's power is its own times a profile."""
+    """The time series that come with a network, as SimBench's do.
+
+    An element's power at any time is its nominal power times the factor of its profile.
+    """
 
     factors: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """A column a profile, over the file's own local times."""
+    """The factors, with a column for each profile, indexed by the file's own local times."""
     others: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=FOLLOWING))
-    """The loads, generators and stores that follow one and are no homes. Consumption is positive."""
+    """The loads, generators and storage units that follow a profile and are not homes. Consumption is positive."""
     homes: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=FOLLOWING))
-    """The same for the loads that became homes, by the home's number."""
+    """The loads that follow a profile and became homes, indexed by the home's number."""
 
 
 @dataclass(frozen=True)
 class Feeder:
-    """A network without any home's load, and the bus of each home."""
+    """A low-voltage network from which the homes' loads have been removed, and the bus of each home."""
 
     net: Any
+    """The pandapower network."""
     home_buses: tuple[int, ...]
     home_phases: tuple[int | None, ...] = ()
-    """Of the homes that the network itself puts on a single phase."""
+    """The phase (0 to 2) of each home that the network itself puts on a single phase, and None for the others."""
     phases: int = 1
-    """Of its power flow."""
+    """The number of phases in the power flow: 1 for a balanced flow, or 3."""
     volt_var: VoltVar | None = None
+    """The Q(U) curve by which PV inverters answer the voltage with reactive power, if they do."""
     profiles: Profiles = field(default_factory=Profiles)
     notes: tuple[str, ...] = ()
-    """What the user should know about it."""
+    """Warnings for the user about what was assumed or repaired in the network."""
     blocks: tuple[tuple[int, ...], ...] = ()
     """The numbers of the homes in each block of flats."""
     own_devices: Mapping[str, Sequence[int]] = field(default_factory=dict)
-    """By kind, the bus of each PV system, battery, charger and heat pump that the network itself has."""
+    """The bus of each PV system, battery, EV charger and heat pump that the network itself has, by kind of device."""
     inverters_kw: tuple[float, ...] = ()
-    """The rating of each home's PV, for Q(U). Without these, every inverter counts as at full output."""
+    """The rating of each home's PV inverter, for Q(U). If empty, every inverter counts as being at full output."""
 
     def with_homes_at(self, buses: Sequence[int]) -> "Feeder":
-        """Each keeps the phase and the profile of a household that was at its bus, as long as there is one left."""
-        waiting: dict[int, list[int]] = {}
+        """Return a copy of the feeder with one home at each of `buses`, in place of its present homes.
+
+        Each new home takes over the phase and the profile of a present home at its bus, as long as one is left there.
+        The copy has no blocks of flats.
+        """
+        unclaimed: dict[int, list[int]] = {}
         for number, bus in enumerate(self.home_buses):
-            waiting.setdefault(bus, []).append(number)
-        before = [waiting[bus].pop(0) if waiting.get(bus) else -1 for bus in buses]
-        phases = tuple(self.home_phases[number] if number >= 0 else None for number in before)
-        following = self.profiles.homes.reindex(before).reset_index(drop=True).dropna()
+            unclaimed.setdefault(bus, []).append(number)
+        # For each new home, the number of the present home that it replaces, or -1.
+        replaced = [unclaimed[bus].pop(0) if unclaimed.get(bus) else -1 for bus in buses]
+        phases = tuple(self.home_phases[number] if number >= 0 else None for number in replaced)
+        home_profiles = self.profiles.homes.reindex(replaced).reset_index(drop=True).dropna()
         return replace(
             self,
             home_buses=tuple(buses),
             home_phases=phases,
-            profiles=replace(self.profiles, homes=following),
+            profiles=replace(self.profiles, homes=home_profiles),
             blocks=(),
-            inverters_kw=tuple(self.inverters_kw[number] for number in before) if self.inverters_kw else (),
+            inverters_kw=tuple(self.inverters_kw[number] for number in replaced) if self.inverters_kw else (),
         )

@@ -1,4 +1,7 @@
-"""The keys of the grid beside its limits. They stand here so that a scenario need not import pandapower."""
+"""The scenario's keys under `grid`, other than the limits in `limits.py`.
+
+They are kept apart from the code that uses them, so that a scenario can be read without importing pandapower.
+"""
 
 from math import acos, tan
 from typing import Any, Literal, Self
@@ -11,11 +14,11 @@ from ..core.currency import Amount
 from ..core.parameters import Parameters
 
 Branch = tuple[str, int]
-"""Its table in the network, and its index there."""
+"""A line or transformer, as the name of its pandapower table and its index there."""
 
 
 class ReinforcementPrices(Parameters):
-    """What it would cost to build instead. The default prices are eDisGo's, of 2012."""
+    """The prices of reinforcing the grid instead of using flexibility. The defaults are eDisGo's, of 2012."""
 
     cable_per_km: Amount = Field(80_000, gt=0, description="Laid; from 60,000 EUR in the country to 100,000 in town")
     transformer: Amount = Field(10_000, gt=0, description="For one more like the one that is there")
@@ -23,15 +26,19 @@ class ReinforcementPrices(Parameters):
     interest: float = Field(0.05, ge=0, le=1, description="A year")
 
     def per_year(self, investment: float) -> float:
-        """As an annuity."""
+        """Return the annuity that pays off an investment, with a payment at the end of each year."""
         return investment / float(np.sum((1 + self.interest) ** -np.arange(1.0, self.years + 1)))
 
     def of(self, net: Any, branch: Branch) -> float:
-        return self.transformer if branch[0] == "trafo" else self.cable_per_km * float(net.line.length_km[branch[1]])
+        """Return the price of one more transformer or line in parallel to `branch`."""
+        table, index = branch
+        if table == "trafo":
+            return self.transformer
+        return self.cable_per_km * float(net.line.length_km[index])
 
 
 class ZeroSequence(Parameters):
-    """Assumed for three-phase flow where a network has no zero-sequence data."""
+    """The zero-sequence data that a three-phase power flow assumes where the network has none."""
 
     line_r0_per_r: float = Field(4, gt=0, description="That of a four-core cable whose neutral carries all the return")
     line_x0_per_x: float = Field(4, gt=0, description="The same for the reactance")
@@ -63,15 +70,20 @@ class VoltVar(Parameters):
         return self.most_kvar_per_kw / (self.full_pu - self.deadband_pu)
 
     def kvar(self, vm_pu: Floats, output_kw: Floats, rating_kw: Floats) -> Floats:
-        """What inverters absorb. As in VDE-AR-N 4105, the curve scales with the rating, and the output caps it."""
+        """Return the reactive power that inverters absorb at the voltage `vm_pu`; it is negative if they supply it.
+
+        It grows linearly beyond the deadband. As in VDE-AR-N 4105, the curve scales with the inverter's rating, and its
+        present output caps it.
+        """
         beyond_pu = np.maximum(np.abs(vm_pu - 1) - self.deadband_pu, 0)
         wanted_kvar = self.steepness * beyond_pu * rating_kw
         return np.asarray(np.sign(vm_pu - 1) * np.minimum(wanted_kvar, self.most_kvar_per_kw * output_kw))
 
     def kvar_per_pu(self, vm_pu: Floats, output_kw: Floats, rating_kw: Floats) -> Floats:
-        """The derivative of `kvar` by the voltage."""
+        """Return the derivative of `kvar` by the voltage, which is zero in the deadband and at the cap."""
         kvar = np.abs(self.kvar(vm_pu, output_kw, rating_kw))
-        return np.asarray(self.steepness * rating_kw * ((kvar > 0) & (kvar < self.most_kvar_per_kw * output_kw)))
+        on_slope = (kvar > 0) & (kvar < self.most_kvar_per_kw * output_kw)
+        return np.asarray(self.steepness * rating_kw * on_slope)
 
 
 class Thermal(Parameters):
@@ -87,7 +99,7 @@ class Thermal(Parameters):
 
 
 class LoadRules(Parameters):
-    """How a network's loads become homes. Its columns `household` and `homes` overrule these rules."""
+    """The rules by which a network's loads become homes. Its columns `household` and `homes` overrule them."""
 
     read_names: bool = Field(True, description="Whether a load's name, or a scaling of 0, can show that it is no home")
     lumped_above_kw: float | None = Field(15, gt=0, description="A larger load is many homes; with null it is one")
@@ -101,7 +113,7 @@ class LoadRules(Parameters):
 
 
 class NetworkSettings(Parameters):
-    """How a network is made ready."""
+    """The settings by which a network is prepared for a run."""
 
     slack_vm_pu: float | None = Field(
         None, ge=0.8, le=1.2, description="By default the network's own; 1 in Schutterwald and the IEEE feeder"

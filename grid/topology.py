@@ -1,4 +1,4 @@
-"""How a network hangs together."""
+"""The topology of a pandapower network: which buses are connected, supplied, or on the same cable."""
 
 from typing import Any
 
@@ -7,27 +7,33 @@ from pandapower.topology import connected_components, create_nxgraph
 
 
 def supply_areas(net: Any) -> list[list[int]]:
-    """The buses of each part that open switches separate, in the order that pandapower numbers them."""
+    """List the buses of each part that open switches separate, in the order in which pandapower numbers the parts."""
     return [sorted(area) for area in connected_components(create_nxgraph(net))]
 
 
 def unsupplied_buses(net: Any) -> set[int]:
-    graph, slacks = create_nxgraph(net), net.ext_grid.bus[net.ext_grid.in_service]
-    return set(net.bus.index).difference(*(nx.node_connected_component(graph, b) for b in slacks if b in graph))
+    """Return the buses that have no path to an external grid, including those out of service."""
+    graph = create_nxgraph(net)
+    slacks = net.ext_grid.bus[net.ext_grid.in_service]
+    supplied_parts = [nx.node_connected_component(graph, bus) for bus in slacks if bus in graph]
+    return set(net.bus.index).difference(*supplied_parts)
 
 
 def islands(net: Any) -> list[list[int]]:
-    """The buses of each part that no external grid supplies, those out of service that have a load included."""
-    cut_off, graph = unsupplied_buses(net), create_nxgraph(net)
-    dead = (cut_off - set(graph)) & set(net.load.bus[net.load.in_service.astype(bool)])
-    return [
-        *(sorted(part) for part in nx.connected_components(graph.subgraph(cut_off))),
-        *([bus] for bus in sorted(dead)),
-    ]
+    """List the buses of each connected part that no external grid supplies.
+
+    A bus that is out of service counts as an island of its own if it has a load in service.
+    """
+    cut_off = unsupplied_buses(net)
+    graph = create_nxgraph(net)
+    parts = [sorted(part) for part in nx.connected_components(graph.subgraph(cut_off))]
+    out_of_service = cut_off - set(graph)
+    with_load = set(net.load.bus[net.load.in_service.astype(bool)])
+    return parts + [[bus] for bus in sorted(out_of_service & with_load)]
 
 
 def distances_km(net: Any) -> dict[int, float]:
-    """Of each bus, along the lines, from the nearest transformer or external grid."""
+    """Return each bus's distance along the lines from the nearest transformer or external grid."""
     sources = set(net.trafo.lv_bus[net.trafo.in_service]) | set(net.ext_grid.bus[net.ext_grid.in_service])
     sources |= set(net.trafo3w.lv_bus[net.trafo3w.in_service])
     graph = create_nxgraph(net)
@@ -35,7 +41,11 @@ def distances_km(net: Any) -> dict[int, float]:
 
 
 def strands(net: Any) -> dict[int, int]:
-    """A number for each bus, shared by those on the same cable out of a substation."""
+    """Return the number of each bus's strand, which is one cable out of a substation with all that branches off it.
+
+    Each busbar, that is a transformer's low-voltage bus or an external grid's bus, is a strand of its own. The busbars
+    have the highest numbers.
+    """
     graph = create_nxgraph(net, include_trafos=False, include_trafo3ws=False)
     busbars = set(net.trafo.lv_bus) | set(net.trafo3w.lv_bus) | set(net.ext_grid.bus)
     graph.remove_nodes_from(busbars)

@@ -1,4 +1,9 @@
-"""The one place that reads pandapower's internals: its admittance matrices, and its power flows in their terms."""
+"""A feeder's admittance matrices, read from pandapower. This is the only module that uses pandapower's internals.
+
+pandapower solves the feeder once without the homes, and the matrices that it built for that are kept. `PowerFlow`
+solves many steps at once on them. It falls back on `Admittance.runpp`, pandapower's own power flow for one step, where
+that fails or does not apply.
+"""
 
 import copy
 from math import sqrt
@@ -33,82 +38,106 @@ from ..topology import strands
 from .branches import TABLES, rated_branches
 
 REGULATING = ("gen", "xward", "dcline", "svc", "ssc", "tcsc", "vsc", "controller")
+"""The pandapower tables whose elements adjust to the state of the grid, and so are not a fixed power."""
 MAX_MISMATCH_KVA = 0.01
+"""The largest error in a node's power balance at which a three-phase result counts as a solution."""
 _DIVERGED = (LoadflowNotConverged, NetCalculationNotConverged)
 _NEVER_SOLVED = "grid.network: the power flow does not converge even without the homes"
 _SWITCHED = (("trafo", "tap_pos"), ("trafo3w", "tap_pos"), ("switch", "closed"), ("line", "in_service"))
+"""The columns that the network's controllers may change, and that are reset before each step."""
 
 
 class Admittance:
     """A balanced feeder as matrices over pandapower's nodes, in per unit.
 
-    Whatever is by node, bus, branch or port has all of them for one phase, and then for the next. A port is where a
-    home, or after those an element with a profile, draws on a phase.
+    A *node* is a row of the admittance matrix; buses that a closed switch joins may share one. A *branch* is a line or
+    a transformer winding. A *port* is where a home draws power on one phase; the elements that follow a profile have
+    ports too, after the homes. A *strand* is one cable out of a substation.
+
+    An array by node, bus, branch or port lists all of them for the first phase, and then for the next.
     """
 
     phases: ClassVar[int] = 1
     matrix: sparse.csr_array
+    """The nodal admittance matrix."""
     slack: Ints
     """The rows of `matrix` whose voltage is given."""
     background: Complexes
-    """The power that is injected at each node without the ports."""
+    """The power that the network's own constant loads and generators inject at each node, without the ports."""
     controllers_settled = True
     """Whether the network's controllers came to rest in the last step that pandapower solved."""
 
     def __init__(self, feeder: Feeder) -> None:
         self._net = net = copy.deepcopy(feeder.net)
-        self._start = [(table, column, net[table][column].copy()) for table, column in _SWITCHED]
+        self._initial_columns = [(table, column, net[table][column].copy()) for table, column in _SWITCHED]
         self._controllers = copy.deepcopy(net.controller)
-        self._buses = [*feeder.home_buses, *feeder.profiles.others.bus]
+        self._port_buses = [*feeder.home_buses, *feeder.profiles.others.bus]
+        no_load = np.zeros((self.phases, len(self._port_buses)), dtype=complex)
         try:
             net.sn_mva = min(net.sn_mva, 1)  # pandapower's tolerance is in per unit of this.
             self._create_loads()
-            idle = self._afresh(nothing := np.zeros((self.phases, len(self._buses)), dtype=complex))
+            idle = self._reset_and_solve(no_load)
         except (ArithmeticError, LookupError, TypeError, ValueError, UserWarning, NotImplementedError) as error:
             raise InputError(f"grid.network: pandapower cannot solve it ({error!r}); try its diagnostic") from None
         if isinstance(idle, str):
             raise InputError(f"{_NEVER_SOLVED} ({idle})")
         self.idle_voltage: Complexes = idle
-        self._nodes, node_of = len(idle) // self.phases, net._pd2ppc_lookups["bus"].copy()
+        """The voltage of each node while the ports draw nothing."""
+        self._nodes_per_phase = len(idle) // self.phases
+        node_of_bus = net._pd2ppc_lookups["bus"].copy()
         self.constant_power = not (
             any(net[table].in_service.any() for table in REGULATING if table in net)
             or follows_voltage(net)
             or net.user_pf_options.get("distributed_slack")
         )
-        """Whether every injection is a fixed power, as the batched flow assumes."""
+        """Whether every injection is a fixed power, as `PowerFlow` assumes when it solves many steps at once."""
         internal, currents = self._read_matrices()
         self.kva_per_unit = 1000 * float(internal["baseMVA"])
-        self.port_nodes = self._on_each_phase(node_of[self._buses]).reshape(self.phases, -1)
-        buses = net.bus.index[(net.bus.vn_kv < LOW_VOLTAGE_KV) & (node_of[net.bus.index] < self._nodes)]
-        strand = strands(net)
-        self.buses, self.bus_nodes = buses.tolist(), self._on_each_phase(node_of[buses])
+        self.port_nodes = self._on_each_phase(node_of_bus[self._port_buses]).reshape(self.phases, -1)
+        """The node of each port, by phase and port."""
+        supplied = node_of_bus[net.bus.index] < self._nodes_per_phase
+        buses = net.bus.index[(net.bus.vn_kv < LOW_VOLTAGE_KV) & supplied]
+        strand_of_bus = strands(net)
+        self.buses = buses.tolist()
+        """The supplied low-voltage buses, whose voltage is watched. Like `bus_kv`, it lists each only once."""
+        self.bus_nodes = self._on_each_phase(node_of_bus[buses])
         self.bus_kv = net.bus.vn_kv[buses].to_numpy(dtype=float)
-        self.bus_names = self._named([f"bus {bus}" for bus in buses])
-        self.bus_strands = self._apart([strand[bus] for bus in buses])
+        self.bus_names = self._names_by_phase([f"bus {bus}" for bus in buses])
+        self.bus_strands = self._strands_by_phase([strand_of_bus[bus] for bus in buses])
         self._read_branches(internal, currents)
-        if not self.balances(idle, nothing):
+        if not self.balances(idle, no_load):
             raise InputError(f"{_NEVER_SOLVED} ({COLLAPSED})")
 
     def to_phases(self, own: Any, transposed: bool = False) -> Any:
-        """From the coordinates of `matrix`."""
+        """Convert values by node from the coordinates of `matrix` to phases. In a balanced flow they are the same.
+
+        `transposed` applies the transpose of the conversion, which the sensitivities need.
+        """
         return own
 
     def from_phases(self, by_phase: Any, transposed: bool = False) -> Any:
+        """Convert values by node from phases to the coordinates of `matrix`; the inverse of `to_phases`."""
         return by_phase
 
     def runpp(self, kva: Complexes) -> Complexes | str:
-        """The node voltages for one step by pandapower, afresh; or why there are none. Power is by phase and port."""
-        found = self._afresh(kva)
-        return found if isinstance(found, str) or self.balances(found, kva) else COLLAPSED
+        """Solve one step with pandapower, and return the node voltages, or the status that says why there are none.
 
-    def _afresh(self, kva: Complexes) -> Complexes | str:
+        `kva` is the power drawn, by phase and port.
+        """
+        found = self._reset_and_solve(kva)
+        if isinstance(found, str) or self.balances(found, kva):
+            return found
+        return COLLAPSED
+
+    def _reset_and_solve(self, kva: Complexes) -> Complexes | str:
+        """Reset taps, switches and controllers, so that no step depends on another, and return voltages or a status."""
         net = self._net
-        for table, column, start in self._start:
+        for table, column, start in self._initial_columns:
             net[table][column] = start
         if len(self._controllers):
             net.controller = self._controllers.assign(object=list(map(copy.deepcopy, self._controllers.object)))
         try:
-            voltage = self._solved(kva / 1000)
+            voltage = self._solve(kva / 1000)
         except _DIVERGED:
             return COLLAPSED
         if len(voltage) != len(getattr(self, "idle_voltage", voltage)):
@@ -116,15 +145,18 @@ class Admittance:
         return voltage if np.isfinite(voltage).all() else NON_FINITE
 
     def balances(self, voltage: Complexes, kva: Complexes) -> bool:
-        """Whether what `runpp` returned is a solution."""
+        """Return whether pandapower's voltages meet the power balance. Its balanced flow has checked that itself."""
         return True
 
     def _create_loads(self) -> None:
-        self._loads = pp.create_loads(self._net, self._buses, p_mw=0.0)
+        """Add a pandapower load for each port."""
+        self._loads = pp.create_loads(self._net, self._port_buses, p_mw=0.0)
 
-    def _solved(self, mva: Complexes) -> Complexes:
+    def _solve(self, mva: Complexes) -> Complexes:
+        """Set the ports' loads, run pandapower's power flow, and return the voltage of each node."""
         net = self._net
-        net.load.loc[self._loads, "p_mw"], net.load.loc[self._loads, "q_mvar"] = mva[0].real, mva[0].imag
+        net.load.loc[self._loads, "p_mw"] = mva[0].real
+        net.load.loc[self._loads, "q_mvar"] = mva[0].imag
         try:
             pp.runpp(net, numba=False, run_control=bool(net.controller.in_service.any()))
             self.controllers_settled = True
@@ -133,95 +165,119 @@ class Admittance:
         return np.array(net._ppc["internal"]["V"])
 
     def _read_matrices(self) -> tuple[Any, list[sparse.csr_array]]:
-        """And the currents into each branch, at one end and at the other."""
+        """Set `matrix`, `slack` and `background` from the power flow that pandapower has just run.
+
+        Return pandapower's internal case, and two matrices that turn the node voltages into the current into each
+        branch: at its from end, and at its to end.
+        """
         internal = self._net._ppc["internal"]
-        self.matrix, self.slack = sparse.csr_array(internal["Ybus"]), np.asarray(internal["ref"])
+        self.matrix = sparse.csr_array(internal["Ybus"])
+        self.slack = np.asarray(internal["ref"])
         self.background = np.asarray(internal["Sbus"])
         return internal, [sparse.csr_array(internal[end]) for end in ("Yf", "Yt")]
 
     def _read_branches(self, internal: Any, currents: list[sparse.csr_array]) -> None:
-        ranges, phases = self._net._pd2ppc_lookups["branch"], self.phases
+        """Set the attributes that describe the branches in service, from the results of `_read_matrices`."""
+        phases = self.phases
+        ranges = self._net._pd2ppc_lookups["branch"]
         numbers = np.concatenate([np.arange(*ranges.get(table, (0, 0))) for table in TABLES])
-        live = internal["branch_is"][numbers]
-        self.branches = branches = rated_branches(self._net)[live].reset_index(drop=True)
-        rows = (np.cumsum(internal["branch_is"]) - 1)[numbers[live]]
-        nodes = [internal["branch"][rows, end].real.astype(int) for end in (F_BUS, T_BUS)]
-        base_ka = [phases * internal["baseMVA"] / (sqrt(3) * internal["bus"][own, BASE_KV]) for own in nodes]
+        in_service = internal["branch_is"][numbers]
+        self.branches = branches = rated_branches(self._net)[in_service].reset_index(drop=True)
+        # The internal case has rows only for the branches in service.
+        rows = (np.cumsum(internal["branch_is"]) - 1)[numbers[in_service]]
+        nodes_by_end = [internal["branch"][rows, end].real.astype(int) for end in (F_BUS, T_BUS)]
+        base_ka = [phases * internal["baseMVA"] / (sqrt(3) * internal["bus"][nodes, BASE_KV]) for nodes in nodes_by_end]
         rows = (rows + len(internal["branch"]) * np.arange(phases)[:, None]).ravel()
         self.end_currents = sparse.vstack([end[rows] for end in currents], format="csr")
-        """Times the voltages: the current into every branch at one end, then at the other."""
-        self.end_nodes = np.concatenate([self._on_each_phase(own) for own in nodes])
+        """The matrix that turns node voltages into the current into every branch: all from ends, then all to ends."""
+        self.end_nodes = np.concatenate([self._on_each_phase(nodes) for nodes in nodes_by_end])
         percent = [100 * ka / branches[key].to_numpy() for ka, key in zip(base_ka, ("from_ka", "to_ka"), strict=True)]
         self.branch_ends = sparse.csr_array(sparse.diags_array(np.tile(percent, phases).ravel()) @ self.end_currents)
-        """The same, scaled so that its magnitude is the loading in percent that pandapower reports."""
+        """`end_currents`, scaled so that a current's magnitude is the loading in percent that pandapower reports."""
         self.rating_kva = np.tile(branches.rating_kva.to_numpy() / phases, phases)
-        self.branch_names, self.branch_strands = self._named(list(branches.element)), self._apart(list(branches.strand))
+        self.branch_names = self._names_by_phase(list(branches.element))
+        self.branch_strands = self._strands_by_phase(list(branches.strand))
 
     def _on_each_phase(self, nodes: Ints) -> Ints:
-        return np.asarray((nodes + self._nodes * np.arange(self.phases)[:, None]).ravel(), dtype=np.intp)
+        """Return the rows that pandapower's `nodes` have in an array by node, for one phase after another."""
+        return np.asarray((nodes + self._nodes_per_phase * np.arange(self.phases)[:, None]).ravel(), dtype=np.intp)
 
-    def _named(self, names: list[str]) -> list[str]:
+    def _names_by_phase(self, names: list[str]) -> list[str]:
         return names if self.phases == 1 else [f"{name}, phase {phase}" for phase in PHASES for name in names]
 
-    def _apart(self, strands: list[int]) -> list[int]:
-        """Each phase of a cable is a strand of its own."""
+    def _strands_by_phase(self, strands: list[int]) -> list[int]:
+        """Repeat strand numbers for each phase, so that each phase of a cable is a strand of its own."""
         return [self.phases * strand + phase for phase in range(self.phases) for strand in strands]
 
 
 class SequenceAdmittance(Admittance):
-    """Three phases. Its `matrix` has the zero, positive and negative sequences, as `runpp_3ph` builds them."""
+    """An unbalanced three-phase feeder as matrices in symmetrical components.
+
+    Its `matrix` is block-diagonal, with the zero, positive and negative sequences as pandapower's `runpp_3ph` builds
+    them. Voltages and powers are still by phase, and `to_phases` and `from_phases` convert between the two.
+    """
 
     phases = 3
 
     def to_phases(self, own: Any, transposed: bool = False) -> Any:
-        return _mixed(Tabc.T if transposed else Tabc, own)
+        return _transform(Tabc.T if transposed else Tabc, own)
 
     def from_phases(self, by_phase: Any, transposed: bool = False) -> Any:
-        return _mixed(T012.T if transposed else T012, by_phase)
+        return _transform(T012.T if transposed else T012, by_phase)
 
     def balances(self, voltage: Complexes, kva: Complexes) -> bool:
-        """`runpp_3ph` calls any result converged, however far it has strayed."""
-        left = voltage * np.conj(self.to_phases(self.matrix @ self.from_phases(voltage))) - self.background
-        np.add.at(left, self.port_nodes, kva / self.kva_per_unit)
-        by_node = left.reshape(3, -1).sum(axis=0) + self._in_delta
-        return bool(self.kva_per_unit * np.abs(np.delete(by_node, self.slack - self._nodes)).max() < MAX_MISMATCH_KVA)
+        """Return whether the voltages meet the power balance at every node but the slack, summed over the phases.
+
+        The check is needed because `runpp_3ph` calls any result converged, however far it has strayed.
+        """
+        mismatch = voltage * np.conj(self.to_phases(self.matrix @ self.from_phases(voltage))) - self.background
+        np.add.at(mismatch, self.port_nodes, kva / self.kva_per_unit)
+        by_node = mismatch.reshape(3, -1).sum(axis=0) + self._delta_loads
+        without_slack = np.delete(by_node, self.slack - self._nodes_per_phase)
+        return bool(self.kva_per_unit * np.abs(without_slack).max() < MAX_MISMATCH_KVA)
 
     def _create_loads(self) -> None:
-        net, first = self._net, pp.create_asymmetric_load(self._net, self._buses[0])
-        self._loads = first + np.arange(len(self._buses))
-        loads = net.asymmetric_load.loc[[first] * len(self._buses)].set_axis(self._loads).assign(bus=self._buses)
+        """Add an asymmetric load for each port, by creating one and copying its row."""
+        net, buses = self._net, self._port_buses
+        first = pp.create_asymmetric_load(net, buses[0])
+        self._loads = first + np.arange(len(buses))
+        loads = net.asymmetric_load.loc[[first] * len(buses)].set_axis(self._loads).assign(bus=buses)
         net.asymmetric_load = pd.concat([net.asymmetric_load.drop(first), loads])
 
-    def _solved(self, mva: Complexes) -> Complexes:
+    def _solve(self, mva: Complexes) -> Complexes:
         net = self._net
         for phase, own in zip(PHASES, mva, strict=True):
             net.asymmetric_load.loc[self._loads, [f"p_{phase}_mw", f"q_{phase}_mvar"]] = np.c_[own.real, own.imag]
         with np.errstate(all="ignore"):  # It divides by the voltage of dead buses. Its result is checked.
             pp.runpp_3ph(net, numba=False)
         nodes = len(net._ppc1["internal"]["Ybus"].indptr) - 1
-        buses = [net[f"_ppc{sequence}"]["bus"][:nodes] for sequence in range(3)]
-        return np.asarray(self.to_phases(np.concatenate([b[:, VM] * np.exp(1j * np.radians(b[:, VA])) for b in buses])))
+        bus_tables = [net[f"_ppc{sequence}"]["bus"][:nodes] for sequence in range(3)]
+        by_sequence = [table[:, VM] * np.exp(1j * np.radians(table[:, VA])) for table in bus_tables]
+        return np.asarray(self.to_phases(np.concatenate(by_sequence)))
 
     def _read_matrices(self) -> tuple[Any, list[sparse.csr_array]]:
+        """Build the three sequence networks. The matrices of branch currents that it returns work on phase values."""
         net = self._net
-        positive, negative = (_pd2ppc(net, sequence=sequence)[1] for sequence in (1, 2))
+        positive = _pd2ppc(net, sequence=1)[1]
+        negative = _pd2ppc(net, sequence=2)[1]
         _add_ext_grid_sc_impedance(net, negative)
-        cases = (_pd2ppc(net, sequence=0)[1], positive, negative)
-        matrices = zip(*(makeYbus(case["baseMVA"], case["bus"], case["branch"]) for case in cases), strict=True)
-        self.matrix, *currents = (sparse.csr_array(sparse.block_diag(own)) for own in matrices)
-        self.slack = self._nodes + np.asarray(bustypes(positive["bus"], positive["gen"])[0])
+        zero = _pd2ppc(net, sequence=0)[1]
+        by_sequence = [makeYbus(case["baseMVA"], case["bus"], case["branch"]) for case in (zero, positive, negative)]
+        nodal, from_end, to_end = zip(*by_sequence, strict=True)
+        self.matrix = sparse.csr_array(sparse.block_diag(nodal))
+        currents = [sparse.csr_array(sparse.block_diag(end)) for end in (from_end, to_end)]
+        # The external grid fixes only the positive sequence, which is the second block.
+        self.slack = self._nodes_per_phase + np.asarray(bustypes(positive["bus"], positive["gen"])[0])
         in_delta, in_wye = _load_mapping(net, positive)
         self.background = -in_wye.ravel() / positive["baseMVA"]
-        self._in_delta = in_delta.sum(axis=0) / positive["baseMVA"]
+        self._delta_loads = in_delta.sum(axis=0) / positive["baseMVA"]
         self.constant_power &= not in_delta.any()
-        out, into = (
-            sparse.kron(mix, sparse.eye_array(size))
-            for mix, size in ((Tabc, len(positive["branch"])), (T012, self._nodes))
-        )
-        return positive | {"branch_is": positive["internal"]["branch_is"]}, [
-            sparse.csr_array(out @ end @ into) for end in currents
-        ]
+        currents_to_phases = sparse.kron(Tabc, sparse.eye_array(len(positive["branch"])))
+        voltages_to_sequences = sparse.kron(T012, sparse.eye_array(self._nodes_per_phase))
+        internal = positive | {"branch_is": positive["internal"]["branch_is"]}
+        return internal, [sparse.csr_array(currents_to_phases @ end @ voltages_to_sequences) for end in currents]
 
 
-def _mixed(transform: Complexes, values: Complexes) -> Complexes:
+def _transform(transform: Complexes, values: Complexes) -> Complexes:
+    """Apply a 3 by 3 matrix to values whose rows are three equal blocks, one for each phase or sequence."""
     return np.asarray((transform @ values.reshape(3, -1)).reshape(values.shape))

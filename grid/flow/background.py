@@ -1,4 +1,8 @@
-"""All that a power flow needs beside the homes' net power."""
+"""The background load: all that a power flow needs beside the homes' net load.
+
+The market trades only each home's net load in kW. `PowerFlow` also needs its reactive power, its split over the phases,
+and the loads that are not homes, and takes those from a `Background`.
+"""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -10,53 +14,78 @@ from ...core.arrays import Complexes, Floats
 
 @dataclass(frozen=True)
 class Background:
-    """Arrays are by phase, home and step unless they say otherwise. A balanced flow has one phase, for all three.
+    """A piecewise linear map from each home's net load to its complex power on each phase, and the other loads.
 
-    Homes trade their net power alone. This says how it reaches the grid: exactly at `at_kw`, and along a line on
-    either side of that.
+    The map is exact at the net load `at_kw`, and follows one straight line below that and another above. The two can
+    differ, since a home may lower its load with another device than it raises it with.
+
+    Arrays are by phase, home and step unless they say otherwise. A balanced flow has one phase, for all three.
     """
 
     at_kw: Floats
-    """By home and step."""
+    """The net load at which the map is exact, by home and step."""
     kva: Complexes
+    """The complex power that is drawn at `at_kw`."""
     down: Complexes
+    """The slope below `at_kw`, in kVA per kW of net load."""
     up: Complexes
-    """The kVA for each kW below `at_kw`, and above it."""
+    """The slope above `at_kw`. It is the very same array as `down` if the map is one straight line."""
     pv_kw: Floats
-    """The output of the inverters, which sets their range under Q(U)."""
+    """The output of the PV inverters, which caps their reactive power under voltage control, Q(U)."""
     others_kva: Complexes
-    """By step, of each load or generator that follows a profile and is no home."""
+    """The power drawn by the loads and generators that follow a profile and are not homes, by element and step."""
 
     @classmethod
     def balanced(cls, q_kvar: Floats, phases: int = 1, others_kva: Complexes | None = None) -> Self:
-        """Each home has a given reactive power, and draws evenly on all phases."""
+        """Build a background in which homes draw evenly on all phases, with a fixed `q_kvar` by home and step."""
         shape = (phases, *q_kvar.shape)
-        each = np.broadcast_to(np.array(1 / phases + 0j), shape)
-        others_kva = np.zeros((0, shape[2]), dtype=complex) if others_kva is None else others_kva
-        nothing = np.broadcast_to(0.0, shape)
-        return cls(nothing[0], 1j * q_kvar * each, each, each, nothing, others_kva)
+        per_phase = np.broadcast_to(np.array(1 / phases + 0j), shape)
+        if others_kva is None:
+            others_kva = np.zeros((0, shape[2]), dtype=complex)
+        zeros = np.broadcast_to(0.0, shape)
+        return cls(
+            at_kw=zeros[0],
+            kva=1j * q_kvar * per_phase,
+            down=per_phase,
+            up=per_phase,
+            pv_kw=zeros,
+            others_kva=others_kva,
+        )
 
     def __getitem__(self, steps: Any) -> Self:
-        """A slice of its steps, or those of an array."""
-        parts = {key: values[..., steps] for key, values in vars(self).items() if key != "up" or self.bends}
-        return type(self)(**{"up": parts["down"]} | parts)
+        """Return the background of some steps, given as a slice or as an array of indices."""
+        down = self.down[..., steps]
+        return type(self)(
+            at_kw=self.at_kw[..., steps],
+            kva=self.kva[..., steps],
+            down=down,
+            up=self.up[..., steps] if self.bends else down,
+            pv_kw=self.pv_kw[..., steps],
+            others_kva=self.others_kva[..., steps],
+        )
 
     @property
     def bends(self) -> bool:
-        """Whether it matters which devices draw a home's power, so that its net power tells only roughly."""
+        """Whether the map has two slopes.
+
+        It then matters which devices draw a home's power, so its net load tells the power flow only roughly.
+        """
         return self.up is not self.down
 
     def power_kva(self, p_kw: Floats) -> Complexes:
+        """Return the complex power by phase, home and step for the net load `p_kw`, which is by home and step."""
         change_kw = p_kw - self.at_kw
         slope = np.where(change_kw < 0, self.down, self.up) if self.bends else self.down
         return np.asarray(self.kva + slope * change_kw)
 
     def per_kw(self, per_kva: Complexes, p_kw: Floats) -> Floats:
-        """By home and step, from something that changes by `Re(per_kva * conj(dS))`.
+        """Turn a quantity's sensitivity to complex power into its sensitivity to net load, by home and step.
 
-        At `at_kw` itself, it is the side on which the home can lower that something more.
+        The quantity changes by `Re(per_kva * conj(dS))` for a change `dS` of the complex power. Where `p_kw` is `at_kw`
+        itself, the slope is that of the side on which the home can lower the quantity more.
         """
-        down, up = ((per_kva * np.conj(slope)).real.sum(axis=0) for slope in (self.down, self.up))
-        return np.asarray(
-            np.where(np.where(np.abs(p_kw - self.at_kw) < 1e-9, down >= -up, p_kw < self.at_kw), down, up)
-        )
+        down = (per_kva * np.conj(self.down)).real.sum(axis=0)
+        up = (per_kva * np.conj(self.up)).real.sum(axis=0)
+        at_bend = np.abs(p_kw - self.at_kw) < 1e-9
+        use_down = np.where(at_bend, down >= -up, p_kw < self.at_kw)
+        return np.asarray(np.where(use_down, down, up))

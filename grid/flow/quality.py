@@ -1,4 +1,7 @@
-"""What a solved flow shows beside its limits: power and losses by branch, unbalance, and the verdict of EN 50160."""
+"""What a solved power flow shows beside the DSO's limits: losses, reverse flow, unbalance and voltage quality.
+
+A run's result tables call these functions. Voltage quality is judged by the European standard EN 50160.
+"""
 
 from math import sqrt
 
@@ -10,6 +13,7 @@ from .admittance import Admittance
 
 NOMINAL_V = 230
 THREE_WIRE_BELOW_KV, CUSTOMERS_UP_TO_KV = 0.3, 0.5
+# EN 50160: of a week's ten-minute means, USUAL_SHARE must keep USUAL_PU and the unbalance limit, and all ALWAYS_PU.
 USUAL_SHARE = 0.95
 USUAL_PU, ALWAYS_PU = (0.9, 1.1), (0.85, 1.1)
 MAX_UNBALANCE_PERCENT = 2
@@ -17,23 +21,28 @@ MEAN_MINUTES, WEEK_MINUTES = 10, 7 * 1440
 
 
 def power_into_ends_kw(grid: Admittance, flow: Flow) -> Floats:
-    """By end, branch and step. The two ends add up to the losses."""
+    """Return the active power that flows into the branches, by end, branch and step. The two ends sum to the losses."""
     power = flow.voltage[grid.end_nodes] * np.conj(grid.end_currents @ flow.voltage)
     return np.asarray(grid.kva_per_unit * power.real.reshape(2, -1, power.shape[1]))
 
 
 def reverse_kw(grid: Admittance, flow: Flow) -> Floats:
-    """By step: what goes up through the transformers that feed low voltage; without any, into the external grid."""
-    if (upper := grid.branches.feeds_low_voltage).any():
-        down_kw = power_into_ends_kw(grid, flow)[0].reshape(grid.phases, len(upper), -1).sum(axis=0)[upper]
+    """Return the power that flows back up through the transformers that feed low voltage, by step.
+
+    In a network without such transformers, it is the power that flows into the external grid.
+    """
+    feeding = grid.branches.feeds_low_voltage
+    if feeding.any():
+        high_side_kw = power_into_ends_kw(grid, flow)[0]
+        down_kw = high_side_kw.reshape(grid.phases, len(feeding), -1).sum(axis=0)[feeding]
     else:
-        own = grid.from_phases(flow.voltage)
-        down_kw = grid.phases * grid.kva_per_unit * (own * np.conj(grid.matrix @ own))[grid.slack].real
+        voltage = grid.from_phases(flow.voltage)
+        down_kw = grid.phases * grid.kva_per_unit * (voltage * np.conj(grid.matrix @ voltage))[grid.slack].real
     return np.asarray(np.maximum(-down_kw, 0).sum(axis=0))
 
 
 def unbalance_percent(grid: Admittance, flow: Flow) -> Floats:
-    """By bus and step: the negative-sequence voltage over the positive."""
+    """Return the voltage unbalance by bus and step: the negative-sequence voltage over the positive-sequence one."""
     if grid.phases == 1:
         return 0 * flow.vm_pu
     _, positive, negative = np.split(np.abs(grid.from_phases(flow.voltage[grid.bus_nodes])), 3)
@@ -43,7 +52,7 @@ def unbalance_percent(grid: Admittance, flow: Flow) -> Floats:
 def per_nominal(vm_pu: Floats, rated_kv: float) -> Floats:
     """Turn a bus's voltages from per unit of its rating into per unit of EN 50160's 230 V.
 
-    That is between phase and neutral, or in a three-wire system between phases. A bus at 690 V or so supplies no
+    The 230 V are between phase and neutral, or in a three-wire system between phases. A bus at 690 V or so supplies no
     household, and keeps its own rating.
     """
     if rated_kv > CUSTOMERS_UP_TO_KV:
@@ -53,14 +62,19 @@ def per_nominal(vm_pu: Floats, rated_kv: float) -> Floats:
 
 
 def meets_en50160(vm_pu: Floats, unbalance: Floats, step_minutes: int) -> bool:
-    """Judge voltages in per unit of 230 V, at every bus and in every week.
+    """Return whether the voltage and its unbalance meet EN 50160 at every bus and in every week.
 
-    The last week may overlap the one before. An unsolved step fails the standard.
+    `vm_pu` is in per unit of 230 V and `unbalance` in percent, both by bus and step. Steps shorter than ten minutes are
+    averaged first. The last week may overlap the one before. An unsolved step fails the standard.
     """
-    if (count := MEAN_MINUTES // step_minutes) > 1:
-        vm_pu, unbalance = (x.reshape(len(x), -1, count).mean(axis=2) for x in (vm_pu, unbalance))
-    steps, week = vm_pu.shape[1], WEEK_MINUTES // max(step_minutes, MEAN_MINUTES)
+    steps_per_mean = MEAN_MINUTES // step_minutes
+    if steps_per_mean > 1:
+        vm_pu = vm_pu.reshape(len(vm_pu), -1, steps_per_mean).mean(axis=2)
+        unbalance = unbalance.reshape(len(unbalance), -1, steps_per_mean).mean(axis=2)
+    steps = vm_pu.shape[1]
+    week = WEEK_MINUTES // max(step_minutes, MEAN_MINUTES)
     usual = np.concatenate([(vm_pu >= USUAL_PU[0]) & (vm_pu <= USUAL_PU[1]), unbalance <= MAX_UNBALANCE_PERCENT])
-    firsts = {min(first, max(steps - week, 0)) for first in range(0, steps, week)}
-    always = ((vm_pu >= ALWAYS_PU[0]) & (vm_pu <= ALWAYS_PU[1])).all()
-    return bool(always and all(usual[:, first : first + week].mean(axis=1).min() >= USUAL_SHARE for first in firsts))
+    week_starts = {min(first, max(steps - week, 0)) for first in range(0, steps, week)}
+    if not ((vm_pu >= ALWAYS_PU[0]) & (vm_pu <= ALWAYS_PU[1])).all():
+        return False
+    return all(usual[:, first : first + week].mean(axis=1).min() >= USUAL_SHARE for first in week_starts)

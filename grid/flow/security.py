@@ -1,4 +1,9 @@
-"""Questions about a feeder's limits: which are broken, how to state them linearly, and how far one can go."""
+"""Security analysis of a feeder: which limits a load breaks, their linear form, and how much more load fits.
+
+The DSO calls it on the homes' plans. A limit's *usage* is 1 at the limit, and is a non-linear function of the homes'
+net load. `tangents` linearises each broken limit with sensitivities from the AC power flow, and the DSO turns those
+tangents into its requests.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -11,25 +16,32 @@ from .background import Background
 from .power_flow import PowerFlow
 
 FAR_BEYOND = 1.03
-"""Past this multiple of a limit, it is linearised where it is first reached rather than where it is broken."""
+"""Past this multiple of its allowed usage, a limit is linearised at the scaled-down load that just reaches it."""
 
 
 @dataclass(frozen=True)
 class LinearLimit:
-    """One limit in one step: `gradient @ power_kw <= bound`, in units of usage."""
+    """The tangent to one limit in one step: `gradient @ power_kw <= bound`, in units of usage."""
 
     kind: str
+    """One of line, transformer, undervoltage and overvoltage."""
     element: str
     step: int
     gradient: Floats
+    """The change of the usage per kW of each home."""
     bound: float
 
 
 def furthest(holds: Callable[[Floats], Bools], count: int, halvings: int = 10) -> Floats:
-    """For `count` cases at once, the largest share in [0, 1] for which `holds`; 0 if it holds for none."""
+    """Find by bisection, for `count` cases at once, the largest share in [0, 1] for which a condition holds.
+
+    `holds` takes a share for each case, and says for each whether it holds. The result is 0 where no share does.
+    """
     high = np.ones(count)
     low = holds(high).astype(float)
-    for _ in range(0 if low.all() else halvings):
+    if low.all():
+        return low
+    for _ in range(halvings):
         middle = (low + high) / 2
         good = holds(middle)
         low, high = np.where(good, middle, low), np.where(good, high, middle)
@@ -37,69 +49,93 @@ def furthest(holds: Callable[[Floats], Bools], count: int, halvings: int = 10) -
 
 
 class SecurityAnalysis:
-    """Power is by home and step throughout, and `target` is the usage of a limit that is allowed."""
+    """The comparison of a feeder's power flow with its limits.
+
+    Throughout, `p_kw` is the net load by home and step, and `target` is the highest usage of a limit that is allowed. A
+    *row* is one limit, in the order of `Limits.usage`; `kinds` and `elements` name each row.
+    """
 
     def __init__(self, power_flow: PowerFlow, limits: Limits) -> None:
         self.power_flow, self.limits = power_flow, limits
         grid = power_flow.grid
         buses = len(grid.bus_names)
         self.elements = grid.branch_names + 2 * grid.bus_names
-        self.kinds = [n.split()[0] for n in grid.branch_names] + buses * ["undervoltage"] + buses * ["overvoltage"]
-        # Elements along one cable break their limits together, so the worst of each group speaks for it.
+        branch_kinds = [name.split()[0] for name in grid.branch_names]
+        self.kinds = branch_kinds + buses * ["undervoltage"] + buses * ["overvoltage"]
+        # A group is the limits of one kind along one cable. They break together, so the worst stands for them all.
         groups: dict[tuple[str, int], list[int]] = {}
         for row, key in enumerate(zip(self.kinds, grid.branch_strands + 2 * grid.bus_strands, strict=True)):
             groups.setdefault(key, []).append(row)
         self.groups = [np.array(rows) for rows in groups.values()]
 
     def usage(self, p_kw: Floats, background: Background) -> Floats:
+        """Return the usage by limit and step. It is infinite in a step whose power flow diverges."""
         return self.limits.usage(self.power_flow.run(p_kw, background, retry=False))
 
     def group_of(self, row: int) -> Ints:
-        """The rows of `usage` for the same kind of limit on the same cable."""
+        """Return the rows of `usage` that are the same kind of limit as `row`, and on the same cable."""
         return next(rows for rows in self.groups if row in rows)
 
     def gradient(self, p_kw: Floats, background: Background, row: int) -> Floats:
-        """In a single step, the change of one row of `usage` per kW of each home."""
+        """Return the change of one limit's usage per kW of each home, in a single step. Here `p_kw` is by home."""
         return self.gradients(p_kw[:, None], background, np.array([row]))[0][:, 0]
 
     def gradients(self, p_kw: Floats, background: Background, rows: Ints) -> tuple[Floats, Floats]:
-        """The same for a row in each step, and the usage of that row."""
+        """Return the sensitivities and the usage of one limit in each step, which `rows` names.
+
+        The sensitivities are the change of usage per kW, by home and step. The usage is by step.
+        """
         flow = self.power_flow.run(p_kw, background)
-        gradients = self.power_flow.sensitivities(flow.voltage, self._weights(flow, rows), p_kw, background)
+        gradients = self.power_flow.sensitivities(flow.voltage, self._voltage_weights(flow, rows), p_kw, background)
         return gradients, self.limits.usage(flow)[rows, np.arange(len(rows))]
 
     def reach(self, p_kw: Floats, background: Background, change_kw: Floats, target: float) -> Floats:
-        """The largest share of `change_kw`, in each step, that can be added within every limit."""
+        """Return the largest share of `change_kw`, in each step, that can be added to `p_kw` within every limit."""
         return furthest(
             lambda share: self.usage(p_kw + share * change_kw, background).max(axis=0) <= target, p_kw.shape[1]
         )
 
     def tangents(self, p_kw: Floats, background: Background, target: float) -> list[LinearLimit]:
-        """The worst broken limit of each group and step. A step that diverges is scaled down until it does not."""
+        """Linearise the worst broken limit of each group in each step.
+
+        The load of a step whose power flow diverges is first scaled down until it converges.
+        """
         usage = self.usage(p_kw, background)
-        if len(lost := np.flatnonzero(np.isinf(usage[0]))):
+        diverged = np.flatnonzero(np.isinf(usage[0]))
+        if len(diverged):
             p_kw = p_kw.copy()
-            p, q = p_kw[:, lost], background[lost]
-            p_kw[:, lost] *= furthest(lambda share: np.isfinite(self.usage(share * p, q)[0]), len(lost), 6)
-            usage[:, lost] = self.usage(p_kw[:, lost], q)
-        worst = np.array([rows[usage[rows].argmax(axis=0)] for rows in self.groups])
-        worst_usage = np.take_along_axis(usage, worst, axis=0)
+            diverged_kw, diverged_background = p_kw[:, diverged], background[diverged]
+            p_kw[:, diverged] *= furthest(
+                lambda share: np.isfinite(self.usage(share * diverged_kw, diverged_background)[0]),
+                len(diverged),
+                halvings=6,
+            )
+            usage[:, diverged] = self.usage(p_kw[:, diverged], diverged_background)
+        worst_rows = np.array([rows[usage[rows].argmax(axis=0)] for rows in self.groups])  # By group and step.
+        worst_usage = np.take_along_axis(usage, worst_rows, axis=0)
         groups, steps = np.nonzero((worst_usage > target) & np.isfinite(worst_usage))
         if not len(steps):
             return []
-        rows, p_kw, background = worst[groups, steps], p_kw[:, steps], background[steps]
-        if len(far := np.flatnonzero(worst_usage[groups, steps] > FAR_BEYOND * target)):
-            p_kw[:, far] *= self._first_reached(p_kw[:, far], background[far], rows[far], target)
+        # From here on there is a column for each broken limit, so a step may come several times.
+        rows = worst_rows[groups, steps]
+        p_kw, background = p_kw[:, steps], background[steps]
+        far = np.flatnonzero(worst_usage[groups, steps] > FAR_BEYOND * target)
+        if len(far):
+            p_kw[:, far] *= self._share_at_limit(p_kw[:, far], background[far], rows[far], target)
         return self._linearise(p_kw, background, rows, steps, target)
 
-    def _first_reached(self, p_kw: Floats, background: Background, rows: Ints, target: float) -> Floats:
+    def _share_at_limit(self, p_kw: Floats, background: Background, rows: Ints, target: float) -> Floats:
+        """Return, for each column, the share of `p_kw` at which its limit in `rows` just reaches `target`."""
         columns = np.arange(len(rows))
-        share = furthest(lambda share: self.usage(share * p_kw, background)[rows, columns] <= target, len(rows), 7)
+        share = furthest(
+            lambda share: self.usage(share * p_kw, background)[rows, columns] <= target, len(rows), halvings=7
+        )
         return np.where(share > 0, share, 1.0)  # Broken even without the homes, so stay where it is.
 
     def _linearise(
         self, p_kw: Floats, background: Background, rows: Ints, steps: Ints, target: float
     ) -> list[LinearLimit]:
+        """Return the tangent at each column of `p_kw` to that column's limit in `rows`, labelled with its step."""
         gradients, usage = self.gradients(p_kw, background, rows)
         bounds = target - usage + (gradients * p_kw).sum(axis=0)
         return [
@@ -107,19 +143,30 @@ class SecurityAnalysis:
             for row, step, gradient, bound in zip(rows, steps, gradients.T, bounds, strict=True)
         ]
 
-    def _weights(self, flow: Flow, rows: Ints) -> Complexes:
-        """For each column, `w` such that the usage of its row changes by `Re(w @ dV)`."""
+    def _voltage_weights(self, flow: Flow, rows: Ints) -> Complexes:
+        """Return the derivative of one limit's usage by the node voltages, for each column of the flow.
+
+        It is the vector `w` for which the usage of the column's row changes by `Re(w @ dV)`. Every usage is linear in
+        the magnitude of a current or voltage `z`, and `d|z| = Re(exp(-j angle(z)) dz)`.
+        """
         grid, limits = self.power_flow.grid, self.limits
         branches, buses = len(grid.branch_names), len(grid.bus_names)
         weights = np.zeros_like(flow.voltage)
-        at = np.flatnonzero(rows < branches)
-        ends = (grid.branch_ends @ flow.voltage[:, at]).reshape(2, branches, -1)[:, rows[at], np.arange(len(at))]
-        worse = np.abs(ends).argmax(axis=0)
-        current = ends[worse, np.arange(len(at))]
-        per_volt = grid.branch_ends[rows[at] + branches * worse].toarray().T
-        weights[:, at] = per_volt * np.exp(-1j * np.angle(current)) / limits.max_loading_percent
-        at = np.flatnonzero(rows >= branches)
-        over, bus = np.divmod(rows[at] - branches, buses)
-        nodes, allowed_pu = grid.bus_nodes[bus], np.where(over, limits.max_vm_pu, limits.min_vm_pu) - 1
-        weights[nodes, at] = np.exp(-1j * np.angle(flow.voltage[nodes, at])) / allowed_pu
+
+        # The columns with a limit on loading, which follows the current at the branch's more loaded end.
+        columns = np.flatnonzero(rows < branches)
+        each = np.arange(len(columns))
+        all_currents = (grid.branch_ends @ flow.voltage[:, columns]).reshape(2, branches, -1)
+        end_currents = all_currents[:, rows[columns], each]
+        worse_end = np.abs(end_currents).argmax(axis=0)
+        current = end_currents[worse_end, each]
+        per_volt = grid.branch_ends[rows[columns] + branches * worse_end].toarray().T
+        weights[:, columns] = per_volt * np.exp(-1j * np.angle(current)) / limits.max_loading_percent
+
+        # The columns with a limit on voltage.
+        columns = np.flatnonzero(rows >= branches)
+        is_overvoltage, bus = np.divmod(rows[columns] - branches, buses)
+        nodes = grid.bus_nodes[bus]
+        allowed_pu = np.where(is_overvoltage, limits.max_vm_pu, limits.min_vm_pu) - 1
+        weights[nodes, columns] = np.exp(-1j * np.angle(flow.voltage[nodes, columns])) / allowed_pu
         return weights

@@ -1,4 +1,9 @@
-"""How hot a transformer gets, and how fast it ages: IEC 60076-7's differential equations, stepped exactly."""
+"""A transformer's hot-spot temperature and ageing, by the differential equations of IEC 60076-7.
+
+The top oil and the windings each approach a steady temperature, which depends on the load, with a first-order lag. The
+load is constant within a step, so the lags are solved exactly. A run's result tables call `heating` with the loading
+that the power flow found.
+"""
 
 from typing import NamedTuple
 
@@ -9,34 +14,45 @@ from ...core.arrays import Floats
 from ..settings import Thermal
 
 NORMAL_HOT_SPOT_C, DOUBLING_K = 98, 6
-"""Paper that is not thermally upgraded ages at its normal rate there, and twice as fast for each such rise."""
+"""Insulating paper that is not thermally upgraded ages normally at 98 C, and twice as fast for every 6 K more."""
 
 
 class TransformerHeating(NamedTuple):
+    """The temperature and the ageing of one transformer, by step."""
+
     hot_spot_c: Floats
-    """The highest within each step."""
+    """The highest hot-spot temperature within each step."""
     ageing_h: Floats
-    """In each step, as hours at the normal rate."""
+    """The life that the insulation loses in each step, in hours at the normal rate of ageing."""
 
 
 def heating(load_factor: Floats, outside_c: Floats, step_minutes: int, keys: Thermal) -> TransformerHeating:
-    """Heat a transformer whose load factor is by step, or by phase and step, as if its first day had long repeated.
+    """Return a transformer's hot-spot temperature and ageing under a load.
 
-    The oil takes the losses of all phases, and the hot spot is that of the hottest winding.
+    `load_factor` is the load over the rated load, by step or by phase and step. The temperatures start as if the first
+    day had long repeated. The oil takes the losses of all phases, and the hot spot is that of the hottest winding.
     """
     by_phase = np.atleast_2d(load_factor)
-    losses = (1 + keys.loss_ratio * (by_phase**2).mean(axis=0)) / (1 + keys.loss_ratio)
-    oil_c = _lagging(outside_c + keys.top_oil_rise_k * losses**keys.oil_exponent, keys.oil_minutes, step_minutes)
-    steady_k = keys.hot_spot_rise_k * by_phase**keys.winding_exponent
-    hot_spot_c = oil_c + np.max([_lagging(own, keys.winding_minutes, step_minutes) for own in steady_k], axis=0)
-    rate = 2 ** ((hot_spot_c - NORMAL_HOT_SPOT_C) / DOUBLING_K)
-    return TransformerHeating(hot_spot_c.max(axis=1), np.asarray(np.trapezoid(rate, dx=1 / 60, axis=1)))
+    relative_losses = (1 + keys.loss_ratio * (by_phase**2).mean(axis=0)) / (1 + keys.loss_ratio)
+    steady_oil_c = outside_c + keys.top_oil_rise_k * relative_losses**keys.oil_exponent
+    oil_c = _first_order_lag(steady_oil_c, keys.oil_minutes, step_minutes)
+    steady_rises_k = keys.hot_spot_rise_k * by_phase**keys.winding_exponent
+    rises_k = [_first_order_lag(steady_k, keys.winding_minutes, step_minutes) for steady_k in steady_rises_k]
+    hot_spot_c = oil_c + np.max(rises_k, axis=0)
+    ageing_rate = 2 ** ((hot_spot_c - NORMAL_HOT_SPOT_C) / DOUBLING_K)
+    return TransformerHeating(hot_spot_c.max(axis=1), np.asarray(np.trapezoid(ageing_rate, dx=1 / 60, axis=1)))
 
 
-def _lagging(steady: Floats, minutes: float, step_minutes: int) -> Floats:
-    """By step, and by minute from its start to its end: what follows `steady` with this time constant."""
-    kept, day = np.exp(-step_minutes / minutes), steady[: 1440 // step_minutes]
-    first = lfilter([1 - kept], [1, -kept], day)[-1] / (1 - kept ** len(day))
-    ends = lfilter([1 - kept], [1, -kept], steady, zi=[kept * first])[0]
-    left = np.exp(-np.arange(step_minutes + 1) / minutes)
-    return np.asarray(steady[:, None] + (np.append(first, ends[:-1]) - steady)[:, None] * left)
+def _first_order_lag(steady: Floats, minutes: float, step_minutes: int) -> Floats:
+    """Return a temperature that follows `steady`, given by step, with a time constant of `minutes`.
+
+    The result has the shape (steps, step_minutes + 1): every minute from a step's start to its end.
+    """
+    decay = np.exp(-step_minutes / minutes)
+    first_day = steady[: 1440 // step_minutes]
+    # Start from the value to which the first day would return at its end.
+    initial = lfilter([1 - decay], [1, -decay], first_day)[-1] / (1 - decay ** len(first_day))
+    ends = lfilter([1 - decay], [1, -decay], steady, zi=[decay * initial])[0]
+    starts = np.append(initial, ends[:-1])
+    decay_by_minute = np.exp(-np.arange(step_minutes + 1) / minutes)
+    return np.asarray(steady[:, None] + (starts - steady)[:, None] * decay_by_minute)

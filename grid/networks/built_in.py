@@ -1,4 +1,8 @@
-"""The networks that have a name."""
+"""The built-in networks, which a scenario names in `grid.network` as `family` or `family:variant`.
+
+`FAMILIES` has a function for each family, which builds a pandapower network from the variant. A column `homes` or
+`household` on its loads tells `loads.py` how many homes a load stands for, or whether it is a home at all.
+"""
 
 import copy
 import random
@@ -17,11 +21,16 @@ from ...core.parameters import suggest
 from ..topology import supply_areas
 
 KERBER = (
-    *("dorfnetz", "landnetz_freileitung_1", "landnetz_freileitung_2", "landnetz_kabel_1", "landnetz_kabel_2"),
-    *("vorstadtnetz_kabel_1", "vorstadtnetz_kabel_2"),
+    "dorfnetz",
+    "landnetz_freileitung_1",
+    "landnetz_freileitung_2",
+    "landnetz_kabel_1",
+    "landnetz_kabel_2",
+    "vorstadtnetz_kabel_1",
+    "vorstadtnetz_kabel_2",
 )
 CIGRE_KW_PER_HOME = 5
-"""Its residential loads stand for many homes each."""
+"""The power that counts as one home in the CIGRE network, whose residential loads stand for many homes each."""
 MAX_STREET_HOMES = 1000
 STREET_KVA_PER_HOME, STREET_HOMES_PER_CABLE = 5, 40
 STREET_SPACING_KM, STREET_LONGEST_KM = 0.02, 0.4
@@ -29,43 +38,52 @@ TRANSFORMERS_KVA = (25, 50, 100, 160, 250, 400, 630, 800, 1000, 1250, 1600, 2000
 
 
 def built_in(family: str, which: str | None) -> Any:
-    """A copy, which the caller may change."""
-    return copy.deepcopy(_made(family, which))
+    """Return a copy of the variant `which` of a family of networks. The caller may change it."""
+    return copy.deepcopy(_cached_network(family, which))
 
 
 @lru_cache(maxsize=4)
-def _made(family: str, which: str | None) -> Any:
+def _cached_network(family: str, which: str | None) -> Any:
     return FAMILIES[family](which)
 
 
 def _schutterwald(area: str | None) -> Any:
+    """Return the grid of the town of Schutterwald, or the one supply area with the number `area`."""
     if area is None:
-        return _town()
-    areas = supply_areas(_town())
+        return _whole_schutterwald()
+    areas = supply_areas(_whole_schutterwald())
     if not area.isdecimal() or int(area) >= len(areas):
         raise InputError(f"grid.network: Schutterwald has the areas 0 to {len(areas) - 1}, not {area}")
-    net = select_subnet(_town(), areas[int(area)], keep_everything_else=True)
+    net = select_subnet(_whole_schutterwald(), areas[int(area)], keep_everything_else=True)
     net.name = f"LV Schutterwald {area}"
     return net
 
 
 @cache
-def _town() -> Any:
-    """`lv_schutterwald` at 1 pu and neutral taps, without the 14 power flows that it runs to split the town."""
-    net = _shipped("lv_schutterwald.json")
+def _whole_schutterwald() -> Any:
+    """Load pandapower's `lv_schutterwald` at 1 pu, with neutral taps and without its heat pumps.
+
+    Reading the file directly saves the 14 power flows that pandapower's function runs to split the town.
+    """
+    net = _from_pandapower("lv_schutterwald.json")
     net.load = net.load[net.load.type != "HP"].assign(homes=1)  # Its data have a load for each household.
     net.trafo["tap_pos"] = net.trafo.tap_neutral
     return net
 
 
-def _shipped(name: str) -> Any:
+def _from_pandapower(name: str) -> Any:
+    """Read a network file that comes with pandapower, and set its external grids to 1 pu."""
     net = pp.from_json(str(Path(pp.pp_dir) / "networks" / name))
     net.ext_grid["vm_pu"] = 1.0
     return net
 
 
 def _kerber(which: str | None) -> Any:
-    """pandapower draws some of their service cables from Python's global generator."""
+    """Build one of Kerber's typical German networks, given as `NAME` or `NAME:SEED`.
+
+    pandapower draws some of their service cables from Python's global generator, which is therefore seeded here and
+    then restored.
+    """
     from pandapower import networks
 
     name, _, seed = (which or KERBER[0]).partition(":")
@@ -80,6 +98,7 @@ def _kerber(which: str | None) -> Any:
 
 
 def _cigre(which: str | None) -> Any:
+    """Build the CIGRE low-voltage benchmark network, or only its residential feeder."""
     from pandapower.networks import create_cigre_network_lv
 
     if which not in (None, "residential"):
@@ -91,14 +110,16 @@ def _cigre(which: str | None) -> Any:
 
 
 def _ieee(which: str | None) -> Any:
+    """Load the IEEE European low-voltage test feeder, in which each load is one home."""
     if which is not None:
         raise InputError(f"grid.network: there is only one ieee-lv, and no ieee-lv:{which}")
-    net = _shipped("IEEE_European_LV_On_Peak_566.json")
+    net = _from_pandapower("IEEE_European_LV_On_Peak_566.json")
     net.asymmetric_load["homes"] = 1
     return net
 
 
 def _simbench(code: str | None) -> Any:
+    """Load the SimBench network with this code, which must include low voltage."""
     try:
         import simbench
     except ImportError:
@@ -111,7 +132,11 @@ def _simbench(code: str | None) -> Any:
 
 
 def _street(which: str | None) -> Any:
-    """Build a street of homes along one cable. A long one is denser, and its cable is laid several times."""
+    """Build a street of homes along one cable, given as `N` homes or as `N:KVA` with the transformer's rating.
+
+    Without a rating, it gets the smallest standard transformer that suffices. In a street of many homes they stand
+    closer together, and several cables lie in parallel.
+    """
     given = re.fullmatch(r"(\d+)(?::(\d+(?:\.\d+)?))?", which or "")
     if not given or not 1 <= int(given[1]) <= MAX_STREET_HOMES or float(given[2] or 1) <= 0:
         raise InputError(
@@ -119,13 +144,18 @@ def _street(which: str | None) -> Any:
         )
     homes = int(given[1])
     needed_kva = STREET_KVA_PER_HOME * homes
-    kva = float(given[2] or next((kva for kva in TRANSFORMERS_KVA if kva >= needed_kva), needed_kva))
+    standard_kva = next((size for size in TRANSFORMERS_KVA if size >= needed_kva), needed_kva)
+    kva = float(given[2] or standard_kva)
     net = pp.create_empty_network(f"A street of {homes} homes")
-    upstream, buses = pp.create_bus(net, 20), pp.create_buses(net, homes + 1, 0.4)
+    upstream = pp.create_bus(net, vn_kv=20)
+    buses = pp.create_buses(net, homes + 1, vn_kv=0.4)
     pp.create_ext_grid(net, upstream)
     losses = {"vkr_percent": 1.2, "vk_percent": 4, "pfe_kw": 0.002 * kva, "i0_percent": 0.3}
-    pp.create_transformer_from_parameters(net, upstream, buses[0], kva / 1000, 20, 0.4, **losses)
-    spacing_km, cables = min(STREET_SPACING_KM, STREET_LONGEST_KM / homes), ceil(homes / STREET_HOMES_PER_CABLE)
+    pp.create_transformer_from_parameters(
+        net, upstream, buses[0], sn_mva=kva / 1000, vn_hv_kv=20, vn_lv_kv=0.4, **losses
+    )
+    spacing_km = min(STREET_SPACING_KM, STREET_LONGEST_KM / homes)
+    cables = ceil(homes / STREET_HOMES_PER_CABLE)
     pp.create_lines(net, buses[:-1], buses[1:], spacing_km, "NAYY 4x150 SE", parallel=cables)
     pp.create_loads(net, buses[1:], p_mw=0.0)
     return net

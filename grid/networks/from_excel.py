@@ -1,4 +1,7 @@
-"""Networks from the workbooks of `pandapower.to_excel`, whose JSON cells go through the decoder that runs no code."""
+"""Reading a network from a workbook that `pandapower.to_excel` wrote, and that a user may have edited since.
+
+`from_file` calls `parse_excel`. Cells that hold JSON go through the decoder in `from_json`, which runs no code.
+"""
 
 import io
 from contextlib import suppress
@@ -19,11 +22,13 @@ JSON_COLUMNS = ("object", "recycle", "q_max_characteristic", "q_min_characterist
 
 def parse_excel(raw: bytes) -> Any:
     """Build a network from a workbook that has a sheet for each of its tables."""
-    check_size(sum(part.file_size for part in ZipFile(io.BytesIO(raw)).infolist()), MAX_TEXT_MB, "it")
+    unpacked_bytes = sum(part.file_size for part in ZipFile(io.BytesIO(raw)).infolist())
+    check_size(unpacked_bytes, MAX_TEXT_MB, "it")  # The caller puts the file's name before the message.
     found = pd.read_excel(io.BytesIO(raw), sheet_name=None, engine="openpyxl")
     if "bus" not in found:
         raise ValueError("it has no sheet of buses")
     sheets = {name: _tidied(sheet, name) for name, sheet in found.items() if sheet.shape[1]}
+    # The sheet `dtypes` states the type of each column of each table.
     stated = sheets.pop("dtypes", pd.DataFrame(columns=["element", "column", "dtype"]))
     types = dict(zip(zip(stated["element"], stated["column"], strict=True), stated["dtype"], strict=True))
     net = pp.create_empty_network()
@@ -51,13 +56,15 @@ def _tidied(sheet: pd.DataFrame, name: str) -> pd.DataFrame:
     unnamed = [column for column in sheet if str(column).startswith("Unnamed: ")]
     blank = [column for column in unnamed if len(sheet) and sheet[column].isna().all()]
     sheet = sheet.dropna(how="all").drop(columns=blank)
-    sheet = sheet.set_index(next((column for column in unnamed if column not in blank), sheet.columns[0]))
+    index_column = next((column for column in unnamed if column not in blank), sheet.columns[0])
+    sheet = sheet.set_index(index_column)
     columns = get_structure_dict().get(name)
     if not isinstance(columns, dict):
         return sheet.rename_axis(None)
     known = {column.casefold(): column for column in columns}
     sheet = sheet.rename(columns=lambda column: known.get(str(column).strip().casefold(), column))
-    if len(twice := sheet.columns[sheet.columns.duplicated()]):
+    twice = sheet.columns[sheet.columns.duplicated()]
+    if len(twice):
         raise InputError(f"its sheet {name} has two columns {twice[0]}; remove one")
     if not name.startswith("res_") and not (sheet.index.notna().all() and sheet.index.is_unique):
         raise InputError(
@@ -68,12 +75,13 @@ def _tidied(sheet: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def _parameters(sheet: pd.DataFrame) -> dict[str, Any]:
-    """Read a sheet of single values: a column each or, in the oldest files, a row each."""
+    """Read a sheet of single values, which has a column for each or, in the oldest files, a row for each."""
     values = sheet["parameter"].to_dict() if "parameter" in sheet else sheet.to_dict("records")[0]
     return {str(name): value for name, value in values.items() if pd.notna(value) and not str(name).startswith("_")}
 
 
 def _table(sheet: pd.DataFrame, types: dict[str, object]) -> pd.DataFrame:
+    """Turn a sheet into a table of the network: decode its JSON cells, and give its columns their stated types."""
     for name, type_name in types.items():
         if name in JSON_COLUMNS:
             sheet[name] = sheet[name].map(lambda cell: parse_json(cell) if isinstance(cell, str) else cell)

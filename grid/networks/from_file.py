@@ -1,4 +1,8 @@
-"""Networks from pandapower's JSON and Excel files, of any version, with nothing in them run."""
+"""Reading a network from a JSON or Excel file of any pandapower version, without running code from the file.
+
+`loading.load_feeder` reads a user's network with it, and a stored run reads its own. `from_json` and `from_excel` do
+the decoding. This module picks between them, and converts the result to pandapower's present format.
+"""
 
 import copy
 import json
@@ -18,7 +22,7 @@ from .from_json import parse_json
 
 
 def read_network(path: Path) -> Any:
-    """Read the network in a file."""
+    """Read the pandapower network in a file. A pickle is refused, since loading one can run code."""
     raw = read_bytes(path, MAX_TEXT_MB)
     if raw.startswith(b"\x80") or path.suffix.lower() in (".p", ".pkl", ".pickle"):
         raise InputError(f"{path} is a pickle, which can run code; load it yourself, and save it by pandapower.to_json")
@@ -26,7 +30,7 @@ def read_network(path: Path) -> Any:
 
 
 def network_from(raw: bytes, path: str) -> Any:
-    """Decode a file's content into a network of the caller's own. `path` is for messages."""
+    """Decode a file's content into a network that the caller may change. `path` is only for messages."""
     try:
         return copy.deepcopy(_decoded(raw))
     except InputError as error:
@@ -37,7 +41,9 @@ def network_from(raw: bytes, path: str) -> Any:
 
 @lru_cache(maxsize=4)
 def _decoded(raw: bytes) -> Any:
-    net = parse_excel(raw) if raw.startswith(b"PK") else parse_json(decode(raw, "it"))
+    """Decode a file's content into a network in the present format. The result is cached, so it must not be changed."""
+    is_workbook = raw.startswith(b"PK")  # A workbook is a zip archive.
+    net = parse_excel(raw) if is_workbook else parse_json(decode(raw, "it"))
     if type(net) is dict and "bus" in net:  # The oldest files are a bare mapping of tables.
         net = pp.from_json_dict(net)
     if not isinstance(net, pp.pandapowerNet):
@@ -45,28 +51,31 @@ def _decoded(raw: bytes) -> Any:
     for name, columns in get_structure_dict().items():
         if name in net and isinstance(columns, dict) and name[0] != "_" and not isinstance(net[name], pd.DataFrame):
             raise ValueError(f"net.{name} is no table")
-    places = {table: _places(net, table) for table in ("bus", "line", "bus_dc", "line_dc") if table in net}
+    geometry = {table: _take_geometry(net, table) for table in ("bus", "line", "bus_dc", "line_dc") if table in net}
     pp.convert_format(net)
-    for table, geo in places.items():
+    for table, geo in geometry.items():
         net[table]["geo"] = geo
     return net
 
 
-def _places(net: Any, table: str) -> pd.Series:
+def _take_geometry(net: Any, table: str) -> pd.Series:
     """Take a table's geometry out of the network, and return it as GeoJSON texts.
 
-    Version 2 kept it in a table of its own. It only places the report's map, so what cannot be read is None.
+    pandapower 2 kept it in a table of its own. It serves only the report's map, so what cannot be read becomes None.
     """
-    kind, older = "Point" if table.startswith("bus") else "LineString", net.pop(f"{table}_geodata", None)
+    kind = "Point" if table.startswith("bus") else "LineString"
+    older = net.pop(f"{table}_geodata", None)
     if isinstance(older, pd.DataFrame) and len(older):
         points = {index: _older_points(row, kind) for index, row in older.to_dict("index").items()}
     else:
         points = {index: _points(cell) for index, cell in net[table].get("geo", {}).items()}
     net[table]["geo"] = None
-    return pd.Series([_geojson(kind, points.get(index)) for index in net[table].index], net[table].index, object)
+    texts = [_geojson(kind, points.get(index)) for index in net[table].index]
+    return pd.Series(texts, index=net[table].index, dtype=object)
 
 
 def _older_points(row: dict[str, Any], kind: str) -> Any:
+    """Return the coordinates in a row of an old geodata table: `x` and `y`, or `x0`, `y0`, `x1`, ..., or `coords`."""
     if kind == "Point":
         return [row.get("x"), row.get("y")]
     in_columns = [(row[f"x{n}"], row.get(f"y{n}")) for n in range(len(row)) if pd.notna(row.get(f"x{n}"))]
@@ -74,6 +83,7 @@ def _older_points(row: dict[str, Any], kind: str) -> Any:
 
 
 def _points(cell: Any) -> Any:
+    """Return the coordinates in a cell of GeoJSON, which is a text or a mapping, or None if it has none."""
     try:
         return (parse_json(cell) if isinstance(cell, str) else cell)["coordinates"]
     except (json.JSONDecodeError, LookupError, TypeError):
@@ -81,6 +91,7 @@ def _points(cell: Any) -> Any:
 
 
 def _geojson(kind: str, points: Any) -> str | None:
+    """Write coordinates as a GeoJSON text, or return None unless they are all finite numbers."""
     try:
         coordinates = np.array(points, dtype=float)
     except (TypeError, ValueError):

@@ -1,7 +1,8 @@
-"""A decoder for pandapower's JSON that builds only what is on its own list, and imports nothing.
+"""A safe decoder for pandapower's JSON files, which builds only the classes in `_BUILDERS` and imports nothing.
 
-pandapower's decoder imports whichever module a file names, and importing runs code. It is never called. Here one
+pandapower's own decoder imports whichever module a file names, and importing runs code, so it is never called. Here one
 parser reads the file and every JSON text nested in it, and each object is built, or refused, as that parser meets it.
+`from_file` and `from_excel` call `parse_json`.
 """
 
 import json
@@ -54,25 +55,28 @@ _LONE_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
 def parse_json(text: str) -> Any:
-    """Decode a JSON text of pandapower's, or raise an InputError if it names anything that is not on the list."""
+    """Decode a JSON text that pandapower wrote, or raise an `InputError` if it names a class that is not allowed."""
     return json.loads(text, object_pairs_hook=_decoded_object)
 
 
 def with_type(column: pd.Series, type_name: object) -> pd.Series:
-    """Give a column the type that its file states, if that is a type of numbers and the values fit it."""
+    """Give a column the type that its file states, if that is text or a numeric type that the values fit.
+
+    Otherwise the type is inferred from the values.
+    """
     if column.dtype == object and _LONE_SURROGATE.search("".join(cell for cell in column if isinstance(cell, str))):
         raise InputError(f"its column {column.name!a} holds a lone surrogate, which is no text; save it again")
     if type_name in ("object", "str", "string", "category"):
         return column.astype(object).where(column.notna(), None)
     if type_name in ("bool", "boolean"):
-        column = column.map(lambda cell: _truth(cell, column.name) if isinstance(cell, str) else cell)
+        column = column.map(lambda cell: _parse_bool(cell, column.name) if isinstance(cell, str) else cell)
     if _COLUMN_TYPES.fullmatch(str(type_name)):
         with suppress(TypeError, ValueError):
             return column.astype(str(type_name))
     return column.infer_objects()
 
 
-def _truth(text: str, column: object) -> bool:
+def _parse_bool(text: str, column: object) -> bool:
     """Read a truth value that was typed as text. A plain conversion would take "false" as true."""
     said = text.strip().casefold()
     if said not in ("true", "yes", "1", "false", "no", "0"):
@@ -81,6 +85,7 @@ def _truth(text: str, column: object) -> bool:
 
 
 def _decoded_object(pairs: list[tuple[str, Any]]) -> Any:
+    """Turn one JSON object into a plain dict or, if it is tagged with an allowed class, into that class's object."""
     content = dict(pairs)
     if len(content) < len(pairs) or _LONE_SURROGATE.search("".join(content)):
         raise InputError("it has a key twice, or one that is no text, which could run code elsewhere; save it again")
@@ -94,7 +99,7 @@ def _decoded_object(pairs: list[tuple[str, Any]]) -> Any:
 
 
 def _content(tagged: Tagged) -> Any:
-    """The content of an object, which may be a JSON text of its own."""
+    """Return the content of a tagged object, decoded if it is a JSON text of its own."""
     content = tagged["_object"]
     if not isinstance(content, str):
         return content
@@ -105,6 +110,7 @@ def _content(tagged: Tagged) -> Any:
 
 
 def _network(tagged: Tagged) -> Any:
+    """Build a pandapower network from its tables, which have been decoded already."""
     content = _content(tagged)
     if isinstance(tagged["_object"], str):  # Before version 2.1, the tables were a text within the text.
         return content if isinstance(content, pp.pandapowerNet) else pp.from_json_dict(content)
@@ -114,28 +120,33 @@ def _network(tagged: Tagged) -> Any:
 
 
 def _table(tagged: Tagged) -> pd.DataFrame:
-    content, types = _content(tagged), tagged.get("dtype")
+    """Build a DataFrame from either layout that pandapower writes: `split`, or a mapping of columns."""
+    content = _content(tagged)
     if tagged.get("orient") == "split":
         table = pd.DataFrame(content["data"], _index(content["index"]), content["columns"], dtype=object)
     else:
         table = pd.DataFrame(content, dtype=object)
         table.index = _labels(table.index, tagged.get("is_multiindex"))
         table.columns = _labels(table.columns, tagged.get("is_multicolumn"))
-    types = types if isinstance(types, dict) else {}
+    stated = tagged.get("dtype")
+    types = stated if isinstance(stated, dict) else {}
     columns = {name: with_type(column, types.get(name)) for name, column in table.items()}
     return pd.DataFrame(columns, table.index).rename_axis(tagged.get("index_names", tagged.get("index_name")))
 
 
 def _series(tagged: Tagged) -> pd.Series:
+    """Build a Series from either layout that pandapower writes: `split`, or a mapping from label to value."""
     content = _content(tagged)
     if tagged.get("orient") == "split":
-        series = pd.Series(content["data"], _index(content["index"]), object, content.get("name"))
+        series = pd.Series(content["data"], _index(content["index"]), dtype=object, name=content.get("name"))
     else:
-        series = pd.Series(list(content.values()), _labels(pd.Index(content), tagged.get("is_multiindex")), object)
+        index = _labels(pd.Index(content), tagged.get("is_multiindex"))
+        series = pd.Series(list(content.values()), index, dtype=object)
     return with_type(series, tagged.get("dtype"))
 
 
 def _index(labels: list[Any]) -> pd.Index:
+    """Build an index, which is of integers if it is empty."""
     return pd.Index(labels, dtype=None if labels else np.int64)
 
 
@@ -147,12 +158,13 @@ def _labels(keys: pd.Index, are_tuples: object) -> pd.Index:
 
 
 def _geodata(tagged: Tagged) -> pd.DataFrame:
-    """Keep the plain columns of a GeoDataFrame, which hold the same places as its shapes."""
+    """Build a DataFrame from the plain columns of a GeoDataFrame, which hold the same coordinates as its shapes."""
     rows = {int(feature["id"]): feature["properties"] for feature in _content(tagged)["features"]}
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def _stock_object(kind: type, tagged: Tagged) -> Any:
+    """Build one of `STOCK_CLASSES` from its attributes, without its constructor. No attribute may replace a method."""
     attributes = {name: value for name, value in _content(tagged).items() if name != "net"}
     for name in attributes:
         if name.startswith("__") or callable(getattr(kind, name, None)):
@@ -165,32 +177,34 @@ def _stock_object(kind: type, tagged: Tagged) -> Any:
 
 
 def _number(name: str, tagged: Tagged) -> Any:
+    """Build a numpy scalar of the type `name`, or a plain bool."""
     value = tagged["_object"]
     return value in (True, "true") if name.startswith("bool") else np.dtype(name).type(value)
 
 
-def _made_by(make: Callable[[Any], Any]) -> Callable[[Tagged], Any]:
+def _builder_from(make: Callable[[Any], Any]) -> Callable[[Tagged], Any]:
+    """Return a builder that passes a tagged object's content to `make`."""
     return lambda tagged: make(tagged["_object"])
 
 
 def _left_out(tagged: Tagged) -> None:
-    return None
+    """Build nothing, for an object that no power flow needs."""
 
 
 _INDEXES = ("Index", "RangeIndex", "Int64Index", "UInt64Index", "Float64Index", "DatetimeIndex", "MultiIndex")
 _BUILDERS: dict[tuple[str, str], Callable[[Tagged], Any]] = {
     ("pandapower", "pandapowerNet"): _network,
-    ("pandapower", "ControlModusEnum"): _made_by(ControlModusEnum),
+    ("pandapower", "ControlModusEnum"): _builder_from(ControlModusEnum),
     **{("pandapower", kind.__name__): partial(_stock_object, kind) for kind in STOCK_CLASSES},
     **{("pandapower", name): _left_out for name in UNUSED_CLASSES},
     ("pandas", "DataFrame"): _table,
     ("pandas", "Series"): _series,
-    **{("pandas", name): _made_by(_index) for name in _INDEXES},
-    ("numpy", "array"): _made_by(np.array),
+    **{("pandas", name): _builder_from(_index) for name in _INDEXES},
+    ("numpy", "array"): _builder_from(np.array),
     **{("numpy", name): partial(_number, name) for name in vars(np) if re.fullmatch(_NUMBER_TYPES, name)},
-    **{("builtins", kind.__name__): _made_by(kind) for kind in (complex, frozenset, set, tuple)},
+    **{("builtins", kind.__name__): _builder_from(kind) for kind in (complex, frozenset, set, tuple)},
     ("geopandas", "GeoDataFrame"): _geodata,
     **{("shapely", name): _left_out for name in ("Point", "LineString", "Polygon")},
     **{("networkx", name): _left_out for name in ("Graph", "MultiGraph")},
 }
-"""The whole list of what a file may hold, by package and class. The package's modules have moved between versions."""
+"""The builder of every class that a file may hold, by package and class, since modules move between versions."""

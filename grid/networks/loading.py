@@ -1,4 +1,9 @@
-"""From a pandapower network to a feeder: checked, and with its households taken out to become homes."""
+"""Loading a pandapower network and turning it into a `Feeder`.
+
+A run calls `load_feeder` with the scenario's `grid.network`. The network is repaired and checked, and its household
+loads are taken out, since the simulated homes take their places. A *fault* that the checks find stops the run. A
+*doubt*, like every repair and assumption, becomes one of the feeder's notes.
+"""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -21,12 +26,18 @@ from .zero_sequence import for_three_phases
 
 
 def load_feeder(network: str | bytes, settings: NetworkSettings | None = None, name: str = "") -> Feeder:
-    """`network` is a built-in one's name, the path of a pandapower file, or such a file's content."""
-    name, settings = name or str(network), settings or NetworkSettings()
+    """Load a network and return it as a feeder, or raise an `InputError` that lists its faults.
+
+    `network` is the name of a built-in one, the path of a pandapower file, or such a file's content. `name` is what
+    messages call it.
+    """
+    name = name or str(network)
+    settings = settings or NetworkSettings()
     if isinstance(network, bytes):
         net, trusted = network_from(network, name), False
     elif match := BUILT_IN_NETWORK.fullmatch(network):
-        net, trusted = built_in(*match.groups()), True
+        family, variant = match.groups()
+        net, trusted = built_in(family, variant), True
     elif Path(network).is_file():
         net, trusted = read_network(Path(network)), False
     else:
@@ -38,17 +49,20 @@ def load_feeder(network: str | bytes, settings: NetworkSettings | None = None, n
 
 
 def as_feeder(net: Any, name: str, settings: NetworkSettings | None = None, trusted: bool = False) -> Feeder:
-    """Check and change a network. One that is `trusted` is spared pandapower's diagnostics, which are slow."""
+    """Check a pandapower network, change it in place, and return it as a feeder.
+
+    A `trusted` network, such as a built-in one, skips the check of its values and pandapower's slow diagnostics.
+    """
     settings = settings or NetworkSettings()
     if not trusted:
-        _refuse(name, malformed(net))
+        _raise_faults(name, malformed(net))
     notes = list(repair_structure(net))
     if settings.slack_vm_pu is not None:
         net.ext_grid["vm_pu"] = settings.slack_vm_pu
     loads = classified_loads(net, settings)
     faults, doubts = gaps(net, loads.bus[loads.kind == HOME])
     more_faults, more_doubts = ([], []) if trusted else diagnose(net)
-    _refuse(name, [*faults, *more_faults])
+    _raise_faults(name, [*faults, *more_faults])
     homes = households(loads, settings.loads)
     for table in ("load", "asymmetric_load"):
         net[table] = net[table].drop(homes.index[homes.table == table].unique())
@@ -57,7 +71,10 @@ def as_feeder(net: Any, name: str, settings: NetworkSettings | None = None, trus
     _leave_out_islands(net)
     devices = own_devices(net, loads)
     profiles = take_profiles(net, homes)
-    notes += [*more_doubts, *doubts, *assumptions(loads, homes, settings.loads), *repair_operation(net), *_remarks(net)]
+    notes += more_doubts + doubts
+    notes += assumptions(loads, homes, settings.loads)
+    notes += repair_operation(net)
+    notes += _plausibility_notes(net)
     if settings.phases == 3:
         notes += for_three_phases(net, settings.zero_sequence)
     for mode in ("pf", "pf_3ph"):
@@ -76,12 +93,14 @@ def as_feeder(net: Any, name: str, settings: NetworkSettings | None = None, trus
     )
 
 
-def _refuse(name: str, faults: list[str]) -> None:
+def _raise_faults(name: str, faults: list[str]) -> None:
+    """Raise an `InputError` with the first 20 faults, if there are any."""
     if faults:
         raise InputError("\n".join(f"{name}: {fault}" for fault in faults[:20]))
 
 
 def _leave_out_islands(net: Any) -> None:
+    """Take out of service the elements at unsupplied buses, and the lines to buses that are out of service."""
     cut_off = unsupplied_buses(net)
     for table in ("load", "sgen", "storage"):
         net[table].loc[net[table].bus.isin(cut_off), "in_service"] = False
@@ -89,23 +108,29 @@ def _leave_out_islands(net: Any) -> None:
     net.line.loc[net.line.from_bus.isin(dead) | net.line.to_bus.isin(dead), "in_service"] = False
 
 
-def _remarks(net: Any) -> list[str]:
+def _plausibility_notes(net: Any) -> list[str]:
+    """Return notes on what the user may not expect: constant loads and generators, and placeholder line ratings."""
     notes = []
-    for table, sign, things in (("load", "draw", "loads"), ("sgen", "supply", "generators")):
-        steady = net[table][net[table].in_service.astype(bool)]
-        if kw := 1000 * (steady.p_mw * steady.scaling).sum():
-            notes.append(f"{len(steady)} {things} are no homes, and {sign} {kw:,.0f} kW day and night")
+    for table, verb, things in (("load", "draw", "loads"), ("sgen", "supply", "generators")):
+        constant = net[table][net[table].in_service.astype(bool)]
+        if kw := 1000 * (constant.p_mw * constant.scaling).sum():
+            notes.append(f"{len(constant)} {things} are no homes, and {verb} {kw:,.0f} kW day and night")
     if len(net.line) and (net.line.max_i_ka >= 1).all() and (net.bus.vn_kv[net.line.from_bus] < LOW_VOLTAGE_KV).any():
         notes.append("every line is rated at 1 kA or more, which looks like a placeholder")
     return notes
 
 
 def home_bus_finder(net: Any) -> Callable[[str, str], int]:
-    """From a bus's index or name, and where that is written, to a bus at which a home can be."""
-    cut_off, named = unsupplied_buses(net), net.bus.groupby(net.bus.name.astype(str).str.casefold()).groups
+    """Return a function that finds the bus that a user's table of homes names.
+
+    The function takes a bus's index or name, and the place where the user wrote it, for messages. It returns the index,
+    or raises an `InputError` unless that is exactly one supplied low-voltage bus.
+    """
+    cut_off = unsupplied_buses(net)
+    by_name = net.bus.groupby(net.bus.name.astype(str).str.casefold()).groups
 
     def find(bus: str, place: str) -> int:
-        found = [int(bus)] if bus.isdecimal() and int(bus) in net.bus.index else named.get(bus.casefold(), [])
+        found = [int(bus)] if bus.isdecimal() and int(bus) in net.bus.index else by_name.get(bus.casefold(), [])
         if len(found) != 1 or not bus:
             problem = f"the network has {len(found) or 'no'} buses called '{bus}'" if bus else "the bus is missing"
             raise InputError(f"{place}: {problem}; give an index of net.bus, as `init --homes` writes them")

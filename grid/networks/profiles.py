@@ -1,4 +1,8 @@
-"""The time series of a network in SimBench's form: `net.profiles`, and a `profile` column beside each element."""
+"""Reading the time series that come with a network in SimBench's form.
+
+In that form, `net.profiles` holds tables of factors over time, and each load, generator or storage unit names its
+profile in a column `profile`. `loading.as_feeder` moves both into the feeder's `Profiles`.
+"""
 
 from typing import Any
 
@@ -11,9 +15,15 @@ _TABLES = ("load", "sgen", "storage")
 
 
 def take_profiles(net: Any, homes: pd.DataFrame) -> Profiles:
-    """The elements that follow a profile leave the network. `homes` are the loads that have left it already."""
+    """Remove the time series and the elements that follow them from the network, and return them as `Profiles`.
+
+    `homes` has a row for each home, with the data of its load, which has been removed already.
+    """
     given = net.pop("profiles", None)
-    if not isinstance(given, dict) or not (tables := [table for table in given.values() if table.shape[1] > 1]):
+    if not isinstance(given, dict):
+        return Profiles()
+    tables = [table for table in given.values() if table.shape[1] > 1]  # One column is the time.
+    if not tables:
         return Profiles()
     try:
         times = pd.to_datetime(tables[0]["time"], format="%d.%m.%Y %H:%M")
@@ -24,24 +34,33 @@ def take_profiles(net: Any, homes: pd.DataFrame) -> Profiles:
         ) from None
     others = []
     for table in _TABLES:
-        others.append(own := _following(net[table][net[table].in_service.astype(bool)], table, factors))
-        net[table] = net[table].drop(own.index)
-    following = _following(homes.reset_index(drop=True), "load", factors)
-    return Profiles(factors, pd.concat([own for own in others if len(own)] or others[:1], ignore_index=True), following)
+        elements = _elements_with_profile(net[table][net[table].in_service.astype(bool)], table, factors)
+        others.append(elements)
+        net[table] = net[table].drop(elements.index)
+    home_loads = _elements_with_profile(homes.reset_index(drop=True), "load", factors)
+    non_empty = [elements for elements in others if len(elements)]
+    return Profiles(factors, others=pd.concat(non_empty or others[:1], ignore_index=True), homes=home_loads)
 
 
-def _following(elements: pd.DataFrame, table: str, factors: pd.DataFrame) -> pd.DataFrame:
+def _elements_with_profile(elements: pd.DataFrame, table: str, factors: pd.DataFrame) -> pd.DataFrame:
+    """Return those `elements` of a pandapower table that name a profile, with the columns `FOLLOWING`.
+
+    Consumption is positive. A load has separate profiles for active and reactive power.
+    """
     if "profile" not in elements:
         return pd.DataFrame(columns=FOLLOWING)
     elements = elements[elements.profile.notna()]
-    kw_per_mw, name = (-1000 if table == "sgen" else 1000) * elements.scaling, elements.profile.astype(str)
-    profiles = (name + "_pload", name + "_qload") if table == "load" else (name, name)
-    if unknown := sorted({*profiles[0], *profiles[1]} - set(factors)):
+    kw_per_mw = (-1000 if table == "sgen" else 1000) * elements.scaling
+    name = elements.profile.astype(str)
+    p_profile, q_profile = (name + "_pload", name + "_qload") if table == "load" else (name, name)
+    if unknown := sorted({*p_profile, *q_profile} - set(factors)):
         raise InputError(f"grid.network: net.{table} names the profile {unknown[0]}, which net.profiles lacks")
-    columns = (
-        [f"{table} {at}" for at in elements.index],
-        elements.bus,
-        kw_per_mw * elements.p_mw,
-        kw_per_mw * elements.q_mvar,
-    )
-    return pd.DataFrame(dict(zip(FOLLOWING, (*columns, *profiles), strict=True)), elements.index)
+    columns = {
+        "element": [f"{table} {at}" for at in elements.index],
+        "bus": elements.bus,
+        "p_kw": kw_per_mw * elements.p_mw,
+        "q_kvar": kw_per_mw * elements.q_mvar,
+        "p_profile": p_profile,
+        "q_profile": q_profile,
+    }
+    return pd.DataFrame(columns, elements.index)

@@ -1,4 +1,9 @@
-"""Changes that let a network run as its author meant it. Each is made in place, and yields a note of what it did."""
+"""Repairs that let a pandapower network run as its author meant it.
+
+`loading.as_feeder` calls `repair_structure` before it checks a network, and `repair_operation` once the homes' loads
+have been taken out. Each repair is a generator that changes the network in place as it is consumed, and yields notes
+for the user on what it did.
+"""
 
 import copy
 from collections.abc import Iterator
@@ -13,38 +18,53 @@ from .. import LOW_VOLTAGE_KV
 from ..checks import some
 
 MODEL_OPTIONS = (
-    *("calculate_voltage_angles", "consider_line_temperature", "delta_q", "distributed_slack", "enforce_p_lims"),
-    *("enforce_q_lims", "neglect_open_switch_branches", "switch_rx_ratio", "trafo_model", "trafo3w_losses"),
+    "calculate_voltage_angles",
+    "consider_line_temperature",
+    "delta_q",
+    "distributed_slack",
+    "enforce_p_lims",
+    "enforce_q_lims",
+    "neglect_open_switch_branches",
+    "switch_rx_ratio",
+    "trafo_model",
+    "trafo3w_losses",
     "voltage_depend_loads",
 )
-"""Of a network's saved power-flow options, those that change its model. The others only choose how it is solved."""
+"""The saved power-flow options that change a network's model. The others only choose how it is solved."""
 LEAST_BAND_IN_STEPS = 1.2
-"""A step moves the voltage by up to this many times its nominal share, so a band this wide always holds a tap."""
+"""The width, in tap steps, to which a tap controller's voltage band is widened.
+
+One tap step moves the voltage by up to this many times its nominal size, so some tap always lies in such a band.
+"""
 UNRATED_KA = 1e6
+"""A rating so high that the line is never overloaded."""
 
 
 def repair_structure(net: Any) -> Iterator[str]:
-    """Mend what the checks would refuse, though pandapower's power flow solves it."""
+    """Repair what the checks would refuse or misread, though pandapower's power flow solves it."""
     for table in ("trafo", "trafo3w"):
         if "tap_dependency_table" not in net[table]:
             net[table]["tap_dependency_table"] = False  # Older files lack this column, and runpp warns without it.
-        yield from _count_taps(net[table])
+        yield from _type_tap_changers(net[table])
     yield from _keep_model_options(net)
-    yield from _slack_generators(net)
+    yield from _replace_slack_generators(net)
     yield from _join_lines_without_impedance(net)
     yield from _unwatch_upstream_lines(net)
 
 
 def repair_operation(net: Any) -> Iterator[str]:
-    """Mend what holds for one snapshot, but not through whole days. The homes have left the network by now."""
-    yield from _rest_stores(net)
+    """Repair what is valid for one snapshot but not through whole days. The homes' loads must have been removed."""
+    yield from _idle_storage(net)
     yield from _drop_time_series(net)
     yield from _widen_tap_bands(net)
     yield from _drop_failing_controllers(net)
 
 
-def _count_taps(trafos: Any) -> Iterator[str]:
-    """pandapower 3 passes over a tap changer without a type, which is how SimBench gives them."""
+def _type_tap_changers(trafos: Any) -> Iterator[str]:
+    """Give the type "Ratio" to tap changers that have all their data but no type.
+
+    pandapower 3 ignores a tap changer without a type, which is how SimBench gives them.
+    """
     taps = trafos.reindex(columns=["tap_pos", "tap_neutral", "tap_step_percent", "tap_side", "tap_changer_type"])
     untyped = taps.tap_changer_type.isna() | taps.tap_changer_type.isin(["", "None", "nan"])
     complete = taps.drop(columns="tap_changer_type").notna().all(axis=1)
@@ -57,13 +77,15 @@ def _count_taps(trafos: Any) -> Iterator[str]:
 
 
 def _keep_model_options(net: Any) -> Iterator[str]:
+    """Drop the saved power-flow options that only choose how the flow is solved."""
     saved = net.get("user_pf_options") or {}
     net["user_pf_options"] = {name: value for name, value in saved.items() if name in MODEL_OPTIONS}
     if dropped := [name for name in saved if name not in MODEL_OPTIONS]:
         yield f"the saved power-flow options {some(dropped)} are set aside"
 
 
-def _slack_generators(net: Any) -> Iterator[str]:
+def _replace_slack_generators(net: Any) -> Iterator[str]:
+    """Replace each generator that acts as a slack with an external grid at the same voltage."""
     slacks = net.gen[net.gen.slack.astype(bool) & net.gen.in_service.astype(bool)]
     for slack in slacks.itertuples():
         pp.create_ext_grid(net, slack.bus, slack.vm_pu, name=slack.name)
@@ -73,18 +95,21 @@ def _slack_generators(net: Any) -> Iterator[str]:
 
 
 def _join_lines_without_impedance(net: Any) -> Iterator[str]:
+    """Replace each line that has no length or no impedance with a switch between its buses."""
     line, switch = net.line, net.switch
     short = line[(line.length_km == 0) | ((line.r_ohm_per_km == 0) & (line.x_ohm_per_km == 0))]
     at_short = (switch.et == "l") & switch.element.isin(short.index)
     opened = set(switch.element[at_short & ~switch.closed.astype(bool)])
     net.line, net.switch = line.drop(short.index), switch[~at_short].copy()
-    for one in short.itertuples():
-        pp.create_switch(net, one.from_bus, one.to_bus, "b", closed=bool(one.in_service) and one.Index not in opened)
+    for row in short.itertuples():
+        closed = bool(row.in_service) and row.Index not in opened
+        pp.create_switch(net, row.from_bus, row.to_bus, et="b", closed=closed)
     if len(short):
         yield f"the lines {some(short.index)} have no length or impedance, so an unrated switch joins their buses"
 
 
 def _unwatch_upstream_lines(net: Any) -> Iterator[str]:
+    """Give the unrated lines above low voltage a rating that they never reach."""
     upstream = net.bus.index[net.bus.vn_kv >= LOW_VOLTAGE_KV]
     unrated = ~(net.line.max_i_ka > 0) & net.line.from_bus.isin(upstream) & net.line.to_bus.isin(upstream)
     net.line.loc[unrated, "max_i_ka"] = UNRATED_KA
@@ -92,7 +117,8 @@ def _unwatch_upstream_lines(net: Any) -> Iterator[str]:
         yield f"the lines {some(net.line.index[unrated])} above low voltage have no rating, and are not watched"
 
 
-def _rest_stores(net: Any) -> Iterator[str]:
+def _idle_storage(net: Any) -> Iterator[str]:
+    """Set the active power of storage units to zero, since none could hold one power for days."""
     active = net.storage.in_service.astype(bool) & (net.storage.p_mw * net.storage.scaling != 0)
     net.storage.loc[active, "p_mw"] = 0.0
     if active.any():
@@ -103,29 +129,37 @@ def _rest_stores(net: Any) -> Iterator[str]:
 
 
 def _drop_time_series(net: Any) -> Iterator[str]:
-    """A ConstControl does nothing in a single power flow, but would send every step the slow way."""
+    """Remove the `ConstControl` controllers, which feed time series to elements.
+
+    They do nothing in a single power flow, but any controller makes pandapower solve every step, which is slow.
+    """
     if any(getattr(one, "data_source", None) is not None for one in net.controller.object):
         yield "the time series of its controllers are not followed, so their elements keep a constant power"
     net.controller = net.controller.loc[[not isinstance(one, ConstControl) for one in net.controller.object]]
 
 
 def _widen_tap_bands(net: Any) -> Iterator[str]:
-    for one in net.controller.object[net.controller.in_service.astype(bool)]:
-        if not isinstance(one, DiscreteTapControl):
+    """Widen a tap controller's voltage band if it is narrower than one tap step, so that the tap comes to rest."""
+    for controller in net.controller.object[net.controller.in_service.astype(bool)]:
+        if not isinstance(controller, DiscreteTapControl):
             continue
-        step_pu = float(np.max(np.abs(net[one.element].tap_step_percent[one.element_index]))) / 100
-        lower, upper = one.vm_lower_pu, one.vm_upper_pu
+        step_pu = float(np.max(np.abs(net[controller.element].tap_step_percent[controller.element_index]))) / 100
+        lower, upper = controller.vm_lower_pu, controller.vm_upper_pu
         if np.any(upper - lower < step_pu):
             margin_pu = np.maximum(LEAST_BAND_IN_STEPS * step_pu - (upper - lower), 0) / 2
-            one.vm_lower_pu, one.vm_upper_pu = lower - margin_pu, upper + margin_pu
+            lower, upper = lower - margin_pu, upper + margin_pu
+            controller.vm_lower_pu, controller.vm_upper_pu = lower, upper
             yield (
-                f"the voltage band of tap controller {one.index} is narrower than a tap step of {step_pu:g} pu, so the "
-                f"tap would hunt; it is widened to {np.min(one.vm_lower_pu):.4g} to {np.max(one.vm_upper_pu):.4g} pu"
+                f"the voltage band of tap controller {controller.index} is narrower than a tap step of {step_pu:g} pu, "
+                f"so the tap would hunt; it is widened to {np.min(lower):.4g} to {np.max(upper):.4g} pu"
             )
 
 
 def _drop_failing_controllers(net: Any) -> Iterator[str]:
-    """Each is tried alone. One may act on a load that is now a home, or have lost its model on the way to a file."""
+    """Try each controller alone, and take it out of service if it raises anything but a failure to converge.
+
+    A controller may act on a load that is now a home, or may have lost its model when it was saved to a file.
+    """
     for index in net.controller.index[net.controller.in_service.astype(bool)]:
         trial = copy.deepcopy(net)
         trial.controller["in_service"] = trial.controller.index == index
