@@ -1,8 +1,9 @@
-"""From Pyomo equations to quick HiGHS solves.
+"""The solver layer, which turns equations written in Pyomo into quick, repeated HiGHS solves.
 
-A model is a list of `BlockSpec`s. Each is a Pyomo block whose data are mutable parameters, and the parts are
-tied together by one balance: their `power_kw` expressions add up to zero in every step. `CompiledProgram`
-solves it on matrices compiled once; `PyomoProgram` builds the same model afresh for any Pyomo solver.
+A model is a list of `BlockSpec`s, its *parts*. Each is a Pyomo block whose data are mutable parameters, such as one
+device of a home. A balance ties the parts together: their `power_kw` expressions add up to zero in every step.
+`CompiledProgram` solves the model on matrices that are compiled once. `PyomoProgram` builds the same model afresh for
+any Pyomo solver.
 """
 
 from .compiled import CompiledProgram, power_range

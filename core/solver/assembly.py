@@ -1,4 +1,12 @@
-"""Where each number of some blocks goes in their linear programme. It is found once, since only the values change."""
+"""The assembly of compiled blocks into one linear programme.
+
+A block's `Template` turns its parameters into a flat array of *numbers*: all its bounds, coefficients and constants.
+Where each number goes in the programme never changes, so `Assembly` works that out once, as arrays of indices. For each
+solve, `CompiledProgram` passes the present numbers, and a few array operations give the matrices.
+
+A *total* is an expression without an index, such as `cost`, summed over the blocks. The objective is a weighted sum of
+totals. A *node* is a group of blocks with balances of their own, such as one home among several.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -15,7 +23,7 @@ from .template import Rows, Template
 
 @dataclass(frozen=True)
 class Place:
-    """A block's first column and row, and its first place among the numbers of all blocks."""
+    """The position of one block in the model: its first column, its first row, and where its numbers start."""
 
     template: Template
     part: BlockSpec
@@ -25,18 +33,25 @@ class Place:
 
     @property
     def columns(self) -> slice:
+        """The model's columns that are the block's variables."""
         return slice(self.column, self.column + self.template.column_count)
 
     def at(self, own: slice) -> Ints:
+        """Turn a slice of the block's own numbers into indices into the joined numbers of all blocks."""
         return np.arange(self.number + own.start, self.number + own.stop)
 
 
 Terms = tuple[Place, Rows, Ints, Floats]
-"""Some of a block's linear forms, and for each the row of the model that it is added to, with what weight."""
+"""A block's place, some of its linear forms, the row of the model that each form is added to, and its weight there."""
 
 
 class Assembly:
-    """The balances have the first rows, one a step. Each block's own rows and columns follow, and any ceilings."""
+    """The layout of several blocks in one linear programme.
+
+    The columns are the blocks' variables, block by block. The rows are first the balances, with a row for each step:
+    those of each node, then those shared by all nodes. Each block's own constraints follow. Last is a row for each
+    total that has a ceiling, such as `cost <= cost_ceiling`.
+    """
 
     def __init__(
         self,
@@ -45,39 +60,44 @@ class Assembly:
         balances: Sequence[str],
         shared: Sequence[str],
     ) -> None:
-        self._nodes, self.places = 1 + max(part.node for _, part in blocks), list[Place]()
-        balance_rows = (self._nodes * len(balances) + len(shared)) * len(lengths)
+        """Lay out the blocks. `lengths`, `balances` and `shared` are as for `CompiledProgram`."""
+        self._node_count = 1 + max(part.node for _, part in blocks)
+        self.places: list[Place] = []
+        balance_rows = (self._node_count * len(balances) + len(shared)) * len(lengths)
         column, row, number = 0, balance_rows, 0
         for template, part in blocks:
             self.places.append(Place(template, part, column, row, number))
-            column = column + template.column_count
-            row = row + template.constraints.count
-            number = number + template.size
-        self._names = {name: at for at, name in enumerate(sorted({n for p in self.places for n in p.template.totals}))}
-        capped = [name.removesuffix(CEILING) for name in self._names if name.endswith(CEILING)]
+            column += template.column_count
+            row += template.constraints.count
+            number += template.size
+        total_names = sorted({name for place in self.places for name in place.template.totals})
+        self._total_numbers = {name: at for at, name in enumerate(total_names)}
+        capped = [name.removesuffix(CEILING) for name in total_names if name.endswith(CEILING)]
         self._shape = (row + len(capped), column)
-        self._lay_out_matrix(list(self._terms(lengths, balances, shared, capped)))
+        self._lay_out_matrix(list(self._row_terms(lengths, balances, shared, capped)))
         self._lay_out_totals()
-        own = {
-            key: [p.at(getattr(p.template, key)) for p in self.places]
-            for key in ("lower", "upper", "row_lower", "row_upper")
-        }
-        self._lower, self._upper = np.concatenate(own["lower"]), np.concatenate(own["upper"])
-        zero, endless = number, number + 1
-        self._row_bounds = np.array(
-            [
-                np.concatenate([np.full(balance_rows, zero), *own[key], np.full(len(capped), ceiling)])
-                for key, ceiling in (("row_lower", endless), ("row_upper", zero))
-            ]
-        )
+
+        # Every bound is kept as an index into the joined numbers, which end in a zero and minus infinity.
+        self._lower = np.concatenate([place.at(place.template.lower) for place in self.places])
+        self._upper = np.concatenate([place.at(place.template.upper) for place in self.places])
+        zero, minus_infinity = number, number + 1
+        balance_bounds = np.full(balance_rows, zero)
+        blocks_lower = [place.at(place.template.row_lower) for place in self.places]
+        blocks_upper = [place.at(place.template.row_upper) for place in self.places]
+        row_lower = np.concatenate([balance_bounds, *blocks_lower, np.full(len(capped), minus_infinity)])
+        row_upper = np.concatenate([balance_bounds, *blocks_upper, np.full(len(capped), zero)])
+        self._row_bounds = np.array([row_lower, row_upper])
 
     @staticmethod
     def joined(numbers: Sequence[Floats]) -> Floats:
-        """Those of all blocks, as the other methods take them."""
+        """Join the numbers of all blocks into the array that the other methods take, with 0 and -inf for row bounds."""
         return np.concatenate([*numbers, (0.0, -np.inf)])
 
     def matrices(self, numbers: Floats, weights: Weights, before: Matrices | None) -> tuple[Matrices, float]:
-        """And the constant of the objective. The matrix is that from `before`, if it has not changed."""
+        """Return the linear programme that minimises the weighted totals, and the constant of its objective.
+
+        If the constraint matrix equals that of `before`, it is the same object, so that HiGHS need not load it again.
+        """
         by_total = self.weighing(weights)
         cost = np.bincount(self._total_column, by_total[self._total_of] * numbers[self._total_at], self._shape[1])
         data = np.bincount(self._entry, self._entry_weight * numbers[self._entry_at])
@@ -88,64 +108,85 @@ class Assembly:
         constants = np.bincount(self._constant_row, self._constant_weight * numbers[self._constant_at], self._shape[0])
         row_lower, row_upper = numbers[self._row_bounds] - constants
         model = Matrices(
-            cost.astype(float, copy=False), numbers[self._lower], numbers[self._upper], row_lower, row_upper, matrix
+            cost=cost.astype(float, copy=False),
+            lower=numbers[self._lower],
+            upper=numbers[self._upper],
+            row_lower=row_lower,
+            row_upper=row_upper,
+            matrix=matrix,
         )
         return model, float(by_total[self._offset_of] @ numbers[self._offset_at])
 
     def totals(self, numbers: Floats, x: Floats) -> Floats:
-        """Of each name at each node."""
-        count, products = len(self._names) * self._nodes, numbers[self._total_at] * x[self._total_column]
+        """Return the value of each total at the solution `x`, as a flat array by name and then by node."""
+        count = len(self._total_numbers) * self._node_count
+        products = numbers[self._total_at] * x[self._total_column]
         return np.asarray(
             np.bincount(self._total_of, products, count) + np.bincount(self._offset_of, numbers[self._offset_at], count)
         )
 
     def weighing(self, weights: Weights) -> Floats:
-        """In the order of `totals`."""
-        by_name = np.zeros((len(self._names), self._nodes))
+        """Return the weights as a flat array in the order of `totals`. A total that is not named weighs 0."""
+        by_name = np.zeros((len(self._total_numbers), self._node_count))
         for name, weight in weights.items():
-            if name in self._names:
-                by_name[self._names[name]] = weight
+            if name in self._total_numbers:
+                by_name[self._total_numbers[name]] = weight
         return by_name.ravel()
 
-    def _terms(
+    def _row_terms(
         self, lengths: Sequence[int], balances: Sequence[str], shared: Sequence[str], capped: list[str]
     ) -> Iterator[Terms]:
-        for p in self.places:
-            own, named = p.template.constraints, p.template.expressions
-            yield p, own, p.row + np.arange(own.count), np.ones(own.count)
-            ranks = (*enumerate(balances, p.part.node * len(balances)), *enumerate(shared, self._nodes * len(balances)))
-            for rank, name in ranks:
-                if name in named:
-                    steps, weight = p.part.placement(named[name].count, lengths)
-                    yield p, named[name], rank * len(lengths) + steps, weight
-            for row, total in enumerate(capped, start=self._shape[0] - len(capped)):
+        """Yield all that goes into the model's rows: each block's constraints, and its part in balances and ceilings.
+
+        `capped` names the totals that have a ceiling.
+        """
+        first_ceiling_row = self._shape[0] - len(capped)
+        for place in self.places:
+            constraints, expressions = place.template.constraints, place.template.expressions
+            yield place, constraints, place.row + np.arange(constraints.count), np.ones(constraints.count)
+            of_its_node = enumerate(balances, start=place.part.node * len(balances))
+            of_all_nodes = enumerate(shared, start=self._node_count * len(balances))
+            for balance, name in [*of_its_node, *of_all_nodes]:
+                if name in expressions:
+                    steps, weight = place.part.placement(expressions[name].count, lengths)
+                    yield place, expressions[name], balance * len(lengths) + steps, weight
+            for row, total in enumerate(capped, start=first_ceiling_row):
                 for name, sign in ((total, 1.0), (total + CEILING, -1.0)):
-                    if name in named:
-                        yield p, named[name], np.array([row]), np.array([sign])
+                    if name in expressions:
+                        yield place, expressions[name], np.array([row]), np.array([sign])
 
     def _lay_out_matrix(self, terms: list[Terms]) -> None:
-        rows, columns = self._shape
-        of_entries = (
-            (row[f.row], p.column + f.column, weight[f.row], p.at(f.coefficients)) for p, f, row, weight in terms
-        )
-        row, column, self._entry_weight, self._entry_at = map(np.concatenate, zip(*of_entries, strict=True))
-        entries, self._entry = np.unique(column * rows + row, return_inverse=True)
-        self._row_of_entry = (entries % rows).astype(np.int32)
-        self._column_starts = np.searchsorted(entries // rows, np.arange(columns + 1)).astype(np.int32)
-        of_rows = ((row, weight, p.at(forms.constants)) for p, forms, row, weight in terms)
-        self._constant_row, self._constant_weight, self._constant_at = map(np.concatenate, zip(*of_rows, strict=True))
+        """Work out the sparse matrix's pattern, and which numbers go into its entries and into the rows' constants.
+
+        Coefficient `k` is the number at `_entry_at[k]` times `_entry_weight[k]`, and is added to the matrix's entry
+        `_entry[k]`. The arrays `_constant_*` do the same for the constants, which move to the rows' bounds.
+        """
+        row_count, column_count = self._shape
+        entry_rows = np.concatenate([rows[forms.row] for _, forms, rows, _ in terms])
+        entry_columns = np.concatenate([place.column + forms.column for place, forms, _, _ in terms])
+        self._entry_weight = np.concatenate([weights[forms.row] for _, forms, _, weights in terms])
+        self._entry_at = np.concatenate([place.at(forms.coefficients) for place, forms, _, _ in terms])
+        # Sorting by column and then by row gives the order of a compressed sparse column matrix.
+        entries, self._entry = np.unique(entry_columns * row_count + entry_rows, return_inverse=True)
+        self._row_of_entry = (entries % row_count).astype(np.int32)
+        self._column_starts = np.searchsorted(entries // row_count, np.arange(column_count + 1)).astype(np.int32)
+        self._constant_row = np.concatenate([rows for _, _, rows, _ in terms])
+        self._constant_weight = np.concatenate([weights for _, _, _, weights in terms])
+        self._constant_at = np.concatenate([place.at(forms.constants) for place, forms, _, _ in terms])
 
     def _lay_out_totals(self) -> None:
+        """Work out which numbers make up each total at each node.
+
+        Term `k` is the number at `_total_at[k]` times the column `_total_column[k]`, and is added to the total
+        `_total_of[k]`. The arrays `_offset_*` do the same for the totals' constants.
+        """
         found = [
-            (p, p.template.expressions[name], self._names[name] * self._nodes + p.part.node)
-            for p in self.places
-            for name in p.template.totals
+            (place, place.template.expressions[name], self._total_numbers[name] * self._node_count + place.part.node)
+            for place in self.places
+            for name in place.template.totals
         ]
-        terms = [
-            (np.full(len(form.column), total), p.column + form.column, p.at(form.coefficients))
-            for p, form, total in found
-        ]
-        self._total_of, self._total_column, self._total_at = map(np.concatenate, zip(*terms, strict=True))
-        self._offset_of, self._offset_at = np.array(
-            [(total, p.number + form.constants.start) for p, form, total in found]
-        ).T
+        self._total_of = np.concatenate([np.full(len(form.column), total) for _, form, total in found])
+        self._total_column = np.concatenate([place.column + form.column for place, form, _ in found])
+        self._total_at = np.concatenate([place.at(form.coefficients) for place, form, _ in found])
+        self._offset_of = np.array([total for _, _, total in found])
+        self._offset_at = np.array([place.number + form.constants.start for place, form, _ in found])

@@ -1,4 +1,10 @@
-"""The quick path: compiled blocks side by side in one warm HiGHS model."""
+"""The quick way to solve a model: its compiled blocks side by side in one warm-started HiGHS model.
+
+A home's EMS solves the same equations many times with new data. So each block is compiled once into a `Template`, which
+turns parameter values into a flat array of *numbers*: its bounds, coefficients and constants. `Assembly` places those
+in one linear programme, `WarmLp` passes HiGHS what has changed, and `Search` finds a solution that also keeps the
+integer variables and the exclusive (SOS1) sets.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -16,7 +22,7 @@ from .template import compile_block
 
 
 class _Block:
-    """A template and its current inputs."""
+    """A compiled block, with the present values of its parameters."""
 
     def __init__(self, part: BlockSpec) -> None:
         self.template = compile_block(replace(part, first_step=0, node=0))
@@ -24,15 +30,16 @@ class _Block:
         self._numbers: Floats | None = None
 
     def update(self, inputs: Inputs) -> None:
-        own, places = self._inputs, self.template.inputs
-        before = own.tobytes()
+        """Set some parameters, and forget the cached numbers if any value has changed."""
+        current, places = self._inputs, self.template.inputs
+        before = current.tobytes()
         for name, values in inputs.items():
-            own[places[name]] = values
-        if own.tobytes() != before:
+            current[places[name]] = values
+        if current.tobytes() != before:
             self._numbers = None
 
     def numbers(self) -> Floats:
-        """What the template makes of the inputs."""
+        """Return the block's bounds, coefficients and constants for the present parameters, which must all be set."""
         if self._numbers is None:
             if np.isnan(self._inputs).any():
                 unset = [name for name, at in self.template.inputs.items() if np.isnan(self._inputs[at]).any()]
@@ -42,6 +49,8 @@ class _Block:
 
 
 class CompiledProgram:
+    """A mixed-integer linear programme that is compiled once, and solved again as its parameters change."""
+
     def __init__(
         self,
         parts: Sequence[BlockSpec],
@@ -49,7 +58,11 @@ class CompiledProgram:
         balances: Sequence[str] = (BALANCE,),
         shared: Sequence[str] = (),
     ) -> None:
-        """`lengths` says how many of the shortest steps each step covers. `shared` balances hold over all nodes."""
+        """Compile the blocks `parts` into one model.
+
+        `lengths` says how many of the shortest steps each step of the model covers. `balances` name the expressions
+        that add up to zero in every step at each node, such as a home, and `shared` those that do so over all nodes.
+        """
         self._blocks = list(map(_Block, parts))
         templates = [block.template for block in self._blocks]
         self._assembly = Assembly(list(zip(templates, parts, strict=True)), lengths, balances, shared)
@@ -59,57 +72,67 @@ class CompiledProgram:
             sizes=np.concatenate([template.group_sizes for template in templates]),
         )
         self._lp: WarmLp | None = None
-        self._last: Floats | None = None
+        self._last_x: Floats | None = None
 
     def update(self, part: int, inputs: Inputs) -> None:
+        """Set some parameters of the block with the number `part`; the others keep their values."""
         self._blocks[part].update(inputs)
 
     def solve(self, weights: Weights, accuracy: Accuracy) -> Solution:
-        assembly, own = self._assembly, [block.numbers() for block in self._blocks]  # These outlast later updates.
-        model, offset = assembly.matrices(
-            numbers := assembly.joined(own), weights, self._lp.model if self._lp else None
-        )
+        """Minimise the weighted sum of the named expressions over all blocks, starting from the last solve's basis."""
+        assembly = self._assembly
+        block_numbers = [block.numbers() for block in self._blocks]  # The solution keeps these through later updates.
+        numbers = assembly.joined(block_numbers)
+        model, offset = assembly.matrices(numbers, weights, before=self._lp.model if self._lp else None)
         if self._lp is None:
             self._lp = WarmLp(model)
         self._lp.change_to(model)
-        money = assembly.weighing({"cost": 1.0})
-        search = Search(self._lp, self._discrete, lambda x: accuracy.gap(float(money @ assembly.totals(numbers, x))))
-        status: Status = "optimal"
-        if not (accuracy.kept and self._last is not None and search.keep(self._last)):
-            status = search.relax() if accuracy.relaxed else search.run(accuracy.time_limit_s, accuracy.hoped_gap)
-        self._last = search.x
-        best = search.x
-        totals = assembly.totals(numbers, search.x)
+        cost_weights = assembly.weighing({"cost": 1.0})
+        search = Search(
+            self._lp, self._discrete, gap=lambda x: accuracy.gap(float(cost_weights @ assembly.totals(numbers, x)))
+        )
+        status: Status
+        if accuracy.kept and self._last_x is not None and search.keep(self._last_x):
+            status = "optimal"
+        elif accuracy.relaxed:
+            status = search.relax()
+        else:
+            status = search.run(accuracy.time_limit_s, accuracy.hoped_gap)
+        self._last_x = best = search.x
+        totals = assembly.totals(numbers, best)
         places = assembly.places
         weighing = assembly.weighing
         return Solution(
             objective=search.objective + offset,
             bound=search.bound + offset,
             status=status,
-            value=lambda part, name: _value(places[part], own[part], best, name),
+            value=lambda part, name: _value(places[part], block_numbers[part], best, name),
             total=lambda name: float(weighing({name: 1.0}) @ totals),
             weighted=lambda wanted: float(weighing(wanted) @ totals),
         )
 
     def linear(self, weights: Weights) -> tuple[Matrices, float]:
-        """The linear programme, and the constant of its objective."""
-        return self._assembly.matrices(self._assembly.joined([b.numbers() for b in self._blocks]), weights, None)
+        """Return the model's linear relaxation, and the constant of its objective."""
+        numbers = self._assembly.joined([block.numbers() for block in self._blocks])
+        return self._assembly.matrices(numbers, weights, before=None)
 
     def value(self, x: Floats, part: int, name: str) -> Floats:
-        """Of a variable or an expression, where the columns have the values `x`."""
+        """Return the values of a block's variable or expression, where the model's columns have the values `x`."""
         return _value(self._assembly.places[part], self._blocks[part].numbers(), x, name)
 
 
 def _value(place: Place, numbers: Floats, x: Floats, name: str) -> Floats:
+    """Evaluate a variable or an expression of the block at `place`, from its numbers and the whole model's `x`."""
     if name in place.template.variables:
         return x[place.columns][place.template.variables[name]]
     return place.template.expressions[name].times(numbers, x[place.columns])
 
 
 def power_range(blocks: Sequence[FilledBlock], lengths: Sequence[int]) -> tuple[Floats, Floats, Floats]:
-    """The blocks' summed power at its lowest, with all variables at zero, and at its highest.
+    """Return the blocks' summed power by step: at its lowest, with all variables at zero, and at its highest.
 
-    It goes by the variables' bounds, and counts only one member of each exclusive set.
+    The range follows from the variables' bounds alone, not from the constraints. Of each exclusive set, in which at
+    most one variable is above zero, only the member that reaches furthest counts.
     """
     least, idle, most = np.zeros((3, len(lengths)))
     for part, inputs in blocks:
@@ -119,13 +142,16 @@ def power_range(blocks: Sequence[FilledBlock], lengths: Sequence[int]) -> tuple[
         balance = template.expressions[BALANCE]
         step, weight = part.placement(balance.count, lengths)
         np.add.at(idle, step, weight * numbers[balance.constants])
+        # Each column's leader is the first member of its exclusive set, or else itself.
         leader = np.arange(template.column_count)
         firsts = template.group_members[np.cumsum(template.group_sizes) - template.group_sizes]
         leader[template.group_members] = np.repeat(firsts, template.group_sizes)
-        keys, term = np.unique(balance.row * len(leader) + leader[balance.column], return_inverse=True)
+        # The terms of one step that share a leader form a group, which adds only its most extreme term.
+        groups, group_of_term = np.unique(balance.row * len(leader) + leader[balance.column], return_inverse=True)
+        row_of_group = groups // len(leader)
         for total, extreme in ((least, np.minimum), (most, np.maximum)):
-            reach = np.zeros(len(keys))
+            reach = np.zeros(len(groups))
             for bound in (template.lower, template.upper):
-                extreme.at(reach, term, numbers[balance.coefficients] * numbers[bound][balance.column])
-            np.add.at(total, step[keys // len(leader)], weight[keys // len(leader)] * reach)
+                extreme.at(reach, group_of_term, numbers[balance.coefficients] * numbers[bound][balance.column])
+            np.add.at(total, step[row_of_group], weight[row_of_group] * reach)
     return idle + least, idle, idle + most

@@ -1,6 +1,7 @@
-"""Multiply out a Pyomo expression that is linear in its variables, keeping its parameters symbolic.
+"""Multiplying out a Pyomo expression that is linear in its variables, while its parameters stay symbolic.
 
-Pyomo's own compilers put in the parameters' values, so every home would need its own compilation.
+Pyomo's own compilers put in the parameters' values, so every home would need its own compilation. `Template` calls
+`expand` on each bound, constraint and expression of a block instead, and puts in the values later.
 """
 
 from collections import defaultdict
@@ -13,11 +14,18 @@ CONSTANT = -1
 """The column of a term that has no variable."""
 
 Polynomial = dict[tuple[int, tuple[int, ...]], float]
-"""(column, factors) to coefficient. Factor `2k` is parameter `k`, and `2k + 1` is its reciprocal."""
+"""A sum of terms, as a mapping from (column, factors) to the term's coefficient.
+
+The column is the number of the term's variable. Factor `2k` is parameter `k`, and `2k + 1` is its reciprocal. So
+`3 * x5 * p0 / p1` is `{(5, (0, 3)): 3.0}`.
+"""
 
 
 def expand(node: Any, columns: Mapping[int, int], parameters: Mapping[int, int]) -> Polynomial:
-    """`columns` and `parameters` number the variables and mutable parameters by their `id`."""
+    """Return the expression `node` as a polynomial, or raise a `TypeError` if it is not linear in the variables.
+
+    `columns` and `parameters` give the number of each variable and each mutable parameter, by its `id`.
+    """
     if isinstance(node, int | float):
         return {(CONSTANT, ()): float(node)} if node else {}
     if id(node) in columns:
@@ -47,18 +55,22 @@ def _sum(operands: list[Polynomial]) -> Polynomial:
 
 
 def _product(left: Polynomial, right: Polynomial, node: Any) -> Polynomial:
+    """Multiply two polynomials, of which at most one has variables. `node` is only for the error message."""
     result: Polynomial = defaultdict(float)
     for (column, factors), coefficient in left.items():
         for (other_column, other_factors), other_coefficient in right.items():
             if CONSTANT not in (column, other_column):
                 raise TypeError(f"cannot compile {node}: it multiplies two variables")
+            # CONSTANT is below every column, so `max` picks the variable if there is one.
             term = (max(column, other_column), tuple(sorted(factors + other_factors)))
             result[term] += coefficient * other_coefficient
     return result
 
 
 def _reciprocal(divisor: Polynomial, node: Any) -> Polynomial:
+    """Return one over `divisor`, which must be a single term without a variable."""
     if len(divisor) != 1 or next(iter(divisor))[0] != CONSTANT:
         raise TypeError(f"cannot compile {node}: divide only by a number or a product of parameters")
-    (((_, factors), coefficient),) = divisor.items()
+    (_, factors), coefficient = next(iter(divisor.items()))
+    # Flipping the lowest bit turns a parameter into its reciprocal, and back.
     return {(CONSTANT, tuple(factor ^ 1 for factor in factors)): 1 / coefficient}

@@ -1,4 +1,8 @@
-"""What the quick solver and the plain Pyomo one have in common."""
+"""The interface that the quick `CompiledProgram` and the plain `PyomoProgram` share.
+
+A `Program` is a mixed-integer linear programme made of Pyomo blocks, its *parts*, such as the devices of a home. The
+caller sets their parameters, and solves to some `Accuracy` for a `Solution`.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -10,12 +14,16 @@ from .parts import Inputs
 
 Status = Literal["optimal", "time_limit"]
 Weights = Mapping[str, float | Floats]
-"""By the name of an expression: one weight, or one for each node."""
+"""The objective, as the weight of each named expression: one number, or one for each node (home) of the model."""
 
 
 @dataclass(frozen=True)
 class Accuracy:
-    """When a solve may stop. The relative gap is a share of the `cost` expressions, not of penalties."""
+    """The rules for when a solve may stop.
+
+    The *gap* is the distance of a solution's objective from the proven bound. It must come within the larger of the
+    absolute and the relative gap. The relative gap is a share of the `cost` expressions, without penalties.
+    """
 
     absolute_gap: float = 0.002
     relative_gap: float = 1e-4
@@ -23,28 +31,29 @@ class Accuracy:
     hoped_gap: float = inf
     """A smaller gap to try for with a few quick branches. Missing it is no failure."""
     relaxed: bool = False
-    """Whether to stop at the linear programme, without whole numbers and exclusive sets."""
+    """Whether to solve only the linear relaxation, without integer variables and exclusive (SOS1) sets."""
     kept: bool = False
-    """Whether the last solution's whole numbers may stand, if they can. The solve then proves no bound."""
+    """Whether to keep the last solution's integer values if they are feasible. The solve then proves no bound."""
 
     def gap(self, cost: float) -> float:
+        """Return the gap that is allowed for a solution with this cost."""
         return max(self.absolute_gap, self.relative_gap * abs(cost))
 
 
 @dataclass(frozen=True)
 class Solution:
-    """A solution that keeps every constraint, whole numbers included."""
+    """The result of a solve. It keeps every constraint, and the integer conditions unless those were relaxed."""
 
     objective: float
     bound: float
-    """No solution has a lower objective."""
+    """The proven lower bound: no solution has a lower objective."""
     status: Status
     value: Callable[[int, str], Floats]
-    """The values of a variable or an expression, by the number of its part and its name, such as `rooms.heat_kw`."""
+    """`value(part, name)` gives the values of a part's variable or expression, such as `rooms.heat_kw`."""
     total: Callable[[str], float]
-    """The sum, over all parts that have it, of an expression without an index."""
+    """`total(name)` gives the sum of an expression without an index, such as `cost`, over all parts that have it."""
     weighted: Callable[[Weights], float]
-    """Several such sums, weighted."""
+    """`weighted(weights)` gives the weighted sum of several such totals."""
 
 
 class Program(Protocol):

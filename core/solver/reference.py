@@ -1,4 +1,7 @@
-"""The plain path: the whole MILP built in Pyomo for each solve, and handed to any Pyomo solver."""
+"""The plain way to solve a model: the whole MILP is built in Pyomo for each solve, and handed to any Pyomo solver.
+
+A home's EMS uses it when the scenario names a solver. It also serves as an independent check of `CompiledProgram`.
+"""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -15,7 +18,11 @@ from .template import exclusive_sets
 
 
 class PyomoProgram:
-    """Slow. It shares only the equations with `CompiledProgram`, and has only one node."""
+    """A model of Pyomo blocks that is built afresh for every solve, which is slow.
+
+    It shares only the blocks' equations with `CompiledProgram`, and takes `parts`, `lengths` and `balances` as that
+    does. All parts are at one node, so it cannot hold several homes with balances of their own.
+    """
 
     def __init__(
         self,
@@ -24,14 +31,18 @@ class PyomoProgram:
         balances: Sequence[str] = (BALANCE,),
         solver: str = "highs",
     ) -> None:
-        self._parts, self._lengths, self._balances, self._solver = parts, lengths, balances, solver
+        self._parts = parts
+        self._lengths = lengths
+        self._balances = balances
+        self._solver = solver
         self._inputs: list[Inputs] = [{} for _ in parts]
 
     def update(self, part: int, inputs: Inputs) -> None:
+        """Set some parameters of the block with the number `part`; the others keep their values."""
         self._inputs[part] = {**self._inputs[part], **inputs}
 
     def build(self, weights: Weights) -> Any:
-        """The model, with the blocks in `part` and the expression to minimise in `total`."""
+        """Build the Pyomo model, with the blocks in `model.part` and the expression to minimise in `model.total`."""
         model = pyo.ConcreteModel()
         model.part = pyo.Block(range(len(self._parts)))
         flows: dict[tuple[str, int], list[Any]] = defaultdict(list)
@@ -40,11 +51,14 @@ class PyomoProgram:
             _assign(block, inputs)
             _exclude_by_binaries(block)
             for name in self._balances:
-                own = list(getattr(block, name, {}).values())
-                for flow, step, weight in zip(own, *part.placement(len(own), self._lengths), strict=True):
+                block_flows = list(getattr(block, name, {}).values())
+                steps, step_weights = part.placement(len(block_flows), self._lengths)
+                for flow, step, weight in zip(block_flows, steps, step_weights, strict=True):
                     flows[name, int(step)].append(float(weight) * flow)
         model.balance = pyo.Constraint(list(flows), rule=lambda _, name, t: sum(flows[name, t]) == 0)
-        model.ceilings, named = pyo.ConstraintList(), totals(model)
+        named = totals(model)
+        # A total such as `cost` may not exceed `cost_ceiling`, if any block has that.
+        model.ceilings = pyo.ConstraintList()
         for name in named:
             if name.endswith(CEILING):
                 model.ceilings.add(named[name.removesuffix(CEILING)] <= named[name])
@@ -52,8 +66,10 @@ class PyomoProgram:
         return model
 
     def solve(self, weights: Weights, accuracy: Accuracy) -> Solution:
+        """Build the model, and minimise the weighted sum of the named expressions over all blocks."""
         model = self.build(weights)
-        model.objective, named = pyo.Objective(expr=model.total), totals(model)
+        named = totals(model)
+        model.objective = pyo.Objective(expr=model.total)
         if accuracy.relaxed:
             pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
         # Option names differ from solver to solver; the others run with their own default gaps.
@@ -69,10 +85,12 @@ class PyomoProgram:
             raise SolverError(f"{self._solver} ended with status '{ending}'")
         results.solver.status = pyo.SolverStatus.ok  # A time limit is reported through the Solution.
         model.solutions.load_from(results)
-        objective, bound = pyo.value(model.total), results.problem.lower_bound
+        objective = pyo.value(model.total)
+        bound = results.problem.lower_bound
+        has_bound = timed_out or (bound is not None and np.isfinite(bound))
         return Solution(
             objective=objective,
-            bound=min(objective, bound) if timed_out or (bound is not None and np.isfinite(bound)) else objective,
+            bound=min(objective, bound) if has_bound else objective,
             status="time_limit" if timed_out else "optimal",
             value=lambda part, name: np.array([pyo.value(v) for v in model.part[part].find_component(name).values()]),
             total=lambda name: float(pyo.value(named.get(name, 0))),
@@ -81,12 +99,14 @@ class PyomoProgram:
 
 
 def find_solver(name: str) -> Any:
+    """Return the Pyomo solver with this name, or raise an `InputError` if it is not installed."""
     if name in pyo.SolverFactory and (solver := pyo.SolverFactory(name)).available(exception_flag=False):
         return solver
     raise InputError(f"Pyomo finds no solver '{name}'; install it, or use 'highs'")
 
 
 def _assign(block: Any, inputs: Inputs) -> None:
+    """Set a block's parameters to `inputs`, and all its variables to zero."""
     for name, values in inputs.items():
         parameter = block.find_component(name)
         indices = parameter.index_set()
@@ -97,7 +117,10 @@ def _assign(block: Any, inputs: Inputs) -> None:
 
 
 def _exclude_by_binaries(block: Any) -> None:
-    """Write each SOS1 set with binaries, since few solvers take such sets from Pyomo."""
+    """Rewrite each SOS1 set, in which at most one variable is above zero, with a binary for each member.
+
+    Few solvers take such sets from Pyomo. A set of integers needs no binaries, since the block's constraints imply it.
+    """
     block.exclusion_switch = pyo.VarList(domain=pyo.Binary)
     block.exclusion = pyo.ConstraintList()
     for sos in exclusive_sets(block):

@@ -1,7 +1,11 @@
-"""From the linear relaxation to a proven whole solution, by the cheapest means that closes the gap.
+"""The search from a model's linear relaxation to a mixed-integer solution within a proven gap.
 
-First rounding, then a few branches on the warm LP, and only then the MILP solver, whose start alone costs as
-much as a hundred warm solves.
+`CompiledProgram` makes one `Search` for each solve. A valid solution has integer values in its integer columns, and at
+most one member above zero in each *group* (an exclusive, or SOS1, set). A group with more is *broken*. The *gap* is the
+best valid solution's objective less the proven lower bound.
+
+The cheapest means that closes the gap is used: first rounding, then a few branches on the warm-started linear programme
+(LP), and only then HiGHS's MILP solver, whose start alone costs as much as a hundred warm solves.
 """
 
 import heapq
@@ -22,7 +26,7 @@ from .program import Status
 
 MAX_BRANCHES = 120
 HOPEFUL_PIVOTS = 3000
-"""The most work that it spends on a gap that is already small enough."""
+"""The simplex iterations after which branching stops trying for `hoped_gap`, if the gap is already small enough."""
 MAX_BROKEN_GROUPS = 8
 """With more broken groups than this, a few branches cannot close the gap."""
 MILP_OPTIONS = {
@@ -31,24 +35,37 @@ MILP_OPTIONS = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
 }
-"""On models this small, and with a good start, these cost several times what they save."""
+"""The features of HiGHS that are off. On small models with a good start they cost several times what they save."""
 
 
 class Search:
-    """One solve. After `run`, `x` is the best solution and `bound` the least objective there can be."""
+    """One solve of a model.
+
+    After `run`, `keep` or `relax`, `x` is the best solution, `objective` its objective, and `bound` the proven lower
+    bound on any objective.
+    """
 
     def __init__(self, lp: WarmLp, discrete: Discrete, gap: Callable[[Floats], float]) -> None:
-        self._lp, self._discrete, self._gap = lp, discrete, gap
+        """Prepare to solve the model in `lp`. `gap(x)` gives the gap that is allowed for the solution `x`."""
+        self._lp = lp
+        self._discrete = discrete
+        self._gap = gap
         self.x: Floats = np.empty(0)
         self.objective, self.bound = inf, -inf
-        self._allowed_gap, self._proven = 0.0, False
+        self._allowed_gap = 0.0
+        self._proven = False
+        """Whether the MILP solver has proven the best solution to be within the allowed gap."""
         self._seen_broken: Ints = np.empty(0, np.intp)
 
     def run(self, time_limit_s: float, hoped_gap: float) -> Status:
+        """Search until the gap is closed or the time is up, and return which of the two happened.
+
+        `hoped_gap` is a smaller gap to try for with little extra work. Only the MILP solver heeds the time limit.
+        """
         deadline = time.monotonic() + time_limit_s
         root = (self._lp.model.lower, self._lp.model.upper)
-        relaxed = self._lp.solve(*root)
-        self.bound = self._value(relaxed)
+        relaxed = self._lp.solve(self._lp.model.lower, self._lp.model.upper)
+        self.bound = self._objective_of(relaxed)
         if self._discrete.holds(relaxed):
             self.x, self.objective = relaxed, self.bound
             return "optimal"
@@ -56,87 +73,100 @@ class Search:
         broken = self._discrete.broken_groups(relaxed)
         if len(broken) <= MAX_BROKEN_GROUPS:
             self._branch(relaxed, root, hoped_gap)
-        elif not self._closed or self.objective - self.bound > hoped_gap:
+        elif not self._gap_closed or self.objective - self.bound > hoped_gap:
             self._round(relaxed, root, groups_at_once=1)
-        if not self._closed:
+        if not self._gap_closed:
             self._solve_milp(root, deadline)
         if self.objective == inf:
             raise SolverError(f"no solution was found within the time limit of {time_limit_s:g} s")
         self.bound = min(self.bound, self.objective)
-        return "optimal" if self._closed else "time_limit"
+        return "optimal" if self._gap_closed else "time_limit"
 
     def keep(self, earlier: Floats) -> bool:
-        """In place of `run`, if it succeeds: the best with the whole numbers of an earlier solution."""
-        model, nothing = self._lp.model, np.empty(0, np.intp)
+        """Solve with the integer columns fixed as in an `earlier` solution, and return whether the result is valid.
+
+        If it is, this takes the place of `run`, but proves no bound.
+        """
+        model = self._lp.model
+        clipped = np.minimum(np.maximum(earlier, model.lower), model.upper)
         bounds = self._discrete.settled(
-            np.minimum(np.maximum(earlier, model.lower), model.upper),
-            (model.lower, model.upper),
-            nothing,
-            self._discrete.integers,
+            clipped, (model.lower, model.upper), groups=np.empty(0, np.intp), columns=self._discrete.integers
         )
-        if (x := self._relax(bounds)) is not None and self._discrete.holds(x):
-            self.x, self.objective = x, self._value(x)
+        x = self._solve_lp(bounds)
+        if x is not None and self._discrete.holds(x):
+            self.x, self.objective = x, self._objective_of(x)
         return self.objective < inf
 
     def relax(self) -> Status:
-        """In place of `run`: the linear programme alone."""
-        self._keep(self._lp.solve(self._lp.model.lower, self._lp.model.upper))
+        """Solve only the linear relaxation, in place of `run`."""
+        self._keep_if_better(self._lp.solve(self._lp.model.lower, self._lp.model.upper))
         self.bound = self.objective
         return "optimal"
 
     @property
-    def _closed(self) -> bool:
+    def _gap_closed(self) -> bool:
+        """Whether the best solution is known to be within the allowed gap of the optimum."""
         return self._proven or self.objective - self.bound <= self._allowed_gap + 1e-9
 
-    def _value(self, x: Floats) -> float:
+    def _objective_of(self, x: Floats) -> float:
         return float(self._lp.model.cost @ x)
 
-    def _keep(self, x: Floats) -> None:
-        if self._value(x) < self.objective:
-            self.x, self.objective, self._allowed_gap = x, self._value(x), self._gap(x)
+    def _keep_if_better(self, x: Floats) -> None:
+        objective = self._objective_of(x)
+        if objective < self.objective:
+            self.x, self.objective = x, objective
+            self._allowed_gap = self._gap(x)
 
-    def _relax(self, bounds: Bounds) -> Floats | None:
+    def _solve_lp(self, bounds: Bounds) -> Floats | None:
+        """Return the solution of the linear relaxation within `bounds`, or None if there is none."""
         try:
             return self._lp.solve(*bounds, may_fail=True)
         except InfeasibleError:
             return None
 
     def _round(self, x: Floats | None, bounds: Bounds, groups_at_once: int | None = None) -> None:
-        """Each pass settles at least one group or column for good, so this ends.
+        """Round the relaxed solution `x` and solve again, until it is valid or infeasible. Keep it if it is the best.
 
-        One group at a time is slower, but lets the others make up for each rounding error.
+        Each pass settles at least one group or column for good, so this ends. One group at a time is slower, but lets
+        the others make up for each rounding error.
         """
         while x is not None and not self._discrete.holds(x):
             self._seen_broken = np.union1d(self._seen_broken, self._discrete.broken_groups(x))
             bounds = self._discrete.rounded(x, bounds, groups_at_once)
-            x = self._relax(bounds)
+            x = self._solve_lp(bounds)
         if x is not None:
-            self._keep(x)
+            self._keep_if_better(x)
 
     def _branch(self, relaxed: Floats, root: Bounds, hoped_gap: float) -> None:
-        """Best-first branch and bound."""
-        order, enough = count(), self._lp.pivots + HOPEFUL_PIVOTS
+        """Run a best-first branch and bound from the relaxed solution, for at most `MAX_BRANCHES` nodes."""
+        pivot_limit = self._lp.pivots + HOPEFUL_PIVOTS
+        order = count()  # It breaks ties between nodes of equal objective.
         nodes = [(self.bound, next(order), relaxed, root)]
         for _ in range(MAX_BRANCHES):
-            if self._closed and (self.objective - self.bound <= hoped_gap or self._lp.pivots > enough):
+            if self._gap_closed and (self.objective - self.bound <= hoped_gap or self._lp.pivots > pivot_limit):
                 return
             _, _, parent, bounds = heapq.heappop(nodes)
             for narrower in self._discrete.branches(parent, bounds):
-                if (x := self._relax(narrower)) is None:
+                x = self._solve_lp(narrower)
+                if x is None:
                     continue
                 if self._discrete.holds(x):
-                    self._keep(x)
+                    self._keep_if_better(x)
                 else:
-                    heapq.heappush(nodes, (self._value(x), next(order), x, narrower))
+                    heapq.heappush(nodes, (self._objective_of(x), next(order), x, narrower))
             if not nodes and self.objective == inf:
                 raise InfeasibleError("the hard constraints cannot all be kept with whole decisions")
             self.bound = min(nodes[0][0] if nodes else inf, self.objective)
 
     def _solve_milp(self, root: Bounds, deadline: float) -> None:
-        """Give binaries only to the groups seen broken, and add more until none is."""
-        while not self._closed and (seconds := deadline - time.monotonic()) > 0:
+        """Close the gap with HiGHS's MILP solver.
+
+        Only the groups that have been seen broken get binaries. If the answer breaks others, they are added and the
+        MILP is solved again.
+        """
+        while not self._gap_closed and (seconds := deadline - time.monotonic()) > 0:
             groups = self._seen_broken
-            highs = self._milp(groups, seconds)
+            highs = self._build_milp(groups, seconds)
             highs.run()
             status = highs.getModelStatus()
             if status == highspy.HighsModelStatus.kInfeasible and self.objective == inf:
@@ -148,21 +178,27 @@ class Search:
                 return
             x = np.array(highs.getSolution().col_value[: len(root[0])])
             bounds = self._discrete.settled(x, root, groups, self._discrete.integers)
-            self._round(self._relax(bounds), bounds)
+            self._round(self._solve_lp(bounds), bounds)
             newly_broken = np.setdiff1d(self._discrete.broken_groups(x), groups)
             if not len(newly_broken):
-                # Settling its answer exactly may cost what HiGHS's tolerances had saved.
-                kept = self.objective <= self._value(x) + self._allowed_gap / 10
-                self._proven = kept and status == highspy.HighsModelStatus.kOptimal
+                # Making HiGHS's answer exactly valid may cost what its tolerances had saved.
+                as_good = self.objective <= self._objective_of(x) + self._allowed_gap / 10
+                self._proven = as_good and status == highspy.HighsModelStatus.kOptimal
                 return
             self._seen_broken = np.union1d(self._seen_broken, newly_broken)
 
-    def _milp(self, groups: Ints, seconds: float) -> highspy.Highs:
-        """The model with a binary for each member of `groups` that is not whole already."""
+    def _build_milp(self, groups: Ints, seconds: float) -> highspy.Highs:
+        """Load the model into a new HiGHS as a MILP, with the best solution so far as its start.
+
+        Each member of `groups` gets a binary switch, with `member <= upper bound * switch`, and the switches of a group
+        add up to 1. A group whose members are all integers needs none.
+        """
         model, integer = self._lp.model, self._discrete.integer
-        sets = [members for g in groups if not integer[members := self._discrete.group(g)].all()]
+        all_sets = [self._discrete.group(number) for number in groups]
+        sets = [columns for columns in all_sets if not integer[columns].all()]
         members = np.concatenate([np.empty(0, np.intp), *sets])
-        size, switches = len(model.cost), np.arange(len(members))
+        size = len(model.cost)
+        switches = np.arange(len(members))
         picked = sparse.coo_array((np.ones(len(members)), (switches, members)), shape=(len(members), size))
         owner = np.repeat(np.arange(len(sets)), [len(s) for s in sets])
         one_each = sparse.coo_array((np.ones(len(members)), (owner, switches)), shape=(len(sets), len(members)))
@@ -179,7 +215,7 @@ class Search:
         highs: highspy.Highs = new_highs(mip_rel_gap=0.0, mip_abs_gap=gap, time_limit=seconds, **MILP_OPTIONS)
         load(highs, extended, np.r_[integer, np.ones(len(members), bool)])
         if self.objective < inf:
-            on = [np.arange(len(s)) == np.argmax(self.x[s]) for s in sets]
-            start = np.concatenate([self.x, *on])
+            switched_on = [np.arange(len(columns)) == np.argmax(self.x[columns]) for columns in sets]
+            start = np.concatenate([self.x, *switched_on])
             check(highs.setSolution(len(start), np.arange(len(start), dtype=np.int32), start))
         return highs
