@@ -1,4 +1,4 @@
-"""Names for the numpy arrays that pass between folders."""
+"""Short type names for the numpy arrays that are used throughout the package."""
 
 import numpy as np
 from numpy.typing import NDArray

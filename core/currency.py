@@ -1,4 +1,8 @@
-"""The currency of a scenario, and how it relates to the euros of the built-in amounts."""
+"""The currency of a scenario, and the conversion of built-in amounts from euros into it.
+
+A key of money is declared with the type `Amount` or the marker `Money`, and has its default in EUR. While a scenario is
+validated, `reading_in` sets its currency, and `Parameters` converts those defaults with `default_now`.
+"""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -15,16 +19,16 @@ UNITS_PER_EUR = {
     **{"DKK": 7.5, "SEK": 11.4, "NOK": 11.6, "ISK": 150.0, "PLN": 4.3, "CZK": 25.0, "HUF": 400.0, "RON": 5.0},
     **{"BGN": 2.0, "RSD": 117.0, "UAH": 43.0, "JPY": 165.0, "CNY": 7.8, "INR": 90.0, "BRL": 5.8, "ZAR": 20.0},
 }
-"""Round figures for 2024. They convert only built-in assumptions, and never a user's own amounts."""
+"""Round exchange rates for 2024. They convert only built-in assumptions, and never a user's own amounts."""
 
 
-def _code(given: str) -> str:
+def _validate_code(given: str) -> str:
     if not re.fullmatch("[A-Za-z]{3}", given):
         raise ValueError(f"should be a code of three letters, such as EUR, GBP or SEK, not {given!r:.60}")
     return given.upper()
 
 
-CurrencyCode = Annotated[str, AfterValidator(_code)]
+CurrencyCode = Annotated[str, AfterValidator(_validate_code)]
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ class Currency:
 
     @classmethod
     def named(cls, code: str, per_eur: float | None = None) -> "Currency":
-        """The currency of this code, at the given rate or else at the built-in one."""
+        """Return the currency with this code, at the given rate or else at the built-in one."""
         if code == "EUR" and per_eur not in (None, 1):
             raise ValueError("currency_per_eur is for another currency than EUR; set `currency` too")
         if per_eur is None and code not in UNITS_PER_EUR:
@@ -45,21 +49,25 @@ class Currency:
 
 
 EURO = Currency()
-_READING = ContextVar("currency", default=EURO)
+_CURRENCY_BEING_READ = ContextVar("currency", default=EURO)
 
 
 @dataclass(frozen=True)
 class Money:
-    """Marks a key as an amount of money, whose default is in EUR. A larger one than `most_eur` was typed in cents."""
+    """The annotation that marks a key as an amount of money, whose default is in EUR."""
 
     most_eur: float = inf
+    """The largest plausible amount. A larger one is refused, since it was most likely typed in cents."""
 
 
 Amount = Annotated[float, Money()]
 
 
 def amounts_in(value: Any) -> list[float]:
-    """List the money in a key's value: a number, a range, values by the clock, or pairs that end in an amount."""
+    """List the amounts of money in a key's value.
+
+    The value may be a number, a range, values by the time of day, or tuples that each end in an amount.
+    """
     if isinstance(value, Mapping):
         return list(value.values())
     if isinstance(value, tuple):
@@ -68,25 +76,27 @@ def amounts_in(value: Any) -> list[float]:
 
 
 def default_now(default_eur: Any) -> Any:
-    """Convert a key's default into the currency of the scenario that is being read."""
+    """Convert a key's default from EUR into the currency of the scenario that is being read, to six digits."""
     if isinstance(default_eur, tuple):
         return tuple(
             (*item[:-1], default_now(item[-1])) if isinstance(item, tuple) else default_now(item)
             for item in default_eur
         )
-    return float(f"{default_eur * currency_now().per_eur:.6g}") if amounts_in(default_eur) else default_eur
+    if not amounts_in(default_eur):
+        return default_eur
+    return float(f"{default_eur * currency_now().per_eur:.6g}")
 
 
 @contextmanager
 def reading_in(currency: Currency) -> Iterator[None]:
-    """While this lasts, keys of money that are left out get their defaults in this currency."""
-    token = _READING.set(currency)
+    """Set the currency in which keys of money that are left out get their defaults, for the length of a `with`."""
+    token = _CURRENCY_BEING_READ.set(currency)
     try:
         yield
     finally:
-        _READING.reset(token)
+        _CURRENCY_BEING_READ.reset(token)
 
 
 def currency_now() -> Currency:
-    """The currency of the scenario or plan that is being read."""
-    return _READING.get()
+    """Return the currency of the scenario or plan that is being read, or the euro if none is."""
+    return _CURRENCY_BEING_READ.get()

@@ -1,4 +1,8 @@
-"""The keys of a whole input that has money in it: its currency, and the checks of its amounts in that currency."""
+"""The currency keys of a whole input, such as a scenario, and the checks of its amounts of money.
+
+`InputWithMoney` is the base class of such inputs. It has their defaults converted from EUR (see `currency.py`), refuses
+amounts that look like cents, and warns of amounts that look like defaults in another currency.
+"""
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -11,11 +15,11 @@ from .currency import EURO, Currency, CurrencyCode, amounts_in, reading_in
 from .parameters import Parameters
 
 TELLING_KEYS = 10
-"""So many amounts at one multiple of their defaults were written out for another currency, and not chosen."""
+"""If this many keys are all the same multiple of their defaults, they were likely written out for another currency."""
 
 
 class MoneyKey(NamedTuple):
-    """One key of money, by its dotted name."""
+    """One key of money: its dotted name, its amounts, those of its default, and the largest plausible amount."""
 
     key: str
     values: list[float]
@@ -24,12 +28,12 @@ class MoneyKey(NamedTuple):
 
 
 def money_keys_in(keys: Parameters, prefix: str = "") -> Iterator[MoneyKey]:
-    """Find every key of money in a group and in the groups within it."""
-    marks = keys.money_keys()
+    """Yield every key of money in a group of keys and in the groups within it, with `prefix` before its name."""
+    markers = keys.money_keys()
     for key, value in keys:
-        if key in marks:
+        if key in markers:
             default = type(keys).model_fields[key].default
-            yield MoneyKey(prefix + key, amounts_in(value), amounts_in(default), marks[key].most_eur)
+            yield MoneyKey(prefix + key, amounts_in(value), amounts_in(default), markers[key].most_eur)
         elif isinstance(value, Parameters):
             yield from money_keys_in(value, f"{prefix}{key}.")
         elif isinstance(value, dict):
@@ -48,17 +52,20 @@ class InputWithMoney(Parameters):
 
     @property
     def money(self) -> Currency:
-        """Its currency with its rate."""
+        """The input's currency, with its rate to the euro."""
         return Currency.named(self.currency, self.currency_per_eur)
 
     @model_validator(mode="wrap")
     @classmethod
     def _read_in_its_currency(cls, given: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        """Find the currency first, so that the defaults of all other keys are converted as they are validated."""
         currency = EURO
         if isinstance(given, Mapping):
             with suppress(TypeError, ValueError):  # The keys' own validation says what is wrong with them.
                 rate = given.get("currency_per_eur")
-                currency = Currency.named(str(given.get("currency", "EUR")).upper(), rate and abs(float(rate)))
+                if rate:
+                    rate = abs(float(rate))
+                currency = Currency.named(str(given.get("currency", "EUR")).upper(), rate)
         with reading_in(currency):
             found = handler(given)
         found.check_amounts(found)
@@ -68,7 +75,8 @@ class InputWithMoney(Parameters):
         """Refuse an amount so large, for this currency, that it was most likely typed in cents."""
         per_eur = self.money.per_eur
         for amount in money_keys_in(keys, prefix):
-            if (largest := max(amount.values, key=abs, default=0)) and abs(largest) > amount.most_eur * per_eur:
+            largest = max(amount.values, key=abs, default=0)
+            if largest and abs(largest) > amount.most_eur * per_eur:
                 unit = " per kWh" if amount.key.endswith("per_kwh") else ""
                 raise ValueError(
                     f"{amount.key}: should be in {self.currency}{unit}, at most {amount.most_eur * per_eur:g} in size, "
@@ -76,14 +84,14 @@ class InputWithMoney(Parameters):
                 )
 
     def currency_notes(self) -> Iterator[str]:
-        """Say how the built-in amounts came into this currency, and name those that did not."""
+        """Yield notes on how the defaults were converted, and on keys that look like defaults in another currency."""
         money = self.money
         if money != EURO:
             yield (
                 f"Money is in {money.code}. The defaults of keys that were left out, and any synthetic prices, are "
                 f"converted from EUR at {money.per_eur:g} {money.code} each (currency_per_eur)."
             )
-        for rate, keys in _by_rate(self).items():
+        for rate, keys in _keys_by_implied_rate(self).items():
             if not isclose(rate, money.per_eur, rel_tol=1e-3) and (len(keys) >= TELLING_KEYS or rate == 1):
                 origin = "in EUR" if rate == 1 else f"in a currency of {rate:g} to the euro"
                 yield (
@@ -92,13 +100,13 @@ class InputWithMoney(Parameters):
                 )
 
 
-def _by_rate(keys: Parameters) -> dict[float, list[str]]:
-    """Group the keys of money by the rate at which they would be their default in EUR."""
+def _keys_by_implied_rate(keys: Parameters) -> dict[float, list[str]]:
+    """Group the keys of money by the exchange rate at which their value would be their default in EUR."""
     found = dict[float, list[str]]()
-    for one in money_keys_in(keys):
-        if len(one.values) == len(one.default_eur):
-            pairs = zip(one.values, one.default_eur, strict=True)
+    for amount in money_keys_in(keys):
+        if len(amount.values) == len(amount.default_eur):
+            pairs = zip(amount.values, amount.default_eur, strict=True)
             rates = {float(f"{value / default:.4g}") for value, default in pairs if default}
             if len(rates) == 1 and (rate := rates.pop()) > 0:
-                found.setdefault(rate, []).append(one.key)
+                found.setdefault(rate, []).append(amount.key)
     return found

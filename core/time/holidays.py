@@ -1,4 +1,7 @@
-"""Public holidays, on which homes live as on a Sunday."""
+"""Public holidays, on which homes behave as on a Sunday.
+
+The scenario's key `holidays` names a region, and the `holidays` package gives its dates. `LocalDays` uses them.
+"""
 
 from collections.abc import Iterable
 from datetime import date
@@ -12,6 +15,7 @@ BY_TIMEZONE, NO_HOLIDAYS = "auto", "none"
 
 
 def _calendar(region: str, years: Iterable[int] = ()) -> Any:
+    """Return the `holidays` package's calendar for a region such as DE or DE-BW."""
     import holidays
 
     country, _, part = region.partition("-")
@@ -19,6 +23,7 @@ def _calendar(region: str, years: Iterable[int] = ()) -> Any:
 
 
 def _known_region(region: str) -> str:
+    """Validate a region as a user wrote it, and return it in its standard case."""
     if region.lower() in (BY_TIMEZONE, NO_HOLIDAYS):
         return region.lower()
     if not _is_known(region.upper()):
@@ -27,10 +32,11 @@ def _known_region(region: str) -> str:
 
 
 Region = Annotated[str, AfterValidator(_known_region)]
-"""A country's ISO 3166 code, perhaps with that of a part of it, as in DE-BW."""
+"""The type of a key that is a country's ISO 3166 code, perhaps with a subdivision as in DE-BW; or `auto` or `none`."""
 
 
 def _is_known(region: str) -> bool:
+    """Return whether the `holidays` package knows this country, and its subdivision if one is given."""
     import holidays
 
     country, _, part = region.partition("-")
@@ -40,15 +46,18 @@ def _is_known(region: str) -> bool:
 
 @cache
 def region_of(region: str, timezone: str) -> str | None:
-    """The region whose holidays count. With `auto`, it is the country of the time zone, if that has one."""
+    """Return the region whose holidays count, or None. With `auto`, it is the time zone's country, if it has one."""
+    if region == NO_HOLIDAYS:
+        return None
     if region != BY_TIMEZONE:
-        return None if region == NO_HOLIDAYS else region
+        return region
+    # A row of zone.tab has a country's code, coordinates and a time zone. Comment lines are shorter.
     rows = (line.split("\t") for line in (files("tzdata.zoneinfo") / "zone.tab").read_text("utf-8").splitlines())
     return next((row[0] for row in rows if row[2:3] == [timezone]), None)
 
 
 def holidays_among(dates: list[date], region: str | None) -> frozenset[date]:
-    """Find those of some consecutive dates that are public holidays in a region."""
+    """Return those of the consecutive `dates` that are public holidays in a region."""
     if region is None:
         return frozenset()
     try:

@@ -1,4 +1,7 @@
-"""Equal steps in UTC, and the local clock that people, tariffs and markets live by."""
+"""The `Timeline`: equal steps in UTC, and their place on the local clock that people, tariffs and markets live by.
+
+Every time series of a run is an array over a timeline's steps. The functions at the end resample series onto them.
+"""
 
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
@@ -15,14 +18,14 @@ from ..parameters import suggest
 
 
 def known_zone(name: str) -> str:
+    """Return the name of a time zone if it is known, or raise a `ValueError` that suggests a close one."""
     try:
         ZoneInfo(name)
     except (KeyError, ValueError, OSError):
-        zones = sorted(available_timezones())
-        cure = suggest(name, zones)
-        raise ValueError(
-            f"unknown time zone '{name}'; {cure if cure.endswith('?') else 'use a name like Europe/Berlin'}"
-        ) from None
+        advice = suggest(name, sorted(available_timezones()))
+        if not advice.endswith("?"):  # No name is close, and there are too many to list.
+            advice = "use a name like Europe/Berlin"
+        raise ValueError(f"unknown time zone '{name}'; {advice}") from None
     return name
 
 
@@ -31,18 +34,21 @@ StepMinutes = Annotated[Literal[5, 10, 15, 20, 30, 60], BeforeValidator(lambda n
 
 
 def to_utc(moment: datetime, timezone: str) -> datetime:
-    """A local time in UTC. A repeated time is its first occurrence; a skipped one moves an hour on."""
+    """Convert a moment to UTC. One without a zone is a local time in `timezone`.
+
+    Where the clocks change, a repeated time is its first occurrence, and a skipped one moves an hour on.
+    """
     return (moment if moment.tzinfo else moment.replace(tzinfo=ZoneInfo(timezone))).astimezone(UTC)
 
 
 def midnight(day: date, timezone: str) -> datetime:
-    """When a local calendar day begins, in UTC."""
+    """Return the moment in UTC at which a local calendar day begins."""
     return to_utc(datetime.combine(day, time()), timezone)
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """`steps` intervals of `step_minutes` from `start`, which is in UTC."""
+    """A sequence of `steps` intervals of `step_minutes` each from `start`, which is in UTC, with a local time zone."""
 
     start: datetime
     step_minutes: int
@@ -51,12 +57,12 @@ class Timeline:
 
     @property
     def hours(self) -> float:
-        """The length of a step."""
+        """The length of a step in hours."""
         return self.step_minutes / 60
 
     @cached_property
     def utc(self) -> pd.DatetimeIndex:
-        """The start of every step."""
+        """The start of every step, in UTC."""
         return pd.date_range(self.start, periods=self.steps, freq=f"{self.step_minutes}min")
 
     @cached_property
@@ -70,29 +76,30 @@ class Timeline:
         return self.start.timestamp() + 60.0 * self.step_minutes * np.arange(self.steps + 1)
 
     def time(self, step: float) -> datetime:
-        """When a step begins, in UTC."""
+        """Return the moment in UTC at which a step begins."""
         return self.start + timedelta(minutes=step * self.step_minutes)
 
     def clock(self, step: float) -> datetime:
-        """When a step begins, on the wall clock."""
+        """Return the local time, without a zone, at which a step begins."""
         return self.time(step).astimezone(ZoneInfo(self.timezone)).replace(tzinfo=None)
 
     def position(self, moment: datetime) -> float:
-        """How many steps after the start a moment lies. One without a zone is local."""
+        """Return how many steps after the start a moment lies. A moment without a zone is local."""
         return (to_utc(moment, self.timezone) - self.start) / timedelta(minutes=self.step_minutes)
 
     def window(self, first: int, steps: int) -> "Timeline":
-        """The same grid of steps from `first`, which may be negative."""
+        """Return a timeline of `steps` steps that starts at this one's step `first`, which may be negative."""
         return replace(self, start=self.time(first), steps=steps)
 
     def days_earlier(self, steps: Ints, days: int) -> Ints:
-        """The steps with the same clock time `days` earlier; negative where that is before the start."""
+        """Return the steps with the same local time `days` days earlier; negative where that is before the start."""
         guess = steps - days * 1440 // self.step_minutes
         offset = self._utc_offset_steps
         return np.asarray(guess + offset[steps] - offset[np.maximum(guess, 0)])
 
     @cached_property
     def _utc_offset_steps(self) -> Ints:
+        """The lead of the local clock over UTC in each step, counted in steps."""
         offset = self.local - self.utc.tz_localize(None)
         return np.asarray(offset // pd.Timedelta(minutes=self.step_minutes), dtype=np.intp)
 
@@ -103,5 +110,9 @@ def interval_means(edges: Floats, values: Floats, new_edges: Floats) -> Floats:
 
 
 def means_between(edges: Floats, values: Floats, starts: Floats, ends: Floats) -> Floats:
+    """Return the mean of a step function over each interval from `starts` to `ends`.
+
+    The function is `values[i]` between `edges[i]` and `edges[i + 1]`, and zero outside its edges.
+    """
     integral = np.concatenate([[0.0], np.cumsum(values * np.diff(edges))])
     return np.asarray((np.interp(ends, edges, integral) - np.interp(starts, edges, integral)) / (ends - starts))
