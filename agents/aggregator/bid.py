@@ -1,4 +1,8 @@
-"""A day's bid: from what the aggregator expects to a position, or to curves that the real prices turn into one."""
+"""An aggregator's bid in the day-ahead market: one quantity a step, or demand curves.
+
+`AggregatorAgent` calls `make_bid` at gate closure. Once the spot prices are known, `DayAheadBid.cleared_kw` turns the
+bid into its position.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,30 +18,39 @@ from .settings import BiddingKeys
 
 @dataclass(frozen=True)
 class DayAheadBid:
+    """A `DayAheadBid` is one aggregator's bid for one day, with the expectations and plans behind it."""
+
     expectations: Expectations
     ranges: Quantiles | None
+    """The quantile forecasts of load and PV behind the robust margin, or None if the bid has no margin."""
     lacks_ranges: bool
-    """It wanted them, but had too little of a past to learn from."""
+    """Whether the strategy needs quantile forecasts, but there were too few past days to learn them from."""
     terms: BidTerms
     planned: BestPosition
-    """The closest plan, if none keeps the limits."""
+    """The best bid of quantities with the homes' plans. If no plans keep the limits, these are the closest."""
     demand_curves: Sequence[DemandCurve]
     supply_points: Sequence[SupplyPoint]
+    """The points of the flexibility supply curves, which are only reported."""
     bids_curves: bool
+    """Whether the demand curves are the bid. Otherwise they are only reported."""
     closed: bool
-    """False if any of its planning reached a limit on rounds or time."""
+    """Whether every optimisation behind the bid ended before its limit on rounds or time."""
 
     def cleared_kw(self, spot_per_kwh: Floats) -> Floats:
-        """Its position at the day's real prices."""
+        """Return the position that the bid buys at the real spot prices, for as many steps as there are prices."""
         position_kw = self.planned.position_kw[: len(spot_per_kwh)].copy()
-        for curve in self.demand_curves if self.bids_curves else ():
-            position_kw[curve.step] = curve.cleared_kw(spot_per_kwh[curve.step])
+        if self.bids_curves:
+            for curve in self.demand_curves:
+                position_kw[curve.step] = curve.cleared_kw(spot_per_kwh[curve.step])
         return position_kw
 
 
-class _Watched:
+class _TrackedPortfolio:
+    """A wrapper of a portfolio that notes in `closed` whether all its optimisations have converged."""
+
     def __init__(self, portfolio: Portfolio) -> None:
-        self._portfolio, self.closed = portfolio, True
+        self._portfolio = portfolio
+        self.closed = True
 
     def best(self, terms: BidTerms) -> BestPosition:
         outcome = self._portfolio.best(terms)
@@ -53,15 +66,30 @@ def make_bid(
     settings: BiddingKeys,
     day: Day,
 ) -> DayAheadBid:
-    watched, points = _Watched(portfolio), settings.curve_points
-    planned, demand, supply = watched.best(terms), list[DemandCurve](), list[SupplyPoint]()
+    """Find the best position on these terms, and build the curves that the settings ask for.
+
+    `learned` holds the bid's `ranges` and `lacks_ranges`, which are only recorded: the margin is already in `terms`.
+    """
+    tracked = _TrackedPortfolio(portfolio)
+    planned = tracked.best(terms)
+    demand: list[DemandCurve] = []
+    supply: list[SupplyPoint] = []
     if settings.bid == "scenario_curves":
-        demand += scenario_curves(watched, terms, day.steps)
+        demand += scenario_curves(tracked, terms, day.steps)
     for hour, steps in hours_of(day.timeline):
         if settings.bid == "own_price_curves" or (settings.bid == "quantity" and hour in settings.curve_hours):
-            demand += own_price_curves(watched, terms, steps, expectations.spot_range, points)
+            demand += own_price_curves(tracked, terms, steps, expectations.spot_range, settings.curve_points)
         if hour in settings.curve_hours:
-            supply += supply_curve(watched, terms, planned, steps, points)
+            supply += supply_curve(tracked, terms, planned, steps, settings.curve_points)
+    ranges, lacks_ranges = learned
     return DayAheadBid(
-        expectations, *learned, terms, planned, demand, supply, settings.bid != "quantity", watched.closed
+        expectations=expectations,
+        ranges=ranges,
+        lacks_ranges=lacks_ranges,
+        terms=terms,
+        planned=planned,
+        demand_curves=demand,
+        supply_points=supply,
+        bids_curves=settings.bid != "quantity",
+        closed=tracked.closed,
     )

@@ -1,4 +1,8 @@
-"""Correa-Florez 2018's direct control: every home's blocks and the aggregator's own in one MILP."""
+"""Direct control as in Correa-Florez 2018: every home's blocks and the aggregator's own block in one MILP.
+
+`AggregatorAgent` bids this way under `aggregator.control: direct`. It needs the homes' device models, which the
+alternative in `decomposed.py` does not.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ...core.solver import Accuracy, CompiledProgram
+from ...core.solver import Accuracy, BlockSpec, CompiledProgram
 from ...market.messages import Plan, power_of
 from ..home.control import charge
 from ..home.control.base import DisclosedModel
@@ -16,37 +20,54 @@ TIME_LIMIT_S = 300.0
 
 
 class DirectControl:
+    """`DirectControl` finds an aggregator's best position by scheduling all its homes' devices itself."""
+
     def __init__(self, baselines: Sequence[Plan], models: Sequence[DisclosedModel | None], gap: float) -> None:
-        """A home without a model keeps to its baseline."""
-        self._baselines, self._accuracy = baselines, Accuracy(LEAST_GAP, gap, TIME_LIMIT_S)
+        """Take each home's baseline plan and model, and the relative gap at which the solver may stop.
+
+        A home whose model is None keeps to its baseline.
+        """
+        self._baselines = baselines
+        self._accuracy = Accuracy(LEAST_GAP, gap, TIME_LIMIT_S)
         self._models = {home: model for home, model in enumerate(models) if model}
-        self._fixed = [plan for home, plan in enumerate(baselines) if home not in self._models]
-        self._program: tuple[object, CompiledProgram] | None = None
+        self._fixed_plans = [plan for home, plan in enumerate(baselines) if home not in self._models]
+        self._compiled: tuple[BlockSpec, CompiledProgram] | None = None
 
     def best(self, terms: BidTerms) -> BestPosition:
-        fixed_kw = sum((plan.grid_kw for plan in self._fixed), np.zeros(len(terms.margin_kw)))
-        part, inputs = terms.block(fixed_kw)
-        blocks = [
-            (replace(p, node=node), given) for node, m in enumerate(self._models.values()) for p, given in m.blocks
-        ]
-        if self._program is None or self._program[0] != part:
-            balances = list(dict.fromkeys(name for model in self._models.values() for name in model.balances))
-            program = CompiledProgram([part, *(p for p, _ in blocks)], (1,) * len(fixed_kw), balances, (NET_POWER,))
-            for number, (_, given) in enumerate(blocks, start=1):
-                program.update(number, given)
-            self._program = part, program
-        self._program[1].update(0, inputs)
+        """Return the best position on these terms, with one whole plan for each home."""
+        fixed_kw = sum((plan.grid_kw for plan in self._fixed_plans), np.zeros(len(terms.margin_kw)))
+        spec, inputs = terms.block(fixed_kw)
+        program = self._program(spec, steps=len(fixed_kw))
+        program.update(0, inputs)
         # A home's needs must outweigh the penalty on the limits too.
         weights = {
             name: np.array([m.weights[name] for m in self._models.values()] or [0.0])
             for name in ("cost", charge.TERM, "unmet")
         }
         weights["unmet"] *= 1 + 10 * terms.penalty_per_kwh
-        solution = self._program[1].solve({**weights, "preference": 1.0, "position": 1.0}, self._accuracy)
-        plans_kw, meter = power_of(self._baselines), 1
-        cost = sum(plan.cost for plan in self._fixed) - terms.hours * float(terms.reference_per_kwh @ fixed_kw)
+        solution = program.solve({**weights, "preference": 1.0, "position": 1.0}, self._accuracy)
+        plans_kw = power_of(self._baselines)
+        meter_block = 1  # Each home's blocks begin with that of its meter.
+        cost = sum(plan.cost for plan in self._fixed_plans) - terms.hours * float(terms.reference_per_kwh @ fixed_kw)
         for home, model in self._models.items():
-            plans_kw[home], meter = solution.value(meter, NET_POWER), meter + len(model.blocks)
+            plans_kw[home] = solution.value(meter_block, NET_POWER)
+            meter_block += len(model.blocks)
         cost += solution.weighted({"cost": weights["cost"], charge.TERM: weights[charge.TERM], "preference": 1.0})
         search = (solution.objective - solution.bound, solution.status == "optimal", 1)
         return BestPosition.read(terms, partial(solution.value, 0), plans_kw, cost, search)
+
+    def _program(self, own_spec: BlockSpec, steps: int) -> CompiledProgram:
+        """Return the MILP with the aggregator's block as block 0, compiled anew only if that block's shape changes."""
+        if self._compiled is None or self._compiled[0] != own_spec:
+            home_blocks = [
+                (replace(spec, node=node), inputs)
+                for node, model in enumerate(self._models.values())
+                for spec, inputs in model.blocks
+            ]
+            specs = [own_spec, *(spec for spec, _ in home_blocks)]
+            balances = list(dict.fromkeys(name for model in self._models.values() for name in model.balances))
+            program = CompiledProgram(specs, (1,) * steps, balances, (NET_POWER,))
+            for number, (_, inputs) in enumerate(home_blocks, start=1):
+                program.update(number, inputs)
+            self._compiled = own_spec, program
+        return self._compiled[1]

@@ -1,4 +1,4 @@
-"""How an aggregator splits what it earns with its homes' flexibility."""
+"""How an aggregator shares with its homes what it earns from steering and from the DSO."""
 
 import numpy as np
 
@@ -6,6 +6,10 @@ from ...core.arrays import Floats
 
 
 def dividends(income: float, losses: Floats, weights: Floats, homes_share: float) -> Floats:
-    """Each home is first made whole, whatever the income. Of any rest, the homes share theirs by the energy moved."""
+    """Return each home's dividend: its part of the income that is left once all homes' `losses` are paid.
+
+    The caller pays those losses whatever the income, so the dividends are never negative. The homes get `homes_share`
+    of the surplus, in proportion to `weights`, such as the energy that each has moved.
+    """
     surplus = max(income - float(losses.sum()), 0.0)
     return homes_share * surplus * weights / weights.sum() if weights.any() else np.zeros_like(losses)

@@ -1,7 +1,10 @@
-"""The aggregator's own block: its position, its imbalance and its limits (Correa-Florez 2018, 1, 2 and 16 to 21).
+"""The aggregator's own block of its bidding model: its position, its imbalance and its limits.
 
-The homes' costs already hold their energy at a reference price. So this block holds only what wholesale prices differ
-from that, and prices can change without any home's plan losing its cost.
+The equations are 1, 2 and 16 to 21 of Correa-Florez 2018. `BidTerms` fills the block, a `Portfolio` (`decomposed.py` or
+`direct.py`) solves it together with the homes, and the result is a `BestPosition`.
+
+The homes' costs already hold their energy at a reference price. So this block holds only the difference between
+wholesale prices and that reference, and prices can change while every home's plan keeps its cost.
 """
 
 from collections.abc import Callable
@@ -20,17 +23,25 @@ from .quantiles import Quantiles
 from .settings import BiddingKeys
 
 NET_POWER = "grid_kw"
-"""The balance that ties it to the homes' meters."""
+"""The name of the balance that ties the aggregator's block to the homes' meters."""
 UNLIMITED_KW = 1e5
 RELUCTANCE_PER_KWH = 1e-6
-"""Where an open position costs nothing, it still takes none."""
+"""A tiny cost on imbalance, so that the aggregator plans none where it would cost nothing."""
 LEAST_GAP = 0.005
+"""The optimality gap, in money, at which a search may end however small the cost is."""
 
 
 def equations(b: Block, steps: int, scenarios: int, cyclic: bool) -> None:
-    """The devices do not depend on the scenario, so neither does the imbalance.
+    """Build the block that chooses a position at the least cost over the price scenarios.
 
-    `allowed_kw` keeps the limits. Net power leaves it only at a penalty, which gives the closest plan if none fits.
+    - `net_kw` is the homes' power plus the robust margin. `short_kw` and `long_kw` are its difference from
+      `position_kw`. The devices do not depend on the scenario, so neither does this imbalance.
+    - `allowed_kw` is the net power as far as it keeps the DSO's limits. `over_kw` and `under_kw` go beyond the bounds
+      and `steeper_kw` beyond the ramp, each at a penalty. That gives the closest plan if none fits.
+    - The constraint `open` keeps the position within `open_kw` of the allowed power.
+    - The expression `position` is the block's part of the objective.
+
+    With `cyclic`, the first step's ramp counts from the last step, and otherwise from `before_kw`.
     """
     times, cases = range(steps), range(scenarios)
     declare(b, "hours penalty before_kw risk_weight tail_share")
@@ -49,11 +60,13 @@ def equations(b: Block, steps: int, scenarios: int, cyclic: bool) -> None:
     b.ramps = pyo.ConstraintList()
     for power_kw in (b.position_kw, b.allowed_kw):
         for t in times:
-            rise_kw = power_kw[t] - (power_kw[(t - 1) % steps] if t or cyclic else b.before_kw)
+            previous_kw = power_kw[(t - 1) % steps] if t > 0 or cyclic else b.before_kw
+            rise_kw = power_kw[t] - previous_kw
             for sign in (1, -1):
                 b.ramps.add(sign * rise_kw - b.steeper_kw[t] <= b.ramp_kw[t])
 
     def scenario_cost(b: Block, s: int) -> object:
+        """Return a scenario's wholesale cost, less what the homes already count at the reference price."""
         paid = (
             b.spot[s, t] * b.position_kw[t] + b.short[s, t] * b.short_kw[t] - b.long[s, t] * b.long_kw[t] for t in times
         )
@@ -69,7 +82,10 @@ def equations(b: Block, steps: int, scenarios: int, cyclic: bool) -> None:
 
 
 def _with_risk(b: Block) -> object:
-    """The mean and the conditional value at risk, in Rockafellar and Uryasev's linear form."""
+    """Return the weighted sum of the mean cost and its conditional value at risk (CVaR).
+
+    This adds the variables and constraints of Rockafellar and Uryasev's linear form to the block.
+    """
     cases = b.scenario_cost.index_set()
     b.value_at_risk, b.beyond = pyo.Var(), pyo.Var(cases, bounds=(0, None))
     b.tail = pyo.Constraint(cases, rule=lambda b, s: b.scenario_cost[s] - b.value_at_risk - b.beyond[s] <= 0)
@@ -79,7 +95,7 @@ def _with_risk(b: Block) -> object:
 
 
 def tail_mean(costs: Floats, probability: Floats, level: float) -> float:
-    """The conditional value at risk: the mean of the dearest `1 - level` of the probability."""
+    """Return the conditional value at risk: the mean cost over the dearest `1 - level` of the probability."""
     order = np.argsort(-costs)
     weights = np.diff(np.minimum(np.cumsum(probability[order]), 1 - level), prepend=0)
     return float(weights @ costs[order] / weights.sum())
@@ -87,24 +103,30 @@ def tail_mean(costs: Floats, probability: Floats, level: float) -> float:
 
 @dataclass(frozen=True)
 class BidTerms:
-    """All that the aggregator's planning depends on, but for its homes. Arrays are by step."""
+    """All that an aggregator's optimisation depends on, apart from its homes. Arrays are by step."""
 
     hours: float
+    """The length of a step."""
     prices: Prices
     reference_per_kwh: Floats
-    """The spot price in the homes' own costs."""
+    """The spot price at which the homes have costed their plans."""
     margin_kw: Floats
+    """The robust margin: load that the aggregator bids for on top of its homes' plans."""
     corridor: Corridor
+    """The aggregator's part of the DSO's standing limits."""
     open_kw: float
+    """How far the position may be from the planned net power."""
     penalty_per_kwh: float
+    """The price of energy beyond the corridor."""
     risk_weight: float = 0.0
+    """The weight in the objective of the tail: the dearest `1 - risk_level` of the scenarios."""
     risk_level: float = 0.9
     cyclic: bool = False
-    """Whether the first step's ramp is from the last."""
+    """Whether the first step's ramp counts from the last step."""
     bought_kw: Floats | None = None
-    """A position that is already fixed, for the first so many steps."""
+    """A position that is already fixed. It covers as many of the first steps as it has values."""
     held: tuple[slice, Floats] | None = None
-    """Steps in which the net power is set, and that power."""
+    """Steps in which the net power is prescribed, and that power, for a point of a supply curve."""
 
     @classmethod
     def of(
@@ -117,24 +139,37 @@ class BidTerms:
         homes: int,
         hours: float,
     ) -> "BidTerms":
-        """For a bid, on whose mean price the homes plan."""
+        """Return the terms of a day-ahead bid for so many homes, which plan on the mean spot price."""
         margin_kw = ranges.margin_kw(settings.gammas[0]) if ranges else np.zeros(len(prices.mean_spot))
-        risk = (settings.risk_weight * settings.plays.risk_averse, settings.risk_level)
         return cls(
-            hours, prices, prices.mean_spot, margin_kw, corridor, settings.max_open_kw_per_home * homes, penalty, *risk
+            hours=hours,
+            prices=prices,
+            reference_per_kwh=prices.mean_spot,
+            margin_kw=margin_kw,
+            corridor=corridor,
+            open_kw=settings.max_open_kw_per_home * homes,
+            penalty_per_kwh=penalty,
+            risk_weight=settings.risk_weight if settings.plays.risk_averse else 0.0,
+            risk_level=settings.risk_level,
         )
 
     def block(self, fixed_kw: Floats | float = 0.0) -> FilledBlock:
-        """`fixed_kw` is the power of homes that are not in the model."""
-        corridor, prices, (scenarios, steps) = self.corridor, self.prices, self.prices.spot.shape
-        limits_kw = [kw for one in (self.net_corridor, corridor) for kw in (one.lower_kw, one.upper_kw)]
+        """Return the aggregator's block, filled with these terms.
+
+        `fixed_kw` is the power of homes that are not in the model. It enters like the margin.
+        """
+        corridor, net_corridor, prices = self.corridor, self.net_corridor, self.prices
+        scenarios, steps = prices.spot.shape
+        limits_kw = [net_corridor.lower_kw, net_corridor.upper_kw, corridor.lower_kw, corridor.upper_kw]
         lower_kw, upper_kw, least_kw, most_kw = np.clip(limits_kw, -UNLIMITED_KW, UNLIMITED_KW)
         open_kw = np.full(steps, float(self.open_kw))
         if self.bought_kw is not None:
             bought = slice(len(self.bought_kw))
-            least_kw[bought], most_kw[bought], open_kw[bought] = self.bought_kw, self.bought_kw, 2 * UNLIMITED_KW
+            least_kw[bought] = most_kw[bought] = self.bought_kw
+            open_kw[bought] = 2 * UNLIMITED_KW
         ramp_kw = np.full(steps, min(corridor.step_kw - 1e-9, 2 * UNLIMITED_KW))  # Rounding must not pass it.
-        ramp_kw[0] = ramp_kw[0] if self.cyclic or corridor.before_kw is not None else 2 * UNLIMITED_KW
+        if not self.cyclic and corridor.before_kw is None:
+            ramp_kw[0] = 2 * UNLIMITED_KW
         return BlockSpec(equations, (steps, scenarios, self.cyclic)), {
             "hours": self.hours,
             "penalty": self.penalty_per_kwh + prices.best_bet_per_kwh,  # Or a price spike would buy out the bounds.
@@ -155,30 +190,37 @@ class BidTerms:
 
     @property
     def net_corridor(self) -> Corridor:
-        """For the plans with their margin. The margin is load that may not come, so it makes no room for export."""
+        """The limits on the homes' plans plus the margin, narrowed to the prescribed power in any `held` steps.
+
+        The margin is load that may not come, so it makes no room for export.
+        """
         upper_kw = self.corridor.upper_kw.copy()
         lower_kw = np.minimum(self.corridor.lower_kw + self.margin_kw, upper_kw)
         if self.held:
-            lower_kw[self.held[0]] = upper_kw[self.held[0]] = self.held[1]
+            held_steps, held_kw = self.held
+            lower_kw[held_steps] = upper_kw[held_steps] = held_kw
         return replace(self.corridor, lower_kw=lower_kw, upper_kw=upper_kw)
 
 
 @dataclass(frozen=True)
 class BestPosition:
-    """The best position and plans on some terms."""
+    """The best position and homes' plans that a `Portfolio` has found on some `BidTerms`."""
 
     position_kw: Floats
     net_kw: Floats
-    """The homes' plans and the robust margin."""
+    """The sum of the homes' plans and the robust margin, by step."""
     plans_kw: Floats
-    """By home and step. It may be a mix of a home's plans."""
+    """The net load by home and step. A home's row may be a mix of several of its plans."""
     cost: float
-    """Expected: wholesale, and all that the homes pay or mind besides. Without any penalty."""
+    """The expected cost of wholesale energy and of all else in the homes' objectives, without any penalty."""
     tail_cost: float
+    """The conditional value at risk of that cost."""
     objective: float
-    """The two as its strategy weighs them."""
+    """The sum of `cost` and `tail_cost`, weighted as the strategy says."""
     gap: float
+    """How far, in money, the search ended above its lower bound."""
     closed: bool
+    """Whether the search ended before its limit on rounds or time."""
     rounds: int
 
     @classmethod
@@ -190,11 +232,30 @@ class BestPosition:
         homes_cost: float,
         search: tuple[float, bool, int],
     ) -> "BestPosition":
-        costs, probability = homes_cost + value("scenario_cost"), terms.prices.probability
-        cost, tail_cost = float(probability @ costs), tail_mean(costs, probability, terms.risk_level)
-        objective = (1 - terms.risk_weight) * cost + terms.risk_weight * tail_cost
-        return cls(value("position_kw"), value("net_kw"), plans_kw, cost, tail_cost, objective, *search)
+        """Build the result from a solved block, whose variables `value` returns by name.
+
+        `homes_cost` is the homes' part of the cost, to which the block adds each scenario's. `search` holds `gap`,
+        `closed` and `rounds`.
+        """
+        costs = homes_cost + value("scenario_cost")
+        cost = float(terms.prices.probability @ costs)
+        tail_cost = tail_mean(costs, terms.prices.probability, terms.risk_level)
+        gap, closed, rounds = search
+        return cls(
+            position_kw=value("position_kw"),
+            net_kw=value("net_kw"),
+            plans_kw=plans_kw,
+            cost=cost,
+            tail_cost=tail_cost,
+            objective=(1 - terms.risk_weight) * cost + terms.risk_weight * tail_cost,
+            gap=gap,
+            closed=closed,
+            rounds=rounds,
+        )
 
 
 class Portfolio(Protocol):
-    def best(self, terms: BidTerms) -> BestPosition: ...
+    """A `Portfolio` is an aggregator's homes, together with a way to optimise its position over them."""
+
+    def best(self, terms: BidTerms) -> BestPosition:
+        """Return the best position and plans on these terms."""

@@ -1,4 +1,7 @@
-"""Price scenarios from a kernel density over past prices, reduced backward (Correa-Florez 2018, section II)."""
+"""Price scenarios: drawn from a kernel density over past prices, then thinned out by backward reduction.
+
+The method is that of Correa-Florez 2018, section II. `expectations.expect` uses it for each day's bid.
+"""
 
 from dataclasses import dataclass
 
@@ -10,20 +13,24 @@ from ...core.arrays import Floats, Ints
 
 @dataclass(frozen=True)
 class PriceScenarios:
+    """A set of price paths, each with its probability."""
+
     per_kwh: Floats
-    """By scenario and step."""
+    """The prices, by scenario and step."""
     probability: Floats
 
     @property
     def mean_per_kwh(self) -> Floats:
+        """The expected price, by step."""
         return self.probability @ self.per_kwh
 
 
 def sample_kernel_density(paths: Floats, count: int, rng: np.random.Generator) -> Floats:
-    """Draw whole paths: a past one, plus Gaussian noise with the paths' own covariance.
+    """Draw `count` whole price paths, each a past one plus Gaussian noise with the past paths' own covariance.
 
-    So hours stay correlated. The bandwidth is Scott's for one variable, which is right for each hour's own
-    density. `scipy.stats.gaussian_kde` cannot do this, since there are fewer paths than hours.
+    `paths` and the result are by path and step. Drawing whole paths keeps the hours correlated. The bandwidth is
+    Scott's for one variable, which is right for each hour's own density. `scipy.stats.gaussian_kde` cannot do this,
+    since there are fewer paths than hours.
     """
     past = len(paths)
     spread = (paths - paths.mean(axis=0)) / np.sqrt(max(past - 1, 1))
@@ -32,9 +39,10 @@ def sample_kernel_density(paths: Floats, count: int, rng: np.random.Generator) -
 
 
 def reduce_backward(scenarios: PriceScenarios, keep: int) -> PriceScenarios:
-    """Delete, one by one, the scenario whose loss adds least to the Kantorovich distance from the full set.
+    """Reduce the scenarios to `keep` of them, by deleting one at a time.
 
-    Each deleted scenario's probability then goes to the nearest that remains.
+    The next to go is the one whose loss adds least to the Kantorovich distance from the full set. Each deleted
+    scenario's probability then goes to the nearest that remains.
     """
     distance = cdist(scenarios.per_kwh, scenarios.per_kwh)
     kept: Ints = np.arange(len(distance))

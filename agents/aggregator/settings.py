@@ -1,4 +1,4 @@
-"""An aggregator's keys, and the strategies to choose from."""
+"""The scenario keys of an aggregator, and the strategies by which it can bid for the day ahead."""
 
 from typing import Annotated, Literal, NamedTuple, Self
 
@@ -10,10 +10,16 @@ from ...market.tariffs.retail import Rate
 
 
 class Strategy(NamedTuple):
+    """A `Strategy` says how a day-ahead bid deals with uncertain prices and load."""
+
     scenarios: bool = False
+    """Whether it bids on several price scenarios, and not only on their mean."""
     robust: bool = False
+    """Whether it adds margins for errors in the forecasts of net load and hot water."""
     risk_averse: bool = False
+    """Whether its objective includes the conditional value at risk (CVaR)."""
     knows_prices: bool = False
+    """Whether it knows the real prices in advance, as a benchmark."""
 
 
 STRATEGIES = {
@@ -27,6 +33,8 @@ STRATEGIES = {
 
 
 class BiddingKeys(Parameters):
+    """The keys that every aggregator has, whether it is set under `aggregator` or under `aggregators`."""
+
     shorthand = "strategy"
 
     strategy: Literal["deterministic", "stochastic", "robust", "hybrid", "cvar", "foresight"] = Field(
@@ -60,6 +68,7 @@ class BiddingKeys(Parameters):
 
     @model_validator(mode="after")
     def _curves_keep_the_strategy(self) -> Self:
+        """Refuse scenario curves together with a strategy that would have no effect on them."""
         if self.bid == "scenario_curves" and (self.plays.risk_averse or not self.plays.scenarios):
             raise ValueError(
                 f"scenario_curves bid on each of several scenarios as if it were certain, so {self.strategy} would "
@@ -69,11 +78,12 @@ class BiddingKeys(Parameters):
 
     @property
     def plays(self) -> Strategy:
+        """The `Strategy` that the key `strategy` names."""
         return STRATEGIES[self.strategy]
 
     @property
     def gammas(self) -> tuple[float, float]:
-        """For net load and for hot water."""
+        """The budgets of uncertainty for net load and for hot water. Both are 0 unless the strategy is robust."""
         return (self.gamma_load, self.gamma_hot_water) if self.plays.robust else (0.0, 0.0)
 
 
