@@ -1,1 +1,1 @@
-"""Ways to plan beyond the day's bill. Each adds its clauses to the one EMS, so they combine freely."""
+"""Methods from papers by which a home plans beyond the day's bill. All extend the one EMS, so they combine freely."""

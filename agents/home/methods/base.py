@@ -1,4 +1,8 @@
-"""What a method may do in a home's day."""
+"""The interface of a method: a paper's addition to a home's EMS, such as a monthly peak target.
+
+A method has a class of keys (`MethodSettings`), which starts one `Method` for each home. `HomeAgent` and its `Planner`
+call that object's hooks in the course of each day.
+"""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -17,74 +21,92 @@ from ..record import Record
 from .long_range import LongRangeForecaster
 
 MAX_PRICE_PER_KWH = 10
-"""For flexibility. A higher one was most likely typed per MWh."""
+"""The highest price for flexibility that a key accepts. A higher one was most likely typed per MWh."""
 
 
 @dataclass(frozen=True)
 class Context:
-    """What a method knows of its home from the start."""
+    """A `Context` is what a method knows of its home from the start of the run."""
 
     name: str
+    """The home's name, which labels its random streams together with the scenario's `seed`."""
     seed: int
     tariff: Tariff
     connection_kw: float
     money_weight: float
+    """The weight of money in the home's objective."""
     forecast_long_range: LongRangeForecaster
 
 
 @dataclass(frozen=True)
 class ReplanContext:
-    """A method's turn in the course of the day."""
+    """A `ReplanContext` is what a method gets when it acts during the day: the home's state, and a way to re-plan."""
 
     known: InformationSet
     limits: Signal
+    """The terms of the home's award, with the DSO's limits on its power."""
     current: Schedule
+    """The schedule that the home is following."""
     replan: Callable[[], Schedule]
-    """Plans on steps that do not grow, within the DSO's limits and with every method's clauses. The home follows it."""
+    """A function that makes a new schedule, which the home then follows.
+
+    It plans within the DSO's limits, with every method's extensions, and with periods of one step.
+    """
 
     def baseline(self) -> Schedule:
-        """A plan made now, before the method changes anything."""
+        """Return a schedule made in this step, with periods of one step, before the method changes anything."""
         horizon = self.current.horizon
-        return (
-            self.current if horizon.first + horizon.now == self.known.issued and not horizon.growing else self.replan()
-        )
+        is_fresh = horizon.first + horizon.now == self.known.issued
+        return self.current if is_fresh and not horizon.growing else self.replan()
 
 
 class Method:
-    """In the order of a day. Whatever it takes on for one day, it lays down when that closes."""
+    """A `Method` is one home's running instance of a method. Subclasses override the hooks that they need.
+
+    The hooks stand in the order of a day. Whatever a method takes on for one day, it drops in `close`.
+    """
 
     memory: Any = None
-    """What it must keep beyond that, in plain containers. A checkpoint holds it."""
+    """What the method must keep from day to day, in plain containers. A checkpoint holds it."""
 
     def shape(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:
-        """Have its say in a situation, before any plan is made on it."""
+        """Return the planning problem with this method's changes, before any plan is made on it."""
         return problem
 
     def receive_call(self, call_kw: Floats, baseline: Schedule) -> bool:
-        """Take the DSO's call, before the market's rounds. Returns whether that changes what the home can offer."""
+        """Take the DSO's call before the market's rounds, and return whether that changes what the home can offer.
+
+        `call_kw` is the relief that the DSO would like from `baseline`, by step. It is negative where the DSO wants
+        more consumption.
+        """
         return False
 
     def accept(self, awarded: Schedule) -> None:
-        """The market has closed."""
+        """Take note of the schedule that the home was awarded when the market closed."""
 
     @property
     def firm_until(self) -> int:
-        """The step of the day that re-plans must reach, with whole switches and steps that do not grow."""
+        """The step of the day up to which re-plans must reach, with on/off decisions and periods of one step."""
         return 0
 
     def is_due(self, t: int, day: Day) -> bool:
+        """Return whether `intervene` is to be called in step `t` of the day."""
         return False
 
     def intervene(self, context: ReplanContext) -> None:
-        """Act in a step in which it is due."""
+        """Act in a step in which the method is due, before the devices run."""
 
     def close(self, day: Day, home_state: HomeState, record: Record) -> Sequence[Report]:
+        """End the day, and return the services that the home gave and the state of its targets."""
         return []
 
 
 class MethodSettings(Parameters):
+    """The keys of a method, from which each home starts its own `Method`."""
+
     serves_dso: ClassVar[bool] = False
-    """Such a method rests where the DSO does nothing at all."""
+    """Whether the method is a service to the DSO. If so, it is switched off where the DSO does nothing at all."""
 
     @abstractmethod
-    def start(self, context: Context) -> Method: ...
+    def start(self, context: Context) -> Method:
+        """Return a new instance of the method for one home."""

@@ -1,4 +1,11 @@
-"""Avramidis 2021's grid-friendly home: flexibility that takes no more energy, makes no new peak and costs little."""
+"""The grid-friendly home of Avramidis 2021, whose flexibility takes no more energy, makes no new peak and costs little.
+
+A request for relief comes from the DSO before the market's rounds, or at random at midnight as in the paper. While the
+home plans its answer, `equations` holds it to those three terms. After a random request, later re-plans keep to the
+promised power and energy as soft limits. After one of the DSO, the award's limits do that job.
+
+The keys are under `ems.grid_friendly`, and equation numbers are the paper's.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -24,14 +31,20 @@ from .base import MAX_PRICE_PER_KWH, Context, Method, MethodSettings, ReplanCont
 from .promise import promise
 
 MILD_SHARES, HARD_SHARES = (0.1, 0.2), (0.25, 0.5)
-"""The range of a random request as a share of the peak: in spring and autumn, and in summer and winter."""
+"""The range of a random request as a share of the peak: mild in spring and autumn, hard in summer and winter."""
 EAGERNESS_PER_KWH = 100.0
-"""Relief comes before cost, as far as the tolerance allows."""
+"""The reward for relief of a random request. It is so high that relief comes before cost, within the tolerance."""
 SLACK = 1e-6
+"""The room added to each limit, so that rounding cannot make the baseline itself infeasible."""
 
 
 def equations(b: Block, steps: int) -> None:
-    """Equations 31 and 33 to 35."""
+    """Build the extension of the meter under which a home answers a request (equations 31 and 33 to 35).
+
+    `direction` is 1 in steps in which less consumption is asked for, -1 where more is, and 0 elsewhere. `called_kwh` is
+    the baseline's energy weighted by that direction, and `net_kwh` its energy over the horizon. `cost_ceiling` caps the
+    whole home's cost at what the owner tolerates, plus the pay for the relief.
+    """
     meter = b.parent_block()
     declare(b, "requested_kwh called_kwh net_kwh tolerated_cost price_per_kwh eagerness")
     declare(b, "direction lower_kw upper_kw", steps)
@@ -47,7 +60,10 @@ def equations(b: Block, steps: int) -> None:
 
 
 def staying_neutral(b: Block, steps: int) -> None:
-    """Equation 33 for later plans. It is soft, since forecasts may have been wrong."""
+    """Build the extension that keeps re-plans energy-neutral (equation 33).
+
+    The limit is soft, since forecasts may have been wrong: energy above `net_kwh` costs `price_per_kwh`.
+    """
     meter = b.parent_block()
     declare(b, "net_kwh price_per_kwh")
     declare(b, "counted_hours", steps)
@@ -58,12 +74,16 @@ def staying_neutral(b: Block, steps: int) -> None:
 
 
 def request_probability(peak_kw: float, limit_kw: float) -> float:
-    """Equation 32."""
+    """Return the chance that a home with this peak gets a random request (equation 32)."""
     return min(peak_kw / limit_kw, 1.0)
 
 
 def limits_kw(baseline_kw: Floats, call_kw: Floats) -> Floats:
-    """Equations 34 and 35, on import and export alike. A step of the request itself may stay where it was."""
+    """Return the limit by step, on import and export alike, that rules out a new peak (equations 34 and 35).
+
+    It is the highest power that remains once the request is taken off the baseline. A step of the request itself may
+    stay where it was.
+    """
     size_kw, called = np.abs(baseline_kw), call_kw != 0
     second_kw = max((size_kw - np.abs(call_kw)).max(), 0.0)
     return np.where(called, np.maximum(size_kw, second_kw), second_kw)
@@ -92,17 +112,20 @@ class GridFriendly(MethodSettings):
 
 @dataclass
 class _Request:
-    """By step of the horizon on which it was made, which begins at midnight."""
+    """One day's request to a home. Arrays are by step of the horizon on which it was made, from midnight."""
 
     baseline: Schedule
     call_kw: Floats
+    """The relief that is asked for: positive for less consumption, and negative for more."""
     limits: Signal = field(default_factory=Signal)
-    """The DSO's, which it does not pass for the sake of a request."""
+    """The DSO's limits, which the home does not pass for the sake of a request."""
     promised_kw: Floats | None = None
-    """The net power that the home has taken on. None while it is being planned or traded."""
+    """The net power that the home has promised. None while its answer is being planned or traded."""
 
 
 class GridFriendlyMethod(Method):
+    """The method by which one home answers at most one request a day on grid-friendly terms."""
+
     def __init__(self, keys: GridFriendly, context: Context) -> None:
         self._keys, self._context = keys, context
         self._request: _Request | None = None
@@ -120,40 +143,54 @@ class GridFriendlyMethod(Method):
         return t == 0 and self._keys.requests == "random"
 
     def intervene(self, context: ReplanContext) -> None:
+        """Draw the day's random request, and if there is one, plan the answer and promise it."""
         baseline = context.baseline()
-        if (call_kw := self._random_call_kw(baseline, context.known.day)).any():
-            self._request = _Request(baseline, call_kw, context.limits.within(context.known.within(baseline.horizon)))
+        call_kw = self._random_call_kw(baseline, context.known.day)
+        if call_kw.any():
+            window = context.known.within(baseline.horizon)
+            self._request = _Request(baseline, call_kw, context.limits.within(window))
             self._request.promised_kw = context.replan().grid_kw
 
     def _random_call_kw(self, baseline: Schedule, day: Day) -> Floats:
+        """Draw a request by step, for a share of the baseline's highest hour of import or export, or all zeros."""
         per_hour = 60 // day.horizon.step_minutes
         rng = stream(self._context.seed, self._context.name, "request", day.date)
         hours = min(day.steps, baseline.horizon.steps) // per_hour
         hourly_kw = baseline.grid_kw[: hours * per_hour].reshape(hours, per_hour).mean(axis=1)
-        hour, call_kw = int(np.abs(hourly_kw).argmax()), np.zeros(baseline.horizon.steps)
+        hour = int(np.abs(hourly_kw).argmax())
+        call_kw = np.zeros(baseline.horizon.steps)
         if rng.random() < request_probability(abs(hourly_kw[hour]), self._keys.limit_kw):
-            shares = MILD_SHARES if day.date.month // 3 % 2 else HARD_SHARES
-            call_kw[hour * per_hour : (hour + 1) * per_hour] = rng.uniform(*shares) * hourly_kw[hour]
+            spring_or_autumn = day.date.month in (3, 4, 5, 9, 10, 11)
+            least, most = MILD_SHARES if spring_or_autumn else HARD_SHARES
+            call_kw[hour * per_hour : (hour + 1) * per_hour] = rng.uniform(least, most) * hourly_kw[hour]
         return call_kw
 
     def shape(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:
-        if (request := self._request) is None:
+        """Add the request's terms while the answer is open, and soft limits once a random one is promised."""
+        request = self._request
+        if request is None:
             return problem
         if request.promised_kw is None:
-            return problem.extended("request", self._terms(request))
+            return problem.extended("request", self._request_extension(request))
         if self._keys.requests == "dso":  # The award's limits bind it from here on.
             return problem
-        beyond = (0, known.day.horizon.steps - len(request.call_kw))
-        limit_kw = np.pad(limits_kw(request.baseline.grid_kw, request.call_kw), beyond, constant_values=np.inf)
-        call_kw, promised_kw = (np.pad(kw, beyond) for kw in (request.call_kw, request.promised_kw))
-        lower_kw, upper_kw = np.where(call_kw < 0, promised_kw, -limit_kw), np.where(call_kw > 0, promised_kw, limit_kw)
-        window, price = known.within(problem.horizon), 1 + self._keys.price_per_kwh
+        padding = (0, known.day.horizon.steps - len(request.call_kw))
+        limit_kw = np.pad(limits_kw(request.baseline.grid_kw, request.call_kw), padding, constant_values=np.inf)
+        call_kw = np.pad(request.call_kw, padding)
+        promised_kw = np.pad(request.promised_kw, padding)
+        lower_kw = np.where(call_kw < 0, promised_kw, -limit_kw)
+        upper_kw = np.where(call_kw > 0, promised_kw, limit_kw)
+        window = known.within(problem.horizon)
+        price = 1 + self._keys.price_per_kwh
         problem = problem.extended("relief", promise(lower_kw[window], upper_kw[window], price, problem.horizon))
-        return problem.extended("neutral", _neutral(request, promised_kw, known, problem.horizon, price))
+        return problem.extended("neutral", _neutrality_extension(request, promised_kw, known, problem.horizon, price))
 
-    def _terms(self, request: _Request) -> MeterExtension:
-        keys, baseline, hours = self._keys, request.baseline, request.baseline.horizon.hours
-        eagerness, direction = EAGERNESS_PER_KWH * (keys.requests == "random"), np.sign(request.call_kw)
+    def _request_extension(self, request: _Request) -> MeterExtension:
+        """Fill the block of `equations` from a request and its baseline."""
+        keys, baseline = self._keys, request.baseline
+        hours = baseline.horizon.hours
+        eagerness = EAGERNESS_PER_KWH if keys.requests == "random" else 0.0
+        direction = np.sign(request.call_kw)
         limit_kw = limits_kw(baseline.grid_kw, request.call_kw)
         inputs = {
             "requested_kwh": hours * np.abs(request.call_kw).sum(),
@@ -169,28 +206,46 @@ class GridFriendlyMethod(Method):
         return MeterExtension((BlockSpec(equations, (baseline.horizon.steps,)), inputs), eagerness)
 
     def close(self, day: Day, home_state: HomeState, record: Record) -> Sequence[Service]:
-        """Relief counts over the day's called steps together. The market pays for the DSO's requests."""
+        """Return a service for each of the day's requested steps, and forget the request.
+
+        Relief counts over those steps together, and curtailment is no relief. Only random requests are paid here, since
+        the market pays for the DSO's.
+        """
         request, self._request = self._request, None
         if request is None or request.promised_kw is None:
             return []
-        if not len(steps := np.flatnonzero(request.call_kw[: day.steps])):
+        steps = np.flatnonzero(request.call_kw[: day.steps])
+        if not len(steps):
             return []
         call_kw, baseline_kw = request.call_kw[steps], request.baseline.grid_kw[steps]
-        offered, delivered = (
-            float(np.clip(np.sign(call_kw) @ (baseline_kw - kw[steps]) / np.abs(call_kw).sum(), 0, 1))
-            for kw in (request.promised_kw, record["grid_kw"] + record["curtailed_kw"])
-        )
-        price = self._keys.price_per_kwh * day.horizon.hours * (self._keys.requests == "random")
+
+        def share_met(grid_kw: Floats) -> float:
+            return float(np.clip(np.sign(call_kw) @ (baseline_kw - grid_kw[steps]) / np.abs(call_kw).sum(), 0, 1))
+
+        offered = share_met(request.promised_kw)
+        delivered = share_met(record["grid_kw"] + record["curtailed_kw"])
+        pay_per_kw = self._keys.price_per_kwh * day.horizon.hours if self._keys.requests == "random" else 0.0
         return [
-            Service(f"{self._keys.requests}_request", t, kw, offered * kw, delivered * kw, price * delivered * kw, 0.0)
+            Service(
+                kind=f"{self._keys.requests}_request",
+                step=t,
+                requested_kw=kw,
+                offered_kw=offered * kw,
+                delivered_kw=delivered * kw,
+                pay=pay_per_kw * delivered * kw,
+                penalty=0.0,
+            )
             for t, kw in zip(steps.tolist(), np.abs(call_kw).tolist(), strict=True)
         ]
 
 
-def _neutral(
+def _neutrality_extension(
     request: _Request, promised_kw: Floats, known: InformationSet, horizon: Horizon, price: float
 ) -> MeterExtension:
-    """What lies past this horizon is taken as promised."""
+    """Fill the block of `staying_neutral` with the part of the baseline's energy that is left for this horizon.
+
+    Steps before the horizon count as metered, and steps after it as promised.
+    """
     window = known.within(horizon)
     elsewhere_kw = known.past_kw[: window.start].sum() + promised_kw[window.stop :].sum()
     counted = np.where(np.arange(window.start, window.stop) < len(request.call_kw), 1.0, 0.0)

@@ -1,4 +1,8 @@
-"""What a home expects of the months ahead."""
+"""A home's long-range forecast: the conditions and prices that it expects over the months ahead.
+
+The monthly peak target and the yearly net-energy target plan on it. They get it from a `LongRangeForecaster` in their
+`Context`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -16,29 +20,37 @@ from ..house import House, States
 
 @dataclass(frozen=True)
 class LongRangeForecast:
-    """From a midnight on. A yearly target needs it by the hour."""
+    """A home's devices with the conditions and spot prices that it expects, on a timeline from a midnight on.
+
+    The yearly target needs the steps to be hours.
+    """
 
     house: House
     timeline: Timeline
     conditions: Conditions
     spot_per_kwh: Floats
     revise: Callable[[int], Floats] | None = None
-    """Load less PV as forecast so many days after the start, if that forecast changes."""
+    """A function that returns load less PV as forecast so many days after the start. None if that never changes."""
 
     def problem(self, first: int, steps: int, earlier: States, tariff: Tariff) -> PlanningProblem:
-        """With all switches planned as shares of the time."""
+        """Return the planning problem for `steps` steps from step `first`, with the devices' `earlier` states.
+
+        All on/off decisions are relaxed to shares of the time.
+        """
         horizon = Horizon(self.timeline.window(first, steps), first, self.conditions[first : first + steps])
         states = self.house.enter(horizon, earlier)
         rates = tariff.rates(self.spot_per_kwh[first : first + steps], horizon.timeline)
         return PlanningProblem(horizon, states, rates, np.zeros(0), np.zeros(steps), whole_until=0)
 
     def net_load_kw(self, days_on: int = 0) -> Floats:
+        """Return base load less PV over the whole timeline, as forecast `days_on` days after its start."""
         return self.revise(days_on) if self.revise else self.conditions.load_kw - self.conditions.pv_kw
 
 
 LongRangeForecaster = Callable[[date, int], LongRangeForecast]
-"""From the start of this day, for so many days."""
+"""A function that returns the forecast from the start of a given day, for a given number of days."""
 
 
 def no_long_range_forecast(first: date, days: int) -> LongRangeForecast:
+    """Raise a `LookupError`, as the forecaster of a home that has no long-range forecast."""
     raise LookupError("this home has no forecast of the months ahead")

@@ -1,4 +1,8 @@
-"""Stage one of Ghazvini 2022: the peak that is best for a month, from bands and blocks of flexibility."""
+"""Stage one of Ghazvini 2022: the linear programme that finds a home's best load profile, and so its peak, for a month.
+
+It has no device models. The load may move within a band around its forecast, as long as each block of time (a run of
+hours, not a Pyomo block) keeps its energy. `peak_target.py` takes the profile's peak as the month's target.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,34 +19,40 @@ from ....market.tariffs.peaks import PeakFee, intervals
 
 @dataclass(frozen=True)
 class Bands:
-    """By step."""
+    """The forecast of a home's net load, and the bounds between which it may be moved, all by step."""
 
     forecast_kw: Floats
     lower_kw: Floats
     upper_kw: Floats
     block: Ints
-    """Load moves only between steps with the same number."""
+    """The number of each step's block of time. Load moves only between steps with the same number."""
 
 
 def blocks(timeline: Timeline, weekday_hours: Sequence[int], weekend_hours: Sequence[int]) -> Ints:
-    """A new block begins at each of these hours."""
+    """Return the number of each step's block of time, where a new block begins at each of these local hours."""
     clock = timeline.local
     begins = np.where(clock.dayofweek < 5, np.isin(clock.hour, weekday_hours), np.isin(clock.hour, weekend_hours))
     return np.asarray(np.cumsum(begins & (clock.minute == 0)))
 
 
 def best_profile_kw(bands: Bands, price_per_kwh: Floats, fee: PeakFee, timeline: Timeline) -> Floats:
-    """Equations 1 to 4, with the fee charged once. The columns are the power in each step, and the peak."""
-    steps, means = timeline.steps, intervals(fee.billing(timeline))[0]
+    """Return the net power by step that has the least cost of energy and peak within the bands.
+
+    These are equations 1 to 4, with the fee charged once. The programme's columns are the power in each step, and the
+    peak. Its rows keep each billing interval's mean under the peak, and each block's energy as forecast.
+    """
+    steps = timeline.steps
+    means, _ = intervals(fee.billing(timeline))
     under_peak = sparse.vstack([means, -means] if fee.counts_export else [means])
     in_block = sparse.csr_array((np.ones(steps), (bands.block, np.arange(steps))))
-    energy_kw, rows = in_block @ bands.forecast_kw, under_peak.shape[0]
+    block_sum_kw = in_block @ bands.forecast_kw
+    rows = under_peak.shape[0]
     model = Matrices(
         cost=np.r_[timeline.hours * price_per_kwh, fee.price_per_kw],
         lower=np.r_[bands.lower_kw, fee.paid_kw],
         upper=np.r_[bands.upper_kw, np.inf],
-        row_lower=np.r_[np.full(rows, -np.inf), energy_kw],
-        row_upper=np.r_[np.zeros(rows), energy_kw],
+        row_lower=np.r_[np.full(rows, -np.inf), block_sum_kw],
+        row_upper=np.r_[np.zeros(rows), block_sum_kw],
         matrix=sparse.block_array([[under_peak, -np.ones((rows, 1))], [in_block, None]], format="csc"),
     )
     highs: highspy.Highs = new_highs()

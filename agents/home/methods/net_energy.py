@@ -1,4 +1,9 @@
-"""Avramidis 2021's sustainable home: a yearly target for net energy, kept by adaptive relax-and-reduce."""
+"""The sustainable home of Avramidis 2021, which keeps its import less export over a year within a target.
+
+The paper's method is adaptive relax-and-reduce. Each plan covers its horizon in full detail, and the rest of the year
+only as a curve of cost against net energy (`rest_of_year.py`). So the home weighs saving a kWh now against saving it
+later. The keys are under `ems.net_energy`, and equation numbers are the paper's.
+"""
 
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
@@ -21,15 +26,22 @@ from .rest_of_year import RestOfYear
 
 
 def equations(b: Block, steps: int, points: int) -> None:
-    """Equations 29 and 30. The rest of the year is a mix of the points of its curve."""
+    """Build the extension of the meter that holds the year's net energy to the target (equations 29 and 30).
+
+    The rest of the year is a mix of the points of its curve, `rest_cost` against `rest_kwh`. Its net energy and the
+    horizon's must fit into `room_kwh`, which is what is left of the target, or pay `excess_price`. `counted_hours` is
+    the length of each period, or 0 past the year's end.
+    """
     meter = b.parent_block()
     declare(b, "room_kwh excess_price")
     declare(b, "counted_hours", steps)
     declare(b, "rest_cost rest_kwh", points)
-    b.mix, b.excess_kwh = pyo.Var(range(points), bounds=(0, 1)), pyo.Var(bounds=(0, None))
+    b.mix = pyo.Var(range(points), bounds=(0, 1))
+    b.excess_kwh = pyo.Var(bounds=(0, None))
     b.one_mix = pyo.Constraint(expr=sum(b.mix.values()) == 1)
     horizon_kwh = sum(b.counted_hours[t] * meter.grid_kw[t] for t in range(steps))
-    rest_kwh, rest_cost = (sum(values[k] * b.mix[k] for k in b.mix) for values in (b.rest_kwh, b.rest_cost))
+    rest_kwh = sum(b.rest_kwh[k] * b.mix[k] for k in b.mix)
+    rest_cost = sum(b.rest_cost[k] * b.mix[k] for k in b.mix)
     b.target = pyo.Constraint(expr=horizon_kwh + rest_kwh - b.excess_kwh <= b.room_kwh)
     b.preference = pyo.Expression(expr=rest_cost + b.excess_price * b.excess_kwh)
 
@@ -49,13 +61,20 @@ class NetEnergy(MethodSettings):
 
 
 class NetEnergyMethod(Method):
+    """The method by which one home keeps to its yearly target for net energy."""
+
     def __init__(self, keys: NetEnergy, context: Context) -> None:
         self._keys, self._context = keys, context
         self._year: tuple[date, RestOfYear] | None = None
+        """The first day of the present target year, and the cost curves of that year."""
 
     def _year_of(self, day: Day, days_done: int) -> tuple[int, datetime, RestOfYear]:
-        """The day's number in its year, when that year began, and its remainders."""
-        keys, number = self._keys, days_done % self._keys.days
+        """Return the day's number in its target year, from 0, the time at which that began, and its cost curves.
+
+        `days_done` is the number of the run's days before this one. The curves are computed once a year.
+        """
+        keys = self._keys
+        number = days_done % keys.days
         first = day.date - timedelta(number)
         if self._year is None or self._year[0] != first:
             long_range = self._context.forecast_long_range(first, keys.days)
@@ -63,22 +82,24 @@ class NetEnergyMethod(Method):
         return number, midnight(first, day.horizon.timezone), self._year[1]
 
     def shape(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:
+        """Add the yearly target to the problem, with energies counted from the curve's cheapest point."""
         keys = self._keys
         horizon = problem.horizon
         net_kwh = known.home_state.net_kwh
         timeline = problem.horizon.timeline
         number, began, rest = self._year_of(known.day, len(net_kwh))
-        cost, rest_kwh = rest.curve(round((timeline.time(timeline.steps) - began) / timedelta(hours=1)), number)
-        used_kwh = (
-            sum(net_kwh[len(net_kwh) - number :]) + horizon.hours * known.past_kw[: known.within(horizon).start].sum()
-        )
-        ends = timeline.position(midnight(known.day.date + timedelta(keys.days - number), timeline.timezone))
+        end_hour = round((timeline.time(timeline.steps) - began) / timedelta(hours=1))
+        cost, rest_kwh = rest.curve(end_hour, number)
+        earlier_today_kwh = horizon.hours * known.past_kw[: known.within(horizon).start].sum()
+        used_kwh = sum(net_kwh[len(net_kwh) - number :]) + earlier_today_kwh
+        year_end = timeline.position(midnight(known.day.date + timedelta(keys.days - number), timeline.timezone))
+        in_year = np.where(np.arange(horizon.steps) < year_end, 1.0, 0.0)
         # Far out of reach, only differences in the excess matter. Cutting it short keeps the numbers small.
         hopeless_kwh = rest_kwh.min() - self._context.connection_kw * horizon.steps * horizon.hours
         inputs = {
             "room_kwh": max(keys.target_kwh - used_kwh, hopeless_kwh) - rest_kwh[0],
             "excess_price": keys.max_price_per_kwh,
-            "counted_hours": horizon.period_hours * horizon.mean(np.where(np.arange(horizon.steps) < ends, 1.0, 0.0)),
+            "counted_hours": horizon.period_hours * horizon.mean(in_year),
             "rest_cost": self._context.money_weight * cost,
             "rest_kwh": rest_kwh - rest_kwh[0],
         }
@@ -86,9 +107,14 @@ class NetEnergyMethod(Method):
         return problem.extended("year", MeterExtension(block, keys.max_price_per_kwh))
 
     def close(self, day: Day, home_state: HomeState, record: Record) -> Sequence[Target]:
-        """The adjusted target is the least that the year can still come to, if that is above the target."""
+        """Report the target and the net energy so far.
+
+        The adjusted target is the least that the year can still come to, if that is above the target.
+        """
         number, began, rest = self._year_of(day, len(home_state.net_kwh) - 1)
         hour = round((day.horizon.time(day.steps) - began) / timedelta(hours=1))
-        used_kwh, target_kwh = sum(home_state.net_kwh[-number - 1 :]), self._keys.target_kwh
-        adjusted_kwh = max(target_kwh, used_kwh + float(rest.curve(hour, number)[1].min()))
+        used_kwh = sum(home_state.net_kwh[-number - 1 :])
+        target_kwh = self._keys.target_kwh
+        _, rest_kwh = rest.curve(hour, number)
+        adjusted_kwh = max(target_kwh, used_kwh + float(rest_kwh.min()))
         return [Target("net_kwh", target_kwh, adjusted_kwh, used_kwh, closes=number == self._keys.days - 1)]

@@ -1,4 +1,12 @@
-"""Mazidi 2023's three phases: plan for energy, bid when notified, and deliver or pay a penalty."""
+"""The three phases of Mazidi 2023: a home plans for energy, bids when notified, and delivers or pays a penalty.
+
+Some hours before the activation period, the home takes its plan as the baseline. It then plans again with the extension
+`bidding`, to find the reductions of import that pay at a set price. The DSO accepts all of them, outside the market's
+auction. Later plans keep to the promised import, with a margin for forecast errors that stands for the paper's chance
+constraint.
+
+The keys are under `ems.offers`, and equation numbers are the paper's.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,6 +33,7 @@ from .base import MAX_PRICE_PER_KWH, Context, Method, MethodSettings, ReplanCont
 from .promise import UNLIMITED_KW, promise
 
 LEAST_OFFER_KW = 1e-4
+"""An offer no larger than this is solver noise, and is dropped."""
 
 Price = Annotated[
     Literal["mean_spot", "spot", "highest_spot"] | Annotated[float, Field(ge=0)],
@@ -34,7 +43,12 @@ Price = Annotated[
 
 
 def bidding(b: Block, steps: int) -> None:
-    """Equations 6, 22 and 31. The margin binds only steps with an offer, so a bid of nothing is always possible."""
+    """Build the extension of the meter that chooses the reduction `flex_kw` to offer (equations 6, 22 and 31).
+
+    In a step without an offer, import may reach `without_offer_kw`. An offer lowers that ceiling by
+    `cost_of_offering_kw`, to the reference less the margin, and import plus the offer must fit under it. So the margin
+    binds only steps with an offer, and a bid of nothing is always possible.
+    """
     meter = b.parent_block()
     declare(b, "price_per_kwh most_kw without_offer_kw cost_of_offering_kw", steps)
     b.flex_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.most_kw[t]))
@@ -90,13 +104,17 @@ class Offers(MethodSettings):
         return self
 
     def z(self, steps: int) -> float:
-        """Equation 25, or Cantelli's inequality in its place."""
+        """Return the margin, in standard deviations of the forecast error, for an activation of so many steps.
+
+        It is the normal quantile of equation 25, or follows from Cantelli's inequality for any distribution.
+        """
         if self.confidence is None:
             return 0.0
         risk = (1 - self.confidence) / (steps if self.jointly else 1)
         return NormalDist().inv_cdf(1 - risk) if self.errors == "normal" else sqrt((1 - risk) / risk)
 
     def sd_kw(self, known: InformationSet) -> Floats:
+        """Return the standard deviation of the net load's forecast error, by step of the day's horizon."""
         if self.load_sd_percent is None:
             return known.net_load_sd_kw
         forecast = known.conditions
@@ -107,29 +125,34 @@ class Offers(MethodSettings):
 
 
 def error_sd_kw(load_sd_percent: float, load_kw: Floats, pv_kw: Floats, pv_rating_kw: float) -> Floats:
-    """Equations 27 to 29."""
+    """Return the paper's standard deviation of the forecast error of load less PV (equations 27 to 29)."""
     return np.asarray(np.hypot(load_sd_percent / 100 * load_kw, pv_kw / 5 + pv_rating_kw / 50))
 
 
 @dataclass
 class _Bid:
-    """By step of the day's horizon."""
+    """One day's bid of a home. Arrays are by step of the day's horizon."""
 
     baseline_kw: Floats
+    """The import that the home planned just before it bid."""
     reference_kw: Floats
+    """The import from which a reduction counts: the baseline, or the capacity that the market has not bought."""
     price_per_kwh: Floats
     flex_kw: Floats | None = None
-    """None while it is being made."""
+    """The offered reduction. None while the bid is being made."""
 
 
 class OffersMethod(Method):
+    """The method by which one home makes a bid each day, and then plans to deliver it."""
+
     def __init__(self, keys: Offers, context: Context) -> None:
         self._keys, self._context = keys, context
         self._active: Bools | None = None
+        """For each step of the day's horizon, whether it is in the activation period."""
         self._bid: _Bid | None = None
         self._sold_kw: Floats | float = 0.0
-        """What the market has bought of it."""
-        self._free: Schedule | None = None
+        """The reduction of import that the DSO's market has already bought of this home, by step."""
+        self._market_baseline: Schedule | None = None
         self._firm_until = 0
 
     @property
@@ -137,15 +160,20 @@ class OffersMethod(Method):
         return self._firm_until
 
     def accept(self, awarded: Schedule) -> None:
-        self._sold_kw = np.maximum(self._free.grid_kw - np.maximum(awarded.grid_kw, 0), 0) if self._free else 0.0
+        if self._market_baseline:
+            self._sold_kw = np.maximum(self._market_baseline.grid_kw - np.maximum(awarded.grid_kw, 0), 0)
+        else:
+            self._sold_kw = 0.0
 
     def receive_call(self, call_kw: Floats, baseline: Schedule) -> bool:
-        self._free = baseline
+        """Note the market's baseline. Unless the keys set an activation period, it is the steps called for less."""
+        self._market_baseline = baseline
         if self._keys.activation is None:
             self._active = call_kw > 0
         return False
 
     def is_due(self, t: int, day: Day) -> bool:
+        """Return whether the home bids in step `t`. In step 0, this also fixes the day's activation period."""
         if t == 0:
             if self._keys.activation:
                 self._active = within(self._keys.activation, day.horizon)
@@ -153,58 +181,81 @@ class OffersMethod(Method):
                 self._active[day.steps :] = False
         if self._active is None or not self._active.any():
             return False
-        return t == max(int(self._active.argmax()) - round(self._keys.notice_hours / day.horizon.hours), 0)
+        first_active = int(self._active.argmax())
+        notice_steps = round(self._keys.notice_hours / day.horizon.hours)
+        return t == max(first_active - notice_steps, 0)
 
     def intervene(self, context: ReplanContext) -> None:
+        """Make the bid, by planning once for the baseline and once more for the reductions to offer."""
         assert self._active is not None
         self._firm_until = int(np.flatnonzero(self._active)[-1]) + 1
-        keys, known, baseline = self._keys, context.known, context.replan()
-        window, (baseline_kw, flex_kw) = known.within(baseline.horizon), np.zeros((2, known.day.horizon.steps))
+        keys, known = self._keys, context.known
+        baseline = context.replan()
+        window = known.within(baseline.horizon)
+        baseline_kw = np.zeros(known.day.horizon.steps)
         baseline_kw[window] = np.maximum(baseline.grid_kw, 0)
         capacity_kw = np.full_like(baseline_kw, keys.capacity_kw or self._context.connection_kw) - self._sold_kw
         reference_kw = baseline_kw if keys.product == "baseline" else capacity_kw
         self._bid = _Bid(baseline_kw, reference_kw, self._prices(known, window))
-        flex_kw[window] = context.replan().extension_value("offer.flex_kw")
+        flex_kw = np.zeros(known.day.horizon.steps)
+        flex_kw[window] = context.replan().extension_value("offer.flex_kw")  # With a bid open, `shape` adds `bidding`.
         self._bid.flex_kw = np.where(flex_kw > LEAST_OFFER_KW, flex_kw, 0)
 
     def _prices(self, known: InformationSet, window: slice) -> Floats:
+        """Return the pay for a kWh of reduction, by step of the day's horizon."""
         spot, price, tariff = known.spot_per_kwh, self._keys.price_per_kwh, self._context.tariff
         named = {"spot": spot, "mean_spot": spot[: known.day.steps].mean(), "highest_spot": spot[window].max()}
-        fees = self._keys.earns_fees * (tariff.network_fee_per_kwh + tariff.levies_per_kwh)
+        fees = tariff.network_fee_per_kwh + tariff.levies_per_kwh if self._keys.earns_fees else 0.0
         return np.asarray(np.zeros_like(spot) + (named[price] if isinstance(price, str) else price) + fees)
 
     def shape(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:
-        if (bid := self._bid) is None or self._active is None:
+        """Add the bidding extension while the bid is being made, and afterwards a soft limit on the import."""
+        bid = self._bid
+        if bid is None or self._active is None:
             return problem
         horizon, window = problem.horizon, known.within(problem.horizon)
         margin_kw = self._keys.z(int(self._active.sum())) * self._keys.sd_kw(known)
         if bid.flex_kw is None:
-            return problem.extended("offer", _bid_clause(bid, self._active, margin_kw, window))
+            return problem.extended("offer", _bidding_extension(bid, self._active, margin_kw, window))
         if not bid.flex_kw[known.now :].any():
             return problem
         upper_kw = np.where(bid.flex_kw > 0, bid.reference_kw - bid.flex_kw - margin_kw, np.inf)[window]
-        # With the pay at stake too, it never bids what it would rather be fined for than deliver.
+        # Counting the pay as lost too, the home never bids what it would rather be fined for than deliver.
         price = self._keys.penalty_per_kwh + 2 * float(bid.price_per_kwh.max())
         return problem.extended("delivery", promise(np.full_like(upper_kw, -np.inf), upper_kw, price, horizon))
 
     def close(self, day: Day, home_state: HomeState, record: Record) -> Sequence[Service]:
-        """What the DSO had to cut does not count as delivered."""
-        bid, self._bid, self._active, self._free, self._firm_until = self._bid, None, None, None, 0
+        """Return a service with pay and penalty for each offered step, and forget the bid.
+
+        What the DSO had to curtail does not count as delivered.
+        """
+        bid = self._bid
+        self._bid = self._active = self._market_baseline = None
+        self._firm_until = 0
         if bid is None or bid.flex_kw is None:
             return []
-        drawn_kw, services = np.maximum(record["grid_kw"] + record["curtailed_kw"], 0), []
+        drawn_kw = np.maximum(record["grid_kw"] + record["curtailed_kw"], 0)
+        services = []
         for t in np.flatnonzero(bid.flex_kw).tolist():
             over_kw = max(round(drawn_kw[t] - bid.reference_kw[t] + bid.flex_kw[t], 6), 0)
-            pay, penalty = bid.price_per_kwh[t] * bid.flex_kw[t], self._keys.penalty_per_kwh * over_kw
-            amounts_kw = (np.nan, bid.flex_kw[t], max(bid.flex_kw[t] - over_kw, 0))
-            services.append(
-                Service(self._keys.product, t, *amounts_kw, *(day.horizon.hours * x for x in (pay, penalty)))
+            service = Service(
+                kind=self._keys.product,
+                step=t,
+                requested_kw=np.nan,
+                offered_kw=bid.flex_kw[t],
+                delivered_kw=max(bid.flex_kw[t] - over_kw, 0),
+                pay=day.horizon.hours * (bid.price_per_kwh[t] * bid.flex_kw[t]),
+                penalty=day.horizon.hours * (self._keys.penalty_per_kwh * over_kw),
             )
+            services.append(service)
         return services
 
 
-def _bid_clause(bid: _Bid, active: Bools, margin_kw: Floats, window: slice) -> MeterExtension:
-    """In an active step without an offer, it imports no more than the reference or its baseline."""
+def _bidding_extension(bid: _Bid, active: Bools, margin_kw: Floats, window: slice) -> MeterExtension:
+    """Fill the block of `bidding` for the steps `window` of the day's horizon.
+
+    In an active step without an offer, the home imports no more than the higher of the reference and its baseline.
+    """
     most_kw = np.maximum(bid.reference_kw - margin_kw, 0) * (active & (bid.price_per_kwh > 0))
     without_offer_kw = np.maximum(bid.reference_kw, bid.baseline_kw + 1e-7)
     inputs = {

@@ -1,4 +1,9 @@
-"""Ghazvini 2022's two stages: find the month's peak ahead of it, and then keep to that peak."""
+"""The two stages of Ghazvini 2022: find the best peak for a month ahead of it, and then keep to that peak.
+
+Under a monthly peak fee, a home that looks only a day ahead flattens its load to avoid a peak that it will reach later
+in the month anyway. Stage one therefore estimates the month's peak from a long-range forecast, and in stage two the
+daily plans treat that peak as paid for. The keys are under `ems.peak_target`.
+"""
 
 from calendar import monthrange
 from collections.abc import Sequence
@@ -46,7 +51,11 @@ class PeakTarget(MethodSettings):
     weekend_blocks: Hours = Field((10,), description="The same on Saturdays and Sundays")
 
     def within_bands(self, long_range: LongRangeForecast, tariff: Tariff, fee: PeakFee) -> tuple[Floats, Floats]:
-        """The net power that it forecasts under the devices' rules, and the best that the bands make of it."""
+        """Run the paper's stage one, and return the forecast net power and the best profile, each by step.
+
+        The forecast is what the home would draw under rule-based control. The best profile is the cheapest that moving
+        this load within the bands and blocks of time can make of it (`month_ahead.py`).
+        """
         house, timeline = long_range.house, long_range.timeline
         horizon = Horizon(timeline, 0, long_range.conditions)
         steps = house.play(house.enter(horizon, {}), {}, horizon)
@@ -54,9 +63,8 @@ class PeakTarget(MethodSettings):
         lower_kw = forecast_kw - self.down_share * np.maximum(forecast_kw - long_range.net_load_kw(), 0)
         block = blocks(timeline, self.weekday_blocks, self.weekend_blocks)
         bands = Bands(forecast_kw, lower_kw, forecast_kw + self.up_kw, block)
-        return forecast_kw, best_profile_kw(
-            bands, tariff.rates(long_range.spot_per_kwh, timeline).buy_per_kwh, fee, timeline
-        )
+        buy_per_kwh = tariff.rates(long_range.spot_per_kwh, timeline).buy_per_kwh
+        return forecast_kw, best_profile_kw(bands, buy_per_kwh, fee, timeline)
 
     def start(self, context: Context) -> "PeakTargetMethod":
         assert context.tariff.peak is not None
@@ -64,14 +72,18 @@ class PeakTarget(MethodSettings):
 
 
 def on_model(long_range: LongRangeForecast, tariff: Tariff) -> Floats:
-    """The best net power over the whole prospect, as one linear programme."""
+    """Return the best net power over the whole long-range forecast, from the home's own model as a linear programme."""
     ems = Ems(long_range.house, SolverSettings())
     ems.set_problem(long_range.problem(0, long_range.timeline.steps, {}, tariff))
     return ems.schedule(Signal(), relaxed=True).grid_kw
 
 
 class PeakTargetMethod(Method):
-    """Stage two. Equation 6 is soft: a kW above the target and the peak so far costs the fee, and one below nothing."""
+    """The method by which one home keeps to the month's target peak, which is stage two.
+
+    The paper's equation 6 is soft here. A kW above both the target and the peak so far costs the fee, and a kW below
+    that costs nothing.
+    """
 
     def __init__(self, keys: PeakTarget, context: Context, fee: PeakFee) -> None:
         self._keys, self._context, self._fee = keys, context, fee
@@ -79,22 +91,29 @@ class PeakTargetMethod(Method):
         """The target in kW, by year and month."""
 
     def _target_kw(self, day: date) -> float:
-        if (month := (day.year, day.month)) not in self.memory:
+        """Return the target for this day's month, which is set when it is first asked for."""
+        month = (day.year, day.month)
+        if month not in self.memory:
             self.memory[month] = self._stage_one_kw(day) if self._keys.kw is None else self._keys.kw
         return self.memory[month]
 
     def _stage_one_kw(self, first: date) -> float:
-        long_range = self._context.forecast_long_range(first, monthrange(first.year, first.month)[1] - first.day + 1)
-        tariff, on_bands = self._context.tariff, self._keys.stage_one == "bands"
-        profile_kw = (
-            self._keys.within_bands(long_range, tariff, self._fee)[1] if on_bands else on_model(long_range, tariff)
-        )
+        """Return the peak of the best profile from the day `first` to the end of its month."""
+        days_left = monthrange(first.year, first.month)[1] - first.day + 1
+        long_range = self._context.forecast_long_range(first, days_left)
+        if self._keys.stage_one == "bands":
+            _, profile_kw = self._keys.within_bands(long_range, self._context.tariff, self._fee)
+        else:
+            profile_kw = on_model(long_range, self._context.tariff)
         return float(self._fee.peaks_kw(profile_kw, long_range.timeline)[0])
 
     def shape(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:
+        """Return the problem as if the month's peak had already reached the target."""
         reached_kw = max(problem.rates.reached_kw, self._target_kw(known.day.date))
         return replace(problem, rates=replace(problem.rates, reached_kw=reached_kw))
 
     def close(self, day: Day, home_state: HomeState, record: Record) -> Sequence[Target]:
-        target_kw, closes = self._target_kw(day.date), self._fee.begins_anew(day.date + timedelta(1))
-        return [Target("peak_kw", target_kw, max(target_kw, home_state.peak_kw), home_state.peak_kw, closes)]
+        """Report the target and the peak so far. A peak above the target becomes the adjusted target."""
+        target_kw, peak_kw = self._target_kw(day.date), home_state.peak_kw
+        closes = self._fee.begins_anew(day.date + timedelta(1))
+        return [Target("peak_kw", target_kw, adjusted=max(target_kw, peak_kw), so_far=peak_kw, closes=closes)]

@@ -1,4 +1,8 @@
-"""Limits that a home has promised to keep, as a clause that it breaks only at a price."""
+"""Soft limits on a home's net power, as an extension of its meter's block: the home may break them at a price.
+
+Methods use `promise` to hold re-plans to flexibility that the home has sold. The `Planner` uses `following` for an
+aggregator's steering.
+"""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -11,13 +15,18 @@ from ..devices.base import Block
 from ..horizon import Horizon
 
 UNLIMITED_KW = 1e4
+"""A finite power that stands for no limit."""
 
 
 def equations(b: Block, steps: int) -> None:
-    """Mazidi 2023, equations 4 and 32."""
+    """Build the extension that prices net power above `upper_kw` and below `lower_kw`.
+
+    These are equations 4 and 32 of Mazidi 2023. The price is a preference, so it steers the plan but is not billed.
+    """
     meter = b.parent_block()
     declare(b, "lower_kw upper_kw above_per_kwh below_per_kwh", steps)
-    b.above_kw, b.below_kw = (pyo.Var(range(steps), bounds=(0, None)) for _ in range(2))
+    b.above_kw = pyo.Var(range(steps), bounds=(0, None))
+    b.below_kw = pyo.Var(range(steps), bounds=(0, None))
     b.kept = pyo.Constraint(
         range(steps), rule=lambda b, t: (b.lower_kw[t], meter.grid_kw[t] - b.above_kw[t] + b.below_kw[t], b.upper_kw[t])
     )
@@ -26,18 +35,27 @@ def equations(b: Block, steps: int) -> None:
 
 
 def promise(lower_kw: Floats, upper_kw: Floats, price_per_kwh: float, horizon: Horizon) -> MeterExtension:
-    """The limits are by step of the horizon. A longer period keeps the mean of those of its steps that have one."""
+    """Return the extension that charges `price_per_kwh` for energy outside these limits.
+
+    The limits are by step of the horizon, and infinite where there is none. A period of several steps takes the mean
+    over those of its steps that have a limit. Past periods have none.
+    """
     limits = {}
-    for name, kw, none_kw in (("lower_kw", lower_kw, -UNLIMITED_KW), ("upper_kw", upper_kw, UNLIMITED_KW)):
+    for name, kw, unlimited_kw in (("lower_kw", lower_kw, -UNLIMITED_KW), ("upper_kw", upper_kw, UNLIMITED_KW)):
         share = horizon.ahead * horizon.mean(1.0 * np.isfinite(kw))
         mean_kw = horizon.mean(np.where(np.isfinite(kw), kw, 0)) / np.maximum(share, 1e-9)
-        limits[name] = np.where(share > 0, mean_kw, none_kw)
+        limits[name] = np.where(share > 0, mean_kw, unlimited_kw)
     prices = dict.fromkeys(("above_per_kwh", "below_per_kwh"), price_per_kwh)
     return MeterExtension((BlockSpec(equations, (horizon.periods,)), {**limits, **prices}), price_per_kwh)
 
 
 def following(steering: Steering, steps: slice, horizon: Horizon) -> MeterExtension:
-    """`steps` are the horizon's place in the steering."""
-    target_kw, above, below = (horizon.mean(values[steps]) for values in vars(steering).values())
+    """Return the extension that prices each kWh above and below an aggregator's target profile.
+
+    The steering covers the day's whole horizon, and `steps` is the part of that which `horizon` covers.
+    """
+    target_kw = horizon.mean(steering.target_kw[steps])
+    above = horizon.mean(steering.above_per_kwh[steps])
+    below = horizon.mean(steering.below_per_kwh[steps])
     inputs = {"lower_kw": target_kw, "upper_kw": target_kw, "above_per_kwh": above, "below_per_kwh": below}
     return MeterExtension((BlockSpec(equations, (horizon.periods,)), inputs), float(np.abs([above, below]).max()))

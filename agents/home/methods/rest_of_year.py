@@ -1,12 +1,14 @@
-"""The relaxed remainder of Avramidis 2021's relax-and-reduce, as a curve of its cost against its net energy.
+"""The rest of a year as a curve of a home's cost against its net energy, which is import less export.
 
-Stores end each day as full as they began it, so only the target ties the remainder's days to each other and to today.
-Each day's linear programme is therefore solved once for each of a few prices on net energy, and the curve of any
-remainder is a sum of those answers.
+This is the relaxed remainder in the relax-and-reduce method of Avramidis 2021, and `net_energy.py` adds it to each
+plan. Stores end each day as full as they began it, so only the yearly target ties the remaining days to each other and
+to today. Each day's linear programme is therefore solved once for each of a few prices on net energy, and the curve of
+any remainder is a sum of those answers.
 """
 
 from collections.abc import Iterator
 from dataclasses import replace
+from math import ceil
 
 import numpy as np
 
@@ -19,25 +21,43 @@ from ..house import states_after
 from .long_range import LongRangeForecast
 
 PRICE_SHARES = np.r_[0, np.geomspace(1e-3, 1, 15)]
-"""The prices on net energy, as shares of the highest."""
+"""The prices on net energy, as shares of the highest. Each gives one point of the curve."""
 
 
 class RestOfYear:
-    def __init__(self, long_range: LongRangeForecast, tariff: Tariff, weeks: int, highest_price_per_kwh: float) -> None:
-        """Only so many weeks are solved. Any other day is like its weekday in the nearest, but for load and PV."""
-        self._prospect, self._tariff, hours = long_range, tariff, long_range.timeline.steps
-        self._prices, self._ems = highest_price_per_kwh * PRICE_SHARES, Ems(long_range.house, SolverSettings())
-        days = round(hours / 24)
-        count = -(-days // 7)
-        solved = np.unique(((np.arange(min(weeks, count)) + 0.5) * count / min(weeks, count)).astype(int))
-        by_day = {day: curve for week in solved.tolist() for day, curve in self._days(range(days)[7 * week :][:7])}
-        like = [min(by_day, key=lambda other: ((other - day) % 7 > 0, abs(other - day))) for day in range(days)]
-        by_hour = np.array([by_day[day] for day in like])[np.minimum(np.arange(hours) // 24, days - 1)]
-        self._from_hour = np.concatenate([np.cumsum(by_hour[::-1], axis=0)[::-1], 0 * by_hour[:1]])
+    """A `RestOfYear` holds one home's curves of cost against net energy, from each hour of a year to its end."""
 
-    def _days(self, days: range) -> Iterator[tuple[int, Floats]]:
-        """For each, per hour and by price: the cost, and the net energy beyond load less PV."""
-        long_range, house, states = self._prospect, self._prospect.house, dict[int, object]()
+    def __init__(self, long_range: LongRangeForecast, tariff: Tariff, weeks: int, highest_price_per_kwh: float) -> None:
+        """Solve `weeks` evenly spread weeks of the hourly forecast `long_range`, to stand for the whole year.
+
+        Any other day is taken to be like its weekday in the nearest solved week, but keeps its own load and PV.
+        """
+        self._long_range, self._tariff = long_range, tariff
+        self._prices = highest_price_per_kwh * PRICE_SHARES
+        self._ems = Ems(long_range.house, SolverSettings())
+        hours = long_range.timeline.steps
+        days = round(hours / 24)
+        all_weeks = ceil(days / 7)
+        sampled = min(weeks, all_weeks)
+        solved_weeks = np.unique(((np.arange(sampled) + 0.5) * all_weeks / sampled).astype(int))
+        by_day: dict[int, Floats] = {}
+        for week in solved_weeks.tolist():
+            by_day.update(self._solve_days(range(7 * week, min(7 * week + 7, days))))
+        # Each day is represented by the nearest solved day, of the same weekday if there is one.
+        nearest = [min(by_day, key=lambda other: ((other - day) % 7 > 0, abs(other - day))) for day in range(days)]
+        day_of_hour = np.minimum(np.arange(hours) // 24, days - 1)
+        by_hour = np.array([by_day[day] for day in nearest])[day_of_hour]
+        self._from_hour = np.concatenate([np.cumsum(by_hour[::-1], axis=0)[::-1], 0 * by_hour[:1]])
+        """The cost and the devices' net energy from each hour to the end, in shape (hours + 1, 2, prices)."""
+
+    def _solve_days(self, days: range) -> Iterator[tuple[int, Floats]]:
+        """Solve consecutive days at each price, and yield each day's number with an array of shape (2, prices).
+
+        Its rows are the cost, and the net energy beyond base load less PV, both as means per hour. Any peak fee is left
+        out. Each day starts from the states that the plan at the highest price left the day before.
+        """
+        long_range, house = self._long_range, self._long_range.house
+        states: dict[int, object] = {}
         for day in days:
             problem = long_range.problem(24 * day, min(24, long_range.timeline.steps - 24 * day), states, self._tariff)
             horizon = problem.horizon
@@ -50,6 +70,9 @@ class RestOfYear:
             states = dict(states_after(last))
 
     def curve(self, hour: int, days_on: int) -> tuple[Floats, Floats]:
-        """Costs above the least, and net energies, from this hour to the end, as forecast so many days on."""
+        """Return the costs and the net energies from this hour to the year's end, with one of each for each price.
+
+        Costs count from the least, which is at a price of 0. Load and PV are as forecast `days_on` days into the year.
+        """
         cost, devices_kwh = self._from_hour[min(hour, len(self._from_hour) - 1)]
-        return cost - cost[0], devices_kwh + self._prospect.net_load_kw(days_on)[hour:].sum()
+        return cost - cost[0], devices_kwh + self._long_range.net_load_kw(days_on)[hour:].sum()
