@@ -1,4 +1,7 @@
-"""Trading days, and when the day-ahead market closes and publishes."""
+"""The trading days of a run, and the times at which the day-ahead market closes and publishes its prices.
+
+The simulation goes one `Day` at a time, and hands it to every agent. Times of day are on the local clock.
+"""
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
@@ -13,16 +16,19 @@ PUBLICATION = time(13)
 
 @dataclass(frozen=True)
 class Day:
-    """A local calendar day. Its plans look on past midnight, to the end of `horizon`."""
+    """A `Day` is one local calendar day of a run, with the horizon that its plans cover."""
 
     date: date
     first: int
-    """The step of the run at which it begins."""
+    """The step of the run at which the day begins."""
     steps: int
+    """The number of steps to the next midnight, which differs on the days of a clock change."""
     horizon: Timeline
+    """The timeline from the day's midnight to the end of its look-ahead."""
 
     @cached_property
     def timeline(self) -> Timeline:
+        """The timeline of the day itself, without the look-ahead."""
         return self.horizon.window(0, self.steps)
 
     @cached_property
@@ -32,7 +38,7 @@ class Day:
 
     @property
     def window(self) -> slice:
-        """The horizon's place in the run."""
+        """The steps of the run that the day's horizon covers."""
         return slice(self.first, self.first + self.horizon.steps)
 
     @cached_property
@@ -41,16 +47,23 @@ class Day:
         return self.step_at(PUBLICATION)
 
     def published_until(self, now: int) -> int:
-        """The first step whose price is not yet public. A negative `now` is on the day before."""
-        published = sum(now >= self.step_at(PUBLICATION, days_later) for days_later in (-1, 0))
-        return self.step_at(time(), days_later=published)
+        """Return the first step whose spot price is not yet public in step `now`.
+
+        Both count from the start of this day, so a negative `now` is on the day before.
+        """
+        published_days = sum(now >= self.step_at(PUBLICATION, days_later) for days_later in (-1, 0))
+        return self.step_at(time(), days_later=published_days)
 
     def step_at(self, clock: time, days_later: int = 0) -> int:
-        """Counted from the start of this day."""
+        """Return the step of a local clock time `days_later` days on, counted from the start of this day."""
         return round(self.horizon.position(datetime.combine(self.date + timedelta(days=days_later), clock)))
 
 
 def trading_days(start: date, days: int, step_minutes: int, timezone: str, horizon_hours: int) -> list[Day]:
+    """Return the `days` consecutive days of a run from `start`, each with a horizon of `horizon_hours`.
+
+    Raises an `InputError` if a clock change puts a midnight inside a step.
+    """
     horizon_steps = horizon_hours * 60 // step_minutes
     run = Timeline(midnight(start, timezone), step_minutes, 0, timezone)
     dates = [start + timedelta(days=number) for number in range(days + 1)]

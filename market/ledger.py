@@ -1,4 +1,7 @@
-"""One double-entry ledger for every payment."""
+"""The double-entry ledger in which every payment between the parties is booked.
+
+`Settlement` writes the entries, and they become the result table `ledger.parquet`.
+"""
 
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -6,18 +9,22 @@ from datetime import datetime
 import pandas as pd
 
 PARTIES = DSO, WHOLESALE, STATE, HEAT_SUPPLIER = "dso", "wholesale", "state", "heat_supplier"
+"""The names of the parties that are neither homes nor aggregators."""
 
 
 @dataclass
 class Ledger:
+    """A `Ledger` is a list of payments, each with its time, payer, payee, kind and a positive amount."""
+
     entries: list[tuple[datetime, str, str, str, float]] = field(default_factory=list)
 
     def pay(self, time: datetime, payer: str, payee: str, kind: str, amount: float) -> None:
-        """A negative amount is a payment the other way, so that every entry is positive."""
+        """Book a payment. A negative amount is booked as a payment the other way, and 0 is not booked."""
         if amount < 0:
             payer, payee = payee, payer
         if abs(amount) > 1e-12:
             self.entries.append((time, payer, payee, kind, abs(float(amount))))
 
     def table(self) -> pd.DataFrame:
+        """Return the entries as a table, with a row for each payment."""
         return pd.DataFrame(self.entries, columns=["time", "payer", "payee", "kind", "amount"])

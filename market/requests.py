@@ -1,4 +1,9 @@
-"""The DSO's requests as the rows of a linear programme."""
+"""The DSO's requests, stacked as the rows of a linear programme.
+
+A request is one linearised grid limit in one step. The order book, the rounding and the settlement all use
+`RequestMatrix` to go between the homes' power and the load on those limits, and between prices of limits and prices at
+homes.
+"""
 
 from collections.abc import Iterable
 
@@ -10,7 +15,12 @@ from .messages import Request
 
 
 class RequestMatrix:
-    """`used_kw(power) <= limit_kw`, a row a request."""
+    """A `RequestMatrix` is a list of requests as the constraints `used_kw(power_kw) <= limit_kw`, one row each.
+
+    `power_kw` is by home and step. The load on a row is the sum of the homes' power in the request's step, each times
+    its sensitivity. For a ramp, the rise from the step before takes the place of the power. `sensitivity` is by row and
+    home, and the other arrays are by row.
+    """
 
     def __init__(self, requests: Iterable[Request], homes: int, steps: int) -> None:
         self.requests = list(requests)
@@ -18,82 +28,98 @@ class RequestMatrix:
         self.limit_kw = np.array([r.limit_kw for r in self.requests])
         self.tolerance_kw = np.array([r.tolerance_kw for r in self.requests])
         self.aim_kw = self.limit_kw - self.tolerance_kw
+        """The load at which the market aims: just below the limit, so that the real, non-linear limit holds too."""
         self.steps = np.array([r.step for r in self.requests], dtype=np.intp)
         entries = [(i, r.step, 1) for i, r in enumerate(self.requests)]
         entries += [(i, r.step - 1, -1) for i, r in enumerate(self.requests) if r.ramp]
+        # The selector's row for a request has 1 in its step and, for a ramp, -1 in the step before.
         self._row, self._step, self._sign = np.array(entries, dtype=np.intp).reshape(-1, 3).T
-        self._when = sparse.csr_array((self._sign, (self._row, self._step)), shape=(len(self.requests), steps))
+        self._step_selector = sparse.csr_array((self._sign, (self._row, self._step)), shape=(len(self.requests), steps))
 
     def __len__(self) -> int:
         return len(self.requests)
 
     def subset(self, numbers: Ints) -> "RequestMatrix":
-        return RequestMatrix(
-            (self.requests[number] for number in numbers), self.sensitivity.shape[1], self._when.shape[1]
-        )
+        """Return the matrix of the requests with these row numbers."""
+        requests = (self.requests[number] for number in numbers)
+        return RequestMatrix(requests, homes=self.sensitivity.shape[1], steps=self._step_selector.shape[1])
 
     def used_kw(self, power_kw: Floats) -> Floats:
-        """By all homes together."""
-        return np.asarray((self.sensitivity * (self._when @ power_kw.T)).sum(axis=1))
+        """Return the load that all homes together put on each row."""
+        return np.asarray((self.sensitivity * (self._step_selector @ power_kw.T)).sum(axis=1))
 
     def excess_kw(self, power_kw: Floats) -> Floats:
-        """Beyond each limit. A negative one is headroom."""
+        """Return the load beyond each row's limit. A negative value is headroom."""
         return np.asarray(self.used_kw(power_kw) - self.limit_kw)
 
     def weights(self, excess_kw: Floats) -> Floats:
-        """In proportion to the excesses, and so that as prices they come to 1 at the worst place and step."""
+        """Return a weight for each row, in proportion to its excess, and 0 where it has headroom.
+
+        The weights are scaled so that, taken as prices, they come to a size of 1 at the worst home and step.
+        """
         weights = np.maximum(excess_kw, 0)
         return np.asarray(weights / max(np.abs(self.located(weights)).max(), 1e-12))
 
     def used_by(self, homes: Ints | list[int], profiles_kw: Floats) -> Floats:
-        """A column for each profile, which belongs to the home in the same place of `homes`."""
-        return np.asarray(self.sensitivity[:, homes] * (self._when @ profiles_kw.T))
+        """Return the load that each power profile puts on each row, by row and profile.
+
+        `profiles_kw` is by profile and step, and `homes` says at which home each profile is.
+        """
+        return np.asarray(self.sensitivity[:, homes] * (self._step_selector @ profiles_kw.T))
 
     def used_at(self, high_kw: Floats, low_kw: Floats) -> Floats:
-        """By row and home, with each home at whichever of two profiles loads that row: the high one, or the low."""
+        """Return each home's load on each row, by row and home, at the worse of two profiles.
+
+        A home counts with `high_kw` where its consumption loads the row, and with `low_kw` where it relieves it.
+        """
         return np.asarray(
-            self.sensitivity * np.where(self.sensitivity > 0, self._when @ high_kw.T, self._when @ low_kw.T)
+            self.sensitivity
+            * np.where(self.sensitivity > 0, self._step_selector @ high_kw.T, self._step_selector @ low_kw.T)
         )
 
     def strongest(self) -> Floats:
-        """By home and step, its effect on the request there on which it has the greatest."""
-        highest, lowest = np.zeros((2, self._when.shape[1], self.sensitivity.shape[1]))
+        """Return by home and step the home's largest sensitivity to any request in that step, with its sign."""
+        highest, lowest = np.zeros((2, self._step_selector.shape[1], self.sensitivity.shape[1]))
         np.maximum.at(highest, self.steps, self.sensitivity)
         np.minimum.at(lowest, self.steps, self.sensitivity)
         return np.asarray(np.where(highest >= -lowest, highest, lowest).T)
 
     def located(self, per_row: Floats) -> Floats:
-        """Prices of rows as prices by home and step."""
-        return np.asarray((self._when.T @ (per_row[:, None] * self.sensitivity)).T)
+        """Turn prices by row into the prices that they make at the homes, by home and step."""
+        return np.asarray((self._step_selector.T @ (per_row[:, None] * self.sensitivity)).T)
 
     def worst_by_step(self, per_row: Floats) -> Floats:
-        """The largest value among each step's rows, at least 0. Nested limits are relieved by the same kW."""
-        worst = np.zeros(self._when.shape[1])
+        """Return the largest value among each step's rows, and at least 0.
+
+        For relief this is the measure to use, and not the sum, since nested limits are relieved by the same kW.
+        """
+        worst = np.zeros(self._step_selector.shape[1])
         np.maximum.at(worst, self.steps, per_row)
         return worst
 
     def leading(self, per_row: Floats, least: float) -> Ints:
-        """In each step, the row with the greatest value, if that is above `least`."""
+        """Return the number of the row with the greatest value in each step where that is above `least`."""
         ranked = np.argsort(-per_row, kind="stable")[: int((per_row > least).sum())]
         return ranked[np.unique(self.steps[ranked], return_index=True)[1]]
 
     def by_step(self, per_row: Floats) -> Floats:
-        """Summed."""
-        return np.bincount(self.steps, per_row, self._when.shape[1]).astype(float)
+        """Return the sum of the rows' values in each step."""
+        return np.bincount(self.steps, per_row, self._step_selector.shape[1]).astype(float)
 
     def directions(self) -> list[str]:
-        """For each, whether less consumption or more relieves it."""
+        """Return for each row whether "less" or "more" consumption relieves it."""
         return ["less" if total >= 0 else "more" for total in self.sensitivity.sum(axis=1)]
 
     def room_for(self, home: int, slack_kw: Floats, least_sensitivity: float) -> tuple[Floats, Floats]:
-        """How far down and up one home may move in each step, if it alone takes up each row's slack.
+        """Return how far down and how far up one home may move in each step, if it alone takes each row's slack.
 
-        A negative slack asks it to give way, but only on rows where its effect is at least `least_sensitivity`.
+        A negative slack gives negative room, which asks the home to give way. That holds only on rows to which its
+        sensitivity is at least `least_sensitivity` in size.
         """
         sensitivity = self._sign * self.sensitivity[self._row, home]
-        slack_kw = (slack_kw / np.bincount(self._row))[self._row]
+        slack_kw = (slack_kw / np.bincount(self._row))[self._row]  # A ramp's two steps get half its slack each.
         slack_kw = np.where(np.abs(sensitivity) >= least_sensitivity, slack_kw, np.maximum(slack_kw, 0))
-        down, up = np.full((2, self._when.shape[1]), np.inf)
-        for room, pushes in ((up, sensitivity > 1e-3), (down, sensitivity < -1e-3)):
-            np.minimum.at(room, self._step[pushes], slack_kw[pushes] / np.abs(sensitivity[pushes]))
+        down, up = np.full((2, self._step_selector.shape[1]), np.inf)
+        for room, loads in ((up, sensitivity > 1e-3), (down, sensitivity < -1e-3)):
+            np.minimum.at(room, self._step[loads], slack_kw[loads] / np.abs(sensitivity[loads]))
         return down, up

@@ -1,4 +1,8 @@
-"""What each party owes for a day. The entries bear the time at which the day began."""
+"""The booking of a day's payments between homes, aggregators, the DSO and the wholesale market.
+
+Each `AggregatorAgent` makes a `Settlement` once the meters are read, and books its own and its homes' payments through
+it. The ledger's entries bear the time at which the day began.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,12 +18,14 @@ from .tariffs.retail import Rates, Tariff
 from .wholesale import Wholesale
 
 FLEXIBILITY_KINDS = ("flexibility", "flexibility_refund", "availability", "penalty", "service", "service_penalty")
+"""The kinds of ledger entry that pay for flexibility, refund that pay, or fine a failure to deliver."""
 MECHANISM_KINDS = (*FLEXIBILITY_KINDS, "flexibility_dividend", "network_tariff", "tariff_rebate")
+"""The kinds of ledger entry that are transfers of the DSO's mechanism."""
 
 
 @dataclass(frozen=True)
 class Settlement:
-    """One aggregator's day."""
+    """A `Settlement` books the payments of one aggregator and its homes for one day. Power is by step of the day."""
 
     ledger: Ledger
     day: Day
@@ -28,13 +34,16 @@ class Settlement:
 
     @property
     def hours(self) -> float:
+        """The length of a step."""
         return self.day.horizon.hours
 
     @property
     def spot_per_kwh(self) -> Floats:
+        """The day's real spot prices, without the look-ahead."""
         return self.market.spot.real(self.day)[: self.day.steps]
 
     def retail(self, home: str, grid_kw: Floats, tariff: Tariff, account: HomeAccount) -> None:
+        """Book a home's retail bill, peak fee and district heat, and the pay and penalties for its services."""
         bill = tariff.bill(grid_kw, self.spot_per_kwh, self.day.timeline)
         self._pay(home, self.aggregator, "energy", bill.energy)
         self._pay(self.aggregator, home, "feed_in", bill.feed_in)
@@ -47,7 +56,11 @@ class Settlement:
         self._pay(home, DSO, "service_penalty", sum(service.penalty for service in account.services))
 
     def wholesale(self, position_kw: Floats, planned_kw: Floats, metered_kw: Floats) -> float:
-        """Returns what it pays in all."""
+        """Book the aggregator's day-ahead, intraday and imbalance payments, and return their sum.
+
+        The position is bought at the spot price. With an intraday market, the difference between the homes' plans and
+        the position is traded there. Whatever else the meters show is imbalance.
+        """
         market, spot = self.market, self.spot_per_kwh
         premium = market.premium.real(self.day)[: self.day.steps]
         traded_kw = planned_kw if market.intraday else position_kw
@@ -57,24 +70,30 @@ class Settlement:
             ("intraday", traded_kw - position_kw, market.recourse(spot, premium)),
             ("imbalance", metered_kw - traded_kw, market.imbalance(spot, premium)),
         ):
-            amount = float(Rates(buy, sell).energy_costs(power_kw, self.hours).sum()) * bool(
-                np.abs(power_kw).max() > 1e-6
-            )
+            if np.abs(power_kw).max() <= 1e-6:  # Only solver noise.
+                continue
+            amount = float(Rates(buy, sell).energy_costs(power_kw, self.hours).sum())
             self._pay(self.aggregator, WHOLESALE, kind, amount)
             total += amount
         return total
 
     def spread(self, short_kw: Floats) -> float:
-        """What a planned difference from its position costs, beyond the spot price."""
-        spot, premium = self.spot_per_kwh, self.market.premium.real(self.day)[: self.day.steps]
+        """Return the cost, beyond the spot price, of planning to draw `short_kw` more than the position.
+
+        `short_kw` is negative where the aggregator is long. Nothing is booked.
+        """
+        spot = self.spot_per_kwh
+        premium = self.market.premium.real(self.day)[: self.day.steps]
         buy, sell = self.market.recourse(spot, premium)
         return float(Rates(buy - spot, sell - spot).energy_costs(short_kw, self.hours).sum())
 
     def network_tariff(self, home: str, bill: float, rebate: float) -> None:
+        """Book a home's bill under the mechanism's network tariff, and its rebate."""
         self._pay(home, DSO, "network_tariff", bill)
         self._pay(DSO, home, "tariff_rebate", rebate)
 
     def flexibility(self, statement: DeliveryStatement) -> None:
+        """Book a seller's pay and availability fee, its refund of yesterday's look-ahead pay, and its penalty."""
         seller = statement.contract.seller
         self._pay(DSO, seller, "flexibility", statement.contract.pay)
         self._pay(DSO, seller, "availability", statement.contract.fee)
@@ -82,6 +101,7 @@ class Settlement:
         self._pay(seller, DSO, "penalty", statement.penalty)
 
     def to_homes(self, kind: str, homes: Sequence[str], amounts: Floats) -> None:
+        """Book a payment of this kind from the aggregator to each of these homes."""
         for home, amount in zip(homes, amounts, strict=True):
             self._pay(self.aggregator, home, kind, amount)
 

@@ -1,4 +1,8 @@
-"""Standing caps, ramps and trajectories for the homes' summed power (Correa-Florez 2018, equations 16 to 21)."""
+"""Standing limits on the homes' summed power: caps, a ramp and a trajectory that hold every day.
+
+They are equations 16 to 21 of Correa-Florez 2018. `StandingLimits` holds the DSO's keys, and lays them out by step as a
+`Corridor`. The DSO turns a broken corridor into requests, and each aggregator bids within its part of it.
+"""
 
 from dataclasses import dataclass
 from math import inf
@@ -13,69 +17,86 @@ from ..core.time.timeline import Timeline
 from .messages import TOLERANCE, Request
 
 ELEMENT = "connection point"
+"""The name of the grid element in a request about a standing limit."""
 
 
 @dataclass(frozen=True)
 class Corridor:
-    """The limits, step by step."""
+    """A `Corridor` is a lower and an upper bound on summed power in each step, and a limit on its ramp."""
 
     lower_kw: Floats
     upper_kw: Floats
     step_kw: float = inf
     """The most that the power may change from one step to the next."""
     before_kw: float | None = None
-    """In the step before the first."""
+    """The power in the step before the first. If it is None, the first step has no ramp limit."""
 
     @classmethod
     def open(cls, steps: int) -> "Corridor":
+        """Return a corridor without any limit."""
         return cls(np.full(steps, -inf), np.full(steps, inf))
 
     @property
     def binds(self) -> bool:
+        """Whether the corridor has any finite limit."""
         return bool(np.isfinite([*self.lower_kw, *self.upper_kw, self.step_kw]).any())
 
     def excess_kw(self, total_kw: Floats) -> tuple[Floats, Floats]:
-        """By how much each of the first steps is beyond a cap or the trajectory, and beyond the ramp."""
+        """Return by step how far `total_kw` is outside the bounds, and how far its change is beyond the ramp.
+
+        `total_kw` may cover only the first steps of the corridor.
+        """
         within_kw = np.clip(total_kw, self.lower_kw[: len(total_kw)], self.upper_kw[: len(total_kw)])
         return np.abs(total_kw - within_kw), np.maximum(np.abs(self._rise_kw(total_kw)) - self.step_kw, 0)
 
     def requests(self, homes: int, total_kw: Floats) -> list[Request]:
-        """For the limits that `total_kw` breaks. The first step's ramp is a limit on its power."""
-        rise_kw, ramp_kw = self._rise_kw(total_kw), np.full(len(total_kw), self.step_kw)
+        """Return a request for each limit and step that `total_kw`, the sum over so many homes, breaks.
+
+        The power before the first step is fixed, so that step's ramp becomes a plain limit on its power.
+        """
+        rise_kw = self._rise_kw(total_kw)
+        ramp_kw = np.full(len(total_kw), self.step_kw)
         before_kw = np.where(np.arange(len(total_kw)) == 0, self.before_kw or 0.0, 0.0)
         width_kw = self.upper_kw - self.lower_kw
-        return [
-            Request(
-                kind,
-                ELEMENT,
-                int(t),
-                np.full(homes, sign),
-                limit_kw[t] + is_ramp * sign * before_kw[t],
-                min(TOLERANCE * max(abs(limit_kw[t]), 10), width_kw[t] / 4),
-                ramp=bool(t) and is_ramp,
-            )
-            for kind, sign, limit_kw, value_kw, is_ramp in (
-                ("import cap", 1.0, self.upper_kw, total_kw, False),
-                ("export cap", -1.0, -self.lower_kw, total_kw, False),
-                ("ramp up", 1.0, ramp_kw, rise_kw, True),
-                ("ramp down", -1.0, ramp_kw, rise_kw, True),
-            )
-            for t in np.flatnonzero(sign * value_kw > limit_kw)
-        ]
+        requests = []
+        for kind, sign, limit_kw, value_kw, is_ramp in (
+            ("import cap", 1.0, self.upper_kw, total_kw, False),
+            ("export cap", -1.0, -self.lower_kw, total_kw, False),
+            ("ramp up", 1.0, ramp_kw, rise_kw, True),
+            ("ramp down", -1.0, ramp_kw, rise_kw, True),
+        ):
+            for t in np.flatnonzero(sign * value_kw > limit_kw).tolist():
+                request = Request(
+                    kind=kind,
+                    element=ELEMENT,
+                    step=t,
+                    sensitivity=np.full(homes, sign),
+                    limit_kw=limit_kw[t] + is_ramp * sign * before_kw[t],
+                    tolerance_kw=min(TOLERANCE * max(abs(limit_kw[t]), 10), width_kw[t] / 4),
+                    ramp=is_ramp and t > 0,
+                )
+                requests.append(request)
+        return requests
 
     def room_kw(self, total_kw: Floats) -> tuple[Floats, Floats]:
-        """How far the sum may go down and up in each step. A ramp's slack is shared by the two steps that make it."""
-        may_rise, may_fall = (np.append(self.step_kw - sign * self._rise_kw(total_kw), inf) / 2 for sign in (1, -1))
+        """Return how far the sum may move down and how far up from `total_kw`, each by step.
+
+        A ramp's slack is split evenly between the two steps that make it.
+        """
+        rise_kw = self._rise_kw(total_kw)
+        may_rise = np.append(self.step_kw - rise_kw, inf) / 2
+        may_fall = np.append(self.step_kw + rise_kw, inf) / 2
         down_kw = np.minimum.reduce([total_kw - self.lower_kw, may_fall[:-1], may_rise[1:]])
         up_kw = np.minimum.reduce([self.upper_kw - total_kw, may_rise[:-1], may_fall[1:]])
         return np.maximum(down_kw, 0), np.maximum(up_kw, 0)
 
     def _rise_kw(self, total_kw: Floats) -> Floats:
+        """Return each step's change of power from the step before."""
         return np.diff(total_kw, prepend=total_kw[0] if self.before_kw is None else self.before_kw)
 
 
 class Trajectory(Parameters):
-    """A course that the homes' sum should follow every day."""
+    """A daily profile that the homes' summed power should follow, within a band."""
 
     kw: tuple[float | None, ...] = Field(
         min_length=24, max_length=24, description="By local hour; null leaves one free"
@@ -101,12 +122,20 @@ class StandingLimits(Parameters):
 
     @property
     def caps_kw(self) -> tuple[float, float]:
-        lowest, highest = self.export_cap_kw, self.import_cap_kw
-        return -inf if lowest is None else -lowest, inf if highest is None else highest
+        """The lowest and the highest summed power that the caps allow, infinite where there is no cap."""
+        lowest = -inf if self.export_cap_kw is None else -self.export_cap_kw
+        highest = inf if self.import_cap_kw is None else self.import_cap_kw
+        return lowest, highest
 
     def corridor(self, timeline: Timeline, before_kw: float | None, target: float = 1.0, part: float = 1.0) -> Corridor:
-        """Plans may use the share `target` of each limit's room. One of several aggregators gets a `part` of all."""
-        lower_kw, upper_kw = (np.full(timeline.steps, target * kw) for kw in self.caps_kw)
+        """Lay the limits out over a timeline, where `before_kw` is the summed power in the step before it.
+
+        Plans may use the share `target` of each cap, of the band and of the ramp. `part` scales the whole corridor, for
+        an aggregator that has only that share of it.
+        """
+        lowest, highest = self.caps_kw
+        lower_kw = np.full(timeline.steps, target * lowest)
+        upper_kw = np.full(timeline.steps, target * highest)
         if self.trajectory:
             course_kw = np.clip(np.array(self.trajectory.kw, dtype=float)[timeline.local.hour], lower_kw, upper_kw)
             band_kw = target * self.trajectory.band_kw

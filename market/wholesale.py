@@ -1,4 +1,8 @@
-"""What it costs an aggregator to take more or less than it bought the day before."""
+"""The wholesale market as an aggregator sees it: what it costs to take more or less than it bought a day ahead.
+
+A difference that the homes have planned is traded intraday, if there is such a market. Any other is imbalance. The
+aggregator's bid and its settlement both take their prices from `Wholesale`.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -14,13 +18,15 @@ from .tariffs.retail import Rate
 
 
 class Intraday(Parameters):
-    """Trade after the day-ahead market."""
+    """Intraday trade, in which an aggregator corrects its position after the day-ahead market."""
 
     trades: bool = Field(True, description="Whether what the plans differ from the position is traded, or is imbalance")
     spread_per_kwh: Rate = Field(0.005, ge=0, description="Beyond the spot price, either way")
 
 
 class ImbalanceRule(Parameters):
+    """The rule that prices an aggregator's imbalance."""
+
     pricing: Literal["two_price", "one_price"] = Field(
         "two_price", description="two_price never beats the spot price; one_price is the same both ways"
     )
@@ -29,38 +35,49 @@ class ImbalanceRule(Parameters):
 
 @dataclass(frozen=True)
 class Wholesale:
+    """The wholesale prices of a run, with the rules for intraday trade and imbalance."""
+
     spot: SpotPrices
     premium: SpotPrices
     """The system's imbalance price less the spot price."""
     pricing: str
+    """The imbalance rule: `one_price` or `two_price`."""
     fixed_spread_per_kwh: float
-    """Charged on imbalance either way, where two prices come from a rule."""
+    """The charge on imbalance either way, where two prices come from the rule and not from a file. Else 0."""
     intraday: Intraday | None
+    """The terms of intraday trade, or None if there is none."""
     rule_spread_per_kwh: float | None = None
-    """Where the premiums come from a file, the spread that stands in for their unknown past."""
+    """The spread to assume where premiums come from a file, but their past is unknown. None without a file."""
 
     def by_rule(self) -> "Wholesale | None":
-        """The same without its file. None if it has none, or if that does not matter to a bid."""
+        """Return this market with the rule's spread in place of its file of imbalance prices.
+
+        The result is None if there is no file, or if intraday trade makes imbalance prices irrelevant to a bid.
+        """
         if self.rule_spread_per_kwh is None or self.intraday:
             return None
         premium = replace(self.premium, per_kwh=np.zeros_like(self.premium.per_kwh))
-        return Wholesale(self.spot, premium, self.pricing, self.rule_spread_per_kwh, None)
+        return Wholesale(self.spot, premium, self.pricing, fixed_spread_per_kwh=self.rule_spread_per_kwh, intraday=None)
 
     def imbalance(self, spot: Floats, premium: Floats) -> tuple[Floats, Floats]:
-        """What a kWh short costs, and what a kWh long earns."""
+        """Return what a kWh short costs and what a kWh long earns as imbalance, at these prices and premiums."""
         if self.pricing == "one_price":
             return spot + premium, spot + premium
         spread = self.fixed_spread_per_kwh
         return spot + np.maximum(premium, 0) + spread, spot + np.minimum(premium, 0) - spread
 
     def recourse(self, spot: Floats, premium: Floats) -> tuple[Floats, Floats]:
-        """The same for a difference that is planned."""
+        """Return what a kWh short costs and a kWh long earns if it is planned: intraday, or else as imbalance."""
         if self.intraday:
             return spot + self.intraday.spread_per_kwh, spot - self.intraday.spread_per_kwh
         return self.imbalance(spot, premium)
 
     def past_paths(self, day: Day, days_back: range) -> Floats:
-        """By earlier day that was known at gate closure: its spot prices, and its premiums if they matter."""
+        """Return the spot prices and premiums over the day's horizon, as they were `days_back` days earlier.
+
+        The shape is (paths, 2, steps), with the spot prices first. A path is left out unless all of it was known at
+        gate closure. With intraday trade the premiums do not matter to a bid, and are 0.
+        """
         steps = self.spot.past_steps(day, days_back)
         known = steps < self.spot.history + day.first + day.step_at(GATE_CLOSURE, -1)
         premiums = np.zeros(steps.shape) if self.intraday else np.where(known, self.premium.per_kwh[steps], np.nan)

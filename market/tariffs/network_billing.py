@@ -1,4 +1,8 @@
-"""The keys of a mechanism's network tariff, and its bills from day to day."""
+"""The keys of a mechanism's network tariff, and the billing of that tariff from day to day.
+
+The DSO holds one `NetworkBilling`. Before each day it tells the homes what charges to plan on, and after the day it
+bills them. The tariff designs themselves are in `network_tariffs.py`.
+"""
 
 from collections.abc import Sequence
 from typing import Annotated, Literal
@@ -35,30 +39,51 @@ class NetworkTariff(Parameters):
     subscription: Subscription = Field(default_factory=Subscription)
 
     def kind(self, name: str) -> TariffDesign | None:
+        """Return the keys of the tariff design with this name, or None for `flat`, which adds no charge."""
         return None if name == "flat" else getattr(self, name.replace("-", "_"))
 
 
 class NetworkBilling:
+    """`NetworkBilling` applies one tariff design to the meter readings of a run, a calendar month at a time.
+
+    `homes` is the number of homes, and `ordinary_per_kwh` the flat network fee of their retail tariff.
+    """
+
     def __init__(self, kind: TariffDesign, homes: int, ordinary_per_kwh: float) -> None:
-        self._kind, self._homes, self._ordinary_per_kwh = kind, homes, ordinary_per_kwh
+        self._design = kind
+        self._homes = homes
+        self._ordinary_per_kwh = ordinary_per_kwh
 
     def charges(self, day: Day, metered: Sequence[MeteredDay], unseen_days: int = 0) -> list[NetworkCharge]:
-        """`metered` are the run's days so far, of which the last may not be known yet."""
-        return self._kind.charges(self._month(day, metered, unseen_days))
+        """Return the charge that each home plans on over this day's horizon.
+
+        `metered` are the run's days so far. The last `unseen_days` of them are left out as not yet known, as when the
+        homes plan at gate closure.
+        """
+        return self._design.charges(self._month(day, metered, unseen_days))
 
     def bill(self, metered: Sequence[MeteredDay]) -> Floats:
-        """By home, what the last day adds to its month."""
-        months = (self._month(metered[-1].day, metered, unseen) for unseen in (0, 1))
-        now, before = (self._kind.owed(month) if month.metered else np.zeros(self._homes) for month in months)
-        return now - before
+        """Return by home what the last metered day adds to the bill for its month. That may be negative."""
+        day = metered[-1].day
+        owed_now = self._owed(self._month(day, metered, unseen_days=0))
+        owed_before = self._owed(self._month(day, metered, unseen_days=1))
+        return owed_now - owed_before
+
+    def _owed(self, month: Month) -> Floats:
+        return self._design.owed(month) if month.metered else np.zeros(self._homes)
 
     def _month(self, day: Day, metered: Sequence[MeteredDay], unseen_days: int) -> Month:
-        own = [past for past in metered if past.day.date >= day.date.replace(day=1)]
-        first = own[0].day.date if own else day.date
-        return Month(first, day, own[: max(len(own) - unseen_days, 0)], self._homes, self._ordinary_per_kwh)
+        """Return the month of `day` with its metered days, less the last `unseen_days`."""
+        this_month = [past for past in metered if past.day.date >= day.date.replace(day=1)]
+        first = this_month[0].day.date if this_month else day.date
+        seen = this_month[: max(len(this_month) - unseen_days, 0)]
+        return Month(first, day, seen, self._homes, self._ordinary_per_kwh)
 
 
 def rebates(bills: Floats, grid_kw: Floats) -> Floats:
-    """All takings, shared out by import. Homes do not plan on this."""
+    """Return each home's rebate: the revenue from all `bills`, shared out in proportion to imported energy.
+
+    `grid_kw` is by home and step. Homes do not plan on the rebate.
+    """
     import_kw = np.maximum(grid_kw, 0).sum(axis=1) + 1e-12
     return np.asarray(bills.sum() * import_kw / import_kw.sum())

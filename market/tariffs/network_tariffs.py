@@ -1,4 +1,9 @@
-"""The standing network tariffs: what each bills for a month so far, and how a home plans on it."""
+"""The designs of a standing network tariff: by time of use, on monthly peaks, in steps, or by subscription.
+
+Each design is a class of keys with two methods, which `NetworkBilling` calls. `owed` gives the bill for the month so
+far. `charges` gives the `NetworkCharge` on which each home plans, with a monthly fee scaled to the part that one
+horizon should bear.
+"""
 
 from abc import abstractmethod
 from calendar import monthrange
@@ -25,6 +30,7 @@ Hour = Annotated[int, Field(ge=0, le=23)]
 
 
 def _rising_from_zero(pairs: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    """Return the pairs, or raise a `ValueError` unless their first numbers begin at 0 and rise."""
     if not pairs or pairs[0][0] != 0 or any(one[0] >= later[0] for one, later in pairwise(pairs)):
         raise ValueError("the first numbers of the pairs must begin at 0, and rise")
     return pairs
@@ -32,46 +38,60 @@ def _rising_from_zero(pairs: tuple[tuple[float, float], ...]) -> tuple[tuple[flo
 
 @dataclass(frozen=True)
 class Month:
-    """The run's part of a calendar month, as it stands on one day. A part pays its share of a monthly fee."""
+    """A `Month` is the run's part of a calendar month, as it stands on one day.
+
+    A part of a month pays its share of a monthly fee.
+    """
 
     first: date
+    """The first day of the month that lies in the run."""
     today: Day
     metered: Sequence[MeteredDay]
+    """The days of the month whose meter readings are known."""
     homes: int
     ordinary_per_kwh: float
-    """The flat network fee."""
+    """The flat network fee of the retail tariff."""
 
     @property
     def length(self) -> int:
+        """The number of days in the calendar month."""
         return monthrange(self.first.year, self.first.month)[1]
 
     @property
     def days_left(self) -> int:
-        """Today included."""
+        """The number of days to the month's end, today included."""
         return self.length - self.today.date.day + 1
 
     @property
     def billed_share(self) -> float:
+        """The share of a monthly fee that is due for the metered days."""
         return len(self.metered) / self.length
 
     @property
     def horizon_days(self) -> float:
+        """The length of today's horizon in days."""
         return self.today.horizon.steps * self.today.horizon.hours / 24
 
     @property
     def planning_share(self) -> float:
-        """Of a monthly fee. A home takes the days left to be like its horizon, so they all share a higher peak."""
-        return (self.length - self.first.day + 1) / self.length * min(self.horizon_days / self.days_left, 1)
+        """The share of a monthly fee that a home counts in today's plan.
+
+        The home takes the days left to be like its horizon, so they all share the cost of a higher peak.
+        """
+        share_in_run = (self.length - self.first.day + 1) / self.length
+        return share_in_run * min(self.horizon_days / self.days_left, 1)
 
 
 class TariffDesign(Parameters):
+    """The base class of a network tariff's keys, which also says how it is billed and planned on."""
+
     @abstractmethod
     def owed(self, month: Month) -> Floats:
-        """By home, for the metered days, beyond the ordinary tariff."""
+        """Return what each home owes for the month's metered days, beyond the ordinary tariff."""
 
     @abstractmethod
     def charges(self, month: Month) -> list[NetworkCharge]:
-        """By home, for today's horizon."""
+        """Return the charge that each home plans on over today's horizon."""
 
 
 class TimeOfUse(TariffDesign):
@@ -85,53 +105,66 @@ class TimeOfUse(TariffDesign):
     )
 
     def owed(self, month: Month) -> Floats:
-        days = ((past.day.timeline, np.maximum(past.grid_kw, 0)) for past in month.metered)
-        return sum((t.hours * kw @ self._per_kwh(t, month) for t, kw in days), np.zeros(month.homes))
+        owed = np.zeros(month.homes)
+        for past in month.metered:
+            timeline = past.day.timeline
+            owed += timeline.hours * np.maximum(past.grid_kw, 0) @ self._per_kwh(timeline, month)
+        return owed
 
     def charges(self, month: Month) -> list[NetworkCharge]:
         return [NetworkCharge(self._per_kwh(month.today.horizon, month))] * month.homes
 
     def _per_kwh(self, timeline: Timeline, month: Month) -> Floats:
+        """Return each step's rate less the flat fee that it replaces."""
         hours, rates = np.array(self.rates).T
         return np.asarray(rates[np.searchsorted(hours, timeline.local.hour, "right") - 1] - month.ordinary_per_kwh)
 
 
-class _OnPeaks(TariffDesign):
+class _PeakDesign(TariffDesign):
+    """The base class of the designs that bill on the mean import in each billing interval."""
+
     interval_minutes: int = Field(60, ge=1, le=1440, description="The billing interval, on the local clock")
 
     def weight(self, timeline: Timeline) -> Floats:
+        """Return the weight with which each step's import counts."""
         return np.ones(timeline.steps)
 
     def means_kw(self, past: MeteredDay) -> Floats:
-        """Of import, by home and billing interval."""
+        """Return a day's mean weighted import, by home and billing interval."""
         timeline = past.day.timeline
         weights, _ = intervals(PeakFee(price_per_kw=0, interval_minutes=self.interval_minutes).billing(timeline))
         return np.asarray((weights @ (np.maximum(past.grid_kw, 0) * self.weight(timeline)).T).T)
 
     def charge(self, month: Month, **terms: object) -> NetworkCharge:
+        """Return a charge on the peak alone for today's horizon. `terms` are further fields of `PeakCharge`."""
         weight = self.weight(month.today.horizon)
         return NetworkCharge(0 * weight, PeakCharge(self.interval_minutes, weight, **terms))  # type: ignore[arg-type]
 
 
-class _OnTopDays(_OnPeaks):
-    """The level is the mean of the highest daily peaks."""
+class _DailyPeaksDesign(_PeakDesign):
+    """The base class of the designs whose billed level is the mean of the month's `top` highest daily peaks."""
 
     top: ClassVar[int] = 3
 
     def highest_kw(self, month: Month) -> Floats:
-        """By home, the highest first."""
+        """Return each home's `top` highest daily peaks so far, the highest first, or as many as there are days."""
         peaks_kw = np.array([self.means_kw(past).max(axis=1) for past in month.metered]).reshape(-1, month.homes)
         return -np.sort(-peaks_kw.T, axis=1)[:, : self.top]
 
     def lines(self, month: Month) -> list[tuple[tuple[float, float], ...]]:
-        """The horizon's peak may take the place of any number of the past ones, as far as days are left."""
+        """Return each home's `PeakCharge.lines`, which give the month's level from the peak of today's horizon.
+
+        That peak may take the place of any number of the past ones, as far as days are left. Each such number gives one
+        line: its slope is the new peaks' share of the mean, and its offset what the remaining past peaks add.
+        """
         past_kw = self.highest_kw(month)
         count = min(self.top, past_kw.shape[1] + month.days_left)
-        news = np.clip(np.arange(self.top + 1), count - past_kw.shape[1], min(count, month.days_left)).tolist()
-        return [tuple((new / count, own[: count - new].sum() / count) for new in news) for own in past_kw]
+        fewest_new, most_new = count - past_kw.shape[1], min(count, month.days_left)
+        new_peaks = np.clip(np.arange(self.top + 1), fewest_new, most_new).tolist()
+        return [tuple((new / count, own[: count - new].sum() / count) for new in new_peaks) for own in past_kw]
 
 
-class MonthlyPeak(_OnTopDays):
+class MonthlyPeak(_DailyPeaksDesign):
     """A fee on the month's peak. The default is the Flemish one of 2023, without its mean over twelve months."""
 
     top: ClassVar[int] = 1
@@ -149,7 +182,7 @@ class MonthlyPeak(_OnTopDays):
         return [self.charge(month, price_per_kw=price, lines=(*own, (0, self.min_kw))) for own in self.lines(month)]
 
 
-class TopThree(_OnTopDays):
+class TopThree(_DailyPeaksDesign):
     """A fee on the mean of the three highest peaks on different days. The default is Ellevio's, at 11 SEK a euro."""
 
     price_per_kw: Amount = Field(7.39, ge=0, description="For each kW and month")
@@ -157,8 +190,9 @@ class TopThree(_OnTopDays):
     night_weight: float = Field(0.5, ge=0, le=1, description="The share of the night's import that counts")
 
     def weight(self, timeline: Timeline) -> Floats:
-        (begin, end), hour = self.night, np.asarray(timeline.local.hour)
-        return np.where((hour - begin) % 24 < (end - begin) % 24, self.night_weight, 1.0)
+        begin, end = self.night
+        is_night = (np.asarray(timeline.local.hour) - begin) % 24 < (end - begin) % 24
+        return np.where(is_night, self.night_weight, 1.0)
 
     def owed(self, month: Month) -> Floats:
         return np.asarray(month.billed_share * self.price_per_kw * self.highest_kw(month).mean(axis=1))
@@ -168,7 +202,7 @@ class TopThree(_OnTopDays):
         return [self.charge(month, price_per_kw=price, lines=own) for own in self.lines(month)]
 
 
-class Steps(_OnTopDays):
+class Steps(_DailyPeaksDesign):
     """The mean of the three highest peaks selects a fee. The default is Elvia's of 2025, at 11.5 NOK a euro."""
 
     fees: Annotated[
@@ -189,7 +223,7 @@ class Steps(_OnTopDays):
         return [self.charge(month, steps=steps, lines=own) for own in self.lines(month)]
 
 
-class Subscription(_OnPeaks):
+class Subscription(_PeakDesign):
     """A fee for each subscribed kW, and a high rate on energy above that. The default prices are assumed."""
 
     price_per_kw: Amount = Field(5, ge=0, description="For each kW and month")
@@ -199,13 +233,15 @@ class Subscription(_OnPeaks):
     def owed(self, month: Month) -> Floats:
         means_kw = np.hstack([self.means_kw(past) for past in month.metered])
         hours = sum(past.day.steps * past.day.horizon.hours for past in month.metered)
-        price, excess_price = month.billed_share * self.price_per_kw, self.excess_per_kwh * hours
-        # One more kW pays for as long as the share of the time above it is worth more than its fee.
-        below = 1 - price / excess_price if price < excess_price else None
-        best_kw = (
-            np.zeros(month.homes) if below is None else np.quantile(means_kw, below, axis=1, method="inverted_cdf")
-        )
-        level_kw = best_kw if self.kw is None else np.full(month.homes, self.kw)
+        price = month.billed_share * self.price_per_kw
+        excess_price = self.excess_per_kwh * hours  # For a kW of excess that lasts all the time.
+        if self.kw is not None:
+            level_kw = np.full(month.homes, self.kw)
+        elif price < excess_price:
+            # One more kW pays for as long as the share of the time above it is worth more than its fee.
+            level_kw = np.quantile(means_kw, 1 - price / excess_price, axis=1, method="inverted_cdf")
+        else:
+            level_kw = np.zeros(month.homes)
         return np.asarray(price * level_kw + excess_price * np.maximum(means_kw - level_kw[:, None], 0).mean(axis=1))
 
     def charges(self, month: Month) -> list[NetworkCharge]:

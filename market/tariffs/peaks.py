@@ -1,4 +1,9 @@
-"""A fee on the peak, and the billing intervals over which the peak is measured."""
+"""A fee on a home's peak power, and the billing intervals over which the peak is measured.
+
+The peak is the highest mean power of any billing interval, such as an hour. It is billed once in each billing period,
+which here is a calendar month or a day. The home's EMS, its bill and the network tariffs all measure peaks with
+`intervals`.
+"""
 
 from datetime import date, time
 from functools import lru_cache
@@ -14,15 +19,18 @@ from ...core.time.clock import ClockTime, within
 from ...core.time.timeline import Timeline
 
 UNCOUNTED = -1
+"""The billing period of a step outside the hours in which the peak counts."""
 
 
 class BillingIntervals(NamedTuple):
+    """The place of a timeline's steps among billing intervals and periods, hashable so that it can be cached."""
+
     step_minutes: int
     interval_minutes: int
     starts: tuple[int, ...]
-    """Of each step, in minutes from the start of the first interval."""
+    """The start of each step, in minutes from the start of the first interval."""
     periods: tuple[int, ...]
-    """For each step, which peak it counts toward, or `UNCOUNTED`."""
+    """The billing period of each step, counted from 0, or `UNCOUNTED`."""
 
 
 class PeakFee(Parameters):
@@ -40,24 +48,30 @@ class PeakFee(Parameters):
     )
 
     def begins_anew(self, day: date) -> bool:
+        """Return whether a new billing period begins with this day."""
         return self.period == "day" or day.day == 1
 
     def billing(self, timeline: Timeline) -> BillingIntervals:
-        """Intervals of up to an hour come twice in the repeated autumn hour. Longer ones stretch with the clock."""
+        """Lay this fee's billing intervals and periods over a timeline.
+
+        Intervals that divide an hour come twice in the repeated autumn hour. Others stretch with the clock.
+        """
         return _billing(timeline, self.interval_minutes, self.period, self.hours)
 
     def peaks_kw(self, grid_kw: Floats, timeline: Timeline) -> Floats:
-        """One for each period."""
+        """Return the peak of a net power profile in each billing period of its timeline."""
         weights, period = intervals(self.billing(timeline))
         peaks_kw = np.zeros(period.max(initial=0) + 1)
-        np.maximum.at(peaks_kw, period, weights @ (np.abs(grid_kw) if self.counts_export else np.maximum(grid_kw, 0)))
+        counted_kw = np.abs(grid_kw) if self.counts_export else np.maximum(grid_kw, 0)
+        np.maximum.at(peaks_kw, period, weights @ counted_kw)
         return peaks_kw
 
     def covered_kw(self, periods: int, reached_kw: float) -> Floats:
-        """What costs nothing more in each period, where the first has already seen a peak of `reached_kw`."""
+        """Return for each billing period the peak that costs nothing more, if the first has seen `reached_kw`."""
         return np.array([max(self.paid_kw, reached_kw)] + [self.paid_kw] * (periods - 1), dtype=float)
 
     def fee(self, grid_kw: Floats, timeline: Timeline, reached_kw: float = 0.0) -> float:
+        """Return what a net power profile adds to the fee, if its first period has seen a peak of `reached_kw`."""
         peaks_kw = self.peaks_kw(grid_kw, timeline)
         return self.price_per_kw * float(np.maximum(peaks_kw - self.covered_kw(len(peaks_kw), reached_kw), 0).sum())
 
@@ -66,7 +80,9 @@ class PeakFee(Parameters):
 def _billing(
     timeline: Timeline, interval_minutes: int, period: str, hours: tuple[time, time] | None
 ) -> BillingIntervals:
-    clock, times = timeline.clock(0), timeline.local if 60 % interval_minutes else timeline.utc
+    """Compute the result of `PeakFee.billing`, as a function of its own so that it can be cached."""
+    clock = timeline.clock(0)
+    times = timeline.utc if 60 % interval_minutes == 0 else timeline.local
     offset = (60 * clock.hour + clock.minute) % interval_minutes
     starts = offset + (times.values - times.values[0]) // np.timedelta64(1, "m")
     dates = timeline.local.values.astype("datetime64[D]" if period == "day" else "datetime64[M]").astype(int)
@@ -78,7 +94,10 @@ def _billing(
 
 @lru_cache(maxsize=64)
 def intervals(billing: BillingIntervals) -> tuple[sparse.csr_array, Ints]:
-    """Each step's weight in each interval's mean, and each interval's period. A cut one is the mean of its part."""
+    """Return the matrix that turns power by step into means by billing interval, and each interval's period.
+
+    An interval that the counted steps cover only in part gets the mean of that part.
+    """
     periods = np.array(billing.periods)
     counted = np.flatnonzero(periods != UNCOUNTED)
     minutes = np.add.outer(np.array(billing.starts)[counted], range(billing.step_minutes)).ravel()

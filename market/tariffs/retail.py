@@ -1,4 +1,7 @@
-"""What a home pays and earns at its meter."""
+"""The retail tariff: what a home pays for import and earns for export at its meter.
+
+`Tariff` holds the keys. It gives the `Rates` by step on which a home plans, and the `Bill` that is settled each day.
+"""
 
 from dataclasses import dataclass
 from typing import Annotated, Literal, NamedTuple
@@ -14,9 +17,9 @@ from ...core.time.timeline import Timeline
 from .peaks import PeakFee
 
 MAX_RATE = 2
-"""In EUR per kWh. A higher one was most likely typed in cents."""
+"""The highest rate that a key accepts, in EUR per kWh. A higher one was most likely typed in cents."""
 Rate = Annotated[float, Money(MAX_RATE)]
-"""An amount of money for one kWh."""
+"""The type of a key that is an amount of money for one kWh."""
 SpotOrRate = Annotated[
     float | ByClock | Literal["spot"],
     either(f"a price per kWh, prices from clock times on like {BY_CLOCK_EXAMPLE}, or the word 'spot'"),
@@ -26,13 +29,13 @@ SpotOrRate = Annotated[
 
 @dataclass(frozen=True)
 class Rates:
-    """A tariff, step by step."""
+    """The prices of import and export at a meter in each step, with all fees and VAT, and any peak fee."""
 
     buy_per_kwh: Floats
     sell_per_kwh: Floats
     peak: PeakFee | None = None
     reached_kw: float = 0.0
-    """The home's peak so far in the period with which the steps begin."""
+    """The home's peak so far in the billing period with which the steps begin."""
 
     @property
     def inverted(self) -> bool:
@@ -40,14 +43,18 @@ class Rates:
         return bool((self.sell_per_kwh > self.buy_per_kwh).any())
 
     def energy_costs(self, grid_kw: Floats, hours: float) -> Floats:
+        """Return the cost of a net power profile in each step of `hours`. Earnings are negative."""
         return hours * grid_kw * np.where(grid_kw > 0, self.buy_per_kwh, self.sell_per_kwh)
 
     def bill(self, grid_kw: Floats, timeline: Timeline) -> float:
+        """Return the total cost of a net power profile, with what it adds to the peak fee."""
         peak_fee = self.peak.fee(grid_kw, timeline, self.reached_kw) if self.peak else 0
         return float(self.energy_costs(grid_kw, timeline.hours).sum()) + peak_fee
 
 
 class Bill(NamedTuple):
+    """A `Bill` is what a home pays for energy, network and levies, and in `feed_in` what it earns for export."""
+
     energy: float
     feed_in: float
     network_fee: float
@@ -72,9 +79,11 @@ class Tariff(Parameters):
 
     def bill(self, grid_kw: Floats, spot_per_kwh: Floats, timeline: Timeline) -> Bill:
         """Split what a home pays and earns by who gets it. VAT is among the levies, and any peak fee is left out."""
-        bought_kwh, sold_kwh = timeline.hours * np.maximum(grid_kw, 0), timeline.hours * np.maximum(-grid_kw, 0)
+        bought_kwh = timeline.hours * np.maximum(grid_kw, 0)
+        sold_kwh = timeline.hours * np.maximum(-grid_kw, 0)
         energy = float(self._energy_per_kwh(spot_per_kwh, timeline) @ bought_kwh)
-        network_fee, levies = self.network_fee_per_kwh * bought_kwh.sum(), self.levies_per_kwh * bought_kwh.sum()
+        network_fee = self.network_fee_per_kwh * bought_kwh.sum()
+        levies = self.levies_per_kwh * bought_kwh.sum()
         feed_in = float(self.rates(spot_per_kwh, timeline).sell_per_kwh @ sold_kwh)
         return Bill(energy, feed_in, network_fee, levies + self.vat * (energy + network_fee + levies))
 
@@ -85,6 +94,7 @@ class Tariff(Parameters):
         return Rates((1 + self.vat) * buy, sell + self.feed_in_bonus_per_kwh, self.peak, reached_kw)
 
     def _energy_per_kwh(self, spot_per_kwh: Floats, timeline: Timeline) -> Floats:
+        """Return the supplier's price for import by step, before network fee, levies and VAT."""
         if isinstance(self.energy_per_kwh, str):
             return spot_per_kwh + self.markup_per_kwh
         return on_steps(self.energy_per_kwh, timeline)
