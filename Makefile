@@ -20,7 +20,7 @@ lint: $(INSTALLED)
 	$(BIN)/lint-imports --no-cache
 	beside=$$(mktemp -d) && trap 'rm -r "$$beside"' EXIT && ln -s "$(CURDIR)" "$$beside/feederflex" && cd "$$beside" && \
 	"$(CURDIR)/$(BIN)/mypy" --config-file "$(CURDIR)/pyproject.toml" --cache-dir "$(CURDIR)/.mypy_cache" \
-		$(foreach folder,core grid market agents experiments benchmarks,-p feederflex.$(folder))
+		$(foreach folder,core grid market agents experiments benchmarks examples,-p feederflex.$(folder))
 
 benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/home_solve.py

@@ -5,6 +5,10 @@ class InputError(ValueError):
     """Something the user gave cannot be used. The message names the place and the cure."""
 
 
+class PluginError(InputError):
+    """A user's plug-in has failed, or has returned something that cannot be used. The message names the plug-in."""
+
+
 class SolverError(RuntimeError):
     """A solver ended without a usable answer."""
 

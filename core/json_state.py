@@ -1,6 +1,10 @@
-"""States as JSON and back, to the last bit. Reading builds only containers, and never imports or calls anything."""
+"""The agents' states as JSON and back, to the last bit, for checkpoints.
+
+Reading builds only containers, and never imports or calls anything that the file names.
+"""
 
 import sys
+from collections import namedtuple
 from typing import Any
 
 import numpy as np
@@ -17,29 +21,57 @@ _RENAMED = {
 
 
 def encode_state(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
+    """Turn a state into what `json` can write. Raise a TypeError for anything that would not come back the same."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or type(value) in (bool, int, float, str):
+        return value
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         return {"array": value.tolist(), "type": value.dtype.name}
-    if isinstance(value, dict):
+    if type(value) is dict:
         return {"dict": [[encode_state(key), encode_state(item)] for key, item in value.items()]}
-    if isinstance(value, tuple):
-        name = {"named": [type(value).__module__, type(value).__name__]} if hasattr(value, "_fields") else {}
-        return {"tuple": list(map(encode_state, value))} | name
-    if isinstance(value, list):
+    if type(value) is list:
         return list(map(encode_state, value))
-    return value.item() if isinstance(value, np.generic) else value
+    if isinstance(value, tuple):
+        return {"tuple": list(map(encode_state, value))} | _tuple_type(type(value))
+    raise TypeError(
+        f"a {type(value).__name__}, which no checkpoint can hold; "
+        "use numbers, strings, arrays of numbers, and tuples, lists and dicts of those"
+    )
 
 
-def decode_state(plain: Any) -> Any:
-    if not isinstance(plain, dict):
-        return list(map(decode_state, plain)) if isinstance(plain, list) else plain
-    if "array" in plain:
-        return np.array(plain["array"], dtype=plain["type"])
-    if "dict" in plain:
-        return {decode_state(key): decode_state(item) for key, item in plain["dict"]}
-    return tuple.__new__(_named(*plain["named"]) if "named" in plain else tuple, map(decode_state, plain["tuple"]))
+def _tuple_type(kind: Any) -> dict[str, list[str]]:
+    """Describe a named tuple: this package's by its class, and a plug-in's by its fields."""
+    if not hasattr(kind, "_fields"):
+        return {}
+    if kind.__module__.startswith(_OWN):
+        return {"named": [kind.__module__, kind.__name__]}
+    return {"fields": list(kind._fields)}
+
+
+def decode_state(encoded: Any) -> Any:
+    """Turn what `encode_state` made back into the state."""
+    if isinstance(encoded, list):
+        return list(map(decode_state, encoded))
+    if not isinstance(encoded, dict):
+        return encoded
+    if "array" in encoded:
+        return np.array(encoded["array"], dtype=encoded["type"])
+    if "dict" in encoded:
+        return {decode_state(key): decode_state(item) for key, item in encoded["dict"]}
+    kind = _named(*encoded["named"]) if "named" in encoded else tuple
+    if "fields" in encoded:
+        return tuple.__new__(_with_fields(encoded["fields"]), map(decode_state, encoded["tuple"]))
+    return tuple.__new__(kind, map(decode_state, encoded["tuple"]))
+
+
+def _with_fields(fields: list[str]) -> Any:
+    """Make a plain named tuple in place of a plug-in's."""
+    return namedtuple("State", fields)
 
 
 def _named(module: str, name: str) -> type[tuple[Any, ...]]:
+    """Find one of this package's named tuples among the modules that are already loaded."""
     name = _RENAMED.get(name, name)
     kind = vars(sys.modules[module]).get(name) if module.startswith(_OWN) and module in sys.modules else None
     if not (isinstance(kind, type) and issubclass(kind, tuple)):

@@ -12,6 +12,7 @@ from pydantic import (
     WrapValidator,
     model_validator,
 )
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from .currency import EURO, Money, currency_now, default_now
@@ -34,15 +35,28 @@ class Parameters(BaseModel):
                 return given
             return cls._converted_defaults() | {cls.shorthand: given}
         given = cls._converted_defaults() | dict(given)
+        declared = cls.declared_keys()
         for key, value in given.items():
-            if key not in cls.model_fields:
+            if key not in declared:
+                if cls.accepts_any_key():
+                    continue
                 raise ValueError(f"unknown key '{key}'; {cls._cure(str(key))}")
-            if isinstance(value, bool) and cls.group_under(key) and cls.model_fields[key].default is None:
+            if isinstance(value, bool) and cls.group_under(key) and declared[key].default is None:
                 given[key] = {} if value else None
-            elif isinstance(value, bool) and cls.model_fields[key].annotation not in (bool, bool | None):
+            elif isinstance(value, bool) and declared[key].annotation not in (bool, bool | None):
                 raise ValueError(f"'{key}' is not a switch: give it a value, not {str(value).lower()}")
         # A group with nothing under it, as when all its lines are commented out, keeps its defaults.
         return {key: value for key, value in given.items() if value is not None or not cls.group_under(key)}
+
+    @classmethod
+    def declared_keys(cls) -> Mapping[str, FieldInfo]:
+        """Return the declaration of every key that the group takes."""
+        return cls.model_fields
+
+    @classmethod
+    def accepts_any_key(cls) -> bool:
+        """Tell whether keys that are not declared are let through for now."""
+        return False
 
     @classmethod
     def _converted_defaults(cls) -> dict[str, Any]:
@@ -61,20 +75,21 @@ class Parameters(BaseModel):
     @classmethod
     def group_under(cls, key: str) -> "type[Parameters] | None":
         """The group of keys under `key`, if there is one."""
-        annotation = cls.model_fields[key].annotation if key in cls.model_fields else None
+        declared = cls.declared_keys()
+        annotation = declared[key].annotation if key in declared else None
         kinds = (annotation, *get_args(annotation), *(kind for arg in get_args(annotation) for kind in get_args(arg)))
         return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Parameters)), None)
 
     @classmethod
     def is_named(cls, key: str) -> bool:
         """Whether `key` holds several groups, each under a name."""
-        return get_origin(cls.model_fields[key].annotation) is dict and cls.group_under(key) is not None
+        return cls.group_under(key) is not None and get_origin(cls.declared_keys()[key].annotation) is dict
 
     @classmethod
     def _cure(cls, key: str) -> str:
         inner = key.rpartition(".")[2]
         homes = [name for name in cls.model_fields if (group := cls.group_under(name)) and inner in group.model_fields]
-        return f"'{inner}' belongs under '{homes[0]}'" if len(homes) == 1 else suggest(key, list(cls.model_fields))
+        return f"'{inner}' belongs under '{homes[0]}'" if len(homes) == 1 else suggest(key, list(cls.declared_keys()))
 
     @classmethod
     def parse(cls, given: Any, source: str) -> Self:

@@ -1,72 +1,108 @@
-"""Tables of named choices, which users can extend from their own code."""
+"""Tables of named choices, such as the pricing rules or the devices, to which users can add from their own code."""
 
+import hashlib
+import inspect
+import re
+import sys
+import sysconfig
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
-from typing import TypeVar
+from types import CodeType
+from typing import Any, Generic, TypeVar
+
+import cloudpickle
 
 from .errors import InputError
 from .parameters import suggest
+from .plugins import PLUGIN_HINT, READING_STORED, Plugin
 
 Choice = TypeVar("Choice")
-_ANY_NAME = ContextVar("any_name", default=False)
+Added = TypeVar("Added")
 
 
-@contextmanager
-def allowing_unregistered() -> Iterator[None]:
-    """For reading what was stored with choices that are not registered now."""
-    token = _ANY_NAME.set(True)
-    try:
-        yield
-    finally:
-        _ANY_NAME.reset(token)
+class Registry(Mapping[str, Choice], Generic[Choice]):
+    """A table of built-in choices and of those that users have registered. Hyphens and underscores are the same.
 
+    `kind` says in words what it holds. Users add subclasses of `base` or, without one, functions. `separator` is how
+    it spells its names, and `on_register` is told of each new entry.
+    """
 
-class Registry(Mapping[str, Choice]):
-    """Hyphens and underscores in a name are the same."""
+    def __init__(
+        self,
+        kind: str,
+        built_in: Mapping[str, Choice],
+        base: type | None = None,
+        *,
+        separator: str = "-",
+        on_register: Callable[[str, Any], None] | None = None,
+    ) -> None:
+        self.kind, self.built_in = kind, tuple(built_in)
+        self._base, self._separator, self._on_register = base, separator, on_register
+        self._choices = dict(built_in)
+        self.fingerprints: dict[str, str] = {}
+        """A checksum of the source of each user's entry, by which a run notices that it has changed."""
 
-    def __init__(self, what: str, built_in: Mapping[str, Choice], base: type | None = None) -> None:
-        """Its choices are subclasses of `base`, or without one, functions."""
-        self._base = base
-        self._what, self._choices, self.built_in = what, dict(built_in), tuple(built_in)
+    def register(self, name: str) -> Callable[[Added], Added]:
+        """Return a decorator that adds a class or function under this name.
 
-    def register(self, name: str) -> Callable[[Choice], Choice]:
-        """A decorator. It may replace an earlier choice of the user's, but no built-in one."""
+        It may replace an earlier entry of the user's, but no built-in one. Anything unfit raises an InputError.
+        """
         if not isinstance(name, str):
-            raise InputError(f'give the {self._what} a name: @register("my-name")')
-        if spelled(name) in self.built_in:
-            raise InputError(f"the {self._what} '{name}' is built in; choose another name")
+            raise InputError(f'give the {self.kind} a name: @register("my-name")')
+        name = self._spelled(name)
+        if name in self.built_in:
+            raise InputError(f"the {self.kind} '{name}' is built in; choose another name")
 
-        def add(choice: Choice) -> Choice:
+        def add(choice: Added) -> Added:
             self._check(name, choice)
-            self._choices[spelled(name)] = choice
+            self.install(name, choice, _fingerprint(choice))
+            _ship_by_value(choice)
             return choice
 
         return add
 
+    def install(self, name: str, choice: Any, fingerprint: str) -> None:
+        """Enter a choice that has been checked, here or in the process that sent it."""
+        if isinstance(choice, type) and issubclass(choice, Plugin):
+            choice.plugin_name, choice.plugin_kind = name, self.kind
+        if self._on_register:
+            self._on_register(name, choice)
+        self._choices[name] = choice
+        self.fingerprints[name] = fingerprint
+
     def _check(self, name: str, choice: object) -> None:
+        label = f"the {self.kind} '{name}'"
         if self._base is None:
             if not callable(choice):
-                raise InputError(f"the {self._what} '{name}' should be a function")
-            return
-        hooks = [hook for hook in vars(self._base) if not hook.startswith("_")]
-        if not (isinstance(choice, type) and issubclass(choice, self._base)):
-            raise InputError(f"the {self._what} '{name}' should be a subclass of {self._base.__name__}")
-        if all(getattr(choice, hook) is getattr(self._base, hook) for hook in hooks):
-            raise InputError(f"the {self._what} '{name}' changes nothing; give it one of {', '.join(hooks)}")
+                raise InputError(f"{label} should be a function")
+        elif not (isinstance(choice, type) and issubclass(choice, self._base)):
+            raise InputError(f"{label} should be a subclass of {self._base.__name__}")
+        elif issubclass(choice, Plugin):
+            _check_plugin(label, name, choice)
+        else:
+            hooks = [hook for hook in vars(self._base) if not hook.startswith("_")]
+            if all(getattr(choice, hook) is getattr(self._base, hook) for hook in hooks):
+                raise InputError(f"{label} changes nothing; give it one of {', '.join(hooks)}")
 
-    def own(self) -> dict[str, Choice]:
-        """The user's."""
+    def own(self) -> dict[str, Any]:
+        """Return the entries that users have added, by name."""
         return {name: choice for name, choice in self._choices.items() if name not in self.built_in}
 
+    def own_among(self, *names: str) -> list[Any]:
+        """Return the users' entries that have these names. Built-in and unregistered names give nothing."""
+        return [choice for name, choice in self.own().items() if name in map(self._spelled, names)]
+
     def known(self, name: str) -> str:
-        """The name as the table spells it, or an InputError."""
-        if spelled(name) not in self._choices and not _ANY_NAME.get():
-            raise InputError(f"unknown {self._what} '{name}'; {suggest(name, list(self._choices))}")
-        return spelled(name)
+        """Return a name as the table spells it. An unknown one raises an InputError, but in a stored scenario."""
+        if name not in self and not READING_STORED.get():
+            cure = suggest(name, list(self._choices))
+            raise InputError(f"unknown {self.kind} '{name}'; {cure}" + (f". {PLUGIN_HINT}" if cure[-1] != "?" else ""))
+        return self._spelled(name)
+
+    def _spelled(self, name: str) -> str:
+        return re.sub("[-_]", self._separator, name)
 
     def __getitem__(self, name: str) -> Choice:
-        return self._choices[spelled(name)]
+        return self._choices[self._spelled(name)]
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._choices)
@@ -74,6 +110,47 @@ class Registry(Mapping[str, Choice]):
     def __len__(self) -> int:
         return len(self._choices)
 
+    def __repr__(self) -> str:
+        return f"<{self.kind}s: {', '.join(self)}>"
 
-def spelled(name: str) -> str:
+
+def spelled(name: Any) -> Any:
+    """Spell a given name with hyphens, for a key whose choices are fixed. What is no text stays, to be refused."""
     return name.replace("_", "-") if isinstance(name, str) else name
+
+
+def _check_plugin(label: str, name: str, plugin: type[Plugin]) -> None:
+    if not re.fullmatch(r"[a-z][a-z0-9_-]*", name):
+        raise InputError(f"{label} cannot name a key; use small letters, digits, hyphens and underscores")
+    if missing := sorted(plugin.__abstractmethods__):
+        raise InputError(f"{label} lacks {' and '.join(f'`{hook}`' for hook in missing)}")
+    if vars(plugin).get("plugin_name", name) != name:
+        raise InputError(f"{label} is already registered as '{plugin.plugin_name}'; register a subclass of it")
+
+
+def _fingerprint(choice: Any) -> str:
+    """Hash the source of a class or function or, where a notebook keeps none, its byte code."""
+    try:
+        text = inspect.getsource(choice)
+    except (OSError, TypeError):
+        members = vars(choice).values() if isinstance(choice, type) else [choice]
+        functions = [getattr(member, "__func__", member) for member in members]
+        text = "".join(_code_text(function.__code__) for function in functions if inspect.isfunction(function))
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def _code_text(code: CodeType) -> str:
+    constants = [_code_text(one) if isinstance(one, CodeType) else repr(one) for one in code.co_consts]
+    return repr((code.co_code, code.co_names, constants))
+
+
+def _ship_by_value(choice: Any) -> None:
+    """Have the user's module sent whole to worker processes, which may not be able to import it.
+
+    An installed package is imported there instead.
+    """
+    module = sys.modules.get(getattr(choice, "__module__", ""))
+    file = getattr(module, "__file__", None)
+    installed = tuple(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib"))
+    if module and file and not file.startswith(installed) and not module.__name__.startswith("feederflex."):
+        cloudpickle.register_pickle_by_value(module)

@@ -14,6 +14,8 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import IO, Any
 
+import cloudpickle
+
 from .errors import RunError
 
 GRACE_S = 3
@@ -35,7 +37,7 @@ class Worker:
     """It calls `work(kept, *args)`, where `kept` is a dict that lasts from call to call."""
 
     def __init__(self) -> None:
-        settings = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+        settings = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)}
         command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=settings)
         assert self._process.stdin and self._process.stdout
@@ -43,7 +45,7 @@ class Worker:
 
     def send(self, work: Callable[..., Any], *args: Any, reply: bool = True) -> None:
         """Without `reply`, an error shows in the next that is asked for."""
-        order = pickle.dumps((work, args), pickle.HIGHEST_PROTOCOL)
+        order = cloudpickle.dumps((work, args))  # This also carries the classes of a user's script.
         try:
             _write(self._orders, (reply, order))
         except (OSError, ValueError):
@@ -87,7 +89,7 @@ def serve() -> None:
             (reply, order), answer = pickle.load(sys.stdin.buffer), b""
             try:
                 work, args = pickle.loads(order)
-                answer = pickle.dumps((None, None if failure else work(kept, *args)), pickle.HIGHEST_PROTOCOL)
+                answer = cloudpickle.dumps((None, None if failure else work(kept, *args)))
             except Exception as error:
                 failure = failure or _packed(error)
             if reply:

@@ -1,4 +1,4 @@
-"""Objects that each stay in one of several processes, and are called together."""
+"""Objects, such as the homes' agents, that each stay in one of several processes and are called together."""
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy
@@ -9,59 +9,67 @@ from .worker import Worker
 Member = TypeVar("Member")
 Result = TypeVar("Result")
 Calls = Mapping[int, tuple[Any, ...]]
-"""The arguments, by the number of the member."""
+"""The arguments of a call, by the number of the member."""
 
 
 class WorkerPool(Generic[Member]):
-    """This process is one of the workers. A member's results do not depend on where it is."""
+    """Numbered members, spread over this process and further ones. A member's results do not depend on where it is.
 
-    def __init__(self, make: Callable[[list[Any]], list[Member]], recipes: Sequence[Any], hosts: Sequence[int]) -> None:
-        """`hosts` has each member's process, where 0 is this one. There, `make` turns their recipes into members."""
-        self._hosts, self._numbers = hosts, list(range(len(recipes)))
+    `hosts` has each member's process, where 0 is this one and takes its members from `members`. In each other process,
+    `make` builds its members from their `recipes`.
+    """
+
+    def __init__(
+        self,
+        members: Sequence[Member],
+        hosts: Sequence[int],
+        make: Callable[[list[Any]], list[Member]],
+        recipes: Sequence[Any],
+    ) -> None:
+        self._hosts, self._numbers = hosts, list(range(len(members)))
         self._workers = {host: Worker() for host in set(hosts) - {0}}
-        self.here: dict[int, Member] = {}
-        """The members in this process."""
-        for host in sorted(set(hosts), reverse=True):
+        self._local = {number: member for number, member in enumerate(members) if hosts[number] == 0}
+        for host, worker in self._workers.items():
             own = {number: recipe for number, recipe in enumerate(recipes) if hosts[number] == host}
-            if host:
-                self._workers[host].send(_make, make, own, reply=False)
-            else:
-                _make(self.here, make, own)
+            worker.send(_make, make, own, reply=False)
 
     def __len__(self) -> int:
         return len(self._numbers)
 
-    def part(self, numbers: Sequence[int]) -> Self:
-        """Some of its members, numbered from 0."""
-        part = copy(self)
-        part._numbers = [self._numbers[number] for number in numbers]
-        return part
+    def subset(self, numbers: Sequence[int]) -> Self:
+        """Return a view of some of its members, numbered from 0."""
+        subset = copy(self)
+        subset._numbers = [self._numbers[number] for number in numbers]
+        return subset
 
     def call(self, method: Callable[..., Result], calls: Calls) -> dict[int, Result]:
+        """Call a method on some members, each with its own arguments, and return the results by number."""
         own, others = self._start(method, calls, reply=True)
-        results = _call(self.here, method, own)
+        results = _call(self._local, method, own)
         for worker in others:
             results |= worker.receive()
         return {number: results[self._numbers[number]] for number in calls}
 
     def call_all(self, method: Callable[..., Result], *args: Any) -> list[Result]:
-        """All with the same arguments."""
+        """Call a method on all members with the same arguments."""
         return list(self.call(method, dict.fromkeys(range(len(self)), args)).values())
 
     def call_each(self, method: Callable[..., Result], *by_member: Any) -> list[Result]:
-        """All with their own of each argument."""
+        """Call a method on all members. Each argument is a sequence with one item for each of them."""
         return list(self.call(method, dict(enumerate(zip(*by_member, strict=True)))).values())
 
     def send_each(self, method: Callable[..., None], *by_member: Any) -> None:
-        """As `call_each`, without waiting for the other processes."""
-        _call(self.here, method, self._start(method, dict(enumerate(zip(*by_member, strict=True))), reply=False)[0])
+        """Do as `call_each`, without waiting for the other processes. An error there shows at the next call."""
+        own, _ = self._start(method, dict(enumerate(zip(*by_member, strict=True))), reply=False)
+        _call(self._local, method, own)
 
     def stop(self) -> None:
+        """End the other processes."""
         for worker in self._workers.values():
             worker.stop()
 
     def _start(self, method: Callable[..., Any], calls: Calls, reply: bool) -> tuple[Calls, list[Worker]]:
-        """Returns the calls that are left for this process, and the workers that have begun on theirs."""
+        """Send the other processes their calls. Return those left for this one, and the workers that have begun."""
         by_host: dict[int, dict[int, tuple[Any, ...]]] = {}
         for number, args in calls.items():
             by_host.setdefault(self._hosts[self._numbers[number]], {})[self._numbers[number]] = args

@@ -1,85 +1,54 @@
-"""The public interface: scenarios, runs, comparisons, books, the plan of a single home, and the papers' studies.
+"""The public interface: scenarios, runs, the Mesa model, comparisons, books, single plans, and the papers' studies.
 
 Names load on first use, so that `feederflex --help` does not wait for the numerical libraries.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from ..core.errors import InputError, RunError
+from ..core.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from .papers.reproduction import Reproduction, reproduce
-    from .report.from_folder import write_report
-    from .results.comparison import Comparison
-    from .results.export import Export, export
-    from .results.hosting import Hosting
-    from .results.sweep import Sweep
-    from .scenario.scenario import Scenario
-    from .studies.comparison import compare
-    from .studies.home_plan import HomePlan, plan_home
-    from .studies.hosting import hosting
-    from .studies.inspection import inspect
-    from .studies.order_book import ClearedBook, clear
-    from .studies.runner import check, run
-    from .studies.stored_run import Run, load_run
-    from .studies.sweep import sweep
-    from .studies.templates import init
+    from ..core.errors import InputError as InputError, RunError as RunError
+    from .papers.reproduction import Reproduction as Reproduction, reproduce as reproduce
+    from .report.from_folder import write_report as write_report
+    from .results.comparison import Comparison as Comparison, load_comparison as load_comparison
+    from .results.export import Export as Export, export as export
+    from .results.hosting import Hosting as Hosting, load_hosting as load_hosting
+    from .results.sweep import Sweep as Sweep, load_sweep as load_sweep
+    from .scenario.plugins import load_plugins as load_plugins
+    from .scenario.scenario import Scenario as Scenario
+    from .studies.comparison import compare as compare
+    from .studies.home_plan import HomePlan as HomePlan, plan_home as plan_home
+    from .studies.hosting import hosting as hosting
+    from .studies.inspection import inspect as inspect
+    from .studies.mesa_model import FeederModel as FeederModel
+    from .studies.order_book import ClearedBook as ClearedBook, clear as clear
+    from .studies.runner import check as check, run as run
+    from .studies.stored_run import Run as Run, load_run as load_run
+    from .studies.sweep import sweep as sweep
+    from .studies.templates import init as init
 
-__all__ = [
-    "ClearedBook",
-    "Comparison",
-    "Export",
-    "HomePlan",
-    "Hosting",
-    "InputError",
-    "Reproduction",
-    "Run",
-    "RunError",
-    "Scenario",
-    "Sweep",
-    "check",
-    "clear",
-    "compare",
-    "export",
-    "hosting",
-    "init",
-    "inspect",
-    "load_run",
-    "plan_home",
-    "reproduce",
-    "run",
-    "sweep",
-    "write_report",
-]
-
-_MODULES = {
-    "ClearedBook": "studies.order_book",
-    "clear": "studies.order_book",
-    "Comparison": "results.comparison",
-    "compare": "studies.comparison",
-    "HomePlan": "studies.home_plan",
-    "plan_home": "studies.home_plan",
-    "Hosting": "results.hosting",
-    "hosting": "studies.hosting",
-    "Run": "studies.stored_run",
-    "Export": "results.export",
-    "export": "results.export",
-    "write_report": "report.from_folder",
-    "load_run": "studies.stored_run",
-    "Sweep": "results.sweep",
-    "sweep": "studies.sweep",
-    "check": "studies.runner",
-    "run": "studies.runner",
-    "Scenario": "scenario.scenario",
-    "init": "studies.templates",
-    "inspect": "studies.inspection",
-    "Reproduction": "papers.reproduction",
-    "reproduce": "papers.reproduction",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_MODULES[name]}", __name__), name)
+__all__, __getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        ".core.errors": "InputError RunError",
+        "papers.reproduction": "Reproduction reproduce",
+        "report.from_folder": "write_report",
+        "results.comparison": "Comparison load_comparison",
+        "results.export": "Export export",
+        "results.hosting": "Hosting load_hosting",
+        "results.sweep": "Sweep load_sweep",
+        "scenario.plugins": "load_plugins",
+        "scenario.scenario": "Scenario",
+        "studies.comparison": "compare",
+        "studies.home_plan": "HomePlan plan_home",
+        "studies.hosting": "hosting",
+        "studies.inspection": "inspect",
+        "studies.mesa_model": "FeederModel",
+        "studies.order_book": "ClearedBook clear",
+        "studies.runner": "check run",
+        "studies.stored_run": "Run load_run",
+        "studies.sweep": "sweep",
+        "studies.templates": "init",
+    },
+)

@@ -1,19 +1,29 @@
-"""Messages, clearing, tariffs and settlement. It exports the four tables of market design, for users to extend."""
+"""Messages, clearing, tariffs and settlement. It exports the tables of market design, for users to extend."""
 
 from .design.baselines import BASELINES, Baseline, Meters
+from .design.bidders import BIDDERS, Bid, Bidder, SellerResult, SellerView
+from .design.clearing_rules import CLEARINGS, ClearingRule, OfferBook
 from .design.pricing import PRICINGS, Sale
 from .design.products import PRODUCTS, Product, Reserve
 from .design.settlement_rules import SETTLEMENTS, Delivery
 
 __all__ = [
     "BASELINES",
+    "BIDDERS",
+    "CLEARINGS",
     "PRICINGS",
     "PRODUCTS",
     "SETTLEMENTS",
     "Baseline",
+    "Bid",
+    "Bidder",
+    "ClearingRule",
     "Delivery",
     "Meters",
+    "OfferBook",
     "Product",
     "Reserve",
     "Sale",
+    "SellerResult",
+    "SellerView",
 ]

@@ -7,11 +7,13 @@ from pydantic import Field, field_validator
 
 from ..core.currency import Amount
 from ..core.parameters import Parameters
+from ..core.plugins import ExtensibleParameters, Plugin, PluginFields, group_fields
 from ..core.registry import Registry
 from .calendar import Day
 from .clearing.auction import AuctionRules
 from .design.baselines import BaselineKeys
 from .design.bidders import BidderKeys
+from .design.clearing_rules import CLEARINGS, LEAST_COST
 from .design.grid_rules import DimmingKeys, DynamicTariffKeys, OperatingEnvelopeKeys
 from .design.pricing import PricingKeys
 from .design.products import ProductKeys
@@ -26,6 +28,8 @@ class Preset(NamedTuple):
     tariff: str = "flat"
     gap: float = 0.01
     max_rounds: int = 40
+    plugin: type[Plugin] | None = None
+    """The class of a user's instrument, each of which is also a preset."""
 
 
 PRESETS = Registry(
@@ -49,18 +53,19 @@ PRESETS = Registry(
 BY_PRESET = ("product", "pricing", "tariff")
 """The groups whose name, unless it is given, is the preset's."""
 _READ_BY = {
-    "market": ("product", "pricing", "baseline", "settlement", "rounds", "sellers", "bidder"),
+    "market": ("product", "pricing", "baseline", "settlement", "rounds", "clearing", "sellers", "bidder"),
     **{name: (name,) for name in ("dynamic_tariff", "envelopes", "dimming")},
 }
 
 
-class Mechanism(Parameters):
+class Mechanism(ExtensibleParameters):
     """A preset's name, or a mapping with these keys."""
 
     shorthand = "preset"
 
-    preset: str = Field("pay-as-bid", description=", ".join(PRESETS))
+    preset: str = Field("pay-as-bid", description=f"{', '.join(PRESETS)}, or an instrument of your own")
     rounds: Literal["iterated", "sealed"] = Field("iterated", description="A market is iterated, or one sealed round")
+    clearing: str = Field(LEAST_COST, description=f"Who wins: {LEAST_COST}, or a clearing rule of your own")
     sellers: Literal["aggregators", "homes"] = Field("aggregators", description="The aggregators, or single homes")
     last_resort: bool = Field(True, description="Whether the DSO curtails where a limit would really be broken")
     gap: float | None = Field(
@@ -85,9 +90,26 @@ class Mechanism(Parameters):
     def _known(cls, name: str) -> str:
         return PRESETS.known(name)
 
+    @field_validator("clearing")
+    @classmethod
+    def _known_clearing(cls, name: str) -> str:
+        return CLEARINGS.known(name)
+
+    @classmethod
+    def plugin_fields(cls) -> PluginFields:
+        return group_fields(CLEARINGS.own(), {name: preset.plugin for name, preset in PRESETS.own().items()})
+
+    def chosen_plugins(self) -> list[type[Plugin]]:
+        return CLEARINGS.own_among(self.clearing) + [preset.plugin for preset in PRESETS.own_among(self.preset)]
+
+    @property
+    def _preset(self) -> Preset:
+        """Its preset. A stored run may name an instrument that is not registered now."""
+        return PRESETS.get(self.preset, Preset(instrument=self.preset))
+
     @property
     def instrument(self) -> str:
-        return PRESETS[self.preset].instrument
+        return self._preset.instrument
 
     @property
     def acts(self) -> bool:
@@ -96,15 +118,15 @@ class Mechanism(Parameters):
 
     @property
     def product_name(self) -> str:
-        return self.product.name or PRESETS[self.preset].product
+        return self.product.name or self._preset.product
 
     @property
     def pricing_name(self) -> str:
-        return self.pricing.name or PRESETS[self.preset].pricing
+        return self.pricing.name or self._preset.pricing
 
     @property
     def tariff_name(self) -> str:
-        return "flat" if self.instrument in ("none", "central") else self.tariff.name or PRESETS[self.preset].tariff
+        return "flat" if self.instrument in ("none", "central") else self.tariff.name or self._preset.tariff
 
     @property
     def posts_price(self) -> bool:
@@ -112,7 +134,7 @@ class Mechanism(Parameters):
 
     def auction(self, day: Day) -> AuctionRules:
         """At a fixed price, the DSO buys nothing that is dearer."""
-        preset = PRESETS[self.preset]
+        preset = self._preset
         highest = self.pricing.fixed_per_kwh if self.posts_price else self.max_price_per_kwh
         return AuctionRules(day.horizon.hours, highest, self.gap or preset.gap, self.max_rounds or preset.max_rounds)
 

@@ -29,6 +29,11 @@ class Signal:
     charged: bool = True
     """Whether the mechanism's own network tariff holds, if it has one."""
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether it has no price adder and no limit, and so asks for the unconstrained plan."""
+        return not (np.any(self.adder_per_kwh) or np.isfinite(self.lower_kw).any() or np.isfinite(self.upper_kw).any())
+
     def within(self, steps: slice) -> "Signal":
         return replace(self, **{key: value[steps] for key, value in vars(self).items() if np.ndim(value)})
 
@@ -59,7 +64,7 @@ class Plan:
     cost: float
     """The home's own cost: bill, wear and what else it minds, but nothing of the signal."""
     bound: float
-    """No plan of this home has a lower cost plus signal."""
+    """No plan of this home has a lower cost plus signal. It is minus infinity where the home does not optimise."""
     plan_id: int
     """By this the home finds the device schedules behind the plan, which it keeps to itself."""
     charge: float = 0.0

@@ -24,7 +24,7 @@ from feederflex.experiments.papers.single_home import foreseen, no_carbon, simul
 from feederflex.experiments.results.storage.journal import Journal
 from feederflex.experiments.studies.execution.day_loop import to_the_end
 from feederflex.experiments.studies.home_plan import PlanInput, set_up
-from feederflex.experiments.studies.runner import _in_memory
+from feederflex.experiments.studies.runner import run_in_memory
 from feederflex.market.calendar import Day, trading_days
 from feederflex.market.messages import Plan, Signal
 from feederflex.market.spot import SpotPrices
@@ -143,7 +143,7 @@ def monolithic_cost(homes, couple):
     objective, cost, grid_kw = 0, 0, []
     for home in homes:
         ems = Ems(home.house, SolverSettings(name="highs"))
-        ems.set_problem(problem := home.household.controller._problem)
+        ems.set_problem(problem := home.household.scheduler._problem)
         ems.program.update(0, meter.signal_inputs(Signal(), problem.horizon, ems._reach_kw))
         model.add_component(home.name, block := ems.program.build(ems.weights(Signal())))
         objective += block.total
@@ -169,4 +169,4 @@ def assert_same(one, other, but=None):
 
 def simulate(model):
     """For tests that look into the model, or change it first."""
-    return _in_memory(model.world, to_the_end(model, Journal()))
+    return run_in_memory(model.world, to_the_end(model, Journal()))

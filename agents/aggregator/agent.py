@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import mesa
 import numpy as np
@@ -10,15 +11,18 @@ from ...core.arrays import Floats
 from ...core.random_streams import stream
 from ...core.worker_pool import WorkerPool
 from ...market.calendar import GATE_CLOSURE, Day
-from ...market.flexibility.orders import DeliveryStatement
+from ...market.costs import FlexibilityCosts
+from ...market.flexibility.orders import Contract, DsoSettlement
 from ...market.ledger import Ledger
 from ...market.messages import Award, Plan, Signal, power_of
-from ...market.services import FlexibilityEnvelope, HomeAccount
+from ...market.services import FlexibilityEnvelope
 from ...market.settlement import Settlement
 from ...market.standing import Corridor
 from ...market.wholesale import Wholesale
 from ..home.agent import HomeAgent, Intent
 from ..home.household import Household
+from ..home.record import DayOfHomes
+from ..reporting import ReportingAgent
 from .bid import DayAheadBid, make_bid
 from .decomposed import DecomposedPortfolio
 from .direct import DirectControl
@@ -28,6 +32,8 @@ from .position import BidTerms, Portfolio
 from .quantiles import ForecastHistory
 from .settings import BiddingKeys
 from .steering import Steered, steering_terms, steerings
+
+Item = TypeVar("Item")
 
 
 @dataclass(frozen=True)
@@ -40,24 +46,6 @@ class AggregatorSetup:
     """Their numbers on the feeder."""
     history: ForecastHistory | None
     """None where it needs no ranges."""
-
-
-@dataclass(frozen=True)
-class FlexibilityRevenue:
-    """What the DSO's mechanism has come to on a day. Arrays are by the aggregator's homes."""
-
-    statements: Sequence[DeliveryStatement]
-    """Of all sellers."""
-    is_last: bool
-    """On a run's last day, nothing lapses."""
-    asks: Floats
-    """What the awarded plans cost above the nominated ones."""
-    look_ahead_before: Floats
-    """What yesterday's held for today's first hours."""
-    look_ahead: Floats
-    """What today's hold for tomorrow's."""
-    bills: Floats
-    rebates: Floats
 
 
 @dataclass(frozen=True)
@@ -80,8 +68,13 @@ class AggregatorAccount:
     """False if that planning reached its limit on rounds."""
 
 
-class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
-    """It numbers its homes from 0. Lists that it takes and gives are in that order."""
+class AggregatorAgent(ReportingAgent):
+    """The supplier of some homes. Its public methods are in the order in which a day calls them.
+
+    What it takes from the model is for all homes of the feeder. Its plans and queries are for its own, numbered from 0.
+    """
+
+    role = "aggregator"
 
     def __init__(
         self,
@@ -92,12 +85,14 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
         market: Wholesale,
         seed: int,
     ) -> None:
-        super().__init__(model)
-        self.name, self.numbers, self.settings = setup.name, setup.homes, setup.settings
-        self.homes, self._history = homes.part(setup.homes), setup.history
+        super().__init__(model, setup.name)
+        self.numbers, self.settings = setup.homes, setup.settings
+        self.homes, self._history = homes.subset(setup.homes), setup.history
         self._households = [households[number] for number in setup.homes]
         self._market, self._seed, self._names = market, seed, [home.name for home in self._households]
         self.last_position_kw: float | None = None
+        self.look_ahead_before: Floats = np.zeros(len(self.numbers))
+        """What each home was paid yesterday for today's first hours, and has to refund."""
 
     def query(self, signals: Mapping[int, Signal]) -> dict[int, Plan]:
         """Its offers are its homes' plans, at what they cost them."""
@@ -152,66 +147,86 @@ class AggregatorAgent(mesa.Agent):  # type: ignore[misc]
         self.homes.call_all(HomeAgent.steer, None)
         return self._free_plans()
 
-    def call(self, calls_kw: Floats, baselines: Sequence[Plan]) -> None:
-        self.homes.send_each(HomeAgent.receive_call, calls_kw, baselines)
+    def call(self, calls_kw: Floats, nominations: Sequence[Plan]) -> None:
+        """Tell its homes what relief the DSO would like of them."""
+        self.homes.send_each(HomeAgent.receive_call, calls_kw[self.numbers], self._own(nominations))
 
-    def pass_on(self, awards: Sequence[Award]) -> None:
+    def pass_on(self, awards: Sequence[Award], costs: FlexibilityCosts) -> None:
+        """Hand its homes their awards, and note what those cost them above their nominations."""
+        awards = self._own(awards)
         self._awarded = [award.plan for award in awards]
+        self._asks, self._look_ahead = costs.total[self.numbers], costs.look_ahead[self.numbers]
         self.homes.send_each(HomeAgent.accept, awards)
 
     def envelopes(self, intents: Sequence[Intent]) -> dict[str, FlexibilityEnvelope]:
-        """Those that its homes report in this step, and their sum under its own name."""
-        own = {name: i.envelope for name, i in zip(self._names, intents, strict=True) if i.envelope}
+        """Return the flexibility envelopes that its homes report in this step, and their sum under its own name."""
+        own = {name: i.envelope for name, i in zip(self._names, self._own(intents), strict=True) if i.envelope}
         return own | {self.name: FlexibilityEnvelope.total(list(own.values()))} if own else {}
 
     def settle(
-        self,
-        ledger: Ledger,
-        day: Day,
-        readings: Sequence[Mapping[str, Floats]],
-        accounts: Sequence[HomeAccount],
-        revenue: FlexibilityRevenue,
+        self, ledger: Ledger, day: Day, meters: DayOfHomes, dso: DsoSettlement, is_last: bool
     ) -> AggregatorAccount:
+        """Enter the day's payments of itself and its homes in the ledger, and return its account of the day."""
         settlement, steered = Settlement(ledger, day, self._market, self.name), self._steered
-        for home, read, account, *tariff in zip(
-            self._households, readings, accounts, revenue.bills, revenue.rebates, strict=True
-        ):
-            settlement.retail(home.name, read["grid_kw"], home.tariff, account)
-            settlement.network_tariff(home.name, *tariff)
-        planned_kw, metered_kw = (np.sum([read[c] for read in readings], axis=0) for c in ("planned_kw", "grid_kw"))
-        cost = settlement.wholesale(self._position_kw, planned_kw, metered_kw)
-        before, after = (power_of(plans).sum(axis=0)[: day.steps] for plans in (self._nominated, self._awarded))
-        trading_loss = settlement.spread(after - self._position_kw) - settlement.spread(before - self._unbound_kw)
-        saving, losses, in_asks = 0.0, 0 * revenue.asks, 0 * revenue.asks
+        for number, home in zip(self.numbers, self._households, strict=True):
+            settlement.retail(home.name, meters.readings[number]["grid_kw"], home.tariff, meters.accounts[number])
+            settlement.network_tariff(home.name, dso.tariff_bills[number], dso.rebates[number])
+        planned_kw = meters.column("planned_kw")[self.numbers].sum(axis=0)
+        metered_kw = meters.column("grid_kw")[self.numbers].sum(axis=0)
+        wholesale_cost = settlement.wholesale(self._position_kw, planned_kw, metered_kw)
+        saving, losses, in_asks = 0.0, 0 * self._asks, 0 * self._asks
         if steered:
             saving, losses = steered.saving, steered.losses(steered.nominated)
-            in_asks = revenue.asks - (steered.losses(self._awarded) - losses)
-            trading_loss, moved_kw = float(in_asks.sum()), _moved_kw(steered.free, steered.nominated)
+            in_asks = self._asks - (steered.losses(self._awarded) - losses)
+            trading_loss = float(in_asks.sum())
+            moved_kw = _moved_kw(steered.free, steered.nominated)
             settlement.to_homes("steering", self._names, losses)
             settlement.to_homes("dividend", self._names, dividends(saving, losses, moved_kw, self.settings.homes_share))
-        self._share_flexibility_pay(settlement, revenue, in_asks)
-        steering = (saving, float(losses.sum()), self._steering_closed)
-        return AggregatorAccount(
-            self._bid, self._position_kw, planned_kw, metered_kw, cost, trading_loss, in_asks, *steering
-        )
-
-    def _share_flexibility_pay(self, settlement: Settlement, revenue: FlexibilityRevenue, own_part: Floats) -> None:
-        """As a seller it makes its homes whole, shares what is left, and bears the penalty."""
-        for statement in revenue.statements:
+        else:
+            before_kw = power_of(self._nominated).sum(axis=0)[: day.steps]
+            after_kw = power_of(self._awarded).sum(axis=0)[: day.steps]
+            trading_loss = settlement.spread(after_kw - self._position_kw) - settlement.spread(
+                before_kw - self._unbound_kw
+            )
+        for statement in dso.statements:
             if statement.contract.seller in (self.name, *self._names):
                 settlement.flexibility(statement)
             if statement.contract.seller == self.name:
-                settlement.to_homes("flexibility", self._names, revenue.asks - own_part)
-                settlement.to_homes("flexibility_refund", self._names, -revenue.look_ahead_before)
-                moved_kw = _moved_kw(self._nominated, self._awarded)
-                weights = (
-                    moved_kw if moved_kw.any() else np.isin(self.numbers, statement.contract.order.homes).astype(float)
-                )
-                contract, lapses = statement.contract, not revenue.is_last
-                income = contract.pay + contract.fee - lapses * contract.look_ahead
-                losses = revenue.asks - lapses * revenue.look_ahead
-                shares = dividends(income, losses, weights, self.settings.homes_share)
-                settlement.to_homes("flexibility_dividend", self._names, shares * (shares > 1e-9))
+                self._share_flexibility_pay(settlement, statement.contract, in_asks, is_last)
+        self.look_ahead_before = self._look_ahead
+        return AggregatorAccount(
+            bid=self._bid,
+            position_kw=self._position_kw,
+            planned_kw=planned_kw,
+            metered_kw=metered_kw,
+            wholesale_cost=wholesale_cost,
+            trading_loss=trading_loss,
+            trading_in_asks=in_asks,
+            steering_saving=saving,
+            steering_loss=float(losses.sum()),
+            steering_closed=self._steering_closed,
+        )
+
+    def _share_flexibility_pay(
+        self, settlement: Settlement, contract: Contract, own_part: Floats, is_last: bool
+    ) -> None:
+        """As a seller, make its homes whole and share what is left. It bears any penalty itself.
+
+        `own_part` is its own trading loss within each home's ask. On a run's last day, no look-ahead will be refunded.
+        """
+        settlement.to_homes("flexibility", self._names, self._asks - own_part)
+        settlement.to_homes("flexibility_refund", self._names, -self.look_ahead_before)
+        weights = _moved_kw(self._nominated, self._awarded)
+        if not weights.any():
+            weights = np.isin(self.numbers, contract.order.homes).astype(float)
+        income, losses = contract.pay + contract.fee, self._asks
+        if not is_last:
+            income, losses = income - contract.look_ahead, losses - self._look_ahead
+        shares = dividends(income, losses, weights, self.settings.homes_share)
+        settlement.to_homes("flexibility_dividend", self._names, np.where(shares > 1e-9, shares, 0))
+
+    def _own(self, by_home: Sequence[Item]) -> list[Item]:
+        return [by_home[number] for number in self.numbers]
 
     def _free_plans(self) -> list[Plan]:
         return self.homes.call_all(HomeAgent.answer, Signal())

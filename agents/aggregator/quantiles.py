@@ -88,6 +88,6 @@ class ForecastHistory:
 
 def _day_ahead_and_real_kw(forecasts: ForecastModel) -> Floats:
     """Return one home's day-ahead forecast and its real values, each as a row of load and a row of PV."""
-    forecast = forecasts.forecast(slice(0, len(forecasts.real.load_kw)), -round(24 / forecasts.hours))
+    forecast = forecasts.day_ahead()
     real = forecasts.real
     return np.array([[forecast.load_kw, forecast.pv_kw], [real.load_kw, real.pv_kw]])

@@ -1,7 +1,7 @@
 """The DSO as a Mesa agent."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import mesa
@@ -11,7 +11,8 @@ from ...core.arrays import Complexes, Floats
 from ...core.time.timeline import Timeline
 from ...grid.flow.security import SecurityAnalysis
 from ...market.calendar import Day
-from ...market.flexibility.orders import DeliveryStatement
+from ...market.flexibility.orders import DeliveryStatement, DsoSettlement
+from ...market.ledger import DSO
 from ...market.messages import Plan, PlanQuery, Request, power_of
 from ...market.meters import MeteredDay
 from ...market.services import FlexibilityEnvelope
@@ -19,6 +20,8 @@ from ...market.standing import Corridor, StandingLimits
 from ...market.tariffs.network_billing import NetworkBilling, rebates
 from ...market.tariffs.network_charge import NetworkCharge
 from ..home.agent import Cut, Intent
+from ..home.record import DayOfHomes
+from ..reporting import ReportingAgent
 from .background import background_of
 from .curtailment import Curtailment
 from .instruments.base import CongestionManagement, DayAhead, MechanismOutcome
@@ -27,19 +30,11 @@ from .monitor import GridMonitor
 from .settings import DsoSettings
 
 
-@dataclass(frozen=True)
-class DsoSettlement:
-    """What the DSO makes of a day's meters."""
+class DsoAgent(ReportingAgent):
+    """The distribution system operator. Its public methods are in the order in which a day calls them."""
 
-    statements: Sequence[DeliveryStatement]
-    baseline_kw: Floats
-    """By home and step, where relief was ordered."""
-    tariff_bills: Floats
-    """By home, under the mechanism's own tariffs."""
-    rebates: Floats
+    role = "dso"
 
-
-class DsoAgent(mesa.Agent):  # type: ignore[misc]
     def __init__(
         self,
         model: mesa.Model,
@@ -51,7 +46,7 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
         others_kva: Complexes,
     ) -> None:
         """`others_kva` is by step of the run, for all that follows a profile and is no home. The DSO foresees it."""
-        super().__init__(model)
+        super().__init__(model, DSO)
         self._others_kva, self._phases = others_kva, security.power_flow.grid.phases
         self.security, self.instrument, self._billing = security, instrument, billing
         self._rules, self._target = instrument.rules, settings.target(perfect_forecast)
@@ -63,8 +58,10 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
         self.before_run: Sequence[MeteredDay] = ()
         self._metered: list[MeteredDay] = []
 
-    def corridor(self, horizon: Timeline, before_kw: float | None, part: float = 1.0) -> Corridor:
-        """The standing limits as plans must keep them, or an aggregator's part of them."""
+    def corridor(self, horizon: Timeline, before_kw: float | None, homes: Sequence[int] | None = None) -> Corridor:
+        """Return the standing limits as plans must keep them. Some homes get the share that their connections have."""
+        connection_kw = self.instrument.register.connection_kw
+        part = 1.0 if homes is None else connection_kw[list(homes)].sum() / connection_kw.sum()
         return self._standing.corridor(horizon, before_kw, self._target, part)
 
     def charges(self, day: Day, at_gate_closure: bool = False) -> Sequence[NetworkCharge | None]:
@@ -81,6 +78,11 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
     def assess(self, day_ahead: DayAhead, plans: Sequence[Plan]) -> list[Request]:
         """Ask for relief where the plans break a limit."""
         return day_ahead.monitor.check(power_of(plans), plans) if self._rules.acts else []
+
+    def manage(self, day_ahead: DayAhead, requests: list[Request], proves_bound: bool) -> MechanismOutcome:
+        """Let its instrument act on the requests. The bound is dropped unless the rounds were on the true costs."""
+        outcome = self.instrument.act(day_ahead, requests)
+        return outcome if proves_bound else replace(outcome, trade=replace(outcome.trade, bound=None))
 
     def intervene(self, t: int, intents: Sequence[Intent]) -> list[Cut]:
         """What to cut of each home in this step. The last resort is nothing unless a limit would really be broken."""
@@ -102,9 +104,10 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
         return list(map(Cut, dimmed_kw.tolist(), cuts_kw.tolist()))
 
     def settle(
-        self, day: Day, outcome: MechanismOutcome, grid_kw: Floats, cut_kw: Floats, counterfactual_kw: Floats
+        self, day: Day, outcome: MechanismOutcome, meters: DayOfHomes, counterfactual_kw: Floats
     ) -> DsoSettlement:
         """What it had to cut does not count as delivered."""
+        grid_kw, cut_kw = meters.column("grid_kw"), meters.column("curtailed_kw")
         statements, baseline_kw = list[DeliveryStatement](), np.full(grid_kw.shape, np.nan)
         if isinstance(self.instrument, Market):
             past, settle = [*self.before_run, *self._metered], self.instrument.marketplace.settle
@@ -122,9 +125,8 @@ class DsoAgent(mesa.Agent):  # type: ignore[misc]
 
     def memory(self) -> Any:
         """All that it carries into the next day, but for the meters."""
-        return self.last_total_kw, self.instrument.marketplace.memory() if isinstance(self.instrument, Market) else None
+        return self.last_total_kw, self.instrument.memory()
 
     def restore(self, memory: Any, past: Sequence[Day]) -> None:
         self.last_total_kw = memory[0]
-        if isinstance(self.instrument, Market):
-            self.instrument.marketplace.restore(memory[1], past)
+        self.instrument.restore(memory[1], past)

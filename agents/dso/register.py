@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Bools, Floats
-from ..home.house import Ratings
+from ..home.equipment import Ratings
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """The home as a Mesa agent. It keeps its model private, and answers signals with plans."""
 
-from collections.abc import Callable, Mapping
-from copy import copy
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy, deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -10,21 +10,24 @@ import mesa
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.plugins import storable
 from ...market.calendar import GATE_CLOSURE, Day
 from ...market.messages import Award, PhasePowers, Plan, Signal, Steering
 from ...market.services import FlexibilityEnvelope, HomeAccount
 from ...market.tariffs.network_charge import NetworkCharge
+from ..reporting import ReportingAgent
 from . import cuts
 from .control.base import DisclosedModel, Schedule
 from .devices.base import Outcome
 from .envelope import EnvelopeCalculator
 from .horizon import Horizon
-from .house import States, net_kw, states_after
+from .house import net_kw, states_after
 from .household import Household
 from .information import HomeState, InformationSet
 from .lead_in import settled_states
-from .methods.base import ReplanContext
+from .methods.base import Method, ReplanContext
 from .planner import Planner
+from .policy_planner import PolicyPlanner
 from .record import Record
 from .wiring import LOAD
 
@@ -53,14 +56,18 @@ class Cut(NamedTuple):
 NO_CUT = Cut()
 
 
-class HomeAgent(mesa.Agent):  # type: ignore[misc]
+class HomeAgent(ReportingAgent):
+    """One home. Its public methods are in the order in which a day calls them."""
+
+    role = "home"
+
     def __init__(self, model: mesa.Model, household: Household, replan_minutes: int) -> None:
-        super().__init__(model)
-        self.name, self.house, self.household = household.name, household.house, household
+        super().__init__(model, household.name)
+        self.house, self.household = household.house, household
         started, settings = household.start_methods(), household.settings
         self._methods = [method for _, method in started]
         self._own_methods = [method for keys, method in started if not keys.serves_dso]
-        self.planner = Planner(household, self._methods)
+        self.planner = _planner(household, self._methods)
         self._calculator = EnvelopeCalculator(self.house, settings.envelope) if settings.envelope else None
         self._replan_minutes = (settings.rolling and settings.rolling.replan_minutes) or replan_minutes
         self._gets_news = not household.forecasts.settings.perfect or self.house.drifts or settings.rolling is not None
@@ -96,7 +103,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
 
     def disclose_model(self) -> DisclosedModel | None:
         """Its model, for an aggregator with direct control."""
-        return self.household.controller.disclose_model()
+        return self.household.scheduler.disclose_model()
 
     def set_counterfactual(self, plan: Plan, charged: bool) -> None:
         """What it would do if the DSO left it alone today, with or without the mechanism's standing tariff."""
@@ -125,16 +132,14 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         """Re-plan if it is time, and work out what the devices will do in step `t`."""
         day, know = self._day, partial(self._known_in, t)
         news = self._gets_news and t > 0 and t % max(self._replan_minutes // day.horizon.step_minutes, 1) == 0
-        if self.household.has_ems and (self._disturbed or t >= self.planner.good_until):
-            self.planner.replan(know(), self._limits)
-        elif self.household.has_ems and news:
-            self.planner.update_forecasts(know(), self._limits)
+        self.planner.revise(know, t, self._limits, self._disturbed, news)
         for method in self._methods:
             if method.is_due(t, day):
                 method.intervene(self._replan_context(know()))
         if t == day.gate_closure:
             self._at_gate_closure = self._expected_state(know())
-        self._outcomes = self._act(self.home_state.states, self._real, t)
+        setpoints = self.planner.setpoints_now(know, self._real, t)
+        self._outcomes = self.house.act(self.home_state.states, setpoints, self._real, t)
         grid_kw = net_kw(self._outcomes, self._real, t)
         self._dimmable_kw = cuts.dimmable_kw(self.house, self._outcomes, grid_kw)
         held_kw = cuts.at_minimum_kw(self.house, self._outcomes, self._dimmable_kw) if self.house.switches else {}
@@ -155,7 +160,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         if cut_kw:
             setpoints = cuts.setpoints_after(self.house, outcomes, self._dimmable_kw, cut_kw)
             outcomes = self.house.act(self.home_state.states, setpoints, self._real, t)
-        self.home_state = HomeState(states_after(outcomes), self.home_state.peak_kw, self.home_state.net_kwh)
+        self.home_state = replace(self.home_state, states=states_after(outcomes))
         grid_kw, load_kw = net_kw(outcomes, self._real, t), self._real.conditions.load_kw[t]
         cut_kw = cut_kw and net_kw(self._outcomes, self._real, t) - grid_kw  # A device may give way more than asked.
         dimmed_kw = cut.dimmed_kw if cut.curtailed_kw else cut_kw
@@ -168,10 +173,16 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         carbon_kg_per_kwh = self.household.carbon.real(day)[: day.steps]
         record["emissions_kg"][:] = day.horizon.hours * carbon_kg_per_kwh * np.maximum(record["grid_kw"], 0)
         peak_fee = fee.fee(record["grid_kw"], day.timeline, self.home_state.peak_kw) if fee else 0.0
-        self.home_state = self.home_state.after(day, record["grid_kw"], self.home_state.states, fee)
+        self.home_state = self._with_memory(self.home_state.after(day, record["grid_kw"], self.home_state.states, fee))
         reports = [report for method in self._methods for report in method.close(day, self.home_state, record)]
         heat = (record.total("district_heat_cost"), record.total("district_heat_peak_fee"))
         return HomeAccount(peak_fee, *heat, reports, self.planner.covered_peak_kw)
+
+    def report_readings(self, readings: Mapping[str, Floats], bill: float) -> None:
+        """Set its attributes for Mesa from the day's readings and payments."""
+        self.report_day(readings["grid_kw"], bill)
+        self.battery_soc = float(readings.get("battery_soc", [np.nan])[-1])
+        self.ev_soc = float(readings.get("ev_soc", [np.nan])[-1])
 
     def readings(self) -> dict[str, Floats]:
         """Return what the home has recorded in each step of the day, by column."""
@@ -184,7 +195,10 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
 
     def memory(self) -> Any:
         """All that it carries into the next day."""
-        home_state = [(dict(one.states), one.peak_kw, one.net_kwh) for one in (self.home_state, self._at_gate_closure)]
+        home_state = [
+            (dict(one.states), one.peak_kw, one.net_kwh, dict(one.memory))
+            for one in (self.home_state, self._at_gate_closure)
+        ]
         return home_state, [method.memory for method in self._methods]
 
     def restore(self, memory: Any) -> None:
@@ -199,7 +213,7 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
         twin.record = Record(self.house, steps)
         twin._calculator = None
         twin._methods, twin._limits, twin._disturbed = self._own_methods, Signal(effort="fair"), False
-        twin.planner = Planner(self.household, self._own_methods)
+        twin.planner = _planner(self.household, self._own_methods)
         twin.planner.steering, twin.planner.time_limit_gaps = self.planner.steering, self.planner.time_limit_gaps
         schedule, twin.planner.charge = self._alone
         twin.planner.follow(schedule)
@@ -261,16 +275,20 @@ class HomeAgent(mesa.Agent):  # type: ignore[misc]
             planner.on_the_day(know()), planner.setpoints, planner.flexible_kw, self._limits
         )
 
-    def _act(self, states: States, horizon: Horizon, t: int) -> Mapping[int, Outcome]:
-        at_zero = abs(self.planner.planned_kw[t]) < 1e-6 and not self.household.forecasts.settings.perfect
-        planned, devices = self.planner.setpoints.items(), self.house.devices
-        return self.house.act(
-            states, {n: s[t] for n, s in planned if not (at_zero and devices[n].balances)}, horizon, t
-        )
-
     def _expected_state(self, known: InformationSet) -> HomeState:
         day, states = known.day, known.home_state.states
         expected = Horizon(day.horizon, day.first, known.conditions)
         for t in range(known.now, day.steps):
-            states = states_after(self._act(states, expected, t))
-        return known.home_state.after(day, self.planner.expected_kw(known), states, self.household.tariff.peak)
+            states = states_after(self.house.act(states, self.planner.planned_setpoints(t), expected, t))
+        expected_kw = self.planner.expected_kw(known)
+        return self._with_memory(known.home_state.after(day, expected_kw, states, self.household.tariff.peak))
+
+    def _with_memory(self, state: HomeState) -> HomeState:
+        """Add to a state a copy of what a user's controller has stored so far."""
+        if (controller := self.household.controller) is None:
+            return state
+        return replace(state, memory=deepcopy(storable(self.planner.memory, controller.plugin_label())))
+
+
+def _planner(household: Household, methods: Sequence[Method]) -> Planner:
+    return PolicyPlanner(household, methods) if household.controller else Planner(household, methods)

@@ -1,25 +1,30 @@
 """What a home expects, as against what really happens."""
 
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from ...core.arrays import Floats
-from ...core.parameters import Parameters
+from ...core.plugins import ExtensibleParameters, Plugin, PluginFields, group_fields
+from ...core.registry import Registry
+from .forecaster import QUANTITIES, Forecaster, HomeForecaster
 from .horizon import Conditions
 
 Z_90 = 1.2816
 """Half the range from the 10 % to the 90 % quantile of a normal distribution, in standard deviations."""
 
 
-class ForecastKeys(Parameters):
+FORECASTERS: Registry[type | None] = Registry("forecaster", {"errors": None, "perfect": None}, Forecaster)
+"""The table of forecasters. The two that are built in are `ForecastModel` itself, and need no class."""
+
+
+class ForecastKeys(ExtensibleParameters):
     """`perfect`, or a mapping with these keys."""
 
     shorthand = "model"
 
-    model: Literal["errors", "perfect"] = Field("errors", description="errors or perfect")
+    model: str = Field("errors", description="errors, perfect, or a forecaster of your own")
     temperature_sd_k: float = Field(1.5, ge=0, description="The error of the outside temperature, far ahead")
     sun_sd_share: float = Field(0.25, ge=0, description="The relative error of sun and PV, far ahead")
     growth_hours: float = Field(3, gt=0, description="The time constant with which those errors grow with lead time")
@@ -28,6 +33,18 @@ class ForecastKeys(Parameters):
     habit_skill: float = Field(
         0, ge=0, le=1, description="How much a home foresees of its load's and hot water's departure from habit"
     )
+
+    @field_validator("model")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        return FORECASTERS.known(name)
+
+    @classmethod
+    def plugin_fields(cls) -> PluginFields:
+        return group_fields(FORECASTERS.own())
+
+    def chosen_plugins(self) -> list[type[Plugin]]:
+        return FORECASTERS.own_among(self.model)
 
     @property
     def perfect(self) -> bool:
@@ -57,6 +74,8 @@ class ForecastModel:
     pv_rating_kw: float
     heat_kw_per_k: float = 0.0
     """How the given demand for space heat follows the outside temperature."""
+    forecaster: HomeForecaster | None = None
+    """A user's forecaster, which revises the built-in forecast."""
 
     def forecast(self, window: slice, issued: int, hot_water_gamma: float = 0.0) -> Conditions:
         """As seen at the start of step `issued`. The budget Gamma adds to the hot water (Correa-Florez 2018, 10)."""
@@ -67,7 +86,7 @@ class ForecastModel:
         sun = np.maximum(1 + settings.sun_sd_share * growth * self.sun_error[window], 0)
         robust_kw = self.hot_water.mean_kw[window] + hot_water_gamma * Z_90 * self.hot_water.sd_kw[window]
         warmer_k = settings.temperature_sd_k * growth * self.temperature_error[window]
-        return replace(
+        default = replace(
             real,
             load_kw=unknown * self.load.mean_kw[window] + settings.habit_skill * real.load_kw,
             hot_water_kw=unknown * robust_kw + settings.habit_skill * real.hot_water_kw,
@@ -76,6 +95,15 @@ class ForecastModel:
             outside_c=real.outside_c + warmer_k,
             space_heat_kw=np.maximum(real.space_heat_kw - self.heat_kw_per_k * warmer_k, 0) * (real.space_heat_kw > 0),
         )
+        return self.forecaster.revise(default, self.real, window, issued) if self.forecaster else default
+
+    def day_ahead(self) -> Conditions:
+        """Return each day's forecast as it stood on the day before, over all steps, to learn its errors from."""
+        steps, per_day = len(self.real.load_kw), round(24 / self.hours)
+        if self.forecaster is None:  # A day ahead, the built-in errors have their full size.
+            return self.forecast(slice(0, steps), -per_day)
+        days = [self.forecast(slice(t, min(t + per_day, steps)), t - per_day // 2) for t in range(0, steps, per_day)]
+        return Conditions(*(np.concatenate([getattr(day, name) for day in days]) for name in QUANTITIES))
 
     def net_load_sd_kw(self, window: slice, issued: int) -> Floats:
         settings, unsure = self.settings, not self.settings.perfect

@@ -2,25 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from math import inf
-from typing import Any, NamedTuple, Self
-
-from pydantic import Field, model_validator
+from typing import Any
 
 from ...core.arrays import Floats
-from ...core.parameters import Parameters
 from ...core.time.timeline import Timeline
-from .devices.appliances.appliance import Appliance
-from .devices.appliances.boiler import Boiler
-from .devices.appliances.freezer import Freezer
 from .devices.base import DeviceModel, Equipment, Outcome, Setpoint, Step
 from .devices.electric.battery import Battery
-from .devices.electric.ev import Ev
 from .devices.electric.pv import Pv
 from .devices.electric.stays import PluggedEv
-from .devices.heat.district import DistrictHeat
-from .devices.heat.heat_pump import HeatPump
-from .devices.heat.tank import Tank
-from .devices.heat.water_heat_pump import WaterHeatPump
+from .equipment import HomeEquipment
 from .horizon import Horizon
 
 TOLERANCE_KW = 1e-7
@@ -29,61 +19,6 @@ States = Mapping[int, Any]
 """The state of each device that has a part in a horizon, by its number in the house."""
 Setpoints = Mapping[int, Floats]
 """For each device that does not follow its rule, one setpoint a step."""
-
-
-class Ratings(NamedTuple):
-    """The electric power of what the DSO could control in a home."""
-
-    stores_kw: tuple[float, ...]
-    """Of each charger and battery."""
-    heating_kw: tuple[float, ...]
-    supply_kw: float
-
-
-class HomeEquipment(Parameters):
-    """A home's connection and equipment. A new kind of device is one more line here."""
-
-    connection_kw: float = Field(30, gt=0, description="The most that it can import or export")
-    export_limit_kw: float | None = Field(
-        None, ge=0, description="The most that it feeds in; by default the connection"
-    )
-    inverter_kw: float | None = Field(
-        None,
-        gt=0,
-        description="PV and battery share one inverter of this AC rating, and the battery can take what it would clip",
-    )
-    pv: Pv | None = Field(None, description="Rooftop PV")
-    battery: Battery | None = Field(None, description="A home battery")
-    evs: tuple[Ev, ...] = Field((), description="Electric cars")
-    heat_pump: HeatPump | None = Field(None, description="A heat pump and its building")
-    tank: Tank | None = Field(None, description="A hot-water tank")
-    water_heat_pump: WaterHeatPump | None = Field(None, description="A hot-water heat pump and its tank")
-    district_heat: DistrictHeat | None = Field(None, description="District heat")
-    appliances: tuple[Appliance, ...] = Field((), description="Runs of appliances")
-    boilers: tuple[Boiler, ...] = Field((), description="Heatings of a boiler")
-    freezers: tuple[Freezer, ...] = Field((), description="Freezers")
-
-    @model_validator(mode="after")
-    def _each_need_served_once(self) -> Self:
-        for need, keys in (
-            ("the hot water", ("tank", "water_heat_pump", "district_heat")),
-            ("the rooms", ("heat_pump", "district_heat")),
-        ):
-            if len(given := [key for key in keys if getattr(self, key)]) > 1:
-                raise ValueError(f"`{given[0]}` and `{given[1]}` would both heat {need}; keep one")
-        return self
-
-    def ratings(self, pv_kwp: float) -> Ratings:
-        batteries = [self.battery] if self.battery else []
-        heaters = (self.tank, self.water_heat_pump, self.district_heat and self.district_heat.heat_pump)
-        heating_kw = [one.power_kw for one in heaters if one] + ([self.heat_pump.rated_kw] if self.heat_pump else [])
-        supply_kw = min(pv_kwp + sum(battery.max_discharge_kw for battery in batteries), self.inverter_kw or inf)
-        supply_kw += sum(ev.max_discharge_kw for ev in self.evs)
-        return Ratings(tuple(store.power_kw for store in (*batteries, *self.evs)), tuple(heating_kw), supply_kw)
-
-    def items(self) -> list[Equipment]:
-        owned = (item for _, value in self for item in (value if isinstance(value, tuple) else [value]))
-        return [item for item in owned if isinstance(item, Equipment)]
 
 
 class House:
@@ -95,8 +30,12 @@ class House:
         self.export_limit_kw = inf if equipment.export_limit_kw is None else equipment.export_limit_kw
         self.inverter_kw = equipment.inverter_kw or inf
         self.charges_from_pv_only = equipment.battery is not None and not equipment.battery.grid_charging
-        devices = (device for item in equipment.items() for device in item.devices(timeline))
-        self.devices: Sequence[DeviceModel[Any]] = sorted(devices, key=lambda d: (d.balances, d.indoors != "affects"))
+        owned = [(device, item) for item in equipment.items() for device in item.devices(timeline)]
+        owned.sort(key=lambda pair: (pair[0].balances, pair[0].indoors != "affects"))
+        self.devices: Sequence[DeviceModel[Any]] = [device for device, _ in owned]
+        self.keys: Sequence[Equipment] = [item for _, item in owned]
+        """The keys behind each of the devices."""
+        self.plugins = equipment.plugin_devices
         self.shares_rooms = {"heats", "affects"} <= {device.indoors for device in self.devices}
         self.switches = any(device.switches for device in self.devices)
         self.strays = any(device.strays for device in self.devices)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
@@ -12,8 +12,9 @@ from ...market.tariffs.retail import Tariff
 from .control.base import Scheduler
 from .control.ems import Ems
 from .control.objective import Objective
-from .control.passive import Passive
+from .control.policy import Controller, Policy
 from .control.rolling import Rolling
+from .control.rollout import Passive, PolicyRollout
 from .control.solving import SolverSettings
 from .envelope import EnvelopeSettings
 from .forecast import ForecastModel
@@ -25,8 +26,6 @@ from .methods.net_energy import NetEnergy
 from .methods.offers import Offers
 from .methods.peak_target import PeakTarget
 from .wiring import Wiring
-
-ControllerName = Literal["ems", "passive", "hysteresis"]
 
 
 class EmsSettings(Parameters):
@@ -82,9 +81,24 @@ class Household:
     lead_in_prices: SpotPrices | None = None
     """With these, it lives the day before the run to settle its devices. Without, they start as their keys say."""
 
+    controller: Controller | None = None
+    """A user's controller, in a home without an EMS."""
+
+    @property
+    def is_active(self) -> bool:
+        """Whether it answers signals, and so gets limits and can sell flexibility."""
+        return self.has_ems or (self.controller is not None and self.controller.responds)
+
     @cached_property
-    def controller(self) -> Scheduler:
-        return Ems(self.house, self.solver, self.settings.objective) if self.has_ems else Passive(self.house)
+    def scheduler(self) -> Scheduler:
+        """What makes its plans throughout a run."""
+        return self.scheduler_for(self.house)
+
+    def scheduler_for(self, house: House) -> Scheduler:
+        """Make a new scheduler for its house, which may be laid out on another timeline."""
+        if self.controller:
+            return PolicyRollout(Policy(self.controller, house, self.name, self.seed))
+        return Ems(house, self.solver, self.settings.objective) if self.has_ems else Passive(house)
 
     def start_methods(self) -> list[tuple[MethodSettings, Method]]:
         money_weight = self.settings.objective.weights.money_weight

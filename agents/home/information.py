@@ -1,7 +1,9 @@
 """What a home carries from day to day, and all that it knows at one moment."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from ...core.arrays import Floats
 from ...market.calendar import Day
@@ -18,10 +20,12 @@ class HomeState:
     """The highest that the peak fee's period has seen."""
     net_kwh: tuple[float, ...] = ()
     """Import less export, on each past day of the run."""
+    memory: Mapping[str, Any] = field(default_factory=dict)
+    """What a user's controller has stored."""
 
     def after(self, day: Day, grid_kw: Floats, states: States, fee: PeakFee | None) -> "HomeState":
         peak_kw = max(self.peak_kw, *fee.peaks_kw(grid_kw, day.timeline)) if fee else 0.0
-        return HomeState(states, peak_kw, (*self.net_kwh, day.horizon.hours * float(grid_kw.sum())))
+        return HomeState(states, peak_kw, (*self.net_kwh, day.horizon.hours * float(grid_kw.sum())), self.memory)
 
     def opened(self, day: Day, states: States, fee: PeakFee | None) -> "HomeState":
         return replace(self, states=states, peak_kw=0.0 if fee and fee.begins_anew(day.date) else self.peak_kw)

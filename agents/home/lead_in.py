@@ -9,7 +9,6 @@ from ...market.calendar import Day
 from ...market.messages import Signal
 from ...market.spot import SpotPrices
 from .control.base import PlanningProblem
-from .control.ems import Ems
 from .horizon import Horizon
 from .house import Setpoints, States, states_after
 from .household import Household
@@ -29,12 +28,12 @@ def settled_states(home: Household, first_day: Day, spot: SpotPrices, published:
     horizon = Horizon(timeline, 0, usual[twice])
     states = house.enter(horizon, {})
     setpoints: Setpoints = {}
-    if home.has_ems:
+    if home.has_ems or home.controller:
         rates = home.tariff.rates(_from_the_day_before(spot, twice, published), timeline)
         carbon_kg_per_kwh = _from_the_day_before(home.carbon, twice, published)
-        ems = Ems(house, home.solver, home.settings.objective)
-        ems.set_problem(PlanningProblem(horizon, states, rates, np.zeros(0), carbon_kg_per_kwh, whole_until=0))
-        setpoints = ems.schedule(Signal(effort="fair")).setpoints()
+        scheduler = home.scheduler_for(house)
+        scheduler.set_problem(PlanningProblem(horizon, states, rates, np.zeros(0), carbon_kg_per_kwh, whole_until=0))
+        setpoints = scheduler.schedule(Signal(effort="fair")).setpoints()
     for t in range(steps):
         states = states_after(house.act(states, {number: own[t] for number, own in setpoints.items()}, horizon, t))
     return {number: house.devices[number].carried_in(state, steps) for number, state in states.items()}

@@ -1,8 +1,9 @@
 """From what a home knows to the situation that its controller plans on, and the plan that it then follows."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from math import ceil, floor, inf
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ...market.tariffs.network_charge import NetworkCharge
 from .control.base import PlanningProblem, Schedule
 from .control.charge import charged
 from .control.ems import LEAST_COST
+from .devices.base import Setpoint
 from .horizon import Horizon
 from .household import Household
 from .information import InformationSet
@@ -33,6 +35,8 @@ class Planner:
         self.charge: NetworkCharge | None = None
         self.time_limit_gaps: list[float] = []
         """Of the solves that reached their time limit."""
+        self.memory: dict[str, Any] = {}
+        """What a user's controller has stored up to the present step."""
 
     def on_the_day(self, known: InformationSet) -> PlanningProblem:
         """On the whole of the day's horizon, before any method has had its say."""
@@ -43,8 +47,8 @@ class Planner:
         """Up to which its plans for the market count no peak fee."""
 
     def schedule(self, signal: Signal, slightly: bool = False) -> Schedule:
-        controller = self._home.controller
-        schedule = controller.adjust(signal) if slightly else controller.schedule(signal)
+        scheduler = self._home.scheduler
+        schedule = scheduler.adjust(signal) if slightly else scheduler.schedule(signal)
         if schedule.status == "time_limit":
             self.time_limit_gaps.append(schedule.gap)
         return schedule
@@ -58,6 +62,28 @@ class Planner:
         must_replan = self._relaxes or self._settings.rolling is not None
         self.good_until = 0.0 if must_replan else inf
         """The step of the day from which the plan cannot be carried out as it stands."""
+
+    def revise(self, know: Callable[[], InformationSet], t: int, limits: Signal, was_cut: bool, news: bool) -> None:
+        """Re-plan at the start of step `t` if the DSO has just cut the home, its plan has run out, or news is due."""
+        if not self._home.has_ems:
+            return
+        if was_cut or t >= self.good_until:
+            self.replan(know(), limits)
+        elif news:
+            self.update_forecasts(know(), limits)
+
+    def planned_setpoints(self, t: int) -> dict[int, Setpoint]:
+        """Return the plan's setpoints for step `t`.
+
+        Where the plan has the meter at zero, the battery is left to its rule, which takes up any forecast error.
+        """
+        at_zero = abs(self.planned_kw[t]) < 1e-6 and not self._home.forecasts.settings.perfect
+        devices = self._home.house.devices
+        return {n: own[t] for n, own in self.setpoints.items() if not (at_zero and devices[n].balances)}
+
+    def setpoints_now(self, know: Callable[[], InformationSet], real: Horizon, t: int) -> dict[int, Setpoint]:
+        """Return what the devices are told in step `t`, whose true conditions are those of `real`."""
+        return self.planned_setpoints(t)
 
     def update_forecasts(self, known: InformationSet, limits: Signal) -> None:
         """Take in new forecasts, with no more work than they call for."""
@@ -75,7 +101,7 @@ class Planner:
         """Whether it minds only its energy bill, to which the past adds nothing, and switches only appliances."""
         home, settings = self._home, self._settings
         bound = self._methods or self.steering or self.charge or home.tariff.peak or settings.rolling
-        return not (bound or home.house.switches) and settings.objective == LEAST_COST
+        return not (bound or home.house.switches or home.forecasts.forecaster) and settings.objective == LEAST_COST
 
     def replan(self, known: InformationSet, limits: Signal, may_grow: bool = True, slightly: bool = False) -> Schedule:
         """Plan within the limits, and follow that plan as far as it reaches."""
@@ -111,7 +137,7 @@ class Planner:
             horizon = problem.horizon
             tariff = charged(self.charge, known.within(horizon), horizon, self._home.house.connection_kw)
             problem = problem.extended("network_tariff", tariff)
-        self._home.controller.set_problem(problem)
+        self._home.scheduler.set_problem(problem)
         return problem
 
     def _window(self, known: InformationSet, least_stop: int, may_grow: bool) -> tuple[slice, tuple[int, ...]]:

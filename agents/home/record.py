@@ -1,11 +1,13 @@
 """A home's day, column by column."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.arrays import Floats
+from ...market.services import HomeAccount
 from .devices.base import Outcome
 from .house import House
 
@@ -38,3 +40,16 @@ class Record:
                 if column not in columns:
                     columns[column] = np.full(self._steps, np.nan)
                 columns[column][t] = reading
+
+
+@dataclass(frozen=True)
+class DayOfHomes:
+    """What all homes of a feeder have recorded and owe at the end of a day, by home."""
+
+    steps: int
+    readings: Sequence[Mapping[str, Floats]]
+    accounts: Sequence[HomeAccount]
+
+    def column(self, name: str, missing: float = 0.0) -> Floats:
+        """Stack one column of the readings into an array by home and step. A home that lacks it gets `missing`."""
+        return np.array([own.get(name, np.full(self.steps, missing)) for own in self.readings])

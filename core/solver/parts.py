@@ -35,6 +35,8 @@ class BlockSpec:
     """Where the model's steps grow, it keeps to the shortest, and its power is averaged onto theirs."""
     node: int = 0
     """Parts at different nodes, such as homes, have balances of their own."""
+    one_off: bool = False
+    """Whether its equations hold their numbers themselves, so that its compiled form is of no use later."""
     inner: tuple[tuple[str, "BlockSpec"], ...] = ()
     """Sub-blocks that its equations build on."""
     extensions: tuple[tuple[str, "BlockSpec"], ...] = ()

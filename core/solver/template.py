@@ -108,10 +108,19 @@ class Template:
         del self._numbers, self._columns, self._parameters
 
 
-@lru_cache(maxsize=2048)
 def compile_block(part: BlockSpec) -> Template:
-    part.build(block := pyo.ConcreteModel())
+    """Return a block's template, from a cache if it has been compiled before."""
+    return _compile_one_off(part) if part.one_off else _compile_shared(part)
+
+
+def _compile(part: BlockSpec) -> Template:
+    block = pyo.ConcreteModel()
+    part.build(block)
     return Template(block)
+
+
+_compile_shared = lru_cache(maxsize=2048)(_compile)
+_compile_one_off = lru_cache(maxsize=16)(_compile)
 
 
 def exclusive_sets(block: Any) -> list[Any]:

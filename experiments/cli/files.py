@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ...core.errors import InputError
-from .options import AsJson, Overrides, Overwrite, Source, scenario_from
+from .options import AsJson, Overrides, Overwrite, Plugins, Source, scenario_from, use_plugins
 from .terminal import print_json, print_table
 
 
@@ -17,11 +17,12 @@ def init_command(
         Path | None, typer.Option(help="Also write its homes, a row each, to this .csv or .xlsx file.")
     ] = None,
     overrides: Overrides = None,
+    plugins: Plugins = None,
 ) -> None:
     """Write a scenario with every key, its default and its meaning."""
     from ..studies.templates import init
 
-    init(path, scenario_from(None, overrides), homes=homes)
+    init(path, scenario_from(None, overrides, plugins), homes=homes)
     written = f"{path} and {homes}. Edit them" if homes else f"{path}. Edit it"
     typer.echo(f"Wrote {written}, and then: feederflex run {path}")
 
@@ -79,9 +80,11 @@ def inspect_command(
     return print_table(file.name, in_words(found), list(map(with_options, found["warnings"])), left=2)
 
 
-def check_command(source: Source = None, overrides: Overrides = None, as_json: AsJson = False) -> None:
+def check_command(
+    source: Source = None, overrides: Overrides = None, plugins: Plugins = None, as_json: AsJson = False
+) -> None:
     """Read a scenario and all its files without simulating."""
-    scenario = scenario_from(source, overrides)
+    scenario = scenario_from(source, overrides, plugins)
     from ..files.records import in_a_line
     from ..studies.runner import check
 
@@ -120,8 +123,9 @@ def export_command(
     )
 
 
-def schema_command() -> None:
+def schema_command(plugins: Plugins = None) -> None:
     """Print the JSON Schema of a scenario file, for editors."""
     from ..scenario.json_schema import json_schema
 
+    use_plugins(plugins)
     typer.echo(json_schema())

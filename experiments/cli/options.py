@@ -26,6 +26,10 @@ Source = Annotated[
 Overrides = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Override a key, such as mechanism=none.")
 ]
+Plugins = Annotated[
+    list[Path] | None,
+    typer.Option("--plugin", metavar="FILE.py", help="Run this file first, to register its plug-ins; repeat for each."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object and nothing else.")]
 
 
@@ -37,9 +41,18 @@ Workers = Annotated[int | None, typer.Option(metavar="N", help="Processes; by de
 Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")]
 
 
-def scenario_from(source: str | None, overrides: list[str] | None) -> "Scenario":
+def use_plugins(files: list[Path] | None) -> None:
+    """Register the plug-ins of installed packages, and of the files given with `--plugin`."""
+    from ..scenario.plugins import load_plugins
+
+    load_plugins(*files or [])
+
+
+def scenario_from(source: str | None, overrides: list[str] | None, plugins: list[Path] | None) -> "Scenario":
+    """Load a command's scenario, once the plug-ins that it may name are registered."""
     from ..scenario.scenario import Scenario
 
+    use_plugins(plugins)
     return Scenario.load(source, values_from(overrides))
 
 

@@ -13,6 +13,7 @@ from .options import (
     Out,
     Overrides,
     Overwrite,
+    Plugins,
     Resume,
     Scheduler,
     Seeds,
@@ -33,19 +34,21 @@ def run_command(
     source: Source = None,
     out: Out = None,
     overrides: Overrides = None,
+    plugins: Plugins = None,
     workers: Workers = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
     """Simulate a scenario, and write its tables and report to a run folder."""
-    scenario = scenario_from(source or _begun(out) if resume else source, overrides)
+    scenario = scenario_from(source or _begun(out) if resume else source, overrides, plugins)
     from ..results.summary import in_words
     from ..studies.runner import check_resume, run
 
     check_resume(resume, overwrite, out)
     folder = out or new_folder(source)
-    with resumable(f"feederflex run --out {folder} --resume"), progress(scenario.days) as show:
+    again = "".join(f" --plugin {file}" for file in plugins or [])
+    with resumable(f"feederflex run --out {folder} --resume{again}"), progress(scenario.days) as show:
         summary = run(scenario, folder, overwrite=overwrite, resume=resume, workers=workers, progress=show).summary
     if as_json:
         return print_json(summary)
@@ -73,6 +76,7 @@ def compare_command(
     seeds: Seeds = "1",
     out: Out = None,
     overrides: Overrides = None,
+    plugins: Plugins = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     resume: Resume = False,
@@ -80,7 +84,7 @@ def compare_command(
     as_json: AsJson = False,
 ) -> None:
     """Run several mechanisms on the same homes, weather and forecast errors, and rank them."""
-    scenario = scenario_from(source, overrides)
+    scenario = scenario_from(source, overrides, plugins)
     from ..results.ranking import HEADLINE, in_words, score_in_words
     from ..studies.comparison import cases, compare
 
@@ -126,6 +130,7 @@ def sweep_command(
     seeds: Seeds = "1",
     out: Out = None,
     overrides: Overrides = None,
+    plugins: Plugins = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     reports: Annotated[bool, typer.Option(help="Whether each run gets its report, of 5 MB.")] = True,
@@ -133,7 +138,7 @@ def sweep_command(
     as_json: AsJson = False,
 ) -> None:
     """Run a scenario for each combination of some keys' values. Running it again does only what is missing."""
-    scenario, choices, numbers = scenario_from(source, overrides), choices_from(vary), seeds_from(seeds)
+    scenario, choices, numbers = scenario_from(source, overrides, plugins), choices_from(vary), seeds_from(seeds)
     from ..results.sweep import in_words
     from ..studies.sweep import plan, sweep
 
@@ -177,13 +182,14 @@ def hosting_command(
     allowed_kwh: Annotated[float, typer.Option(help="Congestion over the run that is no failure yet.")] = 0.0,
     out: Out = None,
     overrides: Overrides = None,
+    plugins: Plugins = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
     """Find the share of cars, heat pumps or PV at which the grid first fails, under each mechanism."""
-    scenario = scenario_from(source, overrides)
+    scenario = scenario_from(source, overrides, plugins)
     from ..results.hosting import DEVICES, in_words
     from ..studies.comparison import seeds_of
     from ..studies.hosting import hosting

@@ -6,46 +6,39 @@ from typing import Annotated
 
 import typer
 
-from .options import AsJson
+from .options import AsJson, Plugins, use_plugins
 from .terminal import print_json, print_table
 
 
 def clear_command(
     book: Annotated[Path, typer.Argument(metavar="BOOK.json", help="Requests and offers.")],
-    pricing: Annotated[str, typer.Option(help="pay-as-bid, uniform, vcg or fixed.")] = "pay-as-bid",
+    pricing: Annotated[str, typer.Option(help="pay-as-bid, uniform, vcg, fixed, or a plug-in's.")] = "pay-as-bid",
+    clearing: Annotated[str, typer.Option(help="Who wins: least-cost, or a plug-in's rule.")] = "least-cost",
+    plugins: Plugins = None,
     as_json: AsJson = False,
 ) -> None:
     """Clear one book of sealed bids, and price it."""
-    from ..studies.order_book import clear
+    from ..studies.order_book import clear, in_words
 
-    cleared = clear(book, pricing)
+    use_plugins(plugins)
+    cleared = clear(book, pricing, clearing)
     if as_json:
         return print_json(asdict(cleared))
-    rows = [
-        ("Offers accepted", f"{sum(map(bool, cleared.accepted.values()))} of {len(cleared.accepted)}"),
-        ("What they ask", f"{cleared.cost:,.4f} EUR"),
-        ("What the sellers are paid", f"{sum(cleared.payments.values()):,.4f} EUR"),
-        ("Left unmet", f"{cleared.unmet_kwh:,.3f} kWh"),
-    ]
-    print_table(f"{book.name}, {pricing}", rows, cleared.warnings)
+    print_table(f"{book.name}, {pricing}", in_words(cleared), cleared.warnings)
     return typer.echo("Add --json for every offer, seller and request.")
 
 
 def plan_command(
-    home: Annotated[Path, typer.Argument(metavar="HOME.yaml", help="The home and its tariff.")], as_json: AsJson = False
+    home: Annotated[Path, typer.Argument(metavar="HOME.yaml", help="The home and its tariff.")],
+    plugins: Plugins = None,
+    as_json: AsJson = False,
 ) -> None:
     """Find the cheapest plan of one home, with perfect foresight."""
-    from ..studies.home_plan import plan_home
+    from ..studies.home_plan import in_words, plan_home
 
+    use_plugins(plugins)
     plan = plan_home(home)
     if as_json:
         return print_json(asdict(plan))
-    rows = [
-        ("Cost", f"{plan.cost:.4f} {plan.currency}"),
-        ("Highest and lowest net power", f"{max(plan.grid_kw):.2f} and {min(plan.grid_kw):.2f} kW"),
-        ("Needs left unmet", f"{plan.shortfall_kwh:.2f} kWh"),
-        ("Rooms outside the comfort band", f"{plan.discomfort_kh:.2f} K h"),
-        ("Status", f"{plan.status}, within {plan.gap:.4f} {plan.currency}"),
-    ]
-    print_table(f"{home.name}, {len(plan.grid_kw)} steps", rows, plan.warnings)
+    print_table(f"{home.name}, {len(plan.grid_kw)} steps", in_words(plan), plan.warnings)
     return typer.echo("Add --json for the power in every step.")

@@ -17,9 +17,10 @@ from ...agents.home.control.ems import Ems
 from ...agents.home.devices.electric.battery import Battery
 from ...agents.home.devices.electric.pv import Pv
 from ...agents.home.devices.heat.tank import Tank
+from ...agents.home.equipment import HomeEquipment
 from ...agents.home.forecast import ForecastKeys
 from ...agents.home.horizon import Horizon
-from ...agents.home.house import HomeEquipment, House
+from ...agents.home.house import House
 from ...core.currency import EURO
 from ...core.random_streams import stream
 from ...core.time.local_days import LocalDays

@@ -7,12 +7,13 @@ from datetime import date, datetime, time, timedelta
 import pandas as pd
 
 from ...agents.home.control.rolling import Rolling
-from ...agents.home.devices.appliances.appliance import Appliance
+from ...agents.home.devices.appliances.appliance import APPLIANCE_HABITS, Appliance
 from ...agents.home.devices.electric.battery import Battery
 from ...agents.home.devices.electric.ev import Ev
 from ...agents.home.devices.electric.pv import Pv
 from ...agents.home.devices.electric.stays import Stay
-from ...agents.home.house import HomeEquipment, House
+from ...agents.home.equipment import HomeEquipment
+from ...agents.home.house import House
 from ...agents.home.household import EmsSettings, Household
 from ...agents.home.methods.long_range import LongRangeForecast, no_long_range_forecast
 from ...agents.home.methods.peak_target import PeakTarget, on_model
@@ -20,7 +21,6 @@ from ...core.time.timeline import Timeline, to_utc
 from ...market.calendar import Day, trading_days
 from ...market.tariffs.peaks import PeakFee
 from ...market.tariffs.retail import Tariff
-from ..inputs.population.routines import APPLIANCE_HABITS
 from ..report.chart import BID, FREE, REAL, Chart
 from . import living_lab as lab
 from .single_home import HomeHistory, foreseen, no_carbon, simulate_home

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...agents.home.devices.heat.building import Building
+from ...agents.home.devices.building import Building
 from ...agents.home.devices.heat.district import DistrictHeat, SidePump
 from ...agents.home.horizon import Conditions
 from .stand_ins import StandIns

@@ -6,14 +6,16 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from ...agents.home.devices.appliances.appliance import Appliance, NextWork, Pauses
+from ...agents.home.devices.appliances.appliance import QUIET_HOURS, Appliance, NextWork, Pauses
 from ...agents.home.devices.appliances.boiler import Boiler
+from ...agents.home.devices.appliances.freezer import FREEZER
 from ...agents.home.devices.electric.battery import Battery
 from ...agents.home.devices.electric.ev import Ev
 from ...agents.home.devices.electric.pv import Pv
 from ...agents.home.devices.electric.week import DAYS, Trip, Week
+from ...agents.home.equipment import HomeEquipment
 from ...agents.home.horizon import Conditions
-from ...agents.home.house import HomeEquipment, House
+from ...agents.home.house import House
 from ...agents.home.household import EmsSettings, Household
 from ...agents.home.methods.grid_friendly import GridFriendly
 from ...agents.home.methods.long_range import LongRangeForecast
@@ -22,8 +24,6 @@ from ...core.arrays import Floats
 from ...core.random_streams import stream
 from ...market.calendar import trading_days
 from ...market.tariffs.retail import Tariff
-from ..inputs.population.equipment import FREEZER
-from ..inputs.population.routines import QUIET_HOURS
 from .single_home import HomeHistory, foreseen, no_carbon, simulate_home
 from .stand_ins import StandIns
 from .study import Study

@@ -10,7 +10,8 @@ import pandas as pd
 from ...agents.home.control.rolling import Rolling
 from ...agents.home.devices.electric.battery import Battery
 from ...agents.home.devices.electric.pv import Pv
-from ...agents.home.house import HomeEquipment, House
+from ...agents.home.equipment import HomeEquipment
+from ...agents.home.house import House
 from ...agents.home.household import EmsSettings, Household
 from ...agents.home.methods.long_range import no_long_range_forecast
 from ...agents.home.methods.offers import Offers, error_sd_kw

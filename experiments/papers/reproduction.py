@@ -17,7 +17,9 @@ from ..inputs.named_files import save_in_memory
 from ..report.html import fill
 from ..results.storage.folders import drafted, prepare_folder
 from ..results.storage.versions import FORMAT_VERSION, versions
+from ..scenario.display import html_table
 from ..scenario.overrides import override
+from ..studies.execution.progress import in_notebook
 from .study import Row, Study, StudyKeys
 
 PAPERS = ("mazidi", "ghazvini", "gasser", "correa-florez", "avramidis")
@@ -48,6 +50,9 @@ class Reproduction:
     @property
     def warnings(self) -> list[str]:
         return list(dict.fromkeys(self._study.warnings))
+
+    def _repr_html_(self) -> str:
+        return html_table(self.title, [("Quantity", "Paper", "Ours", "Note"), *in_words(self)], self.warnings)
 
     def save(self, out: str | Path, overwrite: bool = False) -> None:
         study = self._study
@@ -90,7 +95,7 @@ def reproduce(
             raise InputError(f"{name}: this study has no use for `{key}`; leave it out")
     if out is not None:
         prepare_folder(out, overwrite)
-    study = Study(given, full, progress or (lambda doing: None))
+    study = Study(given, full, progress or (print if in_notebook() else lambda doing: None))
     with threadpool_limits(1):
         module.run(study)
     result = Reproduction(module.TITLE, module.CITATION, study)

@@ -8,18 +8,19 @@ import numpy as np
 
 from ...agents.home.control.objective import Objective
 from ...agents.home.control.rolling import Rolling
+from ...agents.home.devices.building import Building
 from ...agents.home.devices.electric.ev import Ev
 from ...agents.home.devices.electric.pv import Pv
 from ...agents.home.devices.electric.week import DAYS, Trip, Week, WeeklyEv
 from ...agents.home.devices.heat.buffered_heating import Buffer
-from ...agents.home.devices.heat.building import Building
 from ...agents.home.devices.heat.heat_pump import HeatPump
 from ...agents.home.devices.heat.space_heating import SpaceHeating
 from ...agents.home.devices.heat.water import WaterTank
 from ...agents.home.devices.heat.water_heat_pump import HotWaterTank, WaterHeatPump
 from ...agents.home.envelope import EnvelopeSettings
+from ...agents.home.equipment import HomeEquipment
 from ...agents.home.horizon import Conditions
-from ...agents.home.house import HomeEquipment, House, States
+from ...agents.home.house import House, States
 from ...agents.home.household import EmsSettings, Household
 from ...agents.home.methods.long_range import no_long_range_forecast
 from ...market.calendar import trading_days

@@ -1,6 +1,7 @@
 """The look of every figure. Colours are from Okabe and Ito's colour-blind safe set, and mean the same throughout."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from itertools import cycle
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -30,6 +31,7 @@ DEVICES = {
 }
 
 
+PLUGIN_COLOURS = ("#882255", "#332288", "#44AA99", "#999933")
 _AXIS = {
     "showline": True,
     "linecolor": INK,
@@ -48,6 +50,14 @@ LOOK = go.layout.Template(
         "yaxis": _AXIS | {"showgrid": True, "hoverformat": ".4~r"},
     }
 )
+
+
+def device_styles(plugin_devices: Sequence[str]) -> dict[str, tuple[str, str]]:
+    """Return the name and colour of each column of device power: the built-in ones, and those of users' devices."""
+    return DEVICES | {
+        f"{name}_kw": (name.replace("_", " ").capitalize(), colour)
+        for name, colour in zip(plugin_devices, cycle(PLUGIN_COLOURS))
+    }
 
 
 def blank(x_title: str, y_title: str, height: int = 330) -> go.Figure:
@@ -105,9 +115,9 @@ class Chart:
         self.figure.add_scatter(x=ends, y=[value, value], name=name, mode="lines", line=style, hoverinfo="skip", **more)
         return self
 
-    def devices(self) -> "Chart":
+    def devices(self, styles: Mapping[str, tuple[str, str]] = DEVICES) -> "Chart":
         """The table's device columns, stacked above and below zero."""
-        for column, (name, colour) in DEVICES.items():
+        for column, (name, colour) in styles.items():
             power_kw = self.table.get(column, pd.Series(0.0))
             sides = {"draw": power_kw.clip(lower=0), "supply": power_kw.clip(upper=0)}
             for number, side in enumerate(side for side, values in sides.items() if values.any()):

@@ -8,7 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ..results.run import RunResults
-from .chart import DEVICES, FREE, INK, LIMIT, OFFER, Chart
+from .chart import DEVICES, FREE, INK, LIMIT, OFFER, Chart, device_styles
 from .days import Day, chosen, one_day
 
 PANELS = {"Power, kW": 5, "Room, C": 2.5, "Charge, %": 2.5, "Range, kW": 3}
@@ -33,9 +33,10 @@ def home_day(run: RunResults, home: str | None = None, day: Day = None) -> go.Fi
     series = _series(run)
     name = _busiest(series) if home is None else chosen(home, run.tables["population"].home, "home")
     own, chart, named = series.loc[name], Chart(run.tables["feeder"], run.scenario.timezone, PANELS), set[str]()
+    styles, lines = device_styles(run.plugin_devices), _lines(run)
     for key, values in own.items():
         column, _, side = key.partition(" ")
-        title, colour, dash, row = (*DEVICES[column], "solid", 1) if side else LINES[column]
+        title, colour, dash, row = (*styles[column], "solid", 1) if side else lines[column]
         style = {"stackgroup": side, "fillcolor": colour, "line_width": 0} if side else {}
         has = bool(values.fillna(0).any())
         chart.line(
@@ -53,6 +54,16 @@ def home_day(run: RunResults, home: str | None = None, day: Day = None) -> go.Fi
         )
         named |= {title} if has else set()
     return chart.figure.update_layout(height=780)
+
+
+def _lines(run: RunResults) -> dict[str, tuple[str, str, str, int]]:
+    """Return the title, colour, dash and panel of each line, with any reading `soc` of users' devices."""
+    lines, styles = dict(LINES), device_styles(run.plugin_devices)
+    for name in run.plugin_devices:
+        if f"{name}_soc" in run.tables["homes"]:
+            title, colour = styles[f"{name}_kw"]
+            lines[f"{name}_soc"] = (f"In {title.lower()}", colour, "solid", 3)
+    return lines
 
 
 def busiest(run: RunResults) -> str:
@@ -89,8 +100,12 @@ def _series(run: RunResults) -> pd.DataFrame:
         if len(shortest)
         else homes.assign(lowest_kw=None, highest_kw=None)
     )
-    lines = homes[list(LINES)].astype(float).replace([float("inf"), -float("inf")], float("nan"))
+    lines = homes[list(_lines(run))].astype(float).replace([float("inf"), -float("inf")], float("nan"))
     lines[["lowest_kw", "highest_kw"]] = lines[["lowest_kw", "highest_kw"]].groupby("home").ffill()
     lines[lines.filter(like="_soc").columns] *= 100
-    sides = {f"{column} {side}": homes[column].clip(**bound) for side, bound in SIDES.items() for column in DEVICES}
+    sides = {
+        f"{column} {side}": homes[column].clip(**bound)
+        for side, bound in SIDES.items()
+        for column in device_styles(run.plugin_devices)
+    }
     return pd.concat([pd.DataFrame(sides), lines], axis=1).round(4)

@@ -2,7 +2,6 @@
 
 from html import escape
 
-import pandas as pd
 import plotly.graph_objects as go
 
 from ..results.run import RunResults
@@ -72,9 +71,8 @@ def bills(run: RunResults) -> go.Figure:
     )
     per_day = (paid - received) / run.scenario.days
     figure = blank(f"Bill, {run.scenario.currency} a day", "Homes, count")
-    for role, own in per_day.groupby(
-        pd.Series("active_homes", homes.index).where(homes.controller == "ems", "passive_homes")
-    ):
+    roles = run.tables["gains"].set_index("party").role[homes.index]
+    for role, own in per_day.groupby(roles + "s"):
         figure.add_histogram(
             x=list(own),
             name=PARTIES[role][0],

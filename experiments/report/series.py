@@ -6,7 +6,7 @@ from ...core.errors import InputError
 from ...grid.flow.quality import MAX_UNBALANCE_PERCENT
 from ...grid.flow.thermal import NORMAL_HOT_SPOT_C
 from ..results.run import RunResults
-from .chart import BID, CASES, FREE, LIMIT, PRICE, REAL, Chart, blank, small_change
+from .chart import BID, CASES, FREE, LIMIT, PRICE, REAL, Chart, blank, device_styles, small_change
 from .days import local_dates
 from .market import spot_name
 
@@ -52,7 +52,7 @@ def power(run: RunResults) -> go.Figure:
 
 
 def devices(run: RunResults) -> go.Figure:
-    return _chart(run, "Power, kW").devices().figure
+    return _chart(run, "Power, kW").devices(device_styles(run.plugin_devices)).figure
 
 
 def voltages(run: RunResults) -> go.Figure:

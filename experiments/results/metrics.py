@@ -49,7 +49,8 @@ def _costs(days: pd.DataFrame) -> dict[str, float]:
 
 def _fairness(tables: Mapping[str, pd.DataFrame]) -> dict[str, float | None]:
     """Among the homes with an EMS. Shares and energies are never negative, as Jain's index needs."""
-    homes = tables["population"].set_index("home").query("controller == 'ems'")
+    homes = tables["population"].set_index("home")
+    homes = homes[homes.index.isin(tables["gains"].party[tables["gains"].role == "active_home"])]
     totals = tables["totals"].set_index("home")
     gain = tables["gains"].set_index("party").gain[homes.index]
     burden = (totals.moved_kwh / totals.free_kwh.clip(lower=1e-9))[homes.index]

@@ -1,19 +1,23 @@
 """The result of a run, and its folder."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, Self
 
 import pandas as pd
 
+from ...agents.home.devices.registry import DEVICES
 from ...core.errors import InputError
 from ...core.time.timeline import midnight
 from ...grid.networks.from_file import read_network
+from ..scenario.display import counted, html_table
+from ..scenario.plugins import names_in
 from ..scenario.scenario import Scenario
 from .storage.folders import SUMMARY, UNFINISHED
 from .storage.versions import read_versioned
+from .summary import in_words
 
 SMALL_BYTES = 4_000_000
 LARGE = ("homes", "branches", "buses")
@@ -57,14 +61,19 @@ def _state(path: Path) -> tuple[int, int] | None:
     return (path.stat().st_size, path.stat().st_mtime_ns) if path.is_file() else None
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class RunResults:
     """What `run` and `load_run` return. `tables` has a DataFrame for each Parquet file of the folder, by its name."""
 
-    scenario: Scenario = field(repr=False)
+    scenario: Scenario
     summary: dict[str, Any]
-    tables: Mapping[str, pd.DataFrame] = field(repr=False)
-    network: Any = field(repr=False)
+    tables: Mapping[str, pd.DataFrame]
+    network: Any
+
+    @property
+    def plugin_devices(self) -> list[str]:
+        """The names of the users' devices in the run, whether or not they are registered now."""
+        return names_in(self.summary["versions"], DEVICES)
 
     def during(self, start: date | str, days: int = 1) -> Self:
         """With only the rows of some local days, for figures. Its summary and its tables without times stay whole."""
@@ -76,6 +85,20 @@ class RunResults:
         begin, end = (pd.Timestamp(midnight(start + timedelta(n), self.scenario.timezone)) for n in (0, days))
         tables = {name: self._rows(name, begin, end) for name in self.tables}
         return replace(self, scenario=self.scenario.model_copy(update={"start": start, "days": days}), tables=tables)
+
+    def __repr__(self) -> str:
+        summary = self.summary
+        figures = f"peak {summary['peak_kw']:.0f} kW, {counted(summary['violated_steps'], 'congested step')}"
+        return f"<{self._title()}; {figures}, {counted(len(summary['warnings']), 'warning')}>"
+
+    def _repr_html_(self) -> str:
+        rows = in_words(self.summary, self.scenario.currency)
+        return html_table(self._title(), [("Measure", "Value"), *rows], self.summary["warnings"])
+
+    def _title(self) -> str:
+        scenario, summary = self.scenario, self.summary
+        days = f"{counted(scenario.days, 'day')} from {scenario.start}"
+        return f"Run of {counted(summary['homes'], 'home')}, {days}, under {summary['mechanism']}"
 
     def _rows(self, name: str, begin: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
         if name in LARGE and isinstance(self.tables, StoredTables):

@@ -19,6 +19,17 @@ from .warnings import warnings
 
 
 def summarise(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    """Return a run's summary: its figures, its warnings, and what made it."""
+    summary = summary_figures(world, tables)
+    return summary | {
+        "warnings": warnings(world, tables, summary),
+        "inputs": world.inputs,
+        "versions": versions() | world.plugins,
+    }
+
+
+def summary_figures(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    """Return the keys of a summary that are single values. One that is unknown is None."""
     feeder, hours, scenario = tables["feeder"], world.timeline.hours, world.scenario
     flexibility = tables["ledger"][tables["ledger"].kind.isin(FLEXIBILITY_KINDS)]
     summary: dict[str, Any] = {
@@ -58,12 +69,7 @@ def summarise(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any
         "synthetic_prices": scenario.prices.file is None,
         "synthetic_carbon": scenario.carbon.file is None,
     }
-    summary = {key: _plain(value) for key, value in summary.items()}
-    return summary | {
-        "warnings": warnings(world, tables, summary),
-        "inputs": world.inputs,
-        "versions": versions(),
-    }
+    return {key: _plain(value) for key, value in summary.items()}
 
 
 def _reinforcement(scenario: Scenario, measures: pd.DataFrame) -> dict[str, float]:

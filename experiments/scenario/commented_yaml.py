@@ -23,7 +23,14 @@ def commented_yaml(scenario: Scenario) -> str:
 
 
 def _lines(parameters: Parameters, indent: str) -> Iterator[str]:
-    for key, declared in type(parameters).model_fields.items():
+    """Write a group's keys. Those of plug-ins that are not registered now are kept as they were stored."""
+    for key, value in parameters:
+        if key not in parameters.declared_keys():
+            yield f"{indent}{key}: {as_yaml(value)}"
+    for key, declared in parameters.declared_keys().items():
+        if not hasattr(parameters, key):  # A plug-in's key is stated only once it is used.
+            yield f"{f'{indent}# {key}: {as_yaml(declared.default)}':<{_COMMENT_COLUMN}}  # {declared.description}"
+            continue
         value, group = getattr(parameters, key), parameters.group_under(key)
         if isinstance(value, Parameters):
             yield f"{'' if indent else chr(10)}{indent}# {headline(type(value))}\n{indent}{key}:"
@@ -39,7 +46,7 @@ def _lines(parameters: Parameters, indent: str) -> Iterator[str]:
 
 
 def headline(group: type[Parameters]) -> str:
-    return (group.__doc__ or "").strip().splitlines()[0]
+    return (group.__doc__ or group.__name__).strip().splitlines()[0]
 
 
 def as_yaml(value: Any) -> str:

@@ -23,7 +23,7 @@ from ...agents.home.forecast import ForecastKeys
 from ...core.errors import InputError
 from ...core.money_keys import InputWithMoney
 from ...core.parameters import Parameters
-from ...core.registry import allowing_unregistered
+from ...core.plugins import allowing_unregistered
 from ...core.time.holidays import Region
 from ...core.time.timeline import StepMinutes, ZoneName
 from ...grid import BUILT_IN_NETWORK
@@ -31,6 +31,7 @@ from ...grid.limits import Limits
 from ...grid.settings import NetworkSettings, ReinforcementPrices, Thermal
 from ...market.design.baselines import BASELINES, Baseline
 from ...market.design.bidders import BidderKeys
+from ...market.design.clearing_rules import LEAST_COST
 from ...market.ledger import PARTIES
 from ...market.mechanisms import BY_PRESET, Mechanism
 from ...market.tariffs.retail import Tariff
@@ -44,6 +45,7 @@ from ..inputs.series.carbon import CarbonSource
 from ..inputs.series.imbalance import Imbalance
 from ..inputs.series.price_files import PriceSource
 from ..inputs.series.weather_files import WeatherSource
+from .display import MOST_KEYS, brief, changed_values, html_table
 from .migrations import FORMAT, migrated
 from .overrides import expanded, override
 
@@ -235,6 +237,7 @@ class Scenario(InputWithMoney):
         """Whether its mechanism's own rounds are on the true costs of all homes, at the ordinary tariff."""
         rules, bidders = self.mechanism, [self.bidder_of(name) for name in ("aggregator", *self.aggregators)]
         honest = all(bidder.name == "truthful" for bidder in bidders) and not self.baseline.held_out_share
+        honest = honest and rules.clearing == LEAST_COST
         plain = rules.rounds == "iterated" and rules.tariff_name == "flat" and not rules.posts_price
         return rules.instrument == "central" or (rules.instrument == "market" and honest and plain)
 
@@ -263,6 +266,25 @@ class Scenario(InputWithMoney):
             for name, one in self.aggregators.items()
         }
         return self.parse(override(content, type(self), changes), "the scenario")
+
+    def _changed_keys(self) -> dict[str, Any]:
+        """Return the values that differ from the defaults in its currency, by their dotted keys."""
+        return dict(changed_values(self, Scenario(currency=self.currency, currency_per_eur=self.currency_per_eur)))
+
+    def __repr__(self) -> str:
+        keys = [f"{key}={brief(value)}" for key, value in self._shown_keys().items()]
+        return f"Scenario({', '.join(keys[:MOST_KEYS])}{', ...' if len(keys) > MOST_KEYS else ''})"
+
+    __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        rows = [(key, brief(value)) for key, value in self._shown_keys().items()]
+        return html_table("Scenario. Other keys have their defaults.", [("Key", "Value"), *rows])
+
+    def _shown_keys(self) -> dict[str, Any]:
+        shown = {"grid.network": self.grid.network, "start": self.start, "days": self.days}
+        shown |= {"currency": self.currency} if self.currency != "EUR" else {}
+        return shown | self._changed_keys()
 
     @classmethod
     def stored(cls, folder: Path, name: str = "scenario.yaml") -> Self:

@@ -6,7 +6,7 @@ from ...agents.aggregator.agent import AggregatorSetup
 from ...agents.aggregator.quantiles import HISTORY_DAYS, ForecastHistory
 from ...agents.home.household import Household
 from ..inputs.series.weather import past_weather
-from .households import forecast_models
+from .households import home_forecasts
 from .world import World
 
 
@@ -25,7 +25,5 @@ def _history(world: World, homes: Sequence[Household], numbers: Sequence[int]) -
     """The same homes have lived through the weeks before the run."""
     scenario, history = world.scenario, round((HISTORY_DAYS + 1) * 24 / world.timeline.hours)
     weather = past_weather(scenario.weather, world.timeline.window(-history, history))
-    before = forecast_models(
-        [world.home_specs[n] for n in numbers], weather, scenario.forecast, scenario.seed, scenario.horizon_hours
-    )
+    before = home_forecasts(world, [world.home_specs[n] for n in numbers], weather)
     return ForecastHistory.of(before, (homes[n].forecasts for n in numbers), world.timeline.hours)

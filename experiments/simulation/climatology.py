@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...agents.home.equipment import HomeEquipment
 from ...agents.home.house import House
 from ...agents.home.methods.long_range import LongRangeForecast
 from ...core.arrays import Floats
@@ -44,9 +45,9 @@ class Climatology:
         days, demand, weather, spot_per_kwh = self._stretches[first, count]
         drawn, load, hot_water = conditions(spec, demand, weather)
         expected = replace(drawn, load_kw=load.mean_kw, hot_water_kw=hot_water.mean_kw)
-        as_planned = replace(spec.owner, has=spec.owner.has - {"fine_plant"})
+        as_planned = replace(spec.owner, has=spec.owner.has - {"fine_plant"}, days=days)
         return LongRangeForecast(
-            House(as_planned.equipment(days), days.timeline), days.timeline, expected, spot_per_kwh
+            House(HomeEquipment.draw(as_planned), days.timeline), days.timeline, expected, spot_per_kwh
         )
 
     def _stretch(self, first: date, count: int) -> _Stretch:

@@ -3,18 +3,17 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from ...agents.aggregator.agent import AggregatorAccount
-from ...agents.dso.agent import DsoSettlement
 from ...agents.dso.instruments.base import MechanismOutcome
+from ...agents.home.record import DayOfHomes
 from ...core.arrays import Floats
 from ...market.calendar import Day
 from ...market.clearing.trade import Trade
 from ...market.costs import FlexibilityCosts
+from ...market.flexibility.orders import DsoSettlement
 from ...market.ledger import Ledger
 from ...market.messages import power_of
-from ...market.services import FlexibilityEnvelope, HomeAccount
+from ...market.services import FlexibilityEnvelope
 
 
 @dataclass(frozen=True)
@@ -34,13 +33,11 @@ class DayResult:
     """Of the awarded plans above the free ones, at the ordinary tariff."""
     best: CentralOptimum | None
     dso_settlement: DsoSettlement
-    aggregator_account: dict[str, AggregatorAccount]
+    aggregator_accounts: dict[str, AggregatorAccount]
     """By aggregator."""
     ledger: Ledger
-    records: list[dict[str, Floats]]
-    """Each home's, by column."""
+    meters: DayOfHomes
     counterfactual_kw: Floats
-    accounts: Sequence[HomeAccount]
     envelopes: dict[int, dict[str, FlexibilityEnvelope]]
     """By step, and by who reported it."""
     time_limit_gaps: Sequence[float]
@@ -55,8 +52,4 @@ class DayResult:
 
     def column(self, name: str, missing: float = 0.0) -> Floats:
         """By home and step."""
-        return column(self.records, name, self.day.steps, missing)
-
-
-def column(records: Sequence[dict[str, Floats]], name: str, steps: int, missing: float = 0.0) -> Floats:
-    return np.array([record.get(name, np.full(steps, missing)) for record in records])
+        return self.meters.column(name, missing)

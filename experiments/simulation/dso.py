@@ -1,56 +1,64 @@
-"""The DSO of a run: its instrument, the sellers that it meets, and its tariff."""
+"""Building the DSO of a run: its instrument, the sellers that it meets, and its network tariff."""
 
-from collections.abc import Sequence
-
+import mesa
 import numpy as np
 
-from ...agents.dso.instruments.base import CongestionManagement, NoAction
-from ...agents.dso.instruments.dimming import Dimming
-from ...agents.dso.instruments.dynamic_tariff import DynamicTariff
-from ...agents.dso.instruments.envelopes import OperatingEnvelopes
-from ...agents.dso.instruments.markets import Central, Market
+from ...agents.dso.agent import DsoAgent
+from ...agents.dso.instruments.base import CongestionManagement
+from ...agents.dso.instruments.markets import Market
+from ...agents.dso.instruments.plugin import Instrument, PluginInstrument
+from ...agents.dso.instruments.registry import INSTRUMENTS
 from ...agents.dso.register import ConnectionRegister
 from ...core.arrays import Bools
-from ...market.design.bidders import Seller
+from ...grid.flow.security import SecurityAnalysis
 from ...market.flexibility.marketplace import Marketplace
+from ...market.flexibility.sellers import Seller
 from ...market.tariffs.network_billing import NetworkBilling
 from .world import World
 
-WITHOUT_SELLERS: dict[str, type[CongestionManagement]] = {
-    "none": NoAction,
-    "central": Central,
-    "tariff": CongestionManagement,
-    "dynamic_tariff": DynamicTariff,
-    "envelopes": OperatingEnvelopes,
-    "dimming": Dimming,
-}
 
-
-def instrument(world: World) -> CongestionManagement:
-    rules, home_specs = world.scenario.mechanism, world.home_specs
-    register = ConnectionRegister(
-        connection_kw=np.array([spec.equipment.connection_kw for spec in home_specs]),
-        steerable=np.array([spec.group.controller == "ems" for spec in home_specs]),
-        ratings=[spec.equipment.ratings(spec.pv_kwp) for spec in home_specs],
-    )
-    if rules.instrument != "market":
-        return WITHOUT_SELLERS[rules.instrument](rules, register)
-    held_out = np.isin(np.arange(len(home_specs)), world.held_out)
-    sellers = _sellers(world, register.steerable & ~held_out)
-    return Market(rules, register, Marketplace(rules, sellers, register.connection_kw, held_out))
-
-
-def _sellers(world: World, for_sale: Bools) -> Sequence[Seller]:
-    """A single home bids as its aggregator would, and knows what that knows."""
-    rules, sellers = world.scenario.mechanism, []
-    for name, portfolio in world.portfolios.items():
-        bidder, homes = world.scenario.bidder_of(name), [home for home in portfolio if for_sale[home]]
-        own = {world.home_specs[home].name: [home] for home in homes} if rules.sellers == "homes" else {name: homes}
-        sellers += [Seller(title, sold, portfolio, bidder, bidder.first_markup) for title, sold in own.items() if sold]
-    return sellers
-
-
-def billing(world: World) -> NetworkBilling | None:
+def create_dso(model: mesa.Model, world: World) -> DsoAgent:
+    """Create the DSO's agent for the world's scenario."""
     scenario = world.scenario
-    kind = scenario.mechanism.tariff.kind(scenario.mechanism.tariff_name)
-    return None if kind is None else NetworkBilling(kind, len(world.home_specs), scenario.tariff.network_fee_per_kwh)
+    design = scenario.mechanism.tariff.kind(scenario.mechanism.tariff_name)
+    homes, fee_per_kwh = len(world.home_specs), scenario.tariff.network_fee_per_kwh
+    return DsoAgent(
+        model,
+        security=SecurityAnalysis(world.power_flow, scenario.grid),
+        settings=scenario.dso,
+        instrument=_instrument(world),
+        billing=None if design is None else NetworkBilling(design, homes, fee_per_kwh),
+        perfect_forecast=scenario.forecast.perfect,
+        others_kva=world.others_kva,
+    )
+
+
+def _instrument(world: World) -> CongestionManagement:
+    rules, specs, seed = world.scenario.mechanism, world.home_specs, world.scenario.seed
+    register = ConnectionRegister(
+        connection_kw=np.array([spec.equipment.connection_kw for spec in specs]),
+        steerable=np.array([spec.group.is_active for spec in specs]),
+        ratings=[spec.equipment.ratings(spec.pv_kwp) for spec in specs],
+    )
+    kind = INSTRUMENTS[rules.instrument]
+    if issubclass(kind, Instrument):
+        return PluginInstrument(rules, register, rules.plugin(kind), seed)
+    if kind is Market:
+        held_out = np.isin(np.arange(len(specs)), world.held_out)
+        sellers = _sellers(world, register.steerable & ~held_out)
+        return Market(rules, register, Marketplace(rules, sellers, register.connection_kw, held_out, seed))
+    assert issubclass(kind, CongestionManagement)
+    return kind(rules, register)
+
+
+def _sellers(world: World, for_sale: Bools) -> list[Seller]:
+    """List the aggregators or single homes that have something to sell. A single home bids as its aggregator would."""
+    scenario, sellers = world.scenario, []
+    for aggregator, portfolio in world.portfolios.items():
+        homes = [home for home in portfolio if for_sale[home]]
+        by_seller = {aggregator: homes}
+        if scenario.mechanism.sellers == "homes":
+            by_seller = {world.home_specs[home].name: [home] for home in homes}
+        keys = scenario.bidder_of(aggregator)
+        sellers += [Seller(name, own, portfolio, keys, scenario.seed) for name, own in by_seller.items() if own]
+    return sellers

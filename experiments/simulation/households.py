@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from ...agents.home.forecast import ForecastKeys, ForecastModel, Habit
+from ...agents.home.forecast import FORECASTERS, ForecastKeys, ForecastModel, Habit
+from ...agents.home.forecaster import Forecaster, HomeForecaster
 from ...agents.home.house import House
 from ...agents.home.household import Household
 from ...agents.home.methods.long_range import no_long_range_forecast
@@ -16,14 +17,14 @@ from ..inputs.population.conditions import conditions
 from ..inputs.population.demand import Demand
 from ..inputs.population.homes import HomeSpec
 from ..inputs.series.meters import learned_habit
-from ..inputs.series.weather import Weather
+from ..inputs.series.weather import Weather, past_weather
 from .climatology import Climatology
 from .world import World
 
 
 def households(world: World) -> list[Household]:
     scenario = world.scenario
-    region, fallback = world.home_specs[0].days.region, scenario.aggregator.fallback_price_per_kwh
+    region, fallback = world.home_specs[0].owner.days.region, scenario.aggregator.fallback_price_per_kwh
     climatology = Climatology(world.prices, world.weather.place, scenario.seed, fallback, region)
 
     def household(spec: HomeSpec, forecasts: ForecastModel) -> Household:
@@ -42,12 +43,33 @@ def households(world: World) -> list[Household]:
             seed=scenario.seed,
             dso_acts=scenario.mechanism.acts,
             lead_in_prices=world.prices,
+            controller=group.policy,
         )
 
-    seen = forecast_models(
-        world.home_specs, world.weather, scenario.forecast, scenario.seed, scenario.horizon_hours, world.steps
-    )
-    return list(map(household, world.home_specs, seen))
+    return list(map(household, world.home_specs, home_forecasts(world, world.home_specs, world.weather, world.steps)))
+
+
+def home_forecasts(
+    world: World, specs: Sequence[HomeSpec], weather: Weather, run_steps: int = 0
+) -> list[ForecastModel]:
+    """Build some homes' forecast models over the weather's timeline, with any forecaster of the user's."""
+    scenario, timeline = world.scenario, weather.timeline
+    models = list(forecast_models(specs, weather, scenario.forecast, scenario.seed, scenario.horizon_hours, run_steps))
+    if not (kinds := FORECASTERS.own_among(scenario.forecast.model)):
+        return models
+    forecaster: Forecaster = scenario.forecast.plugin(kinds[0])
+    steps = round((forecaster.history_days + 1) * 24 / timeline.hours)
+    earlier_weather = past_weather(scenario.weather, timeline.window(-steps, steps))
+    earlier = [one.real for one in forecast_models(specs, earlier_weather, scenario.forecast, scenario.seed)]
+    if run_steps and any(np.isnan(one.load_kw + one.pv_kw + one.outside_c).any() for one in earlier):
+        world.notes.append(
+            f"The input files lack some of the past that {forecaster.plugin_label()} is shown. Where its forecast is "
+            "NaN for that reason, the built-in one stands in."
+        )
+    return [
+        replace(model, forecaster=HomeForecaster(forecaster, spec.name, scenario.seed, timeline, before))
+        for model, spec, before in zip(models, specs, earlier, strict=True)
+    ]
 
 
 def forecast_models(
@@ -59,7 +81,7 @@ def forecast_models(
     run_steps: int = 0,
 ) -> Iterator[ForecastModel]:
     """Over the weather's timeline. Without `run_steps` that is the past, of which a meter may lack any part."""
-    days = LocalDays(weather.timeline, seed, home_specs[0].days.region)
+    days = LocalDays(weather.timeline, seed, home_specs[0].owner.days.region)
     demand, persistence = Demand(days), np.exp(-1 / forecast.correlation_hours)
 
     def noise(who: str) -> list[Floats]:

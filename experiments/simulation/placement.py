@@ -122,7 +122,9 @@ def _listed(scenario: Scenario, table: HomesTable, days: LocalDays) -> list[Home
 
 
 def _idle_shares(homes: Population) -> list[str]:
-    changed = [f"homes.{key}" for key, value in homes if key.endswith("_share") and value != getattr(Population(), key)]
+    changed = [
+        f"homes.{key}" for key, value in homes if key.endswith("_share") and value != getattr(Population(), key, 0)
+    ]
     for name, group in homes.groups.items():
         changed += [f"homes.groups.{name}.share"] * bool(group.share)
         changed += [f"homes.groups.{name}.owns.{key}" for key in group.owns if key.endswith("_share")]

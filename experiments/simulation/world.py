@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from ...agents.home.control.objective import Objective
+from ...agents.home.devices.plugin import Device
+from ...agents.home.devices.registry import DEVICES
 from ...core.arrays import Complexes
 from ...core.currency import EURO, reading_in
 from ...core.errors import InputError
@@ -22,6 +24,7 @@ from ...grid.flow.background import Background
 from ...grid.flow.power_flow import PowerFlow
 from ...grid.networks.loading import load_feeder
 from ...market.calendar import Day, trading_days
+from ...market.design.clearing_rules import LEAST_COST, least_cost_note
 from ...market.mechanisms import Mechanism
 from ...market.spot import SpotPrices
 from ...market.wholesale import Wholesale
@@ -35,6 +38,7 @@ from ..inputs.series.prices import spot_prices
 from ..inputs.series.profiles import OnRunDays
 from ..inputs.series.sources import InputLog
 from ..inputs.series.weather import Weather, load_weather
+from ..scenario.plugins import check_registered, idle_plugin_keys, names_in, used_plugins
 from ..scenario.scenario import Scenario
 from .placement import place_homes
 
@@ -62,6 +66,13 @@ class World:
     """What the user should know about these inputs."""
     inputs: list[Record]
     """How each file was understood."""
+    plugins: dict[str, str]
+    """The fingerprints of the users' plug-ins that the run uses, by their labels."""
+
+    @property
+    def plugin_devices(self) -> list[type[Device]]:
+        """The classes of the users' devices that any of the homes owns."""
+        return DEVICES.own_among(*names_in(self.plugins, DEVICES))
 
     @cached_property
     def power_flow(self) -> PowerFlow:
@@ -77,6 +88,7 @@ class World:
 
 
 def build_world(scenario: Scenario) -> World:
+    check_registered(scenario)
     found, currency = InputLog(list(scenario.currency_notes())), scenario.money
     notes = found.notes
     if scenario.solver.name != "compiled":
@@ -98,7 +110,19 @@ def build_world(scenario: Scenario) -> World:
     parties = (home_specs, portfolios, _held_out(scenario, home_specs))
     before = _before(scenario, days, notes)
     series = (timeline, market, carbon, weather)
-    world = World(scenario, days, *series, feeder, others_kva, *parties, before, notes, found.records)
+    world = World(
+        scenario,
+        days,
+        *series,
+        feeder,
+        others_kva,
+        *parties,
+        before,
+        notes,
+        found.records,
+        used_plugins(scenario, home_specs),
+    )
+    notes += _plugin_notes(world)
     notes += _network_notes(world)
     return world
 
@@ -135,8 +159,23 @@ def _network_notes(world: World) -> Iterator[str]:
         )
 
 
+def _plugin_notes(world: World) -> Iterator[str]:
+    """Say which keys of plug-ins have no effect, and what the run cannot claim with the plug-ins that it uses."""
+    scenario, rules = world.scenario, world.scenario.mechanism
+    if idle := idle_plugin_keys(scenario, world.plugins):
+        yield f"These keys are of plug-ins that the run does not use: {', '.join(idle)}."
+    active = {spec.group.controller for spec in world.home_specs if spec.group.is_active} - {"ems"}
+    if active and rules.acts:
+        yield (
+            f"Homes with the controller {' or '.join(sorted(active))} answer signals by rolling it forward and do not "
+            "optimise, so no bound on the cost of flexibility is claimed."
+        )
+    if rules.instrument == "market" and rules.clearing != LEAST_COST:
+        yield least_cost_note(rules.clearing, "congestion prices, uniform and VCG pay and what learners try are")
+
+
 def _held_out(scenario: Scenario, home_specs: list[HomeSpec]) -> list[int]:
-    share, names = scenario.baseline.held_out_share, [r.name for r in home_specs if r.group.controller == "ems"]
+    share, names = scenario.baseline.held_out_share, [r.name for r in home_specs if r.group.is_active]
     if not share:
         return []
     drawn, rest = split_at_random(names, {"control": share}, "control group", scenario.seed, [])

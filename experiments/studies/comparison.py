@@ -18,6 +18,7 @@ from ..results.storage.versions import write_versioned
 from ..scenario.scenario import Scenario, Source
 from ..simulation.model import Progress
 from .execution.jobs import Executor, Job
+from .execution.progress import ShowProgress, progress_bar
 from .runner import check, check_resume, is_finished, loaded, run_of_a_study
 from .stored_run import Run, load_run
 
@@ -37,7 +38,7 @@ def compare(
     scheduler: str | None = None,
     overwrite: bool = False,
     resume: bool = False,
-    progress: Progress | None = None,
+    progress: ShowProgress = None,
 ) -> Comparison:
     """Run and rank mechanisms: names of presets or of the scenario's `mechanisms`, or a mapping like that key's.
 
@@ -56,7 +57,8 @@ def compare(
         )
         for (name, seed), case in planned.items()
     ]
-    ended = _ended(jobs, spread, homes * base.days, overwrite, progress)
+    with progress_bar(progress, len(jobs), "run") as tell:
+        ended = _ended(jobs, spread, homes * base.days, overwrite, tell)
     rows, curves, written = [], [], [job.folder for job in jobs if job.folder]
     for (name, seed), (summary, steps) in zip(planned, ended, strict=True):
         rows.append({"mechanism": name, "seed": seed, "design": summary["mechanism"]} | _without_name(summary))
@@ -194,5 +196,5 @@ def _save(found: Comparison, folder: Path) -> None:
         write_table(as_text(found.runs), draft / "runs.csv")
         found.steps.to_parquet(draft / "steps.parquet", index=False)
         save_scenario(found.scenario, draft)
-        write_versioned(draft / COMPARISON_MARK, warnings=found.warnings)
+        write_versioned(draft / COMPARISON_MARK, warnings=found.warnings, run_warnings=list(found.runs.warnings))
         (draft / "report.html").write_text(render(found), encoding="utf-8")

@@ -16,16 +16,17 @@ from ...agents.home.control.objective import Objective
 from ...agents.home.control.solving import SolverSettings
 from ...agents.home.devices.electric.pv import Pv
 from ...agents.home.devices.periods import passes_over_an_open_one
+from ...agents.home.devices.plugin import Device
 from ...agents.home.envelope import EnvelopeCalculator, EnvelopeSettings
+from ...agents.home.equipment import HomeEquipment
 from ...agents.home.horizon import Conditions, Horizon
-from ...agents.home.house import HomeEquipment, House
+from ...agents.home.house import House
 from ...core.arrays import Floats
 from ...core.currency import currency_now
 from ...core.errors import InputError
 from ...core.money_keys import InputWithMoney
 from ...core.parameters import Parameters
-from ...core.time.clock import ByClock
-from ...core.time.clock import on_steps as by_the_clock
+from ...core.time.clock import ByClock, on_steps as by_the_clock
 from ...core.time.timeline import StepMinutes, Timeline, ZoneName, to_utc
 from ...market.messages import Signal
 from ...market.tariffs.peaks import PeakFee
@@ -38,6 +39,7 @@ from ..inputs.series.meters import LoadSource
 from ..inputs.series.price_files import PriceSource
 from ..inputs.series.sources import MAX_CARBON_KG_PER_KWH, OUTSIDE_RANGE_C, InputLog, SeriesSource
 from ..results.indicators import self_sufficiency
+from ..scenario.display import counted, html_table
 
 MAX_STEPS, MAX_DAYS = 110_000, 366
 
@@ -143,8 +145,10 @@ class PlanInput(InputWithMoney):
         return start.window(0, self.steps or round(start.position(start.clock(0) + timedelta(days=self.days or 0))))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class HomePlan:
+    """The cheapest plan of one home, as `plan_home` returns it. Lists are by step."""
+
     cost: float
     """Money only: the bills for electricity and district heat, and any wear."""
     grid_kw: list[float]
@@ -162,6 +166,25 @@ class HomePlan:
     inputs: list[dict[str, Any]] = field(default_factory=list)
     """How each file was understood."""
     currency: str = "EUR"
+
+    def __repr__(self) -> str:
+        size, warnings = counted(len(self.grid_kw), "step"), counted(len(self.warnings), "warning")
+        return f"<HomePlan of {size}: {self.cost:.4f} {self.currency}, {self.status}, {warnings}>"
+
+    def _repr_html_(self) -> str:
+        title = f"Plan of {counted(len(self.grid_kw), 'step')}"
+        return html_table(title, [("Measure", "Value"), *in_words(self)], self.warnings)
+
+
+def in_words(plan: HomePlan) -> list[tuple[str, str]]:
+    """Return the main figures of a plan as rows of a table."""
+    return [
+        ("Cost", f"{plan.cost:.4f} {plan.currency}"),
+        ("Highest and lowest net power", f"{max(plan.grid_kw):.2f} and {min(plan.grid_kw):.2f} kW"),
+        ("Needs left unmet", f"{plan.shortfall_kwh:.2f} kWh"),
+        ("Rooms outside the comfort band", f"{plan.discomfort_kh:.2f} K h"),
+        ("Status", f"{plan.status}, within {plan.gap:.4f} {plan.currency}"),
+    ]
 
 
 def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
@@ -192,7 +215,7 @@ def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
         gap=max(schedule.gap, 0.0),
         discomfort_kh=discomfort_kh,
         devices_kw={column: _listed(kw) for column, kw in devices_kw.items()},
-        warnings=[*found.notes, *_remarks(given, house, schedule)],
+        warnings=[*found.notes, *_remarks(given, house, schedule), *_departures(house, problem, schedule)],
         inputs=found.records,
         currency=given.currency,
         self_sufficiency=self_sufficiency(schedule.grid_kw, devices_kw.get("pv_kw", np.zeros(1))),
@@ -272,6 +295,23 @@ def _remarks(given: PlanInput, house: House, schedule: Schedule) -> Iterator[str
         yield "The envelope is empty, since all its durations are longer than the plan."
     if schedule.status == "time_limit":
         yield "The solve reached solver.time_limit_s. Raise that, or solver.absolute_gap to end sooner."
+
+
+def _departures(house: House, problem: PlanningProblem, schedule: Schedule) -> Iterator[str]:
+    """Warn of each user's device whose physics do not follow the plan that its equations allow."""
+    if not house.plugins:
+        return
+    setpoints = schedule.setpoints()
+    steps = list(house.play(problem.states, setpoints, problem.horizon))
+    for number, keys in enumerate(house.keys):
+        if isinstance(keys, Device):
+            off_kw = np.abs([outcomes[number].power_kw for outcomes in steps] - setpoints[number]).max()
+            missed_kwh = sum(outcomes[number].shortfall_kwh for outcomes in steps)
+            if off_kw > 1e-4 or missed_kwh > schedule.shortfall_kwh + 1e-4:
+                yield (
+                    f"The physics of {keys.plugin_label()} depart from its equations: on this plan they are up to "
+                    f"{off_kw:.3g} kW off, and miss {missed_kwh:.3g} kWh."
+                )
 
 
 def _discomfort_kh(house: House, problem: PlanningProblem, schedule: Schedule) -> float:

@@ -21,6 +21,7 @@ from ..scenario.scenario import Scenario, Source
 from ..simulation.model import Progress
 from .comparison import cases
 from .execution.jobs import Executor, Job
+from .execution.progress import ShowProgress, progress_bar
 from .hosting_search import NOTHING, Search, Trial
 from .runner import check, loaded
 
@@ -41,7 +42,7 @@ def hosting(
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
-    progress: Progress | None = None,
+    progress: ShowProgress = None,
 ) -> Hosting:
     """Find the share of homes with a device that the grid holds, to within `step`. Each seed is a placement.
 
@@ -55,7 +56,8 @@ def hosting(
     folder = None if out is None else prepare_folder(out, overwrite)
     work = partial(_placement, {name: case.mechanism for name, case in by_name.items()}, device, steps, allowed_kwh)
     jobs = [Job(work, case, None, f"seed {seed}") for seed, case in {s: c for (_, s), c in planned.items()}.items()]
-    ended = spread.all(jobs, round(homes * base.days * len(planned) * log2(steps + 2)), progress)
+    with progress_bar(progress, len(jobs), "placement") as tell:
+        ended = spread.all(jobs, round(homes * base.days * len(planned) * log2(steps + 2)), tell)
     placements, runs = (pd.DataFrame([row for one in ended for row in one[part]]) for part in (0, 1))
     runs = runs[[*(first := ["mechanism", "seed", "share", "devices", "failure"]), *runs.columns.drop(first)]]
     found = Hosting(
@@ -166,5 +168,11 @@ def _save(found: Hosting, folder: Path, keys: dict[str, Any]) -> None:
         for name, table in (("hosting", found.table), ("placements", found.placements), ("runs", as_text(found.runs))):
             write_table(table, draft / f"{name}.csv")
         save_scenario(found.scenario, draft)
-        write_versioned(draft / HOSTING_MARK, **keys, warnings=found.warnings, versions=versions())
+        write_versioned(
+            draft / HOSTING_MARK,
+            **keys,
+            warnings=found.warnings,
+            run_warnings=list(found.runs.warnings),
+            versions=versions(),
+        )
         (draft / "report.html").write_text(render(found), encoding="utf-8")

@@ -9,7 +9,7 @@ import pandas as pd
 from ...market.mechanisms import Mechanism
 from ..files.formats.frames import InMemory
 from ..inputs.population.homes import in_random_order
-from ..inputs.population.homes_table import DEVICES, DRAWN, read_homes
+from ..inputs.population.homes_table import DRAWN, SIZE_COLUMNS, read_homes
 from ..scenario.scenario import Measures, Scenario
 from .runner import run
 
@@ -108,7 +108,7 @@ class Search:
         for number in in_random_order(others, self.device, self.scenario.seed)[
             : max(round(share * len(rows)) - owners, 0)
         ]:
-            rows[int(number)][DEVICES[self.device]] = DRAWN
+            rows[int(number)][SIZE_COLUMNS[self.device]] = DRAWN
         return InMemory.of(pd.DataFrame(rows))
 
     @cached_property

@@ -14,9 +14,11 @@ from ...core.errors import InputError
 from ...core.parameters import Parameters
 from ...core.text import read_text
 from ...market.clearing.book import NO_GROUP, Book, Offers
+from ...market.design.clearing_rules import CLEARINGS, LEAST_COST, least_cost_note
 from ...market.design.pricing import PRICINGS
 from ...market.flexibility.sealed_bids import SealedBids, SealedClearing
 from ...market.messages import Request
+from ..scenario.display import html_table
 
 LARGEST = 1e7
 """The solver's tolerances mean nothing beyond this."""
@@ -78,7 +80,7 @@ class BookInput(Parameters):
         return len(self.offers[0].kw) if self.offers else 1 + max((r.step for r in self.requests), default=0)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class ClearedBook:
     """What `clear` returns. Money is in EUR."""
 
@@ -96,28 +98,51 @@ class ClearedBook:
     unmet_by_request_kwh: dict[str, float]
     warnings: list[str]
 
+    def __repr__(self) -> str:
+        figures = "; ".join(f"{name.lower()} {value}" for name, value in in_words(self))
+        return f"<ClearedBook: {figures}>"
 
-def clear(book: Mapping[str, Any] | str | Path, pricing: str = "pay-as-bid") -> ClearedBook:
-    """One sealed-bid clearing of a JSON file, or of the same content as a mapping."""
+    def _repr_html_(self) -> str:
+        return html_table("Cleared book", [("Measure", "Value"), *in_words(self)], self.warnings)
+
+
+def in_words(cleared: ClearedBook) -> list[tuple[str, str]]:
+    """Return the main figures of a cleared book as rows of a table."""
+    return [
+        ("Offers accepted", f"{sum(map(bool, cleared.accepted.values()))} of {len(cleared.accepted)}"),
+        ("What they ask", f"{cleared.cost:,.4f} EUR"),
+        ("What the sellers are paid", f"{sum(cleared.payments.values()):,.4f} EUR"),
+        ("Left unmet", f"{cleared.unmet_kwh:,.3f} kWh"),
+    ]
+
+
+def clear(book: Mapping[str, Any] | str | Path, pricing: str = "pay-as-bid", clearing: str = LEAST_COST) -> ClearedBook:
+    """Clear one book of sealed bids, given as a JSON file or as the same content in a mapping.
+
+    `pricing` and `clearing` name entries of `PRICINGS` and `CLEARINGS`. Bad input raises an InputError.
+    """
     if not isinstance(book, Mapping | str | Path):
         raise InputError(f"book: give a path, or a mapping with requests and offers, not {book!r:.60}")
     rule = PRICINGS[PRICINGS.known(pricing)]
+    kind = CLEARINGS[CLEARINGS.known(clearing)]
+    own_rule = kind.parse({}, kind.plugin_label()) if kind else None
     given = (
         BookInput.parse(book, "book") if isinstance(book, Mapping) else BookInput.parse(_json(Path(book)), str(book))
     )
     # In the order of their ids, so that ties do not depend on the order in the file.
     requests, offers = sorted(given.requests, key=lambda r: r.id), sorted(given.offers, key=lambda o: o.id)
-    cleared = SealedClearing(_bids(requests, offers, given.steps, given.step_minutes / 60))
+    cleared = SealedClearing(_bids(requests, offers, given.steps, given.step_minutes / 60), own_rule)
     payments, names = cleared.payments(rule), [request.id for request in requests]
+    notes = [least_cost_note(clearing, "the marginal prices and what sellers save are")] if own_rule else []
     return ClearedBook(
         accepted=_plain([offer.id for offer in offers], cleared.shares),
         payments=_plain(payments, payments.values()),
         unmet_kwh=_rounded(cleared.unmet_kwh.sum()),
         cost=_rounded(cleared.cost),
-        gap=_rounded(cleared.choice.gap),
+        gap=_rounded(cleared.choice.gap + (cleared.excess_cost if own_rule else 0)),
         prices_per_kwh=_plain(names, cleared.marginal_per_kwh),
         unmet_by_request_kwh=_plain(names, cleared.unmet_kwh),
-        warnings=_warnings(cleared),
+        warnings=_warnings(cleared) + notes,
     )
 
 

@@ -24,11 +24,12 @@ from ..results.storage.folders import (
 )
 from ..results.storage.versions import MODEL_VERSION, read_versioned, versions
 from ..results.summary import summarise
+from ..scenario.plugins import fingerprints
 from ..scenario.scenario import Scenario, Source
-from ..simulation.model import Progress
 from ..simulation.world import World, build_world
 from .execution.day_loop import Simulated, simulate_days
 from .execution.jobs import check_workers
+from .execution.progress import ShowProgress, progress_bar
 from .stored_run import Run, load_run, save_beside_tables
 
 
@@ -40,13 +41,13 @@ def run(
     resume: bool = False,
     workers: int | None = None,
     report: bool = True,
-    progress: Progress | None = None,
+    progress: ShowProgress = None,
 ) -> Run:
     """Simulate a scenario, or whatever `Scenario.load` takes; with `out`, write the run folder day by day.
 
     With `resume`, it goes on from the last day that `out` has. The homes are spread over `workers` processes, by
     default as many as help; the result is the same. Bad input raises InputError before any work starts.
-    `progress(doing, days_done)` is called along the way.
+    `progress` is a function of what it is doing and the days done, or True for a bar, which a notebook gets anyway.
     """
     scenario, folder = loaded(scenario), None if out is None else Path(out).expanduser()
     check_workers(workers)
@@ -55,12 +56,13 @@ def run(
         return load_run(folder)
     world = build_world(scenario)
     if folder is None:
-        return _in_memory(world, simulate_days(world, None, workers, progress))
+        with progress_bar(progress, scenario.days, "day") as tell:
+            return run_in_memory(world, simulate_days(world, None, workers, tell))
     prepare_folder(folder, overwrite or (resume and (folder / UNFINISHED).is_dir()))
     with writing_to(folder):
         if not (resume and is_begun(folder)):
-            begin(scenario, folder, world.inputs)
-    begun, now = read_versioned(folder / UNFINISHED / BEGUN), versions()
+            begin(scenario, folder, world.inputs, world.plugins)
+    begun, now = read_versioned(folder / UNFINISHED / BEGUN), versions() | world.plugins
     if begun.get("model_version") != MODEL_VERSION:
         world.notes.append(
             "The model has changed since the run was begun, so its days are of two models; run it afresh."
@@ -69,7 +71,8 @@ def run(
         f"{name} {number}" for name, number in begun["versions"].items() if now.get(name) != number
     ):
         world.notes.append(f"The run was begun with other versions ({changed}), and resumed with these.")
-    return _saved(world, simulate_days(world, folder / UNFINISHED, workers, progress), folder, report)
+    with progress_bar(progress, scenario.days, "day") as tell:
+        return _saved(world, simulate_days(world, folder / UNFINISHED, workers, tell), folder, report)
 
 
 def run_of_a_study(scenario: Scenario, folder: Path | None, **options: Any) -> Run:
@@ -101,11 +104,17 @@ def is_finished(scenario: Scenario, folder: Path) -> bool:
         check_same(scenario, folder / UNFINISHED, read_versioned(folder / UNFINISHED / BEGUN)["inputs"])
         return False
     if finished := (folder / SUMMARY).exists():
-        check_same(scenario, folder, read_summary(folder)["inputs"])
+        summary = read_summary(folder)
+        check_same(scenario, folder, summary["inputs"])
+        if changed := [label for label, mark in fingerprints().items() if summary["versions"].get(label, mark) != mark]:
+            raise InputError(
+                f"the code of the {' and the '.join(changed)} has changed since the run in {folder} was made; "
+                "put that back, choose another folder, or start afresh with --overwrite"
+            )
     return finished
 
 
-def _in_memory(world: World, lived: Simulated) -> Run:
+def run_in_memory(world: World, lived: Simulated) -> Run:
     tables, journal = lived
     large = {name: journal.table(name) for name in LARGE}
     return Run(world.scenario, summarise(world, tables), large | tables, world.feeder.net)

@@ -9,16 +9,15 @@ import pandas as pd
 
 from ...core.errors import InputError, RunError
 from ..files.writing import write_table
-from ..results.ranking import ONE_SEED, TEXTS, common_warnings, half_interval
-from ..results.ranking import as_text as with_texts
+from ..results.ranking import ONE_SEED, TEXTS, as_text as with_texts, common_warnings, half_interval
 from ..results.run import read_summary
 from ..results.storage.folders import SUMMARY, UNFINISHED, drafted, forget, prepare_study, save_scenario
 from ..results.storage.versions import write_versioned
 from ..results.sweep import BASE, SWEEP_MARK, Sweep
 from ..scenario.scenario import Scenario, Source
-from ..simulation.model import Progress
 from .comparison import mixed_versions, seeds_of
 from .execution.jobs import Executor, Job
+from .execution.progress import ShowProgress, progress_bar
 from .runner import check, is_finished, loaded, run_of_a_study
 from .variants import MAX_RUNS, Variant, as_text, folder_name, variants
 
@@ -36,7 +35,7 @@ def sweep(
     scheduler: str | None = None,
     reports: bool = True,
     overwrite: bool = False,
-    progress: Progress | None = None,
+    progress: ShowProgress = None,
 ) -> Sweep:
     """Run every combination of the values in `vary`; or so many `samples` by Latin hypercube, with ranges as "0..1".
 
@@ -60,9 +59,10 @@ def sweep(
         else:
             jobs.append(Job(partial(_summary, report=reports), case, folder and folder / name, name))
     before = len(ended)
-    tell = progress and (lambda doing, done: progress(doing, before + done))
-    for number, result in spread.results(jobs, HOMES_IF_UNKNOWN * sum(job.scenario.days for job in jobs), tell):
-        ended[jobs[number].title] = result
+    with progress_bar(progress, len(cases), "run") as show:
+        tell = show and (lambda doing, done: show(doing, before + done))
+        for number, result in spread.results(jobs, HOMES_IF_UNKNOWN * sum(job.scenario.days for job in jobs), tell):
+            ended[jobs[number].title] = result
     found = _gathered(base, planned, ended, folder)
     if folder:
         _save(found, folder)

@@ -52,9 +52,12 @@ def _with_table(scenario: Scenario, table: Path, folder: Path) -> Scenario:
     write_table(rows, table)
     shares = {key: value for key, value in Population() if key.endswith("_share")}
     groups = {
-        name: group.model_copy(update={"share": 0, "owns": {k: v for k, v in group.owns.items() if k not in shares}})
+        name: group.model_copy(
+            update={"share": 0, "owns": {k: v for k, v in group.owns.items() if not k.endswith("_share")}}
+        )
         for name, group in scenario.homes.groups.items()
     }
+    shares |= {key: 0 for key in scenario.homes.plugin_values if key.endswith("_share")}
     named = {"file": Path(os.path.relpath(table, folder)), "sheet": None, "decimal": None, "groups": groups}
     return scenario.model_copy(update={"homes": scenario.homes.model_copy(update=shares | named)})
 
@@ -85,6 +88,8 @@ def _rows(world: "World") -> pd.DataFrame:
         appliances=["yes" if "appliance" in has else "" for has in owned],
         options=[" ".join(option for option in OPTIONS if option in has) for has in owned],
     )[list(HomeRow.model_fields)]
+    for device in world.plugin_devices:
+        table[device.plugin_name] = ["yes" if device.plugin_name in has else "" for has in owned]
     zero_counts = ("bus", "pv_tilt_deg", "pv_azimuth_deg", "export_limit_kw", "battery_discharge_kw")
     sizes = [name for name in table.select_dtypes("number") if name not in zero_counts]
     return table.assign(**{name: table[name].where(table[name] != 0) for name in sizes}).round(2)

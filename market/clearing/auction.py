@@ -106,11 +106,16 @@ class Auction:
         """For each request, in EUR per kW: those that gave the highest estimate."""
         return np.pad(self._best_prices, (0, len(self.book.rows) - len(self._best_prices)))
 
-    def prove(self) -> float:
-        """The least cost, above the baselines, of any plans that keep the requests: the Lagrangian bound."""
+    def prove(self) -> float | None:
+        """Return the Lagrangian bound on the cost of any plans that keep the requests, above the baselines.
+
+        There is none if a home does not optimise.
+        """
         prices = self.best_prices
         plans = self._query_at(prices, "exact")
         least = sum(plan.bound - self.offer_set.baselines[home].cost for home, plan in plans.items())
+        if least == -np.inf:
+            return None
         return max(least - float(prices @ self.book.rows.limit_kw), 0.0)
 
     def _query_at(self, prices: Floats, effort: Literal["fair", "exact"]) -> Mapping[int, Plan]:
@@ -124,9 +129,12 @@ class Auction:
             power_kw[home] = plan.grid_kw
         cost = sum(self.offer_set.price(home, plan) for home, plan in plans.items())
         estimate = cost + float(prices @ (rows.used_kw(power_kw) - rows.aim_kw))
+        new_offers = self.offer_set.add(plans)
+        if any(plan.bound == -np.inf for plan in plans.values()):  # Such a home may have made a better offer before.
+            estimate = self.offer_set.least_value(prices) + float(prices @ (self.book.need_kw + rows.tolerance_kw))
         if estimate > self._estimate:
             self._best_prices, self._estimate = prices, estimate
-        return self.offer_set.add(plans)
+        return new_offers
 
     def _clear_and_check(self, ceiling_per_kwh: float) -> Clearing:
         clearing = self.book.clear(ceiling_per_kwh * self.hours)

@@ -33,13 +33,19 @@ class OfferSet:
         """What an offer asks: its cost above the baseline's."""
         return plan.cost - self.baselines[home].cost
 
-    def whole(self, clearing: Clearing) -> dict[int, Plan]:
-        """The plans of the homes that it does not split."""
-        untouched = self.by_home(clearing.shares) < 1e-7
+    def whole(self, shares: Floats) -> dict[int, Plan]:
+        """Return the plans of the homes that these shares of the offers do not split."""
+        untouched = self.by_home(shares) < 1e-7
         whole = {home: self.baselines[home] for home in np.flatnonzero(untouched).tolist()}
-        return whole | {
-            int(self.book.offers.places[i]): self._plans[i] for i in np.flatnonzero(clearing.shares > 1 - 1e-7)
-        }
+        return whole | {int(self.book.offers.places[i]): self._plans[i] for i in np.flatnonzero(shares > 1 - 1e-7)}
+
+    def least_value(self, prices: Floats) -> float:
+        """Sum what each home's best offer adds to the cost, at these prices of the requests."""
+        offers, best = self.book.offers, np.zeros(len(self.baselines))
+        np.minimum.at(
+            best, offers.places, offers.asks + prices @ self.book.rows.used_by(offers.places, offers.change_kw)
+        )
+        return float(best.sum())
 
     def heaviest(self, clearing: Clearing) -> list[Plan]:
         """For each home, the plan with the greatest share in its mix."""

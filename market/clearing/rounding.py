@@ -33,7 +33,7 @@ class SequentialRounding:
     def __init__(self, auction: Auction, clearing: Clearing) -> None:
         self._auction, self._book = auction, auction.book
         self._power_kw = clearing.power_kw.copy()
-        self._plans = auction.offer_set.whole(clearing)
+        self._plans = auction.offer_set.whole(clearing.shares)
         """The whole plans so far, by home. A home whose offers the clearing mixes has none at first."""
         self._prices = clearing.prices
         # An auction that was cut short has not shown that what it left unmet cannot be met.

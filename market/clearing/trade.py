@@ -1,6 +1,6 @@
 """From the DSO's requests to one plan a home, in one sealed round or in many."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from ...core.arrays import Floats
 from ..messages import GridCheck, Plan, PlanQuery, Request, Signal, power_of
 from ..requests import RequestMatrix
-from .auction import Auction, AuctionRules, Round
+from .auction import MAX_CHECKS, Auction, AuctionRules, Round
+from .book import Book
 from .indivisible import cheapest_selection
 from .offer_set import OfferSet
 from .rounding import SequentialRounding
@@ -75,7 +76,7 @@ def iterated(
     auction.open(requests)
     clearing = auction.run()
     bound = auction.prove()
-    plans = SequentialRounding(auction, clearing).whole_plans(bound)
+    plans = SequentialRounding(auction, clearing).whole_plans(clearing.cost if bound is None else bound)
     offer_set.add(dict(enumerate(plans)))
     trade = _priced(offer_set, plans, check, rules)
     return replace(trade, bound=None if trade.unmet_kw.any() else bound, rounds=auction.rounds, closed=auction.closed)
@@ -93,11 +94,39 @@ def sealed(
     for price in LADDER_PER_KWH:
         offer_set.add(query({home: Signal(price * own, effort="fair") for home, own in enumerate(shape) if own.any()}))
     choice = cheapest_selection(book, np.zeros(len(book.offers), bool), rules.max_per_kw)
-    clearing, whole = choice.clearing, offer_set.whole(choice.clearing)
+    clearing, whole = choice.clearing, offer_set.whole(choice.clearing.shares)
     unmet_kwh = rules.hours * float(book.rows.worst_by_step(clearing.unmet_kw).sum())
     only = Round(len(book.rows), len(book.offers), clearing.cost, clearing.objective - choice.gap, unmet_kwh)
     trade = _priced(offer_set, [whole[home] for home in range(len(baselines))], check, rules)
     return replace(trade, rounds=[only], closed=not choice.timed_out, gap=choice.gap)
+
+
+def chosen_anew(
+    trade: Trade, choose: Callable[[Book], Floats], check: GridCheck, rules: AuctionRules, iterate: bool
+) -> Trade:
+    """Let another rule choose among the offers that a trade has gathered. That proves no bound.
+
+    With `iterate`, the limits that its choice breaks join the book as requests, and it chooses again.
+    """
+    if (offer_set := trade.offer_set) is None:
+        return trade
+    book, auction = offer_set.book, Auction(offer_set, lambda signals: {}, check, rules)
+    for checks_left in reversed(range(MAX_CHECKS if iterate else 1)):
+        shares = choose(book)
+        whole = offer_set.whole(shares)
+        plans = [whole[home] for home in range(book.places)]
+        if not (checks_left and (requests := auction.unknown_requests(power_of(plans), plans))):
+            break
+        book.add_requests(requests)
+    chosen = _priced(offer_set, plans, check, rules)
+    last = replace(
+        trade.rounds[-1],
+        requests=len(book.rows),
+        offers=len(book.offers),
+        cost=float(book.offers.asks @ shares),
+        unmet_kwh=rules.hours * float(chosen.unmet_kw.sum()),
+    )
+    return replace(chosen, rounds=[*trade.rounds[:-1], last], closed=trade.closed)
 
 
 def _priced(offer_set: OfferSet, plans: Sequence[Plan], check: GridCheck, rules: AuctionRules) -> Trade:

@@ -1,27 +1,127 @@
-"""Those who sell flexibility, and how they bid: truthfully, or not."""
+"""How sellers bid in the DSO's market: truthfully, with a mark-up, by learning, by gaming, or by a user's strategy."""
 
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import BeforeValidator, Field
+import pandas as pd
+from pydantic import Field, field_validator
 
-from ...core.parameters import Parameters
-from ...core.registry import spelled
+from ...core.arrays import Floats
+from ...core.plugins import ExtensibleParameters, Plugin, PluginFields, group_fields
+from ...core.registry import Registry
 
 MAX_MARKUP = 20.0
 LEAST_GAIN = 1e-6
 
 
-class BidderKeys(Parameters):
+@dataclass(frozen=True)
+class SellerView:
+    """All that a seller knows before a day's auction. Arrays are by its homes and the steps of the horizon."""
+
+    name: str
+    times: pd.DatetimeIndex
+    """The local start of each step."""
+    hours: float
+    """The length of a step."""
+    plans_kw: Floats
+    """The unconstrained plans of the homes that it can sell."""
+    max_price_per_kwh: float
+    """The most that the DSO pays for relief."""
+    expected_per_kwh: Callable[[], Floats]
+    """Forecasts the congestion prices, by clearing the market as if all other homes were like its own. That is slow."""
+    memory: dict[str, Any]
+    """What its bidder has stored on earlier days. It may add numbers, strings, arrays and containers."""
+    random: np.random.Generator
+    """A generator that depends only on the scenario's seed, the seller and the day."""
+    keys: "BidderKeys"
+
+
+@dataclass(frozen=True)
+class Bid:
+    """A seller's strategy for one day. It holds for every offer that the auction draws from its homes."""
+
+    markup: float = 0.0
+    """The share that it adds to its costs: above -1, and 20 at most."""
+    withheld: Sequence[int] = ()
+    """The homes that it does not offer, as rows of `plans_kw`."""
+    inflation_per_kwh: Floats | float = 0.0
+    """By home and step, the pay that it expects for made-up relief. Its homes inflate their baselines for that."""
+
+
+@dataclass(frozen=True)
+class SellerResult:
+    """What a day's auction has brought a seller, before any penalty. Money is for the whole horizon."""
+
+    markup: float
+    pay: float
+    cost: float
+    """The true cost of its homes' awarded plans."""
+    profit_at: Callable[[float], float]
+    """Gives its profit at another mark-up, on the same book cleared at least cost."""
+
+
+class Bidder(Plugin):
+    """A bidding strategy. Subclass it, and register it in `BIDDERS`.
+
+    Its pydantic fields are its keys. examples/bidder.py has a whole one. A fault raises an InputError that names it.
+    """
+
+    @abstractmethod
+    def bid(self, seller: SellerView) -> Bid:
+        """Return the seller's strategy for the day."""
+
+    def learn(self, seller: SellerView, result: SellerResult) -> None:
+        """Store in `seller.memory` what the auction has taught. It is called only on days with an auction."""
+
+
+class Truthful(Bidder):
+    """A seller that asks its true costs."""
+
+    def bid(self, seller: SellerView) -> Bid:
+        return Bid()
+
+
+class FixedMarkup(Bidder):
+    """A seller that adds the same share to its costs every day."""
+
+    def bid(self, seller: SellerView) -> Bid:
+        return Bid(markup=seller.keys.markup)
+
+
+class Learning(Bidder):
+    """A seller that tries lower and higher asks on each day's book, and bids the best next; of equals, the lowest."""
+
+    def bid(self, seller: SellerView) -> Bid:
+        return Bid(markup=seller.memory.get("markup", seller.keys.markup))
+
+    def learn(self, seller: SellerView, result: SellerResult) -> None:
+        step = 1 + seller.keys.learning_step
+        markups = np.clip((1 + result.markup) * np.array([1 / step, 1, step]) - 1, 0, MAX_MARKUP).tolist()
+        profits = np.array([result.profit_at(markup) for markup in markups])
+        seller.memory["markup"] = markups[int(np.argmax(profits >= profits.max() - LEAST_GAIN))]
+
+
+class IncDec(Bidder):
+    """A seller that inflates its baseline where it expects a congestion price, in order to sell the relief from it."""
+
+    def bid(self, seller: SellerView) -> Bid:
+        return Bid(inflation_per_kwh=seller.keys.price_share * seller.expected_per_kwh())
+
+
+BIDDERS: Registry[type[Bidder]] = Registry(
+    "bidder", {"truthful": Truthful, "markup": FixedMarkup, "learning": Learning, "inc-dec": IncDec}, Bidder
+)
+
+
+class BidderKeys(ExtensibleParameters):
     """How a seller bids in the DSO's market."""
 
     shorthand = "name"
 
-    name: Annotated[Literal["truthful", "markup", "learning", "inc-dec"], BeforeValidator(spelled)] = Field(
-        "truthful", description="truthful, markup, learning or inc-dec"
-    )
+    name: str = Field("truthful", description=f"{', '.join(BIDDERS)}, or one of your own")
     markup: float = Field(
         0.5, ge=0, le=MAX_MARKUP, description="The share that it adds to its costs; a learner's first"
     )
@@ -30,24 +130,14 @@ class BidderKeys(Parameters):
         0.8, gt=0, le=5, description="Under inc-dec, the share of the expected price that it asks for made-up relief"
     )
 
-    @property
-    def first_markup(self) -> float:
-        return self.markup if self.name in ("markup", "learning") else 0.0
+    @field_validator("name")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        return BIDDERS.known(name)
 
+    @classmethod
+    def plugin_fields(cls) -> PluginFields:
+        return group_fields(BIDDERS.own())
 
-@dataclass
-class Seller:
-    name: str
-    homes: list[int]
-    """Those whose flexibility it sells, by their number on the feeder."""
-    portfolio: list[int]
-    """Those whose plans it knows."""
-    bidder: BidderKeys
-    markup: float
-
-    def learn(self, profit_at: Callable[[float], float]) -> None:
-        """It tries lower and higher asks on today's book, and takes the best tomorrow; of equals, the lowest."""
-        step = 1 + self.bidder.learning_step
-        markups = np.clip((1 + self.markup) * np.array([1 / step, 1, step]) - 1, 0, MAX_MARKUP).tolist()
-        profits = np.array([profit_at(markup) for markup in markups])
-        self.markup = markups[int(np.argmax(profits >= profits.max() - LEAST_GAIN))]
+    def chosen_plugins(self) -> list[type[Plugin]]:
+        return BIDDERS.own_among(self.name)

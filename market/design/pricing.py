@@ -13,9 +13,9 @@ from ...core.arrays import Floats, Ints
 from ...core.currency import Money
 from ...core.errors import InputError
 from ...core.parameters import Parameters
+from ...core.plugins import naming, read_only
 from ...core.registry import Registry
 from ..tariffs.retail import MAX_RATE
-from .checked import read_only
 
 
 @dataclass(frozen=True)
@@ -88,9 +88,11 @@ PRICINGS: Registry[PricingRule] = Registry(
 def pay(sale: Sale, rule: PricingRule, seller: str) -> float:
     """Whatever the rule, no seller is paid less than it asked."""
     arrays = {key: read_only(value) for key, value in vars(sale).items() if isinstance(value, np.ndarray)}
-    amount = rule(replace(sale, **arrays), seller)
+    label = next((f"the pricing rule '{name}'" for name, own in PRICINGS.items() if own is rule), "the pricing rule")
+    with naming(label):
+        amount = rule(replace(sale, **arrays), seller)
     if not (isinstance(amount, float | int | np.number) and isfinite(amount)):
-        raise InputError(f"the pricing rule gave {amount!r:.60} for {seller}; it should give a finite number of EUR")
+        raise InputError(f"{label} gave {amount!r:.60} for {seller}; it should give a finite number of EUR")
     return max(float(amount), pay_as_bid(sale, seller))
 
 

@@ -12,11 +12,11 @@ from ...core.arrays import Bools, Floats
 from ..clearing.auction import Auction, AuctionRules
 from ..clearing.book import Clearing
 from ..clearing.offer_set import OfferSet
-from ..design.bidders import Seller
 from ..design.pricing import PricingRule, Sale, pay
 from ..messages import GridCheck
 from ..requests import RequestMatrix
 from .quotes import Quotes
+from .sellers import Seller
 
 LEAST_UNMET_KW = 0.01
 

@@ -2,18 +2,21 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from ...core.arrays import Bools, Floats
+from ...core.plugins import finite, naming, read_only
+from ...core.random_streams import stream
 from ..calendar import Day
-from ..clearing.trade import Trade, iterated, sealed
+from ..clearing.book import Book
+from ..clearing.trade import Trade, chosen_anew, iterated, sealed
 from ..costs import FlexibilityCosts
 from ..design.baselines import BASELINES, Meters
-from ..design.bidders import Seller
-from ..design.checked import finite, read_only
+from ..design.bidders import SellerResult
+from ..design.clearing_rules import CLEARINGS, ClearingRule, OfferBook, accepted_shares
 from ..design.pricing import PRICINGS, pay
 from ..design.products import PRODUCTS, Reserve
 from ..mechanisms import Mechanism
@@ -23,6 +26,7 @@ from .anticipation import expected_per_kwh
 from .final_book import FinalBook
 from .orders import Contract, DeliveryStatement, Order, sold_kw
 from .quotes import BiddingStrategy, Quotes
+from .sellers import Seller
 
 LEAST_PREMIUM = 1e-4
 REMEMBERED_DAYS = 366
@@ -31,7 +35,12 @@ REMEMBERED_DAYS = 366
 class Marketplace:
     """Its methods are in the order of a day."""
 
-    def __init__(self, rules: Mechanism, sellers: Sequence[Seller], connection_kw: Floats, held_out: Bools) -> None:
+    def __init__(
+        self, rules: Mechanism, sellers: Sequence[Seller], connection_kw: Floats, held_out: Bools, seed: int = 0
+    ) -> None:
+        self._seed = seed
+        kind = CLEARINGS[rules.clearing]
+        self._clearing = rules.plugin(kind) if kind else None
         self._rules, self.sellers, self._connection_kw, self.held_out = rules, sellers, connection_kw, held_out
         self._product = PRODUCTS[rules.product_name](rules.product)
         self._baseline, self._pricing = BASELINES[rules.baseline.name](rules.baseline), PRICINGS[rules.pricing_name]
@@ -40,39 +49,61 @@ class Marketplace:
 
     def nominate(self, day: Day, honest: Sequence[Plan], query: PlanQuery, check: GridCheck) -> list[Plan]:
         self._day, self._honest, self._query = day, honest, query
-        strategies = {
-            h: BiddingStrategy(honest[h], honest[h], seller.markup) for seller in self.sellers for h in seller.homes
-        }
-        expected: dict[tuple[int, ...], Floats] = {}
+        rules, strategies = self._rules.auction(day), {}
+
+        @cache
+        def expected(portfolio: tuple[int, ...]) -> Floats:
+            return expected_per_kwh(list(portfolio), honest, query, check, rules)
+
         self._inflation_per_kwh = 0 * power_of(honest)
-        for seller in (seller for seller in self.sellers if seller.bidder.name == "inc-dec"):
-            if (known := tuple(seller.portfolio)) not in expected:
-                expected[known] = expected_per_kwh(seller.portfolio, honest, query, check, self._rules.auction(day))
-            inflation_per_kwh = seller.bidder.price_share * expected[known] * self._is_today
-            self._inflation_per_kwh[seller.homes] = inflation_per_kwh[seller.homes]
-        self._quotes = Quotes(honest, strategies | self._inflated(), query, day.horizon.hours)
+        for seller in self.sellers:
+            bid = seller.bid(day, honest, rules.max_per_kwh, partial(expected, tuple(seller.portfolio)))
+            self._inflation_per_kwh[seller.homes] = bid.inflation_per_kwh * self._is_today
+            for home in seller.homes:
+                if home not in bid.withheld:
+                    strategies[home] = BiddingStrategy(honest[home], honest[home], bid.markup)
+        for home, (nominated, premium) in self._inflated().items():
+            strategies[home] = replace(strategies[home], nominated=nominated, premium=premium)
+        self._quotes = Quotes(honest, strategies, query, day.horizon.hours)
         return self._quotes.true(self._quotes.baselines)
 
-    def _inflated(self) -> dict[int, BiddingStrategy]:
-        """A gamer's home plans as if it were paid for loading the limits, and nominates that if it then sells more."""
+    def _inflated(self) -> dict[int, tuple[Plan, float]]:
+        """Return the inflated nomination of each gamer's home, and the premium that it asks for leaving that.
+
+        Such a home plans as if it were paid for loading the limits, and nominates that plan if it then sells more.
+        """
         inflation, honest, trusted = self._inflation_per_kwh, self._honest, self._baseline.trusts_nomination
         plans = self._query({home: Signal(-own) for home, own in enumerate(inflation) if own.any() and trusted})
         inflated = [plans.get(home, plan) for home, plan in enumerate(honest)]
         before, after = (np.where(inflation > 0, *self._reference_kw(power_of(these))) for these in (honest, inflated))
         premiums = self._day.horizon.hours * (inflation * (after - before)).sum(axis=1)
-        return {
-            h: BiddingStrategy(honest[h], plans[h], premium=premiums[h]) for h in plans if premiums[h] > LEAST_PREMIUM
-        }
+        return {h: (plans[h], premiums[h]) for h in plans if premiums[h] > LEAST_PREMIUM}
 
     def trade(self, requests: list[Request], check: GridCheck) -> Trade:
         """Its plans are at their true costs. Its rounds and its bound are at the quoted ones."""
         clear, rules = iterated if self._rules.rounds == "iterated" else sealed, self._rules.auction(self._day)
-        self._quoted = quoted = clear(self._quotes.baselines, requests, self._quotes.query, check, rules)
+        quoted = clear(self._quotes.baselines, requests, self._quotes.query, check, rules)
+        if self._clearing:
+            quoted = chosen_anew(quoted, partial(self._choose, self._clearing), check, rules, iterate=clear is iterated)
+        self._quoted = quoted
         reopen = (self._quotes, check) if clear is iterated else None
         reference_kw = self._reference_kw(quoted.baseline_kw)
         self._final = quoted.offer_set and FinalBook(quoted.offer_set, self.sellers, reference_kw, rules, reopen)
         baselines, plans = map(self._quotes.true, (quoted.baselines, quoted.plans))
         return replace(quoted, baselines=baselines, plans=plans, offer_set=None)
+
+    def _choose(self, rule: ClearingRule, book: Book) -> Floats:
+        """Show a user's clearing rule the book, and return the accepted share of each offer."""
+        seller_of = {home: seller.name for seller in self.sellers for home in seller.homes}
+        view = OfferBook.of(
+            book,
+            sellers=[seller_of[home] for home in book.offers.places],
+            divisible=np.zeros(len(book.offers), dtype=bool),
+            max_per_kwh=self._rules.auction(self._day).max_per_kwh,
+            hours=self._day.horizon.hours,
+            random=stream(self._seed, "clearing", self._day.date),
+        )
+        return accepted_shares(rule, view)
 
     def place_orders(self, awards: Sequence[Award]) -> list[Award]:
         """Returns the awards as the homes will follow them."""
@@ -119,15 +150,17 @@ class Marketplace:
             contracts.append(
                 Contract(seller.name, self._orders[seller.name], seller.markup, *money, final.is_pivotal(seller))
             )
-        learners = [seller for seller in self.sellers if seller.bidder.name == "learning"]
-        for seller in learners:
-            seller.learn(partial(final.profit_at, seller, self._pricing))
+        for seller, contract in zip(self.sellers, contracts, strict=True):
+            profit_at = partial(final.profit_at, seller, self._pricing)
+            seller.learn(SellerResult(seller.markup, contract.pay, float(costs.total[seller.homes].sum()), profit_at))
         return contracts, final.closed
 
     def _fees(self) -> Floats:
         needed_kw = np.array([kw[same_clock(day, self._day)] for day, kw in self._needed_kw])
         reserve = Reserve(self._day.horizon.hours, needed_kw, self._able_kw)
-        fees, homes = self._product.fees(reserve), len(self._honest)
+        with naming(f"the product '{self._rules.product_name}'"):
+            fees = self._product.fees(reserve)
+        homes = len(self._honest)
         complaint = f"the product '{self._rules.product_name}' should give its fees by home"
         return finite(np.full(homes, fees) if np.isscalar(fees) else fees, (homes,), complaint)
 
@@ -168,20 +201,23 @@ class Marketplace:
 
     def memory(self) -> Any:
         """All that it carries into the next day."""
-        return [seller.markup for seller in self.sellers], self._look_ahead_before, [kw for _, kw in self._needed_kw]
+        return [seller.memory for seller in self.sellers], self._look_ahead_before, [kw for _, kw in self._needed_kw]
 
     def restore(self, memory: Any, past: Sequence[Day]) -> None:
-        markups, self._look_ahead_before, needed_kw = memory
+        memories, self._look_ahead_before, needed_kw = memory
         self._needed_kw = list(zip(past[-REMEMBERED_DAYS:], needed_kw, strict=True))
-        for seller, markup in zip(self.sellers, markups, strict=True):
-            seller.markup = markup
+        for seller, own in zip(self.sellers, memories, strict=True):
+            seller.memory = own if isinstance(own, dict) else {"markup": own}  # Earlier versions kept only a mark-up.
 
     def _estimate_kw(self, meters: Meters) -> Floats:
         complaint = f"the baseline '{self._rules.baseline.name}' should give kW by home and step"
-        return finite(self._baseline.estimate_kw(meters), meters.grid_kw.shape, complaint)
+        with naming(f"the baseline '{self._rules.baseline.name}'"):
+            given = self._baseline.estimate_kw(meters)
+        return finite(given, meters.grid_kw.shape, complaint)
 
     def _reference_kw(self, baseline_kw: Floats) -> tuple[Floats, Floats]:
-        given = self._product.reference_kw(read_only(baseline_kw), read_only(self._connection_kw))
+        with naming(f"the product '{self._rules.product_name}'"):
+            given = self._product.reference_kw(read_only(baseline_kw), read_only(self._connection_kw))
         complaint = f"the product '{self._rules.product_name}' should give a pair of references by home and step"
         down_kw, up_kw = finite(given, (2, *baseline_kw.shape), complaint)
         return down_kw, up_kw

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.plugins import finite, naming
 from ..calendar import Day
-from ..design.checked import finite
 from ..design.settlement_rules import SETTLEMENTS, Delivery
 from ..mechanisms import Mechanism
 from ..messages import Award, power_of
@@ -103,7 +103,8 @@ class DeliveryStatement:
         order, keys, today = contract.order, rules.settlement, contract.order.rows.steps < day.steps
         paid_kw, penalty = np.zeros(len(today)), 0.0
         if today.any():
-            given = SETTLEMENTS[keys.name](Delivery(order.kw[today], measured_kw[today], keys))
+            with naming(f"the settlement rule '{keys.name}'"):
+                given = SETTLEMENTS[keys.name](Delivery(order.kw[today], measured_kw[today], keys))
             complaint = f"the settlement rule '{keys.name}' should give the paid and the fined kW by ordered step"
             paid_kw[today], fined_kw = finite(given, (2, int(today.sum())), complaint)
             per_kw = min(contract.pay / order.kw.sum(), rules.max_price_per_kwh * day.horizon.hours)
@@ -117,3 +118,15 @@ class DeliveryStatement:
             float(penalty) * bool(abs(penalty) > 1e-7),
             *(order.by_step(kw)[: day.steps] for kw in by_row),
         )
+
+
+@dataclass(frozen=True)
+class DsoSettlement:
+    """What the DSO makes of a day's meters."""
+
+    statements: Sequence[DeliveryStatement]
+    baseline_kw: Floats
+    """By home and step, where relief was ordered."""
+    tariff_bills: Floats
+    """By home, under the mechanism's own tariffs."""
+    rebates: Floats

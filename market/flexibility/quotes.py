@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from math import inf
 
 from ..messages import Plan, PlanQuery, Signal
 
@@ -26,15 +27,17 @@ class BiddingStrategy:
         return replace(signal, adder_per_kwh=signal.adder_per_kwh / scale, excess_per_kwh=signal.excess_per_kwh / scale)
 
     def quoted(self, plan: Plan, signal: Signal, hours: float) -> Plan:
-        cost, bound = (
-            true + self.markup * (true - self.honest.cost) + self.premium for true in (plan.cost, plan.bound)
-        )
+        cost = self._marked_up(plan.cost)
+        bound = -inf if plan.bound == -inf else self._marked_up(plan.bound)
         if not self.premium:
             return replace(plan, cost=cost, bound=bound)
         staying = standing(self.baseline, signal, hours)
         if staying.bound <= cost + signal.weigh(plan.grid_kw, hours):
             return replace(staying, bound=min(bound, staying.bound))
         return replace(plan, cost=cost, bound=bound)
+
+    def _marked_up(self, true_cost: float) -> float:
+        return true_cost + self.markup * (true_cost - self.honest.cost) + self.premium
 
 
 def standing(plan: Plan, signal: Signal, hours: float) -> Plan:

@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from ...core.arrays import Bools, Floats
+from ...core.random_streams import stream
 from ..clearing.book import Book
 from ..clearing.indivisible import Selection, cheapest_selection, own_groups
 from ..clearing.reduced_book import ReducedBook
+from ..design.clearing_rules import ClearingRule, OfferBook, accepted_shares
 from ..design.pricing import PricingRule, Sale, payments
 
 LEAST_SHARE = 1e-9
@@ -29,12 +31,18 @@ class SealedBids:
 
 
 class SealedClearing:
-    def __init__(self, bids: SealedBids) -> None:
+    """The winners of a book, at least cost or by a user's rule, with its prices and payments."""
+
+    def __init__(self, bids: SealedBids, rule: ClearingRule | None = None) -> None:
         self._bids, self._book, self._unmet_per_kw = bids, bids.book, bids.max_per_kwh * bids.hours
         self._sellers, offers = np.array(bids.sellers, dtype=str), bids.book.offers
         self._relief_kw = -bids.book.rows.used_by(offers.places, offers.change_kw)
         self.choice = cheapest_selection(bids.book, bids.divisible, self._unmet_per_kw)
-        self.shares = self._pro_rata(self._needed(np.clip(self.choice.clearing.shares, 0, 1)))
+        if rule:
+            view = OfferBook.of(bids.book, bids.sellers, bids.divisible, bids.max_per_kwh, bids.hours, stream(0))
+            self.shares = accepted_shares(rule, view)
+        else:
+            self.shares = self._pro_rata(self._needed(np.clip(self.choice.clearing.shares, 0, 1)))
         self.shares[self.shares < LEAST_SHARE] = 0
         self.savings_are_relaxed = False
         """Whether what sellers save was found with offers that can be split and mixed."""
@@ -48,6 +56,11 @@ class SealedClearing:
         """By request."""
         unmet_kw = self._book.need_kw - self._relief_kw @ self.shares
         return np.asarray(self._bids.hours * unmet_kw * (unmet_kw > 1e-7))
+
+    @property
+    def excess_cost(self) -> float:
+        """By how much its cost, with what stays unmet at the highest prices, is above that of the cheapest choice."""
+        return max(self.cost + float(self._bids.max_per_kwh @ self.unmet_kwh) - self.choice.clearing.objective, 0.0)
 
     @cached_property
     def marginal_per_kwh(self) -> Floats:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -73,6 +74,13 @@ class CongestionManagement:
     def dim_kw(self, t: int, intents: Sequence[Intent], now: GridMonitor) -> Floats:
         """What it takes off each home in a step, before any last resort. `now` is a watch over that step alone."""
         return np.zeros(len(intents))
+
+    def memory(self) -> Any:
+        """Return all that it carries into the next day, for a checkpoint."""
+        return None
+
+    def restore(self, memory: Any, past: Sequence[Day]) -> None:
+        """Take up what `memory` gave after the days in `past`."""
 
 
 class NoAction(CongestionManagement):

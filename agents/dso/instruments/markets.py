@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
+from ....market.calendar import Day
 from ....market.clearing.trade import iterated
 from ....market.flexibility.marketplace import Marketplace
 from ....market.mechanisms import Mechanism
@@ -40,3 +42,9 @@ class Market(CongestionManagement):
         contracts, closed = self.marketplace.contracts(outcome.costs)
         plans = [award.plan for award in awards]
         return replace(outcome, contracts=contracts, trade=replace(trade, plans=plans, closed=trade.closed and closed))
+
+    def memory(self) -> Any:
+        return self.marketplace.memory()
+
+    def restore(self, memory: Any, past: Sequence[Day]) -> None:
+        self.marketplace.restore(memory, past)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from math import inf
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -41,6 +41,10 @@ class PlanningProblem:
     extensions: Mapping[str, MeterExtension] = field(default_factory=dict)
     fixed_pv_kw: Floats | float = 0.0
     """The output of PV that is not among the `states`, but a part of the base load."""
+    charge_per_kwh: Floats | float = 0.0
+    """The mechanism's network tariff on import, for a user's controller. The EMS has it among its extensions."""
+    memory: Mapping[str, Any] = field(default_factory=dict)
+    """What a user's controller has stored up to now."""
 
     def extended(self, name: str, extension: MeterExtension) -> "PlanningProblem":
         return replace(self, extensions={**self.extensions, name: extension})
@@ -70,11 +74,14 @@ class Schedule:
     """No plan could keep within the connection."""
     charge: float = 0.0
     """The part of its cost that the mechanism's own network tariff makes."""
+    is_optimal: bool = True
+    """Whether the home has no better answer to the signal, but for the gap. If not, its plan claims no bound."""
 
     def offered(self, signal: Signal, wiring: Wiring | None = None, plan_id: int = 0) -> Plan:
         """As the answer to this signal."""
         steering = self.horizon.hours * float(np.sum(signal.adder_per_kwh * self.grid_kw))
-        bound, load_kw = self.cost + steering - self.gap, self.horizon.conditions.load_kw
+        bound = self.cost + steering - self.gap if self.is_optimal else -inf
+        load_kw = self.horizon.conditions.load_kw
         fixed_kw = load_kw - self.horizon.conditions.pv_kw
         phase_powers = (
             None if wiring is None or wiring.is_plain else wiring.phase_powers({LOAD: load_kw, **self.devices_kw()})

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ....core.arrays import Floats
-from ....core.errors import InfeasibleError
+from ....core.errors import InfeasibleError, PluginError
 from ....core.solver import BlockSpec, FilledBlock, Inputs, Solution, power_range, with_extensions
 from ....market.messages import Signal
 from ..devices.base import BlockOptions
@@ -104,6 +104,11 @@ class Ems:
         try:
             return self.read(self.solve(signal, relaxed), signal.charged)
         except InfeasibleError:
+            if self._overdraws and self._house.plugins:
+                labels = " or ".join(device.plugin_label() for device in self._house.plugins)
+                raise PluginError(
+                    f"no plan meets the equations of {labels}; let a need that cannot be met go into `shortfall_kwh`"
+                ) from None
             if self._overdraws:
                 raise
             self.set_problem(self._problem, overdraw=True)

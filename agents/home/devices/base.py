@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf
 from types import MappingProxyType
-from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import Any, ClassVar, Generic, NamedTuple, Self, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ....core.parameters import Parameters
 from ....core.solver import FilledBlock
 from ....core.time.timeline import Timeline
 from ..horizon import Conditions, Horizon
+from .owner import Owner
 
 State = TypeVar("State")
 
@@ -101,6 +102,15 @@ class Outcome(NamedTuple):
     indoor_heat_kw: float = 0.0
 
 
+class Status(NamedTuple):
+    """What a user's controller is told of a device. A value is None where the device has no such thing."""
+
+    soc: float | None = None
+    room_c: float | None = None
+    needed_kwh: float | None = None
+    hours_left: float | None = None
+
+
 class DeviceModel(ABC, Generic[State]):
     """A device holds no state of its own: the home keeps it, so that it can be predicted and saved."""
 
@@ -172,18 +182,42 @@ class DeviceModel(ABC, Generic[State]):
         """Its setpoint under hysteresis control: on when its store is empty, and off when it is full."""
         return self.rule(state, step)
 
+    def status(self, state: State, step: Step) -> Status | None:
+        """Describe it to a user's controller, or return None if there is nothing to decide for it in this step."""
+        return Status()
+
+    def setpoint_for(self, power_kw: float, state: State, step: Step) -> Setpoint:
+        """Translate the power that a user's controller wants into its setpoint."""
+        return power_kw
+
+    def running_cost(self, outcome: Outcome, hours: float) -> float:
+        """Return the money that a step costs beside its electricity, as its block's `cost` counts it."""
+        return 0.0
+
     @abstractmethod
     def act(self, state: State, setpoint: Setpoint, step: Step) -> Outcome:
         """Its physics for one step."""
 
 
 class Equipment(Parameters):
-    """The keys of something that a home owns."""
+    """One kind of device as an entry of the table `DEVICES`: its keys, its result columns, and how homes draw it."""
+
+    column: ClassVar[str]
+    """The result column that its power is added to."""
+    readings: ClassVar[tuple[str, ...]] = ()
+    """The further result columns that its physics fill, such as its state of charge."""
+    listed: ClassVar[bool] = False
+    """Whether a home has a list of them, under the plural of its name."""
+
+    @classmethod
+    @abstractmethod
+    def draw(cls, owner: Owner) -> Self | Sequence[Self]:
+        """Draw it for a home of the population that owns it."""
 
     @abstractmethod
     def devices(self, timeline: Timeline) -> Sequence[DeviceModel[Any]]:
-        """Its devices in a run on this timeline. A car is one device for each stay at home."""
+        """Return its models for a run on this timeline. An EV has one for each stay at home."""
 
     def least_power_kw(self) -> float:
-        """The most that it must draw at once to do its work."""
+        """Return the most that it must draw at once to do its work."""
         return 0.0

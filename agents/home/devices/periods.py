@@ -1,8 +1,9 @@
 """Where a stay or an appliance's window lies on a timeline, if it is given by clock times or by dates."""
 
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 
 from ....core.errors import InputError
+from ....core.time.local_days import SLOT_MINUTES
 from ....core.time.timeline import Timeline
 
 _AT_THE_START = -1e-9
@@ -50,3 +51,8 @@ def _position(moment: datetime | time, timeline: Timeline, after: float) -> floa
     # In the skipped spring hour, fold 1 would be a time that the clock shows as an hour earlier.
     real = (c for c in candidates if not c.fold or timeline.clock(timeline.position(c)) == c)
     return next(position for c in real if (position := timeline.position(c)) > after)
+
+
+def clock_at(day: date, hours: float) -> datetime:
+    """Return the local time so many hours after a day's midnight, rounded to the shortest step."""
+    return datetime.combine(day, time()) + timedelta(minutes=SLOT_MINUTES * round(hours * 60 / SLOT_MINUTES))

@@ -6,14 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ....agents.home.house import HomeEquipment
+from ....agents.home.devices.owner import Owner
+from ....agents.home.devices.registry import DEVICES
+from ....agents.home.equipment import HomeEquipment
 from ....agents.home.wiring import KINDS, LOAD, PV, Wiring
 from ....core.random_streams import stream
 from ....core.time.local_days import LocalDays
 from ....grid import PHASES
 from ..series.panels import PvModel
 from ..series.series import Series
-from .equipment import Owner
 from .homes_table import HomeRow
 from .mix import DeviceMix, Group, Population
 
@@ -37,7 +38,7 @@ class HomeSpec:
     group_name: str
     group: Group
     owner: Owner
-    days: LocalDays
+    mix: DeviceMix
     annual_kwh: float
     shift_slots: int
     """How much later than the standard profiles it lives."""
@@ -68,13 +69,13 @@ class HomeSpec:
 
     @cached_property
     def equipment(self) -> HomeEquipment:
-        return self.owner.equipment(self.days)
+        return HomeEquipment.draw(self.owner)
 
     def on_one_phase(self, phase: int) -> "HomeSpec":
         return replace(self, phase=phase, owner=replace(self.owner, has=self.owner.has | {"single_phase"}))
 
     def wiring(self, phases: int, tells_pv: bool) -> Wiring:
-        mix, owns = self.owner.mix, self.equipment
+        mix, owns = self.mix, self.equipment
         rated_kw = {
             "ev_kw": sum(ev.power_kw for ev in owns.evs),
             "battery_kw": owns.battery.power_kw if owns.battery else 0,
@@ -87,11 +88,12 @@ class HomeSpec:
             if kind.removesuffix("_kw") in {*self.owner.has, "heat_pump", "hot_water", "appliance"}
         }
         factors = {f"{kind}_kw": factor for kind, factor in mix.power_factors if f"{kind}_kw" in owned}
+        all_kinds = [*KINDS, *(device.power_column() for device in owns.plugin_devices)]
         return Wiring(
             factors | {LOAD: mix.power_factor},
             phases,
             self.phase,
-            frozenset(KINDS if "single_phase" in self.owner.has else small),
+            frozenset(all_kinds if "single_phase" in self.owner.has else small),
             {kind: kw for kind, kw in rated_kw.items() if kw},
             tells_pv and self.pv_kwp > 0,
         )
@@ -107,7 +109,7 @@ def draw_homes(
     """Draw a resident for each site, by its name."""
     shares = {title: group.share for title, group in homes.groups.items()}
     drawn, rest = split_at_random(list(sites), shares, "group", seed, notes)
-    home_specs, with_ems = {}, Group(ems=homes.ems)
+    home_specs, with_ems = {}, homes.ungrouped
     for title, group in homes.groups.items():
         mix = homes.mix(group.owns)
         for name, has in _owned(mix, drawn[title], sites, seed).items():
@@ -121,12 +123,13 @@ def draw_homes(
 
 def listed_home(name: str, row: HomeRow, title: str, homes: Population, days: LocalDays, seed: int) -> HomeSpec:
     """What its row leaves open is drawn, as for a drawn home of that name."""
-    group, sizes = homes.groups[title] if title else Group(ems=homes.ems), row.sizes
+    group, sizes = homes.groups[title] if title else homes.ungrouped, row.sizes
     group = group.model_copy(update={"controller": row.controller or group.controller})
     drawn = _resident(name, row.has, title, group, homes.mix(group.owns) if title else homes, days, seed)
+    given = {device: {**keys, **row.keys_of(device)} for device, keys in drawn.owner.given.items()}
     return replace(
         drawn,
-        owner=replace(drawn.owner, sizes=sizes, pv_kwp=sizes.get("pv_kwp", drawn.pv_kwp)),
+        owner=replace(drawn.owner, sizes=sizes, given=given, pv_kwp=sizes.get("pv_kwp", drawn.pv_kwp)),
         phase=PHASES.index(row.phase) if row.phase else drawn.phase,
         annual_kwh=sizes.get("annual_kwh", drawn.annual_kwh),
         roof_deg=(sizes.get("pv_tilt_deg", drawn.roof_deg[0]), sizes.get("pv_azimuth_deg", drawn.roof_deg[1])),
@@ -157,7 +160,7 @@ def _owned(mix: DeviceMix, names: Sequence[str], sites: Mapping[str, Site], seed
 
     def draw(thing: str, among: Sequence[str] = names, lottery: str = "") -> list[str]:
         lacking = [name for name in among if thing not in sites[name].equipped]
-        count = round(getattr(mix, f"{thing}_share") * len(among)) - (len(among) - len(lacking))
+        count = round(mix.share_of(thing) * len(among)) - (len(among) - len(lacking))
         owners[thing] = in_random_order(lacking, lottery or thing, seed)[:count] if count > 0 else []
         return owners[thing]
 
@@ -179,7 +182,7 @@ def _owned(mix: DeviceMix, names: Sequence[str], sites: Mapping[str, Site], seed
         (("gasser_pv",), draw("pv", buildings, "roof")),
         (("min_power",), draw("battery", buildings, "roof")),
         (("laundry",), draw("appliance", lottery="appliances")),
-        (("freezer", "single_phase"), names),
+        (("freezer", "single_phase", *DEVICES.own()), names),
     ):
         for thing in things:
             draw(thing, among)
@@ -199,13 +202,14 @@ def _resident(
 ) -> HomeSpec:
     rng = stream(seed, name, "size")
     size, roof_deg, pv_kwp = (rng.random(), (rng.uniform(20, 45), rng.uniform(110, 250)), rng.uniform(*mix.pv_kwp))
-    owner = Owner(name, has, mix, persons=1.5 + 3 * size, seed=seed, flats=len(block) if name in block[:1] else 1)
+    flats = len(block) if name in block[:1] else 1
+    owner = Owner(name, has, mix, persons=1.5 + 3 * size, seed=seed, days=days, given=mix.fixed_keys(), flats=flats)
     return HomeSpec(
         block=block[0] if block else "",
         group_name=title,
         group=group,
         owner=replace(owner, pv_kwp=owner.roof_scale * pv_kwp) if "pv" in has else owner,
-        days=days,
+        mix=mix,
         annual_kwh=float(np.interp(size, (0, 1), mix.annual_kwh)),
         shift_slots=int(rng.integers(-8, 9)),
         roof_deg=roof_deg,

@@ -8,9 +8,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from ....agents.home.household import ControllerName
+from ....agents.home.control.registry import ControllerName
+from ....agents.home.devices.registry import DEVICES
 from ....core.errors import InputError
-from ....core.parameters import Parameters, either, suggest
+from ....core.parameters import either, suggest
+from ....core.plugins import ExtensibleParameters, PluginFields
 from ....core.text import LEGACY
 from ...files.cells.numbers import decimal_mark, number
 from ...files.cells.sheet import Grid, Sheet, as_text, text_of
@@ -19,11 +21,12 @@ from ...files.cells.words import fold, tidy
 from ...files.layouts.header import Layout
 from ...files.records import Record
 from ...files.source import SheetSource
+from .mix import optional_keys
 
 DRAWN = "yes"
 Size = Annotated[Annotated[float, Field(ge=0, le=1000)] | Literal["yes"], either("a size up to 1000, yes or no")]
 
-DEVICES = {
+SIZE_COLUMNS = {
     "pv": "pv_kwp",
     "battery": "battery_kwh",
     "ev": "ev_kwh",
@@ -49,20 +52,28 @@ OPTIONS = {
 _DETAILS = {"pv_tilt_deg": "pv", "pv_azimuth_deg": "pv", "battery_kw": "battery", "charger_kw": "ev", "v2g": "ev"}
 _DETAILS |= {"battery_discharge_kw": "battery", "charger_min_kw": "ev"}
 _CLASHES = (("district_heat", "heat_pump"), ("district_heat", "tank"), ("boiler", "tank"), ("boiler", "district_heat"))
-_ALIASES = {"name": "home", "id": "home", "home_id": "home", "load": "load_column", "appliance": "appliances"} | DEVICES
+_ALIASES = {
+    "name": "home",
+    "id": "home",
+    "home_id": "home",
+    "load": "load_column",
+    "appliance": "appliances",
+} | SIZE_COLUMNS
 _ALIASES |= {"min_power_kw": "charger_min_kw", "battery_grid_charging": "grid_charging"}
 _WORDS = ("home", "phase", "controller", "group", "aggregator", "options")
 _NOTHING = ("", "-", "n/a", "nan", "none")
 _YES, _NO = r"yes|y|x|true|ja|wahr|oui|vrai", r"no|n|false|nein|nee|falsch|non|faux"
 
 
-class HomeRow(Parameters):
+class HomeRow(ExtensibleParameters):
     """A size is a number, or `yes` for a drawn one. With 0, `no` or nothing, the home lacks the device."""
 
     home: str | None = Field(None, max_length=100, description="Its name; by default home-000 and so on")
     bus: str | None = Field(None, description="The index or name of a bus; without the column, the network's loads")
     phase: Literal["a", "b", "c"] | None = Field(None, description="Of whatever it has on one; by default drawn")
-    controller: ControllerName | None = Field(None, description="ems, passive or hysteresis; by default its group's")
+    controller: ControllerName | None = Field(
+        None, description="ems, passive, hysteresis or one of your own; by default its group's"
+    )
     group: str | None = Field(None, description="One under homes.groups, whose EMS and tariff it takes")
     aggregator: str | None = Field(None, max_length=100, description="Any name; by default one by lot")
     load_column: str | None = Field(None, description="Its series in homes.load.file; by default a drawn load")
@@ -93,16 +104,35 @@ class HomeRow(Parameters):
     appliances: bool = Field(False, description="Whether it has a dishwasher, washer and dryer that can wait")
     options: str = Field("", description=f"Any of {', '.join(OPTIONS)}, as the shares under `homes` of those names")
 
+    @classmethod
+    def plugin_fields(cls) -> PluginFields:
+        """Give each plug-in device a column for yes or no, and one for each of its keys, with its name in front."""
+        fields: PluginFields = ()
+        for name, kind in DEVICES.own().items():
+            fields += ((name, bool, False, f"Whether it has {kind.plugin_label()}"),)
+            for key, declared in optional_keys(kind).model_fields.items():
+                fields += ((f"{name}_{key}", declared.annotation, None, str(declared.description)),)
+        return fields
+
+    def keys_of(self, device: str) -> dict[str, Any]:
+        """Return the keys that the row gives for a plug-in device."""
+        cells = {key: self.plugin_values.get(f"{device}_{key}") for key in DEVICES[device].model_fields}
+        return {key: value for key, value in cells.items() if value is not None}
+
     @property
     def has(self) -> frozenset[str]:
-        owned = {"appliance": self.appliances, "v2g": self.v2g} | {k: getattr(self, c) for k, c in DEVICES.items()}
+        """The names of the devices and options that the home owns."""
+        owned = {"appliance": self.appliances, "v2g": self.v2g} | {k: getattr(self, c) for k, c in SIZE_COLUMNS.items()}
+        owned |= {name: self.plugin_values.get(name) for name in DEVICES.own()}
         return frozenset([*filter(owned.get, owned), *re.findall(r"\w+", self.options)])
 
     @property
     def sizes(self) -> dict[str, float]:
         """The numbers that the row gives, with 1 or 0 for `grid_charging`."""
         given = {
-            key: value for key, value in self if isinstance(value, float) and (value or key not in DEVICES.values())
+            key: value
+            for key, value in self
+            if isinstance(value, float) and (value or key not in SIZE_COLUMNS.values())
         }
         return given if self.grid_charging is None else given | {"grid_charging": float(self.grid_charging)}
 
@@ -123,7 +153,9 @@ class HomeRow(Parameters):
         return self
 
     def idle_details(self) -> list[str]:
-        return [column for column, device in _DETAILS.items() if getattr(self, column) and device not in self.has]
+        """List the columns that describe a device which the home lacks."""
+        details = _DETAILS | {f"{name}_{key}": name for name in DEVICES.own() for key in self.keys_of(name)}
+        return [column for column, device in details.items() if getattr(self, column) and device not in self.has]
 
 
 @dataclass(frozen=True)
@@ -135,7 +167,7 @@ class HomesTable:
 
 
 def read_homes(source: SheetSource, notes: list[str]) -> HomesTable:
-    missing = f"found no header above rows of homes; it names some of {', '.join(HomeRow.model_fields)}"
+    missing = f"found no header above rows of homes; it names some of {', '.join(HomeRow.declared_keys())}"
     opened = source.opened(_layout, MAX_DOCUMENT_MB, missing)
     sheet = opened.sheet
     check_count(len(sheet.lines), MAX_HOMES, "homes", sheet.origin)
@@ -174,7 +206,8 @@ def _key(name: str) -> str:
 def _layout(grid: Grid) -> Layout | None:
     """The header is the row that names the most columns."""
     known = [
-        len({_key(cell) for cell in row} & set(HomeRow.model_fields)) for row in grid.head[: 1 if grid.headed else None]
+        len({_key(cell) for cell in row} & set(HomeRow.declared_keys()))
+        for row in grid.head[: 1 if grid.headed else None]
     ]
     header = known.index(best := max(known, default=0)) if known else 0
     first = next((at for at in range(header + 1, len(grid.head)) if any(grid.head[at])), None)
@@ -186,11 +219,11 @@ def _columns(sheet: Sheet, notes: list[str]) -> dict[str, int]:
     columns, unknown = dict[str, int](), []
     for at, name in ((at, name) for at, name in enumerate(sheet.names) if name):
         key = _key(re.sub(r" \(\d+\)$", "", name))
-        if key in HomeRow.model_fields and columns.setdefault(key, at) != at:
+        if key in HomeRow.declared_keys() and columns.setdefault(key, at) != at:
             raise InputError(f"{sheet.origin}: two columns give {key}; remove one")
-        if key not in HomeRow.model_fields:
-            close = get_close_matches(key, [*HomeRow.model_fields, *_ALIASES], 1, 0.8)
-            close += [column for device, column in DEVICES.items() if re.match(rf"(has_)?{device}(_|$)", key)]
+        if key not in HomeRow.declared_keys():
+            close = get_close_matches(key, [*HomeRow.declared_keys(), *_ALIASES], 1, 0.8)
+            close += [column for device, column in SIZE_COLUMNS.items() if re.match(rf"(has_)?{device}(_|$)", key)]
             if close:
                 raise InputError(f"{sheet.origin}: unknown column '{name}'; did you mean {_key(close[0])}?")
             unknown.append(f"'{name}'")
@@ -206,10 +239,10 @@ def _values(sheet: Sheet, at: int, key: str, mark: str | None) -> list[Any]:
     if key in _WORDS:
         cells = ["" if key != "home" and cell.lower() in _NOTHING else cell for cell in cells]
         return [cell.lower() if key in ("controller", "options", "phase") else cell for cell in cells]
-    mark, switch = mark or decimal_mark(sheet, at), HomeRow.model_fields[key].annotation in (bool, bool | None)
+    mark, switch = mark or decimal_mark(sheet, at), HomeRow.declared_keys()[key].annotation in (bool, bool | None)
 
     def value(cell: str) -> Any:
-        if re.fullmatch(f"{_YES}|{_NO}", cell.lower()) and (switch or key in DEVICES.values()):
+        if re.fullmatch(f"{_YES}|{_NO}", cell.lower()) and (switch or key in SIZE_COLUMNS.values()):
             owned = bool(re.fullmatch(_YES, cell.lower()))
             return owned if switch else DRAWN if owned else 0.0
         found = "" if cell.lower() in _NOTHING else number(cell, mark)
@@ -222,7 +255,7 @@ def _values(sheet: Sheet, at: int, key: str, mark: str | None) -> list[Any]:
         )
 
     values = list(map(value, cells))
-    if fold(sheet.names[at]).replace(" ", "_") in DEVICES and set(values) <= {"", 0, 1}:  # Flags, and no sizes.
+    if fold(sheet.names[at]).replace(" ", "_") in SIZE_COLUMNS and set(values) <= {"", 0, 1}:  # Flags, and no sizes.
         return [DRAWN if one else one for one in values]
     return values
 

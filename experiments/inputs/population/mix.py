@@ -1,23 +1,22 @@
 """The keys of the population: who owns what, and how they plan."""
 
+from functools import lru_cache
 from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, ConfigDict, Field, create_model, model_validator
 
-from ....agents.home.household import ControllerName, EmsSettings
+from ....agents.home.control.policy import Controller
+from ....agents.home.control.registry import CONTROLLERS, ControllerName
+from ....agents.home.devices.owner import HomeSizes
+from ....agents.home.devices.plugin import Device
+from ....agents.home.devices.registry import DEVICES
+from ....agents.home.household import EmsSettings
 from ....agents.home.wiring import Factor, PowerFactors
-from ....core.currency import Amount, Money
 from ....core.parameters import Parameters
+from ....core.plugins import ExtensibleParameters, Plugin, PluginFields, group_fields
 from ....market.tariffs.peaks import PeakFee
-from ....market.tariffs.retail import Rate
 from ...files.source import File, SheetSource
 from ..series.meters import LoadSource
-
-
-def _in_order(bounds: tuple[float, float]) -> tuple[float, float]:
-    if not 0 < bounds[0] <= bounds[1]:
-        raise ValueError(f"should be [lowest, highest], both above 0, not {list(bounds)}")
-    return bounds
 
 
 def _not_all_zero(weights: tuple[float, ...]) -> tuple[float, ...]:
@@ -27,11 +26,12 @@ def _not_all_zero(weights: tuple[float, ...]) -> tuple[float, ...]:
 
 
 Weight = Annotated[float, Field(ge=0)]
-Range = Annotated[tuple[float, float], AfterValidator(_in_order)]
 Share = Annotated[float, Field(ge=0, le=1)]
 
 
-class DeviceMix(Parameters):
+class Shares(Parameters):
+    """The shares of homes that own each built-in device, and of its owners that have each option."""
+
     ev_share: Share = Field(0.5, description="With an electric car")
     v2g_share: Share = Field(0.2, description="Of the cars, those that can discharge")
     weekly_share: Share = Field(
@@ -55,47 +55,87 @@ class DeviceMix(Parameters):
     )
     freezer_share: Share = Field(0, description="With a freezer that can rest, on top of the base load")
     single_phase_share: Share = Field(0, description="With all that they own on one phase")
-    annual_kwh: Range = Field((1800, 4200), description="Base load in a year")
-    pv_kwp: Range = Field((5, 13), description="PV rating")
-    battery_kwh: Range = Field((5, 13), description="Battery capacity; its power is half of that per hour")
-    ev_kwh: Range = Field((45, 85), description="Car battery capacity")
-    charger_kw: tuple[Annotated[float, Field(gt=0)], ...] = Field(
-        (11, 11, 11, 7.4, 3.7), min_length=1, description="Each car gets one of these chargers"
-    )
-    wear_per_kwh: Annotated[Range, Money()] = Field(
-        (0.02, 0.06), description="For each kWh that a battery or a car discharges"
-    )
-    district_heat_price_per_kwh: Rate = Field(0.1, ge=0, description="For each kWh of district heat")
-    district_heat_peak_price_per_kw: Amount = Field(0.5, ge=0, description="For each kW of its highest hour in a month")
-    connection_kw: float = Field(30, gt=0, description="The most that a home can import or export")
-    export_limit_kw: float | None = Field(
-        None, ge=0, description="The most that it feeds in; by default the connection"
-    )
-    export_limit_kw_per_kwp: float | None = Field(
-        None, ge=0, le=2, description="The same by its PV, such as 0.6; the lower holds"
-    )
-    inverter_kw: float | None = Field(
-        None, gt=0, description="The AC rating of one inverter that its PV and battery share"
-    )
-    battery_discharge_kw: float | None = Field(None, ge=0, description="By default a battery's power for charging")
-    grid_charging: bool = Field(True, description="If false, batteries charge from PV only")
-    charger_min_kw: float = Field(
-        0, ge=0, le=50, description="A charger is off or at this power or more; at most its rating"
-    )
+
+
+class DeviceMix(ExtensibleParameters, HomeSizes, Shares):
+    """What some homes own, and in which sizes. A plug-in device adds its share, and the keys that are not drawn."""
+
+    model_config = ConfigDict(extra="allow")
+
     power_factor: Factor = Field(0.95, description="Of the base load")
     power_factors: PowerFactors = Field(default_factory=PowerFactors)
-    single_phase_charger_kw: float = Field(7.4, gt=0, description="Chargers up to this are on one phase")
     single_phase_inverter_kw: float = Field(4.6, ge=0, description="The same for PV and batteries")
     phase_weights: Annotated[tuple[Weight, Weight, Weight], AfterValidator(_not_all_zero)] = Field(
         (1, 1, 1), description="How often a home's one phase is a, b and c"
     )
 
+    @classmethod
+    def plugin_fields(cls) -> PluginFields:
+        fields: PluginFields = ()
+        for name, kind in DEVICES.own().items():
+            fields += ((f"{name}_share", Share, 0, f"With {kind.plugin_label()}"),)
+            fields += ((name, optional_keys(kind) | None, None, "Its keys that are the same in all homes"),)
+        return fields
 
-class Group(Parameters):
+    def share_of(self, thing: str) -> float:
+        """Return the share of a device or an option, by its name."""
+        return float(getattr(self, f"{thing}_share", 0))
+
+    def fixed_keys(self) -> dict[str, dict[str, Any]]:
+        """Return the keys that are given for each plug-in device, by its name."""
+        groups = {name: self.plugin_values.get(name) or () for name in DEVICES.own()}
+        return {
+            name: {key: value for key, value in dict(group).items() if value is not None}
+            for name, group in groups.items()
+        }
+
+
+@lru_cache(maxsize=256)
+def optional_keys(kind: type[Device]) -> type[Parameters]:
+    """Make a group with a device's keys in which each may be left empty, to be drawn."""
+    fields: dict[str, Any] = {
+        key: (declared.rebuild_annotation() | None, Field(None, description=declared.description or key))
+        for key, declared in kind.model_fields.items()
+    }
+    words = f"The keys of {kind.plugin_label()}. Those that are null are drawn."
+    return create_model(f"Fixed{kind.__name__}", __base__=Parameters, __doc__=words, **fields)
+
+
+def _check_ems_keys(controller: str, ems: EmsSettings) -> None:
+    if controller != "ems" and ems != EmsSettings(envelope=ems.envelope):
+        raise ValueError(f"the controller '{controller}' has no EMS; of `ems`, it takes only `envelope`")
+
+
+class Controlled(ExtensibleParameters):
+    """Homes that share a controller. A user's controller has its keys beside the key `controller`, under its name."""
+
+    controller: ControllerName = Field(
+        "ems", description="ems, passive (the devices' rules), hysteresis (relays), or one of your own"
+    )
+
+    @classmethod
+    def plugin_fields(cls) -> PluginFields:
+        return group_fields(CONTROLLERS.own())
+
+    def chosen_plugins(self) -> list[type[Plugin]]:
+        return CONTROLLERS.own_among(self.controller)
+
+    @property
+    def policy(self) -> Controller | None:
+        """Their controller with its keys, if it is a user's."""
+        kinds: list[type[Controller]] = CONTROLLERS.own_among(self.controller)
+        return self.plugin(kinds[0]) if kinds else None
+
+    @property
+    def is_active(self) -> bool:
+        """Whether their controller answers signals, so that they get limits and can sell flexibility."""
+        return self.controller == "ems" or any(kind.responds for kind in CONTROLLERS.own_among(self.controller))
+
+
+class Group(Controlled):
     """Homes that plan in their own way, and may own other things than the rest."""
 
     share: Share = Field(0, description="Of all homes; a homes table names its groups' members instead")
-    controller: ControllerName = Field("ems", description="ems, passive (the devices' rules) or hysteresis (relays)")
     ems: EmsSettings = Field(default_factory=EmsSettings, description="As homes.ems, of which it inherits nothing")
     peak: PeakFee | None = Field(None, description="As tariff.peak, and in its place")
     tariff: dict[str, Any] = Field({}, description="Keys that differ from those under tariff")
@@ -103,17 +143,18 @@ class Group(Parameters):
 
     @classmethod
     def _cure(cls, key: str) -> str:
-        return f"'{key}' belongs under 'owns'" if key in DeviceMix.model_fields else super()._cure(key)
+        return f"'{key}' belongs under 'owns'" if key in DeviceMix.declared_keys() else super()._cure(key)
 
     @model_validator(mode="after")
     def _only_an_ems_plans(self) -> Self:
-        if self.controller != "ems" and self.ems != EmsSettings(envelope=self.ems.envelope):
-            raise ValueError(f"the controller '{self.controller}' has no EMS; of `ems`, it takes only `envelope`")
+        _check_ems_keys(self.controller, self.ems)
         return self
 
 
-class Population(DeviceMix, SheetSource):
+class Population(Controlled, DeviceMix, SheetSource):
     """The homes. Shares hold within each group and within the rest. Sizes are drawn evenly from [lowest, highest]."""
+
+    model_config = ConfigDict(extra="allow")
 
     file: File = Field(None, description="A table with a row a home, in place of the shares; `init --homes` writes one")
     load: LoadSource = Field(default_factory=LoadSource)
@@ -121,8 +162,19 @@ class Population(DeviceMix, SheetSource):
     ems: EmsSettings = Field(default_factory=EmsSettings)
     groups: dict[str, Group] = Field({}, description="Each under a name of your choice")
 
+    @classmethod
+    def plugin_fields(cls) -> PluginFields:
+        return DeviceMix.plugin_fields() + Controlled.plugin_fields()
+
+    @property
+    def ungrouped(self) -> Group:
+        """The group of the homes that are in no other, before `passive_share` is drawn from them."""
+        keys = {key: value for key, value in self.plugin_values.items() if key in Group.declared_keys()}
+        return Group.model_construct(controller=self.controller, ems=self.ems, **keys)
+
     @model_validator(mode="after")
     def _groups_fit(self) -> Self:
+        _check_ems_keys(self.controller, self.ems)
         if (total := sum(group.share for group in self.groups.values())) > 1 + 1e-9:
             raise ValueError(f"the shares of the groups add up to {total:g}; lower them to 1 at most")
         for name, group in self.groups.items():
@@ -132,4 +184,6 @@ class Population(DeviceMix, SheetSource):
         return self
 
     def mix(self, changes: dict[str, Any], source: str = "owns") -> DeviceMix:
-        return DeviceMix.parse({key: getattr(self, key) for key in DeviceMix.model_fields} | changes, source)
+        """Return its shares and sizes with a group's changes. `source` names those in an error."""
+        declared = DeviceMix.declared_keys()
+        return DeviceMix.parse({key: value for key, value in self if key in declared} | changes, source)

@@ -4,7 +4,7 @@ import errno
 import re
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -86,12 +86,12 @@ def discard_days(folder: Path) -> None:
         shutil.rmtree(days)
 
 
-def begin(scenario: Scenario, folder: Path, inputs: Sequence[Record]) -> None:
+def begin(scenario: Scenario, folder: Path, inputs: Sequence[Record], plugins: Mapping[str, str]) -> None:
     """Make room for a run's days. `inputs` are the records of its files."""
     discard_days(folder)
     (days := folder / UNFINISHED).mkdir()
     save_scenario(scenario, days)
-    write_versioned(days / BEGUN, inputs=list(inputs), versions=versions(), model_version=MODEL_VERSION)
+    write_versioned(days / BEGUN, inputs=list(inputs), versions=versions() | dict(plugins), model_version=MODEL_VERSION)
 
 
 def is_begun(folder: Path) -> bool:

@@ -26,7 +26,7 @@ def bids(world: World, result: DayResult) -> pd.DataFrame:
             "lacks_ranges": aggregator_account.bid.lacks_ranges,
             "fallback": aggregator_account.bid.expectations.fallback or "",
         }
-        for name, aggregator_account in result.aggregator_account.items()
+        for name, aggregator_account in result.aggregator_accounts.items()
     ]
     return pd.DataFrame(rows)
 
@@ -37,7 +37,7 @@ def positions(world: World, result: DayResult) -> pd.DataFrame:
         pd.DataFrame(
             {"time": times, "aggregator": name} | {k: v[: len(times)] for k, v in _by_step(aggregator_account).items()}
         )
-        for name, aggregator_account in result.aggregator_account.items()
+        for name, aggregator_account in result.aggregator_accounts.items()
     )
     return pd.concat(by_aggregator, ignore_index=True)
 
@@ -68,7 +68,7 @@ def _by_step(aggregator_account: AggregatorAccount) -> dict[str, Floats]:
 
 def price_scenarios(world: World, result: DayResult) -> pd.DataFrame:
     times, frames = result.day.timeline.utc, []
-    for name, aggregator_account in result.aggregator_account.items():
+    for name, aggregator_account in result.aggregator_accounts.items():
         prices = aggregator_account.bid.terms.prices
         keys = {
             "time": times.repeat(len(prices.probability)),
@@ -86,7 +86,7 @@ def price_scenarios(world: World, result: DayResult) -> pd.DataFrame:
 def demand_curves(world: World, result: DayResult) -> pd.DataFrame:
     rows = [
         (result.day.horizon.utc[curve.step], name, *point)
-        for name, aggregator_account in result.aggregator_account.items()
+        for name, aggregator_account in result.aggregator_accounts.items()
         for curve in aggregator_account.bid.demand_curves
         for point in zip(curve.per_kwh, curve.kw, strict=True)
     ]
@@ -96,7 +96,7 @@ def demand_curves(world: World, result: DayResult) -> pd.DataFrame:
 def flexibility_curves(world: World, result: DayResult) -> pd.DataFrame:
     rows = [
         (result.day.horizon.utc[point.step], name, point.kw, point.cost)
-        for name, aggregator_account in result.aggregator_account.items()
+        for name, aggregator_account in result.aggregator_accounts.items()
         for point in aggregator_account.bid.supply_points
     ]
     return pd.DataFrame(rows, columns=["time", "aggregator", "change_kw", "cost"])

@@ -1,20 +1,23 @@
 """The tables of one day. docs/results.md explains their columns."""
 
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ....agents.dso.monitor import GridMonitor
+from ....agents.home.devices.registry import reading_columns
 from ....agents.home.wiring import KINDS
 from ....core.arrays import Floats
+from ....core.errors import PluginError
 from ....grid import PHASES
 from ....grid.flow.background import Background
 from ....grid.flow.quality import reverse_kw
 from ....grid.limits import Flow
 from ....market.requests import RequestMatrix
 from ...simulation.day_result import DayResult
-from ...simulation.model import FeederModel
+from ...simulation.model import Simulation
 from ...simulation.world import World
 from ..storage.journal import DayTables
 from . import aggregator_tables, flows, home_tables, market_tables
@@ -34,7 +37,6 @@ SUMMED_COLUMNS = (
     "district_heat_kw",
     "emissions_kg",
 )
-READINGS = ("battery_soc", "ev_soc", "tank_soc", "tank_c", "buffer_c", "room_c")
 
 
 BY_DAY = {
@@ -56,7 +58,7 @@ STRAINED = ("strained_kw", *(f"strained_{field.name}" for field in fields(Backgr
 """The free plans and their backdrop in the steps that reinforcement would have to mend."""
 
 
-def day_tables(model: FeederModel) -> DayTables:
+def day_tables(model: Simulation) -> DayTables:
     """Of the day that it has just done."""
     world, result = model.world, model.result
     real, free = flows.realised(model, result), flows.free(model, result)
@@ -82,7 +84,7 @@ def day_tables(model: FeederModel) -> DayTables:
 def _homes(world: World, result: DayResult, real: PowerFlowCase) -> pd.DataFrame:
     steps, names = result.day.steps, [spec.name for spec in world.home_specs]
     columns = {name: result.column(name) for name in SUMMED_COLUMNS}
-    columns |= {name: result.column(name, np.nan) for name in READINGS}
+    columns |= {name: result.column(name, np.nan) for name in reading_columns()}
     columns |= {
         "free_kw": result.free_kw,
         "nominated_kw": result.trade.baseline_kw,
@@ -97,6 +99,9 @@ def _homes(world: World, result: DayResult, real: PowerFlowCase) -> pd.DataFrame
     columns["grid_kvar"] = kva.imag.sum(axis=0)
     for phase, own in zip(PHASES, kva, strict=True) if len(kva) > 1 else ():
         columns |= {f"grid_{phase}_kw": own.real, f"grid_{phase}_kvar": own.imag}
+    for device in world.plugin_devices:
+        added = {name: result.column(name, np.nan) for name in device.reading_columns()}
+        _add(columns, {device.power_column(): result.column(device.power_column()), **added}, device.plugin_label())
     keys = {
         "time": result.day.timeline.utc.repeat(len(names)),
         "home": np.tile(names, steps),
@@ -105,7 +110,7 @@ def _homes(world: World, result: DayResult, real: PowerFlowCase) -> pd.DataFrame
     return pd.DataFrame(keys | {name: values[:, :steps].T.ravel() for name, values in columns.items()})
 
 
-def _feeder(model: FeederModel, result: DayResult, real: PowerFlowCase, alone: PowerFlowCase) -> pd.DataFrame:
+def _feeder(model: Simulation, result: DayResult, real: PowerFlowCase, alone: PowerFlowCase) -> pd.DataFrame:
     world, day, trade, limits = model.world, result.day, result.trade, model.settings.grid
     flow, free, today = real.flow, alone.flow, slice(day.steps)
     usage, error_pu = limits.worst_usage(flow), np.full(day.steps, np.nan)
@@ -119,7 +124,9 @@ def _feeder(model: FeederModel, result: DayResult, real: PowerFlowCase, alone: P
         "grid_kvar": result.column("grid_kvar").sum(axis=0) + inverter_kvar,
         "inverter_kvar": inverter_kvar,
         "curtailed_kw": np.abs(result.column("curtailed_kw")).sum(axis=0),
-        "position_kw": sum(aggregator_account.position_kw for aggregator_account in result.aggregator_account.values()),
+        "position_kw": sum(
+            aggregator_account.position_kw for aggregator_account in result.aggregator_accounts.values()
+        ),
         "free_kw": result.free_kw.sum(axis=0)[today],
         "nominated_kw": trade.baseline_kw.sum(axis=0)[today],
         "awarded_kw": trade.awarded_kw.sum(axis=0)[today],
@@ -136,7 +143,7 @@ def _feeder(model: FeederModel, result: DayResult, real: PowerFlowCase, alone: P
         "runpp_error_pu": error_pu,
         "spot_per_kwh": world.prices.real(day)[today],
         "expected_spot_per_kwh": np.mean(
-            [d.bid.terms.reference_per_kwh[today] for d in result.aggregator_account.values()], axis=0
+            [d.bid.terms.reference_per_kwh[today] for d in result.aggregator_accounts.values()], axis=0
         ),
         "short_per_kwh": short[today],
         "long_per_kwh": long[today],
@@ -144,10 +151,19 @@ def _feeder(model: FeederModel, result: DayResult, real: PowerFlowCase, alone: P
         "carbon_kg_per_kwh": world.carbon.real(day)[today],
         "outside_c": world.weather.outside_c[day.window][today],
     }
+    for device in world.plugin_devices:
+        _add(columns, {device.power_column(): result.column(device.power_column()).sum(axis=0)}, device.plugin_label())
     return pd.DataFrame(columns)
 
 
-def _flexibility(model: FeederModel, result: DayResult, real: PowerFlowCase, alone: PowerFlowCase) -> dict[str, Floats]:
+def _add(columns: dict[str, Any], added: dict[str, Floats], label: str) -> None:
+    """Add a plug-in device's columns to a table's, unless one of them has the name of another."""
+    if taken := sorted(columns.keys() & added.keys()):
+        raise PluginError(f"{label} would add the result column '{taken[0]}', which is taken; give it another name")
+    columns.update(added)
+
+
+def _flexibility(model: Simulation, result: DayResult, real: PowerFlowCase, alone: PowerFlowCase) -> dict[str, Floats]:
     """Relief is in the steps in which the counterfactual breaks a limit, and rebound in all others."""
     steps, statements, true_kw = result.day.steps, result.dso_settlement.statements, result.counterfactual_kw
     corridor, grid_kw = model.settings.dso.corridor(result.day.timeline, None), result.column("grid_kw")
@@ -180,6 +196,8 @@ def _extremes(flow: Flow) -> dict[str, Floats]:
 
 
 def _congestion_per_kwh(result: DayResult) -> Floats:
+    if result.outcome.billed_per_kwh is not None:
+        return result.outcome.billed_per_kwh
     return result.trade.rows.located(result.trade.prices) / result.day.horizon.hours
 
 

@@ -14,7 +14,7 @@ from ...simulation.world import World
 def services(world: World, result: DayResult) -> pd.DataFrame:
     rows = [
         {"time": result.day.horizon.utc[service.step], "home": spec.name} | asdict(service)
-        for spec, account in zip(world.home_specs, result.accounts, strict=True)
+        for spec, account in zip(world.home_specs, result.meters.accounts, strict=True)
         for service in account.services
     ]
     return pd.DataFrame(rows, columns=["time", "home", *(f.name for f in fields(Service) if f.name != "step")])
@@ -23,7 +23,7 @@ def services(world: World, result: DayResult) -> pd.DataFrame:
 def targets(world: World, result: DayResult) -> pd.DataFrame:
     rows = [
         {"day": result.day.horizon.utc[0], "home": spec.name} | asdict(target)
-        for spec, account in zip(world.home_specs, result.accounts, strict=True)
+        for spec, account in zip(world.home_specs, result.meters.accounts, strict=True)
         for target in account.targets
     ]
     return pd.DataFrame(rows, columns=["day", "home", *(f.name for f in fields(Target))])

@@ -16,7 +16,7 @@ from ...results.storage.journal import DiskJournal, Journal
 from ...results.tables.day import day_tables
 from ...results.tables.whole_run import whole_tables
 from ...scenario.scenario import Scenario
-from ...simulation.model import FeederModel, Progress
+from ...simulation.model import Progress, Simulation
 from ...simulation.world import World
 from .feeders import JoinedJournal, feeders, joined
 from .jobs import Executor, Job
@@ -52,23 +52,23 @@ def _feeder(
     useful = min(cores(), homes // HOMES_PER_WORKER, homes * scenario.days // HOME_DAYS_PER_WORKER)
     workers = min(workers or max(useful, 1), homes)
     if folder is None:
-        return to_the_end(FeederModel(world, progress, workers), Journal())
+        return to_the_end(Simulation(world, progress, workers), Journal())
     with writing_to(folder):
         folder.mkdir(exist_ok=True)
-        return to_the_end(FeederModel(world, progress, workers), DiskJournal(folder))
+        return to_the_end(Simulation(world, progress, workers), DiskJournal(folder))
 
 
-def to_the_end(model: FeederModel, journal: Journal) -> Simulated:
+def to_the_end(model: Simulation, journal: Journal) -> Simulated:
     with closing(model), threadpool_limits(1):  # The matrices are small, and BLAS threads get in each other's way.
-        _catch_up(model, journal)
+        catch_up(model, journal)
         while model.days_done < len(model.world.days):
             model.step()
             journal.add(day_tables(model), model.memory())
-        model.homes.stop()
+        model.pool.stop()
         return whole_tables(model.world, journal), journal
 
 
-def _catch_up(model: FeederModel, journal: Journal) -> None:
+def catch_up(model: Simulation, journal: Journal) -> None:
     world, homes = model.world, len(model.homes)
     if memory := journal.memory():
         model.restore(memory)
@@ -80,10 +80,10 @@ def _catch_up(model: FeederModel, journal: Journal) -> None:
         model.dso.before_run = list(_metered(world.before, model))
 
 
-def _metered(world: World, later: FeederModel) -> Iterator[MeteredDay]:
+def _metered(world: World, later: Simulation) -> Iterator[MeteredDay]:
     tell = later.progress
     progress = tell and (lambda doing, days_done: tell("the days before", later.days_done))
-    with closing(FeederModel(world, progress, later.workers)) as model:
+    with closing(Simulation(world, progress, later.workers)) as model:
         for day in world.days:
             model.step()
             yield MeteredDay(day, model.result.column("grid_kw"), np.zeros(len(model.homes), bool))

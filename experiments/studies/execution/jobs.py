@@ -14,15 +14,14 @@ from typing import Any
 import cloudpickle
 
 from ....core.errors import InputError, RunError
-from ....core.registry import Registry
+from ....core.plugins import guarded
 from ....core.worker import Worker, WorkerDied, cores
-from ....market import BASELINES, PRICINGS, PRODUCTS, SETTLEMENTS
 from ...inputs.named_files import carrying, files
 from ...results.storage.folders import discard_days, drafted
+from ...scenario.plugins import pack_plugins, unpack_plugins
 from ...scenario.scenario import Scenario
 from ...simulation.model import Progress
 
-TABLES: tuple[Registry[Any], ...] = (BASELINES, PRICINGS, PRODUCTS, SETTLEMENTS)
 LEAST_HOME_DAYS = 150
 """By default, less work stays in this process."""
 CONNECT_S, ALONE_S = 15, 120
@@ -99,19 +98,19 @@ class _Helpers:
         self._workers: dict[int, Worker] = {}
         self._stopped = False
 
-    def do(self, packed: bytes, workers: int) -> Any:
+    def do(self, plugins: bytes, job: Job, workers: int) -> Any:
         """A job whose process dies is tried once more."""
         for _ in range(2):
             if (thread := threading.get_ident()) not in self._workers and not self._stopped:
                 self._workers[thread] = Worker()
-            result = _tried(partial(self._query, thread, packed, workers))
+            result = _tried(partial(self._query, thread, plugins, job, workers))
             if not isinstance(result, WorkerDied):
                 break
             self._workers.pop(thread).stop()
         return result
 
-    def _query(self, thread: int, packed: bytes, workers: int) -> Any:
-        self._workers[thread].send(_unpack_and_do, packed, workers)
+    def _query(self, thread: int, plugins: bytes, job: Job, workers: int) -> Any:
+        self._workers[thread].send(_unpack_and_do, plugins, cloudpickle.dumps(job), workers)
         return self._workers[thread].receive()
 
     def stop(self) -> None:
@@ -120,24 +119,17 @@ class _Helpers:
             worker.stop()
 
 
-def _own_rules() -> bytes:
-    """The user's, by value where a script or a notebook defines them."""
-    return bytes(cloudpickle.dumps([table.own() for table in TABLES]))
-
-
-def _unpack_and_do(kept: dict[Any, Any], packed: bytes, workers: int) -> Any:
-    rules, job = cloudpickle.loads(packed)
-    for table, own in zip(TABLES, cloudpickle.loads(rules), strict=True):
-        for name, choice in own.items():
-            table.register(name)(choice)
+def _unpack_and_do(kept: dict[Any, Any], plugins: bytes, packed_job: bytes, workers: int) -> Any:
+    unpack_plugins(plugins)
+    job = cloudpickle.loads(packed_job)
     return job.work(job.scenario, job.folder, workers=workers, progress=None)
 
 
 def _in_workers(jobs: Sequence[Job], workers: int) -> Iterator[tuple[int, Any]]:
-    helpers, threads, rules = _Helpers(), ThreadPoolExecutor(workers), _own_rules()
+    helpers, threads, plugins = _Helpers(), ThreadPoolExecutor(workers), pack_plugins()
     try:
         each = max(workers // len(jobs), 1)
-        futures = {threads.submit(helpers.do, cloudpickle.dumps((rules, job)), each): n for n, job in enumerate(jobs)}
+        futures = {threads.submit(helpers.do, plugins, job, each): n for n, job in enumerate(jobs)}
         for future in as_completed(futures):
             yield futures[future], future.result()
     finally:
@@ -149,11 +141,12 @@ def _in_workers(jobs: Sequence[Job], workers: int) -> Iterator[tuple[int, Any]]:
 _ON_A_DASK_WORKER = _Helpers()
 
 
-def _elsewhere(rules: bytes, job: Job, contents: Mapping[str, bytes]) -> tuple[Any, dict[str, bytes]]:
+def _elsewhere(plugins: bytes, packed_job: bytes, contents: Mapping[str, bytes]) -> tuple[Any, dict[str, bytes]]:
     """Its input files come with it, and the files that it writes go back with its result."""
+    job = guarded("a plug-in that was sent to a worker", cloudpickle.loads, packed_job)
     with tempfile.TemporaryDirectory(prefix="feederflex-") as scratch:
         own = replace(job, scenario=carrying(job.scenario, contents), folder=job.folder and Path(scratch))
-        result = _ON_A_DASK_WORKER.do(cloudpickle.dumps((rules, own)), 1)
+        result = _ON_A_DASK_WORKER.do(plugins, own, 1)
         written = () if isinstance(result, Exception) else Path(scratch).iterdir()
         return result, {file.name: file.read_bytes() for file in written}
 
@@ -162,8 +155,11 @@ def _on_dask(jobs: Sequence[Job], address: str) -> Iterator[tuple[int, Any]]:
     """Dask itself gives a dead worker's jobs to another."""
     paths = {file for job in jobs for file in files(job.scenario) if isinstance(file, Path) and file.is_file()}
     with _connected(address) as client:
-        contents, rules = client.submit(dict, [(str(path), path.read_bytes()) for path in paths]), _own_rules()
-        waiting = {n: client.submit(_elsewhere, rules, job, contents, pure=False) for n, job in enumerate(jobs)}
+        contents, plugins = client.submit(dict, [(str(path), path.read_bytes()) for path in paths]), pack_plugins()
+        waiting = {
+            n: client.submit(_elsewhere, plugins, cloudpickle.dumps(job), contents, pure=False)
+            for n, job in enumerate(jobs)
+        }
         for number, ended in _as_they_end(client, waiting, address):
             result, written = (ended, {}) if isinstance(ended, Exception) else ended
             if written and (folder := jobs[number].folder):

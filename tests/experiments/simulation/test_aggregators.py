@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from feederflex.experiments import InputError, Scenario, run
-from feederflex.experiments.simulation.model import FeederModel
+from feederflex.experiments.simulation.model import Simulation
 from feederflex.experiments.simulation.world import build_world
 from support import simulate, street_scenario
 
@@ -42,7 +42,7 @@ def test_changing_tomorrows_real_prices_does_not_change_todays_bid(tmp_path, key
             "imbalance.pricing": "one_price",
             "dso.import_cap_kw": 25,
         }
-        model = FeederModel(build_world(street_scenario(tmp_path, given)))
+        model = Simulation(build_world(street_scenario(tmp_path, given)))
         market = model.world.market
         if changed:
             market.spot.per_kwh[market.spot.history :] *= -3
@@ -130,15 +130,17 @@ def test_a_weather_file_without_a_past_is_warned_of(tmp_path):
 @pytest.mark.parametrize("transformer_kva", [100, 22], ids=["alone", "with the DSO's market"])
 def test_steering_pays_and_no_home_loses_by_it(tmp_path, transformer_kva):
     keys = {"intraday.trades": False, "aggregator.steers": True, "aggregator.strategy": "deterministic"}
-    model = FeederModel(build_world(street_scenario(tmp_path, HOURLY | keys, transformer_kva=transformer_kva)))
+    model = Simulation(build_world(street_scenario(tmp_path, HOURLY | keys, transformer_kva=transformer_kva)))
     result, plain = (
         simulate(model),
-        FeederModel(build_world(street_scenario(tmp_path, HOURLY | keys | {"aggregator.steers": False}))),
+        Simulation(build_world(street_scenario(tmp_path, HOURLY | keys | {"aggregator.steers": False}))),
     )
-    free, trade, bids = plain.plan(day := plain.world.days[0])[1], model.result.trade, result.tables["bids"].iloc[0]
+    plain.nominate()
+    day = plain.day
+    free, trade, bids = plain.yardsticks.unconstrained, model.result.trade, result.tables["bids"].iloc[0]
     assert model.result.costs.total.any() == (transformer_kva == 22)
     gains = []
-    for home, unsteered, awarded in zip(model.homes.here.values(), free, trade.plans, strict=True):
+    for home, unsteered, awarded in zip(model.homes, free, trade.plans, strict=True):
         paid = received(result.tables["ledger"], home.name, ["flexibility", "steering"])
         assert paid == pytest.approx(
             home._offered[awarded.plan_id].money - plain.homes.here[len(gains)]._offered[unsteered.plan_id].money,

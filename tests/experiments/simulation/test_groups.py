@@ -7,7 +7,7 @@ import pytest
 
 from feederflex.experiments import InputError, Scenario, check, run
 from feederflex.experiments.simulation.households import households
-from feederflex.experiments.simulation.model import FeederModel
+from feederflex.experiments.simulation.model import Simulation
 from feederflex.experiments.simulation.world import build_world
 from support import simulate, street_scenario
 
@@ -77,7 +77,7 @@ def test_the_dso_gets_an_envelope_within_its_limits(tmp_path):
             "step_minutes": 60,
             "mechanism": mechanism,
         }
-        result = simulate(model := FeederModel(build_world(street_scenario(tmp_path, keys))))
+        result = simulate(model := Simulation(build_world(street_scenario(tmp_path, keys))))
         total, feeder = result.tables["envelopes"].query("party == 'aggregator'"), result.tables["feeder"]
         assert model.dso.envelopes["aggregator"].highest_kw == pytest.approx([total.highest_kw.iloc[-1]])
         return total.highest_kw.to_numpy() + feeder.load_kw + feeder.pv_kw + feeder.appliance_kw
@@ -91,7 +91,7 @@ def test_grid_friendly_homes_trade_within_their_terms(tmp_path):
         "step_minutes": 60,
         "homes.heat_pump_share": 0,
     }
-    simulate(model := FeederModel(build_world(street_scenario(tmp_path, keys, transformer_kva=22))))
+    simulate(model := Simulation(build_world(street_scenario(tmp_path, keys, transformer_kva=22))))
     trade = model.result.trade
     assert np.abs(trade.awarded_kw - trade.baseline_kw).max() > 2
     for plan, free in zip(trade.plans, trade.baselines, strict=True):

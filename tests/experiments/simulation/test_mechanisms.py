@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from feederflex.experiments import InputError, Scenario, check, run
-from feederflex.experiments.simulation.model import FeederModel
+from feederflex.experiments.simulation.model import Simulation
 from feederflex.experiments.simulation.world import build_world
 from feederflex.market.mechanisms import PRESETS
 from support import monolithic_cost, replay, simulate, street_scenario
@@ -59,9 +59,11 @@ def test_truthful_markets_differ_only_in_who_pays(street):
 
 def test_vcg_pays_what_one_milp_without_each_seller_says(tmp_path):
     keys = STREET | {"mechanism": {"preset": "vcg", "gap": 0.001}, "dso.import_cap_kw": 36}
-    model = FeederModel(build_world(street_scenario(tmp_path, keys, **NET | {"transformer_kva": 250})))
-    day_ahead, free = model.plan(model.world.days[0])
-    contracts = model.trade(day_ahead, free, model.assess(day_ahead))[0].contracts
+    model = Simulation(build_world(street_scenario(tmp_path, keys, **NET | {"transformer_kva": 250})))
+    model.nominate()
+    model.request()
+    model.trade()
+    free, contracts = model.yardsticks.unconstrained, model.outcome.contracts
 
     def least(absent):
         present = [n for n, home in enumerate(model.households) if home.has_ems and n not in absent]
@@ -70,7 +72,7 @@ def test_vcg_pays_what_one_milp_without_each_seller_says(tmp_path):
         def within(grid_kw):
             return (sum(step) <= room for *step, room in zip(*grid_kw, room_kw, strict=True))
 
-        return monolithic_cost([model.homes.here[n] for n in present], within) - sum(free[n].cost for n in present)
+        return monolithic_cost([model.homes[n] for n in present], within) - sum(free[n].cost for n in present)
 
     savings, with_all = [least(contract.order.homes) for contract in contracts], least([])
     assert max(savings) - with_all > 0.02
@@ -82,7 +84,7 @@ def test_the_resource_cost_is_energy_at_the_spot_price_and_wear(tmp_path, preset
     """Without wear, that leaves the spot price. The plans are taken over their whole horizon."""
     keys = STREET | {"mechanism": preset, "homes.wear_per_kwh": (1e-6, 1e-6), "tariff.feed_in_per_kwh": 0.01}
     keys |= {"tariff.peak": 0.01, "homes.ems.peak_target": 9}
-    result = simulate(model := FeederModel(build_world(street_scenario(tmp_path, keys, **NET))))
+    result = simulate(model := Simulation(build_world(street_scenario(tmp_path, keys, **NET))))
     day, summary, gains = model.result, result.summary, result.tables["gains"].set_index("party")
     more_kwh = day.trade.awarded_kw - day.free_kw
     assert summary["resource_cost"] == pytest.approx((more_kwh @ model.world.prices.real(day.day)).sum(), abs=0.01)

@@ -12,7 +12,7 @@ import pytest
 from feederflex.agents.home.agent import HomeAgent
 from feederflex.experiments import Scenario, load_run, run
 from feederflex.experiments.report.answer import answer
-from feederflex.experiments.simulation.model import FeederModel
+from feederflex.experiments.simulation.model import Simulation
 from feederflex.experiments.simulation.world import build_world
 from support import assert_same, monolithic_cost, replay, simulate, street_scenario
 
@@ -94,10 +94,11 @@ def test_located_requests_keep_voltages_and_lines_within_limits(tmp_path, keys, 
 @pytest.mark.parametrize("limit", ["cap", "transformer"])
 def test_central_matches_one_milp_of_all_homes(tmp_path, seed, limit):
     keys = {"mechanism": "central", "seed": seed, "dso.import_cap_kw": 14 if limit == "cap" else None}
-    model = FeederModel(build_world(street_scenario(tmp_path, keys, transformer_kva=100 if limit == "cap" else 18)))
-    day = model.world.days[0]
-    day_ahead, baselines = model.plan(day)
-    outcome, costs = model.trade(day_ahead, baselines, model.assess(day_ahead))
+    model = Simulation(build_world(street_scenario(tmp_path, keys, transformer_kva=100 if limit == "cap" else 18)))
+    model.nominate()
+    model.request()
+    model.trade()
+    baselines, outcome, costs = model.yardsticks.unconstrained, model.outcome, model.costs
     trade = outcome.trade
 
     def shared_limits(grid_kw):
@@ -105,7 +106,7 @@ def test_central_matches_one_milp_of_all_homes(tmp_path, seed, limit):
             return (sum(step) <= 14 for step in zip(*grid_kw, strict=True))
         return (sum(r.sensitivity * [home[r.step] for home in grid_kw]) <= r.limit_kw for r in trade.rows.requests)
 
-    best = monolithic_cost(model.homes.here.values(), shared_limits) - sum(plan.cost for plan in baselines)
+    best = monolithic_cost(model.homes, shared_limits) - sum(plan.cost for plan in baselines)
     assert best > 0.1
     assert trade.bound - 1e-4 <= best <= costs.total.sum() + 1e-4
     assert costs.total.sum() == pytest.approx(best, rel=0.01)
@@ -183,7 +184,7 @@ def test_the_last_resort_is_used_counted_and_reported(messy):
 def test_the_stored_scenario_gives_the_same_result_in_any_order_of_agents(messy):
 
     first, folder = messy
-    model = FeederModel(build_world(Scenario.load(folder / "scenario.yaml")))
+    model = Simulation(build_world(Scenario.load(folder / "scenario.yaml")))
     model.agents_by_type[HomeAgent].sort("name", ascending=False, inplace=True)
     ask = model._query
     model._query = lambda signals: dict(sorted(ask(dict(reversed(signals.items()))).items()))
@@ -202,7 +203,7 @@ def test_a_bid_knows_nothing_that_happens_after_gate_closure(tmp_path):
     """From noon of the first day, one world gets other loads and hot water, and other prices for the second."""
 
     def positions(changed):
-        model = FeederModel(build_world(street_scenario(tmp_path, {"forecast": "errors", "days": 2})))
+        model = Simulation(build_world(street_scenario(tmp_path, {"forecast": "errors", "days": 2})))
         if changed:
             model.world.prices.per_kwh[model.world.prices.history + 48 :] *= -1
             for home in model.households:
@@ -243,7 +244,7 @@ def test_a_connection_too_small_for_the_base_load_is_reported(tmp_path):
 
 
 def test_a_finished_model_is_freed(tmp_path):
-    model = FeederModel(build_world(street_scenario(tmp_path, {"step_minutes": 60, "mechanism": "none"})))
+    model = Simulation(build_world(street_scenario(tmp_path, {"step_minutes": 60, "mechanism": "none"})))
     simulate(model)
     model = weakref.ref(model)
     gc.collect()

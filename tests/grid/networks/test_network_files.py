@@ -10,8 +10,7 @@ import openpyxl
 import pandapower as pp
 import pandas as pd
 import pytest
-from hypothesis import Phase, given, settings
-from hypothesis import strategies as st
+from hypothesis import Phase, given, settings, strategies as st
 from pandapower.control import ConstControl, DiscreteTapControl, SplineCharacteristic
 from pandapower.timeseries import DFData
 

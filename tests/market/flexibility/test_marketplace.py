@@ -11,8 +11,8 @@ from feederflex.market import BASELINES, PRICINGS, PRODUCTS, Baseline, Meters, P
 from feederflex.market.calendar import trading_days
 from feederflex.market.costs import FlexibilityCosts
 from feederflex.market.design.baselines import BaselineKeys
-from feederflex.market.design.bidders import Seller
 from feederflex.market.flexibility.marketplace import Marketplace
+from feederflex.market.flexibility.sellers import Seller
 from feederflex.market.mechanisms import Mechanism
 from feederflex.market.messages import Award, power_of
 from feederflex.market.meters import MeteredDay
@@ -30,7 +30,7 @@ def market_days(menus, cap_kw, days=1, portfolios=None, drawn_kw=None, day_steps
     rules, homes, found = Mechanism(**keys), list(range(len(menus))), []
     bidders = [Mechanism(bidder=name).bidder for name in bidders] if bidders else len(menus) * [rules.bidder]
     portfolios = zip("ABCDEF", portfolios or [[home] for home in homes], bidders, strict=False)
-    sellers = [Seller(name, own, homes, bidder, bidder.first_markup) for name, own, bidder in portfolios]
+    sellers = [Seller(name, own, homes, bidder) for name, own, bidder in portfolios]
     place = Marketplace(rules, sellers, np.full(len(menus), 10.0), np.zeros(len(menus), bool))
     day, free, query, check = menu_homes(menus, StandingLimits(import_cap_kw=cap_kw), day_steps)
     for _ in range(days):

@@ -1,7 +1,9 @@
 """The keys of one run of a dishwasher, washer or dryer."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from dataclasses import dataclass
+from datetime import time, timedelta
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import Field, model_validator
 
@@ -9,7 +11,8 @@ from .....core.parameters import Parameters
 from .....core.time.clock import ClockTime, Moment
 from .....core.time.timeline import Timeline
 from ..base import DeviceModel, Equipment
-from ..periods import period
+from ..owner import Owner
+from ..periods import clock_at, period
 from .chain import Chain
 from .cycle import Cycle, Window
 from .interruptible import Interruptible, Phase
@@ -57,8 +60,41 @@ class NextWork(Work):
     """What runs once it is done, such as a dryer: in the same window and with the same quiet hours."""
 
 
+@dataclass(frozen=True)
+class ApplianceHabit:
+    """How drawn homes use one appliance. The figures are assumptions."""
+
+    name: str
+    profile_kw: tuple[float, ...]
+    """By quarter hour."""
+    runs_per_day: float
+    loaded_h: tuple[float, float]
+    slack_h: tuple[float, float]
+    """The range of the time from loading to the deadline."""
+
+
+APPLIANCE_HABITS = (
+    ApplianceHabit("dishwasher", (1.8, 0.2, 0.2, 0.2, 1.8, 0.1), 0.6, (19, 22), (7, 10)),
+    ApplianceHabit("washer", (2.0, 1.0, 0.2, 0.2, 0.2, 0.5), 0.45, (7, 11), (5, 9)),
+    ApplianceHabit("dryer", (1.2, 1.2, 1.0, 1.0, 0.8, 0.4), 0.2, (15, 18), (3, 5)),
+)
+
+QUIET_HOURS = (time(22), time(7))
+
+PAUSING_DRYER = NextWork(
+    profile_kw=(0.8,),
+    profile_minutes=120,
+    interruptible=Pauses(warm_up_kw=0.32, warm_up_minutes=15, cool_down_kw=0.16, cool_down_minutes=15),
+)
+
+LAUNDRY = ApplianceHabit("washer", APPLIANCE_HABITS[1].profile_kw, 0.45, (7, 11), (9, 11))
+
+
 class Appliance(Work, Equipment):
     """One run of a dishwasher, washer or dryer. What does not fit its window is a shortfall."""
+
+    column: ClassVar[str] = Cycle.column
+    listed: ClassVar[bool] = True
 
     earliest: Moment = Field(description="When it may start")
     finish_by: Moment = Field(description="When it must be done")
@@ -73,6 +109,22 @@ class Appliance(Work, Equipment):
 
     def least_power_kw(self) -> float:
         return max(self.profile_kw + (self.then.profile_kw if self.then else ()))
+
+    @classmethod
+    def draw(cls, owner: Owner) -> Sequence[Self]:
+        """Draw the runs of each day. With the option `laundry`, a dryer that can pause follows each wash."""
+        runs, start = [], owner.days.timeline.clock(0)
+        for habit in (APPLIANCE_HABITS[0], LAUNDRY) if "laundry" in owner.has else APPLIANCE_HABITS:
+            more: dict[str, Any] = {"then": PAUSING_DRYER, "quiet_hours": QUIET_HOURS} if habit is LAUNDRY else {}
+            for day, rng in owner.days.streams(owner.name, habit.name):
+                is_used = rng.random() < owner.persons / 3 * habit.runs_per_day
+                loaded_h = rng.uniform(*habit.loaded_h)
+                finish_by = clock_at(day, loaded_h + rng.uniform(*habit.slack_h))
+                # One that was loaded the day before the run is left in only if it can still be done.
+                if is_used and finish_by >= start + timedelta(hours=3):
+                    window = {"earliest": clock_at(day, loaded_h), "finish_by": finish_by}
+                    runs.append(cls(profile_kw=habit.profile_kw, profile_minutes=15, **window, **more))
+        return runs
 
     def devices(self, timeline: Timeline) -> Sequence[DeviceModel[Any]]:
         window = Window(timeline, *period(self.earliest, self.finish_by, timeline), self.quiet_hours)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import floor
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,8 +14,9 @@ from .....core.solver import BlockSpec, FilledBlock, Inputs, declare, with_inner
 from .....core.time.clock import Moment
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Step, Values
-from ..periods import period
+from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Status, Step, Values
+from ..owner import Owner
+from ..periods import clock_at, period
 from .cycle import Window
 from .interruptible import Phase
 from .programme import Programme
@@ -46,6 +47,9 @@ def equations(b: Block, steps: int, length: int, holds: int) -> None:
 class Boiler(Equipment):
     """One heating of a boiler, for one time of use."""
 
+    column: ClassVar[str] = "hot_water_kw"
+    listed: ClassVar[bool] = True
+
     power_kw: float = Field(ge=0, description="While it heats up")
     heat_minutes: float = Field(gt=0, le=1440, description="How long that takes, without a break")
     reheat_kw: float = Field(ge=0, description="While it reheats")
@@ -62,6 +66,17 @@ class Boiler(Equipment):
 
     def least_power_kw(self) -> float:
         return self.power_kw
+
+    @classmethod
+    def draw(cls, owner: Owner) -> Sequence[Self]:
+        """Draw one heating a day, for a time of use in the evening."""
+        heatings = []
+        for day, rng in owner.days.streams(owner.name, "boiler"):
+            use_at = clock_at(day, rng.uniform(19, 22))
+            if use_at > owner.days.timeline.clock(0):
+                keys = {"power_kw": 2, "reheat_kw": 1, "reheat_minutes": 30, "holds_minutes": 240}
+                heatings.append(cls(**keys, heat_minutes=45 * owner.persons, earliest=clock_at(day, 0), use_at=use_at))
+        return heatings
 
     def devices(self, timeline: Timeline) -> Sequence["BoilerRun"]:
         window, minutes = Window(timeline, *period(self.earliest, self.use_at, timeline)), timeline.step_minutes
@@ -81,7 +96,7 @@ class BoilerState(NamedTuple):
 class BoilerRun(DeviceModel[BoilerState]):
     """A setpoint of 1 starts the heating or a reheating. Its thermostat reheats unasked when it must."""
 
-    column = "hot_water_kw"
+    column = Boiler.column
     dimmable = False
 
     heating: Programme
@@ -131,6 +146,13 @@ class BoilerRun(DeviceModel[BoilerState]):
     def rule(self, state: BoilerState, step: Step) -> float:
         """Heat at once, and leave the rest to the thermostat."""
         return float(state.started is None)
+
+    def status(self, state: BoilerState, step: Step) -> Status | None:
+        return self.heating.status(state.started, step)
+
+    def setpoint_for(self, power_kw: float, state: BoilerState, step: Step) -> float:
+        """Start if any power is wanted."""
+        return float(power_kw > 0)
 
     def act(self, state: BoilerState, setpoint: float, step: Step) -> Outcome:
         heating, now, ends = self.heating.act(state.started, setpoint, step), step.number, self._heat_ends(state)

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from .....core.arrays import Floats
 from .....core.solver import BlockSpec, FilledBlock, with_inner
 from ...horizon import Horizon
-from ..base import Block, BlockOptions, DeviceModel, Outcome, Step, Values
+from ..base import Block, BlockOptions, DeviceModel, Outcome, Status, Step, Values
 from .cycle import Cycle
 from .programme import Programme
 
@@ -61,6 +61,15 @@ class Chain(DeviceModel[Both]):
 
     def rule(self, state: Both, step: Step) -> float:
         return 1.0
+
+    def status(self, state: Both, step: Step) -> Status | None:
+        if self.first.is_done(state[0], step):
+            return self.second.status(state[1], step)
+        return self.first.status(state[0], step)
+
+    def setpoint_for(self, power_kw: float, state: Both, step: Step) -> float:
+        """Start if any power is wanted."""
+        return float(power_kw > 0)
 
     def act(self, state: Both, setpoint: float, step: Step) -> Outcome:
         first = self.first.act(state[0], setpoint, step)

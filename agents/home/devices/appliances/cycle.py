@@ -13,7 +13,7 @@ from .....core.solver import FilledBlock
 from .....core.time.clock import within
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import BlockOptions, DeviceModel, State, Step
+from ..base import BlockOptions, DeviceModel, State, Status, Step
 
 
 @dataclass(frozen=True)
@@ -82,6 +82,19 @@ class Cycle(DeviceModel[State]):
 
     def model(self, state: State, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         return self.block(state, horizon, self.span(horizon))
+
+    @abstractmethod
+    def is_waiting(self, state: State) -> bool:
+        """Tell whether it has work left that it has not begun."""
+
+    def status(self, state: State, step: Step) -> Status | None:
+        if not (self.is_waiting(state) and self.loaded <= step.number <= self.deadline):
+            return None
+        return Status(hours_left=max(self.latest_start - step.number, 0) * step.hours)
+
+    def setpoint_for(self, power_kw: float, state: State, step: Step) -> float:
+        """Start if any power is wanted."""
+        return float(power_kw > 0)
 
     def rule(self, state: State, step: Step) -> float:
         return 1.0

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import ceil
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import pyomo.environ as pyo
@@ -14,6 +14,7 @@ from .....core.solver import BlockSpec, FilledBlock, declare
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
 from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Step, Values
+from ..owner import Owner
 
 
 def equations(b: Block, steps: int, window: int) -> None:
@@ -32,6 +33,9 @@ def equations(b: Block, steps: int, window: int) -> None:
 class Freezer(Equipment):
     """A freezer."""
 
+    column: ClassVar[str] = "appliance_kw"
+    listed: ClassVar[bool] = True
+
     power_kw: float = Field(ge=0, description="While it runs")
     window_minutes: float = Field(gt=0, le=1440, description="In any stretch of this length")
     off_minutes: float = Field(ge=0, description="it may be off for this long in all")
@@ -42,6 +46,10 @@ class Freezer(Equipment):
             raise ValueError("off_minutes must be less than window_minutes")
         return self
 
+    @classmethod
+    def draw(cls, owner: Owner) -> Self:
+        return cls(**dict(FREEZER))
+
     def devices(self, timeline: Timeline) -> Sequence["FreezerModel"]:
         """Where the times are no whole steps, a rest fills only part of its step, so the mean power is kept."""
         window, off_share = ceil(self.window_minutes / timeline.step_minutes), self.off_minutes / self.window_minutes
@@ -49,11 +57,15 @@ class Freezer(Equipment):
         return [FreezerModel(self.power_kw, self.power_kw * off_share * window / max(rests, 1), window, rests)]
 
 
+FREEZER = Freezer(power_kw=0.1, window_minutes=360, off_minutes=60)
+"""The freezer of drawn homes: 0.1 kW, and 2 kWh a day (Avramidis 2021, table I)."""
+
+
 @dataclass(frozen=True)
 class FreezerModel(DeviceModel[tuple[float, ...]]):
     """Its state is its rests in the last `window - 1` steps."""
 
-    column = "appliance_kw"
+    column = Freezer.column
     dimmable = False
 
     power_kw: float
@@ -86,6 +98,10 @@ class FreezerModel(DeviceModel[tuple[float, ...]]):
     def rule(self, state: tuple[float, ...], step: Step) -> float:
         """Rest whenever it may."""
         return 1.0
+
+    def setpoint_for(self, power_kw: float, state: tuple[float, ...], step: Step) -> float:
+        """Rest if no power is wanted."""
+        return float(power_kw <= 0)
 
     def act(self, state: tuple[float, ...], setpoint: float, step: Step) -> Outcome:
         rest = round(max(min(setpoint, 1.0, self.rests - sum(state)), 0.0), 6)

@@ -98,6 +98,9 @@ class Interruptible(Cycle[tuple[int, ...]]):
     def initial_state(self, horizon: Horizon) -> tuple[int, ...]:
         return ()
 
+    def is_waiting(self, state: tuple[int, ...]) -> bool:
+        return len(state) < self.work.steps
+
     def carried_in(self, state: tuple[int, ...], steps: int) -> tuple[int, ...]:
         return tuple(step - steps for step in state)
 

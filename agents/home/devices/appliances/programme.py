@@ -107,6 +107,9 @@ class Programme(Cycle[int | None]):
         finished = BlockSpec(finishing, (len(span), self.length)), {"ends_at": ends_at}
         return with_extensions(self.block(state, horizon, span), finished=finished)
 
+    def is_waiting(self, state: int | None) -> bool:
+        return state is None
+
     def is_done(self, state: int | None, step: Step) -> bool:
         return state is not None and step.number >= state + self.length
 

@@ -10,7 +10,8 @@ from pydantic import Field, model_validator
 from .....core.solver import FilledBlock
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Block, BlockOptions, DeviceModel, Outcome, Step
+from ..base import Block, BlockOptions, DeviceModel, Outcome, Status, Step
+from ..owner import Owner
 from . import storage
 from .storage import Storage
 
@@ -26,6 +27,7 @@ class Battery(Storage, DeviceModel[float]):
     """A home battery."""
 
     column: ClassVar[str] = "battery_kw"
+    readings: ClassVar[tuple[str, ...]] = ("battery_soc",)
     balances: ClassVar[bool] = True
 
     soc_start: float = Field(0.5, ge=0, le=1, description="The state of charge at the start")
@@ -44,6 +46,23 @@ class Battery(Storage, DeviceModel[float]):
     def minimum_kw(self) -> float:
         return self.min_power_kw
 
+    @classmethod
+    def draw(cls, owner: Owner) -> Self:
+        """Draw its capacity and wear. Its power is half of its capacity per hour, unless a homes table gives it."""
+        rng, mix, sizes = owner.random("battery"), owner.mix, owner.sizes
+        capacity_kwh = sizes.get("battery_kwh", owner.roof_scale * rng.uniform(*mix.battery_kwh))
+        power_kw = sizes.get("battery_kw", capacity_kwh / 2)
+        return cls(
+            capacity_kwh=capacity_kwh,
+            power_kw=power_kw,
+            soc_min=0.05,
+            soc_start=0.3,
+            wear_per_kwh=rng.uniform(*mix.wear_per_kwh),
+            min_power_kw=power_kw / 5 if "min_power" in owner.has else 0,
+            discharge_kw=owner.roof_power_kw("battery_discharge_kw"),
+            grid_charging=bool(sizes.get("grid_charging", mix.grid_charging)),
+        )
+
     def devices(self, timeline: Timeline) -> Sequence["Battery"]:
         return [self]
 
@@ -59,6 +78,12 @@ class Battery(Storage, DeviceModel[float]):
     def rule(self, state: float, step: Step) -> float:
         """Self-consumption: store any surplus, and cover any demand."""
         return -step.net_kw
+
+    def status(self, state: float, step: Step) -> Status:
+        return Status(soc=state / self.capacity_kwh)
+
+    def running_cost(self, outcome: Outcome, hours: float) -> float:
+        return self.wear_cost(outcome.power_kw, hours)
 
     def act(self, state: float, setpoint: float, step: Step) -> Outcome:
         wanted_kw = setpoint if self.grid_charging else min(setpoint, step.pv_kw)

@@ -1,19 +1,25 @@
 """The keys of an electric car."""
 
 from collections.abc import Sequence
-from typing import Self
+from typing import ClassVar, Self
 
 from pydantic import Field, model_validator
 
 from .....core.time.timeline import Timeline
 from ..base import DeviceModel
+from ..owner import Owner
+from .driving import DrivingHabit
 from .ev_storage import EvStorage
-from .stays import Stay, plugged_evs
+from .stays import PluggedEv, Stay, plugged_evs
 from .week import Week, WeeklyEv
 
 
 class Ev(EvStorage):
     """An electric car and its charger. Give its `stays` or its `week`."""
+
+    column: ClassVar[str] = PluggedEv.column
+    readings: ClassVar[tuple[str, ...]] = ("ev_soc",)
+    listed: ClassVar[bool] = True
 
     stays: tuple[Stay, ...] | None = Field(None, description="When it is at home")
     week: Week | None = Field(None, description="When it is away")
@@ -23,6 +29,30 @@ class Ev(EvStorage):
         if (self.stays is None) == (self.week is None):
             raise ValueError("give either `stays` or `week`")
         return self
+
+    @classmethod
+    def draw(cls, owner: Owner) -> Self:
+        """Draw its battery, its charger and its driver's habit."""
+        rng, mix, sizes = owner.random("car"), owner.mix, owner.sizes
+        capacity_kwh = sizes.get("ev_kwh", rng.uniform(*mix.ev_kwh))
+        power_kw = mix.charger_kw[int(rng.random() * len(mix.charger_kw))]
+        if "single_phase" in owner.has:
+            power_kw = min(power_kw, mix.single_phase_charger_kw)
+        power_kw = sizes.get("charger_kw", power_kw)
+        ev = cls(
+            capacity_kwh=capacity_kwh,
+            power_kw=power_kw,
+            min_power_kw=min(sizes.get("charger_min_kw", mix.charger_min_kw), power_kw),
+            efficiency=0.92,
+            soc_min=0.2,
+            wear_per_kwh=rng.uniform(*mix.wear_per_kwh),
+            v2g="v2g" in owner.has,
+            stays=(),
+        )
+        habit = DrivingHabit.draw(rng)
+        if "weekly" in owner.has:
+            return ev.model_copy(update={"stays": None, "week": habit.week(ev, owner)})
+        return ev.model_copy(update={"stays": habit.stays(ev, owner)})
 
     def devices(self, timeline: Timeline) -> Sequence[DeviceModel[float]]:
         if self.week:

@@ -7,7 +7,7 @@ from pydantic import Field
 from .....core.arrays import Floats
 from .....core.solver import BlockSpec, FilledBlock, with_extensions, with_inner
 from .. import squares
-from ..base import Block, BlockOptions
+from ..base import Block, BlockOptions, Status
 from .storage import Storage
 
 PATH_SCALE_KWH = 4.0
@@ -40,6 +40,11 @@ class EvStorage(Storage):
         """The power that brings it to a target within one step. A charger's minimum may take it a little beyond."""
         needed_kw = (target_kwh - energy_kwh) / (self.efficiency * hours)
         return max(needed_kw, self.min_power_kw) if needed_kw > 1e-9 else 0.0
+
+    def status(self, energy_kwh: float, target_kwh: float, hours_left: float) -> Status:
+        """Describe it while it is plugged in, with the energy that its charger must still draw."""
+        needed_kwh = max(target_kwh - energy_kwh, 0) / self.efficiency
+        return Status(soc=energy_kwh / self.capacity_kwh, needed_kwh=needed_kwh, hours_left=hours_left)
 
     def floor_kwh(self, target_kwh: float, arrival_kwh: float, hours_left: float) -> float:
         """A stay that outlasts the horizon may leave for later what full power can do, but not run down."""

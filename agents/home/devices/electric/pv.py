@@ -1,7 +1,7 @@
 """Rooftop PV that can be curtailed. Its setpoint is the share of the available power that it delivers."""
 
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,6 +12,7 @@ from .....core.solver import BlockSpec, FilledBlock, declare
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
 from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Step, Values
+from ..owner import Owner
 
 RELUCTANCE_PER_KWH = 1e-5
 """Where export earns nothing, the home still exports rather than curtails."""
@@ -40,6 +41,11 @@ class Pv(Equipment, DeviceModel[None]):
     def flexible(self) -> bool:
         return False
 
+    @classmethod
+    def draw(cls, owner: Owner) -> Self:
+        """Return plain PV. Its rating is the owner's, since its output is one of the home's conditions."""
+        return cls()
+
     def devices(self, timeline: Timeline) -> Sequence["Pv"]:
         return [self]
 
@@ -60,6 +66,9 @@ class Pv(Equipment, DeviceModel[None]):
 
     def rule(self, state: None, step: Step) -> float:
         return 1.0
+
+    def setpoint_for(self, power_kw: float, state: None, step: Step) -> float:
+        return float(-power_kw / max(step.conditions.pv_kw[step.t], 1e-9))
 
     def act(self, state: None, setpoint: float, step: Step) -> Outcome:
         share = min(max(setpoint, 0.0), 1.0)

@@ -14,7 +14,7 @@ from .....core.solver import BlockSpec, FilledBlock, declare
 from .....core.time.clock import Moment
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Block, BlockOptions, DeviceModel, Outcome, Step
+from ..base import Block, BlockOptions, DeviceModel, Outcome, Status, Step
 from ..periods import period
 from .ev_storage import EvStorage, near_path, plugged_share
 
@@ -104,6 +104,14 @@ class PluggedEv(DeviceModel[float]):
     def rule(self, state: float, step: Step) -> float:
         """Charge at once, up to the target."""
         return self.ev.power_to_reach(self.target_kwh, state, step.hours)
+
+    def status(self, state: float, step: Step) -> Status | None:
+        if not self.arrive - 1 < step.number < self.depart:
+            return None
+        return self.ev.status(state, self.target_kwh, (self.depart - max(step.number, self.arrive)) * step.hours)
+
+    def running_cost(self, outcome: Outcome, hours: float) -> float:
+        return self.ev.wear_cost(outcome.power_kw, hours)
 
     def act(self, state: float, setpoint: float, step: Step) -> Outcome:
         plugged = min(step.number + 1, self.depart) - max(step.number, self.arrive)

@@ -121,6 +121,10 @@ class Storage(Equipment):
         """The limits, widened to a state outside them: it may not get worse."""
         return min(self.soc_min * self.capacity_kwh, energy_kwh), max(self.soc_max * self.capacity_kwh, energy_kwh)
 
+    def wear_cost(self, power_kw: float, hours: float) -> float:
+        """Return the cost of wear in a step at this power. Only discharging wears."""
+        return self.wear_per_kwh * hours * max(-power_kw, 0)
+
     def is_below_minimum(self, energy_kwh: float) -> bool:
         return energy_kwh / self.capacity_kwh < self.soc_min - 1e-9
 

@@ -15,7 +15,7 @@ from .....core.solver import FilledBlock
 from .....core.time.clock import ClockTime
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import BlockOptions, DeviceModel, Outcome, Step
+from ..base import BlockOptions, DeviceModel, Outcome, Status, Step
 from .ev_storage import EvStorage, near_path
 
 DayName = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
@@ -176,6 +176,15 @@ class WeeklyEv(DeviceModel[float]):
     def relay(self, state: float, step: Step) -> float:
         """Charge at once, until it is full."""
         return self.ev.power_kw
+
+    def status(self, state: float, step: Step) -> Status | None:
+        if not self.plugged[step.number]:
+            return None
+        drive = self.drives[self._next(step.number)]
+        return self.ev.status(state, drive.needed_kwh, (drive.depart - step.number) * step.hours)
+
+    def running_cost(self, outcome: Outcome, hours: float) -> float:
+        return self.ev.wear_cost(outcome.power_kw, hours)
 
     def act(self, state: float, setpoint: float, step: Step) -> Outcome:
         plugged, lacking_kwh = self.plugged[step.number], 0.0

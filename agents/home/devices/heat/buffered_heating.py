@@ -14,8 +14,8 @@ from .....core.arrays import Floats
 from .....core.solver import BlockSpec, FilledBlock, with_inner
 from ...horizon import Horizon
 from ..base import BlockOptions, Outcome, Setpoint, Step, Values
+from ..building import WATER, dynamics
 from . import rooms
-from .building import WATER, dynamics
 from .compressor import hysteresis
 from .space_heating import SPREAD_K, HeatingState, SpaceHeating, equations
 from .store import Store
@@ -68,6 +68,10 @@ class BufferedHeating(SpaceHeating):
 
     def _buffer_relay(self, state: HeatingState) -> float:
         return hysteresis(state.on, fmean(state.buffer), self.buffer.min_c, self.buffer.max_c)
+
+    def setpoint_for(self, power_kw: float, state: HeatingState, step: Step) -> Setpoint:
+        """Run the pump at that power, and leave the floor to its thermostat."""
+        return np.array([super().setpoint_for(power_kw, state, step), self._thermostat(state, step)])
 
     def act(self, state: HeatingState, setpoint: Setpoint, step: Step) -> Outcome:
         pump_share, floor_share = np.clip(setpoint, 0, 1).tolist()

@@ -54,6 +54,10 @@ class Compressor(Equipment):
         switch: FilledBlock = BlockSpec(equations, (horizon.periods,)), {"cycling_cost": self.cycling_cost, **when}
         return with_extensions(heater, switch=switch)
 
+    def nearest_share(self, share: float) -> float:
+        """Return the share of full power that it can run at and that is nearest to a wanted one."""
+        return float(share >= 0.5) if self.on_off else min(max(share, 0.0), 1.0)
+
     def plant_steps(self, hours: float) -> int:
         return round(hours * 3600 / PLANT_STEP_S) if self.fine_plant else 1
 

@@ -5,7 +5,7 @@ Its setpoint is the most power that the heat pump may take.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 import pyomo.environ as pyo
@@ -20,6 +20,7 @@ from .....market.tariffs.retail import Rate
 from ...horizon import Conditions, Horizon
 from .. import peak_fee
 from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Step, Values
+from ..owner import Owner
 from .cop import HeatingCurve
 
 
@@ -51,12 +52,25 @@ class SidePump(HeatingCurve):
 class DistrictHeat(Equipment):
     """District heat for the rooms and the hot water."""
 
+    column: ClassVar[str] = "heat_pump_kw"
+
     price_per_kwh: Rate = Field(ge=0, description="For each kWh bought")
     max_kw: float = Field(30, ge=0, description="The most that it can buy")
     efficiency: float = Field(1, gt=0, le=1, description="Useful heat per kWh bought")
     peak_price_per_kw: Amount = Field(0, ge=0, description="For each kW of the highest hourly mean")
     peak_period: Literal["month", "day"] = Field("month", description="That peak is billed by calendar month or day")
     heat_pump: SidePump | None = Field(None, description="A heat pump that can serve the same demand")
+
+    @classmethod
+    def draw(cls, owner: Owner) -> Self:
+        """Give it a small heat pump, and a connection that is ample for the owner's building."""
+        design_kw = owner.heating[1]
+        return cls(
+            price_per_kwh=owner.mix.district_heat_price_per_kwh,
+            peak_price_per_kw=owner.mix.district_heat_peak_price_per_kw,
+            max_kw=max(60, 2 * design_kw),
+            heat_pump=SidePump(power_kw=design_kw / 6),
+        )
 
     def devices(self, timeline: Timeline) -> Sequence["HeatSupply"]:
         fee = PeakFee(price_per_kw=self.peak_price_per_kw, period=self.peak_period)
@@ -70,7 +84,7 @@ class DistrictHeatState(NamedTuple):
 
 @dataclass(frozen=True)
 class HeatSupply(DeviceModel[DistrictHeatState]):
-    column: ClassVar[str] = "heat_pump_kw"
+    column: ClassVar[str] = DistrictHeat.column
 
     district: DistrictHeat
     pump: SidePump
@@ -118,6 +132,9 @@ class HeatSupply(DeviceModel[DistrictHeatState]):
     def rule(self, state: DistrictHeatState, step: Step) -> float:
         """The heat pump first."""
         return self.pump.power_kw
+
+    def running_cost(self, outcome: Outcome, hours: float) -> float:
+        return outcome.readings["district_heat_cost"] + outcome.readings["district_heat_peak_fee"]
 
     def act(self, state: DistrictHeatState, setpoint: float, step: Step) -> Outcome:
         """District heat serves the rest. Where that is not enough, the pump takes no more than it was told."""

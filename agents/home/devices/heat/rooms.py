@@ -10,7 +10,7 @@ from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
 from ...horizon import Horizon
 from .. import squares
 from ..base import Block, BlockOptions
-from .building import ROOM, Building, dynamics
+from ..building import ROOM, Building, dynamics
 
 MARGIN_HOURS, MARGIN_K = (0, 6), (0.05, 0.25)
 """Plans keep this far inside the comfort band, further the further ahead. So a small forecast error does not

@@ -10,9 +10,9 @@ from pydantic import Field, model_validator
 from .....core.arrays import Floats
 from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
 from ...horizon import Horizon
-from ..base import Block, BlockOptions, DeviceModel, Outcome, Setpoint, Step, Values
+from ..base import Block, BlockOptions, DeviceModel, Outcome, Setpoint, Status, Step, Values
+from ..building import ROOM, WATER, Building, dynamics
 from . import rooms
-from .building import ROOM, WATER, Building, dynamics
 from .compressor import Compressor, hysteresis
 from .cop import ON_OFF_AIR, Coefficients, HeatingCurve
 from .water import Layers
@@ -124,6 +124,13 @@ class SpaceHeating(DeviceModel[HeatingState]):
 
     def _ambient_kw(self, step: Step) -> float:
         return float(self.pump.building.ambient_kw(step.conditions, step.t)) + step.indoor_heat_kw
+
+    def status(self, state: HeatingState, step: Step) -> Status:
+        return Status(room_c=float(state.house[ROOM]))
+
+    def setpoint_for(self, power_kw: float, state: HeatingState, step: Step) -> Setpoint:
+        cop = self.planned_cop(step.conditions.outside_c[step.t])
+        return self.pump.nearest_share(float(self._share(power_kw * cop, cop)))
 
     def act(self, state: HeatingState, setpoint: Setpoint, step: Step) -> Outcome:
         """In the finer plant model, the COP follows the water in the floor, and not the heating curve."""

@@ -1,7 +1,7 @@
 """A hot-water tank with an electric heater. Its setpoint is its power."""
 
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pyomo.environ as pyo
@@ -10,7 +10,8 @@ from pydantic import Field
 from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Step
+from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Status, Step
+from ..owner import Owner
 from .compressor import hysteresis
 from .store import Store
 
@@ -30,6 +31,7 @@ class Tank(Equipment, DeviceModel[TankState]):
     """A hot-water tank with an electric heater."""
 
     column: ClassVar[str] = "hot_water_kw"
+    readings: ClassVar[tuple[str, ...]] = ("tank_soc",)
 
     capacity_kwh: float = Field(gt=0, description="Usable heat when full")
     power_kw: float = Field(ge=0, description="The heater's electric power")
@@ -42,6 +44,14 @@ class Tank(Equipment, DeviceModel[TankState]):
     def _store(self) -> Store:
         full_kwh = self.capacity_kwh
         return Store(full_kwh, self.soc_reserve * full_kwh, self.soc_start * full_kwh, self.time_constant_h)
+
+    @classmethod
+    def draw(cls, owner: Owner) -> Self | Sequence[Self]:
+        """Size it by the number of persons. A tank that has a heat pump is that pump's, and not one of these."""
+        if "water_heat_pump" in owner.has:
+            return ()
+        capacity_kwh = owner.sizes.get("tank_kwh", 5 + 2 * owner.persons)
+        return cls(capacity_kwh=capacity_kwh, power_kw=2 if owner.persons < 3 else 3)
 
     def devices(self, timeline: Timeline) -> Sequence["Tank"]:
         return [self]
@@ -61,6 +71,9 @@ class Tank(Equipment, DeviceModel[TankState]):
 
     def relay(self, state: TankState, step: Step) -> float:
         return self.power_kw * hysteresis(state.on, state.energy_kwh / self.capacity_kwh, self.soc_reserve, 1)
+
+    def status(self, state: TankState, step: Step) -> Status:
+        return Status(soc=state.energy_kwh / self.capacity_kwh)
 
     def act(self, state: TankState, setpoint: float, step: Step) -> Outcome:
         wanted_kw, draw_kw = self.cop * min(setpoint, self.power_kw), step.conditions.hot_water_kw[step.t]

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from statistics import fmean
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,7 +12,8 @@ from .....core.arrays import Floats
 from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Block, BlockOptions, DeviceModel, Outcome, Step, Values
+from ..base import Block, BlockOptions, DeviceModel, Outcome, Status, Step, Values
+from ..owner import Owner
 from . import tank
 from .compressor import Compressor, hysteresis
 from .cop import Coefficients, Cop
@@ -45,6 +46,7 @@ class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
     """A hot-water heat pump that draws on the air in the rooms."""
 
     column: ClassVar[str] = "hot_water_kw"
+    readings: ClassVar[tuple[str, ...]] = ("tank_soc", "tank_c")
     indoors: ClassVar[str] = "affects"
     usual: ClassVar[Coefficients] = (5.0, 0.06, -0.06)
     rating_point_c: ClassVar[tuple[float, float]] = (20, 50)
@@ -71,6 +73,14 @@ class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
 
     def least_power_kw(self) -> float:
         return self.power_kw * self.on_off
+
+    @classmethod
+    def draw(cls, owner: Owner) -> Self:
+        """Size its tank by the number of persons, unless a homes table gives the tank's capacity."""
+        tank = HotWaterTank(litres=200 + 50 * owner.persons)
+        if "tank_kwh" in owner.sizes:
+            tank = HotWaterTank(litres=tank.litres * owner.sizes["tank_kwh"] / tank.store(0).capacity_kwh)
+        return cls(power_kw=0.7, tank=tank, on_off="on_off" in owner.has, fine_plant="fine_plant" in owner.has)
 
     def devices(self, timeline: Timeline) -> Sequence["WaterHeatPump"]:
         return [self]
@@ -101,6 +111,12 @@ class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
     def relay(self, state: WaterHeatPumpState, step: Step) -> float:
         soc = self.tank.usable_kwh(state.layers) / self._store.capacity_kwh
         return hysteresis(state.on, soc, self.soc_reserve, 1)
+
+    def status(self, state: WaterHeatPumpState, step: Step) -> Status:
+        return Status(soc=self.tank.usable_kwh(state.layers) / self._store.capacity_kwh)
+
+    def setpoint_for(self, power_kw: float, state: WaterHeatPumpState, step: Step) -> float:
+        return self.nearest_share(power_kw / self.power_kw)
 
     def act(self, state: WaterHeatPumpState, setpoint: float, step: Step) -> Outcome:
         share, draw_kw = min(max(setpoint, 0.0), 1.0), step.conditions.hot_water_kw[step.t]

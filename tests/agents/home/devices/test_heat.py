@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
-from feederflex.agents.home.devices.heat.building import Building, dynamics
+from feederflex.agents.home.devices.building import Building, dynamics
 from feederflex.agents.home.devices.heat.heat_pump import HeatPump
 from feederflex.experiments import plan_home
 from support import NOON, ems_for

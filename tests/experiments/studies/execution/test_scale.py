@@ -159,7 +159,7 @@ def test_a_state_comes_back_from_json_and_names_no_code():
 
 
 def test_an_error_in_a_worker_is_raised_here():
-    pool = WorkerPool(list, [1.0, 0.0], hosts=[0, 1])
+    pool = WorkerPool([1.0, 0.0], hosts=[0, 1], make=list, recipes=[1.0, 0.0])
     try:
         assert pool.call_each(float.__add__, [2.0, 5.0]) == [3, 5]
         pool.send_each(float.__rtruediv__, [1.0, 1.0])

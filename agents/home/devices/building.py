@@ -13,9 +13,9 @@ from pydantic import Field, model_validator
 from scipy.linalg import eigh
 from scipy.signal import lfilter
 
-from .....core.arrays import Floats
-from .....core.parameters import Parameters
-from ...horizon import Conditions
+from ....core.arrays import Floats
+from ....core.parameters import Parameters
+from ..horizon import Conditions
 
 WATER, FLOOR, ROOM = range(3)
 CAPACITY_KJ_PER_K_M2 = np.array([27.1, 100.0, 162.0])

@@ -1,0 +1,120 @@
+"""What a home owns: the keys of its connection and of its devices."""
+
+from collections.abc import Sequence
+from math import inf
+from typing import Any, NamedTuple, Self
+
+from pydantic import Field, model_validator
+
+from ...core.errors import PluginError
+from ...core.plugins import ExtensibleParameters, PluginFields, guarded
+from .devices.appliances.appliance import Appliance
+from .devices.appliances.boiler import Boiler
+from .devices.appliances.freezer import Freezer
+from .devices.base import Equipment
+from .devices.electric.battery import Battery
+from .devices.electric.ev import Ev
+from .devices.electric.pv import Pv
+from .devices.heat.district import DistrictHeat
+from .devices.heat.heat_pump import HeatPump
+from .devices.heat.tank import Tank
+from .devices.heat.water_heat_pump import WaterHeatPump
+from .devices.owner import Owner
+from .devices.plugin import Device
+from .devices.registry import DEVICES
+
+
+class Ratings(NamedTuple):
+    """The electric power of what the DSO could control in a home."""
+
+    stores_kw: tuple[float, ...]
+    """The rating of each charger, battery and dimmable plug-in device."""
+    heating_kw: tuple[float, ...]
+    supply_kw: float
+
+
+class HomeEquipment(ExtensibleParameters):
+    """A home's connection and equipment. A plug-in device has its keys under its name."""
+
+    connection_kw: float = Field(30, gt=0, description="The most that it can import or export")
+    export_limit_kw: float | None = Field(
+        None, ge=0, description="The most that it feeds in; by default the connection"
+    )
+    inverter_kw: float | None = Field(
+        None,
+        gt=0,
+        description="PV and battery share one inverter of this AC rating, and the battery can take what it would clip",
+    )
+    pv: Pv | None = Field(None, description="Rooftop PV")
+    battery: Battery | None = Field(None, description="A home battery")
+    evs: tuple[Ev, ...] = Field((), description="Electric cars")
+    heat_pump: HeatPump | None = Field(None, description="A heat pump and its building")
+    tank: Tank | None = Field(None, description="A hot-water tank")
+    water_heat_pump: WaterHeatPump | None = Field(None, description="A hot-water heat pump and its tank")
+    district_heat: DistrictHeat | None = Field(None, description="District heat")
+    appliances: tuple[Appliance, ...] = Field((), description="Runs of appliances")
+    boilers: tuple[Boiler, ...] = Field((), description="Heatings of a boiler")
+    freezers: tuple[Freezer, ...] = Field((), description="Freezers")
+
+    @model_validator(mode="after")
+    def _each_need_served_once(self) -> Self:
+        for need, keys in (
+            ("the hot water", ("tank", "water_heat_pump", "district_heat")),
+            ("the rooms", ("heat_pump", "district_heat")),
+        ):
+            if len(given := [key for key in keys if getattr(self, key)]) > 1:
+                raise ValueError(f"`{given[0]}` and `{given[1]}` would both heat {need}; keep one")
+        return self
+
+    @classmethod
+    def plugin_fields(cls) -> PluginFields:
+        return tuple(
+            (name, kind | None, None, f"The keys of {kind.plugin_label()}") for name, kind in DEVICES.own().items()
+        )
+
+    @classmethod
+    def draw(cls, owner: Owner) -> Self:
+        """Draw each device that a home of the population owns."""
+        owned: dict[str, Any] = {}
+        for name, kind in DEVICES.items():
+            if name not in owner.has:
+                continue
+            drawn = _draw_plugin(kind, owner) if issubclass(kind, Device) else kind.draw(owner)
+            items = tuple(drawn) if isinstance(drawn, Sequence) else (drawn,)
+            if kind.listed:
+                owned[f"{name}s"] = items
+            elif items:
+                owned[name] = items[0]
+        inverter_kw = owner.roof_power_kw("inverter_kw") if owner.has & {"pv", "battery"} else None
+        return cls(
+            connection_kw=owner.connection_kw, export_limit_kw=owner.export_limit_kw, inverter_kw=inverter_kw, **owned
+        )
+
+    @property
+    def plugin_devices(self) -> list[Device]:
+        """Its devices that users have added."""
+        return [item for item in self.plugin_values.values() if isinstance(item, Device)]
+
+    def ratings(self, pv_kwp: float) -> Ratings:
+        """Return the powers that the DSO has on file for it, given the rating of its PV."""
+        batteries = [self.battery] if self.battery else []
+        heaters = (self.tank, self.water_heat_pump, self.district_heat and self.district_heat.heat_pump)
+        heating_kw = [one.power_kw for one in heaters if one] + ([self.heat_pump.rated_kw] if self.heat_pump else [])
+        supply_kw = min(pv_kwp + sum(battery.max_discharge_kw for battery in batteries), self.inverter_kw or inf)
+        supply_kw += sum(ev.max_discharge_kw for ev in self.evs)
+        stores_kw = [store.power_kw for store in (*batteries, *self.evs)]
+        stores_kw += [device.rated_kw for device in self.plugin_devices if device.dimmable]
+        return Ratings(tuple(stores_kw), tuple(heating_kw), supply_kw)
+
+    def items(self) -> list[Equipment]:
+        owned = (item for _, value in self for item in (value if isinstance(value, tuple) else [value]))
+        return [item for item in owned if isinstance(item, Equipment)]
+
+
+def _draw_plugin(kind: type[Device], owner: Owner) -> Device:
+    """Draw a user's device, and put the keys that the scenario or the homes table fixes in place of the drawn ones."""
+    label = kind.plugin_label()
+    drawn = guarded(label, kind.draw, owner)
+    if not isinstance(drawn, kind):
+        raise PluginError(f"`draw` of {label} should return an instance of its class, not {drawn!r:.60}")
+    return kind.parse(dict(drawn) | dict(owner.given.get(kind.plugin_name, {})), f"{label} of {owner.name}")

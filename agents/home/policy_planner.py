@@ -1,0 +1,67 @@
+"""The course of a day in a home with a user's controller, which decides each step itself and follows no schedule."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import fields, replace
+
+import numpy as np
+
+from ...market.messages import Signal
+from .control.base import PlanningProblem, Schedule
+from .control.rollout import PolicyRollout, PolicySchedule
+from .devices.base import Setpoint
+from .horizon import Conditions, Horizon
+from .information import InformationSet
+from .planner import Planner
+
+
+class PolicyPlanner(Planner):
+    """A planner whose plans only forecast what the controller will do.
+
+    The controller is shown the signal that led to the awarded plan, so that it does again what was sold, together with
+    the limits of the award.
+    """
+
+    def on_the_day(self, known: InformationSet) -> PlanningProblem:
+        charge_per_kwh = self.charge.import_per_kwh if self.charge else 0.0
+        return replace(super().on_the_day(known), charge_per_kwh=charge_per_kwh, memory=known.home_state.memory)
+
+    def follow(self, schedule: Schedule) -> None:
+        assert isinstance(schedule, PolicySchedule)
+        super().follow(schedule)
+        self.good_until = np.inf
+        self._awarded = schedule.signal
+        self.memory = deepcopy(dict(schedule.memory))
+
+    def revise(self, know: Callable[[], InformationSet], t: int, limits: Signal, was_cut: bool, news: bool) -> None:
+        self._shown = _within(self._awarded, limits) if self._home.is_active else self._awarded
+        if was_cut or news:
+            self._home.scheduler.set_problem(replace(self.on_the_day(know()), memory=self.memory))
+            self.current = self._home.scheduler.adjust(self._shown)
+            self.planned_kw, self.setpoints = self.current.grid_kw, dict(self.current.setpoints())
+            self.flexible_kw = self.current.flexible_kw()
+
+    def setpoints_now(self, know: Callable[[], InformationSet], real: Horizon, t: int) -> dict[int, Setpoint]:
+        scheduler, problem = self._home.scheduler, self.on_the_day(know())
+        assert isinstance(scheduler, PolicyRollout)
+        conditions = _measured_in(t, problem.horizon.conditions, real.conditions)
+        problem = replace(problem, horizon=replace(problem.horizon, conditions=conditions))
+        return scheduler.policy.setpoints(problem, problem.states, t, self._shown, self.memory)
+
+
+def _within(signal: Signal, terms: Signal) -> Signal:
+    """Narrow a signal's limits to an award's terms. The terms' price adder, which is billed, goes before its own."""
+    return replace(
+        signal,
+        adder_per_kwh=terms.adder_per_kwh if np.any(terms.adder_per_kwh) else signal.adder_per_kwh,
+        lower_kw=np.clip(signal.lower_kw, terms.lower_kw, terms.upper_kw),
+        upper_kw=np.clip(signal.upper_kw, terms.lower_kw, terms.upper_kw),
+    )
+
+
+def _measured_in(t: int, forecast: Conditions, real: Conditions) -> Conditions:
+    """Return the forecast with the true values in step `t`."""
+    series = {field.name: getattr(forecast, field.name).copy() for field in fields(Conditions)}
+    for name, values in series.items():
+        values[t] = getattr(real, name)[t]
+    return Conditions(**series)

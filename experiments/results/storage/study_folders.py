@@ -1,0 +1,47 @@
+"""Reading back the folder of a study of many runs: a comparison, a sweep or a hosting study."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ....core.errors import InputError
+from .versions import read_versioned
+
+
+@contextmanager
+def opened_study(folder: str | Path, mark: str, command: str) -> Iterator[tuple[Path, dict[str, Any]]]:
+    """Give a study's folder and the content of its file `mark`. A part that is missing raises an InputError."""
+    folder = Path(folder).expanduser()
+    if not (folder / mark).is_file():
+        raise InputError(f"{folder} has no {mark}; give the --out of `feederflex {command}`")
+    made = read_versioned(folder / mark)
+    if "warnings" not in made:
+        raise InputError(f"the study in {folder} is unfinished; go on with `feederflex {command}` and the same --out")
+    try:
+        yield folder, made
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError) as error:
+        raise InputError(f"{folder} lacks a part of its results ({error!s:.100}); run it again") from None
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    """Read a study's CSV file with its numbers to the last bit. A mechanism's name stays text, whatever it is."""
+    return pd.read_csv(
+        path, keep_default_na=False, na_values=[""], dtype={"mechanism": str}, float_precision="round_trip"
+    )
+
+
+def read_runs(folder: Path, made: dict[str, Any]) -> pd.DataFrame:
+    """Read a study's table of runs, with each summary's `warnings`, `inputs` and `versions` as a run has them.
+
+    The folders of earlier versions have each run's warnings only as one text.
+    """
+    runs = read_table(folder / "runs.csv")
+    warnings = made.get("run_warnings") or [[] if pd.isna(text) else [text] for text in runs.warnings]
+    nested = {key: runs[key].map(json.loads) for key in ("versions", "inputs")}
+    return runs.assign(warnings=pd.Series(warnings, dtype=object), **nested)

@@ -1,0 +1,76 @@
+"""A seller in the DSO's market: its homes, and its bidder with what that has learned."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ...core.errors import PluginError
+from ...core.plugins import broadcast, finite, guarded, read_only, storable
+from ...core.random_streams import stream
+from ..calendar import Day
+from ..design.bidders import BIDDERS, MAX_MARKUP, Bid, BidderKeys, SellerResult, SellerView
+from ..messages import Plan, power_of
+
+
+@dataclass
+class Seller:
+    """An aggregator, or a single home, that sells flexibility. It asks its bidder each day, and checks the answer."""
+
+    name: str
+    homes: list[int]
+    """Those whose flexibility it sells, by their number on the feeder."""
+    portfolio: list[int]
+    """Those whose plans it knows."""
+    keys: BidderKeys
+    seed: int = 0
+    markup: float = 0.0
+    """That of the present day."""
+    memory: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self._bidder = self.keys.plugin(BIDDERS[self.keys.name])
+        self._label = f"the bidder '{self.keys.name}'"
+
+    def bid(self, day: Day, plans: Sequence[Plan], max_per_kwh: float, expected_per_kwh: Callable[[], Floats]) -> Bid:
+        """Return its strategy for a day, with the withheld homes by their numbers on the feeder.
+
+        `plans` and the result of `expected_per_kwh` are for all homes of the feeder.
+        """
+        self._view = SellerView(
+            name=self.name,
+            times=day.horizon.local,
+            hours=day.horizon.hours,
+            plans_kw=read_only(power_of(plans)[self.homes]),
+            max_price_per_kwh=max_per_kwh,
+            expected_per_kwh=lambda: expected_per_kwh()[self.homes],
+            memory=self.memory,
+            random=stream(self.seed, self.name, "bidder", day.date),
+            keys=self.keys,
+        )
+        bid = self._checked(guarded(self._label, self._bidder.bid, self._view))
+        self.markup = bid.markup
+        storable(self.memory, self._label)
+        return replace(bid, withheld=[self.homes[row] for row in bid.withheld])
+
+    def learn(self, result: SellerResult) -> None:
+        """Tell its bidder how the day's auction went."""
+        guarded(self._label, self._bidder.learn, self._view, result)
+        storable(self.memory, self._label)
+
+    def _checked(self, bid: object) -> Bid:
+        label, count = self._label, len(self.homes)
+        if not isinstance(bid, Bid):
+            raise PluginError(f"{label} should return a Bid, not {bid!r:.60}")
+        markup = float(finite(bid.markup, (), f"{label} should give one number as its markup"))
+        if not -1 < markup <= MAX_MARKUP:
+            raise PluginError(f"{label} gave the markup {markup:g}; it should be above -1, and {MAX_MARKUP:g} at most")
+        rows = np.asarray(bid.withheld)
+        if rows.ndim != 1 or (rows.size and (rows.dtype.kind not in "iu" or rows.min() < 0 or rows.max() >= count)):
+            raise PluginError(f"{label} should withhold a list of rows from 0 to {count - 1}, not {bid.withheld!r:.60}")
+        complaint = f"{label} should give inflation_per_kwh by home and step"
+        inflation_per_kwh = broadcast(bid.inflation_per_kwh, self._view.plans_kw.shape, complaint)
+        inflation_per_kwh[rows.astype(int)] = 0
+        return Bid(markup, rows.tolist(), inflation_per_kwh)
