@@ -1,1 +1,1 @@
-"""The tables of a run, made for each day and then joined."""
+"""The result tables of a run: `day` makes them for each day, and `whole_run` joins the days."""

@@ -1,4 +1,8 @@
-"""The tables of the aggregators' bids, positions and curves."""
+"""One day's tables of the aggregators' day-ahead bids, positions and curves.
+
+`day.day_tables` calls each public function with the day's result, and stores the table under the function's name.
+docs/results.md explains the columns.
+"""
 
 import numpy as np
 import pandas as pd
@@ -10,66 +14,69 @@ from ...simulation.world import World
 
 
 def bids(world: World, result: DayResult) -> pd.DataFrame:
+    """Return a row for each aggregator, with its bid's planned and realised costs, and flags for the warnings."""
     rows = [
         {
             "day": result.day.horizon.utc[0],
             "aggregator": name,
-            "planned_cost": aggregator_account.bid.planned.cost,
-            "tail_cost": aggregator_account.bid.planned.tail_cost,
-            "gap": aggregator_account.bid.planned.gap,
-            "rounds": aggregator_account.bid.planned.rounds,
-            "wholesale_cost": aggregator_account.wholesale_cost,
-            "steering_saving": aggregator_account.steering_saving,
-            "steering_loss": aggregator_account.steering_loss,
-            "closed": bool(aggregator_account.bid.closed),
-            "steering_closed": bool(aggregator_account.steering_closed),
-            "lacks_ranges": aggregator_account.bid.lacks_ranges,
-            "fallback": aggregator_account.bid.expectations.fallback or "",
+            "planned_cost": account.bid.planned.cost,
+            "tail_cost": account.bid.planned.tail_cost,
+            "gap": account.bid.planned.gap,
+            "rounds": account.bid.planned.rounds,
+            "wholesale_cost": account.wholesale_cost,
+            "steering_saving": account.steering_saving,
+            "steering_loss": account.steering_loss,
+            "closed": bool(account.bid.closed),
+            "steering_closed": bool(account.steering_closed),
+            "lacks_ranges": account.bid.lacks_ranges,
+            "fallback": account.bid.expectations.fallback or "",
         }
-        for name, aggregator_account in result.aggregator_accounts.items()
+        for name, account in result.aggregator_accounts.items()
     ]
     return pd.DataFrame(rows)
 
 
 def positions(world: World, result: DayResult) -> pd.DataFrame:
-    times = result.day.timeline.utc
-    by_aggregator = (
-        pd.DataFrame(
-            {"time": times, "aggregator": name} | {k: v[: len(times)] for k, v in _by_step(aggregator_account).items()}
-        )
-        for name, aggregator_account in result.aggregator_accounts.items()
-    )
-    return pd.concat(by_aggregator, ignore_index=True)
+    """Return a row for each aggregator and step of the day, with the energy that it bought, planned and metered."""
+    times, frames = result.day.timeline.utc, []
+    for name, account in result.aggregator_accounts.items():
+        today = {column: values[: len(times)] for column, values in _position_columns(account).items()}
+        frames.append(pd.DataFrame({"time": times, "aggregator": name} | today))
+    return pd.concat(frames, ignore_index=True)
 
 
-def _by_step(aggregator_account: AggregatorAccount) -> dict[str, Floats]:
-    bid, corridor = aggregator_account.bid, aggregator_account.bid.terms.corridor
-    (cap_kw, ramp_kw) = bid.terms.net_corridor.excess_kw(bid.planned.net_kw)
-    unknown = np.nan * aggregator_account.position_kw
+def _position_columns(account: AggregatorAccount) -> dict[str, Floats]:
+    """Return one aggregator's columns of `positions` by step. Some reach on into the look-ahead."""
+    bid, corridor = account.bid, account.bid.terms.corridor
+    cap_kw, ramp_kw = bid.terms.net_corridor.excess_kw(bid.planned.net_kw)
+    _, position_ramp_kw = corridor.excess_kw(account.position_kw)
+    unknown = np.nan * account.position_kw
+    # The ranges have a row for each decile, from 10 % on.
     quantiles = {
         f"{name}_q{level}_kw": getattr(bid.ranges, f"{name}_kw")[level // 10 - 1] if bid.ranges else unknown
         for name in ("load", "pv")
         for level in (10, 50, 90)
     }
     return {
-        "position_kw": aggregator_account.position_kw,
+        "position_kw": account.position_kw,
         "bid_plan_kw": bid.planned.net_kw,
         "margin_kw": bid.terms.margin_kw,
-        "planned_kw": aggregator_account.planned_kw,
-        "grid_kw": aggregator_account.metered_kw,
+        "planned_kw": account.planned_kw,
+        "grid_kw": account.metered_kw,
         "lower_limit_kw": corridor.lower_kw,
         "upper_limit_kw": corridor.upper_kw,
         "cap_unmet_kw": cap_kw.round(6),
         "ramp_unmet_kw": ramp_kw.round(6),
-        "position_ramp_excess_kw": corridor.excess_kw(aggregator_account.position_kw)[1].round(6),
+        "position_ramp_excess_kw": position_ramp_kw.round(6),
         **quantiles,
     }
 
 
 def price_scenarios(world: World, result: DayResult) -> pd.DataFrame:
+    """Return the prices on which the bids were planned, in a row for each aggregator, step of the day and scenario."""
     times, frames = result.day.timeline.utc, []
-    for name, aggregator_account in result.aggregator_accounts.items():
-        prices = aggregator_account.bid.terms.prices
+    for name, account in result.aggregator_accounts.items():
+        prices = account.bid.terms.prices
         keys = {
             "time": times.repeat(len(prices.probability)),
             "aggregator": name,
@@ -84,19 +91,21 @@ def price_scenarios(world: World, result: DayResult) -> pd.DataFrame:
 
 
 def demand_curves(world: World, result: DayResult) -> pd.DataFrame:
+    """Return a row for each point of the aggregators' demand curves: the power that one would buy at a price."""
     rows = [
-        (result.day.horizon.utc[curve.step], name, *point)
-        for name, aggregator_account in result.aggregator_accounts.items()
-        for curve in aggregator_account.bid.demand_curves
-        for point in zip(curve.per_kwh, curve.kw, strict=True)
+        (result.day.horizon.utc[curve.step], name, per_kwh, kw)
+        for name, account in result.aggregator_accounts.items()
+        for curve in account.bid.demand_curves
+        for per_kwh, kw in zip(curve.per_kwh, curve.kw, strict=True)
     ]
     return pd.DataFrame(rows, columns=["time", "aggregator", "price_per_kwh", "kw"])
 
 
 def flexibility_curves(world: World, result: DayResult) -> pd.DataFrame:
+    """Return a row for each point of the aggregators' flexibility curves: the least pay for a change of power."""
     rows = [
         (result.day.horizon.utc[point.step], name, point.kw, point.cost)
-        for name, aggregator_account in result.aggregator_accounts.items()
-        for point in aggregator_account.bid.supply_points
+        for name, account in result.aggregator_accounts.items()
+        for point in account.bid.supply_points
     ]
     return pd.DataFrame(rows, columns=["time", "aggregator", "change_kw", "cost"])

@@ -18,22 +18,27 @@ from .impact import VIOLATION_TOLERANCE
 def broken_limits(scenario: Scenario, feeder: pd.DataFrame, free: bool = False) -> pd.DataFrame:
     """Tell for each step of a `feeder` table whether it is past each limit, in a column that names the limit.
 
-    That is as it happened or, with `free`, in the homes' free plans. Limits that were always kept have no column.
+    It judges the run as it happened or, if `free` is true, the homes' unconstrained plans. Limits that were always kept
+    have no column.
     """
-    grid, dso, prefix = scenario.grid, scenario.dso, "free_" if free else ""
-    loading, low, high = (feeder[prefix + key] for key in ("max_loading_percent", "min_vm_pu", "max_vm_pu"))
-    total_kw, past = feeder["free_kw" if free else "grid_kw"], 1 + VIOLATION_TOLERANCE
+    grid, dso = scenario.grid, scenario.dso
+    prefix = "free_" if free else ""
+    loading = feeder[f"{prefix}max_loading_percent"]
+    low, high = feeder[f"{prefix}min_vm_pu"], feeder[f"{prefix}max_vm_pu"]
+    total_kw = feeder["free_kw" if free else "grid_kw"]
+    max_usage = 1 + VIOLATION_TOLERANCE
     timeline = Timeline(feeder.time.iloc[0].to_pydatetime(), scenario.step_minutes, len(feeder), scenario.timezone)
     beyond_kw, ramp_kw = dso.corridor(timeline, None).excess_kw(total_kw.to_numpy())
-    if free:  # Each day's free plans start from what really happened, so the step at midnight is no plan's.
+    if free:  # Each day's unconstrained plans start from the real states, so no plan makes the ramp at midnight.
         ramp_kw[np.flatnonzero(np.diff(timeline.local.day)) + 1] = 0
     least_kw, most_kw = dso.caps_kw
-    above, below = total_kw > most_kw + VIOLATION_TOLERANCE, total_kw < least_kw - VIOLATION_TOLERANCE
+    above = total_kw > most_kw + VIOLATION_TOLERANCE
+    below = total_kw < least_kw - VIOLATION_TOLERANCE
     broken = pd.DataFrame(
         {
-            f"the loading limit of {grid.max_loading_percent:g} %": loading / grid.max_loading_percent > past,
-            f"the lower voltage limit of {grid.min_vm_pu:g} pu": (1 - low) / (1 - grid.min_vm_pu) > past,
-            f"the upper voltage limit of {grid.max_vm_pu:g} pu": (high - 1) / (grid.max_vm_pu - 1) > past,
+            f"the loading limit of {grid.max_loading_percent:g} %": loading / grid.max_loading_percent > max_usage,
+            f"the lower voltage limit of {grid.min_vm_pu:g} pu": (1 - low) / (1 - grid.min_vm_pu) > max_usage,
+            f"the upper voltage limit of {grid.max_vm_pu:g} pu": (high - 1) / (grid.max_vm_pu - 1) > max_usage,
             "the point of voltage collapse": low.isna(),
             f"the import cap of {most_kw:g} kW": above,
             f"the export cap of {abs(least_kw):g} kW": below,
@@ -47,6 +52,6 @@ def broken_limits(scenario: Scenario, feeder: pd.DataFrame, free: bool = False) 
 def congestion(scenario: Scenario, tables: Mapping[str, pd.DataFrame], free: bool = False) -> dict[str, Any]:
     """Count a run's congested steps, and name the limits that they are past, the one most often broken first."""
     broken = broken_limits(scenario, tables["feeder"], free)
-    *others, last = list(broken.sum().sort_values(ascending=False, kind="stable").index) or [""]
-    named = f"{', '.join(others)} and {last}" if others else last
+    names = list(broken.sum().sort_values(ascending=False, kind="stable").index)
+    named = f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
     return {"violated_steps": int(broken.any(axis=1).sum()), "violated_limits": named}

@@ -1,4 +1,9 @@
-"""The tables of one day. docs/results.md explains their columns."""
+"""The result tables of one simulated day. docs/results.md explains their columns.
+
+A run calls `day_tables` after each day and puts the result in its journal, from which `whole_run` joins the days. The
+tables `homes` and `feeder` are built here, and the others in the modules beside this one. Throughout, `real` is the
+day's power flow as it happened, and `free` is that of the homes' unconstrained plans.
+"""
 
 from dataclasses import fields
 from typing import Any
@@ -15,6 +20,7 @@ from ....grid import PHASES
 from ....grid.flow.background import Background
 from ....grid.flow.quality import reverse_kw
 from ....grid.limits import Flow
+from ....market.messages import Request
 from ....market.requests import RequestMatrix
 from ...simulation.day_result import DayResult
 from ...simulation.model import Simulation
@@ -37,6 +43,7 @@ SUMMED_COLUMNS = (
     "district_heat_kw",
     "emissions_kg",
 )
+"""The columns of the homes' meter records that `homes` has for each home, and `feeder` as sums over the homes."""
 
 
 BY_DAY = {
@@ -54,19 +61,23 @@ BY_DAY = {
     "targets": home_tables.targets,
     "envelopes": home_tables.envelopes,
 }
+"""The functions that make a table from the world and a day's result alone, by the table's name."""
 STRAINED = ("strained_kw", *(f"strained_{field.name}" for field in fields(Background)))
-"""The free plans and their backdrop in the steps that reinforcement would have to mend."""
+"""The names of the arrays that a day keeps for sizing the grid's reinforcement.
+
+They hold the unconstrained plans and their background load, in the steps in which those break a limit of the grid.
+"""
 
 
 def day_tables(model: Simulation) -> DayTables:
-    """Of the day that it has just done."""
+    """Return the tables and arrays of the day that the model has just simulated, by name."""
     world, result = model.world, model.result
     real, free = flows.realised(model, result), flows.free(model, result)
     impact = Impact(model.dso.security, real, result.day.timeline, [home.name for home in model.households])
-    feeder, homes = _feeder(model, result, real, free).assign(**impact.by_step()), _homes(world, result, real)
-    strained = (
-        model.settings.grid.worst_usage(free.flow) > 1 + VIOLATION_TOLERANCE
-    ) & model.settings.measures.reinforcement
+    feeder = _feeder_table(model, result, real, free).assign(**impact.by_step())
+    homes = _homes_table(world, result, real)
+    beyond_limit = model.settings.grid.worst_usage(free.flow) > 1 + VIOLATION_TOLERANCE
+    strained = beyond_limit & model.settings.measures.reinforcement  # No step is kept if that measure is off.
     arrays = (free.power_kw, *vars(free.background).values())
     return {
         **{name: make(world, result) for name, make in BY_DAY.items()},
@@ -81,14 +92,17 @@ def day_tables(model: Simulation) -> DayTables:
     }
 
 
-def _homes(world: World, result: DayResult, real: PowerFlowCase) -> pd.DataFrame:
-    steps, names = result.day.steps, [spec.name for spec in world.home_specs]
+def _homes_table(world: World, result: DayResult, real: PowerFlowCase) -> pd.DataFrame:
+    """Build the table `homes`, with a row for each step of the day and home."""
+    steps = result.day.steps
+    names = [spec.name for spec in world.home_specs]
     columns = {name: result.column(name) for name in SUMMED_COLUMNS}
     columns |= {name: result.column(name, np.nan) for name in reading_columns()}
     columns |= {
         "free_kw": result.free_kw,
         "nominated_kw": result.trade.baseline_kw,
         "awarded_kw": result.trade.awarded_kw,
+        # Adding 0 times the plan spreads a limit that is a single number over the steps.
         "lower_limit_kw": np.array([award.terms.lower_kw + 0 * award.plan.grid_kw for award in result.outcome.awards]),
         "upper_limit_kw": np.array([award.terms.upper_kw + 0 * award.plan.grid_kw for award in result.outcome.awards]),
         "baseline_kw": result.dso_settlement.baseline_kw,
@@ -97,11 +111,13 @@ def _homes(world: World, result: DayResult, real: PowerFlowCase) -> pd.DataFrame
     }
     kva = real.background.power_kva(real.power_kw) + 1j * world.power_flow.inverter_kvar(real.flow, real.background)
     columns["grid_kvar"] = kva.imag.sum(axis=0)
-    for phase, own in zip(PHASES, kva, strict=True) if len(kva) > 1 else ():
-        columns |= {f"grid_{phase}_kw": own.real, f"grid_{phase}_kvar": own.imag}
+    if len(kva) > 1:
+        for phase, phase_kva in zip(PHASES, kva, strict=True):
+            columns |= {f"grid_{phase}_kw": phase_kva.real, f"grid_{phase}_kvar": phase_kva.imag}
     for device in world.plugin_devices:
-        added = {name: result.column(name, np.nan) for name in device.reading_columns()}
-        _add(columns, {device.power_column(): result.column(device.power_column()), **added}, device.plugin_label())
+        readings = {name: result.column(name, np.nan) for name in device.reading_columns()}
+        power = {device.power_column(): result.column(device.power_column())}
+        _add_plugin_columns(columns, power | readings, device.plugin_label())
     keys = {
         "time": result.day.timeline.utc.repeat(len(names)),
         "home": np.tile(names, steps),
@@ -110,11 +126,15 @@ def _homes(world: World, result: DayResult, real: PowerFlowCase) -> pd.DataFrame
     return pd.DataFrame(keys | {name: values[:, :steps].T.ravel() for name, values in columns.items()})
 
 
-def _feeder(model: Simulation, result: DayResult, real: PowerFlowCase, alone: PowerFlowCase) -> pd.DataFrame:
-    world, day, trade, limits = model.world, result.day, result.trade, model.settings.grid
-    flow, free, today = real.flow, alone.flow, slice(day.steps)
-    usage, error_pu = limits.worst_usage(flow), np.full(day.steps, np.nan)
-    worst = int(np.where(flow.converged, usage, -1).argmax())
+def _feeder_table(model: Simulation, result: DayResult, real: PowerFlowCase, free: PowerFlowCase) -> pd.DataFrame:
+    """Build the table `feeder`, with a row for each step of the day: the homes' sums, the grid's state and prices."""
+    world, limits = model.world, model.settings.grid
+    day, trade, flow = result.day, result.trade, real.flow
+    accounts = result.aggregator_accounts.values()
+    today = slice(day.steps)
+    # The power flow is checked against pandapower's in the day's worst solved step only.
+    worst = int(np.where(flow.converged, limits.worst_usage(flow), -1).argmax())
+    error_pu = np.full(day.steps, np.nan)
     error_pu[worst] = world.power_flow.error_pu(real.power_kw[:, [worst]], real.background[[worst]])
     inverter_kvar = world.power_flow.inverter_kvar(flow, real.background).sum(axis=(0, 1))
     short, long = world.market.imbalance(world.prices.real(day), world.market.premium.real(day))
@@ -124,70 +144,80 @@ def _feeder(model: Simulation, result: DayResult, real: PowerFlowCase, alone: Po
         "grid_kvar": result.column("grid_kvar").sum(axis=0) + inverter_kvar,
         "inverter_kvar": inverter_kvar,
         "curtailed_kw": np.abs(result.column("curtailed_kw")).sum(axis=0),
-        "position_kw": sum(
-            aggregator_account.position_kw for aggregator_account in result.aggregator_accounts.values()
-        ),
+        "position_kw": sum(account.position_kw for account in accounts),
         "free_kw": result.free_kw.sum(axis=0)[today],
         "nominated_kw": trade.baseline_kw.sum(axis=0)[today],
         "awarded_kw": trade.awarded_kw.sum(axis=0)[today],
         "requested_kw": trade.rows.worst_by_step(trade.rows.excess_kw(trade.baseline_kw))[today],
         "offered_kw": (trade.offered_kw + 0 * trade.unmet_kw)[today],
         "unmet_kw": trade.unmet_kw[today],
-        **_flexibility(model, result, real, alone),
+        **_relief_columns(model, result, real, free),
         **_extremes(flow),
-        **{f"free_{name}": values for name, values in _extremes(free).items()},
+        **{f"free_{name}": values for name, values in _extremes(free.flow).items()},
         "overload_kw": limits.overload_kw(flow, world.power_flow.grid.rating_kva),
         "reverse_kw": reverse_kw(world.power_flow.grid, flow),
         "converged": flow.converged,
         "status": flow.status,
         "runpp_error_pu": error_pu,
         "spot_per_kwh": world.prices.real(day)[today],
-        "expected_spot_per_kwh": np.mean(
-            [d.bid.terms.reference_per_kwh[today] for d in result.aggregator_accounts.values()], axis=0
-        ),
+        "expected_spot_per_kwh": np.mean([account.bid.terms.reference_per_kwh[today] for account in accounts], axis=0),
         "short_per_kwh": short[today],
         "long_per_kwh": long[today],
-        "congestion_per_kwh": _strongest(_congestion_per_kwh(result))[today],
+        "congestion_per_kwh": _largest_magnitude(_congestion_per_kwh(result))[today],
         "carbon_kg_per_kwh": world.carbon.real(day)[today],
         "outside_c": world.weather.outside_c[day.window][today],
     }
     for device in world.plugin_devices:
-        _add(columns, {device.power_column(): result.column(device.power_column()).sum(axis=0)}, device.plugin_label())
+        power = {device.power_column(): result.column(device.power_column()).sum(axis=0)}
+        _add_plugin_columns(columns, power, device.plugin_label())
     return pd.DataFrame(columns)
 
 
-def _add(columns: dict[str, Any], added: dict[str, Floats], label: str) -> None:
+def _add_plugin_columns(columns: dict[str, Any], added: dict[str, Floats], label: str) -> None:
     """Add a plug-in device's columns to a table's, unless one of them has the name of another."""
     if taken := sorted(columns.keys() & added.keys()):
         raise PluginError(f"{label} would add the result column '{taken[0]}', which is taken; give it another name")
     columns.update(added)
 
 
-def _flexibility(model: Simulation, result: DayResult, real: PowerFlowCase, alone: PowerFlowCase) -> dict[str, Floats]:
-    """Relief is in the steps in which the counterfactual breaks a limit, and rebound in all others."""
-    steps, statements, true_kw = result.day.steps, result.dso_settlement.statements, result.counterfactual_kw
-    corridor, grid_kw = model.settings.dso.corridor(result.day.timeline, None), result.column("grid_kw")
-    check, check_free = (
-        GridMonitor(model.dso.security, corridor, c.background, 1 + VIOLATION_TOLERANCE).check for c in (real, alone)
-    )
+def _relief_columns(
+    model: Simulation, result: DayResult, real: PowerFlowCase, free: PowerFlowCase
+) -> dict[str, Floats]:
+    """Return the feeder's columns on the relief that was needed, traded and really given, by step.
+
+    Relief and rebound compare the meters with the counterfactual. Relief is counted in the steps in which the
+    counterfactual breaks a limit. Rebound is counted in all other steps, as a change against the day's main direction
+    of relief.
+    """
+    steps, statements = result.day.steps, result.dso_settlement.statements
+    grid_kw, counterfactual_kw = result.column("grid_kw"), result.counterfactual_kw
+    corridor = model.settings.dso.corridor(result.day.timeline, None)
+
+    def broken_requests(power_kw: Floats, background: Background) -> list[Request]:
+        return GridMonitor(model.dso.security, corridor, background, 1 + VIOLATION_TOLERANCE).check(power_kw)
+
+    # By step, the direction is 1 where less consumption relieves the counterfactual, -1 where more does, and else 0.
     # A ramp is relieved neither by less nor by more, so it has no direction.
-    direction = np.sign(
-        RequestMatrix([r for r in check_free(true_kw) if not r.ramp], *true_kw.shape).strongest().sum(axis=0)
-    )
-    broken = RequestMatrix(check(grid_kw), *grid_kw.shape)
-    free = RequestMatrix(check_free(alone.power_kw), *grid_kw.shape)
-    less_kw = (true_kw - grid_kw).sum(axis=0)
-    names = ("ordered_kw", "paid_kw", "delivered_kw")
-    return {name: sum((getattr(one, name) for one in statements), np.zeros(steps)) for name in names} | {
-        "counterfactual_kw": true_kw.sum(axis=0),
+    directed = [request for request in broken_requests(counterfactual_kw, free.background) if not request.ramp]
+    direction = np.sign(RequestMatrix(directed, *counterfactual_kw.shape).strongest().sum(axis=0))
+    broken = RequestMatrix(broken_requests(grid_kw, real.background), *grid_kw.shape)
+    free_broken = RequestMatrix(broken_requests(free.power_kw, free.background), *grid_kw.shape)
+    less_kw = (counterfactual_kw - grid_kw).sum(axis=0)
+    traded = {
+        name: sum((getattr(statement, name) for statement in statements), np.zeros(steps))
+        for name in ("ordered_kw", "paid_kw", "delivered_kw")
+    }
+    return traded | {
+        "counterfactual_kw": counterfactual_kw.sum(axis=0),
         "excess_kw": broken.worst_by_step(broken.excess_kw(grid_kw)),
-        "free_excess_kw": free.worst_by_step(free.excess_kw(alone.power_kw)),
+        "free_excess_kw": free_broken.worst_by_step(free_broken.excess_kw(free.power_kw)),
         "relief_kw": direction * less_kw,
         "rebound_kw": np.maximum(-np.sign(direction.sum()) * less_kw, 0) * (direction == 0),
     }
 
 
 def _extremes(flow: Flow) -> dict[str, Floats]:
+    """Return the highest loading, and the lowest and highest voltage, in each step of a power flow."""
     return {
         "max_loading_percent": flow.loading_percent.max(axis=0, initial=0),
         "min_vm_pu": flow.vm_pu.min(axis=0),
@@ -196,10 +226,12 @@ def _extremes(flow: Flow) -> dict[str, Floats]:
 
 
 def _congestion_per_kwh(result: DayResult) -> Floats:
+    """Return the congestion price by home and step: the billed one if there is one, and else the order book's."""
     if result.outcome.billed_per_kwh is not None:
         return result.outcome.billed_per_kwh
     return result.trade.rows.located(result.trade.prices) / result.day.horizon.hours
 
 
-def _strongest(by_home: Floats) -> Floats:
+def _largest_magnitude(by_home: Floats) -> Floats:
+    """Return for each step the value of the home that is furthest from zero, with its sign."""
     return np.asarray(by_home[np.abs(by_home).argmax(axis=0), np.arange(by_home.shape[1])])

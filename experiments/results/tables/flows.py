@@ -1,4 +1,4 @@
-"""A day's power flows: as it happened, and as the free plans would have had it."""
+"""The two power flows behind a day's tables: of the meters, and of the homes' unconstrained plans."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,29 +16,36 @@ from ...simulation.model import Simulation
 
 @dataclass(frozen=True)
 class PowerFlowCase:
+    """A solved power flow with its inputs: the net load by home and step, and the background load."""
+
     power_kw: Floats
     background: Background
     flow: Flow
 
 
 def realised(model: Simulation, result: DayResult) -> PowerFlowCase:
+    """Solve the day's power flow as it happened, from the homes' meter readings."""
     world, day = model.world, result.day
-    meters = [_meter(home, record) for home, record in zip(model.households, result.meters.readings, strict=True)]
+    meters = [
+        _meter_report(home, record) for home, record in zip(model.households, result.meters.readings, strict=True)
+    ]
     background = background_of(meters, world.feeder.phases, world.others_kva[:, day.first : day.first + day.steps])
-    return PowerFlowCase(power_kw := result.column("grid_kw"), background, world.power_flow.run(power_kw, background))
+    power_kw = result.column("grid_kw")
+    return PowerFlowCase(power_kw, background, world.power_flow.run(power_kw, background))
 
 
 def free(model: Simulation, result: DayResult) -> PowerFlowCase:
+    """Solve the power flow that the homes' unconstrained plans would have caused, without the look-ahead."""
     world, day = model.world, result.day
     background = background_of(result.costs.before, world.feeder.phases, world.others_kva[:, day.window])[: day.steps]
-    return PowerFlowCase(
-        power_kw := result.free_kw[:, : day.steps], background, world.power_flow.run(power_kw, background)
-    )
+    power_kw = result.free_kw[:, : day.steps]
+    return PowerFlowCase(power_kw, background, world.power_flow.run(power_kw, background))
 
 
-def _meter(home: Household, record: Mapping[str, Floats]) -> SimpleNamespace:
-    wiring, kinds = home.wiring, [*KINDS, *(device.power_column() for device in home.house.plugins)]
-    phase_powers = (
-        None if wiring.is_plain else wiring.phase_powers({kind: record[kind] for kind in kinds if kind in record})
-    )
+def _meter_report(home: Household, record: Mapping[str, Floats]) -> SimpleNamespace:
+    """Put a home's meter readings in the form of a plan, which is what `background_of` reads."""
+    phase_powers = None
+    if not home.wiring.is_plain:
+        kinds = [*KINDS, *(device.power_column() for device in home.house.plugins)]
+        phase_powers = home.wiring.phase_powers({kind: record[kind] for kind in kinds if kind in record})
     return SimpleNamespace(grid_kw=record["grid_kw"], grid_kvar=record["grid_kvar"], phase_powers=phase_powers)

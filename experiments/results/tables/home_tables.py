@@ -1,4 +1,8 @@
-"""The tables of who the homes are, and of what they report beside their power."""
+"""The tables that describe the homes, and what they report beside their power.
+
+Each public function makes the table of its own name. `population` is made once for a run, and the others for each day.
+docs/results.md explains the columns.
+"""
 
 from dataclasses import asdict, fields
 
@@ -12,6 +16,7 @@ from ...simulation.world import World
 
 
 def services(world: World, result: DayResult) -> pd.DataFrame:
+    """Return a row for each home and step with an offer or a request beside the market, with its delivery and pay."""
     rows = [
         {"time": result.day.horizon.utc[service.step], "home": spec.name} | asdict(service)
         for spec, account in zip(world.home_specs, result.meters.accounts, strict=True)
@@ -21,6 +26,7 @@ def services(world: World, result: DayResult) -> pd.DataFrame:
 
 
 def targets(world: World, result: DayResult) -> pd.DataFrame:
+    """Return a row for each home's monthly peak target and yearly net-energy target, as they stand on this day."""
     rows = [
         {"day": result.day.horizon.utc[0], "home": spec.name} | asdict(target)
         for spec, account in zip(world.home_specs, result.meters.accounts, strict=True)
@@ -30,9 +36,10 @@ def targets(world: World, result: DayResult) -> pd.DataFrame:
 
 
 def envelopes(world: World, result: DayResult) -> pd.DataFrame:
+    """Return the day's flexibility envelopes, in a row for each time of reporting, party and duration."""
     rows = [
-        (result.day.horizon.utc[t], party, *row, envelope.flexible_time_h)
-        for t, reported in result.envelopes.items()
+        (result.day.horizon.utc[step], party, *row, envelope.flexible_time_h)
+        for step, reported in result.envelopes.items()
         for party, envelope in reported.items()
         for row in zip(*vars(envelope).values(), strict=True)
     ]
@@ -42,11 +49,16 @@ def envelopes(world: World, result: DayResult) -> pd.DataFrame:
 
 
 def population(world: World) -> pd.DataFrame:
-    rows, supplier = [], {number: name for name, numbers in world.portfolios.items() for number in numbers}
+    """Return a row for each home, with its place on the feeder, its aggregator and the sizes of its devices."""
+    rows = []
+    supplier = {number: name for name, numbers in world.portfolios.items() for number in numbers}
     distance_km = distances_km(world.feeder.net)
     for number, (spec, bus) in enumerate(zip(world.home_specs, world.feeder.home_buses, strict=True)):
-        owns, water = spec.equipment, spec.equipment.water_heat_pump
-        tank_kwh = water.tank.store(0).capacity_kwh if water else owns.tank.capacity_kwh if owns.tank else 0.0
+        equipment = spec.equipment
+        if equipment.water_heat_pump:
+            tank_kwh = equipment.water_heat_pump.tank.store(0).capacity_kwh
+        else:
+            tank_kwh = equipment.tank.capacity_kwh if equipment.tank else 0.0
         rows.append(
             {
                 "home": spec.name,
@@ -62,11 +74,11 @@ def population(world: World) -> pd.DataFrame:
                 "load_column": spec.meter.name if spec.meter else "",
                 "annual_kwh": spec.annual_kwh,
                 "pv_kwp": spec.pv_kwp,
-                "battery_kwh": owns.battery.capacity_kwh if owns.battery else 0.0,
-                "ev_kwh": float(sum(ev.capacity_kwh for ev in owns.evs)),
-                "charger_kw": float(sum(ev.power_kw for ev in owns.evs)),
-                "v2g": any(ev.v2g for ev in owns.evs),
-                "heat_pump_heat_kw": owns.heat_pump.heat_kw if owns.heat_pump else 0.0,
+                "battery_kwh": equipment.battery.capacity_kwh if equipment.battery else 0.0,
+                "ev_kwh": float(sum(ev.capacity_kwh for ev in equipment.evs)),
+                "charger_kw": float(sum(ev.power_kw for ev in equipment.evs)),
+                "v2g": any(ev.v2g for ev in equipment.evs),
+                "heat_pump_heat_kw": equipment.heat_pump.heat_kw if equipment.heat_pump else 0.0,
                 "tank_kwh": tank_kwh,
             }
         )
@@ -74,7 +86,11 @@ def population(world: World) -> pd.DataFrame:
 
 
 def totals(homes: pd.DataFrame, hours: float) -> pd.DataFrame:
-    """A row a home, with what the summary needs of its day."""
+    """Return a row for each home, with the energies and the peak import that the summary needs of its day.
+
+    `homes` is the day's table of that name, and `hours` the length of a step. `moved_kwh` is the energy that was
+    shifted from the unconstrained plan, curtailed or dimmed. It and `free_kwh` count both directions as positive.
+    """
     columns = {
         "import_kw": homes.grid_kw.clip(lower=0),
         "consumed_kw": homes.grid_kw - homes.pv_kw,
@@ -82,4 +98,5 @@ def totals(homes: pd.DataFrame, hours: float) -> pd.DataFrame:
         "free_kw": homes.free_kw.abs(),
     }
     by_home = pd.DataFrame(columns).groupby(homes.home, sort=False)
-    return (hours * by_home.sum()).add_suffix("h").assign(peak_kw=by_home.import_kw.max()).reset_index()
+    energy_kwh = (hours * by_home.sum()).add_suffix("h")  # Each name's _kw becomes _kwh.
+    return energy_kwh.assign(peak_kw=by_home.import_kw.max()).reset_index()

@@ -1,4 +1,8 @@
-"""What a day does to each line, transformer and bus, and which homes are behind the worst of it."""
+"""The impact of one day on each line, transformer and bus, and the homes that are behind the worst of it.
+
+`day.day_tables` makes an `Impact` from the power flow as it happened, and `run_impact` combines the days. docs/grid.md
+explains the tables.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -14,13 +18,19 @@ from ....grid.flow.security import SecurityAnalysis
 from .flows import PowerFlowCase
 
 VIOLATION_TOLERANCE = 1e-6
+"""The margin by which a usage may pass 1, or a power in kW its limit, before the limit counts as broken."""
 NAMED_ELEMENTS = 10
-"""For this many, each the worst of its kind on its cable, the homes are named."""
+"""The number of elements for which the homes that load them are named. Each is the worst of its kind on its cable."""
 LEAST_SHARE = 1e-4
+"""The share of an element's load that a home must exceed to be listed in `loaders`."""
 
 
 class Impact:
-    """Its rows are those of `Limits.usage`."""
+    """One day's solved power flow, as tables of loadings, voltages and losses.
+
+    The column `row` numbers the limits as `Limits.usage` does: each branch's loading, then each bus's undervoltage,
+    then its overvoltage. `homes` has the homes' names.
+    """
 
     def __init__(self, security: SecurityAnalysis, case: PowerFlowCase, timeline: Timeline, homes: list[str]) -> None:
         self._security, self._case, self._timeline, self._homes = security, case, timeline, homes
@@ -29,51 +39,67 @@ class Impact:
         self._unbalance = unbalance_percent(self._grid, case.flow)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        grid, flow, ends_kw, elements = self._grid, self._flow, self._ends_kw, self._elements()
-        of_branches = {"loading_percent": flow.loading_percent, "p_kw": ends_kw[0], "loss_kw": ends_kw.sum(axis=0)}
-        of_buses = {"vm_pu": flow.vm_pu, "unbalance_percent": np.tile(self._unbalance, (grid.phases, 1))}
+        """Return the day's tables `branches`, `buses`, `elements` and `loaders`, by name."""
+        grid, flow, ends_kw = self._grid, self._flow, self._ends_kw
+        elements = self._elements()
+        branch_columns = {"loading_percent": flow.loading_percent, "p_kw": ends_kw[0], "loss_kw": ends_kw.sum(axis=0)}
+        bus_columns = {"vm_pu": flow.vm_pu, "unbalance_percent": np.tile(self._unbalance, (grid.phases, 1))}
         return {
-            "branches": self._by_step("element", pd.Categorical(grid.branches.element), of_branches),
-            "buses": self._by_step("bus", np.array(grid.buses), of_buses),
+            "branches": self._long_table("element", pd.Categorical(grid.branches.element), branch_columns),
+            "buses": self._long_table("bus", np.array(grid.buses), bus_columns),
             "elements": elements,
-            # One that is named for the run is so on its worst day too.
+            # An element that is named for the whole run is named on its worst day too, so these are enough.
             "loaders": self._loaders(ranked(elements, self._security).query("named")),
         }
 
     def by_step(self) -> dict[str, Floats]:
-        """For the feeder as a whole."""
+        """Return the whole feeder's losses and highest voltage unbalance by step, as columns of the table `feeder`."""
         return {"loss_kw": self._ends_kw.sum(axis=(0, 1)), "max_unbalance_percent": self._unbalance.max(axis=0)}
 
-    def _by_step(self, key: str, names: Any, columns: Mapping[str, Floats]) -> pd.DataFrame:
+    def _long_table(self, key: str, names: Any, columns: Mapping[str, Floats]) -> pd.DataFrame:
+        """Lay arrays out as a table with a row for each step, phase and branch or bus.
+
+        The `names` of the branches or buses go into the column `key`. Each array has the shape (phases * names, steps).
+        """
         phases, steps = self._grid.phases, self._timeline.steps
-        phase, at = np.divmod(np.tile(np.arange(phases * len(names)), steps), len(names))
-        keys = {"time": self._timeline.utc.repeat(phases * len(names)), key: names[at]}
+        phase, number = np.divmod(np.tile(np.arange(phases * len(names)), steps), len(names))
+        keys = {"time": self._timeline.utc.repeat(phases * len(names)), key: names[number]}
         keys["phase"] = pd.Categorical.from_codes(phase, list(PHASES) if phases == 3 else [PHASES])
         return pd.DataFrame(keys | {name: values.T.ravel().astype(np.float32) for name, values in columns.items()})
 
     def _elements(self) -> pd.DataFrame:
+        """Return a row for each limit, with its worst solved step, its hours beyond the limit, overload and losses."""
         flow, limits, hours = self._flow, self._security.limits, self._timeline.hours
         usage = np.where(flow.converged, limits.usage(flow), -np.inf)
-        rows, steps, of_buses = np.arange(len(usage)), usage.argmax(axis=1), np.full(2 * len(flow.vm_pu), np.nan)
+        rows = np.arange(len(usage))
+        worst_steps = usage.argmax(axis=1)
+        voltage_rows = np.full(2 * len(flow.vm_pu), np.nan)  # A voltage limit has no overload and no losses.
         beyond = np.maximum(flow.loading_percent - limits.max_loading_percent, 0) / 100
         return pd.DataFrame(
             {
                 "row": rows,
-                "usage": np.where(np.isfinite(usage[rows, steps]), usage[rows, steps], np.nan),
-                "worst": np.concatenate([flow.loading_percent, flow.vm_pu, flow.vm_pu])[rows, steps],
-                "time": self._timeline.utc[steps],
+                "usage": np.where(np.isfinite(usage[rows, worst_steps]), usage[rows, worst_steps], np.nan),
+                "worst": np.concatenate([flow.loading_percent, flow.vm_pu, flow.vm_pu])[rows, worst_steps],
+                "time": self._timeline.utc[worst_steps],
                 "hours_beyond": hours * (usage > 1 + VIOLATION_TOLERANCE).sum(axis=1),
-                "overload_kwh": np.r_[hours * self._grid.rating_kva * np.nansum(beyond, axis=1), of_buses],
-                "loss_kwh": np.r_[hours * np.nansum(self._ends_kw, axis=(0, 2)), of_buses],
+                "overload_kwh": np.r_[hours * self._grid.rating_kva * np.nansum(beyond, axis=1), voltage_rows],
+                "loss_kwh": np.r_[hours * np.nansum(self._ends_kw, axis=(0, 2)), voltage_rows],
             }
         )
 
     def _loaders(self, elements: pd.DataFrame) -> pd.DataFrame:
-        """A home's part is its net power in the element's worst step, times its effect there."""
-        steps, found = self._timeline.utc.get_indexer(elements.time), []
+        """Return each home's share of the load on these elements, the largest share of each element first.
+
+        A home's part is its net load in the element's worst step, times its sensitivity there. Its share is that part
+        over the sum of all positive parts.
+        """
+        found = []
+        steps = self._timeline.utc.get_indexer(elements.time)
         power_kw, background = self._case.power_kw[:, steps], self._case.background[steps]
-        if len(steps):  # A hair toward zero, so that the effect is that of the devices that make up its power.
-            parts = power_kw * self._security.gradients(power_kw * (1 - 1e-6), background, elements.row.to_numpy())[0]
+        if len(steps):
+            # Linearise a hair toward zero, so that a home's sensitivity is that of the devices that make up its power.
+            sensitivity, _ = self._security.gradients(power_kw * (1 - 1e-6), background, elements.row.to_numpy())
+            parts = power_kw * sensitivity
             shares = parts / np.maximum(parts.clip(0).sum(axis=0), 1e-12)
             found = [
                 (element.row, element.time, self._homes[home], power_kw[home, at], shares[home, at])
@@ -85,8 +111,11 @@ class Impact:
 
 
 def ranked(elements: pd.DataFrame, security: SecurityAnalysis) -> pd.DataFrame:
-    """The worst first. Among equals, the one nearest the supply."""
+    """Sort the elements by usage, the worst first, and among equals the one nearest the supply.
+
+    The new column `named` marks up to `NAMED_ELEMENTS` of them, each the worst of its kind on its cable.
+    """
     table = elements.sort_values("usage", ascending=False, kind="stable", key=lambda usage: usage.round(9))
-    group = {row: number for number, own in enumerate(security.groups) for row in own}
-    first = ~table.row.map(group).duplicated() & (table.usage > 0)
-    return table.assign(named=first & (first.cumsum() <= NAMED_ELEMENTS)).reset_index(drop=True)
+    group = {row: number for number, rows in enumerate(security.groups) for row in rows}
+    worst_in_group = ~table.row.map(group).duplicated() & (table.usage > 0)
+    return table.assign(named=worst_in_group & (worst_in_group.cumsum() <= NAMED_ELEMENTS)).reset_index(drop=True)

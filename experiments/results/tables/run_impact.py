@@ -1,4 +1,8 @@
-"""What all the days of a run do to the grid: its worst elements, duration curves, ageing and voltage quality."""
+"""The impact of a whole run on the grid: its worst elements, duration curves, ageing and voltage quality.
+
+`whole_run` makes a `RunImpact` from the journal, which holds each day's tables from `impact.Impact`. The run's summary
+takes its grid figures from `impact_summary`. docs/grid.md explains both.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -15,26 +19,38 @@ from ..storage.journal import Journal
 from .impact import ranked
 
 PERCENTS_OF_TIME = (0, 0.1, 0.2, 0.5, 1, 2, *range(5, 100, 5), 98, 99, 99.5, 99.8, 99.9, 100)
+"""The points of a duration curve, which are closer together at both ends."""
 SUMMED = ["hours_beyond", "overload_kwh", "loss_kwh"]
+"""The columns of `elements` that add up over the days. The others are those of the element's worst day."""
 
 
 class RunImpact:
+    """The loadings and voltages of all the days of a run, combined into tables.
+
+    Arrays by branch or bus hold the phases one after another, so `values[number::count]` is the phases of one element.
+    """
+
     def __init__(self, world: World, journal: Journal) -> None:
         self._world, self._journal, self._grid = world, journal, world.power_flow.grid
         self._security = SecurityAnalysis(world.power_flow, world.scenario.grid)
         self._loading = journal.by_step("branches", "loading_percent", len(self._grid.branch_names))
-        self._heating = self._transformers()
+        self._heating = self._heat_transformers()
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        elements, grid = self._elements(), self._grid
-        named, loaders = elements[elements.named][["element", "kind", "row", "time"]], self._journal.table("loaders")
-        vm_pu, unbalance = (
-            self._journal.by_step("buses", key, len(grid.bus_names)) for key in ("vm_pu", "unbalance_percent")
-        )
+        """Return the run's tables `elements`, `loaders`, `durations`, `quality` and `background`, by name.
+
+        `loaders` keeps the homes that load each named element in its worst step of the whole run.
+        """
+        grid = self._grid
+        elements = self._elements()
+        named = elements[elements.named][["element", "kind", "row", "time"]]
+        loaders = self._journal.table("loaders")
+        vm_pu = self._journal.by_step("buses", "vm_pu", len(grid.bus_names))
+        unbalance = self._journal.by_step("buses", "unbalance_percent", len(grid.bus_names))
         step_minutes = self._world.timeline.step_minutes
         met = [
-            meets_en50160(per_nominal(vm_pu[at :: len(grid.buses)], kv), unbalance[[at]], step_minutes)
-            for at, kv in enumerate(grid.bus_kv)
+            meets_en50160(per_nominal(vm_pu[bus :: len(grid.buses)], kv), unbalance[[bus]], step_minutes)
+            for bus, kv in enumerate(grid.bus_kv)
         ]
         durations = [_durations(self._loading, grid.branch_names), _durations(vm_pu, grid.bus_names)]
         return {
@@ -46,50 +62,70 @@ class RunImpact:
         }
 
     def hot_spot_c(self) -> Floats:
-        """By step, of the hottest transformer."""
-        return np.asarray(
-            np.max([one.hot_spot_c for one in self._heating.values()] or [np.full(self._world.steps, np.nan)], axis=0)
-        )
+        """Return the hot-spot temperature of the hottest transformer in each step, or NaN if there is none."""
+        if not self._heating:
+            return np.full(self._world.steps, np.nan)
+        return np.asarray(np.max([transformer.hot_spot_c for transformer in self._heating.values()], axis=0))
 
-    def _transformers(self) -> dict[int, TransformerHeating]:
-        """Heat each transformer, by its branch. An unsolved step has the loading of the one before."""
-        world, branches, found = self._world, self._grid.branches, {}
-        for at in np.flatnonzero(branches.table != "line").tolist():
-            percent = pd.DataFrame(self._loading[at :: len(branches)], dtype=float).ffill(axis=1).fillna(0).to_numpy()
+    def _heat_transformers(self) -> dict[int, TransformerHeating]:
+        """Run the thermal model of each transformer, and return the results by branch number.
+
+        An unsolved step has the loading of the one before.
+        """
+        world, branches = self._world, self._grid.branches
+        found = {}
+        for branch in np.flatnonzero(branches.table != "line").tolist():
+            by_phase = self._loading[branch :: len(branches)]
+            percent = pd.DataFrame(by_phase, dtype=float).ffill(axis=1).fillna(0).to_numpy()
             outside_c = world.weather.outside_c[: world.steps]
-            found[at] = heating(percent / 100, outside_c, world.timeline.step_minutes, world.scenario.grid.thermal)
+            found[branch] = heating(percent / 100, outside_c, world.timeline.step_minutes, world.scenario.grid.thermal)
         return found
 
     def _elements(self) -> pd.DataFrame:
+        """Return a row for each limit, with its worst step and its totals over all days, the worst limit first."""
         days = self._journal.each("elements")
         table = next(days).copy()
         for day in days:
             worse = (day.usage > table.usage) | table.usage.isna()
             table = table.mask(worse, day, axis=0).assign(**(table[SUMMED] + day[SUMMED]))
-        ageing_h, branches = np.full(len(table), np.nan), len(self._grid.branches)
-        for at, one in self._heating.items():
-            ageing_h[at : len(self._loading) : branches] = one.ageing_h.sum()
+        ageing_h = np.full(len(table), np.nan)
+        for branch, transformer in self._heating.items():  # Each phase's row gets the whole transformer's ageing.
+            ageing_h[branch : len(self._loading) : len(self._grid.branches)] = transformer.ageing_h.sum()
         names = pd.DataFrame({"element": self._security.elements, "kind": self._security.kinds})
         return ranked(names.join(table).assign(ageing_h=ageing_h), self._security)
 
     def _background(self) -> pd.DataFrame:
+        """Return the active and reactive power of the loads that are no homes, in a row for each step and load."""
         others, steps = self._world.feeder.profiles.others, self._world.steps
-        kva, times = self._world.others_kva[:, :steps].T.ravel(), self._world.timeline.utc[:steps].repeat(len(others))
-        keys = {name: np.tile(others[name].to_numpy(kind), steps) for name, kind in (("element", str), ("bus", int))}
+        kva = self._world.others_kva[:, :steps].T.ravel()
+        times = self._world.timeline.utc[:steps].repeat(len(others))
+        keys = {
+            "element": np.tile(others["element"].to_numpy(str), steps),
+            "bus": np.tile(others["bus"].to_numpy(int), steps),
+        }
         return pd.DataFrame({"time": times} | keys | {"p_kw": kva.real, "q_kvar": kva.imag})
 
 
 def _durations(values: Floats, names: list[str]) -> pd.DataFrame:
-    """The loading or voltage that each element is at or above for a share of the solved steps."""
-    solved, percents = np.isfinite(values[0]), np.array(PERCENTS_OF_TIME)
-    levels = [np.percentile(own[solved], 100 - percents) if solved.any() else np.nan * percents for own in values]
+    """Return duration curves: the loading or voltage that each element is at or above for a share of the time.
+
+    `values` is by element and step. Only the solved steps count.
+    """
+    solved = np.isfinite(values[0])
+    percents = np.array(PERCENTS_OF_TIME)
+    levels = [np.percentile(row[solved], 100 - percents) if solved.any() else np.nan * percents for row in values]
     keys = {"element": np.repeat(names, len(percents)), "percent_of_time": np.tile(percents, len(names))}
     return pd.DataFrame(keys | {"value": np.ravel(levels)})
 
 
 def impact_summary(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    """Return the summary's keys on the grid: the worst element, losses, reverse flow, voltage quality and ageing.
+
+    The simultaneity factor is the peak of the homes' sum over the sum of their own peaks.
+    """
     feeder, elements, hours = tables["feeder"], tables["elements"], world.timeline.hours
-    worst, peaks_kw = elements.iloc[0], tables["totals"].peak_kw.sum()
+    worst = elements.iloc[0]
+    peaks_kw = tables["totals"].peak_kw.sum()
     return {
         "max_unbalance_percent": feeder.max_unbalance_percent.max() if world.feeder.phases == 3 else None,
         "worst_element": None if pd.isna(worst.usage) else worst.element,

@@ -1,4 +1,4 @@
-"""From the pages of a run's days to its tables."""
+"""The tables of a whole run, joined from the daily tables that `day.day_tables` put in the journal."""
 
 from dataclasses import asdict, fields
 
@@ -17,15 +17,19 @@ from .run_impact import RunImpact
 
 
 def whole_tables(world: World, journal: Journal) -> dict[str, pd.DataFrame]:
-    """All but the large ones."""
+    """Join the days' tables, add what can only be found over the whole run, and return the tables by name.
+
+    The large tables `homes`, `branches` and `buses` are left out, and stay in the journal.
+    """
     tables = {name: journal.table(name) for name in (*BY_DAY, "ledger", "days")}
-    impact, scenario = RunImpact(world, journal), world.scenario
+    scenario = world.scenario
+    impact = RunImpact(world, journal)
     feeder = journal.table("feeder").assign(hot_spot_c=impact.hot_spot_c())
     cap_kw, ramp_kw = scenario.dso.corridor(world.timeline, None).excess_kw(feeder.grid_kw.to_numpy())
     feeder["cap_excess_kw"], feeder["ramp_excess_kw"] = cap_kw, ramp_kw
-    feeder["excess_kw"] = np.maximum(feeder.excess_kw, ramp_kw)  # A day by itself does not see the step at midnight.
-    for column, free in (("violated", False), ("free_violated", True)):
-        feeder[column] = broken_limits(scenario, feeder, free).any(axis=1)
+    feeder["excess_kw"] = np.maximum(feeder.excess_kw, ramp_kw)  # A day by itself does not see the ramp at midnight.
+    feeder["violated"] = broken_limits(scenario, feeder).any(axis=1)
+    feeder["free_violated"] = broken_limits(scenario, feeder, free=True).any(axis=1)
     tables |= {"feeder": feeder, "population": home_tables.population(world), "gains": summed(journal.table("gains"))}
     by_home = journal.table("totals").groupby("home", sort=False)
     tables["totals"] = by_home.sum().assign(peak_kw=by_home.peak_kw.max()).reset_index()
@@ -33,10 +37,14 @@ def whole_tables(world: World, journal: Journal) -> dict[str, pd.DataFrame]:
 
 
 def _reinforcement(world: World, journal: Journal) -> pd.DataFrame:
-    """For the free plans. Where there is none that would do, its one row has no cost."""
-    grid, measures = world.scenario.grid, list[Upgrade]()
+    """Return a row for each upgrade that the grid would need to carry the homes' unconstrained plans.
+
+    The table is empty if no step needs one. If no upgrades would do, its one row has NaN for a cost.
+    """
+    grid = world.scenario.grid
+    upgrades: list[Upgrade] = []
     p_kw, *background = (np.concatenate(list(journal.each(name)), axis=-1) for name in STRAINED)
     if p_kw.shape[1]:
         found = reinforce(world.feeder, grid, grid.reinforcement, p_kw, Background(*background))
-        measures = [Upgrade("none found", 0, np.nan)] if found is None else found
-    return pd.DataFrame(map(asdict, measures), columns=[field.name for field in fields(Upgrade)])
+        upgrades = [Upgrade("none found", 0, np.nan)] if found is None else found
+    return pd.DataFrame(map(asdict, upgrades), columns=[field.name for field in fields(Upgrade)])
