@@ -1,4 +1,4 @@
-"""The measures by which mechanisms are compared. docs/compare.md defines them."""
+"""The measures by which mechanisms are compared. They are part of every run's summary; docs/compare.md defines them."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +11,10 @@ from .tables.gains import ROLES
 
 
 def metrics(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
+    """Return a run's congestion, costs, gains, relief, fairness and market power, as keys of its summary.
+
+    `tables` has the whole run's tables by name, and `hours` is the length of a step.
+    """
     feeder = tables["feeder"]
     congestion_kw = feeder.excess_kw + feeder.curtailed_kw + feeder.dimmed_kw
     by_role = tables["gains"].groupby("role").gain.sum()
@@ -20,7 +24,7 @@ def metrics(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
         "excess_kwh": hours * feeder.excess_kw.sum(),
         **_costs(tables["days"]),
         "resource_cost": 0.0 - by_role.sum(),
-        **{f"gain_{role}{'s' * (role != 'dso')}": by_role.get(role, 0.0) for role in ROLES},
+        **{"gain_dso" if role == "dso" else f"gain_{role}s": by_role.get(role, 0.0) for role in ROLES},
         **{
             f"{name}_kwh": hours * feeder[f"{name}_kw"].sum()
             for name in ("ordered", "paid", "delivered", "relief", "rebound")
@@ -31,12 +35,19 @@ def metrics(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
 
 
 def _costs(days: pd.DataFrame) -> dict[str, float]:
-    """Each look-ahead but the last lapses, since the next day deals with those hours again. NaN is unproven."""
-    cost, bound, central = (
-        float(days[total].to_numpy().sum() - days[lapsing].to_numpy()[:-1].sum())
-        for total, lapsing in (("flex_cost", "lapsing"), ("bound", "lapsing"), ("central_bound", "central_lapsing"))
-    )
-    central = central if days.central_lapsing.notna().any() else bound
+    """Add up the days' flexibility costs and their lower bounds. A bound is NaN if a day has none proven.
+
+    Only the last day's look-ahead (the column `lapsing`) counts, since after any other the next day plans those hours
+    again.
+    """
+
+    def over_run(total: str, look_ahead: str) -> float:
+        return float(days[total].to_numpy().sum() - days[look_ahead].to_numpy()[:-1].sum())
+
+    cost = over_run("flex_cost", "lapsing")
+    bound = over_run("bound", "lapsing")
+    # Where the central optimum was not solved beside the mechanism, the mechanism's own bound stands for it.
+    central = over_run("central_bound", "central_lapsing") if days.central_lapsing.notna().any() else bound
     return {
         "flex_cost": cost,
         "flex_cost_bound": bound,
@@ -48,7 +59,11 @@ def _costs(days: pd.DataFrame) -> dict[str, float]:
 
 
 def _fairness(tables: Mapping[str, pd.DataFrame]) -> dict[str, float | None]:
-    """Among the homes with an EMS. Shares and energies are never negative, as Jain's index needs."""
+    """Measure how evenly the active homes bear the burden, and whether burden and gain go with their distance.
+
+    A home's burden is the share of its energy that was moved, dimmed or curtailed. It is never negative, as Jain's
+    index needs. The distance is from the transformer.
+    """
     homes = tables["population"].set_index("home")
     homes = homes[homes.index.isin(tables["gains"].party[tables["gains"].role == "active_home"])]
     totals = tables["totals"].set_index("home")
@@ -62,6 +77,7 @@ def _fairness(tables: Mapping[str, pd.DataFrame]) -> dict[str, float | None]:
 
 
 def _market_power(sellers: pd.DataFrame) -> dict[str, float | None]:
+    """Return the concentration of the orders among the sellers, and how many sellers were pivotal on some day."""
     return {
         "seller_hhi": concentration(sellers.groupby("seller").ordered_kwh.sum().to_numpy(dtype=float)),
         "pivotal_sellers": int(np.size(sellers.seller[sellers.pivotal.astype(bool)].unique())),

@@ -1,4 +1,7 @@
-"""A run in a few numbers."""
+"""The summary of a run: its tables reduced to the keys of `summary.json`, which docs/results.md explains.
+
+The runner calls `summarise` once all days are done. The terminal and the report show the result through `in_words`.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -59,48 +62,53 @@ def summary_figures(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[st
             flexibility.amount[flexibility.payer == DSO].sum() - flexibility.amount[flexibility.payee == DSO].sum()
         ),
         **metrics(tables, hours),
-        **_reinforcement(scenario, tables["reinforcement"]),
+        **_reinforcement_costs(scenario, tables["reinforcement"]),
         "wholesale_cost": tables["bids"].wholesale_cost.sum(),
         "off_position_kwh": hours * (tables["positions"].grid_kw - tables["positions"].position_kw).abs().sum(),
         "bid_unmet_kw": tables["positions"][["cap_unmet_kw", "ramp_unmet_kw"]].max().max(),
-        **_of_the_homes(tables, hours),
+        **_home_figures(tables, hours),
         "rounds": int(tables["days"].rounds.sum()),
         "seed": scenario.seed,
         "synthetic_prices": scenario.prices.file is None,
         "synthetic_carbon": scenario.carbon.file is None,
     }
-    return {key: _plain(value) for key, value in summary.items()}
+    return {key: _json_value(value) for key, value in summary.items()}
 
 
-def _reinforcement(scenario: Scenario, measures: pd.DataFrame) -> dict[str, float]:
-    cost = float(measures.cost.sum(skipna=False)) if scenario.measures.reinforcement else np.nan
+def _reinforcement_costs(scenario: Scenario, upgrades: pd.DataFrame) -> dict[str, float]:
+    """Return the cost of the grid's upgrades, in all and per year. It is NaN if none would do, or none was sought."""
+    cost = float(upgrades.cost.sum(skipna=False)) if scenario.measures.reinforcement else np.nan
     return {"reinforcement_cost": cost, "reinforcement_per_year": scenario.grid.reinforcement.per_year(cost)}
 
 
-def _of_the_homes(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
-    days, services, targets = (tables[name] for name in ("days", "services", "targets"))
+def _home_figures(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
+    """Return the summary's keys on the homes: self-sufficiency, emissions, services, targets and limits reached."""
+    days, services, targets = tables["days"], tables["services"], tables["targets"]
     excess = targets.adjusted - targets.target
     yearly = targets.kind == "net_kwh"
+    final = targets.closes | (targets.day == targets.day.max())  # The last day of a target's period, or of the run.
     return {
         "self_sufficiency": self_supplied(tables["totals"].import_kwh.sum(), tables["totals"].consumed_kwh.sum()),
         "emissions_kg": tables["feeder"].emissions_kg.sum(),
         "service_offered_kwh": hours * float(services.offered_kw.sum()),
         "service_undelivered_kwh": hours * float(np.maximum(services.offered_kw - services.delivered_kw, 0).sum()),
         "peak_target_excess_kw": float(max(excess[~yearly], default=0)),
-        "net_target_excess_kwh": float(excess[yearly & (targets.closes | (targets.day == targets.day.max()))].sum()),
+        "net_target_excess_kwh": float(excess[yearly & final].sum()),
         "time_limited_solves": int(days.time_limited_solves.sum()),
         "time_limit_gap": days.time_limit_gap.max(),
         "steps_over_connection": int(days.steps_over_connection.sum()),
     }
 
 
-def _plain(value: Any) -> Any:
-    """JSON has no NaN, which is what remains if no step converged."""
-    return (float(value) if np.isfinite(value) else None) if isinstance(value, float) else value
+def _json_value(value: Any) -> Any:
+    """Replace a float that is not finite by None. JSON has no NaN, which is what remains if no step converged."""
+    if not isinstance(value, float):
+        return value
+    return float(value) if np.isfinite(value) else None
 
 
 def in_words(summary: dict[str, Any], currency: str) -> list[tuple[str, str]]:
-    """The closing table of the command line and the report."""
+    """Return a summary's main figures as (label, value) texts, for the closing table of the terminal and the report."""
 
     def shown(key: str, form: str) -> str:
         return "unknown" if summary[key] is None else form.format(summary[key])
@@ -108,39 +116,40 @@ def in_words(summary: dict[str, Any], currency: str) -> list[tuple[str, str]]:
     money = "{:.2f} " + currency
     bound = "none proven" if summary["central_cost"] is None else shown("central_cost", money)
     heat = f"{shown('transformer_hot_spot_c', '{:.0f} C')}, {shown('transformer_ageing_h', '{:.3g} h')}"
-    sold = [
-        (
-            "Relief ordered, paid for and truly delivered",
-            "{ordered_kwh:.0f}, {paid_kwh:.0f} and {delivered_kwh:.0f} kWh".format(**summary),
-        )
-    ]
-    return [
+    emissions = "Emissions of imports, estimated from prices" if summary["synthetic_carbon"] else "Emissions of imports"
+    rows = [
         ("Peak in the homes' free plans", shown("free_peak_kw", "{:.0f} kW")),
         ("Peak as it happened", shown("peak_kw", "{:.0f} kW")),
         ("Highest loading of a line or transformer", shown("max_loading_percent", "{:.1f} %")),
         ("Lowest and highest voltage", f"{shown('min_vm_pu', '{:.3f}')} and {shown('max_vm_pu', '{:.3f}')} pu"),
-        *[("Highest voltage unbalance", shown("max_unbalance_percent", "{:.2f} %"))]
-        * (summary["max_unbalance_percent"] is not None),
+    ]
+    if summary["max_unbalance_percent"] is not None:
+        rows.append(("Highest voltage unbalance", shown("max_unbalance_percent", "{:.2f} %")))
+    rows += [
         ("The element that uses most of its limit", shown("worst_element", "{}")),
         ("Steps past a limit", f"{summary['violated_steps']} of {summary['steps']}"),
         ("Congestion left, with what the DSO cut", shown("congestion_kwh", "{:.1f} kWh")),
         ("Overload, summed over lines and transformers", shown("overload_kwh", "{:.1f} kWh")),
         ("Losses, and export through the transformers", "{losses_kwh:.0f} and {reverse_kwh:.0f} kWh".format(**summary)),
-        *[("Transformer's hot spot, and its ageing", heat)] * (summary["transformer_ageing_h"] is not None),
+    ]
+    if summary["transformer_ageing_h"] is not None:
+        rows.append(("Transformer's hot spot, and its ageing", heat))
+    rows += [
         ("Voltages by EN 50160, on the run's steps", "met" if summary["en50160_met"] else "not met"),
         ("Cut by the DSO as a last resort", shown("curtailed_kwh", "{:.1f} kWh")),
         ("Needs left unmet", shown("shortfall_kwh", "{:.1f} kWh")),
         ("Rooms outside the comfort band", shown("discomfort_kh", "{:.1f} K h")),
         ("Consumption that the homes met themselves", shown("self_sufficiency", "{:.1%}").replace("%", " %")),
-        (
-            "Emissions of imports" + ", estimated from prices" * summary["synthetic_carbon"],
-            shown("emissions_kg", "{:.0f} kg"),
-        ),
+        (emissions, shown("emissions_kg", "{:.0f} kg")),
         ("What the aggregators paid for energy", shown("wholesale_cost", money)),
         ("What flexibility cost the homes", shown("flex_cost", money)),
         ("Of that, for the morning after the run", shown("flex_cost_after_run", money)),
         ("The least it could have cost, day by day", bound),
         ("What the DSO paid, less penalties", shown("dso_cost", money)),
-        *sold * bool(summary["ordered_kwh"]),
-        ("Reinforcing for the free plans instead", shown("reinforcement_per_year", f"{{:,.0f}} {currency} a year")),
     ]
+    if summary["ordered_kwh"]:
+        relief = "{ordered_kwh:.0f}, {paid_kwh:.0f} and {delivered_kwh:.0f} kWh".format(**summary)
+        rows.append(("Relief ordered, paid for and truly delivered", relief))
+    yearly = shown("reinforcement_per_year", f"{{:,.0f}} {currency} a year")
+    rows.append(("Reinforcing for the free plans instead", yearly))
+    return rows

@@ -1,4 +1,7 @@
-"""Everything about a run that a reader should be warned of."""
+"""The warnings of a run: all that a reader should know before quoting its numbers.
+
+`summary.summarise` calls `warnings` with the finished tables and figures, and stores the sentences in the summary.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -12,68 +15,84 @@ from ...grid.limits import UNSETTLED
 from ..simulation.world import World
 
 MAX_RUNPP_ERROR_PU = {1: 1e-6, 3: 1e-5}
-"""By the number of phases. `runpp_3ph` itself stops sooner."""
+"""The largest difference from pandapower's voltages that passes without a warning, by the number of phases.
+
+It is wider for three phases, since `runpp_3ph` itself stops iterating sooner.
+"""
 MAX_HOT_SPOT_C = 140
 WIDE_GAP_SHARE, WIDE_GAP = 0.1, 0.25
 """A cost that is further than this share, plus this many EUR, from its bound is warned of."""
 UNMET_KW = 0.01
+"""The power by which a bid may miss a standing limit without a warning."""
 
 
 def warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: dict[str, Any]) -> list[str]:
+    """Return a run's warnings, each once: first on its inputs, then on bids, the mechanism and the physics."""
     bidding = (warning for name in world.portfolios for warning in _bid_warnings(world, name, tables))
     physical = _physical_warnings(world, tables["feeder"], summary)
     return list(dict.fromkeys([*world.notes, *bidding, *_market_warnings(world, tables, summary), *physical]))
 
 
 def _bid_warnings(world: World, name: str, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
-    bids, rows = (tables[table][tables[table].aggregator == name] for table in ("bids", "positions"))
+    """Yield warnings on the day-ahead bids of the aggregator `name`: fallbacks, cut-off planning and missed limits."""
+    bids = tables["bids"][tables["bids"].aggregator == name]
+    rows = tables["positions"][tables["positions"].aggregator == name]
     whose = "the bids" if len(world.portfolios) == 1 else f"the bids of {name}"
     for fallback in filter(None, bids.fallback.unique()):
-        dates = _days(world, bids.day[bids.fallback == fallback])
+        dates = _dates_in_words(world, bids.day[bids.fallback == fallback])
         yield f"The price history was too short for the bids for {dates}; they used {fallback}."
-    if dates := _days(world, bids.day[bids.lacks_ranges]):
+    if dates := _dates_in_words(world, bids.day[bids.lacks_ranges]):
         yield f"The weather's past was too short to learn ranges from, so the bids for {dates} have no margin."
-    if dates := _days(world, bids.day[~bids.closed]):
+    if dates := _dates_in_words(world, bids.day[~bids.closed]):
         yield f"The planning of {whose} for {dates} reached its limit on rounds or time."
-    if dates := _days(world, bids.day[~bids.steering_closed]):
+    if dates := _dates_in_words(world, bids.day[~bids.steering_closed]):
         yield f"The steering behind {whose} for {dates} reached its limit on rounds."
     margin = 100 * (1 - world.scenario.dso.target(world.scenario.forecast.perfect))
-    less = f", less the DSO's margin of {margin:g} %" * bool(margin)
+    less = f", less the DSO's margin of {margin:g} %" if margin else ""
     for column, limit in (("cap_unmet_kw", "cap or trajectory"), ("ramp_unmet_kw", "ramp")):
         if (rows[column] > UNMET_KW).any():
             yield (
                 f"No plan behind {whose} keeps the standing {limit}{less}. The closest is `bid_plan_kw` in the table "
-                f"`positions`, and misses it by {_stretches(world, rows, column)}."
+                f"`positions`, and misses it by {_stretches_in_words(world, rows, column)}."
             )
     if (rows.position_ramp_excess_kw > UNMET_KW).any():
-        yield f"As cleared, {whose} break the standing ramp by {_stretches(world, rows, 'position_ramp_excess_kw')}."
+        stretches = _stretches_in_words(world, rows, "position_ramp_excess_kw")
+        yield f"As cleared, {whose} break the standing ramp by {stretches}."
 
 
-def _stretches(world: World, rows: pd.DataFrame, column: str) -> str:
-    """Each run of steps in which the column is above zero, with its highest value."""
-    steps, found = np.flatnonzero(rows[column] > UNMET_KW), []
+def _stretches_in_words(world: World, rows: pd.DataFrame, column: str) -> str:
+    """Describe the first four stretches of steps in which a column is above `UNMET_KW`, with their peaks."""
+    zone = ZoneInfo(world.scenario.timezone)
+    steps = np.flatnonzero(rows[column] > UNMET_KW)
+    found = []
     for stretch in np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1):
         begin = rows.time.iloc[stretch[0]]
         end = rows.time.iloc[stretch[-1]] + pd.Timedelta(hours=world.timeline.hours)
-        begin, end = (time.tz_convert(ZoneInfo(world.scenario.timezone)) for time in (begin, end))
+        begin, end = begin.tz_convert(zone), end.tz_convert(zone)
         until = f"{end:%H:%M}" if end.date() == begin.date() else f"{end:%Y-%m-%d %H:%M}"
         found.append(f"up to {rows[column].iloc[stretch].max():.1f} kW from {begin:%Y-%m-%d %H:%M} to {until}")
     return ", ".join(found[:4]) + (f", and in {len(found) - 4} more stretches" if len(found) > 4 else "")
 
 
-def _days(world: World, starts: pd.Series) -> str:
+def _dates_in_words(world: World, starts: pd.Series) -> str:
+    """List the local dates of these times, up to five and a count of the rest. The text is empty if there are none."""
     dates = sorted({start.tz_convert(ZoneInfo(world.scenario.timezone)).date() for start in starts})
     return ", ".join(map(str, dates[:5])) + (f" and {len(dates) - 5} more days" if len(dates) > 5 else "")
 
 
 def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: dict[str, Any]) -> Iterator[str]:
-    days, rules, currency = tables["days"], world.scenario.mechanism, world.scenario.currency
-    if dates := _days(world, days.day[~days.closed]):
-        limit = "time limit" if rules.rounds == "sealed" else f"round limit ({rules.auction(world.days[0]).max_rounds})"
+    """Yield warnings on the mechanism: limits on rounds or time, unmet requests, odd pay and weak bounds."""
+    days = tables["days"]
+    mechanism, currency = world.scenario.mechanism, world.scenario.currency
+    if dates := _dates_in_words(world, days.day[~days.closed]):
+        if mechanism.rounds == "sealed":
+            limit = "time limit"
+        else:
+            limit = f"round limit ({mechanism.auction(world.days[0]).max_rounds})"
         yield f"The mechanism reached its {limit} on {dates}."
     if gap := days.sealed_gap.sum():
         yield f"The choice among the sealed offers is proven to within {gap:.3f} {currency} of the best, over all days."
-    if dates := _days(world, days.day[days.unmet_kw > 0]):
+    if dates := _dates_in_words(world, days.day[days.unmet_kw > 0]):
         yield (
             f"The mechanism left requests unmet on {dates}, by up to {days.unmet_kw.max():.1f} kW "
             "(look-ahead included), so it proves no bound."
@@ -84,22 +103,23 @@ def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: 
             f"truly delivered {summary['delivered_kwh']:.0f}. Real sellers would ask more, or stay away."
         )
     gamers = any(world.scenario.bidder_of(name).name == "inc-dec" for name in world.portfolios)
-    if gamers and rules.instrument == "market" and not days.gamed.any():
+    if gamers and mechanism.instrument == "market" and not days.gamed.any():
         yield "No inc-dec bidder saw anything to gain from inflating, so all bid as truthful ones do."
-    if summary["pivotal_sellers"] and rules.pricing_name == "vcg":
+    if summary["pivotal_sellers"] and mechanism.pricing_name == "vcg":
         yield "A seller was pivotal, so its pay under vcg rests on mechanism.max_price_per_kwh, and not on its rivals."
     if world.scenario.measures.reinforcement and summary["reinforcement_cost"] is None:
         yield "No cables or transformers in parallel were found that would carry the free plans."
-    if dates := _days(world, days.day[days.bound_is_approximate]):
+    if dates := _dates_in_words(world, days.day[days.bound_is_approximate]):
         grid = world.scenario.grid
-        plain = all(one.wiring(grid.phases, grid.volt_var is not None).is_plain for one in world.home_specs)
+        plain = all(spec.wiring(grid.phases, grid.volt_var is not None).is_plain for spec in world.home_specs)
         cause = "export was limited" if plain else "it mattered which device drew a home's power"
         yield f"On {dates} {cause}: the bound is for linearised limits, and may be a bit high."
-    offering = [one.name for one in world.home_specs if one.group.controller == "ems" and one.group.ems.offers]
-    if rules.acts and offering and not tables["services"].home.isin(offering).any():
+    with_ems = [spec for spec in world.home_specs if spec.group.controller == "ems"]
+    offering = [spec.name for spec in with_ems if spec.group.ems.offers]
+    if mechanism.acts and offering and not tables["services"].home.isin(offering).any():
         yield "No home made an offer: none was called, or its price was too low, or its margin above its flexibility."
-    relaxing = [one for one in world.home_specs if one.group.controller == "ems" and one.group.ems.whole_hours]
-    if summary["curtailed_kwh"] > 1e-6 and any(House(one.equipment, world.timeline).switches for one in relaxing):
+    relaxing = [spec for spec in with_ems if spec.group.ems.whole_hours]
+    if summary["curtailed_kwh"] > 1e-6 and any(House(spec.equipment, world.timeline).switches for spec in relaxing):
         yield (
             "On/off devices and minimum powers are traded as shares of a step, so a home can miss its award. That may "
             "explain some curtailment; homes.ems.whole_hours: null trades them as they run, but is slow."
@@ -110,6 +130,8 @@ def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: 
 
 
 def _physical_warnings(world: World, feeder: pd.DataFrame, summary: dict[str, Any]) -> Iterator[str]:
+    """Yield warnings on what happened in the grid and the homes: broken limits, cuts, unmet needs and failed solves."""
+    # Each of these summary keys is warned of if it is above zero, with its value in the braces.
     templates = {
         "diverged_steps": "The power flow did not converge in {} of the steps "
         f"({', '.join(sorted(set(feeder.status[~feeder.converged])))}). They count as violated, and are missing "
