@@ -1,1 +1,1 @@
-"""The reports and their figures: each one HTML file that works offline."""
+"""The reports and their Plotly figures. Each report is one HTML file that works offline."""

@@ -1,94 +1,113 @@
-"""A run in plain words: whether the feeder was congested, what the mechanism changed, its cost, and who paid."""
+"""The opening of a run's report: whether there was congestion, what the mechanism changed and cost, and who paid.
+
+`page.render` calls `answer`. A text that is only ever added to another begins with a space.
+"""
 
 from ..results.run import RunResults
 from ..results.tables.congestion import congestion
 from .chart import PARTIES
 
-CENT = 0.005
+HALF_CENT = 0.005
+"""The least amount of money that is mentioned, since a smaller one would print as 0.00."""
 
 
 def answer(run: RunResults) -> list[tuple[str, str]]:
+    """Return the report's opening questions with their answers. A run without a mechanism has only two."""
     if not run.scenario.mechanism.acts:
         return [
-            ("Was the feeder congested?", _as_it_happened(run)),
-            ("What did the mechanism change?", "There was none." + _building(run)),
+            ("Was the feeder congested?", _real_congestion(run)),
+            ("What did the mechanism change?", "There was none." + _reinforcement_cost(run)),
         ]
     return [
-        ("Was the feeder congested?", _left_alone(run)),
-        ("What did the mechanism change?", _change(run)),
-        ("What did it cost?", _cost(run) + _building(run)),
-        ("Who paid?", _gains(run)),
+        ("Was the feeder congested?", _unconstrained_congestion(run)),
+        ("What did the mechanism change?", _what_changed(run)),
+        ("What did it cost?", _cost(run) + _reinforcement_cost(run)),
+        ("Who paid?", _who_paid(run)),
     ]
 
 
-def _state(run: RunResults, prefix: str) -> str:
+def _loading_and_voltages(run: RunResults, prefix: str) -> str:
+    """State the extremes of loading and voltage. `prefix` is "free_" for the unconstrained plans, and else empty."""
     feeder = run.tables["feeder"]
-    loading, low, high = (feeder[prefix + key] for key in ("max_loading_percent", "min_vm_pu", "max_vm_pu"))
-    lost = f" In {loading.isna().sum()} steps the power flow has no solution." * bool(loading.isna().any())
-    known = f" Loading reached {loading.max():.0f} %, and voltages went from {low.min():.3f} to {high.max():.3f} pu."
-    return known * bool(loading.notna().any()) + lost
+    loading = feeder[f"{prefix}max_loading_percent"]
+    low, high = feeder[f"{prefix}min_vm_pu"], feeder[f"{prefix}max_vm_pu"]
+    text = ""
+    if loading.notna().any():
+        voltages = f"voltages went from {low.min():.3f} to {high.max():.3f} pu"
+        text += f" Loading reached {loading.max():.0f} %, and {voltages}."
+    if loading.isna().any():
+        text += f" In {loading.isna().sum()} steps the power flow has no solution."
+    return text
 
 
-def _for(run: RunResults, steps: int) -> str:
+def _duration(run: RunResults, steps: int) -> str:
+    """Put a number of steps as hours of the run, such as "for 3 of 48 hours"."""
     hours = run.scenario.step_minutes / 60
     return f"for {steps * hours:,.4g} of {run.summary['steps'] * hours:,.0f} hours"
 
 
-def _past(run: RunResults, free: bool = False) -> str:
+def _limits_broken(run: RunResults, free: bool = False) -> str:
     """Say which limits were broken and for how long, or nothing if all were kept."""
     found = congestion(run.scenario, run.tables, free)
-    return f"past {found['violated_limits']} {_for(run, found['violated_steps'])}" if found["violated_steps"] else ""
+    if not found["violated_steps"]:
+        return ""
+    return f"past {found['violated_limits']} {_duration(run, found['violated_steps'])}"
 
 
-def _as_it_happened(run: RunResults) -> str:
-    past = _past(run)
-    return (f"Yes. It was {past}." if past else "No. It kept every limit.") + _state(run, "")
+def _real_congestion(run: RunResults) -> str:
+    """Say whether the feeder was congested as the run really went."""
+    past = _limits_broken(run)
+    return (f"Yes. It was {past}." if past else "No. It kept every limit.") + _loading_and_voltages(run, "")
 
 
-def _left_alone(run: RunResults) -> str:
-    past = _past(run, free=True)
+def _unconstrained_congestion(run: RunResults) -> str:
+    """Say whether the homes' unconstrained plans would have congested the feeder."""
+    past = _limits_broken(run, free=True)
     verdict = f"Yes. The homes' free plans were {past}." if past else "Not in the homes' free plans."
-    return verdict + _state(run, "free_")
+    return verdict + _loading_and_voltages(run, "free_")
 
 
-def _change(run: RunResults) -> str:
-    summary, past = run.summary, _past(run)
+def _what_changed(run: RunResults) -> str:
+    """Say what the mechanism did to congestion and the peak, and what was cut or went unmet."""
+    summary = run.summary
+    past = _limits_broken(run)
     cut_kwh = summary["curtailed_kwh"] + summary["dimmed_kwh"]
     state = f"was {past}" if past else "kept every limit"
     peak = f"The peak was {summary['peak_kw']:,.0f} kW, against {summary['free_peak_kw']:,.0f} kW in the free plans."
-    cut = f" The DSO had to cut {cut_kwh:,.1f} kWh." * (cut_kwh > 0)
-    unmet = f" {summary['shortfall_kwh']:,.1f} kWh of needs went unmet." * (summary["shortfall_kwh"] >= 0.05)
+    cut = f" The DSO had to cut {cut_kwh:,.1f} kWh." if cut_kwh > 0 else ""
+    unmet = f" {summary['shortfall_kwh']:,.1f} kWh of needs went unmet." if summary["shortfall_kwh"] >= 0.05 else ""
     return f"Under {summary['mechanism']}, the feeder {state}. {peak}{cut}{unmet}"
 
 
 def _cost(run: RunResults) -> str:
+    """Say what the changed plans cost the homes, and the least that any plans within the limits would have cost."""
     summary, currency = run.summary, run.scenario.currency
     least, later = summary["central_cost"], summary["flex_cost_after_run"]
     bound = "" if least is None else f" No plans within the limits cost less than {least:,.2f} {currency}."
-    ahead = f", of which {later:,.2f} {currency} is for the morning after the run" if later >= CENT else ""
+    ahead = f", of which {later:,.2f} {currency} is for the morning after the run" if later >= HALF_CENT else ""
     return f"The changed plans cost the homes {summary['flex_cost']:,.2f} {currency} before any pay{ahead}.{bound}"
 
 
-def _building(run: RunResults) -> str:
+def _reinforcement_cost(run: RunResults) -> str:
+    """Say what reinforcing the feeder would cost a year, or nothing if that is zero or unknown."""
     yearly = run.summary["reinforcement_per_year"]
     return f" Reinforcing the feeder instead would cost {yearly:,.0f} {run.scenario.currency} a year." if yearly else ""
 
 
-def _gains(run: RunResults) -> str:
-    summary, paid = run.summary, run.summary["dso_cost"]
-    gains = (
-        (name[0].lower() + name[1:] if name != "DSO" else "the DSO", summary[f"gain_{role}"])
-        for role, (name, _) in PARTIES.items()
-    )
-    moved = [
-        f"{name} {'gained' if gain > 0 else 'lost'} {abs(gain):,.2f} {run.scenario.currency}"
-        for name, gain in gains
-        if abs(gain) >= CENT
-    ]
-    dso = (
-        f"The DSO paid {paid:,.2f} {run.scenario.currency} for flexibility."
-        if paid >= CENT
-        else "The DSO paid nothing for flexibility."
-    )
-    dso = f"The DSO took {-paid:,.2f} {run.scenario.currency} more in penalties than it paid." if paid <= -CENT else dso
+def _who_paid(run: RunResults) -> str:
+    """Say what the DSO paid for flexibility, and what each kind of party gained or lost in the end."""
+    summary, currency = run.summary, run.scenario.currency
+    moved = []
+    for role, (title, _) in PARTIES.items():
+        gain = summary[f"gain_{role}"]
+        if abs(gain) >= HALF_CENT:
+            name = "the DSO" if title == "DSO" else title[0].lower() + title[1:]
+            moved.append(f"{name} {'gained' if gain > 0 else 'lost'} {abs(gain):,.2f} {currency}")
+    paid = summary["dso_cost"]
+    if paid >= HALF_CENT:
+        dso = f"The DSO paid {paid:,.2f} {currency} for flexibility."
+    elif paid <= -HALF_CENT:
+        dso = f"The DSO took {-paid:,.2f} {currency} more in penalties than it paid."
+    else:
+        dso = "The DSO paid nothing for flexibility."
     return f"{dso} After all costs, fees and payments, {', '.join(moved) or 'nobody gained or lost'}."

@@ -1,4 +1,7 @@
-"""The look of every figure. Colours are from Okabe and Ito's colour-blind safe set, and mean the same throughout."""
+"""The colours, layout and building blocks that the figures of all reports and papers' studies share.
+
+The colours are from Okabe and Ito's colour-blind safe set, and mean the same throughout.
+"""
 
 from collections.abc import Mapping, Sequence
 from itertools import cycle
@@ -10,16 +13,18 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+# The colours of what happened, of unconstrained plans, of limits, of day-ahead bids and of prices.
 REAL, FREE, LIMIT, BID, PRICE = "#0072B2", "#999999", "#D55E00", "#009E73", "#CC79A7"
 INK, OFFER = "#222222", "#E69F00"
 CASES = (FREE, REAL, BID, OFFER, PRICE, "#56B4E9")
-"""For cases side by side; the first is the one to beat."""
+"""The colours of cases that are shown side by side. The first, grey, is for the reference case."""
 PARTIES = {
     "dso": ("DSO", LIMIT),
     "aggregators": ("Aggregators", BID),
     "active_homes": ("Homes with an EMS", REAL),
     "passive_homes": ("Other homes", PRICE),
 }
+"""The label and colour of each kind of party, by the ending of its summary key `gain_...`."""
 DEVICES = {
     "load_kw": ("Base load", "#BBBBBB"),
     "appliance_kw": ("Appliances", "#CC79A7"),
@@ -29,6 +34,7 @@ DEVICES = {
     "battery_kw": ("Batteries", "#009E73"),
     "pv_kw": ("PV", "#F0E442"),
 }
+"""The label and colour of each built-in column of device power, in the order in which they are stacked."""
 
 
 PLUGIN_COLOURS = ("#882255", "#332288", "#44AA99", "#999933")
@@ -50,6 +56,7 @@ LOOK = go.layout.Template(
         "yaxis": _AXIS | {"showgrid": True, "hoverformat": ".4~r"},
     }
 )
+"""The Plotly template of every figure."""
 
 
 def device_styles(plugin_devices: Sequence[str]) -> dict[str, tuple[str, str]]:
@@ -61,11 +68,15 @@ def device_styles(plugin_devices: Sequence[str]) -> dict[str, tuple[str, str]]:
 
 
 def blank(x_title: str, y_title: str, height: int = 330) -> go.Figure:
+    """Return an empty figure in the common look, with its axes' titles and its height in pixels."""
     return go.Figure(layout={"template": LOOK, "height": height, "xaxis_title": x_title, "yaxis_title": y_title})
 
 
 def stacked(x_title: str, panels: Mapping[str, float], height: int = 480) -> go.Figure:
-    """Panels over one axis, by their titles and with their shares of the height."""
+    """Return an empty figure of panels above one another, which share their x axis.
+
+    `panels` has each panel's relative height by the title of its y axis, from the top down.
+    """
     figure = make_subplots(
         len(panels),
         shared_xaxes=True,
@@ -79,55 +90,72 @@ def stacked(x_title: str, panels: Mapping[str, float], height: int = 480) -> go.
 
 
 def case_style(name: str, number: int) -> dict[str, Any]:
-    """Of the markers of one case among several. Grey is kept for `none`."""
-    return {"color": FREE if name == "none" else CASES[1 + number % (len(CASES) - 1)], "symbol": number % 15, "size": 9}
+    """Return the marker style of the case with this `number` among several. Grey is kept for the mechanism `none`."""
+    colour = FREE if name == "none" else CASES[1 + number % (len(CASES) - 1)]
+    return {"color": colour, "symbol": number % 15, "size": 9}
 
 
 def error_bars(table: pd.DataFrame, key: str) -> dict[str, Any] | None:
-    """From its interval, if it has one."""
+    """Return symmetric error bars for the column `key` from its confidence interval, or None if it has none."""
     if f"{key}_high" not in table or table[f"{key}_high"].isna().all():
         return None
     return {"array": (table[f"{key}_high"] - table[key]).tolist(), "thickness": 1, "width": 2}
 
 
 class Chart:
-    """Series over the `time` column of a table, on the local clock."""
+    """A `Chart` builds a `figure` of time series over the `time` column of a table, on the local clock.
+
+    Its drawing methods return the chart, so calls can be chained. They pass further keywords on to Plotly's
+    `add_scatter`, such as `row` and `col` to choose a panel.
+    """
 
     def __init__(self, table: pd.DataFrame, timezone: str, unit: str | Mapping[str, float], holds: bool = True) -> None:
-        """A value `holds` over its step, or else is that of a moment. Several units are panels."""
+        """Start an empty chart over the table's times.
+
+        `unit` is the title of the y axis, or for several panels their relative heights by title. If `holds` is true, a
+        value holds over its step and lines are drawn as stairs. Otherwise it is the value of a moment.
+        """
         self.table = table
         times = pd.DatetimeIndex(table.time).tz_convert(ZoneInfo(timezone))
-        if holds and len(times) > 1:
+        if holds and len(times) > 1:  # Add the end of the last step, so that it is drawn at its full width.
             times = times.append(times[-1:] + (times[-1] - times[-2]))
-        self.times, self._shape = times.strftime("%Y-%m-%d %H:%M").tolist(), "hv" if holds else "linear"
+        self.times = times.strftime("%Y-%m-%d %H:%M").tolist()
+        self._shape = "hv" if holds else "linear"
         title = f"Local time, {timezone}"
         self.figure = blank(title, unit) if isinstance(unit, str) else stacked(title, unit)
         self.figure.update_layout(hovermode="x unified")
 
     def line(self, values: Any, name: str, colour: str, dash: str = "solid", **more: Any) -> "Chart":
+        """Draw a series with a value for each row of the table. The last value is repeated to the end of the axis."""
         style = {"color": colour, "shape": self._shape, "width": 2 if colour == REAL else 1.3, "dash": dash}
         y = np.pad(np.asarray(values, "float32"), (0, len(self.times) - len(values)), "edge")
         self.figure.add_scatter(x=self.times, y=y, name=name, mode="lines", line=style, **more)
         return self
 
     def limit(self, value: float, name: str, **more: Any) -> "Chart":
-        ends, style = [self.times[0], self.times[-1]], {"color": LIMIT, "dash": "dash", "width": 1.5}
+        """Draw a limit as a dashed horizontal line."""
+        ends = [self.times[0], self.times[-1]]
+        style = {"color": LIMIT, "dash": "dash", "width": 1.5}
         self.figure.add_scatter(x=ends, y=[value, value], name=name, mode="lines", line=style, hoverinfo="skip", **more)
         return self
 
     def devices(self, styles: Mapping[str, tuple[str, str]] = DEVICES) -> "Chart":
-        """The table's device columns, stacked above and below zero."""
+        """Draw the table's device columns as stacked areas, with consumption above zero and supply below.
+
+        `styles` has a label and a colour for each column. Lines that were drawn before lose their width.
+        """
         for column, (name, colour) in styles.items():
             power_kw = self.table.get(column, pd.Series(0.0))
             sides = {"draw": power_kw.clip(lower=0), "supply": power_kw.clip(upper=0)}
-            for number, side in enumerate(side for side, values in sides.items() if values.any()):
-                shown: dict[str, Any] = {"legendgroup": name, "showlegend": not number}
+            used_sides = [side for side, values in sides.items() if values.any()]
+            for number, side in enumerate(used_sides):
+                shown: dict[str, Any] = {"legendgroup": name, "showlegend": number == 0}
                 self.line(sides[side], name, colour, stackgroup=side, fillcolor=colour, **shown)
         self.figure.update_traces(line_width=0)
         return self
 
 
 def small_change(currency: str) -> tuple[int, str]:
-    """The factor and the unit with which prices per kWh are shown: cents, pence, or else the currency itself."""
+    """Return the factor and the unit with which prices per kWh are shown: cents, pence, or else the currency itself."""
     coin = {"EUR": "ct", "GBP": "p"}.get(currency)
     return (100, f"{coin}/kWh") if coin else (1, f"{currency}/kWh")

@@ -1,5 +1,6 @@
-"""The report of a comparison."""
+"""The report of a comparison of mechanisms, and its figures. docs/compare.md defines the measures that they show."""
 
+from collections.abc import Callable
 from html import escape
 
 import pandas as pd
@@ -20,6 +21,7 @@ DETAILS = {
     "seller_hhi": ("Concentration", 2),
     "pivotal_sellers": ("Pivotal sellers", 1),
 }
+"""The title and the number of decimals of each key in the report's second table."""
 GAINS = {f"gain_{role}": style for role, style in PARTIES.items()}
 RELIEF = {
     "ordered_kwh": ("Awarded", PRICE),
@@ -27,30 +29,31 @@ RELIEF = {
     "delivered_kwh": ("Truly delivered", REAL),
 }
 MOST_NAMED = 24
+"""The most cases that a scatter plot names in its legend."""
 DASHES = ("solid", "dash", "dot")
 
 
 def render(found: Comparison) -> str:
+    """Return the HTML page of a comparison, with its ranking, figures and warnings."""
     table = found.table
+
+    def section(title: str, caption: str, draw: Callable[[Comparison], go.Figure]) -> Section:
+        return Section(title, caption, draw(found), draw.__name__)
+
     sections = [
-        Section(title, caption, draw(found), draw.__name__)
-        for title, caption, draw in (
-            ("Cost against congestion left", "The best are low and to the left.", cost_against_congestion),
-            (
-                "Congestion left",
-                "The relief that the feeder still needed, and what the DSO cut or dimmed.",
-                congestion_left,
-            ),
-            ("What it costs", "Real resources, such as dearer energy and wear, beside what the DSO pays.", costs),
-            ("Winners and losers", "Against the homes' free plans. A loss is below zero.", winners),
-            *[("Paid for and delivered", "Relief in the markets.", paid_and_delivered)] * bool(table.ordered_kwh.any()),
-            (
-                "Feeder load",
-                "The most loaded line or transformer, for the first seed. Click a name to show it.",
-                loading_by_mechanism,
-            ),
-        )
+        section("Cost against congestion left", "The best are low and to the left.", cost_against_congestion),
+        section(
+            "Congestion left",
+            "The relief that the feeder still needed, and what the DSO cut or dimmed.",
+            congestion_left,
+        ),
+        section("What it costs", "Real resources, such as dearer energy and wear, beside what the DSO pays.", costs),
+        section("Winners and losers", "Against the homes' free plans. A loss is below zero.", winners),
     ]
+    if table.ordered_kwh.any():
+        sections.append(section("Paid for and delivered", "Relief in the markets.", paid_and_delivered))
+    caption = "The most loaded line or transformer, for the first seed. Click a name to show it."
+    sections.append(section("Feeder load", caption, loading_by_mechanism))
     tables = [in_words(table, columns, found.scenario.currency) for columns in (HEADLINE, DETAILS)]
     yearly = table.reinforcement_per_year.dropna()
     return fill(
@@ -66,16 +69,39 @@ def render(found: Comparison) -> str:
 
 
 def cost_against_congestion(found: Comparison) -> go.Figure:
+    """Plot each mechanism's resource cost against the congestion that it leaves.
+
+    Args:
+        found: A comparison, as `compare` or `load_comparison` returns it.
+
+    Returns:
+        A Plotly figure with a marker for each mechanism, at its means over the seeds and with their 95 % intervals.
+    """
     return scatter(found.table, found.table.mechanism, found.scenario.currency)
 
 
 def congestion_left(found: Comparison) -> go.Figure:
-    return bars(found.table, {"congestion_kwh": ("Congestion left", LIMIT)}, "kWh").update_xaxes(
-        rangemode="nonnegative"
-    )
+    """Plot the congestion that each mechanism leaves: the relief still needed, plus what the DSO cut or dimmed.
+
+    Args:
+        found: A comparison, as `compare` or `load_comparison` returns it.
+
+    Returns:
+        A Plotly figure of bars in kWh, which are means over the seeds with their 95 % intervals.
+    """
+    figure = bars(found.table, {"congestion_kwh": ("Congestion left", LIMIT)}, "kWh")
+    return figure.update_xaxes(rangemode="nonnegative")
 
 
 def costs(found: Comparison) -> go.Figure:
+    """Plot each mechanism's resource cost beside what the DSO pays under it.
+
+    Args:
+        found: A comparison, as `compare` or `load_comparison` returns it.
+
+    Returns:
+        A Plotly figure of bars in money, which are means over the seeds with their 95 % intervals.
+    """
     return bars(
         found.table,
         {"resource_cost": ("Resources", REAL), "dso_cost": ("Paid by the DSO", LIMIT)},
@@ -84,24 +110,45 @@ def costs(found: Comparison) -> go.Figure:
 
 
 def winners(found: Comparison) -> go.Figure:
+    """Plot what the DSO, the aggregators, and active and passive homes gain under each mechanism.
+
+    Args:
+        found: A comparison, as `compare` or `load_comparison` returns it.
+
+    Returns:
+        A Plotly figure of the mean gains against the unconstrained plans, with 95 % intervals. A loss is negative.
+    """
     return bars(found.table, GAINS, found.scenario.currency)
 
 
 def paid_and_delivered(found: Comparison) -> go.Figure:
+    """Plot the relief that was ordered, paid for and truly delivered, for each mechanism that ordered any.
+
+    Args:
+        found: A comparison, as `compare` or `load_comparison` returns it.
+
+    Returns:
+        A Plotly figure of bars in kWh, which are means over the seeds. Pay and delivery have 95 % intervals.
+    """
     return bars(found.table[found.table.ordered_kwh > 0], RELIEF, "kWh")
 
 
 def scatter(table: pd.DataFrame, names: pd.Series, currency: str) -> go.Figure:
-    """Many cases have no legend, and are named on hover."""
-    figure, few = blank("Congestion left, kWh", f"Resource cost, {currency}", height=440), len(table) <= MOST_NAMED
-    for number, (_, own) in enumerate(table.groupby(names if few else 0 * table.index, sort=False)):
-        text = [escape(name) for name in names[own.index]]
-        errors = {"error_x": error_bars(own, "congestion_kwh"), "error_y": error_bars(own, "resource_cost")}
+    """Plot resource cost against congestion left, with a marker for each row of a table of means.
+
+    `names` labels the rows. Beyond `MOST_NAMED` rows there is no legend, and they are named on hover.
+    """
+    figure = blank("Congestion left, kWh", f"Resource cost, {currency}", height=440)
+    few = len(table) <= MOST_NAMED
+    trace_of_row = names if few else 0 * table.index  # Many cases all go into one trace.
+    for number, (_, rows) in enumerate(table.groupby(trace_of_row, sort=False)):
+        text = [escape(name) for name in names[rows.index]]
+        errors = {"error_x": error_bars(rows, "congestion_kwh"), "error_y": error_bars(rows, "resource_cost")}
         marker = case_style(text[0], number) if few else {"color": REAL}
         figure.add_scatter(
-            x=list(own.congestion_kwh),
-            y=list(own.resource_cost),
-            name=text[0] * few,
+            x=list(rows.congestion_kwh),
+            y=list(rows.resource_cost),
+            name=text[0] if few else "",
             text=text,
             mode="markers",
             marker=marker,
@@ -112,7 +159,10 @@ def scatter(table: pd.DataFrame, names: pd.Series, currency: str) -> go.Figure:
 
 
 def bars(table: pd.DataFrame, columns: dict[str, tuple[str, str]], unit: str) -> go.Figure:
-    """A group of bars for each mechanism, with their intervals."""
+    """Plot a group of horizontal bars for each mechanism, with their intervals.
+
+    `columns` has a label and a colour for each column of the table that is to be shown.
+    """
     figure = blank(unit, "", height=110 + len(table) * (12 + 10 * len(columns)))
     for key, (name, colour) in columns.items():
         figure.add_bar(
@@ -123,18 +173,25 @@ def bars(table: pd.DataFrame, columns: dict[str, tuple[str, str]], unit: str) ->
             error_x=error_bars(table, key),
             orientation="h",
         )
-    return figure.update_yaxes(autorange="reversed", type="category", showgrid=False).update_xaxes(
-        showgrid=True, zeroline=True
-    )
+    figure.update_yaxes(autorange="reversed", type="category", showgrid=False)
+    return figure.update_xaxes(showgrid=True, zeroline=True)
 
 
 def loading_by_mechanism(found: Comparison) -> go.Figure:
-    """Only the best and the worst are shown at first."""
-    by_name, names = dict(list(found.steps.groupby("mechanism"))), found.table.mechanism.tolist()
+    """Plot the loading of the most loaded line or transformer in each step of the first seed, by mechanism.
+
+    Args:
+        found: A comparison, as `compare` or `load_comparison` returns it.
+
+    Returns:
+        A Plotly figure in which only the best and the worst mechanism show at first. The legend turns on the others.
+    """
+    by_name = dict(list(found.steps.groupby("mechanism")))
+    names = found.table.mechanism.tolist()
     chart = Chart(by_name[names[0]], found.scenario.timezone, "Highest loading, %")
     for number, name in enumerate(names):
-        style = case_style(name, number)["color"], DASHES[number // 5 % len(DASHES)]
-        chart.line(
-            by_name[name].max_loading_percent, name, *style, visible=name in (names[0], names[-1]) or "legendonly"
-        )
+        colour = case_style(name, number)["color"]
+        dash = DASHES[number // 5 % len(DASHES)]  # The five colours come round again with the next dash.
+        visible = True if name in (names[0], names[-1]) else "legendonly"
+        chart.line(by_name[name].max_loading_percent, name, colour, dash, visible=visible)
     return chart.limit(found.scenario.grid.max_loading_percent, "Limit").figure.update_layout(height=430)

@@ -1,4 +1,4 @@
-"""The days that a figure shows."""
+"""The choice of what a figure shows of a run: which day or week, and which home or aggregator."""
 
 from datetime import date, timedelta
 from zoneinfo import ZoneInfo
@@ -9,14 +9,16 @@ from ...core.errors import InputError
 from ..results.run import RunResults
 
 Day = date | str | None
-"""A local date. By default it is the day on which the free plans strain the feeder most."""
+"""The local date that a figure shows. None stands for the run's hardest day."""
 
 
 def local_dates(run: RunResults, times: pd.Series) -> pd.Series:
+    """Return the date of each time in the run's time zone."""
     return times.dt.tz_convert(ZoneInfo(run.scenario.timezone)).dt.date
 
 
 def hardest(run: RunResults) -> date:
+    """Return the day on which the unconstrained plans need most relief. Among equals, their highest loading decides."""
     feeder = run.tables["feeder"]
     by_day = feeder.groupby(local_dates(run, feeder.time)).agg(
         {"free_excess_kw": "sum", "free_max_loading_percent": "max"}
@@ -26,16 +28,22 @@ def hardest(run: RunResults) -> date:
 
 
 def one_day(run: RunResults, day: Day) -> RunResults:
+    """Narrow a run to one day, by default its hardest."""
     return run.during(day or hardest(run))
 
 
 def hardest_week(run: RunResults) -> RunResults:
+    """Narrow a run to the seven days around its hardest day, shifted where needed to lie within the run."""
     latest = run.scenario.start + timedelta(max(run.scenario.days - 7, 0))
-    return run.during(min(max(hardest(run) - timedelta(3), run.scenario.start), latest), days=7)
+    centred = hardest(run) - timedelta(3)
+    return run.during(min(max(centred, run.scenario.start), latest), days=7)
 
 
 def chosen(name: str | None, names: pd.Series, what: str) -> str:
-    """By default the first."""
+    """Return `name`, or the first of `names` if it is None.
+
+    An unknown name raises an InputError, in which `what` is the kind of thing, such as "home".
+    """
     if name is not None and not (names == name).any():
         raise InputError(f"the run has no {what} '{name}'; it has {', '.join(names.unique()[:5])} and so on")
     return str(names.iloc[0]) if name is None else name

@@ -1,4 +1,4 @@
-"""`feederflex report`: a folder's report, made again from its tables."""
+"""The command `feederflex report`, which makes the report of a result folder again from its stored tables."""
 
 from pathlib import Path
 

@@ -1,8 +1,9 @@
-"""One home's day, and the data by which the page shows any other."""
+"""The figure of one home's day, and the data with which the report's page redraws it for any other home."""
 
 import base64
 import json
 import zlib
+from math import isnan
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -12,6 +13,7 @@ from .chart import DEVICES, FREE, INK, LIMIT, OFFER, Chart, device_styles
 from .days import Day, chosen, one_day
 
 PANELS = {"Power, kW": 5, "Room, C": 2.5, "Charge, %": 2.5, "Range, kW": 3}
+"""The relative height of each panel, by its title."""
 LINES = {
     "grid_kw": ("Meter", INK, "solid", 1),
     "free_kw": ("Free plan", FREE, "dot", 1),
@@ -24,21 +26,45 @@ LINES = {
     "lower_limit_kw": ("DSO limits", LIMIT, "dash", 4),
     "upper_limit_kw": ("DSO limits", LIMIT, "dash", 4),
 }
+"""The label, colour, dash and panel number of each line, by its column."""
 SIDES = {"draw": {"lower": 0}, "supply": {"upper": 0}}
+"""The bounds that clip a device's power to its consumption and to its supply, which are stacked apart."""
 
 
 def home_day(run: RunResults, home: str | None = None, day: Day = None) -> go.Figure:
-    """By default the one with the most to show. Its envelope is for the shortest duration that it reports."""
+    """Plot one home's day: its devices' power, its room temperature, its states of charge and its range of power.
+
+    The range has the DSO's limits and, if the home reports one, its flexibility envelope for the shortest duration.
+
+    Args:
+        run: A run, as `run` or `load_run` returns it.
+        home: A home's name, such as "home-003". By default, the home with the most series to show.
+        day: A local date, or a text such as "2035-01-16". By default, the day on which the unconstrained plans need
+            most relief.
+
+    Returns:
+        A Plotly figure of four panels over the day.
+
+    Raises:
+        InputError: If the run has no such home or day.
+    """
     run = one_day(run, day)
-    series = _series(run)
+    series = _trace_values(run)
     name = _busiest(series) if home is None else chosen(home, run.tables["population"].home, "home")
-    own, chart, named = series.loc[name], Chart(run.tables["feeder"], run.scenario.timezone, PANELS), set[str]()
-    styles, lines = device_styles(run.plugin_devices), _lines(run)
-    for key, values in own.items():
+    chart = Chart(run.tables["feeder"], run.scenario.timezone, PANELS)
+    styles, lines = device_styles(run.plugin_devices), _line_styles(run)
+    in_legend = set[str]()
+    # Empty traces are drawn too, but hidden, so that the page's script can fill them for another home by their `meta`.
+    for key, values in series.loc[name].items():
         column, _, side = key.partition(" ")
-        title, colour, dash, row = (*styles[column], "solid", 1) if side else lines[column]
-        style = {"stackgroup": side, "fillcolor": colour, "line_width": 0} if side else {}
-        has = bool(values.fillna(0).any())
+        if side:  # A device's consumption or supply is a stacked area in the first panel.
+            title, colour = styles[column]
+            dash, row = "solid", 1
+            style = {"stackgroup": side, "fillcolor": colour, "line_width": 0}
+        else:
+            title, colour, dash, row = lines[column]
+            style = {}
+        has_values = bool(values.fillna(0).any())
         chart.line(
             values,
             title,
@@ -47,16 +73,17 @@ def home_day(run: RunResults, home: str | None = None, day: Day = None) -> go.Fi
             row=row,
             col=1,
             meta=key,
-            visible=has,
+            visible=has_values,
             legendgroup=title,
-            showlegend=has and title not in named,
+            showlegend=has_values and title not in in_legend,
             **style,
         )
-        named |= {title} if has else set()
+        if has_values:
+            in_legend.add(title)
     return chart.figure.update_layout(height=780)
 
 
-def _lines(run: RunResults) -> dict[str, tuple[str, str, str, int]]:
+def _line_styles(run: RunResults) -> dict[str, tuple[str, str, str, int]]:
     """Return the title, colour, dash and panel of each line, with any reading `soc` of users' devices."""
     lines, styles = dict(LINES), device_styles(run.plugin_devices)
     for name in run.plugin_devices:
@@ -67,40 +94,50 @@ def _lines(run: RunResults) -> dict[str, tuple[str, str, str, int]]:
 
 
 def busiest(run: RunResults) -> str:
-    return _busiest(_series(run))
+    """Return the name of the home with the most series to show, which the report's page opens with."""
+    return _busiest(_trace_values(run))
 
 
 def _busiest(series: pd.DataFrame) -> str:
+    """Return the home that has the most columns of `_trace_values` with anything but zeros and NaN."""
     return str(series.fillna(0).ne(0).groupby("home", sort=False).any().sum(axis=1).idxmax())
 
 
 def packed(run: RunResults) -> str:
-    """All homes of a day, in their order: in hundredths, as compressed JSON."""
-    series = (100 * _series(run)).round()
+    """Pack the series of all homes for the page's script, as JSON that is compressed and then encoded in base64.
+
+    `run` is narrowed to one day. The JSON is a list in the homes' order, with each home's values by trace, in whole
+    hundredths. Traces with nothing to show are left out.
+    """
+    series = (100 * _trace_values(run)).round()
     wide = {key: series[key].unstack().reindex(run.tables["population"].home).to_numpy() for key in series}
     homes = [
         {
-            key: [int(v) if v == v else None for v in values[at].tolist()]
+            key: [None if isnan(value) else int(value) for value in values[number].tolist()]
             for key, values in wide.items()
-            if (abs(values[at]) > 0).any()
+            if (abs(values[number]) > 0).any()
         }
-        for at in range(run.summary["homes"])
+        for number in range(run.summary["homes"])
     ]
     return base64.b64encode(zlib.compress(json.dumps(homes, separators=(",", ":")).encode())).decode()
 
 
-def _series(run: RunResults) -> pd.DataFrame:
-    """By home and time, a column for each trace."""
-    homes, reported = run.tables["homes"].set_index(["home", "time"]), run.tables["envelopes"]
+def _trace_values(run: RunResults) -> pd.DataFrame:
+    """Return the values of `home_day` for all homes, with a row for each home and time and a column for each trace.
+
+    A device has two columns, such as "ev_kw draw" and "ev_kw supply". States of charge are in percent, an infinite
+    limit is NaN, and a flexibility envelope holds until the next one is reported.
+    """
+    homes = run.tables["homes"].set_index(["home", "time"])
+    reported = run.tables["envelopes"]
     shortest = (
         reported.sort_values("hours", kind="stable").groupby(["party", "time"])[["lowest_kw", "highest_kw"]].first()
     )
-    homes = (
-        homes.join(shortest.rename_axis(["home", "time"]).astype(float))
-        if len(shortest)
-        else homes.assign(lowest_kw=None, highest_kw=None)
-    )
-    lines = homes[list(_lines(run))].astype(float).replace([float("inf"), -float("inf")], float("nan"))
+    if len(shortest):
+        homes = homes.join(shortest.rename_axis(["home", "time"]).astype(float))
+    else:
+        homes = homes.assign(lowest_kw=None, highest_kw=None)
+    lines = homes[list(_line_styles(run))].astype(float).replace([float("inf"), -float("inf")], float("nan"))
     lines[["lowest_kw", "highest_kw"]] = lines[["lowest_kw", "highest_kw"]].groupby("home").ffill()
     lines[lines.filter(like="_soc").columns] *= 100
     sides = {

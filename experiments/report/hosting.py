@@ -1,4 +1,4 @@
-"""The report of a hosting-capacity study."""
+"""The report of a hosting-capacity study, and its figures. docs/hosting.md explains the study."""
 
 import plotly.graph_objects as go
 
@@ -8,6 +8,7 @@ from .html import Section, fill
 
 
 def render(found: Hosting) -> str:
+    """Return the HTML page of a hosting study, with its table, figures and warnings."""
     sections = [
         Section(
             "What the grid holds", "Each dot is a placement. Bars are means, with 95 % intervals.", capacity(found)
@@ -18,14 +19,30 @@ def render(found: Hosting) -> str:
             congestion_by_share(found),
         ),
     ]
-    words = {"scenario": found.scenario, "devices": DEVICES[found.device], "rows": in_words(found)}
-    return fill("hosting.html.j2", sections, found.warnings, seeds=found.placements.seed.nunique(), **words)
+    return fill(
+        "hosting.html.j2",
+        sections,
+        found.warnings,
+        seeds=found.placements.seed.nunique(),
+        scenario=found.scenario,
+        devices=DEVICES[found.device],
+        rows=in_words(found),
+    )
 
 
 def capacity(found: Hosting) -> go.Figure:
+    """Plot the share of homes with the device that the grid holds under each mechanism.
+
+    Args:
+        found: A hosting study, as `hosting` or `load_hosting` returns it.
+
+    Returns:
+        A Plotly figure with a dot for each placement, which is one seed's draw of the homes that get the device, and a
+            bar for their mean with its 95 % interval.
+    """
     table, placements = found.table, found.placements
-    figure = blank(_axis(found), "", height=130 + 40 * len(table))
-    sides = {
+    figure = blank(_share_axis_title(found), "", height=130 + 40 * len(table))
+    interval = {
         "array": list(100 * (table.share_high - table.share)),
         "arrayminus": list(100 * (table.share - table.share_low)),
     }
@@ -35,7 +52,7 @@ def capacity(found: Hosting) -> go.Figure:
         orientation="h",
         marker_color=REAL,
         opacity=0.6,
-        error_x=sides,
+        error_x=interval,
         name="Mean",
     )
     figure.add_scatter(
@@ -45,19 +62,27 @@ def capacity(found: Hosting) -> go.Figure:
         marker_color=INK,
         name="Placements",
     )
-    return figure.update_yaxes(autorange="reversed", type="category", showgrid=False).update_xaxes(
-        range=[0, 102], showgrid=True
-    )
+    figure.update_yaxes(autorange="reversed", type="category", showgrid=False)
+    return figure.update_xaxes(range=[0, 102], showgrid=True)
 
 
 def congestion_by_share(found: Hosting) -> go.Figure:
-    figure = blank(_axis(found), "Congestion, kWh", height=400)
+    """Plot the congestion in every run that the search made, against that run's share of homes with the device.
+
+    Args:
+        found: A hosting study, as `hosting` or `load_hosting` returns it.
+
+    Returns:
+        A Plotly figure with a marker for each run, coloured by mechanism. Congestion is the relief that the feeder
+            still needed, plus what the DSO curtailed, in kWh.
+    """
+    figure = blank(_share_axis_title(found), "Congestion, kWh", height=400)
     for number, (name, runs) in enumerate(found.runs.groupby("mechanism", sort=False)):
         marker = case_style(name, number) | {"opacity": 0.8}
-        kwh = runs.excess_kwh + runs.curtailed_kwh
+        congestion_kwh = runs.excess_kwh + runs.curtailed_kwh
         figure.add_scatter(
             x=list(100 * runs.share),
-            y=list(kwh),
+            y=list(congestion_kwh),
             name=name,
             mode="markers",
             marker=marker,
@@ -66,5 +91,5 @@ def congestion_by_share(found: Hosting) -> go.Figure:
     return figure
 
 
-def _axis(found: Hosting) -> str:
+def _share_axis_title(found: Hosting) -> str:
     return f"Homes with {DEVICES[found.device]}, %"

@@ -1,4 +1,4 @@
-"""Figures of the trade: relief, the auction, the day-ahead bid, and the bills."""
+"""The figures of a run's trade: relief, the auction, the day-ahead bid, and the homes' bills."""
 
 from html import escape
 
@@ -10,7 +10,14 @@ from .days import Day, chosen, one_day
 
 
 def relief(run: RunResults) -> go.Figure:
-    """In each step, of the limit that needs most."""
+    """Plot the relief that was offered, requested, awarded and truly delivered in each step.
+
+    Args:
+        run: A run, of which every step is shown. `run.during(start, days)` narrows it.
+
+    Returns:
+        A Plotly figure in kW over time. Each step is that of the limit that needs most relief.
+    """
     chart = Chart(run.tables["feeder"], run.scenario.timezone, "Relief, kW")
     chart.line(chart.table.offered_kw, "Offered", OFFER, "dot")
     chart.line(chart.table.requested_kw, "Requested", LIMIT)
@@ -19,7 +26,19 @@ def relief(run: RunResults) -> go.Figure:
 
 
 def auction(run: RunResults, day: Day = None) -> go.Figure:
-    """Of several feeders, it shows the one with the dearest trade."""
+    """Plot how one day's auction converges: its cost, its estimate of the least cost and its unmet requests.
+
+    Args:
+        run: A run, as `run` or `load_run` returns it. Of several feeders, the one with the costliest trade is shown.
+        day: A local date, or a text such as "2035-01-16". By default, the day on which the unconstrained plans need
+            most relief.
+
+    Returns:
+        A Plotly figure of two panels over the auction's rounds.
+
+    Raises:
+        InputError: If the run has no such day.
+    """
     rounds = one_day(run, day).tables["rounds"]
     if "feeder" in rounds and len(rounds):
         rounds = rounds[rounds.feeder == rounds.feeder[rounds.cost.idxmax()]]
@@ -42,39 +61,57 @@ def auction(run: RunResults, day: Day = None) -> go.Figure:
 
 
 def bid(run: RunResults, day: Day = None, aggregator: str | None = None) -> go.Figure:
-    """An aggregator's price scenarios, and what it bought."""
+    """Plot an aggregator's price scenarios against the real spot price, and its position against its homes' meters.
+
+    Args:
+        run: A run, as `run` or `load_run` returns it.
+        day: A local date, or a text such as "2035-01-16". By default, the day on which the unconstrained plans need
+            most relief.
+        aggregator: An aggregator's name. By default, the first.
+
+    Returns:
+        A Plotly figure of two panels over the day.
+
+    Raises:
+        InputError: If the run has no such day or aggregator.
+    """
     run = one_day(run, day)
-    feeder, name = run.tables["feeder"], chosen(aggregator, run.tables["positions"].aggregator, "aggregator")
-    own, scenarios = (
-        run.tables[table][run.tables[table].aggregator == name] for table in ("positions", "price_scenarios")
-    )
+    feeder, positions, scenarios = run.tables["feeder"], run.tables["positions"], run.tables["price_scenarios"]
+    name = chosen(aggregator, positions.aggregator, "aggregator")
     scale, unit = small_change(run.scenario.currency)
-    own = own.groupby("time").sum(numeric_only=True)
+    portfolio = positions[positions.aggregator == name].groupby("time").sum(numeric_only=True)
     chart = Chart(feeder, run.scenario.timezone, {f"Spot price, {unit}": 1, "Power, kW": 1})
-    for number, one in scenarios.groupby("scenario"):
+    for number, scenario in scenarios[scenarios.aggregator == name].groupby("scenario"):
         shown = {"legendgroup": "scenarios", "showlegend": number == 0, "hoverinfo": "skip", "opacity": 0.4}
-        chart.line(scale * one.spot_per_kwh, "Price scenarios", BID, **shown)
+        chart.line(scale * scenario.spot_per_kwh, "Price scenarios", BID, **shown)
     chart.line(scale * feeder.spot_per_kwh, spot_name(run), REAL)
-    chart.line(own.position_kw, f"Bought by {escape(name)}", BID, "dot", row=2, col=1)
-    return chart.line(own.grid_kw, "Its homes' meters", REAL, row=2, col=1).figure
+    chart.line(portfolio.position_kw, f"Bought by {escape(name)}", BID, "dot", row=2, col=1)
+    return chart.line(portfolio.grid_kw, "Its homes' meters", REAL, row=2, col=1).figure
 
 
 def spot_name(run: RunResults) -> str:
-    return "Spot price" + " (synthetic)" * bool(run.summary["synthetic_prices"])
+    """Return the legend's label for the spot price, which says so if the prices are synthetic."""
+    return "Spot price (synthetic)" if run.summary["synthetic_prices"] else "Spot price"
 
 
 def bills(run: RunResults) -> go.Figure:
-    """What each home paid, less what it received."""
+    """Plot the spread of the homes' bills: all that a home paid, less all that it received, per day of the run.
+
+    Args:
+        run: A run, as `run` or `load_run` returns it.
+
+    Returns:
+        A Plotly figure of a histogram, in which active and passive homes are stacked.
+    """
     ledger, homes = run.tables["ledger"], run.tables["population"].set_index("home")
-    paid, received = (
-        ledger.groupby(side).amount.sum().reindex(homes.index, fill_value=0) for side in ("payer", "payee")
-    )
+    paid = ledger.groupby("payer").amount.sum().reindex(homes.index, fill_value=0)
+    received = ledger.groupby("payee").amount.sum().reindex(homes.index, fill_value=0)
     per_day = (paid - received) / run.scenario.days
     figure = blank(f"Bill, {run.scenario.currency} a day", "Homes, count")
     roles = run.tables["gains"].set_index("party").role[homes.index]
-    for role, own in per_day.groupby(roles + "s"):
+    for role, amounts in per_day.groupby(roles + "s"):  # The keys of PARTIES are plurals.
         figure.add_histogram(
-            x=list(own),
+            x=list(amounts),
             name=PARTIES[role][0],
             marker_color=PARTIES[role][1],
             nbinsx=30,

@@ -1,4 +1,4 @@
-"""Puts a run's report together."""
+"""The report of a single run, put together from its opening answers, its figures and its tables."""
 
 from collections.abc import Iterator
 from zoneinfo import ZoneInfo
@@ -16,10 +16,13 @@ from .html import fill
 from .sections import sections
 
 NAMED_HOMES = 3
+"""The number of homes that are named as loading each of the worst elements."""
 PARTIES = {"dso": "DSO", "wholesale": "Wholesale market", "heat_supplier": "Heat supplier"}
+"""The labels of some of the ledger's parties. Any other gets its loading_homes name with a capital."""
 
 
 def render(run: RunResults) -> str:
+    """Return the HTML page of a run, which is saved as `report.html` in its folder."""
     day = run.during(hardest(run))
     return fill(
         "page.html.j2",
@@ -32,26 +35,32 @@ def render(run: RunResults) -> str:
         homes=list(run.tables["population"].home),
         home=home.busiest(day),
         packed=home.packed(day),
-        inputs=[(one["key"], in_a_line(one), one["sha256"][:16]) for one in run.summary["inputs"]],
+        inputs=[(record["key"], in_a_line(record), record["sha256"][:16]) for record in run.summary["inputs"]],
         elements=list(worst_elements(run)),
         payments=payments(run).itertuples(index=False),
     )
 
 
 def worst_elements(run: RunResults) -> Iterator[tuple[str, ...]]:
+    """Yield a row of texts for each of the grid's worst elements.
+
+    A row has the element's name, its worst loading or voltage, its hours past the limit, the local time of the worst
+    step, and the homes that loaded it most in that step.
+    """
     elements, loaders = run.tables["elements"], run.tables["loaders"]
-    for one in elements[elements.named].itertuples():
-        own = loaders[(loaders.element == one.element) & (loaders.kind == one.kind)]
-        homes = ", ".join(f"{home.home} ({home.share:.0%})" for home in own.head(NAMED_HOMES).itertuples())
-        worst = f"{one.worst:.3f} pu" if one.kind.endswith("voltage") else f"{one.worst:.1f} %"
-        when = f"{one.time.tz_convert(ZoneInfo(run.scenario.timezone)):%Y-%m-%d %H:%M}"
-        more = f" and {len(own) - NAMED_HOMES} more" * (len(own) > NAMED_HOMES)
-        yield one.element, worst, f"{one.hours_beyond:g}", when, homes.replace("%", " %") + more
+    for element in elements[elements.named].itertuples():
+        loading_homes = loaders[(loaders.element == element.element) & (loaders.kind == element.kind)]
+        homes = ", ".join(f"{home.home} ({home.share:.0%})" for home in loading_homes.head(NAMED_HOMES).itertuples())
+        worst = f"{element.worst:.3f} pu" if element.kind.endswith("voltage") else f"{element.worst:.1f} %"
+        when = f"{element.time.tz_convert(ZoneInfo(run.scenario.timezone)):%Y-%m-%d %H:%M}"
+        more = f" and {len(loading_homes) - NAMED_HOMES} more" if len(loading_homes) > NAMED_HOMES else ""
+        yield element.element, worst, f"{element.hours_beyond:g}", when, homes.replace("%", " %") + more
 
 
 def payments(run: RunResults) -> pd.DataFrame:
-    """The ledger with all homes as one party."""
-    ledger, homes = run.tables["ledger"].copy(), set(run.tables["population"].home)
+    """Return the ledger's sums by payer, payee and kind of payment, with all homes as one party."""
+    ledger = run.tables["ledger"].copy()
+    homes = set(run.tables["population"].home)
     for side in ("payer", "payee"):
         ledger[side] = [
             "Homes" if party in homes else PARTIES.get(party, party[0].upper() + party[1:]) for party in ledger[side]

@@ -1,4 +1,8 @@
-"""The figures of a run's report, in their order, with their words."""
+"""The list of the figures in a run's report, in their order, with their headings and captions.
+
+`page.render` calls `sections`. To add a figure to the report, add an `Entry` to `ENTRIES`. The hardest day is the one
+on which the homes' unconstrained plans need most relief, and the hardest week lies around it.
+"""
 
 from collections.abc import Callable, Iterator
 from typing import Literal, NamedTuple
@@ -11,12 +15,15 @@ from .days import hardest_week
 from .html import Section
 
 STEPWISE_DAYS = 14
-"""Of a longer run, figures by step show the hardest week."""
+"""The most days that figures by step show in full. Of a longer run, they show the hardest week."""
 
 
 class Entry(NamedTuple):
+    """One figure of a run's report: the function that draws it, the time that it covers, and its words."""
+
     draw: Callable[[RunResults], go.Figure]
     over: Literal["run", "steps", "day"]
+    """What `draw` is given: the whole run, the days that are shown step by step, or the hardest day."""
     title: str
     caption: str
 
@@ -51,15 +58,18 @@ NEEDS: dict[object, Callable[[RunResults], object]] = {
     series.hot_spot: lambda run: run.summary["transformer_hot_spot_c"] is not None,
     series.unbalance: lambda run: run.summary["max_unbalance_percent"] is not None,
 }
-"""These are drawn only where there is something to see."""
+"""The condition under which a figure has something to show, by its function. Any other figure is always drawn."""
 
 
 def sections(run: RunResults, day: RunResults) -> Iterator[Section]:
+    """Draw each figure that has something to show. `day` is the run narrowed to its hardest day."""
     week = hardest_week(run) if run.scenario.days > STEPWISE_DAYS else None
+    hardest_day = ", the hardest day" if run.scenario.days > 1 else ""
+    # For each value of `Entry.over`: the part of the run to draw, and the words that its caption ends in.
     parts = {
         "run": (run, ""),
         "steps": (week, f" The hardest week, from {week.scenario.start}.") if week else (run, ""),
-        "day": (day, f" On {day.scenario.start}{', the hardest day' * (run.scenario.days > 1)}."),
+        "day": (day, f" On {day.scenario.start}{hardest_day}."),
     }
     for draw, over, title, caption in ENTRIES:
         part, when = parts[over]

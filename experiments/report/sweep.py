@@ -1,4 +1,4 @@
-"""The report of a sweep."""
+"""The report of a parameter sweep, and its figures. A variant is one combination of the varied keys' values."""
 
 from html import escape
 
@@ -18,51 +18,80 @@ MEASURES = {
     "gain_active_homes": "Gain of active homes, {currency}",
     "gain_dso": "Gain of the DSO, {currency}",
 }
+"""The axis title of each summary key that the report plots."""
 MOST_KEYS, MOST_LINES, MOST_ROWS = 4, 12, 200
+"""The most varied keys that get figures, the most lines in a figure, and the most variants in the report's table."""
 
 
 def render(found: Sweep) -> str:
-    done, sections = found.means[found.means.runs > 0], []
+    """Return the HTML page of a sweep, with its table of variants, its figures and its warnings."""
+    done = found.means[found.means.runs > 0]
+    sections = []
     if len(done) and found.keys:
         names = done[found.keys].map(_label).agg(", ".join, axis=1)
         caption = "Each dot is a variant, with its 95 % intervals. The best are low and to the left."
         sections.append(Section("Cost against congestion left", caption, scatter(done, names, found.scenario.currency)))
-        for key in found.keys[:MOST_KEYS] if _is_sampled(found) else [_along(found)]:
+        plotted_keys = found.keys[:MOST_KEYS] if _is_sampled(found) else [_default_key(found)]
+        for key in plotted_keys:
             sections += [
-                Section(f"{title.partition(',')[0]} by {key}", "", response(found, m, key))
-                for m, title in MEASURES.items()
+                Section(f"{title.partition(',')[0]} by {key}", "", response(found, measure, key))
+                for measure, title in MEASURES.items()
             ]
     rows = in_words(found)
-    words = {"scenario": found.scenario, "keys": found.keys, "rows": rows[: MOST_ROWS + 1], "variants": len(rows) - 1}
-    return fill("sweep.html.j2", sections, found.warnings, seeds=found.results.seed.nunique(), **words)
+    return fill(
+        "sweep.html.j2",
+        sections,
+        found.warnings,
+        seeds=found.results.seed.nunique(),
+        scenario=found.scenario,
+        keys=found.keys,
+        rows=rows[: MOST_ROWS + 1],  # The first row is the header.
+        variants=len(rows) - 1,
+    )
 
 
 def response(found: Sweep, measure: str = "congestion_kwh", key: str | None = None) -> go.Figure:
-    """A summary key's mean against a varied key, with a line for each combination of the others if those are few."""
-    key, done = key or _along(found), found.means[found.means.runs > 0]
+    """Plot the mean of a summary key against one of the keys that a sweep varied.
+
+    Args:
+        found: A sweep, as `sweep` or `load_sweep` returns it.
+        measure: The summary key for the y axis.
+        key: The varied key for the x axis. By default, the one with the most values, and a numeric one if there is any.
+
+    Returns:
+        A Plotly figure of the means over the seeds, with their 95 % intervals. It has a series for each combination of
+            the other varied keys if those are few, and otherwise a cloud of markers.
+
+    Raises:
+        InputError: If the sweep did not vary `key`, or has no such `measure`.
+    """
+    key = key or _default_key(found)
+    done = found.means[found.means.runs > 0]
     if key not in found.keys or measure not in done:
         raise InputError(f"the sweep has no {measure} by {key}; it varied {', '.join(found.keys)}")
-    others, is_number = [name for name in found.keys if name != key], pd.api.types.is_numeric_dtype(done[key])
+    others = [name for name in found.keys if name != key]
+    is_number = pd.api.types.is_numeric_dtype(done[key])
     figure = blank(key, MEASURES.get(measure, measure).format(currency=found.scenario.currency))
     joined = not _is_sampled(found)
     names = done[others].map(_label).agg(", ".join, axis=1) if others and joined else pd.Series("", done.index)
-    for number, (name, own) in enumerate((done.sort_values(key) if is_number else done).groupby(names, sort=False)):
+    ordered = done.sort_values(key) if is_number else done
+    for number, (name, variants) in enumerate(ordered.groupby(names, sort=False)):
         style = case_style(name, number) if name else {"color": REAL}
-        x = own[key] if is_number else own[key].map(_label).map(escape)
-        mode = "markers" + "+lines" * (joined and is_number)
+        x = variants[key] if is_number else variants[key].map(_label).map(escape)
+        mode = "markers+lines" if joined and is_number else "markers"
         figure.add_scatter(
             x=list(x),
-            y=list(own[measure]),
+            y=list(variants[measure]),
             name=escape(name),
             mode=mode,
             marker=style,
-            error_y=error_bars(own, measure),
+            error_y=error_bars(variants, measure),
         )
     return figure.update_xaxes(type="linear" if is_number else "category")
 
 
-def _along(found: Sweep) -> str:
-    """A key of numbers if there is one, and of those the one with the most values."""
+def _default_key(found: Sweep) -> str:
+    """Choose the varied key for the x axis: a numeric one if there is any, and of those the one with most values."""
     means = found.means
     return max(
         found.keys, key=lambda key: (pd.api.types.is_numeric_dtype(means[key]), means[key].nunique()), default=""
@@ -70,7 +99,11 @@ def _along(found: Sweep) -> str:
 
 
 def _is_sampled(found: Sweep) -> bool:
-    others = [key for key in found.keys if key != _along(found)]
+    """Tell whether the variants are scattered like a random sample, so that lines along the default key would not help.
+
+    That is so if there would be more than `MOST_LINES` lines, or several with a single point each.
+    """
+    others = [key for key in found.keys if key != _default_key(found)]
     lines = len(found.means[others].drop_duplicates()) if others else 1
     return lines > MOST_LINES or 1 < lines == len(found.means)
 
