@@ -1,4 +1,10 @@
-"""A Pyomo block compiled once, so that its matrices follow from its inputs by a few array operations."""
+"""A Pyomo block compiled once, so that its matrices follow from its inputs by a few array operations.
+
+Building a Pyomo model is slow, and many homes solve models of the same shape with other numbers. So each bound,
+coefficient and constant of a block is kept as a polynomial in the block's mutable parameters. `Template.evaluate` puts
+in the parameters' values and returns all those numbers as one flat array, from which `compiled.py` fills the solver's
+matrices.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,7 +22,11 @@ from .polynomial import CONSTANT, Polynomial, expand
 
 @dataclass(frozen=True)
 class Rows:
-    """Linear forms in a block's variables. The slices point into the array that `evaluate` returns."""
+    """A sparse matrix and a vector of constants, which make `count` linear expressions in a block's variables.
+
+    `row` and `column` place each entry of the matrix. The values are not held here: `coefficients` and `constants` are
+    slices of the array that `Template.evaluate` returns.
+    """
 
     count: int
     row: Ints
@@ -25,40 +35,49 @@ class Rows:
     constants: slice
 
     def times(self, numbers: Floats, x: Floats) -> Floats:
+        """Return the value of each expression, given the block's evaluated `numbers` and its variables' values `x`."""
         products = numbers[self.coefficients] * x[self.column]
         return np.asarray(np.bincount(self.row, products, self.count) + numbers[self.constants])
 
 
 class Template:
-    """Every bound, coefficient and constant of a block, as a polynomial in the block's parameters."""
+    """A `Template` holds every bound, coefficient and constant of a block, as a polynomial in its parameters.
+
+    - `variables` and `inputs` give, by name, the slice of each variable among the columns and of each parameter among
+      the inputs. `integer` marks the integer columns.
+    - `lower` and `upper` (of the variables), and `row_lower` and `row_upper` (of the `constraints`), are slices of the
+      array that `evaluate` returns, which has `size` numbers.
+    - `expressions` has the block's named expressions, and `totals` lists those without an index.
+    - `group_members` has the columns of all SOS1 sets end to end, and `group_sizes` the size of each set.
+    """
 
     def __init__(self, block: Any) -> None:
-        self.variables, variables = _number(block.component_objects(pyo.Var))
-        self.inputs, parameters = _number(p for p in block.component_objects(pyo.Param) if p.mutable)
+        self.variables, variables = _flatten(block.component_objects(pyo.Var))
+        self.inputs, parameters = _flatten(p for p in block.component_objects(pyo.Param) if p.mutable)
         self.column_count, self.input_count = len(variables), len(parameters)
         self._columns = {id(variable): i for i, variable in enumerate(variables)}
         self._parameters = {id(parameter): i for i, parameter in enumerate(parameters)}
         self._numbers: list[Polynomial] = []
 
-        self.lower = self._scalars((v.lower for v in variables), -inf)
-        self.upper = self._scalars((v.upper for v in variables), inf)
+        self.lower = self._store_bounds((v.lower for v in variables), -inf)
+        self.upper = self._store_bounds((v.upper for v in variables), inf)
         self.integer = np.array([v.is_integer() for v in variables], dtype=bool)
         constraints = [c.to_bounded_expression() for c in block.component_data_objects(pyo.Constraint)]
-        self.row_lower = self._scalars((lower for lower, _, _ in constraints), -inf)
-        self.row_upper = self._scalars((upper for _, _, upper in constraints), inf)
-        self.constraints = self._rows(body for _, body, _ in constraints)
-        self.expressions = {name: self._rows([total]) for name, total in totals(block).items()}
+        self.row_lower = self._store_bounds((lower for lower, _, _ in constraints), -inf)
+        self.row_upper = self._store_bounds((upper for _, _, upper in constraints), inf)
+        self.constraints = self._store_rows(body for _, body, _ in constraints)
+        self.expressions = {name: self._store_rows([total]) for name, total in totals(block).items()}
         self.totals = tuple(self.expressions)
         for indexed in block.component_objects(pyo.Expression, descend_into=False):
             if indexed.is_indexed():
-                self.expressions[indexed.name] = self._rows(indexed.values())
+                self.expressions[indexed.name] = self._store_rows(indexed.values())
         groups = [[self._columns[id(v)] for v in sos.variables] for sos in exclusive_sets(block)]
         self.group_members = np.array([column for group in groups for column in group], dtype=np.intp)
         self.group_sizes = np.array([len(group) for group in groups], dtype=np.intp)
         self._tabulate()
 
     def evaluate(self, inputs: Floats) -> Floats:
-        """All the block's numbers, for these values of its parameters."""
+        """Return all the block's numbers as one array, for these values of its parameters."""
         factors = np.concatenate([inputs, 1 / inputs[self._reciprocals]]) if len(self._reciprocals) else inputs
         terms = self._coefficient.copy()
         for factor in self._factors:
@@ -69,40 +88,55 @@ class Template:
         return expand(expression, self._columns, self._parameters)
 
     def _store(self, numbers: Iterable[Polynomial]) -> slice:
+        """Append polynomials to the block's numbers, and return the slice that they take up."""
         first = len(self._numbers)
         self._numbers.extend(numbers)
         return slice(first, len(self._numbers))
 
-    def _scalars(self, expressions: Iterable[Any], default: float) -> slice:
+    def _store_bounds(self, expressions: Iterable[Any], default: float) -> slice:
+        """Store one bound for each expression, with `default` where there is none, and return their slice."""
         return self._store(self._expand(default if e is None else e) for e in expressions)
 
-    def _rows(self, expressions: Iterable[Any]) -> Rows:
+    def _store_rows(self, expressions: Iterable[Any]) -> Rows:
+        """Split linear expressions into their variables' coefficients and their constants, and store both."""
         entries: dict[tuple[int, int], Polynomial] = {}
         constants: list[Polynomial] = []
         for row, expression in enumerate(expressions):
             constants.append({})
             for term, coefficient in self._expand(expression).items():
-                number = constants[row] if term[0] == CONSTANT else entries.setdefault((row, term[0]), {})
+                column = term[0]
+                number = constants[row] if column == CONSTANT else entries.setdefault((row, column), {})
                 number[term] = coefficient
         rows, columns = np.array(list(entries), dtype=np.intp).reshape(-1, 2).T.copy()
         return Rows(len(constants), rows, columns, self._store(entries.values()), self._store(constants))
 
     def _tabulate(self) -> None:
-        """The terms with the most factors come first, so that each further factor is for a leading part of them."""
-        terms = [(i, f, c) for i, number in enumerate(self._numbers) for (_, f), c in number.items()]
+        """Turn the stored polynomials into the arrays that `evaluate` works on, and drop the Pyomo bookkeeping.
+
+        A term is a coefficient times some factors, and its slot is the number that it adds to. `_factors[k]` has the
+        k-th factor of each term that has one. The terms with the most factors come first, so those are always a leading
+        slice of the terms.
+        """
+        terms = [
+            (slot, factors, coefficient)
+            for slot, number in enumerate(self._numbers)
+            for (_, factors), coefficient in number.items()
+        ]
         self.size = len(self._numbers)
         varying = sorted((term for term in terms if term[1]), key=lambda term: -len(term[1]))
         self._constants = np.zeros(self.size)
         for slot, factors, coefficient in terms:
             self._constants[slot] += 0 if factors else coefficient
         # A factor is 2 p for the parameter p, and 2 p + 1 for its reciprocal.
-        odd = sorted({factor for _, factors, _ in varying for factor in factors if factor % 2})
-        place = {factor: self.input_count + at for at, factor in enumerate(odd)}
-        self._reciprocals = np.array(odd, dtype=np.intp) // 2
-        self._factors = [
-            np.array([place.get(f[k], f[k] // 2) for _, f, _ in varying if len(f) > k], dtype=np.intp)
-            for k in range(len(varying[0][1]) if varying else 0)
-        ]
+        reciprocals = sorted({factor for _, factors, _ in varying for factor in factors if factor % 2})
+        # `evaluate` appends the reciprocals to the inputs.
+        place = {factor: self.input_count + at for at, factor in enumerate(reciprocals)}
+        self._reciprocals = np.array(reciprocals, dtype=np.intp) // 2
+        most_factors = len(varying[0][1]) if varying else 0
+        self._factors: list[Ints] = []
+        for k in range(most_factors):
+            kth_factors = [factors[k] for _, factors, _ in varying if len(factors) > k]
+            self._factors.append(np.array([place.get(factor, factor // 2) for factor in kth_factors], dtype=np.intp))
         self._slot = np.array([slot for slot, _, _ in varying], dtype=np.intp)
         self._coefficient = np.array([coefficient for _, _, coefficient in varying], dtype=float)
         del self._numbers, self._columns, self._parameters
@@ -124,7 +158,7 @@ _compile_one_off = lru_cache(maxsize=16)(_compile)
 
 
 def exclusive_sets(block: Any) -> list[Any]:
-    """The block's SOS1 constraints: sets of non-negative variables of which at most one is above zero.
+    """Return the block's SOS1 constraints: sets of non-negative variables of which at most one is above zero.
 
     Continuous members need finite bounds. A set of integers is only a hint for branching, so the block's own
     constraints must imply it.
@@ -135,8 +169,8 @@ def exclusive_sets(block: Any) -> list[Any]:
     return sets
 
 
-def _number(components: Iterable[Any]) -> tuple[dict[str, slice], list[Any]]:
-    """Lay indexed components end to end."""
+def _flatten(components: Iterable[Any]) -> tuple[dict[str, slice], list[Any]]:
+    """Lay the members of Pyomo components end to end. Return each component's slice by name, and the members."""
     places: dict[str, slice] = {}
     members: list[Any] = []
     for component in components:
