@@ -1,1 +1,1 @@
-"""A file a device: its keys, its Pyomo block, its physics for one step and its rule without an EMS."""
+"""The devices of a home. Each has its keys, its Pyomo block, its physics for one step and its rule without an EMS."""

@@ -1,4 +1,10 @@
-"""What every device provides."""
+"""The two classes that every device implements, and the values that it exchanges with its home.
+
+An `Equipment` holds a device's keys, as a scenario gives them or as they are drawn for a home. It makes one or more
+`DeviceModel`s, each of which describes the device in three ways: as a Pyomo block for the EMS (`model`), as the physics
+of one step (`act`), and as the rule that it follows without an EMS (`rule`). The EMS solves the blocks and reads
+`setpoints` from the solution, and the `House` passes those to `act`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
@@ -19,60 +25,67 @@ from .owner import Owner
 State = TypeVar("State")
 
 Block = Any
-"""A Pyomo block. It has `power_kw[t]`, consumption positive, and any of these expressions:
+"""A device's Pyomo block. It has `power_kw[t]`, consumption positive, and any of these terms of the objective:
 
 - `cost`: money, such as wear.
-- `preference`: what else the home minds, in EUR. Mostly a trifle that breaks ties.
+- `preference`: costs that nobody bills, in EUR. Mostly a small amount that breaks ties.
 - `unmet`: needs that go unmet, in kWh or K h. They outweigh any price.
 - `shortfall_kwh`: the part of `unmet` that is reported as a shortfall.
 
 A device that can supply power must also state it, as `generated_kw[t]` (PV) or `released_kw[t]` (all else).
 One that warms or cools the rooms states that as `indoor_heat_kw[t]`.
-PV and batteries also have the balances of `control/inverter.py`.
+PV and batteries also have `hybrid_kw[t]` and `solar_kw[t]`, the balances of `control/inverter.py`.
 """
 
 Setpoint = Any
-"""A number, or an array for a device with several controls."""
+"""What a device is told to do in one step: a number, or an array for a device with several controls."""
 
 Values = Callable[[str], Floats]
-"""The solved values of a block's variables and expressions, by name."""
+"""A function that returns the solved values of a block's variable or expression, given its name."""
 
 
 @dataclass(frozen=True)
 class BlockOptions:
-    """What an EMS asks of its devices' blocks."""
+    """The options with which an EMS has all its devices build their blocks."""
 
     whole_until: float = inf
-    """Before this step of the horizon, switches are on or off. From then on they may be on for a share of the time."""
+    """The step of the horizon before which switches are on or off. From then on they may be on part of the time."""
     room_weight: float = 0.0
-    """EUR per K2 and hour by which the room is off its middle path."""
+    """The weight on the room's squared distance from a temperature within its band, in EUR per K2 and hour."""
     car_weight: float = 0.0
-    """EUR per kWh2 and hour by which a car is off its even charging path."""
+    """The weight on an EV's squared distance from charging evenly until it leaves, in EUR per kWh2 and hour."""
     shares_rooms: bool = False
     """Whether one device heats the rooms and another warms or cools them on the side."""
     may_discharge: bool = True
+    """Whether batteries and EVs may discharge."""
     cyclic: bool = False
-    """Whether batteries and tanks begin as they end, at a level that is free, whatever their state."""
+    """Whether batteries and tanks begin as they end, at a level that the solver picks, whatever their state."""
     inverter_kw: float = inf
     export_limit_kw: float = inf
-    """PV is clipped to keep these two limits, however little of it the EMS may curtail."""
+    """The most that the home may feed in.
+
+    PV is clipped to keep this limit and `inverter_kw`, however little of it the EMS may otherwise curtail.
+    """
 
     def whole(self, horizon: Horizon) -> Floats:
-        """Mark with 1 the periods in which switches are binary, and with 0 those in which they are relaxed."""
+        """Mark with 1 the periods in which switches are binary, and with 0 those that are relaxed or past."""
         edges = horizon.edges
         return np.where((edges[:-1] < self.whole_until) & (np.diff(edges) == 1), horizon.ahead, 0)
 
 
 @dataclass(slots=True)
 class Step:
-    """One step as a device meets it, after those that act before it."""
+    """A `Step` is one time step as a device sees it, after the devices before it in the house have acted."""
 
     horizon: Horizon
     t: int
+    """The step, counted from the start of the horizon."""
     net_kw: float
+    """The base load plus the power of the devices that have acted so far."""
     indoor_heat_kw: float = 0.0
+    """The heat that those devices have put into the rooms on the side."""
     pv_kw: float = 0.0
-    """What the PV delivers."""
+    """The power that the PV delivers, once it has acted."""
 
     @property
     def hours(self) -> float:
@@ -80,7 +93,7 @@ class Step:
 
     @property
     def number(self) -> int:
-        """Counted from the start of the run."""
+        """The step, counted from the start of the run."""
         return self.horizon.first + self.t
 
     @property
@@ -89,105 +102,114 @@ class Step:
 
 
 class Outcome(NamedTuple):
-    """What a device does in one step."""
+    """An `Outcome` is what a device does in one step: its mean power, its state afterwards, and any unmet need."""
 
     state: Any
     power_kw: float
     setpoint: Setpoint
-    """As much of the setpoint as the physics allowed."""
+    """The setpoint that was carried out, which is as much of the given one as the physics allowed."""
     shortfall_kwh: float = 0.0
     discomfort_kh: float = 0.0
     readings: Mapping[str, float] = MappingProxyType({})
     """Values for further result columns. A state is that at the end of the step."""
     indoor_heat_kw: float = 0.0
+    """The heat that the device puts into the rooms on the side; negative if it cools them."""
 
 
 class Status(NamedTuple):
-    """What a user's controller is told of a device. A value is None where the device has no such thing."""
+    """A `Status` is what a user's controller is told of a device. A value that does not apply to it is None."""
 
     soc: float | None = None
     room_c: float | None = None
     needed_kwh: float | None = None
+    """The energy that an EV's charger must still draw before the EV leaves."""
     hours_left: float | None = None
+    """The time until an EV leaves, or until an appliance must start."""
 
 
 class DeviceModel(ABC, Generic[State]):
-    """A device holds no state of its own: the home keeps it, so that it can be predicted and saved."""
+    """A `DeviceModel` is the equations, the physics and the rule-based control of one device.
+
+    It holds no state of its own. The home keeps the `State` and passes it in, so that it can be predicted and saved.
+    """
 
     column: ClassVar[str]
-    """The result column that its power is added to."""
+    """The result column that the device's power is added to."""
     dimmable: ClassVar[bool] = True
-    """Whether the DSO can scale its setpoint down as a last resort."""
+    """Whether the DSO can scale the device's setpoint down as a last resort."""
     balances: ClassVar[bool] = False
-    """Whether its rule keeps the meter at zero. It acts last, and takes up forecast errors in such steps."""
+    """Whether the device's rule keeps the meter at zero, as a battery's does.
+
+    Such a device acts last, and takes up forecast errors in steps in which the plan has the meter at zero.
+    """
     strays: ClassVar[bool] = True
-    """Whether weather, demand or forecast errors can take its state off its plan."""
+    """Whether weather, demand or forecast errors can take the device's state off its plan."""
     indoors: ClassVar[str | None] = None
-    """`heats` if it models the rooms, and `affects` if it warms or cools them on the side."""
+    """The device's role indoors: `heats` if it models the rooms, `affects` if it warms or cools them on the side."""
 
     @property
     def flexible(self) -> bool:
-        """Whether it counts toward the envelope."""
+        """Whether the device counts toward the flexibility envelope."""
         return self.dimmable
 
     @property
     def switches(self) -> bool:
-        """Whether its block heeds `BlockOptions.whole_until`."""
+        """Whether the device has on/off decisions that `BlockOptions.whole_until` relaxes far ahead."""
         return self.minimum_kw > 0
 
     @property
     def minimum_kw(self) -> float:
-        """The power below which a cut switches it off."""
+        """The least power at which the device runs. A cut below it switches the device off."""
         return 0.0
 
     @property
     def drifts(self) -> bool:
-        """Whether its physics are finer than its block, so that a plan wears off even with perfect forecasts."""
+        """Whether the physics are finer than the block, so that the state leaves its plan despite perfect forecasts."""
         return False
 
     @property
     def announced(self) -> float:
-        """The step of the run in which it is plugged in or loaded."""
+        """The step of the run in which the device is plugged in or loaded; minus infinity if it is always there."""
         return -inf
 
     def span(self, horizon: Horizon) -> range:
-        """The steps of the horizon that its block covers; empty if it has no part in the horizon."""
+        """Return the steps of the horizon that the device's block covers; empty if it takes no part in the horizon."""
         return range(horizon.steps)
 
     def outlasts(self, horizon: Horizon) -> bool:
-        """Whether some of its need may be left for after the horizon."""
+        """Return whether some of the device's need may be left for after the horizon."""
         return False
 
     @abstractmethod
     def initial_state(self, horizon: Horizon) -> State:
-        """Its state at the start of the first horizon in which it has a part."""
+        """Return the state at the start of the first horizon in which the device takes part."""
 
     def carried_in(self, state: State, steps: int) -> State:
-        """Turn its state at the end of a lead-in of so many steps into that at the start of the run."""
+        """Turn the state at the end of a lead-in of so many `steps` into the state at the start of the run."""
         return state
 
     @abstractmethod
     def model(self, state: State, horizon: Horizon, options: BlockOptions) -> FilledBlock:
-        """Its block and that block's inputs. `state` holds at `horizon.now`; earlier steps get no power."""
+        """Build the device's block and its inputs. `state` holds at `horizon.now`, and earlier steps get no power."""
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
-        """What to tell it in each step of its block."""
+        """Read the setpoint for each period of the block from the solved values. By default it is the power."""
         return value("power_kw")
 
     @abstractmethod
     def rule(self, state: State, step: Step) -> Setpoint:
-        """Its setpoint without an EMS."""
+        """Return the setpoint that the device chooses without an EMS."""
 
     def relay(self, state: State, step: Step) -> Setpoint:
-        """Its setpoint under hysteresis control: on when its store is empty, and off when it is full."""
+        """Return the setpoint under hysteresis control: on when the device's store is empty, off when it is full."""
         return self.rule(state, step)
 
     def status(self, state: State, step: Step) -> Status | None:
-        """Describe it to a user's controller, or return None if there is nothing to decide for it in this step."""
+        """Describe the device to a user's controller, or return None if there is nothing to decide in this step."""
         return Status()
 
     def setpoint_for(self, power_kw: float, state: State, step: Step) -> Setpoint:
-        """Translate the power that a user's controller wants into its setpoint."""
+        """Translate the power that a user's controller wants into the device's setpoint."""
         return power_kw
 
     def running_cost(self, outcome: Outcome, hours: float) -> float:
@@ -196,28 +218,28 @@ class DeviceModel(ABC, Generic[State]):
 
     @abstractmethod
     def act(self, state: State, setpoint: Setpoint, step: Step) -> Outcome:
-        """Its physics for one step."""
+        """Simulate one step, in which the device follows the setpoint as far as its physics allow."""
 
 
 class Equipment(Parameters):
     """One kind of device as an entry of the table `DEVICES`: its keys, its result columns, and how homes draw it."""
 
     column: ClassVar[str]
-    """The result column that its power is added to."""
+    """The result column that the device's power is added to."""
     readings: ClassVar[tuple[str, ...]] = ()
-    """The further result columns that its physics fill, such as its state of charge."""
+    """The further result columns that the device's physics fill, such as its state of charge."""
     listed: ClassVar[bool] = False
-    """Whether a home has a list of them, under the plural of its name."""
+    """Whether a home has a list of such devices, under the plural of their name, such as `evs`."""
 
     @classmethod
     @abstractmethod
     def draw(cls, owner: Owner) -> Self | Sequence[Self]:
-        """Draw it for a home of the population that owns it."""
+        """Draw the keys of this device at random, for a home of the population that owns one."""
 
     @abstractmethod
     def devices(self, timeline: Timeline) -> Sequence[DeviceModel[Any]]:
-        """Return its models for a run on this timeline. An EV has one for each stay at home."""
+        """Return the device's models for a run on this timeline. An EV has one for each stay at home."""
 
     def least_power_kw(self) -> float:
-        """Return the most that it must draw at once to do its work."""
+        """Return the power that the connection must allow at least, for the device to do its work."""
         return 0.0

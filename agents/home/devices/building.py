@@ -1,7 +1,10 @@
-"""The three-state house with floor heating (Gasser 2021, equations 1a to 1c), stepped exactly.
+"""The three-state thermal model of a house with floor heating (Gasser 2021, equations 1a to 1c), stepped exactly.
 
-A state is the temperatures of the water, the floor and the room. The constants per m2 are reduced from the
-German houses of the i4b project. Gains from people and the sun are added to the paper's model.
+A state is the temperatures of the heating water, the floor and the room. Heat goes into the water, and flows on to the
+floor, the room and the outside. The heat pumps in `heat/` use this model both to plan and to simulate.
+
+The constants per m2 are reduced from the German houses of the i4b project. Gains from people and the sun are added to
+the paper's model.
 """
 
 from dataclasses import dataclass
@@ -43,29 +46,34 @@ class Building(Parameters):
 
     @property
     def capacity_kwh_per_k(self) -> Floats:
+        """The heat capacities of the water, the floor and the room."""
         return np.asarray(CAPACITY_KJ_PER_K_M2 * self.floor_m2 / 3600)
 
     @property
     def conductance_kw_per_k(self) -> tuple[float, float, float]:
-        """Water to floor, floor to room, and room to outside."""
+        """The conductances from water to floor, from floor to room, and from room to outside."""
         area = self.floor_m2 / 1000
         return WATER_TO_FLOOR_W_PER_K_M2 * area, FLOOR_TO_ROOM_W_PER_K_M2 * area, self.loss_w_per_k / 1000
 
     def ambient_kw(self, conditions: Conditions, at: int | slice) -> Floats:
-        """What the weather and the gains would put into a room at 0 C."""
+        """Return the heat that the outside air and the gains would put into a room at 0 C, in the steps `at`.
+
+        A room at T degrees gains this, less T times its conductance to the outside. So all weather is one input.
+        """
         outside_c, sun = conditions.outside_c[at], conditions.sun_w_per_m2[at]
         gains_w = self.floor_m2 * (self.gains_w_per_m2 + self.solar_aperture * sun)
         return np.asarray(self.loss_w_per_k * outside_c + gains_w * np.interp(outside_c, AIRING_C, (1, 0))) / 1000
 
     def demand_kw(self, room_c: float, ambient_kw: float) -> float:
-        """The heat that holds the room at `room_c`."""
+        """Return the steady heat that holds the room at `room_c`, or 0 if it needs none."""
         return max(self.conductance_kw_per_k[2] * room_c - ambient_kw, 0.0)
 
     def demands_kw(self, room_c: float, conditions: Conditions) -> Floats:
-        """The same in every step."""
+        """Return, for each step of the conditions, the steady heat that holds the room at `room_c`."""
         return np.maximum(self.conductance_kw_per_k[2] * room_c - self.ambient_kw(conditions, slice(None)), 0)
 
     def steady_state(self, room_c: float, ambient_kw: float) -> Floats:
+        """Return the temperatures of the water, the floor and the room while the heating holds `room_c`."""
         water_floor, floor_room, _ = self.conductance_kw_per_k
         heat_kw = self.demand_kw(room_c, ambient_kw)
         return np.asarray(room_c + heat_kw * np.array([1 / water_floor + 1 / floor_room, 1 / floor_room, 0]))
@@ -73,20 +81,28 @@ class Building(Parameters):
 
 @dataclass(frozen=True)
 class Dynamics:
-    """One step of the house, exact for inputs that are held over it."""
+    """The matrices that take a house's temperatures through one step, exactly if the inputs are constant over it."""
 
     decay: Floats
+    """The matrix that takes the state through a step without any input."""
     heating: Floats
+    """The rise of each temperature for a kW of heat into the water."""
     ambient: Floats
+    """The rise of each temperature for a kW of `Building.ambient_kw` into the room."""
     modes: Floats
+    """The eigenvectors of `decay`, by column. `to_modes` is their inverse, and `mode_decay` has the eigenvalues."""
     to_modes: Floats
     mode_decay: Floats
 
     def after(self, state: Floats, heat_kw: float, ambient_kw: float) -> Floats:
+        """Return the state one step later."""
         return np.asarray(self.decay @ state + self.heating * heat_kw + self.ambient * ambient_kw)
 
     def unheated(self, state: Floats, ambient_kw: Floats) -> Floats:
-        """The state (by row) after each step (by column), with the heating off."""
+        """Return the temperatures after each step with the heating off, with the shape (3, steps).
+
+        Each mode decays by itself, so its path is a first-order filter of `ambient_kw`.
+        """
         modes = zip(self.mode_decay, self.to_modes @ self.ambient, self.to_modes @ state, strict=True)
         paths = [lfilter([gain], [1, -decay], ambient_kw, zi=[decay * start])[0] for decay, gain, start in modes]
         return np.asarray(self.modes @ np.array(paths))
@@ -94,10 +110,18 @@ class Dynamics:
 
 @lru_cache(maxsize=4096)
 def dynamics(building: Building, hours: float) -> Dynamics:
-    wf, fr, ra = building.conductance_kw_per_k
-    conductance = np.array([[wf, -wf, 0], [-wf, wf + fr, -fr], [0, -fr, fr + ra]])
+    """Discretise a building's heat equations for a step of so many hours, by their eigenvalues."""
+    water_floor, floor_room, room_outside = building.conductance_kw_per_k
+    conductance = np.array(
+        [
+            [water_floor, -water_floor, 0],
+            [-water_floor, water_floor + floor_room, -floor_room],
+            [0, -floor_room, floor_room + room_outside],
+        ]
+    )
     rates, modes = eigh(conductance, np.diag(building.capacity_kwh_per_k))
-    to_modes, mode_decay = np.linalg.inv(modes), np.exp(-rates * hours)
+    to_modes = np.linalg.inv(modes)
+    mode_decay = np.exp(-rates * hours)
     decay = modes * mode_decay @ to_modes
     response = (np.eye(3) - decay) @ np.linalg.inv(conductance)
     return Dynamics(decay, response[:, WATER], response[:, ROOM], modes, to_modes, mode_decay)

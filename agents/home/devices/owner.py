@@ -1,6 +1,7 @@
 """The home for which a device is drawn: its people, its building, and the sizes that the scenario asks for.
 
-Each device's `draw` method takes an `Owner`. The figures are assumptions, but for the houses.
+Each device's `draw` method takes an `Owner`. A size comes from the home's row in a homes table if there is one, and is
+otherwise drawn from the ranges in `HomeSizes`. All figures here are assumptions, except those of `HOUSES`.
 """
 
 from collections.abc import Mapping
@@ -20,11 +21,12 @@ from ....market.tariffs.retail import Rate
 from .building import Building
 
 HOUSES = ((173, 286, 187), (150, 261, 159), (122, 218, 139), (147, 190, 151), (187, 215, 160))
-"""The i4b project's German houses by age: m2, and W/K after a retrofit and after a deep one."""
+"""The i4b project's German houses by age: floor area in m2, and heat loss in W/K after a retrofit and a deep one."""
 FLAT_M2, HOUSE_FOOTPRINT_M2, MAX_STOREYS = 70, 100, 8
 BLOCK_LOSS_SHARE = 0.7
 """A block of flats is more compact than a house, and loses this share of the heat for each m2."""
 DESIGN_OUTSIDE_C = -12
+"""The outside temperature for which a heating is sized."""
 
 
 def _in_order(bounds: tuple[float, float]) -> tuple[float, float]:
@@ -71,12 +73,13 @@ class HomeSizes(Parameters):
 
 @dataclass(frozen=True)
 class Owner:
-    """A home as its devices' `draw` methods see it."""
+    """An `Owner` is all that a device's `draw` method knows of the home that the device is for."""
 
     name: str
     has: frozenset[str]
-    """The names of the devices and options that it owns, such as `ev` and `v2g`."""
+    """The names of the devices and options that the home owns, such as `ev` and `v2g`."""
     mix: HomeSizes
+    """The population's keys, with the ranges from which sizes are drawn."""
     persons: float
     """How many people live there, from 1.5 to 4.5."""
     seed: int
@@ -85,9 +88,9 @@ class Owner:
     sizes: Mapping[str, float] = field(default_factory=dict)
     """The sizes that a homes table gives, by its columns. The others are drawn."""
     given: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
-    """By the name of a plug-in device, those of its keys that the scenario or the homes table fixes."""
+    """The keys of plug-in devices that the scenario or the homes table fixes, by the name of the device."""
     flats: int = 1
-    """The homes in its building, if it has the roof and the heating of a block of flats behind its meter."""
+    """The number of homes in the building, if this one has the roof and the heating of a block behind its meter."""
     pv_kwp: float = 0.0
 
     def random(self, purpose: str) -> np.random.Generator:
@@ -96,26 +99,34 @@ class Owner:
 
     @property
     def roof_scale(self) -> float:
-        """How many times a house's roof its building has. A block has more storeys, the more flats it has."""
+        """The building's roof area as a multiple of a house's. A block has more storeys, the more flats it has."""
         storeys = min(ceil(sqrt(self.flats)), MAX_STOREYS)
         return max(self.flats * FLAT_M2 / storeys / HOUSE_FOOTPRINT_M2, 1)
 
     @property
     def connection_kw(self) -> float:
-        """The rating of its connection, which grows with the roof and the heating of a block of flats."""
+        """The rating of the home's connection, which grows with the roof and the heating of a block of flats."""
         drawn_kw = self.mix.connection_kw
         if self.flats > 1:
             heating_kw = self.heating[1] if self.has & {"heat_pump", "district_heat"} else 0
-            drawn_kw = drawn_kw * (self.roof_scale if self.has & {"pv", "battery"} else 1) + heating_kw
+            roof_scale = self.roof_scale if self.has & {"pv", "battery"} else 1
+            drawn_kw = drawn_kw * roof_scale + heating_kw
         return self.sizes.get("connection_kw", drawn_kw)
 
     @cached_property
     def heating(self) -> tuple[Building, float]:
-        """Its building, and the heat in kW for which that building's heating is sized."""
+        """The home's building, and the heat in kW for which that building's heating is sized.
+
+        The building is one of `HOUSES`, varied at random. The heating is 10 to 30 % larger than the loss at
+        `DESIGN_OUTSIDE_C`. If a homes table gives only the heat loss or only the heating's size, the other follows from
+        it, and the floor area is scaled with the loss.
+        """
         rng = self.random("heat pump")
-        floor_m2, retrofitted, deeply = HOUSES[rng.integers(len(HOUSES))]
-        scale, comfort_min_c = rng.uniform(0.85, 1.15), rng.uniform(19.5, 21)
-        drawn_w_per_k, band_k = scale * rng.uniform(deeply, retrofitted), rng.uniform(2, 3)
+        floor_m2, retrofit_w_per_k, deep_retrofit_w_per_k = HOUSES[rng.integers(len(HOUSES))]
+        scale = rng.uniform(0.85, 1.15)
+        comfort_min_c = rng.uniform(19.5, 21)
+        drawn_w_per_k = scale * rng.uniform(deep_retrofit_w_per_k, retrofit_w_per_k)
+        band_k = rng.uniform(2, 3)
         drawn_m2 = scale * floor_m2
         if self.flats > 1:
             drawn_w_per_k *= BLOCK_LOSS_SHARE * self.flats * FLAT_M2 / drawn_m2
@@ -132,14 +143,15 @@ class Owner:
         return building, given_kw or kw_per_loss * loss_w_per_k
 
     def roof_power_kw(self, key: str) -> float | None:
-        """Return the power that its row gives under a key, or else the population's, scaled to a block's roof."""
+        """Return the power that the homes table gives under `key`, or else the population's times `roof_scale`."""
         usual_kw = getattr(self.mix, key)
         return self.sizes.get(key, None if usual_kw is None else usual_kw * self.roof_scale)
 
     @property
     def export_limit_kw(self) -> float | None:
-        """The most that it may feed in: its row's, or else the lower of the population's two limits."""
-        limit_kw, per_kwp = self.roof_power_kw("export_limit_kw"), self.mix.export_limit_kw_per_kwp
+        """The most that the home may feed in: the homes table's limit, or else the lower of the population's two."""
+        limit_kw = self.roof_power_kw("export_limit_kw")
+        per_kwp = self.mix.export_limit_kw_per_kwp
         if "export_limit_kw" in self.sizes or per_kwp is None or not self.pv_kwp:
             return limit_kw
         return min(per_kwp * self.pv_kwp, inf if limit_kw is None else limit_kw)

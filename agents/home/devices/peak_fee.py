@@ -1,4 +1,7 @@
-"""A price on the highest mean of a flow, as a rider on the block that has the flow."""
+"""A fee on the highest mean power of any billing interval, as an extension of the block that has that power.
+
+The meter's block uses it for a peak tariff on electricity, and district heat for the peak of the heat bought.
+"""
 
 from functools import lru_cache
 
@@ -12,11 +15,19 @@ from ..horizon import Horizon
 from .base import Block
 
 Interval = tuple[int, tuple[tuple[int, float], ...]]
-"""Which peak it counts toward, and the weight of each of the model's periods in its mean."""
+"""One billing interval: the billing period (month or day) whose peak it counts toward, and the terms of its mean.
+
+Each term is a period of the MILP and its weight.
+"""
 
 
 def equations(b: Block, means: tuple[Interval, ...], flows: tuple[str, ...], term: str) -> None:
-    """Mazidi 2023, equations 11 and 12, with the fee charged once a peak and not once a step."""
+    """Build the peak fee (Mazidi 2023, equations 11 and 12), charged once for each peak and not once a step.
+
+    The variable `new_peak_kw` is how far each billing period's peak rises above `covered_kw`, which is already paid
+    for. `under_peak` keeps each interval's mean below that peak. The mean is of the sum of the parent block's `flows`,
+    and the fee goes into the objective's total named `term`.
+    """
     declare(b, "price_per_kw")
     declare(b, "covered_kw", len(means))
     b.new_peak_kw = pyo.Var(range(means[-1][0] + 1), bounds=(0, None))
@@ -33,22 +44,31 @@ def equations(b: Block, means: tuple[Interval, ...], flows: tuple[str, ...], ter
 def model(
     fee: PeakFee, reached_kw: float, horizon: Horizon, flows: tuple[str, ...], term: str = "cost", open_kw: float = 0.0
 ) -> FilledBlock | None:
-    """Build the fee's block, unless the horizon has none of the hours in which the peak counts.
+    """Build the fee's block, or return None if the horizon has none of the hours in which the peak counts.
 
-    `open_kw` is what steps that the flow does not show have added to the mean of the interval around `now`.
+    `reached_kw` is the peak so far in the current billing period. `flows` and `term` are as in `equations`. `open_kw`
+    is what past steps that the flows do not show have added to the mean of the interval around `horizon.now`.
     """
     if not (means := interval_means(fee.billing(horizon.timeline), horizon.lengths)):
         return None
-    covered_kw = fee.covered_kw(means[-1][0] + 1, reached_kw)[[peak for peak, _ in means]]
+    billing_periods = means[-1][0] + 1
+    covered_kw = fee.covered_kw(billing_periods, reached_kw)[[peak for peak, _ in means]]
     if open_kw:
-        covered_kw[next(i for i, (_, weights) in enumerate(means) if weights[-1][0] >= horizon.now)] -= open_kw
+        # This is the first interval whose last period is not past.
+        current = next(i for i, (_, weights) in enumerate(means) if weights[-1][0] >= horizon.now)
+        covered_kw[current] -= open_kw
     return BlockSpec(equations, (means, flows, term)), {"price_per_kw": fee.price_per_kw, "covered_kw": covered_kw}
 
 
 @lru_cache(maxsize=64)
 def interval_means(billing: BillingIntervals, lengths: tuple[int, ...]) -> tuple[Interval, ...]:
+    """Express each billing interval's mean as weights on the MILP's periods, which have these `lengths` in steps.
+
+    Intervals that come out alike, because they lie in one long period, are listed once.
+    """
     by_step, peaks = intervals(billing)
     period = np.repeat(np.arange(len(lengths)), lengths)
-    by_period = (by_step @ sparse.csr_array((np.ones(len(period)), (np.arange(len(period)), period)))).tolil()
+    step_in_period = sparse.csr_array((np.ones(len(period)), (np.arange(len(period)), period)))
+    by_period = (by_step @ step_in_period).tolil()
     rows = zip(peaks.tolist(), by_period.rows, by_period.data, strict=True)
     return tuple(dict.fromkeys((peak, tuple(zip(periods, weights, strict=True))) for peak, periods, weights in rows))

@@ -1,4 +1,8 @@
-"""Where a stay or an appliance's window lies on a timeline, if it is given by clock times or by dates."""
+"""Where an EV's stay or an appliance's window lies on a timeline, whether it is given by clock times or by dates.
+
+A period here is such a stretch of time, and not a time step of the MILP. Positions are in steps from the timeline's
+start. They may be fractional, and are negative before the start.
+"""
 
 from datetime import date, datetime, time, timedelta
 
@@ -7,17 +11,20 @@ from ....core.time.local_days import SLOT_MINUTES
 from ....core.time.timeline import Timeline
 
 _AT_THE_START = -1e-9
+"""A position just before step 0, so that a search for times after it finds one exactly at the start too."""
 
 
 def period(begin: datetime | time, end: datetime | time, timeline: Timeline) -> tuple[float, float]:
-    """Place a period, in steps. A clock time ends at its first occurrence after the begin.
+    """Return the positions at which a period begins and ends, or raise an `InputError` if it is empty or past.
 
-    It begins at its first occurrence from the start on. If that is past the timeline's end, or past its own end, the
-    one that is open at the start is meant.
+    A clock time as `begin` means its first occurrence from the timeline's start on, and as `end` its first occurrence
+    after the begin. If that begin is past the timeline's end, or past the period's own end, the occurrence that is
+    already under way at the start is meant.
     """
     first = _position(begin, timeline, after=_AT_THE_START)
     last = _position(end, timeline, after=first)
-    if (earlier := _open_at_the_start(begin, end, timeline)) and (first >= timeline.steps or last <= first):
+    earlier = _open_at_the_start(begin, end, timeline)
+    if earlier and (first >= timeline.steps or last <= first):
         return earlier
     if last <= max(first, 0):
         raise InputError(f"the period from {begin} to {end} must end after it begins, and after the start")
@@ -25,11 +32,12 @@ def period(begin: datetime | time, end: datetime | time, timeline: Timeline) -> 
 
 
 def passes_over_an_open_one(begin: datetime | time, end: datetime | time, timeline: Timeline) -> bool:
-    """Whether a period is taken as its next occurrence, though an earlier one is open at the start."""
+    """Return whether `period` picks the next occurrence, although an earlier one is under way at the start."""
     return _open_at_the_start(begin, end, timeline) not in (None, period(begin, end, timeline))
 
 
 def _open_at_the_start(begin: datetime | time, end: datetime | time, timeline: Timeline) -> tuple[float, float] | None:
+    """Return the occurrence of a period that began before the timeline's start and is still under way, if any."""
     if isinstance(begin, datetime):
         return None
     day = timeline.clock(0).date()
@@ -42,6 +50,7 @@ def _open_at_the_start(begin: datetime | time, end: datetime | time, timeline: T
 
 
 def _position(moment: datetime | time, timeline: Timeline, after: float) -> float:
+    """Return the position of a date and time, or of a clock time's first occurrence after the position `after`."""
     if isinstance(moment, datetime):
         return timeline.position(moment)
     day = timeline.clock(after).date()
@@ -49,8 +58,8 @@ def _position(moment: datetime | time, timeline: Timeline, after: float) -> floa
         datetime.combine(day + timedelta(days=days), moment).replace(fold=fold) for days in (0, 1) for fold in (0, 1)
     )
     # In the skipped spring hour, fold 1 would be a time that the clock shows as an hour earlier.
-    real = (c for c in candidates if not c.fold or timeline.clock(timeline.position(c)) == c)
-    return next(position for c in real if (position := timeline.position(c)) > after)
+    real = (local for local in candidates if not local.fold or timeline.clock(timeline.position(local)) == local)
+    return next(position for position in map(timeline.position, real) if position > after)
 
 
 def clock_at(day: date, hours: float) -> datetime:

@@ -1,4 +1,8 @@
-"""The keys of one run of a dishwasher, washer or dryer."""
+"""The keys of one run of a dishwasher, washer or dryer, and how such runs are drawn for a home.
+
+A run becomes a `Programme` if it cannot pause, an `Interruptible` if it can, and a `Chain` if another appliance follows
+it. Those classes have the equations and the physics.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,7 +24,7 @@ from .programme import Programme
 
 
 class Pauses(Parameters):
-    """It may pause. Each stretch of work then has these phases around it."""
+    """The warm-up before and the cool-down after each stretch of work, for an appliance that may pause."""
 
     warm_up_kw: float = Field(0, ge=0, description="Its power before each stretch")
     warm_up_minutes: float = Field(0, ge=0, le=240, description="For how long")
@@ -35,6 +39,8 @@ class Pauses(Parameters):
 
 
 class Work(Parameters):
+    """The power profile of one run of an appliance, and whether it may pause."""
+
     profile_kw: tuple[Annotated[float, Field(ge=0)], ...] = Field(min_length=1, description="Its power levels")
     profile_minutes: float = Field(gt=0, le=1440, description="How long each level lasts")
     interruptible: Pauses | None = Field(None, description="Whether and how it may pause")
@@ -46,31 +52,35 @@ class Work(Parameters):
         return self
 
     def cycle(self, window: Window) -> Cycle[Any]:
+        """Return the model of this work within a window."""
         if (pauses := self.interruptible) is None:
             return Programme.within(window, self.profile_kw, self.profile_minutes)
-        phases = (
-            (self.profile_kw[0], len(self.profile_kw) * self.profile_minutes),
-            (pauses.warm_up_kw, pauses.warm_up_minutes),
-            (pauses.cool_down_kw, pauses.cool_down_minutes),
+        step_minutes = window.timeline.step_minutes
+        return Interruptible.within(
+            window,
+            work=Phase.of(self.profile_kw[0], len(self.profile_kw) * self.profile_minutes, step_minutes),
+            warm=Phase.of(pauses.warm_up_kw, pauses.warm_up_minutes, step_minutes),
+            cool=Phase.of(pauses.cool_down_kw, pauses.cool_down_minutes, step_minutes),
         )
-        return Interruptible.within(window, *(Phase.of(*phase, window.timeline.step_minutes) for phase in phases))
 
 
 class NextWork(Work):
-    """What runs once it is done, such as a dryer: in the same window and with the same quiet hours."""
+    """The appliance that runs once the first is done, such as a dryer, in the same window and quiet hours."""
 
 
 @dataclass(frozen=True)
 class ApplianceHabit:
-    """How drawn homes use one appliance. The figures are assumptions."""
+    """An `ApplianceHabit` says how often and when drawn homes use one appliance. The figures are assumptions."""
 
     name: str
     profile_kw: tuple[float, ...]
-    """By quarter hour."""
+    """The power in each quarter of an hour of a run."""
     runs_per_day: float
+    """The chance of a run on any day, in a home of three persons."""
     loaded_h: tuple[float, float]
+    """The range of the hour of the day at which it is loaded."""
     slack_h: tuple[float, float]
-    """The range of the time from loading to the deadline."""
+    """The range of the hours from loading to the deadline."""
 
 
 APPLIANCE_HABITS = (
@@ -88,6 +98,7 @@ PAUSING_DRYER = NextWork(
 )
 
 LAUNDRY = ApplianceHabit("washer", APPLIANCE_HABITS[1].profile_kw, 0.45, (7, 11), (9, 11))
+"""The washer of a home with the option `laundry`, whose window leaves time for `PAUSING_DRYER` after it."""
 
 
 class Appliance(Work, Equipment):
@@ -113,9 +124,13 @@ class Appliance(Work, Equipment):
     @classmethod
     def draw(cls, owner: Owner) -> Sequence[Self]:
         """Draw the runs of each day. With the option `laundry`, a dryer that can pause follows each wash."""
-        runs, start = [], owner.days.timeline.clock(0)
-        for habit in (APPLIANCE_HABITS[0], LAUNDRY) if "laundry" in owner.has else APPLIANCE_HABITS:
-            more: dict[str, Any] = {"then": PAUSING_DRYER, "quiet_hours": QUIET_HOURS} if habit is LAUNDRY else {}
+        runs = []
+        start = owner.days.timeline.clock(0)
+        habits = (APPLIANCE_HABITS[0], LAUNDRY) if "laundry" in owner.has else APPLIANCE_HABITS
+        for habit in habits:
+            laundry_keys: dict[str, Any] = (
+                {"then": PAUSING_DRYER, "quiet_hours": QUIET_HOURS} if habit is LAUNDRY else {}
+            )
             for day, rng in owner.days.streams(owner.name, habit.name):
                 is_used = rng.random() < owner.persons / 3 * habit.runs_per_day
                 loaded_h = rng.uniform(*habit.loaded_h)
@@ -123,12 +138,14 @@ class Appliance(Work, Equipment):
                 # One that was loaded the day before the run is left in only if it can still be done.
                 if is_used and finish_by >= start + timedelta(hours=3):
                     window = {"earliest": clock_at(day, loaded_h), "finish_by": finish_by}
-                    runs.append(cls(profile_kw=habit.profile_kw, profile_minutes=15, **window, **more))
+                    runs.append(cls(profile_kw=habit.profile_kw, profile_minutes=15, **window, **laundry_keys))
         return runs
 
     def devices(self, timeline: Timeline) -> Sequence[DeviceModel[Any]]:
-        window = Window(timeline, *period(self.earliest, self.finish_by, timeline), self.quiet_hours)
+        begin, end = period(self.earliest, self.finish_by, timeline)
+        window = Window(timeline, begin, end, self.quiet_hours)
         if self.then is None:
             return [self.cycle(window)]
-        first, second = Programme.within(window, self.profile_kw, self.profile_minutes), self.then.cycle(window)
+        first = Programme.within(window, self.profile_kw, self.profile_minutes)
+        second = self.then.cycle(window)
         return [Chain(first.done_by(second.latest_start), second)]

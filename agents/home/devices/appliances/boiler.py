@@ -1,4 +1,8 @@
-"""A boiler that heats once, and reheats while it waits for its water to be used."""
+"""An electric boiler that heats its water once, and reheats it while it waits for the water to be used.
+
+No temperature is modelled. The first heating is a `Programme` that must end before the time of use, and the water then
+stays hot for a fixed time after each heating. So heating early, when power may be cheap, costs reheatings later.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,7 +27,19 @@ from .programme import Programme
 
 
 def equations(b: Block, steps: int, length: int, holds: int) -> None:
-    """What Avramidis 2021 says of its equations 22 to 24: once hot, it is never left for more than `holds` steps."""
+    """Build a boiler's block: once hot, the water is never left without heat for more than `holds` steps.
+
+    This follows what Avramidis 2021 says of its equations 22 to 24. The inner block `heating` is the first heating. The
+    integer `reheats_by[t]` counts the reheatings begun up to step t, each of which lasts `length` steps, and
+    `reheat[t]` is 1 where one begins.
+
+    - `when_allowed`: a reheating begins only where `may_reheat` is 1.
+    - `heated_first`: reheatings come after the first heating, and one at a time. `under_way` marks one that began
+      before now.
+    - `stays_hot`: once the water is hot, a reheating runs within the next `holds` steps, unless the step is `excused`
+      because a heating still runs or the time of use or the horizon's end comes first.
+    - `next_in_time`: if the water `is_cooling` from an earlier heating, a reheating begins `soon_enough`.
+    """
     declare(b, "reheat_kw is_cooling")
     declare(b, "may_reheat under_way excused soon_enough", steps)
     b.reheats_by = pyo.Var(range(steps), domain=pyo.Integers, bounds=(0, steps))
@@ -31,14 +47,16 @@ def equations(b: Block, steps: int, length: int, holds: int) -> None:
     b.when_allowed = pyo.Constraint(range(steps), rule=lambda b, t: (0, b.reheat[t], b.may_reheat[t]))
 
     def reheats_touching(first: int, last: int) -> Any:
+        """Count the reheatings that run in any of the steps from `first` to `last`."""
         return b.reheats_by[min(last, steps - 1)] - (b.reheats_by[first - length] if first >= length else 0)
 
-    hot, reheating = b.heating.finished.by, [b.under_way[t] + reheats_touching(t, t) for t in range(steps)]
+    hot = b.heating.finished.by
+    reheating = [b.under_way[t] + reheats_touching(t, t) for t in range(steps)]
     b.heated_first = pyo.Constraint(range(steps), rule=lambda b, t: reheating[t] <= hot[t])
     b.stays_hot = pyo.Constraint(
         range(steps), rule=lambda b, t: reheats_touching(t, t + holds) + b.excused[t] >= hot[t]
     )
-    # Its last heat may have ended before the first step.
+    # The last heating may have ended before the block's first step, where `stays_hot` does not see it.
     b.next_in_time = pyo.Constraint(expr=sum(b.soon_enough[t] * b.reheat[t] for t in range(steps)) >= b.is_cooling)
     b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.heating.power_kw[t] + b.reheat_kw * reheating[t])
     b.begins = pyo.Expression(range(steps), rule=lambda b, t: b.heating.begins[t] + b.reheat[t])
@@ -74,19 +92,28 @@ class Boiler(Equipment):
         for day, rng in owner.days.streams(owner.name, "boiler"):
             use_at = clock_at(day, rng.uniform(19, 22))
             if use_at > owner.days.timeline.clock(0):
-                keys = {"power_kw": 2, "reheat_kw": 1, "reheat_minutes": 30, "holds_minutes": 240}
-                heatings.append(cls(**keys, heat_minutes=45 * owner.persons, earliest=clock_at(day, 0), use_at=use_at))
+                heating = cls(
+                    power_kw=2,
+                    heat_minutes=45 * owner.persons,
+                    reheat_kw=1,
+                    reheat_minutes=30,
+                    holds_minutes=240,
+                    earliest=clock_at(day, 0),
+                    use_at=use_at,
+                )
+                heatings.append(heating)
         return heatings
 
     def devices(self, timeline: Timeline) -> Sequence["BoilerRun"]:
-        window, minutes = Window(timeline, *period(self.earliest, self.use_at, timeline)), timeline.step_minutes
-        heating = Programme.within(window, (self.power_kw,), self.heat_minutes)
-        reheat = Phase.of(self.reheat_kw, self.reheat_minutes, minutes)
-        return [BoilerRun(heating, reheat, floor(self.holds_minutes / minutes + 1e-9), floor(window.end + 1e-9))]
+        begin, end = period(self.earliest, self.use_at, timeline)
+        heating = Programme.within(Window(timeline, begin, end), (self.power_kw,), self.heat_minutes)
+        reheat = Phase.of(self.reheat_kw, self.reheat_minutes, timeline.step_minutes)
+        holds = floor(self.holds_minutes / timeline.step_minutes + 1e-9)
+        return [BoilerRun(heating, reheat, holds, use=floor(end + 1e-9))]
 
 
 class BoilerState(NamedTuple):
-    """Steps of the run."""
+    """The steps of the run in which the first heating and the latest reheating began; None if they have not."""
 
     started: int | None = None
     reheated: int | None = None
@@ -94,7 +121,11 @@ class BoilerState(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class BoilerRun(DeviceModel[BoilerState]):
-    """A setpoint of 1 starts the heating or a reheating. Its thermostat reheats unasked when it must."""
+    """A `BoilerRun` is the model of a boiler up to one time of use.
+
+    A setpoint of 1 starts the first heating or a reheating. The thermostat reheats without being told when the water
+    would otherwise get too cold.
+    """
 
     column = Boiler.column
     dimmable = False
@@ -102,7 +133,9 @@ class BoilerRun(DeviceModel[BoilerState]):
     heating: Programme
     reheat: Phase
     holds: int
+    """The number of steps for which the water stays hot enough without heat."""
     use: int
+    """The step of the run at whose start the water is used."""
 
     @property
     def announced(self) -> float:
@@ -118,20 +151,26 @@ class BoilerRun(DeviceModel[BoilerState]):
         return BoilerState()
 
     def carried_in(self, state: BoilerState, steps: int) -> BoilerState:
-        return BoilerState(*(self.heating.carried_in(step, steps) for step in state))
+        return BoilerState(
+            started=self.heating.carried_in(state.started, steps),
+            reheated=self.heating.carried_in(state.reheated, steps),
+        )
 
     def _heat_ends(self, state: BoilerState) -> int:
+        """Return the first step of the run after the latest heating or reheating, or 0 if none has begun."""
         if state.reheated is not None:
             return state.reheated + self.reheat.steps
         return 0 if state.started is None else state.started + self.heating.length
 
     def model(self, state: BoilerState, horizon: Horizon, options: BlockOptions) -> FilledBlock:
-        span, now, ends = self.span(horizon), horizon.first + horizon.now, self._heat_ends(state)
+        span = self.span(horizon)
+        now = horizon.first + horizon.now
+        ends = self._heat_ends(state)
         step = horizon.first + np.arange(span.start, span.stop)
-        cools_in_time = state.started is not None and ends + self.holds < min(self.use, horizon.stop)
+        needs_reheating = state.started is not None and ends + self.holds < min(self.use, horizon.stop)
         inputs: Inputs = {
             "reheat_kw": self.reheat.kw,
-            "is_cooling": float(cools_in_time),
+            "is_cooling": float(needs_reheating),
             "soon_enough": step <= ends + self.holds,
             "may_reheat": (step >= now) & (step + self.reheat.steps <= self.use),
             "under_way": (step >= now) & (step < ends) & (state.reheated is not None),
@@ -155,12 +194,13 @@ class BoilerRun(DeviceModel[BoilerState]):
         return float(power_kw > 0)
 
     def act(self, state: BoilerState, setpoint: float, step: Step) -> Outcome:
-        heating, now, ends = self.heating.act(state.started, setpoint, step), step.number, self._heat_ends(state)
-        reheated, last_chance = state.reheated, self.use - self.reheat.steps
-        must = ends + self.holds < self.use and now >= min(ends + self.holds, last_chance)
-        if state.started is not None and ends <= now <= last_chance and (must or setpoint > 0.5):
-            reheated = now
-        reheat_kw = self.reheat.kw * (reheated is not None and now < reheated + self.reheat.steps)
-        return Outcome(
-            BoilerState(heating.state, reheated), heating.power_kw + reheat_kw, setpoint, heating.shortfall_kwh
-        )
+        heating = self.heating.act(state.started, setpoint, step)
+        now = step.number
+        ends = self._heat_ends(state)
+        last_chance = self.use - self.reheat.steps
+        must_reheat = ends + self.holds < self.use and now >= min(ends + self.holds, last_chance)
+        may_reheat = state.started is not None and ends <= now <= last_chance
+        reheated = now if may_reheat and (must_reheat or setpoint > 0.5) else state.reheated
+        is_reheating = reheated is not None and now < reheated + self.reheat.steps
+        power_kw = heating.power_kw + (self.reheat.kw if is_reheating else 0.0)
+        return Outcome(BoilerState(heating.state, reheated), power_kw, setpoint, heating.shortfall_kwh)

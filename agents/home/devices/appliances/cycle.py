@@ -1,4 +1,4 @@
-"""What all appliances share that run once within a window."""
+"""The base class of appliances that run once within a window of time: `Programme` and `Interruptible`."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -18,7 +18,10 @@ from ..base import BlockOptions, DeviceModel, State, Status, Step
 
 @dataclass(frozen=True)
 class Window:
-    """When an appliance may draw power, in steps of the run."""
+    """A `Window` is the time in which an appliance may draw power: from `begin` to `end`, but not in quiet hours.
+
+    `begin` and `end` are in steps of the run, and may be fractional.
+    """
 
     timeline: Timeline
     begin: float
@@ -26,40 +29,42 @@ class Window:
     quiet_hours: tuple[time, time] | None = None
 
     def starts(self, length: float) -> Ints:
-        """The steps from which it may draw for so many steps (Avramidis 2021, equation 10)."""
+        """Return the steps from which an appliance may draw power for `length` steps (Avramidis 2021, equation 10)."""
         starts = np.arange(max(ceil(self.begin - 1e-9), 0), floor(self.end - length + 1e-9) + 1)
         if not (self.quiet_hours and len(starts)):
             return starts
         touched = ceil(length - 1e-9)
         quiet = within(self.quiet_hours, self.timeline.window(int(starts[0]), len(starts) + touched - 1))
-        return np.asarray(starts[np.convolve(quiet.astype(int), np.ones(touched, int), "valid") == 0])
+        quiet_steps_touched = np.convolve(quiet.astype(int), np.ones(touched, int), "valid")
+        return np.asarray(starts[quiet_steps_touched == 0])
 
 
 @dataclass(frozen=True, eq=False)
 class Cycle(DeviceModel[State]):
-    """Without an EMS it runs as soon as it can."""
+    """A `Cycle` is one run of an appliance, which a setpoint of 1 sets going. Without an EMS it runs at once."""
 
     column = "appliance_kw"
     dimmable = False
     strays = False
 
     loaded: int
+    """The step of the run in which the appliance is loaded."""
     chances: Ints
-    """The steps of the run in which a setpoint of 1 takes effect."""
+    """The steps of the run in which a setpoint of 1 takes effect, in order. There are none if no start fits."""
 
     @property
     @abstractmethod
     def length(self) -> int:
-        """For how many steps it may still draw power from its last chance on."""
+        """The number of steps for which one start makes the appliance draw power."""
 
     @property
     @abstractmethod
     def latest_start(self) -> int:
-        """The last step from which it can still do all its work."""
+        """The last step from which the appliance can still do all its work."""
 
     @abstractmethod
     def block(self, state: State, horizon: Horizon, span: range) -> FilledBlock:
-        """Its block over a span that covers its own."""
+        """Build the appliance's block over the horizon's steps `span`, which may be more than it needs itself."""
 
     @property
     def announced(self) -> float:
@@ -67,14 +72,17 @@ class Cycle(DeviceModel[State]):
 
     @cached_property
     def deadline(self) -> int:
-        """The step in which whatever it has not begun has failed."""
+        """The step of the last chance, in which any work that has not begun becomes a shortfall."""
         return int(self.chances[-1]) if len(self.chances) else self.loaded
 
     @cached_property
     def extent(self) -> tuple[int, int]:
-        return int(self.chances[0]) if len(self.chances) else self.loaded, self.deadline + self.length
+        """The first step of the run in which the appliance may draw power, and the step after the last."""
+        first = int(self.chances[0]) if len(self.chances) else self.loaded
+        return first, self.deadline + self.length
 
     def has_chance(self, step: int) -> bool:
+        """Return whether a setpoint of 1 takes effect in this step of the run."""
         return self.extent[0] <= step <= self.deadline and step in self.chances
 
     def span(self, horizon: Horizon) -> range:
@@ -85,7 +93,7 @@ class Cycle(DeviceModel[State]):
 
     @abstractmethod
     def is_waiting(self, state: State) -> bool:
-        """Tell whether it has work left that it has not begun."""
+        """Return whether the appliance has work left that it has not begun."""
 
     def status(self, state: State, step: Step) -> Status | None:
         if not (self.is_waiting(state) and self.loaded <= step.number <= self.deadline):

@@ -1,4 +1,4 @@
-"""A freezer that runs all the time but for short rests. Its setpoint is the share of the step that it rests."""
+"""A freezer that runs all the time, except for short rests that the EMS can place. No temperature is modelled."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,7 +18,12 @@ from ..owner import Owner
 
 
 def equations(b: Block, steps: int, window: int) -> None:
-    """What Avramidis 2021 says of its equation 21: at most so many rests in any `window` steps in a row."""
+    """Build a freezer's block, which rests for at most so many steps in any `window` steps in a row.
+
+    This follows what Avramidis 2021 says of its equation 21. A step's `rest` is the binary `off` where `whole` is 1,
+    and the share `partly_off` further ahead, where `part_time` is 1. `stays_cold` holds the rests in the window that
+    ends at each step to `rests_left`, which allows for those already taken. A rest saves `saved_kw`.
+    """
     declare(b, "saved_kw")
     declare(b, "running_kw whole part_time rests_left", steps)
     b.off = pyo.Var(range(steps), domain=pyo.Integers, bounds=lambda b, t: (0, b.whole[t]))
@@ -31,7 +36,7 @@ def equations(b: Block, steps: int, window: int) -> None:
 
 
 class Freezer(Equipment):
-    """A freezer."""
+    """A freezer that may be switched off for short rests."""
 
     column: ClassVar[str] = "appliance_kw"
     listed: ClassVar[bool] = True
@@ -51,10 +56,15 @@ class Freezer(Equipment):
         return cls(**dict(FREEZER))
 
     def devices(self, timeline: Timeline) -> Sequence["FreezerModel"]:
-        """Where the times are no whole steps, a rest fills only part of its step, so the mean power is kept."""
-        window, off_share = ceil(self.window_minutes / timeline.step_minutes), self.off_minutes / self.window_minutes
+        """Return the freezer's model, with its times rounded up to whole steps.
+
+        A rest then saves only part of the power in its step, so that the mean power is kept.
+        """
+        window = ceil(self.window_minutes / timeline.step_minutes)
+        off_share = self.off_minutes / self.window_minutes
         rests = ceil(off_share * window - 1e-9)
-        return [FreezerModel(self.power_kw, self.power_kw * off_share * window / max(rests, 1), window, rests)]
+        saved_kw = self.power_kw * off_share * window / max(rests, 1)
+        return [FreezerModel(self.power_kw, saved_kw, window, rests)]
 
 
 FREEZER = Freezer(power_kw=0.1, window_minutes=360, off_minutes=60)
@@ -63,7 +73,11 @@ FREEZER = Freezer(power_kw=0.1, window_minutes=360, off_minutes=60)
 
 @dataclass(frozen=True)
 class FreezerModel(DeviceModel[tuple[float, ...]]):
-    """Its state is its rests in the last `window - 1` steps."""
+    """A `FreezerModel` is a freezer in whole steps, which may rest for `rests` of any `window` steps in a row.
+
+    Its setpoint is the share of the step that it rests, and its state is its rests in the last `window - 1` steps,
+    oldest first. A full rest lowers its power by `saved_kw`.
+    """
 
     column = Freezer.column
     dimmable = False
@@ -81,7 +95,9 @@ class FreezerModel(DeviceModel[tuple[float, ...]]):
         return (0.0,) * (self.window - 1)
 
     def model(self, state: tuple[float, ...], horizon: Horizon, options: BlockOptions) -> FilledBlock:
-        step, rested = np.arange(horizon.steps), np.zeros(horizon.steps + self.window)
+        step = np.arange(horizon.steps)
+        # These are the past rests that still lie in the window that ends at each step.
+        rested = np.zeros(horizon.steps + self.window)
         rested[horizon.now : horizon.now + len(state)] = np.cumsum(state[::-1])[::-1]
         ahead = 1.0 * (step >= horizon.now)
         return BlockSpec(equations, (horizon.steps, self.window), fine=True), {

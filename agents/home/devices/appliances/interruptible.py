@@ -15,28 +15,39 @@ from .cycle import Cycle, Window
 
 
 def equations(b: Block, steps: int, work: int, warm: int, cool: int) -> None:
-    """Avramidis 2021, equations 9 and 12 to 18, for phases of any number of steps.
+    """Build the block of an appliance that may pause (Avramidis 2021, equations 9 and 12 to 18).
 
-    The whole numbers count the stretches begun and ended by each step, so that the solver can branch on "earlier or
-    later". Their indices begin before step 0, so that a stretch that is under way is continued or cooled down.
+    It has `work` steps of work to do, with `warm` steps of warm-up and `cool` of cool-down around each stretch, for any
+    such numbers. The integers `begun` and `ended` count the stretches begun and ended by each step, so that the solver
+    can branch on "earlier or later". Their difference is 1 while it works. Their indices begin before step 0, so that a
+    stretch that is under way is continued or cooled down.
+
+    `switching` makes the counters describe stretches with long enough pauses between them. `at_most_done` and
+    `cycle_time` hold the steps of work between `least_steps` and `most_steps`, and `missing_steps` are a shortfall.
+    `begins[t]` is the setpoint: 1 if it works one warm-up after step t.
     """
-    past, count = cool + 1, cool + 1 + steps
+    past = cool + 1
+    count = past + steps
     declare(b, "work_kw warm_kw cool_kw kwh_per_step least_steps most_steps")
     declare(b, "must_work may_work", count)
     declare(b, "ahead", steps)
-    b.begun, b.ended = (pyo.Var(range(count), domain=pyo.Integers, bounds=(0, work)) for _ in range(2))
+    b.begun = pyo.Var(range(count), domain=pyo.Integers, bounds=(0, work))
+    b.ended = pyo.Var(range(count), domain=pyo.Integers, bounds=(0, work))
     b.missing_steps = pyo.Var(bounds=(0, None))
 
     def by(counter: Block, i: int) -> Any:
+        """Return a counter at index `i`. It is 0 before the first index, and stays as it is after the last."""
         return counter[min(i, count - 1)] if i >= 0 else 0
 
     on = [b.begun[i] - b.ended[i] for i in range(count)]
     b.switching = pyo.ConstraintList()
     for i in range(count):
         b.switching.add((b.must_work[i], on[i], b.may_work[i]))
+        # The counters never fall, and a stretch lasts a step at least.
         b.switching.add(b.begun[i] >= by(b.begun, i - 1))
         b.switching.add(b.ended[i] >= by(b.ended, i - 1))
         b.switching.add(b.ended[i] <= by(b.begun, i - 1))
+        # A pause is at least as long as the warm-up, and as the cool-down.
         b.switching.add(b.begun[i] - by(b.ended, i - max(warm, cool, 1)) <= 1)
         if i >= work:  # Implied for whole numbers. Without it, the LP would dodge warm-ups by always running a little.
             b.switching.add(b.ended[i] >= b.begun[i - work])
@@ -45,7 +56,8 @@ def equations(b: Block, steps: int, work: int, warm: int, cool: int) -> None:
 
     def power_kw(b: Block, t: int) -> object:
         i = past + t
-        warming, cooling = by(b.begun, i + warm) - b.begun[i], b.ended[i] - b.ended[i - cool]
+        warming = by(b.begun, i + warm) - b.begun[i]
+        cooling = b.ended[i] - b.ended[i - cool]
         return b.ahead[t] * (b.work_kw * on[i] + b.warm_kw * warming + b.cool_kw * cooling)
 
     b.power_kw = pyo.Expression(range(steps), rule=power_kw)
@@ -55,22 +67,25 @@ def equations(b: Block, steps: int, work: int, warm: int, cool: int) -> None:
 
 
 class Phase(NamedTuple):
+    """A `Phase` is a number of steps at one power, such as a warm-up."""
+
     steps: int
     kw: float
 
     @classmethod
     def of(cls, kw: float, minutes: float, step_minutes: int) -> "Phase":
-        """Rounded up to whole steps, with its energy kept."""
+        """Return the phase that draws `kw` for `minutes`, rounded up to whole steps with its energy kept."""
         steps = ceil(minutes / step_minutes - 1e-9)
         return cls(steps, kw * minutes / (steps * step_minutes) if steps else 0.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Interruptible(Cycle[tuple[int, ...]]):
-    """Its state is the steps of the run in which it has worked or is bound to.
+    """An `Interruptible` is one run of an appliance that may split its work into several stretches.
 
-    A setpoint of 1 binds it to work one warm-up later. A pause lasts as long as the longer of the two phases at
-    least, and they may overlap in it, as in the paper.
+    A setpoint of 1 commits it to one step of work, one warm-up later. Its state is the steps of the run in which it has
+    worked or is committed to work. A pause lasts at least as long as the longer of the warm-up and the cool-down, and
+    the two may overlap in it, as in the paper.
     """
 
     work: Phase
@@ -79,7 +94,9 @@ class Interruptible(Cycle[tuple[int, ...]]):
 
     @classmethod
     def within(cls, window: Window, work: Phase, warm: Phase, cool: Phase) -> "Interruptible":
-        return cls(max(floor(window.begin), 0), window.starts(warm.steps + 1 + cool.steps), work, warm, cool)
+        """Return the run that may work in any step whose warm-up and cool-down also fit into the window."""
+        chances = window.starts(warm.steps + 1 + cool.steps)
+        return cls(loaded=max(floor(window.begin), 0), chances=chances, work=work, warm=warm, cool=cool)
 
     @property
     def length(self) -> int:
@@ -90,9 +107,10 @@ class Interruptible(Cycle[tuple[int, ...]]):
         return int(self.chances[-self.work.steps :][0]) if len(self.chances) else self.loaded
 
     def outlasts(self, horizon: Horizon) -> bool:
-        return bool(self._steps_later(horizon))
+        return bool(self._work_steps_after(horizon))
 
-    def _steps_later(self, horizon: Horizon) -> int:
+    def _work_steps_after(self, horizon: Horizon) -> int:
+        """Count the steps after the horizon in which the appliance could still work."""
         return int((self.chances + self.warm.steps >= horizon.stop).sum())
 
     def initial_state(self, horizon: Horizon) -> tuple[int, ...]:
@@ -105,19 +123,21 @@ class Interruptible(Cycle[tuple[int, ...]]):
         return tuple(step - steps for step in state)
 
     def block(self, state: tuple[int, ...], horizon: Horizon, span: range) -> FilledBlock:
-        now, step = horizon.first + horizon.now, horizon.first + np.arange(span.start - self.cool.steps - 1, span.stop)
-        bound = np.isin(step, state)
-        left = (self.work.steps - len(state)) * (now <= self.deadline)
+        now = horizon.first + horizon.now
+        # These are the steps of the run for the counters' indices, which begin before the span.
+        step = horizon.first + np.arange(span.start - self.cool.steps - 1, span.stop)
+        committed = np.isin(step, state)
+        left = self.work.steps - len(state) if now <= self.deadline else 0
         shape = (len(span), self.work.steps, self.warm.steps, self.cool.steps)
         return BlockSpec(equations, shape, span.start, fine=True), {
             "work_kw": self.work.kw,
             "warm_kw": self.warm.kw,
             "cool_kw": self.cool.kw,
             "kwh_per_step": self.work.kw * horizon.hours,
-            "least_steps": float(bound.sum() + max(left - self._steps_later(horizon), 0)),
-            "most_steps": float(bound.sum() + left),
-            "must_work": bound.astype(float),
-            "may_work": (bound | np.isin(step - self.warm.steps, self.chances[self.chances >= now])).astype(float),
+            "least_steps": float(committed.sum() + max(left - self._work_steps_after(horizon), 0)),
+            "most_steps": float(committed.sum() + left),
+            "must_work": committed.astype(float),
+            "may_work": (committed | np.isin(step - self.warm.steps, self.chances[self.chances >= now])).astype(float),
             "ahead": (step[-len(span) :] >= now).astype(float),
         }
 
@@ -125,12 +145,16 @@ class Interruptible(Cycle[tuple[int, ...]]):
         return value("begins")
 
     def act(self, state: tuple[int, ...], setpoint: float, step: Step) -> Outcome:
-        now, at = step.number, step.number + self.warm.steps
-        rested = not state or at == state[-1] + 1 or at - state[-1] > max(self.warm.steps, self.cool.steps)
-        if setpoint > 0.5 and rested and len(state) < self.work.steps and self.has_chance(now):
-            state = (*state, at)
-        warming = any(now < on <= at and on - 1 not in state for on in state)
+        now = step.number
+        works_at = now + self.warm.steps
+        # Work must be the first, or go on without a pause, or follow a pause that is long enough.
+        may_work = (
+            not state or works_at == state[-1] + 1 or works_at - state[-1] > max(self.warm.steps, self.cool.steps)
+        )
+        if setpoint > 0.5 and may_work and len(state) < self.work.steps and self.has_chance(now):
+            state = (*state, works_at)
+        warming = any(now < on <= works_at and on - 1 not in state for on in state)
         cooling = any(on < now <= on + self.cool.steps and on + 1 not in state for on in state)
         power_kw = self.work.kw * (now in state) + self.warm.kw * warming + self.cool.kw * cooling
         missing_kwh = (self.work.steps - len(state)) * self.work.kw * step.hours
-        return Outcome(state, power_kw, setpoint, missing_kwh * (now == self.deadline))
+        return Outcome(state, power_kw, setpoint, shortfall_kwh=missing_kwh if now == self.deadline else 0.0)

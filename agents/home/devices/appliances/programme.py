@@ -1,4 +1,4 @@
-"""A programme of one or several power levels that cannot be interrupted."""
+"""An appliance's programme of one or several power levels, which can be shifted in time but not interrupted."""
 
 from dataclasses import dataclass, replace
 from math import ceil, floor
@@ -15,7 +15,13 @@ from .cycle import Cycle, Window
 
 
 def equations(b: Block, steps: int, length: int) -> None:
-    """One binary a step says that it starts there, which is tighter than Avramidis 2021, equations 11, 19 and 20."""
+    """Build the block of a programme of `length` steps, whose only decision is when it starts.
+
+    The binary `start[t]` is 1 in the step in which it starts, which is tighter than Avramidis 2021, equations 11, 19
+    and 20. By `one_start`, it starts once where `may_start` allows, or is `skipped` at a shortfall of `needed_kwh`.
+    That is 0 if it has started already or can wait until after the horizon. Its power is `profile_kw` from the start
+    on, or `running_kw` if it is already under way.
+    """
     declare(b, "needed_kwh")
     declare(b, "profile_kw", length)
     declare(b, "may_start running_kw", steps)
@@ -35,7 +41,10 @@ def equations(b: Block, steps: int, length: int) -> None:
 
 
 def finishing(b: Block, steps: int, length: int) -> None:
-    """`by[t]` is 1 where the programme has finished before step t."""
+    """Build the extension whose variable `by[t]` is 1 where the programme has finished before step t.
+
+    It sums the starts up to `length` steps earlier. `ends_at` marks the end of a programme that has already started.
+    """
     start = b.parent_block().start
     declare(b, "ends_at", steps)
     b.by = pyo.Var(range(steps), bounds=(0, 1))
@@ -48,16 +57,23 @@ def finishing(b: Block, steps: int, length: int) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Programme(Cycle[int | None]):
-    """Its state is the step of the run in which it started, and a setpoint of 1 starts it."""
+    """A `Programme` is one run of an appliance that goes through a fixed power profile once it has started.
+
+    A setpoint of 1 starts it. Its state is the step of the run in which it started, or None before that.
+    """
 
     profile_kw: Floats
+    """The mean power in each step from the start on."""
 
     @classmethod
     def within(cls, window: Window, levels_kw: tuple[float, ...], level_minutes: float) -> "Programme":
-        """The levels are averaged onto steps, with their energy kept."""
+        """Return the programme that may start wherever it fits the window.
+
+        Its power levels, each `level_minutes` long, are averaged onto steps with their energy kept.
+        """
         edges = np.arange(len(levels_kw) + 1) * level_minutes / window.timeline.step_minutes
         profile_kw = interval_means(edges, np.array(levels_kw), np.arange(ceil(edges[-1] - 1e-9) + 1.0))
-        return cls(max(floor(window.begin), 0), window.starts(edges[-1]), profile_kw)
+        return cls(loaded=max(floor(window.begin), 0), chances=window.starts(edges[-1]), profile_kw=profile_kw)
 
     @property
     def length(self) -> int:
@@ -68,7 +84,7 @@ class Programme(Cycle[int | None]):
         return self.deadline
 
     def done_by(self, step: int) -> "Programme":
-        """With only the starts that finish by this step, if there are any."""
+        """Return the programme with only the starts that finish by this step, or unchanged if none does."""
         in_time = self.chances[self.chances + self.length <= step]
         return replace(self, chances=in_time) if len(in_time) else self
 
@@ -82,7 +98,8 @@ class Programme(Cycle[int | None]):
         return None if state is None else state - steps
 
     def block(self, state: int | None, horizon: Horizon, span: range) -> FilledBlock:
-        now, step = horizon.first + horizon.now, horizon.first + np.arange(span.start, span.stop)
+        now = horizon.first + horizon.now
+        step = horizon.first + np.arange(span.start, span.stop)
         starts = self.chances[(self.chances >= now) & (state is None)]
         due = state is None and now <= self.deadline < horizon.stop
         if due and len(starts):  # It finishes within the horizon if it can, since power past the end would be free.
@@ -93,17 +110,19 @@ class Programme(Cycle[int | None]):
             running = (step >= max(now, state)) & (step < state + self.length)
             running_kw[running] = self.profile_kw[step[running] - state]
         return BlockSpec(equations, (len(span), self.length), span.start, fine=True), {
-            "needed_kwh": due * horizon.hours * float(self.profile_kw.sum()),
+            "needed_kwh": horizon.hours * float(self.profile_kw.sum()) if due else 0.0,
             "profile_kw": self.profile_kw,
             "may_start": may_start,
             "running_kw": running_kw,
         }
 
     def leading_block(self, state: int | None, horizon: Horizon, span: range) -> FilledBlock:
-        """For a device that must wait for it: with `finished.by`."""
+        """Build the programme's block with the extension `finished`, for a device that must wait for its end."""
         ends_at = np.zeros(len(span))
-        if state is not None and (at := max(state + self.length - horizon.first - span.start, 0)) < len(span):
-            ends_at[at] = 1
+        if state is not None:
+            end = max(state + self.length - horizon.first - span.start, 0)
+            if end < len(span):
+                ends_at[end] = 1
         finished = BlockSpec(finishing, (len(span), self.length)), {"ends_at": ends_at}
         return with_extensions(self.block(state, horizon, span), finished=finished)
 
@@ -111,6 +130,7 @@ class Programme(Cycle[int | None]):
         return state is None
 
     def is_done(self, state: int | None, step: Step) -> bool:
+        """Return whether the programme has finished before this step."""
         return state is not None and step.number >= state + self.length
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
@@ -120,5 +140,7 @@ class Programme(Cycle[int | None]):
         if state is None and setpoint > 0.5 and self.has_chance(step.number):
             state = step.number
         if state is None:
-            return Outcome(None, 0.0, 0.0, step.hours * self.profile_kw.sum() if step.number == self.deadline else 0.0)
-        return Outcome(state, 0.0 if self.is_done(state, step) else self.profile_kw[step.number - state], setpoint)
+            shortfall_kwh = step.hours * self.profile_kw.sum() if step.number == self.deadline else 0.0
+            return Outcome(state=None, power_kw=0.0, setpoint=0.0, shortfall_kwh=shortfall_kwh)
+        power_kw = 0.0 if self.is_done(state, step) else self.profile_kw[step.number - state]
+        return Outcome(state, power_kw, setpoint)

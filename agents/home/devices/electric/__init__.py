@@ -1,1 +1,1 @@
-"""PV, batteries and cars."""
+"""PV, home batteries and electric vehicles (EVs)."""

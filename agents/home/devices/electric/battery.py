@@ -1,4 +1,7 @@
-"""A home battery. Its state is its energy in kWh, and its setpoint is its power."""
+"""A home battery. Its state is its energy in kWh, and its setpoint is its power, with charging positive.
+
+The equations and the physics of the store itself are in `storage.py`, which EVs share.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,7 +20,11 @@ from .storage import Storage
 
 
 def equations(b: Block, steps: int, drives: bool, cyclic: bool) -> None:
-    """A store that can share an inverter with the PV, and be kept to charging from it."""
+    """Build a store's block, and add the battery's terms in the two balances that tie it to the PV.
+
+    `hybrid_kw` is its power through an inverter that it shares with the PV. `solar_kw` takes its charging from the PV's
+    output, for a battery that may not charge from the grid. The meter's block enforces each only where it applies.
+    """
     storage.equations(b, steps, drives, cyclic)
     b.hybrid_kw = pyo.Expression(range(steps), rule=lambda b, t: b.power_kw[t])
     b.solar_kw = pyo.Expression(range(steps), rule=lambda b, t: -b.charge_kw[t])
@@ -49,7 +56,8 @@ class Battery(Storage, DeviceModel[float]):
     @classmethod
     def draw(cls, owner: Owner) -> Self:
         """Draw its capacity and wear. Its power is half of its capacity per hour, unless a homes table gives it."""
-        rng, mix, sizes = owner.random("battery"), owner.mix, owner.sizes
+        rng = owner.random("battery")
+        mix, sizes = owner.mix, owner.sizes
         capacity_kwh = sizes.get("battery_kwh", owner.roof_scale * rng.uniform(*mix.battery_kwh))
         power_kw = sizes.get("battery_kw", capacity_kwh / 2)
         return cls(
@@ -70,13 +78,14 @@ class Battery(Storage, DeviceModel[float]):
         return self.soc_start * self.capacity_kwh
 
     def model(self, state: float, horizon: Horizon, options: BlockOptions) -> FilledBlock:
+        """Build the battery's block, which must end the horizon at `soc_end` or above unless the plan is cyclic."""
         soc_end = min(max(self.soc_start, self.soc_min), self.soc_max) if self.soc_end is None else self.soc_end
         floor_kwh = 0.0 if options.cyclic else soc_end * self.capacity_kwh
         part, inputs = self.block(state, floor_kwh, horizon.ahead, horizon, options, cyclic=options.cyclic)
         return replace(part, equations=equations), inputs
 
     def rule(self, state: float, step: Step) -> float:
-        """Self-consumption: store any surplus, and cover any demand."""
+        """Maximise self-consumption: store any surplus, and cover any demand."""
         return -step.net_kw
 
     def status(self, state: float, step: Step) -> Status:

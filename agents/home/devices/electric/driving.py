@@ -31,7 +31,10 @@ class DrivingHabit:
         return cls(rng.normal(7.25, 0.7), rng.normal(17.5, 1.2), rng.uniform(5, 15), rng.uniform(0.7, 0.9))
 
     def week(self, ev: EvStorage, owner: Owner) -> Week:
-        """Return a weekly profile with the same trip from Monday to Saturday."""
+        """Return a weekly profile with the same trip from Monday to Saturday.
+
+        The trip takes at most what 8 hours at 70 % of the charger's power put back.
+        """
         leaves = clock_at(owner.days.dates[0], np.clip(self.leaves_h, 5, 12)).time()
         returns = clock_at(owner.days.dates[0], np.clip(self.returns_h, 13, 21)).time()
         km = 100 * min(self.trip_kwh, 0.7 * ev.power_kw * 8) / Week.model_fields["kwh_per_100km"].default
@@ -40,7 +43,8 @@ class DrivingHabit:
 
     def stays(self, ev: EvStorage, owner: Owner) -> tuple[Stay, ...]:
         """Draw a stay for each night around this habit. On days off the driver leaves later and is less regular."""
-        days, stays = owner.days, []
+        days = owner.days
+        stays = []
         for day, rng in days.streams(owner.name, "car"):
             tomorrow = day + timedelta(days=1)
             arrive_h = self.returns_h + rng.normal(0, 1.8 if days.is_day_off(day) else 0.7)

@@ -1,4 +1,8 @@
-"""The keys of an electric car."""
+"""The keys of an electric vehicle (EV), and how one is drawn for a home.
+
+An EV that is given by its stays at home becomes one `PluggedEv` for each stay. One that is given by its weekly trips
+becomes a single `WeeklyEv`. Those classes have the equations and the physics.
+"""
 
 from collections.abc import Sequence
 from typing import ClassVar, Self
@@ -15,7 +19,7 @@ from .week import Week, WeeklyEv
 
 
 class Ev(EvStorage):
-    """An electric car and its charger. Give its `stays` or its `week`."""
+    """An electric vehicle (EV) and its charger. Give its `stays` or its `week`."""
 
     column: ClassVar[str] = PluggedEv.column
     readings: ClassVar[tuple[str, ...]] = ("ev_soc",)
@@ -32,8 +36,9 @@ class Ev(EvStorage):
 
     @classmethod
     def draw(cls, owner: Owner) -> Self:
-        """Draw its battery, its charger and its driver's habit."""
-        rng, mix, sizes = owner.random("car"), owner.mix, owner.sizes
+        """Draw the EV's battery, its charger and its driver's habit."""
+        rng = owner.random("car")
+        mix, sizes = owner.mix, owner.sizes
         capacity_kwh = sizes.get("ev_kwh", rng.uniform(*mix.ev_kwh))
         power_kw = mix.charger_kw[int(rng.random() * len(mix.charger_kw))]
         if "single_phase" in owner.has:

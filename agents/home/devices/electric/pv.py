@@ -15,11 +15,15 @@ from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Step, V
 from ..owner import Owner
 
 RELUCTANCE_PER_KWH = 1e-5
-"""Where export earns nothing, the home still exports rather than curtails."""
+"""A tiny cost of curtailing, so that the home still exports where export earns nothing."""
 
 
 def equations(b: Block, steps: int) -> None:
-    """Avramidis 2021, equation 1."""
+    """Build the PV's block (Avramidis 2021, equation 1), whose only variable is the power that is curtailed.
+
+    The PV delivers `available_kw` less `curtailed_kw`, so its `power_kw` is negative. `hybrid_kw` and `solar_kw` are
+    its terms in the balances of an inverter that it shares with a battery, and of a battery that charges from PV only.
+    """
     declare(b, "hours available_kw max_curtailed_kw", steps)
     b.curtailed_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_curtailed_kw[t]))
     b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.curtailed_kw[t] - b.available_kw[t])
@@ -43,7 +47,7 @@ class Pv(Equipment, DeviceModel[None]):
 
     @classmethod
     def draw(cls, owner: Owner) -> Self:
-        """Return plain PV. Its rating is the owner's, since its output is one of the home's conditions."""
+        """Return PV with the default keys. Its rating is the owner's, as its output is one of the home's conditions."""
         return cls()
 
     def devices(self, timeline: Timeline) -> Sequence["Pv"]:
@@ -53,6 +57,7 @@ class Pv(Equipment, DeviceModel[None]):
         return None
 
     def model(self, state: None, horizon: Horizon, options: BlockOptions) -> FilledBlock:
+        """Build the PV's block, which may pass `max_curtailment` to keep the inverter's rating or the export limit."""
         available_kw = horizon.ahead * horizon.mean(horizon.conditions.pv_kw)
         usable_kw = np.minimum(options.inverter_kw, options.export_limit_kw + horizon.mean(horizon.conditions.load_kw))
         return BlockSpec(equations, (horizon.periods,)), {

@@ -1,4 +1,4 @@
-"""A car that is known by its stays at home. Each stay is a device of its own."""
+"""An EV that is given by its stays at home. Each stay is a device of its own, and no charge carries over."""
 
 from dataclasses import dataclass
 from itertools import pairwise
@@ -20,7 +20,12 @@ from .ev_storage import EvStorage, near_path, plugged_share
 
 
 def one_way_equations(b: Block, steps: int) -> None:
-    """A store that only fills can break its limits only at the end, so it needs no state in between."""
+    """Build the small block of an EV that only charges, at any power `charge_kw` up to `max_charge_kw`.
+
+    A store that only fills can break its limits only at the end, so it needs no state in between. `energy_balance` sums
+    the charging into `stored_kwh`, which must fit into `room_kwh`. By `end_target`, what it lacks of `needed_kwh` is
+    `missing_kwh`, a shortfall.
+    """
     declare(b, "efficiency needed_kwh room_kwh")
     declare(b, "hours max_charge_kw", steps)
     b.charge_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_charge_kw[t]))
@@ -35,7 +40,7 @@ def one_way_equations(b: Block, steps: int) -> None:
 
 
 class Stay(Parameters):
-    """A time that the car is plugged in at home."""
+    """One time that the EV is plugged in at home."""
 
     arrive: Moment = Field(description="When it is plugged in")
     depart: Moment = Field(description="When it leaves")
@@ -45,7 +50,10 @@ class Stay(Parameters):
 
 @dataclass(frozen=True)
 class PluggedEv(DeviceModel[float]):
-    """Its state is its energy in kWh, and its setpoint is its mean power over the step."""
+    """A `PluggedEv` is the model of an EV during one stay.
+
+    Its state is its energy in kWh, and its setpoint is its mean power over the step.
+    """
 
     column = "ev_kw"
     strays = False
@@ -54,10 +62,11 @@ class PluggedEv(DeviceModel[float]):
     stay: Stay
     arrive: float
     depart: float
-    """In steps of the run. A step partly inside the stay counts pro rata."""
+    """The end of the stay, in steps of the run like `arrive`. A step partly inside the stay counts pro rata."""
 
     @property
     def target_kwh(self) -> float:
+        """The least energy that the EV should leave with."""
         return self.stay.soc_depart * self.ev.capacity_kwh
 
     @property
@@ -78,10 +87,17 @@ class PluggedEv(DeviceModel[float]):
         return self.stay.soc_arrive * self.ev.capacity_kwh
 
     def model(self, state: float, horizon: Horizon, options: BlockOptions) -> FilledBlock:
-        ev, periods, target_kwh = self.ev, horizon.periods_for(self.span(horizon)), self._target_in(horizon)
+        """Build the small block of `one_way_equations` where that is enough, and else the full block of a store.
+
+        The full block is needed for V2G, a preference for even charging, a minimum power, or an EV below `soc_min`.
+        """
+        ev = self.ev
+        periods = horizon.periods_for(self.span(horizon))
+        target_kwh = self._target_in(horizon)
         steps = np.arange(horizon.first, horizon.stop, dtype=float)
         plugged = horizon.ahead * horizon.mean(plugged_share(steps, self.arrive, self.depart))
-        hours, is_switched = horizon.period_hours[periods], self.switches and (plugged * options.whole(horizon)).any()
+        hours = horizon.period_hours[periods]
+        is_switched = self.switches and (plugged * options.whole(horizon)).any()
         if not (ev.v2g or options.car_weight or is_switched or ev.is_below_minimum(state)):
             return BlockSpec(one_way_equations, (len(hours),), periods.start), {
                 "hours": hours,
@@ -93,11 +109,13 @@ class PluggedEv(DeviceModel[float]):
         store = ev.block(state, target_kwh, plugged, horizon, options, periods)
         if not options.car_weight:
             return store
+        # The even charging path is a straight line from the present energy to the target at departure.
         stay = (min(max(self.arrive, horizon.first + horizon.now), self.depart), self.depart)
         path_kwh = np.interp(horizon.first + horizon.edges[1:], stay, (state, max(self.target_kwh, state)))
         return near_path(store, path_kwh[periods], plugged[periods] * hours, options)
 
     def _target_in(self, horizon: Horizon) -> float:
+        """Return the energy that the EV needs when it leaves, or at the horizon's end if that comes first."""
         hours_left = (self.depart - horizon.stop) * horizon.hours
         return self.ev.floor_kwh(self.target_kwh, self.initial_state(horizon), hours_left)
 
@@ -118,12 +136,14 @@ class PluggedEv(DeviceModel[float]):
         if plugged <= 0:
             return Outcome(state, 0.0, 0.0)
         energy_kwh, power_kw = self.ev.exchange(state, setpoint, step.hours, plugged)
-        missing_kwh = max(self.target_kwh - energy_kwh, 0) if step.number + 1 == ceil(self.depart) else 0.0
+        is_last_step = step.number + 1 == ceil(self.depart)
+        missing_kwh = max(self.target_kwh - energy_kwh, 0) if is_last_step else 0.0
         readings = {"ev_soc": energy_kwh / self.ev.capacity_kwh}
-        return Outcome(energy_kwh, power_kw, power_kw, missing_kwh, readings=readings)
+        return Outcome(energy_kwh, power_kw, setpoint=power_kw, shortfall_kwh=missing_kwh, readings=readings)
 
 
 def plugged_evs(ev: EvStorage, stays: tuple[Stay, ...], timeline: Timeline) -> list[PluggedEv]:
+    """Return a model for each of an EV's stays, in order of arrival, or raise an `InputError` if two overlap."""
     plugged = [PluggedEv(ev, stay, *period(stay.arrive, stay.depart, timeline)) for stay in stays]
     plugged.sort(key=lambda one: one.arrive)
     for one, other in pairwise(plugged):

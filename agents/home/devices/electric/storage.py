@@ -1,4 +1,8 @@
-"""The electrical store that home batteries and cars share (Correa-Florez 2018, equations 5 and 7 to 9)."""
+"""The electrical store that home batteries and EVs share (Correa-Florez 2018, equations 5 and 7 to 9).
+
+`Storage.block` builds it for the EMS, from `equations` and whichever of the three extensions it needs.
+`Storage.exchange` is its physics for one step.
+"""
 
 from typing import Self
 
@@ -13,18 +17,27 @@ from ...horizon import Horizon
 from ..base import Block, BlockOptions, Equipment
 
 POWER_TOLERANCE_KW = 1e-5
-"""A solved plan may be this far below the minimum power."""
+"""How far a solved plan may be below the minimum power without the store switching off."""
 
 
 def equations(b: Block, steps: int, drives: bool, cyclic: bool) -> None:
-    """Where state carries on, a soft floor at the end takes the place of the paper's cyclic equation 6."""
+    """Build a store's block, with the variables `charge_kw`, `discharge_kw` and `energy_kwh` at each period's end.
+
+    - `energy_balance`: the energy changes by what is charged and discharged, with a loss each way. An EV that `drives`
+      also loses `trip_kwh`, of which `lacking_kwh` is a shortfall.
+    - `one_direction` and `shared_converter`: the store does not charge and discharge at once.
+    - `end_target`: it ends with `target_kwh`, and any `missing_kwh` is a shortfall.
+
+    The `cost` is the wear of discharging. A `cyclic` store begins with the energy that it ends with, as in the paper's
+    equation 6. Otherwise it begins with `start_kwh`, and the soft floor at the end takes that equation's place.
+    """
     declare(b, "efficiency wear_per_kwh start_kwh target_kwh charge_per_discharge")
     declare(b, "hours max_charge_kw max_discharge_kw lowest_kwh highest_kwh", steps)
     b.charge_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_charge_kw[t]))
     b.discharge_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_discharge_kw[t]))
     b.energy_kwh = pyo.Var(range(steps), bounds=lambda b, t: (b.lowest_kwh[t], b.highest_kwh[t]))
     b.missing_kwh = pyo.Var(bounds=(0, None))
-    if drives:  # What a car lacks when it leaves is made up on the road.
+    if drives:  # What an EV lacks when it leaves is made up on the road.
         declare(b, "trip_kwh max_lacking_kwh", steps)
         b.lacking_kwh = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_lacking_kwh[t]))
 
@@ -50,7 +63,10 @@ def equations(b: Block, steps: int, drives: bool, cyclic: bool) -> None:
 
 
 def recovery(b: Block, steps: int) -> None:
-    """Every step spent below the minimum counts as unmet, so the store returns as fast as it can."""
+    """Build the extension for a store that starts below its minimum, `min_kwh`.
+
+    The gap `below_kwh` counts as an unmet need in every step, so the store returns as fast as it can.
+    """
     energy_kwh = b.parent_block().energy_kwh
     declare(b, "min_kwh")
     b.below_kwh = pyo.Var(range(steps), bounds=(0, None))
@@ -59,7 +75,11 @@ def recovery(b: Block, steps: int) -> None:
 
 
 def surplus(b: Block, steps: int) -> None:
-    """A store that starts above its maximum may keep that surplus, but charges only in steps that end without it."""
+    """Build the extension for a store that starts `surplus_kwh` above its maximum, `max_kwh`.
+
+    The binary `kept` is 1 in the steps that may end above the maximum (`below_max`). The store does not charge in those
+    (`no_charge`), and once it has given the surplus up, it cannot have it back (`never_regained`).
+    """
     store = b.parent_block()
     declare(b, "max_kwh surplus_kwh")
     b.kept = pyo.Var(range(steps), domain=pyo.Binary)
@@ -73,12 +93,15 @@ def surplus(b: Block, steps: int) -> None:
 
 
 def least_power(b: Block, steps: int) -> None:
-    """Ghazvini 2022, equations 17 to 19."""
+    """Build the extension by which a store rests or runs at `min_kw` or more (Ghazvini 2022, equations 17 to 19).
+
+    At most one of the binaries `charging` and `discharging` is 1 (`one_mode`). `off_or_in_range` keeps each power at 0
+    or between its minimum and maximum. Where `whole` is 0, the binaries are 0 and only the maximum holds.
+    """
     store = b.parent_block()
     declare(b, "min_kw whole", steps)
-    b.charging, b.discharging = (
-        pyo.Var(range(steps), domain=pyo.Integers, bounds=lambda b, t: (0, b.whole[t])) for _ in range(2)
-    )
+    b.charging = pyo.Var(range(steps), domain=pyo.Integers, bounds=lambda b, t: (0, b.whole[t]))
+    b.discharging = pyo.Var(range(steps), domain=pyo.Integers, bounds=lambda b, t: (0, b.whole[t]))
     b.one_mode = pyo.Constraint(range(steps), rule=lambda b, t: b.charging[t] + b.discharging[t] <= 1)
     b.off_or_in_range = pyo.ConstraintList()
     for t in range(steps):
@@ -91,7 +114,7 @@ def least_power(b: Block, steps: int) -> None:
 
 
 class Storage(Equipment):
-    """The keys that batteries and cars have in common."""
+    """The keys that batteries and EVs have in common."""
 
     capacity_kwh: float = Field(gt=0, description="Energy at a state of charge of 1")
     power_kw: float = Field(ge=0, description="The most that it charges at, on the AC side")
@@ -118,7 +141,10 @@ class Storage(Equipment):
         return self.min_power_kw
 
     def limits_kwh(self, energy_kwh: float) -> tuple[float, float]:
-        """The limits, widened to a state outside them: it may not get worse."""
+        """Return the lowest and highest energy allowed, widened to include `energy_kwh` if that is outside them.
+
+        So a store that is outside its limits may stay there, but may not get worse.
+        """
         return min(self.soc_min * self.capacity_kwh, energy_kwh), max(self.soc_max * self.capacity_kwh, energy_kwh)
 
     def wear_cost(self, power_kw: float, hours: float) -> float:
@@ -139,8 +165,13 @@ class Storage(Equipment):
         drives: bool = False,
         cyclic: bool = False,
     ) -> FilledBlock:
-        """Build its block over some periods. `connected` is the share of each period in which it can take power."""
-        (lowest, highest), hours = self.limits_kwh(energy_kwh), horizon.period_hours[periods]
+        """Build the store's block over some `periods` of the horizon, from `energy_kwh` to at least `target_kwh`.
+
+        `connected` is the share of each of the horizon's periods in which it can exchange power. `drives` and `cyclic`
+        are as in `equations`. With `drives`, the caller must add the inputs `trip_kwh` and `max_lacking_kwh`.
+        """
+        lowest, highest = self.limits_kwh(energy_kwh)
+        hours = horizon.period_hours[periods]
         connected = connected[periods]
         whole = options.whole(horizon)[periods]
         max_kwh = self.soc_max * self.capacity_kwh
@@ -168,16 +199,15 @@ class Storage(Equipment):
             steps = int(np.flatnonzero(whole)[-1]) + 1
             switches = {"min_kw": self.min_power_kw * connected[:steps], "whole": whole[:steps]}
             extensions["least"] = BlockSpec(least_power, (steps,)), switches
-        return with_extensions(
-            (BlockSpec(equations, (len(hours), drives, cyclic), periods.start), inputs), **extensions
-        )
+        spec = BlockSpec(equations, (len(hours), drives, cyclic), first_step=periods.start)
+        return with_extensions((spec, inputs), **extensions)
 
     def exchange(
         self, energy_kwh: float, wanted_kw: float, hours: float, connected: float = 1.0
     ) -> tuple[float, float]:
-        """Find the energy after a step and the mean power in it, as near `wanted_kw` as the limits allow.
+        """Return the energy after a step and the mean power in it, which is as near `wanted_kw` as the limits allow.
 
-        It is connected for the given share of the step.
+        The store is `connected` for that share of the step. Below its minimum power it rests.
         """
         lowest, highest = self.limits_kwh(energy_kwh)
         if wanted_kw >= 0:

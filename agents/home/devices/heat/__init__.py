@@ -1,1 +1,1 @@
-"""Heat for the rooms and for hot water."""
+"""Heat pumps, tanks and district heat, which heat the rooms and the hot water."""

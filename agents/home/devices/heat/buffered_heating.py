@@ -1,6 +1,7 @@
-"""A heat pump that fills a buffer, from which the floor draws (Gasser 2021, section 2.3).
+"""A heat pump that fills a buffer tank, from which the floor heating draws (Gasser 2021, section 2.3).
 
-Its setpoint is a pair, both as shares of the pump's full heat: what the pump makes, and what the floor takes.
+Its setpoint is a pair, both as shares of the pump's full heat: what the pump makes, and what the floor takes. The EMS
+plans the buffer as a well-mixed store. With `fine_plant`, the buffer that is simulated has layers.
 """
 
 from dataclasses import dataclass
@@ -31,29 +32,39 @@ class Buffer(WaterTank):
 
 @dataclass(frozen=True)
 class BufferedHeating(SpaceHeating):
+    """A `BufferedHeating` is the model of a heat pump, its buffer and the building that they heat."""
+
     buffer: Buffer
 
     @cached_property
     def _store(self) -> Store:
+        """The buffer as a well-mixed store of heat, which keeps no reserve."""
         return self.buffer.store(reserve=0.0)
 
     def planned_cop(self, outside_c: Floats) -> Floats:
-        """The buffer is kept warmer than the floor needs, which costs efficiency."""
+        """Return the COP for heating a half-full buffer, which is lower since that is warmer than the floor needs."""
         return self.pump.cop_between(outside_c, self.buffer.middle_c + SPREAD_K)
 
     def initial_state(self, horizon: Horizon) -> HeatingState:
         return super().initial_state(horizon)._replace(buffer=self.buffer.filled(self.pump.fine_plant))
 
     def model(self, state: HeatingState, horizon: Horizon, options: BlockOptions) -> FilledBlock:
-        pump, cop, loss_kw = self.pump, self._cop_by_period(horizon), self.buffer.mean_loss_kw
-        max_heat_kw, energy_kwh = pump.max_heat_kw(cop), self.buffer.usable_kwh(state.buffer)
+        """Build a block in which the pump heats the inner block `store`, and that feeds the inner block `rooms`.
+
+        The buffer's standing loss is a steady draw on the store, and a gain to the rooms.
+        """
+        pump = self.pump
+        cop = self._cop_by_period(horizon)
+        max_heat_kw = pump.max_heat_kw(cop)
+        loss_kw = self.buffer.mean_loss_kw
+        energy_kwh = self.buffer.usable_kwh(state.buffer)
         store = self._store.model(
             energy_kwh, max_heat_kw, np.full(horizon.periods, loss_kw), horizon, options, feeds=True
         )
         return with_inner(
             (BlockSpec(equations, (horizon.periods, "store")), {"cop": cop}),
-            rooms=rooms.model(pump.building, state.house, max_heat_kw, pump.end_c, horizon, options, loss_kw),
-            store=pump.switched(store, state.on, horizon, options, self._store.capacity_kwh),
+            rooms=rooms.model(pump.building, state.house, max_heat_kw, pump.end_c, horizon, options, gain_kw=loss_kw),
+            store=pump.switched(store, state.on, horizon, options, room_kwh=self._store.capacity_kwh),
         )
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
@@ -61,12 +72,14 @@ class BufferedHeating(SpaceHeating):
         return np.column_stack([self._share(value(f"{name}.heat_kw"), cop) for name in ("store", "rooms")])
 
     def rule(self, state: HeatingState, step: Step) -> Setpoint:
+        """Run the pump under hysteresis control of the buffer, and the floor by its thermostat."""
         return np.array([self._buffer_relay(state), self._thermostat(state, step)])
 
     def relay(self, state: HeatingState, step: Step) -> Setpoint:
         return np.array([self._buffer_relay(state), self._room_relay(state.floor_on, state)])
 
     def _buffer_relay(self, state: HeatingState) -> float:
+        """Return the pump's setpoint under hysteresis control: 1 from when the buffer is empty until it is full."""
         return hysteresis(state.on, fmean(state.buffer), self.buffer.min_c, self.buffer.max_c)
 
     def setpoint_for(self, power_kw: float, state: HeatingState, step: Step) -> Setpoint:
@@ -76,42 +89,55 @@ class BufferedHeating(SpaceHeating):
     def act(self, state: HeatingState, setpoint: Setpoint, step: Step) -> Outcome:
         pump_share, floor_share = np.clip(setpoint, 0, 1).tolist()
         floor_kw = floor_share * float(self.pump.max_heat_kw(self.planned_cop(step.conditions.outside_c[step.t])))
-        run = self._layered if self.pump.fine_plant else self._mixed
-        after, power_kw, ran = run(state, pump_share, floor_kw, step)
-        after = after._replace(on=ran > max(pump_share - 1e-6, 1e-6), floor_on=floor_kw > 1e-6)
-        outcome = self._outcome(after, power_kw, np.array([ran, floor_share]), after.floor_on, step)
+        run = self._run_layered if self.pump.fine_plant else self._run_mixed
+        after, power_kw, ran_share = run(state, pump_share, floor_kw, step)
+        # A pump that cut out within the step, because the buffer was full, counts as off.
+        after = after._replace(on=ran_share > max(pump_share - 1e-6, 1e-6), floor_on=floor_kw > 1e-6)
+        outcome = self._outcome(after, power_kw, np.array([ran_share, floor_share]), after.floor_on, step)
         return outcome._replace(readings={**outcome.readings, "buffer_c": fmean(after.buffer)})
 
-    def _mixed(
+    def _run_mixed(
         self, state: HeatingState, share: float, floor_kw: float, step: Step
     ) -> tuple[HeatingState, float, float]:
-        """The state after the step, the power, and the share for which the pump ran."""
-        cop, loss_kw = self.planned_cop(step.conditions.outside_c[step.t]), self.buffer.mean_loss_kw
+        """Simulate a step with a well-mixed buffer, in which the pump is told `share` and the floor wants `floor_kw`.
+
+        Return the state after the step, the electric power, and the share of full power at which the pump really ran.
+        """
+        cop = self.planned_cop(step.conditions.outside_c[step.t])
+        loss_kw = self.buffer.mean_loss_kw
         energy_kwh, heat_kw, lacking_kw = self._store.exchange(
             self.buffer.usable_kwh(state.buffer),
             share * float(self.pump.max_heat_kw(cop)),
             floor_kw + loss_kw,
             step.hours,
         )
+        # What an empty buffer lacks comes off the floor's heat first, and then off the standing loss.
         floor_kw, loss_kw = max(floor_kw - lacking_kw, 0), min(loss_kw, floor_kw + loss_kw - lacking_kw)
         house = dynamics(self.pump.building, step.hours).after(state.house, floor_kw, self._ambient_kw(step) + loss_kw)
         after = HeatingState(house, buffer=self.buffer.mixed(energy_kwh))
         return after, heat_kw / float(cop), float(self._share(heat_kw, cop))
 
-    def _layered(
+    def _run_layered(
         self, state: HeatingState, share: float, floor_kw: float, step: Step
     ) -> tuple[HeatingState, float, float]:
-        """The COP follows the layer that is heated, and the floor gets heat only from water warmer than its own."""
-        pump, house, layers = self.pump, state.house, state.buffer
-        outside_c, ambient_kw = step.conditions.outside_c[step.t], self._ambient_kw(step)
-        count, power_kw, ran = pump.plant_steps(step.hours), 0.0, 0.0
+        """Simulate a step with a layered buffer in short sub-steps. Arguments and results are as in `_run_mixed`.
+
+        The COP follows the layer that is heated, and the floor gets heat only from water warmer than its own.
+        """
+        pump = self.pump
+        house, layers = state.house, state.buffer
+        outside_c = step.conditions.outside_c[step.t]
+        ambient_kw = self._ambient_kw(step)
+        count = pump.plant_steps(step.hours)
+        power_kw = ran_share = 0.0
         physics = dynamics(pump.building, step.hours / count)
         for _ in range(count):
             heat_kw = 0.0
             if share and fmean(layers) < self.buffer.max_c:
                 cop = pump.cop_between(outside_c, layers[1] + SPREAD_K * share)
                 heat_kw = share * float(pump.max_heat_kw(cop))
-                power_kw, ran = power_kw + heat_kw / float(cop) / count, ran + share / count
+                power_kw += heat_kw / float(cop) / count
+                ran_share += share / count
             layers, given_kw, loss_kw = self.buffer.flow(layers, heat_kw, floor_kw, house[WATER], step.hours / count)
             house = physics.after(house, given_kw, ambient_kw + loss_kw)
-        return HeatingState(house, buffer=layers), power_kw, ran
+        return HeatingState(house, buffer=layers), power_kw, ran_share

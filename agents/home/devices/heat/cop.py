@@ -1,4 +1,4 @@
-"""How much heat a heat pump makes of its electricity."""
+"""The coefficient of performance (COP) of a heat pump, as a function of its source and supply temperatures."""
 
 from typing import ClassVar, Literal, Self
 
@@ -12,7 +12,7 @@ Coefficients = tuple[float, float, float]
 
 MODULATING_AIR: Coefficients = (7.045, 0.154, -0.0876)
 ON_OFF_AIR: Coefficients = (5.696, 0.0953, -0.0603)
-"""hplib's generic fits for air-source heat pumps, in the affine form."""
+"""This and `MODULATING_AIR` are hplib's generic fits for air-source heat pumps, in the affine form."""
 MAX_COP = 12
 
 
@@ -20,7 +20,9 @@ class Cop(Parameters):
     """The COP in one of three forms, never below 1."""
 
     usual: ClassVar[Coefficients] = MODULATING_AIR
+    """The affine coefficients that hold if `cop_coefficients` is not given."""
     rating_point_c: ClassVar[tuple[float, float]] = (7, 35)
+    """The source and supply temperatures at which the pump is rated, and its COP is checked for plausibility."""
 
     cop_form: Literal["affine", "lift", "source"] = Field(
         "affine",
@@ -35,10 +37,12 @@ class Cop(Parameters):
     def _plausible(self) -> Self:
         if self.cop_form != "affine" and self.cop_coefficients is None:
             raise ValueError(f"cop_form '{self.cop_form}' needs cop_coefficients")
-        if not 1 < (cop := float(self.cop_between(*self.rating_point_c))) <= MAX_COP:
-            source_c, supply_c = self.rating_point_c
+        source_c, supply_c = self.rating_point_c
+        cop = float(self.cop_between(source_c, supply_c))
+        if not 1 < cop <= MAX_COP:
+            at_most = "at most " if cop == 1 else ""
             raise ValueError(
-                f"cop_coefficients give a COP of {'at most ' * (cop == 1)}{cop:.3g} from {source_c} to {supply_c} C; "
+                f"cop_coefficients give a COP of {at_most}{cop:.3g} from {source_c} to {supply_c} C; "
                 "check their order and cop_form"
             )
         return self
@@ -48,7 +52,10 @@ class Cop(Parameters):
         return self.cop_coefficients or self.usual
 
     def cop_between(self, source_c: Floats | float, supply_c: Floats | float) -> Floats:
-        """Gasser 2021, equation 2b; Ghazvini 2022, equation 10; and Mazidi 2023, table II."""
+        """Return the COP for lifting heat from `source_c` to `supply_c`.
+
+        The three forms are those of Gasser 2021, equation 2b; Ghazvini 2022, equation 10; and Mazidi 2023, table II.
+        """
         c0, c1, c2 = self.coefficients
         if self.cop_form == "affine":
             return np.maximum(c0 + c1 * source_c + c2 * supply_c, 1.0)
@@ -57,9 +64,11 @@ class Cop(Parameters):
 
 
 class HeatingCurve(Cop):
+    """A COP together with a heating curve, which sets the supply temperature by the outside temperature."""
+
     supply_at_20_c: float = Field(25, description="The heating curve's supply temperature at 20 C outside")
     curve_slope: float = Field(0.4, ge=0, description="K of supply temperature per K that it is colder outside")
 
     def cop(self, outside_c: Floats) -> Floats:
-        """For heating the rooms from the outside air."""
+        """Return the COP for heating the rooms from the outside air, at the heating curve's supply temperature."""
         return self.cop_between(outside_c, self.supply_at_20_c + self.curve_slope * np.maximum(20 - outside_c, 0))

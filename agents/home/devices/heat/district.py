@@ -1,6 +1,7 @@
 """District heat beside a heat pump, on a given demand for heat (Mazidi 2023 and Ghazvini 2022).
 
-Its setpoint is the most power that the heat pump may take.
+No building or tank is modelled, so the only flexibility is the choice between the two sources in each step. The
+setpoint is the most power that the heat pump may take, and district heat serves the rest.
 """
 
 from collections.abc import Sequence
@@ -25,7 +26,12 @@ from .cop import HeatingCurve
 
 
 def equations(b: Block, steps: int) -> None:
-    """Ghazvini 2022, equations 8, 9 and 12; Mazidi 2023, equations 3, 8, 10, 20 and 21."""
+    """Build the block in which the heat pump's power `pump_kw` and the bought heat `district_kw` meet a demand.
+
+    By `heat_balance`, their useful heat and `unserved_kw`, which is a shortfall, add up to `demand_kw` in each period.
+    The `cost` is that of the bought heat. These are Ghazvini 2022, equations 8, 9 and 12, and Mazidi 2023, equations 3,
+    8, 10, 20 and 21.
+    """
     declare(b, "price_per_kwh efficiency max_pump_kw max_district_kw")
     declare(b, "hours cop demand_kw", steps)
     b.pump_kw = pyo.Var(range(steps), bounds=(0, b.max_pump_kw))
@@ -63,7 +69,7 @@ class DistrictHeat(Equipment):
 
     @classmethod
     def draw(cls, owner: Owner) -> Self:
-        """Give it a small heat pump, and a connection that is ample for the owner's building."""
+        """Return district heat with a small heat pump, and a connection that is ample for the owner's building."""
         design_kw = owner.heating[1]
         return cls(
             price_per_kwh=owner.mix.district_heat_price_per_kwh,
@@ -78,12 +84,16 @@ class DistrictHeat(Equipment):
 
 
 class DistrictHeatState(NamedTuple):
+    """The highest hourly mean of bought heat in this billing period, and the heat bought so far in this hour."""
+
     peak_kw: float = 0.0
     this_hour_kwh: float = 0.0
 
 
 @dataclass(frozen=True)
 class HeatSupply(DeviceModel[DistrictHeatState]):
+    """A `HeatSupply` is the model of district heat, its peak fee, and the heat pump beside it, which may have 0 kW."""
+
     column: ClassVar[str] = DistrictHeat.column
 
     district: DistrictHeat
@@ -91,14 +101,19 @@ class HeatSupply(DeviceModel[DistrictHeatState]):
     fee: PeakFee
 
     def _demand_and_cop(self, conditions: Conditions, at: int | slice) -> tuple[Floats, Floats]:
-        """Ghazvini 2022, equation 11: the two COPs, weighted by the two demands."""
+        """Return the demand for heat in the steps `at`, and the heat pump's COP in them.
+
+        The COP is the mean of those for the rooms and for hot water, weighted by the two demands (Ghazvini 2022,
+        equation 11).
+        """
         outside_c, water_kw = conditions.outside_c[at], conditions.hot_water_kw[at]
         demand_kw = conditions.space_heat_kw[at] + water_kw
         water_share = water_kw / np.maximum(demand_kw, 1e-9)
         water_cop = self.pump.cop_between(outside_c, self.pump.hot_water_supply_c)
         return demand_kw, (1 - water_share) * self.pump.cop(outside_c) + water_share * water_cop
 
-    def _by_period(self, horizon: Horizon) -> tuple[Floats, Floats]:
+    def _demand_and_cop_by_period(self, horizon: Horizon) -> tuple[Floats, Floats]:
+        """Return the demand for heat and the COP by period. The demand is 0 in past periods."""
         demand_kw, cop = self._demand_and_cop(horizon.conditions, slice(None))
         return horizon.ahead * horizon.mean(demand_kw), horizon.mean(cop)
 
@@ -106,11 +121,12 @@ class HeatSupply(DeviceModel[DistrictHeatState]):
         return DistrictHeatState()
 
     def carried_in(self, state: DistrictHeatState, steps: int) -> DistrictHeatState:
-        """The run's bill starts afresh."""
+        """Forget the lead-in's peak, since the run's bill starts afresh."""
         return DistrictHeatState()
 
     def model(self, state: DistrictHeatState, horizon: Horizon, options: BlockOptions) -> FilledBlock:
-        (demand_kw, cop), district = self._by_period(horizon), self.district
+        district = self.district
+        demand_kw, cop = self._demand_and_cop_by_period(horizon)
         inputs: dict[str, Floats | float] = {
             "price_per_kwh": district.price_per_kwh,
             "efficiency": district.efficiency,
@@ -120,36 +136,41 @@ class HeatSupply(DeviceModel[DistrictHeatState]):
             "cop": cop,
             "demand_kw": demand_kw,
         }
-        fee = self.fee.price_per_kw and peak_fee.model(
-            self.fee, state.peak_kw, horizon, ("district_kw",), open_kw=state.this_hour_kwh
-        )
-        return with_extensions((BlockSpec(equations, (horizon.periods,)), inputs), peak=fee or None)
+        fee = None
+        if self.fee.price_per_kw:
+            fee = peak_fee.model(self.fee, state.peak_kw, horizon, ("district_kw",), open_kw=state.this_hour_kwh)
+        return with_extensions((BlockSpec(equations, (horizon.periods,)), inputs), peak=fee)
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
-        """A pump that is planned to serve all follows the real demand. One that is held back stays so."""
+        """Cap the pump at its planned power where the plan buys district heat. Elsewhere it follows the real demand."""
         return np.where(value("district_kw") > 1e-9, value("pump_kw"), self.pump.power_kw)
 
     def rule(self, state: DistrictHeatState, step: Step) -> float:
-        """The heat pump first."""
+        """Use the heat pump as far as it goes."""
         return self.pump.power_kw
 
     def running_cost(self, outcome: Outcome, hours: float) -> float:
         return outcome.readings["district_heat_cost"] + outcome.readings["district_heat_peak_fee"]
 
     def act(self, state: DistrictHeatState, setpoint: float, step: Step) -> Outcome:
-        """District heat serves the rest. Where that is not enough, the pump takes no more than it was told."""
-        district, (demand_kw, cop) = self.district, map(float, self._demand_and_cop(step.conditions, step.t))
+        """Run the pump up to its setpoint, and buy district heat for the rest.
+
+        Where that is not enough, the pump still takes no more than it was told, and the rest is a shortfall.
+        """
+        district = self.district
+        demand_kw, cop = map(float, self._demand_and_cop(step.conditions, step.t))
         power_kw = min(max(setpoint, 0.0), demand_kw / cop, self.pump.power_kw)
         rest_kw = max(demand_kw - cop * power_kw, 0.0)
         bought_kw = min(rest_kw / district.efficiency, district.max_kw)
         hour_kwh = state.this_hour_kwh + bought_kw * step.hours
-        peak_kw, end = max(state.peak_kw, hour_kwh), step.horizon.timeline.clock(step.t + 1)
+        peak_kw = max(state.peak_kw, hour_kwh)
+        end = step.horizon.timeline.clock(step.t + 1)
         readings = {
             "district_heat_kw": bought_kw,
             "district_heat_cost": district.price_per_kwh * bought_kw * step.hours,
             "district_heat_peak_fee": self.fee.price_per_kw * (peak_kw - state.peak_kw),
         }
         new_period = (end.hour, end.minute) == (0, 0) and self.fee.begins_anew(end.date())
-        after = DistrictHeatState(0.0 if new_period else peak_kw, hour_kwh if end.minute else 0.0)
+        after = DistrictHeatState(peak_kw=0.0 if new_period else peak_kw, this_hour_kwh=hour_kwh if end.minute else 0.0)
         shortfall_kwh = (rest_kw - district.efficiency * bought_kw) * step.hours
-        return Outcome(after, power_kw, power_kw, shortfall_kwh, readings=readings)
+        return Outcome(after, power_kw, setpoint=power_kw, shortfall_kwh=shortfall_kwh, readings=readings)

@@ -1,4 +1,7 @@
-"""The keys of a heat pump that heats a modelled building."""
+"""The keys of a heat pump that heats a modelled building, and how one is drawn for a home.
+
+Its equations and physics are those of `SpaceHeating`, or of `BufferedHeating` if it has a buffer tank.
+"""
 
 from collections.abc import Sequence
 from typing import ClassVar, Self
@@ -11,6 +14,7 @@ from .buffered_heating import Buffer, BufferedHeating
 from .space_heating import SpaceHeating, SpacePump
 
 BUFFER_LITRES_PER_KW = 100
+"""The volume of a drawn buffer, for each kW of the pump's heat."""
 
 
 class HeatPump(SpacePump):
@@ -23,15 +27,15 @@ class HeatPump(SpacePump):
 
     @property
     def rated_kw(self) -> float:
-        """Electric."""
+        """The pump's electric rating: `power_kw`, or else `heat_kw` over the COP at the rating point."""
         return self.power_kw or (self.heat_kw or 0) / float(self.cop_between(*self.rating_point_c))
 
     def least_power_kw(self) -> float:
-        return self.rated_kw * self.on_off
+        return self.rated_kw if self.on_off else 0.0
 
     @classmethod
     def draw(cls, owner: Owner) -> Self:
-        """Size it, and any buffer, for the owner's building."""
+        """Size the pump, and any buffer, for the owner's building."""
         building, heat_kw = owner.heating
         return cls(
             heat_kw=heat_kw,

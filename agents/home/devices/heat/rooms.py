@@ -1,4 +1,9 @@
-"""The building as an EMS plans it: heat into the floor, and a room that should stay in its band."""
+"""The building as an EMS plans it: heat into the floor heating, and a room that should stay in its comfort band.
+
+The heat pumps for the rooms nest this block in their own. The building's model (`building.py`) is linear, so its
+temperatures are those of an unheated house, which `model` works out beforehand, plus a rise that the heat causes. The
+block holds only that rise, and only at *marks*: the end of each hour, and of the horizon.
+"""
 
 from functools import lru_cache
 
@@ -13,36 +18,49 @@ from ..base import Block, BlockOptions
 from ..building import ROOM, Building, dynamics
 
 MARGIN_HOURS, MARGIN_K = (0, 6), (0.05, 0.25)
-"""Plans keep this far inside the comfort band, further the further ahead. So a small forecast error does not
-send every heat pump on the feeder to full power at once."""
+"""Plans keep a margin inside the comfort band, which grows from the first to the second `MARGIN_K` over these hours.
+
+So a small forecast error does not send every heat pump on the feeder to full power at once.
+"""
 PATH_SCALE_K = 0.4
+"""The distance from the room's middle path around which its square is approximated best."""
 
 
 def equations(b: Block, ends: tuple[int, ...], shared: bool) -> None:
-    """The house is linear, so the block holds only the rise over an unheated house. `ends` are its marks.
+    """Build the block in which `heat_kw` by period raises the water, the floor and the room by `rise_k` at each mark.
+
+    `ends` gives the number of periods before each mark. If the rooms are `shared`, the variable `gain_kw` is the heat
+    that other devices put into the room on the side.
+
+    - `heat_balance`: the rise is what is left of that at the mark before, plus the response to the heat since then.
+    - `comfort`: the room is within its band, but for `cold_k` or `warm_k`, which are unmet needs.
+    - `end_target`: the mean rise at the end, weighted by heat capacity, reaches `end_rise_k`, but for `end_cold_k`.
+    - `on_path`: the inner block `square`, if there is one, prices the room's distance from a path.
 
     The room lags the heat by hours. Holding it to a bound in every short step would invert that lag, which is
-    ill-conditioned and makes the plan ring; hourly marks do not.
+    ill-conditioned and makes the plan oscillate; hourly marks do not.
     """
-    steps, marks, nodes = range(ends[-1]), range(len(ends)), range(3)
+    steps, marks = range(ends[-1]), range(len(ends))
+    nodes = range(3)  # The water, the floor and the room.
     declare(b, "end_rise_k")
     declare(b, "capacity_share", 3)
     declare(b, "max_heat_kw", len(steps))
     declare(b, "min_rise_k max_rise_k", len(marks))
     b.decay = pyo.Param(marks, nodes, nodes, mutable=True)
-    b.response = pyo.Param(range(1 + shared), steps, nodes, mutable=True)
+    b.response = pyo.Param(range(2 if shared else 1), steps, nodes, mutable=True)
     b.heat_kw = pyo.Var(steps, bounds=lambda b, t: (0, b.max_heat_kw[t]))
     b.gain_kw = pyo.Var(steps if shared else [])
     b.rise_k = pyo.Var(marks, nodes)
-    b.cold_k, b.warm_k = (pyo.Var(marks, bounds=(0, None)) for _ in range(2))
+    b.cold_k = pyo.Var(marks, bounds=(0, None))
+    b.warm_k = pyo.Var(marks, bounds=(0, None))
     b.end_cold_k = pyo.Var(bounds=(0, None))
 
     def heat_balance(b: Block, m: int, i: int) -> object:
         kept = sum(b.decay[m, i, j] * b.rise_k[m - 1, j] for j in nodes) if m else 0
-        since, flows = range(ends[m - 1] if m else 0, ends[m]), [b.heat_kw, b.gain_kw][: 1 + shared]
-        return b.rise_k[m, i] == kept + sum(
-            b.response[k, t, i] * flow[t] for k, flow in enumerate(flows) for t in since
-        )
+        since_last_mark = range(ends[m - 1] if m else 0, ends[m])
+        flows = [b.heat_kw, b.gain_kw] if shared else [b.heat_kw]
+        added = sum(b.response[k, t, i] * flow[t] for k, flow in enumerate(flows) for t in since_last_mark)
+        return b.rise_k[m, i] == kept + added
 
     b.heat_balance = pyo.Constraint(marks, nodes, rule=heat_balance)
     b.comfort = pyo.Constraint(
@@ -65,52 +83,69 @@ def model(
     options: BlockOptions,
     gain_kw: float = 0,
 ) -> FilledBlock:
-    """`max_heat_kw` is by period, and `gain_kw` is a steady gain beyond the building's own."""
-    ends, constants = _marks(house, horizon.hours, horizon.lengths, options.shares_rooms)
+    """Build the block of a building whose temperatures at `horizon.now` are `state`.
+
+    `max_heat_kw` is by period, and `gain_kw` is a steady gain beyond the building's own. `end_c` is a floor on the mean
+    of the three temperatures at the horizon's end. If it is None, the floor is the steady state that holds the room at
+    the bottom of its band, plus the margin, in the mean weather of the last 24 hours.
+    """
+    ends, constants = _marks_and_constants(house, horizon.hours, horizon.lengths, options.shares_rooms)
     ambient_kw = house.ambient_kw(horizon.conditions, slice(horizon.now, None)) + gain_kw
     unheated = dynamics(house, horizon.hours).unheated(state, ambient_kw)
-    ahead = horizon.edges[list(ends)] - horizon.now
-    room_c, share = unheated[ROOM, np.maximum(ahead - 1, 0)], constants["capacity_share"]
-    margin_k = np.interp(ahead * horizon.hours, MARGIN_HOURS, MARGIN_K)
+    steps_to_mark = horizon.edges[list(ends)] - horizon.now
+    is_ahead = steps_to_mark > 0
+    unheated_room_c = unheated[ROOM, np.maximum(steps_to_mark - 1, 0)]
+    capacity_share = constants["capacity_share"]
+    margin_k = np.interp(steps_to_mark * horizon.hours, MARGIN_HOURS, MARGIN_K)
     if end_c is None:
         last_day_kw = ambient_kw[-round(24 / horizon.hours) :].mean()
-        end_c = float(share @ house.steady_state(house.comfort_min_c + margin_k[-1], last_day_kw))
+        end_c = float(capacity_share @ house.steady_state(house.comfort_min_c + margin_k[-1], last_day_kw))
     inputs = {
         **constants,
         "max_heat_kw": max_heat_kw * horizon.ahead,
-        "min_rise_k": (house.comfort_min_c + margin_k - room_c) * (ahead > 0),
-        "max_rise_k": np.maximum(house.comfort_max_c - margin_k - room_c, 0) * (ahead > 0),
+        "min_rise_k": (house.comfort_min_c + margin_k - unheated_room_c) * is_ahead,
+        "max_rise_k": np.maximum(house.comfort_max_c - margin_k - unheated_room_c, 0) * is_ahead,
     }
     rooms: FilledBlock = (
         BlockSpec(equations, (ends, options.shares_rooms)),
-        {**inputs, "end_rise_k": end_c - share @ unheated[:, -1]},
+        {**inputs, "end_rise_k": end_c - capacity_share @ unheated[:, -1]},
     )
     if not options.room_weight:
         return rooms
-    path_k = (middle_path_c(house, float(max_heat_kw.mean()), float(ambient_kw.mean())) - room_c) * (ahead > 0)
-    hours = horizon.hours * np.diff(np.maximum(ahead, 0), prepend=0)
+    path_c = middle_path_c(house, float(max_heat_kw.mean()), float(ambient_kw.mean()))
+    path_k = (path_c - unheated_room_c) * is_ahead
+    hours = horizon.hours * np.diff(np.maximum(steps_to_mark, 0), prepend=0)
     return with_inner(rooms, square=squares.around(path_k, options.room_weight * hours, PATH_SCALE_K))
 
 
 def middle_path_c(house: Building, max_heat_kw: float, ambient_kw: float) -> float:
-    """Gasser 2021, equation 8: from here, full heat and no heat take equally long to leave the band."""
+    """Return the room temperature from which full heat and no heat take equally long to leave the comfort band.
+
+    This is Gasser 2021, equation 8.
+    """
     loss_kw = house.demand_kw((house.comfort_min_c + house.comfort_max_c) / 2, ambient_kw)
     return float(np.interp(loss_kw, (0, max_heat_kw), (house.comfort_min_c, house.comfort_max_c)))
 
 
 @lru_cache(maxsize=4096)
-def _marks(
+def _marks_and_constants(
     house: Building, hours: float, lengths: tuple[int, ...], shared: bool
 ) -> tuple[tuple[int, ...], dict[str, Floats]]:
-    """After how many periods the temperatures are checked: each hour, and at the end. And the block's constants."""
-    edges, step = np.cumsum((0, *lengths)), dynamics(house, hours)
+    """Return the number of periods before each mark, and the block's inputs that do not depend on state or weather.
+
+    `decay` takes the three temperatures from one mark to the next. `response` is their rise at the next mark for a kW
+    in each period: of heat into the water and, if the rooms are `shared`, of gains into the room.
+    """
+    edges = np.cumsum((0, *lengths))
+    step = dynamics(house, hours)
     ends = np.union1d(np.flatnonzero(np.diff(edges // round(1 / hours))) + 1, [len(lengths)])
     mark_steps = np.diff(edges[ends], prepend=0)
-    powers = np.array([np.linalg.matrix_power(step.decay, k) for k in range(mark_steps.max() + 1)])
+    decay_over_steps = np.array([np.linalg.matrix_power(step.decay, k) for k in range(mark_steps.max() + 1)])
     until_mark = np.repeat(edges[ends], mark_steps) - np.arange(edges[-1]) - 1
-    responses = [np.add.reduceat(powers[until_mark] @ into, edges[:-1]) for into in (step.heating, step.ambient)]
+    heat_inputs = [step.heating, step.ambient] if shared else [step.heating]
+    responses = [np.add.reduceat(decay_over_steps[until_mark] @ rise_per_kw, edges[:-1]) for rise_per_kw in heat_inputs]
     return tuple(ends.tolist()), {
-        "decay": powers[mark_steps].ravel(),
-        "response": np.ravel(responses[: 1 + shared]),
+        "decay": decay_over_steps[mark_steps].ravel(),
+        "response": np.ravel(responses),
         "capacity_share": house.capacity_kwh_per_k / house.capacity_kwh_per_k.sum(),
     }

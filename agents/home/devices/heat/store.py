@@ -1,4 +1,8 @@
-"""A well-mixed store of heat (Correa-Florez 2018, equations 10, 14 and 15), as an EMS sees every tank."""
+"""A well-mixed store of heat (Correa-Florez 2018, equations 10, 14 and 15), which is how an EMS sees every tank.
+
+Hot-water tanks and heating buffers nest its block in their own, and use `Store.exchange` as their physics unless they
+are simulated in layers.
+"""
 
 from dataclasses import dataclass
 from math import exp, expm1
@@ -12,13 +16,22 @@ from ...horizon import Horizon
 from ..base import Block, BlockOptions
 
 RESERVE_WEIGHT = 0.9
-"""A kWh missing from the reserve over the whole horizon weighs less than a kWh that is not served."""
+"""The weight of a kWh missing from the reserve over the whole horizon, where a kWh that is not served weighs 1."""
 REFILL_HOURS = 3
 """The time allowed for refilling a reserve that an unforeseen draw has used."""
 
 
 def equations(b: Block, steps: int, feeds: bool, cyclic: bool) -> None:
-    """The loss decays exactly. Where state carries on, a soft floor takes the place of the cyclic equation 13."""
+    """Build the block of a store that is heated by `heat_kw` and must serve `draw_kw`, but for `unserved_kw`.
+
+    The energy at a period's end is a soft floor, `floor_kwh`, plus `spare_kwh` above it or less `low_kwh` below it.
+    `unserved_kw` and `low_kwh` are unmet needs. A store that `feeds` also gives the sibling block `rooms` its heat.
+
+    `energy_balance` follows the standing loss as an exact exponential decay. `kept` is the share of the energy that
+    outlasts a period, and `held_hours` the kWh that remain of a steady kW over it. A `cyclic` store begins with the
+    energy that it ends with, as in the paper's equation 13. Otherwise it begins with `start_kwh`, and the soft floor
+    takes that equation's place.
+    """
     declare(b, "capacity_kwh start_kwh")
     declare(b, "hours kept held_hours time_share max_heat_kw draw_kw max_unserved_kw floor_kwh", steps)
     b.heat_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_heat_kw[t]))
@@ -43,11 +56,15 @@ def equations(b: Block, steps: int, feeds: bool, cyclic: bool) -> None:
 
 @dataclass(frozen=True)
 class Store:
+    """A `Store` is the sizes of a well-mixed store of heat, whose energy lies between 0 and `capacity_kwh`."""
+
     capacity_kwh: float
     reserve_kwh: float
+    """The energy that plans keep for draws that they cannot foresee."""
     end_kwh: float
-    """A floor at the end of a horizon."""
+    """The least energy at the end of a horizon."""
     time_constant_h: float = 1e12
+    """The time constant of the standing loss. The default makes that loss negligible."""
 
     def model(
         self,
@@ -58,10 +75,15 @@ class Store:
         options: BlockOptions,
         feeds: bool = False,
     ) -> FilledBlock:
-        """Arrays are by period. One that `feeds` gives its sibling block `rooms` their heat."""
-        hours, hours_ahead = horizon.period_hours, (horizon.edges[1:] - horizon.now) * horizon.hours
+        """Build the block of a store that holds `energy_kwh` at `horizon.now`.
+
+        The arrays are by period. A store that `feeds` gives its sibling block `rooms` its heat.
+        """
+        hours = horizon.period_hours
+        hours_ahead = (horizon.edges[1:] - horizon.now) * horizon.hours
         floor_kwh = np.interp(hours_ahead, [0, REFILL_HOURS], [min(energy_kwh, self.reserve_kwh), self.reserve_kwh])
-        floor_kwh[-1] = max(floor_kwh[-1], self.end_kwh * (not options.cyclic))
+        end_kwh = 0.0 if options.cyclic else self.end_kwh
+        floor_kwh[-1] = max(floor_kwh[-1], end_kwh)
         # In past steps a negative draw makes up for the loss, so that the state arrives at `now` as it is.
         draw_kw = np.where(horizon.ahead, draw_kw, -energy_kwh / self.time_constant_h)
         return BlockSpec(equations, (horizon.periods, feeds, options.cyclic)), {
@@ -78,10 +100,14 @@ class Store:
         }
 
     def exchange(self, energy_kwh: float, heat_kw: float, draw_kw: float, hours: float) -> tuple[float, float, float]:
-        """The energy after a step, the heat that it had room for, and the part of the draw that it lacked, in kW."""
+        """Simulate one step in which the store is offered `heat_kw` and asked for `draw_kw`.
+
+        Return the energy after it in kWh, the heat that it had room for in kW, and the unserved draw in kW.
+        """
         decay = -hours / self.time_constant_h
         held_hours = -self.time_constant_h * expm1(decay)
         unheated_kwh = exp(decay) * energy_kwh - held_hours * draw_kw
         heat_kw = max(min(heat_kw, (self.capacity_kwh - unheated_kwh) / held_hours), 0.0)
         balance_kwh = unheated_kwh + held_hours * heat_kw
-        return min(max(balance_kwh, 0.0), self.capacity_kwh), heat_kw, max(-balance_kwh, 0.0) / held_hours
+        unserved_kw = max(-balance_kwh, 0.0) / held_hours
+        return min(max(balance_kwh, 0.0), self.capacity_kwh), heat_kw, unserved_kw

@@ -1,4 +1,7 @@
-"""A hot-water tank with an electric heater. Its setpoint is its power."""
+"""A hot-water tank with an electric heater. Its setpoint is its electric power.
+
+The tank is a well-mixed `Store`, which serves the home's draws of hot water.
+"""
 
 from collections.abc import Sequence
 from typing import ClassVar, NamedTuple, Self
@@ -17,12 +20,18 @@ from .store import Store
 
 
 def equations(b: Block, steps: int) -> None:
+    """Build the heater's block around the inner block `store`, which has all the variables and constraints.
+
+    The electric power is the store's heat over the `cop`, and hot water that it does not serve is a shortfall.
+    """
     declare(b, "cop")
     b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.store.heat_kw[t] / b.cop)
     b.shortfall_kwh = pyo.Expression(expr=b.store.unserved_kwh)
 
 
 class TankState(NamedTuple):
+    """The usable heat in a tank, and whether its heater ran in the last step."""
+
     energy_kwh: float
     on: bool = False
 
@@ -43,11 +52,16 @@ class Tank(Equipment, DeviceModel[TankState]):
     @property
     def _store(self) -> Store:
         full_kwh = self.capacity_kwh
-        return Store(full_kwh, self.soc_reserve * full_kwh, self.soc_start * full_kwh, self.time_constant_h)
+        return Store(
+            capacity_kwh=full_kwh,
+            reserve_kwh=self.soc_reserve * full_kwh,
+            end_kwh=self.soc_start * full_kwh,
+            time_constant_h=self.time_constant_h,
+        )
 
     @classmethod
     def draw(cls, owner: Owner) -> Self | Sequence[Self]:
-        """Size it by the number of persons. A tank that has a heat pump is that pump's, and not one of these."""
+        """Size the tank by the number of persons. A home with a hot-water heat pump gets none, as that has its own."""
         if "water_heat_pump" in owner.has:
             return ()
         capacity_kwh = owner.sizes.get("tank_kwh", 5 + 2 * owner.persons)
@@ -66,19 +80,25 @@ class Tank(Equipment, DeviceModel[TankState]):
         return with_inner((BlockSpec(equations, (horizon.periods,)), {"cop": self.cop}), store=store)
 
     def rule(self, state: TankState, step: Step) -> float:
-        """Keep it full."""
+        """Heat at full power, which keeps the tank full."""
         return self.power_kw
 
     def relay(self, state: TankState, step: Step) -> float:
+        """Heat at full power from when the tank falls to its reserve until it is full."""
         return self.power_kw * hysteresis(state.on, state.energy_kwh / self.capacity_kwh, self.soc_reserve, 1)
 
     def status(self, state: TankState, step: Step) -> Status:
         return Status(soc=state.energy_kwh / self.capacity_kwh)
 
     def act(self, state: TankState, setpoint: float, step: Step) -> Outcome:
-        wanted_kw, draw_kw = self.cop * min(setpoint, self.power_kw), step.conditions.hot_water_kw[step.t]
+        wanted_kw = self.cop * min(setpoint, self.power_kw)
+        draw_kw = step.conditions.hot_water_kw[step.t]
         energy_kwh, heat_kw, unserved_kw = self._store.exchange(state.energy_kwh, wanted_kw, draw_kw, step.hours)
-        power_kw, readings = heat_kw / self.cop, {"tank_soc": energy_kwh / self.capacity_kwh}
+        power_kw = heat_kw / self.cop
         return Outcome(
-            TankState(energy_kwh, heat_kw > 0), power_kw, power_kw, unserved_kw * step.hours, readings=readings
+            state=TankState(energy_kwh, on=heat_kw > 0),
+            power_kw=power_kw,
+            setpoint=power_kw,
+            shortfall_kwh=unserved_kw * step.hours,
+            readings={"tank_soc": energy_kwh / self.capacity_kwh},
         )

@@ -1,4 +1,8 @@
-"""A tank of water between two temperatures: well mixed for an EMS, and layered in the finer plant model."""
+"""A tank of water between two temperatures: well mixed for an EMS, and layered in the finer plant model.
+
+The buffer of a heating and the tank of a hot-water heat pump are both a `WaterTank`. It converts between temperatures
+and the energy of a `Store`, and simulates the layers for pumps with `fine_plant`.
+"""
 
 from math import exp, pi
 from statistics import fmean
@@ -13,10 +17,10 @@ KWH_PER_LITRE_K = 4.186 / 3600
 DIFFUSIVITY_M2_PER_H = 1.5e-7 * 3600
 HEIGHT_PER_DIAMETER = 2.5
 ROOM_C = 21.0
-"""Around a tank."""
+"""The temperature of the air around a tank."""
 
 Layers = tuple[float, ...]
-"""Temperatures of equal volumes, from the bottom up. A well-mixed tank has one."""
+"""The temperatures of a tank's layers of equal volume, from the bottom up. A well-mixed tank has one."""
 
 
 class WaterTank(Parameters):
@@ -44,60 +48,74 @@ class WaterTank(Parameters):
 
     @property
     def _loss_kw_per_k(self) -> float:
-        return (0.1 * float(self.litres**0.5) if self.loss_w_per_k is None else self.loss_w_per_k) / 1000
+        loss_w_per_k = 0.1 * float(self.litres**0.5) if self.loss_w_per_k is None else self.loss_w_per_k
+        return loss_w_per_k / 1000
 
     @property
     def mean_loss_kw(self) -> float:
-        """When half full, which is how a well-mixed tank is taken to lose heat at all times."""
+        """The standing loss when the tank is half full. A well-mixed tank is taken to lose this at all times."""
         return self._loss_kw_per_k * (self.middle_c - ROOM_C)
 
     def filled(self, layered: bool) -> Layers:
-        return (self.middle_c if self.start_c is None else self.start_c,) * (self.layers if layered else 1)
+        """Return the layers at the start of a run, all at one temperature; a single one unless `layered`."""
+        start_c = self.middle_c if self.start_c is None else self.start_c
+        count = self.layers if layered else 1
+        return (start_c,) * count
 
     def heat_kwh(self, layers: Layers) -> float:
-        """Above what it holds when it counts as empty."""
+        """Return the heat in the layers above what the tank holds when it counts as empty. It may be negative."""
         return KWH_PER_LITRE_K * self.litres * (fmean(layers) - self.min_c)
 
     def usable_kwh(self, layers: Layers) -> float:
+        """Return the heat in the layers, clipped to lie between an empty and a full tank."""
         return min(max(self.heat_kwh(layers), 0.0), self.heat_kwh((self.max_c,)))
 
     def mixed(self, usable_kwh: float) -> Layers:
+        """Return the single layer of a well-mixed tank that holds this much usable heat."""
         return (self.min_c + usable_kwh / (KWH_PER_LITRE_K * self.litres),)
 
     def store(self, reserve: float) -> Store:
-        full_kwh, end = self.usable_kwh((self.max_c,)), self.filled(False) if self.end_c is None else (self.end_c,)
-        return Store(full_kwh, reserve * full_kwh, self.usable_kwh(end))
+        """Return the tank as a well-mixed store, which keeps the share `reserve` of its capacity in reserve."""
+        full_kwh = self.usable_kwh((self.max_c,))
+        end_layers = self.filled(layered=False) if self.end_c is None else (self.end_c,)
+        return Store(capacity_kwh=full_kwh, reserve_kwh=reserve * full_kwh, end_kwh=self.usable_kwh(end_layers))
 
     @property
     def _layer_m(self) -> float:
+        """The height of one layer, in a tank that is an upright cylinder."""
         return float((4 * self.litres / 1000 * HEIGHT_PER_DIAMETER**2 / pi) ** (1 / 3)) / self.layers
 
     def flow(
         self, layers: Layers, heat_kw: float, draw_kw: float, inlet_c: float, hours: float
     ) -> tuple[Layers, float, float]:
-        """One short step of Gasser 2021, equation 3: the layers after it, the heat that it gave, and its loss, in kW.
+        """Simulate the layers for one short step (Gasser 2021, equation 3).
 
-        Water leaves at the top, and comes back at the bottom. Heat goes into the layer above the bottom one.
+        Water leaves at the top to serve `draw_kw`, one layer's volume at most, and comes back at the bottom at
+        `inlet_c`. `heat_kw` goes into the layer above the bottom one. Heat then spreads between neighbouring layers and
+        is lost to the room. Return the layers after the step, the heat that was drawn in kW, and the loss in kW.
         """
         kwh_per_k = KWH_PER_LITRE_K * self.litres / self.layers
         per_layer_kw = kwh_per_k * max(layers[-1] - inlet_c, 0) / hours
-        moved = min(draw_kw / per_layer_kw, 1.0) if per_layer_kw else 0.0
-        risen = [c + moved * (below - c) for below, c in zip((inlet_c, *layers), layers, strict=False)]
+        moved_share = min(draw_kw / per_layer_kw, 1.0) if per_layer_kw else 0.0
+        risen = [c + moved_share * (below - c) for below, c in zip((inlet_c, *layers), layers, strict=False)]
         risen[1] += heat_kw * hours / kwh_per_k
-        spread = DIFFUSIVITY_M2_PER_H * hours / self._layer_m**2
+        diffusion = DIFFUSIVITY_M2_PER_H * hours / self._layer_m**2
         kept = exp(-self._loss_kw_per_k * hours / (kwh_per_k * self.layers))
         neighbours = zip((risen[0], *risen), risen, (*risen[1:], risen[-1]), strict=False)
-        after = [ROOM_C + kept * (c + spread * (below - 2 * c + above) - ROOM_C) for below, c, above in neighbours]
-        return _stratified(after), moved * per_layer_kw, kwh_per_k * (sum(risen) - sum(after)) / hours
+        after = [ROOM_C + kept * (c + diffusion * (below - 2 * c + above) - ROOM_C) for below, c, above in neighbours]
+        loss_kw = kwh_per_k * (sum(risen) - sum(after)) / hours
+        return _stratified(after), moved_share * per_layer_kw, loss_kw
 
 
 def _stratified(temperatures: list[float]) -> Layers:
-    """Convection: water that is warmer than that above it mixes with it."""
+    """Model convection: mix any layers that are warmer than those above them, until no layer is."""
+    # A pool is some layers that have mixed: the sum of their temperatures, and their number.
     pools: list[tuple[float, int]] = []
     for total in temperatures:
         count = 1
         while pools and pools[-1][0] * count > total * pools[-1][1]:
-            below, more = pools.pop()
-            total, count = total + below, count + more
+            total_below, count_below = pools.pop()
+            total += total_below
+            count += count_below
         pools.append((total, count))
     return tuple(total / count for total, count in pools for _ in range(count))

@@ -1,4 +1,8 @@
-"""A heat pump on a hot-water tank (Gasser 2021, sections 2.2 and 2.3). Its setpoint is its share of full power."""
+"""A heat pump on a hot-water tank (Gasser 2021, sections 2.2 and 2.3). Its setpoint is its share of full power.
+
+The EMS plans it like an electric tank with a constant COP. With `fine_plant`, the tank that is simulated has layers,
+and the COP varies. The pump takes its heat from the indoor air, so it adds to what the heating must deliver.
+"""
 
 from collections.abc import Sequence
 from statistics import fmean
@@ -21,23 +25,29 @@ from .store import Store
 from .water import ROOM_C, Layers, WaterTank
 
 COLD_WATER_C = 10.0
+"""The temperature of the mains water that refills the tank."""
 
 
 def equations(b: Block, steps: int) -> None:
-    """Equation 1c: it takes its heat from the rooms, and its tank gives some back."""
+    """Build an electric tank's block, and add the net heat that goes into the rooms (Gasser 2021, equation 1c).
+
+    The pump takes from the rooms the heat that it makes less its electric power, and the tank gives `loss_kw` back.
+    """
     tank.equations(b, steps)
     declare(b, "loss_kw", steps)
     b.indoor_heat_kw = pyo.Expression(range(steps), rule=lambda b, t: b.loss_kw[t] + b.power_kw[t] - b.store.heat_kw[t])
 
 
 class HotWaterTank(WaterTank):
-    """Its tank."""
+    """The tank of a hot-water heat pump."""
 
     min_c: float = Field(41, gt=ROOM_C, description="Empty at this mean temperature; water is used at it")
     max_c: float = Field(59, le=100, description="The mean temperature at which it is full")
 
 
 class WaterHeatPumpState(NamedTuple):
+    """The temperatures in the tank, and whether the pump was running at the end of the last step."""
+
     layers: Layers
     on: bool = False
 
@@ -69,14 +79,15 @@ class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
 
     @property
     def mean_cop(self) -> float:
+        """The COP from the indoor air to a half-full tank, which the EMS and the well-mixed physics always use."""
         return float(self.cop_between(ROOM_C, self.tank.middle_c))
 
     def least_power_kw(self) -> float:
-        return self.power_kw * self.on_off
+        return self.power_kw if self.on_off else 0.0
 
     @classmethod
     def draw(cls, owner: Owner) -> Self:
-        """Size its tank by the number of persons, unless a homes table gives the tank's capacity."""
+        """Size the tank by the number of persons, unless a homes table gives its capacity."""
         tank = HotWaterTank(litres=200 + 50 * owner.persons)
         if "tank_kwh" in owner.sizes:
             tank = HotWaterTank(litres=tank.litres * owner.sizes["tank_kwh"] / tank.store(0).capacity_kwh)
@@ -89,26 +100,26 @@ class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
         return WaterHeatPumpState(self.tank.filled(self.fine_plant))
 
     def model(self, state: WaterHeatPumpState, horizon: Horizon, options: BlockOptions) -> FilledBlock:
-        loss_kw, max_heat_kw = self.tank.mean_loss_kw, np.full(horizon.periods, self.mean_cop * self.power_kw)
+        loss_kw = self.tank.mean_loss_kw
+        max_heat_kw = np.full(horizon.periods, self.mean_cop * self.power_kw)
         draw_kw = horizon.mean(horizon.conditions.hot_water_kw) + loss_kw
         store = self._store.model(self.tank.usable_kwh(state.layers), max_heat_kw, draw_kw, horizon, options)
         pump: FilledBlock = (
             BlockSpec(equations, (horizon.periods,)),
             {"cop": self.mean_cop, "loss_kw": loss_kw * horizon.ahead},
         )
-        return with_inner(
-            pump,
-            store=self.switched(store, state.on, horizon, options, self._store.capacity_kwh - self._store.reserve_kwh),
-        )
+        room_kwh = self._store.capacity_kwh - self._store.reserve_kwh
+        return with_inner(pump, store=self.switched(store, state.on, horizon, options, room_kwh))
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
         return value("power_kw") / self.power_kw
 
     def rule(self, state: WaterHeatPumpState, step: Step) -> float:
-        """Keep it full, or as nearly so as an on/off pump can."""
+        """Keep the tank full, or use hysteresis control if the pump is only on or off."""
         return self.relay(state, step) if self.on_off else 1.0
 
     def relay(self, state: WaterHeatPumpState, step: Step) -> float:
+        """Run from when the tank falls to its reserve until it is full."""
         soc = self.tank.usable_kwh(state.layers) / self._store.capacity_kwh
         return hysteresis(state.on, soc, self.soc_reserve, 1)
 
@@ -119,44 +130,50 @@ class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
         return self.nearest_share(power_kw / self.power_kw)
 
     def act(self, state: WaterHeatPumpState, setpoint: float, step: Step) -> Outcome:
-        share, draw_kw = min(max(setpoint, 0.0), 1.0), step.conditions.hot_water_kw[step.t]
-        run = self._layered if self.fine_plant else self._mixed
+        share = min(max(setpoint, 0.0), 1.0)
+        draw_kw = step.conditions.hot_water_kw[step.t]
+        run = self._run_layered if self.fine_plant else self._run_mixed
         layers, power_kw, indoor_heat_kw, unserved_kw = run(state.layers, share * self.power_kw, draw_kw, step.hours)
+        # A pump that cut out within the step, because the tank was full, counts as off.
         on = power_kw > max(share * self.power_kw - 1e-6, 0)
         soc = self.tank.usable_kwh(layers) / self._store.capacity_kwh
-        readings = {"tank_soc": soc, "tank_c": fmean(layers)}
-        shortfall_kwh = unserved_kw * step.hours
         return Outcome(
-            WaterHeatPumpState(layers, on),
-            power_kw,
-            power_kw / self.power_kw,
-            shortfall_kwh,
-            0.0,
-            readings,
-            indoor_heat_kw,
+            state=WaterHeatPumpState(layers, on),
+            power_kw=power_kw,
+            setpoint=power_kw / self.power_kw,
+            shortfall_kwh=unserved_kw * step.hours,
+            readings={"tank_soc": soc, "tank_c": fmean(layers)},
+            indoor_heat_kw=indoor_heat_kw,
         )
 
-    def _mixed(
+    def _run_mixed(
         self, layers: Layers, power_kw: float, draw_kw: float, hours: float
     ) -> tuple[Layers, float, float, float]:
-        """The layers, and in kW the power, the heat into the rooms and the unserved draw."""
+        """Simulate a step with a well-mixed tank, in which the pump is told to take `power_kw`.
+
+        Return the layers after it and, in kW, the power taken, the net heat into the rooms and the unserved draw.
+        """
         cop, loss_kw = self.mean_cop, self.tank.mean_loss_kw
         energy_kwh, heat_kw, unserved_kw = self._store.exchange(
             self.tank.usable_kwh(layers), cop * power_kw, draw_kw + loss_kw, hours
         )
         return self.tank.mixed(energy_kwh), heat_kw / cop, loss_kw + heat_kw / cop - heat_kw, unserved_kw
 
-    def _layered(
+    def _run_layered(
         self, layers: Layers, power_kw: float, draw_kw: float, hours: float
     ) -> tuple[Layers, float, float, float]:
-        """The COP follows the layer that is heated. Water below `min_c` serves only its share of the draw."""
-        count, sums = self.plant_steps(hours), np.zeros(3)
+        """Simulate a step with a layered tank in short sub-steps, with the arguments and results of `_run_mixed`.
+
+        The COP follows the layer that is heated. If the top layer is below `min_c`, it serves only a share of the draw.
+        """
+        count = self.plant_steps(hours)
+        sums = np.zeros(3)
         for _ in range(count):
-            running_kw = power_kw * (fmean(layers) < self.tank.max_c)
-            heat_kw = running_kw and running_kw * float(self.cop_between(ROOM_C, layers[1]))
-            warm_enough = min((layers[-1] - COLD_WATER_C) / (self.tank.min_c - COLD_WATER_C), 1)
+            running_kw = power_kw if fmean(layers) < self.tank.max_c else 0.0
+            heat_kw = running_kw * float(self.cop_between(ROOM_C, layers[1])) if running_kw else 0.0
+            served_share = min((layers[-1] - COLD_WATER_C) / (self.tank.min_c - COLD_WATER_C), 1)
             layers, given_kw, loss_kw = self.tank.flow(
-                layers, heat_kw, warm_enough * draw_kw, COLD_WATER_C, hours / count
+                layers, heat_kw, served_share * draw_kw, COLD_WATER_C, hours / count
             )
             sums += (running_kw, loss_kw + running_kw - heat_kw, draw_kw - given_kw)
         power_kw, indoor_heat_kw, unserved_kw = (sums / count).tolist()
