@@ -1,4 +1,9 @@
-"""How much of a home's power the DSO can cut in a step, and how the home shares a cut among its devices."""
+"""How much of a home's power the DSO can cut in a step, and how the home shares a cut among its devices.
+
+The home's agent first works out what its devices would do in the step (their `outcomes`), and reports how much of that
+is dimmable. If the DSO then curtails or dims the home, `setpoints_after` gives the setpoints that carry the cut out.
+All mappings are by the device's number in the `House`.
+"""
 
 from collections.abc import Mapping
 
@@ -15,22 +20,26 @@ def dimmable_kw(house: House, outcomes: Mapping[int, Outcome], grid_kw: float) -
     the export limit would otherwise clip.
     """
     devices = house.devices
-    found = {number: outcome.power_kw for number, outcome in outcomes.items() if devices[number].dimmable}
-    pv = next((number for number in found if isinstance(devices[number], Pv)), None)
-    battery = next((number for number in found if isinstance(devices[number], Battery)), None)
-    if pv is not None and battery is not None and found[battery] > 0:
-        output_kw, charge_kw = -found[pv], found[battery]
+    cuttable_kw = {number: outcome.power_kw for number, outcome in outcomes.items() if devices[number].dimmable}
+    pv = next((number for number in cuttable_kw if isinstance(devices[number], Pv)), None)
+    battery = next((number for number in cuttable_kw if isinstance(devices[number], Battery)), None)
+    if pv is not None and battery is not None and cuttable_kw[battery] > 0:
+        output_kw, charge_kw = -cuttable_kw[pv], cuttable_kw[battery]
         from_grid_kw = 0.0 if house.charges_from_pv_only else house.inverter_kw
-        found[pv] = -max(output_kw - max(charge_kw - from_grid_kw, 0), 0)
-        found[battery] = max(charge_kw - max(output_kw - house.inverter_kw, 0), 0)
-    load_kw, room_kw = sum(kw for kw in found.values() if kw > 0), max(grid_kw + house.export_limit_kw, 0)
-    if load_kw > room_kw:
-        return {number: kw * room_kw / load_kw if kw > 0 else kw for number, kw in found.items()}
-    return found
+        cuttable_kw[pv] = -max(output_kw - max(charge_kw - from_grid_kw, 0), 0)
+        cuttable_kw[battery] = max(charge_kw - max(output_kw - house.inverter_kw, 0), 0)
+    load_kw = sum(kw for kw in cuttable_kw.values() if kw > 0)
+    export_headroom_kw = max(grid_kw + house.export_limit_kw, 0)
+    if load_kw > export_headroom_kw:
+        return {number: kw * export_headroom_kw / load_kw if kw > 0 else kw for number, kw in cuttable_kw.items()}
+    return cuttable_kw
 
 
 def at_minimum_kw(house: House, outcomes: Mapping[int, Outcome], dimmable: Mapping[int, float]) -> dict[int, float]:
-    """Find the part of each dimmable load that a minimum power holds, so that only switching off cuts it."""
+    """Find the part of each dimmable load that lies below its minimum power, so that only switching off cuts it.
+
+    `dimmable` is the result of `dimmable_kw`.
+    """
     return {
         number: max(kw - max(outcomes[number].power_kw - house.devices[number].minimum_kw, 0), 0)
         for number, kw in dimmable.items()
@@ -41,7 +50,11 @@ def at_minimum_kw(house: House, outcomes: Mapping[int, Outcome], dimmable: Mappi
 def setpoints_after(
     house: House, outcomes: Mapping[int, Outcome], dimmable: Mapping[int, float], cut_kw: float
 ) -> dict[int, Setpoint]:
-    """Share a cut equally among the devices. Chargers keep their minimum power as long as the rest can bear it."""
+    """Return all devices' setpoints after a cut, which takes the same share of each one's dimmable power.
+
+    `dimmable` is the result of `dimmable_kw`. A positive `cut_kw` cuts load, and a negative one cuts supply. Chargers
+    keep their minimum power as long as the power above the minimums is enough for the cut.
+    """
     parts_kw = {number: kw for number, kw in dimmable.items() if kw * cut_kw > 0}
     if cut_kw > 0:
         held_kw = at_minimum_kw(house, outcomes, dimmable)

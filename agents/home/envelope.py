@@ -1,4 +1,10 @@
-"""The flexibility envelope (Gasser 2021, section 3.2): which steady power the flexible devices can hold how long."""
+"""The flexibility envelope (Gasser 2021, section 3.2): which steady power the flexible devices can hold how long.
+
+A home with the key `ems.envelope` calculates it a few times a day, from its current states and forecasts. For each
+duration, the result is the lowest and the highest power that the flexible devices together can hold from now on. The
+method `verified` solves the home's MILP for each duration and direction. The paper's `energy_bounds` solves it only
+twice, for the earliest and the latest use of energy, and may promise too much.
+"""
 
 from dataclasses import replace
 from math import ceil
@@ -25,7 +31,7 @@ from .house import House, Setpoints, net_kw
 from .wiring import PV
 
 PULL = 0.1
-"""The weight of a kW or a kWh in these solves: below that of any need, and of the DSO's limits."""
+"""The objective's weight on a kW or a kWh in these solves: below that of any need, and of the DSO's limits."""
 
 
 class EnvelopeSettings(Parameters):
@@ -43,7 +49,14 @@ class EnvelopeSettings(Parameters):
 
 
 def holding(b: Block, steps: int) -> None:
-    """The flexible devices draw `held_kw` wherever `leeway_kw` is 0, and no need fares worse for it."""
+    """Build the extension of the meter's block in which the flexible devices hold one steady power, `held_kw`.
+
+    - `steady`: the net load less the base load is `held_kw` in the steps where `leeway_kw` is 0. A large leeway frees a
+      step.
+    - `within_limits`: the net load stays between `lower_kw` and `upper_kw`.
+    - `unmet_ceiling`: the home's unmet needs stay at or below `most_unmet`.
+    - `signal`: the objective pushes `held_kw` up if `pull` is positive, and down if it is negative.
+    """
     grid_kw, base_kw = b.parent_block().grid_kw, b.parent_block().base_kw
     declare(b, "pull most_unmet")
     declare(b, "leeway_kw lower_kw upper_kw", steps)
@@ -57,20 +70,30 @@ def holding(b: Block, steps: int) -> None:
 
 
 class EnvelopeCalculator:
-    """Flexible are batteries, cars, heat pumps and tanks, by their mean power in a step. All else keeps its plan."""
+    """An `EnvelopeCalculator` finds one home's flexibility envelope, with an EMS of its own that ignores money.
+
+    The flexible devices are batteries, EVs, heat pumps and tanks, which count by their mean power in a step. All other
+    devices keep their plan.
+    """
 
     def __init__(self, house: House, settings: EnvelopeSettings) -> None:
         self._house, self._settings = house, settings
         self.ems = Ems(house, SolverSettings(), Objective(money_weight=0))
 
     def is_due(self, t: int, timeline: Timeline) -> bool:
+        """Return whether step `t` of the day is the first at or after a multiple of `every_minutes`."""
         return t * timeline.step_minutes % self._settings.every_minutes < timeline.step_minutes
 
     def calculate(
         self, problem: PlanningProblem, setpoints: Setpoints, planned_kw: Floats, limits: Signal
     ) -> FlexibilityEnvelope:
-        """`planned_kw` is of the flexible devices. The home passes the DSO's `limits` only where its needs force it."""
-        problem, horizon = self.flexible_part(problem, setpoints), problem.horizon
+        """Return the flexibility envelope from the problem's current step on.
+
+        `setpoints` are those of the home's plan, and `planned_kw` is the flexible devices' power in that plan, by step.
+        The home passes the DSO's `limits` only where its needs force it.
+        """
+        horizon = problem.horizon
+        problem = self.flexible_part(problem, setpoints)
         steps = np.unique([ceil(hours / horizon.hours - 1e-9) for hours in self._settings.durations_h])
         steps = steps[steps <= horizon.steps - horizon.now]
         find = self._verified if self._settings.method == "verified" else self._from_energy_bounds
@@ -81,11 +104,14 @@ class EnvelopeCalculator:
         return FlexibilityEnvelope(steps * horizon.hours, lowest_kw, np.maximum(highest_kw, lowest_kw), mean_planned_kw)
 
     def flexible_part(self, problem: PlanningProblem, setpoints: Setpoints) -> PlanningProblem:
-        """With all other devices as part of the base load, and without prices."""
+        """Return the problem of the flexible devices alone, without prices and with on/off switches relaxed.
+
+        All other devices follow their `setpoints` and become part of the base load.
+        """
         house, horizon = self._house, problem.horizon
         flexible = {n for n in problem.states if house.devices[n].flexible}
         fixed = {n: state for n, state in problem.states.items() if n not in flexible}
-        nothing, base_kw, pv_kw = np.zeros((3, horizon.steps))
+        no_price, base_kw, pv_kw = np.zeros((3, horizon.steps))
         base_kw[: horizon.now] = problem.past_kw
         for t, outcomes in enumerate(house.play(fixed, setpoints, horizon), start=horizon.now):
             base_kw[t] = net_kw(outcomes, horizon, t)
@@ -94,32 +120,44 @@ class EnvelopeCalculator:
             problem,
             horizon=replace(horizon, conditions=replace(horizon.conditions, load_kw=base_kw)),
             states={n: state for n, state in problem.states.items() if n in flexible},
-            rates=Rates(nothing, nothing),
+            rates=Rates(no_price, no_price),
             whole_until=0,
             fixed_pv_kw=pv_kw,
         )
 
     def _from_energy_bounds(self, problem: PlanningProblem, limits: Signal, steps: Ints) -> tuple[Floats, Floats]:
-        """A level lasts while its line stays between drawing as late and little, and as early and much, as can be."""
-        horizon, levels = problem.horizon, []
-        base_kw, ahead = horizon.conditions.load_kw, slice(horizon.now, None)
+        """Return the lowest and highest power for each duration in `steps`, by the paper's bounds on energy.
+
+        One plan draws as late and as little as it can, and another as early and as much. A steady power counts as
+        possible while its cumulative energy stays between theirs, and the net load within the `limits`.
+        """
+        horizon = problem.horizon
+        base_kw = horizon.conditions.load_kw
+        ahead = slice(horizon.now, None)
+        levels = []
         # This falls steeply, so that no better COP later on outweighs being early.
         earliness = PULL / np.maximum(np.arange(horizon.steps) - horizon.now + 1, 1)
         for sign, limit_kw in ((-1, limits.lower_kw), (1, limits.upper_kw)):
             self.ems.set_problem(replace(problem, may_discharge=sign < 0))  # Losses from cycling are no flexibility.
-            flexible_kw = (self.ems.schedule(replace(limits, adder_per_kwh=-sign * earliness)).grid_kw - base_kw)[ahead]
+            schedule = self.ems.schedule(replace(limits, adder_per_kwh=-sign * earliness))
+            flexible_kw = (schedule.grid_kw - base_kw)[ahead]
             mean_kw = np.cumsum(flexible_kw) / np.arange(1, len(flexible_kw) + 1)
             reach_kw = np.minimum(sign * mean_kw, sign * (limit_kw - base_kw)[ahead])
             levels.append(sign * np.minimum.accumulate(reach_kw)[steps - 1])
         return levels[0], levels[1]
 
     def _verified(self, problem: PlanningProblem, limits: Signal, steps: Ints) -> tuple[Floats, Floats]:
-        """Each end of each range is the level of a whole plan."""
-        horizon, wide_kw = problem.horizon, 1e4
-        free = {"pull": 0.0, "most_unmet": 1e9, "leeway_kw": wide_kw, "lower_kw": -wide_kw, "upper_kw": wide_kw}
-        self.ems.set_problem(problem.extended("hold", MeterExtension((BlockSpec(holding, (horizon.steps,)), free))))
+        """Return the lowest and highest power for each duration in `steps`, each proven by a plan for the horizon.
+
+        A first solve finds how well the home can meet its needs and the `limits` with no power held. No later plan
+        may do worse. The result is NaN for durations over which no power can be held.
+        """
+        horizon = problem.horizon
+        wide_kw = 1e4  # A bound that never binds.
+        inactive = {"pull": 0.0, "most_unmet": 1e9, "leeway_kw": wide_kw, "lower_kw": -wide_kw, "upper_kw": wide_kw}
+        self.ems.set_problem(problem.extended("hold", MeterExtension((BlockSpec(holding, (horizon.steps,)), inactive))))
         grid_kw = self.ems.schedule(limits).grid_kw
-        kept: Inputs = {
+        no_worse: Inputs = {
             "most_unmet": self.ems.solve(limits).total("unmet") + 1e-7,
             "lower_kw": np.maximum(np.minimum(limits.lower_kw, grid_kw), -wide_kw),
             "upper_kw": np.minimum(np.maximum(limits.upper_kw, grid_kw), wide_kw),
@@ -128,12 +166,13 @@ class EnvelopeCalculator:
         for side, sign in enumerate((-1, 1)):
             for k, count in enumerate(steps):
                 held = (np.arange(horizon.steps) >= horizon.now) & (np.arange(horizon.steps) < horizon.now + count)
-                self.ems.revise("hold", {**kept, "pull": sign * PULL / 10, "leeway_kw": np.where(held, 0, wide_kw)})
+                self.ems.revise("hold", {**no_worse, "pull": sign * PULL / 10, "leeway_kw": np.where(held, 0, wide_kw)})
                 try:
-                    levels_kw[side, k] = self.ems.read(self.ems.solve(Signal(effort="rough"))).extension_value(
-                        "hold.held_kw"
-                    )[0]
+                    schedule = self.ems.read(self.ems.solve(Signal(effort="rough")))
                 except InfeasibleError:
                     break
-        # A level that holds for longer holds for less long too.
-        return np.fmin.accumulate(levels_kw[0, ::-1])[::-1], np.fmax.accumulate(levels_kw[1, ::-1])[::-1]
+                levels_kw[side, k] = schedule.extension_value("hold.held_kw")[0]
+        # A power that can be held for some duration can be held for every shorter one too.
+        lowest_kw = np.fmin.accumulate(levels_kw[0, ::-1])[::-1]
+        highest_kw = np.fmax.accumulate(levels_kw[1, ::-1])[::-1]
+        return lowest_kw, highest_kw

@@ -1,4 +1,8 @@
-"""What a home owns, and how its devices act together."""
+"""The devices behind one meter, and how they act together in a step.
+
+The home's agent runs a `House` on the true conditions, and controllers run it on forecasts to see what a set of
+setpoints would do. A `House` holds no state: the devices' states are passed in and come back in their outcomes.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from math import inf
@@ -16,17 +20,24 @@ from .horizon import Horizon
 TOLERANCE_KW = 1e-7
 
 States = Mapping[int, Any]
-"""The state of each device that has a part in a horizon, by its number in the house."""
+"""The state of each device that takes part in a horizon, by its number in `House.devices`."""
 Setpoints = Mapping[int, Floats]
-"""For each device that does not follow its rule, one setpoint a step."""
+"""One setpoint a step for each device that does not follow its rule, by the device's number."""
 
 
 class House:
-    """The devices behind one meter, in the order in which they act."""
+    """A `House` is the models of the devices behind one meter, in the order in which they act.
+
+    Devices that warm or cool the rooms on the side come first, so that the heating sees their heat. The battery comes
+    last, so that its rule sees the net load of all the others. `switches`, `strays` and `drifts` say whether any device
+    has that property of a `DeviceModel`.
+    """
 
     def __init__(self, equipment: HomeEquipment, timeline: Timeline, relays: bool = False) -> None:
-        """With `relays`, devices that get no setpoint are under hysteresis control."""
-        self._equipment, self._relays, self.connection_kw = equipment, relays, equipment.connection_kw
+        """Build the devices' models. With `relays`, those that get no setpoint are under hysteresis control."""
+        self._equipment = equipment
+        self._relays = relays
+        self.connection_kw = equipment.connection_kw
         self.export_limit_kw = inf if equipment.export_limit_kw is None else equipment.export_limit_kw
         self.inverter_kw = equipment.inverter_kw or inf
         self.charges_from_pv_only = equipment.battery is not None and not equipment.battery.grid_charging
@@ -34,7 +45,7 @@ class House:
         owned.sort(key=lambda pair: (pair[0].balances, pair[0].indoors != "affects"))
         self.devices: Sequence[DeviceModel[Any]] = [device for device, _ in owned]
         self.keys: Sequence[Equipment] = [item for _, item in owned]
-        """The keys behind each of the devices."""
+        """The `Equipment` from which each of the devices was built."""
         self.plugins = equipment.plugin_devices
         self.shares_rooms = {"heats", "affects"} <= {device.indoors for device in self.devices}
         self.switches = any(device.switches for device in self.devices)
@@ -43,11 +54,11 @@ class House:
         self.drifts = any(device.drifts for device in self.devices)
 
     def on(self, timeline: Timeline) -> "House":
-        """The same house on another timeline. Its devices keep their numbers."""
+        """Return the same house on another timeline. Its devices keep their numbers."""
         return House(self._equipment, timeline, self._relays)
 
     def enter(self, horizon: Horizon, earlier: States) -> States:
-        """The states at the start of a horizon: carried over, or initial for a device that is new in it."""
+        """Return the states at the start of a horizon: those of `earlier`, or the initial one for a new device."""
         return {
             number: earlier[number] if number in earlier else device.initial_state(horizon)
             for number, device in enumerate(self.devices)
@@ -55,40 +66,52 @@ class House:
         }
 
     def act(self, states: States, setpoints: Mapping[int, Setpoint], horizon: Horizon, t: int) -> dict[int, Outcome]:
-        """Live through one step, within the inverter's rating and the export limit.
+        """Return what each device does in step `t`, within the inverter's rating and the export limit.
 
         A device without a setpoint follows its rule.
         """
-        outcomes = self._in_turn(states, setpoints, horizon, t)
+        outcomes = self._act_in_turn(states, setpoints, horizon, t)
         if self.inverter_kw == self.export_limit_kw == inf:
             return outcomes
         # The battery takes up an excess first, then V2G gives way, and PV is clipped last.
         for kind in (Battery.column, PluggedEv.column, Pv.column):
             for number in (number for number in states if self.devices[number].column == kind):
-                if (setpoint := self._relieving(number, outcomes, horizon, t)) is not None:
+                if (setpoint := self._setpoint_within_limits(number, outcomes, horizon, t)) is not None:
                     kept = {other: outcome.setpoint for other, outcome in outcomes.items()}
-                    outcomes = self._in_turn(states, kept | {number: setpoint}, horizon, t)
+                    outcomes = self._act_in_turn(states, kept | {number: setpoint}, horizon, t)
         return outcomes
 
-    def _relieving(self, number: int, outcomes: Mapping[int, Outcome], horizon: Horizon, t: int) -> float | None:
-        """The setpoint with which a battery, a car or the PV would keep the two limits; None if it need not change."""
+    def _setpoint_within_limits(
+        self, number: int, outcomes: Mapping[int, Outcome], horizon: Horizon, t: int
+    ) -> float | None:
+        """Return the setpoint by which a battery, an EV or the PV keeps the inverter's rating and the export limit.
+
+        The result is None if the device need not or cannot change. An EV is not behind the inverter, and helps only by
+        discharging less.
+        """
         device, own = self.devices[number], outcomes[number]
         ac_kw = sum(one.power_kw for other, one in outcomes.items() if isinstance(self.devices[other], Battery | Pv))
-        export_kw = -net_kw(outcomes, horizon, t) - self.export_limit_kw
+        over_export_kw = -net_kw(outcomes, horizon, t) - self.export_limit_kw
         if not isinstance(device, Battery | Pv):
-            return min(own.power_kw + export_kw, 0.0) if own.power_kw < 0 < export_kw - TOLERANCE_KW else None
-        if (excess_kw := max(export_kw, -ac_kw - self.inverter_kw)) > TOLERANCE_KW:
+            if own.power_kw < 0 and over_export_kw > TOLERANCE_KW:
+                return min(own.power_kw + over_export_kw, 0.0)
+            return None
+        excess_kw = max(over_export_kw, -ac_kw - self.inverter_kw)
+        if excess_kw > TOLERANCE_KW:
             if isinstance(device, Battery):
                 return own.power_kw + excess_kw
+            # The PV's setpoint is a share of its available power.
             return (-own.power_kw - excess_kw) / horizon.conditions.pv_kw[t] if own.power_kw else None
         if isinstance(device, Battery) and ac_kw > self.inverter_kw + TOLERANCE_KW:
             return own.power_kw - (ac_kw - self.inverter_kw)
         return None
 
-    def _in_turn(
+    def _act_in_turn(
         self, states: States, setpoints: Mapping[int, Setpoint], horizon: Horizon, t: int
     ) -> dict[int, Outcome]:
-        step, outcomes = Step(horizon, t, horizon.conditions.load_kw[t]), {}
+        """Let the devices act one after another in step `t`, without regard to the inverter and the export limit."""
+        step = Step(horizon, t, net_kw=horizon.conditions.load_kw[t])
+        outcomes: dict[int, Outcome] = {}
         for number, state in states.items():
             device = self.devices[number]
             if (setpoint := setpoints.get(number)) is None:
@@ -101,7 +124,7 @@ class House:
         return outcomes
 
     def play(self, states: States, setpoints: Setpoints, horizon: Horizon) -> Iterator[dict[int, Outcome]]:
-        """Step after step, from `horizon.now` on."""
+        """Simulate the horizon from `horizon.now` on, and yield the devices' outcomes in each step."""
         for t in range(horizon.now, horizon.steps):
             outcomes = self.act(states, {number: series[t] for number, series in setpoints.items()}, horizon, t)
             states = states_after(outcomes)
@@ -109,8 +132,10 @@ class House:
 
 
 def net_kw(outcomes: Mapping[int, Outcome], horizon: Horizon, t: int) -> float:
+    """Return the power at the meter in step `t`: the base load plus the power of all devices."""
     return float(horizon.conditions.load_kw[t] + sum(outcome.power_kw for outcome in outcomes.values()))
 
 
 def states_after(outcomes: Mapping[int, Outcome]) -> States:
+    """Return the devices' states at the end of a step."""
     return {number: outcome.state for number, outcome in outcomes.items()}

@@ -1,4 +1,4 @@
-"""A home's day, column by column."""
+"""The record of what a home really does in each step of a day, from which the result tables are made."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -12,10 +12,12 @@ from .devices.base import Outcome
 from .house import House
 
 TOLERANCE = 1e-6
-"""A shortfall or discomfort below this is the solver's."""
+"""A shortfall or discomfort below this comes from the solver's tolerances, and is not recorded."""
 
 
 class Record:
+    """A `Record` holds one home's day as result columns, each an array by step that appears when first used."""
+
     def __init__(self, house: House, steps: int) -> None:
         self._house, self._steps = house, steps
         self.columns: dict[str, Floats] = defaultdict(lambda: np.zeros(steps))
@@ -24,9 +26,15 @@ class Record:
         return self.columns[column]
 
     def total(self, column: str) -> float:
+        """Return a column's sum over the day, or 0 if the home has no such column."""
         return float(self.columns[column].sum()) if column in self.columns else 0.0
 
     def note(self, t: int, outcomes: Mapping[int, Outcome], **values: float) -> None:
+        """Record step `t`: the devices' outcomes, and any further `values` by column.
+
+        Powers, shortfalls and discomfort add up over the devices. A reading, such as a state of charge, is NaN in steps
+        in which no device gives it.
+        """
         columns = self.columns
         for column, value in values.items():
             columns[column][t] = value
@@ -44,7 +52,7 @@ class Record:
 
 @dataclass(frozen=True)
 class DayOfHomes:
-    """What all homes of a feeder have recorded and owe at the end of a day, by home."""
+    """The records and the accounts of all homes of a feeder at the end of a day, each by home."""
 
     steps: int
     readings: Sequence[Mapping[str, Floats]]

@@ -1,4 +1,8 @@
-"""Which phase each of a home's devices is on, and the reactive power that it draws."""
+"""Which phase each of a home's devices is on, and the reactive power that it draws.
+
+A home plans in active power only. `Wiring` turns its devices' powers into the complex power by phase that the DSO's
+power flow needs.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,12 +19,12 @@ from ...market.messages import PhasePowers
 
 LOAD, PV = "load_kw", "pv_kw"
 KINDS = (LOAD, PV, "battery_kw", "ev_kw", "heat_pump_kw", "hot_water_kw", "appliance_kw")
-"""All that a home's net power is made of."""
+"""The result columns of the base load and of the built-in devices, which add up to a home's net load."""
 Factor = Annotated[float, Field(ge=0.5, le=1)]
 
 
 class PowerFactors(Parameters):
-    """Of each kind of device. It absorbs reactive power whether it draws or supplies."""
+    """The power factor of each kind of device, which absorbs reactive power whether it draws or supplies."""
 
     ev: Factor = Field(1, description="Chargers")
     heat_pump: Factor = Field(1, description="Heat pumps for the rooms")
@@ -32,52 +36,73 @@ class PowerFactors(Parameters):
 
 @dataclass(frozen=True)
 class Wiring:
-    """Kinds of device go by their result columns, and the base load is `load_kw`."""
+    """A `Wiring` says how one home's base load and devices are connected: on which phase, and at what power factor.
+
+    Each kind of device goes by its result column, such as `ev_kw`, and the base load is `load_kw`.
+    """
 
     power_factors: Mapping[str, float] = field(default_factory=dict)
     phases: int = 1
+    """The number of phases in the grid model. A balanced model has one for all three."""
     phase: int = 0
+    """The phase of the home's single-phase devices, from 0."""
     single: frozenset[str] = frozenset()
-    """The kinds that are on that one phase. The others draw evenly on all."""
+    """The kinds of device that are on that one phase. The others draw evenly on all phases."""
     rated_kw: Mapping[str, float] = field(default_factory=dict)
-    """Of its loads and stores."""
+    """The rated power of the home's loads and stores, by kind."""
     tells_pv: bool = False
-    """Whether the grid needs to know its PV's output."""
+    """Whether the power flow needs to know the PV's output, as it does for volt-var control."""
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether its net power and its base load's reactive power say all."""
+        """Whether the power flow needs only the net load and the base load's reactive power, and no `PhasePowers`."""
         reactive = any(factor < 1 for kind, factor in self.power_factors.items() if kind != LOAD)
         return not (reactive or self.tells_pv or (self.single and self.phases > 1))
 
     @cached_property
     def load_kvar_per_kw(self) -> float:
+        """The base load's reactive power for each kW."""
         return tan(acos(self.power_factors.get(LOAD, 1)))
 
     def phase_powers(
         self, power_kw: Mapping[str, Floats], movable_kw: Mapping[str, Floats] | None = None
     ) -> PhasePowers:
-        """A kW less comes from the devices that draw, and a kW more from those that supply; else from idle ones."""
-        nothing = np.zeros((self.phases, len(power_kw[LOAD])))
-        movable_kw = {k: kw for k, kw in power_kw.items() if k != LOAD} if movable_kw is None else movable_kw
-        rated = {kind: np.full(nothing.shape[1], kw) for kind, kw in (self.rated_kw or {LOAD: 1.0}).items()}
-        idle = self._slope(rated, nothing.astype(complex))
-        down, up = (self._slope({k: kw * (s * kw > 1e-6) for k, kw in movable_kw.items()}, idle) for s in (1, -1))
-        pv_kw = -self._shares(PV) * power_kw[PV] if PV in power_kw else nothing
-        return PhasePowers(self._kva(power_kw), down, up, pv_kw)
+        """Return the home's complex power by phase and step, and how it changes with a kW less or a kW more.
+
+        `power_kw` has the power of each kind by step. `movable_kw` is the part of it that can change, by default all
+        but the base load. A kW less is taken to come from the devices that draw, and a kW more from those that supply.
+        Where there are none, it comes from the idle devices, in proportion to their ratings.
+        """
+        steps = len(power_kw[LOAD])
+        zeros = np.zeros((self.phases, steps))
+        if movable_kw is None:
+            movable_kw = {kind: kw for kind, kw in power_kw.items() if kind != LOAD}
+        rated_kw = {kind: np.full(steps, kw) for kind, kw in (self.rated_kw or {LOAD: 1.0}).items()}
+        drawn_kw = {kind: kw * (kw > 1e-6) for kind, kw in movable_kw.items()}
+        supplied_kw = {kind: kw * (kw < -1e-6) for kind, kw in movable_kw.items()}
+        idle = self._kva_per_kw(rated_kw, otherwise=zeros.astype(complex))
+        return PhasePowers(
+            kva=self._kva(power_kw),
+            down=self._kva_per_kw(drawn_kw, otherwise=idle),
+            up=self._kva_per_kw(supplied_kw, otherwise=idle),
+            pv_kw=-self._phase_shares(PV) * power_kw[PV] if PV in power_kw else zeros,
+        )
 
     def _kva(self, power_kw: Mapping[str, Floats]) -> Complexes:
-        own = (
-            self._shares(kind) * (kw + 1j * tan(acos(self.power_factors.get(kind, 1))) * np.abs(kw))
+        """Sum the active powers of some kinds of device into complex power by phase and step."""
+        by_kind = (
+            self._phase_shares(kind) * (kw + 1j * tan(acos(self.power_factors.get(kind, 1))) * np.abs(kw))
             for kind, kw in power_kw.items()
         )
-        return np.asarray(sum(own, np.zeros((self.phases, 1), dtype=complex)))
+        return np.asarray(sum(by_kind, np.zeros((self.phases, 1), dtype=complex)))
 
-    def _slope(self, power_kw: Mapping[str, Floats], otherwise: Complexes) -> Complexes:
+    def _kva_per_kw(self, power_kw: Mapping[str, Floats], otherwise: Complexes) -> Complexes:
+        """Return the kVA by phase and step for each kW of these powers' sum, or `otherwise` where that sum is 0."""
         kva = self._kva(power_kw)
         total_kw = kva.real.sum(axis=0)
         return np.asarray(np.where(total_kw != 0, kva / np.where(total_kw != 0, total_kw, 1), otherwise))
 
-    def _shares(self, kind: str) -> Floats:
+    def _phase_shares(self, kind: str) -> Floats:
+        """Return the share of a kind's power that is on each phase, with the shape (phases, 1)."""
         on_one = kind in self.single and self.phases > 1
         return (np.eye(self.phases)[self.phase] if on_one else np.full(self.phases, 1 / self.phases))[:, None]
