@@ -1,4 +1,10 @@
-"""Correa-Florez 2018: what devices save an aggregator, what caps and ramps cost it, and its curves."""
+"""The study of Correa-Florez et al. 2018: an aggregator's day-ahead bid for the 25 homes of `evora.py`.
+
+It has three parts. The first finds what batteries and water heaters save under a deterministic bid. The second finds
+what caps and ramp limits on the homes' total power cost under the *hybrid* bid, which has scenarios for the prices and
+robust margins for net load and hot water. The third draws the demand and flexibility supply curves of two hours.
+`reproduce` calls `run`. All costs are planned ones, in EUR.
+"""
 
 from datetime import date
 from itertools import product
@@ -22,84 +28,110 @@ CITATION = (
 UNUSED = ("days", "carbon", "load")
 
 DAY = date(2017, 12, 5)
-"""The paper names no day. Its prices are from late 2017."""
-DETERMINISTIC, HYBRID = BiddingKeys(strategy="deterministic", control="direct"), BiddingKeys(control="direct")
-DEVICES = {
+"""The day of the study. It is assumed: the paper names none, but its prices are from late 2017."""
+DETERMINISTIC = BiddingKeys(strategy="deterministic", control="direct")
+HYBRID = BiddingKeys(control="direct")
+DEVICE_CASES = {
     "PV alone": (False, False, 19.41),
     "with water heaters": (False, True, 19.28),
     "with batteries": (True, False, 18.67),
     "with both": (True, True, 18.54),
 }
-"""Whether batteries and heaters store, and the paper's cost."""
-PAPER_HYBRID = 24.92
+"""For each case, whether the homes have batteries, whether their water heaters store heat, and the paper's cost."""
+PAPER_HYBRID_COST = 24.92
 CAPS_KW, RAMPS_KW_PER_H = (70, 50, 30), (60, 30, 10)
 TABLE_I = {(30, 10): 25.49, (70, 30): 24.97, (30, 30): 25.40, (50, 60): 24.98, (50, 10): 25.20}
-"""The cells that the paper's text gives."""
-CURVE_HOURS, CURVE_POINTS = (14, 21), 12
+"""The paper's cost by cap and ramp limit, for those cells of its table I that its text gives."""
+CURVE_HOURS = (14, 21)
+"""The hours of the day for which the curves are drawn."""
+CURVE_POINTS = 12
 
-Limited = dict[tuple[int, int], BestPosition]
+PositionsByLimits = dict[tuple[int, int], BestPosition]
+"""The best position under each cap in kW and ramp limit in kW/h."""
 
 
 def run(study: Study) -> None:
-    evora = Evora(study, first_day(study, DAY, 1, weekday=True))
+    """Run the three parts of the study, and add their comparisons, tables and figures to `study`."""
+    evora = Evora(study, first_day(study, DAY, days=1, keep_weekday=True))
     study.warnings.append("The homes' load and hot water are synthetic.")
     study.compare("A water heater's time constant, h", 197.8, HEATER.time_constant_h, "568 K/kW times 0.3483 kWh/K")
-    study.tell("the four device cases")
-    devices = {
-        case: evora.portfolio(DETERMINISTIC, *given[:2]).best(evora.terms(DETERMINISTIC))
-        for case, given in DEVICES.items()
+
+    study.progress("the four device cases")
+    by_devices = {}
+    for case, (batteries, heaters, paper_cost) in DEVICE_CASES.items():
+        by_devices[case] = evora.portfolio(DETERMINISTIC, batteries, heaters).best(evora.terms(DETERMINISTIC))
+        note = "Deterministic" if case == "PV alone" else ""
+        study.compare(f"Cost {case}, EUR", paper_cost, by_devices[case].cost, note)
+    with_both = by_devices["with both"]
+    study.compare("Cost with both, % change", -4.5, change_percent(with_both.cost, by_devices["PV alone"].cost))
+    study.compare("Highest position with both, kW", 90, with_both.position_kw.max())
+
+    study.progress("caps and ramps")
+    portfolio = evora.portfolio(HYBRID)
+    unlimited = portfolio.best(evora.terms(HYBRID))
+    by_limits = {
+        (cap_kw, ramp): portfolio.best(evora.terms(HYBRID, cap_kw, ramp))
+        for cap_kw, ramp in product(CAPS_KW, RAMPS_KW_PER_H)
     }
-    for case, outcome in devices.items():
-        study.compare(f"Cost {case}, EUR", DEVICES[case][2], outcome.cost, "Deterministic" * (case == "PV alone"))
-    study.compare("Cost with both, % change", -4.5, change_percent(devices["with both"].cost, devices["PV alone"].cost))
-    study.compare("Highest position with both, kW", 90, devices["with both"].position_kw.max())
-    study.tell("caps and ramps")
-    direct = evora.portfolio(HYBRID)
-    free = direct.best(evora.terms(HYBRID))
-    limited = {limits: direct.best(evora.terms(HYBRID, *limits)) for limits in product(CAPS_KW, RAMPS_KW_PER_H)}
-    _compare_limits(study, evora, free, limited)
-    _draw_positions(study, evora, devices, free, limited)
-    study.tell("the curves")
-    _curves(study, evora, direct, free)
+    _compare_limits(study, evora, unlimited, by_limits)
+    _report_positions(study, evora, by_devices, unlimited, by_limits)
+
+    study.progress("the curves")
+    _report_curves(study, evora, portfolio, unlimited)
 
 
-def _compare_limits(study: Study, evora: Evora, free: BestPosition, limited: Limited) -> None:
+def _compare_limits(study: Study, evora: Evora, unlimited: BestPosition, by_limits: PositionsByLimits) -> None:
+    """Compare the hybrid bid's cost under each cap and ramp limit with table I, and add the table `limits`.
+
+    The positions come from direct control. Each case is solved again by decomposition, to show that the two agree.
+    """
     note = f"Both Gammas are {HYBRID.gamma_load}; the paper does not give them"
-    study.compare("Cost of the hybrid bid, EUR", PAPER_HYBRID, free.cost, note)
-    decomposed, rows = evora.portfolio(HYBRID.model_copy(update={"control": "decomposed"})), []
-    for (cap_kw, ramp), outcome in limited.items():
-        terms, words = evora.terms(HYBRID, cap_kw, ramp), f"{cap_kw} kW and {ramp} kW/h"
+    study.compare("Cost of the hybrid bid, EUR", PAPER_HYBRID_COST, unlimited.cost, note)
+    decomposed = evora.portfolio(HYBRID.model_copy(update={"control": "decomposed"}))
+    rows = []
+    for (cap_kw, ramp), outcome in by_limits.items():
+        terms = evora.terms(HYBRID, cap_kw, ramp)
         missed_kw = float(np.max(terms.corridor.excess_kw(outcome.net_kw)))
         rows.append((cap_kw, ramp, outcome.cost, decomposed.best(terms).cost, missed_kw))
-        note = f"No plan keeps these limits: the closest misses them by up to {missed_kw:.1f} kW" * (missed_kw > 0.01)
-        study.compare(f"Cost within {words}, EUR", TABLE_I.get((cap_kw, ramp)), outcome.cost, note)
-        study.found.notes += [f"Within {words}: {note}."] * bool(note)
-    study.compare("Cost within 30 kW and 10 kW/h, % change", 2.3, change_percent(limited[30, 10].cost, free.cost))
-    study.tables["limits"] = table = pd.DataFrame(
-        rows, columns=["cap_kw", "ramp_kw_per_h", "cost", "decomposed_cost", "missed_kw"]
-    )
+        label = f"{cap_kw} kW and {ramp} kW/h"
+        note = ""
+        if missed_kw > 0.01:
+            note = f"No plan keeps these limits: the closest misses them by up to {missed_kw:.1f} kW"
+            study.warnings.append(f"Within {label}: {note}.")
+        study.compare(f"Cost within {label}, EUR", TABLE_I.get((cap_kw, ramp)), outcome.cost, note)
+    change = change_percent(by_limits[30, 10].cost, unlimited.cost)
+    study.compare("Cost within 30 kW and 10 kW/h, % change", 2.3, change)
+    table = pd.DataFrame(rows, columns=["cap_kw", "ramp_kw_per_h", "cost", "decomposed_cost", "missed_kw"])
+    study.tables["limits"] = table
     widest = 100 * (table.decomposed_cost / table.cost - 1).abs().max()
     study.compare("Decomposed against direct bidding, widest % difference", None, widest, "Over those nine cases")
 
 
-def _draw_positions(
-    study: Study, evora: Evora, devices: dict[str, BestPosition], free: BestPosition, limited: Limited
+def _report_positions(
+    study: Study,
+    evora: Evora,
+    by_devices: dict[str, BestPosition],
+    unlimited: BestPosition,
+    by_limits: PositionsByLimits,
 ) -> None:
-    times, prices = pd.DataFrame({"time": evora.day.horizon.utc}), evora.expectations(HYBRID).prices
-    named = {f"{cap_kw} kW, {ramp} kW/h": outcome for (cap_kw, ramp), outcome in limited.items()}
-    cases = (
-        times.assign(case=case, position_kw=o.position_kw) for case, o in {**devices, "hybrid": free, **named}.items()
-    )
-    study.tables["steps"] = pd.concat(cases, ignore_index=True)
+    """Add every case's position as the table `steps`, and draw the price scenarios and the paper's figures 3 to 5."""
+    times = pd.DataFrame({"time": evora.day.horizon.utc})
+    prices = evora.expectations(HYBRID).prices
+    limited = {f"{cap_kw} kW, {ramp} kW/h": outcome for (cap_kw, ramp), outcome in by_limits.items()}
+    cases = {**by_devices, "hybrid": unlimited, **limited}
+    tables = [times.assign(case=case, position_kw=outcome.position_kw) for case, outcome in cases.items()]
+    study.tables["steps"] = pd.concat(tables, ignore_index=True)
     scenarios = Chart(times, TIMEZONE, "EUR/MWh")
     for number, spot in enumerate(prices.spot):
-        scenarios.line(1000 * spot, "Scenarios", FREE, legendgroup="scenarios", showlegend=not number)
+        scenarios.line(1000 * spot, "Scenarios", FREE, legendgroup="scenarios", showlegend=number == 0)
     scenarios.line(1000 * prices.mean_spot, "Their mean", REAL)
     study.show("Price scenarios", "From the same weekday in the last three months.", scenarios.figure)
+    by_cap = {case: outcome for case, outcome in limited.items() if case.endswith(" 30 kW/h")}
+    by_ramp = {case: outcome for case, outcome in limited.items() if case.startswith("50 kW")}
     for title, number, shown in (
-        ("Positions by device", 3, devices),
-        ("Positions by cap", 4, {"No limits": free} | {n: o for n, o in named.items() if n.endswith(" 30 kW/h")}),
-        ("Positions by ramp", 5, {"No limits": free} | {n: o for n, o in named.items() if n.startswith("50 kW")}),
+        ("Positions by device", 3, by_devices),
+        ("Positions by cap", 4, {"No limits": unlimited} | by_cap),
+        ("Positions by ramp", 5, {"No limits": unlimited} | by_ramp),
     ):
         chart = Chart(times, TIMEZONE, "Day-ahead position, kW")
         for (case, outcome), colour in zip(shown.items(), CASES, strict=False):
@@ -107,7 +139,12 @@ def _draw_positions(
         study.show(title, f"As the paper's figure {number}.", chart.figure)
 
 
-def _curves(study: Study, evora: Evora, portfolio: Portfolio, planned: BestPosition) -> None:
+def _report_curves(study: Study, evora: Evora, portfolio: Portfolio, planned: BestPosition) -> None:
+    """Add the demand and flexibility supply curves of `CURVE_HOURS`, as comparisons, a table and two figures.
+
+    A demand curve is the power that the aggregator buys in an hour, by that hour's price. A supply curve is the least
+    pay for which it moves that hour's power away from `planned`.
+    """
     terms = evora.terms(HYBRID)
     spot_range = evora.expectations(HYBRID).spot_range
     steps = dict(hours_of(evora.day.horizon))
@@ -118,7 +155,8 @@ def _curves(study: Study, evora: Evora, portfolio: Portfolio, planned: BestPosit
         (curve,) = own_price_curves(portfolio, terms, steps[hour], spot_range, CURVE_POINTS)
         points = supply_curve(portfolio, terms, planned, steps[hour], CURVE_POINTS)
         planned_kw = planned.net_kw[curve.step]
-        drawn_kw, costs = [planned_kw + point.kw for point in points], [point.cost for point in points]
+        drawn_kw = [planned_kw + point.kw for point in points]
+        costs = [point.cost for point in points]
         style = {"name": f"{hour}:00", "line_color": colour, "mode": "lines+markers"}
         demand.add_scatter(x=curve.kw, y=1000 * curve.per_kwh, **style)
         supply.add_scatter(x=drawn_kw, y=costs, **style)

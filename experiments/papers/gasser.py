@@ -1,4 +1,10 @@
-"""Gasser 2021: rules against predictive control for cost, carbon and flexibility, and the envelope of each."""
+"""The study of Gasser et al. 2021: rule-based against model predictive control of a house, and its flexibility.
+
+The house of `swiss_house.py` is simulated for some days of spring, winter and summer: first under its devices' own
+rules, and then under an EMS that aims at low cost or at low emissions. Spring also has an EMS that aims at flexibility,
+and repeats every controller with a buffer tank for the heating. In spring the house reports its flexibility envelope:
+how long its devices could hold each power level. `reproduce` calls `run`. Money is in CHF.
+"""
 
 from datetime import date
 from typing import Literal
@@ -10,6 +16,7 @@ from ...agents.home.envelope import EnvelopeSettings
 from ..inputs.series.panels import gasser_panel_w
 from ..results.indicators import self_sufficiency
 from . import gasser_figures
+from .gasser_figures import Histories
 from .single_home import HomeHistory
 from .stand_ins import first_day
 from .study import Study, change_percent
@@ -23,10 +30,13 @@ CITATION = (
 UNUSED = ()
 
 SEASONS = {"spring": date(2019, 4, 1), "winter": date(2019, 1, 14), "summer": date(2019, 7, 8)}
-"""Mondays. The paper gives no dates."""
-FULL_DAYS, SHORT_DAYS = 10, {"spring": 4, "winter": 2, "summer": 2}
+"""The first day of each season, a Monday. They are assumed, since the paper gives no dates."""
+FULL_DAYS = 10
+SHORT_DAYS = {"spring": 4, "winter": 2, "summer": 2}
+"""The number of days in each season without `--full`."""
 AIMS = ("cost", "carbon", "flexibility")
-PAPER = {
+"""The objectives of the predictive controllers. The last is run only in spring."""
+PAPER_CHANGES = {
     ("spring", False, "cost", "Energy cost"): -22,
     ("spring", False, "cost", "Self-sufficiency"): 58,
     ("spring", True, "cost", "Energy cost"): -25,
@@ -36,15 +46,20 @@ PAPER = {
     ("summer", False, "cost", "Energy cost"): -26,
     ("summer", False, "carbon", "Emissions"): -29,
 }
-"""Changes in % against the rules, by season, buffer and aim."""
-OWN_MEASURE = {
+"""The paper's changes in % against rule-based control, by season, buffer tank, aim and measure."""
+MEASURES_BY_AIM = {
     "cost": ("Energy cost", "Self-sufficiency"),
     "carbon": ("Emissions", "Energy cost"),
     "flexibility": ("Energy cost",),
 }
+"""The measures on which each predictive controller is compared with rule-based control."""
 
 
 def run(study: Study) -> None:
+    """Simulate every season and controller, and add their comparisons, tables and figures to `study`.
+
+    If the key `start` is set, only the cases of spring are run, from that day.
+    """
     study.compare("A panel at 1000 W/m2 and 25 C, W", 160.3, float(gasser_panel_w(1000, 25)), "Appendix B")
     if not (study.full or study.keys.days):
         study.warnings.append(
@@ -52,91 +67,105 @@ def run(study: Study) -> None:
             f"and summer. With --full, each has the paper's {FULL_DAYS}."
         )
     cases, steps = [], []
-    for name, own in SEASONS.items():
+    for name, default_start in SEASONS.items():
         if name != "spring" and study.keys.start:
             continue
         days = study.keys.days or (FULL_DAYS if study.full else SHORT_DAYS[name])
-        season = Season(study, first_day(study, own, days, weekday=True), days)
-        lives = {
-            key: life
-            for buffer in (False, True)[: 1 + (name == "spring")]
-            for key, life in _lives(study, name, season, buffer)
-        }
-        cases += [_measures(name, season, key, life, lives[key[0], "rules"]) for key, life in lives.items()]
-        steps += [life.table.assign(season=name, buffer=key[0], controller=key[1]) for key, life in lives.items()]
+        season = Season(study, first_day(study, default_start, days, keep_weekday=True), days)
+        histories = _simulate_controllers(study, name, season, buffer=False)
         if name == "spring":
-            spring = season, lives
-    study.tables["cases"], study.tables["steps"] = pd.DataFrame(cases), pd.concat(steps, ignore_index=True)
-    _compare(study, study.tables["cases"])
-    _compare_envelopes(study, *spring)
-    gasser_figures.draw(study, spring[1])
+            histories |= _simulate_controllers(study, name, season, buffer=True)
+            spring, spring_histories = season, histories
+        for (buffer, controller), history in histories.items():
+            labels = {"season": name, "buffer": buffer, "controller": controller}
+            cases.append({**labels, **_measures(season, buffer, history, rules=histories[buffer, "rules"])})
+            steps.append(history.table.assign(season=name, buffer=buffer, controller=controller))
+    study.tables["cases"] = pd.DataFrame(cases)
+    study.tables["steps"] = pd.concat(steps, ignore_index=True)
+    _compare_with_rules(study, study.tables["cases"])
+    _compare_envelopes(study, spring, spring_histories)
+    gasser_figures.draw(study, spring_histories)
 
 
-def _envelope(method: Literal["verified", "energy_bounds"], every_minutes: int) -> EnvelopeSettings:
+def _envelope_settings(method: Literal["verified", "energy_bounds"], every_minutes: int) -> EnvelopeSettings:
     return EnvelopeSettings(method=method, every_minutes=every_minutes, durations_h=ENVELOPE_HOURS)
 
 
-def _lives(study: Study, name: str, season: Season, buffer: bool) -> list[tuple[tuple[bool, str], HomeHistory]]:
-    """The paper draws the envelope for all controllers without a buffer, and for the flexible one with it."""
-    envelope, lives = _envelope("energy_bounds", 60 if study.full else 180) if name == "spring" else None, {}
-    for aim in ("rules", *(AIMS if name == "spring" else AIMS[:2])):
-        study.tell(case := f"{name}, {'with' if buffer else 'without'} a buffer: {aim}")
-        shown = envelope if aim == "flexibility" or not buffer else None
-        if aim == "rules":
-            lives[buffer, aim] = season.under_rules(buffer, shown)
+def _simulate_controllers(study: Study, name: str, season: Season, buffer: bool) -> Histories:
+    """Simulate the season `name` under rule-based control, and then under each of its predictive controllers.
+
+    The house reports its flexibility envelope only where the paper draws it: in spring, under every controller without
+    a buffer tank, and under the flexibility controller with one.
+    """
+    is_spring = name == "spring"
+    aims = AIMS if is_spring else AIMS[:2]
+    histories: Histories = {}
+    for controller in ("rules", *aims):
+        case = f"{name}, {'with' if buffer else 'without'} a buffer: {controller}"
+        study.progress(case)
+        envelope = None
+        if is_spring and (controller == "flexibility" or not buffer):
+            envelope = _envelope_settings("energy_bounds", every_minutes=60 if study.full else 180)
+        if controller == "rules":
+            history = season.under_rules(buffer, envelope)
         else:
-            lives[buffer, aim] = season.predictive(buffer, aim, lives[buffer, "rules"], shown)
-        lives[buffer, aim].report_troubles(study, case.capitalize())
-    return list(lives.items())
+            history = season.predictive(buffer, controller, histories[buffer, "rules"], envelope)
+        history.report_troubles(study, case.capitalize())
+        histories[buffer, controller] = history
+    return histories
 
 
-def _measures(
-    name: str, season: Season, key: tuple[bool, str], life: HomeHistory, rules: HomeHistory
-) -> dict[str, object]:
-    table, (buffer, controller) = life.table, key
+def _measures(season: Season, buffer: bool, history: HomeHistory, rules: HomeHistory) -> dict[str, object]:
+    """Return one simulation's results for the table `cases`. `rules` is the same house under rule-based control."""
+    table = history.table
     running = table.heat_pump_kw.to_numpy() > 0
+    extra_stored_kwh = season.stored_kwh(buffer, history.states[-1]) - season.stored_kwh(buffer, rules.states[-1])
     return {
-        "season": name,
-        "buffer": buffer,
-        "controller": controller,
-        "Energy cost": life.cost,
-        "Emissions": life.total("emissions_kg"),
+        "Energy cost": history.cost,
+        "Emissions": history.total("emissions_kg"),
         "Self-sufficiency": self_sufficiency(table.grid_kw.to_numpy(), table.pv_kw.to_numpy()),
         "peak_kw": table.grid_kw.abs().max(),
         "import_kwh": season.timeline.hours * table.grid_kw.clip(lower=0).sum(),
-        "discomfort_kh": life.total("discomfort_kh"),
+        "discomfort_kh": history.total("discomfort_kh"),
         "pump_starts": int((np.diff(running.astype(int), prepend=0) > 0).sum()),
-        "extra_stored_kwh": season.stored_kwh(buffer, life.states[-1]) - season.stored_kwh(buffer, rules.states[-1]),
+        "extra_stored_kwh": extra_stored_kwh,
     }
 
 
-def _compare(study: Study, cases: pd.DataFrame) -> None:
+def _compare_with_rules(study: Study, cases: pd.DataFrame) -> None:
+    """Compare each predictive controller's change against rule-based control with the change that the paper reports."""
     by_case = cases.set_index(["season", "buffer", "controller"]).to_dict("index")
     for (season, buffer, aim), case in by_case.items():
         rules = by_case[season, buffer, "rules"]
-        for number, measure in enumerate(OWN_MEASURE.get(aim, ())):
-            paper = None if study.keys.start else PAPER.get((season, buffer, aim, measure))
-            where = f"from {study.keys.start}" if study.keys.start else f"in {season}"
-            note = (
-                f"Without peak fee. Peak {case['peak_kw']:.1f} kW against {rules['peak_kw']:.1f}. It ends with "
-                f"{case['extra_stored_kwh']:+.1f} kWh more in store; the rules import {rules['import_kwh']:.0f}"
-            )
-            quantity = f"{measure} {where}{' with a buffer' * buffer}, {aim} control, % change"
-            study.compare(quantity, paper, change_percent(case[measure], rules[measure]), note * (number == 0))
-
-
-def _compare_envelopes(study: Study, season: Season, lives: dict[tuple[bool, str], HomeHistory]) -> None:
-    times = gasser_figures.flexible_times(lives)
-    for case, hours in times.items():
-        note = "The paper's figure 18: highest and steadiest under flexibility control" * (case == "flexibility")
-        study.compare(f"Total flexible time, {case}, mean in h", None, hours.mean() if len(hours) else None, note)
-        study.compare(
-            f"Total flexible time, {case}, standard deviation in h", None, hours.std() if len(hours) else None
+        setting = f"from {study.keys.start}" if study.keys.start else f"in {season}"
+        if buffer:
+            setting += " with a buffer"
+        note = (
+            f"Without peak fee. Peak {case['peak_kw']:.1f} kW against {rules['peak_kw']:.1f}. It ends with "
+            f"{case['extra_stored_kwh']:+.1f} kWh more in store; the rules import {rules['import_kwh']:.0f}"
         )
-    study.tell("the verified envelope")
-    verified = season.under_rules(False, _envelope("verified", 720)).envelopes
-    bounded = lives[False, "rules"].envelopes
-    promised = sum(bounded[t].flexible_time_h for t in verified)
-    held = sum(bounded[t].shared_with(envelope).flexible_time_h for t, envelope in verified.items())
+        for number, measure in enumerate(MEASURES_BY_AIM.get(aim, ())):
+            paper = None if study.keys.start else PAPER_CHANGES.get((season, buffer, aim, measure))
+            change = change_percent(case[measure], rules[measure])
+            study.compare(f"{measure} {setting}, {aim} control, % change", paper, change, note if number == 0 else "")
+
+
+def _compare_envelopes(study: Study, season: Season, histories: Histories) -> None:
+    """Report each controller's total flexible time, and how much of a reported flexibility envelope can be held.
+
+    The reports come from bounds on the devices' energy, as in the paper. To test them, rule-based control is simulated
+    again with flexibility envelopes that are verified on the home's model, and the area common to both is measured.
+    """
+    note = "The paper's figure 18: highest and steadiest under flexibility control"
+    for case, hours in gasser_figures.flexible_times(histories).items():
+        mean_h = hours.mean() if len(hours) else None
+        sd_h = hours.std() if len(hours) else None
+        study.compare(f"Total flexible time, {case}, mean in h", None, mean_h, note if case == "flexibility" else "")
+        study.compare(f"Total flexible time, {case}, standard deviation in h", None, sd_h)
+    study.progress("the verified envelope")
+    verified = season.under_rules(buffer=False, envelope=_envelope_settings("verified", every_minutes=720)).envelopes
+    reported = histories[False, "rules"].envelopes
+    reported_h = sum(reported[t].flexible_time_h for t in verified)
+    held_h = sum(reported[t].shared_with(envelope).flexible_time_h for t, envelope in verified.items())
     note = "Under the rules, twice a day. The rest cannot be held on the home's model"
-    study.compare("Share of the energy-bound envelope that is verified, %", None, 100 * held / promised, note)
+    study.compare("Share of the energy-bound envelope that is verified, %", None, 100 * held_h / reported_h, note)

@@ -1,4 +1,10 @@
-"""Mazidi 2023: one day of the Living Lab, with and without offers of flexibility. Money is in SEK."""
+"""The study of Mazidi et al. 2023: one day of the HSB Living Lab, with and without offers of flexibility.
+
+The building's EMS schedules a battery, and chooses between its heat pump and district heat. It can also offer to import
+less than its baseline from 12:00 to 20:00, at a set price. The study compares the day's net payment at three such
+prices. It then shows how a chance constraint, a margin against forecast errors, shrinks the offers and makes their
+delivery more certain. `reproduce` calls `run`. Steps are hours, and money is in SEK.
+"""
 
 from dataclasses import replace
 from datetime import date, time
@@ -33,9 +39,12 @@ CITATION = (
 )
 UNUSED = ("days", "carbon")
 
-DAY, PV_KWP, LOAD_SD_PERCENT = date(2022, 10, 24), 13.0, 10.0
-"""The paper names neither its day nor the `d` of equation 28."""
-BELONGINGS = HomeEquipment(
+DAY = date(2022, 10, 24)
+"""The day of the study. It is assumed, since the paper names none."""
+LOAD_SD_PERCENT = 10.0
+"""The standard deviation of the load forecast's error: the `d` of equation 28, which the paper does not give."""
+PV_KWP = 13.0
+EQUIPMENT = HomeEquipment(
     connection_kw=50,
     pv=Pv(max_curtailment=0),
     battery=Battery(
@@ -59,130 +68,162 @@ OFFERS = Offers(
     errors="normal",
     load_sd_percent=LOAD_SD_PERCENT,
 )
+"""The terms of the offers in the paper's case I, with no margin against forecast errors."""
 PAPER_COST = 387.1
+"""The paper's cost of the day without flexibility."""
 TABLE_IV = {"mean_spot": (397.54, 12.66), "spot": (397.54, 17.81), "highest_spot": (414.0, 50.63)}
-"""Cost and income at each price of flexibility."""
+"""The paper's cost and income, by the price at which flexibility is paid."""
 CONFIDENCES = (0.8, 0.9, 0.95, 0.99)
+"""The probabilities of full delivery for which the chance constraint is run."""
 DRAWS = 400
+"""The number of days with random forecast errors on which delivery is tested. The long form has five times as many."""
 
 
-class Lab:
+class LabDay:
+    """A `LabDay` is the Living Lab on the study's day, which can be simulated under various terms for its offers."""
+
     def __init__(self, study: Study) -> None:
-        self._study, self._days = study, trading_days(first_day(study, DAY, 1), 1, 60, lab.TIMEZONE, 49)
+        self._study = study
+        first = first_day(study, DAY, days=1)
+        self._days = trading_days(first, days=1, step_minutes=60, timezone=lab.TIMEZONE, horizon_hours=49)
         series = StandIns(study, self._days[0].horizon, self._days[0].steps)
         self.prices = replace(series.prices, per_kwh=lab.SEK_PER_EUR * series.prices.per_kwh)
-        self.expected, self._house = lab.conditions(series, PV_KWP), House(BELONGINGS, series.timeline)
+        self.expected = lab.conditions(series, PV_KWP)
+        self._house = House(EQUIPMENT, series.timeline)
 
-    def day(self, offers: dict[str, Any] | None, error_kw: Floats | None = None) -> HomeHistory:
-        """`offers` are changes to the paper's case I."""
-        chosen = None if offers is None else OFFERS.model_copy(update=offers)
-        settings = EmsSettings(rolling=Rolling(ends_at_last_price=True), offers=chosen)
-        forecasts, carbon = foreseen(self.expected, 1.0, PV_KWP, error_kw), no_carbon(self.prices)
-        home = Household(
-            "lab",
-            self._house,
-            forecasts,
-            TARIFF,
-            carbon,
-            no_long_range_forecast,
-            True,
-            settings,
-            self._study.keys.solver,
+    def simulate(self, offer_changes: dict[str, Any] | None, error_kw: Floats | None = None) -> HomeHistory:
+        """Simulate the day with these changes to the keys of `OFFERS`, or with no offers at all for None.
+
+        `error_kw` is the real net load less its forecast, by step. Without it, the forecasts are perfect.
+        """
+        offers = None if offer_changes is None else OFFERS.model_copy(update=offer_changes)
+        household = Household(
+            name="lab",
+            house=self._house,
+            forecasts=foreseen(self.expected, hours=1.0, pv_kwp=PV_KWP, error_kw=error_kw),
+            tariff=TARIFF,
+            carbon=no_carbon(self.prices),
+            forecast_long_range=no_long_range_forecast,
+            has_ems=True,
+            settings=EmsSettings(rolling=Rolling(ends_at_last_price=True), offers=offers),
+            solver=self._study.keys.solver,
         )
-        life = simulate_home(home, self._days, self.prices)
-        life.report_troubles(self._study, "The Living Lab")
-        return life
+        history = simulate_home(household, self._days, self.prices)
+        history.report_troubles(self._study, "The Living Lab")
+        return history
 
 
 def run(study: Study) -> None:
-    building = Lab(study)
+    """Run the paper's cases, and add their comparisons, table and figures to `study`."""
+    day = LabDay(study)
     _check_formulas(study)
-    study.tell("energy and flexibility scheduling")
-    lives = {"energy only": building.day(None)} | {price: building.day({"price_per_kwh": price}) for price in TABLE_IV}
-    _compare_payments(study, building, lives)
-    careful = {alpha: building.day({"price_per_kwh": "highest_spot", "confidence": alpha}) for alpha in CONFIDENCES}
-    for alpha, life in [(None, lives["highest_spot"]), *careful.items()]:
-        note = "At the highest spot price. The paper's figure 12 shows it falling as the confidence rises"
-        study.compare(f"Offered {_at(alpha)}, kWh", None, _offered_kw(life).sum(), note * (alpha is None))
-    for alpha in (None, 0.95):
-        study.tell(f"delivery under forecast errors, {_at(alpha)}")
-        _compare_delivery(study, building, alpha)
-    cases = {**lives, **{f"confidence {alpha}": life for alpha, life in careful.items()}}
-    tables = (life.table.assign(case=case, offered_kw=_offered_kw(life)) for case, life in cases.items())
+    study.progress("energy and flexibility scheduling")
+    by_price = {"energy only": day.simulate(None)}
+    by_price |= {price: day.simulate({"price_per_kwh": price}) for price in TABLE_IV}
+    _compare_payments(study, day, by_price)
+    by_confidence = {
+        confidence: day.simulate({"price_per_kwh": "highest_spot", "confidence": confidence})
+        for confidence in CONFIDENCES
+    }
+    note = "At the highest spot price. The paper's figure 12 shows it falling as the confidence rises"
+    study.compare(f"Offered {_margin_label(None)}, kWh", None, _offered_kw(by_price["highest_spot"]).sum(), note)
+    for confidence, history in by_confidence.items():
+        study.compare(f"Offered {_margin_label(confidence)}, kWh", None, _offered_kw(history).sum())
+    for tested in (None, 0.95):
+        study.progress(f"delivery under forecast errors, {_margin_label(tested)}")
+        _compare_delivery(study, day, tested)
+    cases = by_price | {f"confidence {confidence}": history for confidence, history in by_confidence.items()}
+    tables = (history.table.assign(case=case, offered_kw=_offered_kw(history)) for case, history in cases.items())
     study.tables["steps"] = pd.concat(tables, ignore_index=True)
-    _draw(study, building, lives, careful)
+    _draw(study, day, by_price, by_confidence)
 
 
-def _at(confidence: float | None) -> str:
+def _margin_label(confidence: float | None) -> str:
     return "without a margin" if confidence is None else f"at confidence {confidence}"
 
 
-def _offered_kw(life: HomeHistory) -> Floats:
-    offered_kw = {service.step: service.offered_kw for service in life.services}
-    return np.array([offered_kw.get(t, 0.0) for t in range(len(life.states))])
+def _offered_kw(history: HomeHistory) -> Floats:
+    """Return the flexibility that the building offered in each step of the day."""
+    offered_kw = {service.step: service.offered_kw for service in history.services}
+    return np.array([offered_kw.get(t, 0.0) for t in range(len(history.states))])
 
 
 def _check_formulas(study: Study) -> None:
+    """Compare the values that follow from the paper's formulas alone: the COP, the margin's factor Z, the PV error."""
     for source_c, cop in ((0, 3.8209), (10, 5.1306)):
         study.compare(f"COP at {source_c} C", cop, float(lab.source_pump().cop(np.array(source_c))), "Table II")
-    careful = OFFERS.model_copy(update={"confidence": 0.95, "jointly": True})
+    with_margin = OFFERS.model_copy(update={"confidence": 0.95, "jointly": True})
     for count, z in ((1, 1.6449), (8, 2.4977)):
-        study.compare(f"Z at confidence 0.95 and K = {count}", z, careful.z(count), "Equation 25")
-    sd_kw = error_sd_kw(0, np.zeros(1), np.array([5.0]), PV_KWP)[0]
+        study.compare(f"Z at confidence 0.95 and K = {count}", z, with_margin.z(count), "Equation 25")
+    sd_kw = error_sd_kw(load_sd_percent=0, load_kw=np.zeros(1), pv_kw=np.array([5.0]), pv_rating_kw=PV_KWP)[0]
     study.compare("PV error at 5 of 13 kW, kW", 1.26, sd_kw, "Equation 29")
 
 
-def _compare_payments(study: Study, building: Lab, lives: dict[str, HomeHistory]) -> None:
-    base = lives["energy only"].cost
-    study.compare("Cost without flexibility, SEK", PAPER_COST, base, "Table IV. Demands and prices are not the paper's")
-    for price, (cost, income) in TABLE_IV.items():
-        life, words = lives[price], price.replace("_", " ")
-        plain = building.day({"price_per_kwh": price, "earns_fees": False})
-        study.compare(f"Cost at the {words} price, SEK", cost, life.cost)
-        study.compare(f"Income at the {words} price, SEK", income, life.income, "With the fees of equation 6 on top")
-        paper = round(change_percent(cost - income, PAPER_COST) or 0, 1)
-        for ours, variant in ((life, "as in equation 6"), (plain, "without the fees")):
-            change = change_percent(ours.cost - ours.income, base)
-            study.compare(f"Payment at the {words} price, {variant}, % change", paper, change)
-    limited = building.day({"product": "capacity_limit", "earns_fees": False})
+def _compare_payments(study: Study, day: LabDay, by_price: dict[str, HomeHistory]) -> None:
+    """Compare cost, income and payment (cost less income) with table IV, at each price of flexibility.
+
+    Equation 6 pays the network fee and tax on top of that price, and the paper's prose does not, so both are run. A
+    last row gives what the building would offer as a capacity limit.
+    """
+    base_cost = by_price["energy only"].cost
+    note = "Table IV. Demands and prices are not the paper's"
+    study.compare("Cost without flexibility, SEK", PAPER_COST, base_cost, note)
+    for price, (paper_cost, paper_income) in TABLE_IV.items():
+        label = price.replace("_", " ")
+        with_fees = by_price[price]
+        without_fees = day.simulate({"price_per_kwh": price, "earns_fees": False})
+        study.compare(f"Cost at the {label} price, SEK", paper_cost, with_fees.cost)
+        note = "With the fees of equation 6 on top"
+        study.compare(f"Income at the {label} price, SEK", paper_income, with_fees.income, note)
+        paper_change = round(change_percent(paper_cost - paper_income, PAPER_COST) or 0, 1)
+        for history, variant in ((with_fees, "as in equation 6"), (without_fees, "without the fees")):
+            change = change_percent(history.cost - history.income, base_cost)
+            study.compare(f"Payment at the {label} price, {variant}, % change", paper_change, change)
+    limited = day.simulate({"product": "capacity_limit", "earns_fees": False})
     note = "At the mean spot price, counted from the 50 kW connection. The paper does not run this product"
     study.compare("Offered as a capacity limit, kWh", None, _offered_kw(limited).sum(), note)
 
 
-def _compare_delivery(study: Study, building: Lab, confidence: float | None) -> None:
-    draws, expected = DRAWS * (5 if study.full else 1), building.expected
-    sd_kw = error_sd_kw(LOAD_SD_PERCENT, expected.load_kw, expected.pv_kw, PV_KWP)
+def _compare_delivery(study: Study, day: LabDay, confidence: float | None) -> None:
+    """Report the share of offered hours that are delivered in full, over many draws of the forecast errors."""
+    draws = DRAWS * (5 if study.full else 1)
+    sd_kw = error_sd_kw(LOAD_SD_PERCENT, day.expected.load_kw, day.expected.pv_kw, PV_KWP)
     rng = stream(study.keys.seed, "errors")
-    lives = (
-        building.day({"price_per_kwh": "highest_spot", "confidence": confidence}, rng.normal(0, sd_kw))
-        for _ in range(draws)
-    )
-    kept = [service.penalty == 0 for life in lives for service in life.services]
-    share = 100 * float(np.mean(kept)) if kept else None
-    note = f"{len(kept)} offered hours on {draws} days with the errors of equations 27 to 29"
-    note += f"; the standard error is {100 * np.std(kept) / len(kept) ** 0.5:.1f}" if kept else ""
-    study.compare(f"Hours delivered in full {_at(confidence)}, %", None, share, note)
+    delivered: list[bool] = []
+    for _ in range(draws):
+        history = day.simulate({"price_per_kwh": "highest_spot", "confidence": confidence}, rng.normal(0, sd_kw))
+        delivered += [service.penalty == 0 for service in history.services]
+    percent = None
+    note = f"{len(delivered)} offered hours on {draws} days with the errors of equations 27 to 29"
+    if delivered:
+        percent = 100 * float(np.mean(delivered))
+        note += f"; the standard error is {100 * np.std(delivered) / len(delivered) ** 0.5:.1f}"
+    study.compare(f"Hours delivered in full {_margin_label(confidence)}, %", None, percent, note)
 
 
-def _draw(study: Study, building: Lab, lives: dict[str, HomeHistory], careful: dict[float, HomeHistory]) -> None:
-    base, steps = lives["energy only"].table, len(lives["energy only"].states)
+def _draw(study: Study, day: LabDay, by_price: dict[str, HomeHistory], by_confidence: dict[float, HomeHistory]) -> None:
+    """Add our versions of the paper's figures 7 to 12: the spot price, two schedules, and the offers."""
+    base = by_price["energy only"].table
+    steps = len(by_price["energy only"].states)
 
     def chart(unit: str, table: pd.DataFrame = base) -> Chart:
         return Chart(table, lab.TIMEZONE, unit)
 
-    spot = building.prices.per_kwh[building.prices.history :][:steps]
+    spot = day.prices.per_kwh[day.prices.history :][:steps]
     study.show("The spot price", "As the paper's figure 7.", chart("SEK/kWh").line(spot, "Spot price", PRICE).figure)
-    for case, title, number in (("energy only", "Energy scheduling", 8), ("highest_spot", "With flexibility", 9)):
-        table = lives[case].table
-        drawn = chart("Power, kW", table).devices().line(table.grid_kw, "Net import", "#222222")
-        drawn.line(table.district_heat_kw, "District heat", REAL, "dot")
-        paid = ", but paid the highest spot price" * (case != "energy only")
-        study.show(title, f"As figure {number}{paid}.", drawn.figure)
-    by_price, by_confidence = chart("Offered, kW"), chart("Offered, kW")
+    for case, title, caption in (
+        ("energy only", "Energy scheduling", "As figure 8."),
+        ("highest_spot", "With flexibility", "As figure 9, but paid the highest spot price."),
+    ):
+        table = by_price[case].table
+        schedule = chart("Power, kW", table).devices().line(table.grid_kw, "Net import", "#222222")
+        schedule.line(table.district_heat_kw, "District heat", REAL, "dot")
+        study.show(title, caption, schedule.figure)
+    price_chart, confidence_chart = chart("Offered, kW"), chart("Offered, kW")
     for price, colour, dash in zip(TABLE_IV, CASES[1:], ("solid", "dash", "dot"), strict=False):
-        by_price.line(_offered_kw(lives[price]), price.replace("_", " ").capitalize(), colour, dash)
-    by_confidence.line(_offered_kw(lives["highest_spot"]), "No margin", FREE)
-    for (alpha, life), colour in zip(careful.items(), CASES[1:], strict=False):
-        by_confidence.line(_offered_kw(life), f"Confidence {alpha}", colour)
-    study.show("Offers by their price", "As figures 10 and 11. Activation is from 12:00 to 20:00.", by_price.figure)
-    study.show("Offers by their confidence", "As figure 12, at the highest spot price.", by_confidence.figure)
+        price_chart.line(_offered_kw(by_price[price]), price.replace("_", " ").capitalize(), colour, dash)
+    confidence_chart.line(_offered_kw(by_price["highest_spot"]), "No margin", FREE)
+    for (confidence, history), colour in zip(by_confidence.items(), CASES[1:], strict=False):
+        confidence_chart.line(_offered_kw(history), f"Confidence {confidence}", colour)
+    study.show("Offers by their price", "As figures 10 and 11. Activation is from 12:00 to 20:00.", price_chart.figure)
+    study.show("Offers by their confidence", "As figure 12, at the highest spot price.", confidence_chart.figure)

@@ -1,4 +1,7 @@
-"""Running a paper's study, and its folder."""
+"""The entry point for repeating a paper's study: `reproduce`, and the `Reproduction` that it returns.
+
+The command `feederflex reproduce` calls it. It checks the keys, runs the paper's module, and can save the results.
+"""
 
 import json
 from collections.abc import Callable, Mapping
@@ -23,12 +26,12 @@ from ..studies.execution.progress import in_notebook
 from .study import Row, Study, StudyKeys
 
 PAPERS = ("mazidi", "ghazvini", "gasser", "correa-florez", "avramidis")
-"""Each is a module with a TITLE, a CITATION, the keys that it does not take in UNUSED, and `run(study)`."""
+"""The studies' names. Each has a module with `TITLE`, `CITATION`, `run(study)` and the keys it refuses in `UNUSED`."""
 
 
 @dataclass(frozen=True)
 class Reproduction:
-    """What `reproduce` returns."""
+    """A `Reproduction` is the result of a paper's study: our numbers beside the paper's, with tables and figures."""
 
     title: str
     _citation: str = field(repr=False)
@@ -36,44 +39,63 @@ class Reproduction:
 
     @property
     def comparison(self) -> pd.DataFrame:
+        """The table of our results beside the paper's, with the columns `quantity`, `paper`, `ours` and `note`."""
         return pd.DataFrame(self._study.rows, columns=Row._fields)
 
     @property
     def tables(self) -> Mapping[str, pd.DataFrame]:
+        """The study's result tables by name. All studies have `steps`, with the time series of their cases."""
         return self._study.tables
 
     @property
     def figures(self) -> dict[str, Any]:
-        """Plotly figures, by their titles."""
+        """The study's Plotly figures, by title."""
         return {section.title: section.figure for section in self._study.sections}
 
     @property
     def warnings(self) -> list[str]:
+        """The study's warnings, without repeats."""
         return list(dict.fromkeys(self._study.warnings))
 
     def _repr_html_(self) -> str:
         return html_table(self.title, [("Quantity", "Paper", "Ours", "Note"), *in_words(self)], self.warnings)
 
     def save(self, out: str | Path, overwrite: bool = False) -> None:
+        """Write `comparison.csv`, `report.html`, `study.json` and a Parquet file for each table to the folder `out`.
+
+        Raises an `InputError` if the folder is not empty, unless `overwrite` allows earlier results to be replaced.
+        """
         study = self._study
-        made = {"format_version": FORMAT_VERSION, "title": self.title, "full": study.full}
-        made |= {"keys": study.keys.model_dump(mode="json"), "warnings": self.warnings, "versions": versions()}
-        made["inputs"] = [one for n, one in enumerate(study.found.records) if one not in study.found.records[:n]]
-        words = {"title": self.title, "citation": self._citation, "rows": in_words(self)}
+        records = study.input_log.records
+        metadata = {
+            "format_version": FORMAT_VERSION,
+            "title": self.title,
+            "full": study.full,
+            "keys": study.keys.model_dump(mode="json"),
+            "warnings": self.warnings,
+            "versions": versions(),
+            "inputs": [record for number, record in enumerate(records) if record not in records[:number]],
+        }
+        texts = {"title": self.title, "citation": self._citation, "rows": in_words(self)}
         with drafted(out, overwrite) as draft:
             write_table(self.comparison, draft / "comparison.csv")
             save_in_memory(study.keys, draft)
             for name, table in self.tables.items():
                 table.to_parquet(draft / f"{name}.parquet", index=False)
-            (draft / "study.json").write_text(json.dumps(made, indent=2) + "\n")
-            (draft / "report.html").write_text(fill("study.html.j2", study.sections, self.warnings, **words), "utf-8")
+            (draft / "study.json").write_text(json.dumps(metadata, indent=2) + "\n")
+            (draft / "report.html").write_text(fill("study.html.j2", study.sections, self.warnings, **texts), "utf-8")
 
 
 def in_words(result: Reproduction) -> list[tuple[str, str, str, str]]:
-    def shown(value: float) -> str:
-        return "" if pd.isna(value) else f"{float(f'{value:.5g}'):g}"
+    """Return the rows of the comparison as text, with numbers to five significant digits and missing ones blank."""
 
-    return [(r.quantity, shown(r.paper), shown(r.ours), r.note) for r in result.comparison.itertuples()]
+    def as_text(value: float) -> str:
+        if pd.isna(value):
+            return ""
+        rounded = float(f"{value:.5g}")
+        return f"{rounded:g}"
+
+    return [(row.quantity, as_text(row.paper), as_text(row.ours), row.note) for row in result.comparison.itertuples()]
 
 
 def reproduce(
@@ -85,17 +107,31 @@ def reproduce(
     overwrite: bool = False,
     progress: Callable[[str], None] | None = None,
 ) -> Reproduction:
-    """Repeat a paper's study, with keys such as `{"prices.file": "prices.csv"}`; with `out`, write its folder too."""
-    if (name := paper.lower()) not in PAPERS:
+    """Repeat a paper's study, and return our results beside the paper's.
+
+    `paper` is one of `PAPERS`. `keys` are changes to the `StudyKeys`, such as `{"prices.file": "prices.csv"}`, and
+    `full` runs the long form of the study. With `out`, the results are also saved to that folder, and `overwrite` lets
+    them replace earlier ones. `progress` is called with a few words as each part begins; a notebook prints them by
+    default.
+
+    Raises an `InputError` for an unknown paper, for a key that is wrong or that this study does not use, and for a file
+    or folder that cannot be used.
+
+    Example: `reproduce("mazidi", "runs/mazidi").comparison`.
+    """
+    name = paper.lower()
+    if name not in PAPERS:
         raise InputError(f"there is no study of '{paper}'; {suggest(paper, list(PAPERS))}")
     module = import_module(f"{__package__}.{name.replace('-', '_')}")
-    given = StudyKeys.parse(override({}, StudyKeys, keys), name)
+    study_keys = StudyKeys.parse(override({}, StudyKeys, keys), name)
     for key in module.UNUSED:
-        if getattr(given, key) != getattr(StudyKeys(), key):
+        if getattr(study_keys, key) != getattr(StudyKeys(), key):
             raise InputError(f"{name}: this study has no use for `{key}`; leave it out")
     if out is not None:
         prepare_folder(out, overwrite)
-    study = Study(given, full, progress or (print if in_notebook() else lambda doing: None))
+    if not progress:
+        progress = print if in_notebook() else lambda part: None
+    study = Study(study_keys, full, progress)
     with threadpool_limits(1):
         module.run(study)
     result = Reproduction(module.TITLE, module.CITATION, study)

@@ -1,4 +1,8 @@
-"""One home that lives through its days with no feeder and no market around it."""
+"""The simulation of one home on its own, with no feeder, aggregator or DSO around it.
+
+The studies of Mazidi, Ghazvini, Gasser and Avramidis build a `Household` and call `simulate_home`. That takes the usual
+`HomeAgent` through its days, and records them in a `HomeHistory`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
@@ -25,45 +29,53 @@ from .study import Study
 
 @dataclass
 class HomeHistory:
-    """What happened to a home."""
+    """A `HomeHistory` is the record of one simulated home: its powers, states, costs and reports."""
 
     home_state: HomeState
+    """The home's state after the last step, with its devices' states and its peak so far."""
     days: list[pd.DataFrame] = field(default_factory=list)
+    """A table for each day, with a row for each step."""
     accounts: list[HomeAccount] = field(default_factory=list)
+    """Each day's fees and reports."""
     states: list[States] = field(default_factory=list)
-    """After each step."""
+    """The devices' states after each step."""
     envelopes: dict[Any, FlexibilityEnvelope] = field(default_factory=dict)
-    """By the time of the report."""
+    """The flexibility envelopes that the home reported, by the UTC time of the report."""
     time_limit_gaps: list[float] = field(default_factory=list)
+    """The remaining optimality gap of each solve that reached its time limit."""
 
     @property
     def table(self) -> pd.DataFrame:
-        """The columns of a run's `homes` table that it has, and `bill`: for the energy of the step."""
+        """All days in one table: this home's columns of a run's `homes` table, and `bill`, each step's energy cost."""
         table = pd.concat(self.days, ignore_index=True)
         return table.fillna({name: 0.0 for name in table if name.endswith(("_kw", "_kwh", "_kh"))})
 
     @property
     def services(self) -> list[Service]:
+        """The flexibility that the home offered or was asked for, with one entry for each such step."""
         return [service for account in self.accounts for service in account.services]
 
     @property
     def targets(self) -> list[Target]:
+        """The state of the home's peak or net-energy target at the end of each day."""
         return [target for account in self.accounts for target in account.targets]
 
     @property
     def cost(self) -> float:
-        """Energy, peak fees and district heat."""
+        """The total cost of energy, peak fees and district heat."""
         return self.total("bill") + sum(a.peak_fee + a.heat_cost + a.heat_peak_fee for a in self.accounts)
 
     @property
     def income(self) -> float:
-        """From flexibility, less penalties."""
+        """The total pay for flexibility, less penalties."""
         return sum(service.pay - service.penalty for service in self.services)
 
     def total(self, column: str) -> float:
+        """Return the sum of a column over all steps. For a column in kW, that is kWh only if the steps are hours."""
         return float(sum(day[column].sum() for day in self.days if column in day))
 
     def report_troubles(self, study: Study, case: str) -> None:
+        """Add a warning to the study, under the name `case`, if needs went unmet or solves reached the time limit."""
         if (kwh := self.total("shortfall_kwh")) > 1e-3:
             study.warnings.append(f"{case}: {kwh:.3g} kWh of needs went unmet.")
         if gaps := self.time_limit_gaps:
@@ -73,21 +85,26 @@ class HomeHistory:
 
 
 def simulate_home(
-    household: Household, days: Sequence[Day], prices: SpotPrices, life: HomeHistory | None = None
+    household: Household, days: Sequence[Day], prices: SpotPrices, history: HomeHistory | None = None
 ) -> HomeHistory:
-    """With a `life`, it goes on from there."""
-    life, model = life or HomeHistory(HomeState()), mesa.Model(rng=household.seed)
+    """Simulate a home over these days at these spot prices, and return its history.
+
+    Given the `history` of earlier days, the home goes on from its last state, and that history is extended in place.
+    """
+    history = history or HomeHistory(HomeState())
+    model = mesa.Model(rng=household.seed)
     home = HomeAgent(model, household, replan_minutes=60)
-    home.home_state = life.home_state
+    home.home_state = history.home_state
     for day in days:
-        _live_a_day(home, day, prices, life)
-    life.home_state = home.home_state
-    life.time_limit_gaps += home.time_limit_gaps()
+        _simulate_day(home, day, prices, history)
+    history.home_state = home.home_state
+    history.time_limit_gaps += home.time_limit_gaps()
     release(model)
-    return life
+    return history
 
 
-def _live_a_day(home: HomeAgent, day: Day, prices: SpotPrices, life: HomeHistory) -> None:
+def _simulate_day(home: HomeAgent, day: Day, prices: SpotPrices, history: HomeHistory) -> None:
+    """Let the home plan one day, carry it out step by step and close its account, and add all that to `history`."""
     spot_per_kwh = prices.real(day)
     home.start_day(day, {0: spot_per_kwh})
     # A home with a rolling horizon never follows this first plan.
@@ -95,25 +112,40 @@ def _live_a_day(home: HomeAgent, day: Day, prices: SpotPrices, life: HomeHistory
     home.accept(Award(plan))
     for t in range(day.steps):
         if envelope := home.intend(t).envelope:
-            life.envelopes[day.horizon.utc[t]] = envelope
+            history.envelopes[day.horizon.utc[t]] = envelope
         home.execute_step(t)
-        life.states.append(home.home_state.states)
-    life.accounts.append(home.close_day())
-    bill = home.household.tariff.rates(spot_per_kwh[: day.steps], day.timeline).energy_costs(
-        home.record["grid_kw"], day.horizon.hours
-    )
-    life.days.append(pd.DataFrame({"time": day.timeline.utc, **home.record.columns, "bill": bill}))
+        history.states.append(home.home_state.states)
+    history.accounts.append(home.close_day())
+    rates = home.household.tariff.rates(spot_per_kwh[: day.steps], day.timeline)
+    bill = rates.energy_costs(home.record["grid_kw"], day.horizon.hours)
+    history.days.append(pd.DataFrame({"time": day.timeline.utc, **home.record.columns, "bill": bill}))
 
 
 def foreseen(expected: Conditions, hours: float, pv_kwp: float = 0.0, error_kw: Floats | None = None) -> ForecastModel:
-    """The home expects these conditions. They come true, but for any error on the net load."""
-    nothing, settings = np.zeros(len(expected.load_kw)), ForecastKeys(model="perfect")
-    real = expected if error_kw is None else replace(expected, load_kw=expected.load_kw + error_kw)
-    if error_kw is not None:
+    """Build the forecast model of a home whose forecasts are the `expected` conditions.
+
+    They come true, except that `error_kw`, if given, is added to the real base load in each step. `hours` is the length
+    of a step, and `pv_kwp` the PV's rating.
+    """
+    zeros = np.zeros(len(expected.load_kw))
+    if error_kw is None:
+        real = expected
+        settings = ForecastKeys(model="perfect")
+    else:
+        real = replace(expected, load_kw=expected.load_kw + error_kw)
         settings = ForecastKeys(temperature_sd_k=0, sun_sd_share=0)
-    habits = (Habit(expected.load_kw, nothing), Habit(expected.hot_water_kw, nothing))
-    return ForecastModel(settings, hours, real, *habits, nothing, nothing, pv_kwp)
+    return ForecastModel(
+        settings,
+        hours,
+        real,
+        load=Habit(expected.load_kw, zeros),
+        hot_water=Habit(expected.hot_water_kw, zeros),
+        temperature_error=zeros,
+        sun_error=zeros,
+        pv_rating_kw=pv_kwp,
+    )
 
 
 def no_carbon(prices: SpotPrices) -> SpotPrices:
+    """Return a carbon intensity of zero on the timeline of `prices`, for a study that ignores emissions."""
     return replace(prices, per_kwh=np.zeros_like(prices.per_kwh))

@@ -1,4 +1,8 @@
-"""What every study takes and gives."""
+"""The input and output that all the papers' studies share.
+
+`reproduce` makes a `Study` from the user's keys and passes it to the `run` function of a paper's module, which adds its
+comparisons, tables, figures and warnings to it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -38,6 +42,8 @@ class StudyKeys(Parameters):
 
 
 class Row(NamedTuple):
+    """A `Row` sets one of our results beside the paper's. A value is None where there is none to give."""
+
     quantity: str
     paper: float | None
     ours: float | None
@@ -46,26 +52,37 @@ class Row(NamedTuple):
 
 @dataclass
 class Study:
-    """A study writes what it finds into this."""
+    """A `Study` holds the settings of one reproduction, and collects its results while it runs."""
 
     keys: StudyKeys
     full: bool
-    tell: Callable[[str], None]
+    """Whether to run the long form of the study (`--full`)."""
+    progress: Callable[[str], None]
+    """A function that is called with a few words on each part of the study as it begins."""
     rows: list[Row] = field(default_factory=list)
+    """The rows of `comparison.csv`."""
     sections: list[Section] = field(default_factory=list)
+    """The figures of `report.html`, with their titles and captions."""
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
-    found: InputLog = field(default_factory=InputLog)
+    """The result tables by name, each of which is saved as a Parquet file."""
+    input_log: InputLog = field(default_factory=InputLog)
+    """The record of the files that were read, and the notes on them."""
 
     @property
     def warnings(self) -> list[str]:
-        return self.found.notes
+        """The list of warnings, to which a study appends. It includes the notes on the inputs."""
+        return self.input_log.notes
 
     def compare(self, quantity: str, paper: float | None, ours: float | None, note: str = "") -> None:
-        self.rows.append(Row(quantity, paper, None if ours is None else float(f"{ours:.8g}") + 0.0, note))
+        """Add a row to the comparison with the paper, with our value rounded to eight significant digits."""
+        rounded = None if ours is None else float(f"{ours:.8g}") + 0.0  # Adding zero turns -0.0 into 0.0.
+        self.rows.append(Row(quantity, paper, rounded, note))
 
     def show(self, title: str, caption: str, figure: object) -> None:
+        """Add a Plotly figure to the report."""
         self.sections.append(Section(title, caption, figure))
 
 
 def change_percent(value: float, reference: float) -> float | None:
+    """Return the change from `reference` to `value` in % of the reference's size, or None if the reference is zero."""
     return 100 * (value - reference) / abs(reference) if reference else None

@@ -1,4 +1,8 @@
-"""The house of Gasser 2021: nine residents, two heat pumps, two cars and PV. Money is in CHF."""
+"""The house that Gasser et al. 2021 study: nine residents, PV, two EVs, and heat pumps for the rooms and hot water.
+
+`gasser.py` has a `Season` simulate it for some days in quarter hours, under rule-based or model predictive control. The
+heating may have a buffer tank. Money is in CHF.
+"""
 
 from dataclasses import replace
 from datetime import date, time
@@ -29,36 +33,44 @@ from .single_home import HomeHistory, foreseen, simulate_home
 from .stand_ins import StandIns
 from .study import Study
 
-TIMEZONE, PERSONS = "Europe/Zurich", 9
+TIMEZONE = "Europe/Zurich"
+PERSONS = 9
 TARIFF = Tariff(network_fee_per_kwh=0, levies_per_kwh=0, markup_per_kwh=0, feed_in_per_kwh=0.05)
 MONTHLY_PEAK_PER_KW = 11.95
-FIRST_TRIPS = (
+FIRST_EV_TRIPS = (
     *(Trip(day=day, depart=time(7, 30), arrive=time(17, 30), km=60) for day in DAYS[:4]),
     Trip(day="friday", depart=time(7, 30), arrive=time(18), arrive_day="saturday", km=200),
 )
-SECOND_TRIPS = tuple(
+SECOND_EV_TRIPS = tuple(
     Trip(day=DAYS[day], depart=time(depart), arrive=time(arrive), km=km)
     for day, depart, arrive, km in ((0, 9, 14, 20), (1, 17, 22, 30), (2, 7, 9, 25), (4, 7, 10, 25), (5, 11, 14, 10))
 )
-CARS = (
-    Ev(capacity_kwh=53, power_kw=11, week=Week(trips=FIRST_TRIPS, kwh_per_100km=19.5, soc_start=0.9)),
-    Ev(capacity_kwh=40, power_kw=7, v2g=True, week=Week(trips=SECOND_TRIPS, kwh_per_100km=22.1, soc_start=0.9)),
+EVS = (
+    Ev(capacity_kwh=53, power_kw=11, week=Week(trips=FIRST_EV_TRIPS, kwh_per_100km=19.5, soc_start=0.9)),
+    Ev(capacity_kwh=40, power_kw=7, v2g=True, week=Week(trips=SECOND_EV_TRIPS, kwh_per_100km=22.1, soc_start=0.9)),
 )
-"""Tables 3, 5 and 6."""
+"""The two EVs with their weekly trips, from tables 3, 5 and 6. Only the second may discharge."""
 
 # Assumed, since the paper does not give them.
 BUILDING = Building(
     floor_m2=400, loss_w_per_k=340, gains_w_per_m2=0, solar_aperture=0, comfort_min_c=21.5, comfort_max_c=22.5
 )
-PV_KWP, ROOF_DEG, FLATS, KWH_PER_FLAT = 10.0, (30, 180), 3, 2700
+PV_KWP = 10.0
+ROOF_DEG = (30, 180)
+"""The tilt and azimuth of the PV panels, which face south."""
+FLATS, KWH_PER_FLAT = 3, 2700
 HIGH_PER_KWH, LOW_PER_KWH = 0.21, 0.13
+"""The two prices of the time-of-use tariff, which take the place of the spot price."""
 PEAK_WEIGHT = 1 / 30
-"""The paper's omega 2: a day's share of the monthly fee."""
+"""The weight of the monthly peak fee in the objective, the paper's omega 2. It is a day's share of the month."""
 GROWING_STEPS = ((2, 30), (4, 60), (12, 120))
+"""The coarser periods of the EMS's horizon: from so many hours ahead, a period lasts so many minutes."""
 ENVELOPE_HOURS = (0.25, 0.5, 1, 2, 3, 4, 6, 8, 12, 16, 20, 24, 30, 36, 42, 48)
+"""The durations for which the flexibility envelope is computed."""
 
 
 def equipment(buffer: bool) -> HomeEquipment:
+    """Return the house's devices. With `buffer`, the space heating has a buffer tank and a larger heat pump."""
     pump = HeatPump(
         power_kw=4.4 if buffer else 3.6,
         building=BUILDING,
@@ -67,61 +79,83 @@ def equipment(buffer: bool) -> HomeEquipment:
         fine_plant=True,
     )
     water = WaterHeatPump(power_kw=1, tank=HotWaterTank(litres=500), on_off=True, fine_plant=True, soc_reserve=0.2)
-    return HomeEquipment(connection_kw=50, pv=Pv(max_curtailment=0), evs=CARS, heat_pump=pump, water_heat_pump=water)
+    return HomeEquipment(connection_kw=50, pv=Pv(max_curtailment=0), evs=EVS, heat_pump=pump, water_heat_pump=water)
 
 
 class Season:
-    """Some days of the house."""
+    """A `Season` holds the prices, weather and demands of some days, and simulates the house on them.
+
+    In its methods, `buffer` says whether the heating has a buffer tank, and `envelope` how the house reports its
+    flexibility envelope, if at all.
+    """
 
     def __init__(self, study: Study, first: date, days: int) -> None:
-        self._study, self._days = study, trading_days(first, days, 15, TIMEZONE, 73)
+        self._study = study
+        self._days = trading_days(first, days, step_minutes=15, timezone=TIMEZONE, horizon_hours=73)
         self.steps = self._days[-1].first + self._days[-1].steps
         self.timeline = self._days[0].horizon.window(0, self._days[-1].window.stop)
         series = StandIns(study, self.timeline, self.steps)
-        weather, nothing = series.weather, np.zeros(self.timeline.steps)
-        demands = series.load_kw(FLATS, KWH_PER_FLAT), series.hot_water_kw(FLATS, PERSONS)
-        pv_kw = PV_KWP * weather.pv_kw_per_kwp(*ROOF_DEG, "gasser")
-        self.conditions = Conditions(demands[0], pv_kw, demands[1], weather.outside_c, weather.ghi_w_per_m2, nothing)
-        self._carbon, clock = series.carbon, series.prices.timeline.local
-        high = (clock.hour >= 7) & (clock.hour < np.select([clock.dayofweek < 5, clock.dayofweek == 5], [20, 13], 0))
-        self._prices = replace(series.prices, per_kwh=np.where(high, HIGH_PER_KWH, LOW_PER_KWH))
+        weather = series.weather
+        self.conditions = Conditions(
+            load_kw=series.load_kw(FLATS, KWH_PER_FLAT),
+            hot_water_kw=series.hot_water_kw(FLATS, PERSONS),
+            pv_kw=PV_KWP * weather.pv_kw_per_kwp(*ROOF_DEG, "gasser"),
+            outside_c=weather.outside_c,
+            sun_w_per_m2=weather.ghi_w_per_m2,
+            space_heat_kw=np.zeros(self.timeline.steps),
+        )
+        self._carbon = series.carbon
+        # The high price holds from 7:00 to 20:00 on weekdays, to 13:00 on Saturdays, and not on Sundays.
+        clock = series.prices.timeline.local
+        high_until = np.select([clock.dayofweek < 5, clock.dayofweek == 5], [20, 13], 0)
+        is_high = (clock.hour >= 7) & (clock.hour < high_until)
+        self._prices = replace(series.prices, per_kwh=np.where(is_high, HIGH_PER_KWH, LOW_PER_KWH))
 
     def under_rules(self, buffer: bool, envelope: EnvelopeSettings | None) -> HomeHistory:
+        """Simulate the days under rule-based control, in which the heat pumps switch by hysteresis."""
         house = House(equipment(buffer), self.timeline, relays=True)
-        return simulate_home(
-            replace(self._home(house, EmsSettings(envelope=envelope)), has_ems=False), self._days, self._prices
-        )
+        household = replace(self._household(house, EmsSettings(envelope=envelope)), has_ems=False)
+        return simulate_home(household, self._days, self._prices)
 
     def predictive(self, buffer: bool, aim: str, rules: HomeHistory, envelope: EnvelopeSettings | None) -> HomeHistory:
-        """It must end with its stores as full as they ended under the rules."""
-        peak_price = PEAK_WEIGHT * MONTHLY_PEAK_PER_KW * (aim != "carbon")
+        """Simulate the days under model predictive control, whose `aim` is cost, carbon or flexibility.
+
+        For a fair comparison, the EVs, tanks and building must end at least as full and warm as in `rules`, the history
+        under rule-based control. So the last day is simulated apart, with those final states as floors, with a horizon
+        that ends at midnight, and without reports of the flexibility envelope.
+        """
+        peak_price = 0.0 if aim == "carbon" else PEAK_WEIGHT * MONTHLY_PEAK_PER_KW
         settings = EmsSettings(
             objective=Objective.model_validate({"aim": aim, "peak_price_per_kw": peak_price}),
             rolling=Rolling(growing_steps=GROWING_STEPS, replan_minutes=15),
             whole_hours=1,
             envelope=envelope,
         )
-        house, last = House(equipment(buffer), self.timeline), self._days[-1]
-        life = simulate_home(self._home(house, settings), self._days[:-1], self._prices)
-        ending = House(_ending_like(equipment(buffer), house, rules.states[-1]), self.timeline)
-        home = self._home(ending, settings.model_copy(update={"envelope": None}))
-        return simulate_home(home, [replace(last, horizon=last.timeline)], self._prices, life)
+        house = House(equipment(buffer), self.timeline)
+        history = simulate_home(self._household(house, settings), self._days[:-1], self._prices)
+        last_day = replace(self._days[-1], horizon=self._days[-1].timeline)
+        last_house = House(_with_final_states(equipment(buffer), house, rules.states[-1]), self.timeline)
+        household = self._household(last_house, settings.model_copy(update={"envelope": None}))
+        return simulate_home(household, [last_day], self._prices, history)
 
-    def _home(self, house: House, settings: EmsSettings) -> Household:
-        forecasts, solver = foreseen(self.conditions, self.timeline.hours), self._study.keys.solver
+    def _household(self, house: House, settings: EmsSettings) -> Household:
+        """Build a home with these devices and EMS settings, and with perfect forecasts."""
         return Household(
-            "house",
-            house,
-            forecasts,
-            TARIFF,
-            self._carbon,
-            no_long_range_forecast,
+            name="house",
+            house=house,
+            forecasts=foreseen(self.conditions, self.timeline.hours),
+            tariff=TARIFF,
+            carbon=self._carbon,
+            forecast_long_range=no_long_range_forecast,
             settings=settings,
-            solver=solver,
+            solver=self._study.keys.solver,
         )
 
     def stored_kwh(self, buffer: bool, states: States) -> float:
-        """In the cars, and as the electricity that the heat in the building and the tanks took at a typical COP."""
+        """Return the energy that the devices hold in these states, as the electricity that it took to store it.
+
+        The heat in the building and the tanks is converted at a typical COP. Only differences of it have a meaning.
+        """
         total_kwh = 0.0
         for number, device in enumerate(House(equipment(buffer), self.timeline).devices):
             if isinstance(device, WeeklyEv):
@@ -130,24 +164,33 @@ class Season:
                 total_kwh += device.tank.heat_kwh(states[number].layers) / device.mean_cop
             elif isinstance(device, SpaceHeating):
                 heat_kwh = BUILDING.capacity_kwh_per_k @ states[number].house
-                heat_kwh += Buffer(litres=2000).heat_kwh(states[number].buffer) if buffer else 0
+                if buffer:
+                    heat_kwh += Buffer(litres=2000).heat_kwh(states[number].buffer)
                 total_kwh += heat_kwh / float(device.planned_cop(self.conditions.outside_c).mean())
         return total_kwh
 
 
-def _ending_like(owned: HomeEquipment, house: House, states: States) -> HomeEquipment:
-    def filled(tank: WaterTank, layers: tuple[float, ...]) -> WaterTank:
+def _with_final_states(owned: HomeEquipment, house: House, states: States) -> HomeEquipment:
+    """Return the equipment `owned` with keys that make a plan end with at least the charge and heat of `states`.
+
+    `house` is built from the same equipment, and tells which device each state belongs to.
+    """
+
+    def with_end_c(tank: WaterTank, layers: tuple[float, ...]) -> WaterTank:
+        """Return the tank with the mean temperature of these layers, kept within its bounds, as its final one."""
         return tank.model_copy(update={"end_c": min(max(fmean(layers), tank.min_c), tank.max_c)})
 
-    evs, changes = [], dict[str, object]()
+    evs = []
+    changes: dict[str, object] = {}
     for number, device in enumerate(house.devices):
         if isinstance(device, WeeklyEv):
             week = device.week.model_copy(update={"soc_end": states[number] / device.ev.capacity_kwh})
             evs.append(device.ev.model_copy(update={"week": week}))
         elif isinstance(device, WaterHeatPump):
-            changes["water_heat_pump"] = device.model_copy(update={"tank": filled(device.tank, states[number].layers)})
+            tank = with_end_c(device.tank, states[number].layers)
+            changes["water_heat_pump"] = device.model_copy(update={"tank": tank})
         elif isinstance(device, SpaceHeating) and (pump := owned.heat_pump):
             end_c = float(np.average(states[number].house, weights=BUILDING.capacity_kwh_per_k))
-            buffer = pump.buffer and filled(pump.buffer, states[number].buffer)
+            buffer = with_end_c(pump.buffer, states[number].buffer) if pump.buffer else None
             changes["heat_pump"] = pump.model_copy(update={"end_c": end_c, "buffer": buffer})
     return owned.model_copy(update={"evs": tuple(evs), **changes})
