@@ -1,9 +1,10 @@
-"""The strategies' realised cost and tail risk on real day-ahead and imbalance prices.
+"""Measure the realised cost and tail risk of each aggregator strategy, on real day-ahead and imbalance prices.
 
 Usage: python benchmarks/backtest.py one_price|two_price PRICES.csv IMBALANCE.csv WEATHER.csv START DAYS
 
-The same 15 homes live through the same days under each strategy, with no DSO and no intraday market. A day's cost is
-all that the aggregator and its homes pay to others. Wear is set to almost nothing, since nobody is paid for it.
+The same 15 homes are simulated over the same days under each strategy, with no DSO and no intraday market. A day's cost
+is all that the aggregator and its homes pay to others. Wear is set to almost nothing, since nobody is paid for it. The
+first strategy knows all prices in advance, and its cost is the *floor* with which the others are compared.
 """
 
 import sys
@@ -21,11 +22,13 @@ CASES: dict[str, dict[str, Any]] = {
     "hybrid, scenario curves": {"bid": "scenario_curves"},
     "hybrid, no steering": {"steers": False},
 }
+"""The aggregator's keys in each case."""
 TAIL_LEVEL = 0.9
+"""The tail is the dearest days beyond this share of all days."""
 
 
 def daily_costs(keys: dict[str, Any]) -> tuple[Floats, float]:
-    """And the share of the homes' energy that was imbalance."""
+    """Run with these aggregator keys, and return each day's cost and the share of the energy that was imbalance."""
     pricing, prices, imbalance, weather, start, days = sys.argv[1:]
     scenario = {
         "start": start,
@@ -43,13 +46,14 @@ def daily_costs(keys: dict[str, Any]) -> tuple[Floats, float]:
     }
     result = run(Scenario.load(scenario))
     ledger = result.tables["ledger"]
+    # `PARTIES` are all but the homes and the aggregator. Payments to them count as cost, and those from them as income.
     paid = ledger.amount * (1.0 * ledger.payee.isin(PARTIES) - ledger.payer.isin(PARTIES))
-    return paid.groupby(ledger.time).sum().to_numpy(), result.summary["off_position_kwh"] / result.tables[
-        "feeder"
-    ].grid_kw.abs().sum()
+    energy_kwh = result.tables["feeder"].grid_kw.abs().sum()  # The steps are hours.
+    return paid.groupby(ledger.time).sum().to_numpy(), result.summary["off_position_kwh"] / energy_kwh
 
 
 def tail(costs: Floats) -> float:
+    """Return the mean of the dearest tenth of these daily costs: their conditional value at risk."""
     return tail_mean(costs, np.full(len(costs), 1 / len(costs)), TAIL_LEVEL)
 
 
@@ -57,8 +61,10 @@ if __name__ == "__main__":
     print("EUR a day | mean | dearest tenth | above the floor | its standard error | worst tenth | imbalance, %")
     floor = None
     for case, changes in CASES.items():
-        costs, off_share = daily_costs(changes)
-        floor = costs if floor is None else floor
+        costs, imbalance_share = daily_costs(changes)
+        if floor is None:
+            floor = costs
         above = costs - floor
-        figures = (costs.mean(), tail(costs), above.mean(), above.std() / len(above) ** 0.5, tail(above))
-        print(case, *(f"{eur:.2f}" for eur in figures), f"{100 * off_share:.0f}", sep=" | ", flush=True)
+        standard_error = above.std() / len(above) ** 0.5
+        figures = (costs.mean(), tail(costs), above.mean(), standard_error, tail(above))
+        print(case, *(f"{eur:.2f}" for eur in figures), f"{100 * imbalance_share:.0f}", sep=" | ", flush=True)

@@ -1,4 +1,8 @@
-"""EMHASS's side of `beside_emhass.py`. It runs in EMHASS's own environment, with JSON in and out."""
+"""Plan a home with EMHASS, an open-source home energy manager, for the comparison in `beside_emhass.py`.
+
+That script starts this one in EMHASS's own environment. Standard input is JSON with a `home`, in the keys of
+`plan_home`, and a list of one-day `tariffs`. Standard output is JSON with the `ms` and the `costs` of their plans.
+"""
 
 import asyncio
 import json
@@ -14,14 +18,18 @@ import pandas as pd
 from emhass import utils
 from emhass.optimization import Optimization
 
-HOURS = 0.25
+STEP_HOURS = 0.25
 
 
-def optimiser(home: dict[str, Any]) -> Any:
-    data, logger = Path(emhass.__file__).parent / "data", logging.getLogger("emhass")
+def build_optimiser(home: dict[str, Any]) -> Any:
+    """Return an EMHASS `Optimization` that is set up with this home's battery and its one appliance."""
+    data = Path(emhass.__file__).parent / "data"
+    logger = logging.getLogger("emhass")
     paths = {"data_path": data, "root_path": data.parent, "associations_path": data / "associations.csv"}
-    battery, (appliance,) = home["battery"], home["appliances"]
-    watts, efficiency = 1000 * battery["power_kw"], battery["efficiency"]
+    battery = home["battery"]
+    (appliance,) = home["appliances"]
+    watts = 1000 * battery["power_kw"]
+    efficiency = battery["efficiency"]
     config = asyncio.run(utils.build_config(paths, logger, data / "config_defaults.json")) | {
         "optimization_time_step": 15,
         "lp_solver_mip_rel_gap": 1e-4,
@@ -31,7 +39,7 @@ def optimiser(home: dict[str, Any]) -> Any:
         "set_use_battery": True,
         "set_nodischarge_to_grid": False,
         "battery_nominal_energy_capacity": 1000 * battery["capacity_kwh"],
-        "battery_charge_power_max": watts * efficiency,  # Its limits are on the side of the cells.
+        "battery_charge_power_max": watts * efficiency,  # EMHASS's limits are on the side of the cells.
         "battery_discharge_power_max": watts / efficiency,
         "battery_charge_efficiency": efficiency,
         "battery_discharge_efficiency": efficiency,
@@ -48,15 +56,20 @@ def optimiser(home: dict[str, Any]) -> Any:
 
 
 def main() -> None:
-    given = json.load(sys.stdin)
-    home, times = given["home"], pd.date_range("2025-01-15", periods=96, freq="15min", tz="UTC")
-    pv_w, load_w = (pd.Series(1000 * np.array(kw), times) for kw in (home["pv"]["power_kw"], home["load_kw"]))
-    kept, ms, costs = optimiser(home), [], []
-    for tariff in [given["tariffs"][-1], *given["tariffs"]]:  # The first call compiles, and is left out.
-        prices, begin = pd.DataFrame(tariff, times), time.perf_counter()
-        grid_kw = kept.perform_dayahead_forecast_optim(prices, pv_w, load_w).P_grid / 1000
+    """Plan the home's day under each tariff with one optimiser, and print each plan's time and cost."""
+    request = json.load(sys.stdin)
+    home = request["home"]
+    times = pd.date_range("2025-01-15", periods=96, freq="15min", tz="UTC")
+    pv_w = pd.Series(1000 * np.array(home["pv"]["power_kw"]), times)
+    load_w = pd.Series(1000 * np.array(home["load_kw"]), times)
+    optimiser = build_optimiser(home)
+    ms, costs = [], []
+    for tariff in [request["tariffs"][-1], *request["tariffs"]]:  # The first call compiles, and is left out.
+        prices = pd.DataFrame(tariff, times)
+        begin = time.perf_counter()
+        grid_kw = optimiser.perform_dayahead_forecast_optim(prices, pv_w, load_w).P_grid / 1000
         ms.append(1000 * (time.perf_counter() - begin))
-        costs.append(HOURS * float((grid_kw * prices.buy.where(grid_kw > 0, prices.sell)).sum()))
+        costs.append(STEP_HOURS * float((grid_kw * prices.buy.where(grid_kw > 0, prices.sell)).sum()))
     print(json.dumps({"ms": ms[1:], "costs": costs[1:]}))
 
 

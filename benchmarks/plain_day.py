@@ -1,6 +1,9 @@
-"""A default day beside the plain path: Pyomo built anew for each solve, and `runpp` for each step of each flow.
+"""Time a day of the default scenario, against what it would take with plain Pyomo and pandapower.
 
-The plain path is sampled: of the day's own solves and flows, every so many are done that way too, and scaled up.
+Usage: python benchmarks/plain_day.py
+
+The plain way builds a Pyomo model anew for each home's solve, and calls `runpp` for each step of each power flow. Its
+time is estimated: a sample of the day's own solves and power flows is also done that way, and scaled up.
 """
 
 import time
@@ -15,32 +18,40 @@ from feederflex.experiments import Scenario, run
 from feederflex.grid.flow.power_flow import PowerFlow
 
 EVERY_SOLVE, EVERY_FLOW = 53, 5
+"""One in so many solves, and one step of one in so many power flows, is also timed the plain way."""
 DAY = Scenario(days=1)
 
 
 def plain_seconds() -> dict[str, tuple[int, int, float]]:
-    """For solves and for steps of flows: how many there are, how many were sampled, and the time for all."""
-    counts, sampled, seconds, solve, flow = Counter[str](), Counter[str](), Counter[str](), Ems.solve, PowerFlow.run
+    """Run the day, and estimate the plain way's time for its home `solves` and for its power flow `steps`.
+
+    The result has for each of the two how many the day has, how many were sampled, and the seconds for all of them.
+    """
+    counts, sampled, seconds = Counter[str](), Counter[str](), Counter[str]()
+    original_solve, original_flow = Ems.solve, PowerFlow.run
 
     def sample(kind: str, work: Any) -> None:
+        """Call `work`, and add its time to the sample of this kind."""
         begin = time.perf_counter()
         work()
         sampled.update([kind])
         seconds.update({kind: time.perf_counter() - begin})
 
     def also_by_pyomo(ems: Ems, signal: Any, *args: Any, **keys: Any) -> Any:
+        """Stand in for `Ems.solve`: count the solve, and now and then time it on a new Pyomo model too."""
         counts.update(["solves"])
         if counts["solves"] % EVERY_SOLVE == 0:
             plain = Ems(ems._house, SolverSettings(name="highs"))
             plain.set_problem(ems._problem)
-            sample("solves", lambda: solve(plain, signal))
-        return solve(ems, signal, *args, **keys)
+            sample("solves", lambda: original_solve(plain, signal))
+        return original_solve(ems, signal, *args, **keys)
 
     def also_by_runpp(model: PowerFlow, p_kw: Any, background: Any, retry: bool = True) -> Any:
+        """Stand in for `PowerFlow.run`: count the steps, and now and then time the first in pandapower too."""
         counts.update({"flows": 1, "steps": p_kw.shape[1]})
         if counts["flows"] % EVERY_FLOW == 0:
             sample("steps", lambda: model.grid.runpp(background.power_kva(p_kw)[..., 0]))
-        return flow(model, p_kw, background, retry)
+        return original_flow(model, p_kw, background, retry)
 
     with patch.object(Ems, "solve", also_by_pyomo), patch.object(PowerFlow, "run", also_by_runpp):
         run(DAY, workers=1)
@@ -51,8 +62,9 @@ if __name__ == "__main__":
     plain = plain_seconds()
     for kind, (count, sampled, seconds) in plain.items():
         print(f"Plain {kind}: {count:,}, of which {sampled} were timed, would take {seconds:,.0f} s")
+    plain_s = sum(seconds for _, _, seconds in plain.values())
     for workers in sorted({1, min(cores(), 2)}):
         begin = time.perf_counter()
         run(DAY, workers=workers)
-        ours_s, plain_s = time.perf_counter() - begin, sum(seconds for *_, seconds in plain.values())
+        ours_s = time.perf_counter() - begin
         print(f"The whole run on {workers} worker(s): {ours_s:.1f} s, {plain_s / ours_s:.0f} times quicker")

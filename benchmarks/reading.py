@@ -1,7 +1,10 @@
-"""How long a year of 15-minute load takes to read, beside `pandas.read_csv` of the same file.
+"""Time the reading of a year of 15-minute load for many homes, against `pandas.read_csv` on the same file.
 
-Ours is all that a run does with the file: its checksum, layout, local times, numbers and units, for every home.
 Usage: python benchmarks/reading.py [HOMES ...]
+
+Our time covers all that a run does with the file: its checksum, layout, local times, numbers and units, for every home.
+Each of three writers makes the file in one layout, from kWh by home and step, and returns the options that pandas needs
+to read it.
 """
 
 import sys
@@ -24,19 +27,23 @@ TIMES = pd.date_range("2023-01-01", "2024-01-01", freq="15min", tz=ZONE, inclusi
 
 
 def wide(file: Path, kwh: np.ndarray) -> dict[str, Any]:
-    """Each writer returns what pandas needs to read its file."""
-    table = pa.table({"time": TIMES.strftime("%Y-%m-%d %H:%M")} | {f"home {n} (kWh)": own for n, own in enumerate(kwh)})
+    """Write a CSV file with a row for each step and a column for each home."""
+    table = pa.table(
+        {"time": TIMES.strftime("%Y-%m-%d %H:%M")} | {f"home {n} (kWh)": home_kwh for n, home_kwh in enumerate(kwh)}
+    )
     csv.write_csv(table, file)
     return {}
 
 
 def wide_with_decimal_commas(file: Path, kwh: np.ndarray) -> dict[str, Any]:
+    """Write the wide layout with semicolons between the columns and with decimal commas."""
     wide(file, kwh)
     file.write_bytes(file.read_bytes().translate(bytes.maketrans(b",.", b";,")))
     return {"sep": ";", "decimal": ","}
 
 
 def long(file: Path, kwh: np.ndarray) -> dict[str, Any]:
+    """Write a CSV file with a row for each home and step."""
     home, step = np.divmod(np.arange(kwh.size), len(TIMES))
     table = pa.table({"home": home, "time": pa.array(TIMES.strftime("%Y-%m-%d %H:%M")).take(step), "kWh": kwh.ravel()})
     csv.write_csv(table, file, csv.WriteOptions(quoting_style="none"))
@@ -44,19 +51,24 @@ def long(file: Path, kwh: np.ndarray) -> dict[str, Any]:
 
 
 def side_by_side(write: Callable[[Path, np.ndarray], dict[str, Any]], homes: int, file: Path) -> None:
-    options = write(file, kwh := np.random.default_rng(1).gamma(2, 0.05, (homes, len(TIMES))).round(3))
+    """Write a file of random load with `write`, and print both reading times and our largest error in any value."""
+    kwh = np.random.default_rng(1).gamma(2, 0.05, (homes, len(TIMES))).round(3)
+    options = write(file, kwh)
     start = perf_counter()
     pd.read_csv(file, **options)
-    theirs_s, start = perf_counter() - start, perf_counter()
+    pandas_s = perf_counter() - start
+    start = perf_counter()
     meters = meters_of(LoadSource(file=file, timezone=ZONE), [], homes, InputLog())
     ours_s = perf_counter() - start
-    error_kw = max(np.abs(meter.values - 4 * own).max() for meter, own in zip(meters, kwh, strict=True) if meter)
-    figures = (file.stat().st_size / 1e6, theirs_s, ours_s, ours_s / theirs_s, 1000 * ours_s / homes, error_kw)
+    error_kw = max(
+        np.abs(meter.values - 4 * home_kwh).max() for meter, home_kwh in zip(meters, kwh, strict=True) if meter
+    )
+    figures = (file.stat().st_size / 1e6, pandas_s, ours_s, ours_s / pandas_s, 1000 * ours_s / homes, error_kw)
     print(write.__name__.replace("_", " "), homes, *(f"{value:.3g}" for value in figures), sep=" | ", flush=True)
 
 
 if __name__ == "__main__":
-    pa.set_cpu_count(1)  # As pandas has.
+    pa.set_cpu_count(1)  # pandas reads on one thread too.
     print("Layout | homes | MB | pandas, s | ours, s | ratio | ours, ms a home | largest error, kW")
     for layout in (wide, wide_with_decimal_commas, long):
         for count in map(int, sys.argv[1:] or (250, 500, 1000)):

@@ -1,6 +1,8 @@
-"""The market against no mechanism on days spread over a year, each with a seed of its own.
+"""Compare the pay-as-bid market with no mechanism, on short runs that are spread over a year.
 
 Usage: python benchmarks/year_sample.py perfect|errors [PRICES.csv WEATHER.csv YEAR]
+
+A run begins every ten days, each with a seed of its own. The first argument says whether the forecasts have errors.
 """
 
 import sys
@@ -14,12 +16,18 @@ EVERY_DAYS = 10
 
 
 def main(forecast: str, prices: str | None = None, weather: str | None = None, year: str = "2035") -> None:
+    """Print a row for each run, and the sum and maximum of each column.
+
+    A column `more_...` is the market's value less that without a mechanism. `gap` is how far the cost of the
+    flexibility lies above its proven lower bound.
+    """
     rows = {}
     for seed, day in enumerate(range(0, 364, EVERY_DAYS)):
         start = date(int(year), 1, 1) + timedelta(day)
         keys = {"start": start, "seed": seed, "forecast": forecast, "prices.file": prices, "weather.file": weather}
         keys |= {"measures": {"counterfactual": False, "reinforcement": False}}
-        market, none = (run(Scenario.load(None, keys | {"mechanism": m})).summary for m in ("pay-as-bid", "none"))
+        market = run(Scenario.load(None, keys | {"mechanism": "pay-as-bid"})).summary
+        none = run(Scenario.load(None, keys | {"mechanism": "none"})).summary
         rows[start] = {
             "overload_none_kwh": none["overload_kwh"],
             **{key: market[key] for key in ("overload_kwh", "curtailed_kwh", "violated_steps")},
