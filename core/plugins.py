@@ -27,6 +27,11 @@ READING_STORED = ContextVar("reading_stored", default=False)
 """Whether a stored scenario is being read, which may name plug-ins that are not registered now."""
 
 
+def with_plugin_hint(cure: str) -> str:
+    """Add to the cure for an unknown name that it may be a plug-in's."""
+    return f"{cure}{'' if cure.endswith('?') else '.'} {PLUGIN_HINT}"
+
+
 @contextmanager
 def allowing_unregistered() -> Iterator[None]:
     """Within this context, a scenario may hold the names and keys of plug-ins that are not registered."""
@@ -70,7 +75,9 @@ def _place_of(error: Exception) -> str:
     """Name the last function and line of the traceback that lie in the first file outside this package."""
     package = str(Path(__file__).parents[1])
     ours = tuple(str(Path(package, folder)) for folder in ("core", "agents", "market", "experiments"))
-    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(ours)]
+    frames = [
+        one for one in traceback.extract_tb(error.__traceback__) if not one.filename.startswith((*ours, "<frozen"))
+    ]
     own = [frame for frame in frames if frame.filename == frames[0].filename]
     if not own or "site-packages" in own[-1].filename:
         return ""
@@ -173,8 +180,7 @@ class ExtensibleParameters(Parameters):
 
     @classmethod
     def _cure(cls, key: str) -> str:
-        cure = super()._cure(key)
-        return f"{cure}. {PLUGIN_HINT}" if cure.startswith("choose") else cure
+        return with_plugin_hint(super()._cure(key))
 
     def chosen_plugins(self) -> list[type[Plugin]]:
         """Return the registered plug-ins that this group's own keys name."""

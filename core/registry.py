@@ -13,7 +13,7 @@ import cloudpickle
 
 from .errors import InputError
 from .parameters import suggest
-from .plugins import PLUGIN_HINT, READING_STORED, Plugin
+from .plugins import READING_STORED, Plugin, with_plugin_hint
 
 Choice = TypeVar("Choice")
 Added = TypeVar("Added")
@@ -94,8 +94,7 @@ class Registry(Mapping[str, Choice], Generic[Choice]):
     def known(self, name: str) -> str:
         """Return a name as the table spells it. An unknown one raises an InputError, but in a stored scenario."""
         if name not in self and not READING_STORED.get():
-            cure = suggest(name, list(self._choices))
-            raise InputError(f"unknown {self.kind} '{name}'; {cure}" + (f". {PLUGIN_HINT}" if cure[-1] != "?" else ""))
+            raise InputError(f"unknown {self.kind} '{name}'; {with_plugin_hint(suggest(name, list(self._choices)))}")
         return self._spelled(name)
 
     def _spelled(self, name: str) -> str:

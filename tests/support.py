@@ -1,6 +1,8 @@
 """Small feeders and homes that the tests share, and a replay through plain pandapower."""
 
 import os
+import subprocess
+import sys
 from datetime import UTC, date, datetime
 from functools import cache
 from pathlib import Path
@@ -18,7 +20,7 @@ from feederflex.agents.home.household import EmsSettings, Household
 from feederflex.agents.home.methods.long_range import LongRangeForecast
 from feederflex.core.solver.parts import totals
 from feederflex.core.time.timeline import Timeline
-from feederflex.experiments import Scenario
+from feederflex.experiments import Scenario, load_plugins, run
 from feederflex.experiments.inputs.series.sources import InputLog
 from feederflex.experiments.papers.single_home import foreseen, no_carbon, simulate_home
 from feederflex.experiments.results.storage.journal import Journal
@@ -170,3 +172,36 @@ def assert_same(one, other, but=None):
 def simulate(model):
     """For tests that look into the model, or change it first."""
     return run_in_memory(model.world, to_the_end(model, Journal()))
+
+
+def example(name):
+    """Register an example's plug-in, and return its file."""
+    load_plugins(file := ROOT / "examples" / f"{name}.py")
+    return file
+
+
+def small(overrides=None):
+    """The built-in street of eight homes in hourly steps, with perfect forecasts and no yardstick that takes time."""
+    keys = {"step_minutes": 60, "forecast": "perfect", "measures": {"reinforcement": False, "central": False}}
+    return Scenario.load("small", keys | (overrides or {}))
+
+
+class Stop(Exception):
+    pass
+
+
+def stopped(scenario, folder, after_days, **options):
+    """Begin a run, and stop it once it is past so many days."""
+
+    def progress(doing, done):
+        if done > after_days:
+            raise Stop
+
+    with pytest.raises(Stop):
+        run(scenario, folder, progress=progress, **options)
+
+
+def command(*arguments, cwd=None, env=None):
+    """Run `feederflex` in a process of its own, which knows nothing of this one's plug-ins."""
+    line = [sys.executable, "-c", "from feederflex.experiments.cli import main; main()", *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, text=True, cwd=cwd, env=env, check=False)

@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -96,3 +97,10 @@ def test_the_schema_takes_what_a_scenario_does():
     for name, path in BUILT_IN.items():
         assert errors(path.read_text()) == errors(commented_yaml(Scenario.load(name))) == [], name
     assert errors("days: 0\nhomes: {ev_shar: 1}\nmechanism: vcg") == ["$.days", "$.homes"]
+
+
+@pytest.mark.slow
+def test_a_program_written_for_the_first_release_runs_unchanged(tmp_path):
+    script = ROOT / "tests/release_script.py"
+    done = subprocess.run([sys.executable, script], capture_output=True, text=True, cwd=tmp_path, check=False)
+    assert done.stdout == "The program has run to its end.\n", done.stderr

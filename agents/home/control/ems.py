@@ -104,15 +104,15 @@ class Ems:
         try:
             return self.read(self.solve(signal, relaxed), signal.charged)
         except InfeasibleError:
-            if self._overdraws and self._house.plugins:
-                labels = " or ".join(device.plugin_label() for device in self._house.plugins)
-                raise PluginError(
-                    f"no plan meets the equations of {labels}; let a need that cannot be met go into `shortfall_kwh`"
-                ) from None
-            if self._overdraws:
+            if not self._overdraws:
+                self.set_problem(self._problem, overdraw=True)
+                return self.schedule(signal, relaxed)
+            if not self._house.plugins:
                 raise
-            self.set_problem(self._problem, overdraw=True)
-            return self.read(self.solve(signal, relaxed), signal.charged)
+            labels = " or ".join(device.plugin_label() for device in self._house.plugins)
+            raise PluginError(
+                f"no plan meets the equations of {labels}; let a need that cannot be met go into `shortfall_kwh`"
+            ) from None
 
     def adjust(self, signal: Signal) -> Schedule:
         """Its appliances keep their starts, unless it then passes the signal's limits or meets fewer needs."""

@@ -182,7 +182,7 @@ class PluginDevice(DeviceModel[Any]):
         power_kw = own.component("power_kw")
         if not isinstance(power_kw, pyo.Var | pyo.Expression) or list(power_kw.keys()) != list(range(steps)):
             raise PluginError(f"{self.label} needs a Pyomo Var or Expression `power_kw` over range(horizon.steps)")
-        if any(own.component_objects(pyo.Objective)) or any(p.mutable for p in own.component_objects(pyo.Param)):
+        if list(own.component_objects(pyo.Objective)) or any(p.mutable for p in own.component_objects(pyo.Param)):
             raise PluginError(f"{self.label} may have no Objective and no mutable Param; use `cost` and plain numbers")
         for name in TOTALS:
             total = getattr(own, name, None)

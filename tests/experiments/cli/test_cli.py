@@ -120,7 +120,7 @@ def test_without_out_each_run_gets_a_new_folder(feederflex, tmp_path):
         (["--set", "homes.ev_share=50"], "homes.ev_share"),
         (["--set", "homes.pv_kwp=[9, 3]"], "homes.pv_kwp"),
         (["--set", "mechanism=payasbid"], "did you mean 'pay-as-bid'"),
-        (["--set", "forecast=good"], "'errors' or 'perfect'"),
+        (["--set", "forecast=good"], "choose from errors, perfect"),
         (["--set", "solver=nonesuch"], "no solver 'nonesuch'"),
         (["--set", "ev_share=1"], "'ev_share' belongs under 'homes'"),
         (["--set", "tariff.feed_in_per_kwh=8.2"], "EUR per kWh, at most 2"),

@@ -143,7 +143,7 @@ def test_steering_pays_and_no_home_loses_by_it(tmp_path, transformer_kva):
     for home, unsteered, awarded in zip(model.homes, free, trade.plans, strict=True):
         paid = received(result.tables["ledger"], home.name, ["flexibility", "steering"])
         assert paid == pytest.approx(
-            home._offered[awarded.plan_id].money - plain.homes.here[len(gains)]._offered[unsteered.plan_id].money,
+            home._offered[awarded.plan_id].money - plain.homes[len(gains)]._offered[unsteered.plan_id].money,
             abs=1e-3,
         )
         gains.append(received(result.tables["ledger"], home.name, ["dividend"]))

@@ -305,7 +305,7 @@ def test_keys_that_a_preset_does_not_read_are_named(tmp_path):
         ({"product": "power"}, "unknown product"),
         ({"baseline": {"name": "x-of-y", "x": 6}}, "x .6. is above y"),
         ({"settlement": {"nothing_below": 0.9}}, "must be under all_from"),
-        ({"bidder": "liar"}, "mechanism.bidder.name: should be"),
+        ({"bidder": "liar"}, "mechanism.bidder.name: unknown bidder"),
         ({"tariff": {"time_of_use": {"rates": [[6, 0.1]]}}}, "must begin at 0"),
         ({"tariff": {"time_of_use": {"rates": [[0, 8.62]]}}}, "at most 2"),
     ],

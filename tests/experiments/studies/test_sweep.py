@@ -15,7 +15,7 @@ from feederflex.experiments import InputError, Scenario, compare, load_run, run,
 from feederflex.experiments.studies.execution import jobs
 from feederflex.experiments.studies.variants import folder_name, variants
 from feederflex.market import PRICINGS
-from support import assert_same, street_scenario
+from support import assert_same, example, street_scenario
 
 QUICK = {"step_minutes": 60, "measures.counterfactual": False}
 VARY = {"homes.ev_share": [0.2, 1], "mechanism": ["none", "pay-as-bid"]}
@@ -196,5 +196,9 @@ def test_a_sweep_on_dask_is_the_same_though_a_worker_is_killed_and_none_sees_the
     assert there.scenario.grid.network == str(network)
     assert_same(there, here, but="inputs")
     monkeypatch.undo()
-    compared = compare(local.scenario, ["none", "pay-as-bid"], scheduler=address).runs
-    assert np.array_equal(compared.peak_kw, compare(local.scenario, ["none", "pay-as-bid"], workers=1).runs.peak_kw)
+    example("device")
+    example("instrument")
+    plugged, names = local.scenario.varied({"homes.pool_pump_share": 1}), ["none", "pay-as-bid", "common-cap"]
+    compared = compare(plugged, names, scheduler=address).runs
+    assert np.array_equal(compared.peak_kw, compare(plugged, names, workers=1).runs.peak_kw)
+    assert "device pool_pump" in compared.versions[0]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import example, given, settings, strategies as st
 
-from feederflex.agents.home.control.passive import Passive
+from feederflex.agents.home.control.rollout import Passive
 from feederflex.agents.home.house import net_kw, states_after
 from feederflex.core.errors import InfeasibleError
 from feederflex.market.messages import Signal

@@ -20,7 +20,7 @@ from feederflex.core.worker_pool import WorkerPool
 from feederflex.experiments import InputError, RunError, Scenario, compare, load_run, run, sweep
 from feederflex.experiments.results.storage import journal
 from feederflex.experiments.scenario.commented_yaml import commented_yaml
-from support import assert_same, replay, street, street_scenario
+from support import Stop, assert_same, replay, stopped, street, street_scenario
 
 WITH_MEMORY = {
     "days": 3,
@@ -34,19 +34,6 @@ WITH_MEMORY = {
     "homes.ems.peak_target": {},
     "homes.passive_share": 0.2,
 }
-
-
-class Stop(Exception):
-    pass
-
-
-def stopped(scenario, folder, after_days, **options):
-    def progress(doing, done):
-        if done > after_days:
-            raise Stop
-
-    with pytest.raises(Stop):
-        run(scenario, folder, progress=progress, **options)
 
 
 @pytest.fixture(scope="module")
