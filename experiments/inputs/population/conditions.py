@@ -1,4 +1,7 @@
-"""What a resident cannot control: its load, hot water, sun and weather."""
+"""A home's conditions, which it cannot control: its base load, hot water, PV output and weather.
+
+`simulation/households.py` builds them for a run, and `simulation/climatology.py` for a long-range forecast.
+"""
 
 from dataclasses import replace
 
@@ -11,17 +14,28 @@ from .demand import Demand
 from .homes import HomeSpec
 
 ROOM_ABOVE_MIN_K = 0.5
-"""Where a home without a model of its building keeps its rooms."""
+"""How far above its lowest comfortable temperature a home on district heat is taken to keep its rooms."""
 
 
 def conditions(spec: HomeSpec, demand: Demand, weather: Weather) -> tuple[Conditions, Habit, Habit]:
-    """And its habits of load and hot water."""
-    load_kw, load = demand.load(spec.name, spec.annual_kwh, spec.shift_slots)
-    hot_water_kw, hot_water = demand.hot_water(spec.name, spec.hot_water_kwh_per_day, spec.shift_slots)
-    nothing = np.zeros_like(load_kw)
-    pv_kw = spec.pv_kwp * weather.pv_kw_per_kwp(*spec.roof_deg, spec.pv_model) if spec.pv_kwp else nothing
-    real = Conditions(load_kw, pv_kw, hot_water_kw, weather.outside_c, weather.ghi_w_per_m2, nothing)
+    """Return a home's real conditions by step, then its habits (expected demands) of base load and of hot water.
+
+    A home on district heat has no thermal model of its building, so its demand for space heat is a condition too.
+    """
+    load_kw, load_habit = demand.load(spec.name, spec.annual_kwh, spec.shift_slots)
+    hot_water_kw, hot_water_habit = demand.hot_water(spec.name, spec.hot_water_kwh_per_day, spec.shift_slots)
+    zeros = np.zeros_like(load_kw)
+    tilt_deg, azimuth_deg = spec.roof_deg
+    pv_kw = spec.pv_kwp * weather.pv_kw_per_kwp(tilt_deg, azimuth_deg, spec.pv_model) if spec.pv_kwp else zeros
+    real = Conditions(
+        load_kw=load_kw,
+        pv_kw=pv_kw,
+        hot_water_kw=hot_water_kw,
+        outside_c=weather.outside_c,
+        sun_w_per_m2=weather.ghi_w_per_m2,
+        space_heat_kw=zeros,
+    )
     if "district_heat" in spec.owner.has:
-        building = spec.owner.heating[0]
+        building, _ = spec.owner.heating
         real = replace(real, space_heat_kw=building.demands_kw(building.comfort_min_c + ROOM_ABOVE_MIN_K, real))
-    return real, load, hot_water
+    return real, load_habit, hot_water_habit

@@ -1,4 +1,9 @@
-"""Base load and hot water. A single home is spiky, and many add up to the standard profile."""
+"""Synthetic base load and hot-water demand. A single home is spiky, and many add up to the standard profile.
+
+A home's base load is a steady part, which drifts around the standard profile, plus spikes at random times. Its hot
+water is a series of draws at random times. Both have the profile as their mean. They are drawn by *slot*, five minutes
+of the local clock, and then averaged onto the run's steps. `conditions.py` asks for both, for each home.
+"""
 
 from functools import cached_property
 from importlib.resources import files
@@ -12,49 +17,63 @@ from ....core.time.local_days import SLOT_MINUTES, SLOTS_PER_DAY, LocalDays
 
 SLOT_HOURS = SLOT_MINUTES / 60
 SPIKE_SHARE = 0.3
-"""Of the base load's energy, the part that comes in spikes such as a kettle or an oven."""
+"""The share of the base load's energy that comes in spikes, such as those of a kettle or an oven."""
 SPIKE_KW, SPIKE_SLOTS = 2.0, 3
+"""The power and the length of one spike."""
 DRIFT_LOG_SD, DRIFT_HOURS = 0.4, 1.5
-"""The rest wanders around the profile by a log-normal factor."""
+"""The spread and the correlation time of the log-normal factor by which the steady part drifts around the profile."""
 DRAW_KWH = (0.1, 1.3)
-"""The range of one draw of hot water."""
+"""The least and the most heat in one draw of hot water. Sizes between them are equally likely."""
 
 
 class Demand:
-    """The BDEW H25 and VDI 4655 profiles from demandlib, with each home's seeded variation on top."""
+    """A source of homes' demands: demandlib's BDEW H25 and VDI 4655 profiles, with seeded variation for each home."""
 
     def __init__(self, days: LocalDays) -> None:
         self._days = days
 
     def load(self, home: str, annual_kwh: float, shift_slots: int) -> tuple[Floats, Habit]:
-        """What it really draws, and what it expects to."""
-        days, mean_kw = self._days, annual_kwh * _shifted(self._load_per_kwh, shift_slots)
+        """Return a home's real base load in kW by step, and its habit: that load's mean and standard deviation.
+
+        `home` is its name, which seeds the draws. Its profile is `shift_slots` later than the standard one.
+        """
+        days = self._days
+        mean_kw = annual_kwh * _shifted(self._load_per_kwh, shift_slots)
         drift = days.noise(SLOTS_PER_DAY, np.exp(-SLOT_HOURS / DRIFT_HOURS), home, "load drift")
+        # Taking off half the variance gives the log-normal factor a mean of 1.
         steady_kw = (1 - SPIKE_SHARE) * mean_kw * np.exp(DRIFT_LOG_SD * drift - DRIFT_LOG_SD**2 / 2)
-        begins = self._uniform(home, "spikes") < SPIKE_SHARE * mean_kw / (SPIKE_KW * SPIKE_SLOTS)
-        spikes_kw = np.convolve(begins.astype(float), np.full(SPIKE_SLOTS, SPIKE_KW), mode="same")
+        has_spike = self._uniform(home, "spikes") < SPIKE_SHARE * mean_kw / (SPIKE_KW * SPIKE_SLOTS)
+        spikes_kw = np.convolve(has_spike.astype(float), np.full(SPIKE_SLOTS, SPIKE_KW), mode="same")
         expected_kw = days.on_steps(mean_kw)
-        averaged_out = SPIKE_SLOTS / (SPIKE_SLOTS + days.timeline.step_minutes / SLOT_MINUTES - 1)
+        # The variance is the drift's plus the spikes'. A step of several slots averages out a part of the latter.
+        spike_variance_left = SPIKE_SLOTS / (SPIKE_SLOTS + days.timeline.step_minutes / SLOT_MINUTES - 1)
         variance = ((1 - SPIKE_SHARE) * expected_kw) ** 2 * np.expm1(DRIFT_LOG_SD**2)
-        variance += SPIKE_SHARE * expected_kw * SPIKE_KW * averaged_out
+        variance += SPIKE_SHARE * expected_kw * SPIKE_KW * spike_variance_left
         return days.on_steps(steady_kw + spikes_kw), Habit(expected_kw, np.sqrt(variance))
 
     def hot_water(self, home: str, daily_kwh: float, shift_slots: int) -> tuple[Floats, Habit]:
-        """Its spread is that of a day's total, since a tank evens out the single draws."""
-        days, (least, most) = self._days, DRAW_KWH
+        """Return a home's real demand for hot water, in kW of heat by step, and its habit.
+
+        The habit's relative standard deviation is that of a day's total, since a tank evens out the single draws.
+        """
+        days = self._days
+        least_kwh, most_kwh = DRAW_KWH
         mean_kw = daily_kwh * _shifted(self._hot_water_per_kwh, shift_slots)
-        mean_draw_kwh, draw_variance = (least + most) / 2, (most - least) ** 2 / 12
-        drawn = self._uniform(home, "draws") < mean_kw * SLOT_HOURS / mean_draw_kwh
-        draws_kw = drawn * (least + (most - least) * self._uniform(home, "draw sizes")) / SLOT_HOURS
-        daily_spread = np.sqrt((mean_draw_kwh + draw_variance / mean_draw_kwh) / max(daily_kwh, 1e-9))
-        return days.on_steps(draws_kw), Habit(days.on_steps(mean_kw), daily_spread * days.on_steps(mean_kw))
+        mean_draw_kwh = (least_kwh + most_kwh) / 2
+        draw_variance = (most_kwh - least_kwh) ** 2 / 12
+        has_draw = self._uniform(home, "draws") < mean_kw * SLOT_HOURS / mean_draw_kwh
+        draws_kw = has_draw * (least_kwh + (most_kwh - least_kwh) * self._uniform(home, "draw sizes")) / SLOT_HOURS
+        # A day's total is taken as a compound Poisson sum of draws.
+        relative_sd = np.sqrt((mean_draw_kwh + draw_variance / mean_draw_kwh) / max(daily_kwh, 1e-9))
+        return days.on_steps(draws_kw), Habit(days.on_steps(mean_kw), relative_sd * days.on_steps(mean_kw))
 
     def _uniform(self, *labels: str) -> Floats:
+        """Draw a number between 0 and 1 for each slot, from each day's random stream with these labels."""
         return np.concatenate([rng.random(SLOTS_PER_DAY) for _, rng in self._days.streams(*labels)])
 
     @cached_property
     def _load_per_kwh(self) -> Floats:
-        """In kW by slot, for one kWh a year."""
+        """The H25 household profile in kW by slot, for a consumption of one kWh a year."""
         from demandlib.bdew import H25
 
         quarters = pd.date_range(self._days.dates[0], periods=96 * len(self._days.dates), freq="15min")
@@ -63,7 +82,10 @@ class Demand:
 
     @cached_property
     def _hot_water_per_kwh(self) -> Floats:
-        """In kW by slot, for one kWh a day: the hourly mean of the single-family house's typical days."""
+        """The VDI 4655 hot-water profile in kW by slot, for a demand of one kWh a day.
+
+        Every day is the same: the hourly mean over the typical days of the single-family house (EFH).
+        """
         with (files("demandlib.vdi") / "vdi_data" / "VDI_4655_Typtage.csv").open("rb") as file:
             minutes = pd.read_csv(file).query("Haus == 'EFH'")
         hourly = minutes.F_TWW_n_TT.groupby(minutes.Zeit.str[:2]).sum().to_numpy()
@@ -71,5 +93,5 @@ class Demand:
 
 
 def _shifted(by_slot: Floats, slots: int) -> Floats:
-    """Each day's profile a little earlier or later."""
+    """Shift each day's profile later by `slots`, or earlier if that is negative, wrapping around within the day."""
     return np.roll(by_slot.reshape(-1, SLOTS_PER_DAY), slots, axis=1).ravel()

@@ -1,4 +1,9 @@
-"""A table with a row a home, in place of the drawn population."""
+"""Reading a homes table: a file with one row for each home, which takes the place of the drawn population.
+
+`simulation/placement.py` calls `read_homes` if `homes.file` is set. The header is found among the first rows, each
+column's name is matched to a key of `HomeRow`, and each row is validated as one. People write these tables by hand, so
+other spellings of names, of yes and no, and of numbers are accepted. `homes.listed_home` turns a row into a home.
+"""
 
 import re
 from collections.abc import Iterator
@@ -24,6 +29,7 @@ from ...files.source import SheetSource
 from .mix import optional_keys
 
 DRAWN = "yes"
+"""The value of a size which says that the home has the device, and that its size is to be drawn."""
 Size = Annotated[Annotated[float, Field(ge=0, le=1000)] | Literal["yes"], either("a size up to 1000, yes or no")]
 
 SIZE_COLUMNS = {
@@ -33,7 +39,7 @@ SIZE_COLUMNS = {
     "heat_pump": "heat_pump_heat_kw",
     "tank": "tank_kwh",
 }
-"""The column that says whether a home has each."""
+"""For each device, the column that gives its size and so says whether a home has it."""
 OPTIONS = {
     "weekly": ("ev",),
     "on_off": ("heat_pump", "water_heat_pump"),
@@ -48,25 +54,40 @@ OPTIONS = {
     "freezer": (),
     "single_phase": (),
 }
-"""Each needs one of these."""
-_DETAILS = {"pv_tilt_deg": "pv", "pv_azimuth_deg": "pv", "battery_kw": "battery", "charger_kw": "ev", "v2g": "ev"}
-_DETAILS |= {"battery_discharge_kw": "battery", "charger_min_kw": "ev"}
+"""The words allowed in the column `options`. A home needs one of the devices beside a word, if any are listed."""
+_DETAIL_COLUMNS = {
+    "pv_tilt_deg": "pv",
+    "pv_azimuth_deg": "pv",
+    "battery_kw": "battery",
+    "charger_kw": "ev",
+    "v2g": "ev",
+    "battery_discharge_kw": "battery",
+    "charger_min_kw": "ev",
+}
+"""The columns that only describe a device further, each with that device."""
 _CLASHES = (("district_heat", "heat_pump"), ("district_heat", "tank"), ("boiler", "tank"), ("boiler", "district_heat"))
+"""The pairs of devices that serve the same need, so that no home may have both."""
 _ALIASES = {
     "name": "home",
     "id": "home",
     "home_id": "home",
     "load": "load_column",
     "appliance": "appliances",
-} | SIZE_COLUMNS
-_ALIASES |= {"min_power_kw": "charger_min_kw", "battery_grid_charging": "grid_charging"}
-_WORDS = ("home", "phase", "controller", "group", "aggregator", "options")
-_NOTHING = ("", "-", "n/a", "nan", "none")
+    **SIZE_COLUMNS,
+    "min_power_kw": "charger_min_kw",
+    "battery_grid_charging": "grid_charging",
+}
+"""Other names that a column may have, each with the key that it stands for."""
+_TEXT_COLUMNS = ("home", "phase", "controller", "group", "aggregator", "options")
+_EMPTY_CELLS = ("", "-", "n/a", "nan", "none")
 _YES, _NO = r"yes|y|x|true|ja|wahr|oui|vrai", r"no|n|false|nein|nee|falsch|non|faux"
 
 
 class HomeRow(ExtensibleParameters):
-    """A size is a number, or `yes` for a drawn one. With 0, `no` or nothing, the home lacks the device."""
+    """One home's row. A size is a number, or `yes` for a drawn one. With 0, `no` or nothing, the home lacks the device.
+
+    Each key is a column of the homes table, and any column may be left out.
+    """
 
     home: str | None = Field(None, max_length=100, description="Its name; by default home-000 and so on")
     bus: str | None = Field(None, description="The index or name of a bus; without the column, the network's loads")
@@ -122,13 +143,15 @@ class HomeRow(ExtensibleParameters):
     @property
     def has(self) -> frozenset[str]:
         """The names of the devices and options that the home owns."""
-        owned = {"appliance": self.appliances, "v2g": self.v2g} | {k: getattr(self, c) for k, c in SIZE_COLUMNS.items()}
-        owned |= {name: self.plugin_values.get(name) for name in DEVICES.own()}
-        return frozenset([*filter(owned.get, owned), *re.findall(r"\w+", self.options)])
+        cells: dict[str, Any] = {"appliance": self.appliances, "v2g": self.v2g}
+        cells |= {device: getattr(self, column) for device, column in SIZE_COLUMNS.items()}
+        cells |= {device: self.plugin_values.get(device) for device in DEVICES.own()}
+        devices = [device for device, cell in cells.items() if cell]
+        return frozenset(devices + re.findall(r"\w+", self.options))
 
     @property
     def sizes(self) -> dict[str, float]:
-        """The numbers that the row gives, with 1 or 0 for `grid_charging`."""
+        """The numbers that the row gives by column, without device sizes of 0, and with 1 or 0 for `grid_charging`."""
         given = {
             key: value
             for key, value in self
@@ -138,6 +161,7 @@ class HomeRow(ExtensibleParameters):
 
     @model_validator(mode="after")
     def _devices_fit(self) -> Self:
+        """Refuse unknown options, options without their device, impossible sizes, and two devices for one need."""
         has = self.has
         for option in re.findall(r"\w+", self.options):
             if option not in OPTIONS:
@@ -148,119 +172,159 @@ class HomeRow(ExtensibleParameters):
             raise ValueError(f"tank_kwh: {self.tank_kwh:g} is too small for a tank; give at least 1")
         if self.charger_kw and (self.charger_min_kw or 0) > self.charger_kw:
             raise ValueError(f"charger_min_kw is above charger_kw ({self.charger_kw:g}); lower it")
-        if clash := next((pair for pair in _CLASHES if has.issuperset(pair)), None):
-            raise ValueError(f"{clash[0]} and {clash[1]} would serve the same need; keep one")
+        for one, other in _CLASHES:
+            if one in has and other in has:
+                raise ValueError(f"{one} and {other} would serve the same need; keep one")
         return self
 
     def idle_details(self) -> list[str]:
         """List the columns that describe a device which the home lacks."""
-        details = _DETAILS | {f"{name}_{key}": name for name in DEVICES.own() for key in self.keys_of(name)}
+        details = _DETAIL_COLUMNS | {f"{name}_{key}": name for name in DEVICES.own() for key in self.keys_of(name)}
         return [column for column, device in details.items() if getattr(self, column) and device not in self.has]
 
 
 @dataclass(frozen=True)
 class HomesTable:
+    """A `HomesTable` holds the validated rows of a file, without the empty ones."""
+
     rows: list[HomeRow]
     places: list[str]
-    """Of each row, for messages."""
+    """Where each row stands in the file, as text with which a message can begin."""
     record: Record
+    """How the file was read, which is stored with the run's results."""
 
 
 def read_homes(source: SheetSource, notes: list[str]) -> HomesTable:
+    """Read and validate a homes table. A fault raises an InputError, and warnings are added to `notes`."""
     missing = f"found no header above rows of homes; it names some of {', '.join(HomeRow.declared_keys())}"
-    opened = source.opened(_layout, MAX_DOCUMENT_MB, missing)
+    opened = source.opened(_find_header, MAX_DOCUMENT_MB, missing)
     sheet = opened.sheet
     check_count(len(sheet.lines), MAX_HOMES, "homes", sheet.origin)
-    columns = {key: _values(sheet, at, key, source.mark) for key, at in _columns(sheet, notes).items()}
-    given = [{key: cells[at] for key, cells in columns.items() if cells[at] != ""} for at in range(len(sheet.lines))]
-    places = [sheet.place(at) for at, cells in enumerate(given) if cells]
-    rows = [HomeRow.parse(cells, place) for cells, place in zip(filter(None, given), places, strict=True)]
-    if totals := [place for place, row in zip(places, rows, strict=True) if _is_total(row)]:
-        raise InputError(f"{totals[0]}: this is a row of totals, and no home; remove it")
-    notes += _doubts(sheet, dict(zip(places, rows, strict=True)))
-    found = {"key": "homes", "file": str(source.file), "sha256": opened.sha256, "format": sheet.format}
-    return HomesTable(rows, places, found | {"columns": list(columns), "homes": len(rows)})
+    columns = {key: _read_column(sheet, at, key, source.mark) for key, at in _match_columns(sheet, notes).items()}
+    rows, places = [], []
+    for at in range(len(sheet.lines)):
+        given = {key: cells[at] for key, cells in columns.items() if cells[at] != ""}
+        if given:
+            place = sheet.place(at)
+            rows.append(HomeRow.parse(given, place))
+            places.append(place)
+    for place, row in zip(places, rows, strict=True):
+        if _is_total(row):
+            raise InputError(f"{place}: this is a row of totals, and no home; remove it")
+    notes += _row_warnings(sheet, dict(zip(places, rows, strict=True)))
+    record: Record = {
+        "key": "homes",
+        "file": str(source.file),
+        "sha256": opened.sha256,
+        "format": sheet.format,
+        "columns": list(columns),
+        "homes": len(rows),
+    }
+    return HomesTable(rows, places, record)
 
 
-def _doubts(sheet: Sheet, rows: dict[str, HomeRow]) -> Iterator[str]:
+def _row_warnings(sheet: Sheet, rows: dict[str, HomeRow]) -> Iterator[str]:
+    """Yield warnings about rows that are valid, but may not mean what the user intends. `rows` are by their place."""
+    # The rows are reversed so that each column is reported once, with its first row.
     idle = {column: place for place, row in reversed(rows.items()) for column in row.idle_details()}
-    yield from (f"{place}: {column} has no effect where a home lacks the device." for column, place in idle.items())
-    if bare := [place for place, row in rows.items() if row.model_fields_set == {"home"} and len(sheet.names) > 1]:
-        yield f"{bare[-1]}: '{rows[bare[-1]].home}' has only a name, and counts as a home without devices."
-    if (
-        (last := list(rows.values())[-1:])
-        and not last[0].home
-        and len(rows) > 1
-        and all(row.home for row in list(rows.values())[:-1])
-    ):
+    for column, place in idle.items():
+        yield f"{place}: {column} has no effect where a home lacks the device."
+    only_named = [place for place, row in rows.items() if row.model_fields_set == {"home"}]
+    if only_named and len(sheet.names) > 1:
+        place = only_named[-1]
+        yield f"{place}: '{rows[place].home}' has only a name, and counts as a home without devices."
+    home_names = [row.home for row in rows.values()]
+    if len(rows) > 1 and all(home_names[:-1]) and not home_names[-1]:
         yield f"{list(rows)[-1]}: This row alone has no name. It counts as a home; if it holds totals, remove it."
-    names = (name for row in rows.values() for name in (row.home, row.aggregator) if name and not name.isascii())
-    if sheet.encoding == LEGACY and (name := next(names, None)):
-        yield f"{sheet.origin} is read as {LEGACY}. If '{name}' is misspelled, save the file as UTF-8."
+    non_ascii = [name for row in rows.values() for name in (row.home, row.aggregator) if name and not name.isascii()]
+    if sheet.encoding == LEGACY and non_ascii:
+        yield f"{sheet.origin} is read as {LEGACY}. If '{non_ascii[0]}' is misspelled, save the file as UTF-8."
 
 
-def _key(name: str) -> str:
-    return _ALIASES.get(key := fold(name).replace(" ", "_"), key)
+def _key_of(name: str) -> str:
+    """Return the key that a column's name stands for, whatever its case or alias. It may be no key of `HomeRow`."""
+    key = fold(name).replace(" ", "_")
+    return _ALIASES.get(key, key)
 
 
-def _layout(grid: Grid) -> Layout | None:
-    """The header is the row that names the most columns."""
-    known = [
-        len({_key(cell) for cell in row} & set(HomeRow.declared_keys()))
-        for row in grid.head[: 1 if grid.headed else None]
-    ]
-    header = known.index(best := max(known, default=0)) if known else 0
+def _find_header(grid: Grid) -> Layout | None:
+    """Locate the header, which is the row that names the most keys. Return None without one, or without rows below."""
+    candidates = grid.head[:1] if grid.headed else grid.head
+    key_counts = [len({_key_of(cell) for cell in row} & set(HomeRow.declared_keys())) for row in candidates]
+    most_keys = max(key_counts, default=0)
+    if not most_keys:
+        return None
+    header = key_counts.index(most_keys)
     first = next((at for at in range(header + 1, len(grid.head)) if any(grid.head[at])), None)
-    return Layout([header], first, best) if best and first else None
+    return None if first is None else Layout(header=[header], first=first, evidence=most_keys)
 
 
-def _columns(sheet: Sheet, notes: list[str]) -> dict[str, int]:
-    """A name that is nearly a known one is refused, since a device would go missing with it."""
-    columns, unknown = dict[str, int](), []
-    for at, name in ((at, name) for at, name in enumerate(sheet.names) if name):
-        key = _key(re.sub(r" \(\d+\)$", "", name))
-        if key in HomeRow.declared_keys() and columns.setdefault(key, at) != at:
+def _match_columns(sheet: Sheet, notes: list[str]) -> dict[str, int]:
+    """Return the index of the column that gives each key, and add a warning about any unknown columns to `notes`.
+
+    A name that is nearly a known one is refused, since ignoring that column would make a device go missing.
+    """
+    columns: dict[str, int] = {}
+    unknown = []
+    for at, name in enumerate(sheet.names):
+        if not name:
+            continue
+        key = _key_of(re.sub(r" \(\d+\)$", "", name))  # The sheet tells repeated names apart by a number in brackets.
+        if key in columns:
             raise InputError(f"{sheet.origin}: two columns give {key}; remove one")
-        if key not in HomeRow.declared_keys():
-            close = get_close_matches(key, [*HomeRow.declared_keys(), *_ALIASES], 1, 0.8)
-            close += [column for device, column in SIZE_COLUMNS.items() if re.match(rf"(has_)?{device}(_|$)", key)]
-            if close:
-                raise InputError(f"{sheet.origin}: unknown column '{name}'; did you mean {_key(close[0])}?")
-            unknown.append(f"'{name}'")
+        if key in HomeRow.declared_keys():
+            columns[key] = at
+            continue
+        close = get_close_matches(key, [*HomeRow.declared_keys(), *_ALIASES], n=1, cutoff=0.8)
+        close += [column for device, column in SIZE_COLUMNS.items() if re.match(rf"(has_)?{device}(_|$)", key)]
+        if close:
+            raise InputError(f"{sheet.origin}: unknown column '{name}'; did you mean {_key_of(close[0])}?")
+        unknown.append(f"'{name}'")
     if unknown:
         notes.append(f"{sheet.origin}: These columns are not known, and have no effect: {', '.join(unknown)}.")
     return columns
 
 
-def _values(sheet: Sheet, at: int, key: str, mark: str | None) -> list[Any]:
+def _read_column(sheet: Sheet, at: int, key: str, mark: str | None) -> list[Any]:
+    """Convert the cells of the column with the index `at` into values for `key`, with "" where a row gives none.
+
+    `mark` is the decimal mark, or None to infer it.
+    """
     cells = [tidy(text_of(cell)) for cell in as_text(sheet.columns[at]).to_pylist()]
     if key in ("bus", "load_column"):
-        return [re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in cells]
-    if key in _WORDS:
-        cells = ["" if key != "home" and cell.lower() in _NOTHING else cell for cell in cells]
+        return [re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in cells]  # A spreadsheet may write the name 7 as 7.0.
+    if key in _TEXT_COLUMNS:
+        cells = ["" if key != "home" and cell.lower() in _EMPTY_CELLS else cell for cell in cells]
         return [cell.lower() if key in ("controller", "options", "phase") else cell for cell in cells]
-    mark, switch = mark or decimal_mark(sheet, at), HomeRow.declared_keys()[key].annotation in (bool, bool | None)
-
-    def value(cell: str) -> Any:
-        if re.fullmatch(f"{_YES}|{_NO}", cell.lower()) and (switch or key in SIZE_COLUMNS.values()):
-            owned = bool(re.fullmatch(_YES, cell.lower()))
-            return owned if switch else DRAWN if owned else 0.0
-        found = "" if cell.lower() in _NOTHING else number(cell, mark)
-        return (
-            cell
-            if found is None
-            else ""
-            if found == 0 and key in ("battery_kw", "charger_kw", "inverter_kw")
-            else found
-        )
-
-    values = list(map(value, cells))
-    if fold(sheet.names[at]).replace(" ", "_") in SIZE_COLUMNS and set(values) <= {"", 0, 1}:  # Flags, and no sizes.
-        return [DRAWN if one else one for one in values]
+    decimal = mark or decimal_mark(sheet, at)
+    is_switch = HomeRow.declared_keys()[key].annotation in (bool, bool | None)
+    values = [_read_cell(cell, key, decimal, is_switch) for cell in cells]
+    # Under a device's bare name, such as `pv`, a column of only 0 and 1 means no and yes, and gives no sizes.
+    if fold(sheet.names[at]).replace(" ", "_") in SIZE_COLUMNS and set(values) <= {"", 0, 1}:
+        return [DRAWN if value else value for value in values]
     return values
 
 
+def _read_cell(cell: str, key: str, decimal: str, is_switch: bool) -> bool | float | str:
+    """Convert a cell that should hold a number, yes or no. Any other text is kept, for `HomeRow` to judge."""
+    is_yes = bool(re.fullmatch(_YES, cell.lower()))
+    if is_yes or re.fullmatch(_NO, cell.lower()):
+        if is_switch:
+            return is_yes
+        if key in SIZE_COLUMNS.values():
+            return DRAWN if is_yes else 0.0
+    if cell.lower() in _EMPTY_CELLS:
+        return ""
+    value = number(cell, decimal)
+    if value is None:
+        return cell
+    if value == 0 and key in ("battery_kw", "charger_kw", "inverter_kw"):
+        return ""  # A rating of 0 counts as not given.
+    return value
+
+
 def _is_total(row: HomeRow) -> bool:
+    """Tell whether a row's name or bus is a word such as "total" or "mean", in English or German."""
     return any(
         re.fullmatch(r"(grand )?totals?|sum(me)?|gesamt|average|mean|mittel(wert)?", fold(cell or ""))
         for cell in (row.home, row.bus)

@@ -1,4 +1,8 @@
-"""The keys of the population: who owns what, and how they plan."""
+"""The scenario keys under `homes`: which shares of the homes own which devices, and what controls them.
+
+`Population` is the whole group of keys. It joins a `DeviceMix` (shares and sizes), a controller, and any named
+`Group`s of homes that differ from the rest. `homes.py` draws the homes from these keys.
+"""
 
 from functools import lru_cache
 from typing import Annotated, Any, Self
@@ -58,7 +62,10 @@ class Shares(Parameters):
 
 
 class DeviceMix(ExtensibleParameters, HomeSizes, Shares):
-    """What some homes own, and in which sizes. A plug-in device adds its share, and the keys that are not drawn."""
+    """The shares of some homes that own each device, and the ranges of the devices' sizes.
+
+    Each plug-in device adds two keys: its share, and a group with those of its own keys that are fixed and not drawn.
+    """
 
     model_config = ConfigDict(extra="allow")
 
@@ -71,6 +78,7 @@ class DeviceMix(ExtensibleParameters, HomeSizes, Shares):
 
     @classmethod
     def plugin_fields(cls) -> PluginFields:
+        """Declare `<name>_share` and the group of fixed keys `<name>` for each registered plug-in device."""
         fields: PluginFields = ()
         for name, kind in DEVICES.own().items():
             fields += ((f"{name}_share", Share, 0, f"With {kind.plugin_label()}"),)
@@ -83,7 +91,7 @@ class DeviceMix(ExtensibleParameters, HomeSizes, Shares):
 
     def fixed_keys(self) -> dict[str, dict[str, Any]]:
         """Return the keys that are given for each plug-in device, by its name."""
-        groups = {name: self.plugin_values.get(name) or () for name in DEVICES.own()}
+        groups = {name: self.plugin_values.get(name) or {} for name in DEVICES.own()}
         return {
             name: {key: value for key, value in dict(group).items() if value is not None}
             for name, group in groups.items()
@@ -92,22 +100,26 @@ class DeviceMix(ExtensibleParameters, HomeSizes, Shares):
 
 @lru_cache(maxsize=256)
 def optional_keys(kind: type[Device]) -> type[Parameters]:
-    """Make a group with a device's keys in which each may be left empty, to be drawn."""
+    """Build a class with the keys of a plug-in device, in which each may be None so that it is drawn for each home."""
     fields: dict[str, Any] = {
         key: (declared.rebuild_annotation() | None, Field(None, description=declared.description or key))
         for key, declared in kind.model_fields.items()
     }
-    words = f"The keys of {kind.plugin_label()}. Those that are null are drawn."
-    return create_model(f"Fixed{kind.__name__}", __base__=Parameters, __doc__=words, **fields)
+    headline = f"The keys of {kind.plugin_label()}. Those that are null are drawn."
+    return create_model(f"Fixed{kind.__name__}", __base__=Parameters, __doc__=headline, **fields)
 
 
 def _check_ems_keys(controller: str, ems: EmsSettings) -> None:
+    """Refuse EMS keys for homes without an EMS. Only the keys of the flexibility envelope apply to every controller."""
     if controller != "ems" and ems != EmsSettings(envelope=ems.envelope):
         raise ValueError(f"the controller '{controller}' has no EMS; of `ems`, it takes only `envelope`")
 
 
 class Controlled(ExtensibleParameters):
-    """Homes that share a controller. A user's controller has its keys beside the key `controller`, under its name."""
+    """The keys that choose the controller of some homes.
+
+    A plug-in controller's own keys stand beside the key `controller`, in a group under that controller's name.
+    """
 
     controller: ControllerName = Field(
         "ems", description="ems, passive (the devices' rules), hysteresis (relays), or one of your own"
@@ -115,25 +127,27 @@ class Controlled(ExtensibleParameters):
 
     @classmethod
     def plugin_fields(cls) -> PluginFields:
+        """Declare a group of keys for each registered plug-in controller."""
         return group_fields(CONTROLLERS.own())
 
     def chosen_plugins(self) -> list[type[Plugin]]:
+        """List the class of the chosen controller if it is a plug-in, and nothing otherwise."""
         return CONTROLLERS.own_among(self.controller)
 
     @property
     def policy(self) -> Controller | None:
-        """Their controller with its keys, if it is a user's."""
+        """The homes' plug-in controller with its keys, or None if their controller is built in."""
         kinds: list[type[Controller]] = CONTROLLERS.own_among(self.controller)
         return self.plugin(kinds[0]) if kinds else None
 
     @property
     def is_active(self) -> bool:
-        """Whether their controller answers signals, so that they get limits and can sell flexibility."""
+        """Whether the homes' controller answers signals, so that they get limits and can sell flexibility."""
         return self.controller == "ems" or any(kind.responds for kind in CONTROLLERS.own_among(self.controller))
 
 
 class Group(Controlled):
-    """Homes that plan in their own way, and may own other things than the rest."""
+    """A group of homes with its own controller and EMS, whose tariff and devices may also differ from the rest."""
 
     share: Share = Field(0, description="Of all homes; a homes table names its groups' members instead")
     ems: EmsSettings = Field(default_factory=EmsSettings, description="As homes.ems, of which it inherits nothing")
@@ -143,6 +157,7 @@ class Group(Controlled):
 
     @classmethod
     def _cure(cls, key: str) -> str:
+        """Return the advice for an unknown key, which points to `owns` if the key is a share or a size."""
         return f"'{key}' belongs under 'owns'" if key in DeviceMix.declared_keys() else super()._cure(key)
 
     @model_validator(mode="after")
@@ -164,16 +179,18 @@ class Population(Controlled, DeviceMix, SheetSource):
 
     @classmethod
     def plugin_fields(cls) -> PluginFields:
+        """Declare the keys of both plug-in devices and plug-in controllers."""
         return DeviceMix.plugin_fields() + Controlled.plugin_fields()
 
     @property
     def ungrouped(self) -> Group:
-        """The group of the homes that are in no other, before `passive_share` is drawn from them."""
+        """A `Group` with the controller and EMS of the homes in no group, before `passive_share` is drawn from them."""
         keys = {key: value for key, value in self.plugin_values.items() if key in Group.declared_keys()}
         return Group.model_construct(controller=self.controller, ems=self.ems, **keys)
 
     @model_validator(mode="after")
     def _groups_fit(self) -> Self:
+        """Refuse EMS keys without an EMS, groups whose shares are missing or exceed 1, and wrong keys under `owns`."""
         _check_ems_keys(self.controller, self.ems)
         if (total := sum(group.share for group in self.groups.values())) > 1 + 1e-9:
             raise ValueError(f"the shares of the groups add up to {total:g}; lower them to 1 at most")
@@ -184,6 +201,6 @@ class Population(Controlled, DeviceMix, SheetSource):
         return self
 
     def mix(self, changes: dict[str, Any], source: str = "owns") -> DeviceMix:
-        """Return its shares and sizes with a group's changes. `source` names those in an error."""
+        """Return the population's shares and sizes with a group's `changes`, which an error calls `source`."""
         declared = DeviceMix.declared_keys()
         return DeviceMix.parse({key: value for key, value in self if key in declared} | changes, source)
