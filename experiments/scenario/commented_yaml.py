@@ -1,4 +1,8 @@
-"""Commented scenario files, made from the keys' own declarations."""
+"""Writing a scenario as a YAML file in which a comment explains every key.
+
+`feederflex init` writes such a file for the user to edit, and every run stores one in its folder. The comments come
+from the declarations of the keys: a key's description, and the first line of a group's docstring.
+"""
 
 import io
 import json
@@ -14,48 +18,66 @@ from ..files.formats.frames import InMemory
 from .scenario import Scenario
 
 _COMMENT_COLUMN = 34
+"""The width to which a key and its value are padded, so that the comments line up."""
 
 
 def commented_yaml(scenario: Scenario) -> str:
-    """Every key with its value and meaning."""
+    """Return the text of a scenario file that lists every key with its value and meaning."""
     head = "# A feederflex scenario. Any key may be left out, and paths are relative to this file."
     return "\n".join([head, *_lines(scenario, "")]) + "\n"
 
 
 def _lines(parameters: Parameters, indent: str) -> Iterator[str]:
-    """Write a group's keys. Those of plug-ins that are not registered now are kept as they were stored."""
+    """Yield the YAML lines of a group's keys, and those of the groups within it.
+
+    The keys of plug-ins that are not registered now come first, as they were stored.
+    """
     for key, value in parameters:
         if key not in parameters.declared_keys():
             yield f"{indent}{key}: {as_yaml(value)}"
     for key, declared in parameters.declared_keys().items():
-        if not hasattr(parameters, key):  # A plug-in's key is stated only once it is used.
-            yield f"{f'{indent}# {key}: {as_yaml(declared.default)}':<{_COMMENT_COLUMN}}  # {declared.description}"
+        if not hasattr(parameters, key):  # A plug-in's key is commented out until it is used.
+            yield _with_comment(f"{indent}# {key}: {as_yaml(declared.default)}", f"{declared.description}")
             continue
-        value, group = getattr(parameters, key), parameters.group_under(key)
+        value = getattr(parameters, key)
         if isinstance(value, Parameters):
-            yield f"{'' if indent else chr(10)}{indent}# {headline(type(value))}\n{indent}{key}:"
+            if not indent:
+                yield ""
+            yield f"{indent}# {headline(type(value))}"
+            yield f"{indent}{key}:"
             yield from _lines(value, indent + "  ")
         elif value and parameters.is_named(key):
-            yield f"{indent}# {declared.description}\n{indent}{key}:"
+            yield f"{indent}# {declared.description}"
+            yield f"{indent}{key}:"
             for name, member in value.items():
                 yield f"{indent}  {as_yaml(name)}:"
                 yield from _lines(member, indent + "    ")
         else:
-            keys = f": {{{', '.join(group.model_fields)}}}" if group else ""
-            yield f"{f'{indent}{key}: {as_yaml(value)}':<{_COMMENT_COLUMN}}  # {declared.description}{keys}"
+            comment = f"{declared.description}"
+            if group := parameters.group_under(key):  # A group that is off or empty has its keys listed.
+                comment += ": {" + ", ".join(group.model_fields) + "}"
+            yield _with_comment(f"{indent}{key}: {as_yaml(value)}", comment)
+
+
+def _with_comment(line: str, comment: str) -> str:
+    return f"{line:<{_COMMENT_COLUMN}}  # {comment}"
 
 
 def headline(group: type[Parameters]) -> str:
+    """Return the first line of a group's docstring, which users see above its keys, or else the name of its class."""
     return (group.__doc__ or group.__name__).strip().splitlines()[0]
 
 
 def as_yaml(value: Any) -> str:
-    """On one line, and quoted only where it must be."""
+    """Format a value as YAML on one line. A value that is text is quoted only where it must be."""
     value = value.name if isinstance(value, InMemory) else value
     plain = to_jsonable_python(value)
     if not isinstance(plain, str):
         return json.dumps(plain)
-    yaml, text = YAML(typ="safe", pure=True), io.StringIO()
-    yaml.default_flow_style, yaml.width = True, 10_000
+    yaml = YAML(typ="safe", pure=True)
+    yaml.default_flow_style = True
+    yaml.width = 10_000
+    text = io.StringIO()
+    # The value is dumped as a list of one, and the brackets are cut off. A date goes as it is, so it gets no quotes.
     yaml.dump([plain if isinstance(value, str | Path) else value], text)
     return text.getvalue().strip()[1:-1]

@@ -1,4 +1,8 @@
-"""Bringing a scenario of an earlier format up to today's, so that it keeps its homes."""
+"""Reading a scenario of an earlier format, so that it gives the same homes although defaults have changed since.
+
+A scenario states its format in `format_version`. Before it is validated, `Scenario` calls `migrated`, which fills in
+that format's defaults wherever the scenario leaves a key out.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -7,7 +11,7 @@ from ...core.parameters import Parameters
 from .overrides import expanded
 
 FORMAT = 2
-"""The format of today's scenarios, and of any that states none."""
+"""The current format, which is also assumed for a scenario that states none."""
 EARLIER_DEFAULTS: dict[int, dict[str, Any]] = {
     1: {
         "grid.loads.read_names": False,
@@ -20,8 +24,12 @@ EARLIER_DEFAULTS: dict[int, dict[str, Any]] = {
 
 
 def migrated(given: Mapping[str, Any], schema: type[Parameters]) -> dict[str, Any]:
-    """Add to a scenario the earlier defaults of its format. Any key that it states keeps its value."""
-    content, version = dict(given), given.get("format_version")
+    """Return a copy of a scenario's content with its format's defaults added. Keys that it states keep their values.
+
+    `schema` is the class that declares the keys. An unknown format is left for validation to refuse.
+    """
+    content = dict(given)
+    version = given.get("format_version")
     if str(version) not in map(str, EARLIER_DEFAULTS):
         return content
     for earlier in range(int(str(version)), FORMAT):
@@ -31,11 +39,16 @@ def migrated(given: Mapping[str, Any], schema: type[Parameters]) -> dict[str, An
 
 
 def _set_default(content: dict[str, Any], schema: type[Parameters], path: list[str], value: Any) -> None:
+    """Set the nested key at `path` in place unless it is given, and create the groups on the way to it."""
     key, *deeper = path
     if not deeper:
         content.setdefault(key, value)
-    elif (group := schema.group_under(key)) and (
-        content.get(key) is None or expanded(content[key], group) or content[key] == {}
-    ):
-        content[key] = expanded(content.get(key), group)
-        _set_default(content[key], group, deeper, value)
+        return
+    group = schema.group_under(key)
+    if group is None:
+        return
+    given = content.get(key)
+    keys = expanded(given, group)
+    if given is None or keys or given == {}:  # Any other value is left as it is, for validation to judge.
+        content[key] = keys
+        _set_default(keys, group, deeper, value)

@@ -1,4 +1,9 @@
-"""Changing single keys, such as `grid.min_vm_pu`, in what a file or a mapping gives."""
+"""Changing single keys, such as `grid.min_vm_pu`, in a scenario's content before it is validated.
+
+The content is nested mappings, as read from a YAML file. `Scenario.load` and `Scenario.varied` apply their overrides
+here. The classes of keys are needed for two things. A group may be given by its *shorthand*, a bare value for its main
+key, as in `mechanism: none`. And some keys, such as `homes.groups`, hold several *named* groups of one class.
+"""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,41 +13,57 @@ from ...core.parameters import Parameters, holds_keys
 
 
 def override(content: dict[str, Any], schema: type[Parameters], overrides: Mapping[str, Any] | None) -> dict[str, Any]:
-    """In place. Only the keys that they name change."""
+    """Apply overrides by their dotted keys to `content` in place, and return it. `schema` declares its keys.
+
+    Only the keys that are named change: a mapping or a shorthand given for a group is merged into that group.
+    """
     for key, value in (overrides or {}).items():
         _override(content, schema, key.split("."), value)
     return content
 
 
 def expanded(value: Any, group: type[Parameters] | None) -> dict[str, Any]:
-    """A group's value as a mapping, made from its shorthand if need be."""
+    """Return the value given for a group as a new dict of its keys, with a bare value under the group's shorthand.
+
+    The dict is empty for None, true and false, and for a bare value where the group has no shorthand.
+    """
     if holds_keys(value) or isinstance(value, Parameters):
         return dict(value)
-    bare = value is not None and not isinstance(value, bool)
-    return {group.shorthand: value} if bare and group and group.shorthand else {}
+    is_bare = value is not None and not isinstance(value, bool)
+    if is_bare and group and group.shorthand:
+        return {group.shorthand: value}
+    return {}
 
 
 def _override(content: dict[str, Any], schema: type[Parameters] | None, path: list[str], value: Any) -> None:
+    """Set the nested key at `path` in place. `schema` declares the keys of `content`, or is None if no class does."""
     key, *deeper = path
     group = schema.group_under(key) if schema else None
-    if group and schema and schema.is_named(key) and (deeper or (isinstance(value, Mapping) and value)):
+    holds_named_groups = schema is not None and schema.is_named(key)
+    if group and holds_named_groups and deeper:
         content[key] = expanded(content.get(key), None)
-        for name, inner in (
-            [(deeper[0], {".".join(deeper[1:]): value} if deeper[1:] else value)] if deeper else value.items()
-        ):
-            _override_named(content[key], group, name, inner)
+        name, *within = deeper
+        change = {".".join(within): value} if within else value
+        _override_named(content[key], group, name, change)
+    elif group and holds_named_groups and isinstance(value, Mapping) and value:
+        content[key] = expanded(content.get(key), None)
+        for name, change in value.items():
+            _override_named(content[key], group, name, change)
     elif deeper:
         content[key] = expanded(content.get(key), group)
         _override(content[key], group, deeper, value)
     elif group and (given := expanded(value, group)):
-        for inner, inner_value in given.items():
-            _override(content, schema, [key, inner], inner_value)
+        for inner_key, inner_value in given.items():
+            _override(content, schema, [key, inner_key], inner_value)
     else:
         content[key] = value
 
 
 def _override_named(content: dict[str, Any], group: type[Parameters], name: str, value: Any) -> None:
-    """One of several groups of a kind. Null removes it."""
+    """Change the group `name` among the named groups in `content`, in place.
+
+    None removes the group, a mapping changes some of its keys, and any other value replaces it.
+    """
     if value is None:
         if content.pop(name, None) is None:
             raise InputError(f"there is no group '{name}' to remove; the groups are {', '.join(content) or 'none'}")

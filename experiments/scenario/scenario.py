@@ -1,4 +1,8 @@
-"""The scenario: every key of a run, and how files and overrides become one."""
+"""The `Scenario`, which holds every key of a run, and how it is loaded from a file and changed by overrides.
+
+Most groups of keys are declared beside the code that reads them. This file joins them, and checks what spans several
+groups. `simulation/world.py` then reads and draws the inputs that a scenario names.
+"""
 
 import re
 from collections.abc import Mapping
@@ -50,16 +54,19 @@ from .migrations import FORMAT, migrated
 from .overrides import expanded, override
 
 Source = str | Path | Mapping[str, Any] | None
+"""Whatever `Scenario.load` can make a scenario from."""
 
 BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "built_in").glob("*.yaml"))}
+"""The files of the built-in scenarios, by their names."""
 
 
 def _network_from(folder: Path, network: str) -> str:
-    """A built-in network's name as it is, and a file's path made absolute."""
+    """Return a built-in network's name as it is, or else the absolute path of a file given relative to `folder`."""
     return network if BUILT_IN_NETWORK.fullmatch(network) else str(relative_to(folder, network).resolve())
 
 
-def _network(given: Any) -> str | InMemory:
+def _validate_network(given: Any) -> str | InMemory:
+    """Validate `grid.network`: keep a built-in name, make a path absolute, and hold a pandapower network as JSON."""
     if type(given).__name__ == "pandapowerNet":
         from pandapower import to_json
 
@@ -69,12 +76,15 @@ def _network(given: Any) -> str | InMemory:
     return given if isinstance(given, InMemory) else _network_from(Path.cwd(), str(given))
 
 
+_Network = Annotated[str | InMemory, PlainValidator(_validate_network), PlainSerializer(written, when_used="json")]
+
+
 class GridSettings(NetworkSettings, Limits):
     """The network, and the DSO's limits on it."""
 
     shorthand = "network"
 
-    network: Annotated[str | InMemory, PlainValidator(_network), PlainSerializer(written, when_used="json")] = Field(
+    network: _Network = Field(
         "schutterwald:5",
         description="A built-in one, such as schutterwald:0 to :13 or street:20, or a pandapower JSON or Excel file",
     )
@@ -83,7 +93,7 @@ class GridSettings(NetworkSettings, Limits):
 
 
 class Measures(Parameters):
-    """Yardsticks that take time of their own."""
+    """The references against which a run is measured, each of which takes extra computing time."""
 
     counterfactual: bool = Field(
         True, description="Whether homes live each day again without the DSO; else their free plans stand in"
@@ -139,12 +149,18 @@ class Scenario(InputWithMoney):
     @model_validator(mode="before")
     @classmethod
     def _migrate(cls, given: Any) -> Any:
+        """Fill in the defaults of an earlier `format_version`."""
         return migrated(given, cls) if isinstance(given, Mapping) else given
 
     @field_validator("mechanisms", mode="before")
     @classmethod
-    def _vary_the_mechanism(cls, given: Any, info: ValidationInfo) -> Any:
-        given = dict.fromkeys(given) if isinstance(given, list) and all(isinstance(n, str) for n in given) else given
+    def _inherit_mechanism_keys(cls, given: Any, info: ValidationInfo) -> Any:
+        """Complete each of `mechanisms` with the keys of `mechanism`, and refuse names that cannot name a run's folder.
+
+        A list of names stands for the presets of those names.
+        """
+        if isinstance(given, list) and all(isinstance(name, str) for name in given):
+            given = dict.fromkeys(given)
         if not (isinstance(given, Mapping) and "mechanism" in info.data):
             return given
         for name in given:
@@ -152,11 +168,12 @@ class Scenario(InputWithMoney):
                 raise ValueError(f"'{name}' cannot name a run's folder; use letters, digits and hyphens")
         if len({str(name).lower() for name in given}) < len(given):
             raise ValueError("two names differ only in case, and would share a folder on some systems; change one")
-        return {str(name): _varied(info.data["mechanism"], name, keys) for name, keys in given.items()}
+        return {str(name): _compared_mechanism(info.data["mechanism"], name, keys) for name, keys in given.items()}
 
     @field_validator("aggregators", mode="before")
     @classmethod
-    def _as_the_first(cls, given: Any, info: ValidationInfo) -> Any:
+    def _inherit_aggregator_keys(cls, given: Any, info: ValidationInfo) -> Any:
+        """Give each further aggregator the keys of `aggregator` that it does not set itself."""
         if not (isinstance(given, Mapping) and "aggregator" in info.data):
             return given
         shared = {key: value for key, value in info.data["aggregator"] if key != "count"}
@@ -164,19 +181,20 @@ class Scenario(InputWithMoney):
 
     @field_validator("aggregators")
     @classmethod
-    def _share_the_homes(cls, aggregators: dict[str, CompetitorKeys]) -> dict[str, CompetitorKeys]:
+    def _check_aggregator_shares_and_names(cls, aggregators: dict[str, CompetitorKeys]) -> dict[str, CompetitorKeys]:
+        """Refuse further aggregators whose shares exceed 1, or whose names are empty or belong to another party."""
         if (total := sum(one.share for one in aggregators.values())) > 1 + 1e-9:
             raise ValueError(f"their shares add up to {total:g}; lower them to 1 at most")
-        if taken := [
-            name for name in aggregators if name in PARTIES or re.fullmatch(r"home-.*|aggregator(-\d+)?", name)
-        ]:
-            raise ValueError(f"another party is called '{taken[0]}'; choose another name")
+        for name in aggregators:
+            if name in PARTIES or re.fullmatch(r"home-.*|aggregator(-\d+)?", name):
+                raise ValueError(f"another party is called '{name}'; choose another name")
         if not all(name.strip() for name in aggregators):
             raise ValueError("one has no name; give it one")
         return aggregators
 
     @model_validator(mode="after")
     def _aggregators_have_homes(self) -> Self:
+        """Require a share of each further aggregator, unless a homes table can name its homes."""
         for name, one in self.aggregators.items():
             if "share" not in one.model_fields_set and self.homes.file is None:
                 raise ValueError(f"aggregators.{name}.share: this key is required without a homes table")
@@ -184,13 +202,16 @@ class Scenario(InputWithMoney):
 
     @model_validator(mode="after")
     def _methods_fit_their_homes(self) -> Self:
+        """Check each group's own amounts of money, and that its EMS's methods suit its tariff and connection."""
         groups = {f"homes.groups.{name}": group for name, group in self.homes.groups.items()}
         for key, group in {"homes": Group(ems=self.homes.ems), **groups}.items():
-            mix, tariff = self.homes.mix(group.owns), self.tariff_of(group, f"{key}.tariff")
+            mix = self.homes.mix(group.owns)
+            tariff = self.tariff_of(group, f"{key}.tariff")
             if key != "homes":
                 self.check_amounts(mix, f"{key}.owns.")
                 self.check_amounts(tariff, f"{key}.tariff.")
-            ems, connection_kw = group.ems, mix.connection_kw
+            ems = group.ems
+            connection_kw = mix.connection_kw
             if ems.peak_target and getattr(tariff.peak, "period", None) != "month":
                 raise ValueError(f"{key}.ems.peak_target needs a monthly peak fee; set tariff.peak, or a group's peak")
             if ems.offers and (ems.offers.capacity_kw or 0) > connection_kw:
@@ -198,11 +219,10 @@ class Scenario(InputWithMoney):
         return self
 
     @model_validator(mode="after")
-    def _free_plans_are_free(self) -> Self:
-        for key, rules in {
-            "mechanism": self.mechanism,
-            **{f"mechanisms.{n}": m for n, m in self.mechanisms.items()},
-        }.items():
+    def _no_steering_under_a_network_tariff(self) -> Self:
+        """Refuse steering under a mechanism's network tariff, since that would leak into the unconstrained plans."""
+        compared = {f"mechanisms.{name}": rules for name, rules in self.mechanisms.items()}
+        for key, rules in {"mechanism": self.mechanism, **compared}.items():
             if self.steers and rules.tariff_name != "flat":
                 raise ValueError(
                     f"{key}: under the tariff {rules.tariff_name}, an aggregator that steers would carry the tariff "
@@ -212,57 +232,113 @@ class Scenario(InputWithMoney):
 
     @property
     def steers(self) -> bool:
+        """Whether any aggregator steers its homes toward its day-ahead position."""
         return any(one.steers for one in (self.aggregator, *self.aggregators.values()))
 
     def tariff_of(self, group: Group, source: str = "tariff") -> Tariff:
-        """The tariff of a group's homes: the scenario's, with the group's own keys and peak fee in their place."""
+        """Return the tariff of a group's homes: the scenario's, changed by the group's own keys and peak fee.
+
+        `source` is what an error calls the group's keys.
+        """
         if not (group.tariff or group.peak):
             return self.tariff
         return Tariff.parse(dict(self.tariff, peak=group.peak or self.tariff.peak) | group.tariff, source)
 
     def bidding_of(self, aggregator: str) -> BiddingKeys:
+        """Return the keys of the aggregator with this name: its own under `aggregators`, or else `aggregator`."""
         return self.aggregators.get(aggregator) or self.aggregator
 
     def bidder_of(self, aggregator: str) -> BidderKeys:
+        """Return an aggregator's bidding strategy in the flexibility market: its own, or else the mechanism's."""
         return self.bidding_of(aggregator).bidder or self.mechanism.bidder
 
     @property
     def baseline(self) -> Baseline:
-        """Without a market it is the nomination, which needs nothing."""
+        """The baseline from which delivery is measured. Without a market it is the nomination, which needs no data."""
         keys = self.mechanism.baseline
         return BASELINES[keys.name if self.mechanism.instrument == "market" else "nomination"](keys)
 
     @property
     def proves_bound(self) -> bool:
-        """Whether its mechanism's own rounds are on the true costs of all homes, at the ordinary tariff."""
-        rules, bidders = self.mechanism, [self.bidder_of(name) for name in ("aggregator", *self.aggregators)]
-        honest = all(bidder.name == "truthful" for bidder in bidders) and not self.baseline.held_out_share
-        honest = honest and rules.clearing == LEAST_COST
-        plain = rules.rounds == "iterated" and rules.tariff_name == "flat" and not rules.posts_price
-        return rules.instrument == "central" or (rules.instrument == "market" and honest and plain)
+        """Whether the mechanism itself proves a lower bound on the cost of flexibility, as the central optimum does.
+
+        That takes an iterative least-cost auction on the true costs of all homes, at the ordinary tariff.
+        """
+        rules = self.mechanism
+        if rules.instrument != "market":
+            return rules.instrument == "central"
+        bidders = [self.bidder_of(name) for name in ("aggregator", *self.aggregators)]
+        return (
+            all(bidder.name == "truthful" for bidder in bidders)
+            and not self.baseline.held_out_share
+            and rules.clearing == LEAST_COST
+            and rules.rounds == "iterated"
+            and rules.tariff_name == "flat"
+            and not rules.posts_price
+        )
 
     @classmethod
     def load(cls, source: Source = None, overrides: Mapping[str, Any] | None = None) -> Self:
-        """From a YAML file, a run folder, a built-in scenario's name or a mapping.
+        """Load a scenario from a YAML file, a run folder, a built-in scenario's name or a mapping.
 
-        Overrides such as `{"grid.min_vm_pu": 0.95}` change only the keys that they name. Paths in a file are
-        relative to that file, and all others to the working folder.
+        Paths in a file are relative to that file, and all others to the working folder. The input files that the
+        scenario names, such as prices, are only read when it is run.
+
+        Args:
+            source: The path of a YAML file or of a folder with a `scenario.yaml`, a built-in name such as "small", or a
+                mapping nested like the file. None is the built-in "default". A file wins over a built-in name.
+            overrides: New values by their dotted keys. Only the keys that they name change.
+
+        Returns:
+            The validated and frozen scenario, in which any key that was left out has its default.
+
+        Raises:
+            InputError: If the file is missing or cannot be read, a key is unknown, or a value is not allowed.
+
+        Example:
+            >>> scenario = Scenario.load("small", {"days": 3, "grid.min_vm_pu": 0.95})
+            >>> scenario.days, scenario.grid.min_vm_pu
+            (3, 0.95)
         """
         if isinstance(source, Mapping):
-            name, content = "scenario", dict(source)
+            name = "scenario"
+            content = dict(source)
         else:
             name = "default" if source is None else str(source)
-            content = _anchored(read_mapping(path := _scenario_file(name)), cls, path.parent)
+            path = _scenario_file(name)
+            content = _resolve_paths(read_mapping(path), cls, path.parent)
         return cls.parse(override(content, cls, overrides), f"{name} with overrides" if overrides else name)
 
     def varied(self, overrides: Mapping[str, Any]) -> Self:
-        """With some keys changed. Its own mechanisms go by their names, and its aggregators follow `aggregator`."""
-        content, changes = dict[str, Any](self, mechanisms={}), dict(overrides)
-        if isinstance(name := changes.get("mechanism"), str) and name in self.mechanisms:
+        """Return a copy of the scenario with some keys changed.
+
+        A change under `aggregator` also reaches each of `aggregators` that had the same value for that key.
+
+        Args:
+            overrides: New values by their dotted keys, as for `load`. The value of "mechanism" may also be the name
+                of one of this scenario's `mechanisms`, which then replaces the whole mechanism.
+
+        Returns:
+            A new validated scenario. It does not inherit the `mechanisms` that `compare` runs.
+
+        Raises:
+            InputError: If a key is unknown, or a value is not allowed.
+
+        Example:
+            >>> base = Scenario.load({"days": 2, "mechanisms": {"cheap": {"max_price_per_kwh": 0.5}}})
+            >>> variant = base.varied({"days": 7, "mechanism": "cheap"})
+            >>> base.days, variant.days, variant.mechanism.max_price_per_kwh
+            (2, 7, 0.5)
+        """
+        content: dict[str, Any] = dict(self, mechanisms={})
+        changes = dict(overrides)
+        chosen = changes.get("mechanism")
+        if isinstance(chosen, str) and chosen in self.mechanisms:
             content["mechanism"] = self.mechanisms[changes.pop("mechanism")]
-        first = dict(self.aggregator)
+        # Further aggregators keep only the keys in which they differ, and inherit the others anew.
+        shared = dict(self.aggregator)
         content["aggregators"] = {
-            name: {key: value for key, value in one if key not in first or value != first[key]}
+            name: {key: value for key, value in one if key not in shared or value != shared[key]}
             for name, one in self.aggregators.items()
         }
         return self.parse(override(content, type(self), changes), "the scenario")
@@ -278,29 +354,36 @@ class Scenario(InputWithMoney):
     __str__ = __repr__
 
     def _repr_html_(self) -> str:
+        """Return the table that a notebook shows for the scenario."""
         rows = [(key, brief(value)) for key, value in self._shown_keys().items()]
         return html_table("Scenario. Other keys have their defaults.", [("Key", "Value"), *rows])
 
     def _shown_keys(self) -> dict[str, Any]:
+        """Return the values to display: the network, the dates, a currency other than EUR, and all changed keys."""
         shown = {"grid.network": self.grid.network, "start": self.start, "days": self.days}
-        shown |= {"currency": self.currency} if self.currency != "EUR" else {}
+        if self.currency != "EUR":
+            shown["currency"] = self.currency
         return shown | self._changed_keys()
 
     @classmethod
     def stored(cls, folder: Path, name: str = "scenario.yaml") -> Self:
-        """That of a run folder."""
+        """Load the scenario that is stored in a folder of results, even if its plug-ins are not registered now."""
         with allowing_unregistered():
             return cls.load(folder / name)
 
 
-def _varied(mechanism: Mechanism, name: str, keys: Any) -> dict[str, Any]:
-    """What it does not set is as under `mechanism`, but a preset brings its own product, pricing and tariff."""
+def _compared_mechanism(mechanism: Mechanism, name: str, keys: Any) -> dict[str, Any]:
+    """Return all keys of the entry `name` under `mechanisms`, which sets `keys`, or is the preset `name` without any.
+
+    What the entry does not set is as in `mechanism`, but a preset brings its own product, pricing and tariff.
+    """
     own = expanded(name if keys is None else keys, Mechanism)
     reset = {f"{group}.name": None for group in BY_PRESET if "preset" in own}
     return override(mechanism.model_dump(), Mechanism, reset | {str(key): value for key, value in own.items()})
 
 
 def _scenario_file(name: str) -> Path:
+    """Find the YAML file that a path, a run folder or a built-in name stands for, or raise an InputError."""
     path = BUILT_IN[name] if name in BUILT_IN and not Path(name).is_file() else Path(name)
     path = path / "scenario.yaml" if path.is_dir() else path
     if not path.exists():
@@ -308,8 +391,12 @@ def _scenario_file(name: str) -> Path:
     return path
 
 
-def _anchored(content: dict[str, Any], schema: type[Parameters], folder: Path) -> dict[str, Any]:
-    """With every path relative to `folder`."""
+def _resolve_paths(content: dict[str, Any], schema: type[Parameters], folder: Path) -> dict[str, Any]:
+    """Return a scenario file's content with its relative paths resolved from `folder`, in which that file lies.
+
+    A file named `given-<hash>` is a table or network that was passed in memory and stored with a run. It is read back
+    into memory. `one_price` and `two_price` under a key `file` name imbalance rules, and are no paths.
+    """
     found = dict(content)
     for key, value in content.items():
         if key in ("file", "network") and re.fullmatch(r"given-\w{12}\.\w+", str(value)) and (folder / value).is_file():
@@ -319,5 +406,5 @@ def _anchored(content: dict[str, Any], schema: type[Parameters], folder: Path) -
         elif key == "network" and isinstance(value, str):
             found[key] = _network_from(folder, value)
         elif (group := schema.group_under(key)) and not schema.is_named(key) and (inner := expanded(value, group)):
-            found[key] = _anchored(inner, group, folder)
+            found[key] = _resolve_paths(inner, group, folder)
     return found
