@@ -1,4 +1,8 @@
-"""From the drawn residents to the homes that the agents run: their real conditions, forecasts and prospects."""
+"""Turning each drawn `HomeSpec` into the `Household` from which a home's agent is built.
+
+`model.py` calls `households` once for a run. Most of the work is in each home's forecast model: its real conditions
+over the run, the demand that it expects, and the errors of its weather forecasts.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -23,9 +27,15 @@ from .world import World
 
 
 def households(world: World) -> list[Household]:
+    """Build the `Household` of every home in the world, in the feeder's order."""
     scenario = world.scenario
-    region, fallback = world.home_specs[0].owner.days.region, scenario.aggregator.fallback_price_per_kwh
-    climatology = Climatology(world.prices, world.weather.place, scenario.seed, fallback, region)
+    climatology = Climatology(
+        prices=world.prices,
+        place=world.weather.place,
+        seed=scenario.seed,
+        fallback_price_per_kwh=scenario.aggregator.fallback_price_per_kwh,
+        region=world.home_specs[0].owner.days.region,
+    )
 
     def household(spec: HomeSpec, forecasts: ForecastModel) -> Household:
         group = spec.group
@@ -46,20 +56,27 @@ def households(world: World) -> list[Household]:
             controller=group.policy,
         )
 
-    return list(map(household, world.home_specs, home_forecasts(world, world.home_specs, world.weather, world.steps)))
+    models = home_forecasts(world, world.home_specs, world.weather, run_steps=world.steps)
+    return [household(spec, model) for spec, model in zip(world.home_specs, models, strict=True)]
 
 
 def home_forecasts(
     world: World, specs: Sequence[HomeSpec], weather: Weather, run_steps: int = 0
 ) -> list[ForecastModel]:
-    """Build some homes' forecast models over the weather's timeline, with any forecaster of the user's."""
-    scenario, timeline = world.scenario, weather.timeline
+    """Build some homes' forecast models over the weather's timeline, with the scenario's plug-in forecaster, if any.
+
+    That forecaster is also shown each home's real conditions on the days before the timeline. `run_steps` is as for
+    `forecast_models`.
+    """
+    scenario = world.scenario
+    timeline = weather.timeline
     models = list(forecast_models(specs, weather, scenario.forecast, scenario.seed, scenario.horizon_hours, run_steps))
-    if not (kinds := FORECASTERS.own_among(scenario.forecast.model)):
+    plugin_classes = FORECASTERS.own_among(scenario.forecast.model)
+    if not plugin_classes:
         return models
-    forecaster: Forecaster = scenario.forecast.plugin(kinds[0])
-    steps = round((forecaster.history_days + 1) * 24 / timeline.hours)
-    earlier_weather = past_weather(scenario.weather, timeline.window(-steps, steps))
+    forecaster: Forecaster = scenario.forecast.plugin(plugin_classes[0])
+    past_steps = round((forecaster.history_days + 1) * 24 / timeline.hours)
+    earlier_weather = past_weather(scenario.weather, timeline.window(-past_steps, past_steps))
     earlier = [one.real for one in forecast_models(specs, earlier_weather, scenario.forecast, scenario.seed)]
     if run_steps and any(np.isnan(one.load_kw + one.pv_kw + one.outside_c).any() for one in earlier):
         world.notes.append(
@@ -80,30 +97,45 @@ def forecast_models(
     horizon_hours: int = 24,
     run_steps: int = 0,
 ) -> Iterator[ForecastModel]:
-    """Over the weather's timeline. Without `run_steps` that is the past, of which a meter may lack any part."""
+    """Yield each home's built-in forecast model over the weather's timeline.
+
+    A home's errors in temperature and sun each mix a series that all homes share with one of its own, so that two
+    homes' errors have the correlation `forecast.weather_correlation`. A home with a metered load takes that as its real
+    base load, and learns its habit from it. The meter must cover the first `run_steps` steps. With 0, the timeline lies
+    before the run, and a meter may lack any part of it.
+    """
     days = LocalDays(weather.timeline, seed, home_specs[0].owner.days.region)
-    demand, persistence = Demand(days), np.exp(-1 / forecast.correlation_hours)
+    demand = Demand(days)
+    persistence = np.exp(-1 / forecast.correlation_hours)
+    correlation = forecast.weather_correlation
+    shared_noise = {quantity: days.noise(24, persistence, "all", quantity) for quantity in ("temperature", "sun")}
 
-    def noise(who: str) -> list[Floats]:
-        return [days.noise(24, persistence, who, quantity) for quantity in ("temperature", "sun")]
+    def weather_error(home: str, quantity: str) -> Floats:
+        """Draw a home's error by step, with unit variance."""
+        own_noise = days.noise(24, persistence, home, quantity)
+        return days.on_steps(np.sqrt(correlation) * shared_noise[quantity] + np.sqrt(1 - correlation) * own_noise)
 
-    shared, correlation = noise("all"), forecast.weather_correlation
     for spec in home_specs:
-        temperature_error, sun_error = (
-            days.on_steps(np.sqrt(correlation) * common + np.sqrt(1 - correlation) * own)
-            for common, own in zip(shared, noise(spec.name), strict=True)
-        )
-        sizes = (spec.pv_kwp, spec.owner.heating[0].loss_w_per_k / 1000)
-        real, load, hot_water = conditions(spec, demand, weather)
+        building, _ = spec.owner.heating
+        real, load_habit, hot_water_habit = conditions(spec, demand, weather)
         if spec.meter:
             needed = range(run_steps) if run_steps else range(days.timeline.steps, days.timeline.steps)
             real = replace(real, load_kw=spec.meter.on(days.timeline, needed, []))
-            load = _learned_or(load, learned_habit(spec.meter, days.timeline, horizon_hours))
+            load_habit = _fill_gaps(learned_habit(spec.meter, days.timeline, horizon_hours), standard=load_habit)
         yield ForecastModel(
-            forecast, weather.timeline.hours, real, load, hot_water, temperature_error, sun_error, *sizes
+            settings=forecast,
+            hours=weather.timeline.hours,
+            real=real,
+            load=load_habit,
+            hot_water=hot_water_habit,
+            temperature_error=weather_error(spec.name, "temperature"),
+            sun_error=weather_error(spec.name, "sun"),
+            pv_rating_kw=spec.pv_kwp,
+            heat_kw_per_k=building.loss_w_per_k / 1000,
         )
 
 
-def _learned_or(standard: Habit, learned: Habit) -> Habit:
+def _fill_gaps(learned: Habit, standard: Habit) -> Habit:
+    """Return the habit learned from a meter, with the standard profile's in the steps in which it is unknown."""
     known = np.isfinite(learned.mean_kw)
     return Habit(np.where(known, learned.mean_kw, standard.mean_kw), np.where(known, learned.sd_kw, standard.sd_kw))

@@ -1,4 +1,9 @@
-"""All inputs of a run, read and checked before any simulation starts."""
+"""The `World`: all inputs of a run, read, checked and drawn before any simulation starts.
+
+`build_world` turns a scenario into prices, weather, a feeder and homes, from which `model.py` builds the agents. So a
+faulty input raises an InputError before the long solves begin. Inputs that are valid but doubtful become notes, which
+the user sees as the run's warnings.
+"""
 
 import hashlib
 from collections.abc import Iterator
@@ -45,27 +50,30 @@ from .placement import place_homes
 
 @dataclass(frozen=True)
 class World:
+    """A `World` is a scenario together with all the inputs that were read or drawn for it."""
+
     scenario: Scenario
     days: list[Day]
     timeline: Timeline
-    """The run and its last look-ahead."""
+    """The steps of the whole run, and of the last day's look-ahead."""
     market: Wholesale
     carbon: SpotPrices
+    """The carbon intensity of electricity in kg per kWh, held like a series of prices."""
     weather: Weather
     feeder: Feeder
     others_kva: Complexes
-    """By step, of each element that follows a profile and is no home."""
+    """The complex power of the network's elements that follow a profile and are no homes, by element and step."""
     home_specs: list[HomeSpec]
     portfolios: dict[str, list[int]]
-    """The numbers of each aggregator's homes."""
+    """The numbers of each aggregator's homes, by the aggregator's name."""
     held_out: list[int]
-    """Those of a baseline's control group."""
+    """The numbers of the homes that stay out of the market, as the control group of a baseline."""
     before: "World | None"
-    """The days before the run, where a baseline needs their meters."""
+    """The world of the days before the run, if a baseline needs their meter readings."""
     notes: list[str]
-    """What the user should know about these inputs."""
+    """The warnings about these inputs."""
     inputs: list[Record]
-    """How each file was understood."""
+    """A record of how each input file was understood."""
     plugins: dict[str, str]
     """The fingerprints of the users' plug-ins that the run uses, by their labels."""
 
@@ -76,6 +84,7 @@ class World:
 
     @cached_property
     def power_flow(self) -> PowerFlow:
+        """The feeder's AC power flow, which is set up on first use."""
         return PowerFlow(self.feeder)
 
     @property
@@ -84,22 +93,26 @@ class World:
 
     @property
     def steps(self) -> int:
+        """The number of steps in the run, without the last look-ahead."""
         return sum(day.steps for day in self.days)
 
 
 def build_world(scenario: Scenario) -> World:
+    """Read, check and draw all inputs of a scenario. Raise an InputError for any that cannot be used."""
     check_registered(scenario)
-    found, currency = InputLog(list(scenario.currency_notes())), scenario.money
-    notes = found.notes
+    log = InputLog(notes=list(scenario.currency_notes()))
+    notes = log.notes
+    currency = scenario.money
     if scenario.solver.name != "compiled":
-        find_solver(scenario.solver.name)
+        find_solver(scenario.solver.name)  # A missing solver is refused now, and not at the first solve.
     days = trading_days(scenario.start, scenario.days, scenario.step_minutes, scenario.timezone, scenario.horizon_hours)
-    timeline, steps = days[0].horizon.window(0, days[-1].window.stop), days[-1].first + days[-1].steps
-    prices = spot_prices(scenario.prices, timeline, steps, scenario.seed, scenario.forecast.perfect, found, currency)
-    carbon = carbon_intensity(scenario.carbon, prices, steps, found, currency)
-    market = wholesale_market(scenario.imbalance, scenario.intraday, prices, steps, scenario.seed, currency, found)
-    weather = load_weather(scenario.weather, timeline, steps, found)
-    feeder, home_specs, portfolios = place_homes(scenario, _network(scenario, found), timeline, steps, found)
+    timeline = days[0].horizon.window(0, days[-1].window.stop)
+    steps = days[-1].first + days[-1].steps
+    prices = spot_prices(scenario.prices, timeline, steps, scenario.seed, scenario.forecast.perfect, log, currency)
+    carbon = carbon_intensity(scenario.carbon, prices, steps, log, currency)
+    market = wholesale_market(scenario.imbalance, scenario.intraday, prices, steps, scenario.seed, currency, log)
+    weather = load_weather(scenario.weather, timeline, steps, log)
+    feeder, home_specs, portfolios = place_homes(scenario, _load_network(scenario, log), timeline, steps, log)
     others_kva = OnRunDays(feeder.profiles, scenario.start).others_kva(timeline, notes)
     tariffs = [scenario.tariff, *map(scenario.tariff_of, scenario.homes.groups.values())]
     if any(tariff.rates(prices.per_kwh[prices.history :], timeline).inverted for tariff in tariffs):
@@ -107,49 +120,55 @@ def build_world(scenario: Scenario) -> World:
     notes += _ems_notes(scenario, [spec.group for spec in home_specs])
     with reading_in(currency):  # A key is idle only if it differs from its default in this currency.
         notes += _mechanism_notes(scenario, timeline)
-    parties = (home_specs, portfolios, _held_out(scenario, home_specs))
-    before = _before(scenario, days, notes)
-    series = (timeline, market, carbon, weather)
+    held_out = _control_group(scenario, home_specs)
+    before = _world_before(scenario, days, notes)
     world = World(
-        scenario,
-        days,
-        *series,
-        feeder,
-        others_kva,
-        *parties,
-        before,
-        notes,
-        found.records,
-        used_plugins(scenario, home_specs),
+        scenario=scenario,
+        days=days,
+        timeline=timeline,
+        market=market,
+        carbon=carbon,
+        weather=weather,
+        feeder=feeder,
+        others_kva=others_kva,
+        home_specs=home_specs,
+        portfolios=portfolios,
+        held_out=held_out,
+        before=before,
+        notes=notes,
+        inputs=log.records,
+        plugins=used_plugins(scenario, home_specs),
     )
     notes += _plugin_notes(world)
     notes += _network_notes(world)
     return world
 
 
-def _network(scenario: Scenario, found: InputLog) -> Feeder:
+def _load_network(scenario: Scenario, log: InputLog) -> Feeder:
+    """Load the scenario's feeder. Add its warnings to `log`, and its checksum unless it is a built-in one."""
     network = scenario.grid.network
-    feeder = load_feeder(
-        given := network.content if isinstance(network, InMemory) else network, scenario.grid, str(network)
-    )
+    given = network.content if isinstance(network, InMemory) else network
+    feeder = load_feeder(given, scenario.grid, str(network))
     if isinstance(given, bytes) or not BUILT_IN_NETWORK.fullmatch(given):
-        sha256 = hashlib.sha256(given if isinstance(given, bytes) else Path(given).read_bytes()).hexdigest()
-        found.records.append({"key": "grid.network", "file": str(network), "sha256": sha256})
-    found.notes += feeder.notes
+        content = given if isinstance(given, bytes) else Path(given).read_bytes()
+        log.records.append({"key": "grid.network", "file": str(network), "sha256": hashlib.sha256(content).hexdigest()})
+    log.notes += feeder.notes
     return feeder
 
 
 def _network_notes(world: World) -> Iterator[str]:
-    power_flow, others_kva = world.power_flow, world.others_kva[:, : world.steps]
-    grid, total_kw = power_flow.grid, others_kva.real.sum(axis=0)
-    extremes = others_kva[:, [total_kw.argmin(), total_kw.argmax()][: 1 + bool(len(others_kva))]]
-    nothing = np.zeros((len(world.home_specs), extremes.shape[1]))
-    if (
-        world.scenario.grid.worst_usage(
-            power_flow.run(nothing, Background.balanced(nothing, grid.phases, extremes))
-        ).max()
-        > 1
-    ):
+    """Warn of a network that is congested without any homes, has limits that are ignored, or is slow to solve."""
+    grid = world.power_flow.grid
+    others_kva = world.others_kva[:, : world.steps]
+    total_kw = others_kva.real.sum(axis=0)
+    # Only the steps with the least and the most background load are checked. Without profiles, all steps are alike.
+    extreme_steps = [total_kw.argmin()]
+    if len(others_kva):
+        extreme_steps.append(total_kw.argmax())
+    zeros = np.zeros((len(world.home_specs), len(extreme_steps)))
+    background = Background.balanced(q_kvar=zeros, phases=grid.phases, others_kva=others_kva[:, extreme_steps])
+    without_homes = world.power_flow.run(zeros, background)
+    if world.scenario.grid.worst_usage(without_homes).max() > 1:
         yield "The network is past a limit even without the homes; check its slack voltage, taps and background."
     yield from limits_set_aside(world.feeder.net, world.scenario.grid)
     if not grid.constant_power:
@@ -174,10 +193,12 @@ def _plugin_notes(world: World) -> Iterator[str]:
         yield least_cost_note(rules.clearing, "congestion prices, uniform and VCG pay and what learners try are")
 
 
-def _held_out(scenario: Scenario, home_specs: list[HomeSpec]) -> list[int]:
-    share, names = scenario.baseline.held_out_share, [r.name for r in home_specs if r.group.is_active]
+def _control_group(scenario: Scenario, home_specs: list[HomeSpec]) -> list[int]:
+    """Draw the active homes that a baseline keeps out of the market as its control group, and return their numbers."""
+    share = scenario.baseline.held_out_share
     if not share:
         return []
+    names = [spec.name for spec in home_specs if spec.group.is_active]
     drawn, rest = split_at_random(names, {"control": share}, "control group", scenario.seed, [])
     if not (drawn["control"] and rest):
         raise InputError(
@@ -187,23 +208,30 @@ def _held_out(scenario: Scenario, home_specs: list[HomeSpec]) -> list[int]:
     return [number for number, spec in enumerate(home_specs) if spec.name in drawn["control"]]
 
 
-def _before(scenario: Scenario, days: list[Day], notes: list[str]) -> World | None:
-    """The same homes live through them on the same tariff, with perfect forecasts and no other action of the DSO's."""
-    if not (count := int(scenario.baseline.days_before([day.date for day in days]))):
+def _world_before(scenario: Scenario, days: list[Day], notes: list[str]) -> World | None:
+    """Build the world of the days before the run whose meters the baseline needs, or return None if it needs none.
+
+    The same homes live through those days on the same network tariff, with perfect forecasts and no other action of the
+    DSO's. Any new warnings about those days, but for those about the DSO, are added to `notes`.
+    """
+    count = int(scenario.baseline.days_before([day.date for day in days]))
+    if not count:
         return None
     rules = scenario.mechanism
     tariff = rules.tariff.model_copy(update={"name": rules.tariff_name})
+    tariff_only: Mechanism | str = "none"
+    if tariff.name != "flat":
+        tariff_only = Mechanism(preset="time-of-use", tariff=tariff, last_resort=False)
     plain = Scenario(
         start=scenario.start - timedelta(count),
         days=count,
         currency=scenario.currency,
         currency_per_eur=scenario.currency_per_eur,
-        mechanism="none"
-        if tariff.name == "flat"
-        else Mechanism(preset="time-of-use", tariff=tariff, last_resort=False),
+        mechanism=tariff_only,
         measures={"counterfactual": False, "central": False},
         forecast="perfect",
     )
+    # These keys come from `plain`, so the last four are back at their defaults. All others stay as in the run.
     keys = ("start", "days", "mechanism", "measures", "forecast", "dso", "aggregator", "aggregators", "imbalance")
     try:
         before = build_world(scenario.model_copy(update={key: getattr(plain, key) for key in keys}))
@@ -216,12 +244,12 @@ def _before(scenario: Scenario, days: list[Day], notes: list[str]) -> World | No
 
 
 def _mechanism_notes(scenario: Scenario, timeline: Timeline) -> Iterator[str]:
+    """Warn of the mechanism's keys that have no effect, and of combinations that change what the results mean."""
     rules = scenario.mechanism
     if idle := [f"mechanism.{key}" for key in rules.idle_keys()]:
         yield f"Under {rules.preset}, these keys have no effect: {', '.join(idle)}."
-    if rules.tariff_name == "time-of-use" and any(
-        "network_fee_per_kwh" in g.tariff for g in scenario.homes.groups.values()
-    ):
+    a_group_has_own_fee = any("network_fee_per_kwh" in group.tariff for group in scenario.homes.groups.values())
+    if rules.tariff_name == "time-of-use" and a_group_has_own_fee:
         yield "The time-of-use rates replace tariff.network_fee_per_kwh; a group's own fee keeps its difference."
     if rules.acts and scenario.steers:
         yield "Where an aggregator steers, the free plans are its steered ones, and `flex_cost` includes its trading."
@@ -235,16 +263,17 @@ def _mechanism_notes(scenario: Scenario, timeline: Timeline) -> Iterator[str]:
 
 
 def _ems_notes(scenario: Scenario, groups: list[Group]) -> Iterator[str]:
-    chosen = [group.ems for group in groups if group.controller == "ems"]
-    if scenario.carbon.file is None and any(ems.objective.weights.carbon_price_per_kg for ems in chosen):
+    """Warn of EMS keys that rest on estimates, have no effect, or change what the costs mean. `groups` are by home."""
+    ems_settings = [group.ems for group in groups if group.controller == "ems"]
+    if scenario.carbon.file is None and any(ems.objective.weights.carbon_price_per_kg for ems in ems_settings):
         yield "Homes plan on a carbon intensity that is estimated from the prices; set carbon.file for a real one."
-    if scenario.weather.file and any(ems.foresees for ems in chosen):
+    if scenario.weather.file and any(ems.foresees for ems in ems_settings):
         yield "Monthly and yearly targets rest on the built-in region's usual weather, and not on the weather file."
-    if any(ems.net_energy or ems.objective != Objective() for ems in chosen):
+    if any(ems.net_energy or ems.objective != Objective() for ems in ems_settings):
         yield "Some homes mind more than their bill. `flex_cost` and their asks count that as they value it."
-    if scenario.money != EURO and any(ems.objective.aim != "cost" for ems in chosen):
+    if scenario.money != EURO and any(ems.objective.aim != "cost" for ems in ems_settings):
         yield f"The default weights of an EMS's aim are in EUR, and are read as {scenario.currency}; set your own."
-    if any(ems.offers and ems.offers.product == "capacity_limit" for ems in chosen):
+    if any(ems.offers and ems.offers.product == "capacity_limit" for ems in ems_settings):
         yield "A capacity limit is paid for all the capacity left unused, also where a home draws no less than before."
-    if not scenario.mechanism.acts and any(method.serves_dso for ems in chosen for method in ems.methods()):
+    if not scenario.mechanism.acts and any(method.serves_dso for ems in ems_settings for method in ems.methods()):
         yield "The DSO asks for nothing under this mechanism, so no home makes offers or answers requests."
