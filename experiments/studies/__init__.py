@@ -1,1 +1,1 @@
-"""What users call: one run, many runs, or the plan of a single home or book."""
+"""The functions that users call: one run, studies of many runs, one home's plan, and one order book's clearing."""

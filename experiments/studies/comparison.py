@@ -1,4 +1,9 @@
-"""`feederflex compare`: several mechanisms on the same homes, weather and forecast errors."""
+"""The function `compare`, which runs several mechanisms on the same homes, weather and forecast errors.
+
+There is one run for each mechanism and seed, and `results.ranking` ranks the mechanisms from the runs' summaries. In
+the comparison's folder, the first seed's runs are in `NAME/`, and the others in `seed-N/NAME/`. Sweeps and hosting
+studies also read their seeds and mechanisms with `seeds_of` and `cases`.
+"""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -24,8 +29,9 @@ from .stored_run import Run, load_run
 
 MAX_SEEDS = 100_000
 CURVES = ("time", "grid_kw", "max_loading_percent")
-Kept = tuple[dict[str, Any], pd.DataFrame]
-"""Of a run: its summary, and its curves."""
+"""The columns of a run's table `feeder` that a comparison keeps, for the figures of its report."""
+RunExtract = tuple[dict[str, Any], pd.DataFrame]
+"""What a comparison keeps of a run: its summary, and its `CURVES` by step."""
 
 
 def compare(
@@ -40,78 +46,112 @@ def compare(
     resume: bool = False,
     progress: ShowProgress = None,
 ) -> Comparison:
-    """Run and rank mechanisms: names of presets or of the scenario's `mechanisms`, or a mapping like that key's.
+    """Run a scenario under several mechanisms, and rank them by their cost and the congestion that they leave.
 
-    `seeds` is a list, or a count from the scenario's seed on. With `out`, each run is saved as it goes, and `resume`
-    makes only those that are missing. The runs share `workers` processes, or go to a Dask `scheduler`.
+    Args:
+        scenario: A `Scenario`, or a file, folder, built-in name or mapping, as in `run`.
+        mechanisms: Names of presets or of entries under the scenario's key `mechanisms`, or a mapping like that key's.
+            By default the scenario's entries, or all presets if it has none.
+        out: The folder for the comparison, in which each run is saved as it goes. Without it, nothing is written.
+        seeds: A list of seeds, or how many to take from the scenario's seed on. Several give confidence intervals.
+        workers: The number of processes that the runs share; by default as many as help.
+        scheduler: The address of a Dask scheduler to send the runs to, instead of `workers`.
+        overwrite: Whether to make all runs afresh in a folder that is not empty.
+        resume: Whether to keep the runs that `out` has, and make only those that are missing.
+        progress: A function that is called as `progress(doing, runs_done)`, True for a bar, False for nothing, or None
+            for a bar in a notebook only.
+
+    Returns:
+        The `Comparison`, whose `table` has a row for each mechanism, the best first.
+
+    Raises:
+        InputError: The scenario, a mechanism, another argument or the folder cannot be used.
+        RunError: A worker, the disk or the scheduler failed. Any error of one run ends the whole comparison.
+
+    Example:
+        comparison = compare("small", ["none", "pay-as-bid"], seeds=2)
+        comparison.table[["rank", "mechanism", "score"]]
     """
-    base, spread = loaded(scenario), Executor(workers, scheduler)
+    base = loaded(scenario)
+    executor = Executor(workers, scheduler)
     planned = cases(base, mechanisms, seeds)
-    first = next(iter(planned))[1]
-    homes = max(check(case)["homes"] for (_, seed), case in planned.items() if seed == first)
+    _, first_seed = next(iter(planned))
+    # Reading each mechanism's inputs here refuses bad ones before any run starts.
+    homes = max(check(case)["homes"] for (_, seed), case in planned.items() if seed == first_seed)
     check_resume(resume, overwrite, out)
     folder = None if out is None else prepare_study(out, COMPARISON_MARK, overwrite, resume)
-    jobs = [
-        Job(
-            _run, case, folder and (folder if seed == first else folder / f"seed-{seed}") / name, f"{name}, seed {seed}"
-        )
-        for (name, seed), case in planned.items()
-    ]
+
+    jobs = []
+    for (name, seed), case in planned.items():
+        subfolder = name if seed == first_seed else f"seed-{seed}/{name}"
+        jobs.append(Job(_run, case, folder / subfolder if folder else None, title=f"{name}, seed {seed}"))
     with progress_bar(progress, len(jobs), "run") as tell:
-        ended = _ended(jobs, spread, homes * base.days, overwrite, tell)
-    rows, curves, written = [], [], [job.folder for job in jobs if job.folder]
-    for (name, seed), (summary, steps) in zip(planned, ended, strict=True):
+        extracts = _load_or_run(jobs, executor, home_days=homes * base.days, overwrite=overwrite, progress=tell)
+
+    rows, curves = [], []
+    for (name, seed), (summary, steps) in zip(planned, extracts, strict=True):
         rows.append({"mechanism": name, "seed": seed, "design": summary["mechanism"]} | _without_name(summary))
-        curves += [steps.assign(mechanism=name)] * (seed == first)
+        if seed == first_seed:
+            curves.append(steps.assign(mechanism=name))
     runs = pd.DataFrame(rows)
-    notes = _discarded(base, list(planned.values())) + (_left_over(folder, written) if folder else [])
-    found = Comparison(
-        base,
-        ranked(runs, base.mechanism.max_price_per_kwh),
-        runs,
-        pd.concat(curves),
-        notes + mixed_versions(runs) + _warnings(runs),
+    notes = _discarded_keys_note(base, list(planned.values()))
+    if folder:
+        notes += _other_runs_note(folder, [job.folder for job in jobs if job.folder])
+    comparison = Comparison(
+        scenario=base,
+        table=ranked(runs, base.mechanism.max_price_per_kwh),
+        runs=runs,
+        steps=pd.concat(curves),
+        warnings=notes + mixed_versions(runs) + _run_warnings(runs),
     )
     if folder:
-        _save(found, folder)
-    return found
+        _save(comparison, folder)
+    return comparison
 
 
-def _ended(
-    jobs: Sequence[Job], spread: Executor, home_days: int, overwrite: bool, progress: Progress | None
-) -> list[Kept]:
-    """In the jobs' order: from its folder where that has the run, and else made now. `home_days` is of one run."""
-    ended, missing = dict[str, Kept](), list[Job]()
+def _load_or_run(
+    jobs: Sequence[Job], executor: Executor, home_days: int, overwrite: bool, progress: Progress | None
+) -> list[RunExtract]:
+    """Return each job's extract in order: from its folder if the run there is finished, and else by running it.
+
+    `home_days` is the size of one run, in homes times days.
+    """
+    ended: dict[str, RunExtract] = {}
+    missing: list[Job] = []
     for job in jobs:
         if job.folder and overwrite:
             forget(job.folder)
         if job.folder and is_finished(job.scenario, job.folder):
-            ended[job.title] = _kept(load_run(job.folder))
+            ended[job.title] = _extract(load_run(job.folder))
         else:
             missing.append(job)
-    for job, kept in zip(missing, spread.all(missing, home_days * len(missing), progress), strict=True):
-        ended[job.title] = kept
+    for job, extract in zip(missing, executor.all(missing, home_days * len(missing), progress), strict=True):
+        ended[job.title] = extract
     return [ended[job.title] for job in jobs]
 
 
-def _run(scenario: Scenario, folder: Path | None, **options: Any) -> Kept:
-    return _kept(run_of_a_study(scenario, folder, **options))
+def _run(scenario: Scenario, folder: Path | None, **options: Any) -> RunExtract:
+    """Do the work of one `Job`: make a run, and return only what the comparison needs of it."""
+    return _extract(run_of_a_study(scenario, folder, **options))
 
 
-def _kept(result: Run) -> Kept:
+def _extract(result: Run) -> RunExtract:
     return result.summary, result.tables["feeder"][list(CURVES)]
 
 
 def mixed_versions(runs: pd.DataFrame) -> list[str]:
-    mixed = runs.versions.map(str).nunique() > 1
-    return ["The runs were made with different versions of the packages; see the column `versions`."] * mixed
+    """Return a warning if the runs' summaries name different versions of the packages, and else an empty list."""
+    if runs.versions.map(str).nunique() > 1:
+        return ["The runs were made with different versions of the packages; see the column `versions`."]
+    return []
 
 
 def cases(
     base: Scenario, mechanisms: Sequence[str] | Mapping[str, Any] | None, seeds: int | Sequence[int]
 ) -> dict[tuple[str, int], Scenario]:
-    """By name and seed."""
-    if not (chosen := _chosen(base, mechanisms)):
+    """Return the scenario of every run, by the mechanism's name and the seed. The arguments are as in `compare`."""
+    chosen = _chosen_mechanisms(base, mechanisms)
+    if not chosen:
         raise InputError("mechanisms: name at least one")
     return {
         (name, seed): base.model_copy(update={"mechanism": rules, "mechanisms": {}, "seed": seed})
@@ -120,27 +160,33 @@ def cases(
     }
 
 
-def _chosen(base: Scenario, mechanisms: Sequence[str] | Mapping[str, Any] | None) -> dict[str, Mechanism]:
+def _chosen_mechanisms(base: Scenario, mechanisms: Sequence[str] | Mapping[str, Any] | None) -> dict[str, Mechanism]:
+    """Resolve the argument `mechanisms` of `compare` into mechanisms by name. A string lists names with commas.
+
+    An entry of the scenario wins over a preset of the same name.
+    """
     if isinstance(mechanisms, Mapping):
         return Scenario.parse(dict(base) | {"mechanisms": dict(mechanisms)}, "compare").mechanisms
-    names = mechanisms.split(",") if isinstance(mechanisms, str) else mechanisms
-    names = (
-        list(base.mechanisms or PRESETS)
-        if names is None
-        else [str(name).strip() for name in names if str(name).strip()]
-    )
+    if mechanisms is None:
+        names = list(base.mechanisms or PRESETS)
+    else:
+        given = mechanisms.split(",") if isinstance(mechanisms, str) else mechanisms
+        names = [str(name).strip() for name in given if str(name).strip()]
     if len(set(names)) < len(names):
         raise InputError("mechanisms: name each only once, such as none,pay-as-bid,vcg")
-    for name in (name for name in names if name not in base.mechanisms and name not in PRESETS):
-        raise InputError(f"mechanisms: unknown mechanism '{name}'; {suggest(name, [*base.mechanisms, *PRESETS])}")
-    presets = _chosen(base, {name: name for name in names if name not in base.mechanisms})
+    for name in names:
+        if name not in base.mechanisms and name not in PRESETS:
+            raise InputError(f"mechanisms: unknown mechanism '{name}'; {suggest(name, [*base.mechanisms, *PRESETS])}")
+    presets = _chosen_mechanisms(base, {name: name for name in names if name not in base.mechanisms})
     return {name: base.mechanisms.get(name) or presets[name] for name in names}
 
 
 def seeds_of(base: Scenario, seeds: int | Sequence[int]) -> list[int]:
-    numbers = list(
-        range(base.seed, base.seed + min(seeds, MAX_SEEDS + 1)) if isinstance(seeds, int | np.integer) else seeds
-    )
+    """Return a study's seeds, given as a list or as a count from the scenario's seed on."""
+    if isinstance(seeds, int | np.integer):
+        numbers = list(range(base.seed, base.seed + min(seeds, MAX_SEEDS + 1)))
+    else:
+        numbers = list(seeds)
     if (
         not 0 < len(numbers) <= MAX_SEEDS
         or not all(isinstance(n, int | np.integer) and n >= 0 for n in numbers)
@@ -151,50 +197,58 @@ def seeds_of(base: Scenario, seeds: int | Sequence[int]) -> list[int]:
 
 
 def _without_name(summary: dict[str, Any]) -> dict[str, Any]:
+    """Drop `mechanism` from a summary, since that column of the comparison holds the name that the user chose."""
     return {key: value for key, value in summary.items() if key != "mechanism"}
 
 
-def _warnings(runs: pd.DataFrame) -> list[str]:
-    """Each stands once, behind the names of its runs unless all have it."""
-    several, whose = runs.seed.nunique() > 1, dict[str, list[tuple[str, int]]]()
+def _run_warnings(runs: pd.DataFrame) -> list[str]:
+    """List each of the runs' warnings once, behind the mechanisms and seeds that have it, unless all runs do."""
+    seed_count = runs.seed.nunique()
+    seeds_by_warning: dict[str, dict[str, list[str]]] = {}  # By warning, and then by mechanism.
     for row in runs.itertuples():
         for warning in row.warnings:
-            whose.setdefault(warning, []).append((row.mechanism, row.seed))
-
-    def named(found: list[tuple[str, int]]) -> str:
-        seeds = {name: [str(seed) for other, seed in found if other == name] for name, _ in found}
-        return ", ".join(
-            name + f" (seed {', '.join(own)})" * (len(own) < runs.seed.nunique()) for name, own in seeds.items()
-        )
-
+            seeds_by_warning.setdefault(warning, {}).setdefault(row.mechanism, []).append(str(row.seed))
     common = common_warnings(runs)
-    own = (f"{named(found)}: {warning}" for warning, found in whose.items() if warning not in common)
-    return [*common, *[ONE_SEED] * (not several), *own]
+    notes = list(common)
+    if seed_count == 1:
+        notes.append(ONE_SEED)
+    for warning, by_mechanism in seeds_by_warning.items():
+        if warning not in common:
+            labels = [
+                f"{name} (seed {', '.join(seeds)})" if len(seeds) < seed_count else name
+                for name, seeds in by_mechanism.items()
+            ]
+            notes.append(f"{', '.join(labels)}: {warning}")
+    return notes
 
 
-def _discarded(base: Scenario, runs: Sequence[Scenario]) -> list[str]:
-    names = {group: getattr(base.mechanism, group).name for group in BY_PRESET}
+def _discarded_keys_note(base: Scenario, runs: Sequence[Scenario]) -> list[str]:
+    """Return a note if presets replaced the product, pricing or tariff that the scenario's `mechanism` names."""
     lost = [
-        f"mechanism.{g}"
-        for g, name in names.items()
-        if name and any(getattr(r.mechanism, g).name is None for r in runs)
+        f"mechanism.{group}"
+        for group in BY_PRESET
+        if getattr(base.mechanism, group).name and any(getattr(case.mechanism, group).name is None for case in runs)
     ]
-    return [f"Presets bring their own choices, so they did not take {' and '.join(lost)}."] * bool(lost)
+    return [f"Presets bring their own choices, so they did not take {' and '.join(lost)}."] if lost else []
 
 
-def _left_over(folder: Path, written: Sequence[Path]) -> list[str]:
-    found = (file.parent for pattern in ("*", "seed-*/*") for file in folder.glob(f"{pattern}/summary.json"))
-    others = sorted(str(run.relative_to(folder)) for run in found if run not in written)
-    return [f"These runs in the folder are not of this comparison: {', '.join(others)}."] * bool(others)
+def _other_runs_note(folder: Path, written: Sequence[Path]) -> list[str]:
+    """Return a note if the folder holds finished runs beside those `written` for this comparison."""
+    present = (file.parent for pattern in ("*", "seed-*/*") for file in folder.glob(f"{pattern}/summary.json"))
+    others = sorted(str(run.relative_to(folder)) for run in present if run not in written)
+    return [f"These runs in the folder are not of this comparison: {', '.join(others)}."] if others else []
 
 
-def _save(found: Comparison, folder: Path) -> None:
+def _save(comparison: Comparison, folder: Path) -> None:
+    """Write the comparison's tables, scenario, warnings and report into its folder."""
     from ..report.comparison import render
 
     with drafted(folder, overwrite=True) as draft:
-        write_table(found.table, draft / "comparison.csv")
-        write_table(as_text(found.runs), draft / "runs.csv")
-        found.steps.to_parquet(draft / "steps.parquet", index=False)
-        save_scenario(found.scenario, draft)
-        write_versioned(draft / COMPARISON_MARK, warnings=found.warnings, run_warnings=list(found.runs.warnings))
-        (draft / "report.html").write_text(render(found), encoding="utf-8")
+        write_table(comparison.table, draft / "comparison.csv")
+        write_table(as_text(comparison.runs), draft / "runs.csv")
+        comparison.steps.to_parquet(draft / "steps.parquet", index=False)
+        save_scenario(comparison.scenario, draft)
+        write_versioned(
+            draft / COMPARISON_MARK, warnings=comparison.warnings, run_warnings=list(comparison.runs.warnings)
+        )
+        (draft / "report.html").write_text(render(comparison), encoding="utf-8")

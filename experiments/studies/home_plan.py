@@ -1,4 +1,8 @@
-"""The cheapest plan of one home, with perfect foresight."""
+"""The function `plan_home`, which finds the cheapest plan of one home with perfect foresight, and its input keys.
+
+There is no grid and no market here. The keys (`PlanInput`) describe a home and its tariff, `set_up` turns them into a
+planning problem, and the same EMS as in a run solves that once for the whole stretch of time.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -45,13 +49,22 @@ MAX_STEPS, MAX_DAYS = 110_000, 366
 
 
 class _ByClock(Parameters):
+    """Values by the time of day, such as `{06:00: 0.3, 22:00: 0.2}`, as a key so that they can be validated."""
+
     values: ByClock
 
 
-def _series(given: Any, kind: type[SeriesSource], unit: str) -> Floats | SeriesSource | dict[str, float]:
-    """A pandas Series over time is in its key's unit, unless its name gives another."""
+def _parse_series(given: Any, kind: type[SeriesSource], unit: str) -> Floats | SeriesSource | dict[str, float]:
+    """Validate a series, and return it as an array, as a file source of this `kind`, or as values by the clock.
+
+    A single number becomes an array without dimensions. A pandas Series over time is read like a file, in the key's
+    `unit` unless its name gives another.
+    """
     if isinstance(given, pd.Series) and isinstance(given.index, pd.DatetimeIndex | pd.PeriodIndex):
-        given = {"file": given} | ({} if unit_in(str(given.name)) else {"unit": unit.format(money=currency_now().code)})
+        has_unit = unit_in(str(given.name))
+        given = {"file": given}
+        if not has_unit:
+            given["unit"] = unit.format(money=currency_now().code)
     if isinstance(given, Mapping) and given and all(str(key)[:1].isdigit() for key in given):
         return _ByClock.parse({"values": given}, "by the clock").values
     if isinstance(given, Mapping | pd.DataFrame):
@@ -67,18 +80,20 @@ def _series(given: Any, kind: type[SeriesSource], unit: str) -> Floats | SeriesS
     return values
 
 
-def _moment(given: Any) -> Any:
+def _parse_start(given: Any) -> Any:
+    """Prepare the key `start` for validation: a bare date means its midnight, and a number is refused."""
     if isinstance(given, int | float):
         raise ValueError(f"should be a local time like 2025-01-15 12:00, not {given}")
     return datetime.combine(given, time()) if type(given) is date else as_typed(given)
 
 
-def _in(unit: str, kind: type[SeriesSource] = SeriesSource) -> PlainValidator:
-    return PlainValidator(lambda given: _series(given, kind, unit))
+def _series_in(unit: str, kind: type[SeriesSource] = SeriesSource) -> PlainValidator:
+    """Return the validator of a key that holds a series in `unit`, in which `{money}` stands for the currency."""
+    return PlainValidator(lambda given: _parse_series(given, kind, unit))
 
 
-Prices = Annotated[Any, _in("{money}/kWh", PriceSource)]
-Powers = Annotated[Any, _in("kW", LoadSource)]
+Prices = Annotated[Any, _series_in("{money}/kWh", PriceSource)]
+Powers = Annotated[Any, _series_in("kW", LoadSource)]
 
 
 class PlanTariff(Parameters):
@@ -87,7 +102,7 @@ class PlanTariff(Parameters):
     buy: Prices = Field(description="A series: money per imported kWh")
     sell: Prices = Field(0, description="A series: money per exported kWh")
     peak: PeakFee | None = Field(None, description="A peak fee")
-    carbon_kg_per_kwh: Annotated[Any, _in("kg/kWh")] = Field(
+    carbon_kg_per_kwh: Annotated[Any, _series_in("kg/kWh")] = Field(
         None, validate_default=False, description="A series: of imported electricity"
     )
 
@@ -99,22 +114,22 @@ class PlanPv(Pv):
 
 
 class PlanHome(HomeEquipment):
-    """The home."""
+    """The home's devices, and the series that it cannot control."""
 
     pv: PlanPv | None = Field(None, description="Rooftop PV")
     load_kw: Powers = Field(0, description="A series: the load that cannot move")
     hot_water_kw: Powers = Field(0, description="A series: heat drawn as hot water")
     space_heat_kw: Powers = Field(0, description="A series: heat for the rooms, with district heat")
-    outside_c: Annotated[Any, _in("C")] = Field(
+    outside_c: Annotated[Any, _series_in("C")] = Field(
         None, validate_default=False, description="A series; needed with a heat pump"
     )
-    sun_w_per_m2: Annotated[Any, _in("W/m2")] = Field(0, description="A series: global horizontal irradiance")
+    sun_w_per_m2: Annotated[Any, _series_in("W/m2")] = Field(0, description="A series: global horizontal irradiance")
 
 
 class PlanInput(InputWithMoney):
     """One home and its tariff over a stretch of time."""
 
-    start: Annotated[datetime, BeforeValidator(_moment)] = Field(description="A local date and time")
+    start: Annotated[datetime, BeforeValidator(_parse_start)] = Field(description="A local date and time")
     timezone: ZoneName = Field("Europe/Berlin", description="The zone of the local clock")
     step_minutes: StepMinutes = Field(15, description="5, 10, 15, 20, 30 or 60")
     steps: int | None = Field(None, ge=1, le=MAX_STEPS, description="The length of the plan")
@@ -127,6 +142,7 @@ class PlanInput(InputWithMoney):
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
+        """Refuse a plan whose length is unclear, or whose devices, series and objective do not fit together."""
         if (self.steps is None) == (self.days is None):
             raise ValueError("give either `steps` or `days`")
         home = self.home
@@ -141,8 +157,10 @@ class PlanInput(InputWithMoney):
         return self
 
     def timeline(self) -> Timeline:
+        """Return the plan's steps. `days` are local calendar days, so one may have 23 or 25 hours."""
         start = Timeline(to_utc(self.start, self.timezone), self.step_minutes, 0, self.timezone)
-        return start.window(0, self.steps or round(start.position(start.clock(0) + timedelta(days=self.days or 0))))
+        steps = self.steps or round(start.position(start.clock(0) + timedelta(days=self.days or 0)))
+        return start.window(0, steps)
 
 
 @dataclass(frozen=True, repr=False)
@@ -150,19 +168,26 @@ class HomePlan:
     """The cheapest plan of one home, as `plan_home` returns it. Lists are by step."""
 
     cost: float
-    """Money only: the bills for electricity and district heat, and any wear."""
+    """The plan's cost in money alone: the bills for electricity and district heat, and any wear."""
     grid_kw: list[float]
+    """The net load at the meter, with consumption positive."""
     shortfall_kwh: float
+    """The energy by which needs, such as charging and hot water, are missed."""
     status: str
-    """optimal, or time_limit"""
+    """How the solve ended: `optimal` or `time_limit`."""
     gap: float
     """How much money the plan may be from the best."""
     discomfort_kh: float
+    """The kelvin-hours that the rooms spend outside the comfort band."""
     devices_kw: dict[str, list[float]]
+    """The devices' power, under names such as `pv_kw`."""
     warnings: list[str] = field(default_factory=list)
     self_sufficiency: float | None = None
+    """The share of consumption that is not imported, or None without consumption."""
     emissions_kg: float | None = None
+    """The emissions of the imported electricity, if the tariff has a carbon intensity."""
     envelope: dict[str, Any] | None = None
+    """The flexibility envelope at the start, if the key `envelope` asks for it."""
     inputs: list[dict[str, Any]] = field(default_factory=list)
     """How each file was understood."""
     currency: str = "EUR"
@@ -188,10 +213,30 @@ def in_words(plan: HomePlan) -> list[tuple[str, str]]:
 
 
 def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
-    """Plan one home, given as a mapping or a YAML file. Repeated calls reuse the compiled model."""
-    source = "plan" if isinstance(home, Mapping) else str(home)
-    content = home if isinstance(home, Mapping) else _anchored(read_mapping(Path(home)), Path(home).parent)
-    given, found = PlanInput.parse(content, source), InputLog()
+    """Find the cheapest plan of one home, with perfect foresight. Repeated calls reuse the compiled model.
+
+    Args:
+        home: The home, its tariff and the stretch of time, as a mapping or a YAML file with the keys of `PlanInput`
+            (see docs/plan.md). Paths in a file are relative to that file.
+
+    Returns:
+        The `HomePlan`, with its cost, and the net load and the devices' power in each step.
+
+    Raises:
+        InputError: A key or a file cannot be used, or no plan keeps within the home's connection.
+        SolverError: The solver ended without a usable answer.
+
+    Example:
+        hours = {"start": "2025-01-15 00:00", "step_minutes": 60, "steps": 2}
+        plan = plan_home(hours | {"tariff": {"buy": [0.1, 0.3]}, "home": {"load_kw": 2}})
+        plan.cost  # 0.8
+    """
+    if isinstance(home, Mapping):
+        source, content = "plan", home
+    else:
+        source, content = str(home), _with_paths_from(read_mapping(Path(home)), Path(home).parent)
+    given = PlanInput.parse(content, source)
+    found = InputLog()
     try:
         house, problem = set_up(given, found)
     except InputError as error:
@@ -205,29 +250,39 @@ def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
             f"{source}: no plan keeps within home.connection_kw ({house.connection_kw:g} kW){exports}, "
             "since load or PV that cannot move is above it; raise it"
         )
-    devices_kw, discomfort_kh = schedule.devices_kw(), _discomfort_kh(house, problem, schedule)
-    import_kw, carbon = np.maximum(schedule.grid_kw, 0), given.tariff.carbon_kg_per_kwh is not None
+    devices_kw = schedule.devices_kw()
+    discomfort_kh = _discomfort_kh(house, problem, schedule)
+    import_kw = np.maximum(schedule.grid_kw, 0)
+    has_carbon = given.tariff.carbon_kg_per_kwh is not None
     return HomePlan(
         cost=schedule.money + 0.0,
-        grid_kw=_listed(schedule.grid_kw),
+        grid_kw=_rounded_list(schedule.grid_kw),
         shortfall_kwh=max(round(schedule.shortfall_kwh, 9), 0.0),
         status=schedule.status,
         gap=max(schedule.gap, 0.0),
         discomfort_kh=discomfort_kh,
-        devices_kw={column: _listed(kw) for column, kw in devices_kw.items()},
-        warnings=[*found.notes, *_remarks(given, house, schedule), *_departures(house, problem, schedule)],
+        devices_kw={column: _rounded_list(kw) for column, kw in devices_kw.items()},
+        warnings=[*found.notes, *_plan_warnings(given, house, schedule), *_plugin_warnings(house, problem, schedule)],
         inputs=found.records,
         currency=given.currency,
         self_sufficiency=self_sufficiency(schedule.grid_kw, devices_kw.get("pv_kw", np.zeros(1))),
-        emissions_kg=problem.horizon.hours * float(problem.carbon_kg_per_kwh @ import_kw) if carbon else None,
-        envelope=_envelope(EnvelopeCalculator(house, given.envelope), problem, schedule) if given.envelope else None,
+        emissions_kg=problem.horizon.hours * float(problem.carbon_kg_per_kwh @ import_kw) if has_carbon else None,
+        envelope=_envelope_as_dict(EnvelopeCalculator(house, given.envelope), problem, schedule)
+        if given.envelope
+        else None,
     )
 
 
 def set_up(given: PlanInput, found: InputLog) -> tuple[House, PlanningProblem]:
-    timeline, home, tariff = given.timeline(), given.home, given.tariff
+    """Read the plan's series, and build the house and the planning problem for its EMS.
+
+    Notes, and the records of how each file was understood, are added to `found`.
+    """
+    timeline = given.timeline()
+    home, tariff = given.home, given.tariff
 
     def on_steps(key: str, values: Any, quantity: Quantity, least: float = -np.inf, most: float = np.inf) -> Floats:
+        """Turn the series under `key` into one value for each step, and check that all lie within the bounds."""
         if isinstance(values, PriceSource):
             prices = values.read_prices(given.money, key, found)
             values = values.with_fees(prices.on(timeline, range(timeline.steps), found.notes), timeline)
@@ -241,22 +296,23 @@ def set_up(given: PlanInput, found: InputLog) -> tuple[House, PlanningProblem]:
             raise InputError(f"{key}: should lie from {least:g} to {most:g}; check its unit and its sign")
         return np.full(timeline.steps, values, dtype=float)
 
+    outside_c = 0 if home.outside_c is None else home.outside_c
+    coldest_c, hottest_c = OUTSIDE_RANGE_C
     conditions = Conditions(
         load_kw=on_steps("home.load_kw", home.load_kw, "power"),
         pv_kw=on_steps("home.pv.power_kw", home.pv.power_kw if home.pv else 0, "power", least=0),
         hot_water_kw=on_steps("home.hot_water_kw", home.hot_water_kw, "power", least=0),
-        outside_c=on_steps(
-            "home.outside_c", 0 if home.outside_c is None else home.outside_c, "temperature", *OUTSIDE_RANGE_C
-        ),
+        outside_c=on_steps("home.outside_c", outside_c, "temperature", least=coldest_c, most=hottest_c),
         sun_w_per_m2=on_steps("home.sun_w_per_m2", home.sun_w_per_m2, "irradiance", least=0),
         space_heat_kw=on_steps("home.space_heat_kw", home.space_heat_kw, "power", least=0),
     )
     carbon = 0 if tariff.carbon_kg_per_kwh is None else tariff.carbon_kg_per_kwh
-    carbon = on_steps("tariff.carbon_kg_per_kwh", carbon, "carbon", 0, MAX_CARBON_KG_PER_KWH)
+    carbon = on_steps("tariff.carbon_kg_per_kwh", carbon, "carbon", least=0, most=MAX_CARBON_KG_PER_KWH)
     rates = Rates(
         on_steps("tariff.buy", tariff.buy, "price"), on_steps("tariff.sell", tariff.sell, "price"), tariff.peak
     )
-    house, horizon = House(home, timeline), Horizon(timeline, 0, conditions)
+    house = House(home, timeline)
+    horizon = Horizon(timeline, 0, conditions)
     if any(device.outlasts(horizon) for device in house.devices):
         found.notes.append(
             "A stay or an appliance's window goes past the end. What can wait until then is not in the cost."
@@ -264,7 +320,8 @@ def set_up(given: PlanInput, found: InputLog) -> tuple[House, PlanningProblem]:
     return house, PlanningProblem(horizon, house.enter(horizon, {}), rates, np.zeros(0), carbon)
 
 
-def _remarks(given: PlanInput, house: House, schedule: Schedule) -> Iterator[str]:
+def _plan_warnings(given: PlanInput, house: House, schedule: Schedule) -> Iterator[str]:
+    """Yield warnings about inputs that may not mean what the user thinks, and about the limits of the result."""
     home, timeline = given.home, schedule.horizon.timeline
     periods = [("stay", stay.arrive, stay.depart) for ev in home.evs for stay in ev.stays or ()]
     periods += [("appliance's window", run.earliest, run.finish_by) for run in home.appliances]
@@ -277,11 +334,12 @@ def _remarks(given: PlanInput, house: House, schedule: Schedule) -> Iterator[str
             )
     if house.drifts:
         yield "The plan is that of the EMS's model. On the finer plant model, only the discomfort is measured."
-    if (kw := max((item.least_power_kw() for item in home.items()), default=0)) > home.connection_kw:
+    kw = max((item.least_power_kw() for item in home.items()), default=0)
+    if kw > home.connection_kw:
         yield f"A device needs {kw:g} kW at once, which is more than home.connection_kw; check its unit."
     if schedule.shortfall_kwh > 1e-6 and (home.appliances or home.boilers) and given.step_minutes > 5:
         yield "Appliances take whole steps. One that fell short may fit with a smaller step_minutes."
-    stores = [*home.evs, *filter(None, [home.battery])]
+    stores = [*home.evs, home.battery] if home.battery else [*home.evs]
     if schedule.shortfall_kwh > 1e-6 and any(store.min_power_kw for store in stores) and given.step_minutes > 5:
         yield "A minimum power holds for a whole step, so a nearly full store may need a smaller step_minutes."
     if any(0 < store.max_discharge_kw < store.min_power_kw for store in stores):
@@ -297,7 +355,7 @@ def _remarks(given: PlanInput, house: House, schedule: Schedule) -> Iterator[str
         yield "The solve reached solver.time_limit_s. Raise that, or solver.absolute_gap to end sooner."
 
 
-def _departures(house: House, problem: PlanningProblem, schedule: Schedule) -> Iterator[str]:
+def _plugin_warnings(house: House, problem: PlanningProblem, schedule: Schedule) -> Iterator[str]:
     """Warn of each user's device whose physics do not follow the plan that its equations allow."""
     if not house.plugins:
         return
@@ -315,28 +373,35 @@ def _departures(house: House, problem: PlanningProblem, schedule: Schedule) -> I
 
 
 def _discomfort_kh(house: House, problem: PlanningProblem, schedule: Schedule) -> float:
-    """The model sees the room once an hour, so this takes the physics of every step."""
+    """Return the kelvin-hours outside the comfort band, from playing the schedule on the devices' physics.
+
+    The EMS's model sees the room only once an hour, whereas the physics have every step.
+    """
     if not any(device.indoors == "heats" for device in house.devices):
         return 0.0
     steps = house.play(problem.states, schedule.setpoints(), problem.horizon)
     return float(sum(outcome.discomfort_kh for outcomes in steps for outcome in outcomes.values()))
 
 
-def _envelope(calculator: EnvelopeCalculator, problem: PlanningProblem, schedule: Schedule) -> dict[str, Any]:
+def _envelope_as_dict(calculator: EnvelopeCalculator, problem: PlanningProblem, schedule: Schedule) -> dict[str, Any]:
+    """Calculate the flexibility envelope at the plan's start, as plain values for JSON with None for NaN."""
     envelope = calculator.calculate(problem, schedule.setpoints(), schedule.flexible_kw(), Signal())
-    columns = {name: [None if np.isnan(x) else x for x in _listed(values)] for name, values in vars(envelope).items()}
+    columns = {
+        name: [None if np.isnan(x) else x for x in _rounded_list(values)] for name, values in vars(envelope).items()
+    }
     return columns | {"flexible_time_h": envelope.flexible_time_h}
 
 
-def _listed(values: Floats) -> list[float]:
+def _rounded_list(values: Floats) -> list[float]:
+    """Round an array to nine decimals, as a list. Adding 0.0 turns -0.0 into 0.0."""
     return list((values.round(9) + 0.0).tolist())
 
 
-def _anchored(content: Any, folder: Path) -> Any:
+def _with_paths_from(content: Any, folder: Path) -> Any:
     """Copy nested keys, with every `file` taken as relative to `folder`."""
     if not isinstance(content, dict):
         return content
     return {
-        key: relative_to(folder, value) if key == "file" and isinstance(value, str) else _anchored(value, folder)
+        key: relative_to(folder, value) if key == "file" and isinstance(value, str) else _with_paths_from(value, folder)
         for key, value in content.items()
     }

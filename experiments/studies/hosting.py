@@ -1,4 +1,9 @@
-"""How many cars, heat pumps or PV roofs a grid takes under each mechanism, over seeded placements."""
+"""The function `hosting`, which finds how many EVs, heat pumps or PV roofs a grid holds under each mechanism.
+
+The answer depends on which homes get the devices, so the search is repeated for several seeds, each of which is one
+random *placement*. A placement is one job, in which `hosting_search.Search` bisects the share of owners for each
+mechanism. This file sets up the jobs, and averages their results.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -27,7 +32,9 @@ from .runner import check, loaded
 
 USUAL_MECHANISMS = ("none", "pay-as-bid")
 WORST_MONTHS = {"heat_pump": (12, 1, 2), "pv": (4, 5, 6, 7, 8)}
+"""The months in which a device loads the grid most. For EVs, any month will do."""
 MEANS = ("flex_cost", "dso_cost", "reinforcement_cost", "reinforcement_per_year")
+"""The costs that are averaged over the placements."""
 
 
 def hosting(
@@ -44,31 +51,72 @@ def hosting(
     overwrite: bool = False,
     progress: ShowProgress = None,
 ) -> Hosting:
-    """Find the share of homes with a device that the grid holds, to within `step`. Each seed is a placement.
+    """Find the hosting capacity under each mechanism: the largest share of homes with a device that the grid holds.
 
-    `mechanisms`, `seeds`, `workers` and `scheduler` are as in `compare`.
-    `progress(doing, placements_done)` is called along the way.
+    The grid fails if a limit is broken, a power flow has no solution, the DSO curtails, or more needs go unmet than
+    under the mechanism `none`. The result holds only for the simulated days.
+
+    Args:
+        scenario: A `Scenario`, or a file, folder, built-in name or mapping, as in `run`.
+        mechanisms: Names or a mapping, as in `compare`. By default the scenario's `mechanisms`, or else `none` and
+            `pay-as-bid`.
+        out: The folder for the tables and the report. Without it, nothing is written.
+        device: The device whose share rises: "ev", "heat-pump" or "pv".
+        seeds: A list of seeds, or how many to take from the scenario's seed on. Each is one placement.
+        step: The share is found to within this, from 0.001 to 0.5.
+        allowed_kwh: The congestion, or further unmet need, over a run that is no failure yet.
+        workers: The number of processes that the placements share; by default as many as help.
+        scheduler: The address of a Dask scheduler to send the placements to, instead of `workers`.
+        overwrite: Whether to replace the results in a folder that is not empty.
+        progress: A function that is called as `progress(doing, placements_done)`, True for a bar, False for nothing, or
+            None for a bar in a notebook only.
+
+    Returns:
+        The `Hosting`, whose `table` has each mechanism's mean `share` over the placements.
+
+    Raises:
+        InputError: The scenario, a mechanism, another argument or the folder cannot be used.
+        RunError: A worker, the disk or the scheduler failed. Any error of one run ends the whole study.
+
+    Example:
+        result = hosting("small", ["none", "dimming"], device="ev", seeds=2, step=0.25)
+        result.table[["mechanism", "share"]]
     """
-    base, spread = loaded(scenario), Executor(workers, scheduler)
-    device, planned = _checked(device, step, allowed_kwh), searches(base, mechanisms, seeds)
+    base = loaded(scenario)
+    executor = Executor(workers, scheduler)
+    device = _check_arguments(device, step, allowed_kwh)
+    planned = _cases_to_search(base, mechanisms, seeds)
     by_name = {name: case for (name, _), case in planned.items()}
-    homes, steps = max(check(case)["homes"] for case in by_name.values()), ceil(1 / step - 1e-9)
+    by_seed = {seed: case for (_, seed), case in planned.items()}
+    homes = max(check(case)["homes"] for case in by_name.values())
+    steps = ceil(1 / step - 1e-9)
     folder = None if out is None else prepare_folder(out, overwrite)
-    work = partial(_placement, {name: case.mechanism for name, case in by_name.items()}, device, steps, allowed_kwh)
-    jobs = [Job(work, case, None, f"seed {seed}") for seed, case in {s: c for (_, s), c in planned.items()}.items()]
+
+    rules = {name: case.mechanism for name, case in by_name.items()}
+    work = partial(_search_placement, rules, device, steps, allowed_kwh)
+    jobs = [Job(work, case, folder=None, title=f"seed {seed}") for seed, case in by_seed.items()]
+    home_days = round(homes * base.days * len(planned) * log2(steps + 2))  # The logarithm counts a bisection's runs.
     with progress_bar(progress, len(jobs), "placement") as tell:
-        ended = spread.all(jobs, round(homes * base.days * len(planned) * log2(steps + 2)), tell)
-    placements, runs = (pd.DataFrame([row for one in ended for row in one[part]]) for part in (0, 1))
-    runs = runs[[*(first := ["mechanism", "seed", "share", "devices", "failure"]), *runs.columns.drop(first)]]
+        ended = executor.all(jobs, home_days, tell)
+
+    placements = pd.DataFrame([row for rows, _ in ended for row in rows])
+    runs = pd.DataFrame([trial for _, trials in ended for trial in trials])
+    first_columns = ["mechanism", "seed", "share", "devices", "failure"]
+    runs = runs[[*first_columns, *runs.columns.drop(first_columns)]]
     found = Hosting(
-        base, device, _by_mechanism(placements), placements, runs, _warnings(base, device, placements, runs)
+        scenario=base,
+        device=device,
+        table=_by_mechanism(placements),
+        placements=placements,
+        runs=runs,
+        warnings=_warnings(base, device, placements, runs),
     )
     if folder:
         _save(found, folder, {"device": device, "step": 1 / steps, "allowed_kwh": allowed_kwh})
     return found
 
 
-def _placement(
+def _search_placement(
     mechanisms: Mapping[str, Mechanism],
     device: str,
     steps: int,
@@ -79,23 +127,40 @@ def _placement(
     workers: int | None,
     progress: Progress | None,
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """The result for each mechanism on one seed, and all its trials."""
-    alone, rows, tried = dict[tuple[float, bool], Trial](), [], []
+    """Search the capacity under every mechanism on one seed, as the work of a `Job` that has no folder.
+
+    Return a row for each mechanism's result, and a row for each run that was tried.
+    """
+    runs_under_none: dict[tuple[float, bool], Trial] = {}
+    rows, tried = [], []
     for done, (name, rules) in enumerate(mechanisms.items()):
         if progress:
             progress(name, scenario.days * done / len(mechanisms))
-        search = Search(scenario.model_copy(update={"mechanism": rules}), device, steps, allowed_kwh, alone, workers)
-        rows.append((keys := {"mechanism": name, "seed": scenario.seed}) | search.result())
+        search = Search(
+            scenario=scenario.model_copy(update={"mechanism": rules}),
+            device=device,
+            steps=steps,
+            allowed_kwh=allowed_kwh,
+            alone=runs_under_none,
+            workers=workers,
+        )
+        keys = {"mechanism": name, "seed": scenario.seed}
+        rows.append(keys | search.result())
         tried += [trial | keys for trial in search.tried]
     return rows, tried
 
 
-def searches(base: Scenario, mechanisms: Any, seeds: int | Sequence[int]) -> dict[tuple[str, int], Scenario]:
-    return cases(base, (list(base.mechanisms) or USUAL_MECHANISMS) if mechanisms is None else mechanisms, seeds)
+def _cases_to_search(base: Scenario, mechanisms: Any, seeds: int | Sequence[int]) -> dict[tuple[str, int], Scenario]:
+    """Return the scenario of every search by mechanism and seed, with this study's default mechanisms."""
+    if mechanisms is None:
+        mechanisms = list(base.mechanisms) or USUAL_MECHANISMS
+    return cases(base, mechanisms, seeds)
 
 
-def _checked(device: str, step: float, allowed_kwh: float) -> str:
-    if (known := device.lower().replace("-", "_").removesuffix("s")) not in DEVICES:
+def _check_arguments(device: str, step: float, allowed_kwh: float) -> str:
+    """Refuse a wrong device, step or tolerance, and return the device's name as `DEVICES` spells it."""
+    known = device.lower().replace("-", "_").removesuffix("s")
+    if known not in DEVICES:
         raise InputError(f"device: unknown device '{device}'; {suggest(device, ['ev', 'heat-pump', 'pv'])}")
     if not 0.001 <= step <= 0.5:
         raise InputError(f"step: should be a share from 0.001 to 0.5, such as 0.05, not {step:g}")
@@ -105,34 +170,40 @@ def _checked(device: str, step: float, allowed_kwh: float) -> str:
 
 
 def _by_mechanism(placements: pd.DataFrame) -> pd.DataFrame:
-    def row(own: pd.DataFrame) -> dict[str, Any]:
-        share, failed = own.holds_share, own.dropna(subset="failure")
-        half = half_interval(share.sem(), len(own))
-        places = pd.Series(list(map(_place, failed.failure, failed.element)), dtype=object)
+    """Summarise the placements in a row for each mechanism: the mean share, its interval, and the usual failure."""
+
+    def row(group: pd.DataFrame) -> dict[str, Any]:
+        share = group.holds_share
+        failed = group.dropna(subset="failure")
+        half = half_interval(share.sem(), len(group))
+        places = pd.Series(list(map(_failure_in_words, failed.failure, failed.element)), dtype=object)
         return {
-            "mechanism": own.mechanism.iloc[0],
-            "seeds": len(own),
+            "mechanism": group.mechanism.iloc[0],
+            "seeds": len(group),
             "share": share.mean(),
             "share_low": np.clip(share.mean() - half, 0, 1),
             "share_high": np.clip(share.mean() + half, 0, 1),
             "share_lowest": share.min(),
-            "devices": own.devices.mean(),
-            "never_failed": len(own) - len(failed),
-            "always_failed": int((own.fails_share == 0).sum()),
+            "devices": group.devices.mean(),
+            "never_failed": len(group) - len(failed),
+            "always_failed": int((group.fails_share == 0).sum()),
             "fails_first": places.mode().iloc[0] if len(failed) else None,
-        } | {key: own[key].astype(float).mean(skipna=False) for key in MEANS}
+        } | {key: group[key].astype(float).mean(skipna=False) for key in MEANS}
 
-    return pd.DataFrame([row(own) for _, own in placements.groupby("mechanism", sort=False)])
+    return pd.DataFrame([row(group) for _, group in placements.groupby("mechanism", sort=False)])
 
 
-def _place(failure: str, element: Any) -> str:
-    return failure if pd.isna(element) else element if element.startswith(failure) else f"{failure} at {element}"
+def _failure_in_words(failure: str, element: Any) -> str:
+    """Join the kind of a failure and its element, if any, into a phrase that says where the grid fails."""
+    if pd.isna(element):
+        return failure
+    return element if element.startswith(failure) else f"{failure} at {element}"
 
 
 def _warnings(base: Scenario, device: str, placements: pd.DataFrame, runs: pd.DataFrame) -> list[str]:
-    notes = [
-        f"The capacity holds for the {base.days} simulated day{'s' * (base.days > 1)} from {base.start}, and no others."
-    ]
+    """List what limits the result: the simulated days, searches that hit an end of the range, and runs' warnings."""
+    days = "days" if base.days > 1 else "day"
+    notes = [f"The capacity holds for the {base.days} simulated {days} from {base.start}, and no others."]
     if base.days < 180 and base.start.month not in WORST_MONTHS.get(device, range(13)):
         notes.append(f"These are not the days on which {DEVICES[device]} load a grid most; set `start`.")
     if base.days == 1 and device == "ev":
@@ -147,21 +218,20 @@ def _warnings(base: Scenario, device: str, placements: pd.DataFrame, runs: pd.Da
     ):
         for name, seeds in placements[rows].groupby("mechanism", sort=False).seed:
             notes.append(f"Under {name}, the grid {words} (seed {', '.join(map(str, seeds))}).")
-    notes += [ONE_SEED] * (placements.seed.nunique() == 1)
+    if placements.seed.nunique() == 1:
+        notes.append(ONE_SEED)
+    notes += common_warnings(runs)
+    # Of the warnings of single runs, only those that a limit was reached, such as a solver's time limit, are shown.
+    for run in runs.itertuples():
+        notes += [f"{run.mechanism}: {note}" for note in run.warnings if " reached " in note and "limit" in note]
     held = runs[runs.failure.isna()]
-    limited = (
-        f"{run.mechanism}: {note}"
-        for run in runs.itertuples()
-        for note in run.warnings
-        if " reached " in note and "limit" in note
-    )
-    needs = ["Some needs go unmet or rooms stay cold under `none` too; that does not count."] * bool(
-        (held[["shortfall_kwh", "discomfort_kh"]] > NOTHING).any(axis=None)
-    )
-    return list(dict.fromkeys([*notes, *common_warnings(runs), *limited, *needs]))
+    if (held[["shortfall_kwh", "discomfort_kh"]] > NOTHING).any(axis=None):
+        notes.append("Some needs go unmet or rooms stay cold under `none` too; that does not count.")
+    return list(dict.fromkeys(notes))
 
 
 def _save(found: Hosting, folder: Path, keys: dict[str, Any]) -> None:
+    """Write the study's tables, scenario and report. `keys` are the search's settings, for `hosting.json`."""
     from ..report.hosting import render
 
     with drafted(folder, overwrite=True) as draft:

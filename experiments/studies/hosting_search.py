@@ -1,4 +1,8 @@
-"""For one mechanism and one placement: the share of homes with a device at which the grid first fails."""
+"""The search for the share of homes with a device at which the grid first fails, for one mechanism and one seed.
+
+`hosting` makes one `Search` for each mechanism and seed. It tries a share of 0 and then bisects, with a whole run for
+each trial. It assumes that a grid that fails at one share fails at all higher ones.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,58 +20,83 @@ from .runner import run
 Trial = dict[str, Any]
 """A run's summary, with its share and count of devices."""
 NOTHING = 0.01
-"""In kWh or kelvin-hours: less is the solvers' tolerance."""
+"""The amount in kW, kWh or kelvin-hours up to which a value is only the solvers' tolerance."""
 NEEDS = {"shortfall_kwh": "needs unmet", "discomfort_kh": "cold rooms"}
+"""The summary's keys for unmet needs, each with the name of the failure that it causes."""
 
 
 @dataclass(frozen=True)
 class Search:
-    """Owners are drawn by lot, so that each share has those of all lower ones."""
+    """A `Search` finds the hosting capacity for `device` under the mechanism and seed of its `scenario`.
+
+    Owners are drawn in one random order, so that each share has the owners of all lower ones.
+    """
 
     scenario: Scenario
     device: str
     steps: int
-    """From a share of 0 to one of 1."""
+    """The number of equal steps from a share of 0 to a share of 1."""
     allowed_kwh: float
+    """The congestion, or further unmet need, over a run that is no failure yet."""
     alone: dict[tuple[float, bool], Trial]
-    """The runs under `none`, which the searches of all mechanisms share."""
+    """A cache of the runs under `none`, by share and `reinforced`, which the searches of all mechanisms share."""
     workers: int | None
     tried: list[Trial] = field(default_factory=list)
+    """The trials so far, each with its `failure`."""
 
     def result(self) -> dict[str, Any]:
-        """With none added, and then by bisection. Its shares are of the devices that were really placed."""
-        found = {0: self._trial(0.0)}
-        holds, fails = (-1, 0) if found[0]["failure"] else (0, self.steps + 1)
+        """Run the search, and return its row of the table `placements`.
+
+        The row has the highest share that holds with its costs, and the lowest that fails with the reason; that is None
+        if none fails. Both shares count the devices that were really placed. The reinforcement is what the grid would
+        need to hold the same share under `none`.
+        """
+        trials = {0: self._trial(0.0)}
+        # In steps: the highest share known to hold, and the lowest known to fail. Either may lie beyond the range.
+        holds, fails = (-1, 0) if trials[0]["failure"] else (0, self.steps + 1)
         while fails - holds > 1:
             middle = (holds + fails) // 2
-            found[middle] = self._trial(middle / self.steps)
-            holds, fails = (holds, middle) if found[middle]["failure"] else (middle, fails)
-        last, first = found.get(holds, {}), found.get(fails, {})
-        acts = last and self.scenario.mechanism.acts
-        free = self._summary_alone(holds / self.steps, reinforced=True) if acts else {}
+            trials[middle] = self._trial(middle / self.steps)
+            if trials[middle]["failure"]:
+                fails = middle
+            else:
+                holds = middle
+        held, failed = trials.get(holds, {}), trials.get(fails, {})
+        reinforced: Trial = {}
+        if held and self.scenario.mechanism.acts:
+            reinforced = self._run_under_none(holds / self.steps, reinforced=True)
         return {
-            "holds_share": last.get("share", 0.0),
-            "fails_share": 0.0 if fails == 0 else first.get("share"),
-            "devices": last.get("devices", 0),
-            "homes": found[0]["homes"],
-            "failure": first.get("failure"),
-            "element": first.get("worst_element") if first.get("failure") not in NEEDS.values() else None,
-            **{key: last.get(key) for key in ("flex_cost", "dso_cost")},
-            **{key: free.get(key, 0.0) for key in ("reinforcement_cost", "reinforcement_per_year")},
+            "holds_share": held.get("share", 0.0),
+            "fails_share": 0.0 if fails == 0 else failed.get("share"),
+            "devices": held.get("devices", 0),
+            "homes": trials[0]["homes"],
+            "failure": failed.get("failure"),
+            "element": failed.get("worst_element") if failed.get("failure") not in NEEDS.values() else None,
+            **{key: held.get(key) for key in ("flex_cost", "dso_cost")},
+            **{key: reinforced.get(key, 0.0) for key in ("reinforcement_cost", "reinforcement_per_year")},
         }
 
     def _trial(self, share: float) -> Trial:
-        acts = self.scenario.mechanism.acts
-        summary = self._run(self._at(share, False)) if acts else self._summary_alone(share, reinforced=False)
-        self.tried.append(trial := {"failure": self._failure(share, summary)} | summary)
+        """Run the mechanism at one share, judge whether the grid fails, and record the trial."""
+        if self.scenario.mechanism.acts:
+            summary = self._run(self._scenario_at(share, reinforced=False))
+        else:
+            summary = self._run_under_none(share, reinforced=False)
+        trial = {"failure": self._failure(share, summary)} | summary
+        self.tried.append(trial)
         return trial
 
     def _run(self, scenario: Scenario) -> Trial:
+        """Run a scenario in memory, and return its summary with the share and count of homes that own the device."""
         result = run(scenario, workers=self.workers)
         devices = sum(self.device in owns.split() for owns in result.tables["population"].owns)
         return {"share": devices / result.summary["homes"], "devices": devices} | result.summary
 
     def _failure(self, share: float, summary: dict[str, Any]) -> str | None:
+        """Name the way in which a run failed, or return None if the grid held.
+
+        Unmet needs count only as far as they exceed those of the same share under `none`.
+        """
         left_kwh = summary["excess_kwh"] + summary["curtailed_kwh"]
         if summary["diverged_steps"]:
             return "collapse"
@@ -75,42 +104,55 @@ class Search:
             standing = max(summary["cap_excess_kw"], summary["ramp_excess_kw"]) > NOTHING
             return "standing limit" if standing else str(summary["worst_kind"])
         for key, failure in NEEDS.items():
-            if (
-                summary[key] > NOTHING
-                and summary[key] > self._summary_alone(share, False)[key] + NOTHING + self.allowed_kwh
-            ):
-                return failure
+            if summary[key] > NOTHING:
+                under_none = self._run_under_none(share, reinforced=False)
+                if summary[key] > under_none[key] + NOTHING + self.allowed_kwh:
+                    return failure
         return None
 
-    def _summary_alone(self, share: float, reinforced: bool) -> Trial:
-        if (key := (share, reinforced)) not in self.alone:
-            self.alone[key] = self._run(
-                self._at(share, reinforced).model_copy(update={"mechanism": Mechanism(preset="none")})
-            )
+    def _run_under_none(self, share: float, reinforced: bool) -> Trial:
+        """Return the run at this share without congestion management, from the cache if it was made before."""
+        key = (share, reinforced)
+        if key not in self.alone:
+            scenario = self._scenario_at(share, reinforced)
+            self.alone[key] = self._run(scenario.model_copy(update={"mechanism": Mechanism(preset="none")}))
         return self.alone[key]
 
-    def _at(self, share: float, reinforced: bool) -> Scenario:
-        homes, key = self.scenario.homes, f"{self.device}_share"
+    def _scenario_at(self, share: float, reinforced: bool) -> Scenario:
+        """Return the scenario with this share of owners, and without the slow measures that the search does not need.
+
+        With `reinforced`, the run also works out the reinforcement that its unconstrained plans would need.
+        """
+        homes = self.scenario.homes
+        key = f"{self.device}_share"
         if homes.file:
-            changes: dict[str, Any] = {"file": self._table(share), "sheet": None, "decimal": "point"}
+            changes: dict[str, Any] = {"file": self._homes_table_at(share), "sheet": None, "decimal": "point"}
         else:
-            groups = {n: g.model_copy(update={"owns": g.owns | {key: share}}) for n, g in homes.groups.items()}
+            groups = {
+                name: group.model_copy(update={"owns": group.owns | {key: share}})
+                for name, group in homes.groups.items()
+            }
             changes = {key: share, "groups": groups}
         measures = Measures(counterfactual=False, central=False, reinforcement=reinforced)
         return self.scenario.model_copy(update={"homes": homes.model_copy(update=changes), "measures": measures})
 
-    def _table(self, share: float) -> InMemory:
-        """Its owners keep theirs. Others get one by lot, until the share is reached."""
-        rows = [row.model_dump(exclude_defaults=True) for row in self._rows]
-        owners = sum(self.device in row.has for row in self._rows)
-        barred = {self.device, *["district_heat"] * (self.device == "heat_pump")}
-        others = [str(number) for number, row in enumerate(self._rows) if not barred & row.has]
-        for number in in_random_order(others, self.device, self.scenario.seed)[
-            : max(round(share * len(rows)) - owners, 0)
-        ]:
+    def _homes_table_at(self, share: float) -> InMemory:
+        """Return the scenario's homes table with owners added at random, until the share is reached.
+
+        The owners that it lists keep their devices. A home with district heat gets no heat pump.
+        """
+        rows = [row.model_dump(exclude_defaults=True) for row in self._home_rows]
+        owners = sum(self.device in row.has for row in self._home_rows)
+        barred = {self.device}
+        if self.device == "heat_pump":
+            barred.add("district_heat")
+        candidates = [str(number) for number, row in enumerate(self._home_rows) if not barred & row.has]
+        to_add = max(round(share * len(rows)) - owners, 0)
+        for number in in_random_order(candidates, self.device, self.scenario.seed)[:to_add]:
             rows[int(number)][SIZE_COLUMNS[self.device]] = DRAWN
         return InMemory.of(pd.DataFrame(rows))
 
     @cached_property
-    def _rows(self) -> list[Any]:
+    def _home_rows(self) -> list[Any]:
+        """The rows of the scenario's homes table, read once."""
         return read_homes(self.scenario.homes, []).rows

@@ -1,4 +1,8 @@
-"""`feederflex clear`: a book of requests and offers from a file, cleared once."""
+"""The function `clear`, which clears and prices one order book that a user gives, and the keys of such a book.
+
+There are no homes and no grid here. The DSO's requests for relief and the sellers' offers are validated, translated
+into the market's own `Book`, and cleared once by `SealedClearing`.
+"""
 
 import json
 from collections import Counter
@@ -21,7 +25,7 @@ from ...market.messages import Request
 from ..scenario.display import html_table
 
 LARGEST = 1e7
-"""The solver's tolerances mean nothing beyond this."""
+"""The largest magnitude of a number in a book. The solver's tolerances mean nothing beyond it."""
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST, strict=True)]
 Name = Annotated[str, Field(min_length=1, coerce_numbers_to_str=True)]
 
@@ -56,10 +60,12 @@ class BookInput(Parameters):
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
+        """Refuse duplicate ids, offers of different lengths, and references to unknown requests or steps."""
         for kind, ids in (("requests", [r.id for r in self.requests]), ("offers", [o.id for o in self.offers])):
             if twice := [name for name, count in Counter(ids).items() if count > 1]:
                 raise ValueError(f"{kind}: the id '{twice[0]}' is a duplicate; give each its own")
-        known, steps = {request.id for request in self.requests}, self.steps
+        known = {request.id for request in self.requests}
+        steps = self.steps
         for offer in self.offers:
             if len(offer.kw) != steps:
                 raise ValueError(
@@ -77,22 +83,24 @@ class BookInput(Parameters):
 
     @property
     def steps(self) -> int:
+        """The number of steps: the length of the offers, or without any, enough for the last request."""
         return len(self.offers[0].kw) if self.offers else 1 + max((r.step for r in self.requests), default=0)
 
 
 @dataclass(frozen=True, repr=False)
 class ClearedBook:
-    """What `clear` returns. Money is in EUR."""
+    """The accepted offers, payments and prices of one book, as `clear` returns them. Money is in EUR."""
 
     accepted: dict[str, float]
     """The accepted share of every offer."""
     payments: dict[str, float]
-    """To each seller of whom something is accepted."""
+    """The payment to each seller of whom something is accepted."""
     unmet_kwh: float
+    """The relief that is requested and not bought, over all requests."""
     cost: float
-    """What the accepted offers ask."""
+    """The sum of the asks, each times its offer's accepted share."""
     gap: float
-    """No choice is better by more than this."""
+    """The most that another choice of offers could save."""
     prices_per_kwh: dict[str, float]
     """The marginal price of each request."""
     unmet_by_request_kwh: dict[str, float]
@@ -117,36 +125,57 @@ def in_words(cleared: ClearedBook) -> list[tuple[str, str]]:
 
 
 def clear(book: Mapping[str, Any] | str | Path, pricing: str = "pay-as-bid", clearing: str = LEAST_COST) -> ClearedBook:
-    """Clear one book of sealed bids, given as a JSON file or as the same content in a mapping.
+    """Clear one book of sealed bids, and work out what each seller is paid.
 
-    `pricing` and `clearing` name entries of `PRICINGS` and `CLEARINGS`. Bad input raises an InputError.
+    Args:
+        book: A JSON file with `requests` and `offers`, or the same content as a mapping (see docs/clear.md).
+        pricing: The name of a pricing rule in `PRICINGS`: pay-as-bid, uniform, vcg, fixed, or a plug-in's.
+        clearing: The name of the rule in `CLEARINGS` that chooses the winners: least-cost, or a plug-in's.
+
+    Returns:
+        The `ClearedBook`, with the accepted shares, the payments, the marginal prices and what stays unmet.
+
+    Raises:
+        InputError: The book cannot be read or is inconsistent, a rule is unknown, or a plug-in's rule fails.
+        SolverError: The solver ended without a usable answer.
+
+    Example:
+        request = {"id": "peak", "step": 0, "kw": 2, "max_price": 1}
+        offer = {"id": "a", "seller": "A", "price": 0.8, "kw": [4]}
+        cleared = clear({"requests": [request], "offers": [offer]})
+        cleared.accepted, cleared.payments  # {"a": 0.5}, {"A": 0.4}
     """
     if not isinstance(book, Mapping | str | Path):
         raise InputError(f"book: give a path, or a mapping with requests and offers, not {book!r:.60}")
-    rule = PRICINGS[PRICINGS.known(pricing)]
-    kind = CLEARINGS[CLEARINGS.known(clearing)]
-    own_rule = kind.parse({}, kind.plugin_label()) if kind else None
-    given = (
-        BookInput.parse(book, "book") if isinstance(book, Mapping) else BookInput.parse(_json(Path(book)), str(book))
-    )
+    pricing_rule = PRICINGS[PRICINGS.known(pricing)]
+    clearing_class = CLEARINGS[CLEARINGS.known(clearing)]  # None for the built-in clearing at least cost.
+    own_rule = clearing_class.parse({}, clearing_class.plugin_label()) if clearing_class else None
+    if isinstance(book, Mapping):
+        given = BookInput.parse(book, "book")
+    else:
+        given = BookInput.parse(_read_json(Path(book)), str(book))
     # In the order of their ids, so that ties do not depend on the order in the file.
-    requests, offers = sorted(given.requests, key=lambda r: r.id), sorted(given.offers, key=lambda o: o.id)
-    cleared = SealedClearing(_bids(requests, offers, given.steps, given.step_minutes / 60), own_rule)
-    payments, names = cleared.payments(rule), [request.id for request in requests]
+    requests = sorted(given.requests, key=lambda request: request.id)
+    offers = sorted(given.offers, key=lambda offer: offer.id)
+    cleared = SealedClearing(_sealed_bids(requests, offers, given.steps, hours=given.step_minutes / 60), own_rule)
+    payments = cleared.payments(pricing_rule)
+    names = [request.id for request in requests]
     notes = [least_cost_note(clearing, "the marginal prices and what sellers save are")] if own_rule else []
     return ClearedBook(
-        accepted=_plain([offer.id for offer in offers], cleared.shares),
-        payments=_plain(payments, payments.values()),
+        accepted=_rounded_by_name([offer.id for offer in offers], cleared.shares),
+        payments=_rounded_by_name(payments, payments.values()),
         unmet_kwh=_rounded(cleared.unmet_kwh.sum()),
         cost=_rounded(cleared.cost),
         gap=_rounded(cleared.choice.gap + (cleared.excess_cost if own_rule else 0)),
-        prices_per_kwh=_plain(names, cleared.marginal_per_kwh),
-        unmet_by_request_kwh=_plain(names, cleared.unmet_kwh),
+        prices_per_kwh=_rounded_by_name(names, cleared.marginal_per_kwh),
+        unmet_by_request_kwh=_rounded_by_name(names, cleared.unmet_kwh),
         warnings=_warnings(cleared) + notes,
     )
 
 
-def _json(path: Path) -> Any:
+def _read_json(path: Path) -> Any:
+    """Read a JSON file. Raise an InputError if it is invalid, or has a key twice in one object."""
+
     def without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(pairs)) < len(pairs):
             key = Counter(key for key, _ in pairs).most_common(1)[0][0]
@@ -164,40 +193,58 @@ def _json(path: Path) -> Any:
         ) from None
 
 
-def _bids(requests: list[BookRequest], offers: list[BookOffer], steps: int, hours: float) -> SealedBids:
-    """Each offer is at a place of its own."""
+def _sealed_bids(requests: list[BookRequest], offers: list[BookOffer], steps: int, hours: float) -> SealedBids:
+    """Translate the user's requests and offers into the market's terms. `hours` is the length of a step.
+
+    The market's book has a sensitivity for each request and place, where a place is usually a home. Here each offer
+    gets a place of its own, with a baseline of zero. The user's `kw` are reductions, whereas the book counts
+    consumption, so their signs are turned.
+    """
     groups = {name: number for number, name in enumerate(sorted({o.group for o in offers if o.group is not None}))}
-    row, sensitivity = {r.id: number for number, r in enumerate(requests)}, np.ones((len(requests), len(offers)))
+    row = {request.id: number for number, request in enumerate(requests)}
+    sensitivity = np.ones((len(requests), len(offers)))
     for place, offer in enumerate(offers):
         for name, per_kw in (offer.relief or {}).items():
             sensitivity[row[name], place] = per_kw
     book = Book(np.zeros((len(offers), steps)), len(groups))
     if offers:
         members = np.array([groups.get(offer.group or "", NO_GROUP) for offer in offers])
-        asks, change_kw = np.array([offer.price for offer in offers]), -np.array([offer.kw for offer in offers])
-        book.add_offers(Offers(np.arange(len(offers)), members, asks, change_kw))
+        asks = np.array([offer.price for offer in offers])
+        change_kw = -np.array([offer.kw for offer in offers])
+        book.add_offers(Offers(places=np.arange(len(offers)), groups=members, asks=asks, change_kw=change_kw))
     book.add_requests(
-        [Request("request", r.id, r.step, own, -r.kw, 0.0) for r, own in zip(requests, sensitivity, strict=True)]
+        [
+            Request("request", request.id, request.step, sensitivity=per_place, limit_kw=-request.kw, tolerance_kw=0.0)
+            for request, per_place in zip(requests, sensitivity, strict=True)
+        ]
     )
-    divisible, highest = np.array([o.divisible for o in offers], bool), np.array([r.max_price for r in requests])
-    return SealedBids(book, [offer.seller for offer in offers], divisible, highest, hours)
+    return SealedBids(
+        book=book,
+        sellers=[offer.seller for offer in offers],
+        divisible=np.array([offer.divisible for offer in offers], bool),
+        max_per_kwh=np.array([request.max_price for request in requests]),
+        hours=hours,
+    )
 
 
 def _warnings(cleared: SealedClearing) -> list[str]:
-    notes = {
-        f"{cleared.unmet_kwh.sum():.4g} kWh of the requests stay unmet.": cleared.unmet_kwh.any(),
-        f"The search was cut short: a better choice could save up to {cleared.choice.gap:.4g} EUR.": cleared.choice.gap,
-        "The search reached its time limit, so another machine may choose otherwise.": cleared.choice.timed_out,
-        "What each seller saves was found with offers split and mixed, so a misreport may gain a little.": (
-            cleared.savings_are_relaxed
-        ),
-    }
-    return [note for note, applies in notes.items() if applies]
+    """Return warnings about unmet requests, and about results that are not exact."""
+    notes = []
+    if cleared.unmet_kwh.any():
+        notes.append(f"{cleared.unmet_kwh.sum():.4g} kWh of the requests stay unmet.")
+    if cleared.choice.gap:
+        notes.append(f"The search was cut short: a better choice could save up to {cleared.choice.gap:.4g} EUR.")
+    if cleared.choice.timed_out:
+        notes.append("The search reached its time limit, so another machine may choose otherwise.")
+    if cleared.savings_are_relaxed:
+        notes.append("What each seller saves was found with offers split and mixed, so a misreport may gain a little.")
+    return notes
 
 
 def _rounded(value: float) -> float:
+    """Round to twelve significant digits. Adding 0.0 turns -0.0 into 0.0."""
     return float(f"{value:.12g}") + 0.0
 
 
-def _plain(names: Any, values: Any) -> dict[str, float]:
+def _rounded_by_name(names: Any, values: Any) -> dict[str, float]:
     return dict(zip(names, map(_rounded, values), strict=True))

@@ -1,4 +1,9 @@
-"""Running and checking a scenario."""
+"""The functions `run` and `check`, which simulate one scenario or only read its inputs.
+
+`run` builds the scenario's world, has `execution.day_loop` simulate the days, and summarises their tables. With a run
+folder, each finished day is kept in its subfolder `unfinished/`, so that a stopped run can be resumed. At the end, the
+days are joined into the folder's tables. Comparisons, sweeps and hosting studies all make their runs here.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -43,13 +48,37 @@ def run(
     report: bool = True,
     progress: ShowProgress = None,
 ) -> Run:
-    """Simulate a scenario, or whatever `Scenario.load` takes; with `out`, write the run folder day by day.
+    """Simulate a scenario, and return its summary and tables.
 
-    With `resume`, it goes on from the last day that `out` has. The homes are spread over `workers` processes, by
-    default as many as help; the result is the same. Bad input raises InputError before any work starts.
-    `progress` is a function of what it is doing and the days done, or True for a bar, which a notebook gets anyway.
+    Args:
+        scenario: A `Scenario`, or what `Scenario.load` takes: a YAML file, a run folder, the name of a built-in
+            scenario, or a mapping of keys. None is the default scenario.
+        out: The run folder, which is written day by day. Without it, the results stay in memory.
+        overwrite: Whether to replace the run in a folder that is not empty.
+        resume: Whether to go on from the last day that `out` has. A finished run is only loaded. It cannot go with
+            `overwrite`.
+        workers: The number of processes over which the homes are spread; by default as many as help. The result is the
+            same for any number.
+        report: Whether to write `report.html` into `out`.
+        progress: A function that is called as `progress(doing, days_done)`, True for a bar, False for nothing, or None
+            for a bar in a notebook only.
+
+    Returns:
+        The `Run`, with its `scenario`, `summary`, `tables` and `network`.
+
+    Raises:
+        InputError: The scenario, one of its files, an argument or the folder cannot be used. This is checked before any
+            work starts. A plug-in that fails later raises it too.
+        RunError: The machine failed, as when a worker dies or the disk is full. The finished days stay in `out`.
+        SolverError: A solver ended without a usable answer.
+
+    Example:
+        result = run("small", "runs/small")
+        result.summary["peak_kw"]
+        result.tables["feeder"]  # a row for each step
     """
-    scenario, folder = loaded(scenario), None if out is None else Path(out).expanduser()
+    scenario = loaded(scenario)
+    folder = None if out is None else Path(out).expanduser()
     check_workers(workers)
     check_resume(resume, overwrite, out)
     if resume and folder and is_finished(scenario, folder):
@@ -62,44 +91,78 @@ def run(
     with writing_to(folder):
         if not (resume and is_begun(folder)):
             begin(scenario, folder, world.inputs, world.plugins)
-    begun, now = read_versioned(folder / UNFINISHED / BEGUN), versions() | world.plugins
+    _note_version_changes(world, folder)
+    with progress_bar(progress, scenario.days, "day") as tell:
+        simulated = simulate_days(world, folder / UNFINISHED, workers, tell)
+        return _save_run(world, simulated, folder, report)
+
+
+def _note_version_changes(world: World, folder: Path) -> None:
+    """Add notes to the world if the run in `folder` was begun with another model, or other packages or plug-ins."""
+    begun = read_versioned(folder / UNFINISHED / BEGUN)
+    current = versions() | world.plugins
     if begun.get("model_version") != MODEL_VERSION:
         world.notes.append(
             "The model has changed since the run was begun, so its days are of two models; run it afresh."
         )
-    if changed := ", ".join(
-        f"{name} {number}" for name, number in begun["versions"].items() if now.get(name) != number
-    ):
-        world.notes.append(f"The run was begun with other versions ({changed}), and resumed with these.")
-    with progress_bar(progress, scenario.days, "day") as tell:
-        return _saved(world, simulate_days(world, folder / UNFINISHED, workers, tell), folder, report)
+    changed = [f"{name} {number}" for name, number in begun["versions"].items() if current.get(name) != number]
+    if changed:
+        world.notes.append(f"The run was begun with other versions ({', '.join(changed)}), and resumed with these.")
 
 
 def run_of_a_study(scenario: Scenario, folder: Path | None, **options: Any) -> Run:
-    """In a folder that the study has checked, from wherever it has got to."""
+    """Make one run of a comparison or sweep, resuming it if it was begun. `options` go to `run`.
+
+    The study has already checked that the folder may be written, so anything else in it is overwritten.
+    """
     begun = folder is not None and is_begun(folder)
     return run(scenario, folder, overwrite=not begun, resume=begun, **options)
 
 
 def check(scenario: Scenario | Source = None) -> dict[str, Any]:
-    """Read a scenario and all its files as `run` would, and say what would be simulated."""
+    """Read a scenario and all its files as `run` would, and say what would be simulated.
+
+    Args:
+        scenario: A `Scenario`, or a file, folder, built-in name or mapping, as in `run`.
+
+    Returns:
+        A dict with the numbers of `homes` and `steps`, the local times of the `start` and `end`, a record of how each
+        file was understood under `inputs`, and the `warnings` about the inputs.
+
+    Raises:
+        InputError: The scenario or one of its files cannot be used.
+
+    Example:
+        check("small")["homes"]  # 8
+    """
     world = build_world(loaded(scenario))
-    start, end = (f"{world.timeline.clock(step):%Y-%m-%d %H:%M}" for step in (0, world.steps))
-    found = {"homes": len(world.home_specs), "steps": world.steps, "start": start, "end": end}
-    return found | {"inputs": world.inputs, "warnings": world.notes}
+    return {
+        "homes": len(world.home_specs),
+        "steps": world.steps,
+        "start": f"{world.timeline.clock(0):%Y-%m-%d %H:%M}",
+        "end": f"{world.timeline.clock(world.steps):%Y-%m-%d %H:%M}",
+        "inputs": world.inputs,
+        "warnings": world.notes,
+    }
 
 
 def loaded(scenario: Scenario | Source) -> Scenario:
+    """Return a `Scenario` as it is, and load one from any other source."""
     return scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
 
 
 def check_resume(resume: bool, overwrite: bool, out: str | Path | None) -> None:
+    """Raise an InputError if `resume` is asked for without a folder, or together with `overwrite`."""
     if resume and (overwrite or out is None):
         raise InputError("--resume (resume=True) needs the --out of the run, and cannot go with --overwrite")
 
 
 def is_finished(scenario: Scenario, folder: Path) -> bool:
-    """It refuses a folder whose run, finished or not, is of another scenario."""
+    """Tell whether a folder holds the finished run of this scenario.
+
+    Raise an InputError if its run, finished or not, is of another scenario or other input files, or if the code of a
+    plug-in has changed since it was finished.
+    """
     if is_begun(folder):
         check_same(scenario, folder / UNFINISHED, read_versioned(folder / UNFINISHED / BEGUN)["inputs"])
         return False
@@ -114,18 +177,22 @@ def is_finished(scenario: Scenario, folder: Path) -> bool:
     return finished
 
 
-def run_in_memory(world: World, lived: Simulated) -> Run:
-    tables, journal = lived
+def run_in_memory(world: World, simulated: Simulated) -> Run:
+    """Build the `Run` of a simulated world with all its tables in memory, without writing a folder."""
+    tables, journal = simulated
     large = {name: journal.table(name) for name in LARGE}
     return Run(world.scenario, summarise(world, tables), large | tables, world.feeder.net)
 
 
-def _saved(world: World, lived: Simulated, folder: Path, report: bool) -> Run:
-    (tables, journal), net = lived, world.feeder.net
-    names, summary = [*LARGE, *tables], summarise(world, tables)
+def _save_run(world: World, simulated: Simulated, folder: Path, report: bool) -> Run:
+    """Write the run folder, delete its `unfinished/` days, and return a `Run` that reads its tables from there."""
+    tables, journal = simulated
+    net = world.feeder.net
+    names = [*LARGE, *tables]
+    summary = summarise(world, tables)
     with drafted(folder, overwrite=True) as draft:
         for name in LARGE:
-            _join(journal.each(name), draft / f"{name}.parquet")
+            _write_days(journal.each(name), draft / f"{name}.parquet")
         for name, table in tables.items():
             table.to_parquet(draft / f"{name}.parquet", index=False)
         save_beside_tables(Run(world.scenario, summary, StoredTables(draft, names), net), draft, report)
@@ -135,8 +202,8 @@ def _saved(world: World, lived: Simulated, folder: Path, report: bool) -> Run:
     return Run(world.scenario, summary, StoredTables(folder, names), net)
 
 
-def _join(days: Iterator[pd.DataFrame], path: Path) -> None:
-    """One at a time, so that a year takes no more memory than a day."""
+def _write_days(days: Iterator[pd.DataFrame], path: Path) -> None:
+    """Write the days' tables to one Parquet file, one at a time, so that a year takes no more memory than a day."""
     first = pa.Table.from_pandas(next(days), preserve_index=False)
     with parquet.ParquetWriter(path, first.schema) as writer:
         writer.write_table(first)

@@ -1,4 +1,8 @@
-"""Taking a world through its days, from wherever its journal has got to."""
+"""The loop that simulates a world day by day, which `run` calls once the inputs are read.
+
+After each day, its tables and the agents' memory go into a journal. If the journal is on disk and already has days, the
+loop goes on after the last of them. A network of separate feeders gets one loop for each feeder.
+"""
 
 from collections.abc import Iterator
 from contextlib import closing
@@ -22,32 +26,42 @@ from .feeders import JoinedJournal, feeders, joined
 from .jobs import Executor, Job
 
 HOMES_PER_WORKER, HOME_DAYS_PER_WORKER = 10, 40
-"""With fewer, a further process costs more than it saves."""
+"""The least work for each worker process. With less, a further process costs more than it saves."""
 Simulated = tuple[dict[str, pd.DataFrame], Journal]
-"""All tables but the large ones, and the journal that has those."""
+"""The result of simulating: the small tables by name, and the journal with the large ones (`results.run.LARGE`)."""
 
 
 def simulate_days(world: World, folder: Path | None, workers: int | None, progress: Progress | None) -> Simulated:
-    """Separate feeders go side by side. Without a folder, the days stay in memory."""
+    """Simulate all days of a world, with separate feeders as parallel jobs whose tables are then joined.
+
+    The journal is kept in `folder`, or in memory without one. `workers` and `progress` are as in `run`.
+    """
     scenario = world.scenario
-    if len(parts := feeders(world)) == 1:
-        return _feeder(world, scenario, folder, workers=workers, progress=progress)
+    parts = feeders(world)
+    if len(parts) == 1:
+        return _simulate_feeder(world, scenario, folder, workers=workers, progress=progress)
     world.notes.append(
         f"The network is {len(parts)} separate feeders. Each has a market of its own, and aggregators bid for each "
         "apart, so their errors do not offset each other; grid.feeders_apart: false joins them, and is much slower."
     )
-    jobs = [
-        Job(partial(_feeder, part), scenario, folder and folder / f"feeder-{number}", f"feeder {number}")
-        for number, part in enumerate(parts)
-    ]
-    tell = progress and (lambda doing, done: progress(doing, scenario.days * done / len(jobs)))
-    tables, journals = zip(*Executor(workers).all(jobs, len(world.home_specs) * scenario.days, tell), strict=True)
+    jobs = []
+    for number, part in enumerate(parts):
+        subfolder = folder / f"feeder-{number}" if folder else None
+        jobs.append(Job(partial(_simulate_feeder, part), scenario, subfolder, title=f"feeder {number}"))
+
+    def tell_in_days(doing: str, feeders_done: float) -> None:
+        if progress:
+            progress(doing, scenario.days * feeders_done / len(jobs))
+
+    home_days = len(world.home_specs) * scenario.days
+    tables, journals = zip(*Executor(workers).all(jobs, home_days, tell_in_days), strict=True)
     return joined(world, tables), JoinedJournal(world, journals)
 
 
-def _feeder(
+def _simulate_feeder(
     world: World, scenario: Scenario, folder: Path | None, *, workers: int | None, progress: Progress | None
 ) -> Simulated:
+    """Simulate a world as one model, by default in as many processes as help. It can be the `work` of a `Job`."""
     homes = len(world.home_specs)
     useful = min(cores(), homes // HOMES_PER_WORKER, homes * scenario.days // HOME_DAYS_PER_WORKER)
     workers = min(workers or max(useful, 1), homes)
@@ -59,6 +73,7 @@ def _feeder(
 
 
 def to_the_end(model: Simulation, journal: Journal) -> Simulated:
+    """Simulate the days that the journal lacks, close the model, and build the tables of the whole run."""
     with closing(model), threadpool_limits(1):  # The matrices are small, and BLAS threads get in each other's way.
         catch_up(model, journal)
         while model.days_done < len(model.world.days):
@@ -69,21 +84,36 @@ def to_the_end(model: Simulation, journal: Journal) -> Simulated:
 
 
 def catch_up(model: Simulation, journal: Journal) -> None:
-    world, homes = model.world, len(model.homes)
+    """Prepare a new model for its next day, with all that it must know of earlier ones.
+
+    If the journal has a checkpoint, the agents get their memory back, and the DSO the meter readings of the finished
+    days. If the baseline needs meter readings from before the run, those days are simulated here.
+    """
+    world = model.world
+    homes = len(model.homes)
     if memory := journal.memory():
         model.restore(memory)
         for day, table in zip(world.days, journal.each("homes", ["grid_kw", "baseline_kw"]), strict=False):
-            model.dso.note_meters(
-                day, *(np.ascontiguousarray(table[key].to_numpy().reshape(-1, homes).T) for key in table)
-            )
+            grid_kw = _by_home_and_step(table["grid_kw"], homes)
+            baseline_kw = _by_home_and_step(table["baseline_kw"], homes)
+            model.dso.note_meters(day, grid_kw, baseline_kw)
     if world.before and model.days_done < len(world.days):
-        model.dso.before_run = list(_metered(world.before, model))
+        model.dso.before_run = list(_meter_days_before(world.before, model))
 
 
-def _metered(world: World, later: Simulation) -> Iterator[MeteredDay]:
-    tell = later.progress
-    progress = tell and (lambda doing, days_done: tell("the days before", later.days_done))
-    with closing(Simulation(world, progress, later.workers)) as model:
+def _by_home_and_step(column: pd.Series, homes: int) -> np.ndarray:
+    """Reshape a column of a day's table `homes`, whose rows go by step and then by home, to (homes, steps)."""
+    return np.ascontiguousarray(column.to_numpy().reshape(-1, homes).T)
+
+
+def _meter_days_before(world: World, main_run: Simulation) -> Iterator[MeteredDay]:
+    """Simulate `world`, which holds the days before `main_run`, and yield their meter readings for the baseline."""
+
+    def tell(doing: str, days_done: float) -> None:
+        if main_run.progress:
+            main_run.progress("the days before", main_run.days_done)
+
+    with closing(Simulation(world, tell, main_run.workers)) as model:
         for day in world.days:
             model.step()
-            yield MeteredDay(day, model.result.column("grid_kw"), np.zeros(len(model.homes), bool))
+            yield MeteredDay(day, model.result.column("grid_kw"), ordered=np.zeros(len(model.homes), bool))

@@ -1,4 +1,9 @@
-"""A network of several separate feeders: each is simulated apart, and their tables are joined."""
+"""Splitting a network into its separate feeders, and joining their results again.
+
+Feeders that no cable connects do not affect each other, and are much faster to simulate apart. `day_loop` splits the
+world with `feeders`, simulates each part with a market of its own, and merges the results with `joined` and
+`JoinedJournal`.
+"""
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
@@ -19,96 +24,120 @@ from ...simulation.world import World
 Tables = Mapping[str, pd.DataFrame]
 _SAME = ("spot_per_kwh", "expected_spot_per_kwh", "short_per_kwh", "long_per_kwh", "carbon_kg_per_kwh", "outside_c")
 _HIGHEST = ("max_loading_percent", "max_vm_pu", "free_max_loading_percent", "free_max_vm_pu", "max_unbalance_percent")
-_OF_STEPS: dict[str, Any] = {
+_STEP_RULES: dict[str, Any] = {
     **dict.fromkeys(_SAME, "first"),
     **dict.fromkeys(("hot_spot_c", "runpp_error_pu", "violated", "free_violated"), "max"),
     # A step that one feeder cannot solve has no extremes.
-    **dict.fromkeys(_HIGHEST, lambda own: own.max(skipna=False)),
-    **dict.fromkeys(("min_vm_pu", "free_min_vm_pu"), lambda own: own.min(skipna=False)),
+    **dict.fromkeys(_HIGHEST, lambda values: values.max(skipna=False)),
+    **dict.fromkeys(("min_vm_pu", "free_min_vm_pu"), lambda values: values.min(skipna=False)),
     "converged": "min",
-    "status": lambda own: max(own, key=lambda status: (status not in (SOLVED, UNSETTLED), status != SOLVED)),
-    "congestion_per_kwh": lambda own: max(own, key=abs),
+    # The worst status counts: no solution, then unsettled, then solved.
+    "status": lambda values: max(values, key=lambda status: (status not in (SOLVED, UNSETTLED), status != SOLVED)),
+    "congestion_per_kwh": lambda values: max(values, key=abs),
 }
-_OF_DAYS: dict[str, Any] = {
+"""How the feeders' values of one step combine in each column of the table `feeder`. All other columns add up."""
+_DAY_RULES: dict[str, Any] = {
     **dict.fromkeys(("rounds", "unmet_kw", "bound_is_approximate", "gamed", "time_limit_gap"), "max"),
-    **dict.fromkeys(("bound", "central_bound", "central_lapsing"), lambda own: own.sum(skipna=False)),
+    **dict.fromkeys(("bound", "central_bound", "central_lapsing"), lambda values: values.sum(skipna=False)),
     "closed": "min",
 }
-"""All other columns add up."""
+"""How the feeders' values of one day combine in each column of the table `days`. All other columns add up."""
 
 
 def feeders(world: World) -> list[World]:
-    """The largest first. Standing limits and a control group are for all homes together, and keep the world whole."""
-    scenario, buses = world.scenario, np.array(world.feeder.home_buses)
+    """Split a world into one world for each separate feeder, that with the most homes first.
+
+    The world stays whole if `grid.feeders_apart` is off, or if a pandapower controller is in service. So it does with
+    standing limits or a baseline's control group, which are for all homes together.
+    """
+    scenario = world.scenario
     if not scenario.grid.feeders_apart or scenario.dso.corridor(world.timeline, None).binds or world.held_out:
         return [world]
-    parts = sorted(supply_areas(world.feeder.net), key=lambda own: -np.isin(buses, own).sum())
-    housed = [own for own in parts if np.isin(buses, own).any()]
-    if len(housed) == 1 or world.feeder.net.controller.in_service.any():
+    home_buses = np.array(world.feeder.home_buses)
+    areas = sorted(supply_areas(world.feeder.net), key=lambda buses: -np.isin(home_buses, buses).sum())
+    with_homes = [buses for buses in areas if np.isin(home_buses, buses).any()]
+    if len(with_homes) == 1 or world.feeder.net.controller.in_service.any():
         return [world]
-    housed[-1] = [bus for own in parts[len(housed) - 1 :] for bus in own]
-    return [_part(world, own) for own in housed]
+    # The areas without homes go with the smallest feeder.
+    with_homes[-1] = [bus for buses in areas[len(with_homes) - 1 :] for bus in buses]
+    return [_subworld(world, buses) for buses in with_homes]
 
 
-def _part(world: World, buses: list[int]) -> World:
+def _subworld(world: World, buses: list[int]) -> World:
+    """Return the part of a world that lies at these buses, with its homes numbered from 0 again."""
     feeder, profiles = world.feeder, world.feeder.profiles
-    homes, others = np.flatnonzero(np.isin(feeder.home_buses, buses)).tolist(), profiles.others.bus.isin(buses)
+    homes = np.flatnonzero(np.isin(feeder.home_buses, buses)).tolist()
+    others = profiles.others.bus.isin(buses)  # The elements here that follow a profile and are no homes.
     net = copy.deepcopy(select_subnet(feeder.net, buses, keep_everything_else=True))
-    own = replace(feeder, net=net, profiles=replace(profiles, others=profiles.others[others], factors=pd.DataFrame()))
-    number = {home: at for at, home in enumerate(homes)}
-    portfolios = {name: [number[home] for home in all if home in number] for name, all in world.portfolios.items()}
+    own_profiles = replace(profiles, others=profiles.others[others], factors=pd.DataFrame())
+    own_feeder = replace(feeder, net=net, profiles=own_profiles)
+    new_number = {home: number for number, home in enumerate(homes)}
+    portfolios = {
+        name: [new_number[home] for home in members if home in new_number] for name, members in world.portfolios.items()
+    }
     return replace(
         world,
-        feeder=own.with_homes_at([feeder.home_buses[home] for home in homes]),
+        feeder=own_feeder.with_homes_at([feeder.home_buses[home] for home in homes]),
         others_kva=world.others_kva[others.to_numpy()],
         home_specs=[world.home_specs[home] for home in homes],
         portfolios={name: numbers for name, numbers in portfolios.items() if numbers},
-        before=world.before and _part(world.before, buses),
+        before=_subworld(world.before, buses) if world.before else None,
     )
 
 
 def joined(world: World, parts: Sequence[Tables]) -> dict[str, pd.DataFrame]:
-    """Rows that belong to one feeder name it in the column `feeder`."""
+    """Join the feeders' small tables into those of the whole `world`.
+
+    Most tables are stacked in the order of time, and each row names its feeder in the column `feeder`. The tables
+    `feeder`, `days`, `gains`, `ledger` and `price_scenarios` are merged into values for the whole network.
+    """
     tables = {}
     for name in parts[0]:
-        own = [part[name].assign(feeder=number) for number, part in enumerate(parts)]
-        table = pd.concat([frame for frame in own if len(frame)] or own[:1], ignore_index=True)
-        when = [key for key in ("day", "time") if key in table and name != "elements"]
-        tables[name] = table.sort_values(when, kind="stable", ignore_index=True)
+        frames = [part[name].assign(feeder=number) for number, part in enumerate(parts)]
+        table = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+        time_keys = [key for key in ("day", "time") if key in table and name != "elements"]
+        tables[name] = table.sort_values(time_keys, kind="stable", ignore_index=True)
     whole = {
         name: tables[name].drop(columns="feeder") for name in ("feeder", "days", "gains", "ledger", "price_scenarios")
     }
     elements = tables["elements"].sort_values("usage", ascending=False, kind="stable", ignore_index=True)
+    # The table `loaders` names the homes that load the worst elements. Keep the worst of the whole network.
     elements["named"] &= elements.named.cumsum() <= NAMED_ELEMENTS
     return tables | {
-        "feeder": _combined(whole["feeder"], "time", _OF_STEPS),
-        "days": _combined(whole["days"], "day", _OF_DAYS),
+        "feeder": _aggregate(whole["feeder"], "time", _STEP_RULES),
+        "days": _aggregate(whole["days"], "day", _DAY_RULES),
         "gains": summed(whole["gains"]),
         "ledger": whole["ledger"].groupby(["time", "payer", "payee", "kind"], sort=False, as_index=False).sum(),
         "price_scenarios": whole["price_scenarios"].drop_duplicates(ignore_index=True),
-        "population": tables["population"].set_index("home").loc[_names(world)].reset_index(),
+        "population": tables["population"].set_index("home").loc[_home_names(world)].reset_index(),
         "elements": elements,
         "loaders": elements.loc[elements.named, ["element", "kind"]].merge(tables["loaders"]),
     }
 
 
-def _combined(table: pd.DataFrame, key: str, rules: Mapping[str, Any]) -> pd.DataFrame:
+def _aggregate(table: pd.DataFrame, key: str, rules: Mapping[str, Any]) -> pd.DataFrame:
+    """Merge the rows that have the same `key`, each column by its rule, or else as a sum."""
     return table.groupby(key, as_index=False).agg({name: rules.get(name, "sum") for name in table.columns.drop(key)})
 
 
-def _names(world: World) -> list[str]:
+def _home_names(world: World) -> list[str]:
     return [spec.name for spec in world.home_specs]
 
 
 class JoinedJournal(Journal):
-    """The tables with a row a step and home or element, of all feeders."""
+    """A `JoinedJournal` reads the journals of all feeders as one.
+
+    It serves the large tables, which have a row for each step and home or element.
+    """
 
     def __init__(self, world: World, parts: Sequence[Journal]) -> None:
-        self._parts, self._place = parts, {name: number for number, name in enumerate(_names(world))}
+        self._parts = parts
+        self._home_numbers = {name: number for number, name in enumerate(_home_names(world))}
 
     def each(self, name: str, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
+        """Yield a table of all feeders day by day, sorted by time and then by home or phase. `columns` is ignored."""
         for days in zip(*(part.each(name) for part in self._parts), strict=True):
             table = pd.concat(days, ignore_index=True)
-            within = table.home.map(self._place) if name == "homes" else table.phase.cat.codes
+            within = table.home.map(self._home_numbers) if name == "homes" else table.phase.cat.codes
             table = table.iloc[np.lexsort((within, table.time.astype("int64")))].reset_index(drop=True)
             yield table.astype({"element": "category"}) if name == "branches" else table

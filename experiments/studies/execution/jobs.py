@@ -1,4 +1,9 @@
-"""Many runs side by side: here, in further processes, or on the workers of a Dask scheduler."""
+"""Doing independent jobs in this process, in further processes, or on the workers of a Dask scheduler.
+
+A job is one run of a comparison or sweep, one placement of a hosting study, or one separate feeder of a run. Callers
+hand their `Job`s to an `Executor`. A job that leaves this process is pickled, and takes the registered plug-ins along.
+On Dask its input files and results travel too, so the workers need no shared disk.
+"""
 
 import tempfile
 import threading
@@ -23,26 +28,31 @@ from ...scenario.scenario import Scenario
 from ...simulation.model import Progress
 
 LEAST_HOME_DAYS = 150
-"""By default, less work stays in this process."""
+"""The work, in homes times days, below which jobs stay in this process unless `workers` is given."""
 CONNECT_S, ALONE_S = 15, 120
-"""How long it waits for a scheduler, and for one that has no worker."""
+"""The seconds to wait for a Dask scheduler to answer, and for a scheduler without workers to get one."""
 
 
 @dataclass(frozen=True)
 class Job:
+    """A `Job` is a piece of work on one scenario, with the folder for its results if they are to be saved."""
+
     work: Callable[..., Any]
-    """Is called with the scenario and the folder, and with `workers` and `progress` as keywords."""
+    """The function to call, as `work(scenario, folder, workers=..., progress=...)`."""
     scenario: Scenario
     folder: Path | None
     title: str
+    """The job's name in progress messages."""
 
 
 @dataclass(frozen=True)
 class Executor:
-    """Where the jobs run."""
+    """An `Executor` decides where jobs run, and collects their results."""
 
     workers: int | None = None
+    """The number of processes on this machine; by default one for each core, if there is enough work."""
     scheduler: str | None = None
+    """The address of a Dask scheduler, to use instead of this machine."""
 
     def __post_init__(self) -> None:
         check_workers(self.workers)
@@ -50,10 +60,14 @@ class Executor:
             raise InputError("--workers is for this machine, and --scheduler for a cluster; give one of them")
 
     def results(self, jobs: Sequence[Job], home_days: int, progress: Progress | None) -> Generator[tuple[int, Any]]:
-        """Each job's number and its result, or what it raised, as it ends. `progress` is told how many are done."""
+        """Do the jobs, and yield each one's index and its result, or the exception that it raised, as it ends.
+
+        `home_days` is the work of all jobs together, in homes times days, which decides whether further processes are
+        worth starting. `progress` is told how many jobs are done.
+        """
         workers = self.workers or (cores() if home_days >= LEAST_HOME_DAYS else 1)
         if not jobs or (not self.scheduler and min(workers, len(jobs)) == 1):
-            yield from _here(jobs, self.workers, progress)
+            yield from _in_this_process(jobs, self.workers, progress)
             return
         tell = progress or (lambda doing, done: None)
         tell("starting", 0)
@@ -64,7 +78,7 @@ class Executor:
                 tell(f"{jobs[number].title} has ended", done)
 
     def all(self, jobs: Sequence[Job], home_days: int, progress: Progress | None) -> list[Any]:
-        """In their order. The first failure ends them all."""
+        """Do the jobs, and return their results in order. The first failure is raised, and ends the others."""
         ended = {}
         with closing(self.results(jobs, home_days, progress)) as results:
             for number, result in results:
@@ -74,105 +88,137 @@ class Executor:
         return [ended[number] for number in range(len(jobs))]
 
 
-def _here(jobs: Sequence[Job], workers: int | None, progress: Progress | None) -> Iterator[tuple[int, Any]]:
+def _in_this_process(jobs: Sequence[Job], workers: int | None, progress: Progress | None) -> Iterator[tuple[int, Any]]:
+    """Do the jobs one after another. Each may spread its homes over `workers` processes."""
     for number, job in enumerate(jobs):
-        tell = progress and partial(_tell_within, progress, job, number)
-        yield number, _tried(partial(job.work, job.scenario, job.folder, workers=workers, progress=tell))
+        tell = partial(_tell_job_progress, progress, job, number) if progress else None
+        yield number, _result_or_error(partial(job.work, job.scenario, job.folder, workers=workers, progress=tell))
 
 
-def _tell_within(progress: Progress, job: Job, done_before: int, doing: str, days_done: float) -> None:
+def _tell_job_progress(progress: Progress, job: Job, done_before: int, doing: str, days_done: float) -> None:
+    """Report a job's progress in days as a fraction of a job, on top of the jobs that were done before it."""
     progress(f"{job.title}: {doing}", done_before + min(days_done / job.scenario.days, 0.99))
 
 
-def _tried(work: Callable[[], Any]) -> Any:
+def _result_or_error(work: Callable[[], Any]) -> Any:
+    """Call `work`, and return its result or the exception that it raised."""
     try:
         return work()
     except Exception as error:
         return error
 
 
-class _Helpers:
-    """A process for each thread that asks, so that runs share no solver and no interpreter lock."""
+class _JobProcesses:
+    """A pool with one worker process for each calling thread, so that runs share no solver and no interpreter lock."""
 
     def __init__(self) -> None:
         self._workers: dict[int, Worker] = {}
         self._stopped = False
 
     def do(self, plugins: bytes, job: Job, workers: int) -> Any:
-        """A job whose process dies is tried once more."""
+        """Do a job in this thread's process, and return its result or its exception.
+
+        A job whose process dies is tried once more. `plugins` are from `pack_plugins`.
+        """
+        thread = threading.get_ident()
         for _ in range(2):
-            if (thread := threading.get_ident()) not in self._workers and not self._stopped:
+            if thread not in self._workers and not self._stopped:
                 self._workers[thread] = Worker()
-            result = _tried(partial(self._query, thread, plugins, job, workers))
+            result = _result_or_error(partial(self._send_and_wait, thread, plugins, job, workers))
             if not isinstance(result, WorkerDied):
                 break
             self._workers.pop(thread).stop()
         return result
 
-    def _query(self, thread: int, plugins: bytes, job: Job, workers: int) -> Any:
+    def _send_and_wait(self, thread: int, plugins: bytes, job: Job, workers: int) -> Any:
         self._workers[thread].send(_unpack_and_do, plugins, cloudpickle.dumps(job), workers)
         return self._workers[thread].receive()
 
     def stop(self) -> None:
+        """Stop all processes, and start no new ones."""
         self._stopped = True
         for worker in list(self._workers.values()):
             worker.stop()
 
 
 def _unpack_and_do(kept: dict[Any, Any], plugins: bytes, packed_job: bytes, workers: int) -> Any:
+    """Register the plug-ins in a worker process, and do a pickled job there. The worker's store `kept` is unused."""
     unpack_plugins(plugins)
     job = cloudpickle.loads(packed_job)
     return job.work(job.scenario, job.folder, workers=workers, progress=None)
 
 
 def _in_workers(jobs: Sequence[Job], workers: int) -> Iterator[tuple[int, Any]]:
-    helpers, threads, plugins = _Helpers(), ThreadPoolExecutor(workers), pack_plugins()
+    """Do up to `workers` jobs at once, each in a process for which a thread waits, and yield them as they end."""
+    processes = _JobProcesses()
+    threads = ThreadPoolExecutor(workers)
+    plugins = pack_plugins()
     try:
-        each = max(workers // len(jobs), 1)
-        futures = {threads.submit(helpers.do, plugins, job, each): n for n, job in enumerate(jobs)}
+        workers_per_job = max(workers // len(jobs), 1)
+        futures = {threads.submit(processes.do, plugins, job, workers_per_job): n for n, job in enumerate(jobs)}
         for future in as_completed(futures):
             yield futures[future], future.result()
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
-        helpers.stop()
+        processes.stop()
         threads.shutdown()
 
 
-_ON_A_DASK_WORKER = _Helpers()
+_DASK_WORKER_PROCESSES = _JobProcesses()
 
 
-def _elsewhere(plugins: bytes, packed_job: bytes, contents: Mapping[str, bytes]) -> tuple[Any, dict[str, bytes]]:
-    """Its input files come with it, and the files that it writes go back with its result."""
+def _do_on_dask_worker(
+    plugins: bytes, packed_job: bytes, contents: Mapping[str, bytes]
+) -> tuple[Any, dict[str, bytes]]:
+    """Do a job in a scratch folder on a Dask worker, and return its result and the files that it wrote, by name.
+
+    `contents` has the bytes of the input files, by their paths on the user's machine.
+    """
     job = guarded("a plug-in that was sent to a worker", cloudpickle.loads, packed_job)
     with tempfile.TemporaryDirectory(prefix="feederflex-") as scratch:
-        own = replace(job, scenario=carrying(job.scenario, contents), folder=job.folder and Path(scratch))
-        result = _ON_A_DASK_WORKER.do(plugins, own, 1)
+        folder = Path(scratch) if job.folder else None
+        local_job = replace(job, scenario=carrying(job.scenario, contents), folder=folder)
+        result = _DASK_WORKER_PROCESSES.do(plugins, local_job, workers=1)
         written = () if isinstance(result, Exception) else Path(scratch).iterdir()
         return result, {file.name: file.read_bytes() for file in written}
 
 
 def _on_dask(jobs: Sequence[Job], address: str) -> Iterator[tuple[int, Any]]:
-    """Dask itself gives a dead worker's jobs to another."""
+    """Send the jobs and their input files to a Dask scheduler, and store and yield their results as they end.
+
+    Dask itself gives a dead worker's jobs to another.
+    """
     paths = {file for job in jobs for file in files(job.scenario) if isinstance(file, Path) and file.is_file()}
-    with _connected(address) as client:
-        contents, plugins = client.submit(dict, [(str(path), path.read_bytes()) for path in paths]), pack_plugins()
+    with _connect(address) as client:
+        contents = client.submit(dict, [(str(path), path.read_bytes()) for path in paths])
+        plugins = pack_plugins()
         waiting = {
-            n: client.submit(_elsewhere, plugins, cloudpickle.dumps(job), contents, pure=False)
+            n: client.submit(_do_on_dask_worker, plugins, cloudpickle.dumps(job), contents, pure=False)
             for n, job in enumerate(jobs)
         }
         for number, ended in _as_they_end(client, waiting, address):
-            result, written = (ended, {}) if isinstance(ended, Exception) else ended
-            if written and (folder := jobs[number].folder):
-                with drafted(folder, overwrite=True) as draft:
-                    for name, content in written.items():
-                        (draft / Path(name).name).write_bytes(content)
-                discard_days(folder)
-                if "report.html" not in written:
-                    (folder / "report.html").unlink(missing_ok=True)
+            if isinstance(ended, Exception):
+                yield number, ended
+                continue
+            result, written = ended
+            folder = jobs[number].folder
+            if written and folder:
+                _store_files(written, folder)
             yield number, result
 
 
-def _connected(address: str) -> Any:
+def _store_files(written: Mapping[str, bytes], folder: Path) -> None:
+    """Write the files that came back from a Dask worker into a run folder, in place of any earlier run."""
+    with drafted(folder, overwrite=True) as draft:
+        for name, content in written.items():
+            (draft / Path(name).name).write_bytes(content)
+    discard_days(folder)
+    if "report.html" not in written:
+        (folder / "report.html").unlink(missing_ok=True)
+
+
+def _connect(address: str) -> Any:
+    """Return a Dask client of the scheduler at `address`. Raise an InputError if Dask is missing or none answers."""
     try:
         from distributed import Client
     except ImportError:
@@ -184,15 +230,21 @@ def _connected(address: str) -> Any:
 
 
 def _as_they_end(client: Any, waiting: dict[int, Any], address: str) -> Iterator[tuple[int, Any]]:
-    staffed = time.monotonic()
+    """Poll the Dask futures in `waiting`, and yield each job's index and its result or exception as it ends.
+
+    Raise a RunError if the scheduler goes away, drops the jobs, or stays without a worker for `ALONE_S` seconds.
+    """
+    worker_last_seen = time.monotonic()
     while waiting:
-        if client.status != "running" or isinstance(threads := _tried(client.nthreads), Exception):
+        if client.status != "running" or isinstance(threads := _result_or_error(client.nthreads), Exception):
             raise RunError(f"the scheduler at {address} has gone")
-        staffed = time.monotonic() if threads else staffed
-        if time.monotonic() - staffed > ALONE_S:
+        if threads:
+            worker_last_seen = time.monotonic()
+        if time.monotonic() - worker_last_seen > ALONE_S:
             raise RunError(f"the scheduler at {address} has had no worker for {ALONE_S} s; start `dask worker`")
         for number in [number for number, future in waiting.items() if future.status in ("finished", "error")]:
-            if not isinstance(ended := _tried(partial(waiting[number].result, ALONE_S)), TimeoutError):
+            ended = _result_or_error(partial(waiting[number].result, ALONE_S))
+            if not isinstance(ended, TimeoutError):
                 del waiting[number]
                 yield number, ended
         if any(future.cancelled() for future in waiting.values()):
@@ -201,5 +253,6 @@ def _as_they_end(client: Any, waiting: dict[int, Any], address: str) -> Iterator
 
 
 def check_workers(workers: int | None) -> None:
+    """Raise an InputError unless the number of processes is None or from 1 to 1024."""
     if workers is not None and not 1 <= workers <= 1024:
         raise InputError(f"workers: should be from 1 to 1024, not {workers}")
