@@ -1,4 +1,4 @@
-"""The result of a comparison of mechanisms, and its folder."""
+"""The result of a comparison of mechanisms, which `compare` builds, and how it is read back from its folder."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +11,7 @@ from .ranking import HEADLINE, in_words, score_in_words
 from .storage.study_folders import opened_study, read_runs, read_table
 
 COMPARISON_MARK = "comparison.json"
+"""The file that marks a folder as a comparison's, and holds its warnings."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -19,11 +20,11 @@ class Comparison:
 
     scenario: Scenario
     table: pd.DataFrame
-    """A row a mechanism, the best first."""
+    """The ranking: a row for each mechanism with its means over the seeds, the best first."""
     runs: pd.DataFrame
-    """A row a mechanism and seed, with its summary."""
+    """The runs' summaries, with a row for each mechanism and seed."""
     steps: pd.DataFrame
-    """A row a mechanism and step, for the first seed."""
+    """The feeder's net load and highest loading on the first seed, with a row for each mechanism and step."""
     warnings: list[str]
 
     def __repr__(self) -> str:
@@ -37,12 +38,26 @@ class Comparison:
 
 
 def load_comparison(folder: str | Path) -> Comparison:
-    """Read the folder that `compare` wrote. Raise an InputError if it is no finished comparison."""
-    with opened_study(folder, COMPARISON_MARK, "compare") as (path, made):
+    """Read the folder of a finished comparison.
+
+    Args:
+        folder: The folder that `compare` was given as `out`.
+
+    Returns:
+        The `Comparison`, as `compare` returned it.
+
+    Raises:
+        InputError: The folder holds no finished comparison, lacks one of its files, or has the format of a newer
+            feederflex.
+
+    Example:
+        load_comparison("runs/compared").table[["rank", "mechanism", "score"]]
+    """
+    with opened_study(folder, COMPARISON_MARK, "compare") as (path, metadata):
         return Comparison(
             scenario=Scenario.stored(path),
             table=read_table(path / "comparison.csv"),
-            runs=read_runs(path, made),
+            runs=read_runs(path, metadata),
             steps=pd.read_parquet(path / "steps.parquet"),
-            warnings=made["warnings"],
+            warnings=metadata["warnings"],
         )

@@ -1,4 +1,4 @@
-"""The result of a hosting-capacity study, and its folder."""
+"""The result of a hosting-capacity study, which `hosting` builds, and how it is shown and read from its folder."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,8 +11,10 @@ from ..scenario.scenario import Scenario
 from .storage.study_folders import opened_study, read_runs, read_table
 
 HOSTING_MARK = "hosting.json"
+"""The file that marks a folder as a hosting study's, and holds its settings and warnings."""
 
 DEVICES = {"ev": "cars", "heat_pump": "heat pumps", "pv": "PV roofs"}
+"""The devices whose share can be searched, each with the words by which users see it."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,9 +24,9 @@ class Hosting:
     scenario: Scenario
     device: str
     table: pd.DataFrame
-    """A row a mechanism."""
+    """A row for each mechanism: the mean `share` of homes that the grid holds, its interval, and the costs there."""
     placements: pd.DataFrame
-    """A row a mechanism and seed."""
+    """A row for each mechanism and seed: the highest share that holds, the lowest that fails, and why it fails."""
     runs: pd.DataFrame
     """A row for each share that was tried, with its summary."""
     warnings: list[str]
@@ -39,31 +41,45 @@ class Hosting:
 
 
 def load_hosting(folder: str | Path) -> Hosting:
-    """Read the folder that `hosting` wrote. Raise an InputError if it is no hosting study."""
-    with opened_study(folder, HOSTING_MARK, "hosting") as (path, made):
+    """Read the folder of a finished hosting study.
+
+    Args:
+        folder: The folder that `hosting` was given as `out`.
+
+    Returns:
+        The `Hosting`, as `hosting` returned it.
+
+    Raises:
+        InputError: The folder holds no finished hosting study, lacks one of its files, or has the format of a newer
+            feederflex.
+
+    Example:
+        load_hosting("runs/hosting").table[["mechanism", "share"]]
+    """
+    with opened_study(folder, HOSTING_MARK, "hosting") as (path, metadata):
         return Hosting(
             scenario=Scenario.stored(path),
-            device=made["device"],
+            device=metadata["device"],
             table=read_table(path / "hosting.csv"),
             placements=read_table(path / "placements.csv"),
-            runs=read_runs(path, made),
-            warnings=made["warnings"],
+            runs=read_runs(path, metadata),
+            warnings=metadata["warnings"],
         )
 
 
 def in_words(found: Hosting) -> list[tuple[str, ...]]:
-    """A header, and a row a mechanism."""
+    """Format the hosting capacities as rows of text: a header, and then a row for each mechanism."""
 
     def line(row: Any) -> tuple[str, ...]:
-        interval = f" ({100 * row.share_low:.0f} to {100 * row.share_high:.0f})" * bool(
-            row.seeds > max(row.never_failed, 1)
-        )
-        share = f"{'at least ' * bool(row.never_failed)}{100 * row.share:.0f}{interval}"
-        costs = (
-            "" if pd.isna(value) else f"{value:,.{n}f}"
-            for value, n in ((row.flex_cost, 2), (row.reinforcement_cost, 0))
-        )
-        return row.mechanism, "nowhere" if pd.isna(row.fails_first) else row.fails_first, share, *costs
+        share = f"{100 * row.share:.0f}"
+        if row.never_failed:  # On some seed, the grid held even the highest share.
+            share = f"at least {share}"
+        if row.seeds > max(row.never_failed, 1):
+            share += f" ({100 * row.share_low:.0f} to {100 * row.share_high:.0f})"
+        fails_first = "nowhere" if pd.isna(row.fails_first) else row.fails_first
+        flex_cost = "" if pd.isna(row.flex_cost) else f"{row.flex_cost:,.2f}"
+        reinforcement_cost = "" if pd.isna(row.reinforcement_cost) else f"{row.reinforcement_cost:,.0f}"
+        return row.mechanism, fails_first, share, flex_cost, reinforcement_cost
 
     money = found.scenario.currency
     header = ("Mechanism", "Fails first", "Holds, % of homes", f"Flexibility, {money}", f"Building instead, {money}")

@@ -1,4 +1,7 @@
-"""The result of a run, and its folder."""
+"""The results of a finished run, and how they are read from its folder.
+
+Reports and exports work on `RunResults`. Users get its subclass `Run` (studies/stored_run.py), which can also be saved.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -20,27 +23,36 @@ from .storage.versions import read_versioned
 from .summary import in_words
 
 SMALL_BYTES = 4_000_000
+"""The file size below which a table is read at once when its run is loaded."""
 LARGE = ("homes", "branches", "buses")
-"""These are the days' own, end to end, and are never held whole on their way to disk."""
+"""The tables with a row for each step and home or element. They go to disk day by day, and never as a whole."""
 
 
 class StoredTables(Mapping[str, pd.DataFrame]):
-    """A large one stays on disk until it is asked for."""
+    """The tables of a run folder by name. A large one stays on disk until it is asked for.
+
+    Each file's size and time of change are noted at the start, so that a table of a later run in the same folder is
+    refused, and never mixed with this run's.
+    """
 
     def __init__(self, folder: Path, names: list[str]) -> None:
         self._paths = {name: folder.absolute() / f"{name}.parquet" for name in names}
-        self._states = {name: _state(path) for name, path in self._paths.items()}
-        self._read: dict[str, pd.DataFrame] = {}
-        self._read = {name: self[name] for name, state in self._states.items() if state and state[0] < SMALL_BYTES}
+        self._stats = {name: _size_and_mtime(path) for name, path in self._paths.items()}
+        self._cache: dict[str, pd.DataFrame] = {}
+        for name, stat in self._stats.items():
+            if stat and stat[0] < SMALL_BYTES:
+                self._cache[name] = self.read(name)
 
     def __getitem__(self, name: str) -> pd.DataFrame:
-        if name not in self._read:
-            self._read[name] = self.read(name)
-        return self._read[name]
+        if name not in self._cache:
+            self._cache[name] = self.read(name)
+        return self._cache[name]
 
     def read(self, name: str, **choice: Any) -> pd.DataFrame:
-        """With `columns` and `filters` as in `pandas.read_parquet`."""
-        if (state := _state(path := self._paths[name])) is None or state != self._states[name]:
+        """Read a table from disk, uncached. `choice` may hold the `columns` and `filters` of `pandas.read_parquet`."""
+        path = self._paths[name]
+        stat = _size_and_mtime(path)
+        if stat is None or stat != self._stats[name]:
             raise InputError(f"{path} is missing, or was replaced since the run was loaded")
         try:
             return pd.read_parquet(path, **choice)
@@ -57,18 +69,21 @@ class StoredTables(Mapping[str, pd.DataFrame]):
         return len(self._paths)
 
 
-def _state(path: Path) -> tuple[int, int] | None:
+def _size_and_mtime(path: Path) -> tuple[int, int] | None:
     return (path.stat().st_size, path.stat().st_mtime_ns) if path.is_file() else None
 
 
 @dataclass(frozen=True, repr=False)
 class RunResults:
-    """What `run` and `load_run` return. `tables` has a DataFrame for each Parquet file of the folder, by its name."""
+    """The scenario, summary, tables and network of a finished run."""
 
     scenario: Scenario
     summary: dict[str, Any]
+    """The run's main figures and its `warnings`, as in `summary.json`."""
     tables: Mapping[str, pd.DataFrame]
+    """A DataFrame for each Parquet file of the run folder, by its name."""
     network: Any
+    """The pandapower network."""
 
     @property
     def plugin_devices(self) -> list[str]:
@@ -76,14 +91,30 @@ class RunResults:
         return names_in(self.summary["versions"], DEVICES)
 
     def during(self, start: date | str, days: int = 1) -> Self:
-        """With only the rows of some local days, for figures. Its summary and its tables without times stay whole."""
+        """Cut the run down to some of its local days, for figures.
+
+        Args:
+            start: The first day, as a date or as text like "2035-01-16".
+            days: The number of days. Those past the end of the run are left out.
+
+        Returns:
+            A copy whose tables have only those days' rows, and whose scenario has that `start` and `days`. The summary,
+            the table `elements` and the tables without times are still those of the whole run.
+
+        Raises:
+            InputError: `start` is no day of the run, or `days` is below 1.
+
+        Example:
+            run("small").during("2035-01-16").tables["feeder"]
+        """
         first, last = self.scenario.start, self.scenario.start + timedelta(self.scenario.days - 1)
         start = Scenario.parse({"start": start}, "the day").start
         if not first <= start <= last or days < 1:
             raise InputError(f"the run goes from {first} to {last}, and has no {days} day(s) from {start}")
         days = min(days, (last - start).days + 1)
-        begin, end = (pd.Timestamp(midnight(start + timedelta(n), self.scenario.timezone)) for n in (0, days))
-        tables = {name: self._rows(name, begin, end) for name in self.tables}
+        begin = pd.Timestamp(midnight(start, self.scenario.timezone))
+        end = pd.Timestamp(midnight(start + timedelta(days), self.scenario.timezone))
+        tables = {name: self._rows_between(name, begin, end) for name in self.tables}
         return replace(self, scenario=self.scenario.model_copy(update={"start": start, "days": days}), tables=tables)
 
     def __repr__(self) -> str:
@@ -100,7 +131,8 @@ class RunResults:
         days = f"{counted(scenario.days, 'day')} from {scenario.start}"
         return f"Run of {counted(summary['homes'], 'home')}, {days}, under {summary['mechanism']}"
 
-    def _rows(self, name: str, begin: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
+    def _rows_between(self, name: str, begin: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
+        """Return a table's rows from `begin` up to but not including `end`, or all if it does not run over time."""
         if name in LARGE and isinstance(self.tables, StoredTables):
             return self.tables.read(name, filters=[("time", ">=", begin), ("time", "<", end)])
         table = self.tables[name]
@@ -109,6 +141,7 @@ class RunResults:
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
+    """Read the summary of a run folder. Raise an InputError if the folder holds no finished run."""
     if not (path := folder / SUMMARY).is_file():
         if (folder / UNFINISHED).is_dir():
             raise InputError(f"the run in {folder} is unfinished; go on with: feederflex run --out {folder} --resume")

@@ -1,4 +1,4 @@
-"""The result of a parameter sweep, and its folder."""
+"""The result of a parameter sweep, which `sweep` builds, and how it is shown and read back from its folder."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,12 +11,14 @@ from .ranking import shown
 from .storage.study_folders import opened_study
 
 SWEEP_MARK, BASE = "sweep.json", "sweep.yaml"
+"""The file that marks a folder as a sweep's, and the file of the scenario before any key is varied."""
 
 HEADLINE = {
     "peak_kw": ("Peak, kW", 0),
     "congestion_kwh": ("Congestion left, kWh", 0),
     "flex_cost": ("Flexibility, {currency}", 2),
 }
+"""The title and the number of decimals of each summary key that a sweep shows first."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -25,11 +27,11 @@ class Sweep:
 
     scenario: Scenario
     keys: list[str]
-    """Those that were varied, but for the seed."""
+    """The dotted keys that were varied, without the seed."""
     results: pd.DataFrame
-    """A row a run: the varied keys, `seed`, `status`, `reason`, `folder`, and its summary."""
+    """A row for each run: the varied keys, `seed`, `status`, the `reason` of a failure, `folder`, and its summary."""
     means: pd.DataFrame
-    """A row a variant: each summary key's mean over the seeds, and the ends of its 95 % interval."""
+    """A row for each combination of values: each summary key's mean over the seeds, and its 95 % interval."""
     warnings: list[str]
 
     def __repr__(self) -> str:
@@ -44,26 +46,37 @@ class Sweep:
 
 
 def load_sweep(folder: str | Path) -> Sweep:
-    """Read the folder that `sweep` wrote. Raise an InputError if it is no finished sweep."""
-    with opened_study(folder, SWEEP_MARK, "sweep") as (path, made):
+    """Read the folder of a finished sweep.
+
+    Args:
+        folder: The folder that `sweep` was given as `out`.
+
+    Returns:
+        The `Sweep`, as `sweep` returned it.
+
+    Raises:
+        InputError: The folder holds no finished sweep, lacks one of its files, or has the format of a newer feederflex.
+
+    Example:
+        load_sweep("runs/swept").means["peak_kw"]
+    """
+    with opened_study(folder, SWEEP_MARK, "sweep") as (path, metadata):
         return Sweep(
             scenario=Scenario.stored(path, BASE),
-            keys=made["keys"],
+            keys=metadata["keys"],
             results=pd.read_parquet(path / "results.parquet"),
             means=pd.read_parquet(path / "means.parquet"),
-            warnings=made["warnings"],
+            warnings=metadata["warnings"],
         )
 
 
 def in_words(found: Sweep) -> list[tuple[str, ...]]:
-    """A header, and a row a variant."""
+    """Format a sweep's means as rows of text: a header, and then a row for each combination of values."""
 
     def line(row: pd.Series) -> tuple[str, ...]:
         values = (f"{row[key]:.4g}" if isinstance(row[key], float) else str(row[key]) for key in found.keys)
         return *values, str(row["runs"]), *(shown(row, key, decimals) for key, (_, decimals) in HEADLINE.items())
 
-    rows = (row for _, row in found.means.astype(object).iterrows())
-    return [
-        (*found.keys, "Runs", *(title.format(currency=found.scenario.currency) for title, _ in HEADLINE.values())),
-        *map(line, rows),
-    ]
+    titles = [title.format(currency=found.scenario.currency) for title, _ in HEADLINE.values()]
+    header = (*found.keys, "Runs", *titles)
+    return [header, *(line(row) for _, row in found.means.astype(object).iterrows())]

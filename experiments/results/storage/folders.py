@@ -1,4 +1,9 @@
-"""Folders for results, written so that nothing is lost."""
+"""Creating and writing the folders of runs and studies, so that a stop or a full disk loses no results.
+
+While a run goes on, its scenario and finished days are in the subfolder `unfinished/`, where `begun.json` records its
+input files and versions. The final files are written to a hidden draft folder, and then moved into place.
+`summary.json` comes last, and marks the run as finished.
+"""
 
 import errno
 import re
@@ -17,11 +22,15 @@ from .journal import write_whole
 from .versions import MODEL_VERSION, versions, write_versioned
 
 SUMMARY, UNFINISHED, BEGUN, DRAFT = "summary.json", "unfinished", "begun.json", ".writing-"
-_OF_DAYS = r"\..*|scenario\.yaml|(begun|checkpoint)\.json|day-\d+\.zip|feeder-\d+|given-.*"
+_UNFINISHED_FILES = r"\..*|scenario\.yaml|(begun|checkpoint)\.json|day-\d+\.zip|feeder-\d+|given-.*"
+"""A pattern for the names of all that a run writes into `unfinished/`."""
 
 
 def prepare_folder(out: str | Path, overwrite: bool) -> Path:
-    """Make sure, before any work, that the results will have somewhere to go."""
+    """Create the folder for the results before any work is done, and return its path.
+
+    Raise an InputError if it cannot be written to, or if it is not empty and `overwrite` is not set.
+    """
     folder = Path(out).expanduser()
     try:
         if folder.is_dir() and any(folder.iterdir()) and not overwrite:
@@ -36,7 +45,7 @@ def prepare_folder(out: str | Path, overwrite: bool) -> Path:
 
 @contextmanager
 def drafted(out: str | Path, overwrite: bool) -> Iterator[Path]:
-    """A folder to write to. Its files replace those in `out` only once all are complete, and the summary last."""
+    """Yield a draft folder to write to. Its files replace those in `out` once all are complete, the summary last."""
     folder = prepare_folder(out, overwrite)
     for abandoned in folder.glob(f"{DRAFT}*"):
         shutil.rmtree(abandoned)
@@ -50,6 +59,7 @@ def drafted(out: str | Path, overwrite: bool) -> Iterator[Path]:
 
 @contextmanager
 def writing_to(folder: Path) -> Iterator[None]:
+    """Turn the errors of a full, read-only or failing disk into a RunError that names the folder."""
     try:
         yield
     except OSError as error:
@@ -59,12 +69,16 @@ def writing_to(folder: Path) -> Iterator[None]:
 
 
 def save_scenario(scenario: Scenario, folder: Path, name: str = "scenario.yaml") -> None:
+    """Write a scenario as commented YAML, along with any of its inputs that were given in memory."""
     save_in_memory(scenario, folder)
     write_whole(folder / name, commented_yaml(scenario).encode())
 
 
 def prepare_study(out: str | Path, mark: str, overwrite: bool, resume: bool) -> Path:
-    """For several runs. Only a folder that has the study's `mark` can be gone on with."""
+    """Create the folder of a study of several runs, with the file `mark` that says which kind of study it is.
+
+    With `resume`, a folder that is not empty is accepted if it has that file.
+    """
     folder = prepare_folder(out, overwrite or (resume and (Path(out).expanduser() / mark).is_file()))
     if not (folder / mark).is_file():
         with writing_to(folder):
@@ -73,33 +87,43 @@ def prepare_study(out: str | Path, mark: str, overwrite: bool, resume: bool) -> 
 
 
 def forget(folder: Path) -> None:
-    """Its run no longer counts, whether it was finished or not."""
+    """Make a folder's run count as never made, by deleting its summary and any unfinished days."""
     (folder / SUMMARY).unlink(missing_ok=True)
     discard_days(folder)
 
 
 def discard_days(folder: Path) -> None:
-    if (days := folder / UNFINISHED).exists():
-        if not days.is_dir() or any(not re.fullmatch(_OF_DAYS, file.name) for file in days.iterdir()):
+    """Delete a run's subfolder `unfinished/`. Raise an InputError instead if it holds files that no run wrote."""
+    days = folder / UNFINISHED
+    if days.exists():
+        if not days.is_dir() or any(not re.fullmatch(_UNFINISHED_FILES, file.name) for file in days.iterdir()):
             raise InputError(f"{days} holds files that no run wrote; move them, or choose another folder")
         (days / BEGUN).unlink(missing_ok=True)
         shutil.rmtree(days)
 
 
 def begin(scenario: Scenario, folder: Path, inputs: Sequence[Record], plugins: Mapping[str, str]) -> None:
-    """Make room for a run's days. `inputs` are the records of its files."""
+    """Start an empty `unfinished/`, and record in it what a resumed run is checked against.
+
+    `inputs` are the records of the run's files, and `plugins` the fingerprints of its plug-ins by their labels.
+    """
     discard_days(folder)
-    (days := folder / UNFINISHED).mkdir()
+    days = folder / UNFINISHED
+    days.mkdir()
     save_scenario(scenario, days)
     write_versioned(days / BEGUN, inputs=list(inputs), versions=versions() | dict(plugins), model_version=MODEL_VERSION)
 
 
 def is_begun(folder: Path) -> bool:
+    """Tell whether a folder holds a run that was begun and is not finished."""
     return (folder / UNFINISHED / BEGUN).is_file()
 
 
 def check_same(scenario: Scenario, stored: Path, inputs: Sequence[Record]) -> None:
-    """Refuse to go on with a run whose scenario or files were others."""
+    """Raise an InputError if the scenario or its files differ from those of the run in the folder `stored`.
+
+    `inputs` are that run's records of its files, with their checksums.
+    """
     cure = "put that back, choose another folder, or start afresh with --overwrite"
     if changed := list(differences(Scenario.stored(stored), scenario)):
         raise InputError(f"the scenario differs from that in {stored}, in {', '.join(changed[:8])}; {cure}")

@@ -1,4 +1,8 @@
-"""The days of a run as they are done: in memory, or each in a file beside a checkpoint."""
+"""The journal of a run, which collects the tables of its finished days in memory or on disk.
+
+The day loop adds each day as it ends, and the tables of the whole run are built from the journal afterwards. On disk
+there is also a checkpoint with the agents' memory, from which a stopped run is resumed.
+"""
 
 import io
 import json
@@ -20,37 +24,48 @@ CHECKPOINT = "checkpoint.json"
 
 
 class Journal:
+    """A `Journal` keeps the tables of each finished day. This base class holds them in memory, with no checkpoint."""
+
     def __init__(self) -> None:
-        self._pages: list[DayTables] = []
+        self._day_tables: list[DayTables] = []
 
     def memory(self) -> dict[str, Any] | None:
-        """The model's, after the last day that an earlier start finished."""
+        """Return the model's memory after the last day that an earlier start finished, or None if there is none."""
         return None
 
     def add(self, page: DayTables, memory: dict[str, Any]) -> None:
-        self._pages.append(page)
+        """Add a finished day: `page` has its tables, and `memory` is the model's state after it."""
+        self._day_tables.append(page)
 
     def each(self, name: str, columns: Sequence[str] | None = None) -> Iterator[Any]:
-        """Day by day."""
-        return (page[name] if columns is None else page[name][list(columns)] for page in self._pages)
+        """Yield the table or array `name` of each day in turn, with only these `columns` if they are given."""
+        return (page[name] if columns is None else page[name][list(columns)] for page in self._day_tables)
 
     def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
+        """Join the days' tables called `name` into one for the whole run."""
         frames = list(self.each(name, columns))
         return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
 
     def by_step(self, name: str, column: str, rows: int) -> np.ndarray:
-        """A column of a table with so many rows a step, by row and step."""
+        """Return a column of a table that has `rows` rows in each step, as an array of shape (rows, steps)."""
         return np.concatenate([day[column].to_numpy() for day in self.each(name, [column])]).reshape(-1, rows).T
 
 
 class DiskJournal(Journal):
-    """A day counts once the checkpoint names it. Neither holds a pickle."""
+    """A `DiskJournal` keeps each day as a zip file of Parquet tables and numpy arrays, beside a JSON checkpoint.
+
+    A day counts only once the checkpoint includes it, so a stop between the two writes does no harm. No file holds a
+    pickle.
+    """
 
     def __init__(self, folder: Path) -> None:
-        self._folder, self._days = folder, 0
+        self._folder = folder
+        self._days = 0
 
     def memory(self) -> dict[str, Any] | None:
-        if not (path := self._folder / CHECKPOINT).exists():
+        """Read the checkpoint, if any, and take over the days that it counts. A damaged file raises an InputError."""
+        path = self._folder / CHECKPOINT
+        if not path.exists():
             return None
         try:
             memory: dict[str, Any] = decode_state(json.loads(path.read_bytes()))
@@ -64,11 +79,13 @@ class DiskJournal(Journal):
         return memory
 
     def add(self, page: DayTables, memory: dict[str, Any]) -> None:
-        with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
+        content = io.BytesIO()
+        with zipfile.ZipFile(content, "w") as archive:
             for name, item in page.items():
                 if isinstance(item, np.ndarray):
-                    np.save(array := io.BytesIO(), item, allow_pickle=False)
-                    archive.writestr(f"{name}.npy", array.getvalue(), zipfile.ZIP_DEFLATED, 1)
+                    array = io.BytesIO()
+                    np.save(array, item, allow_pickle=False)
+                    archive.writestr(f"{name}.npy", array.getvalue(), zipfile.ZIP_DEFLATED, compresslevel=1)
                 else:
                     archive.writestr(f"{name}.parquet", item.to_parquet(index=False))
         write_whole(self._path(self._days), content.getvalue())
@@ -91,8 +108,9 @@ class DiskJournal(Journal):
 
 
 def write_whole(path: Path, content: bytes) -> None:
-    """Whatever stops it, the file is as it was or complete."""
-    with (draft := path.with_name(f".{path.name}")).open("wb") as file:
+    """Write a file atomically: whatever stops the process, the file is either as it was or complete."""
+    draft = path.with_name(f".{path.name}")
+    with draft.open("wb") as file:
         file.write(content)
         file.flush()
         os.fsync(file.fileno())

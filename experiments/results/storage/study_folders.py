@@ -14,15 +14,19 @@ from .versions import read_versioned
 
 @contextmanager
 def opened_study(folder: str | Path, mark: str, command: str) -> Iterator[tuple[Path, dict[str, Any]]]:
-    """Give a study's folder and the content of its file `mark`. A part that is missing raises an InputError."""
+    """Yield a study's folder and the content of its JSON file `mark`, for reading its tables.
+
+    A study that is missing or unfinished raises an InputError that names `command`. A part that turns out to be missing
+    within the `with` block raises an InputError too.
+    """
     folder = Path(folder).expanduser()
     if not (folder / mark).is_file():
         raise InputError(f"{folder} has no {mark}; give the --out of `feederflex {command}`")
-    made = read_versioned(folder / mark)
-    if "warnings" not in made:
+    metadata = read_versioned(folder / mark)
+    if "warnings" not in metadata:
         raise InputError(f"the study in {folder} is unfinished; go on with `feederflex {command}` and the same --out")
     try:
-        yield folder, made
+        yield folder, metadata
     except InputError:
         raise
     except (OSError, KeyError, ValueError) as error:
@@ -36,12 +40,12 @@ def read_table(path: Path) -> pd.DataFrame:
     )
 
 
-def read_runs(folder: Path, made: dict[str, Any]) -> pd.DataFrame:
+def read_runs(folder: Path, metadata: dict[str, Any]) -> pd.DataFrame:
     """Read a study's table of runs, with each summary's `warnings`, `inputs` and `versions` as a run has them.
 
     The folders of earlier versions have each run's warnings only as one text.
     """
     runs = read_table(folder / "runs.csv")
-    warnings = made.get("run_warnings") or [[] if pd.isna(text) else [text] for text in runs.warnings]
+    warnings = metadata.get("run_warnings") or [[] if pd.isna(text) else [text] for text in runs.warnings]
     nested = {key: runs[key].map(json.loads) for key in ("versions", "inputs")}
     return runs.assign(warnings=pd.Series(warnings, dtype=object), **nested)

@@ -1,4 +1,4 @@
-"""What made a folder: its format, and the packages."""
+"""The versions that a result folder records: of its format, of the model, and of the packages that made it."""
 
 import json
 from importlib.metadata import version
@@ -9,8 +9,9 @@ from ....core.errors import InputError
 from .journal import write_whole
 
 FORMAT_VERSION = 1
+"""The version of the layout of result folders. A folder with a higher one is refused."""
 MODEL_VERSION = 2
-"""Raised whenever the same scenario may give other results, so that a run resumed across the change can say so."""
+"""The model's version. It goes up whenever a scenario may give other results, so that a resumed run can say so."""
 PACKAGES = (
     "feederflex",
     "demandlib",
@@ -27,10 +28,12 @@ PACKAGES = (
 
 
 def versions() -> dict[str, str]:
+    """Return the installed version of each of the `PACKAGES`, by name."""
     return {name: version(name) for name in PACKAGES}
 
 
 def read_versioned(path: Path) -> dict[str, Any]:
+    """Read a JSON file of a result folder. Raise an InputError if it is damaged or has a newer format."""
     try:
         content: dict[str, Any] = json.loads(path.read_bytes())
         newer = content["format_version"] > FORMAT_VERSION
@@ -42,4 +45,5 @@ def read_versioned(path: Path) -> dict[str, Any]:
 
 
 def write_versioned(path: Path, **content: Any) -> None:
+    """Write the keywords to a JSON file atomically, after the `format_version`."""
     write_whole(path, (json.dumps({"format_version": FORMAT_VERSION} | content, indent=2) + "\n").encode())
