@@ -21,6 +21,7 @@ COMMANDS = {
     "Inputs": (files.init_command, files.check_command, files.inspect_command, files.schema_command),
     "Results": (files.report_command, files.export_command),
 }
+"""The commands by their panel in `--help`. Each is named after its function, whose docstring is its help text."""
 
 app = typer.Typer(
     help="Simulate local flexibility markets on low-voltage feeders.",
@@ -49,6 +50,7 @@ for panel, commands in COMMANDS.items():
 
 
 def main() -> None:
+    """Run the command line. An expected error prints its message, and exits with 2 for bad input and else with 1."""
     try:
         app()
     except (InputError, RunError, SolverError) as error:

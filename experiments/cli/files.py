@@ -1,4 +1,7 @@
-"""The commands that read or write files, and simulate nothing."""
+"""The commands that read or write files and simulate nothing: init, inspect, check, report, export and schema.
+
+Each calls the Python function that does the work, and prints its result. A command's docstring is its `--help` text.
+"""
 
 import re
 from pathlib import Path
@@ -64,11 +67,16 @@ def inspect_command(
         "timezone": timezone,
         "unit": unit,
         "stamps": stamps,
+        "date_order": date_order,
+        "decimal": decimal,
+        "sheet": sheet,
+        "cumulative": cumulative,
+        "step_minutes": step_minutes,
+        "missing_value": missing_value,
     }
-    keys |= {"date_order": date_order, "decimal": decimal, "sheet": sheet}
-    keys |= {"cumulative": cumulative, "step_minutes": step_minutes, "missing_value": missing_value}
 
     def with_options(text: str) -> str:
+        """Replace the keys in a message, such as `date_order`, by their options, such as --date-order."""
         return re.sub(f"`({'|'.join(keys)})`", lambda key: f"--{key[1].replace('_', '-')}", text)
 
     try:

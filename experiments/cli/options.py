@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 AS_TYPED = (".file", ".network", ".column", "_column", ".sheet", ".timezone")
-"""The values of such keys are not YAML."""
+"""The endings of keys whose values are names or paths, which are taken as typed and not parsed as YAML."""
 Source = Annotated[
     str | None,
     typer.Argument(
@@ -57,50 +57,60 @@ def scenario_from(source: str | None, overrides: list[str] | None, plugins: list
 
 
 def seeds_from(text: str) -> int | list[int]:
+    """Parse `--seeds` into a count, or into a list of seeds if it has a comma."""
     if not re.fullmatch(r"\s*\d+\s*(,\s*\d+\s*)*,?", text):
         raise InputError(f"--seeds {text}: give a count such as 5, or a list such as 1,2,7")
     return [int(seed) for seed in text.split(",") if seed] if "," in text else int(text)
 
 
 def values_from(overrides: list[str] | None) -> dict[str, Any]:
+    """Parse the `--set KEY=VALUE` options into values by dotted key."""
     values: dict[str, Any] = {}
     for override in overrides or []:
-        key, value = _pair("--set", override, "KEY=VALUE, such as --set days=7")
+        key, value = _split_assignment("--set", override, "KEY=VALUE, such as --set days=7")
         values.pop(key, None)  # The last one wins, and keeps its place in the order.
-        values[key] = _value(key, value, f"--set {override}")
+        values[key] = _parse_value(key, value, f"--set {override}")
     return values
 
 
 def choices_from(varied: list[str] | None) -> dict[str, Any]:
+    """Parse the `--vary KEY=A,B,C` options into lists of values by dotted key. A range like 0..1 stays text."""
     choices: dict[str, Any] = {}
     for text in varied or []:
-        key, values = _pair("--vary", text, "KEY=A,B,C, such as --vary homes.ev_share=0.2,0.5")
+        key, values = _split_assignment("--vary", text, "KEY=A,B,C, such as --vary homes.ev_share=0.2,0.5")
         if key in choices:
             raise InputError(f"--vary {text}: the key is varied twice; list all its values once")
         if re.fullmatch(r"[-+.\de ]*\d\.\.[-+.\de ]+", values):
             choices[key] = values
         elif key.endswith(AS_TYPED):
             choices[key] = [
-                _value(key, value.strip(), f"--vary {text}") for value in values.split(",") if value.strip()
+                _parse_value(key, value.strip(), f"--vary {text}") for value in values.split(",") if value.strip()
             ]
         else:
-            choices[key] = _value(key, f"[{values}]", f"--vary {text}")
+            choices[key] = _parse_value(key, f"[{values}]", f"--vary {text}")
     return choices
 
 
-def _pair(option: str, text: str, form: str) -> tuple[str, str]:
+def _split_assignment(option: str, text: str, form: str) -> tuple[str, str]:
+    """Split KEY=VALUE into its two sides. If one is missing, raise an InputError that shows the right `form`."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not (key and equals and value):
         raise InputError(f"{option} {text}: write it as {form}")
     return key, value
 
 
-def _value(key: str, text: str, place: str) -> Any:
+def _parse_value(key: str, text: str, place: str) -> Any:
+    """Parse a value as YAML, unless its key is one of those `AS_TYPED`. `place` names the option in errors."""
     from ..files.yaml_files import parse_yaml
 
-    return text if key.endswith(AS_TYPED) and text != "null" and text[0] not in "'\"" else parse_yaml(text, place)
+    is_quoted = text[0] in "'\""
+    if key.endswith(AS_TYPED) and text != "null" and not is_quoted:
+        return text
+    return parse_yaml(text, place)
 
 
 def new_folder(source: str | None, ending: str = "") -> Path:
+    """Return the first free path of the form `runs/NAME-1`, where NAME is the scenario's name plus `ending`."""
     name = Path(source or "default").stem + ending
-    return next(folder for n in count(1) if not (folder := Path("runs") / f"{name}-{n}").exists())
+    candidates = (Path("runs") / f"{name}-{number}" for number in count(1))
+    return next(folder for folder in candidates if not folder.exists())

@@ -1,4 +1,7 @@
-"""The page of all keys, made from their declarations: `python -m feederflex.experiments.cli.reference`."""
+"""The generator of docs/keys.md, which lists every input key from its declaration.
+
+`make docs` runs it as `python -m feederflex.experiments.cli.reference`.
+"""
 
 from typing import get_args, get_origin
 
@@ -22,10 +25,11 @@ _TITLES: dict[type[Parameters], str] = {
 }
 
 Seen = dict[type[Parameters], str]
-"""Where each kind of group has been listed."""
+"""The dotted path under which each class of keys was first listed, so that it is listed only once."""
 
 
 def page() -> str:
+    """Return the whole page as Markdown, with a section for each kind of input."""
     head = "# Keys\n\n`make docs` writes this page from the source. Consumption is positive. "
     head += "Money is in the `currency`, and its defaults are shown in EUR. "
     head += "An optional group is switched on by `true`, or by any of its keys."
@@ -34,16 +38,24 @@ def page() -> str:
 
 
 def reference(schema: type[Parameters], seen: Seen, title: str = "Top level", prefix: str = "") -> str:
-    """Markdown: a table of the keys of `schema`, and one for each group within it that is new."""
-    rows, groups, seen[schema] = [], [], prefix.rstrip(".")
+    """Return a Markdown table of the keys of `schema`, followed by one for each group in it that is not yet `seen`.
+
+    `prefix` is the dotted path that leads to these keys.
+    """
+    seen[schema] = prefix.rstrip(".")
+    rows, groups = [], []
     for key, declared in schema.model_fields.items():
-        if (group := schema.group_under(key)) in seen and group:
+        group = schema.group_under(key)
+        if group and group in seen:
             rows.append(f"| `{key}` | | | A group with the keys of `{seen[group]}` above |")
         elif group:
-            path = f"{prefix}{key}" + ".NAME" * schema.is_named(key)
-            listed = tuple in map(get_origin, (declared.annotation, *get_args(declared.annotation)))
-            kind = ", a list" if listed else ", optional" * (declared.default is None)
-            groups.append(reference(group, seen, f"`{path}`{kind}", f"{path}."))
+            path = f"{prefix}{key}.NAME" if schema.is_named(key) else f"{prefix}{key}"
+            heading = f"`{path}`"
+            if tuple in map(get_origin, (declared.annotation, *get_args(declared.annotation))):
+                heading += ", a list"
+            elif declared.default is None:
+                heading += ", optional"
+            groups.append(reference(group, seen, title=heading, prefix=f"{path}."))
         else:
             default = "required" if declared.is_required() else f"`{as_yaml(declared.default)}`"
             rows.append(f"| `{key}` | {default} | {_range(declared)} | {declared.description} |")
@@ -53,6 +65,7 @@ def reference(schema: type[Parameters], seen: Seen, title: str = "Top level", pr
 
 
 def _range(declared: FieldInfo) -> str:
+    """Return a key's declared bounds as text, such as ">= 0, <= 1"."""
     bounds = ((sign, getattr(rule, name, None)) for name, sign in _BOUNDS.items() for rule in declared.metadata)
     return ", ".join(f"{sign} {bound}" for sign, bound in bounds if bound is not None)
 

@@ -1,4 +1,8 @@
-"""The commands that simulate."""
+"""The commands that simulate: run, compare, sweep, hosting and reproduce.
+
+Each reads its options, calls the Python function of the same name while it shows the progress, and prints the result as
+a table or as JSON. A command's docstring is its `--help` text.
+"""
 
 import json
 from functools import partial
@@ -41,14 +45,15 @@ def run_command(
     as_json: AsJson = False,
 ) -> None:
     """Simulate a scenario, and write its tables and report to a run folder."""
-    scenario = scenario_from(source or _begun(out) if resume else source, overrides, plugins)
+    scenario_source = _stored_scenario(out) if resume and not source else source
+    scenario = scenario_from(scenario_source, overrides, plugins)
     from ..results.summary import in_words
     from ..studies.runner import check_resume, run
 
     check_resume(resume, overwrite, out)
     folder = out or new_folder(source)
-    again = "".join(f" --plugin {file}" for file in plugins or [])
-    with resumable(f"feederflex run --out {folder} --resume{again}"), progress(scenario.days) as show:
+    plugin_options = "".join(f" --plugin {file}" for file in plugins or [])
+    with resumable(f"feederflex run --out {folder} --resume{plugin_options}"), progress(scenario.days) as show:
         summary = run(scenario, folder, overwrite=overwrite, resume=resume, workers=workers, progress=show).summary
     if as_json:
         return print_json(summary)
@@ -57,12 +62,15 @@ def run_command(
     return typer.echo(f"The report is {folder / 'report.html'}")
 
 
-def _begun(out: Path | None) -> str | None:
-    """The scenario of the run that is there."""
+def _stored_scenario(out: Path | None) -> str | None:
+    """Return the folder with the scenario file of the run in `out`, finished or not, or None if there is none."""
     from ..results.storage.folders import UNFINISHED
 
-    found = [folder for folder in (out / UNFINISHED, out) if (folder / "scenario.yaml").is_file()] if out else []
-    return str(found[0]) if found else None
+    if out:
+        for folder in (out / UNFINISHED, out):
+            if (folder / "scenario.yaml").is_file():
+                return str(folder)
+    return None
 
 
 def compare_command(
@@ -88,8 +96,9 @@ def compare_command(
     from ..results.ranking import HEADLINE, in_words, score_in_words
     from ..studies.comparison import cases, compare
 
-    numbers, folder = seeds_from(seeds), out or new_folder(source, "-compared")
-    runs = len(cases(scenario, mechanisms, numbers))
+    chosen_seeds = seeds_from(seeds)
+    folder = out or new_folder(source, "-compared")
+    runs = len(cases(scenario, mechanisms, chosen_seeds))
     with (
         resumable(f"the same command with --out {folder} --resume, and no --overwrite"),
         progress(runs, width=55, unit="run") as show,
@@ -98,7 +107,7 @@ def compare_command(
             scenario,
             mechanisms,
             folder,
-            seeds=numbers,
+            seeds=chosen_seeds,
             workers=workers,
             scheduler=scheduler,
             overwrite=overwrite,
@@ -111,12 +120,15 @@ def compare_command(
     header, *lines = in_words(found.table, HEADLINE, scenario.currency)
     title = f"{found.table.homes[0]} homes from {scenario.start}, {found.table.steps[0]} steps. "
     title += score_in_words(scenario)
-    print_table(title, lines, _first(found.warnings), header, left=2)
+    print_table(title, lines, _first_notes(found.warnings), header, left=2)
     return typer.echo(f"The report is {folder / 'report.html'}")
 
 
-def _first(notes: list[str]) -> list[str]:
-    return notes[:MAX_NOTES] + [f"The report has {len(notes) - MAX_NOTES} more notes."] * (len(notes) > MAX_NOTES)
+def _first_notes(notes: list[str]) -> list[str]:
+    """Cut a list of warnings to `MAX_NOTES` for the terminal, with a line that says how many more the report has."""
+    if len(notes) <= MAX_NOTES:
+        return notes
+    return [*notes[:MAX_NOTES], f"The report has {len(notes) - MAX_NOTES} more notes."]
 
 
 def sweep_command(
@@ -138,11 +150,14 @@ def sweep_command(
     as_json: AsJson = False,
 ) -> None:
     """Run a scenario for each combination of some keys' values. Running it again does only what is missing."""
-    scenario, choices, numbers = scenario_from(source, overrides, plugins), choices_from(vary), seeds_from(seeds)
+    scenario = scenario_from(source, overrides, plugins)
+    choices = choices_from(vary)
+    chosen_seeds = seeds_from(seeds)
     from ..results.sweep import in_words
     from ..studies.sweep import plan, sweep
 
-    folder, runs = out or new_folder(source, "-swept"), len(plan(scenario, choices, samples, numbers))
+    folder = out or new_folder(source, "-swept")
+    runs = len(plan(scenario, choices, samples, chosen_seeds))
     with (
         resumable(f"the same command with --out {folder}, and no --overwrite"),
         progress(runs, width=55, unit="run") as show,
@@ -152,7 +167,7 @@ def sweep_command(
             choices,
             folder,
             samples=samples,
-            seeds=numbers,
+            seeds=chosen_seeds,
             workers=workers,
             scheduler=scheduler,
             reports=reports,
@@ -165,7 +180,9 @@ def sweep_command(
         print_json({"done": done, "failed": runs - done, "means": rows, "warnings": found.warnings})
     else:
         header, *lines = in_words(found)
-        print_table(f"{done} of {runs} runs are done", lines, _first(found.warnings), header, left=len(found.keys))
+        print_table(
+            f"{done} of {runs} runs are done", lines, _first_notes(found.warnings), header, left=len(found.keys)
+        )
         typer.echo(f"The tables are results.parquet and means.parquet in {folder}, and the report is report.html")
     if not done:
         raise InputError(f"every run failed, the first because {found.results.reason[0]}")
@@ -194,14 +211,15 @@ def hosting_command(
     from ..studies.comparison import seeds_of
     from ..studies.hosting import hosting
 
-    numbers, folder = seeds_from(seeds), out or new_folder(source, "-hosting")
-    with progress(len(seeds_of(scenario, numbers)), width=40, unit="placement") as show:
+    chosen_seeds = seeds_from(seeds)
+    folder = out or new_folder(source, "-hosting")
+    with progress(len(seeds_of(scenario, chosen_seeds)), width=40, unit="placement") as show:
         found = hosting(
             scenario,
             mechanisms,
             folder,
             device=device,
-            seeds=numbers,
+            seeds=chosen_seeds,
             step=step,
             allowed_kwh=allowed_kwh,
             workers=workers,
@@ -236,7 +254,8 @@ def reproduce_command(
     from ..papers.reproduction import in_words, reproduce
 
     files = {"prices.file": prices, "weather.file": weather, "carbon.file": carbon, "load.file": load}
-    keys, folder = {key: path for key, path in files.items() if path} | values_from(overrides), out or new_folder(paper)
+    keys = {key: path for key, path in files.items() if path} | values_from(overrides)
+    folder = out or new_folder(paper)
     result = reproduce(paper, folder, keys, full=full, overwrite=overwrite, progress=partial(typer.echo, err=True))
     if as_json:
         return print_json(

@@ -1,4 +1,7 @@
-"""The commands that solve a single book or home."""
+"""The commands `clear` and `plan`, which solve one order book or one home without a simulation.
+
+Each calls the Python function that does the work, and prints its result. A command's docstring is its `--help` text.
+"""
 
 from dataclasses import asdict
 from pathlib import Path

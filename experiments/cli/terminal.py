@@ -1,4 +1,4 @@
-"""What the commands show while they work, and when they are done."""
+"""The terminal output of the commands: progress while they work, and tables or JSON when they are done."""
 
 import json
 from collections.abc import Callable, Iterator, Sequence
@@ -13,19 +13,25 @@ from rich.table import Table
 from ...core.errors import RunError
 
 LONGEST_UNBROKEN_WORD = 24
+"""The length beyond which a word in a column of text may be broken over lines."""
 
 
 @contextmanager
 def progress(days: int | None, width: int = 27, unit: str = "day") -> Iterator[Callable[[str, float], None]]:
-    """A bar on standard error, or a line a day where that is no terminal."""
-    errors, told = Console(stderr=True), set[float]()
+    """Yield a function `show(doing, done)` that draws a progress bar on standard error.
+
+    `days` is the total, counted in `unit`, and `width` is that of the bar's label. Where standard error is no terminal,
+    one line is printed for each unit instead.
+    """
+    stderr = Console(stderr=True)
+    told: set[float] = set()
     columns = (TextColumn(f"{{task.description:<{width}}}"), BarColumn(), TaskProgressColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=errors, transient=True, disable=not errors.is_terminal) as bar:
+    with Progress(*columns, console=stderr, transient=True, disable=not stderr.is_terminal) as bar:
         task = bar.add_task("reading the inputs", total=days)
 
         def show(doing: str, days_done: float) -> None:
             bar.update(task, description=doing, completed=days_done)
-            if not errors.is_terminal and days_done % 1 == 0 and days_done not in told:
+            if not stderr.is_terminal and days_done % 1 == 0 and days_done not in told:
                 told.add(days_done)
                 typer.echo(f"{unit} {days_done + 1:.0f} of {days}", err=True)
 
@@ -34,7 +40,7 @@ def progress(days: int | None, width: int = 27, unit: str = "day") -> Iterator[C
 
 @contextmanager
 def resumable(how: str) -> Iterator[None]:
-    """Say how to go on, if the work is stopped."""
+    """Tell the user the command `how` with which to go on, if Ctrl-C or a RunError stops the work."""
     try:
         yield
     except KeyboardInterrupt:
@@ -55,11 +61,13 @@ def print_table(
 
     If it is too wide, intervals go below their means. If that is not enough, it is wider than the terminal.
     """
-    console, table = Console(markup=False, highlight=False), Table(show_header=any(header))
+    console = Console(markup=False, highlight=False)
+    table = Table(show_header=any(header))
     if _frame_width(len(header)) + sum(_least_widths(header, rows, left)) > console.width:
         rows = [tuple(cell.replace("\N{NO-BREAK SPACE}±", "\n±") for cell in row) for row in rows]
     widths = _least_widths(header, rows, left)
     spare = console.width - _frame_width(len(header)) - sum(widths)
+    # The spare width goes to the columns from the left, until each has its longest line unbroken.
     for number, name in enumerate(header):
         wanted = max(len(line) for row in (header, *rows) for line in row[number].split("\n"))
         more = min(wanted - widths[number], max(spare, 0))
@@ -76,11 +84,12 @@ def print_table(
 
 
 def _frame_width(columns: int) -> int:
+    """Return the number of characters that a table's borders and padding take up."""
     return 3 * columns + 1
 
 
 def _least_widths(header: tuple[str, ...], rows: Sequence[tuple[str, ...]], left: int) -> list[int]:
-    """For each column, its longest word, or in a column of numbers its longest line."""
+    """Return the least width of each column: its longest word, or in a column of numbers its longest line."""
     widths = []
     for number, name in enumerate(header):
         pieces = [piece for row in rows for piece in row[number].split(" " if number < left else "\n")]
