@@ -1,4 +1,10 @@
-"""The home as a Mesa agent. It keeps its model private, and answers signals with plans."""
+"""The home as a Mesa agent, which keeps its devices' models private and answers signals with plans.
+
+`Simulation` and the home's aggregator take it through each day. Before the day, it answers signals, first for the
+aggregator's day-ahead bid and then for the DSO's mechanism, and accepts one of its plans as its award. In each step of
+the day, it says what it is about to draw (`intend`), and then carries that out, less what the DSO cuts
+(`execute_step`). The planning is left to its `Planner`, and the physics to its `House`.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from copy import copy, deepcopy
@@ -34,105 +40,140 @@ from .wiring import LOAD
 
 @dataclass(frozen=True)
 class Intent:
-    """What a home is about to draw in a step, and how much of it the DSO could cut."""
+    """An `Intent` is what a home is about to draw in a step, and how much of that the DSO could cut."""
 
     grid_kw: float
     grid_kvar: float
     dimmable_load_kw: float
+    """The consumption that the DSO could cut."""
     dimmable_supply_kw: float
+    """The generation and discharging that the DSO could cut, as a positive number."""
     envelope: FlexibilityEnvelope | None = None
+    """The home's flexibility envelope, if a report of it is due in this step."""
     phase_powers: PhasePowers | None = None
+    """The power on each phase, or None where `grid_kw` and `grid_kvar` say all."""
     at_minimum_kw: float = 0.0
     """The part of the dimmable load that only switching off can cut."""
 
 
 class Cut(NamedTuple):
-    """What the DSO takes off a home in a step. It is negative where that is supply."""
+    """A `Cut` is the power that the DSO takes off a home in a step. It is negative where supply is cut."""
 
     dimmed_kw: float = 0.0
+    """The part that the mechanism dims."""
     curtailed_kw: float = 0.0
+    """The part that the DSO curtails on top of that, as a last resort."""
 
 
 NO_CUT = Cut()
 
 
 class HomeAgent(ReportingAgent):
-    """One home. Its public methods are in the order in which a day calls them."""
+    """The agent of one home. Its public methods stand roughly in the order in which a day calls them."""
 
     role = "home"
 
     def __init__(self, model: mesa.Model, household: Household, replan_minutes: int) -> None:
+        """Build the agent. It re-plans every `replan_minutes`, unless its rolling horizon has its own interval."""
         super().__init__(model, household.name)
-        self.house, self.household = household.house, household
-        started, settings = household.start_methods(), household.settings
+        self.household = household
+        self.house = household.house
+        settings = household.settings
+        started = household.start_methods()
         self._methods = [method for _, method in started]
         self._own_methods = [method for keys, method in started if not keys.serves_dso]
-        self.planner = _planner(household, self._methods)
-        self._calculator = EnvelopeCalculator(self.house, settings.envelope) if settings.envelope else None
-        self._replan_minutes = (settings.rolling and settings.rolling.replan_minutes) or replan_minutes
+        """The methods that the home would also run without the DSO."""
+        self.planner = _create_planner(household, self._methods)
+        self._envelope_calculator = EnvelopeCalculator(self.house, settings.envelope) if settings.envelope else None
+        self._replan_minutes = replan_minutes
+        if settings.rolling and settings.rolling.replan_minutes:
+            self._replan_minutes = settings.rolling.replan_minutes
         self._gets_news = not household.forecasts.settings.perfect or self.house.drifts or settings.rolling is not None
-        self.home_state = self._at_gate_closure = HomeState()
-        """As they stand, and as it expects them at midnight when the bid for the next day is due."""
+        """Whether the home can learn anything during a day, so that regular re-planning may change its plan."""
+        self.home_state = HomeState()
+        self._at_gate_closure = HomeState()
+        """The state that the home expected for midnight at gate closure, when the bid for the next day was due."""
 
     def set_network_charge(self, charge: NetworkCharge | None) -> None:
-        """The mechanism's standing tariff."""
+        """Set the mechanism's network tariff for the plans to come, or None if there is none."""
         self.planner.charge = charge
 
     def prepare_bid(self, day: Day, spot_per_kwh: Floats, hot_water_gamma: float) -> Floats:
-        """Get ready to answer for the day-ahead bid, knowing only what it knew at gate closure.
+        """Get ready to answer signals for the day-ahead bid, with only what the home knew at gate closure.
 
-        Returns its forecasts of load and PV.
+        `spot_per_kwh` is the aggregator's price forecast, and `hot_water_gamma` its budget of uncertainty for hot
+        water. The result has two rows by step of the horizon: the home's forecasts of base load and of PV, in kW.
         """
-        known = self._information(
-            day, day.step_at(GATE_CLOSURE, -1), self._opened(day, self._at_gate_closure, for_the_bid=True), spot_per_kwh
-        )
-        self._face_market(known := replace(known, hot_water_gamma=hot_water_gamma))
+        expected_state = self._state_at_start(day, self._at_gate_closure, for_the_bid=True)
+        known = self._information(day, day.step_at(GATE_CLOSURE, days_later=-1), expected_state, spot_per_kwh)
+        known = replace(known, hot_water_gamma=hot_water_gamma)
+        self._prepare_answers(known)
         return np.array([known.conditions.load_kw, known.conditions.pv_kw])
 
     def start_day(self, day: Day, spot_per_kwh: Mapping[int, Floats]) -> None:
-        """Get ready to answer at the start of the day. It learns each set of prices in the step that is its key."""
+        """Begin the day from the home's real state at midnight, and get ready to answer signals.
+
+        `spot_per_kwh` maps a step of the day to the prices over the horizon as they are known from that step on.
+        """
         self._spot_per_kwh = spot_per_kwh
-        self._day, self._real, self.home_state = day, self._reality(day), self._opened(day, self.home_state)
-        self.record, self._limits, self._disturbed = Record(self.house, day.steps), Signal(), False
-        self._face_market(self._information(day, 0, self.home_state, spot_per_kwh[0]))
+        self._day = day
+        self._real = self._real_horizon(day)
+        self.home_state = self._state_at_start(day, self.home_state)
+        self.record = Record(self.house, day.steps)
+        self._limits = Signal()
+        self._was_cut = False
+        self._prepare_answers(self._information(day, 0, self.home_state, spot_per_kwh[0]))
 
     def answer(self, signal: Signal) -> Plan:
-        """Given this signal, what is your plan?"""
-        self._offered.append(schedule := self.planner.schedule(signal))
+        """Return the home's plan under a signal, and keep the schedule behind it in case that plan is awarded."""
+        schedule = self.planner.schedule(signal)
+        self._offered.append(schedule)
         return schedule.offered(signal, self.household.wiring, plan_id=len(self._offered) - 1)
 
     def disclose_model(self) -> DisclosedModel | None:
-        """Its model, for an aggregator with direct control."""
+        """Return the home's MILP for an aggregator with direct control, or None if the home has no EMS."""
         return self.household.scheduler.disclose_model()
 
     def set_counterfactual(self, plan: Plan, charged: bool) -> None:
-        """What it would do if the DSO left it alone today, with or without the mechanism's standing tariff."""
-        self._alone = self._offered[plan.plan_id], self.planner.charge if charged else None
+        """Note the plan that the home would follow today if the DSO left it alone, for `counterfactual_kw`.
+
+        `charged` says whether the mechanism's network tariff would still hold.
+        """
+        self._counterfactual_schedule = self._offered[plan.plan_id]
+        self._counterfactual_charge = self.planner.charge if charged else None
 
     def steer(self, steering: Steering | None) -> Steering | None:
-        """All its plans of the day heed this from now on. Returns it, unless the home has no EMS to heed it."""
+        """Add the aggregator's steering to the objective of all further plans of the day, or remove it with None.
+
+        Return the steering that now holds, which is None in a home that has no EMS to follow it.
+        """
         if self.household.has_ems:
             self.planner.steering = steering
             self.planner.set_market_problem(self._known_to_market)
         return self.planner.steering
 
     def receive_call(self, call_kw: Floats, baseline: Plan) -> None:
-        """The relief that the DSO would like of this home, by step: negative where it wants more consumption."""
+        """Tell the home's methods what relief from `baseline` the DSO would like, so that they can offer it.
+
+        `call_kw` is by step, and negative where the DSO wants more consumption.
+        """
         changes = [method.receive_call(call_kw, self._offered[baseline.plan_id]) for method in self._methods]
         if any(changes):
             self.planner.set_market_problem(self._known_to_market)
 
     def accept(self, award: Award) -> None:
+        """Start to follow the awarded plan, and keep the award's terms for every re-plan of the day."""
         self.planner.follow(self._offered[award.plan.plan_id])
         for method in self._methods:
             method.accept(self.planner.current)
         self._limits = replace(award.terms, effort="fair")
 
     def intend(self, t: int) -> Intent:
-        """Re-plan if it is time, and work out what the devices will do in step `t`."""
-        day, know = self._day, partial(self._known_in, t)
+        """Re-plan if that is due, and return what the home will draw in step `t` unless the DSO cuts it."""
+        day = self._day
+        know = partial(self._known_in, t)  # Most steps need no information set, so it is built only on demand.
         news = self._gets_news and t > 0 and t % max(self._replan_minutes // day.horizon.step_minutes, 1) == 0
-        self.planner.revise(know, t, self._limits, self._disturbed, news)
+        self.planner.revise(know, t, self._limits, was_cut=self._was_cut, news=news)
         for method in self._methods:
             if method.is_due(t, day):
                 method.intervene(self._replan_context(know()))
@@ -143,43 +184,61 @@ class HomeAgent(ReportingAgent):
         grid_kw = net_kw(self._outcomes, self._real, t)
         self._dimmable_kw = cuts.dimmable_kw(self.house, self._outcomes, grid_kw)
         held_kw = cuts.at_minimum_kw(self.house, self._outcomes, self._dimmable_kw) if self.house.switches else {}
-        kvar, phase_powers = self._at_the_meter(self._outcomes, t)
+        kvar, phase_powers = self._kvar_and_phase_powers(self._outcomes, t)
         return Intent(
             grid_kw=grid_kw,
             grid_kvar=kvar,
             dimmable_load_kw=sum(kw for kw in self._dimmable_kw.values() if kw > 0),
             dimmable_supply_kw=-sum(kw for kw in self._dimmable_kw.values() if kw < 0),
-            envelope=self._envelope(t, know),
+            envelope=self._flexibility_envelope(t, know),
             phase_powers=phase_powers,
             at_minimum_kw=sum(held_kw.values()),
         )
 
     def execute_step(self, t: int, cut: Cut = NO_CUT) -> None:
-        """Live through step `t`."""
-        outcomes, self._disturbed = self._outcomes, (cut_kw := sum(cut)) != 0
+        """Carry out what `intend` worked out for step `t`, less the DSO's cut, and record the result."""
+        outcomes = self._outcomes
+        cut_kw = sum(cut)
+        self._was_cut = cut_kw != 0
         if cut_kw:
             setpoints = cuts.setpoints_after(self.house, outcomes, self._dimmable_kw, cut_kw)
             outcomes = self.house.act(self.home_state.states, setpoints, self._real, t)
         self.home_state = replace(self.home_state, states=states_after(outcomes))
-        grid_kw, load_kw = net_kw(outcomes, self._real, t), self._real.conditions.load_kw[t]
-        cut_kw = cut_kw and net_kw(self._outcomes, self._real, t) - grid_kw  # A device may give way more than asked.
+        grid_kw = net_kw(outcomes, self._real, t)
+        if cut_kw:  # Record what was really cut, since a device may give way more than it was asked to.
+            cut_kw = net_kw(self._outcomes, self._real, t) - grid_kw
         dimmed_kw = cut.dimmed_kw if cut.curtailed_kw else cut_kw
-        kvar, planned_kw = self._at_the_meter(outcomes, t)[0], self.planner.planned_kw[t]
-        taken = {"dimmed_kw": dimmed_kw, "curtailed_kw": cut_kw - dimmed_kw}
-        self.record.note(t, outcomes, grid_kw=grid_kw, grid_kvar=kvar, load_kw=load_kw, planned_kw=planned_kw, **taken)
+        kvar, _ = self._kvar_and_phase_powers(outcomes, t)
+        self.record.note(
+            t,
+            outcomes,
+            grid_kw=grid_kw,
+            grid_kvar=kvar,
+            load_kw=self._real.conditions.load_kw[t],
+            planned_kw=self.planner.planned_kw[t],
+            dimmed_kw=dimmed_kw,
+            curtailed_kw=cut_kw - dimmed_kw,
+        )
 
     def close_day(self) -> HomeAccount:
-        day, record, fee = self._day, self.record, self.household.tariff.peak
+        """Record the day's emissions, carry the state over to midnight, and return the home's fees and reports."""
+        day, record = self._day, self.record
+        fee = self.household.tariff.peak
         carbon_kg_per_kwh = self.household.carbon.real(day)[: day.steps]
         record["emissions_kg"][:] = day.horizon.hours * carbon_kg_per_kwh * np.maximum(record["grid_kw"], 0)
         peak_fee = fee.fee(record["grid_kw"], day.timeline, self.home_state.peak_kw) if fee else 0.0
         self.home_state = self._with_memory(self.home_state.after(day, record["grid_kw"], self.home_state.states, fee))
         reports = [report for method in self._methods for report in method.close(day, self.home_state, record)]
-        heat = (record.total("district_heat_cost"), record.total("district_heat_peak_fee"))
-        return HomeAccount(peak_fee, *heat, reports, self.planner.covered_peak_kw)
+        return HomeAccount(
+            peak_fee=peak_fee,
+            heat_cost=record.total("district_heat_cost"),
+            heat_peak_fee=record.total("district_heat_peak_fee"),
+            reports=reports,
+            covered_peak_kw=self.planner.covered_peak_kw,
+        )
 
     def report_readings(self, readings: Mapping[str, Floats], bill: float) -> None:
-        """Set its attributes for Mesa from the day's readings and payments."""
+        """Set the attributes that Mesa's data collectors read, from the day's readings and payments."""
         self.report_day(readings["grid_kw"], bill)
         self.battery_soc = float(readings.get("battery_soc", [np.nan])[-1])
         self.ev_soc = float(readings.get("ev_soc", [np.nan])[-1])
@@ -190,46 +249,63 @@ class HomeAgent(ReportingAgent):
 
     def time_limit_gaps(self) -> list[float]:
         """Return the optimality gaps of the solves that have reached their time limit since the last call."""
-        gaps, self.planner.time_limit_gaps = self.planner.time_limit_gaps, []
+        gaps = self.planner.time_limit_gaps
+        self.planner.time_limit_gaps = []
         return gaps
 
     def memory(self) -> Any:
-        """All that it carries into the next day."""
-        home_state = [
-            (dict(one.states), one.peak_kw, one.net_kwh, dict(one.memory))
-            for one in (self.home_state, self._at_gate_closure)
+        """Return all that the home carries into the next day, in plain containers for a checkpoint."""
+        home_states = [
+            (dict(state.states), state.peak_kw, state.net_kwh, dict(state.memory))
+            for state in (self.home_state, self._at_gate_closure)
         ]
-        return home_state, [method.memory for method in self._methods]
+        return home_states, [method.memory for method in self._methods]
 
     def restore(self, memory: Any) -> None:
-        self.home_state, self._at_gate_closure = (HomeState(*one) for one in memory[0])
-        for method, own in zip(self._methods, memory[1], strict=True):
-            method.memory = own
+        """Continue from what `memory` returned at the end of a day."""
+        (present, at_gate_closure), method_memories = memory
+        self.home_state = HomeState(*present)
+        self._at_gate_closure = HomeState(*at_gate_closure)
+        for method, method_memory in zip(self._methods, method_memories, strict=True):
+            method.memory = method_memory
 
     def counterfactual_kw(self) -> Floats:
-        """Simulate the day again from the remembered plan, with no DSO, and return the power at the meter."""
-        twin, steps = copy(self), self._day.steps
+        """Return the net load by step that the home would have had today without the DSO.
+
+        A copy of the agent lives the day again from the plan given to `set_counterfactual`, with no limits, no cuts and
+        none of the methods that serve the DSO.
+        """
+        steps = self._day.steps
+        twin = copy(self)
         twin.home_state = self._known_to_market.home_state
         twin.record = Record(self.house, steps)
-        twin._calculator = None
-        twin._methods, twin._limits, twin._disturbed = self._own_methods, Signal(effort="fair"), False
-        twin.planner = _planner(self.household, self._own_methods)
-        twin.planner.steering, twin.planner.time_limit_gaps = self.planner.steering, self.planner.time_limit_gaps
-        schedule, twin.planner.charge = self._alone
-        twin.planner.follow(schedule)
-        if not self._gets_news and twin.planner.good_until > steps:
-            return schedule.grid_kw[:steps]
+        twin._envelope_calculator = None
+        twin._methods = self._own_methods
+        twin._limits = Signal(effort="fair")
+        twin._was_cut = False
+        twin.planner = _create_planner(self.household, self._own_methods)
+        twin.planner.steering = self.planner.steering
+        twin.planner.time_limit_gaps = self.planner.time_limit_gaps
+        twin.planner.charge = self._counterfactual_charge
+        twin.planner.follow(self._counterfactual_schedule)
+        if not self._gets_news and twin.planner.good_until > steps:  # The day would go exactly as planned.
+            return self._counterfactual_schedule.grid_kw[:steps]
         for t in range(steps):
             twin.intend(t)
             twin.execute_step(t)
         return twin.record["grid_kw"]
 
-    def _at_the_meter(self, outcomes: Mapping[int, Outcome], t: int) -> tuple[float, PhasePowers | None]:
-        """Its reactive power in a step, and how a cut of its dimmable devices would show."""
-        wiring, load_kw = self.household.wiring, self._real.conditions.load_kw[t : t + 1]
+    def _kvar_and_phase_powers(self, outcomes: Mapping[int, Outcome], t: int) -> tuple[float, PhasePowers | None]:
+        """Return the home's reactive power in step `t`, and its power by phase with how a cut would change that.
+
+        The second is None if the wiring is plain: the phases are even, and only the base load has reactive power.
+        """
+        wiring = self.household.wiring
+        load_kw = self._real.conditions.load_kw[t : t + 1]
         if wiring.is_plain:
             return wiring.load_kvar_per_kw * load_kw[0], None
-        power_kw, dimmable_kw = {LOAD: load_kw}, dict[str, Floats]()
+        power_kw = {LOAD: load_kw}
+        dimmable_kw: dict[str, Floats] = {}
         for number, outcome in outcomes.items():
             column = self.house.devices[number].column
             power_kw[column] = power_kw.get(column, np.zeros(1)) + outcome.power_kw
@@ -238,45 +314,63 @@ class HomeAgent(ReportingAgent):
         phase_powers = wiring.phase_powers(power_kw, dimmable_kw)
         return float(phase_powers.kva.imag.sum()), phase_powers
 
-    def _reality(self, day: Day) -> Horizon:
+    def _real_horizon(self, day: Day) -> Horizon:
+        """Return the day's horizon with the true conditions, on which the devices' physics run."""
         return Horizon(day.horizon, day.first, self.household.forecasts.real[day.window])
 
-    def _opened(self, day: Day, home_state: HomeState, for_the_bid: bool = False) -> HomeState:
-        states, prices = home_state.states, self.household.lead_in_prices
+    def _state_at_start(self, day: Day, home_state: HomeState, for_the_bid: bool = False) -> HomeState:
+        """Return the state in which a day begins, given the `home_state` in which the day before ends.
+
+        On the run's first day, the devices' states come from the lead-in, if the home has one.
+        """
+        states = home_state.states
+        prices = self.household.lead_in_prices
         if day.first == 0 and prices is not None:
             states = settled_states(self.household, day, prices, published=not for_the_bid)
-        return home_state.opened(day, self.house.enter(self._reality(day), states), self.household.tariff.peak)
+        return home_state.opened(day, self.house.enter(self._real_horizon(day), states), self.household.tariff.peak)
 
     def _information(self, day: Day, t: int, home_state: HomeState, spot_per_kwh: Floats) -> InformationSet:
-        past_kw, home = self.record["grid_kw"][:t] if t > 0 else np.zeros(0), self.household
+        """Build the information set for step `t` of the day. A negative `t` is on the day before."""
         return InformationSet(
-            day, home_state, past_kw, home.forecasts, day.first + t, spot_per_kwh, home.carbon.known(day, t)
+            day=day,
+            home_state=home_state,
+            past_kw=self.record["grid_kw"][:t] if t > 0 else np.zeros(0),
+            forecasts=self.household.forecasts,
+            issued=day.first + t,
+            spot_per_kwh=spot_per_kwh,
+            carbon_kg_per_kwh=self.household.carbon.known(day, t),
         )
 
     def _known_in(self, t: int) -> InformationSet:
+        """Return what the home knows in step `t` of the present day, with the latest prices that are published."""
         published = max(step for step in self._spot_per_kwh if step <= t)
         return self._information(self._day, t, self.home_state, self._spot_per_kwh[published])
 
-    def _face_market(self, known: InformationSet) -> None:
-        self._known_to_market, self.planner.steering = known, None
+    def _prepare_answers(self, known: InformationSet) -> None:
+        """Set up the planning problem on which signals are answered, and drop earlier answers and any steering."""
+        self._known_to_market = known
+        self.planner.steering = None
         self._offered: list[Schedule] = []
+        """The schedules behind the plans that the home has answered with, by `plan_id`."""
         self.planner.set_market_problem(known)
 
     def _replan_context(self, known: InformationSet) -> ReplanContext:
-        return ReplanContext(
-            known, self._limits, self.planner.current, partial(self.planner.replan, known, self._limits, may_grow=False)
-        )
+        replan = partial(self.planner.replan, known, self._limits, may_grow=False)
+        return ReplanContext(known=known, limits=self._limits, current=self.planner.current, replan=replan)
 
-    def _envelope(self, t: int, know: Callable[[], InformationSet]) -> FlexibilityEnvelope | None:
-        if not (self._calculator and self._calculator.is_due(t, self._day.horizon)):
+    def _flexibility_envelope(self, t: int, know: Callable[[], InformationSet]) -> FlexibilityEnvelope | None:
+        """Calculate the home's flexibility envelope if a report is due in step `t`, or else return None."""
+        if not (self._envelope_calculator and self._envelope_calculator.is_due(t, self._day.horizon)):
             return None
         planner = self.planner
-        return self._calculator.calculate(
+        return self._envelope_calculator.calculate(
             planner.on_the_day(know()), planner.setpoints, planner.flexible_kw, self._limits
         )
 
     def _expected_state(self, known: InformationSet) -> HomeState:
-        day, states = known.day, known.home_state.states
+        """Predict the home's state at midnight, by simulating the rest of its plan on the forecasts."""
+        day = known.day
+        states = known.home_state.states
         expected = Horizon(day.horizon, day.first, known.conditions)
         for t in range(known.now, day.steps):
             states = states_after(self.house.act(states, self.planner.planned_setpoints(t), expected, t))
@@ -290,5 +384,6 @@ class HomeAgent(ReportingAgent):
         return replace(state, memory=deepcopy(storable(self.planner.memory, controller.plugin_label())))
 
 
-def _planner(household: Household, methods: Sequence[Method]) -> Planner:
+def _create_planner(household: Household, methods: Sequence[Method]) -> Planner:
+    """Create the kind of planner that suits the home's controller: a user's own, or a built-in one."""
     return PolicyPlanner(household, methods) if household.controller else Planner(household, methods)

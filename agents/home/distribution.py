@@ -1,4 +1,4 @@
-"""Spreading the homes over processes."""
+"""The spreading of the homes over the worker pool's processes, which `Simulation` sets up before a run."""
 
 from collections.abc import Sequence
 
@@ -9,15 +9,21 @@ from .household import Household
 
 
 def assign_workers(households: Sequence[Household], workers: int) -> list[int]:
-    """Each home's process. Like homes are dealt in turn, so that each process has about as much to do."""
+    """Return for each home the number of the worker process that simulates it.
 
-    def likeness(number: int) -> tuple[bool, str, list[str]]:
+    The homes are sorted by controller and devices, and then dealt out in turn, so that each process has about as much
+    to do.
+    """
+
+    def kind_of_home(number: int) -> tuple[bool, str, list[str]]:
         home = households[number]
         kinds = {type(device).__name__ for device in home.house.devices}
         return home.is_active, repr((home.settings, home.controller)), sorted(kinds, reverse=True)
 
-    place = {number: at for at, number in enumerate(sorted(range(len(households)), key=likeness))}
-    return [(-1 - place[number]) % workers for number in range(len(households))]
+    numbers = range(len(households))
+    rank_of = {number: rank for rank, number in enumerate(sorted(numbers, key=kind_of_home))}
+    # Dealing starts with the last worker, so that worker 0, the main process, never gets more homes than another.
+    return [(-1 - rank_of[number]) % workers for number in numbers]
 
 
 def create_agents(replan_minutes: int, households: Sequence[Household]) -> list[HomeAgent]:

@@ -1,4 +1,8 @@
-"""What a home owns: the keys of its connection and of its devices."""
+"""The keys of one home's grid connection and of all the devices that it owns.
+
+A scenario gives a `HomeEquipment` key by key, or it is drawn at random for a home of the population. `House` builds the
+devices' models from it, and the DSO keeps its `Ratings` on file.
+"""
 
 from collections.abc import Sequence
 from math import inf
@@ -25,12 +29,14 @@ from .devices.registry import DEVICES
 
 
 class Ratings(NamedTuple):
-    """The electric power of what the DSO could control in a home."""
+    """The rated electric powers of the devices that the DSO could control in a home."""
 
     stores_kw: tuple[float, ...]
     """The rating of each charger, battery and dimmable plug-in device."""
     heating_kw: tuple[float, ...]
+    """The rating of each heat pump and water heater."""
     supply_kw: float
+    """The most that PV, battery and EVs can supply together."""
 
 
 class HomeEquipment(ExtensibleParameters):
@@ -58,23 +64,26 @@ class HomeEquipment(ExtensibleParameters):
 
     @model_validator(mode="after")
     def _each_need_served_once(self) -> Self:
+        """Refuse two devices that both heat the water, or both heat the rooms."""
         for need, keys in (
             ("the hot water", ("tank", "water_heat_pump", "district_heat")),
             ("the rooms", ("heat_pump", "district_heat")),
         ):
-            if len(given := [key for key in keys if getattr(self, key)]) > 1:
+            given = [key for key in keys if getattr(self, key)]
+            if len(given) > 1:
                 raise ValueError(f"`{given[0]}` and `{given[1]}` would both heat {need}; keep one")
         return self
 
     @classmethod
     def plugin_fields(cls) -> PluginFields:
+        """Declare one optional key for each kind of device that a user has registered."""
         return tuple(
             (name, kind | None, None, f"The keys of {kind.plugin_label()}") for name, kind in DEVICES.own().items()
         )
 
     @classmethod
     def draw(cls, owner: Owner) -> Self:
-        """Draw each device that a home of the population owns."""
+        """Draw at random the keys of each device that a home of the population owns."""
         owned: dict[str, Any] = {}
         for name, kind in DEVICES.items():
             if name not in owner.has:
@@ -92,14 +101,16 @@ class HomeEquipment(ExtensibleParameters):
 
     @property
     def plugin_devices(self) -> list[Device]:
-        """Its devices that users have added."""
+        """The home's devices of the kinds that users have added as plug-ins."""
         return [item for item in self.plugin_values.values() if isinstance(item, Device)]
 
     def ratings(self, pv_kwp: float) -> Ratings:
-        """Return the powers that the DSO has on file for it, given the rating of its PV."""
+        """Return the rated powers that the DSO has on file for the home, given the peak power of its PV."""
         batteries = [self.battery] if self.battery else []
-        heaters = (self.tank, self.water_heat_pump, self.district_heat and self.district_heat.heat_pump)
-        heating_kw = [one.power_kw for one in heaters if one] + ([self.heat_pump.rated_kw] if self.heat_pump else [])
+        district_pump = self.district_heat.heat_pump if self.district_heat else None
+        heating_kw = [heater.power_kw for heater in (self.tank, self.water_heat_pump, district_pump) if heater]
+        if self.heat_pump:
+            heating_kw.append(self.heat_pump.rated_kw)
         supply_kw = min(pv_kwp + sum(battery.max_discharge_kw for battery in batteries), self.inverter_kw or inf)
         supply_kw += sum(ev.max_discharge_kw for ev in self.evs)
         stores_kw = [store.power_kw for store in (*batteries, *self.evs)]
@@ -107,8 +118,12 @@ class HomeEquipment(ExtensibleParameters):
         return Ratings(tuple(stores_kw), tuple(heating_kw), supply_kw)
 
     def items(self) -> list[Equipment]:
-        owned = (item for _, value in self for item in (value if isinstance(value, tuple) else [value]))
-        return [item for item in owned if isinstance(item, Equipment)]
+        """Return the keys of all the home's devices as one flat list, in the order of the fields."""
+        owned: list[Equipment] = []
+        for _, value in self:
+            values = value if isinstance(value, tuple) else (value,)
+            owned += [item for item in values if isinstance(item, Equipment)]
+        return owned
 
 
 def _draw_plugin(kind: type[Device], owner: Owner) -> Device:
@@ -117,4 +132,5 @@ def _draw_plugin(kind: type[Device], owner: Owner) -> Device:
     drawn = guarded(label, kind.draw, owner)
     if not isinstance(drawn, kind):
         raise PluginError(f"`draw` of {label} should return an instance of its class, not {drawn!r:.60}")
-    return kind.parse(dict(drawn) | dict(owner.given.get(kind.plugin_name, {})), f"{label} of {owner.name}")
+    fixed = dict(owner.given.get(kind.plugin_name, {}))
+    return kind.parse(dict(drawn) | fixed, f"{label} of {owner.name}")

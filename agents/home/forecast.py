@@ -1,4 +1,9 @@
-"""What a home expects, as against what really happens."""
+"""A home's forecasts of its conditions, which are made from the true conditions by adding errors.
+
+The weather's errors are drawn once for the whole run. A forecast scales them by a factor that grows from 0 to 1 with
+the lead time, so it gets better as a step comes closer. For base load and hot water, a home expects its habit, blended
+with the truth by `habit_skill`. Each `InformationSet` gets its conditions from here.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -20,7 +25,7 @@ FORECASTERS: Registry[type | None] = Registry("forecaster", {"errors": None, "pe
 
 
 class ForecastKeys(ExtensibleParameters):
-    """`perfect`, or a mapping with these keys."""
+    """How wrong the homes' forecasts are: `perfect`, or a mapping with these keys."""
 
     shorthand = "model"
 
@@ -41,9 +46,11 @@ class ForecastKeys(ExtensibleParameters):
 
     @classmethod
     def plugin_fields(cls) -> PluginFields:
+        """Declare the groups of keys that users' forecasters bring along."""
         return group_fields(FORECASTERS.own())
 
     def chosen_plugins(self) -> list[type[Plugin]]:
+        """Return the class of the user's forecaster that `model` names, if it names one."""
         return FORECASTERS.own_among(self.model)
 
     @property
@@ -53,7 +60,7 @@ class ForecastKeys(ExtensibleParameters):
 
 @dataclass(frozen=True)
 class Habit:
-    """A demand as its home knows it from experience, step by step."""
+    """A `Habit` is a demand as its home knows it from experience: a mean and a standard deviation by step."""
 
     mean_kw: Floats
     sd_kw: Floats
@@ -61,37 +68,45 @@ class Habit:
 
 @dataclass(frozen=True)
 class ForecastModel:
-    """One home's real conditions over the whole run, and the makings of its forecasts."""
+    """A `ForecastModel` is one home's true conditions over the whole run, with the errors of its forecasts."""
 
     settings: ForecastKeys
     hours: float
+    """The length of a step."""
     real: Conditions
     load: Habit
     hot_water: Habit
     temperature_error: Floats
+    """The random error of the outside temperature by step of the run, scaled to unit variance."""
     sun_error: Floats
-    """Both of unit variance."""
+    """The random error of sun and PV by step of the run, scaled to unit variance."""
     pv_rating_kw: float
     heat_kw_per_k: float = 0.0
-    """How the given demand for space heat follows the outside temperature."""
+    """The rise of the given demand for space heat for each kelvin by which it is colder outside."""
     forecaster: HomeForecaster | None = None
     """A user's forecaster, which revises the built-in forecast."""
 
     def forecast(self, window: slice, issued: int, hot_water_gamma: float = 0.0) -> Conditions:
-        """As seen at the start of step `issued`. The budget Gamma adds to the hot water (Correa-Florez 2018, 10)."""
-        real, settings = self.real[window], self.settings
+        """Return the conditions in the run's steps `window`, as they are forecast at the start of its step `issued`.
+
+        `hot_water_gamma` is the budget of uncertainty, Gamma. It raises the expected hot water from its mean, at 0, to
+        its 90 % quantile, at 1 (Correa-Florez 2018, equation 10).
+        """
+        settings = self.settings
+        real = self.real[window]
         if settings.perfect:
             return real
-        growth, unknown = self._growth(window, issued), 1 - settings.habit_skill
-        sun = np.maximum(1 + settings.sun_sd_share * growth * self.sun_error[window], 0)
+        growth = self._error_growth(window, issued)
+        habit_share = 1 - settings.habit_skill
+        sun_factor = np.maximum(1 + settings.sun_sd_share * growth * self.sun_error[window], 0)
         robust_kw = self.hot_water.mean_kw[window] + hot_water_gamma * Z_90 * self.hot_water.sd_kw[window]
         warmer_k = settings.temperature_sd_k * growth * self.temperature_error[window]
         default = replace(
             real,
-            load_kw=unknown * self.load.mean_kw[window] + settings.habit_skill * real.load_kw,
-            hot_water_kw=unknown * robust_kw + settings.habit_skill * real.hot_water_kw,
-            pv_kw=np.minimum(sun * real.pv_kw, self.pv_rating_kw),
-            sun_w_per_m2=sun * real.sun_w_per_m2,
+            load_kw=habit_share * self.load.mean_kw[window] + settings.habit_skill * real.load_kw,
+            hot_water_kw=habit_share * robust_kw + settings.habit_skill * real.hot_water_kw,
+            pv_kw=np.minimum(sun_factor * real.pv_kw, self.pv_rating_kw),
+            sun_w_per_m2=sun_factor * real.sun_w_per_m2,
             outside_c=real.outside_c + warmer_k,
             space_heat_kw=np.maximum(real.space_heat_kw - self.heat_kw_per_k * warmer_k, 0) * (real.space_heat_kw > 0),
         )
@@ -99,18 +114,29 @@ class ForecastModel:
 
     def day_ahead(self) -> Conditions:
         """Return each day's forecast as it stood on the day before, over all steps, to learn its errors from."""
-        steps, per_day = len(self.real.load_kw), round(24 / self.hours)
+        steps = len(self.real.load_kw)
+        per_day = round(24 / self.hours)
         if self.forecaster is None:  # A day ahead, the built-in errors have their full size.
-            return self.forecast(slice(0, steps), -per_day)
-        days = [self.forecast(slice(t, min(t + per_day, steps)), t - per_day // 2) for t in range(0, steps, per_day)]
+            return self.forecast(slice(0, steps), issued=-per_day)
+        days = [
+            self.forecast(slice(first, min(first + per_day, steps)), issued=first - per_day // 2)
+            for first in range(0, steps, per_day)
+        ]
         return Conditions(*(np.concatenate([getattr(day, name) for day in days]) for name in QUANTITIES))
 
     def net_load_sd_kw(self, window: slice, issued: int) -> Floats:
-        settings, unsure = self.settings, not self.settings.perfect
-        pv_sd = unsure * settings.sun_sd_share * self._growth(window, issued) * self.forecast(window, issued).pv_kw
-        load_sd = unsure * (1 - settings.habit_skill) * self.load.sd_kw[window]
+        """Return the standard deviation of the error in a forecast of base load less PV, by step of `window`.
+
+        The errors of the two are taken to be independent.
+        """
+        settings = self.settings
+        if settings.perfect:
+            return np.zeros(window.stop - window.start)
+        pv_sd = settings.sun_sd_share * self._error_growth(window, issued) * self.forecast(window, issued).pv_kw
+        load_sd = (1 - settings.habit_skill) * self.load.sd_kw[window]
         return np.asarray(np.hypot(load_sd, pv_sd))
 
-    def _growth(self, window: slice, issued: int) -> Floats:
+    def _error_growth(self, window: slice, issued: int) -> Floats:
+        """Return the share of their full size that the weather's errors have in the middle of each step."""
         lead_hours = np.maximum(np.arange(window.start, window.stop) + 0.5 - issued, 0) * self.hours
         return 1 - np.exp(-lead_hours / self.settings.growth_hours)

@@ -1,4 +1,8 @@
-"""All that makes one home, and the keys of its EMS."""
+"""The description of one home from which its agent is built, and the keys of its EMS.
+
+The simulation makes a `Household` for each home before the run. It is also what a worker process gets, in order to
+build the same `HomeAgent` there.
+"""
 
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -47,6 +51,7 @@ class EmsSettings(Parameters):
 
     @model_validator(mode="after")
     def _confidence_can_hold(self) -> Self:
+        """Refuse offers with a confidence level from an EMS that does not know when EVs will arrive."""
         if self.offers and self.offers.confidence and self.rolling and not self.rolling.foresees_arrivals:
             raise ValueError(
                 "no margin covers a car that the EMS cannot foresee; set offers.confidence to null, or "
@@ -56,54 +61,63 @@ class EmsSettings(Parameters):
 
     @property
     def foresees(self) -> bool:
-        """Whether it looks months ahead."""
+        """Whether one of the chosen methods needs a long-range forecast, which looks months ahead."""
         return bool(self.net_energy or (self.peak_target and self.peak_target.kw is None))
 
     def methods(self) -> list[MethodSettings]:
+        """Return the keys of each method that is switched on."""
         return [value for _, value in self if isinstance(value, MethodSettings)]
 
 
 @dataclass(frozen=True)
 class Household:
+    """A `Household` is all that a home's agent is built from: devices, forecasts, tariff and controller."""
+
     name: str
     house: House
     forecasts: ForecastModel
     tariff: Tariff
     carbon: SpotPrices
-    """In kg per kWh. It becomes known as the prices do."""
+    """The carbon intensity of grid power, in kg per kWh. It becomes known at the same times as the prices."""
     forecast_long_range: LongRangeForecaster
+    """The source of forecasts for months ahead, for the methods that need them."""
     has_ems: bool = True
     settings: EmsSettings = field(default_factory=EmsSettings)
     solver: SolverSettings = field(default_factory=SolverSettings)
     wiring: Wiring = field(default_factory=Wiring)
     seed: int = 1
     dso_acts: bool = True
+    """Whether the DSO manages congestion at all. If not, the methods that serve it are not started."""
     lead_in_prices: SpotPrices | None = None
-    """With these, it lives the day before the run to settle its devices. Without, they start as their keys say."""
-
+    """The spot prices for the lead-in. If None, there is no lead-in, and the devices start as their keys say."""
     controller: Controller | None = None
     """A user's controller, in a home without an EMS."""
 
     @property
     def is_active(self) -> bool:
-        """Whether it answers signals, and so gets limits and can sell flexibility."""
+        """Whether the home answers signals, and so gets limits and can sell flexibility."""
         return self.has_ems or (self.controller is not None and self.controller.responds)
 
     @cached_property
     def scheduler(self) -> Scheduler:
-        """What makes its plans throughout a run."""
+        """The scheduler that makes the home's plans throughout a run."""
         return self.scheduler_for(self.house)
 
     def scheduler_for(self, house: House) -> Scheduler:
-        """Make a new scheduler for its house, which may be laid out on another timeline."""
+        """Make a new scheduler for `house`, which is the home's own but may be laid out on another timeline."""
         if self.controller:
             return PolicyRollout(Policy(self.controller, house, self.name, self.seed))
         return Ems(house, self.solver, self.settings.objective) if self.has_ems else Passive(house)
 
     def start_methods(self) -> list[tuple[MethodSettings, Method]]:
-        money_weight = self.settings.objective.weights.money_weight
+        """Start the methods of the home's EMS, and return each as a pair of its keys and its running instance."""
         context = Context(
-            self.name, self.seed, self.tariff, self.house.connection_kw, money_weight, self.forecast_long_range
+            name=self.name,
+            seed=self.seed,
+            tariff=self.tariff,
+            connection_kw=self.house.connection_kw,
+            money_weight=self.settings.objective.weights.money_weight,
+            forecast_long_range=self.forecast_long_range,
         )
         chosen = self.settings.methods() if self.has_ems else []
         return [(settings, settings.start(context)) for settings in chosen if self.dso_acts or not settings.serves_dso]

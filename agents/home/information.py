@@ -1,4 +1,7 @@
-"""What a home carries from day to day, and all that it knows at one moment."""
+"""The state that a home carries from day to day, and all that it knows at one moment.
+
+`HomeAgent` builds an `InformationSet` whenever it plans, and its `Planner` turns that into a planning problem.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -15,50 +18,59 @@ from .house import States
 
 @dataclass(frozen=True)
 class HomeState:
+    """A `HomeState` is what a home carries through a run: its devices' `states`, and its running totals."""
+
     states: States = field(default_factory=dict)
     peak_kw: float = 0.0
-    """The highest that the peak fee's period has seen."""
+    """The home's peak so far in the present billing period of its peak fee."""
     net_kwh: tuple[float, ...] = ()
-    """Import less export, on each past day of the run."""
+    """The home's import less its export, on each past day of the run."""
     memory: Mapping[str, Any] = field(default_factory=dict)
     """What a user's controller has stored."""
 
     def after(self, day: Day, grid_kw: Floats, states: States, fee: PeakFee | None) -> "HomeState":
+        """Return the state at the end of a day with the net load `grid_kw`, which leaves the devices in `states`."""
         peak_kw = max(self.peak_kw, *fee.peaks_kw(grid_kw, day.timeline)) if fee else 0.0
-        return HomeState(states, peak_kw, (*self.net_kwh, day.horizon.hours * float(grid_kw.sum())), self.memory)
+        day_kwh = day.horizon.hours * float(grid_kw.sum())
+        return HomeState(states=states, peak_kw=peak_kw, net_kwh=(*self.net_kwh, day_kwh), memory=self.memory)
 
     def opened(self, day: Day, states: States, fee: PeakFee | None) -> "HomeState":
+        """Return the state at the start of a day, with these device states. A new billing period resets the peak."""
         return replace(self, states=states, peak_kw=0.0 if fee and fee.begins_anew(day.date) else self.peak_kw)
 
 
 @dataclass(frozen=True)
 class InformationSet:
-    """Arrays cover the day's horizon."""
+    """An `InformationSet` is all that a home knows at one moment. Prices and forecasts cover the day's horizon."""
 
     day: Day
     home_state: HomeState
-    """As at the start of the day, but with the present states."""
+    """The devices' present states, with the peak and the net energy as they stood at the start of the day."""
     past_kw: Floats
-    """The day's steps so far."""
+    """The metered net load in the day's steps so far."""
     forecasts: ForecastModel
     issued: int
-    """The step of the run in which its forecasts are made."""
+    """The step of the run in which the forecasts are made."""
     spot_per_kwh: Floats
     carbon_kg_per_kwh: Floats
     hot_water_gamma: float = 0.0
+    """The budget of uncertainty that raises the forecast of hot water, for an aggregator's robust bid."""
 
     @property
     def now(self) -> int:
+        """The present step of the day, which is 0 until the day has begun."""
         return len(self.past_kw)
 
     @cached_property
     def conditions(self) -> Conditions:
+        """The home's forecast of its conditions over the day's horizon."""
         return self.forecasts.forecast(self.day.window, self.issued, self.hot_water_gamma)
 
     @cached_property
     def net_load_sd_kw(self) -> Floats:
+        """The standard deviation of the error in the forecast of base load less PV, by step."""
         return self.forecasts.net_load_sd_kw(self.day.window, self.issued)
 
     def within(self, horizon: Horizon) -> slice:
-        """Where a horizon lies in the day's."""
+        """Return the steps of the day's horizon that another horizon, such as a rolling one, covers."""
         return slice(horizon.first - self.day.first, horizon.stop - self.day.first)

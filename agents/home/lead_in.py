@@ -1,4 +1,7 @@
-"""The day that a home lives before a run, so that the run starts from states like those of any other midnight."""
+"""The lead-in: a day that each home lives before a run, so that it starts in states like those of any midnight.
+
+`HomeAgent` calls `settled_states` on the run's first day, once for the day-ahead bid and once for the day itself.
+"""
 
 from dataclasses import replace
 
@@ -15,38 +18,47 @@ from .household import Household
 
 
 def settled_states(home: Household, first_day: Day, spot: SpotPrices, published: bool) -> States:
-    """Let a home live the 24 hours before the first day alone, and return its devices' states at their end.
+    """Simulate the 24 hours before the first day for one home alone, and return its devices' states at their end.
 
-    It has its own stays and appliance runs, its usual demand, the first day's weather and the prices of the day before.
-    It looks ahead on the first day's prices if those are `published`, as they are not yet at the first bid. No
-    mechanism acts, so that all mechanisms start alike.
+    The home has its own EV stays and appliance runs, its usual demand, the first day's weather and the prices of the
+    day before. Its look-ahead has the first day's prices if those are `published`, which they are not yet at the first
+    bid. No mechanism acts, so that all mechanisms start alike.
     """
     steps = round(24 / first_day.horizon.hours)
     timeline = first_day.horizon.window(-steps, first_day.horizon.steps)
-    house, forecasts, twice = home.house.on(timeline), home.forecasts, np.arange(timeline.steps) % steps
+    house = home.house.on(timeline)
+    forecasts = home.forecasts
+    step_of_day = np.arange(timeline.steps) % steps
     usual = replace(forecasts.real, load_kw=forecasts.load.mean_kw, hot_water_kw=forecasts.hot_water.mean_kw)
-    horizon = Horizon(timeline, 0, usual[twice])
+    horizon = Horizon(timeline, 0, usual[step_of_day])
     states = house.enter(horizon, {})
     setpoints: Setpoints = {}
     if home.has_ems or home.controller:
-        rates = home.tariff.rates(_from_the_day_before(spot, twice, published), timeline)
-        carbon_kg_per_kwh = _from_the_day_before(home.carbon, twice, published)
+        rates = home.tariff.rates(_lead_in_series(spot, step_of_day, published), timeline)
+        carbon_kg_per_kwh = _lead_in_series(home.carbon, step_of_day, published)
         scheduler = home.scheduler_for(house)
-        scheduler.set_problem(PlanningProblem(horizon, states, rates, np.zeros(0), carbon_kg_per_kwh, whole_until=0))
+        problem = PlanningProblem(
+            horizon, states, rates, past_kw=np.zeros(0), carbon_kg_per_kwh=carbon_kg_per_kwh, whole_until=0
+        )
+        scheduler.set_problem(problem)
         setpoints = scheduler.schedule(Signal(effort="fair")).setpoints()
     for t in range(steps):
-        states = states_after(house.act(states, {number: own[t] for number, own in setpoints.items()}, horizon, t))
+        setpoints_now = {number: series[t] for number, series in setpoints.items()}
+        states = states_after(house.act(states, setpoints_now, horizon, t))
     return {number: house.devices[number].carried_in(state, steps) for number, state in states.items()}
 
 
-def _from_the_day_before(series: SpotPrices, twice: Ints, published: bool) -> Floats:
-    """A series over the lead-in's horizon, whose steps `twice` counts within their day.
+def _lead_in_series(series: SpotPrices, step_of_day: Ints, published: bool) -> Floats:
+    """Return prices or carbon intensities over the lead-in's horizon: the day before the run, and a look-ahead.
 
-    Where a file does not reach back, the first day stands in for the one before or, if it is not known, zero.
+    `step_of_day` gives each step's place within its day. The look-ahead has the run's first values if those are known,
+    and otherwise repeats the day before. Where the data do not reach back to the day before, the first day stands in
+    for it or, if that is not known, zero.
     """
-    steps = int(twice.max()) + 1
-    before = series.per_kwh[series.history - steps : series.history]
+    steps = int(step_of_day.max()) + 1
+    day_before = series.per_kwh[series.history - steps : series.history]
     if not (published or series.foreseen):
-        return np.nan_to_num(before)[twice]
-    first = series.per_kwh[series.history : series.history + len(twice)]
-    return np.concatenate([np.where(np.isnan(before), first[:steps], before), first])[: len(twice)]
+        return np.nan_to_num(day_before)[step_of_day]
+    from_first_day = series.per_kwh[series.history : series.history + len(step_of_day)]
+    day_before = np.where(np.isnan(day_before), from_first_day[:steps], day_before)
+    return np.concatenate([day_before, from_first_day])[: len(step_of_day)]

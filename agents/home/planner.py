@@ -1,4 +1,9 @@
-"""From what a home knows to the situation that its controller plans on, and the plan that it then follows."""
+"""A home's planning through the day: model predictive control (MPC) around its scheduler.
+
+`HomeAgent` hands its `Planner` what the home knows, as an `InformationSet`. The planner turns that into a planning
+problem, adds the methods' changes, the aggregator's steering and the mechanism's network tariff, and has the scheduler
+solve it. Once a plan is awarded, the planner holds its setpoints, and decides in each step whether to re-plan.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -21,32 +26,44 @@ from .methods.base import Method
 from .methods.promise import following
 
 PV_NEWS_KW = 0.1
-"""A forecast that has moved less in every step is no news."""
+"""A PV forecast that has moved by no more than this in every step is no reason to re-plan."""
 SEARCH_HOURS = 6
-"""For so long, new forecasts alone do not move the start of an appliance."""
+"""For this long after a full re-plan, new forecasts alone do not move the start of an appliance."""
 
 
 class Planner:
-    """The market's questions are answered on the day's horizon. Re-plans may have a rolling one."""
+    """A `Planner` sets up one home's planning problems, and keeps the plan that the home follows.
+
+    The market's signals are answered on the day's whole horizon. Re-plans during the day may have a rolling horizon.
+    """
 
     def __init__(self, household: Household, methods: Sequence[Method]) -> None:
-        self._home, self._settings, self._methods = household, household.settings, methods
+        self._home = household
+        self._settings = household.settings
+        self._methods = methods
         self.steering: Steering | None = None
         self.charge: NetworkCharge | None = None
+        """The mechanism's network tariff, if it has one."""
         self.time_limit_gaps: list[float] = []
-        """Of the solves that reached their time limit."""
+        """The optimality gaps of the solves that have reached their time limit."""
         self.memory: dict[str, Any] = {}
         """What a user's controller has stored up to the present step."""
 
     def on_the_day(self, known: InformationSet) -> PlanningProblem:
-        """On the whole of the day's horizon, before any method has had its say."""
-        return self._problem(known, slice(0, known.day.horizon.steps), (), 0 if self._relaxes else inf)
+        """Return the planning problem over the day's whole horizon, before any method or extension changes it."""
+        window = slice(0, known.day.horizon.steps)
+        return self._problem(known, window, growing=(), whole_until=0 if self._relaxes_switches else inf)
 
     def set_market_problem(self, known: InformationSet) -> None:
+        """Give the scheduler the planning problem on which it answers the market's signals."""
         self.covered_peak_kw = self._set_problem(self.on_the_day(known), known).rates.reached_kw
-        """Up to which its plans for the market count no peak fee."""
+        """The power up to which the plans for the market count no peak fee."""
 
     def schedule(self, signal: Signal, slightly: bool = False) -> Schedule:
+        """Solve the present planning problem under a signal, and note the gap if the solve runs out of time.
+
+        With `slightly`, the scheduler only adjusts its last schedule, which is quicker: appliances keep their starts.
+        """
         scheduler = self._home.scheduler
         schedule = scheduler.adjust(signal) if slightly else scheduler.schedule(signal)
         if schedule.status == "time_limit":
@@ -54,17 +71,26 @@ class Planner:
         return schedule
 
     def follow(self, schedule: Schedule) -> None:
-        """One of the market's."""
-        self.current, self.planned_kw, self.setpoints = schedule, schedule.grid_kw.copy(), dict(schedule.setpoints())
+        """Adopt a schedule that was made for the market, over the day's whole horizon, as the plan to carry out."""
+        self.current = schedule
+        """The latest schedule, which after a re-plan may cover only a part of the day's horizon."""
+        self.planned_kw = schedule.grid_kw.copy()
+        """The planned net load by step of the day's horizon. Each re-plan overwrites the steps that it covers."""
+        self.setpoints = dict(schedule.setpoints())
         self.flexible_kw = schedule.flexible_kw() if self._settings.envelope else np.zeros(0)
-        self._searched: InformationSet | None = None
-        """What it knew when it last re-planned in full."""
-        must_replan = self._relaxes or self._settings.rolling is not None
+        """The planned power of the devices in the flexibility envelope, if the home reports one."""
+        self._known_at_full_replan: InformationSet | None = None
+        """What the home knew when it last re-planned in full."""
+        must_replan = self._relaxes_switches or self._settings.rolling is not None
         self.good_until = 0.0 if must_replan else inf
         """The step of the day from which the plan cannot be carried out as it stands."""
 
     def revise(self, know: Callable[[], InformationSet], t: int, limits: Signal, was_cut: bool, news: bool) -> None:
-        """Re-plan at the start of step `t` if the DSO has just cut the home, its plan has run out, or news is due."""
+        """Re-plan at the start of step `t` if the DSO has just cut the home, the plan has run out, or news is due.
+
+        `know` returns the present information set, and `limits` are the terms of the home's award. `news` says whether
+        this is one of the regular steps in which new forecasts are taken in.
+        """
         if not self._home.has_ems:
             return
         if was_cut or t >= self.good_until:
@@ -79,60 +105,83 @@ class Planner:
         """
         at_zero = abs(self.planned_kw[t]) < 1e-6 and not self._home.forecasts.settings.perfect
         devices = self._home.house.devices
-        return {n: own[t] for n, own in self.setpoints.items() if not (at_zero and devices[n].balances)}
+        return {
+            number: series[t] for number, series in self.setpoints.items() if not (at_zero and devices[number].balances)
+        }
 
     def setpoints_now(self, know: Callable[[], InformationSet], real: Horizon, t: int) -> dict[int, Setpoint]:
         """Return what the devices are told in step `t`, whose true conditions are those of `real`."""
         return self.planned_setpoints(t)
 
     def update_forecasts(self, known: InformationSet, limits: Signal) -> None:
-        """Take in new forecasts, with no more work than they call for."""
-        last, house = self._searched, self._home.house
-        if last is None or not self._is_plain or not np.array_equal(known.spot_per_kwh, last.spot_per_kwh):
+        """Take in new forecasts, with no more work than they call for: a full re-plan, an adjustment, or nothing."""
+        last = self._known_at_full_replan
+        house = self._home.house
+        if last is None or not self._may_skip_replans or not np.array_equal(known.spot_per_kwh, last.spot_per_kwh):
             self.replan(known, limits)
         elif house.strays or (house.has_pv and self._pv_change_kw(known) > PV_NEWS_KW):
-            self.replan(known, limits, slightly=(known.now - last.now) * known.day.horizon.hours < SEARCH_HOURS)
+            hours_since_full_replan = (known.now - last.now) * known.day.horizon.hours
+            self.replan(known, limits, slightly=hours_since_full_replan < SEARCH_HOURS)
 
     def _pv_change_kw(self, known: InformationSet) -> float:
+        """Return the most by which the PV forecast for any step ahead differs from that of the current schedule."""
         return float(np.abs(known.conditions.pv_kw - self.current.horizon.conditions.pv_kw)[known.now :].max())
 
     @property
-    def _is_plain(self) -> bool:
-        """Whether it minds only its energy bill, to which the past adds nothing, and switches only appliances."""
+    def _may_skip_replans(self) -> bool:
+        """Whether the home is simple enough for its plan to stay good until prices, PV or a device's state change.
+
+        That is so if its objective is only its energy bill, to which past steps add nothing, if its only on/off
+        decisions are the starts of appliances, and if its forecasts are the built-in ones.
+        """
         home, settings = self._home, self._settings
-        bound = self._methods or self.steering or self.charge or home.tariff.peak or settings.rolling
-        return not (bound or home.house.switches or home.forecasts.forecaster) and settings.objective == LEAST_COST
+        if self._methods or self.steering or self.charge or home.tariff.peak or settings.rolling:
+            return False
+        if home.house.switches or home.forecasts.forecaster:
+            return False
+        return settings.objective == LEAST_COST
 
     def replan(self, known: InformationSet, limits: Signal, may_grow: bool = True, slightly: bool = False) -> Schedule:
-        """Plan within the limits, and follow that plan as far as it reaches."""
+        """Make a new schedule within `limits`, follow it as far as it reaches, and return it.
+
+        `may_grow` lets a rolling horizon merge steps far ahead into longer periods. `slightly` is as in `schedule`.
+        """
         firm_until = max((method.firm_until for method in self._methods), default=0)
         window, growing = self._window(known, firm_until, may_grow and firm_until <= known.now)
-        whole_steps = ceil((self._settings.whole_hours or 0) / known.day.horizon.hours) if self._relaxes else inf
+        # On/off decisions are binary for so many steps from now, and shares of the time after that.
+        whole_steps = (
+            ceil((self._settings.whole_hours or 0) / known.day.horizon.hours) if self._relaxes_switches else inf
+        )
         whole_steps = max(whole_steps, firm_until - known.now)
-        problem = self._problem(known, window, growing, known.now - window.start + whole_steps)
-        unknown = self._unannounced(known)
-        self._set_problem(replace(problem, states={n: s for n, s in problem.states.items() if n not in unknown}), known)
+        problem = self._problem(known, window, growing, whole_until=known.now - window.start + whole_steps)
+        unannounced = self._unannounced(known)
+        states = {number: state for number, state in problem.states.items() if number not in unannounced}
+        self._set_problem(replace(problem, states=states), known)
         self.current = self.schedule(limits.within(window), slightly)
-        self._searched = self._searched if slightly else known
+        if not slightly:
+            self._known_at_full_replan = known
         self.planned_kw[window] = self.current.grid_kw
         if self._settings.envelope:
             self.flexible_kw[window] = self.current.flexible_kw()
         for number, values in self.current.setpoints().items():
             self.setpoints[number][window] = values
+        # The plan runs out where its periods grow, where its switches are relaxed, or when a new device turns up.
         single_steps = next((k for k, length in enumerate(growing) if length > 1), window.stop - window.start)
-        self.good_until = min(window.start + single_steps, known.now + whole_steps, *unknown.values())
+        self.good_until = min(window.start + single_steps, known.now + whole_steps, *unannounced.values())
         return self.current
 
     @property
-    def _relaxes(self) -> bool:
+    def _relaxes_switches(self) -> bool:
+        """Whether the home has on/off decisions that are planned as shares of the time beyond `whole_hours`."""
         return self._home.house.switches and self._settings.whole_hours is not None
 
     def _set_problem(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:
+        """Give the scheduler a problem with the methods' changes, steering and network tariff, and return it."""
         for method in self._methods:
             problem = method.shape(problem, known)
         if self.steering:
-            wish = following(self.steering, known.within(problem.horizon), problem.horizon)
-            problem = problem.extended("steering", wish)
+            deviation_cost = following(self.steering, known.within(problem.horizon), problem.horizon)
+            problem = problem.extended("steering", deviation_cost)
         if self.charge:
             horizon = problem.horizon
             tariff = charged(self.charge, known.within(horizon), horizon, self._home.house.connection_kw)
@@ -141,46 +190,71 @@ class Planner:
         return problem
 
     def _window(self, known: InformationSet, least_stop: int, may_grow: bool) -> tuple[slice, tuple[int, ...]]:
-        """A rolling horizon begins on the hour, so that its steps keep to the prices' and its shape repeats."""
-        day, rolling, fee = known.day, self._settings.rolling, self._home.tariff.peak
+        """Return the steps of the day's horizon that a re-plan covers, and the number of steps in each of its periods.
+
+        The second is empty if every period is one step. A rolling horizon begins on the hour, so that its periods line
+        up with the prices and the shape of its MILP repeats. It is stretched to the step `least_stop` if it is shorter.
+        """
+        day = known.day
+        rolling = self._settings.rolling
         if rolling is None:
             return slice(0, day.horizon.steps), ()
         per_hour = 60 // day.horizon.step_minutes
-        hour = known.now - known.now % per_hour
-        stop = min(max(hour + rolling.hours * per_hour, least_stop), day.horizon.steps)
-        stop = min(stop, day.published_until(known.now)) if rolling.ends_at_last_price else stop
-        first = 0 if fee and 60 % fee.interval_minutes else hour
-        lengths = (1,) * (hour - first) + rolling.lengths(stop - hour, day.horizon.step_minutes)
-        return slice(first, stop), lengths if may_grow and max(lengths) > 1 else ()
+        hour_start = known.now - known.now % per_hour
+        stop = min(max(hour_start + rolling.hours * per_hour, least_stop), day.horizon.steps)
+        if rolling.ends_at_last_price:
+            stop = min(stop, day.published_until(known.now))
+        # A billing interval that does not divide the hour may have begun earlier, so the whole past is then kept.
+        fee = self._home.tariff.peak
+        first = 0 if fee and 60 % fee.interval_minutes else hour_start
+        lengths = (1,) * (hour_start - first) + rolling.lengths(stop - hour_start, day.horizon.step_minutes)
+        growing = lengths if may_grow and max(lengths) > 1 else ()
+        return slice(first, stop), growing
 
     def _problem(
         self, known: InformationSet, window: slice, growing: tuple[int, ...], whole_until: float
     ) -> PlanningProblem:
-        day, house, fee = known.day, self._home.house, self._home.tariff.peak
-        states, timeline, reached_kw = known.home_state.states, day.horizon, known.home_state.peak_kw
+        """Build the planning problem over the steps `window` of the day's horizon.
+
+        `growing` is as in `Horizon`, and `whole_until` as in `PlanningProblem`.
+        """
+        day = known.day
+        timeline = day.horizon
         if window != slice(0, day.horizon.steps):
             timeline = day.horizon.window(window.start, window.stop - window.start)
         horizon = Horizon(
-            timeline, day.first + window.start, known.conditions[window], known.now - window.start, growing
+            timeline=timeline,
+            first=day.first + window.start,
+            conditions=known.conditions[window],
+            now=known.now - window.start,
+            growing=growing,
         )
+        states = known.home_state.states
         if timeline is not day.horizon:
-            states = {number: state for number, state in states.items() if house.devices[number].span(horizon)}
-        if fee and window.start:
-            reached_kw = max(
-                reached_kw, *fee.peaks_kw(known.past_kw[: window.start], day.horizon.window(0, window.start))
-            )
-        rates = self._home.tariff.rates(known.spot_per_kwh[window], timeline, reached_kw)
+            devices = self._home.house.devices
+            states = {number: state for number, state in states.items() if devices[number].span(horizon)}
+        fee = self._home.tariff.peak
+        reached_kw = known.home_state.peak_kw
+        if fee and window.start:  # The day's steps before the window may have raised the peak.
+            earlier_peaks_kw = fee.peaks_kw(known.past_kw[: window.start], day.horizon.window(0, window.start))
+            reached_kw = max(reached_kw, *earlier_peaks_kw)
         return PlanningProblem(
-            horizon, states, rates, known.past_kw[window], known.carbon_kg_per_kwh[window], whole_until
+            horizon=horizon,
+            states=states,
+            rates=self._home.tariff.rates(known.spot_per_kwh[window], timeline, reached_kw),
+            past_kw=known.past_kw[window],
+            carbon_kg_per_kwh=known.carbon_kg_per_kwh[window],
+            whole_until=whole_until,
         )
 
     def _unannounced(self, known: InformationSet) -> dict[int, int]:
-        """The devices that the EMS has not heard of yet, and the step of the day in which it will."""
+        """Map the number of each device that the EMS has not heard of yet to the step of the day in which it will."""
         if self._settings.rolling is None or self._settings.rolling.foresees_arrivals:
             return {}
-        steps = {n: self._home.house.devices[n].announced - known.day.first for n in known.home_state.states}
+        devices = self._home.house.devices
+        steps = {number: devices[number].announced - known.day.first for number in known.home_state.states}
         return {number: floor(step) for number, step in steps.items() if step >= known.now + 1}
 
     def expected_kw(self, known: InformationSet) -> Floats:
-        """Over the day."""
+        """Return the net load by step of the day: as metered so far, and as planned from now on."""
         return np.concatenate([known.past_kw, self.planned_kw[known.now : known.day.steps]])
