@@ -1,1 +1,1 @@
-"""How a home decides: by an EMS that optimises, or by its devices' rules."""
+"""The controllers that decide a home's setpoints: an EMS that optimises, the devices' rules, or a user's policy."""

@@ -1,4 +1,7 @@
-"""What every controller takes and gives."""
+"""The interface of a home's controller: a `Scheduler` takes a `PlanningProblem`, and answers signals with schedules.
+
+The home's `Planner` is the caller. The EMS, the devices' own rules and a user's policy each have a scheduler.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -17,27 +20,29 @@ from ..wiring import LOAD, Wiring
 
 
 class MeterExtension(NamedTuple):
-    """A rider on the meter's block."""
+    """A `MeterExtension` is a sub-block that adds constraints or costs to the meter's block of a home's MILP."""
 
     block: FilledBlock
     price_per_kwh: float = 0.0
-    """The most that it makes a kWh worth. Needs must outweigh that."""
+    """The most that the extension makes a kWh worth. The EMS weighs unmet needs far above that."""
 
 
 @dataclass(frozen=True)
 class PlanningProblem:
-    """All that a controller knows when it plans. Arrays are by step."""
+    """A `PlanningProblem` is all that a controller knows when it plans. Arrays are by step of its horizon."""
 
     horizon: Horizon
     states: States
     rates: Rates
     past_kw: Floats
-    """What the meter showed in the horizon's past steps."""
+    """The metered net load in the horizon's past steps."""
     carbon_kg_per_kwh: Floats
     whole_until: float = inf
-    """From this step on, a switch may be planned for a share of the time."""
+    """The step of the horizon from which an on/off device may be planned to run for a share of the time."""
     may_discharge: bool = True
+    """Whether batteries and EVs may discharge."""
     cyclic: bool = False
+    """Whether batteries and tanks begin as they end, at a level that the solver picks."""
     extensions: Mapping[str, MeterExtension] = field(default_factory=dict)
     fixed_pv_kw: Floats | float = 0.0
     """The output of PV that is not among the `states`, but a part of the base load."""
@@ -47,68 +52,90 @@ class PlanningProblem:
     """What a user's controller has stored up to now."""
 
     def extended(self, name: str, extension: MeterExtension) -> "PlanningProblem":
+        """Return a copy of the problem with this extension under `name`, in place of any other of that name."""
         return replace(self, extensions={**self.extensions, name: extension})
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """A plan as the home itself knows it. Arrays are by step of its horizon."""
+    """A `Schedule` is a plan as the home itself knows it, with its devices. Arrays are by step of its horizon."""
 
     horizon: Horizon
     grid_kw: Floats
     money: float
+    """The retail bill and the devices' running costs, such as wear."""
     cost: float
-    """Money and all else that the home minds, as its objective weighs them."""
+    """The home's objective: weighted money, `charge` and preferences, without the signal and unmet needs."""
     gap: float
+    """The most by which the schedule may miss the optimum, in the objective's units."""
     shortfall_kwh: float
     flexible_kw: Callable[[], Floats]
-    """Of the devices that make up the envelope."""
+    """A function that returns the summed power of the devices that make up the flexibility envelope."""
     setpoints: Callable[[], Setpoints] = dict
-    """Most schedules are never carried out."""
+    """A function that returns the devices' setpoints. They are read on demand, as most schedules are never used."""
     devices_kw: Callable[[], Mapping[str, Floats]] = dict
-    """The power of the devices, by result column."""
+    """A function that returns the power of the devices, by result column."""
     extension_value: Callable[[str], Floats] = dict[str, Floats]().__getitem__
-    """The solved values of a clause's variable, such as `offer.flex_kw`."""
+    """A function that returns the solved values of an extension's variable, such as `offer.flex_kw`."""
     status: str = "optimal"
     overdraws: bool = False
-    """No plan could keep within the connection."""
+    """Whether the limits of the home's connection had to be widened, because no plan could keep them."""
     charge: float = 0.0
-    """The part of its cost that the mechanism's own network tariff makes."""
+    """The part of `cost` that the mechanism's own network tariff makes."""
     is_optimal: bool = True
     """Whether the home has no better answer to the signal, but for the gap. If not, its plan claims no bound."""
 
     def offered(self, signal: Signal, wiring: Wiring | None = None, plan_id: int = 0) -> Plan:
-        """As the answer to this signal."""
-        steering = self.horizon.hours * float(np.sum(signal.adder_per_kwh * self.grid_kw))
-        bound = self.cost + steering - self.gap if self.is_optimal else -inf
+        """Return the `Plan` that the home shows the market as its answer to `signal`, which leaves out the devices.
+
+        `wiring` gives the reactive power and the split over the phases. By `plan_id` the home finds this schedule
+        again.
+        """
+        adder_cost = self.horizon.hours * float(np.sum(signal.adder_per_kwh * self.grid_kw))
+        bound = self.cost + adder_cost - self.gap if self.is_optimal else -inf
         load_kw = self.horizon.conditions.load_kw
-        fixed_kw = load_kw - self.horizon.conditions.pv_kw
-        phase_powers = (
-            None if wiring is None or wiring.is_plain else wiring.phase_powers({LOAD: load_kw, **self.devices_kw()})
+        if wiring is None or wiring.is_plain:
+            phase_powers = None
+            kvar_per_kw = wiring.load_kvar_per_kw if wiring else 0
+            kvar = kvar_per_kw * load_kw
+        else:
+            phase_powers = wiring.phase_powers({LOAD: load_kw, **self.devices_kw()})
+            kvar = phase_powers.kva.imag.sum(axis=0)
+        return Plan(
+            grid_kw=self.grid_kw,
+            grid_kvar=kvar,
+            cost=self.cost,
+            bound=bound,
+            plan_id=plan_id,
+            charge=self.charge,
+            fixed_kw=load_kw - self.horizon.conditions.pv_kw,
+            phase_powers=phase_powers,
         )
-        kvar = (
-            phase_powers.kva.imag.sum(axis=0) if phase_powers else (wiring.load_kvar_per_kw if wiring else 0) * load_kw
-        )
-        return Plan(self.grid_kw, kvar, self.cost, bound, plan_id, self.charge, fixed_kw, phase_powers)
 
 
 @dataclass(frozen=True)
 class DisclosedModel:
-    """A home's model, as it shows it to an aggregator with direct control. The first block is the meter's."""
+    """A `DisclosedModel` is a home's MILP, as the home shows it to an aggregator with direct control."""
 
     blocks: Sequence[FilledBlock]
+    """The meter's block, followed by those of the devices."""
     balances: Sequence[str]
+    """The names of the expressions that add up to zero over the blocks in every step."""
     weights: Mapping[str, float]
+    """The weight of each named term in the home's objective."""
 
 
 class Scheduler(Protocol):
-    def set_problem(self, problem: PlanningProblem) -> None:
-        """Take in what is known now. Any number of signals may follow."""
+    """A `Scheduler` is the part of a controller that makes one home's schedules."""
 
-    def schedule(self, signal: Signal) -> Schedule: ...
+    def set_problem(self, problem: PlanningProblem) -> None:
+        """Take in the problem to plan on. Any number of signals may follow."""
+
+    def schedule(self, signal: Signal) -> Schedule:
+        """Return the home's schedule for the present problem under this signal."""
 
     def adjust(self, signal: Signal) -> Schedule:
-        """As `schedule`, for a small change to what it last planned on."""
+        """Return a schedule as `schedule` does, but with less work where the problem has changed only a little."""
 
     def disclose_model(self) -> DisclosedModel | None:
-        """None if it has no model."""
+        """Return the MILP of the present problem, or None if the scheduler has none."""

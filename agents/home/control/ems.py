@@ -1,8 +1,14 @@
-"""The EMS: the blocks of a home's meter and devices as one MILP, solved again for each signal."""
+"""The home energy management system (EMS): a home's meter and devices as one MILP, solved again for each signal.
+
+The home's `Planner` calls `set_problem`, which gathers a block from each device and one for the meter, and then asks
+for a `schedule` under any number of signals. A signal changes only inputs and weights, so those solves start warm. The
+objective is a weighted sum of the terms that the blocks name: `cost`, `charge`, `preference`, `signal` and `unmet`.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,86 +27,129 @@ from .solving import SolverSettings
 NEED_WEIGHT = 1000.0
 """A unit of unmet need weighs this many times the highest price in play, so needs come first at any price."""
 HOPED_GAP = 1e-4
-"""A home's flexibility often costs it less than a cent a day, so its plans should be much closer than that."""
+"""The gap to try for, in EUR. It is so small because a day's flexibility often costs a home under a cent."""
 LEAST_COST = Objective()
 
 
+class _Layout(NamedTuple):
+    """The structure of a home's MILP. As long as it stays the same, the solver's program is used again."""
+
+    first: int
+    """The step of the run at which the horizon begins."""
+    growing: tuple[int, ...]
+    specs: list[BlockSpec]
+
+
 class Ems:
-    """Minimises the home's objective over the horizon, needs first."""
+    """An `Ems` is the scheduler that minimises a home's objective over the horizon, after meeting all needs it can."""
 
     def __init__(
         self, house: House, solver: SolverSettings, objective: Objective = LEAST_COST, hoped_gap: float = HOPED_GAP
     ) -> None:
-        self._house, self._solver, self._objective, self._hoped_gap = house, solver, objective, hoped_gap
-        self._aims, self._unmet = objective.weights, 0.0
-        self._layout: tuple[int, tuple[int, ...], list[BlockSpec]] | None = None
+        self._house = house
+        self._solver = solver
+        self._objective = objective
+        self._hoped_gap = hoped_gap
+        self._objective_weights = objective.weights
+        self._unmet = 0.0
+        """The total of unmet needs in the last solution."""
+        self._layout: _Layout | None = None
 
     def set_problem(self, problem: PlanningProblem, overdraw: bool = False) -> None:
-        horizon, house, aims = problem.horizon, self._house, self._aims
+        """Build the blocks for a planning problem, and load their inputs into the solver's program.
+
+        With `overdraw`, the limits of the connection are widened to let through the power that the home cannot avoid.
+        """
+        horizon, house = problem.horizon, self._house
         options = BlockOptions(
             whole_until=problem.whole_until,
-            room_weight=aims.room_weight,
-            car_weight=aims.car_weight,
+            room_weight=self._objective_weights.room_weight,
+            car_weight=self._objective_weights.car_weight,
             shares_rooms=house.shares_rooms,
             may_discharge=problem.may_discharge,
             cyclic=problem.cyclic,
             inverter_kw=house.inverter_kw,
             export_limit_kw=house.export_limit_kw,
         )
-        blocks = [house.devices[n].model(state, horizon, options) for n, state in problem.states.items()]
-        # Past steps stay in the model as a fixed load, so that the basis stays warm and a peak fee sees them.
+        blocks = [house.devices[number].model(state, horizon, options) for number, state in problem.states.items()]
+        # Past steps stay in the model as a fixed load, so that the solver can start warm and a peak fee sees them.
         base_kw = horizon.mean(np.concatenate([problem.past_kw, horizon.conditions.load_kw[horizon.now :]]))
-        self._problem, self._overdraws = problem, overdraw
-        self._reach_kw = self._reach(blocks, base_kw)
+        self._problem = problem
+        self._overdraws = overdraw
+        self._reach_kw = self._net_load_bounds(blocks, base_kw)
         extensions = {**self._objective.extensions(problem), **problem.extensions}
-        self._extension_level = sum(extension.price_per_kwh for extension in extensions.values())
-        connection = meter.model(house, problem, base_kw, self._reach_kw)
-        blocks.insert(
-            METER, with_extensions(connection, **{name: extension.block for name, extension in extensions.items()})
-        )
-        self._blocks, self._balances = blocks, meter.balances(house, problem.rates)
+        self._extensions_per_kwh = sum(extension.price_per_kwh for extension in extensions.values())
+        meter_block = meter.model(house, problem, base_kw, self._reach_kw)
+        extension_blocks = {name: extension.block for name, extension in extensions.items()}
+        blocks.insert(METER, with_extensions(meter_block, **extension_blocks))
+        self._blocks = blocks
+        self._balances = meter.balances(house, problem.rates)
         # Each horizon starts cold, so that how ties fall does not depend on the days before.
-        if self._layout != (layout := (horizon.first, horizon.growing, [part for part, _ in blocks])):
-            self.program, self._layout = self._solver.program(layout[2], horizon.lengths, self._balances), layout
+        layout = _Layout(horizon.first, horizon.growing, [spec for spec, _ in blocks])
+        if self._layout != layout:
+            self.program = self._solver.program(layout.specs, horizon.lengths, self._balances)
+            self._layout = layout
         for number, (_, inputs) in enumerate(blocks):
             self.program.update(number, inputs)
 
     def disclose_model(self) -> DisclosedModel:
-        (part, inputs), *devices = self._blocks
-        free = meter.signal_inputs(Signal(), self._problem.horizon, self._reach_kw)
-        return DisclosedModel([(part, {**inputs, **free}), *devices], self._balances, self.weights(Signal()))
+        """Return the MILP of the present problem without any signal, for an aggregator with direct control."""
+        (meter_spec, meter_inputs), *device_blocks = self._blocks
+        no_signal = meter.signal_inputs(Signal(), self._problem.horizon, self._reach_kw)
+        meter_block: FilledBlock = meter_spec, {**meter_inputs, **no_signal}
+        return DisclosedModel([meter_block, *device_blocks], self._balances, self.weights(Signal()))
 
     def revise(self, extension: str, inputs: Inputs) -> None:
-        """Change some inputs of a clause that it has considered."""
+        """Change some inputs of the named extension of the present problem, for the solves that follow."""
         self.program.update(METER, {f"{extension}.{name}": values for name, values in inputs.items()})
 
-    def _reach(self, blocks: list[FilledBlock], base_kw: Floats) -> tuple[Floats, Floats]:
-        """The lowest and highest net power in each period."""
+    def _net_load_bounds(self, blocks: list[FilledBlock], base_kw: Floats) -> tuple[Floats, Floats]:
+        """Return the lowest and the highest net load that the MILP allows, each by period.
+
+        They are the connection's limits in general, and the metered power in the past. `blocks` are the devices'.
+        """
         horizon, rates = self._problem.horizon, self._problem.rates
         highest = np.full(horizon.periods, float(self._house.connection_kw))
         lowest = -np.minimum(highest, self._house.export_limit_kw)
         if self._overdraws:
             # An appliance that is under way may be bound to go on, so any may pass the limit.
-            appliances_kw = power_range([block for block in blocks if block[0].fine], horizon.lengths)[2]
-            idle_kw = base_kw + power_range([block for block in blocks if not block[0].fine], horizon.lengths)[1]
-            lowest, highest = np.minimum(lowest, idle_kw), np.maximum(highest, idle_kw + appliances_kw)
+            appliances = [(spec, inputs) for spec, inputs in blocks if spec.fine]
+            others = [(spec, inputs) for spec, inputs in blocks if not spec.fine]
+            _, _, appliances_kw = power_range(appliances, horizon.lengths)
+            _, others_idle_kw, _ = power_range(others, horizon.lengths)
+            idle_kw = base_kw + others_idle_kw
+            lowest = np.minimum(lowest, idle_kw)
+            highest = np.maximum(highest, idle_kw + appliances_kw)
         elif rates.inverted:
-            # The LP would import and export at once; the tighter these bounds, the less.
+            # Export pays more than import costs, so the linear relaxation would do both at once. Tight bounds curb it.
             least, _, most = power_range(blocks, horizon.lengths)
-            lowest, highest = np.maximum(lowest, base_kw + least), np.minimum(highest, base_kw + most)
+            lowest = np.maximum(lowest, base_kw + least)
+            highest = np.minimum(highest, base_kw + most)
         lowest[: horizon.now] = highest[: horizon.now] = self._problem.past_kw
         return lowest, highest
 
     def weights(self, signal: Signal) -> dict[str, float]:
-        rates, money_weight = self._problem.rates, self._aims.money_weight
+        """Return the weight of each term of the objective under a signal. Unmet needs outweigh all prices together."""
+        rates = self._problem.rates
+        money_weight = self._objective_weights.money_weight
         prices = (rates.buy_per_kwh, rates.sell_per_kwh, signal.adder_per_kwh, signal.excess_per_kwh)
-        level = sum(float(np.abs(price).max()) for price in prices) + self._extension_level
-        level += rates.peak.price_per_kw / self._problem.horizon.hours if rates.peak else 0
-        need_weight = NEED_WEIGHT * max(level, 1.0) * max(money_weight, 1.0)
-        billed = {"cost": money_weight, charge.TERM: money_weight * signal.charged}
-        return billed | {"preference": 1.0, "signal": 1.0, "unmet": need_weight}
+        most_per_kwh = sum(float(np.abs(price).max()) for price in prices) + self._extensions_per_kwh
+        if rates.peak:
+            most_per_kwh += rates.peak.price_per_kw / self._problem.horizon.hours
+        return {
+            "cost": money_weight,
+            charge.TERM: money_weight if signal.charged else 0.0,
+            "preference": 1.0,
+            "signal": 1.0,
+            "unmet": NEED_WEIGHT * max(most_per_kwh, 1.0) * max(money_weight, 1.0),
+        }
 
     def schedule(self, signal: Signal, relaxed: bool = False) -> Schedule:
+        """Return the best schedule under a signal, or with `relaxed` that of the MILP's linear relaxation.
+
+        If no schedule keeps within the connection, the home may overdraw it. If there is still none, a `PluginError`
+        names the home's plug-in devices, or an `InfeasibleError` is raised if it has none.
+        """
         try:
             return self.read(self.solve(signal, relaxed), signal.charged)
         except InfeasibleError:
@@ -115,15 +164,24 @@ class Ems:
             ) from None
 
     def adjust(self, signal: Signal) -> Schedule:
-        """Its appliances keep their starts, unless it then passes the signal's limits or meets fewer needs."""
-        unmet = self._unmet
+        """Return a schedule that keeps the last solution's integer decisions, such as the starts of appliances.
+
+        The MILP is solved in full instead if that schedule would pass the signal's limits or meet fewer needs.
+        """
+        unmet_before = self._unmet
         with suppress(InfeasibleError):
             solution = self.solve(signal, kept=True)
-            if solution.bound > -np.inf or (solution.total("signal") < 1e-6 and self._unmet < unmet + 1e-6):
+            was_solved_in_full = solution.bound > -np.inf  # A solve that keeps the integer values proves no bound.
+            if was_solved_in_full or (solution.total("signal") < 1e-6 and self._unmet < unmet_before + 1e-6):
                 return self.read(solution, signal.charged)
         return self.schedule(signal)
 
     def solve(self, signal: Signal, relaxed: bool = False, kept: bool = False) -> Solution:
+        """Solve the MILP under a signal, and return the solver's raw solution.
+
+        `relaxed` solves only the linear relaxation. `kept` keeps the last solution's integer values if they are
+        feasible.
+        """
         self.program.update(METER, meter.signal_inputs(signal, self._problem.horizon, self._reach_kw))
         accuracy = self._solver.accuracy(signal, self._hoped_gap)
         solution = self.program.solve(self.weights(signal), replace(accuracy, relaxed=relaxed, kept=kept))
@@ -131,22 +189,25 @@ class Ems:
         return solution
 
     def read(self, solution: Solution, charged: bool = True) -> Schedule:
-        money, horizon = solution.total("cost"), self._problem.horizon
-        levied = self._aims.money_weight * solution.total(charge.TERM) if charged else 0.0
+        """Turn a solution into a schedule, whose cost includes the mechanism's network tariff if it is `charged`."""
+        horizon = self._problem.horizon
+        money = solution.total("cost")
+        network_charge = self._objective_weights.money_weight * solution.total(charge.TERM) if charged else 0.0
         assert self._layout is not None
-        placed = SolutionReader(self._house, horizon, list(zip(self._problem.states, self._layout[2][1:], strict=True)))
+        device_specs = list(zip(self._problem.states, self._layout.specs[METER + 1 :], strict=True))
+        reader = SolutionReader(self._house, horizon, device_specs)
         return Schedule(
             horizon=horizon,
             grid_kw=horizon.spread(solution.value(METER, "grid_kw")),
             money=money,
-            cost=self._aims.money_weight * money + levied + solution.total("preference"),
+            cost=self._objective_weights.money_weight * money + network_charge + solution.total("preference"),
             gap=solution.objective - solution.bound,
             shortfall_kwh=solution.total("shortfall_kwh"),
-            flexible_kw=partial(placed.flexible_kw, solution),
-            setpoints=partial(placed.setpoints, solution),
-            devices_kw=partial(placed.devices_kw, solution),
+            flexible_kw=partial(reader.flexible_kw, solution),
+            setpoints=partial(reader.setpoints, solution),
+            devices_kw=partial(reader.devices_kw, solution),
             extension_value=partial(solution.value, METER),
             status=solution.status,
             overdraws=self._overdraws,
-            charge=levied,
+            charge=network_charge,
         )

@@ -1,4 +1,7 @@
-"""The home's connection as a block of its model: the base load, the tariff, and the signal."""
+"""The meter's block of a home's MILP: the grid connection, the base load, the retail tariff and the signal.
+
+The EMS builds it with `model`, beside the devices' blocks, and writes each new signal into it with `signal_inputs`.
+"""
 
 import numpy as np
 import pyomo.environ as pyo
@@ -17,6 +20,16 @@ from .base import PlanningProblem
 
 
 def equations(b: Block, steps: int, inverted: bool, couplings: tuple[str, ...]) -> None:
+    """Build the meter's block over so many periods.
+
+    Its `power_kw` is the base load less the net load `grid_kw`, so the balance with the devices' blocks makes the net
+    load their sum plus the base load. `one_direction` forbids import and export at once. The signal's limits are soft:
+    `above_kw` and `below_kw` pass them at the price `excess`. The term `cost` is the retail bill, and `signal` is the
+    cost of the price adder and of that excess.
+
+    `inverted` says whether export ever pays more than import costs. `couplings` names the balances of `inverter.py`
+    that the home needs.
+    """
     declare(b, "hours base_kw buy sell max_import_kw max_export_kw adder lower_kw upper_kw excess", steps)
     b.import_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_import_kw[t]))
     b.export_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_export_kw[t]))
@@ -30,8 +43,8 @@ def equations(b: Block, steps: int, inverted: bool, couplings: tuple[str, ...]) 
     )
     bill = (b.hours[t] * (b.buy[t] * b.import_kw[t] - b.sell[t] * b.export_kw[t]) for t in range(steps))
     b.cost = pyo.Expression(expr=sum(bill))
-    steering = [b.adder[t] * b.grid_kw[t] + b.excess[t] * (b.above_kw[t] + b.below_kw[t]) for t in range(steps)]
-    b.signal = pyo.Expression(expr=sum(b.hours[t] * steering[t] for t in range(steps)))
+    per_hour = [b.adder[t] * b.grid_kw[t] + b.excess[t] * (b.above_kw[t] + b.below_kw[t]) for t in range(steps)]
+    b.signal = pyo.Expression(expr=sum(b.hours[t] * per_hour[t] for t in range(steps)))
     if inverted:
         _time_sharing(b, steps)
     if couplings:
@@ -39,13 +52,16 @@ def equations(b: Block, steps: int, inverted: bool, couplings: tuple[str, ...]) 
 
 
 def _time_sharing(b: Block, steps: int) -> None:
-    """Where export pays more than import costs, the LP would do both at once and prove a useless bound.
+    """Add constraints that tighten the linear relaxation, for a tariff in which export pays more than import costs.
 
-    These constraints leave out no real plan. They let it do no more than take turns within a step.
+    The relaxation would then import and export at once, and prove a useless bound. These constraints leave out no real
+    plan, and let it do no more than take turns within a period. It exports for the share `exporting` of the time, and
+    only what PV and stores supply beyond the base load.
     """
     declare(b, "pv_kw", steps)
     b.exporting = pyo.Var(range(steps), bounds=(0, 1))
-    b.from_pv_kw, b.from_stores_kw = (pyo.Var(range(steps), bounds=(0, None)) for _ in range(2))
+    b.from_pv_kw = pyo.Var(range(steps), bounds=(0, None))
+    b.from_stores_kw = pyo.Var(range(steps), bounds=(0, None))
     b.generated_kw = pyo.Expression(range(steps), rule=lambda b, t: -b.from_pv_kw[t])
     b.released_kw = pyo.Expression(range(steps), rule=lambda b, t: -b.from_stores_kw[t])
     b.turns = pyo.ConstraintList()
@@ -67,20 +83,31 @@ def balances(house: House, rates: Rates) -> tuple[str, ...]:
 
 
 def _couplings(house: House) -> tuple[str, ...]:
-    wanted = {inverter.HYBRID: np.isfinite(house.inverter_kw), inverter.SOLAR_ONLY: house.charges_from_pv_only}
-    return tuple(name for name, is_wanted in wanted.items() if is_wanted)
+    """Name the balances that tie this house's battery to its PV."""
+    names = []
+    if np.isfinite(house.inverter_kw):
+        names.append(inverter.HYBRID)
+    if house.charges_from_pv_only:
+        names.append(inverter.SOLAR_ONLY)
+    return tuple(names)
 
 
 def model(house: House, problem: PlanningProblem, base_kw: Floats, reach_kw: tuple[Floats, Floats]) -> FilledBlock:
-    """`base_kw` is by period, and so is `reach_kw`: the lowest and highest net power that the home can have."""
-    horizon, rates, couplings = problem.horizon, problem.rates, _couplings(house)
+    """Return the meter's block with its inputs, and with the retail tariff's peak fee if it has one.
+
+    `base_kw` is the base load by period. `reach_kw` holds the lowest and the highest net load that the home can have,
+    also by period. The signal's inputs are left to `signal_inputs`.
+    """
+    horizon, rates = problem.horizon, problem.rates
+    couplings = _couplings(house)
+    lowest_kw, highest_kw = reach_kw
     inputs: dict[str, Floats | float] = {
         "hours": horizon.period_hours,
         "base_kw": base_kw,
         "buy": horizon.mean(rates.buy_per_kwh),
         "sell": horizon.mean(rates.sell_per_kwh),
-        "max_export_kw": np.maximum(-reach_kw[0], 0),
-        "max_import_kw": np.maximum(reach_kw[1], 0),
+        "max_export_kw": np.maximum(-lowest_kw, 0),
+        "max_import_kw": np.maximum(highest_kw, 0),
     }
     if rates.inverted:
         inputs["pv_kw"] = horizon.mean(horizon.conditions.pv_kw)
@@ -89,15 +116,25 @@ def model(house: House, problem: PlanningProblem, base_kw: Floats, reach_kw: tup
     if inverter.HYBRID in couplings:
         inputs["inverter_kw"] = house.inverter_kw
     fee = peak_extension(rates.peak, rates.reached_kw, horizon, "cost") if rates.peak else None
-    return with_extensions((BlockSpec(equations, (horizon.periods, rates.inverted, couplings)), inputs), peak_fee=fee)
+    spec = BlockSpec(equations, (horizon.periods, rates.inverted, couplings))
+    return with_extensions((spec, inputs), peak_fee=fee)
 
 
 def peak_extension(fee: PeakFee, reached_kw: float, horizon: Horizon, term: str) -> FilledBlock | None:
-    return peak_fee.model(fee, reached_kw, horizon, ("import_kw", "export_kw")[: 1 + fee.counts_export], term)
+    """Return the sub-block that adds a fee on the meter's peak to the objective's `term`.
+
+    `reached_kw` is the peak so far in the billing period. The result is None if the peak counts in none of the steps.
+    """
+    flows = ("import_kw", "export_kw") if fee.counts_export else ("import_kw",)
+    return peak_fee.model(fee, reached_kw, horizon, flows, term)
 
 
 def signal_inputs(signal: Signal, horizon: Horizon, reach_kw: tuple[Floats, Floats]) -> Inputs:
-    """A limit out of reach is brought just beyond it, which keeps the numbers finite and changes no plan."""
+    """Return the inputs that put a signal into the meter's block, by period. `reach_kw` is as in `model`.
+
+    A limit that the home cannot reach is moved to 1 kW beyond its reach, which keeps the numbers finite and changes no
+    plan.
+    """
 
     def by_period(values: Floats | float) -> Floats | float:
         return horizon.mean(values) if isinstance(values, np.ndarray) else values

@@ -1,4 +1,7 @@
-"""A horizon that moves on with the clock, and whose steps may grow (Gasser 2021, figure 1)."""
+"""The keys of a rolling horizon, which moves on with the clock and may have longer periods further ahead.
+
+It follows figure 1 of Gasser 2021. The home's `Planner` lays out each re-plan by these keys.
+"""
 
 from itertools import pairwise
 from typing import Annotated, Self
@@ -21,14 +24,16 @@ class Rolling(Parameters):
 
     @model_validator(mode="after")
     def _steps_grow(self) -> Self:
-        if any(one[0] >= later[0] or one[1] > later[1] for one, later in pairwise(self.growing_steps)):
-            raise ValueError("growing_steps: the hours must rise from pair to pair, and the minutes must not fall")
+        for (hours, minutes), (later_hours, later_minutes) in pairwise(self.growing_steps):
+            if hours >= later_hours or minutes > later_minutes:
+                raise ValueError("growing_steps: the hours must rise from pair to pair, and the minutes must not fall")
         return self
 
     def lengths(self, steps: int, step_minutes: int) -> tuple[int, ...]:
-        """The steps in each period of a horizon that begins on the hour."""
+        """Divide a horizon of so many `steps` that begins on the hour into periods, and return the steps in each."""
         lengths: list[int] = []
         while (done := sum(lengths)) < steps:
-            minutes = max((m for hours, m in self.growing_steps if done * step_minutes >= 60 * hours), default=0)
-            lengths.append(min(max(minutes // step_minutes, 1), steps - done))
+            reached = [minutes for hours, minutes in self.growing_steps if done * step_minutes >= 60 * hours]
+            period_steps = max(max(reached, default=0) // step_minutes, 1)
+            lengths.append(min(period_steps, steps - done))
         return tuple(lengths)

@@ -1,4 +1,4 @@
-"""How closely, and by what, a home's MILP is solved."""
+"""The keys that choose the solver of a home's MILP, and how close to the optimum the EMS must come."""
 
 from collections.abc import Sequence
 from math import inf
@@ -11,7 +11,10 @@ from ....core.solver import Accuracy, BlockSpec, CompiledProgram, Program, Pyomo
 from ....market.messages import Signal
 
 ROUGH_GAP = 0.2
-"""In EUR. Rounding nearly always gets this close, and a skipped need never does."""
+"""The optimality gap in EUR that is enough unless a signal asks for an exact answer.
+
+Rounding the linear relaxation nearly always gets this close, and a plan that skips a need never does.
+"""
 
 
 class SolverSettings(Parameters):
@@ -29,10 +32,25 @@ class SolverSettings(Parameters):
     time_limit_s: float = Field(Accuracy.time_limit_s, gt=0, description="For one solve; reaching it is reported")
 
     def accuracy(self, signal: Signal, hoped_gap: float) -> Accuracy:
+        """Return the rules for when a solve may stop, by the effort that the signal asks for.
+
+        An `exact` answer must be within the keys' gaps, and a `fair` or `rough` one may be `ROUGH_GAP` off. All but a
+        `rough` one also try briefly for the smaller `hoped_gap`.
+        """
         gap = self.absolute_gap if signal.effort == "exact" else max(self.absolute_gap, ROUGH_GAP)
-        return Accuracy(gap, self.relative_gap, self.time_limit_s, inf if signal.effort == "rough" else hoped_gap)
+        return Accuracy(
+            absolute_gap=gap,
+            relative_gap=self.relative_gap,
+            time_limit_s=self.time_limit_s,
+            hoped_gap=inf if signal.effort == "rough" else hoped_gap,
+        )
 
     def program(self, parts: list[BlockSpec], lengths: Sequence[int], balances: tuple[str, ...]) -> Program:
+        """Assemble blocks into a program for the chosen solver.
+
+        `lengths` holds the number of steps in each period, and `balances` names the expressions that tie the blocks
+        together.
+        """
         if self.name == "compiled":
             return CompiledProgram(parts, lengths, balances)
         return PyomoProgram(parts, lengths, balances, self.name)
