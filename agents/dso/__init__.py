@@ -1,1 +1,1 @@
-"""The distribution system operator, who translates between the grid and the market."""
+"""The distribution system operator (DSO), which forecasts congestion on its feeder and acts on it."""

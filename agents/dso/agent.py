@@ -1,4 +1,9 @@
-"""The DSO as a Mesa agent."""
+"""The distribution system operator (DSO) as a Mesa agent.
+
+`Simulation` takes it through each day. Ahead of the day, it runs a power flow on the homes' nominations, makes a
+request for each limit that they break, and lets its instrument act on those. In each step, it may dim or curtail what
+the homes are about to draw. Once the meters are read, it settles its contracts and its network tariff.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -31,7 +36,7 @@ from .settings import DsoSettings
 
 
 class DsoAgent(ReportingAgent):
-    """The distribution system operator. Its public methods are in the order in which a day calls them."""
+    """The agent that operates the feeder. Its public methods stand in the order in which a day calls them."""
 
     role = "dso"
 
@@ -45,88 +50,129 @@ class DsoAgent(ReportingAgent):
         perfect_forecast: bool,
         others_kva: Complexes,
     ) -> None:
-        """`others_kva` is by step of the run, for all that follows a profile and is no home. The DSO foresees it."""
+        """Build the agent, with `billing` for the mechanism's network tariff if it has one.
+
+        `others_kva` is the power of the loads and generators that follow a profile and are not homes, by element and
+        step of the run. The DSO foresees it without error.
+        """
         super().__init__(model, DSO)
-        self._others_kva, self._phases = others_kva, security.power_flow.grid.phases
-        self.security, self.instrument, self._billing = security, instrument, billing
-        self._rules, self._target = instrument.rules, settings.target(perfect_forecast)
+        self.security = security
+        self.instrument = instrument
+        self._billing = billing
+        self._others_kva = others_kva
+        self._phases = security.power_flow.grid.phases
+        self._rules = instrument.rules
+        self._target = settings.target(perfect_forecast)
+        """The share of each limit that plans may use."""
         self._standing = settings if self._rules.acts else StandingLimits()
         self.last_total_kw: float | None = None
-        """The homes' sum in the last step that has passed."""
+        """The homes' summed net load in the last step that has passed, from which a ramp counts."""
         self.envelopes: dict[str, FlexibilityEnvelope] = {}
-        """The last that each aggregator has reported."""
+        """The latest flexibility envelope that each aggregator has reported, by its name."""
         self.before_run: Sequence[MeteredDay] = ()
+        """Meter readings of days before the run, for baselines that look back."""
         self._metered: list[MeteredDay] = []
 
     def corridor(self, horizon: Timeline, before_kw: float | None, homes: Sequence[int] | None = None) -> Corridor:
-        """Return the standing limits as plans must keep them. Some homes get the share that their connections have."""
+        """Return the standing limits over a horizon as plans must keep them, which is with the DSO's margin.
+
+        `before_kw` is the summed power in the step before the horizon. If `homes` are given, the result is their part
+        of the limits, in proportion to the ratings of their connections.
+        """
         connection_kw = self.instrument.register.connection_kw
         part = 1.0 if homes is None else connection_kw[list(homes)].sum() / connection_kw.sum()
         return self._standing.corridor(horizon, before_kw, self._target, part)
 
     def charges(self, day: Day, at_gate_closure: bool = False) -> Sequence[NetworkCharge | None]:
-        """Its standing tariff, by home."""
-        nothing = [None] * len(self.instrument.register.steerable)
-        return self._billing.charges(day, self._metered, unseen_days=at_gate_closure) if self._billing else nothing
+        """Return the mechanism's network tariff for each home over the day's horizon, or None for each if it has none.
+
+        With `at_gate_closure`, the meters of the day before are not known yet.
+        """
+        if not self._billing:
+            return [None] * len(self.instrument.register.steerable)
+        return self._billing.charges(day, self._metered, unseen_days=at_gate_closure)
 
     def open_day(self, day: Day, plans: Sequence[Plan], query: PlanQuery) -> DayAhead:
+        """Gather what the instrument needs for a day: the homes' plans, a way to query them, and a grid monitor."""
         self._today_kva = self._others_kva[:, day.window]
         background = background_of(plans, self._phases, self._today_kva)
         monitor = GridMonitor(self.security, self.corridor(day.horizon, self.last_total_kw), background, self._target)
         return DayAhead(day, plans, query, monitor, self._rules.max_price_per_kwh)
 
     def assess(self, day_ahead: DayAhead, plans: Sequence[Plan]) -> list[Request]:
-        """Ask for relief where the plans break a limit."""
+        """Return a request for each limit and step that the plans break, or none if the mechanism never acts."""
         return day_ahead.monitor.check(power_of(plans), plans) if self._rules.acts else []
 
     def manage(self, day_ahead: DayAhead, requests: list[Request], proves_bound: bool) -> MechanismOutcome:
-        """Let its instrument act on the requests. The bound is dropped unless the rounds were on the true costs."""
+        """Let the instrument act on the requests, and return the outcome.
+
+        Its Lagrangian bound is dropped unless `proves_bound`, which says that the auction ran on the homes' true costs.
+        """
         outcome = self.instrument.act(day_ahead, requests)
         return outcome if proves_bound else replace(outcome, trade=replace(outcome.trade, bound=None))
 
     def intervene(self, t: int, intents: Sequence[Intent]) -> list[Cut]:
-        """What to cut of each home in this step. The last resort is nothing unless a limit would really be broken."""
+        """Return what is cut of each home in step `t`, given what the homes are about to draw.
+
+        The instrument may dim them first. Curtailment, the last resort, follows only if a limit would still be broken.
+        Both go by the real limits, without the margin that plans must leave.
+        """
         caps_kw = self._standing.caps_kw
         background = background_of(intents, self._phases, self._today_kva[:, t : t + 1])
-        now = GridMonitor(self.security, Corridor(*np.array(caps_kw)[:, None]), background, 1.0)
+        lower_kw, upper_kw = caps_kw
+        caps = Corridor(np.array([lower_kw]), np.array([upper_kw]))
+        now = GridMonitor(self.security, caps, background, target=1.0)
         dimmed_kw = self.instrument.dim_kw(t, intents, now)
-        intents = [
-            replace(intent, grid_kw=intent.grid_kw - kw, dimmable_load_kw=intent.dimmable_load_kw - kw)
-            if kw
-            else intent
-            for intent, kw in zip(intents, dimmed_kw, strict=True)
-        ]
-        curtails = self._rules.acts and self._rules.last_resort
-        cuts_kw = (
-            Curtailment(self.security, caps_kw, intents, background).cuts_kw() if curtails else np.zeros(len(intents))
-        )
+        intents = [_dimmed(intent, kw) for intent, kw in zip(intents, dimmed_kw, strict=True)]
+        if self._rules.acts and self._rules.last_resort:
+            cuts_kw = Curtailment(self.security, caps_kw, intents, background).cuts_kw()
+        else:
+            cuts_kw = np.zeros(len(intents))
         self.last_total_kw = float(sum(intent.grid_kw for intent in intents) - cuts_kw.sum())
-        return list(map(Cut, dimmed_kw.tolist(), cuts_kw.tolist()))
+        return [Cut(dimmed, curtailed) for dimmed, curtailed in zip(dimmed_kw.tolist(), cuts_kw.tolist(), strict=True)]
 
     def settle(
         self, day: Day, outcome: MechanismOutcome, meters: DayOfHomes, counterfactual_kw: Floats
     ) -> DsoSettlement:
-        """What it had to cut does not count as delivered."""
-        grid_kw, cut_kw = meters.column("grid_kw"), meters.column("curtailed_kw")
-        statements, baseline_kw = list[DeliveryStatement](), np.full(grid_kw.shape, np.nan)
+        """Work out from the day's meters what each seller has delivered, and each home's network bill and rebate.
+
+        Power that the DSO had to curtail does not count as delivered. `counterfactual_kw` is by home and step.
+        """
+        grid_kw = meters.column("grid_kw")
+        statements: list[DeliveryStatement] = []
+        baseline_kw = np.full(grid_kw.shape, np.nan)
         if isinstance(self.instrument, Market):
-            past, settle = [*self.before_run, *self._metered], self.instrument.marketplace.settle
-            statements, baseline_kw = settle(outcome.contracts, grid_kw + cut_kw, counterfactual_kw, past)
+            uncurtailed_kw = grid_kw + meters.column("curtailed_kw")
+            past = [*self.before_run, *self._metered]
+            marketplace = self.instrument.marketplace
+            statements, baseline_kw = marketplace.settle(outcome.contracts, uncurtailed_kw, counterfactual_kw, past)
         self.note_meters(day, grid_kw, baseline_kw)
         bills = self._billing.bill(self._metered) if self._billing else np.zeros(len(grid_kw))
         if outcome.billed_per_kwh is not None:
             bills = bills + day.horizon.hours * (outcome.billed_per_kwh[:, : day.steps] * grid_kw).sum(axis=1)
-        return DsoSettlement(
-            statements, baseline_kw, bills, rebates(bills, grid_kw) * self._rules.tariff.revenue_neutral
-        )
+        rebated_share = 1.0 if self._rules.tariff.revenue_neutral else 0.0
+        return DsoSettlement(statements, baseline_kw, bills, rebates=rebated_share * rebates(bills, grid_kw))
 
     def note_meters(self, day: Day, grid_kw: Floats, baseline_kw: Floats) -> None:
-        self._metered.append(MeteredDay(day, grid_kw, np.asarray(np.isfinite(baseline_kw).any(axis=1))))
+        """Keep a day's metered net load, by home and step, for later baselines and network bills.
+
+        `baseline_kw` has the same shape, and is NaN wherever no relief was ordered.
+        """
+        had_order = np.asarray(np.isfinite(baseline_kw).any(axis=1))
+        self._metered.append(MeteredDay(day, grid_kw, had_order))
 
     def memory(self) -> Any:
-        """All that it carries into the next day, but for the meters."""
+        """Return all that the DSO carries into the next day, apart from the meter readings, for a checkpoint."""
         return self.last_total_kw, self.instrument.memory()
 
     def restore(self, memory: Any, past: Sequence[Day]) -> None:
-        self.last_total_kw = memory[0]
-        self.instrument.restore(memory[1], past)
+        """Continue from what `memory` returned after the days in `past`."""
+        self.last_total_kw, instrument_memory = memory
+        self.instrument.restore(instrument_memory, past)
+
+
+def _dimmed(intent: Intent, dimmed_kw: float) -> Intent:
+    """Return what is left of a home's intent once so much of its load is dimmed."""
+    if not dimmed_kw:
+        return intent
+    return replace(intent, grid_kw=intent.grid_kw - dimmed_kw, dimmable_load_kw=intent.dimmable_load_kw - dimmed_kw)

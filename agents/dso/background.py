@@ -1,4 +1,7 @@
-"""From what the homes report to what a power flow needs."""
+"""The background load for the DSO's power flows, built from what the homes report beside their net load.
+
+The DSO builds one from the homes' plans ahead of the day, and one from their intents in each step.
+"""
 
 from collections.abc import Sequence
 from typing import Any, Protocol
@@ -11,7 +14,7 @@ from ...market.messages import PhasePowers
 
 
 class Report(Protocol):
-    """A plan, or an intent for a single step."""
+    """A `Report` is what a home tells the DSO of its power: a `Plan` by step, or an `Intent` for a single step."""
 
     @property
     def grid_kw(self) -> Any: ...
@@ -22,13 +25,23 @@ class Report(Protocol):
 
 
 def background_of(reports: Sequence[Report], phases: int, others_kva: Complexes) -> Background:
-    plain = Background.balanced(
-        np.array([one.grid_kvar for one in reports]).reshape(len(reports), -1), phases, others_kva
-    )
-    if not (wired := {home: one.phase_powers for home, one in enumerate(reports) if one.phase_powers}):
-        return plain
-    at_kw = np.array([one.grid_kw for one in reports]).reshape(len(reports), -1)
-    kva, down, up, pv_kw = plain.power_kva(at_kw), plain.down.copy(), plain.up.copy(), plain.pv_kw.copy()
-    for home, own in wired.items():
-        kva[:, home], down[:, home], up[:, home], pv_kw[:, home] = own.kva, own.down, own.up, own.pv_kw
-    return Background(at_kw, kva, down, up, pv_kw, plain.others_kva)
+    """Build the background load from one report for each home, for a power flow with so many `phases`.
+
+    A home draws evenly on all phases, with the reactive power that it reports, unless it reports its own
+    `phase_powers`. `others_kva` is the power of all that is not a home, by element and step.
+    """
+    kvar = np.array([report.grid_kvar for report in reports]).reshape(len(reports), -1)
+    balanced = Background.balanced(kvar, phases, others_kva)
+    phase_powers = {home: report.phase_powers for home, report in enumerate(reports) if report.phase_powers}
+    if not phase_powers:
+        return balanced
+    at_kw = np.array([report.grid_kw for report in reports]).reshape(len(reports), -1)
+    kva = balanced.power_kva(at_kw)
+    down, up = balanced.down.copy(), balanced.up.copy()
+    pv_kw = balanced.pv_kw.copy()
+    for home, powers in phase_powers.items():
+        kva[:, home] = powers.kva
+        down[:, home] = powers.down
+        up[:, home] = powers.up
+        pv_kw[:, home] = powers.pv_kw
+    return Background(at_kw=at_kw, kva=kva, down=down, up=up, pv_kw=pv_kw, others_kva=balanced.others_kva)

@@ -1,4 +1,8 @@
-"""The DSO's view of one day ahead: which limits a set of plans would break, and the room that it leaves."""
+"""The DSO's check of the homes' power against its limits: which limits are broken, and what headroom is left.
+
+`DsoAgent` makes a `GridMonitor` for each day's horizon, and one for each step as it happens. The instruments use it to
+turn plans into requests, and to share out the headroom around the plans that they award.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,12 +20,12 @@ from .curtailment import LEAST_SENSITIVITY
 from .register import ConnectionRegister
 
 NO_SENSITIVITY_PER_KW = 1e-7
-"""A limit on which no home has a greater effect cannot be relieved by them. It shows as a violation."""
+"""A limit to which no home has a higher sensitivity than this gets no request, and shows as a violation."""
 
 
 @dataclass(frozen=True)
 class GridMonitor:
-    """Power is by home and step."""
+    """A `GridMonitor` holds the feeder's limits and the standing limits over some steps. Power is by home and step."""
 
     security: SecurityAnalysis
     corridor: Corridor
@@ -30,53 +34,81 @@ class GridMonitor:
     """The share of each limit that plans may use."""
 
     def near(self, plans: Sequence[Plan] | None) -> Background:
-        """Its own backdrop, unless the plans' devices make another."""
+        """Return the background load of these plans if any reports its power by phase, or else the monitor's own."""
         if plans is None or not any(plan.phase_powers for plan in plans):
             return self.background
-        return background_of(plans, len(self.background.kva), self.background.others_kva)
+        return background_of(plans, phases=len(self.background.kva), others_kva=self.background.others_kva)
 
     def check(self, power_kw: Floats, near: Sequence[Plan] | None = None) -> list[Request]:
-        """By AC power flow."""
+        """Return a request for each standing limit that this net load breaks, and each grid limit by AC power flow.
+
+        A grid limit's request is its tangent, scaled so that the largest sensitivity is 1 or -1. `near` are plans close
+        to `power_kw`, which give the reactive power and the phases.
+        """
         background = self.near(near)
         requests = self.corridor.requests(len(power_kw), power_kw.sum(axis=0))
         for tangent in self.security.tangents(power_kw, background, self.target):
-            if (scale := np.abs(tangent.gradient).max()) > NO_SENSITIVITY_PER_KW:
+            scale = np.abs(tangent.gradient).max()
+            if scale > NO_SENSITIVITY_PER_KW:
                 sensitivity = tangent.gradient / scale
-                limit_kw = tangent.bound / scale
-                tolerance_kw = TOLERANCE / scale
-                where, reverse_flow = (tangent.kind, tangent.element, tangent.step), bool(sensitivity.sum() < 0)
-                requests.append(
-                    Request(*where, sensitivity, limit_kw, tolerance_kw, strict=reverse_flow or background.bends)
+                reverse_flow = bool(sensitivity.sum() < 0)
+                request = Request(
+                    kind=tangent.kind,
+                    element=tangent.element,
+                    step=tangent.step,
+                    sensitivity=sensitivity,
+                    limit_kw=tangent.bound / scale,
+                    tolerance_kw=TOLERANCE / scale,
+                    strict=reverse_flow or background.bends,
                 )
+                requests.append(request)
         return requests
 
     def loading(self, power_kw: Floats, near: Sequence[Plan] | None = None) -> Bools:
-        """The homes whose consumption adds much to a broken limit other than a ramp."""
+        """Mark by home and step whose consumption has a high sensitivity to a broken limit, other than a ramp."""
         requests = [r for r in self.check(power_kw, near) if not r.kind.startswith("ramp") and r.sensitivity.max() > 0]
         return np.asarray(RequestMatrix(requests, *power_kw.shape).strongest() >= LEAST_SENSITIVITY)
 
     def awards(self, plans: Sequence[Plan], register: ConnectionRegister, excess_per_kwh: float) -> list[Award]:
-        """Share out the headroom around the plans in every step, so that re-planning causes no new congestion.
+        """Return each home's plan as an award, with limits that share out the headroom around the plans in every step.
 
-        Each steerable home may move the same share of the way to its connection's limit.
+        The limits keep re-planning from causing new congestion. Each steerable home may move the same share of the way
+        to its connection's rating, up or down. `excess_per_kwh` is the weight that a home gives energy beyond its
+        limits.
         """
-        power_kw, background, limits_kw = power_of(plans), self.near(plans), []
-        for sign, room_kw in zip((-1, 1), self.corridor.room_kw(power_kw.sum(axis=0)), strict=True):
-            way_kw = np.maximum(register.connection_kw[:, None] - sign * power_kw, 0) * register.steerable[:, None]
-            share = self.security.reach(power_kw, background, sign * way_kw, self.target)
-            share = np.minimum(share, room_kw / np.maximum(way_kw.sum(axis=0), 1e-9))
-            limits_kw.append(power_kw + sign * share * way_kw)
-        limited = zip(plans, *limits_kw, strict=True)
-        return [Award(plan, Signal(0.0, low, high, excess_per_kwh)) for plan, low, high in limited]
+        power_kw = power_of(plans)
+        background = self.near(plans)
+
+        def limit_kw(sign: int, room_kw: Floats) -> Floats:
+            """Return the homes' upper limits for the sign 1, or their lower for -1, within the corridor's room."""
+            to_connection_kw = (
+                np.maximum(register.connection_kw[:, None] - sign * power_kw, 0) * register.steerable[:, None]
+            )
+            share = self.security.reach(power_kw, background, sign * to_connection_kw, self.target)
+            share = np.minimum(share, room_kw / np.maximum(to_connection_kw.sum(axis=0), 1e-9))
+            return np.asarray(power_kw + sign * share * to_connection_kw)
+
+        down_kw, up_kw = self.corridor.room_kw(power_kw.sum(axis=0))
+        return [
+            Award(plan, Signal(lower_kw=lower_kw, upper_kw=upper_kw, excess_per_kwh=excess_per_kwh))
+            for plan, lower_kw, upper_kw in zip(plans, limit_kw(-1, down_kw), limit_kw(1, up_kw), strict=True)
+        ]
 
 
 def calls_kw(requests: Sequence[Request], plans: Sequence[Plan]) -> Floats:
-    """The relief by home and step, if the homes that load a limit all gave up the same share of their power."""
+    """Return the relief that the DSO would like, by home and step. It is negative for more consumption.
+
+    The homes that load a broken limit are all asked for the same share of their planned power. Where a step has several
+    requests, each home gets the largest of its calls.
+    """
     power_kw = power_of(plans)
-    rows, calls_kw = RequestMatrix(requests, *power_kw.shape), np.zeros_like(power_kw)
+    rows = RequestMatrix(requests, *power_kw.shape)
+    calls_kw = np.zeros_like(power_kw)
     for request, excess_kw in zip(requests, rows.excess_kw(power_kw), strict=True):
-        now_kw, called_kw = power_kw[:, request.step], calls_kw[:, request.step]
+        now_kw = power_kw[:, request.step]
+        called_kw = calls_kw[:, request.step]
         loading_kw = np.maximum(request.sensitivity * now_kw, 0) * (np.abs(request.sensitivity) >= LEAST_SENSITIVITY)
-        wanted_kw = now_kw * (loading_kw > 0) * np.clip(excess_kw / max(loading_kw.sum(), 1e-9), 0, 1)
-        called_kw[:] = np.where(np.abs(wanted_kw) > np.abs(called_kw), wanted_kw, called_kw)
+        share = np.clip(excess_kw / max(loading_kw.sum(), 1e-9), 0, 1)
+        wanted_kw = now_kw * (loading_kw > 0) * share
+        calls_kw[:, request.step] = np.where(np.abs(wanted_kw) > np.abs(called_kw), wanted_kw, called_kw)
     return calls_kw

@@ -1,4 +1,4 @@
-"""What the DSO has on file about the homes."""
+"""The DSO's records of the homes' connections and devices, from which its instruments set limits."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,13 +11,15 @@ from ..home.equipment import Ratings
 
 @dataclass(frozen=True)
 class ConnectionRegister:
-    """By home."""
+    """A `ConnectionRegister` is what the DSO has on file about the homes. Every field is by home."""
 
     connection_kw: Floats
     steerable: Bools
-    """Whether it has an EMS."""
+    """Whether the DSO can give the home limits, which takes an EMS or another controller that answers signals."""
     ratings: Sequence[Ratings]
 
     def rated_kw(self, sign: int) -> Floats:
-        """What its devices can draw, for 1, or supply, for -1."""
-        return np.array([sum(r.stores_kw + r.heating_kw) if sign > 0 else r.supply_kw for r in self.ratings])
+        """Return by home the power that its controllable devices can draw, for the sign 1, or supply, for -1."""
+        if sign > 0:
+            return np.array([sum(ratings.stores_kw + ratings.heating_kw) for ratings in self.ratings])
+        return np.array([ratings.supply_kw for ratings in self.ratings])

@@ -1,4 +1,4 @@
-"""The DSO's keys."""
+"""The keys under `dso` in a scenario: the DSO's safety margin for forecast errors, and its standing limits."""
 
 from pydantic import Field
 
@@ -19,6 +19,8 @@ class DsoSettings(StandingLimits):
     )
 
     def target(self, perfect_forecast: bool) -> float:
-        """The share of each limit that plans may use."""
-        default = 0.0 if perfect_forecast else DEFAULT_MARGIN_PERCENT
-        return 1 - (default if self.margin_percent is None else self.margin_percent) / 100
+        """Return the share of each limit that plans may use, which is 1 less the margin."""
+        margin_percent = self.margin_percent
+        if margin_percent is None:
+            margin_percent = 0.0 if perfect_forecast else DEFAULT_MARGIN_PERCENT
+        return 1 - margin_percent / 100

@@ -1,1 +1,1 @@
-"""What a DSO can do about the congestion that it sees coming."""
+"""The instruments by which a DSO manages congestion: markets, tariffs, operating envelopes and dimming."""

@@ -1,4 +1,8 @@
-"""What every instrument takes and gives."""
+"""The interface of the DSO's instruments, with the two that do nothing of their own about congestion.
+
+Each day, `DsoAgent` gives its `CongestionManagement` a `DayAhead` and the requests for relief, and gets back a
+`MechanismOutcome` with an award for each home.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -20,17 +24,22 @@ from ..register import ConnectionRegister
 
 @dataclass(frozen=True)
 class DayAhead:
-    """What an instrument has to go on."""
+    """A `DayAhead` is what an instrument has to go on: the homes' plans, a way to query them, and a grid monitor."""
 
     day: Day
     plans: Sequence[Plan]
-    """What the homes would do if it did nothing."""
+    """The plans that the homes would follow if the instrument did nothing."""
     query: PlanQuery
     monitor: GridMonitor
     max_per_kwh: float
+    """The most that the DSO pays for a kWh of relief."""
 
     def costs(self, plans: Sequence[Plan], free: Sequence[Plan] | None = None) -> FlexibilityCosts:
-        """Above its own plans; or above the free ones, and then at the ordinary tariff."""
+        """Return what `plans` cost the homes above `self.plans`.
+
+        If the unconstrained plans `free` are given, the costs are above those instead, and without the mechanism's
+        network tariff.
+        """
         return FlexibilityCosts.of(
             free or self.plans, plans, self.query, self.day, self.max_per_kwh, ordinary=free is not None
         )
@@ -38,51 +47,65 @@ class DayAhead:
 
 @dataclass(frozen=True)
 class MechanismOutcome:
+    """A `MechanismOutcome` is what an instrument has decided for one day, with an award for each home."""
+
     trade: Trade
+    """The plans before and after, with the requests, their prices, and what is left unmet."""
     awards: Sequence[Award]
     costs: FlexibilityCosts
-    """Of the awarded plans, above the morning's."""
+    """The costs of the awarded plans above those in `DayAhead.plans`."""
     contracts: Sequence[Contract] = ()
     billed_per_kwh: Floats | None = field(default=None, repr=False)
-    """A dynamic tariff, by home and step."""
+    """The prices of a dynamic tariff on net load, by home and step, or None if there is none."""
 
     @classmethod
     def of(cls, day_ahead: DayAhead, trade: Trade, awards: Sequence[Award]) -> "MechanismOutcome":
+        """Build the outcome of a trade with these awards, and work out what they cost the homes."""
         return cls(trade, awards, day_ahead.costs([award.plan for award in awards]))
 
     @classmethod
     def on_terms(cls, day_ahead: DayAhead, requests: Sequence[Request], terms: dict[int, Signal]) -> "MechanismOutcome":
-        """The homes that get terms plan anew on them, and keep them through the day."""
+        """Build the outcome of imposing `terms`, which hold a signal for each of some homes, under its number.
+
+        Those homes plan anew under their signals, and keep them through the day. The others keep their plans.
+        """
         plans = dict(enumerate(day_ahead.plans)) | dict(day_ahead.query(terms))
         trade = Trade.of(day_ahead.plans, list(plans.values()), requests, day_ahead.monitor.check)
         return cls.of(day_ahead, trade, [Award(plan, terms.get(home, Signal())) for home, plan in plans.items()])
 
 
 class CongestionManagement:
-    """It leaves the homes to their tariff. Its methods are in the order of a day."""
+    """The base class of the DSO's instruments, whose methods stand in the order in which a day calls them.
+
+    As it stands, it leaves the homes to their tariff, so it is also the instrument of a pure network tariff.
+    """
 
     def __init__(self, rules: Mechanism, register: ConnectionRegister) -> None:
-        self.rules, self.register = rules, register
+        self.rules = rules
+        self.register = register
 
     def nominations(self, day_ahead: DayAhead) -> Sequence[Plan]:
-        """The plans that the DSO is shown."""
+        """Return the plans that the homes' sellers declare to the DSO. By default these are the true ones."""
         return day_ahead.plans
 
     def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
+        """Act on the requests for relief ahead of the day, and return the outcome. By default no plan changes."""
         return MechanismOutcome.on_terms(day_ahead, requests, {})
 
     def dim_kw(self, t: int, intents: Sequence[Intent], now: GridMonitor) -> Floats:
-        """What it takes off each home in a step, before any last resort. `now` is a watch over that step alone."""
+        """Return the power to take off each home in step `t`, before curtailment. `now` monitors that step alone."""
         return np.zeros(len(intents))
 
     def memory(self) -> Any:
-        """Return all that it carries into the next day, for a checkpoint."""
+        """Return all that the instrument carries into the next day, for a checkpoint."""
         return None
 
     def restore(self, memory: Any, past: Sequence[Day]) -> None:
-        """Take up what `memory` gave after the days in `past`."""
+        """Continue from what `memory` returned after the days in `past`."""
 
 
 class NoAction(CongestionManagement):
+    """The instrument of a DSO that does nothing: every home keeps its plan, and no limit is checked."""
+
     def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
         return MechanismOutcome.of(day_ahead, Trade.idle(day_ahead.plans), [Award(plan) for plan in day_ahead.plans])

@@ -1,4 +1,9 @@
-"""Dimming under section 14a EnWG: the devices of the homes that load a broken limit are held to a floor."""
+"""Dimming under section 14a of the German Energy Industry Act (EnWG), as an instrument of the DSO.
+
+The controllable devices of the homes that load a broken limit are held to a floor, which follows from their number and
+ratings. The DSO dims in the step itself. It may also announce the steps ahead of the day, so that the homes can plan
+around them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,35 +20,59 @@ from .base import CongestionManagement, DayAhead, MechanismOutcome
 
 
 class Dimming(CongestionManagement):
-    """The floor is on what the devices draw from the grid, so they may use the home's own supply on top."""
+    """The instrument that holds the homes' controllable devices to a floor while the feeder is congested.
+
+    The floor is on what the devices draw from the grid, so they may use the home's own supply on top.
+    """
 
     def __init__(self, rules: Mechanism, register: ConnectionRegister) -> None:
         super().__init__(rules, register)
         self._floor_kw = np.array([rules.dimming.floor_kw(len(r.stores_kw), r.heating_kw) for r in register.ratings])
 
     def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
-        """It announces further steps for as long as the homes' new plans break a limit in them."""
-        plans, terms = dict(enumerate(day_ahead.plans)), dict[int, Signal]()
-        self._announced = announced = np.zeros(power_of(day_ahead.plans).shape, dtype=bool)
-        closed = not self.rules.dimming.announced
-        for _ in range(0 if closed else self.rules.auction(day_ahead.day).max_rounds):
-            further = day_ahead.monitor.loading(power_of(now := list(plans.values())), now) & ~announced
-            if closed := not further.any():
-                break
-            announced |= further
-            new = {home: self._terms(home, day_ahead) for home in np.flatnonzero(further.any(axis=1)).tolist()}
-            plans, terms = plans | dict(day_ahead.query(new)), terms | new
+        """Announce the steps in which homes will be dimmed, if the keys ask for that, and let them plan anew."""
+        self._announced = np.zeros(power_of(day_ahead.plans).shape, dtype=bool)
+        """Whether dimming is announced, by home and step."""
+        terms: dict[int, Signal] = {}
+        closed = True
+        if self.rules.dimming.announced:
+            terms, closed = self._announce(day_ahead)
         outcome = MechanismOutcome.on_terms(day_ahead, requests, terms)
         return replace(outcome, trade=replace(outcome.trade, closed=closed))
 
+    def _announce(self, day_ahead: DayAhead) -> tuple[dict[int, Signal], bool]:
+        """Announce further steps, round by round, for as long as the homes' new plans break a limit in them.
+
+        Return the terms of the homes concerned, and whether the rounds ended before their limit.
+        """
+        plans = dict(enumerate(day_ahead.plans))
+        terms: dict[int, Signal] = {}
+        for _ in range(self.rules.auction(day_ahead.day).max_rounds):
+            latest = list(plans.values())
+            further = day_ahead.monitor.loading(power_of(latest), latest) & ~self._announced
+            if not further.any():
+                return terms, True
+            self._announced |= further
+            new_terms = {home: self._terms(home, day_ahead) for home in np.flatnonzero(further.any(axis=1)).tolist()}
+            plans.update(day_ahead.query(new_terms))
+            terms.update(new_terms)
+        return terms, False
+
     def _terms(self, home: int, day_ahead: DayAhead) -> Signal:
+        """Return the signal that limits a home in its announced steps to the floor plus base load beyond its PV."""
         limit_kw = self._floor_kw[home] + np.maximum(day_ahead.plans[home].fixed_kw, 0)
         upper_kw = np.where(self._announced[home], limit_kw, np.inf)
         return Signal(upper_kw=upper_kw, excess_per_kwh=self.rules.max_price_per_kwh, effort="fair")
 
     def dim_kw(self, t: int, intents: Sequence[Intent], now: GridMonitor) -> Floats:
+        """Return the power above the floor for each home that is dimmed in step `t`, and 0 for the others.
+
+        A home is dimmed if that was announced, or if it loads a limit that is broken even after the announced dimming.
+        """
         grid_kw, devices_kw = np.array([(intent.grid_kw, intent.dimmable_load_kw) for intent in intents]).T
-        above_kw = np.minimum(grid_kw, devices_kw) - self._floor_kw
-        above_kw *= above_kw > 1e-6
+        above_floor_kw = np.minimum(grid_kw, devices_kw) - self._floor_kw
+        above_floor_kw *= above_floor_kw > 1e-6
         announced = self._announced[:, t]
-        return np.asarray(above_kw * (announced | now.loading((grid_kw - above_kw * announced)[:, None])[:, 0]))
+        after_announced_kw = grid_kw - above_floor_kw * announced
+        loads_broken_limit = now.loading(after_announced_kw[:, None])[:, 0]
+        return np.asarray(above_floor_kw * (announced | loads_broken_limit))

@@ -1,4 +1,8 @@
-"""A network tariff that differs by place and step. The homes see its prices, and nothing else."""
+"""A dynamic network tariff, which differs by home and step, as an instrument of the DSO.
+
+The DSO puts a price on each request, and a home's tariff is the sum of those prices times its sensitivities. The homes
+see these prices and get no limits, so their new plans may still break one.
+"""
 
 from dataclasses import replace
 
@@ -11,24 +15,38 @@ from .base import CongestionManagement, DayAhead, MechanismOutcome
 
 
 class DynamicTariff(CongestionManagement):
+    """The instrument that answers congestion with a price on each home's net load, which is really billed."""
+
     def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
+        """Price the requests, and let the homes plan anew under the tariff that those prices make."""
         if not requests:
             return MechanismOutcome.on_terms(day_ahead, requests, {})
-        marginal = self.rules.dynamic_tariff.prices == "marginal"
-        rows, prices, closed = self._marginal(day_ahead, requests) if marginal else self._surcharge(day_ahead, requests)
+        if self.rules.dynamic_tariff.prices == "marginal":
+            rows, prices, closed = self._marginal(day_ahead, requests)
+        else:
+            rows, prices, closed = self._surcharge(day_ahead, requests)
         per_kwh = rows.located(prices) / day_ahead.day.horizon.hours
-        terms = {home: Signal(own) for home, own in enumerate(per_kwh) if own.any()}
+        terms = {home: Signal(adder_per_kwh=adder) for home, adder in enumerate(per_kwh) if adder.any()}
         outcome = MechanismOutcome.on_terms(day_ahead, rows.requests, terms)
         return replace(outcome, trade=replace(outcome.trade, prices=prices, closed=closed), billed_per_kwh=per_kwh)
 
     def _surcharge(self, day_ahead: DayAhead, requests: list[Request]) -> tuple[RequestMatrix, Floats, bool]:
-        """In proportion to the relief that each request needs, and to each home's effect on it."""
+        """Price each request in proportion to the relief that it needs, with the same results as `_marginal` has.
+
+        The prices are scaled so that the tariff is `surcharge_per_kwh` at the worst home and step. There are no rounds,
+        so the last result is always True.
+        """
         power_kw = power_of(day_ahead.plans)
         rows = RequestMatrix(requests, *power_kw.shape)
-        highest = self.rules.dynamic_tariff.surcharge_per_kwh * day_ahead.day.horizon.hours
-        return rows, highest * rows.weights(rows.excess_kw(power_kw)), True
+        highest_per_kw = self.rules.dynamic_tariff.surcharge_per_kwh * day_ahead.day.horizon.hours
+        return rows, highest_per_kw * rows.weights(rows.excess_kw(power_kw)), True
 
     def _marginal(self, day_ahead: DayAhead, requests: list[Request]) -> tuple[RequestMatrix, Floats, bool]:
+        """Price the requests at their dual values in an iterative auction on the homes' true costs.
+
+        Return the requests, with any that the auction has added, the price of each per kW, and whether the auction
+        ended before its limit on rounds.
+        """
         auction = Auction(
             OfferSet(day_ahead.plans), day_ahead.query, day_ahead.monitor.check, self.rules.auction(day_ahead.day)
         )

@@ -1,4 +1,8 @@
-"""Buying flexibility, and the central optimum that shows how cheap it could be."""
+"""The DSO's instruments that clear offers: a local flexibility market, and the central optimum as its benchmark.
+
+Both choose one plan for each home so that the requests are met, and award it with limits that share out the headroom
+that is left. The market's own rules, such as bidding, pricing and settlement, are in its `Marketplace`.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -14,9 +18,10 @@ from .base import CongestionManagement, DayAhead, MechanismOutcome
 
 
 class Central(CongestionManagement):
-    """The DSO learns all true costs, and pays nothing."""
+    """The instrument of the central optimum, in which the DSO learns all homes' true costs and pays nothing."""
 
     def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
+        """Find the cheapest plans within the limits by an iterative auction on the true costs, and award them."""
         trade = iterated(
             day_ahead.plans, requests, day_ahead.query, day_ahead.monitor.check, self.rules.auction(day_ahead.day)
         )
@@ -25,19 +30,22 @@ class Central(CongestionManagement):
 
 
 class Market(CongestionManagement):
+    """The instrument by which the DSO buys relief from sellers in a local flexibility market."""
+
     def __init__(self, rules: Mechanism, register: ConnectionRegister, marketplace: Marketplace) -> None:
-        """Only the homes that are for sale get limits."""
+        """Build the instrument. Homes that are held out of the market do not count as steerable, and get no limits."""
         super().__init__(rules, replace(register, steerable=register.steerable & ~marketplace.held_out))
         self.marketplace = marketplace
 
     def nominations(self, day_ahead: DayAhead) -> Sequence[Plan]:
+        """Return the plans that the sellers declare, which their bidding strategy may inflate."""
         return self.marketplace.nominate(day_ahead.day, day_ahead.plans, day_ahead.query, day_ahead.monitor.check)
 
     def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
+        """Clear the market for the requests, order the relief from the sellers, and price their contracts."""
         trade = self.marketplace.trade(requests, day_ahead.monitor.check)
-        awards = self.marketplace.place_orders(
-            day_ahead.monitor.awards(trade.plans, self.register, self.rules.max_price_per_kwh)
-        )
+        with_headroom = day_ahead.monitor.awards(trade.plans, self.register, self.rules.max_price_per_kwh)
+        awards = self.marketplace.place_orders(with_headroom)
         outcome = MechanismOutcome.of(day_ahead, trade, awards)
         contracts, closed = self.marketplace.contracts(outcome.costs)
         plans = [award.plan for award in awards]
