@@ -1,4 +1,9 @@
-"""The ways in which a DSO can deal with congestion."""
+"""The scenario's `mechanism` keys, which say how the DSO manages congestion.
+
+A user names a preset, and may override single choices of it, such as the pricing rule. `Mechanism` holds those keys and
+resolves each choice. The DSO's instruments (`agents/dso/instruments`) and the `Marketplace` read it as their rules. The
+choices themselves are defined in `design/` and `tariffs/`.
+"""
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
@@ -22,7 +27,10 @@ from .tariffs.network_billing import NetworkTariff
 
 
 class Preset(NamedTuple):
+    """A `Preset` is a named mechanism: its instrument, and the defaults of the keys that a user leaves unset."""
+
     instrument: str = "market"
+    """The kind of action that the DSO takes, as a name in `INSTRUMENTS`."""
     product: str = "deviation"
     pricing: str = "pay-as-bid"
     tariff: str = "flat"
@@ -51,15 +59,20 @@ PRESETS = Registry(
     },
 )
 BY_PRESET = ("product", "pricing", "tariff")
-"""The groups whose name, unless it is given, is the preset's."""
-_READ_BY = {
+"""The groups of keys whose `name` comes from the preset, unless the user gives one."""
+_KEYS_READ_BY = {
     "market": ("product", "pricing", "baseline", "settlement", "rounds", "clearing", "sellers", "bidder"),
-    **{name: (name,) for name in ("dynamic_tariff", "envelopes", "dimming")},
+    "dynamic_tariff": ("dynamic_tariff",),
+    "envelopes": ("envelopes",),
+    "dimming": ("dimming",),
 }
+"""For each instrument, the keys of `Mechanism` that only it reads."""
+_WITHOUT_TARIFF = ("none", "central")
+"""The instruments under which the mechanism levies no network tariff of its own."""
 
 
 class Mechanism(ExtensibleParameters):
-    """A preset's name, or a mapping with these keys."""
+    """How the DSO manages congestion: a preset's name, or a mapping with these keys."""
 
     shorthand = "preset"
 
@@ -104,7 +117,7 @@ class Mechanism(ExtensibleParameters):
 
     @property
     def _preset(self) -> Preset:
-        """Its preset. A stored run may name an instrument that is not registered now."""
+        """The chosen preset. A stored run may name an instrument that is not registered now, which gets defaults."""
         return PRESETS.get(self.preset, Preset(instrument=self.preset))
 
     @property
@@ -118,45 +131,64 @@ class Mechanism(ExtensibleParameters):
 
     @property
     def product_name(self) -> str:
+        """The name of the product in force: the user's, or else the preset's."""
         return self.product.name or self._preset.product
 
     @property
     def pricing_name(self) -> str:
+        """The name of the pricing rule in force: the user's, or else the preset's."""
         return self.pricing.name or self._preset.pricing
 
     @property
     def tariff_name(self) -> str:
-        return "flat" if self.instrument in ("none", "central") else self.tariff.name or self._preset.tariff
+        """The name of the network tariff in force. It is "flat" where the mechanism has none of its own."""
+        if self.instrument in _WITHOUT_TARIFF:
+            return "flat"
+        return self.tariff.name or self._preset.tariff
 
     @property
     def posts_price(self) -> bool:
+        """Whether the DSO buys relief in a market at a fixed price."""
         return self.instrument == "market" and self.pricing_name == "fixed"
 
     def auction(self, day: Day) -> AuctionRules:
-        """At a fixed price, the DSO buys nothing that is dearer."""
+        """Return the rules of a day's auction. A fixed price is also the highest: the DSO buys nothing dearer."""
         preset = self._preset
         highest = self.pricing.fixed_per_kwh if self.posts_price else self.max_price_per_kwh
-        return AuctionRules(day.horizon.hours, highest, self.gap or preset.gap, self.max_rounds or preset.max_rounds)
+        return AuctionRules(
+            hours=day.horizon.hours,
+            max_per_kwh=highest,
+            gap=self.gap or preset.gap,
+            max_rounds=self.max_rounds or preset.max_rounds,
+        )
 
     @property
     def title(self) -> str:
-        """The preset, and each choice in which it differs from that."""
+        """A label of the preset and each choice that differs from it, such as "uniform (baseline x-of-y)"."""
         plain = Mechanism(preset=self.preset)._choices()
-        own = [f"{key} {name}" for key, name in self._choices().items() if name != plain[key]]
-        return self.preset + f" ({', '.join(own)})" * bool(own)
+        changes = [f"{key} {name}" for key, name in self._choices().items() if name != plain[key]]
+        return f"{self.preset} ({', '.join(changes)})" if changes else self.preset
 
     def _choices(self) -> dict[str, str]:
+        """Return the name of what is chosen under each key that the instrument reads, and under `tariff`."""
         names = {"product": self.product_name, "pricing": self.pricing_name, "tariff": self.tariff_name}
-        chosen = {key: names.get(key) or _name(getattr(self, key)) for key in _READ_BY.get(self.instrument, ())}
+        chosen = {key: names.get(key) or _name_of(getattr(self, key)) for key in _KEYS_READ_BY.get(self.instrument, ())}
         return chosen | {"tariff": self.tariff_name}
 
     def idle_keys(self) -> Iterator[str]:
-        """Those that are set, but that this preset does not read."""
+        """Return the keys that differ from their defaults but that this preset does not read, for a warning."""
         plain = Mechanism()
-        others = [key for name, keys in _READ_BY.items() if name != self.instrument for key in keys]
-        others += ["tariff"] * (self.instrument in ("none", "central"))
+        others = [key for name, keys in _KEYS_READ_BY.items() if name != self.instrument for key in keys]
+        if self.instrument in _WITHOUT_TARIFF:
+            others.append("tariff")
         return (key for key in others if getattr(self, key) != getattr(plain, key))
 
 
-def _name(choice: str | Parameters) -> str:
-    return choice if isinstance(choice, str) else str(getattr(choice, choice.shorthand or "announced"))
+def _name_of(choice: str | Parameters) -> str:
+    """Return the word that stands for a choice in a title.
+
+    For a group of keys, that is the value of its shorthand key. Dimming has none, and goes by `announced`.
+    """
+    if isinstance(choice, str):
+        return choice
+    return str(getattr(choice, choice.shorthand or "announced"))

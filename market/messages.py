@@ -1,4 +1,9 @@
-"""What homes, aggregators and the DSO tell each other. Arrays have one value a step of the horizon."""
+"""The messages that homes, aggregators and the distribution system operator (DSO) send each other.
+
+A home is asked with a `Signal` and answers with a `Plan`. The DSO checks the plans, and states each limit that they
+break as a `Request`. Once the mechanism has acted, each home gets an `Award`. An aggregator may also send its homes a
+`Steering`. Unless noted, an array has one value for each step of the horizon.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,19 +20,22 @@ TOLERANCE = 0.001
 
 @dataclass(frozen=True)
 class Signal:
-    """The one question put to a home: given this, what is your plan? With no fields set, the free plan."""
+    """A `Signal` asks a home what its plan would be under a price adder and limits on its net load.
+
+    Every question to a home takes this form. With no fields set, it asks for the unconstrained plan.
+    """
 
     adder_per_kwh: Floats | float = 0.0
-    """Added to the price of net consumption. It steers the plan, and only a dynamic tariff makes anyone pay it."""
+    """The adder on the price of net load. It steers the plan, and only a dynamic tariff makes anyone pay it."""
     lower_kw: Floats | float = -inf
     upper_kw: Floats | float = inf
-    """Limits on net power. Equal limits are a profile to follow."""
+    """`lower_kw` and `upper_kw` are soft limits on the net load. Equal limits are a profile to follow."""
     excess_per_kwh: Floats | float = 0.0
-    """The weight of energy outside the limits. A home's needs always come before it."""
+    """The penalty in the home's objective on each kWh outside the limits. The home's needs always come before it."""
     effort: Literal["rough", "fair", "exact"] = "exact"
-    """How hard to search. Every answer is a whole plan with a valid bound; a rough one may be cents off."""
+    """How hard the solver searches. Every answer is a whole plan with a valid bound; a rough one may be cents off."""
     charged: bool = True
-    """Whether the mechanism's own network tariff holds, if it has one."""
+    """Whether the home plans under the mechanism's own network tariff, if there is one."""
 
     @property
     def is_empty(self) -> bool:
@@ -35,100 +43,125 @@ class Signal:
         return not (np.any(self.adder_per_kwh) or np.isfinite(self.lower_kw).any() or np.isfinite(self.upper_kw).any())
 
     def within(self, steps: slice) -> "Signal":
+        """Return the signal with its arrays cut to these steps."""
         return replace(self, **{key: value[steps] for key, value in vars(self).items() if np.ndim(value)})
 
     def weigh(self, grid_kw: Floats, hours: float) -> float:
-        """What it adds to the cost of a plan."""
+        """Return what the signal adds to the cost of a plan with the net load `grid_kw`, in steps of `hours`."""
         outside_kw = np.maximum(grid_kw - self.upper_kw, 0) + np.maximum(self.lower_kw - grid_kw, 0)
         return hours * float(np.sum(self.adder_per_kwh * grid_kw + self.excess_per_kwh * outside_kw))
 
 
 @dataclass(frozen=True)
 class PhasePowers:
-    """How a home's net power reaches the grid, by phase and step. A balanced model has one phase for all three."""
+    """`PhasePowers` say how a home's net load reaches the grid, for the DSO's power flow.
+
+    The arrays are by phase and step. A balanced grid model has one phase for all three.
+    """
 
     kva: Complexes
+    """The complex power at the meter."""
     down: Complexes
     up: Complexes
-    """The kVA that go with each kW less, and each kW more."""
+    """`down` and `up` are the kVA that go with each kW less of net load, and with each kW more."""
     pv_kw: Floats
-    """The output of its inverter."""
+    """The output of the home's PV inverter."""
 
 
 @dataclass(frozen=True)
 class Plan:
-    """A home's answer. As an offer it is whole: it carries its own pre-heating and rebound."""
+    """A `Plan` is a home's answer to a signal: its net load and its cost, without the devices behind them.
+
+    As an offer, a plan is taken whole, so it includes its own pre-heating and rebound.
+    """
 
     grid_kw: Floats
     grid_kvar: Floats
+    """`grid_kw` and `grid_kvar` are the active and the reactive power at the meter."""
     cost: float
-    """The home's own cost: bill, wear and what else it minds, but nothing of the signal."""
+    """The home's own objective: its bill, wear and preferences, but nothing that the signal adds."""
     bound: float
-    """No plan of this home has a lower cost plus signal. It is minus infinity where the home does not optimise."""
+    """A lower bound on cost plus signal over all plans of this home, or minus infinity if it does not optimise."""
     plan_id: int
-    """By this the home finds the device schedules behind the plan, which it keeps to itself."""
+    """The number by which the home finds the device schedules behind the plan, which it keeps to itself."""
     charge: float = 0.0
-    """The part of its cost that the mechanism's own network tariff makes."""
+    """The part of `cost` that is due to the mechanism's own network tariff."""
     fixed_kw: Floats | float = 0.0
-    """Its base load less all its PV."""
+    """The home's base load less all its PV."""
     phase_powers: PhasePowers | None = None
-    """None where `grid_kw` and `grid_kvar` say all."""
+    """The power by phase, or None where `grid_kw` and `grid_kvar` are all that the power flow needs."""
 
 
 def power_of(plans: Sequence[Plan]) -> Floats:
-    """By home and step."""
+    """Stack the net load of one plan a home into an array of shape (homes, steps)."""
     return np.array([plan.grid_kw for plan in plans])
 
 
 PlanQuery = Callable[[Mapping[int, Signal]], Mapping[int, Plan]]
-"""Puts a signal to each of some homes, by their number, and collects their plans."""
+"""A function that puts a signal to each of some homes and returns their plans, both keyed by the home's number."""
 
 
 @dataclass(frozen=True)
 class Request:
-    """A limit of the DSO, located by each home's effect on it: `sensitivity @ power <= limit_kw`.
+    """A `Request` is one of the DSO's limits in one step, in the linear form `sensitivity @ power <= limit_kw`.
 
-    `power` is the homes' net power in `step` or, for a ramp, its rise from the step before.
+    `power` has each home's net load in `step` or, for a ramp, its rise from the step before.
     """
 
     kind: str
+    """The kind of limit, such as a line's loading, a voltage, or a standing cap or ramp."""
     element: str
+    """The name of what is limited, such as one cable."""
     step: int
     sensitivity: Floats
-    """Per kW of each home; the largest is 1 or -1. Negative where more consumption brings relief."""
+    """The load on the limit per kW of each home (its PTDF), scaled so that the largest is 1 or -1.
+
+    It is negative where more consumption brings relief.
+    """
     limit_kw: float
     tolerance_kw: float
+    """The margin by which the market aims below `limit_kw`."""
     ramp: bool = False
     strict: bool = False
-    """It may leave out a few plans that the real limit allows, so a bound from it is only approximate."""
+    """Whether it may rule out a few plans that the real limit allows. A cost bound from it is then approximate."""
 
     @property
     def key(self) -> tuple[str, str, int]:
-        """Requests with one key are tangents to the same limit."""
+        """The kind, element and step, which identify a limit. Requests with one key are tangents to the same limit."""
         return self.kind, self.element, self.step
 
 
 class GridCheck(Protocol):
+    """A `GridCheck` is the DSO's test of the homes' net load against the grid's limits and the standing limits."""
+
     def __call__(self, power_kw: Floats, near: Sequence[Plan] | None = None, /) -> list[Request]:
-        """A request for each limit that the homes' net power would break. Plans `near` it show its devices."""
+        """Return a request for each limit that the net load `power_kw`, by home and step, would break.
+
+        `near` has a plan for each home that is close to that net load. The power flow takes the reactive power and the
+        phases of the homes' devices from those plans.
+        """
 
 
 @dataclass(frozen=True)
 class Steering:
-    """An aggregator's wish for a whole day, and what it counts for each kWh above and below that. Nobody pays it."""
+    """A `Steering` is an aggregator's target profile for a home's day, with a penalty on each kWh above and below it.
+
+    The penalty enters the home's objective, but nobody pays it.
+    """
 
     target_kw: Floats
     above_per_kwh: Floats
     below_per_kwh: Floats
 
     def cost(self, grid_kw: Floats, hours: float) -> float:
+        """Return the penalty on the net load `grid_kw`, in steps of `hours`."""
         off_kw = grid_kw - self.target_kw
         return hours * float(self.above_per_kwh @ np.maximum(off_kw, 0) + self.below_per_kwh @ np.maximum(-off_kw, 0))
 
 
 @dataclass(frozen=True)
 class Award:
-    """The plan that a home starts the day on, and the terms on which it re-plans when forecasts change."""
+    """An `Award` is the plan on which a home starts the day, with the terms on which it re-plans on new forecasts."""
 
     plan: Plan
     terms: Signal = Signal()

@@ -1,4 +1,15 @@
-"""The iterative auction: column generation, in which the book's prices are the homes' next signal."""
+"""The iterative auction: column generation, in which the order book's prices are the homes' next signal.
+
+The DSO does not know which plans the homes could follow, so it finds them round by round:
+
+1. The book, a linear programme, picks the cheapest mix of the offers so far. Relief that stays unmet has a price.
+2. The DSO checks that mix by power flow. Limits that it breaks join the book as requests.
+3. The requests' dual prices go to the homes as price adders, and the plans that come back are new offers.
+
+The answers also give an estimate, from below, of the least possible cost. The rounds end when the book's cost is close
+to it. `trade.iterated` runs the auction, and `rounding.py` then turns the mix into one whole plan a home. A home's
+baseline is here the plan that it has nominated, and all costs are measured above the baselines.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -15,75 +26,112 @@ from .offer_set import OfferSet
 SMOOTHING = 0.5
 """The weight of the best prices so far in the next signal. The book's own prices jump from round to round."""
 OPENING_PRICE_PER_KWH = 0.02
+"""The first price of unmet relief, and the penalty on exceeding the caps of the opening offers."""
 PRICE_STEP = 2.0
-"""What is unmet is first priced low, and dearer by this factor for as long as some remains."""
+"""The factor by which the price of unmet relief rises in each round, for as long as some remains."""
 OPENING_CAPS = (0.25, 0.5)
-"""Opening offers keep within these shares of each home's baseline peak."""
+"""The shares of each home's baseline peak within which its opening offers are asked to keep."""
 MAX_CHECKS = 10
-"""Power flows, and clearings with the requests that they bring, within one round."""
+"""The most times in one round that the DSO checks the mix by power flow and clears again with new requests."""
 LEAST_COST = 0.25
-"""In EUR. The gap is a share of the cost or of this, whichever is more."""
+"""A floor in EUR on the cost of which the gap is a share, so that a tiny cost need not be found exactly."""
 
 
 @dataclass(frozen=True)
 class AuctionRules:
+    """`AuctionRules` are the settings of one day's auction: its highest price, and when its rounds end."""
+
     hours: float
-    """Of a step."""
+    """The length of a step."""
     max_per_kwh: float
     """The most that the DSO pays for relief of one limit."""
     gap: float
+    """The share of the cost by which it may be above its bound when the rounds end."""
     max_rounds: int
 
     @property
     def max_per_kw(self) -> float:
+        """The most that the DSO pays for one kW of relief during one step."""
         return self.max_per_kwh * self.hours
 
     def tolerance(self, cost: float) -> float:
-        """How far above its bound a cost may be."""
+        """Return how far, in EUR, this cost may be above its bound."""
         return self.gap * max(cost, LEAST_COST)
 
 
 @dataclass(frozen=True)
 class Round:
+    """A `Round` records the state of the book after one round's clearing, for the result tables."""
+
     requests: int
     offers: int
+    """`requests` and `offers` count what the book holds."""
     cost: float
+    """The asks of the accepted mix of offers."""
     estimate: float
-    """Of the least cost there can be. It leaves out the homes' solver gaps, which `prove` counts."""
+    """The estimate so far of the least possible cost. It ignores the homes' solver gaps, which `prove` counts."""
     unmet_kwh: float
+    """The relief that is still lacking: that of each step's worst request, summed over the steps."""
 
 
 class Auction:
-    """Finds the cheapest mix of the homes' plans that passes `check`."""
+    """An `Auction` finds the cheapest mix of the homes' plans that passes the DSO's `check`.
+
+    Call `open`, then `run`, and then `prove` for a bound. It asks the homes through `query`, and adds their plans to
+    `offer_set`.
+    """
 
     def __init__(self, offer_set: OfferSet, query: PlanQuery, check: GridCheck, rules: AuctionRules) -> None:
-        self.offer_set, self.book, self.query, self.check = offer_set, offer_set.book, query, check
+        self.offer_set, self.book = offer_set, offer_set.book
+        self.query = query
+        self.check = check
         self.rules, self.hours = rules, rules.hours
         self.rounds: list[Round] = []
         self.closed = False
         """Whether the gap was closed within the round limit."""
-        self._best_prices, self._estimate = np.zeros(0), 0.0
+        self._best_prices = np.zeros(0)
+        self._estimate = 0.0
+        """The highest estimate so far of the least possible cost."""
 
     def open(self, requests: list[Request]) -> None:
-        """Plans under prices alone jump from one extreme to another. Flatter ones give the book something to mix."""
+        """Enter the first requests, and collect opening offers in which each home flattens its peak.
+
+        Plans under prices alone jump from one extreme to another. Flatter ones give the book something to mix.
+        """
         self.book.add_requests(requests)
         peaks_kw = np.abs(self.book.baseline_kw).max(axis=1)
         for share in OPENING_CAPS:
-            signals = (Signal(0.0, -share * kw, share * kw, OPENING_PRICE_PER_KWH, "rough") for kw in peaks_kw)
-            self.offer_set.add(self.query(dict(enumerate(signals))))
+            signals = {
+                home: Signal(
+                    lower_kw=-share * kw, upper_kw=share * kw, excess_per_kwh=OPENING_PRICE_PER_KWH, effort="rough"
+                )
+                for home, kw in enumerate(peaks_kw)
+            }
+            self.offer_set.add(self.query(signals))
 
     def run(self, until_met: bool = False) -> Clearing:
-        """With `until_met`, it starts at the highest price, and any mix that meets the requests will do."""
-        highest, smoothing = self.rules.max_per_kwh, SMOOTHING
-        ceiling = highest if until_met else min(OPENING_PRICE_PER_KWH, highest)
+        """Hold rounds until the gap is closed or `max_rounds` is reached, and return the last clearing.
+
+        The price of unmet relief starts low, and rises while some remains. With `until_met`, it starts at the highest
+        price, and the rounds also end at the first mix that meets the requests, whatever that costs.
+        """
+        smoothing = SMOOTHING
+        highest = self.rules.max_per_kwh
+        unmet_per_kwh = highest if until_met else min(OPENING_PRICE_PER_KWH, highest)
         while True:
-            clearing = self._clear_and_check(ceiling)
+            clearing = self._clear_and_check(unmet_per_kwh)
             unmet_kwh = self.hours * float(self.book.rows.worst_by_step(clearing.unmet_kw).sum())
             self.rounds.append(
-                Round(len(self.book.rows), len(self.book.offers), clearing.cost, self._estimate, unmet_kwh)
+                Round(
+                    requests=len(self.book.rows),
+                    offers=len(self.book.offers),
+                    cost=clearing.cost,
+                    estimate=self._estimate,
+                    unmet_kwh=unmet_kwh,
+                )
             )
             gap = clearing.objective - self._estimate
-            may_rise = unmet_kwh > 1e-6 and ceiling < highest
+            may_rise = unmet_kwh > 1e-6 and unmet_per_kwh < highest
             self.closed = not may_rise and gap <= self.rules.tolerance(clearing.objective)
             self.closed |= until_met and unmet_kwh <= 1e-6
             if self.closed:
@@ -93,17 +141,17 @@ class Auction:
             new_offers = self._collect_offers(smoothing * self.best_prices + (1 - smoothing) * clearing.prices)
             smoothing = SMOOTHING if new_offers else 0.0
             if may_rise:
-                ceiling = min(ceiling * PRICE_STEP, highest)
+                unmet_per_kwh = min(unmet_per_kwh * PRICE_STEP, highest)
 
     def marginal_prices(self, requests: list[Request]) -> Floats:
-        """All its rounds, for their prices alone."""
+        """Run the whole auction, and return only the marginal price of each request in the book, in EUR per kW."""
         self.open(requests)
         self.run()
         return self.book.marginal_prices(self.rules.max_per_kw)
 
     @property
     def best_prices(self) -> Floats:
-        """For each request, in EUR per kW: those that gave the highest estimate."""
+        """The requests' prices that gave the highest estimate, in EUR per kW. Requests added since have 0."""
         return np.pad(self._best_prices, (0, len(self.book.rows) - len(self._best_prices)))
 
     def prove(self) -> float | None:
@@ -119,11 +167,18 @@ class Auction:
         return max(least - float(prices @ self.book.rows.limit_kw), 0.0)
 
     def _query_at(self, prices: Floats, effort: Literal["fair", "exact"]) -> Mapping[int, Plan]:
+        """Turn the requests' prices into adders by home and step, and return the plans of the homes that get one."""
         adders = self.book.rows.located(prices) / self.hours
         return self.query({home: Signal(adder, effort=effort) for home, adder in enumerate(adders) if adder.any()})
 
     def _collect_offers(self, prices: Floats) -> int:
-        plans, rows = self._query_at(prices, "fair"), self.book.rows
+        """Add the homes' answers to these prices to the book, and return how many of them are new.
+
+        The answers also update the estimate. It is the Lagrangian at these prices: the answers' cost, plus each
+        request's price times the load beyond its aim.
+        """
+        plans = self._query_at(prices, "fair")
+        rows = self.book.rows
         power_kw = self.book.baseline_kw.copy()
         for home, plan in plans.items():
             power_kw[home] = plan.grid_kw
@@ -136,25 +191,34 @@ class Auction:
             self._best_prices, self._estimate = prices, estimate
         return new_offers
 
-    def _clear_and_check(self, ceiling_per_kwh: float) -> Clearing:
-        clearing = self.book.clear(ceiling_per_kwh * self.hours)
+    def _clear_and_check(self, unmet_per_kwh: float) -> Clearing:
+        """Clear the book at this price of unmet relief, and again for as long as the power flow finds new requests."""
+        clearing = self.book.clear(unmet_per_kwh * self.hours)
         for _ in range(MAX_CHECKS):
-            if not (requests := self.unknown_requests(clearing.power_kw, self.offer_set.heaviest(clearing))):
+            requests = self.unknown_requests(clearing.power_kw, self.offer_set.heaviest(clearing))
+            if not requests:
                 break
             self.book.add_requests(requests)
-            clearing = self.book.clear(ceiling_per_kwh * self.hours)
+            clearing = self.book.clear(unmet_per_kwh * self.hours)
         return clearing
 
     def unknown_requests(self, power_kw: Floats, near: Sequence[Plan]) -> list[Request]:
-        """The broken limits whose size the book does not yet know, to within their tolerance."""
-        found, rows = RequestMatrix(self.check(power_kw, near), self.book.places, self.book.steps), self.book.rows
+        """Return requests for the limits that `power_kw` breaks, unless the book already shows about that excess.
+
+        `power_kw` is by home and step, and `near` has plans close to it, as `GridCheck` takes them.
+        """
+        found = RequestMatrix(self.check(power_kw, near), self.book.places, self.book.steps)
+        rows = self.book.rows
         known_kw: dict[tuple[str, str, int], float] = {}
         for request, excess_kw in zip(rows.requests, rows.excess_kw(power_kw), strict=True):
             known_kw[request.key] = max(known_kw.get(request.key, -np.inf), excess_kw)
         excesses = zip(found.requests, found.excess_kw(power_kw), strict=True)
-        return [r for r, kw in excesses if kw > _surprise_kw(known_kw.get(r.key, 0.0), r)]
+        return [r for r, kw in excesses if kw > _threshold_kw(known_kw.get(r.key, 0.0), r)]
 
 
-def _surprise_kw(known_kw: float, request: Request) -> float:
-    """Any excess is news where the book expects none; where it expects some, only a clearly greater one is."""
+def _threshold_kw(known_kw: float, request: Request) -> float:
+    """Return the excess above which a request tells the book something new, if the book shows `known_kw`.
+
+    Where the book shows no excess, any is new. Where it shows some, only a clearly greater one is.
+    """
     return 1.05 * known_kw + request.tolerance_kw if known_kw > 0 else -np.inf

@@ -1,4 +1,9 @@
-"""The homes' plans as offers in a book."""
+"""The link between the homes' plans and the offers in an order book.
+
+The `Book` knows only changes of power and their asks. An `OfferSet` enters each plan that a home sends as such an
+offer, and finds the plans again behind the shares that a clearing accepts. The iterative auction and the sealed round
+both collect their offers in one.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -10,53 +15,70 @@ from .book import Book, Clearing, Offers
 
 
 class OfferSet:
-    """An offer is a whole plan, as its change from the home's baseline. A home's offers exclude each other."""
+    """An `OfferSet` holds all plans that the homes have offered, and the `book` in which they are offers.
+
+    `baselines` has the nominated plan of each home. An offer is a whole plan, as its change from the home's baseline. A
+    home's offers form one group, so their accepted shares add up to 1 at most.
+    """
 
     def __init__(self, baselines: Sequence[Plan]) -> None:
         self.baselines = baselines
         self.book = Book(power_of(baselines), groups=len(baselines))
         self._plans: list[Plan] = []
+        """The plan behind each offer, in the book's order."""
         self._seen = {_fingerprint(home, plan) for home, plan in enumerate(baselines)}
 
     def add(self, plans: Mapping[int, Plan]) -> int:
-        """Returns how many of them are new."""
+        """Enter these plans, keyed by home, as offers unless they are known, and return how many were new."""
         homes = [home for home in sorted(plans) if _fingerprint(home, plans[home]) not in self._seen]
         if homes:
             self._seen.update(_fingerprint(home, plans[home]) for home in homes)
             self._plans += [plans[home] for home in homes]
             change_kw = np.array([plans[home].grid_kw for home in homes]) - self.book.baseline_kw[homes]
             asks = np.array([self.price(home, plans[home]) for home in homes])
-            self.book.add_offers(Offers(np.array(homes), np.array(homes), asks, change_kw))
+            self.book.add_offers(Offers(places=np.array(homes), groups=np.array(homes), asks=asks, change_kw=change_kw))
         return len(homes)
 
     def price(self, home: int, plan: Plan) -> float:
-        """What an offer asks: its cost above the baseline's."""
+        """Return the ask for a home's plan, which is its cost above that of the home's baseline."""
         return plan.cost - self.baselines[home].cost
 
     def whole(self, shares: Floats) -> dict[int, Plan]:
-        """Return the plans of the homes that these shares of the offers do not split."""
+        """Return the plans, keyed by home, of the homes that these accepted shares of the offers do not split.
+
+        Such a home has either one offer accepted in full, or none, and then keeps its baseline.
+        """
         untouched = self.by_home(shares) < 1e-7
         whole = {home: self.baselines[home] for home in np.flatnonzero(untouched).tolist()}
         return whole | {int(self.book.offers.places[i]): self._plans[i] for i in np.flatnonzero(shares > 1 - 1e-7)}
 
     def least_value(self, prices: Floats) -> float:
-        """Sum what each home's best offer adds to the cost, at these prices of the requests."""
-        offers, best = self.book.offers, np.zeros(len(self.baselines))
-        np.minimum.at(
-            best, offers.places, offers.asks + prices @ self.book.rows.used_by(offers.places, offers.change_kw)
-        )
+        """Return the sum over the homes of their best offer's value at these prices of the requests.
+
+        An offer's value is its ask, plus the priced load that it adds to the requests. Keeping the baseline has the
+        value 0, so the sum is never positive.
+        """
+        offers = self.book.offers
+        values = offers.asks + prices @ self.book.rows.used_by(offers.places, offers.change_kw)
+        best = np.zeros(len(self.baselines))
+        np.minimum.at(best, offers.places, values)
         return float(best.sum())
 
     def heaviest(self, clearing: Clearing) -> list[Plan]:
-        """For each home, the plan with the greatest share in its mix."""
-        plans, shares = list(self.baselines), 1 - self.by_home(clearing.shares)
+        """Return for each home the plan with the greatest share in its mix, which may be its baseline."""
+        plans = list(self.baselines)
+        shares = 1 - self.by_home(clearing.shares)  # The baseline has the share that the offers leave.
         for offer in np.flatnonzero(clearing.shares > 0):
-            if clearing.shares[offer] > shares[home := self.book.offers.places[offer]]:
+            home = self.book.offers.places[offer]
+            if clearing.shares[offer] > shares[home]:
                 plans[home], shares[home] = self._plans[offer], clearing.shares[offer]
         return plans
 
     def offered_kw(self) -> Floats:
-        """By step, for its greatest request: each home's best offer, summed."""
+        """Return by step the most relief on offer for the request with the greatest need.
+
+        That is the sum over the homes of each one's largest relief of that request.
+        """
         book = self.book
         rows = book.rows.subset(book.rows.leading(book.need_kw, 0))
         best_kw = np.zeros((book.places, len(rows)))
@@ -64,9 +86,10 @@ class OfferSet:
         return rows.by_step(best_kw.sum(axis=0))
 
     def by_home(self, by_offer: Floats) -> Floats:
-        """Summed. The values may be those of the first offers only."""
+        """Sum values by offer into values by home. They may cover only the book's first offers."""
         return np.bincount(self.book.offers.places[: len(by_offer)], by_offer, len(self.baselines)).astype(float)
 
 
 def _fingerprint(home: int, plan: Plan) -> tuple[int, float, bytes]:
-    return home, round(plan.cost, 6), (plan.grid_kw.round(5) + 0.0).tobytes()
+    """Return a key that is equal for two plans of one home that differ only by rounding noise."""
+    return home, round(plan.cost, 6), (plan.grid_kw.round(5) + 0.0).tobytes()  # Adding 0.0 turns -0.0 into 0.0.

@@ -1,4 +1,10 @@
-"""From the DSO's requests to one plan a home, in one sealed round or in many."""
+"""The two ways of trading, which lead from the DSO's requests to one plan a home: `iterated` and `sealed`.
+
+Both take the homes' nominated plans (`baselines`), the `requests` for the limits that those break, a `query` by which
+to ask the homes for other plans, the DSO's grid `check`, and the auction's `rules`. Both return a `Trade`. The
+`Marketplace` calls them with the costs that sellers quote, and the central optimum calls `iterated` with the true
+costs. Who pays whom is decided elsewhere.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,110 +21,143 @@ from .offer_set import OfferSet
 from .rounding import SequentialRounding
 
 LADDER_PER_KWH = np.geomspace(0.0005, 0.5, 11)
-"""For a sealed round, each home offers its plan at each of these prices for the worst request."""
+"""The prices, at the worst home and step, for each of which a home offers a plan in a sealed round."""
 
 
 @dataclass(frozen=True)
 class Trade:
-    """Where a mechanism has moved the homes' plans, and what that leaves of the DSO's requests."""
+    """A `Trade` says to which plans a mechanism has moved the homes, and what that leaves of the DSO's requests."""
 
     baselines: Sequence[Plan]
     plans: Sequence[Plan]
+    """`baselines` has each home's plan before the trade, and `plans` the one that it is awarded."""
     rows: RequestMatrix
+    """All requests, including those that came up during the trade."""
     unmet_kw: Floats
-    """By step."""
+    """The largest excess over any limit in each step, under the awarded plans."""
     prices: Floats
-    """EUR per kW, for each request."""
+    """The marginal price of each request, in EUR per kW."""
     bound: float | None = None
-    """No plans within the limits cost less above the baselines. None unless that is proven, and these keep them."""
+    """A lower bound on what any plans within the limits cost above the baselines.
+
+    It is None unless it is proven and the awarded plans keep the limits.
+    """
     rounds: Sequence[Round] = ()
     closed: bool = True
+    """Whether the search reached its gap, and was not stopped by a limit on rounds or time."""
     gap: float = 0.0
-    """In EUR, of a sealed round's choice."""
+    """How far a sealed round's choice may be above the cheapest, in EUR."""
     offered_kw: Floats | float = 0.0
-    """By step, the most relief that the book held for the greatest request."""
+    """The most relief that the book held for each step's greatest request."""
     offer_set: OfferSet | None = field(default=None, repr=False)
+    """The offers and their book, if there was one, for working out the payments."""
 
     @classmethod
     def of(
         cls, baselines: Sequence[Plan], plans: Sequence[Plan], requests: Sequence[Request], check: GridCheck
     ) -> "Trade":
-        """With no prices."""
+        """Build a trade with all prices at 0, and find by `check` what its plans leave unmet."""
         power_kw = power_of(plans)
-        rows, broken = RequestMatrix(requests, *power_kw.shape), RequestMatrix(check(power_kw, plans), *power_kw.shape)
+        homes, steps = power_kw.shape
+        rows = RequestMatrix(requests, homes, steps)
+        broken = RequestMatrix(check(power_kw, plans), homes, steps)
         unmet_kw = broken.worst_by_step(broken.excess_kw(power_kw))
-        return cls(baselines, plans, rows, unmet_kw, np.zeros(len(rows)))
+        return cls(baselines, plans, rows, unmet_kw, prices=np.zeros(len(rows)))
 
     @classmethod
     def idle(cls, plans: Sequence[Plan]) -> "Trade":
-        return cls.of(plans, plans, [], lambda power_kw, near=None: [])
+        """Build the trade in which nothing is requested, and every home keeps its plan."""
+        return cls.of(plans, plans, requests=[], check=lambda power_kw, near=None: [])
 
     @property
     def bound_is_approximate(self) -> bool:
+        """Whether the bound rests on a request that may be slightly stricter than the real limit."""
         priced = (request for request, price in zip(self.rows.requests, self.prices, strict=True) if price > 0)
         return self.bound is not None and any(request.strict for request in priced)
 
     @property
     def baseline_kw(self) -> Floats:
+        """The net load before the trade, by home and step."""
         return power_of(self.baselines)
 
     @property
     def awarded_kw(self) -> Floats:
+        """The net load of the awarded plans, by home and step."""
         return power_of(self.plans)
 
 
 def iterated(
     baselines: Sequence[Plan], requests: list[Request], query: PlanQuery, check: GridCheck, rules: AuctionRules
 ) -> Trade:
+    """Trade by the iterative auction, prove a bound on the cost, and round the mix to one whole plan a home."""
     if not requests:
         return replace(Trade.idle(baselines), bound=0.0)
-    auction = Auction(offer_set := OfferSet(baselines), query, check, rules)
+    offer_set = OfferSet(baselines)
+    auction = Auction(offer_set, query, check, rules)
     auction.open(requests)
     clearing = auction.run()
     bound = auction.prove()
     plans = SequentialRounding(auction, clearing).whole_plans(clearing.cost if bound is None else bound)
     offer_set.add(dict(enumerate(plans)))
-    trade = _priced(offer_set, plans, check, rules)
+    trade = _priced_trade(offer_set, plans, check, rules)
     return replace(trade, bound=None if trade.unmet_kw.any() else bound, rounds=auction.rounds, closed=auction.closed)
 
 
 def sealed(
     baselines: Sequence[Plan], requests: list[Request], query: PlanQuery, check: GridCheck, rules: AuctionRules
 ) -> Trade:
-    """The DSO buys relief of the limits that the baselines break, and does not look where the load goes instead."""
+    """Trade in one sealed round, in which each home offers a plan for every price of `LADDER_PER_KWH`.
+
+    The DSO takes the cheapest choice of whole offers, one a home at most. It buys relief of the limits that the
+    baselines break, and does not look where the load goes instead.
+    """
     if not requests:
         return Trade.idle(baselines)
-    book = (offer_set := OfferSet(baselines)).book
+    offer_set = OfferSet(baselines)
+    book = offer_set.book
     book.add_requests(requests)
-    shape = book.rows.located(book.rows.weights(book.need_kw))
+    # By home and step, a price in proportion to the requests' needs, with a size of 1 at the worst place.
+    price_pattern = book.rows.located(book.rows.weights(book.need_kw))
     for price in LADDER_PER_KWH:
-        offer_set.add(query({home: Signal(price * own, effort="fair") for home, own in enumerate(shape) if own.any()}))
-    choice = cheapest_selection(book, np.zeros(len(book.offers), bool), rules.max_per_kw)
-    clearing, whole = choice.clearing, offer_set.whole(choice.clearing.shares)
-    unmet_kwh = rules.hours * float(book.rows.worst_by_step(clearing.unmet_kw).sum())
-    only = Round(len(book.rows), len(book.offers), clearing.cost, clearing.objective - choice.gap, unmet_kwh)
-    trade = _priced(offer_set, [whole[home] for home in range(len(baselines))], check, rules)
-    return replace(trade, rounds=[only], closed=not choice.timed_out, gap=choice.gap)
+        signals = {home: Signal(price * own, effort="fair") for home, own in enumerate(price_pattern) if own.any()}
+        offer_set.add(query(signals))
+    divisible = np.zeros(len(book.offers), bool)
+    choice = cheapest_selection(book, divisible, rules.max_per_kw)
+    clearing = choice.clearing
+    whole = offer_set.whole(clearing.shares)
+    only_round = Round(
+        requests=len(book.rows),
+        offers=len(book.offers),
+        cost=clearing.cost,
+        estimate=clearing.objective - choice.gap,
+        unmet_kwh=rules.hours * float(book.rows.worst_by_step(clearing.unmet_kw).sum()),
+    )
+    trade = _priced_trade(offer_set, [whole[home] for home in range(len(baselines))], check, rules)
+    return replace(trade, rounds=[only_round], closed=not choice.timed_out, gap=choice.gap)
 
 
 def chosen_anew(
     trade: Trade, choose: Callable[[Book], Floats], check: GridCheck, rules: AuctionRules, iterate: bool
 ) -> Trade:
-    """Let another rule choose among the offers that a trade has gathered. That proves no bound.
+    """Return the trade that results if another clearing rule chooses among the offers that `trade` has gathered.
 
-    With `iterate`, the limits that its choice breaks join the book as requests, and it chooses again.
+    `choose` takes the book, and returns the accepted share of each offer. With `iterate`, the limits that its choice
+    breaks join the book as requests, and it chooses again. The result has no proven bound.
     """
-    if (offer_set := trade.offer_set) is None:
+    offer_set = trade.offer_set
+    if offer_set is None:
         return trade
-    book, auction = offer_set.book, Auction(offer_set, lambda signals: {}, check, rules)
+    book = offer_set.book
+    auction = Auction(offer_set, lambda signals: {}, check, rules)  # It only finds new requests, and asks no home.
     for checks_left in reversed(range(MAX_CHECKS if iterate else 1)):
         shares = choose(book)
         whole = offer_set.whole(shares)
         plans = [whole[home] for home in range(book.places)]
-        if not (checks_left and (requests := auction.unknown_requests(power_of(plans), plans))):
+        requests = auction.unknown_requests(power_of(plans), plans) if checks_left else []
+        if not requests:
             break
         book.add_requests(requests)
-    chosen = _priced(offer_set, plans, check, rules)
+    chosen = _priced_trade(offer_set, plans, check, rules)
     last = replace(
         trade.rounds[-1],
         requests=len(book.rows),
@@ -129,7 +168,8 @@ def chosen_anew(
     return replace(chosen, rounds=[*trade.rounds[:-1], last], closed=trade.closed)
 
 
-def _priced(offer_set: OfferSet, plans: Sequence[Plan], check: GridCheck, rules: AuctionRules) -> Trade:
+def _priced_trade(offer_set: OfferSet, plans: Sequence[Plan], check: GridCheck, rules: AuctionRules) -> Trade:
+    """Build the trade that awards these plans, with the marginal prices and the offered relief of the book."""
     trade = Trade.of(offer_set.baselines, plans, offer_set.book.rows.requests, check)
     return replace(
         trade,
