@@ -1,4 +1,7 @@
-"""The keys of what a DSO can do without a market: a dynamic tariff, operating envelopes, and dimming."""
+"""The keys of what a DSO can do without a market: a dynamic tariff, operating envelopes, and dimming.
+
+Each class is a group of keys under `mechanism`. The instruments that act on them are in `agents/dso/instruments`.
+"""
 
 from collections.abc import Sequence
 from typing import Annotated, Literal
@@ -9,7 +12,10 @@ from ...core.parameters import Parameters
 from ...core.registry import spelled
 from ..tariffs.retail import Rate
 
-LARGE_PUMP_KW, LARGE_PUMP_SHARE = 11.0, 0.4
+LARGE_PUMP_KW = 11.0
+"""The rating above which a home's heating counts as large under dimming."""
+LARGE_PUMP_SHARE = 0.4
+"""The share of its rating that large heating keeps when it is dimmed."""
 
 
 class DynamicTariffKeys(Parameters):
@@ -42,7 +48,16 @@ class DimmingKeys(Parameters):
     device_kw: float = Field(4.2, ge=0, description="The floor for one device")
 
     def floor_kw(self, other_devices: int, heating_kw: Sequence[float]) -> float:
-        """Of a home. Its heating is one device. Each further device adds a share that falls with their number."""
-        count, heating = other_devices + bool(heating_kw), sum(heating_kw)
-        first_kw = max(self.device_kw, LARGE_PUMP_SHARE * heating * (heating > LARGE_PUMP_KW))
-        return first_kw + max(count - 1, 0) * max(0.9 - 0.05 * count, 0.45) * self.device_kw
+        """Return the power that a home's dimmable devices may still draw together when they are dimmed.
+
+        `other_devices` counts its chargers and batteries. `heating_kw` has the ratings of its heating, all of which
+        counts as one device. The first device gets `device_kw`, or more if the heating is large. Each further one adds
+        a share of `device_kw` that falls with the number of devices.
+        """
+        devices = other_devices + (1 if heating_kw else 0)
+        total_heating_kw = sum(heating_kw)
+        first_kw = self.device_kw
+        if total_heating_kw > LARGE_PUMP_KW:
+            first_kw = max(first_kw, LARGE_PUMP_SHARE * total_heating_kw)
+        simultaneity = max(0.9 - 0.05 * devices, 0.45)
+        return first_kw + max(devices - 1, 0) * simultaneity * self.device_kw

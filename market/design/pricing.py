@@ -1,4 +1,9 @@
-"""What the DSO pays each seller for the offers that it has accepted."""
+"""Pricing rules, which say what the DSO pays each seller for the offers that it has accepted.
+
+A rule is a function of a `Sale` and a seller's name. It changes who pays whom, and not which offers win. The
+`Marketplace` of a run and the clearing of a single given book both apply it through `pay`. Users add their own rules to
+`PRICINGS`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -20,63 +25,93 @@ from ..tariffs.retail import MAX_RATE
 
 @dataclass(frozen=True)
 class Sale:
-    """A cleared book, as a pricing rule sees it. Offers are the accepted ones, as far as they are accepted."""
+    """A `Sale` is a cleared order book as a pricing rule sees it, with read-only arrays.
+
+    It holds the accepted offers, each scaled to its accepted share. In a run, each home that is for sale is one offer.
+    A rule takes the sale and a seller's name, and returns that seller's pay. For example:
+
+        @PRICINGS.register("cost-plus")
+        def cost_plus(sale: Sale, seller: str) -> float:
+            return 1.1 * float(sale.asks[sale.sellers == seller].sum())
+    """
 
     sellers: NDArray[np.str_]
-    """By offer."""
+    """The name of each offer's seller."""
     asks: Floats
-    """By offer, in EUR."""
+    """The price that each offer asks, in EUR."""
     relief_kwh: Floats
-    """By request and offer. Rebound is negative."""
+    """The relief by request and offer, counted from the product's reference. Rebound is negative."""
     steps: Ints
-    """By request, as are the next three."""
+    """The step of each request."""
     need_kwh: Floats
-    """Negative for headroom."""
+    """The relief that each request asks for. A negative need is headroom."""
     marginal_per_kwh: Floats
-    """What its last kWh costs, where offers can be split and mixed."""
+    """The marginal price of each request: what its last kWh costs if offers can be split and mixed."""
     max_per_kwh: Floats
-    """The most that the DSO pays for it."""
+    """The most that the DSO pays for relief of each request. In a run at a fixed price, it is that price."""
     saving: Callable[[str], float]
-    """How much more the book would cost without this seller, with what stays unmet at the highest price."""
+    """A function that takes a seller's name, and returns how much more the book would cost without that seller.
+
+    Relief that would stay unmet counts at `max_per_kwh`. It can be slow, since it may clear the book again.
+    """
 
     def before(self, step: int, asks: Floats) -> "Sale":
-        """With only the earlier requests, and these asks. A saving is shared out by the worth of the relief."""
-        early, worth = self.steps < step, np.abs(self.marginal_per_kwh[:, None] * self.relief_kwh)
+        """Return the part of the sale whose requests lie before `step`, with `asks` as the offers' asks.
+
+        This separates the day itself from its look-ahead. A seller's saving is split between the two by the worth of
+        its relief at the marginal prices.
+        """
+        early = self.steps < step
+        worth = np.abs(self.marginal_per_kwh[:, None] * self.relief_kwh)
 
         def saving(seller: str) -> float:
             own = worth[:, self.sellers == seller]
             return self.saving(seller) * float(own[early].sum() / own.sum() if own.any() else 1)
 
-        by_request = ("relief_kwh", "steps", "need_kwh", "marginal_per_kwh", "max_per_kwh")
-        return replace(self, asks=asks, saving=saving, **{key: getattr(self, key)[early] for key in by_request})
+        return replace(
+            self,
+            asks=asks,
+            relief_kwh=self.relief_kwh[early],
+            steps=self.steps[early],
+            need_kwh=self.need_kwh[early],
+            marginal_per_kwh=self.marginal_per_kwh[early],
+            max_per_kwh=self.max_per_kwh[early],
+            saving=saving,
+        )
 
 
 PricingRule = Callable[[Sale, str], float]
-"""Gives one seller's pay in EUR."""
+"""A function that takes a sale and a seller's name, and returns that seller's pay in EUR."""
 
 
 def pay_as_bid(sale: Sale, seller: str) -> float:
+    """Pay a seller the sum of its asks."""
     return float(sale.asks[sale.sellers == seller].sum())
 
 
 def uniform(sale: Sale, seller: str) -> float:
-    """Each offer earns every request's marginal price, and is made whole where that is below its ask."""
+    """Pay each offer every request's marginal price for its relief, or its ask if that is more."""
     own = sale.sellers == seller
     return float(np.maximum(sale.marginal_per_kwh @ sale.relief_kwh[:, own], sale.asks[own]).sum())
 
 
 def vcg(sale: Sale, seller: str) -> float:
-    """Vickrey, Clarke and Groves: its asks, and all that it saves the DSO."""
+    """Pay a seller its asks and all that it saves the DSO, after Vickrey, Clarke and Groves."""
     return pay_as_bid(sale, seller) + sale.saving(seller)
 
 
 def fixed(sale: Sale, seller: str) -> float:
-    """The DSO's own price, once a step: on the request that an offer changes most."""
-    own, needed = sale.sellers == seller, sale.need_kwh > 0
-    values, earned = (sale.max_per_kwh[:, None] * sale.relief_kwh[:, own])[needed], np.zeros(own.sum())
+    """Pay each offer the DSO's own price for its relief in the congested steps, or its ask if that is more.
+
+    The same kW relieve all nested limits, so each step is paid once: on the request that the offer changes most.
+    """
+    own = sale.sellers == seller
+    needed = sale.need_kwh > 0
+    values = (sale.max_per_kwh[:, None] * sale.relief_kwh[:, own])[needed]  # By needed request and own offer.
+    earned = np.zeros(own.sum())
     for step in np.unique(sale.steps[needed]):
-        rivals = values[sale.steps[needed] == step]
-        earned += rivals[np.abs(rivals).argmax(axis=0), np.arange(len(earned))]
+        in_step = values[sale.steps[needed] == step]
+        earned += in_step[np.abs(in_step).argmax(axis=0), np.arange(len(earned))]
     return float(np.maximum(earned, sale.asks[own]).sum())
 
 
@@ -86,7 +121,10 @@ PRICINGS: Registry[PricingRule] = Registry(
 
 
 def pay(sale: Sale, rule: PricingRule, seller: str) -> float:
-    """Whatever the rule, no seller is paid less than it asked."""
+    """Return a seller's pay under `rule`, raised to its asks if the rule gives less.
+
+    Raises an `InputError` if the rule does not return a finite number.
+    """
     arrays = {key: read_only(value) for key, value in vars(sale).items() if isinstance(value, np.ndarray)}
     label = next((f"the pricing rule '{name}'" for name, own in PRICINGS.items() if own is rule), "the pricing rule")
     with naming(label):
@@ -97,6 +135,7 @@ def pay(sale: Sale, rule: PricingRule, seller: str) -> float:
 
 
 def payments(sale: Sale, rule: PricingRule) -> dict[str, float]:
+    """Return the pay of every seller in the sale, by name."""
     return {seller: pay(sale, rule, seller) for seller in np.unique(sale.sellers).tolist()}
 
 

@@ -1,4 +1,8 @@
-"""What the DSO buys: from where relief is counted, and what it pays beside the relief."""
+"""Flexibility products, which say what the DSO buys: a deviation, a capacity limit or availability.
+
+A product fixes the reference load from which relief is counted, and any fee that is paid beside the relief. The
+`Marketplace` asks it for both. Users add their own to `PRODUCTS`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,35 +18,59 @@ from ..tariffs.retail import Rate
 
 @dataclass(frozen=True)
 class Reserve:
-    """What the DSO could hold ready on one day. Relief is positive for less consumption, and negative for more."""
+    """A `Reserve` shows a product what the DSO has needed and what the homes could hold ready, for one day's fees."""
 
     hours: float
+    """The length of a step."""
     needed_kw: Floats
-    """The relief that it has asked for, by day of the run and step of today's clock. Today is last."""
+    """The largest relief that the DSO has asked for, by day of the run and step of today's clock.
+
+    Today is last, and the past reaches back a year at most. A need for less consumption is positive, and one for more
+    is negative.
+    """
     able_kw: Callable[[Floats], Floats]
-    """Takes 1, -1 or 0 for each step of today, and gives how far each home can go that way, by home and step."""
+    """A function that returns how many kW each home can move from its nomination, by home and step of today.
+
+    It takes a direction for each step of today: 1 for less consumption, -1 for more, or 0. Its result is never
+    negative. Each call has the homes plan again at the DSO's highest price.
+    """
 
 
 class Product:
-    """Deviation from a baseline, up or down. Power is by home and step."""
+    """A `Product` defines what the DSO buys. This base class is the deviation from a baseline, up or down.
+
+    For a product of your own, override `reference_kw`, `fees` or both. `self.keys` holds the scenario's
+    `mechanism.product` keys. A result that is not finite or has the wrong shape ends the run with an `InputError`. For
+    example:
+
+        @PRODUCTS.register("from-zero")
+        class FromZero(Product):
+            def reference_kw(self, baseline_kw, connection_kw):
+                return np.maximum(baseline_kw, 0), np.minimum(baseline_kw, 0)
+    """
 
     def __init__(self, keys: "ProductKeys") -> None:
         self.keys = keys
 
     def reference_kw(self, baseline_kw: Floats, connection_kw: Floats) -> tuple[Floats, Floats]:
-        """From where relief counts: under a limit on consumption, and under one on export.
+        """Return the two net loads from which relief counts: under a limit on consumption, and under one on export.
 
-        The baseline is the nomination when the order is placed, and the chosen baseline's when it is settled.
+        Both must have the shape of `baseline_kw`, which is by home and step of the whole horizon. It is the nomination
+        when the order is placed, and the chosen baseline's estimate when the order is settled. `connection_kw` is the
+        capacity of each home's connection. Both arguments are read-only.
         """
         return baseline_kw, baseline_kw
 
     def fees(self, reserve: Reserve) -> Floats | float:
-        """EUR for each home, whether or not it is called."""
+        """Return the day's fee in EUR that each home earns for its seller, whether or not its relief is called.
+
+        The result has one value for each home of the feeder, or is one number for each alike.
+        """
         return 0.0
 
 
 class CapacityLimit(Product):
-    """A cap, paid for all of the connection that it leaves unused. It needs no baseline."""
+    """A cap on a home's power, paid for all of the connection that it leaves unused. It needs no baseline."""
 
     def reference_kw(self, baseline_kw: Floats, connection_kw: Floats) -> tuple[Floats, Floats]:
         highest_kw = np.broadcast_to(connection_kw[:, None], baseline_kw.shape)
@@ -50,15 +78,21 @@ class CapacityLimit(Product):
 
 
 class Availability(Product):
-    """The DSO holds ready what it has lately needed at each time of day, pro rata, and activates it from a baseline."""
+    """A fee for relief that homes hold ready, which is then activated as a deviation from the baseline.
+
+    At each time of day, the DSO holds the most that it has needed in the last `memory_days`. The homes share that in
+    proportion to what each is able to give.
+    """
 
     def fees(self, reserve: Reserve) -> Floats | float:
         lately_kw = reserve.needed_kw[-self.keys.memory_days :]
-        wanted_kw = np.take_along_axis(lately_kw, np.abs(lately_kw).argmax(axis=0)[None], axis=0)[0]
+        worst_day = np.abs(lately_kw).argmax(axis=0)  # By step.
+        wanted_kw = np.take_along_axis(lately_kw, worst_day[None], axis=0)[0]
         if not wanted_kw.any():
             return 0.0
         able_kw = reserve.able_kw(np.sign(wanted_kw))
-        held_kw = able_kw * np.minimum(np.abs(wanted_kw) / np.maximum(able_kw.sum(axis=0), 1e-9), 1)
+        held_share = np.minimum(np.abs(wanted_kw) / np.maximum(able_kw.sum(axis=0), 1e-9), 1)
+        held_kw = able_kw * held_share
         return np.asarray(self.keys.fee_per_kw_h * reserve.hours * held_kw.sum(axis=1))
 
 

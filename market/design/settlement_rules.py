@@ -1,4 +1,8 @@
-"""What becomes of a seller's pay when it delivers less than was ordered."""
+"""Settlement rules, which say what becomes of a seller's pay when it delivers less relief than was ordered.
+
+A rule is a function of a `Delivery`, and works in kW. `DeliveryStatement.of` in `flexibility/orders.py` calls it once
+the meters are read, and turns its result into money. Users add their own rules to `SETTLEMENTS`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,36 +18,60 @@ from ...core.registry import Registry
 
 @dataclass(frozen=True)
 class Delivery:
-    """One seller's day, for each step in which relief was ordered of it."""
+    """A `Delivery` is one seller's ordered and measured relief on one day, as a settlement rule sees it.
+
+    The arrays have one value for each step in which relief was ordered of the seller. A rule returns two arrays of that
+    length: the kW that are paid for, and the kW that are fined. For example:
+
+        @SETTLEMENTS.register("all-or-nothing")
+        def all_or_nothing(delivery):
+            kept = delivery.measured_kw >= 0.95 * delivery.ordered_kw
+            return delivery.ordered_kw * kept, 0 * delivery.ordered_kw
+    """
 
     ordered_kw: Floats
+    """The relief that the DSO ordered of all the seller's homes together. It is always positive."""
     measured_kw: Floats
-    """The relief from the baseline. It may be negative, or above the order."""
+    """The relief that the meters show against the baseline. It may be negative, or above the order."""
     keys: "SettlementKeys"
+    """The scenario's `mechanism.settlement` keys."""
 
     @property
     def delivered_kw(self) -> Floats:
+        """The measured relief, kept between 0 and the order."""
         return np.clip(self.measured_kw, 0, self.ordered_kw)
 
 
 SettlementRule = Callable[[Delivery], tuple[Floats, Floats]]
-"""Gives the kW that are paid for, and the kW that are fined. The fine goes at the order's mean price."""
+"""A function that takes a delivery, and returns the kW that are paid for and the kW that are fined.
+
+The day's pay is cut by the unpaid share of the order. Each fined kW costs the order's mean price, up to the DSO's
+highest price. A result that is not finite or has the wrong shape ends the run with an `InputError`.
+"""
 
 
 def uftp(delivery: Delivery) -> tuple[Floats, Floats]:
-    """Shapeshifter's rule: what is delivered is paid, and all that the meter is beyond the order is fined."""
-    return delivery.delivered_kw, delivery.keys.penalty_factor * np.maximum(
-        delivery.ordered_kw - delivery.measured_kw, 0
-    )
+    """Pay what is delivered, and fine all that the measured relief falls short of the order, times `penalty_factor`.
+
+    This is the rule of the USEF Flex Trading Protocol (UFTP, or Shapeshifter).
+    """
+    missing_kw = np.maximum(delivery.ordered_kw - delivery.measured_kw, 0)
+    return delivery.delivered_kw, delivery.keys.penalty_factor * missing_kw
 
 
 def nodes(delivery: Delivery) -> tuple[Floats, Floats]:
-    """Pay rises evenly from nothing to all of it, between two shares of the order."""
-    share, keys = delivery.measured_kw / delivery.ordered_kw, delivery.keys
-    return delivery.ordered_kw * np.interp(share, (keys.nothing_below, keys.all_from), (0, 1)), 0 * share
+    """Pay a share that rises evenly from none to all as delivery goes from `nothing_below` to `all_from` of the order.
+
+    This is the curve of the NODES market. Nothing is fined.
+    """
+    keys = delivery.keys
+    delivered_share = delivery.measured_kw / delivery.ordered_kw
+    paid_share = np.interp(delivered_share, (keys.nothing_below, keys.all_from), (0, 1))
+    return delivery.ordered_kw * paid_share, 0 * delivered_share
 
 
 def no_penalty(delivery: Delivery) -> tuple[Floats, Floats]:
+    """Pay what is delivered, and fine nothing."""
     return delivery.delivered_kw, 0 * delivery.ordered_kw
 
 
