@@ -1,6 +1,9 @@
-"""The book as the trade leaves it, frozen and solved exactly: for prices, and for what each seller is worth.
+"""The order book as the day's trade leaves it, cleared again to find the payments and what each seller is worth.
 
-Offers may be mixed here, so differences between two clearings hold none of the rounding to whole plans.
+The `Marketplace` asks it three what-if questions: how much more the DSO would pay without a seller (for VCG pricing),
+whether the requests could be met without it (a pivotal seller), and what it would have earned at another mark-up (for
+learning bidders). Each compares clearings of the book, which are solved exactly. Offers may be mixed in them, so their
+differences hold none of the rounding to whole plans.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,9 +22,17 @@ from .quotes import Quotes
 from .sellers import Seller
 
 LEAST_UNMET_KW = 0.01
+"""The extra unmet relief, summed over the steps, above which a seller's absence makes it pivotal."""
 
 
 class FinalBook:
+    """A `FinalBook` clears the day's offers again without a seller, or with other asks.
+
+    `reference_kw` is the product's pair of loads from which relief counts. `reopen` has the sellers' quotes and the
+    grid check, or is None after a sealed round. With it, the auction goes on when a seller is taken out, so that the
+    others can offer more, as they would in an iterated trade.
+    """
+
     def __init__(
         self,
         offer_set: OfferSet,
@@ -30,92 +41,119 @@ class FinalBook:
         rules: AuctionRules,
         reopen: tuple[Quotes, GridCheck] | None,
     ) -> None:
-        """With `reopen`, the others may offer more when a seller is taken out, as they would in an iterated trade."""
-        self._offer_set, self._book, self._rules, self._reopen = offer_set, offer_set.book, rules, reopen
-        self._sellers, self._reference_kw = {seller.name: seller for seller in sellers}, reference_kw
+        self._offer_set, self._book = offer_set, offer_set.book
+        self._sellers = {seller.name: seller for seller in sellers}
+        self._reference_kw = reference_kw
+        self._rules = rules
+        self._reopen = reopen
         self.closed = True
-        """False if the rounds without some seller reached their limit."""
+        """Whether every auction without some seller ended before its limit on rounds."""
 
     def sale(
         self, rows: RequestMatrix, prices: Floats, power_kw: Floats, asks: Floats, saving: Callable[[str], float]
     ) -> Sale:
-        """Each home that is for sale is one offer."""
+        """Describe an outcome as the `Sale` that a pricing rule takes, with each home that is for sale as one offer.
+
+        `prices` are by request of `rows`, in EUR per kW. `power_kw` is the awarded net load by home and step, and
+        `asks` are by home. Both cover all homes of the feeder.
+        """
         homes = [home for seller in self._sellers.values() for home in seller.homes]
-        relief_kw, hours = rows.used_at(*self._reference_kw) - rows.used_at(power_kw, power_kw), self._rules.hours
+        hours = self._rules.hours
+        high_kw, low_kw = self._reference_kw
+        relief_kw = rows.used_at(high_kw, low_kw) - rows.used_at(power_kw, power_kw)
         return Sale(
             sellers=np.array([name for name, seller in self._sellers.items() for _ in seller.homes], dtype=str),
             asks=asks[homes],
             relief_kwh=hours * relief_kw[:, homes],
             steps=rows.steps,
-            need_kwh=hours * (rows.excess_kw(self._book.baseline_kw)),
+            need_kwh=hours * rows.excess_kw(self._book.baseline_kw),
             marginal_per_kwh=prices / hours,
             max_per_kwh=np.full(len(rows), self._rules.max_per_kwh),
             saving=saving,
         )
 
     def saving(self, seller: str) -> float:
+        """Return how much more the book would cost without this seller, with unmet relief at the highest price."""
         without, least = self._objectives
         return max(without[seller] - least, 0.0)
 
     def is_pivotal(self, seller: Seller) -> bool:
-        """Whether the others cannot cover what is covered with it."""
-
-        def short() -> bool:
-            return self._unmet_kw(self._without(seller)) > unmet_kw + LEAST_UNMET_KW
-
+        """Tell whether more relief would stay unmet without this seller, even after the others have offered more."""
         shares, unmet_kw = self._as_traded
-        if self._own(seller)[: len(shares)] @ shares > 0 and short():
+
+        def others_fall_short() -> bool:
+            return self._unmet_kw(self._clear_without(seller)) > unmet_kw + LEAST_UNMET_KW
+
+        has_sold = self._offers_of(seller)[: len(shares)] @ shares > 0
+        if has_sold and others_fall_short():
             self._trade_without(seller, until_met=True)
-            return short()
+            return others_fall_short()
         return False
 
     def profit_at(self, seller: Seller, rule: PricingRule, markup: float) -> float:
-        """What it would have earned today with another mark-up, had all others bid as they did."""
-        book, scale = self._book, (1 + markup) / (1 + seller.markup)
+        """Return the profit that a seller would have made today at another mark-up, had all others bid as they did."""
+        book = self._book
+        scale = (1 + markup) / (1 + seller.markup)
+        asks = book.offers.asks * np.where(self._offers_of(seller), scale, 1)
+        book.reprice(asks)
+        prices = book.marginal_prices(self._rules.max_per_kw)
+        clearing = self._clear()
+        book.reprice(book.offers.asks)
 
         def saving(name: str) -> float:
-            return self._objectives[0][name] - clearing.objective
+            without, _ = self._objectives
+            return without[name] - clearing.objective
 
-        book.reprice(asks := book.offers.asks * np.where(self._own(seller), scale, 1))
-        prices, clearing = book.marginal_prices(self._rules.max_per_kw), self._clear()
-        book.reprice(book.offers.asks)
-        by_home = self._offer_set.by_home(asks * clearing.shares)
-        sale = self.sale(book.rows, prices, clearing.power_kw, by_home, saving)
-        return pay(sale, rule, seller.name) - float(by_home[seller.homes].sum()) / (1 + markup)
+        asks_by_home = self._offer_set.by_home(asks * clearing.shares)
+        sale = self.sale(book.rows, prices, clearing.power_kw, asks_by_home, saving)
+        true_cost = float(asks_by_home[seller.homes].sum()) / (1 + markup)
+        return pay(sale, rule, seller.name) - true_cost
 
     @cached_property
     def _as_traded(self) -> tuple[Floats, float]:
-        """The shares of the offers, and what stays unmet, before any seller's absence brings more offers."""
-        return (clearing := self._clear()).shares, self._unmet_kw(clearing)
+        """The offers' accepted shares and the unmet kW, before any seller's absence brings more offers."""
+        clearing = self._clear()
+        return clearing.shares, self._unmet_kw(clearing)
 
     @cached_property
     def _objectives(self) -> tuple[dict[str, float], float]:
-        """Without each seller, and with all. The book is frozen only once it holds what the others would offer."""
-        for seller in self._sellers.values():
-            if self._reopen and self._may_overstate(seller):
-                self._trade_without(seller)
-        return {name: self._without(one).objective for name, one in self._sellers.items()}, self._clear().objective
+        """The book's least objective without each seller, by name, and its least objective with all of them.
 
-    def _may_overstate(self, seller: Seller) -> bool:
-        """A seller saves at least what it would gain at the marginal prices. A book that lacks offers shows more."""
-        clearing, rows, homes = self._clear(), self._book.rows, seller.homes
-        relief_kw = rows.used_by(homes, (self._book.baseline_kw - clearing.power_kw)[homes]).sum(axis=1)
-        gain = (
-            clearing.prices @ relief_kw - self._offer_set.by_home(self._book.offers.asks * clearing.shares)[homes].sum()
-        )
-        return bool(self._without(seller).objective - clearing.objective - gain > self._rules.tolerance(clearing.cost))
+        All are taken from the same book, once that holds what the others would offer in each seller's absence.
+        """
+        for seller in self._sellers.values():
+            if self._reopen and self._may_overstate_saving(seller):
+                self._trade_without(seller)
+        without = {name: self._clear_without(seller).objective for name, seller in self._sellers.items()}
+        return without, self._clear().objective
+
+    def _may_overstate_saving(self, seller: Seller) -> bool:
+        """Tell whether a seller's saving may be too high because the book lacks offers that its rivals would make.
+
+        A seller saves the DSO at least what it would gain at the marginal prices. If the book shows no more than that,
+        to within the auction's tolerance, further offers cannot lower the saving.
+        """
+        book, homes = self._book, seller.homes
+        clearing = self._clear()
+        relief_kw = book.rows.used_by(homes, (book.baseline_kw - clearing.power_kw)[homes]).sum(axis=1)
+        asked = self._offer_set.by_home(book.offers.asks * clearing.shares)[homes].sum()
+        gain = clearing.prices @ relief_kw - asked
+        saving = self._clear_without(seller).objective - clearing.objective
+        return bool(saving - gain > self._rules.tolerance(clearing.cost))
 
     def _trade_without(self, seller: Seller, until_met: bool = False) -> None:
+        """Go on with the auction without this seller, if it can be reopened, to add the others' offers to the book."""
         if self._reopen:
             quotes, check = self._reopen
-            self._book.restrict(self._own(seller))
+            self._book.restrict(self._offers_of(seller))
             auction = Auction(self._offer_set, partial(quotes.query, absent=seller.homes), check, self._rules)
             auction.run(until_met)
             self.closed &= auction.closed
             self._book.restrict()
 
-    def _without(self, seller: Seller) -> Clearing:
-        self._book.restrict(self._own(seller))
+    def _clear_without(self, seller: Seller) -> Clearing:
+        """Clear the book with this seller's offers barred."""
+        self._book.restrict(self._offers_of(seller))
         clearing = self._clear()
         self._book.restrict()
         return clearing
@@ -123,8 +161,10 @@ class FinalBook:
     def _clear(self) -> Clearing:
         return self._book.clear(self._rules.max_per_kw)
 
-    def _own(self, seller: Seller) -> Bools:
+    def _offers_of(self, seller: Seller) -> Bools:
+        """Return a mask of the book's offers that come from this seller's homes."""
         return np.isin(self._book.offers.places, seller.homes)
 
     def _unmet_kw(self, clearing: Clearing) -> float:
+        """Return the unmet relief of each step's worst request, summed over the steps."""
         return float(self._book.rows.worst_by_step(clearing.unmet_kw).sum())

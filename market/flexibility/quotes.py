@@ -1,4 +1,9 @@
-"""The homes' plans as their sellers show them to the DSO."""
+"""The homes' plans as their sellers show them to the DSO: at quoted costs, which may differ from the true ones.
+
+`Quotes` stands between the auction and the homes. It passes each signal on to a home, and applies the seller's mark-up
+to the answer. So the auction needs to know nothing of bidding: to it, a home with a strategic seller is like any other
+home, with other costs. The `Marketplace` builds one `Quotes` a day from the sellers' bids.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,66 +14,87 @@ from ..messages import Plan, PlanQuery, Signal
 
 @dataclass(frozen=True)
 class BiddingStrategy:
-    """What a seller makes of one home's costs. To the DSO it is like any other home, with other costs."""
+    """A `BiddingStrategy` says how a seller turns the true costs of one home into quoted costs."""
 
     honest: Plan
+    """The home's unconstrained plan."""
     nominated: Plan
+    """The plan that is declared to the DSO: the honest one, or an inflated one under inc-dec gaming."""
     markup: float = 0.0
+    """The share that the seller adds to a plan's cost above the honest plan's."""
     premium: float = 0.0
-    """What it asks, on top, for leaving an inflated nomination."""
+    """The EUR that the seller asks on top for leaving an inflated nomination."""
 
     @property
     def baseline(self) -> Plan:
+        """The nomination as the DSO sees it. It has the honest plan's cost, so asks are measured from that."""
         return replace(self.nominated, cost=self.honest.cost)
 
     def passed_on(self, signal: Signal) -> Signal:
-        """The true costs' best answer to this is the quoted costs' best answer to the signal."""
+        """Return the signal to put to the home, with its prices divided by 1 + `markup`.
+
+        The best answer to that at the true costs is the best answer to `signal` at the quoted costs.
+        """
         scale = 1 + self.markup
         return replace(signal, adder_per_kwh=signal.adder_per_kwh / scale, excess_per_kwh=signal.excess_per_kwh / scale)
 
     def quoted(self, plan: Plan, signal: Signal, hours: float) -> Plan:
+        """Return what the DSO is told when the home has answered `signal` with `plan`, in steps of `hours`.
+
+        That is the plan at its quoted cost. With a premium, it is the nomination instead, unless the signal makes up
+        for the quoted cost of leaving that.
+        """
         cost = self._marked_up(plan.cost)
         bound = -inf if plan.bound == -inf else self._marked_up(plan.bound)
-        if not self.premium:
-            return replace(plan, cost=cost, bound=bound)
-        staying = standing(self.baseline, signal, hours)
-        if staying.bound <= cost + signal.weigh(plan.grid_kw, hours):
-            return replace(staying, bound=min(bound, staying.bound))
+        if self.premium:
+            staying = standing(self.baseline, signal, hours)
+            if staying.bound <= cost + signal.weigh(plan.grid_kw, hours):
+                return replace(staying, bound=min(bound, staying.bound))
         return replace(plan, cost=cost, bound=bound)
 
     def _marked_up(self, true_cost: float) -> float:
+        """Return the quoted cost of a plan with this true cost."""
         return true_cost + self.markup * (true_cost - self.honest.cost) + self.premium
 
 
 def standing(plan: Plan, signal: Signal, hours: float) -> Plan:
-    """The answer of a home that keeps to a plan, whatever the signal."""
+    """Return the answer of a home that keeps to `plan` whatever the signal, so that its bound is that plan's value."""
     return replace(plan, bound=plan.cost + signal.weigh(plan.grid_kw, hours))
 
 
 class Quotes:
-    """A home without a stance is not for sale."""
+    """`Quotes` answer the auction's signals on behalf of all homes, at the costs that their sellers quote.
+
+    `honest` has every home's unconstrained plan, and `query` asks the homes themselves. A home that has no entry in
+    `strategies` is not for sale, and always answers with its unconstrained plan.
+    """
 
     def __init__(
         self, honest: Sequence[Plan], strategies: Mapping[int, BiddingStrategy], query: PlanQuery, hours: float
     ) -> None:
-        self._strategies, self._query, self._hours = strategies, query, hours
+        self._strategies = strategies
+        self._query = query
+        self._hours = hours
         self.baselines = [strategies[home].baseline if home in strategies else plan for home, plan in enumerate(honest)]
+        """Each home's nomination, at its quoted cost."""
         nominated = (strategies[home].nominated if home in strategies else plan for home, plan in enumerate(honest))
-        self._true = {(home, plan.plan_id): plan for home, plan in enumerate(nominated)}
+        self._true_plans = {(home, plan.plan_id): plan for home, plan in enumerate(nominated)}
+        """Every plan so far at its true cost, by home and `plan_id`."""
 
     def query(self, signals: Mapping[int, Signal], absent: Sequence[int] = ()) -> dict[int, Plan]:
-        strategies = {
-            home: self._strategies[home] for home in sorted(signals.keys() & self._strategies.keys() - set(absent))
-        }
-        answers = self._query({home: strategy.passed_on(signals[home]) for home, strategy in strategies.items()})
-        self._true |= {(home, plan.plan_id): plan for home, plan in answers.items()}
-        return {
-            home: strategies[home].quoted(answers[home], signal, self._hours)
-            if home in strategies
-            else standing(self.baselines[home], signal, self._hours)
-            for home, signal in signals.items()
-        }
+        """Return the quoted answer of each home to its signal. The `absent` homes keep to their nominations."""
+        for_sale = self._strategies.keys() - set(absent)
+        asked = sorted(signals.keys() & for_sale)
+        answers = self._query({home: self._strategies[home].passed_on(signals[home]) for home in asked})
+        self._true_plans |= {(home, plan.plan_id): plan for home, plan in answers.items()}
+        quoted = {}
+        for home, signal in signals.items():
+            if home in for_sale:
+                quoted[home] = self._strategies[home].quoted(answers[home], signal, self._hours)
+            else:
+                quoted[home] = standing(self.baselines[home], signal, self._hours)
+        return quoted
 
     def true(self, quoted: Sequence[Plan]) -> list[Plan]:
-        """The same plans at what they really cost."""
-        return [self._true[home, plan.plan_id] for home, plan in enumerate(quoted)]
+        """Return the same plans, one for each home, at what they really cost."""
+        return [self._true_plans[home, plan.plan_id] for home, plan in enumerate(quoted)]

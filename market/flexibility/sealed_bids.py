@@ -1,4 +1,9 @@
-"""One sealed-bid clearing of a book that is given, with its payments."""
+"""The sealed-bid clearing of one order book that a user gives, with its prices and payments.
+
+This is behind `feederflex clear`, and no homes or grid are simulated. The winners are the cheapest choice of offers,
+with unmet relief at each request's highest price, unless a user's clearing rule picks them. Where several choices cost
+the same, no more is taken of free offers than helps, and like offers share pro rata.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,59 +20,75 @@ from ..design.clearing_rules import ClearingRule, OfferBook, accepted_shares
 from ..design.pricing import PricingRule, Sale, payments
 
 LEAST_SHARE = 1e-9
+"""The accepted share below which an offer counts as rejected."""
 MAX_EXACT_SIZE = 20_000
-"""Accepted sellers times offers, up to which each seller's saving gets a search of its own."""
+"""The most winning sellers times offers for which each seller's saving gets an exact search of its own."""
 
 
 @dataclass(frozen=True)
 class SealedBids:
-    """A book, and what it does not know of its offers and requests."""
+    """`SealedBids` are an order book, with the facts about its offers and requests that a `Book` does not hold."""
 
     book: Book
     sellers: Sequence[str]
+    """The name of each offer's seller."""
     divisible: Bools
+    """Whether a part of each offer may be accepted."""
     max_per_kwh: Floats
+    """The most that the DSO pays for relief of each request."""
     hours: float
+    """The length of a step."""
 
 
 class SealedClearing:
-    """The winners of a book, at least cost or by a user's rule, with its prices and payments."""
+    """A `SealedClearing` picks a book's winners, at least cost or by a user's `rule`, and gives prices and payments.
+
+    `shares` has the accepted share of each offer.
+    """
 
     def __init__(self, bids: SealedBids, rule: ClearingRule | None = None) -> None:
-        self._bids, self._book, self._unmet_per_kw = bids, bids.book, bids.max_per_kwh * bids.hours
-        self._sellers, offers = np.array(bids.sellers, dtype=str), bids.book.offers
+        self._bids, self._book = bids, bids.book
+        self._unmet_per_kw = bids.max_per_kwh * bids.hours
+        self._sellers = np.array(bids.sellers, dtype=str)
+        offers = bids.book.offers
         self._relief_kw = -bids.book.rows.used_by(offers.places, offers.change_kw)
+        """The relief by request and offer."""
         self.choice = cheapest_selection(bids.book, bids.divisible, self._unmet_per_kw)
+        """The least-cost choice of offers, even where a user's rule picks the winners."""
         if rule:
             view = OfferBook.of(bids.book, bids.sellers, bids.divisible, bids.max_per_kwh, bids.hours, stream(0))
             self.shares = accepted_shares(rule, view)
         else:
-            self.shares = self._pro_rata(self._needed(np.clip(self.choice.clearing.shares, 0, 1)))
+            self.shares = self._share_ties(self._trim_free_offers(np.clip(self.choice.clearing.shares, 0, 1)))
         self.shares[self.shares < LEAST_SHARE] = 0
         self.savings_are_relaxed = False
-        """Whether what sellers save was found with offers that can be split and mixed."""
+        """Whether the sellers' savings had to be found with offers that can be split and mixed."""
 
     @property
     def cost(self) -> float:
+        """The sum of the asks, each times its accepted share."""
         return float(self._book.offers.asks @ self.shares)
 
     @property
     def unmet_kwh(self) -> Floats:
-        """By request."""
+        """The relief that each request still lacks."""
         unmet_kw = self._book.need_kw - self._relief_kw @ self.shares
         return np.asarray(self._bids.hours * unmet_kw * (unmet_kw > 1e-7))
 
     @property
     def excess_cost(self) -> float:
-        """By how much its cost, with what stays unmet at the highest prices, is above that of the cheapest choice."""
+        """How much more the winners cost than the cheapest choice, with unmet relief at the highest prices."""
         return max(self.cost + float(self._bids.max_per_kwh @ self.unmet_kwh) - self.choice.clearing.objective, 0.0)
 
     @cached_property
     def marginal_per_kwh(self) -> Floats:
+        """The price of each request's last kWh, if offers can be split and mixed."""
         return self._book.marginal_prices(self._unmet_per_kw) / self._bids.hours
 
     def payments(self, rule: PricingRule) -> dict[str, float]:
-        taken, book, hours = np.flatnonzero(self.shares), self._book, self._bids.hours
+        """Return the pay of each winning seller under a pricing rule, by name."""
+        book, hours = self._book, self._bids.hours
+        taken = np.flatnonzero(self.shares)
         sale = Sale(
             sellers=self._sellers[taken],
             asks=(book.offers.asks * self.shares)[taken],
@@ -82,48 +103,68 @@ class SealedClearing:
 
     @cached_property
     def _savings(self) -> dict[str, float]:
-        """A difference of two costs means nothing unless both are exact. If one is not, all are of the relaxed book."""
-        winners, savings = np.unique(self._sellers[self.shares > 0]).tolist(), {}
+        """How much more the book would cost without each winning seller, by name.
+
+        A difference of two costs means nothing unless both are exact. So if one search leaves a gap, or the book is too
+        large, all savings come from the relaxed book.
+        """
+        winners = np.unique(self._sellers[self.shares > 0]).tolist()
         too_many = len(winners) * len(self._sellers) > MAX_EXACT_SIZE
         if self.choice.gap or too_many:
             return self._relaxed_savings(winners)
+        savings = {}
         for seller in winners:
-            if (without := self._without(seller)).gap:
+            without = self._choice_without(seller)
+            if without.gap:
                 return self._relaxed_savings(winners)
             savings[seller] = without.clearing.objective - self.choice.clearing.objective
         return savings
 
-    def _without(self, seller: str) -> Selection:
+    def _choice_without(self, seller: str) -> Selection:
+        """Return the cheapest choice of offers with this seller's barred."""
         return cheapest_selection(self._book, self._bids.divisible, self._unmet_per_kw, self._sellers == seller)
 
     def _relaxed_savings(self, sellers: list[str]) -> dict[str, float]:
-        book, groups, mix = self._book, own_groups(self._book.offers.groups), self._book.clear(self._unmet_per_kw)
+        """Return these sellers' savings in the relaxed book, in which all offers can be split and mixed."""
+        book = self._book
+        groups = own_groups(book.offers.groups)
+        mix = book.clear(self._unmet_per_kw)
         self.savings_are_relaxed = not self._bids.divisible.all() or bool(np.bincount(groups).max() > 1)
         groups = np.unique(groups, return_inverse=True)[1]
-        margin = ReducedBook(self._relief_kw, book.need_kw, self._unmet_per_kw, book.offers.asks, groups, mix.shares)
-        return {seller: margin.least_cost(self._sellers == seller) - mix.objective for seller in sellers}
+        reduced = ReducedBook(self._relief_kw, book.need_kw, self._unmet_per_kw, book.offers.asks, groups, mix.shares)
+        return {seller: reduced.least_cost(self._sellers == seller) - mix.objective for seller in sellers}
 
-    def _needed(self, shares: Floats) -> Floats:
-        """Of the offers that ask nothing, no more is taken than helps."""
+    def _trim_free_offers(self, shares: Floats) -> Floats:
+        """Lower the shares of the offers that ask nothing, so that no more is taken of them than helps."""
         spare_kw = np.maximum(self._relief_kw @ shares - self._book.need_kw, 0)
         for offer in np.flatnonzero((self._book.offers.asks == 0) & (shares > 0)):
             relief_kw = self._relief_kw[:, offer]
-            idle = min([shares[offer], *(spare_kw[relief_kw > 0] / relief_kw[relief_kw > 0])])
-            if self._bids.divisible[offer] or idle >= shares[offer] - LEAST_SHARE:
-                shares[offer] -= idle
+            surplus = min([shares[offer], *(spare_kw[relief_kw > 0] / relief_kw[relief_kw > 0])])
+            if self._bids.divisible[offer] or surplus >= shares[offer] - LEAST_SHARE:
+                shares[offer] -= surplus
                 spare_kw = np.maximum(self._relief_kw @ shares - self._book.need_kw, 0)
         return shares
 
-    def _pro_rata(self, shares: Floats) -> Floats:
-        """Divisible offers that differ only in size get equal shares, unless a rival in their group is taken."""
-        groups, taken = own_groups(self._book.offers.groups), shares > LEAST_SHARE
-        size_kw, rivals = np.abs(self._relief_kw).max(axis=0, initial=0), np.bincount(groups, taken)[groups] - taken
-        free = np.flatnonzero(self._bids.divisible & (rivals == 0) & (size_kw > 0))
-        per_kw = np.vstack([self._relief_kw[:, free], self._book.offers.asks[free]]) / size_kw[free]
+    def _share_ties(self, shares: Floats) -> Floats:
+        """Give equal shares to divisible offers that differ only in size, so that ties are split pro rata.
+
+        An offer is left out if another offer of its group is taken.
+        """
+        groups = own_groups(self._book.offers.groups)
+        taken = shares > LEAST_SHARE
+        size_kw = np.abs(self._relief_kw).max(axis=0, initial=0)
+        taken_rivals = np.bincount(groups, taken)[groups] - taken
+        eligible = np.flatnonzero(self._bids.divisible & (taken_rivals == 0) & (size_kw > 0))
+        # Offers are of one kind if they have the same relief and the same ask per kW of their size.
+        per_kw = np.vstack([self._relief_kw[:, eligible], self._book.offers.asks[eligible]]) / size_kw[eligible]
         _, kind = np.unique(per_kw.round(10) + 0.0, axis=1, return_inverse=True)
-        # Of a group with nothing taken, one offer joins in if it is like one that is.
-        alike = np.flatnonzero(np.isin(kind, kind[taken[free]]))
-        alike = alike[np.unique(groups[free[alike]], return_index=True)[1]]
-        free, kind = free[alike], np.unique(kind[alike], return_inverse=True)[1]
-        shares[free] = (np.bincount(kind, (size_kw * shares)[free]) / np.bincount(kind, size_kw[free]))[kind]
+        # Of a group with nothing taken, one offer joins in if it is of the same kind as a taken offer.
+        alike = np.flatnonzero(np.isin(kind, kind[taken[eligible]]))
+        _, first_of_group = np.unique(groups[eligible[alike]], return_index=True)
+        alike = alike[first_of_group]
+        tied = eligible[alike]
+        _, tied_kind = np.unique(kind[alike], return_inverse=True)
+        accepted_kw = np.bincount(tied_kind, (size_kw * shares)[tied])
+        offered_kw = np.bincount(tied_kind, size_kw[tied])
+        shares[tied] = (accepted_kw / offered_kw)[tied_kind]
         return shares
