@@ -1,4 +1,9 @@
-"""The base of everything a user can set: each key is declared once, with default, range and meaning."""
+"""The base class of everything that a user can set, and the wording of the errors in it.
+
+Each group of a scenario's keys is a subclass of `Parameters`, a pydantic model. A key is declared there once, with its
+default, range and meaning, and the reference of keys and the commented scenario files are made from that. Groups nest,
+as `mechanism.baseline.name` does.
+"""
 
 from collections.abc import Mapping
 from difflib import get_close_matches
@@ -20,7 +25,11 @@ from .errors import InputError
 
 
 class Parameters(BaseModel):
-    """A frozen, validated group of keys."""
+    """A frozen, validated group of keys.
+
+    Subclass it with one pydantic field a key. The first line of the subclass's docstring is shown to users as the
+    group's headline. Unknown keys, infinity and NaN are refused.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
 
@@ -30,6 +39,11 @@ class Parameters(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _check_keys(cls, given: Any) -> Any:
+        """Prepare the user's input for pydantic, and refuse unknown keys and true or false where a value belongs.
+
+        A bare value becomes the `shorthand` key, and defaults of money are converted into the scenario's currency. A
+        group that is off by default is switched on by `true`, with its own defaults.
+        """
         if not holds_keys(given):
             if not cls.shorthand or given is None or isinstance(given, BaseModel):
                 return given
@@ -60,6 +74,7 @@ class Parameters(BaseModel):
 
     @classmethod
     def _converted_defaults(cls) -> dict[str, Any]:
+        """Return the defaults of the keys of money in the scenario's currency, or nothing if that is the euro."""
         if currency_now() == EURO:
             return {}
         fields = cls.model_fields
@@ -67,29 +82,35 @@ class Parameters(BaseModel):
 
     @classmethod
     def money_keys(cls) -> dict[str, Money]:
-        """The keys that hold amounts of money, each with its mark."""
+        """Return the keys that hold amounts of money, each with its `Money` annotation."""
         return {
             key: mark for key, field in cls.model_fields.items() for mark in field.metadata if isinstance(mark, Money)
         }
 
     @classmethod
     def group_under(cls, key: str) -> "type[Parameters] | None":
-        """The group of keys under `key`, if there is one."""
+        """Return the class of the group of keys that `key` holds, or None if it holds a plain value."""
         declared = cls.declared_keys()
         annotation = declared[key].annotation if key in declared else None
-        kinds = (annotation, *get_args(annotation), *(kind for arg in get_args(annotation) for kind in get_args(arg)))
+        # The class may be up to two levels deep, as in `dict[str, Group | None]`.
+        outer = get_args(annotation)
+        inner = [kind for argument in outer for kind in get_args(argument)]
+        kinds = (annotation, *outer, *inner)
         return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Parameters)), None)
 
     @classmethod
     def is_named(cls, key: str) -> bool:
-        """Whether `key` holds several groups, each under a name."""
+        """Tell whether `key` holds several groups, each under a name that the user chooses."""
         return cls.group_under(key) is not None and get_origin(cls.declared_keys()[key].annotation) is dict
 
     @classmethod
     def _cure(cls, key: str) -> str:
+        """Return the advice for an unknown key: the one subgroup that has it, or else the keys that may be meant."""
         inner = key.rpartition(".")[2]
-        homes = [name for name in cls.model_fields if (group := cls.group_under(name)) and inner in group.model_fields]
-        return f"'{inner}' belongs under '{homes[0]}'" if len(homes) == 1 else suggest(key, list(cls.declared_keys()))
+        owners = [name for name in cls.model_fields if (group := cls.group_under(name)) and inner in group.model_fields]
+        if len(owners) == 1:
+            return f"'{inner}' belongs under '{owners[0]}'"
+        return suggest(key, list(cls.declared_keys()))
 
     @classmethod
     def parse(cls, given: Any, source: str) -> Self:
@@ -103,18 +124,21 @@ class Parameters(BaseModel):
 
 
 def holds_keys(given: Any) -> bool:
-    """A pandapower network is a mapping too, but a value of its own."""
+    """Tell whether an input is a mapping of keys. A pandapower network is a mapping too, but counts as one value."""
     return isinstance(given, Mapping) and type(given).__name__ != "pandapowerNet"
 
 
 def suggest(word: str, choices: list[str]) -> str:
-    """The cure for a word that is not among the choices."""
+    """Return the advice for a word that is not among the choices: the closest one, or else a list of them all."""
     close = get_close_matches(word.lower(), choices, n=1)
     return f"did you mean '{close[0]}'?" if close else f"choose from {', '.join(choices)}"
 
 
 def either(expected: str) -> WrapValidator:
-    """For a key that takes values of several kinds: one complaint, and not one for each kind."""
+    """Return a validator for a key that takes values of several types, which gives one error and not one a type.
+
+    `expected` describes the allowed values, and completes the message "should be ...".
+    """
 
     def validate(given: Any, handler: ValidatorFunctionWrapHandler) -> Any:
         try:
@@ -126,6 +150,7 @@ def either(expected: str) -> WrapValidator:
 
 
 def _explain(error: ErrorDetails) -> str:
+    """Word one of pydantic's errors for a user, as the dotted key and what is wrong with its value."""
     key = ".".join(map(str, error["loc"]))
     if error["type"] == "value_error":
         problem = error["msg"].removeprefix("Value error, ")

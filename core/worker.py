@@ -1,7 +1,11 @@
-"""A second Python process that does what it is sent.
+"""A worker: a second Python process that runs the functions that it is sent.
 
-It is started afresh, since a forked one can hang in HiGHS. Unlike `multiprocessing`, it does not import the user's
-script again, so that needs no `if __name__ == "__main__"`.
+`Worker` is the parent's end, and `serve` is the loop in the child. Calls and replies are pickled, and go over the
+child's standard input and output. `WorkerPool` spreads the homes over such workers, and studies run whole scenarios in
+them.
+
+The process is started afresh, since a forked one can hang in HiGHS. Unlike `multiprocessing`, it does not import the
+user's script again, so that needs no `if __name__ == "__main__"`.
 """
 
 import os
@@ -19,58 +23,70 @@ import cloudpickle
 from .errors import RunError
 
 GRACE_S = 3
+"""The seconds that a worker gets to end by itself before it is killed."""
 ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+"""The environment variables that hold a worker's numerical libraries to one thread each."""
 
 
 class WorkerDied(RunError):
-    """Its process has ended."""
+    """The error that a worker's process has ended unexpectedly."""
 
 
 def cores() -> int:
-    """That this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of processor cores that this process may use."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
 
 
 class Worker:
-    """It calls `work(kept, *args)`, where `kept` is a dict that lasts from call to call."""
+    """A `Worker` starts a child process, sends it calls, and receives their results in the same order."""
 
     def __init__(self) -> None:
-        settings = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(path or "." for path in sys.path)}
+        import_path = os.pathsep.join(path or "." for path in sys.path)
+        environment = os.environ | ONE_THREAD | {"PYTHONPATH": import_path}
         command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
-        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=settings)
+        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
         assert self._process.stdin and self._process.stdout
-        self._orders, self._replies = self._process.stdin, self._process.stdout
+        self._calls, self._replies = self._process.stdin, self._process.stdout
 
     def send(self, work: Callable[..., Any], *args: Any, reply: bool = True) -> None:
-        """Without `reply`, an error shows in the next that is asked for."""
-        order = cloudpickle.dumps((work, args))  # This also carries the classes of a user's script.
+        """Have the worker call `work(kept, *args)`, where `kept` is a dict of its own that lasts from call to call.
+
+        This does not wait for the result, which `receive` fetches. With `reply=False` there is none, and an error is
+        raised by the next reply that is asked for.
+        """
+        call = cloudpickle.dumps((work, args))  # This also carries the classes of a user's script.
         try:
-            _write(self._orders, (reply, order))
+            _write(self._calls, (reply, call))
         except (OSError, ValueError):
-            raise self._died() from None
+            raise self._death_error() from None
 
     def receive(self) -> Any:
+        """Wait for the next reply and return its result, or raise the call's exception or `WorkerDied`."""
         try:
             error, result = pickle.loads(pickle.load(self._replies))
         except (EOFError, pickle.UnpicklingError, ValueError):
-            raise self._died() from None
+            raise self._death_error() from None
         if error:
             raise error
         return result
 
     def stop(self) -> None:
+        """End the process, by force after `GRACE_S`, and close its pipes."""
         self._process.terminate()
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(GRACE_S)
         self._process.kill()
         self._process.wait()
-        for pipe in (self._orders, self._replies):
+        for pipe in (self._calls, self._replies):
             with suppress(OSError):  # What is still buffered has nowhere to go.
                 pipe.close()
 
-    def _died(self) -> WorkerDied:
+    def _death_error(self) -> WorkerDied:
+        """Clean up after a process that no longer answers, and return the error to raise."""
         with suppress(subprocess.TimeoutExpired):
             self._process.wait(1)
         self.stop()
@@ -78,26 +94,36 @@ class Worker:
 
 
 def serve() -> None:
-    """Until its parent stops it, or ends."""
+    """Run the calls that arrive on standard input, until the parent stops this process or ends.
+
+    A reply is the pair (error, result). After a call has failed, further calls are skipped until a reply has carried
+    the error to the parent.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # So that libraries free their locks.
-    kept, failure = dict[Any, Any](), None
+    kept: dict[Any, Any] = {}
+    failure: bytes | None = None
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError), os.fdopen(os.dup(1), "wb") as replies:
         os.dup2(2, 1)  # Whatever is printed must stay out of the replies.
         while True:
-            # An order is read whole before it is unpacked, so that the parent does not wait for the imports.
-            (reply, order), answer = pickle.load(sys.stdin.buffer), b""
+            # A call is read whole before it is unpacked, so that the parent does not wait for the imports.
+            reply, call = pickle.load(sys.stdin.buffer)
+            answer = b""
             try:
-                work, args = pickle.loads(order)
+                work, args = pickle.loads(call)
                 answer = cloudpickle.dumps((None, None if failure else work(kept, *args)))
             except Exception as error:
-                failure = failure or _packed(error)
+                failure = failure or _error_reply(error)
             if reply:
                 _write(replies, failure or answer)
                 failure = None
 
 
-def _packed(error: Exception) -> bytes:
+def _error_reply(error: Exception) -> bytes:
+    """Return the pickled reply for an exception, with the worker's traceback as a note.
+
+    An exception that does not survive pickling is replaced by a `RuntimeError`.
+    """
     where = "In a worker:\n" + "".join(traceback.format_exception(error))
     try:
         sent = pickle.loads(pickle.dumps(error))
