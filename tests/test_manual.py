@@ -44,7 +44,7 @@ def test_every_command_parses(line):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", ["tutorial", "README", "communities", "compare", "grid", "hosting", "reports", "scale"]
+    "page", ["tutorial", "README", "communities", "compare", "grid", "hosting", "python", "reports", "scale"]
 )
 def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     """The tutorial runs as it is written, and the others on a small feeder."""

@@ -45,7 +45,7 @@ def test_agents_show_their_day(model):
     kinds = {kind: len(agents) for kind, agents in model.agents_by_type.items()}
     assert kinds == {HomeAgent: 4, AggregatorAgent: 2, DsoAgent: 1}
     agents, tables = model.datacollector.get_agent_vars_dataframe(), model.to_run().tables
-    last = agents.loc[1].set_index("name")
+    last = agents.tail(7).set_index("name")
     homes = tables["homes"][tables["homes"].time >= tables["days"].day[1]].groupby("home")
     assert last.power_kw[last.role == "home"].tolist() == pytest.approx(homes.grid_kw.mean().tolist())
     np.testing.assert_array_equal(last.battery_soc[last.role == "home"], homes.battery_soc.nth(-1))
