@@ -54,7 +54,7 @@ class Parameters(BaseModel):
             if key not in declared:
                 if cls.accepts_any_key():
                     continue
-                raise ValueError(f"unknown key '{key}'; {cls._cure(str(key))}")
+                raise ValueError(f"unknown key '{key}'; {cls._advice(str(key))}")
             if isinstance(value, bool) and cls.group_under(key) and declared[key].default is None:
                 given[key] = {} if value else None
             elif isinstance(value, bool) and declared[key].annotation not in (bool, bool | None):
@@ -104,7 +104,7 @@ class Parameters(BaseModel):
         return cls.group_under(key) is not None and get_origin(cls.declared_keys()[key].annotation) is dict
 
     @classmethod
-    def _cure(cls, key: str) -> str:
+    def _advice(cls, key: str) -> str:
         """Return the advice for an unknown key: the one subgroup that has it, or else the keys that may be meant."""
         inner = key.rpartition(".")[2]
         owners = [name for name in cls.model_fields if (group := cls.group_under(name)) and inner in group.model_fields]

@@ -22,14 +22,16 @@ from .parameters import Parameters
 
 Result = TypeVar("Result")
 
+ENTRY_POINTS = "feederflex.plugins"
+"""The group of entry points under which an installed package names its module of plug-ins."""
 PLUGIN_HINT = "If a plug-in adds it, load that first (--plugin FILE)"
 READING_STORED = ContextVar("reading_stored", default=False)
 """Whether a stored scenario is being read, which may name plug-ins that are not registered now."""
 
 
-def with_plugin_hint(cure: str) -> str:
-    """Add to the cure for an unknown name that it may be a plug-in's."""
-    return f"{cure}{'' if cure.endswith('?') else '.'} {PLUGIN_HINT}"
+def with_plugin_hint(advice: str) -> str:
+    """Add to the advice on an unknown name that it may be a plug-in's."""
+    return f"{advice}{'' if advice.endswith('?') else '.'} {PLUGIN_HINT}"
 
 
 @contextmanager
@@ -179,8 +181,9 @@ class ExtensibleParameters(Parameters):
         return READING_STORED.get()
 
     @classmethod
-    def _cure(cls, key: str) -> str:
-        return with_plugin_hint(super()._cure(key))
+    def _advice(cls, key: str) -> str:
+        advice = super()._advice(key)
+        return advice if "belongs under" in advice else with_plugin_hint(advice)
 
     def chosen_plugins(self) -> list[type[Plugin]]:
         """Return the registered plug-ins that this group's own keys name."""

@@ -94,7 +94,9 @@ class Registry(Mapping[str, Choice], Generic[Choice]):
     def known(self, name: str) -> str:
         """Return a name as the table spells it. An unknown one raises an InputError, but in a stored scenario."""
         if name not in self and not READING_STORED.get():
-            raise InputError(f"unknown {self.kind} '{name}'; {with_plugin_hint(suggest(name, list(self._choices)))}")
+            advice = suggest(name, list(self._choices))
+            is_misspelt = advice.endswith("?")
+            raise InputError(f"unknown {self.kind} '{name}'; {advice if is_misspelt else with_plugin_hint(advice)}")
         return self._spelled(name)
 
     def _spelled(self, name: str) -> str:

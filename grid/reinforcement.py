@@ -19,7 +19,7 @@ from ..core.arrays import Floats
 from .feeder import Feeder
 from .flow.background import Background
 from .flow.power_flow import PowerFlow
-from .flow.security import furthest
+from .flow.security import largest_share
 from .limits import Limits
 from .settings import Branch, ReinforcementPrices
 
@@ -87,7 +87,7 @@ class _ReinforcementRound:
         """
         power_flow, limits = self._power_flow, self._limits
         grid = power_flow.grid
-        share = furthest(
+        share = largest_share(
             lambda share: power_flow.run(share * p_kw, background, retry=False).converged, p_kw.shape[1], halvings=6
         )
         flow = power_flow.run(share * p_kw, background)

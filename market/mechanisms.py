@@ -175,7 +175,7 @@ class Mechanism(ExtensibleParameters):
         chosen = {key: names.get(key) or _name_of(getattr(self, key)) for key in _KEYS_READ_BY.get(self.instrument, ())}
         return chosen | {"tariff": self.tariff_name}
 
-    def idle_keys(self) -> Iterator[str]:
+    def unused_keys(self) -> Iterator[str]:
         """Return the keys that differ from their defaults but that this preset does not read, for a warning."""
         plain = Mechanism()
         others = [key for name, keys in _KEYS_READ_BY.items() if name != self.instrument for key in keys]

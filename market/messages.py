@@ -46,7 +46,7 @@ class Signal:
         """Return the signal with its arrays cut to these steps."""
         return replace(self, **{key: value[steps] for key, value in vars(self).items() if np.ndim(value)})
 
-    def weigh(self, grid_kw: Floats, hours: float) -> float:
+    def added_cost(self, grid_kw: Floats, hours: float) -> float:
         """Return what the signal adds to the cost of a plan with the net load `grid_kw`, in steps of `hours`."""
         outside_kw = np.maximum(grid_kw - self.upper_kw, 0) + np.maximum(self.lower_kw - grid_kw, 0)
         return hours * float(np.sum(self.adder_per_kwh * grid_kw + self.excess_per_kwh * outside_kw))

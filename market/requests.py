@@ -58,7 +58,7 @@ class RequestMatrix:
         The weights are scaled so that, taken as prices, they come to a size of 1 at the worst home and step.
         """
         weights = np.maximum(excess_kw, 0)
-        return np.asarray(weights / max(np.abs(self.located(weights)).max(), 1e-12))
+        return np.asarray(weights / max(np.abs(self.prices_at_homes(weights)).max(), 1e-12))
 
     def used_by(self, homes: Ints | list[int], profiles_kw: Floats) -> Floats:
         """Return the load that each power profile puts on each row, by row and profile.
@@ -84,7 +84,7 @@ class RequestMatrix:
         np.minimum.at(lowest, self.steps, self.sensitivity)
         return np.asarray(np.where(highest >= -lowest, highest, lowest).T)
 
-    def located(self, per_row: Floats) -> Floats:
+    def prices_at_homes(self, per_row: Floats) -> Floats:
         """Turn prices by row into the prices that they make at the homes, by home and step."""
         return np.asarray((self._step_selector.T @ (per_row[:, None] * self.sensitivity)).T)
 

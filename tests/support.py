@@ -24,7 +24,7 @@ from feederflex.experiments import Scenario, load_plugins, run
 from feederflex.experiments.inputs.series.sources import InputLog
 from feederflex.experiments.papers.single_home import foreseen, no_carbon, simulate_home
 from feederflex.experiments.results.storage.journal import Journal
-from feederflex.experiments.studies.execution.day_loop import to_the_end
+from feederflex.experiments.studies.execution.day_loop import simulate_remaining_days
 from feederflex.experiments.studies.home_plan import PlanInput, set_up
 from feederflex.experiments.studies.runner import run_in_memory
 from feederflex.market.calendar import Day, trading_days
@@ -171,7 +171,7 @@ def assert_same(one, other, but=None):
 
 def simulate(model):
     """For tests that look into the model, or change it first."""
-    return run_in_memory(model.world, to_the_end(model, Journal()))
+    return run_in_memory(model.world, simulate_remaining_days(model, Journal()))
 
 
 def example(name):

@@ -116,7 +116,7 @@ class AggregatorAgent(ReportingAgent):
     def spot_per_kwh(self, day: Day, now: int) -> Floats:
         """Return the spot prices over the day's horizon that it passes on to its homes in step `now` of the day."""
         spot = self._market.spot
-        return spot.real(day) if self.settings.plays.knows_prices else spot.known(day, now)
+        return spot.real(day) if self.settings.traits.knows_prices else spot.known(day, now)
 
     def bid(self, day: Day, corridor: Corridor, penalty_per_kwh: float) -> None:
         """Make the day-ahead bid for a day, with what is known at gate closure, before the prices are published.

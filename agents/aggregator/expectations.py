@@ -47,11 +47,11 @@ class Prices:
         return self.probability @ (self.short - self.spot), self.probability @ (self.spot - self.long)
 
     @property
-    def best_bet_per_kwh(self) -> float:
+    def max_imbalance_gain_per_kwh(self) -> float:
         """The most that a kWh of imbalance gains against the spot price, in any scenario and step."""
         return float(max((self.spot - self.short).max(), (self.long - self.spot).max(), 0))
 
-    def without_bets(self) -> "Prices":
+    def without_imbalance_gain(self) -> "Prices":
         """Return these prices with no gain from imbalance: short costs at least spot, and long earns at most spot."""
         return replace(self, short=np.maximum(self.short, self.spot), long=np.minimum(self.long, self.spot))
 
@@ -88,7 +88,7 @@ def expect(market: Wholesale, day: Day, settings: BiddingKeys, rng: np.random.Ge
     short a past, the imbalance rule's spread takes its place. With perfect foresight, or a strategy that knows the
     prices, the real prices are the only scenario.
     """
-    if market.spot.foreseen or settings.plays.knows_prices:
+    if market.spot.foreseen or settings.traits.knows_prices:
         certain = _certain(market, market.spot.real(day), market.premium.real(day))
         return certain if market.spot.foreseen else replace(certain, prices=_hedged(certain.prices))
     every_day = range(1, HISTORY_DAYS + 1)
@@ -106,7 +106,7 @@ def expect(market: Wholesale, day: Day, settings: BiddingKeys, rng: np.random.Ge
         flat = np.full(day.horizon.steps, settings.fallback_price_per_kwh)
         return replace(_certain(market, flat, 0 * flat), fallback=f"a flat {settings.fallback_price_per_kwh:g} per kWh")
     drawn = sample_kernel_density(paths.reshape(len(paths), -1), settings.samples, rng)
-    keep = settings.scenarios if settings.plays.scenarios else 1
+    keep = settings.scenarios if settings.traits.scenarios else 1
     reduced = reduce_backward(PriceScenarios(drawn, np.full(len(drawn), 1 / len(drawn))), keep)
     # Drawing and reducing leave noise in the mean, on which a bid would speculate, so the scenarios are shifted to the
     # mean of the past. The mean of the imbalance premium is noisy anyway, so it is taken over all past days.

@@ -149,7 +149,7 @@ class BidTerms:
             corridor=corridor,
             open_kw=settings.max_open_kw_per_home * homes,
             penalty_per_kwh=penalty,
-            risk_weight=settings.risk_weight if settings.plays.risk_averse else 0.0,
+            risk_weight=settings.risk_weight if settings.traits.risk_averse else 0.0,
             risk_level=settings.risk_level,
         )
 
@@ -172,7 +172,8 @@ class BidTerms:
             ramp_kw[0] = 2 * UNLIMITED_KW
         return BlockSpec(equations, (steps, scenarios, self.cyclic)), {
             "hours": self.hours,
-            "penalty": self.penalty_per_kwh + prices.best_bet_per_kwh,  # Or a price spike would buy out the bounds.
+            "penalty": self.penalty_per_kwh
+            + prices.max_imbalance_gain_per_kwh,  # Or a price spike would buy out the bounds.
             "before_kw": corridor.before_kw or 0.0,
             "risk_weight": self.risk_weight,
             "tail_share": 1 - self.risk_level,

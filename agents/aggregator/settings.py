@@ -69,7 +69,7 @@ class BiddingKeys(Parameters):
     @model_validator(mode="after")
     def _curves_keep_the_strategy(self) -> Self:
         """Refuse scenario curves together with a strategy that would have no effect on them."""
-        if self.bid == "scenario_curves" and (self.plays.risk_averse or not self.plays.scenarios):
+        if self.bid == "scenario_curves" and (self.traits.risk_averse or not self.traits.scenarios):
             raise ValueError(
                 f"scenario_curves bid on each of several scenarios as if it were certain, so {self.strategy} would "
                 "have no effect; use the strategy stochastic or hybrid, or another bid"
@@ -77,14 +77,14 @@ class BiddingKeys(Parameters):
         return self
 
     @property
-    def plays(self) -> Strategy:
+    def traits(self) -> Strategy:
         """The `Strategy` that the key `strategy` names."""
         return STRATEGIES[self.strategy]
 
     @property
     def gammas(self) -> tuple[float, float]:
         """The budgets of uncertainty for net load and for hot water. Both are 0 unless the strategy is robust."""
-        return (self.gamma_load, self.gamma_hot_water) if self.plays.robust else (0.0, 0.0)
+        return (self.gamma_load, self.gamma_hot_water) if self.traits.robust else (0.0, 0.0)
 
 
 class AggregatorKeys(BiddingKeys):

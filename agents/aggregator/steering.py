@@ -27,7 +27,7 @@ def steering_terms(bid: BidTerms, spot_per_kwh: Floats, position_kw: Floats, kee
     """
     return BidTerms(
         hours=bid.hours,
-        prices=bid.prices.on_average().without_bets().with_spot(spot_per_kwh[None]),
+        prices=bid.prices.on_average().without_imbalance_gain().with_spot(spot_per_kwh[None]),
         reference_per_kwh=spot_per_kwh,
         margin_kw=bid.margin_kw if keeps_margin else 0 * bid.margin_kw,
         corridor=Corridor.open(len(spot_per_kwh)),

@@ -89,7 +89,7 @@ class DsoAgent(ReportingAgent):
         With `at_gate_closure`, the meters of the day before are not known yet.
         """
         if not self._billing:
-            return [None] * len(self.instrument.register.steerable)
+            return [None] * len(self.instrument.register.active)
         return self._billing.charges(day, self._metered, unseen_days=at_gate_closure)
 
     def open_day(self, day: Day, plans: Sequence[Plan], query: PlanQuery) -> DayAhead:

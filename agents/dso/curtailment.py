@@ -12,7 +12,7 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats
 from ...grid.flow.background import Background
-from ...grid.flow.security import SecurityAnalysis, furthest
+from ...grid.flow.security import SecurityAnalysis, largest_share
 from ..home.agent import Intent
 
 LEAST_SENSITIVITY = 0.3
@@ -127,5 +127,5 @@ class Curtailment:
 
         halvings = 12
         # The bisection finds the largest share that is too little, so one more of its finest steps is enough.
-        enough = furthest(too_little, 1, halvings)[0] + 0.5**halvings
+        enough = largest_share(too_little, 1, halvings)[0] + 0.5**halvings
         return np.asarray(power_kw + min(enough, 1) * change_kw)

@@ -59,7 +59,7 @@ class GridMonitor:
                     sensitivity=sensitivity,
                     limit_kw=tangent.bound / scale,
                     tolerance_kw=TOLERANCE / scale,
-                    strict=reverse_flow or background.bends,
+                    strict=reverse_flow or background.has_two_slopes,
                 )
                 requests.append(request)
         return requests
@@ -82,7 +82,7 @@ class GridMonitor:
         def limit_kw(sign: int, room_kw: Floats) -> Floats:
             """Return the homes' upper limits for the sign 1, or their lower for -1, within the corridor's room."""
             to_connection_kw = (
-                np.maximum(register.connection_kw[:, None] - sign * power_kw, 0) * register.steerable[:, None]
+                np.maximum(register.connection_kw[:, None] - sign * power_kw, 0) * register.active[:, None]
             )
             share = self.security.reach(power_kw, background, sign * to_connection_kw, self.target)
             share = np.minimum(share, room_kw / np.maximum(to_connection_kw.sum(axis=0), 1e-9))

@@ -14,7 +14,7 @@ class ConnectionRegister:
     """A `ConnectionRegister` is what the DSO has on file about the homes. Every field is by home."""
 
     connection_kw: Floats
-    steerable: Bools
+    active: Bools
     """Whether the DSO can give the home limits, which takes an EMS or another controller that answers signals."""
     ratings: Sequence[Ratings]
 

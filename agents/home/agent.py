@@ -88,7 +88,9 @@ class HomeAgent(ReportingAgent):
         self._replan_minutes = replan_minutes
         if settings.rolling and settings.rolling.replan_minutes:
             self._replan_minutes = settings.rolling.replan_minutes
-        self._gets_news = not household.forecasts.settings.perfect or self.house.drifts or settings.rolling is not None
+        self._gets_news = (
+            not household.forecasts.settings.perfect or self.house.has_finer_physics or settings.rolling is not None
+        )
         """Whether the home can learn anything during a day, so that regular re-planning may change its plan."""
         self.home_state = HomeState()
         self._at_gate_closure = HomeState()
@@ -364,7 +366,7 @@ class HomeAgent(ReportingAgent):
             return None
         planner = self.planner
         return self._envelope_calculator.calculate(
-            planner.on_the_day(know()), planner.setpoints, planner.flexible_kw, self._limits
+            planner.day_problem(know()), planner.setpoints, planner.flexible_kw, self._limits
         )
 
     def _expected_state(self, known: InformationSet) -> HomeState:

@@ -113,7 +113,7 @@ class EnvelopeCalculator:
         fixed = {n: state for n, state in problem.states.items() if n not in flexible}
         no_price, base_kw, pv_kw = np.zeros((3, horizon.steps))
         base_kw[: horizon.now] = problem.past_kw
-        for t, outcomes in enumerate(house.play(fixed, setpoints, horizon), start=horizon.now):
+        for t, outcomes in enumerate(house.simulate_steps(fixed, setpoints, horizon), start=horizon.now):
             base_kw[t] = net_kw(outcomes, horizon, t)
             pv_kw[t] = -sum(one.power_kw for number, one in outcomes.items() if house.devices[number].column == PV)
         return replace(
@@ -121,7 +121,7 @@ class EnvelopeCalculator:
             horizon=replace(horizon, conditions=replace(horizon.conditions, load_kw=base_kw)),
             states={n: state for n, state in problem.states.items() if n in flexible},
             rates=Rates(no_price, no_price),
-            whole_until=0,
+            binary_until=0,
             fixed_pv_kw=pv_kw,
         )
 

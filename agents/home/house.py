@@ -29,8 +29,8 @@ class House:
     """A `House` is the models of the devices behind one meter, in the order in which they act.
 
     Devices that warm or cool the rooms on the side come first, so that the heating sees their heat. The battery comes
-    last, so that its rule sees the net load of all the others. `switches`, `strays` and `drifts` say whether any device
-    has that property of a `DeviceModel`.
+    last, so that its rule sees the net load of all the others. `switches`, `depends_on_forecasts` and
+    `has_finer_physics` say whether any device has that property of a `DeviceModel`.
     """
 
     def __init__(self, equipment: HomeEquipment, timeline: Timeline, relays: bool = False) -> None:
@@ -49,9 +49,9 @@ class House:
         self.plugins = equipment.plugin_devices
         self.shares_rooms = {"heats", "affects"} <= {device.indoors for device in self.devices}
         self.switches = any(device.switches for device in self.devices)
-        self.strays = any(device.strays for device in self.devices)
+        self.depends_on_forecasts = any(device.depends_on_forecasts for device in self.devices)
         self.has_pv = equipment.pv is not None
-        self.drifts = any(device.drifts for device in self.devices)
+        self.has_finer_physics = any(device.has_finer_physics for device in self.devices)
 
     def on(self, timeline: Timeline) -> "House":
         """Return the same house on another timeline. Its devices keep their numbers."""
@@ -123,7 +123,7 @@ class House:
                 step.pv_kw = -outcome.power_kw
         return outcomes
 
-    def play(self, states: States, setpoints: Setpoints, horizon: Horizon) -> Iterator[dict[int, Outcome]]:
+    def simulate_steps(self, states: States, setpoints: Setpoints, horizon: Horizon) -> Iterator[dict[int, Outcome]]:
         """Simulate the horizon from `horizon.now` on, and yield the devices' outcomes in each step."""
         for t in range(horizon.now, horizon.steps):
             outcomes = self.act(states, {number: series[t] for number, series in setpoints.items()}, horizon, t)

@@ -27,7 +27,7 @@ from .methods.base import Context, Method, MethodSettings
 from .methods.grid_friendly import GridFriendly
 from .methods.long_range import LongRangeForecaster
 from .methods.net_energy import NetEnergy
-from .methods.offers import Offers
+from .methods.offers import OfferKeys
 from .methods.peak_target import PeakTarget
 from .wiring import Wiring
 
@@ -46,7 +46,7 @@ class EmsSettings(Parameters):
     peak_target: PeakTarget | None = Field(None, description="Two stages under a monthly peak fee")
     net_energy: NetEnergy | None = Field(None, description="A yearly target for import less export")
     grid_friendly: GridFriendly | None = Field(None, description="Energy-neutral flexibility within a cost tolerance")
-    offers: Offers | None = Field(None, description="Offers of flexibility at a set price")
+    offers: OfferKeys | None = Field(None, description="Offers of flexibility at a set price")
     envelope: EnvelopeSettings | None = Field(None, description="Reports of its flexibility envelope")
 
     @model_validator(mode="after")
@@ -60,7 +60,7 @@ class EmsSettings(Parameters):
         return self
 
     @property
-    def foresees(self) -> bool:
+    def needs_long_range(self) -> bool:
         """Whether one of the chosen methods needs a long-range forecast, which looks months ahead."""
         return bool(self.net_energy or (self.peak_target and self.peak_target.kw is None))
 

@@ -38,14 +38,14 @@ def settled_states(home: Household, first_day: Day, spot: SpotPrices, published:
         carbon_kg_per_kwh = _lead_in_series(home.carbon, step_of_day, published)
         scheduler = home.scheduler_for(house)
         problem = PlanningProblem(
-            horizon, states, rates, past_kw=np.zeros(0), carbon_kg_per_kwh=carbon_kg_per_kwh, whole_until=0
+            horizon, states, rates, past_kw=np.zeros(0), carbon_kg_per_kwh=carbon_kg_per_kwh, binary_until=0
         )
         scheduler.set_problem(problem)
         setpoints = scheduler.schedule(Signal(effort="fair")).setpoints()
     for t in range(steps):
         setpoints_now = {number: series[t] for number, series in setpoints.items()}
         states = states_after(house.act(states, setpoints_now, horizon, t))
-    return {number: house.devices[number].carried_in(state, steps) for number, state in states.items()}
+    return {number: house.devices[number].after_lead_in(state, steps) for number, state in states.items()}
 
 
 def _lead_in_series(series: SpotPrices, step_of_day: Ints, published: bool) -> Floats:

@@ -29,6 +29,8 @@ PV_NEWS_KW = 0.1
 """A PV forecast that has moved by no more than this in every step is no reason to re-plan."""
 SEARCH_HOURS = 6
 """For this long after a full re-plan, new forecasts alone do not move the start of an appliance."""
+INERTIA_PER_KWH = 5e-6
+"""What a home with a plug-in device counts for each kWh by which a new plan departs from the last, to break ties."""
 
 
 class Planner:
@@ -49,23 +51,24 @@ class Planner:
         self.memory: dict[str, Any] = {}
         """What a user's controller has stored up to the present step."""
 
-    def on_the_day(self, known: InformationSet) -> PlanningProblem:
+    def day_problem(self, known: InformationSet) -> PlanningProblem:
         """Return the planning problem over the day's whole horizon, before any method or extension changes it."""
         window = slice(0, known.day.horizon.steps)
-        return self._problem(known, window, growing=(), whole_until=0 if self._relaxes_switches else inf)
+        return self._problem(known, window, growing=(), binary_until=0 if self._relaxes_switches else inf)
 
     def set_market_problem(self, known: InformationSet) -> None:
         """Give the scheduler the planning problem on which it answers the market's signals."""
-        self.covered_peak_kw = self._set_problem(self.on_the_day(known), known).rates.reached_kw
+        self.covered_peak_kw = self._set_problem(self.day_problem(known), known).rates.reached_kw
         """The power up to which the plans for the market count no peak fee."""
 
-    def schedule(self, signal: Signal, slightly: bool = False) -> Schedule:
+    def schedule(self, signal: Signal, adjust_only: bool = False) -> Schedule:
         """Solve the present planning problem under a signal, and note the gap if the solve runs out of time.
 
-        With `slightly`, the scheduler only adjusts its last schedule, which is quicker: appliances keep their starts.
+        With `adjust_only`, the scheduler only adjusts its last schedule, which is quicker: appliances keep their
+        starts.
         """
         scheduler = self._home.scheduler
-        schedule = scheduler.adjust(signal) if slightly else scheduler.schedule(signal)
+        schedule = scheduler.adjust(signal) if adjust_only else scheduler.schedule(signal)
         if schedule.status == "time_limit":
             self.time_limit_gaps.append(schedule.gap)
         return schedule
@@ -119,9 +122,9 @@ class Planner:
         house = self._home.house
         if last is None or not self._may_skip_replans or not np.array_equal(known.spot_per_kwh, last.spot_per_kwh):
             self.replan(known, limits)
-        elif house.strays or (house.has_pv and self._pv_change_kw(known) > PV_NEWS_KW):
+        elif house.depends_on_forecasts or (house.has_pv and self._pv_change_kw(known) > PV_NEWS_KW):
             hours_since_full_replan = (known.now - last.now) * known.day.horizon.hours
-            self.replan(known, limits, slightly=hours_since_full_replan < SEARCH_HOURS)
+            self.replan(known, limits, adjust_only=hours_since_full_replan < SEARCH_HOURS)
 
     def _pv_change_kw(self, known: InformationSet) -> float:
         """Return the most by which the PV forecast for any step ahead differs from that of the current schedule."""
@@ -141,10 +144,12 @@ class Planner:
             return False
         return settings.objective == LEAST_COST
 
-    def replan(self, known: InformationSet, limits: Signal, may_grow: bool = True, slightly: bool = False) -> Schedule:
+    def replan(
+        self, known: InformationSet, limits: Signal, may_grow: bool = True, adjust_only: bool = False
+    ) -> Schedule:
         """Make a new schedule within `limits`, follow it as far as it reaches, and return it.
 
-        `may_grow` lets a rolling horizon merge steps far ahead into longer periods. `slightly` is as in `schedule`.
+        `may_grow` lets a rolling horizon merge steps far ahead into longer periods. `adjust_only` is as in `schedule`.
         """
         firm_until = max((method.firm_until for method in self._methods), default=0)
         window, growing = self._window(known, firm_until, may_grow and firm_until <= known.now)
@@ -153,12 +158,17 @@ class Planner:
             ceil((self._settings.whole_hours or 0) / known.day.horizon.hours) if self._relaxes_switches else inf
         )
         whole_steps = max(whole_steps, firm_until - known.now)
-        problem = self._problem(known, window, growing, whole_until=known.now - window.start + whole_steps)
+        problem = self._problem(known, window, growing, binary_until=known.now - window.start + whole_steps)
         unannounced = self._unannounced(known)
         states = {number: state for number, state in problem.states.items() if number not in unannounced}
+        if self._home.house.plugins:
+            # Such a home's model starts cold, and would jump between plans of equal cost that a warm one keeps to.
+            weight = np.full(len(self.planned_kw), INERTIA_PER_KWH)
+            inertia = following(Steering(self.planned_kw.copy(), weight, weight), window, problem.horizon)
+            problem = problem.extended("inertia", inertia)
         self._set_problem(replace(problem, states=states), known)
-        self.current = self.schedule(limits.within(window), slightly)
-        if not slightly:
+        self.current = self.schedule(limits.within(window), adjust_only)
+        if not adjust_only:
             self._known_at_full_replan = known
         self.planned_kw[window] = self.current.grid_kw
         if self._settings.envelope:
@@ -212,11 +222,11 @@ class Planner:
         return slice(first, stop), growing
 
     def _problem(
-        self, known: InformationSet, window: slice, growing: tuple[int, ...], whole_until: float
+        self, known: InformationSet, window: slice, growing: tuple[int, ...], binary_until: float
     ) -> PlanningProblem:
         """Build the planning problem over the steps `window` of the day's horizon.
 
-        `growing` is as in `Horizon`, and `whole_until` as in `PlanningProblem`.
+        `growing` is as in `Horizon`, and `binary_until` as in `PlanningProblem`.
         """
         day = known.day
         timeline = day.horizon
@@ -244,7 +254,7 @@ class Planner:
             rates=self._home.tariff.rates(known.spot_per_kwh[window], timeline, reached_kw),
             past_kw=known.past_kw[window],
             carbon_kg_per_kwh=known.carbon_kg_per_kwh[window],
-            whole_until=whole_until,
+            binary_until=binary_until,
         )
 
     def _unannounced(self, known: InformationSet) -> dict[int, int]:

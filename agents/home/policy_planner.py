@@ -22,9 +22,9 @@ class PolicyPlanner(Planner):
     the limits of the award.
     """
 
-    def on_the_day(self, known: InformationSet) -> PlanningProblem:
+    def day_problem(self, known: InformationSet) -> PlanningProblem:
         charge_per_kwh = self.charge.import_per_kwh if self.charge else 0.0
-        return replace(super().on_the_day(known), charge_per_kwh=charge_per_kwh, memory=known.home_state.memory)
+        return replace(super().day_problem(known), charge_per_kwh=charge_per_kwh, memory=known.home_state.memory)
 
     def follow(self, schedule: Schedule) -> None:
         assert isinstance(schedule, PolicySchedule)
@@ -36,13 +36,13 @@ class PolicyPlanner(Planner):
     def revise(self, know: Callable[[], InformationSet], t: int, limits: Signal, was_cut: bool, news: bool) -> None:
         self._shown = _within(self._awarded, limits) if self._home.is_active else self._awarded
         if was_cut or news:
-            self._home.scheduler.set_problem(replace(self.on_the_day(know()), memory=self.memory))
+            self._home.scheduler.set_problem(replace(self.day_problem(know()), memory=self.memory))
             self.current = self._home.scheduler.adjust(self._shown)
             self.planned_kw, self.setpoints = self.current.grid_kw, dict(self.current.setpoints())
             self.flexible_kw = self.current.flexible_kw()
 
     def setpoints_now(self, know: Callable[[], InformationSet], real: Horizon, t: int) -> dict[int, Setpoint]:
-        scheduler, problem = self._home.scheduler, self.on_the_day(know())
+        scheduler, problem = self._home.scheduler, self.day_problem(know())
         assert isinstance(scheduler, PolicyRollout)
         conditions = _measured_in(t, problem.horizon.conditions, real.conditions)
         problem = replace(problem, horizon=replace(problem.horizon, conditions=conditions))

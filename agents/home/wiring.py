@@ -50,14 +50,14 @@ class Wiring:
     """The kinds of device that are on that one phase. The others draw evenly on all phases."""
     rated_kw: Mapping[str, float] = field(default_factory=dict)
     """The rated power of the home's loads and stores, by kind."""
-    tells_pv: bool = False
+    reports_pv: bool = False
     """Whether the power flow needs to know the PV's output, as it does for volt-var control."""
 
     @cached_property
     def is_plain(self) -> bool:
         """Whether the power flow needs only the net load and the base load's reactive power, and no `PhasePowers`."""
         reactive = any(factor < 1 for kind, factor in self.power_factors.items() if kind != LOAD)
-        return not (reactive or self.tells_pv or (self.single and self.phases > 1))
+        return not (reactive or self.reports_pv or (self.single and self.phases > 1))
 
     @cached_property
     def load_kvar_per_kw(self) -> float:

@@ -1,6 +1,7 @@
 """The options that several commands share, and how they are read."""
 
 import re
+from importlib.metadata import entry_points
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -43,9 +44,12 @@ Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on t
 
 def use_plugins(files: list[Path] | None) -> None:
     """Register the plug-ins of installed packages, and of the files given with `--plugin`."""
-    from ..scenario.plugins import load_plugins
+    from ...core.plugins import ENTRY_POINTS
 
-    load_plugins(*files or [])
+    if files or entry_points(group=ENTRY_POINTS):  # The tables import Mesa and pandapower, which takes seconds.
+        from ..scenario.plugins import load_plugins
+
+        load_plugins(*files or [])
 
 
 def scenario_from(source: str | None, overrides: list[str] | None, plugins: list[Path] | None) -> "Scenario":

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 from .cells.excerpts import LayoutError
 from .cells.numbers import is_number
-from .cells.sheet import HEAD_ROWS, Grid, Sheet
+from .cells.sheet import HEAD_ROWS, CellGrid, Sheet
 from .formats.nem12 import nem12_table
 from .formats.weather_formats import with_tmy3_site
 from .layouts.blocks import begins_with_unlike_tables, blocks_of, chosen_block
@@ -20,7 +20,7 @@ from .series.table import Table
 
 
 def find_table(
-    grids: list[Grid], wanted: str | None, origin: str, understand: Callable[[Sheet], Table], may_split: bool
+    grids: list[CellGrid], wanted: str | None, origin: str, understand: Callable[[Sheet], Table], may_split: bool
 ) -> Table:
     """Find the file's one table, or the one that `wanted`, the user's key `sheet`, names.
 
@@ -40,12 +40,12 @@ def find_table(
     return understand(_series_sheet([chosen_block(blocks, wanted, origin)], None, origin))
 
 
-def has_times(grid: Grid) -> bool:
+def has_times(grid: CellGrid) -> bool:
     """Tell whether a plain table has time stamps, or columns for the parts of a date."""
     return series_layout(with_joined_date(grid) or grid) is not None
 
 
-def _as_plain_table(grid: Grid, origin: str) -> Grid:
+def _as_plain_table(grid: CellGrid, origin: str) -> CellGrid:
     """Rewrite a grid whose rows have no time stamp of their own as a plain table. Others keep their cells.
 
     The layouts are NEM12 meter data, the prices of the Iberian market operator OMIE, a row for each series, and dates
@@ -58,7 +58,7 @@ def _as_plain_table(grid: Grid, origin: str) -> Grid:
     return with_joined_date(grid) or with_tmy3_site(grid)
 
 
-def _series_sheet(grids: list[Grid], wanted: str | None, origin: str) -> Sheet:
+def _series_sheet(grids: list[CellGrid], wanted: str | None, origin: str) -> Sheet:
     """Find the sheet whose rows have a time and a number, or raise a LayoutError that says what the file lacks."""
     if sheet := find_sheet(grids, series_layout, wanted, origin):
         return sheet
@@ -76,7 +76,7 @@ def _series_sheet(grids: list[Grid], wanted: str | None, origin: str) -> Sheet:
     raise LayoutError(f"{origin}: found no rows with a time and a number within its first {HEAD_ROWS}. {found}")
 
 
-def _stacked_tables(grids: list[Grid], origin: str) -> list[Grid]:
+def _stacked_tables(grids: list[CellGrid], origin: str) -> list[CellGrid]:
     """Split the grids into the tables that stand below each other. The list is empty unless a grid has several.
 
     All sheets of a workbook are split, but of delimited text only the grid whose separator shows the most stamps.

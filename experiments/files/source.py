@@ -25,9 +25,9 @@ from .cells.size_limits import MAX_DOCUMENT_MB, MAX_FILE_MB
 from .cells.zones import FileZone
 from .finding import find_table, has_times
 from .formats.detection import grids_of, lines_of
-from .formats.frames import Carried, InMemory
+from .formats.frames import InMemory, ShippedFile
 from .layouts.header import Finder, find_sheet
-from .layouts.timing import Hints
+from .layouts.timing import TimeOptions
 from .series.table import Table
 
 
@@ -142,11 +142,11 @@ class FileSource(SheetSource):
             version = (status.st_mtime_ns, status.st_ctime_ns, status.st_size)
         # Only the keys that shape the table go into the cache's key, so that series of one file share an entry.
         plain = SheetSource(file=self.file, sheet=self.sheet, decimal=self.decimal)
-        return _read_table(plain, Hints(self.timezone, self.stamps, self.date_order), version)
+        return _read_table(plain, TimeOptions(self.timezone, self.stamps, self.date_order), version)
 
 
 @lru_cache(maxsize=8)
-def _read_table(source: SheetSource, hints: Hints, version: object) -> tuple[Table, str]:
+def _read_table(source: SheetSource, hints: TimeOptions, version: object) -> tuple[Table, str]:
     """Read a file into its table of series, and return that with the file's SHA-256.
 
     `hints` are what the user says of the time stamps. `version` only serves the cache: it changes when the file does.
@@ -154,7 +154,7 @@ def _read_table(source: SheetSource, hints: Hints, version: object) -> tuple[Tab
     raw = source.content(MAX_FILE_MB)
     origin = str(source.file)
     grids = grids_of(raw, origin)
-    if isinstance(source.file, InMemory) and not isinstance(source.file, Carried) and not has_times(grids[0]):
+    if isinstance(source.file, InMemory) and not isinstance(source.file, ShippedFile) and not has_times(grids[0]):
         raise InputError(f"{origin}: has no times; give it a DatetimeIndex, or a column of them")
     understand = partial(Table, hints=hints, decimal=source.mark)
     try:

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 
 from ...core.parameters import Parameters
 from ...grid import BUILT_IN_NETWORK
-from ..files.formats.frames import Carried, InMemory
+from ..files.formats.frames import InMemory, ShippedFile
 
 Keys = TypeVar("Keys", bound=Parameters)
 
@@ -40,18 +40,18 @@ def checksums(keys: Parameters) -> set[str]:
 def save_in_memory(keys: Parameters, folder: Path) -> None:
     """Write the in-memory inputs among these keys into a folder, under the names that the saved keys give them."""
     for file in files(keys):
-        if isinstance(file, InMemory) and not isinstance(file, Carried):
+        if isinstance(file, InMemory) and not isinstance(file, ShippedFile):
             (folder / file.name).write_bytes(file.content)
 
 
-def carrying(keys: Keys, contents: Mapping[str, bytes]) -> Keys:
+def with_file_contents(keys: Keys, contents: Mapping[str, bytes]) -> Keys:
     """Return a copy of the keys in which each file whose path is in `contents` is replaced by those bytes."""
     changes: dict[str, Any] = {}
     for key, value in keys:
         if isinstance(value, Parameters) and any(files(value)):
-            changes[key] = carrying(value, contents)
+            changes[key] = with_file_contents(value, contents)
         elif isinstance(file := _file(key, value), Path) and str(file) in contents:
-            changes[key] = Carried(contents[str(file)], str(file))
+            changes[key] = ShippedFile(contents[str(file)], str(file))
     return keys.model_copy(update=changes)
 
 

@@ -20,7 +20,7 @@ from ...agents.home.equipment import HomeEquipment
 from ...agents.home.house import House
 from ...agents.home.household import EmsSettings, Household
 from ...agents.home.methods.long_range import no_long_range_forecast
-from ...agents.home.methods.offers import Offers, error_sd_kw
+from ...agents.home.methods.offers import OfferKeys, error_sd_kw
 from ...core.arrays import Floats
 from ...core.random_streams import stream
 from ...market.calendar import trading_days
@@ -59,7 +59,7 @@ TARIFF = Tariff(
     feed_in_bonus_per_kwh=0.08 + 0.60,
     peak=PeakFee(price_per_kw=1.21, period="day"),
 )
-OFFERS = Offers(
+OFFERS = OfferKeys(
     activation=(time(12), time(20)),
     notice_hours=4,
     earns_fees=True,

@@ -17,8 +17,8 @@ from ...core.errors import InputError
 from ...core.parameters import suggest
 from ..files.writing import write_table
 from ..inputs.named_files import save_in_memory
-from ..report.html import fill
-from ..results.storage.folders import drafted, prepare_folder
+from ..report.html import render_page
+from ..results.storage.folders import draft_folder, prepare_folder
 from ..results.storage.versions import FORMAT_VERSION, versions
 from ..scenario.display import html_table
 from ..scenario.overrides import override
@@ -77,13 +77,15 @@ class Reproduction:
             "inputs": [record for number, record in enumerate(records) if record not in records[:number]],
         }
         texts = {"title": self.title, "citation": self._citation, "rows": in_words(self)}
-        with drafted(out, overwrite) as draft:
+        with draft_folder(out, overwrite) as draft:
             write_table(self.comparison, draft / "comparison.csv")
             save_in_memory(study.keys, draft)
             for name, table in self.tables.items():
                 table.to_parquet(draft / f"{name}.parquet", index=False)
             (draft / "study.json").write_text(json.dumps(metadata, indent=2) + "\n")
-            (draft / "report.html").write_text(fill("study.html.j2", study.sections, self.warnings, **texts), "utf-8")
+            (draft / "report.html").write_text(
+                render_page("study.html.j2", study.sections, self.warnings, **texts), "utf-8"
+            )
 
 
 def in_words(result: Reproduction) -> list[tuple[str, str, str, str]]:

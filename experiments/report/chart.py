@@ -155,7 +155,7 @@ class Chart:
         return self
 
 
-def small_change(currency: str) -> tuple[int, str]:
+def price_unit(currency: str) -> tuple[int, str]:
     """Return the factor and the unit with which prices per kWh are shown: cents, pence, or else the currency itself."""
     coin = {"EUR": "ct", "GBP": "p"}.get(currency)
     return (100, f"{coin}/kWh") if coin else (1, f"{currency}/kWh")

@@ -9,7 +9,7 @@ import plotly.graph_objects as go
 from ..results.comparison import Comparison
 from ..results.ranking import HEADLINE, in_words, score_in_words
 from .chart import LIMIT, OFFER, PARTIES, PRICE, REAL, Chart, blank, case_style, error_bars
-from .html import Section, fill
+from .html import Section, render_page
 
 DETAILS = {
     "resource_cost": ("Resource cost, {currency}", 2),
@@ -56,7 +56,7 @@ def render(found: Comparison) -> str:
     sections.append(section("Feeder load", caption, loading_by_mechanism))
     tables = [in_words(table, columns, found.scenario.currency) for columns in (HEADLINE, DETAILS)]
     yearly = table.reinforcement_per_year.dropna()
-    return fill(
+    return render_page(
         "comparison.html.j2",
         sections,
         found.warnings,

@@ -8,7 +8,7 @@ import pandas as pd
 from ...core.errors import InputError
 from ..results.run import RunResults
 
-Day = date | str | None
+DayChoice = date | str | None
 """The local date that a figure shows. None stands for the run's hardest day."""
 
 
@@ -17,7 +17,7 @@ def local_dates(run: RunResults, times: pd.Series) -> pd.Series:
     return times.dt.tz_convert(ZoneInfo(run.scenario.timezone)).dt.date
 
 
-def hardest(run: RunResults) -> date:
+def hardest_day(run: RunResults) -> date:
     """Return the day on which the unconstrained plans need most relief. Among equals, their highest loading decides."""
     feeder = run.tables["feeder"]
     by_day = feeder.groupby(local_dates(run, feeder.time)).agg(
@@ -27,15 +27,15 @@ def hardest(run: RunResults) -> date:
     return found
 
 
-def one_day(run: RunResults, day: Day) -> RunResults:
+def one_day(run: RunResults, day: DayChoice) -> RunResults:
     """Narrow a run to one day, by default its hardest."""
-    return run.during(day or hardest(run))
+    return run.during(day or hardest_day(run))
 
 
 def hardest_week(run: RunResults) -> RunResults:
     """Narrow a run to the seven days around its hardest day, shifted where needed to lie within the run."""
     latest = run.scenario.start + timedelta(max(run.scenario.days - 7, 0))
-    centred = hardest(run) - timedelta(3)
+    centred = hardest_day(run) - timedelta(3)
     return run.during(min(max(centred, run.scenario.start), latest), days=7)
 
 

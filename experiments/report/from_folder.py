@@ -6,7 +6,7 @@ from ...core.errors import InputError
 from ..results.comparison import COMPARISON_MARK, load_comparison
 from ..results.hosting import HOSTING_MARK, load_hosting
 from ..results.run import read_results
-from ..results.storage.folders import drafted
+from ..results.storage.folders import draft_folder
 from ..results.sweep import SWEEP_MARK, load_sweep
 from . import comparison, hosting, page, sweep
 
@@ -18,7 +18,7 @@ def write_report(folder: str | Path) -> Path:
         html = _render(folder)
     except (OSError, KeyError) as error:
         raise InputError(f"{folder} lacks a part of its results ({error!s:.100}); run it again") from None
-    with drafted(folder, overwrite=True) as draft:
+    with draft_folder(folder, overwrite=True) as draft:
         (draft / "report.html").write_text(html, encoding="utf-8")
     return folder / "report.html"
 

@@ -10,7 +10,7 @@ import plotly.graph_objects as go
 
 from ..results.run import RunResults
 from .chart import DEVICES, FREE, INK, LIMIT, OFFER, Chart, device_styles
-from .days import Day, chosen, one_day
+from .days import DayChoice, chosen, one_day
 
 PANELS = {"Power, kW": 5, "Room, C": 2.5, "Charge, %": 2.5, "Range, kW": 3}
 """The relative height of each panel, by its title."""
@@ -31,7 +31,7 @@ SIDES = {"draw": {"lower": 0}, "supply": {"upper": 0}}
 """The bounds that clip a device's power to its consumption and to its supply, which are stacked apart."""
 
 
-def home_day(run: RunResults, home: str | None = None, day: Day = None) -> go.Figure:
+def home_day(run: RunResults, home: str | None = None, day: DayChoice = None) -> go.Figure:
     """Plot one home's day: its devices' power, its room temperature, its states of charge and its range of power.
 
     The range has the DSO's limits and, if the home reports one, its flexibility envelope for the shortest duration.

@@ -4,7 +4,7 @@ import plotly.graph_objects as go
 
 from ..results.hosting import DEVICES, Hosting, in_words
 from .chart import INK, REAL, blank, case_style
-from .html import Section, fill
+from .html import Section, render_page
 
 
 def render(found: Hosting) -> str:
@@ -19,7 +19,7 @@ def render(found: Hosting) -> str:
             congestion_by_share(found),
         ),
     ]
-    return fill(
+    return render_page(
         "hosting.html.j2",
         sections,
         found.warnings,

@@ -23,7 +23,7 @@ FIRST_WARNINGS = 8
 """The number of warnings that a page shows at once. Any more are folded away."""
 
 
-def fill(template: str, sections: Sequence[Section], warnings: Sequence[str], **values: Any) -> str:
+def render_page(template: str, sections: Sequence[Section], warnings: Sequence[str], **values: Any) -> str:
     """Return the page that a Jinja template in `templates/` makes of the sections, warnings and other `values`."""
     loader = jinja2.FunctionLoader(lambda name: (files(__package__) / "templates" / name).read_text(encoding="utf-8"))
     page = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined).get_template(template)

@@ -13,8 +13,8 @@ from pandapower.topology import create_nxgraph
 
 from ...core.arrays import Floats
 from ..results.run import RunResults
-from .chart import FREE, INK, LIMIT, REAL, Chart, blank, small_change
-from .days import Day, one_day
+from .chart import FREE, INK, LIMIT, REAL, Chart, blank, price_unit
+from .days import DayChoice, one_day
 
 MOST_VALUES = 150_000
 """The most values, over elements and steps, that a map holds. A larger one leaves out steps, but never its worst."""
@@ -25,7 +25,7 @@ LOADING_SCALE = [(0, "#D9E6EF"), (0.4, "#56B4E9"), (0.6666, REAL), (0.6667, "#E6
 TWO_SIDED_SCALE = [(0, REAL), (0.5, "#E4E4E4"), (1, LIMIT)]
 
 
-def loading_map(run: RunResults, day: Day = None) -> go.Figure:
+def loading_map(run: RunResults, day: DayChoice = None) -> go.Figure:
     """Draw the feeder with each line and transformer coloured by the loading of its most loaded phase.
 
     Args:
@@ -72,7 +72,7 @@ def loading_map(run: RunResults, day: Day = None) -> go.Figure:
     )
 
 
-def voltage_map(run: RunResults, day: Day = None) -> go.Figure:
+def voltage_map(run: RunResults, day: DayChoice = None) -> go.Figure:
     """Draw the feeder with each bus coloured by the voltage of its phase that is furthest from 1 pu.
 
     Args:
@@ -110,7 +110,7 @@ def voltage_map(run: RunResults, day: Day = None) -> go.Figure:
     )
 
 
-def price_map(run: RunResults, day: Day = None) -> go.Figure:
+def price_map(run: RunResults, day: DayChoice = None) -> go.Figure:
     """Plot the congestion price, which is what one more kWh would have cost, at each home and step of a day.
 
     Args:
@@ -128,7 +128,7 @@ def price_map(run: RunResults, day: Day = None) -> go.Figure:
     run = one_day(run, day)
     homes = run.tables["population"].sort_values("distance_km", kind="stable")
     homes = homes.iloc[:: ceil(len(homes) / MOST_ROWS)]
-    scale, unit = small_change(run.scenario.currency)
+    scale, unit = price_unit(run.scenario.currency)
     prices = (
         scale * _by_time(run.tables["homes"], "home", "congestion_per_kwh", "max")[homes.home].to_numpy("float32").T
     )

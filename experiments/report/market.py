@@ -4,9 +4,10 @@ from html import escape
 
 import plotly.graph_objects as go
 
+from ...agents.home.control.registry import CONTROLLERS
 from ..results.run import RunResults
-from .chart import BID, INK, LIMIT, OFFER, PARTIES, PRICE, REAL, Chart, blank, small_change, stacked
-from .days import Day, chosen, one_day
+from .chart import BID, INK, LIMIT, OFFER, PARTIES, PRICE, REAL, Chart, blank, price_unit, stacked
+from .days import DayChoice, chosen, one_day
 
 
 def relief(run: RunResults) -> go.Figure:
@@ -25,7 +26,7 @@ def relief(run: RunResults) -> go.Figure:
     return chart.line(chart.table.delivered_kw, "Truly delivered", REAL).figure
 
 
-def auction(run: RunResults, day: Day = None) -> go.Figure:
+def auction(run: RunResults, day: DayChoice = None) -> go.Figure:
     """Plot how one day's auction converges: its cost, its estimate of the least cost and its unmet requests.
 
     Args:
@@ -42,10 +43,11 @@ def auction(run: RunResults, day: Day = None) -> go.Figure:
     rounds = one_day(run, day).tables["rounds"]
     if "feeder" in rounds and len(rounds):
         rounds = rounds[rounds.feeder == rounds.feeder[rounds.cost.idxmax()]]
+    all_optimise = run.tables["population"].controller.isin(CONTROLLERS.built_in).all()
     figure = stacked("Round", {f"Cost, {run.scenario.currency}": 2, "Unmet, kWh": 1}, height=400)
     for column, name, colour, row in (
         ("cost", "The book's best mix", REAL, 1),
-        ("estimate", "The least there can be", INK, 1),
+        ("estimate", "The least there can be" if all_optimise else "The least found", INK, 1),
         ("unmet_kwh", "Requests unmet", LIMIT, 2),
     ):
         figure.add_scatter(
@@ -60,7 +62,7 @@ def auction(run: RunResults, day: Day = None) -> go.Figure:
     return figure.update_xaxes(dtick=max(len(rounds) // 12, 1)).update_yaxes(rangemode="tozero")
 
 
-def bid(run: RunResults, day: Day = None, aggregator: str | None = None) -> go.Figure:
+def bid(run: RunResults, day: DayChoice = None, aggregator: str | None = None) -> go.Figure:
     """Plot an aggregator's price scenarios against the real spot price, and its position against its homes' meters.
 
     Args:
@@ -78,7 +80,7 @@ def bid(run: RunResults, day: Day = None, aggregator: str | None = None) -> go.F
     run = one_day(run, day)
     feeder, positions, scenarios = run.tables["feeder"], run.tables["positions"], run.tables["price_scenarios"]
     name = chosen(aggregator, positions.aggregator, "aggregator")
-    scale, unit = small_change(run.scenario.currency)
+    scale, unit = price_unit(run.scenario.currency)
     portfolio = positions[positions.aggregator == name].groupby("time").sum(numeric_only=True)
     chart = Chart(feeder, run.scenario.timezone, {f"Spot price, {unit}": 1, "Power, kW": 1})
     for number, scenario in scenarios[scenarios.aggregator == name].groupby("scenario"):

@@ -11,8 +11,8 @@ from ..results.summary import in_words
 from ..results.tables.congestion import congestion
 from . import home
 from .answer import answer
-from .days import hardest
-from .html import fill
+from .days import hardest_day
+from .html import render_page
 from .sections import sections
 
 NAMED_HOMES = 3
@@ -23,8 +23,8 @@ PARTIES = {"dso": "DSO", "wholesale": "Wholesale market", "heat_supplier": "Heat
 
 def render(run: RunResults) -> str:
     """Return the HTML page of a run, which is saved as `report.html` in its folder."""
-    day = run.during(hardest(run))
-    return fill(
+    day = run.during(hardest_day(run))
+    return render_page(
         "page.html.j2",
         list(sections(run, day)),
         run.summary["warnings"],

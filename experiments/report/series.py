@@ -10,7 +10,7 @@ from ...core.errors import InputError
 from ...grid.flow.quality import MAX_UNBALANCE_PERCENT
 from ...grid.flow.thermal import NORMAL_HOT_SPOT_C
 from ..results.run import RunResults
-from .chart import BID, CASES, FREE, LIMIT, PRICE, REAL, Chart, blank, device_styles, small_change
+from .chart import BID, CASES, FREE, LIMIT, PRICE, REAL, Chart, blank, device_styles, price_unit
 from .days import local_dates
 from .market import spot_name
 
@@ -119,7 +119,7 @@ def prices(run: RunResults) -> go.Figure:
     Returns:
         A Plotly figure over time, in cents or pence per kWh, or else in the run's currency per kWh.
     """
-    scale, unit = small_change(run.scenario.currency)
+    scale, unit = price_unit(run.scenario.currency)
     chart = _feeder_chart(run, unit)
     chart.line(scale * chart.table.expected_spot_per_kwh, "Expected at the bid", BID, "dot")
     chart.line(scale * chart.table.spot_per_kwh, spot_name(run), REAL)

@@ -9,7 +9,7 @@ from ...core.errors import InputError
 from ..results.sweep import Sweep, in_words
 from .chart import REAL, blank, case_style, error_bars
 from .comparison import scatter
-from .html import Section, fill
+from .html import Section, render_page
 
 MEASURES = {
     "congestion_kwh": "Congestion left, kWh",
@@ -38,7 +38,7 @@ def render(found: Sweep) -> str:
                 for measure, title in MEASURES.items()
             ]
     rows = in_words(found)
-    return fill(
+    return render_page(
         "sweep.html.j2",
         sections,
         found.warnings,

@@ -9,7 +9,7 @@ from ...core.errors import InputError
 from ...core.parameters import suggest
 from ..files.writing import write_table
 from .run import RunResults, read_results
-from .storage.folders import drafted
+from .storage.folders import draft_folder
 from .uftp import Messages
 
 
@@ -48,7 +48,7 @@ def export(run: RunResults | str | Path, out: str | Path, format: str = "csv", *
         raise InputError(
             f"under {run.summary['mechanism']} nobody trades, so there are no UFTP messages; export a market's run"
         )
-    with drafted(out, overwrite) as draft:
+    with draft_folder(out, overwrite) as draft:
         warnings = list(write(run, draft))
         names = sorted(file.name for file in draft.iterdir())
     folder = Path(out).expanduser()

@@ -12,10 +12,10 @@ def self_sufficiency(grid_kw: Floats, pv_kw: Floats) -> float | None:
     `grid_kw` is the net load, and `pv_kw` is negative. Consumption counts what stores gain and lose. The result is None
     if there is no consumption, and 0 if a store that trades with the grid imports more than is consumed.
     """
-    return self_supplied(float(np.maximum(grid_kw, 0).sum()), float(grid_kw.sum() - pv_kw.sum()))
+    return self_sufficiency_of_totals(float(np.maximum(grid_kw, 0).sum()), float(grid_kw.sum() - pv_kw.sum()))
 
 
-def self_supplied(imported: float, consumed: float) -> float | None:
+def self_sufficiency_of_totals(imported: float, consumed: float) -> float | None:
     """Return the self-sufficiency from total import and consumption in the same unit, or None without consumption."""
     return max(1 - imported / consumed, 0.0) if consumed > 1e-9 else None
 

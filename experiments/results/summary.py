@@ -13,7 +13,7 @@ from ...market.ledger import DSO
 from ...market.settlement import FLEXIBILITY_KINDS
 from ..scenario.scenario import Scenario
 from ..simulation.world import World
-from .indicators import self_supplied
+from .indicators import self_sufficiency_of_totals
 from .metrics import metrics
 from .storage.versions import FORMAT_VERSION, versions
 from .tables.congestion import congestion
@@ -88,7 +88,9 @@ def _home_figures(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str,
     yearly = targets.kind == "net_kwh"
     final = targets.closes | (targets.day == targets.day.max())  # The last day of a target's period, or of the run.
     return {
-        "self_sufficiency": self_supplied(tables["totals"].import_kwh.sum(), tables["totals"].consumed_kwh.sum()),
+        "self_sufficiency": self_sufficiency_of_totals(
+            tables["totals"].import_kwh.sum(), tables["totals"].consumed_kwh.sum()
+        ),
         "emissions_kg": tables["feeder"].emissions_kg.sum(),
         "service_offered_kwh": hours * float(services.offered_kw.sum()),
         "service_undelivered_kwh": hours * float(np.maximum(services.offered_kw - services.delivered_kw, 0).sum()),

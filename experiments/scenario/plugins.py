@@ -20,13 +20,12 @@ from ...agents.home.devices.registry import DEVICES
 from ...agents.home.forecast import FORECASTERS
 from ...core.errors import InputError
 from ...core.parameters import Parameters
-from ...core.plugins import PLUGIN_HINT, ExtensibleParameters, Plugin, guarded
+from ...core.plugins import ENTRY_POINTS, PLUGIN_HINT, ExtensibleParameters, Plugin, guarded
 from ...core.registry import Registry
 from ...market import BASELINES, BIDDERS, CLEARINGS, PRICINGS, PRODUCTS, SETTLEMENTS
 from ..inputs.population.homes import HomeSpec
 from .scenario import Scenario
 
-ENTRY_POINTS = "feederflex.plugins"
 TABLES: tuple[Registry[Any], ...] = (
     DEVICES,
     CONTROLLERS,

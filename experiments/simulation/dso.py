@@ -37,7 +37,7 @@ def _instrument(world: World) -> CongestionManagement:
     rules, specs, seed = world.scenario.mechanism, world.home_specs, world.scenario.seed
     register = ConnectionRegister(
         connection_kw=np.array([spec.equipment.connection_kw for spec in specs]),
-        steerable=np.array([spec.group.is_active for spec in specs]),
+        active=np.array([spec.group.is_active for spec in specs]),
         ratings=[spec.equipment.ratings(spec.pv_kwp) for spec in specs],
     )
     kind = INSTRUMENTS[rules.instrument]
@@ -45,7 +45,7 @@ def _instrument(world: World) -> CongestionManagement:
         return PluginInstrument(rules, register, rules.plugin(kind), seed)
     if kind is Market:
         held_out = np.isin(np.arange(len(specs)), world.held_out)
-        sellers = _sellers(world, register.steerable & ~held_out)
+        sellers = _sellers(world, register.active & ~held_out)
         return Market(rules, register, Marketplace(rules, sellers, register.connection_kw, held_out, seed))
     assert issubclass(kind, CongestionManagement)
     return kind(rules, register)

@@ -45,11 +45,13 @@ def households(world: World) -> list[Household]:
             forecasts=forecasts,
             tariff=scenario.tariff_of(group),
             carbon=world.carbon,
-            forecast_long_range=partial(climatology.long_range, spec) if group.ems.foresees else no_long_range_forecast,
+            forecast_long_range=partial(climatology.long_range, spec)
+            if group.ems.needs_long_range
+            else no_long_range_forecast,
             has_ems=group.controller == "ems",
             settings=group.ems,
             solver=scenario.solver,
-            wiring=spec.wiring(scenario.grid.phases, tells_pv=scenario.grid.volt_var is not None),
+            wiring=spec.wiring(scenario.grid.phases, reports_pv=scenario.grid.volt_var is not None),
             seed=scenario.seed,
             dso_acts=scenario.mechanism.acts,
             lead_in_prices=world.prices,

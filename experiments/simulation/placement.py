@@ -23,8 +23,8 @@ from ..inputs.population.homes import HomeSpec, Site, draw_homes, listed_home, s
 from ..inputs.population.homes_table import HomeRow, HomesTable, read_homes
 from ..inputs.population.mix import Population
 from ..inputs.series.meters import check_meter, learned_habit, meters_of
-from ..inputs.series.profiles import OnRunDays
-from ..inputs.series.sources import InputLog, fewer
+from ..inputs.series.profiles import NetworkProfiles
+from ..inputs.series.sources import InputLog, truncate_notes
 from ..scenario.scenario import Scenario
 
 
@@ -66,7 +66,7 @@ def place_homes(scenario: Scenario, feeder: Feeder, timeline: Timeline, run_step
         feeder = replace(feeder, inverters_kw=tuple(ratings_kw))
     meters = meters_of(scenario.homes.load, [row.load_column or "" for row in rows], len(home_specs), found)
     if scenario.homes.load.file is None and len(feeder.profiles.homes):
-        meters = OnRunDays(feeder.profiles, scenario.start).meters(len(home_specs), timeline)
+        meters = NetworkProfiles(feeder.profiles, scenario.start).meters(len(home_specs), timeline)
     home_specs = [replace(spec, meter=meter) for spec, meter in zip(home_specs, meters, strict=True)]
     # A home whose load the network has on one phase stays on it, unless the homes table gives a phase.
     for number, phase in enumerate(feeder.home_phases):
@@ -174,7 +174,7 @@ def _check_meters(
             habit = learned_habit(spec.meter, first_day, scenario.horizon_hours)
             if np.isnan(habit.mean_kw).any():
                 without_habit += 1
-    notes += fewer(list(dict.fromkeys(gaps)))
+    notes += truncate_notes(list(dict.fromkeys(gaps)))
     if without_habit and not scenario.forecast.perfect:
         notes.append(
             f"{without_habit} homes have too few metered days before the run to learn their habits from. "

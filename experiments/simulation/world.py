@@ -40,7 +40,7 @@ from ..inputs.population.mix import Group
 from ..inputs.series.carbon import carbon_intensity
 from ..inputs.series.imbalance import wholesale_market
 from ..inputs.series.prices import spot_prices
-from ..inputs.series.profiles import OnRunDays
+from ..inputs.series.profiles import NetworkProfiles
 from ..inputs.series.sources import InputLog
 from ..inputs.series.weather import Weather, load_weather
 from ..scenario.plugins import check_registered, idle_plugin_keys, names_in, used_plugins
@@ -113,7 +113,7 @@ def build_world(scenario: Scenario) -> World:
     market = wholesale_market(scenario.imbalance, scenario.intraday, prices, steps, scenario.seed, currency, log)
     weather = load_weather(scenario.weather, timeline, steps, log)
     feeder, home_specs, portfolios = place_homes(scenario, _load_network(scenario, log), timeline, steps, log)
-    others_kva = OnRunDays(feeder.profiles, scenario.start).others_kva(timeline, notes)
+    others_kva = NetworkProfiles(feeder.profiles, scenario.start).others_kva(timeline, notes)
     tariffs = [scenario.tariff, *map(scenario.tariff_of, scenario.homes.groups.values())]
     if any(tariff.rates(prices.per_kwh[prices.history :], timeline).inverted for tariff in tariffs):
         notes.append("At times export pays more than import costs, which can make the homes' solves much slower.")
@@ -246,7 +246,7 @@ def _world_before(scenario: Scenario, days: list[Day], notes: list[str]) -> Worl
 def _mechanism_notes(scenario: Scenario, timeline: Timeline) -> Iterator[str]:
     """Warn of the mechanism's keys that have no effect, and of combinations that change what the results mean."""
     rules = scenario.mechanism
-    if idle := [f"mechanism.{key}" for key in rules.idle_keys()]:
+    if idle := [f"mechanism.{key}" for key in rules.unused_keys()]:
         yield f"Under {rules.preset}, these keys have no effect: {', '.join(idle)}."
     a_group_has_own_fee = any("network_fee_per_kwh" in group.tariff for group in scenario.homes.groups.values())
     if rules.tariff_name == "time-of-use" and a_group_has_own_fee:
@@ -267,7 +267,7 @@ def _ems_notes(scenario: Scenario, groups: list[Group]) -> Iterator[str]:
     ems_settings = [group.ems for group in groups if group.controller == "ems"]
     if scenario.carbon.file is None and any(ems.objective.weights.carbon_price_per_kg for ems in ems_settings):
         yield "Homes plan on a carbon intensity that is estimated from the prices; set carbon.file for a real one."
-    if scenario.weather.file and any(ems.foresees for ems in ems_settings):
+    if scenario.weather.file and any(ems.needs_long_range for ems in ems_settings):
         yield "Monthly and yearly targets rest on the built-in region's usual weather, and not on the weather file."
     if any(ems.net_energy or ems.objective != Objective() for ems in ems_settings):
         yield "Some homes mind more than their bill. `flex_cost` and their asks count that as they value it."

@@ -18,13 +18,13 @@ from ...market.mechanisms import BY_PRESET, PRESETS, Mechanism
 from ..files.writing import write_table
 from ..results.comparison import COMPARISON_MARK, Comparison
 from ..results.ranking import ONE_SEED, as_text, common_warnings, ranked
-from ..results.storage.folders import drafted, forget, prepare_study, save_scenario
+from ..results.storage.folders import draft_folder, forget, prepare_study, save_scenario
 from ..results.storage.versions import write_versioned
 from ..scenario.scenario import Scenario, Source
 from ..simulation.model import Progress
 from .execution.jobs import Executor, Job
 from .execution.progress import ShowProgress, progress_bar
-from .runner import check, check_resume, is_finished, loaded, run_of_a_study
+from .runner import check, check_resume, is_finished, loaded, run_or_resume
 from .stored_run import Run, load_run
 
 MAX_SEEDS = 100_000
@@ -132,7 +132,7 @@ def _load_or_run(
 
 def _run(scenario: Scenario, folder: Path | None, **options: Any) -> RunExtract:
     """Do the work of one `Job`: make a run, and return only what the comparison needs of it."""
-    return _extract(run_of_a_study(scenario, folder, **options))
+    return _extract(run_or_resume(scenario, folder, **options))
 
 
 def _extract(result: Run) -> RunExtract:
@@ -243,7 +243,7 @@ def _save(comparison: Comparison, folder: Path) -> None:
     """Write the comparison's tables, scenario, warnings and report into its folder."""
     from ..report.comparison import render
 
-    with drafted(folder, overwrite=True) as draft:
+    with draft_folder(folder, overwrite=True) as draft:
         write_table(comparison.table, draft / "comparison.csv")
         write_table(as_text(comparison.runs), draft / "runs.csv")
         comparison.steps.to_parquet(draft / "steps.parquet", index=False)

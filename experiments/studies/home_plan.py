@@ -19,7 +19,7 @@ from ...agents.home.control.ems import Ems
 from ...agents.home.control.objective import Objective
 from ...agents.home.control.solving import SolverSettings
 from ...agents.home.devices.electric.pv import Pv
-from ...agents.home.devices.periods import passes_over_an_open_one
+from ...agents.home.devices.periods import skips_current_occurrence
 from ...agents.home.devices.plugin import Device
 from ...agents.home.envelope import EnvelopeCalculator, EnvelopeSettings
 from ...agents.home.equipment import HomeEquipment
@@ -327,12 +327,12 @@ def _plan_warnings(given: PlanInput, house: House, schedule: Schedule) -> Iterat
     periods += [("appliance's window", run.earliest, run.finish_by) for run in home.appliances]
     periods += [("boiler's window", run.earliest, run.use_at) for run in home.boilers]
     for name, begin, end in periods:
-        if passes_over_an_open_one(begin, end, timeline):
+        if skips_current_occurrence(begin, end, timeline):
             yield (
                 f"The {name} from {begin:%H:%M} to {end:%H:%M} is open at the start, but is taken as the next one, "
                 "which begins within the plan. For the open one, give its dates."
             )
-    if house.drifts:
+    if house.has_finer_physics:
         yield "The plan is that of the EMS's model. On the finer plant model, only the discomfort is measured."
     kw = max((item.least_power_kw() for item in home.items()), default=0)
     if kw > home.connection_kw:
@@ -360,7 +360,7 @@ def _plugin_warnings(house: House, problem: PlanningProblem, schedule: Schedule)
     if not house.plugins:
         return
     setpoints = schedule.setpoints()
-    steps = list(house.play(problem.states, setpoints, problem.horizon))
+    steps = list(house.simulate_steps(problem.states, setpoints, problem.horizon))
     for number, keys in enumerate(house.keys):
         if isinstance(keys, Device):
             off_kw = np.abs([outcomes[number].power_kw for outcomes in steps] - setpoints[number]).max()
@@ -379,7 +379,7 @@ def _discomfort_kh(house: House, problem: PlanningProblem, schedule: Schedule) -
     """
     if not any(device.indoors == "heats" for device in house.devices):
         return 0.0
-    steps = house.play(problem.states, schedule.setpoints(), problem.horizon)
+    steps = house.simulate_steps(problem.states, schedule.setpoints(), problem.horizon)
     return float(sum(outcome.discomfort_kh for outcomes in steps for outcome in outcomes.values()))
 
 

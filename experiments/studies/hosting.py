@@ -20,7 +20,7 @@ from ...market.mechanisms import Mechanism
 from ..files.writing import write_table
 from ..results.hosting import DEVICES, HOSTING_MARK, Hosting
 from ..results.ranking import ONE_SEED, as_text, common_warnings, half_interval
-from ..results.storage.folders import drafted, prepare_folder, save_scenario
+from ..results.storage.folders import draft_folder, prepare_folder, save_scenario
 from ..results.storage.versions import versions, write_versioned
 from ..scenario.scenario import Scenario, Source
 from ..simulation.model import Progress
@@ -234,7 +234,7 @@ def _save(found: Hosting, folder: Path, keys: dict[str, Any]) -> None:
     """Write the study's tables, scenario and report. `keys` are the search's settings, for `hosting.json`."""
     from ..report.hosting import render
 
-    with drafted(folder, overwrite=True) as draft:
+    with draft_folder(folder, overwrite=True) as draft:
         for name, table in (("hosting", found.table), ("placements", found.placements), ("runs", as_text(found.runs))):
             write_table(table, draft / f"{name}.csv")
         save_scenario(found.scenario, draft)

@@ -22,7 +22,7 @@ from ..results.storage.folders import (
     begin,
     check_same,
     discard_days,
-    drafted,
+    draft_folder,
     is_begun,
     prepare_folder,
     writing_to,
@@ -110,7 +110,7 @@ def _note_version_changes(world: World, folder: Path) -> None:
         world.notes.append(f"The run was begun with other versions ({', '.join(changed)}), and resumed with these.")
 
 
-def run_of_a_study(scenario: Scenario, folder: Path | None, **options: Any) -> Run:
+def run_or_resume(scenario: Scenario, folder: Path | None, **options: Any) -> Run:
     """Make one run of a comparison or sweep, resuming it if it was begun. `options` go to `run`.
 
     The study has already checked that the folder may be written, so anything else in it is overwritten.
@@ -190,7 +190,7 @@ def _save_run(world: World, simulated: Simulated, folder: Path, report: bool) ->
     net = world.feeder.net
     names = [*LARGE, *tables]
     summary = summarise(world, tables)
-    with drafted(folder, overwrite=True) as draft:
+    with draft_folder(folder, overwrite=True) as draft:
         for name in LARGE:
             _write_days(journal.each(name), draft / f"{name}.parquet")
         for name, table in tables.items():

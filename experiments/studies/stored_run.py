@@ -9,7 +9,7 @@ from pathlib import Path
 import pandapower as pp
 
 from ..results.run import RunResults, read_results
-from ..results.storage.folders import SUMMARY, drafted, save_scenario
+from ..results.storage.folders import SUMMARY, draft_folder, save_scenario
 
 
 class Run(RunResults):
@@ -29,7 +29,7 @@ class Run(RunResults):
         Example:
             run("small").save("runs/small")
         """
-        with drafted(out, overwrite) as draft:
+        with draft_folder(out, overwrite) as draft:
             for name, table in self.tables.items():
                 table.to_parquet(draft / f"{name}.parquet", index=False)
             save_beside_tables(self, draft)

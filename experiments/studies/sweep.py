@@ -15,14 +15,14 @@ from ...core.errors import InputError, RunError
 from ..files.writing import write_table
 from ..results.ranking import ONE_SEED, TEXTS, as_text as summaries_as_text, common_warnings, half_interval
 from ..results.run import read_summary
-from ..results.storage.folders import SUMMARY, UNFINISHED, drafted, forget, prepare_study, save_scenario
+from ..results.storage.folders import SUMMARY, UNFINISHED, draft_folder, forget, prepare_study, save_scenario
 from ..results.storage.versions import write_versioned
 from ..results.sweep import BASE, SWEEP_MARK, Sweep
 from ..scenario.scenario import Scenario, Source
 from .comparison import mixed_versions, seeds_of
 from .execution.jobs import Executor, Job
 from .execution.progress import ShowProgress, progress_bar
-from .runner import check, is_finished, loaded, run_of_a_study
+from .runner import check, is_finished, loaded, run_or_resume
 from .variants import MAX_RUNS, Variant, as_text, folder_name, variants
 
 HOMES_IF_UNKNOWN = 100
@@ -128,7 +128,7 @@ def plan(base: Scenario, vary: Mapping[str, Any], samples: int | None, seeds: in
 
 def _run_for_summary(scenario: Scenario, folder: Path | None, **options: Any) -> dict[str, Any]:
     """Do the work of one `Job`: make a run, and return only its summary."""
-    return run_of_a_study(scenario, folder, **options).summary
+    return run_or_resume(scenario, folder, **options).summary
 
 
 def _scenario_or_error(base: Scenario, variant: Variant) -> Scenario | InputError:
@@ -260,7 +260,7 @@ def _save(found: Sweep, folder: Path) -> None:
     """Write the sweep's base scenario, warnings, report and tables into its folder."""
     from ..report.sweep import render
 
-    with drafted(folder, overwrite=True) as draft:
+    with draft_folder(folder, overwrite=True) as draft:
         save_scenario(found.scenario, draft, BASE)
         write_versioned(draft / SWEEP_MARK, keys=found.keys, warnings=found.warnings)
         (draft / "report.html").write_text(render(found), encoding="utf-8")

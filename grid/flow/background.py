@@ -59,13 +59,13 @@ class Background:
             at_kw=self.at_kw[..., steps],
             kva=self.kva[..., steps],
             down=down,
-            up=self.up[..., steps] if self.bends else down,
+            up=self.up[..., steps] if self.has_two_slopes else down,
             pv_kw=self.pv_kw[..., steps],
             others_kva=self.others_kva[..., steps],
         )
 
     @property
-    def bends(self) -> bool:
+    def has_two_slopes(self) -> bool:
         """Whether the map has two slopes.
 
         It then matters which devices draw a home's power, so its net load tells the power flow only roughly.
@@ -75,7 +75,7 @@ class Background:
     def power_kva(self, p_kw: Floats) -> Complexes:
         """Return the complex power by phase, home and step for the net load `p_kw`, which is by home and step."""
         change_kw = p_kw - self.at_kw
-        slope = np.where(change_kw < 0, self.down, self.up) if self.bends else self.down
+        slope = np.where(change_kw < 0, self.down, self.up) if self.has_two_slopes else self.down
         return np.asarray(self.kva + slope * change_kw)
 
     def per_kw(self, per_kva: Complexes, p_kw: Floats) -> Floats:

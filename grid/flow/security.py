@@ -32,7 +32,7 @@ class LinearLimit:
     bound: float
 
 
-def furthest(holds: Callable[[Floats], Bools], count: int, halvings: int = 10) -> Floats:
+def largest_share(holds: Callable[[Floats], Bools], count: int, halvings: int = 10) -> Floats:
     """Find by bisection, for `count` cases at once, the largest share in [0, 1] for which a condition holds.
 
     `holds` takes a share for each case, and says for each whether it holds. The result is 0 where no share does.
@@ -91,7 +91,7 @@ class SecurityAnalysis:
 
     def reach(self, p_kw: Floats, background: Background, change_kw: Floats, target: float) -> Floats:
         """Return the largest share of `change_kw`, in each step, that can be added to `p_kw` within every limit."""
-        return furthest(
+        return largest_share(
             lambda share: self.usage(p_kw + share * change_kw, background).max(axis=0) <= target, p_kw.shape[1]
         )
 
@@ -105,7 +105,7 @@ class SecurityAnalysis:
         if len(diverged):
             p_kw = p_kw.copy()
             diverged_kw, diverged_background = p_kw[:, diverged], background[diverged]
-            p_kw[:, diverged] *= furthest(
+            p_kw[:, diverged] *= largest_share(
                 lambda share: np.isfinite(self.usage(share * diverged_kw, diverged_background)[0]),
                 len(diverged),
                 halvings=6,
@@ -127,7 +127,7 @@ class SecurityAnalysis:
     def _share_at_limit(self, p_kw: Floats, background: Background, rows: Ints, target: float) -> Floats:
         """Return, for each column, the share of `p_kw` at which its limit in `rows` just reaches `target`."""
         columns = np.arange(len(rows))
-        share = furthest(
+        share = largest_share(
             lambda share: self.usage(share * p_kw, background)[rows, columns] <= target, len(rows), halvings=7
         )
         return np.where(share > 0, share, 1.0)  # Broken even without the homes, so stay where it is.

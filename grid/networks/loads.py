@@ -158,9 +158,12 @@ def own_devices(net: Any, loads: pd.DataFrame) -> dict[str, list[int]]:
         rows = pd.concat([table for table in found if len(table)] or found[:1])
         return rows[rows.in_service.to_numpy(dtype=bool) & (net.bus.vn_kv[rows.bus].to_numpy() < LOW_VOLTAGE_KV)]
 
+    def is_other(text: Any) -> bool:
+        return bool(re.search(_NO_PV, _words(text)))
+
     plants = at_low_voltage("sgen", "asymmetric_sgen")
     buses = {
-        "pv": [one.bus for one in plants.itertuples() if not re.search(_NO_PV, _words(one.type) + _words(one.name))],
+        "pv": [one.bus for one in plants.itertuples() if not is_other(one.type) and not is_other(one.name)],
         "battery": at_low_voltage("storage").bus.tolist(),
         "ev": loads.bus[loads.kind == "ev"].tolist(),
         "heat_pump": loads.bus[loads.kind == "heat_pump"].tolist(),

@@ -33,7 +33,7 @@ OPENING_CAPS = (0.25, 0.5)
 """The shares of each home's baseline peak within which its opening offers are asked to keep."""
 MAX_CHECKS = 10
 """The most times in one round that the DSO checks the mix by power flow and clears again with new requests."""
-LEAST_COST = 0.25
+GAP_COST_FLOOR = 0.25
 """A floor in EUR on the cost of which the gap is a share, so that a tiny cost need not be found exactly."""
 
 
@@ -56,7 +56,7 @@ class AuctionRules:
 
     def tolerance(self, cost: float) -> float:
         """Return how far, in EUR, this cost may be above its bound."""
-        return self.gap * max(cost, LEAST_COST)
+        return self.gap * max(cost, GAP_COST_FLOOR)
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class Round:
     cost: float
     """The asks of the accepted mix of offers."""
     estimate: float
-    """The estimate so far of the least possible cost. It ignores the homes' solver gaps, which `prove` counts."""
+    """The estimate so far of the least possible cost. It ignores the homes' solver gaps, which `lower_bound` counts."""
     unmet_kwh: float
     """The relief that is still lacking: that of each step's worst request, summed over the steps."""
 
@@ -77,8 +77,8 @@ class Round:
 class Auction:
     """An `Auction` finds the cheapest mix of the homes' plans that passes the DSO's `check`.
 
-    Call `open`, then `run`, and then `prove` for a bound. It asks the homes through `query`, and adds their plans to
-    `offer_set`.
+    Call `open`, then `run`, and then `lower_bound` for a bound. It asks the homes through `query`, and adds their plans
+    to `offer_set`.
     """
 
     def __init__(self, offer_set: OfferSet, query: PlanQuery, check: GridCheck, rules: AuctionRules) -> None:
@@ -154,7 +154,7 @@ class Auction:
         """The requests' prices that gave the highest estimate, in EUR per kW. Requests added since have 0."""
         return np.pad(self._best_prices, (0, len(self.book.rows) - len(self._best_prices)))
 
-    def prove(self) -> float | None:
+    def lower_bound(self) -> float | None:
         """Return the Lagrangian bound on the cost of any plans that keep the requests, above the baselines.
 
         There is none if a home does not optimise.
@@ -168,7 +168,7 @@ class Auction:
 
     def _query_at(self, prices: Floats, effort: Literal["fair", "exact"]) -> Mapping[int, Plan]:
         """Turn the requests' prices into adders by home and step, and return the plans of the homes that get one."""
-        adders = self.book.rows.located(prices) / self.hours
+        adders = self.book.rows.prices_at_homes(prices) / self.hours
         return self.query({home: Signal(adder, effort=effort) for home, adder in enumerate(adders) if adder.any()})
 
     def _collect_offers(self, prices: Floats) -> int:
@@ -184,18 +184,18 @@ class Auction:
             power_kw[home] = plan.grid_kw
         cost = sum(self.offer_set.price(home, plan) for home, plan in plans.items())
         estimate = cost + float(prices @ (rows.used_kw(power_kw) - rows.aim_kw))
-        new_offers = self.offer_set.add(plans)
-        if any(plan.bound == -np.inf for plan in plans.values()):  # Such a home may have made a better offer before.
-            estimate = self.offer_set.least_value(prices) + float(prices @ (self.book.need_kw + rows.tolerance_kw))
+        for home, plan in plans.items():
+            if plan.bound == -np.inf:  # A home that does not optimise may have made a better offer before.
+                estimate -= self.offer_set.regret(home, plan, prices)
         if estimate > self._estimate:
             self._best_prices, self._estimate = prices, estimate
-        return new_offers
+        return self.offer_set.add(plans)
 
     def _clear_and_check(self, unmet_per_kwh: float) -> Clearing:
         """Clear the book at this price of unmet relief, and again for as long as the power flow finds new requests."""
         clearing = self.book.clear(unmet_per_kwh * self.hours)
         for _ in range(MAX_CHECKS):
-            requests = self.unknown_requests(clearing.power_kw, self.offer_set.heaviest(clearing))
+            requests = self.unknown_requests(clearing.power_kw, self.offer_set.dominant_plans(clearing))
             if not requests:
                 break
             self.book.add_requests(requests)

@@ -52,19 +52,18 @@ class OfferSet:
         whole = {home: self.baselines[home] for home in np.flatnonzero(untouched).tolist()}
         return whole | {int(self.book.offers.places[i]): self._plans[i] for i in np.flatnonzero(shares > 1 - 1e-7)}
 
-    def least_value(self, prices: Floats) -> float:
-        """Return the sum over the homes of their best offer's value at these prices of the requests.
+    def regret(self, home: int, plan: Plan, prices: Floats) -> float:
+        """Return by how much a home's plan is worse than its best offer so far, at these prices of the requests.
 
-        An offer's value is its ask, plus the priced load that it adds to the requests. Keeping the baseline has the
-        value 0, so the sum is never positive.
+        A plan counts with its ask, plus the priced load that it adds to the requests. The baseline counts as 0.
         """
-        offers = self.book.offers
-        values = offers.asks + prices @ self.book.rows.used_by(offers.places, offers.change_kw)
-        best = np.zeros(len(self.baselines))
-        np.minimum.at(best, offers.places, values)
-        return float(best.sum())
+        book, own = self.book, self.book.offers.places == home
+        asks = np.append(book.offers.asks[own], self.price(home, plan))
+        change_kw = np.vstack([book.offers.change_kw[own], plan.grid_kw - book.baseline_kw[home]])
+        values = asks + prices @ book.rows.used_by([home] * len(asks), change_kw)
+        return float(values[-1] - min(values.min(), 0.0))
 
-    def heaviest(self, clearing: Clearing) -> list[Plan]:
+    def dominant_plans(self, clearing: Clearing) -> list[Plan]:
         """Return for each home the plan with the greatest share in its mix, which may be its baseline."""
         plans = list(self.baselines)
         shares = 1 - self.by_home(clearing.shares)  # The baseline has the share that the offers leave.

@@ -96,7 +96,7 @@ class SequentialRounding:
         rows = self._book.rows
         self._prices = np.pad(self._prices, (0, len(rows) - len(self._prices)))
         self._unmet_kw = np.pad(self._unmet_kw, (0, len(rows) - len(self._unmet_kw)))
-        self._adders = rows.located(self._prices) / self._auction.hours
+        self._adders = rows.prices_at_homes(self._prices) / self._auction.hours
         self._slack_kw = rows.aim_kw + self._unmet_kw - rows.used_kw(self._power_kw)
 
     def _take_turn(self, home: int, discount: float, surcharge: float, least_sensitivity: float) -> bool:

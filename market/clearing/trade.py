@@ -96,7 +96,7 @@ def iterated(
     auction = Auction(offer_set, query, check, rules)
     auction.open(requests)
     clearing = auction.run()
-    bound = auction.prove()
+    bound = auction.lower_bound()
     plans = SequentialRounding(auction, clearing).whole_plans(clearing.cost if bound is None else bound)
     offer_set.add(dict(enumerate(plans)))
     trade = _priced_trade(offer_set, plans, check, rules)
@@ -117,7 +117,7 @@ def sealed(
     book = offer_set.book
     book.add_requests(requests)
     # By home and step, a price in proportion to the requests' needs, with a size of 1 at the worst place.
-    price_pattern = book.rows.located(book.rows.weights(book.need_kw))
+    price_pattern = book.rows.prices_at_homes(book.rows.weights(book.need_kw))
     for price in LADDER_PER_KWH:
         signals = {home: Signal(price * own, effort="fair") for home, own in enumerate(price_pattern) if own.any()}
         offer_set.add(query(signals))
@@ -136,7 +136,7 @@ def sealed(
     return replace(trade, rounds=[only_round], closed=not choice.timed_out, gap=choice.gap)
 
 
-def chosen_anew(
+def reclear(
     trade: Trade, choose: Callable[[Book], Floats], check: GridCheck, rules: AuctionRules, iterate: bool
 ) -> Trade:
     """Return the trade that results if another clearing rule chooses among the offers that `trade` has gathered.

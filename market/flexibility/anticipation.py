@@ -47,7 +47,7 @@ def expected_per_kwh(
     if requests := check_own(power_of(own_plans)):
         auction = Auction(OfferSet(own_plans), query_own, check_own, rules)
         prices = auction.marginal_prices(requests)
-        per_kwh[known] = auction.book.rows.located(prices) / rules.hours
+        per_kwh[known] = auction.book.rows.prices_at_homes(prices) / rules.hours
     return per_kwh
 
 

@@ -18,7 +18,7 @@ from ...core.plugins import finite, naming, read_only
 from ...core.random_streams import stream
 from ..calendar import Day
 from ..clearing.book import Book
-from ..clearing.trade import Trade, chosen_anew, iterated, sealed
+from ..clearing.trade import Trade, iterated, reclear, sealed
 from ..costs import FlexibilityCosts
 from ..design.baselines import BASELINES, Meters
 from ..design.bidders import SellerResult
@@ -127,7 +127,7 @@ class Marketplace:
         clear = iterated if is_iterated else sealed
         quoted = clear(self._quotes.baselines, requests, self._quotes.query, check, rules)
         if self._clearing:
-            quoted = chosen_anew(quoted, partial(self._choose, self._clearing), check, rules, iterate=is_iterated)
+            quoted = reclear(quoted, partial(self._choose, self._clearing), check, rules, iterate=is_iterated)
         self._quoted_trade = quoted
         reference_kw = self._reference_kw(quoted.baseline_kw)
         self._final_book: FinalBook | None = None

@@ -47,8 +47,8 @@ class BiddingStrategy:
         cost = self._marked_up(plan.cost)
         bound = -inf if plan.bound == -inf else self._marked_up(plan.bound)
         if self.premium:
-            staying = standing(self.baseline, signal, hours)
-            if staying.bound <= cost + signal.weigh(plan.grid_kw, hours):
+            staying = fixed_answer(self.baseline, signal, hours)
+            if staying.bound <= cost + signal.added_cost(plan.grid_kw, hours):
                 return replace(staying, bound=min(bound, staying.bound))
         return replace(plan, cost=cost, bound=bound)
 
@@ -57,9 +57,9 @@ class BiddingStrategy:
         return true_cost + self.markup * (true_cost - self.honest.cost) + self.premium
 
 
-def standing(plan: Plan, signal: Signal, hours: float) -> Plan:
+def fixed_answer(plan: Plan, signal: Signal, hours: float) -> Plan:
     """Return the answer of a home that keeps to `plan` whatever the signal, so that its bound is that plan's value."""
-    return replace(plan, bound=plan.cost + signal.weigh(plan.grid_kw, hours))
+    return replace(plan, bound=plan.cost + signal.added_cost(plan.grid_kw, hours))
 
 
 class Quotes:
@@ -92,7 +92,7 @@ class Quotes:
             if home in for_sale:
                 quoted[home] = self._strategies[home].quoted(answers[home], signal, self._hours)
             else:
-                quoted[home] = standing(self.baselines[home], signal, self._hours)
+                quoted[home] = fixed_answer(self.baselines[home], signal, self._hours)
         return quoted
 
     def true(self, quoted: Sequence[Plan]) -> list[Plan]:

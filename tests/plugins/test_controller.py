@@ -116,6 +116,7 @@ def test_the_example_trades_delivers_and_is_paid():
     assert summary["dso_cost"] == pytest.approx(summary["flex_cost"])
     assert summary["dso_cost"] > 0.01
     assert (summary["curtailed_kwh"], summary["shortfall_kwh"], summary["flex_cost_bound"]) == (0, 0, None)
+    assert result.tables["days"].closed.all()
     assert any("no bound" in warning for warning in summary["warnings"])
 
 

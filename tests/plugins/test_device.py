@@ -110,6 +110,22 @@ def test_pumps_in_a_run_do_their_day_and_show_in_tables_and_report(tmp_path):
             run(scenario)
 
 
+def test_replanning_does_not_move_a_pump_among_steps_of_one_price():
+    """Else the counterfactual would wander off the nomination, and hide relief that was delivered."""
+    example("device")
+    bare = {f"homes.{thing}_share": 0 for thing in ("ev", "tank", "heat_pump", "pv", "battery", "appliance")}
+    keys = {
+        "grid": "street:2",
+        "step_minutes": 15,
+        "forecast": "errors",
+        "mechanism": "none",
+        "homes.pool_pump_share": 1,
+    }
+    result = run(small(bare | keys | {"homes.pool_pump": {"power_kw": 1, "daily_kwh": 4.5}, "homes.passive_share": 0}))
+    homes = result.tables["homes"]
+    assert homes.planned_kw.to_numpy() == pytest.approx(homes.free_kw.to_numpy(), abs=1e-6)
+
+
 def test_a_homes_table_says_who_has_one_and_fixes_its_keys(tmp_path):
     example("device")
     (table := tmp_path / "homes.csv").write_text("home;Pool pump;pool_pump_power_kw\na;yes;2,5\nb;x;\nc;no;1\n")

@@ -25,7 +25,7 @@ class DynamicTariff(CongestionManagement):
             rows, prices, closed = self._marginal(day_ahead, requests)
         else:
             rows, prices, closed = self._surcharge(day_ahead, requests)
-        per_kwh = rows.located(prices) / day_ahead.day.horizon.hours
+        per_kwh = rows.prices_at_homes(prices) / day_ahead.day.horizon.hours
         terms = {home: Signal(adder_per_kwh=adder) for home, adder in enumerate(per_kwh) if adder.any()}
         outcome = MechanismOutcome.on_terms(day_ahead, rows.requests, terms)
         return replace(outcome, trade=replace(outcome.trade, prices=prices, closed=closed), billed_per_kwh=per_kwh)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from ....core.arrays import Bools, Floats
 from ....core.solver.highs import Matrices, load, new_highs, run_lp
-from ....grid.flow.security import furthest
+from ....grid.flow.security import largest_share
 from ....market.messages import Request, Signal, power_of
 from ..monitor import GridMonitor
 from .base import CongestionManagement, DayAhead, MechanismOutcome
@@ -29,22 +29,22 @@ class OperatingEnvelopes(CongestionManagement):
 
     def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
         """Set the operating envelopes, whether or not there are requests, and let the homes plan anew within them."""
-        steerable = self.register.steerable
-        others_kw = power_of(day_ahead.plans) * ~steerable[:, None]
+        active = self.register.active
+        others_kw = power_of(day_ahead.plans) * ~active[:, None]
         export_kw = self._limits_kw(_LimitSearch(day_ahead.monitor, others_kw, sign=-1))
         import_kw = self._limits_kw(_LimitSearch(day_ahead.monitor, others_kw, sign=1))
         terms = {
             home: Signal(
                 lower_kw=-export_kw[home], upper_kw=import_kw[home], excess_per_kwh=self.rules.max_price_per_kwh
             )
-            for home in np.flatnonzero(steerable).tolist()
+            for home in np.flatnonzero(active).tolist()
         }
         return MechanismOutcome.on_terms(day_ahead, requests, terms)
 
     def _limits_kw(self, search: "_LimitSearch") -> Floats:
         """Return the limits in one direction by home and step, under the rule of sharing that the keys choose."""
         keys = self.rules.envelopes
-        most_kw = self.register.connection_kw * self.register.steerable
+        most_kw = self.register.connection_kw * self.register.active
         rated_kw = self.register.rated_kw(search.sign) + keys.base_kw
         weights = rated_kw if keys.sharing == "proportional" else np.ones(len(most_kw))
         shared_kw = search.shared_kw(weights, most_kw)
@@ -76,7 +76,7 @@ class _LimitSearch:
             return np.asarray(np.minimum(share * full_kw, most_kw[:, None]))
 
         steps = self._others_kw.shape[1]
-        safe_share = furthest(lambda share: self._is_safe(limits_at(share)), steps, HALVINGS)
+        safe_share = largest_share(lambda share: self._is_safe(limits_at(share)), steps, HALVINGS)
         return limits_at(safe_share)
 
     def largest_kw(self, least_kw: Floats, most_kw: Floats) -> Floats:
@@ -93,7 +93,7 @@ class _LimitSearch:
             requests += broken
             limits_kw = self._maximise_total_kw(requests, least_kw, most_kw)
         rise_kw = limits_kw - least_kw
-        safe_share = furthest(lambda share: self._is_safe(least_kw + share * rise_kw), rise_kw.shape[1], HALVINGS)
+        safe_share = largest_share(lambda share: self._is_safe(least_kw + share * rise_kw), rise_kw.shape[1], HALVINGS)
         return least_kw + rise_kw * safe_share
 
     def _maximise_total_kw(self, requests: list[Request], least_kw: Floats, most_kw: Floats) -> Floats:

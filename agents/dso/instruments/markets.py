@@ -34,7 +34,7 @@ class Market(CongestionManagement):
 
     def __init__(self, rules: Mechanism, register: ConnectionRegister, marketplace: Marketplace) -> None:
         """Build the instrument. Homes that are held out of the market do not count as steerable, and get no limits."""
-        super().__init__(rules, replace(register, steerable=register.steerable & ~marketplace.held_out))
+        super().__init__(rules, replace(register, active=register.active & ~marketplace.held_out))
         self.marketplace = marketplace
 
     def nominations(self, day_ahead: DayAhead) -> Sequence[Plan]:

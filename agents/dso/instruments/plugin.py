@@ -108,7 +108,7 @@ class PluginInstrument(CongestionManagement):
             times=day.horizon.local,
             hours=day.horizon.hours,
             plans_kw=read_only(power_of(day_ahead.plans)),
-            active=read_only(self.register.steerable),
+            active=read_only(self.register.active),
             connection_kw=read_only(self.register.connection_kw),
             requests=tuple(replace(request, sensitivity=read_only(request.sensitivity)) for request in requests),
             excess_kw=partial(self._excess_kw, day_ahead.monitor, (len(day_ahead.plans), day.horizon.steps)),
@@ -143,7 +143,7 @@ class PluginInstrument(CongestionManagement):
 
     def _signals(self, terms: object) -> tuple[dict[int, Signal], Floats]:
         """Turn terms into a signal for each active home that they concern, and a price by home and step."""
-        label, active = self._label, self.register.steerable
+        label, active = self._label, self.register.active
         if not isinstance(terms, Terms):
             raise PluginError(f"{label} should give Terms, not {terms!r:.60}")
         shape = (len(active), self._day.horizon.steps)

@@ -37,7 +37,7 @@ class PlanningProblem:
     past_kw: Floats
     """The metered net load in the horizon's past steps."""
     carbon_kg_per_kwh: Floats
-    whole_until: float = inf
+    binary_until: float = inf
     """The step of the horizon from which an on/off device may be planned to run for a share of the time."""
     may_discharge: bool = True
     """Whether batteries and EVs may discharge."""

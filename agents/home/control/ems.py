@@ -62,7 +62,7 @@ class Ems:
         """
         horizon, house = problem.horizon, self._house
         options = BlockOptions(
-            whole_until=problem.whole_until,
+            binary_until=problem.binary_until,
             room_weight=self._objective_weights.room_weight,
             car_weight=self._objective_weights.car_weight,
             shares_rooms=house.shares_rooms,

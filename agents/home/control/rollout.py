@@ -34,7 +34,9 @@ class Passive:
         self._house = house
 
     def set_problem(self, problem: PlanningProblem) -> None:
-        self._schedule = _schedule_of(self._house, problem, list(self._house.play(problem.states, {}, problem.horizon)))
+        self._schedule = _schedule_of(
+            self._house, problem, list(self._house.simulate_steps(problem.states, {}, problem.horizon))
+        )
 
     def schedule(self, signal: Signal) -> Schedule:
         return self._schedule

@@ -48,7 +48,7 @@ Values = Callable[[str], Floats]
 class BlockOptions:
     """The options with which an EMS has all its devices build their blocks."""
 
-    whole_until: float = inf
+    binary_until: float = inf
     """The step of the horizon before which switches are on or off. From then on they may be on part of the time."""
     room_weight: float = 0.0
     """The weight on the room's squared distance from a temperature within its band, in EUR per K2 and hour."""
@@ -70,7 +70,7 @@ class BlockOptions:
     def whole(self, horizon: Horizon) -> Floats:
         """Mark with 1 the periods in which switches are binary, and with 0 those that are relaxed or past."""
         edges = horizon.edges
-        return np.where((edges[:-1] < self.whole_until) & (np.diff(edges) == 1), horizon.ahead, 0)
+        return np.where((edges[:-1] < self.binary_until) & (np.diff(edges) == 1), horizon.ahead, 0)
 
 
 @dataclass(slots=True)
@@ -142,7 +142,7 @@ class DeviceModel(ABC, Generic[State]):
 
     Such a device acts last, and takes up forecast errors in steps in which the plan has the meter at zero.
     """
-    strays: ClassVar[bool] = True
+    depends_on_forecasts: ClassVar[bool] = True
     """Whether weather, demand or forecast errors can take the device's state off its plan."""
     indoors: ClassVar[str | None] = None
     """The device's role indoors: `heats` if it models the rooms, `affects` if it warms or cools them on the side."""
@@ -154,7 +154,7 @@ class DeviceModel(ABC, Generic[State]):
 
     @property
     def switches(self) -> bool:
-        """Whether the device has on/off decisions that `BlockOptions.whole_until` relaxes far ahead."""
+        """Whether the device has on/off decisions that `BlockOptions.binary_until` relaxes far ahead."""
         return self.minimum_kw > 0
 
     @property
@@ -163,7 +163,7 @@ class DeviceModel(ABC, Generic[State]):
         return 0.0
 
     @property
-    def drifts(self) -> bool:
+    def has_finer_physics(self) -> bool:
         """Whether the physics are finer than the block, so that the state leaves its plan despite perfect forecasts."""
         return False
 
@@ -184,7 +184,7 @@ class DeviceModel(ABC, Generic[State]):
     def initial_state(self, horizon: Horizon) -> State:
         """Return the state at the start of the first horizon in which the device takes part."""
 
-    def carried_in(self, state: State, steps: int) -> State:
+    def after_lead_in(self, state: State, steps: int) -> State:
         """Turn the state at the end of a lead-in of so many `steps` into the state at the start of the run."""
         return state
 

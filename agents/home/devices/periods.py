@@ -31,7 +31,7 @@ def period(begin: datetime | time, end: datetime | time, timeline: Timeline) -> 
     return first, last
 
 
-def passes_over_an_open_one(begin: datetime | time, end: datetime | time, timeline: Timeline) -> bool:
+def skips_current_occurrence(begin: datetime | time, end: datetime | time, timeline: Timeline) -> bool:
     """Return whether `period` picks the next occurrence, although an earlier one is under way at the start."""
     return _open_at_the_start(begin, end, timeline) not in (None, period(begin, end, timeline))
 

@@ -40,7 +40,7 @@ class LongRangeForecast:
         horizon = Horizon(self.timeline.window(first, steps), first, self.conditions[first : first + steps])
         states = self.house.enter(horizon, earlier)
         rates = tariff.rates(self.spot_per_kwh[first : first + steps], horizon.timeline)
-        return PlanningProblem(horizon, states, rates, np.zeros(0), np.zeros(steps), whole_until=0)
+        return PlanningProblem(horizon, states, rates, np.zeros(0), np.zeros(steps), binary_until=0)
 
     def net_load_kw(self, days_on: int = 0) -> Floats:
         """Return base load less PV over the whole timeline, as forecast `days_on` days after its start."""

@@ -62,7 +62,7 @@ def bidding(b: Block, steps: int) -> None:
     b.preference = pyo.Expression(expr=-sum(meter.hours[t] * b.price_per_kwh[t] * b.flex_kw[t] for t in range(steps)))
 
 
-class Offers(MethodSettings):
+class OfferKeys(MethodSettings):
     """The home bids once a day to import less. The DSO accepts all of it."""
 
     serves_dso: ClassVar[bool] = True
@@ -145,7 +145,7 @@ class _Bid:
 class OffersMethod(Method):
     """The method by which one home makes a bid each day, and then plans to deliver it."""
 
-    def __init__(self, keys: Offers, context: Context) -> None:
+    def __init__(self, keys: OfferKeys, context: Context) -> None:
         self._keys, self._context = keys, context
         self._active: Bools | None = None
         """For each step of the day's horizon, whether it is in the activation period."""

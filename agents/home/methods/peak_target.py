@@ -58,7 +58,7 @@ class PeakTarget(MethodSettings):
         """
         house, timeline = long_range.house, long_range.timeline
         horizon = Horizon(timeline, 0, long_range.conditions)
-        steps = house.play(house.enter(horizon, {}), {}, horizon)
+        steps = house.simulate_steps(house.enter(horizon, {}), {}, horizon)
         forecast_kw = np.array([net_kw(outcomes, horizon, t) for t, outcomes in enumerate(steps)])
         lower_kw = forecast_kw - self.down_share * np.maximum(forecast_kw - long_range.net_load_kw(), 0)
         block = blocks(timeline, self.weekday_blocks, self.weekend_blocks)

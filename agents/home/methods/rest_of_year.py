@@ -66,7 +66,7 @@ class RestOfYear:
             base_kw = (horizon.conditions.load_kw - horizon.conditions.pv_kw).mean()
             yield day, np.array([(plan.cost / horizon.steps, plan.grid_kw.mean() - base_kw) for plan in plans]).T
             stores = {number: state for number, state in problem.states.items() if house.devices[number].dimmable}
-            *_, last = house.play(stores, plans[-1].setpoints(), horizon)
+            *_, last = house.simulate_steps(stores, plans[-1].setpoints(), horizon)
             states = dict(states_after(last))
 
     def curve(self, hour: int, days_on: int) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""The two forms that every file takes while it is read: a `Grid` of cells, and then a `Sheet`, whose header is known.
+"""The two forms that every file takes while it is read: a `CellGrid`, and then a `Sheet`, whose header is known.
 
 The readers in `formats` make grids from bytes, `layouts` finds the header in a grid and makes a sheet, and `series`
 reads values over time from the sheet. Columns are pyarrow arrays, so that large files stay fast.
@@ -75,7 +75,7 @@ class Sheet:
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """A file's cells before its header is known, as split by one separator or as held by one of its sheets.
 
     A file may give several grids. Only the head is parsed at first, so trying a grid that does not fit costs little.

@@ -19,7 +19,7 @@ from pyarrow import csv as arrow_csv
 from ....core.arrays import Ints
 from ....core.errors import InputError
 from ....core.text import decoded
-from ..cells.sheet import HEAD_ROWS, Column, Grid, columns_of
+from ..cells.sheet import HEAD_ROWS, CellGrid, Column, columns_of
 from ..cells.size_limits import MAX_COLUMNS, MAX_DOCUMENT_CELLS, check_count, check_shape
 
 SEPARATORS = "\t;,|"
@@ -28,7 +28,7 @@ QUICK_FROM_BYTES = 1_000_000
 _BLOCK_BYTES = 16 << 20
 
 
-def delimited_grids(raw: bytes, origin: str) -> list[Grid]:
+def delimited_grids(raw: bytes, origin: str) -> list[CellGrid]:
     """Make a grid for each separator that occurs in the first lines, and always one for the comma.
 
     `origin` names the file in messages.
@@ -49,7 +49,7 @@ def delimited_grids(raw: bytes, origin: str) -> list[Grid]:
                 lines, head = zip(*islice(_rows(top, separator), HEAD_ROWS), strict=True)
                 lines_and_widths = list(zip(lines, map(len, head), strict=True))
                 body = partial(_body, utf8, separator, lines_and_widths, origin)
-                grids.append(Grid("CSV", list(head), body, separator=separator, encoding=encoding))
+                grids.append(CellGrid("CSV", list(head), body, separator=separator, encoding=encoding))
     return grids
 
 

@@ -15,7 +15,7 @@ from zipfile import BadZipFile, ZipFile
 from ....core.errors import InputError
 from ....core.text import check_size, decode, decoded
 from ..cells.excerpts import LayoutError, with_first_lines
-from ..cells.sheet import Grid
+from ..cells.sheet import CellGrid
 from ..cells.size_limits import MAX_DOCUMENT_MB, MAX_FILE_MB
 from ..cells.words import listed
 from .delimited import delimited_grids
@@ -45,7 +45,7 @@ _SHOWN_BYTES = 100_000
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
 
-def grids_of(raw: bytes, origin: str, packed: bool = False) -> list[Grid]:
+def grids_of(raw: bytes, origin: str, packed: bool = False) -> list[CellGrid]:
     """Read a file's bytes into grids of cells: one for each of its sheets, tables or possible separators.
 
     `origin` names the file in messages. `packed` says that the bytes came out of an archive, so that another archive
@@ -75,7 +75,7 @@ def grids_of(raw: bytes, origin: str, packed: bool = False) -> list[Grid]:
     return delimited_grids(raw, origin)
 
 
-def lines_of(raw: bytes, grids: list[Grid]) -> Iterator[str]:
+def lines_of(raw: bytes, grids: list[CellGrid]) -> Iterator[str]:
     """Yield the first lines of a file for an error message: as written, or from its cells if it is packed or binary."""
     if not raw.startswith((b"PAR1", *_ARCHIVES)):
         yield from decode(raw[:_SHOWN_BYTES], "").split("\n")
@@ -84,7 +84,7 @@ def lines_of(raw: bytes, grids: list[Grid]) -> Iterator[str]:
         yield from ((grid.separator or " | ").join(row) for row in grid.head)
 
 
-def _archive_grids(raw: bytes, origin: str, packed: bool) -> list[Grid]:
+def _archive_grids(raw: bytes, origin: str, packed: bool) -> list[CellGrid]:
     """Read the grids of an Excel workbook, or of the one file in a zip or gzip archive."""
     most_bytes = min(MAX_FILE_MB * 10**6, max(MAX_PACKING * len(raw), 10**7))
     try:

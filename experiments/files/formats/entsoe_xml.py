@@ -10,7 +10,7 @@ from datetime import datetime, timedelta
 from xml.etree.ElementTree import Element
 
 from ....core.errors import InputError
-from ..cells.sheet import Grid
+from ..cells.sheet import CellGrid
 from ..cells.size_limits import check_count
 
 MAX_POINTS = 2_000_000
@@ -19,7 +19,7 @@ _CATEGORIES = {"A04": "surplus", "A05": "shortage"}
 """The names for the codes of an imbalance price's category."""
 
 
-def entsoe_grids(root: Element, origin: str) -> list[Grid]:
+def entsoe_grids(root: Element, origin: str) -> list[CellGrid]:
     """Make one grid with a row for each interval and price. The list is empty if the document has no prices.
 
     `origin` names the file in messages.
@@ -35,7 +35,7 @@ def entsoe_grids(root: Element, origin: str) -> list[Grid]:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{origin}: a Period cannot be read ({error}); download it again") from None
-    return [Grid.of_rows("XML", rows, titles=["ENTSO-E market document"], headed=True)] if len(rows) > 1 else []
+    return [CellGrid.of_rows("XML", rows, titles=["ENTSO-E market document"], headed=True)] if len(rows) > 1 else []
 
 
 def _period_rows(series: Element, period: Element, rows_so_far: int, origin: str) -> Iterator[list[str]]:

@@ -16,7 +16,7 @@ from pyarrow import parquet
 
 from ....core.arrays import Ints
 from ....core.errors import InputError
-from ..cells.sheet import Column, Grid, as_text, text_of
+from ..cells.sheet import CellGrid, Column, as_text, text_of
 from ..cells.size_limits import check_shape
 
 _HEAD_ROWS = 5
@@ -66,14 +66,14 @@ class InMemory:
         return f"the {'network' if self.name.endswith('json') else 'pandas table'} {self.name}"
 
 
-class Carried(InMemory):
+class ShippedFile(InMemory):
     """A file's content on a machine that lacks the file. Its name is the file's path."""
 
     def __str__(self) -> str:
         return self.name
 
 
-def parquet_grids(raw: bytes, origin: str) -> list[Grid]:
+def parquet_grids(raw: bytes, origin: str) -> list[CellGrid]:
     """Read a Parquet file into one grid, without its nested columns. `origin` names the file in messages."""
     try:
         file = parquet.ParquetFile(pa.BufferReader(raw))
@@ -93,4 +93,4 @@ def parquet_grids(raw: bytes, origin: str) -> list[Grid]:
 
     names = [re.sub(r"^__index_level_\d+__$", "", table.column_names[n]) for n in plain]
     head = [names, *([text_of(cell) for cell in row] for row in first_rows)]
-    return [Grid("Parquet", head, body, headed=True)]
+    return [CellGrid("Parquet", head, body, headed=True)]

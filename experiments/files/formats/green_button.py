@@ -10,7 +10,7 @@ from decimal import Decimal
 from xml.etree.ElementTree import Element
 
 from ....core.errors import InputError
-from ..cells.sheet import Grid
+from ..cells.sheet import CellGrid
 from ..cells.size_limits import MAX_DOCUMENT_CELLS, check_shape
 from ..cells.zones import iso
 
@@ -42,7 +42,7 @@ class _Entry:
         return below or other.address in self.related or other.parent in self.related
 
 
-def green_button_grids(root: Element, origin: str) -> list[Grid]:
+def green_button_grids(root: Element, origin: str) -> list[CellGrid]:
     """Make one grid with a row for each IntervalReading. The list is empty if the document has none.
 
     `origin` names the file in messages.
@@ -74,7 +74,7 @@ def green_button_grids(root: Element, origin: str) -> list[Grid]:
             raise InputError(
                 f"{origin}: an IntervalReading lacks a number as its start, duration, value or multiplier; mend it"
             ) from None
-    return [Grid.of_rows("XML", rows, titles=[TITLE], headed=True)] if len(rows) > 1 else []
+    return [CellGrid.of_rows("XML", rows, titles=[TITLE], headed=True)] if len(rows) > 1 else []
 
 
 def _entries(root: Element, kind: str) -> list[_Entry]:

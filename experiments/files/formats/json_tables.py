@@ -11,14 +11,14 @@ from typing import Any
 from ....core.errors import InputError
 from ..cells.dates import is_time
 from ..cells.excerpts import LayoutError
-from ..cells.sheet import Grid, text_of
+from ..cells.sheet import CellGrid, text_of
 from ..cells.size_limits import MAX_DOCUMENT_CELLS, MAX_NESTING, check_count, check_shape
 
 Records = list[dict[str, Any]]
 """The rows of a table, each as a mapping from column names to cells."""
 
 
-def json_grids(text: str, origin: str) -> list[Grid]:
+def json_grids(text: str, origin: str) -> list[CellGrid]:
     """Make a grid for each table in a JSON text. `origin` names the file in messages.
 
     An object whose key ends in "units", as Open-Meteo's hourly_units does, gives the units of the columns it names.
@@ -34,7 +34,7 @@ def json_grids(text: str, origin: str) -> list[Grid]:
     units = {path[-1]: unit for path, unit in scalars.items() if len(path) > 1 and path[-2].endswith("units")}
     titles = [f"{'.'.join(path)}: {value}" for path, value in scalars.items()]
     return [
-        Grid.of_rows("JSON", _text_rows(records, units, origin), name=name, titles=titles, headed=True)
+        CellGrid.of_rows("JSON", _text_rows(records, units, origin), name=name, titles=titles, headed=True)
         for name, records in tables.items()
     ]
 

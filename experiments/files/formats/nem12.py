@@ -15,7 +15,7 @@ from itertools import pairwise
 from ....core.errors import InputError
 from ..cells.dates import DAY_S, is_stamp, parse_stamps, whole
 from ..cells.excerpts import LayoutError
-from ..cells.sheet import Grid
+from ..cells.sheet import CellGrid
 from ..cells.size_limits import MAX_DOCUMENT_CELLS, check_shape
 
 TITLE = "NEM12 meter data"
@@ -42,7 +42,7 @@ class _Day:
     qualities: list[str]
 
 
-def nem12_table(grid: Grid, origin: str) -> Grid | None:
+def nem12_table(grid: CellGrid, origin: str) -> CellGrid | None:
     """Turn NEM12 records into a grid with a row for each channel and interval. Return None for any other file.
 
     Intervals flagged as without data are left empty, and a note counts the estimated values. `origin` names the file
@@ -79,7 +79,7 @@ def _is_record(row: list[str], kind: str) -> bool:
     return bool(row) and whole(row[0]) == kind
 
 
-def _read_days(grid: Grid, origin: str) -> list[_Day]:
+def _read_days(grid: CellGrid, origin: str) -> list[_Day]:
     """Read all records in order, and return a day for each record 300, with the qualities of its records 400."""
     days: list[_Day] = []
     channel: list[str] = []

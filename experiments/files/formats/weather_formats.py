@@ -17,7 +17,7 @@ import pandas as pd
 
 from ....core.errors import InputError
 from ..cells.numbers import is_number
-from ..cells.sheet import Grid, text_of
+from ..cells.sheet import CellGrid, text_of
 from ..cells.size_limits import MAX_DOCUMENT_CELLS, check_shape
 from ..cells.words import fold
 
@@ -34,7 +34,7 @@ _TMY3_FLAGS = r" (source|uncert)\b"
 """The pattern for TMY3's columns that flag the source or the uncertainty of a value."""
 
 
-def epw_grids(text: str, origin: str) -> list[Grid]:
+def epw_grids(text: str, origin: str) -> list[CellGrid]:
     """Read an EPW file into one grid with the time, the air temperature and three kinds of radiation."""
     from pvlib.iotools import read_epw
 
@@ -52,10 +52,10 @@ def epw_grids(text: str, origin: str) -> list[Grid]:
     header = ["time", *(name for name, _ in COLUMNS.values())]
     padding: list[list[str]] = [[]] * (HEADER_LINES - 1)  # It keeps each row at its line number in the file.
     rows = [header, *padding, *([text_of(cell) for cell in row] for row in cells)]
-    return [Grid.of_rows("EPW", rows, titles=titles, headed=True)]
+    return [CellGrid.of_rows("EPW", rows, titles=titles, headed=True)]
 
 
-def tmy3_grids(text: str, origin: str) -> list[Grid]:
+def tmy3_grids(text: str, origin: str) -> list[CellGrid]:
     """Read a TMY3 file, without its columns of flags. The list is empty for one that pvlib cannot read."""
     from pvlib.iotools import read_tmy3
 
@@ -66,7 +66,7 @@ def tmy3_grids(text: str, origin: str) -> list[Grid]:
     return [_grid(data, _site_titles(site["TZ"], site["latitude"], site["longitude"]), header_line=2)]
 
 
-def with_tmy3_site(grid: Grid) -> Grid:
+def with_tmy3_site(grid: CellGrid) -> CellGrid:
     """Return a grid with the site of a TMY3 file as its titles. Any other grid is returned unchanged.
 
     This serves a file that was saved again in a form that pvlib refuses. Its first line has seven unnamed fields:
@@ -83,7 +83,7 @@ def _site_titles(zone: object, latitude: object, longitude: object) -> list[str]
     return [f"time zone: {zone}", f"latitude: {latitude}", f"longitude: {longitude}"]
 
 
-def nsrdb_grids(text: str, origin: str) -> list[Grid]:
+def nsrdb_grids(text: str, origin: str) -> list[CellGrid]:
     """Read a download of the NSRDB's Physical Solar Model (PSM) 3 or 4. The list is empty if pvlib cannot read it."""
     from pvlib.iotools import read_nsrdb_psm4
 
@@ -111,7 +111,7 @@ def _read_with_pvlib(reader: Callable[..., Any], text: str, origin: str) -> tupl
     return (data, site) if len(data) else None
 
 
-def _grid(data: pd.DataFrame, titles: list[str], header_line: int) -> Grid:
+def _grid(data: pd.DataFrame, titles: list[str], header_line: int) -> CellGrid:
     """Make a grid of the columns that pvlib read, whose header stands on the file's line `header_line`.
 
     The file's own columns of time are kept, since pvlib's index puts the last hour of a leap February in March.
@@ -119,4 +119,4 @@ def _grid(data: pd.DataFrame, titles: list[str], header_line: int) -> Grid:
     cells = zip(*(data[name].tolist() for name in data), strict=True)
     rows = [list(data), *(list(map(text_of, row)) for row in cells)]
     lines = range(header_line, header_line + len(rows))
-    return Grid.of_rows("CSV", rows, lines, titles=titles, headed=True, separator=",")
+    return CellGrid.of_rows("CSV", rows, lines, titles=titles, headed=True, separator=",")

@@ -14,14 +14,14 @@ from zipfile import ZipFile
 
 from ....core.errors import InputError
 from ....core.text import check_size
-from ..cells.sheet import Grid, text_of
+from ..cells.sheet import CellGrid, text_of
 from ..cells.size_limits import MAX_DOCUMENT_CELLS, MAX_DOCUMENT_MB, check_shape
 
 EXCEL_ROWS = 1_048_576
 """The most rows that an Excel sheet can have."""
 
 
-def workbook_grids(raw: bytes, archive: ZipFile, origin: str) -> list[Grid]:
+def workbook_grids(raw: bytes, archive: ZipFile, origin: str) -> list[CellGrid]:
     """Make a grid for each sheet of an .xlsx workbook that is not empty. `archive` is `raw` opened as a zip file."""
     check_size(sum(part.file_size for part in archive.infolist()), MAX_DOCUMENT_MB, f"{origin}, unpacked,")
     try:
@@ -34,7 +34,7 @@ def workbook_grids(raw: bytes, archive: ZipFile, origin: str) -> list[Grid]:
         raise
     except Exception as error:  # openpyxl raises whatever its parsers meet.
         raise InputError(f"{origin} cannot be read as a workbook ({error}); save it again, or as CSV") from None
-    return [Grid.of_rows("Excel", rows, name=name) for name, rows in values.items() if rows]
+    return [CellGrid.of_rows("Excel", rows, name=name) for name, rows in values.items() if rows]
 
 
 def _sheets(raw: bytes, origin: str, formulas: bool) -> Iterator[tuple[str, list[list[str]]]]:
@@ -77,13 +77,13 @@ def _with_formulas(values: list[list[str]], formulas: list[list[str]]) -> list[l
     ]
 
 
-def html_grids(text: str, origin: str) -> list[Grid]:
+def html_grids(text: str, origin: str) -> list[CellGrid]:
     """Make one grid of the rows of all tables in an HTML page."""
     parser = _TableParser()
     parser.feed(text)
     if not any(parser.rows):
         raise InputError(f"{origin} is a web page without a table; download the data file itself")
-    return [Grid.of_rows("HTML", _text_rows(parser.rows, origin))]
+    return [CellGrid.of_rows("HTML", _text_rows(parser.rows, origin))]
 
 
 class _TableParser(HTMLParser):

@@ -12,12 +12,12 @@ from defusedxml.ElementTree import fromstring
 
 from ....core.errors import InputError
 from ..cells.excerpts import LayoutError
-from ..cells.sheet import Grid
+from ..cells.sheet import CellGrid
 from .entsoe_xml import entsoe_grids
 from .green_button import green_button_grids
 
 
-def xml_grids(text: str, origin: str) -> list[Grid]:
+def xml_grids(text: str, origin: str) -> list[CellGrid]:
     """Read an ENTSO-E market document or a Green Button feed into a grid. `origin` names the file in messages."""
     try:
         root = fromstring(re.sub(r"^\s*<\?xml\s.*?\?>", "", text), forbid_dtd=True)

@@ -11,7 +11,7 @@ from itertools import pairwise
 from ....core.errors import InputError
 from ..cells.dates import is_time
 from ..cells.numbers import is_number
-from ..cells.sheet import Grid
+from ..cells.sheet import CellGrid
 from ..cells.words import fold, listed, matching
 
 _TIME = r"time|date|datum|zeit|tijd|fecha|data|start|begin|from|von|van|stamp|hour|heure|interval|period|utc|\bend"
@@ -21,7 +21,7 @@ Rows = list[tuple[int, list[str]]]
 """The rows that are not empty, each as its line number in the file and its cells."""
 
 
-def blocks_of(grid: Grid, origin: str) -> list[Grid]:
+def blocks_of(grid: CellGrid, origin: str) -> list[CellGrid]:
     """Cut a grid into its tables, and name each by its last title and its columns of values."""
     rows = [(line, row) for line, row in grid.rows(origin) if row]
     headers = _headers(rows)
@@ -39,7 +39,7 @@ def blocks_of(grid: Grid, origin: str) -> list[Grid]:
     return blocks
 
 
-def chosen_block(blocks: list[Grid], wanted: str | None, origin: str) -> Grid:
+def chosen_block(blocks: list[CellGrid], wanted: str | None, origin: str) -> CellGrid:
     """Pick the table that `sheet` names by its number or by a part of its name, or else the only one with values."""
     names = [f"{number}: {block.name}" for number, block in enumerate(blocks, 1)]
     if wanted is None:
@@ -57,7 +57,7 @@ def chosen_block(blocks: list[Grid], wanted: str | None, origin: str) -> Grid:
     return replace(blocks[found[0]], notes=notes)
 
 
-def begins_with_unlike_tables(grid: Grid) -> bool:
+def begins_with_unlike_tables(grid: CellGrid) -> bool:
     """Tell whether a grid's first rows hold tables whose time stamps are in different columns.
 
     If such a grid were read as one table, one of them would be missed.
@@ -105,7 +105,7 @@ def _first_title(rows: Rows, header: int, header_above: int, time_above: int) ->
     return at
 
 
-def _has_values(block: Grid, origin: str) -> bool:
+def _has_values(block: CellGrid, origin: str) -> bool:
     """Tell whether any row has a number beside its time stamp. One of eight digits or more is an id, not a value."""
     rows = (row for _, row in block.rows(origin) if any(map(is_time, row)))
     return any(is_number(cell) and not re.fullmatch(r"\d{8,}", cell) for row in rows for cell in row)

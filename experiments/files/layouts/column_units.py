@@ -15,7 +15,7 @@ from ..cells.sheet import Sheet
 from ..cells.units import Unit, currency_in, unit_in
 from ..cells.words import fold, listed
 from .publishers import Publisher
-from .series_choice import Chooser, Part
+from .series_choice import RowGroup, SeriesSelector
 
 _UNIT_COLUMN = r"units?|einheit|eenheid|unite|enhed|enhet|currency|wahrung|uom|(attributes )?unit of measure(ment)?"
 _UNIT_IN_A_TITLE = r"(?i)(?:\b(?:units?|unit[eé]|einheit|eenheid|in)\b|[(\[])(?!\W*\d)(.{1,20})"
@@ -27,9 +27,9 @@ class ColumnUnits:
 
     sheet: Sheet
     publisher: Publisher
-    chooser: Chooser
+    chooser: SeriesSelector
 
-    def of(self, at: int, part: Part) -> Unit | None:
+    def of(self, at: int, part: RowGroup) -> Unit | None:
         """Return the unit of the column with index `at` in the rows of `part`, or None if the file gives none.
 
         The header and any column of units come first, then the publisher's usual unit, and then the titles. A price
@@ -72,7 +72,7 @@ class ColumnUnits:
         """The indices of the columns that give each row's unit or currency."""
         return [at for at, name in enumerate(self.sheet.names) if re.fullmatch(_UNIT_COLUMN, fold(name))]
 
-    def _units_in_rows(self, part: Part) -> list[str]:
+    def _units_in_rows(self, part: RowGroup) -> list[str]:
         """Return what each column of units says in the rows of `part`, and refuse rows that mix units."""
         found = []
         for at in self._unit_columns:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from ....core.arrays import Ints
 from ..cells.dates import is_epoch, is_stamp
-from ..cells.sheet import Column, Grid, as_text
+from ..cells.sheet import CellGrid, Column, as_text
 from ..cells.words import fold
 
 NAME = "year, month, day"
@@ -25,7 +25,7 @@ _PARTS = (
 _ZERO_DECIMALS = r"[.,]0*$"
 
 
-def with_joined_date(grid: Grid) -> Grid | None:
+def with_joined_date(grid: CellGrid) -> CellGrid | None:
     """Return the grid with one column of dates in place of the columns of year, month and day.
 
     The result is None if the grid has no such columns, or if its rows have whole time stamps as well.

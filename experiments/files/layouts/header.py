@@ -17,7 +17,7 @@ from ....core.errors import InputError
 from ..cells.dates import is_epoch, is_stamp
 from ..cells.excerpts import LayoutError
 from ..cells.numbers import is_empty, is_number
-from ..cells.sheet import Grid, Sheet, sample
+from ..cells.sheet import CellGrid, Sheet, sample
 from ..cells.units import unit_in
 from ..cells.words import fold, listed, matching, tidy
 
@@ -27,7 +27,7 @@ EDGE_COLUMNS = 30
 
 @dataclass(frozen=True)
 class Layout:
-    """A `Layout` says where a table lies in a grid, by indices into the grid's first rows, `Grid.head`."""
+    """A `Layout` says where a table lies in a grid, by indices into the grid's first rows, `CellGrid.head`."""
 
     header: list[int]
     """The row of names, and that of their units if there is one. The list is empty if there is no header."""
@@ -37,11 +37,11 @@ class Layout:
     """A score by which the grids of one file are compared. For time series, it counts the stamps found."""
 
 
-Finder = Callable[[Grid], Layout | None]
+Finder = Callable[[CellGrid], Layout | None]
 """A function that returns the layout of a grid's table, or None if the grid has no table of its kind."""
 
 
-def find_sheet(grids: list[Grid], find: Finder, wanted: str | None, origin: str) -> Sheet | None:
+def find_sheet(grids: list[CellGrid], find: Finder, wanted: str | None, origin: str) -> Sheet | None:
     """Return the table that `find` locates in a file's grids as a sheet, or None if it locates none.
 
     A text file has a grid for each possible separator, and the one with the most evidence is taken. A workbook has a
@@ -64,7 +64,7 @@ def find_sheet(grids: list[Grid], find: Finder, wanted: str | None, origin: str)
     return _sheet(best_grid, best_layout, origin)
 
 
-def series_layout(grid: Grid) -> Layout | None:
+def series_layout(grid: CellGrid) -> Layout | None:
     """Locate a table of time series in a grid, or return None if the grid has no time stamps.
 
     The time column is the one with the most stamps. The data begin at the first row with a stamp there and a number
@@ -142,7 +142,7 @@ def _is_unit(cell: str) -> bool:
     return len(fold(cell).replace("deg ", "").split()) <= len(fold(unit.name).split())
 
 
-def _sheet(grid: Grid, layout: Layout, origin: str) -> Sheet:
+def _sheet(grid: CellGrid, layout: Layout, origin: str) -> Sheet:
     """Build the sheet that a layout marks in a grid. Without a header, the columns are 'column 1' and so on.
 
     Digits to the right of the header's last name are refused, since they may come from unquoted decimal commas.

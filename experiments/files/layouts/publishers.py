@@ -23,12 +23,12 @@ already begins a step earlier, so the shift is `1 + INSTANT`.
 """
 _MOST_NAMES = 60
 
-Weather = Literal["temperature", "global", "diffuse"]
+WeatherVariable = Literal["temperature", "global", "diffuse"]
 """The weather series that a run reads: air temperature, and global and diffuse irradiance."""
 
 
-class Aside(NamedTuple):
-    """An `Aside` is a rule for rows that are left out unless the user's `where` key asks for them."""
+class RowExclusion(NamedTuple):
+    """An `RowExclusion` is a rule for rows that are left out unless the user's `where` key asks for them."""
 
     column: str
     """A pattern for the name of the column that marks such rows."""
@@ -64,15 +64,15 @@ class Publisher:
     """The unit, or the part of it that a column's name leaves out, by a pattern for that name."""
     shifts: Mapping[str, float] = field(default_factory=dict)
     """The steps by which a column's values are moved later, by a pattern for its name. The first match holds."""
-    aside: Aside | None = None
+    aside: RowExclusion | None = None
     """The rows that are left out by default."""
-    aside_from_load: Aside | None = None
+    aside_from_load: RowExclusion | None = None
     """The rows that are left out when the file is read as a home's electric load, such as its export."""
     typical_year: bool = False
     """Whether the file is a typical year, which serves for any year."""
     sums_repeated_hour: bool = False
     """Whether one value holds the sum of both passes through the hour that the clock repeats in autumn."""
-    weather: Mapping[Weather, str] = field(default_factory=dict)
+    weather: Mapping[WeatherVariable, str] = field(default_factory=dict)
     """A pattern for the column of each weather series, where the usual names do not find it."""
     tenths: str | None = None
     """A pattern for the columns whose whole numbers are tenths of their unit."""
@@ -86,7 +86,7 @@ class Publisher:
     """A warning for every user of such a file."""
 
 
-_SECOND_AUCTION = Aside("sequence", r"\b[2-9]$", "Of its auctions, the first is taken, which is the coupled one")
+_SECOND_AUCTION = RowExclusion("sequence", r"\b[2-9]$", "Of its auctions, the first is taken, which is the coupled one")
 _PVGIS_UNITS = {r"^p$": "W", r"^t2m$": "°C", r"^(g[bdr]?|ir) [hin]$": "W/m2"}
 _SAM = (r"\|time zone \d", r"\|year month day\|", r"\|hour\|", r"\|minute\|")
 _SAM_UNITS = {r"^(clearsky )?(ghi|dni|dhi)$": "W/m2", r"^(temperature|dew point|tdry|tdew)$": "°C"}
@@ -161,7 +161,7 @@ PUBLISHERS = (
         (r"\|(code )?ean( code)?\|", r"\|regist(er|re)\|", r"\|volume\|"),
         "Europe/Brussels",
         date_order="dmy",
-        aside_from_load=Aside(
+        aside_from_load=RowExclusion(
             "regist", r"injecti|capaci|inducti", "Only what the home drew is taken", never_alone=True
         ),
     ),
@@ -172,7 +172,7 @@ PUBLISHERS = (
         date_order="dmy",
         column=r"^value$",
         units={"value": "kWh"},
-        aside_from_load=Aside("category", r"^(cl|gg)$", "Only the general load, GC, is taken"),
+        aside_from_load=RowExclusion("category", r"^(cl|gg)$", "Only the general load, GC, is taken"),
         sums_repeated_hour=True,
     ),
     Publisher("Low Carbon London", (r"\|lclid\|",), "UTC", lives="Europe/London", date_order="dmy"),
@@ -181,14 +181,14 @@ PUBLISHERS = (
         "NEM12",
         (r"\|nem12 meter data\|",),
         "UTC+10:00",
-        aside_from_load=Aside(
+        aside_from_load=RowExclusion(
             "channel", r"^(?!e\w$)", "Only the channels of consumption, E, are taken", never_alone=True
         ),
     ),
     Publisher(
         "Green Button",
         (r"\|green button feed\|",),
-        aside_from_load=Aside(
+        aside_from_load=RowExclusion(
             "channel",
             r"^(?!electricity delivered w)|daily$",
             "Only the electricity that was delivered is taken",
@@ -229,15 +229,15 @@ PUBLISHERS = (
     ),
     Publisher("SAM", (r"\|latitude \d", *_SAM), units=_SAM_UNITS, shifts={"": INSTANT}),
 )
-ANYONE = Publisher("", ())
+UNKNOWN_PUBLISHER = Publisher("", ())
 """The publisher of a file that is not recognised. It has no name and no conventions."""
 
 
 def publisher_of(sheet: Sheet) -> Publisher:
-    """Return the first of `PUBLISHERS` whose marks are all found in the sheet, or else `ANYONE`."""
+    """Return the first of `PUBLISHERS` whose marks are all found in the sheet, or else `UNKNOWN_PUBLISHER`."""
     texts = (*sheet.titles, *sheet.names[:_MOST_NAMES], *sheet.cells(0)[:_MOST_NAMES])
     text = f"|{'|'.join(map(fold, texts))}|"
-    return next((one for one in PUBLISHERS if all(re.search(mark, text) for mark in one.marks)), ANYONE)
+    return next((one for one in PUBLISHERS if all(re.search(mark, text) for mark in one.marks)), UNKNOWN_PUBLISHER)
 
 
 def stated_number(sheet: Sheet, name: str) -> float | None:

@@ -17,7 +17,7 @@ from ....core.errors import InputError
 from ..cells.numbers import numbers_in
 from ..cells.periods import PERIODS_PER_HOUR
 from ..cells.words import words
-from .series_choice import Chooser
+from .series_choice import SeriesSelector
 
 _START = r"start|begin|\b(from|von|van|debut)\b"
 _MOST_COLUMNS, _COMPARED_ROWS = 12, 500
@@ -38,7 +38,7 @@ class Register:
     """What the user is told of how the stamps are read."""
 
 
-def register_beside_values(chooser: Chooser, decimal: str | None) -> Register | None:
+def register_beside_values(chooser: SeriesSelector, decimal: str | None) -> Register | None:
     """Look for a column of running totals beside a column of its rises, and return None if there is none.
 
     Only the earliest rows are compared, and only in a table that is narrow enough to be one meter's. `decimal` is the
@@ -64,7 +64,7 @@ def register_beside_values(chooser: Chooser, decimal: str | None) -> Register | 
     return Register(opens, proves_ends=False, notes=[doubt] if opens or not says_start else [])
 
 
-def _earliest_values(chooser: Chooser, decimal: str | None) -> dict[int, Floats]:
+def _earliest_values(chooser: SeriesSelector, decimal: str | None) -> dict[int, Floats]:
     """Read the earliest rows of one meter in order of time, and return their numbers by column index."""
     seconds, codes = chooser.timing.first_s, chooser.timing.columns.codes
     rows = np.arange(min(len(codes), _COMPARED_ROWS))

@@ -1,8 +1,8 @@
 """Finds the series that a sheet holds, and picks among them by the user's `column` and `where` keys.
 
 A wide table has a series in each column of numbers. A long table has the rows of several homes, areas or registers in
-the same columns, and tells them apart by a column of labels such as a meter's id. `Table` uses a `Chooser` to list the
-series as `Choice`s. Columns and rows go by their indices, and `at` is always a column's.
+the same columns, and tells them apart by a column of labels such as a meter's id. `Table` uses a `SeriesSelector` to
+list the series as `Choice`s. Columns and rows go by their indices, and `at` is always a column's.
 """
 
 import re
@@ -20,7 +20,7 @@ from ..cells.numbers import is_empty, is_number
 from ..cells.sheet import Sheet, encoded
 from ..cells.units import unit_in
 from ..cells.words import fold, listed, matching, tidy, words
-from .publishers import Aside
+from .publishers import RowExclusion
 from .timing import Timing
 
 _OWNER = r"(lcl ?)?id|.* id|(identifiant )?prm|meter|mpan|zahler|customer"
@@ -33,8 +33,8 @@ _ID_DIGITS = 6
 
 
 @dataclass(frozen=True)
-class Part:
-    """A `Part` is the rows of a table that belong to one home, area or register."""
+class RowGroup:
+    """A `RowGroup` is the rows of a table that belong to one home, area or register."""
 
     rows: Ints
     where: dict[str, str]
@@ -47,7 +47,7 @@ class Choice:
 
     name: str
     column: int
-    part: Part
+    part: RowGroup
     notes: list[str]
     """What the user should know of rows or columns that were left out in choosing it."""
     added: tuple["Choice", ...] = ()
@@ -55,8 +55,8 @@ class Choice:
 
 
 @dataclass(frozen=True)
-class Chooser:
-    """A `Chooser` sorts a sheet's columns into values and labels, and selects and groups its rows."""
+class SeriesSelector:
+    """A `SeriesSelector` sorts a sheet's columns into values and labels, and selects and groups its rows."""
 
     sheet: Sheet
     timing: Timing
@@ -125,7 +125,7 @@ class Chooser:
             self._encoded[at] = (codes if len(distinct) == len(cells) else merged[codes], list(distinct))
         return self._encoded[at]
 
-    def rows(self, where: Mapping[str, str], asides: list[Aside], notes: list[str]) -> Ints:
+    def rows(self, where: Mapping[str, str], asides: list[RowExclusion], notes: list[str]) -> Ints:
         """Return the rows that meet all `where` conditions, less those that the publisher's `asides` leave out.
 
         A note on any rows that are left out is appended to `notes`.
@@ -146,7 +146,7 @@ class Chooser:
             kept = self._without(aside, kept, aside.never_alone and not asked_for, notes)
         return np.flatnonzero(kept)
 
-    def _without(self, aside: Aside, kept: Bools, never_alone: bool, notes: list[str]) -> Bools:
+    def _without(self, aside: RowExclusion, kept: Bools, never_alone: bool, notes: list[str]) -> Bools:
         """Return the mask `kept` without the rows that `aside` marks, if any other rows remain.
 
         If none would remain, the marked rows are kept, or with `never_alone` are refused.
@@ -167,21 +167,21 @@ class Chooser:
                 )
         return kept
 
-    def parts(self, rows: Ints, values: list[int]) -> list[Part]:
+    def parts(self, rows: Ints, values: list[int]) -> list[RowGroup]:
         """Group rows into one part for each home, area or register, in the order in which these first appear.
 
         `values` are the columns that are to be read, which cannot serve as labels.
         """
         keys = self._key_columns(rows, values)
         if not keys:
-            return [Part(rows, {})]
+            return [RowGroup(rows, {})]
         group = self._codes(keys[0], rows)
         for at in keys[1:]:
             group = pd.factorize(group.astype(np.int64) * len(self.cells(at)[1]) + self._codes(at, rows))[0]
         order = np.argsort(group.astype(np.min_scalar_type(group.max())), kind="stable")
         pieces = (piece for piece in np.split(rows[order], np.cumsum(np.bincount(group))) if len(piece))
         return [
-            Part(piece, {self.sheet.names[at]: self.cells(at)[1][self.cells(at)[0][piece[0]]] for at in keys})
+            RowGroup(piece, {self.sheet.names[at]: self.cells(at)[1][self.cells(at)[0][piece[0]]] for at in keys})
             for piece in sorted(pieces, key=lambda piece: piece[0])
         ]
 

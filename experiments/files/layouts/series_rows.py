@@ -13,7 +13,7 @@ from ..cells.dates import has_clock, is_stamp
 from ..cells.excerpts import LayoutError
 from ..cells.numbers import is_empty, is_number
 from ..cells.periods import numbered_columns
-from ..cells.sheet import Grid
+from ..cells.sheet import CellGrid
 from ..cells.words import listed
 
 _OMIE_HEADER = ["year", "month", "day", "period", "PT, Portugal (EUR/MWh)", "ES, Spain (EUR/MWh)"]
@@ -34,7 +34,7 @@ class _Day:
     """The cells of each series, one for each period, by the series' name."""
 
 
-def with_series_as_columns(grid: Grid, origin: str) -> Grid | None:
+def with_series_as_columns(grid: CellGrid, origin: str) -> CellGrid | None:
     """Return the grid transposed, with a row for each period, or None if it does not have this layout.
 
     Several days may follow each other, each with its title.
@@ -57,7 +57,7 @@ def with_series_as_columns(grid: Grid, origin: str) -> Grid | None:
     return grid.rebuilt(rows, lines, titles=[" ".join(filter(None, row)) for row in grid.head[:header]])
 
 
-def _days(grid: Grid, origin: str) -> list[_Day]:
+def _days(grid: CellGrid, origin: str) -> list[_Day]:
     """Split a grid into its days, each a title with one date, a header of periods, and the rows of its series."""
     days: list[_Day] = []
     dates: list[str] = []
@@ -94,7 +94,7 @@ def _dates(row: list[str]) -> list[str]:
     return [cell for cell in cells if is_stamp(cell) and not has_clock(cell)]
 
 
-def with_omie_header(grid: Grid, origin: str) -> Grid | None:
+def with_omie_header(grid: CellGrid, origin: str) -> CellGrid | None:
     """Return the grid of an OMIE marginalpdbc file with the header that it lacks, or None for any other file.
 
     Several such files may be joined in one.

@@ -29,8 +29,8 @@ MOST_OFFSETS = 4
 _HOURS_FROM_UTC = re.compile(r"time ?zone: ([-+]?\d\d?(?:[.,]\d+)?)", re.IGNORECASE)
 
 
-class Hints(NamedTuple):
-    """`Hints` are the user's keys on how to read a file's time stamps. Each is None unless it is set."""
+class TimeOptions(NamedTuple):
+    """`TimeOptions` are the user's keys on how to read a file's time stamps. Each is None unless it is set."""
 
     timezone: str | None = None
     stamps: Literal["start", "end"] | None = None
@@ -65,7 +65,7 @@ class Timing:
     notes: list[str]
 
 
-def timed(sheet: Sheet, publisher: Publisher, hints: Hints) -> tuple[Sheet, Timing]:
+def timed(sheet: Sheet, publisher: Publisher, hints: TimeOptions) -> tuple[Sheet, Timing]:
     """Return the sheet without the rows that are no part of its table, and the timing of those that remain."""
     columns = time_columns(sheet)
     notes: list[str] = []
@@ -172,7 +172,9 @@ def _check_clocks_and_offsets(sheet: Sheet, columns: TimeColumns, stamps: Stamps
         raise InputError(f"{sheet.origin}: its stamps' offsets from UTC are no zone's; write a span as START - END")
 
 
-def _zone(sheet: Sheet, name: str, stamps: Stamps, publisher: Publisher, hints: Hints, notes: list[str]) -> str | None:
+def _zone(
+    sheet: Sheet, name: str, stamps: Stamps, publisher: Publisher, hints: TimeOptions, notes: list[str]
+) -> str | None:
     """Return the time zone of the stamps, or None if each has its own offset from UTC.
 
     A zone that the file states, in its titles or in `name`, the time column's header, comes first. Then comes the

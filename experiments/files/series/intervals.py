@@ -1,8 +1,8 @@
 """Puts the rows of one series onto even intervals: in order of time, each once, and on a step that fits all.
 
-`SeriesReader` uses a `Placer` for files whose rows should be evenly spaced. It copes with the changes of the clock,
-with repeated and missing rows, and with a step that changes within the file, as from hours to quarter-hours. A missing
-row becomes NaN, and nothing is filled in. Instants are seconds since 1970 in UTC.
+`SeriesReader` uses an `IntervalPlacer` for files whose rows should be evenly spaced. It copes with the changes of the
+clock, with repeated and missing rows, and with a step that changes within the file, as from hours to quarter-hours. A
+missing row becomes NaN, and nothing is filled in. Instants are seconds since 1970 in UTC.
 """
 
 from collections.abc import Callable
@@ -41,8 +41,8 @@ class Rows:
 
 
 @dataclass(frozen=True)
-class Placer:
-    """A `Placer` gives the rows of one series their instants, and puts their values onto even intervals."""
+class IntervalPlacer:
+    """A `IntervalPlacer` gives the rows of one series their instants, and puts their values onto even intervals."""
 
     timing: Timing
     place: Callable[[int], str]
@@ -141,12 +141,12 @@ class Placer:
                 "that tells which is meant; write the stamps with their offsets from UTC"
             )
         later = np.zeros(len(twice), dtype=bool)
-        furthest: dict[float, float] = {}
+        largest_share: dict[float, float] = {}
         oldest_first = range(len(twice)) if forward >= backward else range(len(twice) - 1, -1, -1)
         for at in oldest_first:
             night = wall_s[at] // DAY_S
-            later[at] = wall_s[at] <= furthest.get(night, -np.inf)
-            furthest[night] = max(wall_s[at], furthest.get(night, -np.inf))
+            later[at] = wall_s[at] <= largest_share.get(night, -np.inf)
+            largest_share[night] = max(wall_s[at], largest_share.get(night, -np.inf))
         return later
 
     def _without_repeats(self, rows: Rows) -> Rows:

@@ -1,4 +1,4 @@
-"""The input and the result of reading one series from a file: the user's `Treatment`, and the `Reading`.
+"""The input and the result of reading one series from a file: the user's `ReadOptions`, and the `Reading`.
 
 `Table.read` takes the one and returns the other. `inputs/series/sources.py` then converts it to a run's units.
 """
@@ -10,8 +10,8 @@ from ..cells.units import Unit
 
 
 @dataclass(frozen=True)
-class Treatment:
-    """A `Treatment` holds the scenario's keys beside `file` that say how to read a series' values."""
+class ReadOptions:
+    """A `ReadOptions` holds the scenario's keys beside `file` that say how to read a series' values."""
 
     unit: Unit | None = None
     """The unit of the values, which overrides any that the file states."""

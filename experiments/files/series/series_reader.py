@@ -1,9 +1,9 @@
 """Reads one chosen series of a table, from its cells to its values on even intervals.
 
 `Table.read` delegates to a `SeriesReader`. That parses the numbers, undoes the file's codes such as -999 for a gap,
-turns running totals into energy, and places the rows in time: with a `Placer` if they are evenly spaced, and with a
-`Resampler` if `step_minutes` is set. `at` is a column's index, `rows` are indices of rows, and warnings for the user
-are appended to `notes`.
+turns running totals into energy, and places the rows in time: with an `IntervalPlacer` if they are evenly spaced, and
+with a `Resampler` if `step_minutes` is set. `at` is a column's index, `rows` are indices of rows, and warnings for the
+user are appended to `notes`.
 """
 
 import re
@@ -23,8 +23,8 @@ from ..layouts.column_units import ColumnUnits
 from ..layouts.publishers import Publisher, stated_number
 from ..layouts.series_choice import Choice
 from ..layouts.timing import Timing
-from .intervals import Placer
-from .reading import Reading, Treatment
+from .intervals import IntervalPlacer
+from .reading import Reading, ReadOptions
 from .sums import added
 from .totals import check_rising, differences, seem_totals
 from .uneven import Resampler
@@ -52,7 +52,7 @@ class SeriesReader:
     _last_even: tuple[Ints, Floats] | None = field(default=None, init=False)
     """The stamps' codes and the edges of the last series, if its rows were even and in order already."""
 
-    def read(self, choice: Choice, treatment: Treatment) -> Reading:
+    def read(self, choice: Choice, treatment: ReadOptions) -> Reading:
         """Read a series, or a sum of several, onto even intervals."""
         terms = [self._read_one(one, treatment) for one in (choice, *choice.added)]
         if not choice.added:
@@ -63,7 +63,7 @@ class SeriesReader:
         """Return the file and the series as messages name them."""
         return f"{self.sheet.origin}, {'series' if choice.part.where else 'column'} '{choice.name}'"
 
-    def _read_one(self, choice: Choice, treatment: Treatment) -> Reading:
+    def _read_one(self, choice: Choice, treatment: ReadOptions) -> Reading:
         """Read a single series, without any that are added to it."""
         at, rows = choice.column, choice.part.rows
         notes: list[str] = []
@@ -136,8 +136,8 @@ class SeriesReader:
                 return numbers_in(self.sheet.part(rows), at, self.decimal)
         return self._numbers_by_column[at][rows]
 
-    def _placer(self, notes: list[str], summed: bool = False, running: bool = False) -> Placer:
-        return Placer(
+    def _placer(self, notes: list[str], summed: bool = False, running: bool = False) -> IntervalPlacer:
+        return IntervalPlacer(
             self.timing,
             self.sheet.place,
             summed=summed,
@@ -166,7 +166,7 @@ class SeriesReader:
         self._last_even = (stamps, edges_s) if placed is values else None
         return edges_s, placed
 
-    def _place_evenly(self, placer: Placer, rows: Ints, values: Floats) -> tuple[Floats, Floats]:
+    def _place_evenly(self, placer: IntervalPlacer, rows: Ints, values: Floats) -> tuple[Floats, Floats]:
         """Return the edges and values of rows that should be evenly spaced.
 
         A log of state changes is refused if it seems to lack rows, since an absent row there is no gap.

@@ -17,9 +17,9 @@ from ..layouts.column_units import ColumnUnits
 from ..layouts.day_rows import VALUE, stacked
 from ..layouts.publishers import publisher_of
 from ..layouts.register_column import register_beside_values
-from ..layouts.series_choice import Choice, Chooser, Part
-from ..layouts.timing import Hints, timed
-from .reading import Reading, Treatment
+from ..layouts.series_choice import Choice, RowGroup, SeriesSelector
+from ..layouts.timing import TimeOptions, timed
+from .reading import Reading, ReadOptions
 from .series_reader import SeriesReader
 
 GAS = r"\b(erd)?gas\b|\bgas(verbr|meter|z)\w+|\bgaz\b"
@@ -34,7 +34,7 @@ class Table:
     `hints` are the user's keys on its time stamps, and `decimal` is the decimal mark, if the user gave one.
     """
 
-    def __init__(self, sheet: Sheet, hints: Hints, decimal: str | None) -> None:
+    def __init__(self, sheet: Sheet, hints: TimeOptions, decimal: str | None) -> None:
         self.publisher = publisher_of(sheet)
         by_day = stacked(sheet, ends=None if hints.stamps is None else hints.stamps == "end")
         self._whole_days = by_day is not None
@@ -42,7 +42,7 @@ class Table:
             self.sheet, self.timing = timed(by_day, self.publisher, hints._replace(stamps="start"))
         else:
             self.sheet, self.timing = timed(sheet, self.publisher, hints)
-        self._chooser = Chooser(self.sheet, self.timing)
+        self._chooser = SeriesSelector(self.sheet, self.timing)
         if not self._chooser.numeric:
             raise LayoutError(
                 f"{self.sheet.place(0)}: found times, but no column of values, in {listed(self.sheet.cells(0))}; "
@@ -53,7 +53,7 @@ class Table:
         if register and not (self.timing.ends or hints.stamps):
             if register.proves_ends:
                 self.sheet, self.timing = timed(self.sheet, self.publisher, hints._replace(stamps="end"))
-                self._chooser = Chooser(self.sheet, self.timing)
+                self._chooser = SeriesSelector(self.sheet, self.timing)
             self._notes += register.notes
         self._units = ColumnUnits(self.sheet, self.publisher, self._chooser)
         self._reader = SeriesReader(
@@ -97,7 +97,7 @@ class Table:
         if as_load and publisher.aside_from_load:
             asides.append(publisher.aside_from_load)
         rows = chooser.rows(where, asides, notes)
-        first_row = Part(rows[:1], {})
+        first_row = RowGroup(rows[:1], {})
         if not columns:
             columns = self._fitting_columns(quantity, first_row, prefer_units, notes)
             if as_load:
@@ -107,7 +107,7 @@ class Table:
             columns = [at for at, unit in units.items() if unit is None or unit.quantity == quantity] or columns
         parts = chooser.parts(rows, columns)
 
-        def name(at: int, part: Part) -> str:
+        def name(at: int, part: RowGroup) -> str:
             pieces = list(part.where.values())
             if len(columns) > 1 or not part.where:
                 pieces.append(self.sheet.names[at])
@@ -162,7 +162,7 @@ class Table:
             )
         return choices[0]
 
-    def read(self, choice: Choice, treatment: Treatment) -> Reading:
+    def read(self, choice: Choice, treatment: ReadOptions) -> Reading:
         """Read a series, or a sum of several, onto even intervals."""
         return self._reader.read(choice, treatment)
 
@@ -170,12 +170,12 @@ class Table:
         """Return the notes for the user on the file as a whole, and on how this choice was made."""
         return [*self._notes, *choice.notes, *filter(None, [self.publisher.note])]
 
-    def unit(self, at: int, part: Part) -> Unit | None:
+    def unit(self, at: int, part: RowGroup) -> Unit | None:
         """Return the unit that the file gives the column with index `at` in the rows of `part`, if any."""
         return self._units.of(at, part)
 
     def _fitting_columns(
-        self, quantity: Quantity | None, part: Part, prefer_units: bool, notes: list[str]
+        self, quantity: Quantity | None, part: RowGroup, prefer_units: bool, notes: list[str]
     ) -> list[int]:
         """Return the columns that may hold `quantity`, for a user who named none.
 

@@ -89,11 +89,12 @@ class HomeSpec:
         """Return a copy of the home with its base load and all its devices on the given phase."""
         return replace(self, phase=phase, owner=replace(self.owner, has=self.owner.has | {"single_phase"}))
 
-    def wiring(self, phases: int, tells_pv: bool) -> Wiring:
+    def wiring(self, phases: int, reports_pv: bool) -> Wiring:
         """Work out which of the home's devices are on one phase, and their power factors and ratings.
 
-        `phases` is the number of phases in the grid model, and `tells_pv` whether its power flow needs the PV's output.
-        Chargers and inverters up to a set rating are on one phase, and so is everything in a `single_phase` home.
+        `phases` is the number of phases in the grid model, and `reports_pv` whether its power flow needs the PV's
+        output. Chargers and inverters up to a set rating are on one phase, and so is everything in a `single_phase`
+        home.
         """
         mix, equipment = self.mix, self.equipment
         rated_kw = {
@@ -116,7 +117,7 @@ class HomeSpec:
             phase=self.phase,
             single=frozenset(on_one_phase),
             rated_kw={kind: kw for kind, kw in rated_kw.items() if kw},
-            tells_pv=tells_pv and self.pv_kwp > 0,
+            reports_pv=reports_pv and self.pv_kwp > 0,
         )
 
 

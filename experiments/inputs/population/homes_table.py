@@ -20,7 +20,7 @@ from ....core.parameters import either, suggest
 from ....core.plugins import ExtensibleParameters, PluginFields
 from ....core.text import LEGACY
 from ...files.cells.numbers import decimal_mark, number
-from ...files.cells.sheet import Grid, Sheet, as_text, text_of
+from ...files.cells.sheet import CellGrid, Sheet, as_text, text_of
 from ...files.cells.size_limits import MAX_DOCUMENT_MB, MAX_HOMES, check_count
 from ...files.cells.words import fold, tidy
 from ...files.layouts.header import Layout
@@ -247,7 +247,7 @@ def _key_of(name: str) -> str:
     return _ALIASES.get(key, key)
 
 
-def _find_header(grid: Grid) -> Layout | None:
+def _find_header(grid: CellGrid) -> Layout | None:
     """Locate the header, which is the row that names the most keys. Return None without one, or without rows below."""
     candidates = grid.head[:1] if grid.headed else grid.head
     key_counts = [len({_key_of(cell) for cell in row} & set(HomeRow.declared_keys())) for row in candidates]

@@ -115,7 +115,7 @@ def _check_ems_keys(controller: str, ems: EmsSettings) -> None:
         raise ValueError(f"the controller '{controller}' has no EMS; of `ems`, it takes only `envelope`")
 
 
-class Controlled(ExtensibleParameters):
+class ControllerKeys(ExtensibleParameters):
     """The keys that choose the controller of some homes.
 
     A plug-in controller's own keys stand beside the key `controller`, in a group under that controller's name.
@@ -146,7 +146,7 @@ class Controlled(ExtensibleParameters):
         return self.controller == "ems" or any(kind.responds for kind in CONTROLLERS.own_among(self.controller))
 
 
-class Group(Controlled):
+class Group(ControllerKeys):
     """A group of homes with its own controller and EMS, whose tariff and devices may also differ from the rest."""
 
     share: Share = Field(0, description="Of all homes; a homes table names its groups' members instead")
@@ -156,9 +156,9 @@ class Group(Controlled):
     owns: dict[str, Any] = Field({}, description="Shares and sizes that differ from those under homes")
 
     @classmethod
-    def _cure(cls, key: str) -> str:
+    def _advice(cls, key: str) -> str:
         """Return the advice for an unknown key, which points to `owns` if the key is a share or a size."""
-        return f"'{key}' belongs under 'owns'" if key in DeviceMix.declared_keys() else super()._cure(key)
+        return f"'{key}' belongs under 'owns'" if key in DeviceMix.declared_keys() else super()._advice(key)
 
     @model_validator(mode="after")
     def _only_an_ems_plans(self) -> Self:
@@ -166,7 +166,7 @@ class Group(Controlled):
         return self
 
 
-class Population(Controlled, DeviceMix, SheetSource):
+class Population(ControllerKeys, DeviceMix, SheetSource):
     """The homes. Shares hold within each group and within the rest. Sizes are drawn evenly from [lowest, highest]."""
 
     model_config = ConfigDict(extra="allow")
@@ -180,7 +180,7 @@ class Population(Controlled, DeviceMix, SheetSource):
     @classmethod
     def plugin_fields(cls) -> PluginFields:
         """Declare the keys of both plug-in devices and plug-in controllers."""
-        return DeviceMix.plugin_fields() + Controlled.plugin_fields()
+        return DeviceMix.plugin_fields() + ControllerKeys.plugin_fields()
 
     @property
     def ungrouped(self) -> Group:

@@ -22,8 +22,8 @@ WEEKS = 52
 """The number of weeks of a profile that are repeated, so that a run may cross the turn of the year."""
 
 
-class OnRunDays:
-    """An `OnRunDays` gives a network's profiles on the days of a run that begins on `start`.
+class NetworkProfiles:
+    """An `NetworkProfiles` gives a network's profiles on the days of a run that begins on `start`.
 
     The profiles are moved by whole weeks, so each day gets the nearest day of their year with its season and weekday.
     """

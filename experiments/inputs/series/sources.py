@@ -17,7 +17,7 @@ from ...files.cells.units import EXAMPLES, Quantity, Unit, hinted, unit_in
 from ...files.cells.zones import iso
 from ...files.layouts.series_choice import Choice
 from ...files.records import Record, record
-from ...files.series.reading import Reading, Treatment
+from ...files.series.reading import Reading, ReadOptions
 from ...files.source import FileSource, Name
 from .series import Series, Shift
 
@@ -47,10 +47,10 @@ class InputLog:
         self.records.append({"key": key} | record(source, choices, readings))
         remarks = [f"{source.file}: {remark}" for remark in source.table().remarks(choices[0])]
         own = [f"{reading.source}: {note}" for reading in readings for note in reading.notes]
-        self.notes += [note for note in (*remarks, *fewer(own)) if note not in self.notes]
+        self.notes += [note for note in (*remarks, *truncate_notes(own)) if note not in self.notes]
 
 
-def fewer(notes: list[str], most: int = 4) -> list[str]:
+def truncate_notes(notes: list[str], most: int = 4) -> list[str]:
     """Cut a long list of notes to the first `most` and a count of the rest.
 
     A file of a thousand homes must not bury the other warnings.
@@ -104,7 +104,7 @@ class ColumnSource(FileSource):
 
     def reading(self, choice: Choice) -> Reading:
         """Read one of the choices, in the file's own unit."""
-        treatment = Treatment(
+        treatment = ReadOptions(
             unit=unit_in(self.unit or ""),
             cumulative=self.cumulative,
             step_minutes=self.step_minutes,
@@ -136,7 +136,7 @@ class SeriesSource(ColumnSource):
             replace(in_run_units(reading, quantity, notes), name=choice.name)
             for choice, reading in zip(choices, readings, strict=True)
         ]
-        found.notes += fewer(notes)
+        found.notes += truncate_notes(notes)
         found.add(key, self, choices, readings)
         if table.timing.typical_year:
             return [one.typical() for one in series]

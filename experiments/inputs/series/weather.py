@@ -53,7 +53,7 @@ class Weather:
         """Return the irradiance on a plane of this tilt and azimuth, by step."""
         return _on_plane(tilt_deg, azimuth_deg, self._sky)
 
-    def laid_flat(self, tilt_deg: float, azimuth_deg: float) -> Self:
+    def to_horizontal(self, tilt_deg: float, azimuth_deg: float) -> Self:
         """Return the weather with horizontal irradiance, where `ghi_w_per_m2` was really given on this plane.
 
         Bisection finds the horizontal irradiance that puts as much on the plane. It is capped at what a clear sky can
@@ -143,7 +143,7 @@ def _on_steps(given: Observed, timeline: Timeline, needed: range, notes: list[st
     if given.plane_deg is None:
         return weather
     tilt_deg, azimuth_deg = given.plane_deg
-    return weather.laid_flat(tilt_deg, azimuth_deg)
+    return weather.to_horizontal(tilt_deg, azimuth_deg)
 
 
 def _warnings(source: WeatherSource, given: Observed, weather: Weather) -> Iterator[str]:

@@ -15,9 +15,9 @@ from pydantic import Field, model_validator
 from ....core.errors import InputError
 from ...files.cells.units import EXAMPLES, Quantity, unit_in
 from ...files.cells.words import listed, words
-from ...files.layouts.publishers import Weather, stated_number
+from ...files.layouts.publishers import WeatherVariable, stated_number
 from ...files.layouts.series_choice import Choice
-from ...files.series.reading import Treatment
+from ...files.series.reading import ReadOptions
 from ...files.series.table import Table
 from ...files.source import FileSource, Name
 from .series import Series
@@ -31,7 +31,7 @@ MAX_KW_PER_KWP = 1.3
 _TEMPERATURE = r"^(?!.*(dew|apparent|soil|wet|module|cell|surface|sky|\bm(in|ax)\b)).*(temp|t2m|dry bulb|\btamb|\btdry)"
 _GLOBAL = r"^(?!.*(tilt|clear|poa)).*(\bghi\b|global|shortwave|^g h\b|swgdn|radiation surface)"
 _DIFFUSE = r"^(?!.*(tilt|clear|poa|sky|^irradiance diffuse)).*(diffus|\bdhi\b|^gd h\b)"
-_USUAL_NAMES: dict[Weather, str] = {"temperature": _TEMPERATURE, "global": _GLOBAL, "diffuse": _DIFFUSE}
+_USUAL_NAMES: dict[WeatherVariable, str] = {"temperature": _TEMPERATURE, "global": _GLOBAL, "diffuse": _DIFFUSE}
 _KNMI_STATION = r"#? ?(\d{3}):? (-?\d+\.\d+) (\d+\.\d+) "
 _ON_A_PLANE = r"^g[bdr]? i\b|^irradiance (direct|diffuse)"
 
@@ -91,7 +91,7 @@ def observed(source: WeatherSource, found: InputLog) -> Observed:
     def read(choice: Choice, quantity: Quantity) -> Series:
         unit = table.unit(choice.column, choice.part) or unit_in(EXAMPLES[quantity])
         reading = table.read(
-            choice, Treatment(unit, step_minutes=source.step_minutes, missing_value=source.missing_value)
+            choice, ReadOptions(unit, step_minutes=source.step_minutes, missing_value=source.missing_value)
         )
         found.add("weather", source, [choice], [reading])
         return _as_typical_if_marked(in_run_units(reading, quantity, found.notes), source, table)

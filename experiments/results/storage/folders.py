@@ -44,7 +44,7 @@ def prepare_folder(out: str | Path, overwrite: bool) -> Path:
 
 
 @contextmanager
-def drafted(out: str | Path, overwrite: bool) -> Iterator[Path]:
+def draft_folder(out: str | Path, overwrite: bool) -> Iterator[Path]:
     """Yield a draft folder to write to. Its files replace those in `out` once all are complete, the summary last."""
     folder = prepare_folder(out, overwrite)
     for abandoned in folder.glob(f"{DRAFT}*"):

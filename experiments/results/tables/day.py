@@ -62,7 +62,7 @@ BY_DAY = {
     "envelopes": home_tables.envelopes,
 }
 """The functions that make a table from the world and a day's result alone, by the table's name."""
-STRAINED = ("strained_kw", *(f"strained_{field.name}" for field in fields(Background)))
+REINFORCEMENT_ARRAYS = ("strained_kw", *(f"strained_{field.name}" for field in fields(Background)))
 """The names of the arrays that a day keeps for sizing the grid's reinforcement.
 
 They hold the unconstrained plans and their background load, in the steps in which those break a limit of the grid.
@@ -81,7 +81,7 @@ def day_tables(model: Simulation) -> DayTables:
     arrays = (free.power_kw, *vars(free.background).values())
     return {
         **{name: make(world, result) for name, make in BY_DAY.items()},
-        **{name: values[..., strained] for name, values in zip(STRAINED, arrays, strict=True)},
+        **{name: values[..., strained] for name, values in zip(REINFORCEMENT_ARRAYS, arrays, strict=True)},
         **impact.tables(),
         "homes": homes,
         "feeder": feeder,
@@ -229,7 +229,7 @@ def _congestion_per_kwh(result: DayResult) -> Floats:
     """Return the congestion price by home and step: the billed one if there is one, and else the order book's."""
     if result.outcome.billed_per_kwh is not None:
         return result.outcome.billed_per_kwh
-    return result.trade.rows.located(result.trade.prices) / result.day.horizon.hours
+    return result.trade.rows.prices_at_homes(result.trade.prices) / result.day.horizon.hours
 
 
 def _largest_magnitude(by_home: Floats) -> Floats:

@@ -38,7 +38,7 @@ def gains(model: Simulation, result: DayResult) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["party", "role", "received", "ordinary_takings", "cost"])
 
 
-def summed(days: pd.DataFrame) -> pd.DataFrame:
+def total_gains(days: pd.DataFrame) -> pd.DataFrame:
     """Add up the days' tables from `gains` by party, and add the column `gain`."""
     table = days.groupby(["party", "role"], sort=False, as_index=False).sum()
     return table.assign(gain=table.received + table.ordinary_takings - table.cost)

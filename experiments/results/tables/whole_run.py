@@ -11,8 +11,8 @@ from ...simulation.world import World
 from ..storage.journal import Journal
 from . import home_tables
 from .congestion import broken_limits
-from .day import BY_DAY, STRAINED
-from .gains import summed
+from .day import BY_DAY, REINFORCEMENT_ARRAYS
+from .gains import total_gains
 from .run_impact import RunImpact
 
 
@@ -30,7 +30,11 @@ def whole_tables(world: World, journal: Journal) -> dict[str, pd.DataFrame]:
     feeder["excess_kw"] = np.maximum(feeder.excess_kw, ramp_kw)  # A day by itself does not see the ramp at midnight.
     feeder["violated"] = broken_limits(scenario, feeder).any(axis=1)
     feeder["free_violated"] = broken_limits(scenario, feeder, free=True).any(axis=1)
-    tables |= {"feeder": feeder, "population": home_tables.population(world), "gains": summed(journal.table("gains"))}
+    tables |= {
+        "feeder": feeder,
+        "population": home_tables.population(world),
+        "gains": total_gains(journal.table("gains")),
+    }
     by_home = journal.table("totals").groupby("home", sort=False)
     tables["totals"] = by_home.sum().assign(peak_kw=by_home.peak_kw.max()).reset_index()
     return tables | {"reinforcement": _reinforcement(world, journal)} | impact.tables()
@@ -43,7 +47,7 @@ def _reinforcement(world: World, journal: Journal) -> pd.DataFrame:
     """
     grid = world.scenario.grid
     upgrades: list[Upgrade] = []
-    p_kw, *background = (np.concatenate(list(journal.each(name)), axis=-1) for name in STRAINED)
+    p_kw, *background = (np.concatenate(list(journal.each(name)), axis=-1) for name in REINFORCEMENT_ARRAYS)
     if p_kw.shape[1]:
         found = reinforce(world.feeder, grid, grid.reinforcement, p_kw, Background(*background))
         upgrades = [Upgrade("none found", 0, np.nan)] if found is None else found

@@ -66,13 +66,13 @@ def _simulate_feeder(
     useful = min(cores(), homes // HOMES_PER_WORKER, homes * scenario.days // HOME_DAYS_PER_WORKER)
     workers = min(workers or max(useful, 1), homes)
     if folder is None:
-        return to_the_end(Simulation(world, progress, workers), Journal())
+        return simulate_remaining_days(Simulation(world, progress, workers), Journal())
     with writing_to(folder):
         folder.mkdir(exist_ok=True)
-        return to_the_end(Simulation(world, progress, workers), DiskJournal(folder))
+        return simulate_remaining_days(Simulation(world, progress, workers), DiskJournal(folder))
 
 
-def to_the_end(model: Simulation, journal: Journal) -> Simulated:
+def simulate_remaining_days(model: Simulation, journal: Journal) -> Simulated:
     """Simulate the days that the journal lacks, close the model, and build the tables of the whole run."""
     with closing(model), threadpool_limits(1):  # The matrices are small, and BLAS threads get in each other's way.
         catch_up(model, journal)

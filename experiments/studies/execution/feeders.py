@@ -17,7 +17,7 @@ from pandapower.toolbox import select_subnet
 from ....grid.limits import SOLVED, UNSETTLED
 from ....grid.topology import supply_areas
 from ...results.storage.journal import Journal
-from ...results.tables.gains import summed
+from ...results.tables.gains import total_gains
 from ...results.tables.impact import NAMED_ELEMENTS
 from ...simulation.world import World
 
@@ -106,7 +106,7 @@ def joined(world: World, parts: Sequence[Tables]) -> dict[str, pd.DataFrame]:
     return tables | {
         "feeder": _aggregate(whole["feeder"], "time", _STEP_RULES),
         "days": _aggregate(whole["days"], "day", _DAY_RULES),
-        "gains": summed(whole["gains"]),
+        "gains": total_gains(whole["gains"]),
         "ledger": whole["ledger"].groupby(["time", "payer", "payee", "kind"], sort=False, as_index=False).sum(),
         "price_scenarios": whole["price_scenarios"].drop_duplicates(ignore_index=True),
         "population": tables["population"].set_index("home").loc[_home_names(world)].reset_index(),

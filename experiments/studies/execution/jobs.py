@@ -21,8 +21,8 @@ import cloudpickle
 from ....core.errors import InputError, RunError
 from ....core.plugins import guarded
 from ....core.worker import Worker, WorkerDied, cores
-from ...inputs.named_files import carrying, files
-from ...results.storage.folders import discard_days, drafted
+from ...inputs.named_files import files, with_file_contents
+from ...results.storage.folders import discard_days, draft_folder
 from ...scenario.plugins import pack_plugins, unpack_plugins
 from ...scenario.scenario import Scenario
 from ...simulation.model import Progress
@@ -177,7 +177,7 @@ def _do_on_dask_worker(
     job = guarded("a plug-in that was sent to a worker", cloudpickle.loads, packed_job)
     with tempfile.TemporaryDirectory(prefix="feederflex-") as scratch:
         folder = Path(scratch) if job.folder else None
-        local_job = replace(job, scenario=carrying(job.scenario, contents), folder=folder)
+        local_job = replace(job, scenario=with_file_contents(job.scenario, contents), folder=folder)
         result = _DASK_WORKER_PROCESSES.do(plugins, local_job, workers=1)
         written = () if isinstance(result, Exception) else Path(scratch).iterdir()
         return result, {file.name: file.read_bytes() for file in written}
@@ -209,7 +209,7 @@ def _on_dask(jobs: Sequence[Job], address: str) -> Iterator[tuple[int, Any]]:
 
 def _store_files(written: Mapping[str, bytes], folder: Path) -> None:
     """Write the files that came back from a Dask worker into a run folder, in place of any earlier run."""
-    with drafted(folder, overwrite=True) as draft:
+    with draft_folder(folder, overwrite=True) as draft:
         for name, content in written.items():
             (draft / Path(name).name).write_bytes(content)
     discard_days(folder)

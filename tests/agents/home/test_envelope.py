@@ -33,7 +33,7 @@ def simulated(calculator, house, problem, level_kw, hours):
     schedule = calculator.ems.schedule(
         Signal(0.0, np.where(held, aim_kw, -np.inf), np.where(held, aim_kw, np.inf), 1.0)
     )
-    steps = list(house.play(problem.states, schedule.setpoints(), horizon))
+    steps = list(house.simulate_steps(problem.states, schedule.setpoints(), horizon))
     miss_kw = max(abs(net_kw(step, horizon, t) - aim_kw[t]) for t, step in enumerate(steps[: int(hours)]))
     return miss_kw, sum(o.shortfall_kwh + o.discomfort_kh for step in steps for o in step.values())
 

@@ -1,10 +1,12 @@
 """What a network's loads are taken for."""
 
 import pandapower as pp
+import pandas as pd
 import pytest
 
 from feederflex.core.errors import InputError
 from feederflex.grid.networks.loading import as_feeder, load_feeder
+from feederflex.grid.networks.loads import own_devices
 from feederflex.grid.settings import NetworkSettings
 from support import street
 
@@ -66,3 +68,10 @@ def test_a_street_has_its_homes_along_one_cable(name, homes, kva):
 def test_an_impossible_street_is_refused(name):
     with pytest.raises(InputError, match="street:N"):
         load_feeder(name)
+
+
+def test_a_wind_plant_with_a_name_is_no_pv():
+    net = street(2)
+    for bus, kind in ((2, "WP"), (3, "PV")):
+        pp.create_sgen(net, bus, p_mw=0.005, type=kind, name="Gen 1")
+    assert own_devices(net, pd.DataFrame({"bus": [], "kind": []})) == {"pv": [3]}

@@ -150,10 +150,10 @@ class BoilerRun(DeviceModel[BoilerState]):
     def initial_state(self, horizon: Horizon) -> BoilerState:
         return BoilerState()
 
-    def carried_in(self, state: BoilerState, steps: int) -> BoilerState:
+    def after_lead_in(self, state: BoilerState, steps: int) -> BoilerState:
         return BoilerState(
-            started=self.heating.carried_in(state.started, steps),
-            reheated=self.heating.carried_in(state.reheated, steps),
+            started=self.heating.after_lead_in(state.started, steps),
+            reheated=self.heating.after_lead_in(state.reheated, steps),
         )
 
     def _heat_ends(self, state: BoilerState) -> int:

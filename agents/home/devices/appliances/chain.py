@@ -54,8 +54,8 @@ class Chain(DeviceModel[ChainState]):
     def initial_state(self, horizon: Horizon) -> ChainState:
         return None, self.second.initial_state(horizon)
 
-    def carried_in(self, state: ChainState, steps: int) -> ChainState:
-        return self.first.carried_in(state[0], steps), self.second.carried_in(state[1], steps)
+    def after_lead_in(self, state: ChainState, steps: int) -> ChainState:
+        return self.first.after_lead_in(state[0], steps), self.second.after_lead_in(state[1], steps)
 
     def model(self, state: ChainState, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         span = self.span(horizon)

@@ -45,11 +45,11 @@ class Cycle(DeviceModel[State]):
 
     column = "appliance_kw"
     dimmable = False
-    strays = False
+    depends_on_forecasts = False
 
     loaded: int
     """The step of the run in which the appliance is loaded."""
-    chances: Ints
+    allowed_starts: Ints
     """The steps of the run in which a setpoint of 1 takes effect, in order. There are none if no start fits."""
 
     @property
@@ -73,17 +73,17 @@ class Cycle(DeviceModel[State]):
     @cached_property
     def deadline(self) -> int:
         """The step of the last chance, in which any work that has not begun becomes a shortfall."""
-        return int(self.chances[-1]) if len(self.chances) else self.loaded
+        return int(self.allowed_starts[-1]) if len(self.allowed_starts) else self.loaded
 
     @cached_property
     def extent(self) -> tuple[int, int]:
         """The first step of the run in which the appliance may draw power, and the step after the last."""
-        first = int(self.chances[0]) if len(self.chances) else self.loaded
+        first = int(self.allowed_starts[0]) if len(self.allowed_starts) else self.loaded
         return first, self.deadline + self.length
 
-    def has_chance(self, step: int) -> bool:
+    def may_start_in(self, step: int) -> bool:
         """Return whether a setpoint of 1 takes effect in this step of the run."""
-        return self.extent[0] <= step <= self.deadline and step in self.chances
+        return self.extent[0] <= step <= self.deadline and step in self.allowed_starts
 
     def span(self, horizon: Horizon) -> range:
         return horizon.span(*self.extent)

@@ -103,8 +103,8 @@ class FreezerModel(DeviceModel[tuple[float, ...]]):
         return BlockSpec(equations, (horizon.steps, self.window), fine=True), {
             "saved_kw": self.saved_kw,
             "running_kw": self.power_kw * ahead,
-            "whole": ahead * (step < options.whole_until),
-            "part_time": ahead * (step >= options.whole_until),
+            "whole": ahead * (step < options.binary_until),
+            "part_time": ahead * (step >= options.binary_until),
             "rests_left": np.maximum(self.rests - rested[: horizon.steps], 0),
         }
 

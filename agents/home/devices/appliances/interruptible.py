@@ -95,8 +95,8 @@ class Interruptible(Cycle[tuple[int, ...]]):
     @classmethod
     def within(cls, window: Window, work: Phase, warm: Phase, cool: Phase) -> "Interruptible":
         """Return the run that may work in any step whose warm-up and cool-down also fit into the window."""
-        chances = window.starts(warm.steps + 1 + cool.steps)
-        return cls(loaded=max(floor(window.begin), 0), chances=chances, work=work, warm=warm, cool=cool)
+        allowed_starts = window.starts(warm.steps + 1 + cool.steps)
+        return cls(loaded=max(floor(window.begin), 0), allowed_starts=allowed_starts, work=work, warm=warm, cool=cool)
 
     @property
     def length(self) -> int:
@@ -104,14 +104,14 @@ class Interruptible(Cycle[tuple[int, ...]]):
 
     @property
     def latest_start(self) -> int:
-        return int(self.chances[-self.work.steps :][0]) if len(self.chances) else self.loaded
+        return int(self.allowed_starts[-self.work.steps :][0]) if len(self.allowed_starts) else self.loaded
 
     def outlasts(self, horizon: Horizon) -> bool:
         return bool(self._work_steps_after(horizon))
 
     def _work_steps_after(self, horizon: Horizon) -> int:
         """Count the steps after the horizon in which the appliance could still work."""
-        return int((self.chances + self.warm.steps >= horizon.stop).sum())
+        return int((self.allowed_starts + self.warm.steps >= horizon.stop).sum())
 
     def initial_state(self, horizon: Horizon) -> tuple[int, ...]:
         return ()
@@ -119,7 +119,7 @@ class Interruptible(Cycle[tuple[int, ...]]):
     def is_waiting(self, state: tuple[int, ...]) -> bool:
         return len(state) < self.work.steps
 
-    def carried_in(self, state: tuple[int, ...], steps: int) -> tuple[int, ...]:
+    def after_lead_in(self, state: tuple[int, ...], steps: int) -> tuple[int, ...]:
         return tuple(step - steps for step in state)
 
     def block(self, state: tuple[int, ...], horizon: Horizon, span: range) -> FilledBlock:
@@ -137,7 +137,9 @@ class Interruptible(Cycle[tuple[int, ...]]):
             "least_steps": float(committed.sum() + max(left - self._work_steps_after(horizon), 0)),
             "most_steps": float(committed.sum() + left),
             "must_work": committed.astype(float),
-            "may_work": (committed | np.isin(step - self.warm.steps, self.chances[self.chances >= now])).astype(float),
+            "may_work": (
+                committed | np.isin(step - self.warm.steps, self.allowed_starts[self.allowed_starts >= now])
+            ).astype(float),
             "ahead": (step[-len(span) :] >= now).astype(float),
         }
 
@@ -151,7 +153,7 @@ class Interruptible(Cycle[tuple[int, ...]]):
         may_work = (
             not state or works_at == state[-1] + 1 or works_at - state[-1] > max(self.warm.steps, self.cool.steps)
         )
-        if setpoint > 0.5 and may_work and len(state) < self.work.steps and self.has_chance(now):
+        if setpoint > 0.5 and may_work and len(state) < self.work.steps and self.may_start_in(now):
             state = (*state, works_at)
         warming = any(now < on <= works_at and on - 1 not in state for on in state)
         cooling = any(on < now <= on + self.cool.steps and on + 1 not in state for on in state)

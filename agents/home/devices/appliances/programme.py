@@ -73,7 +73,7 @@ class Programme(Cycle[int | None]):
         """
         edges = np.arange(len(levels_kw) + 1) * level_minutes / window.timeline.step_minutes
         profile_kw = interval_means(edges, np.array(levels_kw), np.arange(ceil(edges[-1] - 1e-9) + 1.0))
-        return cls(loaded=max(floor(window.begin), 0), chances=window.starts(edges[-1]), profile_kw=profile_kw)
+        return cls(loaded=max(floor(window.begin), 0), allowed_starts=window.starts(edges[-1]), profile_kw=profile_kw)
 
     @property
     def length(self) -> int:
@@ -85,22 +85,24 @@ class Programme(Cycle[int | None]):
 
     def done_by(self, step: int) -> "Programme":
         """Return the programme with only the starts that finish by this step, or unchanged if none does."""
-        in_time = self.chances[self.chances + self.length <= step]
-        return replace(self, chances=in_time) if len(in_time) else self
+        in_time = self.allowed_starts[self.allowed_starts + self.length <= step]
+        return replace(self, allowed_starts=in_time) if len(in_time) else self
 
     def outlasts(self, horizon: Horizon) -> bool:
-        return self.deadline >= horizon.stop or bool(len(self.chances) and self.chances[0] + self.length > horizon.stop)
+        return self.deadline >= horizon.stop or bool(
+            len(self.allowed_starts) and self.allowed_starts[0] + self.length > horizon.stop
+        )
 
     def initial_state(self, horizon: Horizon) -> None:
         return None
 
-    def carried_in(self, state: int | None, steps: int) -> int | None:
+    def after_lead_in(self, state: int | None, steps: int) -> int | None:
         return None if state is None else state - steps
 
     def block(self, state: int | None, horizon: Horizon, span: range) -> FilledBlock:
         now = horizon.first + horizon.now
         step = horizon.first + np.arange(span.start, span.stop)
-        starts = self.chances[(self.chances >= now) & (state is None)]
+        starts = self.allowed_starts[(self.allowed_starts >= now) & (state is None)]
         due = state is None and now <= self.deadline < horizon.stop
         if due and len(starts):  # It finishes within the horizon if it can, since power past the end would be free.
             starts = starts[starts <= max(starts[0], horizon.stop - self.length)]
@@ -137,7 +139,7 @@ class Programme(Cycle[int | None]):
         return value("start")
 
     def act(self, state: int | None, setpoint: float, step: Step) -> Outcome:
-        if state is None and setpoint > 0.5 and self.has_chance(step.number):
+        if state is None and setpoint > 0.5 and self.may_start_in(step.number):
             state = step.number
         if state is None:
             shortfall_kwh = step.hours * self.profile_kw.sum() if step.number == self.deadline else 0.0

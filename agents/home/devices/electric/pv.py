@@ -37,7 +37,7 @@ class Pv(Equipment, DeviceModel[None]):
     """Rooftop PV."""
 
     column: ClassVar[str] = "pv_kw"
-    strays: ClassVar[bool] = False
+    depends_on_forecasts: ClassVar[bool] = False
 
     max_curtailment: float = Field(1, ge=0, le=1, description="The share of its output that the EMS may cut")
 

@@ -56,7 +56,7 @@ class PluggedEv(DeviceModel[float]):
     """
 
     column = "ev_kw"
-    strays = False
+    depends_on_forecasts = False
 
     ev: EvStorage
     stay: Stay

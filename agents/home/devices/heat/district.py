@@ -120,7 +120,7 @@ class HeatSupply(DeviceModel[DistrictHeatState]):
     def initial_state(self, horizon: Horizon) -> DistrictHeatState:
         return DistrictHeatState()
 
-    def carried_in(self, state: DistrictHeatState, steps: int) -> DistrictHeatState:
+    def after_lead_in(self, state: DistrictHeatState, steps: int) -> DistrictHeatState:
         """Forget the lead-in's peak, since the run's bill starts afresh."""
         return DistrictHeatState()
 

@@ -94,7 +94,7 @@ class SpaceHeating(DeviceModel[HeatingState]):
         return self.pump.on_off
 
     @property
-    def drifts(self) -> bool:
+    def has_finer_physics(self) -> bool:
         return self.pump.fine_plant
 
     @property

@@ -70,7 +70,7 @@ class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
         return self.on_off
 
     @property
-    def drifts(self) -> bool:
+    def has_finer_physics(self) -> bool:
         return self.fine_plant
 
     @property

@@ -54,7 +54,7 @@ def test_flexibility_control_holds_the_room_on_gassers_middle_path():
         "home": {"heat_pump": {"heat_kw": 11, "building": building}, "outside_c": 0},
     }
     ems, house, problem = ems_for(given | {"objective": "flexibility"})
-    steps = list(house.play(problem.states, ems.schedule(Signal()).setpoints(), problem.horizon))
+    steps = list(house.simulate_steps(problem.states, ems.schedule(Signal()).setpoints(), problem.horizon))
     assert [step[0].readings["room_c"] for step in steps[20:45]] == pytest.approx(
         25 * [(20 * 6.6 + 24 * 4.4) / 11], abs=0.01
     )
@@ -102,7 +102,7 @@ def test_a_plan_on_growing_steps_holds_on_the_shortest(solver, objective):
     horizon = replace(problem.horizon, growing=lengths)
     ems.set_problem(replace(problem, horizon=horizon))
     schedule = ems.schedule(Signal())
-    steps = list(house.play(problem.states, schedule.setpoints(), problem.horizon))
+    steps = list(house.simulate_steps(problem.states, schedule.setpoints(), problem.horizon))
     played_kw = np.array([net_kw(step, horizon, t) for t, step in enumerate(steps)])
     assert horizon.mean(played_kw) == pytest.approx(horizon.mean(schedule.grid_kw), abs=1e-5)
     assert sum(o.shortfall_kwh + o.discomfort_kh for step in steps for o in step.values()) < 1e-6

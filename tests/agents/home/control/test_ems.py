@@ -84,7 +84,7 @@ def test_needs_are_met_at_any_price_and_the_physics_follow_the_plan(seed, price)
     rng, horizon = np.random.default_rng(seed), problem.horizon
     for signal in (Signal(price), Signal(price * rng.normal(size=STEPS)), Signal(0.0, 0.0, 0.0, price)):
         schedule = ems.schedule(replace(signal, effort="fair"))
-        steps = list(house.play(problem.states, schedule.setpoints(), horizon))
+        steps = list(house.simulate_steps(problem.states, schedule.setpoints(), horizon))
         assert [net_kw(step, horizon, t) for t, step in enumerate(steps)] == pytest.approx(schedule.grid_kw, abs=1e-5)
         assert schedule.shortfall_kwh < 1e-6
         assert sum(o.shortfall_kwh + o.discomfort_kh for step in steps for o in step.values()) < 1e-6
@@ -101,11 +101,14 @@ def test_a_later_plan_starts_from_the_real_state_and_costs_no_more(seed, now):
         )
     ems, house, problem = ems_for(content)
     first = ems.schedule(Signal())
-    states = states_after(list(house.play(problem.states, first.setpoints(), problem.horizon))[now - 1])
+    states = states_after(list(house.simulate_steps(problem.states, first.setpoints(), problem.horizon))[now - 1])
     horizon = replace(problem.horizon, now=now)
     ems.set_problem(replace(problem, horizon=horizon, states=states, past_kw=first.grid_kw[:now]))
     second = ems.schedule(Signal())
-    played = [net_kw(s, horizon, t) for t, s in enumerate(house.play(states, second.setpoints(), horizon), start=now)]
+    played = [
+        net_kw(s, horizon, t)
+        for t, s in enumerate(house.simulate_steps(states, second.setpoints(), horizon), start=now)
+    ]
     assert played == pytest.approx(second.grid_kw[now:], abs=1e-5)
     assert second.grid_kw[:now] == pytest.approx(first.grid_kw[:now], abs=1e-6)
     assert second.cost <= first.cost + 0.0021

@@ -156,7 +156,7 @@ def test_what_has_begun_survives_a_new_plan_in_every_step(home, allowed):
             horizon = replace(problem.horizon, now=now)
             ems.set_problem(replace(problem, horizon=horizon, states=states, past_kw=np.array(grid_kw)))
             schedule = ems.schedule(Signal(rng.normal(0, 1, STEPS)))
-            outcomes = next(house.play(states, schedule.setpoints(), horizon))
+            outcomes = next(house.simulate_steps(states, schedule.setpoints(), horizon))
             states, grid_kw = states_after(outcomes), [*grid_kw, net_kw(outcomes, horizon, now)]
             assert (grid_kw[-1], schedule.shortfall_kwh) == pytest.approx((schedule.grid_kw[now], 0), abs=1e-6)
         assert is_among(grid_kw - problem.horizon.conditions.load_kw, allowed)
@@ -175,7 +175,7 @@ def test_what_has_begun_survives_a_horizon_that_moves_on(home, allowed):
             rates = replace(problem.rates, buy_per_kwh=prices, sell_per_kwh=prices)
             ems.set_problem(replace(problem, horizon=horizon, states=states, rates=rates))
             schedule = ems.schedule(Signal())
-            outcomes = next(house.play(states, schedule.setpoints(), horizon))
+            outcomes = next(house.simulate_steps(states, schedule.setpoints(), horizon))
             assert net_kw(outcomes, horizon, 0) == pytest.approx(schedule.grid_kw[0], abs=1e-6)
             states, power_kw = states_after(outcomes), [*power_kw, sum(o.power_kw for o in outcomes.values())]
         assert is_among(power_kw, allowed)
@@ -184,7 +184,7 @@ def test_what_has_begun_survives_a_horizon_that_moves_on(home, allowed):
 @each_case
 def test_without_an_ems_it_keeps_to_an_allowed_schedule(home, allowed):
     _, house, problem = ems_for(content(home, 0))
-    assert is_among([step[0].power_kw for step in house.play(problem.states, {}, problem.horizon)], allowed)
+    assert is_among([step[0].power_kw for step in house.simulate_steps(problem.states, {}, problem.horizon)], allowed)
 
 
 @pytest.mark.parametrize(
@@ -200,7 +200,7 @@ def test_an_impossible_deadline_gives_the_best_plan_and_a_shortfall(appliance, d
     given = {"steps": STEPS, "tariff": {"buy": 9}, "home": {"appliances": [appliance]}}
     plan, (ems, house, problem) = plan_home(NOON | given), ems_for(given)
     assert (sum(plan.grid_kw), plan.shortfall_kwh) == pytest.approx((drawn_kwh, shortfall_kwh))
-    steps = house.play(problem.states, ems.schedule(Signal()).setpoints(), problem.horizon)
+    steps = house.simulate_steps(problem.states, ems.schedule(Signal()).setpoints(), problem.horizon)
     assert sum(step[0].shortfall_kwh for step in steps) == pytest.approx(shortfall_kwh)
 
 

@@ -57,7 +57,7 @@ def test_a_car_neither_charges_while_away_nor_leaves_with_too_little():
     prices = np.random.default_rng(0).uniform(-0.1, 0.5, 168)
     ems, house, problem = ems_for(week(buy=prices, v2g=True) | {"tariff": {"buy": prices, "sell": prices}})
     schedule = ems.schedule(Signal())
-    steps = [step[0] for step in house.play(problem.states, schedule.setpoints(), problem.horizon)]
+    steps = [step[0] for step in house.simulate_steps(problem.states, schedule.setpoints(), problem.horizon)]
     assert [step.power_kw for step in steps] == pytest.approx(schedule.grid_kw, abs=1e-6)
     assert np.abs(schedule.grid_kw[np.r_[8:17, 104:138]]).max() < 1e-9
     assert min(steps[t].readings["ev_soc"] for t in (7, 33, 103)) >= 0.8 - 1e-9

@@ -63,7 +63,7 @@ def test_an_idle_tank_decays_with_its_time_constant():
     _, house, problem = ems_for(
         {"steps": 10, "tariff": {"buy": 1}, "home": {"tank": {"capacity_kwh": 5, "power_kw": 2}}}
     )
-    *_, last = house.play(problem.states, {0: np.zeros(10)}, problem.horizon)
+    *_, last = house.simulate_steps(problem.states, {0: np.zeros(10)}, problem.horizon)
     assert last[0].state.energy_kwh == pytest.approx(3 * np.exp(-10 / 197.8))
 
 

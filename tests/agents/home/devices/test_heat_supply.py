@@ -57,7 +57,9 @@ def test_the_cheaper_heat_is_used_and_district_heat_pays_its_peak_once():
     # A kW of heat above 4 would save 0.05 in the last hour alone, and cost 0.075 of peak fee.
     assert schedule.grid_kw == pytest.approx([2, 1, 0, 1])
     assert schedule.money == pytest.approx(0.2 * 3 + 0.6 + 0.08 * 12.5 + 0.06 * 5)
-    readings = [step[0].readings for step in house.play(problem.states, schedule.setpoints(), problem.horizon)]
+    readings = [
+        step[0].readings for step in house.simulate_steps(problem.states, schedule.setpoints(), problem.horizon)
+    ]
     assert [r["district_heat_kw"] for r in readings] == pytest.approx([2.5, 0, 5, 5])
     assert sum(r["district_heat_cost"] + r["district_heat_peak_fee"] for r in readings) == pytest.approx(1.3)
 
@@ -70,7 +72,8 @@ def test_a_daily_heat_peak_is_paid_again_after_midnight_and_a_monthly_one_is_not
         }
         ems, house, problem = ems_for({"step_minutes": 15, "days": 1, "tariff": {"buy": 1}, "home": home})
         paid = sum(
-            step[0].readings["district_heat_peak_fee"] for step in house.play(problem.states, {}, problem.horizon)
+            step[0].readings["district_heat_peak_fee"]
+            for step in house.simulate_steps(problem.states, {}, problem.horizon)
         )
         assert (ems.schedule(Signal()).money, paid) == pytest.approx((3 * fees, 3 * fees))
 
@@ -145,7 +148,7 @@ def test_a_heating_system_has_the_same_physics_at_5_15_and_60_minutes(fine_plant
         )
         running = np.repeat([1, 0, 0, 0.5, 0, 1, 0, 0, 0.5, 0.5, 0, 0], 60 // minutes)
         pump = np.column_stack([running * 0.6, np.full(len(running), 0.2)]) if buffer else running
-        steps = list(house.play(problem.states, {0: 0.6 * running, 1: pump}, problem.horizon))
+        steps = list(house.simulate_steps(problem.states, {0: 0.6 * running, 1: pump}, problem.horizon))
         readings = steps[-1][0].readings | steps[-1][1].readings
         return readings | {"kwh": sum(net_kw(step, problem.horizon, 0) for step in steps) * minutes / 60}
 
@@ -160,7 +163,7 @@ def test_the_ems_does_not_see_the_finer_plant(buffer):
             {"steps": 24, "tariff": {"buy": np.linspace(0.2, 0.3, 24)}, "home": heated(fine_plant, buffer)}
         )
         schedule = ems.schedule(Signal())
-        steps = house.play(problem.states, schedule.setpoints(), problem.horizon)
+        steps = house.simulate_steps(problem.states, schedule.setpoints(), problem.horizon)
         return schedule.grid_kw, np.array([step[1].readings["room_c"] for step in steps])
 
     (simple_kw, simple_c), (fine_kw, fine_c) = planned_and_real(False), planned_and_real(True)
@@ -192,7 +195,7 @@ def test_relays_switch_on_when_empty_and_off_when_full():
     given = {"step_minutes": 15, "days": 4, "tariff": {"buy": 1}, "home": home}
     _, _, problem = ems_for(given)
     house = House(PlanInput.parse(NOON | given, "test").home, problem.horizon.timeline, relays=True)
-    steps = list(house.play(problem.states, {}, problem.horizon))
+    steps = list(house.simulate_steps(problem.states, {}, problem.horizon))
     for number, reading, (lowest, highest) in ((0, "tank_c", (41 + 0.4 * 18, 59)), (1, "buffer_c", (28, 42))):
         on, level = (
             np.array(x)

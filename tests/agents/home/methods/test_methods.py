@@ -6,7 +6,7 @@ import pytest
 
 from feederflex.agents.home.methods.grid_friendly import limits_kw
 from feederflex.agents.home.methods.month_ahead import Bands, best_profile_kw, blocks
-from feederflex.agents.home.methods.offers import Offers
+from feederflex.agents.home.methods.offers import OfferKeys
 from feederflex.market.messages import Signal
 from feederflex.market.tariffs.peaks import PeakFee
 from support import ems_for, lived, timeline
@@ -50,7 +50,7 @@ def test_the_margin_is_z_times_the_error():
     assert offered(offering(confidence=0.95)) == dict.fromkeys((12, 13), 3 - 1.644854 * 0.5)
     assert offered(offering(confidence=0.95, jointly=True)) == dict.fromkeys((12, 13), 3 - 1.959964 * 0.5)
     assert offered(offering(confidence=0.8, errors="any")) == dict.fromkeys((12, 13), 3 - 2 * 0.5)
-    assert Offers(errors="normal", jointly=True).z(8) == pytest.approx(2.4977, abs=1e-4)
+    assert OfferKeys(errors="normal", jointly=True).z(8) == pytest.approx(2.4977, abs=1e-4)
 
 
 def test_import_above_the_promise_is_fined():
