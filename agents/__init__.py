@@ -28,8 +28,8 @@ if TYPE_CHECKING:
         DeviceStep as DeviceStep,
     )
     from .home.devices.registry import DEVICES as DEVICES
-    from .home.forecast import FORECASTERS as FORECASTERS
-    from .home.forecaster import Forecaster as Forecaster, ForecastView as ForecastView
+    from .home.forecasts.model import FORECASTERS as FORECASTERS
+    from .home.forecasts.plugin import Forecaster as Forecaster, ForecastView as ForecastView
 
 __all__, __getattr__, __dir__ = lazy_exports(
     __name__,
@@ -44,7 +44,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "home.devices.owner": "Owner",
         "home.devices.plugin": "Device DeviceHorizon DeviceResult DeviceStep",
         "home.devices.registry": "DEVICES",
-        "home.forecast": "FORECASTERS",
-        "home.forecaster": "Forecaster ForecastView",
+        "home.forecasts.model": "FORECASTERS",
+        "home.forecasts.plugin": "Forecaster ForecastView",
     },
 )

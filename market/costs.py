@@ -22,7 +22,7 @@ LEAST_WEIGHT_PER_KWH = 3.0
 class FlexibilityCosts:
     """The planned costs of moving the homes from one set of plans to another. All fields are by home."""
 
-    before: Sequence[Plan]
+    baselines: Sequence[Plan]
     """The plans from which the costs are measured."""
     total: Floats
     """The cost of the new plan above that of the plan before, over the whole horizon, and at least 0."""
@@ -34,20 +34,20 @@ class FlexibilityCosts:
     @classmethod
     def of(
         cls,
-        before: Sequence[Plan],
+        baselines: Sequence[Plan],
         plans: Sequence[Plan],
         query: PlanQuery,
         day: Day,
         max_per_kwh: float,
         ordinary: bool = False,
     ) -> "FlexibilityCosts":
-        """Measure the costs of `plans` against `before`, asking the homes through `query` for the look-ahead's part.
+        """Measure the costs of `plans` against `baselines`, asking the homes through `query` for the look-ahead's part.
 
         `max_per_kwh` is the most that the DSO pays for relief. With `ordinary`, costs are at the ordinary tariff,
         without the mechanism's network tariff.
         """
         costs = np.array([plan.cost - plan.charge if ordinary else plan.cost for plan in plans])
-        total = np.maximum(costs - [plan.cost for plan in before], 0)
+        total = np.maximum(costs - [plan.cost for plan in baselines], 0)
         leeway_kw = np.where(np.arange(day.horizon.steps) < day.steps, 0, np.inf)
         weight = max(max_per_kwh, LEAST_WEIGHT_PER_KWH)
         held_until_midnight = {
@@ -64,4 +64,4 @@ class FlexibilityCosts:
         savings = np.zeros(len(plans))
         savings[list(answers)] = [costs[home] - plan.cost for home, plan in answers.items()]
         released = [answers[home] if savings[home] > 0 else plan for home, plan in enumerate(plans)]
-        return cls(before, total, look_ahead=np.clip(savings, 0, total), released=released)
+        return cls(baselines, total, look_ahead=np.clip(savings, 0, total), released=released)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats
-from ..home.forecast import ForecastModel
+from ..home.forecasts.model import ForecastModel
 
 LEVELS = np.arange(1, 10) / 10
 """The levels of the quantiles: 10 %, 20 % and so on to 90 %."""

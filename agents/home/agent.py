@@ -26,14 +26,14 @@ from . import cuts
 from .control.base import DisclosedModel, Schedule
 from .devices.base import Outcome
 from .envelope import EnvelopeCalculator
+from .forecasts.information import HomeState, InformationSet
 from .horizon import Horizon
 from .house import net_kw, states_after
 from .household import Household
-from .information import HomeState, InformationSet
-from .lead_in import settled_states
 from .methods.base import Method, ReplanContext
-from .planner import Planner
-from .policy_planner import PolicyPlanner
+from .planning.lead_in import settled_states
+from .planning.planner import Planner
+from .planning.policy_planner import PolicyPlanner
 from .record import Record
 from .wiring import LOAD
 

@@ -21,7 +21,7 @@ from .control.rolling import Rolling
 from .control.rollout import Passive, PolicyRollout
 from .control.solving import SolverSettings
 from .envelope import EnvelopeSettings
-from .forecast import ForecastModel
+from .forecasts.model import ForecastModel
 from .house import House
 from .methods.base import Context, Method, MethodSettings
 from .methods.grid_friendly import GridFriendly

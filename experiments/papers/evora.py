@@ -22,7 +22,7 @@ from ...agents.home.devices.electric.battery import Battery
 from ...agents.home.devices.electric.pv import Pv
 from ...agents.home.devices.heat.tank import Tank
 from ...agents.home.equipment import HomeEquipment
-from ...agents.home.forecast import ForecastKeys
+from ...agents.home.forecasts.model import ForecastKeys
 from ...agents.home.horizon import Horizon
 from ...agents.home.house import House
 from ...core.currency import EURO

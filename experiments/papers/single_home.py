@@ -13,11 +13,11 @@ import numpy as np
 import pandas as pd
 
 from ...agents.home.agent import HomeAgent
-from ...agents.home.forecast import ForecastKeys, ForecastModel, Habit
+from ...agents.home.forecasts.information import HomeState
+from ...agents.home.forecasts.model import ForecastKeys, ForecastModel, Habit
 from ...agents.home.horizon import Conditions
 from ...agents.home.house import States
 from ...agents.home.household import Household
-from ...agents.home.information import HomeState
 from ...core.arrays import Floats
 from ...market.calendar import Day
 from ...market.messages import Award, Signal

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...agents.home.forecast import Habit
+from ...agents.home.forecasts.model import Habit
 from ...core.arrays import Floats
 from ...core.time.local_days import LocalDays
 from ...core.time.timeline import Timeline

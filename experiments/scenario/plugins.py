@@ -17,7 +17,7 @@ import cloudpickle
 from ...agents.dso.instruments.registry import INSTRUMENTS
 from ...agents.home.control.registry import CONTROLLERS
 from ...agents.home.devices.registry import DEVICES
-from ...agents.home.forecast import FORECASTERS
+from ...agents.home.forecasts.model import FORECASTERS
 from ...core.errors import InputError
 from ...core.parameters import Parameters
 from ...core.plugins import ENTRY_POINTS, PLUGIN_HINT, ExtensibleParameters, Plugin, guarded

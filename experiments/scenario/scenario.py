@@ -23,7 +23,7 @@ from pydantic import (
 from ...agents.aggregator.settings import AggregatorKeys, BiddingKeys, CompetitorKeys
 from ...agents.dso.settings import DsoSettings
 from ...agents.home.control.solving import SolverSettings
-from ...agents.home.forecast import ForecastKeys
+from ...agents.home.forecasts.model import ForecastKeys
 from ...core.errors import InputError
 from ...core.money_keys import InputWithMoney
 from ...core.parameters import Parameters

@@ -59,7 +59,7 @@ class DayResult:
     @property
     def free_kw(self) -> Floats:
         """The net load of the unconstrained plans, by home and step of the horizon."""
-        return power_of(self.costs.before)
+        return power_of(self.costs.baselines)
 
     def column(self, name: str, missing: float = 0.0) -> Floats:
         """Stack one column of the readings into an array by home and step. A home that lacks it gets `missing`."""

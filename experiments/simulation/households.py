@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from ...agents.home.forecast import FORECASTERS, ForecastKeys, ForecastModel, Habit
-from ...agents.home.forecaster import Forecaster, HomeForecaster
+from ...agents.home.forecasts.model import FORECASTERS, ForecastKeys, ForecastModel, Habit
+from ...agents.home.forecasts.plugin import Forecaster, HomeForecaster
 from ...agents.home.house import House
 from ...agents.home.household import Household
 from ...agents.home.methods.long_range import no_long_range_forecast

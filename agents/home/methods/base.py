@@ -16,7 +16,7 @@ from ....market.messages import Signal
 from ....market.services import Report
 from ....market.tariffs.retail import Tariff
 from ..control.base import PlanningProblem, Schedule
-from ..information import HomeState, InformationSet
+from ..forecasts.information import HomeState, InformationSet
 from ..record import Record
 from .long_range import LongRangeForecaster
 

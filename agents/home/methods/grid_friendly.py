@@ -24,8 +24,8 @@ from ....market.messages import Signal
 from ....market.services import Service
 from ..control.base import MeterExtension, PlanningProblem, Schedule
 from ..devices.base import Block
+from ..forecasts.information import HomeState, InformationSet
 from ..horizon import Horizon
-from ..information import HomeState, InformationSet
 from ..record import Record
 from .base import MAX_PRICE_PER_KWH, Context, Method, MethodSettings, ReplanContext
 from .promise import promise

@@ -19,7 +19,7 @@ from ....market.calendar import Day
 from ....market.services import Target
 from ..control.base import MeterExtension, PlanningProblem
 from ..devices.base import Block
-from ..information import HomeState, InformationSet
+from ..forecasts.information import HomeState, InformationSet
 from ..record import Record
 from .base import Context, Method, MethodSettings
 from .rest_of_year import RestOfYear

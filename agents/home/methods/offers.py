@@ -27,7 +27,7 @@ from ....market.calendar import Day
 from ....market.services import Service
 from ..control.base import MeterExtension, PlanningProblem, Schedule
 from ..devices.base import Block
-from ..information import HomeState, InformationSet
+from ..forecasts.information import HomeState, InformationSet
 from ..record import Record
 from .base import MAX_PRICE_PER_KWH, Context, Method, MethodSettings, ReplanContext
 from .promise import UNLIMITED_KW, promise

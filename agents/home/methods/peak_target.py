@@ -23,9 +23,9 @@ from ....market.tariffs.retail import Tariff
 from ..control.base import PlanningProblem
 from ..control.ems import Ems
 from ..control.solving import SolverSettings
+from ..forecasts.information import HomeState, InformationSet
 from ..horizon import Horizon
 from ..house import net_kw
-from ..information import HomeState, InformationSet
 from ..record import Record
 from .base import Context, Method, MethodSettings
 from .long_range import LongRangeForecast

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....agents.home.forecast import Habit
+from ....agents.home.forecasts.model import Habit
 from ....agents.home.horizon import Conditions
 from ..series.weather import Weather
 from .demand import Demand

@@ -11,7 +11,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from ....agents.home.forecast import Habit
+from ....agents.home.forecasts.model import Habit
 from ....core.arrays import Floats
 from ....core.time.local_days import SLOT_MINUTES, SLOTS_PER_DAY, LocalDays
 

@@ -11,7 +11,7 @@ from math import ceil
 
 import numpy as np
 
-from ....agents.home.forecast import Habit
+from ....agents.home.forecasts.model import Habit
 from ....core.errors import InputError
 from ....core.time.timeline import Timeline
 from ....market.calendar import GATE_CLOSURE

@@ -37,7 +37,9 @@ def realised(model: Simulation, result: DayResult) -> PowerFlowCase:
 def free(model: Simulation, result: DayResult) -> PowerFlowCase:
     """Solve the power flow that the homes' unconstrained plans would have caused, without the look-ahead."""
     world, day = model.world, result.day
-    background = background_of(result.costs.before, world.feeder.phases, world.others_kva[:, day.window])[: day.steps]
+    background = background_of(result.costs.baselines, world.feeder.phases, world.others_kva[:, day.window])[
+        : day.steps
+    ]
     power_kw = result.free_kw[:, : day.steps]
     return PowerFlowCase(power_kw, background, world.power_flow.run(power_kw, background))
 

@@ -78,7 +78,7 @@ def _extra_revenue(model: Simulation, result: DayResult) -> Counter[str]:
         for number in aggregator.numbers:
             if result.costs.total[number] > 0:
                 after = _revenue_from_plan(model, result, number, plans[number], spot)
-                before = _revenue_from_plan(model, result, number, result.costs.before[number], spot)
+                before = _revenue_from_plan(model, result, number, result.costs.baselines[number], spot)
                 revenue.update(dict(zip((DSO, STATE, aggregator.name), (after - before).tolist(), strict=True)))
     return revenue
 

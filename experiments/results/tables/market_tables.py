@@ -153,7 +153,7 @@ def days(world: World, result: DayResult) -> pd.DataFrame:
     trade, central = result.trade, result.best
     gaps = result.time_limit_gaps
     connection_kw = np.array([[spec.equipment.connection_kw] for spec in world.home_specs])
-    inflated = not np.array_equal(trade.baseline_kw, power_of(result.outcome.costs.before))
+    inflated = not np.array_equal(trade.baseline_kw, power_of(result.outcome.costs.baselines))
     row = {
         "day": result.day.horizon.utc[0],
         "rounds": len(trade.rounds),

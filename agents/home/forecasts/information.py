@@ -8,12 +8,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
-from ...core.arrays import Floats
-from ...market.calendar import Day
-from ...market.tariffs.peaks import PeakFee
-from .forecast import ForecastModel
-from .horizon import Conditions, Horizon
-from .house import States
+from ....core.arrays import Floats
+from ....market.calendar import Day
+from ....market.tariffs.peaks import PeakFee
+from ..horizon import Conditions, Horizon
+from ..house import States
+from .model import ForecastModel
 
 
 @dataclass(frozen=True)

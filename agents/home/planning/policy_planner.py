@@ -6,12 +6,12 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from ...market.messages import Signal
-from .control.base import PlanningProblem, Schedule
-from .control.rollout import PolicyRollout, PolicySchedule
-from .devices.base import Setpoint
-from .horizon import Conditions, Horizon
-from .information import InformationSet
+from ....market.messages import Signal
+from ..control.base import PlanningProblem, Schedule
+from ..control.rollout import PolicyRollout, PolicySchedule
+from ..devices.base import Setpoint
+from ..forecasts.information import InformationSet
+from ..horizon import Conditions, Horizon
 from .planner import Planner
 
 

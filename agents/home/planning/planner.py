@@ -12,18 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Floats
-from ...market.messages import Signal, Steering
-from ...market.tariffs.network_charge import NetworkCharge
-from .control.base import PlanningProblem, Schedule
-from .control.charge import charged
-from .control.ems import LEAST_COST
-from .devices.base import Setpoint
-from .horizon import Horizon
-from .household import Household
-from .information import InformationSet
-from .methods.base import Method
-from .methods.promise import following
+from ....core.arrays import Floats
+from ....market.messages import Signal, Steering
+from ....market.tariffs.network_charge import NetworkCharge
+from ..control.base import PlanningProblem, Schedule
+from ..control.charge import charged
+from ..control.ems import LEAST_COST
+from ..devices.base import Setpoint
+from ..forecasts.information import InformationSet
+from ..horizon import Horizon
+from ..household import Household
+from ..methods.base import Method
+from ..methods.promise import following
 
 PV_NEWS_KW = 0.1
 """A PV forecast that has moved by no more than this in every step is no reason to re-plan."""

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Floats, Ints
-from ...market.calendar import Day
-from ...market.messages import Signal
-from ...market.spot import SpotPrices
-from .control.base import PlanningProblem
-from .horizon import Horizon
-from .house import Setpoints, States, states_after
-from .household import Household
+from ....core.arrays import Floats, Ints
+from ....market.calendar import Day
+from ....market.messages import Signal
+from ....market.spot import SpotPrices
+from ..control.base import PlanningProblem
+from ..horizon import Horizon
+from ..house import Setpoints, States, states_after
+from ..household import Household
 
 
 def settled_states(home: Household, first_day: Day, spot: SpotPrices, published: bool) -> States:

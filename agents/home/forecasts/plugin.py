@@ -8,12 +8,12 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from ...core.arrays import Bools, Floats, Ints
-from ...core.errors import PluginError
-from ...core.plugins import Plugin, finite, guarded, read_only
-from ...core.random_streams import stream
-from ...core.time.timeline import Timeline
-from .horizon import Conditions
+from ....core.arrays import Bools, Floats, Ints
+from ....core.errors import PluginError
+from ....core.plugins import Plugin, finite, guarded, read_only
+from ....core.random_streams import stream
+from ....core.time.timeline import Timeline
+from ..horizon import Conditions
 
 QUANTITIES = tuple(field.name for field in fields(Conditions))
 MAY_BE_NEGATIVE = ("load_kw", "outside_c")

@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pydantic import Field, field_validator
 
-from ...core.arrays import Floats
-from ...core.plugins import ExtensibleParameters, Plugin, PluginFields, group_fields
-from ...core.registry import Registry
-from .forecaster import QUANTITIES, Forecaster, HomeForecaster
-from .horizon import Conditions
+from ....core.arrays import Floats
+from ....core.plugins import ExtensibleParameters, Plugin, PluginFields, group_fields
+from ....core.registry import Registry
+from ..horizon import Conditions
+from .plugin import QUANTITIES, Forecaster, HomeForecaster
 
 Z_90 = 1.2816
 """Half the range from the 10 % to the 90 % quantile of a normal distribution, in standard deviations."""
