@@ -65,6 +65,7 @@ def decoded(raw: bytes, origin: str) -> tuple[str, str]:
         text, encoding = raw.decode("utf-8-sig", errors="surrogateescape"), "UTF-8"
         if not text.isascii() and _STRAY.search(text):
             # A file that was edited on two systems is UTF-8 but for a few bytes.
+            # It counts as such if its stray bytes are no more than its valid characters beyond ASCII.
             mostly_utf8 = len(_STRAY.findall(text)) <= len(re.findall("[\x80-\ud7ff]", text))
             if not mostly_utf8:
                 text = raw.removeprefix(codecs.BOM_UTF8).decode("ascii", errors="surrogateescape")

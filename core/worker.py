@@ -47,6 +47,7 @@ class Worker:
     def __init__(self) -> None:
         import_path = os.pathsep.join(path or "." for path in sys.path)
         environment = os.environ | ONE_THREAD | {"PYTHONPATH": import_path}
+        # -P keeps the current folder off the child's import path, so that it imports what the parent does.
         command = [sys.executable, "-P", "-c", f"from {__name__} import serve; serve()"]
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, env=environment)
         assert self._process.stdin and self._process.stdout
@@ -99,10 +100,11 @@ def serve() -> None:
     A reply is the pair (error, result). After a call has failed, further calls are skipped until a reply has carried
     the error to the parent.
     """
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # So that libraries free their locks.
     kept: dict[Any, Any] = {}
     failure: bytes | None = None
+    # The replies go to a copy of standard output (descriptor 1), which is then pointed at standard error (2).
     with suppress(EOFError, BrokenPipeError, pickle.UnpicklingError), os.fdopen(os.dup(1), "wb") as replies:
         os.dup2(2, 1)  # Whatever is printed must stay out of the replies.
         while True:

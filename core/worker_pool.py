@@ -26,6 +26,7 @@ class WorkerPool(Generic[Member]):
         make: Callable[[list[Any]], list[Member]],
         recipes: Sequence[Any],
     ) -> None:
+        # `_numbers` turns a member's number in this view into that in the whole pool; they differ in a `subset`.
         self._hosts, self._numbers = hosts, list(range(len(members)))
         self._workers = {host: Worker() for host in set(hosts) - {0}}
         self._local = {number: member for number, member in enumerate(members) if hosts[number] == 0}
@@ -80,6 +81,7 @@ class WorkerPool(Generic[Member]):
 
 
 def _make(members: dict[int, Any], make: Callable[[list[Any]], list[Any]], recipes: Mapping[int, Any]) -> None:
+    """Build a worker's members into `members`, the dict that a worker keeps and passes first to every call."""
     members.update(zip(recipes, make(list(recipes.values())), strict=True))
 
 

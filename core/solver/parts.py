@@ -68,6 +68,7 @@ class BlockSpec:
         own = np.arange(self.first_step, self.first_step + count)
         if not self.fine:
             return own, np.ones(count)
+        # With `lengths` of 1 and 2, the shortest steps lie in the model's steps 0, 1, 1 and weigh 1, 1/2, 1/2.
         steps = np.repeat(np.arange(len(lengths)), lengths)[own]
         return steps, 1 / np.asarray(lengths)[steps]
 
@@ -109,6 +110,7 @@ def totals(block: Any) -> dict[str, Any]:
 def _as_sub_blocks(blocks: Mapping[str, FilledBlock | None]) -> tuple[tuple[tuple[str, BlockSpec], ...], Inputs]:
     """Split filled blocks into their named specs and their inputs, which get keys such as `store.start_kwh`."""
     given = {name: filled for name, filled in blocks.items() if filled}
+    # A sub-block has no place of its own in the model: only the outermost block's `first_step` counts.
     parts = tuple((name, replace(part, first_step=0)) for name, (part, _) in given.items())
     return parts, {f"{name}.{key}": value for name, (_, inputs) in given.items() for key, value in inputs.items()}
 

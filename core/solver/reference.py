@@ -20,8 +20,9 @@ from .template import exclusive_sets
 class PyomoProgram:
     """A model of Pyomo blocks that is built afresh for every solve, which is slow.
 
-    It shares only the blocks' equations with `CompiledProgram`, and takes `parts`, `lengths` and `balances` as that
-    does. All parts are at one node, so it cannot hold several homes with balances of their own.
+    It shares only the blocks' equations with `CompiledProgram`. `parts` are the blocks, `lengths` says how many of the
+    shortest steps each of the model's steps spans, and `balances` names the expressions that add up to zero in every
+    step. All parts are at one node, so it cannot hold several homes with balances of their own.
     """
 
     def __init__(
@@ -52,6 +53,7 @@ class PyomoProgram:
             _exclude_by_binaries(block)
             for name in self._balances:
                 block_flows = list(getattr(block, name, {}).values())
+                # A block with shorter steps than the model's enters the balance with its mean over each model step.
                 steps, step_weights = part.placement(len(block_flows), self._lengths)
                 for flow, step, weight in zip(block_flows, steps, step_weights, strict=True):
                     flows[name, int(step)].append(float(weight) * flow)

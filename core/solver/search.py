@@ -2,7 +2,7 @@
 
 `CompiledProgram` makes one `Search` for each solve. A valid solution has integer values in its integer columns, and at
 most one member above zero in each *group* (an exclusive, or SOS1, set). A group with more is *broken*. The *gap* is the
-best valid solution's objective less the proven lower bound.
+best valid solution's objective less the proven lower bound. `Discrete.holds(x)` tells whether `x` is valid.
 
 The cheapest means that closes the gap is used: first rounding, then a few branches on the warm-started linear programme
 (LP), and only then HiGHS's MILP solver, whose start alone costs as much as a hundred warm solves.
@@ -177,11 +177,13 @@ class Search:
             if not highs.getSolution().value_valid:
                 return
             x = np.array(highs.getSolution().col_value[: len(root[0])])
+            # Fix HiGHS's integers and its choice in each group, and solve the LP for an exactly valid solution.
             bounds = self._discrete.settled(x, root, groups, self._discrete.integers)
             self._round(self._solve_lp(bounds), bounds)
             newly_broken = np.setdiff1d(self._discrete.broken_groups(x), groups)
             if not len(newly_broken):
-                # Making HiGHS's answer exactly valid may cost what its tolerances had saved.
+                # Making HiGHS's answer exactly valid may cost what its tolerances had saved; a tenth of the gap is
+                # allowed for that.
                 as_good = self.objective <= self._objective_of(x) + self._allowed_gap / 10
                 self._proven = as_good and status == highspy.HighsModelStatus.kOptimal
                 return
@@ -199,6 +201,8 @@ class Search:
         members = np.concatenate([np.empty(0, np.intp), *sets])
         size = len(model.cost)
         switches = np.arange(len(members))
+        # The switches are new columns. The new rows are `member - upper * switch <= 0`, from `picked` and `big_m`, and
+        # then each group's sum of switches, from `one_each`.
         picked = sparse.coo_array((np.ones(len(members)), (switches, members)), shape=(len(members), size))
         owner = np.repeat(np.arange(len(sets)), [len(s) for s in sets])
         one_each = sparse.coo_array((np.ones(len(members)), (owner, switches)), shape=(len(sets), len(members)))
@@ -211,6 +215,7 @@ class Search:
             row_upper=np.r_[model.row_upper, np.zeros(len(members)), np.ones(len(sets))],
             matrix=sparse.block_array([[model.matrix, None], [picked, big_m], [None, one_each]], format="csc"),
         )
+        # Without a solution so far, the gap is that for a cost of zero.
         gap = self._allowed_gap or self._gap(np.zeros(size))
         highs: highspy.Highs = new_highs(mip_rel_gap=0.0, mip_abs_gap=gap, time_limit=seconds, **MILP_OPTIONS)
         load(highs, extended, np.r_[integer, np.ones(len(members), bool)])

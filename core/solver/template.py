@@ -37,6 +37,7 @@ class Rows:
     def times(self, numbers: Floats, x: Floats) -> Floats:
         """Return the value of each expression, given the block's evaluated `numbers` and its variables' values `x`."""
         products = numbers[self.coefficients] * x[self.column]
+        # The weighted `bincount` adds up the products of each row.
         return np.asarray(np.bincount(self.row, products, self.count) + numbers[self.constants])
 
 
@@ -82,6 +83,7 @@ class Template:
         terms = self._coefficient.copy()
         for factor in self._factors:
             terms[: len(factor)] *= factors[factor]
+        # The weighted `bincount` adds each term to its slot; `_tabulate` explains the arrays.
         return np.asarray(self._constants + np.bincount(self._slot, terms, self.size))
 
     def _expand(self, expression: Any) -> Polynomial:
@@ -104,6 +106,7 @@ class Template:
         for row, expression in enumerate(expressions):
             constants.append({})
             for term, coefficient in self._expand(expression).items():
+                # A term is (column, factors), and the column is `CONSTANT` if it has no variable.
                 column = term[0]
                 number = constants[row] if column == CONSTANT else entries.setdefault((row, column), {})
                 number[term] = coefficient

@@ -66,9 +66,10 @@ def on_steps(value: float | Mapping[str, float], timeline: Timeline) -> Floats:
     if not isinstance(value, Mapping):
         return np.full(timeline.steps, value, dtype=float)
     begins = [_minute_of(time.fromisoformat(key)) for key in value]
+    # A row of minutes for each step. One before the first of `begins` gets the index -1, and so the last value.
     minutes = np.add.outer(_start_minutes(timeline), range(timeline.step_minutes)) % DAY_MINUTES
     by_minute = np.array(list(value.values()), dtype=float)[np.searchsorted(begins, minutes, "right") - 1]
-    return np.asarray(by_minute.mean(axis=1).round(12))
+    return np.asarray(by_minute.mean(axis=1).round(12))  # Rounding removes the mean's floating-point error.
 
 
 def within(daily: tuple[time, time], timeline: Timeline) -> Bools:

@@ -44,7 +44,7 @@ class LocalDays:
         return ((day, stream(self._seed, *labels, day)) for day in self.dates)
 
     def noise(self, per_day: int, persistence: float, *labels: object) -> Floats:
-        """Draw an AR(1) series of unit variance with `per_day` values a day, and return it by slot.
+        """Draw a first-order autoregressive series of unit variance, `per_day` values a day, and return it by slot.
 
         `persistence` is the correlation of one value with the next, and `labels` name the random stream.
         """

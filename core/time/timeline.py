@@ -94,6 +94,7 @@ class Timeline:
     def days_earlier(self, steps: Ints, days: int) -> Ints:
         """Return the steps with the same local time `days` days earlier; negative where that is before the start."""
         guess = steps - days * 1440 // self.step_minutes
+        # The guess goes back 24 hours a day. Where the clocks changed in between, the change of offset corrects it.
         offset = self._utc_offset_steps
         return np.asarray(guess + offset[steps] - offset[np.maximum(guess, 0)])
 
@@ -114,5 +115,6 @@ def means_between(edges: Floats, values: Floats, starts: Floats, ends: Floats) -
 
     The function is `values[i]` between `edges[i]` and `edges[i + 1]`, and zero outside its edges.
     """
+    # The integral is linear between the edges, so interpolating it is exact.
     integral = np.concatenate([[0.0], np.cumsum(values * np.diff(edges))])
     return np.asarray((np.interp(ends, edges, integral) - np.interp(starts, edges, integral)) / (ends - starts))

@@ -46,7 +46,7 @@ def use_plugins(files: list[Path] | None) -> None:
     """Register the plug-ins of installed packages, and of the files given with `--plugin`."""
     from ...core.plugins import ENTRY_POINTS
 
-    if files or entry_points(group=ENTRY_POINTS):  # The tables import Mesa and pandapower, which takes seconds.
+    if files or entry_points(group=ENTRY_POINTS):  # Registries import Mesa and pandapower, which takes seconds.
         from ..scenario.plugins import load_plugins
 
         load_plugins(*files or [])

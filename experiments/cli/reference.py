@@ -49,8 +49,10 @@ def reference(schema: type[Parameters], seen: Seen, title: str = "Top level", pr
         if group and group in seen:
             rows.append(f"| `{key}` | | | A group with the keys of `{seen[group]}` above |")
         elif group:
+            # A named key holds several groups, each under a name that the user chooses.
             path = f"{prefix}{key}.NAME" if schema.is_named(key) else f"{prefix}{key}"
             heading = f"`{path}`"
+            # The key's type is a tuple of groups, perhaps within a union.
             if tuple in map(get_origin, (declared.annotation, *get_args(declared.annotation))):
                 heading += ", a list"
             elif declared.default is None:
@@ -66,6 +68,7 @@ def reference(schema: type[Parameters], seen: Seen, title: str = "Top level", pr
 
 def _range(declared: FieldInfo) -> str:
     """Return a key's declared bounds as text, such as ">= 0, <= 1"."""
+    # pydantic keeps each bound as an object in `metadata`, with an attribute such as `ge`.
     bounds = ((sign, getattr(rule, name, None)) for name, sign in _BOUNDS.items() for rule in declared.metadata)
     return ", ".join(f"{sign} {bound}" for sign, bound in bounds if bound is not None)
 

@@ -1,7 +1,8 @@
 """The commands that simulate: run, compare, sweep, hosting and reproduce.
 
 Each reads its options, calls the Python function of the same name while it shows the progress, and prints the result as
-a table or as JSON. A command's docstring is its `--help` text.
+a table or as JSON. Each kind of result has its own `in_words`, which makes the table's rows as text; `left` is the
+number of its columns that hold words. A command's docstring is its `--help` text.
 """
 
 import json
@@ -117,6 +118,7 @@ def compare_command(
     if as_json:
         rows = json.loads(found.table.to_json(orient="records", double_precision=15))
         return print_json({"comparison": rows, "warnings": found.warnings})
+    # `HEADLINE` names the few columns of the comparison that the terminal shows.
     header, *lines = in_words(found.table, HEADLINE, scenario.currency)
     title = f"{found.table.homes[0]} homes from {scenario.start}, {found.table.steps[0]} steps. "
     title += score_in_words(scenario)
@@ -174,6 +176,7 @@ def sweep_command(
             overwrite=overwrite,
             progress=show,
         )
+    # `means` has a row for each variant, with its count of finished runs.
     done = int(found.means.runs.sum())
     if as_json:
         rows = json.loads(found.means.to_json(orient="records", double_precision=15))
@@ -261,5 +264,6 @@ def reproduce_command(
         return print_json(
             {"comparison": json.loads(result.comparison.to_json(orient="records")), "warnings": result.warnings}
         )
+    # A row's fourth cell, its note, is left out.
     print_table(result.title, [row[:3] for row in in_words(result)], result.warnings, ("", "Paper", "Ours"))
     return typer.echo(f"The report is {folder / 'report.html'}")

@@ -45,7 +45,7 @@ def resumable(how: str) -> Iterator[None]:
         yield
     except KeyboardInterrupt:
         typer.echo(f"Stopped. The finished days are kept; go on with {how}", err=True)
-        raise typer.Exit(130) from None
+        raise typer.Exit(130) from None  # The shell's exit code for Ctrl-C.
     except RunError as error:
         raise RunError(f"{error}. The finished days are kept; go on with {how}") from None
 
@@ -59,7 +59,7 @@ def print_table(
 ) -> None:
     """Print a table whose first `left` columns are words, and the others numbers. No number is ever cut.
 
-    If it is too wide, intervals go below their means. If that is not enough, it is wider than the terminal.
+    If it is too wide, a cell like "5 ± 2" is put on two lines. If that is not enough, it is wider than the terminal.
     """
     console = Console(markup=False, highlight=False)
     table = Table(show_header=any(header))
@@ -85,7 +85,7 @@ def print_table(
 
 def _frame_width(columns: int) -> int:
     """Return the number of characters that a table's borders and padding take up."""
-    return 3 * columns + 1
+    return 3 * columns + 1  # Two spaces and a border for each column, and the last border.
 
 
 def _least_widths(header: tuple[str, ...], rows: Sequence[tuple[str, ...]], left: int) -> list[int]:

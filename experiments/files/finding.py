@@ -30,6 +30,7 @@ def find_table(
     """
     grids = [_as_plain_table(grid, origin) for grid in grids]
     try:
+        # Grids with one name are one sheet or text. The error is caught below, so that it is split into its tables.
         if len({grid.name for grid in grids}) == 1 and any(map(begins_with_unlike_tables, grids)):
             raise LayoutError(f"{origin} has several tables below each other; give one of them")
         return understand(_series_sheet(grids, wanted, origin))
@@ -48,8 +49,9 @@ def has_times(grid: CellGrid) -> bool:
 def _as_plain_table(grid: CellGrid, origin: str) -> CellGrid:
     """Rewrite a grid whose rows have no time stamp of their own as a plain table. Others keep their cells.
 
-    The layouts are NEM12 meter data, the prices of the Iberian market operator OMIE, a row for each series, and dates
-    spread over several columns. A TMY3 weather file gets its site as titles.
+    The layouts are Australia's NEM12 meter data, the prices of the Iberian market operator OMIE, a row for each series,
+    and dates spread over several columns. Each rewriter returns None for a grid that is not its kind. A file of a
+    typical meteorological year (TMY3) gets its site as titles. A `headed` grid's first row is known to be its header.
     """
     if not grid.headed:
         grid = (
@@ -85,6 +87,7 @@ def _stacked_tables(grids: list[CellGrid], origin: str) -> list[CellGrid]:
     for grid in grids:
         if not grid.headed and (layout := series_layout(grid)):
             candidates.append((layout.evidence, grid))
+    # Only delimited text has a separator. `evidence` is the count of stamps.
     if candidates and candidates[0][1].separator:
         candidates = [max(candidates, key=lambda pair: pair[0])]
     blocks_by_grid = [blocks_of(grid, origin) for _, grid in candidates]

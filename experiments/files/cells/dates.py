@@ -29,15 +29,18 @@ _MONTHS = (
 )  # fmt: skip
 """A pattern for the start of each month's name, in English, German, French and Dutch."""
 _MONTH = r"[jfmasond][^\W\d_]{2,8}\.?"
+# Dates like 2023-01-16 or 16.01.23; 16 Jan 2023 or Jan 16, 2023; and 20230116.
 _DATE = (
     r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)(?!\d)"
     rf"|\d\d?\.?[-/ ]?{_MONTH}[-/ ,]*(?:\d{{4}}|\d\d)(?!\d)|{_MONTH} \d\d?,? \d{{4}}"
     r"|(?:19|20|21)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
 )
 _AM_PM = r"\s?[ap]\.?m\.?"
+# Times like 18:00, 18h00, 6:00:30.5 pm, 6 pm, or 18, 1800 and 180000. 2A:00 and 2B:00 are autumn's repeated hour.
 _CLOCK = rf"\d\d?[ab]?[:.h]\d\d(?:[:.]\d\d(?:[.,]\d+)?)?(?:{_AM_PM})?|\d\d?{_AM_PM}|[0-2]\d(?:[0-5]\d){{0,2}}"
 OFFSET = r"[+-]\d\d?(?::?\d\d)?"
 """The pattern of an offset from UTC, such as +1, +0100 or -05:00."""
+# Zones like +01:00, UTC+1 or CET.
 _ZONE = rf"(?:utc|[a-z]{{2,4}}[tz])?{OFFSET}|{'|'.join(HOURS_BY_ZONE)}"
 _STAMP = re.compile(
     rf"(?:[a-z]{{2,10}}\.?,?\s)??({_DATE})(?:(?:[t:_]|,?\s*)({_CLOCK})(?:\suhr)?\s*\(?({_ZONE})?\)?)?(?:\[[\w/]+\])?"
@@ -119,6 +122,7 @@ def parse_stamps(cells: Sequence[str], order: DateOrder | None, place: Callable[
         utc_s = np.array([_epoch_s(cell) if is_epoch(cell) else np.nan for cell in cells])
         no_lengths = np.full(len(cells), np.nan)
         return Stamps(utc_s, offset_s=np.zeros(len(cells)), length_s=no_lengths, timed=True, ends_days=False)
+    # In reverse, so that a date's first cell overwrites its later ones.
     first_cell_by_date = {stamp[1]: at for at, stamp in reversed(list(enumerate(found))) if stamp}
     order = _date_order(first_cell_by_date, order, place)
     # A file repeats the same few dates, clock times and zones, so each is parsed only once.
@@ -176,6 +180,7 @@ def _date_order(dates: dict[str, int], given: DateOrder | None, place: Callable[
     ambiguous = [text for text in dates if re.fullmatch(r"\d\d?[-/]\d\d?[-/]\d+", text)]
     if given or not ambiguous:
         return given or "dmy"
+    # Only a date like 23-01-16, with hyphens and two last digits, may have its year first.
     orders: list[DateOrder] = ["dmy", "mdy", "ymd"] if re.search(r"-\d\d$", ambiguous[0]) else ["dmy", "mdy"]
     days = {order: [_midnight_s(text, order) for text in ambiguous] for order in orders}
     impossible = {order: int(np.isnan(days[order]).sum()) for order in orders}
@@ -228,4 +233,5 @@ def _clock_s(text: str | None) -> float:
 def _epoch_s(cell: str) -> float:
     """Return a Unix time in whole seconds. Its number of digits shows whether it is in s, ms, us or ns."""
     digits = cell.partition(".")[0]
+    # Seconds have 9 or 10 digits, and each finer unit has three more.
     return float(round(int(digits) / 1000 ** ((len(digits) - 9) // 3)))

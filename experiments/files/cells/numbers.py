@@ -23,6 +23,7 @@ EMPTY = (
 """The texts, in lower case, that stand for a missing value."""
 _SPACES = " \N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}'\N{RIGHT SINGLE QUOTATION MARK}"
 """The spaces and apostrophes that may separate thousands."""
+# With the mark ".", such as -1,234.5, 1 234, 1234., .5 or 1.5e-3.
 _PATTERNS = {
     mark: rf"^[-+]?(([1-9]\d{{0,2}}([{other}{_SPACES}]\d{{3}})+|\d+)([{mark}]\d*)?|[{mark}]\d+)([eE][-+]?\d+)?$"
     for mark, other in ((".", ","), (",", "."))
@@ -115,6 +116,7 @@ def _parse_column(sheet: Sheet, at: int, decimal: str) -> Floats:
             return _floats(cells)
         if not pc.any(pc.match_substring(cells, ".")).as_py():
             return _floats(pc.replace_substring(cells, ",", "."))
+    # Otherwise each distinct cell is checked and stripped of its separators once, and then spread back over the rows.
     distinct = pc.unique(cells)
     trimmed = pc.replace_substring(pc.utf8_trim_whitespace(distinct), "\N{MINUS SIGN}", "-")
     filled = pc.if_else(pc.is_in(pc.utf8_lower(trimmed), pa.array(EMPTY)), None, trimmed)

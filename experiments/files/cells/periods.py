@@ -46,6 +46,7 @@ def most_periods(numbers: Collection[int]) -> int | None:
     for per_hour in reversed(PERIODS_PER_HOUR[1:]):
         if len(numbers) >= DAY_HOURS[0] * per_hour and periods_per_hour(max(numbers)) == per_hour:
             return DAY_HOURS[-1] * per_hour
+    # Hours. One number too many is tolerated, so that a single wrong cell does not hide them.
     if len(numbers) <= DAY_HOURS[-1] + 1 and (24 in numbers or (23 in numbers and 1 in numbers)):
         return DAY_HOURS[-1]
     return None

@@ -34,7 +34,7 @@ def without_sentinels(
     or highest value, so only those are looked at. `values` are in the file's `unit`, which is None if unknown, and
     `place` turns an index into a position in the file.
     """
-    for extreme in (np.fmin, np.fmax):
+    for extreme in (np.fmin, np.fmax):  # The lowest value and then the highest, ignoring NaN.
         while len(values):
             code = float(extreme.reduce(values))
             if code not in CODES:
@@ -55,7 +55,8 @@ def _is_code(code: float, others: Floats, unit: Unit | None, is_price: bool) -> 
     """Tell whether `code` cannot be a real value of a series whose other values are `others`.
 
     Temperature, irradiance and carbon intensity have physical bounds. Anything else must be both implausible in
-    itself and far from the other values: markets do clear at -999 or 9,999 per MWh.
+    itself and far from the other values: markets do clear at -999 or 9,999 per MWh. The factors that
+    count as far are rules of thumb.
     """
     in_run_units = (code - unit.zero) * unit.worth if unit else code
     ordinary = others[~np.isin(others, list(CODES))]
@@ -65,6 +66,7 @@ def _is_code(code: float, others: Floats, unit: Unit | None, is_price: bool) -> 
     if unit and unit.quantity in POSSIBLE:
         low, high = POSSIBLE[unit.quantity]
         return not low <= in_run_units <= high
+    # What is left is a power or an energy, or has no known unit.
     if code < 0:
         return code <= -999 and (ordinary > code / 10).all().item()
     beyond_a_home = in_run_units > HIGHEST_HOME_KW if unit else code >= 9999

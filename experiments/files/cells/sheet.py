@@ -132,6 +132,7 @@ def columns_of(rows: Sequence[Sequence[str]]) -> list[Column]:
 def text_of(value: object) -> str:
     """Write a cell's value as stripped text. None and NaN become empty, and a whole float loses its ".0"."""
     if isinstance(value, float):
+        # Only NaN differs from itself.
         return "" if value != value else repr(value).removesuffix(".0")
     return "" if value is None else str(value).strip()
 

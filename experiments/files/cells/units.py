@@ -33,6 +33,7 @@ _HUNDREDTHS = {
 }
 """Patterns for the hundredth of a currency, each with its short name and its usual currency."""
 _COIN_LETTERS = {"p": " pence", "c": " ct"}
+# A currency's code as a word, or joined to "price". The two groups are the code in the two alternatives.
 _CURRENCY = (
     r"\b(?:price)?(dkk|sek|nok|gbp|chf|pln|czk|huf|ron|bgn|isk|rsd|uah|usd|aud|nzd|cad|jpy|cny|inr|brl|zar|kr|eur)(?:os?)?\b"
     r"|price(dkk|eur)\b"
@@ -65,8 +66,8 @@ class Unit:
 
 @lru_cache(maxsize=2**15)
 def unit_in(text: str) -> Unit | None:
-    # P or C alone, as in P (kWh), is far more often a name than pence or cents.
     """Find the unit that a header names. Return None if it names none, or only a part such as a bare currency."""
+    # Spell out the coin in p/kWh and c/kWh. P or C alone, as in P (kWh), is far more often a name than pence or cents.
     text = re.sub(r"(?i)(?<![a-z])([pc])[ _]?(/|per)[ _]?(?=kwh)", lambda m: f"{_COIN_LETTERS[m[1].lower()]} ", text)
     text = re.sub(r"(?i)\bk wh\b", "kWh", text)
     header_words = re.sub(r"\b(per|pro|par)\b ", "", _header_words(text))
@@ -124,6 +125,7 @@ def _electric_unit(header_words: str) -> Unit | None:
     The result is None if the words hold several different such units, or speak of a price or of carbon without its
     whole unit.
     """
+    # Matches like kw, mwh, watt or "kwh h", also joined to a currency as in eurmwh. Folding has removed any slash.
     found = set(re.findall(r"(?:\b|(?<=eur)|(?<=ct))([kmg]?)w(?:att)?(h?)( h)?\b", header_words))
     if len(found) != 1:
         return None
@@ -143,6 +145,7 @@ def _price_unit(header_words: str, energy_name: str, energy_kwh: float) -> Unit 
     """Find a unit of price per `energy_name`, such as MWh, which is `energy_kwh` kWh. The euro is the default."""
     currency = currency_in(re.sub(r"(?<=eur)(?=[km]wh)", " ", header_words))
     for pattern, (name, usual_currency) in _HUNDREDTHS.items():
+        # Such as "ct kwh", "cent usd kwh" or "pence inc vat kwh".
         if re.search(rf"\b({pattern})( [a-z]{{3}}| (in|ex)[a-z]* [a-z]{{3,4}})? ?kwh\b", header_words):
             return Unit(f"{name}/{energy_name}", "price", 0.01 / energy_kwh, currency=currency or usual_currency)
     if currency or re.search(_PRICE, header_words):

@@ -28,6 +28,7 @@ def words(text: str) -> str:
 def tidy(text: str) -> str:
     """Turn a cell into a name on one line, without the ="..." or apostrophe that keeps it text in a spreadsheet."""
     shown = " ".join("".join(sign if sign.isprintable() else " " for sign in text).split())
+    # ="007" becomes 007, and '+A becomes +A.
     return re.sub(r"""^="(.*)"$|^'(?=[-=+@])""", lambda found: found[1] or "", shown)
 
 

@@ -31,7 +31,7 @@ def _validate_zone(name: str) -> str:
     if not (fixed := _FIXED.fullmatch(name)):
         return known_zone(name)
     seconds = offset_s(fixed[1] or "utc")
-    if abs(seconds) > 14 * 3600:
+    if abs(seconds) > 14 * 3600:  # No zone on Earth is further from UTC.
         raise ValueError(f"'{name}' is more than 14 hours from UTC")
     return fixed_zone(seconds)
 

@@ -25,7 +25,7 @@ from ..cells.size_limits import MAX_COLUMNS, MAX_DOCUMENT_CELLS, check_count, ch
 SEPARATORS = "\t;,|"
 QUICK_FROM_BYTES = 1_000_000
 """The file size from which Arrow's fast reader is tried."""
-_BLOCK_BYTES = 16 << 20
+_BLOCK_BYTES = 16 << 20  # 16 MiB: how much of a file's start is examined, and how much Arrow reads at a time.
 
 
 def delimited_grids(raw: bytes, origin: str) -> list[CellGrid]:
@@ -104,6 +104,7 @@ def _read_with_python(utf8: bytes, separator: str, first: int, origin: str) -> t
     width = 0
     try:
         for line, row in islice(_rows(utf8, separator), first, None):
+            # A last cell with a line break and a whole row's separators has swallowed the rows below it.
             if row and "\n" in row[-1] and row[-1].count(separator) >= max(width - 1, 1):
                 raise InputError(f"{origin}, line {line}: a quotation mark is never closed; close or remove it")
             lines.append(line)

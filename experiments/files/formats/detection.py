@@ -1,7 +1,8 @@
 """Detection of a file's format from its content, never from its name, and the call to the reader for that format.
 
 `source.py` passes the bytes of a file that a user names to `grids_of`. Binary formats are known by their first bytes,
-and text formats by a pattern for their start. All else is read as delimited text.
+and text formats by a pattern for their start. All else is read as delimited text. `decode` gives the text in some
+bytes, and `decoded` gives the name of its encoding too.
 """
 
 import gzip
@@ -28,9 +29,12 @@ from .xml_documents import xml_grids
 MAX_PACKING = 100
 """The most times its own size that an archive may unpack to. Tables of numbers reach about 30."""
 _DOCUMENTS = (
+    # The text begins with "<", and has one of these tags. The lookahead lets that tag be the very first.
     (r"(?i)(?=<).*?<(html|table|body)\b", html_grids),
     (r"<[?!a-zA-Z]", xml_grids),
+    # An object, or a list that is empty or begins with a list or an object.
     (r"\{|\[\s*[\[{\]]", json_grids),
+    # The first two lines of an EnergyPlus weather (EPW) file.
     (r"(?i)location,.*\ndesign conditions,", epw_grids),
 )
 """The pattern for the start of each text format that is parsed whole, and its reader. The first match wins."""
@@ -38,7 +42,10 @@ _TABLES_OF_PVLIB = (
     (r"\d+,.*\r?\nDate \(MM/DD/YYYY\),Time \(HH:MM\),.*\n", tmy3_grids),
     (r"Source,Location ID,.*\r?\n.*\r?\nYear,Month,Day,Hour,Minute,", nsrdb_grids),
 )
-"""The patterns and readers of weather files in CSV, which are read as plain CSV if pvlib refuses them."""
+"""The patterns and readers of typical meteorological years (TMY3) and the US National Solar Radiation Database (NSRDB).
+
+A reader returns an empty list if the library pvlib refuses the file, which is then read as plain CSV.
+"""
 _ARCHIVES = (b"PK\x03\x04", b"\x1f\x8b")
 """The first bytes of a zip archive, which an .xlsx workbook is too, and of a gzip archive."""
 _SHOWN_BYTES = 100_000
@@ -51,7 +58,7 @@ def grids_of(raw: bytes, origin: str, packed: bool = False) -> list[CellGrid]:
     `origin` names the file in messages. `packed` says that the bytes came out of an archive, so that another archive
     within it is refused, unless it is a workbook.
     """
-    if raw.startswith(b"PAR1"):
+    if raw.startswith(b"PAR1"):  # Parquet.
         return parquet_grids(raw, origin)
     if raw.startswith(_ARCHIVES):
         return _archive_grids(raw, origin, packed)
@@ -78,6 +85,7 @@ def grids_of(raw: bytes, origin: str, packed: bool = False) -> list[CellGrid]:
 def lines_of(raw: bytes, grids: list[CellGrid]) -> Iterator[str]:
     """Yield the first lines of a file for an error message: as written, or from its cells if it is packed or binary."""
     if not raw.startswith((b"PAR1", *_ARCHIVES)):
+        # The origin is left empty: `decode` uses it only in its error for a file that is not text.
         yield from decode(raw[:_SHOWN_BYTES], "").split("\n")
         return
     for grid in grids[:1]:
@@ -86,6 +94,7 @@ def lines_of(raw: bytes, grids: list[CellGrid]) -> Iterator[str]:
 
 def _archive_grids(raw: bytes, origin: str, packed: bool) -> list[CellGrid]:
     """Read the grids of an Excel workbook, or of the one file in a zip or gzip archive."""
+    # However small the archive, it may unpack to 10 MB, which cannot exhaust the memory.
     most_bytes = min(MAX_FILE_MB * 10**6, max(MAX_PACKING * len(raw), 10**7))
     try:
         archive = ZipFile(io.BytesIO(raw)) if raw.startswith(b"PK") else None
@@ -93,10 +102,12 @@ def _archive_grids(raw: bytes, origin: str, packed: bool) -> list[CellGrid]:
             return workbook_grids(raw, archive, origin)
         names = [""]  # A gzip archive holds one file, without a name.
         if archive:
+            # Leave out folders, and the metadata that macOS adds.
             names = [name for name in archive.namelist() if not re.search(r"/$|^__MACOSX/", name)]
         # The German weather service (DWD) packs files of metadata beside its one data file, produkt_*.
         products = [name for name in names if name.startswith("produkt_")]
         names = products or names
+        # With `packed`, this is a zip or gzip archive within another. Only one level is unpacked.
         if packed or len(names) != 1:
             raise InputError(f"{origin} holds {listed(names)}; unpack it and name one file, as CSV or .xlsx")
         member = archive.open(names[0]) if archive else gzip.GzipFile(fileobj=io.BytesIO(raw))

@@ -32,7 +32,7 @@ def entsoe_grids(root: Element, origin: str) -> list[CellGrid]:
             for period in series.iterfind("{*}Period"):
                 rows += _period_rows(series, period, len(rows), origin)
     except (ValueError, OverflowError) as error:
-        if isinstance(error, InputError):
+        if isinstance(error, InputError):  # It is a ValueError too, and has its message already.
             raise
         raise InputError(f"{origin}: a Period cannot be read ({error}); download it again") from None
     return [CellGrid.of_rows("XML", rows, titles=["ENTSO-E market document"], headed=True)] if len(rows) > 1 else []
@@ -47,6 +47,7 @@ def _period_rows(series: Element, period: Element, rows_so_far: int, origin: str
     start = datetime.fromisoformat(_text(period, "timeInterval/{*}start"))
     end = datetime.fromisoformat(_text(period, "timeInterval/{*}end"))
     resolution = _text(period, "resolution")
+    # An ISO 8601 duration, such as PT15M or PT1H.
     length = re.fullmatch(r"PT([1-9]\d*)([MH])", resolution)
     if not length:
         raise ValueError(f"its resolution is '{resolution}', and not in minutes or hours")
@@ -54,6 +55,7 @@ def _period_rows(series: Element, period: Element, rows_so_far: int, origin: str
     count = (end - start) // step
     repeats = _text(series, "curveType") == "A03"
     area = _text(series, "in_Domain.mRID")
+    # The number of the auction, where an area has several.
     sequence = _text(series, "classificationSequence_AttributeInstanceComponent.position")
     unit = f"{_text(series, 'currency_Unit.name')}/{_text(series, 'price_Measure_Unit.name')}"
     curves = _curves(period)

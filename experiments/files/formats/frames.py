@@ -91,6 +91,7 @@ def parquet_grids(raw: bytes, origin: str) -> list[CellGrid]:
         # Row 0 of the head is the names, so its row `first` is the table's row `first - 1`.
         return [column[first - 1 :] for column in columns], np.arange(first, len(table) + 1)
 
+    # pandas stores an index without a name as __index_level_0__.
     names = [re.sub(r"^__index_level_\d+__$", "", table.column_names[n]) for n in plain]
     head = [names, *([text_of(cell) for cell in row] for row in first_rows)]
     return [CellGrid("Parquet", head, body, headed=True)]

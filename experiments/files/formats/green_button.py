@@ -1,4 +1,4 @@
-"""The reader of Green Button meter data, an Atom feed of NAESB's Energy Services Provider Interface (ESPI).
+"""The reader of Green Button meter data, an Atom feed in North America's Energy Services Provider Interface (ESPI).
 
 The feed's entries are tied by links. A UsagePoint has MeterReadings, and each of those has one ReadingType, which
 says what is measured, and IntervalBlocks, which hold the values. `xml_documents.py` passes the parsed document, and
@@ -112,6 +112,7 @@ def _commodity(reading_type: _Entry, point: _Entry | None) -> str:
     where cubic feet and therms mean gas.
     """
     service = _text(point.resource, "ServiceCategory/{*}kind") if point else ""
+    # The code 0 is electricity as a service, but says nothing as a commodity.
     if service not in ("", "0"):
         return _SERVICES.get(service, f"service {service}")
     commodity = _text(reading_type.resource, "commodity")
@@ -137,6 +138,7 @@ def _reading_rows(readings: list[Element], reading_type: Element, point: str, co
         length_s = int(_text(reading, "timePeriod/{*}duration") or _text(reading_type, "intervalLength"))
         value = _text(reading, "value")
         scaled = repr(float(Decimal(value).scaleb(power_of_ten))) if value else ""
+        # A day has only 23 hours when the clocks go forward.
         channel = f"{commodity} {direction} {unit} {'daily' if length_s >= 23 * 3600 else measure}"
         rows.append([point, channel, unit, f"{iso(start_s)} - {iso(start_s + length_s)}", scaled])
     return rows

@@ -1,4 +1,4 @@
-"""The reader of Australia's NEM12 meter data files, as AEMO's Meter Data File Format specifies them.
+"""The reader of Australia's NEM12 meter data files, in the Meter Data File Format of its market operator, AEMO.
 
 Such a file is CSV in which each line is a record whose first field is its type. A record 200 names a meter, by its
 National Metering Identifier (NMI), and one channel. Each record 300 after it holds one day, and records 400 give the
@@ -50,9 +50,11 @@ def nem12_table(grid: CellGrid, origin: str) -> CellGrid | None:
     """
     if any(_is_record(row, "100") and _field(row, 1).upper() == "NEM13" for row in grid.head):
         raise LayoutError(f"{origin} is a NEM13 file, which has meter readings and no intervals; ask for NEM12 data")
-    # A plain table may also have rows that begin with 200 or 300, so the fields after them must fit too.
+    # A plain table may also have rows that begin with 200 or 300, so the fields after them must fit too: a unit
+    # in a record 200, and in a record 300 at least a day's hourly values.
     channels = (row for row in grid.head if _is_record(row, "200") and len(row) > _UNIT and row[_UNIT].isalpha())
     dates = (row[1] for row in grid.head if _is_record(row, "300") and len(row) > 24)
+    # It is no NEM12 file if no record 200 has a meter's id in place of a date, or if no record 300 has a date.
     if all(is_stamp(row[_NMI]) for row in channels) or not any(map(is_stamp, dates)):
         return None
     days = _read_days(grid, origin)
@@ -109,6 +111,7 @@ def _read_days(grid: CellGrid, origin: str) -> list[_Day]:
 
 def _intervals(date: str, minutes: int) -> list[str]:
     """Write out the intervals of a day as spans, START - END. The list is empty if the date does not exist."""
+    # The last argument, which would name a cell's place in an error, is a dummy.
     (midnight_s,) = parse_stamps([whole(date)], "dmy", str).wall_s
     if not midnight_s >= 0:  # NaN fails the comparison too.
         return []

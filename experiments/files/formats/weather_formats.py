@@ -27,7 +27,7 @@ COLUMNS = {
     "dni": ("dni, direct normal radiation (Wh/m2)", 9999),
     "dhi": ("dhi, diffuse horizontal radiation (Wh/m2)", 9999),
 }
-"""The EPW columns that are kept, by pvlib's name: each one's header, and the value from which it means missing."""
+"""The EPW columns that are kept, by pvlib's name: each one's header, and the least value that means missing."""
 HEADER_LINES = 8
 """The number of lines above the data in an EPW file."""
 _TMY3_FLAGS = r" (source|uncert)\b"
@@ -99,6 +99,7 @@ def _read_with_pvlib(reader: Callable[..., Any], text: str, origin: str) -> tupl
     The result is None if the reader fails or finds no rows, as for a file that was saved in another form. That file
     is then read like any other table.
     """
+    # The commas give the table's width, so that its size is checked before pvlib spends the memory.
     first_lines = text.split("\n", 3)[:3]
     check_shape(1, max(line.count(",") for line in first_lines), origin)
     check_shape(text.count("\n"), first_lines[2].count(","), origin, MAX_DOCUMENT_CELLS)

@@ -28,6 +28,7 @@ def workbook_grids(raw: bytes, archive: ZipFile, origin: str) -> list[CellGrid]:
         values = dict(_sheets(raw, origin, formulas=False))
         parts = (archive.read(name) for name in archive.namelist() if name.startswith("xl/worksheets/"))
         # A formula without a stored result would read as empty, so such a workbook is read again for its formulas.
+        # In a sheet's XML, <f> is a formula, <v> its result, and <c> the cell.
         if any(re.search(rb"</f>\s*(<v\s*/>|<v></v>|</c>)", part) for part in parts):
             values = {name: _with_formulas(values[name], rows) for name, rows in _sheets(raw, origin, formulas=True)}
     except InputError:

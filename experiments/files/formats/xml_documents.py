@@ -20,6 +20,7 @@ from .green_button import green_button_grids
 def xml_grids(text: str, origin: str) -> list[CellGrid]:
     """Read an ENTSO-E market document or a Green Button feed into a grid. `origin` names the file in messages."""
     try:
+        # The declaration <?xml ...?> is dropped, since the encoding that it names no longer holds for decoded text.
         root = fromstring(re.sub(r"^\s*<\?xml\s.*?\?>", "", text), forbid_dtd=True)
     except DefusedXmlException:
         raise InputError(f"{origin} declares a document type or entities, which are refused; remove them") from None

@@ -98,6 +98,7 @@ def _first_title(rows: Rows, header: int, header_above: int, time_above: int) ->
     """
     at = header
     while at - 1 > header_above:
+        # The slice gives "" where the row is too short. A misspelled stamp still starts like a date, as in 16.1.
         stamp = "".join(rows[at - 1][1][time_above : time_above + 1])
         if is_time(stamp) or re.match(r"\d+[-./]\d", stamp):
             break

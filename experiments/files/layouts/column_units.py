@@ -18,12 +18,16 @@ from .publishers import Publisher
 from .series_choice import RowGroup, SeriesSelector
 
 _UNIT_COLUMN = r"units?|einheit|eenheid|unite|enhed|enhet|currency|wahrung|uom|(attributes )?unit of measure(ment)?"
+# Up to 20 characters after a word like "unit" or "in", or after an opening bracket, unless a number comes first.
 _UNIT_IN_A_TITLE = r"(?i)(?:\b(?:units?|unit[eé]|einheit|eenheid|in)\b|[(\[])(?!\W*\d)(.{1,20})"
 
 
 @dataclass(frozen=True)
 class ColumnUnits:
-    """A `ColumnUnits` looks up the unit of each column of values in one sheet."""
+    """A `ColumnUnits` looks up the unit of each column of values in one sheet.
+
+    `chooser.numeric` lists those columns, and a `RowGroup` is the rows of one home, area or register.
+    """
 
     sheet: Sheet
     publisher: Publisher
@@ -77,6 +81,7 @@ class ColumnUnits:
         found = []
         for at in self._unit_columns:
             codes, cells = self.chooser.cells(at)
+            # Each row has a code that indexes `cells`. `bincount` finds the codes that occur in these rows.
             units = [cells[code] for code in np.flatnonzero(np.bincount(codes[part.rows])) if not is_empty(cells[code])]
             if len(set(map(fold, units))) > 1:
                 name = self.sheet.names[at]
@@ -87,6 +92,7 @@ class ColumnUnits:
 
 def _only_unit(titles: list[str]) -> str:
     """Return the name of the unit that these titles state, or "" if they state none or several."""
+    # Of a text like "kWh from 2023", with a digit after a space, only the first word is kept.
     found = (re.sub(r"\s.*\d.*", "", text.strip()) for title in titles for text in re.findall(_UNIT_IN_A_TITLE, title))
     units = {unit.name for text in found if (unit := unit_in(text))}
     return units.pop() if len(units) == 1 else ""

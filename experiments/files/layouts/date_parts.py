@@ -37,6 +37,7 @@ def with_joined_date(grid: CellGrid) -> CellGrid | None:
     else:
         return None
 
+    # A grid's `head` is its first rows as text, and `body(first)` gives its whole columns from the row `first` on.
     def body(first: int) -> tuple[list[Column], Ints]:
         columns, lines = grid.body(first)
         dates = _joined_dates([columns[at] for at in parts])

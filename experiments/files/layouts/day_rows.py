@@ -62,6 +62,7 @@ def _stacked_periods(sheet: Sheet) -> Sheet | None:
     long = _stack(sheet, list(numbers), "hour" if labels[0] == "0" else "period", labels)
     # The columns that only a longer day needs are empty on the others.
     codes, cells = encoded(long.columns[-1])
+    # `filled` and `kept` have a row a day. A day's periods after hour 23 or 24 are dropped if they are all empty.
     filled = ~np.array(list(map(is_empty, cells)))[codes].reshape(-1, len(labels))
     per_hour = periods_per_hour(len(labels)) or 1
     kept = np.ones_like(filled)
@@ -76,6 +77,7 @@ def _stack(sheet: Sheet, across: list[int], name: str, labels: list[str]) -> She
     day, time = np.divmod(np.arange(days * times, dtype=np.int32), times)
     others = [at for at in range(len(sheet.names)) if at not in across]
     columns: list[Column] = [pa.DictionaryArray.from_arrays(*_repeated(sheet, at, day)) for at in others]
+    # The columns end to end, so that a day's value at a time is at `time * days + day`.
     values = pa.concat_arrays([pa.chunked_array(as_text(sheet.columns[at])).combine_chunks() for at in across])
     return replace(
         sheet,

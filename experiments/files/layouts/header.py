@@ -81,9 +81,11 @@ def series_layout(grid: CellGrid) -> Layout | None:
     )
     if not counts:
         return None
+    # `test` is the kind of stamp that this column has: a written date, or Unix time.
     (column, test), evidence = counts.most_common(1)[0]
     if grid.headed:
         return Layout([0], min(rows), evidence)
+    # Joining a slice gives the cell, or "" where the row is too short.
     stamped = [at for at, row in rows.items() if test("".join(row[column : column + 1]))]
     valued = (at for at in stamped if any(is_number(cell) for n, cell in enumerate(rows[at]) if n != column))
     first = next(valued, stamped[-1])
@@ -96,7 +98,7 @@ def series_layout(grid: CellGrid) -> Layout | None:
 
 
 def _has_content(row: list[str]) -> bool:
-    """Tell whether a row has any text. A comment sign alone, as KNMI puts below its header, counts as none."""
+    """Tell whether a row has any text. A comment sign alone, as in Dutch weather files, counts as none."""
     return any(cell and cell != "#" for cell in row)
 
 
@@ -139,6 +141,7 @@ def _is_unit(cell: str) -> bool:
     """Tell whether a cell holds a unit and nothing else. An empty cell and any text in brackets pass too."""
     if (unit := unit_in(cell)) is None:
         return is_empty(cell) or cell.strip("[]()") in ("%", "m/s") or bool(re.fullmatch(r"[\[(].*[\])]", cell))
+    # It has no more words than the unit's own name: "kWh" passes, and "Import kWh" does not.
     return len(fold(cell).replace("deg ", "").split()) <= len(fold(unit.name).split())
 
 
@@ -152,6 +155,7 @@ def _sheet(grid: CellGrid, layout: Layout, origin: str) -> Sheet:
     if not header:
         header = [[f"column {n + 1}" for n in range(len(columns))]]
     units = {n: unit for row in header[1:] for n, unit in enumerate(row) if unit}
+    # The number of columns up to the last one that has a name or a unit.
     width = max(n + 1 for n, cells in enumerate(zip_longest(*header)) if any(cells) or n == 0)
     padded_names = header[0] + [""] * len(columns)
     names = _distinct_names(padded_names[: max(width, len(columns))], units)

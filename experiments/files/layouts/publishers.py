@@ -3,6 +3,10 @@
 A file may take its time zone, its units or the meaning of its time stamps for granted. `Table` calls `publisher_of`,
 which recognises the publisher by the file's titles, header and first row. All else is read from the file itself. To
 support another publisher, add an entry to `PUBLISHERS`.
+
+DWD and KNMI are the German and Dutch weather services, and PVGIS is the European Commission's solar database. NSRDB is
+the US National Solar Radiation Database, and SAM the System Advisor Model, whose weather files have the same layout.
+TMY3 is a typical meteorological year, EPW an EnergyPlus weather file, and NEM12 Australia's format for meter data.
 """
 
 import re
@@ -16,10 +20,12 @@ from ..cells.words import fold
 
 CENTRAL_EUROPE = "Europe/Berlin"
 INSTANT, HOUR_BEFORE = -0.5, -1.0
-"""Shifts, in steps, from a time stamp to the start of the interval that its value stands for.
+"""Two values for `Publisher.shifts`, in steps of the file.
 
-A value measured at an instant stands for the interval centred on it. Where stamps are read as ends, the interval
-already begins a step earlier, so the shift is `1 + INSTANT`.
+`INSTANT` is for a value measured at its stamp, which stands for the interval centred on it. For one measured at the end
+of its row's interval, as where `ends` is set, the shift is `1 + INSTANT`.
+
+`HOUR_BEFORE` is for a mean over the step before its stamp. It does for one column what `ends=True` does for them all.
 """
 _MOST_NAMES = 60
 
@@ -28,7 +34,7 @@ WeatherVariable = Literal["temperature", "global", "diffuse"]
 
 
 class RowExclusion(NamedTuple):
-    """An `RowExclusion` is a rule for rows that are left out unless the user's `where` key asks for them."""
+    """A rule for rows that are left out unless the user asks for them with the key `where`, as in `channel=B1`."""
 
     column: str
     """A pattern for the name of the column that marks such rows."""
@@ -37,7 +43,7 @@ class RowExclusion(NamedTuple):
     note: str
     """What the user is told when rows are left out."""
     never_alone: bool = False
-    """Whether such rows are refused, unless asked for, even where the file has no others."""
+    """Whether it is an error if only such rows are there and `where` did not ask for them. If not, they are read."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +51,8 @@ class Publisher:
     """A `Publisher` is the fingerprint of one kind of file, with the conventions by which to read it.
 
     Patterns are regular expressions that are searched in folded text: lower-case words without punctuation. For
-    `marks`, the titles, column names and cells are joined with a bar between them.
+    `marks`, the titles, column names and cells are joined with a bar between them. The empty pattern "" matches every
+    column.
     """
 
     name: str
@@ -54,7 +61,7 @@ class Publisher:
     zone: str | None = None
     """The time zone of stamps that name none."""
     lives: str | None = None
-    """The time zone in which the metered homes lie, where that is not the zone of the stamps."""
+    """The time zone in which the metered homes live, if not the stamps'. `shift_days` moves a series by its clock."""
     ends: bool = False
     """Whether a stamp marks the end of its interval, and not the start."""
     date_order: DateOrder | None = None
@@ -65,7 +72,7 @@ class Publisher:
     shifts: Mapping[str, float] = field(default_factory=dict)
     """The steps by which a column's values are moved later, by a pattern for its name. The first match holds."""
     aside: RowExclusion | None = None
-    """The rows that are left out by default."""
+    """The rows that are set aside, that is left out, by default."""
     aside_from_load: RowExclusion | None = None
     """The rows that are left out when the file is read as a home's electric load, such as its export."""
     typical_year: bool = False
@@ -86,10 +93,15 @@ class Publisher:
     """A warning for every user of such a file."""
 
 
+# Some areas have several day-ahead auctions. Number 1 is that of Europe's market coupling, and 2 to 9 are left out.
 _SECOND_AUCTION = RowExclusion("sequence", r"\b[2-9]$", "Of its auctions, the first is taken, which is the coupled one")
+# P is PV power, T2m the air temperature at 2 m, and G(h), Gb(n), IR(h) and the like are irradiances.
 _PVGIS_UNITS = {r"^p$": "W", r"^t2m$": "°C", r"^(g[bdr]?|ir) [hin]$": "W/m2"}
 _SAM = (r"\|time zone \d", r"\|year month day\|", r"\|hour\|", r"\|minute\|")
+# GHI, DNI and DHI are the global horizontal, direct normal and diffuse horizontal irradiance.
 _SAM_UNITS = {r"^(clearsky )?(ghi|dni|dhi)$": "W/m2", r"^(temperature|dew point|tdry|tdew)$": "°C"}
+# DWD's columns: MESS_DATUM is the stamp, TT the air temperature, TM5 that at 5 cm, and TD the dew point. GS and
+# FG_LBERG are global radiation, and DS and FD_LBERG diffuse. The ending _10 marks a 10-minute file.
 _DWD = r"^(?=.*\|stations id\|).*\|mess datum\|"
 _DWD_TEMPERATURE = r"^(tt( tu| 10| std)?|lufttemperatur)$"
 _DWD_GLOBAL, _DWD_DIFFUSE = r"^(gs 10|fg lberg)$", r"^(ds 10|fd lberg)$"
@@ -106,8 +118,11 @@ _DWD_SUN = replace(
 )
 _DWD_BEFORE_2000 = (r"\|\w+ 10\|", r"\|19\d{10}\|")
 """The marks of the German Weather Service's 10-minute files before 2000, which are in UTC+1 and not in UTC."""
+# Agile is the half-hourly tariff of the British supplier Octopus.
 _AGILE = "Its rates are retail prices, so the tariff's fees and VAT come on top of those within them."
 
+# Some marks are not in the file, but put there by its reader: the titles "ENTSO-E market document", "EPW", "NEM12 meter
+# data" and "Green Button feed", the name "column 1" in a file without a header, and the joined "year, month, day".
 PUBLISHERS = (
     Publisher("ENTSO-E", (r"\|entso e market document\|",), aside=_SECOND_AUCTION),
     Publisher(
@@ -131,6 +146,7 @@ PUBLISHERS = (
     Publisher("Energy-Charts", (r"\|unix seconds\||\|(datum me[sz]+|date gmt \d)\|",)),
     Publisher("aWATTar", (r"\|marketprice\|",)),
     Publisher("Octopus", (r"\|value inc vat\|",), column="inc vat", units={"vat": "p/kWh"}, note=_AGILE),
+    # Rates without a header: a row has a time of day, a region's letter from A to P, and the region's name.
     Publisher("Octopus", (r"^\|column 1\|", r"\|\d\d \d\d\|[a-p]\|[a-z ]+\|"), units={"": "p/kWh"}, note=_AGILE),
     Publisher(
         "Octopus", (r"\|consumption kwh\|", r"\|start\|", r"\|end\|"), lives="Europe/London", column="consumption"
@@ -172,6 +188,7 @@ PUBLISHERS = (
         date_order="dmy",
         column=r"^value$",
         units={"value": "kWh"},
+        # CL is the controlled load, and GG the gross generation.
         aside_from_load=RowExclusion("category", r"^(cl|gg)$", "Only the general load, GC, is taken"),
         sums_repeated_hour=True,
     ),
@@ -203,13 +220,14 @@ PUBLISHERS = (
         (r"\|stn\|", r"\|yyyymmdd\|", r"\|hh?\|"),
         "UTC",
         ends=True,
+        # T is the air temperature, TD the dew point, Q the global radiation, SQ the sunshine and RH the rain.
         units={r"^t(d|10n?)?$": "°C", r"^q$": "J/cm2"},
         shifts={r"^td?$": 1 + INSTANT},
         weather={"temperature": r"^t$", "global": r"^q$"},
         tenths=r"^(t|td|t10n?|fh|ff|fx|sq|dr|rh|p)$",
         traces=r"^(sq|rh)$",
     ),
-    # DWD's hourly radiation is in true solar time, so its hours end at minutes that drift through the year.
+    # DWD's hourly radiation is in true solar time (WOZ), so its hours end at minutes that drift through the year.
     replace(_DWD_SUN, marks=(_DWD, r"\|fg lberg\|", r"\|mess datum woz\|"), step_minutes=60),
     replace(_DWD_SUN, marks=(*_DWD_SUN.marks, *_DWD_BEFORE_2000), zone="UTC+01:00"),
     _DWD_SUN,
@@ -242,6 +260,7 @@ def publisher_of(sheet: Sheet) -> Publisher:
 
 def stated_number(sheet: Sheet, name: str) -> float | None:
     """Return the number that a title states after the pattern `name`, as in 'Slope: 27 deg.', or else None."""
+    # The name as a whole word, anything up to a colon or an equals sign, and then the number.
     pattern = rf"(?i)(?<![a-z])(?:{name})(?![a-z])[^:=]*[:=]\W*?(-?\d+(?:[.,]\d+)?)"
     found = next(filter(None, (re.search(pattern, title) for title in sheet.titles)), None)
     return float(found[1].replace(",", ".")) if found else None

@@ -53,6 +53,7 @@ def register_beside_values(chooser: SeriesSelector, decimal: str | None) -> Regi
         return None
     total, amount = pair
     opens = bool(np.isnan(earliest[amount][0]))
+    # Numbered periods, and stamps written as START - END, leave no doubt about their intervals.
     if timing.columns.periods is not None or np.isfinite(timing.length_s).any():
         return Register(opens, proves_ends=False, notes=[])
     found = f"'{sheet.label(amount)}' is the rise of '{sheet.label(total)}' since the row before"
@@ -66,11 +67,12 @@ def register_beside_values(chooser: SeriesSelector, decimal: str | None) -> Regi
 
 def _earliest_values(chooser: SeriesSelector, decimal: str | None) -> dict[int, Floats]:
     """Read the earliest rows of one meter in order of time, and return their numbers by column index."""
+    # `seconds` has the instant of each distinct stamp, and `codes` each row's index into it.
     seconds, codes = chooser.timing.first_s, chooser.timing.columns.codes
     rows = np.arange(min(len(codes), _COMPARED_ROWS))
-    if seconds[codes[0]] > seconds[codes[-1]]:
+    if seconds[codes[0]] > seconds[codes[-1]]:  # The newest row is first, so the earliest are at the end.
         rows += len(codes) - len(rows)
-    rows = chooser.parts(rows, chooser.numeric)[0].rows
+    rows = chooser.parts(rows, chooser.numeric)[0].rows  # The first meter's, if the file has several.
     early = chooser.sheet.part(rows[np.argsort(seconds[codes[rows]], kind="stable")])
     found = {}
     for at in chooser.numeric:
@@ -91,6 +93,7 @@ def _total_and_its_rise(columns: dict[int, Floats]) -> tuple[int, int] | None:
             continue
         since_last, until_next = _misfit(rises, values[1:]), _misfit(rises, values[:-1])
         opens = np.isnan(values[0]) and not np.isnan(values[-1])
+        # The misfit must be below 10 %, and less than half the other; with an opening row, just no worse than it.
         if since_last < 0.1 and (since_last + 1e-6 < until_next / 2 or (opens and since_last < until_next + 1e-6)):
             return total, amount
     return None
@@ -106,6 +109,7 @@ def _misfit(rises: Floats, values: Floats) -> float:
     if len(rises) < 2 or rises.sum() <= 0 or values.sum() <= 0:
         return np.inf
     ratio = values.sum() / rises.sum()
+    # A mean power is an interval's energy times the intervals in an hour. The ratio may be 5 % off.
     if not any(abs(ratio / (scale * per_hour) - 1) < 0.05 for scale in (1e-3, 1, 1e3) for per_hour in PERIODS_PER_HOUR):
         return np.inf
     return float(np.abs(values / ratio - rises).sum() / rises.sum())

@@ -23,9 +23,11 @@ from ..cells.words import fold, listed, matching, tidy, words
 from .publishers import RowExclusion
 from .timing import Timing
 
+# The names of columns that say whose a row is. LCLid, PRM, MPAN and NMI are ids of meters, and STN of a station.
 _OWNER = r"(lcl ?)?id|.* id|(identifiant )?prm|meter|mpan|zahler|customer"
 _OWNER += r"|home|house|household|building|haus(halt)?|kunde|(price ?)?area|bidding zone"
 _OWNER += r"|nmi|usage point|channel|stn"
+# The names of columns whose numbers are no values, the empty name among them. QN is a quality level in weather files.
 _NO_VALUE = rf"{_OWNER}|ean.*|postcode|index|nr|no|unnamed.*|sequence|year|month|day|weekday|"
 _NO_VALUE += r"|.*(nummer|number| nr)|account|konto|zahlpunkt|zaehlpunkt|station( code)?|qn( \d+)?"
 _ID_DIGITS = 6
@@ -121,6 +123,7 @@ class SeriesSelector:
         """Return a code for each row of a column, and the column's distinct cells, which the codes index."""
         if at not in self._encoded:
             codes, cells = encoded(self.sheet.columns[at])
+            # Cells that are equal once they are tidied get one code.
             merged, distinct = pd.factorize(np.array([tidy(cell) for cell in cells], dtype=object))
             self._encoded[at] = (codes if len(distinct) == len(cells) else merged[codes], list(distinct))
         return self._encoded[at]
@@ -128,7 +131,8 @@ class SeriesSelector:
     def rows(self, where: Mapping[str, str], asides: list[RowExclusion], notes: list[str]) -> Ints:
         """Return the rows that meet all `where` conditions, less those that the publisher's `asides` leave out.
 
-        A note on any rows that are left out is appended to `notes`.
+        `where` maps a column's name to the cell wanted in it. An aside has patterns for a column and for its unwanted
+        cells. A note on any rows that are left out is appended to `notes`.
         """
         kept = np.ones(len(self.sheet.lines), dtype=bool)
         names = [self.sheet.names[at] for at in self._non_time_columns]
@@ -176,8 +180,9 @@ class SeriesSelector:
         if not keys:
             return [RowGroup(rows, {})]
         group = self._codes(keys[0], rows)
-        for at in keys[1:]:
+        for at in keys[1:]:  # Each pair of a group so far and a code in this column becomes a group.
             group = pd.factorize(group.astype(np.int64) * len(self.cells(at)[1]) + self._codes(at, rows))[0]
+        # Sort the rows by group, which is faster for a small integer type, and cut them where each group ends.
         order = np.argsort(group.astype(np.min_scalar_type(group.max())), kind="stable")
         pieces = (piece for piece in np.split(rows[order], np.cumsum(np.bincount(group))) if len(piece))
         return [
@@ -202,6 +207,7 @@ class SeriesSelector:
         timing = self.timing
         codes = timing.columns.codes if len(rows) == len(self.sheet.lines) else timing.columns.codes[rows]
         once = timing.first_s == timing.last_s  # Two rows in the hour that autumn repeats may be of one series.
+        # `codes` gives each row's stamp, `instant` numbers the stamps' instants, and `counts` has the rows at each.
         instant = np.unique(np.where(once, timing.first_s, -np.inf), return_inverse=True)[1]
         counts = np.bincount(instant, np.bincount(codes, minlength=len(once)) * once)
         if counts.max() < 2:

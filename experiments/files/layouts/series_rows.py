@@ -43,6 +43,7 @@ def with_series_as_columns(grid: CellGrid, origin: str) -> CellGrid | None:
     if header is None or not any(_dates(row) for row in grid.head[:header]):
         return None
     below = next((row for row in grid.head[header + 1 :] if any(row)), [])
+    # A series' row has a name and then numbers. With a stamp, it would be a table with a row a day.
     if not any(map(is_number, below)) or any(map(is_stamp, below)) or is_number(below[0]):
         return None
     days = _days(grid, origin)
@@ -69,6 +70,7 @@ def _days(grid: CellGrid, origin: str) -> list[_Day]:
                 raise LayoutError(f"{origin}, line {line}: found {found} above these periods; give their day alone")
             days.append(_Day(dates[0], line, periods, len(row)))
             dates = []
+        # A title: a row with a date, or any row between that and the next header, or above the first.
         elif _dates(row) or dates or not days:
             dates += _dates(row)
         elif any(row[min(days[-1].periods) :]):
@@ -97,7 +99,7 @@ def _dates(row: list[str]) -> list[str]:
 def with_omie_header(grid: CellGrid, origin: str) -> CellGrid | None:
     """Return the grid of an OMIE marginalpdbc file with the header that it lacks, or None for any other file.
 
-    Several such files may be joined in one.
+    That is its file of day-ahead prices, whose first line has that word. Several such files may be joined in one.
     """
     if not any(row and _is_omie_title(row[0]) for row in grid.head[:5]) or max(map(len, grid.head)) < len(_OMIE_HEADER):
         return None

@@ -23,6 +23,7 @@ from ..cells.sheet import SAMPLE_ROWS, Sheet, encoded, sample
 from ..cells.words import listed, words
 from ..cells.zones import stated_zone
 
+# Patterns for the names of columns, as lower-case words. This one is for an interval's end, but not "to UTC".
 _END = r"\b(end|ends|ending|endtime|to(?! (utc|gmt|local|ces?t))|until|till|stop"
 _END += r"|bis|ende|endzeit|tot|einde|fin|jusqu|slut|slutt)\b"
 _OF_THE_FILE = r"creat|updat|publish|issue|export|download|intraday"
@@ -30,6 +31,7 @@ _OF_THE_FILE = r"creat|updat|publish|issue|export|download|intraday"
 _TIME = r"^$|time|stamp|unix|epoch|date|datum|start|end|^ts?$|^column \d+$"
 _HOUR = r"^(hours?|hr|stunde|heure|uur|hora|ora)\b"
 _SHORT_HOUR = r"hh?|he|hourending|time|(settlement|trading|delivery|local) hour"
+# SP, PTU and ISP are the settlement period, programme time unit and imbalance settlement period.
 _PERIOD = r"((settlement|trading|delivery) ?)?(period[eo]?|interval)( (number|no|nr|id))?"
 _PERIOD += r"|sp|ptu|isp|quarter( hour)?|half hour"
 _MIDNIGHT = r"[ T]00:00:00(\.0*)?Z?$"
@@ -73,7 +75,9 @@ def time_columns(sheet: Sheet) -> TimeColumns:
     timed = _has_clock_times(sheet, start)
     if not timed and not clocks:
         clocks = [at for at, cell in enumerate(first) if period_number(cell) is not None and counts_periods(names[at])]
+        # A column of hours goes before one of periods, which may only count the parts of each hour.
         clocks.sort(key=lambda at: bool(re.fullmatch(_PERIOD, names[at])))
+    # The columns that make up the stamp: the date, then any time of day or period, and then any minute.
     parts = [start]
     if not timed and clocks:
         parts.append(min(clocks, key=lambda at: at in ending))  # A start is preferred to an end.
@@ -149,6 +153,7 @@ def _joined(sheet: Sheet, parts: list[int], clocks: list[int]) -> tuple[Ints, li
             found = (day_codes, [re.sub(_MIDNIGHT, "", day) for day in days])
             cells = _as_clock_times(cells)
         elif re.fullmatch(_MINUTE, words(sheet.names[at])):
+            # The minute replaces the 00 of a whole hour, as in 7:00.
             found = _combine(found, (codes, cells), lambda one, minute: re.sub(r"(?<=:)00$", minute.zfill(2), one))
             continue
         found = _combine(found, (codes, cells), lambda one, other: f"{one} {other or '?'}" if one else "")
@@ -184,6 +189,7 @@ def _counted_periods(sheet: Sheet, day: int, period: int, used: frozenset[int]) 
         )
     codes, pairs = _combine(_joined(sheet, [day], []), (codes, cells), lambda one, other: f"{one}|{other}")
     days, written = zip(*(pair.rsplit("|", 1) for pair in pairs), strict=True)
+    # Each stamp is its day's midnight, from which `timing.py` counts. An unreadable or too high period gives '?'.
     periods = np.array([period_number(cell) or np.inf for cell in written], dtype=float)
     clocks = ["0:00" if number <= most else "?" for number in periods]
     stamps = [
@@ -217,6 +223,7 @@ def _combine(
     """Combine two encoded columns into one, whose cells are `join` of each pair of cells that occurs in a row."""
     one_codes, one_cells = one
     other_codes, other_cells = other
+    # Each pair of codes is packed into one integer, and `divmod` unpacks the distinct ones.
     codes, pairs = pd.factorize(one_codes.astype(np.int64) * len(other_cells) + other_codes)
     firsts, seconds = np.divmod(pairs, len(other_cells))
     return codes, [join(one_cells[a], other_cells[b]) for a, b in zip(firsts, seconds, strict=True)]
