@@ -27,6 +27,7 @@ It is pandapower's default, which has to be passed because its diagnostic fails 
 SAME_LEVEL_TOLERANCE = 0.1
 """The share within which rated voltages count as one level, as 0.38, 0.4 and 0.416 kV do."""
 _TABLES = {"lines": "line", "switches": "switch"}
+"""The network's table for each name that pandapower's diagnostic uses."""
 _RATINGS = (
     ("line", "max_i_ka"),
     ("trafo", "sn_mva"),
@@ -67,7 +68,8 @@ def follows_voltage(net: Any) -> bool:
 def malformed(net: Any) -> list[str]:
     """List the faults on which any further check would trip: missing columns, text for numbers, and unknown buses.
 
-    The columns that pass are converted to numbers in place.
+    The columns that pass are converted to numbers in place. Of pandapower's names, `df` is a branch's derating factor,
+    and `parallel` its number of parallel systems.
     """
     faults = []
     for key in ("f_hz", "sn_mva"):

@@ -17,7 +17,7 @@ FOLLOWING = ["element", "bus", "p_kw", "q_kvar", "p_profile", "q_profile"]
 
 @dataclass(frozen=True)
 class Profiles:
-    """The time series that come with a network, as SimBench's do.
+    """The time series that come with a network, as those of the benchmark data set SimBench do.
 
     An element's power at any time is its nominal power times the factor of its profile.
     """
@@ -65,6 +65,7 @@ class Feeder:
         # For each new home, the number of the present home that it replaces, or -1.
         replaced = [unclaimed[bus].pop(0) if unclaimed.get(bus) else -1 for bus in buses]
         phases = tuple(self.home_phases[number] if number >= 0 else None for number in replaced)
+        # No home has the number -1, so `reindex` gives NaN there, and `dropna` leaves the homes with a profile.
         home_profiles = self.profiles.homes.reindex(replaced).reset_index(drop=True).dropna()
         return replace(
             self,

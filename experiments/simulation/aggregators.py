@@ -20,6 +20,7 @@ def aggregator_setups(world: World, homes: Sequence[Household]) -> list[Aggregat
     setups = []
     for name, numbers in world.portfolios.items():
         settings = scenario.bidding_of(name)
+        # The budget of uncertainty for net load, which is 0 unless the strategy is robust.
         gamma_load, _ = settings.gammas
         needs_ranges = gamma_load and not scenario.forecast.perfect
         history = _forecast_history(world, homes, numbers) if needs_ranges else None

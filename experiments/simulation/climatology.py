@@ -60,6 +60,7 @@ class Climatology:
         days, demand, weather, spot_per_kwh = self._cache[first, count]
         drawn, load_habit, hot_water_habit = conditions(spec, demand, weather)
         expected = replace(drawn, load_kw=load_habit.mean_kw, hot_water_kw=hot_water_habit.mean_kw)
+        # `owner.has` names the home's devices and options, and `days` carries the other seed for its routines.
         as_planned = replace(spec.owner, has=spec.owner.has - {"fine_plant"}, days=days)
         house = House(HomeEquipment.draw(as_planned), days.timeline)
         return LongRangeForecast(house, days.timeline, expected, spot_per_kwh)
@@ -70,18 +71,23 @@ class Climatology:
         start = midnight(first, timezone)
         end = midnight(first + timedelta(count), timezone)
         timeline = Timeline(start, 60, round((end - start) / timedelta(hours=1)), timezone)
+        # "prospect" is only the label of the random stream.
         other_seed = int(stream(self.seed, "prospect").integers(2**31))
         days = LocalDays(timeline, other_seed, self.region)
         spot_per_kwh = self._mean_price_by_hour(before=start)[timeline.local.hour]
         return _SharedInputs(days, Demand(days), usual_weather(timeline, self.place), spot_per_kwh)
 
     def _mean_price_by_hour(self, before: datetime) -> Floats:
-        """Return the mean price in each of the 24 local hours, over the last `prices.history` steps before a moment."""
+        """Return the mean price in each of the 24 local hours, over the last `prices.history` steps before a moment.
+
+        `prices.history` is the number of steps by which the price series begins before the run.
+        """
         prices = self.prices
         stop = round(prices.timeline.position(before))
         past_per_kwh = prices.per_kwh[:stop][-prices.history :]
         hour = np.asarray(prices.timeline.local.hour)[:stop][-prices.history :]
         known = np.isfinite(past_per_kwh)
+        # `bincount` counts the known prices in each hour of the day, and with `weights` sums them.
         counts = np.bincount(hour[known], minlength=24)
         sums = np.bincount(hour[known], weights=past_per_kwh[known], minlength=24)
         return np.where(counts > 0, sums / np.maximum(counts, 1), self.fallback_price_per_kwh)

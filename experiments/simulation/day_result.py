@@ -59,6 +59,7 @@ class DayResult:
     @property
     def free_kw(self) -> Floats:
         """The net load of the unconstrained plans, by home and step of the horizon."""
+        # These `baselines` are the plans from which the costs are measured, and not the settlement's baseline.
         return power_of(self.costs.baselines)
 
     def column(self, name: str, missing: float = 0.0) -> Floats:

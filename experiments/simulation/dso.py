@@ -20,6 +20,7 @@ from .world import World
 def create_dso(model: mesa.Model, world: World) -> DsoAgent:
     """Create the DSO's agent for the world's scenario."""
     scenario = world.scenario
+    # The keys of the mechanism's network tariff, or None for `flat`, which adds no charge.
     design = scenario.mechanism.tariff.kind(scenario.mechanism.tariff_name)
     homes, fee_per_kwh = len(world.home_specs), scenario.tariff.network_fee_per_kwh
     return DsoAgent(
@@ -34,6 +35,7 @@ def create_dso(model: mesa.Model, world: World) -> DsoAgent:
 
 
 def _instrument(world: World) -> CongestionManagement:
+    """Build the mechanism's instrument, with a register of what the DSO knows of each home's connection."""
     rules, specs, seed = world.scenario.mechanism, world.home_specs, world.scenario.seed
     register = ConnectionRegister(
         connection_kw=np.array([spec.equipment.connection_kw for spec in specs]),
@@ -41,7 +43,7 @@ def _instrument(world: World) -> CongestionManagement:
         ratings=[spec.equipment.ratings(spec.pv_kwp) for spec in specs],
     )
     kind = INSTRUMENTS[rules.instrument]
-    if issubclass(kind, Instrument):
+    if issubclass(kind, Instrument):  # A user's plug-in. `rules.plugin` builds it from its keys.
         return PluginInstrument(rules, register, rules.plugin(kind), seed)
     if kind is Market:
         held_out = np.isin(np.arange(len(specs)), world.held_out)
@@ -52,7 +54,11 @@ def _instrument(world: World) -> CongestionManagement:
 
 
 def _sellers(world: World, for_sale: Bools) -> list[Seller]:
-    """List the aggregators or single homes that have something to sell. A single home bids as its aggregator would."""
+    """List the aggregators or single homes that have something to sell. A single home bids as its aggregator would.
+
+    `for_sale` marks the homes that are active and not held out. A seller sells the flexibility of its `own` homes, and
+    knows the plans of the whole `portfolio`.
+    """
     scenario, sellers = world.scenario, []
     for aggregator, portfolio in world.portfolios.items():
         homes = [home for home in portfolio if for_sale[home]]

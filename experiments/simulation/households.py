@@ -73,7 +73,7 @@ def home_forecasts(
     scenario = world.scenario
     timeline = weather.timeline
     models = list(forecast_models(specs, weather, scenario.forecast, scenario.seed, scenario.horizon_hours, run_steps))
-    plugin_classes = FORECASTERS.own_among(scenario.forecast.model)
+    plugin_classes = FORECASTERS.own_among(scenario.forecast.model)  # Empty for a built-in model.
     if not plugin_classes:
         return models
     forecaster: Forecaster = scenario.forecast.plugin(plugin_classes[0])
@@ -108,6 +108,7 @@ def forecast_models(
     """
     days = LocalDays(weather.timeline, seed, home_specs[0].owner.days.region)
     demand = Demand(days)
+    # The errors are first-order autoregressive, with 24 values a day. This is their correlation from hour to hour.
     persistence = np.exp(-1 / forecast.correlation_hours)
     correlation = forecast.weather_correlation
     shared_noise = {quantity: days.noise(24, persistence, "all", quantity) for quantity in ("temperature", "sun")}
@@ -121,6 +122,7 @@ def forecast_models(
         building, _ = spec.owner.heating
         real, load_habit, hot_water_habit = conditions(spec, demand, weather)
         if spec.meter:
+            # The steps that must have a reading. An empty range at the end leaves every gap as NaN.
             needed = range(run_steps) if run_steps else range(days.timeline.steps, days.timeline.steps)
             real = replace(real, load_kw=spec.meter.on(days.timeline, needed, []))
             load_habit = _fill_gaps(learned_habit(spec.meter, days.timeline, horizon_hours), standard=load_habit)

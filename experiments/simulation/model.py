@@ -41,6 +41,7 @@ class Simulation(mesa.Model):  # type: ignore[misc]
         self.settings = scenario  # Newer Mesa versions keep the name `scenario` for their own.
         self.households = households(world)
         self.homes = [HomeAgent(self, household, scenario.replan_minutes) for household in self.households]
+        # `hosts` has each home's process. The pool calls a method of `HomeAgent` on the homes, wherever they live.
         hosts = assign_workers(self.households, workers)
         self.pool = WorkerPool(self.homes, hosts, partial(create_agents, scenario.replan_minutes), self.households)
         self.aggregators = [
@@ -72,6 +73,7 @@ class Simulation(mesa.Model):  # type: ignore[misc]
         self._tell("bidding", 0.0)
         self.pool.send_each(HomeAgent.set_network_charge, self.dso.charges(day, at_gate_closure=True))
         for aggregator in self.aggregators:
+            # Its homes' part of the standing limits. A ramp starts from its position in the step before.
             corridor = self.dso.corridor(day.horizon, aggregator.last_position_kw, aggregator.numbers)
             aggregator.bid(day, corridor, self.settings.mechanism.max_price_per_kwh)
             aggregator.learn_position(self.world.prices.real(day)[: day.steps])
@@ -91,6 +93,7 @@ class Simulation(mesa.Model):  # type: ignore[misc]
         """The DSO runs a power flow on the nominations, and makes `requests` for the limits that they break."""
         self.requests = self.dso.assess(self.day_ahead, self.nominations)
         if self.requests:
+            # The calls, by home and step, for the homes whose methods sell a service.
             wanted_kw = calls_kw(self.requests, self.nominations)
             for aggregator in self.aggregators:
                 aggregator.call(wanted_kw, self.nominations)
@@ -141,7 +144,10 @@ class Simulation(mesa.Model):  # type: ignore[misc]
         )
 
     def memory(self) -> dict[str, Any]:
-        """Return all that the next day depends on, but for the meters. Solvers start each day cold."""
+        """Return all that the next day depends on, except the meter readings. Solvers keep nothing between days.
+
+        `lapsed` is what each home was paid for the last look-ahead, and has to refund on the next day.
+        """
         look_ahead = np.zeros(len(self.homes))
         for aggregator in self.aggregators:
             look_ahead[aggregator.numbers] = aggregator.look_ahead_before
@@ -172,6 +178,7 @@ class Simulation(mesa.Model):  # type: ignore[misc]
         return self.pool.call(HomeAgent.answer, {number: (signal,) for number, signal in signals.items()})
 
     def _tell(self, doing: str, share_of_day: float) -> None:
+        """Report progress. `share_of_day` is a rough figure for how much of the day's computing is done."""
         if self.progress:
             self.progress(f"{self.day.date} {doing}", self.days_done + share_of_day)
 

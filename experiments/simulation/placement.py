@@ -100,6 +100,7 @@ def _sites(feeder: Feeder, counts_devices: bool) -> dict[str, Site]:
 
 def _own_device_notes(scenario: Scenario, feeder: Feeder, home_specs: list[HomeSpec]) -> list[str]:
     """Return a warning if the simulated homes add devices of a kind that the network already has, and else none."""
+    # `owner.has` names a home's devices, and `feeder.own_devices` has the buses of the network's own, by kind.
     simulated = Counter(kind for spec in home_specs for kind in spec.owner.has)
     both = [kind for kind in feeder.own_devices if simulated[kind]]
     if not both:
@@ -149,6 +150,7 @@ def _homes_from_table(scenario: Scenario, table: HomesTable, days: LocalDays) ->
 
 def _idle_share_notes(homes: Population) -> list[str]:
     """Return a warning about the shares that are set although a homes table takes their place, if there are any."""
+    # A class of keys iterates as pairs of key and value, and `Population()` has the defaults.
     changed = [
         f"homes.{key}" for key, value in homes if key.endswith("_share") and value != getattr(Population(), key, 0)
     ]
@@ -199,6 +201,7 @@ def _portfolios(scenario: Scenario, names: list[str], chosen: dict[str, str], no
     shares = {aggregator: keys.share for aggregator, keys in scenario.aggregators.items()}
     unassigned = [home for home in names if home not in chosen]
     drawn, rest = split_at_random(unassigned, shares, "aggregator", scenario.seed, notes if unassigned else [])
+    # By default there is one beside the scenario's named aggregators, and three if it names none.
     count = scenario.aggregator.count or (1 if shares else 3)
     identical = {"aggregator": rest} if count == 1 else {f"aggregator-{n + 1}": rest[n::count] for n in range(count)}
     homes_of = identical | drawn
@@ -208,6 +211,7 @@ def _portfolios(scenario: Scenario, names: list[str], chosen: dict[str, str], no
         homes_of.setdefault(aggregator, []).append(home)
     number = {home: at for at, home in enumerate(names)}
     portfolios = {aggregator: sorted(number[home] for home in own) for aggregator, own in homes_of.items() if own}
+    # `PARTIES` are the ledger's other names, such as dso and wholesale.
     if taken := [name for name, times in Counter([*PARTIES, *names, *portfolios]).items() if times > 1]:
         raise InputError(f"two parties are called '{taken[0]}'; rename the home or the aggregator")
     # Without any choices in a table, `split_at_random` has already warned of a share too small to get a home.

@@ -115,6 +115,7 @@ def build_world(scenario: Scenario) -> World:
     feeder, home_specs, portfolios = place_homes(scenario, _load_network(scenario, log), timeline, steps, log)
     others_kva = NetworkProfiles(feeder.profiles, scenario.start).others_kva(timeline, notes)
     tariffs = [scenario.tariff, *map(scenario.tariff_of, scenario.homes.groups.values())]
+    # The price series begins `history` steps before the run.
     if any(tariff.rates(prices.per_kwh[prices.history :], timeline).inverted for tariff in tariffs):
         notes.append("At times export pays more than import costs, which can make the homes' solves much slower.")
     notes += _ems_notes(scenario, [spec.group for spec in home_specs])
@@ -146,7 +147,7 @@ def build_world(scenario: Scenario) -> World:
 
 def _load_network(scenario: Scenario, log: InputLog) -> Feeder:
     """Load the scenario's feeder. Add its warnings to `log`, and its checksum unless it is a built-in one."""
-    network = scenario.grid.network
+    network = scenario.grid.network  # A built-in name, a path, or a file's bytes in an `InMemory`.
     given = network.content if isinstance(network, InMemory) else network
     feeder = load_feeder(given, scenario.grid, str(network))
     if isinstance(given, bytes) or not BUILT_IN_NETWORK.fullmatch(given):
@@ -183,6 +184,7 @@ def _plugin_notes(world: World) -> Iterator[str]:
     scenario, rules = world.scenario, world.scenario.mechanism
     if idle := idle_plugin_keys(scenario, world.plugins):
         yield f"These keys are of plug-ins that the run does not use: {', '.join(idle)}."
+    # The users' own controllers among those that answer signals.
     active = {spec.group.controller for spec in world.home_specs if spec.group.is_active} - {"ems"}
     if active and rules.acts:
         yield (
@@ -253,6 +255,7 @@ def _mechanism_notes(scenario: Scenario, timeline: Timeline) -> Iterator[str]:
         yield "The time-of-use rates replace tariff.network_fee_per_kwh; a group's own fee keeps its difference."
     if rules.acts and scenario.steers:
         yield "Where an aggregator steers, the free plans are its steered ones, and `flex_cost` includes its trading."
+    # A corridor `binds` if any standing limit is set.
     if rules.acts and scenario.steers and scenario.dso.corridor(timeline, None).binds:
         yield (
             "Steering follows a bid that keeps the standing limits, so the free plans and the counterfactual already "

@@ -1,6 +1,6 @@
 """What a day is measured against: the unconstrained plans, the central optimum and the counterfactual.
 
-Only a simulator can know these. No agent learns of them, but through the baseline `counterfactual`.
+Only a simulator can know these. No agent learns of them, unless the market's baseline is `counterfactual`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -25,7 +25,10 @@ from .day_result import CentralOptimum
 
 
 class Yardsticks:
-    """The measures of one day after another, which it finds by questions of its own to the homes."""
+    """The `Yardsticks` find each day's references by putting signals of their own to the homes.
+
+    A signal with `charged=False` asks for a plan without the mechanism's network tariff, at the *ordinary* tariff.
+    """
 
     def __init__(self, scenario: Scenario, homes: WorkerPool[HomeAgent], dso: DsoAgent) -> None:
         self._scenario, self._homes, self._dso = scenario, homes, dso
@@ -50,10 +53,12 @@ class Yardsticks:
     def counterfactual_kw(self, outcome: MechanismOutcome, meters: DayOfHomes) -> Floats:
         """Return what the homes would have drawn without the mechanism, by home and step.
 
-        On a day on which it changed no plan and cut nothing, that is what happened.
+        On a day on which it changed no plan and cut nothing, that is what happened. Otherwise the homes live the day
+        again without it. If neither the scenario's measures nor the baseline need that, their plans stand in.
         """
         scenario, plans_kw = self._scenario, power_of(self._without_mechanism)
         was_cut = meters.column("curtailed_kw").any() or meters.column("dimmed_kw").any()
+        # `rows` are the requests that the mechanism acted on.
         has_moved = len(outcome.trade.rows) or np.abs(outcome.trade.awarded_kw - plans_kw).max() > 1e-6
         if not (was_cut or has_moved):
             return meters.column("grid_kw")
@@ -66,9 +71,11 @@ class Yardsticks:
         scenario, day_ahead, plans = self._scenario, self._day_ahead, self.unconstrained
         if not (scenario.mechanism.acts and scenario.measures.central) or scenario.proves_bound:
             return None
+        # The default auction, at the same highest price. `monitor.check` finds the limits that plans break.
         rules = Mechanism(max_price_per_kwh=scenario.mechanism.max_price_per_kwh).auction(day_ahead.day)
         trade = iterated(plans, self._dso.assess(day_ahead, plans), self._query, day_ahead.monitor.check, rules)
         return CentralOptimum(trade.bound, float(day_ahead.costs(trade.plans, plans).look_ahead.sum()))
 
     def _query(self, signals: Mapping[int, Signal]) -> Mapping[int, Plan]:
+        """Put signals to the homes at the ordinary tariff."""
         return self._day_ahead.query({home: replace(signal, charged=False) for home, signal in signals.items()})

@@ -90,6 +90,7 @@ def compare(
 
     rows, curves = [], []
     for (name, seed), (summary, steps) in zip(planned, extracts, strict=True):
+        # `mechanism` is the name that the user chose, and `design` the name in the run's own summary.
         rows.append({"mechanism": name, "seed": seed, "design": summary["mechanism"]} | _without_name(summary))
         if seed == first_seed:
             curves.append(steps.assign(mechanism=name))
@@ -99,6 +100,7 @@ def compare(
         notes += _other_runs_note(folder, [job.folder for job in jobs if job.folder])
     comparison = Comparison(
         scenario=base,
+        # The score charges each kWh of congestion and shortfall at the DSO's highest price.
         table=ranked(runs, base.mechanism.max_price_per_kwh),
         runs=runs,
         steps=pd.concat(curves),
@@ -120,7 +122,7 @@ def _load_or_run(
     missing: list[Job] = []
     for job in jobs:
         if job.folder and overwrite:
-            forget(job.folder)
+            forget(job.folder)  # Deletes its summary and unfinished days, so that it runs afresh.
         if job.folder and is_finished(job.scenario, job.folder):
             ended[job.title] = _extract(load_run(job.folder))
         else:
@@ -177,6 +179,7 @@ def _chosen_mechanisms(base: Scenario, mechanisms: Sequence[str] | Mapping[str, 
     for name in names:
         if name not in base.mechanisms and name not in PRESETS:
             raise InputError(f"mechanisms: unknown mechanism '{name}'; {suggest(name, [*base.mechanisms, *PRESETS])}")
+    # As a mapping such as {'vcg': 'vcg'}, the presets' names are parsed by the first branch above.
     presets = _chosen_mechanisms(base, {name: name for name in names if name not in base.mechanisms})
     return {name: base.mechanisms.get(name) or presets[name] for name in names}
 
@@ -184,6 +187,7 @@ def _chosen_mechanisms(base: Scenario, mechanisms: Sequence[str] | Mapping[str, 
 def seeds_of(base: Scenario, seeds: int | Sequence[int]) -> list[int]:
     """Return a study's seeds, given as a list or as a count from the scenario's seed on."""
     if isinstance(seeds, int | np.integer):
+        # One more than the most is enough to be refused below, without building a huge list.
         numbers = list(range(base.seed, base.seed + min(seeds, MAX_SEEDS + 1)))
     else:
         numbers = list(seeds)
@@ -224,6 +228,7 @@ def _run_warnings(runs: pd.DataFrame) -> list[str]:
 
 def _discarded_keys_note(base: Scenario, runs: Sequence[Scenario]) -> list[str]:
     """Return a note if presets replaced the product, pricing or tariff that the scenario's `mechanism` names."""
+    # `BY_PRESET` names those three groups of keys. A group's `name` is None where the preset chooses it.
     lost = [
         f"mechanism.{group}"
         for group in BY_PRESET

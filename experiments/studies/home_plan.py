@@ -65,6 +65,7 @@ def _parse_series(given: Any, kind: type[SeriesSource], unit: str) -> Floats | S
         given = {"file": given}
         if not has_unit:
             given["unit"] = unit.format(money=currency_now().code)
+    # Keys that begin with a digit are times of day, such as 06:00.
     if isinstance(given, Mapping) and given and all(str(key)[:1].isdigit() for key in given):
         return _ByClock.parse({"values": given}, "by the clock").values
     if isinstance(given, Mapping | pd.DataFrame):
@@ -72,7 +73,7 @@ def _parse_series(given: Any, kind: type[SeriesSource], unit: str) -> Floats | S
     try:
         values = np.asarray(given, dtype=float)
     except (TypeError, ValueError):
-        values = np.array(np.nan)
+        values = np.array(np.nan)  # Refused below, as not finite.
     if isinstance(given, bool) or values.ndim > 1 or not np.isfinite(values).all():
         raise ValueError(
             f"should be a number, a list of finite numbers, numbers by the clock or {{file: ...}}, not {given!r:.60}"
@@ -241,9 +242,10 @@ def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
         house, problem = set_up(given, found)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+    # With an infinite `hoped_gap`, the solver does not try for a smaller gap than its keys ask for.
     ems = Ems(house, given.solver, given.objective, hoped_gap=np.inf)
     ems.set_problem(problem)
-    schedule = ems.schedule(Signal())
+    schedule = ems.schedule(Signal())  # An empty signal has no price adder and no limits.
     if schedule.overdraws:
         exports = f" and home.export_limit_kw ({house.export_limit_kw:g} kW)" if house.export_limit_kw < np.inf else ""
         raise InputError(
@@ -255,7 +257,7 @@ def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
     import_kw = np.maximum(schedule.grid_kw, 0)
     has_carbon = given.tariff.carbon_kg_per_kwh is not None
     return HomePlan(
-        cost=schedule.money + 0.0,
+        cost=schedule.money + 0.0,  # Adding 0.0 turns -0.0 into 0.0.
         grid_kw=_rounded_list(schedule.grid_kw),
         shortfall_kwh=max(round(schedule.shortfall_kwh, 9), 0.0),
         status=schedule.status,
@@ -317,6 +319,7 @@ def set_up(given: PlanInput, found: InputLog) -> tuple[House, PlanningProblem]:
         found.notes.append(
             "A stay or an appliance's window goes past the end. What can wait until then is not in the cost."
         )
+    # `enter` gives the devices' initial states. The empty array is the net load of past steps: there are none.
     return house, PlanningProblem(horizon, house.enter(horizon, {}), rates, np.zeros(0), carbon)
 
 
@@ -361,6 +364,7 @@ def _plugin_warnings(house: House, problem: PlanningProblem, schedule: Schedule)
         return
     setpoints = schedule.setpoints()
     steps = list(house.simulate_steps(problem.states, setpoints, problem.horizon))
+    # `house.keys` has each device's keys by its number, and `Device` is the base class of users' devices.
     for number, keys in enumerate(house.keys):
         if isinstance(keys, Device):
             off_kw = np.abs([outcomes[number].power_kw for outcomes in steps] - setpoints[number]).max()

@@ -89,6 +89,7 @@ def hosting(
     by_name = {name: case for (name, _), case in planned.items()}
     by_seed = {seed: case for (_, seed), case in planned.items()}
     homes = max(check(case)["homes"] for case in by_name.values())
+    # The number of equal steps from a share of 0 to 1. The 1e-9 keeps a rounding error from adding one.
     steps = ceil(1 / step - 1e-9)
     folder = None if out is None else prepare_folder(out, overwrite)
 
@@ -129,7 +130,8 @@ def _search_placement(
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
     """Search the capacity under every mechanism on one seed, as the work of a `Job` that has no folder.
 
-    Return a row for each mechanism's result, and a row for each run that was tried.
+    `steps` is the number of equal steps from a share of 0 to 1. Return a row for each mechanism's result, and a row for
+    each run that was tried.
     """
     runs_under_none: dict[tuple[float, bool], Trial] = {}
     rows, tried = [], []
@@ -170,7 +172,11 @@ def _check_arguments(device: str, step: float, allowed_kwh: float) -> str:
 
 
 def _by_mechanism(placements: pd.DataFrame) -> pd.DataFrame:
-    """Summarise the placements in a row for each mechanism: the mean share, its interval, and the usual failure."""
+    """Summarise the placements in a row for each mechanism: the mean share, its interval, and the usual failure.
+
+    A placement has the highest share that holds (`holds_share`), and the lowest that fails (`fails_share`, NaN if none
+    does). The interval is Student's confidence interval over the seeds.
+    """
 
     def row(group: pd.DataFrame) -> dict[str, Any]:
         share = group.holds_share

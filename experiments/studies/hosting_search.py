@@ -89,6 +89,7 @@ class Search:
     def _run(self, scenario: Scenario) -> Trial:
         """Run a scenario in memory, and return its summary with the share and count of homes that own the device."""
         result = run(scenario, workers=self.workers)
+        # The column `owns` names each home's devices, with spaces between them.
         devices = sum(self.device in owns.split() for owns in result.tables["population"].owns)
         return {"share": devices / result.summary["homes"], "devices": devices} | result.summary
 
@@ -97,11 +98,13 @@ class Search:
 
         Unmet needs count only as far as they exceed those of the same share under `none`.
         """
+        # The congestion that the mechanism left: the relief that the meters still needed, and what the DSO curtailed.
         left_kwh = summary["excess_kwh"] + summary["curtailed_kwh"]
         if summary["diverged_steps"]:
             return "collapse"
         if left_kwh > max(self.allowed_kwh, NOTHING) or (summary["violated_steps"] and not self.allowed_kwh):
             standing = max(summary["cap_excess_kw"], summary["ramp_excess_kw"]) > NOTHING
+            # `worst_kind` is the kind of grid limit with the highest usage, such as line or undervoltage.
             return "standing limit" if standing else str(summary["worst_kind"])
         for key, failure in NEEDS.items():
             if summary[key] > NOTHING:
@@ -149,6 +152,7 @@ class Search:
         candidates = [str(number) for number, row in enumerate(self._home_rows) if not barred & row.has]
         to_add = max(round(share * len(rows)) - owners, 0)
         for number in in_random_order(candidates, self.device, self.scenario.seed)[:to_add]:
+            # In the device's size column, `DRAWN` says that the home has one whose size is to be drawn.
             rows[int(number)][SIZE_COLUMNS[self.device]] = DRAWN
         return InMemory.of(pd.DataFrame(rows))
 

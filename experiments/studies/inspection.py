@@ -30,6 +30,7 @@ def inspect(file: str | Path | pd.Series | pd.DataFrame, **keys: Any) -> dict[st
     """
     source = ColumnSource.parse({"file": file} | keys, "inspect")
     table = source.table()
+    # A choice is a series in the file that fits the keys; with None, of any quantity. Exactly one must fit.
     choice = table.one(source.choices(None))
     reading = source.reading(choice)
     notes = [*table.remarks(choice), *reading.notes]

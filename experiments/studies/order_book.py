@@ -166,6 +166,7 @@ def clear(book: Mapping[str, Any] | str | Path, pricing: str = "pay-as-bid", cle
         payments=_rounded_by_name(payments, payments.values()),
         unmet_kwh=_rounded(cleared.unmet_kwh.sum()),
         cost=_rounded(cleared.cost),
+        # `choice` is the least-cost choice of offers, and `excess_cost` what a user's rule costs above it.
         gap=_rounded(cleared.choice.gap + (cleared.excess_cost if own_rule else 0)),
         prices_per_kwh=_rounded_by_name(names, cleared.marginal_per_kwh),
         unmet_by_request_kwh=_rounded_by_name(names, cleared.unmet_kwh),
@@ -212,6 +213,7 @@ def _sealed_bids(requests: list[BookRequest], offers: list[BookOffer], steps: in
         asks = np.array([offer.price for offer in offers])
         change_kw = -np.array([offer.kw for offer in offers])
         book.add_offers(Offers(places=np.arange(len(offers)), groups=members, asks=asks, change_kw=change_kw))
+    # A request reads `sensitivity @ power <= limit_kw`. From a baseline of zero, relief of `kw` is a limit of `-kw`.
     book.add_requests(
         [
             Request("request", request.id, request.step, sensitivity=per_place, limit_kw=-request.kw, tolerance_kw=0.0)

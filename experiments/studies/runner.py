@@ -169,6 +169,7 @@ def is_finished(scenario: Scenario, folder: Path) -> bool:
     if finished := (folder / SUMMARY).exists():
         summary = read_summary(folder)
         check_same(scenario, folder, summary["inputs"])
+        # A fingerprint changes with a plug-in's code. Plug-ins that the run did not use are not in its `versions`.
         if changed := [label for label, mark in fingerprints().items() if summary["versions"].get(label, mark) != mark]:
             raise InputError(
                 f"the code of the {' and the '.join(changed)} has changed since the run in {folder} was made; "
@@ -180,6 +181,7 @@ def is_finished(scenario: Scenario, folder: Path) -> bool:
 def run_in_memory(world: World, simulated: Simulated) -> Run:
     """Build the `Run` of a simulated world with all its tables in memory, without writing a folder."""
     tables, journal = simulated
+    # The `LARGE` tables, by step and home or element, are in the journal and not among `tables`.
     large = {name: journal.table(name) for name in LARGE}
     return Run(world.scenario, summarise(world, tables), large | tables, world.feeder.net)
 

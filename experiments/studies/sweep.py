@@ -87,7 +87,7 @@ def sweep(
             continue
         run_folder = folder / name if folder else None
         if run_folder and overwrite:
-            forget(run_folder)
+            forget(run_folder)  # Deletes its summary and unfinished days, so that it runs afresh.
         if run_folder and is_finished(case, run_folder):
             ended[name] = read_summary(run_folder)
         else:
@@ -226,10 +226,12 @@ def _means(head: pd.DataFrame, keys: list[str], summaries: pd.DataFrame) -> pd.D
     """
     seed_count = head.seed.nunique()
     variant = head.index // seed_count  # The runs of one variant are consecutive rows.
+    # `TEXTS` are the summary's keys that cannot be averaged. A failed run gets a row of NaN.
     numbers = summaries.drop(columns=[*TEXTS, "format_version"], errors="ignore").astype(float).reindex(head.index)
     by_variant = numbers.groupby(variant)
     done = (head.status == "done").groupby(variant).sum()
     means = by_variant.mean().where(by_variant.count().eq(done, axis=0))
+    # Half the interval's width: the standard error times Student's t for that number of runs.
     half = by_variant.sem().mul([half_interval(1.0, count) for count in done], axis=0)
     counts = head[keys].iloc[::seed_count].reset_index(drop=True).assign(runs=done, failed=seed_count - done)
     return pd.concat([counts, means, (means - half).add_suffix("_low"), (means + half).add_suffix("_high")], axis=1)

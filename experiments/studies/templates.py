@@ -51,7 +51,7 @@ def init(
             scenario = _move_homes_to_table(scenario, table, path.parent)
         with path.open("x", encoding="utf-8") as file:
             file.write(commented_yaml(scenario))
-        save_in_memory(scenario, path.parent)
+        save_in_memory(scenario, path.parent)  # Inputs given as objects, such as DataFrames, become files beside it.
     except OSError as error:
         raise InputError(f"cannot write {error.filename or path}: {error.strerror}; choose another name") from None
 
@@ -67,6 +67,7 @@ def _move_homes_to_table(scenario: Scenario, table: Path, folder: Path) -> Scena
     rows = _homes_table(build_world(scenario))
     table.parent.mkdir(parents=True, exist_ok=True)
     write_table(rows, table)
+    # `Population()` holds the default keys of `homes`, and iterates as pairs of key and value.
     shares = {key: value for key, value in Population() if key.endswith("_share")}
     groups = {
         name: group.model_copy(
@@ -74,6 +75,7 @@ def _move_homes_to_table(scenario: Scenario, table: Path, folder: Path) -> Scena
         )
         for name, group in scenario.homes.groups.items()
     }
+    # The shares of users' own devices.
     shares |= {key: 0 for key in scenario.homes.plugin_values if key.endswith("_share")}
     table_keys = {"file": Path(os.path.relpath(table, folder)), "sheet": None, "decimal": None, "groups": groups}
     return scenario.model_copy(update={"homes": scenario.homes.model_copy(update=shares | table_keys)})
@@ -99,6 +101,7 @@ def _homes_table(world: "World") -> pd.DataFrame:
         pv_tilt_deg=[tilt for tilt, _ in roofs],
         pv_azimuth_deg=[azimuth for _, azimuth in roofs],
         battery_kw=[battery.power_kw if battery else 0 for battery in batteries],
+        # `heating[0]` is the home's building.
         heat_loss_w_per_k=[
             spec.owner.heating[0].loss_w_per_k if spec.owner.has & {"heat_pump", "district_heat"} else None
             for spec in home_specs

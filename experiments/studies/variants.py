@@ -23,6 +23,7 @@ from ..scenario.scenario import Scenario
 MAX_RUNS = 100_000
 _NUMBER = r"\s*([-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[-+]?\d+)?)\s*"
 RANGE = re.compile(rf"{_NUMBER}\.\.{_NUMBER}")
+"""A range such as "0.2..0.8" or "-1 .. 1e3". Its two groups are the ends."""
 Variant = dict[str, Any]
 """One combination of values, by dotted scenario keys such as `homes.ev_share`."""
 
@@ -76,6 +77,7 @@ def _is_integer_key(key: str) -> bool:
         # A name that the user chose, as in `homes.groups.NAME`, is no key and leaves the group as it is.
         group = group.group_under(name) or group
     kind = group.model_fields[last].annotation if last in group.model_fields else None
+    # `get_args` finds the int in a type such as `int | None`.
     return int in (kind, *get_args(kind))
 
 

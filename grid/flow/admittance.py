@@ -3,6 +3,10 @@
 pandapower solves the feeder once without the homes, and the matrices that it built for that are kept. `PowerFlow`
 solves many steps at once on them. It falls back on `Admittance.runpp`, pandapower's own power flow for one step, where
 that fails or does not apply.
+
+pandapower's *case* (`ppc`) is the network in PYPOWER's arrays, whose columns go by constants such as `F_BUS`. In it,
+`Ybus` is the admittance matrix, `Sbus` the injections, `ref` the slack nodes, and `branch_is` marks the branches in
+service. `_pd2ppc_lookups` gives the case's rows for the network's buses and branch tables.
 """
 
 import copy
@@ -140,6 +144,7 @@ class Admittance:
             voltage = self._solve(kva / 1000)
         except _DIVERGED:
             return COLLAPSED
+        # Fewer or more nodes are supplied than when idle. The first solve has no `idle_voltage` to compare with.
         if len(voltage) != len(getattr(self, "idle_voltage", voltage)):
             return ISLANDED
         return voltage if np.isfinite(voltage).all() else NON_FINITE
@@ -186,6 +191,7 @@ class Admittance:
         # The internal case has rows only for the branches in service.
         rows = (np.cumsum(internal["branch_is"]) - 1)[numbers[in_service]]
         nodes_by_end = [internal["branch"][rows, end].real.astype(int) for end in (F_BUS, T_BUS)]
+        # The current of 1 per unit at each end. With three phases, `baseMVA` is the base power of one phase.
         base_ka = [phases * internal["baseMVA"] / (sqrt(3) * internal["bus"][nodes, BASE_KV]) for nodes in nodes_by_end]
         rows = (rows + len(internal["branch"]) * np.arange(phases)[:, None]).ravel()
         self.end_currents = sparse.vstack([end[rows] for end in currents], format="csr")
@@ -215,6 +221,7 @@ class SequenceAdmittance(Admittance):
 
     Its `matrix` is block-diagonal, with the zero, positive and negative sequences as pandapower's `runpp_3ph` builds
     them. Voltages and powers are still by phase, and `to_phases` and `from_phases` convert between the two.
+    `Tabc` is Fortescue's matrix from sequences to phases, and `T012` its inverse.
     """
 
     phases = 3
@@ -233,6 +240,7 @@ class SequenceAdmittance(Admittance):
         mismatch = voltage * np.conj(self.to_phases(self.matrix @ self.from_phases(voltage))) - self.background
         np.add.at(mismatch, self.port_nodes, kva / self.kva_per_unit)
         by_node = mismatch.reshape(3, -1).sum(axis=0) + self._delta_loads
+        # `slack` counts from the start of `matrix`, in which the zero sequence comes first.
         without_slack = np.delete(by_node, self.slack - self._nodes_per_phase)
         return bool(self.kva_per_unit * np.abs(without_slack).max() < MAX_MISMATCH_KVA)
 
@@ -250,6 +258,7 @@ class SequenceAdmittance(Admittance):
             net.asymmetric_load.loc[self._loads, [f"p_{phase}_mw", f"q_{phase}_mvar"]] = np.c_[own.real, own.imag]
         with np.errstate(all="ignore"):  # It divides by the voltage of dead buses. Its result is checked.
             pp.runpp_3ph(net, numba=False)
+        # The number of rows of the sparse matrix. `_ppc0` to `_ppc2` are the cases of the three sequences.
         nodes = len(net._ppc1["internal"]["Ybus"].indptr) - 1
         bus_tables = [net[f"_ppc{sequence}"]["bus"][:nodes] for sequence in range(3)]
         by_sequence = [table[:, VM] * np.exp(1j * np.radians(table[:, VA])) for table in bus_tables]
@@ -268,6 +277,7 @@ class SequenceAdmittance(Admittance):
         currents = [sparse.csr_array(sparse.block_diag(end)) for end in (from_end, to_end)]
         # The external grid fixes only the positive sequence, which is the second block.
         self.slack = self._nodes_per_phase + np.asarray(bustypes(positive["bus"], positive["gen"])[0])
+        # The network's own loads by phase and node: those between phases (delta), and those to neutral (wye).
         in_delta, in_wye = _load_mapping(net, positive)
         self.background = -in_wye.ravel() / positive["baseMVA"]
         self._delta_loads = in_delta.sum(axis=0) / positive["baseMVA"]

@@ -87,5 +87,6 @@ class Background:
         down = (per_kva * np.conj(self.down)).real.sum(axis=0)
         up = (per_kva * np.conj(self.up)).real.sum(axis=0)
         at_bend = np.abs(p_kw - self.at_kw) < 1e-9
+        # A kW less lowers the quantity by `down`, and a kW more lowers it by `-up`.
         use_down = np.where(at_bend, down >= -up, p_kw < self.at_kw)
         return np.asarray(np.where(use_down, down, up))

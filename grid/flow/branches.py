@@ -25,6 +25,7 @@ def rated_branches(net: Any) -> pd.DataFrame:
     - `strand` numbers the cable out of a substation that a line is part of. Each winding has its own, below 0.
     """
     line, trafo = net.line, net.trafo
+    # `df` is the derating factor, and `parallel` the number of parallel systems.
     line_ka = line.max_i_ka * line.df * line.parallel
     line_mva = sqrt(3) * line_ka * net.bus.vn_kv[line.from_bus].to_numpy()
     trafo_mva = trafo.sn_mva * trafo.df * trafo.parallel

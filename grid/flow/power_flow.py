@@ -53,6 +53,7 @@ class PowerFlow:
         self._loaded = np.union1d(grid.port_nodes, np.flatnonzero(grid.background))
         ports = np.arange(grid.port_nodes.size)
         port_rows = np.searchsorted(self._loaded, grid.port_nodes.flat)
+        # This matrix sums the ports at each loaded node, and turns kVA drawn into per-unit power injected.
         self._injection_per_kva = sparse.csr_array(
             (np.full(len(ports), -1 / grid.kva_per_unit), (port_rows, ports)), shape=(len(self._loaded), len(ports))
         )
@@ -86,6 +87,7 @@ class PowerFlow:
             else:
                 voltage[:, step] = found
                 status[step] = SOLVED if grid.controllers_settled else UNSETTLED
+        # `branch_ends` gives currents in percent of the rating: all from ends, then all to ends. The worse end counts.
         loading_by_end = np.abs(grid.branch_ends @ voltage).reshape(2, -1, voltage.shape[1])
         return Flow(voltage, np.abs(voltage[grid.bus_nodes]), loading_by_end.max(axis=0), status)
 
@@ -115,10 +117,14 @@ class PowerFlow:
         `voltage` is the solved flow at `p_kw`, and `weights` picks a quantity in each step; both are by node and step.
         The adjoint of the fixed-point iteration gives the sensitivities to all homes in one solve. It takes every
         injection but Q(U) as a fixed power, which is exact wherever the batch applies.
+
+        Without Q(U), differentiating the iteration gives `dV = Z conj(dS / V - S dV / V^2)`. So the quantity changes by
+        `Re(r @ conj(dS / V))`, where the adjoint `r` solves `r = Z^T (weights - conj(r) S / V^2)`.
         """
         grid = self.grid
         # A load of fixed power draws more current as its voltage falls. `feedback` is S / V^2, and 0 at the slack.
         feedback = np.conj(grid.to_phases(grid.matrix @ grid.from_phases(voltage))) / voltage
+        # The slack's number within one phase. The reshaped view then sets it to 0 on every phase.
         slack_nodes = grid.slack % (len(voltage) // grid.phases)
         feedback.reshape(grid.phases, -1, voltage.shape[1])[:, slack_nodes] = 0
         stiffness = np.zeros(voltage.shape)  # The reactive power that Q(U) absorbs for each per unit of voltage.
@@ -133,6 +139,7 @@ class PowerFlow:
         for _ in range(round(MAX_ITERATIONS / damping)):
             total = weights - np.conj(response) * feedback
             if self._volt_var:
+                # The inverters' answer: they absorb `stiffness * d|V|` more, with d|V| = Re(conj(V) dV) / |V|.
                 total -= (response / np.conj(voltage)).imag * stiffness * np.conj(voltage) / np.abs(voltage)
             change = self._impedance_times(total, transposed=True) - response
             response = response + damping * change

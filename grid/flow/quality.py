@@ -13,7 +13,9 @@ from .admittance import Admittance
 
 NOMINAL_V = 230
 THREE_WIRE_BELOW_KV, CUSTOMERS_UP_TO_KV = 0.3, 0.5
-# EN 50160: of a week's ten-minute means, USUAL_SHARE must keep USUAL_PU and the unbalance limit, and all ALWAYS_PU.
+"""A bus rated below the first is in a three-wire system, and one above the second supplies no household."""
+# EN 50160: the share USUAL_SHARE of a week's ten-minute means must lie within USUAL_PU and keep the unbalance limit.
+# All of them must lie within ALWAYS_PU.
 USUAL_SHARE = 0.95
 USUAL_PU, ALWAYS_PU = (0.9, 1.1), (0.85, 1.1)
 MAX_UNBALANCE_PERCENT = 2
@@ -33,9 +35,10 @@ def reverse_kw(grid: Admittance, flow: Flow) -> Floats:
     """
     feeding = grid.branches.feeds_low_voltage
     if feeding.any():
-        high_side_kw = power_into_ends_kw(grid, flow)[0]
+        high_side_kw = power_into_ends_kw(grid, flow)[0]  # A transformer's first end is its high-voltage side.
         down_kw = high_side_kw.reshape(grid.phases, len(feeding), -1).sum(axis=0)[feeding]
     else:
+        # With three phases these are symmetrical components, whose power is that of one phase.
         voltage = grid.from_phases(flow.voltage)
         down_kw = grid.phases * grid.kva_per_unit * (voltage * np.conj(grid.matrix @ voltage))[grid.slack].real
     return np.asarray(np.maximum(-down_kw, 0).sum(axis=0))
@@ -44,7 +47,7 @@ def reverse_kw(grid: Admittance, flow: Flow) -> Floats:
 def unbalance_percent(grid: Admittance, flow: Flow) -> Floats:
     """Return the voltage unbalance by bus and step: the negative-sequence voltage over the positive-sequence one."""
     if grid.phases == 1:
-        return 0 * flow.vm_pu
+        return 0 * flow.vm_pu  # An unsolved step stays NaN.
     _, positive, negative = np.split(np.abs(grid.from_phases(flow.voltage[grid.bus_nodes])), 3)
     return np.asarray(100 * negative / positive)
 

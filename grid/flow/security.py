@@ -38,7 +38,7 @@ def largest_share(holds: Callable[[Floats], Bools], count: int, halvings: int = 
     `holds` takes a share for each case, and says for each whether it holds. The result is 0 where no share does.
     """
     high = np.ones(count)
-    low = holds(high).astype(float)
+    low = holds(high).astype(float)  # 1 where the whole share holds, so that case is settled, and else 0.
     if low.all():
         return low
     for _ in range(halvings):
@@ -52,7 +52,8 @@ class SecurityAnalysis:
     """The comparison of a feeder's power flow with its limits.
 
     Throughout, `p_kw` is the net load by home and step, and `target` is the highest usage of a limit that is allowed. A
-    *row* is one limit, in the order of `Limits.usage`; `kinds` and `elements` name each row.
+    *row* is one limit, in the order of `Limits.usage`: each branch's loading, each bus's undervoltage, and then each
+    bus's overvoltage. `kinds` and `elements` name each row.
     """
 
     def __init__(self, power_flow: PowerFlow, limits: Limits) -> None:
@@ -62,7 +63,8 @@ class SecurityAnalysis:
         self.elements = grid.branch_names + 2 * grid.bus_names
         branch_kinds = [name.split()[0] for name in grid.branch_names]
         self.kinds = branch_kinds + buses * ["undervoltage"] + buses * ["overvoltage"]
-        # A group is the limits of one kind along one cable. They break together, so the worst stands for them all.
+        # A group is the limits of one kind along one strand, which is a cable out of a substation. They break together,
+        # so the worst stands for them all.
         groups: dict[tuple[str, int], list[int]] = {}
         for row, key in enumerate(zip(self.kinds, grid.branch_strands + 2 * grid.bus_strands, strict=True)):
             groups.setdefault(key, []).append(row)
@@ -137,6 +139,7 @@ class SecurityAnalysis:
     ) -> list[LinearLimit]:
         """Return the tangent at each column of `p_kw` to that column's limit in `rows`, labelled with its step."""
         gradients, usage = self.gradients(p_kw, background, rows)
+        # The tangent `usage + gradient @ (power - p_kw) <= target`, with its constants moved to the right.
         bounds = target - usage + (gradients * p_kw).sum(axis=0)
         return [
             LinearLimit(self.kinds[row], self.elements[row], int(step), gradient.copy(), float(bound))
@@ -156,6 +159,7 @@ class SecurityAnalysis:
         # The columns with a limit on loading, which follows the current at the branch's more loaded end.
         columns = np.flatnonzero(rows < branches)
         each = np.arange(len(columns))
+        # `branch_ends` turns voltages into currents in percent of the rating: all from ends, then all to ends.
         all_currents = (grid.branch_ends @ flow.voltage[:, columns]).reshape(2, branches, -1)
         end_currents = all_currents[:, rows[columns], each]
         worse_end = np.abs(end_currents).argmax(axis=0)

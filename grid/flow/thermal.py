@@ -1,4 +1,4 @@
-"""A transformer's hot-spot temperature and ageing, by the differential equations of IEC 60076-7.
+"""A transformer's hot-spot temperature and ageing, by the differential equations of the loading guide IEC 60076-7.
 
 The top oil and the windings each approach a steady temperature, which depends on the load, with a first-order lag. The
 load is constant within a step, so the lags are solved exactly. A run's result tables call `heating` with the loading
@@ -33,6 +33,7 @@ def heating(load_factor: Floats, outside_c: Floats, step_minutes: int, keys: The
     day had long repeated. The oil takes the losses of all phases, and the hot spot is that of the hottest winding.
     """
     by_phase = np.atleast_2d(load_factor)
+    # The losses over those at rated load. `loss_ratio` is the rated load losses over the no-load losses.
     relative_losses = (1 + keys.loss_ratio * (by_phase**2).mean(axis=0)) / (1 + keys.loss_ratio)
     steady_oil_c = outside_c + keys.top_oil_rise_k * relative_losses**keys.oil_exponent
     oil_c = _first_order_lag(steady_oil_c, keys.oil_minutes, step_minutes)
@@ -40,6 +41,7 @@ def heating(load_factor: Floats, outside_c: Floats, step_minutes: int, keys: The
     rises_k = [_first_order_lag(steady_k, keys.winding_minutes, step_minutes) for steady_k in steady_rises_k]
     hot_spot_c = oil_c + np.max(rises_k, axis=0)
     ageing_rate = 2 ** ((hot_spot_c - NORMAL_HOT_SPOT_C) / DOUBLING_K)
+    # Axis 1 has the minutes within a step, each 1/60 of an hour.
     return TransformerHeating(hot_spot_c.max(axis=1), np.asarray(np.trapezoid(ageing_rate, dx=1 / 60, axis=1)))
 
 
@@ -50,6 +52,7 @@ def _first_order_lag(steady: Floats, minutes: float, step_minutes: int) -> Float
     """
     decay = np.exp(-step_minutes / minutes)
     first_day = steady[: 1440 // step_minutes]
+    # `lfilter` runs the recursion end[t] = decay * end[t - 1] + (1 - decay) * steady[t], from 0 unless `zi` is given.
     # Start from the value to which the first day would return at its end.
     initial = lfilter([1 - decay], [1, -decay], first_day)[-1] / (1 - decay ** len(first_day))
     ends = lfilter([1 - decay], [1, -decay], steady, zi=[decay * initial])[0]

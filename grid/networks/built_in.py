@@ -106,6 +106,7 @@ def _cigre(which: str | None) -> Any:
     net = create_cigre_network_lv()
     net.load["household"] = net.load.name.str.startswith("Load R")
     net.load["homes"] = (1000 * net.load.p_mw / CIGRE_KW_PER_HOME).round()
+    # The residential buses are named Bus R0, Bus R1 and so on, and Bus 0 is their medium-voltage supply.
     return select_subnet(net, net.bus.index[net.bus.name.str.match("Bus [R0]")]) if which else net
 
 
@@ -137,6 +138,7 @@ def _street(which: str | None) -> Any:
     Without a rating, it gets the smallest standard transformer that suffices. In a street of many homes they stand
     closer together, and several cables lie in parallel.
     """
+    # Such as "30" or "30:160". The groups are the homes and, if given, the kVA.
     given = re.fullmatch(r"(\d+)(?::(\d+(?:\.\d+)?))?", which or "")
     if not given or not 1 <= int(given[1]) <= MAX_STREET_HOMES or float(given[2] or 1) <= 0:
         raise InputError(
@@ -150,6 +152,7 @@ def _street(which: str | None) -> Any:
     upstream = pp.create_bus(net, vn_kv=20)
     buses = pp.create_buses(net, homes + 1, vn_kv=0.4)
     pp.create_ext_grid(net, upstream)
+    # The short-circuit voltage (vk) and its real part (vkr), the iron losses (pfe) and the no-load current (i0).
     losses = {"vkr_percent": 1.2, "vk_percent": 4, "pfe_kw": 0.002 * kva, "i0_percent": 0.3}
     pp.create_transformer_from_parameters(
         net, upstream, buses[0], sn_mva=kva / 1000, vn_hv_kv=20, vn_lv_kv=0.4, **losses

@@ -53,12 +53,13 @@ def _tidied(sheet: pd.DataFrame, name: str) -> pd.DataFrame:
 
     The rows' indices are in the first column without a header, or else in the first column.
     """
+    # pandas calls a column without a header "Unnamed: 0" and so on.
     unnamed = [column for column in sheet if str(column).startswith("Unnamed: ")]
     blank = [column for column in unnamed if len(sheet) and sheet[column].isna().all()]
     sheet = sheet.dropna(how="all").drop(columns=blank)
     index_column = next((column for column in unnamed if column not in blank), sheet.columns[0])
     sheet = sheet.set_index(index_column)
-    columns = get_structure_dict().get(name)
+    columns = get_structure_dict().get(name)  # The columns that pandapower defines for this table, if any.
     if not isinstance(columns, dict):
         return sheet.rename_axis(None)
     known = {column.casefold(): column for column in columns}
@@ -66,6 +67,7 @@ def _tidied(sheet: pd.DataFrame, name: str) -> pd.DataFrame:
     twice = sheet.columns[sheet.columns.duplicated()]
     if len(twice):
         raise InputError(f"its sheet {name} has two columns {twice[0]}; remove one")
+    # The sheets named res_... hold only results.
     if not name.startswith("res_") and not (sheet.index.notna().all() and sheet.index.is_unique):
         raise InputError(
             f"the rows of its sheet {name} do not each have an index of their own; pandapower expects the headers in "

@@ -24,6 +24,7 @@ from .from_json import parse_json
 def read_network(path: Path) -> Any:
     """Read the pandapower network in a file. A pickle is refused, since loading one can run code."""
     raw = read_bytes(path, MAX_TEXT_MB)
+    # A pickle of protocol 2 or later begins with this byte.
     if raw.startswith(b"\x80") or path.suffix.lower() in (".p", ".pkl", ".pickle"):
         raise InputError(f"{path} is a pickle, which can run code; load it yourself, and save it by pandapower.to_json")
     return network_from(raw, str(path))
@@ -43,11 +44,13 @@ def network_from(raw: bytes, path: str) -> Any:
 def _decoded(raw: bytes) -> Any:
     """Decode a file's content into a network in the present format. The result is cached, so it must not be changed."""
     is_workbook = raw.startswith(b"PK")  # A workbook is a zip archive.
+    # Messages call the file "it", since `network_from` puts its name before them.
     net = parse_excel(raw) if is_workbook else parse_json(decode(raw, "it"))
     if type(net) is dict and "bus" in net:  # The oldest files are a bare mapping of tables.
         net = pp.from_json_dict(net)
     if not isinstance(net, pp.pandapowerNet):
         raise ValueError("it has no table of buses")
+    # pandapower's schema has a dict of columns for each entry that must be a table.
     for name, columns in get_structure_dict().items():
         if name in net and isinstance(columns, dict) and name[0] != "_" and not isinstance(net[name], pd.DataFrame):
             raise ValueError(f"net.{name} is no table")

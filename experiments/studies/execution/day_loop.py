@@ -26,7 +26,7 @@ from .feeders import JoinedJournal, feeders, joined
 from .jobs import Executor, Job
 
 HOMES_PER_WORKER, HOME_DAYS_PER_WORKER = 10, 40
-"""The least work for each worker process. With less, a further process costs more than it saves."""
+"""The fewest homes, and homes times days, for each worker process. With fewer, it costs more than it saves."""
 Simulated = tuple[dict[str, pd.DataFrame], Journal]
 """The result of simulating: the small tables by name, and the journal with the large ones (`results.run.LARGE`)."""
 
@@ -116,4 +116,5 @@ def _meter_days_before(world: World, main_run: Simulation) -> Iterator[MeteredDa
     with closing(Simulation(world, tell, main_run.workers)) as model:
         for day in world.days:
             model.step()
+            # The DSO ordered no relief of any home on these days.
             yield MeteredDay(day, model.result.column("grid_kw"), ordered=np.zeros(len(model.homes), bool))

@@ -3,6 +3,9 @@
 Feeders that no cable connects do not affect each other, and are much faster to simulate apart. `day_loop` splits the
 world with `feeders`, simulates each part with a market of its own, and merges the results with `joined` and
 `JoinedJournal`.
+
+The result *table* `feeder` has the grid's values by step, whereas the *column* `feeder` numbers the separate feeders.
+docs/results.md describes the tables and their columns.
 """
 
 import copy
@@ -35,7 +38,10 @@ _STEP_RULES: dict[str, Any] = {
     "status": lambda values: max(values, key=lambda status: (status not in (SOLVED, UNSETTLED), status != SOLVED)),
     "congestion_per_kwh": lambda values: max(values, key=abs),
 }
-"""How the feeders' values of one step combine in each column of the table `feeder`. All other columns add up."""
+"""How the feeders' values of one step combine in each column of the table `feeder`. All other columns add up.
+
+Of booleans, "max" is true if any feeder's is, and "min" if all are.
+"""
 _DAY_RULES: dict[str, Any] = {
     **dict.fromkeys(("rounds", "unmet_kw", "bound_is_approximate", "gamed", "time_limit_gap"), "max"),
     **dict.fromkeys(("bound", "central_bound", "central_lapsing"), lambda values: values.sum(skipna=False)),
@@ -139,5 +145,6 @@ class JoinedJournal(Journal):
         for days in zip(*(part.each(name) for part in self._parts), strict=True):
             table = pd.concat(days, ignore_index=True)
             within = table.home.map(self._home_numbers) if name == "homes" else table.phase.cat.codes
+            # `lexsort` sorts by its last key first.
             table = table.iloc[np.lexsort((within, table.time.astype("int64")))].reset_index(drop=True)
             yield table.astype({"element": "category"}) if name == "branches" else table

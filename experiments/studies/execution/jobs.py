@@ -30,7 +30,7 @@ from ...simulation.model import Progress
 LEAST_HOME_DAYS = 150
 """The work, in homes times days, below which jobs stay in this process unless `workers` is given."""
 CONNECT_S, ALONE_S = 15, 120
-"""The seconds to wait for a Dask scheduler to answer, and for a scheduler without workers to get one."""
+"""The seconds to wait for a Dask scheduler to answer (`CONNECT_S`), and for it to have any worker (`ALONE_S`)."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +97,7 @@ def _in_this_process(jobs: Sequence[Job], workers: int | None, progress: Progres
 
 def _tell_job_progress(progress: Progress, job: Job, done_before: int, doing: str, days_done: float) -> None:
     """Report a job's progress in days as a fraction of a job, on top of the jobs that were done before it."""
+    # The cap of 0.99 keeps a job from counting as done before it has returned.
     progress(f"{job.title}: {doing}", done_before + min(days_done / job.scenario.days, 0.99))
 
 
@@ -174,6 +175,7 @@ def _do_on_dask_worker(
 
     `contents` has the bytes of the input files, by their paths on the user's machine.
     """
+    # `guarded` makes the call, and turns any exception into a PluginError.
     job = guarded("a plug-in that was sent to a worker", cloudpickle.loads, packed_job)
     with tempfile.TemporaryDirectory(prefix="feederflex-") as scratch:
         folder = Path(scratch) if job.folder else None
@@ -190,6 +192,7 @@ def _on_dask(jobs: Sequence[Job], address: str) -> Iterator[tuple[int, Any]]:
     """
     paths = {file for job in jobs for file in files(job.scenario) if isinstance(file, Path) and file.is_file()}
     with _connect(address) as client:
+        # The files are sent once, as a future of a dict that all jobs share.
         contents = client.submit(dict, [(str(path), path.read_bytes()) for path in paths])
         plugins = pack_plugins()
         waiting = {
@@ -236,6 +239,7 @@ def _as_they_end(client: Any, waiting: dict[int, Any], address: str) -> Iterator
     """
     worker_last_seen = time.monotonic()
     while waiting:
+        # `nthreads` asks the scheduler for each worker's threads, so it is empty without workers.
         if client.status != "running" or isinstance(threads := _result_or_error(client.nthreads), Exception):
             raise RunError(f"the scheduler at {address} has gone")
         if threads:

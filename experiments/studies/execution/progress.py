@@ -11,12 +11,17 @@ ShowProgress = Progress | bool | None
 """A function to tell, True for a bar, False for nothing, or None for a bar in a notebook only."""
 
 _WITHIN_A_CALL = ContextVar("within_a_call", default=False)
+"""Whether an outer call, such as a comparison, is already in charge of showing progress."""
 BAR = "{desc:<45.45} {bar} {n:.1f} of {total} {unit}, {elapsed} and {remaining} to go"
+"""The layout for tqdm: the activity, padded or cut to 45 characters, the bar, the count and the times."""
 
 
 @contextmanager
 def progress_bar(wanted: ShowProgress, total: int, unit: str) -> Iterator[Progress | None]:
-    """Give the function that a call tells of its progress, if any. A study's runs show no bars of their own."""
+    """Yield the function to which a call reports how many of `total` units are done, or None to show nothing.
+
+    A study's runs show no bars of their own.
+    """
     if wanted is None:
         wanted = in_notebook() and not _WITHIN_A_CALL.get()
     token = _WITHIN_A_CALL.set(True)
@@ -38,6 +43,7 @@ def in_notebook() -> bool:
 
 @contextmanager
 def _bar(total: int, unit: str) -> Iterator[Progress]:
+    """Show a bar, and yield the function that sets its text and the amount done."""
     from tqdm import tqdm
 
     with tqdm(total=total, unit=f"{unit}s", bar_format=BAR, ncols=110, miniters=0, smoothing=0) as bar:
