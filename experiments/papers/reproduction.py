@@ -26,7 +26,7 @@ from ..studies.execution.progress import in_notebook
 from .study import Row, Study, StudyKeys
 
 PAPERS = ("mazidi", "ghazvini", "gasser", "correa-florez", "avramidis")
-"""The studies' names. Each has a module with `TITLE`, `CITATION`, `run(study)` and the keys it refuses in `UNUSED`."""
+"""The papers by first author. Each has a module with `TITLE`, `CITATION`, `run(study)` and refused keys, `UNUSED`."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def in_words(result: Reproduction) -> list[tuple[str, str, str, str]]:
     def as_text(value: float) -> str:
         if pd.isna(value):
             return ""
-        rounded = float(f"{value:.5g}")
+        rounded = float(f"{value:.5g}")  # Formatted in two steps, 123456 is 123460, and not 1.2346e+05.
         return f"{rounded:g}"
 
     return [(row.quantity, as_text(row.paper), as_text(row.ours), row.note) for row in result.comparison.itertuples()]
@@ -125,7 +125,7 @@ def reproduce(
     if name not in PAPERS:
         raise InputError(f"there is no study of '{paper}'; {suggest(paper, list(PAPERS))}")
     module = import_module(f"{__package__}.{name.replace('-', '_')}")
-    study_keys = StudyKeys.parse(override({}, StudyKeys, keys), name)
+    study_keys = StudyKeys.parse(override({}, StudyKeys, keys), name)  # `override` nests the dotted keys.
     for key in module.UNUSED:
         if getattr(study_keys, key) != getattr(StudyKeys(), key):
             raise InputError(f"{name}: this study has no use for `{key}`; leave it out")
@@ -134,7 +134,7 @@ def reproduce(
     if not progress:
         progress = print if in_notebook() else lambda part: None
     study = Study(study_keys, full, progress)
-    with threadpool_limits(1):
+    with threadpool_limits(1):  # One thread for linear algebra, as in a run, since the matrices are small.
         module.run(study)
     result = Reproduction(module.TITLE, module.CITATION, study)
     if out is not None:

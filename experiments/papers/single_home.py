@@ -99,19 +99,20 @@ def simulate_home(
         _simulate_day(home, day, prices, history)
     history.home_state = home.home_state
     history.time_limit_gaps += home.time_limit_gaps()
-    release(model)
+    release(model)  # Mesa would otherwise keep the model in memory.
     return history
 
 
 def _simulate_day(home: HomeAgent, day: Day, prices: SpotPrices, history: HomeHistory) -> None:
     """Let the home plan one day, carry it out step by step and close its account, and add all that to `history`."""
     spot_per_kwh = prices.real(day)
-    home.start_day(day, {0: spot_per_kwh})
-    # A home with a rolling horizon never follows this first plan.
+    home.start_day(day, {0: spot_per_kwh})  # The real prices are known from step 0 on.
+    # A signal with no adder or limits asks for the unconstrained plan. A home with a rolling horizon never follows this
+    # first plan, so a rough solve will do.
     plan = home.answer(Signal(effort="rough" if home.household.settings.rolling else "exact"))
     home.accept(Award(plan))
     for t in range(day.steps):
-        if envelope := home.intend(t).envelope:
+        if envelope := home.intend(t).envelope:  # `intend` decides the step, and may report a flexibility envelope.
             history.envelopes[day.horizon.utc[t]] = envelope
         home.execute_step(t)
         history.states.append(home.home_state.states)
@@ -138,7 +139,7 @@ def foreseen(expected: Conditions, hours: float, pv_kwp: float = 0.0, error_kw: 
         settings,
         hours,
         real,
-        load=Habit(expected.load_kw, zeros),
+        load=Habit(expected.load_kw, zeros),  # A mean by step, and a standard deviation of zero.
         hot_water=Habit(expected.hot_water_kw, zeros),
         temperature_error=zeros,
         sun_error=zeros,

@@ -62,6 +62,8 @@ def _file_spans_s(keys: StudyKeys) -> list[Floats]:
     sources: dict[Quantity, SeriesSource] = {"price": keys.prices, "carbon": keys.carbon, "power": keys.load}
     series = [source.read(quantity) for quantity, source in sources.items() if source.file]
     series += filter(None, (weather.outside_c, *weather.sun, weather.pv_kw_per_kwp))
+    # `edges_s` are the bounds of a series' intervals, `shift` the days by which the user moves it, and `year` marks
+    # one that is laid over every year.
     return [one.edges_s[[0, -1]] + DAY_S * (one.shift.days if one.shift else 0) for one in series if not one.year]
 
 
@@ -113,7 +115,7 @@ class StandIns:
         self._log.notes.append(f"The base load is synthetic: {flats} x {kwh_per_flat:.0f} kWh a year.")
         loads = []
         for number in range(flats):
-            shift_slots = 4 * (number % 5 - 2) if flats > 1 else 0  # Staggers the flats' daily routines.
+            shift_slots = 4 * (number % 5 - 2) if flats > 1 else 0  # Staggers routines by -40 to 40 minutes.
             loads.append(self._demand.load(f"flat-{number}", kwh_per_flat, shift_slots))
         return _total_kw(loads, smooth)
 

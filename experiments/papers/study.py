@@ -26,6 +26,7 @@ from ..report.html import Section
 class StudyKeys(Parameters):
     """The keys of `reproduce`. Without a file, a series is the study's stand-in."""
 
+    # `as_typed` also accepts dates such as 16.01.2023.
     start: Annotated[date | None, BeforeValidator(as_typed)] = Field(
         None,
         ge=date(1971, 1, 1),

@@ -1,7 +1,7 @@
 """The house that Gasser et al. 2021 study: nine residents, PV, two EVs, and heat pumps for the rooms and hot water.
 
 `gasser.py` has a `Season` simulate it for some days in quarter hours, under rule-based or model predictive control. The
-heating may have a buffer tank. Money is in CHF.
+heating may have a buffer tank. Money is in Swiss francs (CHF).
 """
 
 from dataclasses import replace
@@ -41,7 +41,7 @@ FIRST_EV_TRIPS = (
     *(Trip(day=day, depart=time(7, 30), arrive=time(17, 30), km=60) for day in DAYS[:4]),
     Trip(day="friday", depart=time(7, 30), arrive=time(18), arrive_day="saturday", km=200),
 )
-SECOND_EV_TRIPS = tuple(
+SECOND_EV_TRIPS = tuple(  # From the weekday (0 is Monday), the hours of leaving and return, and the km.
     Trip(day=DAYS[day], depart=time(depart), arrive=time(arrive), km=km)
     for day, depart, arrive, km in ((0, 9, 14, 20), (1, 17, 22, 30), (2, 7, 9, 25), (4, 7, 10, 25), (5, 11, 14, 10))
 )
@@ -49,7 +49,7 @@ EVS = (
     Ev(capacity_kwh=53, power_kw=11, week=Week(trips=FIRST_EV_TRIPS, kwh_per_100km=19.5, soc_start=0.9)),
     Ev(capacity_kwh=40, power_kw=7, v2g=True, week=Week(trips=SECOND_EV_TRIPS, kwh_per_100km=22.1, soc_start=0.9)),
 )
-"""The two EVs with their weekly trips, from tables 3, 5 and 6. Only the second may discharge."""
+"""The two EVs with their weekly trips, from the paper's tables 3, 5 and 6. Only the second may discharge."""
 
 # Assumed, since the paper does not give them.
 BUILDING = Building(
@@ -59,6 +59,7 @@ PV_KWP = 10.0
 ROOF_DEG = (30, 180)
 """The tilt and azimuth of the PV panels, which face south."""
 FLATS, KWH_PER_FLAT = 3, 2700
+"""The number of flats, and the yearly base load of each."""
 HIGH_PER_KWH, LOW_PER_KWH = 0.21, 0.13
 """The two prices of the time-of-use tariff, which take the place of the spot price."""
 PEAK_WEIGHT = 1 / 30
@@ -99,9 +100,9 @@ class Season:
         self.conditions = Conditions(
             load_kw=series.load_kw(FLATS, KWH_PER_FLAT),
             hot_water_kw=series.hot_water_kw(FLATS, PERSONS),
-            pv_kw=PV_KWP * weather.pv_kw_per_kwp(*ROOF_DEG, "gasser"),
+            pv_kw=PV_KWP * weather.pv_kw_per_kwp(*ROOF_DEG, "gasser"),  # By the paper's model of a panel.
             outside_c=weather.outside_c,
-            sun_w_per_m2=weather.ghi_w_per_m2,
+            sun_w_per_m2=weather.ghi_w_per_m2,  # Global horizontal irradiance.
             space_heat_kw=np.zeros(self.timeline.steps),
         )
         self._carbon = series.carbon
@@ -128,7 +129,7 @@ class Season:
         settings = EmsSettings(
             objective=Objective.model_validate({"aim": aim, "peak_price_per_kw": peak_price}),
             rolling=Rolling(growing_steps=GROWING_STEPS, replan_minutes=15),
-            whole_hours=1,
+            whole_hours=1,  # On/off decisions are binary in the first hour, and relaxed after it.
             envelope=envelope,
         )
         house = House(equipment(buffer), self.timeline)
@@ -155,6 +156,8 @@ class Season:
         """Return the energy that the devices hold in these states, as the electricity that it took to store it.
 
         The heat in the building and the tanks is converted at a typical COP. Only differences of it have a meaning.
+        `states` is by device: an EV's kWh, a tank's temperatures by layer, and in `house` those of the heating water,
+        the floor and the room.
         """
         total_kwh = 0.0
         for number, device in enumerate(House(equipment(buffer), self.timeline).devices):

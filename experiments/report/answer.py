@@ -75,6 +75,7 @@ def _what_changed(run: RunResults) -> str:
     state = f"was {past}" if past else "kept every limit"
     peak = f"The peak was {summary['peak_kw']:,.0f} kW, against {summary['free_peak_kw']:,.0f} kW in the free plans."
     cut = f" The DSO had to cut {cut_kwh:,.1f} kWh." if cut_kwh > 0 else ""
+    # Less than 0.05 kWh would print as 0.0.
     unmet = f" {summary['shortfall_kwh']:,.1f} kWh of needs went unmet." if summary["shortfall_kwh"] >= 0.05 else ""
     return f"Under {summary['mechanism']}, the feeder {state}. {peak}{cut}{unmet}"
 
@@ -98,7 +99,7 @@ def _who_paid(run: RunResults) -> str:
     """Say what the DSO paid for flexibility, and what each kind of party gained or lost in the end."""
     summary, currency = run.summary, run.scenario.currency
     moved = []
-    for role, (title, _) in PARTIES.items():
+    for role, (title, _) in PARTIES.items():  # The DSO, the aggregators, and active and passive homes.
         gain = summary[f"gain_{role}"]
         if abs(gain) >= HALF_CENT:
             name = "the DSO" if title == "DSO" else title[0].lower() + title[1:]

@@ -15,7 +15,7 @@ from plotly.subplots import make_subplots
 
 # The colours of what happened, of unconstrained plans, of limits, of day-ahead bids and of prices.
 REAL, FREE, LIMIT, BID, PRICE = "#0072B2", "#999999", "#D55E00", "#009E73", "#CC79A7"
-INK, OFFER = "#222222", "#E69F00"
+INK, OFFER = "#222222", "#E69F00"  # The colours of text and axes, and of offers.
 CASES = (FREE, REAL, BID, OFFER, PRICE, "#56B4E9")
 """The colours of cases that are shown side by side. The first, grey, is for the reference case."""
 PARTIES = {
@@ -53,7 +53,7 @@ LOOK = go.layout.Template(
         "margin": {"l": 55, "r": 10, "t": 30, "b": 40},
         "legend": {"orientation": "h", "yanchor": "bottom", "y": 1.02, "traceorder": "normal"},
         "xaxis": _AXIS | {"showgrid": False},
-        "yaxis": _AXIS | {"showgrid": True, "hoverformat": ".4~r"},
+        "yaxis": _AXIS | {"showgrid": True, "hoverformat": ".4~r"},  # Up to four significant digits.
     }
 )
 """The Plotly template of every figure."""
@@ -92,7 +92,7 @@ def stacked(x_title: str, panels: Mapping[str, float], height: int = 480) -> go.
 def case_style(name: str, number: int) -> dict[str, Any]:
     """Return the marker style of the case with this `number` among several. Grey is kept for the mechanism `none`."""
     colour = FREE if name == "none" else CASES[1 + number % (len(CASES) - 1)]
-    return {"color": colour, "symbol": number % 15, "size": 9}
+    return {"color": colour, "symbol": number % 15, "size": 9}  # Plotly numbers its marker shapes.
 
 
 def error_bars(table: pd.DataFrame, key: str) -> dict[str, Any] | None:
@@ -120,7 +120,7 @@ class Chart:
         if holds and len(times) > 1:  # Add the end of the last step, so that it is drawn at its full width.
             times = times.append(times[-1:] + (times[-1] - times[-2]))
         self.times = times.strftime("%Y-%m-%d %H:%M").tolist()
-        self._shape = "hv" if holds else "linear"
+        self._shape = "hv" if holds else "linear"  # Plotly's stairs: horizontal, then vertical.
         title = f"Local time, {timezone}"
         self.figure = blank(title, unit) if isinstance(unit, str) else stacked(title, unit)
         self.figure.update_layout(hovermode="x unified")

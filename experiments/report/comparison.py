@@ -154,6 +154,7 @@ def scatter(table: pd.DataFrame, names: pd.Series, currency: str) -> go.Figure:
             marker=marker,
             **errors,
         )
+    # The x axis reaches to the highest interval's end, or mean without one, and to 1 kWh if all are zero.
     reach_kwh = table.get("congestion_kwh_high", table.congestion_kwh).fillna(table.congestion_kwh).max() or 1
     return figure.update_xaxes(range=[-0.03 * reach_kwh, 1.05 * reach_kwh])
 
@@ -163,6 +164,7 @@ def bars(table: pd.DataFrame, columns: dict[str, tuple[str, str]], unit: str) ->
 
     `columns` has a label and a colour for each column of the table that is to be shown.
     """
+    # The height in pixels has room for the axes, and for each mechanism a gap and its bars.
     figure = blank(unit, "", height=110 + len(table) * (12 + 10 * len(columns)))
     for key, (name, colour) in columns.items():
         figure.add_bar(

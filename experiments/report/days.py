@@ -23,6 +23,7 @@ def hardest_day(run: RunResults) -> date:
     by_day = feeder.groupby(local_dates(run, feeder.time)).agg(
         {"free_excess_kw": "sum", "free_max_loading_percent": "max"}
     )
+    # Sort by the first column, then the second.
     found: date = by_day.sort_values(list(by_day), ascending=False, kind="stable").index[0]
     return found
 

@@ -31,6 +31,6 @@ def _render(folder: Path) -> str:
         return sweep.render(load_sweep(folder))
     if (folder / HOSTING_MARK).is_file():
         return hosting.render(load_hosting(folder))
-    if (folder / "comparison.csv").is_file():
+    if (folder / "comparison.csv").is_file():  # A comparison of mechanisms has one too, but was found above.
         raise InputError(f"{folder} holds a paper's study, whose report is made only by `feederflex reproduce`")
     return page.render(read_results(folder))

@@ -56,7 +56,7 @@ def home_day(run: RunResults, home: str | None = None, day: DayChoice = None) ->
     in_legend = set[str]()
     # Empty traces are drawn too, but hidden, so that the page's script can fill them for another home by their `meta`.
     for key, values in series.loc[name].items():
-        column, _, side = key.partition(" ")
+        column, _, side = key.partition(" ")  # A key is like "ev_kw draw" for a device, or "room_c" for a line.
         if side:  # A device's consumption or supply is a stacked area in the first panel.
             title, colour = styles[column]
             dash, row = "solid", 1
@@ -110,6 +110,7 @@ def packed(run: RunResults) -> str:
     hundredths. Traces with nothing to show are left out.
     """
     series = (100 * _trace_values(run)).round()
+    # By trace, an array by home and step.
     wide = {key: series[key].unstack().reindex(run.tables["population"].home).to_numpy() for key in series}
     homes = [
         {
@@ -130,6 +131,7 @@ def _trace_values(run: RunResults) -> pd.DataFrame:
     """
     homes = run.tables["homes"].set_index(["home", "time"])
     reported = run.tables["envelopes"]
+    # Of each reported flexibility envelope, keep the range for its shortest duration.
     shortest = (
         reported.sort_values("hours", kind="stable").groupby(["party", "time"])[["lowest_kw", "highest_kw"]].first()
     )

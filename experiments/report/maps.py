@@ -23,6 +23,7 @@ MOST_ROWS = 200
 LOADING_SCALE = [(0, "#D9E6EF"), (0.4, "#56B4E9"), (0.6666, REAL), (0.6667, "#E69F00"), (0.8, LIMIT), (1, "#5A1E00")]
 """The colours of loadings from zero to one and a half times the limit. They leap from blue to orange at the limit."""
 TWO_SIDED_SCALE = [(0, REAL), (0.5, "#E4E4E4"), (1, LIMIT)]
+"""The colours of voltages: blue below 1 pu, grey at it, and red above."""
 
 
 def loading_map(run: RunResults, day: DayChoice = None) -> go.Figure:
@@ -49,7 +50,7 @@ def loading_map(run: RunResults, day: DayChoice = None) -> go.Figure:
     ends |= {f"transformer {n}": (bus, bus) for n, bus in net.trafo.lv_bus.items()}
     for name in values:
         if name not in ends:  # What is left are the three-winding transformers.
-            lv_bus = net.trafo3w.lv_bus[int(name.split()[1])]
+            lv_bus = net.trafo3w.lv_bus[int(name.split()[1])]  # The name's second word is its index in pandapower.
             ends[name] = (lv_bus, lv_bus)
     values = values[sorted(values, key=lambda name: not name.startswith("line"))]  # Transformers go on top.
     middles = np.mean([places.loc[[ends[name][side] for name in values]] for side in (0, 1)], axis=0)
@@ -93,7 +94,7 @@ def voltage_map(run: RunResults, day: DayChoice = None) -> go.Figure:
     low = _by_time(run.tables["buses"], "bus", "vm_pu", "min")
     high = _by_time(run.tables["buses"], "bus", "vm_pu", "max")
     values = low.where(1 - low > high - 1, high)
-    reach = max(1 - limits.min_vm_pu, limits.max_vm_pu - 1)
+    reach = max(1 - limits.min_vm_pu, limits.max_vm_pu - 1)  # The colours span this far on both sides of 1 pu.
     usage = np.maximum((1 - low) / (1 - limits.min_vm_pu), (high - 1) / (limits.max_vm_pu - 1)).max(axis=1)
     marker = {"cmin": 1 - reach, "cmax": 1 + reach, "colorscale": TWO_SIDED_SCALE, "size": _dot_size(values)}
     figure = _draw_cables(run.network, places, in_metres)
@@ -145,7 +146,7 @@ def price_map(run: RunResults, day: DayChoice = None) -> go.Figure:
         colorbar=_colour_bar(unit),
         hovertemplate=f"%{{y}}<br>%{{z:.2f}} {unit}<extra></extra>",
     )
-    stride = ceil(len(rows) / 8)
+    stride = ceil(len(rows) / 8)  # Label eight rows at most.
     ticks = {"tickvals": rows[::stride], "ticktext": [f"{1000 * km:.0f}" for km in homes.distance_km[::stride]]}
     return chart.figure.update_layout(height=420, hovermode="closest").update_yaxes(
         type="category", showgrid=False, **ticks
@@ -164,6 +165,7 @@ def positions(net: Any) -> tuple[pd.DataFrame, bool]:
         return _tree_layout(net), False
     places = pd.DataFrame.from_dict(points, orient="index", columns=["x", "y"]).reindex(net.bus.index)
     if places.abs().max().max() <= 180 and (places.max() - places.min()).max() < 1:  # Longitude and latitude.
+        # A degree of longitude is shorter than one of latitude by this factor.
         places["x"] *= np.cos(np.radians(places.y.mean()))
     drawn = np.hypot(*(places.loc[net.line.from_bus].to_numpy() - places.loc[net.line.to_bus].to_numpy()).T)
     metres_per_unit = 1000 * net.line.length_km.to_numpy()[drawn > 0] / drawn[drawn > 0]
@@ -206,6 +208,7 @@ def _by_time(table: pd.DataFrame, key: str, column: str, how: str) -> pd.DataFra
 
 
 def _dot_size(values: pd.DataFrame) -> int:
+    """Return the markers' size in pixels, which is smaller on a crowded map. `values` has a column for each marker."""
     return 8 if values.shape[1] < 600 else 4
 
 
@@ -249,6 +252,7 @@ def _add_markers_and_slider(
     """
     worst = int(severity.fillna(-1).to_numpy().argmax())
     stride = ceil(values.size / MOST_VALUES)
+    # The chart is only made for its local times, whose last five characters are HH:MM.
     clocks = [time[-5:] for time in Chart(values.reset_index(), run.scenario.timezone, "").times]
     shown = range(worst % stride, len(values), stride)
     colours = values.to_numpy("float32")
@@ -259,8 +263,10 @@ def _add_markers_and_slider(
         "opacity": 1,
         "line": {"color": INK, "width": 0.3},
     }
+    # Plotly fills in each %{...} on hover, and the empty <extra> hides the trace's name.
     hover = f"%{{text}}: %{{marker.color:{number_format}}} {title.split()[-1]}<extra></extra>"
     figure.add_scatter(x=x, y=y, mode="markers", marker=marker, text=list(values.columns), hovertemplate=hover)
+    # Each position of the slider recolours trace 1, the markers. Trace 0 is the cables.
     steps = [
         {
             "label": clocks[t],

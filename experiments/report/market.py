@@ -17,7 +17,7 @@ def relief(run: RunResults) -> go.Figure:
         run: A run, of which every step is shown. `run.during(start, days)` narrows it.
 
     Returns:
-        A Plotly figure in kW over time. Each step is that of the limit that needs most relief.
+        A Plotly figure in kW over time. In each step, it shows the limit that needs most relief.
     """
     chart = Chart(run.tables["feeder"], run.scenario.timezone, "Relief, kW")
     chart.line(chart.table.offered_kw, "Offered", OFFER, "dot")
@@ -43,6 +43,7 @@ def auction(run: RunResults, day: DayChoice = None) -> go.Figure:
     rounds = one_day(run, day).tables["rounds"]
     if "feeder" in rounds and len(rounds):
         rounds = rounds[rounds.feeder == rounds.feeder[rounds.cost.idxmax()]]
+    # A user's controller may not answer with its cheapest plan, and then the estimate is no lower bound.
     all_optimise = run.tables["population"].controller.isin(CONTROLLERS.built_in).all()
     figure = stacked("Round", {f"Cost, {run.scenario.currency}": 2, "Unmet, kWh": 1}, height=400)
     for column, name, colour, row in (
@@ -59,6 +60,7 @@ def auction(run: RunResults, day: DayChoice = None) -> go.Figure:
             row=row,
             col=1,
         )
+    # About a dozen ticks, at whole rounds.
     return figure.update_xaxes(dtick=max(len(rounds) // 12, 1)).update_yaxes(rangemode="tozero")
 
 

@@ -18,7 +18,7 @@ from .sections import sections
 NAMED_HOMES = 3
 """The number of homes that are named as loading each of the worst elements."""
 PARTIES = {"dso": "DSO", "wholesale": "Wholesale market", "heat_supplier": "Heat supplier"}
-"""The labels of some of the ledger's parties. Any other gets its loading_homes name with a capital."""
+"""The labels of some of the ledger's parties. Any other gets its own name with a capital."""
 
 
 def render(run: RunResults) -> str:
@@ -33,8 +33,10 @@ def render(run: RunResults) -> str:
         answers=answer(run),
         rows=in_words(run.summary | congestion(run.scenario, run.tables), run.scenario.currency),
         homes=list(run.tables["population"].home),
+        # The home that the page shows first, and the series of all homes, with which it draws any other.
         home=home.busiest(day),
         packed=home.packed(day),
+        # For each input file: the key that names it, a line about it, and the start of its checksum.
         inputs=[(record["key"], in_a_line(record), record["sha256"][:16]) for record in run.summary["inputs"]],
         elements=list(worst_elements(run)),
         payments=payments(run).itertuples(index=False),
@@ -48,7 +50,7 @@ def worst_elements(run: RunResults) -> Iterator[tuple[str, ...]]:
     step, and the homes that loaded it most in that step.
     """
     elements, loaders = run.tables["elements"], run.tables["loaders"]
-    for element in elements[elements.named].itertuples():
+    for element in elements[elements.named].itertuples():  # `named` marks the worst, whose homes are in `loaders`.
         loading_homes = loaders[(loaders.element == element.element) & (loaders.kind == element.kind)]
         homes = ", ".join(f"{home.home} ({home.share:.0%})" for home in loading_homes.head(NAMED_HOMES).itertuples())
         worst = f"{element.worst:.3f} pu" if element.kind.endswith("voltage") else f"{element.worst:.1f} %"

@@ -153,7 +153,7 @@ def envelope(run: RunResults) -> go.Figure:
         rows = total[total.hours == hours].set_index("time").reindex(chart.table.time)
         name = f"For {hours:g} h"
         chart.line(rows.lowest_kw, name, colour, legendgroup=name, showlegend=False)
-        chart.line(rows.highest_kw, name, colour, legendgroup=name, fill="tonexty")
+        chart.line(rows.highest_kw, name, colour, legendgroup=name, fill="tonexty")  # Fill down to the line before.
     return chart.figure.update_traces(mode="lines+markers")
 
 
@@ -167,6 +167,7 @@ def durations(run: RunResults) -> go.Figure:
         A Plotly figure of the loading that is reached or exceeded, against the share of the time, with the limit.
     """
     elements, curves = run.tables["elements"], run.tables["durations"]
+    # The table has the worst first, and `named` marks the worst on a cable. The five colours end the loop.
     loaded = elements[elements.kind.isin(["line", "transformer"])].sort_values("named", ascending=False, kind="stable")
     figure = blank("Share of the time, %", "Loading at or above, %")
     for name, colour in zip(loaded.element, CASES[1:], strict=False):
@@ -199,7 +200,7 @@ def unbalance(run: RunResults) -> go.Figure:
         run: A run, of which every step is shown. `run.during(start, days)` narrows it.
 
     Returns:
-        A Plotly figure in percent over time, with the limit of EN 50160.
+        A Plotly figure in percent over time, with the limit of EN 50160, the European standard of supply voltage.
     """
     chart = _feeder_chart(run, "Highest voltage unbalance, %")
     chart.line(chart.table.max_unbalance_percent, "As it happened", REAL)

@@ -72,7 +72,7 @@ def response(found: Sweep, measure: str = "congestion_kwh", key: str | None = No
     others = [name for name in found.keys if name != key]
     is_number = pd.api.types.is_numeric_dtype(done[key])
     figure = blank(key, MEASURES.get(measure, measure).format(currency=found.scenario.currency))
-    joined = not _is_sampled(found)
+    joined = not _is_sampled(found)  # Whether variants with the same other keys form a series.
     names = done[others].map(_label).agg(", ".join, axis=1) if others and joined else pd.Series("", done.index)
     ordered = done.sort_values(key) if is_number else done
     for number, (name, variants) in enumerate(ordered.groupby(names, sort=False)):

@@ -48,6 +48,7 @@ def export(run: RunResults | str | Path, out: str | Path, format: str = "csv", *
         raise InputError(
             f"under {run.summary['mechanism']} nobody trades, so there are no UFTP messages; export a market's run"
         )
+    # The files are written to a hidden folder, and move to `out` once all are complete.
     with draft_folder(out, overwrite) as draft:
         warnings = list(write(run, draft))
         names = sorted(file.name for file in draft.iterdir())
@@ -80,3 +81,4 @@ def _write_uftp(run: RunResults, folder: Path) -> Iterator[str]:
 SPREADSHEET_ROWS = 2**20 - 1
 """The most rows that a spreadsheet shows below a header."""
 FORMATS = {"csv": _write_csv, "uftp": _write_uftp}
+"""The function that writes each format. It is a generator, so it writes only as its warnings are read."""

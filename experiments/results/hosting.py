@@ -72,9 +72,9 @@ def in_words(found: Hosting) -> list[tuple[str, ...]]:
 
     def line(row: Any) -> tuple[str, ...]:
         share = f"{100 * row.share:.0f}"
-        if row.never_failed:  # On some seed, the grid held even the highest share.
+        if row.never_failed:  # The number of seeds on which the grid held even the highest share.
             share = f"at least {share}"
-        if row.seeds > max(row.never_failed, 1):
+        if row.seeds > max(row.never_failed, 1):  # An interval needs several seeds, and a failure on at least one.
             share += f" ({100 * row.share_low:.0f} to {100 * row.share_high:.0f})"
         fails_first = "nowhere" if pd.isna(row.fails_first) else row.fails_first
         flex_cost = "" if pd.isna(row.flex_cost) else f"{row.flex_cost:,.2f}"

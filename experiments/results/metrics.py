@@ -16,6 +16,8 @@ def metrics(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
     `tables` has the whole run's tables by name, and `hours` is the length of a step.
     """
     feeder = tables["feeder"]
+    # The relief that the meters still needed, plus what the DSO cut. It was *moved* if it is in a step in which the
+    # unconstrained plans broke no limit.
     congestion_kw = feeder.excess_kw + feeder.curtailed_kw + feeder.dimmed_kw
     by_role = tables["gains"].groupby("role").gain.sum()
     return {
@@ -23,7 +25,7 @@ def metrics(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
         "moved_congestion_kwh": hours * congestion_kw[feeder.free_excess_kw == 0].sum(),
         "excess_kwh": hours * feeder.excess_kw.sum(),
         **_costs(tables["days"]),
-        "resource_cost": 0.0 - by_role.sum(),
+        "resource_cost": 0.0 - by_role.sum(),  # Transfers cancel in the sum. A plain minus could give -0.0.
         **{"gain_dso" if role == "dso" else f"gain_{role}s": by_role.get(role, 0.0) for role in ROLES},
         **{
             f"{name}_kwh": hours * feeder[f"{name}_kw"].sum()
@@ -70,6 +72,7 @@ def _fairness(tables: Mapping[str, pd.DataFrame]) -> dict[str, float | None]:
     gain = tables["gains"].set_index("party").gain[homes.index]
     burden = (totals.moved_kwh / totals.free_kwh.clip(lower=1e-9))[homes.index]
     return {
+        # Rounding keeps numerical noise from counting as a burden, or from deciding a rank.
         "burden_jain": jain_index(burden.to_numpy().round(6)),
         "burden_by_distance": rank_correlation(homes.distance_km, burden.round(6)),
         "gain_by_distance": rank_correlation(homes.distance_km, gain.round(6)),
@@ -79,6 +82,7 @@ def _fairness(tables: Mapping[str, pd.DataFrame]) -> dict[str, float | None]:
 def _market_power(sellers: pd.DataFrame) -> dict[str, float | None]:
     """Return the concentration of the orders among the sellers, and how many sellers were pivotal on some day."""
     return {
+        # The Herfindahl-Hirschman index.
         "seller_hhi": concentration(sellers.groupby("seller").ordered_kwh.sum().to_numpy(dtype=float)),
         "pivotal_sellers": int(np.size(sellers.seller[sellers.pivotal.astype(bool)].unique())),
     }

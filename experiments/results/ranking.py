@@ -66,13 +66,13 @@ def ranked(runs: pd.DataFrame, harm_per_kwh: float) -> pd.DataFrame:
     numbers.insert(1, "behind_first", numbers.score.sub(numbers.score[order.index[0]], level="seed"))
     by_mechanism = numbers.groupby("mechanism")
     seeds = runs.seed.nunique()
-    means = by_mechanism.mean().where(by_mechanism.count() == seeds)
-    half = half_interval(by_mechanism.sem(), seeds)
+    means = by_mechanism.mean().where(by_mechanism.count() == seeds)  # `count` leaves out NaN.
+    half = half_interval(by_mechanism.sem(), seeds)  # `sem` is the standard error of the mean.
     sides = (("low", -1), ("high", 1))
     intervals = pd.DataFrame(
         {f"{key}_{side}": means[key] + sign * half[key] for key in WITH_INTERVALS for side, sign in sides}
     )
-    ranks = [order.tolist().index(score) + 1 for score in order]
+    ranks = [order.tolist().index(score) + 1 for score in order]  # Equal scores all get the place of the first of them.
     head = pd.DataFrame({"rank": ranks, "seeds": seeds}, order.index)
     table = pd.concat([head, _with_whole_counts(means, runs), intervals, _text_columns(runs)], axis=1)
     return table.rename_axis("mechanism").reset_index()
@@ -109,6 +109,7 @@ def as_text(table: pd.DataFrame) -> pd.DataFrame:
 def shown(row: pd.Series, key: str, decimals: int) -> str:
     """Format the mean of `key` in a row as "mean ± half its interval", or without an interval that rounds to zero."""
     value = row.get(key, np.nan)
+    # Adding 0.0 turns -0.0 into 0.0.
     text = "" if pd.isna(value) else f"{round(value, decimals) + 0.0:,.{decimals}f}"
     half = row.get(f"{key}_high", np.nan) - value
     if round(np.nan_to_num(half), decimals):

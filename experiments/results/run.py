@@ -108,7 +108,7 @@ class RunResults:
             run("small").during("2035-01-16").tables["feeder"]
         """
         first, last = self.scenario.start, self.scenario.start + timedelta(self.scenario.days - 1)
-        start = Scenario.parse({"start": start}, "the day").start
+        start = Scenario.parse({"start": start}, "the day").start  # Read a text as the key `start` would be.
         if not first <= start <= last or days < 1:
             raise InputError(f"the run goes from {first} to {last}, and has no {days} day(s) from {start}")
         days = min(days, (last - start).days + 1)
@@ -136,6 +136,7 @@ class RunResults:
         if name in LARGE and isinstance(self.tables, StoredTables):
             return self.tables.read(name, filters=[("time", ">=", begin), ("time", "<", end)])
         table = self.tables[name]
+        # Go by `day` where there is one, so a day keeps its look-ahead. The `time` in `elements` is only a worst step.
         keys = [key for key in ("day", "time") if key in table and len(table) and name != "elements"]
         return table[table[keys[0]].between(begin, end, "left")].reset_index(drop=True) if keys else table
 
@@ -152,5 +153,6 @@ def read_summary(folder: Path) -> dict[str, Any]:
 def read_results(folder: Path) -> RunResults:
     """Read the scenario, summary, tables and network of a finished run's folder."""
     summary = read_summary(folder)
+    # A file with a hyphen, `given-<hash>.parquet`, is an input that was passed in memory, and no result.
     tables = StoredTables(folder, [path.stem for path in sorted(folder.glob("*.parquet")) if "-" not in path.stem])
     return RunResults(Scenario.stored(folder), summary, tables, read_network(folder / "network.json"))

@@ -34,6 +34,7 @@ def summarise(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any
 def summary_figures(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     """Return the keys of a summary that are single values. One that is unknown is None."""
     feeder, hours, scenario = tables["feeder"], world.timeline.hours, world.scenario
+    # Pay for flexibility, refunds and penalties.
     flexibility = tables["ledger"][tables["ledger"].kind.isin(FLEXIBILITY_KINDS)]
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -84,6 +85,7 @@ def _reinforcement_costs(scenario: Scenario, upgrades: pd.DataFrame) -> dict[str
 def _home_figures(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
     """Return the summary's keys on the homes: self-sufficiency, emissions, services, targets and limits reached."""
     days, services, targets = tables["days"], tables["services"], tables["targets"]
+    # A home's target for its monthly peak or yearly net energy is `adjusted` to the best that can still be reached.
     excess = targets.adjusted - targets.target
     yearly = targets.kind == "net_kwh"
     final = targets.closes | (targets.day == targets.day.max())  # The last day of a target's period, or of the run.

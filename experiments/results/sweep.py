@@ -11,7 +11,7 @@ from .ranking import shown
 from .storage.study_folders import opened_study
 
 SWEEP_MARK, BASE = "sweep.json", "sweep.yaml"
-"""The file that marks a folder as a sweep's, and the file of the scenario before any key is varied."""
+"""`SWEEP_MARK` is the file that marks a folder as a sweep's. `BASE` holds the scenario before any key is varied."""
 
 HEADLINE = {
     "peak_kw": ("Peak, kW", 0),

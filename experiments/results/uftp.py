@@ -21,6 +21,7 @@ from ...core.errors import InputError
 from ...core.time.timeline import midnight
 from .run import RunResults
 
+# Made-up names: UFTP knows a party by an internet domain, and a congestion point by an "entity address" (ea1).
 DOMAIN, POINT_PREFIX = "feederflex.example", "ea1.2026-01.example.feederflex"
 DSO = f"dso.{DOMAIN}"
 ALLOWED_ZONES = r"(Africa|America|Australia|Europe|Pacific)/[a-zA-Z0-9_/]{3,}"
@@ -46,6 +47,7 @@ class Messages:
         self._run = run
         self._step = timedelta(minutes=run.scenario.step_minutes)
         self._zone = ZoneInfo(run.scenario.timezone)
+        # The seed of all message ids, which differs from run to run.
         self._namespace = uuid.uuid5(uuid.NAMESPACE_OID, json.dumps(run.summary, sort_keys=True))
         self._currency = run.scenario.currency
         self._allowed_zone = _allowed_zone(run.scenario.timezone, run.tables["feeder"].time)
@@ -53,7 +55,7 @@ class Messages:
         self._sellers = self._without_look_ahead(run.tables["sellers"])
         orders = self._without_look_ahead(run.tables["orders"])
         # A seller's plan has one price. The share of it that is not for the look-ahead (`today`) is split over the
-        # ordered steps by their energy (`part`), and so is the whole penalty.
+        # ordered steps by their energy (`part`), and so is the whole penalty. `lapsing` is the look-ahead's pay.
         orders = orders.merge(self._sellers[["day", "feeder", "seller", "ask", "pay", "lapsing", "penalty"]])
         part = orders.ordered_kw / orders.groupby(["day", "feeder", "seller"]).ordered_kw.transform("sum")
         today = 1 - (orders.lapsing / orders.pay.where(orders.pay > 0)).fillna(0)
@@ -66,7 +68,7 @@ class Messages:
         orders = dict(list(self._orders.groupby([*POINT_COLUMNS, "seller"])))
         sellers = self._sellers.groupby(["day", "feeder"]).seller.agg(list)
         for point, requests in self._requests.groupby(POINT_COLUMNS):
-            for seller in sellers.get(point[:2], []):
+            for seller in sellers.get(point[:2], []):  # Those of the point's day and feeder.
                 ordered = orders.get((*point, seller))
                 if ordered is not None or (requests.requested_kw > 0).any():
                     yield self._request(point, seller, requests)
@@ -84,7 +86,7 @@ class Messages:
         if self._allowed_zone != self._run.scenario.timezone:
             yield f"UFTP does not allow {self._zone}. The messages name {self._allowed_zone}, with the same clock."
         rest = self._run.summary["dso_cost"] - (self._orders.pay - self._orders.penalty).sum()
-        if abs(rest) >= 0.005:
+        if abs(rest) >= 0.005:  # Less would print as 0.00.
             yield f"{rest:.2f} {self._currency} of the DSO's cost is in no order: it is for fees or the hours ahead."
 
     def _without_look_ahead(self, table: pd.DataFrame) -> pd.DataFrame:
@@ -107,6 +109,7 @@ class Messages:
         name, message = self._flex_message(
             "FlexRequest", point, seller, Revision=1, ExpirationDateTime=self._local(point[0]).isoformat()
         )
+        # Where a step has several rows, the last one stays, which needs most relief.
         watched = {row.start: row for row in requests.sort_values("requested_kw").itertuples()}
         day = self._local(point[0]).date()
         begin = midnight(day, self._run.scenario.timezone)
@@ -114,6 +117,7 @@ class Messages:
         for start in range(1, (end - begin) // self._step + 1):
             low, high, disposition = -UNLIMITED_W, UNLIMITED_W, "Available"
             if (row := watched.get(start)) is not None:
+                # For "less", a need of 2 kW allows changes up to -2000 W, and a headroom of 2 kW up to +2000 W.
                 low, high = sorted(SIGNS[row.direction] * watts for watts in (_watts(row.requested_kw), UNLIMITED_W))
                 disposition = "Requested" if row.requested_kw > 0 else "Available"
             _add_child(message, "ISP", Disposition=disposition, MinPower=low, MaxPower=high, Start=start)
@@ -191,7 +195,7 @@ class Messages:
         """Start a request, offer or order about one point, dated a minute before its day begins."""
         day = self._local(point[0])
         period = {
-            "ISP-Duration": f"PT{self._run.scenario.step_minutes}M",
+            "ISP-Duration": f"PT{self._run.scenario.step_minutes}M",  # An ISO 8601 duration, such as PT15M.
             "TimeZone": self._allowed_zone,
             "Period": day.date(),
         }

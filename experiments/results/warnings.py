@@ -17,11 +17,12 @@ from ..simulation.world import World
 MAX_RUNPP_ERROR_PU = {1: 1e-6, 3: 1e-5}
 """The largest difference from pandapower's voltages that passes without a warning, by the number of phases.
 
-It is wider for three phases, since `runpp_3ph` itself stops iterating sooner.
+It is wider for three phases, since pandapower's `runpp_3ph` itself stops iterating sooner.
 """
 MAX_HOT_SPOT_C = 140
+"""The temperature of a transformer's hottest winding above which its oil may form gas."""
 WIDE_GAP_SHARE, WIDE_GAP = 0.1, 0.25
-"""A cost that is further than this share, plus this many EUR, from its bound is warned of."""
+"""A cost is warned of if it exceeds its bound by more than `WIDE_GAP_SHARE` of the bound, plus `WIDE_GAP` EUR."""
 UNMET_KW = 0.01
 """The power by which a bid may miss a standing limit without a warning."""
 
@@ -38,7 +39,7 @@ def _bid_warnings(world: World, name: str, tables: Mapping[str, pd.DataFrame]) -
     bids = tables["bids"][tables["bids"].aggregator == name]
     rows = tables["positions"][tables["positions"].aggregator == name]
     whose = "the bids" if len(world.portfolios) == 1 else f"the bids of {name}"
-    for fallback in filter(None, bids.fallback.unique()):
+    for fallback in filter(None, bids.fallback.unique()):  # Words for what stood in for the price history, or empty.
         dates = _dates_in_words(world, bids.day[bids.fallback == fallback])
         yield f"The price history was too short for the bids for {dates}; they used {fallback}."
     if dates := _dates_in_words(world, bids.day[bids.lacks_ranges]):
@@ -65,6 +66,7 @@ def _stretches_in_words(world: World, rows: pd.DataFrame, column: str) -> str:
     zone = ZoneInfo(world.scenario.timezone)
     steps = np.flatnonzero(rows[column] > UNMET_KW)
     found = []
+    # Split wherever the steps are not consecutive.
     for stretch in np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1):
         begin = rows.time.iloc[stretch[0]]
         end = rows.time.iloc[stretch[-1]] + pd.Timedelta(hours=world.timeline.hours)
@@ -97,6 +99,7 @@ def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: 
             f"The mechanism left requests unmet on {dates}, by up to {days.unmet_kw.max():.1f} kW "
             "(look-ahead included), so it proves no bound."
         )
+    # Without the pay for the last day's look-ahead (`dso_cost_after_run`), the DSO's cost would be negative.
     if summary["dso_cost"] < summary["dso_cost_after_run"] - 1e-6:
         yield (
             f"The sellers' penalties exceed their pay: the baseline credits {summary['paid_kwh']:.0f} kWh, where they "
@@ -109,15 +112,17 @@ def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: 
         yield "A seller was pivotal, so its pay under vcg rests on mechanism.max_price_per_kwh, and not on its rivals."
     if world.scenario.measures.reinforcement and summary["reinforcement_cost"] is None:
         yield "No cables or transformers in parallel were found that would carry the free plans."
+    # A tangent can be stricter than the real limit under reverse flow, or where a home's wiring is not plain.
     if dates := _dates_in_words(world, days.day[days.bound_is_approximate]):
         grid = world.scenario.grid
         plain = all(spec.wiring(grid.phases, grid.volt_var is not None).is_plain for spec in world.home_specs)
         cause = "export was limited" if plain else "it mattered which device drew a home's power"
         yield f"On {dates} {cause}: the bound is for linearised limits, and may be a bit high."
     with_ems = [spec for spec in world.home_specs if spec.group.controller == "ems"]
-    offering = [spec.name for spec in with_ems if spec.group.ems.offers]
+    offering = [spec.name for spec in with_ems if spec.group.ems.offers]  # Homes that sell services beside the market.
     if mechanism.acts and offering and not tables["services"].home.isin(offering).any():
         yield "No home made an offer: none was called, or its price was too low, or its margin above its flexibility."
+    # These homes plan on/off decisions as shares beyond `whole_hours`. `switches` tells whether a home has any.
     relaxing = [spec for spec in with_ems if spec.group.ems.whole_hours]
     if summary["curtailed_kwh"] > 1e-6 and any(House(spec.equipment, world.timeline).switches for spec in relaxing):
         yield (
@@ -153,7 +158,7 @@ def _physical_warnings(world: World, feeder: pd.DataFrame, summary: dict[str, An
     for key, template in templates.items():
         if (amount := summary[key]) > 1e-6:
             yield template.format(amount).replace(" 0.00 ", " under 0.01 ")
-    if unsettled := int((feeder.status == UNSETTLED).sum()):
+    if unsettled := int((feeder.status == UNSETTLED).sum()):  # A controller, such as a tap changer, kept moving.
         yield f"The network's controllers hunted in {unsettled} of the steps, which show where they stopped."
     if not summary["en50160_met"]:
         yield "The voltages do not meet EN 50160, as far as the run's steps show."

@@ -32,7 +32,7 @@ def _lines(parameters: Parameters, indent: str) -> Iterator[str]:
 
     The keys of plug-ins that are not registered now come first, as they were stored.
     """
-    for key, value in parameters:
+    for key, value in parameters:  # A group of keys iterates as (key, value) pairs.
         if key not in parameters.declared_keys():
             yield f"{indent}{key}: {as_yaml(value)}"
     for key, declared in parameters.declared_keys().items():
@@ -46,7 +46,7 @@ def _lines(parameters: Parameters, indent: str) -> Iterator[str]:
             yield f"{indent}# {headline(type(value))}"
             yield f"{indent}{key}:"
             yield from _lines(value, indent + "  ")
-        elif value and parameters.is_named(key):
+        elif value and parameters.is_named(key):  # Several groups under names of the user's, such as `homes.groups`.
             yield f"{indent}# {declared.description}"
             yield f"{indent}{key}:"
             for name, member in value.items():
@@ -70,13 +70,14 @@ def headline(group: type[Parameters]) -> str:
 
 def as_yaml(value: Any) -> str:
     """Format a value as YAML on one line. A value that is text is quoted only where it must be."""
+    # Data passed in memory goes by the name of its stored file.
     value = value.name if isinstance(value, InMemory) else value
     plain = to_jsonable_python(value)
     if not isinstance(plain, str):
         return json.dumps(plain)
     yaml = YAML(typ="safe", pure=True)
     yaml.default_flow_style = True
-    yaml.width = 10_000
+    yaml.width = 10_000  # Never wrap the line.
     text = io.StringIO()
     # The value is dumped as a list of one, and the brackets are cut off. A date goes as it is, so it gets no quotes.
     yaml.dump([plain if isinstance(value, str | Path) else value], text)

@@ -7,6 +7,7 @@ from typing import Any
 from ...core.parameters import Parameters
 
 MOST_KEYS, MOST_ROWS = 8, 40
+"""`MOST_KEYS` limits the keys in a scenario's one-line form, and `MOST_ROWS` the rows of an HTML table."""
 
 
 def changed_values(keys: Parameters, defaults: Parameters, path: str = "") -> Iterator[tuple[str, Any]]:
@@ -16,6 +17,7 @@ def changed_values(keys: Parameters, defaults: Parameters, path: str = "") -> It
         if isinstance(value, Parameters) and isinstance(usual.get(key), Parameters):
             yield from changed_values(value, usual[key], f"{path}{key}.")
         elif value != usual.get(key):
+            # Of a key that holds several named groups, such as `homes.groups`, only the names are shown.
             yield path + key, list(value) if keys.is_named(key) else value
 
 

@@ -15,7 +15,7 @@ def json_schema() -> str:
     `mechanisms` may also be a list of names.
     """
     schema = Scenario.model_json_schema()
-    definitions = schema["$defs"]
+    definitions = schema["$defs"]  # The schema of each nested class, by its name.
     groups = {group.__name__: group for group in _all_groups(Scenario)}
 
     def group_of(name: str) -> type[Parameters] | None:
@@ -24,7 +24,7 @@ def json_schema() -> str:
 
     for name, definition in list(definitions.items()):
         group = group_of(name)
-        if group and issubclass(group, ExtensibleParameters):
+        if group and issubclass(group, ExtensibleParameters):  # A group to which plug-ins add keys.
             plugin_schema = group.plugin_model().model_json_schema()
             definition["properties"] = definition["properties"] | plugin_schema["properties"]
             definition["additionalProperties"] = False

@@ -44,11 +44,11 @@ def _set_default(content: dict[str, Any], schema: type[Parameters], path: list[s
     if not deeper:
         content.setdefault(key, value)
         return
-    group = schema.group_under(key)
+    group = schema.group_under(key)  # The class of the keys under `key`, or None for a plain value.
     if group is None:
         return
     given = content.get(key)
-    keys = expanded(given, group)
+    keys = expanded(given, group)  # As a dict, with a shorthand written out, and else empty.
     if given is None or keys or given == {}:  # Any other value is left as it is, for validation to judge.
         content[key] = keys
         _set_default(keys, group, deeper, value)

@@ -40,19 +40,19 @@ def _override(content: dict[str, Any], schema: type[Parameters] | None, path: li
     key, *deeper = path
     group = schema.group_under(key) if schema else None
     holds_named_groups = schema is not None and schema.is_named(key)
-    if group and holds_named_groups and deeper:
+    if group and holds_named_groups and deeper:  # Such as homes.groups.flats.controller: ems.
         content[key] = expanded(content.get(key), None)
         name, *within = deeper
         change = {".".join(within): value} if within else value
         _override_named(content[key], group, name, change)
-    elif group and holds_named_groups and isinstance(value, Mapping) and value:
+    elif group and holds_named_groups and isinstance(value, Mapping) and value:  # Such as homes.groups: {flats: ...}.
         content[key] = expanded(content.get(key), None)
         for name, change in value.items():
             _override_named(content[key], group, name, change)
-    elif deeper:
+    elif deeper:  # Such as grid.min_vm_pu: 0.95.
         content[key] = expanded(content.get(key), group)
         _override(content[key], group, deeper, value)
-    elif group and (given := expanded(value, group)):
+    elif group and (given := expanded(value, group)):  # Such as grid: {min_vm_pu: 0.95}, or mechanism: none.
         for inner_key, inner_value in given.items():
             _override(content, schema, [key, inner_key], inner_value)
     else:

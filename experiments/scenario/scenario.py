@@ -161,9 +161,11 @@ class Scenario(InputWithMoney):
         """
         if isinstance(given, list) and all(isinstance(name, str) for name in given):
             given = dict.fromkeys(given)
+        # `info.data` has the keys that are declared above this one, if they were valid.
         if not (isinstance(given, Mapping) and "mechanism" in info.data):
             return given
         for name in given:
+            # Letters, digits and underscores, with spaces, + and - only inside. `seed-2` is the folder of another seed.
             if not re.fullmatch(r"(?!seed-\d+$)\w([\w +-]*\w)?", str(name)):
                 raise ValueError(f"'{name}' cannot name a run's folder; use letters, digits and hyphens")
         if len({str(name).lower() for name in given}) < len(given):
@@ -186,6 +188,7 @@ class Scenario(InputWithMoney):
         if (total := sum(one.share for one in aggregators.values())) > 1 + 1e-9:
             raise ValueError(f"their shares add up to {total:g}; lower them to 1 at most")
         for name in aggregators:
+            # Taken are the ledger's fixed parties, such as dso, and names like home-001, aggregator or aggregator-2.
             if name in PARTIES or re.fullmatch(r"home-.*|aggregator(-\d+)?", name):
                 raise ValueError(f"another party is called '{name}'; choose another name")
         if not all(name.strip() for name in aggregators):
@@ -205,7 +208,7 @@ class Scenario(InputWithMoney):
         """Check each group's own amounts of money, and that its EMS's methods suit its tariff and connection."""
         groups = {f"homes.groups.{name}": group for name, group in self.homes.groups.items()}
         for key, group in {"homes": Group(ems=self.homes.ems), **groups}.items():
-            mix = self.homes.mix(group.owns)
+            mix = self.homes.mix(group.owns)  # The shares and sizes of devices, with the group's changes.
             tariff = self.tariff_of(group, f"{key}.tariff")
             if key != "homes":
                 self.check_amounts(mix, f"{key}.owns.")
@@ -270,11 +273,11 @@ class Scenario(InputWithMoney):
         bidders = [self.bidder_of(name) for name in ("aggregator", *self.aggregators)]
         return (
             all(bidder.name == "truthful" for bidder in bidders)
-            and not self.baseline.held_out_share
+            and not self.baseline.held_out_share  # No control group.
             and rules.clearing == LEAST_COST
             and rules.rounds == "iterated"
             and rules.tariff_name == "flat"
-            and not rules.posts_price
+            and not rules.posts_price  # No fixed price.
         )
 
     @classmethod
@@ -378,6 +381,7 @@ def _compared_mechanism(mechanism: Mechanism, name: str, keys: Any) -> dict[str,
     What the entry does not set is as in `mechanism`, but a preset brings its own product, pricing and tariff.
     """
     own = expanded(name if keys is None else keys, Mechanism)
+    # `BY_PRESET` names those three groups. A `name` of None lets the preset choose.
     reset = {f"{group}.name": None for group in BY_PRESET if "preset" in own}
     return override(mechanism.model_dump(), Mechanism, reset | {str(key): value for key, value in own.items()})
 

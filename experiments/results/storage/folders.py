@@ -23,7 +23,11 @@ from .versions import MODEL_VERSION, versions, write_versioned
 
 SUMMARY, UNFINISHED, BEGUN, DRAFT = "summary.json", "unfinished", "begun.json", ".writing-"
 _UNFINISHED_FILES = r"\..*|scenario\.yaml|(begun|checkpoint)\.json|day-\d+\.zip|feeder-\d+|given-.*"
-"""A pattern for the names of all that a run writes into `unfinished/`."""
+"""A pattern for the names of all that a run writes into `unfinished/`.
+
+They are hidden drafts, the scenario, the two JSON files, the finished days, a subfolder for each of several feeders,
+and the inputs that were given in memory.
+"""
 
 
 def prepare_folder(out: str | Path, overwrite: bool) -> Path:
@@ -63,6 +67,7 @@ def writing_to(folder: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
+        # No space, quota exceeded, file too large, read-only file system, and input/output error.
         if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO):
             raise
         raise RunError(f"cannot write to {folder}: {error.strerror}") from None
@@ -127,6 +132,7 @@ def check_same(scenario: Scenario, stored: Path, inputs: Sequence[Record]) -> No
     cure = "put that back, choose another folder, or start afresh with --overwrite"
     if changed := list(differences(Scenario.stored(stored), scenario)):
         raise InputError(f"the scenario differs from that in {stored}, in {', '.join(changed[:8])}; {cure}")
+    # The checksums that the scenario's files have now. A record's `key` is the one that named its file.
     present = checksums(scenario)
     if changed := [f"{one['file']} ({one['key']})" for one in inputs if one["sha256"] not in present]:
         raise InputError(f"{', '.join(changed)} has changed since the run in {stored} began; {cure}")

@@ -23,7 +23,7 @@ def opened_study(folder: str | Path, mark: str, command: str) -> Iterator[tuple[
     if not (folder / mark).is_file():
         raise InputError(f"{folder} has no {mark}; give the --out of `feederflex {command}`")
     metadata = read_versioned(folder / mark)
-    if "warnings" not in metadata:
+    if "warnings" not in metadata:  # They are written when the study ends.
         raise InputError(f"the study in {folder} is unfinished; go on with `feederflex {command}` and the same --out")
     try:
         yield folder, metadata

@@ -48,10 +48,12 @@ def positions(world: World, result: DayResult) -> pd.DataFrame:
 def _position_columns(account: AggregatorAccount) -> dict[str, Floats]:
     """Return one aggregator's columns of `positions` by step. Some reach on into the look-ahead."""
     bid, corridor = account.bid, account.bid.terms.corridor
+    # `excess_kw` gives by step how far a power is outside the corridor's bounds, and how far it breaks the ramp.
+    # `net_corridor` is the aggregator's corridor for its homes' plans plus the robust margin.
     cap_kw, ramp_kw = bid.terms.net_corridor.excess_kw(bid.planned.net_kw)
     _, position_ramp_kw = corridor.excess_kw(account.position_kw)
-    unknown = np.nan * account.position_kw
-    # The ranges have a row for each decile, from 10 % on.
+    unknown = np.nan * account.position_kw  # NaN in every step.
+    # `bid.ranges` are the quantile forecasts behind a robust margin, with a row for each decile from 10 % on.
     quantiles = {
         f"{name}_q{level}_kw": getattr(bid.ranges, f"{name}_kw")[level // 10 - 1] if bid.ranges else unknown
         for name in ("load", "pv")
@@ -83,6 +85,7 @@ def price_scenarios(world: World, result: DayResult) -> pd.DataFrame:
             "scenario": np.tile(np.arange(len(prices.probability)), len(times)),
             "probability": np.tile(prices.probability, len(times)),
         }
+        # Prices are by scenario and step. `.T.ravel()` lists all scenarios of one step, and then those of the next.
         values = {
             f"{kind}_per_kwh": getattr(prices, kind)[:, : len(times)].T.ravel() for kind in ("spot", "short", "long")
         }

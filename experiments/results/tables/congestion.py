@@ -28,10 +28,12 @@ def broken_limits(scenario: Scenario, feeder: pd.DataFrame, free: bool = False) 
     total_kw = feeder["free_kw" if free else "grid_kw"]
     max_usage = 1 + VIOLATION_TOLERANCE
     timeline = Timeline(feeder.time.iloc[0].to_pydatetime(), scenario.step_minutes, len(feeder), scenario.timezone)
+    # By step, how far the homes' sum is outside the caps or the trajectory's band, and how far it breaks the ramp.
+    # The None says that the power before the first step is unknown.
     beyond_kw, ramp_kw = dso.corridor(timeline, None).excess_kw(total_kw.to_numpy())
     if free:  # Each day's unconstrained plans start from the real states, so no plan makes the ramp at midnight.
         ramp_kw[np.flatnonzero(np.diff(timeline.local.day)) + 1] = 0
-    least_kw, most_kw = dso.caps_kw
+    least_kw, most_kw = dso.caps_kw  # The export cap as a negative power, and the import cap.
     above = total_kw > most_kw + VIOLATION_TOLERANCE
     below = total_kw < least_kw - VIOLATION_TOLERANCE
     broken = pd.DataFrame(
@@ -39,7 +41,7 @@ def broken_limits(scenario: Scenario, feeder: pd.DataFrame, free: bool = False) 
             f"the loading limit of {grid.max_loading_percent:g} %": loading / grid.max_loading_percent > max_usage,
             f"the lower voltage limit of {grid.min_vm_pu:g} pu": (1 - low) / (1 - grid.min_vm_pu) > max_usage,
             f"the upper voltage limit of {grid.max_vm_pu:g} pu": (high - 1) / (grid.max_vm_pu - 1) > max_usage,
-            "the point of voltage collapse": low.isna(),
+            "the point of voltage collapse": low.isna(),  # The power flow found no solution.
             f"the import cap of {most_kw:g} kW": above,
             f"the export cap of {abs(least_kw):g} kW": below,
             "the band of the trajectory": (beyond_kw > VIOLATION_TOLERANCE) & ~above & ~below,

@@ -78,6 +78,7 @@ def day_tables(model: Simulation) -> DayTables:
     homes = _homes_table(world, result, real)
     beyond_limit = model.settings.grid.worst_usage(free.flow) > 1 + VIOLATION_TOLERANCE
     strained = beyond_limit & model.settings.measures.reinforcement  # No step is kept if that measure is off.
+    # In the order of `REINFORCEMENT_ARRAYS`. The last axis of each is the step.
     arrays = (free.power_kw, *vars(free.background).values())
     return {
         **{name: make(world, result) for name, make in BY_DAY.items()},
@@ -100,7 +101,7 @@ def _homes_table(world: World, result: DayResult, real: PowerFlowCase) -> pd.Dat
     columns |= {name: result.column(name, np.nan) for name in reading_columns()}
     columns |= {
         "free_kw": result.free_kw,
-        "nominated_kw": result.trade.baseline_kw,
+        "nominated_kw": result.trade.baseline_kw,  # A trade starts from the nominations.
         "awarded_kw": result.trade.awarded_kw,
         # Adding 0 times the plan spreads a limit that is a single number over the steps.
         "lower_limit_kw": np.array([award.terms.lower_kw + 0 * award.plan.grid_kw for award in result.outcome.awards]),
@@ -109,6 +110,7 @@ def _homes_table(world: World, result: DayResult, real: PowerFlowCase) -> pd.Dat
         "counterfactual_kw": result.counterfactual_kw,
         "congestion_per_kwh": _congestion_per_kwh(result),
     }
+    # The complex power by phase, home and step, with what the inverters absorb under Q(U).
     kva = real.background.power_kva(real.power_kw) + 1j * world.power_flow.inverter_kvar(real.flow, real.background)
     columns["grid_kvar"] = kva.imag.sum(axis=0)
     if len(kva) > 1:
@@ -123,6 +125,7 @@ def _homes_table(world: World, result: DayResult, real: PowerFlowCase) -> pd.Dat
         "home": np.tile(names, steps),
         "bus": np.tile(world.feeder.home_buses, steps),
     }
+    # Arrays are by home and step. Drop any look-ahead, and list all homes of one step before those of the next.
     return pd.DataFrame(keys | {name: values[:, :steps].T.ravel() for name, values in columns.items()})
 
 
@@ -137,6 +140,7 @@ def _feeder_table(model: Simulation, result: DayResult, real: PowerFlowCase, fre
     error_pu = np.full(day.steps, np.nan)
     error_pu[worst] = world.power_flow.error_pu(real.power_kw[:, [worst]], real.background[[worst]])
     inverter_kvar = world.power_flow.inverter_kvar(flow, real.background).sum(axis=(0, 1))
+    # The imbalance prices, from the spot price and the premium on it. `real(day)` is a series as it came true.
     short, long = world.market.imbalance(world.prices.real(day), world.market.premium.real(day))
     columns = {
         "time": day.timeline.utc,
@@ -148,8 +152,9 @@ def _feeder_table(model: Simulation, result: DayResult, real: PowerFlowCase, fre
         "free_kw": result.free_kw.sum(axis=0)[today],
         "nominated_kw": trade.baseline_kw.sum(axis=0)[today],
         "awarded_kw": trade.awarded_kw.sum(axis=0)[today],
+        # `trade.rows` are the requests. Of those in one step, the one that the nominations exceed most counts.
         "requested_kw": trade.rows.worst_by_step(trade.rows.excess_kw(trade.baseline_kw))[today],
-        "offered_kw": (trade.offered_kw + 0 * trade.unmet_kw)[today],
+        "offered_kw": (trade.offered_kw + 0 * trade.unmet_kw)[today],  # The sum spreads a single number over the steps.
         "unmet_kw": trade.unmet_kw[today],
         **_relief_columns(model, result, real, free),
         **_extremes(flow),
@@ -194,11 +199,13 @@ def _relief_columns(
     corridor = model.settings.dso.corridor(result.day.timeline, None)
 
     def broken_requests(power_kw: Floats, background: Background) -> list[Request]:
+        """Return a request for each limit and step that this net load breaks, with no margin of the DSO's."""
         return GridMonitor(model.dso.security, corridor, background, 1 + VIOLATION_TOLERANCE).check(power_kw)
 
     # By step, the direction is 1 where less consumption relieves the counterfactual, -1 where more does, and else 0.
     # A ramp is relieved neither by less nor by more, so it has no direction.
     directed = [request for request in broken_requests(counterfactual_kw, free.background) if not request.ramp]
+    # `strongest` is each home's largest sensitivity in each step, with its sign. The shape is (homes, steps).
     direction = np.sign(RequestMatrix(directed, *counterfactual_kw.shape).strongest().sum(axis=0))
     broken = RequestMatrix(broken_requests(grid_kw, real.background), *grid_kw.shape)
     free_broken = RequestMatrix(broken_requests(free.power_kw, free.background), *grid_kw.shape)
@@ -229,6 +236,7 @@ def _congestion_per_kwh(result: DayResult) -> Floats:
     """Return the congestion price by home and step: the billed one if there is one, and else the order book's."""
     if result.outcome.billed_per_kwh is not None:
         return result.outcome.billed_per_kwh
+    # The requests' prices are per kW over one step, so dividing by its length gives a price per kWh.
     return result.trade.rows.prices_at_homes(result.trade.prices) / result.day.horizon.hours
 
 

@@ -1,4 +1,8 @@
-"""The two power flows behind a day's tables: of the meters, and of the homes' unconstrained plans."""
+"""The two power flows behind a day's tables: of the meters, and of the homes' unconstrained plans.
+
+Each needs the homes' net load and a background load. `background_of` builds the latter from one report for each home,
+the number of phases in the grid model, and the power of the loads that are no homes, by element and step.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -26,7 +30,7 @@ class PowerFlowCase:
 def realised(model: Simulation, result: DayResult) -> PowerFlowCase:
     """Solve the day's power flow as it happened, from the homes' meter readings."""
     world, day = model.world, result.day
-    meters = [
+    meters = [  # A `record` has one home's readings by step, under the names of their result columns.
         _meter_report(home, record) for home, record in zip(model.households, result.meters.readings, strict=True)
     ]
     background = background_of(meters, world.feeder.phases, world.others_kva[:, day.first : day.first + day.steps])
@@ -37,6 +41,8 @@ def realised(model: Simulation, result: DayResult) -> PowerFlowCase:
 def free(model: Simulation, result: DayResult) -> PowerFlowCase:
     """Solve the power flow that the homes' unconstrained plans would have caused, without the look-ahead."""
     world, day = model.world, result.day
+    # `costs.baselines` are the unconstrained plans, one `Plan` a home, so called because costs are measured from them.
+    # They cover the whole horizon. Slicing a `Background` selects steps, so `[: day.steps]` drops the look-ahead.
     background = background_of(result.costs.baselines, world.feeder.phases, world.others_kva[:, day.window])[
         : day.steps
     ]
@@ -45,9 +51,15 @@ def free(model: Simulation, result: DayResult) -> PowerFlowCase:
 
 
 def _meter_report(home: Household, record: Mapping[str, Floats]) -> SimpleNamespace:
-    """Put a home's meter readings in the form of a plan, which is what `background_of` reads."""
+    """Return a home's readings as an object with the three attributes that `background_of` reads of a `Plan`.
+
+    They are the net load, the reactive power and `phase_powers`, the complex power on each phase. That is None for
+    plain wiring, where the home draws evenly on all phases and the first two tell the power flow all that it needs.
+    """
     phase_powers = None
     if not home.wiring.is_plain:
+        # The columns that add up to the net load: `KINDS` are those of the base load and the built-in devices, such as
+        # "ev_kw", and each plug-in device has its own. The wiring knows the phase and power factor of each.
         kinds = [*KINDS, *(device.power_column() for device in home.house.plugins)]
         phase_powers = home.wiring.phase_powers({kind: record[kind] for kind in kinds if kind in record})
     return SimpleNamespace(grid_kw=record["grid_kw"], grid_kvar=record["grid_kvar"], phase_powers=phase_powers)

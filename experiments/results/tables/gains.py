@@ -26,8 +26,9 @@ def gains(model: Simulation, result: DayResult) -> pd.DataFrame:
     revenue = _extra_revenue(model, result)
     received = Counter[str]()
     for _, payer, payee, kind, amount in result.ledger.entries:
+        # Pay and penalties for flexibility, its dividend, and the mechanism's tariff and rebate.
         if kind in MECHANISM_KINDS:
-            received.update({payer: -amount, payee: amount})
+            received.update({payer: -amount, payee: amount})  # A Counter's `update` adds to its entries.
     roles = {DSO: "dso"} | {aggregator.name: "aggregator" for aggregator in model.aggregators}
     roles |= {home.name: "active_home" if home.is_active else "passive_home" for home in model.households}
     roles |= {STATE: "other", WHOLESALE: "other"}
@@ -51,7 +52,7 @@ def _own_costs(model: Simulation, result: DayResult) -> Counter[str]:
     those hours again. An aggregator's cost is what it pays for being further off its position. Any part of that which
     is in a home's ask is taken off the home's cost, so that it counts once.
     """
-    by_home = result.costs.total.copy()
+    by_home = result.costs.total.copy()  # Each home's awarded plan's cost above that of its unconstrained one.
     if result.day is not model.world.days[-1]:
         by_home -= result.costs.look_ahead
     costs = Counter[str]()
@@ -70,11 +71,12 @@ def _extra_revenue(model: Simulation, result: DayResult) -> Counter[str]:
     aggregators. The aggregators' trading losses are revenue to the wholesale market.
     """
     revenue = Counter[str]()
-    # The look-ahead counts on the last day only. The released plans are unconstrained after midnight.
+    # The look-ahead counts on the last day only. On other days the `released` plans stand in, which follow the awarded
+    # ones until midnight and are unconstrained after it. `costs.baselines` are the unconstrained plans.
     plans = result.trade.plans if result.day is model.world.days[-1] else result.costs.released
     for aggregator in model.aggregators:
         revenue.update({WHOLESALE: result.aggregator_accounts[aggregator.name].trading_loss})
-        spot = aggregator.spot_per_kwh(result.day, 0)
+        spot = aggregator.spot_per_kwh(result.day, 0)  # As passed on to its homes in step 0.
         for number in aggregator.numbers:
             if result.costs.total[number] > 0:
                 after = _revenue_from_plan(model, result, number, plans[number], spot)
@@ -87,7 +89,8 @@ def _revenue_from_plan(model: Simulation, result: DayResult, number: int, plan: 
     """Return the DSO's fees, the state's levies and the aggregator's margin on a plan of the home `number`."""
     tariff, horizon = model.households[number].tariff, result.day.horizon
     bill = tariff.bill(plan.grid_kw, spot_per_kwh, horizon)
-    covered_peak_kw = result.meters.accounts[number].covered_peak_kw
+    covered_peak_kw = result.meters.accounts[number].covered_peak_kw  # No further peak fee is due up to this power.
     peak_fee = tariff.peak.fee(plan.grid_kw, horizon, covered_peak_kw) if tariff.peak else 0
+    # What the home pays the aggregator, less the energy's cost at the spot price.
     margin = bill.energy - bill.feed_in - horizon.hours * spot_per_kwh @ plan.grid_kw
     return np.array([bill.network_fee + peak_fee, bill.levies, margin])

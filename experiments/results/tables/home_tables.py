@@ -16,7 +16,7 @@ from ...simulation.world import World
 
 
 def services(world: World, result: DayResult) -> pd.DataFrame:
-    """Return a row for each home and step with an offer or a request beside the market, with its delivery and pay."""
+    """Return a row for each home and step of a service, which is relief sold beside the market, with its pay."""
     rows = [
         {"time": result.day.horizon.utc[service.step], "home": spec.name} | asdict(service)
         for spec, account in zip(world.home_specs, result.meters.accounts, strict=True)
@@ -41,7 +41,7 @@ def envelopes(world: World, result: DayResult) -> pd.DataFrame:
         (result.day.horizon.utc[step], party, *row, envelope.flexible_time_h)
         for step, reported in result.envelopes.items()
         for party, envelope in reported.items()
-        for row in zip(*vars(envelope).values(), strict=True)
+        for row in zip(*vars(envelope).values(), strict=True)  # Each field of an envelope is an array by duration.
     ]
     return pd.DataFrame(
         rows, columns=["time", "party", *(f.name for f in fields(FlexibilityEnvelope)), "flexible_time_h"]
@@ -56,6 +56,7 @@ def population(world: World) -> pd.DataFrame:
     for number, (spec, bus) in enumerate(zip(world.home_specs, world.feeder.home_buses, strict=True)):
         equipment = spec.equipment
         if equipment.water_heat_pump:
+            # The tank as a store of heat, with no reserve.
             tank_kwh = equipment.water_heat_pump.tank.store(0).capacity_kwh
         else:
             tank_kwh = equipment.tank.capacity_kwh if equipment.tank else 0.0
@@ -93,7 +94,7 @@ def totals(homes: pd.DataFrame, hours: float) -> pd.DataFrame:
     """
     columns = {
         "import_kw": homes.grid_kw.clip(lower=0),
-        "consumed_kw": homes.grid_kw - homes.pv_kw,
+        "consumed_kw": homes.grid_kw - homes.pv_kw,  # PV is negative, so this adds its output back.
         "moved_kw": (homes.awarded_kw - homes.free_kw).abs() + homes.curtailed_kw.abs() + homes.dimmed_kw,
         "free_kw": homes.free_kw.abs(),
     }

@@ -20,7 +20,10 @@ from .flows import PowerFlowCase
 VIOLATION_TOLERANCE = 1e-6
 """The margin by which a usage may pass 1, or a power in kW its limit, before the limit counts as broken."""
 NAMED_ELEMENTS = 10
-"""The number of elements for which the homes that load them are named. Each is the worst of its kind on its cable."""
+"""The number of elements for which the homes that load them are named. Each is the worst of its kind on its cable.
+
+An *element* here is one limit. Its *kind* is a line's or a transformer's loading, or a bus's under- or overvoltage.
+"""
 LEAST_SHARE = 1e-4
 """The share of an element's load that a home must exceed to be listed in `loaders`."""
 
@@ -35,6 +38,7 @@ class Impact:
     def __init__(self, security: SecurityAnalysis, case: PowerFlowCase, timeline: Timeline, homes: list[str]) -> None:
         self._security, self._case, self._timeline, self._homes = security, case, timeline, homes
         self._grid, self._flow = security.power_flow.grid, case.flow
+        # By end, branch and step. The two ends add up to the losses.
         self._ends_kw = power_into_ends_kw(self._grid, case.flow)
         self._unbalance = unbalance_percent(self._grid, case.flow)
 
@@ -64,16 +68,19 @@ class Impact:
         phases, steps = self._grid.phases, self._timeline.steps
         phase, number = np.divmod(np.tile(np.arange(phases * len(names)), steps), len(names))
         keys = {"time": self._timeline.utc.repeat(phases * len(names)), key: names[number]}
+        # A balanced model has one phase that stands for all three, and is named after them all.
         keys["phase"] = pd.Categorical.from_codes(phase, list(PHASES) if phases == 3 else [PHASES])
         return pd.DataFrame(keys | {name: values.T.ravel().astype(np.float32) for name, values in columns.items()})
 
     def _elements(self) -> pd.DataFrame:
         """Return a row for each limit, with its worst solved step, its hours beyond the limit, overload and losses."""
         flow, limits, hours = self._flow, self._security.limits, self._timeline.hours
+        # By limit and step. An unsolved step is never the worst.
         usage = np.where(flow.converged, limits.usage(flow), -np.inf)
         rows = np.arange(len(usage))
         worst_steps = usage.argmax(axis=1)
         voltage_rows = np.full(2 * len(flow.vm_pu), np.nan)  # A voltage limit has no overload and no losses.
+        # As a share of the branch's rating.
         beyond = np.maximum(flow.loading_percent - limits.max_loading_percent, 0) / 100
         return pd.DataFrame(
             {
@@ -99,7 +106,7 @@ class Impact:
         if len(steps):
             # Linearise a hair toward zero, so that a home's sensitivity is that of the devices that make up its power.
             sensitivity, _ = self._security.gradients(power_kw * (1 - 1e-6), background, elements.row.to_numpy())
-            parts = power_kw * sensitivity
+            parts = power_kw * sensitivity  # By home and element, each element in its own worst step.
             shares = parts / np.maximum(parts.clip(0).sum(axis=0), 1e-12)
             found = [
                 (element.row, element.time, self._homes[home], power_kw[home, at], shares[home, at])
@@ -116,6 +123,7 @@ def ranked(elements: pd.DataFrame, security: SecurityAnalysis) -> pd.DataFrame:
     The new column `named` marks up to `NAMED_ELEMENTS` of them, each the worst of its kind on its cable.
     """
     table = elements.sort_values("usage", ascending=False, kind="stable", key=lambda usage: usage.round(9))
+    # A group of `security` is the rows of one kind along one cable. The table is sorted, so its first is its worst.
     group = {row: number for number, rows in enumerate(security.groups) for row in rows}
     worst_in_group = ~table.row.map(group).duplicated() & (table.usage > 0)
     return table.assign(named=worst_in_group & (worst_in_group.cumsum() <= NAMED_ELEMENTS)).reset_index(drop=True)

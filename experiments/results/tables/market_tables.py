@@ -50,17 +50,18 @@ def requests(world: World, result: DayResult) -> pd.DataFrame:
     An auction may linearise one limit several times. The row has the largest need among those tangents, and the sum of
     their prices.
     """
+    # `rows` are the requests, one for each tangent. `trade.baseline_kw` is the nominations.
     trade, rows, horizon = result.trade, result.trade.rows, result.day.horizon
     tangents = pd.DataFrame(
         {
-            "day": horizon.utc[[0] * len(rows)],
+            "day": horizon.utc[[0] * len(rows)],  # The day's first time, once for each row.
             "time": horizon.utc[rows.steps],
             "kind": pd.Series([request.kind for request in rows.requests], dtype=str),
             "element": pd.Series([request.element for request in rows.requests], dtype=str),
             "direction": pd.Series(rows.directions(), dtype=str),
             "requested_kw": rows.excess_kw(trade.baseline_kw),
             "unmet_kw": np.maximum(rows.excess_kw(trade.awarded_kw), 0),
-            "price_per_kwh": trade.prices / horizon.hours,
+            "price_per_kwh": trade.prices / horizon.hours,  # The prices are per kW over one step.
         }
     )
     limits = tangents.groupby(["day", "time", "kind", "element", "direction"], as_index=False)
@@ -136,6 +137,7 @@ def orders(world: World, result: DayResult) -> pd.DataFrame:
                     "element": request.element,
                     "direction": direction,
                     "ordered_kw": statement.ordered_kw[step],
+                    # `measured_kw` is the relief against the baseline, so adding it back gives the baseline.
                     "baseline_kw": sign * (statement.actual_kw[step] + statement.measured_kw[step]),
                     "actual_kw": sign * statement.actual_kw[step],
                     "paid_kw": statement.paid_kw[step],
@@ -149,10 +151,12 @@ def days(world: World, result: DayResult) -> pd.DataFrame:
     """Return the day's single row of costs, bounds and flags, from which the summary and the warnings are made.
 
     A bound is NaN where none is proven. `gamed` says whether a nomination was inflated, or an award has a price adder.
+    `sealed_gap` is how far a sealed round's choice may be above the cheapest.
     """
-    trade, central = result.trade, result.best
+    trade, central = result.trade, result.best  # `best` is the central optimum, if it was solved beside the mechanism.
     gaps = result.time_limit_gaps
     connection_kw = np.array([[spec.equipment.connection_kw] for spec in world.home_specs])
+    # Compare the nominations with the net load of the plans that the homes truly had before the trade.
     inflated = not np.array_equal(trade.baseline_kw, power_of(result.outcome.costs.baselines))
     row = {
         "day": result.day.horizon.utc[0],

@@ -28,6 +28,7 @@ class RunImpact:
     """The loadings and voltages of all the days of a run, combined into tables.
 
     Arrays by branch or bus hold the phases one after another, so `values[number::count]` is the phases of one element.
+    In a table, `row` numbers the limits: each branch's loading, then each bus's undervoltage, then its overvoltage.
     """
 
     def __init__(self, world: World, journal: Journal) -> None:
@@ -48,6 +49,7 @@ class RunImpact:
         vm_pu = self._journal.by_step("buses", "vm_pu", len(grid.bus_names))
         unbalance = self._journal.by_step("buses", "unbalance_percent", len(grid.bus_names))
         step_minutes = self._world.timeline.step_minutes
+        # EN 50160 is the European standard of supply voltage. `per_nominal` converts to per unit of its 230 V.
         met = [
             meets_en50160(per_nominal(vm_pu[bus :: len(grid.buses)], kv), unbalance[[bus]], step_minutes)
             for bus, kv in enumerate(grid.bus_kv)
@@ -74,6 +76,7 @@ class RunImpact:
         """
         world, branches = self._world, self._grid.branches
         found = {}
+        # `table` names the branch's table in pandapower.
         for branch in np.flatnonzero(branches.table != "line").tolist():
             by_phase = self._loading[branch :: len(branches)]
             percent = pd.DataFrame(by_phase, dtype=float).ffill(axis=1).fillna(0).to_numpy()
@@ -87,6 +90,7 @@ class RunImpact:
         table = next(days).copy()
         for day in days:
             worse = (day.usage > table.usage) | table.usage.isna()
+            # Take the day's row where it is worse, but add up the `SUMMED` columns in every row.
             table = table.mask(worse, day, axis=0).assign(**(table[SUMMED] + day[SUMMED]))
         ageing_h = np.full(len(table), np.nan)
         for branch, transformer in self._heating.items():  # Each phase's row gets the whole transformer's ageing.

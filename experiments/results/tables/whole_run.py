@@ -25,6 +25,7 @@ def whole_tables(world: World, journal: Journal) -> dict[str, pd.DataFrame]:
     scenario = world.scenario
     impact = RunImpact(world, journal)
     feeder = journal.table("feeder").assign(hot_spot_c=impact.hot_spot_c())
+    # By step, how far the homes' sum is outside the standing limits' bounds, and how far it breaks their ramp.
     cap_kw, ramp_kw = scenario.dso.corridor(world.timeline, None).excess_kw(feeder.grid_kw.to_numpy())
     feeder["cap_excess_kw"], feeder["ramp_excess_kw"] = cap_kw, ramp_kw
     feeder["excess_kw"] = np.maximum(feeder.excess_kw, ramp_kw)  # A day by itself does not see the ramp at midnight.
@@ -47,6 +48,7 @@ def _reinforcement(world: World, journal: Journal) -> pd.DataFrame:
     """
     grid = world.scenario.grid
     upgrades: list[Upgrade] = []
+    # The days kept only the steps in which those plans break a limit: their net load, and each field of `Background`.
     p_kw, *background = (np.concatenate(list(journal.each(name)), axis=-1) for name in REINFORCEMENT_ARRAYS)
     if p_kw.shape[1]:
         found = reinforce(world.feeder, grid, grid.reinforcement, p_kw, Background(*background))
