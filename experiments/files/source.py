@@ -154,10 +154,12 @@ def _read_table(source: SheetSource, hints: TimeOptions, version: object) -> tup
     raw = source.content(MAX_FILE_MB)
     origin = str(source.file)
     grids = grids_of(raw, origin)
+    # This is for a pandas object. A `ShippedFile` is in memory too, but holds the bytes of a real file.
     if isinstance(source.file, InMemory) and not isinstance(source.file, ShippedFile) and not has_times(grids[0]):
         raise InputError(f"{origin}: has no times; give it a DatetimeIndex, or a column of them")
     understand = partial(Table, hints=hints, decimal=source.mark)
     try:
+        # `may_split` allows a search for several tables below each other, which passes over every cell.
         table = find_table(grids, source.sheet, origin, understand, may_split=len(raw) <= MAX_DOCUMENT_MB * 10**6)
     except LayoutError as error:
         raise with_first_lines(str(error), lines_of(raw, grids)) from None

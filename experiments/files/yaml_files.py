@@ -18,6 +18,7 @@ def parse_yaml(text: str, source: str) -> Any:
     In that version an unquoted 18:00 stays text, and is not read as a number. A repeated key is refused, and no tag
     builds a Python object.
     """
+    # Pasted text may have a no-break space after a colon, which YAML does not take for a space.
     text = text.replace(":\N{NO-BREAK SPACE}", ": ")
     try:
         _check_size(text, source)

@@ -1,7 +1,8 @@
 """Finds the input files that a scenario names, to checksum them, save them, or carry them to another machine.
 
 A file is a path, or an `InMemory` copy of an object that was given in place of one, such as a DataFrame. Result folders
-use this module to check that a resumed run has the same inputs, and jobs to run where the files are missing.
+use this module to check that a resumed run has the same inputs, and jobs to run where the files are missing. There
+each path is replaced by a `ShippedFile`: an `InMemory` with the file's bytes, and with its path as its name.
 """
 
 import hashlib

@@ -4,6 +4,8 @@ A *smart* home minimises its cost. A *sustainable* one also aims at a yearly tar
 less export. A *grid-friendly* one answers random requests to lower its daily peak, as far as the pay and its owner's
 tolerance cover the cost. The home is in `luxembourg_home.py`, and `reproduce` calls `run`. Steps are hours, so a sum
 of kW is in kWh. Money is in EUR.
+
+`study.compare` takes a quantity's name, the paper's value or None, our value, and a note.
 """
 
 from dataclasses import replace
@@ -26,6 +28,7 @@ CITATION = (
     "IEEE Transactions on Sustainable Energy, 2021."
 )
 UNUSED = ("carbon",)
+"""The keys of a study that this one has no use for, and refuses."""
 
 FIRST, DAYS = date(2019, 1, 1), 365
 LITTLE_PV = Case(v2g=True, pv_share=0.4)
@@ -40,7 +43,10 @@ TABLE_III = {
     Case(target_kwh=0, flexibility=(0.0, 0.25)): (323, 91.9),
     Case(target_kwh=0, flexibility=(0.15, 0.25)): (277, 97.3),
 }
-"""The paper's results for each grid-friendly case: the kWh of flexibility requested in a year, and the % provided."""
+"""The paper's results for each grid-friendly case: the kWh of flexibility requested in a year, and the % provided.
+
+A case's `flexibility` is its pay per kWh and its owner's tolerance, as a share of the plan's cost.
+"""
 SHORT_FORM = (2, 5)
 """The rows of `TABLE_III`, from 0, that run without `--full`: those with the least and the most provided."""
 
@@ -59,6 +65,7 @@ def run(study: Study) -> None:
         return histories[name]
 
     study.compare("Chance of a request at 7 of 10 kW", 0.7, request_probability(7, 10), "Equation 32")
+    # Two steps, with a request in the first. The limit of the other step is compared.
     limit_kw = limits_kw(baseline_kw=np.array([7, 4.3]), call_kw=np.array([3.21, 0]))[1]
     study.compare("New limit with 3.21 kW asked and a second peak of 4.3, kW", 4.3, limit_kw, "Equation 34")
 
@@ -103,6 +110,7 @@ def _compare_sustainable(study: Study, smart: HomeHistory, sustainable: HomeHist
     study.compare("Net energy saved with 60 % less PV, kWh", 1500, smart_kwh - sustainable_kwh, note)
     study.compare("Net energy with 60 % less PV, % change", -35, change_percent(sustainable_kwh, smart_kwh))
     study.compare("Cost with 60 % less PV, % change", 6, change_percent(sustainable.cost, smart.cost))
+    # `targets` has an entry a day, with the `target`, its `adjusted` value, and the net energy `so_far`.
     year_end = sustainable.targets[-1]
     note = "The target of 0 is out of reach there, as in the paper" if year_end.adjusted > year_end.target else ""
     study.compare("Adjusted target at the year's end, kWh", None, year_end.adjusted, note)
@@ -140,7 +148,7 @@ def _draw(
         bars.add_bar(y=cases.case, x=cases[column], orientation="h", marker_color=REAL)
         bars.update_yaxes(autorange="reversed")
         study.show(f"{title} of each home", "As the paper's figures 8, 11 and 14.", bars)
-    day_ends = smart.table.iloc[23::24]
+    day_ends = smart.table.iloc[23::24]  # Each day's last hour, since `net_kwh` below is by day.
     sustainable_kwh = np.cumsum(sustainable.home_state.net_kwh)
     excess = Chart(day_ends, TIMEZONE, "Net energy beyond it, kWh", holds=False)
     for history, name, colour in ((smart, "Smart", FREE), (halfway, "With a target within reach", BID)):

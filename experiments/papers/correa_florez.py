@@ -4,6 +4,8 @@ It has three parts. The first finds what batteries and water heaters save under 
 what caps and ramp limits on the homes' total power cost under the *hybrid* bid, which has scenarios for the prices and
 robust margins for net load and hot water. The third draws the demand and flexibility supply curves of two hours.
 `reproduce` calls `run`. All costs are planned ones, in EUR.
+
+`study.compare` takes a quantity's name, the paper's value or None, our value, and a note.
 """
 
 from datetime import date
@@ -26,6 +28,7 @@ CITATION = (
     'Considering Uncertainty and Grid Flexibilities", MEDPOWER, 2018.'
 )
 UNUSED = ("days", "carbon", "load")
+"""The keys of a study that this one has no use for, and refuses."""
 
 DAY = date(2017, 12, 5)
 """The day of the study. It is assumed: the paper names none, but its prices are from late 2017."""
@@ -58,6 +61,7 @@ def run(study: Study) -> None:
 
     study.progress("the four device cases")
     by_devices = {}
+    # A portfolio's `best` is its best position on some terms: the prices, the robust margin and any limits.
     for case, (batteries, heaters, paper_cost) in DEVICE_CASES.items():
         by_devices[case] = evora.portfolio(DETERMINISTIC, batteries, heaters).best(evora.terms(DETERMINISTIC))
         note = "Deterministic" if case == "PV alone" else ""
@@ -152,6 +156,7 @@ def _report_curves(study: Study, evora: Evora, portfolio: Portfolio, planned: Be
     supply = blank("Position, kW", "The least that it must be paid, EUR")
     rows = []
     for hour, colour in zip(CURVE_HOURS, CASES[2:], strict=False):
+        # There is a curve for each step of the hour, and steps are hours. A point's `kw` is its change from the plan.
         (curve,) = own_price_curves(portfolio, terms, steps[hour], spot_range, CURVE_POINTS)
         points = supply_curve(portfolio, terms, planned, steps[hour], CURVE_POINTS)
         planned_kw = planned.net_kw[curve.step]

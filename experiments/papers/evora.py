@@ -48,6 +48,7 @@ HOMES = 25
 SMALL_BATTERY = Battery(capacity_kwh=3.3, power_kw=3)
 LARGE_BATTERY = Battery(capacity_kwh=20, power_kw=10)
 HEATER = Tank(capacity_kwh=3, power_kw=1.5, time_constant_h=568 * 0.3483, soc_reserve=0)
+"""The paper's water heater. Its time constant is a resistance of 568 K/kW times a capacity of 0.3483 kWh/K."""
 BARE_HEATER = HEATER.model_copy(update={"capacity_kwh": 1e-9, "power_kw": 10})
 """A water heater that stores nothing, and so heats the water as it is drawn."""
 POPULATION = Population(pv_share=1, pv_kwp=(1.5, 1.5), annual_kwh=(3000, 5000))
@@ -96,6 +97,7 @@ class Evora:
         earlier_models = forecast_models(home_specs, earlier_weather, ForecastKeys(), keys.seed)
         errors = ForecastHistory.of(earlier_models, self._outlooks, hours=1.0)
         self._issued = self.day.step_at(GATE_CLOSURE, days_later=-1)
+        """The step in which the forecasts are made. It is negative, as it lies before the day."""
         expected = [forecasts.forecast(self.day.window, self._issued) for forecasts in self._outlooks]
         load_and_pv_kw = np.sum([(conditions.load_kw, conditions.pv_kw) for conditions in expected], axis=0)
         self.ranges = errors.ranges(load_and_pv_kw, self._issued)
@@ -142,7 +144,8 @@ class Evora:
             house = House(equipment(number, batteries, heaters), timeline)
             horizon = Horizon(timeline, 0, forecasts.forecast(self.day.window, self._issued, hot_water_gamma))
             ems = Ems(house, self._study.keys.solver)
-            states = house.enter(horizon, {})
+            states = house.enter(horizon, {})  # With no earlier states, each device starts in its initial one.
+            # Buying and selling are at the same price, no step is past yet, and carbon does not count.
             ems.set_problem(
                 PlanningProblem(
                     horizon, states, Rates(spot, spot), past_kw=spot[:0], carbon_kg_per_kwh=0 * spot, cyclic=True

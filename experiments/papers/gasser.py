@@ -4,6 +4,8 @@ The house of `swiss_house.py` is simulated for some days of spring, winter and s
 rules, and then under an EMS that aims at low cost or at low emissions. Spring also has an EMS that aims at flexibility,
 and repeats every controller with a buffer tank for the heating. In spring the house reports its flexibility envelope:
 how long its devices could hold each power level. `reproduce` calls `run`. Money is in CHF.
+
+`study.compare` takes a quantity's name, the paper's value or None, our value, and a note.
 """
 
 from datetime import date
@@ -28,6 +30,7 @@ CITATION = (
     'buildings while self-reporting flexibility envelope", Applied Energy 288, 116653, 2021.'
 )
 UNUSED = ()
+"""The keys of a study that this one has no use for, and refuses."""
 
 SEASONS = {"spring": date(2019, 4, 1), "winter": date(2019, 1, 14), "summer": date(2019, 7, 8)}
 """The first day of each season, a Monday. They are assumed, since the paper gives no dates."""
@@ -72,6 +75,7 @@ def run(study: Study) -> None:
             continue
         days = study.keys.days or (FULL_DAYS if study.full else SHORT_DAYS[name])
         season = Season(study, first_day(study, default_start, days, keep_weekday=True), days)
+        # The histories are keyed by whether there is a buffer tank, and by the controller's name.
         histories = _simulate_controllers(study, name, season, buffer=False)
         if name == "spring":
             histories |= _simulate_controllers(study, name, season, buffer=True)
@@ -152,6 +156,9 @@ def _compare_with_rules(study: Study, cases: pd.DataFrame) -> None:
 
 def _compare_envelopes(study: Study, season: Season, histories: Histories) -> None:
     """Report each controller's total flexible time, and how much of a reported flexibility envelope can be held.
+
+    The total flexible time is an envelope's area: the hours for which each level can be held, summed over levels 1 kW
+    apart.
 
     The reports come from bounds on the devices' energy, as in the paper. To test them, rule-based control is simulated
     again with flexibility envelopes that are verified on the home's model, and the area common to both is measured.

@@ -1,7 +1,8 @@
 """Our versions of the figures of Gasser et al. 2021, which `gasser.py` draws from its simulations of spring.
 
 They show each controller's cost, emissions and self-sufficiency, the states of the house under it, and the flexibility
-envelope that the house reported.
+envelope that the house reported. `blank(x_title, y_title)` is an empty figure. `REAL`, `LIMIT`, `BID` and `PRICE` are
+only colours here, and `CASES` is a row of colours.
 """
 
 from zoneinfo import ZoneInfo

@@ -4,6 +4,8 @@ Stage one plans all of December to find the peak that is worth paying for. Stage
 minutes, and treats that peak as already paid for. It is compared with no EMS, and with an EMS that has no target and
 so pays the fee on the peak within its own horizon. Beyond the paper, the whole month is then simulated, to see whether
 the two stages save money. `reproduce` calls `run`. Money is in EUR.
+
+`study.compare` takes a quantity's name, the paper's value or None, our value, and a note.
 """
 
 from calendar import monthrange
@@ -39,6 +41,7 @@ CITATION = (
     'flexible residential buildings", preprint, 2022.'
 )
 UNUSED = ("days", "carbon")
+"""The keys of a study that this one has no use for, and refuses."""
 
 MONTH = date(2018, 12, 1)
 CONTROL_DAY, CONTROL_FROM = 11, time(7)
@@ -98,6 +101,7 @@ def equipment(days: list[date], battery: Battery | None) -> HomeEquipment:
             for arrive, depart in daily(arrival_time, departure_time)
         )
         evs.append(Ev(capacity_kwh=kwh, power_kw=kw, efficiency=efficiency, stays=stays))
+    # `APPLIANCE_HABITS` gives the power profiles of a dishwasher, a washer and a dryer. The dryer is left out.
     runs = tuple(
         Appliance(profile_kw=habit.profile_kw, profile_minutes=15, earliest=earliest, finish_by=finish_by)
         for habit, windows in zip(APPLIANCE_HABITS, (DISHWASHER_WINDOWS, WASHER_WINDOWS), strict=False)
@@ -128,6 +132,7 @@ def run(study: Study) -> None:
     control_day = study.keys.start or first.replace(day=CONTROL_DAY)
     _stage_two(study, datetime.combine(control_day, CONTROL_FROM), target_kw)
     household = _household(study, series, house)
+    # `on_model` is the month's best net load by the home's own model, solved as a linear programme.
     targets_kw = {"bands": target_kw, "model": on_model(month, TARIFF).max()}
     _whole_month(study, household, days, series, targets_kw)
 
@@ -202,6 +207,7 @@ def _stage_two(study: Study, start: datetime, target_kw: float) -> None:
     series = StandIns(study, timeline, CONTROL_STEPS)
     household = _household(study, series, House(equipment([start.date()], BATTERY), timeline))
     rolling = Rolling(replan_minutes=5, foresees_arrivals=False)
+    # `whole_hours` is how far ahead on/off decisions are binary.
     households = {
         "without an EMS": replace(household, has_ems=False),
         "with the peak in its objective": replace(household, settings=EmsSettings(rolling=rolling, whole_hours=0.5)),
@@ -244,6 +250,7 @@ def _draw_day(study: Study, histories: dict[str, HomeHistory], target_kw: float)
     table = list(histories.values())[-1].table
     imports = Chart(table, lab.TIMEZONE, "Net import, kW")
     for (case, history), colour in zip(histories.items(), (FREE, BID, REAL), strict=True):
+        # Three steps of five minutes make a quarter of an hour.
         quarter_hour_kw = history.table.grid_kw.groupby(table.index // 3).transform("mean")
         imports.line(quarter_hour_kw, case[0].upper() + case[1:], colour)
     caption = "As figure 13, in the quarter-hour means that are billed."

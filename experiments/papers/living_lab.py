@@ -56,11 +56,12 @@ def source_pump() -> SidePump:
 
 
 def lift_pump() -> SidePump:
-    """Return the same heat pump with its COP as a quadratic in the lift, the supply less the source temperature.
+    """Return the same heat pump with its COP as a quadratic in the lift: supply less source temperature.
 
     The two forms agree at `SUPPLY_C`. In this one, a heating curve and hot water can change the supply temperature.
     """
     c0, c1, c2 = SOURCE_COP
+    # Put T = SUPPLY_C - lift into c0 + c1 T + c2 T^2, and collect the powers of the lift.
     in_lift = (c0 + c1 * SUPPLY_C + c2 * SUPPLY_C**2, -c1 - 2 * c2 * SUPPLY_C, c2)
     return SidePump(power_kw=5, cop_form="lift", cop_coefficients=in_lift, supply_at_20_c=27)
 

@@ -94,6 +94,7 @@ def equipment(dates: list[date], advanced: bool, v2g: bool) -> HomeEquipment:
         runs.append(Appliance.model_validate(washer | window))
         use_at = datetime.combine(day, BOILER_USE)
         heatings.append(Boiler(power_kw=1.75, heat_minutes=180, earliest=midnight, use_at=use_at, **reheating))
+    # Monday to Friday. A trip takes a tenth of the 24 kWh.
     trips = tuple(Trip(day=day, depart=time(8), arrive=time(18), km=100) for day in DAYS[:5])
     ev = Ev(capacity_kwh=24, power_kw=3, v2g=v2g, week=Week(trips=trips, kwh_per_100km=0.1 * 24, soc_depart=0.6))
     return HomeEquipment(
@@ -147,6 +148,7 @@ class Year:
         net_energy: NetEnergy | None = None
         grid_friendly: GridFriendly | None = None
         if case.target_kwh is not None:
+            # With 53 weeks, every week of the year is solved, and none stands in for another.
             net_energy = NetEnergy(target_kwh=case.target_kwh, days=len(self.days), weeks=53)
         if case.flexibility:
             price, tolerance = case.flexibility
@@ -154,6 +156,7 @@ class Year:
         long_range = LongRangeForecast(
             house, self._timeline, real, self._series.spot_per_kwh, revise=lambda day: self._forecast_kw(real, day)
         )
+        # `whole_hours=None` keeps all on/off decisions binary.
         household = Household(
             name="home",
             house=house,

@@ -4,6 +4,8 @@ The building's EMS schedules a battery, and chooses between its heat pump and di
 less than its baseline from 12:00 to 20:00, at a set price. The study compares the day's net payment at three such
 prices. It then shows how a chance constraint, a margin against forecast errors, shrinks the offers and makes their
 delivery more certain. `reproduce` calls `run`. Steps are hours, and money is in SEK.
+
+`study.compare` takes a quantity's name, the paper's value or None, our value, and a note.
 """
 
 from dataclasses import replace
@@ -38,6 +40,7 @@ CITATION = (
     'scheduling of residential buildings: a case study in HSB Living Lab", IEEE EEE-AM, 2023.'
 )
 UNUSED = ("days", "carbon")
+"""The keys of a study that this one has no use for, and refuses."""
 
 DAY = date(2022, 10, 24)
 """The day of the study. It is assumed, since the paper names none."""
@@ -72,7 +75,7 @@ OFFERS = OfferKeys(
 PAPER_COST = 387.1
 """The paper's cost of the day without flexibility."""
 TABLE_IV = {"mean_spot": (397.54, 12.66), "spot": (397.54, 17.81), "highest_spot": (414.0, 50.63)}
-"""The paper's cost and income, by the price at which flexibility is paid."""
+"""The paper's cost and income, by the price at which flexibility is paid, as `price_per_kwh` names it."""
 CONFIDENCES = (0.8, 0.9, 0.95, 0.99)
 """The probabilities of full delivery for which the chance constraint is run."""
 DRAWS = 400
@@ -149,7 +152,10 @@ def _offered_kw(history: HomeHistory) -> Floats:
 
 
 def _check_formulas(study: Study) -> None:
-    """Compare the values that follow from the paper's formulas alone: the COP, the margin's factor Z, the PV error."""
+    """Compare the values that follow from the paper's formulas alone: the COP, the margin's factor Z, the PV error.
+
+    Z is the margin in standard deviations of the forecast error, if K steps must all be delivered with that confidence.
+    """
     for source_c, cop in ((0, 3.8209), (10, 5.1306)):
         study.compare(f"COP at {source_c} C", cop, float(lab.source_pump().cop(np.array(source_c))), "Table II")
     with_margin = OFFERS.model_copy(update={"confidence": 0.95, "jointly": True})

@@ -2,7 +2,7 @@
 
 `Table` calls `timed`, which parses the stamps, settles their time zone and whether they start or end their intervals,
 and recognises a typical year. Times are seconds since 1970. Those named `wall_s` are by the file's own clock, and
-instants are in UTC.
+instants are in UTC. `hints` are the user's `TimeOptions`, and a *span* is a stamp written as START - END.
 """
 
 import re
@@ -27,6 +27,7 @@ from .time_columns import TimeColumns, time_columns
 MOST_OFFSETS = 4
 """The most different offsets from UTC that one file's stamps may have. More suggest misread spans."""
 _HOURS_FROM_UTC = re.compile(r"time ?zone: ([-+]?\d\d?(?:[.,]\d+)?)", re.IGNORECASE)
+"""A pattern for a title like "Time zone: -5"."""
 
 
 class TimeOptions(NamedTuple):
@@ -71,6 +72,7 @@ def timed(sheet: Sheet, publisher: Publisher, hints: TimeOptions) -> tuple[Sheet
     notes: list[str] = []
 
     def place(code: int) -> str:
+        """Name the file and line of the first row whose stamp has the index `code`."""
         return sheet.place(int(np.argmax(columns.codes == code)))
 
     stamps = parse_stamps(columns.stamps, hints.date_order or publisher.date_order, place)
@@ -89,6 +91,7 @@ def timed(sheet: Sheet, publisher: Publisher, hints: TimeOptions) -> tuple[Sheet
     back_s = 1 if ends and (stamps.ends_days or _mixes_years(stamps.wall_s - 1)) else 0
     typical = None
     if publisher.typical_year or _mixes_years(stamps.wall_s - back_s):
+        # The earliest instants that the first and the last row can mean, before the years are changed.
         written = _instants(stamps, zone, 0)[0][columns.codes[[0, -1]]]
         stamps = replace(stamps, wall_s=_in_one_year(stamps.wall_s - back_s) + back_s)
         typical = (written[0], written[1])
@@ -104,7 +107,8 @@ def _by_counted_periods(columns: TimeColumns, periods: Floats, days: Stamps, zon
     """Build the timing of rows that give a day and the number of a period within it.
 
     If a day's periods fill its true length, such as 23 hours when summer time begins, they count the time elapsed since
-    midnight. On any other day they stand for the clock's times.
+    midnight. On any other day they stand for the clock's times. `periods` holds each distinct stamp's number, from 1,
+    and `days` the midnight of its day.
     """
     last = pd.Series(periods).groupby(days.wall_s).max()
     # A market may go over to shorter periods, but a day with fewer of them than the one before is only incomplete.
@@ -168,6 +172,7 @@ def _check_clocks_and_offsets(sheet: Sheet, columns: TimeColumns, stamps: Stamps
             "times like 18:00 or is named hour or period; values must be hourly or finer"
         )
     offsets = np.unique(stamps.offset_s[np.isfinite(stamps.offset_s)])
+    # No zone is more than 14 hours from UTC.
     if len(offsets) > MOST_OFFSETS or (np.abs(offsets) > 14 * 3600).any():
         raise InputError(f"{sheet.origin}: its stamps' offsets from UTC are no zone's; write a span as START - END")
 
@@ -225,6 +230,7 @@ def _end_instants(stamps: Stamps, zone: str | None, codes: Ints) -> tuple[Floats
         first_s, last_s = found
         return int(counts[first_s < last_s].sum() - counts[np.isnan(first_s)].sum())
 
+    # One second before the change, the old clock still holds.
     return max((_instants(stamps, zone, back_s) for back_s in (0, 1)), key=fit)
 
 

@@ -2,7 +2,8 @@
 
 `SeriesReader` uses an `IntervalPlacer` for files whose rows should be evenly spaced. It copes with the changes of the
 clock, with repeated and missing rows, and with a step that changes within the file, as from hours to quarter-hours. A
-missing row becomes NaN, and nothing is filled in. Instants are seconds since 1970 in UTC.
+missing row becomes NaN, and nothing is filled in. Instants are seconds since 1970 in UTC. A *span* is a stamp written
+as START - END. In the code, `gaps` are the distances in seconds from each row to the next.
 """
 
 from collections.abc import Callable
@@ -42,7 +43,7 @@ class Rows:
 
 @dataclass(frozen=True)
 class IntervalPlacer:
-    """A `IntervalPlacer` gives the rows of one series their instants, and puts their values onto even intervals."""
+    """An `IntervalPlacer` gives the rows of one series their instants, and puts their values onto even intervals."""
 
     timing: Timing
     place: Callable[[int], str]
@@ -141,6 +142,7 @@ class IntervalPlacer:
                 "that tells which is meant; write the stamps with their offsets from UTC"
             )
         later = np.zeros(len(twice), dtype=bool)
+        # The latest clock time that each night has shown so far.
         largest_share: dict[float, float] = {}
         oldest_first = range(len(twice)) if forward >= backward else range(len(twice) - 1, -1, -1)
         for at in oldest_first:
@@ -151,6 +153,7 @@ class IntervalPlacer:
 
     def _without_repeats(self, rows: Rows) -> Rows:
         """Sort the rows by time and keep one for each instant. Two different values at one instant are refused."""
+        # By time, and within one instant the rows with a value first.
         rows = rows[np.lexsort((np.isnan(rows.values), rows.seconds))]
         again = np.flatnonzero(np.diff(rows.seconds) == 0) + 1
         differing = again[(rows.values[again] != rows.values[again - 1]) & ~np.isnan(rows.values[again])]
@@ -175,6 +178,7 @@ class IntervalPlacer:
         stated = rows.length_s
         if _has_short_spans(rows, gaps.min()):
             return stated
+        # A span counts if its length is that of some span which ends at the next row, and it overlaps no row.
         known = np.isin(stated, stated[stated == gaps]) & (stated <= gaps)
         if known.sum() < len(gaps) / 2:
             known, stated = _is_step_length(gaps), gaps
@@ -186,8 +190,10 @@ class IntervalPlacer:
                     f"{LONGEST_STEP_S // 3600} at most. If each value holds until the next, set `step_minutes`"
                 )
             raise InputError(f"{self.place(rows.numbers[0])}: the rows do not show how long an interval is; {cure}")
+        # For each row, the last row up to it whose length is known, or else the first such row.
         nearest = np.maximum.accumulate(np.where(known, np.arange(len(gaps)), known.argmax()))
         lengths = np.minimum(stated[nearest], gaps)
+        # A distance is odd if it is no multiple of the shortest length, or is unknown where few are known.
         odd = np.append(gaps[:-1], 0) % stated[known].min() > 0
         if len(gaps) > STRETCH_ROWS and known.mean() < 0.25:
             odd |= ~known & np.isfinite(gaps)
@@ -219,6 +225,7 @@ class IntervalPlacer:
                 f"{iso(abs(rows.seconds[changes[0]]))}{more}. It is read in steps of {step / 60:g}."
             )
         parts = (lengths / step).astype(np.intp)
+        # The steps that the rows cover: a row that starts in step 4 and has 3 parts gives 4, 5, 6.
         places = np.repeat((since / step).astype(np.intp) - (np.cumsum(parts) - parts), parts) + np.arange(parts.sum())
         values = np.full(count, np.nan)
         values[places] = np.repeat(rows.values / parts if self.summed else rows.values, parts)
@@ -259,6 +266,7 @@ def _on_the_minute(rows: Rows) -> Rows:
         return rows
     rows = replace(rows, seconds=60 * np.round(rows.seconds / 60))
     since = (rows.seconds - rows.seconds[~empty][0]).astype(np.int64)
+    # The step is the longest that divides a quarter of an hour and the times of all rows with a value.
     return rows[since % np.gcd.reduce(since[~empty], initial=900) == 0]
 
 

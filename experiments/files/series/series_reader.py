@@ -3,7 +3,8 @@
 `Table.read` delegates to a `SeriesReader`. That parses the numbers, undoes the file's codes such as -999 for a gap,
 turns running totals into energy, and places the rows in time: with an `IntervalPlacer` if they are evenly spaced, and
 with a `Resampler` if `step_minutes` is set. `at` is a column's index, `rows` are indices of rows, and warnings for the
-user are appended to `notes`.
+user are appended to `notes`. A `Choice` is a column with the rows of one home or area, which are its `part`. A *long*
+table has several such series below each other.
 """
 
 import re
@@ -30,6 +31,7 @@ from .totals import check_rising, differences, seem_totals
 from .uneven import Resampler
 
 _IN_TENTHS = r"(?i)(?<![\d.,])0[.,]1 ?(°|º|deg|grad|c\b)|\btenths\b"
+"""A pattern for a header which says that its numbers are tenths, like "Temperature (0.1 °C)"."""
 
 
 @dataclass
@@ -107,10 +109,12 @@ class SeriesReader:
         label, name = self.sheet.label(at), fold(self.sheet.names[at])
         if missing_value is not None:
             values = np.where(values == missing_value, np.nan, values)
+        # The publisher's `traces` and `tenths` are patterns for the names of the columns that use those codes.
         if publisher.traces and re.search(publisher.traces, name) and (values == -1).any():
             notes.append("Its -1 stands for an amount too small to measure, and is read as 0.")
             values = np.where(values == -1, 0, values)
         tenths = re.search(_IN_TENTHS, label) or (publisher.tenths and re.search(publisher.tenths, name))
+        # A unit's `worth` is its size in a run's units. Sentinels are codes for a gap, such as -999.
         tenths_unit = replace(unit, worth=unit.worth / 10) if unit and tenths else unit
         is_price = (unit.quantity if unit else hinted(label)) == "price"
         values = without_sentinels(values, tenths_unit, is_price, lambda n: self.sheet.line(rows[n]), notes)
@@ -210,11 +214,13 @@ class SeriesReader:
         if self.stamps_given:
             return 0.0
         name = words(self.sheet.names[at])
+        # `shifts` gives a number of steps by a pattern for the column's name.
         steps = next((steps for mark, steps in self.publisher.shifts.items() if re.search(mark, name)), 0.0)
         seen_h = stated_number(self.sheet, "irradiance[ _]time[ _]offset")
         if seen_h is None or unit is None or unit.quantity != "irradiance":
             return float(steps * step_s)
-        # PVGIS says when in the hour its satellite saw the sun; in an EPW file, from the hour's end.
+        # PVGIS, the EU's service for solar data, says when in the hour its satellite saw the sun. In an EnergyPlus
+        # weather (EPW) file, that counts from the hour's end.
         if self.sheet.format == "EPW":
             seen_h += 1
         return float(steps * step_s + 3600 * seen_h)

@@ -46,6 +46,7 @@ def _factor(term: Reading, first: Reading, source: str) -> float:
     own, wanted = term.unit, first.unit
     if own == wanted:
         return 1.0
+    # The two may differ only in name and in `worth`, their size in a run's units.
     if own and wanted and replace(own, name=wanted.name, worth=wanted.worth) == wanted:
         return own.worth / wanted.worth
     one = wanted.name if wanted else "no known unit"

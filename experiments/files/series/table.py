@@ -1,7 +1,8 @@
 """`Table`, a file of time series whose layout is understood, from which series are chosen and read.
 
 `FileSource.table` builds one from a file's sheet, with the modules in `layouts/`. A caller lists the series with
-`choices` or `sums`, narrows them down with `one`, and passes a choice to `read`.
+`choices` or `sums`, narrows them down with `one`, and passes a choice to `read`. A *long* table has several series
+below each other, told apart by labels in their rows. A `part` is the rows of one of them, and `at` a column's index.
 """
 
 import re
@@ -36,6 +37,7 @@ class Table:
 
     def __init__(self, sheet: Sheet, hints: TimeOptions, decimal: str | None) -> None:
         self.publisher = publisher_of(sheet)
+        # A sheet with a row a day and a column for each time is turned into one with a row an interval. Else None.
         by_day = stacked(sheet, ends=None if hints.stamps is None else hints.stamps == "end")
         self._whole_days = by_day is not None
         if by_day:
@@ -49,6 +51,7 @@ class Table:
                 "a value is a plain number, whose unit goes in the header"
             )
         self._notes = [*self.sheet.notes, *self.timing.notes]
+        # A column of running totals beside a column of its rises can show that the stamps are ends.
         register = None if self.publisher.name or by_day else register_beside_values(self._chooser, decimal)
         if register and not (self.timing.ends or hints.stamps):
             if register.proves_ends:
@@ -93,6 +96,7 @@ class Table:
             if not (in_rows := chooser.as_where(column)):
                 raise InputError(f"{self.sheet.origin}: {self._why_not(column)}; choose from {listed(self.names)}")
             where = {**where, **in_rows}
+        # An aside is a kind of row that this publisher's files have, and that is left out by default.
         asides = [publisher.aside] if publisher.aside else []
         if as_load and publisher.aside_from_load:
             asides.append(publisher.aside_from_load)
@@ -183,6 +187,7 @@ class Table:
         and unsure if neither says anything. With `prefer_units`, unsure ones are taken only if there are no others.
         """
         numeric = self._chooser.numeric
+        # `VALUE` names the column into which a sheet with a row a day was stacked.
         usual = f"^{VALUE}$" if self._whole_days else self.publisher.column
         if usual and (found := [at for at in numeric if re.search(usual, fold(self.sheet.names[at]))]):
             return found

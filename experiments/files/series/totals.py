@@ -19,7 +19,7 @@ def seem_totals(values: Floats) -> bool:
     """Tell whether values rise as a meter's running total does, which may be reset now and then.
 
     A long series must rise over ten times as often as it falls. A short one must never fall, and must start far above
-    its largest rise.
+    its largest rise. Either is ruled out by three falls among its first values. The thresholds are rules of thumb.
     """
     if (np.diff(values[:FEWEST_READINGS]) < 0).sum() > 2:
         return False

@@ -42,10 +42,12 @@ class Resampler:
         starts_s, lengths_s, values = starts_s[lasting], lengths_s[lasting], rows.values[lasting]
         if summed:
             values = values * self.step_s / lengths_s
+        # Time is cut into pieces at every row's start and end. A piece that no row covers stays NaN.
         pieces_s = np.union1d(starts_s, starts_s + lengths_s)
         edges_s = self._edges_s(pieces_s, rows)
         pieces = np.full(len(pieces_s) - 1, np.nan)
         pieces[np.searchsorted(pieces_s, starts_s)] = values
+        # `share` is the part of each step that has a value. `means` counts the rest as 0, so it is divided by that.
         share = means_between(pieces_s, np.isfinite(pieces).astype(float), edges_s[:-1], edges_s[1:]).round(9)
         means = means_between(pieces_s, np.nan_to_num(pieces), edges_s[:-1], edges_s[1:])
         partly = int(((share >= 0.5) & (share < 1)).sum())
@@ -80,11 +82,13 @@ class Resampler:
         """
         gaps_s = np.diff(rows.seconds)
         usual_s = float(np.median(gaps_s)) if len(gaps_s) else 0.0
+        # Regular rows have nine in ten of their distances within 10 % of the median.
         regular = len(gaps_s) > 0 and np.mean(np.abs(gaps_s - usual_s) <= usual_s / 10) >= 0.9
         outermost_s = usual_s if (gaps_s == usual_s).all() or (summed and regular) else 0.0
         if summed and regular:  # Rows are missing here, and the energy of one interval must not be spread over them.
             gaps_s = np.where(gaps_s > 1.5 * usual_s, usual_s, gaps_s)
         at = 0 if self.ends else len(gaps_s)
+        # A span is a stamp written as START - END. Any other row has NaN here, which fails the test below.
         spans_s = np.minimum(rows.length_s, np.insert(np.diff(rows.seconds), at, np.inf))
         return np.where(spans_s > 0, spans_s, np.insert(gaps_s, at, outermost_s))
 

@@ -18,7 +18,7 @@ ROOM_ABOVE_MIN_K = 0.5
 
 
 def conditions(spec: HomeSpec, demand: Demand, weather: Weather) -> tuple[Conditions, Habit, Habit]:
-    """Return a home's real conditions by step, then its habits (expected demands) of base load and of hot water.
+    """Return a home's true conditions by step, then its habits (expected demands) of base load and of hot water.
 
     A home on district heat has no thermal model of its building, so its demand for space heat is a condition too.
     """
@@ -36,6 +36,7 @@ def conditions(spec: HomeSpec, demand: Demand, weather: Weather) -> tuple[Condit
         space_heat_kw=zeros,
     )
     if "district_heat" in spec.owner.has:
+        # The second value is the size of its heating. `demands_kw` is the heat that holds the rooms at a temperature.
         building, _ = spec.owner.heating
         real = replace(real, space_heat_kw=building.demands_kw(building.comfort_min_c + ROOM_ABOVE_MIN_K, real))
     return real, load_habit, hot_water_habit

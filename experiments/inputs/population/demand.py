@@ -3,6 +3,10 @@
 A home's base load is a steady part, which drifts around the standard profile, plus spikes at random times. Its hot
 water is a series of draws at random times. Both have the profile as their mean. They are drawn by *slot*, five minutes
 of the local clock, and then averaged onto the run's steps. `conditions.py` asks for both, for each home.
+
+The profiles come from the package demandlib. H25 is the 2025 standard load profile for households of BDEW, the German
+association of energy and water industries. VDI 4655 is a guideline of the Association of German Engineers, with the
+demands of houses on typical days.
 """
 
 from functools import cached_property
@@ -19,7 +23,7 @@ SLOT_HOURS = SLOT_MINUTES / 60
 SPIKE_SHARE = 0.3
 """The share of the base load's energy that comes in spikes, such as those of a kettle or an oven."""
 SPIKE_KW, SPIKE_SLOTS = 2.0, 3
-"""The power and the length of one spike."""
+"""The power of one spike, and its length in slots."""
 DRIFT_LOG_SD, DRIFT_HOURS = 0.4, 1.5
 """The spread and the correlation time of the log-normal factor by which the steady part drifts around the profile."""
 DRAW_KWH = (0.1, 1.3)
@@ -33,26 +37,32 @@ class Demand:
         self._days = days
 
     def load(self, home: str, annual_kwh: float, shift_slots: int) -> tuple[Floats, Habit]:
-        """Return a home's real base load in kW by step, and its habit: that load's mean and standard deviation.
+        """Return a home's drawn base load in kW by step, and its habit: that load's mean and standard deviation.
 
         `home` is its name, which seeds the draws. Its profile is `shift_slots` later than the standard one.
         """
         days = self._days
         mean_kw = annual_kwh * _shifted(self._load_per_kwh, shift_slots)
+        # Autoregressive noise of unit variance. The arguments are the values a day, the correlation of each with the
+        # next, and the labels of the random stream.
         drift = days.noise(SLOTS_PER_DAY, np.exp(-SLOT_HOURS / DRIFT_HOURS), home, "load drift")
         # Taking off half the variance gives the log-normal factor a mean of 1.
         steady_kw = (1 - SPIKE_SHARE) * mean_kw * np.exp(DRIFT_LOG_SD * drift - DRIFT_LOG_SD**2 / 2)
+        # The chance of a spike in each slot is such that spikes bring `SPIKE_SHARE` of the mean power.
         has_spike = self._uniform(home, "spikes") < SPIKE_SHARE * mean_kw / (SPIKE_KW * SPIKE_SLOTS)
         spikes_kw = np.convolve(has_spike.astype(float), np.full(SPIKE_SLOTS, SPIKE_KW), mode="same")
         expected_kw = days.on_steps(mean_kw)
-        # The variance is the drift's plus the spikes'. A step of several slots averages out a part of the latter.
+        # The variance is the drift's plus the spikes', taken as Poisson events. It is approximate: a step of several
+        # slots averages out a part of both, which is counted only for the spikes. Their factor is exact for a step of
+        # one slot, tends to the exact one for long steps, and is up to 15 % too low in between.
         spike_variance_left = SPIKE_SLOTS / (SPIKE_SLOTS + days.timeline.step_minutes / SLOT_MINUTES - 1)
+        # A log-normal factor with a mean of 1 has the variance exp(sd^2) - 1.
         variance = ((1 - SPIKE_SHARE) * expected_kw) ** 2 * np.expm1(DRIFT_LOG_SD**2)
         variance += SPIKE_SHARE * expected_kw * SPIKE_KW * spike_variance_left
         return days.on_steps(steady_kw + spikes_kw), Habit(expected_kw, np.sqrt(variance))
 
     def hot_water(self, home: str, daily_kwh: float, shift_slots: int) -> tuple[Floats, Habit]:
-        """Return a home's real demand for hot water, in kW of heat by step, and its habit.
+        """Return a home's drawn demand for hot water, in kW of heat by step, and its habit.
 
         The habit's relative standard deviation is that of a day's total, since a tank evens out the single draws.
         """
@@ -60,10 +70,10 @@ class Demand:
         least_kwh, most_kwh = DRAW_KWH
         mean_kw = daily_kwh * _shifted(self._hot_water_per_kwh, shift_slots)
         mean_draw_kwh = (least_kwh + most_kwh) / 2
-        draw_variance = (most_kwh - least_kwh) ** 2 / 12
+        draw_variance = (most_kwh - least_kwh) ** 2 / 12  # That of a uniform distribution.
         has_draw = self._uniform(home, "draws") < mean_kw * SLOT_HOURS / mean_draw_kwh
         draws_kw = has_draw * (least_kwh + (most_kwh - least_kwh) * self._uniform(home, "draw sizes")) / SLOT_HOURS
-        # A day's total is taken as a compound Poisson sum of draws.
+        # A day's total is taken as a compound Poisson sum, whose variance is the number of draws times E[size^2].
         relative_sd = np.sqrt((mean_draw_kwh + draw_variance / mean_draw_kwh) / max(daily_kwh, 1e-9))
         return days.on_steps(draws_kw), Habit(days.on_steps(mean_kw), relative_sd * days.on_steps(mean_kw))
 
@@ -78,6 +88,7 @@ class Demand:
 
         quarters = pd.date_range(self._days.dates[0], periods=96 * len(self._days.dates), freq="15min")
         profile = H25(quarters, holidays=sorted(self._days.holidays) or None)
+        # H25 is in kW for a consumption of a million kWh a year.
         return np.asarray(np.repeat(np.asarray(profile, dtype=float), 15 // SLOT_MINUTES) / 1e6)
 
     @cached_property
@@ -88,6 +99,7 @@ class Demand:
         """
         with (files("demandlib.vdi") / "vdi_data" / "VDI_4655_Typtage.csv").open("rb") as file:
             minutes = pd.read_csv(file).query("Haus == 'EFH'")
+        # F_TWW_n_TT is each minute's share of a typical day's hot water. Zeit is its time, as HH:MM:SS.
         hourly = minutes.F_TWW_n_TT.groupby(minutes.Zeit.str[:2]).sum().to_numpy()
         return np.tile(np.repeat(hourly / hourly.sum(), SLOTS_PER_DAY // 24), len(self._days.dates))
 

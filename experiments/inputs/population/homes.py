@@ -25,7 +25,7 @@ from .homes_table import HomeRow
 from .mix import DeviceMix, Group, Population
 
 HOT_WATER_KWH_PER_PERSON = 500 / 365
-"""The heat that one person's hot water takes in a day."""
+"""The heat that one person's hot water takes in a day, from 500 kWh a year."""
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,8 @@ class HomeSpec:
 
         `phases` is the number of phases in the grid model, and `reports_pv` whether its power flow needs the PV's
         output. Chargers and inverters up to a set rating are on one phase, and so is everything in a `single_phase`
-        home.
+        home. A *kind* is a result column such as `ev_kw`. `KINDS` are those of the base load (`LOAD`), PV and the
+        other built-in devices.
         """
         mix, equipment = self.mix, self.equipment
         rated_kw = {
@@ -107,7 +108,7 @@ class HomeSpec:
             converters_kw = rated_kw | {PV: self.pv_kwp}
             on_one_phase = [kind for kind, kw in converters_kw.items() if 0 < kw <= _single_phase_kw(mix, kind)]
         rated_kw["heat_pump_kw"] = sum(equipment.ratings(self.pv_kwp).heating_kw)
-        # The last three kinds each cover several devices, so their power factors are set in every home.
+        # These three kinds each cover several devices, so their power factors are set in every home.
         owned = {*self.owner.has, "heat_pump", "hot_water", "appliance"}
         owned_kinds = {kind for kind in KINDS if kind.removesuffix("_kw") in owned}
         factors = {f"{device}_kw": factor for device, factor in mix.power_factors if f"{device}_kw" in owned_kinds}
@@ -159,6 +160,7 @@ def listed_home(name: str, row: HomeRow, title: str, homes: Population, days: Lo
     group = group.model_copy(update={"controller": row.controller or group.controller})
     mix = homes.mix(group.owns) if title else homes
     drawn = _draw_home(name, row.has, title, group, mix, days, seed)
+    # The keys of each plug-in device that are not drawn: the scenario's, overridden by the row's.
     given = {device: {**keys, **row.keys_of(device)} for device, keys in drawn.owner.given.items()}
     return replace(
         drawn,
@@ -238,6 +240,7 @@ def _draw_ownership(
     draw("gasser_pv", among=owners["pv"])
     draw("min_power", among=owners["battery"])
     draw("laundry", among=owners["appliance"])
+    # `DEVICES.own()` are the plug-in devices.
     for thing in ("freezer", "single_phase", *DEVICES.own()):
         draw(thing)
     owner_sets = {thing: set(homes) for thing, homes in owners.items()}
@@ -260,7 +263,7 @@ def _draw_home(
     """
     rng = stream(seed, name, "size")
     size = rng.random()  # From 0 to 1. It sets both the number of persons and the annual base load.
-    roof_deg = (rng.uniform(20, 45), rng.uniform(110, 250))
+    roof_deg = (rng.uniform(20, 45), rng.uniform(110, 250))  # Tilt and azimuth: up to 70 degrees from south.
     pv_kwp = rng.uniform(*mix.pv_kwp)
     flats = len(block) if block and name == block[0] else 1
     owner = Owner(name, has, mix, persons=1.5 + 3 * size, seed=seed, days=days, given=mix.fixed_keys(), flats=flats)
@@ -271,7 +274,7 @@ def _draw_home(
         owner=replace(owner, pv_kwp=owner.roof_scale * pv_kwp) if "pv" in has else owner,
         mix=mix,
         annual_kwh=float(np.interp(size, (0, 1), mix.annual_kwh)),
-        shift_slots=int(rng.integers(-8, 9)),
+        shift_slots=int(rng.integers(-8, 9)),  # Up to 40 minutes either way.
         roof_deg=roof_deg,
         phase=int(stream(seed, name, "phase").choice(3, p=np.divide(mix.phase_weights, sum(mix.phase_weights)))),
     )

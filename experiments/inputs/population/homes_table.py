@@ -3,6 +3,7 @@
 `simulation/placement.py` calls `read_homes` if `homes.file` is set. The header is found among the first rows, each
 column's name is matched to a key of `HomeRow`, and each row is validated as one. People write these tables by hand, so
 other spellings of names, of yes and no, and of numbers are accepted. `homes.listed_home` turns a row into a home.
+`DEVICES.own()` are the plug-in devices by name, and a row's `plugin_values` are its cells in their columns.
 """
 
 import re
@@ -127,7 +128,10 @@ class HomeRow(ExtensibleParameters):
 
     @classmethod
     def plugin_fields(cls) -> PluginFields:
-        """Give each plug-in device a column for yes or no, and one for each of its keys, with its name in front."""
+        """Give each plug-in device a column for yes or no, and one for each of its keys, with its name in front.
+
+        A field is its name, type, default and description.
+        """
         fields: PluginFields = ()
         for name, kind in DEVICES.own().items():
             fields += ((name, bool, False, f"Whether it has {kind.plugin_label()}"),)
@@ -237,18 +241,20 @@ def _row_warnings(sheet: Sheet, rows: dict[str, HomeRow]) -> Iterator[str]:
     if len(rows) > 1 and all(home_names[:-1]) and not home_names[-1]:
         yield f"{list(rows)[-1]}: This row alone has no name. It counts as a home; if it holds totals, remove it."
     non_ascii = [name for row in rows.values() for name in (row.home, row.aggregator) if name and not name.isascii()]
+    # `LEGACY` is the encoding Windows-1252.
     if sheet.encoding == LEGACY and non_ascii:
         yield f"{sheet.origin} is read as {LEGACY}. If '{non_ascii[0]}' is misspelled, save the file as UTF-8."
 
 
 def _key_of(name: str) -> str:
-    """Return the key that a column's name stands for, whatever its case or alias. It may be no key of `HomeRow`."""
+    """Return the key that a column's name stands for, whatever its case or alias. `HomeRow` may not know it."""
     key = fold(name).replace(" ", "_")
     return _ALIASES.get(key, key)
 
 
 def _find_header(grid: CellGrid) -> Layout | None:
     """Locate the header, which is the row that names the most keys. Return None without one, or without rows below."""
+    # `head` is the file's first rows. In a `headed` grid, the first is known to be the header.
     candidates = grid.head[:1] if grid.headed else grid.head
     key_counts = [len({_key_of(cell) for cell in row} & set(HomeRow.declared_keys())) for row in candidates]
     most_keys = max(key_counts, default=0)

@@ -2,6 +2,10 @@
 
 `Population` is the whole group of keys. It joins a `DeviceMix` (shares and sizes), a controller, and any named
 `Group`s of homes that differ from the rest. `homes.py` draws the homes from these keys.
+
+A registry's `own()` are the plug-ins that users have added, by name, and `own_among(name)` lists the one of that name,
+if any. `plugin_fields` declares their keys, each as (name, type, default, description), and `plugin_values` holds what
+the scenario gives for those.
 """
 
 from functools import lru_cache

@@ -55,6 +55,7 @@ def wholesale_market(
     elif imbalance.pricing == "one_price":
         found.notes.append("Imbalance prices are synthetic: the spot price and a spread, up or down at random.")
         days = LocalDays(spot.timeline, seed)
+        # The noise is autoregressive, with 24 values a day. "system" labels its random stream.
         premium = imbalance.spread_per_kwh * days.on_steps(np.sign(days.noise(24, SYSTEM_PERSISTENCE, "system")))
     else:
         fixed_spread = imbalance.spread_per_kwh

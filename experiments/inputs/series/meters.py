@@ -33,14 +33,15 @@ NO_HOME = (
 _REGISTER = (
     r"\b(t ?\d+|l\d+|ht|nt|(tari[ef]+|register|rate|phase)( \d)?|low|normaa?l|high|(off )?peak|day|night|dal|piek"
 )
-"""A pattern for the words that tell apart the registers or phases of one meter."""
 _REGISTER += r"|laag|hoog|tag|nacht|hochtarif|niedertarif|hc|hp|[12] [89] \d)\b"
-"""Words that tell apart the registers or phases of one meter."""
+"""A pattern for the words that tell apart the registers or phases of one meter, in several languages.
+
+Examples are T1, L2, the German HT and NT for high and low tariff, and register codes (OBIS) such as 1.8.1.
+"""
 _MOST_REGISTERS = 4
 _KIND_OF_SERIES = r"regist|channel|kanal|suffix|direction|richtung|\btype?\b|tarif|obis|phase|categor|\bentity"
-"""A pattern for the names of a long table's columns that tell apart the series of one home."""
 _KIND_OF_SERIES += r"|^unit of|quarter|interval|period|minute|^mm$"
-"""The names of a long table's columns that tell apart the series of one home."""
+"""A pattern for the names of columns that tell apart one home's series, in a table with several below each other."""
 
 
 class LoadSource(SeriesSource):
@@ -84,11 +85,13 @@ def _check_each_is_a_home(source: LoadSource, choices: Sequence[Choice]) -> None
     labels = list(map(sheet.label, columns))
     has_id = any(_may_be_id(sheet.sample(at)) for at in columns)
     cure = "or name each home's in the load_column of a homes table"
+    # With fewer columns than series, the rows are split by home too, so the columns cannot be homes.
     if len(labels) > 1 and (len(labels) < len(choices) or has_id or not _are_homes(labels)):
         raise InputError(
             f"{source.file}: not each of {listed(labels)} seems to be one home's load; set `column`, name those to "
             f"add in `sum`, remove the others, {cure}"
         )
+    # `part.where` holds the labels that pick a series' rows, by column, such as {"meter": "A7"}.
     for key in choices[0].part.where:
         values = list(dict.fromkeys(choice.part.where[key] for choice in choices))
         only_numbered = len({re.sub(r"\d+", "", value) for value in values}) == 1
@@ -100,7 +103,10 @@ def _check_each_is_a_home(source: LoadSource, choices: Sequence[Choice]) -> None
 
 
 def _may_be_id(cells: list[str]) -> bool:
-    """Tell whether a column has one whole number throughout, which is too long and too odd for a made-up load."""
+    """Tell whether a column seems to hold a meter's number: the same four or more digits in every cell.
+
+    One that ends in 0, such as 1000, may be a constant load.
+    """
     return len(set(cells)) == 1 and bool(re.fullmatch(r"\d{3,}[1-9]", cells[0]))
 
 
@@ -115,6 +121,7 @@ def _are_homes(names: list[str]) -> bool:
         return False
     if len({tuple(found[0] for found in re.finditer(CONSUMPTION, name)) for name in said}) > 1:
         return False
+    # Without its register's words, digits and spaces, a name is that of its meter.
     meters = Counter(re.sub(rf"{_REGISTER}|\d+| ", "", name) for name in said if re.search(_REGISTER, name))
     return not any(2 <= count <= _MOST_REGISTERS for count in meters.values())
 

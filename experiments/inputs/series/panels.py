@@ -29,6 +29,7 @@ def kw_per_kwp(model: PvModel, plane_w_per_m2: Floats, outside_c: Floats) -> Flo
 
     if model == "pvwatts":
         cell_c = pvlib.temperature.faiman(plane_w_per_m2, outside_c)
+        # The 1 is the rated power, so the result is a share of it.
         share = pvlib.pvsystem.pvwatts_dc(plane_w_per_m2, cell_c, 1, POWER_PER_KELVIN)
     else:  # Ross's model is Gasser's equation 16, with the division by 800 W/m2 that it lacks in print.
         cell_c = pvlib.temperature.ross(plane_w_per_m2, outside_c, NOCT_C)
@@ -44,7 +45,7 @@ def gasser_panel_w(sun_w_per_m2: Floats | float, cell_c: Floats | float) -> Floa
     sun = np.maximum(sun_w_per_m2, 0) / STANDARD_W_PER_M2
     warmer_k = cell_c - STANDARD_C
     current_a = 4.65 * sun * (1 + 2.42e-3 * warmer_k)
-    thermal_v = 1.38e-23 * (cell_c + 273.15) / 1.6e-19
+    thermal_v = 1.38e-23 * (cell_c + 273.15) / 1.6e-19  # kT/q: Boltzmann's constant, and the electron's charge.
     low_light_v = thermal_v * np.log(np.maximum(sun, 1e-9))
     voltage_v = 34.478 * (1 - 4.58e-3 * warmer_k) - 10.01 * low_light_v - 1850.8 * low_light_v**2
     return np.asarray(current_a * np.maximum(voltage_v, 0))

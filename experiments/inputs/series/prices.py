@@ -21,6 +21,7 @@ LEVEL_BY_WEEKDAY = np.array([93, 96, 98, 97, 91, 73, 61])
 """The mean price of a day, from Monday to Sunday."""
 LEVEL_SD, LEVEL_PERSISTENCE = 35, 0.69
 HEIGHT_LOG_SD = 0.56
+"""The standard deviation of the logarithm of a day's height, the factor on its shape."""
 NOISE_SD, NOISE_PERSISTENCE = 19, 0.73
 # fmt: off
 WINTER = (-20, -25, -27, -30, -29, -24, -9, 10, 20, 16, 8, 3, -1, -2, 2, 11, 22, 36, 34, 22, 7, -2, -6, -16)
@@ -65,8 +66,10 @@ def synthetic_prices(timeline: Timeline, seed: int) -> Floats:
     """Draw the model's prices, one an hour, and return them in EUR/kWh for each step of the timeline."""
     days = LocalDays(timeline, seed)
     level = np.repeat(LEVEL_BY_WEEKDAY[[day.weekday() for day in days.dates]], SLOTS_PER_DAY)
+    # `noise` has unit variance, by slot. It takes the values a day, their autocorrelation, and a random stream's label.
     level = level + LEVEL_SD * days.noise(1, LEVEL_PERSISTENCE, "price level")
     shape = np.repeat(SHAPE_BY_MONTH[[day.month - 1 for day in days.dates]].ravel(), SLOTS_PER_DAY // 24)
+    # Taking off half the variance gives the log-normal factor a mean of 1.
     height = np.exp(HEIGHT_LOG_SD * days.noise(1, 0.0, "price height") - HEIGHT_LOG_SD**2 / 2)
     per_mwh = level + height * shape + NOISE_SD * days.noise(24, NOISE_PERSISTENCE, "price noise")
     return days.on_steps(per_mwh).round(2) / 1000

@@ -23,7 +23,7 @@ WEEKS = 52
 
 
 class NetworkProfiles:
-    """An `NetworkProfiles` gives a network's profiles on the days of a run that begins on `start`.
+    """A `NetworkProfiles` gives a network's profiles on the days of a run that begins on `start`.
 
     The profiles are moved by whole weeks, so each day gets the nearest day of their year with its season and weekday.
     """
@@ -39,6 +39,7 @@ class NetworkProfiles:
                 f"{len(others)} loads, generators and stores follow the network's own profiles, which are of "
                 f"{self._profiles.factors.index[0].year}, and not of the run's weather. The DSO foresees them."
             )
+        # Each element has a nominal active (p) and reactive (q) power, and the name of a profile for each.
         names = {*others.p_profile, *others.q_profile}
         factors = {name: self._series(name, 1.0, timeline).on(timeline, range(timeline.steps), notes) for name in names}
         kva = [
@@ -58,7 +59,9 @@ class NetworkProfiles:
         first = times[0].date()
         if step_s <= 0 or len(times) < (count := round(WEEKS * 7 * DAY_S / step_s)):
             raise InputError("grid.network: its profiles are shorter than a year; give a whole one, or remove them")
+        # The whole years from the profile's first day to the run's, rounded to whole weeks.
         days = 7 * round((self._start - first).days // YEAR_DAYS * YEAR_DAYS / 7)
+        # A lap is `WEEKS` weeks, or `count` values. The first lies before the profile's own dates.
         laps = 3 + int(timeline.steps * timeline.hours / (WEEKS * 7 * 24))
         values = np.tile(scale * self._profiles.factors[name].to_numpy()[:count], laps)
         edges_s = midnight(first, ZONE).timestamp() + step_s * (np.arange(len(values) + 1) - count)

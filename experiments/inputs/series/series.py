@@ -19,6 +19,7 @@ from ...files.cells.zones import instants, iso, seconds_of
 MAX_FILLED_HOURS = 3
 """The length of the longest gap that is filled by interpolation."""
 MOST_NAMED_GAPS = 3
+"""The number of filled gaps whose times a note lists."""
 YEAR_DAYS = 365.25
 
 
@@ -127,9 +128,12 @@ class Series:
         missing = np.isnan(self.values)
         gaps = _runs(missing)
         begin_s, end_s = self.edges_s[gaps.T]
+        # For each gap, find the first step that ends after the gap begins. It touches the gap if it starts before the
+        # gap's end. Shifted steps may be out of order, so they are sorted first.
         order = np.argsort(starts_s, kind="stable")
         touching = np.searchsorted(starts_s[order], begin_s - step_s, side="right")
         touched = np.append(starts_s[order], np.inf)[touching] < end_s
+        # A gap at either end of the series has no value on one side to interpolate from.
         chosen = touched & (end_s - begin_s <= 3600 * MAX_FILLED_HOURS) & (gaps[:, 0] > 0) & (gaps[:, 1] < len(missing))
         if not chosen.any():
             return self.values, []
@@ -167,6 +171,7 @@ class Series:
         if self.year is not None or (first_s <= begin_s and end_s <= last_s):
             return f"{problem}, and only gaps of up to {MAX_FILLED_HOURS} hours are filled. {cure}"
         if self.shift is None and (end_s <= first_s or begin_s >= last_s):
+            # The whole years from the series' middle to the run, rounded to whole weeks.
             days = 7 * round(round((begin_s - (first_s + last_s) / 2) / DAY_S / YEAR_DAYS) * YEAR_DAYS / 7)
             in_season = first_s <= begin_s - days * DAY_S <= last_s - (end_s - begin_s)
             value = days if in_season else int((begin_s - first_s) / DAY_S + 0.5)

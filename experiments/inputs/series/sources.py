@@ -144,6 +144,7 @@ class SeriesSource(ColumnSource):
             return series
         weekdays = ", and so to other days of the week" if self.shift_days % 7 else ""
         found.notes.append(f"{self.file}: Its dates are moved by {self.shift_days} days{weekdays}.")
+        # `lives` is the zone of a publisher's homes, where its stamps are in another. UTC says nothing of their clock.
         zone = table.publisher.lives or (None if table.timing.zone == "UTC" else table.timing.zone)
         return [replace(one, shift=Shift(self.shift_days, zone)) for one in series]
 
@@ -156,6 +157,7 @@ def in_run_units(reading: Reading, quantity: Quantity, notes: list[str]) -> Seri
     """
     unit = _fitting_unit(reading, quantity)
     hours = (reading.edges_s[1] - reading.edges_s[0]) / 3600
+    # `zero` is an offset, such as 32 for Fahrenheit, and `worth` a factor, such as 0.001 for EUR/MWh.
     values = reading.values - unit.zero
     values *= unit.worth / (hours if unit.summed else 1)
     low, high, run_unit = RANGES.get(quantity, (-np.inf, np.inf, ""))
@@ -174,6 +176,7 @@ def in_run_units(reading: Reading, quantity: Quantity, notes: list[str]) -> Seri
 def _fitting_unit(reading: Reading, quantity: Quantity) -> Unit:
     """Return the unit of a reading, and refuse one that is unknown or is not of `quantity`."""
     unit = reading.unit
+    # Without a unit, the header may still suggest a price or a carbon intensity.
     other = unit.quantity if unit else hinted(reading.column)
     if other not in (None, quantity):
         raise InputError(

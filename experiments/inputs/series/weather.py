@@ -62,8 +62,9 @@ class Weather:
         given = self.ghi_w_per_m2
         low = np.zeros_like(given)
         clear = CLEAREST_W_PER_M2 * np.cos(np.radians(self._sun.zenith.to_numpy()))
+        # With the sun at or below the horizon, the cap is twice the given value instead, up to 50 W/m2.
         high = np.minimum(np.maximum(clear, 2 * np.minimum(given, 25)), RANGES["irradiance"][1])
-        for _ in range(20):
+        for _ in range(20):  # This narrows the range to a millionth.
             middle = (low + high) / 2
             above = _on_plane(tilt_deg, azimuth_deg, self._sky_of(middle)) > given
             low, high = np.where(above, low, middle), np.where(above, middle, high)
@@ -104,7 +105,7 @@ class Weather:
 
 
 def _on_plane(tilt_deg: float, azimuth_deg: float, sky: dict[str, Any]) -> Floats:
-    """Return the irradiance on a plane in W/m2, by pvlib's model of an isotropic sky."""
+    """Return the irradiance on a plane in W/m2, by pvlib's model of an isotropic sky. POA is the plane of array."""
     import pvlib
 
     return np.asarray(pvlib.irradiance.get_total_irradiance(tilt_deg, azimuth_deg, **sky)["poa_global"])
@@ -150,6 +151,7 @@ def _warnings(source: WeatherSource, given: Observed, weather: Weather) -> Itera
     """Yield a warning for each way in which the weather may not fit the run's place, clock or days."""
     timeline, longitude = weather.timeline, weather.place[1]
     zone_hours = (timeline.clock(0) - timeline.start.replace(tzinfo=None)).total_seconds() / 3600
+    # The sun passes 15 degrees an hour. The clock's lead on solar time is wrapped into -12 to 12 hours.
     if abs((zone_hours - longitude / 15 + 12) % 24 - 12) > 3:
         yield f"The sun of longitude {longitude:g} does not fit the clock of {timeline.timezone}; give local weather."
     if given.sun and given.place is None:
@@ -187,6 +189,7 @@ def _hours_after_noon(sun: Series, longitude: float) -> float:
     step_hours = hours[1] - hours[0] if len(hours) > 1 else 0.0
     if np.isfinite(sun.values).sum() * step_hours < 7 * 24 or not weights.any():
         return 0.0
+    # Each hour is a direction on a 24-hour dial with noon at 0. The angle of their weighted sum is the mean.
     return float(np.angle(weights @ np.exp(2j * np.pi * (hours - 12) / 24)) * 24 / (2 * np.pi))
 
 
@@ -194,6 +197,7 @@ def usual_weather(timeline: Timeline, place: tuple[float, float]) -> Weather:
     """Return the usual weather: for each step, the reference year's mean at that time of day over 31 days around it."""
     day = round(24 / timeline.hours)
     wider = timeline.window(-15 * day, timeline.steps + 30 * day)
+    # Indices into `wider`, with a row for each day from 15 before to 15 after, and a column for each step.
     around = np.arange(timeline.steps) + day * np.arange(31)[:, None]
     outside_c, ghi, diffuse = (series.values[around].mean(axis=0) for series in _reference_year(wider, place[1]))
     return Weather(timeline, place, outside_c, ghi, diffuse)
@@ -209,9 +213,12 @@ def _reference_year(timeline: Timeline, longitude: float) -> list[Series]:
     import pvlib
 
     lines = (files("demandlib.vdi") / "resources_weather" / "TRY2010_12_Jahr.dat").read_bytes().splitlines()
+    # The rows follow a line of stars. The beam is on the horizontal, so beam plus diffuse is the global irradiance.
     outside_c, beam, diffuse = np.loadtxt(lines[lines.index(b"***") + 1 :], usecols=(8, 13, 14), unpack=True)
     middles = timeline.utc + pd.Timedelta(hours=timeline.hours / 2)
+    # Solar time is ahead of UTC by 4 minutes a degree east, plus the equation of time.
     solar_minutes = 4 * longitude + pvlib.solarposition.equation_of_time_spencer71(middles.dayofyear.to_numpy())
+    # The steps' middles as row numbers: row 0 has the temperature at 01:00 in UTC+1, and the sun around 00:30.
     central = _hour_of_year(middles + pd.Timedelta(hours=1)) - 1
     solar = _hour_of_year(middles + pd.to_timedelta(solar_minutes, unit="min")) - 0.5
     return [

@@ -1,7 +1,8 @@
 """The scenario's `weather` keys, and the reading of temperature, irradiance and PV output from their files.
 
 `observed` finds the columns by their usual names, unless the keys name them. `weather.py` puts its result onto the
-steps of a run, and takes whatever the files lack from the test reference year.
+steps of a run, and takes whatever the files lack from the test reference year. KNMI is the Dutch weather
+service, and PVGIS the EU's service for solar data. A file's `titles` are its lines above the header.
 """
 
 import re
@@ -28,12 +29,16 @@ BUILT_IN = "built-in"
 MAX_KW_PER_KWP = 1.3
 """The highest plausible output of a PV system. A file above it has a wrong unit or rating."""
 
+# These match a header as lower-case words, so "G(h)" is "g h". The group (?!...) lists words that rule a column out,
+# as in "dew point temperature" or "clear sky GHI". POA is the plane of a PV array.
 _TEMPERATURE = r"^(?!.*(dew|apparent|soil|wet|module|cell|surface|sky|\bm(in|ax)\b)).*(temp|t2m|dry bulb|\btamb|\btdry)"
 _GLOBAL = r"^(?!.*(tilt|clear|poa)).*(\bghi\b|global|shortwave|^g h\b|swgdn|radiation surface)"
 _DIFFUSE = r"^(?!.*(tilt|clear|poa|sky|^irradiance diffuse)).*(diffus|\bdhi\b|^gd h\b)"
 _USUAL_NAMES: dict[WeatherVariable, str] = {"temperature": _TEMPERATURE, "global": _GLOBAL, "diffuse": _DIFFUSE}
 _KNMI_STATION = r"#? ?(\d{3}):? (-?\d+\.\d+) (\d+\.\d+) "
+"""A pattern for a title that lists a station: its number, longitude and latitude."""
 _ON_A_PLANE = r"^g[bdr]? i\b|^irradiance (direct|diffuse)"
+"""A pattern for the columns of irradiance on a tilted plane, such as PVGIS's Gb(i), Gd(i) and Gr(i)."""
 
 
 class PvSource(ColumnSource):
@@ -160,6 +165,7 @@ def _knmi_place(table: Table, where: Mapping[str, str]) -> tuple[float, float] |
     places = {found[1]: (float(found[3]), float(found[2])) for found in listed_stations}
     first_row = table.choices(None, where, None)[0].part.rows[0]
     cells = dict(zip(map(words, table.sheet.names), table.sheet.cells(first_row), strict=True))
+    # The column STN holds each row's station number.
     return places.get(cells.get("stn", ""))
 
 
