@@ -87,6 +87,7 @@ class _ReinforcementRound:
         """
         power_flow, limits = self._power_flow, self._limits
         grid = power_flow.grid
+        # By step, the largest share of the homes' load that converges, found by bisection to within 1/64.
         share = largest_share(
             lambda share: power_flow.run(share * p_kw, background, retry=False).converged, p_kw.shape[1], halvings=6
         )
@@ -99,6 +100,8 @@ class _ReinforcementRound:
             if "trafo3w" in set(found.table):  # pandapower has no `parallel` for three-winding transformers.
                 return None
             return set(zip(found.table, found.number, strict=True))
+        # `flow.vm_pu` is by bus and step, with all buses of one phase before those of the next. `unloaded` has the
+        # no-load voltage of every node, and `bus_nodes` picks those rows from it.
         violation_pu = np.maximum(limits.min_vm_pu - flow.vm_pu, flow.vm_pu - limits.max_vm_pu)
         deviation_pu = np.abs(flow.vm_pu - np.abs(power_flow.unloaded[grid.bus_nodes, None]))
         # A strand is one cable out of a substation. Each is reinforced for its own worst bus and step.
@@ -115,9 +118,9 @@ class _ReinforcementRound:
     def _branches_for_voltage(self, bus: int, deviation_pu: dict[int, float], needed_pu: float) -> set[Branch]:
         """Choose branches on the path from the external grid to `bus` that together mend its voltage by `needed_pu`.
 
-        `deviation_pu` is each bus's distance from its no-load voltage. Adding one to n parallel branches removes 1 / (n
-        + 1) of the change in voltage along them. Branches are taken in the order of that gain per price, and all of
-        them if they do not suffice.
+        `deviation_pu` is each bus's distance from its no-load voltage. Adding one to n parallel branches removes
+        about 1 / (n + 1) of the change in voltage along them. Branches are taken in the order of that gain per price,
+        and all of them if they do not suffice.
         """
         net = self._net
         graph = create_nxgraph(net)
@@ -125,7 +128,7 @@ class _ReinforcementRound:
         _, path = nx.multi_source_dijkstra(graph, slacks, bus)
         gains_pu = {}
         for near, far in pairwise(path):
-            table, index = next(iter(graph[near][far]))
+            table, index = next(iter(graph[near][far]))  # An edge is keyed by its pandapower table and index.
             change_pu = deviation_pu.get(far, 0) - deviation_pu.get(near, 0)
             if table in ("line", "trafo") and change_pu > 1e-6:
                 gains_pu[table, int(index)] = change_pu / (net[table].parallel[index] + 1)

@@ -20,6 +20,7 @@ Branch = tuple[str, int]
 class ReinforcementPrices(Parameters):
     """The prices of reinforcing the grid instead of using flexibility. The defaults are eDisGo's, of 2012."""
 
+    # eDisGo is an open tool for planning distribution grids. An `Amount` is money, with its default in EUR.
     cable_per_km: Amount = Field(80_000, gt=0, description="Laid; from 60,000 EUR in the country to 100,000 in town")
     transformer: Amount = Field(10_000, gt=0, description="For one more like the one that is there")
     years: int = Field(40, ge=1, description="Over which it is paid off")
@@ -72,8 +73,8 @@ class VoltVar(Parameters):
     def kvar(self, vm_pu: Floats, output_kw: Floats, rating_kw: Floats) -> Floats:
         """Return the reactive power that inverters absorb at the voltage `vm_pu`; it is negative if they supply it.
 
-        It grows linearly beyond the deadband. As in VDE-AR-N 4105, the curve scales with the inverter's rating, and its
-        present output caps it.
+        It grows linearly beyond the deadband. As in VDE-AR-N 4105, the German grid code for low-voltage generators, the
+        curve scales with the inverter's rating, and its present output caps it.
         """
         beyond_pu = np.maximum(np.abs(vm_pu - 1) - self.deadband_pu, 0)
         wanted_kvar = self.steepness * beyond_pu * rating_kw

@@ -51,6 +51,7 @@ class Day:
 
         Both count from the start of this day, so a negative `now` is on the day before.
         """
+        # 0 before yesterday's publication, 1 once today's prices are out, and 2 once tomorrow's are.
         published_days = sum(now >= self.step_at(PUBLICATION, days_later) for days_later in (-1, 0))
         return self.step_at(time(), days_later=published_days)
 
@@ -67,7 +68,7 @@ def trading_days(start: date, days: int, step_minutes: int, timezone: str, horiz
     horizon_steps = horizon_hours * 60 // step_minutes
     run = Timeline(midnight(start, timezone), step_minutes, 0, timezone)
     dates = [start + timedelta(days=number) for number in range(days + 1)]
-    edges = [run.position(midnight(day, timezone)) for day in dates]
+    edges = [run.position(midnight(day, timezone)) for day in dates]  # Each midnight, in steps from the start.
     if any(edge % 1 for edge in edges):
         raise InputError(f"step_minutes: a clock change in {timezone} is not a whole number of steps; try 15")
     return [

@@ -44,11 +44,11 @@ class FlexibilityCosts:
         """Measure the costs of `plans` against `baselines`, asking the homes through `query` for the look-ahead's part.
 
         `max_per_kwh` is the most that the DSO pays for relief. With `ordinary`, costs are at the ordinary tariff,
-        without the mechanism's network tariff.
+        without the mechanism's network tariff, whose part of a plan's cost is `plan.charge`.
         """
         costs = np.array([plan.cost - plan.charge if ordinary else plan.cost for plan in plans])
         total = np.maximum(costs - [plan.cost for plan in baselines], 0)
-        leeway_kw = np.where(np.arange(day.horizon.steps) < day.steps, 0, np.inf)
+        leeway_kw = np.where(np.arange(day.horizon.steps) < day.steps, 0, np.inf)  # No leeway until midnight.
         weight = max(max_per_kwh, LEAST_WEIGHT_PER_KWH)
         held_until_midnight = {
             home: Signal(

@@ -110,9 +110,11 @@ class Mechanism(ExtensibleParameters):
 
     @classmethod
     def plugin_fields(cls) -> PluginFields:
+        """Declare a group of keys for each clearing rule and instrument that a user has added, if it has keys."""
         return group_fields(CLEARINGS.own(), {name: preset.plugin for name, preset in PRESETS.own().items()})
 
     def chosen_plugins(self) -> list[type[Plugin]]:
+        """Return the classes of the chosen clearing rule and instrument, where those are a user's and not built in."""
         return CLEARINGS.own_among(self.clearing) + [preset.plugin for preset in PRESETS.own_among(self.preset)]
 
     @property

@@ -100,7 +100,7 @@ class RequestMatrix:
     def leading(self, per_row: Floats, least: float) -> Ints:
         """Return the number of the row with the greatest value in each step where that is above `least`."""
         ranked = np.argsort(-per_row, kind="stable")[: int((per_row > least).sum())]
-        return ranked[np.unique(self.steps[ranked], return_index=True)[1]]
+        return ranked[np.unique(self.steps[ranked], return_index=True)[1]]  # The first, and so greatest, of each step.
 
     def by_step(self, per_row: Floats) -> Floats:
         """Return the sum of the rows' values in each step."""
@@ -116,10 +116,11 @@ class RequestMatrix:
         A negative slack gives negative room, which asks the home to give way. That holds only on rows to which its
         sensitivity is at least `least_sensitivity` in size.
         """
-        sensitivity = self._sign * self.sensitivity[self._row, home]
+        sensitivity = self._sign * self.sensitivity[self._row, home]  # By entry of the selector, so a ramp has two.
         slack_kw = (slack_kw / np.bincount(self._row))[self._row]  # A ramp's two steps get half its slack each.
         slack_kw = np.where(np.abs(sensitivity) >= least_sensitivity, slack_kw, np.maximum(slack_kw, 0))
         down, up = np.full((2, self._step_selector.shape[1]), np.inf)
+        # Each step gets the least room that any row leaves. Sensitivities within 0.001 of zero set no limit.
         for room, loads in ((up, sensitivity > 1e-3), (down, sensitivity < -1e-3)):
             np.minimum.at(room, self._step[loads], slack_kw[loads] / np.abs(sensitivity[loads]))
         return down, up

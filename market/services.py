@@ -28,12 +28,16 @@ class FlexibilityEnvelope:
 
     def duration_h(self, level_kw: Floats) -> Floats:
         """Return for each power level the longest of the durations for which it can be held, or 0 if none."""
+        # By level and duration. It is false where the envelope is NaN.
         holds = (self.lowest_kw - 1e-9 <= level_kw[:, None]) & (level_kw[:, None] <= self.highest_kw + 1e-9)
         return np.asarray((holds * self.hours).max(axis=1, initial=0))
 
     @property
     def flexible_time_h(self) -> float:
-        """The area of the envelope: the durations of all power levels, at one per kW (Gasser 2021, section 4.3.5)."""
+        """The area of the envelope, its width in kW summed over the durations (Gasser 2021, section 4.3.5).
+
+        It is in hours, since it adds up how long each power level can be held, with the levels 1 kW apart.
+        """
         return float(np.nansum((self.highest_kw - self.lowest_kw) * np.diff(self.hours, prepend=0)))
 
     def shared_with(self, other: "FlexibilityEnvelope") -> "FlexibilityEnvelope":

@@ -60,6 +60,9 @@ class Settlement:
 
         The position is bought at the spot price. With an intraday market, the difference between the homes' plans and
         the position is traded there. Whatever else the meters show is imbalance.
+
+        `premium` is the system's imbalance price less the spot price. `recourse` and `imbalance` give the prices at
+        which a planned and an unplanned difference are bought and sold.
         """
         market, spot = self.market, self.spot_per_kwh
         premium = market.premium.real(self.day)[: self.day.steps]

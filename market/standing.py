@@ -53,6 +53,10 @@ class Corridor:
         """Return a request for each limit and step that `total_kw`, the sum over so many homes, breaks.
 
         The power before the first step is fixed, so that step's ramp becomes a plain limit on its power.
+
+        A request reads `sign * value <= limit_kw`. The market aims below that limit by `tolerance_kw`, which is the
+        share `TOLERANCE` of it. A limit counts as at least 10 kW there, so that a cap of 0 has a margin too. The margin
+        is at most a quarter of the corridor's width, so that the aims of its two bounds never cross.
         """
         rise_kw = self._rise_kw(total_kw)
         ramp_kw = np.full(len(total_kw), self.step_kw)
@@ -71,6 +75,7 @@ class Corridor:
                     element=ELEMENT,
                     step=t,
                     sensitivity=np.full(homes, sign),
+                    # Only a ramp in step 0 adds anything: sign * (power - before) <= ramp, solved for sign * power.
                     limit_kw=limit_kw[t] + is_ramp * sign * before_kw[t],
                     tolerance_kw=min(TOLERANCE * max(abs(limit_kw[t]), 10), width_kw[t] / 4),
                     ramp=is_ramp and t > 0,
@@ -81,9 +86,12 @@ class Corridor:
     def room_kw(self, total_kw: Floats) -> tuple[Floats, Floats]:
         """Return how far the sum may move down and how far up from `total_kw`, each by step.
 
-        A ramp's slack is split evenly between the two steps that make it.
+        A ramp's slack is split evenly between the two steps that make it. To be safe, the first step too gets only
+        half. If `before_kw` is None, that is half a ramp each way, though no limit requires it.
         """
         rise_kw = self._rise_kw(total_kw)
+        # Entry t is for the change into step t. Lowering a step deepens the fall into it (`[:-1]`) and steepens the
+        # rise out of it (`[1:]`), and raising it does the reverse. No ramp follows the last step.
         may_rise = np.append(self.step_kw - rise_kw, inf) / 2
         may_fall = np.append(self.step_kw + rise_kw, inf) / 2
         down_kw = np.minimum.reduce([total_kw - self.lower_kw, may_fall[:-1], may_rise[1:]])
@@ -130,13 +138,14 @@ class StandingLimits(Parameters):
     def corridor(self, timeline: Timeline, before_kw: float | None, target: float = 1.0, part: float = 1.0) -> Corridor:
         """Lay the limits out over a timeline, where `before_kw` is the summed power in the step before it.
 
-        Plans may use the share `target` of each cap, of the band and of the ramp. `part` scales the whole corridor, for
-        an aggregator that has only that share of it.
+        Plans may use the share `target` of each cap, of the band and of the ramp. `part` scales the bounds and the
+        ramp, for an aggregator that has only that share of them. `before_kw` is then its own power, and is not scaled.
         """
         lowest, highest = self.caps_kw
         lower_kw = np.full(timeline.steps, target * lowest)
         upper_kw = np.full(timeline.steps, target * highest)
         if self.trajectory:
+            # A free hour's None becomes NaN, which `fmax` and `fmin` ignore, so that the caps alone hold there.
             course_kw = np.clip(np.array(self.trajectory.kw, dtype=float)[timeline.local.hour], lower_kw, upper_kw)
             band_kw = target * self.trajectory.band_kw
             lower_kw, upper_kw = np.fmax(lower_kw, course_kw - band_kw), np.fmin(upper_kw, course_kw + band_kw)

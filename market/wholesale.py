@@ -78,7 +78,8 @@ class Wholesale:
         The shape is (paths, 2, steps), with the spot prices first. A path is left out unless all of it was known at
         gate closure. With intraday trade the premiums do not matter to a bid, and are 0.
         """
-        steps = self.spot.past_steps(day, days_back)
+        steps = self.spot.past_steps(day, days_back)  # Indices into the price series, by path and step.
+        # The series begin `history` steps before the run, and the bid for `day` is due on the day before it.
         known = steps < self.spot.history + day.first + day.step_at(GATE_CLOSURE, -1)
         premiums = np.zeros(steps.shape) if self.intraday else np.where(known, self.premium.per_kwh[steps], np.nan)
         paths = np.stack([self.spot.per_kwh[steps], premiums], axis=1)

@@ -51,7 +51,7 @@ UNUSED_CLASSES = ("Fuse", "OCRelay", "OutputWriter")
 """No power flow uses these, so their content is never decoded."""
 _NUMBER_TYPES = r"bool_?|u?int(8|16|32|64)|float(16|32|64)|complex(64|128)"
 _COLUMN_TYPES = re.compile(rf"{_NUMBER_TYPES}|boolean|U?Int(8|16|32|64)|Float(32|64)")
-_LONE_SURROGATE = re.compile("[\ud800-\udfff]")
+_LONE_SURROGATE = re.compile("[\ud800-\udfff]")  # Half of a UTF-16 pair, which JSON can escape but UTF-8 cannot encode.
 
 
 def parse_json(text: str) -> Any:
@@ -120,7 +120,7 @@ def _network(tagged: Tagged) -> Any:
 
 
 def _table(tagged: Tagged) -> pd.DataFrame:
-    """Build a DataFrame from either layout that pandapower writes: `split`, or a mapping of columns."""
+    """Build a DataFrame from either layout: `split` (lists of data, index and columns), or a mapping of columns."""
     content = _content(tagged)
     if tagged.get("orient") == "split":
         table = pd.DataFrame(content["data"], _index(content["index"]), content["columns"], dtype=object)
@@ -170,6 +170,7 @@ def _stock_object(kind: type, tagged: Tagged) -> Any:
         if name.startswith("__") or callable(getattr(kind, name, None)):
             raise InputError(f"its {kind.__name__} replaces {name:.40}, which could run code; save it without that")
     if issubclass(kind, control.SplineCharacteristic):
+        # Defaults, then the file's values. A saved interpolator is always dropped.
         attributes = {"kwargs": {}, "interpolator_kind": "interp1d"} | attributes | {"_interpolator": None}
     built: Any = object.__new__(kind)
     vars(built).update(attributes)

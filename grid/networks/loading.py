@@ -60,7 +60,7 @@ def as_feeder(net: Any, name: str, settings: NetworkSettings | None = None, trus
     if settings.slack_vm_pu is not None:
         net.ext_grid["vm_pu"] = settings.slack_vm_pu
     loads = classified_loads(net, settings)
-    faults, doubts = gaps(net, loads.bus[loads.kind == HOME])
+    faults, doubts = gaps(net, loads.bus[loads.kind == HOME])  # A missing slack, rating or supply.
     more_faults, more_doubts = ([], []) if trusted else diagnose(net)
     _raise_faults(name, [*faults, *more_faults])
     homes = households(loads, settings.loads)
@@ -77,13 +77,15 @@ def as_feeder(net: Any, name: str, settings: NetworkSettings | None = None, trus
     notes += _plausibility_notes(net)
     if settings.phases == 3:
         notes += for_three_phases(net, settings.zero_sequence)
+    # Drop any saved results of the balanced and the three-phase power flow.
     for mode in ("pf", "pf_3ph"):
         pp.reset_results(net, mode)
+    # The homes' numbers in each block of flats. Other homes have the block -1.
     blocks = homes.reset_index(drop=True).query("block >= 0").groupby("block").groups
     return Feeder(
         net=net,
         home_buses=tuple(homes.bus.tolist()),
-        home_phases=tuple(None if phase < 0 else phase for phase in homes.phase.tolist()),
+        home_phases=tuple(None if phase < 0 else phase for phase in homes.phase.tolist()),  # -1: not single-phase.
         phases=settings.phases,
         volt_var=settings.volt_var,
         profiles=profiles,

@@ -2,7 +2,8 @@
 
 `loading.as_feeder` calls `classified_loads` to give each load a kind, and `households` to split those that are homes
 into single ones. The network's own columns `household` and `homes` decide where they are filled in. Otherwise a load's
-type, SimBench profile, name and power do, under the keys in `grid.loads`.
+type, SimBench profile, name and power do, under the keys in `grid.loads`. SimBench is a set of German benchmark grids.
+The patterns for names hold English and German words, and a few Dutch and French ones.
 """
 
 import re
@@ -38,17 +39,18 @@ _NAMES = {
 }
 """Patterns that tell a load's kind from its name, spelled as lower-case words."""
 _PROFILES = {HOME: r"H0", "ev": r"HLS|APLS", "heat_pump": r"Air|Soil"}
-"""Patterns that tell a load's kind from the start of its SimBench profile's name."""
+"""Patterns that tell a load's kind from the start of its SimBench profile's name. H0 is a household's."""
 # These two are cut from a name first, so that "Church Road 3" and "House with heat pump" are homes.
 _ADDRESS = r"\b\w+ (street(?! ?(light|lamp))|st|road|rd|lane|avenue|close|way|drive|hill|str|stra(ss|ß)e|weg)\b"
 _WITH_DEVICES = r"(\b(with|without|incl|including|mit|ohne)\b|\+).*"
+# WE is a German dwelling unit, and MFH a block of flats.
 _FLATS = r"flats|apartments?|wohnungen|wohneinheiten|\bwe\b|\bmfh\b|mehrfamilien"
 _COUNT = (
     r"\b(\d+) ?(?:homes|houses|households|dwellings|customers|haushalte|flats|apartments|wohn(?:ung|einheit)en|we)\b"
 )
 """The pattern for a name that counts its homes, such as "12 flats"."""
 _NO_PV = r"wind|chp|bhkw|hydro|bio|diesel|gas|^wp$"
-"""The pattern for the type or name of a generator that is not PV."""
+"""The pattern for the type or name of a generator that is not PV. CHP and BHKW are combined heat and power."""
 
 
 def classified_loads(net: Any, settings: NetworkSettings) -> pd.DataFrame:
@@ -64,6 +66,7 @@ def classified_loads(net: Any, settings: NetworkSettings) -> pd.DataFrame:
         symmetric.assign(table="load", phase=-1),
         asymmetric.assign(table="asymmetric_load", phase=phase, p_mw=by_phase.sum(axis=1)),
     )
+    # Empty tables are left out, unless both are empty.
     loads = pd.concat([part for part in parts if len(part)] or parts[:1])
     loads = loads.assign(kw=1000 * loads.p_mw * loads.scaling)
     clues = loads.reindex(columns=["household", "profile", "type", "name", "kw", "scaling"])
@@ -104,7 +107,9 @@ def _kind(load: Any, settings: NetworkSettings) -> str:
 
 def _words(name: object) -> str:
     """Spell a name as lower-case words, so that HeatPump_12 becomes `heat pump 12`."""
+    # Split where a capital follows a small letter, and between a digit and a letter either way.
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=\d)(?=[^\W\d])|(?<=[^\W\d])(?=\d)", " ", str(name))
+    # Keep the runs of letters or digits, and the "+" that `_WITH_DEVICES` looks for.
     return " ".join(re.findall(r"[^\W_]+|\+", spaced.lower())) if pd.notna(name) else ""
 
 
@@ -126,8 +131,8 @@ def households(loads: pd.DataFrame, rules: LoadRules) -> pd.DataFrame:
         singles_at_bus = Counter(homes.bus[single])
         flats_by_bus = single & np.array([singles_at_bus[bus] >= rules.flats_from for bus in homes.bus], dtype=bool)
         flats_by_name = ~single & np.array([bool(re.search(_FLATS, name)) for name in names], dtype=bool)
-        block[flats_by_bus] = pd.factorize(homes.bus[flats_by_bus])[0]
-        block[flats_by_name] = len(homes) + np.flatnonzero(flats_by_name)
+        block[flats_by_bus] = pd.factorize(homes.bus[flats_by_bus])[0]  # One number for each bus.
+        block[flats_by_name] = len(homes) + np.flatnonzero(flats_by_name)  # Above all of those.
     homes = homes.assign(count=counts, block=block, p_mw=homes.p_mw / counts, q_mvar=homes.get("q_mvar", 0) / counts)
     return homes.iloc[np.repeat(np.arange(len(homes)), counts)]
 

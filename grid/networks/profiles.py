@@ -1,4 +1,4 @@
-"""Reading the time series that come with a network in SimBench's form.
+"""Reading the time series that come with a network in the form of SimBench, a set of benchmark grids.
 
 In that form, `net.profiles` holds tables of factors over time, and each load, generator or storage unit names its
 profile in a column `profile`. `loading.as_feeder` moves both into the feeder's `Profiles`.
@@ -43,14 +43,14 @@ def take_profiles(net: Any, homes: pd.DataFrame) -> Profiles:
 
 
 def _elements_with_profile(elements: pd.DataFrame, table: str, factors: pd.DataFrame) -> pd.DataFrame:
-    """Return those `elements` of a pandapower table that name a profile, with the columns `FOLLOWING`.
+    """Return those `elements` of a pandapower table that name a profile, each with its bus and nominal power.
 
     Consumption is positive. A load has separate profiles for active and reactive power.
     """
     if "profile" not in elements:
         return pd.DataFrame(columns=FOLLOWING)
     elements = elements[elements.profile.notna()]
-    kw_per_mw = (-1000 if table == "sgen" else 1000) * elements.scaling
+    kw_per_mw = (-1000 if table == "sgen" else 1000) * elements.scaling  # An sgen is a generator.
     name = elements.profile.astype(str)
     p_profile, q_profile = (name + "_pload", name + "_qload") if table == "load" else (name, name)
     if unknown := sorted({*p_profile, *q_profile} - set(factors)):

@@ -63,7 +63,7 @@ def repair_operation(net: Any) -> Iterator[str]:
 def _type_tap_changers(trafos: Any) -> Iterator[str]:
     """Give the type "Ratio" to tap changers that have all their data but no type.
 
-    pandapower 3 ignores a tap changer without a type, which is how SimBench gives them.
+    pandapower 3 ignores a tap changer without a type, which is how the SimBench benchmark grids give them.
     """
     taps = trafos.reindex(columns=["tap_pos", "tap_neutral", "tap_step_percent", "tap_side", "tap_changer_type"])
     untyped = taps.tap_changer_type.isna() | taps.tap_changer_type.isin(["", "None", "nan"])
@@ -98,6 +98,7 @@ def _join_lines_without_impedance(net: Any) -> Iterator[str]:
     """Replace each line that has no length or no impedance with a switch between its buses."""
     line, switch = net.line, net.switch
     short = line[(line.length_km == 0) | ((line.r_ohm_per_km == 0) & (line.x_ohm_per_km == 0))]
+    # `et` is what a switch leads to: "l" a line, and "b" a bus.
     at_short = (switch.et == "l") & switch.element.isin(short.index)
     opened = set(switch.element[at_short & ~switch.closed.astype(bool)])
     net.line, net.switch = line.drop(short.index), switch[~at_short].copy()
@@ -111,6 +112,7 @@ def _join_lines_without_impedance(net: Any) -> Iterator[str]:
 def _unwatch_upstream_lines(net: Any) -> Iterator[str]:
     """Give the unrated lines above low voltage a rating that they never reach."""
     upstream = net.bus.index[net.bus.vn_kv >= LOW_VOLTAGE_KV]
+    # A missing rating (NaN) is not above 0 either.
     unrated = ~(net.line.max_i_ka > 0) & net.line.from_bus.isin(upstream) & net.line.to_bus.isin(upstream)
     net.line.loc[unrated, "max_i_ka"] = UNRATED_KA
     if unrated.any():

@@ -18,7 +18,7 @@ from ..settings import ZeroSequence
 UNMODELLED = ("gen", "ward", "xward", "dcline", "svc", "ssc", "tcsc", "vsc", "motor", "trafo3w", "controller")
 """The pandapower tables whose elements the three-phase flow has no model of."""
 VECTOR_GROUPS = ("Dyn", "YNyn", "Yzn")
-"""The connections of a transformer's windings that the three-phase flow knows."""
+"""The connections of a transformer's windings that the three-phase flow knows: delta, wye or zigzag, n for neutral."""
 
 
 def for_three_phases(net: Any, assumed: ZeroSequence) -> list[str]:
@@ -45,9 +45,10 @@ def for_three_phases(net: Any, assumed: ZeroSequence) -> list[str]:
         "vkr0_percent": assumed.transformer_z0_per_z * trafo.vkr_percent,
         # So large a magnetising impedance leaves the zero-sequence impedance of a Dyn transformer as it is given.
         "mag0_percent": 1e5,
-        "mag0_rx": 0.0,
-        "si0_hv_partial": 0.9,
+        "mag0_rx": 0.0,  # Its R/X ratio.
+        "si0_hv_partial": 0.9,  # The high-voltage side's share of the leakage impedance.
     }
+    # The external grid's short-circuit power, and its assumed ratios R/X, X0/X and R0/X0.
     sources = {"s_sc_max_mva": assumed.short_circuit_mva, "rx_max": 0.1, "x0x_max": 1.0, "r0x0_max": 0.1}
     # pandapower's zigzag winding rests on the magnetising data. Without them, a delta winding is the nearest.
     if "vector_group" in trafo:
@@ -59,6 +60,7 @@ def for_three_phases(net: Any, assumed: ZeroSequence) -> list[str]:
         *_fill_missing(net, "ext_grid", sources),
     ]
     groups = {group.lower(): group for group in VECTOR_GROUPS}
+    # Without the clock number, so that "dyn5" is "Dyn". An unknown group becomes NaN.
     known = trafo.vector_group.astype(str).str.rstrip("0123456789").str.lower().map(groups)
     if known.isna().any():
         raise InputError(

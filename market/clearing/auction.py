@@ -9,6 +9,9 @@ The DSO does not know which plans the homes could follow, so it finds them round
 The answers also give an estimate, from below, of the least possible cost. The rounds end when the book's cost is close
 to it. `trade.iterated` runs the auction, and `rounding.py` then turns the mix into one whole plan a home. A home's
 baseline is here the plan that it has nominated, and all costs are measured above the baselines.
+
+`book.rows` holds the requests. A request's *aim* is its limit less a small margin, its `tolerance_kw`. A plan's `bound`
+is its home's proven least cost with the signal's prices included, or minus infinity if the home does not optimise.
 """
 
 from collections.abc import Mapping, Sequence
@@ -139,7 +142,7 @@ class Auction:
             if len(self.rounds) >= self.rules.max_rounds:
                 return self._clear_and_check(highest)
             new_offers = self._collect_offers(smoothing * self.best_prices + (1 - smoothing) * clearing.prices)
-            smoothing = SMOOTHING if new_offers else 0.0
+            smoothing = SMOOTHING if new_offers else 0.0  # If nothing new came, try the book's own prices.
             if may_rise:
                 unmet_per_kwh = min(unmet_per_kwh * PRICE_STEP, highest)
 
@@ -209,7 +212,7 @@ class Auction:
         """
         found = RequestMatrix(self.check(power_kw, near), self.book.places, self.book.steps)
         rows = self.book.rows
-        known_kw: dict[tuple[str, str, int], float] = {}
+        known_kw: dict[tuple[str, str, int], float] = {}  # The largest excess by limit: its kind, element and step.
         for request, excess_kw in zip(rows.requests, rows.excess_kw(power_kw), strict=True):
             known_kw[request.key] = max(known_kw.get(request.key, -np.inf), excess_kw)
         excesses = zip(found.requests, found.excess_kw(power_kw), strict=True)
@@ -219,6 +222,7 @@ class Auction:
 def _threshold_kw(known_kw: float, request: Request) -> float:
     """Return the excess above which a request tells the book something new, if the book shows `known_kw`.
 
-    Where the book shows no excess, any is new. Where it shows some, only a clearly greater one is.
+    Where the book shows no excess, any is new. Where it shows some, only one that is greater by over 5 % plus the
+    request's margin is.
     """
     return 1.05 * known_kw + request.tolerance_kw if known_kw > 0 else -np.inf

@@ -3,6 +3,9 @@
 The book is a linear programme that stays loaded in HiGHS while requests and offers are added. It accepts a share of
 each offer, so that the asks plus a price on unmet requests are least. Its dual values are the requests' prices. The
 iterative auction clears it round after round, and `indivisible.py` builds on it where offers cannot be split.
+
+The book keeps the load on each request within its *aim*, which is its limit less a small margin, `tolerance_kw`.
+`rows.used_by` gives the load that each offer adds to each request. `check` raises if a call to HiGHS fails.
 """
 
 from dataclasses import dataclass
@@ -87,7 +90,7 @@ class Book:
         self._highs = new_highs(presolve="off")
         self._add_rows(sparse.csr_array((groups, 0)), np.ones(groups))
         self._unmet_columns: dict[tuple[str, str, int], int] = {}
-        """The column for the unmet relief of each limit, by `Request.key`."""
+        """The column for the unmet relief of each limit, by its kind, element and step (`Request.key`)."""
         self._unmet_column_of: Ints = np.empty(0, np.intp)
         """The column for the unmet relief of each request."""
         self._active: Ints = np.empty(0, np.intp)
@@ -114,6 +117,7 @@ class Book:
         """Add a column for each offer, after dropping the rows of requests that have not bound lately."""
         self._drop_idle_rows()
         grouped = np.flatnonzero(offers.groups != NO_GROUP)
+        # By offer and group, a 1 where the offer is in the group.
         members = sparse.csr_array(
             (np.ones(len(grouped)), (grouped, offers.groups[grouped])), shape=(len(offers), self._groups)
         )
@@ -183,6 +187,7 @@ class Book:
         shares, unmet_kw = x[self.columns], x[self._unmet_column_of]
         power_kw = self.baseline_kw.copy()
         taken = np.flatnonzero(shares)
+        # Unlike `+=`, this adds up several offers at one place.
         np.add.at(power_kw, offers.places[taken], shares[taken, None] * offers.change_kw[taken])
         objective = float(self._highs.getInfo().objective_function_value)
         cost = objective - float(unmet_per_kw @ unmet_kw[first_requests])
@@ -191,6 +196,7 @@ class Book:
     def _prices(self, solution: Any) -> Floats:
         """Return every request's price from a solution's dual values. An inactive request has the price 0."""
         prices = np.zeros(len(self.rows))
+        # HiGHS gives a binding upper limit a negative dual value.
         prices[self._active] = np.maximum(-np.array(solution.row_dual)[self._groups :], 0)
         return prices
 

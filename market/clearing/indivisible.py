@@ -25,6 +25,7 @@ MAX_NODES = 20_000
 TIME_LIMIT_S = 60.0
 TINY = 1e-9
 OPTIONS = {"mip_feasibility_tolerance": 1e-8, "mip_pscost_minreliable": 0, "mip_allow_restart": False}
+"""HiGHS's options for the search: a tight tolerance, no strong branching, and no restarts."""
 
 
 @dataclass(frozen=True)
@@ -59,11 +60,14 @@ def cheapest_selection(
     search = _branch_and_bound(book, is_open, divisible, groups, relative_gap)
     # Clear once more with the search's choices fixed, for exact shares and for prices.
     taken = np.array(search.getSolution().col_value)[book.columns] > np.where(divisible, 1e-7, 0.5)
+    # The `bincount` counts each group's open offers, and `[groups]` hands each offer its group's count.
     has_rivals = np.bincount(groups, is_open)[groups] > 1
     rejected = ~taken & (has_rivals | ~divisible)
     book.restrict(barred=~is_open | rejected, taken=taken & ~divisible)
     clearing = book.clear(unmet_per_kw)
     book.restrict()
+    # The best choice is either among those searched, or uses an option that was ruled out and so costs at least
+    # `least_regret` more than the mix.
     bound = max(min(search.getInfo().mip_dual_bound, mix.objective + least_regret), mix.objective)
     gap = clearing.objective - bound
     status = search.getModelStatus()
@@ -95,11 +99,12 @@ def _narrow_choices(
     was ruled out. That is infinite if none was.
     """
     offers = book.offers
+    # Each offer's ask, plus the load that it adds to the requests at their prices.
     value = np.where(barred, np.inf, offers.asks + mix.prices @ book.rows.used_by(offers.places, offers.change_kw))
     best = np.zeros(groups.max() + 1)
-    np.minimum.at(best, groups, value)
+    np.minimum.at(best, groups, value)  # The least value in each group, where taking no offer has 0.
     regret, regret_of_none = value - best[groups], -best[groups]
-    continuous = divisible & (np.bincount(groups)[groups] == 1)
+    continuous = divisible & (np.bincount(groups)[groups] == 1)  # These need no integer decision.
     regrets = np.sort(np.concatenate([regret[~continuous], -best[np.unique(groups[~divisible])]]))
     dearer = regrets[regrets > 1e-7]
     threshold = float(dearer[MAX_OPEN]) if len(dearer) > MAX_OPEN else np.inf
@@ -125,10 +130,10 @@ def _branch_and_bound(book: Book, is_open: Bools, divisible: Bools, groups: Ints
     for offer in np.flatnonzero(has_rivals & divisible):
         switches[offer] = highs.getNumCol()
         check(highs.addVar(0, 1))
-        check(highs.addRow(-np.inf, 0, 2, [book.columns[offer], switches[offer]], [1, -1]))
+        check(highs.addRow(-np.inf, 0, 2, [book.columns[offer], switches[offer]], [1, -1]))  # Share <= switch.
     for group in np.unique(groups[has_rivals & divisible]):
         members = switches[is_open & (groups == group)]
-        check(highs.addRow(-np.inf, 1, len(members), members, np.ones(len(members))))
+        check(highs.addRow(-np.inf, 1, len(members), members, np.ones(len(members))))  # One switch on at most.
     integers = switches[has_rivals | (is_open & ~divisible)]
     check(highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8)))
     highs.run()

@@ -79,8 +79,10 @@ class OfferSet:
         That is the sum over the homes of each one's largest relief of that request.
         """
         book = self.book
+        # Each step's request with the greatest need above 0.
         rows = book.rows.subset(book.rows.leading(book.need_kw, 0))
         best_kw = np.zeros((book.places, len(rows)))
+        # `used_by` is the load that an offer adds to a request, so its negative is relief. Keep each home's best.
         np.maximum.at(best_kw, book.offers.places, -rows.used_by(book.offers.places, book.offers.change_kw).T)
         return rows.by_step(best_kw.sum(axis=0))
 

@@ -22,7 +22,7 @@ class ReducedBook:
     `asks`, `groups` and the `shares` of the full clearing are by offer, and every offer must have a group.
 
     The programme has a row for each request and then for each group. It has a column for each request's unmet relief,
-    and then for each open offer.
+    and then for each *open* offer, which is one whose share it may change.
     """
 
     def __init__(
@@ -44,7 +44,7 @@ class ReducedBook:
             row_upper=np.where(np.arange(rows) < requests, np.inf, 1),
             matrix=sparse.eye_array(rows, requests, format="csc"),
         )
-        self._highs = new_highs(presolve="off", simplex_dual_edge_weight_strategy=1)
+        self._highs = new_highs(presolve="off", simplex_dual_edge_weight_strategy=1)  # 1 is the Devex pivot rule.
         load(self._highs, unmet_only)
         self._take_in(np.flatnonzero((shares > 0) & (shares < 1)))
 
@@ -75,6 +75,7 @@ class ReducedBook:
         fixed_or_open = fixed > 0
         fixed_or_open[self._open] = True
         group_gain = np.zeros(self._groups.max() + 1)
+        # The best gain among each group's held or open offers, and at least 0.
         np.maximum.at(group_gain, self._groups[fixed_or_open], gain[fixed_or_open])
         error = np.where(fixed > 0, -gain, gain - group_gain[self._groups])
         error[self._open] = 0

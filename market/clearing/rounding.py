@@ -4,6 +4,9 @@ The auction's linear programme may give a home shares of several plans, which it
 in turn. Each is shown the auction's prices and all the headroom that the others leave, so that it takes up the rounding
 errors of those before it. Overstepping that headroom is cheap at first and dearer in each pass, so the homes that can
 give way cheaply are the ones that do. `trade.iterated` calls this after the auction.
+
+`book.rows` holds the requests. Their sensitivities are scaled so that the largest of each is 1 in size. A request's
+*aim* is its limit less a small margin, its tolerance. Its *slack* is the headroom below that aim.
 """
 
 import numpy as np
@@ -48,6 +51,7 @@ class SequentialRounding:
         far above the bound.
         """
         priced = self._prices[self._prices > 1e-9]
+        # If no request has a price, 0.01 EUR per kWh stands in for their mean.
         surcharge = FIRST_SURCHARGE * (float(priced.mean()) if len(priced) else 0.01 * self._auction.hours)
         homes = range(self._book.places)
         for home in [home for home in homes if home not in self._plans]:
@@ -84,7 +88,7 @@ class SequentialRounding:
 
     @property
     def _breaks_limits(self) -> bool:
-        """Whether any request is overstepped by more than half its tolerance."""
+        """Whether any request's slack is negative by more than half its tolerance."""
         return bool((self._slack_kw < -self._book.rows.tolerance_kw / 2).any())
 
     def _refresh_requests(self) -> None:
@@ -110,11 +114,12 @@ class SequentialRounding:
         now_kw, adder = self._power_kw[home], self._adders[home]
         down_kw, up_kw = rows.room_for(home, self._slack_kw, least_sensitivity)
         lower_kw, upper_kw = now_kw - down_kw, now_kw + up_kw
-        crossed = lower_kw > upper_kw
+        crossed = lower_kw > upper_kw  # Requests pull both ways in these steps, so the home gets the midpoint.
         lower_kw[crossed] = upper_kw[crossed] = (lower_kw[crossed] + upper_kw[crossed]) / 2
         excess = (1 - discount) * np.abs(adder) + surcharge / self._auction.hours
         signal = Signal(discount * adder, lower_kw, upper_kw, excess_per_kwh=excess, effort="fair")
         plan = self._auction.query({home: signal})[home]
+        # Take off the load that the change of plan adds to each request.
         slack_kw = self._slack_kw - rows.used_by([home], (plan.grid_kw - now_kw)[None])[:, 0]
         if home in self._plans:
             gain = self._plans[home].cost - plan.cost

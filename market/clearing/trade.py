@@ -21,7 +21,7 @@ from .offer_set import OfferSet
 from .rounding import SequentialRounding
 
 LADDER_PER_KWH = np.geomspace(0.0005, 0.5, 11)
-"""The prices, at the worst home and step, for each of which a home offers a plan in a sealed round."""
+"""The size of the largest adder, over all homes and steps, in each signal of a sealed round."""
 
 
 @dataclass(frozen=True)

@@ -118,7 +118,7 @@ class XOfY(Baseline):
         days_kw = np.array([past.on_clock_of(meters.day) for past in like])  # By day, home and step.
         # The stable sort puts each home's days without an order first, and keeps the latest first among them.
         last = np.argsort([past.ordered for past in like], axis=0, kind="stable")[: self.keys.y]
-        days_kw = np.take_along_axis(days_kw, last[:, :, None], axis=0)
+        days_kw = np.take_along_axis(days_kw, last[:, :, None], axis=0)  # Each home's own Y days.
         in_ordered_steps_kw = (days_kw * meters.ordered).sum(axis=2)
         highest = np.argsort(-in_ordered_steps_kw, axis=0, kind="stable")[: self.keys.x]
         return np.asarray(np.take_along_axis(days_kw, highest[:, :, None], axis=0).mean(axis=0))
@@ -158,8 +158,9 @@ class MeterBefore(Baseline):
         before = self._steps_before(hours)
         lever = np.zeros(len(ordered))
         for stretch in _stretches(ordered):
+            # A kWh here raises the mean by 1 / `before`, and that counts in every step of the stretch.
             lever[max(stretch.start - before, 0) : stretch.start] += (stretch.stop - stretch.start) / before
-        return lever * ~ordered
+        return lever * ~ordered  # 0 in the ordered steps themselves.
 
     def _steps_before(self, hours: float) -> int:
         """Return how many steps of this length the mean covers, and at least one."""

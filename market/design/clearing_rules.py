@@ -1,4 +1,7 @@
-"""Clearing rules, which choose the winning offers of a book: at least cost, or by a user's rule."""
+"""Clearing rules, which choose the winning offers of a book: at least cost, or by a user's rule.
+
+A book comes either from a *run*, which simulates homes and a grid, or from a file that is given to `feederflex clear`.
+"""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -16,6 +19,7 @@ from ..clearing.indivisible import own_groups
 
 LEAST_COST = "least-cost"
 SHARE_TOLERANCE = 1e-6
+"""A share this close to 0 or 1 is taken as exactly that."""
 
 
 @dataclass(frozen=True)
@@ -53,14 +57,18 @@ class OfferBook:
         hours: float,
         random: np.random.Generator,
     ) -> "OfferBook":
-        """Describe the market's own book, whose requests aim a little below their limits."""
+        """Build a rule's view of the market's `book`, whose `rows` are the requests.
+
+        The market keeps a margin of `tolerance_kw` below each linearised limit, so that the real limit holds too. That
+        margin is added to the need.
+        """
         offers, rows = book.offers, book.rows
         arrays = {
             "sellers": np.array(sellers, dtype=str),
             "asks": offers.asks,
-            "groups": own_groups(offers.groups),
+            "groups": own_groups(offers.groups),  # An offer without a group gets one to itself.
             "divisible": divisible,
-            "relief_kw": -rows.used_by(offers.places, offers.change_kw),
+            "relief_kw": -rows.used_by(offers.places, offers.change_kw),  # `used_by` is the load that it adds.
             "need_kw": book.need_kw + rows.tolerance_kw,
             "steps": rows.steps,
             "max_per_kwh": np.broadcast_to(max_per_kwh, len(rows)),
@@ -71,8 +79,8 @@ class OfferBook:
 class ClearingRule(Plugin):
     """A way to choose the winning offers. Subclass it, and register it in `CLEARINGS`.
 
-    Its pydantic fields are its keys. examples/clearing_rule.py has a whole one. A fault raises an InputError that names
-    the rule.
+    Its pydantic fields are its keys. examples/clearing_rule.py has a complete example. A fault raises an InputError
+    that names the rule.
     """
 
     @abstractmethod
@@ -89,19 +97,24 @@ def accepted_shares(rule: ClearingRule, book: OfferBook) -> Floats:
     label = rule.plugin_label()
     if not len(book.asks):
         return np.zeros(0)
+    # `guarded` makes the call and names the rule in any error. `finite` checks the result's shape and values.
     shares = finite(guarded(label, rule.choose, book), book.asks.shape, f"{label} should give a share for each offer")
     if shares.min() < -SHARE_TOLERANCE or shares.max() > 1 + SHARE_TOLERANCE:
         raise PluginError(f"{label} gave a share outside 0 to 1")
+    # Snap shares that are nearly 0 or 1 to that. The second `abs` turns -0.0 into 0.0.
     shares = np.where(np.abs(shares - shares.round()) <= SHARE_TOLERANCE, np.abs(shares.round()), shares)
     if (shares % 1)[~book.divisible].any():
         raise PluginError(f"{label} accepted a part of an offer that is not divisible; give it 0 or 1")
-    if np.bincount(book.groups, shares > 0).max() > 1:
+    if np.bincount(book.groups, shares > 0).max() > 1:  # The number of accepted offers in each group.
         raise PluginError(f"{label} accepted several offers of one group; accept one at most")
     return shares
 
 
 def least_cost_note(clearing: str, uses: str) -> str:
-    """Word the warning that something still rests on the least-cost choice, though a user's rule chose the winners."""
+    """Word the warning that something still rests on the least-cost choice, though a user's rule chose the winners.
+
+    `clearing` is the rule's name. `uses` names that something, with its verb, such as "the marginal prices are".
+    """
     return (
         f"The clearing rule '{clearing}' chose the winners, but {uses} those of the same offers cleared at least cost."
     )

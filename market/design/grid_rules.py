@@ -59,5 +59,6 @@ class DimmingKeys(Parameters):
         first_kw = self.device_kw
         if total_heating_kw > LARGE_PUMP_KW:
             first_kw = max(first_kw, LARGE_PUMP_SHARE * total_heating_kw)
+        # The simultaneity factor of section 14a: 0.8 for two devices, down to 0.45 for nine or more.
         simultaneity = max(0.9 - 0.05 * devices, 0.45)
         return first_kw + max(devices - 1, 0) * simultaneity * self.device_kw

@@ -111,6 +111,7 @@ def fixed(sale: Sale, seller: str) -> float:
     earned = np.zeros(own.sum())
     for step in np.unique(sale.steps[needed]):
         in_step = values[sale.steps[needed] == step]
+        # For each offer, its value of the largest size among the step's requests, with its sign.
         earned += in_step[np.abs(in_step).argmax(axis=0), np.arange(len(earned))]
     return float(np.maximum(earned, sale.asks[own]).sum())
 
@@ -145,6 +146,7 @@ class PricingKeys(Parameters):
     shorthand = "name"
 
     name: str | None = Field(None, description=f"{', '.join(PRICINGS)}, or one of your own; by default the preset's")
+    # `Money` refuses an amount above its argument, as most likely typed in cents.
     fixed_per_kwh: Annotated[float, Money(5 * MAX_RATE)] = Field(
         0.05, gt=0, description="Under fixed, what the DSO pays for relief"
     )

@@ -87,7 +87,7 @@ class Availability(Product):
     def fees(self, reserve: Reserve) -> Floats | float:
         lately_kw = reserve.needed_kw[-self.keys.memory_days :]
         worst_day = np.abs(lately_kw).argmax(axis=0)  # By step.
-        wanted_kw = np.take_along_axis(lately_kw, worst_day[None], axis=0)[0]
+        wanted_kw = np.take_along_axis(lately_kw, worst_day[None], axis=0)[0]  # That day's need, with its sign.
         if not wanted_kw.any():
             return 0.0
         able_kw = reserve.able_kw(np.sign(wanted_kw))

@@ -53,7 +53,7 @@ highest price. A result that is not finite or has the wrong shape ends the run w
 def uftp(delivery: Delivery) -> tuple[Floats, Floats]:
     """Pay what is delivered, and fine all that the measured relief falls short of the order, times `penalty_factor`.
 
-    This is the rule of the USEF Flex Trading Protocol (UFTP, or Shapeshifter).
+    This is the rule of the Universal Smart Energy Framework's Flex Trading Protocol (UFTP, or Shapeshifter).
     """
     missing_kw = np.maximum(delivery.ordered_kw - delivery.measured_kw, 0)
     return delivery.delivered_kw, delivery.keys.penalty_factor * missing_kw
@@ -62,7 +62,7 @@ def uftp(delivery: Delivery) -> tuple[Floats, Floats]:
 def nodes(delivery: Delivery) -> tuple[Floats, Floats]:
     """Pay a share that rises evenly from none to all as delivery goes from `nothing_below` to `all_from` of the order.
 
-    This is the curve of the NODES market. Nothing is fined.
+    This is the curve of NODES, a Norwegian flexibility market. Nothing is fined.
     """
     keys = delivery.keys
     delivered_share = delivery.measured_kw / delivery.ordered_kw

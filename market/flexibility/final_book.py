@@ -4,6 +4,9 @@ The `Marketplace` asks it three what-if questions: how much more the DSO would p
 whether the requests could be met without it (a pivotal seller), and what it would have earned at another mark-up (for
 learning bidders). Each compares clearings of the book, which are solved exactly. Offers may be mixed in them, so their
 differences hold none of the rounding to whole plans.
+
+`book.restrict(mask)` bars the marked offers until `book.restrict()` frees them. A clearing's *objective* is its asks
+plus its unmet relief at the highest price.
 """
 
 from collections.abc import Callable, Sequence
@@ -28,9 +31,9 @@ LEAST_UNMET_KW = 0.01
 class FinalBook:
     """A `FinalBook` clears the day's offers again without a seller, or with other asks.
 
-    `reference_kw` is the product's pair of loads from which relief counts. `reopen` has the sellers' quotes and the
-    grid check, or is None after a sealed round. With it, the auction goes on when a seller is taken out, so that the
-    others can offer more, as they would in an iterated trade.
+    `reference_kw` is the product's pair of loads from which relief counts: under a limit on consumption, and under one
+    on export. `reopen` has the sellers' quotes and the grid check, or is None after a sealed round. With it, the
+    auction goes on when a seller is taken out, so that the others can offer more, as they would in an iterated trade.
     """
 
     def __init__(
@@ -60,6 +63,7 @@ class FinalBook:
         homes = [home for seller in self._sellers.values() for home in seller.homes]
         hours = self._rules.hours
         high_kw, low_kw = self._reference_kw
+        # By request and home, the load at the reference less that at the awarded plan.
         relief_kw = rows.used_at(high_kw, low_kw) - rows.used_at(power_kw, power_kw)
         return Sale(
             sellers=np.array([name for name, seller in self._sellers.items() for _ in seller.homes], dtype=str),
@@ -84,7 +88,7 @@ class FinalBook:
         def others_fall_short() -> bool:
             return self._unmet_kw(self._clear_without(seller)) > unmet_kw + LEAST_UNMET_KW
 
-        has_sold = self._offers_of(seller)[: len(shares)] @ shares > 0
+        has_sold = self._offers_of(seller)[: len(shares)] @ shares > 0  # `shares` lacks offers added since.
         if has_sold and others_fall_short():
             self._trade_without(seller, until_met=True)
             return others_fall_short()
@@ -142,7 +146,10 @@ class FinalBook:
         return bool(saving - gain > self._rules.tolerance(clearing.cost))
 
     def _trade_without(self, seller: Seller, until_met: bool = False) -> None:
-        """Go on with the auction without this seller, if it can be reopened, to add the others' offers to the book."""
+        """Go on with the auction without this seller, if it can be reopened, to add the others' offers to the book.
+
+        With `until_met`, it ends at the first mix that meets the requests, whatever that costs.
+        """
         if self._reopen:
             quotes, check = self._reopen
             self._book.restrict(self._offers_of(seller))

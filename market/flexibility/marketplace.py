@@ -4,6 +4,9 @@ The `Marketplace` ties the choices of the market's design (product, pricing rule
 to the auction. The DSO's `Market` instrument calls it. The auction sees only *quoted* costs, which include the sellers'
 mark-ups, while the rest of the simulation gets the plans at their *true* costs. A *gaming* seller is one that inflates
 its baseline in order to sell the relief from it (inc-dec gaming).
+
+Users may supply those choices. So `naming` adds a choice's name to any error that it raises, and `finite` refuses a
+result that is not finite or has the wrong shape.
 """
 
 from collections.abc import Sequence
@@ -80,6 +83,7 @@ class Marketplace:
 
         @cache
         def expected(portfolio: tuple[int, ...]) -> Floats:
+            """Return the congestion prices, by home and step, that a seller who knows these homes expects."""
             return expected_per_kwh(list(portfolio), honest, query, check, rules)
 
         strategies = {}
@@ -161,7 +165,7 @@ class Marketplace:
         rows = trade.rows.subset(np.flatnonzero((need_kw > 0) | (trade.prices > 0)))
         relief_kw = sold_kw(rows, self._reference_kw(trade.baseline_kw), awards)
         self._orders = {seller.name: Order.of(seller.homes, rows, relief_kw) for seller in self.sellers}
-        total_sensitivity = trade.rows.sensitivity.sum(axis=1)
+        total_sensitivity = trade.rows.sensitivity.sum(axis=1)  # Positive where less consumption relieves a request.
         less_kw = trade.rows.worst_by_step(need_kw * (total_sensitivity > 0))
         more_kw = trade.rows.worst_by_step(need_kw * (total_sensitivity < 0))
         self._needed_kw.append((self._day, np.where(less_kw >= more_kw, less_kw, -more_kw)))
@@ -181,11 +185,13 @@ class Marketplace:
         inflation = self._inflation_per_kwh[seller.homes]
         if not inflation.any() or not self._rests_on_baseline:
             return {}
-        # By step: 1 where less consumption is ordered today, and -1 where more is.
+        # By step: 1 where less consumption is ordered today, and -1 where more is. `strongest` gives each home's
+        # sensitivity to the step's ordered request.
         direction = np.sign(order.rows.strongest().sum(axis=0)) * self._is_today
         adder = np.zeros(inflation.shape[1])
         for ordered in (direction > 0, direction < 0):
             if ordered.any():
+                # `lever` is by step the kWh of baseline that one more kWh drawn adds over the ordered steps.
                 adder -= inflation[:, ordered].mean() * self._baseline.lever(ordered, hours)
         terms = {home: replace(awards[home].terms, adder_per_kwh=adder) for home in seller.homes if adder.any()}
         return {home: Award(plan, terms[home]) for home, plan in self._query(terms).items()}
@@ -232,6 +238,7 @@ class Marketplace:
 
     def _fees(self) -> Floats:
         """Return the product's fee for each home today, checked for its shape."""
+        # By day, and by today's steps matched on the local clock.
         needed_kw = np.array([kw[same_clock(day, self._day)] for day, kw in self._needed_kw])
         reserve = Reserve(self._day.horizon.hours, needed_kw, self._able_kw)
         with naming(f"the product '{self._rules.product_name}'"):

@@ -3,7 +3,8 @@
 After the auction, the `Marketplace` gives each seller an `Order` for relief, and a `Contract` that adds the pay. Once
 the meters are read, a `DeliveryStatement` compares the order with the delivery and works out the penalty. A row is one
 request, as in `RequestMatrix`. A `reference_kw` is the product's pair of loads by home and step from which relief
-counts: under a limit on consumption, and under one on export.
+counts: under a limit on consumption, and under one on export. `rows.used_at(high, low)` gives each home's load on each
+row, at `high` where its consumption loads that row and else at `low`.
 """
 
 from collections.abc import Sequence
@@ -42,7 +43,7 @@ class Order:
     def of(cls, homes: list[int], rows: RequestMatrix, relief_kw: Floats) -> "Order":
         """Build the order of the seller of `homes`, from the sold `relief_kw` by row and home of the feeder."""
         sold_kw = relief_kw[:, homes].sum(axis=1)
-        leading = rows.leading(sold_kw, LEAST_ORDER_KW)
+        leading = rows.leading(sold_kw, LEAST_ORDER_KW)  # Each step's row with the most sold, if that is enough.
         return cls(homes, rows.subset(leading), sold_kw[leading])
 
     def by_step(self, per_row: Floats) -> Floats:
@@ -142,6 +143,7 @@ class DeliveryStatement:
             with naming(f"the settlement rule '{keys.name}'"):
                 given = SETTLEMENTS[keys.name](Delivery(order.kw[today], measured_kw[today], keys))
             complaint = f"the settlement rule '{keys.name}' should give the paid and the fined kW by ordered step"
+            # Raises unless the rule gave two finite arrays of this length.
             paid_kw[today], fined_kw = finite(given, (2, int(today.sum())), complaint)
             per_kw = min(contract.pay / order.kw.sum(), rules.max_price_per_kwh * day.horizon.hours)
             unpaid_share = 1 - paid_kw.sum() / order.kw[today].sum()

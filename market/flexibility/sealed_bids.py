@@ -52,10 +52,11 @@ class SealedClearing:
         self._sellers = np.array(bids.sellers, dtype=str)
         offers = bids.book.offers
         self._relief_kw = -bids.book.rows.used_by(offers.places, offers.change_kw)
-        """The relief by request and offer."""
+        """The relief by request and offer, which is the negative of the load that the offer adds."""
         self.choice = cheapest_selection(bids.book, bids.divisible, self._unmet_per_kw)
         """The least-cost choice of offers, even where a user's rule picks the winners."""
         if rule:
+            # `stream(0)` is a random generator with a fixed seed, for a rule that draws lots.
             view = OfferBook.of(bids.book, bids.sellers, bids.divisible, bids.max_per_kwh, bids.hours, stream(0))
             self.shares = accepted_shares(rule, view)
         else:
@@ -127,10 +128,10 @@ class SealedClearing:
     def _relaxed_savings(self, sellers: list[str]) -> dict[str, float]:
         """Return these sellers' savings in the relaxed book, in which all offers can be split and mixed."""
         book = self._book
-        groups = own_groups(book.offers.groups)
+        groups = own_groups(book.offers.groups)  # An offer without a group gets one to itself.
         mix = book.clear(self._unmet_per_kw)
         self.savings_are_relaxed = not self._bids.divisible.all() or bool(np.bincount(groups).max() > 1)
-        groups = np.unique(groups, return_inverse=True)[1]
+        groups = np.unique(groups, return_inverse=True)[1]  # Number the groups from 0, without gaps.
         reduced = ReducedBook(self._relief_kw, book.need_kw, self._unmet_per_kw, book.offers.asks, groups, mix.shares)
         return {seller: reduced.least_cost(self._sellers == seller) - mix.objective for seller in sellers}
 
@@ -139,6 +140,7 @@ class SealedClearing:
         spare_kw = np.maximum(self._relief_kw @ shares - self._book.need_kw, 0)
         for offer in np.flatnonzero((self._book.offers.asks == 0) & (shares > 0)):
             relief_kw = self._relief_kw[:, offer]
+            # The share that can go before any request that this offer relieves falls short.
             surplus = min([shares[offer], *(spare_kw[relief_kw > 0] / relief_kw[relief_kw > 0])])
             if self._bids.divisible[offer] or surplus >= shares[offer] - LEAST_SHARE:
                 shares[offer] -= surplus
@@ -153,18 +155,18 @@ class SealedClearing:
         groups = own_groups(self._book.offers.groups)
         taken = shares > LEAST_SHARE
         size_kw = np.abs(self._relief_kw).max(axis=0, initial=0)
-        taken_rivals = np.bincount(groups, taken)[groups] - taken
+        taken_rivals = np.bincount(groups, taken)[groups] - taken  # How many others of each offer's group are taken.
         eligible = np.flatnonzero(self._bids.divisible & (taken_rivals == 0) & (size_kw > 0))
         # Offers are of one kind if they have the same relief and the same ask per kW of their size.
         per_kw = np.vstack([self._relief_kw[:, eligible], self._book.offers.asks[eligible]]) / size_kw[eligible]
-        _, kind = np.unique(per_kw.round(10) + 0.0, axis=1, return_inverse=True)
+        _, kind = np.unique(per_kw.round(10) + 0.0, axis=1, return_inverse=True)  # Adding 0.0 turns -0.0 into 0.0.
         # Of a group with nothing taken, one offer joins in if it is of the same kind as a taken offer.
         alike = np.flatnonzero(np.isin(kind, kind[taken[eligible]]))
         _, first_of_group = np.unique(groups[eligible[alike]], return_index=True)
         alike = alike[first_of_group]
         tied = eligible[alike]
         _, tied_kind = np.unique(kind[alike], return_inverse=True)
-        accepted_kw = np.bincount(tied_kind, (size_kw * shares)[tied])
+        accepted_kw = np.bincount(tied_kind, (size_kw * shares)[tied])  # Summed by kind.
         offered_kw = np.bincount(tied_kind, size_kw[tied])
         shares[tied] = (accepted_kw / offered_kw)[tied_kind]
         return shares

@@ -85,5 +85,5 @@ def rebates(bills: Floats, grid_kw: Floats) -> Floats:
 
     `grid_kw` is by home and step. Homes do not plan on the rebate.
     """
-    import_kw = np.maximum(grid_kw, 0).sum(axis=1) + 1e-12
+    import_kw = np.maximum(grid_kw, 0).sum(axis=1) + 1e-12  # Equal shares if nobody imports.
     return np.asarray(bills.sum() * import_kw / import_kw.sum())

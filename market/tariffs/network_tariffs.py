@@ -3,6 +3,9 @@
 Each design is a class of keys with two methods, which `NetworkBilling` calls. `owed` gives the bill for the month so
 far. `charges` gives the `NetworkCharge` on which each home plans, with a monthly fee scaled to the part that one
 horizon should bear.
+
+The defaults come from real tariffs. Module 3 is the time-variable network fee under section 14a EnWG. Ellevio is a
+Swedish DSO, and Elvia a Norwegian one.
 """
 
 from abc import abstractmethod
@@ -117,6 +120,7 @@ class TimeOfUse(TariffDesign):
     def _per_kwh(self, timeline: Timeline, month: Month) -> Floats:
         """Return each step's rate less the flat fee that it replaces."""
         hours, rates = np.array(self.rates).T
+        # The search finds the last rate that begins at or before each step's hour.
         return np.asarray(rates[np.searchsorted(hours, timeline.local.hour, "right") - 1] - month.ordinary_per_kwh)
 
 
@@ -132,6 +136,7 @@ class _PeakDesign(TariffDesign):
     def means_kw(self, past: MeteredDay) -> Floats:
         """Return a day's mean weighted import, by home and billing interval."""
         timeline = past.day.timeline
+        # The matrix from steps to interval means. The `PeakFee` only serves to lay out the intervals.
         weights, _ = intervals(PeakFee(price_per_kw=0, interval_minutes=self.interval_minutes).billing(timeline))
         return np.asarray((weights @ (np.maximum(past.grid_kw, 0) * self.weight(timeline)).T).T)
 
@@ -160,6 +165,7 @@ class _DailyPeaksDesign(_PeakDesign):
         past_kw = self.highest_kw(month)
         count = min(self.top, past_kw.shape[1] + month.days_left)
         fewest_new, most_new = count - past_kw.shape[1], min(count, month.days_left)
+        # Always `top` + 1 lines, of which some may repeat.
         new_peaks = np.clip(np.arange(self.top + 1), fewest_new, most_new).tolist()
         return [tuple((new / count, own[: count - new].sum() / count) for new in new_peaks) for own in past_kw]
 
@@ -179,6 +185,7 @@ class MonthlyPeak(_DailyPeaksDesign):
 
     def charges(self, month: Month) -> list[NetworkCharge]:
         price = month.planning_share * self.price_per_kw
+        # The flat last line keeps the billed level at `min_kw` or above.
         return [self.charge(month, price_per_kw=price, lines=(*own, (0, self.min_kw))) for own in self.lines(month)]
 
 
@@ -191,7 +198,7 @@ class TopThree(_DailyPeaksDesign):
 
     def weight(self, timeline: Timeline) -> Floats:
         begin, end = self.night
-        is_night = (np.asarray(timeline.local.hour) - begin) % 24 < (end - begin) % 24
+        is_night = (np.asarray(timeline.local.hour) - begin) % 24 < (end - begin) % 24  # It may span midnight.
         return np.where(is_night, self.night_weight, 1.0)
 
     def owed(self, month: Month) -> Floats:
@@ -215,6 +222,7 @@ class Steps(_DailyPeaksDesign):
     def owed(self, month: Month) -> Floats:
         from_kw, fees = np.array(self.fees).T
         level_kw = self.highest_kw(month).mean(axis=1)
+        # A level that is on a threshold, to within solver noise, pays the lower fee.
         return np.asarray(month.billed_share * fees[np.searchsorted(from_kw[1:], level_kw - 1e-6)])
 
     def charges(self, month: Month) -> list[NetworkCharge]:

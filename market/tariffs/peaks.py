@@ -54,7 +54,8 @@ class PeakFee(Parameters):
     def billing(self, timeline: Timeline) -> BillingIntervals:
         """Lay this fee's billing intervals and periods over a timeline.
 
-        Intervals that divide an hour come twice in the repeated autumn hour. Others stretch with the clock.
+        Intervals that divide an hour come twice in the repeated autumn hour. Others follow the local clock, so a clock
+        change makes one longer or shorter.
         """
         return _billing(timeline, self.interval_minutes, self.period, self.hours)
 
@@ -82,11 +83,12 @@ def _billing(
 ) -> BillingIntervals:
     """Compute the result of `PeakFee.billing`, as a function of its own so that it can be cached."""
     clock = timeline.clock(0)
+    # UTC runs on through a clock change, while the local clock repeats or skips an hour.
     times = timeline.utc if 60 % interval_minutes == 0 else timeline.local
-    offset = (60 * clock.hour + clock.minute) % interval_minutes
+    offset = (60 * clock.hour + clock.minute) % interval_minutes  # The minutes of its interval that lie before step 0.
     starts = offset + (times.values - times.values[0]) // np.timedelta64(1, "m")
     dates = timeline.local.values.astype("datetime64[D]" if period == "day" else "datetime64[M]").astype(int)
-    periods = np.maximum.accumulate(dates - dates[0])
+    periods = np.maximum.accumulate(dates - dates[0])  # Days or months since the first, never falling.
     if hours:
         periods[~within(hours, timeline)] = UNCOUNTED
     return BillingIntervals(timeline.step_minutes, interval_minutes, tuple(starts.tolist()), tuple(periods.tolist()))
@@ -100,6 +102,8 @@ def intervals(billing: BillingIntervals) -> tuple[sparse.csr_array, Ints]:
     """
     periods = np.array(billing.periods)
     counted = np.flatnonzero(periods != UNCOUNTED)
+    # List every minute of the counted steps, with its interval and its step. A minute weighs 1 / the counted minutes of
+    # its interval, and the sparse matrix adds up those of one step.
     minutes = np.add.outer(np.array(billing.starts)[counted], range(billing.step_minutes)).ravel()
     _, first, interval, lengths = np.unique(
         minutes // billing.interval_minutes, return_index=True, return_inverse=True, return_counts=True

@@ -1,6 +1,9 @@
 """The retail tariff: what a home pays for import and earns for export at its meter.
 
 `Tariff` holds the keys. It gives the `Rates` by step on which a home plans, and the `Bill` that is settled each day.
+
+`Rates.bill` is one total with the peak fee, by which a plan is valued. `Tariff.bill` gives the parts that are booked,
+without that fee. The home works out its peak fee from its peak so far, and `Settlement.retail` books it to the DSO.
 """
 
 from dataclasses import dataclass
@@ -25,6 +28,7 @@ SpotOrRate = Annotated[
     either(f"a price per kWh, prices from clock times on like {BY_CLOCK_EXAMPLE}, or the word 'spot'"),
     Money(MAX_RATE),
 ]
+"""The type of a key that is one price, prices by time of day, or "spot". `on_steps` lays the first two out by step."""
 
 
 @dataclass(frozen=True)
