@@ -124,12 +124,14 @@ class AggregatorAgent(ReportingAgent):
         `corridor` is its part of the DSO's standing limits, and `penalty_per_kwh` the price of energy beyond them.
         """
         settings = self.settings
+        # Gate closure, as a step of the run.
         now = day.first + day.step_at(GATE_CLOSURE, days_later=-1)
         expectations = expect(self._market, day, settings, stream(self._seed, "prices", day.date))
         prices = expectations.prices
         _, hot_water_gamma = settings.gammas
         forecasts_kw = self.homes.call_all(HomeAgent.prepare_bid, day, prices.mean_spot, hot_water_gamma)
         forecast_kw = np.sum(forecasts_kw, axis=0)  # The portfolio's base load and PV, a row for each.
+        # The quantile forecasts of load and PV, from which a robust bid takes its margin.
         ranges = self._history.ranges(forecast_kw, now) if self._history else None
         terms = BidTerms.of(settings, prices, ranges, corridor, penalty_per_kwh, len(self.homes), day.horizon.hours)
         lacks_ranges = self._history is not None and ranges is None
@@ -149,6 +151,7 @@ class AggregatorAgent(ReportingAgent):
 
     def nominate(self, day: Day) -> list[Plan]:
         """Start its homes' day, and return the plans that they will follow unless the DSO asks for something else."""
+        # The prices as known at midnight, and from the step in which tomorrow's are published.
         spot_per_kwh = {now: self.spot_per_kwh(day, now) for now in (0, day.publication)}
         self.homes.call_all(HomeAgent.start_day, day, spot_per_kwh)
         self._steered: Steered | None = None
@@ -164,6 +167,7 @@ class AggregatorAgent(ReportingAgent):
         free = self._plans_without_signal()
         terms = steering_terms(self._bid.terms, spot_per_kwh, self._position_kw, keeps_margin=not self._market.intraday)
         best = DecomposedPortfolio(free, self.query, self.settings.gap, self.settings.max_rounds).best(terms)
+        # Each home returns the steering that it follows, or None if it has no EMS.
         heeded = self.homes.call_each(HomeAgent.steer, steerings(terms, best))
         plans = self._plans_without_signal()
         steered = Steered(terms=terms, free=free, steerings=heeded, nominated=plans)
@@ -179,7 +183,10 @@ class AggregatorAgent(ReportingAgent):
         self.homes.send_each(HomeAgent.receive_call, calls_kw[self.numbers], self._own(nominations))
 
     def pass_on(self, awards: Sequence[Award], costs: FlexibilityCosts) -> None:
-        """Hand its homes their awards, and note what those cost them above their nominations."""
+        """Hand its homes their awards, and note what those cost them above their nominations.
+
+        That extra cost is called a home's ask here. `costs.look_ahead` is the part of it that falls after midnight.
+        """
         awards = self._own(awards)
         self._awarded = [award.plan for award in awards]
         self._asks = costs.total[self.numbers]
@@ -224,6 +231,7 @@ class AggregatorAgent(ReportingAgent):
             in_asks = 0 * self._asks
             before_kw = power_of(self._nominated).sum(axis=0)[: day.steps]
             after_kw = power_of(self._awarded).sum(axis=0)[: day.steps]
+            # `spread` is what a difference from the position costs beyond the spot price.
             cost_with_dso = settlement.spread(after_kw - self._position_kw)
             cost_without_dso = settlement.spread(before_kw - self._position_without_limits_kw)
             trading_loss = cost_with_dso - cost_without_dso

@@ -69,6 +69,8 @@ def make_bid(
     """Find the best position on these terms, and build the curves that the settings ask for.
 
     `learned` holds the bid's `ranges` and `lacks_ranges`, which are only recorded: the margin is already in `terms`.
+    Demand curves vary the prices of all hours together (`scenario_curves`) or of one hour alone (`own_price_curves`).
+    `settings.curve_hours` are the hours of the clock whose curves are reported.
     """
     tracked = _TrackedPortfolio(portfolio)
     planned = tracked.best(terms)

@@ -35,6 +35,7 @@ class DemandCurve:
     @classmethod
     def through(cls, step: int, per_kwh: Floats, kw: Floats, weights: Floats) -> "DemandCurve":
         """Fit the curve that is nearest to these weighted points, among those that never rise with the price."""
+        # Points at the same price are merged into their weighted mean. A weighted `bincount` sums by price.
         prices, price_index = np.unique(per_kwh.round(9), return_inverse=True)
         total_weight = np.bincount(price_index, weights)
         mean_kw = np.bincount(price_index, weights * kw) / total_weight
@@ -112,6 +113,7 @@ def supply_curve(
         for kw in np.linspace(0, reach_kw, points + 1)[1:].tolist():
             if abs(kw) <= SLACK_KW:
                 continue
+            # `held` prescribes the net power in these steps.
             held = replace(terms, held=(hour, planned.net_kw[hour] + kw))
             outcome = portfolio.best(held)
             if _total_excess_kw(held, outcome) <= planned_excess_kw + SLACK_KW:

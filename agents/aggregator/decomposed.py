@@ -21,7 +21,7 @@ from ...market.messages import Plan, PlanQuery, Signal, power_of
 from .position import LEAST_GAP, NET_POWER, BestPosition, BidTerms
 
 FIRST_BOX_PER_KWH, BOX_GROWTH, BOX_SHRINKAGE = 0.005, 1.5, 0.6
-"""How far prices may first lie from the box's centre, and the factors by which that distance changes."""
+"""How far prices may first lie from the box's centre, and the factors by which a round widens or narrows the box."""
 PENALTY_GAP = 0.005
 """Where no plans keep the limits, the closest are found to within this share of their penalty."""
 
@@ -39,12 +39,15 @@ class _MasterProblem:
         self._baseline_kw = power_of(baselines)
         homes, self._steps = self._baseline_kw.shape
         spec, inputs = terms.block(self._baseline_kw.sum(axis=0))
+        # One block, in periods of one step, with the power balance as its only balance.
         self._block = CompiledProgram([spec], (1,) * self._steps, (NET_POWER,))
         self._block.update(0, inputs)
+        # The objective is the block's expression `position`, and `_offset` is its constant part.
         block_lp, self._offset = self._block.linear({"position": 1.0})
         self._first_home_row, self._first_box_column = block_lp.matrix.shape
         self._highs = new_highs(presolve="off")
         load(self._highs, block_lp)
+        # The homes' rows start empty. What a home's shares lack of 1 stays with its baseline.
         check(self._highs.addRows(homes, np.full(homes, -np.inf), np.ones(homes), 0, np.zeros(homes, np.int32), [], []))
         box_kw = np.vstack([-np.eye(self._steps), np.eye(self._steps)])
         self._add_columns(np.zeros(2 * self._steps), box_kw, homes=None)
@@ -100,6 +103,7 @@ class _MasterProblem:
         """Return for each home by how much its plan would lower the objective at the present prices, or 0."""
         change_kw = np.array([plan.grid_kw for plan in plans.values()]) - self._baseline_kw
         asks = np.array([plan.cost - free.cost for plan, free in zip(plans.values(), self._baselines, strict=True)])
+        # This is minus the reduced cost of the plan's column.
         return np.asarray(np.maximum(self._home_duals - asks - self._terms.hours * change_kw @ self.adder_per_kwh, 0))
 
     def outcome(self, search: tuple[float, bool, int]) -> BestPosition:
@@ -131,6 +135,7 @@ class DecomposedPortfolio:
     def best(self, terms: BidTerms) -> BestPosition:
         """Return the best position on these terms, with a mix of plans for each home."""
         master = _MasterProblem(terms, self._baselines)
+        # The homes have costed their plans at the reference price, so this is the first guess of the adder.
         spot_shift = terms.prices.mean_spot - terms.reference_per_kwh
         offers, kept_adder = self._warm_start or ([], 0 * spot_shift)
         master.add(offers)
@@ -144,12 +149,14 @@ class DecomposedPortfolio:
             master.solve(centre, width)
             plans = self._answers(master.adder_per_kwh)
             gains = master.gains(plans)
+            # The Lagrangian bound at these prices.
             round_bound = master.objective - gains.sum()
             if round_bound > bound:
                 bound, centre = round_bound, master.adder_per_kwh
                 if master.boxed:
                     width *= BOX_GROWTH
             else:
+                # No better bound: widen the box if the homes have little to add within it, and else narrow it.
                 width *= BOX_GROWTH if gains.sum() < allowed_gap else BOX_SHRINKAGE
             master.add([(home, plans[home]) for home in np.flatnonzero(gains > 1e-7).tolist()])
             master.solve(None)

@@ -17,6 +17,7 @@ from ..home.control.base import DisclosedModel
 from .position import LEAST_GAP, NET_POWER, BestPosition, BidTerms
 
 TIME_LIMIT_S = 300.0
+"""The time limit of one solve."""
 
 
 class DirectControl:
@@ -39,20 +40,23 @@ class DirectControl:
         spec, inputs = terms.block(fixed_kw)
         program = self._program(spec, steps=len(fixed_kw))
         program.update(0, inputs)
-        # A home's needs must outweigh the penalty on the limits too.
+        # Each home has its own weights on money, the mechanism's network tariff and unmet needs.
         weights = {
             name: np.array([m.weights[name] for m in self._models.values()] or [0.0])
             for name in ("cost", charge.TERM, "unmet")
         }
+        # A home's needs must outweigh the penalty on the limits too, which is tenfold on the ramp.
         weights["unmet"] *= 1 + 10 * terms.penalty_per_kwh
         solution = program.solve({**weights, "preference": 1.0, "position": 1.0}, self._accuracy)
         plans_kw = power_of(self._baselines)
         meter_block = 1  # Each home's blocks begin with that of its meter.
+        # The block charges `fixed_kw` in full, so its cost at the reference price comes off the fixed plans' costs.
         cost = sum(plan.cost for plan in self._fixed_plans) - terms.hours * float(terms.reference_per_kwh @ fixed_kw)
         for home, model in self._models.items():
             plans_kw[home] = solution.value(meter_block, NET_POWER)
             meter_block += len(model.blocks)
         cost += solution.weighted({"cost": weights["cost"], charge.TERM: weights[charge.TERM], "preference": 1.0})
+        # The gap, whether it was closed, and the number of rounds.
         search = (solution.objective - solution.bound, solution.status == "optimal", 1)
         return BestPosition.read(terms, partial(solution.value, 0), plans_kw, cost, search)
 
@@ -66,6 +70,7 @@ class DirectControl:
             ]
             specs = [own_spec, *(spec for spec, _ in home_blocks)]
             balances = list(dict.fromkeys(name for model in self._models.values() for name in model.balances))
+            # `balances` hold within each node, which is one home. `NET_POWER` holds over all blocks together.
             program = CompiledProgram(specs, (1,) * steps, balances, (NET_POWER,))
             for number, (_, inputs) in enumerate(home_blocks, start=1):
                 program.update(number, inputs)

@@ -92,11 +92,14 @@ def expect(market: Wholesale, day: Day, settings: BiddingKeys, rng: np.random.Ge
         certain = _certain(market, market.spot.real(day), market.premium.real(day))
         return certain if market.spot.foreseen else replace(certain, prices=_hedged(certain.prices))
     every_day = range(1, HISTORY_DAYS + 1)
+    # The same market with a fixed spread in place of its file of imbalance prices, or None if a bid uses no file.
     by_rule = market.by_rule()
     if by_rule and len(market.past_paths(day, every_day)) < FEWEST_PATHS:
         found = expect(by_rule, day, settings, rng)
         return replace(found, fallback=" and ".join(filter(None, [found.fallback, "the imbalance rule's spread"])))
+    # 7, 14, 21 and so on days back.
     same_weekday = every_day[6::7]
+    # The shape is (paths, 2, steps): the spot price, and the premium, which is the imbalance price less spot.
     paths = market.past_paths(day, same_weekday)
     fallback = None
     if len(paths) < FEWEST_PATHS:
@@ -105,6 +108,7 @@ def expect(market: Wholesale, day: Day, settings: BiddingKeys, rng: np.random.Ge
     if not len(paths):
         flat = np.full(day.horizon.steps, settings.fallback_price_per_kwh)
         return replace(_certain(market, flat, 0 * flat), fallback=f"a flat {settings.fallback_price_per_kwh:g} per kWh")
+    # A row holds a path's spot prices and then its premiums, so that both are drawn together.
     drawn = sample_kernel_density(paths.reshape(len(paths), -1), settings.samples, rng)
     keep = settings.scenarios if settings.traits.scenarios else 1
     reduced = reduce_backward(PriceScenarios(drawn, np.full(len(drawn), 1 / len(drawn))), keep)

@@ -25,6 +25,7 @@ from .settings import BiddingKeys
 NET_POWER = "grid_kw"
 """The name of the balance that ties the aggregator's block to the homes' meters."""
 UNLIMITED_KW = 1e5
+"""A finite stand-in for no limit. Twice this is no limit on a difference between two powers."""
 RELUCTANCE_PER_KWH = 1e-6
 """A tiny cost on imbalance, so that the aggregator plans none where it would cost nothing."""
 LEAST_GAP = 0.005
@@ -38,6 +39,7 @@ def equations(b: Block, steps: int, scenarios: int, cyclic: bool) -> None:
       `position_kw`. The devices do not depend on the scenario, so neither does this imbalance.
     - `allowed_kw` is the net power as far as it keeps the DSO's limits. `over_kw` and `under_kw` go beyond the bounds
       and `steeper_kw` beyond the ramp, each at a penalty. That gives the closest plan if none fits.
+    - `grid_kw` is minus the homes' power, so that it adds up to zero with their meters' `grid_kw`.
     - The constraint `open` keeps the position within `open_kw` of the allowed power.
     - The expression `position` is the block's part of the objective.
 
@@ -75,7 +77,9 @@ def equations(b: Block, steps: int, scenarios: int, cyclic: bool) -> None:
     b.scenario_cost = pyo.Expression(cases, rule=scenario_cost)
     b.worst_kw = pyo.Var(bounds=(0, None))  # Or the closest plan would put all its excess in the cheapest step.
     b.within_worst = pyo.Constraint(times, rule=lambda b, t: b.over_kw[t] + b.under_kw[t] <= b.worst_kw)
+    # The factor 10 makes the closest plan pass the bounds sooner than the ramp.
     broken_kw = sum(b.over_kw[t] + b.under_kw[t] + 10 * b.steeper_kw[t] for t in times) + b.worst_kw
+    # The planned imbalance, not the parameter `b.open_kw`.
     open_kw = sum(b.short_kw.values()) + sum(b.long_kw.values())
     b.penalties = pyo.Expression(expr=b.hours * b.penalty * broken_kw)
     b.position = pyo.Expression(expr=_with_risk(b) + b.penalties + b.hours * RELUCTANCE_PER_KWH * open_kw)
@@ -97,6 +101,7 @@ def _with_risk(b: Block) -> object:
 def tail_mean(costs: Floats, probability: Floats, level: float) -> float:
     """Return the conditional value at risk: the mean cost over the dearest `1 - level` of the probability."""
     order = np.argsort(-costs)
+    # From the dearest down, each scenario counts with as much of its probability as still fits into the tail.
     weights = np.diff(np.minimum(np.cumsum(probability[order]), 1 - level), prepend=0)
     return float(weights @ costs[order] / weights.sum())
 
@@ -140,6 +145,7 @@ class BidTerms:
         hours: float,
     ) -> "BidTerms":
         """Return the terms of a day-ahead bid for so many homes, which plan on the mean spot price."""
+        # `gammas[0]` is the budget of uncertainty for net load.
         margin_kw = ranges.margin_kw(settings.gammas[0]) if ranges else np.zeros(len(prices.mean_spot))
         return cls(
             hours=hours,
@@ -167,6 +173,7 @@ class BidTerms:
             bought = slice(len(self.bought_kw))
             least_kw[bought] = most_kw[bought] = self.bought_kw
             open_kw[bought] = 2 * UNLIMITED_KW
+        # `step_kw` is the most that the power may change from one step to the next.
         ramp_kw = np.full(steps, min(corridor.step_kw - 1e-9, 2 * UNLIMITED_KW))  # Rounding must not pass it.
         if not self.cyclic and corridor.before_kw is None:
             ramp_kw[0] = 2 * UNLIMITED_KW

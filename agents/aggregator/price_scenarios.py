@@ -34,6 +34,7 @@ def sample_kernel_density(paths: Floats, count: int, rng: np.random.Generator) -
     """
     past = len(paths)
     spread = (paths - paths.mean(axis=0)) / np.sqrt(max(past - 1, 1))
+    # A random mix of the past paths' deviations has their covariance. Scott's bandwidth is past ** (-1 / 5).
     noise = rng.standard_normal((count, past)) @ spread
     return np.asarray(paths[rng.integers(past, size=count)] + past**-0.2 * noise)
 
@@ -49,6 +50,8 @@ def reduce_backward(scenarios: PriceScenarios, keep: int) -> PriceScenarios:
     while len(kept) > keep:
         to_kept = distance[:, kept]
         nearest, second = np.partition(to_kept, 1, axis=1)[:, :2].T
+        # Deleting a kept scenario sends all that are nearest to it to their second nearest. `bincount` sums that extra
+        # distance, weighted by probability, for each kept scenario.
         loss = np.bincount(to_kept.argmin(axis=1), scenarios.probability * (second - nearest), len(kept))
         kept = np.delete(kept, loss.argmin())
     probability = np.bincount(distance[:, kept].argmin(axis=1), scenarios.probability, len(kept))

@@ -17,6 +17,7 @@ LEVELS = np.arange(1, 10) / 10
 HISTORY_DAYS = 28
 """How many past days the quantiles are learned from."""
 FEWEST_DAYS = 3
+"""With fewer known days than this, there are no quantiles."""
 NEIGHBOUR_SHARE, FEWEST_NEIGHBOURS = 0.25, 20
 """The share of all past steps that count as a forecast's nearest neighbours, and their least number."""
 
@@ -33,6 +34,7 @@ def learned_quantiles(past_forecast: Floats, past_real: Floats, forecast: Floats
     usable_forecast = past_forecast[usable]
     ratio = past_real[usable] / usable_forecast
     count = min(max(round(NEIGHBOUR_SHARE * len(ratio)), FEWEST_NEIGHBOURS), len(ratio))
+    # For each step, the indices of the `count` nearest past forecasts.
     nearest = np.argpartition(np.abs(forecast[:, None] - usable_forecast), count - 1, axis=1)[:, :count]
     return np.asarray(forecast * np.quantile(ratio[nearest], LEVELS, axis=1))
 
@@ -49,6 +51,7 @@ class Quantiles:
 
         This is the closed form of equations 2 to 4 of Correa-Florez 2018.
         """
+        # Row 0 is the 10 % level and row -1 the 90 %. Net load is highest with much load and little PV.
         return np.asarray(gamma * (self.load_kw[-1] - self.pv_kw[0] - (self.load_kw[0] - self.pv_kw[-1])) / 2)
 
 

@@ -23,7 +23,7 @@ def steering_terms(bid: BidTerms, spot_per_kwh: Floats, position_kw: Floats, kee
 
     Being short or long costs the premium that the aggregator expected when it bid. No gain from imbalance is counted,
     or it would bet with all its homes, far beyond the bound on its position. With `keeps_margin`, the bid's robust
-    margin still counts as load.
+    margin still counts as load. `bought_kw` fixes the position, and covers the day but not the look-ahead.
     """
     return BidTerms(
         hours=bid.hours,
@@ -53,7 +53,7 @@ def steerings(terms: BidTerms, outcome: BestPosition) -> list[Steering]:
     shrinks the portfolio's imbalance, and 0 in the look-ahead, for which there is no position yet.
     """
     assert terms.bought_kw is not None
-    short, long = terms.prices.premiums
+    short, long = terms.prices.premiums  # What a kWh short and a kWh long cost beyond the spot price, by step.
     short_kw = outcome.net_kw - outcome.position_kw
     today = np.arange(len(short_kw)) < len(terms.bought_kw)
     above = np.where(short_kw < -ON_POSITION_KW, -long, short) * today

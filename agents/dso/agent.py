@@ -64,6 +64,7 @@ class DsoAgent(ReportingAgent):
         self._rules = instrument.rules
         self._target = settings.target(perfect_forecast)
         """The share of each limit that plans may use."""
+        # The settings include the standing limits. A DSO that never acts (`mechanism: none`) keeps none.
         self._standing = settings if self._rules.acts else StandingLimits()
         self.last_total_kw: float | None = None
         """The homes' summed net load in the last step that has passed, from which a ramp counts."""
@@ -148,8 +149,10 @@ class DsoAgent(ReportingAgent):
             statements, baseline_kw = marketplace.settle(outcome.contracts, uncurtailed_kw, counterfactual_kw, past)
         self.note_meters(day, grid_kw, baseline_kw)
         bills = self._billing.bill(self._metered) if self._billing else np.zeros(len(grid_kw))
+        # A dynamic tariff has prices on net load, by home and step.
         if outcome.billed_per_kwh is not None:
             bills = bills + day.horizon.hours * (outcome.billed_per_kwh[:, : day.steps] * grid_kw).sum(axis=1)
+        # A revenue-neutral tariff returns all bills to the homes, in proportion to their imported energy.
         rebated_share = 1.0 if self._rules.tariff.revenue_neutral else 0.0
         return DsoSettlement(statements, baseline_kw, bills, rebates=rebated_share * rebates(bills, grid_kw))
 

@@ -36,6 +36,8 @@ def background_of(reports: Sequence[Report], phases: int, others_kva: Complexes)
     if not phase_powers:
         return balanced
     at_kw = np.array([report.grid_kw for report in reports]).reshape(len(reports), -1)
+    # These arrays are by phase, home and step. `kva` is the complex power at the net load `at_kw`, and `down` and `up`
+    # are its change per kW below and above that. `pv_kw` is the output of the PV inverters.
     kva = balanced.power_kva(at_kw)
     down, up = balanced.down.copy(), balanced.up.copy()
     pv_kw = balanced.pv_kw.copy()

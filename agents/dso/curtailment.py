@@ -53,6 +53,7 @@ class Curtailment:
         """Return the power to cut of each home: positive where consumption is cut, and negative where supply is."""
         power_kw = self._keep_caps(self._intended_kw)
         hopeless = np.zeros(0, dtype=np.intp)  # The rows of the limits that no further cut relieves.
+        # Switching off a charger takes a round of its own.
         for _ in range(MAX_LIMITS + np.count_nonzero(self._at_minimum_kw)):
             usage = self._usage(power_kw)
             usage[hopeless] = 0
@@ -61,6 +62,7 @@ class Curtailment:
                 break
             relieved_kw = self._relieve(power_kw, worst, diverged=bool(np.isinf(usage[worst])))
             if np.array_equal(relieved_kw, power_kw):
+                # Give up on all limits of the same kind on the same cable.
                 hopeless = np.append(hopeless, self._security.group_of(worst))
             power_kw = relieved_kw
         cuts_kw = self._intended_kw - power_kw
@@ -91,6 +93,7 @@ class Curtailment:
     def _keep_caps(self, power_kw: Floats) -> Floats:
         """Return the net load after the cuts that bring its sum within the caps, as far as cuts can."""
         excess_kw = power_kw.sum() - np.clip(power_kw.sum(), *self._caps_kw)
+        # The excess stands in for every sensitivity, of which only the sign counts.
         spare_kw = self._spare_kw(power_kw, np.full(len(power_kw), excess_kw))
         if excess_kw and spare_kw.any():
             power_kw = power_kw + spare_kw * min(-excess_kw / spare_kw.sum(), 1)
@@ -115,6 +118,7 @@ class Curtailment:
             return self._switch_off(power_kw, sensitivity)
         change_kw = spare_kw * (usable_sensitivity >= LEAST_SENSITIVITY * usable_sensitivity.max())
 
+        # `largest_share` bisects an array of cases at once. Here there is only one.
         def too_little(share: Floats) -> Bools:
             """Return whether the limit is still broken after this share of `change_kw`."""
             moved_kw = power_kw + share[0] * change_kw

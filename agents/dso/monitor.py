@@ -51,6 +51,8 @@ class GridMonitor:
             scale = np.abs(tangent.gradient).max()
             if scale > NO_SENSITIVITY_PER_KW:
                 sensitivity = tangent.gradient / scale
+                # The tangent is `gradient @ power <= bound`, in usage. It is `strict`, and so may rule out a few plans
+                # that the real limit allows, under export or where a home's power by phase bends with its net load.
                 reverse_flow = bool(sensitivity.sum() < 0)
                 request = Request(
                     kind=tangent.kind,
@@ -67,12 +69,13 @@ class GridMonitor:
     def loading(self, power_kw: Floats, near: Sequence[Plan] | None = None) -> Bools:
         """Mark by home and step whose consumption has a high sensitivity to a broken limit, other than a ramp."""
         requests = [r for r in self.check(power_kw, near) if not r.kind.startswith("ramp") and r.sensitivity.max() > 0]
+        # `strongest` is a home's largest sensitivity in a step, with its sign. The most sensitive home has 1.
         return np.asarray(RequestMatrix(requests, *power_kw.shape).strongest() >= LEAST_SENSITIVITY)
 
     def awards(self, plans: Sequence[Plan], register: ConnectionRegister, excess_per_kwh: float) -> list[Award]:
         """Return each home's plan as an award, with limits that share out the headroom around the plans in every step.
 
-        The limits keep re-planning from causing new congestion. Each steerable home may move the same share of the way
+        The limits keep re-planning from causing new congestion. Each active home may move the same share of the way
         to its connection's rating, up or down. `excess_per_kwh` is the weight that a home gives energy beyond its
         limits.
         """
@@ -84,6 +87,7 @@ class GridMonitor:
             to_connection_kw = (
                 np.maximum(register.connection_kw[:, None] - sign * power_kw, 0) * register.active[:, None]
             )
+            # By step, the largest share of that move which keeps the grid's limits.
             share = self.security.reach(power_kw, background, sign * to_connection_kw, self.target)
             share = np.minimum(share, room_kw / np.maximum(to_connection_kw.sum(axis=0), 1e-9))
             return np.asarray(power_kw + sign * share * to_connection_kw)
@@ -107,6 +111,7 @@ def calls_kw(requests: Sequence[Request], plans: Sequence[Plan]) -> Floats:
     for request, excess_kw in zip(requests, rows.excess_kw(power_kw), strict=True):
         now_kw = power_kw[:, request.step]
         called_kw = calls_kw[:, request.step]
+        # Each home's load on the limit, or 0 if it relieves the limit or has little sensitivity to it.
         loading_kw = np.maximum(request.sensitivity * now_kw, 0) * (np.abs(request.sensitivity) >= LEAST_SENSITIVITY)
         share = np.clip(excess_kw / max(loading_kw.sum(), 1e-9), 0, 1)
         wanted_kw = now_kw * (loading_kw > 0) * share

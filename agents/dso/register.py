@@ -17,9 +17,11 @@ class ConnectionRegister:
     active: Bools
     """Whether the DSO can give the home limits, which takes an EMS or another controller that answers signals."""
     ratings: Sequence[Ratings]
+    """The rated powers of chargers and batteries (`stores_kw`), of heating (`heating_kw`), and of all supply."""
 
     def rated_kw(self, sign: int) -> Floats:
         """Return by home the power that its controllable devices can draw, for the sign 1, or supply, for -1."""
         if sign > 0:
+            # Both are tuples with a rating for each device, which `+` joins.
             return np.array([sum(ratings.stores_kw + ratings.heating_kw) for ratings in self.ratings])
         return np.array([ratings.supply_kw for ratings in self.ratings])

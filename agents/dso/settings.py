@@ -1,4 +1,7 @@
-"""The keys under `dso` in a scenario: the DSO's safety margin for forecast errors, and its standing limits."""
+"""The keys under `dso` in a scenario: the DSO's safety margin for forecast errors, and its standing limits.
+
+The keys of the standing limits are inherited. They are not kept under `mechanism: none`, in which the DSO never acts.
+"""
 
 from pydantic import Field
 

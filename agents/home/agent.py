@@ -123,6 +123,7 @@ class HomeAgent(ReportingAgent):
         self.home_state = self._state_at_start(day, self.home_state)
         self.record = Record(self.house, day.steps)
         self._limits = Signal()
+        """The terms of its award, within which it re-plans. There are none until it accepts one."""
         self._was_cut = False
         self._prepare_answers(self._information(day, 0, self.home_state, spot_per_kwh[0]))
 
@@ -159,6 +160,7 @@ class HomeAgent(ReportingAgent):
 
         `call_kw` is by step, and negative where the DSO wants more consumption.
         """
+        # Each method says whether the call changes the home's planning problem.
         changes = [method.receive_call(call_kw, self._offered[baseline.plan_id]) for method in self._methods]
         if any(changes):
             self.planner.set_market_problem(self._known_to_market)
@@ -174,6 +176,7 @@ class HomeAgent(ReportingAgent):
         """Re-plan if that is due, and return what the home will draw in step `t` unless the DSO cuts it."""
         day = self._day
         know = partial(self._known_in, t)  # Most steps need no information set, so it is built only on demand.
+        # Whether a regular re-plan on new forecasts is due.
         news = self._gets_news and t > 0 and t % max(self._replan_minutes // day.horizon.step_minutes, 1) == 0
         self.planner.revise(know, t, self._limits, was_cut=self._was_cut, news=news)
         for method in self._methods:
@@ -209,6 +212,7 @@ class HomeAgent(ReportingAgent):
         grid_kw = net_kw(outcomes, self._real, t)
         if cut_kw:  # Record what was really cut, since a device may give way more than it was asked to.
             cut_kw = net_kw(self._outcomes, self._real, t) - grid_kw
+        # Any difference from what was asked counts as curtailed, or as dimmed if nothing was curtailed.
         dimmed_kw = cut.dimmed_kw if cut.curtailed_kw else cut_kw
         kvar, _ = self._kvar_and_phase_powers(outcomes, t)
         self.record.note(
@@ -290,6 +294,7 @@ class HomeAgent(ReportingAgent):
         twin.planner.time_limit_gaps = self.planner.time_limit_gaps
         twin.planner.charge = self._counterfactual_charge
         twin.planner.follow(self._counterfactual_schedule)
+        # `good_until` is the step from which a plan must be made anew.
         if not self._gets_news and twin.planner.good_until > steps:  # The day would go exactly as planned.
             return self._counterfactual_schedule.grid_kw[:steps]
         for t in range(steps):
@@ -328,6 +333,7 @@ class HomeAgent(ReportingAgent):
         states = home_state.states
         prices = self.household.lead_in_prices
         if day.first == 0 and prices is not None:
+            # At gate closure, when the bid is due, the day's prices are not published yet.
             states = settled_states(self.household, day, prices, published=not for_the_bid)
         return home_state.opened(day, self.house.enter(self._real_horizon(day), states), self.household.tariff.peak)
 
@@ -351,12 +357,14 @@ class HomeAgent(ReportingAgent):
     def _prepare_answers(self, known: InformationSet) -> None:
         """Set up the planning problem on which signals are answered, and drop earlier answers and any steering."""
         self._known_to_market = known
+        """What the home knows when it answers signals, ahead of the day."""
         self.planner.steering = None
         self._offered: list[Schedule] = []
         """The schedules behind the plans that the home has answered with, by `plan_id`."""
         self.planner.set_market_problem(known)
 
     def _replan_context(self, known: InformationSet) -> ReplanContext:
+        """Gather what a method needs to intervene, with a function that re-plans without merging steps."""
         replan = partial(self.planner.replan, known, self._limits, may_grow=False)
         return ReplanContext(known=known, limits=self._limits, current=self.planner.current, replan=replan)
 

@@ -25,10 +25,12 @@ def dimmable_kw(house: House, outcomes: Mapping[int, Outcome], grid_kw: float) -
     battery = next((number for number in cuttable_kw if isinstance(devices[number], Battery)), None)
     if pv is not None and battery is not None and cuttable_kw[battery] > 0:
         output_kw, charge_kw = -cuttable_kw[pv], cuttable_kw[battery]
+        # `inverter_kw` is the rating of an inverter that PV and battery share, and infinite if none is given.
         from_grid_kw = 0.0 if house.charges_from_pv_only else house.inverter_kw
         cuttable_kw[pv] = -max(output_kw - max(charge_kw - from_grid_kw, 0), 0)
         cuttable_kw[battery] = max(charge_kw - max(output_kw - house.inverter_kw, 0), 0)
     load_kw = sum(kw for kw in cuttable_kw.values() if kw > 0)
+    # How far the net load can fall before the export limit clips the PV.
     export_headroom_kw = max(grid_kw + house.export_limit_kw, 0)
     if load_kw > export_headroom_kw:
         return {number: kw * export_headroom_kw / load_kw if kw > 0 else kw for number, kw in cuttable_kw.items()}
@@ -63,6 +65,7 @@ def setpoints_after(
     setpoints = {number: outcome.setpoint for number, outcome in outcomes.items()}
     total_kw = sum(parts_kw.values())
     for number, kw in parts_kw.items():
+        # The device's part of the cut as a share of its whole power, by which its setpoint is scaled down.
         share = cut_kw / total_kw * (kw / outcomes[number].power_kw)
         setpoints[number] = setpoints[number] * (1 - share)
     return setpoints

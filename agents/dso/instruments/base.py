@@ -1,4 +1,4 @@
-"""The interface of the DSO's instruments, with the two that do nothing of their own about congestion.
+"""The interface of the DSO's instruments, and `NoAction`, the instrument of a DSO that does nothing.
 
 Each day, `DsoAgent` gives its `CongestionManagement` a `DayAhead` and the requests for relief, and gets back a
 `MechanismOutcome` with an award for each home.
@@ -70,6 +70,7 @@ class MechanismOutcome:
         Those homes plan anew under their signals, and keep them through the day. The others keep their plans.
         """
         plans = dict(enumerate(day_ahead.plans)) | dict(day_ahead.query(terms))
+        # The check finds what the new plans leave unmet. No request has a price.
         trade = Trade.of(day_ahead.plans, list(plans.values()), requests, day_ahead.monitor.check)
         return cls.of(day_ahead, trade, [Award(plan, terms.get(home, Signal())) for home, plan in plans.items()])
 

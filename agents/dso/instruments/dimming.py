@@ -27,6 +27,7 @@ class Dimming(CongestionManagement):
 
     def __init__(self, rules: Mechanism, register: ConnectionRegister) -> None:
         super().__init__(rules, register)
+        # The floor follows from a home's number of stores, such as chargers and batteries, and its heating's ratings.
         self._floor_kw = np.array([rules.dimming.floor_kw(len(r.stores_kw), r.heating_kw) for r in register.ratings])
 
     def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
@@ -49,6 +50,7 @@ class Dimming(CongestionManagement):
         terms: dict[int, Signal] = {}
         for _ in range(self.rules.auction(day_ahead.day).max_rounds):
             latest = list(plans.values())
+            # `loading` marks by home and step whose consumption has a high sensitivity to a broken limit.
             further = day_ahead.monitor.loading(power_of(latest), latest) & ~self._announced
             if not further.any():
                 return terms, True
@@ -60,6 +62,7 @@ class Dimming(CongestionManagement):
 
     def _terms(self, home: int, day_ahead: DayAhead) -> Signal:
         """Return the signal that limits a home in its announced steps to the floor plus base load beyond its PV."""
+        # `fixed_kw` is the base load less the PV.
         limit_kw = self._floor_kw[home] + np.maximum(day_ahead.plans[home].fixed_kw, 0)
         upper_kw = np.where(self._announced[home], limit_kw, np.inf)
         return Signal(upper_kw=upper_kw, excess_per_kwh=self.rules.max_price_per_kwh, effort="fair")
@@ -70,6 +73,7 @@ class Dimming(CongestionManagement):
         A home is dimmed if that was announced, or if it loads a limit that is broken even after the announced dimming.
         """
         grid_kw, devices_kw = np.array([(intent.grid_kw, intent.dimmable_load_kw) for intent in intents]).T
+        # The devices draw no more from the grid than the net load. The next line sets what is not above the floor to 0.
         above_floor_kw = np.minimum(grid_kw, devices_kw) - self._floor_kw
         above_floor_kw *= above_floor_kw > 1e-6
         announced = self._announced[:, t]

@@ -25,13 +25,14 @@ class DynamicTariff(CongestionManagement):
             rows, prices, closed = self._marginal(day_ahead, requests)
         else:
             rows, prices, closed = self._surcharge(day_ahead, requests)
+        # A request's price is per kW for one step, so dividing by the step's hours gives a price per kWh.
         per_kwh = rows.prices_at_homes(prices) / day_ahead.day.horizon.hours
         terms = {home: Signal(adder_per_kwh=adder) for home, adder in enumerate(per_kwh) if adder.any()}
         outcome = MechanismOutcome.on_terms(day_ahead, rows.requests, terms)
         return replace(outcome, trade=replace(outcome.trade, prices=prices, closed=closed), billed_per_kwh=per_kwh)
 
     def _surcharge(self, day_ahead: DayAhead, requests: list[Request]) -> tuple[RequestMatrix, Floats, bool]:
-        """Price each request in proportion to the relief that it needs, with the same results as `_marginal` has.
+        """Price each request in proportion to the relief that it needs, and return a tuple like `_marginal`'s.
 
         The prices are scaled so that the tariff is `surcharge_per_kwh` at the worst home and step. There are no rounds,
         so the last result is always True.

@@ -22,7 +22,7 @@ MAX_CHECKS = 10
 
 
 class OperatingEnvelopes(CongestionManagement):
-    """The instrument that gives each steerable home an operating envelope.
+    """The instrument that gives each active home an operating envelope.
 
     Passive homes cannot follow one, so the DSO counts on their plans.
     """
@@ -45,6 +45,7 @@ class OperatingEnvelopes(CongestionManagement):
         """Return the limits in one direction by home and step, under the rule of sharing that the keys choose."""
         keys = self.rules.envelopes
         most_kw = self.register.connection_kw * self.register.active
+        # What the controllable devices can draw or supply, plus an allowance for the rest of the home.
         rated_kw = self.register.rated_kw(search.sign) + keys.base_kw
         weights = rated_kw if keys.sharing == "proportional" else np.ones(len(most_kw))
         shared_kw = search.shared_kw(weights, most_kw)
@@ -70,6 +71,7 @@ class _LimitSearch:
 
     def shared_kw(self, weights: Floats, most_kw: Floats) -> Floats:
         """Return the largest safe limits in proportion to `weights`, each capped at `most_kw`. Both are by home."""
+        # The weights, scaled up until the last home reaches its cap. The bisection is for a share of this.
         full_kw = (weights * (most_kw / weights).max())[:, None]
 
         def limits_at(share: Floats) -> Floats:
@@ -101,6 +103,7 @@ class _LimitSearch:
         homes, steps = least_kw.shape
         sensitivity = np.array([r.sensitivity for r in requests])
         request_steps = np.array([r.step for r in requests])
+        # A request is `sensitivity @ power <= limit_kw`, less a tolerance. The passive homes use up a part of it.
         room_kw = [r.limit_kw - r.tolerance_kw - r.sensitivity @ self._others_kw[:, r.step] for r in requests]
         # Every request leaves room for `least_kw`, so that the programme always has a solution.
         room_kw = np.maximum(room_kw, (self.sign * sensitivity * least_kw[:, request_steps].T).sum(axis=1))

@@ -26,6 +26,7 @@ class Central(CongestionManagement):
             day_ahead.plans, requests, day_ahead.query, day_ahead.monitor.check, self.rules.auction(day_ahead.day)
         )
         awards = day_ahead.monitor.awards(trade.plans, self.register, self.rules.max_price_per_kwh)
+        # The offers are kept only for working out payments, and there are none.
         return MechanismOutcome.of(day_ahead, replace(trade, offer_set=None), awards)
 
 
@@ -33,7 +34,7 @@ class Market(CongestionManagement):
     """The instrument by which the DSO buys relief from sellers in a local flexibility market."""
 
     def __init__(self, rules: Mechanism, register: ConnectionRegister, marketplace: Marketplace) -> None:
-        """Build the instrument. Homes that are held out of the market do not count as steerable, and get no limits."""
+        """Build the instrument. Homes that are held out of the market do not count as active, and get no limits."""
         super().__init__(rules, replace(register, active=register.active & ~marketplace.held_out))
         self.marketplace = marketplace
 
@@ -48,6 +49,7 @@ class Market(CongestionManagement):
         awards = self.marketplace.place_orders(with_headroom)
         outcome = MechanismOutcome.of(day_ahead, trade, awards)
         contracts, closed = self.marketplace.contracts(outcome.costs)
+        # These differ from the traded plans where a gaming seller has its homes raise their baseline.
         plans = [award.plan for award in awards]
         return replace(outcome, contracts=contracts, trade=replace(trade, plans=plans, closed=trade.closed and closed))
 

@@ -75,6 +75,7 @@ class Schedule:
     """A function that returns the devices' setpoints. They are read on demand, as most schedules are never used."""
     devices_kw: Callable[[], Mapping[str, Floats]] = dict
     """A function that returns the power of the devices, by result column."""
+    # The default looks the name up in an empty dict, and so raises a `KeyError`.
     extension_value: Callable[[str], Floats] = dict[str, Floats]().__getitem__
     """A function that returns the solved values of an extension's variable, such as `offer.flex_kw`."""
     status: str = "optimal"
@@ -92,8 +93,10 @@ class Schedule:
         again.
         """
         adder_cost = self.horizon.hours * float(np.sum(signal.adder_per_kwh * self.grid_kw))
+        # No plan of this home costs less under the signal. The market builds its Lagrangian bound from this.
         bound = self.cost + adder_cost - self.gap if self.is_optimal else -inf
         load_kw = self.horizon.conditions.load_kw
+        # Plain wiring has even phases, and reactive power only from the base load.
         if wiring is None or wiring.is_plain:
             phase_powers = None
             kvar_per_kw = wiring.load_kvar_per_kw if wiring else 0

@@ -33,8 +33,8 @@ def on_peak(b: Block, steps: int, means: tuple[Interval, ...], lines: int, fees:
 
     `means` gives each billing interval as shares of the periods. `under_peak` keeps each interval's mean of the
     weighted import below `peak_kw`, apart from an excess that has a price of its own. `level` makes the billed level
-    the highest of so many straight `lines` in the peak. That level costs `price_per_kw` and, in a stepped tariff with
-    so many `fees`, the fee of its tier.
+    the highest of so many straight `lines` in the peak, which account for the month's earlier peaks. That level costs
+    `price_per_kw` and, in a stepped tariff with so many `fees`, the fee of its tier.
     """
     import_kw = b.parent_block().parent_block().import_kw
     intervals = range(len(means))
@@ -55,6 +55,7 @@ def on_peak(b: Block, steps: int, means: tuple[Interval, ...], lines: int, fees:
 def _tier_fee(b: Block, fees: int) -> object:
     """Add the choice of one tier of a stepped tariff, which must cover the billed level, and return that tier's fee."""
     declare(b, "up_to_kw fee", fees)
+    # A "step" in these names, as in `peak.steps`, is a tier of the tariff and not a time step.
     b.in_step = pyo.Var(range(fees), bounds=(0, 1))
     b.only_one = pyo.SOSConstraint(var=b.in_step, sos=1)
     b.one_step = pyo.Constraint(expr=sum(b.in_step.values()) == 1)
@@ -79,6 +80,7 @@ def charged(charge: NetworkCharge, steps: slice, horizon: Horizon, connection_kw
 
 def _peak_block(peak: PeakCharge, steps: slice, horizon: Horizon, connection_kw: float) -> FilledBlock:
     """Return the block `on_peak` with its inputs for this peak charge. The other arguments are as in `charged`."""
+    # This fee without a price serves only to lay out the billing intervals.
     billing = PeakFee(price_per_kw=0, interval_minutes=peak.interval_minutes).billing(horizon.timeline)
     means = interval_means(billing, horizon.lengths)
     out_of_reach_kw = 2 * connection_kw  # A finite bound that no import reaches, in place of infinity.
@@ -87,6 +89,7 @@ def _peak_block(peak: PeakCharge, steps: slice, horizon: Horizon, connection_kw:
         "price_per_kw": peak.price_per_kw,
         "max_kw": min(peak.max_kw, out_of_reach_kw),
         "max_excess_kw": 0.0 if peak.excess_per_kwh is None else out_of_reach_kw,
+        # The price per kWh times an interval's mean length in hours.
         "excess_per_kw": (peak.excess_per_kwh or 0.0) * horizon.steps * horizon.hours / len(means),
         "weight": horizon.mean(peak.weight[steps]),
         "slope": slopes,

@@ -29,6 +29,7 @@ NEED_WEIGHT = 1000.0
 HOPED_GAP = 1e-4
 """The gap to try for, in EUR. It is so small because a day's flexibility often costs a home under a cent."""
 LEAST_COST = Objective()
+"""The default objective, which counts only money."""
 
 
 class _Layout(NamedTuple):
@@ -37,6 +38,7 @@ class _Layout(NamedTuple):
     first: int
     """The step of the run at which the horizon begins."""
     growing: tuple[int, ...]
+    """The number of steps in each period, or empty if all have one."""
     specs: list[BlockSpec]
 
 
@@ -113,8 +115,10 @@ class Ems:
         lowest = -np.minimum(highest, self._house.export_limit_kw)
         if self._overdraws:
             # An appliance that is under way may be bound to go on, so any may pass the limit.
+            # Appliances and plug-ins have `fine` blocks, which are by step even where periods are longer.
             appliances = [(spec, inputs) for spec, inputs in blocks if spec.fine]
             others = [(spec, inputs) for spec, inputs in blocks if not spec.fine]
+            # `power_range` gives the summed power at its lowest, with all variables at zero, and at its highest.
             _, _, appliances_kw = power_range(appliances, horizon.lengths)
             _, others_idle_kw, _ = power_range(others, horizon.lengths)
             idle_kw = base_kw + others_idle_kw
@@ -198,6 +202,7 @@ class Ems:
         reader = SolutionReader(self._house, horizon, device_specs)
         return Schedule(
             horizon=horizon,
+            # From periods back to steps.
             grid_kw=horizon.spread(solution.value(METER, "grid_kw")),
             money=money,
             cost=self._objective_weights.money_weight * money + network_charge + solution.total("preference"),

@@ -2,6 +2,7 @@
 
 Each is a balance, which adds up to zero over the blocks of a home's MILP in every period. The blocks of PV and battery
 add their own parts, and `meter.py` calls `equations` for the bounded variable that takes up the rest.
+A hybrid inverter is one that PV and battery share.
 """
 
 import pyomo.environ as pyo
@@ -25,6 +26,7 @@ def equations(meter: Block, steps: int, balances: tuple[str, ...]) -> None:
     declare(meter, "fixed_pv_kw", steps)
     if HYBRID in balances:
         declare(meter, "inverter_kw")
+        # The devices' parts count consumption as positive, so the balance makes `ac_kw` positive for supply.
         meter.ac_kw = pyo.Var(range(steps), bounds=(-meter.inverter_kw, meter.inverter_kw))
         meter.hybrid_kw = pyo.Expression(range(steps), rule=lambda b, t: b.ac_kw[t] - b.fixed_pv_kw[t])
     if SOLAR_ONLY in balances:

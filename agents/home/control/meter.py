@@ -62,6 +62,7 @@ def _time_sharing(b: Block, steps: int) -> None:
     b.exporting = pyo.Var(range(steps), bounds=(0, 1))
     b.from_pv_kw = pyo.Var(range(steps), bounds=(0, None))
     b.from_stores_kw = pyo.Var(range(steps), bounds=(0, None))
+    # These two are balances, which make the variables above equal to the PV's output and the stores' discharging.
     b.generated_kw = pyo.Expression(range(steps), rule=lambda b, t: -b.from_pv_kw[t])
     b.released_kw = pyo.Expression(range(steps), rule=lambda b, t: -b.from_stores_kw[t])
     b.turns = pyo.ConstraintList()
@@ -73,7 +74,11 @@ def _time_sharing(b: Block, steps: int) -> None:
 
 
 def balances(house: House, rates: Rates) -> tuple[str, ...]:
-    """Name the expressions that tie the devices' blocks to each other and to the meter's."""
+    """Name the expressions that tie the devices' blocks to each other and to the meter's.
+
+    Beside the power, these are the supply that `_time_sharing` needs, and the heat that one device puts into rooms that
+    another models.
+    """
     names = [BALANCE, *_couplings(house)]
     if rates.inverted:
         names += ["generated_kw", "released_kw"]

@@ -2,7 +2,8 @@
 
 These are the aims of Gasser 2021, section 3.1, to which the equation numbers refer. Each aim is a set of weights. The
 EMS passes those for the rooms and the EVs to the devices' blocks, and gets the terms for carbon and the peak from
-`Objective.extensions`.
+`Objective.extensions`. The most flexible states leave room both ways: a room inside its comfort band, and an EV that
+charges evenly. K2 and kWh2 are the squares of kelvin and kWh.
 """
 
 from typing import Literal, NamedTuple
@@ -89,6 +90,7 @@ class Objective(Parameters):
             extensions["carbon"] = MeterExtension(block, float(np.abs(per_kwh).max()))
         if price := self.peak_price_per_kw:  # Equation 6.
             fee = PeakFee(price_per_kw=price, interval_minutes=horizon.timeline.step_minutes, counts_export=True)
+            # No peak has been reached so far, and the fee counts as a preference.
             extension = meter.peak_extension(fee, 0.0, horizon, "preference")
             assert extension is not None
             spec, inputs = extension

@@ -30,7 +30,10 @@ class Rolling(Parameters):
         return self
 
     def lengths(self, steps: int, step_minutes: int) -> tuple[int, ...]:
-        """Divide a horizon of so many `steps` that begins on the hour into periods, and return the steps in each."""
+        """Divide a horizon of so many `steps` that begins on the hour into periods, and return the steps in each.
+
+        With `growing_steps` of [[2, 30]], three hours in steps of 15 minutes give eight periods of 1 and two of 2.
+        """
         lengths: list[int] = []
         while (done := sum(lengths)) < steps:
             reached = [minutes for hours, minutes in self.growing_steps if done * step_minutes >= 60 * hours]

@@ -56,6 +56,7 @@ class SolutionReader:
         The values of a `fine` block are by step already. Those of any other are by period.
         """
         length = self._horizon.steps if spec.fine else self._horizon.periods
+        # A device with several controls has a further axis.
         values = np.zeros((length, *block_values.shape[1:]))
         values[spec.first_step : spec.first_step + len(block_values)] = block_values
         return values if spec.fine else self._horizon.spread(values)

@@ -61,6 +61,7 @@ class BlockOptions:
     cyclic: bool = False
     """Whether batteries and tanks begin as they end, at a level that the solver picks, whatever their state."""
     inverter_kw: float = inf
+    """The rating of an inverter that PV and battery share, or infinity if none is given."""
     export_limit_kw: float = inf
     """The most that the home may feed in.
 
@@ -69,6 +70,8 @@ class BlockOptions:
 
     def whole(self, horizon: Horizon) -> Floats:
         """Mark with 1 the periods in which switches are binary, and with 0 those that are relaxed or past."""
+        # `edges` are the steps at which periods begin, and `ahead` is 0 in the past. A period of several steps is
+        # always relaxed.
         edges = horizon.edges
         return np.where((edges[:-1] < self.binary_until) & (np.diff(edges) == 1), horizon.ahead, 0)
 

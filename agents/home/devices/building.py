@@ -47,12 +47,12 @@ class Building(Parameters):
     @property
     def capacity_kwh_per_k(self) -> Floats:
         """The heat capacities of the water, the floor and the room."""
-        return np.asarray(CAPACITY_KJ_PER_K_M2 * self.floor_m2 / 3600)
+        return np.asarray(CAPACITY_KJ_PER_K_M2 * self.floor_m2 / 3600)  # From kJ to kWh.
 
     @property
     def conductance_kw_per_k(self) -> tuple[float, float, float]:
         """The conductances from water to floor, from floor to room, and from room to outside."""
-        area = self.floor_m2 / 1000
+        area = self.floor_m2 / 1000  # The 1000 turns W into kW.
         return WATER_TO_FLOOR_W_PER_K_M2 * area, FLOOR_TO_ROOM_W_PER_K_M2 * area, self.loss_w_per_k / 1000
 
     def ambient_kw(self, conditions: Conditions, at: int | slice) -> Floats:
@@ -104,13 +104,18 @@ class Dynamics:
         Each mode decays by itself, so its path is a first-order filter of `ambient_kw`.
         """
         modes = zip(self.mode_decay, self.to_modes @ self.ambient, self.to_modes @ state, strict=True)
+        # This is x[t] = decay * x[t - 1] + gain * ambient_kw[t], from x[-1] = start.
         paths = [lfilter([gain], [1, -decay], ambient_kw, zi=[decay * start])[0] for decay, gain, start in modes]
         return np.asarray(self.modes @ np.array(paths))
 
 
 @lru_cache(maxsize=4096)
 def dynamics(building: Building, hours: float) -> Dynamics:
-    """Discretise a building's heat equations for a step of so many hours, by their eigenvalues."""
+    """Discretise a building's heat equations for a step of so many hours, by their eigenvalues.
+
+    With the capacities C and the conductances G, they are C dT/dt = -G T + heat. Over a step, T decays by the matrix
+    exp(-inv(C) G hours) toward the steady state inv(G) heat.
+    """
     water_floor, floor_room, room_outside = building.conductance_kw_per_k
     conductance = np.array(
         [

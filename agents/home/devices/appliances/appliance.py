@@ -132,20 +132,22 @@ class Appliance(Work, Equipment):
                 {"then": PAUSING_DRYER, "quiet_hours": QUIET_HOURS} if habit is LAUNDRY else {}
             )
             for day, rng in owner.days.streams(owner.name, habit.name):
+                # The chance is for three persons, and grows in proportion to their number.
                 is_used = rng.random() < owner.persons / 3 * habit.runs_per_day
                 loaded_h = rng.uniform(*habit.loaded_h)
                 finish_by = clock_at(day, loaded_h + rng.uniform(*habit.slack_h))
-                # One that was loaded the day before the run is left in only if it can still be done.
+                # One that was loaded the day before the run is left in only if 3 hours remain to do it.
                 if is_used and finish_by >= start + timedelta(hours=3):
                     window = {"earliest": clock_at(day, loaded_h), "finish_by": finish_by}
                     runs.append(cls(profile_kw=habit.profile_kw, profile_minutes=15, **window, **laundry_keys))
         return runs
 
     def devices(self, timeline: Timeline) -> Sequence[DeviceModel[Any]]:
-        begin, end = period(self.earliest, self.finish_by, timeline)
+        begin, end = period(self.earliest, self.finish_by, timeline)  # In steps of the run.
         window = Window(timeline, begin, end, self.quiet_hours)
         if self.then is None:
             return [self.cycle(window)]
         first = Programme.within(window, self.profile_kw, self.profile_minutes)
         second = self.then.cycle(window)
+        # The first keeps only the starts that leave the second time for its work.
         return [Chain(first.done_by(second.latest_start), second)]

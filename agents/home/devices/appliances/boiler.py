@@ -50,7 +50,7 @@ def equations(b: Block, steps: int, length: int, holds: int) -> None:
         """Count the reheatings that run in any of the steps from `first` to `last`."""
         return b.reheats_by[min(last, steps - 1)] - (b.reheats_by[first - length] if first >= length else 0)
 
-    hot = b.heating.finished.by
+    hot = b.heating.finished.by  # By step, 1 once the first heating has finished.
     reheating = [b.under_way[t] + reheats_touching(t, t) for t in range(steps)]
     b.heated_first = pyo.Constraint(range(steps), rule=lambda b, t: reheating[t] <= hot[t])
     b.stays_hot = pyo.Constraint(
@@ -108,6 +108,7 @@ class Boiler(Equipment):
         begin, end = period(self.earliest, self.use_at, timeline)
         heating = Programme.within(Window(timeline, begin, end), (self.power_kw,), self.heat_minutes)
         reheat = Phase.of(self.reheat_kw, self.reheat_minutes, timeline.step_minutes)
+        # The 1e-9 keeps a rounding error from costing a whole step.
         holds = floor(self.holds_minutes / timeline.step_minutes + 1e-9)
         return [BoilerRun(heating, reheat, holds, use=floor(end + 1e-9))]
 
@@ -142,6 +143,7 @@ class BoilerRun(DeviceModel[BoilerState]):
         return self.heating.announced
 
     def span(self, horizon: Horizon) -> range:
+        # `extent` is the first step in which the first heating may draw power, and the step after the last.
         return horizon.span(self.heating.extent[0], max(self.heating.extent[1], self.use))
 
     def outlasts(self, horizon: Horizon) -> bool:
@@ -177,6 +179,7 @@ class BoilerRun(DeviceModel[BoilerState]):
             "excused": (step < ends) | (step + self.holds >= min(self.use, horizon.stop)),
         }
         part = BlockSpec(equations, (len(span), self.reheat.steps, self.holds), span.start, fine=True)
+        # `leading_block` is the first heating's block with `finished.by`.
         return with_inner((part, inputs), heating=self.heating.leading_block(state.started, horizon, span))
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
@@ -198,6 +201,7 @@ class BoilerRun(DeviceModel[BoilerState]):
         now = step.number
         ends = self._heat_ends(state)
         last_chance = self.use - self.reheat.steps
+        # If the water would cool before its use, reheat when it has cooled, or earlier if no later reheating fits.
         must_reheat = ends + self.holds < self.use and now >= min(ends + self.holds, last_chance)
         may_reheat = state.started is not None and ends <= now <= last_chance
         reheated = now if may_reheat and (must_reheat or setpoint > 0.5) else state.reheated

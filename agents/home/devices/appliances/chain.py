@@ -20,6 +20,7 @@ def equations(b: Block, steps: int) -> None:
     """Join the inner blocks `first` and `second`, so that the second begins only once the first has finished.
 
     That is the constraint `in_order`. The power and the start signal `begins` are the sums of the two appliances'.
+    `finished.by[t]` is 1 once the first has finished, and comes with its `leading_block`.
     """
     b.in_order = pyo.Constraint(range(steps), rule=lambda b, t: b.second.begins[t] <= b.first.finished.by[t])
     b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.first.power_kw[t] + b.second.power_kw[t])
@@ -45,6 +46,7 @@ class Chain(DeviceModel[ChainState]):
         return self.first.announced
 
     def span(self, horizon: Horizon) -> range:
+        # An `extent` is the first step of the run in which an appliance may draw power, and the step after the last.
         begins, ends = zip(self.first.extent, self.second.extent, strict=True)
         return horizon.span(min(begins), max(ends))
 

@@ -30,11 +30,13 @@ class Window:
 
     def starts(self, length: float) -> Ints:
         """Return the steps from which an appliance may draw power for `length` steps (Avramidis 2021, equation 10)."""
+        # The 1e-9 keeps a rounding error from costing a whole step.
         starts = np.arange(max(ceil(self.begin - 1e-9), 0), floor(self.end - length + 1e-9) + 1)
         if not (self.quiet_hours and len(starts)):
             return starts
         touched = ceil(length - 1e-9)
         quiet = within(self.quiet_hours, self.timeline.window(int(starts[0]), len(starts) + touched - 1))
+        # A moving sum: for each start, the number of quiet steps among those in which it would draw power.
         quiet_steps_touched = np.convolve(quiet.astype(int), np.ones(touched, int), "valid")
         return np.asarray(starts[quiet_steps_touched == 0])
 

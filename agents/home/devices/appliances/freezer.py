@@ -96,7 +96,8 @@ class FreezerModel(DeviceModel[tuple[float, ...]]):
 
     def model(self, state: tuple[float, ...], horizon: Horizon, options: BlockOptions) -> FilledBlock:
         step = np.arange(horizon.steps)
-        # These are the past rests that still lie in the window that ends at each step.
+        # These are the past rests that still lie in the window that ends at each step. The oldest drops out first, so
+        # a state of (1, 0, 1) gives 2, 1, 1 from now on.
         rested = np.zeros(horizon.steps + self.window)
         rested[horizon.now : horizon.now + len(state)] = np.cumsum(state[::-1])[::-1]
         ahead = 1.0 * (step >= horizon.now)
@@ -120,5 +121,6 @@ class FreezerModel(DeviceModel[tuple[float, ...]]):
         return float(power_kw <= 0)
 
     def act(self, state: tuple[float, ...], setpoint: float, step: Step) -> Outcome:
+        # Rest as far as the window still allows. The new state drops the oldest rest.
         rest = round(max(min(setpoint, 1.0, self.rests - sum(state)), 0.0), 6)
         return Outcome((*state, rest)[1:], self.power_kw - self.saved_kw * rest, rest)

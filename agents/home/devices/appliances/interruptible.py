@@ -26,7 +26,7 @@ def equations(b: Block, steps: int, work: int, warm: int, cool: int) -> None:
     `cycle_time` hold the steps of work between `least_steps` and `most_steps`, and `missing_steps` are a shortfall.
     `begins[t]` is the setpoint: 1 if it works one warm-up after step t.
     """
-    past = cool + 1
+    past = cool + 1  # The counters' index of step 0.
     count = past + steps
     declare(b, "work_kw warm_kw cool_kw kwh_per_step least_steps most_steps")
     declare(b, "must_work may_work", count)
@@ -56,6 +56,7 @@ def equations(b: Block, steps: int, work: int, warm: int, cool: int) -> None:
 
     def power_kw(b: Block, t: int) -> object:
         i = past + t
+        # It warms up if a stretch begins within `warm` steps, and cools down if one has ended within the last `cool`.
         warming = by(b.begun, i + warm) - b.begun[i]
         cooling = b.ended[i] - b.ended[i - cool]
         return b.ahead[t] * (b.work_kw * on[i] + b.warm_kw * warming + b.cool_kw * cooling)
@@ -104,6 +105,7 @@ class Interruptible(Cycle[tuple[int, ...]]):
 
     @property
     def latest_start(self) -> int:
+        # Each step of work takes one start, so this is the first of the last `work.steps` starts.
         return int(self.allowed_starts[-self.work.steps :][0]) if len(self.allowed_starts) else self.loaded
 
     def outlasts(self, horizon: Horizon) -> bool:
@@ -134,6 +136,7 @@ class Interruptible(Cycle[tuple[int, ...]]):
             "warm_kw": self.warm.kw,
             "cool_kw": self.cool.kw,
             "kwh_per_step": self.work.kw * horizon.hours,
+            # Work that still fits after the horizon may be left for then.
             "least_steps": float(committed.sum() + max(left - self._work_steps_after(horizon), 0)),
             "most_steps": float(committed.sum() + left),
             "must_work": committed.astype(float),
@@ -155,6 +158,7 @@ class Interruptible(Cycle[tuple[int, ...]]):
         )
         if setpoint > 0.5 and may_work and len(state) < self.work.steps and self.may_start_in(now):
             state = (*state, works_at)
+        # `on` is a step of work. It begins a stretch if `on - 1` is not one, and ends it if `on + 1` is not.
         warming = any(now < on <= works_at and on - 1 not in state for on in state)
         cooling = any(on < now <= on + self.cool.steps and on + 1 not in state for on in state)
         power_kw = self.work.kw * (now in state) + self.warm.kw * warming + self.cool.kw * cooling

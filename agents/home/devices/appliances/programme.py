@@ -60,6 +60,7 @@ class Programme(Cycle[int | None]):
     """A `Programme` is one run of an appliance that goes through a fixed power profile once it has started.
 
     A setpoint of 1 starts it. Its state is the step of the run in which it started, or None before that.
+    From `Cycle` it has `allowed_starts`, the steps of the run in which it may start, and `deadline`, the last of them.
     """
 
     profile_kw: Floats
@@ -71,6 +72,7 @@ class Programme(Cycle[int | None]):
 
         Its power levels, each `level_minutes` long, are averaged onto steps with their energy kept.
         """
+        # The times at which the levels change, in steps from the start.
         edges = np.arange(len(levels_kw) + 1) * level_minutes / window.timeline.step_minutes
         profile_kw = interval_means(edges, np.array(levels_kw), np.arange(ceil(edges[-1] - 1e-9) + 1.0))
         return cls(loaded=max(floor(window.begin), 0), allowed_starts=window.starts(edges[-1]), profile_kw=profile_kw)
@@ -102,7 +104,9 @@ class Programme(Cycle[int | None]):
     def block(self, state: int | None, horizon: Horizon, span: range) -> FilledBlock:
         now = horizon.first + horizon.now
         step = horizon.first + np.arange(span.start, span.stop)
+        # No start is left once it has started.
         starts = self.allowed_starts[(self.allowed_starts >= now) & (state is None)]
+        # It must start within this horizon, or be a shortfall.
         due = state is None and now <= self.deadline < horizon.stop
         if due and len(starts):  # It finishes within the horizon if it can, since power past the end would be free.
             starts = starts[starts <= max(starts[0], horizon.stop - self.length)]

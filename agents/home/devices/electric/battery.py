@@ -24,6 +24,7 @@ def equations(b: Block, steps: int, drives: bool, cyclic: bool) -> None:
 
     `hybrid_kw` is its power through an inverter that it shares with the PV. `solar_kw` takes its charging from the PV's
     output, for a battery that may not charge from the grid. The meter's block enforces each only where it applies.
+    `drives` is for EVs and false here, and a `cyclic` store begins with the energy that it ends with.
     """
     storage.equations(b, steps, drives, cyclic)
     b.hybrid_kw = pyo.Expression(range(steps), rule=lambda b, t: b.power_kw[t])
@@ -57,6 +58,8 @@ class Battery(Storage, DeviceModel[float]):
     def draw(cls, owner: Owner) -> Self:
         """Draw its capacity and wear. Its power is half of its capacity per hour, unless a homes table gives it."""
         rng = owner.random("battery")
+        # `mix` has the population's ranges, and `sizes` what a homes table gives. `roof_scale` is 1 for a house, and
+        # may be more for a block of flats.
         mix, sizes = owner.mix, owner.sizes
         capacity_kwh = sizes.get("battery_kwh", owner.roof_scale * rng.uniform(*mix.battery_kwh))
         power_kw = sizes.get("battery_kw", capacity_kwh / 2)
@@ -81,6 +84,7 @@ class Battery(Storage, DeviceModel[float]):
         """Build the battery's block, which must end the horizon at `soc_end` or above unless the plan is cyclic."""
         soc_end = min(max(self.soc_start, self.soc_min), self.soc_max) if self.soc_end is None else self.soc_end
         floor_kwh = 0.0 if options.cyclic else soc_end * self.capacity_kwh
+        # It is connected in all periods that are not past. The store's block then gets this file's `equations`.
         part, inputs = self.block(state, floor_kwh, horizon.ahead, horizon, options, cyclic=options.cyclic)
         return replace(part, equations=equations), inputs
 

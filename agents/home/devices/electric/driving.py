@@ -37,6 +37,7 @@ class DrivingHabit:
         """
         leaves = clock_at(owner.days.dates[0], np.clip(self.leaves_h, 5, 12)).time()
         returns = clock_at(owner.days.dates[0], np.clip(self.returns_h, 13, 21)).time()
+        # The trip's energy as a distance, at the default consumption of a `Week`.
         km = 100 * min(self.trip_kwh, 0.7 * ev.power_kw * 8) / Week.model_fields["kwh_per_100km"].default
         trips = tuple(Trip(day=day, depart=leaves, arrive=returns, km=km) for day in DAYS[:6])
         return Week(trips=trips, soc_depart=self.soc_depart)
@@ -54,6 +55,7 @@ class DrivingHabit:
             hours = (depart - max(arrive, days.timeline.clock(0))) / timedelta(hours=1)
             # A driver who needs more than the night or the battery allows charges the rest on the road.
             most_kwh = min(0.7 * ev.power_kw * hours, (self.soc_depart - ev.soc_min) * ev.capacity_kwh)
+            # This lognormal factor has a mean of 1.
             trip_kwh = min(self.trip_kwh * rng.lognormal(-(0.5**2) / 2, 0.5), most_kwh)
             soc_arrive = self.soc_depart - trip_kwh / ev.capacity_kwh
             stays.append(Stay(arrive=arrive, depart=depart, soc_arrive=soc_arrive, soc_depart=self.soc_depart))

@@ -38,6 +38,7 @@ class Ev(EvStorage):
     def draw(cls, owner: Owner) -> Self:
         """Draw the EV's battery, its charger and its driver's habit."""
         rng = owner.random("car")
+        # `mix` has the population's ranges, and `sizes` what a homes table gives. `owner.has` names the home's options.
         mix, sizes = owner.mix, owner.sizes
         capacity_kwh = sizes.get("ev_kwh", rng.uniform(*mix.ev_kwh))
         power_kw = mix.charger_kw[int(rng.random() * len(mix.charger_kw))]

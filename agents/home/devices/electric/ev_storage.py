@@ -28,6 +28,7 @@ def near_path(store: FilledBlock, path_kwh: Floats, plugged_hours: Floats, optio
 
     Both arrays are by period. The squared distance counts for the `plugged_hours`, at `options.car_weight`.
     """
+    # A piecewise linear stand-in for the weighted square, which keeps the model linear.
     square = squares.around(path_kwh, options.car_weight * plugged_hours, PATH_SCALE_KWH)
     link: FilledBlock = BlockSpec(even_charging, (len(path_kwh),)), {}
     return with_extensions(store, path=with_inner(link, square=square))

@@ -23,6 +23,7 @@ def equations(b: Block, steps: int) -> None:
 
     The PV delivers `available_kw` less `curtailed_kw`, so its `power_kw` is negative. `hybrid_kw` and `solar_kw` are
     its terms in the balances of an inverter that it shares with a battery, and of a battery that charges from PV only.
+    `generated_kw` tells the meter's block how much of an export can come from PV.
     """
     declare(b, "hours available_kw max_curtailed_kw", steps)
     b.curtailed_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_curtailed_kw[t]))
@@ -58,6 +59,7 @@ class Pv(Equipment, DeviceModel[None]):
 
     def model(self, state: None, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         """Build the PV's block, which may pass `max_curtailment` to keep the inverter's rating or the export limit."""
+        # `mean` averages steps into periods, and `ahead` is 0 in past periods and 1 in the others.
         available_kw = horizon.ahead * horizon.mean(horizon.conditions.pv_kw)
         usable_kw = np.minimum(options.inverter_kw, options.export_limit_kw + horizon.mean(horizon.conditions.load_kw))
         return BlockSpec(equations, (horizon.periods,)), {

@@ -95,14 +95,17 @@ class PluggedEv(DeviceModel[float]):
         periods = horizon.periods_for(self.span(horizon))
         target_kwh = self._target_in(horizon)
         steps = np.arange(horizon.first, horizon.stop, dtype=float)
+        # By period, the share of the time for which it is plugged in, or 0 in the past.
         plugged = horizon.ahead * horizon.mean(plugged_share(steps, self.arrive, self.depart))
         hours = horizon.period_hours[periods]
+        # The minimum power holds only in periods whose switches are binary.
         is_switched = self.switches and (plugged * options.whole(horizon)).any()
         if not (ev.v2g or options.car_weight or is_switched or ev.is_below_minimum(state)):
             return BlockSpec(one_way_equations, (len(hours),), periods.start), {
                 "hours": hours,
                 "efficiency": ev.efficiency,
                 "needed_kwh": target_kwh - state,
+                # The highest energy allowed, less the present one.
                 "room_kwh": ev.limits_kwh(state)[1] - state,
                 "max_charge_kw": ev.power_kw * plugged[periods],
             }
@@ -117,6 +120,7 @@ class PluggedEv(DeviceModel[float]):
     def _target_in(self, horizon: Horizon) -> float:
         """Return the energy that the EV needs when it leaves, or at the horizon's end if that comes first."""
         hours_left = (self.depart - horizon.stop) * horizon.hours
+        # What full power can still charge after the horizon may be left for then.
         return self.ev.floor_kwh(self.target_kwh, self.initial_state(horizon), hours_left)
 
     def rule(self, state: float, step: Step) -> float:

@@ -56,6 +56,7 @@ def equations(b: Block, steps: int, drives: bool, cyclic: bool) -> None:
     )
     b.end_target = pyo.Constraint(expr=b.energy_kwh[steps - 1] + b.missing_kwh >= b.target_kwh)
     b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.charge_kw[t] - b.discharge_kw[t])
+    # This tells the meter's block how much of an export can come from stores.
     b.released_kw = pyo.Expression(range(steps), rule=lambda b, t: b.discharge_kw[t])
     b.cost = pyo.Expression(expr=b.wear_per_kwh * sum(b.hours[t] * b.discharge_kw[t] for t in range(steps)))
     b.shortfall_kwh = pyo.Expression(expr=b.missing_kwh + (sum(b.lacking_kwh.values()) if drives else 0))
@@ -173,7 +174,7 @@ class Storage(Equipment):
         lowest, highest = self.limits_kwh(energy_kwh)
         hours = horizon.period_hours[periods]
         connected = connected[periods]
-        whole = options.whole(horizon)[periods]
+        whole = options.whole(horizon)[periods]  # 1 where switches are binary, and 0 where they are relaxed or past.
         max_kwh = self.soc_max * self.capacity_kwh
         inputs: dict[str, Floats | float] = {
             "hours": hours,
@@ -185,6 +186,7 @@ class Storage(Equipment):
             "highest_kwh": highest,
             "max_charge_kw": self.power_kw * connected,
             "max_discharge_kw": self.max_discharge_kw * connected * options.may_discharge,
+            # The ratio of the two ratings, by which `shared_converter` counts full discharging as full charging.
             "charge_per_discharge": self.power_kw / self.max_discharge_kw if self.max_discharge_kw else 1.0,
         }
         extensions: dict[str, FilledBlock] = {}
