@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 _OWN = __name__.partition(".")[0] + "."
+"""The prefix of the names of this package's modules."""
 _RENAMED = {
     "Filling": "TankState",
     "HeatMeter": "DistrictHeatState",
@@ -26,6 +27,7 @@ def encode_state(value: Any) -> Any:
         value = value.item()
     if value is None or type(value) in (bool, int, float, str):
         return value
+    # The kinds are boolean, integer, unsigned integer and float.
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         return {"array": value.tolist(), "type": value.dtype.name}
     if type(value) is dict:
@@ -60,6 +62,7 @@ def decode_state(encoded: Any) -> Any:
     if "dict" in encoded:
         return {decode_state(key): decode_state(item) for key, item in encoded["dict"]}
     kind = _named(*encoded["named"]) if "named" in encoded else tuple
+    # `tuple.__new__` fills a tuple of that class without running the class's own constructor.
     if "fields" in encoded:
         return tuple.__new__(_with_fields(encoded["fields"]), map(decode_state, encoded["tuple"]))
     return tuple.__new__(kind, map(decode_state, encoded["tuple"]))

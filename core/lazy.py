@@ -8,7 +8,11 @@ from typing import Any
 def lazy_exports(
     package: str, names_by_module: Mapping[str, str]
 ) -> tuple[list[str], Callable[[str], Any], Callable[[], list[str]]]:
-    """Return a package's `__all__`, `__getattr__` and `__dir__`. Spaces part the names of each of its modules."""
+    """Return a package's `__all__`, `__getattr__` and `__dir__`.
+
+    `names_by_module` has each module's public names in one string, such as `{"errors": "InputError RunError"}`. Python
+    calls `__getattr__` for a name that the package lacks, and only then is its module imported.
+    """
     modules = {name: module for module, names in names_by_module.items() for name in names.split()}
 
     def load(name: str) -> Any:

@@ -66,6 +66,7 @@ class InputWithMoney(Parameters):
                 if rate:
                     rate = abs(float(rate))
                 currency = Currency.named(str(given.get("currency", "EUR")).upper(), rate)
+        # `handler` is pydantic's usual validation of all the keys.
         with reading_in(currency):
             found = handler(given)
         found.check_amounts(found)
@@ -101,7 +102,11 @@ class InputWithMoney(Parameters):
 
 
 def _keys_by_implied_rate(keys: Parameters) -> dict[float, list[str]]:
-    """Group the keys of money by the exchange rate at which their value would be their default in EUR."""
+    """Group the keys of money by the exchange rate at which their value would be their default in EUR.
+
+    For example, a value of 1.14 with a default of 0.1 implies 11.4. A key whose amounts imply several rates is left
+    out.
+    """
     found = dict[float, list[str]]()
     for amount in money_keys_in(keys):
         if len(amount.values) == len(amount.default_eur):

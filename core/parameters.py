@@ -69,7 +69,7 @@ class Parameters(BaseModel):
 
     @classmethod
     def accepts_any_key(cls) -> bool:
-        """Tell whether keys that are not declared are let through for now."""
+        """Tell whether undeclared keys are let through. Groups with plug-ins do so while a stored scenario is read."""
         return False
 
     @classmethod
@@ -118,7 +118,8 @@ class Parameters(BaseModel):
         try:
             return cls.model_validate(given)
         except ValidationError as error:
-            # A list whose every item is wrong is also called too short, which misleads.
+            # pydantic also calls a list too short if all its items are wrong. That error is kept only for an empty
+            # list, or if there is no other.
             errors = [e for e in error.errors() if e["type"] != "too_short" or not e["input"]] or error.errors()
             raise InputError("\n".join(f"{source}: {_explain(e)}" for e in errors)) from None
 
@@ -150,7 +151,10 @@ def either(expected: str) -> WrapValidator:
 
 
 def _explain(error: ErrorDetails) -> str:
-    """Word one of pydantic's errors for a user, as the dotted key and what is wrong with its value."""
+    """Word one of pydantic's errors for a user, as the dotted key and what is wrong with its value.
+
+    The format `:.60` cuts the user's value to 60 characters.
+    """
     key = ".".join(map(str, error["loc"]))
     if error["type"] == "value_error":
         problem = error["msg"].removeprefix("Value error, ")

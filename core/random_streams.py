@@ -18,10 +18,11 @@ def stream(seed: int, *labels: object) -> np.random.Generator:
 
 
 def correlated(white: Floats, persistence: float) -> Floats:
-    """Turn independent standard normal draws into a stationary AR(1) series of unit variance.
+    """Turn independent standard normal draws into a first-order autoregressive series, AR(1), of unit variance.
 
     `persistence` is the correlation of one value with the next.
     """
     shocks = white * np.sqrt(1 - persistence**2)
     shocks[0] = white[0]
+    # The filter computes x[t] = persistence * x[t - 1] + shocks[t].
     return np.asarray(lfilter([1.0], [1.0, -persistence], shocks))

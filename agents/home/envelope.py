@@ -31,7 +31,7 @@ from .house import House, Setpoints, net_kw
 from .wiring import PV
 
 PULL = 0.1
-"""The objective's weight on a kW or a kWh in these solves: below that of any need, and of the DSO's limits."""
+"""The scale of the weights on a kW or a kWh in these solves: below that of any need, and of the DSO's limits."""
 
 
 class EnvelopeSettings(Parameters):
@@ -97,7 +97,9 @@ class EnvelopeCalculator:
         steps = np.unique([ceil(hours / horizon.hours - 1e-9) for hours in self._settings.durations_h])
         steps = steps[steps <= horizon.steps - horizon.now]
         find = self._verified if self._settings.method == "verified" else self._from_energy_bounds
+        # Passing the limits costs 1 a kWh, which outweighs `PULL`. A rough effort lets the solver stop early.
         lowest_kw, highest_kw = find(problem, replace(limits, excess_per_kwh=1.0, effort="rough"), steps)
+        # The negation also catches NaN, with which every comparison is false.
         empty = ~(lowest_kw <= highest_kw + 1e-6)
         lowest_kw[empty] = highest_kw[empty] = np.nan
         mean_planned_kw = np.cumsum(planned_kw[horizon.now :])[steps - 1] / steps
@@ -116,6 +118,7 @@ class EnvelopeCalculator:
         for t, outcomes in enumerate(house.simulate_steps(fixed, setpoints, horizon), start=horizon.now):
             base_kw[t] = net_kw(outcomes, horizon, t)
             pv_kw[t] = -sum(one.power_kw for number, one in outcomes.items() if house.devices[number].column == PV)
+        # `binary_until=0` relaxes all switches, and `fixed_pv_kw` tells the EMS how much PV the base load includes.
         return replace(
             problem,
             horizon=replace(horizon, conditions=replace(horizon.conditions, load_kw=base_kw)),
@@ -142,6 +145,8 @@ class EnvelopeCalculator:
             schedule = self.ems.schedule(replace(limits, adder_per_kwh=-sign * earliness))
             flexible_kw = (schedule.grid_kw - base_kw)[ahead]
             mean_kw = np.cumsum(flexible_kw) / np.arange(1, len(flexible_kw) + 1)
+            # Times `sign`, both bounds are upper ones. A steady power must keep them in every step of its duration,
+            # hence the running minimum.
             reach_kw = np.minimum(sign * mean_kw, sign * (limit_kw - base_kw)[ahead])
             levels.append(sign * np.minimum.accumulate(reach_kw)[steps - 1])
         return levels[0], levels[1]
@@ -172,7 +177,8 @@ class EnvelopeCalculator:
                 except InfeasibleError:
                     break
                 levels_kw[side, k] = schedule.extension_value("hold.held_kw")[0]
-        # A power that can be held for some duration can be held for every shorter one too.
+        # A power that can be held for some duration can be held for every shorter one too. So take running
+        # extremes from the longest duration back; `fmin` and `fmax` skip NaN.
         lowest_kw = np.fmin.accumulate(levels_kw[0, ::-1])[::-1]
         highest_kw = np.fmax.accumulate(levels_kw[1, ::-1])[::-1]
         return lowest_kw, highest_kw

@@ -76,7 +76,10 @@ class HomeEquipment(ExtensibleParameters):
 
     @classmethod
     def plugin_fields(cls) -> PluginFields:
-        """Declare one optional key for each kind of device that a user has registered."""
+        """Declare one optional key for each kind of device that a user has registered.
+
+        Each is its name, type, default and description. `DEVICES` has all kinds by name, and `own` only the users'.
+        """
         return tuple(
             (name, kind | None, None, f"The keys of {kind.plugin_label()}") for name, kind in DEVICES.own().items()
         )
@@ -90,6 +93,7 @@ class HomeEquipment(ExtensibleParameters):
                 continue
             drawn = _draw_plugin(kind, owner) if issubclass(kind, Device) else kind.draw(owner)
             items = tuple(drawn) if isinstance(drawn, Sequence) else (drawn,)
+            # A home may have several of a `listed` kind, under a plural key such as `evs`.
             if kind.listed:
                 owned[f"{name}s"] = items
             elif items:
@@ -120,6 +124,7 @@ class HomeEquipment(ExtensibleParameters):
     def items(self) -> list[Equipment]:
         """Return the keys of all the home's devices as one flat list, in the order of the fields."""
         owned: list[Equipment] = []
+        # Iterating over a pydantic model gives each key's name and value.
         for _, value in self:
             values = value if isinstance(value, tuple) else (value,)
             owned += [item for item in values if isinstance(item, Equipment)]
@@ -129,6 +134,7 @@ class HomeEquipment(ExtensibleParameters):
 def _draw_plugin(kind: type[Device], owner: Owner) -> Device:
     """Draw a user's device, and put the keys that the scenario or the homes table fixes in place of the drawn ones."""
     label = kind.plugin_label()
+    # `guarded` calls `kind.draw(owner)`, and turns what the user's code raises into a `PluginError`.
     drawn = guarded(label, kind.draw, owner)
     if not isinstance(drawn, kind):
         raise PluginError(f"`draw` of {label} should return an instance of its class, not {drawn!r:.60}")

@@ -30,7 +30,8 @@ class House:
 
     Devices that warm or cool the rooms on the side come first, so that the heating sees their heat. The battery comes
     last, so that its rule sees the net load of all the others. `switches`, `depends_on_forecasts` and
-    `has_finer_physics` say whether any device has that property of a `DeviceModel`.
+    `has_finer_physics` say whether any device has on/off decisions, can be taken off its plan by forecast errors, or is
+    simulated more finely than it is planned.
     """
 
     def __init__(self, equipment: HomeEquipment, timeline: Timeline, relays: bool = False) -> None:
@@ -42,6 +43,8 @@ class House:
         self.inverter_kw = equipment.inverter_kw or inf
         self.charges_from_pv_only = equipment.battery is not None and not equipment.battery.grid_charging
         owned = [(device, item) for item in equipment.items() for device in item.devices(timeline)]
+        # False sorts first. A device `balances` if its rule keeps the meter at zero, as a battery's does. `indoors` is
+        # "heats" if it models the rooms, and "affects" if it warms or cools them on the side.
         owned.sort(key=lambda pair: (pair[0].balances, pair[0].indoors != "affects"))
         self.devices: Sequence[DeviceModel[Any]] = [device for device, _ in owned]
         self.keys: Sequence[Equipment] = [item for _, item in owned]
@@ -58,7 +61,10 @@ class House:
         return House(self._equipment, timeline, self._relays)
 
     def enter(self, horizon: Horizon, earlier: States) -> States:
-        """Return the states at the start of a horizon: those of `earlier`, or the initial one for a new device."""
+        """Return the states at the start of a horizon: those of `earlier`, or the initial one for a new device.
+
+        A device whose `span` of steps in the horizon is empty, such as an EV's stay on another day, is left out.
+        """
         return {
             number: earlier[number] if number in earlier else device.initial_state(horizon)
             for number, device in enumerate(self.devices)
@@ -90,6 +96,7 @@ class House:
         discharging less.
         """
         device, own = self.devices[number], outcomes[number]
+        # This is the power through the inverter that PV and battery share, negative when it supplies the home.
         ac_kw = sum(one.power_kw for other, one in outcomes.items() if isinstance(self.devices[other], Battery | Pv))
         over_export_kw = -net_kw(outcomes, horizon, t) - self.export_limit_kw
         if not isinstance(device, Battery | Pv):
@@ -102,6 +109,7 @@ class House:
                 return own.power_kw + excess_kw
             # The PV's setpoint is a share of its available power.
             return (-own.power_kw - excess_kw) / horizon.conditions.pv_kw[t] if own.power_kw else None
+        # The inverter's rating also limits what the battery draws through it.
         if isinstance(device, Battery) and ac_kw > self.inverter_kw + TOLERANCE_KW:
             return own.power_kw - (ac_kw - self.inverter_kw)
         return None

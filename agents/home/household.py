@@ -66,6 +66,7 @@ class EmsSettings(Parameters):
 
     def methods(self) -> list[MethodSettings]:
         """Return the keys of each method that is switched on."""
+        # Iterating over a pydantic model gives each key's name and value.
         return [value for _, value in self if isinstance(value, MethodSettings)]
 
 
@@ -104,7 +105,10 @@ class Household:
         return self.scheduler_for(self.house)
 
     def scheduler_for(self, house: House) -> Scheduler:
-        """Make a new scheduler for `house`, which is the home's own but may be laid out on another timeline."""
+        """Make a new scheduler for `house`, which is the home's own but may be laid out on another timeline.
+
+        `PolicyRollout` plans by simulating a user's controller, and `Passive` by simulating the devices' own rules.
+        """
         if self.controller:
             return PolicyRollout(Policy(self.controller, house, self.name, self.seed))
         return Ems(house, self.solver, self.settings.objective) if self.has_ems else Passive(house)

@@ -32,8 +32,9 @@ class Record:
     def note(self, t: int, outcomes: Mapping[int, Outcome], **values: float) -> None:
         """Record step `t`: the devices' outcomes, and any further `values` by column.
 
-        Powers, shortfalls and discomfort add up over the devices. A reading, such as a state of charge, is NaN in steps
-        in which no device gives it.
+        `outcomes` go by the device's number in the house. Powers, shortfalls and discomfort add up over the devices.
+        What a device reports beside them (`Outcome.readings`), such as a state of charge, does not add up: where two
+        EVs both give one, the last overwrites the first. Such a column is NaN in steps in which no device gives it.
         """
         columns = self.columns
         for column, value in values.items():
@@ -56,7 +57,9 @@ class DayOfHomes:
 
     steps: int
     readings: Sequence[Mapping[str, Floats]]
+    """All of each home's result columns by name: its powers too, and not only what `Outcome.readings` has."""
     accounts: Sequence[HomeAccount]
+    """What each home owes beside its energy, such as peak fees and district heat, with its services and targets."""
 
     def column(self, name: str, missing: float = 0.0) -> Floats:
         """Stack one column of the readings into an array by home and step. A home that lacks it gets `missing`."""

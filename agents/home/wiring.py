@@ -42,6 +42,7 @@ class Wiring:
     """
 
     power_factors: Mapping[str, float] = field(default_factory=dict)
+    """The power factor by kind, which is 1 for a kind that is left out."""
     phases: int = 1
     """The number of phases in the grid model. A balanced model has one for all three."""
     phase: int = 0
@@ -61,7 +62,7 @@ class Wiring:
 
     @cached_property
     def load_kvar_per_kw(self) -> float:
-        """The base load's reactive power for each kW."""
+        """The base load's reactive power for each kW, which is tan(phi) for the power factor cos(phi)."""
         return tan(acos(self.power_factors.get(LOAD, 1)))
 
     def phase_powers(
@@ -77,12 +78,14 @@ class Wiring:
         zeros = np.zeros((self.phases, steps))
         if movable_kw is None:
             movable_kw = {kind: kw for kind, kw in power_kw.items() if kind != LOAD}
+        # In a home without any ratings, the base load stands in for the idle devices.
         rated_kw = {kind: np.full(steps, kw) for kind, kw in (self.rated_kw or {LOAD: 1.0}).items()}
         drawn_kw = {kind: kw * (kw > 1e-6) for kind, kw in movable_kw.items()}
         supplied_kw = {kind: kw * (kw < -1e-6) for kind, kw in movable_kw.items()}
         idle = self._kva_per_kw(rated_kw, otherwise=zeros.astype(complex))
         return PhasePowers(
             kva=self._kva(power_kw),
+            # `down` is the kVA that go with a kW less, and `up` those with a kW more.
             down=self._kva_per_kw(drawn_kw, otherwise=idle),
             up=self._kva_per_kw(supplied_kw, otherwise=idle),
             pv_kw=-self._phase_shares(PV) * power_kw[PV] if PV in power_kw else zeros,

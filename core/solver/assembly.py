@@ -42,7 +42,11 @@ class Place:
 
 
 Terms = tuple[Place, Rows, Ints, Floats]
-"""A block's place, some of its linear forms, the row of the model that each form is added to, and its weight there."""
+"""A block's place, some of its linear forms, the row of the model that each form is added to, and its weight there.
+
+A *linear form* is one constraint's body or one expression. In `Rows`, `row` and `column` give each coefficient's form
+and variable, and `coefficients` and `constants` are slices of the block's numbers.
+"""
 
 
 class Assembly:
@@ -60,7 +64,11 @@ class Assembly:
         balances: Sequence[str],
         shared: Sequence[str],
     ) -> None:
-        """Lay out the blocks. `lengths`, `balances` and `shared` are as for `CompiledProgram`."""
+        """Lay out the blocks.
+
+        `lengths` says how many of the shortest steps each step of the model covers. `balances` name the expressions
+        that add up to zero in every step at each node, and `shared` those that do so over all nodes.
+        """
         self._node_count = 1 + max(part.node for _, part in blocks)
         self.places: list[Place] = []
         balance_rows = (self._node_count * len(balances) + len(shared)) * len(lengths)
@@ -99,6 +107,7 @@ class Assembly:
         If the constraint matrix equals that of `before`, it is the same object, so that HiGHS need not load it again.
         """
         by_total = self.weighing(weights)
+        # `np.bincount(index, values, size)` adds up the values that share an index, into an array of that size.
         cost = np.bincount(self._total_column, by_total[self._total_of] * numbers[self._total_at], self._shape[1])
         data = np.bincount(self._entry, self._entry_weight * numbers[self._entry_at])
         if before is not None and np.array_equal(data, before.matrix.data):
@@ -148,6 +157,7 @@ class Assembly:
             of_all_nodes = enumerate(shared, start=self._node_count * len(balances))
             for balance, name in [*of_its_node, *of_all_nodes]:
                 if name in expressions:
+                    # These are the model's step for each of the block's steps, and its weight in that step's mean.
                     steps, weight = place.part.placement(expressions[name].count, lengths)
                     yield place, expressions[name], balance * len(lengths) + steps, weight
             for row, total in enumerate(capped, start=first_ceiling_row):
@@ -166,7 +176,8 @@ class Assembly:
         entry_columns = np.concatenate([place.column + forms.column for place, forms, _, _ in terms])
         self._entry_weight = np.concatenate([weights[forms.row] for _, forms, _, weights in terms])
         self._entry_at = np.concatenate([place.at(forms.coefficients) for place, forms, _, _ in terms])
-        # Sorting by column and then by row gives the order of a compressed sparse column matrix.
+        # Each (column, row) is coded as one integer. Sorting those gives the order of a compressed sparse column
+        # matrix, and the inverse gives each coefficient's entry.
         entries, self._entry = np.unique(entry_columns * row_count + entry_rows, return_inverse=True)
         self._row_of_entry = (entries % row_count).astype(np.int32)
         self._column_starts = np.searchsorted(entries // row_count, np.arange(column_count + 1)).astype(np.int32)

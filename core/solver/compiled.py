@@ -25,6 +25,7 @@ class _Block:
     """A compiled block, with the present values of its parameters."""
 
     def __init__(self, part: BlockSpec) -> None:
+        # Blocks that differ only in their position in the model share one cached template.
         self.template = compile_block(replace(part, first_step=0, node=0))
         self._inputs = np.full(self.template.input_count, np.nan)
         self._numbers: Floats | None = None
@@ -66,6 +67,7 @@ class CompiledProgram:
         self._blocks = list(map(_Block, parts))
         templates = [block.template for block in self._blocks]
         self._assembly = Assembly(list(zip(templates, parts, strict=True)), lengths, balances, shared)
+        # A template's groups are its exclusive sets: `group_members` has their columns end to end.
         self._discrete = Discrete(
             integer=np.concatenate([template.integer for template in templates]),
             members=np.concatenate([p.template.group_members + p.column for p in self._assembly.places]),
@@ -92,6 +94,8 @@ class CompiledProgram:
             self._lp, self._discrete, gap=lambda x: accuracy.gap(float(cost_weights @ assembly.totals(numbers, x)))
         )
         status: Status
+        # `keep` tries the last solution's integer values, `relax` drops all discrete conditions, and `run` searches
+        # until the gap that `accuracy` allows is reached.
         if accuracy.kept and self._last_x is not None and search.keep(self._last_x):
             status = "optimal"
         elif accuracy.relaxed:
@@ -140,13 +144,16 @@ def power_range(blocks: Sequence[FilledBlock], lengths: Sequence[int]) -> tuple[
         block.update(inputs)
         numbers, template = block.numbers(), block.template
         balance = template.expressions[BALANCE]
+        # `balance` is the block's power by step: `row` is each term's step and `column` its variable. `placement` gives
+        # the model's step for each of the block's steps, and its weight in that step's mean.
         step, weight = part.placement(balance.count, lengths)
         np.add.at(idle, step, weight * numbers[balance.constants])
         # Each column's leader is the first member of its exclusive set, or else itself.
         leader = np.arange(template.column_count)
         firsts = template.group_members[np.cumsum(template.group_sizes) - template.group_sizes]
         leader[template.group_members] = np.repeat(firsts, template.group_sizes)
-        # The terms of one step that share a leader form a group, which adds only its most extreme term.
+        # The terms of one step that share a leader form a group, which adds only its most extreme term. Each
+        # (step, leader) is coded as one integer, and `extreme.at` keeps the least or the largest value of each group.
         groups, group_of_term = np.unique(balance.row * len(leader) + leader[balance.column], return_inverse=True)
         row_of_group = groups // len(leader)
         for total, extreme in ((least, np.minimum), (most, np.maximum)):

@@ -53,9 +53,11 @@ class Discrete:
         A group is the worse, the larger the sum of all its members but the largest.
         """
         values = x[self.members]
+        # This lists the group of each member above zero, in order. The threshold is lower, as small members add up.
         used = self._group_of_member[values > TOLERANCE / 1000]
         if not (used[1:] == used[:-1]).any():  # A quick way out: no group comes twice.
             return used[:0]
+        # `reduceat` takes the sum, or the maximum, of each group's stretch of `values`.
         excess = np.add.reduceat(values, self._starts) - np.maximum.reduceat(values, self._starts)
         broken = np.flatnonzero(excess > TOLERANCE)
         return broken[np.argsort(-excess[broken], kind="stable")]

@@ -54,6 +54,7 @@ def load(highs: Any, model: Matrices, integer: Bools | None = None) -> None:
     by_column, minimise = int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)
     bounds = (model.lower, model.upper, model.row_lower, model.row_upper)
     entries = (matrix.indptr, matrix.indices, matrix.data)
+    # The 0.0 is the objective's constant, and a kind is 0 for a continuous column and 1 for an integer.
     check(highs.passModel(columns, rows, matrix.nnz, by_column, minimise, 0.0, model.cost, *bounds, *entries, kinds))
 
 
@@ -94,7 +95,8 @@ class WarmLp:
     """
 
     def __init__(self, model: Matrices) -> None:
-        # Presolve and exact steepest-edge weights cost more than they save on models of this size.
+        # Presolve and exact steepest-edge weights cost more than they save on models of this size. Edge
+        # weight strategy 1 is Devex pricing, and scale strategy 0 switches scaling off.
         self._highs = new_highs(presolve="off", simplex_dual_edge_weight_strategy=1, simplex_scale_strategy=0)
         load(self._highs, model)
         self.model = model

@@ -21,8 +21,12 @@ from ....market.tariffs.retail import Rate
 from .building import Building
 
 HOUSES = ((173, 286, 187), (150, 261, 159), (122, 218, 139), (147, 190, 151), (187, 215, 160))
-"""The i4b project's German houses by age: floor area in m2, and heat loss in W/K after a retrofit and a deep one."""
+"""German houses of five ages, from the i4b project.
+
+Each has its floor area in m2, its heat loss in W/K after a usual retrofit, and that after a deep retrofit.
+"""
 FLAT_M2, HOUSE_FOOTPRINT_M2, MAX_STOREYS = 70, 100, 8
+"""The floor area of a flat, the ground area of a house, and the most storeys that a block of flats has."""
 BLOCK_LOSS_SHARE = 0.7
 """A block of flats is more compact than a house, and loses this share of the heat for each m2."""
 DESIGN_OUTSIDE_C = -12
@@ -131,6 +135,7 @@ class Owner:
         if self.flats > 1:
             drawn_w_per_k *= BLOCK_LOSS_SHARE * self.flats * FLAT_M2 / drawn_m2
             drawn_m2 = self.flats * FLAT_M2
+        # This is the heating's size in kW for each W/K of loss.
         kw_per_loss = rng.uniform(1.1, 1.3) / 1000 * (comfort_min_c - DESIGN_OUTSIDE_C)
         given_kw = self.sizes.get("heat_pump_heat_kw")
         loss_w_per_k = self.sizes.get("heat_loss_w_per_k", given_kw / kw_per_loss if given_kw else drawn_w_per_k)

@@ -52,6 +52,7 @@ def model(
     if not (means := interval_means(fee.billing(horizon.timeline), horizon.lengths)):
         return None
     billing_periods = means[-1][0] + 1
+    # The fee gives the peak that is paid for by billing period, and the index repeats that for each interval.
     covered_kw = fee.covered_kw(billing_periods, reached_kw)[[peak for peak, _ in means]]
     if open_kw:
         # This is the first interval whose last period is not past.
@@ -66,9 +67,12 @@ def interval_means(billing: BillingIntervals, lengths: tuple[int, ...]) -> tuple
 
     Intervals that come out alike, because they lie in one long period, are listed once.
     """
+    # `by_step` is a matrix (intervals, steps) of weights, and `peaks` has each interval's billing period.
     by_step, peaks = intervals(billing)
     period = np.repeat(np.arange(len(lengths)), lengths)
     step_in_period = sparse.csr_array((np.ones(len(period)), (np.arange(len(period)), period)))
+    # The product sums the weights of each period's steps. In list-of-lists form, `rows` has each row's column numbers
+    # and `data` its values.
     by_period = (by_step @ step_in_period).tolil()
     rows = zip(peaks.tolist(), by_period.rows, by_period.data, strict=True)
     return tuple(dict.fromkeys((peak, tuple(zip(periods, weights, strict=True))) for peak, periods, weights in rows))

@@ -41,6 +41,8 @@ def _open_at_the_start(begin: datetime | time, end: datetime | time, timeline: T
     if isinstance(begin, datetime):
         return None
     day = timeline.clock(0).date()
+    # `first` is the latest occurrence of `begin` before the start. If another falls on the start itself, that one
+    # counts, and none is under way.
     positions = [timeline.position(datetime.combine(day - timedelta(days), begin)) for days in (0, 1, 2)]
     first = next(position for position in positions if position <= _AT_THE_START)
     if _position(begin, timeline, after=_AT_THE_START) == 0:
@@ -54,6 +56,7 @@ def _position(moment: datetime | time, timeline: Timeline, after: float) -> floa
     if isinstance(moment, datetime):
         return timeline.position(moment)
     day = timeline.clock(after).date()
+    # Try that day and the next. `fold` 1 is the second pass through the hour that the autumn clock change repeats.
     candidates = (
         datetime.combine(day + timedelta(days=days), moment).replace(fold=fold) for days in (0, 1) for fold in (0, 1)
     )

@@ -1,6 +1,7 @@
-"""The squared distance from a path (Gasser 2021, equation 10), piecewise linear since HiGHS solves no MIQP.
+"""The squared distance from a path (Gasser 2021, equation 10), as a piecewise linear function.
 
-The EMS can use it to keep a room's temperature or an EV's charge near a reference path.
+The EMS can use it to keep a room's temperature or an EV's charge near a reference path. A true square would make a
+mixed-integer quadratic programme, which the solver HiGHS cannot solve.
 """
 
 from itertools import pairwise
@@ -34,6 +35,7 @@ def equations(b: Block, points: int) -> None:
     b.above = pyo.Var(range(points), range(len(pieces)), bounds=width)
     b.below = pyo.Var(range(points), range(len(pieces)), bounds=width)
     b.level = pyo.Expression(range(points), rule=lambda b, t: b.path[t] + sum(b.above[t, :]) - sum(b.below[t, :]))
+    # The chord of x^2 from a to b has the slope a + b, which is `scale` times the sum of the piece's two corners.
     squares = (b.weight[t] * b.scale * sum(pieces[k]) * (b.above[t, k] + b.below[t, k]) for t, k in b.above)
     b.preference = pyo.Expression(expr=sum(squares))
 

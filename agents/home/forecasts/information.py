@@ -30,6 +30,7 @@ class HomeState:
 
     def after(self, day: Day, grid_kw: Floats, states: States, fee: PeakFee | None) -> "HomeState":
         """Return the state at the end of a day with the net load `grid_kw`, which leaves the devices in `states`."""
+        # `peaks_kw` gives the highest mean of any billing interval, for each billing period that the day touches.
         peak_kw = max(self.peak_kw, *fee.peaks_kw(grid_kw, day.timeline)) if fee else 0.0
         day_kwh = day.horizon.hours * float(grid_kw.sum())
         return HomeState(states=states, peak_kw=peak_kw, net_kwh=(*self.net_kwh, day_kwh), memory=self.memory)

@@ -42,6 +42,7 @@ class ForecastKeys(ExtensibleParameters):
     @field_validator("model")
     @classmethod
     def _known(cls, name: str) -> str:
+        """Refuse a name that is not in the table of forecasters."""
         return FORECASTERS.known(name)
 
     @classmethod
@@ -108,6 +109,7 @@ class ForecastModel:
             pv_kw=np.minimum(sun_factor * real.pv_kw, self.pv_rating_kw),
             sun_w_per_m2=sun_factor * real.sun_w_per_m2,
             outside_c=real.outside_c + warmer_k,
+            # The last factor keeps the forecast at 0 in steps without any true demand.
             space_heat_kw=np.maximum(real.space_heat_kw - self.heat_kw_per_k * warmer_k, 0) * (real.space_heat_kw > 0),
         )
         return self.forecaster.revise(default, self.real, window, issued) if self.forecaster else default
@@ -118,6 +120,7 @@ class ForecastModel:
         per_day = round(24 / self.hours)
         if self.forecaster is None:  # A day ahead, the built-in errors have their full size.
             return self.forecast(slice(0, steps), issued=-per_day)
+        # Each is issued at noon of the day before. They are joined field by field, which `QUANTITIES` names.
         days = [
             self.forecast(slice(first, min(first + per_day, steps)), issued=first - per_day // 2)
             for first in range(0, steps, per_day)

@@ -56,6 +56,7 @@ class ReplanContext:
     def baseline(self) -> Schedule:
         """Return a schedule made in this step, with periods of one step, before the method changes anything."""
         horizon = self.current.horizon
+        # `issued` is the present step of the run, and `growing` is empty unless periods span several steps.
         is_fresh = horizon.first + horizon.now == self.known.issued
         return self.current if is_fresh and not horizon.growing else self.replan()
 

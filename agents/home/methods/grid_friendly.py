@@ -2,7 +2,7 @@
 
 A request for relief comes from the DSO before the market's rounds, or at random at midnight as in the paper. While the
 home plans its answer, `equations` holds it to those three terms. After a random request, later re-plans keep to the
-promised power and energy as soft limits. After one of the DSO, the award's limits do that job.
+promised power and energy as soft limits. After a request from the DSO, the award's limits do that job.
 
 The keys are under `ems.grid_friendly`, and equation numbers are the paper's.
 """
@@ -131,11 +131,13 @@ class GridFriendlyMethod(Method):
         self._request: _Request | None = None
 
     def receive_call(self, call_kw: Floats, baseline: Schedule) -> bool:
+        """Take the DSO's call as the day's request, unless requests are random, and return whether there is one."""
         if self._keys.requests == "dso":
             self._request = _Request(baseline, call_kw)
         return self._request is not None
 
     def accept(self, awarded: Schedule) -> None:
+        """Take the plan that the market has awarded as the promise."""
         if self._request:
             self._request.promised_kw = awarded.grid_kw
 
@@ -174,6 +176,7 @@ class GridFriendlyMethod(Method):
             return problem.extended("request", self._request_extension(request))
         if self._keys.requests == "dso":  # The award's limits bind it from here on.
             return problem
+        # The request may cover less than the day's horizon. Later steps get no limit and no call.
         padding = (0, known.day.horizon.steps - len(request.call_kw))
         limit_kw = np.pad(limits_kw(request.baseline.grid_kw, request.call_kw), padding, constant_values=np.inf)
         call_kw = np.pad(request.call_kw, padding)
@@ -181,6 +184,7 @@ class GridFriendlyMethod(Method):
         lower_kw = np.where(call_kw < 0, promised_kw, -limit_kw)
         upper_kw = np.where(call_kw > 0, promised_kw, limit_kw)
         window = known.within(problem.horizon)
+        # A kWh that breaks the promise costs more than a kWh of relief earns.
         price = 1 + self._keys.price_per_kwh
         problem = problem.extended("relief", promise(lower_kw[window], upper_kw[window], price, problem.horizon))
         return problem.extended("neutral", _neutrality_extension(request, promised_kw, known, problem.horizon, price))
@@ -200,9 +204,11 @@ class GridFriendlyMethod(Method):
             "price_per_kwh": keys.price_per_kwh,
             "eagerness": eagerness,
             "direction": direction,
+            # The tighter of the peak's and the DSO's limits holds, but is widened to admit the baseline.
             "lower_kw": np.minimum(np.maximum(-limit_kw, request.limits.lower_kw), baseline.grid_kw) - SLACK,
             "upper_kw": np.maximum(np.minimum(limit_kw, request.limits.upper_kw), baseline.grid_kw) + SLACK,
         }
+        # The second argument is the most that the extension makes a kWh worth, so that needs can outweigh it.
         return MeterExtension((BlockSpec(equations, (baseline.horizon.steps,)), inputs), eagerness)
 
     def close(self, day: Day, home_state: HomeState, record: Record) -> Sequence[Service]:
@@ -220,6 +226,7 @@ class GridFriendlyMethod(Method):
         call_kw, baseline_kw = request.call_kw[steps], request.baseline.grid_kw[steps]
 
         def share_met(grid_kw: Floats) -> float:
+            """Return the share of the requested energy by which this net load departs from the baseline as asked."""
             return float(np.clip(np.sign(call_kw) @ (baseline_kw - grid_kw[steps]) / np.abs(call_kw).sum(), 0, 1))
 
         offered = share_met(request.promised_kw)

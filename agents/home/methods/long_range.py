@@ -35,11 +35,13 @@ class LongRangeForecast:
     def problem(self, first: int, steps: int, earlier: States, tariff: Tariff) -> PlanningProblem:
         """Return the planning problem for `steps` steps from step `first`, with the devices' `earlier` states.
 
-        All on/off decisions are relaxed to shares of the time.
+        A device that is not in `earlier` starts in its initial state. All on/off decisions are relaxed to shares of the
+        time.
         """
         horizon = Horizon(self.timeline.window(first, steps), first, self.conditions[first : first + steps])
         states = self.house.enter(horizon, earlier)
         rates = tariff.rates(self.spot_per_kwh[first : first + steps], horizon.timeline)
+        # The two arrays are the past net load, of which there is none, and the carbon intensity, which is ignored.
         return PlanningProblem(horizon, states, rates, np.zeros(0), np.zeros(steps), binary_until=0)
 
     def net_load_kw(self, days_on: int = 0) -> Floats:

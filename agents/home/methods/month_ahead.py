@@ -42,11 +42,13 @@ def best_profile_kw(bands: Bands, price_per_kwh: Floats, fee: PeakFee, timeline:
     peak. Its rows keep each billing interval's mean under the peak, and each block's energy as forecast.
     """
     steps = timeline.steps
+    # `means` is a matrix that turns power by step into mean power by billing interval.
     means, _ = intervals(fee.billing(timeline))
     under_peak = sparse.vstack([means, -means] if fee.counts_export else [means])
     in_block = sparse.csr_array((np.ones(steps), (bands.block, np.arange(steps))))
     block_sum_kw = in_block @ bands.forecast_kw
     rows = under_peak.shape[0]
+    # `np.r_` joins arrays. The last column is the peak, which is at least what is already paid for.
     model = Matrices(
         cost=np.r_[timeline.hours * price_per_kwh, fee.price_per_kw],
         lower=np.r_[bands.lower_kw, fee.paid_kw],

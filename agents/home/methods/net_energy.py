@@ -82,19 +82,21 @@ class NetEnergyMethod(Method):
         return number, midnight(first, day.horizon.timezone), self._year[1]
 
     def shape(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:
-        """Add the yearly target to the problem, with energies counted from the curve's cheapest point."""
+        """Add the yearly target to the problem, with energies counted from the curve's first, cheapest point."""
         keys = self._keys
         horizon = problem.horizon
         net_kwh = known.home_state.net_kwh
         timeline = problem.horizon.timeline
         number, began, rest = self._year_of(known.day, len(net_kwh))
         end_hour = round((timeline.time(timeline.steps) - began) / timedelta(hours=1))
+        # The curve covers the year from the horizon's end on. `net_kwh` has the net energy of each past day.
         cost, rest_kwh = rest.curve(end_hour, number)
         earlier_today_kwh = horizon.hours * known.past_kw[: known.within(horizon).start].sum()
         used_kwh = sum(net_kwh[len(net_kwh) - number :]) + earlier_today_kwh
         year_end = timeline.position(midnight(known.day.date + timedelta(keys.days - number), timeline.timezone))
         in_year = np.where(np.arange(horizon.steps) < year_end, 1.0, 0.0)
-        # Far out of reach, only differences in the excess matter. Cutting it short keeps the numbers small.
+        # No plan can get below `hopeless_kwh`, even by exporting at the connection's limit throughout the horizon. Less
+        # room than that would only add a constant to the excess, so it is raised to keep the numbers small.
         hopeless_kwh = rest_kwh.min() - self._context.connection_kw * horizon.steps * horizon.hours
         inputs = {
             "room_kwh": max(keys.target_kwh - used_kwh, hopeless_kwh) - rest_kwh[0],

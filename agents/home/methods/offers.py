@@ -47,7 +47,8 @@ def bidding(b: Block, steps: int) -> None:
 
     In a step without an offer, import may reach `without_offer_kw`. An offer lowers that ceiling by
     `cost_of_offering_kw`, to the reference less the margin, and import plus the offer must fit under it. So the margin
-    binds only steps with an offer, and a bid of nothing is always possible.
+    binds only steps with an offer, and a bid of nothing is always possible. The *reference* is the import from which a
+    reduction counts, and the binary `offers` is 1 in steps with an offer.
     """
     meter = b.parent_block()
     declare(b, "price_per_kwh most_kw without_offer_kw cost_of_offering_kw", steps)
@@ -106,7 +107,9 @@ class OfferKeys(MethodSettings):
     def z(self, steps: int) -> float:
         """Return the margin, in standard deviations of the forecast error, for an activation of so many steps.
 
-        It is the normal quantile of equation 25, or follows from Cantelli's inequality for any distribution.
+        It is the normal quantile of equation 25, or follows from Cantelli's inequality for any distribution: an error
+        exceeds z standard deviations with a chance of at most 1 / (1 + z^2). With `jointly`, the steps share the risk
+        equally (Bonferroni's inequality).
         """
         if self.confidence is None:
             return 0.0
@@ -125,7 +128,10 @@ class OfferKeys(MethodSettings):
 
 
 def error_sd_kw(load_sd_percent: float, load_kw: Floats, pv_kw: Floats, pv_rating_kw: float) -> Floats:
-    """Return the paper's standard deviation of the forecast error of load less PV (equations 27 to 29)."""
+    """Return the paper's standard deviation of the forecast error of load less PV (equations 27 to 29).
+
+    That of the PV is a fifth of its forecast plus a fiftieth of its rating, and is independent of the load's.
+    """
     return np.asarray(np.hypot(load_sd_percent / 100 * load_kw, pv_kw / 5 + pv_rating_kw / 50))
 
 
@@ -154,19 +160,21 @@ class OffersMethod(Method):
         """The reduction of import that the DSO's market has already bought of this home, by step."""
         self._market_baseline: Schedule | None = None
         self._firm_until = 0
+        """The step up to which re-plans must reach in full detail: once the home has bid, the activation's end."""
 
     @property
     def firm_until(self) -> int:
         return self._firm_until
 
     def accept(self, awarded: Schedule) -> None:
+        """Note by how much the market's award lowers the home's import from the market's baseline."""
         if self._market_baseline:
             self._sold_kw = np.maximum(self._market_baseline.grid_kw - np.maximum(awarded.grid_kw, 0), 0)
         else:
             self._sold_kw = 0.0
 
     def receive_call(self, call_kw: Floats, baseline: Schedule) -> bool:
-        """Note the market's baseline. Unless the keys set an activation period, it is the steps called for less."""
+        """Note the market's baseline. The steps called for less are the activation period, unless a key sets it."""
         self._market_baseline = baseline
         if self._keys.activation is None:
             self._active = call_kw > 0
@@ -220,7 +228,8 @@ class OffersMethod(Method):
         if not bid.flex_kw[known.now :].any():
             return problem
         upper_kw = np.where(bid.flex_kw > 0, bid.reference_kw - bid.flex_kw - margin_kw, np.inf)[window]
-        # Counting the pay as lost too, the home never bids what it would rather be fined for than deliver.
+        # `promise` makes import above `upper_kw` cost this price. It counts the pay as lost too, so that the home never
+        # bids what it would rather be fined for than deliver.
         price = self._keys.penalty_per_kwh + 2 * float(bid.price_per_kwh.max())
         return problem.extended("delivery", promise(np.full_like(upper_kw, -np.inf), upper_kw, price, horizon))
 
@@ -256,6 +265,7 @@ def _bidding_extension(bid: _Bid, active: Bools, margin_kw: Floats, window: slic
 
     In an active step without an offer, the home imports no more than the higher of the reference and its baseline.
     """
+    # The mask allows offers only in active steps with a positive price.
     most_kw = np.maximum(bid.reference_kw - margin_kw, 0) * (active & (bid.price_per_kwh > 0))
     without_offer_kw = np.maximum(bid.reference_kw, bid.baseline_kw + 1e-7)
     inputs = {

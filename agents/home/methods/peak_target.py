@@ -58,8 +58,10 @@ class PeakTarget(MethodSettings):
         """
         house, timeline = long_range.house, long_range.timeline
         horizon = Horizon(timeline, 0, long_range.conditions)
+        # With no earlier states and no setpoints, the devices start afresh and follow their rules.
         steps = house.simulate_steps(house.enter(horizon, {}), {}, horizon)
         forecast_kw = np.array([net_kw(outcomes, horizon, t) for t, outcomes in enumerate(steps)])
+        # `net_load_kw` is only base load less PV, so the difference is what the other devices draw.
         lower_kw = forecast_kw - self.down_share * np.maximum(forecast_kw - long_range.net_load_kw(), 0)
         block = blocks(timeline, self.weekday_blocks, self.weekend_blocks)
         bands = Bands(forecast_kw, lower_kw, forecast_kw + self.up_kw, block)
@@ -74,6 +76,7 @@ class PeakTarget(MethodSettings):
 def on_model(long_range: LongRangeForecast, tariff: Tariff) -> Floats:
     """Return the best net power over the whole long-range forecast, from the home's own model as a linear programme."""
     ems = Ems(long_range.house, SolverSettings())
+    # The problem covers all steps, from the devices' initial states. An empty signal asks for the unconstrained plan.
     ems.set_problem(long_range.problem(0, long_range.timeline.steps, {}, tariff))
     return ems.schedule(Signal(), relaxed=True).grid_kw
 
@@ -105,6 +108,7 @@ class PeakTargetMethod(Method):
             _, profile_kw = self._keys.within_bands(long_range, self._context.tariff, self._fee)
         else:
             profile_kw = on_model(long_range, self._context.tariff)
+        # `peaks_kw` has one peak for each billing period, and the first is this month's.
         return float(self._fee.peaks_kw(profile_kw, long_range.timeline)[0])
 
     def shape(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:

@@ -38,10 +38,13 @@ def promise(lower_kw: Floats, upper_kw: Floats, price_per_kwh: float, horizon: H
     """Return the extension that charges `price_per_kwh` for energy outside these limits.
 
     The limits are by step of the horizon, and infinite where there is none. A period of several steps takes the mean
-    over those of its steps that have a limit. Past periods have none.
+    over those of its steps that have a limit. Past periods have none. The extension also states its highest price, so
+    that the EMS can weigh needs above it.
     """
     limits = {}
     for name, kw, unlimited_kw in (("lower_kw", lower_kw, -UNLIMITED_KW), ("upper_kw", upper_kw, UNLIMITED_KW)):
+        # This is the share of each period's steps that have a limit. `mean` averages steps into periods, and `ahead` is
+        # 0 in past periods.
         share = horizon.ahead * horizon.mean(1.0 * np.isfinite(kw))
         mean_kw = horizon.mean(np.where(np.isfinite(kw), kw, 0)) / np.maximum(share, 1e-9)
         limits[name] = np.where(share > 0, mean_kw, unlimited_kw)

@@ -21,7 +21,7 @@ from ..house import states_after
 from .long_range import LongRangeForecast
 
 PRICE_SHARES = np.r_[0, np.geomspace(1e-3, 1, 15)]
-"""The prices on net energy, as shares of the highest. Each gives one point of the curve."""
+"""The prices on net energy as shares of the highest: 0, and 15 in equal ratios. Each gives one point of the curve."""
 
 
 class RestOfYear:
@@ -39,6 +39,7 @@ class RestOfYear:
         days = round(hours / 24)
         all_weeks = ceil(days / 7)
         sampled = min(weeks, all_weeks)
+        # Cut the year into `sampled` equal parts, and take the middle week of each.
         solved_weeks = np.unique(((np.arange(sampled) + 0.5) * all_weeks / sampled).astype(int))
         by_day: dict[int, Floats] = {}
         for week in solved_weeks.tolist():
@@ -47,6 +48,7 @@ class RestOfYear:
         nearest = [min(by_day, key=lambda other: ((other - day) % 7 > 0, abs(other - day))) for day in range(days)]
         day_of_hour = np.minimum(np.arange(hours) // 24, days - 1)
         by_hour = np.array([by_day[day] for day in nearest])[day_of_hour]
+        # Sum backwards from the year's end, and add a row of zeros for the end itself.
         self._from_hour = np.concatenate([np.cumsum(by_hour[::-1], axis=0)[::-1], 0 * by_hour[:1]])
         """The cost and the devices' net energy from each hour to the end, in shape (hours + 1, 2, prices)."""
 
@@ -62,9 +64,11 @@ class RestOfYear:
             problem = long_range.problem(24 * day, min(24, long_range.timeline.steps - 24 * day), states, self._tariff)
             horizon = problem.horizon
             self._ems.set_problem(replace(problem, rates=replace(problem.rates, peak=None)))
+            # The price is the signal's adder. It steers the plan, but is no part of `plan.cost`.
             plans = [self._ems.schedule(Signal(price), relaxed=True) for price in self._prices.tolist()]
             base_kw = (horizon.conditions.load_kw - horizon.conditions.pv_kw).mean()
             yield day, np.array([(plan.cost / horizon.steps, plan.grid_kw.mean() - base_kw) for plan in plans]).T
+            # Only `dimmable` devices carry their states over, which leaves out appliances, boilers and freezers.
             stores = {number: state for number, state in problem.states.items() if house.devices[number].dimmable}
             *_, last = house.simulate_steps(stores, plans[-1].setpoints(), horizon)
             states = dict(states_after(last))

@@ -30,6 +30,7 @@ def settled_states(home: Household, first_day: Day, spot: SpotPrices, published:
     forecasts = home.forecasts
     step_of_day = np.arange(timeline.steps) % steps
     usual = replace(forecasts.real, load_kw=forecasts.load.mean_kw, hot_water_kw=forecasts.hot_water.mean_kw)
+    # The index repeats the conditions of the run's first 24 hours over the whole horizon.
     horizon = Horizon(timeline, 0, usual[step_of_day])
     states = house.enter(horizon, {})
     setpoints: Setpoints = {}
@@ -37,6 +38,7 @@ def settled_states(home: Household, first_day: Day, spot: SpotPrices, published:
         rates = home.tariff.rates(_lead_in_series(spot, step_of_day, published), timeline)
         carbon_kg_per_kwh = _lead_in_series(home.carbon, step_of_day, published)
         scheduler = home.scheduler_for(house)
+        # `binary_until=0` plans all on/off decisions as shares of the time.
         problem = PlanningProblem(
             horizon, states, rates, past_kw=np.zeros(0), carbon_kg_per_kwh=carbon_kg_per_kwh, binary_until=0
         )
@@ -45,6 +47,7 @@ def settled_states(home: Household, first_day: Day, spot: SpotPrices, published:
     for t in range(steps):
         setpoints_now = {number: series[t] for number, series in setpoints.items()}
         states = states_after(house.act(states, setpoints_now, horizon, t))
+    # `after_lead_in` turns each state into one for the start of the run, such as by forgetting a peak.
     return {number: house.devices[number].after_lead_in(state, steps) for number, state in states.items()}
 
 
@@ -56,6 +59,7 @@ def _lead_in_series(series: SpotPrices, step_of_day: Ints, published: bool) -> F
     for it or, if that is not known, zero.
     """
     steps = int(step_of_day.max()) + 1
+    # The series begins `history` steps before the run. It is `foreseen` if the scenario has perfect foresight.
     day_before = series.per_kwh[series.history - steps : series.history]
     if not (published or series.foreseen):
         return np.nan_to_num(day_before)[step_of_day]

@@ -104,7 +104,8 @@ class Planner:
     def planned_setpoints(self, t: int) -> dict[int, Setpoint]:
         """Return the plan's setpoints for step `t`.
 
-        Where the plan has the meter at zero, the battery is left to its rule, which takes up any forecast error.
+        Where the plan has the meter at zero, the battery (the device that `balances`) is left to its rule, which takes
+        up any forecast error.
         """
         at_zero = abs(self.planned_kw[t]) < 1e-6 and not self._home.forecasts.settings.perfect
         devices = self._home.house.devices
@@ -113,7 +114,10 @@ class Planner:
         }
 
     def setpoints_now(self, know: Callable[[], InformationSet], real: Horizon, t: int) -> dict[int, Setpoint]:
-        """Return what the devices are told in step `t`, whose true conditions are those of `real`."""
+        """Return what the devices are told in step `t`, whose true conditions are those of `real`.
+
+        Here that is the plan. The subclass for a user's controller needs `know` and `real` to decide afresh.
+        """
         return self.planned_setpoints(t)
 
     def update_forecasts(self, known: InformationSet, limits: Signal) -> None:
@@ -122,6 +126,7 @@ class Planner:
         house = self._home.house
         if last is None or not self._may_skip_replans or not np.array_equal(known.spot_per_kwh, last.spot_per_kwh):
             self.replan(known, limits)
+        # A house `depends_on_forecasts` if forecast errors can take a device's state off its plan.
         elif house.depends_on_forecasts or (house.has_pv and self._pv_change_kw(known) > PV_NEWS_KW):
             hours_since_full_replan = (known.now - last.now) * known.day.horizon.hours
             self.replan(known, limits, adjust_only=hours_since_full_replan < SEARCH_HOURS)
@@ -162,7 +167,8 @@ class Planner:
         unannounced = self._unannounced(known)
         states = {number: state for number, state in problem.states.items() if number not in unannounced}
         if self._home.house.plugins:
-            # Such a home's model starts cold, and would jump between plans of equal cost that a warm one keeps to.
+            # With a plug-in device, the solver does not start from its last solution, and would jump between plans of
+            # equal cost. `following` prices each kWh above and below the last plan.
             weight = np.full(len(self.planned_kw), INERTIA_PER_KWH)
             inertia = following(Steering(self.planned_kw.copy(), weight, weight), window, problem.horizon)
             problem = problem.extended("inertia", inertia)
@@ -226,7 +232,8 @@ class Planner:
     ) -> PlanningProblem:
         """Build the planning problem over the steps `window` of the day's horizon.
 
-        `growing` is as in `Horizon`, and `binary_until` as in `PlanningProblem`.
+        `growing` has the number of steps in each period, or is empty if all have one. From the step `binary_until` of
+        the window on, switches are relaxed. Devices that have no `span` of steps in the window are left out.
         """
         day = known.day
         timeline = day.horizon
@@ -258,7 +265,10 @@ class Planner:
         )
 
     def _unannounced(self, known: InformationSet) -> dict[int, int]:
-        """Map the number of each device that the EMS has not heard of yet to the step of the day in which it will."""
+        """Map the number of each device that the EMS has not heard of yet to the step of the day in which it will.
+
+        A device is `announced` in the step of the run in which it is plugged in or loaded.
+        """
         if self._settings.rolling is None or self._settings.rolling.foresees_arrivals:
             return {}
         devices = self._home.house.devices

@@ -27,6 +27,7 @@ DayName = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "satur
 DAYS: tuple[DayName, ...] = get_args(DayName)
 Weekday = Annotated[DayName, BeforeValidator(lambda name: str(name).lower())]
 _A_MONDAY = datetime(2024, 1, 1)
+"""Any Monday serves to check the trips for overlaps."""
 
 
 class Trip(Parameters):
@@ -58,6 +59,7 @@ class Week(Parameters):
 
     @model_validator(mode="after")
     def _one_at_a_time(self) -> Self:
+        """Refuse trips that overlap. Two weeks are laid out, as the last trip may run into the next week."""
         times = sorted(trip.times(_A_MONDAY + timedelta(weeks=week)) for trip in self.trips for week in (0, 1))
         for (depart, back), (again, _) in pairwise(times):
             if again < back:
@@ -99,6 +101,7 @@ class WeeklyEv(DeviceModel[float]):
     column = "ev_kw"
 
     ev: EvStorage
+    """The keys and the physics of its battery and charger."""
     week: Week
     drives: list[Drive]
     """The drives in order of time, from over a week before the run to over a week after it."""
@@ -109,6 +112,8 @@ class WeeklyEv(DeviceModel[float]):
     def on(cls, timeline: Timeline, ev: EvStorage, week: Week) -> Self:
         """Lay a week's trips out over the timeline of a run, and return the EV's model."""
         start = timeline.clock(0)
+        # Start two weeks before the run's first week, and add spare weeks (of 168 hours), so that every step has a
+        # drive before it and one after it.
         monday = datetime.combine(start.date() - timedelta(start.weekday() + 14), datetime.min.time())
         weeks = int(timeline.steps * timeline.hours / 168) + 6
         mondays = (monday + timedelta(weeks=number) for number in range(weeks))
@@ -129,6 +134,7 @@ class WeeklyEv(DeviceModel[float]):
             drives.append(Drive(depart, arrive, needed_kwh, used_kwh))
             # A return within the step in which it left would charge it before it leaves.
             away = np.minimum(steps + 1, max(arrive, np.ceil(depart))) - np.maximum(steps, depart)
+            # The overlap of each step with the drive is negative where there is none.
             plugged -= np.clip(away, 0, 1)
         return cls(ev, week, drives, np.maximum(plugged, 0))
 
@@ -146,6 +152,7 @@ class WeeklyEv(DeviceModel[float]):
         return last.needed_kwh - last.used_kwh
 
     def outlasts(self, horizon: Horizon) -> bool:
+        """Return whether some of the next drive's charging may be left for after the horizon."""
         return self._floor_kwh(horizon) < self.drives[self._next_drive(horizon.stop)].needed_kwh
 
     def initial_state(self, horizon: Horizon) -> float:
@@ -160,6 +167,8 @@ class WeeklyEv(DeviceModel[float]):
         last, coming = self.drives[index - 1], self.drives[index]
         hours_left = (coming.depart - max(horizon.stop, last.arrive)) * horizon.hours
         left_kwh = self._after_last_drive_kwh(horizon.stop)
+        # This is the need less what full power can charge in `hours_left`, but no less than it arrived with or needs,
+        # whichever is lower.
         floor_kwh = self.ev.floor_kwh(coming.needed_kwh, left_kwh, hours_left)
         return min(floor_kwh, left_kwh) if last.arrive >= horizon.stop else floor_kwh
 
@@ -177,6 +186,7 @@ class WeeklyEv(DeviceModel[float]):
         departures = np.zeros(horizon.periods)
         plugged_by_step = self.plugged[horizon.first : horizon.stop].copy()
         for drive in self.drives[self._next_drive(now) : self._next_drive(horizon.stop)]:
+            # Find the period in which it leaves. `edges` has the first step of each period.
             t = int(np.searchsorted(horizon.edges, drive.last_step - horizon.first, side="right")) - 1
             # Charging later in the same period must not count toward this trip.
             plugged_by_step[drive.last_step - horizon.first + 1 : horizon.edges[t + 1]] = 0
@@ -184,10 +194,12 @@ class WeeklyEv(DeviceModel[float]):
             departures[t] += 1
             lowest[t] = drive.needed_kwh - drive.used_kwh
             highest[t] = highest_kwh - drive.used_kwh
+        # `mean` averages steps into periods, and `ahead` is 0 in past periods.
         plugged = horizon.ahead * horizon.mean(plugged_by_step)
         part, inputs = ev.block(state, self._floor_kwh(horizon), plugged, horizon, options, drives=True)
         trips = {"trip_kwh": trip_kwh, "max_lacking_kwh": departures * ev.capacity_kwh}
         store = part, {**inputs, **trips, "lowest_kwh": lowest, "highest_kwh": highest}
+        # `car_weight` prices the energy's squared distance from even charging, which `near_path` adds to the block.
         if not options.car_weight:
             return store
         plugged_hours = plugged * horizon.period_hours * (departures == 0)
@@ -217,6 +229,7 @@ class WeeklyEv(DeviceModel[float]):
         return self.ev.power_kw
 
     def status(self, state: float, step: Step) -> Status | None:
+        """Tell a user's controller the charge, the need and the time left, or nothing while the EV is out."""
         if not self.plugged[step.number]:
             return None
         drive = self.drives[self._next_drive(step.number)]
@@ -226,6 +239,7 @@ class WeeklyEv(DeviceModel[float]):
         return self.ev.wear_cost(outcome.power_kw, hours)
 
     def act(self, state: float, setpoint: float, step: Step) -> Outcome:
+        """Charge or discharge as near the setpoint as possible, and then deduct the drives that leave in this step."""
         plugged = self.plugged[step.number]
         lacking_kwh = 0.0
         energy_kwh, power_kw = self.ev.exchange(state, setpoint, step.hours, plugged)

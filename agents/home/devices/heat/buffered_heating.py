@@ -35,6 +35,7 @@ class BufferedHeating(SpaceHeating):
     """A `BufferedHeating` is the model of a heat pump, its buffer and the building that they heat."""
 
     buffer: Buffer
+    """The tank's keys and physics. Its temperatures, from the bottom layer up, are in the state's `buffer`."""
 
     @cached_property
     def _store(self) -> Store:
@@ -42,7 +43,10 @@ class BufferedHeating(SpaceHeating):
         return self.buffer.store(reserve=0.0)
 
     def planned_cop(self, outside_c: Floats) -> Floats:
-        """Return the COP for heating a half-full buffer, which is lower since that is warmer than the floor needs."""
+        """Return the COP for heating a half-full buffer, which is lower since that is warmer than the floor needs.
+
+        The pump's supply is `SPREAD_K` warmer than the water that it takes in, at full power.
+        """
         return self.pump.cop_between(outside_c, self.buffer.middle_c + SPREAD_K)
 
     def initial_state(self, horizon: Horizon) -> HeatingState:
@@ -64,10 +68,12 @@ class BufferedHeating(SpaceHeating):
         return with_inner(
             (BlockSpec(equations, (horizon.periods, "store")), {"cop": cop}),
             rooms=rooms.model(pump.building, state.house, max_heat_kw, pump.end_c, horizon, options, gain_kw=loss_kw),
+            # `switched` adds on/off decisions if the pump needs them. `room_kwh` is the space for heat in the buffer.
             store=pump.switched(store, state.on, horizon, options, room_kwh=self._store.capacity_kwh),
         )
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
+        """Read the pump's and the floor's share of full heat from the solution, with the shape (periods, 2)."""
         cop = self._cop_by_period(horizon)
         return np.column_stack([self._share(value(f"{name}.heat_kw"), cop) for name in ("store", "rooms")])
 
@@ -76,6 +82,7 @@ class BufferedHeating(SpaceHeating):
         return np.array([self._buffer_relay(state), self._thermostat(state, step)])
 
     def relay(self, state: HeatingState, step: Step) -> Setpoint:
+        """Run the pump by hysteresis on the buffer's temperature, and the floor by hysteresis on the room's."""
         return np.array([self._buffer_relay(state), self._room_relay(state.floor_on, state)])
 
     def _buffer_relay(self, state: HeatingState) -> float:
@@ -113,6 +120,7 @@ class BufferedHeating(SpaceHeating):
         )
         # What an empty buffer lacks comes off the floor's heat first, and then off the standing loss.
         floor_kw, loss_kw = max(floor_kw - lacking_kw, 0), min(loss_kw, floor_kw + loss_kw - lacking_kw)
+        # `house` is the temperatures of water, floor and room, and `_ambient_kw` the input of weather and gains.
         house = dynamics(self.pump.building, step.hours).after(state.house, floor_kw, self._ambient_kw(step) + loss_kw)
         after = HeatingState(house, buffer=self.buffer.mixed(energy_kwh))
         return after, heat_kw / float(cop), float(self._share(heat_kw, cop))
@@ -122,7 +130,8 @@ class BufferedHeating(SpaceHeating):
     ) -> tuple[HeatingState, float, float]:
         """Simulate a step with a layered buffer in short sub-steps. Arguments and results are as in `_run_mixed`.
 
-        The COP follows the layer that is heated, and the floor gets heat only from water warmer than its own.
+        The COP follows the layer that is heated, which is the second from the bottom. The floor gets heat only from
+        water warmer than that in its pipes, `house[WATER]`.
         """
         pump = self.pump
         house, layers = state.house, state.buffer

@@ -59,6 +59,8 @@ class Compressor(Equipment):
         _, inputs = heater
         if not self.on_off or 2 * np.max(inputs["max_heat_kw"]) * horizon.hours > room_kwh:
             return heater
+        # Masks by period: `whole` is 1 where switches are binary, `ahead` where the period is not past, and `at_now` in
+        # the current one.
         whole = options.whole(horizon)
         if not whole.any():
             return heater

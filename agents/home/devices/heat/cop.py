@@ -11,9 +11,11 @@ from .....core.parameters import Parameters
 Coefficients = tuple[float, float, float]
 
 MODULATING_AIR: Coefficients = (7.045, 0.154, -0.0876)
+"""The generic affine fit for a modulating air-source heat pump, from the heat pump library hplib."""
 ON_OFF_AIR: Coefficients = (5.696, 0.0953, -0.0603)
-"""This and `MODULATING_AIR` are hplib's generic fits for air-source heat pumps, in the affine form."""
+"""The same library's fit for one that is only on or off."""
 MAX_COP = 12
+"""The highest plausible COP at the rating point."""
 
 
 class Cop(Parameters):
@@ -40,6 +42,7 @@ class Cop(Parameters):
         source_c, supply_c = self.rating_point_c
         cop = float(self.cop_between(source_c, supply_c))
         if not 1 < cop <= MAX_COP:
+            # `cop_between` raises any lower COP to 1.
             at_most = "at most " if cop == 1 else ""
             raise ValueError(
                 f"cop_coefficients give a COP of {at_most}{cop:.3g} from {source_c} to {supply_c} C; "

@@ -70,6 +70,7 @@ class DistrictHeat(Equipment):
     @classmethod
     def draw(cls, owner: Owner) -> Self:
         """Return district heat with a small heat pump, and a connection that is ample for the owner's building."""
+        # This is the heat for which the building's heating is sized. The sizes that follow from it are assumptions.
         design_kw = owner.heating[1]
         return cls(
             price_per_kwh=owner.mix.district_heat_price_per_kwh,
@@ -115,6 +116,7 @@ class HeatSupply(DeviceModel[DistrictHeatState]):
     def _demand_and_cop_by_period(self, horizon: Horizon) -> tuple[Floats, Floats]:
         """Return the demand for heat and the COP by period. The demand is 0 in past periods."""
         demand_kw, cop = self._demand_and_cop(horizon.conditions, slice(None))
+        # `mean` averages steps into periods, and `ahead` is 0 in past periods.
         return horizon.ahead * horizon.mean(demand_kw), horizon.mean(cop)
 
     def initial_state(self, horizon: Horizon) -> DistrictHeatState:
@@ -138,6 +140,8 @@ class HeatSupply(DeviceModel[DistrictHeatState]):
         }
         fee = None
         if self.fee.price_per_kw:
+            # The fee is on hourly means, so the kWh bought so far in this hour are also the kW that they add to its
+            # mean.
             fee = peak_fee.model(self.fee, state.peak_kw, horizon, ("district_kw",), open_kw=state.this_hour_kwh)
         return with_extensions((BlockSpec(equations, (horizon.periods,)), inputs), peak=fee)
 
@@ -163,6 +167,7 @@ class HeatSupply(DeviceModel[DistrictHeatState]):
         rest_kw = max(demand_kw - cop * power_kw, 0.0)
         bought_kw = min(rest_kw / district.efficiency, district.max_kw)
         hour_kwh = state.this_hour_kwh + bought_kw * step.hours
+        # An hour's energy in kWh is its mean power in kW.
         peak_kw = max(state.peak_kw, hour_kwh)
         end = step.horizon.timeline.clock(step.t + 1)
         readings = {
@@ -170,6 +175,7 @@ class HeatSupply(DeviceModel[DistrictHeatState]):
             "district_heat_cost": district.price_per_kwh * bought_kw * step.hours,
             "district_heat_peak_fee": self.fee.price_per_kw * (peak_kw - state.peak_kw),
         }
+        # The peak is reset at the midnight that begins a billing period, and the hour's energy on the hour.
         new_period = (end.hour, end.minute) == (0, 0) and self.fee.begins_anew(end.date())
         after = DistrictHeatState(peak_kw=0.0 if new_period else peak_kw, this_hour_kwh=hour_kwh if end.minute else 0.0)
         shortfall_kwh = (rest_kw - district.efficiency * bought_kw) * step.hours

@@ -22,20 +22,25 @@ class HeatPump(SpacePump):
 
     column: ClassVar[str] = SpaceHeating.column
     readings: ClassVar[tuple[str, ...]] = ("buffer_c", "room_c")
+    """The result columns that it fills beside `column`, which takes its power."""
 
     buffer: Buffer | None = Field(None, description="A buffer between the pump and the floor")
 
     @property
     def rated_kw(self) -> float:
-        """The pump's electric rating: `power_kw`, or else `heat_kw` over the COP at the rating point."""
+        """The pump's electric rating: `power_kw`, or else `heat_kw` over the COP from 7 C air to 35 C water."""
         return self.power_kw or (self.heat_kw or 0) / float(self.cop_between(*self.rating_point_c))
 
     def least_power_kw(self) -> float:
+        """Return the power that the home's connection must allow at least, for the pump to run."""
         return self.rated_kw if self.on_off else 0.0
 
     @classmethod
     def draw(cls, owner: Owner) -> Self:
-        """Size the pump, and any buffer, for the owner's building."""
+        """Size the pump, and any buffer, for the owner's building.
+
+        `owner.has` names the devices and options that the home owns.
+        """
         building, heat_kw = owner.heating
         return cls(
             heat_kw=heat_kw,
@@ -46,4 +51,5 @@ class HeatPump(SpacePump):
         )
 
     def devices(self, timeline: Timeline) -> Sequence[SpaceHeating]:
+        """Return the one model that plans and simulates this pump."""
         return [BufferedHeating(self, self.buffer) if self.buffer else SpaceHeating(self)]

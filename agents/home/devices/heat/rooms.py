@@ -87,12 +87,17 @@ def model(
 
     `max_heat_kw` is by period, and `gain_kw` is a steady gain beyond the building's own. `end_c` is a floor on the mean
     of the three temperatures at the horizon's end. If it is None, the floor is the steady state that holds the room at
-    the bottom of its band, plus the margin, in the mean weather of the last 24 hours.
+    the bottom of its band, plus the margin, in the mean weather of the horizon's last 24 hours.
+
+    With `options.room_weight`, the block also prices the room's squared distance from `middle_path_c`.
     """
     ends, constants = _marks_and_constants(house, horizon.hours, horizon.lengths, options.shares_rooms)
+    # `ambient_kw` is the input of weather and gains by step from now on. `unheated` has the three temperatures after
+    # each of those steps, with the shape (3, steps).
     ambient_kw = house.ambient_kw(horizon.conditions, slice(horizon.now, None)) + gain_kw
     unheated = dynamics(house, horizon.hours).unheated(state, ambient_kw)
     steps_to_mark = horizon.edges[list(ends)] - horizon.now
+    # Multiplying by this mask sets the bounds and the path to 0 at past marks.
     is_ahead = steps_to_mark > 0
     unheated_room_c = unheated[ROOM, np.maximum(steps_to_mark - 1, 0)]
     capacity_share = constants["capacity_share"]
@@ -114,6 +119,7 @@ def model(
         return rooms
     path_c = middle_path_c(house, float(max_heat_kw.mean()), float(ambient_kw.mean()))
     path_k = (path_c - unheated_room_c) * is_ahead
+    # Each mark counts for the hours since the mark before it, or since now.
     hours = horizon.hours * np.diff(np.maximum(steps_to_mark, 0), prepend=0)
     return with_inner(rooms, square=squares.around(path_k, options.room_weight * hours, PATH_SCALE_K))
 
@@ -121,7 +127,8 @@ def model(
 def middle_path_c(house: Building, max_heat_kw: float, ambient_kw: float) -> float:
     """Return the room temperature from which full heat and no heat take equally long to leave the comfort band.
 
-    This is Gasser 2021, equation 8.
+    This is Gasser 2021, equation 8. The larger the share of `max_heat_kw` that the house loses, the higher in the band
+    it lies.
     """
     loss_kw = house.demand_kw((house.comfort_min_c + house.comfort_max_c) / 2, ambient_kw)
     return float(np.interp(loss_kw, (0, max_heat_kw), (house.comfort_min_c, house.comfort_max_c)))
@@ -134,13 +141,16 @@ def _marks_and_constants(
     """Return the number of periods before each mark, and the block's inputs that do not depend on state or weather.
 
     `decay` takes the three temperatures from one mark to the next. `response` is their rise at the next mark for a kW
-    in each period: of heat into the water and, if the rooms are `shared`, of gains into the room.
+    in each period: of heat into the water and, if the rooms are `shared`, of gains into the room. A step lasts `hours`,
+    and `lengths` has the number of steps in each period.
     """
     edges = np.cumsum((0, *lengths))
     step = dynamics(house, hours)
+    # A mark follows each period over which the number of the hour changes, and the last period.
     ends = np.union1d(np.flatnonzero(np.diff(edges // round(1 / hours))) + 1, [len(lengths)])
     mark_steps = np.diff(edges[ends], prepend=0)
     decay_over_steps = np.array([np.linalg.matrix_power(step.decay, k) for k in range(mark_steps.max() + 1)])
+    # The rise from each step's heat decays for the steps left until its mark. `reduceat` then sums steps into periods.
     until_mark = np.repeat(edges[ends], mark_steps) - np.arange(edges[-1]) - 1
     heat_inputs = [step.heating, step.ambient] if shared else [step.heating]
     responses = [np.add.reduceat(decay_over_steps[until_mark] @ rise_per_kw, edges[:-1]) for rise_per_kw in heat_inputs]

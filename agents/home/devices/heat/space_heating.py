@@ -60,6 +60,7 @@ class SpacePump(Compressor, HeatingCurve):
 
     @property
     def coefficients(self) -> Coefficients:
+        """The COP's coefficients: the given ones, or else the generic fit for an on/off or a modulating pump."""
         return self.cop_coefficients or (ON_OFF_AIR if self.on_off else self.usual)
 
     def max_heat_kw(self, cop: Floats) -> Floats:
@@ -86,6 +87,7 @@ class SpaceHeating(DeviceModel[HeatingState]):
 
     column: ClassVar[str] = "heat_pump_kw"
     indoors: ClassVar[str] = "heats"
+    """This marks it as the device that models the rooms, which others may warm or cool on the side."""
 
     pump: SpacePump
 
@@ -113,6 +115,7 @@ class SpaceHeating(DeviceModel[HeatingState]):
         return HeatingState(house.steady_state(self._setpoint_c if room_c is None else room_c, ambient_kw))
 
     def model(self, state: HeatingState, horizon: Horizon, options: BlockOptions) -> FilledBlock:
+        """Build the pump's block around the building's, to which `switched` adds any on/off decisions."""
         pump = self.pump
         cop = self._cop_by_period(horizon)
         building = rooms.model(pump.building, state.house, pump.max_heat_kw(cop), pump.end_c, horizon, options)
@@ -123,6 +126,7 @@ class SpaceHeating(DeviceModel[HeatingState]):
         return self.planned_cop(horizon.mean(horizon.conditions.outside_c))
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
+        """Read each period's share of full heat from the solution, whose variables `value` returns by name."""
         return self._share(value("rooms.heat_kw"), self._cop_by_period(horizon))
 
     def _share(self, heat_kw: Floats | float, cop: Floats) -> Floats:
@@ -137,6 +141,7 @@ class SpaceHeating(DeviceModel[HeatingState]):
         """Return the share of full heat that the weather calls for, corrected in proportion to the room's error."""
         house = self.pump.building
         aim_c = self._setpoint_c + THERMOSTAT_GAIN * (self._setpoint_c - state.house[ROOM])
+        # This is the steady heat that would hold the room at `aim_c`.
         heat_kw = house.demand_kw(aim_c, self._ambient_kw(step))
         return float(self._share(heat_kw, self.planned_cop(step.conditions.outside_c[step.t])))
 
@@ -155,6 +160,7 @@ class SpaceHeating(DeviceModel[HeatingState]):
         return Status(room_c=float(state.house[ROOM]))
 
     def setpoint_for(self, power_kw: float, state: HeatingState, step: Step) -> Setpoint:
+        """Return the possible share of full power that is nearest to the power that a user's controller wants."""
         cop = self.planned_cop(step.conditions.outside_c[step.t])
         return self.pump.nearest_share(float(self._share(power_kw * cop, cop)))
 

@@ -40,6 +40,7 @@ def equations(b: Block, steps: int, feeds: bool, cyclic: bool) -> None:
     b.low_kwh = pyo.Var(range(steps), bounds=lambda b, t: (0, b.floor_kwh[t]))
 
     def energy_kwh(t: int) -> object:
+        # Period -1 is the start, which in a cyclic store is the end of the last period.
         at = t % steps
         return b.floor_kwh[at] + b.spare_kwh[at] - b.low_kwh[at] if t >= 0 or cyclic else b.start_kwh
 
@@ -56,7 +57,7 @@ def equations(b: Block, steps: int, feeds: bool, cyclic: bool) -> None:
 
 @dataclass(frozen=True)
 class Store:
-    """A `Store` is the sizes of a well-mixed store of heat, whose energy lies between 0 and `capacity_kwh`."""
+    """A `Store` holds the sizes of a well-mixed store of heat, whose energy lies between 0 and `capacity_kwh`."""
 
     capacity_kwh: float
     reserve_kwh: float
@@ -77,7 +78,8 @@ class Store:
     ) -> FilledBlock:
         """Build the block of a store that holds `energy_kwh` at `horizon.now`.
 
-        The arrays are by period. A store that `feeds` gives its sibling block `rooms` its heat.
+        The arrays are by period. A store that `feeds` gives its sibling block `rooms` its heat. The soft floor is the
+        reserve; in a store that is below it, the floor rises from the present energy over `REFILL_HOURS`.
         """
         hours = horizon.period_hours
         hours_ahead = (horizon.edges[1:] - horizon.now) * horizon.hours
@@ -85,6 +87,7 @@ class Store:
         end_kwh = 0.0 if options.cyclic else self.end_kwh
         floor_kwh[-1] = max(floor_kwh[-1], end_kwh)
         # In past steps a negative draw makes up for the loss, so that the state arrives at `now` as it is.
+        # `ahead` is 0 in past periods and 1 in the others.
         draw_kw = np.where(horizon.ahead, draw_kw, -energy_kwh / self.time_constant_h)
         return BlockSpec(equations, (horizon.periods, feeds, options.cyclic)), {
             "hours": hours,
@@ -104,6 +107,7 @@ class Store:
 
         Return the energy after it in kWh, the heat that it had room for in kW, and the unserved draw in kW.
         """
+        # This solves dE/dt = heat - draw - E / time_constant_h exactly, as `equations` does. expm1(x) is exp(x) - 1.
         decay = -hours / self.time_constant_h
         held_hours = -self.time_constant_h * expm1(decay)
         unheated_kwh = exp(decay) * energy_kwh - held_hours * draw_kw

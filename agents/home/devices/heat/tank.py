@@ -64,16 +64,19 @@ class Tank(Equipment, DeviceModel[TankState]):
         """Size the tank by the number of persons. A home with a hot-water heat pump gets none, as that has its own."""
         if "water_heat_pump" in owner.has:
             return ()
+        # `sizes` has what a homes table gives. The other sizes are assumptions.
         capacity_kwh = owner.sizes.get("tank_kwh", 5 + 2 * owner.persons)
         return cls(capacity_kwh=capacity_kwh, power_kw=2 if owner.persons < 3 else 3)
 
     def devices(self, timeline: Timeline) -> Sequence["Tank"]:
+        """Return the tank itself, which is both the keys and the model."""
         return [self]
 
     def initial_state(self, horizon: Horizon) -> TankState:
         return TankState(self.soc_start * self.capacity_kwh)
 
     def model(self, state: TankState, horizon: Horizon, options: BlockOptions) -> FilledBlock:
+        """Build the heater's block around the store's, with the forecast draws averaged into periods."""
         max_heat_kw = np.full(horizon.periods, self.cop * self.power_kw)
         draw_kw = horizon.mean(horizon.conditions.hot_water_kw)
         store = self._store.model(state.energy_kwh, max_heat_kw, draw_kw, horizon, options)
@@ -91,6 +94,7 @@ class Tank(Equipment, DeviceModel[TankState]):
         return Status(soc=state.energy_kwh / self.capacity_kwh)
 
     def act(self, state: TankState, setpoint: float, step: Step) -> Outcome:
+        """Heat as far as the tank has room, and serve the step's draw as far as it has heat."""
         wanted_kw = self.cop * min(setpoint, self.power_kw)
         draw_kw = step.conditions.hot_water_kw[step.t]
         energy_kwh, heat_kw, unserved_kw = self._store.exchange(state.energy_kwh, wanted_kw, draw_kw, step.hours)

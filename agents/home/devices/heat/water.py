@@ -14,7 +14,9 @@ from .....core.parameters import Parameters
 from .store import Store
 
 KWH_PER_LITRE_K = 4.186 / 3600
+"""The heat capacity of water, which is 4.186 kJ per litre and kelvin."""
 DIFFUSIVITY_M2_PER_H = 1.5e-7 * 3600
+"""The thermal diffusivity of water, which is 1.5e-7 m2/s."""
 HEIGHT_PER_DIAMETER = 2.5
 ROOM_C = 21.0
 """The temperature of the air around a tank."""
@@ -83,6 +85,7 @@ class WaterTank(Parameters):
     @property
     def _layer_m(self) -> float:
         """The height of one layer, in a tank that is an upright cylinder."""
+        # The volume in m3 is pi / 4 * diameter^2 * height, which is solved for the height.
         return float((4 * self.litres / 1000 * HEIGHT_PER_DIAMETER**2 / pi) ** (1 / 3)) / self.layers
 
     def flow(
@@ -95,10 +98,13 @@ class WaterTank(Parameters):
         is lost to the room. Return the layers after the step, the heat that was drawn in kW, and the loss in kW.
         """
         kwh_per_k = KWH_PER_LITRE_K * self.litres / self.layers
+        # This is the draw that would move one whole layer. Each layer takes `moved_share` of its water from below.
         per_layer_kw = kwh_per_k * max(layers[-1] - inlet_c, 0) / hours
         moved_share = min(draw_kw / per_layer_kw, 1.0) if per_layer_kw else 0.0
         risen = [c + moved_share * (below - c) for below, c in zip((inlet_c, *layers), layers, strict=False)]
         risen[1] += heat_kw * hours / kwh_per_k
+        # One explicit finite-difference step of the heat equation follows. The top and bottom layers are their own
+        # outer neighbours, so no heat diffuses out. `kept` is the share of the excess over `ROOM_C` that is not lost.
         diffusion = DIFFUSIVITY_M2_PER_H * hours / self._layer_m**2
         kept = exp(-self._loss_kw_per_k * hours / (kwh_per_k * self.layers))
         neighbours = zip((risen[0], *risen), risen, (*risen[1:], risen[-1]), strict=False)
@@ -113,6 +119,7 @@ def _stratified(temperatures: list[float]) -> Layers:
     pools: list[tuple[float, int]] = []
     for total in temperatures:
         count = 1
+        # Is the pool below warmer? The two means are compared with their divisors multiplied out.
         while pools and pools[-1][0] * count > total * pools[-1][1]:
             total_below, count_below = pools.pop()
             total += total_below

@@ -58,8 +58,11 @@ class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
     column: ClassVar[str] = "hot_water_kw"
     readings: ClassVar[tuple[str, ...]] = ("tank_soc", "tank_c")
     indoors: ClassVar[str] = "affects"
+    """This marks it as a device that warms or cools the rooms on the side."""
     usual: ClassVar[Coefficients] = (5.0, 0.06, -0.06)
+    """The default c0, c1 and c2 of COP = c0 + c1 * source + c2 * supply, for temperatures in C."""
     rating_point_c: ClassVar[tuple[float, float]] = (20, 50)
+    """The source and supply temperatures at which the COP is checked for plausibility."""
 
     power_kw: float = Field(gt=0, description="Its electric power")
     tank: HotWaterTank
@@ -83,6 +86,7 @@ class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
         return float(self.cop_between(ROOM_C, self.tank.middle_c))
 
     def least_power_kw(self) -> float:
+        """Return the power that the home's connection must allow at least, for the pump to run."""
         return self.power_kw if self.on_off else 0.0
 
     @classmethod
@@ -90,6 +94,7 @@ class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
         """Size the tank by the number of persons, unless a homes table gives its capacity."""
         tank = HotWaterTank(litres=200 + 50 * owner.persons)
         if "tank_kwh" in owner.sizes:
+            # The capacity is proportional to the volume. `store(0)` is the tank as a `Store` without a reserve.
             tank = HotWaterTank(litres=tank.litres * owner.sizes["tank_kwh"] / tank.store(0).capacity_kwh)
         return cls(power_kw=0.7, tank=tank, on_off="on_off" in owner.has, fine_plant="fine_plant" in owner.has)
 
@@ -108,6 +113,7 @@ class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
             BlockSpec(equations, (horizon.periods,)),
             {"cop": self.mean_cop, "loss_kw": loss_kw * horizon.ahead},
         )
+        # `switched` adds on/off decisions if the pump needs them. `room_kwh` is the space for heat above the reserve.
         room_kwh = self._store.capacity_kwh - self._store.reserve_kwh
         return with_inner(pump, store=self.switched(store, state.on, horizon, options, room_kwh))
 
@@ -127,6 +133,7 @@ class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
         return Status(soc=self.tank.usable_kwh(state.layers) / self._store.capacity_kwh)
 
     def setpoint_for(self, power_kw: float, state: WaterHeatPumpState, step: Step) -> float:
+        """Return the possible share of full power that is nearest to the power that a user's controller wants."""
         return self.nearest_share(power_kw / self.power_kw)
 
     def act(self, state: WaterHeatPumpState, setpoint: float, step: Step) -> Outcome:
@@ -164,7 +171,8 @@ class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
     ) -> tuple[Layers, float, float, float]:
         """Simulate a step with a layered tank in short sub-steps, with the arguments and results of `_run_mixed`.
 
-        The COP follows the layer that is heated. If the top layer is below `min_c`, it serves only a share of the draw.
+        The COP follows the layer that is heated, which is the second from the bottom. If the top layer is below
+        `min_c`, it serves only a share of the draw.
         """
         count = self.plant_steps(hours)
         sums = np.zeros(3)
