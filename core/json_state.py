@@ -38,7 +38,7 @@ def encode_state(value: Any) -> Any:
         return {"tuple": list(map(encode_state, value))} | _tuple_type(type(value))
     raise TypeError(
         f"a {type(value).__name__}, which no checkpoint can hold; "
-        "use numbers, strings, arrays of numbers, and tuples, lists and dicts of those"
+        "use numbers, strings, arrays of numbers, and tuples, lists and plain dicts of those"
     )
 
 

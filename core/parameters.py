@@ -107,7 +107,9 @@ class Parameters(BaseModel):
     def _advice(cls, key: str) -> str:
         """Return the advice for an unknown key: the one subgroup that has it, or else the keys that may be meant."""
         inner = key.rpartition(".")[2]
-        owners = [name for name in cls.model_fields if (group := cls.group_under(name)) and inner in group.model_fields]
+        owners = [
+            name for name in cls.model_fields if (group := cls.group_under(name)) and inner in group.declared_keys()
+        ]
         if len(owners) == 1:
             return f"'{inner}' belongs under '{owners[0]}'"
         return suggest(key, list(cls.declared_keys()))

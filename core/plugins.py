@@ -52,6 +52,9 @@ class Plugin(Parameters):
     plugin_kind: ClassVar[str] = "plug-in"
     """What its table holds, such as "device"."""
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a plug-in cannot change itself; keep `{name}` in the `memory` or state that it is given")
+
     @classmethod
     def plugin_key(cls) -> str:
         """Return the key under which its own keys stand in a scenario."""

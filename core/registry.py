@@ -6,6 +6,7 @@ import re
 import sys
 import sysconfig
 from collections.abc import Callable, Iterator, Mapping
+from difflib import get_close_matches
 from types import CodeType
 from typing import Any, Generic, TypeVar
 
@@ -78,6 +79,7 @@ class Registry(Mapping[str, Choice], Generic[Choice]):
             raise InputError(f"{label} should be a subclass of {self._base.__name__}")
         elif issubclass(choice, Plugin):
             _check_plugin(label, name, choice)
+            _check_spelling(label, choice, self._base)
         else:
             hooks = [hook for hook in vars(self._base) if not hook.startswith("_")]
             if all(getattr(choice, hook) is getattr(self._base, hook) for hook in hooks):
@@ -127,6 +129,20 @@ def _check_plugin(label: str, name: str, plugin: type[Plugin]) -> None:
         raise InputError(f"{label} lacks {' and '.join(f'`{hook}`' for hook in missing)}")
     if vars(plugin).get("plugin_name", name) != name:
         raise InputError(f"{label} is already registered as '{plugin.plugin_name}'; register a subclass of it")
+
+
+def _check_spelling(label: str, plugin: type, base: type) -> None:
+    """Refuse a method whose name is nearly that of an optional hook, since it would never be called."""
+    idle = [hook for hook in vars(base) if not hook.startswith(("_", "model_")) and hook not in vars(plugin)]
+    for name, member in vars(plugin).items():
+        is_method = inspect.isfunction(member) or isinstance(member, classmethod)
+        if (
+            is_method
+            and not hasattr(base, name)
+            and name[0] != "_"
+            and (close := get_close_matches(name, idle, 1, 0.8))
+        ):
+            raise InputError(f"{label} has the method `{name}`; did you mean `{close[0]}`? If not, call it `_{name}`")
 
 
 def _fingerprint(choice: Any) -> str:

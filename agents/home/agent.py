@@ -186,6 +186,8 @@ class HomeAgent(ReportingAgent):
             self._at_gate_closure = self._expected_state(know())
         setpoints = self.planner.setpoints_now(know, self._real, t)
         self._outcomes = self.house.act(self.home_state.states, setpoints, self._real, t)
+        if self.house.plugins and self.household.has_ems:
+            self.record.note_off_plan(t, self._outcomes, setpoints)
         grid_kw = net_kw(self._outcomes, self._real, t)
         self._dimmable_kw = cuts.dimmable_kw(self.house, self._outcomes, grid_kw)
         held_kw = cuts.at_minimum_kw(self.house, self._outcomes, self._dimmable_kw) if self.house.switches else {}

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...core.arrays import Floats
 from ...market.services import HomeAccount
-from .devices.base import Outcome
+from .devices.base import Outcome, Setpoint
+from .devices.plugin import Device
 from .house import House
 
 TOLERANCE = 1e-6
@@ -49,6 +50,12 @@ class Record:
                 if column not in columns:
                     columns[column] = np.full(self._steps, np.nan)
                 columns[column][t] = reading
+
+    def note_off_plan(self, t: int, outcomes: Mapping[int, Outcome], setpoints: Mapping[int, Setpoint]) -> None:
+        """Record how far the physics of each user's device are from its setpoint, which is the power planned for it."""
+        for number, setpoint in setpoints.items():
+            if isinstance(keys := self._house.keys[number], Device):
+                self.columns[keys.off_plan_column()][t] = abs(outcomes[number].power_kw - setpoint)
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,8 @@ WIDE_GAP_SHARE, WIDE_GAP = 0.1, 0.25
 """A cost is warned of if it exceeds its bound by more than `WIDE_GAP_SHARE` of the bound, plus `WIDE_GAP` EUR."""
 UNMET_KW = 0.01
 """The power by which a bid may miss a standing limit without a warning."""
+OFF_PLAN_KWH = 1e-3
+"""A plug-in device that follows its plans to within this, over the whole run, is not warned of."""
 
 
 def warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: dict[str, Any]) -> list[str]:
@@ -158,6 +160,12 @@ def _physical_warnings(world: World, feeder: pd.DataFrame, summary: dict[str, An
     for key, template in templates.items():
         if (amount := summary[key]) > 1e-6:
             yield template.format(amount).replace(" 0.00 ", " under 0.01 ")
+    for device in world.plugin_devices:
+        if (off_kwh := world.timeline.hours * feeder[device.off_plan_column()].sum()) > OFF_PLAN_KWH:
+            yield (
+                f"The physics of {device.plugin_label()} were {off_kwh:.3g} kWh off the power that the EMS planned. "
+                "Unless forecast errors explain that, they depart from its equations; try it in `plan`."
+            )
     if unsettled := int((feeder.status == UNSETTLED).sum()):  # A controller, such as a tap changer, kept moving.
         yield f"The network's controllers hunted in {unsettled} of the steps, which show where they stopped."
     if not summary["en50160_met"]:

@@ -7,7 +7,7 @@ from the declarations of the keys: a key's description, and the first line of a 
 import io
 import json
 from collections.abc import Iterator
-from pathlib import Path
+from datetime import date
 from typing import Any
 
 from pydantic_core import to_jsonable_python
@@ -80,5 +80,5 @@ def as_yaml(value: Any) -> str:
     yaml.width = 10_000  # Never wrap the line.
     text = io.StringIO()
     # The value is dumped as a list of one, and the brackets are cut off. A date goes as it is, so it gets no quotes.
-    yaml.dump([plain if isinstance(value, str | Path) else value], text)
+    yaml.dump([value if isinstance(value, date) else plain], text)
     return text.getvalue().strip()[1:-1]

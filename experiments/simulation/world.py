@@ -189,7 +189,8 @@ def _plugin_notes(world: World) -> Iterator[str]:
     if active and rules.acts:
         yield (
             f"Homes with the controller {' or '.join(sorted(active))} answer signals by rolling it forward and do not "
-            "optimise, so no bound on the cost of flexibility is claimed."
+            "optimise, so no bound on the cost of flexibility is claimed. An answer that costs them less than their "
+            "unconstrained plan asks 0, so a poor controller's flexibility can look free."
         )
     if rules.instrument == "market" and rules.clearing != LEAST_COST:
         yield least_cost_note(rules.clearing, "congestion prices, uniform and VCG pay and what learners try are")

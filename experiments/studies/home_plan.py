@@ -7,6 +7,7 @@ planning problem, and the same EMS as in a run solves that once for the whole st
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
+from math import isclose
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -21,6 +22,7 @@ from ...agents.home.control.solving import SolverSettings
 from ...agents.home.devices.electric.pv import Pv
 from ...agents.home.devices.periods import skips_current_occurrence
 from ...agents.home.devices.plugin import Device
+from ...agents.home.devices.registry import generation_columns
 from ...agents.home.envelope import EnvelopeCalculator, EnvelopeSettings
 from ...agents.home.equipment import HomeEquipment
 from ...agents.home.horizon import Conditions, Horizon
@@ -256,6 +258,9 @@ def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
     discomfort_kh = _discomfort_kh(house, problem, schedule)
     import_kw = np.maximum(schedule.grid_kw, 0)
     has_carbon = given.tariff.carbon_kg_per_kwh is not None
+    generated_kw = np.zeros(len(import_kw))
+    for column in generation_columns(house.plugins):
+        generated_kw += devices_kw.get(column, 0.0)
     return HomePlan(
         cost=schedule.money + 0.0,  # Adding 0.0 turns -0.0 into 0.0.
         grid_kw=_rounded_list(schedule.grid_kw),
@@ -267,7 +272,7 @@ def plan_home(home: Mapping[str, Any] | str | Path) -> HomePlan:
         warnings=[*found.notes, *_plan_warnings(given, house, schedule), *_plugin_warnings(house, problem, schedule)],
         inputs=found.records,
         currency=given.currency,
-        self_sufficiency=self_sufficiency(schedule.grid_kw, devices_kw.get("pv_kw", np.zeros(1))),
+        self_sufficiency=self_sufficiency(schedule.grid_kw, generated_kw),
         emissions_kg=problem.horizon.hours * float(problem.carbon_kg_per_kwh @ import_kw) if has_carbon else None,
         envelope=_envelope_as_dict(EnvelopeCalculator(house, given.envelope), problem, schedule)
         if given.envelope
@@ -364,6 +369,15 @@ def _plugin_warnings(house: House, problem: PlanningProblem, schedule: Schedule)
         return
     setpoints = schedule.setpoints()
     steps = list(house.simulate_steps(problem.states, setpoints, problem.horizon))
+    hours = problem.horizon.hours
+    real_cost = sum(house.devices[n].running_cost(one, hours) for outcomes in steps for n, one in outcomes.items())
+    planned_cost = schedule.money - problem.rates.bill(schedule.grid_kw, problem.horizon.timeline)
+    if not isclose(real_cost, planned_cost, rel_tol=1e-3, abs_tol=1e-4):
+        labels = " or ".join(device.plugin_label() for device in house.plugins)
+        yield (
+            f"The devices cost {planned_cost:.4g} by their equations, and {real_cost:.4g} by their physics; "
+            f"give {labels} the same `cost` in both."
+        )
     # `house.keys` has each device's keys by its number, and `Device` is the base class of users' devices.
     for number, keys in enumerate(house.keys):
         if isinstance(keys, Device):

@@ -13,6 +13,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
+from ...agents.home.equipment import HomeEquipment
 from ...core.errors import InputError
 from ..results.run import LARGE, StoredTables, read_summary
 from ..results.storage.folders import (
@@ -136,6 +137,8 @@ def check(scenario: Scenario | Source = None) -> dict[str, Any]:
         check("small")["homes"]  # 8
     """
     world = build_world(loaded(scenario))
+    for spec in world.home_specs:
+        HomeEquipment.draw(spec.owner)  # A user's device may refuse its keys.
     return {
         "homes": len(world.home_specs),
         "steps": world.steps,

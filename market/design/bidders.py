@@ -60,13 +60,16 @@ class SellerResult:
     cost: float
     """The true cost of its homes' awarded plans."""
     profit_at: Callable[[float], float]
-    """Gives its profit at another mark-up, on the same book cleared at least cost."""
+    """Gives its profit at a mark-up, on the same book cleared at least cost with offers that can be mixed.
+
+    The real awards are whole plans, so compare its values with each other, and not with `pay` less `cost`.
+    """
 
 
 class Bidder(Plugin):
     """A bidding strategy. Subclass it, and register it in `BIDDERS`.
 
-    Its pydantic fields are its keys. examples/bidder.py has a whole one. A fault raises an InputError that names it.
+    Its pydantic fields are its keys. examples/bidder.py is an example. A fault raises an InputError that names it.
     """
 
     @abstractmethod

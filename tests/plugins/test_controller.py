@@ -59,6 +59,12 @@ def test_energy_that_is_taken_from_a_battery_for_good_counts_at_the_mean_price_w
     assert answer.cost == pytest.approx(1.0 - 0.1 + 0.02 + 0.25)
 
 
+def test_pv_that_is_no_longer_curtailed_is_no_energy_put_off():
+    kind = register(lambda home: dict.fromkeys(home.devices, -1.0 * (home.buy_per_kwh[0] > 1)))
+    answer = rollout(kind, {"load_kw": 1, "pv": {"power_kw": 1}}, buy=(-0.1, 0.2, 0.3, 0.4))
+    assert answer.schedule(Signal(np.array([2.0, 0, 0, 0]))).cost == pytest.approx(0.9)
+
+
 def test_an_answer_that_is_held_until_midnight_is_kept_though_the_controller_ignores_limits():
     """That is how the market finds the part of a cost that lies in the look-ahead."""
     kind = register(lambda home: {ev: ev.rule_kw * (home.buy_per_kwh[0] < 0.5) for ev in home.devices})

@@ -1,7 +1,7 @@
 """A user's device: in a plan, in runs, in a homes table, in the schema and in the report."""
 
 import json
-from datetime import datetime
+from datetime import datetime, time
 
 import jsonschema
 import numpy as np
@@ -15,6 +15,7 @@ from feederflex.experiments.scenario.json_schema import json_schema
 from support import NOON, ROOT, example, small
 
 CHEAP_NOON = {"start": datetime(2025, 7, 1), "days": 1, "tariff": {"buy": {"00:00": 0.3, "11:00": 0.1, "15:00": 0.35}}}
+BARE = {f"homes.{thing}_share": 0 for thing in ("ev", "tank", "heat_pump", "pv", "battery", "appliance")}
 
 
 def register_store(name="store", **changes):
@@ -83,6 +84,48 @@ def test_physics_that_depart_from_the_equations_are_warned_of():
     ]
 
 
+def register_fuel_cell(cost_per_kwh=0.2, **changes):
+    """It supplies up to 0.5 kW at 0.2 a kWh, by its equations."""
+
+    def equations(self, block, state, horizon):
+        block.power_kw = pyo.Var(range(horizon.steps), bounds=(-0.5, 0))
+        block.cost = pyo.Expression(expr=-0.2 * horizon.hours * sum(block.power_kw.values()))
+
+    def physics(self, state, power_kw, step):
+        power_kw = min(max(power_kw, -0.5), 0)
+        return DeviceResult(state, power_kw, cost=-cost_per_kwh * step.hours * power_kw)
+
+    return register_store("fuel_cell", **{"equations": equations, "physics": physics, "generates": True} | changes)
+
+
+def test_a_generator_counts_toward_self_sufficiency_and_must_say_that_it_is_one():
+    given = NOON | {"steps": 2, "tariff": {"buy": 0.3}, "home": {"load_kw": 1, "fuel_cell": True}}
+    register_fuel_cell()
+    plan = plan_home(given)
+    assert (plan.self_sufficiency, plan.cost, plan.warnings) == (pytest.approx(0.5), pytest.approx(0.5), [])
+    tables = run(small(BARE | {"homes.fuel_cell_share": 1, "grid": "street:2"})).tables
+    assert tables["totals"].consumed_kwh.sum() == pytest.approx(tables["homes"].load_kw.sum())
+    register_fuel_cell(cost_per_kwh=0.4)
+    assert "cost 0.2 by their equations, and 0.4 by their physics" in plan_home(given).warnings[0]
+    register_fuel_cell(generates=None)
+    with pytest.raises(InputError, match="set `generates = True`"):
+        plan_home(given)
+
+
+def test_a_run_names_a_device_that_does_not_follow_its_plans():
+    register_fuel_cell(physics=lambda self, state, power_kw, step: DeviceResult(state, -power_kw))
+    summary = run(small(BARE | {"homes.fuel_cell_share": 1, "grid": "street:1", "homes.passive_share": 0})).summary
+    assert any("The physics of the device 'fuel_cell' were" in warning for warning in summary["warnings"])
+
+
+def test_a_clock_time_and_a_required_key_go_through_a_scenario_file(tmp_path):
+    register_store(__annotations__={"ready_by": time})
+    with pytest.raises(InputError, match=r"the device 'store'.*homes.store: ready_by: this key is required"):
+        check(small({"homes.store_share": 1}))
+    init(tmp_path / "study.yaml", small({"homes.store_share": 1, "homes.store.ready_by": "19:00"}))
+    assert Scenario.load(tmp_path / "study.yaml").homes.store.ready_by == time(19)
+
+
 def test_pumps_in_a_run_do_their_day_and_show_in_tables_and_report(tmp_path):
     example("device")
     keys = {"homes.pool_pump_share": 1, "homes.pool_pump.daily_kwh": 3, "homes.passive_share": 0.25}
@@ -113,7 +156,6 @@ def test_pumps_in_a_run_do_their_day_and_show_in_tables_and_report(tmp_path):
 def test_replanning_does_not_move_a_pump_among_steps_of_one_price():
     """Else the counterfactual would wander off the nomination, and hide relief that was delivered."""
     example("device")
-    bare = {f"homes.{thing}_share": 0 for thing in ("ev", "tank", "heat_pump", "pv", "battery", "appliance")}
     keys = {
         "grid": "street:2",
         "step_minutes": 15,
@@ -121,7 +163,7 @@ def test_replanning_does_not_move_a_pump_among_steps_of_one_price():
         "mechanism": "none",
         "homes.pool_pump_share": 1,
     }
-    result = run(small(bare | keys | {"homes.pool_pump": {"power_kw": 1, "daily_kwh": 4.5}, "homes.passive_share": 0}))
+    result = run(small(BARE | keys | {"homes.pool_pump": {"power_kw": 1, "daily_kwh": 4.5}, "homes.passive_share": 0}))
     homes = result.tables["homes"]
     assert homes.planned_kw.to_numpy() == pytest.approx(homes.free_kw.to_numpy(), abs=1e-6)
 
@@ -188,6 +230,8 @@ def block_with(**components):
         (block_with(never=lambda b: pyo.Constraint(expr=b.power_kw[0] >= 2)), "no plan meets the equations"),
         (block_with(aim=lambda b: pyo.Objective(expr=b.power_kw[0])), "may have no Objective"),
         (block_with(costs=lambda b: pyo.Expression(expr=b.power_kw[0])), "would count for nothing"),
+        (block_with(costs=lambda b: 2 * b.power_kw[0]), "would count for nothing"),
+        ({"equations": lambda self, *_: setattr(self, "calls", 1)}, "cannot change itself"),
         (block_with(cost=lambda b: b.power_kw[0] + 1), "should give `cost` as one Pyomo Var or Expression"),
         ({"initial_state": lambda self: {1, 2}}, "keeps a set"),
         ({"physics": lambda *_: (0, 1)}, "should return a DeviceResult"),
@@ -205,6 +249,8 @@ def test_a_fault_names_the_device(changes, message):
 def test_a_name_that_is_taken_is_refused():
     with pytest.raises(InputError, match="built in"):
         register_store("heat-pump")
+    with pytest.raises(InputError, match="did you mean `draw`"):
+        register_store(draws=classmethod(lambda cls, owner: cls()))
     register_store("free")
     with pytest.raises(InputError, match="'free' would add the result column 'free_kw'"):
         run(small({"homes.free_share": 1, "grid": "street:1"}))

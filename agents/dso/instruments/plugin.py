@@ -81,7 +81,7 @@ class StepView:
 class Instrument(Plugin):
     """A way to manage congestion by limits, prices or dimming. Subclass it, and register it in `INSTRUMENTS`.
 
-    Its name is then a mechanism, and its pydantic fields are its keys. examples/instrument.py has a whole one. A fault
+    Its name is then a mechanism, and its pydantic fields are its keys. examples/instrument.py is an example. A fault
     raises an InputError that names the instrument.
     """
 

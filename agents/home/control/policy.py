@@ -164,7 +164,7 @@ class Controller(Plugin):
     """A rule or a learned policy that controls a home step by step. Subclass it, and register it in `CONTROLLERS`.
 
     Its pydantic fields are its keys. To answer a signal of the market, the home rolls `decide` forward on its
-    forecasts, so `decide` should depend on nothing but its observation. examples/controller.py has a whole one. A fault
+    forecasts, so `decide` should depend on nothing but its observation. examples/controller.py is an example. A fault
     raises an InputError that names the controller.
     """
 

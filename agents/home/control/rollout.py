@@ -57,6 +57,8 @@ class PolicySchedule(Schedule):
     """The controller's memory before the first step."""
     unmet: float = 0.0
     """Its shortfall in kWh plus its discomfort in kelvin-hours."""
+    deferrable_kwh: float = 0.0
+    """The net energy of the devices that would have to draw later what they do not draw within the horizon."""
 
 
 class PolicyRollout:
@@ -85,7 +87,7 @@ class PolicyRollout:
         answer = unconstrained if signal.is_empty else self._roll(self._shown(signal))
         if answer.unmet > unconstrained.unmet + NEED_TOLERANCE:
             answer = unconstrained
-        put_off_kwh = max(self._problem.horizon.hours * float(np.sum(unconstrained.grid_kw - answer.grid_kw)), 0.0)
+        put_off_kwh = max(unconstrained.deferrable_kwh - answer.deferrable_kwh, 0.0)
         cost = answer.cost + put_off_kwh * max(float(self._problem.rates.buy_per_kwh.mean()), 0.0)
         self._answers.append(replace(answer, cost=max(cost, unconstrained.cost), is_optimal=False))
         return self._answers[-1]
@@ -138,6 +140,7 @@ class PolicyRollout:
             signal=shown(horizon.now),
             memory=problem.memory,
             unmet=plain.shortfall_kwh + sum(outcome.discomfort_kh for _, outcome in outcomes),
+            deferrable_kwh=horizon.hours * sum(outcome.power_kw for device, outcome in outcomes if device.defers),
         )
 
 

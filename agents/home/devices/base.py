@@ -147,6 +147,8 @@ class DeviceModel(ABC, Generic[State]):
     """
     depends_on_forecasts: ClassVar[bool] = True
     """Whether weather, demand or forecast errors can take the device's state off its plan."""
+    defers: ClassVar[bool] = True
+    """Whether energy that it does not draw now must be drawn later. A generator's, or a second fuel's, need not."""
     indoors: ClassVar[str | None] = None
     """The device's role indoors: `heats` if it models the rooms, `affects` if it warms or cools them on the side."""
 

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 import pyomo.environ as pyo
 from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
+from pyomo.core.expr.base import ExpressionBase
 
 from ....core.arrays import Floats
 from ....core.errors import PluginError
@@ -75,14 +76,19 @@ class Device(Equipment, Plugin):
     """A kind of device that a user adds. Subclass it, and register it in `DEVICES`.
 
     Its pydantic fields are its keys. It holds no state itself: the home keeps what `initial_state` and `physics`
-    return, which may be numbers, strings, arrays, and tuples, lists and dicts of those. examples/device.py has a whole
-    one. A fault in any method raises an InputError that names the device.
+    return, which may be numbers, strings, arrays, and tuples, lists and dicts of those. examples/device.py is an
+    example. A fault in any method raises an InputError that names the device.
     """
 
     readings: ClassVar[tuple[str, ...]] = ()
     """What its physics report. The reading `soc` of the device `pump` becomes the result column `pump_soc`."""
     dimmable: ClassVar[bool] = True
     """Whether the DSO can scale its power down, as a last resort or by dimming."""
+    generates: ClassVar[bool | None] = None
+    """Whether what it supplies is the home's own generation, as from a fuel cell, and not energy that it had stored.
+
+    A device that can only supply power must say which.
+    """
 
     @classmethod
     def draw(cls, owner: Owner) -> Self:
@@ -91,7 +97,8 @@ class Device(Equipment, Plugin):
         `owner` has the home's `name` and `persons`, what else it `has`, and `random(purpose)` for a seeded generator.
         Keys that the scenario or a homes table fixes replace those that are drawn.
         """
-        return cls(**owner.given.get(cls.plugin_name, {}))
+        source = f"without `draw`, its keys come from homes.{cls.plugin_name}"
+        return cls.parse(owner.given.get(cls.plugin_name, {}), source)
 
     def initial_state(self) -> Any:
         """Return its state at the start of a plan, or of the day before a run."""
@@ -124,6 +131,11 @@ class Device(Equipment, Plugin):
         return f"{cls.plugin_name}_kw"
 
     @classmethod
+    def off_plan_column(cls) -> str:
+        """Return the result column of how far its physics are from the power that the EMS planned for it."""
+        return f"{cls.plugin_name}_off_plan_kw"
+
+    @classmethod
     def reading_columns(cls) -> list[str]:
         """Return the result columns of its readings."""
         return [f"{cls.plugin_name}_{reading}" for reading in cls.readings]
@@ -140,7 +152,8 @@ class PluginDevice(DeviceModel[Any]):
 
     def __init__(self, device: Device) -> None:
         self._device, self.label = device, device.plugin_label()
-        vars(self).update(column=device.power_column(), dimmable=device.dimmable)
+        # Built-in devices have these as class attributes.
+        vars(self).update(column=device.power_column(), dimmable=device.dimmable, defers=not device.generates)
 
     def initial_state(self, horizon: Horizon) -> Any:
         return storable(guarded(self.label, self._device.initial_state), self.label)
@@ -170,7 +183,13 @@ class PluginDevice(DeviceModel[Any]):
         bounds_kw = [compute_bounds_on_expr(own.power_kw[t]) for t in steps]
         if not all(bound is not None and isfinite(bound) for pair in bounds_kw for bound in pair):
             raise PluginError(f"{self.label} needs finite bounds on the variables of its `power_kw`")
+        lowest_kw, highest_kw = min(low for low, _ in bounds_kw), max(high for _, high in bounds_kw)
+        if self._device.generates is None and lowest_kw < 0 and highest_kw <= 0:
+            raise PluginError(
+                f"{self.label} can only supply power; set `generates = True` in its class, or False if it is a store"
+            )
         b.power_kw = pyo.Expression(steps, rule=lambda b, t: own.power_kw[t])
+        # Where export pays more than import, the meter's block needs the most that each device can supply.
         b.released_kw = pyo.Expression(steps, rule=lambda b, t: max(-bounds_kw[t][0], 0.0))
         for name in TOTALS:
             if isinstance(total := own.component(name), pyo.Var):  # An expression counts where it stands.
@@ -188,12 +207,13 @@ class PluginDevice(DeviceModel[Any]):
             total = getattr(own, name, None)
             if total is not None and not (isinstance(total, pyo.Var | pyo.Expression) and not total.is_indexed()):
                 raise PluginError(f"{self.label} should give `{name}` as one Pyomo Var or Expression, with no index")
-        for expression in own.component_objects(pyo.Expression):
-            if not expression.is_indexed() and expression.local_name not in TOTALS:
-                raise PluginError(
-                    f"{self.label} has the Expression `{expression.local_name}`, which would count for nothing; "
-                    f"name it {', '.join(TOTALS)}, or keep it in a Python variable"
-                )
+        loose = [one.local_name for one in own.component_objects(pyo.Expression) if not one.is_indexed()]
+        loose += [name for name, value in vars(own).items() if isinstance(value, ExpressionBase)]
+        if unused := [name for name in loose if name not in TOTALS]:
+            raise PluginError(
+                f"{self.label} has `{unused[0]}` on its block, which would count for nothing; make it a Constraint or "
+                f"an Expression called {', '.join(TOTALS)}, or keep it in a Python variable"
+            )
 
     def rule(self, state: Any, step: Step) -> float:
         power_kw = guarded(self.label, self._device.rule, deepcopy(state), _view(step))
@@ -214,6 +234,7 @@ class PluginDevice(DeviceModel[Any]):
         power_kw, shortfall_kwh, cost, *values = finite(numbers, (len(numbers),), complaint).tolist()
         if shortfall_kwh < -1e-6:
             raise PluginError(f"the physics of {self.label} gave a negative shortfall_kwh, {shortfall_kwh:g}")
+        # The cost rides among the readings, under a name that no result column can have.
         columns = [f"{device.plugin_name}_{name}" for name in result.readings]
         readings = dict(zip(columns, values, strict=True)) | {f"{self.column} cost": cost}
         return Outcome(storable(result.state, self.label), power_kw, power_kw, shortfall_kwh, readings=readings)

@@ -1,5 +1,7 @@
 """The table of all kinds of device, built in and users' own. Homes draw from it, and result columns follow from it."""
 
+from collections.abc import Iterable
+
 from ....core.registry import Registry
 from .appliances.appliance import Appliance
 from .appliances.boiler import Boiler
@@ -36,3 +38,8 @@ DEVICES: Registry[type[Equipment]] = Registry(
 def reading_columns() -> list[str]:
     """List the result columns of the built-in devices' readings, which every run has."""
     return list(dict.fromkeys(column for name in DEVICES.built_in for column in DEVICES[name].readings))
+
+
+def generation_columns(plugins: Iterable[Device | type[Device]]) -> list[str]:
+    """List the result columns of a home's own generation: PV, and those of some users' devices that generate."""
+    return [Pv.column, *(device.power_column() for device in plugins if device.generates)]

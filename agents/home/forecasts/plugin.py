@@ -51,7 +51,7 @@ class ForecastView:
 class Forecaster(Plugin):
     """A way to forecast a home's load, PV and weather. Subclass it, and register it in `FORECASTERS`.
 
-    Its pydantic fields are its keys. examples/forecaster.py has a whole one. A fault raises an InputError that names
+    Its pydantic fields are its keys. examples/forecaster.py is an example. A fault raises an InputError that names
     the forecaster.
     """
 

@@ -143,12 +143,12 @@ class IntervalPlacer:
             )
         later = np.zeros(len(twice), dtype=bool)
         # The latest clock time that each night has shown so far.
-        largest_share: dict[float, float] = {}
+        furthest: dict[float, float] = {}
         oldest_first = range(len(twice)) if forward >= backward else range(len(twice) - 1, -1, -1)
         for at in oldest_first:
             night = wall_s[at] // DAY_S
-            later[at] = wall_s[at] <= largest_share.get(night, -np.inf)
-            largest_share[night] = max(wall_s[at], largest_share.get(night, -np.inf))
+            later[at] = wall_s[at] <= furthest.get(night, -np.inf)
+            furthest[night] = max(wall_s[at], furthest.get(night, -np.inf))
         return later
 
     def _without_repeats(self, rows: Rows) -> Rows:

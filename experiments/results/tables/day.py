@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ....agents.dso.monitor import GridMonitor
-from ....agents.home.devices.registry import reading_columns
+from ....agents.home.devices.registry import generation_columns, reading_columns
 from ....agents.home.wiring import KINDS
 from ....core.arrays import Floats
 from ....core.errors import PluginError
@@ -86,7 +86,7 @@ def day_tables(model: Simulation) -> DayTables:
         **impact.tables(),
         "homes": homes,
         "feeder": feeder,
-        "totals": home_tables.totals(homes, world.timeline.hours),
+        "totals": home_tables.totals(homes, world.timeline.hours, generation_columns(world.plugin_devices)),
         "days": market_tables.days(world, result),
         "ledger": result.ledger.table(),
         "gains": gains(model, result),
@@ -118,7 +118,7 @@ def _homes_table(world: World, result: DayResult, real: PowerFlowCase) -> pd.Dat
             columns |= {f"grid_{phase}_kw": phase_kva.real, f"grid_{phase}_kvar": phase_kva.imag}
     for device in world.plugin_devices:
         readings = {name: result.column(name, np.nan) for name in device.reading_columns()}
-        power = {device.power_column(): result.column(device.power_column())}
+        power = {name: result.column(name) for name in (device.power_column(), device.off_plan_column())}
         _add_plugin_columns(columns, power | readings, device.plugin_label())
     keys = {
         "time": result.day.timeline.utc.repeat(len(names)),
@@ -173,7 +173,7 @@ def _feeder_table(model: Simulation, result: DayResult, real: PowerFlowCase, fre
         "outside_c": world.weather.outside_c[day.window][today],
     }
     for device in world.plugin_devices:
-        power = {device.power_column(): result.column(device.power_column()).sum(axis=0)}
+        power = {name: result.column(name).sum(axis=0) for name in (device.power_column(), device.off_plan_column())}
         _add_plugin_columns(columns, power, device.plugin_label())
     return pd.DataFrame(columns)
 

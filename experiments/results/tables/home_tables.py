@@ -86,15 +86,16 @@ def population(world: World) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def totals(homes: pd.DataFrame, hours: float) -> pd.DataFrame:
+def totals(homes: pd.DataFrame, hours: float, generation: list[str]) -> pd.DataFrame:
     """Return a row for each home, with the energies and the peak import that the summary needs of its day.
 
     `homes` is the day's table of that name, and `hours` the length of a step. `moved_kwh` is the energy that was
     shifted from the unconstrained plan, curtailed or dimmed. It and `free_kwh` count both directions as positive.
+    `generation` names the columns of the homes' own generation.
     """
     columns = {
         "import_kw": homes.grid_kw.clip(lower=0),
-        "consumed_kw": homes.grid_kw - homes.pv_kw,  # PV is negative, so this adds its output back.
+        "consumed_kw": homes.grid_kw - homes[generation].sum(axis=1),  # Supply is negative, so this adds it back.
         "moved_kw": (homes.awarded_kw - homes.free_kw).abs() + homes.curtailed_kw.abs() + homes.dimmed_kw,
         "free_kw": homes.free_kw.abs(),
     }

@@ -39,6 +39,7 @@ class Pv(Equipment, DeviceModel[None]):
 
     column: ClassVar[str] = "pv_kw"
     depends_on_forecasts: ClassVar[bool] = False
+    defers: ClassVar[bool] = False
 
     max_curtailment: float = Field(1, ge=0, le=1, description="The share of its output that the EMS may cut")
 

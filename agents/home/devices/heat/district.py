@@ -96,6 +96,7 @@ class HeatSupply(DeviceModel[DistrictHeatState]):
     """A `HeatSupply` is the model of district heat, its peak fee, and the heat pump beside it, which may have 0 kW."""
 
     column: ClassVar[str] = DistrictHeat.column
+    defers: ClassVar[bool] = False
 
     district: DistrictHeat
     pump: SidePump
