@@ -2,6 +2,9 @@
 
 That script starts this one in EMHASS's own environment. Standard input is JSON with a `home`, in the keys of
 `plan_home`, and a list of one-day `tariffs`. Standard output is JSON with the `ms` and the `costs` of their plans.
+
+A tariff has 96 prices per kWh under `buy`, and as many under `sell`. The home must have a connection of 30 kW, PV, a
+battery that starts and ends half full, and one appliance of constant power that may run at any time.
 """
 
 import asyncio
@@ -52,6 +55,7 @@ def build_optimiser(home: dict[str, Any]) -> Any:
         "set_deferrable_load_single_constant": [True],
     }
     params = asyncio.run(utils.build_params(paths, {"time_zone": "UTC"}, config, logger))
+    # The strings name the columns of the two prices, and the objective.
     return Optimization(*utils.get_yaml_parse(params, logger), "buy", "sell", "profit", paths, logger)
 
 

@@ -34,7 +34,7 @@ class Ratings(NamedTuple):
     stores_kw: tuple[float, ...]
     """The rating of each charger, battery and dimmable plug-in device."""
     heating_kw: tuple[float, ...]
-    """The rating of each heat pump and water heater."""
+    """The rating of each heat pump and hot-water tank. Boilers cannot be dimmed, and are left out."""
     supply_kw: float
     """The most that PV, battery and EVs can supply together."""
 
@@ -59,7 +59,7 @@ class HomeEquipment(ExtensibleParameters):
     water_heat_pump: WaterHeatPump | None = Field(None, description="A hot-water heat pump and its tank")
     district_heat: DistrictHeat | None = Field(None, description="District heat")
     appliances: tuple[Appliance, ...] = Field((), description="Runs of appliances")
-    boilers: tuple[Boiler, ...] = Field((), description="Heatings of a boiler")
+    boilers: tuple[Boiler, ...] = Field((), description="Runs of an electric boiler, each one heating of its water")
     freezers: tuple[Freezer, ...] = Field((), description="Freezers")
 
     @model_validator(mode="after")
@@ -92,12 +92,14 @@ class HomeEquipment(ExtensibleParameters):
             if name not in owner.has:
                 continue
             drawn = _draw_plugin(kind, owner) if issubclass(kind, Device) else kind.draw(owner)
+            # A kind draws one device, or a sequence that is empty if this home turns out to need none.
             items = tuple(drawn) if isinstance(drawn, Sequence) else (drawn,)
             # A home may have several of a `listed` kind, under a plural key such as `evs`.
             if kind.listed:
                 owned[f"{name}s"] = items
             elif items:
                 owned[name] = items[0]
+        # The rating is the homes table's, or else the population's, scaled to the size of the roof.
         inverter_kw = owner.roof_power_kw("inverter_kw") if owner.has & {"pv", "battery"} else None
         return cls(
             connection_kw=owner.connection_kw, export_limit_kw=owner.export_limit_kw, inverter_kw=inverter_kw, **owned
@@ -124,7 +126,7 @@ class HomeEquipment(ExtensibleParameters):
     def items(self) -> list[Equipment]:
         """Return the keys of all the home's devices as one flat list, in the order of the fields."""
         owned: list[Equipment] = []
-        # Iterating over a pydantic model gives each key's name and value.
+        # Iterating over a pydantic model gives each key's name and value, and the plug-ins' keys come last.
         for _, value in self:
             values = value if isinstance(value, tuple) else (value,)
             owned += [item for item in values if isinstance(item, Equipment)]

@@ -14,41 +14,53 @@ def json_schema() -> str:
     In the short forms, a group of keys may be a bare value, true, false or empty, and may leave out any key.
     `mechanisms` may also be a list of names.
     """
-    schema = Scenario.model_json_schema()
-    definitions = schema["$defs"]  # The schema of each nested class, by its name.
-    groups = {group.__name__: group for group in _all_groups(Scenario)}
-
-    def group_of(name: str) -> type[Parameters] | None:
-        """Return the class of a definition. Where two share a name, pydantic puts their modules in front."""
-        return groups.get(name.rpartition("__")[2])
-
-    for name, definition in list(definitions.items()):
-        group = group_of(name)
-        if group and issubclass(group, ExtensibleParameters):  # A group to which plug-ins add keys.
-            plugin_schema = group.plugin_model().model_json_schema()
-            definition["properties"] = definition["properties"] | plugin_schema["properties"]
-            definition["additionalProperties"] = False
-            definitions.update(plugin_schema.get("$defs", {}))
-    for name, definition in definitions.items():
-        if group := group_of(name):
-            definition.pop("required", None)
-            forms = [definition]
-            if group.shorthand:
-                forms.append(definition["properties"][group.shorthand] | {"not": {"type": "object"}})
-            forms.append({"type": ["boolean", "null"]})
-            definitions[name] = {"description": definition.get("description", ""), "anyOf": forms}
+    schema = _schema_of(Scenario)
     list_of_names = {"type": "array", "items": {"type": "string"}}
     schema["properties"]["mechanisms"] = {"anyOf": [schema["properties"]["mechanisms"], list_of_names]}
     return json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema"} | _without_titles(schema), indent=1)
 
 
-def _all_groups(group: type[Parameters]) -> set[type[Parameters]]:
-    """Collect a class of keys and all those that are nested in it, at any depth."""
-    found = {group}
-    for key in group.declared_keys():
-        if inner := group.group_under(key):
-            found |= _all_groups(inner)
-    return found
+def _schema_of(root: type[Parameters], prefix: str = "") -> dict[str, Any]:
+    """Return the schema of a class of keys, whose `$defs` define each nested class under its name after `prefix`.
+
+    The classes of plug-ins get the name of the group that they extend as a prefix, since a user may well call one
+    `Battery` or `Grid`.
+    """
+    schema = root.model_json_schema(ref_template=f"#/$defs/{prefix}{{model}}")
+    groups = _all_groups(root)
+    definitions = {}
+    for name, definition in schema.get("$defs", {}).items():
+        group = _group_called(name, groups)
+        if group and issubclass(group, ExtensibleParameters):  # A group to which plug-ins add keys.
+            plugin_schema = _schema_of(group.plugin_model(), f"{name}.")
+            definition["properties"] |= plugin_schema["properties"]
+            definition["additionalProperties"] = False
+            definitions.update(plugin_schema["$defs"])
+        definitions[prefix + name] = _with_short_forms(definition, group) if group else definition
+    return schema | {"$defs": definitions}
+
+
+def _group_called(name: str, groups: list[type[Parameters]]) -> type[Parameters] | None:
+    """Return the class that a definition is named after. Where two share a name, pydantic puts their modules first."""
+    namesakes = [group for group in groups if group.__name__ == name.rpartition("__")[2]]
+    in_module = [group for group in namesakes if name.startswith(group.__module__.replace(".", "__") + "__")]
+    return next(iter(in_module or namesakes), None)
+
+
+def _with_short_forms(definition: dict[str, Any], group: type[Parameters]) -> dict[str, Any]:
+    """Let a group be a mapping of any of its keys, the bare value of its shorthand key, or a switch."""
+    definition.pop("required", None)
+    forms = [definition]
+    if group.shorthand:  # A mapping must match the first form, and may not pass as the bare value.
+        forms.append(definition["properties"][group.shorthand] | {"not": {"type": "object"}})
+    forms.append({"type": ["boolean", "null"]})  # True switches the group on with its defaults.
+    return {"description": definition.get("description", ""), "anyOf": forms}
+
+
+def _all_groups(group: type[Parameters]) -> list[type[Parameters]]:
+    """List a class of keys and all those that are nested in it, at any depth, without the ones that plug-ins add."""
+    nested = [inner for key in group.model_fields if (inner := group.group_under(key))]
+    return [group, *(found for inner in nested for found in _all_groups(inner))]
 
 
 def _without_titles(part: Any) -> Any:

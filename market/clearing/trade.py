@@ -46,7 +46,7 @@ class Trade:
     closed: bool = True
     """Whether the search reached its gap, and was not stopped by a limit on rounds or time."""
     gap: float = 0.0
-    """How far a sealed round's choice may be above the cheapest, in EUR."""
+    """The solver's gap on a sealed round's choice, in EUR. It is 0 where a user's rule chose, and claims nothing."""
     offered_kw: Floats | float = 0.0
     """The most relief that the book held for each step's greatest request."""
     offer_set: OfferSet | None = field(default=None, repr=False)
@@ -56,7 +56,11 @@ class Trade:
     def of(
         cls, baselines: Sequence[Plan], plans: Sequence[Plan], requests: Sequence[Request], check: GridCheck
     ) -> "Trade":
-        """Build a trade with all prices at 0, and find by `check` what its plans leave unmet."""
+        """Build a trade with all prices at 0, and find by `check` what its plans leave unmet.
+
+        `check` takes the net loads by home and step, and optionally the plans behind them. It returns a request for
+        each limit that they break.
+        """
         power_kw = power_of(plans)
         homes, steps = power_kw.shape
         rows = RequestMatrix(requests, homes, steps)
@@ -116,20 +120,23 @@ def sealed(
     offer_set = OfferSet(baselines)
     book = offer_set.book
     book.add_requests(requests)
-    # By home and step, a price in proportion to the requests' needs, with a size of 1 at the worst place.
+    # Each request gets a price in proportion to its need, and the sensitivities turn those into a price by home and
+    # step, whose largest size is 1.
     price_pattern = book.rows.prices_at_homes(book.rows.weights(book.need_kw))
     for price in LADDER_PER_KWH:
+        # The `effort` is how hard the homes' solvers search: rough, fair or exact.
         signals = {home: Signal(price * own, effort="fair") for home, own in enumerate(price_pattern) if own.any()}
         offer_set.add(query(signals))
-    divisible = np.zeros(len(book.offers), bool)
-    choice = cheapest_selection(book, divisible, rules.max_per_kw)
+    none_divisible = np.zeros(len(book.offers), bool)
+    # The DSO leaves a need unmet where relief would cost more than its ceiling, `max_per_kw`.
+    choice = cheapest_selection(book, none_divisible, rules.max_per_kw)
     clearing = choice.clearing
-    whole = offer_set.whole(clearing.shares)
+    whole = offer_set.whole(clearing.shares)  # Each home's accepted plan, or else its baseline.
     only_round = Round(
         requests=len(book.rows),
         offers=len(book.offers),
         cost=clearing.cost,
-        estimate=clearing.objective - choice.gap,
+        estimate=clearing.objective - choice.gap,  # No choice from this book can cost less.
         unmet_kwh=rules.hours * float(book.rows.worst_by_step(clearing.unmet_kw).sum()),
     )
     trade = _priced_trade(offer_set, [whole[home] for home in range(len(baselines))], check, rules)
@@ -141,8 +148,8 @@ def reclear(
 ) -> Trade:
     """Return the trade that results if another clearing rule chooses among the offers that `trade` has gathered.
 
-    `choose` takes the book, and returns the accepted share of each offer. With `iterate`, the limits that its choice
-    breaks join the book as requests, and it chooses again. The result has no proven bound.
+    `choose` takes the book, and returns the accepted share of each offer, which is 0 or 1. With `iterate`, the limits
+    that its choice breaks join the book as requests, and it chooses again. The result has no proven bound.
     """
     offer_set = trade.offer_set
     if offer_set is None:

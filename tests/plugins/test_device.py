@@ -186,6 +186,13 @@ def test_init_writes_a_table_that_keeps_the_owners(tmp_path):
     assert not [note for note in check(tmp_path / "study.yaml")["warnings"] if "pool" in note]
 
 
+def test_a_class_with_the_name_of_a_built_in_group_leaves_that_group_in_the_schema():
+    DEVICES.register("namesake")(type(Scenario.group_under("grid").__name__, (register_store(),), {}))
+    valid = jsonschema.Draft202012Validator(json.loads(json_schema()))
+    assert valid.is_valid({"grid": {"network": "street:3"}, "homes": {"namesake": {"power_kw": 1}}})
+    assert not valid.is_valid({"homes": {"namesake": {"network": "street:3"}}})
+
+
 def test_the_schema_knows_its_keys():
     example("device")
     valid = jsonschema.Draft202012Validator(json.loads(json_schema()))

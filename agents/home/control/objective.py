@@ -62,7 +62,7 @@ class Objective(Parameters):
         None, ge=0, description=f"Of the bill and wear; {_describe_defaults('money_weight')}"
     )
     carbon_price_per_kg: float | None = Field(
-        None, ge=0, description=f"Money; {_describe_defaults('carbon_price_per_kg')}"
+        None, ge=0, description=f"Money per kg of CO2 of imports; {_describe_defaults('carbon_price_per_kg')}"
     )
     room_weight: float | None = Field(
         None, ge=0, description=f"Money per K2 h off the room's middle path; {_describe_defaults('room_weight')}"
@@ -81,20 +81,24 @@ class Objective(Parameters):
         return AIMS[self.aim]._replace(**given)
 
     def extensions(self, problem: PlanningProblem) -> dict[str, MeterExtension]:
-        """Return by name the meter's extensions that price carbon and the peak ahead, where those have a price."""
+        """Return by name the meter's extensions that price carbon and the peak ahead, where those have a price.
+
+        Each is a block, and the most that it makes a kWh worth, by which the EMS scales its penalty on unmet needs.
+        """
         horizon = problem.horizon
         extensions = {}
         if price := self.weights.carbon_price_per_kg:
-            per_kwh = price * horizon.mean(problem.carbon_kg_per_kwh)
+            per_kwh = price * horizon.mean(problem.carbon_kg_per_kwh)  # The mean over the steps of each period.
             block = BlockSpec(emissions, (horizon.periods,)), {"price_per_kwh": per_kwh}
-            extensions["carbon"] = MeterExtension(block, float(np.abs(per_kwh).max()))
+            extensions["carbon"] = MeterExtension(block, price_per_kwh=float(np.abs(per_kwh).max()))
         if price := self.peak_price_per_kw:  # Equation 6.
             fee = PeakFee(price_per_kw=price, interval_minutes=horizon.timeline.step_minutes, counts_export=True)
             # No peak has been reached so far, and the fee counts as a preference.
             extension = meter.peak_extension(fee, 0.0, horizon, "preference")
-            assert extension is not None
+            assert extension is not None  # The fee has a price, and counts in every step.
             spec, inputs = extension
             # The power of each past step counts as already paid for, so that only the peak ahead has a price.
+            # A past period is always a single step.
             past_kw = np.abs(np.pad(problem.past_kw, (0, horizon.periods - horizon.now)))
             extensions["peak_ahead"] = MeterExtension((spec, {**inputs, "covered_kw": past_kw}), price / horizon.hours)
         return extensions

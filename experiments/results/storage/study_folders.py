@@ -22,14 +22,14 @@ def opened_study(folder: str | Path, mark: str, command: str) -> Iterator[tuple[
     folder = Path(folder).expanduser()
     if not (folder / mark).is_file():
         raise InputError(f"{folder} has no {mark}; give the --out of `feederflex {command}`")
-    metadata = read_versioned(folder / mark)
+    metadata = read_versioned(folder / mark)  # This refuses a format that is newer than ours.
     if "warnings" not in metadata:  # They are written when the study ends.
         raise InputError(f"the study in {folder} is unfinished; go on with `feederflex {command}` and the same --out")
     try:
         yield folder, metadata
     except InputError:
         raise
-    except (OSError, KeyError, ValueError) as error:
+    except (OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder} lacks a part of its results ({error!s:.100}); run it again") from None
 
 
@@ -43,9 +43,10 @@ def read_table(path: Path) -> pd.DataFrame:
 def read_runs(folder: Path, metadata: dict[str, Any]) -> pd.DataFrame:
     """Read a study's table of runs, with each summary's `warnings`, `inputs` and `versions` as a run has them.
 
-    The folders of earlier versions have each run's warnings only as one text.
+    `run_warnings` in the metadata has a list for each row. The folders of earlier versions lack it, and have each run's
+    warnings only as one text.
     """
     runs = read_table(folder / "runs.csv")
-    warnings = metadata.get("run_warnings") or [[] if pd.isna(text) else [text] for text in runs.warnings]
+    warnings = metadata.get("run_warnings") or [[] if pd.isna(text) else [text] for text in runs["warnings"]]
     nested = {key: runs[key].map(json.loads) for key in ("versions", "inputs")}
     return runs.assign(warnings=pd.Series(warnings, dtype=object), **nested)

@@ -1,4 +1,8 @@
-"""The base class of appliances that run once within a window of time: `Programme` and `Interruptible`."""
+"""The base class of appliances that run once within a window of time: `Programme` and `Interruptible`.
+
+A `Programme` is started once and then runs through. An `Interruptible` is started anew for each step in which it works,
+so its `latest_start` lies before its `deadline`, where a `Programme`'s two are the same.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -45,7 +49,7 @@ class Window:
 class Cycle(DeviceModel[State]):
     """A `Cycle` is one run of an appliance, which a setpoint of 1 sets going. Without an EMS it runs at once."""
 
-    column = "appliance_kw"
+    column = "appliance_kw"  # The result column of its power.
     dimmable = False
     depends_on_forecasts = False
 
@@ -70,6 +74,7 @@ class Cycle(DeviceModel[State]):
 
     @property
     def announced(self) -> float:
+        """The step from which the EMS knows of this run."""
         return self.loaded
 
     @cached_property
@@ -98,6 +103,7 @@ class Cycle(DeviceModel[State]):
         """Return whether the appliance has work left that it has not begun."""
 
     def status(self, state: State, step: Step) -> Status | None:
+        """Tell a user's controller how many hours the appliance can still wait, or None if it is not waiting."""
         if not (self.is_waiting(state) and self.loaded <= step.number <= self.deadline):
             return None
         return Status(hours_left=max(self.latest_start - step.number, 0) * step.hours)

@@ -2,7 +2,8 @@
 
 The heat pumps for the rooms nest this block in their own. The building's model (`building.py`) is linear, so its
 temperatures are those of an unheated house, which `model` works out beforehand, plus a rise that the heat causes. The
-block holds only that rise, and only at *marks*: the end of each hour, and of the horizon.
+block holds only that rise, and only at *marks*: the end of each hour, and of the horizon. It spans the whole horizon,
+and its past periods get no heat.
 """
 
 from functools import lru_cache
@@ -35,21 +36,22 @@ def equations(b: Block, ends: tuple[int, ...], shared: bool) -> None:
     - `heat_balance`: the rise is what is left of that at the mark before, plus the response to the heat since then.
     - `comfort`: the room is within its band, but for `cold_k` or `warm_k`, which are unmet needs.
     - `end_target`: the mean rise at the end, weighted by heat capacity, reaches `end_rise_k`, but for `end_cold_k`.
-    - `on_path`: the inner block `square`, if there is one, prices the room's distance from a path.
+    - `on_path`: the inner block `square`, if there is one, prices the room's distance from a path, as a
+      piecewise-linear square of its variable `level`.
 
     The room lags the heat by hours. Holding it to a bound in every short step would invert that lag, which is
     ill-conditioned and makes the plan oscillate; hourly marks do not.
     """
-    steps, marks = range(ends[-1]), range(len(ends))
+    periods, marks = range(ends[-1]), range(len(ends))
     nodes = range(3)  # The water, the floor and the room.
     declare(b, "end_rise_k")
     declare(b, "capacity_share", 3)
-    declare(b, "max_heat_kw", len(steps))
+    declare(b, "max_heat_kw", len(periods))
     declare(b, "min_rise_k max_rise_k", len(marks))
     b.decay = pyo.Param(marks, nodes, nodes, mutable=True)
-    b.response = pyo.Param(range(2 if shared else 1), steps, nodes, mutable=True)
-    b.heat_kw = pyo.Var(steps, bounds=lambda b, t: (0, b.max_heat_kw[t]))
-    b.gain_kw = pyo.Var(steps if shared else [])
+    b.response = pyo.Param(range(2 if shared else 1), periods, nodes, mutable=True)
+    b.heat_kw = pyo.Var(periods, bounds=lambda b, t: (0, b.max_heat_kw[t]))
+    b.gain_kw = pyo.Var(periods if shared else [])
     b.rise_k = pyo.Var(marks, nodes)
     b.cold_k = pyo.Var(marks, bounds=(0, None))
     b.warm_k = pyo.Var(marks, bounds=(0, None))
@@ -69,6 +71,7 @@ def equations(b: Block, ends: tuple[int, ...], shared: bool) -> None:
     mean_rise_k = sum(b.capacity_share[i] * b.rise_k[marks[-1], i] for i in nodes)
     b.end_target = pyo.Constraint(expr=mean_rise_k + b.end_cold_k >= b.end_rise_k)
     # A cold hour outweighs warmth in all the others, so a hot day ahead does not forbid heating tonight.
+    # Any factor below 1 would do for the 0.9.
     b.unmet = pyo.Expression(expr=sum(b.cold_k.values()) + b.end_cold_k + 0.9 / len(marks) * sum(b.warm_k.values()))
     if b.component("square") is not None:
         b.on_path = pyo.Constraint(marks, rule=lambda b, m: b.rise_k[m, ROOM] == b.square.level[m])
@@ -109,6 +112,7 @@ def model(
         **constants,
         "max_heat_kw": max_heat_kw * horizon.ahead,
         "min_rise_k": (house.comfort_min_c + margin_k - unheated_room_c) * is_ahead,
+        # Warmth that the weather alone causes is no fault of the plan, so no rise at all is always allowed.
         "max_rise_k": np.maximum(house.comfort_max_c - margin_k - unheated_room_c, 0) * is_ahead,
     }
     rooms: FilledBlock = (
@@ -120,8 +124,8 @@ def model(
     path_c = middle_path_c(house, float(max_heat_kw.mean()), float(ambient_kw.mean()))
     path_k = (path_c - unheated_room_c) * is_ahead
     # Each mark counts for the hours since the mark before it, or since now.
-    hours = horizon.hours * np.diff(np.maximum(steps_to_mark, 0), prepend=0)
-    return with_inner(rooms, square=squares.around(path_k, options.room_weight * hours, PATH_SCALE_K))
+    mark_hours = horizon.hours * np.diff(np.maximum(steps_to_mark, 0), prepend=0)
+    return with_inner(rooms, square=squares.around(path_k, options.room_weight * mark_hours, PATH_SCALE_K))
 
 
 def middle_path_c(house: Building, max_heat_kw: float, ambient_kw: float) -> float:
