@@ -137,8 +137,9 @@ def check(scenario: Scenario | Source = None) -> dict[str, Any]:
         check("small")["homes"]  # 8
     """
     world = build_world(loaded(scenario))
-    for spec in world.home_specs:
-        HomeEquipment.draw(spec.owner)  # A user's device may refuse its keys.
+    if world.plugin_devices:  # A user's device refuses its keys only when it is drawn.
+        for spec in world.home_specs:
+            HomeEquipment.draw(spec.owner)
     return {
         "homes": len(world.home_specs),
         "steps": world.steps,
