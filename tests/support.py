@@ -25,7 +25,8 @@ from feederflex.experiments.inputs.series.sources import InputLog
 from feederflex.experiments.papers.single_home import foreseen, no_carbon, simulate_home
 from feederflex.experiments.results.storage.journal import Journal
 from feederflex.experiments.studies.execution.day_loop import simulate_remaining_days
-from feederflex.experiments.studies.home_plan import PlanInput, set_up
+from feederflex.experiments.studies.home_plan import set_up
+from feederflex.experiments.studies.plan_keys import PlanInput
 from feederflex.experiments.studies.runner import run_in_memory
 from feederflex.market.calendar import Day, trading_days
 from feederflex.market.messages import Plan, Signal
