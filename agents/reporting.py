@@ -36,3 +36,8 @@ class ReportingAgent(FixedAgent):  # type: ignore[misc]
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name}>"
+
+
+def release(model: mesa.Model) -> None:
+    """Drop a model from the class attribute in which Mesa 3.3 keeps it alive, so that a loop of runs frees memory."""
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)

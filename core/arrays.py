@@ -1,4 +1,6 @@
-"""Short type names for the numpy arrays that are used throughout the package."""
+"""Short type names for the numpy arrays that are used throughout the package, and a way to move one on in time."""
+
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -7,3 +9,10 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Bools = NDArray[np.bool_]
 Complexes = NDArray[np.complex128]
+
+
+def rolled_on(by_step: NDArray[Any], steps: int, fill: float | bool) -> NDArray[Any]:
+    """Return an array whose last axis is the step, as seen so many steps later. New steps at the end get `fill`."""
+    rolled = np.full_like(by_step, fill)
+    rolled[..., : max(by_step.shape[-1] - steps, 0)] = by_step[..., steps:]
+    return rolled

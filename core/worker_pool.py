@@ -27,7 +27,7 @@ class WorkerPool(Generic[Member]):
         recipes: Sequence[Any],
     ) -> None:
         # `_numbers` turns a member's number in this view into that in the whole pool; they differ in a `subset`.
-        self._hosts, self._numbers = hosts, list(range(len(members)))
+        self._hosts, self._numbers = list(hosts), list(range(len(members)))
         self._workers = {host: Worker() for host in set(hosts) - {0}}
         self._local = {number: member for number, member in enumerate(members) if hosts[number] == 0}
         for host, worker in self._workers.items():
@@ -42,6 +42,17 @@ class WorkerPool(Generic[Member]):
         subset = copy(self)
         subset._numbers = [self._numbers[number] for number in numbers]
         return subset
+
+    def twins(self, make: Callable[[Member], Result]) -> "WorkerPool[Result]":
+        """Add a member beside each, made from it by `make` in the same process, and return a view of the new ones."""
+        twins: WorkerPool[Any] = copy(self)
+        twins._numbers = [len(self._hosts) + number for number in range(len(self))]
+        self._hosts += [self._hosts[number] for number in self._numbers]
+        pairs = list(zip(self._numbers, twins._numbers, strict=True))
+        for host, worker in self._workers.items():
+            worker.send(_add_twins, make, [pair for pair in pairs if self._hosts[pair[0]] == host], reply=False)
+        _add_twins(self._local, make, [pair for pair in pairs if self._hosts[pair[0]] == 0])
+        return twins
 
     def call(self, method: Callable[..., Result], calls: Calls) -> dict[int, Result]:
         """Call a method on some members, each with its own arguments, and return the results by number."""
@@ -83,6 +94,11 @@ class WorkerPool(Generic[Member]):
 def _make(members: dict[int, Any], make: Callable[[list[Any]], list[Any]], recipes: Mapping[int, Any]) -> None:
     """Build a worker's members into `members`, the dict that a worker keeps and passes first to every call."""
     members.update(zip(recipes, make(list(recipes.values())), strict=True))
+
+
+def _add_twins(members: dict[int, Any], make: Callable[[Any], Any], pairs: list[tuple[int, int]]) -> None:
+    """Make a twin of some members. Each pair has the number of a member, and the one that its twin gets."""
+    members.update({twin: make(members[number]) for number, twin in pairs})
 
 
 def _call(members: Mapping[int, Any], method: Callable[..., Result], calls: Calls) -> dict[int, Result]:

@@ -8,9 +8,9 @@ from feederflex.market import BIDDERS, Bid, Bidder, SellerResult, SellerView
 
 @BIDDERS.register("derivative-follower")
 class DerivativeFollower(Bidder):
-    """Moves its mark-up by one step a day, and turns round whenever its profit has fallen."""
+    """Moves its mark-up by one step after each auction, and turns round whenever its profit has fallen."""
 
-    step: float = Field(0.2, gt=0, le=1, description="By how much it moves its mark-up in a day")
+    step: float = Field(0.2, gt=0, le=1, description="By how much it moves its mark-up at a time")
 
     def bid(self, seller: SellerView) -> Bid:
         return Bid(markup=seller.memory.get("markup", self.step))

@@ -8,7 +8,7 @@ from feederflex.experiments import FeederModel
 
 
 class CountingModel(FeederModel):
-    """A model that also records how many requests the DSO makes, and each agent's power and bill."""
+    """A model that also records how many requests a day's auctions have, and each agent's power and bill."""
 
     def __init__(self, **keys: Any) -> None:
         super().__init__(**keys)
@@ -17,9 +17,13 @@ class CountingModel(FeederModel):
             agent_reporters={name: name for name in ("name", "role", "power_kw", "battery_soc", "bill")},
         )
 
+    def step(self) -> None:
+        self.request_count = 0
+        super().step()
+
     def request(self) -> None:
         super().request()
-        self.request_count = len(self.requests)
+        self.request_count += len(self.requests)
 
 
 if __name__ == "__main__":

@@ -1,67 +1,67 @@
-"""What the DSO's change to their plans costs the homes, and how much of that falls in the look-ahead.
+"""What a change of plans costs the homes as planned, counted so that the auctions of a run add up.
 
-The look-ahead, after midnight, is planned and traded again the next day, so its cost must not count twice. To find it,
-each home plans once more, held to its new plan until midnight and unconstrained afterwards. What it saves that way is
-the look-ahead's part. The DSO's instruments ask for these costs once the day's plans are fixed.
+An order stands until it is delivered, and the next auction's nominations keep it. So a trade costs the difference
+`between` the nominated and the awarded plans. Tariffs and unpaid limits are set anew at each auction instead, and count
+only `until` the next: each home plans once more, held to its new plan until then and unconstrained afterwards.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..core.arrays import Floats
-from .calendar import Day
 from .messages import Plan, PlanQuery, Signal
 
 LEAST_WEIGHT_PER_KWH = 3.0
-"""The price on deviation that holds a home to its plan until midnight, unless the DSO's highest price is above it."""
+"""The price on deviation that holds a home to its plan, unless the DSO's highest price is above it."""
 
 
 @dataclass(frozen=True)
 class FlexibilityCosts:
-    """The planned costs of moving the homes from one set of plans to another. All fields are by home."""
+    """The planned costs of moving the homes from the plans `before` to those `after`. All fields are by home."""
 
-    baselines: Sequence[Plan]
-    """The plans from which the costs are measured."""
+    before: Sequence[Plan]
+    after: Sequence[Plan]
     total: Floats
-    """The cost of the new plan above that of the plan before, over the whole horizon, and at least 0."""
-    look_ahead: Floats
-    """The part of `total` that is for the hours past midnight."""
-    released: Sequence[Plan]
-    """The plans that keep to the new ones until midnight, and are unconstrained from then on."""
+    """The cost of the new plan above that of the plan before. It includes `steering`."""
 
     @classmethod
-    def of(
-        cls,
-        baselines: Sequence[Plan],
-        plans: Sequence[Plan],
-        query: PlanQuery,
-        day: Day,
-        max_per_kwh: float,
-        ordinary: bool = False,
-    ) -> "FlexibilityCosts":
-        """Measure the costs of `plans` against `baselines`, asking the homes through `query` for the look-ahead's part.
+    def between(cls, before: Sequence[Plan], after: Sequence[Plan], held: Collection[int] = ()) -> "FlexibilityCosts":
+        """Measure the whole difference. Only the homes that were `held` to earlier orders can gain by it."""
+        total = np.array([new.cost - old.cost for old, new in zip(before, after, strict=True)])
+        return cls(before, after, np.where(np.isin(range(len(total)), list(held)), total, np.maximum(total, 0)))
 
-        `max_per_kwh` is the most that the DSO pays for relief. With `ordinary`, costs are at the ordinary tariff,
-        without the mechanism's network tariff, whose part of a plan's cost is `plan.charge`.
+    @classmethod
+    def until(
+        cls, step: int, free: Sequence[Plan], plans: Sequence[Plan], query: PlanQuery, max_per_kwh: float = 0.0
+    ) -> "FlexibilityCosts":
+        """Measure what following `plans` up to `step` costs above the plans `free`, which `query` gives for no signal.
+
+        `max_per_kwh` is the most that the DSO pays for relief.
         """
-        costs = np.array([plan.cost - plan.charge if ordinary else plan.cost for plan in plans])
-        total = np.maximum(costs - [plan.cost for plan in baselines], 0)
-        leeway_kw = np.where(np.arange(day.horizon.steps) < day.steps, 0, np.inf)  # No leeway until midnight.
+        leeway_kw = np.where(np.arange(len(plans[0].grid_kw)) < step, 0, np.inf)
         weight = max(max_per_kwh, LEAST_WEIGHT_PER_KWH)
-        held_until_midnight = {
-            home: Signal(
-                lower_kw=plans[home].grid_kw - leeway_kw,
-                upper_kw=plans[home].grid_kw + leeway_kw,
-                excess_per_kwh=weight,
-                effort="fair",
-                charged=not ordinary,
-            )
-            for home in np.flatnonzero(total > 1e-6).tolist()
+        held = {
+            home: Signal(0.0, plan.grid_kw - leeway_kw, plan.grid_kw + leeway_kw, weight, effort="fair")
+            for home, plan in enumerate(plans)
+            if plan.cost > free[home].cost + 1e-6
         }
-        answers = query(held_until_midnight)
-        savings = np.zeros(len(plans))
-        savings[list(answers)] = [costs[home] - plan.cost for home, plan in answers.items()]
-        released = [answers[home] if savings[home] > 0 else plan for home, plan in enumerate(plans)]
-        return cls(baselines, total, look_ahead=np.clip(savings, 0, total), released=released)
+        released = query(held)
+        after = [min(released.get(home, free[home]), plan, key=lambda one: one.cost) for home, plan in enumerate(plans)]
+        return cls.between(free, after)
+
+    @property
+    def steering(self) -> Floats:
+        """The part of `total` that the aggregators' steering makes. It stands for their trading."""
+        return np.array([new.steering - old.steering for old, new in zip(self.before, self.after, strict=True)])
+
+    @property
+    def own(self) -> Floats:
+        """The part of `total` that the homes themselves bear."""
+        return self.total - self.steering
+
+    def without_tariff(self) -> "FlexibilityCosts":
+        """Return the costs at the ordinary tariff, without what the mechanism's network tariff adds to either plan."""
+        charge = [new.charge - old.charge for old, new in zip(self.before, self.after, strict=True)]
+        return replace(self, total=self.total - charge)

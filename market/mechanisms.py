@@ -6,7 +6,8 @@ choices themselves are defined in `design/` and `tariffs/`.
 """
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from datetime import time
+from typing import Any, Literal, NamedTuple
 
 from pydantic import Field, field_validator
 
@@ -14,6 +15,8 @@ from ..core.currency import Amount
 from ..core.parameters import Parameters
 from ..core.plugins import ExtensibleParameters, Plugin, PluginFields, group_fields
 from ..core.registry import Registry
+from ..core.time.clock import ClockTime
+from .auction_times import AuctionTime, auction_times
 from .calendar import Day
 from .clearing.auction import AuctionRules
 from .design.baselines import BaselineKeys
@@ -58,10 +61,12 @@ PRESETS = Registry(
         "dimming": Preset("dimming"),
     },
 )
+MAX_HOURS = 72
+"""The length of the longest horizon."""
 BY_PRESET = ("product", "pricing", "tariff")
 """The groups of keys whose `name` comes from the preset, unless the user gives one."""
 _KEYS_READ_BY = {
-    "market": ("product", "pricing", "baseline", "settlement", "rounds", "clearing", "sellers", "bidder"),
+    "market": ("product", "pricing", "baseline", "settlement", "rounds", "clearing", "sellers", "bidder", "firm_hours"),
     "dynamic_tariff": ("dynamic_tariff",),
     "envelopes": ("envelopes",),
     "dimming": ("dimming",),
@@ -77,6 +82,17 @@ class Mechanism(ExtensibleParameters):
     shorthand = "preset"
 
     preset: str = Field("pay-as-bid", description=f"{', '.join(PRESETS)}, or an instrument of your own")
+    auctions: tuple[ClockTime, ...] = Field(
+        (time(0), time(13), time(21)),
+        min_length=1,
+        description="The local times at which the DSO checks the plans and acts. Prices are published at 13:00",
+    )
+    firm_hours: float = Field(
+        0, ge=0, le=MAX_HOURS, description="How far ahead a market's orders are firm, if that is past the next auction"
+    )
+    award_limits: Literal["ordered", "always"] = Field(
+        "ordered", description="ordered: only what was traded binds; always: also unpaid limits in every step"
+    )
     rounds: Literal["iterated", "sealed"] = Field("iterated", description="A market is iterated, or one sealed round")
     clearing: str = Field(LEAST_COST, description=f"Who wins: {LEAST_COST}, or a clearing rule of your own")
     sellers: Literal["aggregators", "homes"] = Field("aggregators", description="The aggregators, or single homes")
@@ -102,6 +118,19 @@ class Mechanism(ExtensibleParameters):
     @classmethod
     def _known(cls, name: str) -> str:
         return PRESETS.known(name)
+
+    @field_validator("auctions", mode="before")
+    @classmethod
+    def _as_list(cls, given: Any) -> Any:
+        """Take a single time, or several in one text with commas, as a list."""
+        if isinstance(given, str):
+            return given.split(",")
+        return [given] if isinstance(given, int | time) else given
+
+    @field_validator("auctions")
+    @classmethod
+    def _in_order(cls, clocks: tuple[time, ...]) -> tuple[time, ...]:
+        return tuple(sorted(set(clocks)))
 
     @field_validator("clearing")
     @classmethod
@@ -132,6 +161,21 @@ class Mechanism(ExtensibleParameters):
         return self.instrument != "none"
 
     @property
+    def clears_offers(self) -> bool:
+        """Whether the DSO chooses among the homes' offers, as in a market and for the central optimum."""
+        return self.instrument in ("market", "central")
+
+    def auction_times(self, day: Day, run_steps: int) -> list[AuctionTime]:
+        """Return the auctions of one day of a run that has so many steps.
+
+        Outside a market nothing is bought, and each auction replaces the last one's terms. So they reach as far as the
+        DSO looks.
+        """
+        return auction_times(
+            day, self.auctions, self.firm_hours if self.instrument == "market" else MAX_HOURS, run_steps
+        )
+
+    @property
     def product_name(self) -> str:
         """The name of the product in force: the user's, or else the preset's."""
         return self.product.name or self._preset.product
@@ -154,7 +198,7 @@ class Mechanism(ExtensibleParameters):
         return self.instrument == "market" and self.pricing_name == "fixed"
 
     def auction(self, day: Day) -> AuctionRules:
-        """Return the rules of a day's auction. A fixed price is also the highest: the DSO buys nothing dearer."""
+        """Return the rules of a day's auctions. A fixed price is also the highest: the DSO buys nothing dearer."""
         preset = self._preset
         highest = self.pricing.fixed_per_kwh if self.posts_price else self.max_price_per_kwh
         return AuctionRules(
@@ -175,7 +219,12 @@ class Mechanism(ExtensibleParameters):
         """Return the name of what is chosen under each key that the instrument reads, and under `tariff`."""
         names = {"product": self.product_name, "pricing": self.pricing_name, "tariff": self.tariff_name}
         chosen = {key: names.get(key) or _name_of(getattr(self, key)) for key in _KEYS_READ_BY.get(self.instrument, ())}
-        return chosen | {"tariff": self.tariff_name}
+        chosen["tariff"] = self.tariff_name
+        if self.acts:
+            chosen["auctions"] = " ".join(f"{clock:%H:%M}" for clock in self.auctions)
+        if self.clears_offers:
+            chosen["award_limits"] = self.award_limits
+        return chosen
 
     def unused_keys(self) -> Iterator[str]:
         """Return the keys that differ from their defaults but that this preset does not read, for a warning."""
@@ -183,14 +232,16 @@ class Mechanism(ExtensibleParameters):
         others = [key for name, keys in _KEYS_READ_BY.items() if name != self.instrument for key in keys]
         if self.instrument in _WITHOUT_TARIFF:
             others.append("tariff")
+        if not self.clears_offers:
+            others.append("award_limits")
         return (key for key in others if getattr(self, key) != getattr(plain, key))
 
 
-def _name_of(choice: str | Parameters) -> str:
+def _name_of(choice: str | float | Parameters) -> str:
     """Return the word that stands for a choice in a title.
 
     For a group of keys, that is the value of its shorthand key. Dimming has none, and goes by `announced`.
     """
-    if isinstance(choice, str):
-        return choice
+    if not isinstance(choice, Parameters):
+        return choice if isinstance(choice, str) else f"{choice:g}"
     return str(getattr(choice, choice.shorthand or "announced"))

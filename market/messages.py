@@ -8,14 +8,17 @@ break as a `Request`. Once the mechanism has acted, each home gets an `Award`. A
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from ..core.arrays import Complexes, Floats
+from ..core.arrays import Complexes, Floats, rolled_on
 
 TOLERANCE = 0.001
 """The share of a limit by which the market aims below it, so that a linearised limit is good for the real one."""
+Effort = Literal["rough", "fair", "exact"]
+_NO_TERMS = {"adder_per_kwh": 0.0, "lower_kw": -inf, "upper_kw": inf}
+"""The values of a signal's fields in a step in which it has no effect."""
 
 
 @dataclass(frozen=True)
@@ -32,10 +35,12 @@ class Signal:
     """`lower_kw` and `upper_kw` are soft limits on the net load. Equal limits are a profile to follow."""
     excess_per_kwh: Floats | float = 0.0
     """The penalty in the home's objective on each kWh outside the limits. The home's needs always come before it."""
-    effort: Literal["rough", "fair", "exact"] = "exact"
+    effort: Effort = "exact"
     """How hard the solver searches. Every answer is a whole plan with a valid bound; a rough one may be cents off."""
     charged: bool = True
     """Whether the home plans under the mechanism's own network tariff, if there is one."""
+    steered: bool = True
+    """Whether the home plans under its aggregator's steering, if there is any."""
 
     @property
     def is_empty(self) -> bool:
@@ -45,6 +50,19 @@ class Signal:
     def within(self, steps: slice) -> "Signal":
         """Return the signal with its arrays cut to these steps."""
         return replace(self, **{key: value[steps] for key, value in vars(self).items() if np.ndim(value)})
+
+    def only_in(self, steps: slice, horizon_steps: int) -> "Signal":
+        """Return the signal without its price adder and its limits outside these steps of the horizon."""
+        inside = np.zeros(horizon_steps, dtype=bool)
+        inside[steps] = True
+        terms: dict[str, Any] = {key: np.where(inside, getattr(self, key), none) for key, none in _NO_TERMS.items()}
+        return replace(self, **terms)
+
+    def rolled_on(self, steps: int) -> "Signal":
+        """Return the signal for a horizon that begins so many steps later. The new steps have no terms."""
+        arrays = {key: value for key, value in vars(self).items() if np.ndim(value)}
+        terms: dict[str, Any] = {key: rolled_on(value, steps, _NO_TERMS.get(key, 0)) for key, value in arrays.items()}
+        return replace(self, **terms)
 
     def added_cost(self, grid_kw: Floats, hours: float) -> float:
         """Return what the signal adds to the cost of a plan with the net load `grid_kw`, in steps of `hours`."""
@@ -79,13 +97,15 @@ class Plan:
     grid_kvar: Floats
     """`grid_kw` and `grid_kvar` are the active and the reactive power at the meter."""
     cost: float
-    """The home's own objective: its bill, wear and preferences, but nothing that the signal adds."""
+    """The home's own objective: its bill, wear, preferences and steering, but nothing that the signal adds."""
     bound: float
     """A lower bound on cost plus signal over all plans of this home, or minus infinity if it does not optimise."""
     plan_id: int
     """The number by which the home finds the device schedules behind the plan, which it keeps to itself."""
     charge: float = 0.0
     """The part of `cost` that is due to the mechanism's own network tariff."""
+    steering: float = 0.0
+    """The part of `cost` that is the aggregator's steering, and so stands for the aggregator's own costs."""
     fixed_kw: Floats | float = 0.0
     """The home's base load less all its PV."""
     phase_powers: PhasePowers | None = None
@@ -143,25 +163,34 @@ class GridCheck(Protocol):
 
 
 @dataclass(frozen=True)
-class Steering:
-    """A `Steering` is an aggregator's target profile for a home's day, with a penalty on each kWh above and below it.
+class RetailMargin:
+    """A `RetailMargin` is what a supplier keeps of each kWh that a home imports and exports, and of its nomination."""
 
-    The penalty enters the home's objective, but nobody pays it.
+    import_per_kwh: Floats
+    export_per_kwh: Floats
+    nominated: float
+
+
+@dataclass(frozen=True)
+class Steering:
+    """A `Steering` is an aggregator's target profile for a home, with a price on each kWh above and below it.
+
+    The price is what the aggregator pays to trade that kWh. It enters the home's objective, but is not billed.
     """
 
     target_kw: Floats
     above_per_kwh: Floats
     below_per_kwh: Floats
-
-    def cost(self, grid_kw: Floats, hours: float) -> float:
-        """Return the penalty on the net load `grid_kw`, in steps of `hours`."""
-        off_kw = grid_kw - self.target_kw
-        return hours * float(self.above_per_kwh @ np.maximum(off_kw, 0) + self.below_per_kwh @ np.maximum(-off_kw, 0))
+    margin: RetailMargin | None = None
+    """The margin that the aggregator would lose, if the home's offers to the DSO are to make that up."""
 
 
 @dataclass(frozen=True)
 class Award:
-    """An `Award` is the plan on which a home starts the day, with the terms on which it re-plans on new forecasts."""
+    """An `Award` is the plan that a home follows after an auction, with the terms on which it re-plans."""
 
     plan: Plan
     terms: Signal = Signal()
+    """The limits and the price adder that hold until the next auction."""
+    ordered: Signal = Signal()
+    """The limits that the DSO has bought. They outlast the next auction, unless they are traded again in it."""

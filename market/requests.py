@@ -10,7 +10,7 @@ from collections.abc import Iterable
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Floats, Ints
+from ..core.arrays import Bools, Floats, Ints
 from .messages import Request
 
 
@@ -83,6 +83,17 @@ class RequestMatrix:
         np.maximum.at(highest, self.steps, self.sensitivity)
         np.minimum.at(lowest, self.steps, self.sensitivity)
         return np.asarray(np.where(highest >= -lowest, highest, lowest).T)
+
+    def pressing(self, least_sensitivity: float) -> tuple[Bools, Bools]:
+        """Mark by home and step where drawing less would load some row, and where drawing more would.
+
+        A sensitivity counts only if it is above `least_sensitivity` in size.
+        """
+        sensitivity = self._sign[:, None] * self.sensitivity[self._row]  # By entry of the selector, and home.
+        less, more = np.zeros((2, self._step_selector.shape[1], self.sensitivity.shape[1]), dtype=bool)
+        np.logical_or.at(less, self._step, sensitivity < -least_sensitivity)
+        np.logical_or.at(more, self._step, sensitivity > least_sensitivity)
+        return less.T, more.T
 
     def prices_at_homes(self, per_row: Floats) -> Floats:
         """Turn prices by row into the prices that they make at the homes, by home and step."""

@@ -103,6 +103,8 @@ class HomeAccount:
     heat_cost: float
     """The cost of district heat, without its `heat_peak_fee`."""
     heat_peak_fee: float
+    running_cost: float
+    """The cost of running its devices beside their electricity: wear, and district heat with its peak fee."""
     reports: Sequence[Report]
     covered_peak_kw: float
     """The power up to which the day's plans counted no peak fee: the peak so far, or the home's target."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from .calendar import Day
-from .flexibility.orders import DeliveryStatement
+from .flexibility.delivery import DeliveryStatement
 from .ledger import DSO, HEAT_SUPPLIER, STATE, WHOLESALE, Ledger
 from .services import HomeAccount
 from .tariffs.retail import Rates, Tariff
@@ -80,28 +80,16 @@ class Settlement:
             total += amount
         return total
 
-    def spread(self, short_kw: Floats) -> float:
-        """Return the cost, beyond the spot price, of planning to draw `short_kw` more than the position.
-
-        `short_kw` is negative where the aggregator is long. Nothing is booked.
-        """
-        spot = self.spot_per_kwh
-        premium = self.market.premium.real(self.day)[: self.day.steps]
-        buy, sell = self.market.recourse(spot, premium)
-        return float(Rates(buy - spot, sell - spot).energy_costs(short_kw, self.hours).sum())
-
     def network_tariff(self, home: str, bill: float, rebate: float) -> None:
         """Book a home's bill under the mechanism's network tariff, and its rebate."""
         self._pay(home, DSO, "network_tariff", bill)
         self._pay(DSO, home, "tariff_rebate", rebate)
 
     def flexibility(self, statement: DeliveryStatement) -> None:
-        """Book a seller's pay and availability fee, its refund of yesterday's look-ahead pay, and its penalty."""
-        seller = statement.contract.seller
-        self._pay(DSO, seller, "flexibility", statement.contract.pay)
-        self._pay(DSO, seller, "availability", statement.contract.fee)
-        self._pay(seller, DSO, "flexibility_refund", statement.refund)
-        self._pay(seller, DSO, "penalty", statement.penalty)
+        """Book a seller's pay from the day's auctions, its availability fee, and its penalty."""
+        self._pay(DSO, statement.seller, "flexibility", statement.total("pay"))
+        self._pay(DSO, statement.seller, "availability", statement.fee)
+        self._pay(statement.seller, DSO, "penalty", statement.penalties.sum())
 
     def to_homes(self, kind: str, homes: Sequence[str], amounts: Floats) -> None:
         """Book a payment of this kind from the aggregator to each of these homes."""

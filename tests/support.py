@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from datetime import UTC, date, datetime
 from functools import cache
 from pathlib import Path
@@ -24,6 +25,8 @@ from feederflex.experiments import Scenario, load_plugins, run
 from feederflex.experiments.inputs.series.sources import InputLog
 from feederflex.experiments.papers.single_home import foreseen, no_carbon, simulate_home
 from feederflex.experiments.results.storage.journal import Journal
+from feederflex.experiments.simulation.model import Simulation
+from feederflex.experiments.simulation.world import build_world
 from feederflex.experiments.studies.execution.day_loop import simulate_remaining_days
 from feederflex.experiments.studies.home_plan import set_up
 from feederflex.experiments.studies.plan_keys import PlanInput
@@ -67,7 +70,7 @@ def street_scenario(folder, overrides=None, **net):
     path.write_text(_street_json(**net))
     homes = {"ev_share": 0.8, "v2g_share": 0.25, "heat_pump_share": 0.6, "tank_share": 0.6, "passive_share": 0}
     base = {"grid.network": str(path), "days": 1, "step_minutes": 30, "forecast": "perfect", "homes": homes}
-    base |= {"aggregator.count": 1, "measures.reinforcement": False}
+    base |= {"aggregator.count": 1, "aggregator.scenarios": 3, "measures.reinforcement": False}
     return Scenario.load(None, base | (overrides or {}))
 
 
@@ -146,11 +149,11 @@ def monolithic_cost(homes, couple):
     objective, cost, grid_kw = 0, 0, []
     for home in homes:
         ems = Ems(home.house, SolverSettings(name="highs"))
-        ems.set_problem(problem := home.household.scheduler._problem)
+        ems.set_problem(problem := home.planner.scheduler._problem)
         ems.program.update(0, meter.signal_inputs(Signal(), problem.horizon, ems._reach_kw))
         model.add_component(home.name, block := ems.program.build(ems.weights(Signal())))
         objective += block.total
-        cost += sum(totals(block).get(name, 0) for name in ("cost", "preference"))
+        cost += sum(totals(block).get(name, 0) for name in ("cost", "preference", "steering"))
         grid_kw.append(list(block.part[0].grid_kw.values()))
     model.shared = pyo.ConstraintList()
     for constraint in couple(grid_kw):
@@ -189,6 +192,23 @@ def small(overrides=None):
 
 class Stop(Exception):
     pass
+
+
+def first_auction(scenario):
+    """A model that has stopped in its first auction, before the homes have their awards, and that auction's result."""
+
+    def stop(*args):
+        raise Stop
+
+    model = Simulation(build_world(scenario))
+    model.aggregators[0].pass_on = stop
+    with suppress(Stop):
+        model.step()
+    return model, model._auctions[0]
+
+
+def by_home(result, column):
+    return result.tables["homes"].pivot(index="time", columns="home", values=column)
 
 
 def stopped(scenario, folder, after_days, **options):

@@ -1,13 +1,14 @@
 """The aggregator as a Mesa agent, which buys its homes' energy and stands between them and the DSO.
 
-`Simulation` takes it through each day. On the day before, it bids in the day-ahead market and learns its position. It
-then nominates its homes' plans to the DSO, after steering them toward that position if its keys say so, and passes the
+The simulation takes it through each day. At noon it bids for the next day, and an hour later learns its position. At
+each auction it nominates its homes' plans to the DSO, steered toward that position if its keys say so, and passes the
 DSO's calls and awards on to them. Once the meters are read, it books its own and its homes' payments.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from datetime import date, timedelta
+from typing import NamedTuple, TypeVar
 
 import mesa
 import numpy as np
@@ -17,14 +18,16 @@ from ...core.random_streams import stream
 from ...core.worker_pool import WorkerPool
 from ...market.calendar import GATE_CLOSURE, Day
 from ...market.costs import FlexibilityCosts
-from ...market.flexibility.orders import Contract, DsoSettlement
+from ...market.flexibility.delivery import DeliveryStatement, DsoSettlement
 from ...market.ledger import Ledger
-from ...market.messages import Award, Plan, Signal, power_of
+from ...market.messages import Award, Plan, RetailMargin, Signal, power_of
 from ...market.services import FlexibilityEnvelope
 from ...market.settlement import Settlement
 from ...market.standing import Corridor
+from ...market.tariffs.network_charge import NetworkCharge
 from ...market.wholesale import Wholesale
 from ..home.agent import HomeAgent, Intent
+from ..home.forecasts.information import Hedge
 from ..home.household import Household
 from ..home.record import DayOfHomes
 from ..reporting import ReportingAgent
@@ -32,11 +35,11 @@ from .bid import DayAheadBid, make_bid
 from .decomposed import DecomposedPortfolio
 from .direct import DirectControl
 from .expectations import expect
-from .income import dividends
-from .position import BidTerms, Portfolio
-from .quantiles import ForecastHistory
+from .income import Burden
+from .position import BestPosition, BidTerms, Portfolio
+from .quantiles import ForecastHistory, Learned
 from .settings import BiddingKeys
-from .steering import Steered, steering_terms, steerings
+from .steering import Position, plans_for_curves
 
 Item = TypeVar("Item")
 
@@ -53,27 +56,39 @@ class AggregatorSetup:
     """The past forecast errors from which it learns quantile ranges, or None if its bid needs no ranges."""
 
 
+class ClearedBid(NamedTuple):
+    """A `ClearedBid` is a day's bid together with what it has bought."""
+
+    bid: DayAheadBid
+    plans: BestPosition
+    """The position with the plans behind it, which for a group of blocks are those of the accepted one."""
+    position: Position
+    closed: bool
+    """Whether the search for the homes' targets, which only curves need, ended before its limit on rounds."""
+
+
 @dataclass(frozen=True)
 class AggregatorAccount:
     """An `AggregatorAccount` is the result of one aggregator's day. Power is by step of the day."""
 
-    bid: DayAheadBid
-    position_kw: Floats
+    cleared: ClearedBid
     planned_kw: Floats
     """The homes' summed net load, as they last planned it before each step."""
     metered_kw: Floats
     wholesale_cost: float
     """The sum of the day-ahead, intraday and imbalance payments."""
-    trading_loss: float
-    """The aggregator's extra trading cost because the DSO has moved its homes away from its position."""
-    trading_in_asks: Floats
-    """The part of `trading_loss` that is contained in each home's ask. It is zero on a day without steering."""
     steering_saving: float
     """The trading cost that steering saves, as planned."""
     steering_loss: float
     """What steering costs the homes, as planned. The aggregator pays them for it."""
-    steering_closed: bool
-    """Whether the optimisation behind the steering finished before its limit on rounds."""
+
+    @property
+    def bid(self) -> DayAheadBid:
+        return self.cleared.bid
+
+    @property
+    def position_kw(self) -> Floats:
+        return self.cleared.position.bought_kw
 
 
 class AggregatorAgent(ReportingAgent):
@@ -105,9 +120,9 @@ class AggregatorAgent(ReportingAgent):
         self._market = market
         self._seed = seed
         self.last_position_kw: float | None = None
-        """The position in the last step that has been bought, from which the next bid's ramp counts."""
-        self.look_ahead_before: Floats = np.zeros(len(self.numbers))
-        """What each home was paid yesterday for today's first hours, and has to refund."""
+        """The position in the last step of the present day, from which the next bid's ramp counts."""
+        self._cleared: dict[date, ClearedBid] = {}
+        """The bids for today and, once its prices are published, for tomorrow."""
 
     def query(self, signals: Mapping[int, Signal]) -> dict[int, Plan]:
         """Put signals to some of its homes, and return their plans. These are its offers, at the homes' cost."""
@@ -118,80 +133,135 @@ class AggregatorAgent(ReportingAgent):
         spot = self._market.spot
         return spot.real(day) if self.settings.traits.knows_prices else spot.known(day, now)
 
-    def bid(self, day: Day, corridor: Corridor, penalty_per_kwh: float) -> None:
+    def bid(
+        self, day: Day, corridor: Corridor, charges: Sequence[NetworkCharge | None], penalty_per_kwh: float
+    ) -> None:
         """Make the day-ahead bid for a day, with what is known at gate closure, before the prices are published.
 
         `corridor` is its part of the DSO's standing limits, and `penalty_per_kwh` the price of energy beyond them.
+        `charges` are the mechanism's network tariff by home.
         """
-        settings = self.settings
-        # Gate closure, as a step of the run.
-        now = day.first + day.step_at(GATE_CLOSURE, days_later=-1)
+        settings, history, count = self.settings, self._history, len(self.homes)
         expectations = expect(self._market, day, settings, stream(self._seed, "prices", day.date))
         prices = expectations.prices
-        _, hot_water_gamma = settings.gammas
-        forecasts_kw = self.homes.call_all(HomeAgent.prepare_bid, day, prices.mean_spot, hot_water_gamma)
+        gamma_load, hot_water_gamma = settings.gammas
+        hedge = Hedge(hot_water_gamma, history.ev_factor(day.date - timedelta(1), gamma_load) if history else 1.0)
+        forecasts_kw = self.homes.call_each(
+            HomeAgent.prepare_bid, [day] * count, [prices.mean_spot] * count, self._own(charges), [hedge] * count
+        )
         forecast_kw = np.sum(forecasts_kw, axis=0)  # The portfolio's base load and PV, a row for each.
-        # The quantile forecasts of load and PV, from which a robust bid takes its margin.
-        ranges = self._history.ranges(forecast_kw, now) if self._history else None
-        terms = BidTerms.of(settings, prices, ranges, corridor, penalty_per_kwh, len(self.homes), day.horizon.hours)
-        lacks_ranges = self._history is not None and ranges is None
-        learned = (ranges, lacks_ranges)
-        portfolio = self._portfolio(self._plans_without_signal())
-        self._bid = self._bid_without_limits = make_bid(portfolio, terms, expectations, learned, settings, day)
-        if corridor.binds:  # The trading loss is measured from the bid that it would have made without the limits.
-            open_terms = replace(terms, corridor=Corridor.open(day.horizon.steps))
-            no_curve_hours = settings.model_copy(update={"curve_hours": ()})
-            self._bid_without_limits = make_bid(portfolio, open_terms, expectations, learned, no_curve_hours, day)
+        gate_closure = day.first + day.step_at(GATE_CLOSURE, days_later=-1)  # As a step of the run.
+        ranges = history.ranges(forecast_kw, gate_closure) if history else None
+        learned = Learned(ranges, lacks_ranges=history is not None and ranges is None, ev_factor=hedge.ev_factor)
+        terms = BidTerms.of(settings, prices, ranges, corridor, penalty_per_kwh, count, day.horizon.hours)
+        self._portfolio = self._portfolio_for_bid()
+        self._bid = make_bid(self._portfolio, terms, expectations, learned, settings, day)
 
-    def learn_position(self, spot_per_kwh: Floats) -> None:
-        """Clear the bid at the day's real spot prices, which fixes the position: the power bought for each step."""
-        self._position_kw = self._bid.cleared_kw(spot_per_kwh)
-        self._position_without_limits_kw = self._bid_without_limits.cleared_kw(spot_per_kwh)
-        self.last_position_kw = float(self._position_kw[-1])
+    def learn_position(self, day: Day, spot_per_kwh: Floats) -> None:
+        """Clear the bid at the day's real spot prices, which fixes the position and each home's target."""
+        bid = self._bid
+        targets = plans = bid.cleared(spot_per_kwh)
+        if bid.bids_curves and self.settings.steers:
+            targets = plans_for_curves(self._portfolio, bid, plans.position_kw[: day.steps], spot_per_kwh)
+        position = Position.of(bid.terms, replace(plans, plans_kw=targets.plans_kw), day.steps)
+        self._cleared[day.date] = ClearedBid(bid, plans, position, closed=targets is plans or targets.closed)
+        self.homes.call_all(HomeAgent.finish_bid)
+        del self._portfolio
 
-    def nominate(self, day: Day) -> list[Plan]:
-        """Start its homes' day, and return the plans that they will follow unless the DSO asks for something else."""
+    def start_day(self, day: Day, charges: Sequence[NetworkCharge | None]) -> None:
+        """Start its homes' day, under the mechanism's network tariff by home."""
+        self._day = day
+        self._cleared.pop(day.date - timedelta(1), None)
+        self.last_position_kw = float(self._cleared[day.date].position.bought_kw[-1])
+        self._steered = self._traded = Burden.none(len(self.homes))
+        """What its steering and the DSO's auctions have cost so far today."""
         # The prices as known at midnight, and from the step in which tomorrow's are published.
         spot_per_kwh = {now: self.spot_per_kwh(day, now) for now in (0, day.publication)}
-        self.homes.call_all(HomeAgent.start_day, day, spot_per_kwh)
-        self._steered: Steered | None = None
-        self._steering_closed = True
-        self._nominated = self._steered_plans(spot_per_kwh[0]) if self.settings.steers else self._plans_without_signal()
+        count = len(self.homes)
+        self.homes.send_each(HomeAgent.start_day, [day] * count, [spot_per_kwh] * count, self._own(charges))
+
+    def position(self, now: int) -> Position:
+        """Return its position over the day's horizon, as it is known in step `now` of the day."""
+        day = self._day
+        dates = [day.date, day.date + timedelta(1)] if now >= day.publication else [day.date]
+        return Position.joined(
+            [self._cleared[date].position for date in dates if date in self._cleared], day.horizon.steps
+        )
+
+    def nominate(self, now: int, at_auction: bool) -> list[Plan]:
+        """Have its homes plan the rest of the horizon, and return the plans that they follow unless the DSO acts."""
+        day, count = self._day, len(self.homes)
+        position = self.position(now if self._steered_until(now) > day.steps else 0)
+        steerings = position.steerings(position.targets_kw) if self.settings.steers else [None] * count
+        self._nominated = self.homes.call_each(HomeAgent.nominate, [now] * count, steerings, [at_auction] * count)
+        if self.settings.steers and now in (0, day.publication):
+            self._count_steering(position, until=day.steps if now else day.publication)
         return self._nominated
 
-    def _steered_plans(self, spot_per_kwh: Floats) -> list[Plan]:
-        """Steer the homes toward the position, and return their plans.
+    def _count_steering(self, position: Position, until: int) -> None:
+        """Note what following the targets up to the step `until` costs each home and saves in trading, DSO aside."""
 
-        The steering is withdrawn unless it saves more in trading than it costs the homes.
+        def unsteered(signals: Mapping[int, Signal]) -> dict[int, Plan]:
+            return self.query({home: replace(signal, steered=False) for home, signal in signals.items()})
+
+        homes, hours = list(range(len(self.homes))), self._day.horizon.hours
+        steered = self.homes.call_all(HomeAgent.unconstrained_plan)
+        free = self.homes.call_all(HomeAgent.answer, Signal(effort="fair", steered=False))
+        at_own_cost = [replace(plan, cost=plan.cost - plan.steering, steering=0.0) for plan in steered]
+        costs = FlexibilityCosts.until(until, free, at_own_cost, unsteered)
+        trading = position.trading_cost(costs.after, hours) - position.trading_cost(free, hours)
+        self._steered = self._steered.plus(costs, homes, own=trading)
+
+    def prepare_offers(self, now: int, counts_margin: bool) -> None:
+        """Make its homes' offers include its trading and, with `counts_margin`, any retail margin that it would lose.
+
+        Where it does not steer a home, the home counts the price of trading for each kWh off its nomination.
         """
-        free = self._plans_without_signal()
-        terms = steering_terms(self._bid.terms, spot_per_kwh, self._position_kw, keeps_margin=not self._market.intraday)
-        best = DecomposedPortfolio(free, self.query, self.settings.gap, self.settings.max_rounds).best(terms)
-        # Each home returns the steering that it follows, or None if it has no EMS.
-        heeded = self.homes.call_each(HomeAgent.steer, steerings(terms, best))
-        plans = self._plans_without_signal()
-        steered = Steered(terms=terms, free=free, steerings=heeded, nominated=plans)
-        self._steering_closed = best.closed
-        if steered.saving > steered.losses(plans).sum():
-            self._steered = steered
-            return plans
-        self.homes.call_all(HomeAgent.steer, None)
-        return self._plans_without_signal()
+        day, position, nominated_kw = self._day, self.position(now), power_of(self._nominated)
+        is_steered = np.arange(day.horizon.steps) < self._steered_until(now)
+        steerings = position.steerings(np.where(is_steered, position.targets_kw, nominated_kw))
+        if counts_margin:
+            spot_per_kwh = self.spot_per_kwh(day, now)
+            for number, home in enumerate(self._households):
+                nominated = home.tariff.margin(nominated_kw[number], spot_per_kwh, day.horizon)
+                margin = RetailMargin(*home.tariff.margins_per_kwh(spot_per_kwh, day.horizon), nominated)
+                steerings[number] = replace(steerings[number], margin=margin)
+        self.homes.send_each(HomeAgent.steer, steerings)
+
+    def _steered_until(self, now: int) -> int:
+        """Return the step up to which it steers its homes in step `now`.
+
+        With perfect foresight, tomorrow's bid was made for the very plans that the homes follow today, so they need not
+        hear of it before midnight.
+        """
+        if not self.settings.steers:
+            return 0
+        return self._day.steps if self._market.spot.foreseen or now < self._day.publication else self._day.horizon.steps
+
+    def trading_cost(self, now: int, before: Sequence[Plan], after: Sequence[Plan]) -> float:
+        """Return what it expects to pay more in trading if the homes change their plans in step `now`."""
+        position, hours = self.position(now), self._day.horizon.hours
+        return position.trading_cost(self._own(after), hours) - position.trading_cost(self._own(before), hours)
+
+    def own_cost(self, now: int, before: Sequence[Plan], after: Sequence[Plan]) -> float:
+        """Return all that a change of the homes' plans costs the aggregator itself: trading, and lost retail margin."""
+        spot_per_kwh, horizon = self.spot_per_kwh(self._day, now), self._day.horizon
+        lost_margin = sum(
+            home.tariff.margin(old.grid_kw, spot_per_kwh, horizon)
+            - home.tariff.margin(new.grid_kw, spot_per_kwh, horizon)
+            for home, old, new in zip(self._households, self._own(before), self._own(after), strict=True)
+            if new is not old
+        )
+        return self.trading_cost(now, before, after) + lost_margin
 
     def call(self, calls_kw: Floats, nominations: Sequence[Plan]) -> None:
-        """Tell its homes what relief from their nominations the DSO would like. `calls_kw` is by home and step."""
+        """Tell its homes what relief the DSO would like. `calls_kw` is by home and step."""
         self.homes.send_each(HomeAgent.receive_call, calls_kw[self.numbers], self._own(nominations))
 
-    def pass_on(self, awards: Sequence[Award], costs: FlexibilityCosts) -> None:
-        """Hand its homes their awards, and note what those cost them above their nominations.
-
-        That extra cost is called a home's ask here. `costs.look_ahead` is the part of it that falls after midnight.
-        """
-        awards = self._own(awards)
-        self._awarded = [award.plan for award in awards]
-        self._asks = costs.total[self.numbers]
-        self._look_ahead = costs.look_ahead[self.numbers]
-        self.homes.send_each(HomeAgent.accept, awards)
+    def pass_on(self, now: int, awards: Sequence[Award], costs: FlexibilityCosts) -> None:
+        """Hand its homes their awards, and note what those cost them and itself above their nominations."""
+        self._traded = self._traded.plus(costs, self.numbers, self.own_cost(now, costs.before, costs.after))
+        self.homes.send_each(HomeAgent.accept, self._own(awards))
 
     def envelopes(self, intents: Sequence[Intent]) -> dict[str, FlexibilityEnvelope]:
         """Return the flexibility envelopes that its homes report in this step, and their sum under its own name."""
@@ -201,96 +271,61 @@ class AggregatorAgent(ReportingAgent):
             return {}
         return reported | {self.name: FlexibilityEnvelope.total(list(reported.values()))}
 
-    def settle(
-        self, ledger: Ledger, day: Day, meters: DayOfHomes, dso: DsoSettlement, is_last: bool
-    ) -> AggregatorAccount:
+    def settle(self, ledger: Ledger, day: Day, meters: DayOfHomes, dso: DsoSettlement) -> AggregatorAccount:
         """Enter the day's payments of itself and its homes in the ledger, and return its account of the day.
 
         These are the homes' bills, its wholesale trades, its pay to the homes for steering, and the DSO's pay for
-        flexibility. `is_last` says whether this is the run's last day.
+        flexibility.
         """
-        settlement = Settlement(ledger, day, self._market, self.name)
+        settlement, cleared = Settlement(ledger, day, self._market, self.name), self._cleared[day.date]
         for number, home in zip(self.numbers, self._households, strict=True):
             settlement.retail(home.name, meters.readings[number]["grid_kw"], home.tariff, meters.accounts[number])
             settlement.network_tariff(home.name, dso.tariff_bills[number], dso.rebates[number])
         planned_kw = meters.column("planned_kw")[self.numbers].sum(axis=0)
         metered_kw = meters.column("grid_kw")[self.numbers].sum(axis=0)
-        wholesale_cost = settlement.wholesale(self._position_kw, planned_kw, metered_kw)
-        if steered := self._steered:
-            saving = steered.saving
-            losses = steered.losses(steered.nominated)
-            # An ask includes the steering's prices. What is left without the home's own cost is the aggregator's.
-            in_asks = self._asks - (steered.losses(self._awarded) - losses)
-            trading_loss = float(in_asks.sum())
-            moved_kw = _moved_kw(steered.free, steered.nominated)
-            settlement.to_homes("steering", self._names, losses)
-            settlement.to_homes("dividend", self._names, dividends(saving, losses, moved_kw, self.settings.homes_share))
-        else:
-            saving = 0.0
-            losses = 0 * self._asks
-            in_asks = 0 * self._asks
-            before_kw = power_of(self._nominated).sum(axis=0)[: day.steps]
-            after_kw = power_of(self._awarded).sum(axis=0)[: day.steps]
-            # `spread` is what a difference from the position costs beyond the spot price.
-            cost_with_dso = settlement.spread(after_kw - self._position_kw)
-            cost_without_dso = settlement.spread(before_kw - self._position_without_limits_kw)
-            trading_loss = cost_with_dso - cost_without_dso
+        wholesale_cost = settlement.wholesale(cleared.position.bought_kw, planned_kw, metered_kw)
+        settlement.to_homes("steering", self._names, self._steered.homes)
+        settlement.to_homes("dividend", self._names, self._steered.dividends(0.0, self.settings.homes_share))
         for statement in dso.statements:
-            if statement.contract.seller in (self.name, *self._names):
+            if statement.seller in (self.name, *self._names):
                 settlement.flexibility(statement)
-            if statement.contract.seller == self.name:
-                self._share_flexibility_pay(settlement, statement.contract, in_asks, is_last)
-        self.look_ahead_before = self._look_ahead
+                self._share_flexibility_pay(settlement, statement)
         return AggregatorAccount(
-            bid=self._bid,
-            position_kw=self._position_kw,
+            cleared=cleared,
             planned_kw=planned_kw,
             metered_kw=metered_kw,
             wholesale_cost=wholesale_cost,
-            trading_loss=trading_loss,
-            trading_in_asks=in_asks,
-            steering_saving=saving,
-            steering_loss=float(losses.sum()),
-            steering_closed=self._steering_closed,
+            steering_saving=0.0 - self._steered.own,
+            steering_loss=float(self._steered.homes.sum()),
         )
 
-    def _share_flexibility_pay(
-        self, settlement: Settlement, contract: Contract, trading_in_asks: Floats, is_last: bool
-    ) -> None:
-        """Pay the homes their costs under the aggregator's contract with the DSO, and their share of the surplus.
+    def _share_flexibility_pay(self, settlement: Settlement, statement: DeliveryStatement) -> None:
+        """Divide the DSO's pay to one seller between the aggregator and the homes, so that each has its costs back.
 
-        The aggregator bears any penalty itself. It keeps `trading_in_asks`, its own trading loss within each home's
-        ask. The look-ahead's pay is left out of the surplus because it is refunded the next day, except on the run's
-        last day.
+        As the seller, the aggregator pays its homes their costs and their share of the surplus, and bears any penalty.
+        A home that sells by itself hands over the part of its asks that stands for the aggregator's trading.
         """
-        settlement.to_homes("flexibility", self._names, self._asks - trading_in_asks)
-        settlement.to_homes("flexibility_refund", self._names, -self.look_ahead_before)
-        weights = _moved_kw(self._nominated, self._awarded)
-        if not weights.any():  # No plan has moved, so the homes in the order share equally.
-            weights = np.isin(self.numbers, contract.order.homes).astype(float)
-        income = contract.pay + contract.fee
-        losses = self._asks
-        if not is_last:
-            income = income - contract.look_ahead
-            losses = losses - self._look_ahead
-        shares = dividends(income, losses, weights, self.settings.homes_share)
-        settlement.to_homes("flexibility_dividend", self._names, np.where(shares > 1e-9, shares, 0))
+        traded, sold = self._traded, np.isin(self.numbers, statement.order.homes)
+        if statement.seller != self.name:
+            settlement.to_homes("flexibility", self._names, -traded.steering * sold)
+            return
+        settlement.to_homes("flexibility", self._names, traded.homes)
+        dividends = traded.dividends(
+            statement.total("pay") + statement.fee, self.settings.homes_share, sold.astype(float)
+        )
+        settlement.to_homes("flexibility_dividend", self._names, dividends)
 
     def _own(self, by_home: Sequence[Item]) -> list[Item]:
         """Pick the items of its own homes from a sequence that has one for each home of the feeder."""
         return [by_home[number] for number in self.numbers]
 
-    def _plans_without_signal(self) -> list[Plan]:
-        """Return its homes' plans under an empty signal. Any steering that they have been sent still holds."""
-        return self.homes.call_all(HomeAgent.answer, Signal())
-
-    def _portfolio(self, baselines: Sequence[Plan]) -> Portfolio:
+    def _portfolio_for_bid(self) -> Portfolio:
         """Return the portfolio on which a bid is optimised: all homes as one MILP, or reached only through signals."""
+
+        def query(signals: Mapping[int, Signal]) -> dict[int, Plan]:
+            return self.homes.call(HomeAgent.answer_for_bid, {number: (signal,) for number, signal in signals.items()})
+
+        baselines = self.homes.call_all(HomeAgent.answer_for_bid, Signal())
         if self.settings.control == "direct":
             return DirectControl(baselines, self.homes.call_all(HomeAgent.disclose_model), self.settings.gap)
-        return DecomposedPortfolio(baselines, self.query, self.settings.gap, self.settings.max_rounds)
-
-
-def _moved_kw(before: Sequence[Plan], after: Sequence[Plan]) -> Floats:
-    """Return for each home the absolute change between two plans, summed over the steps."""
-    return np.asarray(np.abs(power_of(after) - power_of(before)).sum(axis=1))
+        return DecomposedPortfolio(baselines, query, self.settings.gap, self.settings.max_rounds)

@@ -5,7 +5,7 @@ DSO's requests. A master problem mixes the plans that the homes have offered so 
 a price adder, and their answers become new offers, until the Lagrangian bound is close to the master's cost.
 
 To keep the prices from jumping, they must stay within a box around the best prices so far. The box widens while they
-press against it. `AggregatorAgent` uses this to bid and to steer; `direct.py` is the alternative for the bid.
+press against it. `AggregatorAgent` uses this to bid; `direct.py` is the alternative.
 """
 
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ from scipy import sparse
 from ...core.arrays import Floats
 from ...core.solver import CompiledProgram
 from ...core.solver.highs import by_rows, check, load, new_highs, run_lp
-from ...market.messages import Plan, PlanQuery, Signal, power_of
+from ...market.messages import Effort, Plan, PlanQuery, Signal, power_of
 from .position import LEAST_GAP, NET_POWER, BestPosition, BidTerms
 
 FIRST_BOX_PER_KWH, BOX_GROWTH, BOX_SHRINKAGE = 0.005, 1.5, 0.6
@@ -147,7 +147,7 @@ class DecomposedPortfolio:
         while not closed and rounds < self._max_rounds:
             rounds += 1
             master.solve(centre, width)
-            plans = self._answers(master.adder_per_kwh)
+            plans = self._answers(master.adder_per_kwh, terms.effort)
             gains = master.gains(plans)
             # The Lagrangian bound at these prices.
             round_bound = master.objective - gains.sum()
@@ -165,9 +165,9 @@ class DecomposedPortfolio:
             self._warm_start = master.offers, centre - spot_shift
         return master.outcome((max(master.objective - bound, 0.0), closed, rounds))
 
-    def _answers(self, adder_per_kwh: Floats) -> Mapping[int, Plan]:
+    def _answers(self, adder_per_kwh: Floats, effort: Effort) -> Mapping[int, Plan]:
         """Return each home's plan under this price adder. With an adder of 0, that is its baseline."""
         homes = range(len(self._baselines))
         if np.abs(adder_per_kwh).max() < 1e-9:
             return dict(enumerate(self._baselines))
-        return self._query(dict.fromkeys(homes, Signal(adder_per_kwh, effort="fair")))
+        return self._query(dict.fromkeys(homes, Signal(adder_per_kwh, effort=effort)))

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...core.arrays import Floats
-from ...market.calendar import Day
+from ...market.calendar import GATE_CLOSURE, Day
 from ...market.wholesale import Wholesale
 from .price_scenarios import PriceScenarios, reduce_backward, sample_kernel_density
 from .settings import BiddingKeys
@@ -77,6 +77,8 @@ class Expectations:
     prices: Prices
     spot_range: Floats
     """The 10 % and 90 % quantiles of the spot price's kernel density, in shape (2, steps)."""
+    latest_per_kwh: Floats
+    """The prices of the day on which the bid is made, on the clock of the horizon; the expected ones where unknown."""
     fallback: str | None = None
     """What was used in place of too short a price history, in words for a warning. None if nothing was."""
 
@@ -118,7 +120,9 @@ def expect(market: Wholesale, day: Day, settings: BiddingKeys, rng: np.random.Ge
     spot, premium = np.split(reduced.per_kwh + mean - reduced.mean_per_kwh, 2, axis=1)
     spot_range = np.quantile(drawn[:, : day.horizon.steps], (0.1, 0.9), axis=0)
     short, long = market.recourse(spot, premium)
-    return Expectations(Prices(spot, short, long, reduced.probability), spot_range, fallback)
+    prices = Prices(spot, short, long, reduced.probability)
+    latest = market.spot.known(day, day.step_at(GATE_CLOSURE, days_later=-1))
+    return Expectations(prices, spot_range, np.where(np.isnan(latest), prices.mean_spot, latest), fallback)
 
 
 def _hedged(prices: Prices) -> Prices:
@@ -135,4 +139,6 @@ def _hedged(prices: Prices) -> Prices:
 def _certain(market: Wholesale, spot: Floats, premium: Floats) -> Expectations:
     """Return expectations with one scenario: these spot prices and imbalance premiums, each by step."""
     short, long = market.recourse(spot[None], premium[None])
-    return Expectations(Prices(spot[None], short, long, np.ones(1)), spot_range=np.array([spot, spot]))
+    return Expectations(
+        Prices(spot[None], short, long, np.ones(1)), spot_range=np.array([spot, spot]), latest_per_kwh=spot
+    )

@@ -16,6 +16,7 @@ import pyomo.environ as pyo
 
 from ...core.arrays import Floats
 from ...core.solver import BlockSpec, FilledBlock, declare
+from ...market.messages import Effort
 from ...market.standing import Corridor
 from ..home.devices.base import Block
 from .expectations import Prices
@@ -132,6 +133,8 @@ class BidTerms:
     """A position that is already fixed. It covers as many of the first steps as it has values."""
     held: tuple[slice, Floats] | None = None
     """Steps in which the net power is prescribed, and that power, for a point of a supply curve."""
+    effort: Effort = "fair"
+    """How hard the homes search when they answer prices."""
 
     @classmethod
     def of(

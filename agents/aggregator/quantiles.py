@@ -1,11 +1,13 @@
-"""Quantile forecasts of a portfolio's load and PV, and the robust margin that follows from them.
+"""Quantile forecasts of a portfolio's load, PV and EVs, and the robust margins that follow from them.
 
-An aggregator with a robust strategy learns the quantiles from the errors of its past forecasts. It then bids for the
-margin on top of its homes' plans.
+An aggregator with a robust strategy learns the quantiles from the errors of its past forecasts. It then bids for a
+margin on top of its homes' plans, and has those plans allow for more than the EVs' usual energy.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,6 +57,17 @@ class Quantiles:
         return np.asarray(gamma * (self.load_kw[-1] - self.pv_kw[0] - (self.load_kw[0] - self.pv_kw[-1])) / 2)
 
 
+class Learned(NamedTuple):
+    """`Learned` holds what an aggregator has learned for one bid's robust margins."""
+
+    ranges: Quantiles | None = None
+    """The quantile forecasts of load and PV, or None if the bid has no margin for them."""
+    lacks_ranges: bool = False
+    """Whether the strategy needs those, but there were too few past days to learn them from."""
+    ev_factor: float = 1.0
+    """The factor on the usual energy of the EVs that have not arrived."""
+
+
 @dataclass(frozen=True)
 class ForecastHistory:
     """A portfolio's day-ahead forecasts and real values, from `history` steps before the run to its end."""
@@ -64,14 +77,33 @@ class ForecastHistory:
     """The real values, NaN where the weather is not known. Like the forecasts, a row of load and a row of PV."""
     history: int
     steps_per_day: int
+    ev_ratios: Mapping[date, float]
+    """For each date, the energy that the EVs came home needing, over their usual one."""
 
     @classmethod
-    def of(cls, before: Iterable[ForecastModel], during: Iterable[ForecastModel], hours: float) -> "ForecastHistory":
+    def of(
+        cls,
+        before: Iterable[ForecastModel],
+        during: Iterable[ForecastModel],
+        hours: float,
+        ev_ratios: Mapping[date, float],
+    ) -> "ForecastHistory":
         """Sum the history from the homes' forecast models before and during the run, with steps of `hours`."""
         past = sum(_day_ahead_and_real_kw(forecasts) for forecasts in before)
         run = sum(_day_ahead_and_real_kw(forecasts) for forecasts in during)
         forecast_kw, real_kw = np.concatenate([past, run], axis=2)
-        return cls(forecast_kw, real_kw, history=np.shape(past)[2], steps_per_day=round(24 / hours))
+        return cls(
+            forecast_kw, real_kw, history=np.shape(past)[2], steps_per_day=round(24 / hours), ev_ratios=ev_ratios
+        )
+
+    def ev_factor(self, today: date, gamma: float) -> float:
+        """Return 1 plus the budget `gamma` times half the 10 to 90 % range of `ev_ratios` on the days before today."""
+        dates = (today - timedelta(days) for days in range(1, HISTORY_DAYS + 1))
+        ratios = [self.ev_ratios[day] for day in dates if day in self.ev_ratios]
+        if len(ratios) < FEWEST_DAYS:
+            return 1.0
+        low, high = np.quantile(ratios, (LEVELS[0], LEVELS[-1]))
+        return float(1 + gamma * (high - low) / 2)
 
     def ranges(self, forecast_kw: Floats, now: int) -> Quantiles | None:
         """Return the quantiles around a new forecast, learned from the days before step `now` of the run.

@@ -40,22 +40,24 @@ class BiddingKeys(Parameters):
     strategy: Literal["deterministic", "stochastic", "robust", "hybrid", "cvar", "foresight"] = Field(
         "hybrid", description=f"{', '.join(STRATEGIES)}; the last knows all prices, as a floor for the others"
     )
-    bid: Literal["quantity", "own_price_curves", "scenario_curves"] = Field(
-        "quantity", description="One quantity a step, own_price_curves (the paper's, and slow) or scenario_curves"
+    bid: Literal["blocks", "quantity", "own_price_curves", "scenario_curves"] = Field(
+        "blocks",
+        description="blocks, one for each price scenario; one quantity a step; own_price_curves (the paper's, and "
+        "slow); or scenario_curves",
     )
     control: Literal["decomposed", "direct"] = Field(
         "decomposed", description="decomposed over the homes' plans, or direct as one model of all their devices"
     )
     samples: int = Field(200, ge=1, le=2000, description="Price paths drawn from the kernel density")
     scenarios: int = Field(10, ge=1, le=200, description="How many of them backward reduction keeps")
-    gamma_load: float = Field(0.5, ge=0, le=1, description="The robust budget for net load")
+    gamma_load: float = Field(0.5, ge=0, le=1, description="The robust budget for net load and EVs")
     gamma_hot_water: float = Field(0.5, ge=0, le=1, description="The robust budget for hot water")
     risk_weight: float = Field(0.5, ge=0, le=1, description="Under cvar, the weight of the tail against the mean")
     risk_level: float = Field(0.9, ge=0, lt=1, description="The tail is the dearest scenarios beyond this share")
     max_open_kw_per_home: float = Field(
         0.2, ge=0, le=30, description="How far its position may be from the load that it bids for"
     )
-    steers: bool = Field(False, description="Whether it moves its homes toward its position where that pays")
+    steers: bool = Field(True, description="Whether it controls its homes' devices so that they follow its bid")
     homes_share: float = Field(0.5, ge=0, le=1, description="Of what is left once no home loses, the homes' part")
     bidder: BidderKeys | None = Field(None, description="How it bids in the DSO's market; by default mechanism.bidder")
     curve_hours: tuple[Annotated[int, Field(ge=0, le=23)], ...] = Field(

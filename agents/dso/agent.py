@@ -1,11 +1,11 @@
 """The distribution system operator (DSO) as a Mesa agent.
 
-`Simulation` takes it through each day. Ahead of the day, it runs a power flow on the homes' nominations, makes a
+The simulation takes it through each day. At each auction, it runs a power flow on the homes' nominations, makes a
 request for each limit that they break, and lets its instrument act on those. In each step, it may dim or curtail what
-the homes are about to draw. Once the meters are read, it settles its contracts and its network tariff.
+the homes are about to draw. Once the meters are read, it settles its orders and its network tariff.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,10 +13,12 @@ import mesa
 import numpy as np
 
 from ...core.arrays import Complexes, Floats
-from ...core.time.timeline import Timeline
 from ...grid.flow.security import SecurityAnalysis
+from ...market.auction_times import AuctionTime
 from ...market.calendar import Day
-from ...market.flexibility.orders import DeliveryStatement, DsoSettlement
+from ...market.flexibility.commitments import Commitments
+from ...market.flexibility.delivery import DeliveryStatement, DsoSettlement
+from ...market.flexibility.marketplace import OwnCost
 from ...market.ledger import DSO
 from ...market.messages import Plan, PlanQuery, Request, power_of
 from ...market.meters import MeteredDay
@@ -27,11 +29,13 @@ from ...market.tariffs.network_charge import NetworkCharge
 from ..home.agent import Cut, Intent
 from ..home.record import DayOfHomes
 from ..reporting import ReportingAgent
+from .auction_log import AuctionLog
 from .background import background_of
 from .curtailment import Curtailment
-from .instruments.base import CongestionManagement, DayAhead, MechanismOutcome
+from .instruments.base import AuctionContext, CongestionManagement, MechanismOutcome
 from .instruments.markets import Market
-from .monitor import GridMonitor
+from .margin import Margin
+from .monitor import GridMonitor, calls_kw
 from .settings import DsoSettings
 
 
@@ -47,8 +51,9 @@ class DsoAgent(ReportingAgent):
         settings: DsoSettings,
         instrument: CongestionManagement,
         billing: NetworkBilling | None,
-        perfect_forecast: bool,
+        margin: Margin,
         others_kva: Complexes,
+        horizon_steps: int,
     ) -> None:
         """Build the agent, with `billing` for the mechanism's network tariff if it has one.
 
@@ -62,8 +67,10 @@ class DsoAgent(ReportingAgent):
         self._others_kva = others_kva
         self._phases = security.power_flow.grid.phases
         self._rules = instrument.rules
-        self._target = settings.target(perfect_forecast)
-        """The share of each limit that plans may use."""
+        self.margin = margin
+        shape = len(instrument.register.active), horizon_steps
+        self._carried = Commitments.none(*shape), AuctionLog.empty(*shape)
+        """What yesterday's auctions have left for the next day's horizon."""
         # The settings include the standing limits. A DSO that never acts (`mechanism: none`) keeps none.
         self._standing = settings if self._rules.acts else StandingLimits()
         self.last_total_kw: float | None = None
@@ -74,15 +81,15 @@ class DsoAgent(ReportingAgent):
         """Meter readings of days before the run, for baselines that look back."""
         self._metered: list[MeteredDay] = []
 
-    def corridor(self, horizon: Timeline, before_kw: float | None, homes: Sequence[int] | None = None) -> Corridor:
-        """Return the standing limits over a horizon as plans must keep them, which is with the DSO's margin.
+    def corridor(self, day: Day, before_kw: float | None, homes: Sequence[int] | None = None) -> Corridor:
+        """Return the standing limits over a day's horizon as plans must keep them, which is with the DSO's margin.
 
         `before_kw` is the summed power in the step before the horizon. If `homes` are given, the result is their part
         of the limits, in proportion to the ratings of their connections.
         """
         connection_kw = self.instrument.register.connection_kw
         part = 1.0 if homes is None else connection_kw[list(homes)].sum() / connection_kw.sum()
-        return self._standing.corridor(horizon, before_kw, self._target, part)
+        return self._standing.corridor(day.horizon, before_kw, self.margin.target(day), part)
 
     def charges(self, day: Day, at_gate_closure: bool = False) -> Sequence[NetworkCharge | None]:
         """Return the mechanism's network tariff for each home over the day's horizon, or None for each if it has none.
@@ -91,25 +98,47 @@ class DsoAgent(ReportingAgent):
         """
         if not self._billing:
             return [None] * len(self.instrument.register.active)
-        return self._billing.charges(day, self._metered, unseen_days=at_gate_closure)
+        return self._billing.charges(day, self._metered, at_gate_closure)
 
-    def open_day(self, day: Day, plans: Sequence[Plan], query: PlanQuery) -> DayAhead:
-        """Gather what the instrument needs for a day: the homes' plans, a way to query them, and a grid monitor."""
+    def open_day(self, day: Day, plans: Sequence[Plan], query: PlanQuery) -> None:
+        """Begin a day with the homes' plans at midnight, and a way to query them."""
         self._today_kva = self._others_kva[:, day.window]
-        background = background_of(plans, self._phases, self._today_kva)
-        monitor = GridMonitor(self.security, self.corridor(day.horizon, self.last_total_kw), background, self._target)
-        return DayAhead(day, plans, query, monitor, self._rules.max_price_per_kwh)
+        self._corridor = self.corridor(day, self.last_total_kw)
+        self.commitments = self._carried[0].filled(power_of(plans))
+        self.log = self._carried[1]
+        self.instrument.open_day(
+            self.open_auction(AuctionTime(day, 0, day.steps, day.steps, day.steps), plans, query, {})
+        )
 
-    def assess(self, day_ahead: DayAhead, plans: Sequence[Plan]) -> list[Request]:
-        """Return a request for each limit and step that the plans break, or none if the mechanism never acts."""
-        return day_ahead.monitor.check(power_of(plans), plans) if self._rules.acts else []
+    def open_auction(
+        self, time: AuctionTime, plans: Sequence[Plan], query: PlanQuery, own_costs: Mapping[str, OwnCost]
+    ) -> AuctionContext:
+        """Gather what the instrument needs for an auction, with a grid monitor for its firm steps."""
+        self._background = background_of(plans, self._phases, self._today_kva)
+        monitor = GridMonitor(self.security, self._corridor, self._background, self.margin.target(time.day), time.firm)
+        return AuctionContext(time, plans, query, monitor, self.commitments, self._rules.max_price_per_kwh, own_costs)
 
-    def manage(self, day_ahead: DayAhead, requests: list[Request], proves_bound: bool) -> MechanismOutcome:
+    def assess(self, context: AuctionContext, plans: Sequence[Plan]) -> list[Request]:
+        """Return a request for each limit and firm step that the plans break, or none if the mechanism never acts."""
+        return context.monitor.check(power_of(plans), plans) if self._rules.acts else []
+
+    def calls_kw(self, context: AuctionContext, requests: list[Request], nominations: Sequence[Plan]) -> Floats:
+        """Return the relief that it would like of each home in each step to come, with what it has ordered already."""
+        earlier = context.commitments
+        relief_kw = earlier.baseline_kw - earlier.awarded_kw
+        ordered_kw = np.maximum(relief_kw, 0) * np.isfinite(earlier.upper_kw)
+        ordered_kw += np.minimum(relief_kw, 0) * np.isfinite(earlier.lower_kw)
+        ordered_kw[:, : context.time.step] = 0
+        return np.asarray(calls_kw(requests, nominations) + ordered_kw)
+
+    def manage(self, context: AuctionContext, requests: list[Request], proves_bound: bool) -> MechanismOutcome:
         """Let the instrument act on the requests, and return the outcome.
 
         Its Lagrangian bound is dropped unless `proves_bound`, which says that the auction ran on the homes' true costs.
         """
-        outcome = self.instrument.act(day_ahead, requests)
+        outcome = self.instrument.act(context, requests)
+        self.commitments = outcome.commitments
+        self.log = self.log.after(outcome)
         return outcome if proves_bound else replace(outcome, trade=replace(outcome.trade, bound=None))
 
     def intervene(self, t: int, intents: Sequence[Intent]) -> list[Cut]:
@@ -132,29 +161,39 @@ class DsoAgent(ReportingAgent):
         self.last_total_kw = float(sum(intent.grid_kw for intent in intents) - cuts_kw.sum())
         return [Cut(dimmed, curtailed) for dimmed, curtailed in zip(dimmed_kw.tolist(), cuts_kw.tolist(), strict=True)]
 
-    def settle(
-        self, day: Day, outcome: MechanismOutcome, meters: DayOfHomes, counterfactual_kw: Floats
-    ) -> DsoSettlement:
+    def settle(self, day: Day, meters: DayOfHomes, counterfactual_kw: Floats, spot_per_kwh: Floats) -> DsoSettlement:
         """Work out from the day's meters what each seller has delivered, and each home's network bill and rebate.
 
-        Power that the DSO had to curtail does not count as delivered. `counterfactual_kw` is by home and step.
+        Power that the DSO had to curtail does not count as delivered. `counterfactual_kw` is by home and step. It and
+        the day's `spot_per_kwh` serve to measure true delivery.
         """
         grid_kw = meters.column("grid_kw")
+        uncurtailed_kw = grid_kw + meters.column("curtailed_kw")
         statements: list[DeliveryStatement] = []
         baseline_kw = np.full(grid_kw.shape, np.nan)
         if isinstance(self.instrument, Market):
-            uncurtailed_kw = grid_kw + meters.column("curtailed_kw")
             past = [*self.before_run, *self._metered]
-            marketplace = self.instrument.marketplace
-            statements, baseline_kw = marketplace.settle(outcome.contracts, uncurtailed_kw, counterfactual_kw, past)
+            statements, baseline_kw = self.instrument.marketplace.accounts.settle(
+                self.commitments, uncurtailed_kw, counterfactual_kw, spot_per_kwh, past
+            )
+        if self._rules.acts and self.margin.is_learned:
+            planned_kw = self.commitments.awarded_kw[:, : day.steps]
+            self.margin.record(day, self._usage(planned_kw), self._usage(uncurtailed_kw + meters.column("dimmed_kw")))
         self.note_meters(day, grid_kw, baseline_kw)
         bills = self._billing.bill(self._metered) if self._billing else np.zeros(len(grid_kw))
         # A dynamic tariff has prices on net load, by home and step.
-        if outcome.billed_per_kwh is not None:
-            bills = bills + day.horizon.hours * (outcome.billed_per_kwh[:, : day.steps] * grid_kw).sum(axis=1)
+        bills = bills + day.horizon.hours * (self.log.billed_per_kwh[:, : day.steps] * grid_kw).sum(axis=1)
         # A revenue-neutral tariff returns all bills to the homes, in proportion to their imported energy.
         rebated_share = 1.0 if self._rules.tariff.revenue_neutral else 0.0
+        self.instrument.close_day()
+        self._carried = self.commitments.rolled_on(day.steps), self.log.rolled_on(day.steps)
         return DsoSettlement(statements, baseline_kw, bills, rebates=rebated_share * rebates(bills, grid_kw))
+
+    def _usage(self, power_kw: Floats) -> Floats:
+        """Return the usage of the most used limit of the grid or standing cap, in each step of the day."""
+        usages = [self.security.usage(power_kw, self._background[: power_kw.shape[1]]).max(axis=0)]
+        usages += [power_kw.sum(axis=0) / cap_kw for cap_kw in self._standing.caps_kw if cap_kw]
+        return np.asarray(np.max(usages, axis=0))
 
     def note_meters(self, day: Day, grid_kw: Floats, baseline_kw: Floats) -> None:
         """Keep a day's metered net load, by home and step, for later baselines and network bills.
@@ -166,11 +205,14 @@ class DsoAgent(ReportingAgent):
 
     def memory(self) -> Any:
         """Return all that the DSO carries into the next day, apart from the meter readings, for a checkpoint."""
-        return self.last_total_kw, self.instrument.memory()
+        carried = [dict(vars(part)) for part in self._carried]
+        return self.last_total_kw, self.instrument.memory(), self.margin.errors, carried
 
     def restore(self, memory: Any, past: Sequence[Day]) -> None:
         """Continue from what `memory` returned after the days in `past`."""
-        self.last_total_kw, instrument_memory = memory
+        self.last_total_kw, instrument_memory, self.margin.errors, carried = memory
+        if carried:
+            self._carried = Commitments(**carried[0]), AuctionLog(**carried[1])
         self.instrument.restore(instrument_memory, past)
 
 

@@ -1,18 +1,18 @@
 """The DSO's check of the homes' power against its limits: which limits are broken, and what headroom is left.
 
-`DsoAgent` makes a `GridMonitor` for each day's horizon, and one for each step as it happens. The instruments use it to
+`DsoAgent` makes a `GridMonitor` for each auction, and one for each step as it happens. The instruments use it to
 turn plans into requests, and to share out the headroom around the plans that they award.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from ...core.arrays import Bools, Floats
 from ...grid.flow.background import Background
 from ...grid.flow.security import SecurityAnalysis
-from ...market.messages import TOLERANCE, Award, Plan, Request, Signal, power_of
+from ...market.messages import TOLERANCE, Plan, Request, Signal, power_of
 from ...market.requests import RequestMatrix
 from ...market.standing import Corridor
 from .background import background_of
@@ -32,6 +32,8 @@ class GridMonitor:
     background: Background
     target: float
     """The share of each limit that plans may use."""
+    watched: slice = field(default_factory=lambda: slice(0, None))
+    """The steps that it checks."""
 
     def near(self, plans: Sequence[Plan] | None) -> Background:
         """Return the background load of these plans if any reports its power by phase, or else the monitor's own."""
@@ -46,8 +48,9 @@ class GridMonitor:
         to `power_kw`, which give the reactive power and the phases.
         """
         background = self.near(near)
-        requests = self.corridor.requests(len(power_kw), power_kw.sum(axis=0))
-        for tangent in self.security.tangents(power_kw, background, self.target):
+        steps = range(power_kw.shape[1])[self.watched]
+        requests = [r for r in self.corridor.requests(len(power_kw), power_kw.sum(axis=0)) if r.step in steps]
+        for tangent in self.security.tangents(power_kw[:, self.watched], background[self.watched], self.target):
             scale = np.abs(tangent.gradient).max()
             if scale > NO_SENSITIVITY_PER_KW:
                 sensitivity = tangent.gradient / scale
@@ -57,7 +60,7 @@ class GridMonitor:
                 request = Request(
                     kind=tangent.kind,
                     element=tangent.element,
-                    step=tangent.step,
+                    step=steps[tangent.step],
                     sensitivity=sensitivity,
                     limit_kw=tangent.bound / scale,
                     tolerance_kw=TOLERANCE / scale,
@@ -72,8 +75,8 @@ class GridMonitor:
         # `strongest` is a home's largest sensitivity in a step, with its sign. The most sensitive home has 1.
         return np.asarray(RequestMatrix(requests, *power_kw.shape).strongest() >= LEAST_SENSITIVITY)
 
-    def awards(self, plans: Sequence[Plan], register: ConnectionRegister, excess_per_kwh: float) -> list[Award]:
-        """Return each home's plan as an award, with limits that share out the headroom around the plans in every step.
+    def headroom(self, plans: Sequence[Plan], register: ConnectionRegister, excess_per_kwh: float) -> list[Signal]:
+        """Return limits for each home that share out the headroom around the plans in every watched step.
 
         The limits keep re-planning from causing new congestion. Each active home may move the same share of the way
         to its connection's rating, up or down. `excess_per_kwh` is the weight that a home gives energy beyond its
@@ -94,8 +97,8 @@ class GridMonitor:
 
         down_kw, up_kw = self.corridor.room_kw(power_kw.sum(axis=0))
         return [
-            Award(plan, Signal(lower_kw=lower_kw, upper_kw=upper_kw, excess_per_kwh=excess_per_kwh))
-            for plan, lower_kw, upper_kw in zip(plans, limit_kw(-1, down_kw), limit_kw(1, up_kw), strict=True)
+            Signal(0.0, lower_kw, upper_kw, excess_per_kwh).only_in(self.watched, power_kw.shape[1])
+            for lower_kw, upper_kw in zip(limit_kw(-1, down_kw), limit_kw(1, up_kw), strict=True)
         ]
 
 

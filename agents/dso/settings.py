@@ -7,7 +7,9 @@ from pydantic import Field
 
 from ...market.standing import StandingLimits
 
-DEFAULT_MARGIN_PERCENT = 5.0
+FIRST_MARGIN_PERCENT = 5.0
+"""The margin until the DSO has learned one."""
+MAX_MARGIN_PERCENT = 50.0
 
 
 class DsoSettings(StandingLimits):
@@ -16,14 +18,10 @@ class DsoSettings(StandingLimits):
     margin_percent: float | None = Field(
         None,
         ge=0,
-        le=50,
-        description=f"The share of each limit that plans leave free; by default {DEFAULT_MARGIN_PERCENT:g}, "
-        "or 0 with perfect forecasts",
+        le=MAX_MARGIN_PERCENT,
+        description="The share of each limit that plans leave free. By default it is learned, from "
+        f"{FIRST_MARGIN_PERCENT:g} on, or is 0 where load and weather are known",
     )
-
-    def target(self, perfect_forecast: bool) -> float:
-        """Return the share of each limit that plans may use, which is 1 less the margin."""
-        margin_percent = self.margin_percent
-        if margin_percent is None:
-            margin_percent = 0.0 if perfect_forecast else DEFAULT_MARGIN_PERCENT
-        return 1 - margin_percent / 100
+    margin_confidence: float = Field(
+        0.95, ge=0.5, lt=1, description="The share of its past forecast errors that a learned margin covers"
+    )

@@ -1,13 +1,14 @@
 """The home as a Mesa agent, which keeps its devices' models private and answers signals with plans.
 
-`Simulation` and the home's aggregator take it through each day. Before the day, it answers signals, first for the
-aggregator's day-ahead bid and then for the DSO's mechanism, and accepts one of its plans as its award. In each step of
-the day, it says what it is about to draw (`intend`), and then carries that out, less what the DSO cuts
-(`execute_step`). The planning is left to its `Planner`, and the physics to its `House`.
+The simulation and the home's aggregator take it through each day. At midnight, when prices are published and at each
+auction, it plans the rest of the horizon (`nominate`). In an auction it then answers signals, and accepts one of its
+plans as its award. In each step, it says what it is about to draw (`intend`), and carries that out, less what the DSO
+cuts (`execute_step`). For the next day's bid it answers signals on a problem of its own. The planning is left to its
+`Planner`, and the physics to its `House`.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from copy import copy, deepcopy
+from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -18,22 +19,23 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.plugins import storable
 from ...market.calendar import GATE_CLOSURE, Day
-from ...market.messages import Award, PhasePowers, Plan, Signal, Steering
+from ...market.messages import Award, Effort, PhasePowers, Plan, Signal, Steering
 from ...market.services import FlexibilityEnvelope, HomeAccount
 from ...market.tariffs.network_charge import NetworkCharge
-from ..reporting import ReportingAgent
+from ..reporting import ReportingAgent, release
 from . import cuts
+from .arrivals import Arrivals
 from .control.base import DisclosedModel, Schedule
 from .devices.base import Outcome
 from .envelope import EnvelopeCalculator
-from .forecasts.information import HomeState, InformationSet
+from .forecasts.information import Hedge, HomeState, InformationSet
 from .horizon import Horizon
 from .house import net_kw, states_after
 from .household import Household
-from .methods.base import Method, ReplanContext
+from .methods.base import ReplanContext
 from .planning.lead_in import settled_states
-from .planning.planner import Planner
-from .planning.policy_planner import PolicyPlanner
+from .planning.look_ahead import LookAheadCost, look_ahead_cost
+from .planning.policy_planner import create_planner
 from .record import Record
 from .wiring import LOAD
 
@@ -68,6 +70,14 @@ class Cut(NamedTuple):
 NO_CUT = Cut()
 
 
+class Nomination(NamedTuple):
+    """A `Nomination` is a plan that a home has made for the rest of its horizon, with what it was made from."""
+
+    home_state: HomeState
+    steering: Steering | None
+    schedule: Schedule
+
+
 class HomeAgent(ReportingAgent):
     """The agent of one home. Its public methods stand roughly in the order in which a day calls them."""
 
@@ -83,49 +93,119 @@ class HomeAgent(ReportingAgent):
         self._methods = [method for _, method in started]
         self._own_methods = [method for keys, method in started if not keys.serves_dso]
         """The methods that the home would also run without the DSO."""
-        self.planner = _create_planner(household, self._methods)
+        self.planner = create_planner(household, self._methods)
         self._envelope_calculator = EnvelopeCalculator(self.house, settings.envelope) if settings.envelope else None
         self._replan_minutes = replan_minutes
         if settings.rolling and settings.rolling.replan_minutes:
             self._replan_minutes = settings.rolling.replan_minutes
-        self._gets_news = (
-            not household.forecasts.settings.perfect or self.house.has_finer_physics or settings.rolling is not None
-        )
+        has_errors = not household.forecasts.settings.knows_conditions
+        self._gets_news = has_errors or self.house.has_finer_physics or settings.rolling is not None
         """Whether the home can learn anything during a day, so that regular re-planning may change its plan."""
         self.home_state = HomeState()
         self._at_gate_closure = HomeState()
         """The state that the home expected for midnight at gate closure, when the bid for the next day was due."""
+        self._limits = Signal()
+        """The terms of its last award, within which it re-plans."""
+        self._ordered = Signal()
+        """The part of those terms that it has sold, and that outlasts the next auction."""
 
-    def set_network_charge(self, charge: NetworkCharge | None) -> None:
-        """Set the mechanism's network tariff for the plans to come, or None if there is none."""
-        self.planner.charge = charge
+    def twin(self) -> "HomeAgent":
+        """Return a new agent for the same home in a world without the DSO. It belongs to no run's model."""
+        model = mesa.Model(rng=self.household.seed)
+        twin = HomeAgent(model, replace(self.household, dso_acts=False), self._replan_minutes)
+        release(model)
+        return twin
 
-    def prepare_bid(self, day: Day, spot_per_kwh: Floats, hot_water_gamma: float) -> Floats:
-        """Get ready to answer signals for the day-ahead bid, with only what the home knew at gate closure.
+    def prepare_bid(self, day: Day, spot_per_kwh: Floats, charge: NetworkCharge | None, hedge: Hedge) -> Floats:
+        """Get ready to answer signals for a day's bid, with only what the home knew at gate closure the day before.
 
-        `spot_per_kwh` is the aggregator's price forecast, and `hot_water_gamma` its budget of uncertainty for hot
-        water. The result has two rows by step of the horizon: the home's forecasts of base load and of PV, in kW.
+        `spot_per_kwh` is the aggregator's price forecast, and `charge` the mechanism's network tariff. The result has
+        two rows by step of the horizon: the home's forecasts of base load and of PV, in kW.
         """
-        expected_state = self._state_at_start(day, self._at_gate_closure, for_the_bid=True)
-        known = self._information(day, day.step_at(GATE_CLOSURE, days_later=-1), expected_state, spot_per_kwh)
-        known = replace(known, hot_water_gamma=hot_water_gamma)
-        self._prepare_answers(known)
+        gate_closure = day.step_at(GATE_CLOSURE, days_later=-1)
+        expected = self._at_gate_closure.states
+        if day.first == 0 and (prices := self.household.lead_in_prices):
+            expected = settled_states(self.household, day, prices, published=False)
+        horizon = self._real_horizon(day)
+        arrivals = Arrivals(self.house, self.household.unforeseen, horizon, hedge.ev_factor)
+        states = arrivals.known(self.house.enter(horizon, expected), day.first + gate_closure, expected)
+        state = self._at_gate_closure.opened(day, states, self.household.tariff.peak)
+        known = replace(
+            self._information(day, gate_closure, state, spot_per_kwh), hot_water_gamma=hedge.hot_water_gamma
+        )
+        self._bid_planner = create_planner(self.household, self._own_methods)
+        self._bid_planner.charge = charge
+        self._bid_planner.time_limit_gaps = self.planner.time_limit_gaps
+        self._bid_planner.set_market_problem(known)
         return np.array([known.conditions.load_kw, known.conditions.pv_kw])
 
-    def start_day(self, day: Day, spot_per_kwh: Mapping[int, Floats]) -> None:
-        """Begin the day from the home's real state at midnight, and get ready to answer signals.
+    def answer_for_bid(self, signal: Signal) -> Plan:
+        """Return the plan that the home expects for the day of the bid, under a signal."""
+        return self._bid_planner.schedule(signal).offered(signal)
+
+    def disclose_model(self) -> DisclosedModel | None:
+        """Return the home's MILP for the day of the bid, or None if the home has no EMS."""
+        return self._bid_planner.scheduler.disclose_model()
+
+    def finish_bid(self) -> None:
+        """Free the solver of the bid's problem."""
+        del self._bid_planner
+
+    def start_day(self, day: Day, spot_per_kwh: Mapping[int, Floats], charge: NetworkCharge | None = None) -> None:
+        """Begin the day from the home's real state at midnight, under the mechanism's network tariff if it has one.
 
         `spot_per_kwh` maps a step of the day to the prices over the horizon as they are known from that step on.
         """
         self._spot_per_kwh = spot_per_kwh
         self._day = day
         self._real = self._real_horizon(day)
+        self._arrivals = Arrivals(self.house, self.household.unforeseen, self._real)
         self.home_state = self._state_at_start(day, self.home_state)
-        self.record = Record(self.house, day.steps)
-        self._limits = Signal()
-        """The terms of its award, within which it re-plans. There are none until it accepts one."""
+        self.record = Record(self.house, day.steps, day.horizon.hours)
+        self.planner.charge = charge
+        self.planner.memory = dict(self.home_state.memory)
         self._was_cut = False
-        self._prepare_answers(self._information(day, 0, self.home_state, spot_per_kwh[0]))
+        self.nominations: dict[int, Nomination] = {}
+        """The day's plans at midnight, at the publication of prices and at the auctions, by step."""
+
+    def start_day_of(self, other: "HomeAgent") -> None:
+        """Begin the day that another agent of the same home has lived, at its prices and network tariff."""
+        self.start_day(other._day, other._spot_per_kwh, other.planner.charge)
+
+    def take_over(self, other: "HomeAgent", t: int) -> None:
+        """Go on from where another agent of the same home stood when it had nominated in step `t`."""
+        self.home_state, self.planner.steering, schedule = other.nominations[t]
+        self.planner.memory = deepcopy(dict(self.home_state.memory))
+        self.record["grid_kw"][:t] = other.record["grid_kw"][:t]
+        self.planner.follow(schedule)
+        self._planned_in = t
+
+    def nominate(
+        self, t: int, steering: Steering | None = None, at_auction: bool = True, effort: Effort = "exact"
+    ) -> Plan:
+        """Plan the rest of the horizon at the start of step `t`, follow that plan, and get ready to answer signals.
+
+        The plan keeps the terms of the last award. At an auction those end, except for the limits that were ordered.
+        """
+        if at_auction:
+            self._limits = self._ordered
+        home_state = self._with_memory(self.home_state)
+        state = self._known_state(home_state, until=self._day.first + t)
+        self._known_to_market = self._information(self._day, t, state, self._spot_in(t))
+        """What the home knows when it answers signals."""
+        self._offered: list[Schedule] = []
+        """The schedules behind the plans that the home has answered with, by `plan_id`."""
+        self.steer(steering)
+        self._nominated = plan = self.answer(replace(self._limits, effort=effort))
+        self.planner.follow(self._offered[plan.plan_id])
+        self._planned_in = t
+        self.nominations[t] = Nomination(home_state, self.planner.steering, self.planner.current)
+        return plan
+
+    def steer(self, steering: Steering | None) -> None:
+        """Put the aggregator's steering into the objective of all further plans, or take it out with None."""
+        self.planner.steering = steering if self.household.has_ems else None
+        self.planner.set_market_problem(self._known_to_market)
 
     def answer(self, signal: Signal) -> Plan:
         """Return the home's plan under a signal, and keep the schedule behind it in case that plan is awarded."""
@@ -133,52 +213,42 @@ class HomeAgent(ReportingAgent):
         self._offered.append(schedule)
         return schedule.offered(signal, self.household.wiring, plan_id=len(self._offered) - 1)
 
-    def disclose_model(self) -> DisclosedModel | None:
-        """Return the home's MILP for an aggregator with direct control, or None if the home has no EMS."""
-        return self.household.scheduler.disclose_model()
+    def unconstrained_plan(self) -> Plan:
+        """Return the plan that the home would have nominated without any terms of the DSO's."""
+        return self._nominated if self._limits.is_empty else self.answer(Signal(effort="fair"))
 
-    def set_counterfactual(self, plan: Plan, charged: bool) -> None:
-        """Note the plan that the home would follow today if the DSO left it alone, for `counterfactual_kw`.
+    def receive_call(self, call_kw: Floats, nomination: Plan) -> None:
+        """Tell the home's methods what relief the DSO would like, so that they can offer it.
 
-        `charged` says whether the mechanism's network tariff would still hold.
+        `call_kw` is by step, and negative where the DSO wants more consumption. It counts from the nomination, or from
+        the unconstrained plan of a home that has sold relief already.
         """
-        self._counterfactual_schedule = self._offered[plan.plan_id]
-        self._counterfactual_charge = self.planner.charge if charged else None
-
-    def steer(self, steering: Steering | None) -> Steering | None:
-        """Add the aggregator's steering to the objective of all further plans of the day, or remove it with None.
-
-        Return the steering that now holds, which is None in a home that has no EMS to follow it.
-        """
-        if self.household.has_ems:
-            self.planner.steering = steering
-            self.planner.set_market_problem(self._known_to_market)
-        return self.planner.steering
-
-    def receive_call(self, call_kw: Floats, baseline: Plan) -> None:
-        """Tell the home's methods what relief from `baseline` the DSO would like, so that they can offer it.
-
-        `call_kw` is by step, and negative where the DSO wants more consumption.
-        """
+        if not self._methods:
+            return
+        baseline = self._offered[(nomination if self._limits.is_empty else self.unconstrained_plan()).plan_id]
         # Each method says whether the call changes the home's planning problem.
-        changes = [method.receive_call(call_kw, self._offered[baseline.plan_id]) for method in self._methods]
+        changes = [method.receive_call(call_kw, baseline) for method in self._methods]
         if any(changes):
             self.planner.set_market_problem(self._known_to_market)
 
     def accept(self, award: Award) -> None:
-        """Start to follow the awarded plan, and keep the award's terms for every re-plan of the day."""
+        """Start to follow the awarded plan, and keep the award's terms for every re-plan."""
+        self.planner.steering = self.nominations[self._planned_in].steering  # Any other was only for its offers.
         self.planner.follow(self._offered[award.plan.plan_id])
         for method in self._methods:
             method.accept(self.planner.current)
         self._limits = replace(award.terms, effort="fair")
+        self._ordered = replace(self.planner.commitment(award.ordered), effort="fair")
 
     def intend(self, t: int) -> Intent:
         """Re-plan if that is due, and return what the home will draw in step `t` unless the DSO cuts it."""
         day = self._day
         know = partial(self._known_in, t)  # Most steps need no information set, so it is built only on demand.
+        is_fresh = t == self._planned_in
         # Whether a regular re-plan on new forecasts is due.
-        news = self._gets_news and t > 0 and t % max(self._replan_minutes // day.horizon.step_minutes, 1) == 0
-        self.planner.revise(know, t, self._limits, was_cut=self._was_cut, news=news)
+        news = self._gets_news and t % max(self._replan_minutes // day.horizon.step_minutes, 1) == 0 and not is_fresh
+        upset = (self._was_cut and not is_fresh) or self._arrivals.any_in(day.first + t)
+        self.planner.revise(know, t, self._limits, upset=upset, news=news)
         for method in self._methods:
             if method.is_due(t, day):
                 method.intervene(self._replan_context(know()))
@@ -227,6 +297,14 @@ class HomeAgent(ReportingAgent):
             dimmed_kw=dimmed_kw,
             curtailed_kw=cut_kw - dimmed_kw,
         )
+        self.record.note_terms(t, self._limits)
+
+    def look_ahead_cost(self) -> LookAheadCost:
+        """Return what the hours after this day would cost the home, which values all that it has stored by now."""
+        state = self._known_state(self._with_memory(self.home_state), until=self._day.first + self._day.steps)
+        return look_ahead_cost(
+            self.household, self._information(self._day, self._day.steps, state, self._spot_in(self._day.steps))
+        )
 
     def close_day(self) -> HomeAccount:
         """Record the day's emissions, carry the state over to midnight, and return the home's fees and reports."""
@@ -236,12 +314,14 @@ class HomeAgent(ReportingAgent):
         record["emissions_kg"][:] = day.horizon.hours * carbon_kg_per_kwh * np.maximum(record["grid_kw"], 0)
         peak_fee = fee.fee(record["grid_kw"], day.timeline, self.home_state.peak_kw) if fee else 0.0
         self.home_state = self._with_memory(self.home_state.after(day, record["grid_kw"], self.home_state.states, fee))
+        self._limits, self._ordered = self._limits.rolled_on(day.steps), self._ordered.rolled_on(day.steps)
         reports = [report for method in self._methods for report in method.close(day, self.home_state, record)]
         return HomeAccount(
             peak_fee=peak_fee,
             heat_cost=record.total("district_heat_cost"),
             heat_peak_fee=record.total("district_heat_peak_fee"),
             reports=reports,
+            running_cost=record.total("running_cost"),
             covered_peak_kw=self.planner.covered_peak_kw,
         )
 
@@ -267,42 +347,19 @@ class HomeAgent(ReportingAgent):
             (dict(state.states), state.peak_kw, state.net_kwh, dict(state.memory))
             for state in (self.home_state, self._at_gate_closure)
         ]
-        return home_states, [method.memory for method in self._methods]
+        terms = [dict(vars(signal)) for signal in (self._limits, self._ordered)]
+        return home_states, [method.memory for method in self._methods], terms
 
     def restore(self, memory: Any) -> None:
         """Continue from what `memory` returned at the end of a day."""
-        (present, at_gate_closure), method_memories = memory
+        (present, at_gate_closure), method_memories, terms = memory
+        self._limits, self._ordered = (Signal(**fields) for fields in terms)
         self.home_state = HomeState(*present)
         self._at_gate_closure = HomeState(*at_gate_closure)
-        for method, method_memory in zip(self._methods, method_memories, strict=True):
+        # Methods that serve the DSO keep nothing, and a twin has none of them.
+        kept = [memory for memory in method_memories if memory is not None]
+        for method, method_memory in zip([one for one in self._methods if one.memory is not None], kept, strict=True):
             method.memory = method_memory
-
-    def counterfactual_kw(self) -> Floats:
-        """Return the net load by step that the home would have had today without the DSO.
-
-        A copy of the agent lives the day again from the plan given to `set_counterfactual`, with no limits, no cuts and
-        none of the methods that serve the DSO.
-        """
-        steps = self._day.steps
-        twin = copy(self)
-        twin.home_state = self._known_to_market.home_state
-        twin.record = Record(self.house, steps)
-        twin._envelope_calculator = None
-        twin._methods = self._own_methods
-        twin._limits = Signal(effort="fair")
-        twin._was_cut = False
-        twin.planner = _create_planner(self.household, self._own_methods)
-        twin.planner.steering = self.planner.steering
-        twin.planner.time_limit_gaps = self.planner.time_limit_gaps
-        twin.planner.charge = self._counterfactual_charge
-        twin.planner.follow(self._counterfactual_schedule)
-        # `good_until` is the step from which a plan must be made anew.
-        if not self._gets_news and twin.planner.good_until > steps:  # The day would go exactly as planned.
-            return self._counterfactual_schedule.grid_kw[:steps]
-        for t in range(steps):
-            twin.intend(t)
-            twin.execute_step(t)
-        return twin.record["grid_kw"]
 
     def _kvar_and_phase_powers(self, outcomes: Mapping[int, Outcome], t: int) -> tuple[float, PhasePowers | None]:
         """Return the home's reactive power in step `t`, and its power by phase with how a cut would change that.
@@ -327,7 +384,7 @@ class HomeAgent(ReportingAgent):
         """Return the day's horizon with the true conditions, on which the devices' physics run."""
         return Horizon(day.horizon, day.first, self.household.forecasts.real[day.window])
 
-    def _state_at_start(self, day: Day, home_state: HomeState, for_the_bid: bool = False) -> HomeState:
+    def _state_at_start(self, day: Day, home_state: HomeState) -> HomeState:
         """Return the state in which a day begins, given the `home_state` in which the day before ends.
 
         On the run's first day, the devices' states come from the lead-in, if the home has one.
@@ -335,8 +392,7 @@ class HomeAgent(ReportingAgent):
         states = home_state.states
         prices = self.household.lead_in_prices
         if day.first == 0 and prices is not None:
-            # At gate closure, when the bid is due, the day's prices are not published yet.
-            states = settled_states(self.household, day, prices, published=not for_the_bid)
+            states = settled_states(self.household, day, prices, published=True)
         return home_state.opened(day, self.house.enter(self._real_horizon(day), states), self.household.tariff.peak)
 
     def _information(self, day: Day, t: int, home_state: HomeState, spot_per_kwh: Floats) -> InformationSet:
@@ -352,18 +408,17 @@ class HomeAgent(ReportingAgent):
         )
 
     def _known_in(self, t: int) -> InformationSet:
-        """Return what the home knows in step `t` of the present day, with the latest prices that are published."""
-        published = max(step for step in self._spot_per_kwh if step <= t)
-        return self._information(self._day, t, self.home_state, self._spot_per_kwh[published])
+        """Return what the home knows as it runs step `t` of the day, which includes what turns up within the step."""
+        state = self._known_state(self.home_state, until=self._day.first + t + 1 - 1e-9)
+        return self._information(self._day, t, state, self._spot_in(t))
 
-    def _prepare_answers(self, known: InformationSet) -> None:
-        """Set up the planning problem on which signals are answered, and drop earlier answers and any steering."""
-        self._known_to_market = known
-        """What the home knows when it answers signals, ahead of the day."""
-        self.planner.steering = None
-        self._offered: list[Schedule] = []
-        """The schedules behind the plans that the home has answered with, by `plan_id`."""
-        self.planner.set_market_problem(known)
+    def _known_state(self, home_state: HomeState, until: float) -> HomeState:
+        """Return a state without the devices that turn up after the run's step `until`, and with their stand-ins."""
+        return replace(home_state, states=self._arrivals.known(home_state.states, until))
+
+    def _spot_in(self, t: int) -> Floats:
+        """Return the prices over the horizon as they are known in step `t` of the day."""
+        return self._spot_per_kwh[max(step for step in self._spot_per_kwh if step <= t)]
 
     def _replan_context(self, known: InformationSet) -> ReplanContext:
         """Gather what a method needs to intervene, with a function that re-plans without merging steps."""
@@ -394,8 +449,3 @@ class HomeAgent(ReportingAgent):
         if (controller := self.household.controller) is None:
             return state
         return replace(state, memory=deepcopy(storable(self.planner.memory, controller.plugin_label())))
-
-
-def _create_planner(household: Household, methods: Sequence[Method]) -> Planner:
-    """Create the kind of planner that suits the home's controller: a user's own, or a built-in one."""
-    return PolicyPlanner(household, methods) if household.controller else Planner(household, methods)

@@ -173,7 +173,7 @@ class EnvelopeCalculator:
                 held = (np.arange(horizon.steps) >= horizon.now) & (np.arange(horizon.steps) < horizon.now + count)
                 self.ems.revise("hold", {**no_worse, "pull": sign * PULL / 10, "leeway_kw": np.where(held, 0, wide_kw)})
                 try:
-                    schedule = self.ems.read(self.ems.solve(Signal(effort="rough")))
+                    schedule = self.ems.read(self.ems.solve(Signal(effort="rough")), Signal())
                 except InfeasibleError:
                     break
                 levels_kw[side, k] = schedule.extension_value("hold.held_kw")[0]

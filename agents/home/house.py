@@ -46,6 +46,14 @@ class House:
         # False sorts first. A device `balances` if its rule keeps the meter at zero, as a battery's does. `indoors` is
         # "heats" if it models the rooms, and "affects" if it warms or cools them on the side.
         owned.sort(key=lambda pair: (pair[0].balances, pair[0].indoors != "affects"))
+        self._real = len(owned)
+        """The number of real devices. After them in `devices` come the stand-ins, which only plans know."""
+        self.stand_ins: dict[int, int] = {}
+        """For each device that has a habit, the number of the device that is expected in its place."""
+        for number, (device, item) in enumerate(owned[: self._real]):
+            if expected := device.expected:
+                self.stand_ins[number] = len(owned)
+                owned.append((expected, item))
         self.devices: Sequence[DeviceModel[Any]] = [device for device, _ in owned]
         self.keys: Sequence[Equipment] = [item for _, item in owned]
         """The `Equipment` from which each of the devices was built."""
@@ -67,7 +75,7 @@ class House:
         """
         return {
             number: earlier[number] if number in earlier else device.initial_state(horizon)
-            for number, device in enumerate(self.devices)
+            for number, device in enumerate(self.devices[: self._real])
             if device.span(horizon)
         }
 

@@ -6,6 +6,7 @@ build the same `HomeAgent` there.
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from math import isfinite
 from typing import Self
 
 from pydantic import Field, model_validator
@@ -54,7 +55,7 @@ class EmsSettings(Parameters):
         """Refuse offers with a confidence level from an EMS that does not know when EVs will arrive."""
         if self.offers and self.offers.confidence and self.rolling and not self.rolling.foresees_arrivals:
             raise ValueError(
-                "no margin covers a car that the EMS cannot foresee; set offers.confidence to null, or "
+                "no margin covers an EV that the EMS cannot foresee; set offers.confidence to null, or "
                 "rolling.foresees_arrivals to true"
             )
         return self
@@ -99,10 +100,23 @@ class Household:
         """Whether the home answers signals, and so gets limits and can sell flexibility."""
         return self.has_ems or (self.controller is not None and self.controller.responds)
 
+    @property
+    def serves_dso(self) -> bool:
+        """Whether the home has a method that is a service to the DSO."""
+        return self.has_ems and any(method.serves_dso for method in self.settings.methods())
+
     @cached_property
-    def scheduler(self) -> Scheduler:
-        """The scheduler that makes the home's plans throughout a run."""
-        return self.scheduler_for(self.house)
+    def unforeseen(self) -> list[int]:
+        """The numbers of the devices that are not known before they are plugged in or loaded.
+
+        With forecast errors, these are the EVs that have a habit. If the EMS foresees no arrivals, they are all EVs'
+        stays and appliance runs, whatever the forecasts.
+        """
+        house, rolling, forecast = self.house, self.settings.rolling, self.forecasts.settings
+        if self.has_ems and rolling and not rolling.foresees_arrivals:
+            real = set(range(len(house.devices))) - set(house.stand_ins.values())
+            return [number for number in sorted(real) if isfinite(house.devices[number].announced)]
+        return [] if forecast.knows_conditions or forecast.knows_evs else list(house.stand_ins)
 
     def scheduler_for(self, house: House) -> Scheduler:
         """Make a new scheduler for `house`, which is the home's own but may be laid out on another timeline.

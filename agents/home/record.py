@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Floats
+from ...market.messages import Signal
 from ...market.services import HomeAccount
 from .devices.base import Outcome, Setpoint
 from .devices.plugin import Device
@@ -19,8 +20,8 @@ TOLERANCE = 1e-6
 class Record:
     """A `Record` holds one home's day as result columns, each an array by step that appears when first used."""
 
-    def __init__(self, house: House, steps: int) -> None:
-        self._house, self._steps = house, steps
+    def __init__(self, house: House, steps: int, hours: float) -> None:
+        self._house, self._steps, self._hours = house, steps, hours
         self.columns: dict[str, Floats] = defaultdict(lambda: np.zeros(steps))
 
     def __getitem__(self, column: str) -> Floats:
@@ -42,6 +43,8 @@ class Record:
             columns[column][t] = value
         for number, outcome in outcomes.items():
             columns[self._house.devices[number].column][t] += outcome.power_kw
+            if cost := self._house.devices[number].running_cost(outcome, self._hours):
+                columns["running_cost"][t] += cost
             if outcome.shortfall_kwh > TOLERANCE:
                 columns["shortfall_kwh"][t] += outcome.shortfall_kwh
             if outcome.discomfort_kh > TOLERANCE:
@@ -50,6 +53,11 @@ class Record:
                 if column not in columns:
                     columns[column] = np.full(self._steps, np.nan)
                 columns[column][t] = reading
+
+    def note_terms(self, t: int, terms: Signal) -> None:
+        """Record the DSO's limits that were in force in step `t`. They are infinite where there is none."""
+        for column, limit_kw in (("lower_limit_kw", terms.lower_kw), ("upper_limit_kw", terms.upper_kw)):
+            self.columns[column][t] = limit_kw[t] if isinstance(limit_kw, np.ndarray) else limit_kw
 
     def note_off_plan(self, t: int, outcomes: Mapping[int, Outcome], setpoints: Mapping[int, Setpoint]) -> None:
         """Record how far the physics of each user's device are from its setpoint, which is the power planned for it."""

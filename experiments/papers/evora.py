@@ -95,7 +95,7 @@ class Evora:
         self._outlooks = list(forecast_models(home_specs, series.weather, ForecastKeys(), keys.seed))
         """Each home's forecast model."""
         earlier_models = forecast_models(home_specs, earlier_weather, ForecastKeys(), keys.seed)
-        errors = ForecastHistory.of(earlier_models, self._outlooks, hours=1.0)
+        errors = ForecastHistory.of(earlier_models, self._outlooks, hours=1.0, ev_ratios={})
         self._issued = self.day.step_at(GATE_CLOSURE, days_later=-1)
         """The step in which the forecasts are made. It is negative, as it lies before the day."""
         expected = [forecasts.forecast(self.day.window, self._issued) for forecasts in self._outlooks]

@@ -18,12 +18,11 @@ from ...agents.home.forecasts.model import ForecastKeys, ForecastModel, Habit
 from ...agents.home.horizon import Conditions
 from ...agents.home.house import States
 from ...agents.home.household import Household
+from ...agents.reporting import release
 from ...core.arrays import Floats
 from ...market.calendar import Day
-from ...market.messages import Award, Signal
 from ...market.services import FlexibilityEnvelope, HomeAccount, Service, Target
 from ...market.spot import SpotPrices
-from ..simulation.model import release
 from .study import Study
 
 
@@ -107,10 +106,8 @@ def _simulate_day(home: HomeAgent, day: Day, prices: SpotPrices, history: HomeHi
     """Let the home plan one day, carry it out step by step and close its account, and add all that to `history`."""
     spot_per_kwh = prices.real(day)
     home.start_day(day, {0: spot_per_kwh})  # The real prices are known from step 0 on.
-    # A signal with no adder or limits asks for the unconstrained plan. A home with a rolling horizon never follows this
-    # first plan, so a rough solve will do.
-    plan = home.answer(Signal(effort="rough" if home.household.settings.rolling else "exact"))
-    home.accept(Award(plan))
+    # A home with a rolling horizon never follows this first plan, so a rough solve will do.
+    home.nominate(0, effort="rough" if home.household.settings.rolling else "exact")
     for t in range(day.steps):
         if envelope := home.intend(t).envelope:  # `intend` decides the step, and may report a flexibility envelope.
             history.envelopes[day.horizon.utc[t]] = envelope

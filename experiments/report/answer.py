@@ -19,7 +19,7 @@ def answer(run: RunResults) -> list[tuple[str, str]]:
             ("What did the mechanism change?", "There was none." + _reinforcement_cost(run)),
         ]
     return [
-        ("Was the feeder congested?", _unconstrained_congestion(run)),
+        ("Was the feeder congested?", _congestion_before(run)),
         ("What did the mechanism change?", _what_changed(run)),
         ("What did it cost?", _cost(run) + _reinforcement_cost(run)),
         ("Who paid?", _who_paid(run)),
@@ -27,7 +27,7 @@ def answer(run: RunResults) -> list[tuple[str, str]]:
 
 
 def _loading_and_voltages(run: RunResults, prefix: str) -> str:
-    """State the extremes of loading and voltage. `prefix` is "free_" for the unconstrained plans, and else empty."""
+    """State the extremes of loading and voltage. `prefix` is "free_" for the counterfactual, and else empty."""
     feeder = run.tables["feeder"]
     loading = feeder[f"{prefix}max_loading_percent"]
     low, high = feeder[f"{prefix}min_vm_pu"], feeder[f"{prefix}max_vm_pu"]
@@ -60,10 +60,10 @@ def _real_congestion(run: RunResults) -> str:
     return (f"Yes. It was {past}." if past else "No. It kept every limit.") + _loading_and_voltages(run, "")
 
 
-def _unconstrained_congestion(run: RunResults) -> str:
-    """Say whether the homes' unconstrained plans would have congested the feeder."""
+def _congestion_before(run: RunResults) -> str:
+    """Say whether the feeder would have been congested without the mechanism."""
     past = _limits_broken(run, free=True)
-    verdict = f"Yes. The homes' free plans were {past}." if past else "Not in the homes' free plans."
+    verdict = f"Yes. Without the mechanism it was {past}." if past else "No, not even without the mechanism."
     return verdict + _loading_and_voltages(run, "free_")
 
 
@@ -73,7 +73,7 @@ def _what_changed(run: RunResults) -> str:
     past = _limits_broken(run)
     cut_kwh = summary["curtailed_kwh"] + summary["dimmed_kwh"]
     state = f"was {past}" if past else "kept every limit"
-    peak = f"The peak was {summary['peak_kw']:,.0f} kW, against {summary['free_peak_kw']:,.0f} kW in the free plans."
+    peak = f"The peak was {summary['peak_kw']:,.0f} kW, against {summary['free_peak_kw']:,.0f} kW without it."
     cut = f" The DSO had to cut {cut_kwh:,.1f} kWh." if cut_kwh > 0 else ""
     # Less than 0.05 kWh would print as 0.0.
     unmet = f" {summary['shortfall_kwh']:,.1f} kWh of needs went unmet." if summary["shortfall_kwh"] >= 0.05 else ""
@@ -81,12 +81,17 @@ def _what_changed(run: RunResults) -> str:
 
 
 def _cost(run: RunResults) -> str:
-    """Say what the changed plans cost the homes, and the least that any plans within the limits would have cost."""
+    """Say what the changed plans cost as planned and as it happened, and the least that they could have cost."""
     summary, currency = run.summary, run.scenario.currency
-    least, later = summary["central_cost"], summary["flex_cost_after_run"]
-    bound = "" if least is None else f" No plans within the limits cost less than {least:,.2f} {currency}."
-    ahead = f", of which {later:,.2f} {currency} is for the morning after the run" if later >= HALF_CENT else ""
-    return f"The changed plans cost the homes {summary['flex_cost']:,.2f} {currency} before any pay{ahead}.{bound}"
+    least, realised = summary["central_cost"], summary.get("realised_cost")
+    text = f"The changed plans cost homes and aggregators {summary['flex_cost']:,.2f} {currency} before any pay."
+    if (later := summary["flex_cost_after_run"]) >= HALF_CENT:  # Only in the run of an earlier version.
+        text += f" Of that, {later:,.2f} {currency} is for the morning after the run."
+    if least is not None:
+        text += f" No plans within the limits cost less than {least:,.2f} {currency}."
+    if realised is not None:
+        text += f" As it happened, they paid {realised:,.2f} {currency} more than without the mechanism."
+    return text
 
 
 def _reinforcement_cost(run: RunResults) -> str:

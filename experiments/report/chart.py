@@ -13,9 +13,11 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
-# The colours of what happened, of unconstrained plans, of limits, of day-ahead bids and of prices.
+# The colours of what happened, of the counterfactual, of limits, of day-ahead bids and of prices.
 REAL, FREE, LIMIT, BID, PRICE = "#0072B2", "#999999", "#D55E00", "#009E73", "#CC79A7"
 INK, OFFER = "#222222", "#E69F00"  # The colours of text and axes, and of offers.
+WITHOUT = "Without the mechanism"
+"""The legend's name for the counterfactual."""
 CASES = (FREE, REAL, BID, OFFER, PRICE, "#56B4E9")
 """The colours of cases that are shown side by side. The first, grey, is for the reference case."""
 PARTIES = {
@@ -30,7 +32,7 @@ DEVICES = {
     "appliance_kw": ("Appliances", "#CC79A7"),
     "hot_water_kw": ("Hot water", "#56B4E9"),
     "heat_pump_kw": ("Heat pumps", "#E69F00"),
-    "ev_kw": ("Cars", "#0072B2"),
+    "ev_kw": ("EVs", "#0072B2"),
     "battery_kw": ("Batteries", "#009E73"),
     "pv_kw": ("PV", "#F0E442"),
 }

@@ -12,7 +12,8 @@ from .chart import LIMIT, OFFER, PARTIES, PRICE, REAL, Chart, blank, case_style,
 from .html import Section, render_page
 
 DETAILS = {
-    "resource_cost": ("Resource cost, {currency}", 2),
+    "realised_cost": ("Realised cost, {currency}", 2),
+    "tariff_distortion": ("Of that fees and levies", 2),
     "shortfall_kwh": ("Needs unmet, kWh", 1),
     "peak_kw": ("Peak, kW", 0),
     "moved_congestion_kwh": ("Congestion in new steps, kWh", 0),
@@ -28,6 +29,7 @@ RELIEF = {
     "paid_kwh": ("Paid for", OFFER),
     "delivered_kwh": ("Truly delivered", REAL),
 }
+COSTS = {"realised_cost": "Realised cost", "flex_cost": "Planned cost"}
 MOST_NAMED = 24
 """The most cases that a scatter plot names in its legend."""
 DASHES = ("solid", "dash", "dot")
@@ -47,8 +49,8 @@ def render(found: Comparison) -> str:
             "The relief that the feeder still needed, and what the DSO cut or dimmed.",
             congestion_left,
         ),
-        section("What it costs", "Real resources, such as dearer energy and wear, beside what the DSO pays.", costs),
-        section("Winners and losers", "Against the homes' free plans. A loss is below zero.", winners),
+        section("What it costs", "What homes and aggregators bear, beside what the DSO pays them.", costs),
+        section("Winners and losers", "As planned, against the plans without it. A loss is below zero.", winners),
     ]
     if table.ordered_kwh.any():
         sections.append(section("Paid for and delivered", "Relief in the markets.", paid_and_delivered))
@@ -69,7 +71,7 @@ def render(found: Comparison) -> str:
 
 
 def cost_against_congestion(found: Comparison) -> go.Figure:
-    """Plot each mechanism's resource cost against the congestion that it leaves.
+    """Plot each mechanism's cost against the congestion that it leaves.
 
     Args:
         found: A comparison, as `compare` or `load_comparison` returns it.
@@ -94,7 +96,7 @@ def congestion_left(found: Comparison) -> go.Figure:
 
 
 def costs(found: Comparison) -> go.Figure:
-    """Plot each mechanism's resource cost beside what the DSO pays under it.
+    """Plot each mechanism's cost to homes and aggregators beside what the DSO pays under it.
 
     Args:
         found: A comparison, as `compare` or `load_comparison` returns it.
@@ -102,9 +104,10 @@ def costs(found: Comparison) -> go.Figure:
     Returns:
         A Plotly figure of bars in money, which are means over the seeds with their 95 % intervals.
     """
+    cost = cost_key(found.table)
     return bars(
         found.table,
-        {"resource_cost": ("Resources", REAL), "dso_cost": ("Paid by the DSO", LIMIT)},
+        {cost: (COSTS[cost], REAL), "dso_cost": ("Paid by the DSO", LIMIT)},
         found.scenario.currency,
     )
 
@@ -116,7 +119,8 @@ def winners(found: Comparison) -> go.Figure:
         found: A comparison, as `compare` or `load_comparison` returns it.
 
     Returns:
-        A Plotly figure of the mean gains against the unconstrained plans, with 95 % intervals. A loss is negative.
+        A Plotly figure of the mean gains against the plans without the mechanism, with 95 % intervals. A loss is
+        negative.
     """
     return bars(found.table, GAINS, found.scenario.currency)
 
@@ -138,16 +142,17 @@ def scatter(table: pd.DataFrame, names: pd.Series, currency: str) -> go.Figure:
 
     `names` labels the rows. Beyond `MOST_NAMED` rows there is no legend, and they are named on hover.
     """
-    figure = blank("Congestion left, kWh", f"Resource cost, {currency}", height=440)
+    cost = cost_key(table)
+    figure = blank("Congestion left, kWh", f"{COSTS[cost]}, {currency}", height=440)
     few = len(table) <= MOST_NAMED
     trace_of_row = names if few else 0 * table.index  # Many cases all go into one trace.
     for number, (_, rows) in enumerate(table.groupby(trace_of_row, sort=False)):
         text = [escape(name) for name in names[rows.index]]
-        errors = {"error_x": error_bars(rows, "congestion_kwh"), "error_y": error_bars(rows, "resource_cost")}
+        errors = {"error_x": error_bars(rows, "congestion_kwh"), "error_y": error_bars(rows, cost)}
         marker = case_style(text[0], number) if few else {"color": REAL}
         figure.add_scatter(
             x=list(rows.congestion_kwh),
-            y=list(rows.resource_cost),
+            y=list(rows[cost]),
             name=text[0] if few else "",
             text=text,
             mode="markers",
@@ -157,6 +162,11 @@ def scatter(table: pd.DataFrame, names: pd.Series, currency: str) -> go.Figure:
     # The x axis reaches to the highest interval's end, or mean without one, and to 1 kWh if all are zero.
     reach_kwh = table.get("congestion_kwh_high", table.congestion_kwh).fillna(table.congestion_kwh).max() or 1
     return figure.update_xaxes(range=[-0.03 * reach_kwh, 1.05 * reach_kwh])
+
+
+def cost_key(table: pd.DataFrame) -> str:
+    """Return the key of the cost to show: the realised one, or the planned one if some run has no counterfactual."""
+    return "realised_cost" if "realised_cost" in table and table.realised_cost.notna().all() else "flex_cost"
 
 
 def bars(table: pd.DataFrame, columns: dict[str, tuple[str, str]], unit: str) -> go.Figure:

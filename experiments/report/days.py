@@ -18,7 +18,7 @@ def local_dates(run: RunResults, times: pd.Series) -> pd.Series:
 
 
 def hardest_day(run: RunResults) -> date:
-    """Return the day on which the unconstrained plans need most relief. Among equals, their highest loading decides."""
+    """Return the day on which the counterfactual needs most relief. Among equals, its highest loading decides."""
     feeder = run.tables["feeder"]
     by_day = feeder.groupby(local_dates(run, feeder.time)).agg(
         {"free_excess_kw": "sum", "free_max_loading_percent": "max"}

@@ -9,14 +9,14 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ..results.run import RunResults
-from .chart import DEVICES, FREE, INK, LIMIT, OFFER, Chart, device_styles
+from .chart import DEVICES, FREE, INK, LIMIT, OFFER, WITHOUT, Chart, device_styles
 from .days import DayChoice, chosen, one_day
 
 PANELS = {"Power, kW": 5, "Room, C": 2.5, "Charge, %": 2.5, "Range, kW": 3}
 """The relative height of each panel, by its title."""
 LINES = {
     "grid_kw": ("Meter", INK, "solid", 1),
-    "free_kw": ("Free plan", FREE, "dot", 1),
+    "counterfactual_kw": (WITHOUT, FREE, "dot", 1),
     "room_c": ("Room", DEVICES["heat_pump_kw"][1], "solid", 2),
     "battery_soc": ("In battery", DEVICES["battery_kw"][1], "solid", 3),
     "ev_soc": ("In car", DEVICES["ev_kw"][1], "solid", 3),
@@ -39,7 +39,7 @@ def home_day(run: RunResults, home: str | None = None, day: DayChoice = None) ->
     Args:
         run: A run, as `run` or `load_run` returns it.
         home: A home's name, such as "home-003". By default, the home with the most series to show.
-        day: A local date, or a text such as "2035-01-16". By default, the day on which the unconstrained plans need
+        day: A local date, or a text such as "2035-01-16". By default, the day on which the counterfactual needs
             most relief.
 
     Returns:

@@ -31,7 +31,7 @@ def loading_map(run: RunResults, day: DayChoice = None) -> go.Figure:
 
     Args:
         run: A run, as `run` or `load_run` returns it.
-        day: A local date, or a text such as "2035-01-16". By default, the day on which the unconstrained plans need
+        day: A local date, or a text such as "2035-01-16". By default, the day on which the counterfactual needs
             most relief.
 
     Returns:
@@ -78,7 +78,7 @@ def voltage_map(run: RunResults, day: DayChoice = None) -> go.Figure:
 
     Args:
         run: A run, as `run` or `load_run` returns it.
-        day: A local date, or a text such as "2035-01-16". By default, the day on which the unconstrained plans need
+        day: A local date, or a text such as "2035-01-16". By default, the day on which the counterfactual needs
             most relief.
 
     Returns:
@@ -116,7 +116,7 @@ def price_map(run: RunResults, day: DayChoice = None) -> go.Figure:
 
     Args:
         run: A run, as `run` or `load_run` returns it.
-        day: A local date, or a text such as "2035-01-16". By default, the day on which the unconstrained plans need
+        day: A local date, or a text such as "2035-01-16". By default, the day on which the counterfactual needs
             most relief.
 
     Returns:

@@ -27,11 +27,11 @@ def relief(run: RunResults) -> go.Figure:
 
 
 def auction(run: RunResults, day: DayChoice = None) -> go.Figure:
-    """Plot how one day's auction converges: its cost, its estimate of the least cost and its unmet requests.
+    """Plot how a day's costliest auction converges: its cost, its estimate of the least cost and its unmet requests.
 
     Args:
         run: A run, as `run` or `load_run` returns it. Of several feeders, the one with the costliest trade is shown.
-        day: A local date, or a text such as "2035-01-16". By default, the day on which the unconstrained plans need
+        day: A local date, or a text such as "2035-01-16". By default, the day on which the counterfactual needs
             most relief.
 
     Returns:
@@ -41,8 +41,9 @@ def auction(run: RunResults, day: DayChoice = None) -> go.Figure:
         InputError: If the run has no such day.
     """
     rounds = one_day(run, day).tables["rounds"]
-    if "feeder" in rounds and len(rounds):
-        rounds = rounds[rounds.feeder == rounds.feeder[rounds.cost.idxmax()]]
+    for key in ("feeder", "auction"):  # A run of an earlier version has one auction a day, and no such column.
+        if key in rounds and rounds[key].notna().any():
+            rounds = rounds[rounds[key] == rounds[key][rounds.cost.idxmax()]]
     # A user's controller may not answer with its cheapest plan, and then the estimate is no lower bound.
     all_optimise = run.tables["population"].controller.isin(CONTROLLERS.built_in).all()
     figure = stacked("Round", {f"Cost, {run.scenario.currency}": 2, "Unmet, kWh": 1}, height=400)
@@ -69,7 +70,7 @@ def bid(run: RunResults, day: DayChoice = None, aggregator: str | None = None) -
 
     Args:
         run: A run, as `run` or `load_run` returns it.
-        day: A local date, or a text such as "2035-01-16". By default, the day on which the unconstrained plans need
+        day: A local date, or a text such as "2035-01-16". By default, the day on which the counterfactual needs
             most relief.
         aggregator: An aggregator's name. By default, the first.
 

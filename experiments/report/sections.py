@@ -1,7 +1,7 @@
 """The list of the figures in a run's report, in their order, with their headings and captions.
 
 `page.render` calls `sections`. To add a figure to the report, add an `Entry` to `ENTRIES`. The hardest day is the one
-on which the homes' unconstrained plans need most relief, and the hardest week lies around it.
+on which the counterfactual needs most relief, and the hardest week lies around it.
 """
 
 from collections.abc import Callable, Iterator
@@ -31,7 +31,7 @@ class Entry(NamedTuple):
 ENTRIES = (
     Entry(series.by_day, "run", "Day by day", "The worst step of each day, and what its changed plans cost."),
     Entry(series.loading, "steps", "Load before and after", "The most loaded line or transformer in each step."),
-    Entry(series.power, "steps", "Power at the connection point", "Free plans are those made without the DSO."),
+    Entry(series.power, "steps", "Power at the connection point", "The sum over all homes, without and with the DSO."),
     Entry(series.devices, "steps", "What drew the power", "Supply is below zero."),
     Entry(series.voltages, "steps", "Voltages", "Over all low-voltage buses."),
     Entry(maps.loading_map, "day", "Where it was loaded", "Dots are lines, squares transformers, orange too much."),
@@ -39,7 +39,9 @@ ENTRIES = (
     Entry(series.prices, "steps", "Prices", "The price of congestion is that at the worst-placed home."),
     Entry(maps.price_map, "day", "Prices by place and time", "What one more kWh would have cost. A row is a home."),
     Entry(market.relief, "steps", "From request to delivery", "Of the limit that needs most in each step."),
-    Entry(market.auction, "day", "The auction closes its gap", "Prices rise until the requests are met."),
+    Entry(
+        market.auction, "day", "The auction closes its gap", "The day's costliest. Prices rise until requests are met."
+    ),
     Entry(market.bid, "day", "The day-ahead bid", "What an aggregator expected, and what came."),
     Entry(home.home_day, "day", "A home's day", "Its range has the DSO's limits, and any homes.ems.envelope."),
     Entry(series.envelope, "steps", "The flexibility envelope", "The steady power that the homes could hold together."),

@@ -1,7 +1,6 @@
 """The figures of a run over time: loading, power, voltages, prices and the transformer's heat.
 
-`sections` puts them in the report, and users call them through `feederflex.experiments.figures`. "Free plans" in a
-legend are the homes' unconstrained plans.
+`sections` puts them in the report, and users call them through `feederflex.experiments.figures`.
 """
 
 import plotly.graph_objects as go
@@ -10,7 +9,7 @@ from ...core.errors import InputError
 from ...grid.flow.quality import MAX_UNBALANCE_PERCENT
 from ...grid.flow.thermal import NORMAL_HOT_SPOT_C
 from ..results.run import RunResults
-from .chart import BID, CASES, FREE, LIMIT, PRICE, REAL, Chart, blank, device_styles, price_unit
+from .chart import BID, CASES, FREE, LIMIT, PRICE, REAL, WITHOUT, Chart, blank, device_styles, price_unit
 from .days import local_dates
 from .market import spot_name
 
@@ -27,10 +26,10 @@ def loading(run: RunResults) -> go.Figure:
         run: A run, of which every step is shown. `run.during(start, days)` narrows it.
 
     Returns:
-        A Plotly figure in percent over time, of the unconstrained plans and of what happened, with the limit.
+        A Plotly figure in percent over time, of the counterfactual and of what happened, with the limit.
     """
     chart = _feeder_chart(run, "Highest loading, %")
-    chart.line(chart.table.free_max_loading_percent, "Free plans", FREE)
+    chart.line(chart.table.free_max_loading_percent, WITHOUT, FREE)
     chart.line(chart.table.max_loading_percent, "As it happened", REAL)
     chart.limit(run.scenario.grid.max_loading_percent, "Limit")
     return chart.figure
@@ -52,7 +51,7 @@ def by_day(run: RunResults) -> go.Figure:
         run.scenario.timezone,
         {"Highest loading, %": 2, f"Cost, {run.scenario.currency}": 1},
     )
-    chart.line(highest.free_max_loading_percent, "Free plans", FREE)
+    chart.line(highest.free_max_loading_percent, WITHOUT, FREE)
     chart.line(highest.max_loading_percent, "As it happened", REAL)
     chart.limit(run.scenario.grid.max_loading_percent, "Limit")
     return chart.line(days.flex_cost, "Flexibility", PRICE, row=2, col=1).figure
@@ -69,7 +68,7 @@ def power(run: RunResults) -> go.Figure:
     """
     scenario = run.scenario
     chart = _feeder_chart(run, "Net power of all homes, kW")
-    chart.line(chart.table.free_kw, "Free plans", FREE)
+    chart.line(chart.table.counterfactual_kw, WITHOUT, FREE)
     chart.line(chart.table.position_kw, "Bought the day before", BID, "dot")
     chart.line(chart.table.grid_kw, "As it happened", REAL)
     if scenario.mechanism.acts and scenario.dso.import_cap_kw is not None:
@@ -98,13 +97,13 @@ def voltages(run: RunResults) -> go.Figure:
         run: A run, of which every step is shown. `run.during(start, days)` narrows it.
 
     Returns:
-        A Plotly figure in pu over time, of the unconstrained plans and of what happened, with both limits.
+        A Plotly figure in pu over time, of the counterfactual and of what happened, with both limits.
     """
     limits = run.scenario.grid
     chart = _feeder_chart(run, "Lowest and highest voltage, pu")
     for column, value in (("min_vm_pu", limits.min_vm_pu), ("max_vm_pu", limits.max_vm_pu)):
         in_legend = column == "min_vm_pu"
-        chart.line(chart.table[f"free_{column}"], "Free plans", FREE, legendgroup="free", showlegend=in_legend)
+        chart.line(chart.table[f"free_{column}"], WITHOUT, FREE, legendgroup="free", showlegend=in_legend)
         chart.line(chart.table[column], "As it happened", REAL, legendgroup="real", showlegend=in_legend)
         chart.limit(value, "Limits", legendgroup="limits", showlegend=in_legend)
     return chart.figure

@@ -6,8 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..scenario.scenario import Scenario
 from .indicators import concentration, jain_index, rank_correlation
+from .tables.aggregator_tables import OFF_POSITION_CAUSES
 from .tables.gains import ROLES
+from .tables.realised import REALISED_COLUMNS
 
 
 def metrics(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
@@ -17,7 +20,7 @@ def metrics(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
     """
     feeder = tables["feeder"]
     # The relief that the meters still needed, plus what the DSO cut. It was *moved* if it is in a step in which the
-    # unconstrained plans broke no limit.
+    # counterfactual broke no limit.
     congestion_kw = feeder.excess_kw + feeder.curtailed_kw + feeder.dimmed_kw
     by_role = tables["gains"].groupby("role").gain.sum()
     return {
@@ -25,26 +28,54 @@ def metrics(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
         "moved_congestion_kwh": hours * congestion_kw[feeder.free_excess_kw == 0].sum(),
         "excess_kwh": hours * feeder.excess_kw.sum(),
         **_costs(tables["days"]),
+        **{name: total(tables["days"], name) for name in REALISED_COLUMNS},
         "resource_cost": 0.0 - by_role.sum(),  # Transfers cancel in the sum. A plain minus could give -0.0.
         **{"gain_dso" if role == "dso" else f"gain_{role}s": by_role.get(role, 0.0) for role in ROLES},
         **{
             f"{name}_kwh": hours * feeder[f"{name}_kw"].sum()
             for name in ("ordered", "paid", "delivered", "relief", "rebound")
         },
+        "unneeded_kwh": hours * total(feeder, "unneeded_kw"),
+        "bought_back_kwh": total(tables["auctions"], "bought_back_kwh"),
+        **{
+            f"off_position_{cause}_kwh": hours * total(tables["positions"], f"off_{cause}_kw")
+            for cause in OFF_POSITION_CAUSES
+        },
         **_fairness(tables),
         **_market_power(tables["sellers"]),
     }
 
 
+def total(table: pd.DataFrame, column: str) -> float:
+    """Add up a column. The sum is NaN if any value is unknown, as on the days that an earlier version has simulated."""
+    return float(table[column].sum(skipna=False)) if column in table else np.nan
+
+
+def welfare_loss(figures: Mapping[str, Any], scenario: Scenario) -> float:
+    """Return the measure by which mechanisms are ranked, from a run's figures and at a scenario's prices of harm.
+
+    It is the realised cost, plus the DSO's highest price for each kWh of overload, curtailment and unmet needs, plus a
+    price on discomfort. Without a realised cost the planned one stands in, and dimming, which is in no plan, counts as
+    curtailment.
+    """
+    cost, harm_kwh = figures.get("realised_cost"), figures["congestion_kwh"] + figures["shortfall_kwh"]
+    if pd.isna(cost):
+        cost = figures["flex_cost"]
+    else:
+        harm_kwh -= figures["dimmed_kwh"]
+    discomfort = scenario.measures.discomfort_per_kh * figures["discomfort_kh"]
+    return float(cost + scenario.mechanism.max_price_per_kwh * harm_kwh + discomfort)
+
+
 def _costs(days: pd.DataFrame) -> dict[str, float]:
     """Add up the days' flexibility costs and their lower bounds. A bound is NaN if a day has none proven.
 
-    Only the last day's look-ahead (the column `lapsing`) counts, since after any other the next day plans those hours
-    again.
+    The days of a run that an earlier version began include their look-ahead (the column `lapsing`), which the next day
+    planned again.
     """
 
-    def over_run(total: str, look_ahead: str) -> float:
-        return float(days[total].to_numpy().sum() - days[look_ahead].to_numpy()[:-1].sum())
+    def over_run(whole: str, look_ahead: str) -> float:
+        return float(days[whole].to_numpy().sum() - days[look_ahead].to_numpy()[:-1].sum())
 
     cost = over_run("flex_cost", "lapsing")
     bound = over_run("bound", "lapsing")
@@ -63,7 +94,7 @@ def _costs(days: pd.DataFrame) -> dict[str, float]:
 def _fairness(tables: Mapping[str, pd.DataFrame]) -> dict[str, float | None]:
     """Measure how evenly the active homes bear the burden, and whether burden and gain go with their distance.
 
-    A home's burden is the share of its energy that was moved, dimmed or curtailed. It is never negative, as Jain's
+    A home's burden is the share of its energy that differs from the counterfactual. It is never negative, as Jain's
     index needs. The distance is from the transformer.
     """
     homes = tables["population"].set_index("home")

@@ -5,6 +5,7 @@
 """
 
 import json
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -12,15 +13,20 @@ import pandas as pd
 from scipy.stats import t as student_t
 
 from ..scenario.scenario import Scenario
+from .metrics import welfare_loss
 
 CONFIDENCE = 0.95
 ONE_SEED = "With one seed there are no intervals; ask for more with --seeds."
+FLOOR_SHARE, FLOOR_GAP = 0.02, 0.02
+"""A score is warned of if it is below that of `central` by more than this share of it, plus this much money."""
 WITH_INTERVALS = (
     "score",
     "behind_first",
     "congestion_kwh",
     "peak_kw",
     "flex_cost",
+    "realised_cost",
+    "tariff_distortion",
     "resource_cost",
     "gap_to_central",
     "dso_cost",
@@ -32,8 +38,6 @@ WITH_INTERVALS = (
     "delivered_kwh",
 )
 """The keys whose means get a confidence interval, in columns that end in `_low` and `_high`."""
-HARMS = ["congestion_kwh", "shortfall_kwh"]
-"""The energies that the score adds to the resource cost, at a price per kWh."""
 TEXTS = (
     "mechanism",
     "design",
@@ -51,16 +55,18 @@ TEXTS = (
 """The columns of a table of runs that are not averaged over the seeds."""
 
 
-def ranked(runs: pd.DataFrame, harm_per_kwh: float) -> pd.DataFrame:
+def ranked(runs: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
     """Return a row for each mechanism, with its rank and its means over the seeds, the lowest score first.
 
-    `runs` has a run's summary in each row. The score is the resource cost, plus `harm_per_kwh` for each kWh of
-    congestion and shortfall. Mean scores that agree to the cent share a rank and stay in their order. `behind_first` is
-    the score less that of the first mechanism on the same seed. A mean is NaN if a run lacks the value.
+    `runs` has a run's summary in each row. The score is the welfare loss, at the scenario's own prices of harm.
+    `behind_first` is the score less that of the first mechanism on the same seed. A mean is NaN if a run lacks the
+    value.
     """
     runs = runs.reindex(columns=runs.columns.union(TEXTS, sort=False))  # Runs of an earlier release lack some.
     numbers = runs.drop(columns=list(TEXTS)).astype(float).set_index([runs.mechanism, runs.seed])
-    numbers.insert(0, "score", numbers.resource_cost + harm_per_kwh * numbers[HARMS].sum(axis=1))
+    numbers = numbers.reindex(columns=numbers.columns.union(WITH_INTERVALS[2:], sort=False))
+    numbers.insert(0, "score", [welfare_loss(figures, scenario) for figures in numbers.to_dict("records")])
+    # Mean scores that agree to the cent stay in their order.
     order = numbers.score.groupby("mechanism", sort=False).mean().round(2).sort_values(kind="stable")
     # Each seed's runs share their homes and weather, so their differences vary far less than their scores do.
     numbers.insert(1, "behind_first", numbers.score.sub(numbers.score[order.index[0]], level="seed"))
@@ -72,10 +78,41 @@ def ranked(runs: pd.DataFrame, harm_per_kwh: float) -> pd.DataFrame:
     intervals = pd.DataFrame(
         {f"{key}_{side}": means[key] + sign * half[key] for key in WITH_INTERVALS for side, sign in sides}
     )
-    ranks = [order.tolist().index(score) + 1 for score in order]  # Equal scores all get the place of the first of them.
+    ranks = _ranks(numbers.score.unstack("mechanism")[order.index])
     head = pd.DataFrame({"rank": ranks, "seeds": seeds}, order.index)
     table = pd.concat([head, _with_whole_counts(means, runs), intervals, _text_columns(runs)], axis=1)
     return table.rename_axis("mechanism").reset_index()
+
+
+def _ranks(scores: pd.DataFrame) -> list[int]:
+    """Rank the mechanisms, whose scores by seed are the columns, the lowest mean first.
+
+    One shares the rank before it unless the paired interval of its distance from that rank's first lies above zero, and
+    that distance is half a cent or more. One seed gives no interval, so all share the first rank.
+    """
+    ranks = [1]
+    for place in range(1, scores.shape[1]):
+        behind = scores.iloc[:, place] - scores.iloc[:, ranks[-1] - 1]
+        is_apart = behind.mean() > max(half_interval(behind.sem(), len(behind)), 0.005) and len(behind) > 1
+        ranks.append(place + 1 if is_apart else ranks[-1])
+    return ranks
+
+
+def ranking_warnings(table: pd.DataFrame) -> Iterator[str]:
+    """Yield what a reader must know of a ranked table: that it cannot rank, rests on plans, or has no floor."""
+    if table.seeds.iloc[0] == 1 and len(table) > 1:
+        yield "One seed cannot rank the mechanisms, so they all share the first rank, in the order of their scores."
+    if len(planned := table.mechanism[table.realised_cost.isna()]):
+        yield (
+            f"No realised cost is known for {', '.join(planned)}, for lack of a counterfactual. The score has the "
+            "planned cost instead, and counts dimming as curtailment."
+        )
+    for floor in table.score[table.design == "central"]:
+        if len(below := table.mechanism[table.score < floor - FLOOR_SHARE * abs(floor) - FLOOR_GAP]):
+            yield (
+                f"The score of {', '.join(below)} is below that of central. That is a floor only under perfect "
+                "forecasts, for homes that mind only money, and among mechanisms that act after the day-ahead market."
+            )
 
 
 def common_warnings(runs: pd.DataFrame) -> list[str]:
@@ -142,4 +179,7 @@ HEADLINE = {
 def score_in_words(scenario: Scenario) -> str:
     """Return the sentence that explains the score, with the scenario's price for a kWh of congestion."""
     harm = f"{scenario.mechanism.max_price_per_kwh:g} {scenario.currency}"
-    return f"The score is the resource cost, plus {harm} for each kWh of congestion left or of needs unmet."
+    return (
+        "The score is the welfare loss: what homes and aggregators paid more than without the mechanism, leaving "
+        f"out its own payments, plus {harm} for each kWh of overload, curtailment or unmet needs, plus discomfort."
+    )

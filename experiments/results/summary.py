@@ -14,7 +14,7 @@ from ...market.settlement import FLEXIBILITY_KINDS
 from ..scenario.scenario import Scenario
 from ..simulation.world import World
 from .indicators import self_sufficiency_of_totals
-from .metrics import metrics
+from .metrics import metrics, welfare_loss
 from .storage.versions import FORMAT_VERSION, versions
 from .tables.congestion import congestion
 from .tables.run_impact import impact_summary
@@ -43,7 +43,7 @@ def summary_figures(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[st
         "homes": len(world.home_specs),
         "steps": len(feeder),
         "peak_kw": feeder.grid_kw.max(),
-        "free_peak_kw": feeder.free_kw.max(),
+        "free_peak_kw": feeder.counterfactual_kw.max(),
         "planned_peak_kw": feeder.awarded_kw.max(),
         "max_loading_percent": feeder.max_loading_percent.max(),
         "min_vm_pu": feeder.min_vm_pu.min(),
@@ -73,6 +73,7 @@ def summary_figures(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[st
         "synthetic_prices": scenario.prices.file is None,
         "synthetic_carbon": scenario.carbon.file is None,
     }
+    summary["welfare_loss"] = welfare_loss(summary, scenario)
     return {key: _json_value(value) for key, value in summary.items()}
 
 
@@ -115,14 +116,14 @@ def in_words(summary: dict[str, Any], currency: str) -> list[tuple[str, str]]:
     """Return a summary's main figures as (label, value) texts, for the closing table of the terminal and the report."""
 
     def shown(key: str, form: str) -> str:
-        return "unknown" if summary[key] is None else form.format(summary[key])
+        return "unknown" if summary.get(key) is None else form.format(summary[key])
 
     money = "{:.2f} " + currency
     bound = "none proven" if summary["central_cost"] is None else shown("central_cost", money)
     heat = f"{shown('transformer_hot_spot_c', '{:.0f} C')}, {shown('transformer_ageing_h', '{:.3g} h')}"
     emissions = "Emissions of imports, estimated from prices" if summary["synthetic_carbon"] else "Emissions of imports"
     rows = [
-        ("Peak in the homes' free plans", shown("free_peak_kw", "{:.0f} kW")),
+        ("Peak without the mechanism", shown("free_peak_kw", "{:.0f} kW")),
         ("Peak as it happened", shown("peak_kw", "{:.0f} kW")),
         ("Highest loading of a line or transformer", shown("max_loading_percent", "{:.1f} %")),
         ("Lowest and highest voltage", f"{shown('min_vm_pu', '{:.3f}')} and {shown('max_vm_pu', '{:.3f}')} pu"),
@@ -146,14 +147,14 @@ def in_words(summary: dict[str, Any], currency: str) -> list[tuple[str, str]]:
         ("Consumption that the homes met themselves", shown("self_sufficiency", "{:.1%}").replace("%", " %")),
         (emissions, shown("emissions_kg", "{:.0f} kg")),
         ("What the aggregators paid for energy", shown("wholesale_cost", money)),
-        ("What flexibility cost the homes", shown("flex_cost", money)),
-        ("Of that, for the morning after the run", shown("flex_cost_after_run", money)),
-        ("The least it could have cost, day by day", bound),
+        ("What flexibility cost, as planned", shown("flex_cost", money)),
+        ("The least it could have cost, auction by auction", bound),
+        ("What it cost as it happened", shown("realised_cost", money)),
         ("What the DSO paid, less penalties", shown("dso_cost", money)),
     ]
     if summary["ordered_kwh"]:
         relief = "{ordered_kwh:.0f}, {paid_kwh:.0f} and {delivered_kwh:.0f} kWh".format(**summary)
         rows.append(("Relief ordered, paid for and truly delivered", relief))
     yearly = shown("reinforcement_per_year", f"{{:,.0f}} {currency} a year")
-    rows.append(("Reinforcing for the free plans instead", yearly))
+    rows.append(("Reinforcing the grid instead", yearly))
     return rows

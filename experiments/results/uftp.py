@@ -40,7 +40,7 @@ class Messages:
     """All the UFTP messages of one run. Iterating gives each message's file name and XML.
 
     A congestion point is one limit of the grid. A conversation is the request, offer and order between the DSO and one
-    seller, about one point on one day.
+    seller, about one point on one day. It holds what all auctions together have ordered.
     """
 
     def __init__(self, run: RunResults) -> None:
@@ -51,17 +51,11 @@ class Messages:
         self._namespace = uuid.uuid5(uuid.NAMESPACE_OID, json.dumps(run.summary, sort_keys=True))
         self._currency = run.scenario.currency
         self._allowed_zone = _allowed_zone(run.scenario.timezone, run.tables["feeder"].time)
-        self._requests = self._without_look_ahead(run.tables["requests"])
-        self._sellers = self._without_look_ahead(run.tables["sellers"])
-        orders = self._without_look_ahead(run.tables["orders"])
-        # A seller's plan has one price. The share of it that is not for the look-ahead (`today`) is split over the
-        # ordered steps by their energy (`part`), and so is the whole penalty. `lapsing` is the look-ahead's pay.
-        orders = orders.merge(self._sellers[["day", "feeder", "seller", "ask", "pay", "lapsing", "penalty"]])
-        part = orders.ordered_kw / orders.groupby(["day", "feeder", "seller"]).ordered_kw.transform("sum")
-        today = 1 - (orders.lapsing / orders.pay.where(orders.pay > 0)).fillna(0)
-        self._orders = orders.assign(
-            ask=part * today * orders.ask, pay=part * today * orders.pay, penalty=part * orders.penalty
-        )
+        self._requests = self._by_day_of_delivery(run.tables["requests"])
+        self._sellers = self._by_day_of_delivery(run.tables["sellers"])
+        orders = self._by_day_of_delivery(run.tables["orders"])
+        money = orders.reindex(columns=["ask", "pay", "penalty"]).astype(float)
+        self._orders = orders.assign(**money.fillna(_money_by_step(orders, self._sellers)))
 
     def __iter__(self) -> Iterator[NamedMessage]:
         """Yield the messages of each conversation, and then a settlement for each month and seller."""
@@ -87,19 +81,24 @@ class Messages:
             yield f"UFTP does not allow {self._zone}. The messages name {self._allowed_zone}, with the same clock."
         rest = self._run.summary["dso_cost"] - (self._orders.pay - self._orders.penalty).sum()
         if abs(rest) >= 0.005:  # Less would print as 0.00.
-            yield f"{rest:.2f} {self._currency} of the DSO's cost is in no order: it is for fees or the hours ahead."
+            yield f"{rest:.2f} {self._currency} of the DSO's cost is in no order: it is for fees or relief bought back."
 
-    def _without_look_ahead(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Drop a table's rows for the look-ahead, which the next day trades again.
+    def _by_day_of_delivery(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Give each row of a table the `day` in which its step lies, which may be the one after that of its auction.
 
         The result has the column `start`, which counts a day's steps from 1, and a column `feeder` even if the run has
-        only one.
+        only one. A run of an earlier version has rows for a look-ahead, which are dropped.
         """
         table = table if "feeder" in table else table.assign(feeder=0)
         if "time" not in table or table.empty:
             return table.assign(start=0)
-        today = table.time.dt.tz_convert(self._zone).dt.date == table.day.dt.tz_convert(self._zone).dt.date
-        return table.assign(start=(table.time - table.day) // self._step + 1)[today].sort_values("time", kind="stable")
+        zone = self._run.scenario.timezone
+        day = table.time.map(lambda time: pd.Timestamp(midnight(self._local(time).date(), zone))).astype(
+            table.day.dtype
+        )
+        is_firm = table.auction.notna() if "auction" in table else False
+        table = table.assign(day=day, start=(table.time - day) // self._step + 1)[is_firm | (day == table.day)]
+        return table.sort_values("time", kind="stable")
 
     def _request(self, point: tuple[Any, ...], seller: str, requests: pd.DataFrame) -> NamedMessage:
         """Build the FlexRequest for one point, with the range of acceptable change in every step of the day.
@@ -219,6 +218,19 @@ class Messages:
     def _local(self, time: pd.Timestamp) -> datetime:
         local: datetime = time.to_pydatetime().astimezone(self._zone)
         return local
+
+
+def _money_by_step(orders: pd.DataFrame, sellers: pd.DataFrame) -> pd.DataFrame:
+    """Return each order's ask, pay and penalty in a run of an earlier version, which has them only by day and seller.
+
+    They are split over the day's orders by energy, after the share for the look-ahead (`lapsing`) is taken off.
+    """
+    keys = ["day", "feeder", "seller"]
+    of_day = orders[keys].merge(sellers, how="left").set_index(orders.index)
+    part = orders.ordered_kw / orders.groupby(keys).ordered_kw.transform("sum")
+    today = 1 - (of_day.lapsing / of_day.pay.where(of_day.pay > 0)).astype(float).fillna(0)
+    money = {"ask": part * today * of_day.ask, "pay": part * today * of_day.pay, "penalty": part * of_day.penalty}
+    return pd.DataFrame(money, dtype=float)
 
 
 def _add_child(parent: Element, tag: str, **attributes: Any) -> Element:

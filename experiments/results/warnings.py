@@ -50,8 +50,8 @@ def _bid_warnings(world: World, name: str, tables: Mapping[str, pd.DataFrame]) -
         yield f"The planning of {whose} for {dates} reached its limit on rounds or time."
     if dates := _dates_in_words(world, bids.day[~bids.steering_closed]):
         yield f"The steering behind {whose} for {dates} reached its limit on rounds."
-    margin = 100 * (1 - world.scenario.dso.target(world.scenario.forecast.perfect))
-    less = f", less the DSO's margin of {margin:g} %" if margin else ""
+    margin = max(tables["days"].get("margin_percent", pd.Series([0])).fillna(0))
+    less = f", less the DSO's margin of up to {margin:.3g} %" if margin else ""
     for column, limit in (("cap_unmet_kw", "cap or trajectory"), ("ramp_unmet_kw", "ramp")):
         if (rows[column] > UNMET_KW).any():
             yield (
@@ -98,22 +98,23 @@ def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: 
         yield f"The choice among the sealed offers is proven to within {gap:.3f} {currency} of the best, over all days."
     if dates := _dates_in_words(world, days.day[days.unmet_kw > 0]):
         yield (
-            f"The mechanism left requests unmet on {dates}, by up to {days.unmet_kw.max():.1f} kW "
-            "(look-ahead included), so it proves no bound."
+            f"The mechanism left requests unmet on {dates}, by up to {days.unmet_kw.max():.1f} kW, "
+            "so it proves no bound."
         )
-    # Without the pay for the last day's look-ahead (`dso_cost_after_run`), the DSO's cost would be negative.
-    if summary["dso_cost"] < summary["dso_cost_after_run"] - 1e-6:
+    if summary["dso_cost"] < -1e-6:
         yield (
             f"The sellers' penalties exceed their pay: the baseline credits {summary['paid_kwh']:.0f} kWh, where they "
             f"truly delivered {summary['delivered_kwh']:.0f}. Real sellers would ask more, or stay away."
         )
+    if summary["ordered_kwh"] and not world.scenario.has_twins:
+        yield "With measures.counterfactual off, true delivery is not measured: it counts from the nominations."
     gamers = any(world.scenario.bidder_of(name).name == "inc-dec" for name in world.portfolios)
     if gamers and mechanism.instrument == "market" and not days.gamed.any():
         yield "No inc-dec bidder saw anything to gain from inflating, so all bid as truthful ones do."
     if summary["pivotal_sellers"] and mechanism.pricing_name == "vcg":
         yield "A seller was pivotal, so its pay under vcg rests on mechanism.max_price_per_kwh, and not on its rivals."
     if world.scenario.measures.reinforcement and summary["reinforcement_cost"] is None:
-        yield "No cables or transformers in parallel were found that would carry the free plans."
+        yield "No cables or transformers in parallel were found that would carry the load without the mechanism."
     # A tangent can be stricter than the real limit under reverse flow, or where a home's wiring is not plain.
     if dates := _dates_in_words(world, days.day[days.bound_is_approximate]):
         grid = world.scenario.grid

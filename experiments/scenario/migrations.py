@@ -18,6 +18,8 @@ EARLIER_DEFAULTS: dict[int, dict[str, Any]] = {
         "grid.loads.lumped_above_kw": None,
         "grid.loads.flats_from": None,
         "grid.loads.own_devices": "add",
+        "aggregator.bid": "quantity",
+        "aggregator.steers": False,
     },
 }
 """For each format, the values that give its behaviour where the next format's defaults differ."""

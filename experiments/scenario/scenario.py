@@ -24,6 +24,7 @@ from ...agents.aggregator.settings import AggregatorKeys, BiddingKeys, Competito
 from ...agents.dso.settings import DsoSettings
 from ...agents.home.control.solving import SolverSettings
 from ...agents.home.forecasts.model import ForecastKeys
+from ...core.currency import Amount
 from ...core.errors import InputError
 from ...core.money_keys import InputWithMoney
 from ...core.parameters import Parameters
@@ -33,7 +34,7 @@ from ...core.time.timeline import StepMinutes, ZoneName
 from ...grid import BUILT_IN_NETWORK
 from ...grid.limits import Limits
 from ...grid.settings import NetworkSettings, ReinforcementPrices, Thermal
-from ...market.design.baselines import BASELINES, Baseline
+from ...market.design.baselines import BASELINES, Baseline, Counterfactual
 from ...market.design.bidders import BidderKeys
 from ...market.design.clearing_rules import LEAST_COST
 from ...market.ledger import PARTIES
@@ -93,15 +94,19 @@ class GridSettings(NetworkSettings, Limits):
 
 
 class Measures(Parameters):
-    """The references against which a run is measured, each of which takes extra computing time."""
+    """The references against which a run is measured, which take extra computing time, and the price of discomfort."""
 
     counterfactual: bool = Field(
-        True, description="Whether homes live each day again without the DSO; else their free plans stand in"
+        True,
+        description="Whether the run is simulated again without the DSO; else plans stand in for that",
     )
     central: bool = Field(
         True, description="Whether the central optimum is found beside a mechanism that proves no bound"
     )
-    reinforcement: bool = Field(True, description="Whether the reinforcement that the free plans would need is found")
+    reinforcement: bool = Field(True, description="Whether the reinforcement that the counterfactual needs is found")
+    discomfort_per_kh: Amount = Field(
+        0.5, ge=0, description="What the welfare loss counts for a kelvin-hour outside the comfort band; an assumption"
+    )
 
 
 class Scenario(InputWithMoney):
@@ -221,23 +226,6 @@ class Scenario(InputWithMoney):
                 raise ValueError(f"{key}.ems.offers.capacity_kw is above connection_kw ({connection_kw:g}); lower it")
         return self
 
-    @model_validator(mode="after")
-    def _no_steering_under_a_network_tariff(self) -> Self:
-        """Refuse steering under a mechanism's network tariff, since that would leak into the unconstrained plans."""
-        compared = {f"mechanisms.{name}": rules for name, rules in self.mechanisms.items()}
-        for key, rules in {"mechanism": self.mechanism, **compared}.items():
-            if self.steers and rules.tariff_name != "flat":
-                raise ValueError(
-                    f"{key}: under the tariff {rules.tariff_name}, an aggregator that steers would carry the tariff "
-                    "into the free plans, and hide its effect; set steers to false"
-                )
-        return self
-
-    @property
-    def steers(self) -> bool:
-        """Whether any aggregator steers its homes toward its day-ahead position."""
-        return any(one.steers for one in (self.aggregator, *self.aggregators.values()))
-
     def tariff_of(self, group: Group, source: str = "tariff") -> Tariff:
         """Return the tariff of a group's homes: the scenario's, changed by the group's own keys and peak fee.
 
@@ -250,6 +238,12 @@ class Scenario(InputWithMoney):
     def bidding_of(self, aggregator: str) -> BiddingKeys:
         """Return the keys of the aggregator with this name: its own under `aggregators`, or else `aggregator`."""
         return self.aggregators.get(aggregator) or self.aggregator
+
+    @property
+    def has_twins(self) -> bool:
+        """Whether the run has a market whose orders are measured against twins of the homes."""
+        is_wanted = self.measures.counterfactual or isinstance(self.baseline, Counterfactual)
+        return self.mechanism.instrument == "market" and is_wanted
 
     def bidder_of(self, aggregator: str) -> BidderKeys:
         """Return an aggregator's bidding strategy in the flexibility market: its own, or else the mechanism's."""

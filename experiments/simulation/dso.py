@@ -8,6 +8,7 @@ from ...agents.dso.instruments.base import CongestionManagement
 from ...agents.dso.instruments.markets import Market
 from ...agents.dso.instruments.plugin import Instrument, PluginInstrument
 from ...agents.dso.instruments.registry import INSTRUMENTS
+from ...agents.dso.margin import Margin
 from ...agents.dso.register import ConnectionRegister
 from ...core.arrays import Bools
 from ...grid.flow.security import SecurityAnalysis
@@ -28,9 +29,10 @@ def create_dso(model: mesa.Model, world: World) -> DsoAgent:
         security=SecurityAnalysis(world.power_flow, scenario.grid),
         settings=scenario.dso,
         instrument=_instrument(world),
-        billing=None if design is None else NetworkBilling(design, homes, fee_per_kwh),
-        perfect_forecast=scenario.forecast.perfect,
+        billing=None if design is None else NetworkBilling(design, homes, fee_per_kwh, scenario.start),
+        margin=Margin(scenario.dso, is_certain=scenario.forecast.knows_conditions),
         others_kva=world.others_kva,
+        horizon_steps=world.days[0].horizon.steps,
     )
 
 

@@ -1,26 +1,28 @@
-"""The agents of one feeder, and the phases of their day. The phases only pass messages, and the agents do the work."""
+"""The simulation of a feeder: the agents' day of `market_day.py`, with the references against which it is measured."""
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from functools import partial
 from typing import Any
 
-import mesa
 import numpy as np
 
-from ...agents.aggregator.agent import AggregatorAgent
-from ...agents.dso.monitor import calls_kw
+from ...agents.dso.instruments.base import AuctionContext, MechanismOutcome
 from ...agents.home.agent import HomeAgent
 from ...agents.home.distribution import assign_workers, create_agents
 from ...agents.home.record import DayOfHomes
+from ...agents.home.twin import Twin
+from ...agents.reporting import release
+from ...core.arrays import Floats
 from ...core.worker_pool import WorkerPool
-from ...market.calendar import Day
-from ...market.ledger import Ledger
-from ...market.messages import Plan, Signal
-from ...market.services import FlexibilityEnvelope
+from ...market.flexibility.delivery import price_periods
+from ...market.messages import Request
 from .aggregators import aggregator_setups
-from .day_result import DayResult
-from .dso import create_dso
+from .counterfactual import Counterfactual
+from .day_result import AuctionResult, DayResult
+from .earlier_checkpoints import Refund, upgraded
 from .households import households
+from .market_day import MarketDay
 from .world import World
 from .yardsticks import Yardsticks
 
@@ -28,161 +30,127 @@ Progress = Callable[[str, float], None]
 """A function that is told what the model is doing, and how many days are done."""
 
 
-class Simulation(mesa.Model):  # type: ignore[misc]
-    """A Mesa model of homes, aggregators and a DSO, in which one step is one day.
+class Simulation(MarketDay):
+    """The model that a run steps. After each day, its `result` holds all that has happened.
 
     With several `workers`, most homes live in other processes, and their agents here only carry the day's attributes.
     """
 
     def __init__(self, world: World, progress: Progress | None = None, workers: int = 1) -> None:
-        scenario = world.scenario
-        super().__init__(rng=scenario.seed)
-        self.world, self.progress, self.workers = world, progress, workers
-        self.settings = scenario  # Newer Mesa versions keep the name `scenario` for their own.
-        self.households = households(world)
-        self.homes = [HomeAgent(self, household, scenario.replan_minutes) for household in self.households]
-        # `hosts` has each home's process. The pool calls a method of `HomeAgent` on the homes, wherever they live.
-        hosts = assign_workers(self.households, workers)
-        self.pool = WorkerPool(self.homes, hosts, partial(create_agents, scenario.replan_minutes), self.households)
-        self.aggregators = [
-            AggregatorAgent(self, setup, self.pool, self.households, world.market, scenario.seed)
-            for setup in aggregator_setups(world, self.households)
-        ]
-        self.dso = create_dso(self, world)
-        self.yardsticks = Yardsticks(scenario, self.pool, self.dso)
-        self.days_done = 0
-
-    @property
-    def day(self) -> Day:
-        """The day that is being simulated, or is next."""
-        return self.world.days[self.days_done]
+        super().__init__(world)
+        scenario, rules = world.scenario, world.scenario.mechanism
+        self.progress, self.workers = progress, workers
+        homes = households(world)
+        self.homes = [HomeAgent(self, household, scenario.replan_minutes) for household in homes]
+        hosts = assign_workers(homes, workers)  # Each home's process.
+        pool = WorkerPool(self.homes, hosts, partial(create_agents, scenario.replan_minutes), homes)
+        setups = aggregator_setups(world, homes)
+        self.populate(homes, pool, setups)
+        self.yardsticks = Yardsticks(scenario, self.dso)
+        self._counterfactual = Counterfactual(self, setups) if rules.acts and scenario.measures.counterfactual else None
+        self._twins = pool.twins(Twin) if scenario.has_twins else None
+        """In a market, the homes' twins, against which the delivery of orders is measured."""
+        self._refunds: list[Refund] = []
 
     def step(self) -> None:
         """Simulate one day."""
-        self.bid()
-        self.nominate()
-        self.request()
-        self.trade()
-        self.operate()
-        self.settle()
-        self.days_done += 1
-
-    def bid(self) -> None:
-        """On the day before, each aggregator bids in the day-ahead market and learns its position."""
-        day = self.day
         self._tell("bidding", 0.0)
-        self.pool.send_each(HomeAgent.set_network_charge, self.dso.charges(day, at_gate_closure=True))
-        for aggregator in self.aggregators:
-            # Its homes' part of the standing limits. A ramp starts from its position in the step before.
-            corridor = self.dso.corridor(day.horizon, aggregator.last_position_kw, aggregator.numbers)
-            aggregator.bid(day, corridor, self.settings.mechanism.max_price_per_kwh)
-            aggregator.learn_position(self.world.prices.real(day)[: day.steps])
-
-    def nominate(self) -> None:
-        """The homes plan the day at the published prices, and the DSO is shown their sellers' `nominations`."""
-        self._tell("planning", 0.1)
-        self.pool.send_each(HomeAgent.set_network_charge, self.dso.charges(self.day))
-        plans: dict[int, Plan] = {}
-        for aggregator in self.aggregators:
-            plans.update(zip(aggregator.numbers, aggregator.nominate(self.day), strict=True))
-        self.day_ahead = self.dso.open_day(self.day, [plans[home] for home in sorted(plans)], self._query)
-        self.yardsticks.open_day(self.day_ahead)
-        self.nominations = self.dso.instrument.nominations(self.day_ahead)
-
-    def request(self) -> None:
-        """The DSO runs a power flow on the nominations, and makes `requests` for the limits that they break."""
-        self.requests = self.dso.assess(self.day_ahead, self.nominations)
-        if self.requests:
-            # The calls, by home and step, for the homes whose methods sell a service.
-            wanted_kw = calls_kw(self.requests, self.nominations)
-            for aggregator in self.aggregators:
-                aggregator.call(wanted_kw, self.nominations)
-
-    def trade(self) -> None:
-        """The mechanism acts on the requests, and each home gets its award."""
-        self._tell("trading", 0.2)
-        self.outcome = self.dso.manage(self.day_ahead, self.requests, self.settings.proves_bound)
-        self.costs = self.yardsticks.flexibility_costs(self.outcome)
-        for aggregator in self.aggregators:
-            aggregator.pass_on(self.outcome.awards, self.outcome.costs)
+        self._auctions: list[AuctionResult] = []
+        self._fresh_auctions: dict[int, bool] = {}
+        """For each of the day's auctions that found no order standing, by its step, whether it made a trade."""
+        if self._counterfactual and not self._counterfactual.has_begun:
+            self._at_midnight = deepcopy(super().memory())
+        super().step()
 
     def operate(self) -> None:
-        """The day happens step by step. The homes say what they will draw, and the DSO may dim or curtail that."""
-        self.envelopes: dict[int, dict[str, FlexibilityEnvelope]] = {}
-        for t in range(self.day.steps):
-            self._tell("operating", 0.5 + 0.3 * t / self.day.steps)
-            intents = self.pool.call_all(HomeAgent.intend, t)
-            for aggregator in self.aggregators:
-                if reported := aggregator.envelopes(intents):
-                    self.envelopes.setdefault(t, {}).update(reported)
-                    self.dso.envelopes[aggregator.name] = reported[aggregator.name]
-            self.pool.send_each(HomeAgent.execute_step, [t] * len(intents), self.dso.intervene(t, intents))
+        self._tell("operating", 0.6 * (self.now + 1) / self.day.steps)
+        super().operate()
 
     def settle(self) -> None:
         """The meters are read, and all parties settle. The day's `result` then holds all that has happened."""
-        day, ledger = self.day, Ledger()
-        self._tell("settling", 0.8)
-        accounts = self.pool.call_all(HomeAgent.close_day)
-        meters = DayOfHomes(day.steps, self.pool.call_all(HomeAgent.readings), accounts)
-        counterfactual_kw = self.yardsticks.counterfactual_kw(self.outcome, meters)
-        of_dso = self.dso.settle(day, self.outcome, meters, counterfactual_kw)
-        is_last = day is self.world.days[-1]
+        self._tell("settling", 0.6)
+        day = self.day
+        super().settle()
+        for refund in self._refunds:
+            self.lived.ledger.pay(day.horizon.start, refund.payer, refund.payee, "flexibility_refund", refund.amount)
+        self._refunds = []
+        without = None if self.settings.mechanism.acts else self.lived
+        if counterfactual := self._counterfactual:
+            if not counterfactual.has_begun and self._has_acted(self.lived.meters):
+                counterfactual.begin(self._at_midnight)
+            without = counterfactual.live_day() if counterfactual.has_begun else self.lived
         self.result = DayResult(
             day=day,
-            outcome=self.outcome,
-            costs=self.costs,
-            best=self.yardsticks.optimum,
-            dso_settlement=of_dso,
-            aggregator_accounts={
-                one.name: one.settle(ledger, day, meters, of_dso, is_last) for one in self.aggregators
-            },
-            ledger=ledger,
-            meters=meters,
-            counterfactual_kw=counterfactual_kw,
+            lived=self.lived,
+            auctions=self._auctions,
+            commitments=self.dso.commitments,
+            log=self.dso.log,
+            margin_percent=self.dso.margin.percent(day),
+            without=without,
+            free_kw=self.yardsticks.free_kw[:, : day.steps],
+            without_orders_kw=self._twins_kw,
             envelopes=self.envelopes,
-            time_limit_gaps=[gap for own in self.pool.call_all(HomeAgent.time_limit_gaps) for gap in own],
         )
 
     def memory(self) -> dict[str, Any]:
-        """Return all that the next day depends on, except the meter readings. Solvers keep nothing between days.
-
-        `lapsed` is what each home was paid for the last look-ahead, and has to refund on the next day.
-        """
-        look_ahead = np.zeros(len(self.homes))
-        for aggregator in self.aggregators:
-            look_ahead[aggregator.numbers] = aggregator.look_ahead_before
-        return {
-            "days_done": self.days_done,
-            "lapsed": look_ahead,
-            "homes": self.pool.call_all(HomeAgent.memory),
-            "positions_kw": [aggregator.last_position_kw for aggregator in self.aggregators],
-            "dso": self.dso.memory(),
+        return super().memory() | {
+            "counterfactual": self._counterfactual.memory() if self._counterfactual else None,
+            "twins": self._twins.call_all(Twin.memory) if self._twins else None,
         }
 
     def restore(self, memory: Mapping[str, Any]) -> None:
-        """Go on from what `memory` gave at the end of a day."""
-        self.days_done = memory["days_done"]
-        self.pool.call_each(HomeAgent.restore, memory["homes"])
-        for aggregator, position_kw in zip(self.aggregators, memory["positions_kw"], strict=True):
-            aggregator.last_position_kw = position_kw
-            aggregator.look_ahead_before = memory["lapsed"][aggregator.numbers]
-        self.dso.restore(memory["dso"], self.world.days[: self.days_done])
+        """Go on from a checkpoint, which may be one of an earlier version."""
+        if "counterfactual" not in memory:
+            memory, self._refunds = upgraded(memory, self.world)
+        super().restore(memory)
+        if self._counterfactual and memory["counterfactual"]:
+            self._counterfactual.begin(memory["counterfactual"])
+        if self._twins and memory["twins"]:
+            self._twins.call_each(Twin.restore, memory["twins"])
 
     def close(self) -> None:
         """Stop the worker processes, and let the model's memory be freed."""
         self.pool.stop()
+        if self._counterfactual:
+            self._counterfactual.close()
         release(self)
 
-    def _query(self, signals: Mapping[int, Signal]) -> dict[int, Plan]:
-        """Put signals to the homes of all aggregators at once."""
-        return self.pool.call(HomeAgent.answer, {number: (signal,) for number, signal in signals.items()})
+    def _call(self, context: AuctionContext, requests: list[Request]) -> None:
+        self._tell("trading", 0.6 * self.now / self.day.steps)
+        self.yardsticks.open_auction(context)
+        super()._call(context, requests)
+
+    def _manage(self) -> MechanismOutcome:
+        outcome = super()._manage()
+        self._auctions.append(result := self.yardsticks.measure(outcome))
+        if not self.context.standing:
+            self._fresh_auctions[self.now] = result.trade.took_place or result.is_gamed
+        return outcome
+
+    def _without_orders_kw(self) -> Floats:
+        """Return what the homes' twins draw today, as far as the orders need that. Else the nominations stand in."""
+        day, binds = self.day, np.asarray(self.dso.commitments.binds.any(axis=0))
+        period_of = price_periods(self.world.prices.real(day)[: day.steps])
+        is_needed = np.isin(period_of, period_of[binds[: day.steps]])
+        drawn_kw = super()._without_orders_kw()
+        if self._twins:
+            lives_on = bool(binds[day.steps :].any())
+            drawn_kw = np.array(self._twins.call_all(Twin.live_day, self._fresh_auctions, is_needed, lives_on))
+        self._twins_kw = np.where(is_needed, drawn_kw, np.nan)
+        return drawn_kw
+
+    def _has_acted(self, meters: DayOfHomes) -> bool:
+        """Tell whether the mechanism may have made any difference to this day, or to the next day's bid."""
+        return (
+            self._has_asked
+            or self.settings.mechanism.tariff_name != "flat"
+            or self.dso.corridor(self.day, None).binds
+            or any(home.serves_dso for home in self.households)
+            or any(not award.terms.is_empty for auction in self._auctions for award in auction.outcome.awards)
+            or bool(meters.column("curtailed_kw").any() or meters.column("dimmed_kw").any())
+        )
 
     def _tell(self, doing: str, share_of_day: float) -> None:
         """Report progress. `share_of_day` is a rough figure for how much of the day's computing is done."""
         if self.progress:
             self.progress(f"{self.day.date} {doing}", self.days_done + share_of_day)
-
-
-def release(model: mesa.Model) -> None:
-    """Drop a model from the class attribute in which Mesa 3.3 keeps it alive, so that a loop of runs frees memory."""
-    getattr(mesa.Agent, "_ids", {}).pop(model, None)

@@ -177,7 +177,7 @@ def _check_meters(
             if np.isnan(habit.mean_kw).any():
                 without_habit += 1
     notes += truncate_notes(list(dict.fromkeys(gaps)))
-    if without_habit and not scenario.forecast.perfect:
+    if without_habit and not scenario.forecast.knows_conditions:
         notes.append(
             f"{without_habit} homes have too few metered days before the run to learn their habits from. "
             "Until they do, they expect the standard profile at their annual_kwh."

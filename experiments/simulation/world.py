@@ -6,10 +6,12 @@ the user sees as the run's warnings.
 """
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cached_property
+from itertools import pairwise
+from math import ceil
 from pathlib import Path
 
 import numpy as np
@@ -120,7 +122,7 @@ def build_world(scenario: Scenario) -> World:
         notes.append("At times export pays more than import costs, which can make the homes' solves much slower.")
     notes += _ems_notes(scenario, [spec.group for spec in home_specs])
     with reading_in(currency):  # A key is idle only if it differs from its default in this currency.
-        notes += _mechanism_notes(scenario, timeline)
+        notes += _mechanism_notes(scenario, timeline, days)
     held_out = _control_group(scenario, home_specs)
     before = _world_before(scenario, days, notes)
     world = World(
@@ -246,7 +248,7 @@ def _world_before(scenario: Scenario, days: list[Day], notes: list[str]) -> Worl
     return before
 
 
-def _mechanism_notes(scenario: Scenario, timeline: Timeline) -> Iterator[str]:
+def _mechanism_notes(scenario: Scenario, timeline: Timeline, days: Sequence[Day]) -> Iterator[str]:
     """Warn of the mechanism's keys that have no effect, and of combinations that change what the results mean."""
     rules = scenario.mechanism
     if idle := [f"mechanism.{key}" for key in rules.unused_keys()]:
@@ -254,13 +256,23 @@ def _mechanism_notes(scenario: Scenario, timeline: Timeline) -> Iterator[str]:
     a_group_has_own_fee = any("network_fee_per_kwh" in group.tariff for group in scenario.homes.groups.values())
     if rules.tariff_name == "time-of-use" and a_group_has_own_fee:
         yield "The time-of-use rates replace tariff.network_fee_per_kwh; a group's own fee keeps its difference."
-    if rules.acts and scenario.steers:
-        yield "Where an aggregator steers, the free plans are its steered ones, and `flex_cost` includes its trading."
+    steers = any(one.steers for one in (scenario.aggregator, *scenario.aggregators.values()))
     # A corridor `binds` if any standing limit is set.
-    if rules.acts and scenario.steers and scenario.dso.corridor(timeline, None).binds:
+    if rules.acts and steers and scenario.dso.corridor(timeline, None).binds:
         yield (
-            "Steering follows a bid that keeps the standing limits, so the free plans and the counterfactual already "
-            "heed those. The mechanism's cost, relief and gains are understated."
+            "The bids keep the standing limits without pay, and the homes follow the bids. What that costs is in "
+            "`realised_cost`, but not in the planned `flex_cost` and gains."
+        )
+    run_steps = sum(day.steps for day in days)
+    # A day's horizon must reach the next day's first auction.
+    needed_steps = [
+        day.steps + min((time.step for time in rules.auction_times(after, run_steps)), default=0)
+        for day, after in pairwise(days)
+    ]
+    if rules.acts and max(needed_steps, default=0) > days[0].horizon.steps:
+        yield (
+            "No auction covers some hours before a day's first one, since the plans of the day before end earlier. "
+            f"Raise horizon_hours to {ceil(max(needed_steps) * timeline.hours)} or more."
         )
     if rules.instrument == "market" and rules.product_name == "capacity-limit" and scenario.dso.ramp_kw_per_h:
         yield "A capacity limit cannot sell a ramp. The homes keep the standing one, but get only their asks for it."

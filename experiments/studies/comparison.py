@@ -17,7 +17,7 @@ from ...core.parameters import suggest
 from ...market.mechanisms import BY_PRESET, PRESETS, Mechanism
 from ..files.writing import write_table
 from ..results.comparison import COMPARISON_MARK, Comparison
-from ..results.ranking import ONE_SEED, as_text, common_warnings, ranked
+from ..results.ranking import ONE_SEED, as_text, common_warnings, ranked, ranking_warnings
 from ..results.storage.folders import draft_folder, forget, prepare_study, save_scenario
 from ..results.storage.versions import write_versioned
 from ..scenario.scenario import Scenario, Source
@@ -98,14 +98,9 @@ def compare(
     notes = _discarded_keys_note(base, list(planned.values()))
     if folder:
         notes += _other_runs_note(folder, [job.folder for job in jobs if job.folder])
-    comparison = Comparison(
-        scenario=base,
-        # The score charges each kWh of congestion and shortfall at the DSO's highest price.
-        table=ranked(runs, base.mechanism.max_price_per_kwh),
-        runs=runs,
-        steps=pd.concat(curves),
-        warnings=notes + mixed_versions(runs) + _run_warnings(runs),
-    )
+    table = ranked(runs, base)
+    notes += mixed_versions(runs) + _run_warnings(runs) + list(ranking_warnings(table))
+    comparison = Comparison(scenario=base, table=table, runs=runs, steps=pd.concat(curves), warnings=notes)
     if folder:
         _save(comparison, folder)
     return comparison

@@ -35,7 +35,8 @@ class FeederModel(Simulation):
         model.run_model()
         model.datacollector.get_model_vars_dataframe().peak_kw
 
-    A subclass may override the phases `bid`, `nominate`, `request`, `trade`, `operate` and `settle`. With several
+    A subclass may override the phases `bid`, `nominate`, `request`, `trade`, `operate` and `settle`. A day
+    calls the middle three at each auction, and `operate` in each step. With several
     `workers`, most homes live in other processes: their agents here have the day's attributes, but changing one has no
     effect. `rng` is Mesa's newer name for the seed.
     """
@@ -113,9 +114,9 @@ class FeederModel(Simulation):
 
     def _report_to_agents(self) -> None:
         bills = Counter[str]()
-        for _, payer, payee, _, amount in self.result.ledger.entries:
+        for _, payer, payee, _, amount in self.result.lived.ledger.entries:
             bills.update({payer: amount, payee: -amount})
-        for home, readings in zip(self.homes, self.result.meters.readings, strict=True):
+        for home, readings in zip(self.homes, self.result.lived.meters.readings, strict=True):
             home.report_readings(readings, float(bills[home.name]))
         grid_kw = self.result.column("grid_kw")
         for aggregator in self.aggregators:

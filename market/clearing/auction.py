@@ -8,7 +8,8 @@ The DSO does not know which plans the homes could follow, so it finds them round
 
 The answers also give an estimate, from below, of the least possible cost. The rounds end when the book's cost is close
 to it. `trade.iterated` runs the auction, and `rounding.py` then turns the mix into one whole plan a home. A home's
-baseline is here the plan that it has nominated, and all costs are measured above the baselines.
+baseline is here the plan that it has nominated, and all costs are measured above the baselines. Where those keep
+earlier orders, a cost can be negative.
 
 `book.rows` holds the requests. A request's *aim* is its limit less a small margin, its `tolerance_kw`. A plan's `bound`
 is its home's proven least cost with the signal's prices included, or minus infinity if the home does not optimise.
@@ -42,7 +43,7 @@ GAP_COST_FLOOR = 0.25
 
 @dataclass(frozen=True)
 class AuctionRules:
-    """`AuctionRules` are the settings of one day's auction: its highest price, and when its rounds end."""
+    """`AuctionRules` are the settings of one auction: its highest price, and when its rounds end."""
 
     hours: float
     """The length of a step."""
@@ -93,7 +94,7 @@ class Auction:
         self.closed = False
         """Whether the gap was closed within the round limit."""
         self._best_prices = np.zeros(0)
-        self._estimate = 0.0
+        self._estimate = offer_set.least_cost
         """The highest estimate so far of the least possible cost."""
 
     def open(self, requests: list[Request]) -> None:
@@ -101,6 +102,8 @@ class Auction:
 
         Plans under prices alone jump from one extreme to another. Flatter ones give the book something to mix.
         """
+        if not requests:
+            return
         self.book.add_requests(requests)
         peaks_kw = np.abs(self.book.baseline_kw).max(axis=1)
         for share in OPENING_CAPS:
@@ -135,7 +138,7 @@ class Auction:
             )
             gap = clearing.objective - self._estimate
             may_rise = unmet_kwh > 1e-6 and unmet_per_kwh < highest
-            self.closed = not may_rise and gap <= self.rules.tolerance(clearing.objective)
+            self.closed = not may_rise and gap <= self.tolerance(clearing.objective)
             self.closed |= until_met and unmet_kwh <= 1e-6
             if self.closed:
                 return clearing
@@ -145,6 +148,10 @@ class Auction:
             smoothing = SMOOTHING if new_offers else 0.0  # If nothing new came, try the book's own prices.
             if may_rise:
                 unmet_per_kwh = min(unmet_per_kwh * PRICE_STEP, highest)
+
+    def tolerance(self, cost: float) -> float:
+        """Return how far a cost above the baselines may be from its bound: a share of that above the cheapest plans."""
+        return self.rules.tolerance(cost - self.offer_set.least_cost)
 
     def marginal_prices(self, requests: list[Request]) -> Floats:
         """Run the whole auction, and return only the marginal price of each request in the book, in EUR per kW."""
@@ -167,12 +174,13 @@ class Auction:
         least = sum(plan.bound - self.offer_set.baselines[home].cost for home, plan in plans.items())
         if least == -np.inf:
             return None
-        return max(least - float(prices @ self.book.rows.limit_kw), 0.0)
+        return max(least - float(prices @ self.book.rows.limit_kw), self.offer_set.least_cost)
 
     def _query_at(self, prices: Floats, effort: Literal["fair", "exact"]) -> Mapping[int, Plan]:
-        """Turn the requests' prices into adders by home and step, and return the plans of the homes that get one."""
+        """Turn the requests' prices into adders by home and step, and return the plans of the homes that may move."""
         adders = self.book.rows.prices_at_homes(prices) / self.hours
-        return self.query({home: Signal(adder, effort=effort) for home, adder in enumerate(adders) if adder.any()})
+        homes = [home for home, adder in enumerate(adders) if adder.any() or home in self.offer_set.held]
+        return self.query({home: Signal(adders[home], effort=effort) for home in homes})
 
     def _collect_offers(self, prices: Floats) -> int:
         """Add the homes' answers to these prices to the book, and return how many of them are new.

@@ -19,14 +19,22 @@ class OfferSet:
 
     `baselines` has the nominated plan of each home. An offer is a whole plan, as its change from the home's baseline. A
     home's offers form one group, so their accepted shares add up to 1 at most.
+
+    `free` has the unconstrained plans of the homes whose nominations keep earlier orders. Each is an offer with a
+    negative ask: what the home would pay to be released.
     """
 
-    def __init__(self, baselines: Sequence[Plan]) -> None:
+    def __init__(self, baselines: Sequence[Plan], free: Mapping[int, Plan] | None = None) -> None:
         self.baselines = baselines
         self.book = Book(power_of(baselines), groups=len(baselines))
         self._plans: list[Plan] = []
         """The plan behind each offer, in the book's order."""
         self._seen = {_fingerprint(home, plan) for home, plan in enumerate(baselines)}
+        self.held = set(free or ())
+        """The homes that would leave their baselines even without a price."""
+        self.least_cost = sum(self.price(home, plan) for home, plan in (free or {}).items())
+        """The sum of the asks if all homes are released. No mix of plans costs less."""
+        self.add(free or {})
 
     def add(self, plans: Mapping[int, Plan]) -> int:
         """Enter these plans, keyed by home, as offers unless they are known, and return how many were new."""

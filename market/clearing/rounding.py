@@ -59,7 +59,7 @@ class SequentialRounding:
         self._repair(surcharge)
         for discount in POLISH_DISCOUNTS:
             cost = sum(self._auction.offer_set.price(home, plan) for home, plan in self._plans.items())
-            if cost - bound > 3 * self._auction.rules.tolerance(cost):
+            if cost - bound > 3 * self._auction.tolerance(cost):
                 for home in homes:
                     self._take_turn(home, discount, self._max_price, least_sensitivity=np.inf)
                 self._repair(surcharge)

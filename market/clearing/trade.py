@@ -1,12 +1,13 @@
 """The two ways of trading, which lead from the DSO's requests to one plan a home: `iterated` and `sealed`.
 
 Both take the homes' nominated plans (`baselines`), the `requests` for the limits that those break, a `query` by which
-to ask the homes for other plans, the DSO's grid `check`, and the auction's `rules`. Both return a `Trade`. The
+to ask the homes for other plans, the DSO's grid `check`, and the auction's `rules`. `standing` has the limits that
+earlier orders put on some homes, and which their nominations keep. Both return a `Trade`. The
 `Marketplace` calls them with the costs that sellers quote, and the central optimum calls `iterated` with the true
 costs. Who pays whom is decided elsewhere.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -74,6 +75,16 @@ class Trade:
         return cls.of(plans, plans, requests=[], check=lambda power_kw, near=None: [])
 
     @property
+    def took_place(self) -> bool:
+        """Whether offers were cleared. If not, every home keeps its plan and its earlier orders."""
+        return bool(self.rounds)
+
+    def bound_for(self, counted_cost: float) -> float | None:
+        """Return the bound on a part of the plans' cost, as far below that part as `bound` is below the whole."""
+        whole = sum(plan.cost - baseline.cost for plan, baseline in zip(self.plans, self.baselines, strict=True))
+        return None if self.bound is None else float(self.bound - whole + counted_cost)
+
+    @property
     def bound_is_approximate(self) -> bool:
         """Whether the bound rests on a request that may be slightly stricter than the real limit."""
         priced = (request for request, price in zip(self.rows.requests, self.prices, strict=True) if price > 0)
@@ -91,29 +102,47 @@ class Trade:
 
 
 def iterated(
-    baselines: Sequence[Plan], requests: list[Request], query: PlanQuery, check: GridCheck, rules: AuctionRules
+    baselines: Sequence[Plan],
+    requests: list[Request],
+    query: PlanQuery,
+    check: GridCheck,
+    rules: AuctionRules,
+    standing: Mapping[int, Signal] | None = None,
 ) -> Trade:
-    """Trade by the iterative auction, prove a bound on the cost, and round the mix to one whole plan a home."""
-    if not requests:
-        return replace(Trade.idle(baselines), bound=0.0)
-    offer_set = OfferSet(baselines)
+    """Trade by the iterative auction, prove a bound on the cost, and round the mix to one whole plan a home.
+
+    Offers may leave the `standing` limits, so earlier orders are moved or bought back where that is cheaper. Without
+    any request, that is done only if it saves more than the auction's tolerance.
+    """
+    free = query(dict.fromkeys(standing or (), Signal()))
+    offer_set = OfferSet(baselines, {home: plan for home, plan in free.items() if plan.cost < baselines[home].cost})
     auction = Auction(offer_set, query, check, rules)
+    if not requests and -offer_set.least_cost <= auction.tolerance(0):
+        return replace(Trade.idle(baselines), bound=offer_set.least_cost)
     auction.open(requests)
     clearing = auction.run()
     bound = auction.lower_bound()
     plans = SequentialRounding(auction, clearing).whole_plans(clearing.cost if bound is None else bound)
+    saving = -sum(offer_set.price(home, plan) for home, plan in enumerate(plans))
+    if not requests and saving <= auction.tolerance(0):
+        return replace(Trade.idle(baselines), bound=bound and min(bound, 0.0), closed=auction.closed)
     offer_set.add(dict(enumerate(plans)))
     trade = _priced_trade(offer_set, plans, check, rules)
     return replace(trade, bound=None if trade.unmet_kw.any() else bound, rounds=auction.rounds, closed=auction.closed)
 
 
 def sealed(
-    baselines: Sequence[Plan], requests: list[Request], query: PlanQuery, check: GridCheck, rules: AuctionRules
+    baselines: Sequence[Plan],
+    requests: list[Request],
+    query: PlanQuery,
+    check: GridCheck,
+    rules: AuctionRules,
+    standing: Mapping[int, Signal] | None = None,
 ) -> Trade:
     """Trade in one sealed round, in which each home offers a plan for every price of `LADDER_PER_KWH`.
 
     The DSO takes the cheapest choice of whole offers, one a home at most. It buys relief of the limits that the
-    baselines break, and does not look where the load goes instead.
+    baselines break, and does not look where the load goes instead. Every offer keeps the `standing` limits.
     """
     if not requests:
         return Trade.idle(baselines)
@@ -125,7 +154,11 @@ def sealed(
     price_pattern = book.rows.prices_at_homes(book.rows.weights(book.need_kw))
     for price in LADDER_PER_KWH:
         # The `effort` is how hard the homes' solvers search: rough, fair or exact.
-        signals = {home: Signal(price * own, effort="fair") for home, own in enumerate(price_pattern) if own.any()}
+        signals = {
+            home: replace((standing or {}).get(home, Signal()), adder_per_kwh=price * own, effort="fair")
+            for home, own in enumerate(price_pattern)
+            if own.any()
+        }
         offer_set.add(query(signals))
     none_divisible = np.zeros(len(book.offers), bool)
     # The DSO leaves a need unmet where relief would cost more than its ceiling, `max_per_kw`.

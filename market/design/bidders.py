@@ -19,29 +19,31 @@ LEAST_GAIN = 1e-6
 
 @dataclass(frozen=True)
 class SellerView:
-    """All that a seller knows before a day's auction. Arrays are by its homes and the steps of the horizon."""
+    """All that a seller knows before an auction. Arrays are by its homes and the steps of the horizon."""
 
     name: str
     times: pd.DatetimeIndex
     """The local start of each step."""
     hours: float
     """The length of a step."""
+    firm: slice
+    """The steps for which the auction orders relief. Those before them are past."""
     plans_kw: Floats
-    """The unconstrained plans of the homes that it can sell."""
+    """The plans of the homes that it can sell, which keep their earlier orders."""
     max_price_per_kwh: float
     """The most that the DSO pays for relief."""
     expected_per_kwh: Callable[[], Floats]
     """Forecasts the congestion prices, by clearing the market as if all other homes were like its own. That is slow."""
     memory: dict[str, Any]
-    """What its bidder has stored on earlier days. It may add numbers, strings, arrays and containers."""
+    """What its bidder has stored in earlier auctions. It may add numbers, strings, arrays and containers."""
     random: np.random.Generator
-    """A generator that depends only on the scenario's seed, the seller and the day."""
+    """A generator that depends only on the scenario's seed, the seller and the auction."""
     keys: "BidderKeys"
 
 
 @dataclass(frozen=True)
 class Bid:
-    """A seller's strategy for one day. It holds for every offer that the auction draws from its homes."""
+    """A seller's strategy for one auction. It holds for every offer that the auction draws from its homes."""
 
     markup: float = 0.0
     """The share that it adds to its costs: above -1, and 20 at most."""
@@ -53,12 +55,12 @@ class Bid:
 
 @dataclass(frozen=True)
 class SellerResult:
-    """What a day's auction has brought a seller, before any penalty. Money is for the whole horizon."""
+    """What an auction has brought a seller, before any penalty."""
 
     markup: float
     pay: float
     cost: float
-    """The true cost of its homes' awarded plans."""
+    """The whole true cost of the awarded plans: to its homes, and in its own trading."""
     profit_at: Callable[[float], float]
     """Gives its profit at a mark-up, on the same book cleared at least cost with offers that can be mixed.
 
@@ -74,10 +76,10 @@ class Bidder(Plugin):
 
     @abstractmethod
     def bid(self, seller: SellerView) -> Bid:
-        """Return the seller's strategy for the day."""
+        """Return the seller's strategy for the auction."""
 
     def learn(self, seller: SellerView, result: SellerResult) -> None:
-        """Store in `seller.memory` what the auction has taught. It is called only on days with an auction."""
+        """Store in `seller.memory` what the auction has taught. It is called only if offers were cleared."""
 
 
 class Truthful(Bidder):
@@ -88,14 +90,14 @@ class Truthful(Bidder):
 
 
 class FixedMarkup(Bidder):
-    """A seller that adds the same share to its costs every day."""
+    """A seller that adds the same share to its costs in every auction."""
 
     def bid(self, seller: SellerView) -> Bid:
         return Bid(markup=seller.keys.markup)
 
 
 class Learning(Bidder):
-    """A seller that tries lower and higher asks on each day's book, and bids the best next; of equals, the lowest."""
+    """A seller that tries lower and higher asks on each book, and bids the best next; of equals, the lowest."""
 
     def bid(self, seller: SellerView) -> Bid:
         return Bid(markup=seller.memory.get("markup", seller.keys.markup))
@@ -128,7 +130,9 @@ class BidderKeys(ExtensibleParameters):
     markup: float = Field(
         0.5, ge=0, le=MAX_MARKUP, description="The share that it adds to its costs; a learner's first"
     )
-    learning_step: float = Field(0.25, gt=0, le=1, description="The share by which a learner moves its asks in a day")
+    learning_step: float = Field(
+        0.25, gt=0, le=1, description="The share by which a learner moves its asks after an auction"
+    )
     price_share: float = Field(
         0.8, gt=0, le=5, description="Under inc-dec, the share of the expected price that it asks for made-up relief"
     )

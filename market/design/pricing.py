@@ -38,7 +38,7 @@ class Sale:
     sellers: NDArray[np.str_]
     """The name of each offer's seller."""
     asks: Floats
-    """The price that each offer asks, in EUR."""
+    """The price that each offer asks, in EUR. It is negative where a home pays to be released from an earlier order."""
     relief_kwh: Floats
     """The relief by request and offer, counted from the product's reference. Rebound is negative."""
     steps: Ints
@@ -54,30 +54,6 @@ class Sale:
 
     Relief that would stay unmet counts at `max_per_kwh`. It can be slow, since it may clear the book again.
     """
-
-    def before(self, step: int, asks: Floats) -> "Sale":
-        """Return the part of the sale whose requests lie before `step`, with `asks` as the offers' asks.
-
-        This separates the day itself from its look-ahead. A seller's saving is split between the two by the worth of
-        its relief at the marginal prices.
-        """
-        early = self.steps < step
-        worth = np.abs(self.marginal_per_kwh[:, None] * self.relief_kwh)
-
-        def saving(seller: str) -> float:
-            own = worth[:, self.sellers == seller]
-            return self.saving(seller) * float(own[early].sum() / own.sum() if own.any() else 1)
-
-        return replace(
-            self,
-            asks=asks,
-            relief_kwh=self.relief_kwh[early],
-            steps=self.steps[early],
-            need_kwh=self.need_kwh[early],
-            marginal_per_kwh=self.marginal_per_kwh[early],
-            max_per_kwh=self.max_per_kwh[early],
-            saving=saving,
-        )
 
 
 PricingRule = Callable[[Sale, str], float]
@@ -103,7 +79,8 @@ def vcg(sale: Sale, seller: str) -> float:
 def fixed(sale: Sale, seller: str) -> float:
     """Pay each offer the DSO's own price for its relief in the congested steps, or its ask if that is more.
 
-    The same kW relieve all nested limits, so each step is paid once: on the request that the offer changes most.
+    The same kW relieve all nested limits, so each step is paid once: on the request that the offer changes most. An
+    offer that asks less than nothing, to be released from an earlier order, pays that.
     """
     own = sale.sellers == seller
     needed = sale.need_kwh > 0
@@ -113,7 +90,7 @@ def fixed(sale: Sale, seller: str) -> float:
         in_step = values[sale.steps[needed] == step]
         # For each offer, its value of the largest size among the step's requests, with its sign.
         earned += in_step[np.abs(in_step).argmax(axis=0), np.arange(len(earned))]
-    return float(np.maximum(earned, sale.asks[own]).sum())
+    return float(np.maximum(earned + np.minimum(sale.asks[own], 0), sale.asks[own]).sum())
 
 
 PRICINGS: Registry[PricingRule] = Registry(

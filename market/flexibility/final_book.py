@@ -1,4 +1,4 @@
-"""The order book as the day's trade leaves it, cleared again to find the payments and what each seller is worth.
+"""The order book as an auction leaves it, cleared again to find the payments and what each seller is worth.
 
 The `Marketplace` asks it three what-if questions: how much more the DSO would pay without a seller (for VCG pricing),
 whether the requests could be met without it (a pivotal seller), and what it would have earned at another mark-up (for
@@ -29,7 +29,7 @@ LEAST_UNMET_KW = 0.01
 
 
 class FinalBook:
-    """A `FinalBook` clears the day's offers again without a seller, or with other asks.
+    """A `FinalBook` clears an auction's offers again without a seller, or with other asks.
 
     `reference_kw` is the product's pair of loads from which relief counts: under a limit on consumption, and under one
     on export. `reopen` has the sellers' quotes and the grid check, or is None after a sealed round. With it, the
@@ -95,7 +95,7 @@ class FinalBook:
         return False
 
     def profit_at(self, seller: Seller, rule: PricingRule, markup: float) -> float:
-        """Return the profit that a seller would have made today at another mark-up, had all others bid as they did."""
+        """Return the profit that a seller would have made at another mark-up, had all others bid as they did."""
         book = self._book
         scale = (1 + markup) / (1 + seller.markup)
         asks = book.offers.asks * np.where(self._offers_of(seller), scale, 1)
@@ -143,7 +143,7 @@ class FinalBook:
         asked = self._offer_set.by_home(book.offers.asks * clearing.shares)[homes].sum()
         gain = clearing.prices @ relief_kw - asked
         saving = self._clear_without(seller).objective - clearing.objective
-        return bool(saving - gain > self._rules.tolerance(clearing.cost))
+        return bool(saving - gain > self._rules.tolerance(clearing.cost - self._offer_set.least_cost))
 
     def _trade_without(self, seller: Seller, until_met: bool = False) -> None:
         """Go on with the auction without this seller, if it can be reopened, to add the others' offers to the book.

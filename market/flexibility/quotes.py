@@ -2,7 +2,7 @@
 
 `Quotes` stands between the auction and the homes. It passes each signal on to a home, and applies the seller's mark-up
 to the answer. So the auction needs to know nothing of bidding: to it, a home with a strategic seller is like any other
-home, with other costs. The `Marketplace` builds one `Quotes` a day from the sellers' bids.
+home, with other costs. The `Marketplace` builds one `Quotes` for each auction from the sellers' bids.
 
 A plan's `cost` leaves out what the signal adds. Its `bound` is a lower bound on cost plus signal over all the home's
 plans, or minus infinity if the home does not optimise.
@@ -20,7 +20,7 @@ class BiddingStrategy:
     """A `BiddingStrategy` says how a seller turns the true costs of one home into quoted costs."""
 
     honest: Plan
-    """The home's unconstrained plan."""
+    """The plan that the home would follow without this auction."""
     nominated: Plan
     """The plan that is declared to the DSO: the honest one, or an inflated one under inc-dec gaming."""
     markup: float = 0.0
@@ -68,8 +68,8 @@ def fixed_answer(plan: Plan, signal: Signal, hours: float) -> Plan:
 class Quotes:
     """`Quotes` answer the auction's signals on behalf of all homes, at the costs that their sellers quote.
 
-    `honest` has every home's unconstrained plan, and `query` asks the homes themselves. A home that has no entry in
-    `strategies` is not for sale, and always answers with its unconstrained plan.
+    `honest` has every home's plan without this auction, and `query` asks the homes themselves. A home that has no entry
+    in `strategies` is not for sale, and always answers with that plan.
     """
 
     def __init__(

@@ -10,14 +10,14 @@ from ...core.arrays import Floats
 from ...core.errors import PluginError
 from ...core.plugins import broadcast, finite, guarded, read_only, storable
 from ...core.random_streams import stream
-from ..calendar import Day
+from ..auction_times import AuctionTime
 from ..design.bidders import BIDDERS, MAX_MARKUP, Bid, BidderKeys, SellerResult, SellerView
 from ..messages import Plan, power_of
 
 
 @dataclass
 class Seller:
-    """An aggregator, or a single home, that sells flexibility. It asks its bidder each day, and checks the answer."""
+    """An aggregator, or a single home, that sells flexibility. It asks its bidder, and checks the answer."""
 
     name: str
     homes: list[int]
@@ -27,27 +27,31 @@ class Seller:
     keys: BidderKeys
     seed: int = 0
     markup: float = 0.0
-    """That of the present day."""
+    """That of the present auction."""
     memory: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self._bidder = self.keys.plugin(BIDDERS[self.keys.name])
         self._label = f"the bidder '{self.keys.name}'"
 
-    def bid(self, day: Day, plans: Sequence[Plan], max_per_kwh: float, expected_per_kwh: Callable[[], Floats]) -> Bid:
-        """Return its strategy for a day, with the withheld homes by their numbers on the feeder.
+    def bid(
+        self, time: AuctionTime, plans: Sequence[Plan], max_per_kwh: float, expected_per_kwh: Callable[[], Floats]
+    ) -> Bid:
+        """Return its strategy for an auction, with the withheld homes by their numbers on the feeder.
 
         `plans` and the result of `expected_per_kwh` are for all homes of the feeder.
         """
+        day = time.day
         self._view = SellerView(
             name=self.name,
             times=day.horizon.local,
             hours=day.horizon.hours,
+            firm=time.firm,
             plans_kw=read_only(power_of(plans)[self.homes]),
             max_price_per_kwh=max_per_kwh,
             expected_per_kwh=lambda: expected_per_kwh()[self.homes],
             memory=self.memory,
-            random=stream(self.seed, self.name, "bidder", day.date),
+            random=stream(self.seed, self.name, "bidder", day.date, time.step),
             keys=self.keys,
         )
         bid = self._checked(guarded(self._label, self._bidder.bid, self._view))
@@ -56,7 +60,7 @@ class Seller:
         return replace(bid, withheld=[self.homes[row] for row in bid.withheld])
 
     def learn(self, result: SellerResult) -> None:
-        """Tell its bidder how the day's auction went."""
+        """Tell its bidder how the auction went."""
         guarded(self._label, self._bidder.learn, self._view, result)
         storable(self.memory, self._label)
 

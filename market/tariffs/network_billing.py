@@ -5,6 +5,7 @@ bills them. The tariff designs themselves are in `network_tariffs.py`.
 """
 
 from collections.abc import Sequence
+from datetime import date, timedelta
 from typing import Annotated, Literal
 
 import numpy as np
@@ -46,37 +47,37 @@ class NetworkTariff(Parameters):
 class NetworkBilling:
     """`NetworkBilling` applies one tariff design to the meter readings of a run, a calendar month at a time.
 
-    `homes` is the number of homes, and `ordinary_per_kwh` the flat network fee of their retail tariff.
+    `homes` is the number of homes, and `ordinary_per_kwh` the flat network fee of their retail tariff. The run
+    begins on the day `start`.
     """
 
-    def __init__(self, kind: TariffDesign, homes: int, ordinary_per_kwh: float) -> None:
+    def __init__(self, kind: TariffDesign, homes: int, ordinary_per_kwh: float, start: date) -> None:
+        self._start = start
         self._design = kind
         self._homes = homes
         self._ordinary_per_kwh = ordinary_per_kwh
 
-    def charges(self, day: Day, metered: Sequence[MeteredDay], unseen_days: int = 0) -> list[NetworkCharge]:
+    def charges(self, day: Day, metered: Sequence[MeteredDay], at_gate_closure: bool = False) -> list[NetworkCharge]:
         """Return the charge that each home plans on over this day's horizon.
 
-        `metered` are the run's days so far. The last `unseen_days` of them are left out as not yet known, as when the
-        homes plan at gate closure.
+        `metered` are the run's days so far. With `at_gate_closure`, the day before is left out as not yet known.
         """
-        return self._design.charges(self._month(day, metered, unseen_days))
+        return self._design.charges(self._month(day, metered, day.date - timedelta(2 if at_gate_closure else 1)))
 
     def bill(self, metered: Sequence[MeteredDay]) -> Floats:
         """Return by home what the last metered day adds to the bill for its month. That may be negative."""
         day = metered[-1].day
-        owed_now = self._owed(self._month(day, metered, unseen_days=0))
-        owed_before = self._owed(self._month(day, metered, unseen_days=1))
+        owed_now = self._owed(self._month(day, metered, day.date))
+        owed_before = self._owed(self._month(day, metered, day.date - timedelta(1)))
         return owed_now - owed_before
 
     def _owed(self, month: Month) -> Floats:
         return self._design.owed(month) if month.metered else np.zeros(self._homes)
 
-    def _month(self, day: Day, metered: Sequence[MeteredDay], unseen_days: int) -> Month:
-        """Return the month of `day` with its metered days, less the last `unseen_days`."""
-        this_month = [past for past in metered if past.day.date >= day.date.replace(day=1)]
-        first = this_month[0].day.date if this_month else day.date
-        seen = this_month[: max(len(this_month) - unseen_days, 0)]
+    def _month(self, day: Day, metered: Sequence[MeteredDay], last_seen: date) -> Month:
+        """Return the month of `day`, with its metered days up to and including `last_seen`."""
+        first = max(day.date.replace(day=1), self._start)
+        seen = [past for past in metered if first <= past.day.date <= last_seen]
         return Month(first, day, seen, self._homes, self._ordinary_per_kwh)
 
 

@@ -91,6 +91,16 @@ class Tariff(Parameters):
         feed_in = float(self.rates(spot_per_kwh, timeline).sell_per_kwh @ sold_kwh)
         return Bill(energy, feed_in, network_fee, levies + self.vat * (energy + network_fee + levies))
 
+    def margin(self, grid_kw: Floats, spot_per_kwh: Floats, timeline: Timeline) -> float:
+        """Return what the supplier keeps of a home's bill, after paying the spot price for the energy."""
+        on_import, on_export = self.margins_per_kwh(spot_per_kwh, timeline)
+        return timeline.hours * float(on_import @ np.maximum(grid_kw, 0) + on_export @ np.maximum(-grid_kw, 0))
+
+    def margins_per_kwh(self, spot_per_kwh: Floats, timeline: Timeline) -> tuple[Floats, Floats]:
+        """Return what the supplier keeps of a kWh imported and of a kWh exported, in each step."""
+        feed_in_per_kwh = self.rates(spot_per_kwh, timeline).sell_per_kwh
+        return self._energy_per_kwh(spot_per_kwh, timeline) - spot_per_kwh, spot_per_kwh - feed_in_per_kwh
+
     def rates(self, spot_per_kwh: Floats, timeline: Timeline, reached_kw: float = 0.0) -> Rates:
         """Work out the prices at the meter in each step of a timeline, from its spot prices."""
         buy = self._energy_per_kwh(spot_per_kwh, timeline) + self.network_fee_per_kwh + self.levies_per_kwh

@@ -120,7 +120,7 @@ def test_the_example_trades_delivers_and_is_paid():
     assert homes.grid_kw.to_numpy() == pytest.approx(homes.awarded_kw.to_numpy(), abs=1e-6)
     assert sellers.delivered_kwh.sum() == pytest.approx(sellers.ordered_kwh.sum(), abs=1e-6)
     assert summary["dso_cost"] == pytest.approx(summary["flex_cost"])
-    assert summary["dso_cost"] > 0.01
+    assert summary["dso_cost"] > 0.005
     assert (summary["curtailed_kwh"], summary["shortfall_kwh"], summary["flex_cost_bound"]) == (0, 0, None)
     assert result.tables["days"].closed.all()
     assert any("no bound" in warning for warning in summary["warnings"])

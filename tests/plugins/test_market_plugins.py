@@ -27,7 +27,9 @@ def register(table, base, **hooks):
 def test_a_bidder_marks_up_remembers_and_takes_its_keys():
     example("bidder")
     bidder = {"name": "derivative-follower", "derivative_follower": {"step": 0.5}}
-    sellers = run(small(TINY | {"mechanism.bidder": bidder, "days": 2})).tables["sellers"]
+    sellers = run(small(TINY | {"mechanism.bidder": bidder, "mechanism.auctions": "00:00", "days": 2})).tables[
+        "sellers"
+    ]
     assert sellers.markup.tolist() == [0.5, 0.5, 1, 1]
     assert sellers.pay.tolist() == pytest.approx(((1 + sellers.markup) * sellers.cost).tolist())
     assert sellers.pay.sum() > 0.01

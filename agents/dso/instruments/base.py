@@ -1,78 +1,107 @@
 """The interface of the DSO's instruments, and `NoAction`, the instrument of a DSO that does nothing.
 
-Each day, `DsoAgent` gives its `CongestionManagement` a `DayAhead` and the requests for relief, and gets back a
-`MechanismOutcome` with an award for each home.
+At each auction, `DsoAgent` gives its `CongestionManagement` an `AuctionContext` and the requests for relief, and gets
+back a `MechanismOutcome` with an award for each home. An instrument that trades nothing acts at the same times.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ....core.arrays import Floats
+from ....market.auction_times import AuctionTime
 from ....market.calendar import Day
 from ....market.clearing.trade import Trade
 from ....market.costs import FlexibilityCosts
+from ....market.flexibility.commitments import Commitments
+from ....market.flexibility.marketplace import OwnCost
 from ....market.flexibility.orders import Contract
 from ....market.mechanisms import Mechanism
-from ....market.messages import Award, Plan, PlanQuery, Request, Signal
+from ....market.messages import Award, Plan, PlanQuery, Request, Signal, power_of
 from ...home.agent import Intent
 from ..monitor import GridMonitor
 from ..register import ConnectionRegister
 
 
 @dataclass(frozen=True)
-class DayAhead:
-    """A `DayAhead` is what an instrument has to go on: the homes' plans, a way to query them, and a grid monitor."""
+class AuctionContext:
+    """An `AuctionContext` is what an instrument has to go on: the homes' plans, a way to query them, and a monitor."""
 
-    day: Day
+    time: AuctionTime
     plans: Sequence[Plan]
-    """The plans that the homes would follow if the instrument did nothing."""
+    """The plans that the homes would follow if the instrument did nothing more. They keep the earlier orders."""
     query: PlanQuery
     monitor: GridMonitor
+    """It watches the steps for which the auction's orders are firm."""
+    commitments: Commitments
+    """What the earlier auctions have left."""
     max_per_kwh: float
     """The most that the DSO pays for a kWh of relief."""
+    own_costs: Mapping[str, OwnCost] = field(default_factory=dict)
+    """What a change of plans costs each aggregator itself, by its name. Only that seller uses it, for its asks."""
+    announce: Callable[["AuctionContext", list[Request]], None] = lambda context, requests: None
+    """Tells the sellers of new requests, so that they get their offers ready. They know those of the firm steps."""
 
-    def costs(self, plans: Sequence[Plan], free: Sequence[Plan] | None = None) -> FlexibilityCosts:
-        """Return what `plans` cost the homes above `self.plans`.
+    @property
+    def day(self) -> Day:
+        return self.time.day
 
-        If the unconstrained plans `free` are given, the costs are above those instead, and without the mechanism's
-        network tariff.
-        """
-        return FlexibilityCosts.of(
-            free or self.plans, plans, self.query, self.day, self.max_per_kwh, ordinary=free is not None
-        )
+    @property
+    def standing(self) -> dict[int, Signal]:
+        """The limits of the earlier orders that are still to be delivered, for each home that has any."""
+        return self.commitments.limits(self.time.step, self.max_per_kwh)
+
+    def watching(self, steps: slice) -> "AuctionContext":
+        """Return the context of the same auction if it watched only these steps, and were firm until their end."""
+        time = replace(self.time, firm_until=steps.stop)
+        return replace(self, time=time, monitor=replace(self.monitor, watched=steps))
+
+    def reopened(self, requests: Sequence[Request]) -> dict[int, Signal]:
+        """Return the `standing` orders, or none if there is no request and no plan has changed since they were made."""
+        is_settled = not requests and self.commitments.is_followed(self.time.step, power_of(self.plans))
+        return {} if is_settled else self.standing
 
 
 @dataclass(frozen=True)
 class MechanismOutcome:
-    """A `MechanismOutcome` is what an instrument has decided for one day, with an award for each home."""
+    """A `MechanismOutcome` is what an instrument has decided in one auction, with an award for each home."""
 
+    time: AuctionTime
+    """The auction, with the steps for which it came to be firm."""
     trade: Trade
     """The plans before and after, with the requests, their prices, and what is left unmet."""
     awards: Sequence[Award]
     costs: FlexibilityCosts
-    """The costs of the awarded plans above those in `DayAhead.plans`."""
+    """The costs of the awarded plans above those in `AuctionContext.plans`."""
+    commitments: Commitments
     contracts: Sequence[Contract] = ()
     billed_per_kwh: Floats | None = field(default=None, repr=False)
     """The prices of a dynamic tariff on net load, by home and step, or None if there is none."""
 
     @classmethod
-    def of(cls, day_ahead: DayAhead, trade: Trade, awards: Sequence[Award]) -> "MechanismOutcome":
-        """Build the outcome of a trade with these awards, and work out what they cost the homes."""
-        return cls(trade, awards, day_ahead.costs([award.plan for award in awards]))
+    def of(cls, context: AuctionContext, trade: Trade, awards: Sequence[Award]) -> "MechanismOutcome":
+        """Build the outcome of awards that hold only until the next auction, and work out what they cost the homes."""
+        time = context.time
+        costs = FlexibilityCosts.until(time.next_step, context.plans, trade.plans, context.query, context.max_per_kwh)
+        return cls(
+            time, trade, awards, costs, context.commitments.moved(time.step, trade.baseline_kw, trade.awarded_kw)
+        )
 
     @classmethod
-    def on_terms(cls, day_ahead: DayAhead, requests: Sequence[Request], terms: dict[int, Signal]) -> "MechanismOutcome":
+    def on_terms(
+        cls, context: AuctionContext, requests: Sequence[Request], terms: dict[int, Signal]
+    ) -> "MechanismOutcome":
         """Build the outcome of imposing `terms`, which hold a signal for each of some homes, under its number.
 
-        Those homes plan anew under their signals, and keep them through the day. The others keep their plans.
+        Those homes plan anew under their signals, which count in the firm steps only. The others keep their plans.
         """
-        plans = dict(enumerate(day_ahead.plans)) | dict(day_ahead.query(terms))
+        terms = {home: signal.only_in(context.time.firm, context.day.horizon.steps) for home, signal in terms.items()}
+        plans = dict(enumerate(context.plans)) | dict(context.query(terms))
         # The check finds what the new plans leave unmet. No request has a price.
-        trade = Trade.of(day_ahead.plans, list(plans.values()), requests, day_ahead.monitor.check)
-        return cls.of(day_ahead, trade, [Award(plan, terms.get(home, Signal())) for home, plan in plans.items()])
+        trade = Trade.of(context.plans, list(plans.values()), requests, context.monitor.check)
+        return cls.of(context, trade, [Award(plan, terms.get(home, Signal())) for home, plan in plans.items()])
 
 
 class CongestionManagement:
@@ -85,17 +114,23 @@ class CongestionManagement:
         self.rules = rules
         self.register = register
 
-    def nominations(self, day_ahead: DayAhead) -> Sequence[Plan]:
-        """Return the plans that the homes' sellers declare to the DSO. By default these are the true ones."""
-        return day_ahead.plans
+    def open_day(self, midnight: AuctionContext) -> None:
+        """Begin a day. The context is that of midnight, whether or not an auction is held then, and watches the day."""
 
-    def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
-        """Act on the requests for relief ahead of the day, and return the outcome. By default no plan changes."""
-        return MechanismOutcome.on_terms(day_ahead, requests, {})
+    def nominations(self, context: AuctionContext) -> Sequence[Plan]:
+        """Return the plans that the homes' sellers declare to the DSO. By default these are the true ones."""
+        return context.plans
+
+    def act(self, context: AuctionContext, requests: list[Request]) -> MechanismOutcome:
+        """Act on an auction's requests for relief, and return the outcome. By default no plan changes."""
+        return MechanismOutcome.on_terms(context, requests, {})
 
     def dim_kw(self, t: int, intents: Sequence[Intent], now: GridMonitor) -> Floats:
         """Return the power to take off each home in step `t`, before curtailment. `now` monitors that step alone."""
         return np.zeros(len(intents))
+
+    def close_day(self) -> None:
+        """End the day, and keep what reaches into the next."""
 
     def memory(self) -> Any:
         """Return all that the instrument carries into the next day, for a checkpoint."""
@@ -108,5 +143,5 @@ class CongestionManagement:
 class NoAction(CongestionManagement):
     """The instrument of a DSO that does nothing: every home keeps its plan, and no limit is checked."""
 
-    def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
-        return MechanismOutcome.of(day_ahead, Trade.idle(day_ahead.plans), [Award(plan) for plan in day_ahead.plans])
+    def act(self, context: AuctionContext, requests: list[Request]) -> MechanismOutcome:
+        return MechanismOutcome.of(context, Trade.idle(context.plans), [Award(plan) for plan in context.plans])

@@ -1,6 +1,6 @@
 """Operating envelopes: limits on each home's import and export that are safe even if all homes go to theirs.
 
-The DSO sets them for every step ahead of the day, for import and for export apart. It shares the feeder's capacity
+The DSO sets them at each auction for every firm step, for import and for export apart. It shares the feeder's capacity
 equally, in proportion to the devices' ratings, or so that the total is the largest. The first two take a bisection on
 the AC power flow, and the last a sequence of linear programmes.
 """
@@ -13,7 +13,7 @@ from ....core.solver.highs import Matrices, load, new_highs, run_lp
 from ....grid.flow.security import largest_share
 from ....market.messages import Request, Signal, power_of
 from ..monitor import GridMonitor
-from .base import CongestionManagement, DayAhead, MechanismOutcome
+from .base import AuctionContext, CongestionManagement, MechanismOutcome
 
 HALVINGS = 14
 """The number of steps in a bisection for the largest safe limits."""
@@ -27,19 +27,19 @@ class OperatingEnvelopes(CongestionManagement):
     Passive homes cannot follow one, so the DSO counts on their plans.
     """
 
-    def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
+    def act(self, context: AuctionContext, requests: list[Request]) -> MechanismOutcome:
         """Set the operating envelopes, whether or not there are requests, and let the homes plan anew within them."""
         active = self.register.active
-        others_kw = power_of(day_ahead.plans) * ~active[:, None]
-        export_kw = self._limits_kw(_LimitSearch(day_ahead.monitor, others_kw, sign=-1))
-        import_kw = self._limits_kw(_LimitSearch(day_ahead.monitor, others_kw, sign=1))
+        others_kw = power_of(context.plans) * ~active[:, None]
+        export_kw = self._limits_kw(_LimitSearch(context.monitor, others_kw, sign=-1))
+        import_kw = self._limits_kw(_LimitSearch(context.monitor, others_kw, sign=1))
         terms = {
             home: Signal(
                 lower_kw=-export_kw[home], upper_kw=import_kw[home], excess_per_kwh=self.rules.max_price_per_kwh
             )
             for home in np.flatnonzero(active).tolist()
         }
-        return MechanismOutcome.on_terms(day_ahead, requests, terms)
+        return MechanismOutcome.on_terms(context, requests, terms)
 
     def _limits_kw(self, search: "_LimitSearch") -> Floats:
         """Return the limits in one direction by home and step, under the rule of sharing that the keys choose."""

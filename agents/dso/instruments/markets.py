@@ -1,33 +1,59 @@
 """The DSO's instruments that clear offers: a local flexibility market, and the central optimum as its benchmark.
 
-Both choose one plan for each home so that the requests are met, and award it with limits that share out the headroom
-that is left. The market's own rules, such as bidding, pricing and settlement, are in its `Marketplace`.
+Both choose one plan for each home so that the requests are met, and hold the homes to what was traded. The market's own
+rules, such as bidding, pricing and settlement, are in its `Marketplace`.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ....market.calendar import Day
-from ....market.clearing.trade import iterated
+from ....market.clearing.trade import Trade, iterated
+from ....market.costs import FlexibilityCosts
+from ....market.flexibility.commitments import Commitments, binding_requests
 from ....market.flexibility.marketplace import Marketplace
 from ....market.mechanisms import Mechanism
-from ....market.messages import Plan, Request
+from ....market.messages import Award, Plan, Request, Signal
 from ..register import ConnectionRegister
-from .base import CongestionManagement, DayAhead, MechanismOutcome
+from .base import AuctionContext, CongestionManagement, MechanismOutcome
+
+
+def _awards(
+    context: AuctionContext, trade: Trade, commitments: Commitments, instrument: CongestionManagement
+) -> list[Award]:
+    """Return each home's plan with its ordered limits, and under `award_limits: always` with unpaid ones too."""
+    limits = commitments.limits(context.time.step, context.max_per_kwh)
+    terms = ordered = [limits.get(home, Signal()) for home in range(len(trade.plans))]
+    if instrument.rules.award_limits == "always":
+        unpaid = context.monitor.headroom(trade.plans, instrument.register, context.max_per_kwh)
+        terms = [
+            replace(
+                room, lower_kw=np.maximum(room.lower_kw, own.lower_kw), upper_kw=np.minimum(room.upper_kw, own.upper_kw)
+            )
+            for room, own in zip(unpaid, ordered, strict=True)
+        ]
+    return [Award(*parts) for parts in zip(trade.plans, terms, ordered, strict=True)]
 
 
 class Central(CongestionManagement):
-    """The instrument of the central optimum, in which the DSO learns all homes' true costs and pays nothing."""
+    """The instrument of the central optimum, in which the DSO learns all true costs and pays nothing.
 
-    def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
+    It has bought nothing, so at each auction it decides afresh, for all the steps that it watches.
+    """
+
+    def act(self, context: AuctionContext, requests: list[Request]) -> MechanismOutcome:
         """Find the cheapest plans within the limits by an iterative auction on the true costs, and award them."""
-        trade = iterated(
-            day_ahead.plans, requests, day_ahead.query, day_ahead.monitor.check, self.rules.auction(day_ahead.day)
-        )
-        awards = day_ahead.monitor.awards(trade.plans, self.register, self.rules.max_price_per_kwh)
+        step, rules = context.time.step, self.rules.auction(context.day)
+        trade = iterated(context.plans, requests, context.query, context.monitor.check, rules)
+        moved = context.commitments.moved(step, trade.baseline_kw, trade.awarded_kw)
+        held = moved.held(step, binding_requests(trade), self.register.active)
+        awards = [replace(award, ordered=Signal()) for award in _awards(context, trade, held, self)]
+        outcome = MechanismOutcome.of(context, trade, awards)
         # The offers are kept only for working out payments, and there are none.
-        return MechanismOutcome.of(day_ahead, replace(trade, offer_set=None), awards)
+        return replace(outcome, trade=replace(trade, offer_set=None, bound=trade.bound_for(outcome.costs.total.sum())))
 
 
 class Market(CongestionManagement):
@@ -38,23 +64,50 @@ class Market(CongestionManagement):
         super().__init__(rules, replace(register, active=register.active & ~marketplace.held_out))
         self.marketplace = marketplace
 
-    def nominations(self, day_ahead: DayAhead) -> Sequence[Plan]:
-        """Return the plans that the sellers declare, which their bidding strategy may inflate."""
-        return self.marketplace.nominate(day_ahead.day, day_ahead.plans, day_ahead.query, day_ahead.monitor.check)
+    def open_day(self, midnight: AuctionContext) -> None:
+        self.marketplace.accounts.open_day(midnight.day, midnight.commitments, midnight.query, midnight.monitor.check)
 
-    def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
+    def nominations(self, context: AuctionContext) -> Sequence[Plan]:
+        """Return the plans that the sellers declare, which their bidding strategy may inflate."""
+        check = context.monitor.check
+        return self.marketplace.nominate(context.time, context.plans, context.query, check, context.commitments)
+
+    def act(self, context: AuctionContext, requests: list[Request]) -> MechanismOutcome:
         """Clear the market for the requests, order the relief from the sellers, and price their contracts."""
-        trade = self.marketplace.trade(requests, day_ahead.monitor.check)
-        with_headroom = day_ahead.monitor.awards(trade.plans, self.register, self.rules.max_price_per_kwh)
-        awards = self.marketplace.place_orders(with_headroom)
-        outcome = MechanismOutcome.of(day_ahead, trade, awards)
-        contracts, closed = self.marketplace.contracts(outcome.costs)
+        marketplace, time = self.marketplace, context.time
+        trade = marketplace.trade(time, requests, context.monitor.check, context.reopened(requests))
+        if not self._can_wait(context):
+            context = context.watching(slice(time.step, time.watched_until))
+            requests = context.monitor.check(trade.baseline_kw, trade.baselines)
+            context.announce(context, requests)
+            trade = marketplace.trade(context.time, requests, context.monitor.check, context.reopened(requests))
+        commitments = self._commit(context, trade)
+        awards = marketplace.gamed_awards(_awards(context, trade, commitments, self))
         # These differ from the traded plans where a gaming seller has its homes raise their baseline.
         plans = [award.plan for award in awards]
-        return replace(outcome, contracts=contracts, trade=replace(trade, plans=plans, closed=trade.closed and closed))
+        costs = FlexibilityCosts.between(context.plans, plans, context.standing)
+        contracts, closed = marketplace.contracts(costs, context.own_costs)
+        trade = replace(trade, plans=plans, closed=trade.closed and closed)
+        return MechanismOutcome(context.time, trade, awards, costs, commitments, contracts)
+
+    def _can_wait(self, context: AuctionContext) -> bool:
+        """Tell whether the steps beyond the firm ones can wait for later auctions. A sealed round never looks."""
+        later = slice(context.time.firm_until, context.time.watched_until)
+        if later.start == later.stop or self.rules.rounds == "sealed":
+            return True
+        return self.marketplace.can_wait(context.watching(later).monitor.check)
+
+    def _commit(self, context: AuctionContext, trade: Trade) -> Commitments:
+        """Place the orders of a trade, and return the commitments that hold the sellers' homes to it."""
+        step = context.time.step
+        if not trade.took_place:
+            return context.commitments.nominated(step, trade.baseline_kw)
+        rows = binding_requests(trade)
+        moved = context.commitments.moved(step, trade.baseline_kw, trade.awarded_kw)
+        return moved.held(step, rows, self.marketplace.place_orders(rows, moved))
 
     def memory(self) -> Any:
-        return self.marketplace.memory()
+        return self.marketplace.accounts.memory()
 
     def restore(self, memory: Any, past: Sequence[Day]) -> None:
-        self.marketplace.restore(memory, past)
+        self.marketplace.accounts.restore(memory, past)

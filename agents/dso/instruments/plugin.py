@@ -22,12 +22,12 @@ from ....market.requests import RequestMatrix
 from ...home.agent import Intent
 from ..monitor import GridMonitor
 from ..register import ConnectionRegister
-from .base import CongestionManagement, DayAhead, MechanismOutcome
+from .base import AuctionContext, CongestionManagement, MechanismOutcome
 
 
 @dataclass(frozen=True)
 class Terms:
-    """What an instrument tells the homes for a day. Each is a number, or an array by step, or by home and step."""
+    """What an instrument tells the homes at an auction. Each is a number, or an array by step or by home and step."""
 
     lower_kw: Floats | float = -inf
     upper_kw: Floats | float = inf
@@ -38,12 +38,14 @@ class Terms:
 
 @dataclass(frozen=True)
 class DayView:
-    """All that an instrument knows at the start of a day. Arrays are by home and step of the horizon, and read-only."""
+    """All that an instrument knows at an auction. Arrays are by home and step of the horizon, and read-only."""
 
     times: pd.DatetimeIndex
     """The local start of each step."""
     hours: float
     """The length of a step."""
+    firm: slice
+    """The steps in which the terms count and limits are checked. Those before them are past."""
     plans_kw: Floats
     """What the homes would draw if the instrument did nothing."""
     active: Bools
@@ -59,7 +61,7 @@ class DayView:
     memory: dict[str, Any]
     """What the instrument has stored earlier. It may add numbers, strings, arrays and containers."""
     random: np.random.Generator
-    """A generator that depends only on the scenario's seed and the day."""
+    """A generator that depends only on the scenario's seed and the auction."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ class Instrument(Plugin):
 
     @abstractmethod
     def terms(self, day: DayView) -> Terms:
-        """Return the limits and prices on which the homes plan the day. `Terms()` leaves them alone."""
+        """Return the limits and prices on which the homes plan until the next auction. `Terms()` leaves them alone."""
 
     def dim(self, step: StepView) -> Floats | float:
         """Return the kW to take off each home in a step, up to its `dimmable_kw`. The last resort comes after that."""
@@ -95,29 +97,33 @@ class Instrument(Plugin):
 
 
 class PluginInstrument(CongestionManagement):
-    """A user's instrument as the DSO runs it. It shows the instrument each day and step, and checks its answers."""
+    """A user's instrument as the DSO runs it. It shows the instrument each auction and step, and checks its answers."""
 
     def __init__(self, rules: Mechanism, register: ConnectionRegister, instrument: Instrument, seed: int) -> None:
         super().__init__(rules, register)
         self._instrument, self._label, self._seed = instrument, instrument.plugin_label(), seed
         self._memory: dict[str, Any] = {}
 
-    def act(self, day_ahead: DayAhead, requests: list[Request]) -> MechanismOutcome:
-        self._day = day = day_ahead.day
+    def open_day(self, midnight: AuctionContext) -> None:
+        self._day = midnight.day
+
+    def act(self, context: AuctionContext, requests: list[Request]) -> MechanismOutcome:
+        day, firm = context.day, context.time.firm
         view = DayView(
             times=day.horizon.local,
             hours=day.horizon.hours,
-            plans_kw=read_only(power_of(day_ahead.plans)),
+            firm=firm,
+            plans_kw=read_only(power_of(context.plans)),
             active=read_only(self.register.active),
             connection_kw=read_only(self.register.connection_kw),
             requests=tuple(replace(request, sensitivity=read_only(request.sensitivity)) for request in requests),
-            excess_kw=partial(self._excess_kw, day_ahead.monitor, (len(day_ahead.plans), day.horizon.steps)),
-            respond=partial(self._respond, day_ahead),
+            excess_kw=partial(self._excess_kw, context.monitor, (len(context.plans), day.horizon.steps)),
+            respond=partial(self._respond, context),
             memory=self._memory,
-            random=stream(self._seed, "instrument", day.date),
+            random=stream(self._seed, "instrument", day.date, firm.start),
         )
-        signals, price_per_kwh = self._signals(guarded(self._label, self._instrument.terms, view))
-        outcome = MechanismOutcome.on_terms(day_ahead, requests, signals)
+        signals, price_per_kwh = self._signals(guarded(self._label, self._instrument.terms, view), firm)
+        outcome = MechanismOutcome.on_terms(context, requests, signals)
         return replace(outcome, billed_per_kwh=price_per_kwh)
 
     def dim_kw(self, t: int, intents: Sequence[Intent], now: GridMonitor) -> Floats:
@@ -141,7 +147,7 @@ class PluginInstrument(CongestionManagement):
     def restore(self, memory: Any, past: Sequence[Day]) -> None:
         self._memory = memory
 
-    def _signals(self, terms: object) -> tuple[dict[int, Signal], Floats]:
+    def _signals(self, terms: object, firm: slice) -> tuple[dict[int, Signal], Floats]:
         """Turn terms into a signal for each active home that they concern, and a price by home and step."""
         label, active = self._label, self.register.active
         if not isinstance(terms, Terms):
@@ -153,13 +159,15 @@ class PluginInstrument(CongestionManagement):
         if (lower_kw > upper_kw).any() or (lower_kw == inf).any() or (upper_kw == -inf).any():
             raise PluginError(f"{label} gave limits that leave no room; keep lower_kw at or below upper_kw")
         signals = {
-            home: Signal(price_per_kwh[home], lower_kw[home], upper_kw[home], self.rules.max_price_per_kwh)
+            home: Signal(price_per_kwh[home], lower_kw[home], upper_kw[home], self.rules.max_price_per_kwh).only_in(
+                firm, shape[1]
+            )
             for home in np.flatnonzero(active).tolist()
         }
         return {home: signal for home, signal in signals.items() if not signal.is_empty}, price_per_kwh
 
-    def _respond(self, day_ahead: DayAhead, terms: Terms) -> Floats:
-        plans = dict(enumerate(day_ahead.plans)) | dict(day_ahead.query(self._signals(terms)[0]))
+    def _respond(self, context: AuctionContext, terms: Terms) -> Floats:
+        plans = dict(enumerate(context.plans)) | dict(context.query(self._signals(terms, context.time.firm)[0]))
         return power_of(list(plans.values()))
 
     def _excess_kw(self, monitor: GridMonitor, shape: tuple[int, ...], power_kw: Floats) -> Floats:

@@ -43,6 +43,8 @@ class PlanningProblem:
     """Whether batteries and EVs may discharge."""
     cyclic: bool = False
     """Whether batteries and tanks begin as they end, at a level that the solver picks."""
+    lead_steps: int = 0
+    """Margins and end floors are set as if the plan were made this many steps before the present one."""
     extensions: Mapping[str, MeterExtension] = field(default_factory=dict)
     fixed_pv_kw: Floats | float = 0.0
     """The output of PV that is not among the `states`, but a part of the base load."""
@@ -65,7 +67,7 @@ class Schedule:
     money: float
     """The retail bill and the devices' running costs, such as wear."""
     cost: float
-    """The home's objective: weighted money, `charge` and preferences, without the signal and unmet needs."""
+    """The home's objective: weighted money, `charge`, `steering` and preferences, but no signal or unmet need."""
     gap: float
     """The most by which the schedule may miss the optimum, in the objective's units."""
     shortfall_kwh: float
@@ -83,6 +85,8 @@ class Schedule:
     """Whether the limits of the home's connection had to be widened, because no plan could keep them."""
     charge: float = 0.0
     """The part of `cost` that the mechanism's own network tariff makes."""
+    steering: float = 0.0
+    """The part of `cost` that the aggregator's steering makes."""
     is_optimal: bool = True
     """Whether the home has no better answer to the signal, but for the gap. If not, its plan claims no bound."""
 
@@ -111,6 +115,7 @@ class Schedule:
             bound=bound,
             plan_id=plan_id,
             charge=self.charge,
+            steering=self.steering,
             fixed_kw=load_kw - self.horizon.conditions.pv_kw,
             phase_powers=phase_powers,
         )

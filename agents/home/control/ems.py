@@ -2,7 +2,8 @@
 
 The home's `Planner` calls `set_problem`, which gathers a block from each device and one for the meter, and then asks
 for a `schedule` under any number of signals. A signal changes only inputs and weights, so those solves start warm. The
-objective is a weighted sum of the terms that the blocks name: `cost`, `charge`, `preference`, `signal` and `unmet`.
+objective is a weighted sum of the terms that the blocks name: `cost`, `charge`, `preference`, `steering`,
+`signal` and `unmet`.
 """
 
 from contextlib import suppress
@@ -70,6 +71,7 @@ class Ems:
             shares_rooms=house.shares_rooms,
             may_discharge=problem.may_discharge,
             cyclic=problem.cyclic,
+            lead_steps=problem.lead_steps,
             inverter_kw=house.inverter_kw,
             export_limit_kw=house.export_limit_kw,
         )
@@ -144,6 +146,7 @@ class Ems:
             "cost": money_weight,
             charge.TERM: money_weight if signal.charged else 0.0,
             "preference": 1.0,
+            "steering": 1.0 if signal.steered else 0.0,
             "signal": 1.0,
             "unmet": NEED_WEIGHT * max(most_per_kwh, 1.0) * max(money_weight, 1.0),
         }
@@ -155,7 +158,7 @@ class Ems:
         names the home's plug-in devices, or an `InfeasibleError` is raised if it has none.
         """
         try:
-            return self.read(self.solve(signal, relaxed), signal.charged)
+            return self.read(self.solve(signal, relaxed), signal)
         except InfeasibleError:
             if not self._overdraws:
                 self.set_problem(self._problem, overdraw=True)
@@ -177,7 +180,7 @@ class Ems:
             solution = self.solve(signal, kept=True)
             was_solved_in_full = solution.bound > -np.inf  # A solve that keeps the integer values proves no bound.
             if was_solved_in_full or (solution.total("signal") < 1e-6 and self._unmet < unmet_before + 1e-6):
-                return self.read(solution, signal.charged)
+                return self.read(solution, signal)
         return self.schedule(signal)
 
     def solve(self, signal: Signal, relaxed: bool = False, kept: bool = False) -> Solution:
@@ -192,11 +195,13 @@ class Ems:
         self._unmet = solution.total("unmet")
         return solution
 
-    def read(self, solution: Solution, charged: bool = True) -> Schedule:
-        """Turn a solution into a schedule, whose cost includes the mechanism's network tariff if it is `charged`."""
+    def read(self, solution: Solution, signal: Signal) -> Schedule:
+        """Turn a solution into a schedule, whose cost has the network tariff and the steering if the signal has."""
         horizon = self._problem.horizon
         money = solution.total("cost")
-        network_charge = self._objective_weights.money_weight * solution.total(charge.TERM) if charged else 0.0
+        money_weight = self._objective_weights.money_weight
+        network_charge = money_weight * solution.total(charge.TERM) if signal.charged else 0.0
+        steering = solution.total("steering") if signal.steered else 0.0
         assert self._layout is not None
         device_specs = list(zip(self._problem.states, self._layout.specs[METER + 1 :], strict=True))
         reader = SolutionReader(self._house, horizon, device_specs)
@@ -205,7 +210,7 @@ class Ems:
             # From periods back to steps.
             grid_kw=horizon.spread(solution.value(METER, "grid_kw")),
             money=money,
-            cost=self._objective_weights.money_weight * money + network_charge + solution.total("preference"),
+            cost=money_weight * money + network_charge + steering + solution.total("preference"),
             gap=solution.objective - solution.bound,
             shortfall_kwh=solution.total("shortfall_kwh"),
             flexible_kw=partial(reader.flexible_kw, solution),
@@ -215,4 +220,5 @@ class Ems:
             status=solution.status,
             overdraws=self._overdraws,
             charge=network_charge,
+            steering=steering,
         )

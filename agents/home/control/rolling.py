@@ -20,7 +20,10 @@ class Rolling(Parameters):
         (), description="Pairs of hours ahead, and the minutes that steps last from then on: [[2, 30], [6, 60]]"
     )
     replan_minutes: int | None = Field(None, ge=5, description="By default the scenario's")
-    foresees_arrivals: bool = Field(True, description="Whether it knows of stays and appliance runs before they begin")
+    foresees_arrivals: bool = Field(
+        True,
+        description="If false, no plan knows an appliance run or an EV's stay before it begins, whatever the forecast",
+    )
 
     @model_validator(mode="after")
     def _steps_grow(self) -> Self:

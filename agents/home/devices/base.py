@@ -60,6 +60,8 @@ class BlockOptions:
     """Whether batteries and EVs may discharge."""
     cyclic: bool = False
     """Whether batteries and tanks begin as they end, at a level that the solver picks, whatever their state."""
+    lead_steps: int = 0
+    """Margins and end floors are set as if the plan were made this many steps before the present one."""
     inverter_kw: float = inf
     """The rating of an inverter that PV and battery share, or infinity if none is given."""
     export_limit_kw: float = inf
@@ -177,6 +179,11 @@ class DeviceModel(ABC, Generic[State]):
         """The step of the run in which the device is plugged in or loaded; minus infinity if it is always there."""
         return -inf
 
+    @property
+    def expected(self) -> "DeviceModel[State] | None":
+        """The device as its owner's habit has it, on which plans count until it is `announced`, or None."""
+        return None
+
     def span(self, horizon: Horizon) -> range:
         """Return the steps of the horizon that the device's block covers; empty if it takes no part in the horizon."""
         return range(horizon.steps)
@@ -188,6 +195,10 @@ class DeviceModel(ABC, Generic[State]):
     @abstractmethod
     def initial_state(self, horizon: Horizon) -> State:
         """Return the state at the start of the first horizon in which the device takes part."""
+
+    def hedged_state(self, horizon: Horizon, need_factor: float) -> State:
+        """Return the initial state of an `expected` device, if it is to need `need_factor` times its usual energy."""
+        return self.initial_state(horizon)
 
     def after_lead_in(self, state: State, steps: int) -> State:
         """Turn the state at the end of a lead-in of so many `steps` into the state at the start of the run."""

@@ -6,7 +6,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from ....core.arrays import Floats
 from ....market.calendar import Day
@@ -40,13 +40,22 @@ class HomeState:
         return replace(self, states=states, peak_kw=0.0 if fee and fee.begins_anew(day.date) else self.peak_kw)
 
 
+class Hedge(NamedTuple):
+    """A `Hedge` is how much more than its habits a home plans for in an aggregator's robust bid."""
+
+    hot_water_gamma: float = 0.0
+    """The budget of uncertainty for hot water."""
+    ev_factor: float = 1.0
+    """The factor on the energy that an EV usually needs, if it has not arrived yet."""
+
+
 @dataclass(frozen=True)
 class InformationSet:
     """An `InformationSet` is all that a home knows at one moment. Prices and forecasts cover the day's horizon."""
 
     day: Day
     home_state: HomeState
-    """The devices' present states, with the peak and the net energy as they stood at the start of the day."""
+    """The devices' present states as far as they are known, with the peak and the net energy as of midnight."""
     past_kw: Floats
     """The metered net load in the day's steps so far."""
     forecasts: ForecastModel

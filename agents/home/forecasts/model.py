@@ -20,16 +20,21 @@ Z_90 = 1.2816
 """Half the range from the 10 % to the 90 % quantile of a normal distribution, in standard deviations."""
 
 
-FORECASTERS: Registry[type | None] = Registry("forecaster", {"errors": None, "perfect": None}, Forecaster)
-"""The table of forecasters. The two that are built in are `ForecastModel` itself, and need no class."""
+FORECASTERS: Registry[type | None] = Registry(
+    "forecaster", {"errors": None, "prices-only": None, "perfect": None}, Forecaster
+)
+"""The table of forecasters. Those that are built in are `ForecastModel` itself, and need no class."""
 
 
 class ForecastKeys(ExtensibleParameters):
-    """How wrong the homes' forecasts are: `perfect`, or a mapping with these keys."""
+    """How wrong the homes' forecasts are: `perfect`, `prices-only`, or a mapping with these keys."""
 
     shorthand = "model"
 
-    model: str = Field("errors", description="errors, perfect, or a forecaster of your own")
+    model: str = Field(
+        "errors",
+        description="errors; prices-only, where all but future prices is known; perfect; or a forecaster of your own",
+    )
     temperature_sd_k: float = Field(1.5, ge=0, description="The error of the outside temperature, far ahead")
     sun_sd_share: float = Field(0.25, ge=0, description="The relative error of sun and PV, far ahead")
     growth_hours: float = Field(3, gt=0, description="The time constant with which those errors grow with lead time")
@@ -37,6 +42,9 @@ class ForecastKeys(ExtensibleParameters):
     weather_correlation: float = Field(0.8, ge=0, le=1, description="Between the weather errors of two homes")
     habit_skill: float = Field(
         0, ge=0, le=1, description="How much a home foresees of its load's and hot water's departure from habit"
+    )
+    knows_evs: bool = Field(
+        False, description="Whether an EV's arrival, charge and departure are known before it is plugged in"
     )
 
     @field_validator("model")
@@ -56,7 +64,13 @@ class ForecastKeys(ExtensibleParameters):
 
     @property
     def perfect(self) -> bool:
+        """Whether everything is known in advance, the prices too."""
         return self.model == "perfect"
+
+    @property
+    def knows_conditions(self) -> bool:
+        """Whether load, weather and EVs are known in advance."""
+        return self.model in ("perfect", "prices-only")
 
 
 @dataclass(frozen=True)
@@ -95,7 +109,7 @@ class ForecastModel:
         """
         settings = self.settings
         real = self.real[window]
-        if settings.perfect:
+        if settings.knows_conditions:
             return real
         growth = self._error_growth(window, issued)
         habit_share = 1 - settings.habit_skill
@@ -133,7 +147,7 @@ class ForecastModel:
         The errors of the two are taken to be independent.
         """
         settings = self.settings
-        if settings.perfect:
+        if settings.knows_conditions:
             return np.zeros(window.stop - window.start)
         pv_sd = settings.sun_sd_share * self._error_growth(window, issued) * self.forecast(window, issued).pv_kw
         load_sd = (1 - settings.habit_skill) * self.load.sd_kw[window]

@@ -75,7 +75,7 @@ class Method:
         return problem
 
     def receive_call(self, call_kw: Floats, baseline: Schedule) -> bool:
-        """Take the DSO's call before the market's rounds, and return whether that changes what the home can offer.
+        """Take the DSO's call before an auction's rounds, and return whether that changes what the home can offer.
 
         `call_kw` is the relief that the DSO would like from `baseline`, by step. It is negative where the DSO wants
         more consumption.
@@ -83,7 +83,7 @@ class Method:
         return False
 
     def accept(self, awarded: Schedule) -> None:
-        """Take note of the schedule that the home was awarded when the market closed."""
+        """Take note of the schedule that the home was awarded in an auction."""
 
     @property
     def firm_until(self) -> int:

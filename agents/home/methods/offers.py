@@ -174,24 +174,24 @@ class OffersMethod(Method):
             self._sold_kw = 0.0
 
     def receive_call(self, call_kw: Floats, baseline: Schedule) -> bool:
-        """Note the market's baseline. The steps called for less are the activation period, unless a key sets it."""
+        """Note the market's baseline. Until it bids, the steps called for less are by default its activation period."""
         self._market_baseline = baseline
-        if self._keys.activation is None:
+        if self._keys.activation is None and self._bid is None:
             self._active = call_kw > 0
         return False
 
     def is_due(self, t: int, day: Day) -> bool:
-        """Return whether the home bids in step `t`. In step 0, this also fixes the day's activation period."""
-        if t == 0:
-            if self._keys.activation:
-                self._active = within(self._keys.activation, day.horizon)
-            if self._active is not None:
-                self._active[day.steps :] = False
-        if self._active is None or not self._active.any():
+        """Return whether the home bids in step `t`: once a day, at its notice or as soon after that as it is called."""
+        if t == 0 and self._keys.activation:
+            self._active = within(self._keys.activation, day.horizon)
+        if self._active is None or self._bid:
+            return False
+        self._active[:t] = self._active[day.steps :] = False
+        if not self._active.any():
             return False
         first_active = int(self._active.argmax())
         notice_steps = round(self._keys.notice_hours / day.horizon.hours)
-        return t == max(first_active - notice_steps, 0)
+        return t >= first_active - notice_steps
 
     def intervene(self, context: ReplanContext) -> None:
         """Make the bid, by planning once for the baseline and once more for the reductions to offer."""

@@ -18,10 +18,10 @@ UNLIMITED_KW = 1e4
 """A finite power that stands for no limit."""
 
 
-def equations(b: Block, steps: int) -> None:
+def equations(b: Block, steps: int, term: str) -> None:
     """Build the extension that prices net power above `upper_kw` and below `lower_kw`.
 
-    These are equations 4 and 32 of Mazidi 2023. The price is a preference, so it steers the plan but is not billed.
+    These are equations 4 and 32 of Mazidi 2023. The price goes into the objective's `term`, and is not billed.
     """
     meter = b.parent_block()
     declare(b, "lower_kw upper_kw above_per_kwh below_per_kwh", steps)
@@ -31,7 +31,7 @@ def equations(b: Block, steps: int) -> None:
         range(steps), rule=lambda b, t: (b.lower_kw[t], meter.grid_kw[t] - b.above_kw[t] + b.below_kw[t], b.upper_kw[t])
     )
     per_hour = [b.above_per_kwh[t] * b.above_kw[t] + b.below_per_kwh[t] * b.below_kw[t] for t in range(steps)]
-    b.preference = pyo.Expression(expr=sum(meter.hours[t] * per_hour[t] for t in range(steps)))
+    b.add_component(term, pyo.Expression(expr=sum(meter.hours[t] * per_hour[t] for t in range(steps))))
 
 
 def promise(lower_kw: Floats, upper_kw: Floats, price_per_kwh: float, horizon: Horizon) -> MeterExtension:
@@ -49,11 +49,11 @@ def promise(lower_kw: Floats, upper_kw: Floats, price_per_kwh: float, horizon: H
         mean_kw = horizon.mean(np.where(np.isfinite(kw), kw, 0)) / np.maximum(share, 1e-9)
         limits[name] = np.where(share > 0, mean_kw, unlimited_kw)
     prices = dict.fromkeys(("above_per_kwh", "below_per_kwh"), price_per_kwh)
-    return MeterExtension((BlockSpec(equations, (horizon.periods,)), {**limits, **prices}), price_per_kwh)
+    return MeterExtension((BlockSpec(equations, (horizon.periods, "preference")), {**limits, **prices}), price_per_kwh)
 
 
-def following(steering: Steering, steps: slice, horizon: Horizon) -> MeterExtension:
-    """Return the extension that prices each kWh above and below an aggregator's target profile.
+def following(steering: Steering, steps: slice, horizon: Horizon, term: str) -> MeterExtension:
+    """Return the extension that prices each kWh above and below a target profile, in the objective's `term`.
 
     The steering covers the day's whole horizon, and `steps` is the part of that which `horizon` covers.
     """
@@ -61,4 +61,5 @@ def following(steering: Steering, steps: slice, horizon: Horizon) -> MeterExtens
     above = horizon.mean(steering.above_per_kwh[steps])
     below = horizon.mean(steering.below_per_kwh[steps])
     inputs = {"lower_kw": target_kw, "upper_kw": target_kw, "above_per_kwh": above, "below_per_kwh": below}
-    return MeterExtension((BlockSpec(equations, (horizon.periods,)), inputs), float(np.abs([above, below]).max()))
+    spec = BlockSpec(equations, (horizon.periods, term))
+    return MeterExtension((spec, inputs), float(np.abs([above, below]).max()))

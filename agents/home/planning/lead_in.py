@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from ....core.arrays import Floats, Ints
-from ....market.calendar import Day
+from ....market.calendar import GATE_CLOSURE, Day
 from ....market.messages import Signal
 from ....market.spot import SpotPrices
+from ..arrivals import Arrivals
 from ..control.base import PlanningProblem
 from ..horizon import Horizon
 from ..house import Setpoints, States, states_after
@@ -22,7 +23,8 @@ def settled_states(home: Household, first_day: Day, spot: SpotPrices, published:
 
     The home has its own EV stays and appliance runs, its usual demand, the first day's weather and the prices of the
     day before. Its look-ahead has the first day's prices if those are `published`, which they are not yet at the first
-    bid. No mechanism acts, so that all mechanisms start alike.
+    bid. That bid also has only the habit of an EV that comes after gate closure. No mechanism acts, so that all
+    mechanisms start alike.
     """
     steps = round(24 / first_day.horizon.hours)
     timeline = first_day.horizon.window(-steps, first_day.horizon.steps)
@@ -33,6 +35,9 @@ def settled_states(home: Household, first_day: Day, spot: SpotPrices, published:
     # The index repeats the conditions of the run's first 24 hours over the whole horizon.
     horizon = Horizon(timeline, 0, usual[step_of_day])
     states = house.enter(horizon, {})
+    if not published:
+        gate_closure = steps + first_day.step_at(GATE_CLOSURE, days_later=-1)
+        states = Arrivals(house, home.unforeseen, horizon).known(states, until=gate_closure)
     setpoints: Setpoints = {}
     if home.has_ems or home.controller:
         rates = home.tariff.rates(_lead_in_series(spot, step_of_day, published), timeline)

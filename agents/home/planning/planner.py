@@ -7,7 +7,7 @@ solve it. Once a plan is awarded, the planner holds its setpoints, and decides i
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from math import ceil, floor, inf
+from math import ceil, inf
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ from ..forecasts.information import InformationSet
 from ..horizon import Horizon
 from ..household import Household
 from ..methods.base import Method
+from ..methods.lost_margin import lost_margin
 from ..methods.promise import following
 
 PV_NEWS_KW = 0.1
@@ -43,9 +44,12 @@ class Planner:
         self._home = household
         self._settings = household.settings
         self._methods = methods
+        self.scheduler = household.scheduler_for(household.house)
         self.steering: Steering | None = None
         self.charge: NetworkCharge | None = None
         """The mechanism's network tariff, if it has one."""
+        self.covered_peak_kw = 0.0
+        """The power up to which the plans for the market count no peak fee."""
         self.time_limit_gaps: list[float] = []
         """The optimality gaps of the solves that have reached their time limit."""
         self.memory: dict[str, Any] = {}
@@ -57,9 +61,13 @@ class Planner:
         return self._problem(known, window, growing=(), binary_until=0 if self._relaxes_switches else inf)
 
     def set_market_problem(self, known: InformationSet) -> None:
-        """Give the scheduler the planning problem on which it answers the market's signals."""
-        self.covered_peak_kw = self._set_problem(self.day_problem(known), known).rates.reached_kw
-        """The power up to which the plans for the market count no peak fee."""
+        """Give the scheduler the planning problem on which it answers the market's signals.
+
+        A home that knows its conditions keeps the margins of midnight, so that only news changes its plan.
+        """
+        lead_steps = known.now if self._home.forecasts.settings.knows_conditions else 0
+        problem = replace(self.day_problem(known), lead_steps=lead_steps)
+        self.covered_peak_kw = self._set_problem(problem, known).rates.reached_kw
 
     def schedule(self, signal: Signal, adjust_only: bool = False) -> Schedule:
         """Solve the present planning problem under a signal, and note the gap if the solve runs out of time.
@@ -67,8 +75,7 @@ class Planner:
         With `adjust_only`, the scheduler only adjusts its last schedule, which is quicker: appliances keep their
         starts.
         """
-        scheduler = self._home.scheduler
-        schedule = scheduler.adjust(signal) if adjust_only else scheduler.schedule(signal)
+        schedule = self.scheduler.adjust(signal) if adjust_only else self.scheduler.schedule(signal)
         if schedule.status == "time_limit":
             self.time_limit_gaps.append(schedule.gap)
         return schedule
@@ -79,7 +86,7 @@ class Planner:
         """The latest schedule, which after a re-plan may cover only a part of the day's horizon."""
         self.planned_kw = schedule.grid_kw.copy()
         """The planned net load by step of the day's horizon. Each re-plan overwrites the steps that it covers."""
-        self.setpoints = dict(schedule.setpoints())
+        self.setpoints = {number: values.copy() for number, values in schedule.setpoints().items()}
         self.flexible_kw = schedule.flexible_kw() if self._settings.envelope else np.zeros(0)
         """The planned power of the devices in the flexibility envelope, if the home reports one."""
         self._known_at_full_replan: InformationSet | None = None
@@ -88,15 +95,20 @@ class Planner:
         self.good_until = 0.0 if must_replan else inf
         """The step of the day from which the plan cannot be carried out as it stands."""
 
-    def revise(self, know: Callable[[], InformationSet], t: int, limits: Signal, was_cut: bool, news: bool) -> None:
-        """Re-plan at the start of step `t` if the DSO has just cut the home, the plan has run out, or news is due.
+    def commitment(self, ordered: Signal) -> Signal:
+        """Return the signal under which the home nominates in later auctions, given the limits that it has sold."""
+        return ordered
 
-        `know` returns the present information set, and `limits` are the terms of the home's award. `news` says whether
-        this is one of the regular steps in which new forecasts are taken in.
+    def revise(self, know: Callable[[], InformationSet], t: int, limits: Signal, upset: bool, news: bool) -> None:
+        """Re-plan at the start of step `t` if the plan is upset, has run out, or news is due.
+
+        `know` returns the present information set, and `limits` are the terms of the home's award. A plan is `upset` by
+        a cut of the DSO's, or by a device that turns up. `news` says whether this is one of the regular steps in which
+        new forecasts are taken in.
         """
         if not self._home.has_ems:
             return
-        if was_cut or t >= self.good_until:
+        if upset or t >= self.good_until:
             self.replan(know(), limits)
         elif news:
             self.update_forecasts(know(), limits)
@@ -107,7 +119,7 @@ class Planner:
         Where the plan has the meter at zero, the battery (the device that `balances`) is left to its rule, which takes
         up any forecast error.
         """
-        at_zero = abs(self.planned_kw[t]) < 1e-6 and not self._home.forecasts.settings.perfect
+        at_zero = abs(self.planned_kw[t]) < 1e-6 and not self._home.forecasts.settings.knows_conditions
         devices = self._home.house.devices
         return {
             number: series[t] for number, series in self.setpoints.items() if not (at_zero and devices[number].balances)
@@ -143,7 +155,7 @@ class Planner:
         decisions are the starts of appliances, and if its forecasts are the built-in ones.
         """
         home, settings = self._home, self._settings
-        if self._methods or self.steering or self.charge or home.tariff.peak or settings.rolling:
+        if self._methods or self.charge or home.tariff.peak or settings.rolling:
             return False
         if home.house.switches or home.forecasts.forecaster:
             return False
@@ -164,26 +176,28 @@ class Planner:
         )
         whole_steps = max(whole_steps, firm_until - known.now)
         problem = self._problem(known, window, growing, binary_until=known.now - window.start + whole_steps)
-        unannounced = self._unannounced(known)
-        states = {number: state for number, state in problem.states.items() if number not in unannounced}
         if self._home.house.plugins:
             # With a plug-in device, the solver does not start from its last solution, and would jump between plans of
             # equal cost. `following` prices each kWh above and below the last plan.
             weight = np.full(len(self.planned_kw), INERTIA_PER_KWH)
-            inertia = following(Steering(self.planned_kw.copy(), weight, weight), window, problem.horizon)
+            inertia = following(Steering(self.planned_kw.copy(), weight, weight), window, problem.horizon, "preference")
             problem = problem.extended("inertia", inertia)
-        self._set_problem(replace(problem, states=states), known)
-        self.current = self.schedule(limits.within(window), adjust_only)
+        self._set_problem(problem, known)
+        if not limits.is_empty:  # What has passed cannot be helped.
+            limits = limits.only_in(slice(known.now, None), len(self.planned_kw)).within(window)
+        self.current = self.schedule(limits, adjust_only)
         if not adjust_only:
             self._known_at_full_replan = known
         self.planned_kw[window] = self.current.grid_kw
         if self._settings.envelope:
             self.flexible_kw[window] = self.current.flexible_kw()
         for number, values in self.current.setpoints().items():
+            if number not in self.setpoints:  # The device has only now turned up.
+                self.setpoints[number] = np.zeros((len(self.planned_kw), *values.shape[1:]))
             self.setpoints[number][window] = values
-        # The plan runs out where its periods grow, where its switches are relaxed, or when a new device turns up.
+        # The plan runs out where its periods grow, or where its switches are relaxed.
         single_steps = next((k for k, length in enumerate(growing) if length > 1), window.stop - window.start)
-        self.good_until = min(window.start + single_steps, known.now + whole_steps, *unannounced.values())
+        self.good_until = min(window.start + single_steps, known.now + whole_steps)
         return self.current
 
     @property
@@ -196,13 +210,15 @@ class Planner:
         for method in self._methods:
             problem = method.shape(problem, known)
         if self.steering:
-            deviation_cost = following(self.steering, known.within(problem.horizon), problem.horizon)
+            deviation_cost = following(self.steering, known.within(problem.horizon), problem.horizon, "steering")
             problem = problem.extended("steering", deviation_cost)
+            if self.steering.margin:
+                problem = problem.extended("margin", lost_margin(self.steering.margin))
         if self.charge:
             horizon = problem.horizon
             tariff = charged(self.charge, known.within(horizon), horizon, self._home.house.connection_kw)
             problem = problem.extended("network_tariff", tariff)
-        self._home.scheduler.set_problem(problem)
+        self.scheduler.set_problem(problem)
         return problem
 
     def _window(self, known: InformationSet, least_stop: int, may_grow: bool) -> tuple[slice, tuple[int, ...]]:
@@ -263,17 +279,6 @@ class Planner:
             carbon_kg_per_kwh=known.carbon_kg_per_kwh[window],
             binary_until=binary_until,
         )
-
-    def _unannounced(self, known: InformationSet) -> dict[int, int]:
-        """Map the number of each device that the EMS has not heard of yet to the step of the day in which it will.
-
-        A device is `announced` in the step of the run in which it is plugged in or loaded.
-        """
-        if self._settings.rolling is None or self._settings.rolling.foresees_arrivals:
-            return {}
-        devices = self._home.house.devices
-        steps = {number: devices[number].announced - known.day.first for number in known.home_state.states}
-        return {number: floor(step) for number, step in steps.items() if step >= known.now + 1}
 
     def expected_kw(self, known: InformationSet) -> Floats:
         """Return the net load by step of the day: as metered so far, and as planned from now on."""

@@ -1,6 +1,6 @@
 """The course of a day in a home with a user's controller, which decides each step itself and follows no schedule."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import fields, replace
 
@@ -12,6 +12,8 @@ from ..control.rollout import PolicyRollout, PolicySchedule
 from ..devices.base import Setpoint
 from ..forecasts.information import InformationSet
 from ..horizon import Conditions, Horizon
+from ..household import Household
+from ..methods.base import Method
 from .planner import Planner
 
 
@@ -33,20 +35,25 @@ class PolicyPlanner(Planner):
         self._awarded = schedule.signal
         self.memory = deepcopy(dict(schedule.memory))
 
-    def revise(self, know: Callable[[], InformationSet], t: int, limits: Signal, was_cut: bool, news: bool) -> None:
+    def commitment(self, ordered: Signal) -> Signal:
+        return ordered if ordered.is_empty else _within(self._awarded, ordered)
+
+    def revise(self, know: Callable[[], InformationSet], t: int, limits: Signal, upset: bool, news: bool) -> None:
         self._shown = _within(self._awarded, limits) if self._home.is_active else self._awarded
-        if was_cut or news:
-            self._home.scheduler.set_problem(replace(self.day_problem(know()), memory=self.memory))
-            self.current = self._home.scheduler.adjust(self._shown)
+        if upset or news:
+            self.scheduler.set_problem(replace(self.day_problem(know()), memory=self.memory))
+            self.current = self.scheduler.adjust(self._shown)
             self.planned_kw, self.setpoints = self.current.grid_kw, dict(self.current.setpoints())
             self.flexible_kw = self.current.flexible_kw()
 
     def setpoints_now(self, know: Callable[[], InformationSet], real: Horizon, t: int) -> dict[int, Setpoint]:
-        scheduler, problem = self._home.scheduler, self.day_problem(know())
+        scheduler, problem = self.scheduler, self.day_problem(know())
         assert isinstance(scheduler, PolicyRollout)
         conditions = _measured_in(t, problem.horizon.conditions, real.conditions)
         problem = replace(problem, horizon=replace(problem.horizon, conditions=conditions))
-        return scheduler.policy.setpoints(problem, problem.states, t, self._shown, self.memory)
+        stand_ins = self._home.house.stand_ins.values()  # An EV that is only expected takes no setpoint.
+        states = {number: state for number, state in problem.states.items() if number not in stand_ins}
+        return scheduler.policy.setpoints(problem, states, t, self._shown, self.memory)
 
 
 def _within(signal: Signal, terms: Signal) -> Signal:
@@ -54,6 +61,7 @@ def _within(signal: Signal, terms: Signal) -> Signal:
     return replace(
         signal,
         adder_per_kwh=terms.adder_per_kwh if np.any(terms.adder_per_kwh) else signal.adder_per_kwh,
+        excess_per_kwh=np.maximum(signal.excess_per_kwh, terms.excess_per_kwh),
         lower_kw=np.clip(signal.lower_kw, terms.lower_kw, terms.upper_kw),
         upper_kw=np.clip(signal.upper_kw, terms.lower_kw, terms.upper_kw),
     )
@@ -65,3 +73,8 @@ def _measured_in(t: int, forecast: Conditions, real: Conditions) -> Conditions:
     for name, values in series.items():
         values[t] = getattr(real, name)[t]
     return Conditions(**series)
+
+
+def create_planner(household: Household, methods: Sequence[Method]) -> Planner:
+    """Create the kind of planner that suits the home's controller: a user's own, or a built-in one."""
+    return PolicyPlanner(household, methods) if household.controller else Planner(household, methods)

@@ -44,7 +44,7 @@ class Journal:
     def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """Join the days' tables called `name` into one for the whole run."""
         frames = list(self.each(name, columns))
-        return pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
+        return pd.concat([frame for frame in frames if len(frame)] or frames[:1] or [pd.DataFrame()], ignore_index=True)
 
     def by_step(self, name: str, column: str, rows: int) -> np.ndarray:
         """Return a column of a table that has `rows` rows in each step, as an array of shape (rows, steps)."""
@@ -97,6 +97,8 @@ class DiskJournal(Journal):
             with zipfile.ZipFile(self._path(day)) as archive:
                 if f"{name}.npy" in archive.namelist():
                     item = np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+                elif f"{name}.parquet" not in archive.namelist():  # An earlier version did not write this table.
+                    continue
                 else:
                     item = pd.read_parquet(
                         io.BytesIO(archive.read(f"{name}.parquet")), columns=columns, use_threads=False

@@ -7,7 +7,6 @@ under every mechanism, also one that does nothing about those limits. A step wit
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ....core.time.timeline import Timeline
@@ -18,21 +17,19 @@ from .impact import VIOLATION_TOLERANCE
 def broken_limits(scenario: Scenario, feeder: pd.DataFrame, free: bool = False) -> pd.DataFrame:
     """Tell for each step of a `feeder` table whether it is past each limit, in a column that names the limit.
 
-    It judges the run as it happened or, if `free` is true, the homes' unconstrained plans. Limits that were always kept
+    It judges the run as it happened or, if `free` is true, its counterfactual. Limits that were always kept
     have no column.
     """
     grid, dso = scenario.grid, scenario.dso
     prefix = "free_" if free else ""
     loading = feeder[f"{prefix}max_loading_percent"]
     low, high = feeder[f"{prefix}min_vm_pu"], feeder[f"{prefix}max_vm_pu"]
-    total_kw = feeder["free_kw" if free else "grid_kw"]
+    total_kw = feeder["counterfactual_kw" if free else "grid_kw"]
     max_usage = 1 + VIOLATION_TOLERANCE
     timeline = Timeline(feeder.time.iloc[0].to_pydatetime(), scenario.step_minutes, len(feeder), scenario.timezone)
     # By step, how far the homes' sum is outside the caps or the trajectory's band, and how far it breaks the ramp.
     # The None says that the power before the first step is unknown.
     beyond_kw, ramp_kw = dso.corridor(timeline, None).excess_kw(total_kw.to_numpy())
-    if free:  # Each day's unconstrained plans start from the real states, so no plan makes the ramp at midnight.
-        ramp_kw[np.flatnonzero(np.diff(timeline.local.day)) + 1] = 0
     least_kw, most_kw = dso.caps_kw  # The export cap as a negative power, and the import cap.
     above = total_kw > most_kw + VIOLATION_TOLERANCE
     below = total_kw < least_kw - VIOLATION_TOLERANCE

@@ -2,7 +2,7 @@
 
 A run calls `day_tables` after each day and puts the result in its journal, from which `whole_run` joins the days. The
 tables `homes` and `feeder` are built here, and the others in the modules beside this one. Throughout, `real` is the
-day's power flow as it happened, and `free` is that of the homes' unconstrained plans.
+day's power flow as it happened, and `free` is that of the counterfactual.
 """
 
 from dataclasses import fields
@@ -30,6 +30,7 @@ from . import aggregator_tables, flows, home_tables, market_tables
 from .flows import PowerFlowCase
 from .gains import gains
 from .impact import VIOLATION_TOLERANCE, Impact
+from .realised import realised_costs
 
 SUMMED_COLUMNS = (
     "grid_kw",
@@ -49,6 +50,7 @@ SUMMED_COLUMNS = (
 BY_DAY = {
     "requests": market_tables.requests,
     "rounds": market_tables.rounds,
+    "auctions": market_tables.auctions,
     "awards": market_tables.awards,
     "orders": market_tables.orders,
     "sellers": market_tables.sellers,
@@ -65,14 +67,15 @@ BY_DAY = {
 REINFORCEMENT_ARRAYS = ("strained_kw", *(f"strained_{field.name}" for field in fields(Background)))
 """The names of the arrays that a day keeps for sizing the grid's reinforcement.
 
-They hold the unconstrained plans and their background load, in the steps in which those break a limit of the grid.
+They hold the counterfactual's net load and its background load, in the steps in which that breaks a limit of the grid.
 """
 
 
 def day_tables(model: Simulation) -> DayTables:
     """Return the tables and arrays of the day that the model has just simulated, by name."""
     world, result = model.world, model.result
-    real, free = flows.realised(model, result), flows.free(model, result)
+    real = flows.power_flow(model, result.day, result.lived.meters, result.column("grid_kw"))
+    free = flows.power_flow(model, result.day, (result.without or result.lived).meters, result.counterfactual_kw)
     impact = Impact(model.dso.security, real, result.day.timeline, [home.name for home in model.households])
     feeder = _feeder_table(model, result, real, free).assign(**impact.by_step())
     homes = _homes_table(world, result, real)
@@ -87,8 +90,8 @@ def day_tables(model: Simulation) -> DayTables:
         "homes": homes,
         "feeder": feeder,
         "totals": home_tables.totals(homes, world.timeline.hours, generation_columns(world.plugin_devices)),
-        "days": market_tables.days(world, result),
-        "ledger": result.ledger.table(),
+        "days": market_tables.days(world, result).assign(**realised_costs(model, result)),
+        "ledger": result.lived.ledger.table(),
         "gains": gains(model, result),
     }
 
@@ -101,14 +104,14 @@ def _homes_table(world: World, result: DayResult, real: PowerFlowCase) -> pd.Dat
     columns |= {name: result.column(name, np.nan) for name in reading_columns()}
     columns |= {
         "free_kw": result.free_kw,
-        "nominated_kw": result.trade.baseline_kw,  # A trade starts from the nominations.
-        "awarded_kw": result.trade.awarded_kw,
-        # Adding 0 times the plan spreads a limit that is a single number over the steps.
-        "lower_limit_kw": np.array([award.terms.lower_kw + 0 * award.plan.grid_kw for award in result.outcome.awards]),
-        "upper_limit_kw": np.array([award.terms.upper_kw + 0 * award.plan.grid_kw for award in result.outcome.awards]),
-        "baseline_kw": result.dso_settlement.baseline_kw,
+        "nominated_kw": result.commitments.baseline_kw,
+        "awarded_kw": result.commitments.awarded_kw,
+        "lower_limit_kw": result.column("lower_limit_kw"),
+        "upper_limit_kw": result.column("upper_limit_kw"),
+        "baseline_kw": result.lived.dso_settlement.baseline_kw,
         "counterfactual_kw": result.counterfactual_kw,
-        "congestion_per_kwh": _congestion_per_kwh(result),
+        "without_orders_kw": result.without_orders_kw,
+        "congestion_per_kwh": result.log.congestion_per_kwh,
     }
     # The complex power by phase, home and step, with what the inverters absorb under Q(U).
     kva = real.background.power_kva(real.power_kw) + 1j * world.power_flow.inverter_kvar(real.flow, real.background)
@@ -132,8 +135,8 @@ def _homes_table(world: World, result: DayResult, real: PowerFlowCase) -> pd.Dat
 def _feeder_table(model: Simulation, result: DayResult, real: PowerFlowCase, free: PowerFlowCase) -> pd.DataFrame:
     """Build the table `feeder`, with a row for each step of the day: the homes' sums, the grid's state and prices."""
     world, limits = model.world, model.settings.grid
-    day, trade, flow = result.day, result.trade, real.flow
-    accounts = result.aggregator_accounts.values()
+    day, log, flow = result.day, result.log, real.flow
+    accounts = result.lived.aggregator_accounts.values()
     today = slice(day.steps)
     # The power flow is checked against pandapower's in the day's worst solved step only.
     worst = int(np.where(flow.converged, limits.worst_usage(flow), -1).argmax())
@@ -149,13 +152,12 @@ def _feeder_table(model: Simulation, result: DayResult, real: PowerFlowCase, fre
         "inverter_kvar": inverter_kvar,
         "curtailed_kw": np.abs(result.column("curtailed_kw")).sum(axis=0),
         "position_kw": sum(account.position_kw for account in accounts),
-        "free_kw": result.free_kw.sum(axis=0)[today],
-        "nominated_kw": trade.baseline_kw.sum(axis=0)[today],
-        "awarded_kw": trade.awarded_kw.sum(axis=0)[today],
-        # `trade.rows` are the requests. Of those in one step, the one that the nominations exceed most counts.
-        "requested_kw": trade.rows.worst_by_step(trade.rows.excess_kw(trade.baseline_kw))[today],
-        "offered_kw": (trade.offered_kw + 0 * trade.unmet_kw)[today],  # The sum spreads a single number over the steps.
-        "unmet_kw": trade.unmet_kw[today],
+        "free_kw": result.free_kw.sum(axis=0),
+        "nominated_kw": result.commitments.baseline_kw.sum(axis=0)[today],
+        "awarded_kw": result.commitments.awarded_kw.sum(axis=0)[today],
+        "requested_kw": log.requested_kw[today],
+        "offered_kw": log.offered_kw[today],
+        "unmet_kw": log.unmet_kw[today],
         **_relief_columns(model, result, real, free),
         **_extremes(flow),
         **{f"free_{name}": values for name, values in _extremes(free.flow).items()},
@@ -168,7 +170,7 @@ def _feeder_table(model: Simulation, result: DayResult, real: PowerFlowCase, fre
         "expected_spot_per_kwh": np.mean([account.bid.terms.reference_per_kwh[today] for account in accounts], axis=0),
         "short_per_kwh": short[today],
         "long_per_kwh": long[today],
-        "congestion_per_kwh": _largest_magnitude(_congestion_per_kwh(result))[today],
+        "congestion_per_kwh": _largest_magnitude(log.congestion_per_kwh)[today],
         "carbon_kg_per_kwh": world.carbon.real(day)[today],
         "outside_c": world.weather.outside_c[day.window][today],
     }
@@ -194,7 +196,7 @@ def _relief_columns(
     counterfactual breaks a limit. Rebound is counted in all other steps, as a change against the day's main direction
     of relief.
     """
-    steps, statements = result.day.steps, result.dso_settlement.statements
+    steps, statements = result.day.steps, result.lived.dso_settlement.statements
     grid_kw, counterfactual_kw = result.column("grid_kw"), result.counterfactual_kw
     corridor = model.settings.dso.corridor(result.day.timeline, None)
 
@@ -204,15 +206,16 @@ def _relief_columns(
 
     # By step, the direction is 1 where less consumption relieves the counterfactual, -1 where more does, and else 0.
     # A ramp is relieved neither by less nor by more, so it has no direction.
-    directed = [request for request in broken_requests(counterfactual_kw, free.background) if not request.ramp]
+    before = broken_requests(counterfactual_kw, free.background)
+    directed = [request for request in before if not request.ramp]
     # `strongest` is each home's largest sensitivity in each step, with its sign. The shape is (homes, steps).
     direction = np.sign(RequestMatrix(directed, *counterfactual_kw.shape).strongest().sum(axis=0))
     broken = RequestMatrix(broken_requests(grid_kw, real.background), *grid_kw.shape)
-    free_broken = RequestMatrix(broken_requests(free.power_kw, free.background), *grid_kw.shape)
+    free_broken = RequestMatrix(before, *grid_kw.shape)
     less_kw = (counterfactual_kw - grid_kw).sum(axis=0)
     traded = {
         name: sum((getattr(statement, name) for statement in statements), np.zeros(steps))
-        for name in ("ordered_kw", "paid_kw", "delivered_kw")
+        for name in ("ordered_kw", "paid_kw", "delivered_kw", "unneeded_kw")
     }
     return traded | {
         "counterfactual_kw": counterfactual_kw.sum(axis=0),
@@ -230,14 +233,6 @@ def _extremes(flow: Flow) -> dict[str, Floats]:
         "min_vm_pu": flow.vm_pu.min(axis=0),
         "max_vm_pu": flow.vm_pu.max(axis=0),
     }
-
-
-def _congestion_per_kwh(result: DayResult) -> Floats:
-    """Return the congestion price by home and step: the billed one if there is one, and else the order book's."""
-    if result.outcome.billed_per_kwh is not None:
-        return result.outcome.billed_per_kwh
-    # The requests' prices are per kW over one step, so dividing by its length gives a price per kWh.
-    return result.trade.rows.prices_at_homes(result.trade.prices) / result.day.horizon.hours
 
 
 def _largest_magnitude(by_home: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The two power flows behind a day's tables: of the meters, and of the homes' unconstrained plans.
+"""The power flows behind a day's tables: of the meters, and of the counterfactual.
 
 Each needs the homes' net load and a background load. `background_of` builds the latter from one report for each home,
 the number of phases in the grid model, and the power of the loads that are no homes, by element and step.
@@ -10,11 +10,12 @@ from types import SimpleNamespace
 
 from ....agents.dso.background import background_of
 from ....agents.home.household import Household
+from ....agents.home.record import DayOfHomes
 from ....agents.home.wiring import KINDS
 from ....core.arrays import Floats
 from ....grid.flow.background import Background
 from ....grid.limits import Flow
-from ...simulation.day_result import DayResult
+from ....market.calendar import Day
 from ...simulation.model import Simulation
 
 
@@ -27,26 +28,13 @@ class PowerFlowCase:
     flow: Flow
 
 
-def realised(model: Simulation, result: DayResult) -> PowerFlowCase:
-    """Solve the day's power flow as it happened, from the homes' meter readings."""
-    world, day = model.world, result.day
-    meters = [  # A `record` has one home's readings by step, under the names of their result columns.
-        _meter_report(home, record) for home, record in zip(model.households, result.meters.readings, strict=True)
+def power_flow(model: Simulation, day: Day, meters: DayOfHomes, power_kw: Floats) -> PowerFlowCase:
+    """Solve a day's power flow of this net load, with the reactive power and the phases that the meters show."""
+    world = model.world
+    reports = [  # A `record` has one home's readings by step, under the names of their result columns.
+        _meter_report(home, record) for home, record in zip(model.households, meters.readings, strict=True)
     ]
-    background = background_of(meters, world.feeder.phases, world.others_kva[:, day.first : day.first + day.steps])
-    power_kw = result.column("grid_kw")
-    return PowerFlowCase(power_kw, background, world.power_flow.run(power_kw, background))
-
-
-def free(model: Simulation, result: DayResult) -> PowerFlowCase:
-    """Solve the power flow that the homes' unconstrained plans would have caused, without the look-ahead."""
-    world, day = model.world, result.day
-    # `costs.baselines` are the unconstrained plans, one `Plan` a home, so called because costs are measured from them.
-    # They cover the whole horizon. Slicing a `Background` selects steps, so `[: day.steps]` drops the look-ahead.
-    background = background_of(result.costs.baselines, world.feeder.phases, world.others_kva[:, day.window])[
-        : day.steps
-    ]
-    power_kw = result.free_kw[:, : day.steps]
+    background = background_of(reports, world.feeder.phases, world.others_kva[:, day.first : day.first + day.steps])
     return PowerFlowCase(power_kw, background, world.power_flow.run(power_kw, background))
 
 

@@ -19,7 +19,7 @@ def services(world: World, result: DayResult) -> pd.DataFrame:
     """Return a row for each home and step of a service, which is relief sold beside the market, with its pay."""
     rows = [
         {"time": result.day.horizon.utc[service.step], "home": spec.name} | asdict(service)
-        for spec, account in zip(world.home_specs, result.meters.accounts, strict=True)
+        for spec, account in zip(world.home_specs, result.lived.meters.accounts, strict=True)
         for service in account.services
     ]
     return pd.DataFrame(rows, columns=["time", "home", *(f.name for f in fields(Service) if f.name != "step")])
@@ -29,7 +29,7 @@ def targets(world: World, result: DayResult) -> pd.DataFrame:
     """Return a row for each home's monthly peak target and yearly net-energy target, as they stand on this day."""
     rows = [
         {"day": result.day.horizon.utc[0], "home": spec.name} | asdict(target)
-        for spec, account in zip(world.home_specs, result.meters.accounts, strict=True)
+        for spec, account in zip(world.home_specs, result.lived.meters.accounts, strict=True)
         for target in account.targets
     ]
     return pd.DataFrame(rows, columns=["day", "home", *(f.name for f in fields(Target))])
@@ -89,15 +89,15 @@ def population(world: World) -> pd.DataFrame:
 def totals(homes: pd.DataFrame, hours: float, generation: list[str]) -> pd.DataFrame:
     """Return a row for each home, with the energies and the peak import that the summary needs of its day.
 
-    `homes` is the day's table of that name, and `hours` the length of a step. `moved_kwh` is the energy that was
-    shifted from the unconstrained plan, curtailed or dimmed. It and `free_kwh` count both directions as positive.
+    `homes` is the day's table of that name, and `hours` the length of a step. `moved_kwh` is the energy by which
+    the meter differs from the counterfactual. It and `free_kwh` count both directions as positive.
     `generation` names the columns of the homes' own generation.
     """
     columns = {
         "import_kw": homes.grid_kw.clip(lower=0),
         "consumed_kw": homes.grid_kw - homes[generation].sum(axis=1),  # Supply is negative, so this adds it back.
-        "moved_kw": (homes.awarded_kw - homes.free_kw).abs() + homes.curtailed_kw.abs() + homes.dimmed_kw,
-        "free_kw": homes.free_kw.abs(),
+        "moved_kw": (homes.grid_kw - homes.counterfactual_kw).abs(),
+        "free_kw": homes.counterfactual_kw.abs(),
     }
     by_home = pd.DataFrame(columns).groupby(homes.home, sort=False)
     energy_kwh = (hours * by_home.sum()).add_suffix("h")  # Each name's _kw becomes _kwh.

@@ -42,13 +42,13 @@ def whole_tables(world: World, journal: Journal) -> dict[str, pd.DataFrame]:
 
 
 def _reinforcement(world: World, journal: Journal) -> pd.DataFrame:
-    """Return a row for each upgrade that the grid would need to carry the homes' unconstrained plans.
+    """Return a row for each upgrade that the grid would need to carry the counterfactual.
 
     The table is empty if no step needs one. If no upgrades would do, its one row has NaN for a cost.
     """
     grid = world.scenario.grid
     upgrades: list[Upgrade] = []
-    # The days kept only the steps in which those plans break a limit: their net load, and each field of `Background`.
+    # The days kept only the steps in which it breaks a limit: its net load, and each field of `Background`.
     p_kw, *background = (np.concatenate(list(journal.each(name)), axis=-1) for name in REINFORCEMENT_ARRAYS)
     if p_kw.shape[1]:
         found = reinforce(world.feeder, grid, grid.reinforcement, p_kw, Background(*background))

@@ -22,6 +22,7 @@ from ....grid.topology import supply_areas
 from ...results.storage.journal import Journal
 from ...results.tables.gains import total_gains
 from ...results.tables.impact import NAMED_ELEMENTS
+from ...results.tables.realised import REALISED_COLUMNS
 from ...simulation.world import World
 
 Tables = Mapping[str, pd.DataFrame]
@@ -44,7 +45,10 @@ Of booleans, "max" is true if any feeder's is, and "min" if all are.
 """
 _DAY_RULES: dict[str, Any] = {
     **dict.fromkeys(("rounds", "unmet_kw", "bound_is_approximate", "gamed", "time_limit_gap"), "max"),
-    **dict.fromkeys(("bound", "central_bound", "central_lapsing"), lambda values: values.sum(skipna=False)),
+    "margin_percent": "max",
+    **dict.fromkeys(
+        ("bound", "central_bound", "central_lapsing", *REALISED_COLUMNS), lambda values: values.sum(skipna=False)
+    ),
     "closed": "min",
 }
 """How the feeders' values of one day combine in each column of the table `days`. All other columns add up."""
@@ -101,7 +105,7 @@ def joined(world: World, parts: Sequence[Tables]) -> dict[str, pd.DataFrame]:
     for name in parts[0]:
         frames = [part[name].assign(feeder=number) for number, part in enumerate(parts)]
         table = pd.concat([frame for frame in frames if len(frame)] or frames[:1], ignore_index=True)
-        time_keys = [key for key in ("day", "time") if key in table and name != "elements"]
+        time_keys = [key for key in ("day", "auction", "time") if key in table and name != "elements"]
         tables[name] = table.sort_values(time_keys, kind="stable", ignore_index=True)
     whole = {
         name: tables[name].drop(columns="feeder") for name in ("feeder", "days", "gains", "ledger", "price_scenarios")

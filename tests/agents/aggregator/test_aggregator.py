@@ -49,10 +49,18 @@ def test_ranges_are_learned_only_from_before_the_bid():
     real_kw = np.random.default_rng(0).uniform(0.5, 1.5, (2, 24 * 20))
     changed_kw = np.where(np.arange(24 * 20) >= 24 * 10 + 12, 9.0, real_kw)
     one, other = (
-        ForecastHistory(np.ones((2, 480)), kw, 240, 24).ranges(np.ones((2, 5)), now=12) for kw in (real_kw, changed_kw)
+        ForecastHistory(np.ones((2, 480)), kw, 240, 24, {}).ranges(np.ones((2, 5)), now=12)
+        for kw in (real_kw, changed_kw)
     )
     assert one.load_kw.tolist() == other.load_kw.tolist()
-    assert ForecastHistory(np.ones((2, 480)), real_kw, 24, 24).ranges(np.ones((2, 5)), now=12) is None
+    assert ForecastHistory(np.ones((2, 480)), real_kw, 24, 24, {}).ranges(np.ones((2, 5)), now=12) is None
+
+
+def test_the_ev_margin_is_gamma_times_half_the_range_of_the_days_before_the_bid():
+    ratios = {date(2025, 1, 1 + n): 0.5 + n / 10 for n in range(11)} | {date(2025, 1, 12): 9.0}
+    history = ForecastHistory(np.ones((2, 1)), np.ones((2, 1)), 0, 24, ratios)
+    assert history.ev_factor(date(2025, 1, 12), gamma=0.5) == pytest.approx(1 + 0.5 * (1.4 - 0.6) / 2)
+    assert history.ev_factor(date(2025, 1, 3), gamma=0.5) == 1
 
 
 def market_of(timeline, per_kwh, premium=0.0, pricing="two_price"):

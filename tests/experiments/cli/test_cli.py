@@ -71,7 +71,7 @@ def test_compare_prints_its_ranking_or_one_object(feederflex, tmp_path):
     rows = json.loads(feederflex(*command, "--overwrite", "--json", "--seeds", "4,")[1])["comparison"]
     assert [(row["mechanism"], row["rank"], row["flex_cost_bound"] is None) for row in rows] == [
         ("central", 1, False),
-        ("none", 2, True),
+        ("none", 1, True),
     ]
     assert feederflex(*command, "--seeds", "many")[0] == 2
 
@@ -120,7 +120,7 @@ def test_without_out_each_run_gets_a_new_folder(feederflex, tmp_path):
         (["--set", "homes.ev_share=50"], "homes.ev_share"),
         (["--set", "homes.pv_kwp=[9, 3]"], "homes.pv_kwp"),
         (["--set", "mechanism=payasbid"], "did you mean 'pay-as-bid'"),
-        (["--set", "forecast=good"], "choose from errors, perfect"),
+        (["--set", "forecast=good"], "choose from errors, prices-only, perfect"),
         (["--set", "solver=nonesuch"], "no solver 'nonesuch'"),
         (["--set", "ev_share=1"], "'ev_share' belongs under 'homes'"),
         (["--set", "tariff.feed_in_per_kwh=8.2"], "EUR per kWh, at most 2"),
@@ -194,12 +194,21 @@ def test_a_stored_scenario_of_format_1_keeps_every_value():
         assert ({inner: now[key][inner] for inner in value} if isinstance(value, dict) else now[key]) == value
 
 
+@pytest.mark.parametrize(("version", "expected"), [(1, ("quantity", False)), (2, ("blocks", True))])
+def test_a_format_keeps_how_all_its_aggregators_bid_and_how_many_there_are(version, expected):
+    scenario = Scenario.load({"format_version": version, "aggregators": {"co-op": {"share": 0.3}}})
+    assert {(one.bid, one.steers) for one in (scenario.aggregator, scenario.aggregators["co-op"])} == {expected}
+    assert Scenario.load({"format_version": version}).aggregator.count == Scenario().aggregator.count
+
+
 def examples(page):
     return re.findall(r"```yaml\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL)
 
 
 @pytest.mark.parametrize(
-    "text", examples("ems.md") + examples("aggregator.md") + examples("mechanisms.md") + examples("compare.md"), ids=len
+    "text",
+    [text for page in ("ems", "aggregator", "market", "mechanisms", "compare") for text in examples(f"{page}.md")],
+    ids=len,
 )
 def test_the_manuals_scenarios_can_run(feederflex, text):
     Path("study.yaml").write_text(text)

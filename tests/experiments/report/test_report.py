@@ -26,7 +26,7 @@ def test_the_answer_has_the_runs_own_numbers(traded):
     result, _ = traded
     congested, changed, cost, paid = (words for _, words in answer(result))
     assert congested.startswith(
-        "Yes. The homes' free plans were past the loading limit of 100 % "
+        "Yes. Without the mechanism it was past the loading limit of 100 % "
         f"for {result.tables['feeder'].free_violated.sum()} of 48 hours."
     )
     assert f"kept every limit. The peak was {result.summary['peak_kw']:.0f} kW" in changed

@@ -32,7 +32,12 @@ def assert_valid(part):
 
 
 @pytest.mark.parametrize(
-    ("day", "periods"), [(date(2035, 1, 16), 96), (date(2035, 3, 25), 92), (date(2035, 10, 28), 100)]
+    ("day", "periods"),
+    [
+        (date(2035, 3, 25), 92),
+        pytest.param(date(2035, 1, 16), 96, marks=pytest.mark.slow),
+        pytest.param(date(2035, 10, 28), 100, marks=pytest.mark.slow),
+    ],
 )
 def test_periods_count_from_1_through_the_local_day_and_a_reduction_is_negative(tmp_path, day, periods):
     keys = {
@@ -87,8 +92,7 @@ def test_messages_refer_to_each_other_and_settle_what_the_dso_paid(tmp_path):
     assert sum(one.penalty for one in settled) > 0
     net = float(sum(one.net_settlement for one in settled))
     without_order = result.tables["sellers"].query("ordered_kwh == 0")
-    in_no_order = result.summary["dso_cost_after_run"] + (without_order.pay - without_order.lapsing).sum()
-    assert net == pytest.approx(result.summary["dso_cost"] - in_no_order, abs=1e-3)
+    assert net == pytest.approx(result.summary["dso_cost"] - without_order.pay.sum(), abs=1e-3)
     assert "does not allow UTC" in warnings[0]
 
 

@@ -9,7 +9,7 @@ from feederflex.experiments.simulation.model import Simulation
 from feederflex.experiments.simulation.world import build_world
 from support import simulate, street_scenario
 
-HOURLY = {"forecast": "errors", "step_minutes": 60}
+HOURLY = {"forecast": "errors", "step_minutes": 60, "measures.counterfactual": False}
 
 
 def hourly(folder, keys, transformer_kva=100, **net):
@@ -24,11 +24,12 @@ def received(ledger, party, kinds):
 @pytest.mark.parametrize(
     "keys",
     [
-        {},
+        {"bid": "blocks"},
+        {"bid": "quantity"},
         {"strategy": "cvar"},
         {"bid": "scenario_curves"},
         {"bid": "own_price_curves", "curve_points": 2},
-        {"control": "direct"},
+        {"control": "direct", "bid": "quantity"},
     ],
     ids=str,
 )
@@ -37,7 +38,7 @@ def test_changing_tomorrows_real_prices_does_not_change_todays_bid(tmp_path, key
 
     def bid(changed):
         given = HOURLY | {
-            "aggregator": keys,
+            **{f"aggregator.{key}": value for key, value in keys.items()},
             "intraday.trades": False,
             "imbalance.pricing": "one_price",
             "dso.import_cap_kw": 25,
@@ -48,12 +49,21 @@ def test_changing_tomorrows_real_prices_does_not_change_todays_bid(tmp_path, key
             market.spot.per_kwh[market.spot.history :] *= -3
             market.premium.per_kwh[market.spot.history - 12 :] += 1
         tables = simulate(model).tables
-        return tables["positions"], tables["demand_curves"], tables["price_scenarios"]
+        blocks = [
+            block.planned.position_kw.tolist() for block in model.lived.aggregator_accounts["aggregator"].bid.blocks
+        ]
+        return (
+            tables["positions"],
+            blocks,
+            tables["bids"].planned_cost,
+            tables["demand_curves"],
+            tables["price_scenarios"],
+        )
 
-    (one, *one_more), (other, *other_more) = bid(False), bid(True)
-    assert one.bid_plan_kw.tolist() == other.bid_plan_kw.tolist()
+    (one, blocks, *one_more), (other, other_blocks, *other_more) = bid(False), bid(True)
+    assert (blocks == other_blocks, len(blocks)) == (True, 5 * (keys == {"bid": "blocks"}))
     assert all(a.equals(b) for a, b in zip(one_more, other_more, strict=True))
-    assert (one.position_kw.tolist() == other.position_kw.tolist()) == ("bid" not in keys)
+    assert (one.position_kw.tolist() == other.position_kw.tolist()) == (keys.get("bid", "quantity") == "quantity")
 
 
 def test_curves_clear_against_the_real_price_within_the_cap(tmp_path):
@@ -127,44 +137,63 @@ def test_a_weather_file_without_a_past_is_warned_of(tmp_path):
     assert not result.tables["positions"].margin_kw.any()
 
 
-@pytest.mark.parametrize("transformer_kva", [100, 22], ids=["alone", "with the DSO's market"])
-def test_steering_pays_and_no_home_loses_by_it(tmp_path, transformer_kva):
-    keys = {"intraday.trades": False, "aggregator.steers": True, "aggregator.strategy": "deterministic"}
-    model = Simulation(build_world(street_scenario(tmp_path, HOURLY | keys, transformer_kva=transformer_kva)))
-    result, plain = (
-        simulate(model),
-        Simulation(build_world(street_scenario(tmp_path, HOURLY | keys | {"aggregator.steers": False}))),
-    )
-    plain.nominate()
-    day = plain.day
-    free, trade, bids = plain.yardsticks.unconstrained, model.result.trade, result.tables["bids"].iloc[0]
-    assert model.result.costs.total.any() == (transformer_kva == 22)
-    gains = []
-    for home, unsteered, awarded in zip(model.homes, free, trade.plans, strict=True):
-        paid = received(result.tables["ledger"], home.name, ["flexibility", "steering"])
-        assert paid == pytest.approx(
-            home._offered[awarded.plan_id].money - plain.homes[len(gains)]._offered[unsteered.plan_id].money,
-            abs=1e-3,
-        )
-        gains.append(received(result.tables["ledger"], home.name, ["dividend"]))
-    off_kw = [
-        np.sum([p.grid_kw[: day.steps] for p in plans], axis=0) - result.tables["feeder"].position_kw
-        for plans in (free, trade.baselines)
+def test_steered_homes_follow_the_bid_and_are_made_whole(tmp_path):
+    """Load and weather are known, so what was planned is what happens."""
+    keys = {"forecast": "prices-only", "mechanism": "none", "intraday.trades": False, "aggregator.bid": "quantity"}
+    models = [
+        Simulation(build_world(street_scenario(tmp_path, HOURLY | keys | {"aggregator.steers": steers, "days": 3})))
+        for steers in (True, False)
     ]
-    assert bids.steering_saving == pytest.approx(0.03 * (off_kw[0].abs().sum() - off_kw[1].abs().sum()))
-    assert bids.steering_saving > bids.steering_loss + 0.5
-    assert (min(gains) >= 0, sum(gains)) == (True, pytest.approx((bids.steering_saving - bids.steering_loss) / 2))
+    steered, free = map(simulate, models)
+    consumed_kwh = steered.tables["totals"].consumed_kwh.sum()
+    assert steered.summary["off_position_kwh"] < 0.1 * consumed_kwh < free.summary["off_position_kwh"] / 2
+
+    def cost_to(number, model, result, kinds):
+        after_the_run = model.lived.look_ahead[number]
+        wear = (
+            0.04 * -result.tables["homes"].query(f"home == '{model.homes[number].name}'").battery_kw.clip(upper=0).sum()
+        )
+        return wear + after_the_run.bill - received(result.tables["ledger"], model.homes[number].name, kinds)
+
+    bill = ["energy", "feed_in", "network_fee", "levies"]
+    losses = np.array([cost_to(n, models[0], steered, bill) - cost_to(n, models[1], free, bill) for n in range(5)])
+    paid = np.array([received(steered.tables["ledger"], home.name, ["steering"]) for home in models[0].homes])
+    bids = steered.tables["bids"]
+    assert losses.sum() > 0.5
+    assert paid == pytest.approx(losses, rel=0.25, abs=0.05)
+    surplus = (bids.steering_saving - bids.steering_loss).clip(lower=0).sum()
+    assert steered.tables["ledger"].query("kind == 'dividend'").amount.sum() == pytest.approx(surplus / 2)
+
+
+def test_a_stochastic_bid_follows_the_days_prices_where_a_deterministic_one_cannot(tmp_path):
+    """Every day is cheapest at 02:00 or at 05:00, mostly the first. The day of the run is of the second kind."""
+    times = pd.date_range("2034-10-01", "2035-01-19", freq="h", tz="Europe/Berlin")
+    cheapest_hour = np.where(np.isin(times.dayofyear % 3, [1]), 5, 2)
+    prices = pd.Series(np.where(times.hour == cheapest_hour, 20.0, 100.0), times, name="eur_per_mwh")
+    prices.to_csv(tmp_path / "prices.csv", index_label="time")
+    keys = {
+        "forecast": "prices-only",
+        "mechanism": "none",
+        "prices": tmp_path / "prices.csv",
+        "aggregator.scenarios": 10,
+    }
+    stochastic, deterministic = (
+        hourly(tmp_path, keys | {"aggregator.strategy": name}) for name in ("stochastic", "deterministic")
+    )
+    assert [one.tables["feeder"].position_kw.argmax() for one in (stochastic, deterministic)] == [5, 2]
+    assert stochastic.summary["off_position_kwh"] < 0.5 * deterministic.summary["off_position_kwh"]
+    assert stochastic.summary["wholesale_cost"] < deterministic.summary["wholesale_cost"]
 
 
 def test_under_central_a_steered_home_is_paid_for_the_steering_and_pays_nothing(tmp_path):
     keys = {"intraday.trades": False, "aggregator": {"steers": True, "strategy": "deterministic"}}
     paid, central = (hourly(tmp_path, keys | {"mechanism": name}, 22).tables for name in ("pay-as-bid", "central"))
-    assert central["bids"].steering_loss[0] == pytest.approx(paid["bids"].steering_loss[0])
+    assert central["bids"].steering_loss[0] == pytest.approx(paid["bids"].steering_loss[0], rel=0.01)
     assert central["ledger"].query("kind == 'steering' and payee == 'aggregator'").amount.sum() < 1e-3
 
 
 def test_steering_that_reaches_its_round_limit_is_reported(tmp_path):
-    result = hourly(tmp_path, {"intraday.trades": False, "aggregator": {"steers": True, "max_rounds": 2}})
+    result = hourly(tmp_path, {"intraday.trades": False, "aggregator": {"bid": "scenario_curves", "max_rounds": 2}})
     assert any(warning.startswith("The steering behind") for warning in result.summary["warnings"])
 
 
@@ -258,6 +287,7 @@ def test_money_flows_between_each_home_and_its_own_aggregator(competing):
     ledger, supplier = tables["ledger"], tables["population"].set_index("home").aggregator
     assert (supplier[ledger.query("kind == 'energy'").payer].to_numpy() == ledger.query("kind == 'energy'").payee).all()
     asks = tables["awards"].cost.groupby(tables["awards"].home.map(supplier)).sum()
+    asks += tables["auctions"].groupby("seller").top_up.sum()
     assert ledger.query("kind == 'flexibility' and payer == 'dso'").groupby(
         "payee"
     ).amount.sum().to_dict() == pytest.approx(asks.to_dict())

@@ -76,6 +76,7 @@ def test_the_dso_gets_an_envelope_within_its_limits(tmp_path):
             "homes.ems.envelope": {"every_minutes": 60, "durations_h": [1]},
             "step_minutes": 60,
             "mechanism": mechanism,
+            "mechanism.award_limits": "always",
         }
         result = simulate(model := Simulation(build_world(street_scenario(tmp_path, keys))))
         total, feeder = result.tables["envelopes"].query("party == 'aggregator'"), result.tables["feeder"]
@@ -92,12 +93,12 @@ def test_grid_friendly_homes_trade_within_their_terms(tmp_path):
         "homes.heat_pump_share": 0,
     }
     simulate(model := Simulation(build_world(street_scenario(tmp_path, keys, transformer_kva=22))))
-    trade = model.result.trade
+    trade = model.result.auctions[0].trade
     assert np.abs(trade.awarded_kw - trade.baseline_kw).max() > 2
     for plan, free in zip(trade.plans, trade.baselines, strict=True):
         assert plan.grid_kw.sum() <= free.grid_kw.sum() + 1e-5
         assert np.abs(plan.grid_kw).max() <= np.abs(free.grid_kw).max() + 1e-5
-        assert plan.cost <= free.cost + 0.01 * abs(free.cost) + 1e-4
+        assert plan.cost - plan.steering <= free.cost + 0.01 * abs(free.cost) + 1e-4
 
 
 def test_no_home_is_asked_for_a_service_where_the_dso_does_nothing(tmp_path):

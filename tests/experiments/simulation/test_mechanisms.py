@@ -11,7 +11,8 @@ from feederflex.experiments import InputError, Scenario, check, run
 from feederflex.experiments.simulation.model import Simulation
 from feederflex.experiments.simulation.world import build_world
 from feederflex.market.mechanisms import PRESETS
-from support import monolithic_cost, replay, simulate, street_scenario
+from feederflex.market.messages import power_of
+from support import by_home, first_auction, monolithic_cost, replay, simulate, street_scenario
 
 STREET = {"step_minutes": 60, "aggregator.count": None, "homes.passive_share": 0.12}
 NET = {"homes": 9, "transformer_kva": 39, "line_km": 0.02}
@@ -29,10 +30,6 @@ def street(tmp_path_factory):
         return run(street_scenario(folder, STREET | {"mechanism": mechanism} | keys, **NET))
 
     return run_once
-
-
-def by_home(result, column):
-    return result.tables["homes"].pivot(index="time", columns="home", values=column)
 
 
 def received(result, kinds):
@@ -57,24 +54,24 @@ def test_truthful_markets_differ_only_in_who_pays(street):
     assert (np.diff([one.summary["dso_cost"] for one in runs]) > 0).all()
 
 
+@pytest.mark.slow
 def test_vcg_pays_what_one_milp_without_each_seller_says(tmp_path):
-    keys = STREET | {"mechanism": {"preset": "vcg", "gap": 0.001}, "dso.import_cap_kw": 36}
-    model = Simulation(build_world(street_scenario(tmp_path, keys, **NET | {"transformer_kva": 250})))
-    model.nominate()
-    model.request()
-    model.trade()
-    free, contracts = model.yardsticks.unconstrained, model.outcome.contracts
+    keys = STREET | {"mechanism": {"preset": "vcg", "gap": 0.001, "auctions": "00:00"}, "dso.import_cap_kw": 24}
+    model, auction = first_auction(
+        street_scenario(tmp_path, keys | {"aggregator.steers": False}, **NET | {"transformer_kva": 250})
+    )
+    free, contracts = auction.trade.baselines, auction.outcome.contracts
 
     def least(absent):
         present = [n for n, home in enumerate(model.households) if home.has_ems and n not in absent]
-        room_kw = 36 * 0.999 - sum(plan.grid_kw for n, plan in enumerate(free) if n not in present)
+        room_kw = 24 * 0.999 - sum(plan.grid_kw for n, plan in enumerate(free) if n not in present)
 
         def within(grid_kw):
-            return (sum(step) <= room for *step, room in zip(*grid_kw, room_kw, strict=True))
+            return [sum(step) <= room for *step, room in zip(*grid_kw, room_kw, strict=True)][:24]
 
         return monolithic_cost([model.homes[n] for n in present], within) - sum(free[n].cost for n in present)
 
-    savings, with_all = [least(contract.order.homes) for contract in contracts], least([])
+    savings, with_all = [least(model.world.portfolios[contract.seller]) for contract in contracts], least([])
     assert max(savings) - with_all > 0.02
     assert [c.pay - c.ask for c in contracts] == pytest.approx(np.array(savings) - with_all, abs=0.004)
 
@@ -86,7 +83,7 @@ def test_the_resource_cost_is_energy_at_the_spot_price_and_wear(tmp_path, preset
     keys |= {"tariff.peak": 0.01, "homes.ems.peak_target": 9}
     result = simulate(model := Simulation(build_world(street_scenario(tmp_path, keys, **NET))))
     day, summary, gains = model.result, result.summary, result.tables["gains"].set_index("party")
-    more_kwh = day.trade.awarded_kw - day.free_kw
+    more_kwh = sum(power_of(one.after) - power_of(one.before) for auction in day.auctions for one in auction.costs)
     assert summary["resource_cost"] == pytest.approx((more_kwh @ model.world.prices.real(day.day)).sum(), abs=0.01)
     assert abs(summary["resource_cost"] - summary["flex_cost"]) > 0.02
     assert (gains.received.sum(), gains.received["dso"]) == pytest.approx((0, -summary["dso_cost"]), abs=1e-9)
@@ -102,18 +99,19 @@ def test_an_aggregator_makes_its_homes_whole_and_shares_the_rest(street):
     assert gains.gain.sum() == pytest.approx(0.5 * (sellers.pay - sellers.cost).sum())
 
 
-def test_over_several_days_homes_share_only_the_surplus_that_stays(street):
+def test_over_several_days_homes_get_their_share_of_the_surplus(street):
     result = street("vcg", days=3)
-    surplus = result.summary["dso_cost"] - result.summary["flex_cost"]
-    assert result.tables["sellers"].refund.sum() > 0.05
+    surplus = result.summary["dso_cost"] - result.tables["sellers"].cost.sum()
+    assert surplus > 0.05
     assert result.summary["gain_active_homes"] == pytest.approx(0.5 * surplus, abs=1e-6)
 
 
-def test_under_a_standing_cap_the_aggregators_gain_is_their_change_in_cash(street):
-    """With perfect forecasts, the spread is all that they pay beyond the spot price."""
-    result = street("pay-as-bid", dso__import_cap_kw=30)
+def test_what_the_dso_moves_costs_the_aggregators_the_spread(street):
+    """With perfect forecasts, that is all that they pay beyond the spot price."""
+    result = street("pay-as-bid")
     off_kwh, gains = result.summary["off_position_kwh"], result.tables["gains"].query("role == 'aggregator'")
     assert gains.cost.sum() == pytest.approx(0.005 * off_kwh, abs=1e-3)
+    assert result.summary["realised_trading_cost"] == pytest.approx(0.005 * off_kwh, abs=1e-6)
     assert off_kwh > 10
 
 
@@ -127,19 +125,12 @@ def test_congestion_counts_voltages_caps_and_dimming(street):
     assert dimmed["moved_congestion_kwh"] < dimmed["congestion_kwh"] - 1
 
 
-def test_a_steering_aggregator_is_refused_under_a_standing_tariff():
-    with pytest.raises(InputError, match="set steers to false"):
-        Scenario.load({"mechanism": "peak-tariff", "aggregator": {"steers": True}})
-
-
-def test_single_homes_sell_straight_to_the_dso(street):
+def test_single_homes_sell_straight_to_the_dso_and_make_their_aggregators_whole(street):
     result = street("uniform", mechanism__sellers="homes")
-    paid = received(result, ["flexibility"])
-    assert all(party == "dso" or party.startswith("home-") for party in paid.index)
-    assert paid.drop("dso").to_dict() == pytest.approx(
-        result.tables["sellers"].query("pay > 0").set_index("seller").pay.to_dict()
-    )
-    assert result.summary["seller_hhi"] < street("uniform").summary["seller_hhi"]
+    paid = result.tables["ledger"].query("kind == 'flexibility' and payer == 'dso'").set_index("payee").amount
+    assert paid.to_dict() == pytest.approx(result.tables["sellers"].query("pay > 0").set_index("seller").pay.to_dict())
+    assert result.tables["gains"].query("role in ['aggregator', 'active_home']").gain.min() > -1e-6
+    assert paid.index.str.startswith("home-").all()
 
 
 def test_a_lone_seller_is_pivotal_and_vcg_says_what_its_pay_rests_on(street):
@@ -149,15 +140,17 @@ def test_a_lone_seller_is_pivotal_and_vcg_says_what_its_pay_rests_on(street):
     assert any("pivotal" in warning for warning in summary["warnings"])
 
 
-def test_the_counterfactual_is_the_day_under_none(street):
-    market, none = (street(preset, forecast="errors") for preset in ("pay-as-bid", "none"))
+def test_the_counterfactual_is_the_run_under_none(street):
+    market, none = (street(preset, forecast="errors", days=2, replan_minutes=360) for preset in ("pay-as-bid", "none"))
     true_kw, none_kw = by_home(market, "counterfactual_kw"), by_home(none, "grid_kw")
     assert (true_kw - by_home(market, "free_kw")).abs().sum().sum() > 20
-    assert true_kw.to_numpy() == pytest.approx(none_kw.to_numpy(), abs=1e-4)
+    assert true_kw.to_numpy() == pytest.approx(none_kw.to_numpy(), abs=1e-9)
     congested = none.tables["feeder"].violated.to_numpy()
     less_kw = (none_kw - by_home(market, "grid_kw")).sum(axis=1)
     assert market.summary["relief_kwh"] == pytest.approx(less_kw[congested].sum(), abs=1e-3)
     assert market.summary["rebound_kwh"] == pytest.approx(-less_kw[~congested].clip(upper=0).sum(), abs=1e-3)
+    assert market.summary["free_peak_kw"] == pytest.approx(none.summary["peak_kw"])
+    assert market.tables["feeder"].free_excess_kw.sum() == pytest.approx(none.summary["congestion_kwh"])
 
 
 def test_a_sealed_round_moves_congestion_that_iteration_removes(street):
@@ -223,7 +216,10 @@ def test_a_time_of_use_tariff_is_billed_and_returned(street):
     assert result.summary["off_position_kwh"] < 1
 
 
-@pytest.mark.parametrize("name", ["monthly", "top-three", "steps", "subscription"])
+@pytest.mark.parametrize(
+    "name",
+    ["monthly", *(pytest.param(name, marks=pytest.mark.slow) for name in ("top-three", "steps", "subscription"))],
+)
 def test_a_peak_tariff_lowers_the_peak_at_a_cost(street, name):
     summary = street("peak-tariff", mechanism__tariff=name, days=2, forecast="errors", replan_minutes=360).summary
     assert summary["planned_peak_kw"] < 0.8 * summary["free_peak_kw"]
@@ -273,7 +269,7 @@ def test_dimming_never_goes_below_the_floor(street, announced):
     assert summary["overload_kwh"] < street("none").summary["overload_kwh"]
 
 
-def test_reinforcement_is_for_the_free_plans_whatever_the_mechanism(street):
+def test_reinforcement_is_for_the_counterfactual_whatever_the_mechanism(street):
     for preset in ("none", "vcg"):
         result = street(preset, measures__reinforcement=True)
         measures, summary = result.tables["reinforcement"], result.summary

@@ -9,6 +9,7 @@ import pytest
 
 from feederflex.experiments import InputError, Scenario, compare, run
 from feederflex.experiments.results.indicators import concentration, jain_index, rank_correlation
+from feederflex.experiments.results.ranking import ranked, ranking_warnings
 from feederflex.experiments.studies.comparison import cases
 from support import ROOT, street_scenario
 
@@ -37,16 +38,45 @@ def test_each_mechanism_has_a_run_folder_and_a_row_with_every_summary_key(compar
 
 def test_the_ranking_counts_congestion_and_pairs_the_seeds(compared):
     table, runs = compared[0].table, compared[0].runs.set_index(["mechanism", "seed"])
-    assert (table.mechanism.iloc[-1], table["rank"].iloc[-1], table["rank"][0]) == ("none", 3, 1)
-    score = runs.resource_cost + 3 * (runs.excess_kwh + runs.curtailed_kwh + runs.shortfall_kwh)
+    assert table.mechanism.iloc[-1] == "none"
+    score = (
+        runs.realised_cost + 3 * (runs.excess_kwh + runs.curtailed_kwh + runs.shortfall_kwh) + runs.discomfort_kh / 2
+    )
+    assert runs.welfare_loss.tolist() == pytest.approx(score.tolist())
     behind = score["none"] - score[table.mechanism[0]]
     assert table.behind_first_high.iloc[-1] == pytest.approx(behind.mean() + 4.303 * behind.sem(), rel=1e-3)
+
+
+def ranking(**costs):
+    """Each mechanism has these realised costs by seed, and no harm."""
+    harmless = dict.fromkeys(("congestion_kwh", "shortfall_kwh", "dimmed_kwh", "discomfort_kh"), 0.0)
+    texts = {"warnings": [], "versions": {}, "inputs": []}
+    rows = [
+        {"mechanism": name, "design": name, "seed": seed, "realised_cost": cost} | harmless | texts
+        for name, by_seed in costs.items()
+        for seed, cost in enumerate(by_seed)
+    ]
+    table = ranked(pd.DataFrame(rows), Scenario())
+    return dict(zip(table.mechanism, table["rank"], strict=True)), " ".join(ranking_warnings(table))
+
+
+def test_mechanisms_share_a_rank_where_their_paired_interval_spans_zero():
+    """Student's t is 4.3. The seeds differ by far more than the mechanisms do, which pairing takes out."""
+    ranks, warnings = ranking(central=[1, 11, 21], noisy=[0, 13, 22], steady=[2, 12.1, 21.9], twin=[2, 12.1, 21.904])
+    assert (ranks, warnings) == ({"central": 1, "noisy": 1, "steady": 3, "twin": 3}, "")
+
+
+def test_one_seed_says_that_it_cannot_rank_and_a_score_below_central_is_explained():
+    ranks, warnings = ranking(central=[5.0], tariff=[1.0])
+    assert list(ranks.items()) == [("tariff", 1), ("central", 1)]
+    assert "One seed cannot rank" in warnings
+    assert "The score of tariff is below that of central" in warnings
 
 
 def test_all_meet_the_same_homes_weather_and_errors_and_each_can_be_run_again(compared):
     out = compared[1]
     none, market = (pd.read_parquet(out / name / "homes.parquet") for name in ("none", "pay-as-bid"))
-    assert none[["load_kw", "free_kw"]].equals(market[["load_kw", "free_kw"]])
+    assert none[["load_kw", "counterfactual_kw"]].equals(market[["load_kw", "counterfactual_kw"]])
     assert not none.load_kw.equals(pd.read_parquet(out / "seed-2/none/homes.parquet").load_kw)
     assert run(out / "seed-2/greedy").summary == json.loads((out / "seed-2/greedy/summary.json").read_text())
 
@@ -99,6 +129,7 @@ def test_indices_by_hand():
     ]
 
 
+@pytest.mark.slow
 def test_the_manuals_own_rules_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

@@ -17,8 +17,9 @@ from support import menu_homes
 def run_market(menus, limits, day_steps=None, clear=iterated, **rules):
     day, free, query, check = menu_homes(menus, limits, day_steps)
     trade = clear(free, check(power_of(free)), query, check, Mechanism(**rules).auction(day))
-    costs = FlexibilityCosts.of(free, trade.plans, query, day, 3)
-    return SimpleNamespace(**vars(trade), awarded_kw=trade.awarded_kw, asks=costs.total, look_ahead=costs.look_ahead)
+    asks = FlexibilityCosts.between(free, trade.plans).total
+    until_midnight = FlexibilityCosts.until(day.steps, free, trade.plans, query).total
+    return SimpleNamespace(**vars(trade), awarded_kw=trade.awarded_kw, asks=asks, until_midnight=until_midnight)
 
 
 def test_the_cheapest_home_moves_and_is_paid_its_own_cost():
@@ -59,10 +60,10 @@ def test_the_round_limit_is_reported():
     assert run_market(menus, StandingLimits(import_cap_kw=5)).closed
 
 
-def test_only_the_part_of_an_ask_for_after_midnight_lapses():
+def test_a_plan_that_is_followed_only_until_midnight_costs_only_that_part():
     offer_set = [([9, 0, 9, 0], 0.0), ([5, 4, 9, 0], 0.1), ([9, 0, 5, 4], 0.25), ([5, 4, 5, 4], 0.35)]
     outcome = run_market([offer_set], StandingLimits(import_cap_kw=5.01), day_steps=2)
-    assert (outcome.asks[0], outcome.look_ahead[0]) == pytest.approx((0.35, 0.25))
+    assert (outcome.asks[0], outcome.until_midnight[0]) == pytest.approx((0.35, 0.1))
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -6,15 +6,19 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from feederflex.agents.dso.instruments.base import AuctionContext
+from feederflex.agents.dso.instruments.markets import Market
+from feederflex.agents.dso.register import ConnectionRegister
 from feederflex.core.errors import InputError
 from feederflex.market import BASELINES, PRICINGS, PRODUCTS, Baseline, Meters, Product
+from feederflex.market.auction_times import AuctionTime
 from feederflex.market.calendar import trading_days
-from feederflex.market.costs import FlexibilityCosts
 from feederflex.market.design.baselines import BaselineKeys
+from feederflex.market.flexibility.commitments import Commitments
 from feederflex.market.flexibility.marketplace import Marketplace
 from feederflex.market.flexibility.sellers import Seller
 from feederflex.market.mechanisms import Mechanism
-from feederflex.market.messages import Award, power_of
+from feederflex.market.messages import power_of
 from feederflex.market.meters import MeteredDay
 from feederflex.market.standing import StandingLimits
 from support import menu_homes
@@ -25,26 +29,44 @@ def shifters(*costs):
     return [[([4, 0], 0.0), ([0, 4], cost)] for cost in costs]
 
 
-def market_days(menus, cap_kw, days=1, portfolios=None, drawn_kw=None, day_steps=None, bidders=None, **keys):
-    """Each home has 10 kW of connection. By default it is a seller of its own, and keeps to its award."""
+def market_days(
+    menus, cap_kw, days=1, portfolios=None, drawn_kw=None, twins_kw=None, bidders=None, later=(), spot=None, **keys
+):
+    """Each home has 10 kW of connection. By default it is a seller of its own, and keeps to its award.
+
+    Every auction is firm for the whole day. `later` has the homes' menus in further auctions, which come with news.
+    `twins_kw` is what the homes would have drawn without orders: by default, their last unconstrained schedules.
+    """
     rules, homes, found = Mechanism(**keys), list(range(len(menus))), []
     bidders = [Mechanism(bidder=name).bidder for name in bidders] if bidders else len(menus) * [rules.bidder]
     portfolios = zip("ABCDEF", portfolios or [[home] for home in homes], bidders, strict=False)
     sellers = [Seller(name, own, homes, bidder) for name, own, bidder in portfolios]
-    place = Marketplace(rules, sellers, np.full(len(menus), 10.0), np.zeros(len(menus), bool))
-    day, free, query, check = menu_homes(menus, StandingLimits(import_cap_kw=cap_kw), day_steps)
+    register = ConnectionRegister(np.full(len(menus), 10.0), np.ones(len(menus), bool), ratings=[])
+    market = Market(rules, register, Marketplace(rules, sellers, register.connection_kw, ~register.active))
     for _ in range(days):
-        trade = place.trade(check(power_of(place.nominate(day, free, query, check))), check)
-        plans = [award.plan for award in place.place_orders([Award(plan) for plan in trade.plans])]
-        contracts, _ = place.contracts(FlexibilityCosts.of(free, plans, query, day, rules.max_price_per_kwh))
-        drawn = power_of(plans) if drawn_kw is None else np.array(drawn_kw, dtype=float)
-        statements, _ = place.settle(contracts, drawn[:, : day.steps], power_of(free)[:, : day.steps], [])
-        own = {key: [getattr(one, key) for one in contracts] for key in ("pay", "ask", "fee", "pivotal", "markup")}
+        commitments, outcomes = None, []
+        for now_menus in (menus, *later):
+            day, free, query, check = menu_homes(now_menus, StandingLimits(import_cap_kw=cap_kw))
+            commitments = commitments or Commitments.none(len(menus), day.steps).filled(power_of(free))
+            plans = list((dict(enumerate(free)) | query(commitments.limits(0, 3))).values())
+            time = AuctionTime(day, 0, day.steps, day.steps, day.steps)
+            context = AuctionContext(time, plans, query, SimpleNamespace(check=check), commitments, 3)
+            if not outcomes:
+                market.open_day(context)
+            outcomes.append(market.act(context, check(power_of(market.nominations(context)))))
+            commitments = outcomes[-1].commitments
+        trade = outcomes[-1].trade
+        drawn = trade.awarded_kw if drawn_kw is None else np.array(drawn_kw, dtype=float)
+        prices = np.arange(day.steps) if spot is None else np.array(spot)
+        without_orders_kw = power_of(free) if twins_kw is None else np.array(twins_kw, dtype=float)
+        statements, _ = market.marketplace.accounts.settle(commitments, drawn, without_orders_kw, prices, [])
+        own = {key: [getattr(one, key) for one in outcomes[-1].contracts] for key in vars(outcomes[-1].contracts[0])}
         own |= {
             key: [np.sum(getattr(s, key)) for s in statements]
-            for key in ("penalty", "refund", "paid_kw", "delivered_kw")
+            for key in ("fee", "ordered_kw", "paid_kw", "delivered_kw", "unneeded_kw")
         }
-        found.append(SimpleNamespace(**own, trade=trade))
+        penalty = [s.penalties.sum() for s in statements]
+        found.append(SimpleNamespace(**own, penalty=penalty, trade=trade, commitments=commitments))
     return found
 
 
@@ -104,16 +126,47 @@ def test_each_seller_answers_for_its_own_delivery():
     assert day.penalty == pytest.approx([0, 0.2 / 4 * 2.5, 0, 0])
 
 
-def test_pay_for_after_midnight_is_refunded_the_next_day():
-    menus = [[([0, 0, 4, 0], 0.0), ([0, 0, 0, 4], cost)] for cost in (0.1, 0.3)]
-    first, second = market_days(menus, 4.02, days=2, day_steps=2, preset="vcg")
-    assert first.pay == second.refund == pytest.approx([0.3, 0], abs=0.002)
+def test_only_the_sellers_that_traded_are_held_and_only_where_a_limit_is_near():
+    """The relief goes from the first hour to the second, which it fills. The third has room."""
+    menus = [[([4, 0, 1], 0.0), ([0, 4, 1], 0.1)], [([4, 0, 1], 0.0)], [([0, 0.02, 1], 0.0), ([0, 4, 0], 5.0)]]
+    (day,) = market_days(menus, 4.04)
+    assert np.isinf(day.commitments.lower_kw).all()
+    assert day.commitments.upper_kw[0, [0, 2]].tolist() == [0, np.inf]
+    assert np.isinf(day.commitments.upper_kw[1:]).all()
 
 
-def test_at_a_fixed_price_a_seller_keeps_that_price_for_the_days_own_relief():
-    menus = [[([4, 0, 4, 0], 0.0), ([0, 4, 4, 0], 0.01), ([0, 4, 0, 4], 0.15)], [([4, 0, 4, 0], 0.0)]]
-    first, second = market_days(menus, 4.02, days=2, day_steps=2, preset="fixed-price")
-    assert (first.pay[0], second.refund[0]) == pytest.approx((8 * 0.05, 4 * 0.05))
+def test_a_later_auction_buys_only_what_the_earlier_orders_lack():
+    """The third home turns out to need 4 kW too."""
+    idle = [([0, 0], 0.0)]
+    (day,) = market_days([*shifters(0.1, 0.2), idle], 4.02, later=[[*shifters(0.1, 0.2), [([0, 0], 0.0)]]])
+    assert (day.pay, day.ordered_kw) == ([0, 0, 0], pytest.approx([4, 0, 0]))
+    spread = [[([4, 0, 0], 0.0), ([0, 4, 0], 0.1)], [([4, 0, 0], 0.0), ([0, 0, 4], 0.2)]]
+    (day,) = market_days([*spread, [([0, 0, 0], 0.0)]], 4.02, later=[[*spread, [([4, 0, 0], 0.0)]]])
+    assert day.pay == pytest.approx([0, 0.2, 0])
+    assert day.ordered_kw == day.delivered_kw == pytest.approx([4, 4, 0])
+
+
+@pytest.mark.parametrize(("preset", "pay"), [("pay-as-bid", -0.1), ("fixed-price", -0.1), ("uniform", 0)])
+def test_an_order_that_is_no_longer_needed_is_bought_back_for_what_it_costs_the_seller(preset, pay):
+    later = [[*shifters(0.1), [([0, 0], 0.0)]]]
+    (day,) = market_days(shifters(0.1, 0.2), 4.02, later=later, preset=preset)
+    assert (day.pay[0], day.bought_back_kwh[0], day.ordered_kw[0]) == pytest.approx((pay, 4, 0), abs=1e-6)
+    assert day.trade.awarded_kw[0].tolist() == [4, 0]
+
+
+def test_an_order_for_load_that_never_came_is_paid_and_counted_as_unneeded():
+    """After the news, the first home prefers the second hour anyway."""
+    later = [[[([0, 4], 0.0), ([4, 0], 0.3)], *shifters(0.2)]]
+    (day,) = market_days(shifters(0.1, 0.2), 4.02, later=later)
+    assert (day.paid_kw[0], day.delivered_kw[0], day.unneeded_kw[0], day.penalty[0]) == pytest.approx((4, 0, 4, 0))
+
+
+def test_a_tie_between_steps_of_one_price_is_no_failure_to_deliver():
+    """The home would really have drawn in the second hour, and not in the first. It moves to the third."""
+    first = [[([4, 0, 0], 0.0), ([0, 0, 4], 0.1)], [([4, 0, 0], 0.0)]]
+    keys = {"twins_kw": [[0, 4, 0], [4, 0, 0]]}
+    delivered_kw = [market_days(first, 4.02, spot=spot, **keys)[0].delivered_kw[0] for spot in ([1, 1, 2], [1, 3, 2])]
+    assert delivered_kw == pytest.approx([4, 0])
 
 
 def test_availability_pays_for_the_need_pro_rata_to_what_each_could_shed():

@@ -24,12 +24,12 @@ def metered(days_kw, start=date(2025, 4, 1)):
     ]
 
 
-def billing(name, **keys):
-    return NetworkBilling(NetworkTariff(**{name.replace("-", "_"): keys}).kind(name), 1, 0.09)
+def billing(name, start, **keys):
+    return NetworkBilling(NetworkTariff(**{name.replace("-", "_"): keys}).kind(name), 1, 0.09, start)
 
 
 def billed(name, days, **keys):
-    return sum(billing(name, **keys).bill(days[: n + 1])[0] for n in range(len(days)))
+    return sum(billing(name, days[0].day.date, **keys).bill(days[: n + 1])[0] for n in range(len(days)))
 
 
 APRIL = [{12: 9, 13: 8}, {12: 6}, {23: 8, 12: 1}, {12: 3, 13: -20}, *26 * [{}]]
@@ -85,7 +85,7 @@ def test_a_home_weighs_a_higher_peak_against_all_the_days_left(name, keys, past,
     *before, today = metered([*past, {}])
     content = {"start": f"{today.day.date} 00:00", "steps": 24, "tariff": {"buy": [0.1] + 23 * [0.2]}, "home": home}
     ems, _, problem = ems_for(content, solver)
-    (charge,) = billing(name, **keys).charges(today.day, before)
+    (charge,) = billing(name, [*before, today][0].day.date, **keys).charges(today.day, before)
     ems.set_problem(problem.extended("network_tariff", charged(charge, slice(24), problem.horizon, 30)))
     schedule, free = (ems.schedule(replace(Signal(), charged=holds)) for holds in (True, False))
     assert (schedule.grid_kw[0], free.grid_kw[0], free.charge) == pytest.approx((peak_kw, 10, 0), abs=1e-6)

@@ -4,7 +4,7 @@ The EV is out once a day, and plugged in from its return until the next morning.
 """
 
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Self
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from ..owner import Owner
 from ..periods import clock_at
 from .ev_storage import EvStorage
-from .stays import Stay
+from .stays import DrawnStay, Stay
 from .week import DAYS, Trip, Week
 
 
@@ -44,19 +44,25 @@ class DrivingHabit:
 
     def stays(self, ev: EvStorage, owner: Owner) -> tuple[Stay, ...]:
         """Draw a stay for each night around this habit. On days off the driver leaves later and is less regular."""
-        days = owner.days
         stays = []
-        for day, rng in days.streams(owner.name, "car"):
-            tomorrow = day + timedelta(days=1)
-            arrive_h = self.returns_h + rng.normal(0, 1.8 if days.is_day_off(day) else 0.7)
-            depart_h = self.leaves_h + (3 if days.is_day_off(tomorrow) else 0) + rng.normal(0, 0.4)
-            arrive = clock_at(day, np.clip(arrive_h, 13, 23))
-            depart = clock_at(tomorrow, np.clip(depart_h, 5, 12))
-            hours = (depart - max(arrive, days.timeline.clock(0))) / timedelta(hours=1)
-            # A driver who needs more than the night or the battery allows charges the rest on the road.
-            most_kwh = min(0.7 * ev.power_kw * hours, (self.soc_depart - ev.soc_min) * ev.capacity_kwh)
-            # This lognormal factor has a mean of 1.
-            trip_kwh = min(self.trip_kwh * rng.lognormal(-(0.5**2) / 2, 0.5), most_kwh)
-            soc_arrive = self.soc_depart - trip_kwh / ev.capacity_kwh
-            stays.append(Stay(arrive=arrive, depart=depart, soc_arrive=soc_arrive, soc_depart=self.soc_depart))
+        for day, rng in owner.days.streams(owner.name, "car"):
+            late_h = rng.normal(0, 1.8 if owner.days.is_day_off(day) else 0.7)
+            longer_h = rng.normal(0, 0.4)
+            trip_factor = rng.lognormal(-(0.5**2) / 2, 0.5)  # Its mean is 1.
+            real = self._stay(ev, owner, day, late_h, longer_h, trip_factor)
+            stays.append(DrawnStay(**dict(real), usual=self._stay(ev, owner, day)))
         return tuple(stays)
+
+    def _stay(
+        self, ev: EvStorage, owner: Owner, day: date, late_h: float = 0, longer_h: float = 0, trip_factor: float = 1
+    ) -> Stay:
+        """Return the stay that begins on `day`, with these departures from the habit's times and from its trip."""
+        tomorrow = day + timedelta(days=1)
+        depart_h = self.leaves_h + (3 if owner.days.is_day_off(tomorrow) else 0) + longer_h
+        arrive = clock_at(day, np.clip(self.returns_h + late_h, 13, 23))
+        depart = clock_at(tomorrow, np.clip(depart_h, 5, 12))
+        hours = max((depart - max(arrive, owner.days.timeline.clock(0))) / timedelta(hours=1), 0)
+        # A driver who needs more than the night or the battery allows charges the rest on the road.
+        most_kwh = min(0.7 * ev.power_kw * hours, (self.soc_depart - ev.soc_min) * ev.capacity_kwh)
+        soc_arrive = self.soc_depart - min(self.trip_kwh * trip_factor, most_kwh) / ev.capacity_kwh
+        return Stay(arrive=arrive, depart=depart, soc_arrive=soc_arrive, soc_depart=self.soc_depart)

@@ -48,6 +48,12 @@ class Stay(Parameters):
     soc_depart: float = Field(ge=0, le=1, description="The least it should leave with")
 
 
+class DrawnStay(Stay):
+    """A stay that is drawn around a driver's habit."""
+
+    usual: Stay = Field(description="The stay that the habit leads everyone to expect")
+
+
 @dataclass(frozen=True)
 class PluggedEv(DeviceModel[float]):
     """A `PluggedEv` is the model of an EV during one stay.
@@ -63,6 +69,18 @@ class PluggedEv(DeviceModel[float]):
     arrive: float
     depart: float
     """The end of the stay, in steps of the run like `arrive`. A step partly inside the stay counts pro rata."""
+    usual: "PluggedEv | None" = None
+    """The stay that is expected until the EV is plugged in, if its driver has a habit."""
+
+    @classmethod
+    def on(cls, timeline: Timeline, ev: EvStorage, stay: Stay) -> "PluggedEv":
+        """Lay a stay out on the timeline of a run."""
+        usual = cls.on(timeline, ev, stay.usual) if isinstance(stay, DrawnStay) else None
+        return cls(ev, stay, *period(stay.arrive, stay.depart, timeline), usual)
+
+    @property
+    def expected(self) -> "PluggedEv | None":
+        return self.usual
 
     @property
     def target_kwh(self) -> float:
@@ -85,6 +103,11 @@ class PluggedEv(DeviceModel[float]):
 
     def initial_state(self, horizon: Horizon) -> float:
         return self.stay.soc_arrive * self.ev.capacity_kwh
+
+    def hedged_state(self, horizon: Horizon, need_factor: float) -> float:
+        usual_kwh = self.initial_state(horizon)
+        lowest_kwh, _ = self.ev.limits_kwh(usual_kwh)
+        return max(usual_kwh - (need_factor - 1) * max(self.target_kwh - usual_kwh, 0), lowest_kwh)
 
     def model(self, state: float, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         """Build the small block of `one_way_equations` where that is enough, and else the full block of a store.
@@ -148,7 +171,7 @@ class PluggedEv(DeviceModel[float]):
 
 def plugged_evs(ev: EvStorage, stays: tuple[Stay, ...], timeline: Timeline) -> list[PluggedEv]:
     """Return a model for each of an EV's stays, in order of arrival, or raise an `InputError` if two overlap."""
-    plugged = [PluggedEv(ev, stay, *period(stay.arrive, stay.depart, timeline)) for stay in stays]
+    plugged = [PluggedEv.on(timeline, ev, stay) for stay in stays]
     plugged.sort(key=lambda one: one.arrive)
     for one, other in pairwise(plugged):
         if other.arrive < one.depart:

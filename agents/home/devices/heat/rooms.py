@@ -104,9 +104,10 @@ def model(
     is_ahead = steps_to_mark > 0
     unheated_room_c = unheated[ROOM, np.maximum(steps_to_mark - 1, 0)]
     capacity_share = constants["capacity_share"]
-    margin_k = np.interp(steps_to_mark * horizon.hours, MARGIN_HOURS, MARGIN_K)
+    margin_k = np.interp((options.lead_steps + steps_to_mark) * horizon.hours, MARGIN_HOURS, MARGIN_K)
     if end_c is None:
-        last_day_kw = ambient_kw[-round(24 / horizon.hours) :].mean()
+        since_kw = house.ambient_kw(horizon.conditions, slice(horizon.now - options.lead_steps, None)) + gain_kw
+        last_day_kw = since_kw[-round(24 / horizon.hours) :].mean()
         end_c = float(capacity_share @ house.steady_state(house.comfort_min_c + margin_k[-1], last_day_kw))
     inputs = {
         **constants,

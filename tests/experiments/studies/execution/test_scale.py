@@ -165,7 +165,8 @@ def test_separate_feeders_add_up_to_the_whole_network(tmp_path):
     town = street_scenario(tmp_path, keys | {"mechanism": "none"})
     apart, joined = run(town, tmp_path / "apart", workers=2), run(town.varied({"grid.feeders_apart": False}))
     numbers = {key: value for key, value in joined.summary.items() if isinstance(value, int | float)}
-    numbers.pop("excess_kwh"), numbers.pop("congestion_kwh")  # Joined, they are of each step's worst feeder alone.
+    for key in ("excess_kwh", "congestion_kwh", "welfare_loss"):  # Joined, they count each step's worst feeder alone.
+        del numbers[key]
     assert {key: apart.summary[key] for key in numbers} == pytest.approx(numbers, rel=1e-5, abs=1e-5)
     pd.testing.assert_frame_equal(apart.tables["homes"], joined.tables["homes"], atol=1e-6)
     assert list(apart.tables["elements"].element[:3]) == list(joined.tables["elements"].element[:3])

@@ -1,0 +1,189 @@
+"""The agents of one feeder, and the clock of their day. The phases only pass messages, and the agents do the work."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import mesa
+
+from ...agents.aggregator.agent import AggregatorAgent, AggregatorSetup
+from ...agents.dso.instruments.base import AuctionContext, MechanismOutcome
+from ...agents.home.agent import HomeAgent
+from ...agents.home.household import Household
+from ...agents.home.record import DayOfHomes
+from ...core.arrays import Floats
+from ...core.worker_pool import WorkerPool
+from ...market.calendar import Day
+from ...market.ledger import Ledger
+from ...market.messages import Plan, Request, Signal
+from ...market.services import FlexibilityEnvelope
+from .day_result import LivedDay
+from .dso import create_dso
+from .world import World
+
+
+class MarketDay(mesa.Model):  # type: ignore[misc]
+    """A Mesa model of homes, aggregators and a DSO, in which one step is one day. `populate` gives it its agents."""
+
+    def __init__(self, world: World) -> None:
+        super().__init__(rng=world.scenario.seed)
+        self.world = world
+        self.settings = world.scenario  # Newer Mesa versions keep the name `scenario` for their own.
+        self.days_done = 0
+        self._has_asked = False
+        """Whether the DSO has put any signal to a home yet."""
+        self._days_bid = 0
+        """The number of days for which the aggregators have their positions."""
+
+    def populate(
+        self, households: Sequence[Household], pool: WorkerPool[HomeAgent], setups: Sequence[AggregatorSetup]
+    ) -> None:
+        """Create the aggregators and the DSO. The pool calls the homes' methods, wherever they live."""
+        self.households, self.pool = households, pool
+        market, seed = self.world.market, self.settings.seed
+        self.aggregators = [AggregatorAgent(self, setup, pool, households, market, seed) for setup in setups]
+        self.dso = create_dso(self, self.world)
+
+    @property
+    def day(self) -> Day:
+        """The day that is being simulated, or is next."""
+        return self.world.days[self.days_done]
+
+    def step(self) -> None:
+        """Simulate one day. `now` is its present step, and `auction` the one that is held then, if any."""
+        day = self.day
+        if self._days_bid == self.days_done:  # The day before was not simulated here.
+            self.bid()
+        self._open_day()
+        auctions = {time.step: time for time in self.settings.mechanism.auction_times(day, self.world.steps)}
+        for now in range(day.steps):
+            self.now, self.auction = now, auctions.get(now)
+            if now == day.publication and self._days_bid < len(self.world.days):
+                self.bid()
+            if self.auction or now in (0, day.publication):
+                self.nominate()
+            if self.auction:
+                self.request()
+                self.trade()
+            self.operate()
+        self.settle()
+        self.days_done += 1
+
+    def bid(self) -> None:
+        """Each aggregator bids for the next day on what was known at noon, and learns its position from the prices."""
+        day = self.world.days[self._days_bid]
+        charges = self.dso.charges(day, at_gate_closure=True)
+        for aggregator in self.aggregators:
+            # Its homes' part of the standing limits. A ramp starts from its position in the step before.
+            corridor = self.dso.corridor(day, aggregator.last_position_kw, aggregator.numbers)
+            aggregator.bid(day, corridor, charges, self.settings.mechanism.max_price_per_kwh)
+            aggregator.learn_position(day, self.world.prices.real(day)[: day.steps])
+        self._days_bid += 1
+
+    def nominate(self) -> None:
+        """The homes plan the rest of the horizon. At an auction, the DSO is shown their sellers' `nominations`."""
+        by_home: dict[int, Plan] = {}
+        for aggregator in self.aggregators:
+            by_home.update(zip(aggregator.numbers, aggregator.nominate(self.now, bool(self.auction)), strict=True))
+        self.nominations: Sequence[Plan] = [by_home[home] for home in sorted(by_home)]
+        if self.now == 0:
+            self.dso.open_day(self.day, self.nominations, self._query)
+        if self.auction:
+            own_costs = {one.name: partial(one.own_cost, self.now) for one in self.aggregators}
+            context = self.dso.open_auction(self.auction, self.nominations, self._query, own_costs)
+            self.context = replace(context, announce=self._announce)
+            self.nominations = self.dso.instrument.nominations(self.context)
+
+    def request(self) -> None:
+        """The DSO runs a power flow on the nominations, and makes `requests` for the limits that they break."""
+        self.requests = self.dso.assess(self.context, self.nominations)
+
+    def trade(self) -> None:
+        """The mechanism acts on the requests, and each home gets its award."""
+        self._announce(self.context, self.requests)
+        outcome = self._manage()
+        for aggregator in self.aggregators:
+            aggregator.pass_on(self.now, outcome.awards, outcome.costs)
+
+    def operate(self) -> None:
+        """One step happens. The homes say what they will draw, and the DSO may dim or curtail that."""
+        now = self.now
+        intents = self.pool.call_all(HomeAgent.intend, now)
+        for aggregator in self.aggregators:
+            if reported := aggregator.envelopes(intents):
+                self.envelopes.setdefault(now, {}).update(reported)
+                self.dso.envelopes[aggregator.name] = reported[aggregator.name]
+        self.pool.send_each(HomeAgent.execute_step, [now] * len(intents), self.dso.intervene(now, intents))
+
+    def settle(self) -> None:
+        """The meters are read, and all parties settle. `lived` then holds all that has happened."""
+        day, ledger = self.day, Ledger()
+        look_ahead = self.pool.call_all(HomeAgent.look_ahead_cost) if day is self.world.days[-1] else []
+        accounts = self.pool.call_all(HomeAgent.close_day)
+        meters = DayOfHomes(day.steps, self.pool.call_all(HomeAgent.readings), accounts)
+        spot_per_kwh = self.world.prices.real(day)[: day.steps]
+        of_dso = self.dso.settle(day, meters, self._without_orders_kw(), spot_per_kwh)
+        self.lived = LivedDay(
+            meters=meters,
+            dso_settlement=of_dso,
+            aggregator_accounts={one.name: one.settle(ledger, day, meters, of_dso) for one in self.aggregators},
+            ledger=ledger,
+            look_ahead=look_ahead,
+            time_limit_gaps=[gap for own in self.pool.call_all(HomeAgent.time_limit_gaps) for gap in own],
+        )
+
+    def memory(self) -> dict[str, Any]:
+        """Return all that the next day depends on, except the meter readings. Solvers keep nothing between days.
+
+        The next day's bid is left out, since it can be made again from the homes' states at gate closure.
+        """
+        return {
+            "days_done": self.days_done,
+            "homes": self.pool.call_all(HomeAgent.memory),
+            "positions_kw": [aggregator.last_position_kw for aggregator in self.aggregators],
+            "dso": self.dso.memory(),
+        }
+
+    def restore(self, memory: Mapping[str, Any]) -> None:
+        """Go on from what `memory` gave at the end of a day."""
+        self.days_done = self._days_bid = memory["days_done"]
+        self.pool.call_each(HomeAgent.restore, memory["homes"])
+        for aggregator, position_kw in zip(self.aggregators, memory["positions_kw"], strict=True):
+            aggregator.last_position_kw = position_kw
+        if memory["dso"]:
+            self.dso.restore(memory["dso"], self.world.days[: self.days_done])
+
+    def _open_day(self) -> None:
+        """Start the homes' day from their states at midnight."""
+        self.envelopes: dict[int, dict[str, FlexibilityEnvelope]] = {}
+        charges = self.dso.charges(self.day)
+        for aggregator in self.aggregators:
+            aggregator.start_day(self.day, charges)
+
+    def _announce(self, context: AuctionContext, requests: list[Request]) -> None:
+        """Have the aggregators and their homes get ready to offer relief of these requests."""
+        if self.settings.mechanism.clears_offers and (requests or context.standing):
+            for aggregator in self.aggregators:
+                aggregator.prepare_offers(self.now, counts_margin=self.settings.mechanism.instrument == "market")
+        self._call(context, requests)
+
+    def _call(self, context: AuctionContext, requests: list[Request]) -> None:
+        """Call on the homes whose methods sell a service."""
+        if requests or context.standing:
+            calls_kw = self.dso.calls_kw(context, requests, self.nominations)
+            for aggregator in self.aggregators:
+                aggregator.call(calls_kw, self.nominations)
+
+    def _manage(self) -> MechanismOutcome:
+        """Let the DSO's instrument act."""
+        return self.dso.manage(self.context, self.requests, self.settings.proves_bound)
+
+    def _without_orders_kw(self) -> Floats:
+        """Return what the homes would have drawn today without the DSO's orders, as far as their nominations tell."""
+        return self.dso.commitments.baseline_kw[:, : self.day.steps]
+
+    def _query(self, signals: Mapping[int, Signal]) -> dict[int, Plan]:
+        """Put the DSO's signals to the homes of all aggregators at once."""
+        self._has_asked |= bool(signals)
+        return self.pool.call(HomeAgent.answer, {number: (signal,) for number, signal in signals.items()})
