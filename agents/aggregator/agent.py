@@ -26,10 +26,11 @@ from ...market.settlement import Settlement
 from ...market.standing import Corridor
 from ...market.tariffs.network_charge import NetworkCharge
 from ...market.wholesale import Wholesale
-from ..home.agent import HomeAgent, Intent
+from ..home.agent import HomeAgent
 from ..home.forecasts.information import Hedge
 from ..home.household import Household
 from ..home.record import DayOfHomes
+from ..home.step import Intent
 from ..reporting import ReportingAgent
 from .bid import DayAheadBid, make_bid
 from .decomposed import DecomposedPortfolio

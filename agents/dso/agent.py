@@ -26,8 +26,8 @@ from ...market.services import FlexibilityEnvelope
 from ...market.standing import Corridor, StandingLimits
 from ...market.tariffs.network_billing import NetworkBilling, rebates
 from ...market.tariffs.network_charge import NetworkCharge
-from ..home.agent import Cut, Intent
 from ..home.record import DayOfHomes
+from ..home.step import Cut, Intent
 from ..reporting import ReportingAgent
 from .auction_log import AuctionLog
 from .background import background_of

@@ -13,7 +13,7 @@ import numpy as np
 from ...core.arrays import Bools, Floats
 from ...grid.flow.background import Background
 from ...grid.flow.security import SecurityAnalysis, largest_share
-from ..home.agent import Intent
+from ..home.step import Intent
 
 LEAST_SENSITIVITY = 0.3
 """A home with less than this share of the highest sensitivity to a limit is cut only once the others are at zero."""

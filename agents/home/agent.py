@@ -3,13 +3,13 @@
 The simulation and the home's aggregator take it through each day. At midnight, when prices are published and at each
 auction, it plans the rest of the horizon (`nominate`). In an auction it then answers signals, and accepts one of its
 plans as its award. In each step, it says what it is about to draw (`intend`), and carries that out, less what the DSO
-cuts (`execute_step`). For the next day's bid it answers signals on a problem of its own. The planning is left to its
-`Planner`, and the physics to its `House`.
+cuts (`execute_step`). For the next day's bid it answers signals on a problem of its own. It leaves the planning to its
+`Planner`, what it may know to its `Knowledge`, and the physics to its `House`.
 """
 
 from collections.abc import Callable, Mapping
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -19,55 +19,23 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.plugins import storable
 from ...market.calendar import GATE_CLOSURE, Day
-from ...market.messages import Award, Effort, PhasePowers, Plan, Signal, Steering
+from ...market.messages import Award, Effort, Plan, Signal, Steering
 from ...market.services import FlexibilityEnvelope, HomeAccount
 from ...market.tariffs.network_charge import NetworkCharge
 from ..reporting import ReportingAgent, release
-from . import cuts
-from .arrivals import Arrivals
 from .control.base import DisclosedModel, Schedule
-from .devices.base import Outcome
 from .envelope import EnvelopeCalculator
 from .forecasts.information import Hedge, HomeState, InformationSet
 from .horizon import Horizon
-from .house import net_kw, states_after
+from .house import states_after
 from .household import Household
+from .knowledge import Knowledge
 from .methods.base import ReplanContext
 from .planning.lead_in import settled_states
 from .planning.look_ahead import LookAheadCost, look_ahead_cost
 from .planning.policy_planner import create_planner
 from .record import Record
-from .wiring import LOAD
-
-
-@dataclass(frozen=True)
-class Intent:
-    """An `Intent` is what a home is about to draw in a step, and how much of that the DSO could cut."""
-
-    grid_kw: float
-    grid_kvar: float
-    dimmable_load_kw: float
-    """The consumption that the DSO could cut."""
-    dimmable_supply_kw: float
-    """The generation and discharging that the DSO could cut, as a positive number."""
-    envelope: FlexibilityEnvelope | None = None
-    """The home's flexibility envelope, if a report of it is due in this step."""
-    phase_powers: PhasePowers | None = None
-    """The power on each phase, or None where `grid_kw` and `grid_kvar` say all."""
-    at_minimum_kw: float = 0.0
-    """The part of the dimmable load that only switching off can cut."""
-
-
-class Cut(NamedTuple):
-    """A `Cut` is the power that the DSO takes off a home in a step. It is negative where supply is cut."""
-
-    dimmed_kw: float = 0.0
-    """The part that the mechanism dims."""
-    curtailed_kw: float = 0.0
-    """The part that the DSO curtails on top of that, as a last resort."""
-
-
-NO_CUT = Cut()
+from .step import NO_CUT, Cut, Intent, PendingStep
 
 
 class Nomination(NamedTuple):
@@ -126,13 +94,10 @@ class HomeAgent(ReportingAgent):
         expected = self._at_gate_closure.states
         if day.first == 0 and (prices := self.household.lead_in_prices):
             expected = settled_states(self.household, day, prices, published=False)
-        horizon = self._real_horizon(day)
-        arrivals = Arrivals(self.house, self.household.unforeseen, horizon, hedge.ev_factor)
-        states = arrivals.known(self.house.enter(horizon, expected), day.first + gate_closure, expected)
+        knowledge = Knowledge(self.household, day, {gate_closure: spot_per_kwh}, hedge)
+        states = self.house.enter(knowledge.real, expected)
         state = self._at_gate_closure.opened(day, states, self.household.tariff.peak)
-        known = replace(
-            self._information(day, gate_closure, state, spot_per_kwh), hot_water_gamma=hedge.hot_water_gamma
-        )
+        known = knowledge.before(gate_closure, state, np.zeros(0), expected)
         self._bid_planner = create_planner(self.household, self._own_methods)
         self._bid_planner.charge = charge
         self._bid_planner.time_limit_gaps = self.planner.time_limit_gaps
@@ -156,10 +121,8 @@ class HomeAgent(ReportingAgent):
 
         `spot_per_kwh` maps a step of the day to the prices over the horizon as they are known from that step on.
         """
-        self._spot_per_kwh = spot_per_kwh
         self._day = day
-        self._real = self._real_horizon(day)
-        self._arrivals = Arrivals(self.house, self.household.unforeseen, self._real)
+        self._knowledge = Knowledge(self.household, day, spot_per_kwh)
         self.home_state = self._state_at_start(day, self.home_state)
         self.record = Record(self.house, day.steps, day.horizon.hours)
         self.planner.charge = charge
@@ -170,7 +133,7 @@ class HomeAgent(ReportingAgent):
 
     def start_day_of(self, other: "HomeAgent") -> None:
         """Begin the day that another agent of the same home has lived, at its prices and network tariff."""
-        self.start_day(other._day, other._spot_per_kwh, other.planner.charge)
+        self.start_day(other._day, other._knowledge.spot_per_kwh, other.planner.charge)
 
     def take_over(self, other: "HomeAgent", t: int) -> None:
         """Go on from where another agent of the same home stood when it had nominated in step `t`."""
@@ -190,8 +153,7 @@ class HomeAgent(ReportingAgent):
         if at_auction:
             self._limits = self._ordered
         home_state = self._with_memory(self.home_state)
-        state = self._known_state(home_state, until=self._day.first + t)
-        self._known_to_market = self._information(self._day, t, state, self._spot_in(t))
+        self._known_to_market = self._knowledge.before(t, home_state, self.record["grid_kw"][:t])
         """What the home knows when it answers signals."""
         self._offered: list[Schedule] = []
         """The schedules behind the plans that the home has answered with, by `plan_id`."""
@@ -242,69 +204,35 @@ class HomeAgent(ReportingAgent):
 
     def intend(self, t: int) -> Intent:
         """Re-plan if that is due, and return what the home will draw in step `t` unless the DSO cuts it."""
-        day = self._day
+        day, real = self._day, self._knowledge.real
         know = partial(self._known_in, t)  # Most steps need no information set, so it is built only on demand.
         is_fresh = t == self._planned_in
         # Whether a regular re-plan on new forecasts is due.
         news = self._gets_news and t % max(self._replan_minutes // day.horizon.step_minutes, 1) == 0 and not is_fresh
-        upset = (self._was_cut and not is_fresh) or self._arrivals.any_in(day.first + t)
+        upset = (self._was_cut and not is_fresh) or self._knowledge.arrivals.any_in(day.first + t)
         self.planner.revise(know, t, self._limits, upset=upset, news=news)
         for method in self._methods:
             if method.is_due(t, day):
                 method.intervene(self._replan_context(know()))
         if t == day.gate_closure:
             self._at_gate_closure = self._expected_state(know())
-        setpoints = self.planner.setpoints_now(know, self._real, t)
-        self._outcomes = self.house.act(self.home_state.states, setpoints, self._real, t)
+        setpoints = self.planner.setpoints_now(know, real, t)
+        self._step = PendingStep(self.house, self.household.wiring, self.home_state.states, setpoints, real, t)
         if self.house.plugins and self.household.has_ems:
-            self.record.note_off_plan(t, self._outcomes, setpoints)
-        grid_kw = net_kw(self._outcomes, self._real, t)
-        self._dimmable_kw = cuts.dimmable_kw(self.house, self._outcomes, grid_kw)
-        held_kw = cuts.at_minimum_kw(self.house, self._outcomes, self._dimmable_kw) if self.house.switches else {}
-        kvar, phase_powers = self._kvar_and_phase_powers(self._outcomes, t)
-        return Intent(
-            grid_kw=grid_kw,
-            grid_kvar=kvar,
-            dimmable_load_kw=sum(kw for kw in self._dimmable_kw.values() if kw > 0),
-            dimmable_supply_kw=-sum(kw for kw in self._dimmable_kw.values() if kw < 0),
-            envelope=self._flexibility_envelope(t, know),
-            phase_powers=phase_powers,
-            at_minimum_kw=sum(held_kw.values()),
-        )
+            self.record.note_off_plan(t, self._step.outcomes, setpoints)
+        return self._step.intent(self._flexibility_envelope(t, know))
 
     def execute_step(self, t: int, cut: Cut = NO_CUT) -> None:
         """Carry out what `intend` worked out for step `t`, less the DSO's cut, and record the result."""
-        outcomes = self._outcomes
-        cut_kw = sum(cut)
-        self._was_cut = cut_kw != 0
-        if cut_kw:
-            setpoints = cuts.setpoints_after(self.house, outcomes, self._dimmable_kw, cut_kw)
-            outcomes = self.house.act(self.home_state.states, setpoints, self._real, t)
-        self.home_state = replace(self.home_state, states=states_after(outcomes))
-        grid_kw = net_kw(outcomes, self._real, t)
-        if cut_kw:  # Record what was really cut, since a device may give way more than it was asked to.
-            cut_kw = net_kw(self._outcomes, self._real, t) - grid_kw
-        # Any difference from what was asked counts as curtailed, or as dimmed if nothing was curtailed.
-        dimmed_kw = cut.dimmed_kw if cut.curtailed_kw else cut_kw
-        kvar, _ = self._kvar_and_phase_powers(outcomes, t)
-        self.record.note(
-            t,
-            outcomes,
-            grid_kw=grid_kw,
-            grid_kvar=kvar,
-            load_kw=self._real.conditions.load_kw[t],
-            planned_kw=self.planner.planned_kw[t],
-            dimmed_kw=dimmed_kw,
-            curtailed_kw=cut_kw - dimmed_kw,
-        )
+        self._was_cut = sum(cut) != 0
+        states = self._step.execute(cut, self.record, self.planner.planned_kw[t])
+        self.home_state = replace(self.home_state, states=states)
         self.record.note_terms(t, self._limits)
 
     def look_ahead_cost(self) -> LookAheadCost:
         """Return what the hours after this day would cost the home, which values all that it has stored by now."""
-        state = self._known_state(self._with_memory(self.home_state), until=self._day.first + self._day.steps)
-        return look_ahead_cost(
-            self.household, self._information(self._day, self._day.steps, state, self._spot_in(self._day.steps))
-        )
+        known = self._knowledge.before(self._day.steps, self._with_memory(self.home_state), self.record["grid_kw"])
+        return look_ahead_cost(self.household, known)
 
     def close_day(self) -> HomeAccount:
         """Record the day's emissions, carry the state over to midnight, and return the home's fees and reports."""
@@ -361,29 +289,6 @@ class HomeAgent(ReportingAgent):
         for method, method_memory in zip([one for one in self._methods if one.memory is not None], kept, strict=True):
             method.memory = method_memory
 
-    def _kvar_and_phase_powers(self, outcomes: Mapping[int, Outcome], t: int) -> tuple[float, PhasePowers | None]:
-        """Return the home's reactive power in step `t`, and its power by phase with how a cut would change that.
-
-        The second is None if the wiring is plain: the phases are even, and only the base load has reactive power.
-        """
-        wiring = self.household.wiring
-        load_kw = self._real.conditions.load_kw[t : t + 1]
-        if wiring.is_plain:
-            return wiring.load_kvar_per_kw * load_kw[0], None
-        power_kw = {LOAD: load_kw}
-        dimmable_kw: dict[str, Floats] = {}
-        for number, outcome in outcomes.items():
-            column = self.house.devices[number].column
-            power_kw[column] = power_kw.get(column, np.zeros(1)) + outcome.power_kw
-            if number in self._dimmable_kw:
-                dimmable_kw[column] = dimmable_kw.get(column, np.zeros(1)) + self._dimmable_kw[number]
-        phase_powers = wiring.phase_powers(power_kw, dimmable_kw)
-        return float(phase_powers.kva.imag.sum()), phase_powers
-
-    def _real_horizon(self, day: Day) -> Horizon:
-        """Return the day's horizon with the true conditions, on which the devices' physics run."""
-        return Horizon(day.horizon, day.first, self.household.forecasts.real[day.window])
-
     def _state_at_start(self, day: Day, home_state: HomeState) -> HomeState:
         """Return the state in which a day begins, given the `home_state` in which the day before ends.
 
@@ -393,32 +298,11 @@ class HomeAgent(ReportingAgent):
         prices = self.household.lead_in_prices
         if day.first == 0 and prices is not None:
             states = settled_states(self.household, day, prices, published=True)
-        return home_state.opened(day, self.house.enter(self._real_horizon(day), states), self.household.tariff.peak)
-
-    def _information(self, day: Day, t: int, home_state: HomeState, spot_per_kwh: Floats) -> InformationSet:
-        """Build the information set for step `t` of the day. A negative `t` is on the day before."""
-        return InformationSet(
-            day=day,
-            home_state=home_state,
-            past_kw=self.record["grid_kw"][:t] if t > 0 else np.zeros(0),
-            forecasts=self.household.forecasts,
-            issued=day.first + t,
-            spot_per_kwh=spot_per_kwh,
-            carbon_kg_per_kwh=self.household.carbon.known(day, t),
-        )
+        return home_state.opened(day, self.house.enter(self._knowledge.real, states), self.household.tariff.peak)
 
     def _known_in(self, t: int) -> InformationSet:
         """Return what the home knows as it runs step `t` of the day, which includes what turns up within the step."""
-        state = self._known_state(self.home_state, until=self._day.first + t + 1 - 1e-9)
-        return self._information(self._day, t, state, self._spot_in(t))
-
-    def _known_state(self, home_state: HomeState, until: float) -> HomeState:
-        """Return a state without the devices that turn up after the run's step `until`, and with their stand-ins."""
-        return replace(home_state, states=self._arrivals.known(home_state.states, until))
-
-    def _spot_in(self, t: int) -> Floats:
-        """Return the prices over the horizon as they are known in step `t` of the day."""
-        return self._spot_per_kwh[max(step for step in self._spot_per_kwh if step <= t)]
+        return self._knowledge.during(t, self.home_state, self.record["grid_kw"][:t])
 
     def _replan_context(self, known: InformationSet) -> ReplanContext:
         """Gather what a method needs to intervene, with a function that re-plans without merging steps."""

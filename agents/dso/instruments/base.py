@@ -20,7 +20,7 @@ from ....market.flexibility.marketplace import OwnCost
 from ....market.flexibility.orders import Contract
 from ....market.mechanisms import Mechanism
 from ....market.messages import Award, Plan, PlanQuery, Request, Signal, power_of
-from ...home.agent import Intent
+from ...home.step import Intent
 from ..monitor import GridMonitor
 from ..register import ConnectionRegister
 

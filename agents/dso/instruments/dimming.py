@@ -15,7 +15,7 @@ from ....core.arrays import Bools, Floats, rolled_on
 from ....market.calendar import Day
 from ....market.mechanisms import Mechanism
 from ....market.messages import Request, Signal, power_of
-from ...home.agent import Intent
+from ...home.step import Intent
 from ..monitor import GridMonitor
 from ..register import ConnectionRegister
 from .base import AuctionContext, CongestionManagement, MechanismOutcome

@@ -19,7 +19,7 @@ from ....market.calendar import Day
 from ....market.mechanisms import Mechanism
 from ....market.messages import Request, Signal, power_of
 from ....market.requests import RequestMatrix
-from ...home.agent import Intent
+from ...home.step import Intent
 from ..monitor import GridMonitor
 from ..register import ConnectionRegister
 from .base import AuctionContext, CongestionManagement, MechanismOutcome

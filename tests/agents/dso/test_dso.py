@@ -3,7 +3,7 @@ import pytest
 
 from feederflex.agents.dso.background import background_of
 from feederflex.agents.dso.curtailment import Curtailment
-from feederflex.agents.home.agent import Intent
+from feederflex.agents.home.step import Intent
 from feederflex.grid.flow.power_flow import PowerFlow
 from feederflex.grid.flow.security import SecurityAnalysis
 from feederflex.grid.limits import Limits
