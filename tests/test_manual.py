@@ -18,7 +18,7 @@ from ruamel.yaml import YAML
 from feederflex.experiments import Scenario, cli
 from feederflex.experiments.scenario.commented_yaml import commented_yaml
 from feederflex.experiments.scenario.json_schema import json_schema
-from feederflex.experiments.scenario.scenario import BUILT_IN
+from feederflex.experiments.scenario.paths import BUILT_IN
 from support import street
 
 ROOT = Path(__file__).parents[1]

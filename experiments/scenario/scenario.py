@@ -13,8 +13,6 @@ from typing import Annotated, Any, Self
 from pydantic import (
     BeforeValidator,
     Field,
-    PlainSerializer,
-    PlainValidator,
     ValidationInfo,
     field_validator,
     model_validator,
@@ -25,15 +23,11 @@ from ...agents.dso.settings import DsoSettings
 from ...agents.home.control.solving import SolverSettings
 from ...agents.home.forecasts.model import ForecastKeys
 from ...core.currency import Amount
-from ...core.errors import InputError
 from ...core.money_keys import InputWithMoney
 from ...core.parameters import Parameters
 from ...core.plugins import allowing_unregistered
 from ...core.time.holidays import Region
 from ...core.time.timeline import StepMinutes, ZoneName
-from ...grid import BUILT_IN_NETWORK
-from ...grid.limits import Limits
-from ...grid.settings import NetworkSettings, ReinforcementPrices, Thermal
 from ...market.design.baselines import BASELINES, Baseline, Counterfactual
 from ...market.design.bidders import BidderKeys
 from ...market.design.clearing_rules import LEAST_COST
@@ -42,8 +36,6 @@ from ...market.mechanisms import BY_PRESET, Mechanism
 from ...market.tariffs.retail import Tariff
 from ...market.wholesale import Intraday
 from ..files.cells.dates import as_typed
-from ..files.formats.frames import InMemory
-from ..files.source import relative_to, written
 from ..files.yaml_files import read_mapping
 from ..inputs.population.mix import Group, Population
 from ..inputs.series.carbon import CarbonSource
@@ -51,46 +43,13 @@ from ..inputs.series.imbalance import Imbalance
 from ..inputs.series.price_files import PriceSource
 from ..inputs.series.weather_files import WeatherSource
 from .display import MOST_KEYS, brief, changed_values, html_table
+from .grid_keys import GridSettings
 from .migrations import FORMAT, migrated
 from .overrides import expanded, override
+from .paths import resolve_paths, scenario_file
 
 Source = str | Path | Mapping[str, Any] | None
 """Whatever `Scenario.load` can make a scenario from."""
-
-BUILT_IN = {path.stem: path for path in sorted((Path(__file__).parent / "built_in").glob("*.yaml"))}
-"""The files of the built-in scenarios, by their names."""
-
-
-def _network_from(folder: Path, network: str) -> str:
-    """Return a built-in network's name as it is, or else the absolute path of a file given relative to `folder`."""
-    return network if BUILT_IN_NETWORK.fullmatch(network) else str(relative_to(folder, network).resolve())
-
-
-def _validate_network(given: Any) -> str | InMemory:
-    """Validate `grid.network`: keep a built-in name, make a path absolute, and hold a pandapower network as JSON."""
-    if type(given).__name__ == "pandapowerNet":
-        from pandapower import to_json
-
-        return InMemory.holding(to_json(given).encode(), "json")
-    if not isinstance(given, str | Path | InMemory) or "\0" in str(given):
-        raise ValueError(f"should be a name, a path or a pandapower network, not {given!r:.60}")
-    return given if isinstance(given, InMemory) else _network_from(Path.cwd(), str(given))
-
-
-_Network = Annotated[str | InMemory, PlainValidator(_validate_network), PlainSerializer(written, when_used="json")]
-
-
-class GridSettings(NetworkSettings, Limits):
-    """The network, and the DSO's limits on it."""
-
-    shorthand = "network"
-
-    network: _Network = Field(
-        "schutterwald:5",
-        description="A built-in one, such as schutterwald:0 to :13 or street:20, or a pandapower JSON or Excel file",
-    )
-    thermal: Thermal = Field(default_factory=Thermal)
-    reinforcement: ReinforcementPrices = Field(default_factory=ReinforcementPrices)
 
 
 class Measures(Parameters):
@@ -302,8 +261,8 @@ class Scenario(InputWithMoney):
             content = dict(source)
         else:
             name = "default" if source is None else str(source)
-            path = _scenario_file(name)
-            content = _resolve_paths(read_mapping(path), cls, path.parent)
+            path = scenario_file(name)
+            content = resolve_paths(read_mapping(path), cls, path.parent)
         return cls.parse(override(content, cls, overrides), f"{name} with overrides" if overrides else name)
 
     def varied(self, overrides: Mapping[str, Any]) -> Self:
@@ -378,31 +337,3 @@ def _compared_mechanism(mechanism: Mechanism, name: str, keys: Any) -> dict[str,
     # `BY_PRESET` names those three groups. A `name` of None lets the preset choose.
     reset = {f"{group}.name": None for group in BY_PRESET if "preset" in own}
     return override(mechanism.model_dump(), Mechanism, reset | {str(key): value for key, value in own.items()})
-
-
-def _scenario_file(name: str) -> Path:
-    """Find the YAML file that a path, a run folder or a built-in name stands for, or raise an InputError."""
-    path = BUILT_IN[name] if name in BUILT_IN and not Path(name).is_file() else Path(name)
-    path = path / "scenario.yaml" if path.is_dir() else path
-    if not path.exists():
-        raise InputError(f"there is no scenario file {path}; the built-in scenarios are {', '.join(BUILT_IN)}")
-    return path
-
-
-def _resolve_paths(content: dict[str, Any], schema: type[Parameters], folder: Path) -> dict[str, Any]:
-    """Return a scenario file's content with its relative paths resolved from `folder`, in which that file lies.
-
-    A file named `given-<hash>` is a table or network that was passed in memory and stored with a run. It is read back
-    into memory. `one_price` and `two_price` under a key `file` name imbalance rules, and are no paths.
-    """
-    found = dict(content)
-    for key, value in content.items():
-        if key in ("file", "network") and re.fullmatch(r"given-\w{12}\.\w+", str(value)) and (folder / value).is_file():
-            found[key] = InMemory.holding((folder / value).read_bytes(), value.partition(".")[2])
-        elif key == "file" and isinstance(value, str) and value not in ("one_price", "two_price"):
-            found[key] = relative_to(folder, value)
-        elif key == "network" and isinstance(value, str):
-            found[key] = _network_from(folder, value)
-        elif (group := schema.group_under(key)) and not schema.is_named(key) and (inner := expanded(value, group)):
-            found[key] = _resolve_paths(inner, group, folder)
-    return found
