@@ -84,13 +84,13 @@ def _cost(run: RunResults) -> str:
     """Say what the changed plans cost as planned and as it happened, and the least that they could have cost."""
     summary, currency = run.summary, run.scenario.currency
     least, realised = summary["central_cost"], summary.get("realised_cost")
-    text = f"The changed plans cost homes and aggregators {summary['flex_cost']:,.2f} {currency} before any pay."
+    text = f"As planned, the changes cost homes and aggregators {summary['flex_cost']:,.2f} {currency} before any pay."
     if (later := summary["flex_cost_after_run"]) >= HALF_CENT:  # Only in the run of an earlier version.
         text += f" Of that, {later:,.2f} {currency} is for the morning after the run."
     if least is not None:
-        text += f" No plans within the limits cost less than {least:,.2f} {currency}."
+        text += f" On the same forecasts, no offers within the limits cost less than {least:,.2f} {currency}."
     if realised is not None:
-        text += f" As it happened, they paid {realised:,.2f} {currency} more than without the mechanism."
+        text += f" By the meters, with any forecast errors, the changes cost {realised:,.2f} {currency}."
     return text
 
 

@@ -13,6 +13,7 @@ from .html import Section, render_page
 
 DETAILS = {
     "realised_cost": ("Realised cost, {currency}", 2),
+    "counter_trade_cost": ("Of that counter-trades", 2),
     "tariff_distortion": ("Of that fees and levies", 2),
     "shortfall_kwh": ("Needs unmet, kWh", 1),
     "peak_kw": ("Peak, kW", 0),

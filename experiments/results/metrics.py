@@ -55,13 +55,16 @@ def welfare_loss(figures: Mapping[str, Any], scenario: Scenario) -> float:
     """Return the measure by which mechanisms are ranked, from a run's figures and at a scenario's prices of harm.
 
     It is the realised cost, plus the DSO's highest price for each kWh of overload, curtailment and unmet needs, plus a
-    price on discomfort. Without a realised cost the planned one stands in, and dimming, which is in no plan, counts as
-    curtailment.
+    price on discomfort. The counter-trade is left out: a tariff that is known before the day-ahead market needs none,
+    and would beat the central optimum by that alone.
+
+    Without a realised cost the planned one stands in, and dimming, which is in no plan, counts as curtailment.
     """
     cost, harm_kwh = figures.get("realised_cost"), figures["congestion_kwh"] + figures["shortfall_kwh"]
     if pd.isna(cost):
         cost = figures["flex_cost"]
     else:
+        cost -= figures["counter_trade_cost"]
         harm_kwh -= figures["dimmed_kwh"]
     discomfort = scenario.measures.discomfort_per_kh * figures["discomfort_kh"]
     return float(cost + scenario.mechanism.max_price_per_kwh * harm_kwh + discomfort)

@@ -26,6 +26,7 @@ WITH_INTERVALS = (
     "peak_kw",
     "flex_cost",
     "realised_cost",
+    "counter_trade_cost",
     "tariff_distortion",
     "resource_cost",
     "gap_to_central",
@@ -111,7 +112,7 @@ def ranking_warnings(table: pd.DataFrame) -> Iterator[str]:
         if len(below := table.mechanism[table.score < floor - FLOOR_SHARE * abs(floor) - FLOOR_GAP]):
             yield (
                 f"The score of {', '.join(below)} is below that of central. That is a floor only under perfect "
-                "forecasts, for homes that mind only money, and among mechanisms that act after the day-ahead market."
+                "forecasts, for homes that mind only money, and by realised costs."
             )
 
 
@@ -181,5 +182,6 @@ def score_in_words(scenario: Scenario) -> str:
     harm = f"{scenario.mechanism.max_price_per_kwh:g} {scenario.currency}"
     return (
         "The score is the welfare loss: what homes and aggregators paid more than without the mechanism, leaving "
-        f"out its own payments, plus {harm} for each kWh of overload, curtailment or unmet needs, plus discomfort."
+        f"out its own payments and the spread on counter-trades, plus {harm} for each kWh of overload, curtailment or "
+        "unmet needs, plus discomfort."
     )

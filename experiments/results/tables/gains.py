@@ -75,8 +75,7 @@ def _revenue_from_plan(model: Simulation, result: DayResult, number: int, plan: 
     """Return the DSO's fees, the state's levies and the aggregator's margin on a plan of the home `number`."""
     tariff, horizon = model.households[number].tariff, result.day.horizon
     bill = tariff.bill(plan.grid_kw, spot_per_kwh, horizon)
-    covered_peak_kw = result.lived.meters.accounts[
-        number
-    ].covered_peak_kw  # No further peak fee is due up to this power.
+    # No further peak fee is due up to this power.
+    covered_peak_kw = result.lived.meters.accounts[number].covered_peak_kw
     peak_fee = tariff.peak.fee(plan.grid_kw, horizon, covered_peak_kw) if tariff.peak else 0
     return np.array([bill.network_fee + peak_fee, bill.levies, tariff.margin(plan.grid_kw, spot_per_kwh, horizon)])

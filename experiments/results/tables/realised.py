@@ -1,18 +1,25 @@
 """The realised cost of the mechanism: what the meters and the accounts show above those of the counterfactual.
 
 It is what the homes and their aggregators together pay more, with the retail tariff taken as given and the mechanism's
-own payments left out. That is what the central optimum minimises. On the run's last day, the cost of the look-ahead is
-added, so that energy which is stored or still owed at the end counts at its value.
+own payments left out. On the run's last day, the cost of the look-ahead is added, so that energy which is stored or
+still owed at the end counts at its value.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from ....market.tariffs.retail import Rates
 from ...simulation.day_result import DayResult, LivedDay
 from ...simulation.model import Simulation
 
-REALISED_COLUMNS = ("realised_cost", "realised_trading_cost", "stored_energy_cost", "tariff_distortion")
+REALISED_COLUMNS = (
+    "realised_cost",
+    "realised_trading_cost",
+    "counter_trade_cost",
+    "stored_energy_cost",
+    "tariff_distortion",
+)
 
 
 class _Costs(NamedTuple):
@@ -22,6 +29,8 @@ class _Costs(NamedTuple):
     """The bills at the ordinary tariff, and the devices' running costs."""
     trading: float
     """What the aggregators pay beyond the spot price for intraday trades and imbalance."""
+    counter_trade: float
+    """The part of `trading` that they would pay even if the meters showed exactly the homes' last plans."""
     look_ahead: float
     """The same as `homes` for the hours after the run, with unmet needs at the DSO's highest price."""
     transfers: float
@@ -33,7 +42,8 @@ def realised_costs(model: Simulation, result: DayResult) -> dict[str, float]:
     if result.without is None:
         return dict.fromkeys(REALISED_COLUMNS, np.nan)
     more = _Costs(*np.subtract(_costs(model, result, result.lived), _costs(model, result, result.without)).tolist())
-    amounts = more.homes + more.trading + more.look_ahead, more.trading, more.look_ahead, more.transfers
+    whole = more.homes + more.trading + more.look_ahead
+    amounts = whole, more.trading, more.counter_trade, more.look_ahead, more.transfers
     return dict(zip(REALISED_COLUMNS, amounts, strict=True))
 
 
@@ -45,10 +55,15 @@ def _costs(model: Simulation, result: DayResult, lived: LivedDay) -> _Costs:
     for home, own_kw in zip(model.households, grid_kw, strict=True):
         bills += float(home.tariff.rates(spot_per_kwh, day.timeline).energy_costs(own_kw, day.horizon.hours).sum())
     at_spot = day.horizon.hours * float(spot_per_kwh @ grid_kw.sum(axis=0))
+    market, accounts = model.world.market, lived.aggregator_accounts.values()
+    buy, sell = market.recourse(spot_per_kwh, market.premium.real(day)[: day.steps])
+    beyond_spot = Rates(buy - spot_per_kwh, sell - spot_per_kwh)
+    replanned_kw = [account.planned_kw - account.position_kw for account in accounts]
     unmet_per_kwh = model.settings.mechanism.max_price_per_kwh
     return _Costs(
         homes=bills + sum(account.running_cost for account in meters.accounts),
-        trading=sum(account.wholesale_cost for account in lived.aggregator_accounts.values()) - at_spot,
+        trading=sum(account.wholesale_cost for account in accounts) - at_spot,
+        counter_trade=sum(float(beyond_spot.energy_costs(kw, day.horizon.hours).sum()) for kw in replanned_kw),
         look_ahead=sum(one.bill + one.running_cost + unmet_per_kwh * one.shortfall_kwh for one in lived.look_ahead),
         transfers=bills - at_spot + sum(one.bill - one.at_spot for one in lived.look_ahead),
     )

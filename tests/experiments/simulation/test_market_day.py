@@ -161,6 +161,22 @@ def test_no_mechanism_beats_central_and_dimming_beats_doing_nothing(tmp_path):
     assert table.realised_cost["waiver"] > 0
 
 
+@pytest.mark.parametrize(("trades", "spread_per_kwh"), [(True, 0.005), (False, 0.03)])
+def test_a_tariff_does_not_beat_central_just_by_being_known_before_the_bid(tmp_path, trades, spread_per_kwh):
+    """The night's prices hardly differ, so spreading the EVs costs little, and trading the change costs most."""
+    times = pd.date_range("2035-01-08", "2035-01-20", freq="h", tz="Europe/Berlin")
+    prices = pd.Series(np.where(times.hour < 7, 50 + 0.1 * times.hour, 100), times, name="EUR/MWh")
+    keys = KEYS | {"days": 1, "prices.file": prices, "intraday.trades": trades, "measures.central": False}
+    central, tariff = (
+        run(street_scenario(tmp_path, keys | {"mechanism": name}, homes=4, transformer_kva=15)).summary
+        for name in ("central", "peak-tariff")
+    )
+    assert (central["congestion_kwh"], tariff["congestion_kwh"]) == (0, 0)
+    assert central["counter_trade_cost"] == pytest.approx(spread_per_kwh * central["off_position_kwh"])
+    assert tariff["realised_cost"] < central["realised_cost"] / 2
+    assert 0 < central["welfare_loss"] < tariff["welfare_loss"]
+
+
 def test_the_causes_of_a_missed_position_add_up(nights):
     known, uncertain = nights(forecast="prices-only").summary, nights(forecast="errors").summary
     for summary in (known, uncertain):

@@ -39,9 +39,8 @@ def test_each_mechanism_has_a_run_folder_and_a_row_with_every_summary_key(compar
 def test_the_ranking_counts_congestion_and_pairs_the_seeds(compared):
     table, runs = compared[0].table, compared[0].runs.set_index(["mechanism", "seed"])
     assert table.mechanism.iloc[-1] == "none"
-    score = (
-        runs.realised_cost + 3 * (runs.excess_kwh + runs.curtailed_kwh + runs.shortfall_kwh) + runs.discomfort_kh / 2
-    )
+    harm = 3 * (runs.excess_kwh + runs.curtailed_kwh + runs.shortfall_kwh) + runs.discomfort_kh / 2
+    score = runs.realised_cost - runs.counter_trade_cost + harm
     assert runs.welfare_loss.tolist() == pytest.approx(score.tolist())
     behind = score["none"] - score[table.mechanism[0]]
     assert table.behind_first_high.iloc[-1] == pytest.approx(behind.mean() + 4.303 * behind.sem(), rel=1e-3)
@@ -49,7 +48,9 @@ def test_the_ranking_counts_congestion_and_pairs_the_seeds(compared):
 
 def ranking(**costs):
     """Each mechanism has these realised costs by seed, and no harm."""
-    harmless = dict.fromkeys(("congestion_kwh", "shortfall_kwh", "dimmed_kwh", "discomfort_kh"), 0.0)
+    harmless = dict.fromkeys(
+        ("congestion_kwh", "shortfall_kwh", "dimmed_kwh", "discomfort_kh", "counter_trade_cost"), 0
+    )
     texts = {"warnings": [], "versions": {}, "inputs": []}
     rows = [
         {"mechanism": name, "design": name, "seed": seed, "realised_cost": cost} | harmless | texts
