@@ -53,7 +53,7 @@ class HomeEquipment(ExtensibleParameters):
     )
     pv: Pv | None = Field(None, description="Rooftop PV")
     battery: Battery | None = Field(None, description="A home battery")
-    evs: tuple[Ev, ...] = Field((), description="Electric cars")
+    evs: tuple[Ev, ...] = Field((), description="Electric vehicles")
     heat_pump: HeatPump | None = Field(None, description="A heat pump and its building")
     tank: Tank | None = Field(None, description="A hot-water tank")
     water_heat_pump: WaterHeatPump | None = Field(None, description="A hot-water heat pump and its tank")

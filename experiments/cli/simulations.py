@@ -208,7 +208,7 @@ def hosting_command(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Find the share of cars, heat pumps or PV at which the grid first fails, under each mechanism."""
+    """Find the share of EVs, heat pumps or PV at which the grid first fails, under each mechanism."""
     scenario = scenario_from(source, overrides, plugins)
     from ..results.hosting import DEVICES, in_words
     from ..studies.comparison import seeds_of

@@ -19,7 +19,7 @@ LINES = {
     "counterfactual_kw": (WITHOUT, FREE, "dot", 1),
     "room_c": ("Room", DEVICES["heat_pump_kw"][1], "solid", 2),
     "battery_soc": ("In battery", DEVICES["battery_kw"][1], "solid", 3),
-    "ev_soc": ("In car", DEVICES["ev_kw"][1], "solid", 3),
+    "ev_soc": ("In the EV", DEVICES["ev_kw"][1], "solid", 3),
     "tank_soc": ("In tank", DEVICES["hot_water_kw"][1], "solid", 3),
     "lowest_kw": ("Envelope", OFFER, "solid", 4),
     "highest_kw": ("Envelope", OFFER, "solid", 4),

@@ -13,7 +13,7 @@ from .storage.study_folders import opened_study, read_runs, read_table
 HOSTING_MARK = "hosting.json"
 """The file that marks a folder as a hosting study's, and holds its settings and warnings."""
 
-DEVICES = {"ev": "cars", "heat_pump": "heat pumps", "pv": "PV roofs"}
+DEVICES = {"ev": "EVs", "heat_pump": "heat pumps", "pv": "PV roofs"}
 """The devices whose share can be searched, each with the words by which users see it."""
 
 

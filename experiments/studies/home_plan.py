@@ -225,7 +225,7 @@ def _plan_warnings(given: PlanInput, house: House, schedule: Schedule) -> Iterat
         yield "A week's soc_depart is above soc_max. The EV charges to soc_max, and the rest is no shortfall."
     for ev in home.evs:
         if ev.week and (kwh := ev.week.road_kwh(ev)):
-            yield f"{kwh:.1f} kWh a week lie beyond a car's range. They are charged on the road, and not in the cost."
+            yield f"{kwh:.1f} kWh a week lie beyond an EV's range. They are charged on the road, and not in the cost."
     if given.envelope and min(given.envelope.durations_h) > schedule.horizon.steps * schedule.horizon.hours:
         yield "The envelope is empty, since all its durations are longer than the plan."
     if schedule.status == "time_limit":

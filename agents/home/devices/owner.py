@@ -48,12 +48,12 @@ class HomeSizes(Parameters):
     annual_kwh: Range = Field((1800, 4200), description="Base load in a year")
     pv_kwp: Range = Field((5, 13), description="PV rating")
     battery_kwh: Range = Field((5, 13), description="Battery capacity; its power is half of that per hour")
-    ev_kwh: Range = Field((45, 85), description="Car battery capacity")
+    ev_kwh: Range = Field((45, 85), description="An EV's battery capacity")
     charger_kw: tuple[Annotated[float, Field(gt=0)], ...] = Field(
-        (11, 11, 11, 7.4, 3.7), min_length=1, description="Each car gets one of these chargers"
+        (11, 11, 11, 7.4, 3.7), min_length=1, description="Each EV gets one of these chargers"
     )
     wear_per_kwh: Annotated[Range, Money()] = Field(
-        (0.02, 0.06), description="For each kWh that a battery or a car discharges"
+        (0.02, 0.06), description="For each kWh that a battery or an EV discharges"
     )
     district_heat_price_per_kwh: Rate = Field(0.1, ge=0, description="For each kWh of district heat")
     district_heat_peak_price_per_kw: Amount = Field(0.5, ge=0, description="For each kW of its highest hour in a month")

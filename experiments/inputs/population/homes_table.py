@@ -114,10 +114,10 @@ class HomeRow(ExtensibleParameters):
     grid_charging: bool | None = Field(
         None, description="With no, the battery charges from PV only; by default homes.grid_charging"
     )
-    ev_kwh: Size = Field(0, description="A size: the car's battery")
+    ev_kwh: Size = Field(0, description="A size: the EV's battery")
     charger_kw: float | None = Field(None, gt=0, le=1000, description="By default drawn")
     charger_min_kw: float | None = Field(None, ge=0, le=1000, description="By default homes.charger_min_kw")
-    v2g: bool = Field(False, description="Whether the car can discharge")
+    v2g: bool = Field(False, description="Whether the EV can discharge")
     heat_pump_heat_kw: Size = Field(0, description="A size: the heat that it gives, not its electric power")
     heat_loss_w_per_k: float | None = Field(
         None, ge=10, le=20_000, description="Of the building; by default what suits the heat pump, or drawn"

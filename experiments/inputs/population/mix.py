@@ -40,11 +40,9 @@ Share = Annotated[float, Field(ge=0, le=1)]
 class Shares(Parameters):
     """The shares of homes that own each built-in device, and of its owners that have each option."""
 
-    ev_share: Share = Field(0.5, description="With an electric car")
-    v2g_share: Share = Field(0.2, description="Of the cars, those that can discharge")
-    weekly_share: Share = Field(
-        0, description="Of the cars, those that drive the same week and carry their charge over"
-    )
+    ev_share: Share = Field(0.5, description="With an EV")
+    v2g_share: Share = Field(0.2, description="Of the EVs, those that can discharge")
+    weekly_share: Share = Field(0, description="Of the EVs, those that drive the same week and carry their charge over")
     heat_pump_share: Share = Field(0.5, description="With a heat pump")
     on_off_share: Share = Field(0, description="Of the homes with a heat pump of either kind, those where it is on/off")
     fine_plant_share: Share = Field(0, description="Of those homes, the ones that run on the finer plant model")

@@ -176,7 +176,7 @@ def plugged_evs(ev: EvStorage, stays: tuple[Stay, ...], timeline: Timeline) -> l
     for one, other in pairwise(plugged):
         if other.arrive < one.depart:
             raise InputError(
-                f"a car's stays from {one.stay.arrive} and from {other.stay.arrive} overlap; "
-                "give full dates, or list a second car"
+                f"an EV's stays from {one.stay.arrive} and from {other.stay.arrive} overlap; "
+                "give full dates, or list a second EV"
             )
     return plugged
