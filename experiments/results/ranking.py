@@ -18,7 +18,10 @@ from .metrics import welfare_loss
 CONFIDENCE = 0.95
 ONE_SEED = "With one seed there are no intervals; ask for more with --seeds."
 FLOOR_SHARE, FLOOR_GAP = 0.02, 0.02
-"""A score is warned of if it is below that of `central` by more than this share of it, plus this much money."""
+"""A score is warned of if it is below that of `central` by more than this share of its cost, plus this much money.
+
+That cost includes the counter-trade, since the auctions' gaps are shares of it too.
+"""
 WITH_INTERVALS = (
     "score",
     "behind_first",
@@ -108,11 +111,12 @@ def ranking_warnings(table: pd.DataFrame) -> Iterator[str]:
             f"No realised cost is known for {', '.join(planned)}, for lack of a counterfactual. The score has the "
             "planned cost instead, and counts dimming as curtailment."
         )
-    for floor in table.score[table.design == "central"]:
-        if len(below := table.mechanism[table.score < floor - FLOOR_SHARE * abs(floor) - FLOOR_GAP]):
+    for central in table[table.design == "central"].fillna({"counter_trade_cost": 0}).to_dict("records"):
+        gap = FLOOR_SHARE * abs(central["score"] + central["counter_trade_cost"]) + FLOOR_GAP
+        if len(below := table.mechanism[table.score < central["score"] - gap]):
             yield (
                 f"The score of {', '.join(below)} is below that of central. That is a floor only under perfect "
-                "forecasts, for homes that mind only money, and by realised costs."
+                "forecasts, for homes that mind only money, by realised costs, and within each auction's horizon."
             )
 
 
