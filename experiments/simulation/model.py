@@ -116,6 +116,7 @@ class Simulation(MarketDay):
         release(self)
 
     def _call(self, context: AuctionContext, requests: list[Request]) -> None:
+        """Take the yardsticks first: the offers now count the aggregators' trading, and no call has changed a plan."""
         self._tell("trading", 0.6 * self.now / self.day.steps)
         self.yardsticks.open_auction(context)
         super()._call(context, requests)

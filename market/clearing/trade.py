@@ -9,6 +9,7 @@ costs. Who pays whom is decided elsewhere.
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from types import MappingProxyType
 
 import numpy as np
 
@@ -23,6 +24,7 @@ from .rounding import SequentialRounding
 
 LADDER_PER_KWH = np.geomspace(0.0005, 0.5, 11)
 """The size of the largest adder, over all homes and steps, in each signal of a sealed round."""
+NO_ORDERS: Mapping[int, Signal] = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -107,14 +109,14 @@ def iterated(
     query: PlanQuery,
     check: GridCheck,
     rules: AuctionRules,
-    standing: Mapping[int, Signal] | None = None,
+    standing: Mapping[int, Signal] = NO_ORDERS,
 ) -> Trade:
     """Trade by the iterative auction, prove a bound on the cost, and round the mix to one whole plan a home.
 
     Offers may leave the `standing` limits, so earlier orders are moved or bought back where that is cheaper. Without
     any request, that is done only if it saves more than the auction's tolerance.
     """
-    free = query(dict.fromkeys(standing or (), Signal()))
+    free = query(dict.fromkeys(standing, Signal()))
     offer_set = OfferSet(baselines, {home: plan for home, plan in free.items() if plan.cost < baselines[home].cost})
     auction = Auction(offer_set, query, check, rules)
     if not requests and -offer_set.least_cost <= auction.tolerance(0):
@@ -137,7 +139,7 @@ def sealed(
     query: PlanQuery,
     check: GridCheck,
     rules: AuctionRules,
-    standing: Mapping[int, Signal] | None = None,
+    standing: Mapping[int, Signal] = NO_ORDERS,
 ) -> Trade:
     """Trade in one sealed round, in which each home offers a plan for every price of `LADDER_PER_KWH`.
 
@@ -155,7 +157,7 @@ def sealed(
     for price in LADDER_PER_KWH:
         # The `effort` is how hard the homes' solvers search: rough, fair or exact.
         signals = {
-            home: replace((standing or {}).get(home, Signal()), adder_per_kwh=price * own, effort="fair")
+            home: replace(standing.get(home, Signal()), adder_per_kwh=price * own, effort="fair")
             for home, own in enumerate(price_pattern)
             if own.any()
         }

@@ -92,19 +92,8 @@ class SellerAccounts:
         where nothing was ordered. `past` has the meter readings of the earlier days.
         """
         day = self._day
-        ordered = np.zeros(drawn_kw.shape, dtype=bool)
-        for order in self.orders.values():
-            ordered[order.homes] = order.by_step_kw[: day.steps] > 0
-        meters = Meters(
-            day=day,
-            past=[replace(one, grid_kw=read_only(one.grid_kw)) for one in past],
-            grid_kw=read_only(drawn_kw),
-            nominated_kw=read_only(commitments.baseline_kw[:, : day.steps]),
-            counterfactual_kw=read_only(counterfactual_kw),
-            ordered=read_only(ordered),
-            held_out=read_only(self._held_out),
-        )
-        baseline_kw = self._terms.estimate_kw(meters) if ordered.any() else meters.nominated_kw
+        meters = self._meters(commitments, drawn_kw, counterfactual_kw, past)
+        baseline_kw = self._terms.estimate_kw(meters) if meters.ordered.any() else meters.nominated_kw
 
         def over_horizon(today_kw: Floats) -> Floats:
             """Add the steps after midnight, which are not settled today, but which the orders' rows need."""
@@ -130,7 +119,25 @@ class SellerAccounts:
             for name, order in self.orders.items()
         ]
         self._carried = {name: order.memory(day.steps) for name, order in self.orders.items()}
-        return statements, np.where(ordered, baseline_kw, np.nan)
+        return statements, np.where(meters.ordered, baseline_kw, np.nan)
+
+    def _meters(
+        self, commitments: Commitments, drawn_kw: Floats, counterfactual_kw: Floats, past: Sequence[MeteredDay]
+    ) -> Meters:
+        """Return all that a baseline method may read of the day. It may be a user's own, so nothing can be changed."""
+        day = self._day
+        ordered = np.zeros(drawn_kw.shape, dtype=bool)
+        for order in self.orders.values():
+            ordered[order.homes] = order.by_step_kw[: day.steps] > 0
+        return Meters(
+            day=day,
+            past=[replace(one, grid_kw=read_only(one.grid_kw)) for one in past],
+            grid_kw=read_only(drawn_kw),
+            nominated_kw=read_only(commitments.baseline_kw[:, : day.steps]),
+            counterfactual_kw=read_only(counterfactual_kw),
+            ordered=read_only(ordered),
+            held_out=read_only(self._held_out),
+        )
 
     def memory(self) -> Any:
         """Return all that the market carries into the next day, for a checkpoint."""
