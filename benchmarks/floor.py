@@ -28,10 +28,11 @@ def main(source: str, prices: str, weather: str, start: str, days: str, seeds: s
     scenario = Scenario.load(source, keys | {"measures": {"reinforcement": False, "central": False}})
     with tempfile.TemporaryDirectory() as out:
         runs = compare(scenario, {name: MECHANISMS[name] for name in names or MECHANISMS}, out, seeds=int(seeds)).runs
-        auctions = pd.concat(pd.read_parquet(path) for path in Path(out).rglob("auctions.parquet"))
+        tables = map(pd.read_parquet, Path(out).rglob("auctions.parquet"))
+        losses = [loss for auctions in tables for loss in auctions.cost - auctions.pay]
     columns = ["welfare_loss", "realised_cost", "counter_trade_cost", "gap_to_central", "congestion_kwh"]
     print(runs.set_index(["seed", "mechanism"])[columns].sort_index().round(2).to_string())
-    print(f"The worst loss of a seller in {len(auctions)} contracts: {(auctions.cost - auctions.pay).max():.4f}")
+    print(f"The worst loss of a seller in {len(losses)} contracts: {max(losses, default=0):.4f}")
 
 
 if __name__ == "__main__":

@@ -6,6 +6,7 @@ choices themselves are defined in `design/` and `tariffs/`.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import time
 from typing import Any, Literal, NamedTuple
 
@@ -169,11 +170,14 @@ class Mechanism(ExtensibleParameters):
         """Return the auctions of one day of a run that has so many steps.
 
         Outside a market nothing is bought, and each auction replaces the last one's terms. So they reach as far as the
-        DSO looks.
+        DSO looks. The central optimum settles the rest of the day together, but leaves the next morning to a later
+        auction: with so little of the horizon after it, the homes seem less able to give way than they are.
         """
-        return auction_times(
-            day, self.auctions, self.firm_hours if self.instrument == "market" else MAX_HOURS, run_steps
-        )
+        firm_hours = self.firm_hours if self.instrument == "market" else MAX_HOURS
+        times = auction_times(day, self.auctions, firm_hours, run_steps)
+        if self.instrument != "central":
+            return times
+        return [replace(time, firm_until=max(min(day.steps, time.firm_until), time.next_step)) for time in times]
 
     @property
     def product_name(self) -> str:

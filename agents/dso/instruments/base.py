@@ -58,6 +58,19 @@ class AuctionContext:
         time = replace(self.time, firm_until=steps.stop)
         return replace(self, time=time, monitor=replace(self.monitor, watched=steps))
 
+    @property
+    def beyond_firm_steps(self) -> "AuctionContext | None":
+        """The context that watches the steps after the firm ones, or None if the DSO looks no further."""
+        later = slice(self.time.firm_until, self.time.watched_until)
+        return self.watching(later) if later.start < later.stop else None
+
+    def extended(self, nominations: Sequence[Plan]) -> tuple["AuctionContext", list[Request]]:
+        """Make the auction firm as far as the DSO looks. Return its new context, and the requests that it announces."""
+        context = self.watching(slice(self.time.step, self.time.watched_until))
+        requests = context.monitor.check(power_of(nominations), nominations)
+        self.announce(context, requests)
+        return context, requests
+
     def reopened(self, requests: Sequence[Request]) -> dict[int, Signal]:
         """Return the `standing` orders, or none if there is no request and no plan has changed since they were made."""
         is_settled = not requests and self.commitments.is_followed(self.time.step, power_of(self.plans))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from ....market.calendar import Day
+from ....market.clearing.postponement import can_wait
 from ....market.clearing.trade import Trade, iterated
 from ....market.costs import FlexibilityCosts
 from ....market.flexibility.commitments import Commitments, binding_requests
@@ -41,13 +42,17 @@ def _awards(
 class Central(CongestionManagement):
     """The instrument of the central optimum, in which the DSO learns all true costs and pays nothing.
 
-    It has bought nothing, so at each auction it decides afresh, for all the steps that it watches.
+    It has bought nothing, so at each auction it decides afresh.
     """
 
     def act(self, context: AuctionContext, requests: list[Request]) -> MechanismOutcome:
         """Find the cheapest plans within the limits by an iterative auction on the true costs, and award them."""
         step, rules = context.time.step, self.rules.auction(context.day)
         trade = iterated(context.plans, requests, context.query, context.monitor.check, rules)
+        later = context.beyond_firm_steps
+        if later and not can_wait(trade.plans, context.time.next_step, context.query, later.monitor.check, rules):
+            context, requests = context.extended(trade.baselines)
+            trade = iterated(context.plans, requests, context.query, context.monitor.check, rules)
         moved = context.commitments.moved(step, trade.baseline_kw, trade.awarded_kw)
         held = moved.held(step, binding_requests(trade), self.register.active)
         awards = [replace(award, ordered=Signal()) for award in _awards(context, trade, held, self)]
@@ -77,9 +82,7 @@ class Market(CongestionManagement):
         marketplace, time = self.marketplace, context.time
         trade = marketplace.trade(time, requests, context.monitor.check, context.reopened(requests))
         if not self._can_wait(context):
-            context = context.watching(slice(time.step, time.watched_until))
-            requests = context.monitor.check(trade.baseline_kw, trade.baselines)
-            context.announce(context, requests)
+            context, requests = context.extended(trade.baselines)
             trade = marketplace.trade(context.time, requests, context.monitor.check, context.reopened(requests))
         commitments = self._commit(context, trade)
         awards = marketplace.gamed_awards(_awards(context, trade, commitments, self))
@@ -92,10 +95,8 @@ class Market(CongestionManagement):
 
     def _can_wait(self, context: AuctionContext) -> bool:
         """Tell whether the steps beyond the firm ones can wait for later auctions. A sealed round never looks."""
-        later = slice(context.time.firm_until, context.time.watched_until)
-        if later.start == later.stop or self.rules.rounds == "sealed":
-            return True
-        return self.marketplace.can_wait(context.watching(later).monitor.check)
+        later = context.beyond_firm_steps
+        return later is None or self.rules.rounds == "sealed" or self.marketplace.can_wait(later.monitor.check)
 
     def _commit(self, context: AuctionContext, trade: Trade) -> Commitments:
         """Place the orders of a trade, and return the commitments that hold the sellers' homes to it."""
