@@ -82,6 +82,8 @@ def default_now(default_eur: Any) -> Any:
             (*item[:-1], default_now(item[-1])) if isinstance(item, tuple) else default_now(item)
             for item in default_eur
         )
+    if isinstance(default_eur, Mapping):
+        return {key: default_now(amount) for key, amount in default_eur.items()}
     if not amounts_in(default_eur):
         return default_eur
     return float(f"{default_eur * currency_now().per_eur:.6g}")

@@ -61,6 +61,7 @@ class InputWithMoney(Parameters):
         """Find the currency first, so that the defaults of all other keys are converted as they are validated."""
         currency = EURO
         if isinstance(given, Mapping):
+            given = cls._with_presets(given)
             with suppress(TypeError, ValueError):  # The keys' own validation says what is wrong with them.
                 rate = given.get("currency_per_eur")
                 if rate:
@@ -71,6 +72,11 @@ class InputWithMoney(Parameters):
             found = handler(given)
         found.check_amounts(found)
         return found
+
+    @classmethod
+    def _with_presets(cls, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Return the input with whatever defaults depend on its other keys. They may include the currency."""
+        return given
 
     def check_amounts(self, keys: Parameters, prefix: str = "") -> None:
         """Refuse an amount so large, for this currency, that it was most likely typed in cents."""

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .results.export import Export as Export, export as export
     from .results.hosting import Hosting as Hosting, load_hosting as load_hosting
     from .results.sweep import Sweep as Sweep, load_sweep as load_sweep
+    from .results.validation import Validation as Validation
     from .scenario.plugins import load_plugins as load_plugins
     from .scenario.scenario import Scenario as Scenario
     from .studies.comparison import compare as compare
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
     from .studies.stored_run import Run as Run, load_run as load_run
     from .studies.sweep import sweep as sweep
     from .studies.templates import init as init
+    from .studies.validation import validate as validate
 
 __all__, __getattr__, __dir__ = lazy_exports(
     __name__,
@@ -38,6 +40,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "results.export": "Export export",
         "results.hosting": "Hosting load_hosting",
         "results.sweep": "Sweep load_sweep",
+        "results.validation": "Validation",
         "scenario.plugins": "load_plugins",
         "scenario.scenario": "Scenario",
         "studies.comparison": "compare",
@@ -50,5 +53,6 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "studies.stored_run": "Run load_run",
         "studies.sweep": "sweep",
         "studies.templates": "init",
+        "studies.validation": "validate",
     },
 )

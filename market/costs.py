@@ -25,6 +25,8 @@ class FlexibilityCosts:
     after: Sequence[Plan]
     total: Floats
     """The cost of the new plan above that of the plan before. It includes `steering`."""
+    asked: Floats | float = 0.0
+    """What the homes' people are paid on top of that. It is a transfer, and no part of `total`."""
 
     @classmethod
     def between(cls, before: Sequence[Plan], after: Sequence[Plan], held: Collection[int] = ()) -> "FlexibilityCosts":

@@ -4,8 +4,9 @@ A home sends its flexibility envelope during the day, and its aggregator sums th
 it hands in a `HomeAccount`, which is settled and goes into the result tables.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -95,6 +96,23 @@ class Target:
 Report = Service | Target
 
 
+class Compliance(NamedTuple):
+    """A `Compliance` counts the auctions that have moved a home, and the orders that it did not carry out."""
+
+    events: int = 0
+    overrides: int = 0
+    lost_connections: int = 0
+
+    @property
+    def kept(self) -> int:
+        return self.events - self.overrides - self.lost_connections
+
+    @classmethod
+    def total(cls, records: Iterable["Compliance"]) -> "Compliance":
+        """Add up some records."""
+        return cls(*map(sum, zip(*records, strict=True)))
+
+
 @dataclass(frozen=True)
 class HomeAccount:
     """A `HomeAccount` is what a home owes and reports for one day, beyond the energy at its meter."""
@@ -108,6 +126,7 @@ class HomeAccount:
     reports: Sequence[Report]
     covered_peak_kw: float
     """The power up to which the day's plans counted no peak fee: the peak so far, or the home's target."""
+    compliance: Compliance
 
     @property
     def services(self) -> list[Service]:

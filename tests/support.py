@@ -25,6 +25,7 @@ from feederflex.experiments import Scenario, load_plugins, run
 from feederflex.experiments.inputs.series.sources import InputLog
 from feederflex.experiments.papers.single_home import foreseen, no_carbon, simulate_home
 from feederflex.experiments.results.storage.journal import Journal
+from feederflex.experiments.scenario.migrations import EARLIER_DEFAULTS
 from feederflex.experiments.simulation.model import Simulation
 from feederflex.experiments.simulation.world import build_world
 from feederflex.experiments.studies.execution.day_loop import simulate_remaining_days
@@ -40,6 +41,8 @@ ROOT = Path(__file__).parents[1]
 EXPORTS = Path(os.environ.get("FEEDERFLEX_DATA", ROOT.parent / "shared/data")) / "exports"
 needs_exports = pytest.mark.skipif(not EXPORTS.is_dir(), reason="the publishers' real files are not at hand")
 NOON = {"start": "2025-01-15 12:00", "timezone": "Europe/Berlin", "step_minutes": 60}
+NIGHTLY = {key: value for key, value in EARLIER_DEFAULTS[1].items() if key.startswith(("homes.", "start"))}
+"""Frictionless homes whose EVs come every night, so that even a handful of them congest any day."""
 
 
 def timeline(steps=24, step_minutes=60, start=datetime(2025, 1, 14, 23, tzinfo=UTC)):
@@ -71,7 +74,7 @@ def street_scenario(folder, overrides=None, **net):
     homes = {"ev_share": 0.8, "v2g_share": 0.25, "heat_pump_share": 0.6, "tank_share": 0.6, "passive_share": 0}
     base = {"grid.network": str(path), "days": 1, "step_minutes": 30, "forecast": "perfect", "homes": homes}
     base |= {"aggregator.count": 1, "aggregator.scenarios": 3, "measures.reinforcement": False}
-    return Scenario.load(None, base | (overrides or {}))
+    return Scenario.load(None, NIGHTLY | base | (overrides or {}))
 
 
 def menu_homes(menus, limits, day_steps=None):
@@ -185,9 +188,9 @@ def example(name):
 
 
 def small(overrides=None):
-    """The built-in street of eight homes in hourly steps, with perfect forecasts and no yardstick that takes time."""
+    """The built-in street with `NIGHTLY` habits in hourly steps, perfect forecasts and no slow yardstick."""
     keys = {"step_minutes": 60, "forecast": "perfect", "measures": {"reinforcement": False, "central": False}}
-    return Scenario.load("small", keys | (overrides or {}))
+    return Scenario.load("small", NIGHTLY | keys | (overrides or {}))
 
 
 class Stop(Exception):

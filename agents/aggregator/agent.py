@@ -19,9 +19,10 @@ from ...core.worker_pool import WorkerPool
 from ...market.calendar import GATE_CLOSURE, Day
 from ...market.costs import FlexibilityCosts
 from ...market.flexibility.delivery import DeliveryStatement, DsoSettlement
+from ...market.flexibility.participation import Participation
 from ...market.ledger import Ledger
 from ...market.messages import Award, Plan, RetailMargin, Signal, power_of
-from ...market.services import FlexibilityEnvelope
+from ...market.services import Compliance, FlexibilityEnvelope
 from ...market.settlement import Settlement
 from ...market.standing import Corridor
 from ...market.tariffs.network_charge import NetworkCharge
@@ -39,6 +40,7 @@ from .expectations import expect
 from .income import Burden
 from .position import BestPosition, BidTerms, Portfolio
 from .quantiles import ForecastHistory, Learned
+from .reliability import reliabilities
 from .settings import BiddingKeys
 from .steering import Position, plans_for_curves
 
@@ -124,6 +126,11 @@ class AggregatorAgent(ReportingAgent):
         """The position in the last step of the present day, from which the next bid's ramp counts."""
         self._cleared: dict[date, ClearedBid] = {}
         """The bids for today and, once its prices are published, for tomorrow."""
+        self.records = [
+            home.people.before_the_run(seed, home.name) if home.is_active and home.people.is_enrolled else Compliance()
+            for home in self._households
+        ]
+        """How each of its homes has complied with its orders so far."""
 
     def query(self, signals: Mapping[int, Signal]) -> dict[int, Plan]:
         """Put signals to some of its homes, and return their plans. These are its offers, at the homes' cost."""
@@ -193,7 +200,10 @@ class AggregatorAgent(ReportingAgent):
         """Have its homes plan the rest of the horizon, and return the plans that they follow unless the DSO acts."""
         day, count = self._day, len(self.homes)
         position = self.position(now if self._steered_until(now) > day.steps else 0)
-        steerings = position.steerings(position.targets_kw) if self.settings.steers else [None] * count
+        steerings = [
+            steering if self.settings.steers and home.is_steered else None
+            for steering, home in zip(position.steerings(position.targets_kw), self._households, strict=True)
+        ]
         self._nominated = self.homes.call_each(HomeAgent.nominate, [now] * count, steerings, [at_auction] * count)
         if self.settings.steers and now in (0, day.publication):
             self._count_steering(position, until=day.steps if now else day.publication)
@@ -219,7 +229,8 @@ class AggregatorAgent(ReportingAgent):
         Where it does not steer a home, the home counts the price of trading for each kWh off its nomination.
         """
         day, position, nominated_kw = self._day, self.position(now), power_of(self._nominated)
-        is_steered = np.arange(day.horizon.steps) < self._steered_until(now)
+        steered_homes = [home.is_steered for home in self._households]
+        is_steered = np.outer(steered_homes, np.arange(day.horizon.steps) < self._steered_until(now))
         steerings = position.steerings(np.where(is_steered, position.targets_kw, nominated_kw))
         if counts_margin:
             spot_per_kwh = self.spot_per_kwh(day, now)
@@ -228,6 +239,14 @@ class AggregatorAgent(ReportingAgent):
                 margin = RetailMargin(*home.tariff.margins_per_kwh(spot_per_kwh, day.horizon), nominated)
                 steerings[number] = replace(steerings[number], margin=margin)
         self.homes.send_each(HomeAgent.steer, steerings)
+
+    def participations(self) -> dict[int, Participation]:
+        """Return the terms on which it offers each of its homes to the DSO, by the home's number on the feeder."""
+        people = (home.people for home in self._households)
+        return {
+            number: Participation(own.ask_per_event, own.ask_per_kwh, reliability)
+            for number, own, reliability in zip(self.numbers, people, reliabilities(self.records), strict=True)
+        }
 
     def _steered_until(self, now: int) -> int:
         """Return the step up to which it steers its homes in step `now`.
@@ -282,6 +301,8 @@ class AggregatorAgent(ReportingAgent):
         for number, home in zip(self.numbers, self._households, strict=True):
             settlement.retail(home.name, meters.readings[number]["grid_kw"], home.tariff, meters.accounts[number])
             settlement.network_tariff(home.name, dso.tariff_bills[number], dso.rebates[number])
+        today = (account.compliance for account in self._own(meters.accounts))
+        self.records = [Compliance.total(pair) for pair in zip(self.records, today, strict=True)]
         planned_kw = meters.column("planned_kw")[self.numbers].sum(axis=0)
         metered_kw = meters.column("grid_kw")[self.numbers].sum(axis=0)
         wholesale_cost = settlement.wholesale(cleared.position.bought_kw, planned_kw, metered_kw)

@@ -19,7 +19,7 @@ class Burden:
     """A `Burden` adds up what the day's changes of plans have cost. Arrays are by the aggregator's homes."""
 
     homes: Floats
-    """What each home bears."""
+    """What each home bears, with what its people ask on top."""
     steering: Floats
     """The part of each home's ask that stands for the aggregator's trading."""
     moved_kw: Floats
@@ -36,7 +36,7 @@ class Burden:
         """Add one more change, of which these `homes` are the aggregator's, and which costs itself `own`."""
         moved_kw = np.abs(power_of(costs.after) - power_of(costs.before)).sum(axis=1)
         return type(self)(
-            homes=self.homes + costs.own[homes],
+            homes=self.homes + (costs.own + costs.asked)[homes],
             steering=self.steering + costs.steering[homes],
             moved_kw=self.moved_kw + moved_kw[homes],
             own=self.own + own,

@@ -19,8 +19,9 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.plugins import storable
 from ...market.calendar import GATE_CLOSURE, Day
+from ...market.flexibility.participation import is_moved
 from ...market.messages import Award, Effort, Plan, Signal, Steering
-from ...market.services import FlexibilityEnvelope, HomeAccount
+from ...market.services import Compliance, FlexibilityEnvelope, HomeAccount
 from ...market.tariffs.network_charge import NetworkCharge
 from ..reporting import ReportingAgent, release
 from .control.base import DisclosedModel, Schedule
@@ -105,12 +106,16 @@ class HomeAgent(ReportingAgent):
         return np.array([known.conditions.load_kw, known.conditions.pv_kw])
 
     def answer_for_bid(self, signal: Signal) -> Plan:
-        """Return the plan that the home expects for the day of the bid, under a signal."""
-        return self._bid_planner.schedule(signal).offered(signal)
+        """Return the plan that the home expects for the day of the bid, under a signal.
+
+        The bid's signals stand for spot prices, which mean nothing to a home that does not pay them.
+        """
+        heeded = signal if self.household.tariff.follows_spot else Signal()
+        return self._bid_planner.schedule(heeded).offered(signal)
 
     def disclose_model(self) -> DisclosedModel | None:
-        """Return the home's MILP for the day of the bid, or None if the home has no EMS."""
-        return self._bid_planner.scheduler.disclose_model()
+        """Return the home's MILP for the day of the bid, or None if it has no EMS or does not pay the spot price."""
+        return self._bid_planner.scheduler.disclose_model() if self.household.tariff.follows_spot else None
 
     def finish_bid(self) -> None:
         """Free the solver of the bid's problem."""
@@ -128,6 +133,7 @@ class HomeAgent(ReportingAgent):
         self.planner.charge = charge
         self.planner.memory = dict(self.home_state.memory)
         self._was_cut = False
+        self._compliance = Compliance()
         self.nominations: dict[int, Nomination] = {}
         """The day's plans at midnight, at the publication of prices and at the auctions, by step."""
 
@@ -194,18 +200,36 @@ class HomeAgent(ReportingAgent):
             self.planner.set_market_problem(self._known_to_market)
 
     def accept(self, award: Award) -> None:
-        """Start to follow the awarded plan, and keep the award's terms for every re-plan."""
+        """Start to follow the awarded plan, and keep the award's terms for every re-plan.
+
+        If its people override an order, or it does not reach them, the home goes its own way until the next auction.
+        """
+        complies = self._complies_with(award)
+        plan = award.plan if complies else self.unconstrained_plan()
         self.planner.steering = self.nominations[self._planned_in].steering  # Any other was only for its offers.
-        self.planner.follow(self._offered[award.plan.plan_id])
+        self.planner.follow(self._offered[plan.plan_id])
         for method in self._methods:
             method.accept(self.planner.current)
-        self._limits = replace(award.terms, effort="fair")
+        self._limits = replace(award.terms if complies else Signal(), effort="fair")
         self._ordered = replace(self.planner.commitment(award.ordered), effort="fair")
+
+    def _complies_with(self, award: Award) -> bool:
+        """Tell whether the home carries out an award, and count the event if that is an order which moves it."""
+        if award.ordered.is_empty or not is_moved(self._nominated.grid_kw, award.plan.grid_kw):
+            return True
+        home = self.household
+        event = home.people.in_auction(home.seed, home.name, self._day.date, self._planned_in)
+        self._compliance = Compliance.total([self._compliance, event])
+        return bool(event.kept)
 
     def intend(self, t: int) -> Intent:
         """Re-plan if that is due, and return what the home will draw in step `t` unless the DSO cuts it."""
         day, real = self._day, self._knowledge.real
         know = partial(self._known_in, t)  # Most steps need no information set, so it is built only on demand.
+        if t == day.gate_closure:
+            self._at_gate_closure = self._expected_state(
+                self._knowledge.before(t, self.home_state, self.record["grid_kw"][:t])
+            )
         is_fresh = t == self._planned_in
         # Whether a regular re-plan on new forecasts is due.
         news = self._gets_news and t % max(self._replan_minutes // day.horizon.step_minutes, 1) == 0 and not is_fresh
@@ -214,8 +238,6 @@ class HomeAgent(ReportingAgent):
         for method in self._methods:
             if method.is_due(t, day):
                 method.intervene(self._replan_context(know()))
-        if t == day.gate_closure:
-            self._at_gate_closure = self._expected_state(know())
         setpoints = self.planner.setpoints_now(know, real, t)
         self._step = PendingStep(self.house, self.household.wiring, self.home_state.states, setpoints, real, t)
         if self.house.plugins and self.household.has_ems:
@@ -251,6 +273,7 @@ class HomeAgent(ReportingAgent):
             reports=reports,
             running_cost=record.total("running_cost"),
             covered_peak_kw=self.planner.covered_peak_kw,
+            compliance=self._compliance,
         )
 
     def report_readings(self, readings: Mapping[str, Floats], bill: float) -> None:

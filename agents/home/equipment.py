@@ -19,6 +19,7 @@ from .devices.base import Equipment
 from .devices.electric.battery import Battery
 from .devices.electric.ev import Ev
 from .devices.electric.pv import Pv
+from .devices.heat.air_conditioner import AirConditioner
 from .devices.heat.district import DistrictHeat
 from .devices.heat.heat_pump import HeatPump
 from .devices.heat.tank import Tank
@@ -55,6 +56,7 @@ class HomeEquipment(ExtensibleParameters):
     battery: Battery | None = Field(None, description="A home battery")
     evs: tuple[Ev, ...] = Field((), description="Electric vehicles")
     heat_pump: HeatPump | None = Field(None, description="A heat pump and its building")
+    air_conditioner: AirConditioner | None = Field(None, description="An air conditioner and its building")
     tank: Tank | None = Field(None, description="A hot-water tank")
     water_heat_pump: WaterHeatPump | None = Field(None, description="A hot-water heat pump and its tank")
     district_heat: DistrictHeat | None = Field(None, description="District heat")
@@ -72,6 +74,10 @@ class HomeEquipment(ExtensibleParameters):
             given = [key for key in keys if getattr(self, key)]
             if len(given) > 1:
                 raise ValueError(f"`{given[0]}` and `{given[1]}` would both heat {need}; keep one")
+        if self.heat_pump and self.air_conditioner:
+            raise ValueError(
+                "`heat_pump` and `air_conditioner` would each have a building; set heat_pump.cool_kw instead"
+            )
         return self
 
     @classmethod
@@ -115,8 +121,7 @@ class HomeEquipment(ExtensibleParameters):
         batteries = [self.battery] if self.battery else []
         district_pump = self.district_heat.heat_pump if self.district_heat else None
         heating_kw = [heater.power_kw for heater in (self.tank, self.water_heat_pump, district_pump) if heater]
-        if self.heat_pump:
-            heating_kw.append(self.heat_pump.rated_kw)
+        heating_kw += [unit.rated_kw for unit in (self.heat_pump, self.air_conditioner) if unit]
         supply_kw = min(pv_kwp + sum(battery.max_discharge_kw for battery in batteries), self.inverter_kw or inf)
         supply_kw += sum(ev.max_discharge_kw for ev in self.evs)
         stores_kw = [store.power_kw for store in (*batteries, *self.evs)]

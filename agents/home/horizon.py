@@ -3,6 +3,7 @@
 Controllers plan on a `Horizon` with forecast conditions, and the devices' physics run on one with the true conditions.
 """
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, fields
 from functools import cached_property
 from math import ceil, floor
@@ -92,6 +93,16 @@ class Horizon:
     def ahead(self) -> Floats:
         """A mask by period, which is 0 for those that are past and 1 for the others."""
         return (self.edges[:-1] >= self.now).astype(float)
+
+    def series(self, key: Hashable, make: Callable[[Conditions], Floats]) -> Floats:
+        """Return a series by step that `make` derives from the conditions. It is made only once for each `key`."""
+        if key not in self._series:
+            self._series[key] = make(self.conditions)
+        return self._series[key]
+
+    @cached_property
+    def _series(self) -> dict[Hashable, Floats]:
+        return {}
 
     def mean(self, by_step: Floats) -> Floats:
         """Average a series by step into one by period."""

@@ -13,7 +13,7 @@ from pydantic import Field, model_validator
 
 from ...core.parameters import Parameters
 from ...market.spot import SpotPrices
-from ...market.tariffs.retail import Tariff
+from ...market.tariffs.retail import Contract, Tariff
 from .control.base import Scheduler
 from .control.ems import Ems
 from .control.objective import Objective
@@ -30,6 +30,7 @@ from .methods.long_range import LongRangeForecaster
 from .methods.net_energy import NetEnergy
 from .methods.offers import OfferKeys
 from .methods.peak_target import PeakTarget
+from .people import People
 from .wiring import Wiring
 
 
@@ -94,6 +95,14 @@ class Household:
     """The spot prices for the lead-in. If None, there is no lead-in, and the devices start as their keys say."""
     controller: Controller | None = None
     """A user's controller, in a home without an EMS."""
+    contract: Contract = "dynamic"
+    """Its retail contract, whose prices are already in `tariff`."""
+    people: People = field(default_factory=People)
+
+    @property
+    def is_steered(self) -> bool:
+        """Whether its aggregator may move its load toward a bid, which takes a contract on the spot price."""
+        return self.has_ems and self.people.is_enrolled and self.tariff.follows_spot
 
     @property
     def is_active(self) -> bool:
@@ -113,10 +122,11 @@ class Household:
         stays and appliance runs, whatever the forecasts.
         """
         house, rolling, forecast = self.house, self.settings.rolling, self.forecasts.settings
+        recurring = [number for number, device in enumerate(house.devices) if device.arrivals]
         if self.has_ems and rolling and not rolling.foresees_arrivals:
             real = set(range(len(house.devices))) - set(house.stand_ins.values())
-            return [number for number in sorted(real) if isfinite(house.devices[number].announced)]
-        return [] if forecast.knows_conditions or forecast.knows_evs else list(house.stand_ins)
+            return recurring + [number for number in sorted(real) if isfinite(house.devices[number].announced)]
+        return [] if forecast.knows_conditions or forecast.knows_evs else [*recurring, *house.stand_ins]
 
     def scheduler_for(self, house: House) -> Scheduler:
         """Make a new scheduler for `house`, which is the home's own but may be laid out on another timeline.
@@ -125,7 +135,9 @@ class Household:
         """
         if self.controller:
             return PolicyRollout(Policy(self.controller, house, self.name, self.seed))
-        return Ems(house, self.solver, self.settings.objective) if self.has_ems else Passive(house)
+        if not self.has_ems:
+            return Passive(house)
+        return Ems(house, self.solver, self.settings.objective, minds_weather=self.contract == "dynamic")
 
     def start_methods(self) -> list[tuple[MethodSettings, Method]]:
         """Start the methods of the home's EMS, and return each as a pair of its keys and its running instance."""

@@ -33,12 +33,12 @@ class Knowledge:
 
         An EV that has not arrived starts as its habit says, unless `expected` has a state for its stand-in.
         """
-        states = self.arrivals.known(home_state.states, self._day.first + t, expected)
+        states = self.arrivals.known(home_state.states, self._day.first + len(past_kw), self._day.first + t, expected)
         return self._information(t, replace(home_state, states=states), past_kw)
 
     def during(self, t: int, home_state: HomeState, past_kw: Floats) -> InformationSet:
         """Return what the home knows as it runs step `t`, which includes the devices that turn up within that step."""
-        states = self.arrivals.known(home_state.states, self._day.first + t + 1 - 1e-9)
+        states = self.arrivals.known(home_state.states, self._day.first + t, self._day.first + t + 1 - 1e-9)
         return self._information(t, replace(home_state, states=states), past_kw)
 
     def _information(self, t: int, home_state: HomeState, past_kw: Floats) -> InformationSet:

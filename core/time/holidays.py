@@ -56,12 +56,21 @@ def region_of(region: str, timezone: str) -> str | None:
     return next((row[0] for row in rows if row[2:3] == [timezone]), None)
 
 
-def holidays_among(dates: list[date], region: str | None) -> frozenset[date]:
-    """Return those of the consecutive `dates` that are public holidays in a region."""
+@cache
+def _holidays_in(year: int, region: str | None) -> frozenset[date]:
     if region is None:
         return frozenset()
     try:
-        calendar = _calendar(region, range(dates[0].year, dates[-1].year + 1))
+        return frozenset(_calendar(region, [year]))
     except NotImplementedError:  # A time zone's country that the library lacks.
         return frozenset()
-    return frozenset(day for day in dates if day in calendar)
+
+
+def holidays_among(dates: Iterable[date], region: str | None) -> frozenset[date]:
+    """Return those of the dates that are public holidays in a region."""
+    return frozenset(day for day in dates if day in _holidays_in(day.year, region))
+
+
+def is_day_off(day: date, region: str | None) -> bool:
+    """Tell whether a day is on a weekend, or is a public holiday in a region."""
+    return day.weekday() >= 5 or day in _holidays_in(day.year, region)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..random_streams import correlated, stream
-from .holidays import holidays_among
+from .holidays import holidays_among, is_day_off
 from .timeline import Timeline
 
 SLOT_MINUTES = 5
@@ -30,18 +30,22 @@ class LocalDays:
         first = timeline.clock(0).date() - timedelta(days=1)
         last = timeline.local[-1].date()
         self.dates = [first + timedelta(days=n) for n in range((last - first).days + 1)]
-        self.holidays = holidays_among([*self.dates, last + timedelta(days=1)], region)
+        self.holidays = holidays_among(self.dates, region)
         minutes = (timeline.local.to_numpy() - np.datetime64(first)) // np.timedelta64(1, "m")
         self._slots: Ints = (minutes // SLOT_MINUTES)[:, None] + np.arange(timeline.step_minutes // SLOT_MINUTES)
         """The slots that each step covers, counted from the first midnight, with a row for each step."""
 
     def is_day_off(self, day: date) -> bool:
-        """Return whether `day` is on a weekend or a public holiday. It must be in `dates`, or the day after them."""
-        return day.weekday() >= 5 or day in self.holidays
+        """Return whether `day` is on a weekend or a public holiday."""
+        return is_day_off(day, self.region)
+
+    def stream(self, day: date, *labels: object) -> np.random.Generator:
+        """Return the random generator of any date, for the purpose that `labels` name."""
+        return stream(self._seed, *labels, day)
 
     def streams(self, *labels: object) -> Iterator[tuple[date, np.random.Generator]]:
         """Yield each date with its own random generator, for the purpose that `labels` name."""
-        return ((day, stream(self._seed, *labels, day)) for day in self.dates)
+        return ((day, self.stream(day, *labels)) for day in self.dates)
 
     def noise(self, per_day: int, persistence: float, *labels: object) -> Floats:
         """Draw a first-order autoregressive series of unit variance, `per_day` values a day, and return it by slot.

@@ -55,6 +55,12 @@ class Timeline:
     steps: int
     timezone: str
 
+    @classmethod
+    def of_days(cls, first: date, last: date, timezone: str) -> "Timeline":
+        """Return the hours of the local days from `first` to `last`."""
+        start = midnight(first, timezone)
+        return cls(start, 60, round((midnight(last + timedelta(1), timezone) - start) / timedelta(hours=1)), timezone)
+
     @property
     def hours(self) -> float:
         """The length of a step in hours."""

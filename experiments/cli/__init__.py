@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ...core.errors import InputError, RunError, SolverError
-from . import files, simulations, solves
+from . import files, simulations, solves, validation
 
 COMMANDS = {
     "Simulate": (
@@ -16,6 +16,7 @@ COMMANDS = {
         simulations.sweep_command,
         simulations.hosting_command,
         simulations.reproduce_command,
+        validation.validate_command,
     ),
     "Solve once": (solves.plan_command, solves.clear_command),
     "Inputs": (files.init_command, files.check_command, files.inspect_command, files.schema_command),

@@ -107,10 +107,11 @@ def in_words(found: Record) -> list[tuple[str, str]]:
 
 
 def in_a_line(found: Record) -> str:
-    """Summarise the record of any input file in one line. That of a homes table or a network has no intervals."""
+    """Summarise the record of any input file in one line. That of a table or a network has no intervals."""
     name = PurePath(found["file"]).name
     if "intervals" not in found:
-        return f"{name}: {found['homes']} homes" if "homes" in found else name
+        counts = ", ".join(f"{found[key]} {key}" for key in ("homes", "sessions", "users") if key in found)
+        return f"{name}: {counts}" if counts else name
     if found["series"] == 1:
         what = ", ".join([f"'{found['column']}'", *found["where"].values()])
     else:

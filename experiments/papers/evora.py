@@ -51,7 +51,7 @@ HEATER = Tank(capacity_kwh=3, power_kw=1.5, time_constant_h=568 * 0.3483, soc_re
 """The paper's water heater. Its time constant is a resistance of 568 K/kW times a capacity of 0.3483 kWh/K."""
 BARE_HEATER = HEATER.model_copy(update={"capacity_kwh": 1e-9, "power_kw": 10})
 """A water heater that stores nothing, and so heats the water as it is drawn."""
-POPULATION = Population(pv_share=1, pv_kwp=(1.5, 1.5), annual_kwh=(3000, 5000))
+POPULATION = Population(pv_share=1, pv_kwp=(1.5, 1.5), annual_kwh=(3000, 5000), annual_includes_appliances=False)
 """The keys from which the homes' PV and base load are drawn. The base load is assumed."""
 
 

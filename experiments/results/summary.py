@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...market.ledger import DSO
+from ...market.services import Compliance
 from ...market.settlement import FLEXIBILITY_KINDS
 from ..scenario.scenario import Scenario
 from ..simulation.world import World
@@ -97,6 +98,7 @@ def _home_figures(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str,
         "emissions_kg": tables["feeder"].emissions_kg.sum(),
         "service_offered_kwh": hours * float(services.offered_kw.sum()),
         "service_undelivered_kwh": hours * float(np.maximum(services.offered_kw - services.delivered_kw, 0).sum()),
+        **{key: int(tables["compliance"][key].sum()) for key in Compliance._fields},
         "peak_target_excess_kw": float(max(excess[~yearly], default=0)),
         "net_target_excess_kwh": float(excess[yearly & final].sum()),
         "time_limited_solves": int(days.time_limited_solves.sum()),
@@ -155,6 +157,9 @@ def in_words(summary: dict[str, Any], currency: str) -> list[tuple[str, str]]:
     if summary["ordered_kwh"]:
         relief = "{ordered_kwh:.0f}, {paid_kwh:.0f} and {delivered_kwh:.0f} kWh".format(**summary)
         rows.append(("Relief ordered, paid for and truly delivered", relief))
+    if summary.get("overrides") or summary.get("lost_connections"):
+        lapses = "{events}, {overrides} and {lost_connections}".format(**summary)
+        rows.append(("Orders to homes: all, overridden and not received", lapses))
     yearly = shown("reinforcement_per_year", f"{{:,.0f}} {currency} a year")
     rows.append(("Reinforcing the grid instead", yearly))
     return rows

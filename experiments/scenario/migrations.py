@@ -5,10 +5,11 @@ that format's defaults wherever the scenario leaves a key out.
 """
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 from ...core.parameters import Parameters
-from .overrides import expanded
+from .overrides import set_default
 
 FORMAT = 2
 """The current format, which is also assumed for a scenario that states none."""
@@ -20,6 +21,17 @@ EARLIER_DEFAULTS: dict[int, dict[str, Any]] = {
         "grid.loads.own_devices": "add",
         "aggregator.bid": "quantity",
         "aggregator.steers": False,
+        "start": date(2035, 1, 16),
+        "homes.ev_share": 0.5,
+        "homes.heat_pump_share": 0.5,
+        "homes.tank_share": 0.5,
+        "homes.radiator_share": 0,
+        "homes.habits": "nightly",
+        "homes.heating": "generic",
+        "homes.hot_water_from_heat_pump": False,
+        "homes.annual_kwh": (1800, 4200),
+        "homes.annual_includes_appliances": False,
+        "homes.people.behaviour": "frictionless",
     },
 }
 """For each format, the values that give its behaviour where the next format's defaults differ."""
@@ -36,21 +48,5 @@ def migrated(given: Mapping[str, Any], schema: type[Parameters]) -> dict[str, An
         return content
     for earlier in range(int(str(version)), FORMAT):
         for key, value in EARLIER_DEFAULTS[earlier].items():
-            _set_default(content, schema, key.split("."), value)
+            set_default(content, schema, key.split("."), value)
     return content
-
-
-def _set_default(content: dict[str, Any], schema: type[Parameters], path: list[str], value: Any) -> None:
-    """Set the nested key at `path` in place unless it is given, and create the groups on the way to it."""
-    key, *deeper = path
-    if not deeper:
-        content.setdefault(key, value)
-        return
-    group = schema.group_under(key)  # The class of the keys under `key`, or None for a plain value.
-    if group is None:
-        return
-    given = content.get(key)
-    keys = expanded(given, group)  # As a dict, with a shorthand written out, and else empty.
-    if given is None or keys or given == {}:  # Any other value is left as it is, for validation to judge.
-        content[key] = keys
-        _set_default(keys, group, deeper, value)

@@ -73,3 +73,19 @@ def _override_named(content: dict[str, Any], group: type[Parameters], name: str,
             _override(content[name], group, str(key).split("."), inner)
     else:
         content[name] = value
+
+
+def set_default(content: dict[str, Any], schema: type[Parameters], path: list[str], value: Any) -> None:
+    """Set the nested key at `path` in place unless it is given, and create the groups on the way to it."""
+    key, *deeper = path
+    if not deeper:
+        content.setdefault(key, value)
+        return
+    group = schema.group_under(key)  # The class of the keys under `key`, or None for a plain value.
+    if group is None:
+        return
+    given = content.get(key)
+    keys = expanded(given, group)  # As a dict, with a shorthand written out, and else empty.
+    if given is None or keys or given == {}:  # Any other value is left as it is, for validation to judge.
+        content[key] = keys
+        set_default(keys, group, deeper, value)

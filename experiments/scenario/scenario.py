@@ -47,6 +47,7 @@ from .grid_keys import GridSettings
 from .migrations import FORMAT, migrated
 from .overrides import expanded, override
 from .paths import resolve_paths, scenario_file
+from .places import PLACES, PlaceName, placed, with_place_first
 
 Source = str | Path | Mapping[str, Any] | None
 """Whatever `Scenario.load` can make a scenario from."""
@@ -78,10 +79,14 @@ class Scenario(InputWithMoney):
         description="Keys that are left out have the defaults of this format, so an older file keeps its homes",
     )
     start: Annotated[date, BeforeValidator(as_typed)] = Field(
-        date(2035, 1, 16), ge=date(1971, 1, 1), le=date(2200, 1, 1), description="The first local day"
+        date(2035, 1, 11), ge=date(1971, 1, 1), le=date(2200, 1, 1), description="The first local day"
     )
     days: int = Field(2, ge=1, le=3660, description="Calendar days")
     step_minutes: StepMinutes = Field(15, description="5, 10, 15, 20, 30 or 60")
+    place: PlaceName = Field(
+        None,
+        description=f"{', '.join(PLACES)}: it gives the time zone, currency, holidays and tariff that are left out",
+    )
     timezone: ZoneName = Field("Europe/Berlin", description="The zone of the local clock")
     holidays: Region = Field(
         "auto", description="Whose public holidays count: auto by the time zone, DE, DE-BW or none"
@@ -110,11 +115,10 @@ class Scenario(InputWithMoney):
     imbalance: Imbalance = Field(default_factory=Imbalance)
     solver: SolverSettings = Field(default_factory=SolverSettings)
 
-    @model_validator(mode="before")
     @classmethod
-    def _migrate(cls, given: Any) -> Any:
-        """Fill in the defaults of an earlier `format_version`."""
-        return migrated(given, cls) if isinstance(given, Mapping) else given
+    def _with_presets(cls, given: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Fill in the defaults of the `place`, and of an earlier `format_version`."""
+        return migrated(placed(given, cls), cls)
 
     @field_validator("mechanisms", mode="before")
     @classmethod
@@ -218,7 +222,8 @@ class Scenario(InputWithMoney):
     def proves_bound(self) -> bool:
         """Whether the mechanism itself proves a lower bound on the cost of flexibility, as the central optimum does.
 
-        That takes an iterative least-cost auction on the true costs of all homes, at the ordinary tariff.
+        That takes an iterative least-cost auction on the true costs of all homes, at the ordinary tariff and
+        without frictions.
         """
         rules = self.mechanism
         if rules.instrument != "market":
@@ -226,6 +231,7 @@ class Scenario(InputWithMoney):
         bidders = [self.bidder_of(name) for name in ("aggregator", *self.aggregators)]
         return (
             all(bidder.name == "truthful" for bidder in bidders)
+            and self.homes.people.behaviour == "frictionless"
             and not self.baseline.held_out_share  # No control group.
             and rules.clearing == LEAST_COST
             and rules.rounds == "iterated"
@@ -263,7 +269,9 @@ class Scenario(InputWithMoney):
             name = "default" if source is None else str(source)
             path = scenario_file(name)
             content = resolve_paths(read_mapping(path), cls, path.parent)
-        return cls.parse(override(content, cls, overrides), f"{name} with overrides" if overrides else name)
+        return cls.parse(
+            override(content, cls, with_place_first(overrides)), f"{name} with overrides" if overrides else name
+        )
 
     def varied(self, overrides: Mapping[str, Any]) -> Self:
         """Return a copy of the scenario with some keys changed.
@@ -287,7 +295,7 @@ class Scenario(InputWithMoney):
             (2, 7, 0.5)
         """
         content: dict[str, Any] = dict(self, mechanisms={})
-        changes = dict(overrides)
+        changes = with_place_first(overrides)
         chosen = changes.get("mechanism")
         if isinstance(chosen, str) and chosen in self.mechanisms:
             content["mechanism"] = self.mechanisms[changes.pop("mechanism")]

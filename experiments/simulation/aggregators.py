@@ -7,12 +7,11 @@ these from the first day, its homes' conditions, forecasts and EV stays are also
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date
 
 from ...agents.aggregator.agent import AggregatorSetup
 from ...agents.aggregator.quantiles import HISTORY_DAYS, ForecastHistory
 from ...agents.home.devices.electric.ev import Ev
-from ...agents.home.devices.electric.stays import DrawnStay
 from ...agents.home.household import Household
 from ...core.time.local_days import LocalDays
 from ...core.time.timeline import Timeline
@@ -53,10 +52,8 @@ def _ev_ratios(specs: Sequence[HomeSpec], past: Timeline) -> dict[date, float]:
     for spec in (spec for spec in specs if spec.equipment.evs):
         owner = spec.owner
         earlier = Ev.draw(replace(owner, days=LocalDays(past, owner.seed, owner.days.region)))
-        # The two overlap by the day of the lead-in, for which the run's own stay counts.
-        stays = {stay.arrive: (ev, stay) for ev in (earlier, *spec.equipment.evs) for stay in ev.stays or ()}
-        for ev, stay in stays.values():
-            if isinstance(stay, DrawnStay) and isinstance(stay.arrive, datetime):
-                real_kwh.update({stay.arrive.date(): ev.capacity_kwh * (stay.soc_depart - stay.soc_arrive)})
-                usual_kwh.update({stay.arrive.date(): ev.capacity_kwh * (stay.soc_depart - stay.usual.soc_arrive)})
+        # The two overlap by the day of the lead-in, for which the run's own need counts.
+        for day, need in (earlier.needs() | spec.equipment.evs[0].needs()).items():
+            real_kwh.update({day: need.real_kwh})
+            usual_kwh.update({day: need.usual_kwh})
     return {day: real_kwh[day] / kwh for day, kwh in usual_kwh.items() if kwh > 0}

@@ -17,11 +17,12 @@ from ...agents.home.methods.long_range import LongRangeForecast
 from ...core.arrays import Floats
 from ...core.random_streams import stream
 from ...core.time.local_days import LocalDays
-from ...core.time.timeline import Timeline, midnight
+from ...core.time.timeline import Timeline
 from ...market.spot import SpotPrices
 from ..inputs.population.conditions import conditions
 from ..inputs.population.demand import Demand
 from ..inputs.population.homes import HomeSpec
+from ..inputs.series.daily_temperatures import usual_outside_c
 from ..inputs.series.weather import Weather, usual_weather
 
 
@@ -61,20 +62,18 @@ class Climatology:
         drawn, load_habit, hot_water_habit = conditions(spec, demand, weather)
         expected = replace(drawn, load_kw=load_habit.mean_kw, hot_water_kw=hot_water_habit.mean_kw)
         # `owner.has` names the home's devices and options, and `days` carries the other seed for its routines.
-        as_planned = replace(spec.owner, has=spec.owner.has - {"fine_plant"}, days=days)
+        as_planned = replace(spec.owner, has=spec.owner.has - {"fine_plant"}, days=days, outside_c=usual_outside_c)
+        as_planned = replace(as_planned, logged_driver=None)  # A replayed log would be the run's own future.
         house = House(HomeEquipment.draw(as_planned), days.timeline)
         return LongRangeForecast(house, days.timeline, expected, spot_per_kwh)
 
     def _shared_inputs(self, first: date, count: int) -> _SharedInputs:
         """Build the days, demand profiles, usual weather and expected prices for `count` days from `first`."""
-        timezone = self.prices.timeline.timezone
-        start = midnight(first, timezone)
-        end = midnight(first + timedelta(count), timezone)
-        timeline = Timeline(start, 60, round((end - start) / timedelta(hours=1)), timezone)
+        timeline = Timeline.of_days(first, first + timedelta(count - 1), self.prices.timeline.timezone)
         # "prospect" is only the label of the random stream.
         other_seed = int(stream(self.seed, "prospect").integers(2**31))
         days = LocalDays(timeline, other_seed, self.region)
-        spot_per_kwh = self._mean_price_by_hour(before=start)[timeline.local.hour]
+        spot_per_kwh = self._mean_price_by_hour(before=timeline.start)[timeline.local.hour]
         return _SharedInputs(days, Demand(days), usual_weather(timeline, self.place), spot_per_kwh)
 
     def _mean_price_by_hour(self, before: datetime) -> Floats:

@@ -1,5 +1,7 @@
 """Building the DSO of a run: its instrument, the sellers that it meets, and its network tariff."""
 
+from dataclasses import replace
+
 import mesa
 import numpy as np
 
@@ -49,6 +51,7 @@ def _instrument(world: World) -> CongestionManagement:
         return PluginInstrument(rules, register, rules.plugin(kind), seed)
     if kind is Market:
         held_out = np.isin(np.arange(len(specs)), world.held_out)
+        register = replace(register, active=register.active & [spec.people.is_enrolled for spec in specs])
         sellers = _sellers(world, register.active & ~held_out)
         return Market(rules, register, Marketplace(rules, sellers, register.connection_kw, held_out, seed))
     assert issubclass(kind, CongestionManagement)
@@ -58,8 +61,8 @@ def _instrument(world: World) -> CongestionManagement:
 def _sellers(world: World, for_sale: Bools) -> list[Seller]:
     """List the aggregators or single homes that have something to sell. A single home bids as its aggregator would.
 
-    `for_sale` marks the homes that are active and not held out. A seller sells the flexibility of its `own` homes, and
-    knows the plans of the whole `portfolio`.
+    `for_sale` marks the homes that are active, enrolled and not held out. A seller sells the flexibility of its
+    `own` homes, and knows the plans of the whole `portfolio`.
     """
     scenario, sellers = world.scenario, []
     for aggregator, portfolio in world.portfolios.items():

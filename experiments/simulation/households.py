@@ -43,7 +43,7 @@ def households(world: World) -> list[Household]:
             name=spec.name,
             house=House(spec.equipment, world.timeline, relays=group.controller == "hysteresis"),
             forecasts=forecasts,
-            tariff=scenario.tariff_of(group),
+            tariff=scenario.tariff_of(group).under(spec.contract),
             carbon=world.carbon,
             forecast_long_range=partial(climatology.long_range, spec)
             if group.ems.needs_long_range
@@ -56,6 +56,8 @@ def households(world: World) -> list[Household]:
             dso_acts=scenario.mechanism.acts,
             lead_in_prices=world.prices,
             controller=group.policy,
+            contract=spec.contract,
+            people=spec.people,
         )
 
     models = home_forecasts(world, world.home_specs, world.weather, run_steps=world.steps)

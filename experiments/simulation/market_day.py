@@ -92,7 +92,8 @@ class MarketDay(mesa.Model):  # type: ignore[misc]
         if self.auction:
             own_costs = {one.name: partial(one.own_cost, self.now) for one in self.aggregators}
             context = self.dso.open_auction(self.auction, self.nominations, self._query, own_costs)
-            self.context = replace(context, announce=self._announce)
+            participations = {home: own for one in self.aggregators for home, own in one.participations().items()}
+            self.context = replace(context, participations=participations, announce=self._announce)
             self.nominations = self.dso.instrument.nominations(self.context)
 
     def request(self) -> None:
@@ -142,6 +143,7 @@ class MarketDay(mesa.Model):  # type: ignore[misc]
             "days_done": self.days_done,
             "homes": self.pool.call_all(HomeAgent.memory),
             "positions_kw": [aggregator.last_position_kw for aggregator in self.aggregators],
+            "compliance": [aggregator.records for aggregator in self.aggregators],
             "dso": self.dso.memory(),
         }
 
@@ -151,6 +153,8 @@ class MarketDay(mesa.Model):  # type: ignore[misc]
         self.pool.call_each(HomeAgent.restore, memory["homes"])
         for aggregator, position_kw in zip(self.aggregators, memory["positions_kw"], strict=True):
             aggregator.last_position_kw = position_kw
+        for aggregator, records in zip(self.aggregators, memory.get("compliance", ()), strict=False):
+            aggregator.records = records
         if memory["dso"]:
             self.dso.restore(memory["dso"], self.world.days[: self.days_done])
 

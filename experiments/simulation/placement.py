@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...agents.home.people import PeopleKeys
+from ...core.currency import reading_in
 from ...core.errors import InputError
 from ...core.parameters import suggest
 from ...core.time.holidays import region_of
@@ -19,9 +21,9 @@ from ...grid.feeder import Feeder
 from ...grid.networks.loading import home_bus_finder
 from ...grid.networks.loads import DEVICE_WORDS
 from ...market.ledger import PARTIES
-from ..inputs.population.homes import HomeSpec, Site, draw_homes, listed_home, split_at_random
+from ..inputs.population.drivers import with_drivers
+from ..inputs.population.homes import HomeSpec, Site, draw_homes, listed_home, split_at_random, with_people
 from ..inputs.population.homes_table import HomeRow, HomesTable, read_homes
-from ..inputs.population.mix import Population
 from ..inputs.series.meters import check_meter, learned_habit, meters_of
 from ..inputs.series.profiles import NetworkProfiles
 from ..inputs.series.sources import InputLog, truncate_notes
@@ -59,7 +61,13 @@ def place_homes(scenario: Scenario, feeder: Feeder, timeline: Timeline, run_step
         home_specs = _homes_from_table(scenario, table, days)
         rows = table.rows
         found.records.append(table.record)
-        found.notes += _idle_share_notes(scenario.homes)
+        found.notes += _idle_share_notes(scenario)
+    enrolled = {
+        spec.name: row.enrolled for spec, row in zip(home_specs, rows, strict=False) if row.enrolled is not None
+    }
+    home_specs = with_people(home_specs, scenario.homes.people, enrolled)
+    found.notes += _idle_people_notes(scenario, enrolled)
+    home_specs = with_drivers(home_specs, scenario.homes.sessions, scenario.weather, found)
     found.notes += _own_device_notes(scenario, feeder, home_specs)
     if scenario.grid.volt_var:
         ratings_kw = (min(one.pv_kwp, one.equipment.inverter_kw or np.inf) for one in home_specs)
@@ -148,12 +156,11 @@ def _homes_from_table(scenario: Scenario, table: HomesTable, days: LocalDays) ->
     return list(home_specs.values())
 
 
-def _idle_share_notes(homes: Population) -> list[str]:
+def _idle_share_notes(scenario: Scenario) -> list[str]:
     """Return a warning about the shares that are set although a homes table takes their place, if there are any."""
-    # A class of keys iterates as pairs of key and value, and `Population()` has the defaults.
-    changed = [
-        f"homes.{key}" for key, value in homes if key.endswith("_share") and value != getattr(Population(), key, 0)
-    ]
+    homes, defaults = scenario.homes, Scenario(format_version=scenario.format_version).homes
+    # A class of keys iterates as pairs of key and value.
+    changed = [f"homes.{key}" for key, value in homes if key.endswith("_share") and value != getattr(defaults, key, 0)]
     for name, group in homes.groups.items():
         if group.share:
             changed.append(f"homes.groups.{name}.share")
@@ -161,6 +168,16 @@ def _idle_share_notes(homes: Population) -> list[str]:
     if not changed:
         return []
     return [f"The homes table says who owns what, so these keys have no effect: {', '.join(changed)}."]
+
+
+def _idle_people_notes(scenario: Scenario, enrolled: dict[str, bool]) -> list[str]:
+    """Return a warning if frictionless people are given frictions. `enrolled` is what a homes table says of that."""
+    with reading_in(scenario.money):
+        plain = PeopleKeys(behaviour="frictionless")
+    people = scenario.homes.people
+    if people.behaviour == plain.behaviour and (people != plain or not all(enrolled.values())):
+        return ["homes.people is frictionless, so its other keys, and a homes table's `enrolled`, have no effect."]
+    return []
 
 
 def _check_meters(

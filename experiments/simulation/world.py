@@ -45,6 +45,7 @@ from ..inputs.series.prices import spot_prices
 from ..inputs.series.profiles import NetworkProfiles
 from ..inputs.series.sources import InputLog
 from ..inputs.series.weather import Weather, load_weather
+from ..scenario.places import place_notes
 from ..scenario.plugins import check_registered, idle_plugin_keys, names_in, used_plugins
 from ..scenario.scenario import Scenario
 from .placement import place_homes
@@ -102,7 +103,7 @@ class World:
 def build_world(scenario: Scenario) -> World:
     """Read, check and draw all inputs of a scenario. Raise an InputError for any that cannot be used."""
     check_registered(scenario)
-    log = InputLog(notes=list(scenario.currency_notes()))
+    log = InputLog(notes=[*place_notes(scenario), *scenario.currency_notes()])
     notes = log.notes
     currency = scenario.money
     if scenario.solver.name != "compiled":
@@ -116,7 +117,8 @@ def build_world(scenario: Scenario) -> World:
     weather = load_weather(scenario.weather, timeline, steps, log)
     feeder, home_specs, portfolios = place_homes(scenario, _load_network(scenario, log), timeline, steps, log)
     others_kva = NetworkProfiles(feeder.profiles, scenario.start).others_kva(timeline, notes)
-    tariffs = [scenario.tariff, *map(scenario.tariff_of, scenario.homes.groups.values())]
+    kinds = {(spec.group_name, spec.contract): spec.group for spec in home_specs}
+    tariffs = [scenario.tariff_of(group).under(contract) for (_, contract), group in kinds.items()]
     # The price series begins `history` steps before the run.
     if any(tariff.rates(prices.per_kwh[prices.history :], timeline).inverted for tariff in tariffs):
         notes.append("At times export pays more than import costs, which can make the homes' solves much slower.")
@@ -203,11 +205,11 @@ def _control_group(scenario: Scenario, home_specs: list[HomeSpec]) -> list[int]:
     share = scenario.baseline.held_out_share
     if not share:
         return []
-    names = [spec.name for spec in home_specs if spec.group.is_active]
+    names = [spec.name for spec in home_specs if spec.group.is_active and spec.people.is_enrolled]
     drawn, rest = split_at_random(names, {"control": share}, "control group", scenario.seed, [])
     if not (drawn["control"] and rest):
         raise InputError(
-            f"mechanism.baseline.control_share: {share:g} of the {len(names)} homes with an EMS leaves none for "
+            f"mechanism.baseline.control_share: {share:g} of the {len(names)} enrolled homes leaves none for "
             f"the {'market' if drawn['control'] else 'control group'}; change it"
         )
     return [number for number, spec in enumerate(home_specs) if spec.name in drawn["control"]]

@@ -184,9 +184,9 @@ def set_up(given: PlanInput, found: InputLog) -> tuple[House, PlanningProblem]:
     )
     carbon = 0 if tariff.carbon_kg_per_kwh is None else tariff.carbon_kg_per_kwh
     carbon = on_steps("tariff.carbon_kg_per_kwh", carbon, "carbon", least=0, most=MAX_CARBON_KG_PER_KWH)
-    rates = Rates(
-        on_steps("tariff.buy", tariff.buy, "price"), on_steps("tariff.sell", tariff.sell, "price"), tariff.peak
-    )
+    buy, sell = on_steps("tariff.buy", tariff.buy, "price"), on_steps("tariff.sell", tariff.sell, "price")
+    is_contract = isinstance(tariff.buy, dict) or np.ptp(buy) == 0  # A flat price, or one by the clock.
+    rates = Rates(buy, sell, tariff.peak, follow_spot=not is_contract)
     house = House(home, timeline)
     horizon = Horizon(timeline, 0, conditions)
     if any(device.outlasts(horizon) for device in house.devices):

@@ -10,7 +10,6 @@ from ...core.errors import InputError
 from ..files.writing import write_table
 from ..inputs.named_files import save_in_memory
 from ..inputs.population.homes_table import OPTIONS, HomeRow
-from ..inputs.population.mix import Population
 from ..scenario.commented_yaml import commented_yaml
 from ..scenario.scenario import Scenario
 
@@ -67,8 +66,8 @@ def _move_homes_to_table(scenario: Scenario, table: Path, folder: Path) -> Scena
     rows = _homes_table(build_world(scenario))
     table.parent.mkdir(parents=True, exist_ok=True)
     write_table(rows, table)
-    # `Population()` holds the default keys of `homes`, and iterates as pairs of key and value.
-    shares = {key: value for key, value in Population() if key.endswith("_share")}
+    defaults = Scenario(format_version=scenario.format_version).homes  # It iterates as pairs of key and value.
+    shares = {key: value for key, value in defaults if key.endswith("_share")}
     groups = {
         name: group.model_copy(
             update={"share": 0, "owns": {k: v for k, v in group.owns.items() if not k.endswith("_share")}}
@@ -90,6 +89,7 @@ def _homes_table(world: "World") -> pd.DataFrame:
     roofs = [spec.roof_deg if spec.pv_kwp else (None, None) for spec in home_specs]
     owned = [spec.owner.has for spec in home_specs]
     batteries = [spec.equipment.battery for spec in home_specs]
+    has_people = world.scenario.homes.people.behaviour != "frictionless"
     table = table.assign(
         load_column=table.load_column if world.scenario.homes.load.file else "",
         connection_kw=[spec.owner.connection_kw for spec in home_specs],
@@ -103,7 +103,14 @@ def _homes_table(world: "World") -> pd.DataFrame:
         battery_kw=[battery.power_kw if battery else 0 for battery in batteries],
         # `heating[0]` is the home's building.
         heat_loss_w_per_k=[
-            spec.owner.heating[0].loss_w_per_k if spec.owner.has & {"heat_pump", "district_heat"} else None
+            spec.owner.heating[0].loss_w_per_k
+            if spec.owner.has & {"heat_pump", "district_heat", "air_conditioner"}
+            else None
+            for spec in home_specs
+        ],
+        contract=table.contract.replace("dynamic", ""),
+        enrolled=[
+            ("yes" if spec.people.is_enrolled else "no") if spec.group.is_active and has_people else ""
             for spec in home_specs
         ],
         v2g=["yes" if "v2g" in has else "" for has in owned],

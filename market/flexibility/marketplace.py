@@ -30,6 +30,7 @@ from .commitments import Commitments
 from .final_book import FinalBook
 from .gaming import baseline_raising_awards, inflated_nominations
 from .orders import Contract
+from .participation import FRICTIONLESS, Participation
 from .quotes import BiddingStrategy, Quotes
 from .sellers import Seller
 from .terms import MarketTerms
@@ -61,16 +62,24 @@ class Marketplace:
         self.accounts = SellerAccounts(rules, self._terms, sellers, held_out)
 
     def nominate(
-        self, time: AuctionTime, honest: Sequence[Plan], query: PlanQuery, check: GridCheck, earlier: Commitments
+        self,
+        time: AuctionTime,
+        honest: Sequence[Plan],
+        query: PlanQuery,
+        check: GridCheck,
+        earlier: Commitments,
+        participations: Mapping[int, Participation],
     ) -> list[Plan]:
         """Collect the sellers' bids for an auction, and return the plan that is nominated for each home.
 
         `honest` has the homes' plans within their `earlier` commitments. `query` asks the homes for other plans, and
-        `check` tests net loads against the grid's limits. A home that has an order already is not inflated.
+        `check` tests net loads against the grid's limits. A home that has an order already is not inflated. One
+        that has no entry in `participations` is frictionless.
         """
         self._time = time
         self._query = query
         self._earlier = earlier
+        self._participations = [participations.get(home, FRICTIONLESS) for home in range(len(honest))]
         rules = self._rules.auction(time.day)
 
         @cache
@@ -86,7 +95,9 @@ class Marketplace:
             self._inflation_per_kwh[seller.homes, time.firm] = np.asarray(bid.inflation_per_kwh)[:, time.firm]
             for home in seller.homes:
                 if home not in bid.withheld:
-                    strategies[home] = BiddingStrategy(honest=honest[home], nominated=honest[home], markup=bid.markup)
+                    strategies[home] = BiddingStrategy(
+                        honest[home], honest[home], bid.markup, participation=self._participations[home]
+                    )
         unbound = ~earlier.binds[:, time.step :].any(axis=1, keepdims=True)
         inflated = inflated_nominations(self._inflation_per_kwh * unbound, honest, query, self._terms, rules.hours)
         for home, (nominated, premium) in inflated.items():
@@ -140,13 +151,20 @@ class Marketplace:
         return accepted_shares(rule, view)
 
     def place_orders(self, rows: RequestMatrix, commitments: Commitments) -> Bools:
-        """Revise each seller's order on these requests, and mark the homes of the sellers that have traded."""
+        """Revise each seller's order on these requests, and mark the homes of the sellers that have traded.
+
+        A seller sells the relief that it expects, which is less than its homes have been told to give.
+        """
         trade = self._quoted_trade
         has_moved = np.abs(trade.awarded_kw - trade.baseline_kw).max(axis=1) > 1e-6
         has_traded = np.zeros(len(has_moved), dtype=bool)
         self._orders_before = dict(self.accounts.orders)
+        by_home = zip(self._participations, commitments.baseline_kw, commitments.awarded_kw, strict=True)
+        expected = replace(
+            commitments, awarded_kw=np.array([own.expected_kw(without, kw) for own, without, kw in by_home])
+        )
         for seller in self.sellers:
-            order = self.accounts.orders[seller.name].revised(rows, commitments, self._terms.reference_kw)
+            order = self.accounts.orders[seller.name].revised(rows, expected, self._terms.reference_kw)
             self.accounts.orders[seller.name] = order
             has_traded[seller.homes] = has_moved[seller.homes].any() or order.by_step_kw[self._time.firm].any()
         return has_traded
@@ -160,6 +178,12 @@ class Marketplace:
             )
         return [raised.get(home, award) for home, award in enumerate(awards)]
 
+    def with_asks(self, costs: FlexibilityCosts) -> FlexibilityCosts:
+        """Return the costs of the awarded plans with what the homes' people ask for them."""
+        by_home = zip(self._participations, costs.before, costs.after, strict=True)
+        hours = self._time.day.horizon.hours
+        return replace(costs, asked=np.array([own.ask(before, after, hours) for own, before, after in by_home]))
+
     def contracts(self, costs: FlexibilityCosts, own_costs: Mapping[str, OwnCost]) -> tuple[list[Contract], bool]:
         """Return each seller's contract, and whether every auction behind the payments closed its gap.
 
@@ -168,9 +192,9 @@ class Marketplace:
         """
         final, contracts = self._final_book, []
         for seller in self.sellers:
-            cost = costs.total[seller.homes].sum()
+            cost = (costs.total + costs.asked)[seller.homes].sum()
             if own_cost := own_costs.get(seller.name):
-                cost = costs.own[seller.homes].sum() + own_cost(costs.before, costs.after)
+                cost = (costs.own + costs.asked)[seller.homes].sum() + own_cost(costs.before, costs.after)
             contracts.append(Contract(seller.name, seller.markup, float(cost)))
         if final and self.sellers:
             contracts = self._priced(contracts, final, own_costs)

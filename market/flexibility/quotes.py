@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 from math import inf
 
 from ..messages import Plan, PlanQuery, Signal
+from .participation import FRICTIONLESS, Participation
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class BiddingStrategy:
     """The share that the seller adds to a plan's cost above the honest plan's."""
     premium: float = 0.0
     """The EUR that the seller asks on top for leaving an inflated nomination."""
+    participation: Participation = FRICTIONLESS
 
     @property
     def baseline(self) -> Plan:
@@ -38,21 +40,28 @@ class BiddingStrategy:
 
         The best answer to that at the true costs is the best answer to `signal` at the quoted costs.
         """
+        return self.participation.passed_on(self._scaled(signal), self.honest, self.nominated)
+
+    def _scaled(self, signal: Signal) -> Signal:
         scale = 1 + self.markup
         return replace(signal, adder_per_kwh=signal.adder_per_kwh / scale, excess_per_kwh=signal.excess_per_kwh / scale)
 
     def quoted(self, plan: Plan, signal: Signal, hours: float) -> Plan:
         """Return what the DSO is told when the home has answered `signal` with `plan`, in steps of `hours`.
 
-        That is the plan at its quoted cost. With a premium, it is the nomination instead, unless the signal makes up
-        for the quoted cost of leaving that.
+        That is the plan at its quoted cost. With a premium or an ask of the home's people, it is the nomination
+        instead, unless the signal makes up for the quoted cost of leaving that.
         """
+        has_frictions = self.participation != FRICTIONLESS
+        if has_frictions:
+            plan = self.participation.offered(plan, self._scaled(signal), self.honest, self.nominated, hours)
         cost = self._marked_up(plan.cost)
         bound = -inf if plan.bound == -inf else self._marked_up(plan.bound)
-        if self.premium:
+        if self.premium or has_frictions:
             staying = fixed_answer(self.baseline, signal, hours)
+            bound = min(bound, staying.bound)
             if staying.bound <= cost + signal.added_cost(plan.grid_kw, hours):
-                return replace(staying, bound=min(bound, staying.bound))
+                return replace(staying, bound=bound)
         return replace(plan, cost=cost, bound=bound)
 
     def _marked_up(self, true_cost: float) -> float:

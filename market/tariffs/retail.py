@@ -29,6 +29,12 @@ SpotOrRate = Annotated[
     Money(MAX_RATE),
 ]
 """The type of a key that is one price, prices by time of day, or "spot". `on_steps` lays the first two out by step."""
+Levies = Annotated[
+    Annotated[float, Field(ge=0)] | ByClock,
+    either(f"an amount per kWh of 0 or more, or amounts from clock times on like {BY_CLOCK_EXAMPLE}"),
+    Money(MAX_RATE),
+]
+Contract = Literal["dynamic", "flat", "time_of_use"]
 
 
 @dataclass(frozen=True)
@@ -40,6 +46,8 @@ class Rates:
     peak: PeakFee | None = None
     reached_kw: float = 0.0
     """The home's peak so far in the billing period with which the steps begin."""
+    follow_spot: bool = True
+    """Whether the price of import follows the spot price. If not, many steps have the same."""
 
     @property
     def inverted(self) -> bool:
@@ -72,7 +80,7 @@ class Tariff(Parameters):
         "spot", description=f"To the aggregator: spot with the markup, a fixed price, or prices like {BY_CLOCK_EXAMPLE}"
     )
     network_fee_per_kwh: Rate = Field(0.09, ge=0, description="Per imported kWh, to the DSO")
-    levies_per_kwh: Rate = Field(0.06, ge=0, description="Per imported kWh, to the state")
+    levies_per_kwh: Levies = Field(0.06, description="Per imported kWh, to the state; one amount, or by the clock")
     markup_per_kwh: Rate = Field(0.015, ge=0, description="Per imported kWh, on top of the spot price")
     vat: float = Field(0, ge=0, le=1, description="A share such as 0.19 on top of those four, to the state")
     feed_in_per_kwh: SpotOrRate = Field(
@@ -80,6 +88,29 @@ class Tariff(Parameters):
     )
     feed_in_bonus_per_kwh: Rate = Field(0, ge=0, description="Per exported kWh, on top of that")
     peak: PeakFee | None = Field(None, description="An optional peak fee, to the DSO")
+    flat_per_kwh: Rate = Field(0.12, description="In place of energy_per_kwh, for the homes on a flat contract")
+    time_of_use_per_kwh: Annotated[ByClock, Money(MAX_RATE)] = Field(
+        {"00:00": 0.08, "06:00": 0.14}, description="The same for those on a time-of-use contract"
+    )
+    fixed_feed_in_per_kwh: Rate = Field(0.08, description="On those two contracts, in place of a feed-in at spot")
+
+    def under(self, contract: Contract) -> "Tariff":
+        """Return the tariff of a home with this contract. A dynamic one has the tariff as it stands."""
+        if contract == "dynamic":
+            return self
+        return self.model_copy(
+            update={
+                "energy_per_kwh": self.flat_per_kwh if contract == "flat" else self.time_of_use_per_kwh,
+                "feed_in_per_kwh": self.fixed_feed_in_per_kwh
+                if self.feed_in_per_kwh == "spot"
+                else self.feed_in_per_kwh,
+            }
+        )
+
+    @property
+    def follows_spot(self) -> bool:
+        """Whether the price of import follows the spot price."""
+        return self.energy_per_kwh == "spot"
 
     def bill(self, grid_kw: Floats, spot_per_kwh: Floats, timeline: Timeline) -> Bill:
         """Split what a home pays and earns by who gets it. VAT is among the levies, and any peak fee is left out."""
@@ -87,7 +118,7 @@ class Tariff(Parameters):
         sold_kwh = timeline.hours * np.maximum(-grid_kw, 0)
         energy = float(self._energy_per_kwh(spot_per_kwh, timeline) @ bought_kwh)
         network_fee = self.network_fee_per_kwh * bought_kwh.sum()
-        levies = self.levies_per_kwh * bought_kwh.sum()
+        levies = float(on_steps(self.levies_per_kwh, timeline) @ bought_kwh)
         feed_in = float(self.rates(spot_per_kwh, timeline).sell_per_kwh @ sold_kwh)
         return Bill(energy, feed_in, network_fee, levies + self.vat * (energy + network_fee + levies))
 
@@ -103,9 +134,10 @@ class Tariff(Parameters):
 
     def rates(self, spot_per_kwh: Floats, timeline: Timeline, reached_kw: float = 0.0) -> Rates:
         """Work out the prices at the meter in each step of a timeline, from its spot prices."""
-        buy = self._energy_per_kwh(spot_per_kwh, timeline) + self.network_fee_per_kwh + self.levies_per_kwh
+        buy = self._energy_per_kwh(spot_per_kwh, timeline) + self.network_fee_per_kwh
+        buy += on_steps(self.levies_per_kwh, timeline)
         sell = spot_per_kwh if isinstance(self.feed_in_per_kwh, str) else on_steps(self.feed_in_per_kwh, timeline)
-        return Rates((1 + self.vat) * buy, sell + self.feed_in_bonus_per_kwh, self.peak, reached_kw)
+        return Rates((1 + self.vat) * buy, sell + self.feed_in_bonus_per_kwh, self.peak, reached_kw, self.follows_spot)
 
     def _energy_per_kwh(self, spot_per_kwh: Floats, timeline: Timeline) -> Floats:
         """Return the supplier's price for import by step, before network fee, levies and VAT."""

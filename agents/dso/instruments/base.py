@@ -18,6 +18,7 @@ from ....market.costs import FlexibilityCosts
 from ....market.flexibility.commitments import Commitments
 from ....market.flexibility.marketplace import OwnCost
 from ....market.flexibility.orders import Contract
+from ....market.flexibility.participation import Participation
 from ....market.mechanisms import Mechanism
 from ....market.messages import Award, Plan, PlanQuery, Request, Signal, power_of
 from ...home.step import Intent
@@ -41,6 +42,8 @@ class AuctionContext:
     """The most that the DSO pays for a kWh of relief."""
     own_costs: Mapping[str, OwnCost] = field(default_factory=dict)
     """What a change of plans costs each aggregator itself, by its name. Only that seller uses it, for its asks."""
+    participations: Mapping[int, Participation] = field(default_factory=dict)
+    """The terms on which each home's seller offers it, by the home's number. They too are for the sellers alone."""
     announce: Callable[["AuctionContext", list[Request]], None] = lambda context, requests: None
     """Tells the sellers of new requests, so that they get their offers ready. They know those of the firm steps."""
 

@@ -75,7 +75,9 @@ class Market(CongestionManagement):
     def nominations(self, context: AuctionContext) -> Sequence[Plan]:
         """Return the plans that the sellers declare, which their bidding strategy may inflate."""
         check = context.monitor.check
-        return self.marketplace.nominate(context.time, context.plans, context.query, check, context.commitments)
+        return self.marketplace.nominate(
+            context.time, context.plans, context.query, check, context.commitments, context.participations
+        )
 
     def act(self, context: AuctionContext, requests: list[Request]) -> MechanismOutcome:
         """Clear the market for the requests, order the relief from the sellers, and price their contracts."""
@@ -88,7 +90,7 @@ class Market(CongestionManagement):
         awards = marketplace.gamed_awards(_awards(context, trade, commitments, self))
         # These differ from the traded plans where a gaming seller has its homes raise their baseline.
         plans = [award.plan for award in awards]
-        costs = FlexibilityCosts.between(context.plans, plans, context.standing)
+        costs = marketplace.with_asks(FlexibilityCosts.between(context.plans, plans, context.standing))
         contracts, closed = marketplace.contracts(costs, context.own_costs)
         trade = replace(trade, plans=plans, closed=trade.closed and closed)
         return MechanismOutcome(context.time, trade, awards, costs, commitments, contracts)

@@ -21,6 +21,7 @@ from ..devices.base import BlockOptions
 from ..house import House
 from . import charge, meter
 from .base import DisclosedModel, PlanningProblem, Schedule
+from .fixed_price import prompt, steady
 from .objective import Objective
 from .solution_reader import METER, SolutionReader
 from .solving import SolverSettings
@@ -47,8 +48,15 @@ class Ems:
     """An `Ems` is the scheduler that minimises a home's objective over the horizon, after meeting all needs it can."""
 
     def __init__(
-        self, house: House, solver: SolverSettings, objective: Objective = LEAST_COST, hoped_gap: float = HOPED_GAP
+        self,
+        house: House,
+        solver: SolverSettings,
+        objective: Objective = LEAST_COST,
+        hoped_gap: float = HOPED_GAP,
+        minds_weather: bool = True,
     ) -> None:
+        """Build the EMS. Unless it `minds_weather`, one on a fixed price does not heat when the COP is best."""
+        self._minds_weather = minds_weather
         self._house = house
         self._solver = solver
         self._objective = objective
@@ -75,7 +83,7 @@ class Ems:
             inverter_kw=house.inverter_kw,
             export_limit_kw=house.export_limit_kw,
         )
-        blocks = [house.devices[number].model(state, horizon, options) for number, state in problem.states.items()]
+        blocks = [self._device_block(number, problem, options) for number in problem.states]
         # Past steps stay in the model as a fixed load, so that the solver can start warm and a peak fee sees them.
         base_kw = horizon.mean(np.concatenate([problem.past_kw, horizon.conditions.load_kw[horizon.now :]]))
         self._problem = problem
@@ -95,6 +103,17 @@ class Ems:
             self._layout = layout
         for number, (_, inputs) in enumerate(blocks):
             self.program.update(number, inputs)
+
+    def _device_block(self, number: int, problem: PlanningProblem, options: BlockOptions) -> FilledBlock:
+        """Build a device's block. Where prices leave ties, one that could wait prefers not to."""
+        device = self._house.devices[number]
+        block = device.model(problem.states[number], problem.horizon, options)
+        if problem.rates.follow_spot or not device.defers:
+            return block
+        cop = None if self._minds_weather else device.cop_by_period(problem.horizon)
+        if cop is None:
+            return prompt(block, problem.horizon)
+        return steady(block, problem.horizon, cop, problem.rates.buy_per_kwh)
 
     def disclose_model(self) -> DisclosedModel:
         """Return the MILP of the present problem without any signal, for an aggregator with direct control."""

@@ -152,7 +152,7 @@ class DeviceModel(ABC, Generic[State]):
     defers: ClassVar[bool] = True
     """Whether energy that it does not draw now must be drawn later. A generator's, or a second fuel's, need not."""
     indoors: ClassVar[str | None] = None
-    """The device's role indoors: `heats` if it models the rooms, `affects` if it warms or cools them on the side."""
+    """The device's role indoors: `heats` or `cools` if it models the rooms, `affects` if it does so on the side."""
 
     @property
     def flexible(self) -> bool:
@@ -184,6 +184,18 @@ class DeviceModel(ABC, Generic[State]):
         """The device as its owner's habit has it, on which plans count until it is `announced`, or None."""
         return None
 
+    @property
+    def arrivals(self) -> Sequence[float]:
+        """The steps of the run in which a device that comes and goes turns up. Plans then see it `as_known`."""
+        return ()
+
+    def as_known(self, state: State, now: float, until: float, need_factor: float) -> State:
+        """Turn the state at the start of step `now` into one that tells nothing of the `arrivals` after `until`.
+
+        Those are expected to need `need_factor` times their usual energy.
+        """
+        return state
+
     def span(self, horizon: Horizon) -> range:
         """Return the steps of the horizon that the device's block covers; empty if it takes no part in the horizon."""
         return range(horizon.steps)
@@ -207,6 +219,10 @@ class DeviceModel(ABC, Generic[State]):
     @abstractmethod
     def model(self, state: State, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         """Build the device's block and its inputs. `state` holds at `horizon.now`, and earlier steps get no power."""
+
+    def cop_by_period(self, horizon: Horizon) -> Floats | None:
+        """Return the heat that it makes of a unit of electricity in each period, or None if it makes none."""
+        return None
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
         """Read the setpoint for each period of the block from the solved values. By default it is the power."""

@@ -1,15 +1,16 @@
-"""The three-state thermal model of a house with floor heating (Gasser 2021, equations 1a to 1c), stepped exactly.
+"""The three-state thermal model of a house (Gasser 2021, equations 1a to 1c), stepped exactly.
 
 A state is the temperatures of the heating water, the floor and the room. Heat goes into the water, and flows on to the
-floor, the room and the outside. The heat pumps in `heat/` use this model both to plan and to simulate.
+floor, the room and the outside. With radiators, their steel takes the floor's place, and the floor counts as a part of
+the room. The heat pumps in `heat/` use this model both to plan and to simulate.
 
 The constants per m2 are reduced from the German houses of the i4b project. Gains from people and the sun are added to
-the paper's model.
+the paper's model. The radiators' constants are assumptions.
 """
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -21,15 +22,22 @@ from ....core.parameters import Parameters
 from ..horizon import Conditions
 
 WATER, FLOOR, ROOM = range(3)
-CAPACITY_KJ_PER_K_M2 = np.array([27.1, 100.0, 162.0])
+CAPACITY_KJ_PER_K_M2 = {"floor": np.array([27.1, 100.0, 162.0]), "radiators": np.array([4.0, 1.0, 262.0])}
 WATER_TO_FLOOR_W_PER_K_M2 = 7.43
 FLOOR_TO_ROOM_W_PER_K_M2 = 10.8
-AIRING_C = (12.0, 20.0)
-"""Between these outside temperatures, people go from keeping all gains to shading and airing them away."""
+RADIATORS_PER_LOSS = 1.2
+"""The radiators' conductance to the room as a multiple of the building's loss, which suits a supply of about 50 C."""
+AIRING_C, INNER_GAINS_KEPT, SUN_KEPT = (12.0, 20.0, 26.0), (1, 0, 1), (1, 0, 0.5)
+"""The shares of the gains that stay in the house at these outside temperatures, which are assumptions.
+
+People shade and air the gains away in mild weather. In the heat, airing no longer helps, and only the shading is left.
+"""
+SETPOINT_ABOVE_MIN_K, SETPOINT_BELOW_MAX_K = 0.5, 1.0
+"""How far a thermostat holds the room above `comfort_min_c` when it heats, and below `summer_max_c` when it cools."""
 
 
 class Building(Parameters):
-    """A house with floor heating."""
+    """A house with floor heating or radiators."""
 
     floor_m2: float = Field(150, gt=0, description="Heated floor area")
     loss_w_per_k: float = Field(220, gt=0, description="From the room to the outside")
@@ -37,6 +45,8 @@ class Building(Parameters):
     solar_aperture: float = Field(0.02, ge=0, le=1, description="Window area that the sun heats, per m2 of floor")
     comfort_min_c: float = Field(20, description="The coldest that the room should be")
     comfort_max_c: float = Field(23, description="The warmest that the heating may make it")
+    summer_max_c: float = Field(26, description="The warmest that it should be in any weather; at least comfort_max_c")
+    emitter: Literal["floor", "radiators"] = Field("floor", description="What the heating water warms")
 
     @model_validator(mode="after")
     def _band_in_order(self) -> Self:
@@ -45,15 +55,32 @@ class Building(Parameters):
         return self
 
     @property
+    def hottest_c(self) -> float:
+        """The temperature above which the room is too warm in any weather."""
+        return max(self.summer_max_c, self.comfort_max_c)
+
+    @property
+    def heating_setpoint_c(self) -> float:
+        """The room temperature that a thermostat heats to."""
+        return self.comfort_min_c + SETPOINT_ABOVE_MIN_K
+
+    @property
+    def cooling_setpoint_c(self) -> float:
+        """The room temperature that a thermostat cools to."""
+        return max(self.hottest_c - SETPOINT_BELOW_MAX_K, self.heating_setpoint_c)
+
+    @property
     def capacity_kwh_per_k(self) -> Floats:
         """The heat capacities of the water, the floor and the room."""
-        return np.asarray(CAPACITY_KJ_PER_K_M2 * self.floor_m2 / 3600)  # From kJ to kWh.
+        return np.asarray(CAPACITY_KJ_PER_K_M2[self.emitter] * self.floor_m2 / 3600)  # From kJ to kWh.
 
     @property
     def conductance_kw_per_k(self) -> tuple[float, float, float]:
         """The conductances from water to floor, from floor to room, and from room to outside."""
         area = self.floor_m2 / 1000  # The 1000 turns W into kW.
-        return WATER_TO_FLOOR_W_PER_K_M2 * area, FLOOR_TO_ROOM_W_PER_K_M2 * area, self.loss_w_per_k / 1000
+        loss = self.loss_w_per_k / 1000
+        to_room = RADIATORS_PER_LOSS * loss if self.emitter == "radiators" else FLOOR_TO_ROOM_W_PER_K_M2 * area
+        return WATER_TO_FLOOR_W_PER_K_M2 * area, to_room, loss
 
     def ambient_kw(self, conditions: Conditions, at: int | slice) -> Floats:
         """Return the heat that the outside air and the gains would put into a room at 0 C, in the steps `at`.
@@ -61,8 +88,9 @@ class Building(Parameters):
         A room at T degrees gains this, less T times its conductance to the outside. So all weather is one input.
         """
         outside_c, sun = conditions.outside_c[at], conditions.sun_w_per_m2[at]
-        gains_w = self.floor_m2 * (self.gains_w_per_m2 + self.solar_aperture * sun)
-        return np.asarray(self.loss_w_per_k * outside_c + gains_w * np.interp(outside_c, AIRING_C, (1, 0))) / 1000
+        inner_w_per_m2 = self.gains_w_per_m2 * np.interp(outside_c, AIRING_C, INNER_GAINS_KEPT)
+        sun_w_per_m2 = self.solar_aperture * sun * np.interp(outside_c, AIRING_C, SUN_KEPT)
+        return np.asarray(self.loss_w_per_k * outside_c + self.floor_m2 * (inner_w_per_m2 + sun_w_per_m2)) / 1000
 
     def demand_kw(self, room_c: float, ambient_kw: float) -> float:
         """Return the steady heat that holds the room at `room_c`, or 0 if it needs none."""

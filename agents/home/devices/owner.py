@@ -1,14 +1,14 @@
 """The home for which a device is drawn: its people, its building, and the sizes that the scenario asks for.
 
 Each device's `draw` method takes an `Owner`. A size comes from the home's row in a homes table if there is one, and is
-otherwise drawn from the ranges in `HomeSizes`. All figures here are assumptions, except those of `HOUSES`.
+otherwise drawn from the ranges in `HomeSizes`. All figures here are assumptions, except `HOUSES` and `SIZE_LOG_SD`.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import ceil, inf, sqrt
-from typing import Annotated, Any
+from math import ceil, exp, inf, sqrt
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import AfterValidator, Field
@@ -19,6 +19,7 @@ from ....core.random_streams import stream
 from ....core.time.local_days import LocalDays
 from ....market.tariffs.retail import Rate
 from .building import Building
+from .charging_habits import ChargingHabits, LoggedDriver, OutsideTemperature, mild
 
 HOUSES = ((173, 286, 187), (150, 261, 159), (122, 218, 139), (147, 190, 151), (187, 215, 160))
 """German houses of five ages, from the i4b project.
@@ -29,6 +30,8 @@ FLAT_M2, HOUSE_FOOTPRINT_M2, MAX_STOREYS = 70, 100, 8
 """The floor area of a flat, the ground area of a house, and the most storeys that a block of flats has."""
 BLOCK_LOSS_SHARE = 0.7
 """A block of flats is more compact than a house, and loses this share of the heat for each m2."""
+SIZE_LOG_SD = 0.39
+"""The spread of a log-normal factor on a house's size, which gives the yearly heat that of HeatpumpMonitor.org."""
 DESIGN_OUTSIDE_C = -12
 """The outside temperature for which a heating is sized."""
 
@@ -45,7 +48,18 @@ Range = Annotated[tuple[float, float], AfterValidator(_in_order)]
 class HomeSizes(Parameters):
     """The keys from which the sizes of homes and of their built-in devices are drawn."""
 
-    annual_kwh: Range = Field((1800, 4200), description="Base load in a year")
+    habits: Literal["measured", "nightly"] = Field(
+        "measured", description="EVs are plugged in as measured, a few times a week; or nightly, every evening"
+    )
+    heating: Literal["measured", "generic"] = Field(
+        "measured",
+        description="Buildings and heat pumps vary as measured, with defrosting and a backup heater; or are generic",
+    )
+    hot_water_from_heat_pump: bool = Field(True, description="Whether a home's heat pump heats its tank too")
+    annual_kwh: Range = Field((1700, 3900), description="Household use in a year, without EV, heating and hot water")
+    annual_includes_appliances: bool = Field(
+        True, description="Whether that includes the simulated appliances and freezer, or they come on top"
+    )
     pv_kwp: Range = Field((5, 13), description="PV rating")
     battery_kwh: Range = Field((5, 13), description="Battery capacity; its power is half of that per hour")
     ev_kwh: Range = Field((45, 85), description="An EV's battery capacity")
@@ -96,6 +110,12 @@ class Owner:
     flats: int = 1
     """The number of homes in the building, if this one has the roof and the heating of a block behind its meter."""
     pv_kwp: float = 0.0
+    outside_c: OutsideTemperature = field(default=mild)
+    """A function that gives the mean outside temperature of any day."""
+    charging_habits: ChargingHabits | None = None
+    """The habits that are fitted to the user's log of charging sessions, or None for the built-in ones."""
+    logged_driver: LoggedDriver | None = None
+    """The user of that log whom the home's EV replays, if it does."""
 
     def random(self, purpose: str) -> np.random.Generator:
         """Return a generator that depends only on the scenario's seed, this home's name and the purpose."""
@@ -128,6 +148,8 @@ class Owner:
         rng = self.random("heat pump")
         floor_m2, retrofit_w_per_k, deep_retrofit_w_per_k = HOUSES[rng.integers(len(HOUSES))]
         scale = rng.uniform(0.85, 1.15)
+        if self.mix.heating == "measured" and self.flats == 1:
+            scale *= exp(SIZE_LOG_SD * np.clip(self.random("house size").standard_normal(), -2.5, 2.5))
         comfort_min_c = rng.uniform(19.5, 21)
         drawn_w_per_k = scale * rng.uniform(deep_retrofit_w_per_k, retrofit_w_per_k)
         band_k = rng.uniform(2, 3)
@@ -144,6 +166,7 @@ class Owner:
             loss_w_per_k=loss_w_per_k,
             comfort_min_c=comfort_min_c,
             comfort_max_c=comfort_min_c + band_k,
+            emitter="radiators" if "radiator" in self.has else "floor",
         )
         return building, given_kw or kw_per_loss * loss_w_per_k
 

@@ -10,6 +10,7 @@ from .base import Equipment
 from .electric.battery import Battery
 from .electric.ev import Ev
 from .electric.pv import Pv
+from .heat.air_conditioner import AirConditioner
 from .heat.district import DistrictHeat
 from .heat.heat_pump import HeatPump
 from .heat.tank import Tank
@@ -25,6 +26,7 @@ DEVICES: Registry[type[Equipment]] = Registry(
         "tank": Tank,
         "water_heat_pump": WaterHeatPump,
         "heat_pump": HeatPump,
+        "air_conditioner": AirConditioner,
         "district_heat": DistrictHeat,
         "appliance": Appliance,
         "boiler": Boiler,

@@ -22,7 +22,7 @@ from ....core.arrays import Bools, Floats
 from ....core.currency import Money
 from ....core.parameters import either
 from ....core.solver import BlockSpec, declare
-from ....core.time.clock import ClockTime, within
+from ....core.time.clock import ClockTime, on_steps, within
 from ....market.calendar import Day
 from ....market.services import Service
 from ..control.base import MeterExtension, PlanningProblem, Schedule
@@ -213,7 +213,8 @@ class OffersMethod(Method):
         """Return the pay for a kWh of reduction, by step of the day's horizon."""
         spot, price, tariff = known.spot_per_kwh, self._keys.price_per_kwh, self._context.tariff
         named = {"spot": spot, "mean_spot": spot[: known.day.steps].mean(), "highest_spot": spot[window].max()}
-        fees = tariff.network_fee_per_kwh + tariff.levies_per_kwh if self._keys.earns_fees else 0.0
+        levies = on_steps(tariff.levies_per_kwh, known.day.horizon)
+        fees = tariff.network_fee_per_kwh + levies if self._keys.earns_fees else 0.0
         return np.asarray(np.zeros_like(spot) + (named[price] if isinstance(price, str) else price) + fees)
 
     def shape(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:

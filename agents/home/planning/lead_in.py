@@ -37,7 +37,7 @@ def settled_states(home: Household, first_day: Day, spot: SpotPrices, published:
     states = house.enter(horizon, {})
     if not published:
         gate_closure = steps + first_day.step_at(GATE_CLOSURE, days_later=-1)
-        states = Arrivals(house, home.unforeseen, horizon).known(states, until=gate_closure)
+        states = Arrivals(house, home.unforeseen, horizon).known(states, now=0, until=gate_closure)
     setpoints: Setpoints = {}
     if home.has_ems or home.controller:
         rates = home.tariff.rates(_lead_in_series(spot, step_of_day, published), timeline)

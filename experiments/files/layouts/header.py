@@ -132,12 +132,12 @@ def _header_rows(above: list[tuple[int, list[str]]], time: int) -> list[int]:
     if not cells:
         return [upper_at, lower_at] if has_upper_row else []
     upper_could_name = has_upper_row and len(names) >= len(set(cells)) and not all(map(is_number, names))
-    only_units = all(_is_unit(cell) for cell in cells) or not "".join(lower[time : time + 1])
+    only_units = all(is_unit(cell) for cell in cells) or not "".join(lower[time : time + 1])
     has_repeats = len(set(cells)) < len(cells)
     return [upper_at, lower_at] if upper_could_name and (only_units or has_repeats) else [lower_at]
 
 
-def _is_unit(cell: str) -> bool:
+def is_unit(cell: str) -> bool:
     """Tell whether a cell holds a unit and nothing else. An empty cell and any text in brackets pass too."""
     if (unit := unit_in(cell)) is None:
         return is_empty(cell) or cell.strip("[]()") in ("%", "m/s") or bool(re.fullmatch(r"[\[(].*[\])]", cell))

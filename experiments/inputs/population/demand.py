@@ -26,6 +26,8 @@ SPIKE_KW, SPIKE_SLOTS = 2.0, 3
 """The power of one spike, and its length in slots."""
 DRIFT_LOG_SD, DRIFT_HOURS = 0.4, 1.5
 """The spread and the correlation time of the log-normal factor by which the steady part drifts around the profile."""
+LEAST_LEFT = 0.2
+"""The share of the standard profile that stays base load, however much of it is simulated as appliances."""
 DRAW_KWH = (0.1, 1.3)
 """The least and the most heat in one draw of hot water. Sizes between them are equally likely."""
 
@@ -36,13 +38,18 @@ class Demand:
     def __init__(self, days: LocalDays) -> None:
         self._days = days
 
-    def load(self, home: str, annual_kwh: float, shift_slots: int) -> tuple[Floats, Habit]:
+    def load(
+        self, home: str, annual_kwh: float, shift_slots: int, apart_kw: Floats | None = None
+    ) -> tuple[Floats, Habit]:
         """Return a home's drawn base load in kW by step, and its habit: that load's mean and standard deviation.
 
         `home` is its name, which seeds the draws. Its profile is `shift_slots` later than the standard one.
+        `apart_kw` is the part of each day's profile, by slot, that is simulated as devices and so is left out.
         """
         days = self._days
         mean_kw = annual_kwh * _shifted(self._load_per_kwh, shift_slots)
+        if apart_kw is not None:
+            mean_kw = _less(mean_kw.reshape(-1, SLOTS_PER_DAY), apart_kw).ravel()
         # Autoregressive noise of unit variance. The arguments are the values a day, the correlation of each with the
         # next, and the labels of the random stream.
         drift = days.noise(SLOTS_PER_DAY, np.exp(-SLOT_HOURS / DRIFT_HOURS), home, "load drift")
@@ -102,6 +109,13 @@ class Demand:
         # F_TWW_n_TT is each minute's share of a typical day's hot water. Zeit is its time, as HH:MM:SS.
         hourly = minutes.F_TWW_n_TT.groupby(minutes.Zeit.str[:2]).sum().to_numpy()
         return np.tile(np.repeat(hourly / hourly.sum(), SLOTS_PER_DAY // 24), len(self._days.dates))
+
+
+def _less(days_kw: Floats, apart_kw: Floats) -> Floats:
+    """Take a daily profile out of each row of `days_kw`. What a slot cannot give comes out of the whole day."""
+    left_kw = np.maximum(days_kw - apart_kw, LEAST_LEFT * days_kw)
+    wanted = np.maximum(days_kw.sum(axis=1) - apart_kw.sum(), LEAST_LEFT * days_kw.sum(axis=1))
+    return np.asarray(left_kw * (wanted / left_kw.sum(axis=1))[:, None])
 
 
 def _shifted(by_slot: Floats, slots: int) -> Floats:

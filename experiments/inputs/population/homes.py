@@ -7,7 +7,7 @@ keeps the earlier ones.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -15,10 +15,12 @@ import numpy as np
 from ....agents.home.devices.owner import Owner
 from ....agents.home.devices.registry import DEVICES
 from ....agents.home.equipment import HomeEquipment
+from ....agents.home.people import People, PeopleKeys
 from ....agents.home.wiring import KINDS, LOAD, PV, Wiring
 from ....core.random_streams import stream
 from ....core.time.local_days import LocalDays
 from ....grid import PHASES
+from ....market.tariffs.retail import Contract
 from ..series.panels import PvModel
 from ..series.series import Series
 from .homes_table import HomeRow
@@ -62,6 +64,7 @@ class HomeSpec:
     """Its base load in kW from a file or the network's profiles, or None if that is drawn."""
     block: str = ""
     """In a block of flats, the name of the home that has the building's roof and heating behind its meter."""
+    people: People = field(default_factory=People)
 
     @property
     def name(self) -> str:
@@ -74,6 +77,13 @@ class HomeSpec:
     @property
     def hot_water_kwh_per_day(self) -> float:
         return self.owner.persons * HOT_WATER_KWH_PER_PERSON
+
+    @property
+    def contract(self) -> Contract:
+        """Its retail contract."""
+        if "flat" in self.owner.has:
+            return "flat"
+        return "time_of_use" if "time_of_use" in self.owner.has else "dynamic"
 
     @property
     def pv_model(self) -> PvModel:
@@ -171,6 +181,23 @@ def listed_home(name: str, row: HomeRow, title: str, homes: Population, days: Lo
     )
 
 
+def with_people(specs: Sequence[HomeSpec], keys: PeopleKeys, given: Mapping[str, bool]) -> list[HomeSpec]:
+    """Return the homes with their people. `given` says of some homes, by name, whether they are enrolled.
+
+    The share that enrols is of the other homes that can answer signals. Frictionless people all enrol.
+    """
+    seed = specs[0].owner.seed
+    active = in_random_order([spec.name for spec in specs if spec.group.is_active], "enrolment", seed)
+    undecided = [name for name in active if name not in given]
+    enrolled = set(active)
+    if keys.behaviour != "frictionless":
+        enrolled = {*undecided[: round(keys.enrolled_share * len(undecided))], *filter(given.get, active)}
+    return [
+        replace(spec, people=keys.draw(spec.owner.has, spec.name in enrolled, spec.owner.random("people")))
+        for spec in specs
+    ]
+
+
 def split_at_random(
     names: Sequence[str], shares: Mapping[str, float], among: str, seed: int, notes: list[str]
 ) -> tuple[dict[str, list[str]], list[str]]:
@@ -236,6 +263,13 @@ def _draw_ownership(
     draw("on_off", among=with_any_heat_pump)
     draw("fine_plant", among=with_any_heat_pump)
     draw("buffer", among=owners["heat_pump"])
+    draw("radiator", among=without("buffer", among=owners["heat_pump"]))
+    draw("reversible", among=owners["heat_pump"])
+    draw("air_conditioner", among=without("heat_pump", among=buildings))
+    # The two contracts start at opposite ends of one order.
+    flat = draw("flat", lottery="contract")
+    rest = [name for name in reversed(in_random_order(names, "contract", seed)) if name not in flat]
+    owners["time_of_use"] = rest[: round(mix.time_of_use_share * len(names))]
     draw("boiler", among=without("tank", "district_heat"))
     draw("gasser_pv", among=owners["pv"])
     draw("min_power", among=owners["battery"])

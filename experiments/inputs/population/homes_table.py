@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ....agents.home.control.registry import ControllerName
 from ....agents.home.devices.registry import DEVICES
@@ -20,6 +20,7 @@ from ....core.errors import InputError
 from ....core.parameters import either, suggest
 from ....core.plugins import ExtensibleParameters, PluginFields
 from ....core.text import LEGACY
+from ....market.tariffs.retail import Contract
 from ...files.cells.numbers import decimal_mark, number
 from ...files.cells.sheet import CellGrid, Sheet, as_text, text_of
 from ...files.cells.size_limits import MAX_DOCUMENT_MB, MAX_HOMES, check_count
@@ -46,6 +47,9 @@ OPTIONS = {
     "on_off": ("heat_pump", "water_heat_pump"),
     "fine_plant": ("heat_pump", "water_heat_pump"),
     "buffer": ("heat_pump",),
+    "radiator": ("heat_pump",),
+    "reversible": ("heat_pump",),
+    "air_conditioner": (),
     "water_heat_pump": ("tank",),
     "gasser_pv": ("pv",),
     "min_power": ("battery",),
@@ -66,8 +70,11 @@ _DETAIL_COLUMNS = {
     "charger_min_kw": "ev",
 }
 """The columns that only describe a device further, each with that device."""
-_CLASHES = (("district_heat", "heat_pump"), ("district_heat", "tank"), ("boiler", "tank"), ("boiler", "district_heat"))
-"""The pairs of devices that serve the same need, so that no home may have both."""
+_CLASHES = (
+    *(("district_heat", "heat_pump"), ("district_heat", "tank"), ("boiler", "tank"), ("boiler", "district_heat")),
+    *(("air_conditioner", "heat_pump"), ("radiator", "buffer")),
+)
+"""The pairs of devices that serve the same need or do not work together, so that no home may have both."""
 _ALIASES = {
     "name": "home",
     "id": "home",
@@ -79,9 +86,15 @@ _ALIASES = {
     "battery_grid_charging": "grid_charging",
 }
 """Other names that a column may have, each with the key that it stands for."""
-_TEXT_COLUMNS = ("home", "phase", "controller", "group", "aggregator", "options")
+_TEXT_COLUMNS = ("home", "phase", "controller", "group", "aggregator", "contract", "options")
 _EMPTY_CELLS = ("", "-", "n/a", "nan", "none")
 _YES, _NO = r"yes|y|x|true|ja|wahr|oui|vrai", r"no|n|false|nein|nee|falsch|non|faux"
+
+
+def _contract(given: Any) -> Any:
+    """Turn other names of a contract into its own."""
+    name = fold(given).replace(" ", "_") if isinstance(given, str) else given
+    return {"fixed": "flat", "tou": "time_of_use", "spot": "dynamic"}.get(name, name)
 
 
 class HomeRow(ExtensibleParameters):
@@ -98,8 +111,12 @@ class HomeRow(ExtensibleParameters):
     )
     group: str | None = Field(None, description="One under homes.groups, whose EMS and tariff it takes")
     aggregator: str | None = Field(None, max_length=100, description="Any name; by default one by lot")
+    contract: Annotated[Contract | None, BeforeValidator(_contract)] = Field(
+        None, description="flat, time_of_use, or by default dynamic, which is as `tariff` says"
+    )
+    enrolled: bool | None = Field(None, description="Whether it takes part in the market; by default drawn")
     load_column: str | None = Field(None, description="Its series in homes.load.file; by default a drawn load")
-    annual_kwh: float | None = Field(None, ge=100, le=1e6, description="Base load in a year; by default drawn")
+    annual_kwh: float | None = Field(None, ge=100, le=1e6, description="Household use in a year; by default drawn")
     connection_kw: float | None = Field(None, gt=0, le=1000, description="By default homes.connection_kw")
     export_limit_kw: float | None = Field(None, ge=0, le=1000, description="By default homes.export_limit_kw")
     inverter_kw: float | None = Field(
@@ -151,6 +168,8 @@ class HomeRow(ExtensibleParameters):
         cells |= {device: getattr(self, column) for device, column in SIZE_COLUMNS.items()}
         cells |= {device: self.plugin_values.get(device) for device in DEVICES.own()}
         devices = [device for device, cell in cells.items() if cell]
+        if self.contract in ("flat", "time_of_use"):
+            devices.append(self.contract)
         return frozenset(devices + re.findall(r"\w+", self.options))
 
     @property
@@ -178,7 +197,7 @@ class HomeRow(ExtensibleParameters):
             raise ValueError(f"charger_min_kw is above charger_kw ({self.charger_kw:g}); lower it")
         for one, other in _CLASHES:
             if one in has and other in has:
-                raise ValueError(f"{one} and {other} would serve the same need; keep one")
+                raise ValueError(f"{one} and {other} would serve the same need, or do not work together; keep one")
         return self
 
     def idle_details(self) -> list[str]:
@@ -301,7 +320,7 @@ def _read_column(sheet: Sheet, at: int, key: str, mark: str | None) -> list[Any]
         return [re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in cells]  # A spreadsheet may write the name 7 as 7.0.
     if key in _TEXT_COLUMNS:
         cells = ["" if key != "home" and cell.lower() in _EMPTY_CELLS else cell for cell in cells]
-        return [cell.lower() if key in ("controller", "options", "phase") else cell for cell in cells]
+        return [cell.lower() if key in ("controller", "contract", "options", "phase") else cell for cell in cells]
     decimal = mark or decimal_mark(sheet, at)
     is_switch = HomeRow.declared_keys()[key].annotation in (bool, bool | None)
     values = [_read_cell(cell, key, decimal, is_switch) for cell in cells]

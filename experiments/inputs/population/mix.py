@@ -19,12 +19,14 @@ from ....agents.home.devices.owner import HomeSizes
 from ....agents.home.devices.plugin import Device
 from ....agents.home.devices.registry import DEVICES
 from ....agents.home.household import EmsSettings
+from ....agents.home.people import PeopleKeys
 from ....agents.home.wiring import Factor, PowerFactors
 from ....core.parameters import Parameters
 from ....core.plugins import ExtensibleParameters, Plugin, PluginFields, group_fields
 from ....market.tariffs.peaks import PeakFee
 from ...files.source import File, SheetSource
 from ..series.meters import LoadSource
+from .session_log import SessionSource
 
 
 def _not_all_zero(weights: tuple[float, ...]) -> tuple[float, ...]:
@@ -40,14 +42,17 @@ Share = Annotated[float, Field(ge=0, le=1)]
 class Shares(Parameters):
     """The shares of homes that own each built-in device, and of its owners that have each option."""
 
-    ev_share: Share = Field(0.5, description="With an EV")
+    ev_share: Share = Field(0.7, description="With an EV")
     v2g_share: Share = Field(0.2, description="Of the EVs, those that can discharge")
     weekly_share: Share = Field(0, description="Of the EVs, those that drive the same week and carry their charge over")
-    heat_pump_share: Share = Field(0.5, description="With a heat pump")
+    heat_pump_share: Share = Field(0.7, description="With a heat pump")
     on_off_share: Share = Field(0, description="Of the homes with a heat pump of either kind, those where it is on/off")
     fine_plant_share: Share = Field(0, description="Of those homes, the ones that run on the finer plant model")
     buffer_share: Share = Field(0, description="Of the heat pumps, those with a buffer")
-    tank_share: Share = Field(0.5, description="With an electric hot-water tank; heat-pump homes first")
+    radiator_share: Share = Field(0.6, description="Of those without, the ones with radiators and no floor heating")
+    reversible_share: Share = Field(0, description="Of the heat pumps, those that also cool")
+    air_conditioner_share: Share = Field(0, description="Of the buildings without a heat pump, those that are cooled")
+    tank_share: Share = Field(0.7, description="With a hot-water tank; heat-pump homes first")
     water_heat_pump_share: Share = Field(0, description="Of the tanks, those heated by a heat pump of their own")
     district_heat_share: Share = Field(0, description="With district heat and a small heat pump, and no other heating")
     boiler_share: Share = Field(0, description="Of the homes with no other hot water, those with a boiler that reheats")
@@ -59,7 +64,9 @@ class Shares(Parameters):
     laundry_share: Share = Field(
         0, description="Of those, the ones whose dryer follows the washer and can pause, both outside quiet hours"
     )
-    freezer_share: Share = Field(0, description="With a freezer that can rest, on top of the base load")
+    freezer_share: Share = Field(0, description="With a freezer that can rest")
+    flat_share: Share = Field(0, description="On a flat price; those with no other contract follow `tariff`")
+    time_of_use_share: Share = Field(0, description="On prices by the time of day")
     single_phase_share: Share = Field(0, description="With all that they own on one phase")
 
 
@@ -77,6 +84,12 @@ class DeviceMix(ExtensibleParameters, HomeSizes, Shares):
     phase_weights: Annotated[tuple[Weight, Weight, Weight], AfterValidator(_not_all_zero)] = Field(
         (1, 1, 1), description="How often a home's one phase is a, b and c"
     )
+
+    @model_validator(mode="after")
+    def _one_contract_each(self) -> Self:
+        if (total := self.flat_share + self.time_of_use_share) > 1 + 1e-9:
+            raise ValueError(f"flat_share and time_of_use_share add up to {total:g}; lower them to 1 at most")
+        return self
 
     @classmethod
     def plugin_fields(cls) -> PluginFields:
@@ -175,7 +188,9 @@ class Population(ControllerKeys, DeviceMix, SheetSource):
 
     file: File = Field(None, description="A table with a row a home, in place of the shares; `init --homes` writes one")
     load: LoadSource = Field(default_factory=LoadSource)
+    sessions: SessionSource = Field(default_factory=SessionSource)
     passive_share: Share = Field(0.1, description="Of the homes in no group, those without an EMS")
+    people: PeopleKeys = Field(default_factory=PeopleKeys)
     ems: EmsSettings = Field(default_factory=EmsSettings)
     groups: dict[str, Group] = Field({}, description="Each under a name of your choice")
 

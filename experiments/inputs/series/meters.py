@@ -7,9 +7,11 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from datetime import timedelta
 from math import ceil
 
 import numpy as np
+import pandas as pd
 
 from ....agents.home.forecasts.model import Habit
 from ....core.errors import InputError
@@ -166,3 +168,26 @@ def learned_habit(meter: Series, timeline: Timeline, horizon_hours: int) -> Habi
     count[count < FEWEST_HABIT_DAYS] = np.nan
     mean_kw = np.nansum(days_kw, axis=0) / count
     return Habit(mean_kw, np.sqrt(np.nansum((days_kw - mean_kw) ** 2, axis=0) / (count - 1)))
+
+
+def all_meters(source: LoadSource, key: str, timezone: str, most_days: int, found: InputLog) -> pd.DataFrame:
+    """Return every home's load in a file, in kW by local hour over whole days, with NaN in gaps.
+
+    Of a longer file, only the first `most_days` are taken. `key` is what messages call the file.
+    """
+    choices = source.choices("power", as_load=True)
+    _check_each_is_a_home(source, choices)
+    meters = source.read_all(choices, "power", key, found)
+    first_s, last_s = min(meter.edges_s[0] for meter in meters), max(meter.edges_s[-1] for meter in meters) - 1
+    first, last = (
+        pd.Timestamp(seconds, unit="s", tz="UTC").tz_convert(timezone).date() for seconds in (first_s, last_s)
+    )
+    if (last - first).days >= most_days:
+        last = first + timedelta(most_days - 1)
+        found.notes.append(f"{source.file}: Only its days up to {last} are compared.")
+    timeline = Timeline.of_days(first, last, timezone)
+    nothing = range(timeline.steps, timeline.steps)
+    load_kw = pd.DataFrame(np.array([meter.on(timeline, nothing, []) for meter in meters]).T, timeline.local)
+    if load_kw.isna().all(axis=None):
+        raise InputError(f"{source.file}: it has no whole hour with a value")
+    return load_kw.dropna(axis=1, how="all")

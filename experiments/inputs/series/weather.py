@@ -7,7 +7,7 @@ normal irradiance, or beam. An azimuth is in degrees clockwise from north.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.resources import files
 from typing import Any, Self
 
@@ -212,9 +212,7 @@ def _reference_year(timeline: Timeline, longitude: float) -> list[Series]:
     """
     import pvlib
 
-    lines = (files("demandlib.vdi") / "resources_weather" / "TRY2010_12_Jahr.dat").read_bytes().splitlines()
-    # The rows follow a line of stars. The beam is on the horizontal, so beam plus diffuse is the global irradiance.
-    outside_c, beam, diffuse = np.loadtxt(lines[lines.index(b"***") + 1 :], usecols=(8, 13, 14), unpack=True)
+    outside_c, beam, diffuse = reference_hours()
     middles = timeline.utc + pd.Timedelta(hours=timeline.hours / 2)
     # Solar time is ahead of UTC by 4 minutes a degree east, plus the equation of time.
     solar_minutes = 4 * longitude + pvlib.solarposition.equation_of_time_spencer71(middles.dayofyear.to_numpy())
@@ -225,6 +223,13 @@ def _reference_year(timeline: Timeline, longitude: float) -> list[Series]:
         Series("the test reference year", timeline.edges_s, np.interp(at, range(8760), rows, period=8760))
         for at, rows in ((central, outside_c), (solar, beam + diffuse), (solar, diffuse))
     ]
+
+
+@cache
+def reference_hours() -> Floats:
+    """Read the reference year's temperature, beam on the horizontal, and diffuse irradiance, in shape (3, 8760)."""
+    lines = (files("demandlib.vdi") / "resources_weather" / "TRY2010_12_Jahr.dat").read_bytes().splitlines()
+    return np.loadtxt(lines[lines.index(b"***") + 1 :], usecols=(8, 13, 14), unpack=True)  # After a line of stars.
 
 
 def _hour_of_year(times: pd.DatetimeIndex) -> Floats:

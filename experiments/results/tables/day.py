@@ -60,6 +60,7 @@ BY_DAY = {
     "demand_curves": aggregator_tables.demand_curves,
     "flexibility_curves": aggregator_tables.flexibility_curves,
     "services": home_tables.services,
+    "compliance": home_tables.compliance,
     "targets": home_tables.targets,
     "envelopes": home_tables.envelopes,
 }
@@ -103,6 +104,7 @@ def _homes_table(world: World, result: DayResult, real: PowerFlowCase) -> pd.Dat
     columns = {name: result.column(name) for name in SUMMED_COLUMNS}
     columns |= {name: result.column(name, np.nan) for name in reading_columns()}
     columns |= {
+        "ev_plugged": np.isfinite(columns["ev_soc"]),
         "free_kw": result.free_kw,
         "nominated_kw": result.commitments.baseline_kw,
         "awarded_kw": result.commitments.awarded_kw,

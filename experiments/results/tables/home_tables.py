@@ -10,7 +10,7 @@ import pandas as pd
 
 from ....grid import PHASES
 from ....grid.topology import distances_km
-from ....market.services import FlexibilityEnvelope, Service, Target
+from ....market.services import Compliance, FlexibilityEnvelope, Service, Target
 from ...simulation.day_result import DayResult
 from ...simulation.world import World
 
@@ -48,6 +48,16 @@ def envelopes(world: World, result: DayResult) -> pd.DataFrame:
     )
 
 
+def compliance(world: World, result: DayResult) -> pd.DataFrame:
+    """Return a row for each home that the day's auctions have moved: how often, and how often it did not comply."""
+    rows = [
+        (result.day.horizon.utc[0], spec.name, *account.compliance)
+        for spec, account in zip(world.home_specs, result.lived.meters.accounts, strict=True)
+        if account.compliance.events
+    ]
+    return pd.DataFrame(rows, columns=["day", "home", *Compliance._fields])
+
+
 def population(world: World) -> pd.DataFrame:
     """Return a row for each home, with its place on the feeder, its aggregator and the sizes of its devices."""
     rows = []
@@ -70,6 +80,9 @@ def population(world: World) -> pd.DataFrame:
                 "aggregator": supplier[number],
                 "group": spec.group_name,
                 "controller": spec.group.controller,
+                "contract": spec.contract,
+                "enrolled": spec.people.is_enrolled,
+                **{key: value for key, value in asdict(spec.people).items() if key != "is_enrolled"},
                 "held_out": number in world.held_out,
                 "owns": " ".join(sorted(spec.owner.has)),
                 "load_column": spec.meter.name if spec.meter else "",

@@ -4,8 +4,9 @@ import pandas as pd
 import pytest
 
 from feederflex.experiments import InputError, Scenario, check, export, init, run
+from support import NIGHTLY
 
-QUICK = {"step_minutes": 60, "forecast": "perfect"}
+QUICK = NIGHTLY | {"step_minutes": 60, "forecast": "perfect"}
 
 
 def test_a_run_in_kronor_is_the_run_in_euros_at_the_rate_and_says_so(tmp_path):

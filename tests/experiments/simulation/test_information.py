@@ -2,17 +2,21 @@
 
 from copy import deepcopy
 from dataclasses import replace
+from datetime import timedelta
 from functools import cache
 
 import numpy as np
 import pytest
 
+from feederflex.agents.home.devices.charging_habits import Session
+from feederflex.agents.home.devices.electric.sessions import SessionEv
 from feederflex.agents.home.forecasts.model import ForecastModel
+from feederflex.core.time.timeline import midnight
 from feederflex.experiments.simulation import model as model_module
 from feederflex.experiments.simulation.households import households
 from feederflex.experiments.simulation.world import build_world
 from feederflex.market.messages import power_of
-from support import Stop, street_scenario
+from support import NIGHTLY, Stop, street_scenario, timeline
 
 KEYS = {
     "days": 3,
@@ -84,7 +88,18 @@ def changed_home(home, step, what):
             stay = ev.stay.model_copy(update={"soc_arrive": ev.stay.soc_arrive - 0.1})
             ev = replace(ev, arrive=ev.arrive + 1, stay=stay)
         devices[number] = replace(ev, depart=ev.depart - 3) if "departures" in what else ev
+    for number, ev in enumerate(devices):
+        if isinstance(ev, SessionEv) and "arrivals" in what:
+            devices[number] = with_other_sessions(home.house.keys[number], ev, step)
     return replace(home, forecasts=forecasts)
+
+
+def with_other_sessions(keys, ev, step):
+    """Return an EV that comes for one long stay half an hour after this step, or as soon as it can, and never again."""
+    hours = timeline(len(ev.real.plugged), start=midnight(NIGHTLY["start"], "Europe/Berlin"))
+    begun = [session for session in keys.sessions if session.arrive <= hours.clock(step)]
+    arrive = max(hours.clock(step + 0.5), begun[-1].depart + timedelta(hours=1))
+    return SessionEv.on(hours, keys, ev.driver, [*begun, Session(arrive, arrive + timedelta(hours=9), 20, 20)])
 
 
 @pytest.fixture(scope="module")
@@ -92,10 +107,9 @@ def decisions(tmp_path_factory):
     folder = tmp_path_factory.mktemp("information")
 
     @cache
-    def decide(step=LAST_STEP, what=(), last_step=LAST_STEP, knows_evs=False):
-        world = build_world(
-            street_scenario(folder, KEYS | {"forecast.knows_evs": knows_evs}, homes=4, transformer_kva=14)
-        )
+    def decide(step=LAST_STEP, what=(), last_step=LAST_STEP, knows_evs=False, habits="nightly"):
+        keys = KEYS | {"forecast.knows_evs": knows_evs, "homes.habits": habits}
+        world = build_world(street_scenario(folder, keys, homes=4, transformer_kva=14))
         if "prices" in what:  # Those of the next day are published at 13:00.
             world.prices.per_kwh[world.prices.history + 24 * ((step + 11) // 24 + 1) :] *= -1
         with pytest.MonkeyPatch.context() as patch:
@@ -133,6 +147,12 @@ def test_no_decision_depends_on_anything_later(decisions, step):
     made = decisions()
     assert any(kind == "the sellers' asks" and np.any(asks) for at, kind, asks in made if at <= step)
     assert first_difference(made, decisions(step, EVERYTHING, last_step=step + 1)) == step + 0.5
+
+
+@pytest.mark.parametrize("step", [36, *(pytest.param(step, marks=pytest.mark.slow) for step in (24, 37, 45))])
+def test_nor_does_any_depend_on_the_later_sessions_of_evs_with_measured_habits(decisions, step):
+    changed = decisions(step, ("arrivals",), last_step=step + 1, habits="measured")
+    assert first_difference(decisions(habits="measured"), changed) == step + 0.5
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from feederflex.experiments import InputError, Scenario, check, init, run
 from feederflex.experiments.inputs.population.demand import Demand
 from feederflex.experiments.results.tables.home_tables import population
 from feederflex.experiments.simulation.world import build_world
-from support import street
+from support import NIGHTLY, street
 
 ALONE = {"mechanism": "none", "step_minutes": 60, "grid": "street:6", "aggregator.count": 1}
 LIMITS = {
@@ -26,7 +26,7 @@ LIMITS = {
 
 
 def small(**keys):
-    return Scenario.load("small", ALONE | keys)
+    return Scenario.load("small", NIGHTLY | ALONE | keys)
 
 
 def test_homes_with_and_without_an_ems_keep_their_limits_under_forecast_errors():

@@ -9,10 +9,13 @@ from dataclasses import dataclass
 from datetime import time, timedelta
 from typing import Annotated, Any, ClassVar, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from .....core.arrays import Floats
 from .....core.parameters import Parameters
 from .....core.time.clock import ClockTime, Moment
+from .....core.time.local_days import SLOT_MINUTES, SLOTS_PER_DAY
 from .....core.time.timeline import Timeline
 from ..base import DeviceModel, Equipment
 from ..owner import Owner
@@ -82,6 +85,10 @@ class ApplianceHabit:
     slack_h: tuple[float, float]
     """The range of the hours from loading to the deadline."""
 
+    def daily_chance(self, persons: float) -> float:
+        """Return the chance of a run on any day, which grows in proportion to the number of persons."""
+        return persons / 3 * self.runs_per_day
+
 
 APPLIANCE_HABITS = (
     ApplianceHabit("dishwasher", (1.8, 0.2, 0.2, 0.2, 1.8, 0.1), 0.6, (19, 22), (7, 10)),
@@ -99,6 +106,24 @@ PAUSING_DRYER = NextWork(
 
 LAUNDRY = ApplianceHabit("washer", APPLIANCE_HABITS[1].profile_kw, 0.45, (7, 11), (9, 11))
 """The washer of a home with the option `laundry`, whose window leaves time for `PAUSING_DRYER` after it."""
+
+
+def _habits_of(owner: Owner) -> Sequence[ApplianceHabit]:
+    return (APPLIANCE_HABITS[0], LAUNDRY) if "laundry" in owner.has else APPLIANCE_HABITS
+
+
+def usual_appliances_kw(owner: Owner) -> Floats:
+    """Return the mean power of a drawn home's runs in each slot of a day, if each starts when it is loaded."""
+    usual_kw = np.zeros(2 * SLOTS_PER_DAY)
+    for habit in _habits_of(owner):
+        run_kw = np.repeat(habit.profile_kw, 15 // SLOT_MINUTES)
+        if habit is LAUNDRY:
+            dryer_slots = round(PAUSING_DRYER.profile_minutes / SLOT_MINUTES)
+            run_kw = np.concatenate([run_kw, np.repeat(PAUSING_DRYER.profile_kw, dryer_slots)])
+        first, stop = (round(hour * 60 / SLOT_MINUTES) for hour in habit.loaded_h)
+        mean_kw = np.convolve(np.full(stop - first, habit.daily_chance(owner.persons) / (stop - first)), run_kw)
+        usual_kw[first : first + len(mean_kw)] += mean_kw
+    return usual_kw[:SLOTS_PER_DAY] + usual_kw[SLOTS_PER_DAY:]
 
 
 class Appliance(Work, Equipment):
@@ -126,14 +151,12 @@ class Appliance(Work, Equipment):
         """Draw the runs of each day. With the option `laundry`, a dryer that can pause follows each wash."""
         runs = []
         start = owner.days.timeline.clock(0)
-        habits = (APPLIANCE_HABITS[0], LAUNDRY) if "laundry" in owner.has else APPLIANCE_HABITS
-        for habit in habits:
+        for habit in _habits_of(owner):
             laundry_keys: dict[str, Any] = (
                 {"then": PAUSING_DRYER, "quiet_hours": QUIET_HOURS} if habit is LAUNDRY else {}
             )
             for day, rng in owner.days.streams(owner.name, habit.name):
-                # The chance is for three persons, and grows in proportion to their number.
-                is_used = rng.random() < owner.persons / 3 * habit.runs_per_day
+                is_used = rng.random() < habit.daily_chance(owner.persons)
                 loaded_h = rng.uniform(*habit.loaded_h)
                 finish_by = clock_at(day, loaded_h + rng.uniform(*habit.slack_h))
                 # One that was loaded the day before the run is left in only if 3 hours remain to do it.

@@ -1,4 +1,4 @@
-"""When a drawn home's EV is away, and how much it drives. The figures are assumptions.
+"""When an EV with nightly habits or a weekly profile is away, and how much it drives. The figures are assumptions.
 
 The EV is out once a day, and plugged in from its return until the next morning.
 """

@@ -1,7 +1,8 @@
 """A heat pump that fills a buffer tank, from which the floor heating draws (Gasser 2021, section 2.3).
 
 Its setpoint is a pair, both as shares of the pump's full heat: what the pump makes, and what the floor takes. The EMS
-plans the buffer as a well-mixed store. With `fine_plant`, the buffer that is simulated has layers.
+plans the buffer as a well-mixed store. With `fine_plant`, the buffer that is simulated has layers. A reversible pump
+cools the rooms past the buffer.
 """
 
 from dataclasses import dataclass
@@ -12,13 +13,12 @@ import numpy as np
 from pydantic import Field
 
 from .....core.arrays import Floats
-from .....core.solver import BlockSpec, FilledBlock, with_inner
+from .....core.solver import FilledBlock, with_inner
 from ...horizon import Horizon
 from ..base import BlockOptions, Outcome, Setpoint, Step, Values
 from ..building import WATER, dynamics
-from . import rooms
 from .compressor import hysteresis
-from .space_heating import SPREAD_K, HeatingState, SpaceHeating, equations
+from .space_heating import SPREAD_K, HeatingState, SpaceHeating
 from .store import Store
 from .water import ROOM_C, WaterTank
 
@@ -30,7 +30,7 @@ class Buffer(WaterTank):
     max_c: float = Field(42, le=100, description="The mean temperature at which it is full")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class BufferedHeating(SpaceHeating):
     """A `BufferedHeating` is the model of a heat pump, its buffer and the building that they heat."""
 
@@ -57,32 +57,33 @@ class BufferedHeating(SpaceHeating):
 
         The buffer's standing loss is a steady draw on the store, and a gain to the rooms.
         """
-        pump = self.pump
-        cop = self._cop_by_period(horizon)
-        max_heat_kw = pump.max_heat_kw(cop)
         loss_kw = self.buffer.mean_loss_kw
         energy_kwh = self.buffer.usable_kwh(state.buffer)
-        store = self._store.model(
-            energy_kwh, max_heat_kw, np.full(horizon.periods, loss_kw), horizon, options, feeds=True
-        )
+        draw_kw = np.full(horizon.periods, loss_kw)
+        store = self._store.model(energy_kwh, self._max_heat_by_period(horizon), draw_kw, horizon, options, feeds=True)
         return with_inner(
-            (BlockSpec(equations, (horizon.periods, "store")), {"cop": cop}),
-            rooms=rooms.model(pump.building, state.house, max_heat_kw, pump.end_c, horizon, options, gain_kw=loss_kw),
+            self._pump_block("store", horizon),
+            rooms=self._rooms(state, horizon, options, gain_kw=loss_kw),
             # `switched` adds on/off decisions if the pump needs them. `room_kwh` is the space for heat in the buffer.
-            store=pump.switched(store, state.on, horizon, options, room_kwh=self._store.capacity_kwh),
+            store=self.pump.switched(store, state.on, horizon, options, room_kwh=self._store.capacity_kwh),
         )
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
         """Read the pump's and the floor's share of full heat from the solution, with the shape (periods, 2)."""
-        cop = self._cop_by_period(horizon)
-        return np.column_stack([self._share(value(f"{name}.heat_kw"), cop) for name in ("store", "rooms")])
+        cop = self.cop_by_period(horizon)
+        pump, floor = (self._share(value(f"{name}.heat_kw"), cop) for name in ("store", "rooms"))
+        return np.column_stack([pump - self._planned_cooling(value), floor])
 
     def rule(self, state: HeatingState, step: Step) -> Setpoint:
         """Run the pump under hysteresis control of the buffer, and the floor by its thermostat."""
+        if self._is_cooling(step):
+            return self.relay(state, step)
         return np.array([self._buffer_relay(state), self._thermostat(state, step)])
 
     def relay(self, state: HeatingState, step: Step) -> Setpoint:
         """Run the pump by hysteresis on the buffer's temperature, and the floor by hysteresis on the room's."""
+        if self._is_cooling(step):
+            return np.array([self._cooling_thermostat(state, step), 0.0])
         return np.array([self._buffer_relay(state), self._room_relay(state.floor_on, state)])
 
     def _buffer_relay(self, state: HeatingState) -> float:
@@ -93,9 +94,9 @@ class BufferedHeating(SpaceHeating):
         """Run the pump at that power, and leave the floor to its thermostat."""
         return np.array([super().setpoint_for(power_kw, state, step), self._thermostat(state, step)])
 
-    def act(self, state: HeatingState, setpoint: Setpoint, step: Step) -> Outcome:
+    def _heat(self, state: HeatingState, setpoint: Setpoint, step: Step) -> Outcome:
         pump_share, floor_share = np.clip(setpoint, 0, 1).tolist()
-        floor_kw = floor_share * float(self.pump.max_heat_kw(self.planned_cop(step.conditions.outside_c[step.t])))
+        floor_kw = floor_share * float(self.pump.max_heat_kw(self._cop_in(step)))
         run = self._run_layered if self.pump.fine_plant else self._run_mixed
         after, power_kw, ran_share = run(state, pump_share, floor_kw, step)
         # A pump that cut out within the step, because the buffer was full, counts as off.
@@ -110,7 +111,7 @@ class BufferedHeating(SpaceHeating):
 
         Return the state after the step, the electric power, and the share of full power at which the pump really ran.
         """
-        cop = self.planned_cop(step.conditions.outside_c[step.t])
+        cop = self._cop_in(step)
         loss_kw = self.buffer.mean_loss_kw
         energy_kwh, heat_kw, lacking_kw = self._store.exchange(
             self.buffer.usable_kwh(state.buffer),

@@ -11,6 +11,8 @@ from pydantic import Field
 from .....core.time.timeline import Timeline
 from ..owner import Owner
 from .buffered_heating import Buffer, BufferedHeating
+from .cooling import cooling_kw
+from .field import heating_curve, outdoor_unit
 from .space_heating import SpaceHeating, SpacePump
 
 BUFFER_LITRES_PER_KW = 100
@@ -48,6 +50,9 @@ class HeatPump(SpacePump):
             buffer=Buffer(litres=BUFFER_LITRES_PER_KW * heat_kw) if "buffer" in owner.has else None,
             on_off="on_off" in owner.has,
             fine_plant="fine_plant" in owner.has,
+            cool_kw=cooling_kw(building) if "reversible" in owner.has else 0,
+            **outdoor_unit(owner),
+            **heating_curve(owner),
         )
 
     def devices(self, timeline: Timeline) -> Sequence[SpaceHeating]:

@@ -27,11 +27,11 @@ PATH_SCALE_K = 0.4
 """The distance from the room's middle path around which its square is approximated best."""
 
 
-def equations(b: Block, ends: tuple[int, ...], shared: bool) -> None:
+def equations(b: Block, ends: tuple[int, ...], shared: bool, cools: bool) -> None:
     """Build the block in which `heat_kw` by period raises the water, the floor and the room by `rise_k` at each mark.
 
     `ends` gives the number of periods before each mark. If the rooms are `shared`, the variable `gain_kw` is the heat
-    that other devices put into the room on the side.
+    that other devices put into the room on the side. A pump that `cools` takes `cool_kw` out of the room.
 
     - `heat_balance`: the rise is what is left of that at the mark before, plus the response to the heat since then.
     - `comfort`: the room is within its band, but for `cold_k` or `warm_k`, which are unmet needs.
@@ -49,9 +49,12 @@ def equations(b: Block, ends: tuple[int, ...], shared: bool) -> None:
     declare(b, "max_heat_kw", len(periods))
     declare(b, "min_rise_k max_rise_k", len(marks))
     b.decay = pyo.Param(marks, nodes, nodes, mutable=True)
-    b.response = pyo.Param(range(2 if shared else 1), periods, nodes, mutable=True)
+    b.response = pyo.Param(range(2 if shared or cools else 1), periods, nodes, mutable=True)
     b.heat_kw = pyo.Var(periods, bounds=lambda b, t: (0, b.max_heat_kw[t]))
     b.gain_kw = pyo.Var(periods if shared else [])
+    if cools:
+        declare(b, "max_cool_kw", len(periods))
+    b.cool_kw = pyo.Var(periods if cools else [], bounds=lambda b, t: (0, b.max_cool_kw[t]))
     b.rise_k = pyo.Var(marks, nodes)
     b.cold_k = pyo.Var(marks, bounds=(0, None))
     b.warm_k = pyo.Var(marks, bounds=(0, None))
@@ -60,8 +63,11 @@ def equations(b: Block, ends: tuple[int, ...], shared: bool) -> None:
     def heat_balance(b: Block, m: int, i: int) -> object:
         kept = sum(b.decay[m, i, j] * b.rise_k[m - 1, j] for j in nodes) if m else 0
         since_last_mark = range(ends[m - 1] if m else 0, ends[m])
-        flows = [b.heat_kw, b.gain_kw] if shared else [b.heat_kw]
-        added = sum(b.response[k, t, i] * flow[t] for k, flow in enumerate(flows) for t in since_last_mark)
+        added = sum(b.response[0, t, i] * b.heat_kw[t] for t in since_last_mark)
+        if shared:
+            added += sum(b.response[1, t, i] * b.gain_kw[t] for t in since_last_mark)
+        if cools:
+            added -= sum(b.response[1, t, i] * b.cool_kw[t] for t in since_last_mark)
         return b.rise_k[m, i] == kept + added
 
     b.heat_balance = pyo.Constraint(marks, nodes, rule=heat_balance)
@@ -85,6 +91,7 @@ def model(
     horizon: Horizon,
     options: BlockOptions,
     gain_kw: float = 0,
+    max_cool_kw: Floats | None = None,
 ) -> FilledBlock:
     """Build the block of a building whose temperatures at `horizon.now` are `state`.
 
@@ -92,9 +99,11 @@ def model(
     of the three temperatures at the horizon's end. If it is None, the floor is the steady state that holds the room at
     the bottom of its band, plus the margin, in the mean weather of the horizon's last 24 hours.
 
-    With `options.room_weight`, the block also prices the room's squared distance from `middle_path_c`.
+    `max_cool_kw` is by period too, or None if nothing cools. With `options.room_weight`, the block also prices the
+    room's squared distance from `middle_path_c`.
     """
-    ends, constants = _marks_and_constants(house, horizon.hours, horizon.lengths, options.shares_rooms)
+    cools = max_cool_kw is not None
+    ends, constants = _marks_and_constants(house, horizon.hours, horizon.lengths, options.shares_rooms or cools)
     # `ambient_kw` is the input of weather and gains by step from now on. `unheated` has the three temperatures after
     # each of those steps, with the shape (3, steps).
     ambient_kw = house.ambient_kw(horizon.conditions, slice(horizon.now, None)) + gain_kw
@@ -116,8 +125,11 @@ def model(
         # Warmth that the weather alone causes is no fault of the plan, so no rise at all is always allowed.
         "max_rise_k": np.maximum(house.comfort_max_c - margin_k - unheated_room_c, 0) * is_ahead,
     }
+    if max_cool_kw is not None:
+        cooled_k = np.minimum(inputs["max_rise_k"], house.hottest_c - margin_k - unheated_room_c) * is_ahead
+        inputs |= {"max_cool_kw": max_cool_kw * horizon.ahead, "max_rise_k": cooled_k}
     rooms: FilledBlock = (
-        BlockSpec(equations, (ends, options.shares_rooms)),
+        BlockSpec(equations, (ends, options.shares_rooms, cools)),
         {**inputs, "end_rise_k": end_c - capacity_share @ unheated[:, -1]},
     )
     if not options.room_weight:
@@ -141,13 +153,13 @@ def middle_path_c(house: Building, max_heat_kw: float, ambient_kw: float) -> flo
 
 @lru_cache(maxsize=4096)
 def _marks_and_constants(
-    house: Building, hours: float, lengths: tuple[int, ...], shared: bool
+    house: Building, hours: float, lengths: tuple[int, ...], into_room: bool
 ) -> tuple[tuple[int, ...], dict[str, Floats]]:
     """Return the number of periods before each mark, and the block's inputs that do not depend on state or weather.
 
     `decay` takes the three temperatures from one mark to the next. `response` is their rise at the next mark for a kW
-    in each period: of heat into the water and, if the rooms are `shared`, of gains into the room. A step lasts `hours`,
-    and `lengths` has the number of steps in each period.
+    in each period: of heat into the water and, with `into_room`, of heat into the room. A step lasts `hours`, and
+    `lengths` has the number of steps in each period.
     """
     edges = np.cumsum((0, *lengths))
     step = dynamics(house, hours)
@@ -157,7 +169,7 @@ def _marks_and_constants(
     decay_over_steps = np.array([np.linalg.matrix_power(step.decay, k) for k in range(mark_steps.max() + 1)])
     # The rise from each step's heat decays for the steps left until its mark. `reduceat` then sums steps into periods.
     until_mark = np.repeat(edges[ends], mark_steps) - np.arange(edges[-1]) - 1
-    heat_inputs = [step.heating, step.ambient] if shared else [step.heating]
+    heat_inputs = [step.heating, step.ambient] if into_room else [step.heating]
     responses = [np.add.reduceat(decay_over_steps[until_mark] @ rise_per_kw, edges[:-1]) for rise_per_kw in heat_inputs]
     return tuple(ends.tolist()), {
         "decay": decay_over_steps[mark_steps].ravel(),

@@ -1,4 +1,4 @@
-"""A hot-water tank with an electric heater. Its setpoint is its electric power.
+"""A hot-water tank with an electric heater, or heated by the home's heat pump. Its setpoint is its electric power.
 
 The tank is a well-mixed `Store`, which serves the home's draws of hot water.
 """
@@ -10,12 +10,15 @@ import numpy as np
 import pyomo.environ as pyo
 from pydantic import Field
 
+from .....core.arrays import Floats
 from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
 from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Status, Step
 from ..owner import Owner
 from .compressor import hysteresis
+from .cop import OutdoorUnit
+from .field import outdoor_unit
 from .store import Store
 
 
@@ -24,8 +27,8 @@ def equations(b: Block, steps: int) -> None:
 
     The electric power is the store's heat over the `cop`, and hot water that it does not serve is a shortfall.
     """
-    declare(b, "cop")
-    b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.store.heat_kw[t] / b.cop)
+    declare(b, "cop", steps)
+    b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.store.heat_kw[t] / b.cop[t])
     b.shortfall_kwh = pyo.Expression(expr=b.store.unserved_kwh)
 
 
@@ -36,8 +39,14 @@ class TankState(NamedTuple):
     on: bool = False
 
 
+class TankPump(OutdoorUnit):
+    """An air-source heat pump in place of a tank's heater."""
+
+    supply_c: float = Field(55, gt=20, le=90, description="The temperature at which it heats the tank")
+
+
 class Tank(Equipment, DeviceModel[TankState]):
-    """A hot-water tank with an electric heater."""
+    """A hot-water tank with an electric heater or an air-source heat pump."""
 
     column: ClassVar[str] = "hot_water_kw"
     readings: ClassVar[tuple[str, ...]] = ("tank_soc",)
@@ -45,6 +54,7 @@ class Tank(Equipment, DeviceModel[TankState]):
     capacity_kwh: float = Field(gt=0, description="Usable heat when full")
     power_kw: float = Field(ge=0, description="The heater's electric power")
     cop: float = Field(1, gt=0, description="Heat per unit of electricity")
+    heat_pump: TankPump | None = Field(None, description="With it, the COP follows the outside air, and is not `cop`")
     time_constant_h: float = Field(197.8, gt=0, description="Of its standing loss")
     soc_start: float = Field(0.6, ge=0, le=1, description="How full it is at the start, and at a horizon's end")
     soc_reserve: float = Field(0.4, ge=0, le=1, description="What it keeps for draws that it cannot foresee")
@@ -66,21 +76,32 @@ class Tank(Equipment, DeviceModel[TankState]):
             return ()
         # `sizes` has what a homes table gives. The other sizes are assumptions.
         capacity_kwh = owner.sizes.get("tank_kwh", 5 + 2 * owner.persons)
+        if "heat_pump" in owner.has and owner.mix.hot_water_from_heat_pump:
+            pump = TankPump(**outdoor_unit(owner))
+            return cls(capacity_kwh=capacity_kwh, power_kw=1.5 if owner.persons < 3 else 2, heat_pump=pump)
         return cls(capacity_kwh=capacity_kwh, power_kw=2 if owner.persons < 3 else 3)
 
     def devices(self, timeline: Timeline) -> Sequence["Tank"]:
         """Return the tank itself, which is both the keys and the model."""
         return [self]
 
+    def cop_at(self, outside_c: Floats) -> Floats:
+        """Return the heat for each unit of electricity at these outside temperatures."""
+        pump = self.heat_pump
+        return pump.cop_between(outside_c, pump.supply_c) if pump else np.full_like(outside_c, self.cop, dtype=float)
+
+    def cop_by_period(self, horizon: Horizon) -> Floats:
+        return self.cop_at(horizon.mean(horizon.conditions.outside_c))
+
     def initial_state(self, horizon: Horizon) -> TankState:
         return TankState(self.soc_start * self.capacity_kwh)
 
     def model(self, state: TankState, horizon: Horizon, options: BlockOptions) -> FilledBlock:
         """Build the heater's block around the store's, with the forecast draws averaged into periods."""
-        max_heat_kw = np.full(horizon.periods, self.cop * self.power_kw)
+        cop = self.cop_by_period(horizon)
         draw_kw = horizon.mean(horizon.conditions.hot_water_kw)
-        store = self._store.model(state.energy_kwh, max_heat_kw, draw_kw, horizon, options)
-        return with_inner((BlockSpec(equations, (horizon.periods,)), {"cop": self.cop}), store=store)
+        store = self._store.model(state.energy_kwh, cop * self.power_kw, draw_kw, horizon, options)
+        return with_inner((BlockSpec(equations, (horizon.periods,)), {"cop": cop}), store=store)
 
     def rule(self, state: TankState, step: Step) -> float:
         """Heat at full power, which keeps the tank full."""
@@ -95,10 +116,11 @@ class Tank(Equipment, DeviceModel[TankState]):
 
     def act(self, state: TankState, setpoint: float, step: Step) -> Outcome:
         """Heat as far as the tank has room, and serve the step's draw as far as it has heat."""
-        wanted_kw = self.cop * min(setpoint, self.power_kw)
+        cop = float(step.horizon.series(self, lambda real: self.cop_at(real.outside_c))[step.t])
+        wanted_kw = cop * min(setpoint, self.power_kw)
         draw_kw = step.conditions.hot_water_kw[step.t]
         energy_kwh, heat_kw, unserved_kw = self._store.exchange(state.energy_kwh, wanted_kw, draw_kw, step.hours)
-        power_kw = heat_kw / self.cop
+        power_kw = heat_kw / cop
         return Outcome(
             state=TankState(energy_kwh, on=heat_kw > 0),
             power_kw=power_kw,

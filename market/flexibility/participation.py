@@ -1,0 +1,82 @@
+"""The terms on which a home takes part in the market: what its people ask, and how far its seller counts on it.
+
+A seller adds the people's asks to a plan's cost, and shows the DSO only the share of each change that it expects to
+get. To sell a kWh it thus books more than a kWh of its homes, which is *over-booking*. `Quotes` applies these terms
+between the auction and the homes.
+"""
+
+from dataclasses import dataclass, replace
+from math import inf
+
+import numpy as np
+
+from ...core.arrays import Floats
+from ..messages import Plan, Signal
+
+LEAST_CHANGE_KW = 1e-4
+"""A plan that is nowhere further from another than this is the same plan."""
+
+
+def is_moved(before_kw: Floats, after_kw: Floats) -> bool:
+    """Tell whether two net loads by step are different plans."""
+    return bool(np.abs(after_kw - before_kw).max() > LEAST_CHANGE_KW)
+
+
+@dataclass(frozen=True)
+class Participation:
+    """A `Participation` holds one home's terms. The default ones change nothing."""
+
+    per_event: float = 0.0
+    per_kwh: float = 0.0
+    """`per_event` and `per_kwh` moved are what the people ask. A kWh moves out of one step and into another."""
+    reliability: float = 1.0
+    """The chance, as the seller has learned it, that the home carries out an order."""
+
+    def ask(self, own: Plan, plan: Plan, hours: float) -> float:
+        """Return what the people ask, beyond their costs, for following `plan` in place of their `own`."""
+        if not is_moved(own.grid_kw, plan.grid_kw):
+            return 0.0
+        return self.per_event + self.per_kwh * hours * float(np.abs(plan.grid_kw - own.grid_kw).sum()) / 2
+
+    def passed_on(self, signal: Signal, own: Plan, nominated: Plan) -> Signal:
+        """Turn a signal about the expected load into one about the home's plan, with the ask for each kWh in it.
+
+        That ask takes the place of the limits, so a signal that has limits of its own goes without it.
+        """
+        if self.reliability < 1:
+            signal = replace(
+                signal,
+                adder_per_kwh=self.reliability * signal.adder_per_kwh,
+                lower_kw=nominated.grid_kw + (signal.lower_kw - nominated.grid_kw) / self.reliability,
+                upper_kw=nominated.grid_kw + (signal.upper_kw - nominated.grid_kw) / self.reliability,
+                excess_per_kwh=self.reliability * signal.excess_per_kwh,
+            )
+        if self._prices_moves(signal, own):
+            return replace(signal, lower_kw=own.grid_kw, upper_kw=own.grid_kw, excess_per_kwh=self.per_kwh / 2)
+        return signal
+
+    def _prices_moves(self, signal: Signal, own: Plan) -> bool:
+        """Tell whether the home is shown the ask for each kWh, which only one that optimises can weigh."""
+        has_limits = np.isfinite(signal.lower_kw).any() or np.isfinite(signal.upper_kw).any()
+        return bool(self.per_kwh and own.bound > -inf and not has_limits)
+
+    def offered(self, plan: Plan, signal: Signal, own: Plan, nominated: Plan, hours: float) -> Plan:
+        """Return the home's answer to the `passed_on` signal with its expected load, and the asks in its cost.
+
+        Its bound holds for the plans that differ from the home's `own`.
+        """
+        ask = self.ask(own, plan, hours)
+        bound = plan.bound + (max(ask, self.per_event) if self._prices_moves(signal, own) else self.per_event)
+        bound += (1 - self.reliability) * hours * float(np.sum(signal.adder_per_kwh * nominated.grid_kw))
+        powers, before = plan.phase_powers, nominated.phase_powers
+        if powers and before:
+            powers = replace(powers, kva=before.kva + self.reliability * (powers.kva - before.kva))
+        grid_kw = self.expected_kw(nominated.grid_kw, plan.grid_kw)
+        return replace(plan, grid_kw=grid_kw, phase_powers=powers, cost=plan.cost + ask, bound=bound)
+
+    def expected_kw(self, without_kw: Floats, ordered_kw: Floats) -> Floats:
+        """Return the net load that the seller expects of a home that has an order to go from one load to another."""
+        return ordered_kw if self.reliability == 1 else without_kw + self.reliability * (ordered_kw - without_kw)
+
+
+FRICTIONLESS = Participation()
