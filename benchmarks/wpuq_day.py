@@ -28,6 +28,10 @@ def main(file: str, homes: str = "40") -> None:
         day_kw["simulated"] *= yearly["measured"] / yearly["simulated"]
         print(year, found.table[["title", "simulated", "measured"]].round(2).to_string(), sep="\n")
         print(pd.DataFrame({"kWh of the day": day_kw.sum(), "highest hour, kW": day_kw.max()}).round(2))
+        peak_kw = found.curves.query("curve == 'pump_peaks' and of == 'simulated' and x == 20").y.max()
+        print(
+            f"The year's highest hour, unscaled: {peak_kw:.2f} kW each of 20, for {measured_kw.max() / WPUQ_HOMES:.2f}"
+        )
 
 
 if __name__ == "__main__":

@@ -39,6 +39,7 @@ from .direct import DirectControl
 from .expectations import expect
 from .income import Burden
 from .position import BestPosition, BidTerms, Portfolio
+from .price_takers import PriceTakers
 from .quantiles import ForecastHistory, Learned
 from .reliability import reliabilities
 from .settings import BiddingKeys
@@ -348,6 +349,8 @@ class AggregatorAgent(ReportingAgent):
             return self.homes.call(HomeAgent.answer_for_bid, {number: (signal,) for number, signal in signals.items()})
 
         baselines = self.homes.call_all(HomeAgent.answer_for_bid, Signal())
+        not_enrolled = [at for at, home in enumerate(self._households) if home.has_ems and not home.people.is_enrolled]
+        takers = PriceTakers(not_enrolled, query)
         if self.settings.control == "direct":
-            return DirectControl(baselines, self.homes.call_all(HomeAgent.disclose_model), self.settings.gap)
-        return DecomposedPortfolio(baselines, query, self.settings.gap, self.settings.max_rounds)
+            return DirectControl(baselines, self.homes.call_all(HomeAgent.disclose_model), self.settings.gap, takers)
+        return DecomposedPortfolio(baselines, query, self.settings.gap, self.settings.max_rounds, takers)

@@ -19,6 +19,7 @@ from ...core.solver import CompiledProgram
 from ...core.solver.highs import by_rows, check, load, new_highs, run_lp
 from ...market.messages import Effort, Plan, PlanQuery, Signal, power_of
 from .position import LEAST_GAP, NET_POWER, BestPosition, BidTerms
+from .price_takers import NO_PRICE_TAKERS, PriceTakers
 
 FIRST_BOX_PER_KWH, BOX_GROWTH, BOX_SHRINKAGE = 0.005, 1.5, 0.6
 """How far prices may first lie from the box's centre, and the factors by which a round widens or narrows the box."""
@@ -123,20 +124,27 @@ class DecomposedPortfolio:
     """A `DecomposedPortfolio` finds the best position by putting prices to the homes through `query`.
 
     `baselines` are the homes' plans without a price adder. The search ends within the share `gap` of their cost, or
-    after `max_rounds`.
+    after `max_rounds`. The `takers` have no part in it.
     """
 
-    def __init__(self, baselines: Sequence[Plan], query: PlanQuery, gap: float, max_rounds: int) -> None:
-        self._baselines, self._query = baselines, query
+    def __init__(
+        self,
+        baselines: Sequence[Plan],
+        query: PlanQuery,
+        gap: float,
+        max_rounds: int,
+        takers: PriceTakers = NO_PRICE_TAKERS,
+    ) -> None:
+        self._baselines, self._query, self._takers = baselines, query, takers
         self._gap, self._max_rounds = gap, max_rounds
         self._warm_start: tuple[list[tuple[int, Plan]], Floats] | None = None
         """The first search's offers, and its best prices less the shift of the spot price. Later ones start here."""
 
     def best(self, terms: BidTerms) -> BestPosition:
         """Return the best position on these terms, with a mix of plans for each home."""
-        master = _MasterProblem(terms, self._baselines)
-        # The homes have costed their plans at the reference price, so this is the first guess of the adder.
-        spot_shift = terms.prices.mean_spot - terms.reference_per_kwh
+        baselines = self._takers.plans(self._baselines, terms)
+        master = _MasterProblem(terms, baselines)
+        spot_shift = terms.spot_shift  # The first guess of the adder.
         offers, kept_adder = self._warm_start or ([], 0 * spot_shift)
         master.add(offers)
         baseline_cost = sum(plan.cost for plan in self._baselines)
@@ -147,7 +155,7 @@ class DecomposedPortfolio:
         while not closed and rounds < self._max_rounds:
             rounds += 1
             master.solve(centre, width)
-            plans = self._answers(master.adder_per_kwh, terms.effort)
+            plans = self._answers(baselines, master.adder_per_kwh, terms.effort)
             gains = master.gains(plans)
             # The Lagrangian bound at these prices.
             round_bound = master.objective - gains.sum()
@@ -165,9 +173,10 @@ class DecomposedPortfolio:
             self._warm_start = master.offers, centre - spot_shift
         return master.outcome((max(master.objective - bound, 0.0), closed, rounds))
 
-    def _answers(self, adder_per_kwh: Floats, effort: Effort) -> Mapping[int, Plan]:
-        """Return each home's plan under this price adder. With an adder of 0, that is its baseline."""
-        homes = range(len(self._baselines))
+    def _answers(self, baselines: Sequence[Plan], adder_per_kwh: Floats, effort: Effort) -> Mapping[int, Plan]:
+        """Return each home's plan under this price adder. For a price taker, or an adder of 0, that is its baseline."""
+        plans = dict(enumerate(baselines))
         if np.abs(adder_per_kwh).max() < 1e-9:
-            return dict(enumerate(self._baselines))
-        return self._query(dict.fromkeys(homes, Signal(adder_per_kwh, effort=effort)))
+            return plans
+        homes = [home for home in plans if home not in self._takers.homes]
+        return plans | dict(self._query(dict.fromkeys(homes, Signal(adder_per_kwh, effort=effort))))

@@ -15,6 +15,7 @@ from ...market.messages import Plan, power_of
 from ..home.control import charge
 from ..home.control.base import DisclosedModel
 from .position import LEAST_GAP, NET_POWER, BestPosition, BidTerms
+from .price_takers import NO_PRICE_TAKERS, PriceTakers
 
 TIME_LIMIT_S = 300.0
 """The time limit of one solve."""
@@ -23,20 +24,27 @@ TIME_LIMIT_S = 300.0
 class DirectControl:
     """`DirectControl` finds an aggregator's best position by scheduling all its homes' devices itself."""
 
-    def __init__(self, baselines: Sequence[Plan], models: Sequence[DisclosedModel | None], gap: float) -> None:
+    def __init__(
+        self,
+        baselines: Sequence[Plan],
+        models: Sequence[DisclosedModel | None],
+        gap: float,
+        takers: PriceTakers = NO_PRICE_TAKERS,
+    ) -> None:
         """Take each home's baseline plan and model, and the relative gap at which the solver may stop.
 
-        A home whose model is None keeps to its baseline.
+        A home whose model is None keeps to its baseline, and one of the `takers` to its answer to the spot price.
         """
-        self._baselines = baselines
+        self._baselines, self._takers = baselines, takers
         self._accuracy = Accuracy(LEAST_GAP, gap, TIME_LIMIT_S)
-        self._models = {home: model for home, model in enumerate(models) if model}
-        self._fixed_plans = [plan for home, plan in enumerate(baselines) if home not in self._models]
+        self._models = {home: model for home, model in enumerate(models) if model and home not in takers.homes}
         self._compiled: tuple[BlockSpec, CompiledProgram] | None = None
 
     def best(self, terms: BidTerms) -> BestPosition:
         """Return the best position on these terms, with one whole plan for each home."""
-        fixed_kw = sum((plan.grid_kw for plan in self._fixed_plans), np.zeros(len(terms.margin_kw)))
+        baselines = self._takers.plans(self._baselines, terms)
+        fixed_plans = [plan for home, plan in enumerate(baselines) if home not in self._models]
+        fixed_kw = sum((plan.grid_kw for plan in fixed_plans), np.zeros(len(terms.margin_kw)))
         spec, inputs = terms.block(fixed_kw)
         program = self._program(spec, steps=len(fixed_kw))
         program.update(0, inputs)
@@ -48,10 +56,10 @@ class DirectControl:
         # A home's needs must outweigh the penalty on the limits too, which is tenfold on the ramp.
         weights["unmet"] *= 1 + 10 * terms.penalty_per_kwh
         solution = program.solve({**weights, "preference": 1.0, "position": 1.0}, self._accuracy)
-        plans_kw = power_of(self._baselines)
+        plans_kw = power_of(baselines)
         meter_block = 1  # Each home's blocks begin with that of its meter.
         # The block charges `fixed_kw` in full, so its cost at the reference price comes off the fixed plans' costs.
-        cost = sum(plan.cost for plan in self._fixed_plans) - terms.hours * float(terms.reference_per_kwh @ fixed_kw)
+        cost = sum(plan.cost for plan in fixed_plans) - terms.hours * float(terms.reference_per_kwh @ fixed_kw)
         for home, model in self._models.items():
             plans_kw[home] = solution.value(meter_block, NET_POWER)
             meter_block += len(model.blocks)

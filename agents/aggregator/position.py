@@ -162,6 +162,11 @@ class BidTerms:
             risk_level=settings.risk_level,
         )
 
+    @property
+    def spot_shift(self) -> Floats:
+        """How far the expected spot price is above the one at which the homes have costed their plans."""
+        return self.prices.mean_spot - self.reference_per_kwh
+
     def block(self, fixed_kw: Floats | float = 0.0) -> FilledBlock:
         """Return the aggregator's block, filled with these terms.
 

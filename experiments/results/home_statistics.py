@@ -14,8 +14,8 @@ from ...core.arrays import Floats
 from ...core.time.timeline import interval_means
 
 GROUP_SIZES = (1, 2, 5, 10, 20, 50)
-GROUPS = 40
-"""The number of random groups of each size over which a peak is averaged."""
+LEAST_GROUPS, LEAST_DRAWS = 40, 400
+"""A peak is averaged over at least so many random groups of each size, with at least so many homes in all."""
 WINTER = (12, 1, 2)
 HOURS_A_YEAR = 8760
 
@@ -35,9 +35,9 @@ MEANINGS = {
     "daily_kwh": Meaning("kWh an EV and day", 1, 6.5, 9),
     **{f"arrival_{level}": Meaning(f"Hour of weekday arrival, {level} % quantile", 1) for level in (10, 50, 90)},
     **{f"stay_{level}": Meaning(f"Hours plugged in, {level} % quantile", 1) for level in (10, 50, 90)},
-    "plugged_3": Meaning("Plugged in at 03:00, %", 0, 35, 50),
-    "plugged_12": Meaning("Plugged in at 12:00, %", 0),
-    "plugged_18": Meaning("Plugged in at 18:00, %", 0),
+    "plugged_3": Meaning("Plugged in at 03:00, %", 1, 35, 50),
+    "plugged_12": Meaning("Plugged in at 12:00, %", 1),
+    "plugged_18": Meaning("Plugged in at 18:00, %", 1),
     "ev_peak_50": Meaning("Highest quarter hour of 50 EVs, kW each", 1, 1.5, 2.5),
     "ev_timer": Meaning("kW an EV if all that are plugged in start at 02:00", 1, 3, 4.5),
     "pump_kwh": Meaning("Heat pump's kWh a year, with hot water", 0, 3360, 5415),
@@ -158,11 +158,12 @@ def peaks_by_number(load_kw: Floats, sizes: Sequence[int] = GROUP_SIZES) -> dict
     `load_kw` is by home and step, and a gap counts as 0. This is the *after diversity maximum demand* (ADMD).
     """
     rng, load_kw = np.random.default_rng(0), np.nan_to_num(load_kw)
-    return {
-        size: float(np.mean([rng.choice(load_kw, size, replace=False).mean(axis=0).max() for _ in range(GROUPS)]))
-        for size in sizes
-        if size <= len(load_kw)
-    }
+
+    def mean_peak_kw(size: int) -> float:
+        groups = range(max(LEAST_GROUPS, LEAST_DRAWS // size))
+        return float(np.mean([rng.choice(load_kw, size, replace=False).mean(axis=0).max() for _ in groups]))
+
+    return {size: mean_peak_kw(size) for size in sizes if size <= len(load_kw)}
 
 
 def _plain(values: Mapping[str, Any], curves: Mapping[str, Mapping[Any, Any]]) -> Statistics:

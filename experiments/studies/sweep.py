@@ -132,7 +132,12 @@ def _run_for_summary(scenario: Scenario, folder: Path | None, **options: Any) ->
 
 
 def _scenario_or_error(base: Scenario, variant: Variant) -> Scenario | InputError:
-    """Return the scenario with a variant's values, or the InputError that they cause."""
+    """Return the scenario with a variant's values, or the InputError that they cause.
+
+    All runs' money stands in one table, so a place's tariff is converted to the sweep's currency.
+    """
+    if "place" in variant:
+        variant = variant | {"currency": base.currency}
     try:
         return base.varied(variant)
     except InputError as error:

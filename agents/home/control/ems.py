@@ -21,7 +21,7 @@ from ..devices.base import BlockOptions
 from ..house import House
 from . import charge, meter
 from .base import DisclosedModel, PlanningProblem, Schedule
-from .fixed_price import prompt, steady
+from .fixed_price import complete, prompt, steady
 from .objective import Objective
 from .solution_reader import METER, SolutionReader
 from .solving import SolverSettings
@@ -110,6 +110,8 @@ class Ems:
         block = device.model(problem.states[number], problem.horizon, options)
         if problem.rates.follow_spot or not device.defers:
             return block
+        if (wanted_kwh := device.wanted_kwh(problem.horizon)) is not None:
+            block = complete(block, wanted_kwh, problem.rates.buy_per_kwh)
         cop = None if self._minds_weather else device.cop_by_period(problem.horizon)
         if cop is None:
             return prompt(block, problem.horizon)

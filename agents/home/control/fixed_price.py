@@ -7,6 +7,7 @@ A home with such a contract also heats steadily, as a thermostat would. Otherwis
 same mild hours, and the same quarter of each, for a gain of cents, and make peaks that real homes do not have.
 """
 
+import numpy as np
 import pyomo.environ as pyo
 
 from ....core.arrays import Floats
@@ -18,6 +19,8 @@ PER_KWH_AND_HOUR = 2e-5
 """What the home counts for putting a kWh off by an hour. It is far below any price, and nobody bills it."""
 PER_KW_CHANGED = 5e-4
 """What it counts for each kW by which its heating changes from one step to the next, so that it runs steadily."""
+PER_KWH_LEFT = 1e-3
+"""What it counts, above the lowest price, for a kWh that is left for after the horizon. That outweighs any delay."""
 
 
 def promptness(b: Block) -> None:
@@ -30,6 +33,15 @@ def promptness(b: Block) -> None:
     # The period's number times the first period's length is its delay, or less where periods grow.
     delay_kwh_h = sum(t * b.hours[0] * b.hours[t] * flows_kw[t] for t in range(steps))
     b.preference = pyo.Expression(expr=PER_KWH_AND_HOUR * delay_kwh_h)
+
+
+def completion(b: Block) -> None:
+    """Build the extension that prices what a store lacks of `wanted_kwh` at the horizon's end."""
+    store = b.parent_block()
+    declare(b, "wanted_kwh per_stored_kwh")
+    b.left_kwh = pyo.Var(bounds=(0, None))
+    b.charged = pyo.Constraint(expr=store.energy_kwh[len(store.energy_kwh) - 1] + b.left_kwh >= b.wanted_kwh)
+    b.preference = pyo.Expression(expr=b.per_stored_kwh * b.left_kwh)
 
 
 def steadiness(b: Block, steps: int) -> None:
@@ -49,6 +61,16 @@ def prompt(block: FilledBlock, horizon: Horizon) -> FilledBlock:
     spec, _ = block
     hours = horizon.period_hours if horizon.growing and not spec.fine else horizon.hours
     return with_extensions(block, promptness=(BlockSpec(promptness, ()), {"hours": hours}))
+
+
+def complete(block: FilledBlock, wanted_kwh: float, price_per_kwh: Floats) -> FilledBlock:
+    """Return an EV's block with the preference for charging within the horizon, even if it leaves only after that."""
+    _, store = block
+    inputs = {
+        "wanted_kwh": min(wanted_kwh, np.asarray(store["highest_kwh"])[-1]),
+        "per_stored_kwh": (price_per_kwh.min() + PER_KWH_LEFT) / store["efficiency"],
+    }
+    return with_extensions(block, completion=(BlockSpec(completion, ()), inputs))
 
 
 def steady(block: FilledBlock, horizon: Horizon, cop: Floats, price_per_kwh: Floats) -> FilledBlock:

@@ -224,6 +224,10 @@ class DeviceModel(ABC, Generic[State]):
         """Return the heat that it makes of a unit of electricity in each period, or None if it makes none."""
         return None
 
+    def wanted_kwh(self, horizon: Horizon) -> float | None:
+        """Return the energy that an EV needs from a stay which outlasts the horizon, or None for another device."""
+        return None
+
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
         """Read the setpoint for each period of the block from the solved values. By default it is the power."""
         return value("power_kw")

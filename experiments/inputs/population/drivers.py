@@ -3,20 +3,20 @@
 `simulation/placement.py` calls `with_drivers` before any device is drawn.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
 
 import pandas as pd
 
 from ....agents.home.devices.charging_habits import LoggedDriver, Session, measured_habits
-from ....agents.home.devices.electric.ev import SETTLING_DAYS
+from ....agents.home.devices.electric.ev import SETTLING_DAYS, Ev
 from ....core.time.local_days import LocalDays
 from ..series.daily_temperatures import DailyTemperatures, usual_outside_c
 from ..series.sources import InputLog
 from ..series.weather_files import WeatherSource
 from .homes import HomeSpec, in_random_order
-from .session_fit import fit_habits, user_habits
+from .session_fit import LEAST_DAYS, fit_habits, user_habits, with_enough_days
 from .session_log import SessionSource, read_sessions
 
 WEEK = timedelta(weeks=1)
@@ -48,15 +48,38 @@ def with_drivers(
             found.notes.append("No EV has measured habits, so homes.sessions has no effect.")
         elif source.use == "replay":
             logged = _replayed(log.sessions, in_random_order(drivers, "ev", seed), days, seed, found.notes)
-        elif len(log.sessions) < FEWEST_SESSIONS:
-            found.notes.append(f"The habits of all EVs are fitted to only {len(log.sessions)} sessions.")
-    return [
+        else:
+            found.notes.extend(_notes_on_fit(log.sessions))
+    specs = [
         replace(
             spec,
             owner=replace(spec.owner, outside_c=outside_c, charging_habits=habits, logged_driver=logged.get(spec.name)),
         )
         for spec in specs
     ]
+    if enlarged := sum(_is_enlarged(spec) for spec in specs if spec.name in logged):
+        found.notes.append(
+            f"{enlarged} EVs have a larger battery or charger than drawn, to suit their user's sessions."
+        )
+    return specs
+
+
+def _notes_on_fit(log: pd.DataFrame) -> Iterator[str]:
+    """Say where the fitted habits rest on little, or on a part of the log."""
+    if len(log) < FEWEST_SESSIONS:
+        yield f"The habits of all EVs are fitted to only {len(log)} sessions."
+    users = user_habits(log, usual_outside_c, measured_habits().cold_per_k)
+    if left_out := len(users) - len(with_enough_days(users)):
+        yield (
+            f"{left_out} of the {len(users)} users in homes.sessions span under {LEAST_DAYS} days, so the fit of how "
+            "much and how often EVs charge leaves them out."
+        )
+
+
+def _is_enlarged(spec: HomeSpec) -> bool:
+    """Tell whether a replayed user's sessions need a larger battery or charger than the home has drawn."""
+    replayed, drawn = Ev.draw(spec.owner), Ev.draw(replace(spec.owner, logged_driver=None))
+    return replayed.capacity_kwh > drawn.capacity_kwh or replayed.power_kw > drawn.power_kw
 
 
 def _replayed(

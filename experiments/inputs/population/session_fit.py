@@ -24,13 +24,15 @@ ENERGY_CLASSES, FREQUENCY_CLASSES = 5, 3
 """The users are sorted into so many classes by their energy a day, and each class again by how often they plug in."""
 LEAST_DAYS = 28
 """A user's own habit counts only if the log has so many days of it, or else if no user has more."""
+SHORT_LOG_DAYS = 2 * LEAST_DAYS
+"""In a log of fewer days, each user is taken to be there throughout, since those who charge seldom span few of them."""
 
 
 def user_habits(log: pd.DataFrame, outside_c: OutsideTemperature, cold_per_k: float) -> pd.DataFrame:
     """Return by user the `days` in the log, and the `kwh` and `plug_ins` on a mild day.
 
-    A user's time runs from the first arrival to the last, so the first session is left out. A user with only one
-    session counts as having it once a week.
+    In a long log, a user's time runs from the first arrival to the last, so the first session is left out. A user with
+    only one session then counts as having it once a week.
     """
     first_day = log.arrive.min().date() - timedelta(1)
     dates = pd.date_range(first_day, log.arrive.max().date()).date
@@ -39,6 +41,10 @@ def user_habits(log: pd.DataFrame, outside_c: OutsideTemperature, cold_per_k: fl
     since_first = (log.arrive - pd.Timestamp(first_day)) / pd.Timedelta(days=1)
     users = log.assign(day=since_first, mild_day=np.interp(since_first - 1, range(len(mild_days)), mild_days))
     by_user = users.groupby("user", sort=False)
+    if (days := len(dates) - 1) < SHORT_LOG_DAYS:
+        return pd.DataFrame(
+            {"days": days, "kwh": by_user.kwh.sum() / mild_days[-2], "plug_ins": by_user.size() / mild_days[-2]}
+        )
     span = (by_user.mild_day.max() - by_user.mild_day.min()).clip(lower=1)
     is_lone = by_user.size() == 1
     return pd.DataFrame(
@@ -76,13 +82,17 @@ def fit_habits(
     )
 
 
+def with_enough_days(users: pd.DataFrame) -> pd.DataFrame:
+    """Return those rows of `user_habits` from which the kinds of driver are fitted."""
+    return users[users.days >= min(LEAST_DAYS, users.days.max())]
+
+
 def _kinds_of_driver(users: pd.DataFrame) -> list[list[float]]:
     """Sort users into classes of equal size, and return each class's kWh a day and kWh a session.
 
     Where the users are too few for that, each is a class.
     """
-    users = users[users.days >= min(LEAST_DAYS, users.days.max())].sort_values("kwh")
-    table = users[["kwh", "plug_ins"]].to_numpy()
+    table = with_enough_days(users).sort_values("kwh")[["kwh", "plug_ins"]].to_numpy()
     classes = [table[[row]] for row in range(len(table))]
     if len(table) > 2 * ENERGY_CLASSES * FREQUENCY_CLASSES:
         by_energy = np.array_split(table, ENERGY_CLASSES)

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from feederflex.experiments import InputError, Scenario, check, run
+from feederflex.experiments.inputs.population.session_fit import fit_habits
 from feederflex.experiments.inputs.population.session_log import SessionSource, read_sessions
 from feederflex.experiments.simulation.world import build_world
 
@@ -96,3 +97,21 @@ def test_fitted_habits_give_new_sessions_like_those_of_the_log():
     days = (sessions.arrive.max() - sessions.arrive.min()).days + 1
     assert sessions.kwh.sum() / 20 / days == pytest.approx(7.5, rel=0.2)
     assert len(sessions) / 20 / days > 0.75
+
+
+def test_a_short_log_is_fitted_to_all_its_users_however_seldom_they_charge():
+    log = nightly_log(days=21).set_axis(["arrive", "depart", "user", "kwh"], axis=1)
+    log = log[(log.user == "a") | (log.arrive.dt.day == 12)].sort_values("arrive")
+    habits = fit_habits(log, lambda day: 15.0, None, cold_per_k=0.02)
+    assert habits.drivers == [pytest.approx([8 / 21, 8]), pytest.approx([7, 7])]
+
+
+def test_users_that_a_fit_leaves_out_and_evs_that_a_replay_enlarges_are_told():
+    log = pd.concat([nightly_log(["a"], days=70), nightly_log(["b"], days=5)]).assign(kWh=44.0)
+    keys = ALONE | {"homes.charger_kw": [3.7]}
+    fitted, replayed = (
+        " ".join(check(Scenario.load("small", keys | {"homes.sessions": {"file": log, "use": use}}))["warnings"])
+        for use in ("fit", "replay")
+    )
+    assert "1 of the 2 users in homes.sessions span under 28 days" in fitted
+    assert "2 EVs have a larger battery or charger than drawn" in replayed

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from feederflex.core.time.timeline import Timeline
-from feederflex.experiments import InputError, Scenario, check, init
+from feederflex.experiments import InputError, Scenario, check, init, sweep
 from feederflex.experiments.scenario.places import PLACES
 
 
@@ -41,3 +41,10 @@ def test_a_scenarios_own_keys_win_and_a_place_that_is_set_later_replaces_them():
     assert (moved.timezone, moved.tariff.vat) == ("Europe/Madrid", 0.1)
     with pytest.raises(InputError, match="did you mean 'sweden'"):
         Scenario.load({"place": "Swedn"})
+
+
+def test_a_sweep_over_places_has_one_currency(tmp_path):
+    base = Scenario.load("small", {"grid": "street:1", "step_minutes": 60, "mechanism": "none", "aggregator.count": 1})
+    sweep(base, {"place": ["sweden"]}, tmp_path, workers=1)
+    (stored,) = (Scenario.load(folder.parent) for folder in tmp_path.rglob("summary.json"))
+    assert (stored.currency, stored.tariff.levies_per_kwh) == ("EUR", pytest.approx(0.428 / 11.4, abs=1e-6))

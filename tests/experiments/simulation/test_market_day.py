@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from feederflex.experiments import Scenario, compare, run
-from support import by_home, street_scenario
+from support import NIGHTLY, by_home, street_scenario
 
 EVS = {"ev_share": 1, "heat_pump_share": 0, "tank_share": 0, "pv_share": 0, "appliance_share": 0, "passive_share": 0}
 KEYS = {"step_minutes": 60, "homes": EVS | {"battery_share": 0}, "aggregator.count": 2, "days": 2}
@@ -69,7 +69,7 @@ def test_a_night_that_cannot_bear_the_load_is_bought_for_in_the_evening(nights):
 @pytest.mark.slow
 def test_an_auction_that_reaches_further_than_planned_has_whole_asks_and_the_same_yardstick():
     """Homes that sell for themselves have no top-up, so only their asks can cover their aggregator's trading."""
-    keys = {"grid": "street:8:10", "days": 2, "step_minutes": 60, "aggregator": {"count": 2, "steers": False}}
+    keys = NIGHTLY | {"grid": "street:8:10", "days": 2, "step_minutes": 60, "aggregator": {"count": 2, "steers": False}}
     truthful, marked_up = (
         run(Scenario.load("small", keys | {"mechanism": {"sellers": "homes", "bidder": bidder}}))
         for bidder in ("truthful", {"name": "markup", "markup": 1e-3})

@@ -42,6 +42,19 @@ def test_a_home_that_has_not_enrolled_gets_no_order_but_the_central_optimum_move
     assert has_limit[1].all()
 
 
+@pytest.mark.parametrize("control", ["decomposed", "direct"])
+def test_a_bid_foresees_how_homes_that_have_not_enrolled_follow_the_price_but_cannot_cap_them(control):
+    def position_kw(enrolled_share, keys):
+        scenario = with_people(enrolled_share=enrolled_share).varied({"aggregator.control": control})
+        return run(scenario.varied(keys)).tables["positions"].position_kw
+
+    assert position_kw(1, {"dso.import_cap_kw": 20}).max() < 20.01 < position_kw(0, {"dso.import_cap_kw": 20}).max()
+    blocks, quantities = (
+        position_kw(0, {"forecast": "prices-only", "aggregator.bid": bid}) for bid in ("blocks", "quantity")
+    )
+    assert (blocks - quantities).abs().max() > 1
+
+
 def test_each_moved_home_is_paid_what_its_people_ask_and_the_dso_pays_for_it(frictionless):
     result = run(with_people(ask_per_event=[0.4, 0.4], ask_per_kwh=[0.1, 0.1]))
     events = result.tables["compliance"].set_index("home").events
@@ -94,6 +107,16 @@ def test_on_a_flat_price_an_ems_charges_and_washes_as_a_passive_home_does(foreca
     assert passive.ev_kw.sum() > 20
     for column in ("ev_kw", "appliance_kw"):
         assert ems[column].to_numpy() == pytest.approx(passive[column].to_numpy(), abs=1e-4)
+
+
+@pytest.mark.parametrize("forecast", ["perfect", "errors"])
+def test_on_a_flat_price_an_ev_that_stays_for_days_charges_on_arrival_too(forecast):
+    arrive = pd.date_range("2034-12-05 17:00", periods=10, freq="7D")  # The run's Tuesday is the seventh.
+    log = pd.DataFrame({"plug in": arrive, "plug out": arrive + pd.Timedelta(days=3), "kWh": 20.0})
+    keys = {"homes.habits": "measured", "homes.sessions": log, "homes.flat_share": 1, "homes.charger_kw": [10]}
+    keys |= {"grid": "street:1", "mechanism": "none", "forecast": forecast}
+    ev_kw = run(small(EVS | keys)).tables["homes"].ev_kw
+    assert ev_kw.to_numpy() == pytest.approx([0] * 17 + [10, 10] + [0] * 5, abs=1e-4)
 
 
 def test_on_a_flat_price_it_waits_only_if_it_is_paid_and_on_time_of_use_for_the_cheap_hours():

@@ -5,14 +5,14 @@ import os
 import pytest
 
 from feederflex.experiments import Scenario, compare, run
-from support import replay
+from support import NIGHTLY, replay
 
 pytestmark = pytest.mark.slow
 FILES = {f"{kind}.file": os.environ.get(f"FEEDERFLEX_{kind.upper()}") for kind in ("prices", "weather")}
 
 
 def both(keys):
-    return (run(Scenario.load(None, FILES | keys | {"mechanism": name})) for name in ("pay-as-bid", "none"))
+    return (run(Scenario.load(None, NIGHTLY | FILES | keys | {"mechanism": name})) for name in ("pay-as-bid", "none"))
 
 
 @pytest.mark.parametrize(
@@ -45,6 +45,13 @@ def test_with_forecast_errors_little_congestion_is_left(seed):
     assert market["overload_kwh"] + market["curtailed_kwh"] <= 0.05 * none["overload_kwh"]
 
 
+def test_the_default_is_congested_and_its_market_removes_nearly_all_of_that():
+    result = run("default")
+    without_kwh = result.tables["feeder"].free_excess_kw.sum() / 4
+    assert without_kwh > 30
+    assert result.summary["congestion_kwh"] < 0.1 * without_kwh
+
+
 def test_the_capped_scenario_keeps_its_cap_and_ramp():
     result = run("capped")
     total_kw = result.tables["homes"].groupby("time").grid_kw.sum()
@@ -56,7 +63,7 @@ def test_the_capped_scenario_keeps_its_cap_and_ramp():
 
 def test_each_market_leaves_almost_no_congestion_on_a_winter_day():
     markets = ["uniform", "vcg", "capacity-limit"]
-    scenario = Scenario.load(None, FILES | {"start": "2023-01-25", "days": 1, "forecast": "perfect"})
+    scenario = Scenario.load(None, NIGHTLY | FILES | {"start": "2023-01-25", "days": 1, "forecast": "perfect"})
     runs = compare(scenario, ["none", *markets]).runs.set_index("mechanism")
     assert runs.overload_kwh["none"] > 50
     assert (runs.overload_kwh + runs.curtailed_kwh)[markets].max() < 0.05 * runs.overload_kwh["none"]

@@ -77,6 +77,10 @@ class DrivenEv(DeviceModel[float]):
         last = self.drives[self.next_drive(step) - 1]
         return last.needed_kwh - last.used_kwh
 
+    def wanted_kwh(self, horizon: Horizon) -> float:
+        index = self.next_drive(horizon.stop)
+        return self.drives[index].needed_kwh if self.drives[index - 1].arrive < horizon.stop else 0.0
+
     def outlasts(self, horizon: Horizon) -> bool:
         """Return whether some of the next drive's charging may be left for after the horizon."""
         return self.floor_kwh(horizon) < self.drives[self.next_drive(horizon.stop)].needed_kwh

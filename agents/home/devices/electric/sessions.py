@@ -9,7 +9,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from math import ceil
+from math import ceil, inf
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -96,6 +96,10 @@ class SessionEv(DeviceModel[EvState]):
     @property
     def arrivals(self) -> Sequence[float]:
         return [drive.arrive for drive in self.real.drives[:-2]]
+
+    def wanted_kwh(self, horizon: Horizon) -> float:
+        """Ask for all that the block can hold, since each session charges up to the driver's limit if it can."""
+        return inf
 
     def initial_state(self, horizon: Horizon) -> float:
         """Start with the energy of the last arrival, and in a session with as much more as it takes to end it."""

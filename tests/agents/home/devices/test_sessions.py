@@ -65,7 +65,7 @@ def test_the_sessions_of_a_day_do_not_depend_on_when_the_drawing_began():
 
 
 @pytest.mark.parametrize(("second_hours", "made_up_kwh"), [(8, 15), (1, 5)])
-def test_a_shortfall_is_counted_once_and_carries_over_as_far_as_the_next_stay_allows(second_hours, made_up_kwh):
+def test_a_shortfall_is_counted_at_departure_and_carries_over_as_far_as_the_next_stay_allows(second_hours, made_up_kwh):
     sessions = [Session(at(1), at(5), 20, 20), Session(at(10), at(10 + second_hours), 5, 5)]
     model, day = SessionEv.on(timeline(), EV, driver(), sessions), horizon(24)
     outcomes = follow(model, model.initial_state(day), day, setpoint=lambda t: 1.25 if t < 5 else 10)
