@@ -2,15 +2,16 @@
 
 Usage: python benchmarks/backtest.py intraday|two_price|one_price PRICES.csv IMBALANCE.csv WEATHER.csv START WEEKS
 
-The same 15 homes are simulated over the same days under each strategy, with no DSO. The first argument is the market:
-intraday trading with two imbalance prices, or imbalance alone at two prices or one. A day's cost is all that the
-aggregator and its homes pay to others. Wear is set to almost nothing, since nobody is paid for it.
+The same 15 homes, those of nightly.yaml, are simulated over the same days under each strategy, with no DSO. The first
+argument is the market: intraday trading with two imbalance prices, or imbalance alone at two prices or one. A day's
+cost is all that the aggregator and its homes pay to others. Wear is set to almost nothing, since nobody is paid for it.
 
 Each case is compared with the default bid week by week. Stores move cost from one day to the next, so the differences
 of single days are not independent, while those of whole weeks nearly are.
 """
 
 import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -40,20 +41,20 @@ TAIL_LEVEL = 0.9
 def daily_costs(keys: dict[str, Any]) -> tuple[Floats, float]:
     """Run with these aggregator keys, and return each day's cost and the share of consumption off the position."""
     market, prices, imbalance, weather, start, weeks = sys.argv[1:]
-    scenario = {
+    changes = {
         "start": start,
         "days": 7 * int(weeks),
         "step_minutes": 60,
         "replan_minutes": 240,
         "mechanism": "none",
         "grid": "schutterwald:13",
-        "homes": {"wear_per_kwh": (1e-4, 1e-4)},
+        "homes.wear_per_kwh": (1e-4, 1e-4),
         "prices": prices,
         "weather": weather,
         "imbalance": {"file": imbalance},
         "aggregator": {"count": 1} | keys,
     }
-    result = run(Scenario.load(scenario, MARKETS[market]), workers=1)
+    result = run(Scenario.load(Path(__file__).with_name("nightly.yaml"), changes | MARKETS[market]), workers=1)
     ledger = result.tables["ledger"]
     # `PARTIES` are all but the homes and the aggregator. Payments to them count as cost, and those from them as income.
     paid = ledger.amount * (1.0 * ledger.payee.isin(PARTIES) - ledger.payer.isin(PARTIES))

@@ -41,7 +41,7 @@ ROOT = Path(__file__).parents[1]
 EXPORTS = Path(os.environ.get("FEEDERFLEX_DATA", ROOT.parent / "shared/data")) / "exports"
 needs_exports = pytest.mark.skipif(not EXPORTS.is_dir(), reason="the publishers' real files are not at hand")
 NOON = {"start": "2025-01-15 12:00", "timezone": "Europe/Berlin", "step_minutes": 60}
-NIGHTLY = {key: value for key, value in EARLIER_DEFAULTS[1].items() if key.startswith(("homes.", "start"))}
+NIGHTLY = {key: value for key, value in EARLIER_DEFAULTS[1].items() if key.startswith(("homes.", "weather."))}
 """Frictionless homes whose EVs come every night, so that even a handful of them congest any day."""
 
 

@@ -23,6 +23,12 @@ from ..inputs.series.weather_files import WeatherSource
 from ..report.html import Section
 
 
+class StudyWeather(WeatherSource):
+    """The weather of a paper's study. Its stand-in has each day of the reference year on its own date."""
+
+    built_in_lag_days: int = Field(0, ge=-15, le=15, description="As in a scenario")
+
+
 class StudyKeys(Parameters):
     """The keys of `reproduce`. Without a file, a series is the study's stand-in."""
 
@@ -36,7 +42,7 @@ class StudyKeys(Parameters):
     days: int | None = Field(None, ge=2, le=366, description="For Gasser and Avramidis, in place of the study's")
     seed: int = Field(1, ge=0, description="For the stand-ins and all random draws")
     prices: PriceSource = Field(default_factory=PriceSource, description="As in a scenario")
-    weather: WeatherSource = Field(default_factory=WeatherSource, description="As in a scenario")
+    weather: StudyWeather = Field(default_factory=StudyWeather, description="As in a scenario")
     carbon: CarbonSource = Field(default_factory=CarbonSource, description="As in a scenario; for Gasser")
     load: LoadSource = Field(default_factory=LoadSource, description="The building's base load")
     solver: SolverSettings = Field(default_factory=SolverSettings, description="As in a scenario")

@@ -5,7 +5,6 @@ that format's defaults wherever the scenario leaves a key out.
 """
 
 from collections.abc import Mapping
-from datetime import date
 from typing import Any
 
 from ...core.parameters import Parameters
@@ -21,7 +20,7 @@ EARLIER_DEFAULTS: dict[int, dict[str, Any]] = {
         "grid.loads.own_devices": "add",
         "aggregator.bid": "quantity",
         "aggregator.steers": False,
-        "start": date(2035, 1, 16),
+        "weather.built_in_lag_days": 0,
         "homes.ev_share": 0.5,
         "homes.heat_pump_share": 0.5,
         "homes.tank_share": 0.5,

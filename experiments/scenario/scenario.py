@@ -79,7 +79,7 @@ class Scenario(InputWithMoney):
         description="Keys that are left out have the defaults of this format, so an older file keeps its homes",
     )
     start: Annotated[date, BeforeValidator(as_typed)] = Field(
-        date(2035, 1, 11), ge=date(1971, 1, 1), le=date(2200, 1, 1), description="The first local day"
+        date(2035, 1, 16), ge=date(1971, 1, 1), le=date(2200, 1, 1), description="The first local day"
     )
     days: int = Field(2, ge=1, le=3660, description="Calendar days")
     step_minutes: StepMinutes = Field(15, description="5, 10, 15, 20, 30 or 60")

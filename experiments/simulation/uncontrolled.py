@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...agents.home.devices.base import Equipment, Step
+from ...agents.home.devices.base import DeviceModel, Equipment, State, Step
 from ...agents.home.devices.electric.ev import Ev, EvWithSessions
 from ...agents.home.devices.heat.space_heating import SpaceHeating
-from ...agents.home.horizon import Conditions, Horizon
+from ...agents.home.horizon import Horizon
 from ...core.arrays import Floats
 from ...core.time.holidays import region_of
 from ...core.time.local_days import LocalDays
@@ -55,7 +55,7 @@ def live(spec: HomeSpec, demand: Demand, weather: Weather) -> HomeYear:
     horizon = Horizon(weather.timeline, 0, real)
     owned = replace(spec, owner=replace(spec.owner, has=spec.owner.has - {"ev"})).equipment
     assert owned.heat_pump and owned.tank
-    space_kw, water_kw = by_rule_kw([owned.heat_pump], horizon), by_rule_kw([owned.tank], horizon)
+    space_kw, water_kw = (by_rule_kw([item], horizon, settles=True) for item in (owned.heat_pump, owned.tank))
     return HomeYear(
         household_kw=real.load_kw + by_rule_kw([*owned.appliances, *owned.freezers], horizon),
         space_kw=space_kw,
@@ -65,21 +65,29 @@ def live(spec: HomeSpec, demand: Demand, weather: Weather) -> HomeYear:
     )
 
 
-def by_rule_kw(items: Sequence[Equipment], horizon: Horizon) -> Floats:
-    """Return the summed power by step of devices that each follow their rule, and do not affect each other."""
+def by_rule_kw(items: Sequence[Equipment], horizon: Horizon, settles: bool = False) -> Floats:
+    """Return the summed power by step of devices that each follow their rule, and do not affect each other.
+
+    A device that `settles` lives the first day twice, and only the second counts. Else all tanks would heat at once.
+    """
     power_kw = np.zeros(horizon.steps)
+    day_steps = min(round(24 / horizon.hours), horizon.steps)
     for device in (device for item in items for device in item.devices(horizon.timeline)):
-        state = device.initial_state(replace(horizon, conditions=_first_day(horizon)))
-        for t in device.span(horizon):
-            step = Step(horizon, t, net_kw=0.0)
-            outcome = device.act(state, device.rule(state, step), step)
-            state = outcome.state
-            power_kw[t] += outcome.power_kw
+        state = device.initial_state(replace(horizon, conditions=horizon.conditions[:day_steps]))
+        if settles:
+            state, _ = _follow_rule(device, state, horizon, range(day_steps))
+        power_kw += _follow_rule(device, state, horizon, device.span(horizon))[1]
     return power_kw
 
 
-def _first_day(horizon: Horizon) -> Conditions:
-    return horizon.conditions[: round(24 / horizon.hours)]
+def _follow_rule(device: DeviceModel[State], state: State, horizon: Horizon, steps: range) -> tuple[State, Floats]:
+    """Return a device's state after these steps, and its power in each step of the horizon."""
+    power_kw = np.zeros(horizon.steps)
+    for t in steps:
+        step = Step(horizon, t, net_kw=0.0)
+        outcome = device.act(state, device.rule(state, step), step)
+        state, power_kw[t] = outcome.state, outcome.power_kw
+    return state, power_kw
 
 
 def stays_of(ev: Ev) -> list[tuple[object, object, float]]:

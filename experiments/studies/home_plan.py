@@ -194,7 +194,7 @@ def set_up(given: PlanInput, found: InputLog) -> tuple[House, PlanningProblem]:
             "A stay or an appliance's window goes past the end. What can wait until then is not in the cost."
         )
     # `enter` gives the devices' initial states. The empty array is the net load of past steps: there are none.
-    return house, PlanningProblem(horizon, house.enter(horizon, {}), rates, np.zeros(0), carbon)
+    return house, PlanningProblem(horizon, house.enter(horizon, {}), rates, np.zeros(0), carbon, is_final=True)
 
 
 def _plan_warnings(given: PlanInput, house: House, schedule: Schedule) -> Iterator[str]:

@@ -52,6 +52,8 @@ class PlanningProblem:
     """The mechanism's network tariff on import, for a user's controller. The EMS has it among its extensions."""
     memory: Mapping[str, Any] = field(default_factory=dict)
     """What a user's controller has stored up to now."""
+    is_final: bool = False
+    """Whether no other plan follows, so that what can wait until after the horizon is left out."""
 
     def extended(self, name: str, extension: MeterExtension) -> "PlanningProblem":
         """Return a copy of the problem with this extension under `name`, in place of any other of that name."""

@@ -110,7 +110,8 @@ class Ems:
         block = device.model(problem.states[number], problem.horizon, options)
         if problem.rates.follow_spot or not device.defers:
             return block
-        if (wanted_kwh := device.wanted_kwh(problem.horizon)) is not None:
+        wanted_kwh = device.wanted_kwh(problem.horizon)
+        if wanted_kwh is not None and not problem.is_final:
             block = complete(block, wanted_kwh, problem.rates.buy_per_kwh)
         cop = None if self._minds_weather else device.cop_by_period(problem.horizon)
         if cop is None:

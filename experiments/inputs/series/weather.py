@@ -117,23 +117,24 @@ def load_weather(source: WeatherSource, timeline: Timeline, run_steps: int, foun
     Any file must cover the first `run_steps` of the timeline, which are simulated.
     """
     given = observed(source, found)
-    weather = _on_steps(given, timeline, range(run_steps), found.notes)
+    weather = _on_steps(given, source.built_in_lag_days, timeline, range(run_steps), found.notes)
     found.notes += _warnings(source, given, weather)
     return weather
 
 
 def past_weather(source: WeatherSource, timeline: Timeline) -> Weather:
     """Return the weather on a timeline before the run, with NaN where a file does not reach back."""
-    return _on_steps(observed(source, InputLog()), timeline, range(timeline.steps, timeline.steps), [])
+    no_steps = range(timeline.steps, timeline.steps)
+    return _on_steps(observed(source, InputLog()), source.built_in_lag_days, timeline, no_steps, [])
 
 
-def _on_steps(given: Observed, timeline: Timeline, needed: range, notes: list[str]) -> Weather:
-    """Put the files' series onto a timeline, with the reference year in place of any that they lack.
+def _on_steps(given: Observed, lag_days: int, timeline: Timeline, needed: range, notes: list[str]) -> Weather:
+    """Put the files' series onto a timeline, with the reference year, `lag_days` late, in place of any they lack.
 
     `needed` are the steps that must have a value.
     """
     place = given.place or SCHUTTERWALD
-    usual = [] if given.outside_c and given.sun else _reference_year(timeline, place[1])
+    usual = [] if given.outside_c and given.sun else _reference_year(timeline, place[1], lag_days)
     temperature = given.outside_c or usual[0]
     sun = given.sun or usual[1:]
     outside_c = temperature.on(timeline, needed, notes, smooth=True)
@@ -203,7 +204,7 @@ def usual_weather(timeline: Timeline, place: tuple[float, float]) -> Weather:
     return Weather(timeline, place, outside_c, ghi, diffuse)
 
 
-def _reference_year(timeline: Timeline, longitude: float) -> list[Series]:
+def _reference_year(timeline: Timeline, longitude: float, lag_days: int = 0) -> list[Series]:
     """Return the reference year's temperature, global irradiance and diffuse irradiance on a timeline's steps.
 
     It is region 12 of the German Weather Service's test reference years of 2010, which demandlib ships. A row has the
@@ -220,7 +221,9 @@ def _reference_year(timeline: Timeline, longitude: float) -> list[Series]:
     central = _hour_of_year(middles + pd.Timedelta(hours=1)) - 1
     solar = _hour_of_year(middles + pd.to_timedelta(solar_minutes, unit="min")) - 0.5
     return [
-        Series("the test reference year", timeline.edges_s, np.interp(at, range(8760), rows, period=8760))
+        Series(
+            "the test reference year", timeline.edges_s, np.interp(at - 24 * lag_days, range(8760), rows, period=8760)
+        )
         for at, rows in ((central, outside_c), (solar, beam + diffuse), (solar, diffuse))
     ]
 

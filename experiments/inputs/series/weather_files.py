@@ -57,6 +57,9 @@ class WeatherSource(FileSource):
     )
     longitude: float | None = Field(None, ge=-180, le=180, description="Degrees east")
     typical_year: bool = Field(False, description="Whether the one year of these files serves for any other")
+    built_in_lag_days: int = Field(
+        5, ge=-15, le=15, description="Each day has the reference year's weather of so many days earlier"
+    )
     pv: PvSource = Field(default_factory=PvSource)
 
     @model_validator(mode="after")

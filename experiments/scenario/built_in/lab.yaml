@@ -1,6 +1,7 @@
 # The study of docs/lab.md: feederflex compare lab --seeds 5
-# Forecasts are perfect and the DSO does not curtail, so whatever is left over is the mechanism's own doing.
+# Forecasts are perfect, people comply and the DSO does not curtail, so whatever is left is the mechanism's own doing.
 days: 1
+homes: {people: frictionless}
 forecast: perfect
 mechanism: {last_resort: false}
 mechanisms:

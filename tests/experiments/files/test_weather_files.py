@@ -94,7 +94,7 @@ def test_a_file_without_sun_says_how_to_go_on():
 
 def test_a_sun_in_the_wrong_zone_is_pointed_out():
     june = timeline(240, 60, midnight(date(2021, 6, 1), "Europe/Berlin"))
-    frame = pd.DataFrame({"temp_air": 10, "ghi": weather(june)[0].ghi_w_per_m2}, june.local)
+    frame = pd.DataFrame({"temp_air": 10, "ghi": weather(june, built_in_lag_days=0)[0].ghi_w_per_m2}, june.local)
     assert "noon" not in weather(june.window(24, 24), file=frame, timezone="Europe/Berlin")[1]
     assert "highest 2.0 hours after noon" in weather(june.window(24, 24), file=frame, timezone="UTC")[1]
 

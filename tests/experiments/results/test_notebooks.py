@@ -36,7 +36,7 @@ def same_values(loaded, found):
 def test_a_scenario_shows_what_differs_from_the_defaults():
     scenario = Scenario.load("small", {"currency": "GBP", "homes.groups": {"<b>": {"share": 1}}})
     assert repr(scenario) == (
-        "Scenario(grid.network=street:8:25, start=2035-01-11, days=1, currency=GBP, step_minutes=30, "
+        "Scenario(grid.network=street:8:25, start=2035-01-16, days=1, currency=GBP, step_minutes=30, "
         "homes.groups=['<b>'], aggregator.count=2)"
     )
     assert "<td>step_minutes</td><td>30</td>" in scenario._repr_html_()

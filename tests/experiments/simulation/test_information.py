@@ -2,7 +2,7 @@
 
 from copy import deepcopy
 from dataclasses import replace
-from datetime import timedelta
+from datetime import date, timedelta
 from functools import cache
 
 import numpy as np
@@ -16,7 +16,7 @@ from feederflex.experiments.simulation import model as model_module
 from feederflex.experiments.simulation.households import households
 from feederflex.experiments.simulation.world import build_world
 from feederflex.market.messages import power_of
-from support import NIGHTLY, Stop, street_scenario, timeline
+from support import Stop, street_scenario, timeline
 
 KEYS = {
     "days": 3,
@@ -96,7 +96,7 @@ def changed_home(home, step, what):
 
 def with_other_sessions(keys, ev, step):
     """Return an EV that comes for one long stay half an hour after this step, or as soon as it can, and never again."""
-    hours = timeline(len(ev.real.plugged), start=midnight(NIGHTLY["start"], "Europe/Berlin"))
+    hours = timeline(len(ev.real.plugged), start=midnight(date(2035, 1, 16), "Europe/Berlin"))
     begun = [session for session in keys.sessions if session.arrive <= hours.clock(step)]
     arrive = max(hours.clock(step + 0.5), begun[-1].depart + timedelta(hours=1))
     return SessionEv.on(hours, keys, ev.driver, [*begun, Session(arrive, arrive + timedelta(hours=9), 20, 20)])

@@ -44,13 +44,13 @@ def test_a_home_that_has_not_enrolled_gets_no_order_but_the_central_optimum_move
 
 @pytest.mark.parametrize("control", ["decomposed", "direct"])
 def test_a_bid_foresees_how_homes_that_have_not_enrolled_follow_the_price_but_cannot_cap_them(control):
-    def position_kw(enrolled_share, keys):
+    def plan_kw(enrolled_share, keys):
         scenario = with_people(enrolled_share=enrolled_share).varied({"aggregator.control": control})
-        return run(scenario.varied(keys)).tables["positions"].position_kw
+        return run(scenario.varied(keys)).tables["positions"].bid_plan_kw
 
-    assert position_kw(1, {"dso.import_cap_kw": 20}).max() < 20.01 < position_kw(0, {"dso.import_cap_kw": 20}).max()
+    assert plan_kw(1, {"dso.import_cap_kw": 20}).max() < 20.01 < plan_kw(0, {"dso.import_cap_kw": 20}).max()
     blocks, quantities = (
-        position_kw(0, {"forecast": "prices-only", "aggregator.bid": bid}) for bid in ("blocks", "quantity")
+        plan_kw(0, {"forecast": "prices-only", "aggregator.bid": bid}) for bid in ("blocks", "quantity")
     )
     assert (blocks - quantities).abs().max() > 1
 

@@ -102,7 +102,8 @@ def test_the_unbalanced_scenario_has_a_violation_that_only_three_phases_show():
 
 @pytest.mark.slow
 def test_the_market_removes_the_summers_overvoltage_and_reverse_overload():
-    none, market = (run(Scenario.load("summer", {"mechanism": name})) for name in ("none", "pay-as-bid"))
+    scenario = Scenario.load("summer", {"homes.people": "frictionless"})
+    none, market = (run(scenario.varied({"mechanism": name})) for name in ("none", "pay-as-bid"))
     overloaded = none.tables["feeder"].query("overload_kw > 0 and reverse_kw > 0")
     assert none.summary["max_vm_pu"] > 1.05
     assert overloaded.reverse_kw.min() > 400

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from feederflex.core.time.timeline import Timeline
 from feederflex.experiments import InputError, Scenario, validate
 from feederflex.experiments.results.home_statistics import ev_statistics, load_statistics
 from feederflex.experiments.simulation.world import build_world
@@ -63,10 +64,16 @@ def test_a_users_files_are_compared_over_their_own_days(tmp_path):
         validate("small", tmp_path)
 
 
+def test_the_tanks_do_not_all_heat_in_the_first_hour():
+    loads, _ = _Study(Scenario(), 20, print).loads(Timeline.of_days(FIRST.date(), HOURS[-1].date(), "Europe/Berlin"))
+    water_kw = loads["water_kw"].mean(axis=1)
+    assert water_kw.iloc[0] < water_kw.iloc[24:].max()
+
+
 def test_format_1_keeps_its_homes_and_its_days():
     world = build_world(Scenario.load({"format_version": 1, "grid": "street:8"}))
     owned = [spec.equipment for spec in world.home_specs]
-    assert str(world.scenario.start) == "2035-01-16"
+    assert world.scenario.weather.built_in_lag_days == 0
     assert [len(ev.stays) for one in owned for ev in one.evs] == 4 * [4]
     assert {(one.heat_pump.carnot_share, one.tank.heat_pump) for one in owned if one.heat_pump} == {(None, None)}
     assert all(spec.people.ask_per_event == 0 for spec in world.home_specs)
