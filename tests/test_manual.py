@@ -24,7 +24,7 @@ from support import street
 ROOT = Path(__file__).parents[1]
 PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")))}
 SMALL = {"grid.network": "kerber:landnetz_kabel_1", "grid.max_loading_percent": 25, "step_minutes": 60, "days": 1}
-ONLY_PARSED = r"reproduce|--scheduler|--resume|inspect .*--(column|where)|compare lab|hosting hosting"
+ONLY_PARSED = r"reproduce|--scheduler|--resume|inspect .*--(column|where)|compare lab|hosting hosting|validate"
 """These need a cluster, a stopped run or a download, or are studies of many minutes. Other tests run their like."""
 
 
@@ -100,7 +100,13 @@ def test_the_schema_takes_what_a_scenario_does():
 
 
 @pytest.mark.slow
-def test_a_program_written_for_the_first_release_runs_unchanged(tmp_path):
-    script = ROOT / "tests/release_script.py"
-    done = subprocess.run([sys.executable, script], capture_output=True, text=True, cwd=tmp_path, check=False)
+@pytest.mark.parametrize("homes", ["the release's", "today's"])
+def test_a_program_written_for_the_first_release_runs_unchanged(tmp_path, homes):
+    """Its assertions are about results of the release's default homes, so with today's they are switched off."""
+    command = [sys.executable, ROOT / "tests/release_script.py"]
+    if homes == "today's":
+        command.insert(1, "-O")
+    else:
+        (tmp_path / "default").write_text("format_version: 1")  # A file wins over a built-in name.
+    done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, check=False)
     assert done.stdout == "The program has run to its end.\n", done.stderr

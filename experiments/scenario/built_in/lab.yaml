@@ -1,7 +1,19 @@
 # The study of docs/lab.md: feederflex compare lab --seeds 5
 # Forecasts are perfect, people comply and the DSO does not curtail, so whatever is left is the mechanism's own doing.
+# Every EV is plugged in every night, which gives the mechanisms far more congestion than measured habits do.
 days: 1
-homes: {people: frictionless}
+weather: {built_in_lag_days: 0}
+homes:
+  ev_share: 0.5
+  heat_pump_share: 0.5
+  tank_share: 0.5
+  radiator_share: 0
+  habits: nightly
+  heating: generic
+  hot_water_from_heat_pump: false
+  annual_kwh: [1800, 4200]
+  annual_includes_appliances: false
+  people: frictionless
 forecast: perfect
 mechanism: {last_resort: false}
 mechanisms:

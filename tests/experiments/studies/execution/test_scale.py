@@ -50,6 +50,7 @@ def plain(tmp_path):
     return street_scenario(tmp_path, keys)
 
 
+@pytest.mark.slow
 def test_a_run_that_is_stopped_and_resumed_on_two_workers_is_the_same(whole, tmp_path):
     stopped(whole.scenario, tmp_path, after_days=1.5, workers=1)
     for day in (tmp_path / "unfinished").glob("*.zip"):
