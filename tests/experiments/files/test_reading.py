@@ -254,9 +254,7 @@ DAYS = ("2023-03-25", "2023-10-28", "2024-02-28", "2023-12-31", "2023-07-01", "2
     day=st.sampled_from(DAYS),
     zone=st.sampled_from(["Europe/Berlin", "Europe/London", "America/New_York", "Asia/Kolkata"]),
     minutes=st.sampled_from([15, 30, 60]),
-    cents=st.lists(
-        st.integers(-50_000, 400_000).filter(lambda one: one / 100 not in CODES), min_size=3, max_size=9
-    ),
+    cents=st.lists(st.integers(-50_000, 400_000).filter(lambda one: one / 100 not in CODES), min_size=3, max_size=9),
     spelling=st.sampled_from(SPELLINGS),
     marks=st.sampled_from([(".", ""), (",", ""), (".", ","), (",", "."), (",", "\N{NO-BREAK SPACE}")]),
     separator=st.sampled_from(",;\t"),
