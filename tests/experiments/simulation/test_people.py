@@ -133,6 +133,13 @@ def test_on_a_flat_price_it_waits_only_if_it_is_paid_and_on_time_of_use_for_the_
     )
 
 
+@pytest.mark.slow
+def test_the_built_in_evening_is_congested_mostly_from_three_to_eight():
+    feeder = run(Scenario.load("evening", {"mechanism": "none", "step_minutes": 60})).tables["feeder"]
+    hours = feeder.time.dt.tz_convert("Europe/Berlin").dt.hour
+    assert feeder.excess_kw[hours.between(15, 19)].sum() > max(0.5 * feeder.excess_kw.sum(), 20)
+
+
 def test_heat_pumps_on_a_flat_price_run_as_steadily_as_under_their_thermostats():
     keys = {"homes": {"heat_pump_share": 1, "pv_share": 0, "ev_share": 0, "flat_share": 1}, "mechanism": "none"}
     keys |= {"grid": "street:4", "days": 1, "step_minutes": 30, "forecast": "perfect", "aggregator.count": 1}
