@@ -117,6 +117,7 @@ class Marketplace:
         rules = self._rules.auction(time.day)
         is_iterated = self._rules.rounds == "iterated"
         clear = iterated if is_iterated else sealed
+        self._quotes.over_book(requests)
         quoted = clear(self._quotes.baselines, requests, self._quotes.query, check, rules, standing)
         if self._clearing:
             quoted = reclear(quoted, partial(self._choose, self._clearing), check, rules, iterate=is_iterated)

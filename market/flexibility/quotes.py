@@ -12,7 +12,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from math import inf
 
-from ..messages import Plan, PlanQuery, Signal
+import numpy as np
+
+from ..messages import Plan, PlanQuery, Request, Signal
 from .participation import FRICTIONLESS, Participation
 
 
@@ -92,6 +94,16 @@ class Quotes:
         nominated = (strategies[home].nominated if home in strategies else plan for home, plan in enumerate(honest))
         self._true_plans = {(home, plan.plan_id): plan for home, plan in enumerate(nominated)}
         """Every plan so far at its true cost, by home and `plan_id`."""
+
+    def over_book(self, requests: Sequence[Request]) -> None:
+        """Have the sellers allow for unreliable homes in the relief that they offer for these requests."""
+        relief_sign = np.zeros(len(self.baselines[0].grid_kw))
+        for request in requests:
+            relief_sign[request.step] = -np.sign(request.sensitivity.sum())
+        self._strategies = {
+            home: replace(strategy, participation=replace(strategy.participation, relief_sign=relief_sign))
+            for home, strategy in self._strategies.items()
+        }
 
     def query(self, signals: Mapping[int, Signal], absent: Sequence[int] = ()) -> dict[int, Plan]:
         """Return the quoted answer of each home to its signal. The `absent` homes keep to their nominations."""

@@ -86,6 +86,13 @@ def test_a_seller_books_more_of_its_homes_than_it_sells_by_what_it_has_learned()
     assert feeder.ordered_kw[ordered].sum() / told_kw[ordered].sum() == pytest.approx(0.7, abs=0.12)
 
 
+def test_orders_that_are_all_carried_out_keep_the_limit_also_where_their_load_lands():
+    keys = {"dso.import_cap_kw": 20, "mechanism.auctions": "00:00", "mechanism.last_resort": False}
+    feeder = run(with_people(offline=0.3).varied(keys)).tables["feeder"]
+    assert feeder.awarded_kw[feeder.nominated_kw < 15].max() > 15
+    assert feeder.nominated_kw.max() > 20 >= feeder.awarded_kw.max()
+
+
 def test_a_short_record_counts_for_less_than_a_long_one():
     records = [Compliance(10, 5, 0), Compliance(90, 3, 2), Compliance()]
     assert reliabilities(records) == pytest.approx([(5 + 9) / 20, (85 + 9) / 100, 0.9])
