@@ -239,11 +239,12 @@ class Marketplace:
         The offers count its own costs home by home, as steering. Where its cost for all of them together is higher than
         that, it asks the difference too, spread over its homes by the energy that each moves.
         """
-        moved_kw = np.abs(power_of(quoted.after) - power_of(quoted.before)).sum(axis=1)
+        before, after = self._quotes.true(quoted.before), self._quotes.true(quoted.after)
+        moved_kw = np.abs(power_of(after) - power_of(before)).sum(axis=1)
         top_ups = np.zeros(len(moved_kw))
         for seller in self.sellers:
             homes = seller.homes
             if seller.name in own_costs and moved_kw[homes].any():
-                lacking = own_costs[seller.name](quoted.before, quoted.after) - quoted.steering[homes].sum()
+                lacking = own_costs[seller.name](before, after) - quoted.steering[homes].sum()
                 top_ups[homes] = max(lacking, 0) * moved_kw[homes] / moved_kw[homes].sum()
         return top_ups

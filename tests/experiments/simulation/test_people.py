@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from feederflex.agents.aggregator.agent import AggregatorAgent
 from feederflex.agents.aggregator.reliability import reliabilities
 from feederflex.experiments import InputError, Scenario, check, init, run
 from feederflex.experiments.results.tables.home_tables import population
@@ -91,6 +92,16 @@ def test_orders_that_are_all_carried_out_keep_the_limit_also_where_their_load_la
     feeder = run(with_people(offline=0.3).varied(keys)).tables["feeder"]
     assert feeder.awarded_kw[feeder.nominated_kw < 15].max() > 15
     assert feeder.nominated_kw.max() > 20 >= feeder.awarded_kw.max()
+
+
+def test_a_seller_that_over_books_asks_its_own_cost_of_all_that_it_has_booked(monkeypatch):
+    def one_eur_a_kwh(self, now, before, after):
+        return sum(np.abs(new.grid_kw - old.grid_kw).sum() for old, new in zip(before, after, strict=True))
+
+    monkeypatch.setattr(AggregatorAgent, "own_cost", one_eur_a_kwh)
+    auctions = run(with_people(offline=0.3), workers=1).tables["auctions"]
+    assert auctions.top_up.sum() > 1
+    assert auctions.pay.tolist() == pytest.approx(auctions.cost.tolist(), abs=1e-4)
 
 
 def test_a_short_record_counts_for_less_than_a_long_one():
