@@ -45,7 +45,7 @@ class _MasterProblem:
         self._block.update(0, inputs)
         # The objective is the block's expression `position`, and `_offset` is its constant part.
         block_lp, self._offset = self._block.linear({"position": 1.0})
-        self._first_home_row, self._first_box_column = block_lp.matrix.shape
+        self._first_home_row, self._first_box_column = len(block_lp.row_lower), len(block_lp.cost)
         self._highs = new_highs(presolve="off")
         load(self._highs, block_lp)
         # The homes' rows start empty. What a home's shares lack of 1 stays with its baseline.

@@ -8,17 +8,19 @@ A *total* is an expression without an index, such as `cost`, summed over the blo
 totals. A *node* is a group of blocks with balances of their own, such as one home among several.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from ..arrays import Floats, Ints
-from .highs import Matrices
+from .discrete import Discrete
+from .highs import Entries, Matrices
+from .lp import AT_LOWER, BASIC, Basis
 from .parts import CEILING, BlockSpec
 from .program import Weights
-from .template import Rows, Template
+from .template import Rows, Template, compile_block
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Assembly:
 
     def __init__(
         self,
-        blocks: Sequence[tuple[Template, BlockSpec]],
+        parts: Sequence[BlockSpec],
         lengths: Sequence[int],
         balances: Sequence[str],
         shared: Sequence[str],
@@ -69,11 +71,12 @@ class Assembly:
         `lengths` says how many of the shortest steps each step of the model covers. `balances` name the expressions
         that add up to zero in every step at each node, and `shared` those that do so over all nodes.
         """
-        self._node_count = 1 + max(part.node for _, part in blocks)
+        self._node_count = 1 + max(part.node for part in parts)
         self.places: list[Place] = []
         balance_rows = (self._node_count * len(balances) + len(shared)) * len(lengths)
         column, row, number = 0, balance_rows, 0
-        for template, part in blocks:
+        for part in parts:
+            template = compile_block(part)
             self.places.append(Place(template, part, column, row, number))
             column += template.column_count
             row += template.constraints.count
@@ -95,25 +98,69 @@ class Assembly:
         row_lower = np.concatenate([balance_bounds, *blocks_lower, np.full(len(capped), minus_infinity)])
         row_upper = np.concatenate([balance_bounds, *blocks_upper, np.full(len(capped), zero)])
         self._row_bounds = np.array([row_lower, row_upper])
+        self._balance_rows = np.arange(balance_rows).reshape(-1, len(lengths))[:: len(balances)][: self._node_count]
+        """The rows of each node's first balance."""
+
+    @cached_property
+    def discrete(self) -> Discrete:
+        """The model's integer columns and exclusive sets."""
+        templates = [place.template for place in self.places]
+        return Discrete(
+            integer=np.concatenate([template.integer for template in templates]),
+            members=np.concatenate([place.template.group_members + place.column for place in self.places]),
+            sizes=np.concatenate([template.group_sizes for template in templates]),
+        )
+
+    @cached_property
+    def first_basis(self) -> Basis:
+        """A basis to start from, in which each equation has the variable that it defines (a *crash* basis).
+
+        Those are the blocks' states, and for a node's first balance the first column in it, such as a home's import.
+        The simplex method would otherwise spend most of its pivots on finding that out.
+        """
+        row_count, column_count = self._shape
+        of_columns, of_rows = np.full(column_count, AT_LOWER, np.int8), np.full(row_count, BASIC, np.int8)
+        for place in self.places:
+            rows, columns = place.template.states
+            of_rows[place.row + rows], of_columns[place.column + columns] = AT_LOWER, BASIC
+        first_column = np.full(row_count, column_count)
+        np.minimum.at(first_column, self._row_of_entry, self._column_of_entry)
+        rows = self._balance_rows[first_column[self._balance_rows] < column_count]
+        of_rows[rows], of_columns[first_column[rows]] = AT_LOWER, BASIC
+        return np.concatenate([of_columns, of_rows])
+
+    def basis_from(self, other: "Assembly", basis: Basis) -> Basis:
+        """Return a basis that has the statuses of another model's `basis` for all that the two models share."""
+        carried = self.first_basis.copy()
+        for key, own in self._components.items():
+            if (theirs := other._components.get(key)) and theirs.stop - theirs.start == own.stop - own.start:
+                carried[own] = basis[theirs]
+        return carried
+
+    @cached_property
+    def _components(self) -> dict[Hashable, slice]:
+        """The place in a basis of the balances, and of each block's named variables and constraints."""
+        _, column_count = self._shape
+        found: dict[Hashable, slice] = {"balances": slice(column_count, column_count + self.places[0].row)}
+        for place in self.places:
+            part, template = place.part, place.template
+            for first, named in ((place.column, template.variables), (column_count + place.row, template.rows)):
+                for name, own in named.items():
+                    key = part.equations, part.shape, part.first_step, part.node, name
+                    found[key] = slice(first + own.start, first + own.stop)
+        return found
 
     @staticmethod
     def joined(numbers: Sequence[Floats]) -> Floats:
         """Join the numbers of all blocks into the array that the other methods take, with 0 and -inf for row bounds."""
         return np.concatenate([*numbers, (0.0, -np.inf)])
 
-    def matrices(self, numbers: Floats, weights: Weights, before: Matrices | None) -> tuple[Matrices, float]:
-        """Return the linear programme that minimises the weighted totals, and the constant of its objective.
-
-        If the constraint matrix equals that of `before`, it is the same object, so that HiGHS need not load it again.
-        """
+    def matrices(self, numbers: Floats, weights: Weights) -> tuple[Matrices, float]:
+        """Return the linear programme that minimises the weighted totals, and the constant of its objective."""
         by_total = self.weighing(weights)
         # `np.bincount(index, values, size)` adds up the values that share an index, into an array of that size.
         cost = np.bincount(self._total_column, by_total[self._total_of] * numbers[self._total_at], self._shape[1])
-        data = np.bincount(self._entry, self._entry_weight * numbers[self._entry_at])
-        if before is not None and np.array_equal(data, before.matrix.data):
-            matrix = before.matrix
-        else:
-            matrix = sparse.csc_array((data, self._row_of_entry, self._column_starts), shape=self._shape)
+        values = np.bincount(self._entry, self._entry_weight * numbers[self._entry_at])
         constants = np.bincount(self._constant_row, self._constant_weight * numbers[self._constant_at], self._shape[0])
         row_lower, row_upper = numbers[self._row_bounds] - constants
         model = Matrices(
@@ -122,7 +169,7 @@ class Assembly:
             upper=numbers[self._upper],
             row_lower=row_lower,
             row_upper=row_upper,
-            matrix=matrix,
+            matrix=Entries(self._row_of_entry, self._column_of_entry, values),
         )
         return model, float(by_total[self._offset_of] @ numbers[self._offset_at])
 
@@ -133,6 +180,10 @@ class Assembly:
         return np.asarray(
             np.bincount(self._total_of, products, count) + np.bincount(self._offset_of, numbers[self._offset_at], count)
         )
+
+    def by_name(self, totals: Floats) -> dict[str, float]:
+        """Sum the result of `totals` over the nodes."""
+        return dict(zip(self._total_numbers, totals.reshape(-1, self._node_count).sum(axis=1).tolist(), strict=True))
 
     def weighing(self, weights: Weights) -> Floats:
         """Return the weights as a flat array in the order of `totals`. A total that is not named weighs 0."""
@@ -171,7 +222,7 @@ class Assembly:
         Coefficient `k` is the number at `_entry_at[k]` times `_entry_weight[k]`, and is added to the matrix's entry
         `_entry[k]`. The arrays `_constant_*` do the same for the constants, which move to the rows' bounds.
         """
-        row_count, column_count = self._shape
+        row_count, _ = self._shape
         entry_rows = np.concatenate([rows[forms.row] for _, forms, rows, _ in terms])
         entry_columns = np.concatenate([place.column + forms.column for place, forms, _, _ in terms])
         self._entry_weight = np.concatenate([weights[forms.row] for _, forms, _, weights in terms])
@@ -179,8 +230,7 @@ class Assembly:
         # Each (column, row) is coded as one integer. Sorting those gives the order of a compressed sparse column
         # matrix, and the inverse gives each coefficient's entry.
         entries, self._entry = np.unique(entry_columns * row_count + entry_rows, return_inverse=True)
-        self._row_of_entry = (entries % row_count).astype(np.int32)
-        self._column_starts = np.searchsorted(entries // row_count, np.arange(column_count + 1)).astype(np.int32)
+        self._column_of_entry, self._row_of_entry = np.divmod(entries, row_count)
         self._constant_row = np.concatenate([rows for _, _, rows, _ in terms])
         self._constant_weight = np.concatenate([weights for _, _, _, weights in terms])
         self._constant_at = np.concatenate([place.at(forms.constants) for place, forms, _, _ in terms])

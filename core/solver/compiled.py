@@ -2,31 +2,30 @@
 
 A home's EMS solves the same equations many times with new data. So each block is compiled once into a `Template`, which
 turns parameter values into a flat array of *numbers*: its bounds, coefficients and constants. `Assembly` places those
-in one linear programme, `WarmLp` passes HiGHS what has changed, and `Search` finds a solution that also keeps the
+in one linear programme, `Lp` has HiGHS solve it from the last basis, and `Search` finds a solution that also keeps the
 integer variables and the exclusive (SOS1) sets.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from ..arrays import Floats
 from .assembly import Assembly, Place
-from .discrete import Discrete
-from .highs import Matrices, WarmLp
+from .highs import Matrices
+from .lp import Lp
 from .parts import BALANCE, BlockSpec, FilledBlock, Inputs
-from .program import Accuracy, Solution, Status, Weights
+from .program import Accuracy, Program, Solution, Status, Weights
 from .search import Search
-from .template import compile_block
+from .template import Template, compile_block
 
 
 class _Block:
     """A compiled block, with the present values of its parameters."""
 
-    def __init__(self, part: BlockSpec) -> None:
-        # Blocks that differ only in their position in the model share one cached template.
-        self.template = compile_block(replace(part, first_step=0, node=0))
+    def __init__(self, template: Template) -> None:
+        self.template = template
         self._inputs = np.full(self.template.input_count, np.nan)
         self._numbers: Floats | None = None
 
@@ -64,17 +63,15 @@ class CompiledProgram:
         `lengths` says how many of the shortest steps each step of the model covers. `balances` name the expressions
         that add up to zero in every step at each node, such as a home, and `shared` those that do so over all nodes.
         """
-        self._blocks = list(map(_Block, parts))
-        templates = [block.template for block in self._blocks]
-        self._assembly = Assembly(list(zip(templates, parts, strict=True)), lengths, balances, shared)
-        # A template's groups are its exclusive sets: `group_members` has their columns end to end.
-        self._discrete = Discrete(
-            integer=np.concatenate([template.integer for template in templates]),
-            members=np.concatenate([p.template.group_members + p.column for p in self._assembly.places]),
-            sizes=np.concatenate([template.group_sizes for template in templates]),
-        )
-        self._lp: WarmLp | None = None
+        self._assembly = _assembly(tuple(parts), tuple(lengths), tuple(balances), tuple(shared))
+        self._blocks = [_Block(place.template) for place in self._assembly.places]
+        self._basis = self._assembly.first_basis
         self._last_x: Floats | None = None
+
+    def start_from(self, other: Program) -> None:
+        """Begin where the last solve of a similar model has ended, such as one with a device more or less."""
+        if isinstance(other, CompiledProgram):
+            self._basis = self._assembly.basis_from(other._assembly, other._basis)
 
     def update(self, part: int, inputs: Inputs) -> None:
         """Set some parameters of the block with the number `part`; the others keep their values."""
@@ -85,14 +82,9 @@ class CompiledProgram:
         assembly = self._assembly
         block_numbers = [block.numbers() for block in self._blocks]  # The solution keeps these through later updates.
         numbers = assembly.joined(block_numbers)
-        model, offset = assembly.matrices(numbers, weights, before=self._lp.model if self._lp else None)
-        if self._lp is None:
-            self._lp = WarmLp(model)
-        self._lp.change_to(model)
-        cost_weights = assembly.weighing({"cost": 1.0})
-        search = Search(
-            self._lp, self._discrete, gap=lambda x: accuracy.gap(float(cost_weights @ assembly.totals(numbers, x)))
-        )
+        model, offset = assembly.matrices(numbers, weights)
+        lp = Lp(model, self._basis)
+        search = Search(lp, assembly.discrete, gap=lambda x: accuracy.gap(assembly.by_name(assembly.totals(numbers, x)).get("cost", 0.0)))
         status: Status
         # `keep` tries the last solution's integer values, `relax` drops all discrete conditions, and `run` searches
         # until the gap that `accuracy` allows is reached.
@@ -102,8 +94,10 @@ class CompiledProgram:
             status = search.relax()
         else:
             status = search.run(accuracy.time_limit_s, accuracy.hoped_gap)
+        self._basis = lp.basis()
         self._last_x = best = search.x
         totals = assembly.totals(numbers, best)
+        by_name = assembly.by_name(totals)
         places = assembly.places
         weighing = assembly.weighing
         return Solution(
@@ -111,18 +105,29 @@ class CompiledProgram:
             bound=search.bound + offset,
             status=status,
             value=lambda part, name: _value(places[part], block_numbers[part], best, name),
-            total=lambda name: float(weighing({name: 1.0}) @ totals),
+            total=lambda name: by_name.get(name, 0.0),
             weighted=lambda wanted: float(weighing(wanted) @ totals),
         )
 
     def linear(self, weights: Weights) -> tuple[Matrices, float]:
         """Return the model's linear relaxation, and the constant of its objective."""
         numbers = self._assembly.joined([block.numbers() for block in self._blocks])
-        return self._assembly.matrices(numbers, weights, before=None)
+        return self._assembly.matrices(numbers, weights)
 
     def value(self, x: Floats, part: int, name: str) -> Floats:
         """Return the values of a block's variable or expression, where the model's columns have the values `x`."""
         return _value(self._assembly.places[part], self._blocks[part].numbers(), x, name)
+
+
+def _assembly(
+    parts: tuple[BlockSpec, ...], lengths: tuple[int, ...], balances: tuple[str, ...], shared: tuple[str, ...]
+) -> Assembly:
+    """Return the layout of these blocks. Homes with the same devices share one, and so do a home and its twins."""
+    is_reusable = not shared and not any(part.one_off for part in parts)
+    return (_recent_assembly if is_reusable else Assembly)(parts, lengths, balances, shared)
+
+
+_recent_assembly = lru_cache(maxsize=256)(Assembly)
 
 
 def _value(place: Place, numbers: Floats, x: Floats, name: str) -> Floats:
@@ -140,7 +145,7 @@ def power_range(blocks: Sequence[FilledBlock], lengths: Sequence[int]) -> tuple[
     """
     least, idle, most = np.zeros((3, len(lengths)))
     for part, inputs in blocks:
-        block = _Block(part)
+        block = _Block(compile_block(part))
         block.update(inputs)
         numbers, template = block.numbers(), block.template
         balance = template.expressions[BALANCE]

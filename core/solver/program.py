@@ -62,5 +62,8 @@ class Program(Protocol):
     def update(self, part: int, inputs: Inputs) -> None:
         """Set some parameters of a part; the others keep their values."""
 
+    def start_from(self, other: "Program") -> None:
+        """Take from a similar model's last solve whatever speeds up the next."""
+
     def solve(self, weights: Weights, accuracy: Accuracy) -> Solution:
         """Minimise the weighted sum of the named expressions, over all parts."""

@@ -13,7 +13,7 @@ from pyomo.opt import TerminationCondition
 
 from ..errors import InfeasibleError, InputError, SolverError
 from .parts import BALANCE, CEILING, BlockSpec, Inputs, totals
-from .program import Accuracy, Solution, Weights
+from .program import Accuracy, Program, Solution, Weights
 from .template import exclusive_sets
 
 
@@ -41,6 +41,9 @@ class PyomoProgram:
     def update(self, part: int, inputs: Inputs) -> None:
         """Set some parameters of the block with the number `part`; the others keep their values."""
         self._inputs[part] = {**self._inputs[part], **inputs}
+
+    def start_from(self, other: Program) -> None:
+        """Take nothing from another model, since every solve starts afresh."""
 
     def build(self, weights: Weights) -> Any:
         """Build the Pyomo model, with the blocks in `model.part` and the expression to minimise in `model.total`."""

@@ -21,7 +21,8 @@ from scipy import sparse
 from ..arrays import Floats, Ints
 from ..errors import InfeasibleError, SolverError
 from .discrete import Bounds, Discrete
-from .highs import Matrices, WarmLp, check, load, new_highs
+from .highs import Entries, Matrices, check, load, new_highs
+from .lp import Lp
 from .program import Status
 
 MAX_BRANCHES = 120
@@ -45,7 +46,7 @@ class Search:
     bound on any objective.
     """
 
-    def __init__(self, lp: WarmLp, discrete: Discrete, gap: Callable[[Floats], float]) -> None:
+    def __init__(self, lp: Lp, discrete: Discrete, gap: Callable[[Floats], float]) -> None:
         """Prepare to solve the model in `lp`. `gap(x)` gives the gap that is allowed for the solution `x`."""
         self._lp = lp
         self._discrete = discrete
@@ -207,13 +208,15 @@ class Search:
         owner = np.repeat(np.arange(len(sets)), [len(s) for s in sets])
         one_each = sparse.coo_array((np.ones(len(members)), (owner, switches)), shape=(len(sets), len(members)))
         big_m = sparse.diags_array(-model.upper[members])
+        rows, columns, values = model.matrix
+        own = sparse.coo_array((values, (rows, columns)), shape=(len(model.row_lower), size))
         extended = Matrices(
             cost=np.r_[model.cost, np.zeros(len(members))],
             lower=np.r_[model.lower, np.zeros(len(members))],
             upper=np.r_[model.upper, np.ones(len(members))],
             row_lower=np.r_[model.row_lower, np.full(len(members), -inf), np.ones(len(sets))],
             row_upper=np.r_[model.row_upper, np.zeros(len(members)), np.ones(len(sets))],
-            matrix=sparse.block_array([[model.matrix, None], [picked, big_m], [None, one_each]], format="csc"),
+            matrix=Entries.of(sparse.block_array([[own, None], [picked, big_m], [None, one_each]])),
         )
         # Without a solution so far, the gap is that for a cost of zero.
         gap = self._allowed_gap or self._gap(np.zeros(size))

@@ -7,7 +7,7 @@ matrices.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import inf
 from typing import Any
@@ -44,12 +44,13 @@ class Rows:
 class Template:
     """A `Template` holds every bound, coefficient and constant of a block, as a polynomial in its parameters.
 
-    - `variables` and `inputs` give, by name, the slice of each variable among the columns and of each parameter among
-      the inputs. `integer` marks the integer columns.
+    - `variables`, `rows` and `inputs` give, by name, the slice of each variable among the columns, of each constraint
+      among the rows, and of each parameter among the inputs. `integer` marks the integer columns.
     - `lower` and `upper` (of the variables), and `row_lower` and `row_upper` (of the `constraints`), are slices of the
       array that `evaluate` returns, which has `size` numbers.
     - `expressions` has the block's named expressions, and `totals` lists those without an index.
     - `group_members` has the columns of all SOS1 sets end to end, and `group_sizes` the size of each set.
+    - `states` has some equations' rows, and the column of the variable that each defines.
     """
 
     def __init__(self, block: Any) -> None:
@@ -63,7 +64,8 @@ class Template:
         self.lower = self._store_bounds((v.lower for v in variables), -inf)
         self.upper = self._store_bounds((v.upper for v in variables), inf)
         self.integer = np.array([v.is_integer() for v in variables], dtype=bool)
-        constraints = [c.to_bounded_expression() for c in block.component_data_objects(pyo.Constraint)]
+        self.rows, named = _flatten(block.component_objects(pyo.Constraint))
+        constraints = [constraint.to_bounded_expression() for constraint in named]
         self.row_lower = self._store_bounds((lower for lower, _, _ in constraints), -inf)
         self.row_upper = self._store_bounds((upper for _, _, upper in constraints), inf)
         self.constraints = self._store_rows(body for _, body, _ in constraints)
@@ -75,6 +77,7 @@ class Template:
         groups = [[self._columns[id(v)] for v in sos.variables] for sos in exclusive_sets(block)]
         self.group_members = np.array([column for group in groups for column in group], dtype=np.intp)
         self.group_sizes = np.array([len(group) for group in groups], dtype=np.intp)
+        self.states = self._find_states([constraint.equality for constraint in named])
         self._tabulate()
 
     def evaluate(self, inputs: Floats) -> Floats:
@@ -85,6 +88,21 @@ class Template:
             terms[: len(factor)] *= factors[factor]
         # The weighted `bincount` adds each term to its slot; `_tabulate` explains the arrays.
         return np.asarray(self._constants + np.bincount(self._slot, terms, self.size))
+
+    def _find_states(self, is_equation: list[bool]) -> tuple[Ints, Ints]:
+        """Return the equations that define a state, such as a store's energy, and the column of each one's state.
+
+        A state is a continuous variable that is in no expression, and its equation is the first that it appears in.
+        """
+        is_taken = self.integer.copy()
+        for expression in self.expressions.values():
+            is_taken[expression.column] = True
+        state_of: dict[int, int] = {}
+        for row, column in sorted(zip(self.constraints.row.tolist(), self.constraints.column.tolist(), strict=True)):
+            if is_equation[row] and not is_taken[column]:
+                state_of.setdefault(row, column)
+                is_taken[column] = True
+        return np.array(list(state_of), np.intp), np.array(list(state_of.values()), np.intp)
 
     def _expand(self, expression: Any) -> Polynomial:
         return expand(expression, self._columns, self._parameters)
@@ -147,6 +165,8 @@ class Template:
 
 def compile_block(part: BlockSpec) -> Template:
     """Return a block's template, from a cache if it has been compiled before."""
+    if part.first_step or part.node:  # Blocks that differ only in their position in the model share one.
+        part = replace(part, first_step=0, node=0)
     return _compile_one_off(part) if part.one_off else _compile_shared(part)
 
 
@@ -178,6 +198,8 @@ def _flatten(components: Iterable[Any]) -> tuple[dict[str, slice], list[Any]]:
     members: list[Any] = []
     for component in components:
         first = len(members)
-        members.extend(component[index] for index in component.index_set())
+        # A constraint has no member at an index that its rule skips.
+        indices = component.keys() if component.ctype is pyo.Constraint else component.index_set()
+        members.extend(component[index] for index in indices)
         places[component.name] = slice(first, len(members))
     return places, members

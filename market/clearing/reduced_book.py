@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Bools, Floats, Ints
-from ...core.solver.highs import Matrices, by_rows, check, load, new_highs, run_lp
+from ...core.solver.highs import Entries, Matrices, by_rows, check, load, new_highs, run_lp
 
 BATCH = 100
 """The most offers that are taken into the programme at once."""
@@ -42,7 +42,7 @@ class ReducedBook:
             upper=np.full(requests, np.inf),
             row_lower=np.full(rows, -np.inf),
             row_upper=np.where(np.arange(rows) < requests, np.inf, 1),
-            matrix=sparse.eye_array(rows, requests, format="csc"),
+            matrix=Entries.of(sparse.eye_array(rows, requests)),
         )
         self._highs = new_highs(presolve="off", simplex_dual_edge_weight_strategy=1)  # 1 is the Devex pivot rule.
         load(self._highs, unmet_only)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ....core.arrays import Bools, Floats
-from ....core.solver.highs import Matrices, load, new_highs, run_lp
+from ....core.solver.highs import Entries, Matrices, load, new_highs, run_lp
 from ....grid.flow.security import largest_share
 from ....market.messages import Request, Signal, power_of
 from ..monitor import GridMonitor
@@ -117,7 +117,7 @@ class _LimitSearch:
             upper=most_kw.ravel(),
             row_lower=np.full(len(requests), -np.inf),
             row_upper=room_kw,
-            matrix=sparse.csc_array((coefficients, (rows, columns)), shape=(len(requests), homes * steps)),
+            matrix=Entries.of(sparse.coo_array((coefficients, (rows, columns)))),
         )
         highs = new_highs()
         load(highs, programme)

@@ -15,7 +15,7 @@ import numpy as np
 
 from ....core.arrays import Floats
 from ....core.errors import InfeasibleError, PluginError
-from ....core.solver import BlockSpec, FilledBlock, Inputs, Solution, power_range, with_extensions
+from ....core.solver import BlockSpec, FilledBlock, Inputs, Program, Solution, power_range, with_extensions
 from ....market.messages import Signal
 from ..devices.base import BlockOptions
 from ..house import House
@@ -99,7 +99,10 @@ class Ems:
         # Each horizon starts cold, so that how ties fall does not depend on the days before.
         layout = _Layout(horizon.first, horizon.growing, [spec for spec, _ in blocks])
         if self._layout != layout:
-            self.program = self._solver.program(layout.specs, horizon.lengths, self._balances)
+            program = self._solver.program(layout.specs, horizon.lengths, self._balances)
+            if self._layout and (self._layout.first, self._layout.growing) == (layout.first, layout.growing):
+                program.start_from(self.program)
+            self.program: Program = program
             self._layout = layout
         for number, (_, inputs) in enumerate(blocks):
             self.program.update(number, inputs)

@@ -30,11 +30,12 @@ def equations(b: Block, steps: int, inverted: bool, couplings: tuple[str, ...]) 
     `inverted` says whether export ever pays more than import costs. `couplings` names the balances of `inverter.py`
     that the home needs.
     """
-    declare(b, "hours base_kw buy sell max_import_kw max_export_kw adder lower_kw upper_kw excess", steps)
-    b.import_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_import_kw[t]))
-    b.export_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_export_kw[t]))
-    b.above_kw = pyo.Var(range(steps), bounds=(0, None))
-    b.below_kw = pyo.Var(range(steps), bounds=(0, None))
+    declare(b, "hours base_kw buy sell min_import_kw max_import_kw min_export_kw max_export_kw", steps)
+    declare(b, "adder lower_kw upper_kw excess max_above_kw max_below_kw", steps)
+    b.import_kw = pyo.Var(range(steps), bounds=lambda b, t: (b.min_import_kw[t], b.max_import_kw[t]))
+    b.export_kw = pyo.Var(range(steps), bounds=lambda b, t: (b.min_export_kw[t], b.max_export_kw[t]))
+    b.above_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_above_kw[t]))
+    b.below_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_below_kw[t]))
     b.grid_kw = pyo.Expression(range(steps), rule=lambda b, t: b.import_kw[t] - b.export_kw[t])
     b.power_kw = pyo.Expression(range(steps), rule=lambda b, t: b.base_kw[t] - b.grid_kw[t])
     b.one_direction = pyo.SOSConstraint(range(steps), rule=lambda b, t: [b.import_kw[t], b.export_kw[t]], sos=1)
@@ -111,7 +112,9 @@ def model(house: House, problem: PlanningProblem, base_kw: Floats, reach_kw: tup
         "base_kw": base_kw,
         "buy": horizon.mean(rates.buy_per_kwh),
         "sell": horizon.mean(rates.sell_per_kwh),
+        "min_export_kw": np.maximum(-highest_kw, 0),
         "max_export_kw": np.maximum(-lowest_kw, 0),
+        "min_import_kw": np.maximum(lowest_kw, 0),
         "max_import_kw": np.maximum(highest_kw, 0),
     }
     if rates.inverted:
@@ -137,17 +140,21 @@ def peak_extension(fee: PeakFee, reached_kw: float, horizon: Horizon, term: str)
 def signal_inputs(signal: Signal, horizon: Horizon, reach_kw: tuple[Floats, Floats]) -> Inputs:
     """Return the inputs that put a signal into the meter's block, by period. `reach_kw` is as in `model`.
 
-    A limit that the home cannot reach is moved to 1 kW beyond its reach, which keeps the numbers finite and changes no
-    plan.
+    Each limit is moved to within the home's reach, which changes no plan. One that cannot be broken, as in the past,
+    then leaves nothing for the solver to do.
     """
 
     def by_period(values: Floats | float) -> Floats | float:
         return horizon.mean(values) if isinstance(values, np.ndarray) else values
 
-    lowest, highest = reach_kw[0] - 1, reach_kw[1] + 1
+    lowest_kw, highest_kw = reach_kw
+    lower_kw = np.minimum(np.maximum(by_period(signal.lower_kw), lowest_kw), highest_kw)
+    upper_kw = np.maximum(np.minimum(by_period(signal.upper_kw), highest_kw), lowest_kw)
     return {
         "adder": by_period(signal.adder_per_kwh),
-        "lower_kw": np.minimum(np.maximum(by_period(signal.lower_kw), lowest), highest),
-        "upper_kw": np.maximum(np.minimum(by_period(signal.upper_kw), highest), lowest),
+        "lower_kw": lower_kw,
+        "upper_kw": upper_kw,
         "excess": by_period(signal.excess_per_kwh),
+        "max_above_kw": highest_kw - upper_kw,
+        "max_below_kw": lower_kw - lowest_kw,
     }

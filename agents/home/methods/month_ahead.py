@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ....core.arrays import Floats, Ints
-from ....core.solver.highs import Matrices, load, new_highs, run_lp
+from ....core.solver.highs import Entries, Matrices, load, new_highs, run_lp
 from ....core.time.timeline import Timeline
 from ....market.tariffs.peaks import PeakFee, intervals
 
@@ -55,7 +55,7 @@ def best_profile_kw(bands: Bands, price_per_kwh: Floats, fee: PeakFee, timeline:
         upper=np.r_[bands.upper_kw, np.inf],
         row_lower=np.r_[np.full(rows, -np.inf), block_sum_kw],
         row_upper=np.r_[np.zeros(rows), block_sum_kw],
-        matrix=sparse.block_array([[under_peak, -np.ones((rows, 1))], [in_block, None]], format="csc"),
+        matrix=Entries.of(sparse.block_array([[under_peak, -np.ones((rows, 1))], [in_block, None]])),
     )
     highs: highspy.Highs = new_highs()
     load(highs, model)

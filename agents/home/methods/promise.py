@@ -24,9 +24,9 @@ def equations(b: Block, steps: int, term: str) -> None:
     These are equations 4 and 32 of Mazidi 2023. The price goes into the objective's `term`, and is not billed.
     """
     meter = b.parent_block()
-    declare(b, "lower_kw upper_kw above_per_kwh below_per_kwh", steps)
-    b.above_kw = pyo.Var(range(steps), bounds=(0, None))
-    b.below_kw = pyo.Var(range(steps), bounds=(0, None))
+    declare(b, "lower_kw upper_kw above_per_kwh below_per_kwh max_off_kw", steps)
+    b.above_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_off_kw[t]))
+    b.below_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_off_kw[t]))
     b.kept = pyo.Constraint(
         range(steps), rule=lambda b, t: (b.lower_kw[t], meter.grid_kw[t] - b.above_kw[t] + b.below_kw[t], b.upper_kw[t])
     )
@@ -48,18 +48,26 @@ def promise(lower_kw: Floats, upper_kw: Floats, price_per_kwh: float, horizon: H
         share = horizon.ahead * horizon.mean(1.0 * np.isfinite(kw))
         mean_kw = horizon.mean(np.where(np.isfinite(kw), kw, 0)) / np.maximum(share, 1e-9)
         limits[name] = np.where(share > 0, mean_kw, unlimited_kw)
-    prices = dict.fromkeys(("above_per_kwh", "below_per_kwh"), price_per_kwh)
-    return MeterExtension((BlockSpec(equations, (horizon.periods, "preference")), {**limits, **prices}), price_per_kwh)
+    inputs = dict.fromkeys(("above_per_kwh", "below_per_kwh"), price_per_kwh) | {"max_off_kw": np.inf}
+    return MeterExtension((BlockSpec(equations, (horizon.periods, "preference")), {**limits, **inputs}), price_per_kwh)
 
 
 def following(steering: Steering, steps: slice, horizon: Horizon, term: str) -> MeterExtension:
     """Return the extension that prices each kWh above and below a target profile, in the objective's `term`.
 
-    The steering covers the day's whole horizon, and `steps` is the part of that which `horizon` covers.
+    The steering covers the day's whole horizon, and `steps` is the part of that which `horizon` covers. Past
+    periods do not count.
     """
     target_kw = horizon.mean(steering.target_kw[steps])
     above = horizon.mean(steering.above_per_kwh[steps])
     below = horizon.mean(steering.below_per_kwh[steps])
-    inputs = {"lower_kw": target_kw, "upper_kw": target_kw, "above_per_kwh": above, "below_per_kwh": below}
+    counts = horizon.ahead * (np.abs(above) + np.abs(below)) > 0
+    inputs = {
+        "lower_kw": np.where(counts, target_kw, -UNLIMITED_KW),
+        "upper_kw": np.where(counts, target_kw, UNLIMITED_KW),
+        "above_per_kwh": above,
+        "below_per_kwh": below,
+        "max_off_kw": np.where(counts, np.inf, 0),
+    }
     spec = BlockSpec(equations, (horizon.periods, term))
     return MeterExtension((spec, inputs), float(np.abs([above, below]).max()))

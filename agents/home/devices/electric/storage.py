@@ -32,10 +32,15 @@ def equations(b: Block, steps: int, drives: bool, cyclic: bool) -> None:
     equation 6. Otherwise it begins with `start_kwh`, and the soft floor at the end takes that equation's place.
     """
     declare(b, "efficiency wear_per_kwh start_kwh target_kwh charge_per_discharge")
-    declare(b, "hours max_charge_kw max_discharge_kw lowest_kwh highest_kwh", steps)
+    declare(b, "hours ahead past max_charge_kw max_discharge_kw lowest_kwh highest_kwh", steps)
     b.charge_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_charge_kw[t]))
     b.discharge_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_discharge_kw[t]))
-    b.energy_kwh = pyo.Var(range(steps), bounds=lambda b, t: (b.lowest_kwh[t], b.highest_kwh[t]))
+
+    def energy_limits(b: Block, t: int) -> tuple[object, ...]:
+        """Fix the energy of a `past` period, which takes it out of the solve."""
+        return tuple(b.ahead[t] * limit[t] + b.past[t] * b.start_kwh for limit in (b.lowest_kwh, b.highest_kwh))
+
+    b.energy_kwh = pyo.Var(range(steps), bounds=energy_limits)
     b.missing_kwh = pyo.Var(bounds=(0, None))
     if drives:  # What an EV lacks when it leaves is made up on the road.
         declare(b, "trip_kwh max_lacking_kwh", steps)
@@ -178,6 +183,8 @@ class Storage(Equipment):
         max_kwh = self.soc_max * self.capacity_kwh
         inputs: dict[str, Floats | float] = {
             "hours": hours,
+            "ahead": horizon.ahead[periods],
+            "past": 1 - horizon.ahead[periods],
             "efficiency": self.efficiency,
             "wear_per_kwh": self.wear_per_kwh,
             "start_kwh": energy_kwh,

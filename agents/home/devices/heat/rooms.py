@@ -39,6 +39,8 @@ def equations(b: Block, ends: tuple[int, ...], shared: bool, cools: bool) -> Non
     - `on_path`: the inner block `square`, if there is one, prices the room's distance from a path, as a
       piecewise-linear square of its variable `level`.
 
+    `reach_k` is infinite, but 0 at past marks, which takes those out of the solve.
+
     The room lags the heat by hours. Holding it to a bound in every short step would invert that lag, which is
     ill-conditioned and makes the plan oscillate; hourly marks do not.
     """
@@ -47,7 +49,7 @@ def equations(b: Block, ends: tuple[int, ...], shared: bool, cools: bool) -> Non
     declare(b, "end_rise_k")
     declare(b, "capacity_share", 3)
     declare(b, "max_heat_kw", len(periods))
-    declare(b, "min_rise_k max_rise_k", len(marks))
+    declare(b, "min_rise_k max_rise_k reach_k", len(marks))
     b.decay = pyo.Param(marks, nodes, nodes, mutable=True)
     b.response = pyo.Param(range(2 if shared or cools else 1), periods, nodes, mutable=True)
     b.heat_kw = pyo.Var(periods, bounds=lambda b, t: (0, b.max_heat_kw[t]))
@@ -55,9 +57,9 @@ def equations(b: Block, ends: tuple[int, ...], shared: bool, cools: bool) -> Non
     if cools:
         declare(b, "max_cool_kw", len(periods))
     b.cool_kw = pyo.Var(periods if cools else [], bounds=lambda b, t: (0, b.max_cool_kw[t]))
-    b.rise_k = pyo.Var(marks, nodes)
-    b.cold_k = pyo.Var(marks, bounds=(0, None))
-    b.warm_k = pyo.Var(marks, bounds=(0, None))
+    b.rise_k = pyo.Var(marks, nodes, bounds=lambda b, m, i: (-b.reach_k[m], b.reach_k[m]))
+    b.cold_k = pyo.Var(marks, bounds=lambda b, m: (0, b.reach_k[m]))
+    b.warm_k = pyo.Var(marks, bounds=lambda b, m: (0, b.reach_k[m]))
     b.end_cold_k = pyo.Var(bounds=(0, None))
 
     def heat_balance(b: Block, m: int, i: int) -> object:
@@ -121,6 +123,7 @@ def model(
     inputs = {
         **constants,
         "max_heat_kw": max_heat_kw * horizon.ahead,
+        "reach_k": np.where(is_ahead | options.shares_rooms, np.inf, 0),
         "min_rise_k": (house.comfort_min_c + margin_k - unheated_room_c) * is_ahead,
         # Warmth that the weather alone causes is no fault of the plan, so no rise at all is always allowed.
         "max_rise_k": np.maximum(house.comfort_max_c - margin_k - unheated_room_c, 0) * is_ahead,

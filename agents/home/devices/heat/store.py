@@ -32,12 +32,13 @@ def equations(b: Block, steps: int, feeds: bool, cyclic: bool) -> None:
     energy that it ends with, as in the paper's equation 13. Otherwise it begins with `start_kwh`, and the soft floor
     takes that equation's place.
     """
-    declare(b, "capacity_kwh start_kwh")
-    declare(b, "hours kept held_hours time_share max_heat_kw draw_kw max_unserved_kw floor_kwh", steps)
+    declare(b, "start_kwh")
+    declare(b, "hours kept held_hours time_share max_heat_kw draw_kw max_unserved_kw", steps)
+    declare(b, "floor_kwh max_spare_kwh max_low_kwh", steps)
     b.heat_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_heat_kw[t]))
     b.unserved_kw = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_unserved_kw[t]))
-    b.spare_kwh = pyo.Var(range(steps), bounds=lambda b, t: (0, b.capacity_kwh - b.floor_kwh[t]))
-    b.low_kwh = pyo.Var(range(steps), bounds=lambda b, t: (0, b.floor_kwh[t]))
+    b.spare_kwh = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_spare_kwh[t]))
+    b.low_kwh = pyo.Var(range(steps), bounds=lambda b, t: (0, b.max_low_kwh[t]))
 
     def energy_kwh(t: int) -> object:
         # Period -1 is the start, which in a cyclic store is the end of the last period.
@@ -89,17 +90,19 @@ class Store:
         # In past steps a negative draw makes up for the loss, so that the state arrives at `now` as it is.
         # `ahead` is 0 in past periods and 1 in the others.
         draw_kw = np.where(horizon.ahead, draw_kw, -energy_kwh / self.time_constant_h)
+        floor_kwh[: horizon.now] = energy_kwh
         return BlockSpec(equations, (horizon.periods, feeds, options.cyclic)), {
             "hours": hours,
             "kept": np.exp(-hours / self.time_constant_h),
             "held_hours": -self.time_constant_h * np.expm1(-hours / self.time_constant_h),
             "time_share": hours / hours.sum(),
-            "capacity_kwh": self.capacity_kwh,
             "start_kwh": energy_kwh,
             "max_heat_kw": max_heat_kw * horizon.ahead,
             "draw_kw": draw_kw,
             "max_unserved_kw": np.maximum(draw_kw, 0),
             "floor_kwh": floor_kwh,
+            "max_spare_kwh": (self.capacity_kwh - floor_kwh) * horizon.ahead,
+            "max_low_kwh": floor_kwh * horizon.ahead,
         }
 
     def exchange(self, energy_kwh: float, heat_kw: float, draw_kw: float, hours: float) -> tuple[float, float, float]:
