@@ -207,7 +207,7 @@ class HomeAgent(ReportingAgent):
         complies = self._complies_with(award)
         plan = award.plan if complies else self.unconstrained_plan()
         self.planner.steering = self.nominations[self._planned_in].steering  # Any other was only for its offers.
-        self.planner.follow(self._offered[plan.plan_id])
+        self.planner.follow(self._offered[plan.plan_id], is_own=plan.plan_id == self._nominated.plan_id)
         for method in self._methods:
             method.accept(self.planner.current)
         self._limits = replace(award.terms if complies else Signal(), effort="fair")

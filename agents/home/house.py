@@ -29,9 +29,8 @@ class House:
     """A `House` is the models of the devices behind one meter, in the order in which they act.
 
     Devices that warm or cool the rooms on the side come first, so that the heating sees their heat. The battery comes
-    last, so that its rule sees the net load of all the others. `switches`, `depends_on_forecasts` and
-    `has_finer_physics` say whether any device has on/off decisions, can be taken off its plan by forecast errors, or is
-    simulated more finely than it is planned.
+    last, so that its rule sees the net load of all the others. `switches` and `has_finer_physics` say whether any
+    device has on/off decisions, or is simulated more finely than it is planned.
     """
 
     def __init__(self, equipment: HomeEquipment, timeline: Timeline, relays: bool = False) -> None:
@@ -60,8 +59,9 @@ class House:
         self.plugins = equipment.plugin_devices
         self.shares_rooms = {"heats", "affects"} <= {device.indoors for device in self.devices}
         self.switches = any(device.switches for device in self.devices)
-        self.depends_on_forecasts = any(device.depends_on_forecasts for device in self.devices)
-        self.has_pv = equipment.pv is not None
+        self.pv = next((number for number, device in enumerate(self.devices) if isinstance(device, Pv)), None)
+        """The number of the PV among the devices, if there is any."""
+        self.balances = any(device.balances for device in self.devices)
         self.has_finer_physics = any(device.has_finer_physics for device in self.devices)
 
     def on(self, timeline: Timeline) -> "House":

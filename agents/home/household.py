@@ -7,7 +7,7 @@ build the same `HomeAgent` there.
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import isfinite
-from typing import Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -32,6 +32,8 @@ from .methods.offers import OfferKeys
 from .methods.peak_target import PeakTarget
 from .people import People
 from .wiring import Wiring
+
+Replanning = Literal["on-news", "always"]
 
 
 class EmsSettings(Parameters):
@@ -98,6 +100,8 @@ class Household:
     contract: Contract = "dynamic"
     """Its retail contract, whose prices are already in `tariff`."""
     people: People = field(default_factory=People)
+    replanning: Replanning = "on-news"
+    """Whether it re-plans at each regular time, or only if it has news by then."""
 
     @property
     def is_steered(self) -> bool:

@@ -42,13 +42,15 @@ class Knowledge:
         return self._information(t, replace(home_state, states=states), past_kw)
 
     def _information(self, t: int, home_state: HomeState, past_kw: Floats) -> InformationSet:
+        priced = max(step for step in self.spot_per_kwh if step <= t)
         return InformationSet(
             day=self._day,
             home_state=home_state,
             past_kw=past_kw,
             forecasts=self._household.forecasts,
             issued=self._day.first + t,
-            spot_per_kwh=self.spot_per_kwh[max(step for step in self.spot_per_kwh if step <= t)],
+            spot_per_kwh=self.spot_per_kwh[priced],
+            priced=priced,
             carbon_kg_per_kwh=self._household.carbon.known(self._day, t),
             hot_water_gamma=self._hedge.hot_water_gamma,
         )

@@ -7,45 +7,50 @@ integer variables and the exclusive (SOS1) sets.
 """
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from ..arrays import Floats
-from .assembly import Assembly, Place
+from .assembly import Assembly
 from .highs import Matrices
 from .lp import Lp
 from .parts import BALANCE, BlockSpec, FilledBlock, Inputs
-from .program import Accuracy, Program, Solution, Status, Weights
+from .program import Accuracy, Program, Solution, Weights
 from .search import Search
 from .template import Template, compile_block
 
 
 class _Block:
-    """A compiled block, with the present values of its parameters."""
+    """A compiled block with values for its parameters. It does not change, so a solution can keep it."""
 
-    def __init__(self, template: Template) -> None:
+    def __init__(self, template: Template, inputs: Floats | None = None) -> None:
         self.template = template
-        self._inputs = np.full(self.template.input_count, np.nan)
-        self._numbers: Floats | None = None
+        self._inputs = np.full(template.input_count, np.nan) if inputs is None else inputs
 
-    def update(self, inputs: Inputs) -> None:
-        """Set some parameters, and forget the cached numbers if any value has changed."""
-        current, places = self._inputs, self.template.inputs
-        before = current.tobytes()
+    def updated(self, inputs: Inputs) -> "_Block":
+        """Return the block with some parameters set, which is this one if no value has changed."""
+        new, places = self._inputs.copy(), self.template.inputs
         for name, values in inputs.items():
-            current[places[name]] = values
-        if current.tobytes() != before:
-            self._numbers = None
+            new[places[name]] = values
+        return self if new.tobytes() == self._inputs.tobytes() else _Block(self.template, new)
 
+    @cached_property
     def numbers(self) -> Floats:
-        """Return the block's bounds, coefficients and constants for the present parameters, which must all be set."""
-        if self._numbers is None:
-            if np.isnan(self._inputs).any():
-                unset = [name for name, at in self.template.inputs.items() if np.isnan(self._inputs[at]).any()]
-                raise ValueError(f"parameters without a value: {', '.join(unset)}")
-            self._numbers = self.template.evaluate(self._inputs)
-        return self._numbers
+        """The block's bounds, coefficients and constants. All its parameters must be set."""
+        if np.isnan(self._inputs).any():
+            unset = [name for name, at in self.template.inputs.items() if np.isnan(self._inputs[at]).any()]
+            raise ValueError(f"parameters without a value: {', '.join(unset)}")
+        return self.template.evaluate(self._inputs)
+
+    def value(self, name: str, x: Floats) -> Floats:
+        """Return the values of a variable, an expression or a parameter, where the block's columns are `x`."""
+        template = self.template
+        if name in template.variables:
+            return x[template.variables[name]]
+        if name in template.expressions:
+            return template.expressions[name].times(self.numbers, x)
+        return self._inputs[template.inputs[name]]
 
 
 class CompiledProgram:
@@ -66,7 +71,6 @@ class CompiledProgram:
         self._assembly = _assembly(tuple(parts), tuple(lengths), tuple(balances), tuple(shared))
         self._blocks = [_Block(place.template) for place in self._assembly.places]
         self._basis = self._assembly.first_basis
-        self._last_x: Floats | None = None
 
     def start_from(self, other: Program) -> None:
         """Begin where the last solve of a similar model has ended, such as one with a device more or less."""
@@ -75,27 +79,19 @@ class CompiledProgram:
 
     def update(self, part: int, inputs: Inputs) -> None:
         """Set some parameters of the block with the number `part`; the others keep their values."""
-        self._blocks[part].update(inputs)
+        self._blocks[part] = self._blocks[part].updated(inputs)
 
     def solve(self, weights: Weights, accuracy: Accuracy) -> Solution:
         """Minimise the weighted sum of the named expressions over all blocks, starting from the last solve's basis."""
         assembly = self._assembly
-        block_numbers = [block.numbers() for block in self._blocks]  # The solution keeps these through later updates.
-        numbers = assembly.joined(block_numbers)
+        blocks = list(self._blocks)  # The solution keeps these through later updates.
+        numbers = assembly.joined([block.numbers for block in blocks])
         model, offset = assembly.matrices(numbers, weights)
         lp = Lp(model, self._basis)
         search = Search(lp, assembly.discrete, gap=lambda x: accuracy.gap(assembly.by_name(assembly.totals(numbers, x)).get("cost", 0.0)))
-        status: Status
-        # `keep` tries the last solution's integer values, `relax` drops all discrete conditions, and `run` searches
-        # until the gap that `accuracy` allows is reached.
-        if accuracy.kept and self._last_x is not None and search.keep(self._last_x):
-            status = "optimal"
-        elif accuracy.relaxed:
-            status = search.relax()
-        else:
-            status = search.run(accuracy.time_limit_s, accuracy.hoped_gap)
+        status = search.relax() if accuracy.relaxed else search.run(accuracy.time_limit_s, accuracy.hoped_gap)
         self._basis = lp.basis()
-        self._last_x = best = search.x
+        best = search.x
         totals = assembly.totals(numbers, best)
         by_name = assembly.by_name(totals)
         places = assembly.places
@@ -104,19 +100,19 @@ class CompiledProgram:
             objective=search.objective + offset,
             bound=search.bound + offset,
             status=status,
-            value=lambda part, name: _value(places[part], block_numbers[part], best, name),
+            value=lambda part, name: blocks[part].value(name, best[places[part].columns]),
             total=lambda name: by_name.get(name, 0.0),
             weighted=lambda wanted: float(weighing(wanted) @ totals),
         )
 
     def linear(self, weights: Weights) -> tuple[Matrices, float]:
         """Return the model's linear relaxation, and the constant of its objective."""
-        numbers = self._assembly.joined([block.numbers() for block in self._blocks])
+        numbers = self._assembly.joined([block.numbers for block in self._blocks])
         return self._assembly.matrices(numbers, weights)
 
     def value(self, x: Floats, part: int, name: str) -> Floats:
         """Return the values of a block's variable or expression, where the model's columns have the values `x`."""
-        return _value(self._assembly.places[part], self._blocks[part].numbers(), x, name)
+        return self._blocks[part].value(name, x[self._assembly.places[part].columns])
 
 
 def _assembly(
@@ -130,13 +126,6 @@ def _assembly(
 _recent_assembly = lru_cache(maxsize=256)(Assembly)
 
 
-def _value(place: Place, numbers: Floats, x: Floats, name: str) -> Floats:
-    """Evaluate a variable or an expression of the block at `place`, from its numbers and the whole model's `x`."""
-    if name in place.template.variables:
-        return x[place.columns][place.template.variables[name]]
-    return place.template.expressions[name].times(numbers, x[place.columns])
-
-
 def power_range(blocks: Sequence[FilledBlock], lengths: Sequence[int]) -> tuple[Floats, Floats, Floats]:
     """Return the blocks' summed power by step: at its lowest, with all variables at zero, and at its highest.
 
@@ -145,9 +134,8 @@ def power_range(blocks: Sequence[FilledBlock], lengths: Sequence[int]) -> tuple[
     """
     least, idle, most = np.zeros((3, len(lengths)))
     for part, inputs in blocks:
-        block = _Block(compile_block(part))
-        block.update(inputs)
-        numbers, template = block.numbers(), block.template
+        template = compile_block(part)
+        numbers = _Block(template).updated(inputs).numbers
         balance = template.expressions[BALANCE]
         # `balance` is the block's power by step: `row` is each term's step and `column` its variable. `placement` gives
         # the model's step for each of the block's steps, and its weight in that step's mean.

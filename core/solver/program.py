@@ -32,8 +32,6 @@ class Accuracy:
     """A smaller gap to try for with a few quick branches. Missing it is no failure."""
     relaxed: bool = False
     """Whether to solve only the linear relaxation, without integer variables and exclusive (SOS1) sets."""
-    kept: bool = False
-    """Whether to keep the last solution's integer values if they are feasible. The solve then proves no bound."""
 
     def gap(self, cost: float) -> float:
         """Return the gap that is allowed for a solution with this cost."""
@@ -49,7 +47,7 @@ class Solution:
     """The proven lower bound: no solution has a lower objective."""
     status: Status
     value: Callable[[int, str], Floats]
-    """`value(part, name)` gives the values of a part's variable or expression, such as `rooms.heat_kw`."""
+    """`value(part, name)` gives the values of a part's variable, expression or parameter, such as `rooms.heat_kw`."""
     total: Callable[[str], float]
     """`total(name)` gives the sum of an expression without an index, such as `cost`, over all parts that have it."""
     weighted: Callable[[Weights], float]

@@ -42,7 +42,7 @@ MILP_OPTIONS = {
 class Search:
     """One solve of a model.
 
-    After `run`, `keep` or `relax`, `x` is the best solution, `objective` its objective, and `bound` the proven lower
+    After `run` or `relax`, `x` is the best solution, `objective` its objective, and `bound` the proven lower
     bound on any objective.
     """
 
@@ -82,21 +82,6 @@ class Search:
             raise SolverError(f"no solution was found within the time limit of {time_limit_s:g} s")
         self.bound = min(self.bound, self.objective)
         return "optimal" if self._gap_closed else "time_limit"
-
-    def keep(self, earlier: Floats) -> bool:
-        """Solve with the integer columns fixed as in an `earlier` solution, and return whether the result is valid.
-
-        If it is, this takes the place of `run`, but proves no bound.
-        """
-        model = self._lp.model
-        clipped = np.minimum(np.maximum(earlier, model.lower), model.upper)
-        bounds = self._discrete.settled(
-            clipped, (model.lower, model.upper), groups=np.empty(0, np.intp), columns=self._discrete.integers
-        )
-        x = self._solve_lp(bounds)
-        if x is not None and self._discrete.holds(x):
-            self.x, self.objective = x, self._objective_of(x)
-        return self.objective < inf
 
     def relax(self) -> Status:
         """Solve only the linear relaxation, in place of `run`."""

@@ -22,6 +22,7 @@ from ...agents.aggregator.settings import AggregatorKeys, BiddingKeys, Competito
 from ...agents.dso.settings import DsoSettings
 from ...agents.home.control.solving import SolverSettings
 from ...agents.home.forecasts.model import ForecastKeys
+from ...agents.home.household import Replanning
 from ...core.currency import Amount
 from ...core.money_keys import InputWithMoney
 from ...core.parameters import Parameters
@@ -93,7 +94,10 @@ class Scenario(InputWithMoney):
     )
     seed: int = Field(1, ge=0, description="For the population, its habits, forecast errors and synthetic prices")
     horizon_hours: int = Field(36, ge=26, le=72, description="Plans and grid checks reach this far from midnight")
-    replan_minutes: int = Field(60, ge=5, description="How often homes re-plan on new forecasts; at most every step")
+    replan_minutes: int = Field(60, ge=5, description="How often homes take in new forecasts; at most every step")
+    replanning: Replanning = Field(
+        "on-news", description="on-news: they then re-plan only if the plan is out of date; always: every time, in full"
+    )
     mechanism: Mechanism = Field(default_factory=Mechanism)
     mechanisms: dict[str, Mechanism] = Field(
         {}, description="Those that `compare` runs, each under a name of your choice"

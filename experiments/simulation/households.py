@@ -58,6 +58,7 @@ def households(world: World) -> list[Household]:
             controller=group.policy,
             contract=spec.contract,
             people=spec.people,
+            replanning=scenario.replanning,
         )
 
     models = home_forecasts(world, world.home_specs, world.weather, run_steps=world.steps)

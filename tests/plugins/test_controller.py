@@ -92,7 +92,7 @@ def test_each_kind_of_device_gets_the_power_that_is_wanted():
         seen.append({one.kind: (one.min_kw, one.max_kw, one.soc, one.hours_left) for one in home.devices})
         return {device: wanted_kw[device.kind] for device in home.devices}
 
-    first_kw = {column: kw[0] for column, kw in rollout(register(decide), home).adjust(Signal()).devices_kw().items()}
+    first_kw = {column: kw[0] for column, kw in rollout(register(decide), home).forecast(Signal()).devices_kw().items()}
     assert first_kw == pytest.approx(
         {"pv_kw": -1, "battery_kw": -2, "ev_kw": 1.5, "heat_pump_kw": 1.2, "hot_water_kw": 0.3, "appliance_kw": 0}
     )

@@ -82,6 +82,8 @@ class Schedule:
     # The default looks the name up in an empty dict, and so raises a `KeyError`.
     extension_value: Callable[[str], Floats] = dict[str, Floats]().__getitem__
     """A function that returns the solved values of an extension's variable, such as `offer.flex_kw`."""
+    has_strayed: Callable[[States, int], bool] = lambda states, t: False
+    """A function that tells whether any device's state at the start of a step is far from the planned one."""
     status: str = "optimal"
     overdraws: bool = False
     """Whether the limits of the home's connection had to be widened, because no plan could keep them."""
@@ -143,9 +145,6 @@ class Scheduler(Protocol):
 
     def schedule(self, signal: Signal) -> Schedule:
         """Return the home's schedule for the present problem under this signal."""
-
-    def adjust(self, signal: Signal) -> Schedule:
-        """Return a schedule as `schedule` does, but with less work where the problem has changed only a little."""
 
     def disclose_model(self) -> DisclosedModel | None:
         """Return the MILP of the present problem, or None if the scheduler has none."""

@@ -6,7 +6,6 @@ objective is a weighted sum of the terms that the blocks name: `cost`, `charge`,
 `signal` and `unmet`.
 """
 
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -62,8 +61,6 @@ class Ems:
         self._objective = objective
         self._hoped_gap = hoped_gap
         self._objective_weights = objective.weights
-        self._unmet = 0.0
-        """The total of unmet needs in the last solution."""
         self._layout: _Layout | None = None
 
     def set_problem(self, problem: PlanningProblem, overdraw: bool = False) -> None:
@@ -195,30 +192,11 @@ class Ems:
                 f"no plan meets the equations of {labels}; let a need that cannot be met go into `shortfall_kwh`"
             ) from None
 
-    def adjust(self, signal: Signal) -> Schedule:
-        """Return a schedule that keeps the last solution's integer decisions, such as the starts of appliances.
-
-        The MILP is solved in full instead if that schedule would pass the signal's limits or meet fewer needs.
-        """
-        unmet_before = self._unmet
-        with suppress(InfeasibleError):
-            solution = self.solve(signal, kept=True)
-            was_solved_in_full = solution.bound > -np.inf  # A solve that keeps the integer values proves no bound.
-            if was_solved_in_full or (solution.total("signal") < 1e-6 and self._unmet < unmet_before + 1e-6):
-                return self.read(solution, signal)
-        return self.schedule(signal)
-
-    def solve(self, signal: Signal, relaxed: bool = False, kept: bool = False) -> Solution:
-        """Solve the MILP under a signal, and return the solver's raw solution.
-
-        `relaxed` solves only the linear relaxation. `kept` keeps the last solution's integer values if they are
-        feasible.
-        """
+    def solve(self, signal: Signal, relaxed: bool = False) -> Solution:
+        """Solve the MILP under a signal, or if `relaxed` its linear relaxation, and return the raw solution."""
         self.program.update(METER, meter.signal_inputs(signal, self._problem.horizon, self._reach_kw))
         accuracy = self._solver.accuracy(signal, self._hoped_gap)
-        solution = self.program.solve(self.weights(signal), replace(accuracy, relaxed=relaxed, kept=kept))
-        self._unmet = solution.total("unmet")
-        return solution
+        return self.program.solve(self.weights(signal), replace(accuracy, relaxed=True) if relaxed else accuracy)
 
     def read(self, solution: Solution, signal: Signal) -> Schedule:
         """Turn a solution into a schedule, whose cost has the network tariff and the steering if the signal has."""
@@ -242,6 +220,7 @@ class Ems:
             setpoints=partial(reader.setpoints, solution),
             devices_kw=partial(reader.devices_kw, solution),
             extension_value=partial(solution.value, METER),
+            has_strayed=partial(reader.has_strayed, solution),
             status=solution.status,
             overdraws=self._overdraws,
             charge=network_charge,

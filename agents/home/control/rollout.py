@@ -41,8 +41,6 @@ class Passive:
     def schedule(self, signal: Signal) -> Schedule:
         return self._schedule
 
-    adjust = schedule
-
     def disclose_model(self) -> None:
         return None
 
@@ -92,7 +90,7 @@ class PolicyRollout:
         self._answers.append(replace(answer, cost=max(cost, unconstrained.cost), is_optimal=False))
         return self._answers[-1]
 
-    def adjust(self, signal: Signal) -> Schedule:
+    def forecast(self, signal: Signal) -> Schedule:
         """Forecast what the controller will do under this signal, as it does in the course of the day."""
         return self._roll(lambda t: signal)
 

@@ -11,7 +11,7 @@ import numpy as np
 from ....core.arrays import Floats
 from ....core.solver import BlockSpec, Solution
 from ..horizon import Horizon
-from ..house import House
+from ..house import House, States
 
 METER = 0
 """The position of the meter's block in a home's MILP. The devices' blocks follow it."""
@@ -49,6 +49,17 @@ class SolutionReader:
             if self._house.devices[number].flexible:
                 total_kw += self._by_step(spec, solution.value(position, "power_kw"))
         return total_kw
+
+    def has_strayed(self, solution: Solution, states: States, t: int) -> bool:
+        """Tell whether any device's state at the start of step `t` is far from the planned one.
+
+        The horizon's periods must be single steps. A stand-in has no true state, and so never strays.
+        """
+        return any(
+            self._house.devices[number].has_strayed(states[number], partial(solution.value, position), self._horizon, t)
+            for position, (number, _) in enumerate(self._parts, start=METER + 1)
+            if number in states
+        )
 
     def _by_step(self, spec: BlockSpec, block_values: Floats) -> Floats:
         """Lay a block's values out over all steps of the horizon, with zeros where the block does not reach.

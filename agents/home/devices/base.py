@@ -41,7 +41,7 @@ Setpoint = Any
 """What a device is told to do in one step: a number, or an array for a device with several controls."""
 
 Values = Callable[[str], Floats]
-"""A function that returns the solved values of a block's variable or expression, given its name."""
+"""A function that returns the solved values of a block's variable, expression or parameter, given its name."""
 
 
 @dataclass(frozen=True)
@@ -147,8 +147,6 @@ class DeviceModel(ABC, Generic[State]):
 
     Such a device acts last, and takes up forecast errors in steps in which the plan has the meter at zero.
     """
-    depends_on_forecasts: ClassVar[bool] = True
-    """Whether weather, demand or forecast errors can take the device's state off its plan."""
     defers: ClassVar[bool] = True
     """Whether energy that it does not draw now must be drawn later. A generator's, or a second fuel's, need not."""
     indoors: ClassVar[str | None] = None
@@ -231,6 +229,13 @@ class DeviceModel(ABC, Generic[State]):
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
         """Read the setpoint for each period of the block from the solved values. By default it is the power."""
         return value("power_kw")
+
+    def has_strayed(self, state: State, value: Values, horizon: Horizon, t: int) -> bool:
+        """Tell whether the state at the start of step `t` is so far from the plan that the home should re-plan.
+
+        `value` reads the plan, which was made for `horizon`. A device that cannot tell always asks for a re-plan.
+        """
+        return True
 
     @abstractmethod
     def rule(self, state: State, step: Step) -> Setpoint:

@@ -62,6 +62,8 @@ class InformationSet:
     issued: int
     """The step of the run in which the forecasts are made."""
     spot_per_kwh: Floats
+    priced: int
+    """The step of the day from which those prices have been known."""
     carbon_kg_per_kwh: Floats
     hot_water_gamma: float = 0.0
     """The budget of uncertainty that raises the forecast of hot water, for an aggregator's robust bid."""

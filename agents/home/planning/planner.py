@@ -17,7 +17,6 @@ from ....market.messages import Signal, Steering
 from ....market.tariffs.network_charge import NetworkCharge
 from ..control.base import PlanningProblem, Schedule
 from ..control.charge import charged
-from ..control.ems import LEAST_COST
 from ..devices.base import Setpoint
 from ..forecasts.information import InformationSet
 from ..horizon import Horizon
@@ -25,11 +24,8 @@ from ..household import Household
 from ..methods.base import Method
 from ..methods.lost_margin import lost_margin
 from ..methods.promise import following
+from .news import has_news, with_latest_pv
 
-PV_NEWS_KW = 0.1
-"""A PV forecast that has moved by no more than this in every step is no reason to re-plan."""
-SEARCH_HOURS = 6
-"""For this long after a full re-plan, new forecasts alone do not move the start of an appliance."""
 INERTIA_PER_KWH = 5e-6
 """What a home with a plug-in device counts for each kWh by which a new plan departs from the last, to break ties."""
 
@@ -69,19 +65,18 @@ class Planner:
         problem = replace(self.day_problem(known), lead_steps=lead_steps)
         self.covered_peak_kw = self._set_problem(problem, known).rates.reached_kw
 
-    def schedule(self, signal: Signal, adjust_only: bool = False) -> Schedule:
-        """Solve the present planning problem under a signal, and note the gap if the solve runs out of time.
-
-        With `adjust_only`, the scheduler only adjusts its last schedule, which is quicker: appliances keep their
-        starts.
-        """
-        schedule = self.scheduler.adjust(signal) if adjust_only else self.scheduler.schedule(signal)
+    def schedule(self, signal: Signal) -> Schedule:
+        """Solve the present planning problem under a signal, and note the gap if the solve runs out of time."""
+        schedule = self.scheduler.schedule(signal)
         if schedule.status == "time_limit":
             self.time_limit_gaps.append(schedule.gap)
         return schedule
 
-    def follow(self, schedule: Schedule) -> None:
-        """Adopt a schedule that was made for the market, over the day's whole horizon, as the plan to carry out."""
+    def follow(self, schedule: Schedule, is_own: bool = True) -> None:
+        """Adopt a schedule that was made for the market, over the day's whole horizon, as the plan to carry out.
+
+        One that `is_own` is the best within the home's terms. An offer need not be, so the home soon re-plans.
+        """
         self.current = schedule
         """The latest schedule, which after a re-plan may cover only a part of the day's horizon."""
         self.planned_kw = schedule.grid_kw.copy()
@@ -89,8 +84,7 @@ class Planner:
         self.setpoints = {number: values.copy() for number, values in schedule.setpoints().items()}
         self.flexible_kw = schedule.flexible_kw() if self._settings.envelope else np.zeros(0)
         """The planned power of the devices in the flexibility envelope, if the home reports one."""
-        self._known_at_full_replan: InformationSet | None = None
-        """What the home knew when it last re-planned in full."""
+        self._is_own = is_own
         must_replan = self._relaxes_switches or self._settings.rolling is not None
         self.good_until = 0.0 if must_replan else inf
         """The step of the day from which the plan cannot be carried out as it stands."""
@@ -111,7 +105,11 @@ class Planner:
         if upset or t >= self.good_until:
             self.replan(know(), limits)
         elif news:
-            self.update_forecasts(know(), limits)
+            known = know()
+            if not (self._is_own and self._waits_for_news) or self._has_news(known):
+                self.replan(known, limits)
+            else:
+                self.planned_kw[t:] = with_latest_pv(self._home.house, self.current, self.setpoints, known)[t:]
 
     def planned_setpoints(self, t: int) -> dict[int, Setpoint]:
         """Return the plan's setpoints for step `t`.
@@ -132,41 +130,21 @@ class Planner:
         """
         return self.planned_setpoints(t)
 
-    def update_forecasts(self, known: InformationSet, limits: Signal) -> None:
-        """Take in new forecasts, with no more work than they call for: a full re-plan, an adjustment, or nothing."""
-        last = self._known_at_full_replan
-        house = self._home.house
-        if last is None or not self._may_skip_replans or not np.array_equal(known.spot_per_kwh, last.spot_per_kwh):
-            self.replan(known, limits)
-        # A house `depends_on_forecasts` if forecast errors can take a device's state off its plan.
-        elif house.depends_on_forecasts or (house.has_pv and self._pv_change_kw(known) > PV_NEWS_KW):
-            hours_since_full_replan = (known.now - last.now) * known.day.horizon.hours
-            self.replan(known, limits, adjust_only=hours_since_full_replan < SEARCH_HOURS)
-
-    def _pv_change_kw(self, known: InformationSet) -> float:
-        """Return the most by which the PV forecast for any step ahead differs from that of the current schedule."""
-        return float(np.abs(known.conditions.pv_kw - self.current.horizon.conditions.pv_kw)[known.now :].max())
+    def _has_news(self, known: InformationSet) -> bool:
+        home = self._home
+        counts_peak = bool(home.tariff.peak or self.charge or self._settings.objective.peak_price_per_kw)
+        return has_news(self.current, known, counts_peak)
 
     @property
-    def _may_skip_replans(self) -> bool:
-        """Whether the home is simple enough for its plan to stay good until prices, PV or a device's state change.
+    def _waits_for_news(self) -> bool:
+        """Whether the home re-plans only on news. A method, a rolling horizon or a user's forecaster hides what is."""
+        home = self._home
+        return home.replanning == "on-news" and not (self._methods or self._settings.rolling or home.forecasts.forecaster)
 
-        That is so if its objective is only its energy bill, to which past steps add nothing, if its only on/off
-        decisions are the starts of appliances, and if its forecasts are the built-in ones.
-        """
-        home, settings = self._home, self._settings
-        if self._methods or self.charge or home.tariff.peak or settings.rolling:
-            return False
-        if home.house.switches or home.forecasts.forecaster:
-            return False
-        return settings.objective == LEAST_COST
-
-    def replan(
-        self, known: InformationSet, limits: Signal, may_grow: bool = True, adjust_only: bool = False
-    ) -> Schedule:
+    def replan(self, known: InformationSet, limits: Signal, may_grow: bool = True) -> Schedule:
         """Make a new schedule within `limits`, follow it as far as it reaches, and return it.
 
-        `may_grow` lets a rolling horizon merge steps far ahead into longer periods. `adjust_only` is as in `schedule`.
+        `may_grow` lets a rolling horizon merge steps far ahead into longer periods.
         """
         firm_until = max((method.firm_until for method in self._methods), default=0)
         window, growing = self._window(known, firm_until, may_grow and firm_until <= known.now)
@@ -185,9 +163,7 @@ class Planner:
         self._set_problem(problem, known)
         if not limits.is_empty:  # What has passed cannot be helped.
             limits = limits.only_in(slice(known.now, None), len(self.planned_kw)).within(window)
-        self.current = self.schedule(limits, adjust_only)
-        if not adjust_only:
-            self._known_at_full_replan = known
+        self.current, self._is_own = self.schedule(limits), True
         self.planned_kw[window] = self.current.grid_kw
         if self._settings.envelope:
             self.flexible_kw[window] = self.current.flexible_kw()

@@ -28,7 +28,7 @@ class PolicyPlanner(Planner):
         charge_per_kwh = self.charge.import_per_kwh if self.charge else 0.0
         return replace(super().day_problem(known), charge_per_kwh=charge_per_kwh, memory=known.home_state.memory)
 
-    def follow(self, schedule: Schedule) -> None:
+    def follow(self, schedule: Schedule, is_own: bool = True) -> None:
         assert isinstance(schedule, PolicySchedule)
         super().follow(schedule)
         self.good_until = np.inf
@@ -42,7 +42,8 @@ class PolicyPlanner(Planner):
         self._shown = _within(self._awarded, limits) if self._home.is_active else self._awarded
         if upset or news:
             self.scheduler.set_problem(replace(self.day_problem(know()), memory=self.memory))
-            self.current = self.scheduler.adjust(self._shown)
+            assert isinstance(self.scheduler, PolicyRollout)
+            self.current = self.scheduler.forecast(self._shown)
             self.planned_kw, self.setpoints = self.current.grid_kw, dict(self.current.setpoints())
             self.flexible_kw = self.current.flexible_kw()
 

@@ -17,7 +17,7 @@ from .....core.solver import FilledBlock
 from .....core.time.clock import within
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import BlockOptions, DeviceModel, State, Status, Step
+from ..base import BlockOptions, DeviceModel, State, Status, Step, Values
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,6 @@ class Cycle(DeviceModel[State]):
 
     column = "appliance_kw"  # The result column of its power.
     dimmable = False
-    depends_on_forecasts = False
 
     loaded: int
     """The step of the run in which the appliance is loaded."""
@@ -111,6 +110,9 @@ class Cycle(DeviceModel[State]):
     def setpoint_for(self, power_kw: float, state: State, step: Step) -> float:
         """Start if any power is wanted."""
         return float(power_kw > 0)
+
+    def has_strayed(self, state: State, value: Values, horizon: Horizon, t: int) -> bool:
+        return False
 
     def rule(self, state: State, step: Step) -> float:
         return 1.0

@@ -13,10 +13,13 @@ from pydantic import Field, model_validator
 from .....core.solver import FilledBlock
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Block, BlockOptions, DeviceModel, Outcome, Status, Step
+from ..base import Block, BlockOptions, DeviceModel, Outcome, Status, Step, Values
 from ..owner import Owner
 from . import storage
 from .storage import Storage
+
+STRAY_SHARE = 0.1
+"""The share of its capacity by which a battery may be off its plan before the home re-plans."""
 
 
 def equations(b: Block, steps: int, drives: bool, cyclic: bool) -> None:
@@ -87,6 +90,9 @@ class Battery(Storage, DeviceModel[float]):
         # It is connected in all periods that are not past. The store's block then gets this file's `equations`.
         part, inputs = self.block(state, floor_kwh, horizon.ahead, horizon, options, cyclic=options.cyclic)
         return replace(part, equations=equations), inputs
+
+    def has_strayed(self, state: float, value: Values, horizon: Horizon, t: int) -> bool:
+        return bool(abs(state - value("energy_kwh")[t - 1]) > STRAY_SHARE * self.capacity_kwh)
 
     def rule(self, state: float, step: Step) -> float:
         """Maximise self-consumption: store any surplus, and cover any demand."""

@@ -15,7 +15,7 @@ import numpy as np
 from .....core.arrays import Floats
 from .....core.solver import FilledBlock
 from ...horizon import Horizon
-from ..base import BlockOptions, DeviceModel, Outcome, Status, Step
+from ..base import BlockOptions, DeviceModel, Outcome, Status, Step, Values
 from .ev_storage import EvStorage, near_path, plugged_share
 
 
@@ -146,6 +146,9 @@ class DrivenEv(DeviceModel[float]):
             arrive = drive.arrive
             energy_kwh = leaving_kwh - drive.used_kwh
         return np.asarray(np.interp(horizon.first + horizon.edges[1:], times, levels))
+
+    def has_strayed(self, state: float, value: Values, horizon: Horizon, t: int) -> bool:
+        return False
 
     def rule(self, state: float, step: Step) -> float:
         """Charge at once, up to what the next trip needs."""

@@ -38,7 +38,6 @@ class Pv(Equipment, DeviceModel[None]):
     """Rooftop PV."""
 
     column: ClassVar[str] = "pv_kw"
-    depends_on_forecasts: ClassVar[bool] = False
     defers: ClassVar[bool] = False
 
     max_curtailment: float = Field(1, ge=0, le=1, description="The share of its output that the EMS may cut")
@@ -71,6 +70,9 @@ class Pv(Equipment, DeviceModel[None]):
 
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
         return 1 - value("curtailed_kw") / np.maximum(horizon.mean(horizon.conditions.pv_kw), 1e-9)
+
+    def has_strayed(self, state: None, value: Values, horizon: Horizon, t: int) -> bool:
+        return False
 
     def rule(self, state: None, step: Step) -> float:
         return 1.0

@@ -17,7 +17,7 @@ import numpy as np
 from .....core.solver import FilledBlock
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import BlockOptions, DeviceModel, Outcome, Status, Step
+from ..base import BlockOptions, DeviceModel, Outcome, Status, Step, Values
 from ..charging_habits import Driver, Session
 from .driven import Drive, DrivenEv, plugged_between
 from .ev_storage import EvStorage
@@ -168,6 +168,9 @@ class SessionEv(DeviceModel[EvState]):
             return self.real, state
         expected = self._expected(state, step.horizon)
         return (expected.known if step.number <= expected.leaving.last_step else None), state.energy_kwh
+
+    def has_strayed(self, state: EvState, value: Values, horizon: Horizon, t: int) -> bool:
+        return False
 
     def rule(self, state: EvState, step: Step) -> float:
         """Charge at once. That is full power for the outlook, whose energy bounds it."""

@@ -14,7 +14,7 @@ from .....core.solver import BlockSpec, FilledBlock, declare
 from .....core.time.clock import Moment
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Block, BlockOptions, DeviceModel, Outcome, Status, Step
+from ..base import Block, BlockOptions, DeviceModel, Outcome, Status, Step, Values
 from ..periods import period
 from .ev_storage import EvStorage, near_path, plugged_share
 
@@ -62,7 +62,6 @@ class PluggedEv(DeviceModel[float]):
     """
 
     column = "ev_kw"
-    depends_on_forecasts = False
 
     ev: EvStorage
     stay: Stay
@@ -145,6 +144,9 @@ class PluggedEv(DeviceModel[float]):
         hours_left = (self.depart - horizon.stop) * horizon.hours
         # What full power can still charge after the horizon may be left for then.
         return self.ev.floor_kwh(self.target_kwh, self.initial_state(horizon), hours_left)
+
+    def has_strayed(self, state: float, value: Values, horizon: Horizon, t: int) -> bool:
+        return False
 
     def rule(self, state: float, step: Step) -> float:
         """Charge at once, up to the target."""

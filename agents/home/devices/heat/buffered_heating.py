@@ -74,6 +74,10 @@ class BufferedHeating(SpaceHeating):
         pump, floor = (self._share(value(f"{name}.heat_kw"), cop) for name in ("store", "rooms"))
         return np.column_stack([pump - self._planned_cooling(value), floor])
 
+    def has_strayed(self, state: HeatingState, value: Values, horizon: Horizon, t: int) -> bool:
+        in_buffer = self._store.has_strayed(self.buffer.usable_kwh(state.buffer), value, t)
+        return in_buffer or super().has_strayed(state, value, horizon, t)
+
     def rule(self, state: HeatingState, step: Step) -> Setpoint:
         """Run the pump under hysteresis control of the buffer, and the floor by its thermostat."""
         if self._is_cooling(step):

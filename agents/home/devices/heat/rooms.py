@@ -15,7 +15,7 @@ from .....core.arrays import Floats
 from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
 from ...horizon import Horizon
 from .. import squares
-from ..base import Block, BlockOptions
+from ..base import Block, BlockOptions, Values
 from ..building import ROOM, Building, dynamics
 
 MARGIN_HOURS, MARGIN_K = (0, 6), (0.05, 0.25)
@@ -39,7 +39,8 @@ def equations(b: Block, ends: tuple[int, ...], shared: bool, cools: bool) -> Non
     - `on_path`: the inner block `square`, if there is one, prices the room's distance from a path, as a
       piecewise-linear square of its variable `level`.
 
-    `reach_k` is infinite, but 0 at past marks, which takes those out of the solve.
+    `reach_k` is infinite, but 0 at past marks, which takes those out of the solve. Each mark's `step` and
+    `unheated_c` are in no equation, and let `has_strayed` read the planned temperature.
 
     The room lags the heat by hours. Holding it to a bound in every short step would invert that lag, which is
     ill-conditioned and makes the plan oscillate; hourly marks do not.
@@ -49,7 +50,7 @@ def equations(b: Block, ends: tuple[int, ...], shared: bool, cools: bool) -> Non
     declare(b, "end_rise_k")
     declare(b, "capacity_share", 3)
     declare(b, "max_heat_kw", len(periods))
-    declare(b, "min_rise_k max_rise_k reach_k", len(marks))
+    declare(b, "min_rise_k max_rise_k reach_k step unheated_c", len(marks))
     b.decay = pyo.Param(marks, nodes, nodes, mutable=True)
     b.response = pyo.Param(range(2 if shared or cools else 1), periods, nodes, mutable=True)
     b.heat_kw = pyo.Var(periods, bounds=lambda b, t: (0, b.max_heat_kw[t]))
@@ -110,7 +111,8 @@ def model(
     # each of those steps, with the shape (3, steps).
     ambient_kw = house.ambient_kw(horizon.conditions, slice(horizon.now, None)) + gain_kw
     unheated = dynamics(house, horizon.hours).unheated(state, ambient_kw)
-    steps_to_mark = horizon.edges[list(ends)] - horizon.now
+    mark_steps = horizon.edges[list(ends)]
+    steps_to_mark = mark_steps - horizon.now
     # Multiplying by this mask sets the bounds and the path to 0 at past marks.
     is_ahead = steps_to_mark > 0
     unheated_room_c = unheated[ROOM, np.maximum(steps_to_mark - 1, 0)]
@@ -124,6 +126,8 @@ def model(
         **constants,
         "max_heat_kw": max_heat_kw * horizon.ahead,
         "reach_k": np.where(is_ahead | options.shares_rooms, np.inf, 0),
+        "step": mark_steps,
+        "unheated_c": unheated_room_c,
         "min_rise_k": (house.comfort_min_c + margin_k - unheated_room_c) * is_ahead,
         # Warmth that the weather alone causes is no fault of the plan, so no rise at all is always allowed.
         "max_rise_k": np.maximum(house.comfort_max_c - margin_k - unheated_room_c, 0) * is_ahead,
@@ -142,6 +146,12 @@ def model(
     # Each mark counts for the hours since the mark before it, or since now.
     mark_hours = horizon.hours * np.diff(np.maximum(steps_to_mark, 0), prepend=0)
     return with_inner(rooms, square=squares.around(path_k, options.room_weight * mark_hours, PATH_SCALE_K))
+
+
+def has_strayed(state: Floats, value: Values, t: int) -> bool:
+    """Tell whether the room at the start of step `t` is off the plan of the inner block `rooms` by its least margin."""
+    planned_c = value("rooms.unheated_c") + value("rooms.rise_k")[ROOM::3]
+    return bool(abs(state[ROOM] - np.interp(t, value("rooms.step"), planned_c)) > MARGIN_K[0])
 
 
 def middle_path_c(house: Building, max_heat_kw: float, ambient_kw: float) -> float:

@@ -159,6 +159,9 @@ class SpaceHeating(DeviceModel[HeatingState]):
         """Return a heat as a share of the most that the pump delivers at this COP."""
         return np.asarray(heat_kw / np.maximum(self.pump.max_heat_kw(cop), 1e-9))
 
+    def has_strayed(self, state: HeatingState, value: Values, horizon: Horizon, t: int) -> bool:
+        return rooms.has_strayed(state.house, value, t)
+
     def rule(self, state: HeatingState, step: Step) -> Setpoint:
         """Follow the thermostat, or hysteresis control if the pump is only on or off."""
         if self.pump.on_off or self._is_cooling(step):

@@ -13,12 +13,14 @@ import pyomo.environ as pyo
 from .....core.arrays import Floats
 from .....core.solver import BlockSpec, FilledBlock, declare
 from ...horizon import Horizon
-from ..base import Block, BlockOptions
+from ..base import Block, BlockOptions, Values
 
 RESERVE_WEIGHT = 0.9
 """The weight of a kWh missing from the reserve over the whole horizon, where a kWh that is not served weighs 1."""
 REFILL_HOURS = 3
 """The time allowed for refilling a reserve that an unforeseen draw has used."""
+STRAY_SHARE, STRAY_SHARE_IN_RESERVE = 0.15, 0.05
+"""The share of its capacity by which a store may be off its plan, or below it once it has dipped into its reserve."""
 
 
 def equations(b: Block, steps: int, feeds: bool, cyclic: bool) -> None:
@@ -104,6 +106,14 @@ class Store:
             "max_spare_kwh": (self.capacity_kwh - floor_kwh) * horizon.ahead,
             "max_low_kwh": floor_kwh * horizon.ahead,
         }
+
+    def has_strayed(self, energy_kwh: float, value: Values, t: int) -> bool:
+        """Tell whether the energy at the start of step `t` is far from the plan for the inner block `store`."""
+        floor_kwh, spare_kwh, low_kwh = (value(f"store.{name}_kwh")[t - 1] for name in ("floor", "spare", "low"))
+        lacking_kwh = floor_kwh + spare_kwh - low_kwh - energy_kwh
+        if energy_kwh < self.reserve_kwh and lacking_kwh > STRAY_SHARE_IN_RESERVE * self.capacity_kwh:
+            return True
+        return bool(abs(lacking_kwh) > STRAY_SHARE * self.capacity_kwh)
 
     def exchange(self, energy_kwh: float, heat_kw: float, draw_kw: float, hours: float) -> tuple[float, float, float]:
         """Simulate one step in which the store is offered `heat_kw` and asked for `draw_kw`.

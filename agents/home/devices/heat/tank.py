@@ -14,7 +14,7 @@ from .....core.arrays import Floats
 from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
-from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Status, Step
+from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Status, Step, Values
 from ..owner import Owner
 from .compressor import hysteresis
 from .cop import OutdoorUnit
@@ -102,6 +102,9 @@ class Tank(Equipment, DeviceModel[TankState]):
         draw_kw = horizon.mean(horizon.conditions.hot_water_kw)
         store = self._store.model(state.energy_kwh, cop * self.power_kw, draw_kw, horizon, options)
         return with_inner((BlockSpec(equations, (horizon.periods,)), {"cop": cop}), store=store)
+
+    def has_strayed(self, state: TankState, value: Values, horizon: Horizon, t: int) -> bool:
+        return self._store.has_strayed(state.energy_kwh, value, t)
 
     def rule(self, state: TankState, step: Step) -> float:
         """Heat at full power, which keeps the tank full."""

@@ -120,6 +120,9 @@ class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
     def setpoints(self, value: Values, horizon: Horizon) -> Floats:
         return value("power_kw") / self.power_kw
 
+    def has_strayed(self, state: WaterHeatPumpState, value: Values, horizon: Horizon, t: int) -> bool:
+        return self._store.has_strayed(self.tank.usable_kwh(state.layers), value, t)
+
     def rule(self, state: WaterHeatPumpState, step: Step) -> float:
         """Keep the tank full, or use hysteresis control if the pump is only on or off."""
         return self.relay(state, step) if self.on_off else 1.0
