@@ -51,9 +51,17 @@ class Day:
 
         Both count from the start of this day, so a negative `now` is on the day before.
         """
+        yesterdays, midnights = self._yesterdays_publication, self._midnights
         # 0 before yesterday's publication, 1 once today's prices are out, and 2 once tomorrow's are.
-        published_days = sum(now >= self.step_at(PUBLICATION, days_later) for days_later in (-1, 0))
-        return self.step_at(time(), days_later=published_days)
+        return midnights[(now >= yesterdays) + (now >= self.publication)]
+
+    @cached_property
+    def _yesterdays_publication(self) -> int:
+        return self.step_at(PUBLICATION, days_later=-1)
+
+    @cached_property
+    def _midnights(self) -> list[int]:
+        return [self.step_at(time(), days_later) for days_later in range(3)]
 
     def step_at(self, clock: time, days_later: int = 0) -> int:
         """Return the step of a local clock time `days_later` days on, counted from the start of this day."""

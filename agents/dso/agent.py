@@ -27,7 +27,7 @@ from ...market.standing import Corridor, StandingLimits
 from ...market.tariffs.network_billing import NetworkBilling, rebates
 from ...market.tariffs.network_charge import NetworkCharge
 from ..home.record import DayOfHomes
-from ..home.step import Cut, Intent
+from ..home.step import NO_CUT, Cut, Intent
 from ..reporting import ReportingAgent
 from .auction_log import AuctionLog
 from .background import background_of
@@ -141,6 +141,11 @@ class DsoAgent(ReportingAgent):
         self.log = self.log.after(outcome)
         return outcome if proves_bound else replace(outcome, trade=replace(outcome.trade, bound=None))
 
+    @property
+    def may_intervene(self) -> bool:
+        """Whether it might cut anything in a step. If not, it need not hear what the homes are about to draw."""
+        return self._rules.acts
+
     def intervene(self, t: int, intents: Sequence[Intent]) -> list[Cut]:
         """Return what is cut of each home in step `t`, given what the homes are about to draw.
 
@@ -153,12 +158,15 @@ class DsoAgent(ReportingAgent):
         caps = Corridor(np.array([lower_kw]), np.array([upper_kw]))
         now = GridMonitor(self.security, caps, background, target=1.0)
         dimmed_kw = self.instrument.dim_kw(t, intents, now)
-        intents = [_dimmed(intent, kw) for intent, kw in zip(intents, dimmed_kw, strict=True)]
+        if dimmed_kw.any():
+            intents = [_dimmed(intent, kw) for intent, kw in zip(intents, dimmed_kw.tolist(), strict=True)]
         if self._rules.acts and self._rules.last_resort:
             cuts_kw = Curtailment(self.security, caps_kw, intents, background).cuts_kw()
         else:
             cuts_kw = np.zeros(len(intents))
         self.last_total_kw = float(sum(intent.grid_kw for intent in intents) - cuts_kw.sum())
+        if not (dimmed_kw.any() or cuts_kw.any()):
+            return [NO_CUT] * len(intents)
         return [Cut(dimmed, curtailed) for dimmed, curtailed in zip(dimmed_kw.tolist(), cuts_kw.tolist(), strict=True)]
 
     def settle(self, day: Day, meters: DayOfHomes, counterfactual_kw: Floats, spot_per_kwh: Floats) -> DsoSettlement:
@@ -218,6 +226,4 @@ class DsoAgent(ReportingAgent):
 
 def _dimmed(intent: Intent, dimmed_kw: float) -> Intent:
     """Return what is left of a home's intent once so much of its load is dimmed."""
-    if not dimmed_kw:
-        return intent
-    return replace(intent, grid_kw=intent.grid_kw - dimmed_kw, dimmable_load_kw=intent.dimmable_load_kw - dimmed_kw)
+    return intent._replace(grid_kw=intent.grid_kw - dimmed_kw, dimmable_load_kw=intent.dimmable_load_kw - dimmed_kw)

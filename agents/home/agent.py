@@ -7,7 +7,7 @@ cuts (`execute_step`). For the next day's bid it answers signals on a problem of
 `Planner`, what it may know to its `Knowledge`, and the physics to its `House`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import replace
 from functools import partial
@@ -129,7 +129,10 @@ class HomeAgent(ReportingAgent):
         self._day = day
         self._knowledge = Knowledge(self.household, day, spot_per_kwh)
         self.home_state = self._state_at_start(day, self.home_state)
-        self.record = Record(self.house, day.steps, day.horizon.hours)
+        self.record = Record(self.house, self._knowledge.real, day.steps)
+        interval = max(self._replan_minutes // day.horizon.step_minutes, 1)
+        self._regular_steps = range(0, day.steps if self._gets_news else 0, interval)
+        """The steps in which the home takes in new forecasts."""
         self.planner.charge = charge
         self.planner.memory = dict(self.home_state.memory)
         self._was_cut = False
@@ -145,7 +148,7 @@ class HomeAgent(ReportingAgent):
         """Go on from where another agent of the same home stood when it had nominated in step `t`."""
         self.home_state, self.planner.steering, schedule = other.nominations[t]
         self.planner.memory = deepcopy(dict(self.home_state.memory))
-        self.record["grid_kw"][:t] = other.record["grid_kw"][:t]
+        self.record.grid_kw[:t] = other.record.grid_kw[:t]
         self.planner.follow(schedule)
         self._planned_in = t
 
@@ -158,22 +161,25 @@ class HomeAgent(ReportingAgent):
         """
         if at_auction:
             self._limits = self._ordered
+        self.record.note_terms(t, self._limits)
         home_state = self._with_memory(self.home_state)
-        self._known_to_market = self._knowledge.before(t, home_state, self.record["grid_kw"][:t])
+        self._known_to_market = self._knowledge.before(t, home_state, self.record.grid_kw[:t])
         """What the home knows when it answers signals."""
         self._offered: list[Schedule] = []
         """The schedules behind the plans that the home has answered with, by `plan_id`."""
-        self.steer(steering)
+        self.planner.steering = steering if self.household.has_ems else None
+        self.planner.set_market_problem(self._known_to_market)
         self._nominated = plan = self.answer(replace(self._limits, effort=effort))
         self.planner.follow(self._offered[plan.plan_id])
         self._planned_in = t
         self.nominations[t] = Nomination(home_state, self.planner.steering, self.planner.current)
         return plan
 
-    def steer(self, steering: Steering | None) -> None:
-        """Put the aggregator's steering into the objective of all further plans, or take it out with None."""
-        self.planner.steering = steering if self.household.has_ems else None
-        self.planner.set_market_problem(self._known_to_market)
+    def steer(self, steering: Steering) -> None:
+        """Put the aggregator's steering into the objective of the home's further offers, if it has an EMS."""
+        if self.household.has_ems:
+            self.planner.steering = steering
+            self.planner.set_market_problem(self._known_to_market)
 
     def answer(self, signal: Signal) -> Plan:
         """Return the home's plan under a signal, and keep the schedule behind it in case that plan is awarded."""
@@ -207,10 +213,12 @@ class HomeAgent(ReportingAgent):
         complies = self._complies_with(award)
         plan = award.plan if complies else self.unconstrained_plan()
         self.planner.steering = self.nominations[self._planned_in].steering  # Any other was only for its offers.
-        self.planner.follow(self._offered[plan.plan_id], is_own=plan.plan_id == self._nominated.plan_id)
+        if plan.plan_id != self._nominated.plan_id:
+            self.planner.follow(self._offered[plan.plan_id], is_own=False)
         for method in self._methods:
             method.accept(self.planner.current)
         self._limits = replace(award.terms if complies else Signal(), effort="fair")
+        self.record.note_terms(self._planned_in, self._limits)
         self._ordered = replace(self.planner.commitment(award.ordered), effort="fair")
 
     def _complies_with(self, award: Award) -> bool:
@@ -224,46 +232,54 @@ class HomeAgent(ReportingAgent):
 
     def intend(self, t: int) -> Intent:
         """Re-plan if that is due, and return what the home will draw in step `t` unless the DSO cuts it."""
-        day, real = self._day, self._knowledge.real
+        self._decide(t)
+        return self._step.intent(self._flexibility_envelope(t) if self._envelope_calculator else None)
+
+    def _decide(self, t: int) -> None:
+        """Re-plan if that is due, and work out what the devices do with their setpoints in step `t`."""
+        day, knowledge, planner = self._day, self._knowledge, self.planner
         know = partial(self._known_in, t)  # Most steps need no information set, so it is built only on demand.
         if t == day.gate_closure:
-            self._at_gate_closure = self._expected_state(
-                self._knowledge.before(t, self.home_state, self.record["grid_kw"][:t])
-            )
+            self._at_gate_closure = self._expected_state(knowledge.before(t, self.home_state, self.record.grid_kw[:t]))
         is_fresh = t == self._planned_in
-        # Whether a regular re-plan on new forecasts is due.
-        news = self._gets_news and t % max(self._replan_minutes // day.horizon.step_minutes, 1) == 0 and not is_fresh
-        upset = (self._was_cut and not is_fresh) or self._knowledge.arrivals.any_in(day.first + t)
-        self.planner.revise(know, t, self._limits, upset=upset, news=news)
+        upset = (self._was_cut and not is_fresh) or knowledge.arrivals.any_in(day.first + t)
+        planner.revise(know, t, self._limits, upset, is_regular=t in self._regular_steps and not is_fresh)
         for method in self._methods:
             if method.is_due(t, day):
                 method.intervene(self._replan_context(know()))
-        setpoints = self.planner.setpoints_now(know, real, t)
-        self._step = PendingStep(self.house, self.household.wiring, self.home_state.states, setpoints, real, t)
+        setpoints = planner.setpoints_now(know, knowledge.real, t)
+        self._step = PendingStep(
+            self.house, self.household.wiring, self.home_state.states, setpoints, knowledge.real, t
+        )
         if self.house.plugins and self.household.has_ems:
             self.record.note_off_plan(t, self._step.outcomes, setpoints)
-        return self._step.intent(self._flexibility_envelope(t, know))
 
     def execute_step(self, t: int, cut: Cut = NO_CUT) -> None:
         """Carry out what `intend` worked out for step `t`, less the DSO's cut, and record the result."""
-        self._was_cut = sum(cut) != 0
-        states = self._step.execute(cut, self.record, self.planner.planned_kw[t])
-        self.home_state = replace(self.home_state, states=states)
-        self.record.note_terms(t, self._limits)
+        self._was_cut = cut.dimmed_kw + cut.curtailed_kw != 0
+        states = self._step.execute(cut, self.record, self.planner.planned_kw.item(t))
+        self.home_state = self.home_state._replace(states=states)
+
+    def live(self, steps: range) -> None:
+        """Go through steps in which nobody needs to hear what the home intends, since nothing is cut or reported."""
+        for t in steps:
+            self._decide(t)
+            self.execute_step(t)
 
     def look_ahead_cost(self) -> LookAheadCost:
         """Return what the hours after this day would cost the home, which values all that it has stored by now."""
-        known = self._knowledge.before(self._day.steps, self._with_memory(self.home_state), self.record["grid_kw"])
+        known = self._knowledge.before(self._day.steps, self._with_memory(self.home_state), self.record.grid_kw)
         return look_ahead_cost(self.household, known)
 
     def close_day(self) -> HomeAccount:
         """Record the day's emissions, carry the state over to midnight, and return the home's fees and reports."""
         day, record = self._day, self.record
+        record.close()
         fee = self.household.tariff.peak
         carbon_kg_per_kwh = self.household.carbon.real(day)[: day.steps]
-        record["emissions_kg"][:] = day.horizon.hours * carbon_kg_per_kwh * np.maximum(record["grid_kw"], 0)
-        peak_fee = fee.fee(record["grid_kw"], day.timeline, self.home_state.peak_kw) if fee else 0.0
-        self.home_state = self._with_memory(self.home_state.after(day, record["grid_kw"], self.home_state.states, fee))
+        record["emissions_kg"][:] = day.horizon.hours * carbon_kg_per_kwh * np.maximum(record.grid_kw, 0)
+        peak_fee = fee.fee(record.grid_kw, day.timeline, self.home_state.peak_kw) if fee else 0.0
+        self.home_state = self._with_memory(self.home_state.after(day, record.grid_kw, self.home_state.states, fee))
         self._limits, self._ordered = self._limits.rolled_on(day.steps), self._ordered.rolled_on(day.steps)
         reports = [report for method in self._methods for report in method.close(day, self.home_state, record)]
         return HomeAccount(
@@ -325,20 +341,20 @@ class HomeAgent(ReportingAgent):
 
     def _known_in(self, t: int) -> InformationSet:
         """Return what the home knows as it runs step `t` of the day, which includes what turns up within the step."""
-        return self._knowledge.during(t, self.home_state, self.record["grid_kw"][:t])
+        return self._knowledge.during(t, self.home_state, self.record.grid_kw[:t])
 
     def _replan_context(self, known: InformationSet) -> ReplanContext:
         """Gather what a method needs to intervene, with a function that re-plans without merging steps."""
         replan = partial(self.planner.replan, known, self._limits, may_grow=False)
         return ReplanContext(known=known, limits=self._limits, current=self.planner.current, replan=replan)
 
-    def _flexibility_envelope(self, t: int, know: Callable[[], InformationSet]) -> FlexibilityEnvelope | None:
+    def _flexibility_envelope(self, t: int) -> FlexibilityEnvelope | None:
         """Calculate the home's flexibility envelope if a report is due in step `t`, or else return None."""
         if not (self._envelope_calculator and self._envelope_calculator.is_due(t, self._day.horizon)):
             return None
         planner = self.planner
         return self._envelope_calculator.calculate(
-            planner.day_problem(know()), planner.setpoints, planner.flexible_kw, self._limits
+            planner.day_problem(self._known_in(t)), planner.setpoints, planner.flexible_kw, self._limits
         )
 
     def _expected_state(self, known: InformationSet) -> HomeState:
@@ -355,4 +371,4 @@ class HomeAgent(ReportingAgent):
         """Add to a state a copy of what a user's controller has stored so far."""
         if (controller := self.household.controller) is None:
             return state
-        return replace(state, memory=deepcopy(storable(self.planner.memory, controller.plugin_label())))
+        return state._replace(memory=deepcopy(storable(self.planner.memory, controller.plugin_label())))

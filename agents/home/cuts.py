@@ -6,10 +6,9 @@ All mappings are by the device's number in the `House`.
 """
 
 from collections.abc import Mapping
+from math import inf
 
 from .devices.base import Outcome, Setpoint
-from .devices.electric.battery import Battery
-from .devices.electric.pv import Pv
 from .house import TOLERANCE_KW, House
 
 
@@ -19,16 +18,16 @@ def dimmable_kw(house: House, outcomes: Mapping[int, Outcome], grid_kw: float) -
     PV that the battery could not replace from the grid is left out. So is load that takes up PV which the inverter or
     the export limit would otherwise clip.
     """
-    devices = house.devices
-    cuttable_kw = {number: outcome.power_kw for number, outcome in outcomes.items() if devices[number].dimmable}
-    pv = next((number for number in cuttable_kw if isinstance(devices[number], Pv)), None)
-    battery = next((number for number in cuttable_kw if isinstance(devices[number], Battery)), None)
+    cuttable_kw = {number: outcome.power_kw for number, outcome in outcomes.items() if number in house.dimmable}
+    pv, battery = house.pv, house.battery
     if pv is not None and battery is not None and cuttable_kw[battery] > 0:
         output_kw, charge_kw = -cuttable_kw[pv], cuttable_kw[battery]
         # `inverter_kw` is the rating of an inverter that PV and battery share, and infinite if none is given.
         from_grid_kw = 0.0 if house.charges_from_pv_only else house.inverter_kw
         cuttable_kw[pv] = -max(output_kw - max(charge_kw - from_grid_kw, 0), 0)
         cuttable_kw[battery] = max(charge_kw - max(output_kw - house.inverter_kw, 0), 0)
+    if house.export_limit_kw == inf:
+        return cuttable_kw
     load_kw = sum(kw for kw in cuttable_kw.values() if kw > 0)
     # How far the net load can fall before the export limit clips the PV.
     export_headroom_kw = max(grid_kw + house.export_limit_kw, 0)

@@ -3,15 +3,18 @@
 Controllers plan on a `Horizon` with forecast conditions, and the devices' physics run on one with the true conditions.
 """
 
-from collections.abc import Callable, Hashable
-from dataclasses import dataclass, fields
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from math import ceil, floor
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ...core.arrays import Floats, Ints
 from ...core.time.timeline import Timeline
+
+Derived = TypeVar("Derived")
 
 SPAN_HOURS = 4
 """The block of a device that is present only for a while, such as an EV, lasts a multiple of these hours.
@@ -36,7 +39,7 @@ class Conditions:
 
     def __getitem__(self, steps: slice | Ints) -> "Conditions":
         """Return the conditions in some of the steps."""
-        return Conditions(*(getattr(self, field.name)[steps] for field in fields(self)))
+        return Conditions(*(series[steps] for series in vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class Horizon:
     def steps(self) -> int:
         return self.timeline.steps
 
-    @property
+    @cached_property
     def hours(self) -> float:
         """The length of one step, in hours."""
         return self.timeline.hours
@@ -94,14 +97,16 @@ class Horizon:
         """A mask by period, which is 0 for those that are past and 1 for the others."""
         return (self.edges[:-1] >= self.now).astype(float)
 
-    def series(self, key: Hashable, make: Callable[[Conditions], Floats]) -> Floats:
-        """Return a series by step that `make` derives from the conditions. It is made only once for each `key`."""
-        if key not in self._series:
-            self._series[key] = make(self.conditions)
-        return self._series[key]
+    def derived(self, device: object, make: Callable[["Horizon"], Derived]) -> Derived:
+        """Return what a device's physics need of this horizon in every step. `make` works that out only once."""
+        key = id(device)  # A device outlives the horizon, and its keys are slow to hash.
+        if key not in self._derived:
+            self._derived[key] = make(self)
+        derived: Derived = self._derived[key]
+        return derived
 
     @cached_property
-    def _series(self) -> dict[Hashable, Floats]:
+    def _derived(self) -> dict[int, Any]:
         return {}
 
     def mean(self, by_step: Floats) -> Floats:

@@ -61,7 +61,9 @@ class House:
         self.switches = any(device.switches for device in self.devices)
         self.pv = next((number for number, device in enumerate(self.devices) if isinstance(device, Pv)), None)
         """The number of the PV among the devices, if there is any."""
-        self.balances = any(device.balances for device in self.devices)
+        self.battery = next((number for number, device in enumerate(self.devices) if device.balances), None)
+        """The same for the battery."""
+        self.dimmable = frozenset(number for number, device in enumerate(self.devices) if device.dimmable)
         self.has_finer_physics = any(device.has_finer_physics for device in self.devices)
 
     def on(self, timeline: Timeline) -> "House":
@@ -126,7 +128,7 @@ class House:
         self, states: States, setpoints: Mapping[int, Setpoint], horizon: Horizon, t: int
     ) -> dict[int, Outcome]:
         """Let the devices act one after another in step `t`, without regard to the inverter and the export limit."""
-        step = Step(horizon, t, net_kw=horizon.conditions.load_kw[t])
+        step = Step(horizon, t, horizon.conditions.load_kw.item(t))
         outcomes: dict[int, Outcome] = {}
         for number, state in states.items():
             device = self.devices[number]
@@ -135,7 +137,7 @@ class House:
             outcomes[number] = outcome = device.act(state, setpoint, step)
             step.net_kw += outcome.power_kw
             step.indoor_heat_kw += outcome.indoor_heat_kw
-            if device.column == Pv.column:
+            if number == self.pv:
                 step.pv_kw = -outcome.power_kw
         return outcomes
 
@@ -149,7 +151,10 @@ class House:
 
 def net_kw(outcomes: Mapping[int, Outcome], horizon: Horizon, t: int) -> float:
     """Return the power at the meter in step `t`: the base load plus the power of all devices."""
-    return float(horizon.conditions.load_kw[t] + sum(outcome.power_kw for outcome in outcomes.values()))
+    total_kw: float = horizon.conditions.load_kw.item(t)
+    for outcome in outcomes.values():
+        total_kw += outcome.power_kw
+    return total_kw
 
 
 def states_after(outcomes: Mapping[int, Outcome]) -> States:

@@ -1,7 +1,6 @@
 """What a home may know at each moment of a day. Every plan is made from an information set that is built here."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 
 from ...core.arrays import Floats
 from ...market.calendar import Day
@@ -34,12 +33,12 @@ class Knowledge:
         An EV that has not arrived starts as its habit says, unless `expected` has a state for its stand-in.
         """
         states = self.arrivals.known(home_state.states, self._day.first + len(past_kw), self._day.first + t, expected)
-        return self._information(t, replace(home_state, states=states), past_kw)
+        return self._information(t, home_state._replace(states=states), past_kw)
 
     def during(self, t: int, home_state: HomeState, past_kw: Floats) -> InformationSet:
         """Return what the home knows as it runs step `t`, which includes the devices that turn up within that step."""
         states = self.arrivals.known(home_state.states, self._day.first + t, self._day.first + t + 1 - 1e-9)
-        return self._information(t, replace(home_state, states=states), past_kw)
+        return self._information(t, home_state._replace(states=states), past_kw)
 
     def _information(self, t: int, home_state: HomeState, past_kw: Floats) -> InformationSet:
         priced = max(step for step in self.spot_per_kwh if step <= t)
@@ -51,6 +50,6 @@ class Knowledge:
             issued=self._day.first + t,
             spot_per_kwh=self.spot_per_kwh[priced],
             priced=priced,
-            carbon_kg_per_kwh=self._household.carbon.known(self._day, t),
+            carbon=self._household.carbon,
             hot_water_gamma=self._hedge.hot_water_gamma,
         )

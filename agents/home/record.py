@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...market.messages import Signal
 from ...market.services import HomeAccount
 from .devices.base import Outcome, Setpoint
 from .devices.plugin import Device
+from .horizon import Horizon
 from .house import House
 
 TOLERANCE = 1e-6
@@ -18,11 +20,20 @@ TOLERANCE = 1e-6
 
 
 class Record:
-    """A `Record` holds one home's day as result columns, each an array by step that appears when first used."""
+    """A `Record` holds one home's day as result columns, each an array by step that appears when first used.
 
-    def __init__(self, house: House, steps: int, hours: float) -> None:
-        self._house, self._steps, self._hours = house, steps, hours
+    The meter's columns are kept up to date in each step. The devices' are filled in at once, when the day is closed.
+    """
+
+    def __init__(self, house: House, real: Horizon, steps: int) -> None:
+        self._house, self._steps, self._hours = house, steps, real.hours
         self.columns: dict[str, Floats] = defaultdict(lambda: np.zeros(steps))
+        self.grid_kw, self._kvar = self.columns["grid_kw"], self.columns["grid_kvar"]
+        self.columns["load_kw"][:] = real.conditions.load_kw[:steps]
+        self._planned_kw = self.columns["planned_kw"]
+        self.columns.update({column: np.zeros(steps) for column in ("dimmed_kw", "curtailed_kw")})
+        self._outcomes: dict[int, Mapping[int, Outcome]] = {}
+        """The devices' outcomes by step, and then by their number in the house."""
 
     def __getitem__(self, column: str) -> Floats:
         return self.columns[column]
@@ -31,33 +42,38 @@ class Record:
         """Return a column's sum over the day, or 0 if the home has no such column."""
         return float(self.columns[column].sum()) if column in self.columns else 0.0
 
-    def note(self, t: int, outcomes: Mapping[int, Outcome], **values: float) -> None:
-        """Record step `t`: the devices' outcomes, and any further `values` by column.
+    def note(self, t: int, outcomes: Mapping[int, Outcome], grid_kw: float, kvar: float, planned_kw: float) -> None:
+        """Record step `t`: the devices' outcomes, the power at the meter, and what the plan in force had for that."""
+        self._outcomes[t] = outcomes
+        self.grid_kw[t], self._kvar[t], self._planned_kw[t] = grid_kw, kvar, planned_kw
 
-        `outcomes` go by the device's number in the house. Powers, shortfalls and discomfort add up over the devices.
-        What a device reports beside them (`Outcome.readings`), such as a state of charge, does not add up: where two
-        EVs both give one, the last overwrites the first. Such a column is NaN in steps in which no device gives it.
+    def close(self) -> None:
+        """Turn the devices' outcomes into columns.
+
+        Powers, shortfalls and discomfort add up over the devices. What a device reports beside them
+        (`Outcome.readings`), such as a state of charge, does not add up: where two EVs both give one, the last
+        overwrites the first. Such a column is NaN in steps in which no device gives it.
         """
-        columns = self.columns
-        for column, value in values.items():
-            columns[column][t] = value
-        for number, outcome in outcomes.items():
-            columns[self._house.devices[number].column][t] += outcome.power_kw
-            if cost := self._house.devices[number].running_cost(outcome, self._hours):
-                columns["running_cost"][t] += cost
-            if outcome.shortfall_kwh > TOLERANCE:
-                columns["shortfall_kwh"][t] += outcome.shortfall_kwh
-            if outcome.discomfort_kh > TOLERANCE:
-                columns["discomfort_kh"][t] += outcome.discomfort_kh
-            for column, reading in outcome.readings.items():
-                if column not in columns:
-                    columns[column] = np.full(self._steps, np.nan)
-                columns[column][t] = reading
+        steps = np.array(list(self._outcomes))
+        for number in self._outcomes[steps[0]]:
+            device, own = self._house.devices[number], [outcomes[number] for outcomes in self._outcomes.values()]
+            _, power_kw, _, shortfall_kwh, discomfort_kh, readings, _ = zip(*own, strict=True)
+            self.columns[device.column][steps] += power_kw
+            if any(costs := [device.running_cost(outcome, self._hours) for outcome in own]):
+                self.columns["running_cost"][steps] += costs
+            for column, unmet in (("shortfall_kwh", shortfall_kwh), ("discomfort_kh", discomfort_kh)):
+                if max(unmet) > TOLERANCE:
+                    self.columns[column][steps] += np.where(np.array(unmet) > TOLERANCE, unmet, 0)
+            for column in dict.fromkeys(chain.from_iterable(readings)):
+                values = np.array([of_step.get(column, np.nan) for of_step in readings])
+                is_given = ~np.isnan(values)
+                self.columns.setdefault(column, np.full(self._steps, np.nan))[steps[is_given]] = values[is_given]
+        self._outcomes = {}
 
     def note_terms(self, t: int, terms: Signal) -> None:
-        """Record the DSO's limits that were in force in step `t`. They are infinite where there is none."""
+        """Record the DSO's limits that are in force from step `t` on. They are infinite where there is none."""
         for column, limit_kw in (("lower_limit_kw", terms.lower_kw), ("upper_limit_kw", terms.upper_kw)):
-            self.columns[column][t] = limit_kw[t] if isinstance(limit_kw, np.ndarray) else limit_kw
+            self.columns[column][t:] = limit_kw[t : self._steps] if isinstance(limit_kw, np.ndarray) else limit_kw
 
     def note_off_plan(self, t: int, outcomes: Mapping[int, Outcome], setpoints: Mapping[int, Setpoint]) -> None:
         """Record how far the physics of each user's device are from its setpoint, which is the power planned for it."""

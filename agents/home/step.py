@@ -1,7 +1,6 @@
 """One step of a home's day: what its devices are about to draw, and what they do once the DSO has had its say."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +16,7 @@ from .record import Record
 from .wiring import LOAD, Wiring
 
 
-@dataclass(frozen=True)
-class Intent:
+class Intent(NamedTuple):
     """An `Intent` is what a home is about to draw in a step, and how much of that the DSO could cut."""
 
     grid_kw: float
@@ -57,61 +55,53 @@ class PendingStep:
         self._real, self._t = real, t
         self.outcomes = house.act(states, setpoints, real, t)
         self._grid_kw = net_kw(self.outcomes, real, t)
-        self._dimmable_kw = cuts.dimmable_kw(house, self.outcomes, self._grid_kw)
 
     def intent(self, envelope: FlexibilityEnvelope | None) -> Intent:
         """Return what the DSO learns of the step, with the home's flexibility envelope if it reports one."""
-        held_kw = cuts.at_minimum_kw(self._house, self.outcomes, self._dimmable_kw) if self._house.switches else {}
-        kvar, phase_powers = self._kvar_and_phase_powers(self.outcomes)
-        return Intent(
-            grid_kw=self._grid_kw,
-            grid_kvar=kvar,
-            dimmable_load_kw=sum(kw for kw in self._dimmable_kw.values() if kw > 0),
-            dimmable_supply_kw=-sum(kw for kw in self._dimmable_kw.values() if kw < 0),
-            envelope=envelope,
-            phase_powers=phase_powers,
-            at_minimum_kw=sum(held_kw.values()),
-        )
+        house = self._house
+        dimmable_kw = cuts.dimmable_kw(house, self.outcomes, self._grid_kw)
+        load_kw = supply_kw = 0.0
+        for kw in dimmable_kw.values():
+            if kw > 0:
+                load_kw += kw
+            else:
+                supply_kw -= kw
+        held_kw = sum(cuts.at_minimum_kw(house, self.outcomes, dimmable_kw).values()) if house.switches else 0.0
+        kvar, phase_powers = self._kvar_and_phase_powers(self.outcomes, dimmable_kw)
+        return Intent(self._grid_kw, kvar, load_kw, supply_kw, envelope, phase_powers, at_minimum_kw=held_kw)
 
     def execute(self, cut: Cut, record: Record, planned_kw: float) -> States:
         """Carry the step out less the DSO's cut, note it in the record, and return the devices' new states."""
-        outcomes, real, t = self.outcomes, self._real, self._t
-        grid_kw, cut_kw = self._grid_kw, sum(cut)
-        if cut_kw:
-            setpoints = cuts.setpoints_after(self._house, outcomes, self._dimmable_kw, cut_kw)
-            outcomes = self._house.act(self._states, setpoints, real, t)
-            grid_kw = net_kw(outcomes, real, t)
+        outcomes, grid_kw, t = self.outcomes, self._grid_kw, self._t
+        if asked_kw := cut.dimmed_kw + cut.curtailed_kw:
+            dimmable_kw = cuts.dimmable_kw(self._house, outcomes, grid_kw)
+            setpoints = cuts.setpoints_after(self._house, outcomes, dimmable_kw, asked_kw)
+            outcomes = self._house.act(self._states, setpoints, self._real, t)
+            grid_kw = net_kw(outcomes, self._real, t)
             cut_kw = self._grid_kw - grid_kw  # A device may give way more than it was asked to.
-        # Any difference from what was asked counts as curtailed, or as dimmed if nothing was curtailed.
-        dimmed_kw = cut.dimmed_kw if cut.curtailed_kw else cut_kw
-        kvar, _ = self._kvar_and_phase_powers(outcomes)
-        record.note(
-            t,
-            outcomes,
-            grid_kw=grid_kw,
-            grid_kvar=kvar,
-            load_kw=real.conditions.load_kw[t],
-            planned_kw=planned_kw,
-            dimmed_kw=dimmed_kw,
-            curtailed_kw=cut_kw - dimmed_kw,
-        )
+            # Any difference from what was asked counts as curtailed, or as dimmed if nothing was curtailed.
+            record["dimmed_kw"][t] = cut.dimmed_kw if cut.curtailed_kw else cut_kw
+            record["curtailed_kw"][t] = cut_kw - record["dimmed_kw"][t]
+        kvar, _ = self._kvar_and_phase_powers(outcomes, {})
+        record.note(t, outcomes, grid_kw, kvar, planned_kw)
         return states_after(outcomes)
 
-    def _kvar_and_phase_powers(self, outcomes: Mapping[int, Outcome]) -> tuple[float, PhasePowers | None]:
+    def _kvar_and_phase_powers(
+        self, outcomes: Mapping[int, Outcome], dimmable: Mapping[int, float]
+    ) -> tuple[float, PhasePowers | None]:
         """Return the home's reactive power in the step, and its power by phase with how a cut would change that.
 
         The second is None if the wiring is plain: the phases are even, and only the base load has reactive power.
         """
         wiring, t = self._wiring, self._t
-        load_kw = self._real.conditions.load_kw[t : t + 1]
         if wiring.is_plain:
-            return wiring.load_kvar_per_kw * load_kw[0], None
-        power_kw = {LOAD: load_kw}
+            return wiring.load_kvar_per_kw * self._real.conditions.load_kw.item(t), None
+        power_kw = {LOAD: self._real.conditions.load_kw[t : t + 1]}
         dimmable_kw: dict[str, Floats] = {}
         for number, outcome in outcomes.items():
             column = self._house.devices[number].column
             power_kw[column] = power_kw.get(column, np.zeros(1)) + outcome.power_kw
-            if number in self._dimmable_kw:
-                dimmable_kw[column] = dimmable_kw.get(column, np.zeros(1)) + self._dimmable_kw[number]
+            if number in dimmable:
+                dimmable_kw[column] = dimmable_kw.get(column, np.zeros(1)) + dimmable[number]
         phase_powers = wiring.phase_powers(power_kw, dimmable_kw)
         return float(phase_powers.kva.imag.sum()), phase_powers

@@ -28,7 +28,7 @@ class Twin:
         Elsewhere the result is what the home drew before any curtailment.
         """
         home, agent = self._home, self._agent
-        drawn_kw = home.record["grid_kw"] + home.record["curtailed_kw"]
+        drawn_kw = home.record.grid_kw + home.record["curtailed_kw"]
         if not (self._is_apart or any(fresh_auctions.values())):
             return drawn_kw
         agent.start_day_of(home)
@@ -42,9 +42,8 @@ class Twin:
                 agent.take_over(home, t)
             elif t in home.nominations:
                 agent.nominate(t, home.nominations[t].steering)
-            agent.intend(t)
-            agent.execute_step(t)
-            drawn_kw[t] = agent.record["grid_kw"][t]
+            agent.live(range(t, t + 1))
+            drawn_kw[t] = agent.record.grid_kw[t]
         if self._is_apart:
             agent.close_day()
         return drawn_kw

@@ -88,7 +88,11 @@ class CompiledProgram:
         numbers = assembly.joined([block.numbers for block in blocks])
         model, offset = assembly.matrices(numbers, weights)
         lp = Lp(model, self._basis)
-        search = Search(lp, assembly.discrete, gap=lambda x: accuracy.gap(assembly.by_name(assembly.totals(numbers, x)).get("cost", 0.0)))
+        search = Search(
+            lp,
+            assembly.discrete,
+            gap=lambda x: accuracy.gap(assembly.by_name(assembly.totals(numbers, x)).get("cost", 0.0)),
+        )
         status = search.relax() if accuracy.relaxed else search.run(accuracy.time_limit_s, accuracy.hoped_gap)
         self._basis = lp.basis()
         best = search.x

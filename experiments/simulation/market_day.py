@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import mesa
@@ -57,16 +58,15 @@ class MarketDay(mesa.Model):  # type: ignore[misc]
             self.bid()
         self._open_day()
         auctions = {time.step: time for time in self.settings.mechanism.auction_times(day, self.world.steps)}
-        for now in range(day.steps):
+        for now, until in pairwise([*sorted({0, day.publication, *auctions}), day.steps]):
             self.now, self.auction = now, auctions.get(now)
             if now == day.publication and self._days_bid < len(self.world.days):
                 self.bid()
-            if self.auction or now in (0, day.publication):
-                self.nominate()
+            self.nominate()
             if self.auction:
                 self.request()
                 self.trade()
-            self.operate()
+            self._live_until(until)
         self.settle()
         self.days_done += 1
 
@@ -164,6 +164,16 @@ class MarketDay(mesa.Model):  # type: ignore[misc]
         charges = self.dso.charges(self.day)
         for aggregator in self.aggregators:
             aggregator.start_day(self.day, charges)
+
+    def _live_until(self, stop: int) -> None:
+        """Go through the steps up to the next nomination: one by one, or at once if nobody watches them."""
+        steps = range(self.now, stop)
+        if self.dso.may_intervene or any(home.settings.envelope for home in self.households):
+            for now in steps:
+                self.now = now
+                self.operate()
+        else:
+            self.pool.send_each(HomeAgent.live, [steps] * len(self.households))
 
     def _announce(self, context: AuctionContext, requests: list[Request]) -> None:
         """Have the aggregators and their homes get ready to offer relief of these requests."""

@@ -8,6 +8,7 @@ of one step (`act`), and as the rule that it follows without an EMS (`rule`). Th
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass
 from math import inf
 from types import MappingProxyType
@@ -19,7 +20,7 @@ from ....core.arrays import Floats
 from ....core.parameters import Parameters
 from ....core.solver import FilledBlock
 from ....core.time.timeline import Timeline
-from ..horizon import Conditions, Horizon
+from ..horizon import Horizon
 from .owner import Owner
 
 State = TypeVar("State")
@@ -78,32 +79,29 @@ class BlockOptions:
         return np.where((edges[:-1] < self.binary_until) & (np.diff(edges) == 1), horizon.ahead, 0)
 
 
-@dataclass(slots=True)
 class Step:
     """A `Step` is one time step as a device sees it, after the devices before it in the house have acted."""
 
-    horizon: Horizon
-    t: int
-    """The step, counted from the start of the horizon."""
-    net_kw: float
-    """The base load plus the power of the devices that have acted so far."""
-    indoor_heat_kw: float = 0.0
-    """The heat that those devices have put into the rooms on the side."""
-    pv_kw: float = 0.0
-    """The power that the PV delivers, once it has acted."""
+    __slots__ = ("conditions", "horizon", "hours", "indoor_heat_kw", "net_kw", "number", "pv_kw", "t")
 
-    @property
-    def hours(self) -> float:
-        return self.horizon.hours
-
-    @property
-    def number(self) -> int:
+    def __init__(self, horizon: Horizon, t: int, net_kw: float) -> None:
+        self.horizon, self.conditions, self.hours = horizon, horizon.conditions, horizon.hours
+        self.t = t
+        """The step, counted from the start of the horizon."""
+        self.number = horizon.first + t
         """The step, counted from the start of the run."""
-        return self.horizon.first + self.t
+        self.net_kw = net_kw
+        """The base load plus the power of the devices that have acted so far."""
+        self.indoor_heat_kw = 0.0
+        """The heat that those devices have put into the rooms on the side."""
+        self.pv_kw = 0.0
+        """The power that the PV delivers, once it has acted."""
 
-    @property
-    def conditions(self) -> Conditions:
-        return self.horizon.conditions
+    def with_indoor_heat(self, heat_kw: float) -> "Step":
+        """Return the same step with another `indoor_heat_kw`."""
+        step = copy(self)
+        step.indoor_heat_kw = heat_kw
+        return step
 
 
 class Outcome(NamedTuple):

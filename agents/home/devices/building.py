@@ -9,13 +9,12 @@ the paper's model. The radiators' constants are assumptions.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 from scipy.linalg import eigh
-from scipy.signal import lfilter
 
 from ....core.arrays import Floats
 from ....core.parameters import Parameters
@@ -124,17 +123,23 @@ class Dynamics:
 
     def after(self, state: Floats, heat_kw: float, ambient_kw: float) -> Floats:
         """Return the state one step later."""
-        return np.asarray(self.decay @ state + self.heating * heat_kw + self.ambient * ambient_kw)
+        after: Floats = self._transition.dot(np.array([*state.tolist(), heat_kw, ambient_kw]))
+        return after
+
+    @cached_property
+    def _transition(self) -> Floats:
+        return np.column_stack([self.decay, self.heating, self.ambient])
 
     def unheated(self, state: Floats, ambient_kw: Floats) -> Floats:
         """Return the temperatures after each step with the heating off, with the shape (3, steps).
 
-        Each mode decays by itself, so its path is a first-order filter of `ambient_kw`.
+        Each mode decays by itself, so its path is its start and the convolution of `ambient_kw` with that decay.
         """
-        modes = zip(self.mode_decay, self.to_modes @ self.ambient, self.to_modes @ state, strict=True)
-        # This is x[t] = decay * x[t - 1] + gain * ambient_kw[t], from x[-1] = start.
-        paths = [lfilter([gain], [1, -decay], ambient_kw, zi=[decay * start])[0] for decay, gain, start in modes]
-        return np.asarray(self.modes @ np.array(paths))
+        steps = len(ambient_kw)
+        kept = self.mode_decay[:, None] ** np.arange(steps + 1)
+        gained = np.array([np.convolve(ambient_kw, of_mode)[:steps] for of_mode in kept])
+        paths = (self.to_modes @ state)[:, None] * kept[:, 1:] + (self.to_modes @ self.ambient)[:, None] * gained
+        return np.asarray(self.modes @ paths)
 
 
 @lru_cache(maxsize=4096)

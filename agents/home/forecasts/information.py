@@ -4,28 +4,28 @@
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from ....core.arrays import Floats
 from ....market.calendar import Day
+from ....market.spot import SpotPrices
 from ....market.tariffs.peaks import PeakFee
 from ..horizon import Conditions, Horizon
 from ..house import States
 from .model import ForecastModel
 
 
-@dataclass(frozen=True)
-class HomeState:
+class HomeState(NamedTuple):
     """A `HomeState` is what a home carries through a run: its devices' `states`, and its running totals."""
 
-    states: States = field(default_factory=dict)
+    states: States = {}
     peak_kw: float = 0.0
     """The home's peak so far in the present billing period of its peak fee."""
     net_kwh: tuple[float, ...] = ()
     """The home's import less its export, on each past day of the run."""
-    memory: Mapping[str, Any] = field(default_factory=dict)
+    memory: Mapping[str, Any] = {}
     """What a user's controller has stored."""
 
     def after(self, day: Day, grid_kw: Floats, states: States, fee: PeakFee | None) -> "HomeState":
@@ -37,7 +37,7 @@ class HomeState:
 
     def opened(self, day: Day, states: States, fee: PeakFee | None) -> "HomeState":
         """Return the state at the start of a day, with these device states. A new billing period resets the peak."""
-        return replace(self, states=states, peak_kw=0.0 if fee and fee.begins_anew(day.date) else self.peak_kw)
+        return self._replace(states=states, peak_kw=0.0 if fee and fee.begins_anew(day.date) else self.peak_kw)
 
 
 class Hedge(NamedTuple):
@@ -64,7 +64,8 @@ class InformationSet:
     spot_per_kwh: Floats
     priced: int
     """The step of the day from which those prices have been known."""
-    carbon_kg_per_kwh: Floats
+    carbon: SpotPrices
+    """The whole run's carbon intensity, of which `carbon_kg_per_kwh` is what is known."""
     hot_water_gamma: float = 0.0
     """The budget of uncertainty that raises the forecast of hot water, for an aggregator's robust bid."""
 
@@ -72,6 +73,10 @@ class InformationSet:
     def now(self) -> int:
         """The present step of the day, which is 0 until the day has begun."""
         return len(self.past_kw)
+
+    @property
+    def carbon_kg_per_kwh(self) -> Floats:
+        return self.carbon.known(self.day, self.issued - self.day.first)
 
     @cached_property
     def conditions(self) -> Conditions:

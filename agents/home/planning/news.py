@@ -58,4 +58,4 @@ def with_latest_pv(house: House, plan: Schedule, setpoints: Setpoints, known: In
     if house.pv is None or not expected_kw[known.now : known.now + round(PV_NEWS_HOURS / plan.horizon.hours)].any():
         return plan.grid_kw
     lacking_kw = setpoints[house.pv] * (expected_kw - known.conditions.pv_kw)
-    return np.where(house.balances & (np.abs(plan.grid_kw) < 1e-6), 0.0, plan.grid_kw + lacking_kw)
+    return np.where((house.battery is not None) & (np.abs(plan.grid_kw) < 1e-6), 0.0, plan.grid_kw + lacking_kw)

@@ -81,7 +81,7 @@ class Planner:
         """The latest schedule, which after a re-plan may cover only a part of the day's horizon."""
         self.planned_kw = schedule.grid_kw.copy()
         """The planned net load by step of the day's horizon. Each re-plan overwrites the steps that it covers."""
-        self.setpoints = {number: values.copy() for number, values in schedule.setpoints().items()}
+        self._adopt({number: values.copy() for number, values in schedule.setpoints().items()})
         self.flexible_kw = schedule.flexible_kw() if self._settings.envelope else np.zeros(0)
         """The planned power of the devices in the flexibility envelope, if the home reports one."""
         self._is_own = is_own
@@ -93,18 +93,17 @@ class Planner:
         """Return the signal under which the home nominates in later auctions, given the limits that it has sold."""
         return ordered
 
-    def revise(self, know: Callable[[], InformationSet], t: int, limits: Signal, upset: bool, news: bool) -> None:
-        """Re-plan at the start of step `t` if the plan is upset, has run out, or news is due.
+    def revise(self, know: Callable[[], InformationSet], t: int, limits: Signal, upset: bool, is_regular: bool) -> None:
+        """Re-plan at the start of step `t` if the plan is upset, has run out, or is out of date.
 
         `know` returns the present information set, and `limits` are the terms of the home's award. A plan is `upset` by
-        a cut of the DSO's, or by a device that turns up. `news` says whether this is one of the regular steps in which
-        new forecasts are taken in.
+        a cut of the DSO's, or by a device that turns up. A step `is_regular` if new forecasts are taken in then.
         """
         if not self._home.has_ems:
             return
         if upset or t >= self.good_until:
             self.replan(know(), limits)
-        elif news:
+        elif is_regular:
             known = know()
             if not (self._is_own and self._waits_for_news) or self._has_news(known):
                 self.replan(known, limits)
@@ -117,11 +116,17 @@ class Planner:
         Where the plan has the meter at zero, the battery (the device that `balances`) is left to its rule, which takes
         up any forecast error.
         """
-        at_zero = abs(self.planned_kw[t]) < 1e-6 and not self._home.forecasts.settings.knows_conditions
-        devices = self._home.house.devices
-        return {
-            number: series[t] for number, series in self.setpoints.items() if not (at_zero and devices[number].balances)
-        }
+        setpoints = {number: series[t] for number, series in self._setpoint_lists.items()}
+        if self._free_battery is not None and abs(self.planned_kw[t]) < 1e-6:
+            del setpoints[self._free_battery]
+        return setpoints
+
+    def _adopt(self, setpoints: dict[int, Floats]) -> None:
+        """Keep the plan's setpoints, and also as plain numbers, with which the physics are quicker."""
+        self.setpoints = setpoints
+        self._setpoint_lists = {n: kw.tolist() if kw.ndim == 1 else list(kw) for n, kw in setpoints.items()}
+        battery = None if self._home.forecasts.settings.knows_conditions else self._home.house.battery
+        self._free_battery = battery if battery in setpoints else None
 
     def setpoints_now(self, know: Callable[[], InformationSet], real: Horizon, t: int) -> dict[int, Setpoint]:
         """Return what the devices are told in step `t`, whose true conditions are those of `real`.
@@ -139,7 +144,9 @@ class Planner:
     def _waits_for_news(self) -> bool:
         """Whether the home re-plans only on news. A method, a rolling horizon or a user's forecaster hides what is."""
         home = self._home
-        return home.replanning == "on-news" and not (self._methods or self._settings.rolling or home.forecasts.forecaster)
+        return home.replanning == "on-news" and not (
+            self._methods or self._settings.rolling or home.forecasts.forecaster
+        )
 
     def replan(self, known: InformationSet, limits: Signal, may_grow: bool = True) -> Schedule:
         """Make a new schedule within `limits`, follow it as far as it reaches, and return it.
@@ -171,6 +178,7 @@ class Planner:
             if number not in self.setpoints:  # The device has only now turned up.
                 self.setpoints[number] = np.zeros((len(self.planned_kw), *values.shape[1:]))
             self.setpoints[number][window] = values
+        self._adopt(self.setpoints)
         # The plan runs out where its periods grow, or where its switches are relaxed.
         single_steps = next((k for k, length in enumerate(growing) if length > 1), window.stop - window.start)
         self.good_until = min(window.start + single_steps, known.now + whole_steps)

@@ -38,13 +38,14 @@ class PolicyPlanner(Planner):
     def commitment(self, ordered: Signal) -> Signal:
         return ordered if ordered.is_empty else _within(self._awarded, ordered)
 
-    def revise(self, know: Callable[[], InformationSet], t: int, limits: Signal, upset: bool, news: bool) -> None:
+    def revise(self, know: Callable[[], InformationSet], t: int, limits: Signal, upset: bool, is_regular: bool) -> None:
         self._shown = _within(self._awarded, limits) if self._home.is_active else self._awarded
-        if upset or news:
+        if upset or is_regular:
             self.scheduler.set_problem(replace(self.day_problem(know()), memory=self.memory))
             assert isinstance(self.scheduler, PolicyRollout)
             self.current = self.scheduler.forecast(self._shown)
-            self.planned_kw, self.setpoints = self.current.grid_kw, dict(self.current.setpoints())
+            self.planned_kw = self.current.grid_kw
+            self._adopt(dict(self.current.setpoints()))
             self.flexible_kw = self.current.flexible_kw()
 
     def setpoints_now(self, know: Callable[[], InformationSet], real: Horizon, t: int) -> dict[int, Setpoint]:

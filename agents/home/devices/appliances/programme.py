@@ -13,6 +13,8 @@ from ...horizon import Horizon
 from ..base import Block, Outcome, Step, Values
 from .cycle import Cycle, Window
 
+WAITING = Outcome(state=None, power_kw=0.0, setpoint=0.0)
+
 
 def equations(b: Block, steps: int, length: int) -> None:
     """Build the block of a programme of `length` steps, whose only decision is when it starts.
@@ -146,7 +148,8 @@ class Programme(Cycle[int | None]):
         if state is None and setpoint > 0.5 and self.may_start_in(step.number):
             state = step.number
         if state is None:
-            shortfall_kwh = step.hours * self.profile_kw.sum() if step.number == self.deadline else 0.0
-            return Outcome(state=None, power_kw=0.0, setpoint=0.0, shortfall_kwh=shortfall_kwh)
-        power_kw = 0.0 if self.is_done(state, step) else self.profile_kw[step.number - state]
+            if step.number != self.deadline:
+                return WAITING
+            return WAITING._replace(shortfall_kwh=step.hours * self.profile_kw.sum())
+        power_kw = 0.0 if self.is_done(state, step) else self.profile_kw.item(step.number - state)
         return Outcome(state, power_kw, setpoint)

@@ -7,6 +7,7 @@ It is one store that loses each drive's whole energy in the step in which it lea
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from math import ceil, floor
 from typing import NamedTuple
 
@@ -70,7 +71,11 @@ class DrivenEv(DeviceModel[float]):
 
     def next_drive(self, step: int) -> int:
         """Return the index of the first drive whose energy has not been deducted before this step of the run."""
-        return bisect_left(self.drives, step, key=lambda drive: drive.last_step)
+        return bisect_left(self._last_steps, step)
+
+    @cached_property
+    def _last_steps(self) -> list[int]:
+        return [drive.last_step for drive in self.drives]
 
     def _after_last_drive_kwh(self, step: int) -> float:
         """Return the energy that remains after the last drive before this step, if the EV left with what it needed."""
@@ -170,7 +175,7 @@ class DrivenEv(DeviceModel[float]):
 
     def act(self, state: float, setpoint: float, step: Step) -> Outcome:
         """Charge or discharge as near the setpoint as possible, and then deduct the drives that leave in this step."""
-        plugged = self.plugged[step.number]
+        plugged = self.plugged.item(step.number)
         lacking_kwh = 0.0
         energy_kwh, power_kw = self.ev.exchange(state, setpoint, step.hours, plugged)
         readings = {"ev_soc": energy_kwh / self.ev.capacity_kwh} if plugged else {}

@@ -82,4 +82,4 @@ class Pv(Equipment, DeviceModel[None]):
 
     def act(self, state: None, setpoint: float, step: Step) -> Outcome:
         share = min(max(setpoint, 0.0), 1.0)
-        return Outcome(None, -share * step.conditions.pv_kw[step.t], share)
+        return Outcome(None, -share * step.conditions.pv_kw.item(step.t), share)

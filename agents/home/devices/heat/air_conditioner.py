@@ -58,4 +58,4 @@ class _AirConditioning(SpaceHeating):
     indoors: ClassVar[str] = "cools"
 
     def act(self, state: HeatingState, setpoint: Setpoint, step: Step) -> Outcome:
-        return super().act(state, min(setpoint, 0.0), replace(step, indoor_heat_kw=0.0))
+        return super().act(state, min(setpoint, 0.0), step.with_indoor_heat(0.0))

@@ -126,7 +126,7 @@ class BufferedHeating(SpaceHeating):
         # What an empty buffer lacks comes off the floor's heat first, and then off the standing loss.
         floor_kw, loss_kw = max(floor_kw - lacking_kw, 0), min(loss_kw, floor_kw + loss_kw - lacking_kw)
         # `house` is the temperatures of water, floor and room, and `_ambient_kw` the input of weather and gains.
-        house = dynamics(self.pump.building, step.hours).after(state.house, floor_kw, self._ambient_kw(step) + loss_kw)
+        house = self._weather(step).physics.after(state.house, floor_kw, self._ambient_kw(step) + loss_kw)
         after = HeatingState(house, buffer=self.buffer.mixed(energy_kwh))
         return after, heat_kw / float(cop), float(self._share(heat_kw, cop))
 

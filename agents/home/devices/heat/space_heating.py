@@ -4,7 +4,7 @@ The building's thermal mass is the store that makes it flexible. The building's 
 block for the EMS in `rooms.py`. `BufferedHeating` extends this model with a buffer tank.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -15,7 +15,7 @@ from .....core.arrays import Bools, Floats
 from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
 from ...horizon import Horizon
 from ..base import Block, BlockOptions, DeviceModel, Outcome, Setpoint, Status, Step, Values
-from ..building import ROOM, WATER, Building, dynamics
+from ..building import ROOM, WATER, Building, Dynamics, dynamics
 from . import rooms
 from .compressor import Compressor, hysteresis
 from .cooling import Cooling
@@ -84,6 +84,15 @@ class HeatingState(NamedTuple):
     """The temperatures of the buffer's layers; empty without a buffer."""
     floor_on: bool = False
     """Whether the floor drew on the buffer in the last step."""
+
+
+class _Weather(NamedTuple):
+    """What the weather of one horizon means for a pump and its building. The lists are by step."""
+
+    ambient_kw: list[float]
+    cop: list[float]
+    max_heat_kw: list[float]
+    physics: Dynamics
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,7 +183,7 @@ class SpaceHeating(DeviceModel[HeatingState]):
     def _thermostat(self, state: HeatingState, step: Step) -> float:
         """Return the share of full heat that the weather calls for, corrected in proportion to the room's error."""
         heat_kw = max(self._steady_kw(self.pump.building.heating_setpoint_c, state, step), 0.0)
-        return float(self._share(heat_kw, self._cop_in(step)))
+        return heat_kw / max(self._weather(step).max_heat_kw[step.t], 1e-9)
 
     def _cooling_thermostat(self, state: HeatingState, step: Step) -> float:
         """Return the setpoint for cooling, which is 0 or negative. Cooling modulates under any control."""
@@ -182,7 +191,7 @@ class SpaceHeating(DeviceModel[HeatingState]):
 
     def _steady_kw(self, setpoint_c: float, state: HeatingState, step: Step) -> float:
         """Return the steady heat that would hold the room at a setpoint, which is moved against the room's error."""
-        aim_c = setpoint_c + THERMOSTAT_GAIN * (setpoint_c - state.house[ROOM])
+        aim_c = setpoint_c + THERMOSTAT_GAIN * (setpoint_c - state.house.item(ROOM))
         return float(self.pump.building.conductance_kw_per_k[2] * aim_c - self._ambient_kw(step))
 
     def relay(self, state: HeatingState, step: Step) -> Setpoint:
@@ -192,14 +201,22 @@ class SpaceHeating(DeviceModel[HeatingState]):
         """Return 1 from when the room falls to the bottom of its comfort band until it reaches the top, else 0."""
         return hysteresis(was_on, state.house[ROOM], self.pump.building.comfort_min_c, self.pump.building.comfort_max_c)
 
+    def _weather(self, step: Step) -> _Weather:
+        return step.horizon.derived(self, self._weather_over)
+
+    def _weather_over(self, horizon: Horizon) -> _Weather:
+        house, cop = self.pump.building, self.planned_cop(horizon.conditions.outside_c)
+        ambient_kw = house.ambient_kw(horizon.conditions, slice(None))
+        max_heat_kw = self.pump.max_heat_kw(cop)
+        return _Weather(ambient_kw.tolist(), cop.tolist(), max_heat_kw.tolist(), dynamics(house, horizon.hours))
+
     def _ambient_kw(self, step: Step) -> float:
         """Return the weather's and the gains' input to the room in a step, with the heat of other devices."""
-        by_step = step.horizon.series((self, "ambient"), lambda real: self.pump.building.ambient_kw(real, slice(None)))
-        return float(by_step[step.t]) + step.indoor_heat_kw
+        return self._weather(step).ambient_kw[step.t] + step.indoor_heat_kw
 
     def _cop_in(self, step: Step) -> Floats:
         """Return the `planned_cop` in a step."""
-        return np.asarray(step.horizon.series((self, "cop"), lambda real: self.planned_cop(real.outside_c))[step.t])
+        return np.asarray(self._weather(step).cop[step.t])
 
     def status(self, state: HeatingState, step: Step) -> Status:
         return Status(room_c=float(state.house[ROOM]))
@@ -220,31 +237,37 @@ class SpaceHeating(DeviceModel[HeatingState]):
             return self._heat(state, setpoint, step)
         cooling = np.clip(setpoint, -1, 0)
         removed_kw = -pump.cool_kw * float(np.min(cooling))
-        idle = self._heat(state, 0 * cooling, replace(step, indoor_heat_kw=step.indoor_heat_kw - removed_kw))
+        idle = self._heat(state, 0 * cooling, step.with_indoor_heat(step.indoor_heat_kw - removed_kw))
         return idle._replace(power_kw=removed_kw / float(pump.eer(step.conditions.outside_c[step.t])), setpoint=cooling)
 
     def _heat(self, state: HeatingState, setpoint: Setpoint, step: Step) -> Outcome:
-        """Heat the building for one step.
-
-        In the finer plant model, the step has many sub-steps, and the COP follows the water in the floor and not the
-        heating curve.
-        """
-        pump = self.pump
+        """Heat the building for one step."""
         share = min(max(float(setpoint), 0.0), 1.0)
-        outside_c = step.conditions.outside_c[step.t]
-        ambient_kw = self._ambient_kw(step)
-        count = pump.plant_steps(step.hours) if share else 1
-        house = state.house
-        power_kw = 0.0
+        if self.pump.fine_plant and share:
+            house, power_kw = self._heat_finely(state.house, share, step)
+        else:
+            weather, t = self._weather(step), step.t
+            heat_kw = share * weather.max_heat_kw[t]
+            house = weather.physics.after(state.house, heat_kw, weather.ambient_kw[t] + step.indoor_heat_kw)
+            power_kw = heat_kw / weather.cop[t]
+        is_on = share > 1e-6
+        return self._outcome(HeatingState(house, is_on), power_kw, share, is_on, step)
+
+    def _heat_finely(self, house: Floats, share: float, step: Step) -> tuple[Floats, float]:
+        """Return the temperatures after a step of the finer plant model, and the pump's mean power in it.
+
+        The step has many sub-steps, and the COP follows the water in the floor and not the heating curve.
+        """
+        pump, outside_c, ambient_kw = self.pump, step.conditions.outside_c[step.t], self._ambient_kw(step)
+        count = pump.plant_steps(step.hours)
         physics = dynamics(pump.building, step.hours / count)
+        power_kw = 0.0
         for _ in range(count):
-            supply_c = house[WATER] + SPREAD_K * share
-            cop = pump.cop_between(outside_c, supply_c) if pump.fine_plant else self._cop_in(step)
+            cop = pump.cop_between(outside_c, house[WATER] + SPREAD_K * share)
             heat_kw = share * float(pump.max_heat_kw(cop))
             house = physics.after(house, heat_kw, ambient_kw)
             power_kw += heat_kw / float(cop) / count
-        is_on = share > 1e-6
-        return self._outcome(HeatingState(house, on=is_on), power_kw, share, heating=is_on, step=step)
+        return house, power_kw
 
     def _outcome(self, state: HeatingState, power_kw: float, setpoint: Setpoint, heating: bool, step: Step) -> Outcome:
         """Return a step's outcome, with the discomfort of a room that ends it outside the comfort band.
@@ -252,7 +275,7 @@ class SpaceHeating(DeviceModel[HeatingState]):
         The band ends at `comfort_max_c` while the `heating` runs, and otherwise at `summer_max_c`.
         """
         house = self.pump.building
-        room_c = state.house[ROOM]
+        room_c = state.house.item(ROOM)
         too_warm_k = room_c - (house.comfort_max_c if heating else house.hottest_c)
         outside_band_k = max(house.comfort_min_c - room_c, too_warm_k, 0.0)
         return Outcome(

@@ -119,15 +119,16 @@ class Tank(Equipment, DeviceModel[TankState]):
 
     def act(self, state: TankState, setpoint: float, step: Step) -> Outcome:
         """Heat as far as the tank has room, and serve the step's draw as far as it has heat."""
-        cop = float(step.horizon.series(self, lambda real: self.cop_at(real.outside_c))[step.t])
+        store, cops = step.horizon.derived(self, self._store_and_cops)
+        cop = cops[step.t]
         wanted_kw = cop * min(setpoint, self.power_kw)
-        draw_kw = step.conditions.hot_water_kw[step.t]
-        energy_kwh, heat_kw, unserved_kw = self._store.exchange(state.energy_kwh, wanted_kw, draw_kw, step.hours)
+        draw_kw = step.conditions.hot_water_kw.item(step.t)
+        energy_kwh, heat_kw, unserved_kw = store.exchange(state.energy_kwh, wanted_kw, draw_kw, step.hours)
         power_kw = heat_kw / cop
+        readings = {"tank_soc": energy_kwh / self.capacity_kwh}
         return Outcome(
-            state=TankState(energy_kwh, on=heat_kw > 0),
-            power_kw=power_kw,
-            setpoint=power_kw,
-            shortfall_kwh=unserved_kw * step.hours,
-            readings={"tank_soc": energy_kwh / self.capacity_kwh},
+            TankState(energy_kwh, heat_kw > 0), power_kw, power_kw, unserved_kw * step.hours, readings=readings
         )
+
+    def _store_and_cops(self, horizon: Horizon) -> tuple[Store, list[float]]:
+        return self._store, self.cop_at(horizon.conditions.outside_c).tolist()
