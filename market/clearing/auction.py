@@ -17,24 +17,25 @@ is its home's proven least cost with the signal's prices included, or minus infi
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from ...core.arrays import Floats
-from ..messages import GridCheck, Plan, PlanQuery, Request, Signal
+from ..messages import Effort, GridCheck, Plan, PlanQuery, Request, Signal
 from ..requests import RequestMatrix
 from .book import Clearing
 from .offer_set import OfferSet
 
-SMOOTHING = 0.5
+SMOOTHING = 0.25
 """The weight of the best prices so far in the next signal. The book's own prices jump from round to round."""
 OPENING_PRICE_PER_KWH = 0.02
 """The first price of unmet relief, and the penalty on exceeding the caps of the opening offers."""
 PRICE_STEP = 2.0
 """The factor by which the price of unmet relief rises in each round, for as long as some remains."""
-OPENING_CAPS = (0.25, 0.5)
-"""The shares of each home's baseline peak within which its opening offers are asked to keep."""
+OPENING_CAP, OPENING_HOURS = 0.35, 4
+"""An opening offer is asked to keep within this share of its home's peak, so many hours around the requests."""
+OPENING_LOAD = 0.8
+"""The share of the load on the requests whose homes, the largest first, are asked for opening offers."""
 MAX_CHECKS = 10
 """The most times in one round that the DSO checks the mix by power flow and clears again with new requests."""
 GAP_COST_FLOOR = 0.25
@@ -94,26 +95,35 @@ class Auction:
         self.closed = False
         """Whether the gap was closed within the round limit."""
         self._best_prices = np.zeros(0)
+        self._best_answers: Mapping[int, Plan] = {}
         self._estimate = offer_set.least_cost
         """The highest estimate so far of the least possible cost."""
 
-    def open(self, requests: list[Request]) -> None:
-        """Enter the first requests, and collect opening offers in which each home flattens its peak.
+    def open(self, requests: list[Request], shares: tuple[float, float] = (0.0, OPENING_LOAD)) -> None:
+        """Enter the first requests, and collect opening offers in which the largest loads on them flatten their peaks.
 
-        Plans under prices alone jump from one extreme to another. Flatter ones give the book something to mix.
+        Plans under prices alone jump from one extreme to another. Flatter ones give the book something to mix. With the
+        homes in the order of their load on the requests, those are asked that lie between two `shares` of its total.
         """
-        if not requests:
+        if requests:
+            self.book.add_requests(requests)
+        book, rows = self.book, self.book.rows
+        if not len(rows):
             return
-        self.book.add_requests(requests)
-        peaks_kw = np.abs(self.book.baseline_kw).max(axis=1)
-        for share in OPENING_CAPS:
-            signals = {
-                home: Signal(
-                    lower_kw=-share * kw, upper_kw=share * kw, excess_per_kwh=OPENING_PRICE_PER_KWH, effort="rough"
-                )
-                for home, kw in enumerate(peaks_kw)
-            }
-            self.offer_set.add(self.query(signals))
+        load = np.maximum(rows.prices_at_homes(rows.weights(book.need_kw)) * book.baseline_kw, 0).sum(axis=1)
+        order = np.argsort(-load, kind="stable")
+        before = np.cumsum(load[order]) - load[order]
+        asked = order[(before >= shares[0] * load.sum()) & (before < shares[1] * load.sum())]
+        hours_away = self.hours * np.abs(np.arange(book.steps)[:, None] - np.unique(rows.steps)).min(axis=1)
+        signals = {}
+        for home in asked.tolist():
+            cap_kw = np.where(hours_away <= OPENING_HOURS, OPENING_CAP * np.abs(book.baseline_kw[home]).max(), np.inf)
+            signals[home] = Signal(0.0, -cap_kw, cap_kw, excess_per_kwh=OPENING_PRICE_PER_KWH, effort="rough")
+        self.offer_set.add(self.query(signals))
+
+    def is_met(self) -> bool:
+        """Tell whether some mix of the offers so far passes the DSO's check, whatever it costs."""
+        return bool(self._clear_and_check(self.rules.max_per_kwh).unmet_kw.max() <= 1e-6)
 
     def run(self, until_met: bool = False) -> Clearing:
         """Hold rounds until the gap is closed or `max_rounds` is reached, and return the last clearing.
@@ -167,20 +177,28 @@ class Auction:
     def lower_bound(self) -> float | None:
         """Return the Lagrangian bound on the cost of any plans that keep the requests, above the baselines.
 
-        There is none if a home does not optimise.
+        There is none if a home does not optimise. The answers to the best prices are at hand, so only those homes are
+        asked again whose solvers have left more than their part of a tenth of the tolerance unproven.
         """
         prices = self.best_prices
-        plans = self._query_at(prices, "exact")
+        signals, plans = self._signals_at(prices, "exact"), dict(self._best_answers)
+        allowed = self.tolerance(self._estimate) / (10 * self.book.places)
+
+        def is_proven(home: int) -> bool:
+            plan = plans[home]
+            return plan.cost + signals[home].added_cost(plan.grid_kw, self.hours) - plan.bound <= allowed
+
+        plans.update(self.query({home: one for home, one in signals.items() if not (home in plans and is_proven(home))}))
         least = sum(plan.bound - self.offer_set.baselines[home].cost for home, plan in plans.items())
         if least == -np.inf:
             return None
         return max(least - float(prices @ self.book.rows.limit_kw), self.offer_set.least_cost)
 
-    def _query_at(self, prices: Floats, effort: Literal["fair", "exact"]) -> Mapping[int, Plan]:
-        """Turn the requests' prices into adders by home and step, and return the plans of the homes that may move."""
+    def _signals_at(self, prices: Floats, effort: Effort) -> dict[int, Signal]:
+        """Turn the requests' prices into adders by step, as a signal for each home that may move."""
         adders = self.book.rows.prices_at_homes(prices) / self.hours
         homes = [home for home, adder in enumerate(adders) if adder.any() or home in self.offer_set.held]
-        return self.query({home: Signal(adders[home], effort=effort) for home in homes})
+        return {home: Signal(adders[home], effort=effort) for home in homes}
 
     def _collect_offers(self, prices: Floats) -> int:
         """Add the homes' answers to these prices to the book, and return how many of them are new.
@@ -188,7 +206,7 @@ class Auction:
         The answers also update the estimate. It is the Lagrangian at these prices: the answers' cost, plus each
         request's price times the load beyond its aim.
         """
-        plans = self._query_at(prices, "fair")
+        plans = self.query(self._signals_at(prices, "fair"))
         rows = self.book.rows
         power_kw = self.book.baseline_kw.copy()
         for home, plan in plans.items():
@@ -199,7 +217,7 @@ class Auction:
             if plan.bound == -np.inf:  # A home that does not optimise may have made a better offer before.
                 estimate -= self.offer_set.regret(home, plan, prices)
         if estimate > self._estimate:
-            self._best_prices, self._estimate = prices, estimate
+            self._best_prices, self._best_answers, self._estimate = prices, plans, estimate
         return self.offer_set.add(plans)
 
     def _clear_and_check(self, unmet_per_kwh: float) -> Clearing:

@@ -6,12 +6,16 @@ there, at any price up to the highest, nothing needs to be ordered for those ste
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from ..messages import GridCheck, Plan, PlanQuery, Signal, power_of
 from .auction import Auction, AuctionRules
 from .offer_set import OfferSet
+
+LOAD_SHARES = (0.0, 0.5, 0.75, 1.0)
+"""The homes are asked in batches, the largest first, which end at these shares of the load on the requests."""
 
 
 def can_wait(plans: Sequence[Plan], until: int, query: PlanQuery, check: GridCheck, rules: AuctionRules) -> bool:
@@ -36,5 +40,8 @@ def can_wait(plans: Sequence[Plan], until: int, query: PlanQuery, check: GridChe
         return query({home: held(signal, plans[home]) for home, signal in signals.items()})
 
     auction = Auction(OfferSet(plans), held_query, check, rules)
-    auction.open(requests)
+    for shares in pairwise(LOAD_SHARES):
+        auction.open([] if shares[0] else requests, shares)
+        if auction.is_met():
+            return True
     return bool(auction.run(until_met=True).unmet_kw.max() <= 1e-6)
