@@ -21,6 +21,7 @@ from typing import IO, Any
 import cloudpickle
 
 from .errors import RunError
+from .garbage import collecting_rarely
 
 GRACE_S = 3
 """The seconds that a worker gets to end by itself before it is killed."""
@@ -94,6 +95,7 @@ class Worker:
         return WorkerDied(f"a worker process died with code {self._process.returncode}, perhaps for lack of memory")
 
 
+@collecting_rarely()
 def serve() -> None:
     """Run the calls that arrive on standard input, until the parent stops this process or ends.
 

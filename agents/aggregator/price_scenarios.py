@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ...core.arrays import Floats, Ints
+from ...core.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,20 @@ def reduce_backward(scenarios: PriceScenarios, keep: int) -> PriceScenarios:
     scenario's probability then goes to the nearest that remains.
     """
     distance = cdist(scenarios.per_kwh, scenarios.per_kwh)
-    kept: Ints = np.arange(len(distance))
-    while len(kept) > keep:
-        to_kept = distance[:, kept]
-        nearest, second = np.partition(to_kept, 1, axis=1)[:, :2].T
+    count = len(distance)
+    to_kept = distance.copy()  # A deleted scenario is infinitely far away.
+    is_kept = np.ones(count, bool)
+    nearest, second = np.zeros((2, count), np.intp)
+    changed = everyone = np.arange(count)
+    for _ in range(count - keep):
+        nearest[changed], second[changed] = np.argsort(to_kept[changed], axis=1, kind="stable")[:, :2].T
         # Deleting a kept scenario sends all that are nearest to it to their second nearest. `bincount` sums that extra
         # distance, weighted by probability, for each kept scenario.
-        loss = np.bincount(to_kept.argmin(axis=1), scenarios.probability * (second - nearest), len(kept))
-        kept = np.delete(kept, loss.argmin())
+        further = distance[everyone, second] - distance[everyone, nearest]
+        loss = np.bincount(nearest, scenarios.probability * further, count)
+        deleted = np.where(is_kept, loss, np.inf).argmin()
+        is_kept[deleted], to_kept[:, deleted] = False, np.inf
+        changed = np.flatnonzero((nearest == deleted) | (second == deleted))
+    kept = np.flatnonzero(is_kept)
     probability = np.bincount(distance[:, kept].argmin(axis=1), scenarios.probability, len(kept))
     return PriceScenarios(scenarios.per_kwh[kept], probability.astype(float))

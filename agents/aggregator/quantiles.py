@@ -33,12 +33,14 @@ def learned_quantiles(past_forecast: Floats, past_real: Floats, forecast: Floats
     usable = past_forecast > 1e-6
     if not usable.any():
         return np.tile(forecast, (len(LEVELS), 1))
-    usable_forecast = past_forecast[usable]
-    ratio = past_real[usable] / usable_forecast
+    order = np.argsort(past_forecast[usable], kind="stable")
+    known = past_forecast[usable][order]
+    ratio = past_real[usable][order] / known
     count = min(max(round(NEIGHBOUR_SHARE * len(ratio)), FEWEST_NEIGHBOURS), len(ratio))
-    # For each step, the indices of the `count` nearest past forecasts.
-    nearest = np.argpartition(np.abs(forecast[:, None] - usable_forecast), count - 1, axis=1)[:, :count]
-    return np.asarray(forecast * np.quantile(ratio[nearest], LEVELS, axis=1))
+    # In this order the nearest lie side by side. Their run moves on while its next is nearer than its first.
+    first = np.searchsorted((known[:-count] + known[count:]) / 2, forecast)
+    nearest = np.sort(ratio[first[:, None] + np.arange(count)], axis=1)
+    return np.asarray(forecast * np.quantile(nearest, LEVELS, axis=1))
 
 
 @dataclass(frozen=True)

@@ -41,6 +41,7 @@ def run_command(
     overrides: Overrides = None,
     plugins: Plugins = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
     resume: Resume = False,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
@@ -55,7 +56,9 @@ def run_command(
     folder = out or new_folder(source)
     plugin_options = "".join(f" --plugin {file}" for file in plugins or [])
     with resumable(f"feederflex run --out {folder} --resume{plugin_options}"), progress(scenario.days) as show:
-        summary = run(scenario, folder, overwrite=overwrite, resume=resume, workers=workers, progress=show).summary
+        summary = run(
+            scenario, folder, overwrite=overwrite, resume=resume, workers=workers, scheduler=scheduler, progress=show
+        ).summary
     if as_json:
         return print_json(summary)
     title = f"{summary['homes']} homes from {scenario.start}, {summary['steps']} steps, {summary['mechanism']}"
@@ -205,6 +208,7 @@ def hosting_command(
     plugins: Plugins = None,
     workers: Workers = None,
     scheduler: Scheduler = None,
+    resume: Resume = False,
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
@@ -216,7 +220,10 @@ def hosting_command(
 
     chosen_seeds = seeds_from(seeds)
     folder = out or new_folder(source, "-hosting")
-    with progress(len(seeds_of(scenario, chosen_seeds)), width=40, unit="placement") as show:
+    with (
+        resumable(f"the same command with --out {folder} --resume, and no --overwrite"),
+        progress(len(seeds_of(scenario, chosen_seeds)), width=40, unit="placement") as show,
+    ):
         found = hosting(
             scenario,
             mechanisms,
@@ -228,6 +235,7 @@ def hosting_command(
             workers=workers,
             scheduler=scheduler,
             overwrite=overwrite,
+            resume=resume,
             progress=show,
         )
     if as_json:

@@ -6,7 +6,7 @@ each path is replaced by a `ShippedFile`: an `InMemory` with the file's bytes, a
 """
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -47,12 +47,27 @@ def save_in_memory(keys: Parameters, folder: Path) -> None:
 
 def with_file_contents(keys: Keys, contents: Mapping[str, bytes]) -> Keys:
     """Return a copy of the keys in which each file whose path is in `contents` is replaced by those bytes."""
+    return _with_files(
+        keys,
+        lambda file: (
+            ShippedFile(contents[str(file)], str(file)) if isinstance(file, Path) and str(file) in contents else None
+        ),
+    )
+
+
+def without_file_contents(keys: Keys) -> Keys:
+    """Return a copy of the keys in which each file is empty, for work that must not carry files it will not read."""
+    return _with_files(keys, lambda file: ShippedFile(b"", str(file)))
+
+
+def _with_files(keys: Keys, replacement: Callable[[Path | InMemory], InMemory | None]) -> Keys:
+    """Return a copy of the keys with a `replacement` for each file that has one."""
     changes: dict[str, Any] = {}
     for key, value in keys:
         if isinstance(value, Parameters) and any(files(value)):
-            changes[key] = with_file_contents(value, contents)
-        elif isinstance(file := _file(key, value), Path) and str(file) in contents:
-            changes[key] = ShippedFile(contents[str(file)], str(file))
+            changes[key] = _with_files(value, replacement)
+        elif (file := _file(key, value)) and (other := replacement(file)):
+            changes[key] = other
     return keys.model_copy(update=changes)
 
 

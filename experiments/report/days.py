@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from ...core.errors import InputError
-from ..results.run import RunResults
+from ..results.run import RunResults, hardest_date
 
 DayChoice = date | str | None
 """The local date that a figure shows. None stands for the run's hardest day."""
@@ -18,19 +18,19 @@ def local_dates(run: RunResults, times: pd.Series) -> pd.Series:
 
 
 def hardest_day(run: RunResults) -> date:
-    """Return the day on which the counterfactual needs most relief. Among equals, its highest loading decides."""
-    feeder = run.tables["feeder"]
-    by_day = feeder.groupby(local_dates(run, feeder.time)).agg(
-        {"free_excess_kw": "sum", "free_max_loading_percent": "max"}
-    )
-    # Sort by the first column, then the second.
-    found: date = by_day.sort_values(list(by_day), ascending=False, kind="stable").index[0]
-    return found
+    """Return the day on which the counterfactual needs most relief."""
+    return hardest_date(run.tables["feeder"], run.scenario.timezone)
 
 
-def one_day(run: RunResults, day: DayChoice) -> RunResults:
-    """Narrow a run to one day, by default its hardest."""
-    return run.during(day or hardest_day(run))
+def one_day(run: RunResults, day: DayChoice, needs: str | None = None) -> RunResults:
+    """Narrow a run to one day, by default its hardest. Raise an InputError if the large table `needs` lacks it."""
+    narrowed = run.during(day or hardest_day(run))
+    if needs and narrowed.tables[needs].empty:
+        raise InputError(
+            f"with detail: {run.scenario.detail}, the table {needs} has only the hardest day of the whole run; "
+            "leave the day out, or run it again with detail: all"
+        )
+    return narrowed
 
 
 def hardest_week(run: RunResults) -> RunResults:

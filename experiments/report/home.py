@@ -3,7 +3,8 @@
 import base64
 import json
 import zlib
-from math import isnan
+from dataclasses import replace
+from math import ceil, isnan
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -12,6 +13,8 @@ from ..results.run import RunResults
 from .chart import DEVICES, FREE, INK, LIMIT, OFFER, WITHOUT, Chart, device_styles
 from .days import DayChoice, chosen, one_day
 
+MOST_HOMES = 2000
+"""The most homes whose day a report's page holds."""
 PANELS = {"Power, kW": 5, "Room, C": 2.5, "Charge, %": 2.5, "Range, kW": 3}
 """The relative height of each panel, by its title."""
 LINES = {
@@ -48,7 +51,7 @@ def home_day(run: RunResults, home: str | None = None, day: DayChoice = None) ->
     Raises:
         InputError: If the run has no such home or day.
     """
-    run = one_day(run, day)
+    run = one_day(run, day, needs="homes")
     series = _trace_values(run)
     name = _busiest(series) if home is None else chosen(home, run.tables["population"].home, "home")
     chart = Chart(run.tables["feeder"], run.scenario.timezone, PANELS)
@@ -93,6 +96,17 @@ def _line_styles(run: RunResults) -> dict[str, tuple[str, str, str, int]]:
     return lines
 
 
+def sampled(run: RunResults) -> RunResults:
+    """Narrow a run of one day to an even sample of `MOST_HOMES` at most, for the page's choice of a home."""
+    population = run.tables["population"]
+    if len(population) <= MOST_HOMES:
+        return run
+    population = population.iloc[:: ceil(len(population) / MOST_HOMES)]
+    homes = run.tables["homes"]
+    tables = {"population": population, "homes": homes[homes.home.isin(population.home)]}
+    return replace(run, tables={**run.tables, **tables})
+
+
 def busiest(run: RunResults) -> str:
     """Return the name of the home with the most series to show, which the report's page opens with."""
     return _busiest(_trace_values(run))
@@ -118,7 +132,7 @@ def packed(run: RunResults) -> str:
             for key, values in wide.items()
             if (abs(values[number]) > 0).any()
         }
-        for number in range(run.summary["homes"])
+        for number in range(len(run.tables["population"]))
     ]
     return base64.b64encode(zlib.compress(json.dumps(homes, separators=(",", ":")).encode())).decode()
 

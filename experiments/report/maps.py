@@ -41,7 +41,7 @@ def loading_map(run: RunResults, day: DayChoice = None) -> go.Figure:
     Raises:
         InputError: If the run has no such day.
     """
-    run = one_day(run, day)
+    run = one_day(run, day, needs="branches")
     net = run.network
     values = _by_time(run.tables["branches"], "element", "loading_percent", "max")
     places, in_metres = positions(net)
@@ -88,7 +88,7 @@ def voltage_map(run: RunResults, day: DayChoice = None) -> go.Figure:
     Raises:
         InputError: If the run has no such day.
     """
-    run = one_day(run, day)
+    run = one_day(run, day, needs="buses")
     limits = run.scenario.grid
     places, in_metres = positions(run.network)
     low = _by_time(run.tables["buses"], "bus", "vm_pu", "min")
@@ -126,7 +126,7 @@ def price_map(run: RunResults, day: DayChoice = None) -> go.Figure:
     Raises:
         InputError: If the run has no such day.
     """
-    run = one_day(run, day)
+    run = one_day(run, day, needs="homes")
     homes = run.tables["population"].sort_values("distance_km", kind="stable")
     homes = homes.iloc[:: ceil(len(homes) / MOST_ROWS)]
     scale, unit = price_unit(run.scenario.currency)

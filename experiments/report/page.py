@@ -23,7 +23,7 @@ PARTIES = {"dso": "DSO", "wholesale": "Wholesale market", "heat_supplier": "Heat
 
 def render(run: RunResults) -> str:
     """Return the HTML page of a run, which is saved as `report.html` in its folder."""
-    day = run.during(hardest_day(run))
+    day = home.sampled(run.during(hardest_day(run)))
     return render_page(
         "page.html.j2",
         list(sections(run, day)),
@@ -32,7 +32,7 @@ def render(run: RunResults) -> str:
         summary=run.summary,
         answers=answer(run),
         rows=in_words(run.summary | congestion(run.scenario, run.tables), run.scenario.currency),
-        homes=list(run.tables["population"].home),
+        homes=list(day.tables["population"].home),
         # The home that the page shows first, and the series of all homes, with which it draws any other.
         home=home.busiest(day),
         packed=home.packed(day),

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 from typing import Any, Self
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 
@@ -26,6 +27,18 @@ SMALL_BYTES = 4_000_000
 """The file size below which a table is read at once when its run is loaded."""
 LARGE = ("homes", "branches", "buses")
 """The tables with a row for each step and home or element. They go to disk day by day, and never as a whole."""
+KEPT_WHOLE = {"all": LARGE, "homes": ("homes",), "hardest-day": ()}
+"""Those of them that have all days, by the scenario's `detail`. The others have only the run's hardest day."""
+
+
+def hardest_date(feeder: pd.DataFrame, timezone: str) -> date:
+    """Return the local day on which the counterfactual needs most relief. Among equals, its highest loading decides."""
+    by_day = feeder.groupby(feeder.time.dt.tz_convert(ZoneInfo(timezone)).dt.date).agg(
+        {"free_excess_kw": "sum", "free_max_loading_percent": "max"}
+    )
+    # Sort by the first column, then the second.
+    found: date = by_day.sort_values(list(by_day), ascending=False, kind="stable").index[0]
+    return found
 
 
 class StoredTables(Mapping[str, pd.DataFrame]):

@@ -8,7 +8,7 @@ import re
 from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     BeforeValidator,
@@ -103,6 +103,11 @@ class Scenario(InputWithMoney):
         {}, description="Those that `compare` runs, each under a name of your choice"
     )
     measures: Measures = Field(default_factory=Measures)
+    detail: Literal["all", "homes", "hardest-day"] = Field(
+        "all",
+        description="Which days the tables by step and home, line or bus keep: all; all for the homes and the hardest "
+        "for the grid; or only the hardest-day",
+    )
     forecast: ForecastKeys = Field(default_factory=ForecastKeys)
     prices: PriceSource = Field(default_factory=PriceSource)
     weather: WeatherSource = Field(default_factory=WeatherSource)

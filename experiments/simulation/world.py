@@ -7,7 +7,7 @@ the user sees as the run's warnings.
 
 import hashlib
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
 from itertools import pairwise
@@ -37,6 +37,7 @@ from ...market.spot import SpotPrices
 from ...market.wholesale import Wholesale
 from ..files.formats.frames import InMemory
 from ..files.records import Record
+from ..inputs.named_files import without_file_contents
 from ..inputs.population.homes import HomeSpec, split_at_random
 from ..inputs.population.mix import Group
 from ..inputs.series.carbon import carbon_intensity
@@ -98,6 +99,11 @@ class World:
     def steps(self) -> int:
         """The number of steps in the run, without the last look-ahead."""
         return sum(day.steps for day in self.days)
+
+    def reading(self, source: Scenario) -> "World":
+        """Return the same world for another process, whose keys name no files but the weather's as `source` has it."""
+        scenario = without_file_contents(self.scenario).model_copy(update={"weather": source.weather})
+        return replace(self, scenario=scenario, before=self.before.reading(source) if self.before else None)
 
 
 def build_world(scenario: Scenario) -> World:

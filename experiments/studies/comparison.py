@@ -22,7 +22,8 @@ from ..results.storage.folders import draft_folder, forget, prepare_study, save_
 from ..results.storage.versions import write_versioned
 from ..scenario.scenario import Scenario, Source
 from ..simulation.model import Progress
-from .execution.jobs import Executor, Job
+from .execution.executor import Executor
+from .execution.job import Job
 from .execution.progress import ShowProgress, progress_bar
 from .runner import check, check_resume, is_finished, loaded, run_or_resume
 from .stored_run import Run, load_run

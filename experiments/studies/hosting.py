@@ -17,18 +17,33 @@ import pandas as pd
 from ...core.errors import InputError
 from ...core.parameters import suggest
 from ...market.mechanisms import Mechanism
+from ..files.records import Record
 from ..files.writing import write_table
-from ..results.hosting import DEVICES, HOSTING_MARK, Hosting
+from ..inputs.named_files import files
+from ..results.hosting import DEVICES, HOSTING_MARK, Hosting, load_hosting
 from ..results.ranking import ONE_SEED, as_text, common_warnings, half_interval
-from ..results.storage.folders import draft_folder, prepare_folder, save_scenario
-from ..results.storage.versions import versions, write_versioned
+from ..results.storage.folders import (
+    BEGUN,
+    UNFINISHED,
+    begin,
+    check_same,
+    discard_days,
+    draft_folder,
+    is_begun,
+    prepare_folder,
+    save_scenario,
+    writing_to,
+)
+from ..results.storage.versions import read_versioned, versions, write_versioned
 from ..scenario.scenario import Scenario, Source
 from ..simulation.model import Progress
 from .comparison import cases
-from .execution.jobs import Executor, Job
+from .execution.executor import Executor
+from .execution.job import Job
 from .execution.progress import ShowProgress, progress_bar
-from .hosting_search import NOTHING, Search, Trial
-from .runner import check, loaded
+from .hosting_search import NOTHING, Search
+from .hosting_trials import Trials
+from .runner import check, check_resume, loaded
 
 USUAL_MECHANISMS = ("none", "pay-as-bid")
 WORST_MONTHS = {"heat_pump": (12, 1, 2), "pv": (4, 5, 6, 7, 8)}
@@ -49,6 +64,7 @@ def hosting(
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
+    resume: bool = False,
     progress: ShowProgress = None,
 ) -> Hosting:
     """Find the hosting capacity under each mechanism: the largest share of homes with a device that the grid holds.
@@ -68,6 +84,8 @@ def hosting(
         workers: The number of processes that the placements share; by default as many as help.
         scheduler: The address of a Dask scheduler to send the placements to, instead of `workers`.
         overwrite: Whether to replace the results in a folder that is not empty.
+        resume: Whether to go on with the study in `out`, without repeating the runs that it has made. A finished one is
+            only loaded. It cannot go with `overwrite`.
         progress: A function that is called as `progress(doing, placements_done)`, True for a bar, False for nothing, or
             None for a bar in a notebook only.
 
@@ -88,14 +106,24 @@ def hosting(
     planned = _cases_to_search(base, mechanisms, seeds)
     by_name = {name: case for (name, _), case in planned.items()}
     by_seed = {seed: case for (_, seed), case in planned.items()}
-    homes = max(check(case)["homes"] for case in by_name.values())
+    checked = [check(case) for case in by_name.values()]
+    homes = max(one["homes"] for one in checked)
     # The number of equal steps from a share of 0 to 1. The 1e-9 keeps a rounding error from adding one.
     steps = ceil(1 / step - 1e-9)
-    folder = None if out is None else prepare_folder(out, overwrite)
-
     rules = {name: case.mechanism for name, case in by_name.items()}
+    keys = {"device": device, "step": 1 / steps, "allowed_kwh": allowed_kwh}
+    check_resume(resume, overwrite, out)
+    folder = None if out is None else Path(out).expanduser()
+    if folder and resume and not is_begun(folder) and (folder / HOSTING_MARK).is_file():
+        return _finished(folder, base, keys, searches=set(planned))
+    if folder:
+        _open_folder(folder, base, checked[0]["inputs"], overwrite, resume)
+
     work = partial(_search_placement, rules, device, steps, allowed_kwh)
-    jobs = [Job(work, case, folder=None, title=f"seed {seed}") for seed, case in by_seed.items()]
+    jobs = [
+        Job(work, case, folder / UNFINISHED / f"seed-{seed}" if folder else None, title=f"seed {seed}", resumes=True)
+        for seed, case in by_seed.items()
+    ]
     home_days = round(homes * base.days * len(planned) * log2(steps + 2))  # The logarithm counts a bisection's runs.
     with progress_bar(progress, len(jobs), "placement") as tell:
         ended = executor.all(jobs, home_days, tell)
@@ -113,7 +141,35 @@ def hosting(
         warnings=_warnings(base, device, placements, runs),
     )
     if folder:
-        _save(found, folder, {"device": device, "step": 1 / steps, "allowed_kwh": allowed_kwh})
+        _save(found, folder, keys)
+        discard_days(folder)
+    return found
+
+
+def _open_folder(folder: Path, base: Scenario, inputs: Sequence[Record], overwrite: bool, resume: bool) -> None:
+    """Begin the study's subfolder `unfinished/`, or make sure that a stopped study there is of this scenario."""
+    prepare_folder(folder, overwrite or (resume and (folder / UNFINISHED).is_dir()))
+    if resume and is_begun(folder):
+        check_same(base, folder / UNFINISHED, read_versioned(folder / UNFINISHED / BEGUN)["inputs"])
+    else:
+        with writing_to(folder):
+            begin(base, folder, inputs, plugins={})
+
+
+def _finished(folder: Path, base: Scenario, keys: Mapping[str, Any], searches: set[tuple[str, int]]) -> Hosting:
+    """Load a finished study, or raise an InputError if it has another scenario, other `keys`, mechanisms or seeds."""
+    found, stored = load_hosting(folder), read_versioned(folder / HOSTING_MARK)
+    # A trial's homes table is made from the scenario's, and has no file.
+    named = {str(file) for file in files(base)}
+    check_same(base, folder, [record for record in found.runs.inputs[0] if record["file"] in named])
+    changed = [key for key, value in keys.items() if stored[key] != value]
+    if searches != set(zip(found.placements.mechanism, found.placements.seed, strict=True)):
+        changed.append("mechanisms or seeds")
+    if changed:
+        raise InputError(
+            f"the finished study in {folder} differs in {', '.join(changed)}; "
+            "choose another folder, or start afresh with --overwrite"
+        )
     return found
 
 
@@ -123,17 +179,17 @@ def _search_placement(
     steps: int,
     allowed_kwh: float,
     scenario: Scenario,
-    _: None,
+    folder: Path | None,
     *,
     workers: int | None,
     progress: Progress | None,
 ) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
-    """Search the capacity under every mechanism on one seed, as the work of a `Job` that has no folder.
+    """Search the capacity under every mechanism on one seed, as the work of a `Job` whose folder keeps its runs.
 
     `steps` is the number of equal steps from a share of 0 to 1. Return a row for each mechanism's result, and a row for
     each run that was tried.
     """
-    runs_under_none: dict[tuple[float, bool], Trial] = {}
+    trials = Trials(device, folder, workers)
     rows, tried = [], []
     for done, (name, rules) in enumerate(mechanisms.items()):
         if progress:
@@ -143,8 +199,7 @@ def _search_placement(
             device=device,
             steps=steps,
             allowed_kwh=allowed_kwh,
-            alone=runs_under_none,
-            workers=workers,
+            trials=trials,
         )
         keys = {"mechanism": name, "seed": scenario.seed}
         rows.append(keys | search.result())

@@ -15,10 +15,8 @@ from ..files.formats.frames import InMemory
 from ..inputs.population.homes import in_random_order
 from ..inputs.population.homes_table import DRAWN, SIZE_COLUMNS, read_homes
 from ..scenario.scenario import Measures, Scenario
-from .runner import run
+from .hosting_trials import Trial, Trials
 
-Trial = dict[str, Any]
-"""A run's summary, with its share and count of devices."""
 NOTHING = 0.01
 """The amount in kW, kWh or kelvin-hours up to which a value is only the solvers' tolerance."""
 NEEDS = {"shortfall_kwh": "needs unmet", "discomfort_kh": "cold rooms"}
@@ -38,9 +36,8 @@ class Search:
     """The number of equal steps from a share of 0 to a share of 1."""
     allowed_kwh: float
     """The congestion, or further unmet need, over a run that is no failure yet."""
-    alone: dict[tuple[float, bool], Trial]
-    """A cache of the runs under `none`, by share and `reinforced`, which the searches of all mechanisms share."""
-    workers: int | None
+    trials: Trials
+    """The runs so far, which the searches of all mechanisms share."""
     tried: list[Trial] = field(default_factory=list)
     """The trials so far, each with its `failure`."""
 
@@ -79,19 +76,12 @@ class Search:
     def _trial(self, share: float) -> Trial:
         """Run the mechanism at one share, judge whether the grid fails, and record the trial."""
         if self.scenario.mechanism.acts:
-            summary = self._run(self._scenario_at(share, reinforced=False))
+            summary = self.trials.of(self._scenario_at(share, reinforced=False))
         else:
             summary = self._run_under_none(share, reinforced=False)
         trial = {"failure": self._failure(share, summary)} | summary
         self.tried.append(trial)
         return trial
-
-    def _run(self, scenario: Scenario) -> Trial:
-        """Run a scenario in memory, and return its summary with the share and count of homes that own the device."""
-        result = run(scenario, workers=self.workers)
-        # The column `owns` names each home's devices, with spaces between them.
-        devices = sum(self.device in owns.split() for owns in result.tables["population"].owns)
-        return {"share": devices / result.summary["homes"], "devices": devices} | result.summary
 
     def _failure(self, share: float, summary: dict[str, Any]) -> str | None:
         """Name the way in which a run failed, or return None if the grid held.
@@ -114,12 +104,9 @@ class Search:
         return None
 
     def _run_under_none(self, share: float, reinforced: bool) -> Trial:
-        """Return the run at this share without congestion management, from the cache if it was made before."""
-        key = (share, reinforced)
-        if key not in self.alone:
-            scenario = self._scenario_at(share, reinforced)
-            self.alone[key] = self._run(scenario.model_copy(update={"mechanism": Mechanism(preset="none")}))
-        return self.alone[key]
+        """Return the run at this share without congestion management."""
+        scenario = self._scenario_at(share, reinforced)
+        return self.trials.of(scenario.model_copy(update={"mechanism": Mechanism(preset="none")}))
 
     def _scenario_at(self, share: float, reinforced: bool) -> Scenario:
         """Return the scenario with this share of owners, and without the slow measures that the search does not need.

@@ -18,8 +18,8 @@ from ..scenario.scenario import Scenario, Source
 from ..simulation.model import Simulation
 from ..simulation.world import build_world
 from .execution.day_loop import catch_up
+from .execution.executor import check_workers
 from .execution.feeders import feeders
-from .execution.jobs import check_workers
 from .execution.progress import ShowProgress, progress_bar
 from .runner import run_in_memory
 from .stored_run import Run

@@ -15,7 +15,7 @@ from pyarrow import parquet
 
 from ...agents.home.equipment import HomeEquipment
 from ...core.errors import InputError
-from ..results.run import LARGE, StoredTables, read_summary
+from ..results.run import KEPT_WHOLE, LARGE, StoredTables, hardest_date, read_summary
 from ..results.storage.folders import (
     BEGUN,
     SUMMARY,
@@ -34,7 +34,7 @@ from ..scenario.plugins import fingerprints
 from ..scenario.scenario import Scenario, Source
 from ..simulation.world import World, build_world
 from .execution.day_loop import Simulated, simulate_days
-from .execution.jobs import check_workers
+from .execution.executor import Executor
 from .execution.progress import ShowProgress, progress_bar
 from .stored_run import Run, load_run, save_beside_tables
 
@@ -46,6 +46,7 @@ def run(
     overwrite: bool = False,
     resume: bool = False,
     workers: int | None = None,
+    scheduler: str | None = None,
     report: bool = True,
     progress: ShowProgress = None,
 ) -> Run:
@@ -60,6 +61,8 @@ def run(
             `overwrite`.
         workers: The number of processes over which the homes are spread; by default as many as help. The result is the
             same for any number.
+        scheduler: The address of a Dask scheduler, instead of `workers`. Its workers then simulate the network's
+            separate feeders, one a thread.
         report: Whether to write `report.html` into `out`.
         progress: A function that is called as `progress(doing, days_done)`, True for a bar, False for nothing, or None
             for a bar in a notebook only.
@@ -80,21 +83,21 @@ def run(
     """
     scenario = loaded(scenario)
     folder = None if out is None else Path(out).expanduser()
-    check_workers(workers)
+    executor = Executor(workers, scheduler)
     check_resume(resume, overwrite, out)
     if resume and folder and is_finished(scenario, folder):
         return load_run(folder)
     world = build_world(scenario)
     if folder is None:
         with progress_bar(progress, scenario.days, "day") as tell:
-            return run_in_memory(world, simulate_days(world, None, workers, tell))
+            return run_in_memory(world, simulate_days(world, None, executor, tell))
     prepare_folder(folder, overwrite or (resume and (folder / UNFINISHED).is_dir()))
     with writing_to(folder):
         if not (resume and is_begun(folder)):
             begin(scenario, folder, world.inputs, world.plugins)
     _note_version_changes(world, folder)
     with progress_bar(progress, scenario.days, "day") as tell:
-        simulated = simulate_days(world, folder / UNFINISHED, workers, tell)
+        simulated = simulate_days(world, folder / UNFINISHED, executor, tell)
         return _save_run(world, simulated, folder, report)
 
 
@@ -184,21 +187,21 @@ def is_finished(scenario: Scenario, folder: Path) -> bool:
 
 def run_in_memory(world: World, simulated: Simulated) -> Run:
     """Build the `Run` of a simulated world with all its tables in memory, without writing a folder."""
-    tables, journal = simulated
+    tables, _ = simulated
     # The `LARGE` tables, by step and home or element, are in the journal and not among `tables`.
-    large = {name: journal.table(name) for name in LARGE}
+    large = {name: pd.concat(_kept_rows(world, simulated, name), ignore_index=True) for name in LARGE}
     return Run(world.scenario, summarise(world, tables), large | tables, world.feeder.net)
 
 
 def _save_run(world: World, simulated: Simulated, folder: Path, report: bool) -> Run:
     """Write the run folder, delete its `unfinished/` days, and return a `Run` that reads its tables from there."""
-    tables, journal = simulated
+    tables, _ = simulated
     net = world.feeder.net
     names = [*LARGE, *tables]
     summary = summarise(world, tables)
     with draft_folder(folder, overwrite=True) as draft:
         for name in LARGE:
-            _write_days(journal.each(name), draft / f"{name}.parquet")
+            _write_days(_kept_rows(world, simulated, name), draft / f"{name}.parquet")
         for name, table in tables.items():
             table.to_parquet(draft / f"{name}.parquet", index=False)
         save_beside_tables(Run(world.scenario, summary, StoredTables(draft, names), net), draft, report)
@@ -206,6 +209,15 @@ def _save_run(world: World, simulated: Simulated, folder: Path, report: bool) ->
             (folder / "report.html").unlink(missing_ok=True)
     discard_days(folder)
     return Run(world.scenario, summary, StoredTables(folder, names), net)
+
+
+def _kept_rows(world: World, simulated: Simulated, name: str) -> Iterator[pd.DataFrame]:
+    """Yield a large table piece by piece, with the days that the scenario's `detail` keeps."""
+    tables, journal = simulated
+    scenario = world.scenario
+    if name in KEPT_WHOLE[scenario.detail]:
+        return journal.each(name)
+    return journal.each(name, day=(hardest_date(tables["feeder"], scenario.timezone) - scenario.start).days)
 
 
 def _write_days(days: Iterator[pd.DataFrame], path: Path) -> None:

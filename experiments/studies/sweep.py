@@ -20,7 +20,8 @@ from ..results.storage.versions import write_versioned
 from ..results.sweep import BASE, SWEEP_MARK, Sweep
 from ..scenario.scenario import Scenario, Source
 from .comparison import mixed_versions, seeds_of
-from .execution.jobs import Executor, Job
+from .execution.executor import Executor
+from .execution.job import Job
 from .execution.progress import ShowProgress, progress_bar
 from .runner import check, is_finished, loaded, run_or_resume
 from .variants import MAX_RUNS, Variant, as_text, folder_name, variants

@@ -188,7 +188,9 @@ class Auction:
             plan = plans[home]
             return plan.cost + signals[home].added_cost(plan.grid_kw, self.hours) - plan.bound <= allowed
 
-        plans.update(self.query({home: one for home, one in signals.items() if not (home in plans and is_proven(home))}))
+        plans.update(
+            self.query({home: one for home, one in signals.items() if not (home in plans and is_proven(home))})
+        )
         least = sum(plan.bound - self.offer_set.baselines[home].cost for home, plan in plans.items())
         if least == -np.inf:
             return None

@@ -14,7 +14,7 @@ from ..messages import GridCheck, Plan, PlanQuery, Signal, power_of
 from .auction import Auction, AuctionRules
 from .offer_set import OfferSet
 
-LOAD_SHARES = (0.0, 0.5, 0.75, 1.0)
+LOAD_SHARES = (0.0, 0.3, 0.5, 0.75, 1.0)
 """The homes are asked in batches, the largest first, which end at these shares of the load on the requests."""
 
 

@@ -6,6 +6,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from ....core.arrays import Floats
@@ -20,12 +21,12 @@ from .model import ForecastModel
 class HomeState(NamedTuple):
     """A `HomeState` is what a home carries through a run: its devices' `states`, and its running totals."""
 
-    states: States = {}
+    states: States = MappingProxyType({})
     peak_kw: float = 0.0
     """The home's peak so far in the present billing period of its peak fee."""
     net_kwh: tuple[float, ...] = ()
     """The home's import less its export, on each past day of the run."""
-    memory: Mapping[str, Any] = {}
+    memory: Mapping[str, Any] = MappingProxyType({})
     """What a user's controller has stored."""
 
     def after(self, day: Day, grid_kw: Floats, states: States, fee: PeakFee | None) -> "HomeState":

@@ -20,7 +20,7 @@ PV_NEWS_KWH, PV_NEWS_HOURS = 1.0, 3
 def has_news(plan: Schedule, known: InformationSet, counts_peak: bool) -> bool:
     """Tell whether a plan over the day's whole horizon is out of date.
 
-    It is if a device's state has strayed from it, the devices have not drawn what it says, or the PV forecast has moved.
+    It is if a device's state has strayed from it, the devices have drawn something else, or the PV forecast has moved.
     If the home `counts_peak`, so is a plan whose highest import the meter has passed.
     """
     if known.priced > plan.horizon.now or plan.has_strayed(known.home_state.states, known.now):

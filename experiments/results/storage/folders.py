@@ -18,15 +18,15 @@ from ...files.records import Record
 from ...inputs.named_files import checksums, differences, save_in_memory
 from ...scenario.commented_yaml import commented_yaml
 from ...scenario.scenario import Scenario
-from .journal import write_whole
+from .journal import CHECKPOINT, write_whole
 from .versions import MODEL_VERSION, versions, write_versioned
 
 SUMMARY, UNFINISHED, BEGUN, DRAFT = "summary.json", "unfinished", "begun.json", ".writing-"
-_UNFINISHED_FILES = r"\..*|scenario\.yaml|(begun|checkpoint)\.json|day-\d+\.zip|feeder-\d+|given-.*"
+_UNFINISHED_FILES = r"\..*|scenario\.yaml|(begun|checkpoint)\.json|day-\d+\.zip|(feeder|seed)-\d+|given-.*"
 """A pattern for the names of all that a run writes into `unfinished/`.
 
-They are hidden drafts, the scenario, the two JSON files, the finished days, a subfolder for each of several feeders,
-and the inputs that were given in memory.
+They are hidden drafts, the scenario, the two JSON files, the finished days, a subfolder for each of several feeders
+or placements, and the inputs that were given in memory.
 """
 
 
@@ -57,7 +57,7 @@ def draft_folder(out: str | Path, overwrite: bool) -> Iterator[Path]:
         yield Path(draft)
         if (Path(draft) / SUMMARY).exists():
             (folder / SUMMARY).unlink(missing_ok=True)
-        for file in sorted(Path(draft).iterdir(), key=lambda file: file.name == SUMMARY):
+        for file in sorted(Path(draft).iterdir(), key=lambda file: file.name in (SUMMARY, CHECKPOINT)):
             file.replace(folder / file.name)
 
 

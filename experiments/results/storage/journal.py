@@ -37,9 +37,10 @@ class Journal:
         """Add a finished day: `page` has its tables, and `memory` is the model's state after it."""
         self._day_tables.append(page)
 
-    def each(self, name: str, columns: Sequence[str] | None = None) -> Iterator[Any]:
-        """Yield the table or array `name` of each day in turn, with only these `columns` if they are given."""
-        return (page[name] if columns is None else page[name][list(columns)] for page in self._day_tables)
+    def each(self, name: str, columns: Sequence[str] | None = None, day: int | None = None) -> Iterator[Any]:
+        """Yield the table or array `name` of each day in turn. Only these `columns` or this `day` may be asked for."""
+        pages = self._day_tables if day is None else [self._day_tables[day]]
+        return (page[name] if columns is None else page[name][list(columns)] for page in pages)
 
     def table(self, name: str, columns: Sequence[str] | None = None) -> pd.DataFrame:
         """Join the days' tables called `name` into one for the whole run."""
@@ -58,9 +59,10 @@ class DiskJournal(Journal):
     pickle.
     """
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, days: int = 0) -> None:
+        """Open the journal in a folder that is known to have so many `days`. `memory` finds that out otherwise."""
         self._folder = folder
-        self._days = 0
+        self._days = days
 
     def memory(self) -> dict[str, Any] | None:
         """Read the checkpoint, if any, and take over the days that it counts. A damaged file raises an InputError."""
@@ -92,9 +94,9 @@ class DiskJournal(Journal):
         write_whole(self._folder / CHECKPOINT, json.dumps(encode_state(memory)).encode())
         self._days += 1
 
-    def each(self, name: str, columns: Sequence[str] | None = None) -> Iterator[Any]:
-        for day in range(self._days):
-            with zipfile.ZipFile(self._path(day)) as archive:
+    def each(self, name: str, columns: Sequence[str] | None = None, day: int | None = None) -> Iterator[Any]:
+        for number in range(self._days) if day is None else [day]:
+            with zipfile.ZipFile(self._path(number)) as archive:
                 if f"{name}.npy" in archive.namelist():
                     item = np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
                 elif f"{name}.parquet" not in archive.namelist():  # An earlier version did not write this table.

@@ -7,12 +7,14 @@ loop goes on after the last of them. A network of separate feeders gets one loop
 from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from ....core.garbage import collecting_rarely
 from ....core.worker import cores
 from ....market.meters import MeteredDay
 from ...results.storage.folders import writing_to
@@ -22,8 +24,9 @@ from ...results.tables.whole_run import whole_tables
 from ...scenario.scenario import Scenario
 from ...simulation.model import Progress, Simulation
 from ...simulation.world import World
+from .executor import Executor
 from .feeders import JoinedJournal, feeders, joined
-from .jobs import Executor, Job
+from .job import Job
 
 HOMES_PER_WORKER, HOME_DAYS_PER_WORKER = 10, 40
 """The fewest homes, and homes times days, for each worker process. With fewer, it costs more than it saves."""
@@ -31,39 +34,52 @@ Simulated = tuple[dict[str, pd.DataFrame], Journal]
 """The result of simulating: the small tables by name, and the journal with the large ones (`results.run.LARGE`)."""
 
 
-def simulate_days(world: World, folder: Path | None, workers: int | None, progress: Progress | None) -> Simulated:
+def simulate_days(world: World, folder: Path | None, executor: Executor, progress: Progress | None) -> Simulated:
     """Simulate all days of a world, with separate feeders as parallel jobs whose tables are then joined.
 
-    The journal is kept in `folder`, or in memory without one. `workers` and `progress` are as in `run`.
+    The journal is kept in `folder`, or in memory without one. `progress` is as in `run`.
     """
     scenario = world.scenario
     parts = feeders(world)
-    if len(parts) == 1:
-        return _simulate_feeder(world, scenario, folder, workers=workers, progress=progress)
-    world.notes.append(
-        f"The network is {len(parts)} separate feeders. Each has a market of its own, and aggregators bid for each "
-        "apart, so their errors do not offset each other; grid.feeders_apart: false joins them, and is much slower."
-    )
+    if len(parts) == 1 and not executor.scheduler:
+        return _simulate(world, folder, executor.workers, progress)
+    folders = [folder / f"feeder-{number}" if folder and len(parts) > 1 else folder for number in range(len(parts))]
     jobs = []
     for number, part in enumerate(parts):
-        subfolder = folder / f"feeder-{number}" if folder else None
-        jobs.append(Job(partial(_simulate_feeder, part), scenario, subfolder, title=f"feeder {number}"))
+        lean = part.reading(scenario)  # It has its own share of all other files already.
+        jobs.append(
+            Job(partial(_simulate_feeder, lean), lean.scenario, folders[number], title=f"feeder {number}", resumes=True)
+        )
 
     def tell_in_days(doing: str, feeders_done: float) -> None:
         if progress:
             progress(doing, scenario.days * feeders_done / len(jobs))
 
-    home_days = len(world.home_specs) * scenario.days
-    tables, journals = zip(*Executor(workers).all(jobs, home_days, tell_in_days), strict=True)
+    tables, journals, notes = zip(*executor.all(jobs, len(world.home_specs) * scenario.days, tell_in_days), strict=True)
+    world.notes.extend(note for note in dict.fromkeys(chain(*notes)) if note not in world.notes)
+    if folder:  # A cluster's workers have written elsewhere.
+        journals = tuple(DiskJournal(one, scenario.days) for one in folders if one)
+    if len(parts) == 1:
+        return tables[0], journals[0]
+    world.notes.append(
+        f"The network is {len(parts)} separate feeders. Each has a market of its own, and aggregators bid for each "
+        "apart, so their errors do not offset each other; grid.feeders_apart: false joins them, and is much slower."
+    )
     return joined(world, tables), JoinedJournal(world, journals)
 
 
 def _simulate_feeder(
     world: World, scenario: Scenario, folder: Path | None, *, workers: int | None, progress: Progress | None
-) -> Simulated:
-    """Simulate a world as one model, by default in as many processes as help. It can be the `work` of a `Job`."""
+) -> tuple[dict[str, pd.DataFrame], Journal, list[str]]:
+    """Do the work of one feeder's `Job`, with the files of `scenario`. Return its tables, journal and warnings."""
+    world = world.reading(scenario)
+    return *_simulate(world, folder, workers, progress), world.notes
+
+
+def _simulate(world: World, folder: Path | None, workers: int | None, progress: Progress | None) -> Simulated:
+    """Simulate a world as one model, by default in as many processes as help."""
     homes = len(world.home_specs)
-    useful = min(cores(), homes // HOMES_PER_WORKER, homes * scenario.days // HOME_DAYS_PER_WORKER)
+    useful = min(cores(), homes // HOMES_PER_WORKER, homes * len(world.days) // HOME_DAYS_PER_WORKER)
     workers = min(workers or max(useful, 1), homes)
     if folder is None:
         return simulate_remaining_days(Simulation(world, progress, workers), Journal())
@@ -74,7 +90,8 @@ def _simulate_feeder(
 
 def simulate_remaining_days(model: Simulation, journal: Journal) -> Simulated:
     """Simulate the days that the journal lacks, close the model, and build the tables of the whole run."""
-    with closing(model), threadpool_limits(1):  # The matrices are small, and BLAS threads get in each other's way.
+    # The matrices are small, and BLAS threads get in each other's way.
+    with closing(model), threadpool_limits(1), collecting_rarely():
         catch_up(model, journal)
         while model.days_done < len(model.world.days):
             model.step()

@@ -26,6 +26,8 @@ from ...results.tables.realised import REALISED_COLUMNS
 from ...simulation.world import World
 
 Tables = Mapping[str, pd.DataFrame]
+PIECE_ROWS = 200_000
+"""The most rows of a large table that are joined at once, unless one step has more."""
 _SAME = ("spot_per_kwh", "expected_spot_per_kwh", "short_per_kwh", "long_per_kwh", "carbon_kg_per_kwh", "outside_c")
 _HIGHEST = ("max_loading_percent", "max_vm_pu", "free_max_loading_percent", "free_max_vm_pu", "max_unbalance_percent")
 _STEP_RULES: dict[str, Any] = {
@@ -144,11 +146,16 @@ class JoinedJournal(Journal):
         self._parts = parts
         self._home_numbers = {name: number for number, name in enumerate(_home_names(world))}
 
-    def each(self, name: str, columns: Sequence[str] | None = None) -> Iterator[pd.DataFrame]:
-        """Yield a table of all feeders day by day, sorted by time and then by home or phase. `columns` is ignored."""
-        for days in zip(*(part.each(name) for part in self._parts), strict=True):
-            table = pd.concat(days, ignore_index=True)
-            within = table.home.map(self._home_numbers) if name == "homes" else table.phase.cat.codes
-            # `lexsort` sorts by its last key first.
-            table = table.iloc[np.lexsort((within, table.time.astype("int64")))].reset_index(drop=True)
-            yield table.astype({"element": "category"}) if name == "branches" else table
+    def each(self, name: str, columns: Sequence[str] | None = None, day: int | None = None) -> Iterator[pd.DataFrame]:
+        """Yield a table of all feeders in pieces, sorted by time and then by home or phase. `columns` is ignored."""
+        for days in zip(*(part.each(name, day=day) for part in self._parts), strict=True):
+            steps = days[0].time.nunique()
+            at_once = max(PIECE_ROWS * steps // sum(map(len, days)), 1)
+            for first in range(0, steps, at_once):
+                # Each feeder's table has the same number of rows in every step.
+                pieces = [one[len(one) // steps * first : len(one) // steps * (first + at_once)] for one in days]
+                table = pd.concat(pieces, ignore_index=True)
+                within = table.home.map(self._home_numbers) if name == "homes" else table.phase.cat.codes
+                # `lexsort` sorts by its last key first.
+                table = table.iloc[np.lexsort((within, table.time.astype("int64")))].reset_index(drop=True)
+                yield table.astype({"element": "category"}) if name == "branches" else table

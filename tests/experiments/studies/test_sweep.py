@@ -12,7 +12,7 @@ import psutil
 import pytest
 
 from feederflex.experiments import InputError, Scenario, compare, load_run, run, sweep
-from feederflex.experiments.studies.execution import jobs
+from feederflex.experiments.studies.execution import cluster as dask_jobs
 from feederflex.experiments.studies.variants import folder_name, variants
 from feederflex.market import PRICINGS
 from support import assert_same, example, street_scenario
@@ -176,7 +176,7 @@ def test_a_sweep_on_dask_is_the_same_though_a_worker_is_killed_and_none_sees_the
 ):
     (local, local_folder), (address, workers) = swept, cluster
     scenario = street_scenario(tmp_path, QUICK, transformer_kva=20)
-    network, waiting = tmp_path / "street.json", jobs._as_they_end
+    network, waiting = tmp_path / "street.json", dask_jobs._as_they_end
 
     def hiding_the_file(*arguments):
         network.rename(tmp_path / "hidden")
@@ -188,7 +188,7 @@ def test_a_sweep_on_dask_is_the_same_though_a_worker_is_killed_and_none_sees_the
             for process in (*workers[0].children(), workers[0]):
                 process.kill()
 
-    monkeypatch.setattr(jobs, "_as_they_end", hiding_the_file)
+    monkeypatch.setattr(dask_jobs, "_as_they_end", hiding_the_file)
     found = sweep(scenario, VARY, tmp_path / "out", seeds=2, scheduler=address, reports=False, progress=kill_one)
     assert workers[0].poll() == -9
     pd.testing.assert_frame_equal(found.results.drop(columns="inputs"), local.results.drop(columns="inputs"))

@@ -1,7 +1,7 @@
 """An air conditioner in a home whose heating is not electric. It is a reversible heat pump that never heats."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar, Self
 
 import numpy as np
