@@ -2,9 +2,9 @@
 
 Usage: python benchmarks/city.py [COPIES]
 
-The network is so many copies of the town of Schutterwald, 7 by default, with 1,506 homes on 14 feeders each. Each run is
-a command of its own. The CPU time and the peak memory are those of all its processes, the cluster's included. It needs
-Linux and the extra `dask`.
+The network is so many copies of the town of Schutterwald, 7 by default, with 1,506 homes on 14 feeders each. Each run
+is a command of its own. The CPU time and the peak memory are those of all its processes, the cluster's included. It
+needs Linux and the extra `dask`.
 """
 
 import json
@@ -20,13 +20,12 @@ import psutil
 from distributed import LocalCluster
 from pandapower.toolbox import merge_nets
 
-from feederflex.experiments import Scenario
-from feederflex.experiments.simulation.world import build_world
+from feederflex.grid.networks.built_in import built_in
 
 
 def write_city(path: Path, copies: int) -> None:
     """Write a network of so many copies of the built-in town."""
-    town = build_world(Scenario.load(None, {"grid": "schutterwald"})).feeder.net
+    town = built_in("schutterwald", None)
     city = reduce(
         lambda net, _: merge_nets(net, town, validate=False, net2_reindex_log_level=None), range(1, copies), town
     )

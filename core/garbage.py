@@ -1,4 +1,4 @@
-"""The pace of Python's garbage collector during a simulation."""
+"""The pace of Python's garbage collector."""
 
 import gc
 from collections.abc import Iterator
@@ -12,8 +12,8 @@ ALLOCATIONS = 100_000
 def collecting_rarely() -> Iterator[None]:
     """Slow the collector down for a while.
 
-    A day makes millions of short-lived objects, and few cycles. At its usual pace the collector would take a tenth of
-    the time, in going through the libraries' objects again and again.
+    Imports and simulated days make millions of objects, and few cycles. At its usual pace the collector would take a
+    tenth of the time, in going through the libraries' objects again and again.
     """
     usual = gc.get_threshold()
     gc.set_threshold(ALLOCATIONS, *usual[1:])

@@ -1,4 +1,4 @@
-"""Public names of a package that are imported only when they are first used."""
+"""Modules, and public names of a package, that are imported only when they are first used."""
 
 from collections.abc import Callable, Mapping
 from importlib import import_module
@@ -21,3 +21,16 @@ def lazy_exports(
         return getattr(import_module(f".{modules[name]}", package), name)
 
     return sorted(modules), load, lambda: sorted(modules)
+
+
+class LazyModule:
+    """A `LazyModule` stands in for a module that is slow to import, until one of its names is first used."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # Tools that inspect or pickle the stand-in ask for such names.
+            raise AttributeError(name)
+        value = vars(self)[name] = getattr(import_module(self._name), name)
+        return value

@@ -3,9 +3,8 @@
 import hashlib
 
 import numpy as np
-from scipy.signal import lfilter
 
-from .arrays import Floats
+from .arrays import Floats, decaying_sum
 
 
 def stream(seed: int, *labels: object) -> np.random.Generator:
@@ -24,5 +23,4 @@ def correlated(white: Floats, persistence: float) -> Floats:
     """
     shocks = white * np.sqrt(1 - persistence**2)
     shocks[0] = white[0]
-    # The filter computes x[t] = persistence * x[t - 1] + shocks[t].
-    return np.asarray(lfilter([1.0], [1.0, -persistence], shocks))
+    return decaying_sum(shocks, persistence)

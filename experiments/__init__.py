@@ -18,13 +18,14 @@ if TYPE_CHECKING:
     from .results.validation import Validation as Validation
     from .scenario.plugins import load_plugins as load_plugins
     from .scenario.scenario import Scenario as Scenario
+    from .studies.checking import check as check
     from .studies.comparison import compare as compare
     from .studies.home_plan import HomePlan as HomePlan, plan_home as plan_home
     from .studies.hosting import hosting as hosting
     from .studies.inspection import inspect as inspect
     from .studies.mesa_model import FeederModel as FeederModel
     from .studies.order_book import ClearedBook as ClearedBook, clear as clear
-    from .studies.runner import check as check, run as run
+    from .studies.runner import run as run
     from .studies.stored_run import Run as Run, load_run as load_run
     from .studies.sweep import sweep as sweep
     from .studies.templates import init as init
@@ -43,13 +44,14 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "results.validation": "Validation",
         "scenario.plugins": "load_plugins",
         "scenario.scenario": "Scenario",
+        "studies.checking": "check",
         "studies.comparison": "compare",
         "studies.home_plan": "HomePlan plan_home",
         "studies.hosting": "hosting",
         "studies.inspection": "inspect",
         "studies.mesa_model": "FeederModel",
         "studies.order_book": "ClearedBook clear",
-        "studies.runner": "check run",
+        "studies.runner": "run",
         "studies.stored_run": "Run load_run",
         "studies.sweep": "sweep",
         "studies.templates": "init",

@@ -12,10 +12,9 @@ from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
-import pyomo.environ as pyo
 
 from ...core.arrays import Floats
-from ...core.solver import BlockSpec, FilledBlock, declare
+from ...core.solver import BlockSpec, FilledBlock, declare, pyo
 from ...market.messages import Effort
 from ...market.standing import Corridor
 from ..home.devices.base import Block

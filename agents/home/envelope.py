@@ -11,13 +11,12 @@ from math import ceil
 from typing import Annotated, Literal
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field
 
 from ...core.arrays import Floats, Ints
 from ...core.errors import InfeasibleError
 from ...core.parameters import Parameters
-from ...core.solver import BlockSpec, Inputs, declare
+from ...core.solver import BlockSpec, Inputs, declare, pyo
 from ...core.time.timeline import Timeline
 from ...market.messages import Signal
 from ...market.services import FlexibilityEnvelope

@@ -97,6 +97,10 @@ class Horizon:
         """A mask by period, which is 0 for those that are past and 1 for the others."""
         return (self.edges[:-1] >= self.now).astype(float)
 
+    def next_hour(self, t: int) -> slice:
+        """Return the steps of the hour that begins with step `t`."""
+        return slice(t, t + ceil(1 / self.hours))
+
     def derived(self, device: object, make: Callable[["Horizon"], Derived]) -> Derived:
         """Return what a device's physics need of this horizon in every step. `make` works that out only once."""
         key = id(device)  # A device outlives the horizon, and its keys are slow to hash.

@@ -7,7 +7,7 @@ build the same `HomeAgent` there.
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import isfinite
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -102,6 +102,8 @@ class Household:
     people: People = field(default_factory=People)
     replanning: Replanning = "on-news"
     """Whether it re-plans at each regular time, or only if it has news by then."""
+    shared: dict[str, Any] = field(default_factory=dict, compare=False)
+    """What its methods work out once, and also serves its twins."""
 
     @property
     def is_steered(self) -> bool:
@@ -152,6 +154,7 @@ class Household:
             connection_kw=self.house.connection_kw,
             money_weight=self.settings.objective.weights.money_weight,
             forecast_long_range=self.forecast_long_range,
+            shared=self.shared,
         )
         chosen = self.settings.methods() if self.has_ems else []
         return [(settings, settings.start(context)) for settings in chosen if self.dso_acts or not settings.serves_dso]

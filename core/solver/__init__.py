@@ -7,7 +7,7 @@ any Pyomo solver.
 """
 
 from .compiled import CompiledProgram, power_range
-from .parts import BALANCE, BlockSpec, FilledBlock, Inputs, declare, with_extensions, with_inner
+from .parts import BALANCE, BlockSpec, FilledBlock, Inputs, declare, pyo, with_extensions, with_inner
 from .program import Accuracy, Program, Solution
 from .reference import PyomoProgram
 
@@ -23,6 +23,7 @@ __all__ = [
     "Solution",
     "declare",
     "power_range",
+    "pyo",
     "with_extensions",
     "with_inner",
 ]

@@ -93,7 +93,7 @@ class CompiledProgram:
             assembly.discrete,
             gap=lambda x: accuracy.gap(assembly.by_name(assembly.totals(numbers, x)).get("cost", 0.0)),
         )
-        status = search.relax() if accuracy.relaxed else search.run(accuracy.time_limit_s, accuracy.hoped_gap)
+        status = search.relax() if accuracy.relaxed else search.run(accuracy)
         self._basis = lp.basis()
         best = search.x
         totals = assembly.totals(numbers, best)

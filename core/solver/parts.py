@@ -11,10 +11,12 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from ..arrays import Bools, Floats, Ints
+from ..lazy import LazyModule
 
+pyo = LazyModule("pyomo.environ")
+"""Pyomo, which takes a second to import, and is needed only once a block is built."""
 BALANCE = "power_kw"
 """The name of the expression, indexed by step, that adds up to zero over all blocks. A model may name more."""
 CEILING = "_ceiling"

@@ -8,7 +8,9 @@ from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any
 
-from pyomo.core import expr as nodes
+from ..lazy import LazyModule
+
+nodes = LazyModule("pyomo.core.expr")
 
 CONSTANT = -1
 """The column of a term that has no variable."""

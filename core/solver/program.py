@@ -30,6 +30,8 @@ class Accuracy:
     time_limit_s: float = 30
     hoped_gap: float = inf
     """A smaller gap to try for with a few quick branches. Missing it is no failure."""
+    hopeful_pivots: int = 3000
+    """The simplex iterations after which those branches end, if the gap is already small enough."""
     relaxed: bool = False
     """Whether to solve only the linear relaxation, without integer variables and exclusive (SOS1) sets."""
 

@@ -8,11 +8,9 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.opt import TerminationCondition
 
 from ..errors import InfeasibleError, InputError, SolverError
-from .parts import BALANCE, CEILING, BlockSpec, Inputs, totals
+from .parts import BALANCE, CEILING, BlockSpec, Inputs, pyo, totals
 from .program import Accuracy, Program, Solution, Weights
 from .template import exclusive_sets
 
@@ -83,10 +81,10 @@ class PyomoProgram:
             model, load_solutions=False, options=options, timelimit=accuracy.time_limit_s
         )
         ending = results.solver.termination_condition
-        if ending in (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded):
+        if ending in (pyo.TerminationCondition.infeasible, pyo.TerminationCondition.infeasibleOrUnbounded):
             raise InfeasibleError("the hard constraints cannot all be kept")
-        timed_out = ending == TerminationCondition.maxTimeLimit
-        if not (ending == TerminationCondition.optimal or (timed_out and len(results.solution))):
+        timed_out = ending == pyo.TerminationCondition.maxTimeLimit
+        if not (ending == pyo.TerminationCondition.optimal or (timed_out and len(results.solution))):
             raise SolverError(f"{self._solver} ended with status '{ending}'")
         results.solver.status = pyo.SolverStatus.ok  # A time limit is reported through the Solution.
         model.solutions.load_from(results)

@@ -23,11 +23,9 @@ from ..errors import InfeasibleError, SolverError
 from .discrete import Bounds, Discrete
 from .highs import Entries, Matrices, check, load, new_highs
 from .lp import Lp
-from .program import Status
+from .program import Accuracy, Status
 
 MAX_BRANCHES = 120
-HOPEFUL_PIVOTS = 3000
-"""The simplex iterations after which branching stops trying for `hoped_gap`, if the gap is already small enough."""
 MAX_BROKEN_GROUPS = 8
 """With more broken groups than this, a few branches cannot close the gap."""
 MILP_OPTIONS = {
@@ -58,12 +56,12 @@ class Search:
         """Whether the MILP solver has proven the best solution to be within the allowed gap."""
         self._seen_broken: Ints = np.empty(0, np.intp)
 
-    def run(self, time_limit_s: float, hoped_gap: float) -> Status:
+    def run(self, accuracy: Accuracy) -> Status:
         """Search until the gap is closed or the time is up, and return which of the two happened.
 
-        `hoped_gap` is a smaller gap to try for with little extra work. Only the MILP solver heeds the time limit.
+        Only the MILP solver heeds the time limit.
         """
-        deadline = time.monotonic() + time_limit_s
+        deadline = time.monotonic() + accuracy.time_limit_s
         root = (self._lp.model.lower, self._lp.model.upper)
         relaxed = self._lp.solve(self._lp.model.lower, self._lp.model.upper)
         self.bound = self._objective_of(relaxed)
@@ -73,13 +71,13 @@ class Search:
         self._round(relaxed, root)
         broken = self._discrete.broken_groups(relaxed)
         if len(broken) <= MAX_BROKEN_GROUPS:
-            self._branch(relaxed, root, hoped_gap)
-        elif not self._gap_closed or self.objective - self.bound > hoped_gap:
+            self._branch(relaxed, root, accuracy)
+        elif not self._gap_closed or self.objective - self.bound > accuracy.hoped_gap:
             self._round(relaxed, root, groups_at_once=1)
         if not self._gap_closed:
             self._solve_milp(root, deadline)
         if self.objective == inf:
-            raise SolverError(f"no solution was found within the time limit of {time_limit_s:g} s")
+            raise SolverError(f"no solution was found within the time limit of {accuracy.time_limit_s:g} s")
         self.bound = min(self.bound, self.objective)
         return "optimal" if self._gap_closed else "time_limit"
 
@@ -123,13 +121,14 @@ class Search:
         if x is not None:
             self._keep_if_better(x)
 
-    def _branch(self, relaxed: Floats, root: Bounds, hoped_gap: float) -> None:
+    def _branch(self, relaxed: Floats, root: Bounds, accuracy: Accuracy) -> None:
         """Run a best-first branch and bound from the relaxed solution, for at most `MAX_BRANCHES` nodes."""
-        pivot_limit = self._lp.pivots + HOPEFUL_PIVOTS
+        pivot_limit = self._lp.pivots + accuracy.hopeful_pivots
         order = count()  # It breaks ties between nodes of equal objective.
         nodes = [(self.bound, next(order), relaxed, root)]
         for _ in range(MAX_BRANCHES):
-            if self._gap_closed and (self.objective - self.bound <= hoped_gap or self._lp.pivots > pivot_limit):
+            is_as_hoped = self.objective - self.bound <= accuracy.hoped_gap
+            if self._gap_closed and (is_as_hoped or self._lp.pivots > pivot_limit):
                 return
             _, _, parent, bounds = heapq.heappop(nodes)
             for narrower in self._discrete.branches(parent, bounds):

@@ -13,10 +13,9 @@ from math import inf
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from ..arrays import Floats, Ints
-from .parts import BlockSpec, totals
+from .parts import BlockSpec, pyo, totals
 from .polynomial import CONSTANT, Polynomial, expand
 
 

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from ...core.errors import InputError, RunError, SolverError
+from ...core.garbage import collecting_rarely
 from . import files, simulations, solves, validation
 
 COMMANDS = {
@@ -50,6 +51,7 @@ for panel, commands in COMMANDS.items():
         app.command(command.__name__.removesuffix("_command"), rich_help_panel=panel)(command)
 
 
+@collecting_rarely()
 def main() -> None:
     """Run the command line. An expected error prints its message, and exits with 2 for bad input and else with 1."""
     try:

@@ -94,7 +94,7 @@ def check_command(
     """Read a scenario and all its files without simulating."""
     scenario = scenario_from(source, overrides, plugins)
     from ..files.records import in_a_line
-    from ..studies.runner import check
+    from ..studies.checking import check
 
     found = check(scenario)
     if as_json:

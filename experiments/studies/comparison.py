@@ -22,10 +22,11 @@ from ..results.storage.folders import draft_folder, forget, prepare_study, save_
 from ..results.storage.versions import write_versioned
 from ..scenario.scenario import Scenario, Source
 from ..simulation.model import Progress
+from .checking import check, loaded
 from .execution.executor import Executor
 from .execution.job import Job
 from .execution.progress import ShowProgress, progress_bar
-from .runner import check, check_resume, is_finished, loaded, run_or_resume
+from .runner import check_resume, is_finished, run_or_resume
 from .stored_run import Run, load_run
 
 MAX_SEEDS = 100_000

@@ -37,13 +37,14 @@ from ..results.storage.folders import (
 from ..results.storage.versions import read_versioned, versions, write_versioned
 from ..scenario.scenario import Scenario, Source
 from ..simulation.model import Progress
+from .checking import check, loaded
 from .comparison import cases
 from .execution.executor import Executor
 from .execution.job import Job
 from .execution.progress import ShowProgress, progress_bar
 from .hosting_search import NOTHING, Search
 from .hosting_trials import Trials
-from .runner import check, check_resume, loaded
+from .runner import check_resume
 
 USUAL_MECHANISMS = ("none", "pay-as-bid")
 WORST_MONTHS = {"heat_pump": (12, 1, 2), "pv": (4, 5, 6, 7, 8)}

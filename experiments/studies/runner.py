@@ -1,4 +1,4 @@
-"""The functions `run` and `check`, which simulate one scenario or only read its inputs.
+"""The function `run`, which simulates one scenario.
 
 `run` builds the scenario's world, has `execution.day_loop` simulate the days, and summarises their tables. With a run
 folder, each finished day is kept in its subfolder `unfinished/`, so that a stopped run can be resumed. At the end, the
@@ -13,7 +13,6 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from ...agents.home.equipment import HomeEquipment
 from ...core.errors import InputError
 from ..results.run import KEPT_WHOLE, LARGE, StoredTables, hardest_date, read_summary
 from ..results.storage.folders import (
@@ -33,6 +32,7 @@ from ..results.summary import summarise
 from ..scenario.plugins import fingerprints
 from ..scenario.scenario import Scenario, Source
 from ..simulation.world import World, build_world
+from .checking import loaded
 from .execution.day_loop import Simulated, simulate_days
 from .execution.executor import Executor
 from .execution.progress import ShowProgress, progress_bar
@@ -121,41 +121,6 @@ def run_or_resume(scenario: Scenario, folder: Path | None, **options: Any) -> Ru
     """
     begun = folder is not None and is_begun(folder)
     return run(scenario, folder, overwrite=not begun, resume=begun, **options)
-
-
-def check(scenario: Scenario | Source = None) -> dict[str, Any]:
-    """Read a scenario and all its files as `run` would, and say what would be simulated.
-
-    Args:
-        scenario: A `Scenario`, or a file, folder, built-in name or mapping, as in `run`.
-
-    Returns:
-        A dict with the numbers of `homes` and `steps`, the local times of the `start` and `end`, a record of how each
-        file was understood under `inputs`, and the `warnings` about the inputs.
-
-    Raises:
-        InputError: The scenario or one of its files cannot be used.
-
-    Example:
-        check("small")["homes"]  # 8
-    """
-    world = build_world(loaded(scenario))
-    if world.plugin_devices:  # A user's device refuses its keys only when it is drawn.
-        for spec in world.home_specs:
-            HomeEquipment.draw(spec.owner)
-    return {
-        "homes": len(world.home_specs),
-        "steps": world.steps,
-        "start": f"{world.timeline.clock(0):%Y-%m-%d %H:%M}",
-        "end": f"{world.timeline.clock(world.steps):%Y-%m-%d %H:%M}",
-        "inputs": world.inputs,
-        "warnings": world.notes,
-    }
-
-
-def loaded(scenario: Scenario | Source) -> Scenario:
-    """Return a `Scenario` as it is, and load one from any other source."""
-    return scenario if isinstance(scenario, Scenario) else Scenario.load(scenario)
 
 
 def check_resume(resume: bool, overwrite: bool, out: str | Path | None) -> None:

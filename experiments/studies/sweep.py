@@ -19,11 +19,12 @@ from ..results.storage.folders import SUMMARY, UNFINISHED, draft_folder, forget,
 from ..results.storage.versions import write_versioned
 from ..results.sweep import BASE, SWEEP_MARK, Sweep
 from ..scenario.scenario import Scenario, Source
+from .checking import check, loaded
 from .comparison import mixed_versions, seeds_of
 from .execution.executor import Executor
 from .execution.job import Job
 from .execution.progress import ShowProgress, progress_bar
-from .runner import check, is_finished, loaded, run_or_resume
+from .runner import is_finished, run_or_resume
 from .variants import MAX_RUNS, Variant, as_text, folder_name, variants
 
 HOMES_IF_UNKNOWN = 100

@@ -8,9 +8,8 @@ that the power flow found.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, decaying_sum
 from ..settings import Thermal
 
 NORMAL_HOT_SPOT_C, DOUBLING_K = 98, 6
@@ -52,10 +51,8 @@ def _first_order_lag(steady: Floats, minutes: float, step_minutes: int) -> Float
     """
     decay = np.exp(-step_minutes / minutes)
     first_day = steady[: 1440 // step_minutes]
-    # `lfilter` runs the recursion end[t] = decay * end[t - 1] + (1 - decay) * steady[t], from 0 unless `zi` is given.
     # Start from the value to which the first day would return at its end.
-    initial = lfilter([1 - decay], [1, -decay], first_day)[-1] / (1 - decay ** len(first_day))
-    ends = lfilter([1 - decay], [1, -decay], steady, zi=[decay * initial])[0]
-    starts = np.append(initial, ends[:-1])
+    initial = decaying_sum((1 - decay) * first_day, decay)[-1] / (1 - decay ** len(first_day))
+    starts = decaying_sum(np.append(initial, (1 - decay) * steady[:-1]), decay)
     decay_by_minute = np.exp(-np.arange(step_minutes + 1) / minutes)
     return np.asarray(steady[:, None] + (starts - steady)[:, None] * decay_by_minute)

@@ -54,6 +54,8 @@ class PlanningProblem:
     """What a user's controller has stored up to now."""
     is_final: bool = False
     """Whether no other plan follows, so that what can wait until after the horizon is left out."""
+    is_replan: bool = False
+    """Whether it is only for the home's own use, so that no trade depends on the last fraction of a cent."""
 
     def extended(self, name: str, extension: MeterExtension) -> "PlanningProblem":
         """Return a copy of the problem with this extension under `name`, in place of any other of that name."""

@@ -6,10 +6,9 @@ plan without it by giving that term no weight.
 """
 
 import numpy as np
-import pyomo.environ as pyo
 
 from ....core.arrays import Floats
-from ....core.solver import BlockSpec, FilledBlock, declare, with_extensions
+from ....core.solver import BlockSpec, FilledBlock, declare, pyo, with_extensions
 from ....market.tariffs.network_charge import NetworkCharge, PeakCharge
 from ....market.tariffs.peaks import PeakFee
 from ..devices.base import Block

@@ -195,7 +195,7 @@ class Ems:
     def solve(self, signal: Signal, relaxed: bool = False) -> Solution:
         """Solve the MILP under a signal, or if `relaxed` its linear relaxation, and return the raw solution."""
         self.program.update(METER, meter.signal_inputs(signal, self._problem.horizon, self._reach_kw))
-        accuracy = self._solver.accuracy(signal, self._hoped_gap)
+        accuracy = self._solver.accuracy(signal, self._hoped_gap, self._problem.is_replan)
         return self.program.solve(self.weights(signal), replace(accuracy, relaxed=True) if relaxed else accuracy)
 
     def read(self, solution: Solution, signal: Signal) -> Schedule:

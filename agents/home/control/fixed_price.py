@@ -8,10 +8,9 @@ same mild hours, and the same quarter of each, for a gain of cents, and make pea
 """
 
 import numpy as np
-import pyomo.environ as pyo
 
 from ....core.arrays import Floats
-from ....core.solver import BlockSpec, FilledBlock, declare, with_extensions
+from ....core.solver import BlockSpec, FilledBlock, declare, pyo, with_extensions
 from ..devices.base import Block
 from ..horizon import Horizon
 

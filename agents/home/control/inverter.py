@@ -5,9 +5,7 @@ add their own parts, and `meter.py` calls `equations` for the bounded variable t
 A hybrid inverter is one that PV and battery share.
 """
 
-import pyomo.environ as pyo
-
-from ....core.solver import declare
+from ....core.solver import declare, pyo
 from ..devices.base import Block
 
 HYBRID = "hybrid_kw"

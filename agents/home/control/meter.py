@@ -4,10 +4,9 @@ The EMS builds it with `model`, beside the devices' blocks, and writes each new 
 """
 
 import numpy as np
-import pyomo.environ as pyo
 
 from ....core.arrays import Floats
-from ....core.solver import BALANCE, BlockSpec, FilledBlock, Inputs, declare, with_extensions
+from ....core.solver import BALANCE, BlockSpec, FilledBlock, Inputs, declare, pyo, with_extensions
 from ....market.messages import Signal
 from ....market.tariffs.peaks import PeakFee
 from ....market.tariffs.retail import Rates

@@ -9,11 +9,10 @@ charges evenly. K2 and kWh2 are the squares of kelvin and kWh.
 from typing import Literal, NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field
 
 from ....core.parameters import Parameters
-from ....core.solver import BlockSpec, declare
+from ....core.solver import BlockSpec, declare, pyo
 from ....market.tariffs.peaks import PeakFee
 from ..devices.base import Block
 from . import meter

@@ -15,6 +15,8 @@ ROUGH_GAP = 0.2
 
 Rounding the linear relaxation nearly always gets this close, and a plan that skips a need never does.
 """
+REPLAN_PIVOTS = 500
+"""The simplex iterations for which a re-plan tries to get closer than that."""
 
 
 class SolverSettings(Parameters):
@@ -31,18 +33,21 @@ class SolverSettings(Parameters):
     )
     time_limit_s: float = Field(Accuracy.time_limit_s, gt=0, description="For one solve; reaching it is reported")
 
-    def accuracy(self, signal: Signal, hoped_gap: float) -> Accuracy:
+    def accuracy(self, signal: Signal, hoped_gap: float, is_replan: bool = False) -> Accuracy:
         """Return the rules for when a solve may stop, by the effort that the signal asks for.
 
         An `exact` answer must be within the keys' gaps, and a `fair` or `rough` one may be `ROUGH_GAP` off. All but a
-        `rough` one also try briefly for the smaller `hoped_gap`.
+        `rough` one also try briefly for the smaller `hoped_gap`. A re-plan tries only for the keys' gap, and less long.
         """
         gap = self.absolute_gap if signal.effort == "exact" else max(self.absolute_gap, ROUGH_GAP)
+        if is_replan:
+            hoped_gap = max(hoped_gap, self.absolute_gap)
         return Accuracy(
             absolute_gap=gap,
             relative_gap=self.relative_gap,
             time_limit_s=self.time_limit_s,
             hoped_gap=inf if signal.effort == "rough" else hoped_gap,
+            hopeful_pivots=REPLAN_PIVOTS if is_replan else Accuracy.hopeful_pivots,
         )
 
     def program(self, parts: list[BlockSpec], lengths: Sequence[int], balances: tuple[str, ...]) -> Program:

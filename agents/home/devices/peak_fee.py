@@ -6,10 +6,9 @@ The meter's block uses it for a peak tariff on electricity, and district heat fo
 from functools import lru_cache
 
 import numpy as np
-import pyomo.environ as pyo
 from scipy import sparse
 
-from ....core.solver import BlockSpec, FilledBlock, declare
+from ....core.solver import BlockSpec, FilledBlock, declare, pyo
 from ....market.tariffs.peaks import BillingIntervals, PeakFee, intervals
 from ..horizon import Horizon
 from .base import Block

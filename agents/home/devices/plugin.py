@@ -10,19 +10,19 @@ from math import isfinite
 from typing import Any, ClassVar, Self
 
 import pandas as pd
-import pyomo.environ as pyo
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
-from pyomo.core.expr.base import ExpressionBase
 
 from ....core.arrays import Floats
 from ....core.errors import PluginError
+from ....core.lazy import LazyModule
 from ....core.plugins import Plugin, finite, guarded, read_only, storable
-from ....core.solver import BlockSpec, FilledBlock
+from ....core.solver import BlockSpec, FilledBlock, pyo
 from ....core.solver.template import compile_block
 from ....core.time.timeline import Timeline
 from ..horizon import Horizon
 from .base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Step
 from .owner import Owner
+
+_fbbt, _expressions = LazyModule("pyomo.contrib.fbbt.fbbt"), LazyModule("pyomo.core.expr.base")
 
 TOTALS = ("cost", "preference", "shortfall_kwh")
 """The totals that a device's block may have: money, unbilled preferences, and needs that go unmet."""
@@ -180,7 +180,7 @@ class PluginDevice(DeviceModel[Any]):
         self._device.equations(own, deepcopy(state), view)
         self._check_block(own, view.steps)
         steps = range(view.steps)
-        bounds_kw = [compute_bounds_on_expr(own.power_kw[t]) for t in steps]
+        bounds_kw = [_fbbt.compute_bounds_on_expr(own.power_kw[t]) for t in steps]
         if not all(bound is not None and isfinite(bound) for pair in bounds_kw for bound in pair):
             raise PluginError(f"{self.label} needs finite bounds on the variables of its `power_kw`")
         lowest_kw, highest_kw = min(low for low, _ in bounds_kw), max(high for _, high in bounds_kw)
@@ -208,7 +208,7 @@ class PluginDevice(DeviceModel[Any]):
             if total is not None and not (isinstance(total, pyo.Var | pyo.Expression) and not total.is_indexed()):
                 raise PluginError(f"{self.label} should give `{name}` as one Pyomo Var or Expression, with no index")
         loose = [one.local_name for one in own.component_objects(pyo.Expression) if not one.is_indexed()]
-        loose += [name for name, value in vars(own).items() if isinstance(value, ExpressionBase)]
+        loose += [name for name, value in vars(own).items() if isinstance(value, _expressions.ExpressionBase)]
         if unused := [name for name in loose if name not in TOTALS]:
             raise PluginError(
                 f"{self.label} has `{unused[0]}` on its block, which would count for nothing; make it a Constraint or "

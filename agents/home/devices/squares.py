@@ -6,10 +6,8 @@ mixed-integer quadratic programme, which the solver HiGHS cannot solve.
 
 from itertools import pairwise
 
-import pyomo.environ as pyo
-
 from ....core.arrays import Floats
-from ....core.solver import BlockSpec, FilledBlock, declare
+from ....core.solver import BlockSpec, FilledBlock, declare, pyo
 from .base import Block
 
 CORNERS = (0, 0.25, 0.5, 1, 2, 4)

@@ -6,7 +6,7 @@ call that object's hooks in the course of each day.
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 from ....core.arrays import Floats
@@ -36,6 +36,8 @@ class Context:
     money_weight: float
     """The weight of money in the home's objective."""
     forecast_long_range: LongRangeForecaster
+    shared: dict[str, Any] = field(default_factory=dict)
+    """A store for what depends on no state, and so also serves the same method in the home's twins."""
 
 
 @dataclass(frozen=True)

@@ -12,13 +12,12 @@ from dataclasses import dataclass, field
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field
 
 from ....core.arrays import Floats
 from ....core.currency import Money
 from ....core.random_streams import stream
-from ....core.solver import BlockSpec, Inputs, declare
+from ....core.solver import BlockSpec, Inputs, declare, pyo
 from ....market.calendar import Day
 from ....market.messages import Signal
 from ....market.services import Service

@@ -6,9 +6,8 @@ homes for their supplier's sake.
 """
 
 import numpy as np
-import pyomo.environ as pyo
 
-from ....core.solver import BlockSpec, Inputs, declare
+from ....core.solver import BlockSpec, Inputs, declare, pyo
 from ....market.messages import RetailMargin
 from ..control.base import MeterExtension
 from ..devices.base import Block

@@ -6,14 +6,13 @@ later. The keys are under `ems.net_energy`, and equation numbers are the paper's
 """
 
 from collections.abc import Sequence
-from datetime import date, datetime, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field
 
 from ....core.currency import Amount
-from ....core.solver import BlockSpec, declare
+from ....core.solver import BlockSpec, declare, pyo
 from ....core.time.timeline import midnight
 from ....market.calendar import Day
 from ....market.services import Target
@@ -65,8 +64,6 @@ class NetEnergyMethod(Method):
 
     def __init__(self, keys: NetEnergy, context: Context) -> None:
         self._keys, self._context = keys, context
-        self._year: tuple[date, RestOfYear] | None = None
-        """The first day of the present target year, and the cost curves of that year."""
 
     def _year_of(self, day: Day, days_done: int) -> tuple[int, datetime, RestOfYear]:
         """Return the day's number in its target year, from 0, the time at which that began, and its cost curves.
@@ -76,10 +73,12 @@ class NetEnergyMethod(Method):
         keys = self._keys
         number = days_done % keys.days
         first = day.date - timedelta(number)
-        if self._year is None or self._year[0] != first:
+        curves = self._context.shared.setdefault("rest_of_year", {})
+        if first not in curves:
             long_range = self._context.forecast_long_range(first, keys.days)
-            self._year = first, RestOfYear(long_range, self._context.tariff, keys.weeks, keys.max_price_per_kwh)
-        return number, midnight(first, day.horizon.timezone), self._year[1]
+            curves[first] = RestOfYear(long_range, self._context.tariff, keys.weeks, keys.max_price_per_kwh)
+            curves.pop(first - timedelta(2 * keys.days), None)  # A twin may still be in the year before.
+        return number, midnight(first, day.horizon.timezone), curves[first]
 
     def shape(self, problem: PlanningProblem, known: InformationSet) -> PlanningProblem:
         """Add the yearly target to the problem, with energies counted from the curve's first, cheapest point."""

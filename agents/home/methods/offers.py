@@ -15,13 +15,12 @@ from statistics import NormalDist
 from typing import Annotated, ClassVar, Literal, Self
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
 from ....core.arrays import Bools, Floats
 from ....core.currency import Money
 from ....core.parameters import either
-from ....core.solver import BlockSpec, declare
+from ....core.solver import BlockSpec, declare, pyo
 from ....core.time.clock import ClockTime, on_steps, within
 from ....market.calendar import Day
 from ....market.services import Service

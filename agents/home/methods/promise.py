@@ -5,10 +5,9 @@ aggregator's steering.
 """
 
 import numpy as np
-import pyomo.environ as pyo
 
 from ....core.arrays import Floats
-from ....core.solver import BlockSpec, declare
+from ....core.solver import BlockSpec, declare, pyo
 from ....market.messages import Steering
 from ..control.base import MeterExtension
 from ..devices.base import Block

@@ -167,7 +167,7 @@ class Planner:
             weight = np.full(len(self.planned_kw), INERTIA_PER_KWH)
             inertia = following(Steering(self.planned_kw.copy(), weight, weight), window, problem.horizon, "preference")
             problem = problem.extended("inertia", inertia)
-        self._set_problem(problem, known)
+        self._set_problem(replace(problem, is_replan=True), known)
         if not limits.is_empty:  # What has passed cannot be helped.
             limits = limits.only_in(slice(known.now, None), len(self.planned_kw)).within(window)
         self.current, self._is_own = self.schedule(limits), True

@@ -153,7 +153,7 @@ def draw_homes(
         for name, has in _draw_ownership(mix, members[group_name], sites, seed).items():
             specs[name] = _draw_home(name, has, group_name, group, mix, days, seed, block=sites[name].block)
     default_group = homes.ungrouped
-    passive = in_random_order(ungrouped, "passive", seed)[: round(homes.passive_share * len(ungrouped))]
+    passive = set(in_random_order(ungrouped, "passive", seed)[: round(homes.passive_share * len(ungrouped))])
     for name, has in _draw_ownership(homes, ungrouped, sites, seed).items():
         group = default_group.model_copy(update={"controller": "passive"}) if name in passive else default_group
         specs[name] = _draw_home(name, has, "", group, homes, days, seed, block=sites[name].block)
@@ -243,7 +243,8 @@ def _draw_ownership(
         return owners[thing]
 
     def without(*things: str, among: Sequence[str] = names) -> list[str]:
-        return [name for name in among if not any(name in owners[thing] for thing in things)]
+        owning = {name for thing in things for name in owners[thing]}
+        return [name for name in among if name not in owning]
 
     # District heat starts at the far end of the heat pumps' order, and wins where the two shares overlap.
     unheated = [name for name in buildings if "heat_pump" not in sites[name].equipped]
@@ -267,7 +268,7 @@ def _draw_ownership(
     draw("reversible", among=owners["heat_pump"])
     draw("air_conditioner", among=without("heat_pump", among=buildings))
     # The two contracts start at opposite ends of one order.
-    flat = draw("flat", lottery="contract")
+    flat = set(draw("flat", lottery="contract"))
     rest = [name for name in reversed(in_random_order(names, "contract", seed)) if name not in flat]
     owners["time_of_use"] = rest[: round(mix.time_of_use_share * len(names))]
     draw("boiler", among=without("tank", "district_heat"))

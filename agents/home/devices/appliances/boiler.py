@@ -10,11 +10,10 @@ from math import floor
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
 from .....core.arrays import Floats
-from .....core.solver import BlockSpec, FilledBlock, Inputs, declare, with_inner
+from .....core.solver import BlockSpec, FilledBlock, Inputs, declare, pyo, with_inner
 from .....core.time.clock import Moment
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon

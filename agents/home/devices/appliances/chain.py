@@ -3,10 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
-import pyomo.environ as pyo
-
 from .....core.arrays import Floats
-from .....core.solver import BlockSpec, FilledBlock, with_inner
+from .....core.solver import BlockSpec, FilledBlock, pyo, with_inner
 from ...horizon import Horizon
 from ..base import Block, BlockOptions, DeviceModel, Outcome, Status, Step, Values
 from .cycle import Cycle

@@ -6,11 +6,10 @@ from math import ceil
 from typing import ClassVar, Self
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
 from .....core.arrays import Floats
-from .....core.solver import BlockSpec, FilledBlock, declare
+from .....core.solver import BlockSpec, FilledBlock, declare, pyo
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
 from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Step, Values

@@ -5,10 +5,9 @@ from math import ceil, floor
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
 
 from .....core.arrays import Floats
-from .....core.solver import BlockSpec, FilledBlock, declare
+from .....core.solver import BlockSpec, FilledBlock, declare, pyo
 from ...horizon import Horizon
 from ..base import Block, Outcome, Step, Values
 from .cycle import Cycle, Window

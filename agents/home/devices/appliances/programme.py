@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 from math import ceil, floor
 
 import numpy as np
-import pyomo.environ as pyo
 
 from .....core.arrays import Floats
-from .....core.solver import BlockSpec, FilledBlock, declare, with_extensions
+from .....core.solver import BlockSpec, FilledBlock, declare, pyo, with_extensions
 from .....core.time.timeline import interval_means
 from ...horizon import Horizon
 from ..base import Block, Outcome, Step, Values

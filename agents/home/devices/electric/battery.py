@@ -7,10 +7,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import ClassVar, Self
 
-import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
-from .....core.solver import FilledBlock
+from .....core.solver import FilledBlock, pyo
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
 from ..base import Block, BlockOptions, DeviceModel, Outcome, Status, Step, Values

@@ -1,11 +1,10 @@
 """What all EVs share, whether they are given by stays or by weekly trips (Gasser 2021, equations 4 and 9)."""
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field
 
 from .....core.arrays import Floats
-from .....core.solver import BlockSpec, FilledBlock, with_extensions, with_inner
+from .....core.solver import BlockSpec, FilledBlock, pyo, with_extensions, with_inner
 from .. import squares
 from ..base import Block, BlockOptions, Status
 from .storage import Storage

@@ -4,11 +4,10 @@ from collections.abc import Sequence
 from typing import ClassVar, Self
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field
 
 from .....core.arrays import Floats
-from .....core.solver import BlockSpec, FilledBlock, declare
+from .....core.solver import BlockSpec, FilledBlock, declare, pyo
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
 from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Step, Values

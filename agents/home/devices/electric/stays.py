@@ -5,12 +5,11 @@ from itertools import pairwise
 from math import ceil
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field
 
 from .....core.errors import InputError
 from .....core.parameters import Parameters
-from .....core.solver import BlockSpec, FilledBlock, declare
+from .....core.solver import BlockSpec, FilledBlock, declare, pyo
 from .....core.time.clock import Moment
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon

@@ -7,12 +7,11 @@
 from typing import Self
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
 from .....core.arrays import Floats
 from .....core.currency import Amount
-from .....core.solver import BlockSpec, FilledBlock, declare, with_extensions
+from .....core.solver import BlockSpec, FilledBlock, declare, pyo, with_extensions
 from ...horizon import Horizon
 from ..base import Block, BlockOptions, Equipment
 

@@ -75,7 +75,7 @@ class BufferedHeating(SpaceHeating):
         return np.column_stack([pump - self._planned_cooling(value), floor])
 
     def has_strayed(self, state: HeatingState, value: Values, horizon: Horizon, t: int) -> bool:
-        in_buffer = self._store.has_strayed(self.buffer.usable_kwh(state.buffer), value, t)
+        in_buffer = self._store.has_strayed(self.buffer.usable_kwh(state.buffer), value, horizon, t)
         return in_buffer or super().has_strayed(state, value, horizon, t)
 
     def rule(self, state: HeatingState, step: Step) -> Setpoint:

@@ -6,11 +6,10 @@ The heat pumps for the rooms and for hot water both inherit these keys, and use 
 from math import inf
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field
 
 from .....core.currency import Amount
-from .....core.solver import BlockSpec, FilledBlock, declare, with_extensions
+from .....core.solver import BlockSpec, FilledBlock, declare, pyo, with_extensions
 from ...horizon import Horizon
 from ..base import Block, BlockOptions, Equipment
 

@@ -9,12 +9,11 @@ from dataclasses import dataclass
 from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field
 
 from .....core.arrays import Floats
 from .....core.currency import Amount
-from .....core.solver import BlockSpec, FilledBlock, declare, with_extensions
+from .....core.solver import BlockSpec, FilledBlock, declare, pyo, with_extensions
 from .....core.time.timeline import Timeline
 from .....market.tariffs.peaks import PeakFee
 from .....market.tariffs.retail import Rate

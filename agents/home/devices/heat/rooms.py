@@ -9,10 +9,9 @@ and its past periods get no heat.
 from functools import lru_cache
 
 import numpy as np
-import pyomo.environ as pyo
 
 from .....core.arrays import Floats
-from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
+from .....core.solver import BlockSpec, FilledBlock, declare, pyo, with_inner
 from ...horizon import Horizon
 from .. import squares
 from ..base import Block, BlockOptions, Values
@@ -148,10 +147,16 @@ def model(
     return with_inner(rooms, square=squares.around(path_k, options.room_weight * mark_hours, PATH_SCALE_K))
 
 
-def has_strayed(state: Floats, value: Values, t: int) -> bool:
-    """Tell whether the room at the start of step `t` is off the plan of the inner block `rooms` by its least margin."""
+def has_strayed(state: Floats, value: Values, horizon: Horizon, t: int) -> bool:
+    """Tell whether the room at the start of step `t` is off the plan of the inner block `rooms` by its least margin.
+
+    A room that is warmer than planned can wait while the next hour has no heat to save, unless it may be cooled.
+    """
     planned_c = value("rooms.unheated_c") + value("rooms.rise_k")[ROOM::3]
-    return bool(abs(state[ROOM] - np.interp(t, value("rooms.step"), planned_c)) > MARGIN_K[0])
+    warmer_k = state[ROOM] - np.interp(t, value("rooms.step"), planned_c)
+    if warmer_k > MARGIN_K[0]:
+        return bool(len(value("rooms.cool_kw")) or value("rooms.heat_kw")[horizon.next_hour(t)].max() > 1e-6)
+    return bool(warmer_k < -MARGIN_K[0])
 
 
 def middle_path_c(house: Building, max_heat_kw: float, ambient_kw: float) -> float:

@@ -8,11 +8,10 @@ from dataclasses import dataclass
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field, model_validator
 
 from .....core.arrays import Bools, Floats
-from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
+from .....core.solver import BlockSpec, FilledBlock, declare, pyo, with_inner
 from ...horizon import Horizon
 from ..base import Block, BlockOptions, DeviceModel, Outcome, Setpoint, Status, Step, Values
 from ..building import ROOM, WATER, Building, Dynamics, dynamics
@@ -169,7 +168,7 @@ class SpaceHeating(DeviceModel[HeatingState]):
         return np.asarray(heat_kw / np.maximum(self.pump.max_heat_kw(cop), 1e-9))
 
     def has_strayed(self, state: HeatingState, value: Values, horizon: Horizon, t: int) -> bool:
-        return rooms.has_strayed(state.house, value, t)
+        return rooms.has_strayed(state.house, value, horizon, t)
 
     def rule(self, state: HeatingState, step: Step) -> Setpoint:
         """Follow the thermostat, or hysteresis control if the pump is only on or off."""

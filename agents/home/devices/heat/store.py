@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from math import exp, expm1
 
 import numpy as np
-import pyomo.environ as pyo
 
 from .....core.arrays import Floats
-from .....core.solver import BlockSpec, FilledBlock, declare
+from .....core.solver import BlockSpec, FilledBlock, declare, pyo
 from ...horizon import Horizon
 from ..base import Block, BlockOptions, Values
 
@@ -107,13 +106,18 @@ class Store:
             "max_low_kwh": floor_kwh * horizon.ahead,
         }
 
-    def has_strayed(self, energy_kwh: float, value: Values, t: int) -> bool:
-        """Tell whether the energy at the start of step `t` is far from the plan for the inner block `store`."""
+    def has_strayed(self, energy_kwh: float, value: Values, horizon: Horizon, t: int) -> bool:
+        """Tell whether the energy at the start of step `t` is far from the plan for the inner block `store`.
+
+        One that is fuller than planned can wait while the next hour has no heat to save.
+        """
         floor_kwh, spare_kwh, low_kwh = (value(f"store.{name}_kwh")[t - 1] for name in ("floor", "spare", "low"))
         lacking_kwh = floor_kwh + spare_kwh - low_kwh - energy_kwh
         if energy_kwh < self.reserve_kwh and lacking_kwh > STRAY_SHARE_IN_RESERVE * self.capacity_kwh:
             return True
-        return bool(abs(lacking_kwh) > STRAY_SHARE * self.capacity_kwh)
+        if lacking_kwh < -STRAY_SHARE * self.capacity_kwh:
+            return bool(value("store.heat_kw")[horizon.next_hour(t)].max() > 1e-6)
+        return bool(lacking_kwh > STRAY_SHARE * self.capacity_kwh)
 
     def exchange(self, energy_kwh: float, heat_kw: float, draw_kw: float, hours: float) -> tuple[float, float, float]:
         """Simulate one step in which the store is offered `heat_kw` and asked for `draw_kw`.

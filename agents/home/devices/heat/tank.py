@@ -7,11 +7,10 @@ from collections.abc import Sequence
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field
 
 from .....core.arrays import Floats
-from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
+from .....core.solver import BlockSpec, FilledBlock, declare, pyo, with_inner
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
 from ..base import Block, BlockOptions, DeviceModel, Equipment, Outcome, Status, Step, Values
@@ -104,7 +103,7 @@ class Tank(Equipment, DeviceModel[TankState]):
         return with_inner((BlockSpec(equations, (horizon.periods,)), {"cop": cop}), store=store)
 
     def has_strayed(self, state: TankState, value: Values, horizon: Horizon, t: int) -> bool:
-        return self._store.has_strayed(state.energy_kwh, value, t)
+        return self._store.has_strayed(state.energy_kwh, value, horizon, t)
 
     def rule(self, state: TankState, step: Step) -> float:
         """Heat at full power, which keeps the tank full."""

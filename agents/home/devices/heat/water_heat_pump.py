@@ -9,11 +9,10 @@ from statistics import fmean
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-import pyomo.environ as pyo
 from pydantic import Field
 
 from .....core.arrays import Floats
-from .....core.solver import BlockSpec, FilledBlock, declare, with_inner
+from .....core.solver import BlockSpec, FilledBlock, declare, pyo, with_inner
 from .....core.time.timeline import Timeline
 from ...horizon import Horizon
 from ..base import Block, BlockOptions, DeviceModel, Outcome, Status, Step, Values
@@ -121,7 +120,7 @@ class WaterHeatPump(Compressor, Cop, DeviceModel[WaterHeatPumpState]):
         return value("power_kw") / self.power_kw
 
     def has_strayed(self, state: WaterHeatPumpState, value: Values, horizon: Horizon, t: int) -> bool:
-        return self._store.has_strayed(self.tank.usable_kwh(state.layers), value, t)
+        return self._store.has_strayed(self.tank.usable_kwh(state.layers), value, horizon, t)
 
     def rule(self, state: WaterHeatPumpState, step: Step) -> float:
         """Keep the tank full, or use hysteresis control if the pump is only on or off."""
