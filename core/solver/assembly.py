@@ -98,7 +98,8 @@ class Assembly:
         row_lower = np.concatenate([balance_bounds, *blocks_lower, np.full(len(capped), minus_infinity)])
         row_upper = np.concatenate([balance_bounds, *blocks_upper, np.full(len(capped), zero)])
         self._row_bounds = np.array([row_lower, row_upper])
-        self._balance_rows = np.arange(balance_rows).reshape(-1, len(lengths))[:: len(balances)][: self._node_count]
+        of_nodes = np.arange(self._node_count * len(balances) * len(lengths))
+        self._balance_rows = of_nodes.reshape(self._node_count, len(balances), len(lengths))[:, :1].ravel()
         """The rows of each node's first balance."""
 
     @cached_property
@@ -160,7 +161,7 @@ class Assembly:
         by_total = self.weighing(weights)
         # `np.bincount(index, values, size)` adds up the values that share an index, into an array of that size.
         cost = np.bincount(self._total_column, by_total[self._total_of] * numbers[self._total_at], self._shape[1])
-        values = np.bincount(self._entry, self._entry_weight * numbers[self._entry_at])
+        values = np.bincount(self._entry, self._entry_weight * numbers[self._entry_at]).astype(float, copy=False)
         constants = np.bincount(self._constant_row, self._constant_weight * numbers[self._constant_at], self._shape[0])
         row_lower, row_upper = numbers[self._row_bounds] - constants
         model = Matrices(

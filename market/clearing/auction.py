@@ -186,7 +186,7 @@ class Auction:
 
         def is_proven(home: int) -> bool:
             plan = plans[home]
-            return plan.cost + signals[home].added_cost(plan.grid_kw, self.hours) - plan.bound <= allowed
+            return bool(plan.cost + signals[home].added_cost(plan.grid_kw, self.hours) - plan.bound <= allowed)
 
         plans.update(
             self.query({home: one for home, one in signals.items() if not (home in plans and is_proven(home))})

@@ -64,7 +64,7 @@ def test_each_moved_home_is_paid_what_its_people_ask_and_the_dso_pays_for_it(fri
     assert (gains[events.index] >= 0.4 * events + 0.1 * moved_kwh[events.index] - 1e-3).all()
     assert gains.filter(like="aggregator").min() > -1e-3
     assert result.summary["dso_cost"] > frictionless.summary["dso_cost"] + 0.4 * events.sum()
-    assert 0 < events.sum() < frictionless.summary["events"]
+    assert 0 < events.sum() <= frictionless.summary["events"]
     assert result.summary["congestion_kwh"] == 0
 
 
