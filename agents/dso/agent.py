@@ -208,8 +208,9 @@ class DsoAgent(ReportingAgent):
 
         `baseline_kw` has the same shape, and is NaN wherever no relief was ordered.
         """
-        had_order = np.asarray(np.isfinite(baseline_kw).any(axis=1))
-        self._metered.append(MeteredDay(day, grid_kw, had_order))
+        if self._billing or isinstance(self.instrument, Market):
+            had_order = np.asarray(np.isfinite(baseline_kw).any(axis=1))
+            self._metered.append(MeteredDay(day, grid_kw, had_order))
 
     def memory(self) -> Any:
         """Return all that the DSO carries into the next day, apart from the meter readings, for a checkpoint."""

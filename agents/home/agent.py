@@ -17,6 +17,7 @@ import mesa
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.paging import page_out
 from ...core.plugins import storable
 from ...market.calendar import GATE_CLOSURE, Day
 from ...market.flexibility.participation import is_moved
@@ -275,6 +276,7 @@ class HomeAgent(ReportingAgent):
         """Record the day's emissions, carry the state over to midnight, and return the home's fees and reports."""
         day, record = self._day, self.record
         record.close()
+        page_out()
         fee = self.household.tariff.peak
         carbon_kg_per_kwh = self.household.carbon.real(day)[: day.steps]
         record["emissions_kg"][:] = day.horizon.hours * carbon_kg_per_kwh * np.maximum(record.grid_kw, 0)

@@ -1,9 +1,11 @@
 """The spreading of the homes over the worker pool's processes, which `Simulation` sets up before a run."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import mesa
 
+from ...core.paging import Pager
 from .agent import HomeAgent
 from .household import Household
 
@@ -29,4 +31,6 @@ def assign_workers(households: Sequence[Household], workers: int) -> list[int]:
 def create_agents(replan_minutes: int, households: Sequence[Household]) -> list[HomeAgent]:
     """Create the agents of some homes in a worker process, in a Mesa model of their own."""
     model = mesa.Model(rng=households[0].seed)
-    return [HomeAgent(model, household, replan_minutes) for household in households]
+    with Pager() as pager:
+        homes = [replace(home, forecasts=home.forecasts.paged(pager)) for home in households]
+    return [HomeAgent(model, home, replan_minutes) for home in homes]

@@ -16,6 +16,7 @@ from ...agents.home.house import House
 from ...agents.home.household import Household
 from ...agents.home.methods.long_range import no_long_range_forecast
 from ...core.arrays import Floats
+from ...core.paging import Pager
 from ...core.time.local_days import LocalDays
 from ..inputs.population.conditions import conditions
 from ..inputs.population.demand import Demand
@@ -75,7 +76,9 @@ def home_forecasts(
     """
     scenario = world.scenario
     timeline = weather.timeline
-    models = list(forecast_models(specs, weather, scenario.forecast, scenario.seed, scenario.horizon_hours, run_steps))
+    drawn = forecast_models(specs, weather, scenario.forecast, scenario.seed, scenario.horizon_hours, run_steps)
+    with Pager() as pager:
+        models = [model.paged(pager) if run_steps else model for model in drawn]
     plugin_classes = FORECASTERS.own_among(scenario.forecast.model)  # Empty for a built-in model.
     if not plugin_classes:
         return models

@@ -11,6 +11,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from ....core.arrays import Floats
+from ....core.paging import Pager
 from ....core.plugins import ExtensibleParameters, Plugin, PluginFields, group_fields
 from ....core.registry import Registry
 from ..horizon import Conditions
@@ -100,6 +101,19 @@ class ForecastModel:
     """The rise of the given demand for space heat for each kelvin by which it is colder outside."""
     forecaster: HomeForecaster | None = None
     """A user's forecaster, which revises the built-in forecast."""
+
+    def paged(self, pager: Pager) -> "ForecastModel":
+        """Return the same model with its series in a pager's files. The weather, which all homes share, stays."""
+        real = self.real
+        own = {name: pager.paged(getattr(real, name)) for name in ("load_kw", "pv_kw", "hot_water_kw", "space_heat_kw")}
+        return replace(
+            self,
+            real=replace(real, **own),
+            load=Habit(pager.paged(self.load.mean_kw), pager.paged(self.load.sd_kw)),
+            hot_water=Habit(pager.paged(self.hot_water.mean_kw), pager.paged(self.hot_water.sd_kw)),
+            temperature_error=pager.paged(self.temperature_error),
+            sun_error=pager.paged(self.sun_error),
+        )
 
     def forecast(self, window: slice, issued: int, hot_water_gamma: float = 0.0) -> Conditions:
         """Return the conditions in the run's steps `window`, as they are forecast at the start of its step `issued`.

@@ -36,18 +36,24 @@ class _Costs(NamedTuple):
     transfers: float
     """The part of `homes` and `look_ahead` that is fees, levies and margins, and so no cost in resources."""
 
+    @property
+    def whole(self) -> float:
+        """All that the homes and their aggregators pay together."""
+        return self.homes + self.trading + self.look_ahead
+
 
 def realised_costs(model: Simulation, result: DayResult) -> dict[str, float]:
     """Return a day's `REALISED_COLUMNS`, which are NaN if the run has no counterfactual."""
     if result.without is None:
         return dict.fromkeys(REALISED_COLUMNS, np.nan)
-    more = _Costs(*np.subtract(_costs(model, result, result.lived), _costs(model, result, result.without)).tolist())
-    whole = more.homes + more.trading + more.look_ahead
-    amounts = whole, more.trading, more.counter_trade, more.look_ahead, more.transfers
+    real, without = lived_costs(model, result, result.lived), lived_costs(model, result, result.without)
+    more = _Costs(*np.subtract(real, without).tolist())
+    amounts = more.whole, more.trading, more.counter_trade, more.look_ahead, more.transfers
     return dict(zip(REALISED_COLUMNS, amounts, strict=True))
 
 
-def _costs(model: Simulation, result: DayResult, lived: LivedDay) -> _Costs:
+def lived_costs(model: Simulation, result: DayResult, lived: LivedDay) -> _Costs:
+    """Return the costs of the day of `result` as it was `lived`, with the mechanism or without it."""
     day, meters = result.day, lived.meters
     spot_per_kwh = model.world.prices.real(day)[: day.steps]
     grid_kw = meters.column("grid_kw")
