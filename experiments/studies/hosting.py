@@ -19,7 +19,6 @@ from ...core.parameters import suggest
 from ...market.mechanisms import Mechanism
 from ..files.records import Record
 from ..files.writing import write_table
-from ..inputs.named_files import files
 from ..results.hosting import DEVICES, HOSTING_MARK, Hosting, load_hosting
 from ..results.ranking import ONE_SEED, as_text, common_warnings, half_interval
 from ..results.storage.folders import (
@@ -43,7 +42,7 @@ from .execution.executor import Executor
 from .execution.job import Job
 from .execution.progress import ShowProgress, progress_bar
 from .hosting_search import NOTHING, Search
-from .hosting_trials import Trials
+from .hosting_trials import Trials, checksum
 from .runner import check_resume
 
 USUAL_MECHANISMS = ("none", "pay-as-bid")
@@ -112,11 +111,12 @@ def hosting(
     # The number of equal steps from a share of 0 to 1. The 1e-9 keeps a rounding error from adding one.
     steps = ceil(1 / step - 1e-9)
     rules = {name: case.mechanism for name, case in by_name.items()}
-    keys = {"device": device, "step": 1 / steps, "allowed_kwh": allowed_kwh}
+    keys: dict[str, Any] = {"device": device, "step": 1 / steps, "allowed_kwh": allowed_kwh}
+    keys["checksum"] = checksum(planned.values(), [keys, list(planned)])
     check_resume(resume, overwrite, out)
     folder = None if out is None else Path(out).expanduser()
     if folder and resume and not is_begun(folder) and (folder / HOSTING_MARK).is_file():
-        return _finished(folder, base, keys, searches=set(planned))
+        return _finished(folder, keys["checksum"])
     if folder:
         _open_folder(folder, base, checked[0]["inputs"], overwrite, resume)
 
@@ -157,21 +157,14 @@ def _open_folder(folder: Path, base: Scenario, inputs: Sequence[Record], overwri
             begin(base, folder, inputs, plugins={})
 
 
-def _finished(folder: Path, base: Scenario, keys: Mapping[str, Any], searches: set[tuple[str, int]]) -> Hosting:
-    """Load a finished study, or raise an InputError if it has another scenario, other `keys`, mechanisms or seeds."""
-    found, stored = load_hosting(folder), read_versioned(folder / HOSTING_MARK)
-    # A trial's homes table is made from the scenario's, and has no file.
-    named = {str(file) for file in files(base)}
-    check_same(base, folder, [record for record in found.runs.inputs[0] if record["file"] in named])
-    changed = [key for key, value in keys.items() if stored[key] != value]
-    if searches != set(zip(found.placements.mechanism, found.placements.seed, strict=True)):
-        changed.append("mechanisms or seeds")
-    if changed:
+def _finished(folder: Path, wanted: str) -> Hosting:
+    """Load a finished study, or raise an InputError if its checksum is not the `wanted` one."""
+    if read_versioned(folder / HOSTING_MARK).get("checksum") != wanted:
         raise InputError(
-            f"the finished study in {folder} differs in {', '.join(changed)}; "
+            f"the finished study in {folder} has another scenario, or other arguments, files or versions; "
             "choose another folder, or start afresh with --overwrite"
         )
-    return found
+    return load_hosting(folder)
 
 
 def _search_placement(

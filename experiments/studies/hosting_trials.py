@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -19,11 +20,17 @@ Trial = dict[str, Any]
 """A run's summary, with its share and count of devices."""
 
 
+def checksum(scenarios: Iterable[Scenario], arguments: object) -> str:
+    """Return a checksum of all that decides some runs: keys, files, plug-ins, versions, and a study's `arguments`."""
+    inputs = [(commented_yaml(scenario), sorted(checksums(scenario))) for scenario in scenarios]
+    decisive = [inputs, arguments, MODEL_VERSION, versions() | fingerprints()]
+    return hashlib.sha256(json.dumps(decisive, sort_keys=True).encode()).hexdigest()
+
+
 class Trials:
     """`Trials` make the runs of one placement, and keep their summaries in memory and in `folder`, if there is one.
 
-    A summary is found again by a checksum of all that decides it. So one of other keys, files, plug-ins or versions is
-    never taken for it, and neither is one that cannot be read.
+    A summary is found again by its run's `checksum`. The run of one that cannot be read is made again.
     """
 
     def __init__(self, device: str, folder: Path | None, workers: int | None) -> None:
@@ -35,8 +42,7 @@ class Trials:
 
     def of(self, scenario: Scenario) -> Trial:
         """Return the summary of a scenario's run, with the share and count of homes that own the device."""
-        decisive = [self._device, commented_yaml(scenario), sorted(checksums(scenario)), MODEL_VERSION]
-        name = hashlib.sha256(json.dumps([*decisive, versions() | fingerprints()], sort_keys=True).encode()).hexdigest()
+        name = checksum([scenario], self._device)
         if name not in self._known:
             self._known[name] = self._run(scenario)
             if self._folder:

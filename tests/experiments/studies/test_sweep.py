@@ -1,14 +1,10 @@
 """Sweeps: here, in further processes, and on a Dask scheduler."""
 
 import os
-import subprocess
-import sys
 import time
-from contextlib import ExitStack
 
 import numpy as np
 import pandas as pd
-import psutil
 import pytest
 
 from feederflex.experiments import InputError, Scenario, compare, load_run, run, sweep
@@ -136,38 +132,6 @@ def test_other_processes_know_the_users_rules_and_one_that_dies_fails_only_its_r
     assert (list(results.status), once.exists()) == (["done", "failed", "done"], True)
     assert "died with code 9" in results.reason[1]
     assert results.dso_cost[0] == results.dso_cost[2] > 0
-
-
-@pytest.fixture
-def cluster(tmp_path):
-    """A scheduler's address and its two workers, all on 127.0.0.1."""
-    from distributed import Client
-
-    def start(*arguments):
-        options = (
-            "--host",
-            "127.0.0.1",
-            "--no-dashboard",
-            "--dashboard-address",
-            "127.0.0.1:0",
-            "--scheduler-file",
-            tmp_path / "scheduler.json",
-        )
-        process = stack.enter_context(
-            psutil.Popen([sys.executable, "-m", "dask", *arguments, *options], cwd=tmp_path, stderr=subprocess.DEVNULL)
-        )
-        stack.callback(
-            lambda: process.poll() is None and [one.kill() for one in (*process.children(recursive=True), process)]
-        )
-        return process
-
-    with ExitStack() as stack:
-        start("scheduler", "--port", "0")
-        workers = [start("worker", "--nthreads", "1", "--no-nanny") for _ in range(2)]
-        with Client(scheduler_file=str(tmp_path / "scheduler.json"), timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
-            address = client.scheduler.address
-        yield address, workers
 
 
 @pytest.mark.slow

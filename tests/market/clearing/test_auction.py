@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from feederflex.market.clearing.postponement import can_wait
 from feederflex.market.clearing.trade import iterated, sealed
 from feederflex.market.costs import FlexibilityCosts
 from feederflex.market.mechanisms import Mechanism
@@ -75,3 +76,13 @@ def test_the_bound_is_never_above_the_best_by_enumeration(seed):
     outcome = run_market(menus, StandingLimits(import_cap_kw=6))
     assert outcome.awarded_kw.sum(axis=0).max() <= 6
     assert 0 < outcome.bound <= best + 1e-9 <= outcome.asks.sum() + 2e-9
+
+
+@pytest.mark.parametrize(("cap_kw", "waits", "asked"), [(30, True, 0), (23, True, 1), (8.1, True, 5), (5, False, 5)])
+def test_whether_relief_can_wait_is_asked_of_the_largest_loads_first(cap_kw, waits, asked):
+    """The second hour has 24 kW, which the homes can spread evenly over three hours."""
+    menus = [[([0, kw, 0, 0], 0.0), ([0, kw / 3, kw / 3, kw / 3], 0.01)] for kw in (2, 4, 12, 3, 3)]
+    day, free, query, check = menu_homes(menus, StandingLimits(import_cap_kw=cap_kw))
+    homes = set()
+    found = can_wait(free, 1, lambda signals: homes.update(signals) or query(signals), check, Mechanism().auction(day))
+    assert (found, len(homes), 2 in homes) == (waits, asked, asked > 0)

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 import zipfile
+from datetime import timedelta
 
 import numpy as np
 import pandapower as pp
@@ -15,11 +16,16 @@ import psutil
 import pytest
 from pandapower.toolbox import merge_nets
 
+from feederflex.core import paging
 from feederflex.core.json_state import decode_state, encode_state
 from feederflex.core.worker_pool import WorkerPool
-from feederflex.experiments import InputError, RunError, Scenario, compare, load_run, run, sweep
+from feederflex.experiments import InputError, RunError, Scenario, compare, figures, load_run, run, sweep
+from feederflex.experiments.inputs.named_files import files
+from feederflex.experiments.report.days import hardest_day
 from feederflex.experiments.results.storage import journal
 from feederflex.experiments.scenario.commented_yaml import commented_yaml
+from feederflex.experiments.simulation.world import build_world
+from feederflex.experiments.studies.execution import cluster as dask_jobs, feeders
 from support import Stop, assert_same, replay, stopped, street, street_scenario
 
 WITH_MEMORY = {
@@ -157,13 +163,18 @@ def test_an_error_in_a_worker_is_raised_here():
         pool.stop()
 
 
-@pytest.mark.slow
-def test_separate_feeders_add_up_to_the_whole_network(tmp_path):
+@pytest.fixture
+def town(tmp_path):
+    """Two streets whose homes take turns in the network's order."""
     net = merge_nets(street(3, 12), street(4, 16, 0.1), validate=False, net2_reindex_log_level=None)
     net.load["bus"] = net.load.bus.to_numpy()[[0, 3, 1, 4, 2, 5, 6]]
     pp.to_json(net, str(tmp_path / "town.json"))
     keys = {"grid.network": tmp_path / "town.json", "step_minutes": 60, "days": 2, "measures.reinforcement": True}
-    town = street_scenario(tmp_path, keys | {"mechanism": "none"})
+    return street_scenario(tmp_path, keys | {"mechanism": "none"})
+
+
+@pytest.mark.slow
+def test_separate_feeders_add_up_to_the_whole_network(town, tmp_path, monkeypatch):
     apart, joined = run(town, tmp_path / "apart", workers=2), run(town.varied({"grid.feeders_apart": False}))
     numbers = {key: value for key, value in joined.summary.items() if isinstance(value, int | float)}
     for key in ("excess_kwh", "congestion_kwh", "welfare_loss"):  # Joined, they count each step's worst feeder alone.
@@ -171,10 +182,75 @@ def test_separate_feeders_add_up_to_the_whole_network(tmp_path):
     assert {key: apart.summary[key] for key in numbers} == pytest.approx(numbers, rel=1e-5, abs=1e-5)
     pd.testing.assert_frame_equal(apart.tables["homes"], joined.tables["homes"], atol=1e-6)
     assert list(apart.tables["elements"].element[:3]) == list(joined.tables["elements"].element[:3])
+    monkeypatch.setattr(feeders, "PIECE_ROWS", 40)
     assert_same(apart, run(town, tmp_path / "here", workers=1))
     market = run(town.varied({"mechanism": "pay-as-bid"}))
     assert replay(market.network, market.tables["homes"]).loading.max() <= 100 < apart.summary["max_loading_percent"]
     assert market.summary["dso_cost"] == pytest.approx(market.summary["flex_cost"])
+
+
+def test_a_feeder_travels_with_its_own_homes_meters_and_no_file_of_the_others(town):
+    times = pd.date_range("2035-01-10", periods=24 * 10, freq="h", tz="UTC")
+    meters = pd.DataFrame({f"meter {n} kW": np.full(len(times), 0.1 * (n + 1)) for n in range(7)}, times)
+    world = build_world(town.varied({"homes.load.file": meters}))
+    parts = [part.reading(world.scenario) for part in feeders.feeders(world)]
+    assert [len(part.home_specs) for part in parts] == [4, 3]
+    for part in parts:
+        assert [file.content for file in files(part.scenario)] == [b"", b""]
+        assert all(spec.meter is not None for spec in part.home_specs)
+
+
+@pytest.mark.slow
+def test_feeders_on_dask_go_on_from_a_stopped_run_and_are_the_same_without_the_users_files(
+    town, cluster, tmp_path, monkeypatch
+):
+    times = pd.date_range("2034-12-01", "2035-01-25", freq="h", tz="UTC")
+    weather = pd.DataFrame({"temperature C": np.sin(np.arange(len(times)) / 4), "ghi W/m2": 0.0}, times)
+    weather.to_csv(tmp_path / "weather.csv")
+    keys = {"weather.file": tmp_path / "weather.csv", "weather.latitude": 52, "weather.longitude": 13}
+    town = town.varied(keys | {"mechanism": "pay-as-bid", "forecast": "errors"})
+    here, (address, _) = run(town, tmp_path / "here", workers=1), cluster
+    assert_same(run(town, scheduler=address), run(town, workers=1))
+    one_model = town.varied({"grid.feeders_apart": False, "days": 1})
+    assert_same(run(one_model, tmp_path / "one", scheduler=address), run(one_model, tmp_path / "one here"))
+
+    stopped(town, tmp_path / "there", after_days=1.6, workers=1)  # In the second feeder's second day.
+    stored, store, waiting = [], dask_jobs._store_files, dask_jobs._as_they_end
+
+    def hiding_the_files(*arguments):
+        for name in ("town.json", "weather.csv"):
+            (tmp_path / name).unlink()
+        return waiting(*arguments)
+
+    monkeypatch.setattr(dask_jobs, "_as_they_end", hiding_the_files)
+    monkeypatch.setattr(dask_jobs, "_store_files", lambda *given: (stored.extend(given[0]), store(*given)))
+    assert_same(run(town, tmp_path / "there", resume=True, scheduler=address), here)
+    assert sorted(stored) == ["checkpoint.json", "day-0002.zip"]
+
+
+@pytest.mark.parametrize("scenario", ["plain", "town"])
+def test_less_detail_keeps_the_hardest_day_of_the_large_tables_and_all_figures(scenario, request, tmp_path):
+    scenario = request.getfixturevalue(scenario)
+    full = run(scenario)
+    hardest = full.during(hardest_day(full))
+    other_day = next(day for day in (scenario.start, scenario.start + timedelta(1)) if day != hardest.scenario.start)
+    of_homes, least = run(scenario.varied({"detail": "homes"})), scenario.varied({"detail": "hardest-day"})
+    least = run(least, tmp_path / "least")
+    assert least.summary == of_homes.summary == full.summary
+    for name in ("homes", "branches", "buses"):
+        pd.testing.assert_frame_equal(least.tables[name], hardest.tables[name])
+        pd.testing.assert_frame_equal(of_homes.tables[name], (full if name == "homes" else hardest).tables[name])
+    assert figures.home_day(of_homes, day=other_day).data
+    for draw in (figures.home_day, figures.loading_map, figures.voltage_map, figures.price_map):
+        with pytest.raises(InputError, match="detail: all"):
+            draw(least, day=other_day)
+
+
+def test_series_that_are_paged_out_give_the_same_run(plain, monkeypatch):
+    scenario = plain.varied({"forecast": "errors"})
+    in_memory = run(scenario)
+    monkeypatch.setattr(paging, "LEAST_BYTES", 0)
+    assert_same(run(scenario), in_memory)
 
 
 def test_a_resumed_run_keeps_the_objects_that_it_was_given(plain, tmp_path):
