@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from ...core.errors import InputError
-from ..results.run import RunResults, hardest_date
+from ..results.run import RunResults, hardest_date, narrowed
 
 DayChoice = date | str | None
 """The local date that a figure shows. None stands for the run's hardest day."""
@@ -24,20 +24,20 @@ def hardest_day(run: RunResults) -> date:
 
 def one_day(run: RunResults, day: DayChoice, needs: str | None = None) -> RunResults:
     """Narrow a run to one day, by default its hardest. Raise an InputError if the large table `needs` lacks it."""
-    narrowed = run.during(day or hardest_day(run))
-    if needs and narrowed.tables[needs].empty:
+    of_day = run.during(day or hardest_day(run))
+    if needs and of_day.tables[needs].empty:
         raise InputError(
             f"with detail: {run.scenario.detail}, the table {needs} has only the hardest day of the whole run; "
             "leave the day out, or run it again with detail: all"
         )
-    return narrowed
+    return of_day
 
 
 def hardest_week(run: RunResults) -> RunResults:
-    """Narrow a run to the seven days around its hardest day, shifted where needed to lie within the run."""
+    """Narrow a run's smaller tables to the seven days around its hardest day, shifted to lie within the run."""
     latest = run.scenario.start + timedelta(max(run.scenario.days - 7, 0))
     centred = hardest_day(run) - timedelta(3)
-    return run.during(min(max(centred, run.scenario.start), latest), days=7)
+    return narrowed(run, min(max(centred, run.scenario.start), latest), days=7, large=())
 
 
 def chosen(name: str | None, names: pd.Series, what: str) -> str:

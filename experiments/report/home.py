@@ -3,8 +3,7 @@
 import base64
 import json
 import zlib
-from dataclasses import replace
-from math import ceil, isnan
+from math import isnan
 
 import pandas as pd
 import plotly.graph_objects as go
@@ -13,8 +12,6 @@ from ..results.run import RunResults
 from .chart import DEVICES, FREE, INK, LIMIT, OFFER, WITHOUT, Chart, device_styles
 from .days import DayChoice, chosen, one_day
 
-MOST_HOMES = 2000
-"""The most homes whose day a report's page holds."""
 PANELS = {"Power, kW": 5, "Room, C": 2.5, "Charge, %": 2.5, "Range, kW": 3}
 """The relative height of each panel, by its title."""
 LINES = {
@@ -94,17 +91,6 @@ def _line_styles(run: RunResults) -> dict[str, tuple[str, str, str, int]]:
             title, colour = styles[f"{name}_kw"]
             lines[f"{name}_soc"] = (f"In {title.lower()}", colour, "solid", 3)
     return lines
-
-
-def sampled(run: RunResults) -> RunResults:
-    """Narrow a run of one day to an even sample of `MOST_HOMES` at most, for the page's choice of a home."""
-    population = run.tables["population"]
-    if len(population) <= MOST_HOMES:
-        return run
-    population = population.iloc[:: ceil(len(population) / MOST_HOMES)]
-    homes = run.tables["homes"]
-    tables = {"population": population, "homes": homes[homes.home.isin(population.home)]}
-    return replace(run, tables={**run.tables, **tables})
 
 
 def busiest(run: RunResults) -> str:

@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from ..files.records import in_a_line
-from ..results.run import RunResults
+from ..results.run import LARGE, RunResults, narrowed
 from ..results.summary import in_words
 from ..results.tables.congestion import congestion
 from . import home
@@ -15,6 +15,8 @@ from .days import hardest_day
 from .html import render_page
 from .sections import sections
 
+MOST_HOMES = 2000
+"""The most homes whose day the page holds."""
 NAMED_HOMES = 3
 """The number of homes that are named as loading each of the worst elements."""
 PARTIES = {"dso": "DSO", "wholesale": "Wholesale market", "heat_supplier": "Heat supplier"}
@@ -23,7 +25,7 @@ PARTIES = {"dso": "DSO", "wholesale": "Wholesale market", "heat_supplier": "Heat
 
 def render(run: RunResults) -> str:
     """Return the HTML page of a run, which is saved as `report.html` in its folder."""
-    day = home.sampled(run.during(hardest_day(run)))
+    day = narrowed(run, hardest_day(run), 1, LARGE, MOST_HOMES)
     return render_page(
         "page.html.j2",
         list(sections(run, day)),

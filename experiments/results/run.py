@@ -3,11 +3,12 @@
 Reports and exports work on `RunResults`. Users get its subclass `Run` (studies/stored_run.py), which can also be saved.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
+from math import ceil
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 from zoneinfo import ZoneInfo
 
 import pandas as pd
@@ -120,15 +121,7 @@ class RunResults:
         Example:
             run("small").during("2035-01-16").tables["feeder"]
         """
-        first, last = self.scenario.start, self.scenario.start + timedelta(self.scenario.days - 1)
-        start = Scenario.parse({"start": start}, "the day").start  # Read a text as the key `start` would be.
-        if not first <= start <= last or days < 1:
-            raise InputError(f"the run goes from {first} to {last}, and has no {days} day(s) from {start}")
-        days = min(days, (last - start).days + 1)
-        begin = pd.Timestamp(midnight(start, self.scenario.timezone))
-        end = pd.Timestamp(midnight(start + timedelta(days), self.scenario.timezone))
-        tables = {name: self._rows_between(name, begin, end) for name in self.tables}
-        return replace(self, scenario=self.scenario.model_copy(update={"start": start, "days": days}), tables=tables)
+        return narrowed(self, start, days, LARGE)
 
     def __repr__(self) -> str:
         summary = self.summary
@@ -144,14 +137,49 @@ class RunResults:
         days = f"{counted(scenario.days, 'day')} from {scenario.start}"
         return f"Run of {counted(summary['homes'], 'home')}, {days}, under {summary['mechanism']}"
 
-    def _rows_between(self, name: str, begin: pd.Timestamp, end: pd.Timestamp) -> pd.DataFrame:
-        """Return a table's rows from `begin` up to but not including `end`, or all if it does not run over time."""
-        if name in LARGE and isinstance(self.tables, StoredTables):
-            return self.tables.read(name, filters=[("time", ">=", begin), ("time", "<", end)])
-        table = self.tables[name]
-        # Go by `day` where there is one, so a day keeps its look-ahead. The `time` in `elements` is only a worst step.
-        keys = [key for key in ("day", "time") if key in table and len(table) and name != "elements"]
-        return table[table[keys[0]].between(begin, end, "left")].reset_index(drop=True) if keys else table
+
+Results = TypeVar("Results", bound=RunResults)
+
+
+def narrowed(
+    run: Results, start: date | str, days: int, large: Collection[str], most_homes: int | None = None
+) -> Results:
+    """Do as `RunResults.during`, for a report. Of the `LARGE` tables, only those in `large` are kept.
+
+    With `most_homes`, the tables `population` and `homes` have an even sample of so many homes at most.
+    """
+    first, last = run.scenario.start, run.scenario.start + timedelta(run.scenario.days - 1)
+    start = Scenario.parse({"start": start}, "the day").start  # Read a text as the key `start` would be.
+    if not first <= start <= last or days < 1:
+        raise InputError(f"the run goes from {first} to {last}, and has no {days} day(s) from {start}")
+    days = min(days, (last - start).days + 1)
+    begin = pd.Timestamp(midnight(start, run.scenario.timezone))
+    end = pd.Timestamp(midnight(start + timedelta(days), run.scenario.timezone))
+    population = run.tables["population"]
+    sample = population.iloc[:: ceil(len(population) / (most_homes or len(population)))]
+    homes = list(sample.home) if len(sample) < len(population) else None
+    names = [name for name in run.tables if name in large or name not in LARGE]
+    tables = {name: _rows_between(run, name, begin, end, homes if name == "homes" else None) for name in names}
+    tables["population"] = sample
+    return replace(run, scenario=run.scenario.model_copy(update={"start": start, "days": days}), tables=tables)
+
+
+def _rows_between(
+    run: RunResults, name: str, begin: pd.Timestamp, end: pd.Timestamp, homes: list[str] | None
+) -> pd.DataFrame:
+    """Return a table's rows from `begin` up to but not including `end`, or all if it does not run over time.
+
+    Only the rows of `homes` are kept, if those are given.
+    """
+    if name in LARGE and isinstance(run.tables, StoredTables):
+        of_homes = [("home", "in", homes)] if homes else []
+        return run.tables.read(name, filters=[("time", ">=", begin), ("time", "<", end), *of_homes])
+    table = run.tables[name]
+    if homes:
+        table = table[table.home.isin(homes)]
+    # Go by `day` where there is one, so a day keeps its look-ahead. The `time` in `elements` is only a worst step.
+    keys = [key for key in ("day", "time") if key in table and len(table) and name != "elements"]
+    return table[table[keys[0]].between(begin, end, "left")].reset_index(drop=True) if keys else table
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

@@ -192,3 +192,4 @@ def _write_days(days: Iterator[pd.DataFrame], path: Path) -> None:
         writer.write_table(first)
         for day in days:
             writer.write_table(pa.Table.from_pandas(day, first.schema, preserve_index=False))
+    pa.default_memory_pool().release_unused()

@@ -26,7 +26,7 @@ from ...results.tables.realised import REALISED_COLUMNS
 from ...simulation.world import World
 
 Tables = Mapping[str, pd.DataFrame]
-PIECE_ROWS = 200_000
+PIECE_ROWS = 50_000
 """The most rows of a large table that are joined at once, unless one step has more."""
 _SAME = ("spot_per_kwh", "expected_spot_per_kwh", "short_per_kwh", "long_per_kwh", "carbon_kg_per_kwh", "outside_c")
 _HIGHEST = ("max_loading_percent", "max_vm_pu", "free_max_loading_percent", "free_max_vm_pu", "max_unbalance_percent")
