@@ -4,8 +4,11 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-ALLOCATIONS = 100_000
-"""The number of new objects after which the collector looks for cycles, where Python's own default is 700."""
+THRESHOLDS = (100_000, 2, 2)
+"""The new objects after which the collector looks for cycles, and the looks after which it takes in older objects.
+
+Python's own are 700, 10 and 10. The last two are low here, since a finished run is a large cycle of old objects.
+"""
 
 
 @contextmanager
@@ -16,7 +19,7 @@ def collecting_rarely() -> Iterator[None]:
     tenth of the time, in going through the libraries' objects again and again.
     """
     usual = gc.get_threshold()
-    gc.set_threshold(ALLOCATIONS, *usual[1:])
+    gc.set_threshold(*THRESHOLDS)
     try:
         yield
     finally:

@@ -33,7 +33,10 @@ class _Block:
         new, places = self._inputs.copy(), self.template.inputs
         for name, values in inputs.items():
             new[places[name]] = values
-        return self if new.tobytes() == self._inputs.tobytes() else _Block(self.template, new)
+        if new.tobytes() == self._inputs.tobytes():
+            return self
+        vars(self).pop("numbers", None)  # An auction's many solutions keep their blocks, and few are read again.
+        return _Block(self.template, new)
 
     @cached_property
     def numbers(self) -> Floats:

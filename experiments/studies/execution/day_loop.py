@@ -4,6 +4,7 @@ After each day, its tables and the agents' memory go into a journal. If the jour
 loop goes on after the last of them. A network of separate feeders gets one loop for each feeder.
 """
 
+import gc
 from collections.abc import Iterator
 from contextlib import closing
 from functools import partial
@@ -30,6 +31,8 @@ from .job import Job
 
 HOMES_PER_WORKER, HOME_DAYS_PER_WORKER = 10, 40
 """The fewest homes, and homes times days, for each worker process. With fewer, it costs more than it saves."""
+MANY_HOMES = 30
+"""From this size on, a model first has the memory of earlier ones freed, which takes a few tenths of a second."""
 Simulated = tuple[dict[str, pd.DataFrame], Journal]
 """The result of simulating: the small tables by name, and the journal with the large ones (`results.run.LARGE`)."""
 
@@ -79,6 +82,8 @@ def _simulate_feeder(
 def _simulate(world: World, folder: Path | None, workers: int | None, progress: Progress | None) -> Simulated:
     """Simulate a world as one model, by default in as many processes as help."""
     homes = len(world.home_specs)
+    if homes >= MANY_HOMES:
+        gc.collect()
     useful = min(cores(), homes // HOMES_PER_WORKER, homes * len(world.days) // HOME_DAYS_PER_WORKER)
     workers = min(workers or max(useful, 1), homes)
     if folder is None:

@@ -1,6 +1,8 @@
 """What the reports say, and their figures as functions."""
 
 import json
+import re
+from dataclasses import replace
 
 import numpy as np
 import pandapower as pp
@@ -80,6 +82,14 @@ def test_a_report_is_rebuilt_from_the_folder_alone(traded):
     assert write_report(folder).read_bytes() == before
     with pytest.raises(InputError, match="no run folder"):
         write_report(folder.parent)
+
+
+@pytest.mark.parametrize("stored", [True, False])
+def test_of_many_homes_the_page_offers_an_even_sample(traded, monkeypatch, stored):
+    result, _ = traded
+    monkeypatch.setattr(page, "MOST_HOMES", 3)
+    text = page.render(result if stored else replace(result, tables=dict(result.tables)))
+    assert re.findall(r"<option[^>]*>(home-\d+)", text) == ["home-000", "home-002", "home-004"]
 
 
 def test_a_long_run_shows_its_hardest_week_step_by_step(traded):
