@@ -39,7 +39,7 @@ def learned_quantiles(past_forecast: Floats, past_real: Floats, forecast: Floats
     count = min(max(round(NEIGHBOUR_SHARE * len(ratio)), FEWEST_NEIGHBOURS), len(ratio))
     # In this order the nearest lie side by side. Their run moves on while its next is nearer than its first.
     first = np.searchsorted((known[:-count] + known[count:]) / 2, forecast)
-    nearest = np.sort(ratio[first[:, None] + np.arange(count)], axis=1)
+    nearest = np.sort(ratio[first[:, None] + np.arange(count)], axis=1)  # `quantile` is quicker on sorted rows.
     return np.asarray(forecast * np.quantile(nearest, LEVELS, axis=1))
 
 

@@ -276,7 +276,7 @@ class HomeAgent(ReportingAgent):
         """Record the day's emissions, carry the state over to midnight, and return the home's fees and reports."""
         day, record = self._day, self.record
         record.close()
-        page_out()
+        page_out()  # Here, since only the homes are in every process that holds their series.
         fee = self.household.tariff.peak
         carbon_kg_per_kwh = self.household.carbon.real(day)[: day.steps]
         record["emissions_kg"][:] = day.horizon.hours * carbon_kg_per_kwh * np.maximum(record.grid_kw, 0)

@@ -1,7 +1,6 @@
 """The choice of what a figure shows of a run: which day or week, and which home or aggregator."""
 
 from datetime import date, timedelta
-from zoneinfo import ZoneInfo
 
 import pandas as pd
 
@@ -10,11 +9,6 @@ from ..results.run import RunResults, hardest_date, narrowed
 
 DayChoice = date | str | None
 """The local date that a figure shows. None stands for the run's hardest day."""
-
-
-def local_dates(run: RunResults, times: pd.Series) -> pd.Series:
-    """Return the date of each time in the run's time zone."""
-    return times.dt.tz_convert(ZoneInfo(run.scenario.timezone)).dt.date
 
 
 def hardest_day(run: RunResults) -> date:

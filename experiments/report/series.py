@@ -8,9 +8,8 @@ import plotly.graph_objects as go
 from ...core.errors import InputError
 from ...grid.flow.quality import MAX_UNBALANCE_PERCENT
 from ...grid.flow.thermal import NORMAL_HOT_SPOT_C
-from ..results.run import RunResults
+from ..results.run import RunResults, local_dates
 from .chart import BID, CASES, FREE, LIMIT, PRICE, REAL, WITHOUT, Chart, blank, device_styles, price_unit
-from .days import local_dates
 from .market import spot_name
 
 
@@ -45,7 +44,8 @@ def by_day(run: RunResults) -> go.Figure:
         A Plotly figure of two panels over the days. A day's cost includes its look-ahead.
     """
     feeder, days = run.tables["feeder"], run.tables["days"]
-    highest = feeder.groupby(local_dates(run, feeder.time))[["free_max_loading_percent", "max_loading_percent"]].max()
+    dates = local_dates(feeder.time, run.scenario.timezone)
+    highest = feeder.groupby(dates)[["free_max_loading_percent", "max_loading_percent"]].max()
     chart = Chart(
         days.rename(columns={"day": "time"}),
         run.scenario.timezone,

@@ -32,9 +32,14 @@ KEPT_WHOLE = {"all": LARGE, "homes": ("homes",), "hardest-day": ()}
 """Those of them that have all days, by the scenario's `detail`. The others have only the run's hardest day."""
 
 
+def local_dates(times: pd.Series, timezone: str) -> pd.Series:
+    """Return the date of each time in a time zone."""
+    return times.dt.tz_convert(ZoneInfo(timezone)).dt.date
+
+
 def hardest_date(feeder: pd.DataFrame, timezone: str) -> date:
     """Return the local day on which the counterfactual needs most relief. Among equals, its highest loading decides."""
-    by_day = feeder.groupby(feeder.time.dt.tz_convert(ZoneInfo(timezone)).dt.date).agg(
+    by_day = feeder.groupby(local_dates(feeder.time, timezone)).agg(
         {"free_excess_kw": "sum", "free_max_loading_percent": "max"}
     )
     # Sort by the first column, then the second.

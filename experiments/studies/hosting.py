@@ -17,22 +17,10 @@ import pandas as pd
 from ...core.errors import InputError
 from ...core.parameters import suggest
 from ...market.mechanisms import Mechanism
-from ..files.records import Record
 from ..files.writing import write_table
 from ..results.hosting import DEVICES, HOSTING_MARK, Hosting, load_hosting
 from ..results.ranking import ONE_SEED, as_text, common_warnings, half_interval
-from ..results.storage.folders import (
-    BEGUN,
-    UNFINISHED,
-    begin,
-    check_same,
-    discard_days,
-    draft_folder,
-    is_begun,
-    prepare_folder,
-    save_scenario,
-    writing_to,
-)
+from ..results.storage.folders import UNFINISHED, begin_or_resume, discard_days, draft_folder, is_begun, save_scenario
 from ..results.storage.versions import read_versioned, versions, write_versioned
 from ..scenario.scenario import Scenario, Source
 from ..simulation.model import Progress
@@ -50,6 +38,7 @@ WORST_MONTHS = {"heat_pump": (12, 1, 2), "pv": (4, 5, 6, 7, 8)}
 """The months in which a device loads the grid most. For EVs, any month will do."""
 MEANS = ("flex_cost", "dso_cost", "reinforcement_cost", "reinforcement_per_year")
 """The costs that are averaged over the placements."""
+Rows = list[dict[str, Any]]
 
 
 def hosting(
@@ -118,7 +107,7 @@ def hosting(
     if folder and resume and not is_begun(folder) and (folder / HOSTING_MARK).is_file():
         return _finished(folder, keys["checksum"])
     if folder:
-        _open_folder(folder, base, checked[0]["inputs"], overwrite, resume)
+        begin_or_resume(base, folder, checked[0]["inputs"], plugins={}, overwrite=overwrite, resume=resume)
 
     work = partial(_search_placement, rules, device, steps, allowed_kwh)
     jobs = [
@@ -129,32 +118,11 @@ def hosting(
     with progress_bar(progress, len(jobs), "placement") as tell:
         ended = executor.all(jobs, home_days, tell)
 
-    placements = pd.DataFrame([row for rows, _ in ended for row in rows])
-    runs = pd.DataFrame([trial for _, trials in ended for trial in trials])
-    first_columns = ["mechanism", "seed", "share", "devices", "failure"]
-    runs = runs[[*first_columns, *runs.columns.drop(first_columns)]]
-    found = Hosting(
-        scenario=base,
-        device=device,
-        table=_by_mechanism(placements),
-        placements=placements,
-        runs=runs,
-        warnings=_warnings(base, device, placements, runs),
-    )
+    found = _gathered(base, device, ended)
     if folder:
         _save(found, folder, keys)
         discard_days(folder)
     return found
-
-
-def _open_folder(folder: Path, base: Scenario, inputs: Sequence[Record], overwrite: bool, resume: bool) -> None:
-    """Begin the study's subfolder `unfinished/`, or make sure that a stopped study there is of this scenario."""
-    prepare_folder(folder, overwrite or (resume and (folder / UNFINISHED).is_dir()))
-    if resume and is_begun(folder):
-        check_same(base, folder / UNFINISHED, read_versioned(folder / UNFINISHED / BEGUN)["inputs"])
-    else:
-        with writing_to(folder):
-            begin(base, folder, inputs, plugins={})
 
 
 def _finished(folder: Path, wanted: str) -> Hosting:
@@ -177,7 +145,7 @@ def _search_placement(
     *,
     workers: int | None,
     progress: Progress | None,
-) -> tuple[list[dict[str, Any]], list[dict[str, Any]]]:
+) -> tuple[Rows, Rows]:
     """Search the capacity under every mechanism on one seed, as the work of a `Job` whose folder keeps its runs.
 
     `steps` is the number of equal steps from a share of 0 to 1. Return a row for each mechanism's result, and a row for
@@ -199,6 +167,22 @@ def _search_placement(
         rows.append(keys | search.result())
         tried += [trial | keys for trial in search.tried]
     return rows, tried
+
+
+def _gathered(base: Scenario, device: str, searched: Sequence[tuple[Rows, Rows]]) -> Hosting:
+    """Build the study's tables and warnings from what `_search_placement` returned for each placement."""
+    placements = pd.DataFrame([row for rows, _ in searched for row in rows])
+    runs = pd.DataFrame([trial for _, trials in searched for trial in trials])
+    first_columns = ["mechanism", "seed", "share", "devices", "failure"]
+    runs = runs[[*first_columns, *runs.columns.drop(first_columns)]]
+    return Hosting(
+        scenario=base,
+        device=device,
+        table=_by_mechanism(placements),
+        placements=placements,
+        runs=runs,
+        warnings=_warnings(base, device, placements, runs),
+    )
 
 
 def _cases_to_search(base: Scenario, mechanisms: Any, seeds: int | Sequence[int]) -> dict[tuple[str, int], Scenario]:

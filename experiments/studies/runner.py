@@ -16,18 +16,17 @@ from pyarrow import parquet
 from ...core.errors import InputError
 from ..results.run import KEPT_WHOLE, LARGE, StoredTables, hardest_date, read_summary
 from ..results.storage.folders import (
-    BEGUN,
     SUMMARY,
     UNFINISHED,
-    begin,
+    begin_or_resume,
+    check_begun,
     check_same,
     discard_days,
     draft_folder,
     is_begun,
-    prepare_folder,
-    writing_to,
+    read_begun,
 )
-from ..results.storage.versions import MODEL_VERSION, read_versioned, versions
+from ..results.storage.versions import MODEL_VERSION, versions
 from ..results.summary import summarise
 from ..scenario.plugins import fingerprints
 from ..scenario.scenario import Scenario, Source
@@ -91,10 +90,7 @@ def run(
     if folder is None:
         with progress_bar(progress, scenario.days, "day") as tell:
             return run_in_memory(world, simulate_days(world, None, executor, tell))
-    prepare_folder(folder, overwrite or (resume and (folder / UNFINISHED).is_dir()))
-    with writing_to(folder):
-        if not (resume and is_begun(folder)):
-            begin(scenario, folder, world.inputs, world.plugins)
+    begin_or_resume(scenario, folder, world.inputs, world.plugins, overwrite=overwrite, resume=resume)
     _note_version_changes(world, folder)
     with progress_bar(progress, scenario.days, "day") as tell:
         simulated = simulate_days(world, folder / UNFINISHED, executor, tell)
@@ -103,7 +99,7 @@ def run(
 
 def _note_version_changes(world: World, folder: Path) -> None:
     """Add notes to the world if the run in `folder` was begun with another model, or other packages or plug-ins."""
-    begun = read_versioned(folder / UNFINISHED / BEGUN)
+    begun = read_begun(folder)
     current = versions() | world.plugins
     if begun.get("model_version") != MODEL_VERSION:
         world.notes.append(
@@ -136,7 +132,7 @@ def is_finished(scenario: Scenario, folder: Path) -> bool:
     plug-in has changed since it was finished.
     """
     if is_begun(folder):
-        check_same(scenario, folder / UNFINISHED, read_versioned(folder / UNFINISHED / BEGUN)["inputs"])
+        check_begun(scenario, folder)
         return False
     if finished := (folder / SUMMARY).exists():
         summary = read_summary(folder)

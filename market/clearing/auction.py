@@ -99,21 +99,25 @@ class Auction:
         self._estimate = offer_set.least_cost
         """The highest estimate so far of the least possible cost."""
 
-    def open(self, requests: list[Request], shares: tuple[float, float] = (0.0, OPENING_LOAD)) -> None:
-        """Enter the first requests, and collect opening offers in which the largest loads on them flatten their peaks.
-
-        Plans under prices alone jump from one extreme to another. Flatter ones give the book something to mix. With the
-        homes in the order of their load on the requests, those are asked that lie between two `shares` of its total.
-        """
+    def open(self, requests: list[Request]) -> None:
+        """Enter the first requests, and collect the opening offers."""
         if requests:
             self.book.add_requests(requests)
+        self.ask_to_flatten(0.0, OPENING_LOAD)
+
+    def ask_to_flatten(self, from_share: float, to_share: float) -> None:
+        """Collect offers in which the largest loads on the requests flatten their peaks.
+
+        Plans under prices alone jump from one extreme to another. Flatter ones give the book something to mix. With the
+        homes in the order of their load on the requests, those are asked that lie between the two shares of its total.
+        """
         book, rows = self.book, self.book.rows
         if not len(rows):
             return
         load = np.maximum(rows.prices_at_homes(rows.weights(book.need_kw)) * book.baseline_kw, 0).sum(axis=1)
         order = np.argsort(-load, kind="stable")
         before = np.cumsum(load[order]) - load[order]
-        asked = order[(before >= shares[0] * load.sum()) & (before < shares[1] * load.sum())]
+        asked = order[(before >= from_share * load.sum()) & (before < to_share * load.sum())]
         hours_away = self.hours * np.abs(np.arange(book.steps)[:, None] - np.unique(rows.steps)).min(axis=1)
         signals = {}
         for home in asked.tolist():
@@ -123,7 +127,7 @@ class Auction:
 
     def is_met(self) -> bool:
         """Tell whether some mix of the offers so far passes the DSO's check, whatever it costs."""
-        return bool(self._clear_and_check(self.rules.max_per_kwh).unmet_kw.max() <= 1e-6)
+        return self._clear_and_check(self.rules.max_per_kwh).is_met
 
     def run(self, until_met: bool = False) -> Clearing:
         """Hold rounds until the gap is closed or `max_rounds` is reached, and return the last clearing.

@@ -67,6 +67,11 @@ class Clearing:
     objective: float
     """The cost, plus the unmet relief at its price."""
 
+    @property
+    def is_met(self) -> bool:
+        """Whether every request has its relief."""
+        return bool(self.unmet_kw.max() <= 1e-6)
+
 
 class Book:
     """A `Book` holds requests and offers as a linear programme, and clears them.

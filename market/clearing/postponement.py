@@ -40,8 +40,9 @@ def can_wait(plans: Sequence[Plan], until: int, query: PlanQuery, check: GridChe
         return query({home: held(signal, plans[home]) for home, signal in signals.items()})
 
     auction = Auction(OfferSet(plans), held_query, check, rules)
-    for shares in pairwise(LOAD_SHARES):
-        auction.open([] if shares[0] else requests, shares)
+    auction.book.add_requests(requests)
+    for from_share, to_share in pairwise(LOAD_SHARES):
+        auction.ask_to_flatten(from_share, to_share)
         if auction.is_met():
             return True
-    return bool(auction.run(until_met=True).unmet_kw.max() <= 1e-6)
+    return auction.run(until_met=True).is_met

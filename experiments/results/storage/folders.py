@@ -12,6 +12,7 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from ....core.errors import InputError, RunError
 from ...files.records import Record
@@ -19,7 +20,7 @@ from ...inputs.named_files import checksums, differences, save_in_memory
 from ...scenario.commented_yaml import commented_yaml
 from ...scenario.scenario import Scenario
 from .journal import CHECKPOINT, write_whole
-from .versions import MODEL_VERSION, versions, write_versioned
+from .versions import MODEL_VERSION, read_versioned, versions, write_versioned
 
 SUMMARY, UNFINISHED, BEGUN, DRAFT = "summary.json", "unfinished", "begun.json", ".writing-"
 _UNFINISHED_FILES = r"\..*|scenario\.yaml|(begun|checkpoint)\.json|day-\d+\.zip|(feeder|seed)-\d+|given-.*"
@@ -107,21 +108,46 @@ def discard_days(folder: Path) -> None:
         shutil.rmtree(days)
 
 
-def begin(scenario: Scenario, folder: Path, inputs: Sequence[Record], plugins: Mapping[str, str]) -> None:
-    """Start an empty `unfinished/`, and record in it what a resumed run is checked against.
+def begin_or_resume(
+    scenario: Scenario,
+    folder: Path,
+    inputs: Sequence[Record],
+    plugins: Mapping[str, str],
+    *,
+    overwrite: bool,
+    resume: bool,
+) -> None:
+    """Start an empty `unfinished/`, or with `resume` make sure that the one which is there is of this scenario.
 
-    `inputs` are the records of the run's files, and `plugins` the fingerprints of its plug-ins by their labels.
+    A new one records what it is later checked against: `inputs` are the records of the scenario's files, and `plugins`
+    the fingerprints of its plug-ins by their labels.
     """
-    discard_days(folder)
     days = folder / UNFINISHED
-    days.mkdir()
-    save_scenario(scenario, days)
-    write_versioned(days / BEGUN, inputs=list(inputs), versions=versions() | dict(plugins), model_version=MODEL_VERSION)
+    prepare_folder(folder, overwrite or (resume and days.is_dir()))
+    if resume and is_begun(folder):
+        check_begun(scenario, folder)
+        return
+    with writing_to(folder):
+        discard_days(folder)
+        days.mkdir()
+        save_scenario(scenario, days)
+        used = versions() | dict(plugins)
+        write_versioned(days / BEGUN, inputs=list(inputs), versions=used, model_version=MODEL_VERSION)
 
 
 def is_begun(folder: Path) -> bool:
     """Tell whether a folder holds a run that was begun and is not finished."""
     return (folder / UNFINISHED / BEGUN).is_file()
+
+
+def read_begun(folder: Path) -> dict[str, Any]:
+    """Return what was recorded when a folder's run was begun: its `inputs`, `versions` and `model_version`."""
+    return read_versioned(folder / UNFINISHED / BEGUN)
+
+
+def check_begun(scenario: Scenario, folder: Path) -> None:
+    """Raise an InputError if a folder's unfinished run is of another scenario, or of other input files."""
+    check_same(scenario, folder / UNFINISHED, read_begun(folder)["inputs"])
 
 
 def check_same(scenario: Scenario, stored: Path, inputs: Sequence[Record]) -> None:
