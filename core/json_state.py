@@ -42,6 +42,15 @@ def encode_state(value: Any) -> Any:
     )
 
 
+def rounded_state(value: Any, decimals: int) -> Any:
+    """Round the floats in a state that is made of numbers, arrays and tuples."""
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), (rounded_state(item, decimals) for item in value))
+    if isinstance(value, np.ndarray) and value.dtype.kind == "f":
+        return value.round(decimals) + 0.0  # The sum turns -0.0 into 0.0.
+    return round(float(value), decimals) + 0.0 if isinstance(value, float) else value
+
+
 def _tuple_type(kind: Any) -> dict[str, list[str]]:
     """Describe a named tuple: this package's by its class, and a plug-in's by its fields."""
     if not hasattr(kind, "_fields"):

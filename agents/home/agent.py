@@ -17,6 +17,7 @@ import mesa
 import numpy as np
 
 from ...core.arrays import Floats
+from ...core.json_state import encode_state
 from ...core.paging import page_out
 from ...core.plugins import storable
 from ...market.calendar import GATE_CLOSURE, Day
@@ -29,7 +30,7 @@ from .control.base import DisclosedModel, Schedule
 from .envelope import EnvelopeCalculator
 from .forecasts.information import Hedge, HomeState, InformationSet
 from .horizon import Horizon
-from .house import states_after
+from .house import States, states_after
 from .household import Household
 from .knowledge import Knowledge
 from .methods.base import ReplanContext
@@ -281,7 +282,7 @@ class HomeAgent(ReportingAgent):
         carbon_kg_per_kwh = self.household.carbon.real(day)[: day.steps]
         record["emissions_kg"][:] = day.horizon.hours * carbon_kg_per_kwh * np.maximum(record.grid_kw, 0)
         peak_fee = fee.fee(record.grid_kw, day.timeline, self.home_state.peak_kw) if fee else 0.0
-        self.home_state = self._with_memory(self.home_state.after(day, record.grid_kw, self.home_state.states, fee))
+        self.home_state = self._state_at_end(self.home_state, record.grid_kw, self.home_state.states)
         self._limits, self._ordered = self._limits.rolled_on(day.steps), self._ordered.rolled_on(day.steps)
         reports = [report for method in self._methods for report in method.close(day, self.home_state, record)]
         return HomeAccount(
@@ -318,6 +319,16 @@ class HomeAgent(ReportingAgent):
         ]
         terms = [dict(vars(signal)) for signal in (self._limits, self._ordered)]
         return home_states, [method.memory for method in self._methods], terms
+
+    def decisive_memory(self) -> Any:
+        """Return the part of its `memory` on which later days depend, in a form that can be compared.
+
+        That is all of it, except that only a method reads the net energy of past days.
+        """
+        home_states, *others = self.memory()
+        if not self._methods:
+            home_states = [(states, peak_kw, stored) for states, peak_kw, _, stored in home_states]
+        return encode_state([home_states, *others])
 
     def restore(self, memory: Any) -> None:
         """Continue from what `memory` returned at the end of a day."""
@@ -366,8 +377,12 @@ class HomeAgent(ReportingAgent):
         expected = Horizon(day.horizon, day.first, known.conditions)
         for t in range(known.now, day.steps):
             states = states_after(self.house.act(states, self.planner.planned_setpoints(t), expected, t))
-        expected_kw = self.planner.expected_kw(known)
-        return self._with_memory(known.home_state.after(day, expected_kw, states, self.household.tariff.peak))
+        return self._state_at_end(known.home_state, self.planner.expected_kw(known), states)
+
+    def _state_at_end(self, before: HomeState, grid_kw: Floats, states: States) -> HomeState:
+        """Return the state at the end of a day with the net load `grid_kw`, which leaves the devices in `states`."""
+        after = before.after(self._day, grid_kw, self.house.rounded(states), self.household.tariff.peak)
+        return self._with_memory(after)
 
     def _with_memory(self, state: HomeState) -> HomeState:
         """Add to a state a copy of what a user's controller has stored so far."""

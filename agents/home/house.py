@@ -9,6 +9,7 @@ from math import inf
 from typing import Any
 
 from ...core.arrays import Floats
+from ...core.json_state import rounded_state
 from ...core.time.timeline import Timeline
 from .devices.base import DeviceModel, Equipment, Outcome, Setpoint, Step
 from .devices.electric.battery import Battery
@@ -18,6 +19,8 @@ from .equipment import HomeEquipment
 from .horizon import Horizon
 
 TOLERANCE_KW = 1e-7
+STATE_DECIMALS = 9
+"""The decimals of a kWh or a degree that a device carries into the next day. Beyond them lies only rounding noise."""
 
 States = Mapping[int, Any]
 """The state of each device that takes part in a horizon, by its number in `House.devices`."""
@@ -79,6 +82,16 @@ class House:
             number: earlier[number] if number in earlier else device.initial_state(horizon)
             for number, device in enumerate(self.devices[: self._real])
             if device.span(horizon)
+        }
+
+    def rounded(self, states: States) -> States:
+        """Return the states to `STATE_DECIMALS`, so that two paths to the same state end in the very same numbers.
+
+        A plug-in's state, whose units are not known, stays as it is.
+        """
+        return {
+            number: state if self.keys[number] in self.plugins else rounded_state(state, STATE_DECIMALS)
+            for number, state in states.items()
         }
 
     def act(self, states: States, setpoints: Mapping[int, Setpoint], horizon: Horizon, t: int) -> dict[int, Outcome]:

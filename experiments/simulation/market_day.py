@@ -32,8 +32,6 @@ class MarketDay(mesa.Model):  # type: ignore[misc]
         self.world = world
         self.settings = world.scenario  # Newer Mesa versions keep the name `scenario` for their own.
         self.days_done = 0
-        self._has_asked = False
-        """Whether the DSO has put any signal to a home yet."""
         self._days_bid = 0
         """The number of days for which the aggregators have their positions."""
 
@@ -54,6 +52,8 @@ class MarketDay(mesa.Model):  # type: ignore[misc]
     def step(self) -> None:
         """Simulate one day. `now` is its present step, and `auction` the one that is held then, if any."""
         day = self.day
+        self._has_asked = False
+        """Whether the DSO has put any signal to a home today."""
         if self._days_bid == self.days_done:  # The day before was not simulated here.
             self.bid()
         self._open_day()
@@ -146,6 +146,11 @@ class MarketDay(mesa.Model):  # type: ignore[misc]
             "compliance": [aggregator.records for aggregator in self.aggregators],
             "dso": self.dso.memory(),
         }
+
+    def decisive_memory(self) -> list[Any]:
+        """Return all that the next days would depend on if the DSO did nothing, in a form that can be compared."""
+        positions_kw = [aggregator.last_position_kw for aggregator in self.aggregators]
+        return [*positions_kw, *self.pool.call_all(HomeAgent.decisive_memory)]
 
     def restore(self, memory: Mapping[str, Any]) -> None:
         """Go on from what `memory` gave at the end of a day."""

@@ -58,7 +58,7 @@ class Simulation(MarketDay):
         self._auctions: list[AuctionResult] = []
         self._fresh_auctions: dict[int, bool] = {}
         """For each of the day's auctions that found no order standing, by its step, whether it made a trade."""
-        if self._counterfactual and not self._counterfactual.has_begun:
+        if self._counterfactual and not self._counterfactual.is_apart:
             self._at_midnight = deepcopy(super().memory())
         super().step()
 
@@ -76,9 +76,9 @@ class Simulation(MarketDay):
         self._refunds = []
         without = None if self.settings.mechanism.acts else self.lived
         if counterfactual := self._counterfactual:
-            if not counterfactual.has_begun and self._has_acted(self.lived.meters):
+            if not counterfactual.is_apart and self._has_acted(self.lived.meters):
                 counterfactual.begin(self._at_midnight)
-            without = counterfactual.live_day() if counterfactual.has_begun else self.lived
+            without = counterfactual.live_day() if counterfactual.is_apart else self.lived
         self.result = DayResult(
             day=day,
             lived=self.lived,

@@ -14,7 +14,7 @@ from ....market.calendar import Day
 from ....market.spot import SpotPrices
 from ....market.tariffs.peaks import PeakFee
 from ..horizon import Conditions, Horizon
-from ..house import States
+from ..house import STATE_DECIMALS, States
 from .model import ForecastModel
 
 
@@ -34,7 +34,7 @@ class HomeState(NamedTuple):
         # `peaks_kw` gives the highest mean of any billing interval, for each billing period that the day touches.
         peak_kw = max(self.peak_kw, *fee.peaks_kw(grid_kw, day.timeline)) if fee else 0.0
         day_kwh = day.horizon.hours * float(grid_kw.sum())
-        return HomeState(states=states, peak_kw=peak_kw, net_kwh=(*self.net_kwh, day_kwh), memory=self.memory)
+        return HomeState(states, round(peak_kw, STATE_DECIMALS), (*self.net_kwh, day_kwh), self.memory)
 
     def opened(self, day: Day, states: States, fee: PeakFee | None) -> "HomeState":
         """Return the state at the start of a day, with these device states. A new billing period resets the peak."""
