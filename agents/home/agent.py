@@ -129,6 +129,7 @@ class HomeAgent(ReportingAgent):
         `spot_per_kwh` maps a step of the day to the prices over the horizon as they are known from that step on.
         """
         self._day = day
+        self.household.solves.forget_before(day.first)
         self._knowledge = Knowledge(self.household, day, spot_per_kwh)
         self.home_state = self._state_at_start(day, self.home_state)
         self.record = Record(self.house, self._knowledge.real, day.steps)

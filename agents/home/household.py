@@ -12,6 +12,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, model_validator
 
 from ...core.parameters import Parameters
+from ...core.solver import SolveMemo
 from ...market.spot import SpotPrices
 from ...market.tariffs.retail import Contract, Tariff
 from .control.base import Scheduler
@@ -104,6 +105,8 @@ class Household:
     """Whether it re-plans at each regular time, or only if it has news by then."""
     shared: dict[str, Any] = field(default_factory=dict, compare=False)
     """What its methods work out once, and also serves its twins."""
+    solves: SolveMemo = field(default_factory=SolveMemo, compare=False)
+    """The recent solves of its EMS, which its twins need not repeat."""
 
     @property
     def is_steered(self) -> bool:
@@ -143,7 +146,8 @@ class Household:
             return PolicyRollout(Policy(self.controller, house, self.name, self.seed))
         if not self.has_ems:
             return Passive(house)
-        return Ems(house, self.solver, self.settings.objective, minds_weather=self.contract == "dynamic")
+        minds_weather = self.contract == "dynamic"
+        return Ems(house, self.solver, self.settings.objective, minds_weather=minds_weather, memo=self.solves)
 
     def start_methods(self) -> list[tuple[MethodSettings, Method]]:
         """Start the methods of the home's EMS, and return each as a pair of its keys and its running instance."""

@@ -7,8 +7,9 @@ any Pyomo solver.
 """
 
 from .compiled import CompiledProgram, power_range
+from .memo import Recall, SolveMemo
 from .parts import BALANCE, BlockSpec, FilledBlock, Inputs, declare, pyo, with_extensions, with_inner
-from .program import Accuracy, Program, Solution
+from .program import Accuracy, Program, Solution, WarmStart
 from .reference import PyomoProgram
 
 __all__ = [
@@ -20,7 +21,10 @@ __all__ = [
     "Inputs",
     "Program",
     "PyomoProgram",
+    "Recall",
     "Solution",
+    "SolveMemo",
+    "WarmStart",
     "declare",
     "power_range",
     "pyo",

@@ -6,8 +6,9 @@ in one linear programme, `Lp` has HiGHS solve it from the last basis, and `Searc
 integer variables and the exclusive (SOS1) sets.
 """
 
+import hashlib
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -15,8 +16,9 @@ from ..arrays import Floats
 from .assembly import Assembly
 from .highs import Matrices
 from .lp import Lp
+from .memo import Found, Recall
 from .parts import BALANCE, BlockSpec, FilledBlock, Inputs
-from .program import Accuracy, Program, Solution, Weights
+from .program import Accuracy, Solution, WarmStart, Weights
 from .search import Search
 from .template import Template, compile_block
 
@@ -37,6 +39,10 @@ class _Block:
             return self
         vars(self).pop("numbers", None)  # An auction's many solutions keep their blocks, and few are read again.
         return _Block(self.template, new)
+
+    @cached_property
+    def checksum(self) -> bytes:
+        return hashlib.sha256(self._inputs.data).digest()
 
     @cached_property
     def numbers(self) -> Floats:
@@ -65,20 +71,24 @@ class CompiledProgram:
         lengths: Sequence[int],
         balances: Sequence[str] = (BALANCE,),
         shared: Sequence[str] = (),
+        recall: Recall | None = None,
     ) -> None:
         """Compile the blocks `parts` into one model.
 
         `lengths` says how many of the shortest steps each step of the model covers. `balances` name the expressions
         that add up to zero in every step at each node, such as a home, and `shared` those that do so over all nodes.
+        With `recall`, a solve that was made before is looked up.
         """
-        self._assembly = _assembly(tuple(parts), tuple(lengths), tuple(balances), tuple(shared))
+        self._layout = tuple(parts), tuple(lengths), tuple(balances), tuple(shared)
+        self._assembly = _assembly(*self._layout)
+        self._recall = None if any(part.one_off for part in parts) else recall
         self._blocks = [_Block(place.template) for place in self._assembly.places]
         self._basis = self._assembly.first_basis
 
-    def start_from(self, other: Program) -> None:
-        """Begin where the last solve of a similar model has ended, such as one with a device more or less."""
-        if isinstance(other, CompiledProgram):
-            self._basis = self._assembly.basis_from(other._assembly, other._basis)
+    def start_from(self, start: WarmStart) -> None:
+        """Begin where a solve of this or a similar model has ended, such as one with a device more or less."""
+        assembly, basis = start
+        self._basis = basis if assembly is self._assembly else self._assembly.basis_from(assembly, basis)
 
     def update(self, part: int, inputs: Inputs) -> None:
         """Set some parameters of the block with the number `part`; the others keep their values."""
@@ -89,6 +99,30 @@ class CompiledProgram:
         assembly = self._assembly
         blocks = list(self._blocks)  # The solution keeps these through later updates.
         numbers = assembly.joined([block.numbers for block in blocks])
+        search = partial(self._search, numbers, weights, accuracy)
+        if self._recall:
+            inputs = b"".join(block.checksum for block in blocks)
+            basis = hashlib.sha256(self._basis.data).digest()
+            found = self._recall((self._layout, inputs, assembly.weighing(weights).tobytes(), accuracy, basis), search)
+        else:
+            found = search()
+        best, self._basis = found.x, found.basis
+        totals = assembly.totals(numbers, best)
+        by_name = assembly.by_name(totals)
+        places = assembly.places
+        weighing = assembly.weighing
+        return Solution(
+            objective=found.objective,
+            bound=found.bound,
+            status=found.status,
+            value=lambda part, name: blocks[part].value(name, best[places[part].columns]),
+            total=lambda name: by_name.get(name, 0.0),
+            weighted=lambda wanted: float(weighing(wanted) @ totals),
+            warm_start=(assembly, found.basis),
+        )
+
+    def _search(self, numbers: Floats, weights: Weights, accuracy: Accuracy) -> Found:
+        assembly = self._assembly
         model, offset = assembly.matrices(numbers, weights)
         lp = Lp(model, self._basis)
         search = Search(
@@ -97,20 +131,7 @@ class CompiledProgram:
             gap=lambda x: accuracy.gap(assembly.by_name(assembly.totals(numbers, x)).get("cost", 0.0)),
         )
         status = search.relax() if accuracy.relaxed else search.run(accuracy)
-        self._basis = lp.basis()
-        best = search.x
-        totals = assembly.totals(numbers, best)
-        by_name = assembly.by_name(totals)
-        places = assembly.places
-        weighing = assembly.weighing
-        return Solution(
-            objective=search.objective + offset,
-            bound=search.bound + offset,
-            status=status,
-            value=lambda part, name: blocks[part].value(name, best[places[part].columns]),
-            total=lambda name: by_name.get(name, 0.0),
-            weighted=lambda wanted: float(weighing(wanted) @ totals),
-        )
+        return Found(search.x, search.objective + offset, search.bound + offset, status, lp.basis())
 
     def linear(self, weights: Weights) -> tuple[Matrices, float]:
         """Return the model's linear relaxation, and the constant of its objective."""

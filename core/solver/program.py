@@ -7,7 +7,7 @@ caller sets their parameters, and solves to some `Accuracy` for a `Solution`.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from math import inf
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 from ..arrays import Floats
 from .parts import Inputs
@@ -15,6 +15,8 @@ from .parts import Inputs
 Status = Literal["optimal", "time_limit"]
 Weights = Mapping[str, float | Floats]
 """The objective, as the weight of each named expression: one number, or one for each node (home) of the model."""
+WarmStart = Any
+"""Where a solve has ended, in a form that only its own kind of `Program` reads."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,7 @@ class Solution:
     """`total(name)` gives the sum of an expression without an index, such as `cost`, over all parts that have it."""
     weighted: Callable[[Weights], float]
     """`weighted(weights)` gives the weighted sum of several such totals."""
+    warm_start: WarmStart = None
 
 
 class Program(Protocol):
@@ -62,8 +65,8 @@ class Program(Protocol):
     def update(self, part: int, inputs: Inputs) -> None:
         """Set some parameters of a part; the others keep their values."""
 
-    def start_from(self, other: "Program") -> None:
-        """Take from a similar model's last solve whatever speeds up the next."""
+    def start_from(self, start: WarmStart) -> None:
+        """Begin the next solve where one of this or a similar model has ended."""
 
     def solve(self, weights: Weights, accuracy: Accuracy) -> Solution:
         """Minimise the weighted sum of the named expressions, over all parts."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..errors import InfeasibleError, InputError, SolverError
 from .parts import BALANCE, CEILING, BlockSpec, Inputs, pyo, totals
-from .program import Accuracy, Program, Solution, Weights
+from .program import Accuracy, Solution, WarmStart, Weights
 from .template import exclusive_sets
 
 
@@ -40,8 +40,8 @@ class PyomoProgram:
         """Set some parameters of the block with the number `part`; the others keep their values."""
         self._inputs[part] = {**self._inputs[part], **inputs}
 
-    def start_from(self, other: Program) -> None:
-        """Take nothing from another model, since every solve starts afresh."""
+    def start_from(self, start: WarmStart) -> None:
+        """Take nothing from another solve, since every solve starts afresh."""
 
     def build(self, weights: Weights) -> Any:
         """Build the Pyomo model, with the blocks in `model.part` and the expression to minimise in `model.total`."""

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ....core.arrays import Floats
-from ....core.solver import FilledBlock
+from ....core.solver import FilledBlock, WarmStart
 from ....market.messages import Plan, Signal
 from ....market.tariffs.retail import Rates
 from ..horizon import Horizon
@@ -56,6 +56,8 @@ class PlanningProblem:
     """Whether no other plan follows, so that what can wait until after the horizon is left out."""
     is_replan: bool = False
     """Whether it is only for the home's own use, so that no trade depends on the last fraction of a cent."""
+    followed: "Schedule | None" = None
+    """The home's present schedule. The solver starts from it, so that offers which were not taken leave no trace."""
 
     def extended(self, name: str, extension: MeterExtension) -> "PlanningProblem":
         """Return a copy of the problem with this extension under `name`, in place of any other of that name."""
@@ -95,6 +97,7 @@ class Schedule:
     """The part of `cost` that the aggregator's steering makes."""
     is_optimal: bool = True
     """Whether the home has no better answer to the signal, but for the gap. If not, its plan claims no bound."""
+    warm_start: WarmStart = None
 
     def offered(self, signal: Signal, wiring: Wiring | None = None, plan_id: int = 0) -> Plan:
         """Return the `Plan` that the home shows the market as its answer to `signal`, which leaves out the devices.

@@ -14,7 +14,17 @@ import numpy as np
 
 from ....core.arrays import Floats
 from ....core.errors import InfeasibleError, PluginError
-from ....core.solver import BlockSpec, FilledBlock, Inputs, Program, Solution, power_range, with_extensions
+from ....core.solver import (
+    BlockSpec,
+    FilledBlock,
+    Inputs,
+    Program,
+    Solution,
+    SolveMemo,
+    WarmStart,
+    power_range,
+    with_extensions,
+)
 from ....market.messages import Signal
 from ..devices.base import BlockOptions
 from ..house import House
@@ -53,8 +63,14 @@ class Ems:
         objective: Objective = LEAST_COST,
         hoped_gap: float = HOPED_GAP,
         minds_weather: bool = True,
+        memo: SolveMemo | None = None,
     ) -> None:
-        """Build the EMS. Unless it `minds_weather`, one on a fixed price does not heat when the COP is best."""
+        """Build the EMS.
+
+        Unless it `minds_weather`, one on a fixed price does not heat when the COP is best. It shares its solves with
+        any other that has the same `memo`.
+        """
+        self._memo = memo
         self._minds_weather = minds_weather
         self._house = house
         self._solver = solver
@@ -62,6 +78,7 @@ class Ems:
         self._hoped_gap = hoped_gap
         self._objective_weights = objective.weights
         self._layout: _Layout | None = None
+        self._last_solve: WarmStart = None
 
     def set_problem(self, problem: PlanningProblem, overdraw: bool = False) -> None:
         """Build the blocks for a planning problem, and load their inputs into the solver's program.
@@ -93,16 +110,29 @@ class Ems:
         blocks.insert(METER, with_extensions(meter_block, **extension_blocks))
         self._blocks = blocks
         self._balances = meter.balances(house, problem.rates)
-        # Each horizon starts cold, so that how ties fall does not depend on the days before.
-        layout = _Layout(horizon.first, horizon.growing, [spec for spec, _ in blocks])
-        if self._layout != layout:
-            program = self._solver.program(layout.specs, horizon.lengths, self._balances)
-            if self._layout and (self._layout.first, self._layout.growing) == (layout.first, layout.growing):
-                program.start_from(self.program)
-            self.program: Program = program
-            self._layout = layout
+        self._lay_out(_Layout(horizon.first, horizon.growing, [spec for spec, _ in blocks]))
         for number, (_, inputs) in enumerate(blocks):
             self.program.update(number, inputs)
+
+    def _lay_out(self, layout: _Layout) -> None:
+        """Make a program of this layout, unless there is one, and choose where its next solve starts.
+
+        That is the schedule which the home follows, or else the last solve. Each horizon starts cold, so that how ties
+        fall does not depend on the days before.
+        """
+        before, followed = self._layout, self._problem.followed
+        periods = layout.first, layout.growing
+        if followed and (followed.horizon.first, followed.horizon.growing) == periods:
+            self._last_solve = followed.warm_start
+        elif not before or (before.first, before.growing) != periods:
+            self._last_solve = None
+        if layout != before:
+            recall = partial(self._memo.recall, layout.first) if self._memo else None
+            lengths = self._problem.horizon.lengths
+            self.program: Program = self._solver.program(layout.specs, lengths, self._balances, recall)
+            self._layout = layout
+        if self._last_solve:
+            self.program.start_from(self._last_solve)
 
     def _device_block(self, number: int, problem: PlanningProblem, options: BlockOptions) -> FilledBlock:
         """Build a device's block. Where prices leave ties, one that could wait prefers not to."""
@@ -196,7 +226,9 @@ class Ems:
         """Solve the MILP under a signal, or if `relaxed` its linear relaxation, and return the raw solution."""
         self.program.update(METER, meter.signal_inputs(signal, self._problem.horizon, self._reach_kw))
         accuracy = self._solver.accuracy(signal, self._hoped_gap, self._problem.is_replan)
-        return self.program.solve(self.weights(signal), replace(accuracy, relaxed=True) if relaxed else accuracy)
+        solution = self.program.solve(self.weights(signal), replace(accuracy, relaxed=True) if relaxed else accuracy)
+        self._last_solve = solution.warm_start
+        return solution
 
     def read(self, solution: Solution, signal: Signal) -> Schedule:
         """Turn a solution into a schedule, whose cost has the network tariff and the steering if the signal has."""
@@ -225,4 +257,5 @@ class Ems:
             overdraws=self._overdraws,
             charge=network_charge,
             steering=steering,
+            warm_start=solution.warm_start,
         )

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from ....core.currency import Amount
 from ....core.parameters import Parameters
-from ....core.solver import Accuracy, BlockSpec, CompiledProgram, Program, PyomoProgram
+from ....core.solver import Accuracy, BlockSpec, CompiledProgram, Program, PyomoProgram, Recall
 from ....market.messages import Signal
 
 ROUGH_GAP = 0.2
@@ -50,12 +50,14 @@ class SolverSettings(Parameters):
             hopeful_pivots=REPLAN_PIVOTS if is_replan else Accuracy.hopeful_pivots,
         )
 
-    def program(self, parts: list[BlockSpec], lengths: Sequence[int], balances: tuple[str, ...]) -> Program:
+    def program(
+        self, parts: list[BlockSpec], lengths: Sequence[int], balances: tuple[str, ...], recall: Recall | None
+    ) -> Program:
         """Assemble blocks into a program for the chosen solver.
 
         `lengths` holds the number of steps in each period, and `balances` names the expressions that tie the blocks
-        together.
+        together. `recall` looks up solves that were made before.
         """
         if self.name == "compiled":
-            return CompiledProgram(parts, lengths, balances)
+            return CompiledProgram(parts, lengths, balances, recall=recall)
         return PyomoProgram(parts, lengths, balances, self.name)

@@ -41,6 +41,7 @@ class Planner:
         self._settings = household.settings
         self._methods = methods
         self.scheduler = household.scheduler_for(household.house)
+        self._followed: Schedule | None = None
         self.steering: Steering | None = None
         self.charge: NetworkCharge | None = None
         """The mechanism's network tariff, if it has one."""
@@ -50,6 +51,12 @@ class Planner:
         """The optimality gaps of the solves that have reached their time limit."""
         self.memory: dict[str, Any] = {}
         """What a user's controller has stored up to the present step."""
+
+    @property
+    def current(self) -> Schedule:
+        """The latest schedule that the home follows, which after a re-plan may cover only a part of the horizon."""
+        assert self._followed is not None
+        return self._followed
 
     def day_problem(self, known: InformationSet) -> PlanningProblem:
         """Return the planning problem over the day's whole horizon, before any method or extension changes it."""
@@ -77,8 +84,7 @@ class Planner:
 
         One that `is_own` is the best within the home's terms. An offer need not be, so the home soon re-plans.
         """
-        self.current = schedule
-        """The latest schedule, which after a re-plan may cover only a part of the day's horizon."""
+        self._followed = schedule
         self.planned_kw = schedule.grid_kw.copy()
         """The planned net load by step of the day's horizon. Each re-plan overwrites the steps that it covers."""
         self._adopt({number: values.copy() for number, values in schedule.setpoints().items()})
@@ -170,7 +176,7 @@ class Planner:
         self._set_problem(replace(problem, is_replan=True), known)
         if not limits.is_empty:  # What has passed cannot be helped.
             limits = limits.only_in(slice(known.now, None), len(self.planned_kw)).within(window)
-        self.current, self._is_own = self.schedule(limits), True
+        self._followed, self._is_own = self.schedule(limits), True
         self.planned_kw[window] = self.current.grid_kw
         if self._settings.envelope:
             self.flexible_kw[window] = self.current.flexible_kw()
@@ -202,7 +208,7 @@ class Planner:
             horizon = problem.horizon
             tariff = charged(self.charge, known.within(horizon), horizon, self._home.house.connection_kw)
             problem = problem.extended("network_tariff", tariff)
-        self.scheduler.set_problem(problem)
+        self.scheduler.set_problem(replace(problem, followed=self._followed))
         return problem
 
     def _window(self, known: InformationSet, least_stop: int, may_grow: bool) -> tuple[slice, tuple[int, ...]]:

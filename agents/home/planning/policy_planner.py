@@ -43,7 +43,7 @@ class PolicyPlanner(Planner):
         if upset or is_regular:
             self.scheduler.set_problem(replace(self.day_problem(know()), memory=self.memory))
             assert isinstance(self.scheduler, PolicyRollout)
-            self.current = self.scheduler.forecast(self._shown)
+            self._followed = self.scheduler.forecast(self._shown)
             self.planned_kw = self.current.grid_kw
             self._adopt(dict(self.current.setpoints()))
             self.flexible_kw = self.current.flexible_kw()

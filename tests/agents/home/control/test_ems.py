@@ -115,6 +115,19 @@ def test_a_later_plan_starts_from_the_real_state_and_costs_no_more(seed, now):
     assert second.shortfall_kwh < 1e-6
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_an_offer_that_is_not_taken_leaves_no_trace_in_the_next_plan(seed):
+    def next_plan(signals):
+        ems, _, problem = ems_for(random_home(seed))
+        followed = ems.schedule(Signal())
+        for signal in signals:
+            ems.schedule(signal)
+        ems.set_problem(replace(problem, followed=followed))
+        return ems.schedule(Signal()).grid_kw.tolist()
+
+    assert next_plan([Signal(np.linspace(-1, 1, STEPS))]) == next_plan([])
+
+
 def test_a_passive_home_charges_at_once_and_stores_its_own_surplus():
     stay = {"arrive": "13:00", "depart": "16:00", "soc_arrive": 0.5, "soc_depart": 0.75}
     home = {
