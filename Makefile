@@ -29,6 +29,7 @@ benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/clearing.py
 	$(BIN)/python benchmarks/reading.py
 	$(BIN)/python benchmarks/plain_day.py
+	$(BIN)/python benchmarks/release.py
 	$(BIN)/python benchmarks/scale.py
 
 docs: $(INSTALLED)

@@ -1,6 +1,6 @@
-"""Measure how a run's time and memory depend on the number of workers, homes and days, and on the prices.
+"""Measure how a run's time and memory depend on the number of workers, homes and days, and on what is hard to solve.
 
-Usage: python benchmarks/scale.py [workers] [town] [days] [prices], or: year PRICES.csv WEATHER.csv YEAR FOLDER
+Usage: python benchmarks/scale.py [workers] [town] [days] [hard], or: year PRICES.csv WEATHER.csv YEAR FOLDER
 
 Without arguments, it runs the first four parts. Each case has a process of its own, so that its peak memory is measured
 apart from the others. It needs Linux.
@@ -12,6 +12,7 @@ import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,9 +34,9 @@ class Measurement(NamedTuple):
     """The number of homes times the number of days."""
 
 
-def _measure(keys: dict[str, Any], workers: int, folder: str | None) -> Measurement:
-    """Run the default scenario with these keys changed, and measure it. A run that `folder` holds is resumed."""
-    scenario = Scenario.load(None, keys)
+def _measure(base: str | None, keys: dict[str, Any], workers: int, folder: str | None) -> Measurement:
+    """Run a built-in scenario with these keys changed, and measure it. A run that `folder` holds is resumed."""
+    scenario = Scenario.load(base, keys)
     begin = time.perf_counter()
     imports_s = time.process_time()
     with tempfile.TemporaryDirectory() as scratch:
@@ -46,10 +47,12 @@ def _measure(keys: dict[str, Any], workers: int, folder: str | None) -> Measurem
     return Measurement(time.perf_counter() - begin, cpu_s, mb, homes * scenario.days)
 
 
-def run_case(name: str, keys: dict[str, Any], workers: int = 2, folder: str | None = None) -> Measurement:
+def run_case(
+    name: str, keys: dict[str, Any], workers: int = 2, folder: str | None = None, base: str | None = None
+) -> Measurement:
     """Measure one run in a new process, print the result under `name`, and return it."""
     with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-        measured = fresh.submit(_measure, keys, workers, folder).result()
+        measured = fresh.submit(_measure, base, keys, workers, folder).result()
     print(
         f"{name}, {workers} worker(s): {measured.seconds:.1f} s, {measured.cpu_seconds:.0f} s of CPU, "
         f"{1000 * measured.seconds / measured.home_days:.0f} ms a home and day, {measured.mb:.0f} MB",
@@ -81,28 +84,37 @@ def by_days() -> None:
     print(f"  30 days take {many.mb / few.mb:.2f} times the memory of 3")
 
 
-def by_prices() -> None:
-    """Time a winter day also at a flat price, and a summer day also with deeply negative prices around noon."""
+def hard_cases() -> None:
+    """Print the CPU time of the days that are hardest for the homes' solvers, relative to a default day."""
     times = pd.date_range("2035-01-01", "2035-08-01", freq="h", tz="Europe/Berlin")
     flat = pd.Series(80.0, times, name="EUR/MWh")
     sunny = flat - 280 * np.maximum(np.cos((times.hour.to_numpy() - 13) * np.pi / 12), 0)
-    run_case("A winter day", {"days": 1})
-    run_case("The same at a flat price", {"days": 1, "prices.file": flat})
-    summer = {"days": 1, "start": "2035-07-01"}
-    run_case("A summer day", summer)
-    run_case("The same down to -200 EUR/MWh", summer | {"prices.file": sunny})
+    negative = {"start": "2035-07-01", "prices.file": sunny}
+    cases: dict[str, tuple[str | None, dict[str, Any]]] = {
+        "A flat price": (None, {"prices.file": flat}),
+        "A fixed feed-in price, at down to -200 EUR/MWh": (None, negative | {"tariff.feed_in_per_kwh": 0.08}),
+        "Appliances under a peak fee": (None, {"tariff.peak": 5}),
+        "The scenario mixed": ("mixed", {}),
+    }
+    usual = run_case("A default day", {"days": 1}, workers=1)
+    for name, (base, keys) in cases.items():
+        hard = run_case(name, keys | {"days": 1}, workers=1, base=base)
+        print(f"  That is {hard.cpu_seconds / usual.cpu_seconds:.1f} times a default day")
 
 
 def year(prices: str, weather: str, number: str, folder: str) -> None:
     """Run the year `number` on these price and weather files into `folder`, and list the days that did not clear."""
     keys = {"start": f"{number}-01-01", "days": 365, "prices.file": prices, "weather.file": weather}
     run_case(f"The year {number}", keys, folder=folder)
+    mb = {file.stem: file.stat().st_size / 2**20 for file in Path(folder).iterdir()}
+    large = ", ".join(f"{name} {mb[name]:.0f} MB" for name in ("homes", "branches", "buses"))
+    print(f"The folder has {sum(mb.values()):.0f} MB, of which {large}")
     days = load_run(folder).tables["days"]
     print("Days that did not clear:", days[~days.closed | (days.unmet_kw > 0)].to_string(), sep="\n")
 
 
 if __name__ == "__main__":
-    parts = {"workers": by_workers, "town": by_homes, "days": by_days, "prices": by_prices}
+    parts = {"workers": by_workers, "town": by_homes, "days": by_days, "hard": hard_cases}
     if sys.argv[1:2] == ["year"]:
         year(*sys.argv[2:])
     else:
