@@ -87,8 +87,8 @@ class CompiledProgram:
 
     def start_from(self, start: WarmStart) -> None:
         """Begin where a solve of this or a similar model has ended, such as one with a device more or less."""
-        assembly, basis = start
-        self._basis = basis if assembly is self._assembly else self._assembly.basis_from(assembly, basis)
+        layout, assembly, basis = start
+        self._basis = basis if layout == self._layout else self._assembly.basis_from(assembly, basis)
 
     def update(self, part: int, inputs: Inputs) -> None:
         """Set some parameters of the block with the number `part`; the others keep their values."""
@@ -118,7 +118,7 @@ class CompiledProgram:
             value=lambda part, name: blocks[part].value(name, best[places[part].columns]),
             total=lambda name: by_name.get(name, 0.0),
             weighted=lambda wanted: float(weighing(wanted) @ totals),
-            warm_start=(assembly, found.basis),
+            warm_start=(self._layout, assembly, found.basis),
         )
 
     def _search(self, numbers: Floats, weights: Weights, accuracy: Accuracy) -> Found:

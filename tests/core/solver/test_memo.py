@@ -59,3 +59,18 @@ def test_it_forgets_past_horizons_and_stops_growing(searches, monkeypatch):
     assert len(searches) == 4
     solve(store, 0)
     assert len(searches) == 5
+
+
+def test_a_warm_start_does_not_depend_on_what_the_process_has_cached():
+    def program():
+        twice = CompiledProgram([BlockSpec(sources, ())] * 2, [1])
+        for part, price in enumerate(([5.0, 1.0], [2.0, 3.0])):
+            twice.update(part, {"demand": 2.5, "price": np.array(price)})
+        return twice
+
+    ended = program()
+    start = ended.solve({"cost": 1.0}, Accuracy()).warm_start
+    compiled._recent_assembly.cache_clear()
+    again = program()
+    again.start_from(start)
+    assert again._basis.tolist() == ended._basis.tolist()
