@@ -328,7 +328,7 @@ class HomeAgent(ReportingAgent):
         """
         home_states, *others = self.memory()
         if not self._methods:
-            home_states = [(states, peak_kw, stored) for states, peak_kw, _, stored in home_states]
+            home_states = [tuple(HomeState(*fields)._replace(net_kwh=())) for fields in home_states]
         return encode_state([home_states, *others])
 
     def restore(self, memory: Any) -> None:

@@ -7,15 +7,16 @@ integer variables and the exclusive (SOS1) sets.
 """
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from .assembly import Assembly
 from .highs import Matrices
-from .lp import Lp
+from .lp import Basis, Lp
 from .memo import Found, Recall
 from .parts import BALANCE, BlockSpec, FilledBlock, Inputs
 from .program import Accuracy, Solution, WarmStart, Weights
@@ -62,6 +63,14 @@ class _Block:
         return self._inputs[template.inputs[name]]
 
 
+class _EndOfSolve(NamedTuple):
+    """An `_EndOfSolve` is the `WarmStart` of a `CompiledProgram`: a basis, and the model that it belongs to."""
+
+    layout: Hashable
+    assembly: Assembly
+    basis: Basis
+
+
 class CompiledProgram:
     """A mixed-integer linear programme that is compiled once, and solved again as its parameters change."""
 
@@ -87,8 +96,8 @@ class CompiledProgram:
 
     def start_from(self, start: WarmStart) -> None:
         """Begin where a solve of this or a similar model has ended, such as one with a device more or less."""
-        layout, assembly, basis = start
-        self._basis = basis if layout == self._layout else self._assembly.basis_from(assembly, basis)
+        is_same = start.layout == self._layout
+        self._basis = start.basis if is_same else self._assembly.basis_from(start.assembly, start.basis)
 
     def update(self, part: int, inputs: Inputs) -> None:
         """Set some parameters of the block with the number `part`; the others keep their values."""
@@ -118,7 +127,7 @@ class CompiledProgram:
             value=lambda part, name: blocks[part].value(name, best[places[part].columns]),
             total=lambda name: by_name.get(name, 0.0),
             weighted=lambda wanted: float(weighing(wanted) @ totals),
-            warm_start=(self._layout, assembly, found.basis),
+            warm_start=_EndOfSolve(self._layout, assembly, found.basis),
         )
 
     def _search(self, numbers: Floats, weights: Weights, accuracy: Accuracy) -> Found:

@@ -37,6 +37,7 @@ def test_a_home_whose_forecasts_come_true_never_re_plans_unless_it_always_does(l
     assert lived(owned, NO_ERRORS, replanning="always")[1] == dict.fromkeys(set(range(24)) - {0, 13, 21}, 8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("device", ["heat_pump", "tank", "ev"])
 def test_with_errors_it_re_plans_under_half_as_often_and_meets_its_needs_as_well_at_about_the_same_bill(lived, device):
     (on_news, few), (always, many) = lived([device], days=2), lived([device], days=2, replanning="always")

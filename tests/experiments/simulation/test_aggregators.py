@@ -21,6 +21,7 @@ def received(ledger, party, kinds):
     return rows.amount[rows.payee == party].sum() - rows.amount[rows.payer == party].sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [
@@ -118,6 +119,7 @@ def test_imbalance_is_settled_at_the_prices_of_a_file(tmp_path, pricing):
     assert "intraday" not in set(ledger.kind)
 
 
+@pytest.mark.slow
 def test_learned_ranges_cover_what_they_should(tmp_path):
     keys = {"days": 25, "start": "2035-04-02", "mechanism": "none", "homes": {"passive_share": 1, "pv_share": 1}}
     tables = hourly(tmp_path, keys).tables

@@ -25,6 +25,7 @@ def mixed(tmp_path_factory):
     ), folder / "run"
 
 
+@pytest.mark.slow
 def test_the_market_clears_with_one_home_of_every_kind(mixed):
     summary, tables = mixed[0].summary, mixed[0].tables
     assert sorted(tables["population"].group) == sorted(GROUPS)
@@ -33,10 +34,12 @@ def test_the_market_clears_with_one_home_of_every_kind(mixed):
     assert summary["flex_cost_bound"] <= summary["flex_cost"] < summary["flex_cost_bound"] + 0.25
 
 
+@pytest.mark.slow
 def test_the_stored_scenario_is_the_same_scenario(mixed):
     assert Scenario.load(mixed[1]) == mixed[0].scenario
 
 
+@pytest.mark.slow
 def test_the_ledger_holds_heat_services_and_each_groups_own_peak_fee(mixed):
     tables = mixed[0].tables
     paid, homes = tables["ledger"].groupby("kind").amount.sum(), tables["homes"].set_index("home")
@@ -53,6 +56,7 @@ def test_the_ledger_holds_heat_services_and_each_groups_own_peak_fee(mixed):
     )
 
 
+@pytest.mark.slow
 def test_emissions_and_self_sufficiency_follow_from_the_tables(mixed):
     summary, homes, feeder = mixed[0].summary, mixed[0].tables["homes"], mixed[0].tables["feeder"].set_index("time")
     import_kw = homes.grid_kw.clip(lower=0)
@@ -60,6 +64,7 @@ def test_emissions_and_self_sufficiency_follow_from_the_tables(mixed):
     assert summary["self_sufficiency"] == pytest.approx(1 - import_kw.sum() / (homes.grid_kw - homes.pv_kw).sum())
 
 
+@pytest.mark.slow
 def test_the_aggregator_adds_up_the_envelopes(mixed):
     table = mixed[0].tables["envelopes"]
     total, own = (rows.set_index(["time", "hours"]) for _, rows in table.groupby(table.party != "aggregator"))

@@ -43,6 +43,7 @@ def test_a_home_that_has_not_enrolled_gets_no_order_but_the_central_optimum_move
     assert has_limit[1].all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("control", ["decomposed", "direct"])
 def test_a_bid_foresees_how_homes_that_have_not_enrolled_follow_the_price_but_cannot_cap_them(control):
     def plan_kw(enrolled_share, keys):
@@ -109,6 +110,7 @@ def test_a_short_record_counts_for_less_than_a_long_one():
     assert reliabilities(records) == pytest.approx([(5 + 9) / 20, (85 + 9) / 100, 0.9])
 
 
+@pytest.mark.slow
 def test_measured_homes_and_their_people_resume_to_the_last_bit(tmp_path):
     keys = {"days": 2, "step_minutes": 60, "grid": "street:5:14", "aggregator": {"scenarios": 2, "count": 1}}
     scenario = Scenario.load("small", keys | {"homes.people.offline": 0.3, "measures.central": False})

@@ -23,6 +23,7 @@ def compared(tmp_path_factory):
     return compare(scenario, ["none", "greedy", "pay-as-bid"], folder / "out", seeds=3), folder / "out"
 
 
+@pytest.mark.slow
 def test_each_mechanism_has_a_run_folder_and_a_row_with_every_summary_key(compared):
     table, out = pd.read_csv(compared[1] / "comparison.csv").set_index("mechanism"), compared[1]
     summaries = [json.loads((out / seed / "greedy/summary.json").read_text()) for seed in ("", "seed-2", "seed-3")]
@@ -36,6 +37,7 @@ def test_each_mechanism_has_a_run_folder_and_a_row_with_every_summary_key(compar
     assert "greedy" in (out / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_ranking_counts_congestion_and_pairs_the_seeds(compared):
     table, runs = compared[0].table, compared[0].runs.set_index(["mechanism", "seed"])
     assert table.mechanism.iloc[-1] == "none"
@@ -74,6 +76,7 @@ def test_one_seed_says_that_it_cannot_rank_and_a_score_below_central_is_explaine
     assert "The score of tariff is below that of central" in warnings
 
 
+@pytest.mark.slow
 def test_all_meet_the_same_homes_weather_and_errors_and_each_can_be_run_again(compared):
     out = compared[1]
     none, market = (pd.read_parquet(out / name / "homes.parquet") for name in ("none", "pay-as-bid"))
@@ -82,11 +85,13 @@ def test_all_meet_the_same_homes_weather_and_errors_and_each_can_be_run_again(co
     assert run(out / "seed-2/greedy").summary == json.loads((out / "seed-2/greedy/summary.json").read_text())
 
 
+@pytest.mark.slow
 def test_a_comparison_replaces_nothing_unasked(compared):
     with pytest.raises(InputError, match="not empty"):
         compare(compared[0].scenario, ["none"], compared[1])
 
 
+@pytest.mark.slow
 def test_runs_of_an_earlier_comparison_and_choices_that_presets_drop_are_named(tmp_path):
     scenario = street_scenario(tmp_path, {"step_minutes": 60, "mechanism.pricing": "vcg"})
     compare(scenario, ["none"], tmp_path / "out", seeds=[1, 2])

@@ -38,6 +38,7 @@ def assert_same_study(one, other):
         pd.testing.assert_frame_equal(getattr(one, name), getattr(other, name), check_exact=True)
 
 
+@pytest.mark.slow
 def test_it_repeats_only_a_run_whose_file_is_damaged_and_takes_no_other_study_for_its_own(study, runs, tmp_path):
     whole, folder = study(workers=1), tmp_path / "study"
     needed = len(runs)

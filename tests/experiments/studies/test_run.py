@@ -90,6 +90,7 @@ def test_located_requests_keep_voltages_and_lines_within_limits(tmp_path, keys, 
     assert (result.summary["violated_steps"], result.summary["curtailed_kwh"]) == (0, 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2, 4])
 @pytest.mark.parametrize("limit", ["cap", "transformer"])
 def test_central_matches_one_milp_of_all_homes(tmp_path, seed, limit):

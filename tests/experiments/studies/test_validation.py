@@ -28,6 +28,7 @@ def test_the_statistics_of_two_made_up_evs_and_two_loads():
     assert (found.values["pump_kwh"], found.curves["pump_day"][7], found.curves["pump_peaks"][2]) == (2 * 8760, 2, 2)
 
 
+@pytest.mark.slow
 def test_the_measured_habits_match_the_users_that_the_fit_has_not_seen_and_the_nightly_ones_do_not():
     def statistics(keys):
         return _Study(Scenario.load(None, keys), 60, print).evs(pd.Timestamp("2034-12-02").date(), 56).values

@@ -73,6 +73,7 @@ def test_a_shortfall_is_counted_at_departure_and_carries_over_as_far_as_the_next
     assert sum(one.power_kw for one in outcomes[10:]) == pytest.approx(5 + made_up_kwh)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hour", [0, 13, 21])
 def test_what_is_expected_of_a_fleet_is_what_it_then_draws(hour):
     real_kw, expected_kw = np.zeros((2, 48 - hour))

@@ -60,6 +60,7 @@ def test_import_above_the_promise_is_fined():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("confidence", "jointly"), [(0.6, False), (0.9, False), (0.8, True)])
 def test_offers_are_delivered_as_often_as_their_confidence_says(confidence, jointly):
     rng, draws = np.random.default_rng(0), 150
@@ -134,6 +135,7 @@ def least_cost_of_the_year(target_kwh):
     return pyo.value(model.total)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spare_kwh", [5, 15, 1000])
 def test_relax_and_reduce_meets_the_target_near_the_cost_of_one_model_of_the_year(spare_kwh):
     life, least = sustainable(24 * YEAR + spare_kwh), least_cost_of_the_year(24 * YEAR + spare_kwh)

@@ -104,6 +104,7 @@ def test_a_killed_run_or_worker_loses_no_day(whole, tmp_path, victim, how, code)
     assert_same(load_run(tmp_path / "run"), whole)
 
 
+@pytest.mark.slow
 def test_a_full_disk_is_an_error_and_keeps_the_days_before(plain, tmp_path, monkeypatch):
     left = [1, 1, 1, 1]  # The scenario, its inputs, the first day and its checkpoint.
 
@@ -228,6 +229,7 @@ def test_feeders_on_dask_go_on_from_a_stopped_run_and_are_the_same_without_the_u
     assert sorted(stored) == ["checkpoint.json", "day-0002.zip"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scenario", ["plain", "town"])
 def test_less_detail_keeps_the_hardest_day_of_the_large_tables_and_all_figures(scenario, request, tmp_path):
     scenario = request.getfixturevalue(scenario)
