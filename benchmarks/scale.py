@@ -87,11 +87,10 @@ def by_days() -> None:
 def hard_cases() -> None:
     """Print the CPU time of the days that are hardest for the homes' solvers, relative to a default day."""
     times = pd.date_range("2035-01-01", "2035-08-01", freq="h", tz="Europe/Berlin")
-    flat = pd.Series(80.0, times, name="EUR/MWh")
-    sunny = flat - 280 * np.maximum(np.cos((times.hour.to_numpy() - 13) * np.pi / 12), 0)
+    sun = np.maximum(np.cos((times.hour.to_numpy() - 13) * np.pi / 12), 0)
+    sunny = pd.Series(80 - 280 * sun, times, name="EUR/MWh")
     negative = {"start": "2035-07-01", "prices.file": sunny}
     cases: dict[str, tuple[str | None, dict[str, Any]]] = {
-        "A flat price": (None, {"prices.file": flat}),
         "A fixed feed-in price, at down to -200 EUR/MWh": (None, negative | {"tariff.feed_in_per_kwh": 0.08}),
         "Appliances under a peak fee": (None, {"tariff.peak": 5}),
         "The scenario mixed": ("mixed", {}),

@@ -348,7 +348,7 @@ class AggregatorAgent(ReportingAgent):
         def query(signals: Mapping[int, Signal]) -> dict[int, Plan]:
             return self.homes.call(HomeAgent.answer_for_bid, {number: (signal,) for number, signal in signals.items()})
 
-        baselines = self.homes.call_all(HomeAgent.answer_for_bid, Signal())
+        baselines = self.homes.call_all(HomeAgent.answer_for_bid, Signal(effort="fair"))
         not_enrolled = [at for at, home in enumerate(self._households) if home.has_ems and not home.people.is_enrolled]
         takers = PriceTakers(not_enrolled, query)
         if self.settings.control == "direct":

@@ -112,7 +112,7 @@ class HomeAgent(ReportingAgent):
 
         The bid's signals stand for spot prices, which mean nothing to a home that does not pay them.
         """
-        heeded = signal if self.household.tariff.follows_spot else Signal()
+        heeded = signal if self.household.tariff.follows_spot else Signal(effort="fair")
         return self._bid_planner.schedule(heeded).offered(signal)
 
     def disclose_model(self) -> DisclosedModel | None:

@@ -52,10 +52,12 @@ class Matrices:
 def new_highs(**options: bool | int | float | str) -> Any:
     """Create a HiGHS instance with these options, which prints nothing.
 
-    The option `threads` is left alone: changing it within a process makes every later run fail.
+    It searches serially, since the path of a parallel search, and so its choice among near ties, depends on the
+    machine's number of cores. The option `threads` is left alone: changing it within a process makes every later run
+    fail.
     """
     highs = highspy.Highs()  # type: ignore[no-untyped-call]
-    for name, value in {"output_flag": False, **options}.items():
+    for name, value in {"output_flag": False, "parallel": "off", **options}.items():
         check(highs.setOptionValue(name, value))
     return highs
 

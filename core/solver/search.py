@@ -29,12 +29,15 @@ MAX_BRANCHES = 120
 MAX_BROKEN_GROUPS = 8
 """With more broken groups than this, a few branches cannot close the gap."""
 MILP_OPTIONS = {
+    "mip_allow_cut_separation_at_nodes": False,
     "mip_allow_restart": False,
     "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
     "mip_heuristic_run_root_reduced_cost": False,
-    "mip_pscost_minreliable": 0,
+    "mip_pscost_minreliable": 2,
 }
-"""The features of HiGHS that are off. On small models with a good start they cost several times what they save."""
+"""The features of HiGHS that are off or cut short. On small models with a good start they cost more than they save."""
 
 
 class Search:
