@@ -8,7 +8,7 @@ from xml.etree.ElementTree import ElementTree, indent
 from ...core.errors import InputError
 from ...core.parameters import suggest
 from ..files.writing import write_table
-from .run import RunResults, read_results
+from .run import KEPT_WHOLE, LARGE, RunResults, read_results
 from .storage.folders import draft_folder
 from .uftp import Messages
 
@@ -67,6 +67,8 @@ def _write_csv(run: RunResults, folder: Path) -> Iterator[str]:
         write_table(table, folder / f"{name}.csv")
         if len(table) > SPREADSHEET_ROWS:
             yield f"{name}.csv has {len(table):,} rows, more than a spreadsheet shows."
+        if name in LARGE and name not in KEPT_WHOLE[run.scenario.detail] and run.scenario.days > 1:
+            yield f"{name}.csv has only the run's hardest day, since it was made with detail: {run.scenario.detail}."
 
 
 def _write_uftp(run: RunResults, folder: Path) -> Iterator[str]:

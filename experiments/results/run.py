@@ -20,7 +20,7 @@ from ...grid.networks.from_file import read_network
 from ..scenario.display import counted, html_table
 from ..scenario.plugins import names_in
 from ..scenario.scenario import Scenario
-from .storage.folders import SUMMARY, UNFINISHED
+from .storage.folders import SUMMARY, UNFINISHED, what_is_unfinished
 from .storage.versions import read_versioned
 from .summary import in_words
 
@@ -118,7 +118,8 @@ class RunResults:
 
         Returns:
             A copy whose tables have only those days' rows, and whose scenario has that `start` and `days`. The summary,
-            the table `elements` and the tables without times are still those of the whole run.
+            the table `elements` and the tables without times are still those of the whole run. A table that the
+            scenario's `detail` cut down to the hardest day has no rows for other days.
 
         Raises:
             InputError: `start` is no day of the run, or `days` is below 1.
@@ -191,7 +192,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
     """Read the summary of a run folder. Raise an InputError if the folder holds no finished run."""
     if not (path := folder / SUMMARY).is_file():
         if (folder / UNFINISHED).is_dir():
-            raise InputError(f"the run in {folder} is unfinished; go on with: feederflex run --out {folder} --resume")
+            raise InputError(what_is_unfinished(folder))
         raise InputError(f"{folder} is no run folder, for it has no {SUMMARY}; give the --out of `feederflex run`")
     return read_versioned(path)
 

@@ -101,13 +101,15 @@ def hosting(
     steps = ceil(1 / step - 1e-9)
     rules = {name: case.mechanism for name, case in by_name.items()}
     keys: dict[str, Any] = {"device": device, "step": 1 / steps, "allowed_kwh": allowed_kwh}
-    keys["checksum"] = checksum(planned.values(), [keys, list(planned)])
+    arguments = keys | {"mechanisms": list(by_name), "seeds": list(by_seed)}
+    keys["checksum"] = checksum(planned.values(), arguments)
     check_resume(resume, overwrite, out)
     folder = None if out is None else Path(out).expanduser()
     if folder and resume and not is_begun(folder) and (folder / HOSTING_MARK).is_file():
         return _finished(folder, keys["checksum"])
     if folder:
-        begin_or_resume(base, folder, checked[0]["inputs"], plugins={}, overwrite=overwrite, resume=resume)
+        inputs = checked[0]["inputs"]
+        begin_or_resume(base, folder, inputs, plugins={}, overwrite=overwrite, resume=resume, hosting=arguments)
 
     work = partial(_search_placement, rules, device, steps, allowed_kwh)
     jobs = [

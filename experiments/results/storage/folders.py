@@ -29,6 +29,7 @@ _UNFINISHED_FILES = r"\..*|scenario\.yaml|(begun|checkpoint)\.json|day-\d+\.zip|
 They are hidden drafts, the scenario, the two JSON files, the finished days, a subfolder for each of several feeders
 or placements, and the inputs that were given in memory.
 """
+_CURE = "put that back, choose another folder, or start afresh with --overwrite"
 
 
 def prepare_folder(out: str | Path, overwrite: bool) -> Path:
@@ -116,23 +117,25 @@ def begin_or_resume(
     *,
     overwrite: bool,
     resume: bool,
+    hosting: Record | None = None,
 ) -> None:
     """Start an empty `unfinished/`, or with `resume` make sure that the one which is there is of this scenario.
 
     A new one records what it is later checked against: `inputs` are the records of the scenario's files, and `plugins`
-    the fingerprints of its plug-ins by their labels.
+    the fingerprints of its plug-ins by their labels. `hosting` has the arguments of a hosting study, and is None for a
+    single run.
     """
     days = folder / UNFINISHED
     prepare_folder(folder, overwrite or (resume and days.is_dir()))
     if resume and is_begun(folder):
-        check_begun(scenario, folder)
+        check_begun(scenario, folder, hosting)
         return
     with writing_to(folder):
         discard_days(folder)
         days.mkdir()
         save_scenario(scenario, days)
         used = versions() | dict(plugins)
-        write_versioned(days / BEGUN, inputs=list(inputs), versions=used, model_version=MODEL_VERSION)
+        write_versioned(days / BEGUN, inputs=list(inputs), versions=used, model_version=MODEL_VERSION, hosting=hosting)
 
 
 def is_begun(folder: Path) -> bool:
@@ -145,9 +148,26 @@ def read_begun(folder: Path) -> dict[str, Any]:
     return read_versioned(folder / UNFINISHED / BEGUN)
 
 
-def check_begun(scenario: Scenario, folder: Path) -> None:
-    """Raise an InputError if a folder's unfinished run is of another scenario, or of other input files."""
-    check_same(scenario, folder / UNFINISHED, read_begun(folder)["inputs"])
+def what_is_unfinished(folder: Path) -> str:
+    """Say whether a folder's `unfinished/` is of a run or of a hosting study, and how to go on with it."""
+    if is_begun(folder) and read_begun(folder).get("hosting"):
+        return f"the hosting study in {folder} is unfinished; go on with its `feederflex hosting` command and --resume"
+    return f"the run in {folder} is unfinished; go on with: feederflex run --out {folder} --resume"
+
+
+def check_begun(scenario: Scenario, folder: Path, hosting: Record | None = None) -> None:
+    """Raise an InputError if a folder's unfinished work is of another kind, scenario, input files or arguments.
+
+    `hosting` has the arguments of the hosting study that is to go on, and is None for a single run.
+    """
+    begun = read_begun(folder)
+    stored = begun.get("hosting") or {}
+    if bool(stored) != bool(hosting):
+        raise InputError(what_is_unfinished(folder))
+    check_same(scenario, folder / UNFINISHED, begun["inputs"])
+    if hosting and hosting != stored:
+        arguments = ", ".join(f"{key} {value}" for key, value in stored.items() if hosting.get(key) != value)
+        raise InputError(f"the hosting study in {folder} was begun with {arguments}; {_CURE}")
 
 
 def check_same(scenario: Scenario, stored: Path, inputs: Sequence[Record]) -> None:
@@ -155,10 +175,9 @@ def check_same(scenario: Scenario, stored: Path, inputs: Sequence[Record]) -> No
 
     `inputs` are that run's records of its files, with their checksums.
     """
-    cure = "put that back, choose another folder, or start afresh with --overwrite"
     if changed := list(differences(Scenario.stored(stored), scenario)):
-        raise InputError(f"the scenario differs from that in {stored}, in {', '.join(changed[:8])}; {cure}")
+        raise InputError(f"the scenario differs from that in {stored}, in {', '.join(changed[:8])}; {_CURE}")
     # The checksums that the scenario's files have now. A record's `key` is the one that named its file.
     present = checksums(scenario)
     if changed := [f"{one['file']} ({one['key']})" for one in inputs if one["sha256"] not in present]:
-        raise InputError(f"{', '.join(changed)} has changed since the run in {stored} began; {cure}")
+        raise InputError(f"{', '.join(changed)} has changed since the run in {stored} began; {_CURE}")

@@ -5,9 +5,9 @@ from functools import partial
 import pandas as pd
 import pytest
 
-from feederflex.experiments import InputError, hosting, load_hosting
+from feederflex.experiments import InputError, hosting, load_hosting, load_run, run
 from feederflex.experiments.studies import hosting_trials
-from support import Stop, street_scenario
+from support import Stop, stopped, street_scenario
 
 KEYS = {"days": 1, "step_minutes": 60, "homes.passive_share": 1, "homes.heat_pump_share": 0}
 
@@ -20,7 +20,7 @@ def study(tmp_path):
 @pytest.fixture
 def runs(monkeypatch):
     """The scenarios of the runs made so far. A None in it stops the study when the list has five items."""
-    made, run = [], hosting_trials.run
+    made = []
 
     def counted(scenario, **options):
         if None in made and len(made) == 5:
@@ -61,6 +61,29 @@ def test_it_repeats_only_a_run_whose_file_is_damaged_and_takes_no_other_study_fo
         with pytest.raises(InputError, match="finished study"):
             study(folder, resume=True, **other)
     assert runs == []
+
+
+def test_resuming_other_work_in_its_folder_is_refused_and_loses_nothing(study, runs, tmp_path):
+    scenario, folder = study.args[0], tmp_path / "study"
+    runs[:] = [None] * 4
+    with pytest.raises(Stop):
+        study(folder, workers=1)
+    kept = sorted(folder.rglob("*"))
+    assert any(file.parent.name == "seed-1" for file in kept)
+    for attempt in (partial(run, scenario, folder, resume=True), partial(load_run, folder)):
+        with pytest.raises(InputError, match=r"hosting study .* is unfinished"):
+            attempt()
+    with pytest.raises(InputError, match=r"begun with device ev, seeds \[1, 2\];"):
+        study(folder, resume=True, device="pv", seeds=1)
+    assert sorted(folder.rglob("*")) == kept
+
+
+def test_it_does_not_take_over_a_stopped_run(study, tmp_path):
+    scenario, folder = study.args[0].varied({"days": 2}), tmp_path / "run"
+    stopped(scenario, folder, after_days=1)
+    with pytest.raises(InputError, match="feederflex run --out"):
+        hosting(scenario, ["none"], folder, resume=True)
+    assert list(folder.glob("unfinished/day-*.zip"))
 
 
 @pytest.mark.slow

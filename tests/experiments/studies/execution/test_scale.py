@@ -19,7 +19,7 @@ from pandapower.toolbox import merge_nets
 from feederflex.core import paging
 from feederflex.core.json_state import decode_state, encode_state
 from feederflex.core.worker_pool import WorkerPool
-from feederflex.experiments import InputError, RunError, Scenario, compare, figures, load_run, run, sweep
+from feederflex.experiments import InputError, RunError, Scenario, compare, export, figures, load_run, run, sweep
 from feederflex.experiments.inputs.named_files import files
 from feederflex.experiments.report.days import hardest_day
 from feederflex.experiments.results.storage import journal
@@ -243,6 +243,8 @@ def test_less_detail_keeps_the_hardest_day_of_the_large_tables_and_all_figures(s
         pd.testing.assert_frame_equal(least.tables[name], hardest.tables[name])
         pd.testing.assert_frame_equal(of_homes.tables[name], (full if name == "homes" else hardest).tables[name])
     assert figures.home_day(of_homes, day=other_day).data
+    notes = export(of_homes, tmp_path / "tables").warnings
+    assert sorted(note.split()[0] for note in notes if "hardest day" in note) == ["branches.csv", "buses.csv"]
     for draw in (figures.home_day, figures.loading_map, figures.voltage_map, figures.price_map):
         with pytest.raises(InputError, match="detail: all"):
             draw(least, day=other_day)
