@@ -117,12 +117,15 @@ class Search:
         Each pass settles at least one group or column for good, so this ends. One group at a time is slower, but lets
         the others make up for each rounding error.
         """
-        while x is not None and not self._discrete.holds(x):
-            self._seen_broken = np.union1d(self._seen_broken, self._discrete.broken_groups(x))
-            bounds = self._discrete.rounded(x, bounds, groups_at_once)
+        while x is not None:
+            # HiGHS may call a solution optimal that is a millionth beyond a bound, which no rounding would mend.
+            within = x.clip(*bounds)
+            if self._discrete.holds(within):
+                self._keep_if_better(x)
+                return
+            self._seen_broken = np.union1d(self._seen_broken, self._discrete.broken_groups(within))
+            bounds = self._discrete.rounded(within, bounds, groups_at_once)
             x = self._solve_lp(bounds)
-        if x is not None:
-            self._keep_if_better(x)
 
     def _branch(self, relaxed: Floats, root: Bounds, accuracy: Accuracy) -> None:
         """Run a best-first branch and bound from the relaxed solution, for at most `MAX_BRANCHES` nodes."""

@@ -160,6 +160,12 @@ def test_the_built_in_evening_is_congested_mostly_from_three_to_eight():
     assert feeder.excess_kw[hours.between(15, 19)].sum() > max(0.5 * feeder.excess_kw.sum(), 20)
 
 
+@pytest.mark.slow
+def test_the_built_in_evening_runs_as_it_is_and_its_market_relieves_a_part():
+    result = run("evening")
+    assert 0 < result.summary["curtailed_kwh"] < result.tables["feeder"].free_excess_kw.sum() / 4
+
+
 def test_heat_pumps_on_a_flat_price_run_as_steadily_as_under_their_thermostats():
     keys = {"homes": {"heat_pump_share": 1, "pv_share": 0, "ev_share": 0, "flat_share": 1}, "mechanism": "none"}
     keys |= {"grid": "street:4", "days": 1, "step_minutes": 30, "forecast": "perfect", "aggregator.count": 1}
