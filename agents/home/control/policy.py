@@ -170,6 +170,8 @@ class Controller(Plugin):
 
     responds: ClassVar[bool] = True
     """Whether it is shown signals and the DSO's limits, and so can sell flexibility."""
+    leads_in: ClassVar[bool] = True
+    """Whether it also controls the lead-in, the day before the run. If not, the devices follow their rules then."""
 
     @abstractmethod
     def decide(self, home: Observation) -> Mapping[DeviceView, float]:
@@ -196,6 +198,10 @@ class Policy:
         decided = guarded(self.label, self.controller.decide, observation)
         if observation.memory is not memory:
             raise PluginError(f"{self.label} should change `home.memory` in place, and not replace it")
+        return self.setpoints_for(observation, decided)
+
+    def setpoints_for(self, observation: Observation, decided: Mapping[DeviceView, float]) -> dict[int, Setpoint]:
+        """Check the powers that were decided on an observation, and turn them into setpoints by device number."""
         if not (isinstance(decided, Mapping) and all(device in observation.devices for device in decided)):
             raise PluginError(
                 f"{self.label} should return a dict from some of `home.devices` to kW, not {decided!r:.60}"

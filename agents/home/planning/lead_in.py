@@ -39,7 +39,7 @@ def settled_states(home: Household, first_day: Day, spot: SpotPrices, published:
         gate_closure = steps + first_day.step_at(GATE_CLOSURE, days_later=-1)
         states = Arrivals(house, home.unforeseen, horizon).known(states, now=0, until=gate_closure)
     setpoints: Setpoints = {}
-    if home.has_ems or home.controller:
+    if home.has_ems or (home.controller and home.controller.leads_in):
         rates = home.tariff.rates(_lead_in_series(spot, step_of_day, published), timeline)
         carbon_kg_per_kwh = _lead_in_series(home.carbon, step_of_day, published)
         scheduler = home.scheduler_for(house)

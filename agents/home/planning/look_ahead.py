@@ -7,6 +7,7 @@ difference between two such costs is therefore what two final states differ by i
 from typing import NamedTuple
 
 from ....market.messages import Signal
+from ..devices.electric.ev import Ev
 from ..forecasts.information import InformationSet
 from ..household import Household
 from .policy_planner import create_planner
@@ -22,6 +23,8 @@ class LookAheadCost(NamedTuple):
     running_cost: float
     """The devices' own costs, such as wear."""
     shortfall_kwh: float
+    ev_kwh: float = 0.0
+    """The net energy that the EVs draw."""
 
 
 def look_ahead_cost(home: Household, known: InformationSet) -> LookAheadCost:
@@ -33,9 +36,11 @@ def look_ahead_cost(home: Household, known: InformationSet) -> LookAheadCost:
     # The schedule begins with the day as it was metered.
     whole_bill = problem.rates.bill(schedule.grid_kw, day.horizon)
     today = home.tariff.rates(known.spot_per_kwh[: day.steps], day.timeline, problem.rates.reached_kw)
+    ev_kw = schedule.devices_kw().get(Ev.column)
     return LookAheadCost(
         bill=whole_bill - today.bill(known.past_kw, day.timeline),
         at_spot=day.horizon.hours * float(known.spot_per_kwh[day.steps :] @ schedule.grid_kw[day.steps :]),
         running_cost=schedule.money - whole_bill,
         shortfall_kwh=schedule.shortfall_kwh,
+        ev_kwh=0.0 if ev_kw is None else day.horizon.hours * float(ev_kw[day.steps :].sum()),
     )

@@ -8,10 +8,12 @@ import numpy as np
 
 from ....market.messages import Signal
 from ..control.base import PlanningProblem, Schedule
+from ..control.policy import Policy
 from ..control.rollout import PolicyRollout, PolicySchedule
 from ..devices.base import Setpoint
 from ..forecasts.information import InformationSet
 from ..horizon import Conditions, Horizon
+from ..house import States
 from ..household import Household
 from ..methods.base import Method
 from .planner import Planner
@@ -49,13 +51,23 @@ class PolicyPlanner(Planner):
             self.flexible_kw = self.current.flexible_kw()
 
     def setpoints_now(self, know: Callable[[], InformationSet], real: Horizon, t: int) -> dict[int, Setpoint]:
-        scheduler, problem = self.scheduler, self.day_problem(know())
-        assert isinstance(scheduler, PolicyRollout)
+        problem, states = self.present(know(), real, t)
+        return self.policy.setpoints(problem, states, t, self._shown, self.memory)
+
+    @property
+    def policy(self) -> Policy:
+        """The user's controller in this home's house."""
+        assert isinstance(self.scheduler, PolicyRollout)
+        return self.scheduler.policy
+
+    def present(self, known: InformationSet, real: Horizon, t: int) -> tuple[PlanningProblem, States]:
+        """Return what the controller is shown in step `t`: the forecasts with that step measured, and the states."""
+        problem = self.day_problem(known)
         conditions = _measured_in(t, problem.horizon.conditions, real.conditions)
         problem = replace(problem, horizon=replace(problem.horizon, conditions=conditions))
         stand_ins = self._home.house.stand_ins.values()  # An EV that is only expected takes no setpoint.
         states = {number: state for number, state in problem.states.items() if number not in stand_ins}
-        return scheduler.policy.setpoints(problem, states, t, self._shown, self.memory)
+        return problem, states
 
 
 def _within(signal: Signal, terms: Signal) -> Signal:
