@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from .scenario.scenario import Scenario as Scenario
     from .studies.checking import check as check
     from .studies.comparison import compare as compare
+    from .studies.equilibrium import Equilibrium as Equilibrium, equilibrium as equilibrium
     from .studies.home_plan import HomePlan as HomePlan, plan_home as plan_home
     from .studies.hosting import hosting as hosting
     from .studies.inspection import inspect as inspect
@@ -46,6 +47,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "scenario.scenario": "Scenario",
         "studies.checking": "check",
         "studies.comparison": "compare",
+        "studies.equilibrium": "Equilibrium equilibrium",
         "studies.home_plan": "HomePlan plan_home",
         "studies.hosting": "hosting",
         "studies.inspection": "inspect",

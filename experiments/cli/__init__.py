@@ -19,7 +19,7 @@ COMMANDS = {
         simulations.reproduce_command,
         validation.validate_command,
     ),
-    "Solve once": (solves.plan_command, solves.clear_command),
+    "Solve once": (solves.plan_command, solves.clear_command, solves.equilibrium_command),
     "Inputs": (files.init_command, files.check_command, files.inspect_command, files.schema_command),
     "Results": (files.report_command, files.export_command),
 }

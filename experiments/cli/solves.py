@@ -1,4 +1,4 @@
-"""The commands `clear` and `plan`, which solve one order book or one home without a simulation.
+"""The commands `clear`, `equilibrium` and `plan`, which solve one order book or one home without a simulation.
 
 Each calls the Python function that does the work, and prints its result. A command's docstring is its `--help` text.
 """
@@ -12,10 +12,12 @@ import typer
 from .options import AsJson, Plugins, use_plugins
 from .terminal import print_json, print_table
 
+Pricing = Annotated[str, typer.Option(help="pay-as-bid, uniform, vcg, fixed, or a plug-in's.")]
+
 
 def clear_command(
     book: Annotated[Path, typer.Argument(metavar="BOOK.json", help="Requests and offers.")],
-    pricing: Annotated[str, typer.Option(help="pay-as-bid, uniform, vcg, fixed, or a plug-in's.")] = "pay-as-bid",
+    pricing: Pricing = "pay-as-bid",
     clearing: Annotated[str, typer.Option(help="Who wins: least-cost, or a plug-in's rule.")] = "least-cost",
     plugins: Plugins = None,
     as_json: AsJson = False,
@@ -29,6 +31,26 @@ def clear_command(
         return print_json(asdict(cleared))
     print_table(f"{book.name}, {pricing}", in_words(cleared), cleared.warnings)
     return typer.echo("Add --json for every offer, seller and request.")
+
+
+def equilibrium_command(
+    book: Annotated[Path, typer.Argument(metavar="BOOK.json", help="Requests, and offers at their true costs.")],
+    pricing: Pricing = "pay-as-bid",
+    tolerance: Annotated[
+        float | None, typer.Option(help="The regret that is allowed, as a share of the payment; 0.02 by default.")
+    ] = None,
+    plugins: Plugins = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find what strategic sellers would ask on one book: a Nash equilibrium."""
+    from ..studies.equilibrium import equilibrium, in_words
+
+    use_plugins(plugins)
+    found = equilibrium(book, pricing) if tolerance is None else equilibrium(book, pricing, tolerance=tolerance)
+    if as_json:
+        return print_json(asdict(found))
+    print_table(f"{book.name}, {pricing}", in_words(found), found.warnings)
+    return typer.echo("Add --json for every seller's profit and strategy.")
 
 
 def plan_command(

@@ -6,7 +6,7 @@ into the market's own `Book`, and cleared once by `SealedClearing`.
 
 import json
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -82,6 +82,11 @@ class BookInput(Parameters):
         return self
 
     @property
+    def hours(self) -> float:
+        """The length of a step."""
+        return self.step_minutes / 60
+
+    @property
     def steps(self) -> int:
         """The number of steps: the length of the offers, or without any, enough for the last request."""
         return len(self.offers[0].kw) if self.offers else 1 + max((r.step for r in self.requests), default=0)
@@ -145,19 +150,12 @@ def clear(book: Mapping[str, Any] | str | Path, pricing: str = "pay-as-bid", cle
         cleared = clear({"requests": [request], "offers": [offer]})
         cleared.accepted, cleared.payments  # {"a": 0.5}, {"A": 0.4}
     """
-    if not isinstance(book, Mapping | str | Path):
-        raise InputError(f"book: give a path, or a mapping with requests and offers, not {book!r:.60}")
     pricing_rule = PRICINGS[PRICINGS.known(pricing)]
     clearing_class = CLEARINGS[CLEARINGS.known(clearing)]  # None for the built-in clearing at least cost.
     own_rule = clearing_class.parse({}, clearing_class.plugin_label()) if clearing_class else None
-    if isinstance(book, Mapping):
-        given = BookInput.parse(book, "book")
-    else:
-        given = BookInput.parse(_read_json(Path(book)), str(book))
-    # In the order of their ids, so that ties do not depend on the order in the file.
-    requests = sorted(given.requests, key=lambda request: request.id)
-    offers = sorted(given.offers, key=lambda offer: offer.id)
-    cleared = SealedClearing(_sealed_bids(requests, offers, given.steps, hours=given.step_minutes / 60), own_rule)
+    given = read_book(book)
+    requests, offers = given.requests, given.offers
+    cleared = SealedClearing(sealed_bids(requests, offers, given.steps, given.hours), own_rule)
     payments = cleared.payments(pricing_rule)
     names = [request.id for request in requests]
     notes = [least_cost_note(clearing, "the marginal prices and what sellers save are")] if own_rule else []
@@ -172,6 +170,18 @@ def clear(book: Mapping[str, Any] | str | Path, pricing: str = "pay-as-bid", cle
         unmet_by_request_kwh=_rounded_by_name(names, cleared.unmet_kwh),
         warnings=_warnings(cleared) + notes,
     )
+
+
+def read_book(book: Mapping[str, Any] | str | Path) -> BookInput:
+    """Read and check a book. Its requests and offers are sorted by id, so that ties do not depend on their order."""
+    if isinstance(book, Mapping):
+        given = BookInput.parse(book, "book")
+    elif isinstance(book, str | Path):
+        given = BookInput.parse(_read_json(Path(book)), str(book))
+    else:
+        raise InputError(f"book: give a path, or a mapping with requests and offers, not {book!r:.60}")
+    by_id = {key: tuple(sorted(getattr(given, key), key=lambda one: one.id)) for key in ("requests", "offers")}
+    return given.model_copy(update=by_id)
 
 
 def _read_json(path: Path) -> Any:
@@ -194,7 +204,7 @@ def _read_json(path: Path) -> Any:
         ) from None
 
 
-def _sealed_bids(requests: list[BookRequest], offers: list[BookOffer], steps: int, hours: float) -> SealedBids:
+def sealed_bids(requests: Sequence[BookRequest], offers: Sequence[BookOffer], steps: int, hours: float) -> SealedBids:
     """Translate the user's requests and offers into the market's terms. `hours` is the length of a step.
 
     The market's book has a sensitivity for each request and place, where a place is usually a home. Here each offer

@@ -164,17 +164,21 @@ class Book:
         that of the next. Solving again with every request slightly eased picks the last.
         """
         clearing = self.clear(unmet_per_kw)
-        rows = self._groups + np.arange(len(self._active))
-        room_kw = self._room_kw(self._active)
-        eased_kw = EASING * np.maximum(np.abs(room_kw), 1)
-        unbounded = np.full(len(rows), -np.inf)
-        check(self._highs.changeRowsBounds(len(rows), rows, unbounded, room_kw + eased_kw))
+        rows, requests = self.ease(self._highs)
+        room_kw = self._room_kw(requests)
         run_lp(self._highs, may_be_empty=True)
         prices = self._prices(self._highs.getSolution())
         saved = clearing.objective - self._highs.getInfo().objective_function_value
-        check(self._highs.changeRowsBounds(len(rows), rows, unbounded, room_kw))
+        check(self._highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), room_kw))
         # If it saves more than at these prices, the easing has passed an offer of which only a sliver was taken.
-        return prices if saved <= 1.01 * prices[self._active] @ eased_kw + 1e-10 else clearing.prices
+        return prices if saved <= 1.01 * prices[requests] @ _easing_kw(room_kw) + 1e-10 else clearing.prices
+
+    def ease(self, highs: Any) -> tuple[Ints, Ints]:
+        """Ease each active request slightly in a HiGHS that has this programme, and return their rows and numbers."""
+        rows = self._groups + np.arange(len(self._active))
+        room_kw = self._room_kw(self._active)
+        check(highs.changeRowsBounds(len(rows), rows, np.full(len(rows), -np.inf), room_kw + _easing_kw(room_kw)))
+        return rows, self._active
 
     def as_model(self) -> Any:
         """Return the programme as it was last cleared, with every request active, for another HiGHS to take."""
@@ -233,6 +237,11 @@ class Book:
         check(self._highs.deleteRows(int(idle.sum()), self._groups + np.flatnonzero(idle)))
         self._active = self._active[~idle]
         self._lately_binding = set()
+
+
+def _easing_kw(room_kw: Floats) -> Floats:
+    """Return by how much the requests with this room are eased."""
+    return EASING * np.maximum(np.abs(room_kw), 1)
 
 
 def _max_shares(offers: Offers) -> Floats:

@@ -15,6 +15,8 @@ from ...core.registry import Registry
 
 MAX_MARKUP = 20.0
 LEAST_GAIN = 1e-6
+REGRET_TOLERANCE = 0.02
+"""The regret up to which an outcome counts as an equilibrium, as a share of what the DSO pays."""
 
 
 @dataclass(frozen=True)
