@@ -1,7 +1,7 @@
 """Messages, clearing, tariffs and settlement. It exports the tables of market design, for users to extend."""
 
 from .design.baselines import BASELINES, Baseline, Meters
-from .design.bidders import BIDDERS, Bid, Bidder, SellerResult, SellerView
+from .design.bidders import BIDDERS, Bid, Bidder, SellerDay, SellerResult, SellerView
 from .design.clearing_rules import CLEARINGS, ClearingRule, OfferBook
 from .design.pricing import PRICINGS, Sale
 from .design.products import PRODUCTS, Product, Reserve
@@ -24,6 +24,7 @@ __all__ = [
     "Product",
     "Reserve",
     "Sale",
+    "SellerDay",
     "SellerResult",
     "SellerView",
 ]

@@ -67,7 +67,18 @@ MAX_HOURS = 72
 BY_PRESET = ("product", "pricing", "tariff")
 """The groups of keys whose `name` comes from the preset, unless the user gives one."""
 _KEYS_READ_BY = {
-    "market": ("product", "pricing", "baseline", "settlement", "rounds", "clearing", "sellers", "bidder", "firm_hours"),
+    "market": (
+        "product",
+        "pricing",
+        "baseline",
+        "settlement",
+        "rounds",
+        "clearing",
+        "sellers",
+        "bidder",
+        "firm_hours",
+        "min_bid_kw",
+    ),
     "dynamic_tariff": ("dynamic_tariff",),
     "envelopes": ("envelopes",),
     "dimming": ("dimming",),
@@ -105,6 +116,7 @@ class Mechanism(ExtensibleParameters):
     max_price_per_kwh: Amount = Field(
         3, gt=0, description="The most that the DSO pays for relief of one limit, and so the backstop under vcg"
     )
+    min_bid_kw: float = Field(0, ge=0, description="The relief that a seller must be able to offer in some step to bid")
     product: ProductKeys = Field(default_factory=ProductKeys)
     pricing: PricingKeys = Field(default_factory=PricingKeys)
     baseline: BaselineKeys = Field(default_factory=BaselineKeys)

@@ -108,6 +108,13 @@ class RequestMatrix:
         np.maximum.at(worst, self.steps, per_row)
         return worst
 
+    def signed_by_step(self, excess_kw: Floats) -> Floats:
+        """Return the largest excess among each step's rows: positive if less consumption relieves it, else negative."""
+        total_sensitivity = self.sensitivity.sum(axis=1)
+        less_kw = self.worst_by_step(excess_kw * (total_sensitivity > 0))
+        more_kw = self.worst_by_step(excess_kw * (total_sensitivity < 0))
+        return np.where(less_kw >= more_kw, less_kw, -more_kw)
+
     def leading(self, per_row: Floats, least: float) -> Ints:
         """Return the number of the row with the greatest value in each step where that is above `least`."""
         ranked = np.argsort(-per_row, kind="stable")[: int((per_row > least).sum())]

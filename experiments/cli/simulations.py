@@ -97,7 +97,7 @@ def compare_command(
 ) -> None:
     """Run several mechanisms on the same homes, weather and forecast errors, and rank them."""
     scenario = scenario_from(source, overrides, plugins)
-    from ..results.ranking import HEADLINE, in_words, score_in_words
+    from ..results.ranking import HEADLINE, in_words, lower_bound_note, score_in_words
     from ..studies.comparison import cases, compare
 
     chosen_seeds = seeds_from(seeds)
@@ -125,7 +125,9 @@ def compare_command(
     header, *lines = in_words(found.table, HEADLINE, scenario.currency)
     title = f"{found.table.homes[0]} homes from {scenario.start}, {found.table.steps[0]} steps. "
     title += score_in_words(scenario)
-    print_table(title, lines, _first_notes(found.warnings), header, left=2)
+    note = lower_bound_note(found.table)
+    others = [warning for warning in found.warnings if warning != note]
+    print_table(f"{note}\n\n{title}".lstrip(), lines, _first_notes(others), header, left=2)
     return typer.echo(f"The report is {folder / 'report.html'}")
 
 

@@ -21,6 +21,7 @@ DETAILS = {
     "gap_to_central": ("Above central, {currency}", 2),
     "burden_jain": ("Evenness of the burden", 2),
     "seller_hhi": ("Concentration", 2),
+    "regret": ("Regret, {currency}", 2),
     "pivotal_sellers": ("Pivotal sellers", 1),
 }
 """The title and the number of decimals of each key in the report's second table."""
@@ -58,11 +59,13 @@ def render(found: Comparison) -> str:
     caption = "The most loaded line or transformer, for the first seed. Click a name to show it."
     sections.append(section("Feeder load", caption, loading_by_mechanism))
     tables = [in_words(table, columns, found.scenario.currency) for columns in (HEADLINE, DETAILS)]
+    lower_bound = lower_bound_note(table)
     yearly = table.reinforcement_per_year.dropna()
     return render_page(
         "comparison.html.j2",
         sections,
-        found.warnings,
+        [warning for warning in found.warnings if warning != lower_bound],
+        lower_bound=lower_bound,
         scenario=found.scenario,
         tables=tables,
         seeds=int(table.seeds[0]),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..scenario.display import counted, html_table
 from ..scenario.scenario import Scenario
-from .ranking import HEADLINE, in_words, score_in_words
+from .ranking import HEADLINE, in_words, lower_bound_note, score_in_words
 from .storage.study_folders import opened_study, read_runs, read_table
 
 COMPARISON_MARK = "comparison.json"
@@ -34,7 +34,11 @@ class Comparison:
 
     def _repr_html_(self) -> str:
         rows = in_words(self.table, HEADLINE, self.scenario.currency)
-        return html_table(f"Comparison. {score_in_words(self.scenario)}", rows, self.warnings)
+        return html_table(
+            " ".join(filter(None, ("Comparison.", lower_bound_note(self.table), score_in_words(self.scenario)))),
+            rows,
+            self.warnings,
+        )
 
 
 def load_comparison(folder: str | Path) -> Comparison:

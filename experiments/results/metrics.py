@@ -43,6 +43,7 @@ def metrics(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
         },
         **_fairness(tables),
         **_market_power(tables["sellers"]),
+        **_strategic_play(tables["auctions"], tables["equilibria"]),
     }
 
 
@@ -111,6 +112,24 @@ def _fairness(tables: Mapping[str, pd.DataFrame]) -> dict[str, float | None]:
         "burden_by_distance": rank_correlation(homes.distance_km, burden.round(6)),
         "gain_by_distance": rank_correlation(homes.distance_km, gain.round(6)),
     }
+
+
+def _strategic_play(auctions: pd.DataFrame, equilibria: pd.DataFrame) -> dict[str, float]:
+    """Return the sellers' regret, and the sums of the equilibria that they played. What was not measured is NaN.
+
+    The regret is that of the seller who could gain most in each auction, summed over the auctions.
+    """
+    regret = np.nan
+    if "regret" in auctions:
+        by_auction = auctions.astype({"regret": float}).groupby(["auction", *auctions.columns.intersection(["feeder"])])
+        regret = float(by_auction.regret.max().sum(min_count=1))
+    columns = {"": "expected_payment", "_least": "payment_low", "_most": "payment_high"}
+    sums = {
+        f"equilibrium_payment{end}": total(equilibria, name) if len(equilibria) else np.nan
+        for end, name in columns.items()
+    }
+    unconverged = int((~equilibria.converged.astype(bool)).sum()) if len(equilibria) else 0
+    return {"regret": regret, **sums, "unconverged_auctions": unconverged}
 
 
 def _market_power(sellers: pd.DataFrame) -> dict[str, float | None]:

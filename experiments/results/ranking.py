@@ -34,6 +34,7 @@ WITH_INTERVALS = (
     "resource_cost",
     "gap_to_central",
     "dso_cost",
+    "regret",
     "gain_dso",
     "gain_aggregators",
     "gain_active_homes",
@@ -118,6 +119,17 @@ def ranking_warnings(table: pd.DataFrame) -> Iterator[str]:
                 f"The score of {', '.join(below)} is below that of central. That is a floor only under perfect "
                 "forecasts, for homes that mind only money, by realised costs, and within each auction's horizon."
             )
+
+
+def lower_bound_note(table: pd.DataFrame) -> str:
+    """Return the sentence that heads a comparison in which some sellers bid at cost, and else an empty text."""
+    if "bids_at_cost" not in table or not len(names := table.mechanism[table.bids_at_cost == 1]):
+        return ""
+    which = ", ".join(names) if len(names) <= 6 else f"{len(names)} of the markets"
+    return (
+        f"Bids are truthful under {which}, so what the DSO pays there is a lower bound on its cost, and no market "
+        "price. Sellers with market power ask more; mechanism.bidder: equilibrium shows how much."
+    )
 
 
 def common_warnings(runs: pd.DataFrame) -> list[str]:

@@ -70,6 +70,7 @@ def summary_figures(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[st
         "bid_unmet_kw": tables["positions"][["cap_unmet_kw", "ramp_unmet_kw"]].max().max(),
         **_home_figures(tables, hours),
         "rounds": int(tables["days"].rounds.sum()),
+        "bids_at_cost": scenario.bids_at_cost,
         "seed": scenario.seed,
         "synthetic_prices": scenario.prices.file is None,
         "synthetic_carbon": scenario.carbon.file is None,
@@ -154,6 +155,13 @@ def in_words(summary: dict[str, Any], currency: str) -> list[tuple[str, str]]:
         ("What it cost as it happened", shown("realised_cost", money)),
         ("What the DSO paid, less penalties", shown("dso_cost", money)),
     ]
+    if summary["ordered_kwh"] and summary.get("bids_at_cost"):
+        rows.append(("Sellers asked their costs, so that is", "a lower bound"))
+    if summary.get("equilibrium_payment") is not None:
+        span = f"{shown('equilibrium_payment_least', '{:.2f}')} to {shown('equilibrium_payment_most', money)}"
+        rows.append(("Pay expected in the equilibria found", span))
+    if summary.get("regret") is not None:
+        rows.append(("Regret: what one seller could still gain", shown("regret", money)))
     if summary["ordered_kwh"]:
         relief = "{ordered_kwh:.0f}, {paid_kwh:.0f} and {delivered_kwh:.0f} kWh".format(**summary)
         rows.append(("Relief ordered, paid for and truly delivered", relief))

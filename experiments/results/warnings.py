@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...agents.home.house import House
 from ...grid.limits import UNSETTLED
+from ...market.flexibility.orders import ABSENT, TOO_SMALL
 from ..simulation.world import World
 
 MAX_RUNPP_ERROR_PU = {1: 1e-6, 3: 1e-5}
@@ -23,6 +24,8 @@ MAX_HOT_SPOT_C = 140
 """The temperature of a transformer's hottest winding above which its oil may form gas."""
 WIDE_GAP_SHARE, WIDE_GAP = 0.1, 0.25
 """A cost is warned of if it exceeds its bound by more than `WIDE_GAP_SHARE` of the bound, plus `WIDE_GAP` EUR."""
+LEAST_PAY = 0.25
+"""A floor on the pay of which a regret is taken as a share, so that a fraction of a cent is not warned of."""
 UNMET_KW = 0.01
 """The power by which a bid may miss a standing limit without a warning."""
 OFF_PLAN_KWH = 1e-3
@@ -32,8 +35,9 @@ OFF_PLAN_KWH = 1e-3
 def warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: dict[str, Any]) -> list[str]:
     """Return a run's warnings, each once: first on its inputs, then on bids, the mechanism and the physics."""
     bidding = (warning for name in world.portfolios for warning in _bid_warnings(world, name, tables))
+    market = [*_market_warnings(world, tables, summary), *_seller_warnings(world, tables, summary)]
     physical = _physical_warnings(world, tables["feeder"], summary)
-    return list(dict.fromkeys([*world.notes, *bidding, *_market_warnings(world, tables, summary), *physical]))
+    return list(dict.fromkeys([*world.notes, *bidding, *market, *physical]))
 
 
 def _bid_warnings(world: World, name: str, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:
@@ -104,13 +108,10 @@ def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: 
     if summary["dso_cost"] < -1e-6:
         yield (
             f"The sellers' penalties exceed their pay: the baseline credits {summary['paid_kwh']:.0f} kWh, where they "
-            f"truly delivered {summary['delivered_kwh']:.0f}. Real sellers would ask more, or stay away."
+            f"truly delivered {summary['delivered_kwh']:.0f}. Real sellers would ask more, or stay away, as bidder: honest does."
         )
     if summary["ordered_kwh"] and not world.scenario.has_twins:
         yield "With measures.counterfactual off, true delivery is not measured: it counts from the nominations."
-    gamers = any(world.scenario.bidder_of(name).name == "inc-dec" for name in world.portfolios)
-    if gamers and mechanism.instrument == "market" and not days.gamed.any():
-        yield "No inc-dec bidder saw anything to gain from inflating, so all bid as truthful ones do."
     if summary["pivotal_sellers"] and mechanism.pricing_name == "vcg":
         yield "A seller was pivotal, so its pay under vcg rests on mechanism.max_price_per_kwh, and not on its rivals."
     if world.scenario.measures.reinforcement and summary["reinforcement_cost"] is None:
@@ -135,6 +136,36 @@ def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: 
     cost, bound = summary["flex_cost"], summary["flex_cost_bound"]
     if bound is not None and cost > (1 + WIDE_GAP_SHARE) * bound + WIDE_GAP * world.scenario.money.per_eur:
         yield f"The flexibility cost of {cost:.2f} {currency} is well above its proven bound of {bound:.2f}."
+
+
+def _seller_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: dict[str, Any]) -> Iterator[str]:
+    """Yield warnings on the sellers: bids that are no equilibrium, idle gamers, and sellers that made no offer."""
+    scenario, auctions, equilibria = world.scenario, tables["auctions"], tables["equilibria"]
+    if scenario.mechanism.instrument != "market":
+        return
+    bidders = [scenario.bidder_of(name) for name in world.portfolios]
+    if summary["unconverged_auctions"]:
+        open_ones = equilibria[~equilibria.converged.astype(bool)]
+        yield (
+            f"The search for an equilibrium has not converged in {len(open_ones)} of {len(equilibria)} auctions, on "
+            f"{_dates_in_words(world, open_ones.day)}. There, a seller could have gained {open_ones.regret.sum():.2f} "
+            f"{scenario.currency} in all, where the DSO expected to pay {open_ones.expected_payment.sum():.2f}."
+        )
+    elif (summary["regret"] or 0) > max(keys.regret_tolerance for keys in bidders) * max(
+        auctions.pay.abs().sum(), summary["equilibrium_payment"] or 0, LEAST_PAY
+    ):
+        yield (
+            f"The sellers' bids are no equilibrium: by other mark-ups, one could have gained {summary['regret']:.2f} "
+            f"{scenario.currency} over all auctions, of {auctions.pay.sum():.2f} paid. bidder: equilibrium finds one."
+        )
+    if any(keys.name == "inc-dec" for keys in bidders) and not tables["days"].gamed.any():
+        yield "No inc-dec bidder saw anything to gain from inflating, so none has changed a plan."
+    strategy = auctions.get("strategy", pd.Series("", auctions.index))
+    for kind, words in ((TOO_SMALL, "could not offer mechanism.min_bid_kw"), (ABSENT, "stayed out of the market")):
+        if len(idle := auctions[strategy == kind]):
+            names = sorted(set(idle.seller))
+            who = ", ".join(names) if len(names) <= 5 else f"{len(names)} sellers"
+            yield f"On {_dates_in_words(world, idle.day)}, {who} {words}."
 
 
 def _physical_warnings(world: World, feeder: pd.DataFrame, summary: dict[str, Any]) -> Iterator[str]:

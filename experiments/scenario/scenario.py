@@ -30,7 +30,7 @@ from ...core.plugins import allowing_unregistered
 from ...core.time.holidays import Region
 from ...core.time.timeline import StepMinutes, ZoneName
 from ...market.design.baselines import BASELINES, Baseline, Counterfactual
-from ...market.design.bidders import BidderKeys
+from ...market.design.bidders import AT_COST, BidderKeys
 from ...market.design.clearing_rules import LEAST_COST
 from ...market.ledger import PARTIES
 from ...market.mechanisms import BY_PRESET, Mechanism
@@ -222,6 +222,12 @@ class Scenario(InputWithMoney):
         return self.bidding_of(aggregator).bidder or self.mechanism.bidder
 
     @property
+    def bids_at_cost(self) -> bool:
+        """Whether the run has a market in which no seller uses its market power."""
+        bidders = [self.bidder_of(name).name for name in ("aggregator", *self.aggregators)]
+        return self.mechanism.instrument == "market" and all(name in AT_COST for name in bidders)
+
+    @property
     def baseline(self) -> Baseline:
         """The baseline from which delivery is measured. Without a market it is the nomination, which needs no data."""
         keys = self.mechanism.baseline
@@ -242,6 +248,7 @@ class Scenario(InputWithMoney):
             all(bidder.name == "truthful" for bidder in bidders)
             and self.homes.people.behaviour == "frictionless"
             and not self.baseline.held_out_share  # No control group.
+            and not rules.min_bid_kw
             and rules.clearing == LEAST_COST
             and rules.rounds == "iterated"
             and rules.tariff_name == "flat"

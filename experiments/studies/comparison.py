@@ -17,7 +17,7 @@ from ...core.parameters import suggest
 from ...market.mechanisms import BY_PRESET, PRESETS, Mechanism
 from ..files.writing import write_table
 from ..results.comparison import COMPARISON_MARK, Comparison
-from ..results.ranking import ONE_SEED, as_text, common_warnings, ranked, ranking_warnings
+from ..results.ranking import ONE_SEED, as_text, common_warnings, lower_bound_note, ranked, ranking_warnings
 from ..results.storage.folders import draft_folder, forget, prepare_study, save_scenario
 from ..results.storage.versions import write_versioned
 from ..scenario.scenario import Scenario, Source
@@ -101,6 +101,8 @@ def compare(
     if folder:
         notes += _other_runs_note(folder, [job.folder for job in jobs if job.folder])
     table = ranked(runs, base)
+    if note := lower_bound_note(table):
+        notes.insert(0, note)
     notes += mixed_versions(runs) + _run_warnings(runs) + list(ranking_warnings(table))
     comparison = Comparison(scenario=base, table=table, runs=runs, steps=pd.concat(curves), warnings=notes)
     if folder:

@@ -36,16 +36,27 @@ class OfferSet:
         """The sum of the asks if all homes are released. No mix of plans costs less."""
         self.add(free or {})
 
+    @property
+    def plans(self) -> list[tuple[int, Plan]]:
+        """The home and the plan behind each offer, in the book's order."""
+        return list(zip(self.book.offers.places.tolist(), self._plans, strict=True))
+
     def add(self, plans: Mapping[int, Plan]) -> int:
         """Enter these plans, keyed by home, as offers unless they are known, and return how many were new."""
-        homes = [home for home in sorted(plans) if _fingerprint(home, plans[home]) not in self._seen]
-        if homes:
-            self._seen.update(_fingerprint(home, plans[home]) for home in homes)
-            self._plans += [plans[home] for home in homes]
-            change_kw = np.array([plans[home].grid_kw for home in homes]) - self.book.baseline_kw[homes]
-            asks = np.array([self.price(home, plans[home]) for home in homes])
-            self.book.add_offers(Offers(places=np.array(homes), groups=np.array(homes), asks=asks, change_kw=change_kw))
-        return len(homes)
+        return self.add_each([(home, plans[home]) for home in sorted(plans)])
+
+    def add_each(self, offers: Sequence[tuple[int, Plan]]) -> int:
+        """Enter each home's plan as an offer unless it is known, and return how many were new. A home may recur."""
+        by_print = {_fingerprint(home, plan): (home, plan) for home, plan in offers}
+        new = [offer for fingerprint, offer in by_print.items() if fingerprint not in self._seen]
+        if new:
+            self._seen.update(by_print)
+            self._plans += [plan for _, plan in new]
+            homes = np.array([home for home, _ in new])
+            change_kw = np.array([plan.grid_kw for _, plan in new]) - self.book.baseline_kw[homes]
+            asks = np.array([self.price(home, plan) for home, plan in new])
+            self.book.add_offers(Offers(places=homes, groups=homes, asks=asks, change_kw=change_kw))
+        return len(new)
 
     def price(self, home: int, plan: Plan) -> float:
         """Return the ask for a home's plan, which is its cost above that of the home's baseline."""

@@ -2,9 +2,9 @@
 
 Both take the homes' nominated plans (`baselines`), the `requests` for the limits that those break, a `query` by which
 to ask the homes for other plans, the DSO's grid `check`, and the auction's `rules`. `standing` has the limits that
-earlier orders put on some homes, and which their nominations keep. Both return a `Trade`. The
-`Marketplace` calls them with the costs that sellers quote, and the central optimum calls `iterated` with the true
-costs. Who pays whom is decided elsewhere.
+earlier orders put on some homes, and which their nominations keep. `known` has offers that are at hand, each with its
+home. Both return a `Trade`. The `Marketplace` calls them with the costs that sellers quote, and the central optimum
+calls `iterated` with the true costs. Who pays whom is decided elsewhere.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -110,6 +110,7 @@ def iterated(
     check: GridCheck,
     rules: AuctionRules,
     standing: Mapping[int, Signal] = NO_ORDERS,
+    known: Sequence[tuple[int, Plan]] = (),
 ) -> Trade:
     """Trade by the iterative auction, prove a bound on the cost, and round the mix to one whole plan a home.
 
@@ -121,6 +122,7 @@ def iterated(
     auction = Auction(offer_set, query, check, rules)
     if not requests and -offer_set.least_cost <= auction.tolerance(0):
         return replace(Trade.idle(baselines), bound=offer_set.least_cost)
+    offer_set.add_each(known)
     auction.open(requests)
     clearing = auction.run()
     bound = auction.lower_bound()
@@ -140,6 +142,7 @@ def sealed(
     check: GridCheck,
     rules: AuctionRules,
     standing: Mapping[int, Signal] = NO_ORDERS,
+    known: Sequence[tuple[int, Plan]] = (),
 ) -> Trade:
     """Trade in one sealed round, in which each home offers a plan for every price of `LADDER_PER_KWH`.
 
@@ -151,6 +154,7 @@ def sealed(
     offer_set = OfferSet(baselines)
     book = offer_set.book
     book.add_requests(requests)
+    offer_set.add_each(known)
     # Each request gets a price in proportion to its need, and the sensitivities turn those into a price by home and
     # step, whose largest size is 1.
     price_pattern = book.rows.prices_at_homes(book.rows.weights(book.need_kw))

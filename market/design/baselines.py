@@ -89,6 +89,11 @@ class Baseline:
         """The share of the homes with an EMS that are kept out of the market at random, as a control group."""
         return 0.0
 
+    @property
+    def history_lever(self) -> float:
+        """The kWh that one more kWh on a day without an order adds to later baselines, summed over the like days."""
+        return 0.0
+
     def lever(self, ordered: Bools, hours: float) -> Floats:
         """Return for each step the kWh that one more kWh in it adds to today's baseline, summed over the ordered steps.
 
@@ -122,6 +127,10 @@ class XOfY(Baseline):
         in_ordered_steps_kw = (days_kw * meters.ordered).sum(axis=2)
         highest = np.argsort(-in_ordered_steps_kw, axis=0, kind="stable")[: self.keys.x]
         return np.asarray(np.take_along_axis(days_kw, highest[:, :, None], axis=0).mean(axis=0))
+
+    @property
+    def history_lever(self) -> float:
+        return self.keys.y / self.keys.x  # A high day is one of X, until Y days without an order have followed it.
 
     def days_before(self, dates: Sequence[date]) -> int:
         def days_needed_for(day: date) -> int:

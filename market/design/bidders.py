@@ -1,9 +1,9 @@
-"""How sellers bid in the DSO's market: truthfully, with a mark-up, by learning, by gaming, or by a user's strategy."""
+"""How sellers bid in the DSO's market: at cost, with a mark-up, by learning, in equilibrium, or by gaming."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal, get_args
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,11 @@ from ...core.registry import Registry
 
 MAX_MARKUP = 20.0
 LEAST_GAIN = 1e-6
+REMEMBERED_DAYS = 14
+"""The number of days with orders from which an honest seller learns, and of all days from which a gamer does."""
+BEARABLE_LOSS = 0.25
+"""The share of all its costs so far that an honest seller can have lost without counting a day as a losing one."""
+Move = Literal["inflate", "mark-up", "make-congestion", "shape-history"]
 REGRET_TOLERANCE = 0.02
 """The regret up to which an outcome counts as an equilibrium, as a share of what the DSO pays."""
 
@@ -36,6 +41,10 @@ class SellerView:
     """The most that the DSO pays for relief."""
     expected_per_kwh: Callable[[], Floats]
     """Forecasts the congestion prices, by clearing the market as if all other homes were like its own. That is slow."""
+    weakest_point: Callable[[], Floats]
+    """Finds the hour in which its homes can add most congestion: 1 there by drawing more, -1 by feeding in, else 0."""
+    rehearse: Callable[["Bid"], float]
+    """Gives its profit from a bid, before penalties, with full knowledge of its rivals' costs. That is slow too."""
     memory: dict[str, Any]
     """What its bidder has stored in earlier auctions. It may add numbers, strings, arrays and containers."""
     random: np.random.Generator
@@ -53,6 +62,12 @@ class Bid:
     """The homes that it does not offer, as rows of `plans_kw`."""
     inflation_per_kwh: Floats | float = 0.0
     """By home and step, the pay that it expects for made-up relief. Its homes inflate their baselines for that."""
+    price_per_kwh: float = 0.0
+    """The price that it asks for the requested relief, wherever that costs it less."""
+    history_per_kwh: Floats | float = 0.0
+    """By step, what it expects of a kWh more in a later day's baseline. Its homes draw more for that on quiet days."""
+    seeks_equilibrium: bool = False
+    """Whether it sets its asks, on top of all that, by an equilibrium among the sellers that seek one."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +85,22 @@ class SellerResult:
     """
 
 
+@dataclass(frozen=True)
+class SellerDay:
+    """How a seller's day was settled. Arrays are by step of the day."""
+
+    times: pd.DatetimeIndex
+    ordered_kwh: Floats
+    """The relief that it had to deliver, which is negative where more consumption was ordered."""
+    ordered_pay: Floats
+    """What it was paid for that, on this day or the one before."""
+    penalties: Floats
+    """The pay that it has lost again, and its fines."""
+    cost: float
+    profit: float
+    """`cost` and `profit` are those of the day's auctions, and the profit is after fees and penalties."""
+
+
 class Bidder(Plugin):
     """A bidding strategy. Subclass it, and register it in `BIDDERS`.
 
@@ -82,6 +113,9 @@ class Bidder(Plugin):
 
     def learn(self, seller: SellerView, result: SellerResult) -> None:
         """Store in `seller.memory` what the auction has taught. It is called only if offers were cleared."""
+
+    def review(self, memory: dict[str, Any], day: SellerDay) -> None:
+        """Store in the seller's `memory` what a day's settlement has taught."""
 
 
 class Truthful(Bidder):
@@ -111,16 +145,90 @@ class Learning(Bidder):
         seller.memory["markup"] = markups[int(np.argmax(profits >= profits.max() - LEAST_GAIN))]
 
 
-class IncDec(Bidder):
-    """A seller that inflates its baseline where it expects a congestion price, in order to sell the relief from it."""
+class Honest(Bidder):
+    """A seller that asks what leaves it its costs after penalties, and that leaves the market if it keeps losing.
+
+    Penalties are in proportion to pay. If they have taken the share L of it, asks of 1 / (1 - L) times the costs break
+    even. From L = 1 on no ask does, and the lowest loses least.
+    """
 
     def bid(self, seller: SellerView) -> Bid:
-        return Bid(inflation_per_kwh=seller.keys.price_share * seller.expected_per_kwh())
+        memory = seller.memory
+        if memory.get("losing_days", 0) >= seller.keys.patience_days:
+            return Bid(withheld=range(len(seller.plans_kw)))
+        if not memory.get("lost"):
+            return Bid()
+        shares, weights = np.array(memory["lost"]).T
+        lost = float(np.average(shares, weights=weights))
+        return Bid(markup=min(lost / (1 - lost), MAX_MARKUP) if 0 < lost < 1 else 0.0)
+
+    def review(self, memory: dict[str, Any], day: SellerDay) -> None:
+        for key, amount in (("profit", day.profit), ("cost", day.cost)):
+            memory[key] = memory.get(key, 0.0) + amount
+        if (pay := float(day.ordered_pay.sum())) > LEAST_GAIN:
+            share_and_kwh = [float(day.penalties.sum()) / pay, float(np.abs(day.ordered_kwh).sum())]
+            memory["lost"] = [*memory.get("lost", ()), share_and_kwh][-REMEMBERED_DAYS:]
+            is_losing = memory["profit"] < -BEARABLE_LOSS * memory["cost"]
+            memory["losing_days"] = memory.get("losing_days", 0) + 1 if is_losing else 0
+
+
+class InEquilibrium(Honest):
+    """A seller that uses its market power, by playing a Nash equilibrium of each auction's book at honest costs."""
+
+    def bid(self, seller: SellerView) -> Bid:
+        return replace(super().bid(seller), seeks_equilibrium=True)
+
+
+class IncDec(Honest):
+    """A seller that makes up relief in order to sell it. It rehearses its moves, and takes the most profitable."""
+
+    def bid(self, seller: SellerView) -> Bid:
+        keys, plain = seller.keys, super().bid(seller)
+        if len(plain.withheld):
+            return plain
+        plain = replace(plain, seeks_equilibrium="mark-up" in keys.moves)
+        if "shape-history" in keys.moves:
+            plain = replace(plain, history_per_kwh=keys.price_share * self._baseline_per_kwh(seller))
+        prices = [seller.expected_per_kwh()] if "inflate" in keys.moves else []
+        if "make-congestion" in keys.moves:
+            prices.append(seller.max_price_per_kwh * seller.weakest_point())
+        gamed = [replace(plain, inflation_per_kwh=keys.price_share * own) for own in prices if own.any()]
+        if not gamed:
+            return plain
+        bids = [*gamed, plain]
+        # Where nominations do not count, all earn the same here, and the first may still raise a metered baseline.
+        return bids[int(np.argmax(np.round([seller.rehearse(bid) for bid in bids], 6)))]
+
+    def review(self, memory: dict[str, Any], day: SellerDay) -> None:
+        super().review(memory, day)
+        # By hour of the clock, what a kWh more of baseline would have saved: the penalty for each kWh ordered.
+        saved_per_kwh = np.divide(day.penalties, day.ordered_kwh, out=0 * day.penalties, where=day.ordered_kwh != 0)
+        by_hour = np.bincount(day.times.hour, saved_per_kwh, 24) / np.maximum(np.bincount(day.times.hour, None, 24), 1)
+        memory["days"] = [*memory.get("days", ()), (by_hour, bool(day.ordered_kwh.any()))][-REMEMBERED_DAYS:]
+
+    def _baseline_per_kwh(self, seller: SellerView) -> Floats | float:
+        """Return by step what a kWh more of baseline has been worth, for each day without an order."""
+        days = seller.memory.get("days")
+        if not days:
+            return 0.0
+        quiet_days = max(sum(not had_order for _, had_order in days), 1)
+        return np.asarray(np.sum([by_hour for by_hour, _ in days], axis=0)[seller.times.hour] / quiet_days)
 
 
 BIDDERS: Registry[type[Bidder]] = Registry(
-    "bidder", {"truthful": Truthful, "markup": FixedMarkup, "learning": Learning, "inc-dec": IncDec}, Bidder
+    "bidder",
+    {
+        "truthful": Truthful,
+        "honest": Honest,
+        "markup": FixedMarkup,
+        "learning": Learning,
+        "equilibrium": InEquilibrium,
+        "inc-dec": IncDec,
+    },
+    Bidder,
 )
+AT_COST = ("truthful", "honest")
+"""The bidders that use no market power, so that what the DSO pays them is a lower bound and no market price."""
 
 
 class BidderKeys(ExtensibleParameters):
@@ -136,8 +244,29 @@ class BidderKeys(ExtensibleParameters):
         0.25, gt=0, le=1, description="The share by which a learner moves its asks after an auction"
     )
     price_share: float = Field(
-        0.8, gt=0, le=5, description="Under inc-dec, the share of the expected price that it asks for made-up relief"
+        0.8,
+        gt=0,
+        le=5,
+        description="Under inc-dec, the share of the expected price that it counts on for made-up relief",
     )
+    moves: tuple[Move, ...] = Field(
+        get_args(Move), description=f"What an inc-dec bidder may do, of {', '.join(get_args(Move))}"
+    )
+    patience_days: int = Field(
+        3, ge=1, description="An honest, equilibrium or inc-dec seller leaves after so many days of orders at a loss"
+    )
+    regret_tolerance: float = Field(
+        REGRET_TOLERANCE,
+        gt=0,
+        lt=1,
+        description="The regret of an equilibrium, at most, as a share of the DSO's payment",
+    )
+
+    @field_validator("moves", mode="before")
+    @classmethod
+    def _as_list(cls, given: Any) -> Any:
+        """Take one move, or several in one text with commas, as a list."""
+        return [move.strip() for move in given.split(",")] if isinstance(given, str) else given
 
     @field_validator("name")
     @classmethod

@@ -98,6 +98,23 @@ PRICINGS: Registry[PricingRule] = Registry(
 )
 
 
+def within_ceiling(rule: PricingRule) -> PricingRule:
+    """Return the rule with no more pay than the highest price for each kWh, however many nested limits that relieves.
+
+    Unmet relief has that price on each limit, so without this a pivotal seller could be paid it several times over.
+    """
+
+    def capped(sale: Sale, seller: str) -> float:
+        own = sale.sellers == seller
+        counts = (sale.need_kwh > 0) | (sale.marginal_per_kwh > 0)
+        values = (sale.max_per_kwh[:, None] * sale.relief_kwh[:, own])[counts]
+        by_step = np.zeros((sale.steps.max(initial=0) + 1, own.sum()))
+        np.maximum.at(by_step, sale.steps[counts], values)
+        return min(rule(sale, seller), float(np.maximum(by_step.sum(axis=0), sale.asks[own]).sum()))
+
+    return capped
+
+
 def pay(sale: Sale, rule: PricingRule, seller: str) -> float:
     """Return a seller's pay under `rule`, raised to its asks if the rule gives less.
 

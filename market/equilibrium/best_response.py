@@ -6,13 +6,13 @@ their ratio. The search halves the intervals in which that bound leaves most to 
 """
 
 import heapq
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count, pairwise
 
 import numpy as np
 
-from .game import Strategy
+from .game import Strategy, Valuation
 from .strategies import Family, Strategies
 
 FIRST_LEVELS = 5
@@ -23,9 +23,6 @@ FINEST_RATIO = 1.0005
 """Two levels that are closer than this are not told apart."""
 MOST_SINGLE_OFFERS = 12
 """A seller with more offers than this does not price them one by one."""
-
-Valuation = Callable[[Strategy], tuple[float, float]]
-"""A function that gives the pay and the true cost that the seller expects of a strategy."""
 
 
 @dataclass(frozen=True)

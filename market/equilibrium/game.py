@@ -4,7 +4,7 @@ The book's own asks are the offers' true costs, and all sellers know them. A *pr
 and a *play* is one clearing of the book under a profile.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -40,6 +40,8 @@ class FrozenBook:
     """The most that may be asked for a kWh at one place, however many requests it relieves."""
     unused_kwh: Floats | None = None
     """By request and place, the relief that counts before any offer is accepted, as under a capacity limit."""
+    players: Collection[str] | None = None
+    """The sellers that choose their asks, by default all. The others keep those of the book."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,8 @@ class Strategy:
 
 
 Profile = tuple[Strategy, ...]
+Valuation = Callable[[Strategy], tuple[float, float]]
+"""A function that gives the pay and the true cost that a seller expects of a strategy."""
 
 
 def replaced(profile: Profile, seller: int, strategy: Strategy) -> Profile:
@@ -97,6 +101,10 @@ class Game:
         """Whether a seller's pay follows from the accepted shares alone."""
         return self._rule is pay_as_bid
 
+    def is_player(self, seller: int) -> bool:
+        """Tell whether a seller chooses its asks."""
+        return self.frozen.players is None or self.names[seller] in self.frozen.players
+
     def scale(self, payment: float) -> float:
         """Return the money by which gains are judged: the DSO's payment, or a sliver of what its need is worth."""
         return max(abs(payment), LEAST_SCALE * float(self.frozen.max_per_kwh @ np.maximum(self.need_kwh, 0)), 1e-9)
@@ -133,6 +141,10 @@ class Game:
         """Return a seller's pay less its true cost."""
         paid, cost = self.pay_and_cost(profile, seller)
         return paid - cost
+
+    def valuation(self, profile: Profile, seller: int) -> Valuation:
+        """Return the function that values a seller's strategies while its rivals keep to a profile."""
+        return lambda strategy: self.pay_and_cost(replaced(profile, seller, strategy), seller)
 
     def payment(self, profile: Profile) -> float:
         """Return what the DSO pays all sellers."""

@@ -8,8 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...core.arrays import Floats, Ints
-from .best_response import Valuation
-from .game import Game, Profile, Strategy, replaced
+from .game import Game, Profile, Strategy, Valuation, replaced
 
 MOST_ALLOCATIONS = 400
 """The most allocations that a table holds. Beyond that, it forgets those that it has had longest."""

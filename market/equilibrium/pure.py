@@ -56,7 +56,7 @@ class BestResponseDynamics:
         if key not in self._responses:
             self._responses[key] = response = best_response(
                 self._strategies[seller],
-                lambda strategy: game.pay_and_cost(replaced(profile, seller, strategy), seller),
+                game.valuation(profile, seller),
                 self._least_gain(profile) / 2,
             )
             if response.strategy not in self.visited[seller]:

@@ -58,8 +58,9 @@ class Strategies:
         without = replaced(game.truthful, seller, game.absent[seller])
         of_rivals = at_places(game.play(without).prices / frozen.hours)
         self.truthful = game.truthful[seller]
-        self.families = self._price_families(expected, of_rivals) + self._markup_family(expected)
-        self.withholding = self._withholding()
+        plays = game.is_player(seller)
+        self.families = self._price_families(expected, of_rivals) + self._markup_family(expected) if plays else []
+        self.withholding = self._withholding() if plays else []
         self.may_price_offers = frozen.ceiling_per_kwh == np.inf and len(self._own) > 1
         """Whether it may also set each offer's ask by itself, as in a book that a user gives."""
 

@@ -48,11 +48,7 @@ class SellerAccounts:
         self._contracts: list[Contract] = []
         baseline_kw = commitments.baseline_kw
         rows = RequestMatrix(check(baseline_kw), *baseline_kw.shape)
-        need_kw = rows.excess_kw(baseline_kw)
-        total_sensitivity = rows.sensitivity.sum(axis=1)  # Positive where less consumption relieves a request.
-        less_kw = rows.worst_by_step(need_kw * (total_sensitivity > 0))
-        more_kw = rows.worst_by_step(need_kw * (total_sensitivity < 0))
-        self._needed_kw.append((day, np.where(less_kw >= more_kw, less_kw, -more_kw)))
+        self._needed_kw.append((day, rows.signed_by_step(rows.excess_kw(baseline_kw))))
         del self._needed_kw[:-REMEMBERED_DAYS]
         # By day, and by today's steps matched on the local clock.
         needed_kw = np.array([kw[same_clock(past, day)] for past, kw in self._needed_kw])
@@ -118,6 +114,8 @@ class SellerAccounts:
             )
             for name, order in self.orders.items()
         ]
+        for seller, statement in zip(self._sellers, statements, strict=True):
+            seller.review(statement.seller_day(day))
         self._carried = {name: order.memory(day.steps) for name, order in self.orders.items()}
         return statements, np.where(meters.ordered, baseline_kw, np.nan)
 

@@ -14,6 +14,7 @@ import numpy as np
 from ...core.arrays import Floats, Ints
 from ...core.plugins import finite, naming
 from ..calendar import Day
+from ..design.bidders import SellerDay
 from ..design.settlement_rules import SETTLEMENTS, Delivery
 from ..mechanisms import Mechanism
 from .orders import Contract, Order, relief_kw
@@ -101,6 +102,18 @@ class DeliveryStatement:
             actual_kw=by_step(rows.used_at(loads.drawn_kw, loads.drawn_kw)[:, order.homes].sum(axis=1)),
             delivered_kw=by_step(delivered * ordered_kw),
             unneeded_kw=by_step(unneeded * ordered_kw),
+        )
+
+    def seller_day(self, day: Day) -> SellerDay:
+        """Return the day as the seller's bidder is shown it."""
+        direction = np.sign(self.order.rows.strongest().sum(axis=0))[: day.steps]
+        return SellerDay(
+            times=day.timeline.local,
+            ordered_kwh=day.horizon.hours * direction * self.ordered_kw,
+            ordered_pay=self.order.worth[1, : day.steps].copy(),
+            penalties=self.penalties.copy(),
+            cost=self.total("cost"),
+            profit=self.total("pay") + self.fee - self.total("cost") - float(self.penalties.sum()),
         )
 
     def total(self, name: str) -> float:

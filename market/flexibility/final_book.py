@@ -1,9 +1,10 @@
 """The order book as an auction leaves it, cleared again to find the payments and what each seller is worth.
 
-The `Marketplace` asks it three what-if questions: how much more the DSO would pay without a seller (for VCG pricing),
+The `Marketplace` asks it what-if questions: how much more the DSO would pay without a seller (for VCG pricing),
 whether the requests could be met without it (a pivotal seller), and what it would have earned at another mark-up (for
-learning bidders). Each compares clearings of the book, which are solved exactly. Offers may be mixed in them, so their
-differences hold none of the rounding to whole plans.
+learners and for regret). It also freezes the book for sellers that seek an equilibrium. Each question compares clearings
+of the book, which are solved exactly. Offers may be mixed in them, so their differences hold none of the rounding to
+whole plans.
 
 `book.restrict(mask)` bars the marked offers until `book.restrict()` frees them. A clearing's *objective* is its asks
 plus its unmet relief at the highest price.
@@ -18,10 +19,12 @@ from ...core.arrays import Bools, Floats
 from ..clearing.auction import Auction, AuctionRules
 from ..clearing.book import Clearing
 from ..clearing.offer_set import OfferSet
+from ..design.bidders import MAX_MARKUP
 from ..design.pricing import PricingRule, Sale, pay
+from ..equilibrium.game import FrozenBook
 from ..messages import GridCheck
 from ..requests import RequestMatrix
-from .quotes import Quotes
+from .asks import StrategicQuotes
 from .sellers import Seller
 
 LEAST_UNMET_KW = 0.01
@@ -42,7 +45,7 @@ class FinalBook:
         sellers: Sequence[Seller],
         reference_kw: tuple[Floats, Floats],
         rules: AuctionRules,
-        reopen: tuple[Quotes, GridCheck] | None,
+        reopen: tuple[StrategicQuotes, GridCheck] | None,
     ) -> None:
         self._offer_set, self._book = offer_set, offer_set.book
         self._sellers = {seller.name: seller for seller in sellers}
@@ -112,6 +115,32 @@ class FinalBook:
         sale = self.sale(book.rows, prices, clearing.power_kw, asks_by_home, saving)
         true_cost = float(asks_by_home[seller.homes].sum()) / (1 + markup)
         return pay(sale, rule, seller.name) - true_cost
+
+    def regret(self, seller: Seller, rule: PricingRule) -> float:
+        """Return how much more a seller would have made at the best of some other mark-ups, against the same rivals."""
+        self._trade_without(seller)
+        best = max(self.profit_at(seller, rule, factor - 1) for factor in np.geomspace(1, 1 + MAX_MARKUP, 16).tolist())
+        return max(best - self.profit_at(seller, rule, seller.markup), 0.0)
+
+    def deepen(self, missed: Sequence[Seller]) -> None:
+        """Add to the book what the others would offer without each of these sellers, and so if that asked more."""
+        for seller in missed:
+            self._trade_without(seller)
+
+    def frozen(self, players: Sequence[Seller]) -> FrozenBook:
+        """Return the book for a game in which these sellers choose their asks."""
+        book, hours = self._book, self._rules.hours
+        seller_of = {home: name for name, seller in self._sellers.items() for home in seller.homes}
+        unused_kw = book.rows.used_at(*self._reference_kw) - book.rows.used_at(book.baseline_kw, book.baseline_kw)
+        return FrozenBook(
+            book,
+            sellers=[seller_of[home] for home in book.offers.places],
+            max_per_kwh=np.full(len(book.rows), self._rules.max_per_kwh),
+            hours=hours,
+            ceiling_per_kwh=self._rules.max_per_kwh,
+            unused_kwh=hours * unused_kw if unused_kw.max(initial=0) > LEAST_UNMET_KW else None,
+            players=[seller.name for seller in players],
+        )
 
     @cached_property
     def _as_traded(self) -> tuple[Floats, float]:

@@ -7,7 +7,7 @@ of the simulation gets the plans at their *true* costs. What outlasts an auction
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -16,22 +16,21 @@ from ...core.random_streams import stream
 from ..auction_times import AuctionTime
 from ..clearing.book import Book
 from ..clearing.postponement import can_wait
-from ..clearing.trade import Trade, iterated, reclear, sealed
+from ..clearing.trade import Trade, reclear
 from ..costs import FlexibilityCosts
-from ..design.bidders import SellerResult
+from ..design.bidders import AT_COST, SellerResult
 from ..design.clearing_rules import CLEARINGS, ClearingRule, OfferBook, accepted_shares
-from ..design.pricing import PRICINGS, pay
+from ..design.pricing import pay
 from ..mechanisms import Mechanism
 from ..messages import Award, GridCheck, Plan, PlanQuery, Request, Signal, power_of
 from ..requests import RequestMatrix
 from .accounts import SellerAccounts
-from .anticipation import expected_per_kwh
+from .bidding import Bidding, Homes
 from .commitments import Commitments
 from .final_book import FinalBook
-from .gaming import baseline_raising_awards, inflated_nominations
-from .orders import Contract
+from .gaming import baseline_raising_awards
+from .orders import ABSENT, TOO_SMALL, Contract
 from .participation import FRICTIONLESS, Participation
-from .quotes import BiddingStrategy, Quotes
 from .sellers import Seller
 from .terms import MarketTerms
 
@@ -58,7 +57,6 @@ class Marketplace:
         self._clearing = rules.plugin(kind) if kind else None
         """A user's clearing rule, or None to clear at least cost."""
         self._terms = MarketTerms(rules, connection_kw)
-        self._pricing = PRICINGS[rules.pricing_name]
         self.accounts = SellerAccounts(rules, self._terms, sellers, held_out)
 
     def nominate(
@@ -80,29 +78,10 @@ class Marketplace:
         self._query = query
         self._earlier = earlier
         self._participations = [participations.get(home, FRICTIONLESS) for home in range(len(honest))]
-        rules = self._rules.auction(time.day)
-
-        @cache
-        def expected(portfolio: tuple[int, ...]) -> Floats:
-            """Return the congestion prices, by home and step, that a seller who knows these homes expects."""
-            return expected_per_kwh(list(portfolio), honest, query, check, rules)
-
-        strategies = {}
-        self._inflation_per_kwh = 0 * power_of(honest)
-        """By home and step, the pay that a gaming seller expects for made-up relief."""
-        for seller in self.sellers:
-            bid = seller.bid(time, honest, rules.max_per_kwh, partial(expected, tuple(seller.portfolio)))
-            self._inflation_per_kwh[seller.homes, time.firm] = np.asarray(bid.inflation_per_kwh)[:, time.firm]
-            for home in seller.homes:
-                if home not in bid.withheld:
-                    strategies[home] = BiddingStrategy(
-                        honest[home], honest[home], bid.markup, participation=self._participations[home]
-                    )
-        unbound = ~earlier.binds[:, time.step :].any(axis=1, keepdims=True)
-        inflated = inflated_nominations(self._inflation_per_kwh * unbound, honest, query, self._terms, rules.hours)
-        for home, (nominated, premium) in inflated.items():
-            strategies[home] = replace(strategies[home], nominated=nominated, premium=premium)
-        self._quotes = Quotes(honest, strategies, query, rules.hours)
+        homes = Homes(honest, query, earlier, self._participations)
+        self._bidding = Bidding(self._rules, self._terms, self.sellers, time, homes)
+        self._bidding.collect(check)
+        self._quotes = self._bidding.quotes
         return self._quotes.true(self._quotes.baselines)
 
     def trade(
@@ -114,28 +93,22 @@ class Marketplace:
         rounds and its bound at the quoted ones.
         """
         self._time = time
-        rules = self._rules.auction(time.day)
-        is_iterated = self._rules.rounds == "iterated"
-        clear = iterated if is_iterated else sealed
-        self._quotes.over_book(requests)
-        quoted = clear(self._quotes.baselines, requests, self._quotes.query, check, rules, standing)
+        random = stream(self._seed, "equilibrium", time.day.date, time.step)
+        self.quoted = self._bidding.clear(requests, check, standing, random)
+        """The last trade as the sellers have quoted it."""
+        quoted = self.quoted.trade
         if self._clearing:
+            rules, is_iterated = self._rules.auction(time.day), self._rules.rounds == "iterated"
             quoted = reclear(quoted, partial(self._choose, self._clearing), check, rules, iterate=is_iterated)
-        self._quoted_trade = quoted
-        self._final_book: FinalBook | None = None
-        if quoted.offer_set is not None:
-            # What an earlier order has bought is not sold again, so relief counts from its limit at most.
-            high_kw, low_kw = self._terms.reference_kw(quoted.baseline_kw)
-            reference_kw = np.minimum(high_kw, self._earlier.upper_kw), np.maximum(low_kw, self._earlier.lower_kw)
-            reopen = (self._quotes, check) if is_iterated else None
-            self._final_book = FinalBook(quoted.offer_set, self.sellers, reference_kw, rules, reopen)
+            self.quoted = replace(self.quoted, trade=quoted)
+        self.final_book = self._bidding.final_book(quoted, self.quoted.quotes, check) if quoted.offer_set else None
         baselines = self._quotes.true(quoted.baselines)
         return replace(quoted, baselines=baselines, plans=self._quotes.true(quoted.plans), offer_set=None)
 
     def can_wait(self, check: GridCheck) -> bool:
         """Tell whether the limits that `check` watches after the last trade's firm steps can wait for a later one."""
         rules = self._rules.auction(self._time.day)
-        return can_wait(self._quoted_trade.plans, self._time.next_step, self._quotes.query, check, rules)
+        return can_wait(self.quoted.trade.plans, self._time.next_step, self.quoted.quotes.query, check, rules)
 
     def _choose(self, rule: ClearingRule, book: Book) -> Floats:
         """Show a user's clearing rule the book, and return the accepted share of each offer."""
@@ -156,7 +129,7 @@ class Marketplace:
 
         A seller sells the relief that it expects, which is less than its homes have been told to give.
         """
-        trade = self._quoted_trade
+        trade = self.quoted.trade
         has_moved = np.abs(trade.awarded_kw - trade.baseline_kw).max(axis=1) > 1e-6
         has_traded = np.zeros(len(has_moved), dtype=bool)
         self._orders_before = dict(self.accounts.orders)
@@ -173,9 +146,15 @@ class Marketplace:
     def gamed_awards(self, awards: Sequence[Award]) -> list[Award]:
         """Return the awards as the homes will follow them. They change only where a seller raises its baseline."""
         raised: dict[int, Award] = {}
-        for order in self.accounts.orders.values():
+        for seller in self.sellers:
             raised |= baseline_raising_awards(
-                self._inflation_per_kwh, order, awards, self._query, self._terms, self._time
+                self._bidding.inflation_per_kwh,
+                seller.last_bid.history_per_kwh,
+                order=self.accounts.orders[seller.name],
+                awards=awards,
+                query=self._query,
+                terms=self._terms,
+                time=self._time,
             )
         return [raised.get(home, award) for home, award in enumerate(awards)]
 
@@ -191,7 +170,7 @@ class Marketplace:
         `costs` are the true costs of the awarded plans, and `own_costs` has the aggregators' own by name. Each bidder
         is then told its result, so that it can learn.
         """
-        final, contracts = self._final_book, []
+        final, contracts = self.final_book, []
         for seller in self.sellers:
             cost = (costs.total + costs.asked)[seller.homes].sum()
             if own_cost := own_costs.get(seller.name):
@@ -202,16 +181,39 @@ class Marketplace:
         self.accounts.enter(self._time.step, contracts)
         for seller, contract in zip(self.sellers, contracts, strict=True):
             if final:
-                profit_at = partial(final.profit_at, seller, self._pricing)
+                profit_at = partial(final.profit_at, seller, self._terms.pricing)
                 seller.learn(SellerResult(seller.markup, pay=contract.pay, cost=contract.cost, profit_at=profit_at))
-        return contracts, final.closed if final else True
+        if not final:
+            return contracts, True
+        closed = final.closed  # Measuring regret adds offers to the book, so that comes last.
+        return [self._with_strategy(*pair, final) for pair in zip(self.sellers, contracts, strict=True)], closed
+
+    def _with_strategy(self, seller: Seller, contract: Contract, final: FinalBook) -> Contract:
+        """Complete a contract with how the seller has bid, and with its regret."""
+        played, bid = self.quoted.equilibrium, seller.last_bid
+        if seller.name in self.quoted.too_small:
+            return replace(contract, strategy=TOO_SMALL)
+        if len(bid.withheld) == len(seller.homes):
+            return replace(contract, strategy=ABSENT)
+        if played and (drawn := played.strategies.get(seller.name)):
+            prices = drawn.price_per_kwh
+            return replace(
+                contract,
+                markup=(1 + contract.markup) * (1 + drawn.markup) - 1,
+                price_per_kwh=0.0 if prices is None else float(np.abs(prices[seller.homes]).max()),
+                strategy=drawn.kind,
+                regret=played.regrets[seller.name],
+            )
+        is_measured = not (seller.keys.name in (*AT_COST, "inc-dec") or bid.seeks_equilibrium or bid.price_per_kwh)
+        regret = final.regret(seller, self._terms.pricing) if is_measured else np.nan
+        return replace(contract, price_per_kwh=bid.price_per_kwh, regret=regret)
 
     def _priced(self, contracts: list[Contract], final: FinalBook, own_costs: Mapping[str, OwnCost]) -> list[Contract]:
         """Complete each seller's contract with its ask, its pay, and the change of its order.
 
         Only a home with an earlier order can ask less than nothing.
         """
-        trade, hours = self._quoted_trade, self._time.day.horizon.hours
+        trade, hours = self.quoted.trade, self._time.day.horizon.hours
         held = self._earlier.limits(self._time.step, self._rules.max_price_per_kwh)
         quoted = FlexibilityCosts.between(trade.baselines, trade.plans, held)
         top_ups = self._top_ups(quoted, own_costs)
@@ -225,7 +227,7 @@ class Marketplace:
                     contract,
                     ask=float(asks[seller.homes].sum()),
                     top_up=float(top_ups[seller.homes].sum()),
-                    pay=pay(sale, self._pricing, seller.name),
+                    pay=pay(sale, self._terms.pricing, seller.name),
                     added_kwh=hours * float(np.maximum(change_kw, 0).sum()),
                     bought_back_kwh=hours * float(np.maximum(-change_kw, 0).sum()),
                     pivotal=final.is_pivotal(seller),

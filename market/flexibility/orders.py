@@ -19,6 +19,8 @@ from .commitments import Commitments
 
 LEAST_ORDER_KW = 1e-3
 """The relief up to which a seller gets no order in a step."""
+TOO_SMALL, ABSENT = "too small", "absent"
+"""The `strategy` of a seller that is below the minimum bid size, and of one that has withheld all its homes."""
 
 Reference = Callable[[Floats], tuple[Floats, Floats]]
 """A function that gives the product's `reference_kw` for a baseline by home and step."""
@@ -114,3 +116,9 @@ class Contract:
     """`added_kwh` and `bought_back_kwh` are by how much its order rose in some steps, and fell in others."""
     pivotal: bool = False
     """Whether more relief would have stayed unmet without this seller."""
+    price_per_kwh: float = 0.0
+    """The highest price that it named for relief, or 0 if it named none."""
+    strategy: str = ""
+    """The kind of strategy that it drew from an equilibrium, or why it made no offer."""
+    regret: float = np.nan
+    """The most that it could have gained by bidding otherwise. It is not measured for a seller that asks its costs."""

@@ -121,4 +121,8 @@ class Quotes:
 
     def true(self, quoted: Sequence[Plan]) -> list[Plan]:
         """Return the same plans, one for each home, at what they really cost."""
-        return [self._true_plans[home, plan.plan_id] for home, plan in enumerate(quoted)]
+        return [self.true_plan(home, plan) for home, plan in enumerate(quoted)]
+
+    def true_plan(self, home: int, quoted: Plan) -> Plan:
+        """Return one of a home's plans at what it really costs."""
+        return self._true_plans[home, quoted.plan_id]

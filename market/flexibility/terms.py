@@ -1,6 +1,6 @@
-"""The market's product and baseline, as the `Marketplace` and its gaming sellers call them.
+"""The market's product, pricing rule and baseline, as the `Marketplace` and its gaming sellers call them.
 
-Users may supply either. So `naming` adds a choice's name to any error that it raises, and `finite` refuses a result
+Users may supply each. So `naming` adds a choice's name to any error that it raises, and `finite` refuses a result
 that is not finite or has the wrong shape.
 """
 
@@ -9,17 +9,20 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.plugins import finite, naming, read_only
 from ..design.baselines import BASELINES, Meters
+from ..design.pricing import PRICINGS, uniform, vcg, within_ceiling
 from ..design.products import PRODUCTS, Reserve
 from ..mechanisms import Mechanism
 
 
 class MarketTerms:
-    """`MarketTerms` say from what load relief counts, and what is paid beside it. `connection_kw` is by home."""
+    """`MarketTerms` say from what load relief counts, and what is paid for it. `connection_kw` is by home."""
 
     def __init__(self, rules: Mechanism, connection_kw: Floats) -> None:
         self._connection_kw = connection_kw
         self._product = PRODUCTS[rules.product_name](rules.product)
         self._product_label = f"the product '{rules.product_name}'"
+        rule = PRICINGS[rules.pricing_name]
+        self.pricing = within_ceiling(rule) if rule in (uniform, vcg) else rule
         self.baseline = BASELINES[rules.baseline.name](rules.baseline)
         self._baseline_label = f"the baseline '{rules.baseline.name}'"
 

@@ -16,6 +16,7 @@ from ....market.calendar import Day
 from ....market.clearing.trade import Trade
 from ....market.costs import FlexibilityCosts
 from ....market.flexibility.commitments import Commitments
+from ....market.flexibility.equilibrium_bids import PlayedEquilibrium
 from ....market.flexibility.marketplace import OwnCost
 from ....market.flexibility.orders import Contract
 from ....market.flexibility.participation import Participation
@@ -95,6 +96,8 @@ class MechanismOutcome:
     contracts: Sequence[Contract] = ()
     billed_per_kwh: Floats | None = field(default=None, repr=False)
     """The prices of a dynamic tariff on net load, by home and step, or None if there is none."""
+    equilibrium: PlayedEquilibrium | None = None
+    """The equilibrium that the sellers have played, if any sought one."""
 
     @classmethod
     def of(cls, context: AuctionContext, trade: Trade, awards: Sequence[Award]) -> "MechanismOutcome":

@@ -93,7 +93,8 @@ class Market(CongestionManagement):
         costs = marketplace.with_asks(FlexibilityCosts.between(context.plans, plans, context.standing))
         contracts, closed = marketplace.contracts(costs, context.own_costs)
         trade = replace(trade, plans=plans, closed=trade.closed and closed)
-        return MechanismOutcome(context.time, trade, awards, costs, commitments, contracts)
+        played = marketplace.quoted.equilibrium
+        return MechanismOutcome(context.time, trade, awards, costs, commitments, contracts, equilibrium=played)
 
     def _can_wait(self, context: AuctionContext) -> bool:
         """Tell whether the steps beyond the firm ones can wait for later auctions. A sealed round never looks."""

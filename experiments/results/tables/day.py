@@ -51,6 +51,7 @@ BY_DAY = {
     "requests": market_tables.requests,
     "rounds": market_tables.rounds,
     "auctions": market_tables.auctions,
+    "equilibria": market_tables.equilibria,
     "awards": market_tables.awards,
     "orders": market_tables.orders,
     "sellers": market_tables.sellers,

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ....core.arrays import Floats
 from ....market.clearing.auction import Round
+from ....market.flexibility.equilibrium_bids import EquilibriumRecord
 from ....market.flexibility.orders import Contract
 from ...simulation.day_result import AuctionResult, DayResult
 from ...simulation.world import World
@@ -33,6 +34,13 @@ ORDER_COLUMNS = (
     "penalty",
 )
 AUCTION_COLUMNS = ("day", "auction", "firm_until", *(field.name for field in fields(Contract)))
+EQUILIBRIUM_COLUMNS = (
+    "day",
+    "auction",
+    *(field.name for field in fields(EquilibriumRecord)),
+    "drawn_payment",
+    "payment",
+)
 ROUND_COLUMNS = ("day", "auction", "round", *(field.name for field in fields(Round)))
 SELLER_COLUMNS = (
     "day",
@@ -109,6 +117,19 @@ def auctions(world: World, result: DayResult) -> pd.DataFrame:
         for contract in auction.outcome.contracts
     ]
     return pd.DataFrame(rows, columns=AUCTION_COLUMNS)
+
+
+def equilibria(world: World, result: DayResult) -> pd.DataFrame:
+    """Return a row for each auction in which sellers played an equilibrium: the frozen book's figures, and the pay."""
+    times = result.day.horizon.utc
+    rows = [
+        {"day": times[0], "auction": times[auction.time.step]}
+        | asdict(played.record)
+        | {"drawn_payment": played.drawn_payment, "payment": sum(one.pay for one in auction.outcome.contracts)}
+        for auction in result.auctions
+        if (played := auction.outcome.equilibrium)
+    ]
+    return pd.DataFrame(rows, columns=EQUILIBRIUM_COLUMNS)
 
 
 def awards(world: World, result: DayResult) -> pd.DataFrame:

@@ -1,73 +1,16 @@
 """A day in the market on homes with short menus, against hand arithmetic."""
 
 from datetime import date
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from menu_market import market_days, shifters
 
-from feederflex.agents.dso.instruments.base import AuctionContext
-from feederflex.agents.dso.instruments.markets import Market
-from feederflex.agents.dso.register import ConnectionRegister
 from feederflex.core.errors import InputError
 from feederflex.market import BASELINES, PRICINGS, PRODUCTS, Baseline, Meters, Product
-from feederflex.market.auction_times import AuctionTime
 from feederflex.market.calendar import trading_days
 from feederflex.market.design.baselines import BaselineKeys
-from feederflex.market.flexibility.commitments import Commitments
-from feederflex.market.flexibility.marketplace import Marketplace
-from feederflex.market.flexibility.sellers import Seller
-from feederflex.market.mechanisms import Mechanism
-from feederflex.market.messages import power_of
 from feederflex.market.meters import MeteredDay
-from feederflex.market.standing import StandingLimits
-from support import menu_homes
-
-
-def shifters(*costs):
-    """Each can move 4 kW from the first hour to the second."""
-    return [[([4, 0], 0.0), ([0, 4], cost)] for cost in costs]
-
-
-def market_days(
-    menus, cap_kw, days=1, portfolios=None, drawn_kw=None, twins_kw=None, bidders=None, later=(), spot=None, **keys
-):
-    """Each home has 10 kW of connection. By default it is a seller of its own, and keeps to its award.
-
-    Every auction is firm for the whole day. `later` has the homes' menus in further auctions, which come with news.
-    `twins_kw` is what the homes would have drawn without orders: by default, their last unconstrained schedules.
-    """
-    rules, homes, found = Mechanism(**keys), list(range(len(menus))), []
-    bidders = [Mechanism(bidder=name).bidder for name in bidders] if bidders else len(menus) * [rules.bidder]
-    portfolios = zip("ABCDEF", portfolios or [[home] for home in homes], bidders, strict=False)
-    sellers = [Seller(name, own, homes, bidder) for name, own, bidder in portfolios]
-    register = ConnectionRegister(np.full(len(menus), 10.0), np.ones(len(menus), bool), ratings=[])
-    market = Market(rules, register, Marketplace(rules, sellers, register.connection_kw, ~register.active))
-    for _ in range(days):
-        commitments, outcomes = None, []
-        for now_menus in (menus, *later):
-            day, free, query, check = menu_homes(now_menus, StandingLimits(import_cap_kw=cap_kw))
-            commitments = commitments or Commitments.none(len(menus), day.steps).filled(power_of(free))
-            plans = list((dict(enumerate(free)) | query(commitments.limits(0, 3))).values())
-            time = AuctionTime(day, 0, day.steps, day.steps, day.steps)
-            context = AuctionContext(time, plans, query, SimpleNamespace(check=check), commitments, 3)
-            if not outcomes:
-                market.open_day(context)
-            outcomes.append(market.act(context, check(power_of(market.nominations(context)))))
-            commitments = outcomes[-1].commitments
-        trade = outcomes[-1].trade
-        drawn = trade.awarded_kw if drawn_kw is None else np.array(drawn_kw, dtype=float)
-        prices = np.arange(day.steps) if spot is None else np.array(spot)
-        without_orders_kw = power_of(free) if twins_kw is None else np.array(twins_kw, dtype=float)
-        statements, _ = market.marketplace.accounts.settle(commitments, drawn, without_orders_kw, prices, [])
-        own = {key: [getattr(one, key) for one in outcomes[-1].contracts] for key in vars(outcomes[-1].contracts[0])}
-        own |= {
-            key: [np.sum(getattr(s, key)) for s in statements]
-            for key in ("fee", "ordered_kw", "paid_kw", "delivered_kw", "unneeded_kw")
-        }
-        penalty = [s.penalties.sum() for s in statements]
-        found.append(SimpleNamespace(**own, penalty=penalty, trade=trade, commitments=commitments))
-    return found
 
 
 @pytest.mark.parametrize(
@@ -173,39 +116,6 @@ def test_availability_pays_for_the_need_pro_rata_to_what_each_could_shed():
     menus = [*shifters(0.1, 0.2, 0.3), [([4, 0], 0.0)]]
     (day,) = market_days(menus, 10, preset="availability", product={"fee_per_kw_h": 0.01})
     assert day.fee == pytest.approx([0.02, 0.02, 0.02, 0])
-
-
-GAMED = [[([0, 0, 4], 0.0), ([4, 0, 0], 0.02)], *([([4, 0, 0], 0.0), ([0, 4, 0], cost)] for cost in (0.2, 0.4))]
-"""The first home would not load the first hour. The second sets the price there, at 0.05 EUR/kWh."""
-
-
-@pytest.mark.parametrize(
-    ("keys", "net", "paid_kw"),
-    [
-        ({}, 0.8 * 0.2, 4),
-        ({"pricing": "uniform"}, 0.2, 4),
-    ],
-    ids=str,
-)
-def test_an_inc_dec_bidder_sells_relief_that_it_has_made_up(keys, net, paid_kw):
-    (day,) = market_days(GAMED, 4.02, bidders=["inc-dec", "truthful", "truthful"], **keys)
-    assert (day.trade.baseline_kw[0].tolist(), day.trade.awarded_kw[0].tolist()) == ([4, 0, 0], [0, 0, 4])
-    assert (day.pay[0] - day.penalty[0], day.paid_kw[0], day.delivered_kw[0]) == pytest.approx(
-        (net, paid_kw, 0), abs=0.002
-    )
-
-
-def test_a_gamer_that_asks_too_much_is_left_with_its_inflated_plan():
-    menus = [*GAMED, [([0, 0, 0], 0.0)]]
-    greedy = {"name": "inc-dec", "price_share": 3}
-    (day,) = market_days(menus, 4.02, bidders=[greedy, *3 * ["truthful"]], rounds="iterated", max_price_per_kwh=0.12)
-    assert (day.trade.awarded_kw[0].tolist(), day.pay[0]) == ([4, 0, 0], 0)
-
-
-@pytest.mark.parametrize("keys", [{"preset": "capacity-limit"}, {"baseline": "counterfactual"}], ids=str)
-def test_a_gamer_does_not_inflate_a_nomination_that_counts_for_nothing(keys):
-    (day,) = market_days(GAMED, 4.02, bidders=["inc-dec", "truthful", "truthful"], **keys)
-    assert (day.trade.baseline_kw[0].tolist(), day.pay[0]) == ([0, 0, 4], 0)
 
 
 @pytest.mark.parametrize(("preset", "lowest", "highest"), [("pay-as-bid", 3 / 1.25 - 1, 2), ("vcg", 0, 0)])
