@@ -8,9 +8,9 @@ choices themselves are defined in `design/` and `tariffs/`.
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import time
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_validator, model_validator
 
 from ..core.currency import Amount
 from ..core.parameters import Parameters
@@ -22,11 +22,13 @@ from .calendar import Day
 from .clearing.auction import AuctionRules
 from .design.baselines import BaselineKeys
 from .design.bidders import BidderKeys
+from .design.ceiling import CeilingKeys
 from .design.clearing_rules import CLEARINGS, LEAST_COST
 from .design.grid_rules import DimmingKeys, DynamicTariffKeys, OperatingEnvelopeKeys
 from .design.pricing import PricingKeys
 from .design.products import ProductKeys
 from .design.settlement_rules import SettlementKeys
+from .design.tender_keys import TenderKeys
 from .tariffs.network_billing import NetworkTariff
 
 
@@ -55,6 +57,7 @@ PRESETS = Registry(
         "fixed-price": Preset(pricing="fixed"),
         "capacity-limit": Preset(product="capacity-limit"),
         "availability": Preset(product="availability"),
+        "tender": Preset(product="tender"),
         "time-of-use": Preset("tariff", tariff="time-of-use"),
         "peak-tariff": Preset("tariff", tariff="monthly"),
         "dynamic-tariff": Preset("dynamic_tariff"),
@@ -78,6 +81,8 @@ _KEYS_READ_BY = {
         "bidder",
         "firm_hours",
         "min_bid_kw",
+        "ceiling",
+        "tender",
     ),
     "dynamic_tariff": ("dynamic_tariff",),
     "envelopes": ("envelopes",),
@@ -114,9 +119,13 @@ class Mechanism(ExtensibleParameters):
     )
     max_rounds: int | None = Field(None, ge=1, description="Reaching it is reported; by default 40, for central 100")
     max_price_per_kwh: Amount = Field(
-        3, gt=0, description="The most that the DSO pays for relief of one limit, and so the backstop under vcg"
+        3,
+        gt=0,
+        description="The harm of a kWh of congestion; also the most that the DSO pays, unless `ceiling` is set",
     )
     min_bid_kw: float = Field(0, ge=0, description="The relief that a seller must be able to offer in some step to bid")
+    ceiling: CeilingKeys = Field(default_factory=CeilingKeys)
+    tender: TenderKeys = Field(default_factory=TenderKeys)
     product: ProductKeys = Field(default_factory=ProductKeys)
     pricing: PricingKeys = Field(default_factory=PricingKeys)
     baseline: BaselineKeys = Field(default_factory=BaselineKeys)
@@ -149,6 +158,19 @@ class Mechanism(ExtensibleParameters):
     @classmethod
     def _known_clearing(cls, name: str) -> str:
         return CLEARINGS.known(name)
+
+    @model_validator(mode="after")
+    def _market_fits_together(self) -> Self:
+        if self.holds_tender and self.pricing_name != "pay-as-bid":
+            raise ValueError(f"a tender's prices are paid as bid, and not {self.pricing_name}; leave pricing out")
+        if self.ceiling_per_kwh <= 0:
+            raise ValueError("the fee for ceiling.held_hours takes all that deferral saves; lower one of them")
+        if not self.posts_price and self.ceiling_per_kwh > self.max_price_per_kwh:
+            raise ValueError(
+                f"the ceiling of {self.ceiling_per_kwh:.3g} a kWh is above max_price_per_kwh, which is what a kWh of "
+                "congestion is taken to harm; raise that too"
+            )
+        return self
 
     @classmethod
     def plugin_fields(cls) -> PluginFields:
@@ -213,13 +235,25 @@ class Mechanism(ExtensibleParameters):
         """Whether the DSO buys relief in a market at a fixed price."""
         return self.instrument == "market" and self.pricing_name == "fixed"
 
+    @property
+    def holds_tender(self) -> bool:
+        """Whether the DSO contracts relief for the whole run, before it begins."""
+        return self.instrument == "market" and self.product_name == "tender"
+
+    @property
+    def ceiling_per_kwh(self) -> float:
+        """The most that the DSO pays for relief. A fixed price is also the highest: the DSO buys nothing dearer."""
+        if self.posts_price:
+            return self.pricing.fixed_per_kwh
+        stated = self.ceiling.price_per_kwh(self.product.fee_per_kw_h) if self.instrument == "market" else None
+        return self.max_price_per_kwh if stated is None else stated
+
     def auction(self, day: Day) -> AuctionRules:
-        """Return the rules of a day's auctions. A fixed price is also the highest: the DSO buys nothing dearer."""
+        """Return the rules of a day's auctions."""
         preset = self._preset
-        highest = self.pricing.fixed_per_kwh if self.posts_price else self.max_price_per_kwh
         return AuctionRules(
             hours=day.horizon.hours,
-            max_per_kwh=highest,
+            max_per_kwh=self.ceiling_per_kwh,
             gap=self.gap or preset.gap,
             max_rounds=self.max_rounds or preset.max_rounds,
         )
@@ -236,6 +270,8 @@ class Mechanism(ExtensibleParameters):
         names = {"product": self.product_name, "pricing": self.pricing_name, "tariff": self.tariff_name}
         chosen = {key: names.get(key) or _name_of(getattr(self, key)) for key in _KEYS_READ_BY.get(self.instrument, ())}
         chosen["tariff"] = self.tariff_name
+        if "ceiling" in chosen:
+            chosen["ceiling"] = "" if self.ceiling == CeilingKeys() else f"{self.ceiling_per_kwh:.3g}"
         if self.acts:
             chosen["auctions"] = " ".join(f"{clock:%H:%M}" for clock in self.auctions)
         if self.clears_offers:
@@ -248,6 +284,10 @@ class Mechanism(ExtensibleParameters):
         others = [key for name, keys in _KEYS_READ_BY.items() if name != self.instrument for key in keys]
         if self.instrument in _WITHOUT_TARIFF:
             others.append("tariff")
+        if self.instrument == "market" and not self.holds_tender:
+            others.append("tender")
+        if self.posts_price:
+            others.append("ceiling")
         if not self.clears_offers:
             others.append("award_limits")
         return (key for key in others if getattr(self, key) != getattr(plain, key))

@@ -19,6 +19,7 @@ from ...market.calendar import Day
 from ...market.flexibility.commitments import Commitments
 from ...market.flexibility.delivery import DeliveryStatement, DsoSettlement
 from ...market.flexibility.marketplace import OwnCost
+from ...market.flexibility.tender import Tender
 from ...market.ledger import DSO
 from ...market.messages import Plan, PlanQuery, Request, power_of
 from ...market.meters import MeteredDay
@@ -179,7 +180,9 @@ class DsoAgent(ReportingAgent):
         uncurtailed_kw = grid_kw + meters.column("curtailed_kw")
         statements: list[DeliveryStatement] = []
         baseline_kw = np.full(grid_kw.shape, np.nan)
+        tender = Tender()
         if isinstance(self.instrument, Market):
+            tender = self.instrument.marketplace.accounts.tender
             past = [*self.before_run, *self._metered]
             statements, baseline_kw = self.instrument.marketplace.accounts.settle(
                 self.commitments, uncurtailed_kw, counterfactual_kw, spot_per_kwh, past
@@ -195,7 +198,7 @@ class DsoAgent(ReportingAgent):
         rebated_share = 1.0 if self._rules.tariff.revenue_neutral else 0.0
         self.instrument.close_day()
         self._carried = self.commitments.rolled_on(day.steps), self.log.rolled_on(day.steps)
-        return DsoSettlement(statements, baseline_kw, bills, rebates=rebated_share * rebates(bills, grid_kw))
+        return DsoSettlement(statements, baseline_kw, bills, rebated_share * rebates(bills, grid_kw), tender)
 
     def _usage(self, power_kw: Floats) -> Floats:
         """Return the usage of the most used limit of the grid or standing cap, in each step of the day."""

@@ -7,7 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from ..results.comparison import Comparison
-from ..results.ranking import HEADLINE, in_words, score_in_words
+from ..results.ranking import HEADLINE, in_words, lower_bound_note, score_in_words
 from .chart import LIMIT, OFFER, PARTIES, PRICE, REAL, Chart, blank, case_style, error_bars
 from .html import Section, render_page
 

@@ -108,7 +108,8 @@ def _market_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: 
     if summary["dso_cost"] < -1e-6:
         yield (
             f"The sellers' penalties exceed their pay: the baseline credits {summary['paid_kwh']:.0f} kWh, where they "
-            f"truly delivered {summary['delivered_kwh']:.0f}. Real sellers would ask more, or stay away, as bidder: honest does."
+            f"truly delivered {summary['delivered_kwh']:.0f}. Real sellers would ask more, or stay away, as "
+            "those of bidder: honest do."
         )
     if summary["ordered_kwh"] and not world.scenario.has_twins:
         yield "With measures.counterfactual off, true delivery is not measured: it counts from the nominations."
@@ -160,12 +161,27 @@ def _seller_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: 
         )
     if any(keys.name == "inc-dec" for keys in bidders) and not tables["days"].gamed.any():
         yield "No inc-dec bidder saw anything to gain from inflating, so none has changed a plan."
+    if scenario.mechanism.holds_tender:
+        yield from _tender_warnings(scenario.mechanism.tender.history_days, tables["tender"])
     strategy = auctions.get("strategy", pd.Series("", auctions.index))
     for kind, words in ((TOO_SMALL, "could not offer mechanism.min_bid_kw"), (ABSENT, "stayed out of the market")):
         if len(idle := auctions[strategy == kind]):
             names = sorted(set(idle.seller))
             who = ", ".join(names) if len(names) <= 5 else f"{len(names)} sellers"
             yield f"On {_dates_in_words(world, idle.day)}, {who} {words}."
+
+
+def _tender_warnings(history_days: int, tender: pd.DataFrame) -> Iterator[str]:
+    """Yield warnings on a tender that was not held, fell short, or found no equilibrium."""
+    if not len(tender):
+        yield f"The {history_days} days before the run needed no relief, so no tender was held; raise history_days."
+        return
+    by_feeder = tender.groupby(tender.get("feeder", 0 * tender.kw))
+    held_kw, wanted_kw = tender.kw.sum(), by_feeder.wanted_kw.first().sum()
+    if held_kw < 0.99 * wanted_kw:
+        yield f"The tender secured {held_kw:.1f} of the {wanted_kw:.1f} kW that the DSO wanted."
+    if not tender.converged.all():
+        yield "The search for an equilibrium of the tender has not converged; its table has the regret."
 
 
 def _physical_warnings(world: World, feeder: pd.DataFrame, summary: dict[str, Any]) -> Iterator[str]:

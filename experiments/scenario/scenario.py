@@ -252,7 +252,29 @@ class Scenario(InputWithMoney):
             and rules.clearing == LEAST_COST
             and rules.rounds == "iterated"
             and rules.tariff_name == "flat"
-            and not rules.posts_price  # No fixed price.
+            and rules.ceiling_per_kwh == rules.max_price_per_kwh  # No fixed price, and no lower ceiling.
+            and not rules.posts_price
+        )
+
+    def for_rehearsal(self) -> Self:
+        """Return the scenario with no measures and a plain market of truthful sellers, whose books hold true costs."""
+        kept = ("auctions", "firm_hours", "award_limits", "sellers", "last_resort", "max_price_per_kwh", "ceiling")
+        tariff = self.mechanism.tariff.model_copy(update={"name": self.mechanism.tariff_name})
+        mechanism = Mechanism().model_copy(
+            update={key: getattr(self.mechanism, key) for key in kept} | {"tariff": tariff}
+        )
+        return self.model_copy(
+            update={
+                "mechanism": mechanism,
+                "mechanisms": {},
+                "measures": self.measures.model_copy(
+                    update=dict.fromkeys(("counterfactual", "central", "reinforcement"), False)
+                ),
+                "aggregator": self.aggregator.model_copy(update={"bidder": None}),
+                "aggregators": {
+                    name: one.model_copy(update={"bidder": None}) for name, one in self.aggregators.items()
+                },
+            }
         )
 
     @classmethod

@@ -74,6 +74,8 @@ class World:
     """The numbers of the homes that stay out of the market, as the control group of a baseline."""
     before: "World | None"
     """The world of the days before the run, if a baseline needs their meter readings."""
+    rehearsal: "World | None"
+    """The world of the days before the run on which a tender rests, if there is one."""
     notes: list[str]
     """The warnings about these inputs."""
     inputs: list[Record]
@@ -103,7 +105,8 @@ class World:
     def reading(self, source: Scenario) -> "World":
         """Return the same world for another process, whose keys name no files but the weather's as `source` has it."""
         scenario = without_file_contents(self.scenario).model_copy(update={"weather": source.weather})
-        return replace(self, scenario=scenario, before=self.before.reading(source) if self.before else None)
+        before, rehearsal = (world.reading(source) if world else None for world in (self.before, self.rehearsal))
+        return replace(self, scenario=scenario, before=before, rehearsal=rehearsal)
 
 
 def build_world(scenario: Scenario) -> World:
@@ -132,7 +135,7 @@ def build_world(scenario: Scenario) -> World:
     with reading_in(currency):  # A key is idle only if it differs from its default in this currency.
         notes += _mechanism_notes(scenario, timeline, days)
     held_out = _control_group(scenario, home_specs)
-    before = _world_before(scenario, days, notes)
+    before, rehearsal = _world_before(scenario, days, notes), _world_of_tender(scenario, notes)
     world = World(
         scenario=scenario,
         days=days,
@@ -146,6 +149,7 @@ def build_world(scenario: Scenario) -> World:
         portfolios=portfolios,
         held_out=held_out,
         before=before,
+        rehearsal=rehearsal,
         notes=notes,
         inputs=log.records,
         plugins=used_plugins(scenario, home_specs),
@@ -254,6 +258,20 @@ def _world_before(scenario: Scenario, days: list[Day], notes: list[str]) -> Worl
         ) from None
     notes += [note for note in before.notes if note not in notes and "DSO" not in note]
     return before
+
+
+def _world_of_tender(scenario: Scenario, notes: list[str]) -> World | None:
+    """Build the world of the days before the run from which a tender's need and costs are known, if there is one."""
+    if not scenario.mechanism.holds_tender:
+        return None
+    count = scenario.mechanism.tender.history_days
+    earlier = {"start": scenario.start - timedelta(count), "days": count}
+    try:
+        world = build_world(scenario.for_rehearsal().model_copy(update=earlier))
+    except InputError as error:
+        raise InputError(f"the tender needs {count} days before the run (tender.history_days): {error}") from None
+    notes += [note for note in world.notes if note not in notes]
+    return world
 
 
 def _mechanism_notes(scenario: Scenario, timeline: Timeline, days: Sequence[Day]) -> Iterator[str]:

@@ -13,12 +13,13 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
+from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...market.design.bidders import REGRET_TOLERANCE
 from ...market.design.pricing import PRICINGS, PricingRule
 from ...market.equilibrium.game import FrozenBook, Game
-from ...market.equilibrium.outcome import Mixture, Outcome
-from ...market.equilibrium.search import Equilibria, find_equilibria
+from ...market.equilibrium.outcome import Outcome
+from ...market.equilibrium.search import find_equilibria
 from ...market.flexibility.sealed_bids import SealedClearing
 from ..scenario.display import html_table
 from .order_book import BookInput, BookOffer, BookRequest, read_book, sealed_bids
@@ -125,7 +126,7 @@ def equilibrium(
         truthful_payment=_rounded(sum(part.truthful_payment for part in parts)),
         welfare_loss=_rounded(sum(part.game.welfare_loss(part.chosen.social_cost) for part in parts)),
         strategies=[entry for number, part in enumerate(parts) for entry in part.strategies(number)],
-        warnings=list(_warnings(parts, converged, regret, payment, high - low > tolerance * payment)),
+        warnings=list(_warnings(parts, converged, regret, payment, bool(high - low > tolerance * payment))),
     )
 
 
@@ -151,7 +152,7 @@ class _Part:
         has_rivals = max(Counter(offer.group for offer in offers if offer.group).values(), default=0) > 1
         divisible = bids.divisible if has_rivals or not bids.divisible.all() else None
         self.game = Game(FrozenBook(bids.book, bids.sellers, bids.max_per_kwh, bids.hours, divisible), rule)
-        self.equilibria: Equilibria = find_equilibria(self.game, tolerance, by_profit=True)
+        self.equilibria = find_equilibria(self.game, tolerance, by_profit=True)
         self.chosen = self.equilibria.chosen
         self.truthful_payment = float(self._cleared(self.game.costs)[0].sum())
 
@@ -161,31 +162,30 @@ class _Part:
         payments = [self.pays(outcome).sum() for outcome in (self.chosen, *self.equilibria.found)]
         return min(payments), max(payments)
 
-    def pays(self, outcome: Outcome) -> np.ndarray:
+    def pays(self, outcome: Outcome) -> Floats:
         """Return each seller's expected pay."""
-        return self._pays_and_costs(outcome)[0]
+        return np.asarray(self._pays_and_costs(outcome)[0])
 
-    def profits(self, outcome: Outcome) -> np.ndarray:
+    def profits(self, outcome: Outcome) -> Floats:
         """Return each seller's expected profit."""
         pays, costs = self._pays_and_costs(outcome)
         return np.asarray(pays - costs)
 
     def strategies(self, number: int) -> Iterator[dict[str, Any]]:
         """Yield each strategy of the chosen outcome as an entry of `Equilibrium.strategies`."""
-        mixture: Mixture
         for seller, own, mixture in zip(self.game.names, self.game.offers_of, self.chosen.mixtures, strict=True):
             pairs = sorted(zip(mixture.strategies, mixture.weights, strict=True), key=lambda pair: pair[0].asks.sum())
             for strategy, weight in pairs:
                 asks = {self._offers[offer].id: _rounded(ask) for offer, ask in zip(own, strategy.asks, strict=True)}
                 yield {"seller": seller, "part": number, "probability": _rounded(weight), "asks": asks}
 
-    def _pays_and_costs(self, outcome: Outcome) -> np.ndarray:
+    def _pays_and_costs(self, outcome: Outcome) -> Floats:
         """Return each seller's pay and true cost. A pure outcome is cleared as `clear` does, which shares out ties."""
         if not outcome.is_pure:
             return np.array([outcome.pays, outcome.costs])
         return self._cleared(self.game.asks(tuple(mixture.strategies[0] for mixture in outcome.mixtures)))
 
-    def _cleared(self, asks: np.ndarray) -> np.ndarray:
+    def _cleared(self, asks: Floats) -> Floats:
         offers = [offer.model_copy(update={"price": ask}) for offer, ask in zip(self._offers, asks, strict=True)]
         cleared = SealedClearing(sealed_bids(self._requests, offers, self._given.steps, self._given.hours))
         payments, game = cleared.payments(self._rule), self.game
@@ -201,9 +201,9 @@ def _independent_parts(given: BookInput) -> list[tuple[list[BookRequest], list[B
         requests_in[request.step].append(request)
     for offer in given.offers:
         graph.add_node(("offer", offer.id))
-        links = [("step", step) for step in requests_in if offer.kw[step]]
+        links: list[tuple[str, int | str]] = [("step", step) for step in requests_in if offer.kw[step]]
         if offer.group is not None:
-            links.append(("group", offer.group))  # type: ignore[arg-type]
+            links.append(("group", offer.group))
         graph.add_edges_from((("offer", offer.id), link) for link in links)
     return [
         (

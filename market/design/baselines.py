@@ -156,7 +156,7 @@ class MeterBefore(Baseline):
         # With the end of yesterday in front, the steps before a stretch begin at the stretch's own index.
         padded_kw = np.hstack([meters.past[-1].grid_kw[:, -before:], meters.grid_kw])
         for home, ordered in enumerate(meters.ordered):
-            for stretch in _stretches(ordered):
+            for stretch in stretches(ordered):
                 estimate_kw[home, stretch] = padded_kw[home, stretch.start : stretch.start + before].mean()
         return estimate_kw
 
@@ -166,7 +166,7 @@ class MeterBefore(Baseline):
     def lever(self, ordered: Bools, hours: float) -> Floats:
         before = self._steps_before(hours)
         lever = np.zeros(len(ordered))
-        for stretch in _stretches(ordered):
+        for stretch in stretches(ordered):
             # A kWh here raises the mean by 1 / `before`, and that counts in every step of the stretch.
             lever[max(stretch.start - before, 0) : stretch.start] += (stretch.stop - stretch.start) / before
         return lever * ~ordered  # 0 in the ordered steps themselves.
@@ -176,7 +176,7 @@ class MeterBefore(Baseline):
         return max(round(self.keys.before_minutes / 60 / hours), 1)
 
 
-def _stretches(ordered: Bools) -> Iterator[slice]:
+def stretches(ordered: Bools) -> Iterator[slice]:
     """Yield each unbroken run of ordered steps."""
     for is_ordered, group in groupby(range(len(ordered)), lambda step: ordered[step]):
         if is_ordered:

@@ -1,5 +1,7 @@
 """Flexibility products, which say what the DSO buys: a deviation, a capacity limit or availability.
 
+A tender buys deviations too, and has its own file for the contracts that come before them.
+
 A product fixes the reference load from which relief is counted, and any fee that is paid beside the relief. The
 `Marketplace` asks it for both. Users add their own to `PRODUCTS`.
 """
@@ -97,7 +99,9 @@ class Availability(Product):
 
 
 PRODUCTS: Registry[type[Product]] = Registry(
-    "product", {"deviation": Product, "capacity-limit": CapacityLimit, "availability": Availability}, Product
+    "product",
+    {"deviation": Product, "capacity-limit": CapacityLimit, "availability": Availability, "tender": Product},
+    Product,
 )
 
 

@@ -70,13 +70,25 @@ def nodes(delivery: Delivery) -> tuple[Floats, Floats]:
     return delivery.ordered_kw * paid_share, 0 * delivered_share
 
 
+def british(delivery: Delivery) -> tuple[Floats, Floats]:
+    """Pay in full within a `grace` of the order, and below that cut the pay by `slope` times the further shortfall.
+
+    This is the performance-scaled pay of Britain's standard products. Nothing is fined, and excess earns nothing.
+    """
+    keys = delivery.keys
+    delivered_share = delivery.measured_kw / delivery.ordered_kw
+    lacking = 1 - keys.grace - delivered_share
+    paid_share = np.where(lacking <= 1e-9, 1, np.maximum(1 - keys.grace - keys.slope * lacking, 0))
+    return delivery.ordered_kw * paid_share, 0 * delivered_share
+
+
 def no_penalty(delivery: Delivery) -> tuple[Floats, Floats]:
     """Pay what is delivered, and fine nothing."""
     return delivery.delivered_kw, 0 * delivery.ordered_kw
 
 
 SETTLEMENTS: Registry[SettlementRule] = Registry(
-    "settlement rule", {"uftp": uftp, "nodes": nodes, "no-penalty": no_penalty}
+    "settlement rule", {"uftp": uftp, "nodes": nodes, "british": british, "no-penalty": no_penalty}
 )
 
 
@@ -89,6 +101,8 @@ class SettlementKeys(Parameters):
     penalty_factor: float = Field(1.5, ge=0, description="Under uftp, the fine as a multiple of the price")
     nothing_below: float = Field(0.4, ge=0, description="Under nodes, the delivered share from which pay begins")
     all_from: float = Field(0.8, le=1, description="The share from which it is paid in full")
+    grace: float = Field(0.05, ge=0, lt=1, description="Under british, the share that may lack without a cut")
+    slope: float = Field(3, ge=0, description="The cut in pay for each further share that lacks")
 
     @field_validator("name")
     @classmethod

@@ -6,15 +6,14 @@ and a *play* is one clearing of the book under a profile.
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...core.arrays import Bools, Floats, Ints
 from ..clearing.book import Book
 from ..clearing.indivisible import own_groups
 from ..clearing.replay import Allocation, Replay
+from ..design.asking_price import FLAT
 from ..design.pricing import PricingRule, Sale, pay, pay_as_bid
 
 LEAST_SHARE = 1e-9
@@ -29,7 +28,7 @@ class FrozenBook:
 
     book: Book
     sellers: Sequence[str]
-    """The name of each offer's seller."""
+    """The name of each place's seller, or an empty text where nothing is for sale."""
     max_per_kwh: Floats
     """The most that the DSO pays for relief of each request."""
     hours: float
@@ -56,6 +55,7 @@ class Strategy:
     markup: float = 0.0
     price_per_kwh: Floats | None = None
     """The price that it names for relief, by place and step."""
+    slope: float = FLAT
     withheld: Sequence[int] = ()
     """The places that it does not offer."""
 
@@ -76,9 +76,9 @@ class Game:
     def __init__(self, frozen: FrozenBook, rule: PricingRule) -> None:
         self.frozen, self._rule = frozen, rule
         book = frozen.book
-        names, seller_of = np.unique(np.array(frozen.sellers, dtype=str), return_inverse=True)
-        self.names: list[str] = names.tolist()
-        self.offers_of = [np.flatnonzero(seller_of == seller) for seller in range(len(names))]
+        self.names = sorted(set(frozen.sellers) - {""})
+        self._seller_at = np.array(frozen.sellers, dtype=str)
+        self.offers_of = [np.flatnonzero(self._seller_at[book.offers.places] == name) for name in self.names]
         """The numbers of each seller's offers."""
         self.costs = book.offers.asks
         self.groups: Ints = np.unique(own_groups(book.offers.groups), return_inverse=True)[1]
@@ -103,7 +103,8 @@ class Game:
 
     def is_player(self, seller: int) -> bool:
         """Tell whether a seller chooses its asks."""
-        return self.frozen.players is None or self.names[seller] in self.frozen.players
+        players = self.frozen.players
+        return bool(len(self.offers_of[seller])) and (players is None or self.names[seller] in players)
 
     def scale(self, payment: float) -> float:
         """Return the money by which gains are judged: the DSO's payment, or a sliver of what its need is worth."""
@@ -158,10 +159,9 @@ class Game:
         """Describe a play as a pricing rule sees it, with what is accepted at each place as one offer."""
         frozen, allocation = self.frozen, self.play(profile)
         taken = np.flatnonzero(allocation.shares > LEAST_SHARE)
-        places, sellers = self._places
-        if frozen.unused_kwh is None:
-            has_sold = np.isin(places, frozen.book.offers.places[taken])
-            places, sellers = places[has_sold], sellers[has_sold]
+        places = np.unique(frozen.book.offers.places[taken])
+        if frozen.unused_kwh is not None:
+            places = np.flatnonzero(self._seller_at != "")
         # By accepted offer and place, its share if it is at that place.
         shares = allocation.shares[taken, None] * (frozen.book.offers.places[taken, None] == places)
         unused_kwh = 0.0 if frozen.unused_kwh is None else frozen.unused_kwh[:, places]
@@ -171,7 +171,7 @@ class Game:
             return max(self._objective(replaced(profile, seller, self.absent[seller])) - self._objective(profile), 0)
 
         return Sale(
-            sellers=sellers,
+            sellers=self._seller_at[places],
             asks=self.asks(profile)[taken] @ shares,
             relief_kwh=self.relief_kwh[:, taken] @ shares + unused_kwh,
             steps=frozen.book.rows.steps,
@@ -180,12 +180,6 @@ class Game:
             max_per_kwh=frozen.max_per_kwh,
             saving=saving,
         )
-
-    @cached_property
-    def _places(self) -> tuple[Ints, NDArray[np.str_]]:
-        """The places that have offers, and the name of each one's seller."""
-        places, first_offers = np.unique(self.frozen.book.offers.places, return_index=True)
-        return places, np.array(self.frozen.sellers, dtype=str)[first_offers]
 
     def _objective(self, profile: Profile) -> float:
         """Return the accepted asks plus the unmet relief at its price."""

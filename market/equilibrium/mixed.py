@@ -48,7 +48,7 @@ class MixedSearch:
         `visited` has for each seller the strategies that every set of its own should hold.
         """
         kept = [list(own) for own in visited]
-        size = 24 if self._game.pays_as_bid else 12
+        size = 36 if self._game.pays_as_bid else 12
         mixtures = [
             coarse_set(own, seen, size, phase)
             for own, seen, phase in zip(self._strategies, visited, self._phases, strict=True)

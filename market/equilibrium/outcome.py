@@ -19,7 +19,7 @@ class Mixture:
     def pruned(self) -> "Mixture":
         """Return the mixture without the strategies that have no weight."""
         used = np.flatnonzero(self.weights)
-        return Mixture([self.strategies[position] for position in used], self.weights[used])
+        return Mixture([self.strategies[position] for position in used.tolist()], self.weights[used])
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,8 @@ class PlayedPayoffs:
         """Return the mean over the draws of each seller's pay (row 0) and true cost (row 1)."""
         game, sellers = self._game, range(len(self.sets))
         profiles = map(self.profile, picks)
-        return np.mean([[game.pay_and_cost(profile, seller) for seller in sellers] for profile in profiles], axis=0).T
+        by_draw = np.array([[game.pay_and_cost(profile, seller) for seller in sellers] for profile in profiles])
+        return np.asarray(by_draw.mean(axis=0).T)
 
     def unmet_cost(self, picks: Ints) -> float:
         """Return the mean over the draws of the unmet relief at its price."""

@@ -2,7 +2,8 @@
 
 A seller may name a price for relief, add a mark-up, or withhold its dearest homes. The price follows one of three
 patterns over places and steps: flat wherever there is a need, up to the ceiling; the prices to be expected if all are
-truthful; or those that its rivals would set without it, which are the ceiling just where it is pivotal.
+truthful; or those that its rivals would set without it, which are the ceiling just where it is pivotal. A seller
+of several offers may also slope its asks.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from functools import cache, partial
 import numpy as np
 
 from ...core.arrays import Floats
-from ..design.asking_price import SHADING, rents
+from ..design.asking_price import FLAT, rents
 from ..design.bidders import MAX_MARKUP
 from .game import Game, Strategy, replaced
 
@@ -20,6 +21,8 @@ LOWEST_SHARE = 1e-4
 """The lowest price that is tried, as a share of the ceiling."""
 UNDERCUT = 0.8
 """The lowest price that is tried where relief has a price even if all are truthful, as a share of that."""
+SLOPE = 0.5
+"""The slope of the asks that lie between a flat price and the costs."""
 TIE_SHARE = 2e-4
 """Each seller shades its prices by another part of this share, so that equal levels are no tie."""
 WITHHELD_SHARES = (0.25, 0.5, 0.75)
@@ -61,14 +64,14 @@ class Strategies:
         plays = game.is_player(seller)
         self.families = self._price_families(expected, of_rivals) + self._markup_family(expected) if plays else []
         self.withholding = self._withholding() if plays else []
-        self.may_price_offers = frozen.ceiling_per_kwh == np.inf and len(self._own) > 1
+        self.may_price_offers = plays and frozen.ceiling_per_kwh == np.inf and len(self._own) > 1
         """Whether it may also set each offer's ask by itself, as in a book that a user gives."""
 
     def one_offer(self, base: Strategy, offer: int) -> Family | None:
         """Return the strategies that differ from `base` in the ask of one own offer, or None if that has no choice."""
         cost = self._costs[offer]
         relief_kwh = np.maximum(self._game.relief_kwh[:, self._own[offer]], 0)
-        highest = (1 - SHADING) * float(self._game.frozen.max_per_kwh @ relief_kwh)
+        highest = (1 - FLAT) * float(self._game.frozen.max_per_kwh @ relief_kwh)
 
         def at(ask: float) -> Strategy:
             asks = base.asks.copy()
@@ -90,12 +93,14 @@ class Strategies:
             shape = self._values(pattern) / size
             if not any(np.allclose(shape, other, rtol=1e-3, atol=1e-9) for other in shapes):
                 shapes.append(shape)
-                highest = max(self._size(self._flat) / size, 1)
-                families.append(
-                    Family(
-                        kind, min(lowest_price / size, highest), highest, cache(partial(self._at_price, kind, pattern))
-                    )
-                )
+                lowest, highest = lowest_price / size, max(self._size(self._flat) / size, 1)
+                at = partial(self._at_price, kind, pattern, FLAT, self._most)
+                families.append(Family(kind, min(lowest, highest), highest, cache(at)))
+                if len(self._own) > 1 and pattern is not expected:
+                    # At this price, a kWh that costs the expected price is asked at the ceiling.
+                    most = (self._most - SLOPE * np.abs(expected)) / (1 - SLOPE)
+                    at = partial(self._at_price, f"sloped {kind}", pattern, SLOPE, most)
+                    families.append(Family(f"sloped {kind}", min(lowest, highest), highest / (1 - SLOPE), cache(at)))
         return families
 
     def _size(self, per_kwh: Floats) -> float:
@@ -106,8 +111,8 @@ class Strategies:
         """Return what each own offer's relief is worth at these prices by place and step."""
         return np.asarray(-(per_kwh[self._places] * self._change_kwh).sum(axis=1))
 
-    def _at_price(self, kind: str, pattern: Floats, level: float) -> Strategy:
-        per_kwh = self._tie_breaker * np.clip(level * pattern, -self._most, self._most)
+    def _at_price(self, kind: str, pattern: Floats, slope: float, most: Floats, level: float) -> Strategy:
+        per_kwh = self._tie_breaker * np.clip(level * pattern, -most, most)
         values = self._values(per_kwh)
         surplus = values - self._costs
         best_rents = np.zeros(self._groups.max() + 1)
@@ -115,11 +120,11 @@ class Strategies:
         best_values = np.full(len(best_rents), -np.inf)
         is_best = surplus >= best_rents[self._groups]
         np.maximum.at(best_values, self._groups[is_best], values[is_best])
-        asks = self._costs + rents(self._costs, values, best_rents[self._groups], best_values[self._groups])
-        return Strategy(kind, level, asks, price_per_kwh=per_kwh)
+        asks = self._costs + rents(self._costs, values, best_rents[self._groups], best_values[self._groups], slope)
+        return Strategy(kind, level, asks, price_per_kwh=per_kwh, slope=slope)
 
     def _markup_family(self, expected: Floats) -> list[Family]:
-        """Return the mark-ups that keep the expected prices under the ceiling. A single offer has its price for that."""
+        """Return the mark-ups that keep the expected prices under the ceiling. One offer needs only its price."""
         size = self._size(expected)
         highest = min(1 + MAX_MARKUP, self._size(self._flat) / size) if size else 1 + MAX_MARKUP
         if highest <= 1 or len(self._own) == 1 or not (self._costs > 0).any():

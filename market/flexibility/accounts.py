@@ -5,7 +5,7 @@ on the day on which it is delivered.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -23,7 +23,9 @@ from ..requests import RequestMatrix
 from .commitments import Commitments
 from .delivery import DeliveryStatement, Loads
 from .orders import Contract, Order
+from .performance import MonthlyPerformance
 from .sellers import Seller
+from .tender import Tender
 from .terms import MarketTerms
 
 REMEMBERED_DAYS = 366
@@ -39,6 +41,9 @@ class SellerAccounts:
         """Each day so far, with the largest need in each step: positive for less consumption, negative for more."""
         self._carried: dict[str, Any] = {}
         """The part of each seller's order that reaches into the next day."""
+        self.tender = Tender()
+        """The contracts that were made before the run, if any."""
+        self._performance = {seller.name: MonthlyPerformance() for seller in sellers}
 
     def open_day(self, day: Day, commitments: Commitments, query: PlanQuery, check: GridCheck) -> None:
         """Take over yesterday's orders for today, and fix the product's fees by the need foreseen at midnight."""
@@ -106,7 +111,7 @@ class SellerAccounts:
                 seller=name,
                 order=order,
                 contracts=[contract for contract in self._contracts if contract.seller == name],
-                fee=float(self._fees[order.homes].sum()),
+                fee=float(self._fees[order.homes].sum()) + self.tender.fee(name, day),
                 loads=loads,
                 day=day,
                 spot_per_kwh=spot_per_kwh,
@@ -114,6 +119,8 @@ class SellerAccounts:
             )
             for name, order in self.orders.items()
         ]
+        if self._rules.settlement.name == "british":
+            statements = [replace(one, fee=self._performance[one.seller].fee(day.date, one)) for one in statements]
         for seller, statement in zip(self._sellers, statements, strict=True):
             seller.review(statement.seller_day(day))
         self._carried = {name: order.memory(day.steps) for name, order in self.orders.items()}
@@ -139,11 +146,17 @@ class SellerAccounts:
 
     def memory(self) -> Any:
         """Return all that the market carries into the next day, for a checkpoint."""
-        return [seller.memory for seller in self._sellers], self._carried, [kw for _, kw in self._needed_kw]
+        performance = {name: asdict(own) for name, own in self._performance.items()}
+        needed_kw = [kw for _, kw in self._needed_kw]
+        return [seller.memory for seller in self._sellers], self._carried, needed_kw, self.tender.memory(), performance
 
     def restore(self, memory: Any, past: Sequence[Day]) -> None:
         """Take up the `memory` of a checkpoint that was written after the days `past`."""
-        memories, self._carried, needed_kw = memory
+        memories, self._carried, needed_kw, *contracts = memory
+        if contracts:  # Checkpoints of earlier versions have none.
+            tender, performance = contracts
+            self.tender = Tender.restored(tender)
+            self._performance = {name: MonthlyPerformance(**own) for name, own in performance.items()}
         self._needed_kw = list(zip(past[-REMEMBERED_DAYS:], needed_kw, strict=True))
         for seller, own in zip(self._sellers, memories, strict=True):
             seller.memory = own

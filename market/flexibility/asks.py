@@ -10,7 +10,7 @@ from math import inf
 import numpy as np
 
 from ...core.arrays import Floats
-from ..design.asking_price import SHADING, rents
+from ..design.asking_price import FLAT, rents
 from ..messages import Plan, Signal
 from .quotes import Quotes, fixed_answer
 
@@ -22,6 +22,7 @@ class Ask:
     markup: float = 0.0
     price_per_kwh: Floats | None = None
     """The price that it names for a kWh less, by step. It is negative where the DSO wants more consumption."""
+    slope: float = FLAT
     is_withheld: bool = False
 
     def passed_on(self, signal: Signal) -> Signal:
@@ -33,7 +34,7 @@ class Ask:
 
             def seen(per_kwh: Floats | float) -> Floats:
                 reward = sign * per_kwh
-                above_price = (reward - (1 - SHADING) * np.abs(price)) / SHADING
+                above_price = (reward - (1 - self.slope) * np.abs(price)) / self.slope
                 return np.where(reward > 0, sign * np.clip(above_price, 0, reward), per_kwh)
 
             excess = np.where(sign == 0, excess, np.abs(seen(adder + sign * excess) - seen(adder)))
@@ -80,11 +81,11 @@ class StrategicQuotes:
             return plan
         baseline_cost, scale = self.baselines[home].cost, 1 + self._asks[home].markup
         if home not in self.best_plans:
-            cost, bound = (baseline_cost + scale * (amount - baseline_cost) for amount in (plan.cost, plan.bound))
-            return replace(plan, cost=cost, bound=bound)
+            asked, bound = (baseline_cost + scale * (amount - baseline_cost) for amount in (plan.cost, plan.bound))
+            return replace(plan, cost=asked, bound=bound)
         cost, value = self._cost_and_value(home, plan)
         best_cost, best_value = self._cost_and_value(home, self.best_plans[home])
-        rent = rents(cost, value, np.maximum(best_value - best_cost, 0), best_value)
+        rent = rents(cost, value, np.maximum(best_value - best_cost, 0), best_value, self._asks[home].slope)
         return replace(plan, cost=plan.cost + float(rent), bound=-inf)
 
     def _cost_and_value(self, home: int, plan: Plan) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats
 from ..auction_times import AuctionTime
 from ..clearing.trade import NO_ORDERS, Trade, iterated, sealed
 from ..design.bidders import Bid
@@ -32,6 +32,8 @@ from .quotes import BiddingStrategy, Quotes
 from .sellers import Foresight, Seller
 from .terms import MarketTerms
 
+HELD = "dso"
+"""The name under which the homes that a tender holds stand in a game. No seller may have it."""
 SEARCHES = 2
 """How often an equilibrium is sought. Playing it draws new offers from the homes, which the next search then has."""
 
@@ -45,6 +47,9 @@ class Homes:
     query: PlanQuery
     earlier: Commitments
     participations: Sequence[Participation]
+    held_per_kwh: Mapping[int, float]
+    held_steps: Bools
+    """A tender holds the homes of `held_per_kwh` in `held_steps`, and they must then ask that price."""
 
 
 @dataclass(frozen=True)
@@ -101,17 +106,19 @@ class Bidding:
         if offer_set is None or not players or not offer_set.plans:
             return quoted
         final = self.final_book(trade, quotes, check)
-        final.deepen(self._sellers)
+        portfolios = self._portfolios(requests)
+        final.deepen(portfolios[seller.name] for seller in players)
         for _ in range(SEARCHES):
-            game = Game(final.frozen(players), self._terms.pricing)
+            game = Game(final.frozen(portfolios, [seller.name for seller in players]), self._terms.pricing)
             found = find_equilibria(game, min(seller.keys.regret_tolerance for seller in players))
             played = PlayedEquilibrium.drawn(game, found, random)
-            if not (asks := played.asks({seller.name: seller.homes for seller in players})):
+            if not (asks := played.asks(portfolios)):
                 return replace(quoted, equilibrium=played)
             strategic = StrategicQuotes(quotes, asks, self._rules.hours)
-            real = self._trade(strategic, requests, check, standing, offer_set.plans)
+            known = offer_set.book.rows.requests if requests else []  # With the limits that have come up since.
+            real = self._trade(strategic, known, check, standing, offer_set.plans)
             offer_set.add_each(strategic.answers)
-            if came_up := real.rows.requests[len(requests) :]:
+            if came_up := real.rows.requests[len(known) :]:
                 offer_set.book.add_requests(came_up)
         return QuotedTrade(real, strategic, too_small, played)
 
@@ -125,6 +132,16 @@ class Bidding:
         reopen = (quotes, check) if self._mechanism.rounds == "iterated" else None
         return FinalBook(trade.offer_set, self._sellers, reference_kw, self._rules, reopen)
 
+    def _portfolios(self, requests: Sequence[Request]) -> dict[str, list[int]]:
+        """Return the homes whose asks each seller chooses. Those that a tender holds are set apart."""
+        held = self._held(requests)
+        free = {seller.name: [home for home in seller.homes if home not in held] for seller in self._sellers}
+        return free | {HELD: list(held)}
+
+    def _held(self, requests: Sequence[Request]) -> Mapping[int, float]:
+        """Return the contracted price of each home that a tender holds for some of these requests."""
+        return self._homes.held_per_kwh if any(self._homes.held_steps[one.step] for one in requests) else {}
+
     def _inflation_per_kwh(self, bids: Mapping[str, Bid]) -> Floats:
         """Return the sellers' inflation in the firm steps, by home of the feeder and step."""
         per_kwh, firm = 0 * power_of(self._homes.plans), self._time.firm
@@ -137,6 +154,8 @@ class Bidding:
         """Return the quotes under these bids. A seller without one is truthful, and no home with an order inflates."""
         homes, strategies = self._homes, {}
         bid_of = {home: bids.get(seller.name, Bid()) for seller in self._sellers for home in seller.homes}
+        if homes.held_steps[self._time.firm].any():
+            bid_of |= dict.fromkeys(homes.held_per_kwh, Bid())
         for home, bid in bid_of.items():
             if home not in bid.withheld:
                 plan = homes.plans[home]
@@ -159,11 +178,11 @@ class Bidding:
         rows = RequestMatrix(requests, *baseline_kw.shape)
         relief_per_kw = np.clip(rows.prices_at_homes(np.ones(len(rows))), -1, 1)  # By home and step.
         too_small = self._too_small(quotes, relief_per_kw) if requests and self._mechanism.min_bid_kw else []
-        asks = {}
+        asks, held = {}, self._held(requests)
         for seller in self._sellers:
-            price = bids.get(seller.name, Bid()).price_per_kwh
             for home in seller.homes:
-                if seller.name in too_small:
+                price = held.get(home, bids.get(seller.name, Bid()).price_per_kwh)
+                if seller.name in too_small and home not in held:
                     asks[home] = Ask(is_withheld=True)
                 elif price and relief_per_kw[home].any():
                     asks[home] = Ask(price_per_kwh=min(price, self._rules.max_per_kwh) * relief_per_kw[home])
@@ -205,10 +224,10 @@ class Bidding:
         standing = self._homes.earlier.limits(self._time.step, self._rules.max_per_kwh) if requests else NO_ORDERS
         trade = self._trade(quotes, requests, check, standing)
         profit = 0.0
-        if trade.offer_set is not None and np.isin(seller.homes, trade.offer_set.book.offers.places).any():
+        if trade.offer_set is not None and self._portfolios(requests)[seller.name]:
             final = self.final_book(trade, quotes, check)
-            final.deepen([seller])
-            game = Game(final.frozen([seller]), self._terms.pricing)
+            final.deepen([seller.homes])
+            game = Game(final.frozen(self._portfolios(requests), [seller.name]), self._terms.pricing)
             number, profile = game.names.index(seller.name), game.truthful
             if bid.seeks_equilibrium:
                 response = best_response(Strategies(game, number), game.valuation(profile, number), least_gain=1e-4)

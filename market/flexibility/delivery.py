@@ -6,7 +6,7 @@ a home is indifferent between the steps of such a period, so it is no failure if
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,7 @@ from ..design.bidders import SellerDay
 from ..design.settlement_rules import SETTLEMENTS, Delivery
 from ..mechanisms import Mechanism
 from .orders import Contract, Order, relief_kw
+from .tender import Tender
 
 
 class Loads(NamedTuple):
@@ -162,3 +163,5 @@ class DsoSettlement:
     """Each home's bill under the mechanism's own network tariffs."""
     rebates: Floats
     """What each home gets back of those bills' sum, if the tariff is revenue neutral."""
+    tender: Tender = field(default_factory=Tender)
+    """The contracts that were made before the run, if any."""

@@ -12,7 +12,7 @@ from .asks import Ask
 
 @dataclass(frozen=True)
 class EquilibriumRecord:
-    """An `EquilibriumRecord` says what the search found for one auction. Amounts are expectations on the frozen book."""
+    """An `EquilibriumRecord` says what the search found for one auction, as expectations on the frozen book."""
 
     pure: bool
     converged: bool
@@ -68,5 +68,5 @@ class PlayedEquilibrium:
             prices = strategy.price_per_kwh
             for home in homes_of[name] if strategy.kind != "truthful" else ():
                 price = prices[home] if prices is not None and prices[home].any() else None
-                asks[home] = Ask(strategy.markup, price, is_withheld=home in strategy.withheld)
+                asks[home] = Ask(strategy.markup, price, strategy.slope, is_withheld=home in strategy.withheld)
         return asks

@@ -1,16 +1,15 @@
 """The order book as an auction leaves it, cleared again to find the payments and what each seller is worth.
 
-The `Marketplace` asks it what-if questions: how much more the DSO would pay without a seller (for VCG pricing),
-whether the requests could be met without it (a pivotal seller), and what it would have earned at another mark-up (for
-learners and for regret). It also freezes the book for sellers that seek an equilibrium. Each question compares clearings
-of the book, which are solved exactly. Offers may be mixed in them, so their differences hold none of the rounding to
-whole plans.
+The `Marketplace` asks it what-if questions: how much more the DSO would pay without a seller (for VCG pricing), whether
+the requests could be met without it (a pivotal seller), and what it would have earned at another mark-up (for learners
+and for regret). Each compares clearings of the book, which are solved exactly. Offers may be mixed in them, so their
+differences hold none of the rounding to whole plans. Tenders and the sellers' games also start from it.
 
 `book.restrict(mask)` bars the marked offers until `book.restrict()` frees them. A clearing's *objective* is its asks
 plus its unmet relief at the highest price.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property, partial
 
 import numpy as np
@@ -29,6 +28,8 @@ from .sellers import Seller
 
 LEAST_UNMET_KW = 0.01
 """The extra unmet relief, summed over the steps, above which a seller's absence makes it pivotal."""
+CEILING_MARGIN = 0.005
+"""The share by which sellers in a game stay under the ceiling, since the real auction differs a little."""
 
 
 class FinalBook:
@@ -89,11 +90,11 @@ class FinalBook:
         shares, unmet_kw = self._as_traded
 
         def others_fall_short() -> bool:
-            return self._unmet_kw(self._clear_without(seller)) > unmet_kw + LEAST_UNMET_KW
+            return self._unmet_kw(self._clear_without(seller.homes)) > unmet_kw + LEAST_UNMET_KW
 
-        has_sold = self._offers_of(seller)[: len(shares)] @ shares > 0  # `shares` lacks offers added since.
+        has_sold = self._offers_of(seller.homes)[: len(shares)] @ shares > 0  # `shares` lacks offers added since.
         if has_sold and others_fall_short():
-            self._trade_without(seller, until_met=True)
+            self._trade_without(seller.homes, until_met=True)
             return others_fall_short()
         return False
 
@@ -101,7 +102,7 @@ class FinalBook:
         """Return the profit that a seller would have made at another mark-up, had all others bid as they did."""
         book = self._book
         scale = (1 + markup) / (1 + seller.markup)
-        asks = book.offers.asks * np.where(self._offers_of(seller), scale, 1)
+        asks = book.offers.asks * np.where(self._offers_of(seller.homes), scale, 1)
         book.reprice(asks)
         prices = book.marginal_prices(self._rules.max_per_kw)
         clearing = self._clear()
@@ -118,28 +119,46 @@ class FinalBook:
 
     def regret(self, seller: Seller, rule: PricingRule) -> float:
         """Return how much more a seller would have made at the best of some other mark-ups, against the same rivals."""
-        self._trade_without(seller)
+        self._trade_without(seller.homes)
         best = max(self.profit_at(seller, rule, factor - 1) for factor in np.geomspace(1, 1 + MAX_MARKUP, 16).tolist())
         return max(best - self.profit_at(seller, rule, seller.markup), 0.0)
 
-    def deepen(self, missed: Sequence[Seller]) -> None:
-        """Add to the book what the others would offer without each of these sellers, and so if that asked more."""
-        for seller in missed:
-            self._trade_without(seller)
+    @property
+    def portfolios(self) -> dict[str, list[int]]:
+        """The homes that each seller has for sale, by its name."""
+        return {name: seller.homes for name, seller in self._sellers.items()}
 
-    def frozen(self, players: Sequence[Seller]) -> FrozenBook:
-        """Return the book for a game in which these sellers choose their asks."""
+    @property
+    def need_kw(self) -> Floats:
+        """The greatest need in each step: positive for less consumption, and negative for more."""
+        return self._book.rows.signed_by_step(self._book.need_kw)
+
+    def alone(self, homes: Sequence[int]) -> tuple[float, float]:
+        """Return the share of the need that these homes could meet without any others, and what they ask for that."""
+        others = np.setdiff1d(np.arange(self._book.places), homes).tolist()
+        self._trade_without(others)
+        clearing = self._clear_without(others)
+        return max(1 - self._unmet_kw(clearing) / np.abs(self.need_kw).sum(), 0.0), clearing.cost
+
+    def deepen(self, portfolios: Iterable[Sequence[int]]) -> None:
+        """Add to the book what the others would offer without each of these portfolios, and so if it asked more."""
+        for homes in portfolios:
+            self._trade_without(homes)
+
+    def frozen(self, portfolios: Mapping[str, Sequence[int]], players: Collection[str] | None = None) -> FrozenBook:
+        """Return the book for a game among sellers with these homes, of whom the `players` choose their asks."""
         book, hours = self._book, self._rules.hours
-        seller_of = {home: name for name, seller in self._sellers.items() for home in seller.homes}
+        ceiling_per_kwh = (1 - CEILING_MARGIN) * self._rules.max_per_kwh
+        seller_of = {home: name for name, homes in portfolios.items() for home in homes}
         unused_kw = book.rows.used_at(*self._reference_kw) - book.rows.used_at(book.baseline_kw, book.baseline_kw)
         return FrozenBook(
             book,
-            sellers=[seller_of[home] for home in book.offers.places],
-            max_per_kwh=np.full(len(book.rows), self._rules.max_per_kwh),
+            sellers=[seller_of.get(home, "") for home in range(book.places)],
+            max_per_kwh=np.full(len(book.rows), ceiling_per_kwh),
             hours=hours,
-            ceiling_per_kwh=self._rules.max_per_kwh,
+            ceiling_per_kwh=ceiling_per_kwh,
             unused_kwh=hours * unused_kw if unused_kw.max(initial=0) > LEAST_UNMET_KW else None,
-            players=[seller.name for seller in players],
+            players=players,
         )
 
     @cached_property
@@ -156,8 +175,8 @@ class FinalBook:
         """
         for seller in self._sellers.values():
             if self._reopen and self._may_overstate_saving(seller):
-                self._trade_without(seller)
-        without = {name: self._clear_without(seller).objective for name, seller in self._sellers.items()}
+                self._trade_without(seller.homes)
+        without = {name: self._clear_without(seller.homes).objective for name, seller in self._sellers.items()}
         return without, self._clear().objective
 
     def _may_overstate_saving(self, seller: Seller) -> bool:
@@ -171,25 +190,25 @@ class FinalBook:
         relief_kw = book.rows.used_by(homes, (book.baseline_kw - clearing.power_kw)[homes]).sum(axis=1)
         asked = self._offer_set.by_home(book.offers.asks * clearing.shares)[homes].sum()
         gain = clearing.prices @ relief_kw - asked
-        saving = self._clear_without(seller).objective - clearing.objective
+        saving = self._clear_without(seller.homes).objective - clearing.objective
         return bool(saving - gain > self._rules.tolerance(clearing.cost - self._offer_set.least_cost))
 
-    def _trade_without(self, seller: Seller, until_met: bool = False) -> None:
-        """Go on with the auction without this seller, if it can be reopened, to add the others' offers to the book.
+    def _trade_without(self, homes: Sequence[int], until_met: bool = False) -> None:
+        """Go on with the auction without these homes, if it can be reopened, to add the others' offers to the book.
 
         With `until_met`, it ends at the first mix that meets the requests, whatever that costs.
         """
         if self._reopen:
             quotes, check = self._reopen
-            self._book.restrict(self._offers_of(seller))
-            auction = Auction(self._offer_set, partial(quotes.query, absent=seller.homes), check, self._rules)
+            self._book.restrict(self._offers_of(homes))
+            auction = Auction(self._offer_set, partial(quotes.query, absent=homes), check, self._rules)
             auction.run(until_met)
             self.closed &= auction.closed
             self._book.restrict()
 
-    def _clear_without(self, seller: Seller) -> Clearing:
-        """Clear the book with this seller's offers barred."""
-        self._book.restrict(self._offers_of(seller))
+    def _clear_without(self, homes: Sequence[int]) -> Clearing:
+        """Clear the book with these homes' offers barred."""
+        self._book.restrict(self._offers_of(homes))
         clearing = self._clear()
         self._book.restrict()
         return clearing
@@ -197,9 +216,9 @@ class FinalBook:
     def _clear(self) -> Clearing:
         return self._book.clear(self._rules.max_per_kw)
 
-    def _offers_of(self, seller: Seller) -> Bools:
-        """Return a mask of the book's offers that come from this seller's homes."""
-        return np.isin(self._book.offers.places, seller.homes)
+    def _offers_of(self, homes: Sequence[int]) -> Bools:
+        """Return a mask of the book's offers that come from these homes."""
+        return np.isin(self._book.offers.places, homes)
 
     def _unmet_kw(self, clearing: Clearing) -> float:
         """Return the unmet relief of each step's worst request, summed over the steps."""

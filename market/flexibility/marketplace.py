@@ -78,7 +78,8 @@ class Marketplace:
         self._query = query
         self._earlier = earlier
         self._participations = [participations.get(home, FRICTIONLESS) for home in range(len(honest))]
-        homes = Homes(honest, query, earlier, self._participations)
+        tender = self.accounts.tender
+        homes = Homes(honest, query, earlier, self._participations, tender.per_kwh, tender.held_steps(time.day))
         self._bidding = Bidding(self._rules, self._terms, self.sellers, time, homes)
         self._bidding.collect(check)
         self._quotes = self._bidding.quotes

@@ -52,6 +52,7 @@ BY_DAY = {
     "rounds": market_tables.rounds,
     "auctions": market_tables.auctions,
     "equilibria": market_tables.equilibria,
+    "tender": market_tables.tender,
     "awards": market_tables.awards,
     "orders": market_tables.orders,
     "sellers": market_tables.sellers,

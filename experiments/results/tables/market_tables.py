@@ -13,6 +13,7 @@ from ....core.arrays import Floats
 from ....market.clearing.auction import Round
 from ....market.flexibility.equilibrium_bids import EquilibriumRecord
 from ....market.flexibility.orders import Contract
+from ....market.flexibility.tender import TenderContract
 from ...simulation.day_result import AuctionResult, DayResult
 from ...simulation.world import World
 
@@ -41,6 +42,7 @@ EQUILIBRIUM_COLUMNS = (
     "drawn_payment",
     "payment",
 )
+TENDER_COLUMNS = (*(field.name for field in fields(TenderContract)), "wanted_kw", "hours")
 ROUND_COLUMNS = ("day", "auction", "round", *(field.name for field in fields(Round)))
 SELLER_COLUMNS = (
     "day",
@@ -130,6 +132,16 @@ def equilibria(world: World, result: DayResult) -> pd.DataFrame:
         if (played := auction.outcome.equilibrium)
     ]
     return pd.DataFrame(rows, columns=EQUILIBRIUM_COLUMNS)
+
+
+def tender(world: World, result: DayResult) -> pd.DataFrame:
+    """Return, on the run's first day, a row for each seller that bid in the tender."""
+    held = result.lived.dso_settlement.tender
+    rows = [
+        asdict(contract) | {"homes": len(contract.homes), "wanted_kw": held.wanted_kw, "hours": held.hours_in_words}
+        for contract in (held.contracts if result.day.first == 0 else ())
+    ]
+    return pd.DataFrame(rows, columns=TENDER_COLUMNS)
 
 
 def awards(world: World, result: DayResult) -> pd.DataFrame:

@@ -24,6 +24,7 @@ from ...results.tables.day import day_tables
 from ...results.tables.whole_run import whole_tables
 from ...scenario.scenario import Scenario
 from ...simulation.model import Progress, Simulation
+from ...simulation.rehearsal import hold_tender
 from ...simulation.world import World
 from .executor import Executor
 from .feeders import JoinedJournal, feeders, joined
@@ -109,7 +110,8 @@ def catch_up(model: Simulation, journal: Journal) -> None:
     """Prepare a new model for its next day, with all that it must know of earlier ones.
 
     If the journal has a checkpoint, the agents get their memory back, and the DSO the meter readings of the finished
-    days. If the baseline needs meter readings from before the run, those days are simulated here.
+    days. If the baseline needs meter readings from before the run, or a tender their books, those days
+    are simulated here.
     """
     world = model.world
     homes = len(model.homes)
@@ -121,6 +123,8 @@ def catch_up(model: Simulation, journal: Journal) -> None:
             model.dso.note_meters(day, grid_kw, baseline_kw)
     if world.before and model.days_done < len(world.days):
         model.dso.before_run = list(_meter_days_before(world.before, model))
+    if world.rehearsal and not model.days_done:
+        hold_tender(model, world.rehearsal)
 
 
 def _by_home_and_step(column: pd.Series, homes: int) -> np.ndarray:

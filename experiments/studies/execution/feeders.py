@@ -94,6 +94,7 @@ def _subworld(world: World, buses: list[int]) -> World:
         home_specs=[world.home_specs[home] for home in homes],
         portfolios={name: numbers for name, numbers in portfolios.items() if numbers},
         before=_subworld(world.before, buses) if world.before else None,
+        rehearsal=_subworld(world.rehearsal, buses) if world.rehearsal else None,
     )
 
 

@@ -4,13 +4,13 @@ from datetime import date
 
 import numpy as np
 import pytest
-from menu_market import market_days, shifters
 
 from feederflex.core.errors import InputError
 from feederflex.market import BASELINES, PRICINGS, PRODUCTS, Baseline, Meters, Product
 from feederflex.market.calendar import trading_days
 from feederflex.market.design.baselines import BaselineKeys
 from feederflex.market.meters import MeteredDay
+from menu_market import market_days, shifters
 
 
 @pytest.mark.parametrize(

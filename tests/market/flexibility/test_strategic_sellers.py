@@ -110,7 +110,9 @@ def test_an_inc_dec_bidder_sells_relief_that_it_has_made_up(moves, keys, pay):
 def test_under_a_fixed_price_it_expects_that_price_and_not_its_rivals_cost():
     """Loading the first hour costs it 0.25: more than the marginal price would bring, and less than the fixed one."""
     menus = [[([0, 0, 4], 0.0), ([4, 0, 0], 0.25)], *GAMED[1:]]
-    assert gamed_day("inflate", menus, preset="fixed-price", pricing={"fixed_per_kwh": 0.09}).pay[0] == pytest.approx(0.36)
+    assert gamed_day("inflate", menus, preset="fixed-price", pricing={"fixed_per_kwh": 0.09}).pay[0] == pytest.approx(
+        0.36
+    )
     assert gamed_day("inflate", menus).pay[0] == 0
 
 
@@ -138,8 +140,12 @@ def test_a_gamer_does_not_inflate_a_nomination_that_counts_for_nothing():
     assert (day.trade.baseline_kw[0].tolist(), day.pay[0]) == ([0, 0, 4], 0)
 
 
-@pytest.mark.parametrize(("baseline", "penalty", "drawn_kw"), [("x-of-y", 0.4, 4), ("x-of-y", 0.01, 0), ("nomination", 0.4, 0)])
-def test_it_shapes_an_x_of_y_history_on_a_quiet_day_if_the_fines_that_it_saves_are_worth_it(baseline, penalty, drawn_kw):
+@pytest.mark.parametrize(
+    ("baseline", "penalty", "drawn_kw"), [("x-of-y", 0.4, 4), ("x-of-y", 0.01, 0), ("nomination", 0.4, 0)]
+)
+def test_it_shapes_an_x_of_y_history_on_a_quiet_day_if_the_fines_that_it_saves_are_worth_it(
+    baseline, penalty, drawn_kw
+):
     """Yesterday it was fined for 4 kWh in the first hour. Drawing there today costs it 0.02."""
     memory = {}
     times = pd.date_range("2025-01-14", periods=3, freq="h")
