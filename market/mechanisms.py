@@ -24,6 +24,7 @@ from .design.baselines import BaselineKeys
 from .design.bidders import BidderKeys
 from .design.ceiling import CeilingKeys
 from .design.clearing_rules import CLEARINGS, LEAST_COST
+from .design.early_limit import EarlyLimitKeys
 from .design.grid_rules import DimmingKeys, DynamicTariffKeys, OperatingEnvelopeKeys
 from .design.pricing import PricingKeys
 from .design.products import ProductKeys
@@ -40,6 +41,7 @@ class Preset(NamedTuple):
     product: str = "deviation"
     pricing: str = "pay-as-bid"
     tariff: str = "flat"
+    early_limit: str = "never"
     gap: float = 0.01
     max_rounds: int = 40
     plugin: type[Plugin] | None = None
@@ -58,6 +60,7 @@ PRESETS = Registry(
         "capacity-limit": Preset(product="capacity-limit"),
         "availability": Preset(product="availability"),
         "tender": Preset(product="tender"),
+        "early-limit": Preset(early_limit="on-forecast"),
         "time-of-use": Preset("tariff", tariff="time-of-use"),
         "peak-tariff": Preset("tariff", tariff="monthly"),
         "dynamic-tariff": Preset("dynamic_tariff"),
@@ -83,6 +86,7 @@ _KEYS_READ_BY = {
         "min_bid_kw",
         "ceiling",
         "tender",
+        "early_limit",
     ),
     "dynamic_tariff": ("dynamic_tariff",),
     "envelopes": ("envelopes",),
@@ -126,6 +130,7 @@ class Mechanism(ExtensibleParameters):
     min_bid_kw: float = Field(0, ge=0, description="The relief that a seller must be able to offer in some step to bid")
     ceiling: CeilingKeys = Field(default_factory=CeilingKeys)
     tender: TenderKeys = Field(default_factory=TenderKeys)
+    early_limit: EarlyLimitKeys = Field(default_factory=EarlyLimitKeys)
     product: ProductKeys = Field(default_factory=ProductKeys)
     pricing: PricingKeys = Field(default_factory=PricingKeys)
     baseline: BaselineKeys = Field(default_factory=BaselineKeys)
@@ -163,6 +168,8 @@ class Mechanism(ExtensibleParameters):
     def _market_fits_together(self) -> Self:
         if self.holds_tender and self.pricing_name != "pay-as-bid":
             raise ValueError(f"a tender's prices are paid as bid, and not {self.pricing_name}; leave pricing out")
+        if self.early_limit_calls != "never" and self.tariff_name != "flat":
+            raise ValueError("an early limit cannot go with a network tariff; leave one of them out")
         if self.ceiling_per_kwh <= 0:
             raise ValueError("the fee for ceiling.held_hours takes all that deferral saves; lower one of them")
         if not self.posts_price and self.ceiling_per_kwh > self.max_price_per_kwh:
@@ -241,6 +248,16 @@ class Mechanism(ExtensibleParameters):
         return self.instrument == "market" and self.product_name == "tender"
 
     @property
+    def early_limit_calls(self) -> str:
+        """When the DSO calls a capacity limit before the day-ahead auction: never, on-forecast or daily."""
+        return (self.early_limit.calls or self._preset.early_limit) if self.instrument == "market" else "never"
+
+    @property
+    def charges_homes(self) -> bool:
+        """Whether homes and bids plan on charges of the mechanism's own: a network tariff, or an early limit's fine."""
+        return self.tariff_name != "flat" or self.early_limit_calls != "never"
+
+    @property
     def ceiling_per_kwh(self) -> float:
         """The most that the DSO pays for relief. A fixed price is also the highest: the DSO buys nothing dearer."""
         if self.posts_price:
@@ -268,6 +285,7 @@ class Mechanism(ExtensibleParameters):
     def _choices(self) -> dict[str, str]:
         """Return the name of what is chosen under each key that the instrument reads, and under `tariff`."""
         names = {"product": self.product_name, "pricing": self.pricing_name, "tariff": self.tariff_name}
+        names["early_limit"] = self.early_limit_calls
         chosen = {key: names.get(key) or _name_of(getattr(self, key)) for key in _KEYS_READ_BY.get(self.instrument, ())}
         chosen["tariff"] = self.tariff_name
         if "ceiling" in chosen:

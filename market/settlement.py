@@ -17,7 +17,15 @@ from .services import HomeAccount
 from .tariffs.retail import Rates, Tariff
 from .wholesale import Wholesale
 
-FLEXIBILITY_KINDS = ("flexibility", "flexibility_refund", "availability", "penalty", "service", "service_penalty")
+FLEXIBILITY_KINDS = (
+    "flexibility",
+    "flexibility_refund",
+    "availability",
+    "penalty",
+    "capacity_limit",
+    "service",
+    "service_penalty",
+)
 """The kinds of ledger entry that pay for flexibility, refund that pay, or fine a failure to deliver."""
 MECHANISM_KINDS = (*FLEXIBILITY_KINDS, "flexibility_dividend", "network_tariff", "tariff_rebate")
 """The kinds of ledger entry that are transfers of the DSO's mechanism."""
@@ -84,6 +92,11 @@ class Settlement:
         """Book a home's bill under the mechanism's network tariff, and its rebate."""
         self._pay(home, DSO, "network_tariff", bill)
         self._pay(DSO, home, "tariff_rebate", rebate)
+
+    def early_limit(self, home: str, pay: float, fine: float) -> None:
+        """Book a home's pay for a capacity limit that was called before the day-ahead auction, and its fine."""
+        self._pay(DSO, home, "capacity_limit", pay)
+        self._pay(home, DSO, "penalty", fine)
 
     def flexibility(self, statement: DeliveryStatement) -> None:
         """Book a seller's pay from the day's auctions, its availability fee, and its penalty."""

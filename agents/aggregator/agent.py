@@ -36,7 +36,7 @@ from ..reporting import ReportingAgent
 from .bid import DayAheadBid, make_bid
 from .decomposed import DecomposedPortfolio
 from .direct import DirectControl
-from .expectations import expect
+from .expectations import Expectations, expect
 from .income import Burden
 from .position import BestPosition, BidTerms, Portfolio
 from .price_takers import PriceTakers
@@ -142,6 +142,13 @@ class AggregatorAgent(ReportingAgent):
         spot = self._market.spot
         return spot.real(day) if self.settings.traits.knows_prices else spot.known(day, now)
 
+    def expected_plans(self, day: Day) -> dict[int, Plan]:
+        """Return what its homes would plan for a day if the latest prices came again, by their numbers on the feeder."""
+        spot_per_kwh = self._expectations(day).latest_per_kwh
+        self.homes.call_all(HomeAgent.prepare_bid, day, spot_per_kwh, None, Hedge())
+        plans = self.homes.call_all(HomeAgent.answer_for_bid, Signal(effort="fair"))
+        return dict(zip(self.numbers, plans, strict=True))
+
     def bid(
         self, day: Day, corridor: Corridor, charges: Sequence[NetworkCharge | None], penalty_per_kwh: float
     ) -> None:
@@ -151,7 +158,7 @@ class AggregatorAgent(ReportingAgent):
         `charges` are the mechanism's network tariff by home.
         """
         settings, history, count = self.settings, self._history, len(self.homes)
-        expectations = expect(self._market, day, settings, stream(self._seed, "prices", day.date))
+        expectations = self._expectations(day)
         prices = expectations.prices
         gamma_load, hot_water_gamma = settings.gammas
         hedge = Hedge(hot_water_gamma, history.ev_factor(day.date - timedelta(1), gamma_load) if history else 1.0)
@@ -302,6 +309,8 @@ class AggregatorAgent(ReportingAgent):
         for number, home in zip(self.numbers, self._households, strict=True):
             settlement.retail(home.name, meters.readings[number]["grid_kw"], home.tariff, meters.accounts[number])
             settlement.network_tariff(home.name, dso.tariff_bills[number], dso.rebates[number])
+            if dso.limit_bills:
+                settlement.early_limit(home.name, dso.limit_bills.pay[number], dso.limit_bills.fines[number])
         today = (account.compliance for account in self._own(meters.accounts))
         self.records = [Compliance.total(pair) for pair in zip(self.records, today, strict=True)]
         planned_kw = meters.column("planned_kw")[self.numbers].sum(axis=0)
@@ -337,6 +346,9 @@ class AggregatorAgent(ReportingAgent):
             statement.total("pay") + statement.fee, self.settings.homes_share, sold.astype(float)
         )
         settlement.to_homes("flexibility_dividend", self._names, dividends)
+
+    def _expectations(self, day: Day) -> Expectations:
+        return expect(self._market, day, self.settings, stream(self._seed, "prices", day.date))
 
     def _own(self, by_home: Sequence[Item]) -> list[Item]:
         """Pick the items of its own homes from a sequence that has one for each home of the feeder."""

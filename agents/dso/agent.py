@@ -7,15 +7,18 @@ the homes are about to draw. Once the meters are read, it settles its orders and
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 import mesa
 import numpy as np
 
 from ...core.arrays import Complexes, Floats
+from ...grid.flow.background import Background
 from ...grid.flow.security import SecurityAnalysis
 from ...market.auction_times import AuctionTime
 from ...market.calendar import Day
+from ...market.design.early_limit import CalledLimit
 from ...market.flexibility.commitments import Commitments
 from ...market.flexibility.delivery import DeliveryStatement, DsoSettlement
 from ...market.flexibility.marketplace import OwnCost
@@ -81,6 +84,8 @@ class DsoAgent(ReportingAgent):
         self.before_run: Sequence[MeteredDay] = ()
         """Meter readings of days before the run, for baselines that look back."""
         self._metered: list[MeteredDay] = []
+        self._called: dict[date, CalledLimit] = {}
+        """The early limits for today and tomorrow. Like the bids, they are made again when a run resumes."""
 
     def corridor(self, day: Day, before_kw: float | None, homes: Sequence[int] | None = None) -> Corridor:
         """Return the standing limits over a day's horizon as plans must keep them, which is with the DSO's margin.
@@ -92,11 +97,21 @@ class DsoAgent(ReportingAgent):
         part = 1.0 if homes is None else connection_kw[list(homes)].sum() / connection_kw.sum()
         return self._standing.corridor(day.horizon, before_kw, self.margin.target(day), part)
 
+    def call_limit(self, day: Day, expected: Sequence[Plan]) -> None:
+        """Call the early limit for a day if the homes' `expected` plans come near some limit, or if it is daily."""
+        keys, power_kw = self._rules.early_limit, power_of(expected)[:, : day.steps]
+        background = background_of(expected, self._phases, self._others_kva[:, day.window])
+        is_safe = (100 * self._usage(power_kw, background) < keys.from_percent).all()
+        if self._rules.early_limit_calls == "daily" or not is_safe:
+            self._called[day.date] = CalledLimit(keys, day, self.instrument.register.active, power_kw.max(axis=1))
+
     def charges(self, day: Day, at_gate_closure: bool = False) -> Sequence[NetworkCharge | None]:
         """Return the mechanism's network tariff for each home over the day's horizon, or None for each if it has none.
 
         With `at_gate_closure`, the meters of the day before are not known yet.
         """
+        if day.date in self._called:
+            return self._called[day.date].charges()
         if not self._billing:
             return [None] * len(self.instrument.register.active)
         return self._billing.charges(day, self._metered, at_gate_closure)
@@ -189,7 +204,8 @@ class DsoAgent(ReportingAgent):
             )
         if self._rules.acts and self.margin.is_learned:
             planned_kw = self.commitments.awarded_kw[:, : day.steps]
-            self.margin.record(day, self._usage(planned_kw), self._usage(uncurtailed_kw + meters.column("dimmed_kw")))
+            wanted_kw = uncurtailed_kw + meters.column("dimmed_kw")
+            self.margin.record(day, self._usage(planned_kw, self._background), self._usage(wanted_kw, self._background))
         self.note_meters(day, grid_kw, baseline_kw)
         bills = self._billing.bill(self._metered) if self._billing else np.zeros(len(grid_kw))
         # A dynamic tariff has prices on net load, by home and step.
@@ -198,11 +214,13 @@ class DsoAgent(ReportingAgent):
         rebated_share = 1.0 if self._rules.tariff.revenue_neutral else 0.0
         self.instrument.close_day()
         self._carried = self.commitments.rolled_on(day.steps), self.log.rolled_on(day.steps)
-        return DsoSettlement(statements, baseline_kw, bills, rebated_share * rebates(bills, grid_kw), tender)
+        limit_bills = self._called.pop(day.date).bills(grid_kw) if day.date in self._called else None
+        rebated = rebated_share * rebates(bills, grid_kw)
+        return DsoSettlement(statements, baseline_kw, bills, rebated, tender, limit_bills)
 
-    def _usage(self, power_kw: Floats) -> Floats:
+    def _usage(self, power_kw: Floats, background: Background) -> Floats:
         """Return the usage of the most used limit of the grid or standing cap, in each step of the day."""
-        usages = [self.security.usage(power_kw, self._background[: power_kw.shape[1]]).max(axis=0)]
+        usages = [self.security.usage(power_kw, background[: power_kw.shape[1]]).max(axis=0)]
         usages += [power_kw.sum(axis=0) / cap_kw for cap_kw in self._standing.caps_kw if cap_kw]
         return np.asarray(np.max(usages, axis=0))
 

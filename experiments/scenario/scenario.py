@@ -251,7 +251,7 @@ class Scenario(InputWithMoney):
             and not rules.min_bid_kw
             and rules.clearing == LEAST_COST
             and rules.rounds == "iterated"
-            and rules.tariff_name == "flat"
+            and not rules.charges_homes
             and rules.ceiling_per_kwh == rules.max_price_per_kwh  # No fixed price, and no lower ceiling.
             and not rules.posts_price
         )
@@ -260,8 +260,9 @@ class Scenario(InputWithMoney):
         """Return the scenario with no measures and a plain market of truthful sellers, whose books hold true costs."""
         kept = ("auctions", "firm_hours", "award_limits", "sellers", "last_resort", "max_price_per_kwh", "ceiling")
         tariff = self.mechanism.tariff.model_copy(update={"name": self.mechanism.tariff_name})
+        limit = self.mechanism.early_limit.model_copy(update={"calls": self.mechanism.early_limit_calls})
         mechanism = Mechanism().model_copy(
-            update={key: getattr(self.mechanism, key) for key in kept} | {"tariff": tariff}
+            update={key: getattr(self.mechanism, key) for key in kept} | {"tariff": tariff, "early_limit": limit}
         )
         return self.model_copy(
             update={

@@ -73,6 +73,9 @@ class MarketDay(mesa.Model):  # type: ignore[misc]
     def bid(self) -> None:
         """Each aggregator bids for the next day on what was known at noon, and learns its position from the prices."""
         day = self.world.days[self._days_bid]
+        if self.settings.mechanism.early_limit_calls != "never":
+            expected = {home: plan for one in self.aggregators for home, plan in one.expected_plans(day).items()}
+            self.dso.call_limit(day, [expected[home] for home in sorted(expected)])
         charges = self.dso.charges(day, at_gate_closure=True)
         for aggregator in self.aggregators:
             # Its homes' part of the standing limits. A ramp starts from its position in the step before.

@@ -144,7 +144,7 @@ class Simulation(MarketDay):
         """Tell whether the mechanism may have made any difference to this day, or to the next day's bid."""
         return (
             self._has_asked
-            or self.settings.mechanism.tariff_name != "flat"
+            or self.settings.mechanism.charges_homes
             or self.dso.corridor(self.day, None).binds
             or any(home.serves_dso for home in self.households)
             or any(not award.terms.is_empty for auction in self._auctions for award in auction.outcome.awards)

@@ -29,7 +29,7 @@ class Yardsticks:
 
     def __init__(self, scenario: Scenario, dso: DsoAgent) -> None:
         self._scenario, self._dso = scenario, dso
-        self._has_tariff = scenario.mechanism.tariff_name != "flat"
+        self._has_tariff = scenario.mechanism.charges_homes
         self._day: Day | None = None
 
     def open_auction(self, context: AuctionContext) -> None:

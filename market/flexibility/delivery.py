@@ -15,6 +15,7 @@ from ...core.arrays import Floats, Ints
 from ...core.plugins import finite, naming
 from ..calendar import Day
 from ..design.bidders import SellerDay
+from ..design.early_limit import LimitBills
 from ..design.settlement_rules import SETTLEMENTS, Delivery
 from ..mechanisms import Mechanism
 from .orders import Contract, Order, relief_kw
@@ -165,3 +166,5 @@ class DsoSettlement:
     """What each home gets back of those bills' sum, if the tariff is revenue neutral."""
     tender: Tender = field(default_factory=Tender)
     """The contracts that were made before the run, if any."""
+    limit_bills: LimitBills | None = None
+    """The homes' pay and fines, if an early limit was called for the day."""

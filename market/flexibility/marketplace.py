@@ -109,7 +109,7 @@ class Marketplace:
     def can_wait(self, check: GridCheck) -> bool:
         """Tell whether the limits that `check` watches after the last trade's firm steps can wait for a later one."""
         rules = self._rules.auction(self._time.day)
-        return can_wait(self.quoted.trade.plans, self._time.next_step, self.quoted.quotes.query, check, rules)
+        return can_wait(self.quoted.trade.plans, self._time.next_step, self._quotes.query, check, rules)
 
     def _choose(self, rule: ClearingRule, book: Book) -> Floats:
         """Show a user's clearing rule the book, and return the accepted share of each offer."""

@@ -243,6 +243,7 @@ def days(world: World, result: DayResult) -> pd.DataFrame:
         "central_bound": sum(central_costs) if central_costs else np.nan,
         "central_lapsing": 0.0 if central_costs else np.nan,
         "gamed": any(auction.is_gamed for auction in result.auctions),
+        "limit_called": result.lived.dso_settlement.limit_bills is not None,
         "time_limited_solves": len(gaps),
         "time_limit_gap": max(gaps, default=0.0),
         "steps_over_connection": int((np.abs(result.column("grid_kw")) > connection_kw + 1e-6).sum()),

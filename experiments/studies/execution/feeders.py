@@ -46,7 +46,7 @@ _STEP_RULES: dict[str, Any] = {
 Of booleans, "max" is true if any feeder's is, and "min" if all are.
 """
 _DAY_RULES: dict[str, Any] = {
-    **dict.fromkeys(("rounds", "unmet_kw", "bound_is_approximate", "gamed", "time_limit_gap"), "max"),
+    **dict.fromkeys(("rounds", "unmet_kw", "bound_is_approximate", "gamed", "limit_called", "time_limit_gap"), "max"),
     "margin_percent": "max",
     **dict.fromkeys(
         ("bound", "central_bound", "central_lapsing", *REALISED_COLUMNS), lambda values: values.sum(skipna=False)
