@@ -7,8 +7,9 @@ from ...core.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from .home import HomeEnv as HomeEnv
+    from .sellers import SellerEnv as SellerEnv
 
-__all__, _load, __dir__ = lazy_exports(__name__, {"home": "HomeEnv"})
+__all__, _load, __dir__ = lazy_exports(__name__, {"home": "HomeEnv", "sellers": "SellerEnv"})
 
 
 def __getattr__(name: str) -> Any:

@@ -16,13 +16,12 @@ from ..inputs.population.homes import HomeSpec
 from ..scenario.scenario import Scenario, Source
 from ..simulation.world import build_world
 from ..studies.checking import loaded
+from .arguments import OBSERVATION_BOUND, checked_seed, is_whole
 from .home_episode import DrawnEpisode, Episode, draw_episode
 from .home_vectors import HomeVectors, Vector, VectorPolicy, register_policy
 
 MOST_AHEAD_HOURS = 72
 """No scenario has a longer horizon."""
-OBSERVATION_BOUND = 1e9
-"""Observations are in their own units and have no natural bounds, but Gymnasium asks for finite ones."""
 
 
 class HomeEnv(gymnasium.Env[Vector, ArrayLike]):
@@ -56,7 +55,7 @@ class HomeEnv(gymnasium.Env[Vector, ArrayLike]):
         devices: Sequence[str] | None = None,
         ahead_hours: int = 12,
     ) -> None:
-        if not (_is_whole(ahead_hours) and 0 <= ahead_hours <= MOST_AHEAD_HOURS):
+        if not (is_whole(ahead_hours) and 0 <= ahead_hours <= MOST_AHEAD_HOURS):
             raise InputError(f"ahead_hours: give a whole number from 0 to {MOST_AHEAD_HOURS}, not {ahead_hours!r}")
         self.scenario = loaded(scenario)
         # The copy leaves the world's power flow behind, which is not needed and cannot be pickled.
@@ -86,7 +85,7 @@ class HomeEnv(gymnasium.Env[Vector, ArrayLike]):
         """
         if options:
             raise InputError(f"options: there are none, but {options!r:.60} was given; change the scenario instead")
-        super().reset(seed=None if seed is None else _checked_seed(seed))
+        super().reset(seed=None if seed is None else checked_seed(seed))
         if seed is None:
             seed = int(self.np_random.integers(2**31))
         self._episode = Episode(self._draw(seed))
@@ -133,22 +132,10 @@ class HomeEnv(gymnasium.Env[Vector, ArrayLike]):
 
     def _draw(self, seed: int) -> DrawnEpisode:
         """Draw the episode of a seed. The last one is kept, since learners often compare policies on one seed."""
-        seed = _checked_seed(seed)
+        seed = checked_seed(seed)
         if self._drawn is None or self._drawn.household.seed != seed:
             self._drawn = draw_episode(self._world, self._number, seed)
         return self._drawn
-
-
-def _is_whole(value: object) -> bool:
-    """Tell whether a value is an integer of Python's or numpy's, and no bool."""
-    return isinstance(value, int | np.integer) and not isinstance(value, bool)
-
-
-def _checked_seed(seed: int) -> int:
-    """Return a seed as a plain integer, or raise an InputError."""
-    if not (_is_whole(seed) and seed >= 0):
-        raise InputError(f"seed: give a whole number of 0 or more, not {seed!r}")
-    return int(seed)
 
 
 def _number_of(home: str | int, names: list[str]) -> int:
@@ -157,7 +144,7 @@ def _number_of(home: str | int, names: list[str]) -> int:
         if home not in names:
             raise InputError(f"home: the scenario has no home '{home}'; {suggest(home, names):.200}")
         return names.index(home)
-    if not (_is_whole(home) and 0 <= home < len(names)):
+    if not (is_whole(home) and 0 <= home < len(names)):
         raise InputError(f"home: give a name such as '{names[0]}' or a number from 0 to {len(names) - 1}, not {home!r}")
     return int(home)
 

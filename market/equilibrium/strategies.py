@@ -12,7 +12,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from ..design.asking_price import FLAT, rents
 from ..design.bidders import MAX_MARKUP
 from .game import Game, Strategy, replaced
@@ -81,6 +81,24 @@ class Strategies:
         lowest = max(cost, LOWEST_SHARE * highest)
         return Family("own asks", lowest, highest, at) if highest > lowest else None
 
+    def of_bid(self, price_share: float, markup: float, withheld_share: float) -> Strategy:
+        """Return the strategy that combines a named price, a mark-up and withholding, as a `Bid` does in a run.
+
+        The price is a share of the ceiling, or 0 for none, and stands on top of the marked-up costs. The withheld share
+        is of the seller's places, to the nearest whole one, and takes the dearest first.
+        """
+        asks, per_kwh = (1 + markup) * self._costs, None
+        if price_share:
+            per_kwh = self._tie_breaker * price_share * self._flat
+            asks = self._asks_at(per_kwh, asks, FLAT)
+        withheld: list[int] = []
+        if withheld_share:
+            useful, _, dearest_first = self._useful_places()
+            places = [*np.setdiff1d(self._places, useful).tolist(), *useful[dearest_first].tolist()]
+            withheld = places[: int(withheld_share * len(places) + 0.5)]
+            asks = np.where(np.isin(self._places, withheld), self._game.barring_asks[self._own], asks)
+        return Strategy("bid", price_share, asks, markup=markup, price_per_kwh=per_kwh, withheld=withheld)
+
     def _price_families(self, expected: Floats, of_rivals: Floats) -> list[Family]:
         """Return a family for each pattern of prices that differs from the earlier ones by more than its size."""
         patterns = {"price": self._flat, "expected price": expected, "rivals' price": of_rivals}
@@ -113,15 +131,18 @@ class Strategies:
 
     def _at_price(self, kind: str, pattern: Floats, slope: float, most: Floats, level: float) -> Strategy:
         per_kwh = self._tie_breaker * np.clip(level * pattern, -most, most)
+        return Strategy(kind, level, self._asks_at(per_kwh, self._costs, slope), price_per_kwh=per_kwh, slope=slope)
+
+    def _asks_at(self, per_kwh: Floats, costs: Floats, slope: float) -> Floats:
+        """Return what the own offers ask at these costs, if the seller names these prices by place and step."""
         values = self._values(per_kwh)
-        surplus = values - self._costs
+        surplus = values - costs
         best_rents = np.zeros(self._groups.max() + 1)
         np.maximum.at(best_rents, self._groups, surplus)
         best_values = np.full(len(best_rents), -np.inf)
         is_best = surplus >= best_rents[self._groups]
         np.maximum.at(best_values, self._groups[is_best], values[is_best])
-        asks = self._costs + rents(self._costs, values, best_rents[self._groups], best_values[self._groups], slope)
-        return Strategy(kind, level, asks, price_per_kwh=per_kwh, slope=slope)
+        return costs + rents(costs, values, best_rents[self._groups], best_values[self._groups], slope)
 
     def _markup_family(self, expected: Floats) -> list[Family]:
         """Return the mark-ups that keep the expected prices under the ceiling. One offer needs only its price."""
@@ -136,15 +157,19 @@ class Strategies:
 
         return [Family("markup", 1, highest, at)]
 
-    def _withholding(self) -> list[Strategy]:
-        """Return the strategies that keep back the places whose relief is dearest, and ask the cost of the others."""
+    def _useful_places(self) -> tuple[Ints, Floats, Ints]:
+        """Return the places that offer relief, the most that each is worth, and their order from the dearest down."""
         values = self._values(self._flat)
         is_useful = values > 0
         places, place_of = np.unique(self._places[is_useful], return_inverse=True)
         least_cost, most_value = np.full(len(places), np.inf), np.zeros(len(places))
         np.minimum.at(least_cost, place_of, self._costs[is_useful] / values[is_useful])
         np.maximum.at(most_value, place_of, values[is_useful])
-        dearest_first = np.argsort(-least_cost, kind="stable")
+        return places, most_value, np.argsort(-least_cost, kind="stable")
+
+    def _withholding(self) -> list[Strategy]:
+        """Return the strategies that keep back the places whose relief is dearest, and ask the cost of the others."""
+        places, most_value, dearest_first = self._useful_places()
         summed = np.cumsum(most_value[dearest_first])
         counts = {int(np.searchsorted(summed, share * most_value.sum())) + 1 for share in WITHHELD_SHARES}
         strategies = []
