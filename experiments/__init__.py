@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .results.comparison import Comparison as Comparison, load_comparison as load_comparison
     from .results.export import Export as Export, export as export
     from .results.hosting import Hosting as Hosting, load_hosting as load_hosting
+    from .results.market_power import MarketPower as MarketPower, load_market_power as load_market_power
     from .results.sweep import Sweep as Sweep, load_sweep as load_sweep
     from .results.validation import Validation as Validation
     from .scenario.plugins import load_plugins as load_plugins
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from .studies.home_plan import HomePlan as HomePlan, plan_home as plan_home
     from .studies.hosting import hosting as hosting
     from .studies.inspection import inspect as inspect
+    from .studies.market_power import market_power as market_power
     from .studies.mesa_model import FeederModel as FeederModel
     from .studies.order_book import ClearedBook as ClearedBook, clear as clear
     from .studies.runner import run as run
@@ -41,6 +43,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "results.comparison": "Comparison load_comparison",
         "results.export": "Export export",
         "results.hosting": "Hosting load_hosting",
+        "results.market_power": "MarketPower load_market_power",
         "results.sweep": "Sweep load_sweep",
         "results.validation": "Validation",
         "scenario.plugins": "load_plugins",
@@ -51,6 +54,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "studies.home_plan": "HomePlan plan_home",
         "studies.hosting": "hosting",
         "studies.inspection": "inspect",
+        "studies.market_power": "market_power",
         "studies.mesa_model": "FeederModel",
         "studies.order_book": "ClearedBook clear",
         "studies.runner": "run",

@@ -8,7 +8,7 @@ import typer
 
 from ...core.errors import InputError, RunError, SolverError
 from ...core.garbage import collecting_rarely
-from . import files, simulations, solves, validation
+from . import files, market_power, simulations, solves, validation
 
 COMMANDS = {
     "Simulate": (
@@ -16,6 +16,7 @@ COMMANDS = {
         simulations.compare_command,
         simulations.sweep_command,
         simulations.hosting_command,
+        market_power.market_power_command,
         simulations.reproduce_command,
         validation.validate_command,
     ),
@@ -48,7 +49,7 @@ def _options(
 
 for panel, commands in COMMANDS.items():
     for command in commands:
-        app.command(command.__name__.removesuffix("_command"), rich_help_panel=panel)(command)
+        app.command(command.__name__.removesuffix("_command").replace("_", "-"), rich_help_panel=panel)(command)
 
 
 @collecting_rarely()

@@ -5,14 +5,15 @@ from pathlib import Path
 from ...core.errors import InputError
 from ..results.comparison import COMPARISON_MARK, load_comparison
 from ..results.hosting import HOSTING_MARK, load_hosting
+from ..results.market_power import MARKET_POWER_MARK, load_market_power
 from ..results.run import read_results
 from ..results.storage.folders import draft_folder
 from ..results.sweep import SWEEP_MARK, load_sweep
-from . import comparison, hosting, page, sweep
+from . import comparison, hosting, market_power, page, sweep
 
 
 def write_report(folder: str | Path) -> Path:
-    """Write the report of a run, a comparison, a sweep or a hosting study again, and return the path of the page."""
+    """Write the report of a run or of a study of many runs again, and return the path of the page."""
     folder = Path(folder).expanduser()
     try:
         html = _render(folder)
@@ -31,6 +32,8 @@ def _render(folder: Path) -> str:
         return sweep.render(load_sweep(folder))
     if (folder / HOSTING_MARK).is_file():
         return hosting.render(load_hosting(folder))
+    if (folder / MARKET_POWER_MARK).is_file():
+        return market_power.render(load_market_power(folder))
     if (folder / "comparison.csv").is_file():  # A comparison of mechanisms has one too, but was found above.
         raise InputError(f"{folder} holds a paper's study, whose report is made only by `feederflex reproduce`")
     return page.render(read_results(folder))

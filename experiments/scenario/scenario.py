@@ -258,12 +258,14 @@ class Scenario(InputWithMoney):
 
     def for_rehearsal(self) -> Self:
         """Return the scenario with no measures and a plain market of truthful sellers, whose books hold true costs."""
+        rules = self.mechanism
         kept = ("auctions", "firm_hours", "award_limits", "sellers", "last_resort", "max_price_per_kwh", "ceiling")
-        tariff = self.mechanism.tariff.model_copy(update={"name": self.mechanism.tariff_name})
-        limit = self.mechanism.early_limit.model_copy(update={"calls": self.mechanism.early_limit_calls})
-        mechanism = Mechanism().model_copy(
-            update={key: getattr(self.mechanism, key) for key in kept} | {"tariff": tariff, "early_limit": limit}
-        )
+        changed = {
+            "product": rules.product.model_copy(update={"name": None}),  # Its fee may be in the ceiling.
+            "tariff": rules.tariff.model_copy(update={"name": rules.tariff_name}),
+            "early_limit": rules.early_limit.model_copy(update={"calls": rules.early_limit_calls}),
+        }
+        mechanism = Mechanism().model_copy(update={key: getattr(rules, key) for key in kept} | changed)
         return self.model_copy(
             update={
                 "mechanism": mechanism,

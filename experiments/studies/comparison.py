@@ -86,9 +86,9 @@ def compare(
     jobs = []
     for (name, seed), case in planned.items():
         subfolder = name if seed == first_seed else f"seed-{seed}/{name}"
-        jobs.append(Job(_run, case, folder / subfolder if folder else None, title=f"{name}, seed {seed}"))
+        jobs.append(Job(run_job, case, folder / subfolder if folder else None, title=f"{name}, seed {seed}"))
     with progress_bar(progress, len(jobs), "run") as tell:
-        extracts = _load_or_run(jobs, executor, home_days=homes * base.days, overwrite=overwrite, progress=tell)
+        extracts = load_or_run(jobs, executor, home_days=homes * base.days, overwrite=overwrite, progress=tell)
 
     rows, curves = [], []
     for (name, seed), (summary, steps) in zip(planned, extracts, strict=True):
@@ -110,7 +110,7 @@ def compare(
     return comparison
 
 
-def _load_or_run(
+def load_or_run(
     jobs: Sequence[Job], executor: Executor, home_days: int, overwrite: bool, progress: Progress | None
 ) -> list[RunExtract]:
     """Return each job's extract in order: from its folder if the run there is finished, and else by running it.
@@ -131,7 +131,7 @@ def _load_or_run(
     return [ended[job.title] for job in jobs]
 
 
-def _run(scenario: Scenario, folder: Path | None, **options: Any) -> RunExtract:
+def run_job(scenario: Scenario, folder: Path | None, **options: Any) -> RunExtract:
     """Do the work of one `Job`: make a run, and return only what the comparison needs of it."""
     return _extract(run_or_resume(scenario, folder, **options))
 

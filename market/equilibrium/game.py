@@ -18,6 +18,8 @@ from ..design.pricing import PricingRule, Sale, pay, pay_as_bid
 
 LEAST_SHARE = 1e-9
 """The accepted share below which an offer counts as rejected."""
+REMEMBERED_NUMBERS = 1e7
+"""About how many numbers a game keeps of its past plays."""
 LEAST_SCALE = 1e-3
 """The share of the need at the highest prices that stands in for a payment of next to nothing."""
 
@@ -101,6 +103,10 @@ class Game:
         """Whether a seller's pay follows from the accepted shares alone."""
         return self._rule is pay_as_bid
 
+    def fix(self, seller: int, strategy: Strategy) -> None:
+        """Bind a seller that is no player to these asks, which then stand in `truthful` for its own."""
+        self.truthful = replaced(self.truthful, seller, strategy)
+
     def is_player(self, seller: int) -> bool:
         """Tell whether a seller chooses its asks."""
         players = self.frozen.players
@@ -120,7 +126,7 @@ class Game:
     def play(self, profile: Profile) -> Allocation:
         """Return what the DSO accepts under a profile. The latest plays are remembered."""
         if profile not in self._played:
-            if len(self._played) * len(self.costs) > 1e7:
+            if len(self._played) * (len(self.costs) + 100) > REMEMBERED_NUMBERS:
                 self._played.clear()
             self._played[profile] = allocation = self._replay.clear(self.asks(profile))
             self.is_exact &= allocation.is_exact

@@ -137,7 +137,7 @@ class Strategies:
         """Return what the own offers ask at these costs, if the seller names these prices by place and step."""
         values = self._values(per_kwh)
         surplus = values - costs
-        best_rents = np.zeros(self._groups.max() + 1)
+        best_rents = np.zeros(self._groups.max(initial=0) + 1)
         np.maximum.at(best_rents, self._groups, surplus)
         best_values = np.full(len(best_rents), -np.inf)
         is_best = surplus >= best_rents[self._groups]

@@ -145,12 +145,22 @@ class FinalBook:
         for homes in portfolios:
             self._trade_without(homes)
 
-    def frozen(self, portfolios: Mapping[str, Sequence[int]], players: Collection[str] | None = None) -> FrozenBook:
-        """Return the book for a game among sellers with these homes, of whom the `players` choose their asks."""
+    def frozen(
+        self,
+        portfolios: Mapping[str, Sequence[int]],
+        players: Collection[str] | None = None,
+        reference_kw: tuple[Floats, Floats] | None = None,
+    ) -> FrozenBook:
+        """Return the book for a game among sellers with these homes, of whom the `players` choose their asks.
+
+        Relief counts from the product's own reference, unless another is given.
+        """
         book, hours = self._book, self._rules.hours
         ceiling_per_kwh = (1 - CEILING_MARGIN) * self._rules.max_per_kwh
         seller_of = {home: name for name, homes in portfolios.items() for home in homes}
-        unused_kw = book.rows.used_at(*self._reference_kw) - book.rows.used_at(book.baseline_kw, book.baseline_kw)
+        unused_kw = book.rows.used_at(*reference_kw or self._reference_kw) - book.rows.used_at(
+            book.baseline_kw, book.baseline_kw
+        )
         return FrozenBook(
             book,
             sellers=[seller_of.get(home, "") for home in range(book.places)],
