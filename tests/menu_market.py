@@ -31,6 +31,7 @@ def market_days(
     twins_kw=None,
     bidders=None,
     memories=(),
+    held=None,
     later=(),
     spot=None,
     **keys,
@@ -48,6 +49,8 @@ def market_days(
         seller.memory = memory
     register = ConnectionRegister(np.full(len(menus), 10.0), np.ones(len(menus), bool), ratings=[])
     market = Market(rules, register, Marketplace(rules, sellers, register.connection_kw, ~register.active))
+    if held:
+        market.marketplace.accounts.tender = held
     for _ in range(days):
         commitments, outcomes = None, []
         for now_menus in (menus, *later):

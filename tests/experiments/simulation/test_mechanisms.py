@@ -16,7 +16,9 @@ from support import by_home, first_auction, monolithic_cost, replay, simulate, s
 
 STREET = {"step_minutes": 60, "aggregator.count": None, "homes.passive_share": 0.12}
 NET = {"homes": 9, "transformer_kva": 39, "line_km": 0.02}
-MARKETS = [name for name, preset in PRESETS.items() if preset.instrument == "market"]
+BOUGHT_AHEAD = ("tender", "early-limit")
+"""These do not seek the least cost on the day. test_strategic_runs.py has them."""
+MARKETS = [name for name, preset in PRESETS.items() if preset.instrument == "market" and name not in BOUGHT_AHEAD]
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,82 @@
+"""The study of how many sellers a market needs."""
+
+import json
+
+import pandas as pd
+import pytest
+from scipy.stats import t as student_t
+
+from feederflex.experiments import InputError, MarketPower, Scenario, load_market_power, market_power, write_report
+from feederflex.experiments.results.market_power import AMOUNTS
+from support import command, street_scenario
+
+
+def made_up(payments):
+    """Two seeds that need 10 and 30 kWh, at a truthful marginal price of 0.1. `payments` has a pair by count."""
+    rows = [
+        dict.fromkeys(AMOUNTS, 0)
+        | {"product": "deviation", "pricing": "uniform", "sellers": count, "seed": seed, "need_kwh": need}
+        | {"payment": paid, "competitive_payment": 0.1 * need}
+        for count, pair in payments.items()
+        for seed, (need, paid) in enumerate(zip((10, 30), pair, strict=True))
+    ]
+    return MarketPower(Scenario(), pd.DataFrame(rows), pd.DataFrame(), [])
+
+
+def test_a_price_is_a_ratio_of_sums_with_the_interval_of_that():
+    """The residuals at 0.25 are 1.5 and -1.5, so their standard error is 1.5, for a mean need of 20."""
+    (row,) = made_up({1: (4, 6)}).table.itertuples()
+    assert (row.payment_per_kwh, row.over_competitive) == pytest.approx((0.25, 2.5))
+    assert row.payment_per_kwh_high == pytest.approx(0.25 + student_t.ppf(0.975, 1) * 1.5 / 20)
+
+
+def test_enough_sellers_are_those_from_which_on_the_price_stays_low():
+    assert made_up({1: (5, 15), 2: (1, 3.5), 3: (2, 4), 5: (1, 3.9), 10: (1, 3)}).enough_sellers() == {"uniform": 5}
+    assert made_up({1: (5, 15), 2: (2, 4)}).enough_sellers() == {"uniform": None}
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"sellers": [2, 2]}, "different whole numbers"),
+        ({"sellers": [0]}, "from 1 on"),
+        ({"season_days": -1}, "season_days"),
+        ({"scenario": {"aggregators": {"other": 0.5}}}, "sets the number of sellers itself"),
+    ],
+)
+def test_bad_arguments_are_refused_before_any_work(keys, words):
+    with pytest.raises(InputError, match=words):
+        market_power(**{"scenario": "small"} | keys)
+
+
+@pytest.mark.slow
+def test_a_study_is_saved_resumed_and_shown(tmp_path):
+    keys = {"step_minutes": 60, "mechanism": {"ceiling": 0.5, "tender": 1}, "mechanisms": ["envelopes"]}
+    scenario = street_scenario(tmp_path, keys, homes=9, transformer_kva=39, line_km=0.02)
+    options = {"sellers": [1, 3], "seeds": 2, "season_days": 4, "workers": 1}
+    found = market_power(scenario, out := tmp_path / "study", **options)
+    table = found.table.set_index(["product", "pricing", "sellers"]).sort_index()
+    assert len(table) == 2 * (3 * 4 + 1)
+    for pricing in ("pay-as-bid", "uniform", "vcg"):
+        alone, three = table.payment_per_kwh["deviation", pricing]
+        assert 0.4 < alone < 0.55 and three < alone
+    assert (table.payment_per_kwh["availability"] > table.payment_per_kwh["deviation"]).all()
+    assert (table.payment_per_kwh >= table.truthful_payment_per_kwh - 1e-9).all()
+    assert sorted(set(found.runs.start)) == ["2035-01-16", "2035-01-18"]
+    assert found.runs.groupby("sellers").mechanism.unique().map(list).to_dict() == {
+        1: ["envelopes"],
+        3: ["pay-as-bid", "uniform"],
+    }
+
+    stamps = {path: path.stat().st_mtime_ns for path in out.glob("seed-*/**/*") if path.is_file()}
+    for again in (load_market_power(out), market_power(scenario, out, resume=True, **options)):
+        pd.testing.assert_frame_equal(again.table, found.table)
+        assert again.warnings == found.warnings
+    assert stamps == {path: path.stat().st_mtime_ns for path in stamps}
+    with pytest.raises(InputError, match="other numbers of sellers"):
+        market_power(scenario, out, resume=True, **options | {"sellers": [1, 2]})
+    with pytest.raises(InputError, match=r"differs .* in mechanism\.ceiling"):
+        market_power(scenario.varied({"mechanism.ceiling": 0.4}), out, resume=True, **options)
+    assert "For the DSO to pay within 25" in write_report(out).read_text(encoding="utf-8")
+    arguments = ("--sellers", "1,3", "--seeds", 2, "--season-days", 4, "--out", out, "--resume", "--json")
+    assert json.loads(command("market-power", out, *arguments).stdout)["enough_sellers"] == found.enough_sellers()
