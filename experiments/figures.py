@@ -12,6 +12,7 @@ from .report.home import home_day
 from .report.hosting import capacity, congestion_by_share
 from .report.maps import loading_map, price_map, voltage_map
 from .report.market import auction, bid, bills, relief
+from .report.market_power import payment_by_sellers
 from .report.series import by_day, devices, durations, envelope, hot_spot, loading, power, prices, unbalance, voltages
 from .report.sweep import response
 
@@ -34,6 +35,7 @@ __all__ = [
     "loading_by_mechanism",
     "loading_map",
     "paid_and_delivered",
+    "payment_by_sellers",
     "power",
     "price_map",
     "prices",

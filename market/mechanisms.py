@@ -168,6 +168,8 @@ class Mechanism(ExtensibleParameters):
     def _market_fits_together(self) -> Self:
         if self.holds_tender and self.pricing_name != "pay-as-bid":
             raise ValueError(f"a tender's prices are paid as bid, and not {self.pricing_name}; leave pricing out")
+        if self.holds_tender and self.ceiling.held_hours:
+            raise ValueError("a tender pays for availability out of the ceiling itself; leave ceiling.held_hours out")
         if self.early_limit_calls != "never" and self.tariff_name != "flat":
             raise ValueError("an early limit cannot go with a network tariff; leave one of them out")
         if self.ceiling_per_kwh <= 0:

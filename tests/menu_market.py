@@ -1,5 +1,7 @@
 """A market on homes with short menus, small enough for hand arithmetic."""
 
+from dataclasses import replace
+from functools import partial
 from types import SimpleNamespace
 
 import numpy as np
@@ -22,6 +24,11 @@ def shifters(*costs):
     return [[([4, 0], 0.0), ([0, 4], cost)] for cost in costs]
 
 
+def repeated(check, count, power_kw, near=None):
+    """The same requests on so many elements, as with cables in series."""
+    return [replace(request, element=f"cable {number}") for request in check(power_kw) for number in range(count)]
+
+
 def market_days(
     menus,
     cap_kw,
@@ -32,6 +39,8 @@ def market_days(
     bidders=None,
     memories=(),
     held=None,
+    nested=1,
+    seed=0,
     later=(),
     spot=None,
     **keys,
@@ -48,13 +57,14 @@ def market_days(
     for seller, memory in zip(sellers, memories, strict=False):
         seller.memory = memory
     register = ConnectionRegister(np.full(len(menus), 10.0), np.ones(len(menus), bool), ratings=[])
-    market = Market(rules, register, Marketplace(rules, sellers, register.connection_kw, ~register.active))
+    market = Market(rules, register, Marketplace(rules, sellers, register.connection_kw, ~register.active, seed))
     if held:
         market.marketplace.accounts.tender = held
     for _ in range(days):
         commitments, outcomes = None, []
         for now_menus in (menus, *later):
             day, free, query, check = menu_homes(now_menus, StandingLimits(import_cap_kw=cap_kw))
+            check = partial(repeated, check, nested)
             commitments = commitments or Commitments.none(len(menus), day.steps).filled(power_of(free))
             plans = list((dict(enumerate(free)) | query(commitments.limits(0, 3))).values())
             time = AuctionTime(day, 0, day.steps, day.steps, day.steps)

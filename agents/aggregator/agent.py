@@ -143,7 +143,7 @@ class AggregatorAgent(ReportingAgent):
         return spot.real(day) if self.settings.traits.knows_prices else spot.known(day, now)
 
     def expected_plans(self, day: Day) -> dict[int, Plan]:
-        """Return what its homes would plan for a day if the latest prices came again, by their numbers on the feeder."""
+        """Return what its homes would plan for a day at the latest prices, by their numbers on the feeder."""
         spot_per_kwh = self._expectations(day).latest_per_kwh
         self.homes.call_all(HomeAgent.prepare_bid, day, spot_per_kwh, None, Hedge())
         plans = self.homes.call_all(HomeAgent.answer_for_bid, Signal(effort="fair"))

@@ -98,12 +98,13 @@ class DsoAgent(ReportingAgent):
         return self._standing.corridor(day.horizon, before_kw, self.margin.target(day), part)
 
     def call_limit(self, day: Day, expected: Sequence[Plan]) -> None:
-        """Call the early limit for a day if the homes' `expected` plans come near some limit, or if it is daily."""
+        """Call the early limit for a day if the homes' `expected` plans import near some limit, or if it is daily."""
         keys, power_kw = self._rules.early_limit, power_of(expected)[:, : day.steps]
         background = background_of(expected, self._phases, self._others_kva[:, day.window])
-        is_safe = (100 * self._usage(power_kw, background) < keys.from_percent).all()
-        if self._rules.early_limit_calls == "daily" or not is_safe:
-            self._called[day.date] = CalledLimit(keys, day, self.instrument.register.active, power_kw.max(axis=1))
+        is_near = (100 * self._usage(power_kw, background) >= keys.from_percent) & (power_kw.sum(axis=0) > 0)
+        is_daily, is_bound = self._rules.early_limit_calls == "daily", self.instrument.register.active
+        if is_daily or is_near.any():
+            self._called[day.date] = CalledLimit(keys, day, is_daily, is_bound, power_kw.max(axis=1))
 
     def charges(self, day: Day, at_gate_closure: bool = False) -> Sequence[NetworkCharge | None]:
         """Return the mechanism's network tariff for each home over the day's horizon, or None for each if it has none.

@@ -26,7 +26,7 @@ BRITISH_GBP_PER_KWH = {"day-ahead": 0.44, "peak reduction": 0.071, "long-term ut
 
 @dataclass(frozen=True, repr=False)
 class MarketPower:
-    """What a DSO pays at equilibrium by design and number of sellers, as `market_power` and `load_market_power` give it."""
+    """What a DSO pays at equilibrium, by design and number of sellers, as `market_power` returns it."""
 
     scenario: Scenario
     books: pd.DataFrame
@@ -52,7 +52,7 @@ class MarketPower:
 
     @property
     def alternatives(self) -> pd.DataFrame:
-        """A row for each real run with the fewest sellers: what it costs a day, as means over the seeds with intervals."""
+        """A row for each mechanism that was run with the fewest sellers, with its mean costs a day and intervals."""
         runs = self.runs[self.runs.sellers == self.runs.sellers.min()]
         per_day = runs[["dso_cost", "welfare_loss", "congestion_kwh", "gain_active_homes"]] / self.scenario.days
         groups = per_day.groupby(runs.mechanism, sort=False)
@@ -66,7 +66,7 @@ class MarketPower:
         for pricing, rows in table[(table["product"] == "deviation") & (table.pricing != "fixed")].groupby(
             "pricing", sort=False
         ):
-            too_few = max(rows.sellers[rows.over_competitive > ENOUGH], default=0)
+            too_few = max(rows.sellers[~(rows.over_competitive <= ENOUGH) & (rows.payment_per_kwh > 0)], default=0)
             found[pricing] = min(map(int, rows.sellers[rows.sellers > too_few]), default=None)
         return found
 

@@ -164,7 +164,7 @@ def _seller_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: 
     if scenario.mechanism.holds_tender:
         yield from _tender_warnings(scenario.mechanism.tender.history_days, tables["tender"])
     if scenario.mechanism.early_limit_calls != "never" and summary["gain_active_homes"] < -LEAST_PAY:
-        yield "The homes lose by the early limit, so real ones would not sign; raise mechanism.early_limit.price_per_kw."
+        yield "The homes lose by the early limit, so real ones would not sign; raise its price_per_kw."
     strategy = auctions.get("strategy", pd.Series("", auctions.index))
     for kind, words in ((TOO_SMALL, "could not offer mechanism.min_bid_kw"), (ABSENT, "stayed out of the market")):
         if len(idle := auctions[strategy == kind]):

@@ -4,6 +4,7 @@ One truthful simulation gives the books. The same homes are then dealt out to so
 costs stay the same, and only the competition changes. The first days of that simulation serve the tenders alone.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
@@ -60,8 +61,8 @@ class BookGames:
         self._sellers: dict[int, list[Seller]] = {}
         self._tenderings: dict[int, Tendering] = {}
         self._tenders: dict[int, Tender] = {}
-        self._needed_kw: dict[date, Floats] = {}
-        """The greatest need in each hour of the clock, by date."""
+        self._needed_kw: dict[date, Floats] = defaultdict(lambda: np.zeros(24 * 60 // scenario.step_minutes))
+        """The greatest need in each step of the clock, by date."""
         self.rows: list[Row] = []
 
     def read(self, time: AuctionTime, book: FinalBook) -> None:
@@ -70,8 +71,9 @@ class BookGames:
             self._deal([home for homes in book.portfolios.values() for home in homes])
         horizon, need_kw = time.day.horizon, np.abs(book.need_kw)
         for moment, kw in zip(horizon.local, need_kw, strict=True):
-            by_hour = self._needed_kw.setdefault(moment.date(), np.zeros(24))
-            by_hour[moment.hour] = max(by_hour[moment.hour], kw)
+            by_step = self._needed_kw[moment.date()]
+            step = (60 * moment.hour + moment.minute) // horizon.step_minutes
+            by_step[step] = max(by_step[step], kw)
         if time.day.date < self._scenario.start:
             for tendering in self._tenderings.values():
                 tendering.read(time, book)
@@ -87,15 +89,18 @@ class BookGames:
     def fees(self, day: Day) -> Iterator[Row]:
         """Yield a row for each fee that is paid on a day, whatever its auctions."""
         dates = [day.date - timedelta(back) for back in reversed(range(self._rules.product.memory_days))]
-        needed_kw = np.array([self._needed_kw.get(one, np.zeros(24)) for one in dates])
+        needed_kw = np.array([self._needed_kw[one] for one in dates])
         fee = np.sum(
-            Availability(self._rules.product).fees(Reserve(1.0, needed_kw, lambda _: needed_kw.max(axis=0)[None]))
+            Availability(self._rules.product).fees(
+                Reserve(day.horizon.hours, needed_kw, lambda _: needed_kw.max(axis=0)[None])
+            )
         )
         for count, sellers in self._sellers.items():
             fees = {("availability", pricing): fee for pricing in PRICINGS}
             fees["tender", "pay-as-bid"] = sum(self._tender(count).fee(seller.name, day) for seller in sellers)
             for (sold, pricing), paid in fees.items():
                 payments = dict.fromkeys(("payment", "payment_least", "payment_most"), paid)
+                payments["truthful_payment"] = paid if sold == "availability" else 0.0
                 yield {"product": sold, "pricing": pricing, "sellers": count} | payments
 
     def _deal(self, homes: list[int]) -> None:
@@ -117,7 +122,7 @@ class BookGames:
     def _designs(
         self, time: AuctionTime, book: FinalBook, count: int, plain: Game
     ) -> Iterator[tuple[tuple[str, str], Row]]:
-        """Yield the figures of a book for each product and pricing rule. Designs with the same game share one search."""
+        """Yield the figures of a book for each product and pricing rule. Equal games share one search."""
         portfolios = {seller.name: seller.homes for seller in self._sellers[count]}
         capacity_kw = np.broadcast_to(self._connection_kw[:, None], plain.frozen.book.baseline_kw.shape)
         books = {
@@ -126,11 +131,10 @@ class BookGames:
         }
         found: dict[tuple[str, str], Row] = {}
         for (sold, frozen), pricing in product(books.items(), PRICINGS):
-            # Under pay-as-bid and VCG, pay does not depend on where relief is counted from.
-            is_known = sold == "capacity-limit" and pricing in ("pay-as-bid", "vcg")
-            found[sold, pricing] = (
-                found["deviation", pricing] if is_known else self._figures(self._game(frozen, pricing), plain)
-            )
+            if (sold, pricing) == ("capacity-limit", "pay-as-bid"):  # Asks do not depend on where relief counts from.
+                found[sold, pricing] = found["deviation", pricing]
+            else:
+                found[sold, pricing] = self._figures(self._game(frozen, pricing), plain)
         found |= {("availability", pricing): found["deviation", pricing] for pricing in PRICINGS}
         tender = self._tender(count)
         is_held = bool((tender.held_steps(time.day) & (book.need_kw != 0)).any() and tender.per_kwh)
@@ -159,16 +163,22 @@ class BookGames:
         return Game(frozen, MarketTerms(rules, self._connection_kw).pricing)
 
     def _figures(self, game: Game, plain: Game) -> Row:
-        """Return the `AMOUNTS` of a game's equilibrium. Its welfare loss counts from the truthful asks in `plain`."""
+        """Return the `AMOUNTS` of a game's equilibrium.
+
+        Its welfare loss counts from the truthful asks in `plain`, with unmet relief at its harm.
+        """
         found = find_equilibria(game, self._rules.bidder.regret_tolerance)
         chosen, (least, most) = found.chosen, found.payment_range
-        unmet_kwh = max(chosen.unmet_cost, 0) / game.frozen.ceiling_per_kwh
+        random = stream(self._scenario.seed, "unmet")
+        unmet_kwh = np.mean([game.unmet_kwh(chosen.draw(random)) for _ in range(1 if chosen.is_pure else 64)])
+        least_cost = float(plain.costs @ plain.play(plain.truthful).shares)
+        more_unmet_kwh = unmet_kwh - plain.unmet_kwh(plain.truthful)
         return {
             "payment": chosen.payment,
             "payment_least": least,
             "payment_most": most,
             "truthful_payment": game.payment(game.truthful),
-            "welfare_loss": plain.welfare_loss(chosen.costs.sum() + unmet_kwh * plain.frozen.ceiling_per_kwh),
+            "welfare_loss": chosen.costs.sum() - least_cost + self._rules.max_price_per_kwh * more_unmet_kwh,
             "unmet_kwh": unmet_kwh,
             "regret": chosen.regret,
             "unconverged": int(not found.has_converged),

@@ -15,6 +15,7 @@ from typing import Any
 import pandas as pd
 
 from ...core.errors import InputError
+from ...market.mechanisms import Mechanism
 from ..files.writing import write_table
 from ..results.market_power import MARKET_POWER_MARK, MarketPower
 from ..results.ranking import ONE_SEED, as_text, common_warnings
@@ -126,6 +127,9 @@ def _seeded(base: Scenario, seeds: list[int], season_days: int) -> list[Scenario
         raise InputError(f"season_days: give a number of days from 0 to 3660, not {season_days!r:.40}")
     if base.aggregators:
         raise InputError("aggregators: this study sets the number of sellers itself; leave that key out")
+    for key in ("sellers", "rounds", "clearing", "min_bid_kw"):
+        if getattr(base.mechanism, key) != getattr(Mechanism(), key):
+            raise InputError(f"mechanism.{key}: this study's frozen books cannot follow that key; leave it out")
     return [
         base.model_copy(update={"seed": seed, "start": base.start + timedelta(number * season_days // len(seeds))})
         for number, seed in enumerate(seeds)

@@ -31,7 +31,9 @@ class EarlyLimitKeys(Parameters):
     price_per_kw: Amount = Field(
         0.05, ge=0, description="For each called day, and each kW of a home's forecast peak above the cap; assumed"
     )
-    fine_per_kwh: Rate = Field(0.5, gt=0, description="On energy above the cap, up to the day's pay; assumed")
+    fine_per_kwh: Rate = Field(
+        0.5, gt=0, description="A home keeps the cap unless breaking it saves more; billed up to the day's pay"
+    )
 
 
 class LimitBills(NamedTuple):
@@ -47,6 +49,8 @@ class CalledLimit:
 
     keys: EarlyLimitKeys
     day: Day
+    is_daily: bool
+    """Whether the homes know that it will bind tomorrow too."""
     is_bound: Bools
     forecast_peak_kw: Floats
     """The highest import that each home would have planned for the day without the cap."""
@@ -54,8 +58,9 @@ class CalledLimit:
     def charges(self) -> list[NetworkCharge | None]:
         """Return what each home plans on over the day's horizon."""
         horizon = self.day.horizon
+        binds = np.arange(horizon.steps) < (horizon.steps if self.is_daily else self.day.steps)
         cap = PeakCharge(
-            horizon.step_minutes, np.ones(horizon.steps), excess_per_kwh=self.keys.fine_per_kwh, max_kw=self.keys.kw
+            horizon.step_minutes, binds.astype(float), excess_per_kwh=self.keys.fine_per_kwh, max_kw=self.keys.kw
         )
         return [NetworkCharge(np.zeros(horizon.steps), cap) if is_bound else None for is_bound in self.is_bound]
 

@@ -110,7 +110,12 @@ def within_ceiling(rule: PricingRule) -> PricingRule:
         values = (sale.max_per_kwh[:, None] * sale.relief_kwh[:, own])[counts]
         by_step = np.zeros((sale.steps.max(initial=0) + 1, own.sum()))
         np.maximum.at(by_step, sale.steps[counts], values)
-        return min(rule(sale, seller), float(np.maximum(by_step.sum(axis=0), sale.asks[own]).sum()))
+        most = float(np.maximum(by_step.sum(axis=0), sale.asks[own]).sum())
+        if rule is vcg:  # No seller saves more than the whole need is worth, whatever the product counts as relief.
+            needed = np.zeros(len(by_step))
+            np.maximum.at(needed, sale.steps, sale.max_per_kwh * sale.need_kwh)
+            most = min(most, pay_as_bid(sale, seller) + float(needed.sum()))
+        return min(rule(sale, seller), most)
 
     return capped
 

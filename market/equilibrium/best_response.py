@@ -40,7 +40,7 @@ def best_response(strategies: Strategies, value: Valuation, least_gain: float) -
     if not any((paid, cost, *(value(family.at(family.low))[0] for family in strategies.families[:1]))):
         return best  # It sells nothing at its cost, nor at its lowest price.
     best = _search(strategies.families, value, best, least_gain)
-    for strategy in strategies.withholding:
+    for strategy in strategies.others:
         paid, cost = value(strategy)
         if paid - cost > best.profit + least_gain:
             best = Response(strategy, paid - cost)

@@ -14,7 +14,7 @@ from ..clearing.book import Book
 from ..clearing.indivisible import own_groups
 from ..clearing.replay import Allocation, Replay
 from ..design.asking_price import FLAT
-from ..design.pricing import PricingRule, Sale, pay, pay_as_bid
+from ..design.pricing import PricingRule, Sale, fixed, pay, pay_as_bid
 
 LEAST_SHARE = 1e-9
 """The accepted share below which an offer counts as rejected."""
@@ -60,6 +60,8 @@ class Strategy:
     slope: float = FLAT
     withheld: Sequence[int] = ()
     """The places that it does not offer."""
+    release_share: float = 1.0
+    """The share of its saving that it offers for being released from an earlier order."""
 
 
 Profile = tuple[Strategy, ...]
@@ -102,6 +104,11 @@ class Game:
     def pays_as_bid(self) -> bool:
         """Whether a seller's pay follows from the accepted shares alone."""
         return self._rule is pay_as_bid
+
+    @property
+    def posts_price(self) -> bool:
+        """Whether pay is the same whatever is asked, so that an ask only decides who wins."""
+        return self._rule is fixed
 
     def fix(self, seller: int, strategy: Strategy) -> None:
         """Bind a seller that is no player to these asks, which then stand in `truthful` for its own."""
@@ -156,6 +163,11 @@ class Game:
     def payment(self, profile: Profile) -> float:
         """Return what the DSO pays all sellers."""
         return sum(self.pay_and_cost(profile, seller)[0] for seller in range(len(profile)))
+
+    def unmet_kwh(self, profile: Profile) -> float:
+        """Return the relief that stays unmet under a profile: that of each step's worst request, summed."""
+        lacking_kwh = self.need_kwh - self.relief_kwh @ self.play(profile).shares
+        return float(self.frozen.book.rows.worst_by_step(lacking_kwh).sum())
 
     def welfare_loss(self, social_cost: float) -> float:
         """Return how far a true cost, with unmet relief at its price, is above that of truthful asks."""

@@ -28,6 +28,7 @@ SUMS_A_STAGE = 1.5e8
 """About the most sums in which a stage learns from a table."""
 TABLE_PLAYS = 250
 """The number of plays that each stage adds to the table."""
+LOTS = 64
 SMALL_TABLE = 40
 """A table with fewer allocations than this is quick enough for very fine sets of strategies."""
 
@@ -65,6 +66,21 @@ class MixedSearch:
                 kept[seller].append(responses[seller])
                 rivals = learned[:seller] + learned[seller + 1 :]
                 mixtures[seller] = finer_set(own, learned[seller], rivals, kept[seller], size, self._phases[seller])
+
+    def lottery(self) -> Outcome:
+        """Return the outcome at a posted price, where all ask next to nothing in order to win, and a lot decides.
+
+        Each lot is a small factor on the asks. Drawing a better one is no strategy, and so no part of the regret.
+        """
+        sets = []
+        for seller, (own, phase) in enumerate(zip(self._strategies, self._phases, strict=True)):
+            factors = 1e-3 * 100 ** ((np.arange(LOTS) + phase) / LOTS)
+            sets.append(
+                list(map(own.undercutting, factors.tolist())) if self._game.is_player(seller) else [own.truthful]
+            )
+        payoffs, weights = PlayedPayoffs(self._game, sets), [np.full(len(own), 1 / len(own)) for own in sets]
+        responses = [self._response(payoffs, weights, seller, draws=3) for seller in range(len(sets))]
+        return self._measured(payoffs, [Mixture(*pair) for pair in zip(sets, weights, strict=True)], responses)
 
     def _payoffs(self, mixtures: Sequence[Mixture]) -> PlayedPayoffs:
         """Return a table under pay-as-bid, from draws of which every other one has one seller at any strategy."""
@@ -114,9 +130,9 @@ class MixedSearch:
         alone = np.array([game.profit(replaced(game.absent, seller, strategy), seller) for strategy in strategies])
         return np.maximum(alone, 0.02 * alone.max()) if alone.max() > 0 else np.ones(len(alone))
 
-    def _response(self, payoffs: PlayedPayoffs, weights: Sequence[Floats], seller: int) -> Strategy:
+    def _response(self, payoffs: PlayedPayoffs, weights: Sequence[Floats], seller: int, draws: int = 12) -> Strategy:
         """Return a seller's best response to draws from its rivals' mixtures."""
-        picks = drawn(weights, payoffs.draws // 8 if isinstance(payoffs, TabledPayoffs) else 12, self._random)
+        picks = drawn(weights, payoffs.draws // 8 if isinstance(payoffs, TabledPayoffs) else draws, self._random)
         least_gain = self._least_share * self._game.scale(payoffs.outcomes(picks)[0].sum())
         return best_response(self._strategies[seller], payoffs.valuation(seller, picks), least_gain).strategy
 

@@ -23,6 +23,9 @@ UNDERCUT = 0.8
 """The lowest price that is tried where relief has a price even if all are truthful, as a share of that."""
 SLOPE = 0.5
 """The slope of the asks that lie between a flat price and the costs."""
+UNDERCUTTING_SLOPE = 0.1
+RELEASE_SHARES = (0.5, 0.05)
+"""The shares of its saving that a seller tries to offer for a release from an earlier order."""
 TIE_SHARE = 2e-4
 """Each seller shades its prices by another part of this share, so that equal levels are no tie."""
 WITHHELD_SHARES = (0.25, 0.5, 0.75)
@@ -63,7 +66,8 @@ class Strategies:
         self.truthful = game.truthful[seller]
         plays = game.is_player(seller)
         self.families = self._price_families(expected, of_rivals) + self._markup_family(expected) if plays else []
-        self.withholding = self._withholding() if plays else []
+        self.others = self._withholding() + self._keeping_savings() if plays else []
+        """The strategies that are in no family."""
         self.may_price_offers = plays and frozen.ceiling_per_kwh == np.inf and len(self._own) > 1
         """Whether it may also set each offer's ask by itself, as in a book that a user gives."""
 
@@ -98,6 +102,21 @@ class Strategies:
             withheld = places[: int(withheld_share * len(places) + 0.5)]
             asks = np.where(np.isin(self._places, withheld), self._game.barring_asks[self._own], asks)
         return Strategy("bid", price_share, asks, markup=markup, price_per_kwh=per_kwh, withheld=withheld)
+
+    def undercutting(self, factor: float) -> Strategy:
+        """Return the strategy that asks a small `factor` of the ceiling, for just those offers that pay at it."""
+        asks = self._asks_at(self._flat, self._costs, UNDERCUTTING_SLOPE)
+        pays = asks <= self._values(self._flat)
+        asks = np.where(pays, factor * asks, self._game.barring_asks[self._own])
+        return Strategy("undercutting", factor, asks, factor - 1, self._flat, UNDERCUTTING_SLOPE)
+
+    def _keeping_savings(self) -> list[Strategy]:
+        """Return the strategies that offer only a part of what a release from an earlier order would save."""
+        is_release = self._costs < 0
+        return [
+            Strategy("keeping savings", share, np.where(is_release, share, 1) * self._costs, release_share=share)
+            for share in (RELEASE_SHARES if is_release.any() else ())
+        ]
 
     def _price_families(self, expected: Floats, of_rivals: Floats) -> list[Family]:
         """Return a family for each pattern of prices that differs from the earlier ones by more than its size."""

@@ -65,7 +65,7 @@ class SellerAccounts:
         `direction` is 1 in the steps for less consumption, -1 in those for more, and otherwise 0.
         """
         steps = len(direction)
-        adder = self._rules.max_price_per_kwh * np.pad(direction, (0, self._day.horizon.steps - steps))
+        adder = self._rules.ceiling_per_kwh * np.pad(direction, (0, self._day.horizon.steps - steps))
         homes = [home for seller in self._sellers for home in seller.homes]
         able_kw = np.zeros((len(baseline_kw), steps))
         for home, plan in query(dict.fromkeys(homes, Signal(adder, effort="rough"))).items():

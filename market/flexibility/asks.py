@@ -23,6 +23,8 @@ class Ask:
     price_per_kwh: Floats | None = None
     """The price that it names for a kWh less, by step. It is negative where the DSO wants more consumption."""
     slope: float = FLAT
+    release_share: float = 1.0
+    """The share of its saving that it offers for being released from an earlier order."""
     is_withheld: bool = False
 
     def passed_on(self, signal: Signal) -> Signal:
@@ -35,7 +37,9 @@ class Ask:
             def seen(per_kwh: Floats | float) -> Floats:
                 reward = sign * per_kwh
                 above_price = (reward - (1 - self.slope) * np.abs(price)) / self.slope
-                return np.where(reward > 0, sign * np.clip(above_price, 0, reward), per_kwh)
+                # One that undercuts is paid its named price and no more, so its home must go no further than that pays.
+                most = np.abs(price) if self.markup < 0 else reward
+                return np.where(reward > 0, sign * np.clip(above_price, 0, most), per_kwh)
 
             excess = np.where(sign == 0, excess, np.abs(seen(adder + sign * excess) - seen(adder)))
             adder = seen(adder)
@@ -43,10 +47,15 @@ class Ask:
 
 
 class StrategicQuotes:
-    """`StrategicQuotes` answer an auction as `quotes` do, but under the `asks`, which are by home."""
+    """`StrategicQuotes` answer an auction as `quotes` do, but under the `asks`, which are by home.
 
-    def __init__(self, quotes: "Quotes | StrategicQuotes", asks: Mapping[int, Ask], hours: float) -> None:
-        self._quotes, self._asks, self._hours = quotes, asks, hours
+    No home is shown a price above `most_per_kwh`, even where the prices of nested limits add up to more.
+    """
+
+    def __init__(
+        self, quotes: "Quotes | StrategicQuotes", asks: Mapping[int, Ask], hours: float, most_per_kwh: float = inf
+    ) -> None:
+        self._quotes, self._asks, self._hours, self._most_per_kwh = quotes, asks, hours, most_per_kwh
         self.baselines: Sequence[Plan] = quotes.baselines
         named = {home: ask.price_per_kwh for home, ask in asks.items() if ask.price_per_kwh is not None}
         signals = {home: Signal(price, effort="fair") for home, price in named.items()}
@@ -59,13 +68,25 @@ class StrategicQuotes:
         """Return the answer of each home to its signal. The `absent` homes keep to their nominations."""
         asks = self._asks
         withheld = {home for home in signals if home in asks and (asks[home].is_withheld or home in absent)}
-        passed = {home: asks[home].passed_on(signal) if home in asks else signal for home, signal in signals.items()}
+        capped = {home: self._capped(signal) for home, signal in signals.items()}
+        passed = {home: asks[home].passed_on(signal) if home in asks else signal for home, signal in capped.items()}
         answers = self._quotes.query(passed, [*absent, *withheld])
         self.answers += answers.items()
+        # The answer to a capped signal proves nothing about the signal itself.
+        answers |= {home: replace(answers[home], bound=-inf) for home in answers if capped[home] is not signals[home]}
         return {
             home: fixed_answer(plan, signals[home], self._hours) if home in withheld else self.asked(home, plan)
             for home, plan in answers.items()
         }
+
+    def _capped(self, signal: Signal) -> Signal:
+        most = self._most_per_kwh
+        if np.max(np.abs(signal.adder_per_kwh) + signal.excess_per_kwh) <= most:
+            return signal
+        adder = np.clip(signal.adder_per_kwh, -most, most)
+        return replace(
+            signal, adder_per_kwh=adder, excess_per_kwh=np.minimum(signal.excess_per_kwh, most - np.abs(adder))
+        )
 
     def offers(self, known: Sequence[tuple[int, Plan]]) -> list[tuple[int, Plan]]:
         """Return the best plans and the `known` ones of the plain quotes as they are asked for, each with its home."""
@@ -76,17 +97,19 @@ class StrategicQuotes:
         ]
 
     def asked(self, home: int, plan: Plan) -> Plan:
-        """Return a plan of the plain quotes with the cost that is asked for it. Under a named price it has no bound."""
+        """Return a plan of the plain quotes with the cost that is asked for it. Only a mark-up keeps its bound."""
         if home not in self._asks:
             return plan
-        baseline_cost, scale = self.baselines[home].cost, 1 + self._asks[home].markup
-        if home not in self.best_plans:
-            asked, bound = (baseline_cost + scale * (amount - baseline_cost) for amount in (plan.cost, plan.bound))
-            return replace(plan, cost=asked, bound=bound)
-        cost, value = self._cost_and_value(home, plan)
-        best_cost, best_value = self._cost_and_value(home, self.best_plans[home])
-        rent = rents(cost, value, np.maximum(best_value - best_cost, 0), best_value, self._asks[home].slope)
-        return replace(plan, cost=plan.cost + float(rent), bound=-inf)
+        ask, baseline_cost = self._asks[home], self.baselines[home].cost
+        above, bound = plan.cost - baseline_cost, baseline_cost + (1 + ask.markup) * (plan.bound - baseline_cost)
+        if home in self.best_plans:
+            cost, value = self._cost_and_value(home, plan)
+            best_cost, best_value = self._cost_and_value(home, self.best_plans[home])
+            above += float(rents(cost, value, np.maximum(best_value - best_cost, 0), best_value, ask.slope))
+        if home in self.best_plans or ask.release_share < 1:
+            bound = -inf
+        scale = (1 + ask.markup) * (ask.release_share if above < 0 else 1)
+        return replace(plan, cost=baseline_cost + scale * above, bound=bound)
 
     def _cost_and_value(self, home: int, plan: Plan) -> tuple[Floats, Floats]:
         """Return what a plan costs above the nomination, and what its relief is worth at the named price."""

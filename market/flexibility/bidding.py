@@ -14,6 +14,7 @@ from ...core.arrays import Bools, Floats
 from ..auction_times import AuctionTime
 from ..clearing.trade import NO_ORDERS, Trade, iterated, sealed
 from ..design.bidders import Bid
+from ..design.ceiling import CeilingKeys
 from ..equilibrium.best_response import best_response
 from ..equilibrium.game import Game, replaced
 from ..equilibrium.search import find_equilibria
@@ -98,7 +99,7 @@ class Bidding:
     ) -> QuotedTrade:
         """Trade relief of the requests. Sellers that seek an equilibrium find it on the book of a first trade."""
         asks, too_small = self._asks(self._bids, self.quotes, requests)
-        quotes = StrategicQuotes(self.quotes, asks, self._rules.hours)
+        quotes = self._asking(self.quotes, asks)
         trade = self._trade(quotes, requests, check, standing)
         players = [one for one in self._sellers if self._bids[one.name].seeks_equilibrium and one.name not in too_small]
         quoted = QuotedTrade(trade, quotes, too_small)
@@ -114,7 +115,7 @@ class Bidding:
             played = PlayedEquilibrium.drawn(game, found, random)
             if not (asks := played.asks(portfolios)):
                 return replace(quoted, equilibrium=played)
-            strategic = StrategicQuotes(quotes, asks, self._rules.hours)
+            strategic = self._asking(quotes, asks)
             known = offer_set.book.rows.requests if requests else []  # With the limits that have come up since.
             real = self._trade(strategic, known, check, standing, offer_set.plans)
             offer_set.add_each(strategic.answers)
@@ -125,12 +126,15 @@ class Bidding:
     def final_book(self, trade: Trade, quotes: StrategicQuotes, check: GridCheck) -> FinalBook:
         """Return the book of a trade in which offers were cleared."""
         assert trade.offer_set is not None
-        # What an earlier order has bought is not sold again, so relief counts from its limit at most.
-        high_kw, low_kw = self._terms.reference_kw(trade.baseline_kw)
-        earlier = self._homes.earlier
-        reference_kw = np.minimum(high_kw, earlier.upper_kw), np.maximum(low_kw, earlier.lower_kw)
-        reopen = (quotes, check) if self._mechanism.rounds == "iterated" else None
-        return FinalBook(trade.offer_set, self._sellers, reference_kw, self._rules, reopen)
+        reference_kw, reopen = self._terms.reference_kw(trade.baseline_kw), None
+        if self._mechanism.rounds == "iterated":
+            reopen = quotes, check
+        return FinalBook(trade.offer_set, self._sellers, reference_kw, self._homes.earlier, self._rules, reopen)
+
+    def _asking(self, quotes: Quotes | StrategicQuotes, asks: Mapping[int, Ask]) -> StrategicQuotes:
+        """Return the quotes under these asks. A ceiling that the scenario states holds for each kWh of a home."""
+        is_stated = self._mechanism.ceiling != CeilingKeys() and not self._mechanism.posts_price
+        return StrategicQuotes(quotes, asks, self._rules.hours, self._rules.max_per_kwh if is_stated else np.inf)
 
     def _portfolios(self, requests: Sequence[Request]) -> dict[str, list[int]]:
         """Return the homes whose asks each seller chooses. Those that a tender holds are set apart."""
@@ -220,7 +224,7 @@ class Bidding:
         plain, honest = self._quotes(bids), self._homes.plans
         nominated = plain.true(plain.baselines)
         requests = check(power_of(nominated), nominated)
-        quotes = StrategicQuotes(plain, self._asks(bids, plain, requests)[0], self._rules.hours)
+        quotes = self._asking(plain, self._asks(bids, plain, requests)[0])
         standing = self._homes.earlier.limits(self._time.step, self._rules.max_per_kwh) if requests else NO_ORDERS
         trade = self._trade(quotes, requests, check, standing)
         profit = 0.0

@@ -68,5 +68,11 @@ class PlayedEquilibrium:
             prices = strategy.price_per_kwh
             for home in homes_of[name] if strategy.kind != "truthful" else ():
                 price = prices[home] if prices is not None and prices[home].any() else None
-                asks[home] = Ask(strategy.markup, price, strategy.slope, is_withheld=home in strategy.withheld)
+                asks[home] = Ask(
+                    strategy.markup,
+                    price,
+                    strategy.slope,
+                    strategy.release_share,
+                    is_withheld=home in strategy.withheld,
+                )
         return asks

@@ -24,6 +24,7 @@ from ..equilibrium.game import FrozenBook
 from ..messages import GridCheck
 from ..requests import RequestMatrix
 from .asks import StrategicQuotes
+from .commitments import Commitments
 from .sellers import Seller
 
 LEAST_UNMET_KW = 0.01
@@ -45,12 +46,14 @@ class FinalBook:
         offer_set: OfferSet,
         sellers: Sequence[Seller],
         reference_kw: tuple[Floats, Floats],
+        earlier: Commitments,
         rules: AuctionRules,
         reopen: tuple[StrategicQuotes, GridCheck] | None,
     ) -> None:
         self._offer_set, self._book = offer_set, offer_set.book
         self._sellers = {seller.name: seller for seller in sellers}
-        self._reference_kw = reference_kw
+        self._earlier = earlier
+        self._reference_kw = self._unsold(reference_kw)
         self._rules = rules
         self._reopen = reopen
         self.closed = True
@@ -158,7 +161,7 @@ class FinalBook:
         book, hours = self._book, self._rules.hours
         ceiling_per_kwh = (1 - CEILING_MARGIN) * self._rules.max_per_kwh
         seller_of = {home: name for name, homes in portfolios.items() for home in homes}
-        unused_kw = book.rows.used_at(*reference_kw or self._reference_kw) - book.rows.used_at(
+        unused_kw = book.rows.used_at(*self._unsold(reference_kw or self._reference_kw)) - book.rows.used_at(
             book.baseline_kw, book.baseline_kw
         )
         return FrozenBook(
@@ -222,6 +225,10 @@ class FinalBook:
         clearing = self._clear()
         self._book.restrict()
         return clearing
+
+    def _unsold(self, reference_kw: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+        """Return a reference cut to the limits of the earlier orders, since nothing is sold twice."""
+        return np.minimum(reference_kw[0], self._earlier.upper_kw), np.maximum(reference_kw[1], self._earlier.lower_kw)
 
     def _clear(self) -> Clearing:
         return self._book.clear(self._rules.max_per_kw)

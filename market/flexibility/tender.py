@@ -88,8 +88,8 @@ class Tendering:
     def __init__(self, rules: Mechanism, sellers: Sequence[Seller], seed: int) -> None:
         self._rules, self._sellers = rules, sellers
         self._random = stream(seed, "tender")
+        self._step_hours = 1.0
         self._needs_kw: list[Floats] = []
-        self._needs_kwh: list[float] = []
         self._hours: set[int] = set()
         self._alone: list[list[tuple[float, float]]] = []
         """By book and seller, the share of the need that it could meet alone, and the cost of that."""
@@ -98,7 +98,7 @@ class Tendering:
         """Learn from one auction's book when the need came, and what each seller could have done about it."""
         need_kw, horizon = np.abs(book.need_kw), time.day.horizon
         self._needs_kw.append(need_kw)
-        self._needs_kwh.append(horizon.hours * float(need_kw.sum()))
+        self._step_hours = horizon.hours
         margin = range(-self._rules.tender.margin_hours, self._rules.tender.margin_hours + 1)
         self._hours |= {(hour + off) % 24 for hour in horizon.local.hour[need_kw > 0] for off in margin}
         self._alone.append([book.alone(seller.homes) for seller in self._sellers])
@@ -107,10 +107,11 @@ class Tendering:
         """Clear the tender, in which each seller asks its costs or plays an equilibrium, as its bidder would."""
         if not (self._alone and self._sellers):
             return Tender()
-        keys, needs_kwh = self._rules.tender, np.array(self._needs_kwh)
+        keys, needs_kwh = self._rules.tender, self._step_hours * np.sum(self._needs_kw, axis=1)
         greatest_kw = float(np.max(self._needs_kw))
         wanted_kw = keys.kw or greatest_kw
-        called_hours = needs_kwh.sum() / keys.history_days / greatest_kw  # For each kW that is held, in a day.
+        called_kwh = self._step_hours * np.minimum(self._needs_kw, wanted_kw).sum()
+        called_hours = called_kwh / keys.history_days / wanted_kw  # For each kW that is held, in a day.
         shares, costs = np.array(self._alone).T  # By seller and book.
         offered_kw = greatest_kw * shares.min(axis=1)
         offered_kw[offered_kw < max(self._rules.min_bid_kw, 1e-3)] = 0

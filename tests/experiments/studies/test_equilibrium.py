@@ -192,8 +192,11 @@ def test_a_whole_offer_can_ask_no_more_than_the_need_is_worth():
     assert (found.expected_payment, found.profits["A"]) == pytest.approx((2, 1.6), rel=0.005)
 
 
-def test_like_sellers_share_a_fixed_price_as_they_do_when_cleared():
-    assert equilibrium(book([(1, 0.2), (1, 0.2)], 1.5), "fixed").profits == pytest.approx({"A": 0.6, "B": 0.6})
+def test_at_a_fixed_price_all_that_would_gain_undercut_and_a_lot_decides():
+    """A and B win half the time each, though B costs more. C would lose by winning."""
+    found = equilibrium(book([(1, 0.1), (1, 0.3), (1, 1.2)], 1), "fixed")
+    assert found.profits == pytest.approx({"A": 0.45, "B": 0.35, "C": 0}, abs=0.03)
+    assert (found.expected_payment, found.welfare_loss, found.regret) == pytest.approx((1, 0.1, 0), abs=0.01)
 
 
 def test_a_rule_of_ones_own_is_played():

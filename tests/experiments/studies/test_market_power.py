@@ -11,12 +11,12 @@ from feederflex.experiments.results.market_power import AMOUNTS
 from support import command, street_scenario
 
 
-def made_up(payments):
+def made_up(payments, truthful=0.1):
     """Two seeds that need 10 and 30 kWh, at a truthful marginal price of 0.1. `payments` has a pair by count."""
     rows = [
         dict.fromkeys(AMOUNTS, 0)
         | {"product": "deviation", "pricing": "uniform", "sellers": count, "seed": seed, "need_kwh": need}
-        | {"payment": paid, "competitive_payment": 0.1 * need}
+        | {"payment": paid, "competitive_payment": truthful * need}
         for count, pair in payments.items()
         for seed, (need, paid) in enumerate(zip((10, 30), pair, strict=True))
     ]
@@ -33,6 +33,7 @@ def test_a_price_is_a_ratio_of_sums_with_the_interval_of_that():
 def test_enough_sellers_are_those_from_which_on_the_price_stays_low():
     assert made_up({1: (5, 15), 2: (1, 3.5), 3: (2, 4), 5: (1, 3.9), 10: (1, 3)}).enough_sellers() == {"uniform": 5}
     assert made_up({1: (5, 15), 2: (2, 4)}).enough_sellers() == {"uniform": None}
+    assert made_up({1: (5, 15), 2: (0, 0)}, truthful=0).enough_sellers() == {"uniform": 2}
 
 
 @pytest.mark.parametrize(
@@ -40,6 +41,7 @@ def test_enough_sellers_are_those_from_which_on_the_price_stays_low():
     [
         ({"sellers": [2, 2]}, "different whole numbers"),
         ({"sellers": [0]}, "from 1 on"),
+        ({"scenario": {"mechanism": {"sellers": "homes"}}}, "cannot follow that key"),
         ({"season_days": -1}, "season_days"),
         ({"scenario": {"aggregators": {"other": 0.5}}}, "sets the number of sellers itself"),
     ],
@@ -51,7 +53,7 @@ def test_bad_arguments_are_refused_before_any_work(keys, words):
 
 @pytest.mark.slow
 def test_a_study_is_saved_resumed_and_shown(tmp_path):
-    keys = {"step_minutes": 60, "mechanism": {"ceiling": 0.5, "tender": 1}, "mechanisms": ["envelopes"]}
+    keys = {"step_minutes": 60, "mechanism": {"ceiling": 0.5, "tender": 1}, "mechanisms": {"envelopes": "envelopes"}}
     scenario = street_scenario(tmp_path, keys, homes=9, transformer_kva=39, line_km=0.02)
     options = {"sellers": [1, 3], "seeds": 2, "season_days": 4, "workers": 1}
     found = market_power(scenario, out := tmp_path / "study", **options)

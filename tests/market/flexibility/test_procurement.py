@@ -27,7 +27,7 @@ DEFERRAL = {"reinforcement_cost": 100_000, "kw": 50, "called_hours": 100}
 def test_the_ceiling_spends_the_interest_that_deferral_saves():
     """That is 3,500 a year: 700 a MWh for 5 MWh, or 300 beside 400 hours held at 100 a MW."""
     assert Mechanism(ceiling=DEFERRAL).ceiling_per_kwh == pytest.approx(0.7)
-    held = {"ceiling": DEFERRAL | {"held_hours": 400}, "product": {"name": "tender", "fee_per_kw_h": 0.1}}
+    held = {"ceiling": DEFERRAL | {"held_hours": 400}, "product": {"name": "availability", "fee_per_kw_h": 0.1}}
     scenario = Scenario.load({"mechanism": held})
     assert (
         scenario.mechanism.ceiling_per_kwh == scenario.for_rehearsal().mechanism.ceiling_per_kwh == pytest.approx(0.3)
@@ -40,6 +40,12 @@ def test_the_dso_leaves_unmet_what_costs_more_than_its_ceiling():
         assert (day.pay[0], day.trade.unmet_kw[0]) == pytest.approx((pay, unmet_kw), abs=0.021)
 
 
+def test_nested_limits_do_not_lift_a_stated_ceiling():
+    """Three limits would each pay 0.02 a kWh, and together cover the cost of 0.025."""
+    assert market_days(shifters(0.1, 0.2), 4.02, nested=3, max_price_per_kwh=0.02)[0].pay[0] == pytest.approx(0.1)
+    assert market_days(shifters(0.1, 0.2), 4.02, nested=3, ceiling=0.02)[0].pay[0] == 0
+
+
 @pytest.mark.parametrize(
     ("keys", "words"),
     [
@@ -47,6 +53,7 @@ def test_the_dso_leaves_unmet_what_costs_more_than_its_ceiling():
         ({"ceiling": DEFERRAL | {"per_kwh": 1}}, "not both"),
         ({"ceiling": 4}, "above max_price_per_kwh"),
         ({"ceiling": DEFERRAL | {"held_hours": 8000}, "product": {"fee_per_kw_h": 0.1}}, "takes all that deferral"),
+        ({"preset": "tender", "ceiling": DEFERRAL | {"held_hours": 1}}, "out of the ceiling itself"),
         ({"preset": "tender", "pricing": "uniform"}, "paid as bid"),
         ({"preset": "early-limit", "tariff": "monthly"}, "cannot go with a network tariff"),
         ({"bidder": {"moves": "bribe"}}, "make-congestion"),
@@ -129,6 +136,12 @@ def test_a_lone_bidder_takes_all_that_the_ceiling_allows_and_a_small_one_is_left
     assert held.fee("A", DAY) + 15 * 0.1 == pytest.approx(15 * 0.5, rel=0.005)
 
 
+def test_holding_more_than_was_ever_needed_costs_no_more_than_the_ceiling_for_that_need():
+    held = tender(NOT_PIVOTAL, "equilibrium", tender={"history_days": 2, "kw": 60})
+    assert sum(one.kw for one in held.contracts) == pytest.approx(40, abs=0.01)
+    assert 0 < held.fee("A", DAY) + held.fee("B", DAY) < 15 * 0.5
+
+
 def test_homes_under_contract_ask_its_price_and_not_what_the_market_would_bear():
     contract = TenderContract(
         "A", 4, 4, [0], availability_per_kw_h=0.01, utilisation_per_kwh=0.05, regret=0, converged=True
@@ -141,7 +154,7 @@ def test_homes_under_contract_ask_its_price_and_not_what_the_market_would_bear()
 
 def test_an_early_limit_pays_for_the_peak_given_up_and_fines_no_more_than_that():
     keys = EarlyLimitKeys(kw=6, price_per_kw=0.1, fine_per_kwh=0.5)
-    limit = CalledLimit(keys, DAY, np.array([True, True, True, False]), np.array([11.0, 11, 4, 11]))
+    limit = CalledLimit(keys, DAY, False, np.array([True, True, True, False]), np.array([11.0, 11, 4, 11]))
     pay, fines = limit.bills(np.array([[7, 5], [11, 11], [8, 0], [11, 11]]))
     assert (pay.tolist(), fines.tolist()) == ([0.5, 0.5, 0, 0], [0.25, 0.5, 0, 0])
     assert [charge is not None for charge in limit.charges()] == [True, True, True, False]

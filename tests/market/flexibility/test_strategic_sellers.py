@@ -55,6 +55,20 @@ def test_only_those_that_seek_an_equilibrium_leave_their_costs():
     assert np.isnan(day.regret).tolist() == [True, False, True, True]
 
 
+def test_at_a_fixed_price_the_dearer_seller_wins_too_but_never_at_a_loss():
+    keys = {"preset": "fixed-price", "pricing": {"fixed_per_kwh": 0.06}, "bidder": "equilibrium"}
+    pays = {
+        tuple(np.round(market_days(shifters(0.1, 0.2, 0.3), 8.02, seed=seed, **keys)[0].pay, 2)) for seed in range(6)
+    }
+    assert pays == {(0.24, 0, 0), (0, 0.24, 0)}
+
+
+def test_a_seller_keeps_most_of_what_it_saves_by_being_released_from_an_order():
+    later = [[[([4, 0], 0.0), ([0, 4], 0.9)], [([0, 0], 0.0)]]]
+    (day,) = market_days(shifters(0.1, 0.2), 4.02, later=later, bidder="equilibrium")
+    assert (day.pay[0], day.bought_back_kwh[0]) == pytest.approx((-0.05 * 0.9, 4))
+
+
 def test_a_fixed_markup_shows_what_it_leaves_on_the_table():
     """It asks 0.15, and could have asked nearly its rival's 0.4."""
     (day,) = market_days(shifters(0.1, 0.4), 4.02, bidders=["markup", "truthful"])
