@@ -98,26 +98,17 @@ PRICINGS: Registry[PricingRule] = Registry(
 )
 
 
-def within_ceiling(rule: PricingRule) -> PricingRule:
-    """Return the rule with no more pay than the highest price for each kWh, however many nested limits that relieves.
+def uniform_within_ceiling(sale: Sale, seller: str) -> float:
+    """Pay as `uniform` does, but no more than the highest price for a kWh, however many nested limits that relieves.
 
     Unmet relief has that price on each limit, so without this a pivotal seller could be paid it several times over.
     """
-
-    def capped(sale: Sale, seller: str) -> float:
-        own = sale.sellers == seller
-        counts = (sale.need_kwh > 0) | (sale.marginal_per_kwh > 0)
-        values = (sale.max_per_kwh[:, None] * sale.relief_kwh[:, own])[counts]
-        by_step = np.zeros((sale.steps.max(initial=0) + 1, own.sum()))
-        np.maximum.at(by_step, sale.steps[counts], values)
-        most = float(np.maximum(by_step.sum(axis=0), sale.asks[own]).sum())
-        if rule is vcg:  # No seller saves more than the whole need is worth, whatever the product counts as relief.
-            needed = np.zeros(len(by_step))
-            np.maximum.at(needed, sale.steps, sale.max_per_kwh * sale.need_kwh)
-            most = min(most, pay_as_bid(sale, seller) + float(needed.sum()))
-        return min(rule(sale, seller), most)
-
-    return capped
+    own = sale.sellers == seller
+    counts = (sale.need_kwh > 0) | (sale.marginal_per_kwh > 0)
+    values = (sale.max_per_kwh[:, None] * sale.relief_kwh[:, own])[counts]
+    by_step = np.zeros((sale.steps.max(initial=0) + 1, own.sum()))
+    np.maximum.at(by_step, sale.steps[counts], values)
+    return min(uniform(sale, seller), float(np.maximum(by_step.sum(axis=0), sale.asks[own]).sum()))
 
 
 def pay(sale: Sale, rule: PricingRule, seller: str) -> float:

@@ -171,7 +171,8 @@ class Game:
 
     def welfare_loss(self, social_cost: float) -> float:
         """Return how far a true cost, with unmet relief at its price, is above that of truthful asks."""
-        return max(social_cost - self._objective(self.truthful), 0.0)
+        truthful = self.play(self.truthful)
+        return max(social_cost - float(self.costs @ truthful.shares) - truthful.unmet_cost, 0.0)
 
     def _sale(self, profile: Profile) -> Sale:
         """Describe a play as a pricing rule sees it, with what is accepted at each place as one offer."""
@@ -200,6 +201,7 @@ class Game:
         )
 
     def _objective(self, profile: Profile) -> float:
-        """Return the accepted asks plus the unmet relief at its price."""
-        allocation = self.play(profile)
-        return float(self.asks(profile) @ allocation.shares) + allocation.unmet_cost
+        """Return the accepted asks plus the unmet relief at its price, which under a ceiling counts once a step."""
+        allocation, ceiling_per_kwh = self.play(profile), self.frozen.ceiling_per_kwh
+        unmet_cost = allocation.unmet_cost if ceiling_per_kwh == np.inf else ceiling_per_kwh * self.unmet_kwh(profile)
+        return float(self.asks(profile) @ allocation.shares) + unmet_cost

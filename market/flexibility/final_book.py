@@ -6,7 +6,7 @@ and for regret). Each compares clearings of the book, which are solved exactly. 
 differences hold none of the rounding to whole plans. Tenders and the sellers' games also start from it.
 
 `book.restrict(mask)` bars the marked offers until `book.restrict()` frees them. A clearing's *objective* is its asks
-plus its unmet relief at the highest price.
+plus its unmet relief at the highest price. That counts once a step, since the same kW relieve all nested limits.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
@@ -113,7 +113,7 @@ class FinalBook:
 
         def saving(name: str) -> float:
             without, _ = self._objectives
-            return without[name] - clearing.objective
+            return without[name] - self._objective(clearing)
 
         asks_by_home = self._offer_set.by_home(asks * clearing.shares)
         sale = self.sale(book.rows, prices, clearing.power_kw, asks_by_home, saving)
@@ -189,8 +189,8 @@ class FinalBook:
         for seller in self._sellers.values():
             if self._reopen and self._may_overstate_saving(seller):
                 self._trade_without(seller.homes)
-        without = {name: self._clear_without(seller.homes).objective for name, seller in self._sellers.items()}
-        return without, self._clear().objective
+        without = {name: self._objective(self._clear_without(seller.homes)) for name, seller in self._sellers.items()}
+        return without, self._objective(self._clear())
 
     def _may_overstate_saving(self, seller: Seller) -> bool:
         """Tell whether a seller's saving may be too high because the book lacks offers that its rivals would make.
@@ -203,7 +203,7 @@ class FinalBook:
         relief_kw = book.rows.used_by(homes, (book.baseline_kw - clearing.power_kw)[homes]).sum(axis=1)
         asked = self._offer_set.by_home(book.offers.asks * clearing.shares)[homes].sum()
         gain = clearing.prices @ relief_kw - asked
-        saving = self._clear_without(seller.homes).objective - clearing.objective
+        saving = self._objective(self._clear_without(seller.homes)) - self._objective(clearing)
         return bool(saving - gain > self._rules.tolerance(clearing.cost - self._offer_set.least_cost))
 
     def _trade_without(self, homes: Sequence[int], until_met: bool = False) -> None:
@@ -236,6 +236,9 @@ class FinalBook:
     def _offers_of(self, homes: Sequence[int]) -> Bools:
         """Return a mask of the book's offers that come from these homes."""
         return np.isin(self._book.offers.places, homes)
+
+    def _objective(self, clearing: Clearing) -> float:
+        return clearing.cost + self._rules.max_per_kw * self._unmet_kw(clearing)
 
     def _unmet_kw(self, clearing: Clearing) -> float:
         """Return the unmet relief of each step's worst request, summed over the steps."""

@@ -9,7 +9,7 @@ import numpy as np
 from ...core.arrays import Floats
 from ...core.plugins import finite, naming, read_only
 from ..design.baselines import BASELINES, Meters
-from ..design.pricing import PRICINGS, uniform, vcg, within_ceiling
+from ..design.pricing import PRICINGS, uniform, uniform_within_ceiling
 from ..design.products import PRODUCTS, Reserve
 from ..mechanisms import Mechanism
 
@@ -22,7 +22,7 @@ class MarketTerms:
         self._product = PRODUCTS[rules.product_name](rules.product)
         self._product_label = f"the product '{rules.product_name}'"
         rule = PRICINGS[rules.pricing_name]
-        self.pricing = within_ceiling(rule) if rule in (uniform, vcg) else rule
+        self.pricing = uniform_within_ceiling if rule is uniform else rule
         self.baseline = BASELINES[rules.baseline.name](rules.baseline)
         self._baseline_label = f"the baseline '{rules.baseline.name}'"
 

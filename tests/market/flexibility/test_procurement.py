@@ -12,7 +12,7 @@ from feederflex.market import SETTLEMENTS, Delivery, Sale
 from feederflex.market.auction_times import AuctionTime
 from feederflex.market.calendar import trading_days
 from feederflex.market.design.early_limit import CalledLimit, EarlyLimitKeys
-from feederflex.market.design.pricing import uniform, within_ceiling
+from feederflex.market.design.pricing import uniform, uniform_within_ceiling
 from feederflex.market.design.settlement_rules import SettlementKeys
 from feederflex.market.flexibility.performance import MonthlyPerformance
 from feederflex.market.flexibility.sellers import Seller
@@ -38,6 +38,14 @@ def test_the_dso_leaves_unmet_what_costs_more_than_its_ceiling():
     for ceiling, pay, unmet_kw in ((0.03, 0.1, 0), (0.02, 0, 4)):
         (day,) = market_days(shifters(0.1, 0.2), 4.02, ceiling=ceiling)
         assert (day.pay[0], day.trade.unmet_kw[0]) == pytest.approx((pay, unmet_kw), abs=0.021)
+
+
+@pytest.mark.parametrize("bidder", ["truthful", "equilibrium"])
+@pytest.mark.parametrize("product", ["deviation", "capacity-limit"])
+def test_under_vcg_a_lone_seller_gets_the_ceiling_once_for_the_need_and_moves_its_cheapest_home(product, bidder):
+    keys = {"preset": "vcg", "product": product, "bidder": bidder, "max_price_per_kwh": 1}
+    (day,) = market_days(shifters(0.1, 0.2), 4.02, portfolios=[[0, 1]], nested=3, **keys)
+    assert (day.pay[0], day.cost[0]) == pytest.approx((4, 0.1), rel=0.01)
 
 
 def test_nested_limits_do_not_lift_a_stated_ceiling():
@@ -68,7 +76,7 @@ def test_keys_that_do_not_fit_are_refused(keys, words):
 def test_two_nested_limits_at_the_ceiling_pay_it_once():
     both = {"steps": np.array([3, 3]), "need_kwh": np.array([5.0, 4.0]), "max_per_kwh": np.ones(2), "saving": None}
     sale = Sale(np.array(["A"]), np.array([0.1]), np.array([[2.0], [1.5]]), marginal_per_kwh=np.ones(2), **both)
-    assert (uniform(sale, "A"), within_ceiling(uniform)(sale, "A")) == (3.5, 2)
+    assert (uniform(sale, "A"), uniform_within_ceiling(sale, "A")) == (3.5, 2)
 
 
 @pytest.mark.parametrize(
