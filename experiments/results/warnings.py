@@ -13,6 +13,7 @@ import pandas as pd
 from ...agents.home.house import House
 from ...grid.limits import UNSETTLED
 from ...market.flexibility.orders import ABSENT, TOO_SMALL
+from ..scenario.display import counted
 from ..simulation.world import World
 
 MAX_RUNPP_ERROR_PU = {1: 1e-6, 3: 1e-5}
@@ -176,7 +177,8 @@ def _seller_warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: 
 def _tender_warnings(history_days: int, tender: pd.DataFrame) -> Iterator[str]:
     """Yield warnings on a tender that was not held, fell short, or found no equilibrium."""
     if not len(tender):
-        yield f"The {history_days} days before the run needed no relief, so no tender was held; raise history_days."
+        before = counted(history_days, "day")
+        yield f"The {before} before the run needed no relief, so no tender was held; raise tender.history_days."
         return
     by_feeder = tender.groupby(tender.get("feeder", 0 * tender.kw))
     held_kw, wanted_kw = tender.kw.sum(), by_feeder.wanted_kw.first().sum()

@@ -92,8 +92,10 @@ class SellerDay:
     times: pd.DatetimeIndex
     ordered_kwh: Floats
     """The relief that it had to deliver, which is negative where more consumption was ordered."""
+    missing_kwh: Floats
+    """By how much the relief against the baseline fell short of that, with the same sign."""
     ordered_pay: Floats
-    """What it was paid for that, on this day or the one before."""
+    """What it was paid for the order, on this day or the one before."""
     penalties: Floats
     """The pay that it has lost again, and its fines."""
     cost: float
@@ -201,18 +203,23 @@ class IncDec(Honest):
 
     def review(self, memory: dict[str, Any], day: SellerDay) -> None:
         super().review(memory, day)
-        # By hour of the clock, what a kWh more of baseline would have saved: the penalty for each kWh ordered.
-        saved_per_kwh = np.divide(day.penalties, day.ordered_kwh, out=0 * day.penalties, where=day.ordered_kwh != 0)
+        # By hour of the clock, what a kWh more of baseline would have saved: the penalty for each kWh that was missing.
+        saved_per_kwh = np.divide(day.penalties, day.missing_kwh, out=0 * day.penalties, where=day.missing_kwh != 0)
         by_hour = np.bincount(day.times.hour, saved_per_kwh, 24) / np.maximum(np.bincount(day.times.hour, None, 24), 1)
         memory["days"] = [*memory.get("days", ()), (by_hour, bool(day.ordered_kwh.any()))][-REMEMBERED_DAYS:]
 
     def _baseline_per_kwh(self, seller: SellerView) -> Floats | float:
-        """Return by step what a kWh more of baseline has been worth, for each day without an order."""
+        """Return by step what a kWh more of baseline has been worth, for each day without an order.
+
+        It is cautious: one fine in an hour is no pattern and is left out, and days that it has not seen count as quiet.
+        """
         days = seller.memory.get("days")
         if not days:
             return 0.0
-        quiet_days = max(sum(not had_order for _, had_order in days), 1)
-        return np.asarray(np.sum([by_hour for by_hour, _ in days], axis=0)[seller.times.hour] / quiet_days)
+        saved_per_kwh = np.array([by_hour for by_hour, _ in days])
+        largest = np.take_along_axis(saved_per_kwh, np.abs(saved_per_kwh).argmax(axis=0)[None], axis=0)[0]
+        quiet_days = max(REMEMBERED_DAYS - sum(had_order for _, had_order in days), 1)
+        return np.asarray((saved_per_kwh.sum(axis=0) - largest)[seller.times.hour] / quiet_days)
 
 
 BIDDERS: Registry[type[Bidder]] = Registry(

@@ -112,6 +112,7 @@ class DeliveryStatement:
         return SellerDay(
             times=day.timeline.local,
             ordered_kwh=day.horizon.hours * direction * self.ordered_kw,
+            missing_kwh=day.horizon.hours * direction * np.maximum(self.ordered_kw - self.measured_kw, 0),
             ordered_pay=self.order.worth[1, : day.steps].copy(),
             penalties=self.penalties.copy(),
             cost=self.total("cost"),

@@ -109,7 +109,7 @@ def baseline_raising_awards(
     direction[: time.step] = 0
     adder = np.zeros(len(direction))
     if not order.by_step_kw[: time.day.steps].any():
-        today = slice(time.step, time.day.steps)
+        today = slice(time.step, min(time.next_step, time.day.steps))  # The next auction's award replaces this one.
         adder[today] -= terms.baseline.history_lever * (adder + history_per_kwh)[today]
     for ordered in (direction > 0, direction < 0):
         if ordered.any():

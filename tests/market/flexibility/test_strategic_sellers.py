@@ -155,15 +155,15 @@ def test_a_gamer_does_not_inflate_a_nomination_that_counts_for_nothing():
 
 
 @pytest.mark.parametrize(
-    ("baseline", "penalty", "drawn_kw"), [("x-of-y", 0.4, 4), ("x-of-y", 0.01, 0), ("nomination", 0.4, 0)]
+    ("baseline", "penalties", "drawn_kw"),
+    [("x-of-y", [0.4, 0.4], 4), ("x-of-y", [0.1, 0.1], 0), ("x-of-y", [9], 0), ("nomination", [0.4, 0.4], 0)],
 )
-def test_it_shapes_an_x_of_y_history_on_a_quiet_day_if_the_fines_that_it_saves_are_worth_it(
-    baseline, penalty, drawn_kw
-):
-    """Yesterday it was fined for 4 kWh in the first hour. Drawing there today costs it 0.02."""
+def test_it_shapes_an_x_of_y_history_on_a_quiet_day_if_recurring_fines_are_worth_it(baseline, penalties, drawn_kw):
+    """It was fined for 4 kWh in the first hour. Drawing there costs 0.02, and saves a twelfth of the second fine."""
     memory = {}
     times = pd.date_range("2025-01-14", periods=3, freq="h")
     first = np.array([1.0, 0, 0])
-    BIDDERS["inc-dec"]().review(memory, SellerDay(times, 4 * first, first, penalty * first, cost=0.5, profit=0))
+    for penalty in penalties:
+        BIDDERS["inc-dec"]().review(memory, SellerDay(times, 4 * first, 4 * first, first, penalty * first, 99, 0))
     day = gamed_day("shape-history", GAMED[:1], baseline=baseline, memories=[memory])
     assert day.trade.awarded_kw[0, 0] == drawn_kw
