@@ -117,18 +117,15 @@ def load_or_run(
 
     `home_days` is the size of one run, in homes times days.
     """
-    ended: dict[str, RunExtract] = {}
-    missing: list[Job] = []
-    for job in jobs:
+    ended: dict[int, RunExtract] = {}
+    for number, job in enumerate(jobs):
         if job.folder and overwrite:
             forget(job.folder)  # Deletes its summary and unfinished days, so that it runs afresh.
         if job.folder and is_finished(job.scenario, job.folder):
-            ended[job.title] = _extract(load_run(job.folder))
-        else:
-            missing.append(job)
-    for job, extract in zip(missing, executor.all(missing, home_days * len(missing), progress), strict=True):
-        ended[job.title] = extract
-    return [ended[job.title] for job in jobs]
+            ended[number] = _extract(load_run(job.folder))
+    missing = {number: job for number, job in enumerate(jobs) if number not in ended}
+    ended.update(zip(missing, executor.all(list(missing.values()), home_days * len(missing), progress), strict=True))
+    return [ended[number] for number in range(len(jobs))]
 
 
 def run_job(scenario: Scenario, folder: Path | None, **options: Any) -> RunExtract:

@@ -90,7 +90,12 @@ def market_power(
     check_resume(resume, overwrite, out)
     folder = None if out is None else prepare_study(out, MARKET_POWER_MARK, overwrite, resume)
     jobs = [
-        Job(run_job, case, folder / f"seed-{case.seed}/{name}-{count}" if folder else None, f"{name}, seed {case.seed}")
+        Job(
+            run_job,
+            case,
+            folder / f"seed-{case.seed}/{name}-{count}" if folder else None,
+            f"{name}-{count}, seed {case.seed}",
+        )
         for name, count, case in planned
     ]
     with progress_bar(progress, len(by_seed) + len(jobs), "part") as tell:

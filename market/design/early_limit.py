@@ -15,7 +15,6 @@ from ...core.currency import Amount
 from ...core.parameters import Parameters
 from ..calendar import Day
 from ..tariffs.network_charge import NetworkCharge, PeakCharge
-from ..tariffs.retail import Rate
 
 
 class EarlyLimitKeys(Parameters):
@@ -31,7 +30,7 @@ class EarlyLimitKeys(Parameters):
     price_per_kw: Amount = Field(
         0.05, ge=0, description="For each called day, and each kW of a home's forecast peak above the cap; assumed"
     )
-    fine_per_kwh: Rate = Field(
+    fine_per_kwh: Amount = Field(
         0.5, gt=0, description="A home keeps the cap unless breaking it saves more; billed up to the day's pay"
     )
 

@@ -53,7 +53,11 @@ def test_bad_arguments_are_refused_before_any_work(keys, words):
 
 @pytest.mark.slow
 def test_a_study_is_saved_resumed_and_shown(tmp_path):
-    keys = {"step_minutes": 60, "mechanism": {"ceiling": 0.5, "tender": 1}, "mechanisms": {"envelopes": "envelopes"}}
+    keys = {
+        "step_minutes": 60,
+        "mechanism": {"ceiling": 0.5, "tender": 1},
+        "mechanisms": {"uniform": {"bidder": "equilibrium"}},
+    }
     scenario = street_scenario(tmp_path, keys, homes=9, transformer_kva=39, line_km=0.02)
     options = {"sellers": [1, 3], "seeds": 2, "season_days": 4, "workers": 1}
     found = market_power(scenario, out := tmp_path / "study", **options)
@@ -66,9 +70,11 @@ def test_a_study_is_saved_resumed_and_shown(tmp_path):
     assert (table.payment_per_kwh >= table.truthful_payment_per_kwh - 1e-9).all()
     assert sorted(set(found.runs.start)) == ["2035-01-16", "2035-01-18"]
     assert found.runs.groupby("sellers").mechanism.unique().map(list).to_dict() == {
-        1: ["envelopes"],
+        1: ["uniform"],
         3: ["pay-as-bid", "uniform"],
     }
+    costs = found.runs.query("mechanism == 'uniform'").groupby("sellers").dso_cost.sum()
+    assert costs[1] > 2 * costs[3]
 
     stamps = {path: path.stat().st_mtime_ns for path in out.glob("seed-*/**/*") if path.is_file()}
     for again in (load_market_power(out), market_power(scenario, out, resume=True, **options)):
