@@ -22,6 +22,8 @@ from ..requests import RequestMatrix
 
 NO_GROUP = -1
 """The group number of an offer that excludes no other."""
+LEAST_SHARE = 1e-9
+"""The accepted share below which an offer counts as rejected."""
 EASING = 1e-5
 """The share of a request, or of 1 kW, by which it is eased to find the price of its last kW."""
 

@@ -10,14 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...core.arrays import Bools, Floats, Ints
-from ..clearing.book import Book
+from ..clearing.book import LEAST_SHARE, Book
 from ..clearing.indivisible import own_groups
 from ..clearing.replay import Allocation, Replay
 from ..design.asking_price import FLAT
 from ..design.pricing import PricingRule, Sale, fixed, pay, pay_as_bid
 
-LEAST_SHARE = 1e-9
-"""The accepted share below which an offer counts as rejected."""
 REMEMBERED_NUMBERS = 1e7
 """About how many numbers a game keeps of its past plays."""
 LEAST_SCALE = 1e-3

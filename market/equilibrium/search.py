@@ -51,7 +51,7 @@ def find_equilibria(game: Game, tolerance: float, by_profit: bool = False) -> Eq
             return outcome.regret <= tolerance / 10 * game.scale(outcome.payment - outcome.costs.sum())
         return relative_regret(outcome) <= tolerance / 2
 
-    if game.posts_price and sum(map(bool, map(len, game.offers_of))) > 1:
+    if game.posts_price and sum(len(own) > 0 for own in game.offers_of) > 1:
         lottery = MixedSearch(game, strategies, least_share).lottery()
         return Equilibria(lottery, [lottery] if relative_regret(lottery) <= tolerance else [])
     outcomes, settled = [], []

@@ -227,11 +227,12 @@ class Bidding:
         quotes = self._asking(plain, self._asks(bids, plain, requests)[0])
         standing = self._homes.earlier.limits(self._time.step, self._rules.max_per_kwh) if requests else NO_ORDERS
         trade = self._trade(quotes, requests, check, standing)
+        portfolios = self._portfolios(requests)
         profit = 0.0
-        if trade.offer_set is not None and self._portfolios(requests)[seller.name]:
+        if trade.offer_set is not None and portfolios[seller.name]:
             final = self.final_book(trade, quotes, check)
             final.deepen([seller.homes])
-            game = Game(final.frozen(self._portfolios(requests), [seller.name]), self._terms.pricing)
+            game = Game(final.frozen(portfolios, [seller.name]), self._terms.pricing)
             number, profile = game.names.index(seller.name), game.truthful
             if bid.seeks_equilibrium:
                 response = best_response(Strategies(game, number), game.valuation(profile, number), least_gain=1e-4)

@@ -13,14 +13,12 @@ import numpy as np
 
 from ...core.arrays import Bools, Floats
 from ...core.random_streams import stream
-from ..clearing.book import Book
+from ..clearing.book import LEAST_SHARE, Book
 from ..clearing.indivisible import Selection, cheapest_selection, own_groups
 from ..clearing.reduced_book import ReducedBook
 from ..design.clearing_rules import ClearingRule, OfferBook, accepted_shares
 from ..design.pricing import PricingRule, Sale, payments
 
-LEAST_SHARE = 1e-9
-"""The accepted share below which an offer counts as rejected."""
 MAX_EXACT_SIZE = 20_000
 """The most winning sellers times offers for which each seller's saving gets an exact search of its own."""
 
