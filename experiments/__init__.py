@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .results.hosting import Hosting as Hosting, load_hosting as load_hosting
     from .results.market_power import MarketPower as MarketPower, load_market_power as load_market_power
     from .results.method_study import MethodStudy as MethodStudy, load_method_study as load_method_study
+    from .results.sharing import Sharing as Sharing
     from .results.sweep import Sweep as Sweep, load_sweep as load_sweep
     from .results.validation import Validation as Validation
     from .scenario.plugins import load_plugins as load_plugins
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from .studies.one_book.equilibrium import Equilibrium as Equilibrium, equilibrium as equilibrium
     from .studies.one_home.plan import HomePlan as HomePlan, plan_home as plan_home
     from .studies.runner import run as run
+    from .studies.sharing import share as share
     from .studies.stored_run import Run as Run, load_run as load_run
     from .studies.sweep.study import sweep as sweep
     from .studies.templates import init as init
@@ -47,6 +49,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "results.hosting": "Hosting load_hosting",
         "results.market_power": "MarketPower load_market_power",
         "results.method_study": "MethodStudy load_method_study",
+        "results.sharing": "Sharing",
         "results.sweep": "Sweep load_sweep",
         "results.validation": "Validation",
         "scenario.plugins": "load_plugins",
@@ -62,6 +65,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "studies.methods.study": "method_study",
         "studies.one_book.clearing": "ClearedBook clear",
         "studies.runner": "run",
+        "studies.sharing": "share",
         "studies.stored_run": "Run load_run",
         "studies.sweep.study": "sweep",
         "studies.templates": "init",

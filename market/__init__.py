@@ -6,6 +6,8 @@ from .design.clearing_rules import CLEARINGS, ClearingRule, OfferBook
 from .design.pricing import PRICINGS, Sale
 from .design.products import PRODUCTS, Product, Reserve
 from .design.settlement_rules import SETTLEMENTS, Delivery
+from .sharing.period import Allocation, SharingPeriod
+from .sharing.rules import SHARING_RULES
 
 __all__ = [
     "BASELINES",
@@ -14,6 +16,8 @@ __all__ = [
     "PRICINGS",
     "PRODUCTS",
     "SETTLEMENTS",
+    "SHARING_RULES",
+    "Allocation",
     "Baseline",
     "Bid",
     "Bidder",
@@ -27,4 +31,5 @@ __all__ = [
     "SellerDay",
     "SellerResult",
     "SellerView",
+    "SharingPeriod",
 ]

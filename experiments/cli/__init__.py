@@ -8,7 +8,7 @@ import typer
 
 from ...core.errors import InputError, RunError, SolverError
 from ...core.garbage import collecting_rarely
-from . import files, market_power, methods, simulations, solves, validation
+from . import communities, files, market_power, methods, simulations, solves, validation
 
 COMMANDS = {
     "Simulate": (
@@ -21,7 +21,7 @@ COMMANDS = {
         methods.method_command,
         validation.validate_command,
     ),
-    "Solve once": (solves.plan_command, solves.clear_command, solves.equilibrium_command),
+    "Solve once": (solves.plan_command, solves.clear_command, solves.equilibrium_command, communities.share_command),
     "Inputs": (files.init_command, files.check_command, files.inspect_command, files.schema_command),
     "Results": (files.report_command, files.export_command),
 }

@@ -3,13 +3,12 @@
 Each calls the Python function that does the work, and prints its result. A command's docstring is its `--help` text.
 """
 
-import re
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from ...core.errors import InputError
+from . import file_options as reading
 from .options import AsJson, Overrides, Overwrite, Plugins, Source, scenario_from, use_plugins
 from .terminal import print_json, print_table
 
@@ -32,57 +31,27 @@ def init_command(
 
 def inspect_command(
     file: Annotated[Path, typer.Argument(help="A file of prices, weather, carbon intensity or load.")],
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="Any unambiguous part of its name.")] = None,
-    sum_: Annotated[
-        list[str] | None, typer.Option("--sum", metavar="NAME", help="A column to add to others; repeat it for each.")
-    ] = None,
-    where: Annotated[
-        list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="The rows to take, if it holds several series.")
-    ] = None,
-    timezone: Annotated[
-        str | None, typer.Option(metavar="ZONE", help="Of stamps that name none: like Europe/Berlin, or UTC+1.")
-    ] = None,
-    unit: Annotated[str | None, typer.Option(help="Like EUR/MWh or kWh, if the file does not say.")] = None,
-    stamps: Annotated[str | None, typer.Option(metavar="start|end", help="Which a stamp is of its interval.")] = None,
-    date_order: Annotated[str | None, typer.Option(metavar="dmy|mdy|ymd", help="For dates like 01/02/2024.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar="point|comma", help="For numbers like 1.234.")] = None,
-    sheet: Annotated[str | None, typer.Option(metavar="NAME", help="Of a file with several tables.")] = None,
-    cumulative: Annotated[
-        bool, typer.Option("--cumulative", help="The values are running totals; describe their differences.")
-    ] = False,
-    step_minutes: Annotated[
-        int | None, typer.Option(metavar="N", help="For uneven stamps: hold each value, and average over this step.")
-    ] = None,
-    missing_value: Annotated[float | None, typer.Option(metavar="NUMBER", help="A number that marks a gap.")] = None,
+    column: reading.Column = None,
+    sum_: reading.Sum = None,
+    where: reading.Where = None,
+    timezone: reading.Timezone = None,
+    unit: reading.Unit = None,
+    stamps: reading.Stamps = None,
+    date_order: reading.DateOrder = None,
+    decimal: reading.Decimal = None,
+    sheet: reading.Sheet = None,
+    cumulative: reading.Cumulative = False,
+    step_minutes: reading.StepMinutes = None,
+    missing_value: reading.MissingValue = None,
     as_json: AsJson = False,
 ) -> None:
     """Show how a series file is understood. Each option is also a key beside `file` in a scenario."""
+    keys = reading.keys_among(locals())
     from ..files.records import in_words
     from ..studies.inspection import inspect
 
-    keys: dict[str, object] = {
-        "column": column,
-        "sum": sum_,
-        "where": where,
-        "timezone": timezone,
-        "unit": unit,
-        "stamps": stamps,
-        "date_order": date_order,
-        "decimal": decimal,
-        "sheet": sheet,
-        "cumulative": cumulative,
-        "step_minutes": step_minutes,
-        "missing_value": missing_value,
-    }
-
-    def with_options(text: str) -> str:
-        """Replace the keys in a message, such as `date_order`, by their options, such as --date-order."""
-        return re.sub(f"`({'|'.join(keys)})`", lambda key: f"--{key[1].replace('_', '-')}", text)
-
-    try:
+    with reading.naming_options(keys) as with_options:
         found = inspect(file, **keys)
-    except InputError as error:
-        raise InputError(with_options(str(error))) from None
     if as_json:
         return print_json(found)
     return print_table(file.name, in_words(found), list(map(with_options, found["warnings"])), left=2)

@@ -95,6 +95,18 @@ def choices_from(varied: list[str] | None) -> dict[str, Any]:
     return choices
 
 
+def numbers_from(option: str, given: list[str] | None) -> dict[str, float]:
+    """Parse repeated options of the form NAME=NUMBER into numbers by name."""
+    numbers = {}
+    for text in given or []:
+        name, number = _split_assignment(option, text, "NAME=NUMBER")
+        try:
+            numbers[name] = float(number)
+        except ValueError:
+            raise InputError(f"{option} {text}: write it as NAME=NUMBER, with a decimal point") from None
+    return numbers
+
+
 def _split_assignment(option: str, text: str, form: str) -> tuple[str, str]:
     """Split KEY=VALUE into its two sides. If one is missing, raise an InputError that shows the right `form`."""
     key, equals, value = (part.strip() for part in text.partition("="))

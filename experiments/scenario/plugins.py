@@ -22,7 +22,7 @@ from ...core.errors import InputError
 from ...core.parameters import Parameters
 from ...core.plugins import ENTRY_POINTS, PLUGIN_HINT, ExtensibleParameters, Plugin, guarded
 from ...core.registry import Registry
-from ...market import BASELINES, BIDDERS, CLEARINGS, PRICINGS, PRODUCTS, SETTLEMENTS
+from ...market import BASELINES, BIDDERS, CLEARINGS, PRICINGS, PRODUCTS, SETTLEMENTS, SHARING_RULES
 from ..inputs.population.homes import HomeSpec
 from .scenario import Scenario
 
@@ -37,6 +37,7 @@ TABLES: tuple[Registry[Any], ...] = (
     PRODUCTS,
     BASELINES,
     SETTLEMENTS,
+    SHARING_RULES,
 )
 
 

@@ -23,6 +23,7 @@ from .journal import CHECKPOINT, write_whole
 from .versions import MODEL_VERSION, read_versioned, versions, write_versioned
 
 SUMMARY, UNFINISHED, BEGUN, DRAFT = "summary.json", "unfinished", "begun.json", ".writing-"
+SHARING_MARK = "sharing.json"
 _UNFINISHED_FILES = r"\..*|scenario\.yaml|(begun|checkpoint)\.json|day-\d+\.zip|(feeder|seed)-\d+|given-.*"
 """A pattern for the names of all that a run writes into `unfinished/`.
 
