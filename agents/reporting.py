@@ -13,13 +13,13 @@ class ReportingAgent(FixedAgent):  # type: ignore[misc]
     """A Mesa agent with plain attributes that describe the last simulated day. Before the first, they are NaN."""
 
     role = ""
-    """`home`, `aggregator` or `dso`."""
+    """`home`, `aggregator`, `community` or `dso`."""
 
     def __init__(self, model: mesa.Model, name: str) -> None:
         super().__init__(model)
         self.name = name
         self.profile_kw: Floats = np.zeros(0)
-        """The net load in each step: a home's own, or the sum over an aggregator's or the DSO's homes."""
+        """The net load in each step: a home's own, or the sum over the homes of any other agent."""
         self.power_kw = nan
         """The mean of that net load."""
         self.peak_kw = nan

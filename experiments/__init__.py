@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ..core.errors import InputError as InputError, RunError as RunError
     from .papers.reproduction import Reproduction as Reproduction, reproduce as reproduce
     from .report.from_folder import write_report as write_report
+    from .results.community_study import CommunityStudy as CommunityStudy, load_community_study as load_community_study
     from .results.comparison import Comparison as Comparison, load_comparison as load_comparison
     from .results.export import Export as Export, export as export
     from .results.hosting import Hosting as Hosting, load_hosting as load_hosting
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from .scenario.plugins import load_plugins as load_plugins
     from .scenario.scenario import Scenario as Scenario
     from .studies.checking import check as check
+    from .studies.community.share import share as share
+    from .studies.community.study import community_study as community_study
     from .studies.comparison import compare as compare
     from .studies.hosting.study import hosting as hosting
     from .studies.inspection import inspect as inspect
@@ -32,7 +35,6 @@ if TYPE_CHECKING:
     from .studies.one_book.equilibrium import Equilibrium as Equilibrium, equilibrium as equilibrium
     from .studies.one_home.plan import HomePlan as HomePlan, plan_home as plan_home
     from .studies.runner import run as run
-    from .studies.sharing import share as share
     from .studies.stored_run import Run as Run, load_run as load_run
     from .studies.sweep.study import sweep as sweep
     from .studies.templates import init as init
@@ -44,6 +46,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         ".core.errors": "InputError RunError",
         "papers.reproduction": "Reproduction reproduce",
         "report.from_folder": "write_report",
+        "results.community_study": "CommunityStudy load_community_study",
         "results.comparison": "Comparison load_comparison",
         "results.export": "Export export",
         "results.hosting": "Hosting load_hosting",
@@ -55,6 +58,8 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "scenario.plugins": "load_plugins",
         "scenario.scenario": "Scenario",
         "studies.checking": "check",
+        "studies.community.share": "share",
+        "studies.community.study": "community_study",
         "studies.comparison": "compare",
         "studies.one_book.equilibrium": "Equilibrium equilibrium",
         "studies.one_home.plan": "HomePlan plan_home",
@@ -65,7 +70,6 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "studies.methods.study": "method_study",
         "studies.one_book.clearing": "ClearedBook clear",
         "studies.runner": "run",
-        "studies.sharing": "share",
         "studies.stored_run": "Run load_run",
         "studies.sweep.study": "sweep",
         "studies.templates": "init",

@@ -51,3 +51,10 @@ def strands(net: Any) -> dict[int, int]:
     graph.remove_nodes_from(busbars)
     parts = [*nx.connected_components(graph), *({bus} for bus in sorted(busbars))]
     return {bus: number for number, part in enumerate(parts) for bus in part}
+
+
+def busbar_of(net: Any, bus: int) -> int:
+    """Return the bus from which a low-voltage bus is fed: the nearest transformer's, or else the external grid's."""
+    busbars = {*net.trafo.lv_bus, *net.trafo3w.lv_bus, *net.ext_grid.bus}
+    nearest_first = nx.single_source_shortest_path_length(create_nxgraph(net), bus)
+    return int(next(other for other in nearest_first if other in busbars))

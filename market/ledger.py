@@ -3,6 +3,7 @@
 `Settlement` writes the entries, and they become the result table `ledger.parquet`.
 """
 
+from collections import Counter
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -24,6 +25,14 @@ class Ledger:
             payer, payee = payee, payer
         if abs(amount) > 1e-12:
             self.entries.append((time, payer, payee, kind, abs(float(amount))))
+
+    def balances(self, only_kind: str | None = None) -> Counter[str]:
+        """Return what each party has received less what it has paid, in all or for one kind of payment."""
+        balances = Counter[str]()
+        for _, payer, payee, kind, amount in self.entries:
+            if only_kind in (None, kind):
+                balances.update({payer: -amount, payee: amount})  # A Counter's `update` adds to its entries.
+        return balances
 
     def table(self) -> pd.DataFrame:
         """Return the entries as a table, with a row for each payment."""

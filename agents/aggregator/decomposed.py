@@ -5,7 +5,8 @@ DSO's requests. A master problem mixes the plans that the homes have offered so 
 a price adder, and their answers become new offers, until the Lagrangian bound is close to the master's cost.
 
 To keep the prices from jumping, they must stay within a box around the best prices so far. The box widens while they
-press against it. `AggregatorAgent` uses this to bid; `direct.py` is the alternative.
+press against it. `AggregatorAgent` uses this to bid, with `direct.py` as the alternative, and a community to find its
+joint optimum.
 """
 
 from collections.abc import Mapping, Sequence
@@ -134,11 +135,16 @@ class DecomposedPortfolio:
         gap: float,
         max_rounds: int,
         takers: PriceTakers = NO_PRICE_TAKERS,
+        first_box_per_kwh: float = FIRST_BOX_PER_KWH,
     ) -> None:
         self._baselines, self._query, self._takers = baselines, query, takers
-        self._gap, self._max_rounds = gap, max_rounds
+        self._gap, self._max_rounds, self._first_box_per_kwh = gap, max_rounds, first_box_per_kwh
         self._warm_start: tuple[list[tuple[int, Plan]], Floats] | None = None
         """The first search's offers, and its best prices less the shift of the spot price. Later ones start here."""
+
+    def start_from(self, offers: list[tuple[int, Plan]], adder_per_kwh: Floats) -> None:
+        """Have all further searches begin with these offers, and at these prices beyond the shift of the spot price."""
+        self._warm_start = offers, adder_per_kwh
 
     def best(self, terms: BidTerms) -> BestPosition:
         """Return the best position on these terms, with a mix of plans for each home."""
@@ -149,7 +155,7 @@ class DecomposedPortfolio:
         master.add(offers)
         baseline_cost = sum(plan.cost for plan in self._baselines)
         allowed_gap = max(self._gap * abs(baseline_cost), LEAST_GAP)
-        centre, width = spot_shift + kept_adder, FIRST_BOX_PER_KWH
+        centre, width = spot_shift + kept_adder, self._first_box_per_kwh
         bound = -np.inf
         rounds, closed = 0, False
         while not closed and rounds < self._max_rounds:
@@ -170,7 +176,7 @@ class DecomposedPortfolio:
             master.solve(None)
             closed = master.objective - bound <= max(allowed_gap, PENALTY_GAP * master.penalty)
         if self._warm_start is None:
-            self._warm_start = master.offers, centre - spot_shift
+            self.start_from(master.offers, centre - spot_shift)
         return master.outcome((max(master.objective - bound, 0.0), closed, rounds))
 
     def _answers(self, baselines: Sequence[Plan], adder_per_kwh: Floats, effort: Effort) -> Mapping[int, Plan]:

@@ -25,6 +25,7 @@ from ...market.flexibility.bidding.participation import is_moved
 from ...market.messages import NO_TERMS, Award, Effort, Plan, Signal, Steering
 from ...market.pooled_offers import ReductionOffer
 from ...market.services import Compliance, FlexibilityEnvelope, HomeAccount, Leeway
+from ...market.sharing.terms import SharingTerms
 from ...market.tariffs.network_charge import NetworkCharge
 from ..reporting import ReportingAgent, release
 from .control.base import DisclosedModel, Schedule
@@ -36,6 +37,7 @@ from .household import Household
 from .knowledge import Knowledge
 from .methods.base import ReplanContext
 from .methods.offers import reduction_offer
+from .planning.drafting import Drafting
 from .planning.lead_in import settled_states
 from .planning.look_ahead import LookAheadCost, look_ahead_cost
 from .planning.policy_planner import create_planner
@@ -50,6 +52,7 @@ class Nomination(NamedTuple):
     steering: Steering | None
     promised: Signal
     """The limits that it has sold through its aggregator's pool."""
+    sharing: SharingTerms | None
     schedule: Schedule
 
 
@@ -83,6 +86,8 @@ class HomeAgent(ReportingAgent):
         """The terms of its last award, within which it re-plans."""
         self._ordered = Signal()
         """The part of those terms that it has sold, and that outlasts the next auction."""
+        self._terms_for_bid: SharingTerms | None = None
+        """The terms that it expects of its energy community on the day of the next bid."""
 
     def twin(self) -> "HomeAgent":
         """Return a new agent for the same home in a world without the DSO. It belongs to no run's model."""
@@ -99,11 +104,16 @@ class HomeAgent(ReportingAgent):
         two rows by step of the horizon: the home's forecasts of base load and of PV, in kW.
         """
         self._bid_planner = create_planner(self.household, self._own_methods)
-        self._bid_planner.charge = charge
+        self._bid_planner.charge, self._bid_planner.sharing = charge, self._terms_for_bid
         self._bid_planner.time_limit_gaps = self.planner.time_limit_gaps
         known = at_gate_closure(self.household, day, self._at_gate_closure, spot_per_kwh, hedge)
         self._bid_planner.set_market_problem(known)
+        self._drafting = Drafting(self._bid_planner, known, NO_TERMS)
         return np.array([known.conditions.load_kw, known.conditions.pv_kw])
+
+    def expect_terms(self, terms: SharingTerms) -> None:
+        """Count on these terms of its community's when it next prepares for a bid."""
+        self._terms_for_bid = terms
 
     def answer_for_bid(self, signal: Signal) -> Plan:
         """Return the plan that the home expects for the day of the bid, under a signal.
@@ -119,7 +129,8 @@ class HomeAgent(ReportingAgent):
 
     def finish_bid(self) -> None:
         """Free the solver of the bid's problem."""
-        del self._bid_planner
+        del self._bid_planner, self._drafting
+        self._terms_for_bid = None
 
     def start_day(self, day: Day, spot_per_kwh: Mapping[int, Floats], charge: NetworkCharge | None = None) -> None:
         """Begin the day from the home's real state at midnight, under the mechanism's network tariff if it has one.
@@ -136,7 +147,9 @@ class HomeAgent(ReportingAgent):
         """The steps in which the home takes in new forecasts."""
         self.planner.charge = charge
         self.planner.memory = dict(self.home_state.memory)
-        self.planner.promises = {}
+        self.planner.promises, self.planner.sharing = {}, None
+        self.trades: dict[int, SharingTerms] = {}
+        """Its community's terms on which it has re-planned within a step of the day, by that step."""
         self._was_cut = False
         self._compliance = Compliance()
         self.nominations: dict[int, Nomination] = {}
@@ -148,13 +161,33 @@ class HomeAgent(ReportingAgent):
 
     def take_over(self, other: "HomeAgent", t: int) -> None:
         """Go on from where another agent of the same home stood when it had nominated in step `t`."""
-        self.home_state, self.planner.steering, self.planner.promises["pool"], schedule = other.nominations[t]
+        nomination, planner = other.nominations[t], self.planner
+        self.home_state, planner.steering, planner.promises["pool"], planner.sharing, schedule = nomination
         self.planner.memory = deepcopy(dict(self.home_state.memory))
         for method, theirs in zip(self._methods, other._own_methods, strict=True):
             method.memory = deepcopy(theirs.memory)
         self.record.grid_kw[:t] = other.record.grid_kw[:t]
         self.planner.follow(schedule)
         self._planned_in = t
+
+    def open_drafts(self, t: int, at_auction: bool) -> None:
+        """Get ready for its community's questions before it nominates in step `t`. No steering counts in them."""
+        known = self._knowledge.before(t, self._with_memory(self.home_state), self.record.grid_kw[:t])
+        limits = self._ordered if at_auction else self._limits
+        self._drafting = Drafting(self.planner, known, replace(limits, steered=False))
+
+    def open_drafts_in_step(self, t: int) -> None:
+        """Get ready for its community's questions in step `t`, which has begun."""
+        limits = self._limits.only_in(slice(t, None), self._day.horizon.steps)
+        self._drafting = Drafting(self.planner, replace(self._known_in(t), measures_step=True), limits)
+
+    def draft(self, terms: SharingTerms | None, adder_per_kwh: Floats | float = 0.0) -> Plan:
+        """Return a trial plan under these terms of its community's, or under the last ones, and a price adder."""
+        return self._drafting.plan(terms, adder_per_kwh)
+
+    def take_terms(self, terms: SharingTerms | None) -> None:
+        """Make all further plans of the day under these terms of its community's."""
+        self.planner.sharing = terms
 
     def nominate(
         self,
@@ -184,7 +217,9 @@ class HomeAgent(ReportingAgent):
         self.planner.follow(self._offered[plan.plan_id])
         self._planned_in = t
         promised = self.planner.promises.get("pool", NO_TERMS)
-        self.nominations[t] = Nomination(home_state, self.planner.steering, promised, self.planner.current)
+        self.nominations[t] = Nomination(
+            home_state, self.planner.steering, promised, self.planner.sharing, self.planner.current
+        )
         return plan
 
     def offer_reduction(self, is_called: Bools) -> ReductionOffer:
@@ -291,6 +326,12 @@ class HomeAgent(ReportingAgent):
         self._set_devices(t)
         self.planner.planned_kw[t] = planned_kw
 
+    def trade(self, t: int, terms: SharingTerms) -> Intent:
+        """Re-plan in step `t` under new terms of its community's, and return what it now intends."""
+        self.planner.sharing = self.trades[t] = terms
+        self._replan_in_step(replace(self._known_in(t), measures_step=True))
+        return self._step.intent(None)
+
     def dispatch(self, t: int, call_kw: float, price_per_kwh: float) -> Intent:
         """Re-plan to draw `call_kw` less in step `t`, as far as that costs less than the pay, and return the intent.
 
@@ -318,16 +359,24 @@ class HomeAgent(ReportingAgent):
         states = self._step.execute(cut, self.record, self.planner.planned_kw.item(t))
         self.home_state = self.home_state._replace(states=states)
 
-    def live(self, steps: range) -> None:
-        """Go through steps in which nobody needs to hear what the home intends, since nothing is cut or reported."""
+    def live(self, steps: range, trades: Mapping[int, SharingTerms] | None = None) -> None:
+        """Go through steps in which nobody needs to hear what the home intends, since nothing is cut or reported.
+
+        A twin repeats the `trades` of its home.
+        """
         for t in steps:
             self._decide(t)
+            if trades and t in trades:
+                self.trade(t, trades[t])
             self.execute_step(t)
 
     def look_ahead_cost(self) -> LookAheadCost:
-        """Return what the hours after this day would cost the home, which values all that it has stored by now."""
+        """Return what the hours after this day would cost the home, which values all that it has stored by now.
+
+        An asset counts on its community's terms, since they are what it stores for.
+        """
         known = self._knowledge.before(self._day.steps, self._with_memory(self.home_state), self.record.grid_kw)
-        return look_ahead_cost(self.household, known)
+        return look_ahead_cost(self.household, known, self.planner.sharing if self.household.is_asset else None)
 
     def close_day(self) -> HomeAccount:
         """Record the day's emissions, carry the state over to midnight, and return the home's fees and reports."""

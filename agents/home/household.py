@@ -109,6 +109,8 @@ class Household:
     people: People = field(default_factory=People)
     replanning: Replanning = "on-news"
     """Whether it re-plans at each regular time, or only if it has news by then."""
+    is_asset: bool = False
+    """Whether it is a battery or PV plant by itself, in which nobody lives."""
     shared: dict[str, Any] = field(default_factory=dict, compare=False)
     """What its methods work out once, and also serves its twins."""
     solves: SolveMemo = field(default_factory=SolveMemo, compare=False)
@@ -121,6 +123,11 @@ class Household:
         One that minds mainly carbon would throw its PV away for a cent of its aggregator's.
         """
         return self.tariff.follows_spot and self.settings.objective.weights.money_weight >= 1
+
+    @property
+    def minds_money(self) -> bool:
+        """Whether it has an EMS that counts money at its face value, as the terms of an energy community assume."""
+        return self.has_ems and self.settings.objective.weights.money_weight == 1
 
     @property
     def is_steered(self) -> bool:

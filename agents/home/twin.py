@@ -1,8 +1,9 @@
 """A home's twin, which shows what the home would have drawn had the DSO not placed its orders.
 
 From an auction that finds no order standing and makes a trade, the twin goes on from the home's own state without any
-limit. It has the same forecasts, network tariff and steering. So it tells whether the ordered relief was really there
-to give. Only a simulator can know that, and no agent learns of it unless the market's baseline is `counterfactual`.
+limit. It has the same forecasts, network tariff, steering and terms of a community. So it tells whether the ordered
+relief was really there to give. Only a simulator can know that, and no agent learns of it unless the market's baseline
+is `counterfactual`.
 """
 
 from collections.abc import Mapping
@@ -41,8 +42,9 @@ class Twin:
             if t in fresh_auctions:
                 agent.take_over(home, t)
             elif t in home.nominations:
+                agent.take_terms(home.nominations[t].sharing)
                 agent.nominate(t, home.nominations[t].steering, promised=home.nominations[t].promised)
-            agent.live(range(t, t + 1))
+            agent.live(range(t, t + 1), home.trades)
             drawn_kw[t] = agent.record.grid_kw[t]
         if self._is_apart:
             agent.close_day()

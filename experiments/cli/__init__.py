@@ -19,6 +19,7 @@ COMMANDS = {
         market_power.market_power_command,
         simulations.reproduce_command,
         methods.method_command,
+        communities.community_command,
         validation.validate_command,
     ),
     "Solve once": (solves.plan_command, solves.clear_command, solves.equilibrium_command, communities.share_command),

@@ -7,8 +7,25 @@ import typer
 
 from ...core.errors import InputError
 from . import file_options as reading
-from .options import AsJson, Out, Overwrite, Plugins, new_folder, numbers_from, use_plugins, values_from
-from .terminal import first_notes, print_json, print_report_path, print_table, records
+from .options import (
+    AsJson,
+    Out,
+    Overrides,
+    Overwrite,
+    Plugins,
+    Resume,
+    Scheduler,
+    Seeds,
+    Source,
+    Workers,
+    new_folder,
+    scenario_from,
+    seeds_from,
+    texts_from,
+    use_plugins,
+    values_from,
+)
+from .terminal import first_notes, print_json, print_report_path, print_table, records, study_progress
 
 RULES = (
     "mid-market, supply-demand-ratio, bill-sharing, marginal, shapley, double-auction, zero-intelligence, dynamic-key, "
@@ -16,6 +33,42 @@ RULES = (
 )
 MOST_PRINTED_MEMBERS = 30
 _RULE = "The rule's keys"
+
+
+def community_command(
+    source: Source = "community",
+    season: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=DAY", help="Like summer=2035-06-11; repeat it for each. By default June and January."
+        ),
+    ] = None,
+    seeds: Seeds = "3",
+    out: Out = None,
+    overrides: Overrides = None,
+    plugins: Plugins = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    resume: Resume = False,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Study an energy community: what each rule gives, whether a battery pays, and what the feeder sees."""
+    from ..results.community_study import tables_in_words
+    from ..studies.community.study import community_study, planned_runs
+
+    scenario, folder = scenario_from(source, overrides, plugins), out or new_folder(source)
+    seasons, chosen_seeds = texts_from("--season", season, "NAME=DAY") or None, seeds_from(seeds)
+    with study_progress(folder, len(planned_runs(scenario, seasons, chosen_seeds)), "run") as show:
+        options: dict[str, Any] = {"workers": workers, "scheduler": scheduler, "overwrite": overwrite, "resume": resume}
+        study = community_study(scenario, folder, seasons=seasons, seeds=chosen_seeds, progress=show, **options)
+    if as_json:
+        return print_json({"rules": records(study.rules), "cases": records(study.cases), "warnings": study.warnings})
+    *tables, (last_title, (last_header, *last_rows)) = tables_in_words(study)
+    for title, (header, *rows) in tables:
+        print_table(title, rows, [], header)
+    print_table(last_title, last_rows, first_notes(study.warnings), last_header)
+    return print_report_path(folder)
 
 
 def share_command(
@@ -59,12 +112,13 @@ def share_command(
     """Bill a real energy community from its meter file, and show who gains under each sharing rule."""
     keys = reading.keys_among(locals()) | {"price_unit": price_unit, "currency": currency}
     from ..results.sharing import members_in_words, rules_in_words
-    from ..studies.sharing import share
+    from ..studies.community.share import share
 
     use_plugins(plugins)
     typed = {"buy": buy, "sell": sell, "network_fee": network_fee, "levies": levies}
     keys |= {key: _price_from(key, text) for key, text in typed.items()}
-    own = {"weights": numbers_from("--weight", weight), "limits_per_kwh": numbers_from("--limit", limit)}
+    own = {"weights": texts_from("--weight", weight, "MEMBER=W")}
+    own["limits_per_kwh"] = texts_from("--limit", limit, "MEMBER=PRICE")
     own |= values_from(overrides)
     if taken := own.keys() & {*keys, "rule", "sharing", "file", "meters", "out", "overwrite", "compare"}:
         raise InputError(f"--set {min(taken)}: that is no key of a rule; see `feederflex share --help`")

@@ -21,7 +21,7 @@ Source = Annotated[
     typer.Argument(
         metavar="SCENARIO",
         help="A YAML file, a run folder, or one built in: "
-        "default, small, evening, capped, mixed, summer, unbalanced, lab, winter, hosting.",
+        "default, small, evening, capped, mixed, summer, unbalanced, lab, winter, hosting, community.",
     ),
 ]
 Overrides = Annotated[
@@ -95,16 +95,9 @@ def choices_from(varied: list[str] | None) -> dict[str, Any]:
     return choices
 
 
-def numbers_from(option: str, given: list[str] | None) -> dict[str, float]:
-    """Parse repeated options of the form NAME=NUMBER into numbers by name."""
-    numbers = {}
-    for text in given or []:
-        name, number = _split_assignment(option, text, "NAME=NUMBER")
-        try:
-            numbers[name] = float(number)
-        except ValueError:
-            raise InputError(f"{option} {text}: write it as NAME=NUMBER, with a decimal point") from None
-    return numbers
+def texts_from(option: str, given: list[str] | None, form: str) -> dict[str, str]:
+    """Parse a repeated option of the form NAME=VALUE into its values by name, as they were typed."""
+    return dict(_split_assignment(option, text, form) for text in given or [])
 
 
 def _split_assignment(option: str, text: str, form: str) -> tuple[str, str]:

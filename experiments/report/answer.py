@@ -4,15 +4,38 @@
 """
 
 from ..results.run import RunResults
+from ..results.sharing import leaving_in_words
 from ..results.tables.congestion import congestion
 from .chart import PARTIES
 
+NAMED_COMMUNITIES = 3
 HALF_CENT = 0.005
 """The least amount of money that is mentioned, since a smaller one would print as 0.00."""
 
 
 def answer(run: RunResults) -> list[tuple[str, str]]:
-    """Return the report's opening questions with their answers. A run without a mechanism has only two."""
+    """Return the report's opening questions with their answers. A run without a mechanism has fewer."""
+    return [*_on_the_feeder(run), *_on_communities(run)]
+
+
+def _on_communities(run: RunResults) -> list[tuple[str, str]]:
+    """Return the question what the energy communities shared and saved, if the run has any."""
+    if not len(communities := run.tables.get("communities", ())):
+        return []
+    currency, texts = run.scenario.currency, []
+    for row in communities.head(NAMED_COMMUNITIES).itertuples():
+        texts.append(
+            f"In {row.community}, {row.homes} homes shared {row.shared_kwh:,.0f} kWh under {row.rule}, and paid "
+            f"{row.saving:,.2f} {currency} less than for the same meters alone. Who would gain by leaving: "
+            f"{leaving_in_words(row)}."
+        )
+    if len(communities) > NAMED_COMMUNITIES:
+        texts.append(f"The table `communities` has {len(communities) - NAMED_COMMUNITIES} more.")
+    texts.append(f"The DSO lost {run.summary['lost_network_fees']:,.2f} {currency} of network fees.")
+    return [("What did sharing bring?", " ".join(texts))]
+
+
+def _on_the_feeder(run: RunResults) -> list[tuple[str, str]]:
     if not run.scenario.mechanism.acts:
         return [
             ("Was the feeder congested?", _real_congestion(run)),
@@ -104,8 +127,9 @@ def _who_paid(run: RunResults) -> str:
     """Say what the DSO paid for flexibility, and what each kind of party gained or lost in the end."""
     summary, currency = run.summary, run.scenario.currency
     moved = []
-    for role, (title, _) in PARTIES.items():  # The DSO, the aggregators, and active and passive homes.
-        gain = summary[f"gain_{role}"]
+    titles = {role: title for role, (title, _) in PARTIES.items()} | {"communities": "Communities"}
+    for role, title in titles.items():
+        gain = summary.get(f"gain_{role}", 0)
         if abs(gain) >= HALF_CENT:
             name = "the DSO" if title == "DSO" else title[0].lower() + title[1:]
             moved.append(f"{name} {'gained' if gain > 0 else 'lost'} {abs(gain):,.2f} {currency}")

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from ...core.errors import InputError
+from ..results.community_study import COMMUNITY_MARK, load_community_study
 from ..results.comparison import COMPARISON_MARK, load_comparison
 from ..results.hosting import HOSTING_MARK, load_hosting
 from ..results.market_power import MARKET_POWER_MARK, load_market_power
@@ -10,7 +11,7 @@ from ..results.method_study import METHOD_MARK, load_method_study
 from ..results.run import read_results
 from ..results.storage.folders import SHARING_MARK, draft_folder
 from ..results.sweep import SWEEP_MARK, load_sweep
-from . import comparison, hosting, market_power, method_study, page, sweep
+from . import community_study, comparison, hosting, market_power, method_study, page, sweep
 
 
 def write_report(folder: str | Path) -> Path:
@@ -37,6 +38,8 @@ def _render(folder: Path) -> str:
         return market_power.render(load_market_power(folder))
     if (folder / METHOD_MARK).is_file():
         return method_study.render(load_method_study(folder))
+    if (folder / COMMUNITY_MARK).is_file():
+        return community_study.render(load_community_study(folder))
     if (folder / SHARING_MARK).is_file():
         raise InputError(f"{folder} holds a community's bills, whose report is made only by `feederflex share`")
     if (folder / "comparison.csv").is_file():  # A comparison of mechanisms has one too, but was found above.

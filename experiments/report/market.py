@@ -109,6 +109,7 @@ def bills(run: RunResults) -> go.Figure:
         A Plotly figure of a histogram, in which active and passive homes are stacked.
     """
     ledger, homes = run.tables["ledger"], run.tables["population"].set_index("home")
+    homes = homes.drop(list(run.scenario.assets), errors="ignore")
     paid = ledger.groupby("payer").amount.sum().reindex(homes.index, fill_value=0)
     received = ledger.groupby("payee").amount.sum().reindex(homes.index, fill_value=0)
     per_day = (paid - received) / run.scenario.days

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple
 import plotly.graph_objects as go
 
 from ..results.run import RunResults
-from . import home, maps, market, series
+from . import community, home, maps, market, series
 from .days import hardest_week
 from .html import Section
 
@@ -45,6 +45,12 @@ ENTRIES = (
     Entry(market.bid, "day", "The day-ahead bid", "What an aggregator expected, and what came."),
     Entry(home.home_day, "day", "A home's day", "Its range has the DSO's limits, and any homes.ems.envelope."),
     Entry(series.envelope, "steps", "The flexibility envelope", "The steady power that the homes could hold together."),
+    Entry(
+        community.sharing,
+        "steps",
+        "Shared energy",
+        "The lesser of import and export can be shared, at a price between the members' outside options.",
+    ),
     Entry(market.bills, "run", "The spread of bills", "All that a home paid, less all that it received."),
     Entry(series.durations, "run", "Duration curves", "How long the worst lines and transformers were loaded."),
     Entry(series.hot_spot, "steps", "The transformer's heat", "After IEC 60076-7; of the hottest one."),
@@ -56,6 +62,7 @@ NEEDS: dict[object, Callable[[RunResults], object]] = {
     market.relief: lambda run: len(run.tables["sellers"]) and run.tables["feeder"].requested_kw.any(),
     market.auction: lambda run: len(run.tables["rounds"]) > 1,
     series.envelope: lambda run: len(run.tables["envelopes"]),
+    community.sharing: lambda run: len(run.tables.get("sharing", ())),
     series.durations: lambda run: run.summary["worst_element"],
     series.hot_spot: lambda run: run.summary["transformer_hot_spot_c"] is not None,
     series.unbalance: lambda run: run.summary["max_unbalance_percent"] is not None,

@@ -30,7 +30,7 @@ def metrics(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
         **_costs(tables["days"]),
         **{name: total(tables["days"], name) for name in REALISED_COLUMNS},
         "resource_cost": 0.0 - by_role.sum(),  # Transfers cancel in the sum. A plain minus could give -0.0.
-        **{"gain_dso" if role == "dso" else f"gain_{role}s": by_role.get(role, 0.0) for role in ROLES},
+        **{f"gain_{plural}": by_role.get(role, 0.0) for role, plural in ROLES.items()},
         **{
             f"{name}_kwh": hours * feeder[f"{name}_kw"].sum()
             for name in ("ordered", "paid", "delivered", "relief", "rebound")

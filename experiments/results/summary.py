@@ -17,6 +17,7 @@ from ..simulation.world import World
 from .indicators import self_sufficiency_of_totals
 from .metrics import metrics, welfare_loss
 from .storage.versions import FORMAT_VERSION, versions
+from .tables.community_tables import community_figures
 from .tables.congestion import congestion
 from .tables.run_impact import impact_summary
 from .warnings import warnings
@@ -41,7 +42,7 @@ def summary_figures(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[st
         "format_version": FORMAT_VERSION,
         "mechanism": scenario.mechanism.title,
         "currency": scenario.currency,
-        "homes": len(world.home_specs),
+        "homes": len(world.homes),
         "steps": len(feeder),
         "peak_kw": feeder.grid_kw.max(),
         "free_peak_kw": feeder.counterfactual_kw.max(),
@@ -71,6 +72,7 @@ def summary_figures(world: World, tables: Mapping[str, pd.DataFrame]) -> dict[st
         "off_position_kwh": hours * (tables["positions"].grid_kw - tables["positions"].position_kw).abs().sum(),
         "bid_unmet_kw": tables["positions"][["cap_unmet_kw", "ramp_unmet_kw"]].max().max(),
         **_home_figures(tables, hours),
+        **community_figures(tables),
         "rounds": int(tables["days"].rounds.sum()),
         "bids_at_cost": scenario.bids_at_cost,
         "seed": scenario.seed,
@@ -174,6 +176,16 @@ def in_words(summary: dict[str, Any], currency: str) -> list[tuple[str, str]]:
     if summary.get("overrides") or summary.get("lost_connections"):
         lapses = "{events}, {overrides} and {lost_connections}".format(**summary)
         rows.append(("Orders to homes: all, overridden and not received", lapses))
+    if summary.get("community_self_sufficiency") is not None:
+        met = shown("community_self_sufficiency", "{:.1%}").replace("%", " %")
+        rows += [
+            ("Energy shared in communities", shown("shared_kwh", "{:.1f} kWh")),
+            ("Consumption that their members met together", met),
+            ("What that saved them on their meters", shown("sharing_saving", money)),
+            ("Network fees that the DSO lost by it", shown("lost_network_fees", money)),
+        ]
+    if summary.get("asset_income"):
+        rows.append(("Profit of the shared assets, after wear", shown("asset_income", money)))
     yearly = shown("reinforcement_per_year", f"{{:,.0f}} {currency} a year")
     rows.append(("Reinforcing the grid instead", yearly))
     return rows

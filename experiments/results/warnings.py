@@ -39,8 +39,18 @@ def warnings(world: World, tables: Mapping[str, pd.DataFrame], summary: dict[str
     """Return a run's warnings, each once: first on its inputs, then on bids, the mechanism and the physics."""
     bidding = (warning for name in world.portfolios for warning in _bid_warnings(world, name, tables))
     market = [*_market_warnings(world, tables, summary), *_seller_warnings(world, tables, summary)]
+    market += _joint_optimum_warnings(world, tables["joint_optima"])
     physical = _physical_warnings(world, tables["feeder"], summary)
     return list(dict.fromkeys([*world.notes, *bidding, *market, *physical]))
+
+
+def _joint_optimum_warnings(world: World, searches: pd.DataFrame) -> Iterator[str]:
+    """Warn of communities' searches for a joint optimum that ran out of rounds, with how far off they may be."""
+    if len(searches) and len(cut := searches[~searches.closed.astype(bool)]):
+        yield (
+            f"{len(cut)} of {len(searches)} searches for a joint optimum reached max_rounds. Their plans may cost "
+            f"up to {(cut.cost - cut.bound).max():.2f} {world.scenario.currency} too much; see `joint_optima`."
+        )
 
 
 def _bid_warnings(world: World, name: str, tables: Mapping[str, pd.DataFrame]) -> Iterator[str]:

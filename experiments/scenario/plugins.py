@@ -86,6 +86,7 @@ def used_plugins(scenario: Scenario, homes: Iterable[HomeSpec]) -> dict[str, str
         used += [(BIDDERS, scenario.bidder_of(name).name) for name in ("aggregator", *scenario.aggregators)]
         used += [(CLEARINGS, rules.clearing), (PRICINGS, rules.pricing_name), (PRODUCTS, rules.product_name)]
         used += [(BASELINES, rules.baseline.name), (SETTLEMENTS, rules.settlement.name)]
+    used += [(SHARING_RULES, keys.sharing) for keys in scenario.all_communities.values()]
     for home in homes:
         used += [(CONTROLLERS, home.group.controller), *((DEVICES, name) for name in home.owner.has if name in DEVICES)]
     labels = {f"{table.kind} {table.known(name)}" for table, name in used}

@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from ...agents.aggregator.settings import AggregatorKeys, BiddingKeys, CompetitorKeys
+from ...agents.community.settings import AssetKeys, CommunityKeys, FurtherCommunityKeys
 from ...agents.dso.settings import DsoSettings
 from ...agents.home.control.solving import SolverSettings
 from ...agents.home.forecasts.model import ForecastKeys
@@ -120,6 +121,13 @@ class Scenario(InputWithMoney):
     aggregators: dict[str, CompetitorKeys] = Field(
         {}, description="Further aggregators, each under a name of your choice"
     )
+    community: CommunityKeys = Field(default_factory=CommunityKeys)
+    communities: dict[str, FurtherCommunityKeys] = Field(
+        {}, description="Further energy communities, each under a name of your choice"
+    )
+    assets: dict[str, AssetKeys] = Field(
+        {}, description="Batteries and PV plants with a meter of their own, each under a name of your choice"
+    )
     intraday: Intraday = Field(default_factory=Intraday)
     imbalance: Imbalance = Field(default_factory=Imbalance)
     solver: SolverSettings = Field(default_factory=SolverSettings)
@@ -181,6 +189,15 @@ class Scenario(InputWithMoney):
         return self
 
     @model_validator(mode="after")
+    def _communities_fit(self) -> Self:
+        """Refuse communities whose shares exceed 1, and names that are empty or belong to `community`."""
+        if "community" in self.communities or not all(name.strip() for name in (*self.communities, *self.assets)):
+            raise ValueError("each of `communities` and `assets` needs a name of its own, other than 'community'")
+        if (total := sum(one.share or 0 for one in self.all_communities.values())) > 1 + 1e-9:
+            raise ValueError(f"the communities' shares add up to {total:g}; lower them to 1 at most")
+        return self
+
+    @model_validator(mode="after")
     def _methods_fit_their_homes(self) -> Self:
         """Check each group's own amounts of money, and that its EMS's methods suit its tariff and connection."""
         groups = {f"homes.groups.{name}": group for name, group in self.homes.groups.items()}
@@ -210,6 +227,12 @@ class Scenario(InputWithMoney):
     def bidding_of(self, aggregator: str) -> BiddingKeys:
         """Return the keys of the aggregator with this name: its own under `aggregators`, or else `aggregator`."""
         return self.aggregators.get(aggregator) or self.aggregator
+
+    @property
+    def all_communities(self) -> dict[str, CommunityKeys]:
+        """The keys of each energy community that has a sharing rule, by its name."""
+        named = {"community": self.community, **self.communities}
+        return {name: keys for name, keys in named.items() if keys.sharing != "none"}
 
     @property
     def has_twins(self) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...agents.aggregator.agent import AggregatorAccount
+from ...agents.community.accounts import CommunityAccount
 from ...agents.dso.auction_log import AuctionLog
 from ...agents.dso.instruments.base import MechanismOutcome
 from ...agents.home.planning.look_ahead import LookAheadCost
@@ -31,6 +32,8 @@ class LivedDay:
     dso_settlement: DsoSettlement
     aggregator_accounts: dict[str, AggregatorAccount]
     """Each aggregator's account of the day, by its name."""
+    community_accounts: dict[str, CommunityAccount]
+    """The same for each energy community."""
     ledger: Ledger
     """All the day's payments between the parties."""
     look_ahead: Sequence[LookAheadCost]

@@ -60,6 +60,7 @@ def households(world: World) -> list[Household]:
             contract=spec.contract,
             people=spec.people,
             replanning=scenario.replanning,
+            is_asset=spec.is_asset,
         )
 
     models = home_forecasts(world, world.home_specs, world.weather, run_steps=world.steps)

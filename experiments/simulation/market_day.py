@@ -9,6 +9,8 @@ from typing import Any
 import mesa
 
 from ...agents.aggregator.agent import AggregatorAgent, AggregatorSetup
+from ...agents.community.accounts import book_assets
+from ...agents.community.agent import CommunityAgent
 from ...agents.dso.instruments.base import AuctionContext, MechanismOutcome
 from ...agents.home.agent import HomeAgent
 from ...agents.home.household import Household
@@ -26,7 +28,7 @@ from .world import World
 
 
 class MarketDay(mesa.Model):  # type: ignore[misc]
-    """A Mesa model of homes, aggregators and a DSO, in which one step is one day. `populate` gives it its agents."""
+    """A Mesa model of homes, aggregators, communities and a DSO, which `populate` creates. One step is one day."""
 
     def __init__(self, world: World) -> None:
         super().__init__(rng=world.scenario.seed)
@@ -39,11 +41,15 @@ class MarketDay(mesa.Model):  # type: ignore[misc]
     def populate(
         self, households: Sequence[Household], pool: WorkerPool[HomeAgent], setups: Sequence[AggregatorSetup]
     ) -> None:
-        """Create the aggregators and the DSO. The pool calls the homes' methods, wherever they live."""
+        """Create all agents but the homes. The pool calls the homes' methods, wherever they live."""
         self.households, self.pool = households, pool
         market, seed = self.world.market, self.settings.seed
         self.aggregators = [AggregatorAgent(self, setup, pool, households, market, seed) for setup in setups]
         self.dso = create_dso(self, self.world)
+        self.communities = [
+            CommunityAgent(self, community, pool, households, self.world.suppliers, market.spot)
+            for community in self.world.communities
+        ]
 
     @property
     def day(self) -> Day:
@@ -78,6 +84,8 @@ class MarketDay(mesa.Model):  # type: ignore[misc]
             expected = {home: plan for one in self.aggregators for home, plan in one.expected_plans(day).items()}
             self.dso.call_limit(day, [expected[home] for home in sorted(expected)])
         charges = self.dso.charges(day, at_gate_closure=True)
+        for community in self.communities:
+            community.prepare_bid(day, charges)
         for aggregator in self.aggregators:
             # Its homes' part of the standing limits. A ramp starts from its position in the step before.
             corridor = self.dso.corridor(day, aggregator.last_position_kw, aggregator.numbers)
@@ -90,6 +98,8 @@ class MarketDay(mesa.Model):  # type: ignore[misc]
 
         If pools offer relief at a set price, it buys of those first.
         """
+        for community in self.communities:
+            community.coordinate(self.now, bool(self.auction))
         by_home: dict[int, Plan] = {}
         for aggregator in self.aggregators:
             by_home.update(zip(aggregator.numbers, aggregator.nominate(self.now, bool(self.auction)), strict=True))
@@ -119,12 +129,14 @@ class MarketDay(mesa.Model):  # type: ignore[misc]
             aggregator.pass_on(self.now, outcome.awards, outcome.costs)
 
     def operate(self) -> None:
-        """One step happens. The homes say what they will draw, and the DSO may dispatch, dim or curtail that."""
+        """One step happens. The homes say what they will draw, communities trade, and the DSO may dispatch or cut."""
         now = self.now
         intents = self.pool.call_all(HomeAgent.intend, now)
         for aggregator in self.aggregators:
             if reported := aggregator.envelopes(intents):
                 self.envelopes.setdefault(now, {}).update(reported)
+        for community in self.communities:
+            intents = community.trade(now, intents)
         cuts = self.dso.intervene(now, self.dso.dispatched(now, intents, dispatch_link(self.pool, now)))
         self.pool.send_each(HomeAgent.execute_step, [now] * len(intents), cuts)
 
@@ -135,10 +147,14 @@ class MarketDay(mesa.Model):  # type: ignore[misc]
         meters = self._read_meters()
         spot_per_kwh = self.world.prices.real(day)[: day.steps]
         of_dso = self.dso.settle(day, meters, self._without_orders_kw(), spot_per_kwh)
+        of_aggregators = {one.name: one.settle(ledger, day, meters, of_dso) for one in self.aggregators}
+        of_communities = {one.name: one.settle(ledger, meters) for one in self.communities}
+        book_assets(ledger, day, self.world.assets, self.world.communities, meters)
         self.lived = LivedDay(
             meters=meters,
             dso_settlement=of_dso,
-            aggregator_accounts={one.name: one.settle(ledger, day, meters, of_dso) for one in self.aggregators},
+            aggregator_accounts=of_aggregators,
+            community_accounts=of_communities,
             ledger=ledger,
             look_ahead=look_ahead,
             time_limit_gaps=[gap for own in self.pool.call_all(HomeAgent.time_limit_gaps) for gap in own],
@@ -179,11 +195,14 @@ class MarketDay(mesa.Model):  # type: ignore[misc]
         charges = self.dso.charges(self.day)
         for aggregator in self.aggregators:
             aggregator.start_day(self.day, charges)
+        for community in self.communities:
+            community.start_day(self.day)
 
     def _live_until(self, stop: int) -> None:
         """Go through the steps up to the next nomination: one by one, or at once if nobody watches them."""
         steps = range(self.now, stop)
-        if self.dso.may_intervene or any(home.settings.envelope for home in self.households):
+        is_watched = self.dso.may_intervene or any(community.acts_in_steps for community in self.communities)
+        if is_watched or any(home.settings.envelope for home in self.households):
             for now in steps:
                 self.now = now
                 self.operate()

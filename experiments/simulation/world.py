@@ -16,10 +16,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ...agents.community.membership import Asset, Community
 from ...agents.home.control.objective import Objective
 from ...agents.home.devices.plugin import Device
 from ...agents.home.devices.registry import DEVICES
-from ...core.arrays import Complexes
+from ...core.arrays import Complexes, Floats
 from ...core.currency import EURO, reading_in
 from ...core.errors import InputError
 from ...core.solver.reference import find_solver
@@ -49,6 +50,8 @@ from ..inputs.series.weather import Weather, load_weather
 from ..scenario.places import place_notes
 from ..scenario.plugins import check_registered, idle_plugin_keys, names_in, used_plugins
 from ..scenario.scenario import Scenario
+from .communities import form_communities
+from .community_checks import community_notes
 from .placement import place_homes
 
 
@@ -70,6 +73,9 @@ class World:
     home_specs: list[HomeSpec]
     portfolios: dict[str, list[int]]
     """The numbers of each aggregator's homes, by the aggregator's name."""
+    communities: list[Community]
+    assets: list[Asset]
+    """The batteries and PV plants that stand by themselves. They are the last of `home_specs`."""
     held_out: list[int]
     """The numbers of the homes that stay out of the market, as the control group of a baseline."""
     before: "World | None"
@@ -98,6 +104,22 @@ class World:
         return self.market.spot
 
     @property
+    def spot_per_kwh(self) -> Floats:
+        """The real spot price in each step of the run, without the last look-ahead."""
+        return np.concatenate([self.prices.real(day)[: day.steps] for day in self.days])
+
+    @property
+    def homes(self) -> list[HomeSpec]:
+        """The homes in which people live, which are all of `home_specs` but the assets."""
+        return [spec for spec in self.home_specs if not spec.is_asset]
+
+    @property
+    def suppliers(self) -> list[str]:
+        """The name of each home's aggregator."""
+        by_home = {number: name for name, numbers in self.portfolios.items() for number in numbers}
+        return [by_home[number] for number in range(len(self.home_specs))]
+
+    @property
     def steps(self) -> int:
         """The number of steps in the run, without the last look-ahead."""
         return sum(day.steps for day in self.days)
@@ -124,9 +146,11 @@ def build_world(scenario: Scenario) -> World:
     carbon = carbon_intensity(scenario.carbon, prices, steps, log, currency)
     market = wholesale_market(scenario.imbalance, scenario.intraday, prices, steps, scenario.seed, currency, log)
     weather = load_weather(scenario.weather, timeline, steps, log)
-    feeder, home_specs, portfolios = place_homes(scenario, _load_network(scenario, log), timeline, steps, log)
+    placement = place_homes(scenario, _load_network(scenario, log), timeline, steps, log)
+    (feeder, home_specs, portfolios), communities, assets = form_communities(scenario, placement, notes)
+    notes += community_notes(communities, home_specs, prices.per_kwh[prices.history :], timeline)
     others_kva = NetworkProfiles(feeder.profiles, scenario.start).others_kva(timeline, notes)
-    kinds = {(spec.group_name, spec.contract): spec.group for spec in home_specs}
+    kinds = {(spec.group_name, spec.contract): spec.group for spec in placement.home_specs}
     tariffs = [scenario.tariff_of(group).under(contract) for (_, contract), group in kinds.items()]
     # The price series begins `history` steps before the run.
     if any(tariff.rates(prices.per_kwh[prices.history :], timeline).inverted for tariff in tariffs):
@@ -134,7 +158,7 @@ def build_world(scenario: Scenario) -> World:
     notes += _ems_notes(scenario, [spec.group for spec in home_specs])
     with reading_in(currency):  # A key is idle only if it differs from its default in this currency.
         notes += _mechanism_notes(scenario, timeline, days)
-    held_out = _control_group(scenario, home_specs)
+    held_out = _control_group(scenario, placement.home_specs)
     before, rehearsal = _world_before(scenario, days, notes), _world_of_tender(scenario, notes)
     world = World(
         scenario=scenario,
@@ -147,6 +171,8 @@ def build_world(scenario: Scenario) -> World:
         others_kva=others_kva,
         home_specs=home_specs,
         portfolios=portfolios,
+        communities=communities,
+        assets=assets,
         held_out=held_out,
         before=before,
         rehearsal=rehearsal,

@@ -28,7 +28,7 @@ def check(scenario: Scenario | Source = None) -> dict[str, Any]:
         for spec in world.home_specs:
             HomeEquipment.draw(spec.owner)
     return {
-        "homes": len(world.home_specs),
+        "homes": len(world.homes),
         "steps": world.steps,
         "start": f"{world.timeline.clock(0):%Y-%m-%d %H:%M}",
         "end": f"{world.timeline.clock(world.steps):%Y-%m-%d %H:%M}",

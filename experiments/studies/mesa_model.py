@@ -114,13 +114,12 @@ class FeederModel(Simulation):
 
     def _report_to_agents(self) -> None:
         bills = Counter[str]()
-        for _, payer, payee, _, amount in self.result.lived.ledger.entries:
-            bills.update({payer: amount, payee: -amount})
+        bills.subtract(self.result.lived.ledger.balances())
         for home, readings in zip(self.homes, self.result.lived.meters.readings, strict=True):
             home.report_readings(readings, float(bills[home.name]))
         grid_kw = self.result.column("grid_kw")
-        for aggregator in self.aggregators:
-            aggregator.report_day(grid_kw[aggregator.numbers].sum(axis=0), float(bills[aggregator.name]))
+        for agent in (*self.aggregators, *self.communities):
+            agent.report_day(grid_kw[agent.numbers].sum(axis=0), float(bills[agent.name]))
         self.dso.report_day(grid_kw.sum(axis=0), float(bills[self.dso.name]))
 
     def _collect(self) -> None:

@@ -84,8 +84,8 @@ def _homes_table(world: "World") -> pd.DataFrame:
     """Describe a world's homes in the columns of a homes table. The sizes of devices that a home lacks stay empty."""
     from ..results.tables.home_tables import population
 
-    table = population(world)
-    home_specs = world.home_specs
+    home_specs = world.homes
+    table = population(world).head(len(home_specs))
     roofs = [spec.roof_deg if spec.pv_kwp else (None, None) for spec in home_specs]
     owned = [spec.owner.has for spec in home_specs]
     batteries = [spec.equipment.battery for spec in home_specs]

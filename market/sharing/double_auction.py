@@ -1,10 +1,10 @@
-"""Peer-to-peer trade as a uniform-price double auction in each step, and the two sharing rules that are built on it."""
+"""Peer-to-peer trade as a uniform-price double auction in each step, among true or random bidders."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Floats, Ints
 from .period import Allocation, SharingPeriod
 
 _NEGLIGIBLE_SHARE = 1e-9
@@ -68,55 +68,46 @@ def _accepted_and_open(orders: Orders, filled: Floats) -> tuple[Floats, Floats]:
     return orders.limit_per_kwh[is_real & (filled > least)], orders.limit_per_kwh[is_real & (filled < 1 - least)]
 
 
-def shaded(limit_per_kwh: Floats, other_side_per_kwh: Floats, draws: Floats) -> Floats:
-    """Return the limits of zero-intelligence traders with a budget constraint, after Gode and Sunder 1993.
+class Traders:
+    """`Traders` know the limit prices of a period's members.
 
-    Each moves from its true limit toward the other side's outside option, by the share in `draws`.
+    For energy that a member draws or feeds in anyway, its true limit is its outside option, unless the keys give one.
+    A zero-intelligence trader (Gode and Sunder 1993) bids at random between that and the other side's outside option.
     """
-    return limit_per_kwh + draws * (other_side_per_kwh - limit_per_kwh)
 
+    def __init__(self, period: SharingPeriod) -> None:
+        shape = period.net_kwh.shape
+        self._period, self._given = period, period.by_name(period.keys.limits_per_kwh, "limits_per_kwh")
+        self._value, self._forgone = (
+            np.broadcast_to(one, shape) for one in (period.value_per_kwh, period.forgone_per_kwh)
+        )
+        self._shading = np.broadcast_to(0.0, shape)
+        if period.keys.sharing == "zero-intelligence":
+            self._shading = period.random("zero intelligence").random(shape)[np.argsort(period.in_name_order)]
 
-def true_limits(period: SharingPeriod) -> tuple[Floats, Floats]:
-    """Return the most that each member would pay and the least that it would take, each by member and step.
+    def bids(self, members: Ints, t: int, needed_per_kwh: Floats | float = 0.0) -> Floats:
+        """Return these members' limits as buyers in step `t`, for energy on which they need to gain so much."""
+        true = np.where(np.isnan(self._given[members]), self._value[members, t], self._given[members]) - needed_per_kwh
+        return np.asarray(true - self._shading[members, t] * np.maximum(true - self._period.floor_per_kwh[t], 0))
 
-    For energy that it draws or feeds in anyway, those are its outside options, unless the keys give it a limit.
-    """
-    given = period.by_name(period.keys.limits_per_kwh, "limits_per_kwh")[:, None]
-    bids, asks = period.value_per_kwh, period.forgone_per_kwh
-    if period.keys.limits_per_kwh:
-        bids, asks = np.where(np.isnan(given), bids, given), np.where(np.isnan(given), asks, given)
-    return np.broadcast_to(bids, period.net_kwh.shape), np.broadcast_to(asks, period.net_kwh.shape)
-
-
-def random_draws(period: SharingPeriod) -> Floats:
-    """Draw by how much each member shades its limits in each step, if it has zero intelligence."""
-    draws = np.empty(period.net_kwh.shape)
-    draws[period.in_name_order] = period.random("zero intelligence").random(draws.shape)
-    return draws
+    def asks(self, members: Ints, t: int, needed_per_kwh: Floats | float = 0.0) -> Floats:
+        """Return the same as sellers."""
+        true = (
+            np.where(np.isnan(self._given[members]), self._forgone[members, t], self._given[members]) + needed_per_kwh
+        )
+        return np.asarray(true + self._shading[members, t] * np.maximum(self._period.ceiling_per_kwh[t] - true, 0))
 
 
 def double_auction(period: SharingPeriod) -> Allocation:
-    """Auction each step's metered export among the importers, all at their true limits."""
-    return _auctions(period, *true_limits(period))
-
-
-def zero_intelligence(period: SharingPeriod) -> Allocation:
-    """Hold the same auctions among traders who bid at random, but never at a loss."""
-    (bids, asks), draws = true_limits(period), random_draws(period)
-    shaded_bids = np.minimum(shaded(bids, period.floor_per_kwh, draws), bids)
-    return _auctions(period, shaded_bids, np.maximum(shaded(asks, period.ceiling_per_kwh, draws), asks))
-
-
-def _auctions(period: SharingPeriod, bids_per_kwh: Floats, asks_per_kwh: Floats) -> Allocation:
-    """Clear an auction of the metered energy in each step, at these limits by member and step."""
+    """Auction each step's metered export among the importers."""
+    traders, price_per_kwh = Traders(period), np.zeros(period.timeline.steps)
     received_kwh, given_kwh = np.zeros(period.net_kwh.shape), np.zeros(period.net_kwh.shape)
-    price_per_kwh = np.zeros(period.timeline.steps)
-    for t in np.flatnonzero((period.demand_kwh > 0) & (period.supply_kwh > 0)):
+    for t in np.flatnonzero((period.demand_kwh > 0) & (period.supply_kwh > 0)).tolist():
         net_kwh = period.net_kwh[:, t]
         buyers, sellers = np.flatnonzero(net_kwh > 0), np.flatnonzero(net_kwh < 0)
         bids, asks = (
-            Orders(net_kwh[buyers], bids_per_kwh[buyers, t]),
-            Orders(-net_kwh[sellers], asks_per_kwh[sellers, t]),
+            Orders(net_kwh[buyers], traders.bids(buyers, t)),
+            Orders(-net_kwh[sellers], traders.asks(sellers, t)),
         )
         received_kwh[buyers, t], given_kwh[sellers, t], price_per_kwh[t] = clear(bids, asks)
     return Allocation(received_kwh, given_kwh, price_per_kwh * (received_kwh - given_kwh))

@@ -11,7 +11,7 @@ from ...core.plugins import naming, read_only
 from ...core.registry import Registry
 from .coalitions import shapley
 from .distribution_keys import dynamic_key, static_key
-from .double_auction import double_auction, zero_intelligence
+from .double_auction import double_auction
 from .internal_prices import bill_sharing, marginal, mid_market, supply_demand_ratio
 from .keys import RuleKeys
 from .period import Allocation, SharingPeriod
@@ -29,7 +29,7 @@ SHARING_RULES: Registry[SharingRule] = Registry(
         "marginal": marginal,
         "shapley": shapley,
         "double-auction": double_auction,
-        "zero-intelligence": zero_intelligence,
+        "zero-intelligence": double_auction,
         "dynamic-key": dynamic_key,
         "static-key": static_key,
         **{name: static_key if statute.key == "static" else dynamic_key for name, statute in STATUTES.items()},

@@ -87,6 +87,7 @@ class Tariff(Parameters):
         "spot", description="Per exported kWh, from the aggregator: spot, a fixed price, or prices by the clock"
     )
     feed_in_bonus_per_kwh: Rate = Field(0, ge=0, description="Per exported kWh, on top of that")
+    export_fee_per_kwh: Rate = Field(0, ge=0, description="Per exported kWh, to the DSO")
     peak: PeakFee | None = Field(None, description="An optional peak fee, to the DSO")
     flat_per_kwh: Rate = Field(0.12, description="In place of energy_per_kwh, for the homes on a flat contract")
     time_of_use_per_kwh: Annotated[ByClock, Money(MAX_RATE)] = Field(
@@ -116,11 +117,12 @@ class Tariff(Parameters):
         """Split what a home pays and earns by who gets it. VAT is among the levies, and any peak fee is left out."""
         bought_kwh = timeline.hours * np.maximum(grid_kw, 0)
         sold_kwh = timeline.hours * np.maximum(-grid_kw, 0)
-        energy = float(self._energy_per_kwh(spot_per_kwh, timeline) @ bought_kwh)
+        energy = float(self.supplier_per_kwh(spot_per_kwh, timeline) @ bought_kwh)
         network_fee = self.network_fee_per_kwh * bought_kwh.sum()
-        levies = float(on_steps(self.levies_per_kwh, timeline) @ bought_kwh)
-        feed_in = float(self.rates(spot_per_kwh, timeline).sell_per_kwh @ sold_kwh)
-        return Bill(energy, feed_in, network_fee, levies + self.vat * (energy + network_fee + levies))
+        levies = float(self.levies_by_step(timeline) @ bought_kwh)
+        feed_in = float(self.feed_in_by_step(spot_per_kwh, timeline) @ sold_kwh)
+        vat = self.vat * (energy + network_fee + levies)
+        return Bill(energy, feed_in, network_fee + self.export_fee_per_kwh * sold_kwh.sum(), levies + vat)
 
     def margin(self, grid_kw: Floats, spot_per_kwh: Floats, timeline: Timeline) -> float:
         """Return what the supplier keeps of a home's bill, after paying the spot price for the energy."""
@@ -129,17 +131,26 @@ class Tariff(Parameters):
 
     def margins_per_kwh(self, spot_per_kwh: Floats, timeline: Timeline) -> tuple[Floats, Floats]:
         """Return what the supplier keeps of a kWh imported and of a kWh exported, in each step."""
-        feed_in_per_kwh = self.rates(spot_per_kwh, timeline).sell_per_kwh
-        return self._energy_per_kwh(spot_per_kwh, timeline) - spot_per_kwh, spot_per_kwh - feed_in_per_kwh
+        feed_in_per_kwh = self.feed_in_by_step(spot_per_kwh, timeline)
+        return self.supplier_per_kwh(spot_per_kwh, timeline) - spot_per_kwh, spot_per_kwh - feed_in_per_kwh
 
     def rates(self, spot_per_kwh: Floats, timeline: Timeline, reached_kw: float = 0.0) -> Rates:
         """Work out the prices at the meter in each step of a timeline, from its spot prices."""
-        buy = self._energy_per_kwh(spot_per_kwh, timeline) + self.network_fee_per_kwh
-        buy += on_steps(self.levies_per_kwh, timeline)
-        sell = spot_per_kwh if isinstance(self.feed_in_per_kwh, str) else on_steps(self.feed_in_per_kwh, timeline)
-        return Rates((1 + self.vat) * buy, sell + self.feed_in_bonus_per_kwh, self.peak, reached_kw, self.follows_spot)
+        buy = self.supplier_per_kwh(spot_per_kwh, timeline) + self.network_fee_per_kwh
+        buy += self.levies_by_step(timeline)
+        sell = self.feed_in_by_step(spot_per_kwh, timeline) - self.export_fee_per_kwh
+        return Rates((1 + self.vat) * buy, sell, self.peak, reached_kw, self.follows_spot)
 
-    def _energy_per_kwh(self, spot_per_kwh: Floats, timeline: Timeline) -> Floats:
+    def levies_by_step(self, timeline: Timeline) -> Floats:
+        """Return the levies on an imported kWh in each step, before VAT."""
+        return on_steps(self.levies_per_kwh, timeline)
+
+    def feed_in_by_step(self, spot_per_kwh: Floats, timeline: Timeline) -> Floats:
+        """Return what the supplier pays for an exported kWh in each step, with any bonus."""
+        price = spot_per_kwh if isinstance(self.feed_in_per_kwh, str) else on_steps(self.feed_in_per_kwh, timeline)
+        return price + self.feed_in_bonus_per_kwh
+
+    def supplier_per_kwh(self, spot_per_kwh: Floats, timeline: Timeline) -> Floats:
         """Return the supplier's price for import by step, before network fee, levies and VAT."""
         if isinstance(self.energy_per_kwh, str):
             return spot_per_kwh + self.markup_per_kwh

@@ -5,10 +5,14 @@ seller's opportunity cost, so the home's offers include it. A gain is not counte
 homes for their supplier's sake.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
+from ....core.arrays import Floats
 from ....core.solver import BlockSpec, Inputs, declare, pyo
 from ....market.messages import RetailMargin
+from ....market.tariffs.retail import Rates
 from ..control.base import MeterExtension
 from ..devices.base import Block
 
@@ -22,6 +26,18 @@ def equations(b: Block, steps: int) -> None:
     per_hour = [b.on_import[t] * meter.import_kw[t] + b.on_export[t] * meter.export_kw[t] for t in range(steps)]
     b.made_up = pyo.Constraint(expr=sum(meter.hours[t] * per_hour[t] for t in range(steps)) + b.lost >= b.nominated)
     b.steering = pyo.Expression(expr=b.lost)
+
+
+def on_net_power(margin: RetailMargin, rates: Rates, nominated_kw: Floats) -> RetailMargin:
+    """Return the margin on the net load, at the nomination's rate, in the steps in which it exceeds the home's spread.
+
+    A community's terms can close that spread. The LP would then make the margin up by importing and exporting at once.
+    """
+    exceeds = margin.import_per_kwh + margin.export_per_kwh > rates.buy_per_kwh - rates.sell_per_kwh
+    on_import = np.where(exceeds & (nominated_kw < 0), -margin.export_per_kwh, margin.import_per_kwh)
+    return replace(
+        margin, import_per_kwh=on_import, export_per_kwh=np.where(exceeds, -on_import, margin.export_per_kwh)
+    )
 
 
 def lost_margin(margin: RetailMargin) -> MeterExtension:

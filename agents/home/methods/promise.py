@@ -1,13 +1,15 @@
 """Soft limits on a home's net power, as an extension of its meter's block: the home may break them at a price.
 
 Methods use `promise` to hold re-plans to flexibility that the home has sold. The `Planner` uses `following` for an
-aggregator's steering.
+aggregator's steering, and `beyond_caps` for a community's terms.
 """
 
 import numpy as np
 
+from ....core.arrays import Floats
 from ....core.solver import BlockSpec, declare, pyo
 from ....market.messages import Signal, Steering
+from ....market.sharing.terms import SharingTerms
 from ..control.base import MeterExtension
 from ..devices.base import Block
 from ..horizon import Horizon
@@ -70,3 +72,22 @@ def following(steering: Steering, steps: slice, horizon: Horizon, term: str) -> 
     }
     spec = BlockSpec(equations, (horizon.periods, term))
     return MeterExtension((spec, inputs), float(np.abs([above, below]).max()))
+
+
+def beyond_caps(terms: SharingTerms, steps: slice, horizon: Horizon) -> MeterExtension:
+    """Return the extension that takes a community's discount and premium back on the power beyond their caps.
+
+    `steps` is as for `following`.
+    """
+    inputs: dict[str, Floats] = {}
+    for limit, price, cap_kw, per_kwh, sign in (
+        ("upper_kw", "above_per_kwh", terms.import_kw, terms.discount_per_kwh, 1),
+        ("lower_kw", "below_per_kwh", terms.export_kw, terms.premium_per_kwh, -1),
+    ):
+        inputs[price] = horizon.ahead * horizon.mean(per_kwh[steps])
+        inputs[limit] = sign * np.where(
+            inputs[price] > 0, horizon.mean(np.minimum(cap_kw[steps], UNLIMITED_KW)), UNLIMITED_KW
+        )
+    prices = np.maximum(inputs["above_per_kwh"], inputs["below_per_kwh"])
+    inputs["max_off_kw"] = np.where(prices > 0, np.inf, 0)
+    return MeterExtension((BlockSpec(equations, (horizon.periods, "cost")), inputs), float(prices.max()))

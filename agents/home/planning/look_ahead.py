@@ -7,6 +7,7 @@ difference between two such costs is therefore what two final states differ by i
 from typing import NamedTuple
 
 from ....market.messages import Signal
+from ....market.sharing.terms import SharingTerms
 from ..devices.electric.ev import Ev
 from ..forecasts.information import InformationSet
 from ..household import Household
@@ -27,9 +28,13 @@ class LookAheadCost(NamedTuple):
     """The net energy that the EVs draw."""
 
 
-def look_ahead_cost(home: Household, known: InformationSet) -> LookAheadCost:
-    """Plan the look-ahead without the DSO, steering or any method, from what the home knows at the end of a day."""
+def look_ahead_cost(home: Household, known: InformationSet, terms: SharingTerms | None = None) -> LookAheadCost:
+    """Plan the look-ahead without the DSO, steering or any method, from what the home knows at the end of a day.
+
+    `terms` are those of an energy community, if the plan is to count on them.
+    """
     planner, day = create_planner(home, methods=()), known.day
+    planner.sharing = terms.from_step(day.steps) if terms else None
     planner.set_market_problem(known)
     schedule = planner.schedule(Signal())
     problem = planner.day_problem(known)

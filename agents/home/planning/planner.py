@@ -15,6 +15,7 @@ import numpy as np
 from ....core.arrays import Floats
 from ....market.calendar import Day
 from ....market.messages import Signal, Steering
+from ....market.sharing.terms import SharingTerms
 from ....market.tariffs.network_charge import NetworkCharge
 from ..control.base import MeterExtension, PlanningProblem, Schedule
 from ..control.charge import charged
@@ -23,8 +24,8 @@ from ..forecasts.information import HomeState, InformationSet
 from ..horizon import Horizon
 from ..household import Household
 from ..methods.base import Method
-from ..methods.lost_margin import lost_margin
-from ..methods.promise import following, promise
+from ..methods.lost_margin import lost_margin, on_net_power
+from ..methods.promise import beyond_caps, following, promise
 from .news import has_news, with_latest_pv
 
 INERTIA_PER_KWH = 5e-6
@@ -46,6 +47,8 @@ class Planner:
         self.steering: Steering | None = None
         self.charge: NetworkCharge | None = None
         """The mechanism's network tariff, if it has one."""
+        self.sharing: SharingTerms | None = None
+        """The terms of the home's energy community, if it plans with any."""
         self.promises: dict[str, Signal] = {}
         """The soft limits that the home has sold beside the market, over the day's horizon, by the service's name."""
         self.covered_peak_kw = 0.0
@@ -75,6 +78,12 @@ class Planner:
         problem = replace(self.day_problem(known), lead_steps=lead_steps)
         self._market_problem = self._set_problem(problem, known)
         self.covered_peak_kw = self._market_problem.rates.reached_kw
+
+    def set_draft_problem(self, known: InformationSet, terms: SharingTerms) -> None:
+        """Do as `set_market_problem` under other terms of the community's, without taking those on."""
+        kept, self.sharing = self.sharing, terms
+        self.set_market_problem(known)
+        self.sharing = kept
 
     def try_with(self, name: str, extension: MeterExtension, signal: Signal) -> Schedule:
         """Solve the market's problem once with one more extension, and leave that problem as it was."""
@@ -225,11 +234,16 @@ class Planner:
         for name, limits in self.promises.items():
             if not limits.is_empty:
                 problem = problem.extended(name, promise(limits.within(known.within(problem.horizon)), problem.horizon))
+        if self.sharing and self.sharing.is_capped:
+            caps = beyond_caps(self.sharing, known.within(problem.horizon), problem.horizon)
+            problem = problem.extended("sharing", caps)
         if self.steering:
             deviation_cost = following(self.steering, known.within(problem.horizon), problem.horizon, "steering")
             problem = problem.extended("steering", deviation_cost)
-            if self.steering.margin:
-                problem = problem.extended("margin", lost_margin(self.steering.margin))
+            if margin := self.steering.margin:
+                if self.sharing:
+                    margin = on_net_power(margin, problem.rates, self.planned_kw)
+                problem = problem.extended("margin", lost_margin(margin))
         if self.charge:
             horizon = problem.horizon
             tariff = charged(self.charge, known.within(horizon), horizon, self._home.house.connection_kw)
@@ -287,10 +301,11 @@ class Planner:
         if fee and window.start:  # The day's steps before the window may have raised the peak.
             earlier_peaks_kw = fee.peaks_kw(known.past_kw[: window.start], day.horizon.window(0, window.start))
             reached_kw = max(reached_kw, *earlier_peaks_kw)
+        rates = self._home.tariff.rates(known.spot_per_kwh[window], timeline, reached_kw)
         return PlanningProblem(
             horizon=horizon,
             states=states,
-            rates=self._home.tariff.rates(known.spot_per_kwh[window], timeline, reached_kw),
+            rates=self.sharing.applied_to(rates, window) if self.sharing else rates,
             past_kw=known.past_kw[window],
             carbon_kg_per_kwh=known.carbon_kg_per_kwh[window],
             binary_until=binary_until,

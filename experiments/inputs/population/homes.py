@@ -71,6 +71,11 @@ class HomeSpec:
         return self.owner.name
 
     @property
+    def is_asset(self) -> bool:
+        """Whether it is a battery or PV plant by itself, in which nobody lives."""
+        return False
+
+    @property
     def pv_kwp(self) -> float:
         return self.owner.pv_kwp
 

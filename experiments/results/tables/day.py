@@ -26,7 +26,7 @@ from ...simulation.day_result import DayResult
 from ...simulation.model import Simulation
 from ...simulation.world import World
 from ..storage.journal import DayTables
-from . import aggregator_tables, flows, home_tables, market_tables
+from . import aggregator_tables, community_tables, flows, home_tables, market_tables
 from .flows import PowerFlowCase
 from .gains import gains
 from .impact import VIOLATION_TOLERANCE, Impact
@@ -66,6 +66,9 @@ BY_DAY = {
     "compliance": home_tables.compliance,
     "targets": home_tables.targets,
     "envelopes": home_tables.envelopes,
+    "members": community_tables.members,
+    "sharing": community_tables.sharing,
+    "joint_optima": community_tables.joint_optima,
 }
 """The functions that make a table from the world and a day's result alone, by the table's name."""
 REINFORCEMENT_ARRAYS = ("strained_kw", *(f"strained_{field.name}" for field in fields(Background)))

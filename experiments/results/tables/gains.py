@@ -18,7 +18,15 @@ from ....market.settlement import MECHANISM_KINDS
 from ...simulation.day_result import DayResult
 from ...simulation.model import Simulation
 
-ROLES = ("dso", "aggregator", "active_home", "passive_home", "other")
+ROLES = {
+    "dso": "dso",
+    "aggregator": "aggregators",
+    "active_home": "active_homes",
+    "passive_home": "passive_homes",
+    "community": "communities",
+    "other": "others",
+}
+"""The kinds of party, each with the ending of its summary key `gain_...`."""
 
 
 def gains(model: Simulation, result: DayResult) -> pd.DataFrame:
@@ -28,6 +36,13 @@ def gains(model: Simulation, result: DayResult) -> pd.DataFrame:
         for change in auction.costs:
             costs.update(dict(zip((home.name for home in model.households), change.own.tolist(), strict=True)))
             revenue.update(_extra_revenue(model, result, auction.time.step, change))
+            for community in model.communities:
+                # Its members counted on their terms. What it really gains or loses beyond that is the community's.
+                lost_before, counted_before = community.planned_effects(auction.time.step, change.before)
+                lost, counted = community.planned_effects(auction.time.step, change.after)
+                lost.subtract(lost_before)
+                revenue.subtract(lost)
+                costs.update({community.name: counted - counted_before - lost.total()})
         for aggregator in model.aggregators:
             # A network tariff is in the bids already, so only the instrument's action costs any trading.
             trading = aggregator.trading_cost(auction.time.step, auction.costs[0].before, auction.costs[0].after)
@@ -40,6 +55,11 @@ def gains(model: Simulation, result: DayResult) -> pd.DataFrame:
             received.update({payer: -amount, payee: amount})  # A Counter's `update` adds to its entries.
     roles = {DSO: "dso"} | {aggregator.name: "aggregator" for aggregator in model.aggregators}
     roles |= {home.name: "active_home" if home.is_active else "passive_home" for home in model.households}
+    roles |= {community.name: "community" for community in model.communities}
+    for asset in model.world.assets:  # Its gain is its owner's.
+        del roles[asset.name]
+        for amounts in (received, costs):
+            amounts.update({asset.owner: amounts[asset.name]})
     roles |= {STATE: "other", WHOLESALE: "other"}
     rows = [
         (party, role, float(received[party]), float(revenue[party]), float(costs[party]))

@@ -61,7 +61,8 @@ def compliance(world: World, result: DayResult) -> pd.DataFrame:
 def population(world: World) -> pd.DataFrame:
     """Return a row for each home, with its place on the feeder, its aggregator and the sizes of its devices."""
     rows = []
-    supplier = {number: name for name, numbers in world.portfolios.items() for number in numbers}
+    supplier = world.suppliers
+    community = {number: one.name for one in world.communities for number in one.numbers}
     distance_km = distances_km(world.feeder.net)
     for number, (spec, bus) in enumerate(zip(world.home_specs, world.feeder.home_buses, strict=True)):
         equipment = spec.equipment
@@ -78,6 +79,8 @@ def population(world: World) -> pd.DataFrame:
                 "distance_km": distance_km[bus],
                 "block": spec.block,
                 "aggregator": supplier[number],
+                "community": community.get(number, ""),
+                "is_asset": spec.is_asset,
                 "group": spec.group_name,
                 "controller": spec.group.controller,
                 "contract": spec.contract,

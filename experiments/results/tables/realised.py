@@ -26,7 +26,7 @@ class _Costs(NamedTuple):
     """The costs of one lived day, summed over the homes."""
 
     homes: float
-    """The bills at the ordinary tariff, and the devices' running costs."""
+    """The bills at the ordinary tariff less what sharing saves, and the devices' running costs."""
     trading: float
     """What the aggregators pay beyond the spot price for intraday trades and imbalance."""
     counter_trade: float
@@ -60,6 +60,7 @@ def lived_costs(model: Simulation, result: DayResult, lived: LivedDay) -> _Costs
     bills = sum(account.peak_fee for account in meters.accounts)
     for home, own_kw in zip(model.households, grid_kw, strict=True):
         bills += float(home.tariff.rates(spot_per_kwh, day.timeline).energy_costs(own_kw, day.horizon.hours).sum())
+    bills -= sum(float(account.bills.saving.sum()) for account in lived.community_accounts.values())
     at_spot = day.horizon.hours * float(spot_per_kwh @ grid_kw.sum(axis=0))
     market, accounts = model.world.market, lived.aggregator_accounts.values()
     buy, sell = market.recourse(spot_per_kwh, market.premium.real(day)[: day.steps])

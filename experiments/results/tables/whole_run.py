@@ -9,7 +9,7 @@ from ....grid.flow.background import Background
 from ....grid.reinforcement import Upgrade, reinforce
 from ...simulation.world import World
 from ..storage.journal import Journal
-from . import home_tables
+from . import community_tables, home_tables
 from .congestion import broken_limits
 from .day import BY_DAY, REINFORCEMENT_ARRAYS
 from .gains import total_gains
@@ -38,6 +38,7 @@ def whole_tables(world: World, journal: Journal) -> dict[str, pd.DataFrame]:
     }
     by_home = journal.table("totals").groupby("home", sort=False)
     tables["totals"] = by_home.sum().assign(peak_kw=by_home.peak_kw.max()).reset_index()
+    tables["communities"] = community_tables.communities(world, journal, tables)
     return tables | {"reinforcement": _reinforcement(world, journal)} | impact.tables()
 
 

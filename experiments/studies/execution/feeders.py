@@ -60,7 +60,8 @@ def feeders(world: World) -> list[World]:
     """Split a world into one world for each separate feeder, that with the most homes first.
 
     The world stays whole if `grid.feeders_apart` is off, or if a pandapower controller is in service. So it does with
-    standing limits or a baseline's control group, which are for all homes together.
+    standing limits or a baseline's control group, which are for all homes together, and with a community that reaches
+    over several feeders.
     """
     scenario = world.scenario
     if not scenario.grid.feeders_apart or scenario.dso.corridor(world.timeline, None).binds or world.held_out:
@@ -69,6 +70,11 @@ def feeders(world: World) -> list[World]:
     areas = sorted(supply_areas(world.feeder.net), key=lambda buses: -np.isin(home_buses, buses).sum())
     with_homes = [buses for buses in areas if np.isin(home_buses, buses).any()]
     if len(with_homes) == 1 or world.feeder.net.controller.in_service.any():
+        return [world]
+    area_of = {bus: number for number, buses in enumerate(areas) for bus in buses}
+    if wide := [one.name for one in world.communities if len({area_of[bus] for bus in home_buses[one.numbers]}) > 1]:
+        note = f"{wide[0]} reaches over several feeders, so they are simulated as one, which is slow; see per_feeder."
+        world.notes.extend({note} - set(world.notes))
         return [world]
     # The areas without homes go with the smallest feeder.
     with_homes[-1] = [bus for buses in areas[len(with_homes) - 1 :] for bus in buses]
@@ -93,6 +99,8 @@ def _subworld(world: World, buses: list[int]) -> World:
         others_kva=world.others_kva[others.to_numpy()],
         home_specs=[world.home_specs[home] for home in homes],
         portfolios={name: numbers for name, numbers in portfolios.items() if numbers},
+        communities=[one.renumbered(new_number) for one in world.communities if one.numbers[0] in new_number],
+        assets=[one._replace(number=new_number[one.number]) for one in world.assets if one.number in new_number],
         before=_subworld(world.before, buses) if world.before else None,
         rehearsal=_subworld(world.rehearsal, buses) if world.rehearsal else None,
     )

@@ -54,5 +54,7 @@ class Trials:
     def _run(self, scenario: Scenario) -> Trial:
         result = run(scenario, workers=self._workers)
         # The column `owns` names each home's devices, with spaces between them.
-        devices = sum(self._device in owns.split() for owns in result.tables["population"].owns)
+        devices = sum(
+            self._device in owns.split() for owns in result.tables["population"].owns[: result.summary["homes"]]
+        )
         return {"share": devices / result.summary["homes"], "devices": devices} | result.summary

@@ -14,14 +14,12 @@ from ruamel.yaml import YAML
 from ....core.errors import InputError
 from ....core.parameters import suggest
 from ...results.method_study import METHOD_MARK, MethodStudy, changes, further_measures
-from ...results.storage.folders import prepare_study
 from ...scenario.scenario import Scenario
+from ..cases import run_cases
 from ..checking import check
-from ..comparison import load_or_run, mixed_versions, run_warnings, seeds_of
+from ..comparison import mixed_versions, run_warnings, seeds_of
 from ..execution.executor import Executor
-from ..execution.job import Job
-from ..execution.progress import ShowProgress, progress_bar
-from ..runner import check_resume, run_or_resume
+from ..execution.progress import ShowProgress
 from ..saving import save_study
 from ..stored_run import Run
 
@@ -79,15 +77,8 @@ def method_study(
     """
     design, executor = design_of(method), Executor(workers, scheduler)
     base, planned = planned_runs(design, keys or {}, seeds)
-    homes = max(check(case)["homes"] for case in list(planned.values())[: len(design.cases)])
-    check_resume(resume, overwrite, out)
-    folder = None if out is None else prepare_study(out, METHOD_MARK, overwrite, resume)
-    jobs = [
-        Job(_run_job, case, folder / f"seed-{seed}" / name if folder else None, title=f"{name}, seed {seed}")
-        for (name, seed), case in planned.items()
-    ]
-    with progress_bar(progress, len(jobs), "run") as tell:
-        measured = load_or_run(jobs, executor, homes * base.days, overwrite, tell, _measured)
+    options: dict[str, Any] = {"overwrite": overwrite, "resume": resume, "progress": progress}
+    measured, folder = run_cases(planned, _measured, executor, out, METHOD_MARK, **options)
     runs = pd.DataFrame({"case": name} | row for (name, _), row in zip(planned, measured, strict=True))
     table = changes(runs, {name: case.get("against") for name, case in design.cases.items()}, design.measures)
     study = MethodStudy(design.title, base, table, runs, mixed_versions(runs) + run_warnings(runs, by="case"))
@@ -125,11 +116,6 @@ def _dotted(keys: Mapping[str, Any]) -> list[str]:
     """List the dotted names of some keys, and of all that are nested in their values."""
     nested = (f"{key}.{inner}" for key, value in keys.items() if isinstance(value, Mapping) for inner in _dotted(value))
     return [*keys, *nested]
-
-
-def _run_job(scenario: Scenario, folder: Path | None, **options: Any) -> dict[str, Any]:
-    """Do the work of one `Job`: make a run without a report of its own, and return its measures."""
-    return _measured(run_or_resume(scenario, folder, report=False, **options))
 
 
 def _measured(run: Run) -> dict[str, Any]:

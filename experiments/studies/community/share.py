@@ -10,23 +10,23 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from ...core.arrays import Floats
-from ...core.currency import Currency, CurrencyCode
-from ...core.errors import InputError
-from ...core.time.timeline import Timeline
-from ...market.sharing.coalitions import MOST_EXACT_MEMBERS
-from ...market.sharing.period import RetailPrices, SharingPeriod, check_members
-from ...market.sharing.rules import SHARING_RULES, SharingKeys
-from ...market.sharing.stability import MOST_CELLS
-from ...market.sharing.statutes import STATUTES
-from ...market.tariffs.retail import MAX_RATE
-from ..files.writing import write_table
-from ..inputs.series.net_meters import NetMeters, read_net_meters
-from ..inputs.series.price_files import PriceSource
-from ..inputs.series.sources import ColumnSource, InputLog
-from ..results.sharing import Sharing, under_rules
-from ..results.storage.folders import SHARING_MARK, draft_folder, prepare_folder
-from ..results.storage.versions import versions, write_versioned
+from ....core.arrays import Floats
+from ....core.currency import Currency, CurrencyCode
+from ....core.errors import InputError
+from ....core.time.timeline import Timeline
+from ....market.sharing.coalitions import MOST_EXACT_MEMBERS
+from ....market.sharing.period import RetailPrices, SharingPeriod, check_members
+from ....market.sharing.rules import SHARING_RULES, SharingKeys
+from ....market.sharing.stability import MOST_CELLS
+from ....market.sharing.statutes import STATUTES
+from ....market.tariffs.retail import MAX_RATE
+from ...files.writing import write_table
+from ...inputs.series.net_meters import NetMeters, read_net_meters
+from ...inputs.series.price_files import PriceSource
+from ...inputs.series.sources import ColumnSource, InputLog
+from ...results.sharing import Sharing, under_rules
+from ...results.storage.folders import SHARING_MARK, draft_folder, prepare_folder
+from ...results.storage.versions import versions, write_versioned
 
 Price: TypeAlias = float | str | Path | pd.Series | Mapping[str, Any]
 
@@ -170,7 +170,7 @@ def _notes(period: SharingPeriod, rules: list[str]) -> Iterator[str]:
 
 
 def _save(result: Sharing, period: SharingPeriod, out: str | Path) -> None:
-    from ..report.sharing import render
+    from ...report.sharing import render
 
     with draft_folder(out, overwrite=True) as draft:
         write_table(result.members, draft / "members.csv")
