@@ -144,9 +144,10 @@ class CommunityAgent(ReportingAgent):
                 intents[self.numbers[member]] = new._replace(envelope=intents[self.numbers[member]].envelope)
 
         for asset in self._assets:
-            # In an auction an asset starts from nothing, and bids for all it takes as a home does.
-            others_kw = 0.0 if self._response == "bids" else intended_kw().sum() - intended_kw()[asset]
-            replan({asset: self._terms[asset].with_step(now, -others_kw, drafts.gain_per_kwh[now])})
+            surplus_kw = intended_kw()[asset] - intended_kw().sum()
+            if self._response == "bids":  # It must bid for all that it takes, and learns only that there is a surplus.
+                surplus_kw = np.clip(surplus_kw, 0, 1e-6)
+            replan({asset: self._terms[asset].with_step(now, surplus_kw, drafts.gain_per_kwh[now])})
         if self._response == "bids":
             self._members.call(HomeAgent.open_drafts_in_step, dict.fromkeys(self._terms, (now,)))
             replan(self._auctions.hold(drafts, intended_kw(), self._terms))

@@ -10,6 +10,11 @@ from ..tariffs.retail import Rates
 
 LEAST_SPREAD_PER_KWH = 2e-5
 """What import must still cost above the pay for export. With none, the solver wastes time on doing both at once."""
+RELUCTANCE_PER_KWH = 1e-3
+"""What a member counts for exporting where its import is wanted.
+
+At a fixed feed-in price, a battery with energy to spare would otherwise as soon empty itself at the height of the sun.
+"""
 
 
 @dataclass(frozen=True)
@@ -40,7 +45,8 @@ class SharingTerms:
     def up_to(cls, net_kw: Floats, gain_per_kwh: Floats) -> Self:
         """Return the terms on which a net load gains in each step up to `net_kw`, which is negative for export."""
         discount, premium = (np.where(side, gain_per_kwh, 0.0) for side in (net_kw > 0, net_kw < 0))
-        return cls(discount, premium, np.maximum(net_kw, 0), np.maximum(-net_kw, 0))
+        premium[discount > 0] = -RELUCTANCE_PER_KWH
+        return cls(discount, premium, np.maximum(net_kw, 0), np.where(discount > 0, np.inf, np.maximum(-net_kw, 0)))
 
     def with_step(self, t: int, net_kw: float, gain_per_kwh: float) -> Self:
         """Return these terms with those of `up_to` in step `t`."""
@@ -68,7 +74,7 @@ class SharingTerms:
         buy = rates.buy_per_kwh - self.discount_per_kwh[steps]
         sell = rates.sell_per_kwh + self.premium_per_kwh[steps]
         sell = np.minimum(sell, buy - np.minimum(rates.buy_per_kwh - rates.sell_per_kwh, LEAST_SPREAD_PER_KWH))
-        return replace(rates, buy_per_kwh=buy, sell_per_kwh=sell)
+        return replace(rates, buy_per_kwh=buy, sell_per_kwh=sell, discount_per_kwh=self.discount_per_kwh[steps])
 
     def value(self, grid_kw: Floats, hours: float) -> float:
         """Return what the terms take off the cost of a plan with this net load."""

@@ -48,6 +48,8 @@ class Rates:
     """The home's peak so far in the billing period with which the steps begin."""
     follow_spot: bool = True
     """Whether the price of import follows the spot price. If not, many steps have the same."""
+    discount_per_kwh: Floats | float = 0.0
+    """What an energy community's terms have taken off the price of import."""
 
     @property
     def inverted(self) -> bool:

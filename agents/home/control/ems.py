@@ -141,13 +141,15 @@ class Ems:
         block = device.model(problem.states[number], problem.horizon, options)
         if problem.rates.follow_spot or not device.defers:
             return block
+        # Its preferences rest on its tariff, so that plans under different terms of a community can be compared.
+        buy_per_kwh = problem.rates.buy_per_kwh + problem.rates.discount_per_kwh
         wanted_kwh = device.wanted_kwh(problem.horizon)
         if wanted_kwh is not None and not problem.is_final:
-            block = complete(block, wanted_kwh, problem.rates.buy_per_kwh)
+            block = complete(block, wanted_kwh, buy_per_kwh)
         cop = None if self._minds_weather else device.cop_by_period(problem.horizon)
         if cop is None:
             return prompt(block, problem.horizon)
-        return steady(block, problem.horizon, cop, problem.rates.buy_per_kwh)
+        return steady(block, problem.horizon, cop, buy_per_kwh)
 
     def disclose_model(self) -> DisclosedModel:
         """Return the MILP of the present problem without any signal, for an aggregator with direct control."""

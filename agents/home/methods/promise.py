@@ -84,7 +84,7 @@ def beyond_caps(terms: SharingTerms, steps: slice, horizon: Horizon) -> MeterExt
         ("upper_kw", "above_per_kwh", terms.import_kw, terms.discount_per_kwh, 1),
         ("lower_kw", "below_per_kwh", terms.export_kw, terms.premium_per_kwh, -1),
     ):
-        inputs[price] = horizon.ahead * horizon.mean(per_kwh[steps])
+        inputs[price] = horizon.ahead * horizon.mean(np.where(np.isfinite(cap_kw), per_kwh, 0)[steps])
         inputs[limit] = sign * np.where(
             inputs[price] > 0, horizon.mean(np.minimum(cap_kw[steps], UNLIMITED_KW)), UNLIMITED_KW
         )
