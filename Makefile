@@ -31,6 +31,7 @@ benchmark: $(INSTALLED)
 	$(BIN)/python benchmarks/plain_day.py
 	$(BIN)/python benchmarks/release.py
 	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/communities.py
 
 docs: $(INSTALLED)
 	$(BIN)/python -m feederflex.experiments.cli.reference > docs/keys.md

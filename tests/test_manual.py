@@ -26,7 +26,7 @@ PAGES = {path.stem: path for path in (ROOT / "README.md", *sorted((ROOT / "docs"
 SMALL = {"grid.network": "kerber:landnetz_kabel_1", "grid.max_loading_percent": 25, "step_minutes": 60, "days": 1}
 ONLY_PARSED = (
     r"reproduce|--scheduler|--resume|inspect .*--(column|where)|compare lab|hosting hosting|validate|market-power"
-    r"| method "
+    r"| method | community( |$)"
 )
 """These need a cluster, a stopped run or a download, or are studies of many minutes. Other tests run their like."""
 
@@ -47,12 +47,26 @@ def test_every_command_parses(line):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", ["tutorial", "README", "communities", "compare", "grid", "hosting", "python", "reports", "scale"]
+    "page",
+    [
+        "tutorial",
+        "README",
+        "communities",
+        "compare",
+        "grid",
+        "hosting",
+        "python",
+        "reports",
+        "scale",
+        "sharing",
+        "energy-communities",
+    ],
 )
 def test_a_page_runs_from_top_to_bottom(page, tmp_path, monkeypatch):
     """The tutorial runs as it is written, and the others on a small feeder."""
     monkeypatch.chdir(tmp_path)
     pd.Series(80.0, pd.date_range("2023-01-01", periods=48, freq="h", tz="UTC"), name="EUR/MWh").to_csv("prices.csv")
+    Path("meters.csv").write_text(blocks("sharing")[0][1])
     pp.to_excel(street(), "my-net.xlsx")
     shutil.copy(BUILT_IN["default"], "default.yaml")
     if page != "tutorial":

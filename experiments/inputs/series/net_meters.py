@@ -1,6 +1,7 @@
 """Reading a real community's meter file, which has each member's import less its export, for `feederflex share`."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,6 +16,7 @@ from ....core.errors import InputError
 from ....core.time.timeline import Timeline
 from ...files.cells.units import unit_in
 from ...files.cells.words import listed, words
+from ...files.layouts.series_choice import Choice
 from ...files.series.reading import Reading
 from .sources import ColumnSource, InputLog, in_run_units, truncate_notes
 
@@ -42,6 +44,8 @@ def read_net_meters(source: ColumnSource, found: InputLog) -> NetMeters:
         choices = source.choices("power")
     else:  # A member's column that names no unit is an error below, and must not be left out.
         choices = table.choices(source.column, source.where, "power", prefer_units=False)
+    if not (source.column or source.sum or choices[0].part.where):
+        _check_other_columns(source, choices, found.notes)
     names = tuple(_without_unit(choice.name) for choice in choices)
     _check_members(source, names)
     readings = _with_units([source.reading(choice) for choice in choices], found.notes)
@@ -63,9 +67,25 @@ def read_net_meters(source: ColumnSource, found: InputLog) -> NetMeters:
     return NetMeters(names, net_kwh, timeline)
 
 
+def _check_other_columns(source: ColumnSource, choices: Sequence[Choice], notes: list[str]) -> None:
+    """Refuse a column that is left out although it seems to hold readings, and note any other that is."""
+    table = source.table()
+    used = {*table.timing.columns.used, *(choice.column for choice in choices)}
+    for at, name in enumerate(table.sheet.names):
+        if at in used or not name:
+            continue
+        cells = set(table.sheet.sample(at))
+        if len(cells) > 1 and all(re.match(r"[-+]?[.,]?\d", cell) for cell in cells):
+            raise InputError(
+                f"{source.file}: the column '{name}', with cells like '{min(cells):.40}', is not read as energy. If it "
+                "is a member's, give it plain numbers and another name, with the unit in the header; else remove it"
+            )
+        notes.append(f"{source.file}: The column '{name}' holds no readings, and is no member.")
+
+
 def _without_unit(name: str) -> str:
     """Take a unit in brackets off the end of a series' name."""
-    found = re.fullmatch(r"(.+?)\s*[(\[]([^()]+)[)\]]", name)
+    found = re.fullmatch(r"(.+?)\s*[(\[]([^()]+)[)\]]", unicodedata.normalize("NFKC", name))
     return found[1] if found and unit_in(found[2]) else name
 
 

@@ -59,6 +59,8 @@ def test_a_table_with_the_members_below_each_other_and_one_who_joins_late(tmp_pa
         (METERS.assign(Total=METERS.sum(axis=1)), {}, "'Total' seems to sum up the members"),
         (METERS.set_axis(["A import", "A export", "B import"], axis=1), {}, "import and export apart"),
         (METERS.set_axis(pd.date_range(TIMES[0], periods=2, freq="15min")), {}, "unit is not clear"),
+        (METERS.assign(D=["2 kWh", "3 kWh"]), {}, "the column 'D', with cells like '2 kWh', is not read"),
+        (METERS.rename(columns={"A": "House"}), {}, "the column 'House', with cells like '4', is not read"),
         (METERS, {"rule": "mid-markt"}, "did you mean 'mid-market'"),
         (METERS, {"rule": "supply-demand-ratio", "sell": -0.01}, "not defined for negative prices"),
         (METERS, {"weights": {"Z": 1}}, "'Z' is no member"),
@@ -75,6 +77,11 @@ def test_a_table_with_the_members_below_each_other_and_one_who_joins_late(tmp_pa
 def test_bad_input_is_refused_with_its_cause(meters, keys, message):
     with pytest.raises(InputError, match=message):
         share(meters, **PRICES | keys)
+
+
+def test_a_column_without_readings_is_named():
+    found = share(METERS.assign(D=np.nan), **PRICES)
+    assert found.bills == pytest.approx(MID_MARKET) and "'D' holds no readings" in " ".join(found.warnings)
 
 
 def test_a_rule_that_cannot_be_applied_is_left_out_of_the_comparison_with_a_note():
