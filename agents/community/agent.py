@@ -1,8 +1,8 @@
 """An energy community as a Mesa agent, which coordinates its members' plans and bills their shared energy.
 
 Before the aggregators' bids and before each nomination, it gives the members that respond their `SharingTerms`. At the
-start of each step it lets its assets follow the members' real net load, or holds an auction. Once the meters are read,
-it applies its sharing rule to the day. It carries nothing from one day to the next.
+start of each step it lets its assets follow the members' real net load, and may renew its terms or hold an auction.
+Once the meters are read, it applies its sharing rule to the day. It carries nothing from one day to the next.
 """
 
 from collections import Counter
@@ -32,8 +32,11 @@ from .accounts import CommunityAccount, book_sharing
 from .drafts import Drafts
 from .joint_optimum import JointPlans, Optimality
 from .membership import Community
-from .peer_to_peer import PeerToPeerDay
+from .peer_to_peer import LEAST_KW, PeerToPeerDay
 from .turns import best_responses, in_turns
+
+REFRESH_HOURS = 2
+"""The age from which the terms of a joint optimum are renewed in a step whose surplus would else go unshared."""
 
 
 class CommunityAgent(ReportingAgent):
@@ -66,7 +69,7 @@ class CommunityAgent(ReportingAgent):
     @property
     def acts_in_steps(self) -> bool:
         """Whether it must hear what its members intend in each step."""
-        return bool(self._assets) or self._response == "bids"
+        return bool(self._assets) or self._response in ("bids", "joint-optimum")
 
     @property
     def _plans_ahead(self) -> bool:
@@ -99,6 +102,7 @@ class CommunityAgent(ReportingAgent):
     def coordinate(self, now: int, at_auction: bool) -> None:
         """Give the members that respond the terms on which they plan the rest of the horizon."""
         self._planning = self._drafts(self._day, self._spot.known(self._day, now), now)
+        self._coordinated_in = now
         if self._plans_ahead:
             self._members.call_all(HomeAgent.open_drafts, now, at_auction)
             # A joint optimum is sought when the spot prices change. At other times, the plans are only improved.
@@ -132,7 +136,7 @@ class CommunityAgent(ReportingAgent):
         return terms
 
     def trade(self, now: int, intents: Sequence[Intent]) -> list[Intent]:
-        """Let assets and winning bidders answer what the members are about to draw, and return the new intents."""
+        """Let members answer what the others are about to draw in this step, and return the new intents."""
         intents, drafts = list(intents), replace(self._planning, now=now)
 
         def intended_kw() -> Floats:
@@ -143,6 +147,11 @@ class CommunityAgent(ReportingAgent):
             for member, new in self._members.call(HomeAgent.trade, {at: (now, terms[at]) for at in terms}).items():
                 intents[self.numbers[member]] = new._replace(envelope=intents[self.numbers[member]].envelope)
 
+        is_stale = (now - self._coordinated_in) * drafts.hours >= REFRESH_HOURS
+        if self._response == "joint-optimum" and is_stale and intended_kw().sum() < -LEAST_KW:
+            self._coordinated_in = now
+            self._members.call_all(HomeAgent.open_drafts_in_step, now)
+            replan(self._quick_terms(drafts, self._terms))
         for asset in self._assets:
             surplus_kw = intended_kw()[asset] - intended_kw().sum()
             if self._response == "bids":  # It must bid for all that it takes, and learns only that there is a surplus.
