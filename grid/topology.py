@@ -53,8 +53,9 @@ def strands(net: Any) -> dict[int, int]:
     return {bus: number for number, part in enumerate(parts) for bus in part}
 
 
-def busbar_of(net: Any, bus: int) -> int:
-    """Return the bus from which a low-voltage bus is fed: the nearest transformer's, or else the external grid's."""
-    busbars = {*net.trafo.lv_bus, *net.trafo3w.lv_bus, *net.ext_grid.bus}
-    nearest_first = nx.single_source_shortest_path_length(create_nxgraph(net), bus)
-    return int(next(other for other in nearest_first if other in busbars))
+def busbars(net: Any) -> dict[int, int]:
+    """Return for each supplied bus the one that feeds it: the nearest transformer's, or else the external grid's."""
+    graph = create_nxgraph(net)
+    sources = {*net.trafo.lv_bus, *net.trafo3w.lv_bus, *net.ext_grid.bus} & set(graph)
+    paths = nx.multi_source_dijkstra_path(graph, sources, weight=lambda *edge: 1)
+    return {int(bus): int(path[0]) for bus, path in paths.items()}

@@ -79,6 +79,11 @@ class Community:
         return RetailPrices(**{key: np.array([row[key] for row in rows]) for key in rows[0]}, per_eur=self.per_eur)
 
 
+def titled(name: str) -> str:
+    """Return how a sentence names a community: "the community" for that of the key `community`."""
+    return "the community" if name == "community" else f"the community {name}"
+
+
 def _price_parts(tariff: Tariff, relieved: Tariff, spot_per_kwh: Floats, timeline: Timeline) -> dict[str, Floats]:
     """Return one member's prices by step, under their names in `RetailPrices`."""
     rates, ones = tariff.rates(spot_per_kwh, timeline), np.ones(timeline.steps)

@@ -7,8 +7,8 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from ...core.currency import Amount
 from ...core.parameters import Parameters
 from ...core.registry import spelled
-from ...market.sharing.keys import OptionalRate, RuleKeys
-from ...market.sharing.rules import AUCTIONS, SHARING_RULES
+from ...market.sharing.keys import AUCTIONS, OptionalRate, RuleKeys
+from ...market.sharing.rules import SHARING_RULES
 from ...market.tariffs.retail import Contract, Rate
 
 Response = Literal["after-the-fact", "expected-price", "joint-optimum", "bids"]
@@ -48,6 +48,8 @@ class CommunityKeys(RuleKeys):
             raise ValueError(f"homes bid only in an auction; set `sharing` to {' or '.join(AUCTIONS)}")
         if self.response == "joint-optimum" and (self.has_static_key or self.sharing == "zero-intelligence"):
             raise ValueError(f"a joint optimum needs all to be shared that can be, which {self.sharing} does not do")
+        if self.response == "expected-price" and self.has_static_key and self.pays_for == "allotted":
+            raise ValueError("what is paid for an allotment is no price to plan on; leave `pays_for` or `response` out")
         return self
 
     @property
@@ -77,20 +79,14 @@ class AssetKeys(Parameters):
         "community", description="community, aggregator or dso: who has its profit or loss"
     )
     community: Name | None = Field(
-        None, description="The one that it shares in; by default the first if a community owns it, and else none"
+        None, description="The one that it shares in; by default the nearest if a community owns it, and else none"
     )
     aggregator: Name | None = Field(None, description="The one that trades for it; by default the first")
     contract: Contract | None = Field(
         None, description="dynamic, flat or time_of_use; by default the commonest in its community, or else dynamic"
     )
     charging_fee_per_kwh: OptionalRate = Field(
-        None, ge=0, description="To the DSO, in place of the fees and levies that a home would pay on that energy"
+        None, ge=0, description="To the DSO, in place of the fees, levies and peak fee that a home would pay"
     )
     discharging_fee_per_kwh: Rate = Field(0, ge=0, description="To the DSO, for each kWh that it feeds in")
     sells_flexibility: bool = Field(True, description="Whether its aggregator steers it and offers it to the DSO")
-
-    @model_validator(mode="after")
-    def _is_something(self) -> Self:
-        if not (self.battery_kwh or self.pv_kwp):
-            raise ValueError("give it `battery_kwh`, `pv_kwp` or both")
-        return self

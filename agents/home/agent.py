@@ -385,7 +385,8 @@ class HomeAgent(ReportingAgent):
         page_out()  # Here, since only the homes are in every process that holds their series.
         fee = self.household.tariff.peak
         carbon_kg_per_kwh = self.household.carbon.real(day)[: day.steps]
-        record["emissions_kg"][:] = day.horizon.hours * carbon_kg_per_kwh * np.maximum(record.grid_kw, 0)
+        if not self.household.is_asset:  # What an asset imports counts when a home does.
+            record["emissions_kg"][:] = day.horizon.hours * carbon_kg_per_kwh * np.maximum(record.grid_kw, 0)
         peak_fee = fee.fee(record.grid_kw, day.timeline, self.home_state.peak_kw) if fee else 0.0
         self.home_state = self._state_at_end(self.home_state, record.grid_kw, self.home_state.states)
         self._limits, self._ordered = self._limits.rolled_on(day.steps), self._ordered.rolled_on(day.steps)

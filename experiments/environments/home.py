@@ -60,7 +60,7 @@ class HomeEnv(gymnasium.Env[Vector, ArrayLike]):
         self.scenario = loaded(scenario)
         # The copy leaves the world's power flow behind, which is not needed and cannot be pickled.
         self._world = replace(build_world(self.scenario))
-        self._number = _number_of(home, [spec.name for spec in self._world.home_specs])
+        self._number = _number_of(home, [spec.name for spec in self._world.homes])
         home_spec = self._world.home_specs[self._number]
         self.home = home_spec.name
         """The home's name."""

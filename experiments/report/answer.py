@@ -3,6 +3,7 @@
 `page.render` calls `answer`. A text that is only ever added to another begins with a space.
 """
 
+from ...agents.community.membership import titled
 from ..results.run import RunResults
 from ..results.sharing import leaving_in_words
 from ..results.tables.congestion import congestion
@@ -25,7 +26,8 @@ def _on_communities(run: RunResults) -> list[tuple[str, str]]:
     currency, texts = run.scenario.currency, []
     for row in communities.head(NAMED_COMMUNITIES).itertuples():
         texts.append(
-            f"In {row.community}, {row.homes} homes shared {row.shared_kwh:,.0f} kWh under {row.rule}, and paid "
+            f"In {titled(row.community)}, {row.homes} homes shared {row.shared_kwh:,.0f} kWh under {row.rule}, "
+            f"and paid "
             f"{row.saving:,.2f} {currency} less than for the same meters alone. Who would gain by leaving: "
             f"{leaving_in_words(row)}."
         )

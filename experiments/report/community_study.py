@@ -4,7 +4,15 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from ..results.community_study import BATTERY_INTEREST, BATTERY_YEARS, CommunityStudy, tables_in_words
+from ..results.community_study import (
+    AFTER_THE_FACT,
+    BATTERY_INTEREST,
+    BATTERY_YEARS,
+    CommunityStudy,
+    affordable_per_kwh,
+    tables_in_words,
+)
+from ..results.sharing import amount
 from .chart import FREE, REAL, blank, error_bars
 from .html import Section, render_page
 from .sharing import savings_by_rule
@@ -32,9 +40,36 @@ def render(study: CommunityStudy) -> str:
         scenario=study.scenario,
         seeds=study.runs.seed.nunique(),
         homes=study.homes.groupby(["season", "seed"]).member.nunique().iloc[0],
+        answers=_answers(study),
         tables=list(tables_in_words(study)),
         annuity=f"{BATTERY_YEARS} years at {100 * BATTERY_INTEREST:g} %",
     )
+
+
+def _answers(study: CommunityStudy) -> list[tuple[str, str]]:
+    """Return the study's three questions, each with its answer on the mean over the seeds."""
+    currency, cases = study.scenario.currency, study.cases.set_index(["with_mechanism", "case", "season"]).sort_index()
+    gains, feeder = [], []
+    for season in study.cases.season.unique():
+        plain = cases.loc[False, AFTER_THE_FACT, season]
+        gains.append(
+            f"In {season}, sharing saves a home with PV {amount(plain.gain_with_pv) or 'nothing'} and one without "
+            f"{amount(plain.gain_without_pv) or 'nothing'}, in {currency} and before any changes its plans."
+        )
+        responding = cases.loc[False].xs(season, level="season").congestion_kwh.drop(AFTER_THE_FACT)
+        text = f"In {season} it has {plain.congestion_kwh:,.0f} kWh of congestion without a community, and "
+        text += f"{responding.min():,.0f} to {responding.max():,.0f} with one."
+        if study.cases.with_mechanism.any():
+            left_kwh = cases.loc[True].xs(season, level="season").congestion_kwh.max()
+            text += f" Under {study.scenario.mechanism.title}, {left_kwh:,.0f} are left at most."
+        feeder.append(text)
+    affordable = affordable_per_kwh(study).query("not with_mechanism").set_index("case").affordable
+    battery = (
+        f"Only if it costs less than {affordable['battery-single-fees']:,.0f} {currency} for each kWh of capacity under "
+        f"single fees, or {affordable['battery-double-fees']:,.0f} under double fees."
+    )
+    questions = ("What does a home gain?", "Does the battery pay?", "What happens to the feeder?")
+    return list(zip(questions, (" ".join(gains), battery, " ".join(feeder)), strict=True))
 
 
 def _congestion(cases: pd.DataFrame, mechanism: str) -> go.Figure:
@@ -48,6 +83,8 @@ def _congestion(cases: pd.DataFrame, mechanism: str) -> go.Figure:
             y=list(rows.congestion_kwh),
             error_y=error_bars(rows, "congestion_kwh"),
             name=f"Under {mechanism}" if with_mechanism else "Without a mechanism",
+            texttemplate="%{y:,.0f}",
+            textposition="outside",
             marker_color=REAL if with_mechanism else FREE,
         )
     return figure.update_yaxes(rangemode="nonnegative")

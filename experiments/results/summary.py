@@ -94,14 +94,14 @@ def _reinforcement_costs(scenario: Scenario, upgrades: pd.DataFrame) -> dict[str
 def _home_figures(tables: Mapping[str, pd.DataFrame], hours: float) -> dict[str, Any]:
     """Return the summary's keys on the homes: self-sufficiency, emissions, services, targets and limits reached."""
     days, services, targets = tables["days"], tables["services"], tables["targets"]
+    population = tables["population"]
+    totals = tables["totals"][tables["totals"].home.isin(population.home[~population.is_asset])]
     # A home's target for its monthly peak or yearly net energy is `adjusted` to the best that can still be reached.
     excess = targets.adjusted - targets.target
     yearly = targets.kind == "net_kwh"
     final = targets.closes | (targets.day == targets.day.max())  # The last day of a target's period, or of the run.
     return {
-        "self_sufficiency": self_sufficiency_of_totals(
-            tables["totals"].import_kwh.sum(), tables["totals"].consumed_kwh.sum()
-        ),
+        "self_sufficiency": self_sufficiency_of_totals(totals.import_kwh.sum(), totals.consumed_kwh.sum()),
         "emissions_kg": tables["feeder"].emissions_kg.sum(),
         "service_offered_kwh": hours * float(services.offered_kw.sum()),
         "service_undelivered_kwh": hours * float(np.maximum(services.offered_kw - services.delivered_kw, 0).sum()),
@@ -181,7 +181,7 @@ def in_words(summary: dict[str, Any], currency: str) -> list[tuple[str, str]]:
         rows += [
             ("Energy shared in communities", shown("shared_kwh", "{:.1f} kWh")),
             ("Consumption that their members met together", met),
-            ("What that saved them on their meters", shown("sharing_saving", money)),
+            ("Their saving, with their assets' profit", shown("sharing_saving", money)),
             ("Network fees that the DSO lost by it", shown("lost_network_fees", money)),
         ]
     if summary.get("asset_income"):

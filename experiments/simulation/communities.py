@@ -4,13 +4,13 @@
 nobody lives, so that it is planned, traded, limited and metered as any other.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
-from ...agents.community.membership import Asset, Community, Member
+from ...agents.community.membership import Asset, Community, Member, titled
 from ...agents.community.settings import AssetKeys, CommunityKeys
 from ...agents.home.devices.electric.battery import Battery
 from ...agents.home.devices.electric.pv import Pv
@@ -21,7 +21,7 @@ from ...core.errors import InputError
 from ...core.parameters import suggest
 from ...grid.feeder import Feeder
 from ...grid.networks.loading import home_bus_finder
-from ...grid.topology import busbar_of, supply_areas
+from ...grid.topology import busbars
 from ...market.ledger import DSO, PARTIES
 from ...market.sharing.period import check_members
 from ...market.tariffs.retail import Contract, Tariff
@@ -78,14 +78,32 @@ def form_communities(scenario: Scenario, placement: Placement, notes: list[str])
         raise InputError(f"two parties are called '{twice[0]}'; rename the community or the asset")
     assets = []
     for name, keys in scenario.assets.items():
-        community = _community_of_asset(name, keys, communities)
+        if not (keys.battery_kwh or keys.pv_kwp):
+            notes.append(f"The asset {name} has neither `battery_kwh` nor `pv_kwp`, and is left out.")
+            continue
+        bus = None if keys.bus is None else home_bus_finder(placement.feeder.net)(keys.bus, f"assets.{name}.bus")
+        community = _community_of_asset(name, keys, _nearest_first(communities, placement.feeder, bus))
         aggregator = _named(f"assets.{name}.aggregator", keys.aggregator, placement.portfolios)
-        placement, member = _with_asset(scenario, placement, name, aggregator, community)
+        placement, member = _with_asset(scenario, placement, name, bus, aggregator, community)
         if community:
             communities[community.name] = replace(community, members=(*community.members, member))
         owners = {"dso": DSO, "aggregator": aggregator, "community": community.name if community else ""}
         assets.append(Asset(name, member.number, owners[keys.owner]))
-    return Formed(placement, [_checked(one) for one in communities.values()], assets)
+    everyone = tuple(member.name for one in communities.values() for member in one.members)
+    return Formed(placement, [_checked(one, everyone) for one in communities.values()], assets)
+
+
+def _nearest_first(communities: Mapping[str, Community], feeder: Feeder, bus: int | None) -> dict[str, Community]:
+    """Put the communities that have a member under the same transformer as this bus before the others."""
+    if bus is None:
+        return dict(communities)
+    busbar_of = busbars(feeder.net)
+    near = [
+        name
+        for name, one in communities.items()
+        if any(busbar_of[feeder.home_buses[number]] == busbar_of[bus] for number in one.numbers)
+    ]
+    return {name: communities[name] for name in (*near, *communities)}
 
 
 def _changed_keys(scenario: Scenario) -> list[str]:
@@ -104,8 +122,12 @@ def _communities_of_homes(scenario: Scenario, placement: Placement, notes: list[
                 members.append(Member(spec.name, number, tariff, tariff))
         parts = [members]
         if keys.per_feeder:
-            areas = map(set, supply_areas(placement.feeder.net))
-            parts = [part for area in areas if (part := [one for one in members if buses[one.number] in area])]
+            busbar_of, by_busbar = busbars(placement.feeder.net), defaultdict(list)
+            for member in members:
+                by_busbar[busbar_of[buses[member.number]]].append(member)
+            parts = [part for part in by_busbar.values() if len(part) > 1] or [members[:1]]
+            if alone := [part[0].name for part in by_busbar.values() if len(part) == 1]:
+                notes.append(f"These homes have nobody to share with under their transformer: {', '.join(alone)}.")
         for count, part in enumerate(parts, start=1):
             own_name = f"{name}-{count}" if len(parts) > 1 else name
             yield Community(own_name, keys, tuple(part), scenario.seed, scenario.money.per_eur)
@@ -161,7 +183,7 @@ def _community_of_asset(name: str, keys: AssetKeys, communities: Mapping[str, Co
 
 
 def _with_asset(
-    scenario: Scenario, placement: Placement, name: str, aggregator: str, community: Community | None
+    scenario: Scenario, placement: Placement, name: str, bus: int | None, aggregator: str, community: Community | None
 ) -> tuple[Placement, Member]:
     """Add an asset to the feeder's homes and to an aggregator's, and return it as a member too."""
     (feeder, specs, portfolios), keys = placement, scenario.assets[name]
@@ -169,7 +191,7 @@ def _with_asset(
     contract: Contract = keys.contract or "dynamic"
     if neighbours and not keys.contract:
         contract = Counter(specs[number].contract for number in neighbours).most_common(1)[0][0]
-    group = Group(tariff=_fees_of_asset(scenario.tariff, keys, community))
+    group = Group(tariff=_tariff_of_asset(scenario.tariff, keys, community))
     owned = {"battery": keys.battery_kwh, "pv": keys.pv_kwp, contract: contract != "dynamic"}
     has = frozenset(thing for thing, is_owned in owned.items() if is_owned)
     spec = AssetSpec(
@@ -184,26 +206,29 @@ def _with_asset(
         phase=0,
         people=People(is_enrolled=keys.sells_flexibility),
     )
-    bus = busbar_of(feeder.net, feeder.home_buses[neighbours[0] if neighbours else 0])
-    if keys.bus is not None:
-        bus = home_bus_finder(feeder.net)(keys.bus, f"assets.{name}.bus")
+    if bus is None:
+        bus = busbars(feeder.net)[feeder.home_buses[neighbours[0] if neighbours else 0]]
     member = Member(name, len(specs), scenario.tariff_of(group).under(contract), scenario.tariff, is_asset=True)
     portfolios = portfolios | {aggregator: [*portfolios[aggregator], member.number]}
     return Placement(_with_meter_at(feeder, bus, keys.pv_kwp), [*specs, spec], portfolios), member
 
 
-def _fees_of_asset(tariff: Tariff, keys: AssetKeys, community: Community | None) -> dict[str, object]:
+def _tariff_of_asset(tariff: Tariff, keys: AssetKeys, community: Community | None) -> dict[str, object]:
     """Return the keys in which an asset's tariff differs from a home's.
 
-    Its own charging fee replaces what a home pays on shared energy. What is waived only on shared energy, it still pays
-    on energy from outside, or that would reach the members with less fees than any other.
+    Its own charging fee replaces what a home pays on shared energy, and any peak fee. What is waived only on shared
+    energy, it still pays on energy from outside, or that would reach the members with less fees than any other. A
+    battery that stands alone has no claim to the homes' feed-in tariff.
     """
-    fees: dict[str, object] = {"peak": None, "export_fee_per_kwh": keys.discharging_fee_per_kwh}
+    fees: dict[str, object] = {"export_fee_per_kwh": tariff.export_fee_per_kwh + keys.discharging_fee_per_kwh}
+    if not (community or keys.pv_kwp):
+        fees |= {"feed_in_per_kwh": "spot", "feed_in_bonus_per_kwh": 0}
     if keys.charging_fee_per_kwh is None:
         return fees
     network_share, levies_share = community.keys.waived if community else (0.0, 0.0)
     levies = tariff.levies_per_kwh
     return fees | {
+        "peak": None,
         "network_fee_per_kwh": network_share * tariff.network_fee_per_kwh + keys.charging_fee_per_kwh,
         "levies_per_kwh": levies_share * levies
         if isinstance(levies, float | int)
@@ -221,11 +246,16 @@ def _with_meter_at(feeder: Feeder, bus: int, pv_kw: float) -> Feeder:
     )
 
 
-def _checked(community: Community) -> Community:
-    """Refuse a community without homes or with nobody to share with, and keys that name others than its members."""
-    names = tuple(member.name for member in community.members)
+def _checked(community: Community, everyone: tuple[str, ...]) -> Community:
+    """Refuse a community without homes or with nobody to share with, and keys that name others than its members.
+
+    One that is `per_feeder` may name any of `everyone`, and keeps the entries of its own members.
+    """
+    names, keys = tuple(member.name for member in community.members), community.keys
     if len(names) < 2 or not community.homes.members:
-        raise InputError(f"the community '{community.name}' has {len(names)} member(s); it needs a home and one more")
-    check_members(community.keys.weights, names, f"{community.name}: weights")
-    check_members(community.keys.limits_per_kwh, names, f"{community.name}: limits_per_kwh")
-    return community
+        raise InputError(f"{titled(community.name)} has {len(names)} member(s); it needs a home and one more")
+    own = {}
+    for key, given in (("weights", keys.weights), ("limits_per_kwh", keys.limits_per_kwh)):
+        check_members(given, everyone if keys.per_feeder else names, f"{community.name}: {key}")
+        own[key] = {name: value for name, value in given.items() if name in names}
+    return replace(community, keys=keys.model_copy(update=own))

@@ -4,12 +4,15 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...agents.community.membership import Community
+from ...agents.community.membership import Community, titled
 from ...core.arrays import Floats
 from ...core.errors import InputError
 from ...core.time.timeline import Timeline
 from ...market.sharing.coalitions import MOST_EXACT_MEMBERS
+from ...market.sharing.keys import AUCTIONS
 from ...market.sharing.period import SharingPeriod
+from ...market.sharing.rules import idle_keys_note
+from ...market.tariffs.retail import Tariff
 from ..inputs.population.homes import HomeSpec
 from ..scenario.display import counted
 
@@ -27,9 +30,18 @@ def community_notes(
         period = few.period(np.zeros((len(kinds), timeline.steps)), spot_per_kwh, timeline)
         _check_prices(community.name, period)
         notes = [*_on_the_rule(community, period), *_on_the_response(community, period, specs)]
-        yield from (f"In {community.name}, {note}" for note in notes)
+        yield from (f"In {titled(community.name)}, {note}" for note in notes)
+        yield from idle_keys_note(community.keys)
         if statute := community.keys.statute:
             yield statute.caveat
+
+
+def asset_notes(spec: HomeSpec, tariff: Tariff, spot_per_kwh: Floats, timeline: Timeline) -> Iterator[str]:
+    """Warn of a battery that can buy energy for less than a feed-in tariff pays, and so profits by reselling it."""
+    rates = tariff.rates(spot_per_kwh, timeline)
+    has_support = tariff.feed_in_per_kwh != "spot" or tariff.feed_in_bonus_per_kwh > 0
+    if spec.equipment.battery and has_support and rates.buy_per_kwh.min() < rates.sell_per_kwh.max():
+        yield f"The asset {spec.name} can resell energy from the grid at the feed-in tariff, which inflates its profit."
 
 
 def _check_prices(name: str, period: SharingPeriod) -> None:
@@ -62,6 +74,8 @@ def _on_the_response(community: Community, period: SharingPeriod, specs: Sequenc
     groups = [specs[number].group for number in community.numbers]
     if count := sum(one.controller != "ems" or one.ems.objective.weights.money_weight != 1 for one in groups):
         yield f"{counted(count, 'home')} without an EMS that minds only money will share, but not respond."
+    if response == "expected-price" and community.keys.sharing in ("marginal", *AUCTIONS):
+        yield "the price jumps between its bounds, so homes that take it as given overshoot, and may well lose by it."
     has_one_price = all(np.ptp(price, axis=0).max() < 1e-9 for price in (period.value_per_kwh, period.forgone_per_kwh))
     if response == "joint-optimum" and not has_one_price:
         yield "tariffs differ, so the joint optimum and its bound are for the mean gain on a shared kWh."

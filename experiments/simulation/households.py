@@ -55,7 +55,7 @@ def households(world: World) -> list[Household]:
             wiring=spec.wiring(scenario.grid.phases, reports_pv=scenario.grid.volt_var is not None),
             seed=scenario.seed,
             dso_acts=scenario.mechanism.acts,
-            lead_in_prices=world.prices,
+            lead_in_prices=None if spec.is_asset else world.prices,  # An asset has only what it has paid for.
             controller=group.policy,
             contract=spec.contract,
             people=spec.people,

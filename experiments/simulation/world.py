@@ -51,7 +51,7 @@ from ..scenario.places import place_notes
 from ..scenario.plugins import check_registered, idle_plugin_keys, names_in, used_plugins
 from ..scenario.scenario import Scenario
 from .communities import form_communities
-from .community_checks import community_notes
+from .community_checks import asset_notes, community_notes
 from .placement import place_homes
 
 
@@ -148,12 +148,14 @@ def build_world(scenario: Scenario) -> World:
     weather = load_weather(scenario.weather, timeline, steps, log)
     placement = place_homes(scenario, _load_network(scenario, log), timeline, steps, log)
     (feeder, home_specs, portfolios), communities, assets = form_communities(scenario, placement, notes)
-    notes += community_notes(communities, home_specs, prices.per_kwh[prices.history :], timeline)
+    spot_per_kwh = prices.per_kwh[prices.history :]  # The price series begins `history` steps before the run.
+    notes += community_notes(communities, home_specs, spot_per_kwh, timeline)
+    for spec in (home_specs[asset.number] for asset in assets):
+        notes += asset_notes(spec, scenario.tariff_of(spec.group).under(spec.contract), spot_per_kwh, timeline)
     others_kva = NetworkProfiles(feeder.profiles, scenario.start).others_kva(timeline, notes)
     kinds = {(spec.group_name, spec.contract): spec.group for spec in placement.home_specs}
     tariffs = [scenario.tariff_of(group).under(contract) for (_, contract), group in kinds.items()]
-    # The price series begins `history` steps before the run.
-    if any(tariff.rates(prices.per_kwh[prices.history :], timeline).inverted for tariff in tariffs):
+    if any(tariff.rates(spot_per_kwh, timeline).inverted for tariff in tariffs):
         notes.append("At times export pays more than import costs, which can make the homes' solves much slower.")
     notes += _ems_notes(scenario, [spec.group for spec in home_specs])
     with reading_in(currency):  # A key is idle only if it differs from its default in this currency.

@@ -4,9 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...core.arrays import Floats
+from ...core.arrays import Bools, Floats
 from ...core.errors import InputError
 from .period import Allocation, SharingPeriod, ratio
+
+STANDBY_SHARE = 0.02
+"""A member whose import is no more than this share of its export counts as a plant."""
 
 
 def dynamic_key(period: SharingPeriod) -> Allocation:
@@ -43,11 +46,16 @@ def _agreed_price(period: SharingPeriod) -> Floats | float:
     return period.mid_market_per_kwh if keys.price_per_kwh is None else keys.price_per_kwh
 
 
+def are_consumers(period: SharingPeriod) -> Bools:
+    """Tell of each member whether it imports more than a plant does on standby."""
+    return np.asarray(period.import_kwh.sum(axis=1) > STANDBY_SHARE * period.export_kwh.sum(axis=1))
+
+
 def _weights(period: SharingPeriod) -> Floats:
-    """Return the members' parts of the export, which add up to 1. By default, all who import have equal parts."""
+    """Return the members' parts of the export, which add up to 1. By default, all consumers have equal parts."""
     if not period.keys.weights:
-        is_consumer = np.sign(period.import_kwh.sum(axis=1))
-        return ratio(is_consumer, is_consumer.sum())
+        equal = are_consumers(period).astype(float)
+        return ratio(equal, equal.sum())
     weights = np.nan_to_num(period.by_name(period.keys.weights, "weights"))
     if not weights.any():
         raise InputError("weights: all are 0; give some member a part")

@@ -10,6 +10,8 @@ from ..tariffs.retail import MAX_RATE, Rate
 from .statutes import STATUTES, Statute
 
 OptionalRate = Annotated[float | None, Money(MAX_RATE)]
+AUCTIONS = ("double-auction", "zero-intelligence")
+"""The rules in which members bid."""
 
 
 class RuleKeys(Parameters):
@@ -55,6 +57,27 @@ class RuleKeys(Parameters):
     def has_static_key(self) -> bool:
         """Whether each member has a fixed part of the export, so that some may go unshared while others import."""
         return self.statute.key == "static" if self.statute else self.sharing == "static-key"
+
+    @property
+    def is_price_of_energy(self) -> bool:
+        """Whether what members pay each other in a step is for the energy that they share in that step."""
+        return self.sharing != "bill-sharing" and not (self.has_static_key and self.pays_for == "allotted")
+
+    def idle_keys(self) -> list[str]:
+        """List the keys that are set, but that the built-in rule of this name does not read."""
+        is_key = self.has_static_key or self.sharing == "dynamic-key" or self.statute is not None
+        is_read = {
+            "price_per_kwh": is_key and not self.pays_incentive,
+            "weights": self.has_static_key,
+            "pays_for": self.has_static_key,
+            "compensation_per_kwh": self.sharing == "supply-demand-ratio",
+            "limits_per_kwh": self.sharing in AUCTIONS,
+            "incentive_per_kwh": self.pays_incentive,
+            "producers_share": self.pays_incentive,
+            "samples": self.sharing == "shapley",
+        }
+        defaults = RuleKeys.model_fields
+        return [key for key, read in is_read.items() if not read and getattr(self, key) != defaults[key].default]
 
     @property
     def waived(self) -> tuple[float, float]:

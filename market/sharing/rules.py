@@ -35,8 +35,6 @@ SHARING_RULES: Registry[SharingRule] = Registry(
         **{name: static_key if statute.key == "static" else dynamic_key for name, statute in STATUTES.items()},
     },
 )
-AUCTIONS = ("double-auction", "zero-intelligence")
-"""The rules in which members bid."""
 
 
 class SharingKeys(RuleKeys):
@@ -48,6 +46,12 @@ class SharingKeys(RuleKeys):
     @classmethod
     def _known(cls, name: str) -> str:
         return SHARING_RULES.known(name)
+
+
+def idle_keys_note(keys: RuleKeys) -> list[str]:
+    """Return a warning if keys are set that the rule does not read. A user's rule may read any."""
+    idle = keys.idle_keys() if keys.sharing in SHARING_RULES.built_in else []
+    return [f"Under {keys.sharing}, these keys have no effect: {', '.join(idle)}."] if idle else []
 
 
 def allocate(period: SharingPeriod) -> Allocation:

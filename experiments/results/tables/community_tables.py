@@ -59,7 +59,9 @@ def sharing(world: World, result: DayResult) -> pd.DataFrame:
             "import_kw": period.import_kwh.sum(axis=0) / hours,
             "export_kw": period.export_kwh.sum(axis=0) / hours,
             "shared_kw": shared_kwh / hours,
-            "price_per_kwh": np.where(shared_kwh > 1e-6, ratio(paid, shared_kwh), np.nan),
+            "price_per_kwh": np.where(
+                (shared_kwh > 1e-6) & period.keys.is_price_of_energy, ratio(paid, shared_kwh), np.nan
+            ),
             "ceiling_per_kwh": period.ceiling_per_kwh,
             "floor_per_kwh": period.floor_per_kwh,
         }
@@ -90,7 +92,6 @@ def communities(world: World, journal: Journal, tables: Mapping[str, pd.DataFram
         sums = own.groupby("member", sort=False)[[*_MEMBER_COLUMNS, *_OWN_COSTS]].sum()
         homes = sums.loc[[member.name for member in community.homes.members]]
         gains = (homes.saving + homes.dividend).to_numpy()
-        consumed_kwh = tables["totals"].set_index("home").consumed_kwh[sums.index].sum()
         is_small = len(homes) * world.steps <= MOST_CELLS
         found = stability(_metered_period(world, community.homes, journal), gains) if is_small else Stability()
         rows.append(
@@ -100,9 +101,7 @@ def communities(world: World, journal: Journal, tables: Mapping[str, pd.DataFram
                 "response": community.keys.responds_by,
                 "homes": len(homes),
                 "shared_kwh": sums.received_kwh.sum(),
-                "self_sufficiency": self_sufficiency_of_totals(
-                    (sums.import_kwh - sums.received_kwh).sum(), consumed_kwh
-                ),
+                "self_sufficiency": _self_sufficiency(own, tables),
                 "saving": gains.sum(),
                 "losers": int((gains <= -LEAST_LOSS).sum()),
                 **stability_columns(found),
@@ -110,6 +109,17 @@ def communities(world: World, journal: Journal, tables: Mapping[str, pd.DataFram
         )
     names = ["community", "rule", "response", "homes", "shared_kwh", "self_sufficiency", "saving", "losers"]
     return pd.DataFrame(rows, columns=[*names, *stability_columns(Stability())])
+
+
+def _self_sufficiency(members: pd.DataFrame, tables: Mapping[str, pd.DataFrame]) -> float | None:
+    """Return the share of the homes' consumption that does not come from outside, from rows of the table `members`.
+
+    What a battery takes from outside counts as far as it goes on to the members.
+    """
+    sums, is_asset = members.groupby("member").sum(numeric_only=True), tables["population"].set_index("home").is_asset
+    passed_on = np.where(is_asset[sums.index], ratio(sums.given_kwh.to_numpy(), sums.export_kwh.to_numpy()), 1)
+    consumed_kwh = tables["totals"].set_index("home").consumed_kwh[sums.index[~is_asset[sums.index]]].sum()
+    return self_sufficiency_of_totals(float(passed_on @ (sums.import_kwh - sums.received_kwh)), consumed_kwh)
 
 
 def _metered_period(world: World, community: Community, journal: Journal) -> SharingPeriod:
@@ -137,14 +147,14 @@ def community_figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
     }
     if not len(rows):
         return figures
-    consumed_kwh = tables["totals"].consumed_kwh[tables["totals"].home.isin(rows.member)].sum()
-    lost_fees, others = rows.network_fee_relief.sum(), population.home[population.community == ""]
+    lost_fees, others = (
+        rows.network_fee_relief.sum(),
+        population.home[(population.community == "") & ~population.is_asset],
+    )
     return figures | {
         "shared_kwh": rows.received_kwh.sum(),
         "sharing_saving": tables["communities"].saving.sum(),
-        "community_self_sufficiency": self_sufficiency_of_totals(
-            (rows.import_kwh - rows.received_kwh).sum(), consumed_kwh
-        ),
+        "community_self_sufficiency": _self_sufficiency(rows, tables),
         "lost_network_fees": lost_fees,
         "lost_levies": rows.levies_relief.sum() + rows.incentive.sum(),
         "non_members_cost": lost_fees * sum(paid[home] for home in others) / max(paid.total() - lost_fees, 1e-9),

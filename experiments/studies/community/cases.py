@@ -89,5 +89,9 @@ def _batteries(base: Scenario, homes: int) -> dict[str, dict[str, Any]]:
             f"community.sharing: {keys.sharing} allows no joint optimum or no shared battery; choose another, such as "
             "dynamic-key. The study bills the same meters under all rules anyway"
         )
-    own = {name: dict(one) for name, one in base.assets.items() if one.owner == "community" and not one.pv_kwp}
+    own = {
+        name: dict(one)
+        for name, one in base.assets.items()
+        if one.owner == "community" and one.battery_kwh and not one.pv_kwp
+    }
     return own or {"battery": {"battery_kwh": BATTERY_KWH_PER_HOME * homes}}

@@ -15,11 +15,13 @@ from ....core.currency import Currency, CurrencyCode
 from ....core.errors import InputError
 from ....core.time.timeline import Timeline
 from ....market.sharing.coalitions import MOST_EXACT_MEMBERS
+from ....market.sharing.distribution_keys import are_consumers
 from ....market.sharing.period import RetailPrices, SharingPeriod, check_members
-from ....market.sharing.rules import SHARING_RULES, SharingKeys
+from ....market.sharing.rules import SHARING_RULES, SharingKeys, idle_keys_note
 from ....market.sharing.stability import MOST_CELLS
 from ....market.sharing.statutes import STATUTES
 from ....market.tariffs.retail import MAX_RATE
+from ...files.cells.words import listed
 from ...files.writing import write_table
 from ...inputs.series.net_meters import NetMeters, read_net_meters
 from ...inputs.series.price_files import PriceSource
@@ -29,6 +31,8 @@ from ...results.storage.folders import SHARING_MARK, draft_folder, prepare_folde
 from ...results.storage.versions import versions, write_versioned
 
 Price: TypeAlias = float | str | Path | pd.Series | Mapping[str, Any]
+CENTS_FACTOR = 20
+"""A price that is so many times the retail price was most likely typed in cents."""
 
 
 class ShareKeys(SharingKeys, ColumnSource):
@@ -109,6 +113,10 @@ def _period(read: NetMeters, given: Mapping[str, Price], keys: ShareKeys, log: I
     energy = by_step["buy"] - by_step["network_fee"] - by_step["levies"]
     if energy.max() < -1e-12 and by_step["buy"].max() >= 0:
         raise InputError("`network_fee` and `levies` are parts of `buy`, and exceed it; give the whole price as `buy`")
+    amounts = {key: getattr(keys, key) or 0 for key in ("price_per_kwh", "compensation_per_kwh", "incentive_per_kwh")}
+    for key, amount in (amounts | {"limits_per_kwh": max(keys.limits_per_kwh.values(), default=0)}).items():
+        if amount > CENTS_FACTOR * by_step["buy"].max() > 0:
+            raise InputError(f"{key}: {amount:g} is far above `buy`; give all prices in the same unit")
     prices = RetailPrices(**by_step, energy=energy, feed_in=by_step["sell"], per_eur=currency.per_eur)
     return SharingPeriod(read.members, read.net_kwh, prices, read.timeline, keys, keys.seed)
 
@@ -159,6 +167,10 @@ def _notes(period: SharingPeriod, rules: list[str]) -> Iterator[str]:
         yield f"In {steps:,} steps export pays more than import costs, so sharing loses money there."
     if minutes > (statute.interval_minutes if statute else 60):
         yield f"The meters' steps of {minutes} minutes are longer than a community's, which overstates shared energy."
+    yield from idle_keys_note(period.keys)
+    plants = [name for name, consumes in zip(period.members, are_consumers(period), strict=True) if not consumes]
+    if plants and period.keys.has_static_key and not period.keys.weights:
+        yield f"The static key has equal parts for all but {listed(plants)}, who hardly import. See `weights`."
     if statute:
         yield statute.caveat
     if STATUTES.keys() & set(rules) and not (prices.network_fee.any() or prices.levies.any()):

@@ -38,7 +38,7 @@ class _Measured(NamedTuple):
 
     figures: dict[str, Any]
     members: pd.DataFrame
-    """By member: whether it `has_pv` or `is_asset`, all that it pays as its `cost`, and its `saving` by sharing."""
+    """By member: whether it `has_pv`, `is_asset` or `is_owned` by the community, its whole `cost`, and its `saving`."""
     grid_kw: pd.DataFrame
     """The members' meters, by step and member."""
 
@@ -142,10 +142,13 @@ def _measured(run: Run) -> _Measured:
             "has_pv": population.pv_kwp > 0,
             "is_asset": population.is_asset,
             "cost": paid - received + own.running_cost + own.look_ahead_cost,
-            "saving": own.saving + own.dividend,
+            "saving": own.saving,
+            "is_owned": [
+                name in run.scenario.assets and run.scenario.assets[name].owner == "community" for name in own.index
+            ],
         }
     )
-    batteries = population[population.is_asset & (population.pv_kwp == 0)]
+    batteries = population[members.is_owned & ~members.has_pv]
     figures = {
         "congested_hours": hours * feeder.violated.sum(),
         "export_peak_kw": max(-feeder.grid_kw.min(), 0),
@@ -157,18 +160,17 @@ def _measured(run: Run) -> _Measured:
     return _Measured(run.summary | figures, members, grid_kw)
 
 
-def _home_costs(measured: _Measured) -> pd.Series:
-    """Return each home's cost, with an equal part of what the assets' state at the end of the run is worth."""
-    members = measured.members
+def _by_home(members: pd.DataFrame, column: str) -> pd.Series:
+    """Return a column of `_Measured.members` for the homes, each with an equal part of that of the assets they own."""
     homes = members[~members.is_asset]
-    return homes.cost + members.cost[members.is_asset].sum() / len(homes)
+    return homes[column] + members[column][members.is_owned].sum() / len(homes)
 
 
 def _row(key: RunKey, seed: int, measured: Mapping[tuple[RunKey, int], _Measured]) -> dict[str, Any]:
     """Return one run's figures, with its homes' gains against going alone, and its battery's against none."""
     own, reference = measured[key, seed], measured[key._replace(case=AFTER_THE_FACT), seed]
     homes = reference.members[~reference.members.is_asset]
-    gains = _home_costs(reference) + homes.saving - _home_costs(own)
+    gains = _by_home(reference.members, "cost") + _by_home(reference.members, "saving") - _by_home(own.members, "cost")
     row = {"run": key.folder, **key._asdict(), **own.figures}
     row |= {
         "gain": gains.sum(),
@@ -180,23 +182,24 @@ def _row(key: RunKey, seed: int, measured: Mapping[tuple[RunKey, int], _Measured
     }
     if against := CASES[key.case].against:
         without = measured[key._replace(case=against), seed]
-        row["battery_gain"] = _home_costs(without).sum() - _home_costs(own).sum()
+        row["battery_gain"] = (_by_home(without.members, "cost") - _by_home(own.members, "cost")).sum()
     return row
 
 
 def _under_every_rule(scenario: Scenario, measured: _Measured, notes: list[str]) -> pd.DataFrame:
-    """Bill one run's meters under every rule as one period, and return a row for each rule and home.
-
-    A home has an equal part of the savings of any PV plant that is a member.
-    """
+    """Bill one run's meters under every rule as one period, and return a row for each rule and home."""
     world = build_world(scenario)
     period = world.communities[0].period(
         measured.grid_kw.to_numpy().T, world.spot_per_kwh, world.timeline.window(0, world.steps)
     )
     members, rules = under_rules(period, list(SHARING_RULES), notes)
-    members = members.join(measured.members[["has_pv", "is_asset"]], on="member")
-    of_assets = members.saving.where(members.is_asset, 0).groupby(members.rule).transform("sum")
-    homes = members.assign(saving=members.saving + of_assets / (~measured.members.is_asset).sum())[~members.is_asset]
-    return homes[["rule", "member", "has_pv", "saving"]].merge(
-        rules[["rule", "shared_kwh", "lost_network_fees", "in_core"]]
+    homes = []
+    for rule, own in members.groupby("rule", sort=False):
+        savings = _by_home(measured.members.assign(saving=own.set_index("member").saving), "saving")
+        homes.append(pd.DataFrame({"rule": rule, "has_pv": measured.members.has_pv, "saving": savings}).dropna())
+    return (
+        pd.concat(homes)
+        .rename_axis("member")
+        .reset_index()
+        .merge(rules[["rule", "shared_kwh", "lost_network_fees", "in_core"]])
     )

@@ -117,6 +117,8 @@ def test_a_shared_battery_stores_only_real_surplus_and_leaves_the_homes_as_they_
     pd.testing.assert_frame_equal(kw, meters(simulated()))
     assert battery.max() > 1 and battery.min() < -1
     assert (battery.clip(lower=0) <= (-others).clip(lower=0) + 1e-6).all()
+    for key in ("self_sufficiency", "emissions_kg"):
+        assert result.summary[key] == pytest.approx(simulated().summary[key])
     assert result.summary["homes"] == 6 and list(result.tables["population"].is_asset) == 6 * [False] + [True]
     # It keeps only what its wear has cost, and its profit or loss goes to the homes.
     assert balances(result)["battery"] == pytest.approx(0.02 * -battery.clip(upper=0).sum())
@@ -252,7 +254,7 @@ def test_a_homes_table_leaves_the_assets_to_their_keys(tmp_path):
         ({"community": "supply-demand-ratio", "tariff.feed_in_per_kwh": -0.01}, "not defined for negative prices"),
         (BATTERY, "there is no community"),
         ({"community": "italy", **BATTERY}, "would earn the incentive twice"),
-        ({"community": "marginal", "assets.battery.bus": 3}, "give it `battery_kwh`, `pv_kwp` or both"),
+        ({"community": {"sharing": "spain", "response": "expected-price", "pays_for": "allotted"}}, "no price to plan"),
         ({"community": "marginal", "assets.battery.bus": 0, **BATTERY}, "no low-voltage bus"),
     ],
 )
@@ -261,6 +263,62 @@ def test_bad_keys_are_refused_before_the_run(keys, message):
         check(scenario(**keys))
 
 
-def test_keys_without_a_rule_are_warned_of():
-    warnings = check(scenario(**{"community.response": "joint-optimum"}))["warnings"]
-    assert "community.sharing is none, so these keys have no effect: community.response." in warnings
+@pytest.mark.parametrize(
+    ("keys", "warning"),
+    [
+        ({"community.response": "joint-optimum"}, "is none, so these keys have no effect: community.response."),
+        ({"community": {"sharing": "marginal", "price_per_kwh": 0.1}}, "these keys have no effect: price_per_kwh."),
+        ({"community": {"sharing": "marginal", "response": "expected-price"}}, "take it as given overshoot"),
+        ({"assets.battery.battery_kwh": 0}, "The asset battery has neither"),
+        (
+            {
+                "community": "france",
+                "tariff.feed_in_bonus_per_kwh": 0.2,
+                **BATTERY,
+                "assets.battery.charging_fee_per_kwh": 0,
+            },
+            "can resell energy from the grid",
+        ),
+    ],
+)
+def test_doubtful_keys_are_warned_of(keys, warning):
+    assert any(warning in note for note in check(scenario(**keys))["warnings"])
+
+
+def test_a_battery_that_trades_at_spot_sells_no_more_than_it_has_bought_and_is_no_non_member():
+    keys = {"assets.trader": {"battery_kwh": 30, "owner": "dso", "charging_fee_per_kwh": 0.001}, "community": "austria"}
+    result = run(scenario(**keys, **{"tariff.feed_in_bonus_per_kwh": 0.1}), progress=False)
+    kw, spot = meters(result).trader, result.tables["feeder"].spot_per_kwh.to_numpy()
+    assert 10 < -kw[kw < 0].sum() <= 0.95**2 * kw[kw > 0].sum() + 1e-6
+    feed_in = result.tables["ledger"].query("kind == 'feed_in' and payee == 'trader'").amount.sum()
+    assert feed_in == pytest.approx(-kw.clip(upper=0) @ spot) and result.summary["non_members_cost"] == 0
+
+
+def test_a_battery_pays_the_homes_peak_fee_unless_it_has_a_fee_of_its_own():
+    def peak_fee(charging_fee):
+        keys = {
+            "community": "mid-market",
+            "tariff.peak.price_per_kw": 0.01,
+            "assets.battery.charging_fee_per_kwh": charging_fee,
+        }
+        return (
+            run(scenario(**BATTERY | keys), progress=False)
+            .tables["ledger"]
+            .query("payer == 'battery' and kind == 'peak_fee'")
+        )
+
+    assert len(peak_fee(None)) == 1 and peak_fee(0).empty
+
+
+def test_under_one_medium_voltage_bus_each_transformer_has_its_own_community_with_its_own_assets(tmp_path):
+    net = street(2)
+    busbar = pp.create_bus(net, 0.4, name="second")
+    pp.create_transformer(net, 0, busbar, "0.25 MVA 20/0.4 kV")
+    for _ in range(2):
+        pp.create_load(net, busbar, 0.001)
+    pp.to_json(net, tmp_path / "two.json")
+    community = {"sharing": "static-key", "per_feeder": True, "weights": {"home-000": 1, "home-003": 2}}
+    keys = {"grid.network": str(tmp_path / "two.json"), "assets.plant": {"pv_kwp": 5, "bus": "second"}}
+    first, second = build_world(scenario(community=community, **keys)).communities
+    assert [member.name for member in second.members] == ["home-002", "home-003", "plant"]
+    assert (first.keys.weights, second.keys.weights) == ({"home-000": 1}, {"home-003": 2})

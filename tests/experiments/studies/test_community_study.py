@@ -47,13 +47,21 @@ def test_a_scenario_that_does_not_suit_is_refused(keys, message):
 @pytest.mark.slow
 def test_the_command_answers_on_rules_battery_and_feeder_and_its_folder_opens_again(tmp_path):
     options = [text for key, value in KEYS.items() for text in ("--set", f"{key}={value}")]
+    options += [
+        "--set",
+        "assets.plant={pv_kwp: 5}",
+        "--set",
+        "assets.other={pv_kwp: 2, owner: dso, community: community}",
+    ]
     line = ["community", *options, "--season", "summer=2035-06-12", "--seeds", 1, "--out", tmp_path]
     answer = json.loads(command(*line, "--json").stdout)
     study = load_community_study(tmp_path)
     assert [row["gain"] for row in answer["cases"]] == pytest.approx(list(study.cases.gain))
     cases = study.cases[~study.cases.with_mechanism].set_index("case")
     rules, plain = study.rules.set_index("rule"), load_run(tmp_path / "seed-1/summer-after-the-fact")
-    assert cases.gain["after-the-fact"] == pytest.approx(plain.summary["sharing_saving"])
+    assert cases.gain["after-the-fact"] == pytest.approx(
+        plain.tables["members"].query("member != 'other'").saving.sum()
+    )
     assert rules.gain_with_pv["austria"] == pytest.approx(cases.gain_with_pv["after-the-fact"])
     assert rules.gain_without_pv["germany-42c"] == pytest.approx(cases.gain_without_pv["no-relief"])
     assert cases.gain["joint-optimum"] > cases.gain["after-the-fact"] > cases.gain["no-relief"] > 0

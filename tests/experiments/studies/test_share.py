@@ -63,6 +63,7 @@ def test_a_table_with_the_members_below_each_other_and_one_who_joins_late(tmp_pa
         (METERS.rename(columns={"A": "House"}), {}, "the column 'House', with cells like '4', is not read"),
         (METERS, {"rule": "mid-markt"}, "did you mean 'mid-market'"),
         (METERS, {"rule": "supply-demand-ratio", "sell": -0.01}, "not defined for negative prices"),
+        (METERS, {"rule": "france", "price_per_kwh": 14}, "14 is far above `buy`"),
         (METERS, {"weights": {"Z": 1}}, "'Z' is no member"),
         (METERS, {"buy": np.nan}, "should be a price"),
         (METERS, {"network_fee": 8}, "parts of `buy`, and exceed it"),
@@ -77,6 +78,12 @@ def test_a_table_with_the_members_below_each_other_and_one_who_joins_late(tmp_pa
 def test_bad_input_is_refused_with_its_cause(meters, keys, message):
     with pytest.raises(InputError, match=message):
         share(meters, **PRICES | keys)
+
+
+def test_a_plant_on_standby_gets_no_part_of_a_static_key():
+    meters = pd.DataFrame({"A": [5, 0], "B": [3, 0], "PV": [-6, 0.001]}, TIMES)
+    found = share(meters, "static-key", **PRICES, compare=False)
+    assert found.rules.shared_kwh[0] == 6 and "equal parts for all but 'PV'" in " ".join(found.warnings)
 
 
 def test_a_column_without_readings_is_named():
