@@ -65,7 +65,7 @@ def _answers(study: CommunityStudy) -> list[tuple[str, str]]:
         feeder.append(text)
     affordable = affordable_per_kwh(study).query("not with_mechanism").set_index("case").affordable
     battery = (
-        f"Only if it costs less than {affordable['battery-single-fees']:,.0f} {currency} for each kWh of capacity under "
+        f"Only if it costs less than {affordable['battery-single-fees']:,.0f} {currency} a kWh of capacity under "
         f"single fees, or {affordable['battery-double-fees']:,.0f} under double fees."
     )
     questions = ("What does a home gain?", "Does the battery pay?", "What happens to the feeder?")

@@ -181,6 +181,16 @@ def test_a_shared_battery_sells_flexibility_and_the_gains_count_it_as_its_owners
     assert gains.received.sum() == pytest.approx(0, abs=1e-9)
 
 
+def test_sharing_after_the_fact_changes_who_gains_by_a_market_but_not_what_that_costs_in_resources():
+    keys = {"grid": "street:6:9", "mechanism": "pay-as-bid", "homes.pv_kwp": (9, 10), "forecast": "perfect"}
+    alone, shared = simulated(**keys), simulated("mid-market", **keys)
+    assert abs(shared.summary["gain_communities"]) > 0.05 and alone.summary["gain_communities"] == 0
+    assert shared.summary["resource_cost"] == pytest.approx(alone.summary["resource_cost"])
+    # All fees are waived, so the DSO gives up 9 of the 19 ct that a further shared kWh gains.
+    more_for_dso = shared.summary["gain_dso"] - alone.summary["gain_dso"]
+    assert more_for_dso == pytest.approx(-9 / 19 * shared.summary["gain_communities"])
+
+
 def test_several_communities_stand_beside_non_members_who_bear_a_part_of_the_lost_fees():
     others = {"north": {"sharing": "marginal", "members": ["home-000", "home-001"]}}
     result = run(scenario(community={"sharing": "mid-market", "share": 0.75}, communities=others), progress=False)
