@@ -54,8 +54,11 @@ def _answers(study: CommunityStudy) -> list[tuple[str, str]]:
         plain = cases.loc[False, AFTER_THE_FACT, season]
         gains.append(
             f"In {season}, sharing saves a home with PV {amount(plain.gain_with_pv) or 'nothing'} and one without "
-            f"{amount(plain.gain_without_pv) or 'nothing'}, in {currency} and before any changes its plans."
+            f"{amount(plain.gain_without_pv) or 'nothing'} {currency}, if none responds."
         )
+        if not study.cases.congestion_kwh[study.cases.season == season].any():
+            feeder.append(f"In {season} it is never congested.")
+            continue
         responding = cases.loc[False].xs(season, level="season").congestion_kwh.drop(AFTER_THE_FACT)
         text = f"In {season} it has {plain.congestion_kwh:,.0f} kWh of congestion without a community, and "
         text += f"{responding.min():,.0f} to {responding.max():,.0f} with one."
