@@ -373,10 +373,11 @@ class HomeAgent(ReportingAgent):
     def look_ahead_cost(self) -> LookAheadCost:
         """Return what the hours after this day would cost the home, which values all that it has stored by now.
 
-        An asset counts on its community's terms, since they are what it stores for.
+        A shared battery counts on its community's terms, since they are what it stores for.
         """
         known = self._knowledge.before(self._day.steps, self._with_memory(self.home_state), self.record.grid_kw)
-        return look_ahead_cost(self.household, known, self.planner.sharing if self.household.is_asset else None)
+        is_shared_battery = self.household.is_asset and self.house.battery is not None
+        return look_ahead_cost(self.household, known, self.planner.sharing if is_shared_battery else None)
 
     def close_day(self) -> HomeAccount:
         """Record the day's emissions, carry the state over to midnight, and return the home's fees and reports."""
